@@ -1,0 +1,1 @@
+"""The Small Exchange order book and index feeds."""

@@ -1,0 +1,1 @@
+"""The Thomson Reuters (LSEG) FX Matching SBE feed."""

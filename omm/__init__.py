@@ -1,0 +1,1 @@
+"""An RFA-style OMM consumer framework."""

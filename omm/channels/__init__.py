@@ -1,0 +1,1 @@
+"""What carries OMM messages between a provider and a consumer."""

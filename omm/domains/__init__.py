@@ -1,0 +1,1 @@
+"""One module for each domain: how its messages are made and read."""

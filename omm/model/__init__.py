@@ -1,0 +1,1 @@
+"""The OMM model: messages, states, containers and primitives."""

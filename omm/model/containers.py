@@ -1,0 +1,283 @@
+"""The containers that need no dictionary. Handles share a message, so treat all of them as read-only."""
+
+import datetime
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from decimal import Decimal
+from typing import Any, ClassVar
+
+import attrs
+
+from omm.errors import UsageError
+from omm.model.names import Named
+from omm.model.primitives import DataType, DateTime, EnumValue, PartialDate, Qos, Time
+from omm.model.state import State
+
+_TYPES: tuple[tuple[type | tuple[type, ...], DataType], ...] = (
+    (EnumValue, DataType.ENUM),
+    (Decimal, DataType.REAL),
+    (float, DataType.DOUBLE),
+    (bytes, DataType.BUFFER),
+    (DateTime, DataType.DATE_TIME),
+    ((datetime.date, PartialDate), DataType.DATE),
+    (Time, DataType.TIME),
+    (Qos, DataType.QOS),
+    (State, DataType.STATE),
+)
+
+
+def type_of(value: object) -> DataType:
+    """The OMM type that a Python value has when nothing else declares one."""
+    if isinstance(value, Container):
+        return value.data_type
+    if isinstance(value, str):
+        return DataType.ASCII_STRING if value.isascii() else DataType.UTF8_STRING
+    for kind, data_type in _TYPES:
+        if isinstance(value, kind):
+            return data_type
+    if isinstance(value, int):
+        return DataType.UINT if value >= 0 else DataType.INT
+    if value is None:
+        return DataType.NO_DATA
+    raise UsageError(f"a {type(value).__name__} is no OMM value")
+
+
+def plain(value: Any, floats: bool) -> Any:
+    """`value` in types of the standard library alone."""
+    if isinstance(value, Decimal):
+        return float(value) if floats else value
+    if isinstance(value, EnumValue):
+        return int(value) if value.display is None else str(value)
+    if isinstance(value, Time):
+        return value.to_time()
+    if isinstance(value, DateTime) and isinstance(value.date, datetime.date) and value.time:
+        return datetime.datetime.combine(value.date, value.time.to_time())
+    if isinstance(value, str | DateTime | PartialDate | Qos | State):
+        return str(value)
+    return value.to_plain(floats) if isinstance(value, Container) else value
+
+
+class Container:
+    """What can be a message's payload, or be nested in one."""
+
+    __slots__ = ()
+    data_type: ClassVar[DataType]
+
+    def to_plain(self, floats: bool) -> Any:
+        return self
+
+    def __str__(self) -> str:
+        from omm.model.text import render  # The printer has to know every container.
+
+        return render(self)
+
+
+@attrs.define(init=False)
+class Array(Container):
+    """Primitives of one type. `item_length` is their fixed width on the wire, or 0."""
+
+    data_type = DataType.ARRAY
+    items: tuple[Any, ...]
+    item_type: DataType
+    item_length: int
+
+    def __init__(
+        self, items: Iterable[Any] = (), item_type: DataType | None = None, item_length: int = 0
+    ) -> None:
+        self.items = tuple(items)
+        self.item_type = _common_type(self.items) if item_type is None else item_type
+        self.item_length = item_length
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.items)
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    def __getitem__(self, index: int) -> Any:
+        return self.items[index]
+
+    def to_plain(self, floats: bool) -> list[Any]:
+        return [plain(item, floats) for item in self.items]
+
+
+def _common_type(values: Iterable[object]) -> DataType:
+    types = {type_of(value) for value in values if value is not None}
+    for wide, narrow in (DataType.INT, DataType.UINT), (DataType.UTF8_STRING, DataType.ASCII_STRING):
+        if wide in types:
+            types.discard(narrow)
+    if len(types) > 1:
+        raise UsageError(f"the values must have one type, not {', '.join(map(str, sorted(types)))}")
+    return types.pop() if types else DataType.BUFFER
+
+
+class ElementList(Container, Mapping[str, Any]):
+    """Named values that carry their own types. `types` overrides what `type_of` makes of a value."""
+
+    __slots__ = ("_types", "_values")
+    data_type = DataType.ELEMENT_LIST
+
+    def __init__(
+        self, values: Mapping[str, Any] | None = None, types: Mapping[str, DataType] | None = None
+    ) -> None:
+        self._values = dict(values or {})
+        self._types = dict(types or {})
+
+    def __getitem__(self, name: str) -> Any:
+        return self._values[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __repr__(self) -> str:
+        return f"ElementList({self._values!r})"
+
+    def type_of(self, name: str) -> DataType:
+        return self._types.get(name) or type_of(self._values[name])
+
+    def to_dict(self, *, floats: bool = False) -> dict[str, Any]:
+        """The elements as plain values; Reals stay `Decimal` unless `floats` is set."""
+        return {name: plain(value, floats) for name, value in self._values.items()}
+
+    def to_plain(self, floats: bool) -> dict[str, Any]:
+        return self.to_dict(floats=floats)
+
+
+class _Entries(Container):
+    """A container that iterates over its `entries`."""
+
+    __slots__ = ()
+    entries: Sequence[Any]
+
+    def __len__(self) -> int:
+        return len(self.entries)
+
+    def to_dict(self, *, floats: bool = False) -> dict[str, Any]:
+        """`{"summary": ..., "entries": [...]}` as plain values; Reals stay `Decimal` unless `floats` is set."""
+        entries = [
+            entry.to_plain(floats) if isinstance(entry, _Entry) else plain(entry, floats)
+            for entry in self.entries
+        ]
+        return {"summary": plain(getattr(self, "summary", None), floats), "entries": entries}
+
+    def to_plain(self, floats: bool) -> dict[str, Any]:
+        return self.to_dict(floats=floats)
+
+
+class _Entry:
+    """An action on the value at one place in a container."""
+
+    __slots__ = ()
+    place: ClassVar[str]  # the attribute that says where
+    action: Named
+    value: Any
+
+    def to_plain(self, floats: bool) -> dict[str, Any]:
+        where = plain(getattr(self, self.place), floats)
+        return {"action": str(self.action), self.place: where, "value": plain(self.value, floats)}
+
+
+class MapAction(Named):
+    UPDATE = 1
+    ADD = 2
+    DELETE = 3
+
+
+@attrs.define
+class MapEntry(_Entry):
+    """`ADD` gives the whole value, `UPDATE` what changed in it, and `DELETE` none."""
+
+    place = "key"
+    action: MapAction
+    key: Any
+    value: Any = None
+
+
+@attrs.define
+class Map(_Entries):
+    """Keyed entries, to be applied in order. `total_count_hint` counts them over all parts of a refresh."""
+
+    data_type = DataType.MAP
+    entries: Sequence[MapEntry] = attrs.field(factory=list, eq=list)
+    summary: Any = None
+    key_type: DataType = attrs.field()
+    total_count_hint: int | None = None
+    key_field_id: int | None = None
+
+    @key_type.default
+    def _type_of_keys(self) -> DataType:
+        return _common_type(entry.key for entry in self.entries)
+
+    def __iter__(self) -> Iterator[MapEntry]:
+        return iter(self.entries)
+
+
+@attrs.define
+class Series(_Entries):
+    """Rows of one container type, with no keys."""
+
+    data_type = DataType.SERIES
+    entries: Sequence[Any] = attrs.field(factory=list, eq=list)
+    summary: Any = None
+    total_count_hint: int | None = None
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.entries)
+
+
+class VectorAction(Named):
+    UPDATE = 1
+    SET = 2
+    CLEAR = 3
+    INSERT = 4
+    DELETE = 5
+
+
+@attrs.define
+class VectorEntry(_Entry):
+    place = "index"
+    action: VectorAction
+    index: int
+    value: Any = None
+
+
+@attrs.define
+class Vector(_Entries):
+    """Entries by position. `INSERT` and `DELETE` move the later ones, and need `sortable`."""
+
+    data_type = DataType.VECTOR
+    entries: Sequence[VectorEntry] = attrs.field(factory=list, eq=list)
+    summary: Any = None
+    sortable: bool = False
+    total_count_hint: int | None = None
+
+    def __iter__(self) -> Iterator[VectorEntry]:
+        return iter(self.entries)
+
+
+class FilterAction(Named):
+    UPDATE = 1
+    SET = 2
+    CLEAR = 3
+
+
+@attrs.define
+class FilterEntry(_Entry):
+    place = "id"
+    action: FilterAction
+    id: int
+    value: Any = None
+
+
+@attrs.define
+class FilterList(_Entries):
+    """Categories of data by number, which a request's `filter` selects."""
+
+    data_type = DataType.FILTER_LIST
+    entries: Sequence[FilterEntry] = attrs.field(factory=list, eq=list)
+    total_count_hint: int | None = None
+
+    def __iter__(self) -> Iterator[FilterEntry]:
+        return iter(self.entries)

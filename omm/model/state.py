@@ -1,0 +1,106 @@
+"""The state of a stream and of its data."""
+
+import attrs
+
+from omm.model.names import Named
+
+
+class StreamState(Named):
+    UNSPECIFIED = 0
+    OPEN = 1
+    NON_STREAMING = 2
+    CLOSED_RECOVER = 3
+    CLOSED = 4
+    REDIRECTED = 5
+
+
+class DataState(Named):
+    NO_CHANGE = 0
+    OK = 1
+    SUSPECT = 2
+
+
+class StateCode(Named):
+    NONE = 0
+    NOT_FOUND = 1
+    TIMEOUT = 2
+    NOT_ENTITLED = 3
+    INVALID_ARGUMENT = 4
+    USAGE_ERROR = 5
+    PREEMPTED = 6
+    JIT_CONFLATION_STARTED = 7
+    REALTIME_RESUMED = 8
+    FAILOVER_STARTED = 9
+    FAILOVER_COMPLETED = 10
+    GAP_DETECTED = 11
+    NO_RESOURCES = 12
+    TOO_MANY_ITEMS = 13
+    ALREADY_OPEN = 14
+    SOURCE_UNKNOWN = 15
+    NOT_OPEN = 16
+    NON_UPDATING_ITEM = 19
+    UNSUPPORTED_VIEW_TYPE = 20
+    INVALID_VIEW = 21
+    FULL_VIEW_PROVIDED = 22
+    UNABLE_TO_REQUEST_AS_BATCH = 23
+    NO_BATCH_VIEW_SUPPORT_IN_REQ = 26
+    EXCEEDED_MAX_MOUNTS_PER_USER = 27
+    ERROR = 28
+    DACS_DOWN = 29
+    USER_UNKNOWN_TO_PERM_SYS = 30
+    MAX_LOGINS_REACHED = 31
+    USER_ACCESS_TO_APP_DENIED = 32
+    GAP_FILL = 34
+    APP_AUTHORIZATION_FAILED = 35
+
+
+def _code(value: int | str) -> int:
+    try:
+        return StateCode.parse(value)
+    except ValueError:
+        if isinstance(value, int):  # A provider may use a code that has no name.
+            return value
+        raise
+
+
+def _stream(value: int | str) -> StreamState:
+    return StreamState.parse(value)
+
+
+def _data(value: int | str) -> DataState:
+    return DataState.parse(value)
+
+
+@attrs.frozen
+class State:
+    """Whether a stream is open, whether its data is true, and why."""
+
+    stream: StreamState = attrs.field(default=StreamState.OPEN, converter=_stream)
+    data: DataState = attrs.field(default=DataState.OK, converter=_data)
+    code: int = attrs.field(default=StateCode.NONE, converter=_code)
+    text: str = ""
+
+    @property
+    def ok(self) -> bool:
+        """The data is true."""
+        return self.data is DataState.OK and not self.closed
+
+    @property
+    def closed(self) -> bool:
+        """The provider has ended the stream. A snapshot's `NonStreaming` does not count."""
+        return self.stream >= StreamState.CLOSED_RECOVER
+
+    def __str__(self) -> str:
+        head = f"{self.stream}/{self.data}" + (f"/{self.code}" if self.code else "")
+        return f"{head} {self.text!r}" if self.text else head
+
+
+OK = State()
+
+
+def suspect(text: str, code: int = StateCode.NONE) -> State:
+    return State(StreamState.OPEN, DataState.SUSPECT, code, text)
+
+
+def closed(text: str, code: int) -> State:
+    return State(StreamState.CLOSED, DataState.SUSPECT, code, text)

@@ -1,0 +1,1 @@
+"""The source's side: services, their items, and the sessions that request them."""

@@ -1,0 +1,24 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from omm import log
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of reference data: beside the checkout, or wherever OMM_SHARED says."""
+    folder = Path(os.environ.get("OMM_SHARED", Path(__file__).parents[2] / "shared"))
+    if not (folder / "captures").is_dir():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("the reference data in ../shared is missing")
+    return folder
+
+
+@pytest.fixture(autouse=True)
+def _fresh_log_limits():
+    log.reset_limits()
