@@ -1,0 +1,260 @@
+"""The link, IP and UDP layers: from a captured frame to its datagram, and back."""
+
+import socket
+import struct
+from collections import Counter
+from functools import lru_cache
+from typing import NamedTuple
+
+from omm.errors import UsageError
+from omm_sbe.fragments import Fragments
+
+Line = tuple[str, int]
+"""A destination address and port."""
+
+Datagram = tuple[int, Line, bytes]
+"""Nanoseconds since the epoch, the line, and the UDP payload."""
+
+UDP = 17
+ETHERNET = 1
+MAX_PAYLOAD = 65_507
+PADDING = bytes(128)
+"""What must follow the data in a buffer, so that a shortcut can be unpacked at any record in it."""
+
+_MAX_CACHED = 4096
+_MAX_SHORTCUT_LINK_HEADER = 64
+_IPV4, _IPV6 = 0x0800, 0x86DD
+_VLAN_TAGS = (0x8100, 0x88A8, 0x9100)
+_LOOPBACK_FAMILIES = {2: _IPV4, 24: _IPV6, 28: _IPV6, 30: _IPV6}  # The BSDs disagree on AF_INET6.
+_IP_VERSIONS = {4: _IPV4, 6: _IPV6}
+_IPV6_OPTIONS = (0, 43, 60)  # hop-by-hop, routing, destination
+_IPV6_FRAGMENT = 44
+
+_U16 = struct.Struct(">H")
+_IPV4_HEADER = struct.Struct(">BxH2sHxB2x8s")
+_IPV6_HEADER = struct.Struct(">B3xHB17x16s")
+_IPV6_EXTENSION = struct.Struct(">BBH4x")
+_UDP_HEADER = struct.Struct(">2xHH2x")
+_IPV4_AND_UDP = struct.Struct(">BxH2xHBBH4s4sHHH2x")
+
+
+class Link(NamedTuple):
+    """A link layer: where in its header the next protocol is named, and the header's size."""
+
+    name: str
+    protocol_at: int
+    size: int
+
+
+LINKS = {
+    ETHERNET: Link("Ethernet", 12, 14),
+    113: Link("Linux cooked", 14, 16),
+    276: Link("Linux cooked v2", 0, 20),
+    101: Link("raw IP", 0, 0),
+    228: Link("raw IPv4", 0, 0),
+    229: Link("raw IPv6", 0, 0),
+    0: Link("BSD loopback", 0, 4),
+    108: Link("OpenBSD loopback", 0, 4),
+}
+
+
+class Shortcut:
+    """One unpack for a record's header and a frame shaped like an earlier one: IPv4, no options, UDP.
+
+    `unpack` gives the record's own fields, and then:
+
+    mark         the bytes from the link's protocol field to the IP length; `sizes` maps those that
+                 have been seen on a good frame to the size of its payload
+    fragment     the IP flags and offset; no bit of `fragment_bits` is set in a whole datagram
+    protocol     the IP protocol
+    route        the destination address and both ports; `lines` maps those that have been seen
+    high, low    the bytes of the UDP length
+
+    The payload starts `payload_at` bytes into the record. A frame that fails a check goes to `Frames.read`.
+    """
+
+    __slots__ = ("fragment_bits", "lines", "link", "payload_at", "sizes", "unpack")
+
+    def __init__(self, record: str, link: Link, ip_at: int) -> None:
+        mark = ip_at + 4 - link.protocol_at
+        self.unpack = struct.Struct(f"{record}{link.protocol_at}x{mark}s2xHxB6xQBB").unpack_from
+        # A struct has a single byte order, the file's, so fields in network order may come out swapped.
+        self.fragment_bits = 0x3FFF if record[0] == ">" else 0xFF3F
+        self.payload_at = struct.calcsize(record) + ip_at + 28
+        self.link = link
+        self.sizes: dict[bytes, int] = {}
+        self.lines: dict[int, Line] = {}
+
+
+class _SkipError(Exception):
+    """A frame holds no datagram. The argument is the reason under which it is counted."""
+
+
+class Frames:
+    """Takes the frames of one capture apart, and counts in `skipped` those that give no datagram."""
+
+    def __init__(self) -> None:
+        self.skipped: Counter[str] = Counter()
+        self._fragments = Fragments(self.skipped)
+        self._shortcuts: dict[tuple[str, Link, int], Shortcut] = {}
+
+    def read(self, link: Link, time: int, frame: bytes, wire_size: int) -> Datagram | None:
+        """The datagram that `frame` holds or completes, if any. `wire_size` is its size before capture."""
+        try:
+            protocol, at = _network_layer(link, frame)
+            if protocol == _IPV4:
+                return self._ipv4(time, frame, at)
+            if protocol == _IPV6:
+                return _ipv6(time, frame, at)
+            reason = "not IP"
+        except _SkipError as skip:
+            reason = skip.args[0]
+        except (struct.error, IndexError):
+            reason = "cut by snap length" if len(frame) < wire_size else "malformed"
+        self.skipped[reason] += 1
+        return None
+
+    def shortcut(self, record: str, link: Link, ip_at: int) -> Shortcut:
+        """The shortcut for records whose header has the struct format `record`, with IP at `ip_at`."""
+        key = record, link, ip_at
+        if key not in self._shortcuts:
+            self._shortcuts[key] = Shortcut(record, link, ip_at)
+        return self._shortcuts[key]
+
+    def learn(self, record: str, link: Link, buffer: bytes, at: int, line: Line) -> Shortcut | None:
+        """A shortcut for frames like that of the record at `at`, which `read` has found to be for `line`."""
+        start = at + struct.calcsize(record)
+        head = buffer[start : start + _MAX_SHORTCUT_LINK_HEADER + 4]
+        try:
+            _, ip_at = _network_layer(link, head)
+            (ip_size,) = _U16.unpack_from(head, ip_at + 2)
+        except struct.error:
+            return None
+        if head[ip_at] != 0x45:
+            return None
+        shortcut = self.shortcut(record, link, ip_at)
+        mark, fragment, _, route, _, _ = shortcut.unpack(buffer, at)[-6:]
+        if fragment & shortcut.fragment_bits:
+            return None
+        for cache in (shortcut.sizes, shortcut.lines):
+            if len(cache) >= _MAX_CACHED:
+                cache.clear()
+        shortcut.sizes[mark] = ip_size - 28
+        shortcut.lines[route] = line
+        return shortcut
+
+    def finish(self) -> None:
+        """Count the fragments that the capture never completed."""
+        self._fragments.finish()
+
+    def _ipv4(self, time: int, frame: bytes, at: int) -> Datagram | None:
+        first, size, identification, fragment, protocol, addresses = _IPV4_HEADER.unpack_from(frame, at)
+        if not 0x45 <= first <= 0x4F:
+            raise _SkipError("malformed")
+        if protocol != UDP:
+            raise _SkipError("not UDP")
+        start, end = at + (first & 0x0F) * 4, at + size
+        if not fragment & 0x3FFF:
+            return _udp(time, addresses[4:], frame, start, end)
+        offset, more = (fragment & 0x1FFF) * 8, bool(fragment & 0x2000)
+        whole = self._fragments.add(time, addresses + identification, offset, more, _slice(frame, start, end))
+        if whole is None:
+            return None
+        datagram = _udp(time, addresses[4:], whole, 0, len(whole))
+        # Only the checksum can tell that fragments of two datagrams were joined (RFC 4963). Zero means none.
+        size = len(datagram[2]) + 8
+        if whole[6:8] != b"\0\0" and _checksum(addresses + struct.pack(">HH", UDP, size) + whole[:size]):
+            raise _SkipError("bad checksum after reassembly")
+        return datagram
+
+
+def _network_layer(link: Link, frame: bytes) -> tuple[int | None, int]:
+    """The EtherType of what the link layer carries, and where that starts."""
+    at = link.size
+    if at == 0:
+        return _IP_VERSIONS.get(frame[0] >> 4), at
+    if at == 4:
+        # The family is in the byte order of the capturing host, which need not be the file's.
+        (family,) = struct.unpack_from("<I", frame)
+        return _LOOPBACK_FAMILIES.get(family if family & 0xFFFFFF else family >> 24), at
+    (protocol,) = _U16.unpack_from(frame, link.protocol_at)
+    while protocol in _VLAN_TAGS:
+        (protocol,) = _U16.unpack_from(frame, at + 2)
+        at += 4
+    return protocol, at
+
+
+def _ipv6(time: int, frame: bytes, at: int) -> Datagram:
+    first, size, protocol, address = _IPV6_HEADER.unpack_from(frame, at)
+    if first >> 4 != 6:
+        raise _SkipError("malformed")
+    at += _IPV6_HEADER.size
+    end = at + size
+    while protocol != UDP:
+        if protocol in _IPV6_OPTIONS:
+            protocol, units, _ = _IPV6_EXTENSION.unpack_from(frame, at)
+            at += 8 + units * 8
+        elif protocol == _IPV6_FRAGMENT:
+            protocol, _, fragment = _IPV6_EXTENSION.unpack_from(frame, at)
+            if fragment & 0xFFF9:
+                raise _SkipError("IPv6 fragment")
+            at += 8
+        else:
+            raise _SkipError("not UDP")
+    return _udp(time, address, frame, at, end)
+
+
+def _udp(time: int, address: bytes, frame: bytes, at: int, end: int) -> Datagram:
+    if end - at < 8:
+        raise _SkipError("malformed")
+    port, size = _UDP_HEADER.unpack_from(frame, at)
+    if not 8 <= size <= end - at:
+        raise _SkipError("malformed")
+    return time, _line(address, port), _slice(frame, at + 8, at + size)
+
+
+def _slice(frame: bytes, start: int, end: int) -> bytes:
+    if end > len(frame):
+        raise IndexError(end)
+    return frame[start:end]
+
+
+@lru_cache(maxsize=_MAX_CACHED)
+def _line(address: bytes, port: int) -> Line:
+    return socket.inet_ntop(socket.AF_INET if len(address) == 4 else socket.AF_INET6, address), port
+
+
+def _checksum(data: bytes) -> int:
+    """The Internet checksum (RFC 1071): zero over data that includes its own."""
+    # 0x10000 is 1 modulo 0xFFFF, so the remainder of the whole number is the sum of its 16-bit words.
+    return -int.from_bytes(data + bytes(len(data) % 2)) % 0xFFFF
+
+
+def ethernet_frame(line: Line, payload: bytes) -> bytes:
+    """An Ethernet, IPv4 and UDP frame that carries `payload` to `line`. Raises UsageError if none can."""
+    if len(payload) > MAX_PAYLOAD:
+        raise UsageError(f"a UDP payload holds at most {MAX_PAYLOAD} bytes, not {len(payload)}")
+    return _headers(line, len(payload)) + payload
+
+
+@lru_cache(maxsize=_MAX_CACHED)
+def _headers(line: Line, size: int) -> bytes:
+    host, port = line
+    try:
+        address = socket.inet_pton(socket.AF_INET, host)
+    except (OSError, ValueError):
+        raise UsageError(f"a capture is written with IPv4 addresses, and {host!r} is not one") from None
+    if not 0 <= port <= 0xFFFF:
+        raise UsageError(f"a port is from 0 to 65535, not {port}")
+    if address[0] >> 4 == 0xE:  # RFC 1112, section 6.4: the low 23 bits of the group go into the MAC.
+        mac = bytes([0x01, 0x00, 0x5E, address[1] & 0x7F, *address[2:]])
+    else:
+        mac = b"\x02\x00" + address
+    source = bytes([192, 0, 2, 1])  # reserved for documentation (RFC 5737)
+
+    def pack(checksum: int) -> bytes:
+        return _IPV4_AND_UDP.pack(
+            0x45, size + 28, 0x4000, 64, UDP, checksum, source, address, port, port, size + 8
+        )
+
+    return mac + b"\x02\x00" + source + _U16.pack(_IPV4) + pack(_checksum(pack(0)[:20]))

@@ -1,0 +1,114 @@
+"""The pcap file format (draft-ietf-opsawg-pcap), and what its reader shares with pcapng's. No I/O."""
+
+import struct
+from abc import ABC, abstractmethod
+
+from omm.errors import UsageError
+from omm_sbe.frames import ETHERNET, LINKS, UDP, Datagram, Frames, Shortcut, ethernet_frame
+
+MAX_FRAME = 256 * 1024  # the largest snap length that tcpdump uses
+
+MAGICS = {  # the byte order, and the nanoseconds in one unit of a timestamp's fraction
+    b"\xd4\xc3\xb2\xa1": ("<", 1000),
+    b"\xa1\xb2\xc3\xd4": (">", 1000),
+    b"\x4d\x3c\xb2\xa1": ("<", 1),
+    b"\xa1\xb2\x3c\x4d": (">", 1),
+}
+FILE_HEADER = struct.pack("<IHH8xII", 0xA1B23C4D, 2, 4, MAX_FRAME, ETHERNET)
+_RECORD = struct.Struct("<IIII")
+
+
+class Reader(ABC):
+    """Turns the bytes of a capture into datagrams."""
+
+    def __init__(self, frames: Frames) -> None:
+        self.frames = frames
+        self.begun = False  # whether the file's header has been read
+        self.link_types: set[int] = set()  # those declared so far
+        self.wanted = 0  # the size of the record at which `read` stopped, if known
+        self.fault: str | None = None  # why no more can be read
+
+    @abstractmethod
+    def read(self, buffer: bytes, size: int, datagrams: list[Datagram]) -> int:
+        """Append the datagrams of the whole records in `buffer[:size]`, and return the bytes used.
+
+        `frames.PADDING` must follow those bytes. At a damaged record, set `fault` and stop before it.
+        """
+
+
+class PcapReader(Reader):
+    """Reads a file that starts with one of `MAGICS`."""
+
+    _record: str
+    _scale: int
+    _shortcut: Shortcut
+
+    def read(self, buffer: bytes, size: int, datagrams: list[Datagram]) -> int:
+        if self.begun:
+            return self._records(buffer, 0, size, datagrams)
+        if size < len(FILE_HEADER):
+            return 0
+        order, self._scale = MAGICS[buffer[:4]]
+        major, minor, link_type = struct.unpack_from(f"{order}4xHH12xI", buffer)
+        if major != 2:
+            self.fault = f"pcap version {major}.{minor} is not supported, only version 2"
+            return 0
+        link_type &= 0xFFFF  # The upper bits describe the FCS, which the UDP length cuts off anyway.
+        self.link_types.add(link_type)
+        self.begun = True
+        if link_type not in LINKS:
+            self.fault = f"link type {link_type} is not supported"
+            return 0
+        self._record = f"{order}III4x"
+        self._shortcut = self.frames.shortcut(self._record, LINKS[link_type], LINKS[link_type].size)
+        return self._records(buffer, len(FILE_HEADER), size, datagrams)
+
+    def _records(self, buffer: bytes, at: int, size: int, datagrams: list[Datagram]) -> int:
+        scale, shortcut = self._scale, self._shortcut
+        self.wanted = 0
+        while at + 16 <= size:
+            seconds, fraction, captured, mark, fragment, protocol, route, high, low = shortcut.unpack(
+                buffer, at
+            )
+            end = at + 16 + captured
+            if not 0 < captured <= MAX_FRAME:
+                # Zero is no frame either: it is what a file system leaves of data lost in a crash.
+                self.fault = f"a record claims {captured} bytes, outside the limits of 1 to {MAX_FRAME}"
+                break
+            if end > size:
+                self.wanted = end - at
+                break
+            time = seconds * 1_000_000_000 + fraction * scale
+            length = high * 256 + low - 8
+            start = at + shortcut.payload_at
+            line = shortcut.lines.get(route)
+            if (
+                shortcut.sizes.get(mark) == length
+                and line is not None
+                and protocol == UDP
+                and not fragment & shortcut.fragment_bits
+                and (stop := start + length) <= end
+            ):
+                datagrams.append((time, line, buffer[start:stop]))
+            else:
+                self._read_in_full(time, buffer, at, end, datagrams)
+                shortcut = self._shortcut
+            at = end
+        return at
+
+    def _read_in_full(self, time: int, buffer: bytes, at: int, end: int, datagrams: list[Datagram]) -> None:
+        link = self._shortcut.link
+        (wire_size,) = struct.unpack_from(f"{self._record[0]}I", buffer, at + 12)
+        if datagram := self.frames.read(link, time, buffer[at + 16 : end], wire_size):
+            datagrams.append(datagram)
+            self._shortcut = self.frames.learn(self._record, link, buffer, at, datagram[1]) or self._shortcut
+
+
+def pack_record(datagram: Datagram) -> bytes:
+    """The record for a file that starts with `FILE_HEADER`. Raises UsageError if the format has none."""
+    time, line, payload = datagram
+    seconds, fraction = divmod(time, 1_000_000_000)
+    if not 0 <= seconds <= 0xFFFFFFFF:
+        raise UsageError(f"a pcap file holds times from 1970 to 2106, not {time} ns")
+    frame = ethernet_frame(line, payload)
+    return _RECORD.pack(seconds, fraction, len(frame), len(frame)) + frame
