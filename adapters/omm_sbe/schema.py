@@ -1,0 +1,257 @@
+"""The model of an SBE schema: types, fields, groups and templates, with every offset worked out.
+
+A raw value is what `struct` reads from the wire: an int, a float, or bytes for a char or an array.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, Literal
+
+import attrs
+
+from omm.errors import OmmError, SourceError
+
+
+def printable(text: str) -> str:
+    """`text` on one line, with terminal controls written as escapes."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+class SchemaError(SourceError):
+    """A schema cannot be read, or lacks what is asked of it: `file:line: <element name>: cause`."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__(printable(text))
+
+
+class DecodeError(OmmError):
+    """The bytes are not a message of this schema. Malformed bytes raise no other error."""
+
+
+@attrs.frozen
+class Primitive:
+    """One of SBE's built-in types. `code` is its letter in `struct`; `low` and `high` bound an integer."""
+
+    name: str
+    code: str
+    size: int
+    null: Any
+    low: int = 0
+    high: int = 0
+
+    @property
+    def is_integer(self) -> bool:
+        return self.low < self.high
+
+
+def _primitives() -> Iterator[Primitive]:
+    yield Primitive("char", "c", 1, b"\0")
+    yield Primitive("float", "f", 4, float("nan"))
+    yield Primitive("double", "d", 8, float("nan"))
+    for code, bits in ("b", 8), ("h", 16), ("i", 32), ("q", 64):
+        half = 1 << bits - 1
+        yield Primitive(f"int{bits}", code, bits // 8, -half, -half, half - 1)
+        yield Primitive(f"uint{bits}", code.upper(), bits // 8, 2 * half - 1, 0, 2 * half - 1)
+
+
+PRIMITIVES = {primitive.name: primitive for primitive in _primitives()}
+
+
+@attrs.frozen
+class Simple:
+    """A primitive, an array of one, an enum or a set."""
+
+    name: str
+    primitive: Primitive
+    null: Any  # of one element, whether or not the type is optional
+    kind: Literal["plain", "enum", "set"] = "plain"
+    length: int = 1
+    optional: bool = False
+    constant: Any = None
+    encoding: str | None = None  # the Python codec, if the value is text
+    minimum: int | None = None
+    maximum: int | None = None
+    values: dict[str, Any] = attrs.field(factory=dict)  # by name: an enum's raw values, or a set's bits
+    names: dict[Any, str] = attrs.field(factory=dict)  # the inverse
+
+    @property
+    def size(self) -> int:
+        return 0 if self.constant is not None else self.primitive.size * self.length
+
+    @property
+    def code(self) -> str:
+        """The `struct` format of the raw value."""
+        return self.primitive.code if self.length == 1 else f"{self.size}s"
+
+
+@attrs.frozen
+class Composite:
+    """A fixed sequence of named members."""
+
+    name: str
+    members: tuple[Field, ...]
+    size: int
+    depth: int
+    parts: int  # how many members it has at every depth
+    is_decimal: bool
+    first_is_null: bool = False  # a field declared it optional: a null first member makes the whole null
+
+    def member(self, name: str) -> Field | None:
+        return next((member for member in self.members if member.name == name), None)
+
+    @property
+    def first(self) -> Field:
+        """The member that stands for the whole: a decimal's mantissa, else the first that is sent."""
+        mantissa = self.member("mantissa") if self.is_decimal else None
+        return mantissa or next((member for member in self.members if member.type.size), self.members[0])
+
+    @property
+    def optional(self) -> bool:
+        if self.is_decimal or self.first_is_null:
+            return self.first.type.optional
+        return self.size > 0 and all(member.type.optional for member in self.members if member.type.size)
+
+
+Type = Simple | Composite
+
+
+@attrs.frozen
+class Slot:
+    """One raw value, at its offset in a block."""
+
+    offset: int
+    type: Simple
+    since_version: int
+
+
+@attrs.frozen
+class Field:
+    """A field of a block, or a member of a composite (whose `id` is 0). `type` has the field's presence."""
+
+    name: str
+    id: int
+    type: Type
+    offset: int
+    since_version: int = 0
+
+    @property
+    def simple(self) -> Simple:
+        """The type of the raw value: for a composite, that of its mantissa or first member."""
+        return self.type if isinstance(self.type, Simple) else self.type.first.simple
+
+    @property
+    def exponent(self) -> int | None:
+        """The constant exponent of a decimal, else None."""
+        is_decimal = isinstance(self.type, Composite) and self.type.is_decimal
+        member = self.member("exponent") if is_decimal else None
+        return None if member is None else member.simple.constant
+
+    @property
+    def null(self) -> Any:
+        """The raw null value, whether or not the field is optional. An array of numbers gives one element."""
+        simple = self.simple
+        return simple.null * simple.length if isinstance(simple.null, bytes) else simple.null
+
+    @property
+    def constant(self) -> Any:
+        """The raw value of a constant, else None."""
+        return self.simple.constant
+
+    def member(self, name: str) -> Field | None:
+        """A member of this composite field, with its offset and version as seen from the field's block."""
+        member = self.type.member(name) if isinstance(self.type, Composite) else None
+        return None if member is None else self._place(member)
+
+    def slots(self) -> Iterator[Slot]:
+        """Every raw value in the field, constants included."""
+        if isinstance(self.type, Simple):
+            yield Slot(self.offset, self.type, self.since_version)
+        else:
+            for member in self.type.members:
+                yield from self._place(member).slots()
+
+    def _place(self, member: Field) -> Field:
+        since = max(self.since_version, member.since_version)
+        return Field(member.name, member.id, member.type, self.offset + member.offset, since)
+
+
+@attrs.frozen
+class Data:
+    """Variable-length data: a prefix with a member `length`, then that many bytes."""
+
+    name: str
+    id: int
+    prefix: Composite
+    encoding: str | None
+    since_version: int = 0
+
+
+@attrs.frozen(eq=False, repr=False)
+class Block:
+    """Fields at fixed offsets, then groups, then data. `place` is `file:line: <element name>`."""
+
+    name: str
+    id: int
+    block_length: int
+    fields: tuple[Field, ...]
+    groups: tuple[Group, ...]
+    data: tuple[Data, ...]
+    since_version: int
+    place: str
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.name} {self.id}>"
+
+    def field(self, key: str | int) -> Field | None:
+        """The field with this name or FIX tag. Of several with one tag, the first."""
+        return next((field for field in self.fields if key in (field.name, field.id)), None)
+
+    def group(self, key: str | int) -> Group | None:
+        """The group with this name or FIX tag. Of several with one tag, the first."""
+        return next((group for group in self.groups if key in (group.name, group.id)), None)
+
+    def slots(self) -> list[Slot]:
+        """The raw values that take up bytes."""
+        return [slot for field in self.fields for slot in field.slots() if slot.type.size]
+
+    def shortest(self, version: int) -> int:
+        """The least block length that holds every field of `version`."""
+        ends = (slot.offset + slot.type.size for slot in self.slots() if slot.since_version <= version)
+        return max(ends, default=0)
+
+
+@attrs.frozen(eq=False, repr=False)
+class Group(Block):
+    """A repeating group. The block describes one entry."""
+
+    dimension: Composite
+
+
+@attrs.frozen(eq=False, repr=False)
+class Template(Block):
+    """A message."""
+
+    semantic_type: str | None
+
+
+@attrs.frozen(eq=False)
+class Schema:
+    """A loaded schema. `byte_order` is `<` or `>`, as in `struct`."""
+
+    path: str
+    id: int
+    version: int
+    byte_order: str
+    header: Composite = attrs.field(repr=False)
+    templates: dict[int, Template] = attrs.field(repr=False)
+    # How to step over a newer sender's groups and data. None if the schema has no single way to send them.
+    usual_dimension: Composite | None = attrs.field(repr=False)
+    usual_prefix: Composite | None = attrs.field(repr=False)
+
+    def template(self, key: str | int) -> Template:
+        """The template with this name or id. Raises SchemaError if there is none."""
+        for template in self.templates.values():
+            if key in (template.name, template.id):
+                return template
+        raise SchemaError(f"{self.path}: the schema has no template {key!r}")
