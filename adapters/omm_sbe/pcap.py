@@ -39,6 +39,7 @@ class Reader(ABC):
 class PcapReader(Reader):
     """Reads a file that starts with one of `MAGICS`."""
 
+    _header: struct.Struct
     _record: str
     _scale: int
     _shortcut: Shortcut
@@ -59,49 +60,55 @@ class PcapReader(Reader):
         if link_type not in LINKS:
             self.fault = f"link type {link_type} is not supported"
             return 0
+        self._header = struct.Struct(f"{order}IIII")
         self._record = f"{order}III4x"
         self._shortcut = self.frames.shortcut(self._record, LINKS[link_type], LINKS[link_type].size)
         return self._records(buffer, len(FILE_HEADER), size, datagrams)
 
     def _records(self, buffer: bytes, at: int, size: int, datagrams: list[Datagram]) -> int:
-        scale, shortcut = self._scale, self._shortcut
         self.wanted = 0
-        while at + 16 <= size:
-            seconds, fraction, captured, mark, fragment, protocol, route, high, low = shortcut.unpack(
-                buffer, at
-            )
-            end = at + 16 + captured
+        while (at := self._usual_records(buffer, at, size, datagrams)) + 16 <= size:
+            seconds, fraction, captured, wire_size = self._header.unpack_from(buffer, at)
             if not 0 < captured <= MAX_FRAME:
                 # Zero is no frame either: it is what a file system leaves of data lost in a crash.
                 self.fault = f"a record claims {captured} bytes, outside the limits of 1 to {MAX_FRAME}"
                 break
+            end = at + 16 + captured
             if end > size:
                 self.wanted = end - at
                 break
-            time = seconds * 1_000_000_000 + fraction * scale
-            length = high * 256 + low - 8
-            start = at + shortcut.payload_at
-            line = shortcut.lines.get(route)
-            if (
-                shortcut.sizes.get(mark) == length
-                and line is not None
-                and protocol == UDP
-                and not fragment & shortcut.fragment_bits
-                and (stop := start + length) <= end
-            ):
-                datagrams.append((time, line, buffer[start:stop]))
-            else:
-                self._read_in_full(time, buffer, at, end, datagrams)
-                shortcut = self._shortcut
+            link, time = self._shortcut.link, seconds * 1_000_000_000 + fraction * self._scale
+            if datagram := self.frames.read(link, time, buffer[at + 16 : end], wire_size):
+                datagrams.append(datagram)
+                learnt = self.frames.learn(self._record, link, buffer, at, datagram[1])
+                self._shortcut = learnt or self._shortcut
             at = end
         return at
 
-    def _read_in_full(self, time: int, buffer: bytes, at: int, end: int, datagrams: list[Datagram]) -> None:
-        link = self._shortcut.link
-        (wire_size,) = struct.unpack_from(f"{self._record[0]}I", buffer, at + 12)
-        if datagram := self.frames.read(link, time, buffer[at + 16 : end], wire_size):
-            datagrams.append(datagram)
-            self._shortcut = self.frames.learn(self._record, link, buffer, at, datagram[1]) or self._shortcut
+    def _usual_records(self, buffer: bytes, at: int, size: int, datagrams: list[Datagram]) -> int:
+        """Read records while the shortcut fits them, and return where it stops fitting."""
+        shortcut, scale = self._shortcut, self._scale
+        unpack, sizes, lines = shortcut.unpack, shortcut.sizes, shortcut.lines
+        payload_at, fragment_bits = shortcut.payload_at, shortcut.fragment_bits
+        while True:
+            seconds, fraction, captured, mark, fragment, protocol, route, high, low = unpack(buffer, at)
+            line = lines.get(route)
+            length = high * 256 + low - 8
+            start = at + payload_at
+            stop = start + length
+            end = at + 16 + captured
+            if (
+                line is None
+                or sizes.get(mark) != length
+                or protocol != UDP
+                or fragment & fragment_bits
+                or stop > end
+                or end > size
+                or captured > MAX_FRAME
+            ):
+                return at
+            datagrams.append((seconds * 1_000_000_000 + fraction * scale, line, buffer[start:stop]))
+            at = end
 
 
 def pack_record(datagram: Datagram) -> bytes:

@@ -67,9 +67,10 @@ class PcapngReader(Reader):
     def _usual_packets(self, buffer: bytes, at: int, size: int, datagrams: list[Datagram]) -> int:
         """Read enhanced packet blocks while the shortcut fits them, and return where it stops fitting."""
         shortcut, interfaces, unpack_u32 = self._shortcut, self._interfaces, self._u32.unpack_from
+        unpack = shortcut.unpack
         while True:
             kind, block_size, index, upper, lower, captured, mark, fragment, protocol, route, high, low = (
-                shortcut.unpack(buffer, at)
+                unpack(buffer, at)
             )
             end = at + block_size
             length = high * 256 + low - 8
@@ -127,7 +128,7 @@ class PcapngReader(Reader):
                 raise _DamageError(f"pcapng version {major}.{minor} is not supported, only version 1")
             self._start_section(order)
             self.begun = True
-        return length
+        return int(length)
 
     def _describe_interface(self, body: bytes) -> None:
         if len(self._interfaces) >= MAX_INTERFACES:
