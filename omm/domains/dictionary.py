@@ -1,0 +1,258 @@
+"""The Dictionary domain: a dictionary as the payloads of a refresh (RDM Usage Guide 5.4 to 5.6)."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import Any
+
+from omm.dictionary import Dictionary, FieldDef
+from omm.dictionary.definitions import FIDS, MARKETFEED_TYPES, UINT16, EnumTable
+from omm.dictionary.draft import NETWORK, Draft, check_fid
+from omm.errors import DictionaryError, UsageError
+from omm.model import rmtes
+from omm.model.containers import Array, ElementList, Series
+from omm.model.names import Named
+from omm.model.primitives import DataType
+
+FIELDS = "RWFFld"
+ENUMS = "RWFEnum"
+
+_FIELD_TYPE, _ENUM_TYPE = 1, 2
+_FIELDS_A_PART = 128
+_PART_BYTES = 16_000
+_ENTRY_BYTES = 60_000  # RWF gives an entry's length in 16 bits.
+# The guide has Type unsigned, but the vendor's library sends it signed.
+_SUMMARY_TYPES = {"Type": DataType.INT, "DictionaryId": DataType.INT}
+_ROW_TYPES = {"FID": DataType.INT, "RIPPLETO": DataType.INT, "TYPE": DataType.INT}
+_MARKETFEED_NAMES = {number: name for name, number in MARKETFEED_TYPES.items()}
+_DATA_TYPES = {int(member): member for member in DataType}
+
+
+class Verbosity(Named):
+    """A request's filter: how much of a dictionary is wanted."""
+
+    INFO = 0x00  # the summary alone
+    MINIMAL = 0x03  # no long names or enum lengths
+    NORMAL = 0x07  # no meanings
+    VERBOSE = 0x0F
+
+
+def parts(dictionary: Dictionary, name: str, verbosity: int) -> Iterator[Series]:
+    """The payloads, one or more, of a refresh of `FIELDS` or `ENUMS`. The first has the summary."""
+    if name == FIELDS:
+        summary = {"Type": _FIELD_TYPE, "DictionaryId": dictionary.id, "Version": _ascii(dictionary.version)}
+        return _series(summary, len(dictionary), _field_batches(dictionary, verbosity), verbosity)
+    if name == ENUMS:
+        summary = {
+            "Type": _ENUM_TYPE,
+            "DictionaryId": dictionary.id,
+            "RT_Version": _ascii(dictionary.enum_tags.get("RT_Version", "")),
+            "DT_Version": _ascii(dictionary.enum_version),
+            "Version": _ascii(dictionary.enum_version),
+        }
+        users: dict[EnumTable, list[int]] = {}
+        for key, table in dictionary._tables.items():
+            if isinstance(key, int):
+                users.setdefault(table, []).append(key)
+        return _series(summary, len(users), _table_batches(users, verbosity), verbosity)
+    raise UsageError(f"{name!r} is no dictionary; choose from {FIELDS}, {ENUMS}")
+
+
+def _series(
+    summary: Mapping[str, object], count: int, batches: Iterator[list[ElementList]], verbosity: int
+) -> Iterator[Series]:
+    head = ElementList(summary, _SUMMARY_TYPES)
+    if verbosity == Verbosity.INFO:
+        yield Series([], head)
+    else:
+        yield Series(next(batches, []), head, count)
+        yield from map(Series, batches)
+
+
+def _field_batches(dictionary: Dictionary, verbosity: int) -> Iterator[list[ElementList]]:
+    fields = list(dictionary)
+    normal = verbosity >= Verbosity.NORMAL
+    for start in range(0, len(fields), _FIELDS_A_PART):
+        yield [_field_row(field, normal) for field in fields[start : start + _FIELDS_A_PART]]
+
+
+def _field_row(field: FieldDef, normal: bool) -> ElementList:
+    row = {
+        "NAME": field.acronym,
+        "FID": field.fid,
+        "RIPPLETO": field.ripple_to or 0,
+        "TYPE": MARKETFEED_TYPES[field.marketfeed_type],
+        "LENGTH": field.length,
+        "RWFTYPE": int(field.type),
+        "RWFLEN": field.rwf_length,
+    }
+    if normal:
+        row["ENUMLENGTH"] = field.enum_length
+        row["LONGNAME"] = _ascii(field.long_name)
+    return ElementList(row, _ROW_TYPES)
+
+
+def _table_batches(users: dict[EnumTable, list[int]], verbosity: int) -> Iterator[list[ElementList]]:
+    batch: list[ElementList] = []
+    room = _PART_BYTES
+    for table, fids in users.items():
+        row, size = _table_row(table, fids, verbosity >= Verbosity.VERBOSE)
+        if batch and size > room:
+            yield batch
+            batch, room = [], _PART_BYTES
+        batch.append(row)
+        room -= size
+    yield batch
+
+
+def _table_row(table: EnumTable, fids: list[int], verbose: bool) -> tuple[ElementList, int]:
+    """A table's entry, and about how many bytes it takes."""
+    displays = [display for display, _ in table.rows.values()]
+    joined = "".join(displays)
+    row = {"FIDS": Array(fids, DataType.INT, 2), "VALUE": Array(table.rows, DataType.ENUM)}
+    if joined.isascii():
+        row["DISPLAY"] = Array(map(str, displays), DataType.ASCII_STRING)
+    else:
+        row["DISPLAY"] = Array(map(rmtes.encode, displays), DataType.RMTES_STRING)
+    size = 60 + 2 * len(fids) + 4 * len(displays) + len(joined)
+    if verbose:
+        meanings = [meaning for _, meaning in table.rows.values()]
+        joined = "".join(meanings)
+        whole = size + len(meanings) + len(joined.encode(errors="replace"))
+        if whole <= _ENTRY_BYTES:  # Meanings are optional, even at this verbosity.
+            text_type = DataType.ASCII_STRING if joined.isascii() else DataType.UTF8_STRING
+            row["MEANING"], size = Array(meanings, text_type), whole
+    return ElementList(row), size
+
+
+def _ascii(text: str) -> str:
+    return text if text.isascii() else text.encode("ascii", "replace").decode()
+
+
+class Download:
+    """Gathers the parts of a field dictionary and of its enum tables, in any order."""
+
+    def __init__(self) -> None:
+        self._draft = Draft()
+
+    def add(self, series: Series) -> None:
+        """Take one payload. Bad content raises `DictionaryError`, after which the download is of no use."""
+        if not isinstance(series, Series):
+            raise DictionaryError(f"a dictionary's payload must be a Series, not {type(series).__name__}")
+        kind = None if series.summary is None else self._add_summary(_elements(series.summary))
+        for entry in series.entries:
+            row = _elements(entry)
+            # Only the first part need have a summary, so a later one is known by its elements.
+            if kind == _ENUM_TYPE or (kind is None and "FIDS" in row):
+                self._add_table(row)
+            else:
+                self._add_field(row)
+
+    def build(self) -> Dictionary:
+        """The dictionary of all parts so far."""
+        return Dictionary(self._draft)
+
+    def _add_summary(self, summary: dict[str, Any]) -> int | None:
+        if not summary:
+            return None
+        kind = _number(summary, "Type", UINT16)
+        if kind not in (_FIELD_TYPE, _ENUM_TYPE):
+            raise DictionaryError(f"dictionary type {kind} is neither fields (1) nor enum tables (2)")
+        self._draft.set_id(_number(summary, "DictionaryId", FIDS, 0), NETWORK)
+        tags = self._draft.field_tags if kind == _FIELD_TYPE else self._draft.enum_tags
+        for name in "Type", "DictionaryId", "Version", "RT_Version", "DT_Version":
+            value = summary.get(name)
+            if value is not None:
+                tags.setdefault(name, str(value) if isinstance(value, int) else _text(value, name))
+        return kind
+
+    def _add_field(self, row: dict[str, Any]) -> None:
+        fid = _number(row, "FID", FIDS)
+        acronym = _text(row.get("NAME"), "NAME")
+        if not acronym or not acronym.isprintable():
+            raise DictionaryError(f"field {fid} has the NAME {acronym[:40]!r}")
+        data_type = _DATA_TYPES.get(_number(row, "RWFTYPE", UINT16))
+        if data_type is None:
+            raise DictionaryError(f"field {fid} has the unknown RWFTYPE {row['RWFTYPE']}")
+        field = FieldDef(
+            fid,
+            acronym,
+            _text(row.get("LONGNAME"), "LONGNAME"),
+            data_type,
+            _number(row, "RIPPLETO", FIDS, 0) or None,
+            _number(row, "RWFLEN", UINT16, 0),
+            _MARKETFEED_NAMES.get(_number(row, "TYPE", FIDS, -1), "NONE"),
+            _number(row, "LENGTH", UINT16, 0),
+            _number(row, "ENUMLENGTH", UINT16, 0),
+        )
+        self._draft.add_field(field, NETWORK)
+
+    def _add_table(self, row: dict[str, Any]) -> None:
+        fids, numbers = _numbers(row, "FIDS", FIDS), _numbers(row, "VALUE", UINT16)
+        for fid in fids:
+            check_fid(fid, NETWORK)
+        array = _array(row, "DISPLAY")
+        displays = [_display(item, array.item_type) for item in array]
+        meanings = [""] * len(numbers)
+        if row.get("MEANING"):
+            meanings = [_text(item, "MEANING") for item in _array(row, "MEANING")]
+        if not len(numbers) == len(set(numbers)) == len(displays) == len(meanings):
+            raise DictionaryError(f"the enum table of fields {fids[:5]} has not one row for each VALUE")
+        rows = dict(zip(numbers, zip(displays, meanings, strict=True), strict=True))
+        self._draft.add_table(fids, EnumTable(rows), {})
+
+
+def _elements(value: object) -> dict[str, Any]:
+    if not isinstance(value, ElementList):
+        raise DictionaryError(f"a dictionary must be made of ElementLists, not {type(value).__name__}")
+    return value._values  # Mapping.get() would double the time that a download takes.
+
+
+def _number(row: dict[str, Any], name: str, allowed: range, default: int | None = None) -> int:
+    value = row.get(name)
+    if value is None and default is not None:
+        return default
+    if isinstance(value, int) and allowed.start <= value < allowed.stop:
+        return int(value)
+    raise _out_of_range(name, allowed, value)
+
+
+def _numbers(row: dict[str, Any], name: str, allowed: range) -> list[int]:
+    items = _array(row, name).items
+    for item in items:
+        if not (isinstance(item, int) and allowed.start <= item < allowed.stop):
+            raise _out_of_range(name, allowed, item)
+    return list(map(int, items))
+
+
+def _out_of_range(name: str, allowed: range, value: object) -> DictionaryError:
+    return DictionaryError(f"{name} must be a number within {allowed[0]} to {allowed[-1]}, not {value!r:.40}")
+
+
+def _array(row: dict[str, Any], name: str) -> Array:
+    value = row.get(name)
+    if not isinstance(value, Array):
+        raise DictionaryError(f"an enum table's {name} must be an Array, not {value!r:.40}")
+    return value
+
+
+def _text(value: object, name: str) -> str:
+    if isinstance(value, str):
+        return str(value)
+    if isinstance(value, bytes):
+        return value.decode("latin-1")
+    if value is None:
+        return ""
+    raise DictionaryError(f"{name} must be text, not {value!r:.40}")
+
+
+def _display(item: object, item_type: DataType) -> str:
+    if isinstance(item, rmtes.Rmtes):
+        return item
+    text = _text(item, "DISPLAY")
+    # The vendor's library sends RMTES bytes, such as the tick arrows, in an array that it calls ASCII.
+    if (item_type is DataType.ASCII_STRING or isinstance(item, bytes)) and not (
+        text.isascii() and text.isprintable()
+    ):
+        with suppress(UnicodeEncodeError):
+            return rmtes.Rmtes(text.encode("latin-1", "surrogateescape"))
+    return text

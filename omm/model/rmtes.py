@@ -1,0 +1,186 @@
+"""RMTES, the encoding of text fields: ISO 2022 character sets, a switch to UTF-8, and partial updates."""
+
+import re
+from collections.abc import Callable
+from functools import partial as bind
+from typing import Any, Self
+
+REACH = 4096  # No offset or repeat takes a value past this many bytes.
+
+_UNKNOWN = "\ufffd"
+_UTF8 = b"\x1b%0"
+_PLAIN = re.compile(rb"[ -~]*")
+_EDIT = re.compile(rb"\x1b\[([0-9]*)([`b])")
+_SHORT_EDIT = re.compile(rb"\x9b([0-9]+)([`b])")
+_ESCAPE = rb"\x1b(?:\[[0-?]*[ -/]*[@-~]?|[ -/]*[0-~]?)"
+_UTF8_ESCAPE = re.compile(_ESCAPE)
+_TOKEN = re.compile(
+    rb"(?P<left>[!-~]+)|(?P<right>[\xa1-\xfe]+)|(?P<escape>" + _ESCAPE + rb")|.", flags=re.DOTALL
+)
+
+
+class Rmtes(str):
+    """The text of an RMTES value, with its bytes in `raw`. What cannot be decoded reads as U+FFFD.
+
+    A `partial` value is no text but a change to one, and reads like `<partial: 'xy' at 3>`.
+    """
+
+    __slots__ = ("partial", "raw")
+    raw: bytes
+    partial: bool
+
+    def __new__(cls, raw: bytes = b"") -> Self:
+        raw = bytes(raw)
+        if _PLAIN.fullmatch(raw):
+            return cls._make(raw.decode(), raw, False)
+        if _edits(raw).search(raw):
+            return cls._make(_describe(raw), raw, True)
+        return cls._make(_decode(raw), raw, False)
+
+    @classmethod
+    def _make(cls, text: str, raw: bytes, partial: bool) -> Self:
+        self = str.__new__(cls, text)
+        self.raw = raw
+        self.partial = partial
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._make, (str(self), self.raw, self.partial)
+
+    def apply(self, update: "Rmtes") -> "Rmtes":
+        """This value after `update`; never partial. A partial one counts as a change to an empty value."""
+        if not update.partial:
+            return update
+        raw = _edit(_edit(b"", self.raw) if self.partial else self.raw, update.raw)
+        return self._make(_decode(raw), raw, False)
+
+
+def encode(text: str) -> Rmtes:
+    """`text` as RMTES: in the two basic sets where they suffice, else in UTF-8."""
+    if isinstance(text, Rmtes):
+        return text
+    try:
+        return Rmtes(bytes(_BASIC_BYTES[character] for character in text))
+    except KeyError:
+        return Rmtes(_UTF8 + text.replace("\x1b", _UNKNOWN).encode(errors="replace"))
+
+
+# Partial updates work on bytes, before any character set is considered.
+
+
+def _edits(raw: bytes) -> re.Pattern[bytes]:
+    # 0x9B is the short form of ESC [, but also a byte of many UTF-8 characters.
+    return _EDIT if b"\x1b[" in raw or _UTF8 in raw else _SHORT_EDIT
+
+
+def _edit(cached: bytes, update: bytes) -> bytes:
+    """`cached` overwritten by `update`. A gap is filled with NUL, which has no text."""
+    value = bytearray(cached)
+    cursor: int | None = 0  # None after an offset out of reach, whose text is dropped
+    last = b""
+    pieces = _edits(update).split(update)
+    for digits, command, text in zip([b"", *pieces[1::3]], [b"`", *pieces[2::3]], pieces[::3], strict=True):
+        number = int(digits.lstrip(b"0")[:9] or 0)
+        if command == b"`":
+            cursor = number if number < REACH else None
+        elif cursor is not None:
+            text = last * min(number, REACH - cursor) + text
+        if text and cursor is not None:
+            value.extend(bytes(max(cursor - len(value), 0)))
+            value[cursor : cursor + len(text)] = text
+            cursor += len(text)
+            last = text[-1:]
+    return bytes(value)
+
+
+def _describe(update: bytes) -> str:
+    runs = re.finditer(rb"[^\0]+", _edit(b"", update))
+    changes = ", ".join(f"{_decode(run[0])!r} at {run.start()}" for run in runs)
+    return f"<partial: {changes or 'no change'}>"
+
+
+# A character set turns a run of bytes, with their top bits clear, into text.
+_Set = Callable[[bytes], str]
+
+
+def _look_up(table: dict[int, str], run: bytes) -> str:
+    return "".join([table.get(byte, _UNKNOWN) for byte in run])
+
+
+def _pairs(run: bytes) -> list[bytes]:
+    return [run[start : start + 2] for start in range(0, len(run), 2)]
+
+
+def _kanji(run: bytes) -> str:
+    return "".join([pair.translate(_SET_TOP).decode("euc_jp", "replace")[0] for pair in _pairs(run)])
+
+
+def _unknown_pairs(run: bytes) -> str:
+    return _UNKNOWN * len(_pairs(run))
+
+
+_SET_TOP = bytes(byte | 0x80 for byte in range(256))
+_CLEAR_TOP = bytes(byte & 0x7F for byte in range(256))
+_ASCII = {byte: chr(byte) for byte in range(0x21, 0x7F)}
+# Basic set 2 is the top half of Latin-1 but for these. Five signs are not in Unicode, and are spelt out.
+_SIGNS = {0xA4: "_r", 0xA6: "_w", 0xB4: "_t", 0xD0: "_p", 0xF0: "_u"}
+_SIGNS |= {0xA8: "¤", 0xAC: "⅛", 0xAD: "⅜", 0xAE: "⅝", 0xAF: "⅞", 0xB8: "␇"}
+_SIGNS |= {0xD7: "Œ", 0xDD: "Ÿ", 0xDE: "⇧", 0xF7: "œ", 0xFD: "ÿ", 0xFE: "⇩"}
+_UPPER = {byte: _SIGNS.get(byte | 0x80, chr(byte | 0x80)) for byte in _ASCII}
+_BASIC_BYTES = {chr(byte): byte for byte in (*b"\t\n\r ", *_ASCII)} | {
+    text: byte | 0x80 for byte, text in _UPPER.items()
+}
+
+_BASIC_1: _Set = bytes.decode
+_BASIC_2: _Set = bind(_look_up, _UPPER)
+_KATAKANA: _Set = bind(_look_up, {byte: chr(0xFF40 + byte) for byte in range(0x21, 0x60)})
+_JIS_LATIN: _Set = bind(_look_up, _ASCII | {0x5C: "¥", 0x7E: "‾"})
+_UNKNOWN_SET: _Set = bind(_look_up, {})
+
+# By the last byte of the escape that designates them. Python has no codec for the Chinese CNS 11643 sets.
+_NARROW_SETS = {b"B": _BASIC_1, b"1": _BASIC_2}
+_NARROW_SETS |= {b"I": _KATAKANA, b"2": _KATAKANA, b"J": _JIS_LATIN, b"3": _JIS_LATIN}
+_WIDE_SETS: dict[bytes, _Set] = {b"B": _kanji, b"@": _kanji, b"4": _kanji}
+_DESIGNATION = re.compile(rb"\x1b(?=[$(-+])(\$?)([(-+]?)([0-~])")
+_LEFT_SHIFTS = {b"\x0f": 0, b"\x0e": 1, b"\x1bn": 2, b"\x1bo": 3}
+_RIGHT_SHIFTS = {b"\x1b~": 1, b"\x1b}": 2, b"\x1b|": 3}
+_SINGLE_SHIFTS = {b"\x8e": 2, b"\x1bN": 2, b"\x8f": 3, b"\x1bO": 3}
+# NUL, the two control sets that are in force anyway, and the prefix that names the 1990 Kanji set.
+_NO_TEXT = {b"\0", b"\x1b!@", b'\x1b"0', b"\x1b&@"}
+_END = b"\x1c"
+
+
+def _decode(raw: bytes) -> str:
+    head, _, tail = raw.partition(_END)[0].partition(_UTF8)
+    tail = _UTF8_ESCAPE.sub(_UNKNOWN.encode(), tail.replace(_UTF8, b"").replace(b"\0", b""))
+    return _decode_sets(head) + tail.decode(errors="replace")
+
+
+def _decode_sets(raw: bytes) -> str:
+    sets: list[_Set] = [_BASIC_1, _BASIC_2, _KATAKANA, _kanji]
+    left, right = 0, 1
+    single: _Set | None = None
+    text = []
+    for match in _TOKEN.finditer(raw):
+        token = match[0]
+        shifted, single = single, None
+        if match.lastgroup in ("left", "right"):
+            run = token.translate(_CLEAR_TOP)
+            if shifted:
+                width = 2 if shifted in (_kanji, _unknown_pairs) else 1
+                text.append(shifted(run[:width]))
+                run = run[width:]
+            text.append(sets[left if match.lastgroup == "left" else right](run))
+        elif token in _LEFT_SHIFTS:
+            left = _LEFT_SHIFTS[token]
+        elif token in _RIGHT_SHIFTS:
+            right = _RIGHT_SHIFTS[token]
+        elif token in _SINGLE_SHIFTS:
+            single = sets[_SINGLE_SHIFTS[token]]
+        elif designation := _DESIGNATION.fullmatch(token):
+            wide, slot, name = designation.groups()
+            chosen = _WIDE_SETS.get(name, _unknown_pairs) if wide else _NARROW_SETS.get(name, _UNKNOWN_SET)
+            sets[b"()*+".index(slot)] = chosen
+        elif token not in _NO_TEXT:
+            text.append(_UNKNOWN if match.lastgroup or token > b" " else token.decode())
+    return "".join(text)
