@@ -80,7 +80,7 @@ def _describe(field: Field) -> str:
         wire = "composite" if field.exponent is None else f"{simple.primitive.name} x 10^{field.exponent}"
     if type_.optional:
         wire += ", optional"
-    return wire if type_.name == simple.primitive.name else f"{type_.name}: {wire}"
+    return wire if type_.name in (simple.primitive.name, field.name) else f"{type_.name}: {wire}"
 
 
 def _constant(simple: Simple) -> str:

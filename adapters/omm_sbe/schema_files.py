@@ -166,6 +166,8 @@ def _decode(data: bytes, path: str) -> str:
 
 def _parse(text: str, path: str, depth: int) -> Element:
     body = text.lstrip("\ufeff \t\r\n")
+    if not body:
+        raise SchemaError(f"{path}: the file is empty")
     skipped = text.count("\n", 0, len(text) - len(body))
     parser = expat.ParserCreate()
     parser.buffer_text = True
