@@ -42,7 +42,8 @@ def read_lines(path: str) -> list[str]:
     # Joining files leaves byte-order marks in the middle, and DOS tools end a file with Ctrl-Z.
     text = _decode(data, path).replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
-        raise DictionaryError("is not a text file; if it is compressed, unpack it", path)
+        cause = "holds a NUL byte, so it is damaged, compressed or not a text file"
+        raise DictionaryError(cause, path, text.count("\n", 0, text.index("\0")) + 1)
     if "\r" in text:
         text = re.sub("\r\r?\n|\r", "\n", text)
     return text.split("\n")  # splitlines() would also break at U+0085, which some meanings hold.

@@ -22,7 +22,7 @@ _TAG = re.compile(r"!tag\s+(\S+)\s*(.*)", re.IGNORECASE)
 _FIELD = re.compile(rf'{_NAME}\s++"([^"]*+)"\s++{_NUMBER}\s++(\S++)\s++(.+)')
 _TYPES = re.compile(rf"(\S++)\s++{_NUMBER}(?:\s*+\(\s*+{_NUMBER}\s*+\)\s*+|\s++)(\S++)\s++{_NUMBER}{_END}")
 _USER = re.compile(rf"{_NAME}\s++{_NUMBER}{_END}")
-_VALUE = re.compile(rf'{_NUMBER}\s++(?:"([^"]*+)"|#((?:[0-9A-Fa-f]{{2}})*+)#)\s*+(.*)')
+_VALUE = re.compile(rf'{_NUMBER}\s++(?:"([^"]*+)"|#((?:[0-9A-Fa-f]{{2}})*)#)\s*+(.*)')
 
 _FIELD_FORM = 'ACRONYM "LONG NAME" FID RIPPLES_TO FIELD_TYPE LENGTH RWF_TYPE RWF_LEN'
 _ENUM_FORM = 'ACRONYM FID, or VALUE "DISPLAY" MEANING with the display in quotes or as #hex bytes#'
