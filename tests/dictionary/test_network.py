@@ -1,0 +1,196 @@
+import gzip
+import itertools
+import json
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from omm.dictionary import Dictionary
+from omm.domains.dictionary import ENUMS, FIELDS, Download, Verbosity, parts
+from omm.errors import DictionaryError, UsageError
+from omm.model.containers import Array, ElementList, Map, Series
+from omm.model.primitives import DataType
+
+TYPES = {"Int": DataType.INT, "UInt": DataType.UINT, "Ascii": DataType.ASCII_STRING}
+TYPES |= {"Enum": DataType.ENUM, "Array": DataType.ARRAY}
+FIELD = {"NAME": "TICK", "FID": 14, "RWFTYPE": 14}
+TABLE = {"FIDS": Array([14]), "VALUE": Array([1, 2]), "DISPLAY": Array(["U", "D"])}
+
+
+def download(*payloads):
+    result = Download()
+    for series in payloads:
+        result.add(series)
+    return result.build()
+
+
+def served(dictionary, verbosity):
+    return [*parts(dictionary, FIELDS, verbosity), *parts(dictionary, ENUMS, verbosity)]
+
+
+def rows(*values):
+    return Series([ElementList(value) for value in values])
+
+
+def recorded_elements(record):
+    values, types = {}, {}
+    for entry in record["entries"]:
+        value = entry["value"]
+        if entry["type"] == "Array":
+            value = Array(value["items"], TYPES[value["itemType"]], value["itemLength"])
+        values[entry["name"]], types[entry["name"]] = value, TYPES[entry["type"]]
+    return ElementList(values, types)
+
+
+@pytest.fixture(scope="module")
+def recorded(shared):
+    """The payloads that the vendor's provider sent, by dictionary name."""
+    payloads = {FIELDS: [], ENUMS: []}
+    with gzip.open(shared / "rssl/conversations/dictionary_download.jsonl.gz") as lines:
+        for line in lines:
+            message = json.loads(line)["value"]
+            if message["domainType"] == 5 and (series := message.get("payload")):
+                summary = recorded_elements(series["summary"]) if "summary" in series else None
+                entries = [recorded_elements(entry["value"]) for entry in series["entries"]]
+                payloads[message["key"]["name"]].append(
+                    Series(entries, summary, series.get("totalCountHint"))
+                )
+    return payloads
+
+
+def typed(elements):
+    return [(name, elements.type_of(name), value) for name, value in elements.items()]
+
+
+def test_the_vendors_download_gives_the_dictionary_of_its_files(recorded, vendor):
+    dictionary = download(*recorded[FIELDS], *recorded[ENUMS])
+    assert list(dictionary) == list(vendor)
+    assert (dictionary.version, dictionary.enum_version, dictionary.id) == ("4.20.34", "18.91", 1)
+    for row in itertools.chain(*recorded[ENUMS]):
+        fid = row["FIDS"][-1]
+        assert list(dictionary.enums(fid)) == list(vendor.enums(fid))
+        for number, display in zip(row["VALUE"], row["DISPLAY"], strict=True):
+            if display.isascii():  # The recording has lost the other bytes.
+                assert dictionary.enum(fid, number).display == vendor.enum(fid, number).display
+
+
+def test_we_send_the_fields_that_the_vendor_sends(recorded, vendor):
+    ours, theirs = list(parts(vendor, FIELDS, Verbosity.NORMAL)), recorded[FIELDS]
+    assert typed(ours[0].summary) == typed(theirs[0].summary)
+    assert ours[0].total_count_hint == theirs[0].total_count_hint
+    assert all(part.summary is None and part.total_count_hint is None for part in ours[1:])
+    for our_row, their_row in zip(itertools.chain(*ours), itertools.chain(*theirs), strict=True):
+        assert our_row._values == their_row._values
+    assert typed(ours[0].entries[0]) == typed(theirs[0].entries[0])
+
+
+def test_we_send_the_tables_that_the_vendor_sends(recorded, vendor):
+    ours, theirs = list(parts(vendor, ENUMS, Verbosity.NORMAL)), recorded[ENUMS]
+    assert typed(ours[0].summary) == typed(theirs[0].summary)
+    for our_row, their_row in zip(itertools.chain(*ours), itertools.chain(*theirs), strict=True):
+        compared = 3 if "".join(their_row["DISPLAY"]).isascii() else 2
+        assert typed(our_row)[:compared] == typed(their_row)[:compared]
+
+
+def test_no_part_outgrows_a_16_bit_length(vendor):
+    for part in parts(vendor, ENUMS, Verbosity.VERBOSE):
+        items = [item for row in part for array in row.values() for item in array]
+        assert sum(len(item.encode()) + 1 if isinstance(item, str) else 3 for item in items) < 65536
+
+
+def test_parts_of_both_kinds_may_interleave(contents):
+    builtin = Dictionary.builtin()
+    pairs = itertools.zip_longest(*(parts(builtin, name, Verbosity.VERBOSE) for name in (ENUMS, FIELDS)))
+    dictionary = download(*(part for pair in pairs for part in pair if part is not None))
+    assert contents(dictionary) == contents(builtin)
+    assert (dictionary.version, dictionary.enum_version, dictionary.id) == ("1.0.0", "1.0.0", 1)
+
+
+def test_negative_and_boundary_ids_are_served(load):
+    fids = [-32768, -7, 22, 32767]
+    dictionary = load("".join(f'F{abs(fid)} "" {fid} NULL INTEGER 5 INT64 2\n' for fid in reversed(fids)))
+    assert [field.fid for field in download(*served(dictionary, Verbosity.NORMAL))] == fids
+
+
+def test_each_verbosity_sends_what_it_should():
+    info, minimal, normal, verbose = (download(*served(Dictionary.builtin(), level)) for level in Verbosity)
+    assert (len(info), info.version, info.enum_version, info.enums(15)) == (0, "1.0.0", "1.0.0", {})
+    assert [bool(dictionary["BID"].long_name) for dictionary in (minimal, normal)] == [False, True]
+    assert [dictionary.enum(15, 840).meaning for dictionary in (normal, verbose)] == ["", "US Dollar"]
+
+
+def test_displays_beyond_ascii_are_served_as_rmtes(load):
+    (part,) = parts(load('T 1\n0 " "\n1 #DE#\n2 "£"\n3 "€"'), ENUMS, Verbosity.NORMAL)
+    displays = part.entries[0]["DISPLAY"]
+    assert displays.item_type is DataType.RMTES_STRING
+    assert [display.raw for display in displays] == [b" ", b"\xde", b"\xa3", b"\x1b%0\xe2\x82\xac"]
+
+
+@pytest.mark.parametrize(
+    ("item", "item_type", "display"),
+    [
+        ("\xde", DataType.ASCII_STRING, "⇧"),
+        ("\udcde", DataType.ASCII_STRING, "⇧"),
+        ("⇧", DataType.ASCII_STRING, "⇧"),
+        (b"\xde", DataType.RMTES_STRING, "⇧"),
+        ("Þ", DataType.UTF8_STRING, "Þ"),
+        (None, DataType.ASCII_STRING, ""),
+    ],
+    ids=ascii,
+)
+def test_a_display_is_understood_however_it_was_sent(item, item_type, display):
+    dictionary = download(rows(TABLE | {"DISPLAY": Array([item, item], item_type)}))
+    assert dictionary.enum(14, 1).display == display
+
+
+def test_a_built_dictionary_is_not_changed_by_later_parts():
+    partway = Download()
+    partway.add(rows(FIELD, TABLE))
+    first = partway.build()
+    partway.add(rows(FIELD | {"NAME": "B", "FID": 2}, TABLE | {"VALUE": Array([3, 4])}))
+    assert ("B" in first, list(first.enums("TICK"))) == (False, [1, 2])
+    assert list(partway.build().enums("TICK")) == [1, 2, 3, 4]
+
+
+def test_an_unknown_name_is_the_callers_mistake():
+    with pytest.raises(UsageError, match="RWFFld"):
+        parts(Dictionary.builtin(), "RWFOther", Verbosity.NORMAL)
+
+
+@pytest.mark.parametrize(
+    ("payload", "cause"),
+    [
+        (Map(), "must be a Series"),
+        (Series([b"x"]), "made of ElementLists"),
+        (Series([], ElementList({"Type": 3})), "type 3"),
+        (Series([], ElementList({"Version": "1"})), "Type must be a number"),
+        (rows(FIELD | {"FID": 0}), "reserved"),
+        (rows(FIELD | {"FID": 40000}), "FID must be a number within"),
+        (rows(FIELD | {"NAME": None}), "has the NAME"),
+        (rows(FIELD | {"RWFTYPE": 99}), "unknown RWFTYPE 99"),
+        (rows(FIELD, FIELD | {"RWFTYPE": 8}), "TICK has type Real, but had Enum"),
+        (rows(TABLE | {"VALUE": Array([1])}), "one row for each"),
+        (rows(TABLE | {"VALUE": Array([1, 1])}), "one row for each"),
+        (rows(TABLE | {"VALUE": Array([1, None])}), "VALUE must be a number"),
+        (rows(TABLE | {"DISPLAY": "UD"}), "must be an Array"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_bad_content_is_refused(payload, cause):
+    with pytest.raises(DictionaryError, match=cause):
+        download(payload)
+
+
+scalars = st.none() | st.integers(-40000, 70000) | st.text(max_size=2) | st.binary(max_size=2) | st.floats()
+values = scalars | st.builds(Array, st.lists(scalars, max_size=2), st.just(DataType.ASCII_STRING))
+names = st.sampled_from([*FIELD, *TABLE, "RIPPLETO", "TYPE", "LONGNAME", "MEANING"])
+
+
+@given(st.sampled_from([FIELD, TABLE]), st.dictionaries(names, values, max_size=2))
+def test_whatever_a_download_accepts_can_be_served_again(row, damage):
+    try:
+        dictionary = download(rows(row | damage))
+    except DictionaryError:
+        dictionary = download(rows(row))
+    assert list(download(*served(dictionary, Verbosity.MINIMAL))._by_key) == list(dictionary._by_key)
