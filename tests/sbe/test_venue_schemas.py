@@ -36,6 +36,6 @@ def test_the_layout_is_the_venues(shared, package, name):
     ours, theirs = load_schema(files(package) / "schema.xml"), load_schema(shared / "sbe/schemas" / name)
     assert (ours.id, ours.version, ours.byte_order) == (theirs.id, theirs.version, theirs.byte_order)
     assert type_layout(ours.header) == type_layout(theirs.header)
-    assert ours.templates.keys() == theirs.templates.keys()
+    assert ours.templates.keys() - {65000} == theirs.templates.keys()  # all but our provisional statistics
     for template in theirs.templates.values():
         assert block_layout(ours.template(template.id)) == block_layout(template)

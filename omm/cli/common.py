@@ -1,0 +1,74 @@
+"""What several commands share: options, output and the progress bar."""
+
+import contextlib
+import sys
+import threading
+from collections.abc import Callable, Iterator
+
+import click
+
+from omm.consumer.blocking import Consumer
+from omm.errors import UsageError
+from omm.model.state import State
+
+_BAR_DELAY = 0.5
+
+seconds_option = click.option(
+    "--seconds", type=click.FloatRange(min=0), metavar="S", help="Stop after S seconds."
+)
+service_option = click.option("--service", help="Needed where several services offer the domain.")
+
+
+def write(line: str, live: bool) -> None:
+    """A live source's lines go out at once, even into a pipe."""
+    sys.stdout.write(line + "\n")
+    if live:
+        sys.stdout.flush()
+
+
+def state_word(state: State) -> str:
+    return "Closed" if state.closed else "Ok" if state.ok else "Suspect"
+
+
+def check_service(consumer: Consumer, service: str | None) -> None:
+    """The library would wait for it to appear, but here it is far more likely a slip."""
+    if service is not None and service not in consumer.services:
+        raise UsageError(f"there is no service {service!r}; the services are {', '.join(consumer.services)}")
+
+
+def fail_if_refused(refusals: dict[str, State]) -> None:
+    """End with an error if any item was closed before it had data."""
+    if refusals:
+        raise UsageError("; ".join(state.text or f"{name}: {state}" for name, state in refusals.items()))
+
+
+@contextlib.contextmanager
+def progress_bar(
+    progress: Callable[[], tuple[int, int | None] | None], streams_output: bool
+) -> Iterator[None]:
+    """Show how far a capture has been read, once it proves long, on a terminal that has no data going to it."""
+    if progress() is None or not sys.stderr.isatty() or (streams_output and sys.stdout.isatty()):
+        yield
+        return
+    done = threading.Event()
+    thread = threading.Thread(target=_show_progress, args=(progress, done), daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+
+
+def _show_progress(progress: Callable[[], tuple[int, int | None] | None], done: threading.Event) -> None:
+    if done.wait(_BAR_DELAY):
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, DownloadColumn, Progress, TimeRemainingColumn
+
+    columns = BarColumn(), DownloadColumn(), TimeRemainingColumn()
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("")
+        while (position := progress()) is not None and not done.is_set():
+            bar.update(task, completed=position[0], total=position[1])
+            done.wait(0.1)

@@ -1,0 +1,35 @@
+"""A book as a table."""
+
+from itertools import zip_longest
+
+from rich import box
+from rich.columns import Columns
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from omm.cli.common import state_word
+from omm.domains.market_by_price import Book
+from omm.model.text import printable
+
+
+def ladder(book: Book, rows: int = 0) -> Table:
+    """With at least `rows` rows, so that a live display holds still."""
+    state = book.state
+    title = Text.assemble(
+        (printable(book.item), "bold"), " ", (state_word(state), "green" if state.ok else "bold red")
+    )
+    caption = None if state.ok else Text(printable(state.text), "red")
+    table = Table(title=title, caption=caption, box=box.SIMPLE_HEAD, pad_edge=False, min_width=36)
+    for heading, colour in ("Size", "cyan"), ("Bid", "cyan"), ("Ask", "magenta"), ("Size", "magenta"):
+        table.add_column(heading, justify="right", style=colour if state.ok else "dim")
+    for bid, ask, _ in zip_longest(book.bids, book.asks, range(rows)):
+        left = (f"{bid.size:f}", f"{bid.price:f}") if bid else ("", "")
+        right = (f"{ask.price:f}", f"{ask.size:f}") if ask else ("", "")
+        table.add_row(*left, *right)
+    return table
+
+
+def ladders(books: list[Book], rows: int = 0, footer: str = "") -> RenderableType:
+    tables = Columns([ladder(book, rows) for book in books], padding=(0, 2))
+    return Group(tables, Text(footer)) if footer else tables

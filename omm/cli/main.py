@@ -1,0 +1,69 @@
+"""The `omm` command group, and what every command does with errors."""
+
+import logging
+import os
+import sys
+from importlib.metadata import entry_points
+
+import click
+
+from omm.cli import book, decode, demo, dictionary, listing, watch
+from omm.errors import OmmError
+from omm.model.text import printable
+
+
+class _Group(click.Group):
+    """Adds the commands that adapters offer in the entry point group `omm.commands`."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted({*self.commands, *entry_points(group="omm.commands").names})
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in self.commands:
+            return self.commands[cmd_name]
+        return next((entry.load() for entry in entry_points(group="omm.commands", name=cmd_name)), None)
+
+
+@click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="omm-consumer", message="omm %(version)s")
+def cli() -> None:
+    """Market data from a SOURCE: sim:smallx, sim:trfx, smallx:FILE, trfx:FILE or cme:FILE?schema=XML."""
+
+
+for _command in book.book, decode.decode, demo.demo, dictionary.dictionary, listing.listing, watch.watch:
+    cli.add_command(_command)
+
+
+class _Log(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"omm: {self.format(record)}", file=sys.stderr)  # A progress bar may have replaced the stream.
+
+
+def main(arguments: list[str] | None = None) -> int:
+    handler = _Log()
+    logging.getLogger("omm").addHandler(handler)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        result = cli.main(arguments, "omm", standalone_mode=False)
+        sys.stdout.flush()
+    except click.exceptions.NoArgsIsHelpError as error:
+        print(error.format_message())
+        return 2
+    except click.ClickException as error:
+        return _fail(error.format_message(), error.exit_code)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would complain as it exits
+        return 1
+    except (OmmError, OSError) as error:
+        return _fail(str(error), 1)
+    except (click.Abort, KeyboardInterrupt):
+        return 130
+    finally:
+        logging.getLogger("omm").removeHandler(handler)
+    return result if isinstance(result, int) else 0
+
+
+def _fail(text: str, code: int) -> int:
+    print(f"omm: {printable(text)}", file=sys.stderr)
+    return code

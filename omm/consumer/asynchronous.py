@@ -1,0 +1,149 @@
+"""The asyncio consumer."""
+
+import asyncio
+import contextlib
+import inspect
+import os
+import time
+from collections.abc import AsyncGenerator
+from typing import Any, Self
+
+from omm.consumer.books import BookReader
+from omm.consumer.front import BATCH, FrontEnd, deadline_in, passed
+from omm.domains.market_by_price import Book
+
+_READER_LEAD = 1000  # books that a capture may run ahead of a task that reads them
+_READER_PATIENCE = 5.0
+
+
+class AsyncConsumer(FrontEnd):
+    """`Consumer` for asyncio. Callbacks run on the loop, inside `dispatch`, `run` and `books`.
+
+    A callback may be a coroutine function: the next event waits for it.
+    """
+
+    def __init__(self, source: str | os.PathLike[str], **options: Any) -> None:
+        super().__init__(source, **options)
+        self._sleepers: set[asyncio.Future[None]] = set()
+        self._turn: asyncio.Task[Any] | None = None  # the task that is inside a callback
+        self._readers: dict[BookReader, float] = {}  # with when each was last read
+
+    async def open(self) -> Self:
+        """Log in, read the directory and load the dictionaries. `async with` does this."""
+        if self._opened is None:
+            loop = asyncio.get_running_loop()
+            session = await asyncio.to_thread(self._open)
+            sleepers = self._sleepers
+
+            def notify() -> None:
+                if sleepers:
+                    with contextlib.suppress(RuntimeError):  # The loop has closed.
+                        loop.call_soon_threadsafe(_wake, sleepers)
+
+            session.notify = notify
+        return self
+
+    async def close(self) -> None:
+        """Close every stream and the source. Calling it again does nothing."""
+        if self._opened is not None:
+            self._opened.close()
+
+    async def __aenter__(self) -> Self:
+        return await self.open()
+
+    async def __aexit__(self, *_error: object) -> None:
+        await self.close()
+
+    async def dispatch(self, timeout: float | None = 0.0) -> int:
+        """Deliver the events that are ready, waiting up to `timeout` seconds for the first. Return how many."""
+        deadline = deadline_in(timeout)
+        while not (count := await self._step(deadline)) and not passed(deadline) and not self.finished:
+            pass
+        return count
+
+    async def run(self, seconds: float | None = None) -> None:
+        """Dispatch until the capture ends, the consumer is closed, or `seconds` have passed."""
+        deadline = deadline_in(seconds)
+        while (await self._step(deadline) or not self.finished) and not passed(deadline):
+            pass
+
+    async def books(
+        self, *items: str, service: str | None = None, depth: int | None = None, seconds: float | None = None
+    ) -> AsyncGenerator[Book, None]:
+        """Each new book or state of these items, or with none named, of all in the symbol list.
+
+        It dispatches, and ends when `run` would, or when every item is closed.
+        """
+        reader = BookReader(self._session, items, service, depth)
+        deadline, pending = deadline_in(seconds), reader.pending
+        self._readers[reader] = time.monotonic()
+        try:
+            while True:
+                busy = await self._step(deadline, reader)
+                while pending:
+                    self._readers[reader] = time.monotonic()
+                    yield pending.popleft()
+                if reader.done or passed(deadline) or (not busy and self.finished):
+                    return
+        finally:
+            del self._readers[reader]
+            reader.close()
+
+    async def _step(self, deadline: int | None, reader: BookReader | None = None) -> int:
+        """Poll or sleep once if the queue is empty, then deliver a batch."""
+        session, me = self._session, asyncio.current_task()
+        await asyncio.sleep(0)  # A capture never has to wait, but the loop's other tasks must run.
+        if reader is not None and reader.pending:
+            return 0
+        if self._turn not in (None, me):
+            await self._sleep(deadline)
+            return 0
+        if not session.queue:
+            if session.live:
+                await self._sleep(deadline)
+                session.check_health()
+            elif self._a_reader_lags():
+                await asyncio.sleep(0.001)
+            else:
+                session.poll()
+        count = 0
+        while session.queue and count < BATCH and self._turn in (None, me):
+            delivered, result = session.call_next()
+            count += delivered
+            if result is not None and inspect.isawaitable(result):
+                outer, self._turn = self._turn, me
+                try:
+                    await result
+                except Exception:
+                    session.callback_failed(None)
+                finally:
+                    self._turn = outer
+                    _wake(self._sleepers)
+        if count:
+            _wake(self._sleepers)  # Their books may have come.
+        return count
+
+    def _a_reader_lags(self) -> bool:
+        return any(
+            len(reader.pending) > _READER_LEAD and time.monotonic() - read < _READER_PATIENCE
+            for reader, read in self._readers.items()
+        )
+
+    async def _sleep(self, deadline: int | None) -> None:
+        woken = asyncio.get_running_loop().create_future()
+        self._sleepers.add(woken)
+        try:
+            # The keeper's thread may have filled the queue before it could see this sleeper.
+            if not self._session.closed and (
+                self._turn not in (None, asyncio.current_task()) or not self._session.queue
+            ):
+                timeout = None if deadline is None else max(0, deadline - time.monotonic_ns()) / 1e9
+                await asyncio.wait([woken], timeout=timeout)
+        finally:
+            self._sleepers.discard(woken)
+
+
+def _wake(sleepers: set[asyncio.Future[None]]) -> None:
+    for sleeper in sleepers:
+        if not sleeper.done():
+            sleeper.set_result(None)

@@ -1,0 +1,107 @@
+"""The blocking consumer."""
+
+import inspect
+import os
+import threading
+import weakref
+from collections.abc import Generator
+from typing import Any, Self
+
+from omm.consumer.books import BookReader
+from omm.consumer.events import Callback
+from omm.consumer.front import BATCH, FrontEnd, deadline_in, passed
+from omm.consumer.waiting import Waiter
+from omm.domains.market_by_price import Book
+from omm.errors import UsageError
+
+_TURN_PATIENCE = 0.01
+
+
+class Consumer(FrontEnd):
+    """A session with one source. The constructor logs in, reads the directory and loads the dictionaries.
+
+    Callbacks run only inside `dispatch`, `run` and `books`, one at a time. Every method may be called from
+    any thread, and from a callback.
+    """
+
+    def __init__(self, source: str | os.PathLike[str], **options: Any) -> None:
+        super().__init__(source, **options)
+        self._turn = threading.RLock()  # keeps events in order when several threads dispatch
+        self._waiter: Waiter | None = None
+        session = self._open()
+        if session.live:
+            self._waiter = Waiter()
+            session.notify = self._waiter.wake
+            weakref.finalize(self, self._waiter.close)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Close every stream and the source. Calling it again does nothing."""
+        self._session.close()
+        if self._waiter is not None:
+            self._waiter.close()
+
+    def dispatch(self, timeout: float | None = 0.0) -> int:
+        """Deliver the events that are ready, waiting up to `timeout` seconds for the first. Return how many."""
+        deadline = deadline_in(timeout)
+        while not (count := self._step(deadline)) and not passed(deadline) and not self.finished:
+            pass
+        return count
+
+    def run(self, seconds: float | None = None) -> None:
+        """Dispatch until the capture ends, the consumer is closed, or `seconds` have passed."""
+        deadline = deadline_in(seconds)
+        while (self._step(deadline) or not self.finished) and not passed(deadline):
+            pass
+
+    def books(
+        self, *items: str, service: str | None = None, depth: int | None = None, seconds: float | None = None
+    ) -> Generator[Book, None, None]:
+        """Each new book or state of these items, or with none named, of all in the symbol list.
+
+        It dispatches, and ends when `run` would, or when every item is closed.
+        """
+        reader = BookReader(self._session, items, service, depth)
+        deadline, pending = deadline_in(seconds), reader.pending
+        try:
+            while True:
+                busy = self._step(deadline)
+                while pending:
+                    yield pending.popleft()
+                if reader.done or passed(deadline) or (not busy and self.finished):
+                    return
+        finally:
+            reader.close()
+
+    def _check_callback(self, callback: Callback) -> None:
+        if inspect.iscoroutinefunction(callback):
+            raise UsageError("a coroutine function needs omm.AsyncConsumer")
+
+    def _step(self, deadline: int | None) -> int:
+        """Poll or sleep once if the queue is empty, then deliver a batch."""
+        session = self._session
+        if not self._turn.acquire(True, _TURN_PATIENCE):
+            return 0
+        try:
+            queue = session.queue
+            if not queue:
+                session.poll()
+            if self._waiter is not None and not queue:
+                session.attend(sleeping=True)
+                try:
+                    session.sleep(self._waiter, deadline)
+                finally:
+                    session.attend()
+                session.poll()
+                session.check_health()
+            count = 0
+            while queue and count < BATCH:
+                count += session.call_next()[0]
+            return count
+        finally:
+            self._turn.release()

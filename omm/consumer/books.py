@@ -1,0 +1,110 @@
+"""The subscriptions behind `consumer.books`."""
+
+from collections import deque
+from collections.abc import Sequence
+from functools import partial
+
+from omm import log
+from omm.consumer.events import Event, Handle
+from omm.consumer.session import Session
+from omm.domains import symbol_list
+from omm.domains.directory import Service
+from omm.domains.market_by_price import Book, BookBuilder
+from omm.errors import UsageError
+from omm.model.containers import MapAction
+from omm.model.messages import Domain, Refresh, Request, Status
+from omm.model.state import StateCode, closed
+
+BACKLOG = 100_000
+_UNLISTED = Status(state=closed("The item left the symbol list", StateCode.NOT_FOUND))
+
+
+class BookReader:
+    """Opens MarketByPrice streams, and puts each new book in `pending`. With no items, it follows the lists."""
+
+    def __init__(
+        self, session: Session, items: Sequence[str], service: str | None, depth: int | None
+    ) -> None:
+        BookBuilder(depth=depth)  # refuses a wrong depth, even if no item ever comes
+        self.pending: deque[Book] = deque()
+        self._session = session
+        self._depth = depth
+        self._lists: set[Handle] = set()
+        self._books: dict[tuple[str | None, str], tuple[Handle, BookBuilder]] = {}
+        self._merge_at = BACKLOG
+        try:
+            for item in items:
+                self._open(service, item)
+            if not items:
+                for lists, prices in self._listed_services(service):
+                    self._follow(lists, prices, symbol_list.KNOWN)
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def done(self) -> bool:
+        return not self._books and not self._lists
+
+    def close(self) -> None:
+        for handle in [*self._lists, *(handle for handle, _ in self._books.values())]:
+            self._session.unregister(handle)
+
+    def _listed_services(self, wanted: str | None) -> list[tuple[Service, str]]:
+        """Each service that has a symbol list, with the service that has the books of its items."""
+        directory = self._session.directory
+        priced = directory.offering(Domain.MARKET_BY_PRICE)
+        pairs = []
+        for lists in directory.offering(Domain.SYMBOL_LIST):
+            partners = (
+                [lists] if lists in priced else [each for each in priced if each.vendor == lists.vendor]
+            )
+            if lists.item_list and partners and wanted in (None, lists.name, partners[0].name):
+                pairs.append((lists, partners[0].name))
+        if not pairs:
+            raise UsageError(f"{wanted or 'the source'} has no symbol list: name the items")
+        return pairs
+
+    def _follow(self, lists: Service, prices: str, name: str | None) -> None:
+        request = Request(name, domain=Domain.SYMBOL_LIST, service=lists.name)
+        self._lists.add(self._session.register(request, partial(self._on_list, lists, prices)))
+
+    def _on_list(self, lists: Service, prices: str, event: Event) -> None:
+        message = event.message
+        for entry in message.payload or ():
+            name = symbol_list.name_of(entry.key)
+            if entry.action != MapAction.DELETE:
+                self._open(prices, name)
+            elif (prices, name) in self._books:
+                handle, builder = self._books[prices, name]
+                self._session.unregister(handle)
+                self._on_book(builder, Event(handle, (prices, name), _UNLISTED))
+        if isinstance(message, Status | Refresh) and message.state and message.state.closed:
+            self._lists.discard(event.handle)
+            if event.handle.request.name != lists.item_list:  # Only our providers have the growing list.
+                self._follow(lists, prices, lists.item_list)
+
+    def _open(self, service: str | None, name: str) -> None:
+        if (service, name) not in self._books:
+            builder = BookBuilder(name, depth=self._depth)
+            request = Request(name, domain=Domain.MARKET_BY_PRICE, service=service)
+            handle = self._session.register(request, partial(self._on_book, builder), (service, name))
+            self._books[service, name] = handle, builder
+
+    def _on_book(self, builder: BookBuilder, event: Event) -> None:
+        book = builder.apply(event.message)
+        if book is not None:
+            self.pending.append(book)
+            if book.state.closed:
+                self._books.pop(event.closure, None)
+            if len(self.pending) > self._merge_at:
+                self._keep_the_latest()
+
+    def _keep_the_latest(self) -> None:
+        log.warn("a books() iterator is not being read, so only each item's latest book was kept")
+        latest = {}
+        while self.pending:
+            book = self.pending.popleft()
+            latest[book.service, book.item] = book
+        self.pending.extend(latest.values())
+        self._merge_at = max(BACKLOG, 2 * len(latest))

@@ -1,0 +1,110 @@
+"""What the framework asks of an adapter, which it finds in the entry point group `omm.adapters`."""
+
+import socket
+from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
+from typing import Any, Protocol, TypeVar
+
+from omm.errors import SourceError
+from omm.provider.provider import Provider
+
+T = TypeVar("T")
+
+
+class Options:
+    """A source's options. Each part of an adapter takes its own, and `finish` refuses the rest."""
+
+    def __init__(self, values: Mapping[str, Any], place: Callable[[str], str]) -> None:
+        """`place` gives the words that lead an error about an option, such as a file and line."""
+        self._values = dict(values)
+        self._place = place
+        self._known: list[str] = []
+
+    def take(self, name: str, convert: Callable[[Any], T], default: T) -> T:
+        """The option's value through `convert`, which raises `ValueError` with what it expects."""
+        self._known.append(name)
+        if name not in self._values:
+            return default
+        value = self._values.pop(name)
+        try:
+            return convert(value)
+        except ValueError as error:
+            raise self.error(name, f"{name} is {value!r}, but {error}") from None
+
+    def error(self, name: str, cause: str) -> SourceError:
+        return SourceError(f"{self._place(name)}: {cause}")
+
+    def finish(self) -> None:
+        for name in self._values:
+            raise self.error(
+                name, f"unknown option {name!r}; the options are {', '.join(sorted(self._known))}"
+            )
+
+
+def number(lowest: float, highest: float) -> Callable[[Any], float]:
+    """A converter for `Options.take`."""
+
+    def convert(value: Any) -> float:
+        try:
+            if not isinstance(value, bool) and lowest <= float(value) <= highest:
+                return float(value)
+        except (TypeError, ValueError, OverflowError):
+            pass
+        raise ValueError(f"it must be a number from {lowest} to {highest}")
+
+    return convert
+
+
+def integer(lowest: int, highest: int) -> Callable[[Any], int]:
+    """A converter for `Options.take`."""
+
+    def convert(value: Any) -> int:
+        try:
+            if lowest <= int(str(value)) <= highest:
+                return int(str(value))
+        except ValueError:
+            pass
+        raise ValueError(f"it must be a whole number from {lowest} to {highest}")
+
+    return convert
+
+
+class Feed(Protocol):
+    """The I/O shell that moves a venue's packets into a provider."""
+
+    live: bool  # False for a capture, which moves only when it is polled
+    ended: bool
+
+    def poll(self, outbox: Sized) -> None:
+        """Do what is due, without blocking. A capture stops as soon as `outbox` has something in it."""
+
+    def readers(self) -> Sequence[socket.socket]:
+        """The sockets that call for a poll when they are readable."""
+
+    def deadline(self) -> int | None:
+        """When to poll at the latest, by `time.monotonic_ns`."""
+
+    def progress(self) -> tuple[int, int | None] | None:
+        """For a capture, the bytes read and the bytes in all."""
+
+    def stats(self) -> dict[str, dict[str, Any]]:
+        """Counters, in the sections `lines`, `feeds` and `skipped_frames`."""
+
+    def close(self) -> None: ...
+
+
+class Decoding(Protocol):
+    """A capture's raw messages."""
+
+    def __iter__(self) -> Iterator[dict[str, Any]]: ...
+
+    def progress(self) -> tuple[int, int | None] | None: ...
+
+    def close(self) -> None: ...
+
+
+class Adapter(Protocol):
+    def replay(self, provider: Provider, path: str, options: Options) -> Feed: ...
+
+    def simulate(self, provider: Provider, options: Options) -> Feed: ...
+
+    def decode(self, path: str, options: Options) -> Decoding: ...

@@ -1,0 +1,55 @@
+"""The items of one service, and the requests for items that it does not have yet."""
+
+from collections.abc import Set
+
+from omm.domains.directory import Service
+from omm.model.state import StateCode, closed, suspect
+from omm.provider.item import Item, Stream
+
+
+class Catalog:
+    def __init__(self, service: Service) -> None:
+        self.service = service
+        self._items: dict[tuple[int, str | None], Item] = {}
+        self._waiting: dict[tuple[int, str | None], list[Stream]] = {}
+        self._settled: Set[int] = frozenset()
+        self._why = suspect("Waiting for the venue's instrument definitions")
+
+    def add(self, domain: int, name: str, item: Item) -> None:
+        """Offer `item` under this name. It can have several."""
+        self._items[domain, name] = item
+        for stream in self._waiting.pop((domain, name), []).copy():
+            item.serve(stream)
+
+    def remove(self, domain: int, name: str, item: Item) -> None:
+        """Stop offering `item` under this name. Open streams stay open."""
+        if self._items.get((domain, name)) is item:
+            del self._items[domain, name]
+
+    def settle(self, domains: Set[int], why: str) -> None:
+        """Name the domains that have all their items. In the rest, a request for an unknown one waits."""
+        changed = why != self._why.text
+        self._settled, self._why = domains, suspect(why)
+        for key, streams in list(self._waiting.items()):
+            for stream in streams.copy():
+                if key[0] in domains:
+                    self._refuse(stream)
+                elif changed:
+                    stream.status(self._why)
+            if not streams:
+                del self._waiting[key]
+
+    def serve(self, stream: Stream) -> None:
+        request = stream.request
+        key = request.domain, request.name
+        if key in self._items:
+            self._items[key].serve(stream)
+        elif request.domain in self._settled:
+            self._refuse(stream)
+        else:
+            stream.move_to(self._waiting.setdefault(key, []))
+            stream.status(self._why)
+
+    def _refuse(self, stream: Stream) -> None:
+        text = f"{self.service.name} has no {stream.request.domain} item {stream.request.name!r}"
+        stream.status(closed(text, StateCode.NOT_FOUND))
