@@ -1,0 +1,54 @@
+"""Makes an omm adapter out of a venue's parts."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+
+from omm.errors import SourceError
+from omm.provider.adapter import Options, integer
+from omm.provider.provider import Provider
+from omm_sbe.handler import Handler, Timing
+from omm_sbe.market import Market
+from omm_sbe.network import Faults, Simulator, multicast_lines, transmit
+from omm_sbe.replay import Decoding, Replay
+from omm_sbe.simulation import Simulation
+
+SEED = integer(0, 2**63)
+
+
+@attrs.frozen(kw_only=True)
+class SbeAdapter:
+    title: str
+    feeds: tuple[str, ...]  # the names of the venue's feeds, the incremental one first
+    make_market: Callable[[Provider], Market]
+    make_handler: Callable[[Any, Timing, Options], Handler]  # given the market; takes the venue's own options
+    make_splitter: Callable[[Options], Callable[[bytes], list[dict[str, Any]]]]  # for `omm decode`
+    make_simulator: Callable[[int, int], Simulator] | None = None  # given a seed and the time
+
+    def replay(self, provider: Provider, path: str, options: Options) -> Replay:
+        handler = self.make_handler(self.make_market(provider), Timing.take(options), options)
+        options.finish()
+        return Replay(path, self.title, handler)
+
+    def simulate(self, provider: Provider, options: Options) -> Simulation:
+        seed = options.take("seed", SEED, 1)
+        simulator, faults = self.simulator(seed, time.time_ns()), Faults.take(options)
+        handler = self.make_handler(self.make_market(provider), Timing.take(options), options)
+        options.finish()
+        lines = multicast_lines(self.feeds)
+        for feed, addresses in lines.items():
+            for line in addresses:
+                handler.assign(line, feed)
+        return Simulation(transmit(simulator, lines, faults, seed), handler)
+
+    def simulator(self, seed: int, start: int) -> Simulator:
+        if self.make_simulator is None:
+            raise SourceError(f"there is no simulator of {self.title}")
+        return self.make_simulator(seed, start)
+
+    def decode(self, path: str, options: Options) -> Decoding:
+        split = self.make_splitter(options)
+        options.finish()
+        return Decoding(path, self.title, split)

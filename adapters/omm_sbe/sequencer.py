@@ -1,0 +1,187 @@
+"""Line arbitration: one ordered stream out of the copies on any number of lines."""
+
+import heapq
+from collections.abc import Callable
+from typing import Any
+
+from omm import log
+from omm_sbe.handler import LineStats, Timer, Timing
+
+JOINED = -1  # as the first missing number: nothing is known of what came before
+MAX_HELD = 10_000  # packets kept behind a hole before it is a gap, whatever the time
+_FAR = 1000  # a jump beyond this is not believed on the word of one datagram
+
+
+class _Held:
+    __slots__ = ("arrived", "copies", "packet", "progress")
+
+    def __init__(self, packet: Any, arrived: int, progress: int) -> None:
+        self.packet = packet
+        self.arrived = arrived
+        self.progress = progress  # the number that was expected when it came
+        self.copies = 1
+
+
+class Sequencer:
+    """The first copy of each number wins, and a hole is a gap once nothing has filled it in time.
+
+    A packet takes `count` numbers from `first`. With a count of 0 it is a heartbeat that names the next.
+    `deliver(packet, first, skip, now)` gets each packet in order, with how many of its numbers were had before.
+    `gap(missing, resume)` comes before the first packet of each unbroken run.
+    """
+
+    __slots__ = (
+        "_before",
+        "_deliver",
+        "_gap",
+        "_held",
+        "_landing",
+        "_moved",
+        "_order",
+        "_timer",
+        "_timing",
+        "expected",
+        "gaps",
+        "name",
+        "repair",
+    )
+
+    def __init__(
+        self,
+        name: str,
+        timing: Timing,
+        timer: Timer,
+        deliver: Callable[[Any, int, int, int], None],
+        gap: Callable[[int, int], None],
+    ) -> None:
+        self.name = name
+        self.expected = JOINED
+        self.gaps = 0
+        # Asked about an overdue hole, with its first number, its end and the time: when to ask again, or None.
+        self.repair: Callable[[int, int, int], int | None] | None = None
+        self._timing = timing
+        self._timer = timer
+        self._deliver = deliver
+        self._gap = gap
+        self._held: dict[tuple[int, int], _Held] = {}
+        self._order: list[tuple[int, int]] = []
+        self._moved = 0  # when a packet was last delivered
+        self._before = self._landing = JOINED  # the two ends of a jump that no second datagram has confirmed
+
+    @property
+    def behind(self) -> bool:
+        """Later packets are held than the one being delivered."""
+        return bool(self._held)
+
+    @property
+    def held_since(self) -> int:
+        """When the packet behind the first hole came."""
+        return self._held[self._order[0]].arrived
+
+    def is_new(self, first: int, count: int, line: LineStats, now: int) -> bool:
+        """Count a packet, and say whether it is worth decoding."""
+        line.packets += 1
+        if first > line.end >= 0:
+            line.gaps += 1
+        line.end = end = first + count
+        if self._landing >= 0:
+            if first >= self._landing:
+                self._landing = JOINED
+            elif self._before <= first < self._landing - _FAR:
+                self.reset()  # The stream goes on where it was, so the jump was a garbled number.
+        if end > self.expected or first == self.expected:
+            if not self._held or (first, count) not in self._held:
+                return True
+            self._held[first, count].copies += 1
+        elif now - self._moved > self._timing.silence:
+            self.reset()  # Nothing but old numbers for so long: the sender has started again.
+            return True
+        line.duplicates += 1
+        return False
+
+    def offer(self, first: int, count: int, packet: Any, line: LineStats, now: int) -> None:
+        """Take a packet that `is_new` let through and that decoded."""
+        if self.expected == JOINED:
+            self._jump(first, lone=True)
+        if first <= self.expected:
+            skip = self.expected - first
+            self.expected = first + count
+            self._moved = now
+            self._deliver(packet, first, skip, now)
+            if self._held:
+                line.recoveries += count > 0
+                self._drain(now)
+        elif (first, count) not in self._held:
+            self._held[first, count] = _Held(packet, now, self.expected)
+            heapq.heappush(self._order, (first, count))
+            if len(self._held) > MAX_HELD:
+                self._give_up(now)
+            self._timer.wake_at(now + self._timing.reorder)
+
+    def tick(self, now: int) -> None:
+        while self._held:
+            first = self._order[0][0]
+            head = self._held[self._order[0]]
+            if now < head.arrived + self._timing.reorder:
+                self._timer.wake_at(head.arrived + self._timing.reorder)
+                return
+            stream_went_on = head.progress < self.expected
+            if stream_went_on and head.copies == 1 and first - self.expected > _FAR and self._alone():
+                del self._held[heapq.heappop(self._order)]  # Its number was garbled.
+            elif self.repair and (again := self.repair(self.expected, first, now)) is not None:
+                self._timer.wake_at(again)
+                return
+            else:
+                self._give_up(now)
+
+    def flush(self) -> None:
+        """Give up on every hole."""
+        while self._held:
+            self._give_up(self._moved)
+
+    def skip_to(self, number: int) -> None:
+        """From within `deliver`: the stream goes on at this number, with nothing missing."""
+        self.expected = number
+
+    def reset(self) -> None:
+        """Forget the stream, and join it again at the next packet."""
+        self.expected = self._landing = JOINED
+        self._held.clear()
+        self._order.clear()
+
+    def _alone(self) -> bool:
+        """Whether no other held packet is near the first one."""
+        return all(first - self._order[0][0] > _FAR for first, _ in self._order[1:3])
+
+    def _give_up(self, now: int) -> None:
+        key = self._order[0]
+        self.gaps += 1
+        log.warn("packets were lost on every line", feed=self.name)
+        self._jump(key[0], lone=self._held[key].copies == 1 and self._alone())
+        self._drain(now)
+
+    def _jump(self, first: int, lone: bool) -> None:
+        missing, self.expected = self.expected, first
+        self._before, self._landing = missing, first if lone else JOINED
+        self._gap(missing, first)
+
+    def _drain(self, now: int) -> None:
+        while self._order and self._order[0][0] <= self.expected:
+            first, count = key = heapq.heappop(self._order)
+            packet = self._held.pop(key).packet
+            if first + count > self.expected or first == self.expected:
+                skip = self.expected - first
+                self.expected = first + count
+                self._moved = now
+                self._deliver(packet, first, skip, now)
+        if self._order:  # The next hole may be overdue already.
+            self._timer.wake_at(self.held_since + self._timing.reorder)
+
+
+def numbers_restarted(number: int, sent: int, sequencer: Sequencer, last_sent: int) -> bool:
+    """Whether a packet with an old number was sent later than the newest, and so is no mere copy.
+
+    The two lines may stamp their copies a little apart.
+    """
+    behind = sequencer.expected - number
+    return behind > 0 and sent > last_sent and (sent - last_sent > 100_000_000 or behind > 64)
