@@ -165,4 +165,18 @@
     <field id="30439" name="DepthOfBook" type="uint8"/>
     <field id="562" name="MinTradeVol" type="int64"/>
   </sbe:message>
+
+  <!-- Statistics feed. Provisional: the venue has published no template, so this id and layout are ours. -->
+  <sbe:message id="65000" name="ProvisionalStatistics" semanticType="X">
+    <field id="60" name="TransactTime" type="uint64"/>
+    <group id="268" name="NoMDEntries">
+      <field id="279" name="MDUpdateAction" type="EntryChange"/>
+      <field id="269" name="MDEntryType" type="EntryKind"/>
+      <field id="48" name="SecurityID" type="int32"/>
+      <field id="270" name="MDEntryPx" type="Scaled9OrNull"/>
+      <field id="1020" name="TradeVolume" type="int64" presence="optional"/>
+      <field id="828" name="TrdType" type="uint8" presence="optional"/>
+      <field id="943" name="TimeBracket" type="Duration"/>
+    </group>
+  </sbe:message>
 </sbe:messageSchema>

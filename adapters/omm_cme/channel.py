@@ -1,0 +1,94 @@
+"""One CME channel's incremental packets, in order, into books."""
+
+from typing import Any
+
+from omm import log
+from omm_cme import wire
+from omm_cme.book import Book
+from omm_cme.instruments import Instruments
+from omm_sbe.handler import Timer, Timing
+from omm_sbe.sequencer import JOINED, Sequencer
+
+_SIDES = {b"0": 0, b"1": 1}  # Implied entries are not part of the outright book.
+_LATE = "The capture may have begun after the open. If it did not, add start=empty"
+
+
+class Channel:
+    def __init__(
+        self, name: str, instruments: Instruments, start_empty: bool, timing: Timing, timer: Timer
+    ) -> None:
+        self.sequencer = Sequencer(name, timing, timer, self._on_packet, self._on_gap)
+        self.last_sent = 0
+        self._instruments = instruments
+        self._doubt = None if start_empty else _LATE  # why a book first seen now cannot be taken to be empty
+        self._books: list[Book] = []
+        self._touched: dict[Book, None] = {}  # by the open event
+        self._time: int | None = None
+        self._joined = False
+
+    def _on_gap(self, missing: int, resume: int) -> None:
+        if self._joined:
+            self._lose(
+                "The packet numbers started again"
+                if missing == JOINED
+                else f"Packets {missing} to {resume - 1} were lost"
+            )
+        self._joined = True
+
+    def _lose(self, why: str) -> None:
+        self._doubt = why
+        self._touched.clear()
+        for book in self._books:
+            if book.trusted:
+                book.doubt(why)
+
+    def _on_packet(self, messages: list[wire.Message], _number: int, _skip: int, _now: int) -> None:
+        for kind, root, entries in messages:
+            if kind == wire.BOOK:
+                self._on_entries(root, entries)
+            elif kind == wire.DEFINITION:
+                self._instruments.define(root, entries)
+                root = (root.get(wire.EVENT) or 0,)
+            elif kind == wire.RESET:
+                for book in self._books:
+                    book.clear()
+                    self._touched[book] = None
+            elif kind == wire.UNKNOWN:
+                warn_of_unknown(root)
+                self._lose(f"Template {root[0]} is not in the schema, and may have changed the book")
+            if kind >= wire.DEFINITION and self._touched and root[0] & wire.END_OF_EVENT:
+                for book in self._touched:
+                    if book.trusted:
+                        book.end_event(self._time)
+                self._touched.clear()
+
+    def _on_entries(self, root: Any, entries: list[Any]) -> None:
+        _, self._time, factor, null_price, null_size, null_count = root
+        for security_id, entry_type, action, level, price, size, count in entries:
+            book = self._instruments.book(security_id)
+            if book.channel is not self:
+                self._adopt(book)
+            if not book.trusted:
+                continue
+            self._touched[book] = None
+            side = _SIDES.get(entry_type)
+            if entry_type == b"J":
+                book.clear()
+            elif side is not None:
+                quantity = None if size == null_size else (size, None if count == null_count else count)
+                book.apply(side, action, level, None if price == null_price else price * factor, quantity)
+
+    def _adopt(self, book: Book) -> None:
+        if book.channel is not None:
+            book.doubt("Its entries come on two channels")
+            return
+        book.channel, book.trusted = self, True
+        self._books.append(book)
+        if self._doubt is not None:
+            book.doubt(self._doubt)
+
+
+def warn_of_unknown(root: Any) -> None:
+    log.warn(
+        "a template is not in the schema: is it the one for this capture?", template=root[0], version=root[1]
+    )

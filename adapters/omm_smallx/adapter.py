@@ -1,0 +1,15 @@
+"""The entry point of the Small Exchange adapter."""
+
+from omm_sbe.adapter import SbeAdapter
+from omm_smallx import wire
+from omm_smallx.handler import SmallxHandler, SmallxMarket
+from omm_smallx.simulator import SmallxSimulator
+
+ADAPTER = SbeAdapter(
+    title="Small Exchange",
+    feeds=("incremental", "snapshot", "index"),
+    make_market=SmallxMarket,
+    make_handler=lambda market, timing, _options: SmallxHandler(market, timing),
+    make_splitter=wire.splitter,
+    make_simulator=SmallxSimulator,
+)

@@ -1,0 +1,213 @@
+"""From the venue's fields to OMM fields. docs/small-exchange.md has the same in tables."""
+
+from decimal import Decimal
+from typing import Any
+
+from omm.model.containers import Series
+from omm.model.fields import field_list
+from omm.model.primitives import Time
+from omm_sbe.book import Scale, exact, scale
+from omm_sbe.listing import DAY, DICTIONARY, Values, currency, date_of, values
+from omm_sbe.records import Record
+from omm_smallx.wire import EXPONENT
+
+_SYNTHETIC, _AUCTION = 1, 2  # trade conditions
+# Each trading status as INST_PHASE and TRD_STATUS.
+_STATUSES = {"C": (1, 1), "P": (2, 1), "N": (2, 5), "O": (3, 1), "U": (0, 3), "H": (0, 2)}
+_SIDES = {"B": 1, "S": 2}
+_TYPES = {"F": "FUTURE", "O": "OPTION", "M": "MULTILEG"}
+_STRATEGIES = (
+    *("CUSTOM", "FUTURES_CALENDAR", "FUTURES_INTER_COMMODITY", "COVERED_CALL", "BUTTERFLY", "VERTICAL"),
+    *("STRANGLE", "STRADDLE", "DIAGONAL", "CALENDAR", "IRON_CONDOR", "PROTECTIVE_PUT"),
+)
+_TODAY = (
+    *("TRDPRC_1", "TRDVOL_1", "TRADE_DATE", "SALTIM_MS", "SALTIM_NS", "TRADE_ID", "AGGRS_SID1", "TRADE_COND"),
+    *("ACVOL_1", "OPEN_PRC", "IND_AUC", "HIGH_1", "LOW_1", "OFF_CLOSE", "SETTLE", "SETL_TYPE"),
+    *("IRGPRC", "IRGVOL", "IRG_TRDID", "CAN_PRC", "CAN_VOL", "CAN_TRD_ID", "INSPRC", "INSVOL", "INS_TRDID"),
+)
+# Each of today's fields that has a twin for the day before.
+_PREVIOUS = {"OFF_CLOSE": "HST_CLOSE", "SETTLE": "PRE_SETTLE", "OPEN_PRC": "PRV_OPEN", "HIGH_1": "PRV_HIGH"}
+_PREVIOUS |= {"LOW_1": "PRV_LOW", "ACVOL_1": "HST_VOL", "OPINT_1": "OPINT_2", "ACTIV_DATE": "HSTCLSDATE"}
+
+
+def blank_prices() -> Values:
+    """Every MarketPrice field that can come, since a refresh must name them all (RDM guide, 6.2.2)."""
+    return values(**dict.fromkeys([*_TODAY, *_PREVIOUS, *_PREVIOUS.values()]))
+
+
+def new_day(prices: Values) -> Values:
+    return previous_day(prices) | values(**dict.fromkeys(_TODAY))
+
+
+def previous_day(today: Values) -> Values:
+    return {DICTIONARY[then].fid: today.get(DICTIONARY[now].fid) for now, then in _PREVIOUS.items()}
+
+
+def scale_of(definition: Record) -> Scale:
+    places = -int(exact(definition["PriceIncrement"] or 1, EXPONENT).as_tuple().exponent)
+    return scale(EXPONENT, places)
+
+
+def status(code: bytes, date: int) -> Values:
+    native = code.decode("latin-1")
+    phase, trading = _STATUSES.get(native, (0, 0))
+    return values(MKT_STATUS=native, INST_PHASE=phase, TRD_STATUS=trading, ACTIV_DATE=date_of(date))
+
+
+def identity(definition: Record) -> Values:
+    """What every item of the instrument carries."""
+    return values(
+        DSPLY_NAME=definition["Symbol"],
+        PROV_SYMB=definition["Symbol"],
+        CURRENCY=currency(definition["Currency"]),
+        PRC_TICK=_decimal(definition["PriceIncrement"]),
+    )
+
+
+def list_row(definition: Record) -> Values:
+    return values(PROV_SYMB=definition["Symbol"], INSTR_TYPE=_TYPES.get(definition["InstrumentType"]))
+
+
+def reference(definition: Record, legs: list[Record]) -> Values:
+    row = identity(definition) | list_row(definition)
+    row |= values(
+        SYMBOL=definition["Symbol"],
+        SECURITY_ID=definition["InstrumentId"],
+        INST_DESC=definition["Description"],
+        CFI_CODE=definition["CfiCode"],
+        MULTIPLIER=_decimal(definition["PriceMultiplier"]),
+        MATUR_DATE=date_of(definition["MaturityDate"]),
+        FST_TRD_DT=date_of(definition["FirstTradingSessionDate"]),
+        LSTTRDDATE=date_of(definition["LastTradingSessionDate"]),
+        EXPIR_DATE=date_of(definition["ExpirationDate"]),
+    )
+    if "StrategyType" in definition:
+        number = definition["StrategyType"]
+        strategy = (
+            None if number is None else _STRATEGIES[number] if number < len(_STRATEGIES) else str(number)
+        )
+        return row | values(
+            STRGY_TYPN=strategy, LEGS=Series([field_list(_leg(leg), DICTIONARY) for leg in legs])
+        )
+    row |= values(
+        PROD_GRP=definition["Product"],
+        EXPIR_CYCL={"D": 1, "W": 2, "S": 3, "Q": 4}.get(definition["ExpirationStyle"]),
+        DELIV_TYPE={"C": 1, "P": 2}.get(definition["Delivery"]),
+    )
+    if definition["InstrumentType"] != "O":
+        return row
+    return row | values(
+        UN_SYMBOL=definition["UnderlyingSymbol"],
+        UN_SEC_ID=definition["UnderlyingInstrumentId"],
+        PUTCALLIND={"C": 0, "P": 1}.get(definition["PutOrCall"]),
+        STRIKE_PRC=_decimal(definition["StrikePrice"]),
+        LOT_SIZE_A=definition["SharesPerContract"],
+        EXER_STYLE={"A": 1, "E": 2}.get(definition["ExerciseStyle"]),
+    )
+
+
+def _leg(leg: Record) -> Values:
+    return values(
+        LEG_ID=leg["LegInstrumentId"],
+        LEG_SYMBOL=leg["LegSymbol"],
+        PROD_GRP=leg["LegProduct"],
+        LEG_RATIO=leg["LegRatioQuantity"],
+        LEG_SIDE=_SIDES.get(leg["LegSide"]),
+    )
+
+
+def trades(message: Record, entries: list[Record], prices: Scale) -> list[Values]:
+    """One set of fields for each trade, with the day's volume as it was after that trade."""
+    total = message["TotalVolume"]
+    to_come = sum(trade["Size"] or 0 for trade in entries)
+    made = []
+    for trade in entries:
+        to_come -= trade["Size"] or 0
+        conditions = trade["TradeConditions"] or 0
+        price, size, number = prices.price(trade["Price"]), trade["Size"], _text(trade["TradeId"])
+        if conditions & _SYNTHETIC:  # A leg's calculated price is not the last price (section 6.4).
+            fields = values(IRGPRC=price, IRGVOL=size, IRG_TRDID=number)
+        else:
+            fields = _last(price, size, message["LastTradeTime"] or message["TransactTime"])
+            side, condition = (
+                _SIDES.get(trade["AggressorSide"], 0),
+                "AUCTION" if conditions & _AUCTION else None,
+            )
+            fields |= values(TRADE_ID=number, AGGRS_SID1=side, TRADE_COND=condition)
+        made.append(fields | values(ACVOL_1=None if total is None else total - to_come))
+    return made
+
+
+def corrections(message: Record, entries: list[Record], prices: Scale) -> list[Values]:
+    """One set of fields for each trade that is busted or corrected, with the last trade as it now stands."""
+    after = last_trade(message, prices) | values(TRADE_ID=None, AGGRS_SID1=None, TRADE_COND=None)
+    made: list[Values] = []
+    for trade in entries:
+        price, size, number = prices.price(trade["Price"]), trade["Size"], _text(trade["TradeId"])
+        if trade.get("TradeUpdateAction", "D") == "D" or not made:
+            made.append(after | values(INSPRC=None, INSVOL=None, INS_TRDID=None))
+        if trade.get("TradeUpdateAction", "D") == "D":
+            made[-1] |= values(CAN_PRC=price, CAN_VOL=size, CAN_TRD_ID=number)
+        else:
+            made[-1] |= values(INSPRC=price, INSVOL=size, INS_TRDID=number)
+    return made or [after]
+
+
+def last_trade(message: Record, prices: Scale) -> Values:
+    last = _last(prices.price(message["LastTradePrice"]), message["LastTradeSize"], message["LastTradeTime"])
+    return last | values(ACVOL_1=message["TotalVolume"])
+
+
+def _last(price: Decimal | None, size: int | None, time: int | None) -> Values:
+    if not time:
+        return values(TRDPRC_1=price, TRDVOL_1=size, TRADE_DATE=None, SALTIM_MS=None, SALTIM_NS=None)
+    return values(
+        TRDPRC_1=price,
+        TRDVOL_1=size,
+        TRADE_DATE=date_of(time // DAY),
+        SALTIM_MS=time % DAY // 1_000_000,
+        SALTIM_NS=Time.from_nanoseconds(time),
+    )
+
+
+def summary(message: Record, prices: Scale) -> Values:
+    opening, indicative = prices.price(message["OpenPrice"]), message["OpenPriceType"] == "I"
+    return values(
+        OPEN_PRC=None if indicative else opening,
+        IND_AUC=opening if indicative else None,
+        HIGH_1=prices.price(message["HighPrice"]),
+        LOW_1=prices.price(message["LowPrice"]),
+        OFF_CLOSE=prices.price(message["ClosePrice"]),
+        OPINT_1=message["OpenInterest"],
+        SETTLE=prices.price(message["SettlementPrice"]),
+        SETL_TYPE={"F": 1, "P": 2}.get(message["SettlementPriceType"]),
+    )
+
+
+def day_snapshot(message: Record, prices: Scale) -> Values:
+    day = values(ACTIV_DATE=date_of(message["TradingSessionDate"]))
+    return last_trade(message, prices) | summary(message, prices) | day
+
+
+def index(message: Record) -> Values:
+    prices, time = scale(EXPONENT, 2), message["TransactTime"]
+    return values(
+        DSPLY_NAME=message["Symbol"],
+        PROV_SYMB=message["Symbol"],
+        TRDPRC_1=prices.price(message["Value"]),
+        TRADE_DATE=None if time is None else date_of(time // DAY),
+        TIMACT_NS=None if time is None else Time.from_nanoseconds(time),
+        ACTIV_DATE=date_of(message["SessionDate"]),
+        OPEN_PRC=prices.price(message["OpenPrice"]),
+        HIGH_1=prices.price(message["HighPrice"]),
+        LOW_1=prices.price(message["LowPrice"]),
+        OFF_CLOSE=prices.price(message["ClosePrice"]),
+    )
+
+
+def _decimal(mantissa: int | None) -> Decimal | None:
+    return None if mantissa is None else exact(mantissa, EXPONENT)
+
+
+def _text(number: Any) -> str | None:
+    return None if number is None else str(number)

@@ -1,0 +1,73 @@
+"""The index line (section 8), as MarketPrice items. Each message is whole, so a lost one needs no recovery."""
+
+from functools import partial
+from typing import Any
+
+from omm.model.fields import field_list
+from omm.model.messages import Domain, UpdateType
+from omm.model.state import suspect
+from omm.provider.item import Item
+from omm_sbe.handler import Timer, Timing
+from omm_sbe.listing import DICTIONARY, Values, values
+from omm_sbe.market import MAX_INSTRUMENTS, Market
+from omm_sbe.sequencer import JOINED, Sequencer
+from omm_sbe.table import Table
+from omm_sbe.watchdog import Watchdog
+from omm_smallx import fields, wire
+from omm_smallx.channel import next_incarnation
+
+INDEX_LIST = "INDICES"
+
+
+class IndexChannel:
+    def __init__(self, number: int, market: Market, names: Table, timing: Timing, timer: Timer) -> None:
+        name = f"smallx {number} index"
+        self.sequencer = Sequencer(name, timing, timer, self._on_packet, self._on_gap)
+        self.whole = False  # Every index has been seen.
+        self._market = market
+        self._names = names
+        self._watchdog = Watchdog(name, timing.silence, timer, "index")
+        self._values: dict[str, Values] = {}
+        self._items: dict[str, Item] = {}
+
+    def tick(self, now: int) -> None:
+        self.sequencer.tick(now)
+        if self._watchdog.tick(now):
+            self._doubt(self._watchdog.alarm or "")
+
+    def _doubt(self, why: str) -> None:
+        for item in self._items.values():
+            item.set_state(suspect(why))
+
+    def _on_gap(self, missing: int, _resume: int) -> None:
+        if missing != JOINED:
+            self._doubt("Index messages were lost")
+
+    def _on_packet(self, packet: Any, first: int, skip: int, now: int) -> None:
+        messages, ends = packet
+        self._watchdog.heard = now
+        if self._watchdog.alarm is not None:
+            self._watchdog.revive(now)
+        for template, _, _, record in messages[skip:]:
+            if template == wire.INDEX and len(self._items) < MAX_INSTRUMENTS:
+                self._take(record["Symbol"], fields.index(record))
+                self.whole = len(self._items) >= (record["IndexCount"] or 0)
+        if ends:
+            self.sequencer.skip_to(next_incarnation(first))
+
+    def _take(self, name: str, new: Values) -> None:
+        old, self._values[name] = self._values.get(name), new
+        item = self._items.get(name)
+        if item is None:
+            item = self._items[name] = Item(partial(self._image, name), "")
+            item.refresh()
+            self._market.prices.add(Domain.MARKET_PRICE, name, item)
+            self._names.put(name, values(PROV_SYMB=name, INSTR_TYPE="INDEX"))
+        elif not item.state.ok:
+            item.refresh()
+        elif old is not None and new != old:
+            changes = {fid: value for fid, value in new.items() if value != old[fid]}
+            item.update(field_list(changes, DICTIONARY), UpdateType.TRADE)
+
+    def _image(self, name: str) -> Any:
+        return field_list(self._values[name], DICTIONARY)

@@ -1,0 +1,180 @@
+"""One instrument's data, and what each message does to it."""
+
+from collections.abc import Sequence
+
+from omm.model.messages import UpdateType
+from omm.model.state import StateCode, suspect
+from omm_sbe.listing import Listing, Values, values
+from omm_sbe.market import Market
+from omm_sbe.records import Record
+from omm_smallx import fields, wire
+from omm_smallx.orders import Contradiction, OrderBook
+from omm_smallx.snapshots import Snapshot
+from omm_smallx.wire import BOOK_RESET, DATE, FLAGS, NUMBER, ORDERS, TIME, TRADING_STATUS, Message
+
+
+class Instrument:
+    """The data is true as of message `number`, unless that is None. It is also current if `ok`."""
+
+    __slots__ = (
+        "_date",
+        "_market",
+        "_orders",
+        "_status",
+        "backlog",
+        "backlog_end",
+        "heard",
+        "id",
+        "listing",
+        "may_renumber",
+        "number",
+        "ok",
+        "pending",
+        "sighting",
+        "snapshot",
+    )
+
+    def __init__(self, instrument_id: int, market: Market) -> None:
+        self.id = instrument_id
+        self.ok = False
+        self.number: int | None = None
+        self.heard = 0  # the number of its latest message, applied or not
+        self.may_renumber = False  # An incarnation has ended, so its next message may be number 1.
+        self.pending: list[Message] = []  # of the open transaction
+        self.backlog: list[Message] = []  # of whole transactions that came while it was not Ok
+        self.backlog_end = 0  # the sequence number of its latest message
+        self.snapshot: Snapshot | None = None  # one that is ahead of the incremental line
+        self.sighting: tuple[int, int] | None = None  # the numbers of the last snapshot of this run
+        self.listing: Listing | None = None
+        self._market = market
+        self._orders: OrderBook | None = None
+        self._status = b""
+        self._date = 0
+
+    def define(self, definition: Record, legs: list[Record]) -> None:
+        """List it, or change what is said of it. Under a new symbol it is a new item, with no data yet."""
+        if self.listing is not None and self.listing.name != definition["Symbol"]:
+            self.delist("The venue gave the instrument another symbol")
+        if self.listing is None:
+            self.listing = Listing(definition["Symbol"], counts_orders=True)
+            self._orders = OrderBook(self.listing)
+        self.listing.scale = fields.scale_of(definition)
+        self.listing.summary |= fields.identity(definition)
+        self.listing.prices |= fields.identity(definition)
+        self._market.define(
+            self.listing, fields.list_row(definition), (self.id, fields.reference(definition, legs))
+        )
+
+    def delist(self, why: str) -> None:
+        if self.listing is not None:
+            self._market.delist(self.listing, why)
+        self.listing = self._orders = self.number = None
+        self.ok = False
+
+    def doubt(self, why: str) -> None:
+        self.ok = False
+        if self.listing is not None:
+            self.listing.set_state(suspect(why, StateCode.GAP_DETECTED))
+
+    def start_empty(self, definition: Message) -> None:
+        """Take the state that came before its first message."""
+        self.define(definition[3], definition[2])
+        self._restart(0)
+
+    def load(self, snapshot: Snapshot) -> None:
+        self.define(snapshot.definition, snapshot.legs)
+        listing, orders = self._restart(snapshot.number)
+        orders.apply((b"N", *order) for order in snapshot.orders)
+        *earlier, today = [fields.day_snapshot(summary, listing.scale) for summary in snapshot.summaries] or [
+            {}
+        ]
+        listing.prices |= (fields.previous_day(earlier[-1]) if earlier else {}) | today
+        root = snapshot.root
+        listing.time = root[TIME] if root[TIME] > 0 else None
+        self._status, self._date = root[TRADING_STATUS], root[DATE]
+        listing.summary |= fields.status(self._status, self._date)
+        listing.prices |= fields.status(self._status, self._date)
+
+    def _restart(self, number: int) -> tuple[Listing, OrderBook]:
+        assert self.listing is not None
+        assert self._orders is not None
+        self._orders.clear()
+        self.listing.prices |= fields.blank_prices()
+        self.listing.summary |= values(PR_RNK_RUL=1, OR_RNK_RUL=5)
+        self.number, self._status, self._date = number, b"", 0
+        return self.listing, self._orders
+
+    def apply(self, messages: Sequence[Message], publish: bool) -> None:
+        """Apply whole transactions. If that raises `Contradiction`, call `discard`."""
+        listing, orders = self.listing, self._orders
+        assert listing is not None
+        assert orders is not None
+        redraw = False
+        summary: Values | None = None
+        updates: list[tuple[Values, int]] = []
+        for message in messages:
+            template, root, entries, _ = message
+            if root[TRADING_STATUS] != self._status or root[DATE] != self._date:
+                summary = self._change_status(listing, root[TRADING_STATUS], root[DATE], updates)
+            if root[FLAGS] & BOOK_RESET:
+                orders.clear()
+                redraw = True
+            if template == ORDERS:
+                orders.apply(entries)
+                listing.time = root[TIME]
+            elif template in (wire.SINGLE, wire.MULTILEG):
+                if message[3]["Symbol"] != listing.name:
+                    raise Contradiction("its symbol has changed")
+                self.define(message[3], entries)
+                redraw = True
+            else:
+                for changes, update_type in _price_updates(message, listing):
+                    listing.prices |= changes
+                    updates.append((changes, update_type))
+        self.number = root[NUMBER]
+        if not publish:
+            return
+        for changes, update_type in updates:
+            listing.send_prices(changes, update_type)
+        if redraw:
+            self.refresh(keep_state=True)
+            return
+        if orders.item.streams:
+            orders.publish(summary)
+        listing.publish(summary)
+
+    def _change_status(
+        self, listing: Listing, status: bytes, date: int, updates: list[tuple[Values, int]]
+    ) -> Values:
+        if date > self._date > 0:
+            updates.append((fields.new_day(listing.prices), UpdateType.CLOSING_RUN))
+            listing.prices |= updates[-1][0]
+        self._status, self._date = status, date
+        changes = fields.status(status, date)
+        listing.summary |= changes
+        listing.prices |= changes
+        updates.append((changes.copy(), UpdateType.UNSPECIFIED))
+        return changes
+
+    def refresh(self, keep_state: bool = False) -> None:
+        assert self.listing is not None
+        assert self._orders is not None
+        self._orders.forget_changes()
+        self.listing.refresh(self.listing.by_price.state) if keep_state else self.listing.refresh()
+
+    def discard(self) -> None:
+        """Drop data that may be half applied."""
+        self.number = None
+        if self._orders is not None:
+            self._orders.clear()
+
+
+def _price_updates(message: Message, listing: Listing) -> list[tuple[Values, int]]:
+    template, _, entries, record = message
+    if template == wire.TRADES and entries:
+        return [(each, UpdateType.TRADE) for each in fields.trades(record, entries, listing.scale)]
+    if template in (wire.TRADES, wire.CORRECTION, wire.BUST):
+        return [(each, UpdateType.CORRECTION) for each in fields.corrections(record, entries, listing.scale)]
+    if template == wire.SUMMARY:
+        return [(fields.summary(record, listing.scale), UpdateType.UNSPECIFIED)]
+    return []

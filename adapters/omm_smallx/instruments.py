@@ -1,0 +1,334 @@
+"""A channel's instruments: whole transactions while they are Ok, and recovery (section 10) while not.
+
+Positions are message sequence numbers within the current incarnation. The *run* is the messages since the
+last one that was missed.
+"""
+
+from omm import log
+from omm.model.state import suspect
+from omm_sbe.market import MAX_INSTRUMENTS, Market
+from omm_smallx import wire
+from omm_smallx.instrument import Instrument
+from omm_smallx.orders import Contradiction
+from omm_smallx.snapshots import Snapshot
+from omm_smallx.wire import FLAGS, ID, INSTRUMENT_END, NUMBER, TRANSACTION_BEGIN, TRANSACTION_END, Message
+
+MAX_BACKLOG = 500_000  # messages kept for all recovering instruments together; also the longest transaction
+_DELETED = "The venue deleted the instrument"
+
+
+class Instruments:
+    def __init__(self, market: Market) -> None:
+        self.position = 0  # of the last message taken in
+        self.recoveries = 0
+        self.hold: str | None = None  # while set, no item is Ok, for this reason
+        self.interruptions = 0
+        self._market = market
+        self._all: dict[int, Instrument] = {}
+        self._recovering: set[Instrument] = set()
+        self._ahead: set[Instrument] = (
+            set()
+        )  # those with a snapshot that the incremental line has not reached
+        self._touched: list[Instrument] = []  # by the open transaction
+        self._began = 0  # the position at which it did
+        self._run_start = 1
+        self._backlog = 0
+        self._deleted: dict[
+            int, int
+        ] = {}  # where each was deleted, so that an older snapshot cannot revive it
+        self._seen: set[int] = set()  # on the snapshot line during this run
+        self._count: int | None = None  # of instruments, by the latest snapshot of this run
+        self._listed = False
+
+    @property
+    def listed(self) -> bool:
+        """Since the run began, every instrument has been seen on the snapshot line and has been Ok."""
+        if not self._listed and self._count is not None and not self._recovering:
+            self._listed = len(self._seen) >= self._count
+        return self._listed
+
+    @property
+    def whole(self) -> bool:
+        """The snapshot line has nothing to add."""
+        return not self._recovering and (self._listed or self.listed)
+
+    def add(self, message: Message) -> None:
+        """Take in the next incremental message."""
+        self.position = position = self.position + 1
+        root = message[1]
+        if message[0] < 0 and not self._believe(message):
+            return
+        flags, number = root[FLAGS], root[NUMBER]
+        if not self._touched:
+            self._began = position
+        elif flags & TRANSACTION_BEGIN or position - self._began > MAX_BACKLOG:
+            self._end_unmarked()
+        instrument = self._all.get(root[ID]) or self._new(root[ID])
+        if instrument is not None:
+            if (
+                instrument.ok
+                and number != instrument.heard + 1
+                and not (instrument.may_renumber and number == 1)
+            ):
+                self.interrupt(f"Message {number} of an instrument followed its message {instrument.heard}")
+            if instrument.may_renumber:
+                self._renumber(instrument, number)
+            instrument.heard, instrument.backlog_end = number, position
+            if not instrument.pending:
+                self._touched.append(instrument)
+            instrument.pending.append(message)
+        if flags & TRANSACTION_END:
+            self._commit()
+
+    def _believe(self, message: Message) -> bool:
+        """Whether a message of an unknown template is an instrument's next, and harmless to its book."""
+        template, root = message[:2]
+        instrument = self._all.get(root[ID]) if root else None
+        if instrument is None or root[NUMBER] != instrument.heard + 1:
+            return False
+        if template == wire.UNKNOWN and not root[FLAGS] & (wire.BOOK_BEGIN | wire.BOOK_END | wire.BOOK_RESET):
+            return True
+        self.interrupt("A message of an unknown template may have changed the book")
+        return False
+
+    def _renumber(self, instrument: Instrument, number: int) -> None:
+        instrument.may_renumber = False
+        if number == 1 and instrument.number is not None:
+            instrument.number = 0
+        elif not instrument.ok:  # With messages lost, the old number could follow by chance.
+            instrument.number = None
+
+    def _new(self, instrument_id: int) -> Instrument | None:
+        if len(self._all) >= MAX_INSTRUMENTS:
+            log.warn("too many instruments on one channel: the rest are ignored", limit=MAX_INSTRUMENTS)
+            return None
+        instrument = self._all[instrument_id] = Instrument(instrument_id, self._market)
+        self._recovering.add(instrument)
+        return instrument
+
+    def _end_unmarked(self) -> None:
+        """A transaction is over without its end mark, which an unknown template may have carried."""
+        self.position -= 1
+        if all(each.pending[-1][1][FLAGS] & INSTRUMENT_END for each in self._touched):
+            self._commit()
+        else:
+            self.interrupt("A transaction had no end")
+        self.position = self._began = self.position + 1
+
+    def _commit(self) -> None:
+        touched, self._touched = self._touched, []
+        for instrument in touched:
+            messages, instrument.pending = instrument.pending, []
+            if (messages[0][0] >= wire.SINGLE or len(messages) > 1) and self._take_listing(
+                instrument, messages
+            ):
+                continue
+            if instrument.ok:
+                self._apply(instrument, messages, publish=True)
+            else:
+                self._queue(instrument, messages)
+        if self._ahead:
+            self.catch_up()
+
+    def _take_listing(self, instrument: Instrument, messages: list[Message]) -> bool:
+        """Act on an addition or a deletion, which need no earlier data. Return whether it is gone."""
+        for message in messages:
+            action = message[3]["InstrumentUpdateAction"] if message[0] >= wire.SINGLE else None
+            if action == "D":
+                self._remove(instrument)
+                if len(self._deleted) < MAX_INSTRUMENTS:
+                    self._deleted[instrument.id] = instrument.backlog_end
+                return True
+            if action == "A" and message[1][NUMBER] == 1 and instrument.listing is None:
+                instrument.start_empty(message)
+                self._seen.add(instrument.id)
+                self._count = None  # It may have been counted before this one.
+        return False
+
+    def _remove(self, instrument: Instrument) -> None:
+        instrument.delist(_DELETED)
+        self._backlog -= len(instrument.backlog)
+        del self._all[instrument.id]
+        self._seen.discard(instrument.id)
+        self._recovering.discard(instrument)
+        self._ahead.discard(instrument)
+
+    def _apply(self, instrument: Instrument, messages: list[Message], publish: bool) -> bool:
+        try:
+            instrument.apply(messages, publish)
+        except Contradiction as error:
+            self._contradicted(instrument, error)
+            return False
+        return True
+
+    def _contradicted(self, instrument: Instrument, error: Contradiction) -> None:
+        log.warn("a message contradicts the book", instrument=instrument.id, cause=str(error))
+        instrument.discard()
+        instrument.doubt(f"A message contradicts the book: {error}")
+        instrument.sighting = None
+        self._recovering.add(instrument)
+
+    def _queue(self, instrument: Instrument, messages: list[Message]) -> None:
+        in_run = instrument.backlog_end >= self._run_start
+        untouched = in_run and not instrument.backlog and instrument.number == messages[0][1][NUMBER] - 1
+        if untouched and messages[0][0] < wire.SINGLE and _in_order(instrument.number, messages):
+            self._recovered(instrument)  # The gap passed it by, so subscribers get these trades too.
+            self._apply(instrument, messages, publish=True)
+            return
+        self._set_aside(instrument, messages)
+        if in_run:
+            self._replay(instrument)
+
+    def _set_aside(self, instrument: Instrument, messages: list[Message]) -> None:
+        if self._backlog > MAX_BACKLOG:
+            log.warn("the recovery buffer is full, so recovery waits for later snapshots")
+            for each in self._recovering:
+                each.backlog = []
+            self._backlog = 0
+        instrument.backlog += messages
+        self._backlog += len(messages)
+
+    def _replay(self, instrument: Instrument) -> None:
+        """Turn Ok if the backlog, which must reach into the run, follows the data with nothing missing."""
+        backlog = instrument.backlog
+        if _in_order(instrument.number, backlog):
+            self._backlog -= len(backlog)
+            instrument.backlog = []
+            if self._apply(instrument, backlog, publish=False):
+                self._recovered(instrument)
+        elif instrument.number is not None:
+            instrument.number = None  # Only a snapshot can help, so do not look again.
+
+    def _recovered(self, instrument: Instrument) -> None:
+        assert instrument.number is not None
+        self.recoveries += instrument.listing is not None and instrument.listing.by_price.has_image
+        instrument.ok, instrument.snapshot = True, None
+        instrument.heard = (
+            max(instrument.heard, instrument.number) if instrument.pending else instrument.number
+        )
+        self._recovering.discard(instrument)
+        self._ahead.discard(instrument)
+        if self.hold is None:
+            instrument.refresh()
+
+    def offer(self, snapshot: Snapshot) -> None:
+        """Take in a snapshot of the current incarnation."""
+        instrument_id = snapshot.root[ID]
+        if snapshot.last_sequence < self._deleted.get(instrument_id, 0):
+            return
+        instrument = self._all.get(instrument_id) or self._new(instrument_id)
+        if instrument is None:
+            return
+        self._seen.add(instrument_id)
+        self._count = snapshot.root[wire.INSTRUMENT_COUNT]
+        if instrument.ok:
+            return
+        if instrument.listing is None:
+            instrument.define(snapshot.definition, snapshot.legs)
+        waiting = instrument.snapshot
+        if waiting is None or snapshot.last_sequence <= waiting.last_sequence:
+            instrument.snapshot = snapshot
+            self._ahead.add(instrument)
+        self.catch_up()
+
+    def catch_up(self) -> None:
+        """Between transactions, use each snapshot that the incremental line has reached."""
+        if self._touched:
+            return
+        for instrument in list(self._ahead):
+            snapshot = instrument.snapshot
+            assert snapshot is not None
+            if snapshot.last_sequence <= self.position:
+                self._ahead.remove(instrument)
+                instrument.snapshot = None
+                self._use(instrument, snapshot)
+
+    def _use(self, instrument: Instrument, snapshot: Snapshot) -> None:
+        # With no message in this incarnation yet, its number can still be the old incarnation's.
+        unnumbered = snapshot.last_sequence <= 0
+        number = (
+            0
+            if unnumbered and instrument.backlog and instrument.backlog[0][1][NUMBER] == 1
+            else snapshot.number
+        )
+        later = [message for message in instrument.backlog if message[1][NUMBER] > number]
+        # A quiet instrument's snapshot looks just like a stale one, until a later one says the same.
+        repeated, instrument.sighting = instrument.sighting, (snapshot.last_sequence, snapshot.number)
+        if later:
+            current = instrument.backlog_end >= self._run_start and _in_order(number, later)
+        elif instrument.backlog_end > snapshot.last_sequence and number < instrument.heard:
+            current = False  # We have heard a later message, though we no longer have it.
+        else:
+            current = snapshot.last_sequence >= self._run_start - 1 or repeated == instrument.sighting
+        if not current:
+            return
+        try:
+            instrument.load(snapshot)
+        except Contradiction as error:
+            self._contradicted(instrument, error)
+            return
+        instrument.number, instrument.may_renumber = number, unnumbered and not later
+        self._backlog -= len(instrument.backlog)
+        instrument.backlog = []
+        if not later or self._apply(instrument, later, publish=False):
+            self._recovered(instrument)
+
+    def end_cycle(self, ids: set[int]) -> None:
+        """A whole cycle began during this run. What it lacks, and has not been heard of, was deleted unseen."""
+        for instrument in list(self._recovering):
+            if instrument.id not in ids and instrument.backlog_end < self._run_start:
+                self._remove(instrument)
+
+    def interrupt(self, why: str, resume: int | None = None) -> None:
+        """Messages are missing up to `resume`, or else up to and including the last one taken in."""
+        if resume is not None:
+            self.position = resume - 1
+        self._run_start = self.position + 1
+        self.interruptions += 1
+        self._seen, self._count, self._listed = set(), None, False
+        for instrument in self._all.values():
+            instrument.sighting = None
+            if instrument.ok:
+                instrument.doubt(why)
+                self._recovering.add(instrument)
+        touched, self._touched = self._touched, []
+        for instrument in touched:
+            self._set_aside(instrument, instrument.pending)
+            instrument.pending = []
+
+    def start_again(self, why: str, resume: int) -> None:
+        """Nothing that came before can be compared with what comes next (section 4.2, step 5)."""
+        self.interrupt(why, resume)
+        self._forget_positions()
+
+    def next_incarnation(self) -> None:
+        """The incarnation has ended cleanly, so the books stay Ok."""
+        if self._touched:
+            self.interrupt("The incarnation ended inside a transaction")
+        self.position, self._run_start = 0, 1
+        self._forget_positions()
+
+    def _forget_positions(self) -> None:
+        self._deleted.clear()
+        self._ahead.clear()
+        self._backlog = 0
+        for instrument in self._all.values():
+            instrument.backlog, instrument.backlog_end = [], 0
+            instrument.snapshot = instrument.sighting = None
+            instrument.may_renumber = instrument.ok
+            if not instrument.ok:
+                instrument.number = None
+
+    def set_hold(self, why: str | None) -> None:
+        """Show every item as Suspect while the line is behind or silent, though nothing is known to be lost."""
+        self.hold = why
+        for instrument in self._all.values():
+            if why is None and instrument.ok:
+                instrument.refresh()
+            elif why is not None and instrument.listing is not None:
+                instrument.listing.set_state(suspect(why))
+
+
+def _in_order(number: int | None, messages: list[Message]) -> bool:
+    """Whether these are exactly the messages that come after `number`."""
+    return number is not None and all(each[1][NUMBER] == at for at, each in enumerate(messages, number + 1))

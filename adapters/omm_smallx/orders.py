@@ -1,0 +1,99 @@
+"""One instrument's orders: summed into price levels, and published as MarketByOrder."""
+
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import Any
+
+from omm.domains.market_by_price import ORDER_PRC, ORDER_SIDE, ORDER_SIZE
+from omm.model.containers import Map, MapAction, MapEntry
+from omm.model.fields import field_list
+from omm.model.messages import Domain, UpdateType
+from omm.model.primitives import DataType
+from omm.provider.item import Item
+from omm_sbe.listing import ASK_SIDE, BID_SIDE, DICTIONARY, Listing, Values
+from omm_smallx.wire import NULL
+
+_ORDER_ID, _PRIORITY, _IMPLIED = (DICTIONARY[name].fid for name in ("ORDER_ID", "ORDER_PRIY", "IMPLIED"))
+_DIRECT_OR_IMPLIED = DICTIONARY.enum(_IMPLIED, 0), DICTIONARY.enum(_IMPLIED, 1)
+
+Order = tuple[Any, ...]  # as in an incremental: action, id, side, price, size, priority, attributes
+
+
+class Contradiction(Exception):
+    """A message cannot be applied to the book, which proves the book wrong."""
+
+
+class OrderBook:
+    __slots__ = ("_before", "_listing", "_orders", "item")
+
+    def __init__(self, listing: Listing) -> None:
+        self._listing = listing
+        self._orders: dict[int, Order] = {}
+        self._before: dict[int, Order | None] = {}  # kept only while someone subscribes
+        self.item = listing.items[Domain.MARKET_BY_ORDER] = Item(self._image, "Waiting for a snapshot")
+
+    def clear(self) -> None:
+        self._orders = {}
+        self._before = {}
+        self._listing.clear()
+
+    def apply(self, updates: Iterable[Order]) -> None:
+        orders, listing = self._orders, self._listing
+        watched = self.item.streams
+        for order in updates:
+            action, order_id, side_code, price, size, priority, _ = order
+            old = orders.get(order_id)
+            if (old is None) != (action == b"N"):
+                raise Contradiction(f"order {order_id} is {'not' if old is None else 'already'} in the book")
+            if watched and order_id not in self._before:
+                self._before[order_id] = old
+            if old is not None and old[4]:
+                side = listing.bids if old[2] == b"B" else listing.asks
+                total, count = side.levels[old[3]]
+                if count == 1:
+                    side.remove(old[3])
+                else:
+                    side.put(old[3], (total - old[4], count - 1))  # type: ignore[operator]
+            if action == b"D":
+                del orders[order_id]
+                continue
+            if price == NULL or size < 0 or side_code not in b"BS" or action not in b"NU":
+                raise Contradiction(f"order {order_id} has no valid action, side, price or size")
+            orders[order_id] = order if priority != NULL or old is None else (*order[:5], old[5], order[6])
+            if size:
+                side = listing.bids if side_code == b"B" else listing.asks
+                total, count = side.levels.get(price, (0, 0))
+                side.put(price, (total + size, count + 1))  # type: ignore[operator]
+
+    def forget_changes(self) -> None:
+        self._before.clear()
+
+    def publish(self, summary: Values | None) -> None:
+        entries = []
+        for order_id, old in self._before.items():
+            new = self._orders.get(order_id)
+            was_shown = old is not None and old[4] > 0
+            if new is not None and new[4]:
+                entries.append(self._entry(MapAction.UPDATE if was_shown else MapAction.ADD, new))
+            elif was_shown:
+                entries.append(MapEntry(MapAction.DELETE, b"%d" % order_id))
+        self._before.clear()
+        if entries or summary:
+            fields = field_list((summary or {}) | self._listing.times(), DICTIONARY)
+            self.item.update(Map(entries, fields, DataType.BUFFER, None, _ORDER_ID), UpdateType.QUOTE)
+
+    def _image(self) -> Map:
+        entries = [self._entry(MapAction.ADD, order) for order in self._orders.values() if order[4]]
+        return Map(entries, self._listing.summary_image(), DataType.BUFFER, None, _ORDER_ID)
+
+    def _entry(self, action: MapAction, order: Order) -> MapEntry:
+        _, order_id, side, price, size, priority, attributes = order
+        fields = {
+            _ORDER_ID: str(order_id),
+            ORDER_PRC: self._listing.scale.price(price),
+            ORDER_SIDE: BID_SIDE if side == b"B" else ASK_SIDE,
+            ORDER_SIZE: Decimal(size),
+            _PRIORITY: None if priority == NULL else priority,
+            _IMPLIED: _DIRECT_OR_IMPLIED[attributes & 1],
+        }
+        return MapEntry(action, b"%d" % order_id, field_list(fields, DICTIONARY))

@@ -1,0 +1,157 @@
+"""The security definition feed (section 6.8): which pairs there are, and which id each has this week."""
+
+from omm.model.messages import Domain
+from omm.model.state import OK
+from omm.provider.provider import Provider
+from omm_sbe.book import scale
+from omm_sbe.listing import Listing, values
+from omm_sbe.market import MAX_INSTRUMENTS, Market, Row
+from omm_sbe.records import Record
+from omm_trfx import fields, wire
+from omm_trfx.books import Books, Instrument
+
+PRICES, SYMBOLS = "TRFX_MDFD_Standard", "TRFX_MDFD_Symbols"
+_VENDOR = "Thomson Reuters"
+_PATIENCE = 4  # times that a definition comes before a loop with gaps in it counts as whole
+
+
+class TrfxMarket(Market):
+    def __init__(self, provider: Provider) -> None:
+        prices = provider.add_service(PRICES, _VENDOR, (Domain.MARKET_PRICE, Domain.MARKET_BY_PRICE))
+        lists = provider.add_service(SYMBOLS, _VENDOR, (Domain.SYMBOL_LIST, Domain.REFERENCE_DATA), "*")
+        super().__init__(provider, prices, lists)
+        self.spot_names = self.add_table(Domain.SYMBOL_LIST, "FX_SPOT")
+        self.spot_depths = self.add_table(Domain.SYMBOL_LIST, f"FX_SPOT:{PRICES}")
+        self.spot_reference = self.add_table(Domain.REFERENCE_DATA, "FX_SPOT")
+
+
+class _Pair:
+    __slots__ = ("definition", "instrument", "listing", "seen_at", "sightings")
+
+    def __init__(self, listing: Listing) -> None:
+        self.listing = listing
+        self.definition: Record = {}
+        self.instrument: Instrument | None = None  # None from the end of a week until it is defined again
+        self.seen_at = 0
+        self.sightings = 0  # since the list was last whole
+
+
+class Definitions:
+    """The feed is a loop with no marks, so the list is whole once it has come round with no gap."""
+
+    def __init__(self, market: TrfxMarket, books: Books, exponent: int) -> None:
+        self.whole = False
+        self._market = market
+        self._books = books
+        self._exponent = exponent
+        self._pairs: dict[str, _Pair] = {}  # by the venue's symbol
+        self._first: str | None = None  # the first symbol of the unbroken run
+        self._run_start = 0
+
+    def listings(self) -> list[Listing]:
+        return [pair.listing for pair in self._pairs.values()]
+
+    def interrupt(self) -> None:
+        if self.whole:
+            for pair in self._pairs.values():
+                pair.sightings = 0
+        self.whole, self._first = False, None
+
+    def forget_ids(self) -> None:
+        self.whole = True
+        self.interrupt()
+        self._market.forget_ids(self.listings())
+        for pair in self._pairs.values():
+            pair.instrument, pair.definition = None, {}
+            pair.listing.summary |= fields.NO_TRADE
+            pair.listing.prices |= fields.NO_TRADE_PRICES | fields.NO_STATISTICS
+
+    def add(self, definition: Record, now: int) -> None:
+        symbol = definition[wire.SYMBOL]
+        action = [definition.pop(tag, None) for tag in wire.UPDATE_ACTIONS]
+        if not symbol or definition.get(wire.SECURITY_ID) is None:
+            return
+        if "D" in action:
+            self._delete(symbol, "The venue deleted the instrument")
+            return
+        pair = self._pairs.get(symbol)
+        if pair is None:
+            if len(self._pairs) >= MAX_INSTRUMENTS:
+                return
+            pair = self._pairs[symbol] = _Pair(self._new_listing(symbol))
+        pair.seen_at = now
+        pair.sightings += 1
+        if definition != pair.definition or pair.instrument is None:
+            self._define(pair, definition)
+        if self._first is None:
+            self._first, self._run_start = symbol, now
+        elif symbol == self._first:
+            self._end_loop(now)
+        self.whole |= pair.sightings >= _PATIENCE
+
+    def _new_listing(self, symbol: str) -> Listing:
+        name = fields.item_name(symbol)
+        if self._market.find(name) is not None:  # such as both USD/EUR and EUR/USD
+            name = symbol.replace("/", "") + "="
+        listing = Listing(name, counts_orders=False)
+        listing.summary |= fields.NO_TRADE
+        listing.prices |= fields.NO_TRADE_PRICES | fields.NO_STATISTICS
+        return listing
+
+    def _define(self, pair: _Pair, definition: Record) -> None:
+        listing, market, books = pair.listing, self._market, self._books
+        instrument, depth = books.get(definition[wire.SECURITY_ID]), definition.get(wire.DEPTH) or 0
+        if instrument.listing is not listing:
+            instrument = self._bind(pair, instrument)
+        elif depth != instrument.depth and instrument.ok:
+            books.doubt(instrument, "The depth of the book has changed")
+        pair.definition, instrument.depth = definition, depth
+        listing.scale = scale(self._exponent, fields.places(definition))
+        depth_row = values(BOOK_DEPTH=depth)
+        listing.summary |= fields.identity(definition) | depth_row
+        listing.prices |= fields.identity(definition)
+        reference = instrument.id, fields.reference(definition, listing.name)
+        spot: list[Row] = [
+            (market.spot_names, listing.name, {}),
+            (market.spot_depths, listing.name, depth_row),
+        ]
+        rows: list[Row] = (
+            [] if definition.get(wire.SECURITY_TYPE) else [*spot, (market.spot_reference, *reference)]
+        )
+        market.define(listing, fields.list_row(definition), reference, [definition[wire.SYMBOL]], rows)
+        if instrument.ok:  # The keys may be spelt differently now.
+            listing.refresh(OK if books.hold is None else listing.by_price.state)
+        books.recover(instrument)
+
+    def _bind(self, pair: _Pair, instrument: Instrument) -> Instrument:
+        """Give a pair an id. If either was another's, what came under the old meaning is void."""
+        if pair.instrument is not None or instrument.listing is not None:
+            for other in self._pairs.values():
+                if other.instrument is not None and (other is pair or other.instrument is instrument):
+                    self._books.doubt(other.instrument, "The venue has dealt its security ids anew")
+                    self._books.drop(other.instrument)
+                    self._market.forget_ids([other.listing])
+                    other.instrument = None
+            self._books.drop(instrument)
+            instrument = self._books.get(instrument.id)
+        pair.instrument, instrument.listing = instrument, pair.listing
+        return instrument
+
+    def _delete(self, symbol: str, why: str) -> None:
+        pair = self._pairs.pop(symbol, None)
+        if pair is not None:
+            self._market.delist(pair.listing, why)
+            if pair.instrument is not None:
+                self._books.drop(pair.instrument)
+        if symbol == self._first:
+            self._first = None
+
+    def _end_loop(self, now: int) -> None:
+        """Each pair has its own interval, so only one that is well overdue is taken to be gone."""
+        elapsed, whole = now - self._run_start, True
+        for symbol, pair in list(self._pairs.items()):
+            if pair.seen_at < self._run_start and elapsed > 2 * fields.interval(pair.definition):
+                self._delete(symbol, "The venue no longer defines the instrument")
+            else:
+                whole &= pair.seen_at >= self._run_start
+        self.whole |= whole and all(each.listing is not None for each in self._books.by_id.values())

@@ -1,0 +1,129 @@
+"""From the venue's fields to those of Matching Data Feed Direct. docs/fx-matching.md has the same in tables."""
+
+import datetime
+import re
+from decimal import Decimal
+
+from omm.model.primitives import Time
+from omm_sbe.book import Scale
+from omm_sbe.listing import DAY, Values, currency, date_of, values
+from omm_sbe.records import Record
+from omm_trfx import wire
+
+SPOT = 0
+_BASE = 1  # RateTerm
+_VWAP = 6  # TrdType
+_MONTHS = "JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"
+_PAIR = re.compile(r"([A-Z]{3})/?([A-Z]{3})(.*)")
+
+NO_TRADE = values(PRIMACT_1=None, ACT_TP_1=None, VALUE_DT1=None, VALUE_TS1=None)
+NO_TRADE_PRICES = NO_TRADE | values(TRDPRC_1=None, TRDVOL_1=None, SALTIM_NS=None)
+# The fields of each entry type: when it is plain, when it has a volume, and when it is a weighted average.
+_STATISTICS = {
+    "N": ("BID_HIGH_1",) * 3,
+    "O": ("ASK_LOW_1",) * 3,
+    "7": ("HIGH_1", "SESSION1HI", "VWAP_HIGH"),
+    "8": ("LOW_1", "SESSION1LO", "VWAP_LOW"),
+}
+NO_STATISTICS = values(ACVOL_1=None, **{name: None for names in _STATISTICS.values() for name in names})
+
+
+def item_name(symbol: str) -> str:
+    """`EUR/USD` is `EUR=`, `USD/JPY` is `JPY=`, and `EUR/GBP` is `EURGBP=` (Matching guide, 4.2)."""
+    match = _PAIR.fullmatch(symbol.upper())
+    if match is None:
+        return symbol + "="
+    first, second, rest = match.groups()
+    pair = first if second == "USD" else second if first == "USD" else first + second
+    return pair + re.sub(r"[\s/]", "", rest) + "="
+
+
+def places(definition: Record) -> int:
+    return min(definition.get(wire.RATE_PRECISION) or 0, 9)
+
+
+def interval(definition: Record) -> int:
+    """How often the definition is repeated, in nanoseconds."""
+    parts = (
+        (definition.get((wire.DEFINITION_INTERVAL, part)), unit) for part, unit in wire.INTERVAL_PARTS.items()
+    )
+    return 1_000_000 * sum(count * unit for count, unit in parts if count not in (None, 255, 65535))
+
+
+def _tenor(definition: Record) -> str | None:
+    return "SPOT" if not definition.get(wire.SECURITY_TYPE) else definition[wire.SYMBOL][7:].strip() or None
+
+
+def _value_date(definition: Record) -> str | None:
+    try:
+        date = datetime.date(*(definition[wire.SETTLEMENT_DATE, part] for part in wire.DATE_PARTS))
+    except (KeyError, TypeError, ValueError):
+        return None
+    return f"{date.day:02} {_MONTHS[date.month - 1]} {date.year}"
+
+
+def identity(definition: Record) -> Values:
+    """What both the book's summary and MarketPrice carry."""
+    first, second, term = (definition.get(tag) for tag in (wire.CURRENCY_1, wire.CURRENCY_2, wire.RATE_TERM))
+    precision = definition.get(wire.RATE_PRECISION)
+    return values(
+        DSPLY_NAME=definition[wire.SYMBOL],
+        CCY1=first,
+        CCY2=second,
+        CURRENCY=currency(first if term == _BASE else second),
+        VDATE_P1C1=_value_date(definition),
+        TRD_UNITS=None if precision is None or precision > 8 else 26 if precision == 8 else precision,
+        PRICE_CONV=None if term is None else 2 if term == _BASE else 1,
+        TENOR=_tenor(definition),
+    )
+
+
+def list_row(definition: Record) -> Values:
+    return values(PROV_SYMB=definition[wire.SYMBOL], BOOK_DEPTH=definition.get(wire.DEPTH))
+
+
+def reference(definition: Record, name: str) -> Values:
+    first, second = (currency(definition.get(tag)) for tag in (wire.CURRENCY_1, wire.CURRENCY_2))
+    return identity(definition) | values(
+        MRKTNAME=definition[wire.SYMBOL],
+        SYMBOL=definition[wire.SYMBOL],
+        RIC=name,
+        SECURITY_ID=definition[wire.SECURITY_ID],
+        PIPSIZE=Decimal(
+            f"1E-{places(definition)}"
+        ),  # The guide's is an increment; the feed's counts decimals.
+        PIP_DP=definition.get(wire.BASIS_POINT),
+        LEFT_DP=definition.get(wire.LEFT_DIGITS),
+        RGT_DP=definition.get(wire.RIGHT_DIGITS),
+        RGTSMDPS=definition.get(wire.FRACTION_DIGITS),
+        BASECURID=None if first is None else first.number,
+        QTDCURRID=None if second is None else second.number,
+        PERIODTXT=_tenor(definition),
+        VOL_CUR=definition.get(wire.RATE_TERM),
+        CLS_ID=definition.get(wire.CLS),
+        BOOK_DEPTH=definition.get(wire.DEPTH),
+    )
+
+
+def trade(entry: Record, prices: Scale) -> tuple[Values, Values]:
+    """The fields for the book's summary, and those for MarketPrice."""
+    price, time = prices.price(entry.get(wire.PRICE)), entry.get(wire.TRANSACT_TIME)
+    aggressor = next((entry[tag] for tag in wire.AGGRESSORS if tag in entry), 0)
+    clock = None if time is None else Time.from_nanoseconds(time)
+    last = values(
+        PRIMACT_1=price,
+        ACT_TP_1={1: 16, 2: 18}.get(aggressor),
+        VALUE_DT1=None if time is None else date_of(time // DAY),
+        VALUE_TS1=clock and Time(clock.hour, clock.minute, clock.second, clock.millisecond),
+    )
+    return last, last | values(TRDPRC_1=price, TRDVOL_1=entry.get(wire.SIZE) or None, SALTIM_NS=clock)
+
+
+def statistic(entry: Record, prices: Scale) -> Values:
+    names, volume = _STATISTICS.get(entry.get(wire.ENTRY_TYPE, "")), entry.get(wire.TRADE_VOLUME)
+    if names is None:
+        return {}
+    name = names[2 if entry.get(wire.TRADE_TYPE) == _VWAP else 0 if volume is None else 1]
+    return values(**{name: prices.price(entry.get(wire.PRICE))}) | (
+        {} if volume is None else values(ACVOL_1=volume)
+    )

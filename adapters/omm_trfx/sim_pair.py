@@ -1,0 +1,70 @@
+"""One simulated currency pair: a deep hidden book, of which the venue shows the top."""
+
+import random
+from typing import Any
+
+from omm_sbe.network import Levels
+from omm_trfx import wire
+
+
+class Pair:
+    def __init__(self, symbol: str, price: int, places: int, depth: int, chance: random.Random) -> None:
+        """`price` is in ticks."""
+        self.symbol = symbol
+        self.places = places
+        self.depth = depth
+        self.id = self.rpt_seq = self.last_packet = self.time = 0
+        self.high = self.low = self.volume = 0
+        self.shown: dict[bytes, Levels] = {wire.BID: [], wire.OFFER: []}
+        self._tick: int = 10 ** (9 - places)
+        self._middle = price * self._tick
+        self._chance = chance
+        self._sides: dict[bytes, dict[int, int]] = {wire.BID: {}, wire.OFFER: {}}
+        self.move(3 * depth)
+
+    def move(self, events: int) -> list[tuple[int, bytes, int, int]]:
+        """Let the market move, and return the entries that turn the last shown book into the new one."""
+        chance = self._chance
+        self._middle += self._tick * chance.choice((-1, 0, 0, 0, 1))
+        entries = []
+        for kind, sign in (wire.BID, -1), (wire.OFFER, 1):
+            side = {
+                price: size for price, size in self._sides[kind].items() if sign * (price - self._middle) > 0
+            }
+            for _ in range(events):
+                price = self._middle + sign * self._tick * chance.randint(1, self.depth * 3 // 2 + 2)
+                side[price] = chance.randint(1, 35) if chance.random() < 0.8 else 0
+            ranked = sorted(((price, size) for price, size in side.items() if size), reverse=sign < 0)
+            self._sides[kind] = dict(ranked[: 2 * self.depth])
+            entries += self._show(kind, sign, ranked[: self.depth])
+        return entries
+
+    def _show(self, kind: bytes, sign: int, levels: Levels) -> list[tuple[int, bytes, int, int]]:
+        old, new, self.shown[kind] = dict(self.shown[kind]), dict(levels), levels
+        entries = [
+            (wire.CHANGE if price in old else wire.NEW, kind, price, size)
+            for price, size in levels
+            if old.get(price) != size
+        ]
+        for price in sorted(old.keys() - new.keys()):
+            pushed_out = len(levels) == self.depth and sign * (price - levels[-1][0]) > 0
+            if not pushed_out or self._chance.random() < 0.5:  # The venue may leave that to its listeners.
+                entries.append((wire.DELETE, kind, price, old[price]))
+        return entries
+
+    def snapshot(self) -> list[tuple[Any, ...]]:
+        levels = [(kind, *level) for kind, side in self.shown.items() for level in side]
+        return levels or [(wire.EMPTY_BOOK, 2**63 - 1, 0)]
+
+    def trade(self) -> tuple[int, int] | None:
+        """A trade's price and aggressor."""
+        aggressor, kind = self._chance.choice(((1, wire.OFFER), (2, wire.BID)))
+        if not self.shown[kind]:
+            return None
+        price = self.shown[kind][0][0]
+        self.high, self.low, self.volume = (
+            max(self.high, price),
+            min(self.low or price, price),
+            self.volume + 1,
+        )
+        return price, aggressor

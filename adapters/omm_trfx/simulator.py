@@ -1,0 +1,179 @@
+"""A seeded FX Matching: spot pairs on all five feeds, one of them quiet and one deep enough to be split."""
+
+import datetime
+import random
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+from omm_sbe.handler import MILLISECOND
+from omm_sbe.network import Levels
+from omm_sbe.plans import Key, Writer
+from omm_trfx import fields, wire
+from omm_trfx.sim_pair import Pair
+from omm_trfx.wire import DEFINITIONS, INCREMENTAL, SNAPSHOT, STATISTICS, TRADES
+
+_STEP = 50 * MILLISECOND
+_LOOP = 10  # steps between snapshots, definitions, statistics and heartbeats
+_MAX_PAYLOAD = 1400
+_ENTRIES_A_PART = {INCREMENTAL: 74, SNAPSHOT: 77}
+_PAIRS = (
+    *(
+        ("EUR/USD", 109820, 5, 5),
+        ("GBP/USD", 128890, 5, 5),
+        ("USD/JPY", 149505, 3, 3),
+        ("AUD/USD", 6356, 4, 10),
+    ),
+    *(("EUR/GBP", 85310, 5, 5), ("USD/CAD", 136500, 5, 50), ("USD/CHF", 9012, 4, 5)),
+)
+
+
+@cache
+def _writer(feed: str | None, keys: tuple[Key, ...], entry_keys: tuple[Key, ...]) -> Writer:
+    template = next(each for each in wire.own_schema().templates.values() if wire.feed_of(each) == feed)
+    return Writer(wire.own_schema(), template, keys, wire.ENTRIES if entry_keys else None, entry_keys)
+
+
+def encode(
+    feed: str | None, root: dict[Key, Any], keys: tuple[Key, ...] = (), entries: Sequence[Any] = ()
+) -> bytes:
+    """A message of a feed, or with None a heartbeat, from raw values by tag."""
+    return _writer(feed, tuple(root), keys).write(list(root.values()), entries)
+
+
+class TrfxSimulator:
+    def __init__(self, seed: int, start: int) -> None:
+        self.now = start
+        self.on_book: Callable[[str, Levels, Levels], None] | None = None
+        self._chance = chance = random.Random(seed)
+        self._pairs = [Pair(*terms, chance) for terms in _PAIRS]
+        self._numbers = {feed: chance.randint(1000, 900_000) for feed in wire.FEEDS}  # of the next packets
+        # The specification allows either reading of RptSeq and of tag 369.
+        self._counts_entries, self._names_own_packet = chance.random() < 0.5, chance.random() < 0.5
+        self._out: list[tuple[str, bytes]] = []
+        self._steps = 0
+        self._deal_ids()
+        for pair in self._pairs:
+            pair.rpt_seq, pair.last_packet, pair.time = (
+                chance.randint(1, 900),
+                self._numbers[INCREMENTAL] - 500,
+                start,
+            )
+
+    def step(self) -> list[tuple[str, bytes]]:
+        chance = self._chance
+        if self._steps == 0:
+            self._tell(self._pairs)
+        moving = [pair for pair in self._pairs[:-1] if chance.random() < 0.6]
+        self._send_incrementals(moving)
+        for pair in moving:
+            if chance.random() < 0.15 and (trade := pair.trade()):
+                keys = wire.TRANSACT_TIME, wire.PRICE, wire.AGGRESSORS[1]
+                self._send(TRADES, [encode(TRADES, {wire.SECURITY_ID: pair.id}, keys, [(self.now, *trade)])])
+        if self._steps % _LOOP == 0 or self._steps == 1:  # The first loops come quickly, for a new listener.
+            self._send_loops()
+        self._steps += 1
+        self.now += _STEP
+        out, self._out = self._out, []
+        return out
+
+    def restart(self) -> None:
+        self._numbers = {
+            feed: number + self._chance.randint(50, 1_000_000) for feed, number in self._numbers.items()
+        }
+        self._begin(self._numbers[INCREMENTAL] - 1)
+
+    def reset(self) -> None:
+        self._numbers = dict.fromkeys(wire.FEEDS, 1)
+        self._deal_ids()
+        self._begin(0)
+
+    def answer(self, request: bytes, now: int) -> None:
+        """The venue sends nothing again."""
+
+    def _begin(self, last_packet: int) -> None:
+        for pair in self._pairs:
+            pair.move(pair.depth)
+            pair.rpt_seq, pair.last_packet = 0, last_packet
+        self._steps = 0
+
+    def _deal_ids(self) -> None:
+        for number, pair in zip(self._chance.sample(range(11, 18), 7), self._pairs, strict=True):
+            pair.id = number
+
+    def _tell(self, pairs: list[Pair]) -> None:
+        if self.on_book is not None:
+            for pair in pairs:
+                self.on_book(fields.item_name(pair.symbol), pair.shown[wire.BID], pair.shown[wire.OFFER])
+
+    def _send_incrementals(self, pairs: list[Pair]) -> None:
+        messages: list[bytes] = []
+        changed = []
+        for pair in pairs:
+            entries = pair.move(pair.depth * 3 if self._chance.random() < 0.05 else 1)
+            if entries:
+                pair.rpt_seq += len(entries) if self._counts_entries else 1
+                pair.time = self.now
+                parts = self._parts(INCREMENTAL, self._root(pair), (wire.ACTION, *wire.LEVEL), entries)
+                messages += parts
+                changed.append((pair, len(messages) - 1))
+        packets = self._send(INCREMENTAL, messages or [encode(None, {})])
+        for pair, last_part in changed:
+            pair.last_packet = packets[last_part]
+        self._tell([pair for pair, _ in changed])
+
+    def _send_loops(self) -> None:
+        snapshots = []
+        for pair in self._pairs:
+            self._send(DEFINITIONS, [encode(DEFINITIONS, self._definition(pair))])
+            last = pair.last_packet if self._names_own_packet else self._numbers[INCREMENTAL] - 1
+            snapshots += self._parts(
+                SNAPSHOT, self._root(pair) | {wire.LAST_PACKET: last}, wire.LEVEL, pair.snapshot()
+            )
+            if pair.volume:
+                entries = [(pair.id, b"7", pair.high), (pair.id, b"8", pair.low)]
+                keys = wire.SECURITY_ID, wire.ENTRY_TYPE, wire.PRICE
+                self._send(STATISTICS, [encode(STATISTICS, {wire.TRANSACT_TIME: self.now}, keys, entries)])
+        self._send(SNAPSHOT, snapshots)
+        self._send(TRADES, [encode(None, {})])
+
+    def _root(self, pair: Pair) -> dict[Key, Any]:
+        return dict(zip(wire.BOOK_ROOT, (pair.id, pair.rpt_seq, pair.time), strict=True))
+
+    def _definition(self, pair: Pair) -> dict[Key, Any]:
+        date = datetime.date(1970, 1, 3) + datetime.timedelta(microseconds=self.now // 1000)
+        root: dict[Key, Any] = {
+            wire.UPDATE_ACTIONS[1]: b"N" if self._steps else b"A",
+            wire.SECURITY_ID: pair.id,
+        }
+        root |= {wire.SYMBOL: pair.symbol.encode(), wire.DEPTH: pair.depth, wire.RATE_TERM: 2, wire.CLS: 1}
+        root |= {wire.CURRENCY_1: pair.symbol[:3].encode(), wire.CURRENCY_2: pair.symbol[4:].encode()}
+        root |= {wire.RATE_PRECISION: pair.places, wire.RIGHT_DIGITS: pair.places, wire.LEFT_DIGITS: 4}
+        root |= {wire.BASIS_POINT: pair.places // 2 * 2, wire.FRACTION_DIGITS: pair.places % 2}
+        root |= {(wire.DEFINITION_INTERVAL, part): 0 for part in wire.INTERVAL_PARTS}
+        root[wire.DEFINITION_INTERVAL, "millisecond"] = _LOOP * _STEP // MILLISECOND
+        return root | {(wire.SETTLEMENT_DATE, part): getattr(date, part) for part in wire.DATE_PARTS}
+
+    def _parts(
+        self, feed: str, root: dict[Key, Any], keys: tuple[Key, ...], entries: Sequence[Any]
+    ) -> list[bytes]:
+        size = _ENTRIES_A_PART[feed]
+        return [
+            encode(feed, root, keys, entries[start : start + size]) for start in range(0, len(entries), size)
+        ]
+
+    def _send(self, feed: str, messages: list[bytes]) -> list[int]:
+        """Pack the messages, and return the number of each one's packet."""
+        bodies, numbers = [b""], []
+        for message in messages:
+            if bodies[-1] and wire.PACKET.size + len(bodies[-1]) + len(message) > _MAX_PAYLOAD:
+                bodies.append(b"")
+            bodies[-1] += message
+            numbers.append(self._numbers[feed] + len(bodies) - 1)
+        for body in bodies:
+            header = wire.PACKET.pack(
+                self._numbers[feed], self.now, wire.PACKET.size, 1, wire.PACKET.size + len(body)
+            )
+            self._out.append((feed, header + body))
+            self._numbers[feed] += 1
+        return numbers
