@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from omm.cli.common import state_word
 from omm.consumer.blocking import Consumer
 from omm.consumer.events import Event
 from omm.domains.market_by_price import BookBuilder
@@ -41,12 +42,14 @@ def demo(seconds: float) -> None:
         builder: BookBuilder = event.closure
         was_ok, book = builder.book.state.ok, builder.apply(event.message)
         if book is not None and book.state.ok != was_ok:
-            news.append(f"{time.monotonic() - start:4.1f}s  {book.item:<18} {book.state}")
+            news.append(
+                f"{time.monotonic() - start:4.1f}s  {book.item:<18} {state_word(book.state):<8}{book.state.text}"
+            )
 
     def picture() -> Any:
         return ladders([builder.book for builder in builders], _DEPTH, "\n".join(news.copy()))
 
-    console.print("Simulated Small Exchange and FX Matching. On the way, both lines of each lose packets.\n")
+    console.print("Simulated Small Exchange and FX Matching, with a gap on the way.\n")
     with contextlib.ExitStack() as stack:
         stack.callback(logging.disable, logging.NOTSET)
         logging.disable(logging.WARNING)  # The gap is on show already.
