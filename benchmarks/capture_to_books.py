@@ -14,10 +14,10 @@ import tempfile
 import time
 from pathlib import Path
 
-import sbe
 from workload import make_capture
 
 import omm
+import sbe
 from omm_sbe.capture import read_capture
 
 ROUNDS = 7

@@ -3,7 +3,7 @@
 from itertools import takewhile
 from pathlib import Path
 
-from omm.channels.sources import find_adapter
+from omm.channels.adapters import find_adapter
 from omm_sbe.capture import write_capture
 from omm_sbe.network import Faults, multicast_lines, transmit
 

@@ -20,7 +20,6 @@ def _handler(market: CmeMarket, timing: Timing, options: Options) -> CmeHandler:
 
 ADAPTER = SbeAdapter(
     title="CME MDP 3.0",
-    feeds=("incremental",),
     make_market=CmeMarket,
     make_handler=_handler,
     make_splitter=wire.splitter,

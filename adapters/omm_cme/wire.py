@@ -2,7 +2,6 @@
 
 import struct
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
 from omm.provider.adapter import Options
@@ -26,10 +25,10 @@ Message = tuple[int, Any, Any]  # kind, root, entries
 
 
 def take_schema(options: Options) -> Schema:
-    path = options.take("schema", str, None)
-    if not path:
+    path = options.take_path("schema")
+    if path is None:
         raise options.error("schema", "name CME's template file for the capture's date, as ?schema=FILE.xml")
-    return load_schema(Path(path).expanduser())
+    return load_schema(path)
 
 
 def _bind(schema: Schema, template: Template) -> tuple[int, Any]:

@@ -1,7 +1,8 @@
 """Makes an omm adapter out of a venue's parts."""
 
+import contextlib
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
@@ -10,10 +11,12 @@ from omm.errors import SourceError
 from omm.provider.adapter import Options, integer
 from omm.provider.provider import Provider
 from omm_sbe.handler import Handler, Timing
+from omm_sbe.live import LiveFeed
 from omm_sbe.market import Market
 from omm_sbe.network import Faults, Simulator, multicast_lines, transmit
 from omm_sbe.replay import Decoding, Replay
 from omm_sbe.simulation import Simulation
+from omm_sbe.wiring import Wiring
 
 SEED = integer(0, 2**63)
 
@@ -21,7 +24,9 @@ SEED = integer(0, 2**63)
 @attrs.frozen(kw_only=True)
 class SbeAdapter:
     title: str
-    feeds: tuple[str, ...]  # the names of the venue's feeds, the incremental one first
+    feeds: tuple[str, ...] = ()  # the names of the venue's live feeds, the incremental one first
+    needed_feeds: tuple[str, ...] = ()  # without which no book can be Ok
+    retransmits: bool = False
     make_market: Callable[[Provider], Market]
     make_handler: Callable[[Any, Timing, Options], Handler]  # given the market; takes the venue's own options
     make_splitter: Callable[[Options], Callable[[bytes], list[dict[str, Any]]]]  # for `omm decode`
@@ -42,6 +47,22 @@ class SbeAdapter:
             for line in addresses:
                 handler.assign(line, feed)
         return Simulation(transmit(simulator, lines, faults, seed), handler)
+
+    def listen(self, provider: Provider, tables: Sequence[Options]) -> list[LiveFeed]:
+        if not self.feeds:
+            raise tables[0].error("venue", f"{self.title} can be read only from a capture")
+        market = self.make_market(provider)
+        taken: set[object] = set()
+        parts = []
+        for options in tables:
+            wiring = Wiring.take(options, self.feeds, self.retransmits)
+            parts.append((options, wiring, self.make_handler(market, Timing.take(options), options)))
+            options.finish()
+            wiring.check(options, self.needed_feeds, taken)
+        with contextlib.ExitStack() as opened:
+            feeds = [opened.enter_context(contextlib.closing(LiveFeed(*each))) for each in parts]
+            opened.pop_all()
+        return feeds
 
     def simulator(self, seed: int, start: int) -> Simulator:
         if self.make_simulator is None:

@@ -8,6 +8,8 @@ from omm_smallx.simulator import SmallxSimulator
 ADAPTER = SbeAdapter(
     title="Small Exchange",
     feeds=("incremental", "snapshot", "index"),
+    needed_feeds=("incremental", "snapshot"),
+    retransmits=True,
     make_market=SmallxMarket,
     make_handler=lambda market, timing, _options: SmallxHandler(market, timing),
     make_splitter=wire.splitter,

@@ -18,6 +18,7 @@ def _handler(market: TrfxMarket, timing: Timing, options: Options) -> TrfxHandle
 ADAPTER = SbeAdapter(
     title="FX Matching",
     feeds=wire.FEEDS,
+    needed_feeds=(wire.INCREMENTAL, wire.SNAPSHOT, wire.DEFINITIONS),
     make_market=TrfxMarket,
     make_handler=_handler,
     make_splitter=wire.splitter,

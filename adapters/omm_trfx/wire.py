@@ -62,8 +62,8 @@ def own_schema() -> Schema:
 
 
 def take_schema(options: Options) -> Schema:
-    path = options.take("schema", str, None)
-    return own_schema() if path is None else load_schema(Path(path).expanduser())
+    path = options.take_path("schema")
+    return own_schema() if path is None else load_schema(path)
 
 
 def feed_of(template: Template) -> str | None:

@@ -27,7 +27,7 @@ class _Group(click.Group):
 @click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="omm-consumer", message="omm %(version)s")
 def cli() -> None:
-    """Market data from a SOURCE: sim:smallx, sim:trfx, smallx:FILE, trfx:FILE or cme:FILE?schema=XML."""
+    """Market data from a SOURCE: sim:smallx, sim:trfx, smallx:FILE, trfx:FILE, cme:FILE?schema=XML or feeds.toml."""
 
 
 for _command in book.book, decode.decode, demo.demo, dictionary.dictionary, listing.listing, watch.watch:

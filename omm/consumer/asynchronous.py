@@ -9,7 +9,7 @@ from collections.abc import AsyncGenerator
 from typing import Any, Self
 
 from omm.consumer.books import BookReader
-from omm.consumer.front import BATCH, FrontEnd, deadline_in, passed
+from omm.consumer.front import BATCH, SLICE, FrontEnd, deadline_in, passed
 from omm.domains.market_by_price import Book
 
 _READER_LEAD = 1000  # books that a capture may run ahead of a task that reads them
@@ -106,8 +106,8 @@ class AsyncConsumer(FrontEnd):
                 await asyncio.sleep(0.001)
             else:
                 session.poll()
-        count = 0
-        while session.queue and count < BATCH and self._turn in (None, me):
+        count, end = 0, deadline_in(SLICE) if session.live else None
+        while session.queue and count < BATCH and self._turn in (None, me) and not (count and passed(end)):
             delivered, result = session.call_next()
             count += delivered
             if result is not None and inspect.isawaitable(result):

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from omm.consumer.books import BookReader
 from omm.consumer.events import Callback
-from omm.consumer.front import BATCH, FrontEnd, deadline_in, passed
+from omm.consumer.front import BATCH, SLICE, FrontEnd, deadline_in, passed
 from omm.consumer.waiting import Waiter
 from omm.domains.market_by_price import Book
 from omm.errors import UsageError
@@ -99,8 +99,8 @@ class Consumer(FrontEnd):
                     session.attend()
                 session.poll()
                 session.check_health()
-            count = 0
-            while queue and count < BATCH:
+            count, end = 0, deadline_in(SLICE) if session.live else None
+            while queue and count < BATCH and not (end and count and passed(end)):
                 count += session.call_next()[0]
             return count
         finally:

@@ -31,10 +31,16 @@ class BookReader:
         self._depth = depth
         self._lists: set[Handle] = set()
         self._books: dict[tuple[str | None, str], tuple[Handle, BookBuilder]] = {}
+        self._candidates: dict[str, set[str | None]] = {}  # the services that may have an item
         self._merge_at = BACKLOG
         try:
+            offering = [each.name for each in session.directory.offering(Domain.MARKET_BY_PRICE)]
             for item in items:
-                self._open(service, item)
+                # With several venues, ask each. Only the one that has the item is heard from.
+                for name in offering if service is None and len(offering) > 1 else [service]:
+                    self._open(name, item)
+                    if name != service:
+                        self._candidates.setdefault(item, set()).add(name)
             if not items:
                 for lists, prices in self._listed_services(service):
                     self._follow(lists, prices, symbol_list.KNOWN)
@@ -93,12 +99,23 @@ class BookReader:
 
     def _on_book(self, builder: BookBuilder, event: Event) -> None:
         book = builder.apply(event.message)
-        if book is not None:
-            self.pending.append(book)
-            if book.state.closed:
-                self._books.pop(event.closure, None)
-            if len(self.pending) > self._merge_at:
-                self._keep_the_latest()
+        if book is None:
+            return
+        if book.state.closed:
+            self._books.pop(event.closure, None)
+        if self._candidates and book.service is None and not self._speaks_for_item(book, event.closure[0]):
+            return
+        self.pending.append(book)
+        if len(self.pending) > self._merge_at:
+            self._keep_the_latest()
+
+    def _speaks_for_item(self, book: Book, service: str | None) -> bool:
+        """Whether a book with no refresh yet is from the only service that may still have the item."""
+        services = self._candidates.get(book.item, {service})
+        alone = services == {service}
+        if book.state.closed:
+            services.discard(service)
+        return alone
 
     def _keep_the_latest(self) -> None:
         log.warn("a books() iterator is not being read, so only each item's latest book was kept")

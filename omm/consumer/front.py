@@ -17,6 +17,7 @@ from omm.errors import UsageError
 from omm.model.messages import Request
 
 BATCH = 1000  # the most events that one dispatch delivers
+SLICE = 0.02  # and on a live source, the seconds after which it delivers no more
 
 
 class FrontEnd:

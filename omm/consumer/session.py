@@ -18,9 +18,11 @@ from omm.dictionary import Dictionary
 from omm.domains.directory import Directory
 from omm.errors import LoginError, UsageError
 from omm.model.messages import Request, Update
+from omm.model.state import StateCode, suspect
 
 _START_TIMEOUT = 30.0
 _CALLBACK_PATIENCE = 1.0
+_FELL_BEHIND = suspect("The application fell behind, so updates were dropped", StateCode.NO_RESOURCES)
 
 
 class Session:
@@ -205,10 +207,21 @@ class Session:
 
     def _shorten_queue(self) -> None:
         before = len(self.queue)
-        events = backlog.merge(event for event in self.queue if event.handle._callback is not None)
+        self._keep(lambda event: event.handle._callback is not None)
+        if self._settings.overflow == "refresh":
+            behind = {
+                event.handle: None
+                for event in self.queue
+                if backlog.is_mergeable(event.message) and event.handle.active
+            }
+            self._keep(lambda event: event.handle not in behind)
+            for handle in behind:
+                self._watchlist.restart(handle, _FELL_BEHIND)
+        events = backlog.merge(self.queue)
         self.queue.clear()
         self.queue.extend(events)
-        self._merged += before - len(events)
-        # With more open items than the limit, merging at every poll would cost more than it saves.
+        # With more open items than the limit, doing this at every poll would cost more than it saves.
         self._merge_at = max(self._settings.queue_limit, 2 * len(events))
-        log.warn("the application is behind its source, so updates were merged", events=before)
+        if len(events) < before:
+            self._merged += before - len(events)
+            log.warn("the application is behind its source", events=before, overflow=self._settings.overflow)

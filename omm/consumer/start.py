@@ -26,11 +26,14 @@ class Settings:
     application_id: str = "256"
     position: str = "127.0.0.1/net"
     dictionary: DictionarySource = None
-    queue_limit: int = 100_000
+    queue_limit: int = 20_000
+    overflow: str = "merge"
 
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.queue_limit, int) or self.queue_limit < 1:
             raise UsageError(f"queue_limit must be 1 or more, not {self.queue_limit!r}")
+        if self.overflow not in ("merge", "refresh"):
+            raise UsageError(f"overflow must be 'merge' or 'refresh', not {self.overflow!r}")
 
 
 class Start:

@@ -2,6 +2,7 @@
 
 import socket
 from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
+from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 from omm.errors import SourceError
@@ -13,8 +14,9 @@ T = TypeVar("T")
 class Options:
     """A source's options. Each part of an adapter takes its own, and `finish` refuses the rest."""
 
-    def __init__(self, values: Mapping[str, Any], place: Callable[[str], str]) -> None:
-        """`place` gives the words that lead an error about an option, such as a file and line."""
+    def __init__(self, values: Mapping[str, Any], place: Callable[[str], str], folder: Path = Path()) -> None:
+        """`place` gives the words that lead an error about an option. Relative paths start from `folder`."""
+        self._folder = folder
         self._values = dict(values)
         self._place = place
         self._known: list[str] = []
@@ -29,6 +31,11 @@ class Options:
             return convert(value)
         except ValueError as error:
             raise self.error(name, f"{name} is {value!r}, but {error}") from None
+
+    def take_path(self, name: str) -> Path | None:
+        return self.take(
+            name, lambda value: self._folder / Path(str(value)).expanduser() if value else None, None
+        )
 
     def error(self, name: str, cause: str) -> SourceError:
         return SourceError(f"{self._place(name)}: {cause}")
@@ -106,5 +113,8 @@ class Adapter(Protocol):
     def replay(self, provider: Provider, path: str, options: Options) -> Feed: ...
 
     def simulate(self, provider: Provider, options: Options) -> Feed: ...
+
+    def listen(self, provider: Provider, tables: Sequence[Options]) -> Sequence[Feed]:
+        """Open this venue's `[[feed]]` tables of a feeds file."""
 
     def decode(self, path: str, options: Options) -> Decoding: ...

@@ -1,0 +1,130 @@
+"""Live lines as a source: the sockets of one `[[feed]]` table around its handler."""
+
+import contextlib
+import selectors
+import socket
+import time
+from collections.abc import Sequence, Sized
+from typing import Any
+
+from omm import log
+from omm.provider.adapter import Options
+from omm_sbe.handler import Handler
+from omm_sbe.receiver import Receiver
+from omm_sbe.wiring import Wiring
+
+_BATCH = 64  # datagrams from one socket before the next has its turn, so that A and B keep in step
+_ROUNDS = 16  # of all sockets in one poll
+_LARGEST = 65536
+_MOST_DEFERRED = 20  # polls in a row that may put off the timers
+
+
+class LiveFeed:
+    live = True
+    ended = False
+
+    def __init__(self, options: Options, wiring: Wiring, handler: Handler) -> None:
+        self._handler = handler
+        self._receivers: list[Receiver] = []
+        self._sockets: list[socket.socket] = []
+        self._selector = getattr(selectors, "PollSelector", selectors.SelectSelector)()
+        self._retransmit: socket.socket | None = None
+        self._deferred = 0
+        try:
+            self._open(options, wiring)
+        except BaseException:
+            self.close()
+            raise
+        granted = min(receiver.granted for receiver in self._receivers)
+        if granted < wiring.receive_buffer:
+            advice = "the receive buffer is short, so a burst may be lost: raise net.core.rmem_max"
+            log.warn(advice, line=str(wiring.endpoints[0]), asked=wiring.receive_buffer, granted=granted)
+
+    def _open(self, options: Options, wiring: Wiring) -> None:
+        for endpoint in wiring.endpoints:
+            try:
+                self._receivers.append(Receiver(endpoint, wiring.receive_buffer))
+            except OSError as error:
+                raise options.error(endpoint.feed, f"cannot listen to {endpoint}: {error.strerror}") from None
+            self._watch(self._receivers[-1].socket, endpoint.line, endpoint.feed)
+        if wiring.retransmit is not None:
+            self._retransmit = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+            self._retransmit.setblocking(False)
+            self._watch(self._retransmit, wiring.retransmit, "retransmit")
+            try:
+                self._retransmit.connect(wiring.retransmit)  # From here on, only the service is heard.
+            except OSError as error:
+                raise options.error("retransmit", f"cannot reach the service: {error.strerror}") from None
+
+    def _watch(self, sock: socket.socket, line: tuple[str, int], feed: str) -> None:
+        self._sockets.append(sock)
+        self._selector.register(sock, selectors.EVENT_READ, (sock.recv, line))
+        self._handler.assign(line, feed)
+
+    def poll(self, outbox: Sized) -> None:
+        handler = self._handler
+        drained, now = self._drain(), time.monotonic_ns()
+        if now >= handler.timer.due:
+            # What a timer would call lost or silent may be waiting in a socket.
+            self._deferred = 0 if drained or self._deferred == _MOST_DEFERRED else self._deferred + 1
+            if not self._deferred:
+                handler.tick(now)
+        if handler.outbox:
+            self._send_requests()
+        for receiver in self._receivers:
+            if receiver.joined != handler.wants(receiver.endpoint.feed):
+                try:
+                    receiver.set_joined(not receiver.joined)
+                except OSError as error:
+                    log.warn(
+                        "a group cannot be joined or left", line=str(receiver.endpoint), cause=error.strerror
+                    )
+
+    def _drain(self) -> bool:
+        receive = self._handler.receive
+        for _ in range(_ROUNDS):
+            ready, now, more = self._selector.select(0), time.monotonic_ns(), False
+            for key, _ in ready:
+                recv, line = key.data
+                for _ in range(_BATCH):
+                    try:
+                        payload = recv(_LARGEST)
+                    except (
+                        OSError
+                    ):  # Empty; or the retransmission port is closed, which its timer deals with.
+                        break
+                    receive(payload, line, now)
+                else:
+                    more = True
+            if not more:
+                return True
+        return False
+
+    def _send_requests(self) -> None:
+        for request in self._handler.outbox:
+            if self._retransmit is not None:
+                with contextlib.suppress(OSError):  # as good as a request that was lost on the way
+                    self._retransmit.send(request)
+        self._handler.outbox.clear()
+
+    def readers(self) -> Sequence[socket.socket]:
+        return self._sockets
+
+    def deadline(self) -> int | None:
+        return self._handler.timer.due
+
+    def progress(self) -> None:
+        return None
+
+    def stats(self) -> dict[str, dict[str, Any]]:
+        stats = self._handler.stats()
+        for receiver in self._receivers:
+            stats["lines"][str(receiver.endpoint)] |= {
+                "receive_buffer": receiver.granted,
+                "joined": receiver.joined,
+            }
+        return stats
+
+    def close(self) -> None:
+        for sock in self._sockets:
+            sock.close()

@@ -1,0 +1,60 @@
+"""Reads a feeds file into each venue's options, which know the lines that they came from."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from omm import textfile
+from omm.channels.adapters import venues
+from omm.errors import SourceError
+from omm.provider.adapter import Options
+
+MAX_BYTES = 2**20
+_TABLE = re.compile(r"""\s*\[\[?\s*["']?feed["']?\s*\]""", re.IGNORECASE)
+_KEY = re.compile(r"""\s*\[*\s*["']?([\w-]+)["']?\s*[=\]]""")
+
+
+def read_feeds(path: str, overrides: Mapping[str, Any]) -> dict[str, list[Options]]:
+    """The `[[feed]]` tables by venue. `overrides` replace keys in every one."""
+    lines = textfile.read_lines(path, MAX_BYTES, _error)
+    try:
+        document = tomllib.loads("\n".join("[[feed]]" if _TABLE.match(line) else line for line in lines))
+    except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
+        place = re.search(r" \(at line (\d+), column (\d+)\)", str(error))
+        cause = str(error).replace(place[0], f" at column {place[2]}") if place else str(error)
+        raise _error(f"not valid TOML: {cause}", path, int(place[1]) if place else None) from None
+    starts = [number for number, line in enumerate(lines) if _TABLE.match(line)]
+    tables = document.pop("feed", [])
+    for key in document:
+        raise SourceError(f"{_place(path, lines, 0, len(lines), key)}: {key!r} is outside any [[feed]] table")
+    if not starts or len(tables) != len(starts):
+        raise _error("it needs a [[feed]] line above each feed's keys", path)
+    by_venue: dict[str, list[Options]] = {}
+    for table, start, end in zip(tables, starts, [*starts[1:], len(lines)], strict=True):
+        values = {key.lower(): value for key, value in table.items()}
+        options = Options(
+            values | dict(overrides), partial(_place, path, lines, start, end), Path(path).parent
+        )
+        if len(values) < len(table):
+            raise options.error("", "a key is given twice, in different letter cases")
+        venue = options.take("venue", lambda value: str(value).strip().lower(), None)
+        if venue is None or venue not in venues():
+            found = "this feed has no venue" if venue is None else f"unknown venue {venue!r}"
+            raise options.error("venue", f"{found}; the venues are {', '.join(venues())}")
+        by_venue.setdefault(venue, []).append(options)
+    return by_venue
+
+
+def _place(path: str, lines: list[str], start: int, end: int, key: str) -> str:
+    """The line of a key, or else of its table. The TOML parser keeps no positions."""
+    found = (
+        at for at in range(start, end) if (match := _KEY.match(lines[at])) and match[1].lower() == key.lower()
+    )
+    return f"{path}:{next(found, start) + 1}"
+
+
+def _error(cause: str, path: str, line: int | None = None) -> SourceError:
+    return SourceError(f"{path}: {cause}" if line is None else f"{path}:{line}: {cause}")
