@@ -200,12 +200,8 @@ class Instruments:
             instrument.number = None  # Only a snapshot can help, so do not look again.
 
     def _recovered(self, instrument: Instrument) -> None:
-        assert instrument.number is not None
         self.recoveries += instrument.listing is not None and instrument.listing.by_price.has_image
         instrument.ok, instrument.snapshot = True, None
-        instrument.heard = (
-            max(instrument.heard, instrument.number) if instrument.pending else instrument.number
-        )
         self._recovering.discard(instrument)
         self._ahead.discard(instrument)
         if self.hold is None:
@@ -270,6 +266,7 @@ class Instruments:
         instrument.number, instrument.may_renumber = number, unnumbered and not later
         self._backlog -= len(instrument.backlog)
         instrument.backlog = []
+        instrument.heard = later[-1][1][NUMBER] if later else number
         if not later or self._apply(instrument, later, publish=False):
             self._recovered(instrument)
 
