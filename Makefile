@@ -17,6 +17,7 @@ lint: .venv/with-lint
 bench: .venv/with-bench
 	$(BIN)/python benchmarks/capture_to_books.py
 	$(BIN)/python benchmarks/memory.py
+	$(BIN)/python benchmarks/scaling.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
