@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from omm import log
 from omm_sbe.handler import MILLISECOND, Timer, Timing
 from omm_sbe.market import Market
 from omm_sbe.sequencer import JOINED, Sequencer
@@ -44,6 +43,7 @@ class Channel:
         self._watchdog = Watchdog(self.name, timing.silence, timer)
         self._incarnation = -1
         self._interruptions = 0
+        self._gave_up_at = -1  # on a retransmission
         if retransmission is not None:
             self.incrementals.repair = self._repair
 
@@ -81,6 +81,8 @@ class Channel:
             self._incarnation = self.incrementals.expected >> 32
             self._assembler.interrupt()
             instruments.next_incarnation()
+        elif not messages:
+            instruments.idle()
         self._watchdog.heard = now
         if instruments.hold is not None and not self.incrementals.behind:
             self._watchdog.revive(now)
@@ -105,8 +107,12 @@ class Channel:
 
     def _repair(self, first: int, end: int, now: int) -> int | None:
         assert self.retransmission is not None
-        again = self.retransmission.repair(first, end, now)
-        patience = self.incrementals.held_since + _PATIENCE
+        since = self.incrementals.held_since
+        if since <= self._gave_up_at:  # To try each queued hole in its turn could leave us behind for ever.
+            return None
+        again, patience = self.retransmission.repair(first, end, now), since + _PATIENCE
+        if again is None:
+            self._gave_up_at = now
         if again is None or self.instruments.hold is not None:
             return again
         if now < patience:
@@ -118,6 +124,8 @@ class Channel:
         messages, ends = packet
         if first >> 32 == self._incarnation:
             for message in messages[skip:]:
+                if message[0] == wire.LEGACY:
+                    self.instruments.meet_legacy()
                 self._assembler.add(message)
         else:
             self._assembler.interrupt()
@@ -138,12 +146,7 @@ class Channel:
             self.snapshots.reset()  # Step 3a of section 10: leave the line, and join it afresh next time.
         self.needs_snapshots = not whole
         if self.established:
-            self._market.report(self, instruments.listed, self._watchdog.alarm)
-
-
-def warn_of_legacy(messages: list[wire.Message]) -> None:
-    if any(message[0] == wire.LEGACY for message in messages):
-        log.warn(
-            "this channel sends the definitions of schema version 5, whose layout is not published, "
-            "so its instruments cannot be named: use a version 6 channel"
-        )
+            listed = instruments.listed
+            self._market.report(
+                self, listed, self._watchdog.alarm or (None if listed else instruments.obstacle)
+            )

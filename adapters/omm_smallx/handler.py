@@ -10,7 +10,7 @@ from omm_sbe.schema import DecodeError
 from omm_sbe.table import Table
 from omm_sbe.watchdog import Watchdog
 from omm_smallx import wire
-from omm_smallx.channel import Channel, warn_of_legacy
+from omm_smallx.channel import Channel, next_incarnation
 from omm_smallx.index import INDEX_LIST, IndexChannel
 from omm_smallx.retransmission import Retransmission
 from omm_smallx.wire import ADMINISTRATIVE, FEEDS, INCARNATION_END, PACKET
@@ -45,9 +45,8 @@ class SmallxHandler(Handler):
         self._channels: dict[int, Channel] = {}
         self._indices: dict[int, IndexChannel] = {}
         self._retransmits = False
-        self._watchdog: Watchdog | None = Watchdog(
-            "smallx", timing.silence, self.timer
-        )  # until a channel is heard
+        # Until a channel is heard, which has its own.
+        self._watchdog: Watchdog | None = Watchdog("smallx", timing.silence, self.timer)
         self._index_deadline: int | None = None  # NEVER once the wait is over
         market.report(self, False, None)
         market.await_indices(self, True)
@@ -73,6 +72,8 @@ class SmallxHandler(Handler):
                 raise DecodeError("its header names no kind of line")
             if flags & ADMINISTRATIVE:
                 self._on_refusal(channel, incarnation, payload, now)
+                if stats is not None:
+                    stats.packets += 1
                 return
             if stats is None or (channel is None and source != b"X"):
                 self._decode(payload, source, count)  # Foreign traffic must make no line or channel.
@@ -94,6 +95,8 @@ class SmallxHandler(Handler):
                     stats.packets += 1
                     stats.end = -1
                     return
+            if ends and not count and sequencer.expected == next_incarnation(first):
+                first, ends = sequencer.expected, 0  # Said again (section 4.5), it is a heartbeat.
             # The end of an incarnation takes up a number, so that it is delivered once, and in its turn.
             if not sequencer.is_new(first, count + ends, stats, now):
                 return
@@ -101,8 +104,6 @@ class SmallxHandler(Handler):
         except DecodeError as error:
             self._reject(line, error)
             return
-        if source == b"S":
-            warn_of_legacy(messages)
         sequencer.offer(first, count + ends, (messages, ends), stats, now)
         if source == b"X" and all(index.whole for index in self._indices.values()):
             self._stop_awaiting_indices()

@@ -18,6 +18,7 @@ class Instrument:
 
     __slots__ = (
         "_date",
+        "_day",
         "_market",
         "_orders",
         "_status",
@@ -49,7 +50,8 @@ class Instrument:
         self._market = market
         self._orders: OrderBook | None = None
         self._status = b""
-        self._date = 0
+        self._date = 0  # of the latest message
+        self._day = 0  # that today's prices belong to
 
     def define(self, definition: Record, legs: list[Record]) -> None:
         """List it, or change what is said of it. Under a new symbol it is a new item, with no data yet."""
@@ -85,13 +87,17 @@ class Instrument:
         self.define(snapshot.definition, snapshot.legs)
         listing, orders = self._restart(snapshot.number)
         orders.apply((b"N", *order) for order in snapshot.orders)
-        *earlier, today = [fields.day_snapshot(summary, listing.scale) for summary in snapshot.summaries] or [
-            {}
-        ]
-        listing.prices |= (fields.previous_day(earlier[-1]) if earlier else {}) | today
+        days = [fields.day_snapshot(summary, listing.scale) for summary in snapshot.summaries]
+        if len(days) > 1:
+            listing.prices |= fields.previous_day(days[-2])
+        if days:
+            listing.prices |= days[-1]
         root = snapshot.root
         listing.time = root[TIME] if root[TIME] > 0 else None
-        self._status, self._date = root[TRADING_STATUS], root[DATE]
+        self._status = root[TRADING_STATUS]
+        # The definition has the date of the instrument's last message (section 7.1), which may be days old.
+        dates = [summary["TradingSessionDate"] or 0 for summary in snapshot.summaries]
+        self._date = self._day = max([root[DATE], *dates])
         listing.summary |= fields.status(self._status, self._date)
         listing.prices |= fields.status(self._status, self._date)
 
@@ -101,7 +107,7 @@ class Instrument:
         self._orders.clear()
         self.listing.prices |= fields.blank_prices()
         self.listing.summary |= values(PR_RNK_RUL=1, OR_RNK_RUL=5)
-        self.number, self._status, self._date = number, b"", 0
+        self.number, self._status, self._date, self._day = number, b"", 0, 0
         return self.listing, self._orders
 
     def apply(self, messages: Sequence[Message], publish: bool) -> None:
@@ -146,11 +152,11 @@ class Instrument:
     def _change_status(
         self, listing: Listing, status: bytes, date: int, updates: list[tuple[Values, int]]
     ) -> Values:
-        if date > self._date > 0:
+        if date > self._day > 0:
             updates.append((fields.new_day(listing.prices), UpdateType.CLOSING_RUN))
             listing.prices |= updates[-1][0]
-        self._status, self._date = status, date
-        changes = fields.status(status, date)
+        self._status, self._date, self._day = status, date, max(date, self._day)
+        changes = fields.status(status, self._day)
         listing.summary |= changes
         listing.prices |= changes
         updates.append((changes.copy(), UpdateType.UNSPECIFIED))

@@ -15,6 +15,7 @@ from omm_smallx.wire import FLAGS, ID, INSTRUMENT_END, NUMBER, TRANSACTION_BEGIN
 
 MAX_BACKLOG = 500_000  # messages kept for all recovering instruments together; also the longest transaction
 _DELETED = "The venue deleted the instrument"
+_LEGACY = "The channel sends definitions of schema version 5, which cannot be read: use a version 6 channel"
 
 
 class Instruments:
@@ -22,22 +23,20 @@ class Instruments:
         self.position = 0  # of the last message taken in
         self.recoveries = 0
         self.hold: str | None = None  # while set, no item is Ok, for this reason
+        self.obstacle: str | None = None  # why the instruments will never be listed
         self.interruptions = 0
         self._market = market
         self._all: dict[int, Instrument] = {}
         self._recovering: set[Instrument] = set()
-        self._ahead: set[Instrument] = (
-            set()
-        )  # those with a snapshot that the incremental line has not reached
+        self._ahead: set[Instrument] = set()  # with a snapshot that the incremental line has not reached
         self._touched: list[Instrument] = []  # by the open transaction
         self._began = 0  # the position at which it did
         self._run_start = 1
         self._backlog = 0
-        self._deleted: dict[
-            int, int
-        ] = {}  # where each was deleted, so that an older snapshot cannot revive it
+        self._deleted: dict[int, int] = {}  # the position of each deletion, by id
         self._seen: set[int] = set()  # on the snapshot line during this run
         self._count: int | None = None  # of instruments, by the latest snapshot of this run
+        self._fresh = False  # The snapshot line is known to have got as far as this run.
         self._listed = False
 
     @property
@@ -83,13 +82,22 @@ class Instruments:
     def _believe(self, message: Message) -> bool:
         """Whether a message of an unknown template is an instrument's next, and harmless to its book."""
         template, root = message[:2]
+        if template == wire.LEGACY:
+            self.meet_legacy()
         instrument = self._all.get(root[ID]) if root else None
-        if instrument is None or root[NUMBER] != instrument.heard + 1:
+        if instrument is None:
+            return False
+        if root[NUMBER] != instrument.heard + 1 and not (instrument.may_renumber and root[NUMBER] == 1):
             return False
         if template == wire.UNKNOWN and not root[FLAGS] & (wire.BOOK_BEGIN | wire.BOOK_END | wire.BOOK_RESET):
             return True
         self.interrupt("A message of an unknown template may have changed the book")
         return False
+
+    def meet_legacy(self) -> None:
+        if self.obstacle is None:
+            log.warn(_LEGACY)
+        self.obstacle = _LEGACY
 
     def _renumber(self, instrument: Instrument, number: int) -> None:
         instrument.may_renumber = False
@@ -109,11 +117,19 @@ class Instruments:
     def _end_unmarked(self) -> None:
         """A transaction is over without its end mark, which an unknown template may have carried."""
         self.position -= 1
-        if all(each.pending[-1][1][FLAGS] & INSTRUMENT_END for each in self._touched):
+        if self._instruments_ended():
             self._commit()
         else:
             self.interrupt("A transaction had no end")
         self.position = self._began = self.position + 1
+
+    def idle(self) -> None:
+        """A heartbeat has come, so a transaction that lacks only its end mark need not wait for the next."""
+        if self._touched and self._instruments_ended():
+            self._commit()
+
+    def _instruments_ended(self) -> bool:
+        return all(each.pending[-1][1][FLAGS] & INSTRUMENT_END for each in self._touched)
 
     def _commit(self) -> None:
         touched, self._touched = self._touched, []
@@ -167,6 +183,7 @@ class Instruments:
         instrument.doubt(f"A message contradicts the book: {error}")
         instrument.sighting = None
         self._recovering.add(instrument)
+        self._listed = False  # A change of its definition would go unseen.
 
     def _queue(self, instrument: Instrument, messages: list[Message]) -> None:
         in_run = instrument.backlog_end >= self._run_start
@@ -175,6 +192,8 @@ class Instruments:
             self._recovered(instrument)  # The gap passed it by, so subscribers get these trades too.
             self._apply(instrument, messages, publish=True)
             return
+        if instrument.listing is None:
+            self._listed = False
         self._set_aside(instrument, messages)
         if in_run:
             self._replay(instrument)
@@ -210,22 +229,33 @@ class Instruments:
     def offer(self, snapshot: Snapshot) -> None:
         """Take in a snapshot of the current incarnation."""
         instrument_id = snapshot.root[ID]
-        if snapshot.last_sequence < self._deleted.get(instrument_id, 0):
+        if self._is_of_deleted(snapshot):
             return
         instrument = self._all.get(instrument_id) or self._new(instrument_id)
         if instrument is None:
             return
+        # A count from before the run would leave out an instrument whose addition was missed.
+        self._fresh |= snapshot.last_sequence >= self._run_start - 1 or instrument_id in self._seen
         self._seen.add(instrument_id)
-        self._count = snapshot.root[wire.INSTRUMENT_COUNT]
+        if self._fresh:
+            self._count = snapshot.root[wire.INSTRUMENT_COUNT]
         if instrument.ok:
             return
         if instrument.listing is None:
             instrument.define(snapshot.definition, snapshot.legs)
         waiting = instrument.snapshot
         if waiting is None or snapshot.last_sequence <= waiting.last_sequence:
-            instrument.snapshot = snapshot
+            instrument.snapshot, snapshot.run = snapshot, self.interruptions
             self._ahead.add(instrument)
         self.catch_up()
+
+    def _is_of_deleted(self, snapshot: Snapshot) -> bool:
+        """A cycle never shrinks (section 7), so it may show an instrument even after its deletion."""
+        deleted = self._deleted.get(snapshot.root[ID])
+        if deleted is None:
+            return False
+        not_added_again = deleted >= self._run_start and snapshot.root[ID] not in self._all
+        return not_added_again or snapshot.last_sequence <= deleted
 
     def catch_up(self) -> None:
         """Between transactions, use each snapshot that the incremental line has reached."""
@@ -249,13 +279,15 @@ class Instruments:
         )
         later = [message for message in instrument.backlog if message[1][NUMBER] > number]
         # A quiet instrument's snapshot looks just like a stale one, until a later one says the same.
-        repeated, instrument.sighting = instrument.sighting, (snapshot.last_sequence, snapshot.number)
+        sighting = snapshot.last_sequence, snapshot.number
+        repeated = instrument.sighting == sighting
+        instrument.sighting = sighting if snapshot.run == self.interruptions else None
         if later:
             current = instrument.backlog_end >= self._run_start and _in_order(number, later)
-        elif instrument.backlog_end > snapshot.last_sequence and number < instrument.heard:
+        elif instrument.backlog_end > snapshot.last_sequence and (unnumbered or number < instrument.heard):
             current = False  # We have heard a later message, though we no longer have it.
         else:
-            current = snapshot.last_sequence >= self._run_start - 1 or repeated == instrument.sighting
+            current = snapshot.last_sequence >= self._run_start - 1 or repeated
         if not current:
             return
         try:
@@ -273,7 +305,11 @@ class Instruments:
     def end_cycle(self, ids: set[int]) -> None:
         """A whole cycle began during this run. What it lacks, and has not been heard of, was deleted unseen."""
         for instrument in list(self._recovering):
-            if instrument.id not in ids and instrument.backlog_end < self._run_start:
+            if (
+                instrument.id not in ids
+                and instrument.backlog_end < self._run_start
+                and not instrument.pending
+            ):
                 self._remove(instrument)
 
     def interrupt(self, why: str, resume: int | None = None) -> None:
@@ -282,7 +318,7 @@ class Instruments:
             self.position = resume - 1
         self._run_start = self.position + 1
         self.interruptions += 1
-        self._seen, self._count, self._listed = set(), None, False
+        self._seen, self._count, self._fresh, self._listed = set(), None, False, False
         for instrument in self._all.values():
             instrument.sighting = None
             if instrument.ok:
@@ -318,12 +354,16 @@ class Instruments:
 
     def set_hold(self, why: str | None) -> None:
         """Show every item as Suspect while the line is behind or silent, though nothing is known to be lost."""
-        self.hold = why
+        before, self.hold = self.hold, why
         for instrument in self._all.values():
-            if why is None and instrument.ok:
-                instrument.refresh()
-            elif why is not None and instrument.listing is not None:
+            if instrument.listing is None:
+                continue
+            if why is not None:
                 instrument.listing.set_state(suspect(why))
+            elif instrument.ok:
+                instrument.refresh()
+            elif instrument.listing.by_price.state.text == before:
+                instrument.doubt("Waiting for a snapshot")
 
 
 def _in_order(number: int | None, messages: list[Message]) -> bool:

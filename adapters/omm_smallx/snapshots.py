@@ -20,6 +20,7 @@ class Snapshot:
     orders: list[tuple[Any, ...]] = attrs.Factory(list)
     summaries: list[Record] = attrs.Factory(list)  # the previous day's, then today's
     book_flags: int = 0
+    run: int = 0  # how many times the incremental line had been interrupted when it came
 
     @property
     def number(self) -> int:

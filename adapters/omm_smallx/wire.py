@@ -77,6 +77,11 @@ class Decoder:
             source: {number: _readers(known, number, source) for number in numbers}
             for source, numbers in _TEMPLATES.items()
         }
+        # No two templates have the same length of root and of entry, so these betray a garbled header.
+        self._shapes = {
+            (template.block_length, template.groups[0].block_length if template.groups else 0): number
+            for number, template in known.templates.items()
+        }
 
     def decode(self, payload: bytes, source: bytes, count: int) -> list[Message]:
         readers, messages = self._readers[source], []
@@ -89,21 +94,37 @@ class Decoder:
             offset += length
             if not start + block <= offset <= size:
                 raise DecodeError(f"a frame length of {length} does not fit")
-            pair = readers.get(template) if schema_id == 1 else None
-            if pair is None:
+            known = readers.get(template) if schema_id == 1 else None
+            if (known is None or known[2] != block) and version <= self._version:
+                version = self._check_shape(payload, start, offset, block, template, schema_id, version)
+            if known is None:
                 messages.append(self._unknown(payload, start, block, template, schema_id, version))
                 continue
-            root, entries, stop = pair[0](payload, start, offset, block, version)
+            root, entries, stop = known[0](payload, start, offset, block, version)
             if stop != offset and version <= self._version:
                 raise DecodeError(f"template {template} does not fill its frame")
-            if pair[1] is None:
+            if known[1] is None:
                 messages.append((template, root, entries, None))
             else:
-                record, entries, _ = pair[1](payload, start, offset, block, version)
+                record, entries, _ = known[1](payload, start, offset, block, version)
                 messages.append((template, root, entries, record))
         if offset != size:
             raise DecodeError(f"{size - offset} bytes follow the last message")
         return messages
+
+    def _check_shape(
+        self, payload: bytes, start: int, end: int, block: int, template: int, schema_id: int, version: int
+    ) -> int:
+        """Refuse a message that is shaped like another than its header names. Return the version to read it by."""
+        if schema_id == 1 and template in _LEGACY_TEMPLATES and version < 6:
+            return version
+        group = start + block
+        owner = self._shapes.get((block, int.from_bytes(payload[group : min(group + 2, end)], "little")))
+        if owner is None:
+            return version
+        if (schema_id, template) != (1, owner):
+            raise DecodeError(f"template {template} of schema {schema_id} has the shape of template {owner}")
+        return self._version  # Every field is there, whatever version it claims.
 
     def _unknown(
         self, payload: bytes, start: int, block: int, template: int, schema_id: int, version: int
@@ -117,17 +138,18 @@ class Decoder:
         return UNKNOWN if version > self._version else UNREADABLE, root, None, None
 
 
-def _readers(known: Schema, number: int, source: bytes) -> tuple[Any, Any]:
+def _readers(known: Schema, number: int, source: bytes) -> tuple[Any, Any, int]:
+    """The readers of the root and of the record, and a root length that is proof enough of the template."""
     template = known.templates[number]
     root = {b"I": INCREMENTAL_ROOT, b"S": SNAPSHOT_ROOT, b"X": ()}[source]
     if number in (ORDERS, BOOK_SNAPSHOT):
         order = ("OrderUpdateAction", *ORDER) if number == ORDERS else ORDER
-        return Reader(known, template, root, "NoOrders", order).read, None
+        return Reader(known, template, root, "NoOrders", order).read, None, template.block_length
     group = template.groups[0] if template.groups else None
     names = [field.name for field in template.fields]
     entry_names = [field.name for field in group.fields] if group else []
     records = RecordReader(known, template, names, group.name if group else None, entry_names)
-    return Reader(known, template, root).read, records.read
+    return Reader(known, template, root).read, records.read, -1
 
 
 def read_header(payload: bytes) -> tuple[int, int, bytes, int, int, int]:
