@@ -13,19 +13,21 @@ _NEW, _CHANGE, _DELETE, _DELETE_THRU, _DELETE_FROM, _OVERLAY = range(6)
 class Book:
     """Entries change the level lists. The listing sees them only at the end of the event."""
 
-    __slots__ = ("_changed", "_sides", "channel", "depth", "listing", "trusted")
+    __slots__ = ("_changed", "_reset", "_sides", "channel", "deleted", "depth", "listing", "trusted")
 
     def __init__(self, listing: Listing) -> None:
         self.listing = listing
         self.depth = DEFAULT_DEPTH
-        self.trusted = False
+        self.trusted = self.deleted = False
         self.channel: object = None  # that its entries come on
         self._sides: tuple[list[tuple[int, Quantity]], ...] = [], []
         self._changed = [False, False]
+        self._reset = False  # by the open event
 
     def clear(self) -> None:
         self._sides = [], []
         self._changed = [True, True]
+        self._reset = True
 
     def doubt(self, why: str) -> None:
         self.trusted = False
@@ -40,7 +42,7 @@ class Book:
             del levels[:level]
         elif action == _DELETE and 0 <= at < len(levels) and price in (None, levels[at][0]):
             del levels[at]
-        elif price is None or quantity is None or not 0 <= at <= len(levels):
+        elif price is None or quantity is None or quantity[0] < 0 or not 0 <= at <= len(levels):
             self._contradicted(action, level)
         elif action == _NEW:
             levels.insert(at, (price, quantity))
@@ -68,4 +70,8 @@ class Book:
         for side, levels in changed:
             side.replace(dict(levels))
         listing.time = time
-        listing.publish() if listing.by_price.has_image else listing.refresh()
+        if self._reset or not listing.by_price.has_image:
+            self._reset = False
+            listing.refresh()
+        else:
+            listing.publish()

@@ -19,23 +19,24 @@ class Channel:
     ) -> None:
         self.sequencer = Sequencer(name, timing, timer, self._on_packet, self._on_gap)
         self.last_sent = 0
+        self.first: int | None = None  # the number of the packet at which it was joined
         self._instruments = instruments
         self._doubt = None if start_empty else _LATE  # why a book first seen now cannot be taken to be empty
         self._books: list[Book] = []
         self._touched: dict[Book, None] = {}  # by the open event
         self._time: int | None = None
-        self._joined = False
 
     def _on_gap(self, missing: int, resume: int) -> None:
-        if self._joined:
-            self._lose(
-                "The packet numbers started again"
-                if missing == JOINED
-                else f"Packets {missing} to {resume - 1} were lost"
-            )
-        self._joined = True
+        if self.first is None:
+            self.first = resume
+        elif missing == JOINED:
+            self.first = resume
+            self.lose("The packet numbers started again")
+        else:
+            self.lose(f"Packets {missing} to {resume - 1} were lost")
 
-    def _lose(self, why: str) -> None:
+    def lose(self, why: str) -> None:
+        """No book of this channel can be known from now on."""
         self._doubt = why
         self._touched.clear()
         for book in self._books:
@@ -50,12 +51,13 @@ class Channel:
                 self._instruments.define(root, entries)
                 root = (root.get(wire.EVENT) or 0,)
             elif kind == wire.RESET:
+                self._time = root[1]
                 for book in self._books:
                     book.clear()
                     self._touched[book] = None
             elif kind == wire.UNKNOWN:
                 warn_of_unknown(root)
-                self._lose(f"Template {root[0]} is not in the schema, and may have changed the book")
+                self.lose(f"Template {root[0]} is not in the schema, and may have changed the book")
             if kind >= wire.DEFINITION and self._touched and root[0] & wire.END_OF_EVENT:
                 for book in self._touched:
                     if book.trusted:
@@ -79,6 +81,8 @@ class Channel:
                 book.apply(side, action, level, None if price == null_price else price * factor, quantity)
 
     def _adopt(self, book: Book) -> None:
+        if book.deleted:
+            return
         if book.channel is not None:
             book.doubt("Its entries come on two channels")
             return

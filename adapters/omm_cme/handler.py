@@ -2,6 +2,7 @@
 
 from collections import deque
 
+from omm.errors import SourceError
 from omm_cme import wire
 from omm_cme.channel import Channel, warn_of_unknown
 from omm_cme.instruments import Instruments
@@ -13,6 +14,10 @@ from omm_sbe.schema import DecodeError, Schema
 from omm_sbe.sequencer import MAX_HELD, numbers_restarted
 
 _REMEMBERED = 4096  # packets by which a twin line can be recognised
+_PRELUDE = 1024  # packets remembered of a line that has had no market event
+
+# A packet's header and its messages.
+_Packet = tuple[bytes, list[wire.Message]]
 
 
 class CmeHandler(Handler):
@@ -26,80 +31,117 @@ class CmeHandler(Handler):
         self._channels: list[Channel] = []
         self._routes: dict[Line, Channel] = {}
         self._recent: deque[tuple[bytes, Channel]] = deque(maxlen=_REMEMBERED)  # packet headers
-        self._unpaired: dict[Line, list[tuple[bytes, int]]] = {}  # incremental lines that wait for a twin
+        self._preludes: dict[Line, deque[_Packet]] = {}  # of the lines that may yet prove incremental
+        self._unpaired: dict[
+            Line, tuple[int, list[_Packet]]
+        ] = {}  # incremental lines that wait for a twin, since when
+        self._understood = False  # A book entry or a definition has been read.
+        self._unknown: tuple[int, int] | None = None  # a template that the schema lacks, and its version
 
     def receive(self, payload: bytes, line: Line, now: int) -> None:
-        channel = self._routes.get(line)
+        channel, header = self._routes.get(line), payload[: wire.PACKET.size]
         try:
             if channel is None:
-                self._identify(payload, line, now)
-            else:
-                self._take(channel, payload, self.lines[line], now)
+                self._identify(header, self._read(payload), line, now)
+                return
+            if len(header) < wire.PACKET.size:
+                raise DecodeError("it is shorter than a packet header")
+            self._take(channel, header, payload, self.lines[line], now)
         except DecodeError as error:
             self._reject(line, error)
-        for other, packets in list(self._unpaired.items()) if self._unpaired and channel else ():
-            if any(payload[:12] == packet[:12] for packet, _ in packets):
-                self._route(other, channel)
+            return
+        for other, (_, packets) in list(self._unpaired.items()) if self._unpaired else ():
+            if any(header == each for each, _ in packets):
+                self._route(other, channel, now)
 
-    def _take(self, channel: Channel, payload: bytes, stats: LineStats, now: int) -> None:
-        if len(payload) < wire.PACKET.size:
-            raise DecodeError("it is shorter than a packet header")
-        number, sent = wire.PACKET.unpack_from(payload)
+    def _read(self, payload: bytes) -> list[wire.Message]:
+        messages = self._decode(payload)
+        if not self._understood:
+            self._understood = any(kind in (wire.BOOK, wire.DEFINITION) for kind, _, _ in messages)
+            self._unknown = next((root for kind, root, _ in messages if kind == wire.UNKNOWN), self._unknown)
+        return messages
+
+    def _take(
+        self, channel: Channel, header: bytes, body: bytes | list[wire.Message], stats: LineStats, now: int
+    ) -> None:
+        """`body` is the whole datagram, or its messages if they have been read."""
+        number, sent = wire.PACKET.unpack(header)
         if numbers_restarted(number, sent, channel.sequencer, channel.last_sent):
             channel.sequencer.reset()
-        if channel.sequencer.is_new(number, 1, stats, now):
-            messages = self._decode(payload)
-            channel.last_sent = max(sent, channel.last_sent)
-            self._recent.append((payload[:12], channel))
-            channel.sequencer.offer(number, 1, messages, stats, now)
+        is_new = channel.sequencer.is_new(number, 1, stats, now)
+        if is_new or (channel.first is not None and number < channel.first):
+            messages = self._read(body) if isinstance(body, bytes) else body
+            if is_new:
+                channel.last_sent = max(sent, channel.last_sent)
+                self._recent.append((header, channel))
+                channel.sequencer.offer(number, 1, messages, stats, now)
+            elif any(kind in (wire.BOOK, wire.UNKNOWN) for kind, _, _ in messages):
+                channel.lose(f"Packet {number} came after the books had been begun without it")
 
-    def _identify(self, payload: bytes, line: Line, now: int) -> None:
-        messages = self._decode(payload)
+    def _identify(self, header: bytes, messages: list[wire.Message], line: Line, now: int) -> None:
         stats = self.lines.get(line) or self._add_line(line, "other")
-        if line in self.lines and (
-            line in self._unpaired or any(kind >= wire.BOOK for kind, _, _ in messages)
-        ):
-            stats.feed = "incremental"
-            packets = self._unpaired.setdefault(line, [])
-            packets.append((payload, now))
-            twin = next(
-                (channel for header, channel in reversed(self._recent) if header == payload[:12]), None
-            )
-            if twin or not self._channels or len(packets) > MAX_HELD:
-                self._route(line, twin)
-            self.timer.wake_at(now + self.timing.reorder // 2)
+        if line not in self.lines:
             return
-        stats.packets += 1
+        if line not in self._unpaired and all(kind < wire.BOOK for kind, _, _ in messages):
+            stats.packets += 1
+            self._on_other(header, messages, line)
+            return
+        if line not in self._unpaired:
+            prelude = list(self._preludes.pop(line, ()))
+            stats.feed, stats.packets = "incremental", stats.packets - len(prelude)  # They are counted again.
+            self._unpaired[line] = now, prelude
+        packets = self._unpaired[line][1]
+        packets.append((header, messages))
+        twin = next((channel for each, channel in reversed(self._recent) if each == header), None)
+        if twin or not self._channels or len(packets) > MAX_HELD:
+            self._route(line, twin, now)
+        self.timer.wake_at(now + self.timing.reorder // 2)
+
+    def _on_other(self, header: bytes, messages: list[wire.Message], line: Line) -> None:
+        """Keep the packet's number: if the line proves incremental, a gap before that must still be seen."""
         for kind, root, entries in messages:
             if kind == wire.DEFINITION:
                 self._instruments.define(root, entries)
             elif kind == wire.UNKNOWN:
                 warn_of_unknown(root)
+        prelude = self._preludes.setdefault(line, deque())
+        if len(prelude) >= _PRELUDE:
+            (oldest, unknown), (following, _) = prelude[0], prelude[1]
+            if unknown or wire.PACKET.unpack(following)[0] != wire.PACKET.unpack(oldest)[0] + 1:
+                return  # The doubt stays in front, and the packets left out now are one more gap.
+            prelude.popleft()
+        prelude.append((header, [message for message in messages if message[0] == wire.UNKNOWN][:1]))
 
-    def _route(self, line: Line, channel: Channel | None) -> None:
-        packets = self._unpaired.pop(line)
+    def _route(self, line: Line, channel: Channel | None, now: int) -> None:
+        _, packets = self._unpaired.pop(line)
         if channel is None:
-            headers = {packet[:12] for packet, _ in packets}
+            headers = {header for header, _ in packets}
             channel = next((channel for header, channel in self._recent if header in headers), None)
         if channel is None:
             name = f"cme {line[0]}:{line[1]} incremental"
             channel = Channel(name, self._instruments, self._start_empty, self.timing, self.timer)
             self._channels.append(channel)
         self._routes[line] = channel
-        for payload, time in packets:
-            self._take(channel, payload, self.lines[line], time)
+        for header, messages in packets:
+            self._take(channel, header, messages, self.lines[line], now)
 
     def _tick(self, now: int) -> None:
         # Half the wait, so that a twin's packets are in time to fill a hole.
-        for line, packets in list(self._unpaired.items()):
-            due = packets[0][1] + self.timing.reorder // 2
-            self._route(line, None) if now >= due else self.timer.wake_at(due)
+        for line, (since, _) in list(self._unpaired.items()):
+            due = since + self.timing.reorder // 2
+            self._route(line, None, now) if now >= due else self.timer.wake_at(due)
         for channel in self._channels:
             channel.sequencer.tick(now)
 
     def finish(self) -> None:
-        for line in list(self._unpaired):
-            self._route(line, None)
+        if self._unknown is not None and not self._understood:
+            template, version = self._unknown
+            raise SourceError(
+                f"the schema does not fit the capture, which has template {template} of version {version}: "
+                "name CME's template file for the capture's date"
+            )
+        for line, (since, _) in list(self._unpaired.items()):
+            self._route(line, None, since)
         for channel in self._channels:
             channel.sequencer.flush()
         self._market.finish()

@@ -30,6 +30,7 @@ class Instruments:
             book = Book(Listing(symbol or str(security_id), counts_orders=True))
             book.listing.scale = self._scale
             del book.listing.items[Domain.MARKET_PRICE]
+            book.listing.set_state(suspect("The capture has had no whole event for this book yet"))
             if len(self._books) < MAX_INSTRUMENTS:
                 self._books[security_id] = book
                 self._list(book.listing, security_id, symbol)
@@ -37,14 +38,19 @@ class Instruments:
 
     def define(self, definition: Record, feed_types: list[Record]) -> None:
         security_id, symbol = definition[wire.SECURITY_ID], definition[wire.SYMBOL]
+        known = self._books.get(security_id)
         if definition[wire.UPDATE_ACTION] == "D":
-            if book := self._books.pop(security_id, None):
-                self._market.delist(book.listing, "The venue deleted the instrument")
+            if known is not None:
+                known.deleted, known.trusted = True, False  # Kept, or a late entry would begin an empty book.
+                self._market.delist(known.listing, "The venue deleted the instrument")
             return
+        if known is not None and known.deleted:
+            del self._books[security_id]
         book = self.book(security_id, symbol if self._market.find(symbol) is None else None)
         if symbol and self._market.find(symbol) is None and self._market.find(book.listing.name):
             self._market.rename(book.listing, symbol)
             self._list(book.listing, security_id, symbol)
+            book.listing.publish(values(PROV_SYMB=symbol, DSPLY_NAME=symbol))
         depth = (
             next((each[wire.DEPTH] for each in feed_types if each[wire.FEED_TYPE] == "GBX"), None)
             or DEFAULT_DEPTH

@@ -16,7 +16,7 @@ _HEADER = struct.Struct("<5H")  # the message's size, then the SBE header
 END_OF_EVENT = 0x80
 
 EVENT, TIME, ENTRIES, LEVEL, SECURITY_ID, ENTRY_TYPE, PRICE = 5799, 60, 268, 1023, 48, 269, 270
-SYMBOL, UPDATE_ACTION, TOTAL, FEED_TYPES, FEED_TYPE, DEPTH = 55, 980, 911, 1141, 1022, 264
+SYMBOL, UPDATE_ACTION, FEED_TYPES, FEED_TYPE, DEPTH = 55, 980, 1141, 1022, 264
 _BOOK_ENTRY = SECURITY_ID, ENTRY_TYPE, 279, LEVEL, PRICE, 271, 346  # then action, ..., size, number of orders
 
 # Kinds of message. Those from BOOK on come only on an incremental line.
@@ -36,16 +36,16 @@ def _bind(schema: Schema, template: Template) -> tuple[int, Any]:
     if template.semantic_type == "W":
         return SNAPSHOT, None
     if template.semantic_type == "d":
-        keys = EVENT, SECURITY_ID, SYMBOL, UPDATE_ACTION, TOTAL
+        keys = EVENT, SECURITY_ID, SYMBOL, UPDATE_ACTION
         return DEFINITION, RecordReader(schema, template, keys, FEED_TYPES, (FEED_TYPE, DEPTH)).read
     if not template.field(EVENT):
         return OTHER, None
     if group and group.field(LEVEL):
         return BOOK, Reader(schema, template, (EVENT, TIME), ENTRIES, _BOOK_ENTRY).read
     entry_type = group.field(ENTRY_TYPE) if group else None
-    return RESET if entry_type and entry_type.constant == b"J" else MARKET_EVENT, Reader(
-        schema, template, [EVENT]
-    ).read
+    if entry_type and entry_type.constant == b"J":
+        return RESET, Reader(schema, template, (EVENT, TIME)).read
+    return MARKET_EVENT, Reader(schema, template, [EVENT]).read
 
 
 class Decoder:
@@ -99,7 +99,9 @@ def _frames(payload: bytes) -> Iterator[tuple[int, int, int, int, int, int]]:
 
 
 def splitter(options: Options) -> Callable[[bytes], list[dict[str, Any]]]:
-    codec = Codec(take_schema(options))
+    schema = take_schema(options)
+    Decoder(schema)  # refuses another venue's
+    codec = Codec(schema)
 
     def split(payload: bytes) -> list[dict[str, Any]]:
         messages = [codec.decode(payload, start - 8, end)[0] for start, end, *_ in _frames(payload)]

@@ -10,14 +10,11 @@ from omm.model.state import StateCode, suspect
 from omm_sbe.book import Quantity
 from omm_sbe.listing import DICTIONARY, Listing
 from omm_sbe.market import MAX_INSTRUMENTS
-from omm_trfx.wire import BID, CHANGE, DELETE, EMPTY_BOOK, NEW, OFFER
+from omm_trfx.entries import Contradiction, apply_entries
+from omm_trfx.wire import BID, OFFER
 
 MAX_BACKLOG = 2_000_000  # entries kept for all recovering books together
 _SEQ_NO = DICTIONARY["SEQ_NO"].fid
-
-
-class Contradiction(Exception):
-    """A message cannot follow the book, which proves one of them wrong."""
 
 
 class _Snapshot(NamedTuple):
@@ -52,7 +49,7 @@ class Instrument:
         self.rpt_seq = 0
         self.last_packet = 0  # that changed the book
         self.floor = 0  # A snapshot must reach this packet, since we lack a message in it.
-        self.backlog: list[tuple[Any, list[Any], int]] = []
+        self.backlog: list[tuple[Any, list[Any], int, int | None]] = []  # as the Joiner gave them
         self.snapshot: _Snapshot | None = None  # that waits for the incremental feed, or for a definition
         self.sighting: tuple[int, int] | None = None
 
@@ -78,6 +75,7 @@ class Books:
 
     def drop(self, instrument: Instrument) -> None:
         self.by_id.pop(instrument.id, None)
+        self._take_backlog(instrument)
         self._waiting.discard(instrument)
 
     def forget(self, why: str) -> None:
@@ -89,9 +87,10 @@ class Books:
     def interrupt(self, why: str, resume: int | None) -> None:
         """The packets before `resume` are missing."""
         renumbered = resume is None or resume <= self._done
-        self._run_start, self._done, self._backlog = resume, -1 if resume is None else resume - 1, 0
+        self._run_start, self._done = resume, -1 if resume is None else resume - 1
         for instrument in self.by_id.values():
-            instrument.backlog, instrument.sighting = [], None
+            self._discard_backlog(instrument)
+            instrument.sighting = None
             if instrument.snapshot is not None:
                 instrument.snapshot = instrument.snapshot._replace(repeated=False)
             if renumbered:
@@ -108,30 +107,49 @@ class Books:
     def set_hold(self, why: str | None) -> None:
         self.hold = why
         for instrument in self.by_id.values():
-            if instrument.listing is not None and why is not None:
-                instrument.listing.set_state(suspect(why))
-            elif instrument.listing is not None and instrument.ok:
+            if instrument.listing is None:
+                continue
+            if why is None and instrument.ok:
                 instrument.listing.refresh()
+            else:
+                instrument.listing.set_state(suspect(why or "Waiting for a snapshot"))
 
-    def on_incremental(self, root: Any, entries: list[Any], packet: int, _room: int | None) -> None:
+    def on_incremental(self, root: Any, entries: list[Any], packet: int, room: int | None) -> None:
         instrument = self.by_id.get(root[0]) or self.get(root[0])
         if not instrument.ok:
-            self._set_aside(instrument, root, entries, packet)
-        elif self._apply(instrument, root, entries, packet):
-            assert instrument.listing is not None
-            instrument.listing.publish({_SEQ_NO: root[1]})
+            self._set_aside(instrument, root, entries, packet, room)
+            return
+        reset = self._apply(instrument, root, entries, packet)
+        listing = instrument.listing
+        assert listing is not None
+        if reset:
+            listing.summary[_SEQ_NO] = root[1]
+            listing.refresh(listing.by_price.state)
+        elif instrument.ok:
+            listing.publish({_SEQ_NO: root[1]})
 
-    def _set_aside(self, instrument: Instrument, root: Any, entries: list[Any], packet: int) -> None:
+    def _set_aside(
+        self, instrument: Instrument, root: Any, entries: list[Any], packet: int, room: int | None
+    ) -> None:
         if self._backlog > MAX_BACKLOG:
             log.warn("the recovery buffer is full, so recovery waits for later snapshots")
             for each in self.by_id.values():
-                each.floor = each.backlog[-1][2] if each.backlog else each.floor
-                each.backlog = []
+                self._discard_backlog(each)
             self._backlog = 0
-        instrument.backlog.append((root, entries, packet))
+        instrument.backlog.append((root, entries, packet, room))
         self._backlog += len(entries) + 1
 
+    def _take_backlog(self, instrument: Instrument) -> list[tuple[Any, list[Any], int, int | None]]:
+        backlog, instrument.backlog = instrument.backlog, []
+        self._backlog -= sum(len(message[1]) + 1 for message in backlog)
+        return backlog
+
+    def _discard_backlog(self, instrument: Instrument) -> None:
+        if instrument.backlog:
+            instrument.floor = max(instrument.floor, self._take_backlog(instrument)[-1][2])
+
     def _apply(self, instrument: Instrument, root: Any, entries: list[Any], packet: int) -> bool:
+        """Return whether the book was reset. If the message contradicts it, it is no longer `ok`."""
         listing = instrument.listing
         assert listing is not None
         instrument.last_packet = packet
@@ -139,47 +157,19 @@ class Books:
             # The specification allows a count of messages or of entries.
             if root[1] - instrument.rpt_seq not in (1, len(entries)):
                 raise Contradiction(f"RptSeq {root[1]} follows {instrument.rpt_seq}")
-            self._change(listing, entries)
+            reset = apply_entries(listing, entries, instrument.depth, self._null_price)
         except Contradiction as error:
             log.warn("a message contradicts the book", item=listing.name, cause=str(error))
             listing.clear()  # It may be half applied.
             self.doubt(instrument, f"A message contradicts the book: {error}")
             return False
-        if (
-            instrument.depth
-        ):  # Only now, since a level that is pushed out may be deleted or come back later on.
-            listing.bids.trim(instrument.depth)
-            listing.asks.trim(instrument.depth)
         instrument.rpt_seq, listing.time = root[1], root[2]
-        return True
-
-    def _change(self, listing: Listing, entries: list[Any]) -> None:
-        for action, kind, price, size in entries:
-            side = listing.bids if kind == BID else listing.asks if kind == OFFER else None
-            if side is None:
-                if kind == EMPTY_BOOK:
-                    listing.bids.replace({})
-                    listing.asks.replace({})
-            elif (
-                price == self._null_price
-                or action not in (NEW, CHANGE, DELETE)
-                or (size < 0 and action != DELETE)
-            ):
-                raise Contradiction("an entry has no valid action, price or size")
-            elif price in side.levels:
-                side.remove(price) if action == DELETE or not size else side.put(price, (size, None))
-            elif action == NEW:
-                if size:
-                    side.put(price, (size, None))
-            elif action == CHANGE or not side.is_beyond(price):
-                raise Contradiction(f"there is no level at {listing.scale.price(price)}")
+        return reset
 
     def on_snapshot(self, root: Any, entries: list[Any], _packet: int, room: int | None) -> None:
         security_id, rpt_seq, time, last_packet = root
         instrument = self.get(security_id)
-        if instrument.ok and (
-            rpt_seq != instrument.rpt_seq or not instrument.last_packet <= last_packet <= self._done
-        ):
+        if instrument.ok and last_packet < instrument.last_packet:
             return
         sides: dict[bytes, dict[int, Quantity]] = {BID: {}, OFFER: {}}
         for kind, price, size in entries:
@@ -187,35 +177,23 @@ class Books:
                 sides[kind][price] = size, None
         repeated = instrument.sighting == (last_packet, rpt_seq)
         snapshot = _Snapshot(last_packet, rpt_seq, time, sides[BID], sides[OFFER], room, repeated)
-        if instrument.ok:
-            self._verify(instrument, snapshot)
-            return
         instrument.sighting = (last_packet, rpt_seq) if self._run_start is not None else None
         waiting = instrument.snapshot
         # Keep one that the incremental feed is about to reach, or a feed that always lags would never catch up.
         if waiting is None or not self._done < waiting.last_packet < last_packet or self._run_start is None:
             instrument.snapshot = snapshot
             self._waiting.add(instrument)
-        self.recover(instrument)
-
-    def _verify(self, instrument: Instrument, snapshot: _Snapshot) -> None:
-        listing = instrument.listing
-        assert listing is not None
-        if _is_whole(instrument, snapshot) and (listing.bids.levels, listing.asks.levels) != snapshot[3:5]:
-            log.warn("a book differed from its snapshot, and was refreshed", item=listing.name)
-            self.mismatches += 1
-            listing.bids.replace(snapshot.bids)
-            listing.asks.replace(snapshot.asks)
-            listing.refresh(listing.by_price.state)
+        self.use_snapshot(instrument)
 
     def advance(self, packet: int) -> None:
         """Every message up to and including this packet has been taken in."""
         self._done = packet
         if self._waiting:
             for instrument in list(self._waiting):
-                self.recover(instrument)
+                self.use_snapshot(instrument)
 
-    def recover(self, instrument: Instrument) -> None:
+    def use_snapshot(self, instrument: Instrument) -> None:
+        """Once the incremental feed has reached the waiting snapshot, check the book by it, or recover."""
         snapshot, listing = instrument.snapshot, instrument.listing
         if snapshot is None or self._run_start is None or snapshot.last_packet > self._done:
             return
@@ -223,27 +201,63 @@ class Books:
         if listing is None:  # Its definition will call again.
             return
         instrument.snapshot = None
-        # A quiet instrument's snapshot looks just like a stale one, until a later one says the same.
-        current = snapshot.last_packet >= self._run_start - 1 or snapshot.repeated
-        if not current or snapshot.last_packet < instrument.floor or not _is_whole(instrument, snapshot):
+        if instrument.ok:
+            self._verify(instrument, listing, snapshot)
+        if not instrument.ok and _is_usable(instrument, snapshot, self._run_start):
+            self._recover(instrument, listing, snapshot)
+
+    def _verify(self, instrument: Instrument, listing: Listing, snapshot: _Snapshot) -> None:
+        if snapshot.last_packet < instrument.last_packet:  # The book has moved on.
             return
-        backlog, instrument.backlog = instrument.backlog, []
-        self._backlog -= sum(len(entries) + 1 for _, entries, _ in backlog)
+        if snapshot.rpt_seq != instrument.rpt_seq:
+            log.warn("a snapshot contradicts the book's RptSeq", item=listing.name)
+            self.mismatches += 1
+            why = f"it has RptSeq {snapshot.rpt_seq}, not {instrument.rpt_seq}"
+            self.doubt(instrument, f"A snapshot contradicts the book: {why}")
+        elif _is_whole(instrument, snapshot) and (listing.bids.levels, listing.asks.levels) != snapshot[3:5]:
+            log.warn("a book differed from its snapshot, and was refreshed", item=listing.name)
+            self.mismatches += 1
+            listing.bids.replace(snapshot.bids)
+            listing.asks.replace(snapshot.asks)
+            listing.refresh(listing.by_price.state)
+
+    def _recover(self, instrument: Instrument, listing: Listing, snapshot: _Snapshot) -> None:
+        backlog = self._take_backlog(instrument)
         listing.bids.replace(snapshot.bids)
         listing.asks.replace(snapshot.asks)
         listing.time = snapshot.time or None
         instrument.rpt_seq, instrument.last_packet = snapshot.rpt_seq, snapshot.last_packet
-        for at, (root, entries, packet) in enumerate(backlog):
-            later = packet > snapshot.last_packet and root[1] != snapshot.rpt_seq
-            if later and not self._apply(instrument, root, entries, packet):
-                for rest in backlog[at + 1 :]:
-                    self._set_aside(instrument, *rest)
-                return
         instrument.ok = True
-        self.recoveries += listing.by_price.has_image
-        listing.summary[_SEQ_NO] = instrument.rpt_seq
-        if self.hold is None:
-            listing.refresh()
+        for root, entries, packet, room in backlog:
+            if not instrument.ok:
+                self._set_aside(instrument, root, entries, packet, room)
+            elif packet > snapshot.last_packet and root[1] != snapshot.rpt_seq:
+                self._apply(instrument, root, entries, packet)
+        if instrument.ok:
+            self.recoveries += listing.by_price.has_image
+            listing.summary[_SEQ_NO] = instrument.rpt_seq
+            if self.hold is None:
+                listing.refresh()
+
+
+def _is_usable(instrument: Instrument, snapshot: _Snapshot, run_start: int) -> bool:
+    """Whether the snapshot and the backlog together leave out no change to the book."""
+    if not _is_whole(instrument, snapshot):
+        return False
+    if snapshot.last_packet >= run_start - 1:
+        return snapshot.last_packet >= instrument.floor
+    # A quiet instrument's snapshot looks just like a stale one, until a later one says the same.
+    if not snapshot.repeated:
+        return False
+    if instrument.backlog:
+        room = instrument.backlog[0][3]
+        # The run may open with a last part. A message can delete and add every level of both sides.
+        if room is not None and not 0 < 4 * instrument.depth <= room:
+            return False
+    # A restarted venue that has sent nothing for the instrument has no packet to name.
+    return snapshot.last_packet >= instrument.floor or (
+        snapshot.last_packet == 0 and instrument.floor < run_start
+    )
 
 
 def _is_whole(instrument: Instrument, snapshot: _Snapshot) -> bool:

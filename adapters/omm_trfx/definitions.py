@@ -4,9 +4,10 @@ from omm.model.messages import Domain
 from omm.model.state import OK
 from omm.provider.provider import Provider
 from omm_sbe.book import scale
-from omm_sbe.listing import Listing, values
+from omm_sbe.listing import Listing, Values, values
 from omm_sbe.market import MAX_INSTRUMENTS, Market, Row
 from omm_sbe.records import Record
+from omm_sbe.table import Table
 from omm_trfx import fields, wire
 from omm_trfx.books import Books, Instrument
 
@@ -20,18 +21,33 @@ class TrfxMarket(Market):
         prices = provider.add_service(PRICES, _VENDOR, (Domain.MARKET_PRICE, Domain.MARKET_BY_PRICE))
         lists = provider.add_service(SYMBOLS, _VENDOR, (Domain.SYMBOL_LIST, Domain.REFERENCE_DATA), "*")
         super().__init__(provider, prices, lists)
-        self.spot_names = self.add_table(Domain.SYMBOL_LIST, "FX_SPOT")
-        self.spot_depths = self.add_table(Domain.SYMBOL_LIST, f"FX_SPOT:{PRICES}")
-        self.spot_reference = self.add_table(Domain.REFERENCE_DATA, "FX_SPOT")
+        spot = self._asset_class("FX_SPOT")
+        swaps = self._asset_class("FX_FORWARD_SWAP", "FX_FOWARD_SWAP")  # The guide has both spellings.
+        self._classes = {wire.SPOT: spot, wire.FORWARD: swaps, wire.SWAP: swaps}
+
+    def _asset_class(self, *names: str) -> tuple[Table, Table, Table]:
+        return (
+            self.add_table(Domain.SYMBOL_LIST, *names),
+            self.add_table(Domain.SYMBOL_LIST, *(f"{name}:{PRICES}" for name in names)),
+            self.add_table(Domain.REFERENCE_DATA, *names),
+        )
+
+    def class_rows(self, kind: int, name: str, depth: Values, reference: tuple[int, Values]) -> list[Row]:
+        """An instrument's entries in the lists of its asset class (Matching guide, 4.2.4 and 4.3.1)."""
+        if kind not in self._classes:
+            return []
+        names, depths, references = self._classes[kind]
+        return [(names, name, {}), (depths, name, depth), (references, *reference)]
 
 
 class _Pair:
-    __slots__ = ("definition", "instrument", "listing", "seen_at", "sightings")
+    __slots__ = ("definition", "instrument", "interval", "listing", "seen_at", "sightings")
 
     def __init__(self, listing: Listing) -> None:
         self.listing = listing
         self.definition: Record = {}
         self.instrument: Instrument | None = None  # None from the end of a week until it is defined again
+        self.interval = 0  # at which its definition is repeated
         self.seen_at = 0
         self.sightings = 0  # since the list was last whole
 
@@ -63,8 +79,7 @@ class Definitions:
         self._market.forget_ids(self.listings())
         for pair in self._pairs.values():
             pair.instrument, pair.definition = None, {}
-            pair.listing.summary |= fields.NO_TRADE
-            pair.listing.prices |= fields.NO_TRADE_PRICES | fields.NO_STATISTICS
+            _forget_trades(pair.listing)
 
     def add(self, definition: Record, now: int) -> None:
         symbol = definition[wire.SYMBOL]
@@ -94,8 +109,7 @@ class Definitions:
         if self._market.find(name) is not None:  # such as both USD/EUR and EUR/USD
             name = symbol.replace("/", "") + "="
         listing = Listing(name, counts_orders=False)
-        listing.summary |= fields.NO_TRADE
-        listing.prices |= fields.NO_TRADE_PRICES | fields.NO_STATISTICS
+        _forget_trades(listing)
         return listing
 
     def _define(self, pair: _Pair, definition: Record) -> None:
@@ -106,22 +120,18 @@ class Definitions:
         elif depth != instrument.depth and instrument.ok:
             books.doubt(instrument, "The depth of the book has changed")
         pair.definition, instrument.depth = definition, depth
+        pair.interval = fields.interval(definition)
         listing.scale = scale(self._exponent, fields.places(definition))
         depth_row = values(BOOK_DEPTH=depth)
         listing.summary |= fields.identity(definition) | depth_row
         listing.prices |= fields.identity(definition)
         reference = instrument.id, fields.reference(definition, listing.name)
-        spot: list[Row] = [
-            (market.spot_names, listing.name, {}),
-            (market.spot_depths, listing.name, depth_row),
-        ]
-        rows: list[Row] = (
-            [] if definition.get(wire.SECURITY_TYPE) else [*spot, (market.spot_reference, *reference)]
-        )
+        kind = definition.get(wire.SECURITY_TYPE) or wire.SPOT
+        rows = market.class_rows(kind, listing.name, depth_row, reference)
         market.define(listing, fields.list_row(definition), reference, [definition[wire.SYMBOL]], rows)
         if instrument.ok:  # The keys may be spelt differently now.
             listing.refresh(OK if books.hold is None else listing.by_price.state)
-        books.recover(instrument)
+        books.use_snapshot(instrument)
 
     def _bind(self, pair: _Pair, instrument: Instrument) -> Instrument:
         """Give a pair an id. If either was another's, what came under the old meaning is void."""
@@ -131,6 +141,7 @@ class Definitions:
                     self._books.doubt(other.instrument, "The venue has dealt its security ids anew")
                     self._books.drop(other.instrument)
                     self._market.forget_ids([other.listing])
+                    _forget_trades(other.listing)
                     other.instrument = None
             self._books.drop(instrument)
             instrument = self._books.get(instrument.id)
@@ -150,8 +161,13 @@ class Definitions:
         """Each pair has its own interval, so only one that is well overdue is taken to be gone."""
         elapsed, whole = now - self._run_start, True
         for symbol, pair in list(self._pairs.items()):
-            if pair.seen_at < self._run_start and elapsed > 2 * fields.interval(pair.definition):
+            if pair.seen_at < self._run_start and elapsed > 2 * pair.interval:
                 self._delete(symbol, "The venue no longer defines the instrument")
             else:
                 whole &= pair.seen_at >= self._run_start
         self.whole |= whole and all(each.listing is not None for each in self._books.by_id.values())
+
+
+def _forget_trades(listing: Listing) -> None:
+    listing.summary |= fields.NO_TRADE
+    listing.prices |= fields.NO_TRADE_PRICES | fields.NO_STATISTICS

@@ -10,7 +10,6 @@ from omm_sbe.listing import DAY, Values, currency, date_of, values
 from omm_sbe.records import Record
 from omm_trfx import wire
 
-SPOT = 0
 _BASE = 1  # RateTerm
 _VWAP = 6  # TrdType
 _MONTHS = "JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"
@@ -89,9 +88,8 @@ def reference(definition: Record, name: str) -> Values:
         SYMBOL=definition[wire.SYMBOL],
         RIC=name,
         SECURITY_ID=definition[wire.SECURITY_ID],
-        PIPSIZE=Decimal(
-            f"1E-{places(definition)}"
-        ),  # The guide's is an increment; the feed's counts decimals.
+        # The guide's is an increment; the feed's counts decimals.
+        PIPSIZE=Decimal(f"1E-{places(definition)}"),
         PIP_DP=definition.get(wire.BASIS_POINT),
         LEFT_DP=definition.get(wire.LEFT_DIGITS),
         RGT_DP=definition.get(wire.RIGHT_DIGITS),

@@ -30,8 +30,8 @@ class TrfxHandler(Handler):
         self._books = Books(decoder.null_price)
         self._definitions = Definitions(market, self._books, decoder.exponent)
         self._watchdog = Watchdog("trfx", timing.silence, self.timer)
-        self._incrementals = Joiner(split_at, self._books.on_incremental)
-        self._snapshots = Joiner(split_at, self._books.on_snapshot)
+        self._incrementals = Joiner(split_at, self._books.on_incremental, repeats=False)
+        self._snapshots = Joiner(split_at, self._books.on_snapshot, repeats=True)
         takers = {INCREMENTAL: self._on_incrementals, SNAPSHOT: self._on_snapshots, TRADES: self._on_trades}
         takers |= {DEFINITIONS: self._on_definitions, STATISTICS: self._on_statistics}
         self._sequencers = {
@@ -141,10 +141,10 @@ class TrfxHandler(Handler):
                 listing.publish(last)
 
     def _on_statistics(self, packet: Any, _number: int, _skip: int, _now: int) -> None:
-        for _, entries, *_ in packet[0]:
+        for root, entries, *_ in packet[0]:
             changes: dict[Listing, dict[int, Any]] = {}
             for entry in entries:
-                if listing := self._listing(entry):
+                if listing := self._listing(root | entry):
                     changes.setdefault(listing, {}).update(fields.statistic(entry, listing.scale))
             for listing, prices in changes.items():
                 listing.publish_prices(prices, UpdateType.UNSPECIFIED)

@@ -12,15 +12,19 @@ class Joiner:
     """The parts have identical roots and no end mark, so a message that may be a first part has to wait.
 
     `emit(root, entries, packet, room)` gets each whole message, with the number of its last packet. `room` is
-    None, or if earlier parts may have been missed, how many entries would have filled a packet.
+    None, or if earlier parts may have been missed, how many entries would have filled a packet. On a feed that
+    `repeats` its messages, the next copy of one has the same root too, and is known by its first entry.
     """
 
-    __slots__ = ("_emit", "_fresh", "_held", "_split_at", "held_from")
+    __slots__ = ("_emit", "_fresh", "_held", "_repeats", "_split_at", "held_from")
 
-    def __init__(self, split_at: int, emit: Callable[[Any, list[Any], int, int | None], None]) -> None:
+    def __init__(
+        self, split_at: int, emit: Callable[[Any, list[Any], int, int | None], None], repeats: bool
+    ) -> None:
         self.held_from: int | None = None  # the first packet of the message that waits
         self._split_at = split_at
         self._emit = emit
+        self._repeats = repeats
         self._held: tuple[Any, list[Any], int, int | None] | None = None
         self._fresh = True
 
@@ -31,7 +35,12 @@ class Joiner:
     def add(self, messages: list[Message], packet: int, size: int) -> None:
         held = self._held
         for root, entries, fixed, each in messages:
-            if held is not None and held[0] == root and len(held[1]) < MAX_ENTRIES:
+            if (
+                held is not None
+                and held[0] == root
+                and len(held[1]) < MAX_ENTRIES
+                and not (self._repeats and held[1][:1] == entries[:1])
+            ):
                 held = root, held[1] + entries, packet, held[3]
                 continue
             if held is not None:

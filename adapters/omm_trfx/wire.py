@@ -21,6 +21,7 @@ INCREMENTAL, SNAPSHOT, TRADES, DEFINITIONS, STATISTICS = FEEDS = (
 )
 NEW, CHANGE, DELETE = range(3)
 BID, OFFER, EMPTY_BOOK = b"0", b"1", b"J"
+SPOT, FORWARD, SWAP = 0, 2, 3  # SecurityType
 
 # FIX tags
 ACTION, ENTRIES, ENTRY_TYPE, PRICE, SIZE = 279, 268, 269, 270, 271
@@ -35,16 +36,8 @@ UPDATE_ACTIONS, AGGRESSORS = (980, 279), (30432, 5797)
 DATE_PARTS = "year", "month", "day"
 INTERVAL_PARTS = {"hour": 3600_000, "minute": 60_000, "second": 1000, "millisecond": 1}
 _DEFINITION: tuple[Key, ...] = (
-    *(
-        *UPDATE_ACTIONS,
-        SYMBOL,
-        SECURITY_ID,
-        SECURITY_TYPE,
-        CURRENCY_1,
-        CURRENCY_2,
-        BASIS_POINT,
-        RATE_PRECISION,
-    ),
+    *UPDATE_ACTIONS,
+    *(SYMBOL, SECURITY_ID, SECURITY_TYPE, CURRENCY_1, CURRENCY_2, BASIS_POINT, RATE_PRECISION),
     *(RATE_TERM, FRACTION_DIGITS, LEFT_DIGITS, RIGHT_DIGITS, CLS, DEPTH),
     *((SETTLEMENT_DATE, part) for part in DATE_PARTS),
     *((DEFINITION_INTERVAL, part) for part in INTERVAL_PARTS),
@@ -72,9 +65,14 @@ def feed_of(template: Template) -> str | None:
         return DEFINITIONS if template.field(SYMBOL) else None
     if template.field(LAST_PACKET):
         return SNAPSHOT
-    if group.field(SECURITY_ID):
-        return STATISTICS
-    return INCREMENTAL if template.field(RPT_SEQ) else TRADES if template.field(TRADE_DATE) else None
+    # Three feeds share one FIX message type. The statistics have no size, or an id in each entry (section 6.9).
+    if not group.field(SIZE):
+        return STATISTICS if group.field(ENTRY_TYPE) and group.field(PRICE) else None
+    if any(map(group.field, AGGRESSORS)):
+        return TRADES
+    if template.field(RPT_SEQ):
+        return INCREMENTAL
+    return STATISTICS if group.field(SECURITY_ID) else TRADES if template.field(TRADE_DATE) else None
 
 
 def _reader(schema: Schema, template: Template, feed: str | None) -> Reader | RecordReader:
@@ -88,7 +86,11 @@ def _reader(schema: Schema, template: Template, feed: str | None) -> Reader | Re
         )
     if feed == STATISTICS:
         return RecordReader(
-            schema, template, [], ENTRIES, (SECURITY_ID, ENTRY_TYPE, PRICE, TRADE_VOLUME, TRADE_TYPE)
+            schema,
+            template,
+            [SECURITY_ID],
+            ENTRIES,
+            (SECURITY_ID, ENTRY_TYPE, PRICE, TRADE_VOLUME, TRADE_TYPE),
         )
     return RecordReader(schema, template, _DEFINITION if feed == DEFINITIONS else ())
 
@@ -97,23 +99,25 @@ class Decoder:
     def __init__(self, schema: Schema) -> None:
         self._schema_id = schema.id
         self._readers: dict[int, tuple[str | None, Any]] = {}
-        prices: set[tuple[int | None, Any]] = set()
+        exponents: set[int | None] = set()
+        nulls: set[Any] = set()  # of the books' prices, which are read raw
         for template in schema.templates.values():
             feed, group = feed_of(template), template.group(ENTRIES)
-            self._readers[template.id] = feed, _reader(schema, template, feed).read
+            try:
+                self._readers[template.id] = feed, _reader(schema, template, feed).read
+            except SchemaError as error:
+                raise _wrong_schema(str(error)) from None
             if feed and group and (price := group.field(PRICE)):
-                prices.add((price.exponent, price.null))
-        missing = {INCREMENTAL, SNAPSHOT, DEFINITIONS} - {feed for feed, _ in self._readers.values()}
-        exponent, null = prices.pop() if len(prices) == 1 else (None, None)
-        if missing or exponent is None:
-            lack = (
-                f"no template for the {min(missing)} feed"
-                if missing
-                else "no one constant exponent for prices"
-            )
-            raise SchemaError(f"this is no FX Matching schema: it has {lack}")
+                exponents.add(price.exponent)
+                if feed in (INCREMENTAL, SNAPSHOT):
+                    nulls.add(price.null)
+        if missing := {INCREMENTAL, SNAPSHOT, DEFINITIONS} - {feed for feed, _ in self._readers.values()}:
+            raise _wrong_schema(f"it has no template for the {min(missing)} feed")
+        exponent = exponents.pop()
+        if exponent is None or exponents or len(nulls) > 1:
+            raise _wrong_schema("its prices do not have one constant exponent and one null value")
         self.exponent = exponent
-        self.null_price: Any = null
+        self.null_price: Any = nulls.pop()
 
     def decode(self, payload: bytes, offset: int) -> tuple[str | None, list[Message]]:
         """The feed that the messages belong to, or None for a heartbeat, and the messages."""
@@ -137,6 +141,10 @@ class Decoder:
         return feed, messages
 
 
+def _wrong_schema(cause: str) -> SchemaError:
+    return SchemaError(f"this is no FX Matching schema: {cause}")
+
+
 def read_header(payload: bytes) -> tuple[int, int, int]:
     """The packet's number, its sending time, and where its messages begin."""
     if len(payload) >= PACKET.size:
@@ -147,7 +155,9 @@ def read_header(payload: bytes) -> tuple[int, int, int]:
 
 
 def splitter(options: Options) -> Callable[[bytes], list[dict[str, Any]]]:
-    codec = Codec(take_schema(options))
+    schema = take_schema(options)
+    Decoder(schema)  # refuses another venue's
+    codec = Codec(schema)
 
     def split(payload: bytes) -> Iterator[dict[str, Any]]:
         number, sent, offset = read_header(payload)
