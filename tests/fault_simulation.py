@@ -1,6 +1,6 @@
 """A simulated venue behind a hostile network, on a fake clock, with every Ok book held against the truth.
 
-    python tests/fault_simulation.py FIRST_SEED END_SEED
+python tests/fault_simulation.py FIRST_SEED END_SEED
 """
 
 import heapq
@@ -63,7 +63,9 @@ class HostileFeed:
         adapter = ADAPTERS[venue]
         self.venue = venue
         self.simulator = adapter.simulator(seed, START)
-        self.handler = adapter.make_handler(adapter.make_market(provider), Timing(silence=2 * SECOND), Options({}, str))
+        self.handler = adapter.make_handler(
+            adapter.make_market(provider), Timing(silence=2 * SECOND), Options({}, str)
+        )
         self.lines = multicast_lines(adapter.feeds)
         if chance.random() < 0.7:  # Otherwise it learns them as from a capture.
             for feed, lines in self.lines.items():
@@ -80,7 +82,11 @@ class HostileFeed:
         self.delay = chance.choice((0, 5, 30, 120)) * MILLISECOND
         self.dead_line = chance.choice((None, None, 0, 1))
         self.outages = [
-            (chance.choice((*adapter.feeds, None, None)), begin := chance.randrange(START, self.calm_at), begin + chance.randrange(length // 5))
+            (
+                chance.choice((*adapter.feeds, None, None)),
+                begin := chance.randrange(START, self.calm_at),
+                begin + chance.randrange(length // 5),
+            )
             for _ in range(chance.randrange(4))
         ]
         self.upsets = sorted(
@@ -95,7 +101,9 @@ class HostileFeed:
         if self.upsets and self.upsets[0][0] <= now:
             getattr(self.simulator, self.upsets.pop(0)[1])()
         for feed, payload in self.simulator.step():
-            cut = now < self.calm_at and any(which in (None, feed) and a <= now < b for which, a, b in self.outages)
+            cut = now < self.calm_at and any(
+                which in (None, feed) and a <= now < b for which, a, b in self.outages
+            )
             for side, line in enumerate(self.lines[feed]):
                 if not cut and side != self.dead_line and now >= self.joins_at and self.handler.wants(feed):
                     self.send(now + side * 300_000, line, payload)
@@ -156,11 +164,15 @@ def run(seed):
 
     def check(book):
         counts["Ok books" if book.state.ok else "Suspect books"] += 1
-        levels = tuple([(int(price * unit), int(size)) for price, size in side] for side in (book.bids, book.asks))
+        levels = tuple(
+            [(int(price * unit), int(size)) for price, size in side] for side in (book.bids, book.asks)
+        )
         last[book.item] = levels if book.state.ok else None
         if book.state.ok:
             later = history[book.item][position[book.item] :]
-            assert levels in later, f"seed {seed}: {book.item} is Ok with a book that {venue} never had, or had earlier"
+            assert levels in later, (
+                f"seed {seed}: {book.item} is Ok with a book that {venue} never had, or had earlier"
+            )
             position[book.item] += later.index(levels)
 
     steady = 0
@@ -170,7 +182,9 @@ def run(seed):
             session.call_next()
         while reader.pending:
             check(reader.pending.popleft())
-        if feed.simulator.now < feed.calm_at or any(last.get(item) != books[-1] for item, books in history.items()):
+        if feed.simulator.now < feed.calm_at or any(
+            last.get(item) != books[-1] for item, books in history.items()
+        ):
             steady = 0
         elif (steady := steady + 1) == STEADY:
             stats = session.stats()

@@ -60,7 +60,8 @@ class SbeAdapter:
             options.finish()
             wiring.check(options, self.needed_feeds, taken)
         with contextlib.ExitStack() as opened:
-            feeds = [opened.enter_context(contextlib.closing(LiveFeed(*each))) for each in parts]
+            alone = len(parts) == 1
+            feeds = [opened.enter_context(contextlib.closing(LiveFeed(*each, alone))) for each in parts]
             opened.pop_all()
         return feeds
 

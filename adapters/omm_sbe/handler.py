@@ -13,6 +13,7 @@ SECOND = 1_000_000_000
 MILLISECOND = 1_000_000
 NEVER = 2**63 - 1
 MAX_LINES = 4096
+RETRANSMIT = "retransmit"  # the feed of the line that carries the answers of a retransmission service
 
 
 @attrs.frozen
@@ -48,9 +49,9 @@ class LineStats:
     packets: int = 0
     duplicates: int = 0
     malformed: int = 0
-    gaps: int = 0  # times that this line's own numbers jumped
+    gaps: int = 0  # times that this line's own numbers jumped ahead
     recoveries: int = 0  # packets of this line that filled a hole in the feed
-    end: int = -1  # the number after its latest packet
+    end: int = -1  # the number after its furthest packet
 
 
 class Handler:

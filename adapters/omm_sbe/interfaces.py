@@ -16,6 +16,9 @@ class Interface:
     address: str  # 0.0.0.0 for one that has only a name, as a port that only listens often does
     index: int = 0
 
+    def __str__(self) -> str:
+        return f"if{self.index}" if self.index and self.address == "0.0.0.0" else self.address
+
 
 def find_interface(text: str) -> Interface:
     """Raises `ValueError` with the interfaces that there are."""

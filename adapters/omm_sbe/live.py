@@ -9,7 +9,8 @@ from typing import Any
 
 from omm import log
 from omm.provider.adapter import Options
-from omm_sbe.handler import Handler
+from omm_sbe.capture import Line
+from omm_sbe.handler import RETRANSMIT, Handler
 from omm_sbe.receiver import Receiver
 from omm_sbe.wiring import Wiring
 
@@ -23,7 +24,10 @@ class LiveFeed:
     live = True
     ended = False
 
-    def __init__(self, options: Options, wiring: Wiring, handler: Handler) -> None:
+    def __init__(self, options: Options, wiring: Wiring, handler: Handler, alone: bool = True) -> None:
+        """Unless it is its venue's only table, its feeds' counters are named after its first line too."""
+        self._wiring = wiring
+        self._suffix = "" if alone else f" ({wiring.endpoints[0]})"
         self._handler = handler
         self._receivers: list[Receiver] = []
         self._sockets: list[socket.socket] = []
@@ -46,17 +50,17 @@ class LiveFeed:
                 self._receivers.append(Receiver(endpoint, wiring.receive_buffer))
             except OSError as error:
                 raise options.error(endpoint.feed, f"cannot listen to {endpoint}: {error.strerror}") from None
-            self._watch(self._receivers[-1].socket, endpoint.line, endpoint.feed)
+            self._watch(self._receivers[-1].socket, wiring.name_of(endpoint), endpoint.feed)
         if wiring.retransmit is not None:
             self._retransmit = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
             self._retransmit.setblocking(False)
-            self._watch(self._retransmit, wiring.retransmit, "retransmit")
+            self._watch(self._retransmit, wiring.retransmit, RETRANSMIT)
             try:
                 self._retransmit.connect(wiring.retransmit)  # From here on, only the service is heard.
             except OSError as error:
                 raise options.error("retransmit", f"cannot reach the service: {error.strerror}") from None
 
-    def _watch(self, sock: socket.socket, line: tuple[str, int], feed: str) -> None:
+    def _watch(self, sock: socket.socket, line: Line, feed: str) -> None:
         self._sockets.append(sock)
         self._selector.register(sock, selectors.EVENT_READ, (sock.recv, line))
         self._handler.assign(line, feed)
@@ -89,9 +93,7 @@ class LiveFeed:
                 for _ in range(_BATCH):
                     try:
                         payload = recv(_LARGEST)
-                    except (
-                        OSError
-                    ):  # Empty; or the retransmission port is closed, which its timer deals with.
+                    except OSError:  # Empty, or the retransmission port is closed: a timer deals with that.
                         break
                     receive(payload, line, now)
                 else:
@@ -119,10 +121,10 @@ class LiveFeed:
     def stats(self) -> dict[str, dict[str, Any]]:
         stats = self._handler.stats()
         for receiver in self._receivers:
-            stats["lines"][str(receiver.endpoint)] |= {
-                "receive_buffer": receiver.granted,
-                "joined": receiver.joined,
-            }
+            host, port = self._wiring.name_of(receiver.endpoint)
+            line = stats["lines"][f"{host}:{port}"]
+            line |= {"receive_buffer": receiver.granted, "joined": receiver.joined}
+        stats["feeds"] = {name + self._suffix: counters for name, counters in stats["feeds"].items()}
         return stats
 
     def close(self) -> None:

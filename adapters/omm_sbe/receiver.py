@@ -28,7 +28,7 @@ class Receiver:
     def _open(self, buffer: int) -> None:
         host, port = self.endpoint.line
         self.socket.setblocking(False)
-        self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, buffer)
+        self._ask_for(buffer)
         if self.endpoint.is_multicast:
             self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)  # Others may listen too.
             if _LINUX:  # Else it would hear the group on any interface where any process has joined it.
@@ -36,6 +36,16 @@ class Receiver:
         # Binding to the group keeps other groups on the port out. Windows refuses that, and filters by itself.
         self.socket.bind(("" if self.endpoint.is_multicast and sys.platform == "win32" else host, port))
         self.set_joined(True)
+
+    def _ask_for(self, buffer: int) -> None:
+        """Linux grants what it can. The BSDs and macOS refuse a request that is over their limit."""
+        while buffer:
+            try:
+                self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, buffer)
+            except OSError:
+                buffer //= 2
+            else:
+                return
 
     def set_joined(self, joined: bool) -> None:
         endpoint = self.endpoint

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from omm import log
-from omm_sbe.handler import LineStats, Timer, Timing
+from omm_sbe.handler import RETRANSMIT, LineStats, Timer, Timing
 
 JOINED = -1  # as the first missing number: nothing is known of what came before
 MAX_HELD = 10_000  # packets kept behind a hole before it is a gap, whatever the time
@@ -38,6 +38,7 @@ class Sequencer:
         "_landing",
         "_moved",
         "_order",
+        "_skipped",
         "_timer",
         "_timing",
         "expected",
@@ -65,6 +66,7 @@ class Sequencer:
         self._gap = gap
         self._held: dict[tuple[int, int], _Held] = {}
         self._order: list[tuple[int, int]] = []
+        self._skipped = JOINED, JOINED  # the two ends of the latest `skip_to`
         self._moved = 0  # when a packet was last delivered
         self._before = self._landing = JOINED  # the two ends of a jump that no second datagram has confirmed
 
@@ -81,9 +83,11 @@ class Sequencer:
     def is_new(self, first: int, count: int, line: LineStats, now: int) -> bool:
         """Count a packet, and say whether it is worth decoding."""
         line.packets += 1
-        if first > line.end >= 0:
-            line.gaps += 1
-        line.end = end = first + count
+        end = first + count
+        if first == line.end:
+            line.end = end
+        else:
+            self._note_jump(first, end, line)
         if self._landing >= 0:
             if first >= self._landing:
                 self._landing = JOINED
@@ -141,6 +145,7 @@ class Sequencer:
 
     def skip_to(self, number: int) -> None:
         """From within `deliver`: the stream goes on at this number, with nothing missing."""
+        self._skipped = self.expected, number
         self.expected = number
 
     def reset(self) -> None:
@@ -148,6 +153,15 @@ class Sequencer:
         self.expected = self._landing = JOINED
         self._held.clear()
         self._order.clear()
+
+    def _note_jump(self, first: int, end: int, line: LineStats) -> None:
+        if line.feed == RETRANSMIT:  # It carries only what was asked for.
+            return
+        if first > line.end >= 0 and (line.end, first) != self._skipped:
+            line.gaps += 1
+        # A late packet does not set a line back, unless the stream itself has gone back.
+        if end > line.end or (line.end > self.expected and not self._held):
+            line.end = end
 
     def _alone(self) -> bool:
         """Whether no other held packet is near the first one."""

@@ -3,6 +3,7 @@
 import contextlib
 import ipaddress
 import json
+import math
 import os
 import select
 import socket
@@ -60,6 +61,8 @@ def sim(
     **faults: Any,
 ) -> None:
     """Run a simulated VENUE over UDP on loopback, and print the feeds file that listens to it."""
+    if seconds is not None and math.isnan(seconds):
+        raise UsageError("--seconds must be a number")
     venue = venue.lower().removeprefix("sim:")
     adapter = find_adapter(venue)
     if not isinstance(adapter, SbeAdapter):
@@ -69,7 +72,9 @@ def sim(
     )
     simulator = adapter.simulator(seed, time.time_ns())
     wiring = _default_wiring(adapter) if feeds is None else _read_wiring(adapter, venue, feeds)
-    lines = {feed: [each.line for each in wiring.endpoints if each.feed == feed] for feed in adapter.feeds}
+    lines: dict[str, list[Line]] = {}
+    for each in wiring.endpoints:
+        lines.setdefault(each.feed, []).append(each.line if out else wiring.name_of(each))
     seconds = _CAPTURE_SECONDS if out and seconds is None else seconds
     end = NEVER if seconds is None else simulator.now + int(seconds * SECOND)
     datagrams = takewhile(lambda datagram: datagram[0] < end, transmit(simulator, lines, chosen, seed))
@@ -81,7 +86,9 @@ def sim(
             f"simulated prices on {remote} could reach real listeners; if you mean it, add --beyond-loopback"
         )
     with contextlib.ExitStack() as stack, contextlib.suppress(KeyboardInterrupt):
-        senders = {each.line: stack.enter_context(_sender(each)) for each in wiring.endpoints}
+        senders = {
+            wiring.name_of(each): (stack.enter_context(_sender(each)), each.line) for each in wiring.endpoints
+        }
         server = stack.enter_context(_server(wiring.retransmit)) if wiring.retransmit else None
         click.echo(_feeds_file(venue, lines, wiring) if feeds is None else "", nl=False)
         _send(datagrams, senders, server, simulator)
@@ -119,8 +126,9 @@ def _feeds_file(venue: str, lines: dict[str, list[Line]], wiring: Wiring) -> str
 
 
 def _write(path: Path, datagrams: Iterator[Datagram]) -> None:
-    """Nothing appears under the final name until it is whole, unless that is a pipe or a device."""
-    draft = path if path.exists() and not path.is_file() else path.with_name(f".{path.name}.{os.getpid()}")
+    """Nothing appears under the final name until it is whole, unless that is a link, a pipe or a device."""
+    in_place = path.is_symlink() or (path.exists() and not path.is_file())  # /dev/stdout is a link.
+    draft = path if in_place else path.with_name(f".{path.name}.{os.getpid()}")
     try:
         with draft.open("wb") as file:
             write_capture(file, (datagram for datagram in datagrams if datagram[2]))
@@ -141,6 +149,11 @@ def _sender(endpoint: Endpoint) -> socket.socket:
         sender.setsockopt(
             socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton(endpoint.interface.address)
         )
+        try:
+            sender.bind((endpoint.source or "", 0))  # or a source-specific listener would hear nothing
+        except OSError as error:
+            sender.close()
+            raise UsageError(f"cannot send from the source {endpoint.source}: {error.strerror}") from None
     return sender
 
 
@@ -158,7 +171,7 @@ def _server(line: Line) -> socket.socket:
 
 def _send(
     datagrams: Iterator[Datagram],
-    senders: dict[Line, socket.socket],
+    senders: dict[Line, tuple[socket.socket, Line]],
     server: socket.socket | None,
     simulator: Simulator,
 ) -> None:
@@ -176,4 +189,5 @@ def _send(
             if server is None or not wait:
                 break
         if payload:
-            senders[line].sendto(payload, line)
+            sender, address = senders[line]
+            sender.sendto(payload, address)

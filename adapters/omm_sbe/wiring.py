@@ -25,6 +25,13 @@ class Endpoint:
     def is_multicast(self) -> bool:
         return ipaddress.IPv4Address(self.line[0]).is_multicast
 
+    @property
+    def route(self) -> str:
+        """What tells this line from another of the same group and port."""
+        if not self.is_multicast or self.interface is None:
+            return ""
+        return str(self.interface) + (f"/{self.source}" if self.source else "")
+
     def __str__(self) -> str:
         return f"{self.line[0]}:{self.line[1]}"
 
@@ -40,7 +47,7 @@ class Wiring:
         """`interface` and `source` are one for all, or a list with one for each line: A, then B."""
         each_line: dict[str, list[Any]] = {
             "interface": options.take("interface", lambda value: [*map(find_interface, _texts(value))], []),
-            "source": options.take("source", lambda value: [*map(_host, _texts(value))], []),
+            "source": options.take("source", lambda value: [*map(_sender, _texts(value))], []),
         }
         endpoints = []
         for feed in feeds:
@@ -60,6 +67,12 @@ class Wiring:
             endpoints, retransmit, options.take("receive_buffer", integer(1024, 2**30), RECEIVE_BUFFER)
         )
 
+    def name_of(self, endpoint: Endpoint) -> Line:
+        """What a line is known as in counters and logs: its address, and its route if another shares that."""
+        host, port = endpoint.line
+        shared = sum(each.line == endpoint.line for each in self.endpoints) > 1
+        return (f"{host}@{endpoint.route}" if shared else host), port
+
     def check(self, options: Options, needed: Sequence[str], taken: set[object]) -> None:
         """Refuse what could never give a book. `taken` has the lines of earlier tables, and gains these."""
         for feed in needed:
@@ -68,9 +81,9 @@ class Wiring:
         for endpoint in self.endpoints:
             if endpoint.is_multicast and endpoint.interface is None:
                 raise options.error("interface", f"name the interface on which to join {endpoint}")
-            if (endpoint.line, endpoint.interface) in taken:
+            if (endpoint.line, endpoint.route) in taken:
                 raise options.error(endpoint.feed, f"{endpoint} is given twice")
-            taken.add((endpoint.line, endpoint.interface))
+            taken.add((endpoint.line, endpoint.route))
         if self.retransmit and ipaddress.IPv4Address(self.retransmit[0]).is_multicast:
             raise options.error("retransmit", "retransmit must be a unicast address")
 
@@ -90,6 +103,13 @@ def _host(text: str) -> str:
         )
     except ValueError:
         raise ValueError(f"{text!r} is not an IPv4 address") from None
+
+
+def _sender(text: str) -> str:
+    host = ipaddress.IPv4Address(_host(text))
+    if host.is_multicast or host.is_unspecified:
+        raise ValueError("it must be the address of the machine that sends")
+    return str(host)
 
 
 def _texts(value: Any) -> list[str]:

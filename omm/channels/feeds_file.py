@@ -13,7 +13,7 @@ from omm.errors import SourceError
 from omm.provider.adapter import Options
 
 MAX_BYTES = 2**20
-_TABLE = re.compile(r"""\s*\[\[?\s*["']?feed["']?\s*\]""", re.IGNORECASE)
+_TABLE = re.compile(r"""^\s*\[\[?\s*["']?feed["']?\s*\]\]?""", re.IGNORECASE)
 _KEY = re.compile(r"""\s*\[*\s*["']?([\w-]+)["']?\s*[=\]]""")
 
 
@@ -21,7 +21,7 @@ def read_feeds(path: str, overrides: Mapping[str, Any]) -> dict[str, list[Option
     """The `[[feed]]` tables by venue. `overrides` replace keys in every one."""
     lines = textfile.read_lines(path, MAX_BYTES, _error)
     try:
-        document = tomllib.loads("\n".join("[[feed]]" if _TABLE.match(line) else line for line in lines))
+        document = tomllib.loads("\n".join(_TABLE.sub("[[feed]]", line) for line in lines))
     except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
         place = re.search(r" \(at line (\d+), column (\d+)\)", str(error))
         cause = str(error).replace(place[0], f" at column {place[2]}") if place else str(error)
@@ -29,7 +29,8 @@ def read_feeds(path: str, overrides: Mapping[str, Any]) -> dict[str, list[Option
     starts = [number for number, line in enumerate(lines) if _TABLE.match(line)]
     tables = document.pop("feed", [])
     for key in document:
-        raise SourceError(f"{_place(path, lines, 0, len(lines), key)}: {key!r} is outside any [[feed]] table")
+        cause = f"{key!r} is outside any [[feed]] table, and the file can hold nothing else"
+        raise SourceError(f"{_place(path, lines, 0, len(lines), key)}: {cause}")
     if not starts or len(tables) != len(starts):
         raise _error("it needs a [[feed]] line above each feed's keys", path)
     by_venue: dict[str, list[Options]] = {}
