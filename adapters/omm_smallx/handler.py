@@ -65,19 +65,21 @@ class SmallxHandler(Handler):
             return
         number, incarnation, source, flags, sequence, count = PACKET.unpack_from(payload)
         stats = self.lines.get(line)
+        feed = FEEDS.get(source)
         channel = self._channels.get(number)
         first, ends = incarnation << 32 | sequence, flags & INCARNATION_END
         try:
-            if source not in FEEDS:
+            if feed is None:
                 raise DecodeError("its header names no kind of line")
             if flags & ADMINISTRATIVE:
                 self._on_refusal(channel, incarnation, payload, now)
                 if stats is not None:
                     stats.packets += 1
                 return
-            if stats is None or (channel is None and source != b"X"):
-                self._decode(payload, source, count)  # Foreign traffic must make no line or channel.
-                stats = stats or self._add_line(line, FEEDS[source])
+            if stats is None or stats.feed != feed or (channel is None and source != b"X"):
+                # Neither foreign traffic nor a garbled source may make a line or reach a channel.
+                self._decode(payload, source, count)
+                stats = stats or self._add_line(line, feed)
             if source == b"X":
                 sequencer = self._index_channel(number).sequencer
             else:

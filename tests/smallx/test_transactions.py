@@ -8,7 +8,6 @@ from smallx_packets import (
     INSTRUMENT,
     WHOLE,
     change,
-    definition,
     delete,
     new,
     orders,
@@ -134,8 +133,8 @@ def test_a_book_reset_with_no_orders_leaves_the_book_empty_and_ok(tape):
 
 
 def test_a_spread_with_spaces_and_slashes_in_its_symbol_has_negative_prices(tape):
-    tape.join()
-    tape.send(definition(3, 1, b"A", spread("/A H7-/B H7", (1, "ALFA", 1, b"B"), (2, "BETA", 1, b"S"))))
+    tape.send()
+    tape.snapshot(3, 1, 99, spread("/A H7-/B H7", (1, "ALFA", 1, b"B"), (2, "BETA", 1, b"S")), count=1)
     tape.send(orders(3, 2, new(1, "B", "-0.30", 1), new(2, "B", "-0.25", 2), new(3, "S", "0", 3)))
     assert tape.story("/A H7-/B H7") == ["|", "2@-0.25 1@-0.30 | 3@0.00"]
 
