@@ -111,7 +111,7 @@ class SmallxHandler(Handler):
             self._stop_awaiting_indices()
 
     def _on_refusal(self, channel: Channel | None, incarnation: int, payload: bytes, now: int) -> None:
-        sequence, code, wait, text = wire.read_admin_response(payload)
+        sequence, _, code, wait, text = wire.read_admin_response(payload)
         if channel is not None and channel.retransmission is not None:
             channel.retransmission.refused(incarnation << 32 | sequence, code, wait, text, now)
             self.timer.wake_at(now)
@@ -157,6 +157,8 @@ class SmallxHandler(Handler):
     def finish(self) -> None:
         for channel in self._channels.values():
             channel.finish()
+        for index in self._indices.values():
+            index.sequencer.flush()
         self._stop_awaiting_indices()
         self._market.finish()
 

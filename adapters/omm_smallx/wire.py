@@ -18,6 +18,13 @@ FRAME = struct.Struct("<5H")  # frame length, then the SBE header
 REQUEST = struct.Struct("<BHcIB")  # channel, incarnation, source, first sequence number, message count
 # Sequence number, count (one byte in a slot of four), code, nanoseconds to wait, length of the text.
 ADMIN_RESPONSE = struct.Struct("<IB3xBqH")
+_ADMIN_FIELDS = (
+    "RequestedMessageSequence",
+    "RequestedMessageCount",
+    "ResponseCode",
+    "RateLimitTimeout",
+    "Description",
+)
 ADMIN_SCHEMA, ADMIN_TEMPLATE = 2, 1
 UNKNOWN_SOURCE, SEQ_TOO_LOW, SEQ_TOO_HIGH, RATE_LIMIT, REQUEST_DROP = range(1, 6)
 MAX_PAYLOAD = 1300
@@ -158,16 +165,16 @@ def read_header(payload: bytes) -> tuple[int, int, bytes, int, int, int]:
     return PACKET.unpack_from(payload)
 
 
-def read_admin_response(payload: bytes) -> tuple[int, int, int, str]:
-    """The sequence number that was asked for, the code, the nanoseconds to wait, and the text."""
+def read_admin_response(payload: bytes) -> tuple[int, int, int, int, str]:
+    """The sequence number and count that were asked for, the code, the nanoseconds to wait, and the text."""
     start = PACKET.size + FRAME.size
     if len(payload) < start + ADMIN_RESPONSE.size:
         raise DecodeError("the administrative response is cut short")
     _, block, template, schema_id, _ = FRAME.unpack_from(payload, PACKET.size)
     if (schema_id, template) != (ADMIN_SCHEMA, ADMIN_TEMPLATE):
         raise DecodeError(f"unknown administrative message {template} of schema {schema_id}")
-    sequence, _, code, wait, _ = ADMIN_RESPONSE.unpack_from(payload, start)
-    return sequence, code, wait, payload[start + block + 2 :].decode("latin-1")
+    sequence, count, code, wait, _ = ADMIN_RESPONSE.unpack_from(payload, start)
+    return sequence, count, code, wait, payload[start + block + 2 :].decode("latin-1")
 
 
 def splitter(_options: Options) -> Callable[[bytes], list[dict[str, Any]]]:
@@ -176,6 +183,10 @@ def splitter(_options: Options) -> Callable[[bytes], list[dict[str, Any]]]:
     def split(payload: bytes) -> list[dict[str, Any]]:
         channel, incarnation, source, flags, sequence, count = read_header(payload)
         head = {"channel": channel, "incarnation": incarnation, "feed": FEEDS[source], "flags": flags}
+        if flags & ADMINISTRATIVE:  # Its schema is not published as a file.
+            fields = dict(zip(_ADMIN_FIELDS, read_admin_response(payload), strict=True))
+            body = {"template": ADMIN_TEMPLATE, "name": "AdministrativeResponse", "fields": fields}
+            return [head | {"sequence": sequence} | body]
         messages, offset = [], PACKET.size
         for number in range(sequence, sequence + count):
             end = offset + int.from_bytes(payload[offset : offset + 2], "little")

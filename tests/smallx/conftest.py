@@ -117,7 +117,7 @@ class Wire(Venue):
 
     live = ended = False
 
-    def __init__(self):
+    def __init__(self, name):
         super().__init__()
         adapter, provider = find_adapter("smallx"), Provider()
         self.handler = adapter.make_handler(adapter.make_market(provider), Timing(), Options({}, str))
@@ -130,7 +130,7 @@ class Wire(Venue):
         self.session = Session(LocalChannel(provider, [self]), Settings(dictionary=provider.dictionary))
         self.session.start()
         self._events = []
-        self.session.register(omm.Request("ALFA", domain=omm.Domain.MARKET_BY_PRICE), self._events.append)
+        self.session.register(omm.Request(name, domain=omm.Domain.MARKET_BY_PRICE), self._events.append)
 
     def emit(self, line, payload):
         self.handler.receive(payload, line, self.now)
@@ -174,7 +174,19 @@ def tape(tmp_path):
 
 
 @pytest.fixture
-def wire():
-    venue = Wire()
-    yield venue
-    venue.session.close()
+def watch():
+    """Makes a `Wire` that watches the book of the named instrument."""
+    made = []
+
+    def make(name):
+        made.append(Wire(name))
+        return made[-1]
+
+    yield make
+    for venue in made:
+        venue.session.close()
+
+
+@pytest.fixture
+def wire(watch):
+    return watch("ALFA")

@@ -145,3 +145,14 @@ def test_an_item_that_is_still_recovering_stops_blaming_a_silence_that_has_ended
     tape.lose(orders(1, 11, delete(2, "S")))
     tape.heartbeat(after=16)
     assert tape.messages()[-1].state.text == "Waiting for a snapshot"
+
+
+def test_the_lost_tail_of_a_burst_is_shown_by_a_heartbeat_and_made_good_by_a_snapshot(tape):
+    tape.join()
+    for size in range(1, 2001):
+        tape.send(orders(1, 10 + size, change(1, "B", "9", size)), lines="AB" if size <= 200 else "")
+    tape.heartbeat()
+    tape.wait(0.1)
+    tape.snapshot(1, 2010, 2099, ALFA, order(1, "B", "9", 2000))
+    assert tape.story()[-3:] == ["200@9.00 | 7@11.00", "Suspect", "2000@9.00 |"]
+    assert tape.stats()["feeds"]["smallx 1 incremental"]["gaps"] == 1

@@ -72,3 +72,10 @@ def test_an_index_stays_ok_over_a_clean_end_of_incarnation(tape):
     tape.begin(2)
     publish(tape, index("75SME", 53))
     assert told(tape) == [52, 53]
+
+
+def test_values_behind_a_gap_at_the_end_of_a_capture_are_still_delivered(tape):
+    publish(tape, index("75SME", 52))
+    publish(tape, index("75SME", 53), lines="")
+    publish(tape, index("75SME", 54))
+    assert told(tape) == [52, "Index messages were lost", 54]

@@ -1,11 +1,26 @@
 """The client of the retransmission service (section 9), on a fake clock."""
 
+import json
 from itertools import pairwise
 
 import pytest
+from click.testing import CliRunner
 
 import omm
-from smallx_packets import RETRANSMITTED, change, future, order, orders, packet, refusal, request
+from omm.cli.main import cli
+from smallx_packets import (
+    BEGIN,
+    END,
+    INCARNATION_END,
+    RETRANSMITTED,
+    change,
+    future,
+    order,
+    orders,
+    packet,
+    refusal,
+    request,
+)
 
 UNKNOWN_SOURCE, TOO_LOW, TOO_HIGH, RATE_LIMIT, DROPPED = range(1, 6)
 MILLISECOND = 10**6
@@ -204,3 +219,66 @@ def test_nothing_is_requested_across_an_unclean_incarnation(wire):
     wire.wait(0.06)
     assert wire.requests == []
     assert wire.story()[1:] == ["Suspect"]
+
+
+@pytest.mark.parametrize("flag", [0, INCARNATION_END], ids=["answer unflagged", "answer flagged"])
+def test_the_last_packet_of_an_incarnation_is_filled_and_the_end_stays_clean(wire, flag):
+    wire.join()
+    wire.send(resize(1), flags=INCARNATION_END, lines="")
+    wire.send(flags=INCARNATION_END)
+    wire.begin(2)
+    wire.send(orders(1, 1, change(1, "B", "9", 102)))
+    wire.wait(0.06)
+    assert wire.requests == [request(100, 1)]
+    wire.answer(packet(b"I", 100, [resize(1)], flags=RETRANSMITTED | flag))
+    assert wire.story() == books(2)
+
+
+def test_the_first_packet_of_an_incarnation_is_requested_in_the_new_one(wire):
+    wire.join()
+    wire.send(flags=INCARNATION_END)
+    wire.begin(2)
+    first = orders(1, 1, change(1, "B", "9", 101))
+    wire.lose(first)
+    assert wire.requests == [request(1, 1, incarnation=2)]
+    wire.answer(packet(b"I", 1, [first], incarnation=2, flags=RETRANSMITTED))
+    assert wire.story() == books(1)
+
+
+def test_a_transaction_whose_middle_is_sent_again_is_still_one_update(wire):
+    middle = orders(1, 12, change(1, "B", "9", 60), flags=0)
+    wire.join()
+    wire.send(orders(1, 11, change(1, "B", "9", 50), flags=BEGIN))
+    wire.lose(middle)
+    wire.send(orders(1, 13, change(1, "B", "9", 101), flags=END))
+    wire.answer(resent(101, [middle]))
+    assert wire.story() == books(1)
+
+
+def test_the_three_spare_bytes_after_a_refusals_count_mean_nothing(wire):
+    open_hole(wire)
+    payload = refusal(100, 1, TOO_HIGH)
+    wire.answer(payload[:25] + bytes([TOO_LOW] * 3) + payload[28:])
+    wire.wait(0.1)
+    assert wire.requests == [request(100, 1)] * 2
+
+
+def test_an_answer_in_a_capture_fills_the_hole(tape):
+    tape.join()
+    tape.send(resize(1), lines="")
+    tape.send(resize(2))
+    tape.emit(("127.0.0.1", 30010), request(100, 1))
+    tape.emit(("127.0.0.1", 40000), resent(100, [resize(1)]))
+    assert tape.story() == books(2)
+
+
+def test_omm_decode_shows_a_refusal(tape):
+    tape.raw(refusal(100, 3, RATE_LIMIT, wait=7, text=b"Slow down"), lines="A")
+    result = CliRunner().invoke(cli, ["decode", tape.source, "--json"])
+    assert json.loads(result.stdout)["fields"] == {
+        "RequestedMessageSequence": 100,
+        "RequestedMessageCount": 3,
+        "ResponseCode": RATE_LIMIT,
+        "RateLimitTimeout": 7,
+        "Description": "Slow down",
+    }
