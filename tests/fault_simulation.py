@@ -202,8 +202,9 @@ if __name__ == "__main__":
     for number in range(int(sys.argv[1]), int(sys.argv[2])):
         try:
             total += run(number) + Counter(passed=1)
-        except AssertionError as error:
+        except Exception as error:
             total["failed"] += 1
-            print(error, flush=True)
-    print(", ".join(f"{count:,} {name}" for name, count in total.items()))
+            print(error if isinstance(error, AssertionError) else f"seed {number}: {error!r}", flush=True)
+    names = "passed", "failed", "Ok books", "Suspect books", "gaps", "malformed packets"
+    print(", ".join(f"{total[name]:,} {name}" for name in names))
     sys.exit(total["failed"] > 0)
