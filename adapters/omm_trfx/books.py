@@ -10,7 +10,7 @@ from omm.model.state import StateCode, suspect
 from omm_sbe.book import Quantity
 from omm_sbe.listing import DICTIONARY, Listing
 from omm_sbe.market import MAX_INSTRUMENTS
-from omm_trfx.entries import Contradiction, apply_entries
+from omm_trfx.entries import Contradiction, apply_entries, undo_entries
 from omm_trfx.wire import BID, OFFER
 
 MAX_BACKLOG = 2_000_000  # entries kept for all recovering books together
@@ -160,7 +160,7 @@ class Books:
             reset = apply_entries(listing, entries, instrument.depth, self._null_price)
         except Contradiction as error:
             log.warn("a message contradicts the book", item=listing.name, cause=str(error))
-            listing.clear()  # It may be half applied.
+            undo_entries(listing)
             self.doubt(instrument, f"A message contradicts the book: {error}")
             return False
         instrument.rpt_seq, listing.time = root[1], root[2]
@@ -201,9 +201,10 @@ class Books:
         if listing is None:  # Its definition will call again.
             return
         instrument.snapshot = None
+        behind = _is_behind(instrument, snapshot)
         if instrument.ok:
             self._verify(instrument, listing, snapshot)
-        if not instrument.ok and _is_usable(instrument, snapshot, self._run_start):
+        if not instrument.ok and not behind and _is_usable(instrument, snapshot, self._run_start):
             self._recover(instrument, listing, snapshot)
 
     def _verify(self, instrument: Instrument, listing: Listing, snapshot: _Snapshot) -> None:
@@ -238,6 +239,18 @@ class Books:
             listing.summary[_SEQ_NO] = instrument.rpt_seq
             if self.hold is None:
                 listing.refresh()
+
+
+def _is_behind(instrument: Instrument, snapshot: _Snapshot) -> bool:
+    """Whether its RptSeq falls short of the packet that it names, so that chapter 8 waits for the next."""
+    if snapshot.repeated:  # Then it was the incremental's number that was wrong.
+        return False
+    if instrument.ok:
+        return snapshot.rpt_seq < instrument.rpt_seq
+    for root, _, packet, _ in reversed(instrument.backlog):
+        if packet <= snapshot.last_packet:
+            return bool(snapshot.rpt_seq < root[1])
+    return False
 
 
 def _is_usable(instrument: Instrument, snapshot: _Snapshot, run_start: int) -> bool:

@@ -12,7 +12,7 @@ class Contradiction(Exception):
 
 
 def apply_entries(listing: Listing, entries: list[Any], depth: int, null_price: Any) -> bool:
-    """Return whether the book was reset. A depth of 0 is no limit. After a Contradiction the book is void."""
+    """Return whether the book was reset. A depth of 0 is no limit. A Contradiction leaves it half changed."""
     reset = False
     # A level past the depth leaves at once, but a later entry may still name it, or make room for it again.
     pushed_out: dict[tuple[Side, int], Quantity] = {}
@@ -40,6 +40,17 @@ def apply_entries(listing: Listing, entries: list[Any], depth: int, null_price: 
     if pushed_out:
         _refill(listing, pushed_out, depth)
     return reset
+
+
+def undo_entries(listing: Listing) -> None:
+    """Put back the book that was last published."""
+    for side in listing.bids, listing.asks:
+        for price, quantity in side.before.items():
+            if quantity is not None:
+                side.put(price, quantity)
+            elif price in side.levels:
+                side.remove(price)
+        side.before.clear()
 
 
 def _refill(listing: Listing, pushed_out: dict[tuple[Side, int], Quantity], depth: int) -> None:

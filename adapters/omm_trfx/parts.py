@@ -35,14 +35,13 @@ class Joiner:
     def add(self, messages: list[Message], packet: int, size: int) -> None:
         held = self._held
         for root, entries, fixed, each in messages:
-            if (
-                held is not None
-                and held[0] == root
-                and len(held[1]) < MAX_ENTRIES
-                and not (self._repeats and held[1][:1] == entries[:1])
-            ):
-                held = root, held[1] + entries, packet, held[3]
-                continue
+            if held is not None and held[0] == root and len(held[1]) < MAX_ENTRIES:
+                if not self._repeats or held[1][:1] != entries[:1]:
+                    held = root, held[1] + entries, packet, held[3]
+                    continue
+                # It has come round, so all its parts are here. If it began at a later part, so does this copy.
+                self._fresh = held[3] is not None
+                held = root, held[1], held[2], None
             if held is not None:
                 self.held_from = None
                 self._emit(*held)
