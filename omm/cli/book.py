@@ -11,6 +11,7 @@ import click
 from omm.cli.common import (
     check_service,
     fail_if_refused,
+    items_argument,
     progress_bar,
     seconds_option,
     service_option,
@@ -26,7 +27,7 @@ _Latest = dict[str, Book]
 
 @click.command()
 @click.argument("source")
-@click.argument("items", nargs=-1)
+@items_argument
 @click.option("--json", "as_json", is_flag=True, help="One book a line.")
 @click.option("--each", is_flag=True, help="Print every change of book or state, not only the last book.")
 @click.option("--depth", type=click.IntRange(min=1), metavar="N", help="Only the best N levels.")

@@ -1,21 +1,45 @@
 """What several commands share: options, output and the progress bar."""
 
 import contextlib
+import json
+import math
 import sys
 import threading
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import click
 
 from omm.consumer.blocking import Consumer
 from omm.errors import UsageError
+from omm.model.json_form import dumps
 from omm.model.state import State
 
 _BAR_DELAY = 0.5
 
-seconds_option = click.option(
-    "--seconds", type=click.FloatRange(min=0), metavar="S", help="Stop after S seconds."
-)
+
+class Seconds(click.FloatRange):
+    """click's own range lets NaN through."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        seconds: float = super().convert(value, param, ctx)
+        if math.isnan(seconds):
+            self.fail(f"{value!r} is not a valid number.", param, ctx)
+        return seconds
+
+
+def _check_items(_ctx: click.Context, _param: click.Parameter, items: tuple[str, ...]) -> tuple[str, ...]:
+    for item in items:
+        # Python turns an argument's undecodable bytes into lone surrogates, which no output can carry.
+        if not item or any("\ud800" <= each <= "\udfff" for each in item):
+            raise click.BadParameter(f"{item!r} cannot be an item's name.")
+    return items
+
+
+items_argument = click.argument("items", nargs=-1, callback=_check_items)
+seconds_option = click.option("--seconds", type=Seconds(min=0), metavar="S", help="Stop after S seconds.")
 service_option = click.option("--service", help="Needed where several services offer the domain.")
 
 
@@ -24,6 +48,14 @@ def write(line: str, live: bool) -> None:
     sys.stdout.write(line + "\n")
     if live:
         sys.stdout.flush()
+
+
+def json_line(value: Any) -> str:
+    """JSON need only escape the C0 controls, but terminals obey others too."""
+    line = dumps(value)
+    if line.isprintable():
+        return line
+    return "".join(each if each.isprintable() else json.dumps(each)[1:-1] for each in line)
 
 
 def state_word(state: State) -> str:

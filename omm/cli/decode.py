@@ -7,8 +7,7 @@ from typing import Any
 import click
 
 from omm.channels.sources import open_decoding
-from omm.cli.common import progress_bar, write
-from omm.model.json_form import dumps
+from omm.cli.common import json_line, progress_bar, write
 from omm.model.primitives import Time
 
 
@@ -22,7 +21,7 @@ def decode(source: str, as_json: bool) -> None:
         progress_bar(messages.progress, streams_output=True),
     ):
         for message in messages:
-            write(dumps(message) if as_json else _text(message), live=False)
+            write(json_line(message) if as_json else _text(message), live=False)
 
 
 def _text(message: dict[str, Any]) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from omm.cli.common import state_word
+from omm.cli.common import Seconds, state_word
 from omm.consumer.blocking import Consumer
 from omm.consumer.events import Event
 from omm.domains.market_by_price import BookBuilder
@@ -21,7 +21,7 @@ _DEPTH = 5
 @click.command()
 @click.option(
     "--seconds",
-    type=click.FloatRange(min=2),
+    type=Seconds(min=2, max=1e9),
     default=6,
     show_default=True,
     metavar="S",

@@ -25,6 +25,8 @@ from omm.model.text import printable
 @click.option("--json", "as_json", is_flag=True, help="As one line of JSON.")
 def dictionary(field: str | None, paths: tuple[str, ...], as_json: bool) -> None:
     """Show a FIELD, by acronym or id, with its enum table. With none, show the count and the versions."""
+    if field is not None and re.match(r"-[^0-9]", field):
+        raise click.NoSuchOption(field)
     known = Dictionary.load(*paths) if paths else Dictionary.builtin()
     facts: dict[str, Any]
     if field is None:

@@ -6,7 +6,7 @@ import time
 
 import click
 
-from omm.cli.common import progress_bar, write
+from omm.cli.common import Seconds, progress_bar, write
 from omm.consumer.blocking import Consumer
 from omm.consumer.events import Event
 from omm.domains import symbol_list
@@ -36,7 +36,7 @@ class _Names:
 
 @click.command("list")
 @click.argument("source")
-@click.option("--seconds", type=click.FloatRange(min=0), default=30, show_default=True, metavar="S",
+@click.option("--seconds", type=Seconds(min=0), default=30, show_default=True, metavar="S",
               help="How long a live source may take to define its instruments.")  # fmt: skip
 @click.option("--json", "as_json", is_flag=True, help="One service a line.")
 def listing(source: str, seconds: float, as_json: bool) -> None:

@@ -5,46 +5,70 @@ import time
 
 import click
 
-from omm.cli.common import check_service, fail_if_refused, progress_bar, seconds_option, service_option, write
+from omm.cli.common import (
+    check_service,
+    fail_if_refused,
+    items_argument,
+    json_line,
+    progress_bar,
+    seconds_option,
+    service_option,
+    write,
+)
 from omm.consumer.blocking import Consumer
 from omm.consumer.events import Event, Handle
-from omm.model.json_form import dumps, to_json
-from omm.model.messages import Refresh, Request, Status, to_domain
+from omm.errors import UsageError
+from omm.model.json_form import to_json
+from omm.model.messages import Domain, Refresh, Request, Status, to_domain
 from omm.model.state import State
+
+_NAMELESS = Domain.LOGIN, Domain.SOURCE
+
+
+def _domain(_ctx: click.Context, _param: click.Parameter, value: str) -> int:
+    try:
+        return to_domain(value)
+    except UsageError as error:
+        raise click.BadParameter(str(error)) from None
 
 
 @click.command()
 @click.argument("source")
-@click.argument("items", nargs=-1, required=True)
-@click.option("--domain", default="MarketPrice", show_default=True, help="A name or a number.")
+@items_argument
+@click.option(
+    "--domain", default="MarketPrice", show_default=True, callback=_domain, help="A name or a number."
+)
 @service_option
 @seconds_option
 @click.option("--json", "as_json", is_flag=True, help="One message a line, in the WebSocket API's form.")
 def watch(
     source: str,
     items: tuple[str, ...],
-    domain: str,
+    domain: int,
     service: str | None,
     seconds: float | None,
     as_json: bool,
 ) -> None:
-    """Print the events of ITEMS, decoded by the dictionary."""
-    number = to_domain(domain)
+    """Print the events of ITEMS, decoded by the dictionary. The domains Login and Source take no ITEMS."""
+    if items and domain in _NAMELESS:
+        raise click.UsageError(f"The domain {domain} has no items, so name none.")
+    if not items and domain not in _NAMELESS:
+        raise click.UsageError("Name at least one item; `omm list SOURCE` shows them.")
     events: list[Event] = []  # Printed outside the callback, where a closed pipe can end the command.
     refreshed: set[Handle] = set()
     refusals: dict[str, State] = {}
     with Consumer(source) as consumer, contextlib.suppress(KeyboardInterrupt):
         check_service(consumer, service)
         channel = consumer._session.channel
-        requests = [Request(item, domain=number, service=service) for item in dict.fromkeys(items)]
+        requests = [Request(item, domain=domain, service=service) for item in dict.fromkeys(items or [None])]
         handles = {consumer.register_client(request, events.append) for request in requests}
         end = time.monotonic() + (1e9 if seconds is None else seconds)
         with progress_bar(channel.progress, streams_output=True):
-            while handles and not consumer.finished and (left := end - time.monotonic()) > 0:
-                consumer.dispatch(left)
+            while handles and not consumer.finished:
+                consumer.dispatch(max(end - time.monotonic(), 0))
                 for event in events:
                     message = event.message
-                    write(dumps(to_json(message)) if as_json else str(message), channel.live)
+                    write(json_line(to_json(message)) if as_json else str(message), channel.live)
                     if isinstance(message, Refresh):
                         refreshed.add(event.handle)
                     elif isinstance(message, Status) and message.state and message.state.closed:
@@ -52,4 +76,6 @@ def watch(
                         if event.handle not in refreshed:
                             refusals[message.name or ""] = message.state
                 events.clear()
+                if time.monotonic() >= end:
+                    break
     fail_if_refused(refusals)
