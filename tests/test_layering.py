@@ -1,0 +1,92 @@
+"""Who may import what."""
+
+import ast
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+IO = {"asyncio", "select", "selectors", "socket", "ssl", "subprocess", "threading", "time"}
+# A name is a module or a whole folder. Everything else is protocol logic, which is given bytes and the time.
+SHELLS = {
+    "omm.channels",
+    "omm.cli",
+    "omm.consumer.asynchronous",
+    "omm.consumer.blocking",
+    "omm.consumer.front",
+    "omm.consumer.session",
+    "omm.consumer.waiting",
+    "omm.log",
+    "omm.provider.adapter",  # names the type of a socket
+    "omm_sbe.adapter",
+    "omm_sbe.frames",  # uses socket to spell addresses
+    "omm_sbe.interfaces",
+    "omm_sbe.live",
+    "omm_sbe.receiver",
+    "omm_sbe.replay",
+    "omm_sbe.sim_command",
+    "omm_sbe.simulation",
+}
+ABOVE_THE_DATA = {"omm.provider", "omm.channels", "omm.consumer", "omm.cli"}
+MAY_NOT_IMPORT = {
+    "omm.model": ABOVE_THE_DATA | {"omm.domains"},
+    "omm.dictionary": ABOVE_THE_DATA | {"omm.domains"},
+    "omm.domains": ABOVE_THE_DATA,
+    "omm.provider": {"omm.consumer", "omm.channels", "omm.cli"},
+    "omm.channels": {"omm.cli"},
+    "omm.consumer": {"omm.cli"},
+}
+
+
+def imported_by(path, package):
+    for node in ast.walk(ast.parse(path.read_bytes())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{base}.{alias.name}" for alias in node.names)
+
+
+@pytest.fixture(scope="module")
+def imports():
+    """Each module with each name that it imports, at the top or inside a function."""
+    pairs = []
+    for root, pattern in (ROOT, "omm/**/*.py"), (ROOT / "adapters", "*/**/*.py"):
+        for path in root.glob(pattern):
+            parts = path.relative_to(root).with_suffix("").parts
+            pairs += [(".".join(parts), name) for name in imported_by(path, ".".join(parts[:-1]))]
+    assert {"omm", "omm_sbe"} <= {top(module) for module, _ in pairs}
+    return pairs
+
+
+def top(name):
+    return name.partition(".")[0]
+
+
+def within(name, folders):
+    return any(f"{name}.".startswith(f"{folder}.") for folder in folders)
+
+
+def test_the_framework_imports_no_adapter(imports):
+    assert [
+        (module, name) for module, name in imports if top(module) == "omm" and name.startswith("omm_")
+    ] == []
+
+
+def test_an_adapter_imports_the_kit_but_no_other_venue(imports):
+    between = {(top(module), top(name)) for module, name in imports if name.startswith("omm_")}
+    assert {(one, other) for one, other in between if other not in (one, "omm_sbe")} == set()
+
+
+def test_protocol_logic_imports_no_sockets_threads_or_clock(imports):
+    assert [
+        (module, name) for module, name in imports if top(name) in IO and not within(module, SHELLS)
+    ] == []
+
+
+@pytest.mark.parametrize("folder", MAY_NOT_IMPORT)
+def test_a_folder_imports_none_above_it(imports, folder):
+    own = [(module, name) for module, name in imports if within(module, [folder])]
+    assert own
+    assert [(module, name) for module, name in own if within(name, MAY_NOT_IMPORT[folder])] == []
