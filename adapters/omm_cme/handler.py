@@ -8,7 +8,7 @@ from omm_cme.channel import Channel, warn_of_unknown
 from omm_cme.instruments import Instruments
 from omm_sbe.book import scale
 from omm_sbe.capture import Line
-from omm_sbe.handler import Handler, LineStats, Timing
+from omm_sbe.handler import MAX_LINES, Handler, LineStats, Timing
 from omm_sbe.market import Market
 from omm_sbe.schema import DecodeError, Schema
 from omm_sbe.sequencer import MAX_HELD, numbers_restarted
@@ -32,9 +32,9 @@ class CmeHandler(Handler):
         self._routes: dict[Line, Channel] = {}
         self._recent: deque[tuple[bytes, Channel]] = deque(maxlen=_REMEMBERED)  # packet headers
         self._preludes: dict[Line, deque[_Packet]] = {}  # of the lines that may yet prove incremental
-        self._unpaired: dict[
-            Line, tuple[int, list[_Packet]]
-        ] = {}  # incremental lines that wait for a twin, since when
+        # Incremental lines that wait for a twin, and since when.
+        self._unpaired: dict[Line, tuple[int, list[_Packet]]] = {}
+        self._unread: dict[Line, int] = {}  # datagrams that came before a line's first readable one
         self._understood = False  # A book entry or a definition has been read.
         self._unknown: tuple[int, int] | None = None  # a template that the schema lacks, and its version
 
@@ -49,6 +49,8 @@ class CmeHandler(Handler):
             self._take(channel, header, payload, self.lines[line], now)
         except DecodeError as error:
             self._reject(line, error)
+            if line not in self.lines and (line in self._unread or len(self._unread) < MAX_LINES):
+                self._unread[line] = self._unread.get(line, 0) + 1
             return
         for other, (_, packets) in list(self._unpaired.items()) if self._unpaired else ():
             if any(header == each for each, _ in packets):
@@ -122,6 +124,10 @@ class CmeHandler(Handler):
             channel = Channel(name, self._instruments, self._start_empty, self.timing, self.timer)
             self._channels.append(channel)
         self._routes[line] = channel
+        if unread := self._unread.pop(line, 0):
+            first = wire.PACKET.unpack(packets[0][0])[0]
+            if channel.first is None or channel.first > first - unread:  # No twin has made up for them.
+                channel.lose("The channel's first packets could not be read")
         for header, messages in packets:
             self._take(channel, header, messages, self.lines[line], now)
 

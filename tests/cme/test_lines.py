@@ -1,0 +1,188 @@
+"""Lines A and B, several channels, gaps and packets that cannot be read."""
+
+import random
+import struct
+
+import pytest
+
+import omm
+from cme.packets import BID, CHANGE, DELETE, NEW, OFFER, book, definition, entry, message, reset
+
+OPEN, AFTER = "5@9 | 7@11", "| 7@11"
+MOVE = book(entry(DELETE, BID, 1, "9"))
+LINE_A, LINE_B = "239.255.1.1:30001", "239.255.2.1:30001"
+
+
+def test_two_lines_are_one_channel_and_each_fills_the_holes_of_the_other(tape):
+    tape.open()
+    late = tape.send(MOVE, lines="")
+    tape.send(book(entry(CHANGE, OFFER, 1, "11", 1)), lines="A")
+    tape.raw(late, lines="B")
+    tape.settle()
+    assert tape.story() == [OPEN, AFTER, "| 1@11"]
+    assert list(tape.stats()["feeds"].values()) == [{"gaps": 0}]
+
+
+def test_a_line_that_appears_late_and_ahead_joins_its_twin(tape):
+    tape.open(lines="A")
+    tape.send(MOVE, lines="BA")
+    tape.settle()
+    assert tape.story() == [OPEN, AFTER]
+    assert len(tape.stats()["feeds"]) == 1
+
+
+def test_a_gap_makes_its_channel_suspect_for_good_with_books_that_appear_later(tape):
+    tape.open()
+    tape.open(3, channel=2)
+    tape.send(MOVE, lines="")
+    tape.settle()
+    tape.open(2)
+    tape.send(reset())
+    tape.open()
+    assert tape.state() == omm.State("Open", "Suspect", "GapDetected", "Packets 2 to 2 were lost")
+    assert [tape.story(name) for name in "123"] == [[OPEN, "Suspect"], [], [OPEN]]
+
+
+def test_a_hole_at_the_end_of_the_capture_is_a_gap(tape):
+    tape.open()
+    tape.send(MOVE, lines="")
+    tape.send()
+    assert tape.story() == [OPEN, "Suspect"]
+
+
+def test_an_event_that_lost_a_packet_is_never_shown(tape):
+    tape.open()
+    tape.send(book(entry(NEW, BID, 1, "12", 2), flags=0))
+    tape.send(book(entry(DELETE, OFFER, 1, "11"), flags=0), lines="")
+    tape.send(book())
+    tape.settle()
+    assert [type(each) for each in tape.messages()] == [omm.Refresh, omm.Status]
+
+
+@pytest.mark.parametrize(("reorder", "end"), [("0.05", "Suspect"), ("1", AFTER)])
+def test_the_reorder_option_says_how_late_a_packet_may_be(tape, reorder, end):
+    tape.options += f"&reorder={reorder}"
+    tape.open()
+    late = tape.send(MOVE, lines="")
+    tape.settle()
+    tape.raw(late)
+    assert tape.story() == [OPEN, end]
+
+
+@pytest.mark.parametrize("heartbeats", [1, 1500])
+@pytest.mark.parametrize(("lines", "story"), [("AB", [OPEN]), ("", [])], ids=["nothing lost", "one lost"])
+def test_a_gap_among_the_heartbeats_before_the_first_event_counts(tape, heartbeats, lines, story):
+    tape.send()
+    tape.send(lines=lines)
+    for _ in range(heartbeats):
+        tape.send()
+    tape.open()
+    tape.settle()
+    assert tape.story() == story
+
+
+def test_an_earlier_packet_that_comes_after_the_first_makes_the_books_suspect(tape):
+    first = tape.open(lines="")
+    tape.send(book(entry(NEW, BID, 1, "10", 1)))
+    tape.raw(first, lines="B")
+    assert not tape.state().ok
+
+
+def test_packet_numbers_that_start_again_make_the_books_suspect(tape):
+    tape.open()
+    tape.settle()
+    tape.wait(1)
+    tape.next[1] = 1
+    tape.send(MOVE)
+    assert tape.story() == [OPEN, "Suspect"]
+    assert tape.state().text == "The packet numbers started again"
+
+
+def test_a_book_with_entries_on_two_channels_is_suspect(tape):
+    tape.open()
+    tape.send(MOVE, channel=2)
+    tape.settle(2)
+    assert tape.story() == [OPEN, "Suspect"]
+
+
+@pytest.mark.parametrize("unknown", [message(999, b"\0" * 8), message(46, b"\0" * 8, schema=7)])
+@pytest.mark.parametrize("first", [False, True], ids=["later", "before the first event"])
+def test_a_template_that_the_schema_lacks_may_have_changed_any_book(tape, unknown, first):
+    for step in (tape.open, lambda: tape.send(unknown))[:: -1 if first else 1]:
+        step()
+    assert tape.story() == ([] if first else [OPEN, "Suspect"])
+    assert "is not in the schema" in tape.state().text
+
+
+DAMAGE = {
+    "a cut second message": lambda good: good + MOVE[:-1],
+    "a cut message header": lambda good: good + MOVE[:9],
+    "a size of zero": lambda good: good + b"\0\0" + MOVE[2:],
+    "a root longer than its message": lambda good: good[:14] + b"\xff\0" + good[16:],
+    "too many entries": lambda good: good[:35] + b"\xff" + good[36:],
+    "no message": lambda good: good[:12],
+    "no bytes": lambda good: b"",
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE.values(), ids=DAMAGE)
+def test_a_bad_packet_is_counted_and_lost_whole(tape, damage):
+    tape.open()
+    tape.raw(damage(tape.send(MOVE, lines="")))
+    tape.settle()
+    assert tape.story() == [OPEN, "Suspect"]
+    assert [line["malformed"] for line in tape.stats()["lines"].values()] == [1, 1]
+
+
+def test_a_packet_cut_at_any_byte_does_not_keep_out_the_good_copy(tape):
+    tape.open()
+    good = tape.send(MOVE, lines="")
+    for size in range(len(good)):
+        tape.raw(good[:size], lines="A")
+    tape.raw(good, lines="B")
+    assert tape.story() == [OPEN, AFTER]
+    assert tape.stats()["lines"][LINE_A]["malformed"] == len(good)
+
+
+@pytest.mark.parametrize("size", [3, 40])
+@pytest.mark.parametrize("heartbeats", [0, 2])
+def test_books_do_not_start_empty_after_a_first_packet_that_cannot_be_read(tape, size, heartbeats):
+    tape.raw(tape.open(lines="")[:size])
+    for _ in range(heartbeats):
+        tape.send()
+    tape.send(book(entry(NEW, BID, 1, "10", 1)))
+    assert tape.story() == []
+
+
+@pytest.mark.parametrize("size", [3, 40])
+def test_the_other_line_makes_up_for_a_first_packet_that_cannot_be_read(tape, size):
+    good = tape.open(lines="")
+    tape.raw(good[:size], lines="A")
+    tape.raw(good, lines="B")
+    tape.send(MOVE)
+    assert tape.story() == [OPEN, AFTER]
+
+
+def test_a_garbled_packet_number_on_one_line_costs_nothing(tape):
+    tape.open()
+    good = tape.send(MOVE, lines="")
+    tape.raw(struct.pack("<I", 2**31) + good[4:], lines="A")
+    tape.raw(good, lines="B")
+    tape.settle()
+    assert tape.story() == [OPEN, AFTER]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_random_damage_never_raises(tape, seed):
+    chance = random.Random(seed)
+    tape.open()
+    for number in range(1, 200):
+        body = definition(number, f"S{number}"), book(entry(NEW, BID, 1, "9", 1, security=number))
+        good = tape.send(chance.choice(body), lines="")
+        payload = bytearray(good)
+        payload[chance.randrange(12, 80) % len(good)] = chance.choice([0, 127, 255, chance.randrange(256)])
+        tape.raw(bytes(payload), lines="A")
+        tape.raw(good, lines="B")
+    assert all(map(str, tape.messages() + tape.messages("*", "SymbolList")))
+    lines = tape.stats()["lines"]
+    assert lines[LINE_A]["malformed"] > lines[LINE_B]["malformed"] == 0
