@@ -28,7 +28,7 @@ def apply_entries(listing: Listing, entries: list[Any], depth: int, null_price: 
             raise Contradiction("an entry has no valid action, price or size")
         elif price in side.levels:
             side.remove(price) if action == DELETE or not size else side.put(price, (size, None))
-        elif (pushed_out and pushed_out.pop((side, price), None)) or action == NEW:
+        elif (pushed_out and pushed_out.pop((side, price), None) is not None) or action == NEW:
             if size and action != DELETE:
                 side.put(price, (size, None))
                 while len(side.prices) > depth > 0:
