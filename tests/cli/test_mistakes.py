@@ -156,7 +156,7 @@ def test_json_escapes_give_the_text_back(omm, script):
 
 def test_markup_in_a_name_is_not_taken_for_a_style(omm, script):
     source = script.snapshots().send(definition(3, 1, b"A", future("[/red]:smile:"))).source
-    assert "[/red]:smile: " in omm("book", source, "[/red]:smile:").out
+    assert "[/red]:smile: " in omm("book", source).out
 
 
 def test_escapes_in_a_dictionary_stay_text(omm, tmp_path):
