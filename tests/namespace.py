@@ -1,18 +1,24 @@
 """Runs a test, or any command, in a network namespace of its own, where loopback is the only interface."""
 
 import contextlib
+import ctypes
 import functools
 import os
 import signal
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 
 _OUTSIDE = "OMM_TEST_OUTER_NAMESPACE"  # tells a process inside which namespace it has left
 _ROOT = Path(__file__).parents[1]
-_LONGEST = 300  # seconds
+_LONGEST = 600  # seconds
+_CLONE_NEWNET = 0x40000000
+_selected = []  # the node ids of the private tests that have yet to run
+_cases = {}  # the JUnit reports of those that have, by node id
 
 
 def _current():
@@ -77,8 +83,32 @@ def finish(process):
     return output
 
 
+def note_selected(items):
+    """Lets the selected `private` tests share one second pytest, whose start costs more than most of them."""
+    _selected[:] = [item.nodeid for item in items if hasattr(getattr(item, "function", None), "is_private")]
+
+
+def _run_inside(nodes):
+    with tempfile.TemporaryDirectory() as folder:
+        report = Path(folder, "report.xml")
+        options = "-q", "-p", "no:cacheprovider", f"--junitxml={report}", "-o", "junit_logging=all"
+        with start(sys.executable, "-m", "pytest", *options, *nodes) as process:
+            output = process.communicate(timeout=_LONGEST)[0]
+        cases = list(ElementTree.parse(report).iter("testcase")) if report.exists() else []
+    if [case.get("name") for case in cases] != [node.rpartition("::")[2] for node in nodes]:
+        pytest.fail(output, pytrace=False)
+    return dict(zip(nodes, cases, strict=True))
+
+
+def _renew():
+    """Move to a fresh namespace, so that no test meets the interfaces or sockets of another."""
+    if ctypes.CDLL(None, use_errno=True).unshare(_CLONE_NEWNET):
+        raise OSError(ctypes.get_errno(), "unshare failed")
+    subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
+
+
 def private(test):
-    """Decorates a test whose body must run in a namespace. A second pytest runs it there.
+    """Decorates a test whose body must run in a namespace of its own. A second pytest runs it there.
 
     Its fixtures are set up on both sides, so they must leave the network alone.
     """
@@ -86,12 +116,19 @@ def private(test):
     @functools.wraps(test)
     def outer(*arguments, **fixtures):
         if inside():
+            _renew()
             test(*arguments, **fixtures)
             return
         node = os.environ["PYTEST_CURRENT_TEST"].removesuffix(" (call)")
-        with start(sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", node) as process:
-            output = finish(process)
-        if "1 passed" not in output.splitlines()[-1]:
-            pytest.skip(output)
+        if node not in _cases:
+            batch = _selected.copy() if node in _selected else [node]
+            _selected[:] = [each for each in _selected if each not in batch]
+            _cases.update(_run_inside(batch))
+        case = _cases.pop(node)
+        if case.find("failure") is not None or case.find("error") is not None:
+            pytest.fail("\n".join(case.itertext()), pytrace=False)
+        if (skipped := case.find("skipped")) is not None:
+            pytest.skip(skipped.get("message"))
 
+    outer.is_private = True
     return outer

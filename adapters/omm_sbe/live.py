@@ -67,7 +67,7 @@ class LiveFeed:
 
     def poll(self, outbox: Sized) -> None:
         handler = self._handler
-        drained, now = self._drain(), time.monotonic_ns()
+        drained, now = self._drain()
         if now >= handler.timer.due:
             # What a timer would call lost or silent may be waiting in a socket.
             self._deferred = 0 if drained or self._deferred == _MOST_DEFERRED else self._deferred + 1
@@ -84,9 +84,14 @@ class LiveFeed:
                         "a group cannot be joined or left", line=str(receiver.endpoint), cause=error.strerror
                     )
 
-    def _drain(self) -> bool:
+    def _drain(self) -> tuple[bool, int]:
+        """Whether all that had come by a certain time has been read, and that time.
+
+        Timers go by it, not by the present: more may have come while the last batch was handled.
+        """
         receive = self._handler.receive
         for _ in range(_ROUNDS):
+            looked = time.monotonic_ns()
             ready, now, more = self._selector.select(0), time.monotonic_ns(), False
             for key, _ in ready:
                 recv, line = key.data
@@ -99,8 +104,8 @@ class LiveFeed:
                 else:
                     more = True
             if not more:
-                return True
-        return False
+                return True, looked
+        return False, looked
 
     def _send_requests(self) -> None:
         for request in self._handler.outbox:

@@ -42,11 +42,31 @@ def table(venue, lines, **keys):
     return {"venue": venue, "interface": "127.0.0.1"} | addresses | keys
 
 
+def moved(lines, third=0, port=0):
+    """The same lines on other groups, or other ports."""
+
+    def move(host):
+        *network, side, last = host.split(".")
+        return ".".join([*network, str(int(side) + third), last])
+
+    return {feed: [(move(host), at + port) for host, at in each] for feed, each in lines.items()}
+
+
 def sender(source="127.0.0.1"):
     assert namespace.inside(), "packets are sent only in a private namespace"
     sock = socket.socket(type=socket.SOCK_DGRAM)
     sock.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton("127.0.0.1"))
     sock.bind((source, 0))
+    return sock
+
+
+def member(line):
+    """A plain socket that hears a group on loopback."""
+    assert namespace.inside(), "groups are joined only in a private namespace"
+    sock = socket.socket(type=socket.SOCK_DGRAM)
+    sock.bind(line)
+    request = socket.inet_aton(line[0]) + socket.inet_aton("127.0.0.1")
+    sock.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, request)
     return sock
 
 
