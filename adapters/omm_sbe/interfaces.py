@@ -14,10 +14,11 @@ _SIOCGIFADDR = 0x8915
 @attrs.frozen
 class Interface:
     address: str  # 0.0.0.0 for one that has only a name, as a port that only listens often does
-    index: int = 0
+    index: int = 0  # 0 unless it was given by name
+    name: str = ""
 
     def __str__(self) -> str:
-        return f"if{self.index}" if self.index and self.address == "0.0.0.0" else self.address
+        return self.name if self.name and self.address == "0.0.0.0" else self.address
 
 
 def find_interface(text: str) -> Interface:
@@ -25,7 +26,7 @@ def find_interface(text: str) -> Interface:
     text = text.strip()
     names = {name: index for index, name in socket.if_nameindex()}
     if text in names and sys.platform == "linux":
-        return Interface(_address_of(text) or "0.0.0.0", names[text])
+        return Interface(_address_of(text) or "0.0.0.0", names[text], text)
     with contextlib.suppress(ValueError, OSError), socket.socket(type=socket.SOCK_DGRAM) as probe:
         if not ipaddress.IPv4Address(text).is_multicast:
             probe.bind((text, 0))

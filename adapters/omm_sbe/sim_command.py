@@ -7,6 +7,7 @@ import math
 import os
 import select
 import socket
+import struct
 import time
 from collections.abc import Iterator
 from itertools import takewhile
@@ -110,12 +111,12 @@ def _read_wiring(adapter: SbeAdapter, venue: str, path: str) -> Wiring:
 
 
 def _beyond_loopback(wiring: Wiring) -> str | None:
-    hosts = [
-        each.interface.address if each.is_multicast and each.interface else each.line[0]
+    ways = [
+        each.interface if each.is_multicast and each.interface else Interface(each.line[0])
         for each in wiring.endpoints
     ]
-    hosts += [wiring.retransmit[0]] if wiring.retransmit else []
-    return next((host for host in hosts if not ipaddress.IPv4Address(host).is_loopback), None)
+    ways += [Interface(wiring.retransmit[0])] if wiring.retransmit else []
+    return next((str(way) for way in ways if not ipaddress.IPv4Address(way.address).is_loopback), None)
 
 
 def _feeds_file(venue: str, lines: dict[str, list[Line]], wiring: Wiring) -> str:
@@ -146,9 +147,10 @@ def _write(path: Path, datagrams: Iterator[Datagram]) -> None:
 def _sender(endpoint: Endpoint) -> socket.socket:
     sender = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     if endpoint.is_multicast and endpoint.interface is not None:
-        sender.setsockopt(
-            socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton(endpoint.interface.address)
-        )
+        way, index = socket.inet_aton(endpoint.interface.address), endpoint.interface.index
+        if index:  # An ip_mreqn. By address alone, an interface that has none would mean the default route.
+            way = bytes(4) + way + struct.pack("i", index)
+        sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, way)
         try:
             sender.bind((endpoint.source or "", 0))  # or a source-specific listener would hear nothing
         except OSError as error:
