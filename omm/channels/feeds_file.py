@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections import Counter
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -15,17 +16,24 @@ from omm.provider.adapter import Options
 MAX_BYTES = 2**20
 _TABLE = re.compile(r"""^\s*\[\[?\s*["']?feed["']?\s*\]\]?""", re.IGNORECASE)
 _KEY = re.compile(r"""\s*\[*\s*["']?([\w-]+)["']?\s*[=\]]""")
+# Text pasted from a venue's PDF or web page has spaces that TOML does not know. Quoted ones are left alone.
+_ODD_SPACE = re.compile(r"""("(?:[^"\\]|\\.)*+"?|'[^']*+'?)|[\xa0\u2000-\u200b\u202f\u3000]""")
 
 
 def read_feeds(path: str, overrides: Mapping[str, Any]) -> dict[str, list[Options]]:
     """The `[[feed]]` tables by venue. `overrides` replace keys in every one."""
     lines = textfile.read_lines(path, MAX_BYTES, _error)
+    lines = [_ODD_SPACE.sub(lambda match: match[1] or " ", line) for line in lines]
     try:
         document = tomllib.loads("\n".join(_TABLE.sub("[[feed]]", line) for line in lines))
     except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
         place = re.search(r" \(at line (\d+), column (\d+)\)", str(error))
-        cause = str(error).replace(place[0], f" at column {place[2]}") if place else str(error)
-        raise _error(f"not valid TOML: {cause}", path, int(place[1]) if place else None) from None
+        if place is None:
+            raise _error(f"not valid TOML: {error}", path) from None
+        number, column = int(place[1]), int(place[2])
+        rest = lines[number - 1][column - 1 :][:40]
+        where = f" at column {column}" + (f", {rest!r}" if rest else "")
+        raise _error(f"not valid TOML: {str(error).replace(place[0], where)}", path, number) from None
     starts = [number for number, line in enumerate(lines) if _TABLE.match(line)]
     tables = document.pop("feed", [])
     for key in document:
@@ -39,8 +47,9 @@ def read_feeds(path: str, overrides: Mapping[str, Any]) -> dict[str, list[Option
         options = Options(
             values | dict(overrides), partial(_place, path, lines, start, end), Path(path).parent
         )
-        if len(values) < len(table):
-            raise options.error("", "a key is given twice, in different letter cases")
+        for key, count in Counter(map(str.lower, table)).items():
+            if count > 1:
+                raise options.error(key, f"{key} is given twice, in different letter cases")
         venue = options.take("venue", lambda value: str(value).strip().lower(), None)
         if venue is None or venue not in venues():
             found = "this feed has no venue" if venue is None else f"unknown venue {venue!r}"
