@@ -14,6 +14,15 @@ VENUES = pytest.mark.parametrize("name", ["smallx", "trfx"])
 INCREMENTAL = {"smallx": "smallx 1 incremental", "trfx": "trfx incremental"}
 
 
+def open_a_hole(listener, venue):
+    """Hold back one step's packets, let line A go on, and return them."""
+    before = len(venue.sent["incremental"])
+    listener.run(1, lost=everything)
+    late = venue.sent["incremental"][before:]
+    listener.run(1, lost=lambda _feed, side: side == "B")
+    return late
+
+
 @VENUES
 @private
 def test_two_healthy_lines_give_one_refresh_and_count_each_second_copy(listen, name):
@@ -47,10 +56,7 @@ def test_a_late_copy_on_the_other_line_fills_a_hole(listen):
     venue = Venue("smallx")
     listener = listen(venue)
     listener.catch_up()
-    before = len(venue.sent["incremental"])
-    listener.run(1, lost=everything)
-    late = venue.sent["incremental"][before:]
-    listener.run(2, lost=lambda _feed, side: side == "B")
+    late = open_a_hole(listener, venue)
     for payload in late:
         venue.send("incremental", payload, lost=lambda _feed, side: side == "A")
     listener.wait(1)
@@ -105,9 +111,10 @@ def test_a_backlog_in_the_sockets_is_read_before_any_timer_calls_it_lost(listen)
     venue = Venue("smallx")
     listener = listen(venue)
     listener.catch_up()
+    late = open_a_hole(listener, venue)
     with listener.clock.paused:
-        for step in range(150):  # more than one batch on each line, and each has only half of it
-            venue.step(lost=lambda _feed, side, step=step: side == "AB"[step % 2])
+        for payload in venue.sent["incremental"][-1:] * 100 + late:  # more than one batch
+            venue.send("incremental", payload, lost=lambda _feed, side: side == "A")
         listener.clock.advance(60)
     listener.catch_up()
     assert listener.undisturbed()
@@ -119,10 +126,7 @@ def test_a_copy_that_comes_during_a_slow_batch_is_not_called_lost(listen, monkey
     venue = Venue("smallx")
     listener = listen(venue)
     listener.catch_up()
-    before = len(venue.sent["incremental"])
-    listener.run(1, lost=everything)
-    late = venue.sent["incremental"][before:]
-    listener.run(1)
+    late = open_a_hole(listener, venue)
 
     def slow_logging(_record):
         while late:

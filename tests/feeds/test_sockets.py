@@ -56,8 +56,8 @@ def test_two_groups_on_one_port_stay_apart(listen):
     for listener in listeners:
         listener.dispatch()
         (venue,) = listener.venues
-        line = listener.line(venue.lines["incremental"][0])
-        assert (line["packets"], line["malformed"]) == (len(venue.sent["incremental"]), 0)
+        for line in map(listener.line, venue.lines["incremental"]):
+            assert (line["packets"], line["malformed"]) == (len(venue.sent["incremental"]), 0)
         assert listener.states() == {"Ok"}
 
 
