@@ -4,10 +4,15 @@
     ├── UsageError        the caller asked for something that cannot be
     ├── SourceError       a source, or a file that it names, cannot be used
     ├── DictionaryError   a dictionary has a bad line or conflicts with another
-    └── LoginError        the provider refused the login
+    └── LoginError        the provider refused the login, or ended it
 
 A fault of a peer or of the network never raises: it is a status event, a counter and a log line.
 """
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from omm.model.state import State
 
 
 class OmmError(Exception):
@@ -34,4 +39,8 @@ class DictionaryError(OmmError):
 
 
 class LoginError(OmmError):
-    """The provider refused the login, or did not answer it."""
+    """The provider refused the login, ended it, or did not answer. `state` is the provider's word, if any."""
+
+    def __init__(self, cause: str, state: "State | None" = None) -> None:
+        super().__init__(cause if state is None else f"{cause}: {state}")
+        self.state = state

@@ -1,31 +1,132 @@
 """The Login domain (RDM guide, chapter 3)."""
 
-from omm.model.containers import ElementList
-from omm.model.messages import Domain, Refresh, Request
-from omm.model.state import State
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
-_USER_NAME = 1
-_ECHOED = "ApplicationId", "Position"
+import attrs
+
+from omm.model.containers import ElementList, Map, MapAction, MapEntry, Vector
+from omm.model.messages import Domain, Generic, Message, Refresh, Request
+from omm.model.names import Named
+from omm.model.primitives import DataType
+from omm.model.state import DataState, State, StreamState
+
+CONNECTION_STATUS = "ConsumerConnectionStatus"
+_STANDBY_KEY, _STANDBY_MODE = "WarmStandbyInfo", "WarmStandbyMode"
 
 
-def request(user: str, application_id: str, position: str) -> Request:
-    attributes = ElementList(
-        {"ApplicationId": application_id, "ApplicationName": "omm", "Position": position}
+class UserType(Named):
+    """What the name of a login is."""
+
+    NAME = 1
+    EMAIL_ADDRESS = 2
+    TOKEN = 3
+    COOKIE = 4
+    AUTHN_TOKEN = 5
+
+
+SECRET_TYPES = UserType.TOKEN, UserType.COOKIE, UserType.AUTHN_TOKEN
+
+
+class Server(NamedTuple):
+    """One provider of a connection configuration (Table 12)."""
+
+    host: str
+    port: int
+    load_factor: int = 65535
+    standby: bool = True
+
+
+@attrs.frozen
+class Login:
+    """What the provider said when it accepted the login, with the defaults of Table 6."""
+
+    attributes: ElementList = attrs.field(factory=ElementList, hash=False)
+    single_open: bool = True
+    allow_suspect_data: bool = True
+    supports_batch: int = 0
+    supports_views: bool = False
+    supports_pause: bool = False
+    supports_posts: bool = False
+    supports_standby: bool = False
+    renew_at: int | None = None
+    servers: tuple[Server, ...] = ()
+    standby_servers: int = 0
+
+
+def request(user: str, user_type: int, attributes: Mapping[str, Any]) -> Request:
+    if user_type == UserType.AUTHN_TOKEN:
+        user, attributes = "\0", {**attributes, "AuthenticationToken": user}
+    return Request(user, domain=Domain.LOGIN, name_type=user_type, attributes=ElementList(attributes))
+
+
+def number(elements: object, name: str, default: Any = 0) -> Any:
+    """An element that should be a number, or else the default."""
+    value = elements.get(name) if isinstance(elements, ElementList) else None
+    return value if isinstance(value, int) else default
+
+
+def read(refresh: Refresh) -> Login:
+    said, payload = refresh.attributes, refresh.payload
+    rows = sorted(payload, key=lambda entry: entry.index) if isinstance(payload, Vector) else []
+    return Login(
+        attributes=said or ElementList(),
+        single_open=bool(number(said, "SingleOpen", 1)),
+        allow_suspect_data=bool(number(said, "AllowSuspectData", 1)),
+        supports_batch=number(said, "SupportBatchRequests"),
+        supports_views=bool(number(said, "SupportViewRequests")),
+        supports_pause=bool(number(said, "SupportOptimizedPauseResume")),
+        supports_posts=bool(number(said, "SupportOMMPost")),
+        supports_standby=bool(number(said, "SupportStandby")),
+        renew_at=number(said, "AuthenticationTTReissue", None),
+        servers=tuple(_server(row.value) for row in rows if number(row.value, "Port")),
+        standby_servers=number(getattr(payload, "summary", None), "NumStandbyServers"),
     )
-    return Request(user, domain=Domain.LOGIN, name_type=_USER_NAME, attributes=attributes)
 
 
-def acceptance(login: Request) -> Refresh:
-    """A provider's answer. It recovers items itself, and tells of Suspect data."""
+def _server(row: ElementList) -> Server:
+    load, standby = number(row, "LoadFactor", 65535), bool(number(row, "ServerType", 1))
+    return Server(str(row.get("Hostname") or ""), row["Port"], load, standby)
+
+
+def acceptance(login: Request, offered: Mapping[str, Any]) -> Refresh:
+    """A provider's answer (section 3.4.2). It grants what was asked, unless `offered` says otherwise."""
     asked = login.attributes or ElementList()
-    attributes = {name: asked[name] for name in _ECHOED if name in asked}
-    attributes |= {"ApplicationName": "omm", "SingleOpen": 1, "AllowSuspectData": 1}
-    attributes |= {"ProvidePermissionProfile": 0, "ProvidePermissionExpressions": 0}
+    attributes = {name: asked[name] for name in ("ApplicationId", "Position") if name in asked}
+    attributes |= {name: number(asked, name, 1) for name in ("SingleOpen", "AllowSuspectData")}
     return Refresh(
-        login.name,
+        None if login.name_type in SECRET_TYPES else login.name,
         domain=Domain.LOGIN,
         name_type=login.name_type,
-        attributes=ElementList(attributes),
+        attributes=ElementList(
+            {name: each for name, each in (attributes | dict(offered)).items() if each is not None}
+        ),
         stream_id=login.stream_id,
         state=State(text="Login accepted"),
     )
+
+
+def converted(state: State, single_open: bool, allow_suspect_data: bool) -> State:
+    """An item's state as Table 15 has it told. Where the two settings contradict, SingleOpen wins."""
+    if single_open and state.stream is StreamState.CLOSED_RECOVER:
+        return attrs.evolve(state, stream=StreamState.OPEN, data=DataState.SUSPECT)
+    if not (single_open or allow_suspect_data) and (state.stream, state.data) == _OPEN_SUSPECT:
+        return attrs.evolve(state, stream=StreamState.CLOSED_RECOVER)
+    return state
+
+
+_OPEN_SUSPECT = StreamState.OPEN, DataState.SUSPECT
+
+
+def standby_message(standby: bool) -> Generic:
+    entry = MapEntry(MapAction.ADD, _STANDBY_KEY, ElementList({_STANDBY_MODE: int(standby)}))
+    return Generic(CONNECTION_STATUS, domain=Domain.LOGIN, payload=Map([entry], None, DataType.ASCII_STRING))
+
+
+def read_standby(message: Message) -> bool | None:
+    """What a generic message says of the provider's role (section 3.3.2), if anything."""
+    if message.name == CONNECTION_STATUS and isinstance(message.payload, Map):
+        for entry in message.payload:
+            if entry.key == _STANDBY_KEY and (mode := number(entry.value, _STANDBY_MODE, None)) is not None:
+                return bool(mode)
+    return None

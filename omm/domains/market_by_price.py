@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from omm.errors import UsageError
 from omm.model.containers import Map, MapAction
 from omm.model.messages import Message, Refresh, Status, Update
-from omm.model.state import DataState, State, suspect
+from omm.model.state import State, following, suspect
 
 BID, ASK, BIDSIZE, ASKSIZE = 22, 25, 30, 31
 ORDER_PRC, ORDER_SIDE, ORDER_SIZE, ACC_SIZE = 3427, 3428, 3429, 4356
@@ -109,16 +109,15 @@ class BookBuilder:
 
     def _take_state(self, state: State | None) -> None:
         if state is not None:
-            keep = state.data is DataState.NO_CHANGE
-            self._state = State(state.stream, self._state.data, state.code, state.text) if keep else state
+            self._state = following(self._state, state)
 
     def _clear(self) -> None:
         self._rows: dict[Any, _Row] = {}
         self._bids, self._asks = _Ladder(), _Ladder()
         self._whole = False
 
-    def _apply(self, payload: Map | None) -> bool:
-        if payload is None or not payload.entries:
+    def _apply(self, payload: object) -> bool:
+        if not isinstance(payload, Map) or not payload.entries:
             return False
         rows = self._rows
         for entry in payload.entries:
@@ -137,7 +136,7 @@ class BookBuilder:
             except KeyError:
                 if entry.action == MapAction.ADD:
                     side = price = size = None
-                side, price, size = _read(values, side, price, size)
+                side, price, size = read_level(values, side, price, size)
             if price is None or size is None or (side != BUY and side != SELL):
                 rows[entry.key] = (side, price, size, None, None, None)
                 continue
@@ -151,7 +150,7 @@ class BookBuilder:
         return True
 
 
-def _read(values: dict[int, Any], side: Any, price: Any, size: Any) -> tuple[Any, Any, Any]:
+def read_level(values: dict[int, Any], side: Any, price: Any, size: Any) -> tuple[Any, Any, Any]:
     """An entry in any of the forms of section 8.3.3. What it leaves out is unchanged."""
     if values.get(BID) is not None:
         side, price = BUY, values[BID]

@@ -1,5 +1,7 @@
 """The Symbol List domain (RDM guide, chapter 11)."""
 
+from omm.model.containers import ElementList
+from omm.model.messages import Request
 from omm.model.rmtes import Rmtes
 
 ALL = "*"  # Every instrument. Its first refresh waits until the venue has defined them all.
@@ -9,3 +11,14 @@ KNOWN = "*known"  # The instruments defined so far. It answers at once, and grow
 def name_of(key: bytes | str) -> str:
     """The item that a map key names. Providers send it as a buffer, as ASCII or as RMTES."""
     return str(Rmtes(key) if isinstance(key, bytes) else key)
+
+
+def data_streams(request: Request) -> Request | bool:
+    """How the request wants its items opened: by its own word, or by the elements of Tables 78 and 79."""
+    behaviours = (
+        request.payload.get(":SymbolListBehaviors") if isinstance(request.payload, ElementList) else None
+    )
+    flags = behaviours.get(":DataStreams") if isinstance(behaviours, ElementList) else None
+    if request.data_streams or flags not in (1, 2, 3):
+        return request.data_streams
+    return Request(streaming=flags != 2)

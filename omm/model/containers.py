@@ -12,6 +12,9 @@ from omm.model.names import Named
 from omm.model.primitives import DataType, DateTime, EnumValue, PartialDate, Qos, Time
 from omm.model.state import State
 
+HIDDEN = "(hidden)"
+SECRETS = {"Password", "AuthenticationToken", "AuthenticationExtended", "ApplicationAuthorizationToken"}
+
 _TYPES: tuple[tuple[type | tuple[type, ...], DataType], ...] = (
     (EnumValue, DataType.ENUM),
     (Decimal, DataType.REAL),
@@ -132,7 +135,10 @@ class ElementList(Container, Mapping[str, Any]):
         return len(self._values)
 
     def __repr__(self) -> str:
-        return f"ElementList({self._values!r})"
+        return f"ElementList({self._shown()!r})"
+
+    def _shown(self) -> dict[str, Any]:
+        return {name: HIDDEN if name in SECRETS else value for name, value in self._values.items()}
 
     def type_of(self, name: str) -> DataType:
         return self._types.get(name) or type_of(self._values[name])

@@ -10,7 +10,7 @@ import msgspec
 
 from omm.model.containers import Array, Container, ElementList, FilterList, Map, Series, Vector, type_of
 from omm.model.fields import FieldList
-from omm.model.messages import Domain, Message, Update
+from omm.model.messages import Domain, Message, Request, Update
 from omm.model.names import Named
 from omm.model.primitives import DataType, EnumValue, Qos
 from omm.model.state import State
@@ -25,6 +25,8 @@ _MEMBERS = {
     "pause": "Pause",
     "refresh": "Refresh",
     "qos": "Qos",
+    "worst_qos": "WorstQos",
+    "private": "Private",
     "solicited": "Solicited",
     "complete": "Complete",
     "clear_cache": "ClearCache",
@@ -59,6 +61,11 @@ def to_json(message: Message) -> dict[str, Any]:
         form["Key"] = key
     if (state := getattr(message, "state", None)) is not None:
         form["State"] = _value(state)
+    if isinstance(message, Request):
+        if message.view is not None:
+            form["View"] = list(message.view)
+        if message.priority is not None:
+            form["Priority"] = dict(zip(("Class", "Count"), message.priority, strict=True))
     if isinstance(message, Update):
         form["UpdateType"] = _value(message.update_type)
         if message.conflation_count is not None:

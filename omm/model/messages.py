@@ -1,13 +1,14 @@
 """The eight message classes. Handles share a message, so treat it as read-only; it stays valid for ever."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import attrs
 
 from omm.errors import UsageError
-from omm.model.containers import Container, ElementList
+from omm.model.containers import HIDDEN, Container, ElementList
 from omm.model.fields import FieldList
-from omm.model.names import Named
+from omm.model.names import Named, squash
 from omm.model.primitives import DataType, Qos
 from omm.model.state import OK, State
 
@@ -27,16 +28,26 @@ class Domain(Named):
     REFERENCE_DATA = 147
 
 
+_DOMAINS = {domain.value: domain for domain in Domain}
+CUSTOM_NAMES: dict[int, str] = {}  # of the domains that users have registered
+
+
 def to_domain(value: int | str) -> int:
     """The domain with this name or number."""
+    if not isinstance(value, int | str):
+        raise UsageError(f"a domain is a name or a number, not {value!r}")
     if isinstance(value, str) and not (value.isascii() and value.isdecimal() and len(value) < 10):
+        for number, name in CUSTOM_NAMES.items():
+            if squash(name) == squash(value):
+                return _DOMAINS.get(number, number)
         return Domain.SOURCE if value.lower() == "directory" else Domain.parse(value)
     if not 0 < int(value) < 256:
         raise UsageError(f"a domain is a number from 1 to 255, not {value}")
     return _DOMAINS.get(int(value), int(value))
 
 
-_DOMAINS = {domain.value: domain for domain in Domain}
+def domain_name(domain: int) -> str:
+    return CUSTOM_NAMES.get(domain) or str(_DOMAINS.get(domain, f"domain {domain}"))
 
 
 class UpdateType(Named):
@@ -68,7 +79,7 @@ class NakCode(Named):
     INVALID_CONTENT = 12
 
 
-@attrs.define(kw_only=True)
+@attrs.define(kw_only=True, repr=False)
 class Message(Container):
     """What all messages have: the key (`name` to `attributes`), the stream's id and a payload."""
 
@@ -76,12 +87,17 @@ class Message(Container):
     name: str | None = attrs.field(default=None, kw_only=False)
     domain: int = Domain.MARKET_PRICE
     service: str | None = None
+    service_id: int | None = None
     name_type: int | None = None
     filter: int | None = None
     identifier: int | None = None
     attributes: ElementList | None = None
     stream_id: int = 0
     payload: Any = None
+
+    def __attrs_post_init__(self) -> None:
+        if type(self.domain) is not Domain:
+            self.domain = to_domain(self.domain)
 
     @property
     def fields(self) -> FieldList:
@@ -91,8 +107,34 @@ class Message(Container):
                 return candidate
         return FieldList()
 
+    def __repr__(self) -> str:
+        members = {field.name: getattr(self, field.name) for field in attrs.fields(type(self))}
+        if self.domain == Domain.LOGIN and self.name:  # It can be a token, and reprs end up in logs.
+            members["name"] = HIDDEN
+        return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in members.items())})"
 
-@attrs.define(kw_only=True)
+
+def _view(fields: Iterable[int | str] | None) -> tuple[int | str, ...] | None:
+    if fields is None:
+        return None
+    view = tuple(fields) if isinstance(fields, Iterable) and not isinstance(fields, str | bytes) else ()
+    if not view or not all(isinstance(each, int | str) for each in view):
+        raise UsageError(f"a view is a list of one or more field ids or names, not {fields!r}")
+    return view
+
+
+def _priority(value: int | tuple[int, int] | None) -> tuple[int, int] | None:
+    match value:
+        case None:
+            return None
+        case int() if 0 <= value < 256:
+            return value, 1
+        case (int(rank), int(count)) if 0 <= rank < 256 and 0 <= count < 65536:
+            return rank, count
+    raise UsageError(f"a priority is a class up to 255, or that and a count up to 65535, not {value!r}")
+
+
+@attrs.define(kw_only=True, repr=False)
 class Request(Message):
     """Opens a stream. Without `streaming` it is a snapshot: one refresh, then the stream ends."""
 
@@ -100,14 +142,21 @@ class Request(Message):
     pause: bool = False
     refresh: bool = True
     qos: Qos | None = None
+    worst_qos: Qos | None = None
+    view: tuple[int | str, ...] | None = attrs.field(default=None, converter=_view)
+    priority: tuple[int, int] | None = attrs.field(default=None, converter=_priority)
+    private: bool = False
+    data_streams: "Request | bool" = False
+    batch: tuple[str, ...] = ()  # the names to open, on the stream ids that follow this one
+    stream_ids: tuple[int, ...] = ()  # the open streams to reissue
 
     def __attrs_post_init__(self) -> None:
-        self.domain = to_domain(self.domain)
+        Message.__attrs_post_init__(self)
         if not isinstance(self.name, str | None):
             raise UsageError(f"an item's name is a str, not {self.name!r}")
 
 
-@attrs.define(kw_only=True)
+@attrs.define(kw_only=True, repr=False)
 class Refresh(Message):
     """An item's whole image, or one part of it: `clear_cache` marks the first and `complete` the last."""
 
@@ -120,9 +169,10 @@ class Refresh(Message):
     seq_num: int | None = None
     qos: Qos | None = None
     group_id: bytes = b""
+    private: bool = False
 
 
-@attrs.define(kw_only=True)
+@attrs.define(kw_only=True, repr=False)
 class Update(Message):
     """One whole change to the image. `conflation_count` is set if it stands for several."""
 
@@ -134,21 +184,24 @@ class Update(Message):
     do_not_ripple: bool = False
 
 
-@attrs.define(kw_only=True)
+@attrs.define(kw_only=True, repr=False)
 class Status(Message):
     """A change of state with no data."""
 
     state: State | None = None
     clear_cache: bool = False
     group_id: bytes | None = None
+    private: bool = False
 
 
-@attrs.define(kw_only=True)
+@attrs.define(kw_only=True, repr=False)
 class Close(Message):
-    """The consumer's end of a stream."""
+    """The consumer's end of a stream, or of all in `stream_ids`."""
+
+    stream_ids: tuple[int, ...] = ()
 
 
-@attrs.define(kw_only=True)
+@attrs.define(kw_only=True, repr=False)
 class Post(Message):
     """A contribution from a consumer. With `ack`, the provider answers with an `Ack` of `post_id`."""
 
@@ -159,7 +212,7 @@ class Post(Message):
     seq_num: int | None = None
 
 
-@attrs.define(kw_only=True)
+@attrs.define(kw_only=True, repr=False)
 class Ack(Message):
     """The answer to a post. A `nak_code` means that it was refused."""
 
@@ -169,7 +222,7 @@ class Ack(Message):
     seq_num: int | None = None
 
 
-@attrs.define(kw_only=True)
+@attrs.define(kw_only=True, repr=False)
 class Generic(Message):
     """A message in either direction on an open stream, with no meaning of its own."""
 

@@ -21,12 +21,12 @@ class Named(IntEnum):
     @classmethod
     def parse(cls, value: int | str) -> Self:
         """The member with this number, or with this name in any case, with or without underscores."""
-        wanted = str(int(value)) if isinstance(value, int) else _squash(str(value))
+        wanted = str(int(value)) if isinstance(value, int) else squash(str(value))
         for member in cls:
-            if wanted in (_squash(member.name), str(member.value)):
+            if wanted in (squash(member.name), str(member.value)):
                 return member
         raise UsageError(f"{value!r} is no {cls.__name__}; choose from {', '.join(map(str, cls))}")
 
 
-def _squash(name: str) -> str:
+def squash(name: str) -> str:
     return name.strip().lower().replace("_", "").replace("-", "")

@@ -1,10 +1,12 @@
 """The primitive values that Python has no type for. A blank value of any type is `None`."""
 
 import datetime
-from typing import Self
+from collections.abc import Callable
+from typing import Any, Self
 
 import attrs
 
+from omm.errors import UsageError
 from omm.model.names import Named
 
 
@@ -85,16 +87,23 @@ class PartialDate:
     __str__ = isoformat
 
 
+def _up_to(highest: int) -> Callable[[object, "attrs.Attribute[Any]", Any], None]:
+    def check(_time: object, part: "attrs.Attribute[Any]", value: Any) -> None:
+        if not (isinstance(value, int) and 0 <= value <= highest):
+            raise UsageError(f"a time's {part.name} must be from 0 to {highest}, not {value!r}")
+
+    return check
+
+
 def _part(highest: int) -> int | None:
-    within = attrs.validators.optional([attrs.validators.ge(0), attrs.validators.le(highest)])
-    return attrs.field(default=None, validator=within)
+    return attrs.field(default=None, validator=attrs.validators.optional(_up_to(highest)))
 
 
 @attrs.frozen
 class Time:
     """A time of day to the nanosecond. Parts finer than the source gives are blank (`None`)."""
 
-    hour: int = attrs.field(validator=[attrs.validators.ge(0), attrs.validators.le(23)])
+    hour: int = attrs.field(validator=_up_to(23))
     minute: int | None = _part(59)
     second: int | None = _part(60)
     millisecond: int | None = _part(999)

@@ -104,3 +104,14 @@ def suspect(text: str, code: int = StateCode.NONE) -> State:
 
 def closed(text: str, code: int) -> State:
     return State(StreamState.CLOSED, DataState.SUSPECT, code, text)
+
+
+def recoverable(text: str, code: int = StateCode.NONE) -> State:
+    return State(StreamState.CLOSED_RECOVER, DataState.SUSPECT, code, text)
+
+
+def following(before: State | None, change: State) -> State:
+    """The state of a stream after `change`, which may leave the data state as it was."""
+    if change.data is not DataState.NO_CHANGE:
+        return change
+    return attrs.evolve(change, data=DataState.SUSPECT if before is None else before.data)

@@ -6,11 +6,11 @@ from typing import Any
 
 import attrs
 
-from omm.model.containers import Array, Container, FilterEntry, MapEntry, VectorEntry
-from omm.model.messages import Domain, Message
+from omm.model.containers import Array, Container, ElementList, FilterEntry, MapEntry, VectorEntry
+from omm.model.messages import Domain, Message, domain_name
 from omm.model.primitives import EnumValue
 
-_IN_THE_HEADING = "name", "domain", "service", "stream_id", "payload", "attributes", "state"
+_IN_THE_HEADING = "name", "domain", "service", "service_id", "stream_id", "payload", "attributes", "state"
 
 
 def printable(text: str) -> str:
@@ -32,7 +32,7 @@ def _lines(value: Any) -> Iterator[str]:
                 yield from _indented(part)
     elif isinstance(value, Mapping):
         width = max((len(str(name)) for name in value), default=0)
-        for name, each in value.items():
+        for name, each in (value._shown() if isinstance(value, ElementList) else value).items():
             yield from _labelled(printable(f"{name:<{width}}"), each)
     elif isinstance(value, Array) or not isinstance(value, Container):
         yield _primitive(value)
@@ -64,7 +64,7 @@ def _indented(value: Any) -> Iterator[str]:
 
 
 def _heading(message: Message) -> str:
-    domain = message.domain if isinstance(message.domain, Domain) else f"domain {message.domain}"
+    domain = domain_name(message.domain)
     # A login's name can be a token, and printed messages end up in logs.
     name = "(user)" if message.domain == Domain.LOGIN and message.name else message.name
     words = [type(message).__name__, domain, message.service, name, getattr(message, "state", None)]

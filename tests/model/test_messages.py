@@ -118,7 +118,6 @@ def test_a_logins_name_is_not_printed_since_it_can_be_a_token():
     assert str(omm.Request("secret", domain=omm.Domain.LOGIN)) == "Request Login (user)"
 
 
-@pytest.mark.xfail(strict=True, reason="only a Request turns a domain's number into its Domain")
 def test_a_domain_given_by_number_prints_by_name():
     assert str(omm.Update("EUR=", domain=8)) == "Update MarketByPrice EUR="
 

@@ -44,7 +44,7 @@ def test_a_leap_second_is_kept_and_converts_to_second_59():
 
 @pytest.mark.parametrize("parts", [(24,), (-1,), (9, 60), (9, 30, 61), (9, 30, 5, 1000), (9, 30, 5, 65535)])
 def test_an_impossible_time_is_refused(parts):
-    with pytest.raises(ValueError, match="must be"):
+    with pytest.raises(omm.UsageError, match="must be"):
         omm.Time(*parts)
 
 

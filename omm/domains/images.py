@@ -1,0 +1,208 @@
+"""Images: an item's present value, kept from the messages of its stream (RDM guide, chapters 6 to 11)."""
+
+from collections.abc import Mapping
+from decimal import Decimal
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+from omm.domains import market_by_price as levels
+from omm.domains.market_by_price import Book, BookBuilder
+from omm.domains.symbol_list import name_of
+from omm.errors import UsageError
+from omm.model.cache import Cache
+from omm.model.containers import Array, Map, Vector
+from omm.model.fields import FieldList
+from omm.model.messages import CUSTOM_NAMES, Domain, Message, Refresh, Status, Update, to_domain
+from omm.model.state import State, following, suspect
+
+_WAITING = suspect("Waiting for a refresh")
+_TRDPRC_1, _ORDER_PRIY, _TENORS = 6, 6919, 30126
+
+
+class Image:
+    """Any item's payload and state. `state` is Ok only while the payload is whole and the provider vouches for it."""
+
+    def __init__(self, name: str = "") -> None:
+        self.name = name
+        self.service: str | None = None
+        self._cache = Cache()
+        self._state = _WAITING
+        self._begun = self._whole = False
+
+    def apply(self, message: Message) -> bool:
+        """Take in a message. Return whether it ends a change of the image or its state."""
+        if isinstance(message, Update):
+            if message.do_not_cache or not self._begun:
+                return False
+            self._cache.apply(message)
+            return self._whole
+        if not isinstance(message, Refresh | Status):
+            return False
+        if message.state is not None:
+            self._state = following(self._state, message.state)
+        if message.clear_cache or (self._state.closed and isinstance(message, Status)):
+            self._cache.clear()
+            self._begun = self._whole = False
+        if isinstance(message, Status):
+            return message.state is not None or message.clear_cache
+        self.name, self.service = self.name or message.name or "", message.service
+        if not message.do_not_cache:
+            self._cache.apply(message)
+            self._begun, self._whole = True, message.complete
+        return message.complete
+
+    @property
+    def state(self) -> State:
+        return _WAITING if self._state.ok and not self._whole else self._state
+
+    @property
+    def payload(self) -> Any:
+        """All of it as one container, which later messages do not change. None before a refresh."""
+        return self._cache.payload
+
+    @property
+    def fields(self) -> FieldList:
+        """The payload if it is a field list, else its summary if that is one, else no fields."""
+        return Message(payload=self._cache.head).fields
+
+    @property
+    def entries(self) -> Mapping[Any, Any]:
+        """The values of a map by key. This view follows later messages, until one clears the cache."""
+        return MappingProxyType(self._cache.rows)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.name!r} {self.state}>"
+
+
+class Quote(NamedTuple):
+    bid: Decimal | None
+    ask: Decimal | None
+    bid_size: Decimal | None
+    ask_size: Decimal | None
+
+
+def _quote(fields: object) -> Quote:
+    known = fields if isinstance(fields, FieldList) else FieldList()
+    return Quote(*map(known.get, (levels.BID, levels.ASK, levels.BIDSIZE, levels.ASKSIZE)))
+
+
+class MarketPrice(Image):
+    def __getitem__(self, field: str | int) -> Any:
+        return self.fields[field]
+
+    def __contains__(self, field: object) -> bool:
+        return field in self.fields
+
+    @property
+    def quote(self) -> Quote:
+        return _quote(self.fields)
+
+    @property
+    def last(self) -> Decimal | None:
+        return self.fields.get(_TRDPRC_1)
+
+
+class MarketByPrice(Image):
+    def __init__(self, name: str = "") -> None:
+        super().__init__(name)
+        self._builder = BookBuilder(name)
+
+    def apply(self, message: Message) -> bool:
+        self._builder.apply(message)
+        return super().apply(message)
+
+    @property
+    def book(self) -> Book:
+        """The latest whole book, with its own state."""
+        return self._builder.book
+
+
+class Order(NamedTuple):
+    id: str
+    price: Decimal
+    size: Decimal
+    fields: FieldList
+
+
+class MarketByOrder(Image):
+    @property
+    def bids(self) -> list[Order]:
+        return self._side(levels.BUY)
+
+    @property
+    def asks(self) -> list[Order]:
+        return self._side(levels.SELL)
+
+    def _side(self, wanted: int) -> list[Order]:
+        """Best price first. Within a price, by ORDER_PRIY, or else in the order of arrival."""
+        orders = []
+        for key, fields in self.entries.items():
+            if isinstance(fields, FieldList):
+                side, price, size = levels.read_level(fields._values, None, None, None)
+                if side == wanted and price is not None and size is not None:
+                    orders.append(Order(name_of(key), price, size, fields))
+        if all(isinstance(order.fields.get(_ORDER_PRIY), int) for order in orders):
+            orders.sort(key=lambda order: order.fields[_ORDER_PRIY])
+        return sorted(orders, key=lambda order: order.price, reverse=wanted == levels.BUY)
+
+
+class MarketMaker(Image):
+    @property
+    def quotes(self) -> dict[str, Quote]:
+        """By market maker."""
+        return {name_of(key): _quote(fields) for key, fields in self.entries.items()}
+
+
+class CurvePoint(NamedTuple):
+    tenor: str | None
+    fields: FieldList
+
+
+class YieldCurve(Image):
+    def points(self, field: str | int = 30200) -> list[CurvePoint]:
+        """The entries of the curve itself (YLD_CURVE), or of an input such as CASH_RATES, with their tenors."""
+        vector = self.fields.get(field)
+        if not isinstance(vector, Vector):
+            return []
+        tenors = vector.summary.get(_TENORS) if isinstance(vector.summary, FieldList) else None
+        names = dict(enumerate(tenors)) if isinstance(tenors, Array) else {}
+        return [CurvePoint(names.get(entry.index), entry.value or FieldList()) for entry in vector]
+
+
+class SymbolList(Image):
+    @property
+    def names(self) -> list[str]:
+        """In the order that they were added."""
+        return [name_of(key) for key in self.entries] if isinstance(self._cache.head, Map) else []
+
+
+_IMAGES: dict[int, type[Image]] = {
+    Domain.MARKET_PRICE: MarketPrice,
+    Domain.MARKET_BY_ORDER: MarketByOrder,
+    Domain.MARKET_BY_PRICE: MarketByPrice,
+    Domain.MARKET_MAKER: MarketMaker,
+    Domain.YIELD_CURVE: YieldCurve,
+    Domain.SYMBOL_LIST: SymbolList,
+}
+
+
+def image_for(domain: int | str, name: str = "") -> Image:
+    """An empty image of the class that the domain has."""
+    return _IMAGES.get(to_domain(domain), Image)(name)
+
+
+def register_domain(number: int, name: str, image: type[Image] = Image) -> None:
+    """Give a domain of your own a name and an image class, for the whole process. A later call replaces them."""
+    if not isinstance(number, int) or not 128 <= number <= 255:
+        raise UsageError(f"a domain of your own has a number from 128 to 255, not {number!r}")
+    if not isinstance(name, str) or not name.isidentifier():
+        raise UsageError(f"a domain's name is one word, not {name!r}")
+    if not (isinstance(image, type) and issubclass(image, Image)):
+        raise UsageError("image must be a subclass of omm.Image")
+    try:
+        owner = to_domain(name)
+    except UsageError:
+        owner = number
+    if owner != number:
+        raise UsageError(f"{name} is the name of domain {int(owner)}")
+    CUSTOM_NAMES[number], _IMAGES[number] = name, image

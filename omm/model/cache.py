@@ -1,0 +1,148 @@
+"""Applies changes to a payload, whatever its containers. No payload is ever altered: each change makes a new one."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import attrs
+
+from omm.model import rmtes
+from omm.model.containers import (
+    ElementList,
+    FilterAction,
+    FilterEntry,
+    FilterList,
+    Map,
+    MapAction,
+    MapEntry,
+    Series,
+    Vector,
+    VectorAction,
+    VectorEntry,
+)
+from omm.model.fields import FieldList, field_list
+from omm.model.messages import Message, Update, UpdateType
+
+
+class Cache:
+    """One item's payload. The rows of a map are kept by key, so a change costs no more in a large one."""
+
+    def __init__(self) -> None:
+        self.clear()
+
+    def clear(self) -> None:
+        self.rows: dict[Any, Any] = {}
+        self.head: Any = None  # the payload, or of a map, all but its entries
+
+    def apply(self, message: Message) -> None:
+        """Take in the payload of a refresh, of a part of one, or of an update."""
+        change = message.payload
+        if change is None:
+            return
+        is_update = isinstance(message, Update)
+        if is_update and self.head is not None and type(change) is not type(self.head):
+            return  # A service's broadcast data comes on every item, and is no part of any.
+        ripple = isinstance(message, Update) and not (
+            message.do_not_ripple or message.update_type == UpdateType.CORRECTION
+        )
+        if isinstance(change, Map):
+            _apply_entries(self.rows, change, ripple)
+            self.head = _map_head(self.head, change, ripple)
+        elif not is_update and isinstance(change, Series) and isinstance(self.head, Series):
+            self.head = attrs.evolve(self.head, entries=[*self.head, *change])
+        else:
+            self.head = merged(self.head, change, ripple)
+
+    @property
+    def payload(self) -> Any:
+        return _with_rows(self.head, self.rows) if isinstance(self.head, Map) else self.head
+
+
+def merged(old: Any, change: Any, ripple: bool = False) -> Any:
+    """`old` after `change`. A primitive, an array or a series is replaced whole."""
+    if isinstance(change, rmtes.Rmtes) and change.partial:
+        return rmtes.encode(old if isinstance(old, str) else "").apply(change)
+    if type(old) is not type(change):
+        old = None
+    if isinstance(change, FieldList):
+        return _fields({} if old is None else old._values, change, ripple)
+    if isinstance(change, ElementList):
+        old = old or ElementList()
+        values = {name: merged(old.get(name), value, ripple) for name, value in change.items()}
+        return ElementList(old._values | values, old._types | change._types)
+    if isinstance(change, Map):
+        rows = {entry.key: entry.value for entry in old or ()}
+        _apply_entries(rows, change, ripple)
+        return _with_rows(_map_head(old, change, ripple), rows)
+    if isinstance(change, Vector):
+        return _vector(old, change, ripple)
+    if isinstance(change, FilterList):
+        return _filters(old or (), change, ripple)
+    return change
+
+
+def _within(old: Any, change: Any, ripple: bool) -> Any:
+    """For a summary or an entry, where no value means no change."""
+    return old if change is None else merged(old, change, ripple)
+
+
+def _fields(old: dict[int, Any], change: FieldList, ripple: bool) -> FieldList:
+    values, dictionary = dict(old), change._dictionary
+    if ripple:
+        moved: set[int] = set()  # A dictionary's ripples can form a ring.
+        for fid in change._values:
+            while fid in old and fid not in moved and (field := dictionary.get(fid)) and field.ripple_to:
+                moved.add(fid)
+                values[field.ripple_to], fid = old[fid], field.ripple_to
+    for fid, value in change._values.items():
+        values[fid] = merged(old.get(fid), value, ripple)
+    return field_list(values, dictionary)
+
+
+def _apply_entries(rows: dict[Any, Any], entries: Iterable[MapEntry], ripple: bool) -> None:
+    for entry in entries:
+        if entry.action == MapAction.DELETE:
+            rows.pop(entry.key, None)
+        elif entry.action == MapAction.ADD:
+            rows[entry.key] = merged(None, entry.value)
+        else:
+            rows[entry.key] = _within(rows.get(entry.key), entry.value, ripple)
+
+
+def _map_head(old: Any, change: Map, ripple: bool) -> Map:
+    before = old if isinstance(old, Map) else Map(key_type=change.key_type, key_field_id=change.key_field_id)
+    key_type = change.key_type if change.entries else before.key_type
+    return Map([], _within(before.summary, change.summary, ripple), key_type, None, before.key_field_id)
+
+
+def _with_rows(head: Map, rows: dict[Any, Any]) -> Map:
+    return attrs.evolve(head, entries=[MapEntry(MapAction.ADD, key, value) for key, value in rows.items()])
+
+
+def _vector(old: Vector | None, change: Vector, ripple: bool) -> Vector:
+    rows = {entry.index: entry.value for entry in old or ()}
+    for entry in change:
+        at = entry.index
+        if entry.action == VectorAction.INSERT:
+            rows = {index + (index >= at): value for index, value in rows.items()}
+        if entry.action in (VectorAction.CLEAR, VectorAction.DELETE):
+            rows.pop(at, None)
+        elif entry.action == VectorAction.UPDATE:
+            rows[at] = _within(rows.get(at), entry.value, ripple)
+        else:
+            rows[at] = merged(None, entry.value)
+        if entry.action == VectorAction.DELETE:
+            rows = {index - (index > at): value for index, value in rows.items()}
+    entries = [VectorEntry(VectorAction.SET, index, rows[index]) for index in sorted(rows)]
+    summary = _within(None if old is None else old.summary, change.summary, ripple)
+    return Vector(entries, summary, change.sortable)
+
+
+def _filters(old: Iterable[FilterEntry], change: FilterList, ripple: bool) -> FilterList:
+    rows = {entry.id: entry.value for entry in old}
+    for entry in change:
+        if entry.action == FilterAction.CLEAR:
+            rows.pop(entry.id, None)
+        else:
+            before = rows.get(entry.id) if entry.action == FilterAction.UPDATE else None
+            rows[entry.id] = _within(before, entry.value, ripple)
+    return FilterList([FilterEntry(FilterAction.SET, number, value) for number, value in rows.items()])

@@ -1,0 +1,72 @@
+"""The same payload seen another way: through a view (RDM guide, section 2.6.5), or by another dictionary."""
+
+from collections.abc import Callable, Set
+from typing import Any
+
+import attrs
+
+from omm.dictionary import Dictionary
+from omm.model.containers import Container, ElementList, FilterList, Map, MapAction, Series, Vector
+from omm.model.fields import FieldList, field_list
+from omm.model.primitives import EnumValue
+
+View = frozenset[int | str]  # field ids, or the names of elements
+
+
+def narrowed(payload: Any, view: Set[int | str]) -> Any:
+    """`payload` with only these fields or elements in its outermost lists. One that is kept is kept whole."""
+    by_name = isinstance(next(iter(view)), str)
+    if isinstance(payload, FieldList) and not by_name:
+        values = {fid: value for fid, value in payload._values.items() if fid in view}
+        return field_list(values, payload._dictionary)
+    if isinstance(payload, ElementList) and by_name:
+        return ElementList({name: value for name, value in payload.items() if name in view}, payload._types)
+    return _each(payload, lambda part: narrowed(part, view))
+
+
+def says_nothing(payload: Any) -> bool:
+    """Whether an update's payload changes nothing, as when a view has left none of it."""
+    if isinstance(payload, Map):
+        idle = all(entry.action == MapAction.UPDATE and not entry.value for entry in payload)
+        return idle and not payload.summary
+    return isinstance(payload, FieldList | ElementList) and not payload
+
+
+def rebound(payload: Any, dictionary: Dictionary) -> Any:
+    """`payload` with the field names and enum displays of `dictionary`. A field that it lacks keeps its id."""
+    if isinstance(payload, FieldList):
+        values = dict(payload._values)
+        for fid, value in values.items():
+            if isinstance(value, EnumValue):
+                values[fid] = dictionary.enum(fid, value)
+            elif isinstance(value, Container):
+                values[fid] = rebound(value, dictionary)
+        return field_list(values, dictionary)
+    if isinstance(payload, ElementList):
+        return ElementList(
+            {name: rebound(each, dictionary) for name, each in payload.items()}, payload._types
+        )
+    return _each(payload, lambda part: rebound(part, dictionary))
+
+
+def dictionary_of(payload: Any) -> Dictionary | None:
+    """The dictionary of the first field list in `payload`."""
+    if isinstance(payload, FieldList):
+        return payload._dictionary
+    if not isinstance(payload, Map | Vector | FilterList | Series):
+        return None
+    values = payload if isinstance(payload, Series) else (entry.value for entry in payload)
+    found = dictionary_of(getattr(payload, "summary", None))
+    return found or next(filter(None, map(dictionary_of, values)), None)
+
+
+def _each(payload: Any, change: Callable[[Any], Any]) -> Any:
+    """A container of entries, with `change` made to its summary and to every entry's value."""
+    if isinstance(payload, Series):
+        return attrs.evolve(payload, entries=[*map(change, payload)], summary=change(payload.summary))
+    if not isinstance(payload, Map | Vector | FilterList):
+        return payload
+    parts: dict[str, Any] = {"entries": [attrs.evolve(each, value=change(each.value)) for each in payload]}
+    if not isinstance(payload, FilterList):
+        parts["summary"] = change(payload.summary)
+    return attrs.evolve(payload, **parts)
