@@ -1,4 +1,4 @@
-"""The channel to a provider in the same process. Messages pass as they are."""
+"""The channel to an adapter's feeds in the same process. Messages pass as they are."""
 
 import socket
 from collections.abc import Sequence
@@ -6,14 +6,15 @@ from typing import Any
 
 from omm.model.messages import Message
 from omm.provider.adapter import Feed
-from omm.provider.provider import Provider, ProviderSession
+from omm.provider.hub import Hub
+from omm.provider.session import ProviderSession
 
 
 class LocalChannel:
-    def __init__(self, provider: Provider, feeds: Sequence[Feed]) -> None:
+    def __init__(self, hub: Hub, feeds: Sequence[Feed]) -> None:
         self._feeds = feeds
         self._outbox: list[Message] = []  # One poll's messages at most: the feeds move only in a poll.
-        self._session = ProviderSession(provider, self._outbox.append)
+        self._session = ProviderSession(hub, self._outbox.append)
         self.live = any(feed.live for feed in feeds)
 
     @property

@@ -1,40 +1,66 @@
 """From a source's string to an open channel."""
 
 import contextlib
+import inspect
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from omm.channels.adapters import find_adapter, venues
+from omm.channels.adapters import find_adapter, find_function, venues
 from omm.channels.channel import Channel
+from omm.channels.direct import DirectChannel
 from omm.channels.feeds_file import read_feeds
 from omm.channels.local import LocalChannel
 from omm.errors import SourceError
 from omm.provider.adapter import Decoding, Feed, Options
-from omm.provider.provider import Provider
+from omm.provider.hub import Hub
+from omm.provider.public import Provider
+
+Source = str | os.PathLike[str] | Provider
 
 
-def open_channel(source: str | os.PathLike[str], keywords: Mapping[str, Any]) -> Channel:
-    source, provider = os.fspath(source), Provider()
+def open_channel(source: Source, keywords: Mapping[str, Any]) -> Channel:
+    if isinstance(source, Provider):
+        for name in keywords:
+            raise SourceError(f"unknown keyword {name!r}; a Provider has no options")
+        return DirectChannel(source, owned=False)
+    if not isinstance(source, str | os.PathLike):
+        raise SourceError(f"a source is a str, a path or an omm.Provider, not {source!r}")
+    source, hub = os.fspath(source), Hub()
     if _is_feeds_file(source):
-        return LocalChannel(provider, _listen(provider, source, keywords))
+        return LocalChannel(hub, _listen(hub, source, keywords))
     scheme, target, options = _parse(source, keywords)
-    if scheme == "sim":
-        feed = find_adapter(target.lower()).simulate(provider, options)
-    else:
-        feed = find_adapter(scheme).replay(provider, target, options)
-    return LocalChannel(provider, [feed])
+    venue = target.lower() if scheme == "sim" else scheme
+    if (function := find_function(venue)) is not None:
+        return DirectChannel(_call(function, None if scheme == "sim" else target, options), owned=True)
+    adapter = find_adapter(venue)
+    return LocalChannel(
+        hub, [adapter.simulate(hub, options) if scheme == "sim" else adapter.replay(hub, target, options)]
+    )
+
+
+def _call(function: Callable[..., Provider], target: str | None, options: Options) -> Provider:
+    """Open a source by an adapter that is a function. Its keyword parameters are the source's options."""
+    given: dict[str, Any] = {}
+    for name in list(inspect.signature(function).parameters)[1:]:
+        if (value := options.take(name, lambda value: value, ...)) is not ...:
+            given[name] = value
+    options.finish()
+    try:
+        return function(target, **given)
+    except ValueError as error:
+        raise options.error("", str(error)) from error
 
 
 def _is_feeds_file(source: str) -> bool:
     return source.lower().endswith(".toml") and (os.path.exists(source) or ":" not in source[2:])
 
 
-def _listen(provider: Provider, path: str, keywords: Mapping[str, Any]) -> list[Feed]:
+def _listen(hub: Hub, path: str, keywords: Mapping[str, Any]) -> list[Feed]:
     with contextlib.ExitStack() as opened:
         feeds: list[Feed] = []
         for venue, tables in read_feeds(os.path.expanduser(path), keywords).items():
-            for feed in find_adapter(venue).listen(provider, tables):
+            for feed in find_adapter(venue).listen(hub, tables):
                 opened.callback(feed.close)
                 feeds.append(feed)
         opened.pop_all()

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 from omm.errors import SourceError
-from omm.provider.provider import Provider
+from omm.provider.hub import Hub
 
 T = TypeVar("T")
 
@@ -110,11 +110,11 @@ class Decoding(Protocol):
 
 
 class Adapter(Protocol):
-    def replay(self, provider: Provider, path: str, options: Options) -> Feed: ...
+    def replay(self, hub: Hub, path: str, options: Options) -> Feed: ...
 
-    def simulate(self, provider: Provider, options: Options) -> Feed: ...
+    def simulate(self, hub: Hub, options: Options) -> Feed: ...
 
-    def listen(self, provider: Provider, tables: Sequence[Options]) -> Sequence[Feed]:
+    def listen(self, hub: Hub, tables: Sequence[Options]) -> Sequence[Feed]:
         """Open this venue's `[[feed]]` tables of a feeds file."""
 
     def decode(self, path: str, options: Options) -> Decoding: ...

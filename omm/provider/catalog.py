@@ -3,8 +3,10 @@
 from collections.abc import Set
 
 from omm.domains.directory import Service
+from omm.model.messages import domain_name
 from omm.model.state import StateCode, closed, suspect
-from omm.provider.item import Item, Stream
+from omm.provider.item import Item
+from omm.provider.stream import Stream
 
 
 class Catalog:
@@ -25,6 +27,9 @@ class Catalog:
         """Stop offering `item` under this name. Open streams stay open."""
         if self._items.get((domain, name)) is item:
             del self._items[domain, name]
+
+    def find(self, domain: int, name: str) -> Item | None:
+        return self._items.get((domain, name))
 
     def settle(self, domains: Set[int], why: str) -> None:
         """Name the domains that have all their items. In the rest, a request for an unknown one waits."""
@@ -51,5 +56,5 @@ class Catalog:
             stream.status(self._why)
 
     def _refuse(self, stream: Stream) -> None:
-        text = f"{self.service.name} has no {stream.request.domain} item {stream.request.name!r}"
+        text = f"{self.service.name} has no {domain_name(stream.request.domain)} item {stream.request.name!r}"
         stream.status(closed(text, StateCode.NOT_FOUND))

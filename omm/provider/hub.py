@@ -1,0 +1,123 @@
+"""All that one provider offers: its services and dictionaries, and the rules that its sessions keep."""
+
+import itertools
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import attrs
+
+from omm.dictionary import Dictionary
+from omm.domains import dictionary, directory
+from omm.domains.directory import Service
+from omm.domains.set_definitions import SetDefinitions
+from omm.errors import UsageError
+from omm.model.containers import ElementList, Map, MapAction
+from omm.model.messages import Ack, Domain, Generic, Post, Refresh, Request, Update
+from omm.model.primitives import DataType
+from omm.model.state import State
+from omm.provider.catalog import Catalog
+from omm.provider.stream import Stream
+
+if TYPE_CHECKING:
+    from omm.provider.session import ProviderSession
+
+STANDARD = dictionary.FIELDS, dictionary.ENUMS
+_FEATURES = {
+    "ApplicationName": "omm",
+    "ProvidePermissionProfile": 0,
+    "ProvidePermissionExpressions": 0,
+    "SupportBatchRequests": 7,
+    "SupportViewRequests": 1,
+    "SupportOptimizedPauseResume": 1,
+    "SupportStandby": 1,
+}
+
+
+@attrs.define
+class Hooks:
+    """Where a publisher has its say. Each is given the message, and but for the first, the session's login."""
+
+    login: Callable[[Request], State | Refresh | None] | None = None
+    request: Callable[[Request, Request], State | None] | None = None
+    post: Callable[[Post, Request], Ack | None] | None = None
+    generic: Callable[[Generic, Request], Generic | None] | None = None
+
+
+class Hub:
+    """Holds what adapters publish. It does no I/O: a channel joins each session to its consumer."""
+
+    def __init__(self) -> None:
+        self.dictionary = Dictionary.builtin()
+        # By name: set definitions, or a dictionary and which half of it.
+        self.dictionaries: dict[str, SetDefinitions | tuple[Dictionary, str]] = {
+            name: (self.dictionary, name) for name in STANDARD
+        }
+        self.features: dict[str, Any] = dict(_FEATURES)
+        self.hooks = Hooks()
+        self.catalogs: dict[str, Catalog] = {}
+        self.sessions: dict[ProviderSession, None] = {}
+        self.directory_streams: list[Stream] = []
+        self.dictionary_streams: list[Stream] = []
+        self._ids = itertools.count(1)
+
+    def add_service(
+        self, name: str, vendor: str, domains: Iterable[int | str], item_list: str | None = None, **more: Any
+    ) -> Catalog:
+        """`more` are other attributes of the `Service`."""
+        taken = {catalog.service.id for catalog in self.catalogs.values()}
+        if name in self.catalogs or more.get("id") in taken:
+            raise UsageError(f"there is already a service with the name or the id of {name!r}")
+        names = tuple(self.dictionaries)
+        own: dict[str, Any] = {"id": next(each for each in self._ids if each not in taken), "is_source": True}
+        own |= {"dictionaries_provided": names, "dictionaries_used": names}
+        service = Service(
+            name, capabilities=(Domain.DICTIONARY, *domains), vendor=vendor, item_list=item_list, **own | more
+        )
+        parts = directory.entries(service)
+        catalog = self.catalogs[name] = Catalog(service)
+        self.announce(service, parts, MapAction.ADD)
+        return catalog
+
+    def set_up(self, catalog: Catalog, up: bool) -> None:
+        """Show a service as Up or Down. That changes no open stream (Table 24): set the items' states too."""
+        if up != catalog.service.up:
+            self.change(catalog, attrs.evolve(catalog.service, up=up))
+
+    def change(self, catalog: Catalog, service: Service) -> None:
+        before, after = directory.entries(catalog.service), directory.entries(service)
+        catalog.service = service
+        self.announce(
+            service, {key: after.get(key) for key in before | after if before.get(key) != after.get(key)}
+        )
+
+    def delete(self, catalog: Catalog) -> None:
+        """Its streams end with no status of their own (section 4.4.4)."""
+        del self.catalogs[catalog.service.name]
+        self.announce(catalog.service, {}, MapAction.DELETE)
+        for stream in self.streams():
+            if stream.request.service == catalog.service.name and stream.request.domain != Domain.SOURCE:
+                stream.end()
+
+    def streams(self) -> list[Stream]:
+        return [stream for session in self.sessions for stream in session.streams.values()]
+
+    def announce(
+        self, service: Service, parts: Mapping[int, Any], action: MapAction = MapAction.UPDATE
+    ) -> set[int]:
+        """Send these filter entries to each directory stream that wants them. Return the ids of their terms."""
+        heard = set()
+        for stream in self.directory_streams:
+            told = {key: _as_told(value, stream) for key, value in parts.items()}
+            entry = directory.service_entry(action, service.id, told, stream.request.filter)
+            if action == MapAction.DELETE:
+                entry.value = None
+            if stream.request.service in (None, service.name) and (entry.value or action != MapAction.UPDATE):
+                stream.forward(Update(payload=Map([entry], None, DataType.UINT), do_not_conflate=True))
+                heard.add(id(stream.terms))
+        return heard
+
+
+def _as_told(value: Any, stream: Stream) -> Any:
+    if isinstance(value, ElementList) and isinstance(value.get("Status"), State):
+        return ElementList({**value, "Status": stream.terms.as_told(value["Status"])})
+    return value

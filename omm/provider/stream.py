@@ -1,0 +1,162 @@
+"""One request that a provider has open, and how its consumer wants to be told of it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+
+from omm.domains.login import converted
+from omm.model import views
+from omm.model.messages import Message, Refresh, Request, Status, Update
+from omm.model.primitives import Qos
+from omm.model.state import State, StreamState
+
+
+@attrs.define
+class Terms:
+    """What a consumer's login settled."""
+
+    single_open: bool = True
+    allow_suspect_data: bool = True
+    views: bool = True
+    pause: bool = True
+    standby: bool = False
+
+    def as_told(self, state: State) -> State:
+        return converted(state, self.single_open, self.allow_suspect_data)
+
+
+class Stream:
+    """`holder` is the list that it is in: its item's streams, or those that wait for one."""
+
+    __slots__ = (
+        "flowing",
+        "has_image",
+        "holder",
+        "missed",
+        "on_end",
+        "qos",
+        "request",
+        "send",
+        "terms",
+        "view",
+        "wants_refresh",
+    )
+
+    def __init__(
+        self,
+        request: Request,
+        terms: Terms,
+        send: Callable[[Message], None],
+        on_end: Callable[["Stream"], Any],
+    ) -> None:
+        self.request = request
+        self.terms = terms
+        self.send = send
+        self.on_end = on_end
+        self.holder: list[Stream] | None = None
+        self.qos: Qos | None = None
+        self.view: views.View | None = None
+        self.has_image = False
+        self.wants_refresh = True
+        self.flowing = False  # It gets updates.
+        self.missed = False  # It has been paused or on standby since its last refresh.
+
+    def review(self) -> None:
+        """Its request or its terms have changed."""
+        request, terms = self.request, self.terms
+        self.view = frozenset(request.view) if request.view and terms.views else None
+        held = terms.standby or (request.pause and terms.pause)
+        self.flowing = self.has_image and not held and not self.missed
+        self.missed |= held
+
+    @property
+    def is_stale(self) -> bool:
+        """It is resuming, so it needs a refresh whether or not it asks for one."""
+        return self.missed and not (self.terms.standby or (self.request.pause and self.terms.pause))
+
+    def move_to(self, holder: "list[Stream] | None") -> None:
+        if holder is not self.holder:
+            if self.holder is not None:
+                self.holder.remove(self)
+            self.holder = holder
+            if holder is not None:
+                holder.append(self)
+
+    def end(self) -> None:
+        self.move_to(None)
+        self.on_end(self)
+
+    def status(self, state: State, exactly: bool = False, **members: Any) -> None:
+        """Unless `exactly`, the state is converted by Table 15."""
+        state = state if exactly else self.terms.as_told(state)
+        self.send(Status(state=state, private=self.request.private, **self.key() | members))
+        if state.closed:
+            self.end()
+
+    def refresh(self, parts: list[Any], state: State, group: bytes = b"") -> None:
+        if self.terms.standby:  # Section 3.2.9: only the header.
+            parts = [None]
+        for number, part in enumerate(parts):
+            message = Refresh(
+                payload=part, state=state, clear_cache=number == 0, complete=number == len(parts) - 1
+            )
+            message.part_number, message.group_id = number if len(parts) > 1 else None, group
+            if not self.part(message):
+                break
+
+    def part(self, message: Refresh) -> bool:
+        """Send one part of a refresh. Return whether the stream is still open."""
+        state = self.terms.as_told(message.state)
+        if state.closed:
+            self.status(state)
+            return False
+        if not self.request.streaming:
+            state = attrs.evolve(state, stream=StreamState.NON_STREAMING)
+        payload = None if self.terms.standby else self._through_view(message.payload)
+        own: dict[str, Any] = {
+            "solicited": self.wants_refresh,
+            "qos": self.qos,
+            "private": self.request.private,
+        }
+        self.send(attrs.evolve(message, state=state, payload=payload, **own, **self.key()))
+        if message.clear_cache or not self.has_image:
+            self.has_image, self.missed = True, False
+            self.review()
+        self.wants_refresh &= not message.complete
+        if message.complete and state.stream is StreamState.NON_STREAMING:
+            self.end()
+            return False
+        return True
+
+    def update(self, payload: Any, update_type: int) -> None:
+        request = self.request
+        if self.view is not None and views.says_nothing(payload := self._through_view(payload)):
+            return
+        self.send(
+            Update(
+                request.name,
+                domain=request.domain,
+                service=request.service,
+                stream_id=request.stream_id,
+                payload=payload,
+                update_type=update_type,
+            )
+        )
+
+    def forward(self, message: Message) -> None:
+        """Send a publisher's own update or generic message."""
+        if not isinstance(message, Update):
+            self.send(attrs.evolve(message, domain=self.request.domain, stream_id=self.request.stream_id))
+            return
+        payload = self._through_view(message.payload)
+        if self.view is None or not views.says_nothing(payload):
+            self.send(attrs.evolve(message, payload=payload, **self.key()))
+
+    def _through_view(self, payload: Any) -> Any:
+        return payload if self.view is None else views.narrowed(payload, self.view)
+
+    def key(self) -> dict[str, Any]:
+        return {
+            name: getattr(self.request, name) for name in ("name", "domain", "service", "filter", "stream_id")
+        }
