@@ -4,8 +4,25 @@ from omm.consumer.asynchronous import AsyncConsumer
 from omm.consumer.blocking import Consumer
 from omm.consumer.events import Event, Handle
 from omm.dictionary import Dictionary, FieldDef
-from omm.domains.directory import Service
+from omm.domains.chain import Chain
+from omm.domains.directory import Link, MirroringMode, Service
+from omm.domains.images import (
+    CurvePoint,
+    Image,
+    MarketByOrder,
+    MarketByPrice,
+    MarketMaker,
+    MarketPrice,
+    Order,
+    Quote,
+    SymbolList,
+    YieldCurve,
+    image_for,
+    register_domain,
+)
+from omm.domains.login import Login, Server, UserType
 from omm.domains.market_by_price import Book, BookBuilder, Level
+from omm.domains.set_definitions import SetDefinitions
 from omm.errors import DictionaryError, LoginError, OmmError, SourceError, UsageError
 from omm.model.containers import (
     Array,
@@ -39,6 +56,8 @@ from omm.model.messages import (
 from omm.model.primitives import DataType, DateTime, EnumValue, PartialDate, Qos, Rate, Time, Timeliness
 from omm.model.rmtes import Rmtes
 from omm.model.state import DataState, State, StateCode, StreamState
+from omm.provider.public import Provider
+from omm.provider.published import PublishedItem, PublishedService
 
 __all__ = [
     "Ack",
@@ -46,8 +65,10 @@ __all__ = [
     "AsyncConsumer",
     "Book",
     "BookBuilder",
+    "Chain",
     "Close",
     "Consumer",
+    "CurvePoint",
     "DataState",
     "DataType",
     "DateTime",
@@ -64,34 +85,54 @@ __all__ = [
     "FilterList",
     "Generic",
     "Handle",
+    "Image",
     "Level",
+    "Link",
+    "Login",
     "LoginError",
     "Map",
     "MapAction",
     "MapEntry",
+    "MarketByOrder",
+    "MarketByPrice",
+    "MarketMaker",
+    "MarketPrice",
     "Message",
+    "MirroringMode",
     "NakCode",
     "OmmError",
+    "Order",
     "PartialDate",
     "Post",
+    "Provider",
+    "PublishedItem",
+    "PublishedService",
     "Qos",
+    "Quote",
     "Rate",
     "Refresh",
     "Request",
     "Rmtes",
     "Series",
+    "Server",
     "Service",
+    "SetDefinitions",
     "SourceError",
     "State",
     "StateCode",
     "Status",
     "StreamState",
+    "SymbolList",
     "Time",
     "Timeliness",
     "Update",
     "UpdateType",
     "UsageError",
+    "UserType",
     "Vector",
     "VectorAction",
     "VectorEntry",
+    "YieldCurve",
+    "image_for",
+    "register_domain",
 ]

@@ -16,9 +16,12 @@ SHELLS = {
     "omm.consumer.blocking",
     "omm.consumer.front",
     "omm.consumer.session",
+    "omm.consumer.settings",  # names the default clock
     "omm.consumer.waiting",
     "omm.log",
     "omm.provider.adapter",  # names the type of a socket
+    "omm.provider.public",
+    "omm.provider.published",  # names the type of a lock
     "omm_sbe.adapter",
     "omm_sbe.frames",  # uses socket to spell addresses
     "omm_sbe.interfaces",

@@ -3,13 +3,16 @@
 import asyncio
 import contextlib
 import inspect
-import os
 import time
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Iterable
 from typing import Any, Self
 
+from omm.channels.sources import Source
 from omm.consumer.books import BookReader
+from omm.consumer.errands import ChainWalk, Errand
 from omm.consumer.front import BATCH, SLICE, FrontEnd, deadline_in, passed
+from omm.domains.chain import Chain
+from omm.domains.images import Image
 from omm.domains.market_by_price import Book
 
 _READER_LEAD = 1000  # books that a capture may run ahead of a task that reads them
@@ -22,7 +25,7 @@ class AsyncConsumer(FrontEnd):
     A callback may be a coroutine function: the next event waits for it.
     """
 
-    def __init__(self, source: str | os.PathLike[str], **options: Any) -> None:
+    def __init__(self, source: Source, **options: Any) -> None:
         super().__init__(source, **options)
         self._sleepers: set[asyncio.Future[None]] = set()
         self._turn: asyncio.Task[Any] | None = None  # the task that is inside a callback
@@ -66,6 +69,32 @@ class AsyncConsumer(FrontEnd):
         deadline = deadline_in(seconds)
         while (await self._step(deadline) or not self.finished) and not passed(deadline):
             pass
+
+    async def snapshot(
+        self, names: Iterable[str], *, timeout: float | None = None, **request: Any
+    ) -> dict[str, Image]:
+        """Each item's image by name, with a closed state if it was refused or late. It dispatches meanwhile.
+
+        The other keywords are those of a `Request`.
+        """
+        deadline, errand = self._deadline(timeout), self._snapshots(names, request)
+        await self._complete(errand, deadline)
+        return errand.images
+
+    async def chain(self, name: str, *, service: str | None = None, timeout: float | None = None) -> Chain:
+        """The members of the chain that begins at this record. It dispatches meanwhile."""
+        deadline, errand = self._deadline(timeout), ChainWalk(self._session, name, service)
+        await self._complete(errand, deadline)
+        return errand.chain
+
+    async def _complete(self, errand: Errand, deadline: int | None) -> None:
+        try:
+            while (
+                not errand.done and (await self._step(deadline) or not self.finished) and not passed(deadline)
+            ):
+                pass
+        finally:
+            errand.close()
 
     async def books(
         self, *items: str, service: str | None = None, depth: int | None = None, seconds: float | None = None

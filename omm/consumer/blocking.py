@@ -1,16 +1,19 @@
 """The blocking consumer."""
 
 import inspect
-import os
 import threading
 import weakref
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
 from typing import Any, Self
 
+from omm.channels.sources import Source
 from omm.consumer.books import BookReader
+from omm.consumer.errands import ChainWalk, Errand
 from omm.consumer.events import Callback
 from omm.consumer.front import BATCH, SLICE, FrontEnd, deadline_in, passed
 from omm.consumer.waiting import Waiter
+from omm.domains.chain import Chain
+from omm.domains.images import Image
 from omm.domains.market_by_price import Book
 from omm.errors import UsageError
 
@@ -24,7 +27,7 @@ class Consumer(FrontEnd):
     any thread, and from a callback.
     """
 
-    def __init__(self, source: str | os.PathLike[str], **options: Any) -> None:
+    def __init__(self, source: Source, **options: Any) -> None:
         super().__init__(source, **options)
         self._turn = threading.RLock()  # keeps events in order when several threads dispatch
         self._waiter: Waiter | None = None
@@ -58,6 +61,30 @@ class Consumer(FrontEnd):
         deadline = deadline_in(seconds)
         while (self._step(deadline) or not self.finished) and not passed(deadline):
             pass
+
+    def snapshot(
+        self, names: Iterable[str], *, timeout: float | None = None, **request: Any
+    ) -> dict[str, Image]:
+        """Each item's image by name, with a closed state if it was refused or late. It dispatches meanwhile.
+
+        The other keywords are those of a `Request`.
+        """
+        deadline, errand = self._deadline(timeout), self._snapshots(names, request)
+        self._complete(errand, deadline)
+        return errand.images
+
+    def chain(self, name: str, *, service: str | None = None, timeout: float | None = None) -> Chain:
+        """The members of the chain that begins at this record. It dispatches meanwhile."""
+        deadline, errand = self._deadline(timeout), ChainWalk(self._session, name, service)
+        self._complete(errand, deadline)
+        return errand.chain
+
+    def _complete(self, errand: Errand, deadline: int | None) -> None:
+        try:
+            while not errand.done and (self._step(deadline) or not self.finished) and not passed(deadline):
+                pass
+        finally:
+            errand.close()
 
     def books(
         self, *items: str, service: str | None = None, depth: int | None = None, seconds: float | None = None

@@ -11,7 +11,7 @@ from omm.domains import symbol_list
 from omm.domains.directory import Service
 from omm.domains.market_by_price import Book, BookBuilder
 from omm.errors import UsageError
-from omm.model.containers import MapAction
+from omm.model.containers import Map, MapAction
 from omm.model.messages import Domain, Refresh, Request, Status
 from omm.model.state import StateCode, closed
 
@@ -25,6 +25,9 @@ class BookReader:
     def __init__(
         self, session: Session, items: Sequence[str], service: str | None, depth: int | None
     ) -> None:
+        for item in items:
+            if not isinstance(item, str):
+                raise UsageError(f"books takes each item's name as an argument of its own, not {item!r}")
         BookBuilder(depth=depth)  # refuses a wrong depth, even if no item ever comes
         self.pending: deque[Book] = deque()
         self._session = session
@@ -53,8 +56,7 @@ class BookReader:
         return not self._books and not self._lists
 
     def close(self) -> None:
-        for handle in [*self._lists, *(handle for handle, _ in self._books.values())]:
-            self._session.unregister(handle)
+        self._session.unregister(*self._lists, *(handle for handle, _ in self._books.values()))
 
     def _listed_services(self, wanted: str | None) -> list[tuple[Service, str]]:
         """Each service that has a symbol list, with the service that has the books of its items."""
@@ -77,7 +79,7 @@ class BookReader:
 
     def _on_list(self, lists: Service, prices: str, event: Event) -> None:
         message = event.message
-        for entry in message.payload or ():
+        for entry in message.payload if isinstance(message.payload, Map) else ():
             name = symbol_list.name_of(entry.key)
             if entry.action != MapAction.DELETE:
                 self._open(prices, name)
@@ -87,7 +89,8 @@ class BookReader:
                 self._on_book(builder, Event(handle, (prices, name), _UNLISTED))
         if isinstance(message, Status | Refresh) and message.state and message.state.closed:
             self._lists.discard(event.handle)
-            if event.handle.request.name != lists.item_list:  # Only our providers have the growing list.
+            # Only our providers have the growing list.
+            if event.handle.request.name != lists.item_list and self._session.engine.login.error is None:
                 self._follow(lists, prices, lists.item_list)
 
     def _open(self, service: str | None, name: str) -> None:

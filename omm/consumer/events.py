@@ -5,7 +5,8 @@ from typing import Any, Protocol
 
 import attrs
 
-from omm.model.messages import Message, Request
+from omm.model.messages import Message, Request, domain_name
+from omm.model.state import State
 
 
 class Client(Protocol):
@@ -18,18 +19,49 @@ Callback = Callable[["Event"], object]
 class Handle:
     """One registration. It equals only itself, and can be a dictionary key."""
 
-    __slots__ = ("_callback", "_closure", "_direct", "_paused", "_request", "_stream", "_wants_refresh")
+    __slots__ = (
+        "_callback",
+        "_closure",
+        "_direct",
+        "_ended",
+        "_failures",
+        "_follower",
+        "_last",
+        "_open",
+        "_owner",
+        "_parent",
+        "_paused",
+        "_plain",
+        "_redirects",
+        "_request",
+        "_stream",
+        "_target",
+        "_told",
+        "_tried",
+        "_view",
+    )
 
     def __init__(
         self, request: Request, callback: Callback, closure: Any = None, direct: bool = False
     ) -> None:
         self._request = request
+        self._target = request  # with its service filled in, and after any redirect
         self._callback: Callback | None = callback  # None once unregistered
         self._closure = closure
-        self._direct = direct  # The library's own handles are called at once, and not through the queue.
-        self._paused = request.pause
-        self._wants_refresh = True
+        self._direct = direct  # The library's own handles are called by the engine, not through the queue.
+        self._follower: Any = None  # of a symbol list, what opens its items
+        self._parent: Handle | None = None  # the symbol list that opened it
+        self._plain = not direct  # Its updates go to the queue as they are.
+        self._owner: object = None
+        self._open = True  # The engine may still make events for it.
+        self._last: Event | None = None  # the event that ends it
+        self._ended = False  # That event has been dispatched.
         self._stream: Any = None
+        self._view: frozenset[int | str] | None = None
+        self._paused = request.pause and request.streaming
+        self._told: State | None = None  # the latest status, until a refresh comes
+        self._tried: tuple[str, ...] = ()  # the services that have failed it since its last refresh or rest
+        self._failures = self._redirects = 0
 
     @property
     def request(self) -> Request:
@@ -37,12 +69,16 @@ class Handle:
 
     @property
     def active(self) -> bool:
-        """False once it is unregistered, its stream is closed, or its snapshot is complete."""
-        return self._stream is not None
+        """False once it is unregistered, or from its last event: a close, or the end of a snapshot."""
+        return self._registered and not self._ended
+
+    @property
+    def _registered(self) -> bool:
+        return self._callback is not None and (self._parent is None or self._parent._callback is not None)
 
     def __repr__(self) -> str:
         name = "" if self._request.name is None or self._request.domain == 1 else f" {self._request.name!r}"
-        return f"<Handle {self._request.domain}{name}>"
+        return f"<Handle {domain_name(self._request.domain)}{name}>"
 
 
 @attrs.define

@@ -1,27 +1,31 @@
 """The calls that the blocking and the asyncio consumer have in common."""
 
-import os
 import time
 import weakref
+from collections.abc import Iterable, Sequence
+from types import EllipsisType
 from typing import Any
 
 import attrs
 
-from omm.channels.sources import open_channel
+from omm.channels.sources import Source, open_channel
+from omm.consumer.errands import Snapshots
 from omm.consumer.events import Callback, Client, Handle
 from omm.consumer.session import Session
-from omm.consumer.start import Settings
+from omm.consumer.settings import Settings
 from omm.dictionary import Dictionary
-from omm.domains.directory import Service
+from omm.domains.directory import MirroringMode, Service
+from omm.domains.login import Login
+from omm.domains.set_definitions import SetDefinitions
 from omm.errors import UsageError
-from omm.model.messages import Request
+from omm.model.messages import Generic, Post, Request
 
 BATCH = 1000  # the most events that one dispatch delivers
 SLICE = 0.02  # and on a live source, the seconds after which it delivers no more
 
 
 class FrontEnd:
-    def __init__(self, source: str | os.PathLike[str], **options: Any) -> None:
+    def __init__(self, source: Source, **options: Any) -> None:
         own = {name: options.pop(name) for name in attrs.fields_dict(Settings) if name in options}
         self._settings = Settings(**own)
         self._source = source
@@ -47,43 +51,139 @@ class FrontEnd:
         return dict(self._session.directory.services)
 
     @property
+    def login(self) -> Login:
+        """What the provider said when it last accepted the login."""
+        return self._session.engine.context.login
+
+    @property
     def dictionary(self) -> Dictionary:
-        return self._session.dictionary
+        return self._session.engine.context.dictionary
+
+    @property
+    def dictionaries(self) -> dict[int, Dictionary]:
+        """By dictionary id. The standard fields are under 1."""
+        return dict(self._session.engine.context.dictionaries)
+
+    @property
+    def set_definitions(self) -> dict[str, SetDefinitions]:
+        """The provider's global set definitions, by name."""
+        return dict(self._session.engine.dictionaries.set_definitions)
 
     @property
     def finished(self) -> bool:
-        """The consumer is closed, or its capture has ended and every event has been dispatched."""
+        """The consumer is closed, or its capture or its login has ended and every event has been dispatched."""
         return self._session.finished
 
     def register_client(self, request: Request, client: Callback | Client, closure: Any = None) -> Handle:
         """Open a stream. `client` is a function of one event, or an object with `process_event`."""
-        if not isinstance(request, Request):
-            raise UsageError(f"register_client takes an omm.Request, such as omm.Request({request!r})")
+        return self._session.register(_copy(request), self._callback(client), closure)
+
+    def register_batch(
+        self, request: Request, names: Iterable[str], client: Callback | Client, closure: Any = None
+    ) -> list[Handle]:
+        """Open a stream like `request` for each name, in one message where the provider allows it."""
+        template = _copy(request)
+        requests = [attrs.evolve(template, name=name) for name in _names(names)]
+        return self._session.register_all(requests, self._callback(client), closure)
+
+    def _callback(self, client: Callback | Client) -> Callback:
         callback = getattr(client, "process_event", client)
         if not callable(callback):
             raise UsageError("the client must be callable, or have a process_event method")
         self._check_callback(callback)
-        return self._session.register(attrs.evolve(request), callback, closure)
+        return callback
 
     def _check_callback(self, callback: Callback) -> None:
         """Raise if this front end cannot call it."""
 
     def reissue_client(
-        self, handle: Handle, *, pause: bool | None = None, refresh: bool | None = None
+        self,
+        handle: Handle | Iterable[Handle],
+        *,
+        pause: bool | None = None,
+        refresh: bool | None = None,
+        view: Sequence[int | str] | EllipsisType | None = ...,
+        priority: int | tuple[int, int] | None = None,
+        filter: int | None = None,
     ) -> None:
-        """Pause or resume a handle's updates, or with no arguments get it a new refresh.
+        """Change one handle's request or several, or with no keywords get a new refresh.
 
-        A handle that resumes always gets a refresh, since it has missed updates.
+        A handle that resumes or widens its view always gets a refresh. `view=None` is every field.
         """
-        self._session.reissue(handle, pause, pause is None if refresh is None else refresh)
+        given = {"pause": pause, "priority": priority, "filter": filter}
+        changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+        if view is not ...:
+            changes["view"] = Request(view=view).view
+        self._session.reissue(_handles(handle), changes, not changes if refresh is None else refresh)
 
-    def unregister_client(self, handle: Handle) -> None:
-        """Close a handle. No callback for it begins after this returns. Calling it again does nothing."""
-        self._session.unregister(handle)
+    def unregister_client(self, handle: Handle | Iterable[Handle]) -> None:
+        """Close one handle or several. No callback for them begins after this returns. It may be repeated."""
+        self._session.unregister(*_handles(handle))
+
+    def pause_all(self) -> None:
+        """Pause every item that is registered now."""
+        self._session.pause_all(True)
+
+    def resume_all(self) -> None:
+        """Resume every item, however it was paused. Each gets a refresh."""
+        self._session.pause_all(False)
+
+    def submit(self, handle: Handle, message: Post | Generic) -> int | None:
+        """Send a post or a generic message on the handle's stream. Return a post's id, if it has one."""
+        if not isinstance(message, Post | Generic):
+            raise UsageError(f"submit takes an omm.Post or an omm.Generic, not a {type(message).__name__}")
+        self._session.check([handle])
+        with self._session.working() as engine:
+            return engine.submit(handle, message)
+
+    def renew_token(self, token: str) -> None:
+        """Give the provider a new token on the open login. Items go on, and any later login uses it."""
+        if not isinstance(token, str) or not token:
+            raise UsageError("a token is a str that is not empty")
+        with self._session.working() as engine:
+            engine.renew_token(token)
+
+    def set_standby(self, standby: bool) -> None:
+        """Put the provider on warm standby, where its items are Suspect, or make it active again."""
+        with self._session.working() as engine:
+            engine.set_standby(bool(standby))
+
+    def set_mirroring(self, service: str, mode: MirroringMode | int | str) -> None:
+        """Tell the provider how this consumer uses a service, now and whenever the service comes back."""
+        if service not in self.services:
+            raise UsageError(f"there is no service {service!r}; the services are {', '.join(self.services)}")
+        with self._session.working() as engine:
+            engine.directory.set_mirroring(service, MirroringMode.parse(mode))
+
+    def _snapshots(self, names: Iterable[str], keywords: dict[str, Any]) -> Snapshots:
+        return Snapshots(self._session, Request(**keywords), _names(names))
+
+    def _deadline(self, timeout: float | None) -> int | None:
+        """A capture is waited for to its end, however long that takes."""
+        return deadline_in(
+            self._settings.request_timeout if timeout is None and self._session.live else timeout
+        )
 
     def stats(self) -> dict[str, Any]:
         """Counters of the queue and of the source, as plain values."""
         return self._session.stats()
+
+
+def _copy(request: Request) -> Request:
+    if not isinstance(request, Request):
+        raise UsageError(f"a stream is opened by an omm.Request, such as omm.Request({request!r})")
+    return attrs.evolve(request)
+
+
+def _names(names: Iterable[str]) -> list[str]:
+    listed = None if isinstance(names, str | bytes) or not isinstance(names, Iterable) else list(names)
+    if listed is None or not all(isinstance(name, str) for name in listed):
+        raise UsageError(f"give a list of item names, not {names!r:.80}")
+    return listed
+
+
+def _handles(handles: Handle | Iterable[Handle]) -> list[Handle]:
+    return list(handles) if isinstance(handles, Iterable) and not isinstance(handles, str) else [handles]
 
 
 def deadline_in(seconds: float | None) -> int | None:

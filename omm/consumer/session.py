@@ -1,142 +1,211 @@
-"""The core that both front ends share: one channel, its watchlist and the event queue, behind one lock."""
+"""The core that both front ends share: one channel, the engine and the event queue, behind one lock."""
 
+import contextlib
 import math
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from omm import log
 from omm.channels.channel import Channel
 from omm.consumer import backlog
+from omm.consumer.engine import Engine
 from omm.consumer.events import Callback, Event, Handle
-from omm.consumer.start import Settings, Start
+from omm.consumer.settings import Settings
 from omm.consumer.waiting import Keeper, Waiter
-from omm.consumer.watchlist import Watchlist
-from omm.dictionary import Dictionary
-from omm.domains.directory import Directory
 from omm.errors import LoginError, UsageError
-from omm.model.messages import Request, Update
+from omm.model.messages import Message, Request
 from omm.model.state import StateCode, suspect
 
-_START_TIMEOUT = 30.0
 _CALLBACK_PATIENCE = 1.0
+_ROUNDS = 16  # of request and answer in one poll; logging in again takes five
 _FELL_BEHIND = suspect("The application fell behind, so updates were dropped", StateCode.NO_RESOURCES)
 
 
 class Session:
     """Safe to call from any thread. The lock is never held while an application's callback runs."""
 
-    dictionary: Dictionary
-
     def __init__(self, channel: Channel, settings: Settings) -> None:
         self.channel = channel
         self.live = channel.live
         self.closed = False
-        self.directory = Directory()
         self.queue: deque[Event] = deque()
         self.notify: Callable[[], None] = lambda: None  # wakes a front end that sleeps
+        try:
+            self.engine = Engine(settings, self.live, self._send, self.queue.append)
+        except BaseException:
+            channel.close()
+            raise
+        self.directory = self.engine.context.directory
+        self._timers = self.engine.context.timers
         self._settings = settings
-        self._lock = threading.Lock()
-        self._watchlist = Watchlist(self.directory, channel.send, self.queue.append)
+        self._lock = threading.RLock()
+        self._inside = False  # The lock's holder is in the engine or the channel.
+        self._sent = False
         self._merge_at = settings.queue_limit
         self._merged = self._callback_errors = 0
         self._running: list[tuple[Handle, int]] = []  # callbacks under way, with their threads
         self._failure: BaseException | None = None
         self._keeper = Keeper(self._mind) if self.live else None
 
+    def _send(self, message: Message) -> None:
+        self._sent = True
+        self.channel.send(message)
+
     def start(self) -> None:
         """Block until logged in, with the directory and the dictionaries."""
+        engine = self.engine
         try:
-            start = Start(self._settings, self._watchlist, self.directory)
-            start.begin()
-            give_up = time.monotonic() + _START_TIMEOUT
-            while start.dictionary is None:
-                if start.refusal is not None:
-                    raise start.refusal
-                if time.monotonic() > give_up:
-                    raise LoginError("the provider did not answer the login")
+            with self.working():
+                engine.login.open()
+            self.poll()
+            while not engine.ready:
+                if engine.login.error is not None:
+                    raise engine.login.error
+                if engine.context.outage is not None:
+                    raise LoginError("the provider gave no source directory", engine.context.outage)
+                if self._keeper is not None:
+                    self.sleep(self._keeper.waiter, time.monotonic_ns() + 50_000_000)
                 self.poll()
         except BaseException:
             self.close()
             raise
-        self.dictionary = start.dictionary
         if self._keeper is not None:
             self._keeper.start()
 
     def close(self) -> None:
-        with self._lock:
+        with self._locked():
             if self.closed:
                 return
             self.closed = True
+            self.engine.close()
+            for event in self.queue:
+                event.handle._ended = True
             self.queue.clear()
-            self._watchlist.clear()
             self.channel.close()
         if self._keeper is not None:
             self._keeper.stop()
         self.notify()
         self._await_callbacks(None)
 
-    def register(self, request: Request, callback: Callback, closure: Any = None) -> Handle:
-        handle = Handle(request, callback, closure)
+    @contextlib.contextmanager
+    def _locked(self) -> Iterator[None]:
         with self._lock:
+            if self._inside:
+                raise UsageError("a provider's hook or timer cannot call the consumer that it is serving")
+            self._inside = True
+            try:
+                yield
+            finally:
+                self._inside = False
+
+    @contextlib.contextmanager
+    def working(self) -> Iterator[Engine]:
+        """The engine, for a call of the application's."""
+        with self._locked():
             if self.closed:
                 raise UsageError("the consumer is closed")
-            self._watchlist.add(handle)
-        self._wake()
-        return handle
+            self._timers.now = self._settings.clock()
+            yield self.engine
+            self.engine.settle()
+        if self._keeper is not None:
+            self._keeper.waiter.wake()
+            self.notify()
 
-    def reissue(self, handle: Handle, pause: bool | None, refresh: bool) -> None:
-        with self._lock:
-            self._check(handle)
-            if handle._callback is None:
+    def register(self, request: Request, callback: Callback, closure: Any = None) -> Handle:
+        return self.register_all([request], callback, closure)[0]
+
+    def register_all(self, requests: Iterable[Request], callback: Callback, closure: Any) -> list[Handle]:
+        handles = [Handle(request, callback, closure) for request in requests]
+        with self.working() as engine:
+            engine.add(handles)
+        return handles
+
+    def reissue(self, handles: list[Handle], changes: Mapping[str, Any], refresh: bool) -> None:
+        self.check(handles)
+        for handle in handles:
+            if not handle._registered:
                 raise UsageError(f"{handle!r} is unregistered")
-            if not handle.active:  # The provider closed it, which the caller may not have heard yet.
-                return
-            self._watchlist.reissue(handle, pause, refresh)
-            if pause:
-                self._keep(lambda event: event.handle is not handle or not isinstance(event.message, Update))
-        self._wake()
+        if not self.closed:
+            with self.working() as engine:
+                engine.reissue(handles, changes, refresh)
+                if changes.get("pause"):
+                    self._replace_queue(backlog.without_paused(self.queue))
 
-    def unregister(self, handle: Handle) -> None:
-        with self._lock:
-            self._check(handle)
-            handle._callback = None
-            self._watchlist.remove(handle)
-        self._wake()
-        self._await_callbacks(handle)
+    def pause_all(self, pause: bool) -> None:
+        with self.working() as engine:
+            engine.pause_all(pause)
+            self._replace_queue(backlog.without_paused(self.queue))
 
-    def _check(self, handle: Handle) -> None:
-        if not isinstance(handle, Handle) or (handle.active and not self._watchlist.has(handle)):
-            raise UsageError(f"{handle!r} is not a handle of this consumer")
+    def unregister(self, *handles: Handle) -> None:
+        self.check(handles)
+        try:
+            with self.working() as engine:
+                for handle in handles:
+                    engine.remove(handle)
+        except UsageError:
+            if not self.closed:
+                raise
+            for handle in handles:
+                handle._callback = None
+        self._await_callbacks(set(handles))
 
-    def _await_callbacks(self, handle: Handle | None) -> None:
+    def check(self, handles: Iterable[object]) -> None:
+        for handle in handles:
+            if not isinstance(handle, Handle) or handle._owner is not self.engine:
+                raise UsageError(f"{handle!r} is not a handle of this consumer")
+
+    def _await_callbacks(self, handles: set[Handle] | None) -> None:
         """Outlast a callback that another thread is about to enter, so that none begins after we return.
 
         One that takes longer than the patience has begun long since, and may be waiting for this thread.
         """
         give_up, me = time.monotonic() + _CALLBACK_PATIENCE, threading.get_ident()
         while time.monotonic() < give_up and any(
-            thread != me and handle in (None, running) for running, thread in self._running.copy()
+            thread != me and (handles is None or running in handles or running._parent in handles)
+            for running, thread in self._running.copy()
         ):
             time.sleep(0.001)
 
     @property
     def finished(self) -> bool:
         """Nothing more will come unless the application asks for it."""
-        return self.closed or (not self.queue and self.channel.ended)
+        if self.closed:
+            return True
+        if self.queue or not (self.channel.ended or self.engine.login.error):
+            return False
+        with self._lock:  # The keeper may be about to queue the last events.
+            return not self.queue
 
     def poll(self) -> None:
-        """Move what the channel has into the queue."""
+        """Move what the channel has into the queue, and run the timers."""
         with self._lock:
-            if self.closed:
+            if self.closed or self._inside:
                 return
-            receive = self._watchlist.receive
-            for message in self.channel.poll():
-                receive(message)
-            if self.live and len(self.queue) > self._merge_at:
+            self._inside, engine = True, self.engine
+            try:
+                if self.live:
+                    self._poll_live()
+                else:
+                    engine.receive(self.channel.poll())
+                    engine.settle()
+            finally:
+                self._inside = False
+
+    def _poll_live(self) -> None:
+        engine, timers = self.engine, self._timers
+        timers.now = self._settings.clock()
+        for _ in range(_ROUNDS):
+            self._sent = False
+            engine.receive(self.channel.poll())
+            timers.fire()
+            if len(self.queue) > self._merge_at:
                 self._shorten_queue()
+            engine.settle()
+            if not self._sent:
+                break
 
     def attend(self, sleeping: bool = False) -> None:
         """Tell the keeper that the application is polling for itself."""
@@ -144,12 +213,13 @@ class Session:
             self._keeper.attended_until = math.inf if sleeping else time.monotonic()
 
     def sleep(self, waiter: Waiter, until: int | None) -> None:
-        """Sleep until the channel has work, or `time.monotonic_ns` reaches `until`."""
+        """Sleep until the channel or a timer has work, or `time.monotonic_ns` reaches `until`."""
         with self._lock:
             if self.closed:
                 return
-            readers, due = self.channel.readers(), self.channel.deadline()
-        waiter.wait(readers, until if due is None else due if until is None else min(due, until))
+            readers, due, timer = self.channel.readers(), self.channel.deadline(), self._timers.due()
+        own = None if timer is None else time.monotonic_ns() + int((timer - self._settings.clock()) * 1e9) + 1
+        waiter.wait(readers, min((each for each in (until, due, own) if each is not None), default=None))
 
     def check_health(self) -> None:
         """Raise what stopped the keeper: with it gone, nothing could be trusted."""
@@ -160,18 +230,21 @@ class Session:
         """Give the next event to its callback. Return how many were given (0 or 1), and what came back."""
         with self._lock:
             while True:
-                if not self.queue:
+                if not self.queue or self._inside:
                     return 0, None
                 event = self.queue.popleft()
-                callback = event.handle._callback
-                if callback is not None:
+                handle = event.handle
+                callback = handle._callback
+                if callback is not None and (handle._parent is None or handle._registered):
                     break
-            running = event.handle, threading.get_ident()
+            if event is handle._last:
+                handle._ended, handle._last = True, None
+            running = handle, threading.get_ident()
             self._running.append(running)
         try:
             return 1, callback(event)
         except Exception:
-            self.callback_failed(event.handle)
+            self.callback_failed(handle)
             return 1, None
         finally:
             self._running.remove(running)
@@ -183,7 +256,8 @@ class Session:
     def stats(self) -> dict[str, Any]:
         with self._lock:
             own = {"queue_depth": len(self.queue), "merged_events": self._merged}
-            return own | {"callback_errors": self._callback_errors} | self.channel.stats()
+            own |= {"callback_errors": self._callback_errors, "open_streams": self.engine.open_streams}
+            return own | self.channel.stats()
 
     def _mind(self, waiter: Waiter) -> None:
         try:
@@ -191,37 +265,26 @@ class Session:
         except Exception as error:
             self._failure = error
             self.close()
-        if self.queue:
+        if self.queue or self.finished:
             self.notify()
         self.sleep(waiter, None)
 
-    def _wake(self) -> None:
-        if self._keeper is not None:
-            self._keeper.waiter.wake()
-            self.notify()
-
-    def _keep(self, wanted: Callable[[Event], bool]) -> None:
-        kept = list(filter(wanted, self.queue))
-        self.queue.clear()
-        self.queue.extend(kept)
-
-    def _shorten_queue(self) -> None:
-        before = len(self.queue)
-        self._keep(lambda event: event.handle._callback is not None)
-        if self._settings.overflow == "refresh":
-            behind = {
-                event.handle: None
-                for event in self.queue
-                if backlog.is_mergeable(event.message) and event.handle.active
-            }
-            self._keep(lambda event: event.handle not in behind)
-            for handle in behind:
-                self._watchlist.restart(handle, _FELL_BEHIND)
-        events = backlog.merge(self.queue)
+    def _replace_queue(self, events: list[Event]) -> None:
         self.queue.clear()
         self.queue.extend(events)
+
+    def _shorten_queue(self) -> None:
+        before, limit = len(self.queue), self._settings.queue_limit
+        events = [event for event in self.queue if event.handle._registered]
+        if self._settings.overflow == "merge":
+            events = backlog.merge(events)
+        behind = backlog.behind(events, self._settings.overflow == "refresh", limit)
+        self._replace_queue([event for event in events if not backlog.is_superseded(event, behind)])
+        for handle in behind:
+            self.engine.watchlist.restart(handle, _FELL_BEHIND)
+        self._replace_queue(backlog.merge(self.queue))
         # With more open items than the limit, doing this at every poll would cost more than it saves.
-        self._merge_at = max(self._settings.queue_limit, 2 * len(events))
-        if len(events) < before:
-            self._merged += before - len(events)
+        self._merge_at = max(limit, 2 * len(self.queue))
+        if len(self.queue) < before:
+            self._merged += before - len(self.queue)
             log.warn("the application is behind its source", events=before, overflow=self._settings.overflow)

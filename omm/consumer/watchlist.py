@@ -1,237 +1,393 @@
-"""The watchlist: which handles share which upstream stream, and which message goes to which handle."""
+"""The watchlist: puts each item's handle on a stream, and on another when that one fails."""
 
-import itertools
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
+from functools import partial
 
 import attrs
 
-from omm.consumer.events import Event, Handle
-from omm.domains.directory import Directory
-from omm.errors import UsageError
-from omm.model.messages import Close, Domain, Message, Refresh, Request, Status, Update
-from omm.model.state import State, StateCode, StreamState, closed, suspect
+from omm.consumer import fan_out, routes
+from omm.consumer.context import Context
+from omm.consumer.events import Handle
+from omm.consumer.stream import Stream
+from omm.consumer.upstream import Upstream
+from omm.domains.directory import Notice, Service, takes_requests
+from omm.model.messages import Domain, Message, Refresh, Request, Status, Update
+from omm.model.state import (
+    DataState,
+    State,
+    StateCode,
+    StreamState,
+    closed,
+    following,
+    recoverable,
+    suspect,
+)
 
-_Key = tuple[Any, ...]
-
-
-class _Stream:
-    """One upstream stream."""
-
-    __slots__ = ("asked", "handles", "key", "listeners", "receivers", "request", "sent", "state")
-
-    def __init__(self, key: _Key, request: Request) -> None:
-        self.key = key
-        self.request = request  # as last sent
-        self.sent = False
-        self.asked = False  # A refresh has been requested, and has not begun.
-        self.state: State | None = None
-        self.handles: dict[Handle, None] = {}
-        self.listeners: dict[Handle, None] = {}  # those that have an image, and so get updates
-        self.receivers: list[Handle] | None = None  # those that get the refresh that is under way
+MAX_REDIRECTS = 8
+_STANDBY = suspect("The provider is on standby")
 
 
 class Watchlist:
-    """Does no I/O: requests go to `send`, and events to `emit`."""
+    """An open handle is on a stream, or waits for the directory to change, or rests until it may try again."""
 
-    def __init__(
-        self, directory: Directory, send: Callable[[Message], None], emit: Callable[[Event], None]
-    ) -> None:
-        self._directory = directory
-        self._send = send
-        self._emit = emit
-        self._ids = itertools.count(1)
-        self._by_id: dict[int, _Stream] = {}
-        self._by_key: dict[_Key, _Stream] = {}
+    def __init__(self, context: Context, on_drop: Callable[[Stream], None]) -> None:
+        self.upstream = Upstream(context, self._held, self._timed_out)
+        self._context = context
+        self._on_drop = on_drop
+        self._waiting: dict[Handle, None] = {}
+        self._resting: dict[Handle, None] = {}
 
-    def has(self, handle: Handle) -> bool:
-        return self._by_id.get(handle._stream.request.stream_id) is handle._stream
+    def handles(self) -> list[Handle]:
+        served = (handle for stream in self.upstream.by_key.values() for handle in stream.handles)
+        return [*served, *self._waiting, *self._resting]
 
-    def clear(self) -> None:
-        """Forget every stream without a word upstream, as when the channel closes."""
-        for stream in list(self._by_id.values()):
-            self._drop(stream)
+    # What the application does
 
-    def add(self, handle: Handle) -> None:
-        request = self._resolve(handle._request)
-        key = _key(request)
-        stream = self._by_key.get(key)
+    def route(self, handle: Handle) -> None:
+        context = self._context
+        self._unlist(handle)
+        if context.outage is None and context.awaiting_dictionaries and not handle._direct:
+            self._waiting[handle] = None  # Section 5.9.3.1: no data before the dictionary that it needs.
+            return
+        choice = routes.choose(context, handle, self._has_room)
+        if isinstance(choice, State):
+            context.tell(handle, context.as_told(handle, choice))
+            if handle._open:
+                self._waiting[handle] = None
+            return
+        key = handle if choice.private else _key(choice)
+        stream = self.upstream.by_key.get(key)
         if stream is None:
-            stream = _Stream(key, attrs.evolve(request, stream_id=next(self._ids)))
-            self._by_key[key] = self._by_id[stream.request.stream_id] = stream
-        handle._stream = stream
-        stream.handles[handle] = None
-        if stream.state is not None and not stream.state.ok and (stream.asked or not stream.sent):
-            self._deliver(handle, _status(stream, stream.state))  # why it has to wait
-        self._sync(stream)
+            stream = Stream(key, choice)
+            stream.standby = context.standby and choice.domain != Domain.DICTIONARY
+            self.upstream.add(stream)
+        stream.attach(handle)
+        self.upstream.touch(stream)
+        if stream.state is not None and not stream.state.ok and (stream.asked or stream.sent is None):
+            context.tell(handle, context.as_told(handle, stream.state), stream.service)  # why it has to wait
+            if not handle._open:
+                self.remove(handle)
 
-    def reissue(self, handle: Handle, pause: bool | None, refresh: bool) -> None:
-        stream: _Stream = handle._stream
-        if pause is not None and pause != handle._paused:
-            handle._paused = pause
-            refresh |= not pause  # It has missed updates.
+    def remove(self, handle: Handle) -> None:
+        self._unlist(handle)
+        stream: Stream | None = handle._stream
+        if stream is not None:
+            if len(stream.handles) == 1:
+                self._dissolve(stream, close=True)
+            else:
+                stream.detach(handle)
+                self.upstream.touch(stream)
+
+    def change(self, handle: Handle, apply: Callable[[], None], refresh: bool) -> None:
+        """`apply` alters the handle's pause, view or priority."""
+        stream: Stream | None = handle._stream
+        if stream is None:
+            apply()
+            return
+        paused, view = handle._paused, handle._view
+        stream.count(handle, -1)
+        apply()
+        stream.count(handle, 1)
+        wider = view is not None and (handle._view is None or not handle._view <= view)
+        resumed = paused and not handle._paused
+        in_parts = stream.receivers is not None and handle in stream.receivers
+        if refresh or wider or (resumed and not in_parts):
+            stream.wanting[handle] = None
+        if handle._paused and not in_parts:
             stream.listeners.pop(handle, None)
-        handle._wants_refresh |= refresh
-        self._sync(stream)
+        self.upstream.touch(stream)
 
     def restart(self, handle: Handle, why: State) -> None:
         """Tell a handle that it has lost updates, and give it no more until it has had a new refresh."""
-        stream: _Stream = handle._stream
-        stream.listeners.pop(handle, None)
-        self._deliver(handle, _status(stream, why))
-        self.reissue(handle, None, refresh=True)
+        stream: Stream | None = handle._stream
+        handle._told = None
+        self._context.tell(handle, self._context.as_told(handle, why), stream.service if stream else None)
+        if not handle._open:
+            self.remove(handle)
+        elif stream is not None:
+            stream.detach(handle)
+            stream.attach(handle)
+            self.upstream.touch(stream)
 
-    def remove(self, handle: Handle) -> None:
-        stream: _Stream | None = handle._stream
-        if stream is not None:
-            self._detach(handle, stream)
-            self._sync(stream)
+    def set_standby(self, standby: bool) -> None:
+        for stream in list(self.upstream.by_key.values()):
+            if stream.request.domain == Domain.DICTIONARY:
+                continue
+            if not standby:  # On a new stream, no header from the time on standby can pass for an image.
+                for handle in self._dissolve(stream, close=True):
+                    self.route(handle)
+            elif not stream.standby:
+                stream.standby = True
+                if stream.opened:
+                    self._status(stream, _status_of(stream, _STANDBY))
 
-    def directory_changed(self) -> None:
-        for stream in list(self._by_id.values()):
-            if not stream.sent:
-                self._sync(stream)
+    # What the provider does
 
-    def receive(self, message: Message) -> None:
-        stream = self._by_id.get(message.stream_id)
-        if stream is None:  # It crossed our close.
-            return
-        if isinstance(message, Update):
-            for handle in stream.listeners:
-                if handle._direct:
-                    self._deliver(handle, message)
-                else:
-                    self._emit(Event(handle, handle._closure, message))
-        elif isinstance(message, Refresh):
+    def receive(self, stream: Stream, message: Message) -> None:
+        """Anything but an update or an acknowledgement."""
+        state = getattr(message, "state", None)
+        if isinstance(message, Refresh) and state.stream not in _ELSEWHERE:  # type: ignore[union-attr]
             self._refresh(stream, message)
-        else:
-            for handle in list(stream.handles):
-                self._deliver(handle, message)
-            if isinstance(message, Status) and message.state is not None:
-                stream.state = message.state
-                if message.state.closed:
-                    self._drop(stream)
-
-    def _refresh(self, stream: _Stream, message: Refresh) -> None:
-        snapshot_only = not stream.request.streaming
-        if stream.receivers is None or message.clear_cache:
-            # Those that have the image need an answer to another's request only if it changes their state.
-            for_all = not message.solicited or message.state != stream.state or stream.receivers is not None
-            stream.receivers = [
-                handle
-                for handle in stream.handles
-                if (for_all or handle._wants_refresh) and not (snapshot_only and handle._request.streaming)
-            ]
-            stream.asked = False
-            for handle in stream.receivers:
-                handle._wants_refresh = False
-                if not handle._paused:
-                    stream.listeners[handle] = None
-        stream.state = message.state
-        receivers = [handle for handle in stream.receivers if handle._stream is stream]
-        if message.complete:
-            stream.receivers = None
-        for handle in receivers:
-            if handle._request.streaming or message.state.stream is not StreamState.OPEN:
-                self._deliver(handle, message)
+        elif isinstance(message, Refresh | Status):
+            if message.group_id is not None:
+                self.upstream.set_group(stream, message.group_id)
+            if state is not None and state.data is DataState.SUSPECT and stream.receivers is None:
+                stream.put_off = True
+                self.upstream.answered(stream)
+            if state is not None and state.stream is StreamState.REDIRECTED:
+                self._redirect(stream, message, state)
             else:
-                state = attrs.evolve(message.state, stream=StreamState.NON_STREAMING)
-                self._deliver(handle, attrs.evolve(message, state=state))
-        if message.complete:
-            self._after_refresh(stream, receivers, message.state)
-
-    def _after_refresh(self, stream: _Stream, receivers: list[Handle], state: State) -> None:
-        ended = state.stream is not StreamState.OPEN
-        for handle in receivers:
-            if ended or not handle._request.streaming:
-                self._detach(handle, stream)
-        if ended:
-            unserved = list(stream.handles)
-            self._drop(stream)
-            for handle in unserved:
-                self.add(handle)
+                self._status(stream, message if isinstance(message, Status) else _status_of(stream, state))
         else:
-            self._sync(stream)
+            for handle in stream.handles:
+                self._context.deliver(handle, message)
 
-    def _sync(self, stream: _Stream) -> None:
-        """Send what it takes to make the upstream stream what its handles want."""
-        request = stream.request
-        if not stream.handles:
-            self._drop(stream)
-            if stream.sent:
-                self._send(Close(domain=request.domain, stream_id=request.stream_id))
+    def _refresh(self, stream: Stream, message: Refresh) -> None:
+        context, state = self._context, following(stream.state, message.state)
+        if stream.request.private and not message.private:
+            why = closed("The provider would not make the stream private", StateCode.USAGE_ERROR)
+            self._end(stream, _status_of(stream, why), close=True)
             return
-        if not stream.sent and (refusal := self._refusal(request)):
-            if refusal != stream.state:
-                self.receive(_status(stream, refusal))
-            return
-        wanted = any(handle._wants_refresh for handle in stream.handles)
-        refresh = wanted and not stream.asked and stream.receivers is None
-        pause = all(handle._paused for handle in stream.handles)
-        if not stream.sent or (request.streaming and (refresh or pause != request.pause)):
-            stream.request = attrs.evolve(request, refresh=refresh, pause=pause)
-            stream.sent = True
-            stream.asked |= refresh
-            self._send(stream.request)
-
-    def _resolve(self, request: Request) -> Request:
-        """The request with its service filled in, if only one offers the domain."""
-        if request.domain in (Domain.LOGIN, Domain.SOURCE):
-            return request
-        if not request.name:
-            raise UsageError(f"a {request.domain} request needs a name")
-        if request.service is not None:
-            return request
-        names = [service.name for service in self._directory.offering(request.domain)]
-        if len(names) > 1 and request.domain != Domain.DICTIONARY:
-            raise UsageError(f"several services offer {request.domain}: name one of {', '.join(names)}")
-        return attrs.evolve(request, service=names[0]) if names else request
-
-    def _refusal(self, request: Request) -> State | None:
-        """Why the request cannot go upstream now, if it cannot."""
-        if request.domain in (Domain.LOGIN, Domain.SOURCE):
-            return None
-        if request.service is None:
-            return closed(f"No service offers the domain {request.domain}", StateCode.USAGE_ERROR)
-        if request.service not in self._directory.services:
-            known = ", ".join(self._directory.services) or "none"
-            text = f"Waiting for the service {request.service!r}; the services are {known}"
-            return suspect(text, StateCode.SOURCE_UNKNOWN)
-        return None
-
-    def _deliver(self, handle: Handle, message: Message) -> None:
-        event = Event(handle, handle._closure, message)
-        if handle._direct and handle._callback is not None:
-            handle._callback(event)
+        if stream.standby and state.ok:
+            state = attrs.evolve(_STANDBY, stream=state.stream)
+        if state.stream is StreamState.UNSPECIFIED:
+            state = attrs.evolve(
+                state, stream=StreamState.OPEN if stream.streaming else StreamState.NON_STREAMING
+            )
+        if state is not message.state or (state.closed and not message.complete):
+            message = attrs.evolve(message, state=state, complete=message.complete or state.closed)
+        if not state.ok:
+            for handle in [each for each in stream.handles if context.as_told(each, state) != state]:
+                context.tell(handle, context.as_told(handle, state), stream.service)
+                stream.detach(handle)
+        if stream.receivers is None:
+            self.upstream.set_group(stream, message.group_id)
+        for handle in fan_out.refresh(context, stream, message):
+            stream.detach(handle)
+        if not message.complete and stream.handles:
+            self.upstream.expect_answer(stream)
+        elif state.closed:
+            self._end(stream, _status_of(stream, state), close=False)
+        elif state.stream is StreamState.NON_STREAMING or not stream.streaming or not stream.handles:
+            over = message.complete and state.stream is StreamState.NON_STREAMING
+            for handle in self._dissolve(stream, close=not over):
+                self.route(handle)
         else:
-            self._emit(event)
+            if not stream.asked:
+                self.upstream.answered(stream)
+            self.upstream.touch(stream)
 
-    def _detach(self, handle: Handle, stream: _Stream) -> None:
-        handle._stream = None
-        stream.handles.pop(handle, None)
-        stream.listeners.pop(handle, None)
-
-    def _drop(self, stream: _Stream) -> None:
-        del self._by_id[stream.request.stream_id], self._by_key[stream.key]
+    def _status(self, stream: Stream, message: Status, close: bool = False) -> None:
+        """With `close`, the state is not the provider's word on this very stream, so it may still have it open."""
+        context, said = self._context, message.state
+        if said is not None and said.stream is StreamState.CLOSED_RECOVER:
+            self._fail(stream, said, close)
+            return
+        if said is not None and said.closed:
+            self._end(stream, message, close)
+            return
+        recovered = False
+        if said is not None:
+            if stream.standby and said.ok:
+                return
+            before, stream.state = stream.state, following(stream.state, said)
+            stream.opened |= said.ok
+            recovered = said.ok and before is not None and not before.ok
         for handle in list(stream.handles):
-            self._detach(handle, stream)
+            if said is not None and said.ok and handle in stream.wanting:
+                continue  # Only its refresh can make it Ok.
+            state = said and context.as_told(handle, said)
+            handle._told = state or handle._told
+            own = message if state is said else attrs.evolve(message, state=state)
+            context.deliver(handle, own, last=own is not message)
+            if not handle._open:
+                self.remove(handle)
+        if recovered and stream.wanting and stream.handles:
+            stream.asked = False  # The provider may think that we have the image.
+            self.upstream.touch(stream)
+        self._leave_if_down(stream)
+
+    def _end(self, stream: Stream, message: Status, close: bool) -> None:
+        """The stream is closed for good. An item that one service of a group refuses may be on the next."""
+        for handle in self._dissolve(stream, close):
+            if not stream.opened and routes.has_alternative(self._context, handle, stream.service):
+                handle._tried += (stream.service,)
+                self.route(handle)
+            else:
+                self._context.deliver(handle, message, last=True)
+
+    def _fail(self, stream: Stream, why: State, close: bool, rest: bool = True) -> None:
+        """Recover the handles of a stream that is lost: on another service at once, or else after a rest."""
+        context, why = self._context, attrs.evolve(why, data=DataState.SUSPECT)
+        for handle in self._dissolve(stream, close):
+            final = stream.request.private and stream.sent is not None
+            context.tell(handle, why if final else context.as_told(handle, why), stream.service)
+            if not handle._open:
+                continue
+            if not rest:
+                self.route(handle)
+            elif routes.has_alternative(context, handle, stream.service):
+                handle._tried += (stream.service,)
+                self.route(handle)
+            else:
+                handle._failures += 1
+                handle._tried = (stream.service,)
+                self._resting[handle] = None
+                context.timers.set(
+                    handle, context.settings.back_off(handle._failures), partial(self.route, handle)
+                )
+
+    def _redirect(self, stream: Stream, message: Refresh | Status, state: State) -> None:
+        context, status = self._context, _status_of(stream, state)
+        moved = {"name": message.name, "private": message.private or stream.request.private}
+        service = message.service
+        if service is None and message.service_id in context.directory.by_id:
+            service = context.directory.by_id[message.service_id].name
+        for handle in self._dissolve(stream, close=False):
+            handle._redirects += 1
+            if not (context.settings.single_open or handle._direct):
+                context.deliver(handle, attrs.evolve(status, service=service, **moved), last=True)  # type: ignore[arg-type]
+            elif handle._redirects > MAX_REDIRECTS:
+                context.tell(
+                    handle, closed(f"Redirected more than {MAX_REDIRECTS} times", StateCode.USAGE_ERROR)
+                )
+            else:
+                context.tell(handle, suspect(f"Redirected to {message.name}", state.code), stream.service)
+                handle._target = attrs.evolve(handle._target, **moved)  # type: ignore[arg-type]
+                if service not in (None, stream.service):
+                    handle._target = attrs.evolve(handle._target, service=service, service_id=None)
+                self.route(handle)
+
+    def _timed_out(self, stream: Stream) -> None:
+        if stream.overtaken and stream.receivers is None:  # That was the answer, though not marked as one.
+            stream.asked = stream.overtaken = False
+            stream.note_answered()
+            self.upstream.touch(stream)
+            return
+        seconds = self._context.settings.request_timeout
+        why = recoverable(f"The provider did not answer in {seconds:g} seconds", StateCode.TIMEOUT)
+        self._fail(stream, why, close=True)
+
+    def _held(self, stream: Stream, service: Service) -> None:
+        text = f"{service.name} allows {service.open_limit} open items"
+        if self._context.settings.single_open:
+            self._status(stream, _status_of(stream, suspect(text, StateCode.TOO_MANY_ITEMS)))
+        else:
+            self._fail(stream, recoverable(text, StateCode.TOO_MANY_ITEMS), close=False)
+
+    def ask_again(self, streams: Iterable[Stream]) -> None:
+        """For streams that the provider does not have."""
+        for stream in streams:
+            for handle in self._dissolve(stream, close=False):
+                self.route(handle)
+
+    # What the directory and the login do
+
+    def notice(self, service: str, notice: Notice) -> None:
+        for stream in self.upstream.streams_of(service, notice.group):
+            if not stream.opened or stream.request.domain == Domain.DICTIONARY:
+                continue
+            if notice.data is not None:
+                request = stream.request
+                data = Update(request.name, domain=request.domain, service=service, stream_id=stream.id)
+                fan_out.update(self._context, stream, attrs.evolve(data, payload=notice.data))
+            if notice.state is not None:
+                self._status(stream, _status_of(stream, notice.state), close=True)
+        if notice.merged_to is not None:
+            for stream in self.upstream.streams_of(service, notice.group):
+                self.upstream.set_group(stream, notice.merged_to)
+
+    def service_deleted(self, service: str) -> None:
+        why = recoverable(f"The service {service} was deleted", StateCode.SOURCE_UNKNOWN)
+        for stream in self.upstream.streams_of(service):
+            self._fail(stream, why, close=True, rest=False)
+
+    def services_changed(self, changes: Iterable[tuple[Service | None, Service]]) -> None:
+        """Given each service before and after, for those that are new or have a new state or limit."""
+        better = set()
+        for before, service in changes:
+            self.upstream.review(service.name)
+            if not takes_requests(service):
+                self.ask_again(self.upstream.unsent(service.name))
+            elif service.up and not (before and before.up and takes_requests(before)):
+                better.add(service.name)
+        for handle in list(self._resting) if better else ():
+            if better.intersection(routes.candidates(self._context, handle._target)):
+                handle._tried = ()
+                self.route(handle)
+        self.route_waiting()
+        if self._context.settings.service_groups:
+            for service in self._context.directory.services.values():
+                for stream in () if service.up else self.upstream.streams_of(service.name):
+                    self._leave_if_down(stream)
+
+    def route_waiting(self) -> None:
+        for handle in list(self._waiting):
+            self.route(handle)
+
+    def _leave_if_down(self, stream: Stream) -> None:
+        service = self._context.directory.services.get(stream.service)
+        if service is None or service.up or stream.request.private or (stream.state and stream.state.ok):
+            return
+        for handle in list(stream.handles):
+            tried, handle._tried = handle._tried, ()
+            if routes.has_alternative(self._context, handle, stream.service):
+                self.remove(handle)
+                self.route(handle)
+            else:
+                handle._tried = tried
+
+    def lose_all(self, why: State) -> None:
+        """The login or the directory has gone. Unless `why` is ClosedRecover, so has every handle."""
+        for stream in list(self.upstream.by_key.values()):
+            if why.stream is StreamState.CLOSED_RECOVER:
+                self._fail(stream, why, close=True, rest=False)
+            else:
+                for handle in self._dissolve(stream, close=False):
+                    self._context.tell(handle, why, stream.service)
+        for handle in [*self._waiting, *self._resting]:
+            self.route(handle)
+
+    def _dissolve(self, stream: Stream, close: bool) -> list[Handle]:
+        self._on_drop(stream)
+        self.upstream.drop(stream, close)
+        handles = list(stream.handles)
+        for handle in handles:
+            stream.detach(handle)
+        return handles
+
+    def _unlist(self, handle: Handle) -> None:
+        self._waiting.pop(handle, None)
+        self._resting.pop(handle, None)
+        self._context.timers.cancel(handle)
+
+    def _has_room(self, request: Request) -> bool:
+        service = self._context.directory.services[request.service or ""]
+        return _key(request) in self.upstream.by_key or self.upstream.has_room(service)
 
 
-def _key(request: Request) -> _Key:
-    if request.domain == Domain.LOGIN:
-        return (Domain.LOGIN,)
+_ELSEWHERE = StreamState.CLOSED_RECOVER, StreamState.REDIRECTED
+
+
+def _key(request: Request) -> object:
+    extra = None
+    if request.attributes is not None or request.payload is not None:
+        extra = repr((dict(request.attributes or {}), request.payload))
+    name_type = request.name_type or 1  # A name is a RIC unless it says otherwise.
     return (
         request.domain,
         request.service,
         request.name,
-        request.name_type,
+        name_type,
         request.filter,
         request.identifier,
+        request.qos,
+        extra,
     )
 
 
-def _status(stream: _Stream, state: State) -> Status:
+def _status_of(stream: Stream, state: State | None) -> Status:
     request = stream.request
     return Status(
-        request.name, domain=request.domain, service=request.service, stream_id=request.stream_id, state=state
+        request.name, domain=request.domain, service=request.service, stream_id=stream.id, state=state
     )

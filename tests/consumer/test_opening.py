@@ -108,16 +108,17 @@ def test_an_unknown_dictionary_is_not_found(consumer):
 
 
 @pytest.mark.parametrize("form", [str, lambda path: path, lambda path: [path], omm.Dictionary.load])
-def test_a_dictionary_of_ones_own_replaces_the_download_but_items_still_decode(
+def test_a_dictionary_of_ones_own_names_the_fields_and_those_it_lacks_keep_their_ids(
     connect, script, tmp_path, form
 ):
     path = tmp_path / "RDMFieldDictionary"
-    path.write_text('OURS "OURS" -7 NULL PRICE 17 REAL64 7\n')
+    path.write_text('OURS "OURS" 30 NULL PRICE 17 REAL64 7\n')
     consumer = connect(script.snapshots().source, dictionary=form(path))
     alfa = follow(consumer)
     consumer.run()
     assert [field.acronym for field in consumer.dictionary] == ["OURS"]
-    assert alfa.story == "R1"
+    fields = alfa.of(omm.Refresh)[0].fields
+    assert (fields["OURS"], fields[22], "BID" in fields) == (1, 9, False)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,88 @@
+"""What every part of the engine shares."""
+
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+
+from omm.consumer.events import Event, Handle
+from omm.consumer.settings import Settings
+from omm.consumer.stream import Stream
+from omm.consumer.timers import Timers
+from omm.dictionary import Dictionary
+from omm.domains.directory import Directory
+from omm.domains.login import Login, converted
+from omm.model.messages import Message, Status
+from omm.model.state import State
+
+_LAST_ID = 2**31 - 1
+
+
+class Context:
+    def __init__(
+        self, settings: Settings, live: bool, send: Callable[[Message], None], emit: Callable[[Event], None]
+    ) -> None:
+        self.settings = settings
+        self.send = send
+        self.emit = emit
+        self.timers = Timers(live)
+        self.later: deque[Callable[[], None]] = deque()  # done once the message in hand has been dealt with
+        self.login = Login()
+        self.directory = Directory()
+        self.outage: State | None = None  # why there is no login or no directory
+        self.standby = False
+        self.own = {each.id or 1: each for each in reversed(settings.own_dictionaries())}
+        self.dictionaries: dict[int, Dictionary] = dict(self.own) or {1: Dictionary.builtin()}
+        self.awaiting_dictionaries = True
+        self.streams: dict[int, Stream] = {}  # of items, by id
+        self.login_id = self.directory_id = 0  # while those streams are open
+        self._next_id = 1
+
+    def take_ids(self, count: int = 1) -> int:
+        """The first of some unused stream ids in a row.
+
+        One is used again only after all the others, so a late message is never taken for a newer stream's.
+        """
+        while True:
+            first = self._next_id if self._next_id + count <= _LAST_ID else 1
+            self._next_id = first + count
+            ids = range(first, first + count)
+            if not (
+                self.login_id in ids or self.directory_id in ids or any(each in self.streams for each in ids)
+            ):
+                return first
+
+    @property
+    def dictionary(self) -> Dictionary:
+        """That of the standard fields, or else the only kind that there is."""
+        known = self.dictionaries
+        return known[1] if 1 in known else next(iter(known.values()))
+
+    def deliver(self, handle: Handle, message: Message, last: bool = False) -> None:
+        event = Event(handle, handle._closure, message)
+        if last:
+            handle._open, handle._last = False, event
+        if handle._direct:
+            self.later.append(partial(_call, event))
+        else:
+            self.emit(event)
+        if handle._follower is not None:
+            self.later.append(partial(handle._follower.take, message))
+
+    def tell(self, handle: Handle, state: State, service: str | None = None) -> None:
+        """Give a handle a state of the library's own making, unless that is what it last heard."""
+        if state != handle._told:
+            handle._told, target = state, handle._target
+            status = Status(target.name, domain=target.domain, service=service or target.service, state=state)
+            self.deliver(handle, status, state.closed)
+
+    def as_told(self, handle: Handle, state: State) -> State:
+        """Table 15, by what the application asked for. We do what the provider would not."""
+        settings = self.settings
+        if handle._direct:
+            return converted(state, True, True)
+        return converted(state, settings.single_open, settings.allow_suspect_data)
+
+
+def _call(event: Event) -> None:
+    if event.handle._callback is not None:
+        event.handle._callback(event)

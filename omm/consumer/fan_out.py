@@ -1,0 +1,77 @@
+"""Gives a stream's refreshes and updates to its handles, each through its own view."""
+
+import attrs
+
+from omm.consumer.context import Context
+from omm.consumer.events import Event, Handle
+from omm.consumer.stream import Stream
+from omm.model import views
+from omm.model.messages import Refresh, Update
+from omm.model.state import StreamState
+
+
+def update(context: Context, stream: Stream, message: Update) -> None:
+    if stream.dictionary is not None:
+        message = attrs.evolve(message, payload=views.rebound(message.payload, stream.dictionary))
+    for handle in stream.listeners:
+        if handle._plain:
+            context.emit(Event(handle, handle._closure, message))
+        elif handle._view is None:
+            context.deliver(handle, message)
+        elif not views.says_nothing(payload := views.narrowed(message.payload, handle._view)):
+            context.deliver(handle, attrs.evolve(message, payload=payload))
+
+
+def refresh(context: Context, stream: Stream, message: Refresh) -> list[Handle]:
+    """Deliver one part. Return the handles that it has ended."""
+    if stream.receivers is None or (message.clear_cache and not message.part_number):
+        if not message.clear_cache and (message.solicited or not stream.opened):
+            message = attrs.evolve(message, clear_cache=True)  # or a recovered book would keep old levels
+        _begin(context, stream, message)
+    if stream.dictionary is not None:
+        message = attrs.evolve(message, payload=views.rebound(message.payload, stream.dictionary))
+    stream.state, stream.opened = message.state, True
+    receivers, ended = stream.receivers or {}, []
+    if message.complete:
+        stream.receivers = None
+    for handle in receivers:
+        own = message
+        if handle._view is not None:
+            own = attrs.evolve(own, payload=views.narrowed(own.payload, handle._view))
+        if not handle._request.streaming and own.state.stream is StreamState.OPEN:
+            own = attrs.evolve(own, state=attrs.evolve(own.state, stream=StreamState.NON_STREAMING))
+        last = message.complete and own.state.stream is not StreamState.OPEN
+        handle._told = None
+        context.deliver(handle, own, last)
+        if last:
+            ended.append(handle)
+        elif message.complete and handle._paused:
+            stream.listeners.pop(handle, None)
+        if message.complete and message.state.ok:
+            handle._failures = handle._redirects = 0
+            handle._tried = ()
+    return ended
+
+
+def _begin(context: Context, stream: Stream, message: Refresh) -> None:
+    if message.solicited or stream.put_off or not stream.reissued:
+        stream.asked = stream.overtaken = False
+        stream.note_answered()
+    else:
+        stream.overtaken = stream.asked
+    # Those that have the image need an answer to another's request only if it changes their state.
+    before, state = stream.state, message.state
+    changes_state = before is None or (before.stream, before.data) != (state.stream, state.data)
+    for_all = not message.solicited or changes_state or stream.receivers is not None
+    stream.receivers = {}
+    for handle in list(stream.handles if for_all else stream.wanting):
+        if stream.serves(handle) and (message.clear_cache or handle not in stream.wanting):
+            stream.receivers[handle] = stream.listeners[handle] = None  # Paused or not, until the last part.
+            stream.wanting.pop(handle, None)
+        elif message.clear_cache:
+            stream.listeners.pop(handle, None)
+    if (theirs := views.dictionary_of(message.payload)) is not None:
+        # Section 5.9.1: the dictionary id of a refresh holds for the stream. 0 and 1 are the standard fields.
+        number = theirs.id or 1
+        ours = (context.own if number == 1 else context.dictionaries).get(number)
+        stream.dictionary = None if ours is theirs and number == 1 else ours

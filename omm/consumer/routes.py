@@ -1,0 +1,129 @@
+"""Which service a request goes to, or why it can go to none now (RDM guide, Tables 15 and 33)."""
+
+from collections.abc import Callable
+
+import attrs
+
+from omm.consumer.context import Context
+from omm.consumer.events import Handle
+from omm.domains.directory import Service, takes_requests
+from omm.domains.qos import best_match
+from omm.errors import UsageError
+from omm.model.messages import Domain, Request, domain_name
+from omm.model.state import State, StateCode, closed, recoverable
+
+_WITHOUT_QOS = Domain.DICTIONARY, Domain.SYMBOL_LIST
+
+
+def pin(context: Context, request: Request) -> Request:
+    """The request with its service filled in, if it names none and only one offers the domain."""
+    if request.service is not None or request.service_id is not None:
+        return request
+    names = [service.name for service in context.directory.offering(request.domain)]
+    if len(names) > 1 and request.domain != Domain.DICTIONARY:
+        groups = [
+            name for name, members in context.settings.service_groups.items() if set(members) >= set(names)
+        ]
+        if not groups:
+            raise UsageError(
+                f"several services offer {domain_name(request.domain)}: name one of {', '.join(names)}"
+            )
+        names = groups
+    elif request.domain == Domain.DICTIONARY:
+        providing = context.directory.services
+        names.sort(key=lambda name: request.name not in providing[name].dictionaries_provided)
+    return attrs.evolve(request, service=names[0]) if names else request
+
+
+def candidates(context: Context, request: Request) -> tuple[str, ...]:
+    """The names of the services that may serve a pinned request, in the order of preference."""
+    if request.service is not None:
+        return context.settings.service_groups.get(request.service, (request.service,))
+    service = context.directory.by_id.get(-1 if request.service_id is None else request.service_id)
+    return (service.name,) if service else ()
+
+
+def choose(context: Context, handle: Handle, has_room: Callable[[Request], bool]) -> Request | State:
+    """The key of the stream that the handle should join. Or a state: ClosedRecover if waiting can help."""
+    if context.outage is not None:
+        return context.outage
+    try:
+        request = handle._target = pin(context, handle._target)
+    except UsageError as error:
+        return closed(str(error), StateCode.USAGE_ERROR)
+    services = context.directory.services
+    if request.service is None and request.service_id is None:
+        text = f"No service offers the domain {domain_name(request.domain)}"
+        return (
+            closed(text, StateCode.USAGE_ERROR) if services else recoverable(text, StateCode.SOURCE_UNKNOWN)
+        )
+    answers = [_ask(context, handle, name) for name in candidates(context, request)]
+    usable = [answer for answer in answers if isinstance(answer, Request)]
+    if len(usable) > 1:
+        usable.sort(
+            key=lambda key: (
+                key.service in handle._tried,
+                not services[key.service or ""].up,
+                not has_room(key),
+            )
+        )
+    if usable:
+        return usable[0]
+    refusals = [answer for answer in answers if isinstance(answer, State)]
+    return min(refusals, key=lambda state: state.stream, default=_unknown(context, request.service_id))
+
+
+def has_alternative(context: Context, handle: Handle, service: str) -> bool:
+    """Whether another service of the handle's group is up, and has not failed it lately."""
+    return context.outage is None and any(
+        isinstance(_ask(context, handle, name), Request) and context.directory.services[name].up
+        for name in candidates(context, handle._target)
+        if name != service and name not in handle._tried
+    )
+
+
+def _ask(context: Context, handle: Handle, name: str) -> Request | State:
+    request, service = handle._target, context.directory.services.get(name)
+    if service is None:
+        return _unknown(context, name)
+    if not _offers(service, request):
+        return closed(
+            f"{name} does not offer the domain {domain_name(request.domain)}", StateCode.USAGE_ERROR
+        )
+    qos = None
+    if request.domain not in _WITHOUT_QOS:
+        qos = best_match(service.qos, request.qos, request.worst_qos)
+        if qos is None:
+            offered = ", ".join(map(str, service.qos))
+            return closed(f"{name} has no such quality of service; it has {offered}", StateCode.USAGE_ERROR)
+    if not takes_requests(service):
+        return recoverable(f"The service {name} is not accepting requests")
+    if not service.up and not (context.settings.single_open or handle._direct):
+        return recoverable(f"The service {name} is down")
+    return Request(
+        request.name,
+        domain=request.domain,
+        service=name,
+        service_id=service.id,
+        name_type=request.name_type,
+        filter=request.filter,
+        identifier=request.identifier,
+        attributes=request.attributes,
+        payload=request.payload,
+        qos=qos,
+        private=request.private,
+    )
+
+
+def _offers(service: Service, request: Request) -> bool:
+    is_dictionary = request.domain == Domain.DICTIONARY
+    return request.domain in service.capabilities or (
+        is_dictionary and request.name in service.dictionaries_provided
+    )
+
+
+def _unknown(context: Context, service: str | int | None) -> State:
+    known = ", ".join(context.directory.services) or "none"
+    return recoverable(
+        f"Waiting for the service {service!r}; the services are {known}", StateCode.SOURCE_UNKNOWN
+    )

@@ -1,0 +1,115 @@
+"""The keywords of a consumer. All others are options of its source."""
+
+import getpass
+import math
+import os
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import attrs
+
+from omm.dictionary import Dictionary
+from omm.domains import login
+from omm.domains.login import UserType
+from omm.errors import UsageError
+from omm.model.containers import type_of
+from omm.model.messages import Request
+
+_Path = str | os.PathLike[str]
+
+
+def _groups(groups: Mapping[str, Sequence[str]] | None) -> dict[str, tuple[str, ...]]:
+    if groups is None:
+        return {}
+    if isinstance(groups, Mapping) and all(
+        isinstance(names, list | tuple) and names and all(isinstance(name, str) for name in names)
+        for names in groups.values()
+    ):
+        return {group: tuple(names) for group, names in groups.items()}
+    raise UsageError(f"service_groups maps a name to a list of services, and cannot be {groups!r}")
+
+
+@attrs.frozen(kw_only=True)
+class Settings:
+    user: str | None = attrs.field(default=None, repr=False)
+    token: str | None = attrs.field(default=None, repr=False)
+    user_type: int | str | None = None
+    password: str | None = attrs.field(default=None, repr=False)
+    application_id: str = "256"
+    position: str = "127.0.0.1/net"
+    single_open: bool = True
+    allow_suspect_data: bool = True
+    login_attributes: Mapping[str, Any] | None = attrs.field(default=None, repr=False)
+    dictionary: Dictionary | _Path | Sequence[Dictionary | _Path] | None = None
+    service_groups: dict[str, tuple[str, ...]] = attrs.field(default=None, converter=_groups)
+    request_timeout: float = 15.0
+    post_timeout: float = 15.0
+    retry_delay: float = 1.0
+    max_retry_delay: float = 30.0
+    queue_limit: int = 20_000
+    overflow: str = "merge"
+    clock: Callable[[], float] = time.monotonic
+
+    def __attrs_post_init__(self) -> None:
+        if not isinstance(self.queue_limit, int) or self.queue_limit < 1:
+            raise UsageError(f"queue_limit must be 1 or more, not {self.queue_limit!r}")
+        if self.overflow not in ("merge", "refresh"):
+            raise UsageError(f"overflow must be 'merge' or 'refresh', not {self.overflow!r}")
+        for name in "request_timeout", "post_timeout", "retry_delay", "max_retry_delay":
+            seconds = getattr(self, name)
+            if not isinstance(seconds, int | float) or not 0 < seconds < math.inf:
+                raise UsageError(f"{name} must be a number of seconds above 0, not {seconds!r}")
+        for name in "user", "token", "password":
+            if not isinstance(getattr(self, name), str | None):
+                raise UsageError(f"{name} must be a str")
+        if self.user and self.token:
+            raise UsageError("give a user or a token, not both")
+        if not callable(self.clock):
+            raise UsageError("clock must be a function that returns seconds")
+        if not isinstance(self.login_attributes, Mapping | None):
+            raise UsageError("login_attributes must be a dict")
+        for value in (self.login_request().attributes or {}).values():
+            type_of(value)
+
+    def login_request(self, token: str | None = None) -> Request:
+        """`token` replaces the one that the consumer began with."""
+        attributes = {
+            "ApplicationId": str(self.application_id),
+            "ApplicationName": "omm",
+            "Position": self.position,
+            "SingleOpen": int(bool(self.single_open)),
+            "AllowSuspectData": int(bool(self.allow_suspect_data)),
+        }
+        if self.password is not None:
+            attributes["Password"] = self.password
+        user_type = UserType.parse(self.user_type or (UserType.TOKEN if self.token else UserType.NAME))
+        name = token or self.token or self.user or _system_user()
+        return login.request(name, user_type, attributes | dict(self.login_attributes or {}))
+
+    def own_dictionaries(self) -> list[Dictionary]:
+        """All the paths make one dictionary."""
+        given = self.dictionary
+        if given is None:
+            return []
+        each = [given] if isinstance(given, Dictionary | str | os.PathLike) else given
+        if not isinstance(each, Sequence) or not all(
+            isinstance(one, Dictionary | str | os.PathLike) for one in each
+        ):
+            raise UsageError(f"dictionary must be a Dictionary, a path, or a list of those, not {given!r}")
+        paths = [one for one in each if not isinstance(one, Dictionary)]
+        loaded = [one for one in each if isinstance(one, Dictionary)]
+        return [Dictionary.load(*paths), *loaded] if paths or not loaded else loaded
+
+    def back_off(self, failures: int) -> float:
+        """The wait after this many failures in a row."""
+        return min(
+            self.retry_delay * 2.0 ** min(failures - 1, 60), max(self.max_retry_delay, self.retry_delay)
+        )
+
+
+def _system_user() -> str:
+    try:
+        return getpass.getuser()
+    except (OSError, KeyError):  # A container's user can have no name.
+        return "omm"

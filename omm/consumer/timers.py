@@ -1,0 +1,44 @@
+"""Things to do later. The owner sets `now`, so nothing here reads a clock."""
+
+import heapq
+import itertools
+from collections.abc import Callable, Hashable
+
+_Timer = tuple[float, int, Hashable, Callable[[], None]]
+
+
+class Timers:
+    def __init__(self, running: bool) -> None:
+        """Unless `running`, no timer is ever set: a capture's provider answers at once, and time is its own."""
+        self.now = 0.0
+        self._running = running
+        self._set: dict[Hashable, _Timer] = {}
+        self._heap: list[_Timer] = []  # also holds cancelled ones, until they come up or outnumber the rest
+        self._numbers = itertools.count()
+
+    def set(self, key: Hashable, seconds: float, action: Callable[[], None]) -> None:
+        """This replaces any timer with the same key."""
+        if self._running:
+            timer = self._set[key] = self.now + seconds, next(self._numbers), key, action
+            heapq.heappush(self._heap, timer)
+            if len(self._heap) > 2 * len(self._set) + 64:
+                self._heap = sorted(self._set.values())
+
+    def cancel(self, key: Hashable) -> None:
+        self._set.pop(key, None)
+
+    def clear(self) -> None:
+        self._set.clear()
+        self._heap.clear()
+
+    def due(self) -> float | None:
+        heap = self._heap
+        while heap and self._set.get(heap[0][2]) is not heap[0]:
+            heapq.heappop(heap)
+        return heap[0][0] if heap else None
+
+    def fire(self) -> None:
+        while (due := self.due()) is not None and due <= self.now:
+            _, _, key, action = heapq.heappop(self._heap)
+            del self._set[key]
+            action()

@@ -1,0 +1,230 @@
+"""Sends what the streams need: within each service's open limit and open window, and in batches."""
+
+from collections import OrderedDict, defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import TypeVar
+
+from omm.consumer.context import Context
+from omm.consumer.stream import Stream
+from omm.domains import batch
+from omm.domains.directory import Service
+from omm.model.messages import Close, Domain, Message, Request, Status
+from omm.model.state import DataState
+
+T = TypeVar("T")
+
+
+class _Lane:
+    """One service's streams."""
+
+    def __init__(self) -> None:
+        self.streams: dict[Stream, None] = {}
+        self.groups: dict[bytes, dict[Stream, None]] = {}
+        self.counted: set[Stream] = set()  # towards the open limit
+        self.unanswered: set[Stream] = set()  # towards the open window
+        self.limited: OrderedDict[Stream, None] = OrderedDict()  # not sent yet, and subject to the limit
+        self.exempt: OrderedDict[Stream, None] = OrderedDict()  # not sent yet, and not
+        self.untold: dict[Stream, None] = {}  # those in `limited` that have not heard that it is reached
+
+    def dequeue(self, stream: Stream) -> None:
+        for queue in self.limited, self.exempt, self.untold:
+            queue.pop(stream, None)
+
+
+class Upstream:
+    def __init__(
+        self,
+        context: Context,
+        on_held: Callable[[Stream, Service], None],
+        on_timeout: Callable[[Stream], None],
+    ) -> None:
+        self.by_key: dict[object, Stream] = {}
+        self._context = context
+        self._on_held = on_held
+        self._on_timeout = on_timeout
+        self._lanes: defaultdict[str, _Lane] = defaultdict(_Lane)
+        self._changed: dict[Stream, None] = {}
+        self._moving: dict[str, None] = {}  # services that may have room for a stream that waits
+        self._closes: list[Close] = []
+        self._batches: dict[int, tuple[Stream, ...]] = {}  # those that open streams, until they are answered
+        self._batches_refused = False
+
+    def add(self, stream: Stream) -> None:
+        self.by_key[stream.key] = stream
+        self._lanes[stream.service].streams[stream] = None
+
+    def touch(self, stream: Stream) -> None:
+        """Its handles have changed, so the next `flush` looks at it."""
+        if stream.sent is None:
+            self._enqueue(stream)
+        else:
+            self._changed[stream] = None
+
+    def drop(self, stream: Stream, close: bool) -> None:
+        lane = self._lanes[stream.service]
+        del self.by_key[stream.key], lane.streams[stream]
+        self._changed.pop(stream, None)
+        self._context.timers.cancel(stream)
+        self._leave_group(lane, stream)
+        lane.dequeue(stream)
+        if self._context.streams.pop(stream.id, None):
+            lane.counted.discard(stream)
+            lane.unanswered.discard(stream)
+            self._moving[stream.service] = None
+            if close or stream.reissued:  # A reissue that crossed the provider's close opens it again.
+                self._closes.append(Close(domain=stream.request.domain, stream_id=stream.id))
+
+    def forget_login(self) -> None:
+        """The provider has closed every stream with the login."""
+        self._closes.clear()
+        self._batches.clear()
+        self._batches_refused = False
+
+    def streams_of(self, service: str, group: bytes | None = None) -> list[Stream]:
+        lane = self._lanes[service]
+        return list(lane.streams if group is None else lane.groups.get(group, ()))
+
+    def unsent(self, service: str) -> list[Stream]:
+        return [stream for stream in self._lanes[service].streams if stream.sent is None]
+
+    def set_group(self, stream: Stream, group: bytes) -> None:
+        lane = self._lanes[stream.service]
+        self._leave_group(lane, stream)
+        stream.group = group
+        lane.groups.setdefault(group, {})[stream] = None
+
+    def _leave_group(self, lane: _Lane, stream: Stream) -> None:
+        members = lane.groups.get(stream.group, {})
+        members.pop(stream, None)
+        if not members:
+            lane.groups.pop(stream.group, None)
+
+    def has_room(self, service: Service) -> bool:
+        lane = self._lanes[service.name]
+        return service.open_limit is None or len(lane.counted) + len(lane.limited) < service.open_limit
+
+    def review(self, service: str) -> None:
+        """Its limits have changed."""
+        self._moving[service] = None
+
+    def expect_answer(self, stream: Stream) -> None:
+        self._context.timers.set(
+            stream, self._context.settings.request_timeout, partial(self._on_timeout, stream)
+        )
+
+    def answered(self, stream: Stream) -> None:
+        self._context.timers.cancel(stream)
+        lane = self._lanes[stream.service]
+        if stream in lane.unanswered:
+            lane.unanswered.remove(stream)
+            self._moving[stream.service] = None
+
+    def refused(self, message: Message) -> list[Stream]:
+        """If this is the provider's refusal of a batch, the streams that must be asked for one by one."""
+        if not isinstance(message, Status) or message.state is None or not message.state.closed:
+            return []
+        streams = self._batches.pop(message.stream_id, ())
+        if not streams or message.state.data is not DataState.SUSPECT:
+            return []
+        self._batches_refused = True
+        return [stream for stream in streams if stream in self._lanes[stream.service].unanswered]
+
+    @property
+    def idle(self) -> bool:
+        return not (self._changed or self._moving or self._closes)
+
+    def flush(self) -> None:
+        """Closes go first, since they make room."""
+        self._send_closes()
+        changed, self._changed, reissues = self._changed, {}, []
+        for stream in changed:
+            if (request := stream.next_request(self._context.login)) is not None:
+                reissues.append((stream, request))
+        for run in self._runs(reissues, batch.REISSUE):
+            requests = [self._note(*each) for each in run]
+            self._context.send(
+                batch.reissuing(requests, self._context.take_ids()) if run[1:] else requests[0]
+            )
+        moving, self._moving = self._moving, {}
+        for name in moving:
+            if name in self._context.directory.services:
+                self._open(self._context.directory.services[name])
+
+    def _send_closes(self) -> None:
+        closes, self._closes = self._closes, []
+        by_domain: dict[int, list[Close]] = {}
+        for close in closes:
+            by_domain.setdefault(close.domain, []).append(close)
+        for domain, alike in by_domain.items():
+            for run in _slices(alike, self._most(batch.CLOSE, domain)):
+                if len(run) == 1:
+                    self._context.send(run[0])
+                else:
+                    ids = tuple(close.stream_id for close in run)
+                    self._context.send(
+                        Close(domain=domain, stream_id=self._context.take_ids(), stream_ids=ids)
+                    )
+
+    def _enqueue(self, stream: Stream) -> None:
+        lane, service = self._lanes[stream.service], self._context.directory.services.get(stream.service)
+        out_of_band = service is not None and service.out_of_band_snapshots and not stream.streaming
+        free = out_of_band or stream.request.domain == Domain.DICTIONARY
+        queue = lane.exempt if free else lane.limited
+        if stream not in queue:
+            lane.dequeue(stream)
+            queue[stream] = None
+            if not free:
+                lane.untold[stream] = None
+        self._moving[stream.service] = None
+
+    def _open(self, service: Service) -> None:
+        lane, chosen = self._lanes[service.name], []
+        window, limit = service.open_window, service.open_limit
+        for queue in lane.exempt, lane.limited:
+            while queue and (window is None or len(lane.unanswered) < window):
+                if queue is lane.limited and limit is not None and len(lane.counted) >= limit:
+                    break
+                stream = next(iter(queue))
+                lane.dequeue(stream)
+                lane.unanswered.add(stream)
+                if queue is lane.limited:
+                    lane.counted.add(stream)
+                chosen.append((stream, stream.next_request(self._context.login) or stream.request))
+        for run in self._runs(chosen, batch.OPEN):
+            first = self._context.take_ids(len(run) + 1) + 1 if run[1:] else self._context.take_ids()
+            for stream_id, (stream, request) in enumerate(run, first):
+                stream.id = request.stream_id = stream_id
+                self._context.streams[stream_id] = stream
+            requests = [self._note(*each) for each in run]
+            if run[1:]:
+                self._batches[first - 1] = tuple(stream for stream, _ in run)
+            self._context.send(batch.opening(requests) if run[1:] else requests[0])
+        if limit is not None and len(lane.counted) >= limit:
+            while lane.untold:
+                self._on_held(lane.untold.popitem()[0], service)
+
+    def _note(self, stream: Stream, request: Request) -> Request:
+        stream.note_sent(request)
+        if request.refresh:
+            self.expect_answer(stream)
+        return request
+
+    def _runs(
+        self, pairs: list[tuple[Stream, Request]], kind: int
+    ) -> Iterator[Sequence[tuple[Stream, Request]]]:
+        """The requests, in as few batches as the provider allows."""
+        alike: dict[object, list[tuple[Stream, Request]]] = {}
+        for pair in pairs:
+            likeness = batch.likeness(pair[1]) if self._most(kind, pair[1].domain) > 1 else None
+            alike.setdefault(likeness or pair[0], []).append(pair)
+        for each in alike.values():
+            yield from _slices(each, batch.MOST)
+
+    def _most(self, kind: int, domain: int) -> int:
+        allowed = self._context.login.supports_batch & kind and not self._batches_refused
+        return batch.MOST if allowed and domain != Domain.DICTIONARY else 1
+
+
+def _slices(items: Sequence[T], size: int) -> Iterator[Sequence[T]]:
+    return (items[start : start + size] for start in range(0, len(items), size))
