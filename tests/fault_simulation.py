@@ -15,9 +15,9 @@ from omm.channels.adapters import find_adapter
 from omm.channels.local import LocalChannel
 from omm.consumer.books import BookReader
 from omm.consumer.session import Session
-from omm.consumer.start import Settings
+from omm.consumer.settings import Settings
 from omm.provider.adapter import Options
-from omm.provider.provider import Provider
+from omm.provider.hub import Hub
 from omm_sbe.handler import MILLISECOND, SECOND, Timing
 from omm_sbe.network import multicast_lines
 
@@ -58,13 +58,13 @@ class HostileFeed:
 
     live = ended = False
 
-    def __init__(self, venue, seed, provider):
+    def __init__(self, venue, seed, hub):
         self.chance = chance = random.Random(f"faults {seed}")
         adapter = ADAPTERS[venue]
         self.venue = venue
         self.simulator = adapter.simulator(seed, START)
         self.handler = adapter.make_handler(
-            adapter.make_market(provider), Timing(silence=2 * SECOND), Options({}, str)
+            adapter.make_market(hub), Timing(silence=2 * SECOND), Options({}, str)
         )
         self.lines = multicast_lines(adapter.feeds)
         if chance.random() < 0.7:  # Otherwise it learns them as from a capture.
@@ -154,11 +154,11 @@ class HostileFeed:
 
 def run(seed):
     """Raises AssertionError at the first wrong book. Returns counts of what happened."""
-    venue, provider = ("smallx", "trfx")[seed % 2], Provider()
-    feed = HostileFeed(venue, seed, provider)
+    venue, hub = ("smallx", "trfx")[seed % 2], Hub()
+    feed = HostileFeed(venue, seed, hub)
     history, position, last, counts = defaultdict(list), Counter(), {}, Counter()
     feed.simulator.on_book = lambda item, bids, asks: history[item].append((bids, asks))
-    session = Session(LocalChannel(provider, [feed]), Settings(dictionary=provider.dictionary))
+    session = Session(LocalChannel(hub, [feed]), Settings(dictionary=hub.dictionary))
     session.start()
     reader, unit = BookReader(session, (), None, None), Decimal(10 ** EXPONENTS[venue])
 

@@ -2,7 +2,7 @@
 
 from omm.model.messages import Domain
 from omm.model.state import suspect
-from omm.provider.provider import Provider
+from omm.provider.hub import Hub
 from omm_cme import wire
 from omm_cme.book import DEFAULT_DEPTH, Book
 from omm_sbe.book import Scale
@@ -12,9 +12,9 @@ from omm_sbe.records import Record
 
 
 class CmeMarket(Market):
-    def __init__(self, provider: Provider) -> None:
-        catalog = provider.add_service("CME", "CME Group", (Domain.MARKET_BY_PRICE, Domain.SYMBOL_LIST), "*")
-        super().__init__(provider, catalog, catalog)
+    def __init__(self, hub: Hub) -> None:
+        catalog = hub.add_service("CME", "CME Group", (Domain.MARKET_BY_PRICE, Domain.SYMBOL_LIST), "*")
+        super().__init__(hub, catalog, catalog)
         self.symbols.item.refresh(suspect("It has only the instruments that the capture has shown so far"))
 
 

@@ -9,7 +9,7 @@ import attrs
 
 from omm.errors import SourceError
 from omm.provider.adapter import Options, integer
-from omm.provider.provider import Provider
+from omm.provider.hub import Hub
 from omm_sbe.handler import Handler, Timing
 from omm_sbe.live import LiveFeed
 from omm_sbe.market import Market
@@ -27,20 +27,20 @@ class SbeAdapter:
     feeds: tuple[str, ...] = ()  # the names of the venue's live feeds, the incremental one first
     needed_feeds: tuple[str, ...] = ()  # without which no book can be Ok
     retransmits: bool = False
-    make_market: Callable[[Provider], Market]
+    make_market: Callable[[Hub], Market]
     make_handler: Callable[[Any, Timing, Options], Handler]  # given the market; takes the venue's own options
     make_splitter: Callable[[Options], Callable[[bytes], list[dict[str, Any]]]]  # for `omm decode`
     make_simulator: Callable[[int, int], Simulator] | None = None  # given a seed and the time
 
-    def replay(self, provider: Provider, path: str, options: Options) -> Replay:
-        handler = self.make_handler(self.make_market(provider), Timing.take(options), options)
+    def replay(self, hub: Hub, path: str, options: Options) -> Replay:
+        handler = self.make_handler(self.make_market(hub), Timing.take(options), options)
         options.finish()
         return Replay(path, self.title, handler)
 
-    def simulate(self, provider: Provider, options: Options) -> Simulation:
+    def simulate(self, hub: Hub, options: Options) -> Simulation:
         seed = options.take("seed", SEED, 1)
         simulator, faults = self.simulator(seed, time.time_ns()), Faults.take(options)
-        handler = self.make_handler(self.make_market(provider), Timing.take(options), options)
+        handler = self.make_handler(self.make_market(hub), Timing.take(options), options)
         options.finish()
         lines = multicast_lines(self.feeds)
         for feed, addresses in lines.items():
@@ -48,10 +48,10 @@ class SbeAdapter:
                 handler.assign(line, feed)
         return Simulation(transmit(simulator, lines, faults, seed), handler)
 
-    def listen(self, provider: Provider, tables: Sequence[Options]) -> list[LiveFeed]:
+    def listen(self, hub: Hub, tables: Sequence[Options]) -> list[LiveFeed]:
         if not self.feeds:
             raise tables[0].error("venue", f"{self.title} can be read only from a capture")
-        market = self.make_market(provider)
+        market = self.make_market(hub)
         taken: set[object] = set()
         parts = []
         for options in tables:

@@ -7,7 +7,7 @@ from omm.model.messages import Domain
 from omm.model.primitives import DataType
 from omm.model.state import OK, StateCode, closed, suspect
 from omm.provider.catalog import Catalog
-from omm.provider.provider import Provider
+from omm.provider.hub import Hub
 from omm_sbe.listing import Listing, Values
 from omm_sbe.table import Table
 
@@ -31,11 +31,11 @@ class _Entry:
 class Market:
     """Shared by all the channels of one venue. Each of them `report`s what it knows."""
 
-    def __init__(self, provider: Provider, prices: Catalog, lists: Catalog) -> None:
+    def __init__(self, hub: Hub, prices: Catalog, lists: Catalog) -> None:
         self.prices = prices
         self.lists = lists
         self.late_domains: set[int] = set()  # those that have items beyond the instruments still to come
-        self._provider = provider
+        self._hub = hub
         self._entries: dict[str, _Entry] = {}
         self._reports: dict[object, tuple[bool, str | None]] = {}
         self._tables: list[Table] = []
@@ -147,7 +147,7 @@ class Market:
         whole = bool(self._reports) and all(whole for whole, _ in self._reports.values())
         doubt = silences[0] if silences else None if whole else _DEFINING
         for catalog in {id(each): each for each in (self.prices, self.lists)}.values():
-            self._provider.set_up(catalog, not silences or len(silences) < len(self._reports))
+            self._hub.set_up(catalog, not silences or len(silences) < len(self._reports))
             settled = set(catalog.service.capabilities)
             if not self._finished:
                 settled = set() if doubt else settled - self.late_domains

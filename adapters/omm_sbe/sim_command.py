@@ -18,7 +18,7 @@ import click
 
 from omm.channels.adapters import find_adapter
 from omm.channels.feeds_file import read_feeds
-from omm.errors import UsageError
+from omm.errors import SourceError, UsageError
 from omm.provider.adapter import Options
 from omm_sbe.adapter import SbeAdapter
 from omm_sbe.capture import Datagram, Line, write_capture
@@ -63,14 +63,17 @@ def sim(
 ) -> None:
     """Run a simulated VENUE over UDP on loopback, and print the feeds file that listens to it."""
     if seconds is not None and math.isnan(seconds):
-        raise UsageError("--seconds must be a number")
+        raise click.UsageError("--seconds must be a number")
     venue = venue.lower().removeprefix("sim:")
     adapter = find_adapter(venue)
     if not isinstance(adapter, SbeAdapter):
         raise UsageError(f"{venue} has no simulator that sends packets")
-    chosen = Faults.take(
-        Options({name: value for name, value in faults.items() if value}, lambda _name: "sim")
-    )
+    try:
+        chosen = Faults.take(
+            Options({name: value for name, value in faults.items() if value}, lambda _: "sim")
+        )
+    except SourceError as error:
+        raise click.UsageError(str(error)) from None
     simulator = adapter.simulator(seed, time.time_ns())
     wiring = _default_wiring(adapter) if feeds is None else _read_wiring(adapter, venue, feeds)
     lines: dict[str, list[Line]] = {}

@@ -2,7 +2,7 @@
 
 from omm.model.messages import Domain
 from omm.model.primitives import DataType
-from omm.provider.provider import Provider
+from omm.provider.hub import Hub
 from omm_sbe.capture import Line
 from omm_sbe.handler import NEVER, SECOND, Handler, Timing
 from omm_sbe.market import Market
@@ -19,11 +19,11 @@ _INDEX_WAIT = 6 * SECOND  # Every line sends something within five.
 
 
 class SmallxMarket(Market):
-    def __init__(self, provider: Provider) -> None:
+    def __init__(self, hub: Hub) -> None:
         books = Domain.MARKET_PRICE, Domain.MARKET_BY_ORDER, Domain.MARKET_BY_PRICE
         domains = (*books, Domain.SYMBOL_LIST, Domain.REFERENCE_DATA)
-        catalog = provider.add_service("SMALLX", "Small Exchange", domains, "*")
-        super().__init__(provider, catalog, catalog)
+        catalog = hub.add_service("SMALLX", "Small Exchange", domains, "*")
+        super().__init__(hub, catalog, catalog)
         self.indices = Table(DataType.ASCII_STRING)
         catalog.add(Domain.SYMBOL_LIST, INDEX_LIST, self.indices.item)
         self._awaiting_indices: set[object] = set()

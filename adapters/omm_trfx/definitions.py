@@ -2,7 +2,7 @@
 
 from omm.model.messages import Domain
 from omm.model.state import OK
-from omm.provider.provider import Provider
+from omm.provider.hub import Hub
 from omm_sbe.book import scale
 from omm_sbe.listing import Listing, Values, values
 from omm_sbe.market import MAX_INSTRUMENTS, Market, Row
@@ -17,10 +17,10 @@ _PATIENCE = 4  # times that a definition comes before a loop with gaps in it cou
 
 
 class TrfxMarket(Market):
-    def __init__(self, provider: Provider) -> None:
-        prices = provider.add_service(PRICES, _VENDOR, (Domain.MARKET_PRICE, Domain.MARKET_BY_PRICE))
-        lists = provider.add_service(SYMBOLS, _VENDOR, (Domain.SYMBOL_LIST, Domain.REFERENCE_DATA), "*")
-        super().__init__(provider, prices, lists)
+    def __init__(self, hub: Hub) -> None:
+        prices = hub.add_service(PRICES, _VENDOR, (Domain.MARKET_PRICE, Domain.MARKET_BY_PRICE))
+        lists = hub.add_service(SYMBOLS, _VENDOR, (Domain.SYMBOL_LIST, Domain.REFERENCE_DATA), "*")
+        super().__init__(hub, prices, lists)
         spot = self._asset_class("FX_SPOT")
         swaps = self._asset_class("FX_FORWARD_SWAP", "FX_FOWARD_SWAP")  # The guide has both spellings.
         self._classes = {wire.SPOT: spot, wire.FORWARD: swaps, wire.SWAP: swaps}

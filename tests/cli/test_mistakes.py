@@ -105,9 +105,6 @@ def test_a_bad_value_for_sim_is_one_line_and_writes_nothing(omm, tmp_path, flag)
     assert not (tmp_path / "x.pcap").exists()
 
 
-@pytest.mark.xfail(
-    strict=True, reason="omm sim checks these values as a source's options, which gives status 1"
-)
 @pytest.mark.parametrize("flag", SIM_VALUES)
 def test_a_bad_value_for_sim_is_status_2_like_any_other(omm, flag):
     assert omm("sim", "trfx", "--out", "x.pcap", *flag.split()).status == 2

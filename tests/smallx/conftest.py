@@ -7,9 +7,9 @@ from helpers import START, books, capture, messages
 from omm.channels.adapters import find_adapter
 from omm.channels.local import LocalChannel
 from omm.consumer.session import Session
-from omm.consumer.start import Settings
+from omm.consumer.settings import Settings
 from omm.provider.adapter import Options
-from omm.provider.provider import Provider
+from omm.provider.hub import Hub
 from omm_sbe.handler import Timing
 from smallx_packets import CYCLE_BEGIN, CYCLE_END, future, order, packet, snapshot
 
@@ -119,15 +119,15 @@ class Wire(Venue):
 
     def __init__(self, name):
         super().__init__()
-        adapter, provider = find_adapter("smallx"), Provider()
-        self.handler = adapter.make_handler(adapter.make_market(provider), Timing(), Options({}, str))
+        adapter, hub = find_adapter("smallx"), Hub()
+        self.handler = adapter.make_handler(adapter.make_market(hub), Timing(), Options({}, str))
         for source, feed in (b"I", "incremental"), (b"S", "snapshot"):
             for line in "AB":
                 self.handler.assign(address(source, line), feed)
         self.handler.assign(RETRANSMIT, "retransmit")
         self.requests = []
         self.request_times = []
-        self.session = Session(LocalChannel(provider, [self]), Settings(dictionary=provider.dictionary))
+        self.session = Session(LocalChannel(hub, [self]), Settings(dictionary=hub.dictionary))
         self.session.start()
         self._events = []
         self.session.register(omm.Request(name, domain=omm.Domain.MARKET_BY_PRICE), self._events.append)

@@ -7,9 +7,9 @@ from helpers import START, books, capture, messages
 from omm.channels.adapters import find_adapter
 from omm.channels.local import LocalChannel
 from omm.consumer.session import Session
-from omm.consumer.start import Settings
+from omm.consumer.settings import Settings
 from omm.provider.adapter import Options
-from omm.provider.provider import Provider
+from omm.provider.hub import Hub
 from omm_sbe.handler import Timing
 from trfx_packets import HEARTBEAT, definition, incremental, level, packet, snapshot
 
@@ -146,12 +146,12 @@ class Wire(Venue):
 
     def __init__(self):
         super().__init__()
-        adapter, provider = find_adapter("trfx"), Provider()
-        self.handler = adapter.make_handler(adapter.make_market(provider), Timing(), Options({}, str))
+        adapter, hub = find_adapter("trfx"), Hub()
+        self.handler = adapter.make_handler(adapter.make_market(hub), Timing(), Options({}, str))
         for feed in FEEDS:
             for line in "AB":
                 self.handler.assign(address(feed, line), feed)
-        self.session = Session(LocalChannel(provider, [self]), Settings(dictionary=provider.dictionary))
+        self.session = Session(LocalChannel(hub, [self]), Settings(dictionary=hub.dictionary))
         self.session.start()
         self._events = []
         self.session.register(omm.Request("EUR=", domain=omm.Domain.MARKET_BY_PRICE), self._events.append)
