@@ -7,7 +7,7 @@ import attrs
 from omm.consumer.events import Handle
 from omm.dictionary import Dictionary
 from omm.domains.login import Login
-from omm.model.messages import Request
+from omm.model.messages import Request, Status
 from omm.model.state import State
 from omm.model.views import View
 
@@ -107,6 +107,10 @@ class Stream:
     @property
     def streaming(self) -> bool:
         return self._streaming > 0 if self.sent is None else self.sent.streaming
+
+    def status(self, state: State | None) -> Status:
+        key = self.request
+        return Status(key.name, domain=key.domain, service=key.service, stream_id=self.id, state=state)
 
     def serves(self, handle: Handle) -> bool:
         """Whether a refresh that begins now is all that the handle asked for."""

@@ -1,6 +1,6 @@
 """The watchlist: puts each item's handle on a stream, and on another when that one fails."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 
 import attrs
@@ -8,10 +8,11 @@ import attrs
 from omm.consumer import fan_out, routes
 from omm.consumer.context import Context
 from omm.consumer.events import Handle
+from omm.consumer.service_events import STANDBY, ServiceEvents
 from omm.consumer.stream import Stream
 from omm.consumer.upstream import Upstream
-from omm.domains.directory import Notice, Service, takes_requests
-from omm.model.messages import Domain, Message, Refresh, Request, Status, Update
+from omm.domains.directory import Service
+from omm.model.messages import Domain, Message, Refresh, Request, Status
 from omm.model.state import (
     DataState,
     State,
@@ -24,10 +25,9 @@ from omm.model.state import (
 )
 
 MAX_REDIRECTS = 8
-_STANDBY = suspect("The provider is on standby")
 
 
-class Watchlist:
+class Watchlist(ServiceEvents):
     """An open handle is on a stream, or waits for the directory to change, or rests until it may try again."""
 
     def __init__(self, context: Context, on_drop: Callable[[Stream], None]) -> None:
@@ -109,18 +109,6 @@ class Watchlist:
             stream.attach(handle)
             self.upstream.touch(stream)
 
-    def set_standby(self, standby: bool) -> None:
-        for stream in list(self.upstream.by_key.values()):
-            if stream.request.domain == Domain.DICTIONARY:
-                continue
-            if not standby:  # On a new stream, no header from the time on standby can pass for an image.
-                for handle in self._dissolve(stream, close=True):
-                    self.route(handle)
-            elif not stream.standby:
-                stream.standby = True
-                if stream.opened:
-                    self._status(stream, _status_of(stream, _STANDBY))
-
     # What the provider does
 
     def receive(self, stream: Stream, message: Message) -> None:
@@ -137,7 +125,7 @@ class Watchlist:
             if state is not None and state.stream is StreamState.REDIRECTED:
                 self._redirect(stream, message, state)
             else:
-                self._status(stream, message if isinstance(message, Status) else _status_of(stream, state))
+                self._status(stream, message if isinstance(message, Status) else stream.status(state))
         else:
             for handle in stream.handles:
                 self._context.deliver(handle, message)
@@ -146,10 +134,10 @@ class Watchlist:
         context, state = self._context, following(stream.state, message.state)
         if stream.request.private and not message.private:
             why = closed("The provider would not make the stream private", StateCode.USAGE_ERROR)
-            self._end(stream, _status_of(stream, why), close=True)
+            self._end(stream, stream.status(why), close=True)
             return
         if stream.standby and state.ok:
-            state = attrs.evolve(_STANDBY, stream=state.stream)
+            state = attrs.evolve(STANDBY, stream=state.stream)
         if state.stream is StreamState.UNSPECIFIED:
             state = attrs.evolve(
                 state, stream=StreamState.OPEN if stream.streaming else StreamState.NON_STREAMING
@@ -167,7 +155,7 @@ class Watchlist:
         if not message.complete and stream.handles:
             self.upstream.expect_answer(stream)
         elif state.closed:
-            self._end(stream, _status_of(stream, state), close=False)
+            self._end(stream, stream.status(state), close=False)
         elif state.stream is StreamState.NON_STREAMING or not stream.streaming or not stream.handles:
             over = message.complete and state.stream is StreamState.NON_STREAMING
             for handle in self._dissolve(stream, close=not over):
@@ -238,7 +226,7 @@ class Watchlist:
                 )
 
     def _redirect(self, stream: Stream, message: Refresh | Status, state: State) -> None:
-        context, status = self._context, _status_of(stream, state)
+        context, status = self._context, stream.status(state)
         moved = {"name": message.name, "private": message.private or stream.request.private}
         service = message.service
         if service is None and message.service_id in context.directory.by_id:
@@ -271,82 +259,9 @@ class Watchlist:
     def _held(self, stream: Stream, service: Service) -> None:
         text = f"{service.name} allows {service.open_limit} open items"
         if self._context.settings.single_open:
-            self._status(stream, _status_of(stream, suspect(text, StateCode.TOO_MANY_ITEMS)))
+            self._status(stream, stream.status(suspect(text, StateCode.TOO_MANY_ITEMS)))
         else:
             self._fail(stream, recoverable(text, StateCode.TOO_MANY_ITEMS), close=False)
-
-    def ask_again(self, streams: Iterable[Stream]) -> None:
-        """For streams that the provider does not have."""
-        for stream in streams:
-            for handle in self._dissolve(stream, close=False):
-                self.route(handle)
-
-    # What the directory and the login do
-
-    def notice(self, service: str, notice: Notice) -> None:
-        for stream in self.upstream.streams_of(service, notice.group):
-            if not stream.opened or stream.request.domain == Domain.DICTIONARY:
-                continue
-            if notice.data is not None:
-                request = stream.request
-                data = Update(request.name, domain=request.domain, service=service, stream_id=stream.id)
-                fan_out.update(self._context, stream, attrs.evolve(data, payload=notice.data))
-            if notice.state is not None:
-                self._status(stream, _status_of(stream, notice.state), close=True)
-        if notice.merged_to is not None:
-            for stream in self.upstream.streams_of(service, notice.group):
-                self.upstream.set_group(stream, notice.merged_to)
-
-    def service_deleted(self, service: str) -> None:
-        why = recoverable(f"The service {service} was deleted", StateCode.SOURCE_UNKNOWN)
-        for stream in self.upstream.streams_of(service):
-            self._fail(stream, why, close=True, rest=False)
-
-    def services_changed(self, changes: Iterable[tuple[Service | None, Service]]) -> None:
-        """Given each service before and after, for those that are new or have a new state or limit."""
-        better = set()
-        for before, service in changes:
-            self.upstream.review(service.name)
-            if not takes_requests(service):
-                self.ask_again(self.upstream.unsent(service.name))
-            elif service.up and not (before and before.up and takes_requests(before)):
-                better.add(service.name)
-        for handle in list(self._resting) if better else ():
-            if better.intersection(routes.candidates(self._context, handle._target)):
-                handle._tried = ()
-                self.route(handle)
-        self.route_waiting()
-        if self._context.settings.service_groups:
-            for service in self._context.directory.services.values():
-                for stream in () if service.up else self.upstream.streams_of(service.name):
-                    self._leave_if_down(stream)
-
-    def route_waiting(self) -> None:
-        for handle in list(self._waiting):
-            self.route(handle)
-
-    def _leave_if_down(self, stream: Stream) -> None:
-        service = self._context.directory.services.get(stream.service)
-        if service is None or service.up or stream.request.private or (stream.state and stream.state.ok):
-            return
-        for handle in list(stream.handles):
-            tried, handle._tried = handle._tried, ()
-            if routes.has_alternative(self._context, handle, stream.service):
-                self.remove(handle)
-                self.route(handle)
-            else:
-                handle._tried = tried
-
-    def lose_all(self, why: State) -> None:
-        """The login or the directory has gone. Unless `why` is ClosedRecover, so has every handle."""
-        for stream in list(self.upstream.by_key.values()):
-            if why.stream is StreamState.CLOSED_RECOVER:
-                self._fail(stream, why, close=True, rest=False)
-            else:
-                for handle in self._dissolve(stream, close=False):
-                    self._context.tell(handle, why, stream.service)
-        for handle in [*self._waiting, *self._resting]:
-            self.route(handle)
 
     def _dissolve(self, stream: Stream, close: bool) -> list[Handle]:
         self._on_drop(stream)
@@ -383,11 +298,4 @@ def _key(request: Request) -> object:
         request.identifier,
         request.qos,
         extra,
-    )
-
-
-def _status_of(stream: Stream, state: State | None) -> Status:
-    request = stream.request
-    return Status(
-        request.name, domain=request.domain, service=request.service, stream_id=stream.id, state=state
     )
