@@ -1,9 +1,12 @@
 """What every part of the engine shares."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable
 from functools import partial
 
+import attrs
+
+from omm import log
 from omm.consumer.events import Event, Handle
 from omm.consumer.settings import Settings
 from omm.consumer.stream import Stream
@@ -11,7 +14,7 @@ from omm.consumer.timers import Timers
 from omm.dictionary import Dictionary
 from omm.domains.directory import Directory
 from omm.domains.login import Login, converted
-from omm.model.messages import Message, Status
+from omm.model.messages import Message, Refresh, Status
 from omm.model.state import State
 
 _LAST_ID = 2**31 - 1
@@ -27,10 +30,12 @@ class Context:
         self.timers = Timers(live)
         self.later: deque[Callable[[], None]] = deque()  # done once the message in hand has been dealt with
         self.login = Login()
+        self.secrets = settings.secrets()
+        self.faults: Counter[str] = Counter()  # of the provider, by the text of their log lines
         self.directory = Directory()
         self.outage: State | None = None  # why there is no login or no directory
         self.standby = False
-        self.own = {each.id or 1: each for each in reversed(settings.own_dictionaries())}
+        self.own = {each.id or 1: each for each in settings.own_dictionaries()}
         self.dictionaries: dict[int, Dictionary] = dict(self.own) or {1: Dictionary.builtin()}
         self.awaiting_dictionaries = True
         self.streams: dict[int, Stream] = {}  # of items, by id
@@ -57,7 +62,15 @@ class Context:
         known = self.dictionaries
         return known[1] if 1 in known else next(iter(known.values()))
 
+    def fault(self, event: str, **facts: object) -> None:
+        """Count and log something that the provider did wrong. `event` must be a fixed text."""
+        self.faults[event] += 1
+        log.warn(event, **{name: self.secrets.hide(fact) for name, fact in facts.items()})
+
     def deliver(self, handle: Handle, message: Message, last: bool = False) -> None:
+        if isinstance(message, Refresh | Status):
+            state = self.secrets.hide(message.state)
+            message = message if state is message.state else attrs.evolve(message, state=state)
         event = Event(handle, handle._closure, message)
         if last:
             handle._open, handle._last = False, event

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import attrs
 
-from omm import log
 from omm.consumer.context import Context
 from omm.consumer.events import Handle
 from omm.consumer.watchlist import Watchlist
@@ -13,7 +12,7 @@ from omm.domains.directory import MirroringMode, Notice, Service
 from omm.model.containers import FilterList, Map, MapAction, MapEntry
 from omm.model.messages import Close, Domain, Message, Refresh, Request, Status, Update
 from omm.model.primitives import DataType
-from omm.model.state import OK, DataState, State, StateCode, StreamState, recoverable, suspect
+from omm.model.state import OK, DataState, State, StateCode, StreamState, following, recoverable, suspect
 
 
 class DirectoryStream:
@@ -24,6 +23,7 @@ class DirectoryStream:
         self._watchlist = watchlist
         self._on_change = on_change
         self._modes: dict[str, MirroringMode] = {}
+        self._state = OK  # the provider's word on the directory stream itself
         self._failures = 0
 
     def open(self) -> None:
@@ -42,12 +42,15 @@ class DirectoryStream:
         if not self.whole:
             context.tell(handle, suspect("Waiting for the directory"))
             return
-        state = OK if request.streaming else attrs.evolve(OK, stream=StreamState.NON_STREAMING)
+        state = attrs.evolve(
+            self._state, stream=StreamState.OPEN if request.streaming else StreamState.NON_STREAMING
+        )
         services = [each for each in context.directory.by_id.values() if self._wants(request, each)]
         message = Refresh(
             domain=Domain.SOURCE, stream_id=self._context.directory_id, service=request.service, state=state
         )
-        message.filter, message.payload = request.filter, directory.payload(services, request.filter)
+        message.filter = directory.ALL_FILTERS if request.filter is None else request.filter
+        message.payload = directory.payload(services, request.filter)
         handle._told = None
         context.deliver(handle, message, last=not request.streaming)
         if not request.streaming:
@@ -70,15 +73,23 @@ class DirectoryStream:
 
     def receive(self, message: Message) -> None:
         state = message.state if isinstance(message, Refresh | Status) else None
+        state = self._context.secrets.hide(state)
         if state is not None and state.closed:
             self._retry(recoverable(f"The directory was closed: {state.text or state}", state.code))
-        elif isinstance(message, Refresh):
+            return
+        before, self._state = self._state, self._state if state is None else following(self._state, state)
+        if isinstance(message, Refresh):
+            for handle in self.handles if self.whole and self._state.data is not before.data else ():
+                told = attrs.evolve(self._state, stream=StreamState.OPEN)
+                self._context.deliver(handle, Status(domain=Domain.SOURCE, state=told))
             self._apply(message.payload, message.clear_cache, message.complete)
         elif isinstance(message, Update):
             self._apply(message.payload, False, False)
         else:
             if isinstance(message, Status) and message.clear_cache:
                 self._apply(None, True, False)
+                # Handles have had a delete for each service. An image that is cleared would take no update.
+                message = attrs.evolve(message, clear_cache=False)
             for handle in self.handles:
                 self._context.deliver(handle, message)
 
@@ -87,7 +98,7 @@ class DirectoryStream:
         self._retry(recoverable("The provider did not send the directory", StateCode.TIMEOUT))
 
     def _retry(self, why: State) -> None:
-        log.warn("the directory is lost", state=str(why))
+        self._context.fault("the directory is lost", state=str(why))
         self.lose(why)
         self._failures += 1
         self._context.timers.set(self, self._context.settings.back_off(self._failures), self.open)
@@ -97,6 +108,7 @@ class DirectoryStream:
         context, final = self._context, why.stream is not StreamState.CLOSED_RECOVER
         context.timers.cancel(self)
         context.outage, self.whole, context.directory_id = why, False, 0
+        self._state = OK
         context.directory.by_id.clear()
         context.directory.publish()
         state = why if final else State(StreamState.OPEN, DataState.SUSPECT, why.code, why.text)
@@ -109,34 +121,58 @@ class DirectoryStream:
     def _apply(self, payload: object, clear: bool, complete: bool) -> None:
         context, known = self._context, self._context.directory.by_id
         entries = [MapEntry(MapAction.DELETE, number) for number in known] if clear else []
-        entries += [each for each in payload if isinstance(each.key, int)] if isinstance(payload, Map) else []
-        before, deleted = dict(context.directory.services), dict[str, None]()
-        notices: list[tuple[str, Notice]] = []
+        entries += self._entries(payload)
+        before, removed = dict(context.directory.services), set[int]()
+        notices: list[tuple[int, Notice]] = []
         concerned: list[tuple[Service, MapEntry]] = []
         for entry in entries:
-            old = known.pop(entry.key, None) if entry.action != MapAction.UPDATE else known.get(entry.key)
-            new = None
-            if entry.action != MapAction.DELETE:
-                filters = entry.value if isinstance(entry.value, FilterList) else FilterList()
-                new = known[entry.key] = directory.changed(old or Service("", entry.key), filters)
-                notices += [(new.name, notice) for notice in directory.notices(filters)]
-            if old is not None and (new is None or new.name != old.name):
-                deleted[old.name] = None
-                before.pop(old.name, None)
-            if service := new or old:
+            service = known.get(entry.key)
+            if entry.action == MapAction.DELETE:
+                known.pop(entry.key, None)
+                removed.add(entry.key)
+            else:
+                # Only an ADD that has the Info filter can stand for the whole service.
+                anew = entry.action == MapAction.ADD and any(
+                    each.id == directory.INFO for each in entry.value
+                )
+                base = Service("", entry.key) if anew or service is None else service
+                service = known[entry.key] = directory.changed(base, entry.value, self._bad_element)
+                notices += [(entry.key, notice) for notice in directory.notices(entry.value)]
+            if service is not None:
                 concerned.append((service, entry))
         context.directory.publish()
         if self.whole:
             self._forward(concerned)
+        names = {service.id: name for name, service in context.directory.services.items()}
+        deleted = [name for name, old in before.items() if old.id in removed or names.get(old.id) != name]
         for name in deleted:
+            del before[name]
             self._watchlist.service_deleted(name)
-        for name, notice in notices:
-            self._watchlist.notice(name, notice)
-        if complete and not self.whole:
-            before = {}
+        for number, notice in notices:
+            if number in names:
+                self._watchlist.notice(names[number], notice)
+        is_first = complete and not self.whole
+        if is_first:
             self._become_whole()
         if self.whole:
-            self._review(before)
+            self._review({} if is_first else before, is_first or bool(deleted))
+
+    def _entries(self, payload: object) -> list[MapEntry]:
+        """Those that make sense."""
+        given = list(payload) if isinstance(payload, Map) else []
+        entries = [
+            each if each.value or each.action == MapAction.DELETE else attrs.evolve(each, value=FilterList())
+            for each in given
+            if isinstance(each.key, int)
+            and each.key in directory.SERVICE_IDS
+            and isinstance(each.value, FilterList | None)
+        ]
+        if len(entries) < len(given) or not isinstance(payload, Map | None):
+            self._context.fault("a directory message is not a map of filter lists by service id")
+        return entries
+
+    def _bad_element(self, name: str) -> None:
+        self._context.fault("a directory element is of the wrong type", element=name)
 
     def _become_whole(self) -> None:
         self._context.timers.cancel(self)
@@ -144,7 +180,7 @@ class DirectoryStream:
         for handle in list(self.handles):
             self.serve(handle)
 
-    def _review(self, before: dict[str, Service]) -> None:
+    def _review(self, before: dict[str, Service], even_unchanged: bool) -> None:
         services = self._context.directory.services.values()
         changes = [
             (before.get(each.name), each)
@@ -152,7 +188,7 @@ class DirectoryStream:
             if _routing(each) != _routing(before.get(each.name))
         ]
         self._send_modes([service for old, service in changes if old is None])
-        if changes or not before:
+        if changes or even_unchanged:
             self._on_change()
             self._watchlist.services_changed(changes)
 
@@ -172,6 +208,7 @@ class DirectoryStream:
                     stream_id=self._context.directory_id,
                     service=request.service,
                     payload=payload,
+                    do_not_conflate=True,
                 )
                 self._context.deliver(handle, message)
 

@@ -4,15 +4,14 @@ from collections.abc import Callable
 
 import attrs
 
-from omm import log
 from omm.consumer.context import Context
 from omm.consumer.events import Handle
 from omm.consumer.posts import Posts
 from omm.domains import login
-from omm.errors import LoginError
-from omm.model.containers import HIDDEN, SECRETS, ElementList
-from omm.model.messages import Close, Domain, Message, Refresh, Status
-from omm.model.state import DataState, State, StateCode, StreamState, recoverable
+from omm.errors import LoginError, UsageError
+from omm.model.containers import ElementList
+from omm.model.messages import Close, Domain, Message, Refresh, Status, Update
+from omm.model.state import DataState, State, StateCode, StreamState, following, recoverable
 
 
 class LoginStream:
@@ -31,14 +30,14 @@ class LoginStream:
         self._on_accepted = on_accepted
         self._on_lost = on_lost
         self._request = context.settings.login_request()
-        self._secrets = [context.settings.token, context.settings.password]
-        if self._request.name_type in login.SECRET_TYPES:
-            self._secrets[0] = context.settings.token or context.settings.user
+        self._doubtful: Refresh | None = None  # an answer that was not Ok, and may yet be made so
+        self._heard: State | None = None  # the latest state of a login that is not accepted yet
         self._ever_accepted = False
         self._failures = 0
 
     def open(self) -> None:
         self._context.login_id = self._context.take_ids()
+        self._doubtful = self._heard = None
         self._send(refresh=True)
         self._context.timers.set(self, self._context.settings.request_timeout, self._timed_out)
 
@@ -69,13 +68,29 @@ class LoginStream:
 
     def renew(self, token: str) -> None:
         """The same stream takes the new token, and so does any later login."""
-        self._request = attrs.evolve(self._context.settings.login_request(token), pause=self._request.pause)
-        self._secrets[2:] = self._secrets[-1], token
-        if self._context.login_id:
+        context = self._context
+        if context.settings.first_token is None:
+            raise UsageError("this login has no token to renew: open the consumer with token=")
+        context.secrets.add(token)
+        # Any reissue of a login pauses or resumes every item, and must not stop one that flows.
+        sent = [(each, each.sent) for each in context.streams.values() if each.sent and each.streaming]
+        items = [pair for pair in sent if pair[1].domain != Domain.DICTIONARY]
+        was_paused = self._request.pause
+        pause = was_paused and all(request.pause for _, request in items)
+        self._request = attrs.evolve(context.settings.login_request(token), pause=pause)
+        if context.login_id:
             self._send(refresh=True)
+        for stream, request in items if was_paused and not pause else ():
+            if request.pause:
+                request = attrs.evolve(request, refresh=False)
+                stream.note_sent(request)
+                context.send(request)
 
     def set_paused(self, pause: bool) -> bool:
-        """Ask the provider to pause or resume every stream. Return whether it could be asked."""
+        """Ask the provider to pause or resume every stream. Return whether it could be asked.
+
+        Section 3.2.1 has a pause go without the streaming flag, but the vendor's library refuses such a login.
+        """
         if self.refresh is None or not self._context.login.supports_pause or pause == self._request.pause:
             return False
         self._request = attrs.evolve(self._request, pause=pause)
@@ -85,22 +100,33 @@ class LoginStream:
     def receive(self, message: Message) -> None:
         message = self._without_secrets(message)
         state = message.state if isinstance(message, Refresh | Status) else None
-        if state is not None and state.closed:
+        if isinstance(message, Update):  # section 3.2.7
+            self._context.fault("an update came on the login stream")
+        elif state is not None and state.closed:
             self._end(state, message)
         elif isinstance(message, Refresh) and message.state.data is not DataState.SUSPECT:
             self._accept(message)
+        elif state is not None and state.ok and self._doubtful is not None:
+            self._accept(attrs.evolve(self._doubtful, state=state))
         else:
+            if state is not None and self.refresh is not None:
+                self.refresh = attrs.evolve(self.refresh, state=following(self.refresh.state, state))
+            elif state is not None:
+                self._heard = state
+                self._doubtful = message if isinstance(message, Refresh) else self._doubtful
             for handle in self.handles:
                 self._context.deliver(handle, message)
 
     def _accept(self, message: Refresh) -> None:
         context, is_new = self._context, self.refresh is None
         if self.refresh is not None:  # The answer to a renewal need not repeat everything.
-            said = ElementList({**(self.refresh.attributes or {}), **(message.attributes or {})})
+            before = self.refresh.attributes or ElementList()
+            kept = {name: each for name, each in before.items() if name not in login.OF_ONE_TOKEN}
+            said = ElementList({**kept, **(message.attributes or {})})
             message = attrs.evolve(message, attributes=said, payload=message.payload or self.refresh.payload)
         context.timers.cancel(self)
         context.login = login.read(message)
-        self.refresh, self._ever_accepted = message, True
+        self.refresh, self._ever_accepted, self._doubtful = message, True, None
         for handle in list(self.handles):
             self.serve(handle)
         if is_new:
@@ -111,11 +137,12 @@ class LoginStream:
         self._failures = 0
 
     def _timed_out(self) -> None:
-        text = f"The provider did not answer the login in {self._context.settings.request_timeout:g} seconds"
+        verb = "answer" if self._heard is None else "accept"
+        text = f"did not {verb} the login in {self._context.settings.request_timeout:g} seconds"
         if self._ever_accepted:
-            self._end(recoverable(text, StateCode.TIMEOUT), None)
+            self._end(recoverable(f"The provider {text}", StateCode.TIMEOUT), None)
         else:
-            self.error = LoginError(text[0].lower() + text[1:])
+            self.error = LoginError(f"the provider {text}", self._heard)
 
     def _end(self, state: State, message: Message | None) -> None:
         context = self._context
@@ -124,21 +151,17 @@ class LoginStream:
         self.refresh = None
         self._request = attrs.evolve(self._request, pause=False)
         said = None if message is None else message.attributes
-        if said is not None and said.get("AuthenticationErrorText"):
-            detail = f"{said['AuthenticationErrorText']} ({login.number(said, 'AuthenticationErrorCode')})"
-            state = attrs.evolve(state, text=f"{state.text}; {detail}".removeprefix("; "))
+        state = _explained(state, said)
         final = state.stream is not StreamState.CLOSED_RECOVER or not self._ever_accepted
-        state = attrs.evolve(
-            state, stream=StreamState.CLOSED if final else state.stream, data=DataState.SUSPECT
-        )
         if final:
             cause = "the provider ended the login" if self._ever_accepted else "the login was refused"
             self.error = LoginError(cause, state)
+            state = attrs.evolve(state, stream=StreamState.CLOSED)
         else:
             self._failures += 1
             context.timers.set(self, context.settings.back_off(self._failures), self.open)
         if self._ever_accepted:
-            log.warn("the login is lost", state=str(state))
+            context.fault("the login is lost", state=str(state))
         status = Status(domain=Domain.LOGIN, attributes=said, state=login.converted(state, True, True))
         for handle in self.handles:
             context.deliver(handle, status, final)
@@ -148,20 +171,19 @@ class LoginStream:
 
     def _without_secrets(self, message: Message) -> Message:
         """A provider may echo a token in its key, its attributes or its text."""
-        message = attrs.evolve(message)
-        if message.name is not None:
-            message.name = None if self._hidden(message.name) != message.name else message.name
-        if message.attributes is not None:
-            kept = {name: each for name, each in message.attributes.items() if name not in SECRETS}
-            kept = {
-                name: self._hidden(each) if isinstance(each, str) else each for name, each in kept.items()
-            }
-            message.attributes = ElementList(kept, message.attributes._types)
-        if isinstance(message, Refresh | Status) and message.state is not None:
-            message.state = attrs.evolve(message.state, text=self._hidden(message.state.text))
+        hide = self._context.secrets.hide
+        message = attrs.evolve(message, attributes=hide(message.attributes), payload=hide(message.payload))
+        is_token = self._request.name_type in (login.UserType.TOKEN, login.UserType.COOKIE)
+        if (is_token and isinstance(message, Refresh | Status)) or hide(message.name) != message.name:
+            message.name = None
+        if isinstance(message, Refresh | Status):
+            message.state = hide(message.state)
         return message
 
-    def _hidden(self, text: str) -> str:
-        for secret in filter(None, self._secrets):
-            text = text.replace(secret, HIDDEN)
-        return text
+
+def _explained(state: State, said: ElementList | None) -> State:
+    """The state of a lost login, with the authenticator's own reason (Table 8)."""
+    text = None if said is None else said.get("AuthenticationErrorText")
+    code = login.number(said, "AuthenticationErrorCode")
+    detail = f"{text or 'authentication error'} ({code})" if code else str(text or "")
+    return attrs.evolve(state, data=DataState.SUSPECT, text="; ".join(filter(None, (state.text, detail))))

@@ -6,6 +6,7 @@ import attrs
 
 from omm.consumer.context import Context
 from omm.consumer.events import Handle
+from omm.domains.dictionary import Verbosity
 from omm.domains.directory import Service, takes_requests
 from omm.domains.qos import best_match
 from omm.errors import UsageError
@@ -100,13 +101,14 @@ def _ask(context: Context, handle: Handle, name: str) -> Request | State:
         return recoverable(f"The service {name} is not accepting requests")
     if not service.up and not (context.settings.single_open or handle._direct):
         return recoverable(f"The service {name} is down")
+    needs_filter = request.domain == Domain.DICTIONARY and request.filter is None  # Table 34
     return Request(
         request.name,
         domain=request.domain,
         service=name,
         service_id=service.id,
         name_type=request.name_type,
-        filter=request.filter,
+        filter=Verbosity.NORMAL if needs_filter else request.filter,
         identifier=request.identifier,
         attributes=request.attributes,
         payload=request.payload,

@@ -11,9 +11,9 @@ import attrs
 
 from omm.dictionary import Dictionary
 from omm.domains import login
-from omm.domains.login import UserType
+from omm.domains.login import SECRET_TYPES, Secrets, UserType
 from omm.errors import UsageError
-from omm.model.containers import type_of
+from omm.model.containers import SECRETS, type_of
 from omm.model.messages import Request
 
 _Path = str | os.PathLike[str]
@@ -65,12 +65,29 @@ class Settings:
                 raise UsageError(f"{name} must be a str")
         if self.user and self.token:
             raise UsageError("give a user or a token, not both")
+        if self.token == "":
+            raise UsageError("the token is empty")
+        if self._user_type in SECRET_TYPES and not (self.user or self.token):
+            raise UsageError(f"the user type {self._user_type} needs a token")
         if not callable(self.clock):
             raise UsageError("clock must be a function that returns seconds")
         if not isinstance(self.login_attributes, Mapping | None):
             raise UsageError("login_attributes must be a dict")
         for value in (self.login_request().attributes or {}).values():
             type_of(value)
+
+    @property
+    def _user_type(self) -> UserType:
+        return UserType.parse(self.user_type or (UserType.TOKEN if self.token else UserType.NAME))
+
+    @property
+    def first_token(self) -> str | None:
+        """None if the login is by a name or an address."""
+        return self.token or (self.user if self._user_type in SECRET_TYPES else None)
+
+    def secrets(self) -> Secrets:
+        given = self.login_attributes or {}
+        return Secrets([self.first_token, self.password, *(given.get(name) for name in SECRETS)])
 
     def login_request(self, token: str | None = None) -> Request:
         """`token` replaces the one that the consumer began with."""
@@ -83,9 +100,8 @@ class Settings:
         }
         if self.password is not None:
             attributes["Password"] = self.password
-        user_type = UserType.parse(self.user_type or (UserType.TOKEN if self.token else UserType.NAME))
         name = token or self.token or self.user or _system_user()
-        return login.request(name, user_type, attributes | dict(self.login_attributes or {}))
+        return login.request(name, self._user_type, attributes | dict(self.login_attributes or {}))
 
     def own_dictionaries(self) -> list[Dictionary]:
         """All the paths make one dictionary."""
@@ -99,7 +115,10 @@ class Settings:
             raise UsageError(f"dictionary must be a Dictionary, a path, or a list of those, not {given!r}")
         paths = [one for one in each if not isinstance(one, Dictionary)]
         loaded = [one for one in each if isinstance(one, Dictionary)]
-        return [Dictionary.load(*paths), *loaded] if paths or not loaded else loaded
+        own = [Dictionary.load(*paths), *loaded] if paths or not loaded else loaded
+        if len({one.id or 1 for one in own}) < len(own):
+            raise UsageError("two of the dictionaries have the same id; to join them, give the paths of both")
+        return own
 
     def back_off(self, failures: int) -> float:
         """The wait after this many failures in a row."""

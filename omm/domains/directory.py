@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import attrs
 
-from omm import log
 from omm.model.containers import (
     Array,
     ElementList,
@@ -18,11 +17,12 @@ from omm.model.containers import (
 )
 from omm.model.messages import Domain, Generic, to_domain
 from omm.model.names import Named
-from omm.model.primitives import DataType, Qos
-from omm.model.state import State
+from omm.model.primitives import DataType, Qos, Rate, Timeliness
+from omm.model.state import State, StreamState
 
 INFO, STATE, GROUP, LOAD, DATA, LINK, MULTICAST = range(1, 8)  # Filter id N is bit N-1 of a request's filter.
 ALL_FILTERS = 0x7F
+SERVICE_IDS = range(65536)
 CONSUMER_STATUS = "ConsumerStatus"
 
 
@@ -88,39 +88,73 @@ def _array_of(item_type: DataType, length: int = 0) -> Callable[[Iterable[Any]],
     return lambda items: Array(items, item_type, length)
 
 
-def _texts(array: Array) -> tuple[str, ...]:
-    return tuple(map(str, array.items))
+def _count(value: object) -> int:
+    if not isinstance(value, int) or value < 0:
+        raise TypeError
+    return int(value)
 
 
-def _qualities(array: Array) -> tuple[Qos, ...]:
-    return tuple(each for each in array.items if isinstance(each, Qos)) or (Qos(),)
+def _flag(value: object) -> bool:
+    return bool(_count(value))
+
+
+def _text(value: object) -> str:
+    if not isinstance(value, str | bytes):
+        raise TypeError
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def _items(array: object) -> list[Any]:
+    """Those that are not blank."""
+    if not isinstance(array, Array):
+        raise TypeError
+    return [each for each in array if each is not None]
+
+
+def _texts(array: object) -> tuple[str, ...]:
+    return tuple(map(_text, _items(array)))
+
+
+def _capabilities(array: object) -> tuple[int, ...]:
+    return _domains(each for each in map(_count, _items(array)) if 0 < each < 256)
+
+
+def _qualities(array: object) -> tuple[Qos, ...]:
+    """Table 23: what is not specified is real time, tick by tick."""
+    return tuple(
+        attrs.evolve(
+            each, timeliness=each.timeliness or Timeliness.REALTIME, rate=each.rate or Rate.TICK_BY_TICK
+        )
+        for each in _items(array)
+        if isinstance(each, Qos)
+    ) or (Qos(),)
 
 
 _NAMES = _array_of(DataType.ASCII_STRING)
 # For each element of a filter: the attribute of `Service`, how to read it, and how to write it.
 _ELEMENTS: dict[int, dict[str, tuple[str, Callable[[Any], Any], Callable[[Any], Any]]]] = {
     INFO: {
-        "Name": ("name", str, str),
-        "Vendor": ("vendor", str, str),
-        "IsSource": ("is_source", bool, int),
+        "Name": ("name", _text, str),
+        "Vendor": ("vendor", _text, str),
+        "IsSource": ("is_source", _flag, int),
         "Capabilities": (
             "capabilities",
-            lambda array: _domains(each for each in array.items if 0 < each < 256),
+            _capabilities,
             lambda domains: Array(map(int, domains), DataType.UINT, 1),
         ),
         "DictionariesProvided": ("dictionaries_provided", _texts, _NAMES),
         "DictionariesUsed": ("dictionaries_used", _texts, _NAMES),
         "QoS": ("qos", _qualities, _array_of(DataType.QOS)),
-        "SupportsQoSRange": ("supports_qos_range", bool, int),
-        "ItemList": ("item_list", str, str),
-        "SupportsOutOfBandSnapshots": ("out_of_band_snapshots", bool, int),
-        "AcceptingConsumerStatus": ("accepting_consumer_status", bool, int),
+        "SupportsQoSRange": ("supports_qos_range", _flag, int),
+        "ItemList": ("item_list", _text, str),
+        "SupportsOutOfBandSnapshots": ("out_of_band_snapshots", _flag, int),
+        "AcceptingConsumerStatus": ("accepting_consumer_status", _flag, int),
     },
-    STATE: {"ServiceState": ("up", bool, int), "AcceptingRequests": ("accepting_requests", bool, int)},
+    STATE: {"ServiceState": ("up", _flag, int), "AcceptingRequests": ("accepting_requests", _flag, int)},
     LOAD: {
-        "OpenLimit": ("open_limit", int, int),
-        "OpenWindow": ("open_window", int, int),
-        "LoadFactor": ("load_factor", int, int),
+        "OpenLimit": ("open_limit", _count, _count),
+        "OpenWindow": ("open_window", _count, _count),
+        "LoadFactor": ("load_factor", _count, _count),
     },
 }
 _REQUIRED = "name", "capabilities", "up"  # These have no default to go back to.
@@ -157,9 +191,8 @@ def _link_row(link: Link) -> ElementList:
 def service_entry(
     action: MapAction, service_id: int, parts: Mapping[int, Any], filters: int | None
 ) -> MapEntry:
-    """A part whose value is None is cleared."""
     chosen = [
-        FilterEntry(FilterAction.CLEAR if value is None else FilterAction.SET, filter_id, value)
+        FilterEntry(FilterAction.SET, filter_id, value)
         for filter_id, value in sorted(parts.items())
         if selects(filters, filter_id)
     ]
@@ -171,8 +204,8 @@ def payload(services: Iterable[Service], filters: int | None) -> Map:
     return Map(rows, key_type=DataType.UINT)
 
 
-def changed(service: Service, filters: FilterList) -> Service:
-    """`service` after these filter entries. An element that makes no sense is logged and left out."""
+def changed(service: Service, filters: FilterList, on_bad: Callable[[str], object]) -> Service:
+    """`service` after these filter entries. An element that makes no sense is left out, and named to `on_bad`."""
     blank = Service("", 0)
     for entry in filters:
         value, keep = (
@@ -184,8 +217,8 @@ def changed(service: Service, filters: FilterList) -> Service:
             if isinstance(value, ElementList) and value.get(name) is not None:
                 try:
                     changes[attribute] = read(value[name])
-                except (AttributeError, TypeError, ValueError, OverflowError):
-                    log.warn("a directory element is of the wrong type", element=name)
+                except TypeError:
+                    on_bad(name)
             elif not keep and attribute not in _REQUIRED:
                 changes[attribute] = getattr(blank, attribute)
         if entry.id == LINK:
@@ -220,7 +253,7 @@ def notices(filters: FilterList) -> Iterator[Notice]:
         said = entry.value
         if not isinstance(said, ElementList):
             continue
-        state = said["Status"] if isinstance(said.get("Status"), State) else None
+        state = _allowed(said["Status"]) if isinstance(said.get("Status"), State) else None
         if entry.id == STATE and state is not None:
             yield Notice(state)
         elif entry.id == GROUP and isinstance(said.get("Group"), bytes):
@@ -228,6 +261,11 @@ def notices(filters: FilterList) -> Iterator[Notice]:
             yield Notice(state, said["Group"], target if isinstance(target, bytes) else None)
         elif entry.id == DATA and said.get("Data") is not None:
             yield Notice(data=said["Data"])
+
+
+def _allowed(state: State) -> State:
+    """Tables 24 and 25: the directory can leave items open, or close them until they recover."""
+    return attrs.evolve(state, stream=StreamState.CLOSED_RECOVER if state.closed else StreamState.OPEN)
 
 
 def consumer_status(modes: Mapping[int, MirroringMode]) -> Generic:
@@ -247,8 +285,12 @@ class Directory:
         self.services: dict[str, Service] = {}
 
     def publish(self) -> None:
-        """Bring `services` into line with `by_id`."""
-        self.services = {service.name: service for service in self.by_id.values() if service.name}
+        """Bring `services` into line with `by_id`. Of two with one name, the earlier has it."""
+        services: dict[str, Service] = {}
+        for service in self.by_id.values():
+            if service.name:
+                services.setdefault(service.name, service)
+        self.services = services
 
     def offering(self, domain: int) -> list[Service]:
         return [service for service in self.services.values() if domain in service.capabilities]

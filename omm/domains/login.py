@@ -1,18 +1,24 @@
 """The Login domain (RDM guide, chapter 3)."""
 
-from collections.abc import Mapping
+import re
+from collections import deque
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import attrs
 
-from omm.model.containers import ElementList, Map, MapAction, MapEntry, Vector
+from omm.model.containers import HIDDEN, SECRETS, ElementList, Map, MapAction, MapEntry, Vector
 from omm.model.messages import Domain, Generic, Message, Refresh, Request
 from omm.model.names import Named
 from omm.model.primitives import DataType
 from omm.model.state import DataState, State, StreamState
 
 CONNECTION_STATUS = "ConsumerConnectionStatus"
+# What the answer to one token says, and which does not hold for the next.
+OF_ONE_TOKEN = "AuthenticationTTReissue", "AuthenticationErrorCode", "AuthenticationErrorText"
 _STANDBY_KEY, _STANDBY_MODE = "WarmStandbyInfo", "WarmStandbyMode"
+_TOKENS_KEPT = 16
+_SHORT = 8  # A secret of fewer characters could be part of any word, so only a whole word counts as it.
 
 
 class UserType(Named):
@@ -60,6 +66,42 @@ def request(user: str, user_type: int, attributes: Mapping[str, Any]) -> Request
     return Request(user, domain=Domain.LOGIN, name_type=user_type, attributes=ElementList(attributes))
 
 
+class Secrets:
+    """A consumer's tokens and passwords, to be kept out of whatever a provider echoes them in."""
+
+    def __init__(self, given: Iterable[object]) -> None:
+        self._given = list(given)
+        self._renewals: deque[str] = deque(maxlen=_TOKENS_KEPT)
+        self._pattern = _pattern(self._given)
+
+    def add(self, token: str) -> None:
+        self._renewals.append(token)
+        self._pattern = _pattern([*self._given, *self._renewals])
+
+    def hide(self, value: Any) -> Any:
+        """A text, a buffer, a state or an element list without them. It is the same object if it had none."""
+        if isinstance(value, ElementList):
+            kept = {name: self.hide(each) for name, each in value.items() if name not in SECRETS}
+            return value if value == kept else ElementList(kept, value._types)
+        text = value.text if isinstance(value, State) else _text(value)
+        if not text or self._pattern is None or not self._pattern.search(text):
+            return value
+        text = self._pattern.sub(HIDDEN, text)
+        if isinstance(value, State):
+            return attrs.evolve(value, text=text)
+        return text.encode("latin-1") if isinstance(value, bytes) else text
+
+
+def _pattern(secrets: Iterable[object]) -> re.Pattern[str] | None:
+    texts = sorted(filter(None, map(_text, secrets)), key=len, reverse=True)  # One may begin with another.
+    forms = [re.escape(each) if len(each) >= _SHORT else rf"(?<!\w){re.escape(each)}(?!\w)" for each in texts]
+    return re.compile("|".join(forms)) if forms else None
+
+
+def _text(value: object) -> str:
+    return value.decode("latin-1") if isinstance(value, bytes) else value if isinstance(value, str) else ""
+
+
 def number(elements: object, name: str, default: Any = 0) -> Any:
     """An element that should be a number, or else the default."""
     value = elements.get(name) if isinstance(elements, ElementList) else None
@@ -79,20 +121,26 @@ def read(refresh: Refresh) -> Login:
         supports_posts=bool(number(said, "SupportOMMPost")),
         supports_standby=bool(number(said, "SupportStandby")),
         renew_at=number(said, "AuthenticationTTReissue", None),
-        servers=tuple(_server(row.value) for row in rows if number(row.value, "Port")),
+        servers=tuple(
+            _server(row.value)
+            for row in rows
+            if number(row.value, "Port") and _text(row.value.get("Hostname"))
+        ),
         standby_servers=number(getattr(payload, "summary", None), "NumStandbyServers"),
     )
 
 
 def _server(row: ElementList) -> Server:
     load, standby = number(row, "LoadFactor", 65535), bool(number(row, "ServerType", 1))
-    return Server(str(row.get("Hostname") or ""), row["Port"], load, standby)
+    return Server(_text(row["Hostname"]), row["Port"], load, standby)
 
 
 def acceptance(login: Request, offered: Mapping[str, Any]) -> Refresh:
     """A provider's answer (section 3.4.2). It grants what was asked, unless `offered` says otherwise."""
     asked = login.attributes or ElementList()
-    attributes = {name: asked[name] for name in ("ApplicationId", "Position") if name in asked}
+    attributes = {
+        name: asked[name] for name in ("ApplicationId", "Position", "InstanceId", "Role") if name in asked
+    }
     attributes |= {name: number(asked, name, 1) for name in ("SingleOpen", "AllowSuspectData")}
     return Refresh(
         None if login.name_type in SECRET_TYPES else login.name,

@@ -12,7 +12,7 @@ from omm.domains.directory import Service
 from omm.domains.set_definitions import SetDefinitions
 from omm.errors import UsageError
 from omm.model.containers import ElementList, Map, MapAction
-from omm.model.messages import Ack, Domain, Generic, Post, Refresh, Request, Update
+from omm.model.messages import Ack, Domain, Generic, Post, Refresh, Request, Update, to_domain
 from omm.model.primitives import DataType
 from omm.model.state import State
 from omm.provider.catalog import Catalog
@@ -70,9 +70,8 @@ class Hub:
         names = tuple(self.dictionaries)
         own: dict[str, Any] = {"id": next(each for each in self._ids if each not in taken), "is_source": True}
         own |= {"dictionaries_provided": names, "dictionaries_used": names}
-        service = Service(
-            name, capabilities=(Domain.DICTIONARY, *domains), vendor=vendor, item_list=item_list, **own | more
-        )
+        offered = tuple(dict.fromkeys(map(to_domain, (Domain.DICTIONARY, *domains))))
+        service = Service(name, capabilities=offered, vendor=vendor, item_list=item_list, **own | more)
         parts = directory.entries(service)
         catalog = self.catalogs[name] = Catalog(service)
         self.announce(service, parts, MapAction.ADD)
@@ -86,9 +85,9 @@ class Hub:
     def change(self, catalog: Catalog, service: Service) -> None:
         before, after = directory.entries(catalog.service), directory.entries(service)
         catalog.service = service
-        self.announce(
-            service, {key: after.get(key) for key in before | after if before.get(key) != after.get(key)}
-        )
+        for key in before.keys() - after.keys():  # Section 4.3.1: a filter is never cleared, but set empty.
+            after[key] = Map([], None, DataType.ASCII_STRING) if key == directory.LINK else ElementList()
+        self.announce(service, {key: value for key, value in after.items() if before.get(key) != value})
 
     def delete(self, catalog: Catalog) -> None:
         """Its streams end with no status of their own (section 4.4.4)."""
@@ -105,16 +104,24 @@ class Hub:
         self, service: Service, parts: Mapping[int, Any], action: MapAction = MapAction.UPDATE
     ) -> set[int]:
         """Send these filter entries to each directory stream that wants them. Return the ids of their terms."""
-        heard = set()
+        heard, transient = set(), directory.GROUP in parts or directory.DATA in parts  # Table 22
         for stream in self.directory_streams:
             told = {key: _as_told(value, stream) for key, value in parts.items()}
             entry = directory.service_entry(action, service.id, told, stream.request.filter)
             if action == MapAction.DELETE:
                 entry.value = None
-            if stream.request.service in (None, service.name) and (entry.value or action != MapAction.UPDATE):
-                stream.forward(Update(payload=Map([entry], None, DataType.UINT), do_not_conflate=True))
+            if asks_about(stream.request, service) and (entry.value or action != MapAction.UPDATE):
+                update = Update(payload=Map([entry], None, DataType.UINT), **stream.key())
+                update.filter = sum(1 << (each.id - 1) for each in entry.value or ())  # Table 18
+                update.do_not_conflate, update.do_not_cache = True, transient
+                stream.send(update)
                 heard.add(id(stream.terms))
         return heard
+
+
+def asks_about(request: Request, service: Service) -> bool:
+    """Whether a directory request covers this service."""
+    return request.service in (None, service.name) and request.service_id in (None, service.id)
 
 
 def _as_told(value: Any, stream: Stream) -> Any:

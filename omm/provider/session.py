@@ -12,6 +12,7 @@ from omm.domains.dictionary import Verbosity
 from omm.domains.directory import Service, takes_requests
 from omm.domains.qos import best_match
 from omm.domains.set_definitions import SetDefinitions
+from omm.model.containers import ElementList
 from omm.model.messages import (
     Ack,
     Close,
@@ -26,7 +27,7 @@ from omm.model.messages import (
     domain_name,
 )
 from omm.model.state import OK, DataState, State, StateCode, StreamState, closed, recoverable
-from omm.provider.hub import Hub
+from omm.provider.hub import Hub, asks_about
 from omm.provider.stream import Stream, Terms
 
 T = TypeVar("T")
@@ -45,7 +46,8 @@ class ProviderSession:
         self._hub = hub
         self._send = send
         self._terms = Terms()
-        self._takes_posts = False
+        self._agreed = login.Login()
+        self._granted = Refresh()  # all that the login hook has said since the login began
         self._counted: Counter[str | None] = Counter()  # streaming items, by service
         hub.sessions[self] = None
 
@@ -71,17 +73,21 @@ class ProviderSession:
         self._end_all()
         self._hub.sessions.pop(self, None)
 
-    def log_out(self, state: State) -> None:
+    def log_out(self, state: State, attributes: ElementList | None = None) -> None:
         """Every stream closes with the login, and none has a status of its own (section 3.4.1)."""
         if self.login is not None:
-            self._send(Status(domain=Domain.LOGIN, stream_id=self.login.stream_id, state=state))
+            self._send(
+                Status(
+                    domain=Domain.LOGIN, stream_id=self.login.stream_id, state=state, attributes=attributes
+                )
+            )
             self._end_all()
 
     def _end_all(self) -> None:
         self.login = None
         for stream in list(self.streams.values()):
             stream.end()
-        self._terms = Terms()
+        self._terms, self._granted = Terms(), Refresh()
 
     def _log_in(self, request: Request) -> None:
         before, hub = self.login, self._hub
@@ -90,28 +96,42 @@ class ProviderSession:
             self._send(Status(domain=Domain.LOGIN, stream_id=request.stream_id, state=refusal))
             return
         is_new = before is None or (request.name, request.attributes) != (before.name, before.attributes)
-        verdict = _ask(hub.hooks.login, _FAILED, request) if is_new else None
+        verdict = self._verdict(request) if is_new else Refresh()
         self.login = request
-        if isinstance(verdict, State) and verdict.closed:
-            self.log_out(verdict)
+        if verdict.state.closed:
+            self.log_out(verdict.state, verdict.attributes)
             return
+        granted = self._granted
+        lasting = {
+            name: each
+            for name, each in (granted.attributes or {}).items()
+            if not (is_new and name in login.OF_ONE_TOKEN)
+        }
+        granted.attributes = ElementList({**lasting, **(verdict.attributes or {})})
+        granted.payload = verdict.payload or granted.payload
         offered = hub.features | ({"SupportOMMPost": 1} if hub.hooks.post else {})
-        if isinstance(verdict, Refresh):
-            offered |= verdict.attributes or {}
-        answer = login.acceptance(request, offered)
-        if isinstance(verdict, Refresh) and login.number(request.attributes, "DownloadConnectionConfig"):
-            answer.payload = verdict.payload
-        if before is None:
-            agreed = login.read(answer)
-            self._terms = Terms(
-                agreed.single_open, agreed.allow_suspect_data, agreed.supports_views, agreed.supports_pause
-            )
-            self._takes_posts = agreed.supports_posts
+        answer = login.acceptance(request, {**offered, **granted.attributes})
+        if verdict.state != OK:
+            answer.state = verdict.state
+        if login.number(request.attributes, "DownloadConnectionConfig"):
+            answer.payload = granted.payload
+        agreed, terms = login.read(answer), self._terms
+        terms.single_open, terms.allow_suspect_data = agreed.single_open, agreed.allow_suspect_data
+        terms.views, terms.pause, self._agreed = agreed.supports_views, agreed.supports_pause, agreed
         if request.refresh or before is None:
             self._send(answer)
-        if before is not None and request.pause != before.pause:
+        if before is not None and (request.pause or before.pause):
             for stream in self._items():
                 self._reissue(stream, attrs.evolve(stream.request, pause=request.pause, refresh=False))
+
+    def _verdict(self, request: Request) -> Refresh:
+        """A closed state refuses the login."""
+        if self.login is None and not request.streaming:  # section 3.2.1
+            return Refresh(state=closed("A login must be streaming", StateCode.USAGE_ERROR))
+        if login.number(request.attributes, "Role"):
+            return Refresh(state=closed("Only consumers can log in here", StateCode.USAGE_ERROR))
+        verdict = _ask(self._hub.hooks.login, (State, Refresh), _FAILED, request)
+        return verdict if isinstance(verdict, Refresh) else Refresh(state=verdict or OK)
 
     def _items(self) -> list[Stream]:
         return [stream for stream in self.streams.values() if stream.request.domain not in _ADMINISTRATIVE]
@@ -126,7 +146,7 @@ class ProviderSession:
             self._reissue(stream, attrs.evolve(known, **changes))
             return
         by_id = {catalog.service.id: name for name, catalog in self._hub.catalogs.items()}
-        if request.service is None and request.service_id is not None:
+        if request.service is None and request.service_id is not None and request.domain != Domain.SOURCE:
             request = attrs.evolve(request, service=by_id.get(request.service_id, str(request.service_id)))
         # The directory and the dictionaries are not items: Table 15, views and standby do not apply.
         terms = Terms(False, True, False, False) if request.domain == Domain.DICTIONARY else self._terms
@@ -134,7 +154,7 @@ class ProviderSession:
         self._counted[request.service] += _counts(request)
         refusal = self._refusal(stream)
         if refusal is None and self.login is not None and request.domain != Domain.SOURCE:
-            refusal = _ask(self._hub.hooks.request, _FAILED, request, self.login)
+            refusal = _ask(self._hub.hooks.request, (State,), _FAILED, request, self.login)
         if self.streams.get(request.stream_id) is not stream:  # The hook has ended it.
             return
         if refusal is not None:
@@ -197,9 +217,7 @@ class ProviderSession:
         request, hub = stream.request, self._hub
         stream.move_to(hub.directory_streams)
         if stream.wants_refresh:
-            services = [
-                each.service for name, each in hub.catalogs.items() if request.service in (None, name)
-            ]
+            services = [each.service for each in hub.catalogs.values() if asks_about(request, each.service)]
             state = OK if request.streaming else attrs.evolve(OK, stream=StreamState.NON_STREAMING)
             self._send(
                 Refresh(payload=directory.payload(services, request.filter), state=state, **stream.key())
@@ -227,11 +245,15 @@ class ProviderSession:
         ack: Ack | None
         if self.login is None or not (off_stream or post.stream_id in self.streams):
             ack = Ack(nak_code=NakCode.NOT_OPEN, text="The stream is not open")
-        elif not self._takes_posts or self._hub.hooks.post is None:
+        elif not self._agreed.supports_posts or self._hub.hooks.post is None:
             ack = Ack(nak_code=NakCode.ACCESS_DENIED, text="The provider takes no posts")
         else:
             ack = _ask(
-                self._hub.hooks.post, Ack(nak_code=NakCode.DENIED_BY_SRC, text=_FAILED.text), post, self.login
+                self._hub.hooks.post,
+                (Ack,),
+                Ack(nak_code=NakCode.DENIED_BY_SRC, text=_FAILED.text),
+                post,
+                self.login,
             )
         if post.ack:
             key: dict[str, Any] = {
@@ -245,11 +267,11 @@ class ProviderSession:
         ):
             return
         standby = login.read_standby(message) if message.stream_id == self.login.stream_id else None
-        if standby is not None and self._hub.features.get("SupportStandby"):
+        if standby is not None and self._agreed.supports_standby:
             self._terms.standby = standby
             for stream in self._items():
                 self._reissue(stream, attrs.evolve(stream.request, refresh=False))
-        reply = _ask(self._hub.hooks.generic, None, message, self.login)
+        reply = _ask(self._hub.hooks.generic, (Generic,), None, message, self.login)
         if reply is not None:
             self._send(attrs.evolve(reply, domain=message.domain, stream_id=message.stream_id))
 
@@ -259,10 +281,17 @@ def _counts(request: Request) -> bool:
     return request.streaming and request.domain not in _ADMINISTRATIVE
 
 
-def _ask(hook: Callable[..., T] | None, failure: U, *arguments: Message) -> T | U | None:
-    """A hook that raises harms no other stream."""
+def _ask(
+    hook: Callable[..., T] | None, kinds: tuple[type, ...], failure: U, *arguments: Message
+) -> T | U | None:
+    """A hook that raises harms no other stream. One that returns False, say, must not be taken to agree."""
     try:
-        return None if hook is None else hook(*arguments)
+        answer = None if hook is None else hook(*arguments)
     except Exception:
         log.warn("a provider's hook raised", exc_info=True)
         return failure
+    if answer is None or isinstance(answer, kinds):
+        return answer
+    expected = " or ".join([*(kind.__name__ for kind in kinds), "None"])
+    log.warn("a provider's hook returned the wrong type", type=type(answer).__name__, expected=expected)
+    return failure
