@@ -1,5 +1,7 @@
 """The security definition feed (section 6.8): which pairs there are, and which id each has this week."""
 
+from collections import Counter
+
 from omm.model.messages import Domain
 from omm.model.state import OK
 from omm.provider.hub import Hub
@@ -12,6 +14,7 @@ from omm_trfx import fields, wire
 from omm_trfx.books import Books, Instrument
 
 PRICES, SYMBOLS = "TRFX_MDFD_Standard", "TRFX_MDFD_Symbols"
+_CURRENCY_DATA = 175
 _VENDOR = "Thomson Reuters"
 _PATIENCE = 4  # times that a definition comes before a loop with gaps in it counts as whole
 
@@ -19,11 +22,16 @@ _PATIENCE = 4  # times that a definition comes before a loop with gaps in it cou
 class TrfxMarket(Market):
     def __init__(self, hub: Hub) -> None:
         prices = hub.add_service(PRICES, _VENDOR, (Domain.MARKET_PRICE, Domain.MARKET_BY_PRICE))
-        lists = hub.add_service(SYMBOLS, _VENDOR, (Domain.SYMBOL_LIST, Domain.REFERENCE_DATA), "*")
+        lists = hub.add_service(
+            SYMBOLS, _VENDOR, (Domain.SYMBOL_LIST, Domain.REFERENCE_DATA, _CURRENCY_DATA), "*"
+        )
         super().__init__(hub, prices, lists)
         spot = self._asset_class("FX_SPOT")
         swaps = self._asset_class("FX_FORWARD_SWAP", "FX_FOWARD_SWAP")  # The guide has both spellings.
         self._classes = {wire.SPOT: spot, wire.FORWARD: swaps, wire.SWAP: swaps}
+        self._currencies = self.add_table(_CURRENCY_DATA, "*")
+        self._currencies_of: dict[str, set[int]] = {}  # by the venue's symbol
+        self._currency_uses: Counter[int] = Counter()
 
     def _asset_class(self, *names: str) -> tuple[Table, Table, Table]:
         return (
@@ -38,6 +46,18 @@ class TrfxMarket(Market):
             return []
         names, depths, references = self._classes[kind]
         return [(names, name, {}), (depths, name, depth), (references, *reference)]
+
+    def set_currencies(self, symbol: str, rows: dict[int, Values]) -> None:
+        """Say which currencies a pair has now. Each is listed for as long as any pair has it."""
+        for key, row in rows.items():
+            self._currency_uses[key] += 1
+            self._currencies.put(key, row)
+        for key in self._currencies_of.pop(symbol, ()):
+            self._currency_uses[key] -= 1
+            if not self._currency_uses[key]:
+                self._currencies.delete(key)
+        if rows:
+            self._currencies_of[symbol] = set(rows)
 
 
 class _Pair:
@@ -128,6 +148,7 @@ class Definitions:
         reference = instrument.id, fields.reference(definition, listing.name)
         kind = definition.get(wire.SECURITY_TYPE) or wire.SPOT
         rows = market.class_rows(kind, listing.name, depth_row, reference)
+        market.set_currencies(definition[wire.SYMBOL], fields.currencies(definition))
         market.define(listing, fields.list_row(definition), reference, [definition[wire.SYMBOL]], rows)
         if instrument.ok:  # The keys may be spelt differently now.
             listing.refresh(OK if books.hold is None else listing.by_price.state)
@@ -152,6 +173,7 @@ class Definitions:
         pair = self._pairs.pop(symbol, None)
         if pair is not None:
             self._market.delist(pair.listing, why)
+            self._market.set_currencies(symbol, {})
             if pair.instrument is not None:
                 self._books.drop(pair.instrument)
         if symbol == self._first:

@@ -103,6 +103,12 @@ def reference(definition: Record, name: str) -> Values:
     )
 
 
+def currencies(definition: Record) -> dict[int, Values]:
+    """The pair's entries in the currency data, under the ids that `reference` gives them."""
+    known = (currency(definition.get(tag)) for tag in (wire.CURRENCY_1, wire.CURRENCY_2))
+    return {each.number: values(CURRISO=str(each), CUR_DS_CD=str(each)) for each in known if each is not None}
+
+
 def trade(entry: Record, prices: Scale) -> tuple[Values, Values]:
     """The fields for the book's summary, and those for MarketPrice."""
     price, time = prices.price(entry.get(wire.PRICE)), entry.get(wire.TRANSACT_TIME)

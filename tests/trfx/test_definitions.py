@@ -24,7 +24,7 @@ def test_prices_and_lists_are_separate_services(tape):
         offered = {name: set(map(str, each.capabilities)) for name, each in consumer.services.items()}
     assert offered == {
         "TRFX_MDFD_Standard": {"Dictionary", "MarketPrice", "MarketByPrice"},
-        "TRFX_MDFD_Symbols": {"Dictionary", "SymbolList", "ReferenceData"},
+        "TRFX_MDFD_Symbols": {"Dictionary", "SymbolList", "ReferenceData", "175"},
     }
 
 
@@ -114,6 +114,37 @@ def test_reference_data_is_the_definition_by_security_id(tape, name):
         "PERIODTXT": "SPOT",
         "VDATE_P1C1": "19 JAN 2027",
     }
+
+
+def test_the_currencies_are_those_of_the_pairs_under_the_ids_of_the_reference_data(tape):
+    tape.begin()
+    refresh = tape.image("*", 175)
+    assert (refresh.service, refresh.state.ok) == ("TRFX_MDFD_Symbols", True)
+    assert rows(refresh) == {
+        key: {"CURRISO": code, "CUR_DS_CD": code} for key, code in ((978, "EUR"), (840, "USD"), (392, "JPY"))
+    }
+
+
+def test_a_currency_is_listed_for_as_long_as_any_pair_has_it(tape):
+    tape.join()
+    tape.define(3, "EUR/GBP", "A")
+    tape.define(3, "EUR/GBP", "M", day=20)
+    tape.define(1, "EUR/USD", "D")
+    tape.define(3, "EUR/GBP", "D")
+    assert sorted(changes(tape.messages("*", 175)[1:])) == [("Add", 826), ("Delete", 826), ("Delete", 978)]
+    assert set(rows(tape.image("*", 175))) == {840, 392}
+
+
+def test_a_currency_that_the_dictionary_lacks_has_no_id(tape):
+    tape.begin()
+    tape.define(3, "USD/QQQ", "A")
+    assert rows(tape.image("QQQ=", "ReferenceData"))[3]["QTDCURRID"] is None
+    assert set(rows(tape.image("*", 175))) == {978, 840, 392}
+
+
+def test_the_currencies_are_ok_only_when_the_definitions_have_come_round(tape):
+    tape.define(1, "EUR/USD")
+    assert not tape.image("*", 175).state.ok
 
 
 def test_a_rate_in_terms_of_the_base_currency_is_inverse(tape):
