@@ -1,0 +1,124 @@
+"""A Market By Price item with all that Matching puts in it (Matching guide, 4.1 and appendix A)."""
+
+import datetime
+from decimal import Decimal
+from typing import Literal, NamedTuple
+
+import attrs
+
+import omm
+from omm_trfx.mdfd.pricing import PriceLevel
+from omm_trfx.mdfd.reading import Reader
+
+BUY, SELL = 1, 2  # ORDER_SIDE
+PAID, GIVEN = 16, 18  # ACT_TP_1
+_DAY_MS = 86_400_000
+
+
+class Trade(NamedTuple):
+    """`side` is "paid" if the aggressor bought, and "given" if it sold. `time` is in UTC."""
+
+    price: Decimal
+    side: Literal["paid", "given"] | None
+    time: datetime.datetime | None
+
+
+@attrs.frozen(kw_only=True)
+class MatchingBook:
+    """An item at one moment, best level first. It is true if `state.ok`. What the source does not give is None."""
+
+    item: str
+    state: omm.State
+    bids: tuple[PriceLevel, ...] = ()
+    asks: tuple[PriceLevel, ...] = ()
+    last_trade: Trade | None = None
+    worst_bid: Decimal | None = None
+    worst_ask: Decimal | None = None
+    standard_quantity: Decimal | None = None
+    regular_amount: Decimal | None = None
+    depth: int | None = None
+    threshold: Decimal | None = None
+    seq_no: int | None = None
+    time: datetime.datetime | None = None
+
+    @property
+    def best_bid(self) -> PriceLevel | None:
+        return self.bids[0] if self.bids else None
+
+    @property
+    def best_ask(self) -> PriceLevel | None:
+        return self.asks[0] if self.asks else None
+
+
+class BookImage(omm.Image):
+    """Give `apply` every message of one MarketByPrice stream. A field that an update omits keeps its value."""
+
+    @property
+    def book(self) -> MatchingBook:
+        """The item as it stands. It is Suspect if it has an unreadable level or breaks its own limits (5.2.2)."""
+        summary, sides, fault = Reader(self.fields), {BUY: list[PriceLevel](), SELL: list[PriceLevel]()}, None
+        for fields in map(Reader, self.entries.values()):
+            side, price = fields.integer("ORDER_SIDE"), fields.decimal("ORDER_PRC")
+            size = fields.decimal("ORDER_SIZE")
+            if side is None or side not in sides or price is None or size is None:
+                fault = "A level has no side, price or size"
+            else:
+                exceeded = fields.integer("ORDSIZEIND") == 1
+                sides[side].append(PriceLevel(price, size, fields.integer("NO_ORD"), exceeded))
+        if not self.entries and not isinstance(self.payload, omm.Map):
+            fault = "The item is not a map of levels"
+        bids = tuple(sorted(sides[BUY], key=lambda level: level.price, reverse=True))
+        asks = tuple(sorted(sides[SELL], key=lambda level: level.price))
+        screened = bool(self.name.partition("=")[2])
+        book = MatchingBook(
+            item=self.name,
+            state=self.state,
+            bids=bids,
+            asks=asks,
+            last_trade=_last_trade(summary),
+            worst_bid=_worst(summary.decimal("BID"), bids) if screened else None,
+            worst_ask=_worst(summary.decimal("ASK"), asks) if screened else None,
+            standard_quantity=summary.decimal("STD_AMOUNT"),
+            regular_amount=summary.decimal("REG_AMOUNT"),
+            depth=summary.integer("BOOK_DEPTH"),
+            threshold=summary.decimal("PRICETHOLD"),
+            seq_no=summary.integer("SEQ_NO"),
+            time=_quote_time(summary),
+        )
+        if book.state.ok and (fault := fault or _broken_limit(book, bids) or _broken_limit(book, asks)):
+            return attrs.evolve(book, state=omm.State(book.state.stream, "Suspect", "Error", fault))
+        return book
+
+
+def _last_trade(summary: Reader) -> Trade | None:
+    price, side = summary.decimal("PRIMACT_1"), summary.integer("ACT_TP_1")
+    if price is None:
+        return None
+    day, time, when = summary.raw("VALUE_DT1"), summary.raw("VALUE_TS1"), None
+    if isinstance(day, datetime.date) and isinstance(time, omm.Time):
+        when = datetime.datetime.combine(day, time.to_time(), datetime.UTC)
+    return Trade(price, "paid" if side == PAID else "given" if side == GIVEN else None, when)
+
+
+def _quote_time(summary: Reader) -> datetime.datetime | None:
+    day, since_midnight = summary.raw("QUOTE_DATE"), summary.integer("QUOTIM_MS")
+    if not isinstance(day, datetime.date) or since_midnight is None or not 0 <= since_midnight < _DAY_MS:
+        return None
+    midnight = datetime.datetime.combine(day, datetime.time(), datetime.UTC)
+    return midnight + datetime.timedelta(milliseconds=since_midnight)
+
+
+def _worst(price: Decimal | None, side: tuple[PriceLevel, ...]) -> Decimal | None:
+    """The guide's sample has 0 for no price. A swap can really be priced at 0, but only if a level is."""
+    return None if price == 0 and all(level.price for level in side) else price
+
+
+def _broken_limit(book: MatchingBook, side: tuple[PriceLevel, ...]) -> str | None:
+    """A limit of 0 is none."""
+    if book.depth and len(side) > book.depth:
+        return f"A side has {len(side)} levels, but BOOK_DEPTH is {book.depth}"
+    if book.threshold and side and abs(side[0].price - side[-1].price) > book.threshold:
+        return f"The level at {side[-1].price} is further from the best than PRICETHOLD, {book.threshold}"
+    if book.regular_amount and any(level.size > book.regular_amount for level in side):
+        return f"A level is larger than REG_AMOUNT, {book.regular_amount}"
+    return None

@@ -1,0 +1,1 @@
+"""A stand-in for the Matching Data Feed Direct server. It uses only the public API of omm."""

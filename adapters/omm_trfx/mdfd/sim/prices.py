@@ -1,0 +1,134 @@
+"""The simulator's Market By Price items: what the server shows of a whole order book (Matching guide, 3.2)."""
+
+from collections.abc import Set
+from decimal import Decimal
+from typing import Any
+
+import omm
+from omm_trfx.mdfd.book import BUY, GIVEN, PAID, SELL
+from omm_trfx.mdfd.pricing import regular_level, worst_price
+from omm_trfx.mdfd.sim import dates
+from omm_trfx.mdfd.sim.market import Beat, Deal, Side
+from omm_trfx.mdfd.sim.pairs import MINIMUM_QUANTITY, Pair
+
+_Fields = dict[str, Any]
+_PERMISSION, _TEMPLATE = 7583, 153
+
+
+class PriceItem:
+    """One pair, unscreened or screened for a TCID. It begins by publishing `beat`.
+
+    `credit` has the parties whose orders the TCID can match, and is None for an unscreened item.
+    """
+
+    def __init__(
+        self, service: omm.PublishedService, pair: Pair, name: str, beat: Beat, credit: Set[int] | None
+    ) -> None:
+        self.pair = pair
+        self.ms = beat.ms
+        self._summary, self._levels = _shown(pair, beat, credit)
+        entries = [_entry(omm.MapAction.ADD, key, fields) for key, fields in self._levels.items()]
+        self._item = service.publish(name, _map(entries, self._summary), domain=omm.Domain.MARKET_BY_PRICE)
+
+    @property
+    def watched(self) -> bool:
+        return self._item.watched
+
+    def update(self, beat: Beat, credit: Set[int] | None) -> None:
+        """Send only what has changed."""
+        summary, levels = _shown(self.pair, beat, credit)
+        entries = []
+        for key, fields in levels.items():
+            if key not in self._levels:
+                entries.append(_entry(omm.MapAction.ADD, key, fields))
+            elif changed := _changes(self._levels[key], fields):
+                entries.append(_entry(omm.MapAction.UPDATE, key, changed))
+        entries += [omm.MapEntry(omm.MapAction.DELETE, key) for key in self._levels if key not in levels]
+        changes = _changes(self._summary, summary)
+        if "VALUE_TS1" in changes or "VALUE_DT1" in changes:  # Every trade has both (4.1.1).
+            changes |= {name: summary[name] for name in ("VALUE_DT1", "VALUE_TS1")}
+        self.ms, self._summary, self._levels = beat.ms, summary, levels
+        self._item.update(_map(entries, changes), update_type=omm.UpdateType.QUOTE, do_not_ripple=True)
+
+
+def _changes(old: _Fields, new: _Fields) -> _Fields:
+    return {name: value for name, value in new.items() if value != old[name]}
+
+
+def _entry(action: omm.MapAction, key: bytes, fields: _Fields) -> omm.MapEntry:
+    return omm.MapEntry(action, key, omm.FieldList(fields))
+
+
+def _map(entries: list[omm.MapEntry], summary: _Fields) -> omm.Map:
+    # Entries have no order (5.2.2). One that follows neither price nor action shows up a client that assumes one.
+    entries.sort(key=lambda entry: entry.key[::-1])
+    return omm.Map(entries, omm.FieldList(summary), omm.DataType.BUFFER)
+
+
+def _shown(pair: Pair, beat: Beat, credit: Set[int] | None) -> tuple[_Fields, dict[bytes, _Fields]]:
+    summary, levels = _summary(pair, beat), {}
+    reach, worst_reach = pair.price(pair.threshold), pair.price(pair.worst_price_ticks)
+    for orders, letter, side, worst in (beat.bids, "B", BUY, "BID"), (beat.asks, "S", SELL, "ASK"):
+        available = _available(pair, orders, credit)
+        for price, sizes in available[: pair.depth]:
+            if abs(price - available[0][0]) <= reach:
+                level = regular_level(price, sizes, pair.regular)
+                levels[f"{letter}.{price}".encode()] = {
+                    "ORDER_PRC": price,
+                    "ORDER_SIDE": side,
+                    "ORDER_SIZE": level.size,
+                    "ORDSIZEIND": int(level.exceeded),
+                    "NO_ORD": level.orders,
+                }
+        if credit is not None:
+            totals = [(price, sum(sizes)) for price, sizes in available]
+            summary[worst] = worst_price(
+                totals, pair.standard, threshold=worst_reach, minimum_quantity=MINIMUM_QUANTITY
+            )
+    return summary, levels
+
+
+def _available(pair: Pair, side: Side, credit: Set[int] | None) -> list[tuple[Decimal, list[int]]]:
+    return [
+        (pair.price(ticks), sizes)
+        for ticks, orders in side
+        if (sizes := [order.size for order in orders if credit is None or order.party in credit])
+    ]
+
+
+def _summary(pair: Pair, beat: Beat) -> _Fields:
+    day = dates.moment(beat.ms).date()
+    return {
+        "PROD_PERM": _PERMISSION,
+        "RDNDISPLAY": _TEMPLATE,
+        "DSPLY_NAME": pair.fix_symbol,
+        "CCY1": pair.base,
+        "CCY2": pair.terms,
+        "CURRENCY": pair.terms,
+        **dict(zip(("VDATE_P1C1", "VDATE_P2C1"), dates.value_dates(pair, day), strict=False)),
+        "TRD_UNITS": pair.places,
+        "PRICE_CONV": "Normal",
+        "TENOR": pair.tenor or "SPOT",
+        **_last_trade(pair, beat.last),
+        "LOTSZUNITS": "USD",
+        "LOT_SIZE": MINIMUM_QUANTITY,
+        "QUOTE_DATE": day,
+        "QUOTIM_MS": beat.ms % 86_400_000,
+        "STD_AMOUNT": pair.standard,
+        "REG_AMOUNT": pair.regular,
+        "BOOK_DEPTH": pair.depth,
+        "PRICETHOLD": pair.price(pair.threshold),
+        "SEQ_NO": beat.number,
+    }
+
+
+def _last_trade(pair: Pair, deal: Deal | None) -> _Fields:
+    if deal is None:
+        return dict.fromkeys(("PRIMACT_1", "ACT_TP_1", "VALUE_DT1", "VALUE_TS1"))
+    when = dates.moment(deal.ms)
+    return {
+        "PRIMACT_1": pair.price(deal.ticks),
+        "ACT_TP_1": PAID if deal.paid else GIVEN,
+        "VALUE_DT1": when.date(),
+        "VALUE_TS1": when.time(),
+    }

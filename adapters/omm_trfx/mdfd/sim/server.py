@@ -1,0 +1,159 @@
+"""The simulator as a provider, and the entry point of `sim:mdfd`."""
+
+import itertools
+import re
+import uuid
+from collections.abc import Callable, Iterable, Set
+from typing import Self
+
+import omm
+from omm_trfx.mdfd.names import EVERYTHING, PRICE_SERVICE, SYMBOL_SERVICE, Model, check_tcid
+from omm_trfx.mdfd.sim import dates, lists
+from omm_trfx.mdfd.sim.access import EXPIRED, Access, Grant
+from omm_trfx.mdfd.sim.market import Market, inspected_at
+from omm_trfx.mdfd.sim.pairs import CYCLE_MS, PAIRS
+from omm_trfx.mdfd.sim.prices import PriceItem
+from omm_trfx.mdfd.tokens import PREFIX
+
+_VENDOR = "Thomson Reuters"
+_START = 1_799_053_200_000  # Monday 4 January 2027, 09:00 UTC
+_END_OF_TIME = 100_000_000_000  # in seconds: the year 5138
+_PAIRS = {pair.name: pair for pair in PAIRS}
+
+
+class Simulator:
+    """A Matching Data Feed Direct server. Give its `provider` to any number of consumers as their source.
+
+    `clock` returns seconds since 1970 in UTC. Without one, the time begins on a Monday morning and moves by a
+    conflation cycle each quarter of a second. With `demo`, a login that has no token gets the demo one.
+
+    The methods only leave word for the provider's timer and hooks, so any thread may call them.
+    """
+
+    def __init__(
+        self, *, seed: int = 0, clock: Callable[[], float] | None = None, demo: bool = False
+    ) -> None:
+        if not isinstance(seed, int):
+            raise omm.UsageError(f"seed must be a whole number, not {seed!r}")
+        if clock is not None and not callable(clock):
+            raise omm.UsageError("clock must be a function that returns seconds since 1970")
+        self._clock = clock
+        self._cycles = 0
+        self._week = dates.week_start(self._now())
+        self._market = Market(seed)
+        self._access = Access(demo)
+        self._serials = itertools.count()
+        self._items: dict[str, PriceItem] = {}  # those that are kept up to date
+        self._no_credit: set[str] = set()
+        self._up = self._wanted_up = True
+        if clock is None:
+            self.provider = omm.Provider(on_login=self._on_login, on_request=self._on_request)
+        else:
+            self.provider = omm.Provider(on_login=self._on_login, on_request=self._on_request, clock=clock)
+        self._prices = self.provider.add_service(PRICE_SERVICE, [omm.Domain.MARKET_BY_PRICE], vendor=_VENDOR)
+        domains = omm.Domain.SYMBOL_LIST, *map(int, Model)
+        lists.publish(
+            self.provider.add_service(SYMBOL_SERVICE, domains, vendor=_VENDOR, item_list=EVERYTHING)
+        )
+        self.provider.every(CYCLE_MS / 1000, self._on_cycle)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """End every login."""
+        self.provider.close()
+
+    def issue_token(self, tcid: str, *, instruments: Iterable[str] | None = None) -> str:
+        """What Text(58) of a FIX logon would hold. It lasts until the weekend, and can be limited to some books."""
+        check_tcid(tcid)
+        if isinstance(instruments, str) or not isinstance(instruments, Iterable | None):
+            raise omm.UsageError(f"instruments is a list of unscreened names, not {instruments!r}")
+        allowed = None if instruments is None else frozenset(instruments)
+        for name in sorted((allowed or frozenset()) - _PAIRS.keys(), key=str):
+            raise omm.UsageError(f"the simulator has no unscreened instrument {name!r}")
+        week = dates.week_start(self._now())
+        token = str(uuid.UUID(bytes=self._market.draw("token", tcid, week, next(self._serials)), version=4))
+        self._access.grants[token] = Grant(tcid, week, allowed)
+        return PREFIX + token
+
+    def set_credit(self, tcid: str, available: bool) -> None:
+        """Without credit, a TCID's screened books are empty from their next update."""
+        check_tcid(tcid)
+        self._no_credit.discard(tcid) if available else self._no_credit.add(tcid)
+
+    def set_up(self, up: bool) -> None:
+        """From the next cycle, take the price service down, which makes its books Suspect, or bring it back."""
+        self._wanted_up = bool(up)
+
+    def _now(self) -> int:
+        if self._clock is None:
+            return _START + self._cycles * CYCLE_MS
+        seconds = self._clock()
+        if not isinstance(seconds, int | float) or not 0 <= seconds < _END_OF_TIME:
+            raise omm.UsageError(f"the clock must return seconds since 1970, not {seconds!r}")
+        return round(seconds * 1000)
+
+    def _on_cycle(self) -> None:
+        self._cycles += 1
+        now = self._check_week()
+        self._items = {name: item for name, item in self._items.items() if item.watched}
+        was_up, self._up = self._up, self._wanted_up
+        if self._up:
+            # After an outage the books move on while still Suspect, so that no old one is refreshed as Ok.
+            for name, item in self._items.items():
+                if (ms := inspected_at(item.pair, now)) != item.ms:
+                    item.update(self._market.beat(item.pair, ms), self._credit(name))
+        if self._up != was_up:
+            self._prices.set_up(self._up, "The server has lost its connection to Matching")
+
+    def _check_week(self) -> int:
+        """End every login if the weekend has come. Return the time."""
+        now = self._now()
+        if (week := dates.week_start(now)) != self._week:
+            self._week = week
+            self._items.clear()
+            self.provider.log_out(EXPIRED)
+        return now
+
+    def _credit(self, name: str) -> Set[int] | None:
+        tcid = name.partition("=")[2]
+        if not tcid:
+            return None
+        return frozenset() if tcid in self._no_credit else self._market.parties_with_credit(tcid)
+
+    def _on_login(self, login: omm.Request) -> omm.State | None:
+        self._check_week()
+        verdict = self._access.judge(login, self._week)
+        return verdict if isinstance(verdict, omm.State) else None
+
+    def _on_request(self, request: omm.Request, login: omm.Request) -> omm.State | None:
+        """A book is made only while someone wants it. Any other name is left to end as NotFound."""
+        now = self._check_week()
+        grant = self._access.judge(login, self._week)
+        if isinstance(grant, omm.State):
+            return grant
+        name = request.name or ""
+        instrument, equals, tcid = name.partition("=")
+        pair = _PAIRS.get(instrument + equals)
+        if request.domain != omm.Domain.MARKET_BY_PRICE or pair is None:
+            return None
+        objection = grant.objection(pair.name, tcid)
+        if objection is None and not (name in self._items and self._items[name].watched):
+            beat = self._market.beat(pair, inspected_at(pair, now))
+            self._items[name] = PriceItem(self._prices, pair, name, beat, self._credit(name))
+        return objection
+
+
+def open_source(target: str | None, *, seed: int | str = 0) -> omm.Provider:
+    """The adapter behind `sim:mdfd`."""
+    if target is not None:
+        raise ValueError("Matching Data Feed Direct has no captures; its simulator is sim:mdfd")
+    if isinstance(seed, str) and re.fullmatch("-?[0-9]{1,40}", seed):
+        seed = int(seed)
+    if not isinstance(seed, int):
+        raise ValueError(f"seed must be a whole number, not {seed!r}")
+    return Simulator(seed=seed, demo=True).provider
