@@ -1,6 +1,6 @@
 """What every part of the engine shares."""
 
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable
 from functools import partial
 
@@ -31,7 +31,7 @@ class Context:
         self.later: deque[Callable[[], None]] = deque()  # done once the message in hand has been dealt with
         self.login = Login()
         self.secrets = settings.secrets()
-        self.faults: Counter[str] = Counter()  # of the provider, by the text of their log lines
+        self.faults = 0  # of the provider, on the login, directory and dictionary streams
         self.directory = Directory()
         self.outage: State | None = None  # why there is no login or no directory
         self.standby = False
@@ -64,7 +64,7 @@ class Context:
 
     def fault(self, event: str, **facts: object) -> None:
         """Count and log something that the provider did wrong. `event` must be a fixed text."""
-        self.faults[event] += 1
+        self.faults += 1
         log.warn(event, **{name: self.secrets.hide(fact) for name, fact in facts.items()})
 
     def deliver(self, handle: Handle, message: Message, last: bool = False) -> None:
