@@ -285,3 +285,12 @@ def test_a_wrong_source_is_named(source, words):
 def test_a_wrong_option_is_named(options):
     with pytest.raises(omm.UsageError, match=f"{next(iter(options))} must"):
         mdfd.Simulator(**options)
+
+
+def test_a_consumer_that_recovers_for_itself_sees_an_outage_as_closed_recover(desk):
+    keywords = mdfd.login(desk.server.issue_token("ABCD"))
+    consumer = desk.open(desk.server.provider, single_open=False, allow_suspect_data=False, **keywords)
+    watch = Watch(consumer, "EUR=")
+    desk.server.set_up(False)
+    desk.step()
+    assert [str(book.state.stream) for book in watch.books] == ["Open", "ClosedRecover"]
