@@ -15,7 +15,7 @@ def test_the_directory_and_dictionary_are_there_before_any_dispatch(connect, sim
     assert (prices.name, prices.up, prices.item_list) == ("TRFX_MDFD_Standard", True, None)
     assert (lists.name, lists.up, lists.item_list) == ("TRFX_MDFD_Symbols", True, "*")
     assert prices.id != lists.id
-    assert set(lists.capabilities) == {DICTIONARY, omm.Domain.SYMBOL_LIST, omm.Domain.REFERENCE_DATA}
+    assert set(lists.capabilities) == {DICTIONARY, omm.Domain.SYMBOL_LIST, omm.Domain.REFERENCE_DATA, 175}
     assert list(consumer.dictionary) == list(omm.Dictionary.builtin())
     assert consumer.dictionary.enum("CURRENCY", 840).meaning == "US Dollar"
 
