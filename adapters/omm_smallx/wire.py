@@ -84,6 +84,7 @@ class Decoder:
             source: {number: _readers(known, number, source) for number in numbers}
             for source, numbers in _TEMPLATES.items()
         }
+        self._blocks = {number: template.block_length for number, template in known.templates.items()}
         # No two templates have the same length of root and of entry, so these betray a garbled header.
         self._shapes = {
             (template.block_length, template.groups[0].block_length if template.groups else 0): number
@@ -125,6 +126,8 @@ class Decoder:
         """Refuse a message that is shaped like another than its header names. Return the version to read it by."""
         if schema_id == 1 and template in _LEGACY_TEMPLATES and version < 6:
             return version
+        if schema_id == 1 and block > self._blocks.get(template, block):
+            raise DecodeError(f"template {template} is longer than its version allows")
         group = start + block
         owner = self._shapes.get((block, int.from_bytes(payload[group : min(group + 2, end)], "little")))
         if owner is None:

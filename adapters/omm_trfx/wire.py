@@ -98,20 +98,25 @@ def _reader(schema: Schema, template: Template, feed: str | None) -> Reader | Re
 class Decoder:
     def __init__(self, schema: Schema) -> None:
         self._schema_id = schema.id
-        self._readers: dict[int, tuple[str | None, Any]] = {}
+        self._version = schema.version
+        # The feed, the reader, and the lengths of the root and of an entry.
+        self._readers: dict[int, tuple[str | None, Any, int, int]] = {}
         exponents: set[int | None] = set()
         nulls: set[Any] = set()  # of the books' prices, which are read raw
         for template in schema.templates.values():
             feed, group = feed_of(template), template.group(ENTRIES)
             try:
-                self._readers[template.id] = feed, _reader(schema, template, feed).read
+                read = _reader(schema, template, feed).read
             except SchemaError as error:
                 raise _wrong_schema(str(error)) from None
+            plain = group and len(template.groups) == 1 and not (template.data or group.groups or group.data)
+            entry = group.block_length if group and plain else 65535
+            self._readers[template.id] = feed, read, template.block_length, entry
             if feed and group and (price := group.field(PRICE)):
                 exponents.add(price.exponent)
                 if feed in (INCREMENTAL, SNAPSHOT):
                     nulls.add(price.null)
-        if missing := {INCREMENTAL, SNAPSHOT, DEFINITIONS} - {feed for feed, _ in self._readers.values()}:
+        if missing := {INCREMENTAL, SNAPSHOT, DEFINITIONS} - {feed for feed, *_ in self._readers.values()}:
             raise _wrong_schema(f"it has no template for the {min(missing)} feed")
         exponent = exponents.pop()
         if exponent is None or exponents or len(nulls) > 1:
@@ -133,11 +138,15 @@ class Decoder:
                     raise DecodeError(f"unknown template {template} of schema {schema_id} is not last")
                 break
             root, entries, offset = known[1](payload, start, size, block, version)
+            each = (offset - start - block - 4) // (len(entries) or 1)
+            # With no size prefix, a garbled length could swallow the next message unseen.
+            if (block > known[2] or each > known[3]) and version <= self._version:
+                raise DecodeError(f"template {template} is longer than its version allows")
             if known[0] is not None:
                 if feed not in (None, known[0]):
                     raise DecodeError(f"it mixes {feed} and {known[0]} messages")
                 feed, fixed = known[0], HEADER.size + block + 4
-                messages.append((root, entries, fixed, (offset - start - block - 4) // (len(entries) or 1)))
+                messages.append((root, entries, fixed, each))
         return feed, messages
 
 

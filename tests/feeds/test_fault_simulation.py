@@ -28,6 +28,11 @@ def test_every_ok_book_is_true_and_all_come_back(first):
     assert min(counts[name] for name in ("Ok books", "Suspect books", "gaps", "malformed packets")) > BATCH
 
 
+@pytest.mark.parametrize("seed", [2543, 3948])
+def test_a_garbled_block_length_that_happens_to_fit_its_packet_hides_no_change(seed):
+    assert fault_simulation.run(seed)["malformed packets"]
+
+
 def test_a_seed_gives_the_same_run_every_time():
     assert [fault_simulation.run(seed) for seed in range(4)] == [
         fault_simulation.run(seed) for seed in range(4)
