@@ -46,9 +46,10 @@ class Image:
         if isinstance(message, Status):
             return message.state is not None or message.clear_cache
         self.name, self.service = self.name or message.name or "", message.service
-        if not message.do_not_cache:
+        if not message.do_not_cache and (self._begun or message.clear_cache or not message.part_number):
             self._cache.apply(message)
-            self._begun, self._whole = True, message.complete
+            self._begun = True
+        self._whole = self._begun and message.complete
         return message.complete
 
     @property

@@ -7,14 +7,16 @@ from typing import Any, NamedTuple
 from omm.errors import UsageError
 from omm.model.containers import Map, MapAction
 from omm.model.messages import Message, Refresh, Status, Update
-from omm.model.state import State, following, suspect
+from omm.model.state import State, StateCode, following, suspect
 
 BID, ASK, BIDSIZE, ASKSIZE = 22, 25, 30, 31
 ORDER_PRC, ORDER_SIDE, ORDER_SIZE, ACC_SIZE = 3427, 3428, 3429, 4356
 BUY, SELL = 1, 2  # ORDER_SIDE
 
 _WAITING = suspect("Waiting for a refresh")
+_UNREADABLE = suspect("The provider sent a level that cannot be read", StateCode.ERROR)
 _new = tuple.__new__  # A named tuple's own constructor is a Python function, and three times as slow.
+_WRONG_TYPE = AttributeError, TypeError, ValueError, ArithmeticError
 
 
 class Level(NamedTuple):
@@ -62,7 +64,7 @@ _NO_ROW: _Row = (None, None, None, None, None, None)
 class BookBuilder:
     """Keeps one item's book from the messages of its MarketByPrice stream. `book` is the latest."""
 
-    __slots__ = ("_asks", "_bids", "_depth", "_rows", "_state", "_whole", "book")
+    __slots__ = ("_asks", "_begun", "_bids", "_depth", "_rows", "_state", "_whole", "book")
 
     def __init__(self, item: str = "", *, depth: int | None = None) -> None:
         if depth is not None and depth < 1:
@@ -70,6 +72,7 @@ class BookBuilder:
         self.book = Book(item, _WAITING)
         self._depth = depth
         self._state = _WAITING
+        self._begun: bool = False
         self._whole: bool = False
         self._clear()
 
@@ -77,14 +80,15 @@ class BookBuilder:
         """Take in a message. Return the new book, or None if there is no whole change of book or state."""
         book = self.book
         if isinstance(message, Update):
-            if message.do_not_cache or not self._apply(message.payload) or not self._whole:
-                return None
+            try:
+                if message.do_not_cache or not self._apply(message.payload) or not self._whole:
+                    return None
+            except _WRONG_TYPE:
+                self._give_up()
         elif isinstance(message, Refresh):
             if message.clear_cache:
                 self._clear()
-            self._apply(message.payload)
-            self._whole = message.complete
-            self._take_state(message.state)
+            self._take_refresh(message)
             book = book._replace(item=book.item or message.name or "", service=message.service)
         elif isinstance(message, Status):
             self._take_state(message.state)
@@ -107,6 +111,25 @@ class BookBuilder:
         self.book = book
         return None if book[2] == last[2] and book[3] == last[3] and book[1] == last[1] else book
 
+    def _take_refresh(self, message: Refresh) -> None:
+        if self._state is _UNREADABLE and not message.clear_cache:
+            return
+        self._take_state(message.state)
+        if not message.do_not_cache and (self._begun or message.clear_cache or not message.part_number):
+            try:
+                self._apply(message.payload)
+            except _WRONG_TYPE:
+                self._give_up()
+                return
+            self._begun = True
+        self._whole = self._begun and message.complete
+        if not self._begun and self._state.ok:
+            self._state = _WAITING
+
+    def _give_up(self) -> None:
+        self._clear()
+        self._state = _UNREADABLE
+
     def _take_state(self, state: State | None) -> None:
         if state is not None:
             self._state = following(self._state, state)
@@ -114,7 +137,7 @@ class BookBuilder:
     def _clear(self) -> None:
         self._rows: dict[Any, _Row] = {}
         self._bids, self._asks = _Ladder(), _Ladder()
-        self._whole = False
+        self._begun = self._whole = False
 
     def _apply(self, payload: object) -> bool:
         if not isinstance(payload, Map) or not payload.entries:

@@ -41,9 +41,7 @@ class Cache:
         is_update = isinstance(message, Update)
         if is_update and self.head is not None and type(change) is not type(self.head):
             return  # A service's broadcast data comes on every item, and is no part of any.
-        ripple = isinstance(message, Update) and not (
-            message.do_not_ripple or message.update_type == UpdateType.CORRECTION
-        )
+        ripple = ripples(message)
         if isinstance(change, Map):
             _apply_entries(self.rows, change, ripple)
             self.head = _map_head(self.head, change, ripple)
@@ -55,6 +53,28 @@ class Cache:
     @property
     def payload(self) -> Any:
         return _with_rows(self.head, self.rows) if isinstance(self.head, Map) else self.head
+
+
+def ripples(message: Message) -> bool:
+    """Whether the values that it replaces move on to other fields (RDM guide, section 2.6.4)."""
+    return isinstance(message, Update) and not (
+        message.do_not_ripple or message.update_type == UpdateType.CORRECTION
+    )
+
+
+def ripple_depths(payload: object) -> dict[int, int]:
+    """For each field whose earlier values `payload` also has, how many of them."""
+    if not isinstance(payload, FieldList):
+        return {}
+    depths, values, dictionary = {}, payload._values, payload._dictionary
+    for first in values:
+        fid, depth = first, 0
+        while (field := dictionary.get(fid)) and field.ripple_to and field.ripple_to in values:
+            fid, depth = field.ripple_to, depth + 1
+            depths[first] = depth
+            if depth == len(values):  # A dictionary's ripples can form a ring.
+                break
+    return depths
 
 
 def merged(old: Any, change: Any, ripple: bool = False) -> Any:

@@ -1,6 +1,7 @@
 """The same payload seen another way: through a view (RDM guide, section 2.6.5), or by another dictionary."""
 
-from collections.abc import Callable, Set
+from collections.abc import Callable, Iterable, Set
+from functools import lru_cache
 from typing import Any
 
 import attrs
@@ -11,6 +12,23 @@ from omm.model.fields import FieldList, field_list
 from omm.model.primitives import EnumValue
 
 View = frozenset[int | str]  # field ids, or the names of elements
+
+
+def with_sources(ids: Iterable[int], dictionary: Dictionary) -> View:
+    """These fields and those that ripple into them. A provider updates BID_1 only by sending BID."""
+    view, sources = list(ids), _sources(dictionary)
+    for fid in view:
+        view += [source for source in sources.get(fid, ()) if source not in view]
+    return frozenset(view)
+
+
+@lru_cache(maxsize=4)
+def _sources(dictionary: Dictionary) -> dict[int, list[int]]:
+    sources: dict[int, list[int]] = {}
+    for field in dictionary:
+        if field.ripple_to:
+            sources.setdefault(field.ripple_to, []).append(field.fid)
+    return sources
 
 
 def narrowed(payload: Any, view: Set[int | str]) -> Any:
@@ -27,8 +45,10 @@ def narrowed(payload: Any, view: Set[int | str]) -> Any:
 def says_nothing(payload: Any) -> bool:
     """Whether an update's payload changes nothing, as when a view has left none of it."""
     if isinstance(payload, Map):
-        idle = all(entry.action == MapAction.UPDATE and not entry.value for entry in payload)
-        return idle and not payload.summary
+        parts = payload.summary, *(entry.value for entry in payload)
+        return all(entry.action == MapAction.UPDATE for entry in payload) and all(
+            part is None or says_nothing(part) for part in parts
+        )
     return isinstance(payload, FieldList | ElementList) and not payload
 
 
