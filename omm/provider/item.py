@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 
 from omm.model.containers import Map
-from omm.model.state import OK, State, suspect
+from omm.model.state import OK, State, StreamState, suspect
 from omm.provider.stream import Stream
 
 PART_SIZE = 500  # map entries in one part of a refresh
@@ -35,7 +35,10 @@ class Item:
         if not self.has_image or self.state.closed:
             stream.status(self.state)
         elif stream.wants_refresh or stream.is_stale:
-            stream.refresh(self._parts(), self.state, self.group)
+            self.send_image(stream)
+
+    def send_image(self, stream: Stream) -> None:
+        stream.refresh(self._parts(), self.state, self.group)
 
     def refresh(self, state: State = OK) -> None:
         """Send every stream the whole image."""
@@ -54,7 +57,9 @@ class Item:
         if state != self.state:
             self.state = state
             for stream in self.streams.copy():
-                if self.has_image and (stream.wants_refresh or stream.is_stale):
+                if self.has_image and state.stream is StreamState.NON_STREAMING:
+                    self.send_image(stream)  # Only a refresh ends a stream that way.
+                elif self.has_image and (stream.wants_refresh or stream.is_stale):
                     self.serve(stream)
                 else:
                     stream.status(state)

@@ -38,6 +38,12 @@ def _check_state(state: object) -> None:
         raise UsageError(f"a state is an omm.State, such as omm.State('Open', 'Suspect'), not {state!r}")
 
 
+def _check_item_state(state: State) -> None:
+    _check_state(state)
+    if state.stream in (StreamState.REDIRECTED, StreamState.UNSPECIFIED):
+        raise UsageError(f"an item's state cannot be {state.stream}")
+
+
 class PublishedService:
     """From `Provider.add_service`. A request for an item that it does not have ends NotFound."""
 
@@ -66,7 +72,7 @@ class PublishedService:
         With no payload, subscribers wait Suspect for the first one.
         """
         number = to_domain(domain)
-        _check_state(state)
+        _check_item_state(state)
         if not (
             isinstance(name, str)
             and isinstance(group, bytes)
@@ -84,6 +90,8 @@ class PublishedService:
                 )
             item = self._items.get((number, name)) or PublishedItem(self, number, name)
             image = None if payload is None else item._payload(payload, MapAction.ADD)
+            if image is None and state != OK:
+                item._check_could_be(state)
             item._item.group, item._item.part_size = group, part_size
             if image is not None:
                 item._refresh(image, state)
@@ -225,17 +233,16 @@ class PublishedItem:
 
     def set_state(self, state: State) -> None:
         """Closed withdraws the item. ClosedRecover keeps it, for a later state or image to bring back."""
-        _check_state(state)
-        if state.stream in (StreamState.REDIRECTED, StreamState.UNSPECIFIED):
-            raise UsageError(f"an item's state cannot be {state.stream}")
+        _check_item_state(state)
         with self._service._lock:
             self._check_open()
-            if state.data is DataState.OK and not state.closed and not self._item.has_image:
-                raise UsageError(f"{self._key[1]} has no image that could be Ok: publish one first")
+            self._check_could_be(state)
             self._set_state(state)
 
     def redirect(self, name: str, service: str | None = None) -> None:
         """Withdraw the item, and send its subscribers to another name, or service."""
+        if not isinstance(name, str) or not name or not isinstance(service, str | None):
+            raise UsageError("a redirect needs the name of an item, and can have that of a service")
         with self._service._lock:
             self._check_open()
             self._withdraw()
@@ -250,7 +257,9 @@ class PublishedItem:
         with self._service._lock:
             self._check_open()
             if isinstance(message, Refresh):
-                self._part(attrs.evolve(message, group_id=self._item.group))
+                _check_item_state(message.state)
+                payload = None if message.payload is None else self._payload(message.payload, MapAction.ADD)
+                self._part(attrs.evolve(message, payload=payload, group_id=self._item.group))
             else:
                 for stream in self._item.streams:
                     stream.forward(message)
@@ -260,20 +269,23 @@ class PublishedItem:
         if message.clear_cache:
             self._cache.clear()
         self._cache.apply(message)
-        self._state, item.has_image = message.state, message.complete
-        state = self._service._outage or message.state
+        self._state, item.has_image = following(self._state, message.state), message.complete
+        state = self._service._outage or self._state
         item.state = state if message.complete else suspect("A refresh is under way")
         for stream in item.streams.copy():
-            if message.clear_cache or stream.has_image:
+            if stream.flowing or (message.clear_cache and not stream.held):
                 stream.part(attrs.evolve(message, state=state))
-            elif message.complete:  # It came after the first part.
-                item.serve(stream)
+            elif message.complete:  # It came late, or is not getting the updates between the parts.
+                item.send_image(stream)
 
     def _refresh(self, image: Any, state: State) -> None:
         self._cache.clear()
         self._cache.apply(Message(payload=image))
         if state.closed:
             self._item.has_image = True
+            for stream in self._item.streams:  # One that is told Suspect instead is owed this image.
+                stream.missed = True
+                stream.review()
             self._set_state(state)
         else:
             self._state = following(self._state, state)
@@ -289,6 +301,10 @@ class PublishedItem:
         self._ended = True
         self._service._items.pop(self._key, None)
         self._service._catalog.remove(*self._key, self._item)
+
+    def _check_could_be(self, state: State) -> None:
+        if state.ok and not self._item.has_image:
+            raise UsageError(f"{self._key[1]} has no image that could be Ok: publish one first")
 
     def _check_open(self) -> None:
         self._service._check_listed()

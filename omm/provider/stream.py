@@ -60,20 +60,23 @@ class Stream:
         self.has_image = False
         self.wants_refresh = True
         self.flowing = False  # It gets updates.
-        self.missed = False  # It has been paused or on standby since its last refresh.
+        self.missed = False  # It has gone without a change, as when paused, since its last refresh.
 
     def review(self) -> None:
         """Its request or its terms have changed."""
         request, terms = self.request, self.terms
         self.view = frozenset(request.view) if request.view and terms.views else None
-        held = terms.standby or (request.pause and terms.pause)
-        self.flowing = self.has_image and not held and not self.missed
-        self.missed |= held
+        self.missed |= self.held
+        self.flowing = self.has_image and not self.missed
+
+    @property
+    def held(self) -> bool:
+        return self.terms.standby or (self.request.pause and self.terms.pause)
 
     @property
     def is_stale(self) -> bool:
         """It is resuming, so it needs a refresh whether or not it asks for one."""
-        return self.missed and not (self.terms.standby or (self.request.pause and self.terms.pause))
+        return self.missed and not self.held
 
     def move_to(self, holder: "list[Stream] | None") -> None:
         if holder is not self.holder:
