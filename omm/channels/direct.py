@@ -2,7 +2,9 @@
 
 import contextlib
 import socket
+import threading
 import time
+import weakref
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,6 +12,9 @@ from omm import log
 from omm.model.messages import Message
 from omm.provider.public import Provider
 from omm.provider.session import ProviderSession
+
+# For each provider, the thread that is running its hooks or timers, if any.
+_visitors: weakref.WeakKeyDictionary[Provider, list[int]] = weakref.WeakKeyDictionary()
 
 
 class DirectChannel:
@@ -26,8 +31,14 @@ class DirectChannel:
         self._ringer.setblocking(False)
         self._rung = False
         with provider._lock:
+            self._visitor = _visitors.setdefault(provider, [])
             self._session = ProviderSession(provider._hub, self._take)
             provider._wakers.add(self._ring)
+
+    @property
+    def in_provider(self) -> bool:
+        """Whether the caller is one of the provider's hooks or timers."""
+        return bool(self._visitor) and threading.get_ident() in self._visitor
 
     def _take(self, message: Message) -> None:
         self._outbox.append(message)
@@ -40,19 +51,29 @@ class DirectChannel:
                 self._ringer.send(b"!")
 
     def send(self, message: Message) -> None:
-        tap = self._provider._on_message
         with self._provider._lock:
+            self._visitor.append(threading.get_ident())
             try:
-                lost = tap is not None and tap(message) is False
-            except Exception:
-                log.warn("a provider's hook raised", exc_info=True)
-                lost = False
-            if not lost:
-                self._session.receive(message)
+                if not self._is_lost(message):
+                    self._session.receive(message)
+            finally:
+                self._visitor.pop()
+
+    def _is_lost(self, message: Message) -> bool:
+        tap = self._provider._on_message
+        try:
+            return tap is not None and tap(message) is False
+        except Exception:
+            log.warn("a provider's hook raised", exc_info=True)
+            return False
 
     def poll(self) -> list[Message]:
         with self._provider._lock:
-            self._provider._tick()
+            self._visitor.append(threading.get_ident())
+            try:
+                self._provider._tick()
+            finally:
+                self._visitor.pop()
             if self._rung:
                 self._rung = False
                 with contextlib.suppress(OSError):
@@ -81,4 +102,7 @@ class DirectChannel:
         self._bell.close()
         self._ringer.close()
         if self._owned:
-            self._provider.close()
+            try:
+                self._provider.close()
+            except Exception:  # The consumer still has a thread to stop.
+                log.warn("a provider's hook raised", exc_info=True)

@@ -42,14 +42,24 @@ def open_channel(source: Source, keywords: Mapping[str, Any]) -> Channel:
 def _call(function: Callable[..., Provider], target: str | None, options: Options) -> Provider:
     """Open a source by an adapter that is a function. Its keyword parameters are the source's options."""
     given: dict[str, Any] = {}
-    for name in list(inspect.signature(function).parameters)[1:]:
+    missing = []
+    for name, parameter in list(inspect.signature(function).parameters.items())[1:]:
+        if parameter.kind in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL):
+            continue
         if (value := options.take(name, lambda value: value, ...)) is not ...:
             given[name] = value
+        elif parameter.default is parameter.empty:
+            missing.append(name)
     options.finish()
+    for name in missing:
+        raise options.error(name, f"the option {name!r} is needed, as ?{name}=VALUE")
     try:
-        return function(target, **given)
+        provider = function(target, **given)
     except ValueError as error:
         raise options.error("", str(error)) from error
+    if not isinstance(provider, Provider):
+        raise options.error("", f"its adapter returned {provider!r:.80}, which is no omm.Provider")
+    return provider
 
 
 def _is_feeds_file(source: str) -> bool:

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import inspect
 import time
-from collections.abc import AsyncGenerator, Iterable
+from collections.abc import AsyncGenerator, Callable, Iterable
 from typing import Any, Self
 
 from omm.channels.sources import Source
@@ -90,7 +90,9 @@ class AsyncConsumer(FrontEnd):
     async def _complete(self, errand: Errand, deadline: int | None) -> None:
         try:
             while (
-                not errand.done and (await self._step(deadline) or not self.finished) and not passed(deadline)
+                not errand.done
+                and (await self._step(deadline, lambda: errand.done) or not self.finished)
+                and not passed(deadline)
             ):
                 pass
         finally:
@@ -108,7 +110,7 @@ class AsyncConsumer(FrontEnd):
         self._readers[reader] = time.monotonic()
         try:
             while True:
-                busy = await self._step(deadline, reader)
+                busy = await self._step(deadline, lambda: bool(pending))
                 while pending:
                     self._readers[reader] = time.monotonic()
                     yield pending.popleft()
@@ -118,11 +120,14 @@ class AsyncConsumer(FrontEnd):
             del self._readers[reader]
             reader.close()
 
-    async def _step(self, deadline: int | None, reader: BookReader | None = None) -> int:
-        """Poll or sleep once if the queue is empty, then deliver a batch."""
+    async def _step(self, deadline: int | None, served: Callable[[], bool] | None = None) -> int:
+        """Poll or sleep once if the queue is empty, then deliver a batch.
+
+        `served` says whether another task has delivered what the caller waits for.
+        """
         session, me = self._session, asyncio.current_task()
         await asyncio.sleep(0)  # A capture never has to wait, but the loop's other tasks must run.
-        if reader is not None and reader.pending:
+        if served is not None and served():
             return 0
         if self._turn not in (None, me):
             await self._sleep(deadline)
@@ -163,9 +168,8 @@ class AsyncConsumer(FrontEnd):
         self._sleepers.add(woken)
         try:
             # The keeper's thread may have filled the queue before it could see this sleeper.
-            if not self._session.closed and (
-                self._turn not in (None, asyncio.current_task()) or not self._session.queue
-            ):
+            session, waits_turn = self._session, self._turn not in (None, asyncio.current_task())
+            if not session.closed and (waits_turn or not (session.queue or session.finished)):
                 timeout = None if deadline is None else max(0, deadline - time.monotonic_ns()) / 1e9
                 await asyncio.wait([woken], timeout=timeout)
         finally:

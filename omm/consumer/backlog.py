@@ -1,25 +1,28 @@
 """Shortens the queue of an application that has fallen behind a live source."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 import attrs
 
 from omm.consumer.events import Event, Handle
+from omm.model.cache import ripples
 from omm.model.containers import Container, Map, MapAction, MapEntry
 from omm.model.fields import FieldList, field_list
-from omm.model.messages import Domain, Message, Refresh, Status, Update, UpdateType
+from omm.model.messages import Domain, Generic, Message, Refresh, Status, Update, UpdateType
 from omm.model.rmtes import Rmtes
 
 _OF_THE_IMAGE = Refresh, Update, Status
 _FEW = 16
+_MANY_ROWS = 10_000
 
 
-def merge(events: Iterable[Event]) -> list[Event]:
+def merge(events: Iterable[Event], exact: bool) -> list[Event]:
     """Fewer events that leave each handle with the same image and state.
 
-    A refresh replaces all before it but the last status, and updates in a row become one.
+    A refresh replaces all before it but the last status, and updates in a row become one. `exact` is the
+    provider's word that it never adds a map's key that the consumer has.
     """
     runs: dict[Handle, list[list[tuple[int, Event]]]] = {}
     for position, event in enumerate(events):
@@ -32,27 +35,59 @@ def merge(events: Iterable[Event]) -> list[Event]:
             mine[-1].append((position, event))
         else:
             mine.append([(position, event)])
-    ordered = sorted((run for mine in runs.values() for run in mine), key=lambda run: run[-1][0])
-    return [_merged([event for _, event in run]) for run in ordered]
+    pieces = (piece for mine in runs.values() for run in mine for piece in _cut_for_ripples(run))
+    return [_merged([event for _, event in run], exact) for run in sorted(pieces, key=lambda run: run[-1][0])]
+
+
+def _cut_for_ripples(run: list[tuple[int, Event]]) -> Iterator[list[tuple[int, Event]]]:
+    """Keep a field's last values in updates of their own, as many as the provider's image has room for."""
+    first, end = run[0][1], len(run)
+    stream = first.handle._stream
+    if end > 1 and stream and stream.ripples and ripples(first.message):
+        room = {fid: depth + 1 for fid, depth in stream.ripples.items()}
+        held: set[int] = set()  # by the piece that ends at `end`
+        for at in reversed(range(end)):
+            fids = room.keys() & run[at][1].message.fields._values.keys()
+            if any(room[fid] > 0 for fid in fids & held):
+                yield run[at + 1 : end]
+                end, held = at + 1, set()
+            for fid in fids - held:
+                room[fid] -= 1
+            held |= fids
+    yield run[:end]
 
 
 def behind(events: Collection[Event], any_update: bool, limit: int) -> dict[Handle, None]:
     """The handles that should lose their updates and get a refresh.
 
-    That is each with an update, or unless `any_update`, with several unmerged ones in a queue that is too long.
+    That is each with an update, or unless `any_update`, with more to read than a refresh would be.
     """
-    counts = Counter(event.handle for event in events if isinstance(event.message, Update))
+    counts: Counter[Handle] = Counter()
+    late: dict[Handle, None] = {}
+    for event in events:
+        handle, message = event.handle, event.message
+        counts[handle] += isinstance(message, Update | Status | Generic) or (
+            isinstance(message, Refresh) and message.complete
+        )
+        if counts[handle] > _FEW and len(events) > limit:
+            late[handle] = None
+        elif isinstance(message, Update) and handle._stream is not None:
+            is_huge = message.conflation_count and _deletions(message.payload) > max(limit, _MANY_ROWS)
+            if any_update or is_huge:
+                late[handle] = None
     return {
         handle: None
-        for handle, count in counts.items()
-        if handle._open
-        and handle._stream is not None
-        and (any_update or (len(events) > limit and count > _FEW))
+        for handle in late
+        if handle._open and (handle._stream is not None or handle._request.domain == Domain.SOURCE)
     }
 
 
+def _deletions(payload: object) -> int:
+    return sum(entry.action == MapAction.DELETE for entry in payload) if isinstance(payload, Map) else 0
+
+
 def is_superseded(event: Event, restarted: Collection[Handle]) -> bool:
-    return event.handle in restarted and isinstance(event.message, _OF_THE_IMAGE)
+    return event.handle in restarted and isinstance(event.message, (*_OF_THE_IMAGE, Generic))
 
 
 def without_paused(events: Collection[Event]) -> list[Event]:
@@ -75,7 +110,8 @@ def without_paused(events: Collection[Event]) -> list[Event]:
 
 
 def _can_join(first: Message, second: Message) -> bool:
-    return type(first.payload) is type(second.payload) and _is_mergeable(second) and _is_mergeable(first)
+    alike = type(first.payload) is type(second.payload) and ripples(first) == ripples(second)
+    return alike and _is_mergeable(second) and _is_mergeable(first)
 
 
 def _is_mergeable(message: Message) -> bool:
@@ -97,7 +133,7 @@ def _is_flat(fields: object) -> bool:
     )
 
 
-def _merged(events: list[Event]) -> Event:
+def _merged(events: list[Event], exact: bool) -> Event:
     last = events[-1]
     if len(events) == 1:
         return last
@@ -106,8 +142,9 @@ def _merged(events: list[Event]) -> Event:
     types = {update.update_type for update in updates}
     update = attrs.evolve(
         updates[-1],
-        payload=_merged_maps(payloads) if isinstance(payloads[0], Map) else _merged_fields(payloads),
-        update_type=types.pop() if len(types) == 1 else UpdateType.MULTIPLE,
+        payload=_merged_maps(payloads, exact) if isinstance(payloads[0], Map) else _merged_fields(payloads),
+        update_type=updates[-1].update_type if len(types) == 1 else UpdateType.MULTIPLE,
+        do_not_ripple=updates[-1].do_not_ripple or (len(types) > 1 and not ripples(updates[-1])),
         conflation_count=sum(update.conflation_count or 1 for update in updates),
     )
     return Event(last.handle, last.closure, update)
@@ -119,14 +156,15 @@ def _merged_fields(lists: list[FieldList | None]) -> FieldList | None:
     return field_list(values, present[-1]._dictionary) if present else None
 
 
-def _merged_maps(maps: list[Map]) -> Map:
+def _merged_maps(maps: list[Map], exact: bool) -> Map:
     deleted: dict[Any, MapEntry] = {}  # keys that the application has, and must lose
     changed: dict[Any, MapEntry] = {}
     for each in maps:
         for entry in each:
-            earlier = changed.pop(entry.key, None)
+            earlier = changed.get(entry.key)  # It keeps its place, which can be an order's rank.
             if entry.action == MapAction.DELETE:
-                if earlier is None or earlier.action == MapAction.UPDATE:
+                changed.pop(entry.key, None)
+                if not exact or earlier is None or earlier.action == MapAction.UPDATE:
                     deleted[entry.key] = entry
             elif entry.action == MapAction.UPDATE and earlier is not None:
                 value = _merged_fields([earlier.value, entry.value])
@@ -134,4 +172,5 @@ def _merged_maps(maps: list[Map]) -> Map:
             else:
                 changed[entry.key] = entry
     summary = _merged_fields([each.summary for each in maps])
-    return Map([*deleted.values(), *changed.values()], summary, maps[-1].key_type)
+    keyed = next((each for each in maps if each.entries), maps[-1])
+    return Map([*deleted.values(), *changed.values()], summary, keyed.key_type, None, keyed.key_field_id)

@@ -3,7 +3,7 @@
 import inspect
 import threading
 import weakref
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Generator, Iterable
 from typing import Any, Self
 
 from omm.channels.sources import Source
@@ -81,7 +81,11 @@ class Consumer(FrontEnd):
 
     def _complete(self, errand: Errand, deadline: int | None) -> None:
         try:
-            while not errand.done and (self._step(deadline) or not self.finished) and not passed(deadline):
+            while (
+                not errand.done
+                and (self._step(deadline, lambda: errand.done) or not self.finished)
+                and not passed(deadline)
+            ):
                 pass
         finally:
             errand.close()
@@ -97,7 +101,7 @@ class Consumer(FrontEnd):
         deadline, pending = deadline_in(seconds), reader.pending
         try:
             while True:
-                busy = self._step(deadline)
+                busy = self._step(deadline, lambda: bool(pending))
                 while pending:
                     yield pending.popleft()
                 if reader.done or passed(deadline) or (not busy and self.finished):
@@ -109,22 +113,29 @@ class Consumer(FrontEnd):
         if inspect.iscoroutinefunction(callback):
             raise UsageError("a coroutine function needs omm.AsyncConsumer")
 
-    def _step(self, deadline: int | None) -> int:
-        """Poll or sleep once if the queue is empty, then deliver a batch."""
+    def _step(self, deadline: int | None, served: Callable[[], bool] | None = None) -> int:
+        """Poll or sleep once if the queue is empty, then deliver a batch.
+
+        `served` says whether another thread, in its turn, has delivered what the caller waits for.
+        """
         session = self._session
+        session.check_caller()
         if not self._turn.acquire(True, _TURN_PATIENCE):
             return 0
         try:
+            if served is not None and served():
+                return 1
             queue = session.queue
             if not queue:
                 session.poll()
-            if self._waiter is not None and not queue:
+            if self._waiter is not None and not queue and not session.finished:
                 session.attend(sleeping=True)
                 try:
                     session.sleep(self._waiter, deadline)
                 finally:
                     session.attend()
                 session.poll()
+            if not queue:
                 session.check_health()
             count, end = 0, deadline_in(SLICE) if session.live else None
             while queue and count < BATCH and not (end and count and passed(end)):

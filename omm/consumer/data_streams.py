@@ -11,7 +11,10 @@ from omm.model.messages import Message, Refresh, Request, Update
 
 
 class DataStreams:
-    """Each item gets a handle of its own, with the list's client and closure."""
+    """Each item gets a handle of its own, with the list's client and closure.
+
+    One that the provider closes is opened again when the list next names it. One that is unregistered is not.
+    """
 
     def __init__(
         self, parent: Handle, template: Request, add: Callable[[Handle], None], drop: Callable[[Handle], None]
@@ -35,7 +38,7 @@ class DataStreams:
             child = self.children.get(name)
             if entry.action == MapAction.DELETE:
                 self._close(name)
-            elif name and (child is None or not child._open):
+            elif name and (child is None or (child._registered and not child._open)):
                 request = attrs.evolve(self._template, name=name)
                 self.children[name] = Handle(request, callback, self._parent._closure)
                 self.children[name]._parent = self._parent

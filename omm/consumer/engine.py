@@ -13,6 +13,7 @@ from omm.consumer.data_streams import DataStreams
 from omm.consumer.dictionaries import Dictionaries
 from omm.consumer.directory_stream import DirectoryStream
 from omm.consumer.events import Event, Handle
+from omm.consumer.faults import Faults
 from omm.consumer.login_stream import LoginStream
 from omm.consumer.posts import Posts
 from omm.consumer.settings import Settings
@@ -23,7 +24,7 @@ from omm.errors import LoginError, UsageError
 from omm.model.fields import no_such_field
 from omm.model.messages import Ack, Domain, Generic, Message, Post, Request, Update, domain_name
 from omm.model.state import State, StateCode, closed
-from omm.model.views import View
+from omm.model.views import View, with_sources
 
 _UNLISTED = closed("The item left the symbol list", StateCode.NOT_FOUND)
 _ADMINISTRATIVE = Domain.LOGIN, Domain.SOURCE, Domain.DICTIONARY
@@ -36,8 +37,9 @@ class Engine:
         self, settings: Settings, live: bool, send: Callable[[Message], None], emit: Callable[[Event], None]
     ) -> None:
         self.context = context = Context(settings, live, send, emit)
-        self.posts = Posts(context)
-        self.watchlist = Watchlist(context, lambda stream: self.posts.stream_ended(stream.id))
+        self.faults = Faults()
+        self.posts = Posts(context, self.faults)
+        self.watchlist = Watchlist(context, self.faults, lambda stream: self.posts.stream_ended(stream.id))
         self.dictionaries = Dictionaries(context, self.watchlist)
         self.login = LoginStream(context, self.posts, self._logged_in, self._logged_out)
         self.directory = DirectoryStream(context, self.watchlist, self._directory_changed)
@@ -69,7 +71,7 @@ class Engine:
             elif message.stream_id == context.directory_id != 0:
                 self.directory.receive(message)
             else:  # It answers a batch, or it crossed our close.
-                self.watchlist.ask_again(self.watchlist.upstream.refused(message))
+                self.watchlist.ask_again(self.watchlist.upstream.batch_answered(message))
             while context.later:
                 context.later.popleft()()
 
@@ -139,8 +141,7 @@ class Engine:
                 raise UsageError("only a SymbolList request can have data_streams")
             template = self._template(handle._target, Request() if wanted is True else wanted)
             handle._follower = DataStreams(handle, template, self._add_listed, self._drop_listed)
-            if not request.data_streams:
-                handle._target = attrs.evolve(handle._target, payload=None)
+            handle._target = symbol_list.list_only(handle._target)
         handle._plain = handle._view is None and handle._follower is None
 
     def _template(self, parent: Request, template: Request) -> Request:
@@ -150,10 +151,9 @@ class Engine:
         self._view(template)
         services = self.context.directory.services
         own = [services[name] for name in routes.candidates(self.context, parent) if name in services]
-        if template.service is None and all(template.domain in each.capabilities for each in own):
-            return attrs.evolve(
-                template, service=parent.service, service_id=template.service_id or parent.service_id
-            )
+        unplaced = template.service is None and template.service_id is None
+        if unplaced and all(template.domain in each.capabilities for each in own):
+            return attrs.evolve(template, service=parent.service, service_id=parent.service_id)
         return routes.pin(self.context, template)
 
     def _add_listed(self, handle: Handle) -> None:
@@ -175,13 +175,15 @@ class Engine:
         ids: list[int] = []
         for each in request.view:
             field = next(filter(None, (dictionary.get(each) for dictionary in known)), None)
+            if isinstance(each, int) and not -(2**15) <= each < 2**15:
+                raise UsageError(f"a field id is a number from -32768 to 32767, not {each}")
             if field is not None or isinstance(each, int):
                 ids.append(int(each if field is None else field.fid))
             elif request.domain >= 128 and all(isinstance(name, str) for name in request.view):
                 return frozenset(request.view)
             else:
                 raise UsageError(no_such_field(each, known[0]))
-        return frozenset(ids)
+        return with_sources(ids, known[0])
 
     def remove(self, handle: Handle) -> None:
         handle._callback, handle._open = None, False

@@ -11,7 +11,7 @@ from omm.domains import chain
 from omm.domains.chain import Chain
 from omm.domains.images import Image, image_for
 from omm.errors import UsageError
-from omm.model.messages import Refresh, Request, Status
+from omm.model.messages import Message, Refresh, Request, Status
 from omm.model.state import OK, State, StateCode, closed
 
 MAX_RECORDS = 10_000  # in one chain
@@ -27,6 +27,10 @@ class Errand(Protocol):
 
 class Snapshots:
     def __init__(self, session: Session, template: Request, names: Iterable[str]) -> None:
+        if template.data_streams or template.name is not None:
+            raise UsageError(
+                "a snapshot gives the items in its list of names, so it has no name or data_streams"
+            )
         requests = [attrs.evolve(template, name=name, streaming=False) for name in dict.fromkeys(names)]
         self.images: dict[str, Image] = {
             each.name or "": image_for(each.domain, each.name or "") for each in requests
@@ -40,10 +44,10 @@ class Snapshots:
         return not self._left
 
     def _on_event(self, event: Event) -> None:
-        name, message = event.handle.request.name or "", event.message
-        self.images[name].apply(
-            attrs.evolve(message, do_not_cache=False) if isinstance(message, Refresh) else message
-        )
+        if event.handle._parent is not None:  # A payload can ask for a list's items too.
+            return
+        name = event.handle.request.name or ""
+        _keep(self.images[name], event.message)
         if not event.handle.active:
             self._left.discard(name)
 
@@ -51,6 +55,11 @@ class Snapshots:
         self._session.unregister(*self._handles)
         for name in self._left:
             self.images[name].apply(Status(state=_unanswered(self.images[name].state)))
+
+
+def _keep(image: Image, message: Message) -> None:
+    """An answer that is used once is not a cache."""
+    image.apply(attrs.evolve(message, do_not_cache=False) if isinstance(message, Refresh) else message)
 
 
 def _unanswered(last: State) -> State:
@@ -61,7 +70,7 @@ class ChainWalk:
     """Takes a snapshot of each record in turn."""
 
     def __init__(self, session: Session, name: str, service: str | None) -> None:
-        if not isinstance(name, str):
+        if not isinstance(name, str) or not name:
             raise UsageError(f"a chain's name is a str, not {name!r}")
         self._session = session
         self._service = service
@@ -87,7 +96,7 @@ class ChainWalk:
 
     def _on_event(self, event: Event) -> None:
         image = self._image
-        image.apply(event.message)
+        _keep(image, event.message)
         if event.handle.active:
             return
         links = chain.read(image.fields)

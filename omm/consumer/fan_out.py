@@ -5,7 +5,7 @@ import attrs
 from omm.consumer.context import Context
 from omm.consumer.events import Event, Handle
 from omm.consumer.stream import Stream
-from omm.model import views
+from omm.model import cache, views
 from omm.model.messages import Refresh, Update
 from omm.model.state import StreamState
 
@@ -22,14 +22,28 @@ def update(context: Context, stream: Stream, message: Update) -> None:
             context.deliver(handle, attrs.evolve(message, payload=payload))
 
 
+def lacks_a_part(stream: Stream, message: Refresh) -> bool:
+    """Whether the parts' numbers show that one before this never came."""
+    if not message.part_number:
+        return False
+    if stream.receivers is None:
+        return not message.clear_cache
+    return stream.next_part is not None and message.part_number != stream.next_part
+
+
 def refresh(context: Context, stream: Stream, message: Refresh) -> list[Handle]:
     """Deliver one part. Return the handles that it has ended."""
     if stream.receivers is None or (message.clear_cache and not message.part_number):
-        if not message.clear_cache and (message.solicited or not stream.opened):
+        if not message.clear_cache and ((message.solicited and stream.asked) or not stream.opened):
             message = attrs.evolve(message, clear_cache=True)  # or a recovered book would keep old levels
         _begin(context, stream, message)
+    elif message.clear_cache:  # Only the first part may clear (section 7.2.2).
+        message = attrs.evolve(message, clear_cache=False)
+    stream.next_part = None if message.part_number is None else message.part_number + 1
     if stream.dictionary is not None:
         message = attrs.evolve(message, payload=views.rebound(message.payload, stream.dictionary))
+    if message.clear_cache:
+        stream.ripples = cache.ripple_depths(message.payload)
     stream.state, stream.opened = message.state, True
     receivers, ended = stream.receivers or {}, []
     if message.complete:
@@ -54,6 +68,7 @@ def refresh(context: Context, stream: Stream, message: Refresh) -> list[Handle]:
 
 
 def _begin(context: Context, stream: Stream, message: Refresh) -> None:
+    is_answer = message.solicited and stream.asked  # Some providers mark every refresh as solicited.
     if message.solicited or stream.put_off or not stream.reissued:
         stream.asked = stream.overtaken = False
         stream.note_answered()
@@ -62,14 +77,21 @@ def _begin(context: Context, stream: Stream, message: Refresh) -> None:
     # Those that have the image need an answer to another's request only if it changes their state.
     before, state = stream.state, message.state
     changes_state = before is None or (before.stream, before.data) != (state.stream, state.data)
-    for_all = not message.solicited or changes_state or stream.receivers is not None
-    stream.receivers = {}
-    for handle in list(stream.handles if for_all else stream.wanting):
-        if stream.serves(handle) and (message.clear_cache or handle not in stream.wanting):
-            stream.receivers[handle] = stream.listeners[handle] = None  # Paused or not, until the last part.
-            stream.wanting.pop(handle, None)
-        elif message.clear_cache:
-            stream.listeners.pop(handle, None)
+    for_all = not is_answer or changes_state or stream.receivers is not None
+    if message.clear_cache:
+        stream.receivers = {}
+        for handle in list(stream.handles if for_all else stream.wanting):
+            if stream.serves(handle):  # Paused or not, it listens until the last part.
+                stream.receivers[handle] = stream.listeners[handle] = None
+                stream.wanting.pop(handle, None)
+            else:
+                stream.listeners.pop(handle, None)
+    else:  # It adds to the image, so it is only for those whose image is up to date.
+        stream.receivers = dict(stream.listeners)
+    if before is not None and before.ok and not state.ok and state.stream is StreamState.OPEN:
+        for handle in stream.handles:
+            if handle not in stream.receivers:
+                context.tell(handle, state, stream.service)
     if (theirs := views.dictionary_of(message.payload)) is not None:
         # Section 5.9.1: the dictionary id of a refresh holds for the stream. 0 and 1 are the standard fields.
         number = theirs.id or 1

@@ -18,6 +18,7 @@ from omm.domains.directory import MirroringMode, Service
 from omm.domains.login import Login
 from omm.domains.set_definitions import SetDefinitions
 from omm.errors import UsageError
+from omm.model.containers import Container
 from omm.model.messages import Generic, Post, Request
 
 BATCH = 1000  # the most events that one dispatch delivers
@@ -35,7 +36,7 @@ class FrontEnd:
     def _open(self) -> Session:
         session = Session(open_channel(self._source, self._options), self._settings)
         session.start()
-        weakref.finalize(self, session.close)
+        weakref.finalize(self, session.abandon)
         self._opened = session
         return session
 
@@ -108,7 +109,7 @@ class FrontEnd:
     ) -> None:
         """Change one handle's request or several, or with no keywords get a new refresh.
 
-        A handle that resumes or widens its view always gets a refresh. `view=None` is every field.
+        A handle that resumes or changes its view always gets a refresh. `view=None` is every field.
         """
         given = {"pause": pause, "priority": priority, "filter": filter}
         changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
@@ -132,6 +133,8 @@ class FrontEnd:
         """Send a post or a generic message on the handle's stream. Return a post's id, if it has one."""
         if not isinstance(message, Post | Generic):
             raise UsageError(f"submit takes an omm.Post or an omm.Generic, not a {type(message).__name__}")
+        if not isinstance(message.payload, Container | bytes | str | None):
+            raise UsageError(f"a payload is a container, such as omm.FieldList, not {message.payload!r:.80}")
         self._session.check([handle])
         with self._session.working() as engine:
             return engine.submit(handle, message)

@@ -10,17 +10,20 @@ from typing import Any
 
 from omm import log
 from omm.channels.channel import Channel
+from omm.channels.direct import DirectChannel
+from omm.channels.local import LocalChannel
 from omm.consumer import backlog
 from omm.consumer.engine import Engine
 from omm.consumer.events import Callback, Event, Handle
 from omm.consumer.settings import Settings
 from omm.consumer.waiting import Keeper, Waiter
 from omm.errors import LoginError, UsageError
-from omm.model.messages import Message, Request
+from omm.model.messages import Domain, Message, Request, Update
 from omm.model.state import StateCode, suspect
 
 _CALLBACK_PATIENCE = 1.0
 _ROUNDS = 16  # of request and answer in one poll; logging in again takes five
+_FROM_HOOK = "a provider's hook or timer cannot call one of that provider's consumers"
 _FELL_BEHIND = suspect("The application fell behind, so updates were dropped", StateCode.NO_RESOURCES)
 
 
@@ -43,6 +46,8 @@ class Session:
         self._settings = settings
         self._lock = threading.RLock()
         self._inside = False  # The lock's holder is in the engine or the channel.
+        self._direct = channel if isinstance(channel, DirectChannel) else None
+        self._exact = isinstance(channel, DirectChannel | LocalChannel)  # See `backlog.merge`.
         self._sent = False
         self._merge_at = settings.queue_limit
         self._merged = self._callback_errors = 0
@@ -90,11 +95,24 @@ class Session:
         self.notify()
         self._await_callbacks(None)
 
+    def abandon(self) -> None:
+        """Close for the garbage collector, which can run anywhere: inside a provider, too."""
+        try:
+            self.close()
+        except UsageError:
+            threading.Thread(target=self.close, name="omm-closer", daemon=True).start()
+
+    def check_caller(self) -> None:
+        """A hook holds its provider's lock, for which this consumer's own thread may be waiting."""
+        if self._direct is not None and self._direct.in_provider:
+            raise UsageError(_FROM_HOOK)
+
     @contextlib.contextmanager
     def _locked(self) -> Iterator[None]:
+        self.check_caller()
         with self._lock:
             if self._inside:
-                raise UsageError("a provider's hook or timer cannot call the consumer that it is serving")
+                raise UsageError(_FROM_HOOK)
             self._inside = True
             try:
                 yield
@@ -131,7 +149,7 @@ class Session:
         if not self.closed:
             with self.working() as engine:
                 engine.reissue(handles, changes, refresh)
-                if changes.get("pause"):
+                if changes.get("pause") and any(type(event.message) is Update for event in self.queue):
                     self._replace_queue(backlog.without_paused(self.queue))
 
     def pause_all(self, pause: bool) -> None:
@@ -254,9 +272,11 @@ class Session:
         log.warn("a callback raised", handle=handle, exc_info=True)
 
     def stats(self) -> dict[str, Any]:
+        self.check_caller()
         with self._lock:
             own = {"queue_depth": len(self.queue), "merged_events": self._merged}
             own |= {"callback_errors": self._callback_errors, "open_streams": self.engine.open_streams}
+            own["provider_faults"] = self.engine.faults.count
             return own | self.channel.stats()
 
     def _mind(self, waiter: Waiter) -> None:
@@ -277,12 +297,16 @@ class Session:
         before, limit = len(self.queue), self._settings.queue_limit
         events = [event for event in self.queue if event.handle._registered]
         if self._settings.overflow == "merge":
-            events = backlog.merge(events)
+            events = backlog.merge(events, self._exact)
         behind = backlog.behind(events, self._settings.overflow == "refresh", limit)
         self._replace_queue([event for event in events if not backlog.is_superseded(event, behind)])
         for handle in behind:
-            self.engine.watchlist.restart(handle, _FELL_BEHIND)
-        self._replace_queue(backlog.merge(self.queue))
+            if handle._request.domain == Domain.SOURCE:
+                self.engine.context.tell(handle, _FELL_BEHIND)
+                self.engine.directory.serve(handle)
+            else:
+                self.engine.watchlist.restart(handle, _FELL_BEHIND)
+        self._replace_queue(backlog.merge(self.queue, self._exact))
         # With more open items than the limit, doing this at every poll would cost more than it saves.
         self._merge_at = max(limit, 2 * len(self.queue))
         if len(self.queue) < before:

@@ -32,12 +32,14 @@ class Stream:
         "id",
         "key",
         "listeners",
+        "next_part",
         "opened",
         "overtaken",
         "put_off",
         "receivers",
         "reissued",
         "request",
+        "ripples",
         "sent",
         "service",
         "standby",
@@ -53,13 +55,11 @@ class Stream:
         self.sent: Request | None = None  # the latest request
         self.reissued = False
         self.asked = False  # A refresh has been requested, and has not begun.
-        self.put_off = (
-            False  # The answer to that request was a status, so the next refresh of any kind is it.
-        )
+        self.put_off = False  # Its answer was a status, so the next refresh of any kind is the one.
         self.overtaken = False  # An unsolicited refresh has come since that request.
-        self.covers: View | None = (
-            None  # the fields that the provider is known to be sending, or None for all
-        )
+        self.covers: View | None = None  # the fields that the provider is surely sending, or None for all
+        self.next_part: int | None = None  # the number that continues the refresh, if its parts have numbers
+        self.ripples: dict[int, int] = {}  # for a field, how many earlier values the provider's image has
         self.opened = False  # It has had a refresh or an Ok status, so group status applies (Table 25).
         self.standby = False  # It is not being kept up to date.
         self.state: State | None = None

@@ -5,7 +5,10 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import TypeVar
 
+import attrs
+
 from omm.consumer.context import Context
+from omm.consumer.faults import Faults
 from omm.consumer.stream import Stream
 from omm.domains import batch
 from omm.domains.directory import Service
@@ -13,6 +16,7 @@ from omm.model.messages import Close, Domain, Message, Request, Status
 from omm.model.state import DataState
 
 T = TypeVar("T")
+_MAX_BATCHES = 10_000  # that are remembered, for a provider that never answers on a batch's own stream
 
 
 class _Lane:
@@ -36,18 +40,20 @@ class Upstream:
     def __init__(
         self,
         context: Context,
+        faults: Faults,
         on_held: Callable[[Stream, Service], None],
         on_timeout: Callable[[Stream], None],
     ) -> None:
         self.by_key: dict[object, Stream] = {}
         self._context = context
+        self._faults = faults
         self._on_held = on_held
         self._on_timeout = on_timeout
         self._lanes: defaultdict[str, _Lane] = defaultdict(_Lane)
         self._changed: dict[Stream, None] = {}
         self._moving: dict[str, None] = {}  # services that may have room for a stream that waits
         self._closes: list[Close] = []
-        self._batches: dict[int, tuple[Stream, ...]] = {}  # those that open streams, until they are answered
+        self._batches: OrderedDict[int, Sequence[Request | Close]] = OrderedDict()  # until they are answered
         self._batches_refused = False
 
     def add(self, stream: Stream) -> None:
@@ -120,15 +126,31 @@ class Upstream:
             lane.unanswered.remove(stream)
             self._moving[stream.service] = None
 
-    def refused(self, message: Message) -> list[Stream]:
-        """If this is the provider's refusal of a batch, the streams that must be asked for one by one."""
+    def batch_answered(self, message: Message) -> list[Stream]:
+        """If it refuses a batch, send the members one by one. Return the streams that have to be opened anew."""
         if not isinstance(message, Status) or message.state is None or not message.state.closed:
             return []
-        streams = self._batches.pop(message.stream_id, ())
-        if not streams or message.state.data is not DataState.SUSPECT:
+        members = self._batches.pop(message.stream_id, ())
+        if not members or message.state.data is not DataState.SUSPECT:
             return []
         self._batches_refused = True
-        return [stream for stream in streams if stream in self._lanes[stream.service].unanswered]
+        self._faults.note("the provider refused a batch", state=str(message.state))
+        unopened = []
+        for member in members:
+            stream = self._context.streams.get(member.stream_id)
+            if isinstance(member, Close):
+                self._closes.append(member)
+            elif stream is not None and stream in self._lanes[stream.service].unanswered:
+                unopened.append(stream)
+            elif stream is not None and stream.sent is not None and stream.reissued:
+                self._context.send(attrs.evolve(stream.sent, refresh=stream.asked))
+        return unopened
+
+    def _send_batch(self, whole: Request | Close, members: Sequence[Request | Close]) -> None:
+        self._batches[whole.stream_id] = members
+        if len(self._batches) > _MAX_BATCHES:
+            self._batches.popitem(last=False)
+        self._context.send(whole)
 
     @property
     def idle(self) -> bool:
@@ -143,9 +165,10 @@ class Upstream:
                 reissues.append((stream, request))
         for run in self._runs(reissues, batch.REISSUE):
             requests = [self._note(*each) for each in run]
-            self._context.send(
-                batch.reissuing(requests, self._context.take_ids()) if run[1:] else requests[0]
-            )
+            if run[1:]:
+                self._send_batch(batch.reissuing(requests, self._context.take_ids()), requests)
+            else:
+                self._context.send(requests[0])
         moving, self._moving = self._moving, {}
         for name in moving:
             if name in self._context.directory.services:
@@ -162,9 +185,8 @@ class Upstream:
                     self._context.send(run[0])
                 else:
                     ids = tuple(close.stream_id for close in run)
-                    self._context.send(
-                        Close(domain=domain, stream_id=self._context.take_ids(), stream_ids=ids)
-                    )
+                    whole = Close(domain=domain, stream_id=self._context.take_ids(), stream_ids=ids)
+                    self._send_batch(whole, run)
 
     def _enqueue(self, stream: Stream) -> None:
         lane, service = self._lanes[stream.service], self._context.directory.services.get(stream.service)
@@ -198,8 +220,9 @@ class Upstream:
                 self._context.streams[stream_id] = stream
             requests = [self._note(*each) for each in run]
             if run[1:]:
-                self._batches[first - 1] = tuple(stream for stream, _ in run)
-            self._context.send(batch.opening(requests) if run[1:] else requests[0])
+                self._send_batch(batch.opening(requests), requests)
+            else:
+                self._context.send(requests[0])
         if limit is not None and len(lane.counted) >= limit:
             while lane.untold:
                 self._on_held(lane.untold.popitem()[0], service)

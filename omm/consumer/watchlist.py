@@ -2,17 +2,19 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import attrs
 
 from omm.consumer import fan_out, routes
 from omm.consumer.context import Context
 from omm.consumer.events import Handle
+from omm.consumer.faults import Faults
 from omm.consumer.service_events import STANDBY, ServiceEvents
 from omm.consumer.stream import Stream
 from omm.consumer.upstream import Upstream
 from omm.domains.directory import Service
-from omm.model.messages import Domain, Message, Refresh, Request, Status
+from omm.model.messages import Domain, Generic, Message, Refresh, Request, Status
 from omm.model.state import (
     DataState,
     State,
@@ -25,14 +27,16 @@ from omm.model.state import (
 )
 
 MAX_REDIRECTS = 8
+_PART_LOST = recoverable("A part of the refresh is missing", StateCode.GAP_DETECTED)
 
 
 class Watchlist(ServiceEvents):
     """An open handle is on a stream, or waits for the directory to change, or rests until it may try again."""
 
-    def __init__(self, context: Context, on_drop: Callable[[Stream], None]) -> None:
-        self.upstream = Upstream(context, self._held, self._timed_out)
+    def __init__(self, context: Context, faults: Faults, on_drop: Callable[[Stream], None]) -> None:
+        self.upstream = Upstream(context, faults, self._held, self._timed_out)
         self._context = context
+        self._faults = faults
         self._on_drop = on_drop
         self._waiting: dict[Handle, None] = {}
         self._resting: dict[Handle, None] = {}
@@ -88,10 +92,12 @@ class Watchlist(ServiceEvents):
         stream.count(handle, -1)
         apply()
         stream.count(handle, 1)
-        wider = view is not None and (handle._view is None or not handle._view <= view)
+        reviewed = handle._view != view  # Even a narrower view: the fields that it drops would go stale.
         resumed = paused and not handle._paused
+        if reviewed and stream.receivers is not None and handle in stream.receivers:
+            del stream.receivers[handle], stream.listeners[handle]  # No image is made by two views.
         in_parts = stream.receivers is not None and handle in stream.receivers
-        if refresh or wider or (resumed and not in_parts):
+        if refresh or reviewed or (resumed and not in_parts):
             stream.wanting[handle] = None
         if handle._paused and not in_parts:
             stream.listeners.pop(handle, None)
@@ -114,7 +120,10 @@ class Watchlist(ServiceEvents):
     def receive(self, stream: Stream, message: Message) -> None:
         """Anything but an update or an acknowledgement."""
         state = getattr(message, "state", None)
-        if isinstance(message, Refresh) and state.stream not in _ELSEWHERE:  # type: ignore[union-attr]
+        if (state is None or not state.closed) and _breaks_refresh(stream, message):
+            self._faults.note("a refresh lacks a part", item=stream.request.name)
+            self._fail(stream, _PART_LOST, close=True)
+        elif isinstance(message, Refresh) and message.state.stream not in _ELSEWHERE:
             self._refresh(stream, message)
         elif isinstance(message, Refresh | Status):
             if message.group_id is not None:
@@ -126,25 +135,30 @@ class Watchlist(ServiceEvents):
                 self._redirect(stream, message, state)
             else:
                 self._status(stream, message if isinstance(message, Status) else stream.status(state))
-        else:
+        elif isinstance(message, Generic):
             for handle in stream.handles:
                 self._context.deliver(handle, message)
+        else:
+            self._faults.note("the provider sent a consumer's message", kind=type(message).__name__)
 
     def _refresh(self, stream: Stream, message: Refresh) -> None:
         context, state = self._context, following(stream.state, message.state)
         if stream.request.private and not message.private:
+            self._faults.note("a private stream was answered in public", item=stream.request.name)
             why = closed("The provider would not make the stream private", StateCode.USAGE_ERROR)
             self._end(stream, stream.status(why), close=True)
             return
         if stream.standby and state.ok:
             state = attrs.evolve(STANDBY, stream=state.stream)
-        if state.stream is StreamState.UNSPECIFIED:
+        # The Matching guide has a snapshot end as Closed and Ok (section 5.1.2.2).
+        served = (state.stream, state.data) == (StreamState.CLOSED, DataState.OK) and not stream.streaming
+        if served or state.stream is StreamState.UNSPECIFIED:
             state = attrs.evolve(
                 state, stream=StreamState.OPEN if stream.streaming else StreamState.NON_STREAMING
             )
         if state is not message.state or (state.closed and not message.complete):
             message = attrs.evolve(message, state=state, complete=message.complete or state.closed)
-        if not state.ok:
+        if not (state.ok or context.settings.single_open or context.settings.allow_suspect_data):
             for handle in [each for each in stream.handles if context.as_told(each, state) != state]:
                 context.tell(handle, context.as_told(handle, state), stream.service)
                 stream.detach(handle)
@@ -227,23 +241,25 @@ class Watchlist(ServiceEvents):
 
     def _redirect(self, stream: Stream, message: Refresh | Status, state: State) -> None:
         context, status = self._context, stream.status(state)
-        moved = {"name": message.name, "private": message.private or stream.request.private}
-        service = message.service
+        key, service = stream.request, message.service
+        moved: dict[str, Any] = {"name": message.name or key.name, "private": message.private or key.private}
+        moved["name_type"] = message.name_type or key.name_type
         if service is None and message.service_id in context.directory.by_id:
             service = context.directory.by_id[message.service_id].name
+        if service != stream.service:  # One that is not listed yet is known only by its id.
+            moved |= {"service": service, "service_id": message.service_id if service is None else None}
         for handle in self._dissolve(stream, close=False):
             handle._redirects += 1
             if not (context.settings.single_open or handle._direct):
-                context.deliver(handle, attrs.evolve(status, service=service, **moved), last=True)  # type: ignore[arg-type]
+                context.deliver(handle, attrs.evolve(status, **moved), last=True)
             elif handle._redirects > MAX_REDIRECTS:
+                self._faults.note("redirects lead nowhere", item=handle._request.name)
                 context.tell(
                     handle, closed(f"Redirected more than {MAX_REDIRECTS} times", StateCode.USAGE_ERROR)
                 )
             else:
-                context.tell(handle, suspect(f"Redirected to {message.name}", state.code), stream.service)
-                handle._target = attrs.evolve(handle._target, **moved)  # type: ignore[arg-type]
-                if service not in (None, stream.service):
-                    handle._target = attrs.evolve(handle._target, service=service, service_id=None)
+                context.tell(handle, suspect(f"Redirected to {moved['name']}", state.code), stream.service)
+                handle._target = attrs.evolve(handle._target, **moved)
                 self.route(handle)
 
     def _timed_out(self, stream: Stream) -> None:
@@ -252,6 +268,7 @@ class Watchlist(ServiceEvents):
             stream.note_answered()
             self.upstream.touch(stream)
             return
+        self._faults.note("a request was not answered", item=stream.request.name, service=stream.service)
         seconds = self._context.settings.request_timeout
         why = recoverable(f"The provider did not answer in {seconds:g} seconds", StateCode.TIMEOUT)
         self._fail(stream, why, close=True)
@@ -282,6 +299,12 @@ class Watchlist(ServiceEvents):
 
 
 _ELSEWHERE = StreamState.CLOSED_RECOVER, StreamState.REDIRECTED
+
+
+def _breaks_refresh(stream: Stream, message: Message) -> bool:
+    if isinstance(message, Status):
+        return message.clear_cache and stream.receivers is not None
+    return isinstance(message, Refresh) and fan_out.lacks_a_part(stream, message)
 
 
 def _key(request: Request) -> object:
