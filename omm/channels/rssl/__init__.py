@@ -1,0 +1,1 @@
+"""RSSL: RWF messages over the RIPC transport."""
