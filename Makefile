@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test peers lint bench
 
 demo: .venv/with-base
 	$(BIN)/omm demo
 
 test: .venv/with-test
 	$(BIN)/pytest -q
+
+# Real RFA, for the tests that talk to it. Without it they are skipped.
+peers:
+	bash .ci/peers
 
 lint: .venv/with-lint
 	$(BIN)/ruff check .

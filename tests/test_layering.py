@@ -30,7 +30,9 @@ SHELLS = {
     "omm_sbe.replay",
     "omm_sbe.sim_command",
     "omm_sbe.simulation",
+    "omm_sbe.tcp_frames",  # uses socket to spell addresses
 }
+LOGIC_AMONG_SHELLS = {"omm.channels.rssl.ripc", "omm.channels.rssl.rwf"}
 ABOVE_THE_DATA = {"omm.provider", "omm.channels", "omm.consumer", "omm.cli"}
 MAY_NOT_IMPORT = {
     "omm.model": ABOVE_THE_DATA | {"omm.domains"},
@@ -38,6 +40,12 @@ MAY_NOT_IMPORT = {
     "omm.domains": ABOVE_THE_DATA,
     "omm.provider": {"omm.consumer", "omm.channels", "omm.cli"},
     "omm.channels": {"omm.cli"},
+    "omm.channels.rssl.ripc": {
+        "omm.channels.rssl.rwf",
+        "omm.channels.rssl.link",
+        "omm.provider",
+        "omm.consumer",
+    },
     "omm.consumer": {"omm.cli"},
 }
 
@@ -83,9 +91,10 @@ def test_an_adapter_imports_the_kit_but_no_other_venue(imports):
 
 
 def test_protocol_logic_imports_no_sockets_threads_or_clock(imports):
-    assert [
-        (module, name) for module, name in imports if top(name) in IO and not within(module, SHELLS)
-    ] == []
+    logic = {
+        module for module, _ in imports if within(module, LOGIC_AMONG_SHELLS) or not within(module, SHELLS)
+    }
+    assert [(module, name) for module, name in imports if top(name) in IO and module in logic] == []
 
 
 @pytest.mark.parametrize("folder", MAY_NOT_IMPORT)

@@ -49,7 +49,8 @@ class Capture:
     `skipped` counts by reason the frames that gave no datagram. `size` is that of the file, None for a pipe.
     """
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    def __init__(self, path: str | os.PathLike[str], frames: Frames | None = None) -> None:
+        """`frames` takes the place of the reader of UDP."""
         self._path = os.fspath(path)
         try:
             self._chunks = Chunks(path)
@@ -57,7 +58,7 @@ class Capture:
             raise self._error(f"found a directory; {_ACCEPTED}") from None
         except (OSError, ValueError) as error:
             raise self._error(f"{getattr(error, 'strerror', error)}; {_ACCEPTED}") from None
-        self._frames = Frames()
+        self._frames = frames or Frames()
         self.skipped: Counter[str] = self._frames.skipped
         self.size: int | None = self._chunks.size
         self._offset = 0  # where `_rest` starts in the content

@@ -101,7 +101,7 @@ class Frames:
     def read(self, link: Link, time: int, frame: bytes, wire_size: int) -> Datagram | None:
         """The datagram that `frame` holds or completes, if any. `wire_size` is its size before capture."""
         try:
-            protocol, at = _network_layer(link, frame)
+            protocol, at = network_layer(link, frame)
             if protocol == _IPV4:
                 return self._ipv4(time, frame, at)
             if protocol == _IPV6:
@@ -126,7 +126,7 @@ class Frames:
         start = at + struct.calcsize(record)
         head = buffer[start : start + _MAX_SHORTCUT_LINK_HEADER + 4]
         try:
-            _, ip_at = _network_layer(link, head)
+            _, ip_at = network_layer(link, head)
             (ip_size,) = _U16.unpack_from(head, ip_at + 2)
         except struct.error:
             return None
@@ -168,7 +168,7 @@ class Frames:
         return datagram
 
 
-def _network_layer(link: Link, frame: bytes) -> tuple[int | None, int]:
+def network_layer(link: Link, frame: bytes) -> tuple[int | None, int]:
     """The EtherType of what the link layer carries, and where that starts."""
     at = link.size
     if at == 0:

@@ -1,0 +1,58 @@
+"""What one end of a connection asks for, and its limits."""
+
+from typing import Any
+
+import attrs
+
+from omm.errors import UsageError
+from omm.model.names import Named
+
+VERSIONS = range(11, 15)
+RWF_MAJOR, RWF_MINOR = 14, 1
+MAX_FRAME = 0xFFFF
+FRAGMENT_SIZES = range(20, MAX_FRAME + 1)
+
+
+class Compression(Named):
+    """The numbers are those of the handshake, where they also serve as bits."""
+
+    NONE = 0
+    ZLIB = 1
+    LZ4 = 2
+
+
+def _within(allowed: range) -> Any:
+    def check(_settings: object, field: Any, value: object) -> None:
+        if not isinstance(value, int) or value not in allowed:
+            raise UsageError(
+                f"{field.name} is a whole number from {allowed[0]} to {allowed[-1]}, not {value!r}"
+            )
+
+    return check
+
+
+def _compression(value: Compression | str) -> Compression:
+    return Compression.parse(value)
+
+
+@attrs.frozen(kw_only=True)
+class Settings:
+    """
+    version            the newest RIPC version to speak
+    compression        what a client asks for; what a server grants to a client that asks for it
+    force_compression  a server compresses whatever the client asked for
+    ping_timeout       seconds; the server picks the lower of its own and the client's
+    fragment_size      a server's: the most that one frame carries, either way
+    component          our name and version, which the peer's operators see
+    max_message        bytes in one message received, and half of those in all unfinished ones
+    max_unfinished     fragmented messages that may be under way at once
+    """
+
+    version: int = attrs.field(default=VERSIONS[-1], validator=_within(VERSIONS))
+    compression: Compression = attrs.field(default=Compression.NONE, converter=_compression)
+    force_compression: bool = False
+    ping_timeout: int = attrs.field(default=60, validator=_within(range(1, 256)))
+    fragment_size: int = attrs.field(default=6144, validator=_within(FRAGMENT_SIZES))
+    component: str = "omm"
+    max_message: int = attrs.field(default=16 << 20, validator=_within(range(MAX_FRAME, 1 << 32)))
+    max_unfinished: int = attrs.field(default=255, validator=_within(range(1, 1 << 16)))
