@@ -9,7 +9,7 @@ import omm
 # A class has its constructor, less the keywords of `Message`, and then its methods and properties.
 # An indented line continues the one above.
 API = """
-Ack(*, ack_id=0, nak_code=None, text='', seq_num=None)
+Ack(*, ack_id=0, nak_code=None, text='', seq_num=None, private=False, qualified=False)
 Array(items=(), item_type=None, item_length=0)
 AsyncConsumer(source, **options)
 AsyncConsumer.books(*items, service=None, depth=None, seconds=None) async
@@ -42,7 +42,7 @@ Book.best_bid
 BookBuilder(item='', *, depth=None)
 BookBuilder.apply(message)
 Chain(names, state, records)
-Close(*, stream_ids=())
+Close(*, stream_ids=(), ack=False)
 Consumer(source, **options)
 Consumer.books(*items, service=None, depth=None, seconds=None)
 Consumer.chain(name, *, service=None, timeout=None)
@@ -89,21 +89,21 @@ Dictionary.version
 DictionaryError is OmmError
 Domain LOGIN=1 SOURCE=4 DICTIONARY=5 MARKET_PRICE=6 MARKET_BY_ORDER=7 MARKET_BY_PRICE=8 MARKET_MAKER=9
     SYMBOL_LIST=10 YIELD_CURVE=22 REFERENCE_DATA=147
-ElementList(values=None, types=None)
+ElementList(values=None, types=None, number=None)
 ElementList.to_dict(*, floats=False)
 ElementList.type_of(name)
 EnumValue(number, display=None, meaning='')
 Event(handle, closure, message)
 FieldDef(fid, acronym, long_name, type, ripple_to=None, rwf_length=0, marketfeed_type='NONE', length=0,
     enum_length=0)
-FieldList(values=None, dictionary=None)
+FieldList(values=None, dictionary=None, number=None)
 FieldList.by_id()
 FieldList.to_dict(*, floats=False)
 FilterAction UPDATE=1 SET=2 CLEAR=3
-FilterEntry(action, id, value=None)
+FilterEntry(action, id, value=None, permission_data=None)
 FilterList(entries=..., total_count_hint=None)
 FilterList.to_dict(*, floats=False)
-Generic(*, complete=True, part_number=None, seq_num=None, secondary_seq_num=None)
+Generic(*, complete=True, part_number=None, seq_num=None, secondary_seq_num=None, permission_data=None)
 Handle
 Handle.active
 Handle.request
@@ -122,7 +122,7 @@ LoginError is OmmError
 Map(entries=..., summary=None, key_type=..., total_count_hint=None, key_field_id=None)
 Map.to_dict(*, floats=False)
 MapAction UPDATE=1 ADD=2 DELETE=3
-MapEntry(action, key, value=None)
+MapEntry(action, key, value=None, permission_data=None)
 MarketByOrder(name='')
 MarketByOrder.asks
 MarketByOrder.bids
@@ -135,7 +135,7 @@ MarketPrice(name='')
 MarketPrice.last
 MarketPrice.quote
 Message(name=None, *, domain=Domain.MARKET_PRICE, service=None, service_id=None, name_type=None, filter=None,
-    identifier=None, attributes=None, stream_id=0, payload=None)
+    identifier=None, attributes=None, stream_id=0, payload=None, extended_header=None)
 Message.fields
 MirroringMode ACTIVE_NO_STANDBY=0 ACTIVE_WITH_STANDBY=1 STANDBY=2
 NakCode NONE=0 ACCESS_DENIED=1 DENIED_BY_SRC=2 SOURCE_DOWN=3 SOURCE_UNKNOWN=4 NO_RESOURCES=5 NO_RESPONSE=6
@@ -144,7 +144,8 @@ OmmError is Exception
 Order(id, price, size, fields)
 PartialDate(year=None, month=None, day=None)
 PartialDate.isoformat()
-Post(*, post_id=None, ack=False, complete=True, part_number=None, seq_num=None)
+Post(*, post_id=None, ack=False, complete=True, part_number=None, seq_num=None, permission_data=None,
+    post_user=None, post_user_rights=None)
 Provider(*, dictionary=None, login_attributes=None, on_login=None, on_request=None, on_post=None,
     on_generic=None, on_message=None, on_close=None, clock=<built-in function monotonic>)
 Provider.add_service(name, domains=(Domain.MARKET_PRICE, Domain.MARKET_BY_ORDER, Domain.MARKET_BY_PRICE,
@@ -176,9 +177,10 @@ Quote(bid, ask, bid_size, ask_size)
 Rate UNSPECIFIED=0 TICK_BY_TICK=1 JIT_CONFLATED=2 TIME_CONFLATED=3
 Refresh(*, state=State(stream=StreamState.OPEN, data=DataState.OK, code=StateCode.NONE, text=''),
     solicited=True, complete=True, clear_cache=True, do_not_cache=False, part_number=None, seq_num=None,
-    qos=None, group_id=b'', private=False)
+    qos=None, group_id=b'', private=False, qualified=False, permission_data=None, post_user=None)
 Request(*, streaming=True, pause=False, refresh=True, qos=None, worst_qos=None, view=None, priority=None,
-    private=False, data_streams=False, batch=(), stream_ids=())
+    private=False, data_streams=False, batch=(), stream_ids=(), keep_view=False, key_in_updates=False,
+    conflation_in_updates=False, qualified=False)
 Rmtes(raw=b'')
 Rmtes.apply(update)
 Series(entries=..., summary=None, total_count_hint=None)
@@ -201,7 +203,8 @@ StateCode NONE=0 NOT_FOUND=1 TIMEOUT=2 NOT_ENTITLED=3 INVALID_ARGUMENT=4 USAGE_E
     NO_BATCH_VIEW_SUPPORT_IN_REQ=26 EXCEEDED_MAX_MOUNTS_PER_USER=27 ERROR=28 DACS_DOWN=29
     USER_UNKNOWN_TO_PERM_SYS=30 MAX_LOGINS_REACHED=31 USER_ACCESS_TO_APP_DENIED=32 GAP_FILL=34
     APP_AUTHORIZATION_FAILED=35
-Status(*, state=None, clear_cache=False, group_id=None, private=False)
+Status(*, state=None, clear_cache=False, group_id=None, private=False, qualified=False, permission_data=None,
+    post_user=None)
 StreamState UNSPECIFIED=0 OPEN=1 NON_STREAMING=2 CLOSED_RECOVER=3 CLOSED=4 REDIRECTED=5
 SymbolList(name='')
 SymbolList.names
@@ -212,7 +215,8 @@ Time.isoformat()
 Time.to_time()
 Timeliness UNSPECIFIED=0 REALTIME=1 DELAYED_UNKNOWN=2 DELAYED=3
 Update(*, update_type=UpdateType.UNSPECIFIED, seq_num=None, conflation_count=None, do_not_cache=False,
-    do_not_conflate=False, do_not_ripple=False)
+    do_not_conflate=False, do_not_ripple=False, discardable=False, conflation_time=0, permission_data=None,
+    post_user=None)
 UpdateType UNSPECIFIED=0 QUOTE=1 TRADE=2 NEWS_ALERT=3 VOLUME_ALERT=4 ORDER_INDICATION=5 CLOSING_RUN=6
     CORRECTION=7 MARKET_DIGEST=8 QUOTES_TRADE=9 MULTIPLE=10 VERIFY=11
 UsageError is OmmError, ValueError
@@ -220,7 +224,7 @@ UserType NAME=1 EMAIL_ADDRESS=2 TOKEN=3 COOKIE=4 AUTHN_TOKEN=5
 Vector(entries=..., summary=None, sortable=False, total_count_hint=None)
 Vector.to_dict(*, floats=False)
 VectorAction UPDATE=1 SET=2 CLEAR=3 INSERT=4 DELETE=5
-VectorEntry(action, index, value=None)
+VectorEntry(action, index, value=None, permission_data=None)
 YieldCurve(name='')
 YieldCurve.points(field=30200)
 image_for(domain, name='')

@@ -8,7 +8,7 @@ import attrs
 
 from omm.consumer.events import Event, Handle
 from omm.model.cache import ripples
-from omm.model.containers import Container, Map, MapAction, MapEntry
+from omm.model.containers import Container, Map, MapAction, MapEntry, kind_of
 from omm.model.fields import FieldList, field_list
 from omm.model.messages import Domain, Generic, Message, Refresh, Status, Update, UpdateType
 from omm.model.rmtes import Rmtes
@@ -110,7 +110,7 @@ def without_paused(events: Collection[Event]) -> list[Event]:
 
 
 def _can_join(first: Message, second: Message) -> bool:
-    alike = type(first.payload) is type(second.payload) and ripples(first) == ripples(second)
+    alike = kind_of(first.payload) is kind_of(second.payload) and ripples(first) == ripples(second)
     return alike and _is_mergeable(second) and _is_mergeable(first)
 
 

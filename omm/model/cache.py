@@ -7,6 +7,7 @@ import attrs
 
 from omm.model import rmtes
 from omm.model.containers import (
+    Container,
     ElementList,
     FilterAction,
     FilterEntry,
@@ -18,6 +19,7 @@ from omm.model.containers import (
     Vector,
     VectorAction,
     VectorEntry,
+    kind_of,
 )
 from omm.model.fields import FieldList, field_list
 from omm.model.messages import Message, Update, UpdateType
@@ -39,7 +41,7 @@ class Cache:
         if change is None:
             return
         is_update = isinstance(message, Update)
-        if is_update and self.head is not None and type(change) is not type(self.head):
+        if is_update and self.head is not None and not _alike(change, self.head):
             return  # A service's broadcast data comes on every item, and is no part of any.
         ripple = ripples(message)
         if isinstance(change, Map):
@@ -81,7 +83,9 @@ def merged(old: Any, change: Any, ripple: bool = False) -> Any:
     """`old` after `change`. A primitive, an array or a series is replaced whole."""
     if isinstance(change, rmtes.Rmtes) and change.partial:
         return rmtes.encode(old if isinstance(old, str) else "").apply(change)
-    if type(old) is not type(change):
+    if not isinstance(change, Container):
+        return change
+    if not _alike(old, change):
         old = None
     if isinstance(change, FieldList):
         return _fields({} if old is None else old._values, change, ripple)
@@ -98,6 +102,10 @@ def merged(old: Any, change: Any, ripple: bool = False) -> Any:
     if isinstance(change, FilterList):
         return _filters(old or (), change, ripple)
     return change
+
+
+def _alike(one: object, other: object) -> bool:
+    return type(one) is type(other) or kind_of(one) is kind_of(other)
 
 
 def _within(old: Any, change: Any, ripple: bool) -> Any:

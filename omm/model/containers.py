@@ -44,6 +44,12 @@ def type_of(value: object) -> DataType:
     raise UsageError(f"a {type(value).__name__} is no OMM value")
 
 
+def kind_of(value: object) -> type:
+    """The class of a value, for comparing. A list that a codec fills on demand counts as its public class."""
+    kind = type(value)
+    return getattr(kind, "stands_for", kind)
+
+
 def plain(value: Any, floats: bool) -> Any:
     """`value` in types of the standard library alone."""
     if isinstance(value, Decimal):
@@ -116,12 +122,16 @@ def _common_type(values: Iterable[object]) -> DataType:
 class ElementList(Container, Mapping[str, Any]):
     """Named values that carry their own types. `types` overrides what `type_of` makes of a value."""
 
-    __slots__ = ("_types", "_values")
+    __slots__ = ("_types", "_values", "number")
     data_type = DataType.ELEMENT_LIST
 
     def __init__(
-        self, values: Mapping[str, Any] | None = None, types: Mapping[str, DataType] | None = None
+        self,
+        values: Mapping[str, Any] | None = None,
+        types: Mapping[str, DataType] | None = None,
+        number: int | None = None,
     ) -> None:
+        self.number = number
         self._values = dict(values or {})
         self._types = dict(types or {})
 
@@ -199,6 +209,7 @@ class MapEntry(_Entry):
     action: MapAction
     key: Any
     value: Any = None
+    permission_data: bytes | None = None
 
 
 @attrs.define
@@ -247,6 +258,7 @@ class VectorEntry(_Entry):
     action: VectorAction
     index: int
     value: Any = None
+    permission_data: bytes | None = None
 
 
 @attrs.define
@@ -275,6 +287,7 @@ class FilterEntry(_Entry):
     action: FilterAction
     id: int
     value: Any = None
+    permission_data: bytes | None = None
 
 
 @attrs.define

@@ -22,10 +22,16 @@ class FieldList(Container, Mapping[str | int, Any]):
     value to its field's type, by the built-in dictionary unless another is given.
     """
 
-    __slots__ = ("_dictionary", "_values")
+    __slots__ = ("_dictionary", "_number", "_values")
     data_type = DataType.FIELD_LIST
 
-    def __init__(self, values: Mapping[Any, Any] | None = None, dictionary: Dictionary | None = None) -> None:
+    def __init__(
+        self,
+        values: Mapping[Any, Any] | None = None,
+        dictionary: Dictionary | None = None,
+        number: int | None = None,
+    ) -> None:
+        self._number = number
         self._dictionary = known = Dictionary.builtin() if dictionary is None else dictionary
         self._values: dict[int, Any] = {}
         for key, value in (values or {}).items():
@@ -58,6 +64,11 @@ class FieldList(Container, Mapping[str | int, Any]):
     def __repr__(self) -> str:
         return f"FieldList({dict(self)!r})"
 
+    @property
+    def number(self) -> int | None:
+        """The field list number, which names a record template. It plays no part in equality."""
+        return getattr(self, "_number", None)  # `field_list` saves the time of setting it.
+
     def by_id(self) -> dict[int, Any]:
         """The values by field id, in the order they came."""
         return dict(self._values)
@@ -78,6 +89,12 @@ def field_list(values: dict[int, Any], dictionary: Dictionary) -> FieldList:
     fields = _new(FieldList)
     fields._values = values
     fields._dictionary = dictionary
+    return fields
+
+
+def numbered_field_list(values: dict[int, Any], dictionary: Dictionary, number: int | None) -> FieldList:
+    fields = field_list(values, dictionary)
+    fields._number = number
     return fields
 
 

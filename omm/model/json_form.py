@@ -3,6 +3,7 @@
 import base64
 import math
 from decimal import Decimal
+from ipaddress import IPv4Address
 from typing import Any
 
 import attrs
@@ -41,6 +42,12 @@ _MEMBERS = {
     "ack_id": "AckID",
     "nak_code": "NakCode",
     "text": "Text",
+    "qualified": "Qualified",
+    "discardable": "Discardable",
+    "permission_data": "PermData",
+    "extended_header": "ExtHdr",
+    "post_user_rights": "PostUserRights",
+    "conflation_in_updates": "ConfInfoInUpdates",
 }
 _CONTAINERS = {DataType.FIELD_LIST: "Fields", DataType.ELEMENT_LIST: "Elements", DataType.MSG: "Message"}
 
@@ -69,7 +76,9 @@ def to_json(message: Message) -> dict[str, Any]:
     if isinstance(message, Update):
         form["UpdateType"] = _value(message.update_type)
         if message.conflation_count is not None:
-            form["ConflationInfo"] = {"Count": message.conflation_count, "Time": 0}
+            form["ConflationInfo"] = {"Count": message.conflation_count, "Time": message.conflation_time}
+    if (user := getattr(message, "post_user", None)) is not None:
+        form["PostUserInfo"] = {"Address": str(IPv4Address(user[0])), "UserID": user[1]}
     for field in attrs.fields(type(message)):
         if field.name in _MEMBERS and (value := getattr(message, field.name)) != field.default:
             form[_MEMBERS[field.name]] = _value(value)
@@ -143,7 +152,8 @@ def _container(value: Container) -> Any:
 
 def _entry(entry: Any) -> dict[str, Any]:
     place = {"key": "Key", "index": "Index", "id": "ID"}[entry.place]
-    return {"Action": str(entry.action), place: _value(getattr(entry, entry.place))} | _payload(entry.value)
+    form = {"Action": str(entry.action), place: _value(getattr(entry, entry.place))}
+    return form | _present({"PermData": entry.permission_data}) | _payload(entry.value)
 
 
 def _element(value: Any, data_type: DataType) -> Any:

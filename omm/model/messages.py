@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 
 from omm.errors import UsageError
-from omm.model.containers import HIDDEN, Container, ElementList
+from omm.model.containers import HIDDEN, Container
 from omm.model.fields import FieldList
 from omm.model.names import Named, squash
 from omm.model.primitives import DataType, Qos
@@ -91,9 +91,10 @@ class Message(Container):
     name_type: int | None = None
     filter: int | None = None
     identifier: int | None = None
-    attributes: ElementList | None = None
+    attributes: Any = None  # an ElementList in every standard domain
     stream_id: int = 0
     payload: Any = None
+    extended_header: bytes | None = None
 
     def __attrs_post_init__(self) -> None:
         if type(self.domain) is not Domain:
@@ -149,6 +150,10 @@ class Request(Message):
     data_streams: "Request | bool" = False
     batch: tuple[str, ...] = ()  # the names to open, on the stream ids that follow this one
     stream_ids: tuple[int, ...] = ()  # the open streams to reissue
+    keep_view: bool = False  # a reissue that leaves the view as it is
+    key_in_updates: bool = False
+    conflation_in_updates: bool = False
+    qualified: bool = False
 
     def __attrs_post_init__(self) -> None:
         Message.__attrs_post_init__(self)
@@ -170,9 +175,12 @@ class Refresh(Message):
     qos: Qos | None = None
     group_id: bytes = b""
     private: bool = False
+    qualified: bool = False
+    permission_data: bytes | None = None
+    post_user: tuple[int, int] | None = None
 
 
-@attrs.define(kw_only=True, repr=False)
+@attrs.define(kw_only=True, repr=False, init=False)
 class Update(Message):
     """One whole change to the image. `conflation_count` is set if it stands for several."""
 
@@ -182,6 +190,58 @@ class Update(Message):
     do_not_cache: bool = False
     do_not_conflate: bool = False
     do_not_ripple: bool = False
+    discardable: bool = False
+    conflation_time: int = 0
+    permission_data: bytes | None = None
+    post_user: tuple[int, int] | None = None
+
+    # Written out because every tick makes one: the generated one would add a call to check the domain.
+    def __init__(
+        self,
+        name: str | None = None,
+        *,
+        domain: int = Domain.MARKET_PRICE,
+        service: str | None = None,
+        service_id: int | None = None,
+        name_type: int | None = None,
+        filter: int | None = None,
+        identifier: int | None = None,
+        attributes: Any = None,
+        stream_id: int = 0,
+        payload: Any = None,
+        extended_header: bytes | None = None,
+        update_type: int = UpdateType.UNSPECIFIED,
+        seq_num: int | None = None,
+        conflation_count: int | None = None,
+        do_not_cache: bool = False,
+        do_not_conflate: bool = False,
+        do_not_ripple: bool = False,
+        discardable: bool = False,
+        conflation_time: int = 0,
+        permission_data: bytes | None = None,
+        post_user: tuple[int, int] | None = None,
+    ) -> None:
+        self.name = name
+        self.domain = domain if type(domain) is Domain else to_domain(domain)
+        self.service = service
+        self.service_id = service_id
+        self.name_type = name_type
+        self.filter = filter
+        self.identifier = identifier
+        self.attributes = attributes
+        self.stream_id = stream_id
+        self.payload = payload
+        self.extended_header = extended_header
+        self.update_type = update_type
+        self.seq_num = seq_num
+        self.conflation_count = conflation_count
+        self.do_not_cache = do_not_cache
+        self.do_not_conflate = do_not_conflate
+        self.do_not_ripple = do_not_ripple
+        self.discardable = discardable
+        self.conflation_time = conflation_time
+        self.permission_data = permission_data
+        self.post_user = post_user
 
 
 @attrs.define(kw_only=True, repr=False)
@@ -192,6 +252,9 @@ class Status(Message):
     clear_cache: bool = False
     group_id: bytes | None = None
     private: bool = False
+    qualified: bool = False
+    permission_data: bytes | None = None
+    post_user: tuple[int, int] | None = None
 
 
 @attrs.define(kw_only=True, repr=False)
@@ -199,6 +262,7 @@ class Close(Message):
     """The consumer's end of a stream, or of all in `stream_ids`."""
 
     stream_ids: tuple[int, ...] = ()
+    ack: bool = False
 
 
 @attrs.define(kw_only=True, repr=False)
@@ -210,6 +274,9 @@ class Post(Message):
     complete: bool = True
     part_number: int | None = None
     seq_num: int | None = None
+    permission_data: bytes | None = None
+    post_user: tuple[int, int] | None = None
+    post_user_rights: int | None = None
 
 
 @attrs.define(kw_only=True, repr=False)
@@ -220,6 +287,8 @@ class Ack(Message):
     nak_code: int | None = None
     text: str = ""
     seq_num: int | None = None
+    private: bool = False
+    qualified: bool = False
 
 
 @attrs.define(kw_only=True, repr=False)
@@ -230,3 +299,4 @@ class Generic(Message):
     part_number: int | None = None
     seq_num: int | None = None
     secondary_seq_num: int | None = None
+    permission_data: bytes | None = None

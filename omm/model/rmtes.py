@@ -5,6 +5,8 @@ from collections.abc import Callable
 from functools import partial as bind
 from typing import Any, Self
 
+from omm.model import cns
+
 REACH = 4096  # No offset or repeat takes a value past this many bytes.
 
 _UNKNOWN = "\ufffd"
@@ -115,6 +117,11 @@ def _kanji(run: bytes) -> str:
     return "".join([pair.translate(_SET_TOP).decode("euc_jp", "replace")[0] for pair in _pairs(run)])
 
 
+def _chinese(plane: int, run: bytes) -> str:
+    table = cns.plane(plane)
+    return "".join([table.get(pair, _UNKNOWN) for pair in _pairs(run)])
+
+
 def _unknown_pairs(run: bytes) -> str:
     return _UNKNOWN * len(_pairs(run))
 
@@ -135,12 +142,15 @@ _BASIC_1: _Set = bytes.decode
 _BASIC_2: _Set = bind(_look_up, _UPPER)
 _KATAKANA: _Set = bind(_look_up, {byte: chr(0xFF40 + byte) for byte in range(0x21, 0x60)})
 _JIS_LATIN: _Set = bind(_look_up, _ASCII | {0x5C: "¥", 0x7E: "‾"})
+_CHINESE_1: _Set = bind(_chinese, 1)
+_CHINESE_2: _Set = bind(_chinese, 2)
 _UNKNOWN_SET: _Set = bind(_look_up, {})
 
-# By the last byte of the escape that designates them. Python has no codec for the Chinese CNS 11643 sets.
+# By the last byte of the escape that designates them.
 _NARROW_SETS = {b"B": _BASIC_1, b"1": _BASIC_2}
 _NARROW_SETS |= {b"I": _KATAKANA, b"2": _KATAKANA, b"J": _JIS_LATIN, b"3": _JIS_LATIN}
 _WIDE_SETS: dict[bytes, _Set] = {b"B": _kanji, b"@": _kanji, b"4": _kanji}
+_WIDE_SETS |= {b"G": _CHINESE_1, b"5": _CHINESE_1, b"H": _CHINESE_2, b"6": _CHINESE_2}
 _DESIGNATION = re.compile(rb"\x1b(?=[$(-+])(\$?)([(-+]?)([0-~])")
 _LEFT_SHIFTS = {b"\x0f": 0, b"\x0e": 1, b"\x1bn": 2, b"\x1bo": 3}
 _RIGHT_SHIFTS = {b"\x1b~": 1, b"\x1b}": 2, b"\x1b|": 3}
@@ -167,7 +177,7 @@ def _decode_sets(raw: bytes) -> str:
         if match.lastgroup in ("left", "right"):
             run = token.translate(_CLEAR_TOP)
             if shifted:
-                width = 2 if shifted in (_kanji, _unknown_pairs) else 1
+                width = 2 if shifted in (*_WIDE_SETS.values(), _unknown_pairs) else 1
                 text.append(shifted(run[:width]))
                 run = run[width:]
             text.append(sets[left if match.lastgroup == "left" else right](run))

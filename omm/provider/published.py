@@ -10,7 +10,7 @@ from omm.domains import directory
 from omm.domains.directory import Service
 from omm.errors import UsageError
 from omm.model.cache import Cache
-from omm.model.containers import Container, ElementList, Map, MapAction, MapEntry
+from omm.model.containers import Container, ElementList, Map, MapAction, MapEntry, kind_of
 from omm.model.fields import FieldList
 from omm.model.messages import Domain, Generic, Message, Refresh, Update, domain_name, to_domain
 from omm.model.state import OK, DataState, State, StreamState, following, suspect
@@ -221,8 +221,8 @@ class PublishedItem:
                 raise UsageError(f"{self._key[1]} has no image to update: publish one first")
             message = Update(payload=self._payload(payload, MapAction.UPDATE), **members)
             if not message.do_not_cache:
-                if type(message.payload) is not type(self._cache.head):
-                    kinds = type(self._cache.head).__name__, type(message.payload).__name__
+                if kind_of(message.payload) is not kind_of(self._cache.head):
+                    kinds = kind_of(self._cache.head).__name__, kind_of(message.payload).__name__
                     raise UsageError("the image is a {}, so an update cannot be a {}".format(*kinds))
                 if isinstance(message.payload, Map):
                     message.payload = self._exact(message.payload)

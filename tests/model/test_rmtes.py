@@ -6,9 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from omm.model import cns
 from omm.model.rmtes import REACH, Rmtes, encode
 
-# Where the vendor's library fails, has a defect or knows the CNS sets, what we give instead.
+# Where the vendor's library fails or has a defect, what we give instead.
 OURS = {
     "c1_control": "A\ufffdB",
     "basic2_a0": "A\ufffdB",
@@ -19,12 +20,7 @@ OURS = {
     "jis_latin": "¥100‾",
     "kanji_g0": "ひらがなカタカナ漢字!",
     "kanji_single_shift": "A日B",
-    "chinese1_g0": "\ufffd" * 2,
-    "chinese1_g1_gr": "\ufffd" * 2,
-    "chinese1_g2": "\ufffd" * 3 + "A",
-    "chinese2_g3": "\ufffd" * 3,
-    "chinese2_g1": "\ufffd" * 2,
-    "designate_without_shift": "\ufffd" * 2,
+    "designate_without_shift": "中文",
     "partial_csi_9b": "abXdef",
     "bad_escape": "a\ufffdb",
     "bad_truncated_escape": "ab\ufffd",
@@ -37,6 +33,7 @@ nearly_rmtes = st.lists(st.sampled_from(PIECES) | st.binary(max_size=3), max_siz
 def test_text_agrees_with_the_vendors_library(shared):
     cases = [json.loads(line) for line in (shared / "rssl/rmtes.jsonl").read_text().splitlines()]
     assert len(cases) >= 60
+    assert set(OURS) <= {case["name"] for case in cases}
     for case in cases:
         value = Rmtes()
         for step in case["steps"]:
@@ -45,6 +42,18 @@ def test_text_agrees_with_the_vendors_library(shared):
             if case["name"] not in OURS:
                 assert (update.partial, value.raw.hex()) == (step["partial"], step["cache"]), case["name"]
         assert value == OURS.get(case["name"], case["text"]), case["name"]
+
+
+def test_a_single_shift_takes_one_chinese_character():
+    assert Rmtes(b"\x1b$*5A\x8eDcB") == "A中B"
+
+
+def test_the_chinese_planes_have_every_ideograph_once():
+    first, second = (
+        [each for each in cns.plane(number).values() if "\u4e00" <= each <= "\u9fff"] for number in (1, 2)
+    )
+    assert len(set(first)) >= 5401
+    assert len(set(second)) == len(second) == 7650
 
 
 def test_the_utf8_switch_leaves_no_trace():
