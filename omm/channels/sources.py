@@ -11,6 +11,8 @@ from omm.channels.channel import Channel
 from omm.channels.direct import DirectChannel
 from omm.channels.feeds_file import read_feeds
 from omm.channels.local import LocalChannel
+from omm.channels.traffic import open_traffic
+from omm.dictionary import Dictionary
 from omm.errors import SourceError
 from omm.provider.adapter import Decoding, Feed, Options
 from omm.provider.hub import Hub
@@ -77,11 +79,21 @@ def _listen(hub: Hub, path: str, keywords: Mapping[str, Any]) -> list[Feed]:
     return feeds
 
 
-def open_decoding(source: str) -> Decoding:
+def open_decoding(source: str, dictionary: Dictionary | None = None) -> Decoding:
+    """`dictionary` is for RSSL, where it takes the place of the built-in one."""
     if _is_feeds_file(source) or source.lower().startswith("sim:"):
         raise SourceError(f"{source}: only a capture can be decoded, as VENUE:FILE")
     scheme, target, options = _parse(source, {})
-    return find_adapter(scheme).decode(target, options)
+    if scheme != "rssl":
+        return find_adapter(scheme).decode(target, options)
+    if target.startswith("//") and not os.path.exists(target):
+        raise SourceError("only a capture can be decoded, as rssl:FILE, and not a server")
+    if "?" in source and not os.path.exists(source.strip().partition(":")[2]):
+        raise options.error("", "an RSSL capture has no options")
+    from omm.channels.rssl.capture import RsslDecoding  # Other sources need not wait for the codec's import.
+
+    dictionary = Dictionary.builtin() if dictionary is None else dictionary
+    return RsslDecoding(target, open_traffic(target), dictionary)
 
 
 def _parse(source: str, keywords: Mapping[str, Any]) -> tuple[str, str, Options]:

@@ -2,7 +2,10 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from importlib.metadata import entry_points
 from typing import NamedTuple, Protocol
+
+from omm.errors import SourceError
 
 
 class Piece(NamedTuple):
@@ -27,3 +30,10 @@ class Traffic(Protocol):
     def progress(self) -> tuple[int, int | None] | None: ...
 
     def close(self) -> None: ...
+
+
+def open_traffic(path: str) -> Traffic:
+    for entry in entry_points(group="omm.captures", name="tcp"):
+        traffic: Traffic = entry.load()(path)
+        return traffic
+    raise SourceError("no reader of TCP captures is installed; install omm-consumer again")

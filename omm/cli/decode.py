@@ -8,20 +8,62 @@ import click
 
 from omm.channels.sources import open_decoding
 from omm.cli.common import json_line, progress_bar, write
+from omm.dictionary import Dictionary
+from omm.errors import UsageError
+from omm.model.json_form import to_json
 from omm.model.primitives import Time
+from omm.model.text import printable, render
 
 
 @click.command()
 @click.argument("source")
 @click.option("--json", "as_json", is_flag=True, help="One message a line.")
-def decode(source: str, as_json: bool) -> None:
-    """Print a capture's raw messages, from every line."""
+@click.option("--transport", is_flag=True, help="For rssl:FILE: handshakes and pings too.")
+@click.option(
+    "--dictionary",
+    "paths",
+    multiple=True,
+    metavar="DIR",
+    help="For rssl:FILE: a folder or a file, in place of ours, until the capture has a download. Repeatable.",
+)
+def decode(source: str, as_json: bool, transport: bool, paths: tuple[str, ...]) -> None:
+    """Print a capture's raw messages: a venue's from every line, or with rssl:FILE those of both directions."""
+    is_rssl = source.strip().lower().startswith("rssl:")
+    if (transport or paths) and not is_rssl:
+        raise UsageError("--transport and --dictionary are only for rssl:FILE")
     with (
-        contextlib.closing(open_decoding(source)) as messages,
+        contextlib.closing(open_decoding(source, Dictionary.load(*paths) if paths else None)) as messages,
         progress_bar(messages.progress, streams_output=True),
     ):
         for message in messages:
-            write(json_line(message) if as_json else _text(message), live=False)
+            if not is_rssl:
+                write(json_line(message) if as_json else _text(message), live=False)
+            elif transport or "transport" not in message:
+                write(_rssl_json(message) if as_json else _rssl_text(message), live=False)
+
+
+def _rssl_json(record: dict[str, Any]) -> str:
+    form = {name.title(): record[name] for name in ("time", "from", "client", "server")}
+    if "malformed" in record:
+        form |= {"Type": "Malformed", "Text": record["malformed"]}
+    elif "transport" in record:
+        form |= {name.title().replace("_", ""): value for name, value in record["transport"].items()}
+    else:
+        form |= to_json(record["message"])
+    return json_line(form)
+
+
+def _rssl_text(record: dict[str, Any]) -> str:
+    arrow = ">" if record["from"] == "client" else "<"
+    head = f"{Time.from_nanoseconds(record['time'])} {record['client']} {arrow} {record['server']}"
+    if "malformed" in record:
+        return f"{head} Malformed: {printable(record['malformed'])}"
+    if "transport" in record:
+        facts = dict(record["transport"])
+        return " ".join(
+            [head, facts.pop("type"), *(f"{name}={_value(each)}" for name, each in facts.items())]
+        )
+    return f"{head} #{record['message'].stream_id} {render(record['message'])}"
 
 
 def _text(message: dict[str, Any]) -> str:

@@ -1,0 +1,66 @@
+"""Keeps login names, tokens and passwords out of a conversation that is shown to somebody."""
+
+from typing import Any
+
+import attrs
+
+from omm.domains.login import Secrets
+from omm.model.containers import HIDDEN, SECRETS, ElementList
+from omm.model.messages import Ack, Domain, Message
+from omm.model.primitives import DataType
+
+
+class Redactor:
+    """For one connection. It remembers what it has hidden, because a server may echo that in any text."""
+
+    def __init__(self) -> None:
+        self._secrets = Secrets([])
+        self._latest: dict[str, str] = {}
+
+    def hide(self, message: Message) -> Message:
+        changes: dict[str, Any] = {}
+        if message.domain == Domain.LOGIN:
+            if message.name:
+                self._note("name", message.name)
+                changes["name"] = HIDDEN
+            for part in "attributes", "payload":
+                changes[part] = self._within_login(getattr(message, part))
+            if message.extended_header:
+                changes["extended_header"] = HIDDEN.encode()
+        elif isinstance(message.payload, Message):
+            changes["payload"] = self.hide(message.payload)
+        if (state := getattr(message, "state", None)) is not None:
+            changes["state"] = self._secrets.hide(state)
+        if isinstance(message, Ack):
+            changes["text"] = self._secrets.hide(message.text)
+        return attrs.evolve(message, **changes) if changes else message
+
+    def _within_login(self, value: Any) -> Any:
+        if isinstance(value, Message):
+            return self.hide(value)
+        if isinstance(value, bytes | str):  # What an opaque part of a login holds cannot be told.
+            return HIDDEN
+        if not isinstance(value, ElementList):
+            return value
+        secret = SECRETS & value.keys()
+        for name in secret:
+            self._note(name, value[name])
+        values = {name: HIDDEN if name in secret else self._element(each) for name, each in value.items()}
+        types = {name: DataType.ASCII_STRING if name in secret else value.type_of(name) for name in value}
+        return ElementList(values, types, value.number)
+
+    def _element(self, value: Any) -> Any:
+        return (
+            self._within_login(value)
+            if isinstance(value, ElementList | Message)
+            else self._secrets.hide(value)
+        )
+
+    def _note(self, name: str, secret: object) -> None:
+        text = secret.decode("latin-1") if isinstance(secret, bytes) else secret
+        if text and isinstance(text, str) and self._latest.get(name) != text:
+            self._latest[name] = text
+            for (
+                each
+            ) in self._latest.values():  # Only the latest few are kept, and tokens must not oust a password.
+                self._secrets.add(each)
