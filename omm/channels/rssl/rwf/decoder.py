@@ -1,24 +1,23 @@
 """Bytes to messages."""
 
 from collections.abc import Iterable, Mapping
-from struct import Struct
 from types import MappingProxyType
 
 from omm.channels.rssl.errors import WireError
 from omm.channels.rssl.rwf import kinds, lazy
-from omm.channels.rssl.rwf.frames import NO_SETS, plain_fields
-from omm.channels.rssl.rwf.headers import DOMAINS, UPDATE_TYPES, read_header
+from omm.channels.rssl.rwf.frames import NO_SETS
+from omm.channels.rssl.rwf.headers import read_header
 from omm.channels.rssl.rwf.scopes import STANDARD, Tables
+from omm.channels.rssl.rwf.ticks import read_tick
 from omm.channels.rssl.rwf.walk import Walk
 from omm.dictionary import Dictionary
 from omm.domains.set_definitions import SetDefinitions
-from omm.model.messages import Close, Message, Refresh, Status, Update
+from omm.model.messages import Close, Message, Refresh, Status
 from omm.model.state import StreamState
 
 MAX_STREAMS = 1_000_000  # that use a dictionary other than the standard one
 
 _Definitions = Iterable[SetDefinitions] | Mapping[str, SetDefinitions]
-_short_header = Struct(">HBBiBBB").unpack_from
 
 
 class Decoder:
@@ -65,31 +64,8 @@ class Decoder:
             raise WireError(f"a message of {len(data)} bytes passes the limit of {kinds.MAX_BYTES}")
         if type(data) is not bytes:
             data = bytes(data)  # The payload keeps it, so it must not change.
-        update = self._tick(data) if len(data) > 13 and data[2] == 4 else None
-        return self._message(data) if update is None else update
-
-    def _tick(self, data: bytes) -> Update | None:
-        """The short way for most of all traffic: an update of fields, with at most a sequence number."""
-        size, _, domain, stream_id, flags, payload_type, update_type = _short_header(data)
-        if payload_type != kinds.FIELD_LIST - 128 or not domain or stream_id in self._streams:
-            return None
-        if flags == 0 and size == 9:
-            seq_num = None
-        elif flags == 0x10 and size == 13:
-            seq_num = int.from_bytes(data[11:15])
-        else:
-            return None
-        payload = data[size + 2 :]
-        raw = plain_fields(payload)
-        if raw is None:
-            return None
-        return Update(
-            domain=DOMAINS[domain],
-            stream_id=stream_id,
-            payload=lazy.wire_fields(payload, raw, self._standard, 2),
-            update_type=UPDATE_TYPES[update_type],
-            seq_num=seq_num,
-        )
+        update = read_tick(data, self._standard)
+        return self._message(data) if update is None or update.stream_id in self._streams else update
 
     def _message(self, data: bytes) -> Message:
         header, tables = read_header(data), self._tables

@@ -19,10 +19,11 @@ from omm.channels.rssl.rwf.primitives import (
     write_int,
 )
 from omm.channels.rssl.rwf.scopes import STANDARD, STRIDE, Mixed
+from omm.channels.rssl.rwf.ticks import tick_header
 from omm.errors import UsageError
 from omm.model.containers import Container, ElementList, FilterList, Map, Series, Vector, type_of
 from omm.model.fields import FieldList
-from omm.model.messages import Close, Message, Request
+from omm.model.messages import Close, Message, Request, Update
 
 _Writers = list[Writer | None]
 _id_and_length = Struct(">hB").pack
@@ -56,7 +57,8 @@ def _message(message: Message, writers: _Writers, depth: int) -> bytes:
         body = write_value(kind, payload, writers, depth + 1)
     except REFUSALS as error:
         raise refusal("payload", error, payload) from None
-    return write_header(message, flags, kind, attributes) + body
+    header = tick_header(message, kind) if type(message) is Update else None
+    return (header or write_header(message, flags, kind, attributes)) + body
 
 
 def _container_type(value: Any) -> int:
