@@ -12,7 +12,16 @@ from omm.errors import UsageError
 from omm.model.cache import Cache
 from omm.model.containers import Array, Map, Vector
 from omm.model.fields import FieldList
-from omm.model.messages import CUSTOM_NAMES, Domain, Message, Refresh, Status, Update, to_domain
+from omm.model.messages import (
+    CUSTOM_NAMES,
+    Domain,
+    Message,
+    Refresh,
+    Status,
+    Update,
+    check_message,
+    to_domain,
+)
 from omm.model.state import State, following, suspect
 
 _WAITING = suspect("Waiting for a refresh")
@@ -37,6 +46,7 @@ class Image:
             self._cache.apply(message)
             return self._whole
         if not isinstance(message, Refresh | Status):
+            check_message(message)
             return False
         if message.state is not None:
             self._state = following(self._state, message.state)

@@ -6,15 +6,16 @@ from typing import Any, NamedTuple
 
 from omm.errors import UsageError
 from omm.model.containers import Map, MapAction
-from omm.model.messages import Message, Refresh, Status, Update
+from omm.model.messages import Message, Refresh, Status, Update, check_message
 from omm.model.state import State, StateCode, following, suspect
 
 BID, ASK, BIDSIZE, ASKSIZE = 22, 25, 30, 31
 ORDER_PRC, ORDER_SIDE, ORDER_SIZE, ACC_SIZE = 3427, 3428, 3429, 4356
 BUY, SELL = 1, 2  # ORDER_SIDE
 
+_FORMS = (ORDER_SIDE, BID, ASK), (ORDER_PRC, BID, ASK), (ORDER_SIZE, ACC_SIZE, BIDSIZE, ASKSIZE)
 _WAITING = suspect("Waiting for a refresh")
-_UNREADABLE = suspect("The provider sent a level that cannot be read", StateCode.ERROR)
+_UNREADABLE = suspect("A level cannot be read: it needs a side, a price and a size", StateCode.ERROR)
 _new = tuple.__new__  # A named tuple's own constructor is a Python function, and three times as slow.
 _WRONG_TYPE = AttributeError, TypeError, ValueError, ArithmeticError
 
@@ -91,11 +92,13 @@ class BookBuilder:
             self._take_refresh(message)
             book = book._replace(item=book.item or message.name or "", service=message.service)
         elif isinstance(message, Status):
-            self._take_state(message.state)
+            if self._state is not _UNREADABLE or (message.state and message.state.closed):
+                self._take_state(message.state)
             if message.clear_cache or self._state.closed:
                 self._clear()
                 book = book._replace(state=_WAITING, bids=(), asks=())
         else:
+            check_message(message)
             return None
 
         if self._whole:
@@ -159,6 +162,8 @@ class BookBuilder:
             except KeyError:
                 if entry.action == MapAction.ADD:
                     side = price = size = None
+                    if any(values.keys().isdisjoint(forms) for forms in _FORMS):
+                        raise ValueError from None  # Unlike a blank, this hides a level, as a view can.
                 side, price, size = read_level(values, side, price, size)
             if price is None or size is None or (side != BUY and side != SELL):
                 rows[entry.key] = (side, price, size, None, None, None)

@@ -114,6 +114,11 @@ class Message(Container):
         return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in members.items())})"
 
 
+def check_message(message: object) -> None:
+    if not isinstance(message, Message):
+        raise UsageError(f"apply takes a message, such as event.message, not this {type(message).__name__}")
+
+
 def _view(fields: Iterable[int | str] | None) -> tuple[int | str, ...] | None:
     if fields is None:
         return None
@@ -154,6 +159,17 @@ class Request(Message):
         Message.__attrs_post_init__(self)
         if not isinstance(self.name, str | None):
             raise UsageError(f"an item's name is a str, not {self.name!r}")
+        if self.service is not None and not isinstance(self.service, str):
+            raise UsageError(
+                f"service is a name, and service_id a number; service cannot be {self.service!r}"
+            )
+        if self.filter is not None and not isinstance(self.filter, int):
+            raise UsageError(
+                f"a filter is a number, the sum of the bits that are wanted, not {self.filter!r}"
+            )
+        for qos in self.qos, self.worst_qos:
+            if qos is not None and not isinstance(qos, Qos):
+                raise UsageError(f"a quality of service is an omm.Qos, not {qos!r}")
 
 
 @attrs.define(kw_only=True, repr=False)

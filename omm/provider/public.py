@@ -48,6 +48,9 @@ class Provider:
         on_close: Callable[[], object] | None = None,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
+        for hook in on_login, on_request, on_post, on_generic, on_message, on_close, clock:
+            if hook is not None and not callable(hook):
+                raise UsageError(f"a provider's hooks and its clock are functions, not {hook!r}")
         self._lock = threading.RLock()
         self._hub = Hub()
         self._hub.hooks = Hooks(on_login, on_request, on_post, on_generic)
@@ -128,6 +131,8 @@ class Provider:
         """Call `action` at this interval while a consumer is open. Calls that are overdue count as one."""
         if not isinstance(seconds, int | float) or not 0 < seconds < math.inf:
             raise UsageError(f"an interval is a number of seconds above 0, not {seconds!r}")
+        if not callable(action):
+            raise UsageError(f"a timer's action is a function, not {action!r}")
         with self._lock:
             self._tickers.append(_Ticker(self._clock() + seconds, seconds, action))
             for wake in self._wakers:

@@ -12,7 +12,7 @@ from omm.errors import UsageError
 from omm.model.cache import Cache
 from omm.model.containers import Container, ElementList, Map, MapAction, MapEntry
 from omm.model.fields import FieldList
-from omm.model.messages import Domain, Generic, Message, Refresh, Update, domain_name, to_domain
+from omm.model.messages import Domain, Generic, Message, Refresh, Update, UpdateType, domain_name, to_domain
 from omm.model.state import OK, DataState, State, StreamState, following, suspect
 from omm.provider.catalog import Catalog
 from omm.provider.hub import Hub
@@ -27,6 +27,8 @@ def check_attributes(attributes: Mapping[str, Any], *fixed: str) -> None:
         raise UsageError(
             f"{name!r} is not an attribute that a service can be given; those are {', '.join(known)}"
         )
+    if attributes.get("id", 0) not in directory.SERVICE_IDS:
+        raise UsageError(f"a service's id is a number up to 65535, not {attributes['id']!r}")
     try:
         directory.entries(attrs.evolve(Service("", 0), **attributes))
     except (AttributeError, TypeError, ValueError):
@@ -36,6 +38,11 @@ def check_attributes(attributes: Mapping[str, Any], *fixed: str) -> None:
 def _check_state(state: object) -> None:
     if not isinstance(state, State):
         raise UsageError(f"a state is an omm.State, such as omm.State('Open', 'Suspect'), not {state!r}")
+
+
+def _check_group(group: object) -> None:
+    if not isinstance(group, bytes):
+        raise UsageError(f"a group's id is bytes, not {group!r}")
 
 
 def _check_item_state(state: State) -> None:
@@ -131,6 +138,7 @@ class PublishedService:
     def set_state(self, state: State, group: bytes | None = None) -> None:
         """Set the state of every item, or of a group's, by one message in the directory."""
         _check_state(state)
+        _check_group(b"" if group is None else group)
         if state.stream not in (StreamState.OPEN, StreamState.CLOSED_RECOVER):
             raise UsageError(
                 f"the state of a service or a group is Open or ClosedRecover, not {state.stream}"
@@ -145,6 +153,8 @@ class PublishedService:
                 self._fan_out(items, state, directory.STATE if group is None else directory.GROUP, elements)
 
     def merge_group(self, group: bytes, into: bytes) -> None:
+        _check_group(group)
+        _check_group(into)
         with self._lock:
             self._check_listed()
             for item in self._items.values():
@@ -154,6 +164,10 @@ class PublishedService:
 
     def broadcast(self, data: Any, type: int = 4) -> None:
         """Send `data` in the directory's Data filter. Consumers give it to each open item as an update."""
+        if not isinstance(data, Container | bytes | str) or not isinstance(type, int):
+            raise UsageError(
+                "broadcast takes a container, such as omm.FieldList, or bytes or text, and a number"
+            )
         with self._lock:
             self._check_listed()
             self._announce(directory.DATA, {"Type": type, "Data": data})
@@ -220,6 +234,8 @@ class PublishedItem:
             if self._cache.head is None:
                 raise UsageError(f"{self._key[1]} has no image to update: publish one first")
             message = Update(payload=self._payload(payload, MapAction.UPDATE), **members)
+            if not isinstance(message.update_type, int):
+                message.update_type = UpdateType.parse(message.update_type)
             if not message.do_not_cache:
                 if type(message.payload) is not type(self._cache.head):
                     kinds = type(self._cache.head).__name__, type(message.payload).__name__
@@ -313,6 +329,8 @@ class PublishedItem:
 
     def _payload(self, payload: Any, action: MapAction) -> Any:
         """A dict is fields. In a domain of maps it is the fields by key, where None deletes, and a list is keys."""
+        if isinstance(payload, Message):
+            raise UsageError(f"give the payload, and not the {type(payload).__name__} that holds it")
         if isinstance(payload, Container | bytes):
             return payload
         dictionary, domain = self._service._hub.dictionary, self._key[0]

@@ -115,6 +115,14 @@ def test_the_other_forms_of_a_level_are_understood(fields):
     assert spell(omm.BookBuilder().apply(refresh(entry))) == " | 4 @ 9"
 
 
+def test_a_status_between_parts_does_not_excuse_an_unreadable_first_part():
+    builder, bare = omm.BookBuilder(), omm.MapEntry(omm.MapAction.ADD, "bare")
+    builder.apply(refresh(add("a", "BID", 9, 1), bare, complete=False))
+    builder.apply(omm.Status(state=omm.State()))
+    builder.apply(refresh(add("b", "BID", 8, 1), clear_cache=False))
+    assert not builder.book.state.ok
+
+
 steps = st.tuples(
     st.sampled_from("ARD"), st.integers(0, 7), st.sampled_from(["BID", "ASK"]), st.integers(-4, 4)
 )

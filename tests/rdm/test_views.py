@@ -171,3 +171,14 @@ def test_pause_all_and_resume_all_reach_every_item(either):
     either.consumer.resume_all()
     either.run()
     assert [(each.news(), each.image["BID"]) for each in clients] == [(["Refresh Open/Ok"] * 2, 2)] * 2
+
+
+@pytest.mark.parametrize("left_out", ["ORDER_SIDE", "ORDER_PRC", "ORDER_SIZE"])
+def test_a_view_that_hides_the_levels_gives_no_ok_empty_book(rig, left_out):
+    level = {"ORDER_SIDE": "BID", "ORDER_PRC": 9, "ORDER_SIZE": 7}
+    rig.service.publish("X", {"k": level}, domain=8)
+    client = rig.open(domain=8, view=list(level.keys() - {left_out}))
+    assert "needs a side, a price and a size" in client.image.book.state.text
+    assert not client.image.book.state.ok
+    rig.reissue(client, view=list(level))
+    assert (client.image.book.state.ok, str(client.image.book.best_bid)) == (True, "7 @ 9")
