@@ -11,7 +11,7 @@ from typing import Any
 from omm import log
 from omm.model.messages import Message
 from omm.provider.public import Provider
-from omm.provider.session import ProviderSession
+from omm.provider.session import ProviderSession, log_failure
 
 # For each provider, the thread that is running its hooks or timers, if any.
 _visitors: weakref.WeakKeyDictionary[Provider, list[int]] = weakref.WeakKeyDictionary()
@@ -64,7 +64,7 @@ class DirectChannel:
         try:
             return tap is not None and tap(message) is False
         except Exception:
-            log.warn("a provider's hook raised", exc_info=True)
+            log_failure(message, self._session.login)
             return False
 
     def poll(self) -> list[Message]:

@@ -133,6 +133,8 @@ class AsyncConsumer(FrontEnd):
             await self._sleep(deadline)
             return 0
         if not session.queue:
+            session.catch_up()
+        if not session.queue:
             if session.live:
                 await self._sleep(deadline)
                 session.check_health()

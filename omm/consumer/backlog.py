@@ -14,6 +14,7 @@ from omm.model.messages import Domain, Generic, Message, Refresh, Status, Update
 from omm.model.rmtes import Rmtes
 
 _OF_THE_IMAGE = Refresh, Update, Status
+_UNROUTED = Domain.LOGIN, Domain.SOURCE  # Their handles are on no stream of the watchlist.
 _FEW = 16
 _MANY_ROWS = 10_000
 
@@ -78,7 +79,7 @@ def behind(events: Collection[Event], any_update: bool, limit: int) -> dict[Hand
     return {
         handle: None
         for handle in late
-        if handle._open and (handle._stream is not None or handle._request.domain == Domain.SOURCE)
+        if handle._open and (handle._stream is not None or handle._request.domain in _UNROUTED)
     }
 
 

@@ -14,7 +14,7 @@ from omm.consumer.timers import Timers
 from omm.dictionary import Dictionary
 from omm.domains.directory import Directory
 from omm.domains.login import Login, converted
-from omm.model.messages import Message, Refresh, Status
+from omm.model.messages import Ack, Message, Refresh, Status
 from omm.model.state import State
 
 _LAST_ID = 2**31 - 1
@@ -31,7 +31,7 @@ class Context:
         self.later: deque[Callable[[], None]] = deque()  # done once the message in hand has been dealt with
         self.login = Login()
         self.secrets = settings.secrets()
-        self.faults = 0  # of the provider, on the login, directory and dictionary streams
+        self.faults = 0  # of the provider
         self.directory = Directory()
         self.outage: State | None = None  # why there is no login or no directory
         self.standby = False
@@ -71,6 +71,8 @@ class Context:
         if isinstance(message, Refresh | Status):
             state = self.secrets.hide(message.state)
             message = message if state is message.state else attrs.evolve(message, state=state)
+        elif isinstance(message, Ack):
+            message = attrs.evolve(message, text=self.secrets.hide(message.text))
         event = Event(handle, handle._closure, message)
         if last:
             handle._open, handle._last = False, event

@@ -13,7 +13,6 @@ from omm.consumer.data_streams import DataStreams
 from omm.consumer.dictionaries import Dictionaries
 from omm.consumer.directory_stream import DirectoryStream
 from omm.consumer.events import Event, Handle
-from omm.consumer.faults import Faults
 from omm.consumer.login_stream import LoginStream
 from omm.consumer.posts import Posts
 from omm.consumer.settings import Settings
@@ -37,9 +36,8 @@ class Engine:
         self, settings: Settings, live: bool, send: Callable[[Message], None], emit: Callable[[Event], None]
     ) -> None:
         self.context = context = Context(settings, live, send, emit)
-        self.faults = Faults()
-        self.posts = Posts(context, self.faults)
-        self.watchlist = Watchlist(context, self.faults, lambda stream: self.posts.stream_ended(stream.id))
+        self.posts = Posts(context)
+        self.watchlist = Watchlist(context, lambda stream: self.posts.stream_ended(stream.id))
         self.dictionaries = Dictionaries(context, self.watchlist)
         self.login = LoginStream(context, self.posts, self._logged_in, self._logged_out)
         self.directory = DirectoryStream(context, self.watchlist, self._directory_changed)
@@ -193,6 +191,15 @@ class Engine:
         for child in handle._follower.children.values() if handle._follower else ():
             self.remove(child)
 
+    def restart(self, handle: Handle, why: State) -> None:
+        """Tell a handle that it has lost events, and give it a new refresh."""
+        if handle._request.domain in (Domain.LOGIN, Domain.SOURCE):
+            handle._told = None
+            self.context.tell(handle, why)
+            (self.login if handle._request.domain == Domain.LOGIN else self.directory).serve(handle)
+        else:
+            self.watchlist.restart(handle, why)
+
     def reissue(self, handles: list[Handle], changes: Mapping[str, Any], refresh: bool) -> None:
         """`changes` are new members for each handle's request."""
         for handle in handles:
@@ -281,11 +288,11 @@ class Engine:
 
     def set_standby(self, standby: bool) -> None:
         self._check_login()
-        if not self.context.login.supports_standby:
+        if standby and not self.context.login.supports_standby:
             raise UsageError("the provider does not support standby")
         if standby != self.context.standby:
             self.context.standby = standby
-            if self.login.refresh is not None:
+            if self.login.refresh is not None and self.context.login.supports_standby:
                 self._send_standby()
             self.watchlist.set_standby(standby)
 

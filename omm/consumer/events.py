@@ -26,6 +26,7 @@ class Handle:
         "_ended",
         "_failures",
         "_follower",
+        "_home",
         "_last",
         "_open",
         "_owner",
@@ -61,6 +62,7 @@ class Handle:
         self._paused = request.pause and request.streaming
         self._told: State | None = None  # the latest status, until a refresh comes
         self._tried: tuple[str, ...] = ()  # the services that have failed it since its last refresh or rest
+        self._home: str | None = None  # the service of its last refresh, unless that has refused it since
         self._failures = self._redirects = 0
 
     @property

@@ -55,7 +55,7 @@ def refresh(context: Context, stream: Stream, message: Refresh) -> list[Handle]:
         if not handle._request.streaming and own.state.stream is StreamState.OPEN:
             own = attrs.evolve(own, state=attrs.evolve(own.state, stream=StreamState.NON_STREAMING))
         last = message.complete and own.state.stream is not StreamState.OPEN
-        handle._told = None
+        handle._told, handle._home = None, stream.service
         context.deliver(handle, own, last)
         if last:
             ended.append(handle)

@@ -6,7 +6,6 @@ import attrs
 
 from omm.consumer.context import Context
 from omm.consumer.events import Handle
-from omm.consumer.faults import Faults
 from omm.errors import UsageError
 from omm.model.messages import Ack, NakCode, Post
 
@@ -18,9 +17,8 @@ _Key = tuple[int, int | None]  # a post's id and sequence number
 class Posts:
     """A post that asks for an acknowledgement gets exactly one, on the handle that it was sent by."""
 
-    def __init__(self, context: Context, faults: Faults) -> None:
+    def __init__(self, context: Context) -> None:
         self._context = context
-        self._faults = faults
         self._awaited: dict[int, dict[_Key, tuple[Handle, Post]]] = {}  # by stream id
         self._count = 0
         self._last_id = 0
@@ -76,7 +74,7 @@ class Posts:
             self._refuse(*self._take(stream_id, key), NakCode.NO_RESPONSE, "The stream ended first")
 
     def _timed_out(self, stream_id: int, key: _Key) -> None:
-        self._faults.note("a post was not acknowledged", post_id=key[0])
+        self._context.fault("a post was not acknowledged", post_id=key[0])
         text = f"No acknowledgement came in {self._context.settings.post_timeout:g} seconds"
         self._refuse(*self._take(stream_id, key), NakCode.NO_RESPONSE, text)
 

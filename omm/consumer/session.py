@@ -18,7 +18,7 @@ from omm.consumer.events import Callback, Event, Handle
 from omm.consumer.settings import Settings
 from omm.consumer.waiting import Keeper, Waiter
 from omm.errors import LoginError, UsageError
-from omm.model.messages import Domain, Message, Request, Update
+from omm.model.messages import Message, Request, Update
 from omm.model.state import StateCode, suspect
 
 _CALLBACK_PATIENCE = 1.0
@@ -225,6 +225,16 @@ class Session:
             if not self._sent:
                 break
 
+    def catch_up(self) -> None:
+        """For a front end that leaves polling to the keeper: take what a `Provider` has published by now."""
+        if self._direct is None or self._keeper is None:
+            return
+        with self._lock:
+            before = self._timers.due(), self.finished
+            self.poll()
+            if (self._timers.due(), self.finished) != before:  # The keeper has slept through this.
+                self._keeper.waiter.wake()
+
     def attend(self, sleeping: bool = False) -> None:
         """Tell the keeper that the application is polling for itself."""
         if self._keeper is not None:
@@ -276,7 +286,7 @@ class Session:
         with self._lock:
             own = {"queue_depth": len(self.queue), "merged_events": self._merged}
             own |= {"callback_errors": self._callback_errors, "open_streams": self.engine.open_streams}
-            own["provider_faults"] = self.engine.faults.count
+            own["provider_faults"] = self.engine.context.faults
             return own | self.channel.stats()
 
     def _mind(self, waiter: Waiter) -> None:
@@ -301,11 +311,7 @@ class Session:
         behind = backlog.behind(events, self._settings.overflow == "refresh", limit)
         self._replace_queue([event for event in events if not backlog.is_superseded(event, behind)])
         for handle in behind:
-            if handle._request.domain == Domain.SOURCE:
-                self.engine.context.tell(handle, _FELL_BEHIND)
-                self.engine.directory.serve(handle)
-            else:
-                self.engine.watchlist.restart(handle, _FELL_BEHIND)
+            self.engine.restart(handle, _FELL_BEHIND)
         self._replace_queue(backlog.merge(self.queue, self._exact))
         # With more open items than the limit, doing this at every poll would cost more than it saves.
         self._merge_at = max(limit, 2 * len(self.queue))

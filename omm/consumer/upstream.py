@@ -8,7 +8,6 @@ from typing import TypeVar
 import attrs
 
 from omm.consumer.context import Context
-from omm.consumer.faults import Faults
 from omm.consumer.stream import Stream
 from omm.domains import batch
 from omm.domains.directory import Service
@@ -40,13 +39,11 @@ class Upstream:
     def __init__(
         self,
         context: Context,
-        faults: Faults,
         on_held: Callable[[Stream, Service], None],
         on_timeout: Callable[[Stream], None],
     ) -> None:
         self.by_key: dict[object, Stream] = {}
         self._context = context
-        self._faults = faults
         self._on_held = on_held
         self._on_timeout = on_timeout
         self._lanes: defaultdict[str, _Lane] = defaultdict(_Lane)
@@ -134,7 +131,7 @@ class Upstream:
         if not members or message.state.data is not DataState.SUSPECT:
             return []
         self._batches_refused = True
-        self._faults.note("the provider refused a batch", state=str(message.state))
+        self._context.fault("the provider refused a batch", state=str(message.state))
         unopened = []
         for member in members:
             stream = self._context.streams.get(member.stream_id)

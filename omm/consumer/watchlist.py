@@ -9,7 +9,6 @@ import attrs
 from omm.consumer import fan_out, routes
 from omm.consumer.context import Context
 from omm.consumer.events import Handle
-from omm.consumer.faults import Faults
 from omm.consumer.service_events import STANDBY, ServiceEvents
 from omm.consumer.stream import Stream
 from omm.consumer.upstream import Upstream
@@ -33,10 +32,9 @@ _PART_LOST = recoverable("A part of the refresh is missing", StateCode.GAP_DETEC
 class Watchlist(ServiceEvents):
     """An open handle is on a stream, or waits for the directory to change, or rests until it may try again."""
 
-    def __init__(self, context: Context, faults: Faults, on_drop: Callable[[Stream], None]) -> None:
-        self.upstream = Upstream(context, faults, self._held, self._timed_out)
+    def __init__(self, context: Context, on_drop: Callable[[Stream], None]) -> None:
+        self.upstream = Upstream(context, self._held, self._timed_out)
         self._context = context
-        self._faults = faults
         self._on_drop = on_drop
         self._waiting: dict[Handle, None] = {}
         self._resting: dict[Handle, None] = {}
@@ -121,7 +119,7 @@ class Watchlist(ServiceEvents):
         """Anything but an update or an acknowledgement."""
         state = getattr(message, "state", None)
         if (state is None or not state.closed) and _breaks_refresh(stream, message):
-            self._faults.note("a refresh lacks a part", item=stream.request.name)
+            self._context.fault("a refresh lacks a part", item=stream.request.name)
             self._fail(stream, _PART_LOST, close=True)
         elif isinstance(message, Refresh) and message.state.stream not in _ELSEWHERE:
             self._refresh(stream, message)
@@ -139,12 +137,12 @@ class Watchlist(ServiceEvents):
             for handle in stream.handles:
                 self._context.deliver(handle, message)
         else:
-            self._faults.note("the provider sent a consumer's message", kind=type(message).__name__)
+            self._context.fault("the provider sent a consumer's message", kind=type(message).__name__)
 
     def _refresh(self, stream: Stream, message: Refresh) -> None:
         context, state = self._context, following(stream.state, message.state)
         if stream.request.private and not message.private:
-            self._faults.note("a private stream was answered in public", item=stream.request.name)
+            self._context.fault("a private stream was answered in public", item=stream.request.name)
             why = closed("The provider would not make the stream private", StateCode.USAGE_ERROR)
             self._end(stream, stream.status(why), close=True)
             return
@@ -211,12 +209,21 @@ class Watchlist(ServiceEvents):
 
     def _end(self, stream: Stream, message: Status, close: bool) -> None:
         """The stream is closed for good. An item that one service of a group refuses may be on the next."""
+        context = self._context
         for handle in self._dissolve(stream, close):
-            if not stream.opened and routes.has_alternative(self._context, handle, stream.service):
+            if handle._home == stream.service:
+                handle._home = None
+            if not stream.opened and routes.has_alternative(context, handle, stream.service):
                 handle._tried += (stream.service,)
                 self.route(handle)
+            elif not stream.opened and handle._home in routes.candidates(context, handle._target):
+                # A spare's refusal must not cost a handle that would have recovered without the spare.
+                why = recoverable(f"Waiting for {handle._home}, since {stream.service} says {message.state}")
+                context.tell(handle, context.as_told(handle, why), stream.service)
+                if handle._open:
+                    self._rest(handle, stream.service)
             else:
-                self._context.deliver(handle, message, last=True)
+                context.deliver(handle, message, last=True)
 
     def _fail(self, stream: Stream, why: State, close: bool, rest: bool = True) -> None:
         """Recover the handles of a stream that is lost: on another service at once, or else after a rest."""
@@ -232,12 +239,14 @@ class Watchlist(ServiceEvents):
                 handle._tried += (stream.service,)
                 self.route(handle)
             else:
-                handle._failures += 1
-                handle._tried = (stream.service,)
-                self._resting[handle] = None
-                context.timers.set(
-                    handle, context.settings.back_off(handle._failures), partial(self.route, handle)
-                )
+                self._rest(handle, stream.service)
+
+    def _rest(self, handle: Handle, failed: str) -> None:
+        handle._failures += 1
+        handle._tried = (failed,)
+        self._resting[handle] = None
+        delay = self._context.settings.back_off(handle._failures)
+        self._context.timers.set(handle, delay, partial(self.route, handle))
 
     def _redirect(self, stream: Stream, message: Refresh | Status, state: State) -> None:
         context, status = self._context, stream.status(state)
@@ -250,10 +259,11 @@ class Watchlist(ServiceEvents):
             moved |= {"service": service, "service_id": message.service_id if service is None else None}
         for handle in self._dissolve(stream, close=False):
             handle._redirects += 1
+            handle._home = None
             if not (context.settings.single_open or handle._direct):
                 context.deliver(handle, attrs.evolve(status, **moved), last=True)
             elif handle._redirects > MAX_REDIRECTS:
-                self._faults.note("redirects lead nowhere", item=handle._request.name)
+                self._context.fault("redirects lead nowhere", item=handle._request.name)
                 context.tell(
                     handle, closed(f"Redirected more than {MAX_REDIRECTS} times", StateCode.USAGE_ERROR)
                 )
@@ -268,7 +278,7 @@ class Watchlist(ServiceEvents):
             stream.note_answered()
             self.upstream.touch(stream)
             return
-        self._faults.note("a request was not answered", item=stream.request.name, service=stream.service)
+        self._context.fault("a request was not answered", item=stream.request.name, service=stream.service)
         seconds = self._context.settings.request_timeout
         why = recoverable(f"The provider did not answer in {seconds:g} seconds", StateCode.TIMEOUT)
         self._fail(stream, why, close=True)

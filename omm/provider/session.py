@@ -1,5 +1,6 @@
 """One consumer's side of a provider: its login and its streams."""
 
+import traceback
 from collections import Counter
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -12,7 +13,7 @@ from omm.domains.dictionary import Verbosity
 from omm.domains.directory import Service, takes_requests
 from omm.domains.qos import best_match
 from omm.domains.set_definitions import SetDefinitions
-from omm.model.containers import ElementList
+from omm.model.containers import SECRETS, ElementList
 from omm.model.messages import (
     Ack,
     Close,
@@ -34,6 +35,7 @@ T = TypeVar("T")
 U = TypeVar("U")
 _FAILED = closed("The provider failed", StateCode.ERROR)
 _BATCH_DONE = State(StreamState.CLOSED, DataState.OK, text="Batch accepted")
+_LONG_NAME = 16
 _ADMINISTRATIVE = Domain.SOURCE, Domain.DICTIONARY
 
 
@@ -281,6 +283,21 @@ def _counts(request: Request) -> bool:
     return request.streaming and request.domain not in _ADMINISTRATIVE
 
 
+def log_failure(*logins: Message | None) -> None:
+    """Log a hook's exception. Its text may have a token from one of these, as `KeyError(login.name)` does."""
+    given = [each for each in logins if each is not None and each.domain == Domain.LOGIN]
+    secrets = [each.attributes.get(name) for each in given if each.attributes for name in SECRETS]
+    text = traceback.format_exc()
+    hidden = login.Secrets([*secrets, *(each.name for each in given if _may_be_token(each))]).hide(text)
+    facts = {"exc_info": True} if hidden == text else {"traceback": hidden}
+    log.warn("a provider's hook raised", **facts)
+
+
+def _may_be_token(request: Message) -> bool:
+    """Matching sends its token as a user's name. A short name is only that, and may be in the path of a file."""
+    return request.name_type in login.SECRET_TYPES or len(request.name or "") >= _LONG_NAME
+
+
 def _ask(
     hook: Callable[..., T] | None, kinds: tuple[type, ...], failure: U, *arguments: Message
 ) -> T | U | None:
@@ -288,7 +305,7 @@ def _ask(
     try:
         answer = None if hook is None else hook(*arguments)
     except Exception:
-        log.warn("a provider's hook raised", exc_info=True)
+        log_failure(arguments[-1])
         return failure
     if answer is None or isinstance(answer, kinds):
         return answer

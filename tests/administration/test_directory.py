@@ -320,7 +320,6 @@ def test_a_malformed_directory_update_is_logged_and_changes_nothing(site, payloa
     assert (consumer.services, item.news(), len(caplog.records)) == (before, [], 1)
 
 
-@pytest.mark.xfail(strict=True, reason="Session.stats leaves Context.faults out of provider_faults")
 def test_a_providers_fault_is_counted(site):
     consumer = site.connect()
     site.say(SOURCE, omm.Update(payload=b"junk"))

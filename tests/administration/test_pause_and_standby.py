@@ -138,7 +138,6 @@ def test_standby_needs_the_providers_support(make_site):
         make_site(login_attributes={"SupportStandby": 0}).connect().set_standby(True)
 
 
-@pytest.mark.xfail(strict=True, reason="Engine.set_standby asks for support even to leave standby")
 def test_standby_can_be_left_after_a_new_login_that_does_not_support_it(make_site):
     support = [0, 1]
     site = make_site(

@@ -277,3 +277,29 @@ def test_a_group_that_refuses_everywhere_causes_no_storm(pair):
     pair.wait(7)
     assert sorted(set(pair.times_of())) == [0, 1, 3, 7]
     assert len(pair.requests()) <= 8
+
+
+@pytest.fixture
+def stranded(site):
+    """An item that was open on A, which is now down. The spare does not have it."""
+    site.add("SPARE", items="")
+    site.connect(service_groups={"G": ["A", "SPARE"]})
+    item = site.opened("X", service="G")
+    site.services["A"].set_up(False)
+    site.wait(60)
+    assert all(each.endswith(SUSPECT) for each in item.news())
+    assert len(site.requests()) < 16
+    return item
+
+
+def test_an_item_that_the_spare_refuses_waits_for_its_own_service(site, stranded):
+    site.services["A"].set_up(True)
+    site.settle()
+    assert (stranded.image.state.ok, stranded.image.service) == (True, "A")
+
+
+def test_an_item_that_the_spare_refuses_ends_once_its_own_service_does_too(site, stranded):
+    site.items["A", "X"].set_state(state("Closed/Suspect", "NotFound"))
+    site.services["A"].set_up(True)
+    site.settle()
+    assert (stranded.handle.active, stranded.image.state.code) == (False, omm.StateCode.NOT_FOUND)

@@ -1,5 +1,7 @@
 """Renewing a token, and keeping every secret out of sight."""
 
+import contextlib
+
 import pytest
 
 import omm
@@ -145,3 +147,38 @@ def test_a_token_that_the_provider_itself_issues_is_not_passed_on_as_a_name(site
 def test_a_short_password_does_not_garble_other_words(site):
     site.connect(password="in")
     assert site.opened(domain=LOGIN).last.state.text == "Login accepted"
+
+
+def test_a_token_in_an_acknowledgement_is_hidden(make_site):
+    site = make_site(on_post=lambda post, login: omm.Ack(nak_code=1, text=f"{login.name} may not post"))
+    site.add()
+    consumer = site.connect(token=SECRETS[0])
+    item = site.opened("X")
+    consumer.submit(item.handle, omm.Post(ack=True))
+    site.settle()
+    assert item.last.text.endswith("may not post")
+    assert SECRETS[0] not in item.last.text
+
+
+def test_a_token_in_the_refusal_of_a_batch_is_not_logged(site, caplog):
+    consumer = site.connect(token=SECRETS[0])
+    refusal = omm.Status(state=state("Closed/Suspect", text=f"No batches for {SECRETS[0]}"))
+    site.answer = lambda request: [refusal] if request.batch else None
+    consumer.register_batch(omm.Request(), ["X", "Y"], lambda event: None)
+    site.settle()
+    assert "No batches for" in caplog.text
+    assert SECRETS[0] not in caplog.text
+
+
+@pytest.mark.parametrize("user_type", [*TYPES, "name"])
+@pytest.mark.parametrize("hook", ["on_login", "on_request", "on_message"])
+def test_a_hook_that_raises_with_the_token_does_not_log_it(make_site, caplog, hook, user_type):
+    def look_up(*messages):
+        return {}[token_of(messages[-1])] if messages[-1].domain == LOGIN else None
+
+    site = make_site(**{hook: look_up})
+    site.add()
+    with contextlib.suppress(omm.LoginError):
+        site.connect(token=SECRETS[1], user_type=user_type)
+    assert "KeyError" in caplog.text
+    assert SECRETS[1] not in caplog.text

@@ -157,3 +157,27 @@ async def test_a_run_cancelled_inside_a_callback_leaves_the_consumer_usable(cons
         await running
     await asyncio.wait_for(consumer.run(), PATIENCE)
     assert alfa.story == WHOLE
+
+
+async def test_what_a_provider_publishes_is_ready_for_the_next_dispatch():
+    provider, image = omm.Provider(), omm.MarketPrice()
+    item = provider.add_service("A").publish("X", {"BID": 0})
+    async with omm.AsyncConsumer(provider) as consumer:
+        consumer.register_client(omm.Request("X"), lambda event: image.apply(event.message))
+        for bid in range(200):
+            item.update({"BID": bid})
+            while await consumer.dispatch():
+                pass
+            assert image.quote.bid == bid
+
+
+async def test_a_dispatch_sees_that_a_fake_clock_has_moved():
+    now, events = 0.0, []
+    provider = omm.Provider(on_message=lambda message: message.name != "X")
+    provider.add_service("A")
+    async with omm.AsyncConsumer(provider, clock=lambda: now) as consumer:
+        consumer.register_client(omm.Request("X"), events.append)
+        await asyncio.sleep(0.02)  # for its thread to fall asleep
+        now += 16
+        await consumer.dispatch()
+    assert [event.message.state.code for event in events] == [omm.StateCode.TIMEOUT]

@@ -101,3 +101,11 @@ def test_merging_keeps_as_many_of_the_last_bids_as_the_image_has_fields_for(rig)
         item.update({"BID": bid})
     rig.run()
     assert [each.fields["BID"] for each in client.messages] == [0, 98, 99, 100]
+
+
+@pytest.mark.parametrize("overflow", ["merge", "refresh"])
+def test_a_login_handle_that_falls_behind_loses_its_generic_messages_and_is_told(make, overflow):
+    rig = make(provider={"on_generic": lambda message, login: message}, queue_limit=LIMIT, overflow=overflow)
+    client = rig.open(None, domain="Login", service=None)
+    assert flood(rig, lambda n: rig.consumer.submit(client.handle, omm.Generic(seq_num=n))) <= 2 * LIMIT
+    assert (was_told(client), client.image.state.ok, client.last.seq_num) == (True, True, 299)
