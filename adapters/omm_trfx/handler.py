@@ -38,7 +38,7 @@ class TrfxHandler(Handler):
             feed: Sequencer(f"trfx {feed}", timing, self.timer, take, partial(self._on_gap, feed))
             for feed, take in takers.items()
         }
-        self._last_sent = dict.fromkeys(takers, 0)  # of the packet that each feed took last
+        self._last_sent = dict.fromkeys(takers, 0)  # of each feed's newest packet
         self._heard: int | None = None  # when any feed last had a packet
         self._old_week = (0, 0)  # packets sent before the first time are dropped until the second
         self._report()
@@ -72,7 +72,8 @@ class TrfxHandler(Handler):
             self._reject(line, error)
             return
         self._heard = now
-        if sent > self._last_sent[feed] or number == sequencer.expected:
+        # The newest packet sets a garbled time right. One that fills a hole is not the newest.
+        if sent > self._last_sent[feed] or (number == sequencer.expected and not sequencer.behind):
             self._last_sent[feed] = sent
         sequencer.offer(number, 1, (messages, len(payload)), stats, now)
 

@@ -251,6 +251,18 @@ def test_in_a_new_week_a_handle_follows_its_pair_and_not_its_old_id(tape, after,
     assert {entry.key: entry.value["RIC"] for entry in rows} == {1: "JPY=", 2: "EUR="}
 
 
+@pytest.mark.parametrize(("ahead", "apart"), [(100, 0), (1, 0.2)], ids=["a burst", "a slow line"])
+def test_the_copies_that_follow_a_filled_hole_are_no_new_week(tape, ahead, apart):
+    tape.options = "?reorder=0.5"
+    tape.join()
+    packets = [tape.send(incremental(1, 11, delete("B", "1.1")), lines="")]
+    tape.wait(apart)
+    packets += [tape.send(lines="A") for _ in range(ahead)]
+    for payload in packets:
+        tape.raw(payload, lines="B")
+    assert tape.story() == [JOINED, "| 7@1.5"]
+
+
 def test_a_late_packet_of_the_old_week_is_dropped(tape):
     tape.join()
     late = tape.send(incremental(2, 21, new("S", "150", 1)), lines="A")
