@@ -2,11 +2,13 @@
 
 from typing import Any
 
+import attrs
+
 from omm import log
 from omm_cme import wire
 from omm_cme.book import Book
 from omm_cme.instruments import Instruments
-from omm_sbe.handler import Timer, Timing
+from omm_sbe.handler import NEVER, Timer, Timing
 from omm_sbe.sequencer import JOINED, Sequencer
 
 _SIDES = {b"0": 0, b"1": 1}  # Implied entries are not part of the outright book.
@@ -17,6 +19,8 @@ class Channel:
     def __init__(
         self, name: str, instruments: Instruments, start_empty: bool, timing: Timing, timer: Timer
     ) -> None:
+        # The sending time shows a new start, so an old number after a quiet spell is only a late copy.
+        timing = attrs.evolve(timing, silence=NEVER)
         self.sequencer = Sequencer(name, timing, timer, self._on_packet, self._on_gap)
         self.last_sent = 0
         self.first: int | None = None  # the number of the packet at which it was joined

@@ -31,6 +31,14 @@ def test_a_line_that_appears_late_and_ahead_joins_its_twin(tape):
     assert len(tape.stats()["feeds"]) == 1
 
 
+def test_a_late_copy_on_a_quiet_channel_is_only_a_duplicate(tape):
+    late = tape.open(lines="A")
+    tape.wait(30)
+    tape.raw(late, lines="B")
+    tape.send(MOVE)
+    assert tape.story() == [OPEN, AFTER]
+
+
 def test_a_gap_makes_its_channel_suspect_for_good_with_books_that_appear_later(tape):
     tape.open()
     tape.open(3, channel=2)
