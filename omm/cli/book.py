@@ -65,6 +65,8 @@ def book(
                     pass
     if not each:
         _print([one for name, one in latest.items() if as_json or name not in refusals], as_json, live=False)
+    if not latest:
+        click.echo("omm: no instrument was listed; `omm list SOURCE` says why", err=True)
     fail_if_refused({name: state for name, state in refusals.items() if name in items})
 
 

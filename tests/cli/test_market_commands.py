@@ -29,6 +29,14 @@ def test_book_prints_the_last_book_of_every_listed_item(omm, source):
     )
 
 
+def test_book_says_so_when_it_has_nothing_to_show(omm, script):
+    assert omm("book", script.ticks(1).source) == (
+        0,
+        "",
+        "omm: no instrument was listed; `omm list SOURCE` says why\n",
+    )
+
+
 def test_book_each_prints_every_change_of_book_and_state(omm, script):
     books = omm("book", script.snapshots().ticks(1).gap().snapshots().source, "ALFA", "--json", "--each").json
     told = dict.fromkeys((book["state"], book["bids"][0][1]) for book in books if book["bids"])
