@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 import subprocess
 import sys
 from decimal import Decimal
@@ -48,7 +49,12 @@ def start():
             "stderr": subprocess.PIPE,
         } | streams
         command = sys.executable, "-m", "omm", *arguments
-        started.append(subprocess.Popen(command, env=environment | {"TERM": "xterm"}, **streams))
+        # A shell's background job ignores Ctrl-C, and the command would inherit that.
+        before = signal.signal(signal.SIGINT, signal.default_int_handler)
+        try:
+            started.append(subprocess.Popen(command, env=environment | {"TERM": "xterm"}, **streams))
+        finally:
+            signal.signal(signal.SIGINT, before)
         return started[-1]
 
     yield start
