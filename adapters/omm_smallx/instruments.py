@@ -283,7 +283,9 @@ class Instruments:
         repeated = instrument.sighting == sighting
         instrument.sighting = sighting if snapshot.run == self.interruptions else None
         if later:
-            current = instrument.backlog_end >= self._run_start and _in_order(number, later)
+            # With messages lost, new numbers could follow the old incarnation's by chance.
+            comparable = not (unnumbered and number and self._run_start > 1)
+            current = comparable and instrument.backlog_end >= self._run_start and _in_order(number, later)
         elif instrument.backlog_end > snapshot.last_sequence and (unnumbered or number < instrument.heard):
             current = False  # We have heard a later message, though we no longer have it.
         else:

@@ -111,6 +111,16 @@ def test_a_snapshot_with_the_old_incarnations_number_does_not_hide_later_message
     assert tape.story() == []
 
 
+@pytest.mark.parametrize("old_number", [1, 2])
+def test_new_numbers_that_pass_a_snapshots_old_number_by_chance_do_not_hide_a_gap(tape, old_number):
+    tape.begin(2)
+    tape.send(orders(1, 1, delete(2, "S")), lines="")
+    tape.send(orders(1, 2, change(1, "B", "9", 2)), orders(1, 3, change(1, "B", "9", 3)))
+    tape.snapshot(1, old_number, 0, ALFA, order(1, "B", "9", 5), order(2, "S", "11", 7))
+    tape.snapshot(1, 3, 3, ALFA, order(1, "B", "9", 3))
+    assert tape.story() == ["3@9.00 |"]
+
+
 def test_an_incarnation_that_ends_inside_a_transaction_is_not_clean(tape):
     tape.join()
     tape.send(orders(1, 11, delete(2, "S"), flags=BEGIN), flags=INCARNATION_END)
