@@ -2,10 +2,11 @@
 
 import contextlib
 import math
+import socket
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from omm import log
@@ -30,7 +31,8 @@ _FELL_BEHIND = suspect("The application fell behind, so updates were dropped", S
 class Session:
     """Safe to call from any thread. The lock is never held while an application's callback runs."""
 
-    def __init__(self, channel: Channel, settings: Settings) -> None:
+    def __init__(self, channel: Channel, settings: Settings, keeper: bool = True) -> None:
+        """With no `keeper` there is no thread: the owner calls `poll` whenever `wakeup` says."""
         self.channel = channel
         self.live = channel.live
         self.closed = False
@@ -53,7 +55,7 @@ class Session:
         self._merged = self._callback_errors = 0
         self._running: list[tuple[Handle, int]] = []  # callbacks under way, with their threads
         self._failure: BaseException | None = None
-        self._keeper = Keeper(self._mind) if self.live else None
+        self._keeper = Keeper(self._mind) if self.live and keeper else None
 
     def _send(self, message: Message) -> None:
         self._sent = True
@@ -62,6 +64,7 @@ class Session:
     def start(self) -> None:
         """Block until logged in, with the directory and the dictionaries."""
         engine = self.engine
+        waiter = Waiter() if self.live else None
         try:
             with self.working():
                 engine.login.open()
@@ -71,12 +74,15 @@ class Session:
                     raise engine.login.error
                 if engine.context.outage is not None:
                     raise LoginError("the provider gave no source directory", engine.context.outage)
-                if self._keeper is not None:
-                    self.sleep(self._keeper.waiter, time.monotonic_ns() + 50_000_000)
+                if waiter is not None:
+                    self.sleep(waiter, time.monotonic_ns() + 50_000_000)
                 self.poll()
         except BaseException:
             self.close()
             raise
+        finally:
+            if waiter is not None:
+                waiter.close()
         if self._keeper is not None:
             self._keeper.start()
 
@@ -240,14 +246,23 @@ class Session:
         if self._keeper is not None:
             self._keeper.attended_until = math.inf if sleeping else time.monotonic()
 
-    def sleep(self, waiter: Waiter, until: int | None) -> None:
-        """Sleep until the channel or a timer has work, or `time.monotonic_ns` reaches `until`."""
+    def wakeup(self) -> tuple[Sequence[socket.socket], int | None]:
+        """The sockets that call for a poll when readable, and when one is due, by `time.monotonic_ns`.
+
+        Both can change with any other call.
+        """
         with self._lock:
             if self.closed:
-                return
+                return [], None
             readers, due, timer = self.channel.readers(), self.channel.deadline(), self._timers.due()
         own = None if timer is None else time.monotonic_ns() + int((timer - self._settings.clock()) * 1e9) + 1
-        waiter.wait(readers, min((each for each in (until, due, own) if each is not None), default=None))
+        return readers, _earliest(due, own)
+
+    def sleep(self, waiter: Waiter, until: int | None) -> None:
+        """Sleep until the channel or a timer has work, or `time.monotonic_ns` reaches `until`."""
+        readers, due = self.wakeup()
+        if not self.closed:
+            waiter.wait(readers, _earliest(until, due))
 
     def check_health(self) -> None:
         """Raise what stopped the keeper: with it gone, nothing could be trusted."""
@@ -318,3 +333,7 @@ class Session:
         if len(self.queue) < before:
             self._merged += before - len(self.queue)
             log.warn("the application is behind its source", events=before, overflow=self._settings.overflow)
+
+
+def _earliest(*times: int | None) -> int | None:
+    return min((each for each in times if each is not None), default=None)
