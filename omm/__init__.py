@@ -20,7 +20,7 @@ from omm.domains.images import (
     image_for,
     register_domain,
 )
-from omm.domains.login import Login, Server, UserType
+from omm.domains.login import Login, ServerInfo, UserType
 from omm.domains.market_by_price import Book, BookBuilder, Level
 from omm.domains.set_definitions import SetDefinitions
 from omm.errors import DictionaryError, LoginError, OmmError, SourceError, UsageError
@@ -58,6 +58,8 @@ from omm.model.rmtes import Rmtes
 from omm.model.state import DataState, State, StateCode, StreamState
 from omm.provider.public import Provider
 from omm.provider.published import PublishedItem, PublishedService
+from omm.server.limits import Limits
+from omm.server.public import Server
 
 __all__ = [
     "Ack",
@@ -87,6 +89,7 @@ __all__ = [
     "Handle",
     "Image",
     "Level",
+    "Limits",
     "Link",
     "Login",
     "LoginError",
@@ -115,6 +118,7 @@ __all__ = [
     "Rmtes",
     "Series",
     "Server",
+    "ServerInfo",
     "Service",
     "SetDefinitions",
     "SourceError",

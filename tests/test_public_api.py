@@ -114,6 +114,8 @@ Image.fields
 Image.payload
 Image.state
 Level(price, size)
+Limits(*, clients=500, streams=100000, batch=10000, login_size=16384, message_size=1048576, backlog=8388608,
+    handshake_timeout=10.0, login_timeout=10.0, stall_timeout=60.0, capture_wait=5.0)
 Link(up=True, type=1, code=0, text='')
 Login(attributes=..., single_open=True, allow_suspect_data=True, supports_batch=0, supports_views=False,
     supports_pause=False, supports_posts=False, supports_standby=False, renew_at=None, servers=(),
@@ -185,7 +187,12 @@ Rmtes(raw=b'')
 Rmtes.apply(update)
 Series(entries=..., summary=None, total_count_hint=None)
 Series.to_dict(*, floats=False)
-Server(host, port, load_factor=65535, standby=True)
+Server(*sources, rssl, users=None, allow_anyone=False, certificate=None, key=None, compression='none',
+    limits=None, **options)
+Server.close()
+Server.rssl_address
+Server.wait(seconds=None)
+ServerInfo(host, port, load_factor=65535, standby=True)
 Service(name, id, up=True, accepting_requests=True, capabilities=(), vendor='', item_list=None,
     dictionaries_provided=(), dictionaries_used=(), qos=(Qos(timeliness=Timeliness.REALTIME,
     rate=Rate.TICK_BY_TICK, dynamic=False, time_info=0, rate_info=0),), is_source=False,

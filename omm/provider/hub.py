@@ -14,7 +14,7 @@ from omm.errors import UsageError
 from omm.model.containers import ElementList, Map, MapAction
 from omm.model.messages import Ack, Domain, Generic, Post, Refresh, Request, Update, to_domain
 from omm.model.primitives import DataType
-from omm.model.state import State
+from omm.model.state import State, recoverable, suspect
 from omm.provider.catalog import Catalog
 from omm.provider.stream import Stream
 
@@ -43,17 +43,20 @@ class Hooks:
     generic: Callable[[Generic, Request], Generic | None] | None = None
 
 
+# Takes a post or a generic message, its item's stream if it is on one, and a function for the acknowledgement.
+Onward = Callable[[Post | Generic, Stream | None, Callable[[Ack], None]], None]
+Served = SetDefinitions | tuple[Dictionary, str]  # set definitions, or a dictionary and which half of it
+
+
 class Hub:
     """Holds what adapters publish. It does no I/O: a channel joins each session to its consumer."""
 
     def __init__(self) -> None:
         self.dictionary = Dictionary.builtin()
-        # By name: set definitions, or a dictionary and which half of it.
-        self.dictionaries: dict[str, SetDefinitions | tuple[Dictionary, str]] = {
-            name: (self.dictionary, name) for name in STANDARD
-        }
+        self.dictionaries: dict[str, Served] = {name: (self.dictionary, name) for name in STANDARD}
         self.features: dict[str, Any] = dict(_FEATURES)
         self.hooks = Hooks()
+        self.onward: Onward | None = None  # a gateway's, in place of the hooks for those messages
         self.catalogs: dict[str, Catalog] = {}
         self.sessions: dict[ProviderSession, None] = {}
         self.directory_streams: list[Stream] = []
@@ -72,10 +75,25 @@ class Hub:
         own |= {"dictionaries_provided": names, "dictionaries_used": names}
         offered = tuple(dict.fromkeys(map(to_domain, (Domain.DICTIONARY, *domains))))
         service = Service(name, capabilities=offered, vendor=vendor, item_list=item_list, **own | more)
-        parts = directory.entries(service)
-        catalog = self.catalogs[name] = Catalog(service)
-        self.announce(service, parts, MapAction.ADD)
+        return self.add(Catalog(service))
+
+    def add(self, catalog: Catalog) -> Catalog:
+        parts = directory.entries(catalog.service)
+        self.catalogs[catalog.service.name] = catalog
+        self.announce(catalog.service, parts, MapAction.ADD)
         return catalog
+
+    def set_dictionaries(self, served: Mapping[str, Served]) -> None:
+        """Consumers are told of a new version (section 5.9.3.2). A new major one makes them log in again."""
+        before = self.dictionaries
+        self.dictionaries = {**before, **served}
+        if isinstance(standard := served.get(STANDARD[0]), tuple):
+            self.dictionary = standard[0]
+        if any(_major(before[name]) != _major(new) for name, new in served.items() if name in before):
+            for session in list(self.sessions):
+                session.log_out(recoverable("The dictionary has a new major version"))
+        for stream in [each for each in self.dictionary_streams if each.request.name in served]:
+            stream.status(suspect("The dictionary has a new version"))
 
     def set_up(self, catalog: Catalog, up: bool) -> None:
         """Show a service as Up or Down. That changes no open stream (Table 24): set the items' states too."""
@@ -106,6 +124,8 @@ class Hub:
         """Send these filter entries to each directory stream that wants them. Return the ids of their terms."""
         heard, transient = set(), directory.GROUP in parts or directory.DATA in parts  # Table 22
         for stream in self.directory_streams:
+            if not stream.terms.allows(service.name):
+                continue
             told = {key: _as_told(value, stream) for key, value in parts.items()}
             entry = directory.service_entry(action, service.id, told, stream.request.filter)
             if action == MapAction.DELETE:
@@ -122,6 +142,10 @@ class Hub:
 def asks_about(request: Request, service: Service) -> bool:
     """Whether a directory request covers this service."""
     return request.service in (None, service.name) and request.service_id in (None, service.id)
+
+
+def _major(served: Served) -> str:
+    return (served[0] if isinstance(served, tuple) else served).version.partition(".")[0]
 
 
 def _as_told(value: Any, stream: Stream) -> Any:

@@ -14,8 +14,8 @@ from omm.domains import dictionary as dictionary_domain
 from omm.domains.set_definitions import SetDefinitions
 from omm.errors import UsageError
 from omm.model.messages import Ack, Domain, Generic, Message, Post, Refresh, Request
-from omm.model.state import State, StateCode, closed, recoverable, suspect
-from omm.provider.hub import STANDARD, Hooks, Hub
+from omm.model.state import State, StateCode, closed
+from omm.provider.hub import STANDARD, Hooks, Hub, Served
 from omm.provider.published import PublishedService, check_attributes
 
 _ITEM_DOMAINS = tuple(domain for domain in Domain if Domain.MARKET_PRICE <= domain < 128)
@@ -86,7 +86,7 @@ class Provider:
 
         Consumers are told of a new version (section 5.9.3.2). A new major one makes them log in again.
         """
-        served: dict[str, SetDefinitions | tuple[Dictionary, str]]
+        served: dict[str, Served]
         if isinstance(dictionary, Dictionary) and len(names) <= 2:
             halves = dictionary_domain.FIELDS, dictionary_domain.ENUMS
             served = {name: (dictionary, half) for name, half in zip(names or STANDARD, halves, strict=False)}
@@ -95,17 +95,7 @@ class Provider:
         else:
             raise UsageError("give a Dictionary with up to two names, or SetDefinitions with one")
         with self._lock:
-            hub = self._hub
-            replaced = [hub.dictionaries[name] for name in served if name in hub.dictionaries]
-            hub.dictionaries |= served
-            if isinstance(dictionary, Dictionary) and STANDARD[0] in served:
-                hub.dictionary = dictionary
-            if any(
-                _major(old[0] if isinstance(old, tuple) else old) != _major(dictionary) for old in replaced
-            ):
-                self.log_out(recoverable("The dictionary has a new major version"))
-            for stream in [each for each in hub.dictionary_streams if each.request.name in served]:
-                stream.status(suspect("The dictionary has a new version"))
+            self._hub.set_dictionaries(served)
 
     def log_out(self, state: State = _LOGGED_OUT, user: str | None = None) -> None:
         """End every login, or those with this name. After ClosedRecover, consumers log in again."""
@@ -168,7 +158,3 @@ class Provider:
 
     def _seconds_to_tick(self) -> float | None:
         return min((ticker.due - self._clock() for ticker in self._tickers), default=None)
-
-
-def _major(dictionary: Dictionary | SetDefinitions) -> str:
-    return dictionary.version.partition(".")[0]

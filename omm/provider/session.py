@@ -1,19 +1,18 @@
 """One consumer's side of a provider: its login and its streams."""
 
-import traceback
 from collections import Counter
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
 
 import attrs
 
-from omm import log
 from omm.domains import batch, dictionary, directory, login, set_definitions
 from omm.domains.dictionary import Verbosity
 from omm.domains.directory import Service, takes_requests
 from omm.domains.qos import best_match
 from omm.domains.set_definitions import SetDefinitions
-from omm.model.containers import SECRETS, ElementList
+from omm.model.containers import ElementList
 from omm.model.messages import (
     Ack,
     Close,
@@ -25,40 +24,59 @@ from omm.model.messages import (
     Refresh,
     Request,
     Status,
+    Update,
     domain_name,
 )
 from omm.model.state import OK, DataState, State, StateCode, StreamState, closed, recoverable
+from omm.provider.asking import ask, log_failure
 from omm.provider.hub import Hub, asks_about
 from omm.provider.stream import Stream, Terms
 
-T = TypeVar("T")
-U = TypeVar("U")
+__all__ = ["ProviderSession", "Rules", "log_failure"]
+
 _FAILED = closed("The provider failed", StateCode.ERROR)
 _BATCH_DONE = State(StreamState.CLOSED, DataState.OK, text="Batch accepted")
-_LONG_NAME = 16
 _ADMINISTRATIVE = Domain.SOURCE, Domain.DICTIONARY
+
+
+@attrs.frozen
+class Rules:
+    """What a server adds. `admit` answers a login with a refusal, the user's services, or None for all."""
+
+    admit: Callable[[Request], State | frozenset[str] | None] | None = None
+    streams: int | None = None  # open at once
+    share: Callable[[Stream, Update], None] | None = None
 
 
 class ProviderSession:
     """The answers to `receive` go to `send`."""
 
-    def __init__(self, hub: Hub, send: Callable[[Message], None]) -> None:
+    def __init__(self, hub: Hub, send: Callable[[Message], None], rules: Rules | None = None) -> None:
         self.login: Request | None = None
         self.streams: dict[int, Stream] = {}
         self._hub = hub
         self._send = send
-        self._terms = Terms()
+        self._rules = rules or Rules()
+        self._terms = Terms(share=self._rules.share)
         self._agreed = login.Login()
         self._granted = Refresh()  # all that the login hook has said since the login began
         self._counted: Counter[str | None] = Counter()  # streaming items, by service
         hub.sessions[self] = None
 
     def receive(self, message: Message) -> None:
+        for _ in self.steps(message):
+            pass
+
+    def steps(self, message: Message) -> Iterator[None]:
+        """Does what `receive` does, and stops after each item of a batch."""
         if isinstance(message, Request | Close) and (message.stream_ids or getattr(message, "batch", ())):
             for each in batch.split(message):
-                if each.name is not None or each.stream_id in self.streams:
+                if (known := self.streams.get(each.stream_id)) is not None and each.name is None:
+                    each.domain = known.request.domain
+                if each.name is not None or known is not None:
                     self.receive(each)
-            self._send(Status(domain=message.domain, stream_id=message.stream_id, state=_BATCH_DONE))
+                yield
+            self.refuse(message, _BATCH_DONE)
         elif isinstance(message, Request):
             self._log_in(message) if message.domain == Domain.LOGIN else self._request(message)
         elif isinstance(message, Close):
@@ -85,17 +103,37 @@ class ProviderSession:
             )
             self._end_all()
 
+    def refuse(self, message: Message, state: State) -> None:
+        """Answer with a closed state. The consumer takes that to end whatever has the stream's id, so it does."""
+        if self.login is not None and message.stream_id == self.login.stream_id:
+            self.log_out(state)
+        elif message.stream_id in self.streams:
+            self.streams[message.stream_id].status(state, exactly=True)
+        else:
+            self._send(Status(domain=message.domain, stream_id=message.stream_id, state=state))
+
+    def resend(self, stream: Stream) -> None:
+        """Give an item's stream a new refresh, since it has lost messages."""
+        if self.streams.get(stream.request.stream_id) is stream:
+            stream.missed = True
+            stream.review()
+            self._hub.catalogs[stream.request.service or ""].serve(stream)
+
+    def service_named(self, service_id: int) -> str | None:
+        """None also for a service that this user may not see."""
+        names = (name for name, each in self._hub.catalogs.items() if each.service.id == service_id)
+        return next(filter(self._terms.allows, names), None)
+
     def _end_all(self) -> None:
         self.login = None
         for stream in list(self.streams.values()):
             stream.end()
-        self._terms, self._granted = Terms(), Refresh()
+        self._terms, self._granted = Terms(share=self._rules.share), Refresh()
 
     def _log_in(self, request: Request) -> None:
         before, hub = self.login, self._hub
         if before is not None and request.stream_id != before.stream_id:
-            refusal = closed("This connection has a login already", StateCode.USAGE_ERROR)
-            self._send(Status(domain=Domain.LOGIN, stream_id=request.stream_id, state=refusal))
+            self.refuse(request, closed("This connection has a login already", StateCode.USAGE_ERROR))
             return
         is_new = before is None or (request.name, request.attributes) != (before.name, before.attributes)
         verdict = self._verdict(request) if is_new else Refresh()
@@ -132,7 +170,15 @@ class ProviderSession:
             return Refresh(state=closed("A login must be streaming", StateCode.USAGE_ERROR))
         if login.number(request.attributes, "Role"):
             return Refresh(state=closed("Only consumers can log in here", StateCode.USAGE_ERROR))
-        verdict = _ask(self._hub.hooks.login, (State, Refresh), _FAILED, request)
+        if not isinstance(request.attributes, ElementList | None):
+            return Refresh(state=closed("A login's attributes are an element list", StateCode.USAGE_ERROR))
+        services = None if self._rules.admit is None else self._rules.admit(request)
+        if isinstance(services, State):
+            return Refresh(state=services)
+        if self.login is not None and services != self._terms.services:
+            return Refresh(state=recoverable("The user's services have changed"))
+        self._terms.services = services
+        verdict = ask(self._hub.hooks.login, (State, Refresh), _FAILED, request)
         return verdict if isinstance(verdict, Refresh) else Refresh(state=verdict or OK)
 
     def _items(self) -> list[Stream]:
@@ -140,29 +186,44 @@ class ProviderSession:
 
     def _request(self, request: Request) -> None:
         stream = self.streams.get(request.stream_id)
-        if stream is not None:
-            known = stream.request
-            changes = {
-                name: getattr(request, name) for name in ("pause", "refresh", "view", "priority", "filter")
-            }
-            self._reissue(stream, attrs.evolve(known, **changes))
+        if self._is_taken(request):
+            self.refuse(
+                request, closed("The stream's id is in use for something else", StateCode.USAGE_ERROR)
+            )
             return
-        by_id = {catalog.service.id: name for name, catalog in self._hub.catalogs.items()}
+        if stream is not None:
+            changed = "pause", "refresh", "priority", "filter", *(() if request.keep_view else ("view",))
+            changes = {name: getattr(request, name) for name in changed}
+            self._reissue(stream, attrs.evolve(stream.request, **changes))
+            return
         if request.service is None and request.service_id is not None and request.domain != Domain.SOURCE:
-            request = attrs.evolve(request, service=by_id.get(request.service_id, str(request.service_id)))
+            name = self.service_named(request.service_id)
+            request = attrs.evolve(request, service=name or str(request.service_id))
         # The directory and the dictionaries are not items: Table 15, views and standby do not apply.
         terms = Terms(False, True, False, False) if request.domain == Domain.DICTIONARY else self._terms
         stream = self.streams[request.stream_id] = Stream(request, terms, self._send, self._forget)
         self._counted[request.service] += _counts(request)
         refusal = self._refusal(stream)
         if refusal is None and self.login is not None and request.domain != Domain.SOURCE:
-            refusal = _ask(self._hub.hooks.request, (State,), _FAILED, request, self.login)
+            refusal = ask(self._hub.hooks.request, (State,), _FAILED, request, self.login)
         if self.streams.get(request.stream_id) is not stream:  # The hook has ended it.
             return
         if refusal is not None:
             stream.status(refusal, exactly=True)
         if refusal is None or not refusal.closed:
             self._reissue(stream, request)
+
+    def _is_taken(self, request: Request) -> bool:
+        """Whether its id is that of the login, or of a stream that it cannot be a reissue of."""
+        if request.stream_id not in self.streams:
+            return self.login is not None and request.stream_id == self.login.stream_id
+        known = self.streams[request.stream_id].request
+        if request.domain != known.domain:
+            return True
+        return known.domain != Domain.SOURCE and (
+            request.name not in (None, known.name)
+            or (known.service_id is not None and request.service_id not in (None, known.service_id))
+        )
 
     def _forget(self, stream: Stream) -> None:
         del self.streams[stream.request.stream_id]
@@ -172,9 +233,13 @@ class ProviderSession:
         request = stream.request
         if self.login is None:
             return closed("Log in first", StateCode.USAGE_ERROR)
+        if self._rules.streams is not None and len(self.streams) > self._rules.streams:
+            return recoverable(
+                f"The server allows {self._rules.streams} open streams", StateCode.TOO_MANY_ITEMS
+            )
         if request.domain == Domain.SOURCE:
             return None
-        if request.service not in self._hub.catalogs:
+        if request.service not in self._hub.catalogs or not self._terms.allows(request.service):
             return recoverable(f"There is no service {request.service!r}", StateCode.SOURCE_UNKNOWN)
         service = self._hub.catalogs[request.service].service
         if request.domain not in service.capabilities:
@@ -219,7 +284,8 @@ class ProviderSession:
         request, hub = stream.request, self._hub
         stream.move_to(hub.directory_streams)
         if stream.wants_refresh:
-            services = [each.service for each in hub.catalogs.values() if asks_about(request, each.service)]
+            seen = [each.service for name, each in hub.catalogs.items() if self._terms.allows(name)]
+            services = [each for each in seen if asks_about(request, each)]
             state = OK if request.streaming else attrs.evolve(OK, stream=StreamState.NON_STREAMING)
             self._send(
                 Refresh(payload=directory.payload(services, request.filter), state=state, **stream.key())
@@ -243,25 +309,37 @@ class ProviderSession:
                 stream.refresh(list(dictionary.parts(*found, verbosity)), OK)
 
     def _post(self, post: Post) -> None:
-        off_stream = self.login is not None and post.stream_id == self.login.stream_id
+        hub, stream = self._hub, self.streams.get(post.stream_id)
+        service = post.service if stream is None else stream.request.service
         ack: Ack | None
-        if self.login is None or not (off_stream or post.stream_id in self.streams):
+        if self.login is None or (stream is None and post.stream_id != self.login.stream_id):
             ack = Ack(nak_code=NakCode.NOT_OPEN, text="The stream is not open")
-        elif not self._agreed.supports_posts or self._hub.hooks.post is None:
+        elif not self._terms.allows(service) or not self._is_own(post):
+            ack = Ack(nak_code=NakCode.SOURCE_UNKNOWN, text="There is no such service")
+        elif self._agreed.supports_posts and hub.onward is not None:
+            hub.onward(post, stream, partial(self._acknowledge, post))
+            return
+        elif not self._agreed.supports_posts or hub.hooks.post is None:
             ack = Ack(nak_code=NakCode.ACCESS_DENIED, text="The provider takes no posts")
         else:
-            ack = _ask(
-                self._hub.hooks.post,
-                (Ack,),
-                Ack(nak_code=NakCode.DENIED_BY_SRC, text=_FAILED.text),
-                post,
-                self.login,
-            )
+            failure = Ack(nak_code=NakCode.DENIED_BY_SRC, text=_FAILED.text)
+            ack = ask(hub.hooks.post, (Ack,), failure, post, self.login)
+        self._acknowledge(post, ack or Ack())
+
+    def _is_own(self, message: Message) -> bool:
+        """Whether every service that it names, in a message within it too, is one of the user's."""
+        if self._terms.services is None:
+            return True
+        if message.service_id is not None and self.service_named(message.service_id) is None:
+            return False
+        return not isinstance(message.payload, Message) or self._is_own(message.payload)
+
+    def _acknowledge(self, post: Post, ack: Ack) -> None:
         if post.ack:
             key: dict[str, Any] = {
                 name: getattr(post, name) for name in ("name", "domain", "service", "stream_id", "seq_num")
             }
-            self._send(attrs.evolve(ack or Ack(), ack_id=post.post_id or 0, **key))
+            self._send(attrs.evolve(ack, ack_id=post.post_id or 0, **key))
 
     def _generic(self, message: Generic) -> None:
         if self.login is None or not (
@@ -273,7 +351,11 @@ class ProviderSession:
             self._terms.standby = standby
             for stream in self._items():
                 self._reissue(stream, attrs.evolve(stream.request, refresh=False))
-        reply = _ask(self._hub.hooks.generic, (Generic,), None, message, self.login)
+        if not self._is_own(message):
+            return
+        if self._hub.onward is not None:
+            self._hub.onward(message, self.streams.get(message.stream_id), self._send)
+        reply = ask(self._hub.hooks.generic, (Generic,), None, message, self.login)
         if reply is not None:
             self._send(attrs.evolve(reply, domain=message.domain, stream_id=message.stream_id))
 
@@ -281,34 +363,3 @@ class ProviderSession:
 def _counts(request: Request) -> bool:
     """Whether it counts towards its service's open limit."""
     return request.streaming and request.domain not in _ADMINISTRATIVE
-
-
-def log_failure(*logins: Message | None) -> None:
-    """Log a hook's exception. Its text may have a token from one of these, as `KeyError(login.name)` does."""
-    given = [each for each in logins if each is not None and each.domain == Domain.LOGIN]
-    secrets = [each.attributes.get(name) for each in given if each.attributes for name in SECRETS]
-    text = traceback.format_exc()
-    hidden = login.Secrets([*secrets, *(each.name for each in given if _may_be_token(each))]).hide(text)
-    facts = {"exc_info": True} if hidden == text else {"traceback": hidden}
-    log.warn("a provider's hook raised", **facts)
-
-
-def _may_be_token(request: Message) -> bool:
-    """Matching sends its token as a user's name. A short name is only that, and may be in the path of a file."""
-    return request.name_type in login.SECRET_TYPES or len(request.name or "") >= _LONG_NAME
-
-
-def _ask(
-    hook: Callable[..., T] | None, kinds: tuple[type, ...], failure: U, *arguments: Message
-) -> T | U | None:
-    """A hook that raises harms no other stream. One that returns False, say, must not be taken to agree."""
-    try:
-        answer = None if hook is None else hook(*arguments)
-    except Exception:
-        log_failure(arguments[-1])
-        return failure
-    if answer is None or isinstance(answer, kinds):
-        return answer
-    expected = " or ".join([*(kind.__name__ for kind in kinds), "None"])
-    log.warn("a provider's hook returned the wrong type", type=type(answer).__name__, expected=expected)
-    return failure

@@ -21,6 +21,12 @@ class Terms:
     views: bool = True
     pause: bool = True
     standby: bool = False
+    services: frozenset[str] | None = None  # the only ones that it may see
+    # A server's way to send an update that other streams get too, with no copy made for this one.
+    share: "Callable[[Stream, Update], None] | None" = None
+
+    def allows(self, service: str | None) -> bool:
+        return self.services is None or service in self.services
 
     def as_told(self, state: State) -> State:
         return converted(state, self.single_open, self.allow_suspect_data)
@@ -30,6 +36,7 @@ class Stream:
     """`holder` is the list that it is in: its item's streams, or those that wait for one."""
 
     __slots__ = (
+        "dropped",
         "flowing",
         "has_image",
         "holder",
@@ -61,6 +68,7 @@ class Stream:
         self.wants_refresh = True
         self.flowing = False  # It gets updates.
         self.missed = False  # It has gone without a change, as when paused, since its last refresh.
+        self.dropped = False  # A server has thrown away some of its messages, and has said so.
 
     def review(self) -> None:
         """Its request or its terms have changed."""
@@ -151,10 +159,17 @@ class Stream:
         """Send a publisher's own update or generic message."""
         if not isinstance(message, Update):
             self.send(attrs.evolve(message, domain=self.request.domain, stream_id=self.request.stream_id))
-            return
-        payload = self._through_view(message.payload)
-        if self.view is None or not views.says_nothing(payload):
-            self.send(attrs.evolve(message, payload=payload, **self.key()))
+        elif self.terms.share is not None:
+            self.terms.share(self, message)
+        elif (seen := self.seen(message)) is not None:
+            self.send(attrs.evolve(seen, **self.key()))
+
+    def seen(self, update: Update) -> Update | None:
+        """The update through the view, unless that leaves nothing of it."""
+        if self.view is None:
+            return update
+        payload = views.narrowed(update.payload, self.view)
+        return None if views.says_nothing(payload) else attrs.evolve(update, payload=payload)
 
     def _through_view(self, payload: Any) -> Any:
         return payload if self.view is None else views.narrowed(payload, self.view)

@@ -1,0 +1,129 @@
+"""A client joined to its wire: when its requests are read, and when it is sent away."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+
+from omm import log
+from omm.errors import OmmError
+from omm.provider.asking import log_failure
+from omm.server.access import Admit
+from omm.server.backend import Backend
+from omm.server.client import Client
+from omm.server.limits import Limits
+from omm.server.wire import Wire
+
+_STEPS = 64  # requests of one client in one turn of the loop
+_BYTES = 1 << 18  # of answers in one turn; and unsent, for which a capture waits
+
+
+class Connection:
+    def __init__(
+        self,
+        wire: Wire,
+        backend: Backend,
+        limits: Limits,
+        admit: Admit | None,
+        now: float,
+        on_output: Callable[["Connection"], None],
+    ) -> None:
+        self.wire = wire
+        self.client = Client(backend.hub, wire, limits, admit, lambda: on_output(self))
+        self.moved = False  # It has sent or been sent something in this turn.
+        self._backend = backend
+        self._limits = limits
+        self._inbox: deque[bytes] = deque()
+        self._batch: Iterator[None] | None = None
+        self._anonymous_since: float | None = None
+        self._drained_at = now  # when its socket last took something, or had nothing to take
+
+    @property
+    def has_room(self) -> bool:
+        """Its requests wait while it leaves the answers unread, so asking again and again queues nothing."""
+        return self.wire.unsent <= self._limits.backlog // 2
+
+    @property
+    def reading(self) -> bool:
+        return not self._inbox and self._batch is None and self.has_room
+
+    @property
+    def asking(self) -> bool:
+        """It has requests that can be dealt with now."""
+        return bool(self._inbox or self._batch) and self.has_room
+
+    @property
+    def congested(self) -> bool:
+        return self.wire.unsent > min(_BYTES, self._limits.backlog // 4)
+
+    def stalled_for(self, now: float) -> float:
+        return now - self._drained_at
+
+    def attend(self, now: float) -> None:
+        """Read, and deal with a fair share of the requests. No fault here reaches another client."""
+        client = self.client
+        try:
+            self.flush(now)
+            self._inbox.extend(self.wire.pump(now, self.reading))
+            self._answer()
+            client.tidy(_STEPS)
+        except Exception:
+            log_failure(client.session.login, event="a client's message could not be dealt with")
+            client.dismissal = "its message could not be dealt with"
+        self._check_time(now)
+
+    def flush(self, now: float) -> None:
+        before = self.wire.unsent
+        self.wire.flush(now)
+        if not before or self.wire.unsent < before:
+            self._drained_at = now
+
+    def _answer(self) -> None:
+        client, enough = self.client, self.wire.unsent + _BYTES
+        for _ in range(_STEPS):
+            if not self.asking or client.dismissal is not None or self.wire.unsent > enough:
+                break
+            self.moved = True
+            if self._batch is None:
+                self._batch = self._begin(self._inbox.popleft())
+            if next(self._batch, self) is self:
+                self._batch = None
+                client.tidy(0)
+
+    def _begin(self, data: bytes) -> Iterator[None]:
+        client, most = self.client, self._limits.login_size
+        if client.session.login is None and len(data) > most:
+            client.dismissal = (
+                f"it sent {len(data)} bytes in one message before its login, and {most} are allowed"
+            )
+            return
+        try:
+            message = client.named(self.wire.decode(data))
+        except OmmError as error:
+            client.dismissal = f"it sent a malformed message: {error}"
+            return
+        if self._backend.takes(message, client.session.login):
+            yield from client.steps(message)
+
+    def _check_time(self, now: float) -> None:
+        client, limits = self.client, self._limits
+        if client.session.login is not None:
+            self._anonymous_since = None
+        elif self._anonymous_since is None:
+            self._anonymous_since = now if self.wire.ready else None
+        elif now - self._anonymous_since >= limits.login_timeout:
+            client.dismissal = f"it did not log in within {limits.login_timeout:g} s"
+        if (client.behind or not self.has_room) and self.stalled_for(now) >= limits.stall_timeout:
+            client.dismissal = f"it has read nothing for {limits.stall_timeout:g} s"
+
+    @property
+    def over(self) -> bool:
+        """What a client sent just before it left, such as a post, still counts."""
+        if self.client.dismissal is not None:
+            return True
+        return self.wire.socket is None and not self.asking
+
+    def close(self) -> None:
+        why = self.client.dismissal or self.wire.fault
+        if why is not None:
+            log.warn("a client was dropped", peer=self.wire.peer, user=self.client.user, why=why)
+        self.client.session.close()
+        self.wire.close()

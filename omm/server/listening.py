@@ -1,0 +1,41 @@
+"""From `HOST:PORT` to a listening socket."""
+
+import ipaddress
+import socket
+from socket import socket as Socket
+
+from omm.errors import SourceError, UsageError
+
+_BACKLOG = 512
+
+
+def listen(address: str | int, beyond_loopback: bool) -> Socket:
+    """A bare port is on loopback. Any other host is refused before it is bound, unless `beyond_loopback`."""
+    host, colon, port = str(address).strip().rpartition(":")
+    host = host[1:-1] if host.startswith("[") and host.endswith("]") else "" if ":" in host else host
+    if not (port.isascii() and port.isdecimal() and len(port) < 6 and int(port) < 65536) or (
+        colon and not host
+    ):
+        raise UsageError(f"{address!r} is no address to listen on: write PORT, HOST:PORT or [IPV6]:PORT")
+    try:
+        found = socket.getaddrinfo(host or "127.0.0.1", int(port), type=socket.SOCK_STREAM)
+        family, _, _, _, place = min(found, key=lambda each: each[0] != socket.AF_INET)
+    except (OSError, ValueError):
+        raise SourceError(f"cannot listen on {address!r}: unknown host") from None
+    if not beyond_loopback and not ipaddress.ip_address(place[0]).is_loopback:
+        raise UsageError(
+            f"anyone who can reach {address} could log in: check logins with --users, or allow it with"
+            " --allow-anyone (in Python, users= or allow_anyone=True)"
+        )
+    try:
+        listener = socket.create_server(place, family=family, backlog=_BACKLOG)
+    except OSError as error:
+        why = (error.strerror or str(error)).partition(" (while")[0]
+        raise SourceError(f"cannot listen on {address}: {why}") from None
+    listener.setblocking(False)
+    return listener
+
+
+def address_of(listener: Socket) -> str:
+    host, port = listener.getsockname()[:2]
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"

@@ -1,0 +1,189 @@
+"""The one loop that serves every client."""
+
+import contextlib
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Mapping
+from socket import socket as Socket
+
+from omm import log
+from omm.model.state import recoverable
+from omm.server.access import Admit
+from omm.server.backend import Backend
+from omm.server.connection import Connection
+from omm.server.limits import Limits
+from omm.server.watcher import Watcher
+from omm.server.wire import Format
+
+_SWEEP = 0.2  # seconds between looks at quiet clients, for their pings and time limits
+_ACCEPTS = 32  # in one turn
+_REFUSALS = 32  # under way at once; further connections are closed without a word
+_PLAY = 100  # steps of a capture in one turn
+_FAREWELL = 2.0  # seconds for clients to take their last messages
+_FLUSH_EVERY = 256  # messages from another thread, which may be keeping the loop from its lock
+_CLOSING = recoverable("The server is shutting down")
+
+
+class Loop:
+    def __init__(
+        self, backend: Backend, listeners: Mapping[Socket, Format], limits: Limits, admit: Admit | None
+    ) -> None:
+        self.connections: dict[Connection, Socket] = {}
+        self.questions: deque[Callable[[bool], None]] = deque()  # each is told whether a whole turn was idle
+        self._backend = backend
+        self._listeners = listeners
+        self._limits = limits
+        self._admit = admit
+        self._watcher = Watcher()
+        self._due: dict[Connection, None] = {}  # to be attended in the next turn
+        self._written: dict[Connection, int] = {}  # with the count of their messages since the last turn
+        self._congested: dict[Connection, None] = {}
+        self._refusing: set[Connection] = set()
+        self._sweep_at = 0.0
+        self._stopping = False
+        self._thread: int | None = None
+        backend.attach(self.wake)
+
+    def wake(self) -> None:
+        self._watcher.wake()
+
+    def stop(self) -> None:
+        self._stopping = True
+        self.wake()
+
+    def run(self) -> None:
+        self._thread = threading.get_ident()
+        try:
+            seconds: float | None = 0.0
+            while not self._stopping:
+                asked = [self.questions.popleft() for _ in range(len(self.questions))]
+                ready = self._watcher.wait(0 if asked else seconds)
+                with self._backend.lock:
+                    moved = self._turn(ready, time.monotonic())
+                    seconds = self._patience(time.monotonic())
+                    for answer in asked:
+                        answer(
+                            not (
+                                ready
+                                or moved
+                                or self._due
+                                or any(each.wire.unsent for each in self.connections)
+                            )
+                        )
+        finally:
+            self._shut()
+
+    def _turn(self, ready: list[object], now: float) -> bool:
+        if now >= self._sweep_at:
+            self._sweep_at = now + _SWEEP
+            self._due |= dict.fromkeys(self.connections)
+            for listener in self._listeners:
+                self._watcher.watch(listener, read=True, owner=listener)
+        for owner in ready:
+            if isinstance(owner, Connection):
+                self._due[owner] = None
+            elif isinstance(owner, Socket):
+                self._accept(owner, now)
+        due, self._due = self._due, {}
+        for connection in due:
+            connection.attend(now)
+        moved = any(each.moved for each in due)
+        # One step fetches the answers to requests, and a capture must not run ahead of those still to be read.
+        self._backend.poll(1 if moved else _PLAY if self._may_play(now) else 0)
+        written, self._written = self._written, {}
+        for connection in {**due, **written}:
+            self._settle(connection, now)
+        return moved or bool(written)
+
+    def _settle(self, connection: Connection, now: float) -> None:
+        sock, wire = self.connections.get(connection), connection.wire
+        if sock is None:
+            return
+        connection.moved = False
+        connection.flush(now)
+        self._congested.pop(connection, None)
+        if connection.over:
+            self._remove(connection)
+            return
+        self._watcher.watch(sock, connection.reading, wire.wants_write, connection)
+        if connection.congested:
+            self._congested[connection] = None
+        deadline = wire.deadline() if connection.reading else None
+        if connection.asking or connection.client.has_chores or (deadline is not None and deadline <= now):
+            self._due[connection] = None
+
+    def _remove(self, connection: Connection) -> None:
+        self._watcher.watch(self.connections.pop(connection), read=False)
+        self._refusing.discard(connection)
+        connection.close()
+
+    def _may_play(self, now: float) -> bool:
+        """A capture waits for a client that is reading. For one that has stopped, only if no other has an item."""
+        if not self._congested:
+            return True
+        if any(each.stalled_for(now) < self._limits.capture_wait for each in self._congested):
+            return False
+        return any(each not in self._congested and each.client.has_items for each in self.connections)
+
+    def _patience(self, now: float) -> float | None:
+        """How long the loop may sleep."""
+        readers, due = self._backend.wakeup(self._may_play(now))
+        self._watcher.watch_group(readers)
+        if self._due or self._written:
+            return 0.0
+        return max(0.0, min(self._sweep_at, self._sweep_at if due is None else due) - now)
+
+    def _accept(self, listener: Socket, now: float) -> None:
+        for _ in range(_ACCEPTS):
+            try:
+                sock = listener.accept()[0]
+            except (BlockingIOError, ConnectionError):
+                return
+            except OSError as error:  # Out of descriptors, as a rule. The next sweep listens again.
+                log.warn("a connection could not be accepted", why=error.strerror)
+                self._watcher.watch(listener, read=False)
+                return
+            full = len(self.connections) - len(self._refusing) >= self._limits.clients
+            if full and len(self._refusing) >= _REFUSALS:
+                log.warn("a connection was closed, since the server is full")
+                sock.close()
+                continue
+            refusal = f"the server allows {self._limits.clients} clients" if full else None
+            wire = self._listeners[listener].accept(sock, now, refusal)
+            connection = Connection(wire, self._backend, self._limits, self._admit, now, self._on_output)
+            self.connections[connection], self._due[connection] = sock, None
+            if full:
+                self._refusing.add(connection)
+
+    def _on_output(self, connection: Connection) -> None:
+        count = self._written[connection] = self._written.get(connection, 0) + 1
+        if count == 1 and threading.get_ident() != self._thread:
+            self.wake()
+        elif count % _FLUSH_EVERY == 0:
+            connection.flush(time.monotonic())
+
+    def _shut(self) -> None:
+        """Closing a login closes every stream on it (RDM guide, section 3.4.1)."""
+        with contextlib.ExitStack() as closing:
+            closing.callback(self._watcher.close)
+            closing.callback(self._backend.close)
+            self._watcher.watch_group(())
+            for listener in self._listeners:
+                self._watcher.watch(listener, read=False)
+                listener.close()
+            with self._backend.lock:
+                for connection in self.connections:
+                    connection.client.session.log_out(_CLOSING)
+                    connection.client.session.close()
+            give_up = time.monotonic() + _FAREWELL
+            while self.connections:
+                now = time.monotonic()
+                for connection, sock in list(self.connections.items()):
+                    connection.flush(now)
+                    if connection.wire.wants_write and now < give_up:
+                        self._watcher.watch(sock, read=False, write=True)
+                    else:
+                        with self._backend.lock:
+                            self._remove(connection)
+                self._watcher.wait(give_up - now if self.connections else 0)

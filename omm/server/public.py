@@ -1,0 +1,117 @@
+"""`omm.Server`: sources, served to clients on a thread of its own."""
+
+import contextlib
+import os
+import queue
+import threading
+from typing import Any, Self
+
+from omm import log
+from omm.channels.sources import Source
+from omm.errors import OmmError, UsageError
+from omm.provider.public import Provider
+from omm.server.access import Admit, Check, by_function
+from omm.server.backend import Backend, Direct
+from omm.server.limits import Limits
+from omm.server.listening import address_of, listen
+from omm.server.loop import Loop
+
+_Path = str | os.PathLike[str]
+
+
+class Server:
+    """Listens from the moment that it is made until `close`. Further keywords are those of a `Consumer`."""
+
+    def __init__(
+        self,
+        *sources: Source,
+        rssl: str | int,
+        users: _Path | Check | None = None,
+        allow_anyone: bool = False,
+        certificate: _Path | None = None,
+        key: _Path | None = None,
+        compression: str = "none",
+        limits: Limits | None = None,
+        **options: Any,
+    ) -> None:
+        from omm.channels.rssl.tls import server_context  # A consumer need not wait for these imports.
+        from omm.server.rssl import Rssl
+
+        if not sources:
+            raise UsageError("a server needs a source")
+        if not isinstance(limits, Limits | None):
+            raise UsageError(f"limits is an omm.Limits, not {limits!r}")
+        if key is not None and certificate is None:
+            raise UsageError("a key needs its certificate")
+        if users is not None and allow_anyone:
+            raise UsageError("a server either checks its users or allows anyone, not both")
+        limits, admit = limits or Limits(), _admit(users)
+        tls = None if certificate is None else server_context(certificate, key)
+        with contextlib.ExitStack() as opened:
+            listener = opened.enter_context(listen(rssl, admit is not None or allow_anyone is True))
+            backend = _open(sources, options)
+            opened.callback(backend.close)
+            self._loop = Loop(backend, {listener: Rssl(backend.hub, limits, tls, compression)}, limits, admit)
+            opened.pop_all()
+        self._address = address_of(listener)
+        self._failure: Exception | None = None
+        self._ended = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="omm-server", daemon=True)
+        self._thread.start()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self.close()
+
+    @property
+    def rssl_address(self) -> str:
+        """`HOST:PORT`, with the port that the system chose if 0 was asked for."""
+        return self._address
+
+    def wait(self, seconds: float | None = None) -> bool:
+        """Wait for the server to end, and return whether it has. Raises the error that ended it, if any."""
+        ended = self._ended.wait(None if seconds is None or seconds > threading.TIMEOUT_MAX else seconds)
+        if self._failure is not None:
+            raise self._failure
+        return ended
+
+    def close(self) -> None:
+        """Tell the clients, and close their connections and the sources. A `Provider` stays open."""
+        self._loop.stop()
+        if threading.current_thread() is not self._thread:
+            self._thread.join()
+
+    def _run(self) -> None:
+        try:
+            self._loop.run()
+        except Exception as error:
+            self._failure = error
+            log.warn("the server has stopped", why=str(error), exc_info=not isinstance(error, OmmError))
+        finally:
+            self._ended.set()
+
+    def _idle(self) -> bool:
+        """For tests: whether a turn that began after this call found nothing to read, do or write."""
+        answers: queue.SimpleQueue[bool] = queue.SimpleQueue()
+        self._loop.questions.append(answers.put)
+        while not self._ended.is_set():
+            self._loop.wake()
+            with contextlib.suppress(queue.Empty):
+                return answers.get(timeout=0.05)
+        return True
+
+
+def _admit(users: _Path | Check | None) -> Admit | None:
+    if callable(users):
+        return by_function(users)
+    if users is not None:
+        raise UsageError(f"users is the path of a file, or a function, not {users!r:.80}")
+    return None
+
+
+def _open(sources: tuple[Source, ...], options: dict[str, Any]) -> Backend:
+    if len(sources) == 1 and isinstance(sources[0], Provider) and not options:
+        return Direct(sources[0])
+    raise UsageError("only a Provider can be served")
