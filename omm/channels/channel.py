@@ -1,9 +1,12 @@
 """What a consumer asks of a channel."""
 
 import socket
-from collections.abc import Sequence
-from typing import Any, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
 
+from omm.dictionary import Dictionary
+from omm.domains.set_definitions import SetDefinitions
 from omm.model.messages import Message
 
 
@@ -35,3 +38,80 @@ class Channel(Protocol):
     def stats(self) -> dict[str, dict[str, Any]]: ...
 
     def close(self) -> None: ...
+
+
+class Fault(NamedTuple):
+    """Why a connection ended. The text names the server. One that was `cut` had been accepted."""
+
+    text: str
+    cut: bool
+
+
+class Unreadable(NamedTuple):
+    """A message that does not decode."""
+
+    stream_id: int | None
+    text: str
+
+
+class Connection(Protocol):
+    """One attempt to reach one server. No method blocks or raises. Times are by the consumer's clock."""
+
+    @property
+    def ready(self) -> bool:
+        """Whether it carries messages."""
+
+    @property
+    def fault(self) -> Fault | None: ...
+
+    def use(self, dictionaries: Mapping[int, Dictionary], sets: Mapping[str, SetDefinitions]) -> None:
+        """Decode with these from the next `take`."""
+
+    def send(self, message: Message) -> None:
+        """It goes at the next `flush` or `pump`."""
+
+    def flush(self, now: float) -> None: ...
+
+    def pump(self, now: float, read: bool) -> None:
+        """Do what is due. Unless `read`, pings go out but nothing comes in, and silence is no fault."""
+
+    def take(self) -> Message | Unreadable | None:
+        """The next message that has come, even after a fault. The caller may change it."""
+
+    def reader(self) -> socket.socket | None: ...
+
+    def deadline(self) -> float:
+        """When to pump at the latest."""
+
+    def facts(self) -> dict[str, Any]: ...
+
+    def close(self) -> None: ...
+
+
+class Remote(ABC):
+    """A channel to servers on a network. The consumer says which to connect to and when, and closes each."""
+
+    live = True
+    ended = False
+    servers: Sequence[str]
+    warm_standby: bool
+    keywords: Mapping[str, Any]  # of the consumer, where the source gives them
+
+    @abstractmethod
+    def connect(self, server: int, now: float) -> Connection: ...
+
+    @abstractmethod
+    def check(self, message: Message) -> None:
+        """Raise `UsageError` if it cannot be encoded."""
+
+    @abstractmethod
+    def counters(self) -> dict[str, int]: ...
+
+    def progress(self) -> None:
+        return None
+
+    def stats(self) -> dict[str, dict[str, Any]]:
+        return {"lines": {}, "feeds": {}, "skipped_frames": {}}
+
+    def close(self) -> None:  # noqa: B027
+        """Release whatever the connections shared."""

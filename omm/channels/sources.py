@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from omm.channels.adapters import find_adapter, find_function, venues
-from omm.channels.channel import Channel
+from omm.channels.channel import Channel, Remote
 from omm.channels.direct import DirectChannel
 from omm.channels.feeds_file import read_feeds
 from omm.channels.local import LocalChannel
@@ -21,7 +21,7 @@ from omm.provider.public import Provider
 Source = str | os.PathLike[str] | Provider
 
 
-def open_channel(source: Source, keywords: Mapping[str, Any]) -> Channel:
+def open_channel(source: Source, keywords: Mapping[str, Any]) -> Channel | Remote:
     if isinstance(source, Provider):
         for name in keywords:
             raise SourceError(f"unknown keyword {name!r}; a Provider has no options")
@@ -29,6 +29,10 @@ def open_channel(source: Source, keywords: Mapping[str, Any]) -> Channel:
     if not isinstance(source, str | os.PathLike):
         raise SourceError(f"a source is a str, a path or an omm.Provider, not {source!r}")
     source, hub = os.fspath(source), Hub()
+    if source.strip().lower().startswith("rssl:"):
+        from omm.channels.rssl.client import open_rssl  # Other sources need not wait for the codec's import.
+
+        return open_rssl(source.strip().partition(":")[2], keywords)
     if _is_feeds_file(source):
         return LocalChannel(hub, _listen(hub, source, keywords))
     scheme, target, options = _parse(source, keywords)
@@ -99,8 +103,8 @@ def open_decoding(source: str, dictionary: Dictionary | None = None) -> Decoding
 def _parse(source: str, keywords: Mapping[str, Any]) -> tuple[str, str, Options]:
     scheme, _, rest = source.strip().partition(":")
     if not rest or len(scheme) < 2 or "/" in scheme:  # One letter before a colon is a drive.
-        forms = f"sim:VENUE, VENUE:FILE for a capture, or FILE.toml; the venues are {', '.join(venues())}"
-        raise SourceError(f"{source!r} is no source: write {forms}")
+        forms = "rssl://HOST:PORT, sim:VENUE, VENUE:FILE for a capture, or FILE.toml"
+        raise SourceError(f"{source!r} is no source: write {forms}; the venues are {', '.join(venues())}")
     target, query = (rest, "") if os.path.exists(rest) else rest.partition("?")[::2]
     values: dict[str, Any] = {}
     for pair in filter(None, query.split("&")):

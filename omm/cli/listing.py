@@ -10,7 +10,7 @@ from omm.cli.common import Seconds, progress_bar, write
 from omm.consumer.blocking import Consumer
 from omm.consumer.events import Event
 from omm.domains import symbol_list
-from omm.model.containers import MapAction
+from omm.model.containers import Map, MapAction
 from omm.model.messages import Domain, Refresh, Request, Status
 from omm.model.state import State, suspect
 from omm.model.text import printable
@@ -25,7 +25,7 @@ class _Names:
         message = event.message
         if isinstance(message, Refresh) and message.clear_cache:
             self.names.clear()
-        for entry in message.payload or ():
+        for entry in message.payload if isinstance(message.payload, Map) else ():
             name = symbol_list.name_of(entry.key)
             self.names.pop(name, None) if entry.action == MapAction.DELETE else self.names.setdefault(name)
         if (

@@ -27,6 +27,8 @@ class Context:
         self.settings = settings
         self.send = send
         self.emit = emit
+        self.remote = False  # Messages come off a wire: decoded by our dictionaries, and shared with nobody.
+        self.check: Callable[[Message], None] = lambda _message: None  # raises if one cannot be sent
         self.timers = Timers(live)
         self.later: deque[Callable[[], None]] = deque()  # done once the message in hand has been dealt with
         self.login = Login()
@@ -55,6 +57,9 @@ class Context:
                 self.login_id in ids or self.directory_id in ids or any(each in self.streams for each in ids)
             ):
                 return first
+
+    def has_issued(self, stream_id: int) -> bool:
+        return 0 < stream_id < self._next_id
 
     @property
     def dictionary(self) -> Dictionary:

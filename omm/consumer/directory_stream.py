@@ -19,6 +19,7 @@ class DirectoryStream:
     def __init__(self, context: Context, watchlist: Watchlist, on_change: Callable[[], None]) -> None:
         self.handles: dict[Handle, None] = {}
         self.whole = False
+        self.failure: State | None = None  # why this login's directory was lost, until it is asked for again
         self._context = context
         self._watchlist = watchlist
         self._on_change = on_change
@@ -27,6 +28,7 @@ class DirectoryStream:
         self._failures = 0
 
     def open(self) -> None:
+        self.failure = None
         self._context.directory_id = self._context.take_ids()
         self._context.send(
             Request(domain=Domain.SOURCE, stream_id=self._context.directory_id, filter=directory.ALL_FILTERS)
@@ -94,12 +96,16 @@ class DirectoryStream:
                 self._context.deliver(handle, message)
 
     def _timed_out(self) -> None:
+        self.recover(recoverable("The provider did not send the directory", StateCode.TIMEOUT))
+
+    def recover(self, why: State) -> None:
         self._context.send(Close(domain=Domain.SOURCE, stream_id=self._context.directory_id))
-        self._retry(recoverable("The provider did not send the directory", StateCode.TIMEOUT))
+        self._retry(why)
 
     def _retry(self, why: State) -> None:
         self._context.fault("the directory is lost", state=str(why))
         self.lose(why)
+        self.failure = why
         self._failures += 1
         self._context.timers.set(self, self._context.settings.back_off(self._failures), self.open)
 
@@ -108,7 +114,7 @@ class DirectoryStream:
         context, final = self._context, why.stream is not StreamState.CLOSED_RECOVER
         context.timers.cancel(self)
         context.outage, self.whole, context.directory_id = why, False, 0
-        self._state = OK
+        self._state, self.failure = OK, None
         context.directory.by_id.clear()
         context.directory.publish()
         state = why if final else State(StreamState.OPEN, DataState.SUSPECT, why.code, why.text)

@@ -16,13 +16,14 @@ from omm.consumer.events import Event, Handle
 from omm.consumer.login_stream import LoginStream
 from omm.consumer.posts import Posts
 from omm.consumer.settings import Settings
+from omm.consumer.standby import Standby
 from omm.consumer.stream import Stream
 from omm.consumer.watchlist import Watchlist
 from omm.domains import login, symbol_list
 from omm.errors import LoginError, UsageError
 from omm.model.fields import no_such_field
 from omm.model.messages import Ack, Domain, Generic, Message, Post, Request, Update, domain_name
-from omm.model.state import State, StateCode, closed
+from omm.model.state import State, StateCode, StreamState, closed, recoverable
 from omm.model.views import View, with_sources
 
 _UNLISTED = closed("The item left the symbol list", StateCode.NOT_FOUND)
@@ -41,6 +42,7 @@ class Engine:
         self.dictionaries = Dictionaries(context, self.watchlist)
         self.login = LoginStream(context, self.posts, self._logged_in, self._logged_out)
         self.directory = DirectoryStream(context, self.watchlist, self._directory_changed)
+        self.broken: str | None = None  # why the connection cannot be trusted any more
         self._streams = context.streams
 
     @property
@@ -57,7 +59,7 @@ class Engine:
         for message in messages:
             stream = streams.get(message.stream_id)
             if stream is not None and message.service is None:  # A provider need not repeat the key.
-                message = _with_key(message, stream)
+                message = _with_key(message, stream, context.remote)
             if stream is not None and isinstance(message, Update):
                 fan_out.update(context, stream, message)
             elif isinstance(message, Ack):
@@ -79,6 +81,8 @@ class Engine:
             while later:
                 later.popleft()()
             upstream.flush()
+        if upstream.inherited and self.ready:
+            upstream.close_inherited()
 
     def close(self) -> None:
         """Closing the login closes every stream (section 3.2.8)."""
@@ -88,6 +92,38 @@ class Engine:
         self._streams.clear()
         self.login.close()
 
+    # What happens to the connection, where there is one
+
+    def connected(self) -> None:
+        self.broken = None
+        self.login.open()
+
+    def disconnected(self, why: State) -> None:
+        """Every stream has gone. The handles wait, Suspect, for the next connection."""
+        self.login.lose(why)
+
+    def take_over(self, standby: Standby) -> None:
+        """In place of `connected`, for a connection that has a login and streams already."""
+        self.broken = None
+        standby.activate()
+        self.watchlist.upstream.inherited = {stream.key: request for stream, request in standby.open.values()}
+        self.login.adopt(standby.login_id)
+        self.receive(standby.answers)
+
+    def unreadable(self, stream_id: int | None, cause: str) -> None:
+        """A message did not decode, so its stream has missed something."""
+        context = self.context
+        context.fault("a message could not be decoded", stream=stream_id, why=cause)
+        why = recoverable(f"A message could not be decoded: {cause}", StateCode.GAP_DETECTED)
+        if stream_id is None or stream_id == context.login_id or not context.has_issued(stream_id):
+            self.broken = context.secrets.hide(f"{cause}, so a message could not be decoded")
+        elif stream_id in self._streams:
+            self.watchlist.recover(self._streams[stream_id], why)
+        elif stream_id == context.directory_id:
+            self.directory.recover(why)
+        while context.later:
+            context.later.popleft()()
+
     def _logged_in(self) -> None:
         if self.context.standby:
             self._send_standby()
@@ -95,7 +131,7 @@ class Engine:
 
     def _logged_out(self, why: State) -> None:
         self.dictionaries.login_lost()
-        self.directory.lose(attrs.evolve(why, text=f"The login was closed: {why.text}".removesuffix(": ")))
+        self.directory.lose(why)
         self.watchlist.upstream.forget_login()
 
     def _directory_changed(self) -> None:
@@ -134,6 +170,7 @@ class Engine:
             raise UsageError("worst_qos needs qos, the best of the range")
         handle._target = routes.pin(self.context, request)
         handle._view = self._view(request)
+        self._check_request(request, handle._view)
         if wanted := symbol_list.data_streams(request):
             if request.domain != Domain.SYMBOL_LIST:
                 raise UsageError("only a SymbolList request can have data_streams")
@@ -142,11 +179,17 @@ class Engine:
             handle._target = symbol_list.list_only(handle._target)
         handle._plain = handle._view is None and handle._follower is None
 
+    def _check_request(self, request: Request, view: View | None) -> None:
+        """It is sent later and perhaps with others, when there is no caller to blame."""
+        if self.context.remote:
+            fields = None if view is None else tuple(view)
+            self.context.check(attrs.evolve(request, view=fields, service_id=None, stream_id=0))
+
     def _template(self, parent: Request, template: Request) -> Request:
         """Items come from their list's service, if that offers their domain."""
         if not isinstance(template, Request) or template.domain in _ADMINISTRATIVE or template.data_streams:
             raise UsageError("data_streams is True, or a Request that the list's items are to be opened like")
-        self._view(template)
+        self._check_request(template, self._view(template))
         services = self.context.directory.services
         own = [services[name] for name in routes.candidates(self.context, parent) if name in services]
         unplaced = template.service is None and template.service_id is None
@@ -207,6 +250,8 @@ class Engine:
                 raise UsageError(f"a {handle._request.domain} request cannot have a view")
         requests = [attrs.evolve(handle._request, **changes) for handle in handles]
         views = [self._view(request) for request in requests]
+        for request, view in zip(requests, views, strict=True):
+            self._check_request(request, view)
         for handle, request, view in zip(handles, requests, views, strict=True):
             refilter = request.filter != handle._request.filter
             if not handle._open:  # The provider closed it, which the caller may not have heard yet.
@@ -251,7 +296,10 @@ class Engine:
         else:
             stream_id = stream.id if stream is not None and stream.opened else None
         if isinstance(message, Post):
-            return self.posts.submit(handle, self._addressed(handle, message), stream_id)
+            post = self._addressed(handle, message)
+            self.context.check(post)
+            return self.posts.submit(handle, post, stream_id)
+        self.context.check(message)
         if stream_id is None:
             raise UsageError(f"{handle!r} is not open now, so the message would be lost")
         self.context.send(attrs.evolve(message, domain=domain, stream_id=stream_id))
@@ -308,8 +356,14 @@ def _alter(handle: Handle, request: Request, view: View | None) -> None:
     handle._plain = view is None and handle._follower is None
 
 
-def _with_key(message: Message, stream: Stream) -> Message:
+def _with_key(message: Message, stream: Stream, in_place: bool) -> Message:
     key = stream.request
-    if isinstance(message, Generic) or message.service_id not in (None, key.service_id):
-        return message  # A generic message's name is its own, and a redirect names another service.
+    if type(message) is not Update:
+        state = getattr(message, "state", None)
+        moved = state is not None and state.stream is StreamState.REDIRECTED
+        if isinstance(message, Generic) or (moved and message.service_id not in (None, key.service_id)):
+            return message  # A generic message's name is its own, and a redirect names another service.
+    if in_place:
+        message.name, message.service = message.name or key.name, key.service
+        return message
     return attrs.evolve(message, name=message.name or key.name, service=key.service)

@@ -92,7 +92,7 @@ def _begin(context: Context, stream: Stream, message: Refresh) -> None:
         for handle in stream.handles:
             if handle not in stream.receivers:
                 context.tell(handle, state, stream.service)
-    if (theirs := views.dictionary_of(message.payload)) is not None:
+    if not context.remote and (theirs := views.dictionary_of(message.payload)) is not None:
         # Section 5.9.1: the dictionary id of a refresh holds for the stream. 0 and 1 are the standard fields.
         number = theirs.id or 1
         ours = (context.own if number == 1 else context.dictionaries).get(number)

@@ -37,7 +37,7 @@ class FrontEnd:
         session = Session(open_channel(self._source, self._options), self._settings)
         session.start()
         weakref.finalize(self, session.abandon)
-        self._opened = session
+        self._opened, self._settings = session, session.engine.context.settings
         return session
 
     @property

@@ -10,7 +10,7 @@ from omm.consumer.posts import Posts
 from omm.domains import login
 from omm.errors import LoginError, UsageError
 from omm.model.containers import ElementList
-from omm.model.messages import Close, Domain, Message, Refresh, Status, Update
+from omm.model.messages import Close, Domain, Message, Refresh, Request, Status, Update
 from omm.model.state import DataState, State, StateCode, StreamState, following, recoverable
 
 
@@ -25,21 +25,39 @@ class LoginStream:
         self.handles: dict[Handle, None] = {}
         self.refresh: Refresh | None = None  # while logged in
         self.error: LoginError | None = None  # once it is over for good
+        # Where there are connections, their owner says whether a closed login is the end, given whether it
+        # had been accepted. After any other `failure` it logs in again, on another connection.
+        self.is_final: Callable[[bool], bool] | None = None
+        self.failure: LoginError | None = None
+        self.on_renewed: Callable[[Request], None] = lambda _request: None
         self._context = context
         self._posts = posts
         self._on_accepted = on_accepted
         self._on_lost = on_lost
-        self._request = context.settings.login_request()
+        self.request = context.settings.login_request()
         self._doubtful: Refresh | None = None  # an answer that was not Ok, and may yet be made so
         self._heard: State | None = None  # the latest state of a login that is not accepted yet
         self._ever_accepted = False
         self._failures = 0
 
     def open(self) -> None:
-        self._context.login_id = self._context.take_ids()
-        self._doubtful = self._heard = None
+        self.adopt(self._context.take_ids())
         self._send(refresh=True)
+
+    def adopt(self, stream_id: int) -> None:
+        """Await the answer to a login on this stream."""
+        self._context.login_id = stream_id
+        self._doubtful = self._heard = self.failure = None
         self._context.timers.set(self, self._context.settings.request_timeout, self._timed_out)
+
+    def check(self, request: Request) -> None:
+        try:
+            self._context.check(request)
+        except UsageError:  # Its text could quote a secret.
+            raise UsageError(
+                "the login cannot be encoded: a user or a token has at most 255 bytes, unless user_type is"
+                " AUTHN_TOKEN, and all attributes together at most 32,767"
+            ) from None
 
     def close(self) -> None:
         """Even after the provider's own close: it takes a reissue that crossed that for a new login."""
@@ -49,7 +67,7 @@ class LoginStream:
             self._context.send(Close(domain=Domain.LOGIN, stream_id=stream_id))
 
     def _send(self, refresh: bool) -> None:
-        self._context.send(attrs.evolve(self._request, stream_id=self._context.login_id, refresh=refresh))
+        self._context.send(attrs.evolve(self.request, stream_id=self._context.login_id, refresh=refresh))
 
     def add(self, handle: Handle) -> None:
         self.handles[handle] = None
@@ -71,15 +89,17 @@ class LoginStream:
         context = self._context
         if context.settings.first_token is None:
             raise UsageError("this login has no token to renew: open the consumer with token=")
+        self.check(context.settings.login_request(token))
         context.secrets.add(token)
         # Any reissue of a login pauses or resumes every item, and must not stop one that flows.
         sent = [(each, each.sent) for each in context.streams.values() if each.sent and each.streaming]
         items = [pair for pair in sent if pair[1].domain != Domain.DICTIONARY]
-        was_paused = self._request.pause
+        was_paused = self.request.pause
         pause = was_paused and all(request.pause for _, request in items)
-        self._request = attrs.evolve(context.settings.login_request(token), pause=pause)
+        self.request = attrs.evolve(context.settings.login_request(token), pause=pause)
         if context.login_id:
             self._send(refresh=True)
+        self.on_renewed(self.request)
         for stream, request in items if was_paused and not pause else ():
             if request.pause:
                 request = attrs.evolve(request, refresh=False)
@@ -91,9 +111,9 @@ class LoginStream:
 
         Section 3.2.1 has a pause go without the streaming flag, but the vendor's library refuses such a login.
         """
-        if self.refresh is None or not self._context.login.supports_pause or pause == self._request.pause:
+        if self.refresh is None or not self._context.login.supports_pause or pause == self.request.pause:
             return False
-        self._request = attrs.evolve(self._request, pause=pause)
+        self.request = attrs.evolve(self.request, pause=pause)
         self._send(refresh=False)
         return True
 
@@ -139,41 +159,64 @@ class LoginStream:
     def _timed_out(self) -> None:
         verb = "answer" if self._heard is None else "accept"
         text = f"did not {verb} the login in {self._context.settings.request_timeout:g} seconds"
-        if self._ever_accepted:
+        error = LoginError(f"the provider {text}", self._heard)
+        if self._ever_accepted or self.is_final is not None:
             self._end(recoverable(f"The provider {text}", StateCode.TIMEOUT), None)
+            self.failure = error
         else:
-            self.error = LoginError(f"the provider {text}", self._heard)
+            self.error = error
 
     def _end(self, state: State, message: Message | None) -> None:
         context = self._context
-        context.timers.cancel(self)
-        self.close()
-        self.refresh = None
-        self._request = attrs.evolve(self._request, pause=False)
         said = None if message is None else message.attributes
         state = _explained(state, said)
-        final = state.stream is not StreamState.CLOSED_RECOVER or not self._ever_accepted
+        final, was_accepted = state.stream is not StreamState.CLOSED_RECOVER, self.refresh is not None
+        if self.is_final is None:
+            final = final or not self._ever_accepted
+        else:
+            final = final and self.is_final(was_accepted)
+        self._reset()
         if final:
             cause = "the provider ended the login" if self._ever_accepted else "the login was refused"
             self.error = LoginError(cause, state)
             state = attrs.evolve(state, stream=StreamState.CLOSED)
+        elif self.is_final is not None:
+            cause = "the provider ended the login" if was_accepted else "the login was refused"
+            self.failure = LoginError(cause, state)
+            state = attrs.evolve(state, stream=StreamState.CLOSED_RECOVER)
         else:
             self._failures += 1
             context.timers.set(self, context.settings.back_off(self._failures), self.open)
         if self._ever_accepted:
             context.fault("the login is lost", state=str(state))
+        self._tell(state, said, final)
+        self._on_lost(attrs.evolve(state, text=f"The login was closed: {state.text}".removesuffix(": ")))
+
+    def lose(self, why: State) -> None:
+        """It has gone with its connection."""
+        self._reset()
+        self._tell(why, None, False)
+        self._on_lost(why)
+
+    def _reset(self) -> None:
+        self._context.timers.cancel(self)
+        self.close()
+        self.refresh = None
+        self.request = attrs.evolve(self.request, pause=False)
+
+    def _tell(self, state: State, said: ElementList | None, final: bool) -> None:
         status = Status(domain=Domain.LOGIN, attributes=said, state=login.converted(state, True, True))
         for handle in self.handles:
-            context.deliver(handle, status, final)
+            self._context.deliver(handle, status, final)
         if final:
             self.handles.clear()
-        self._on_lost(state)
 
     def _without_secrets(self, message: Message) -> Message:
         """A provider may echo a token in its key, its attributes or its text."""
         hide = self._context.secrets.hide
-        message = attrs.evolve(message, attributes=hide(message.attributes), payload=hide(message.payload))
-        is_token = self._request.name_type in (login.UserType.TOKEN, login.UserType.COOKIE)
+        said = message.attributes if isinstance(message.attributes, ElementList) else None
+        message = attrs.evolve(message, attributes=hide(said), payload=hide(message.payload))
+        is_token = self.request.name_type in (login.UserType.TOKEN, login.UserType.COOKIE)
         if (is_token and isinstance(message, Refresh | Status)) or hide(message.name) != message.name:
             message.name = None
         if isinstance(message, Refresh | Status):

@@ -64,7 +64,9 @@ class Posts:
         awaited = self._awaited.get(ack.stream_id, {})
         for key in (ack.ack_id, ack.seq_num), (ack.ack_id, None):
             if key in awaited:
-                handle, _ = self._take(ack.stream_id, key)
+                handle, post = self._take(ack.stream_id, key)
+                if ack.service is None:  # A provider need not repeat the key.
+                    ack = attrs.evolve(ack, name=ack.name or post.name, service=post.service)
                 if handle._open:
                     self._context.deliver(handle, ack)
                 return

@@ -10,12 +10,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from omm import log
-from omm.channels.channel import Channel
+from omm.channels.channel import Channel, Remote
 from omm.channels.direct import DirectChannel
 from omm.channels.local import LocalChannel
 from omm.consumer import backlog
 from omm.consumer.engine import Engine
 from omm.consumer.events import Callback, Event, Handle
+from omm.consumer.failover import Failover
 from omm.consumer.settings import Settings
 from omm.consumer.waiting import Keeper, Waiter
 from omm.errors import LoginError, UsageError
@@ -31,15 +32,20 @@ _FELL_BEHIND = suspect("The application fell behind, so updates were dropped", S
 class Session:
     """Safe to call from any thread. The lock is never held while an application's callback runs."""
 
-    def __init__(self, channel: Channel, settings: Settings, keeper: bool = True) -> None:
+    def __init__(self, channel: Channel | Remote, settings: Settings, keeper: bool = True) -> None:
         """With no `keeper` there is no thread: the owner calls `poll` whenever `wakeup` says."""
         self.channel = channel
         self.live = channel.live
         self.closed = False
         self.queue: deque[Event] = deque()
         self.notify: Callable[[], None] = lambda: None  # wakes a front end that sleeps
+        self._failover: Failover | None = None
         try:
+            if isinstance(channel, Remote):
+                settings = settings.with_defaults(channel.keywords)
             self.engine = Engine(settings, self.live, self._send, self.queue.append)
+            if isinstance(channel, Remote):
+                self._failover = Failover(self.engine, channel, self.queue)
         except BaseException:
             channel.close()
             raise
@@ -51,6 +57,7 @@ class Session:
         self._direct = channel if isinstance(channel, DirectChannel) else None
         self._exact = isinstance(channel, DirectChannel | LocalChannel)  # See `backlog.merge`.
         self._sent = False
+        self._watched: tuple[Sequence[socket.socket], float] = [], math.inf  # by those who sleep
         self._merge_at = settings.queue_limit
         self._merged = self._callback_errors = 0
         self._running: list[tuple[Handle, int]] = []  # callbacks under way, with their threads
@@ -59,20 +66,37 @@ class Session:
 
     def _send(self, message: Message) -> None:
         self._sent = True
-        self.channel.send(message)
+        if self._failover is not None:
+            self._failover.send(message)
+        else:
+            self._local.send(message)
+
+    @property
+    def _local(self) -> Channel:
+        assert not isinstance(self.channel, Remote)
+        return self.channel
+
+    def _read_clock(self) -> None:
+        if self._failover is not None:
+            self._failover.set_time(self._settings.clock())
+        else:
+            self._timers.now = self._settings.clock()
 
     def start(self) -> None:
         """Block until logged in, with the directory and the dictionaries."""
-        engine = self.engine
+        engine, failover = self.engine, self._failover
         waiter = Waiter() if self.live else None
         try:
-            with self.working():
-                engine.login.open()
+            if failover is None:
+                with self.working():
+                    engine.login.open()
             self.poll()
             while not engine.ready:
                 if engine.login.error is not None:
                     raise engine.login.error
-                if engine.context.outage is not None:
+                if failover is not None and failover.error is not None:
+                    raise failover.error
+                if failover is None and engine.context.outage is not None:
                     raise LoginError("the provider gave no source directory", engine.context.outage)
                 if waiter is not None:
                     self.sleep(waiter, time.monotonic_ns() + 50_000_000)
@@ -95,6 +119,8 @@ class Session:
             for event in self.queue:
                 event.handle._ended = True
             self.queue.clear()
+            if self._failover is not None:
+                self._failover.close()
             self.channel.close()
         if self._keeper is not None:
             self._keeper.stop()
@@ -131,9 +157,12 @@ class Session:
         with self._locked():
             if self.closed:
                 raise UsageError("the consumer is closed")
-            self._timers.now = self._settings.clock()
+            self._read_clock()
             yield self.engine
             self.engine.settle()
+            if self._failover is not None:
+                self._failover.flush()
+                self._rouse(self._failover)
         if self._keeper is not None:
             self._keeper.waiter.wake()
             self.notify()
@@ -210,20 +239,24 @@ class Session:
                 return
             self._inside, engine = True, self.engine
             try:
-                if self.live:
+                if self._failover is not None:
+                    self._read_clock()
+                    self._failover.poll()
+                    self._rouse(self._failover)
+                elif self.live:
                     self._poll_live()
                 else:
-                    engine.receive(self.channel.poll())
+                    engine.receive(self._local.poll())
                     engine.settle()
             finally:
                 self._inside = False
 
     def _poll_live(self) -> None:
-        engine, timers = self.engine, self._timers
+        engine, timers, channel = self.engine, self._timers, self._local
         timers.now = self._settings.clock()
         for _ in range(_ROUNDS):
             self._sent = False
-            engine.receive(self.channel.poll())
+            engine.receive(channel.poll())
             timers.fire()
             if len(self.queue) > self._merge_at:
                 self._shorten_queue()
@@ -231,8 +264,21 @@ class Session:
             if not self._sent:
                 break
 
+    def _rouse(self, failover: Failover) -> None:
+        """Wake any thread that sleeps on other sockets than it now should, or for too long."""
+        (sockets, due), self._watched = self._watched, _watched(failover)
+        if sockets != self._watched[0] or self._watched[1] < due:
+            if self._keeper is not None:
+                self._keeper.waiter.wake()
+            self.notify()
+
     def catch_up(self) -> None:
-        """For a front end that leaves polling to the keeper: take what a `Provider` has published by now."""
+        """For a front end that leaves polling to the keeper: take what a `Provider` has published by now.
+
+        A connection that was left unread for a full queue is read again.
+        """
+        if self._failover is not None and self._failover.can_resume:
+            self.poll()
         if self._direct is None or self._keeper is None:
             return
         with self._lock:
@@ -254,7 +300,12 @@ class Session:
         with self._lock:
             if self.closed:
                 return [], None
-            readers, due, timer = self.channel.readers(), self.channel.deadline(), self._timers.due()
+            timer: float | None
+            if self._failover is None:
+                readers, due, timer = self._local.readers(), self._local.deadline(), self._timers.due()
+            else:
+                (readers, timer), due = _watched(self._failover), None
+                timer = None if timer == math.inf else timer
         own = None if timer is None else time.monotonic_ns() + int((timer - self._settings.clock()) * 1e9) + 1
         return readers, _earliest(due, own)
 
@@ -302,7 +353,8 @@ class Session:
             own = {"queue_depth": len(self.queue), "merged_events": self._merged}
             own |= {"callback_errors": self._callback_errors, "open_streams": self.engine.open_streams}
             own["provider_faults"] = self.engine.context.faults
-            return own | self.channel.stats()
+            connection = {} if self._failover is None else {"connection": self._failover.stats()}
+            return own | self.channel.stats() | connection
 
     def _mind(self, waiter: Waiter) -> None:
         try:
@@ -333,6 +385,12 @@ class Session:
         if len(self.queue) < before:
             self._merged += before - len(self.queue)
             log.warn("the application is behind its source", events=before, overflow=self._settings.overflow)
+
+
+def _watched(failover: Failover) -> tuple[Sequence[socket.socket], float]:
+    due = failover.deadline()
+    readers = [reader for each in failover.watched() if (reader := each.reader()) is not None]
+    return readers, math.inf if due is None else due
 
 
 def _earliest(*times: int | None) -> int | None:

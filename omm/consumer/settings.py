@@ -76,6 +76,12 @@ class Settings:
         for value in (self.login_request().attributes or {}).values():
             type_of(value)
 
+    def with_defaults(self, keywords: Mapping[str, Any]) -> "Settings":
+        """These settings, with `keywords` for those that were left as they are by default."""
+        fields = attrs.fields_dict(Settings)
+        unset = {name: each for name, each in keywords.items() if getattr(self, name) == fields[name].default}
+        return attrs.evolve(self, **unset)
+
     @property
     def _user_type(self) -> UserType:
         return UserType.parse(self.user_type or (UserType.TOKEN if self.token else UserType.NAME))

@@ -30,6 +30,7 @@ class Stream:
         "group",
         "handles",
         "id",
+        "inherited",
         "key",
         "listeners",
         "next_part",
@@ -54,6 +55,7 @@ class Stream:
         self.id = 0  # until it is sent
         self.sent: Request | None = None  # the latest request
         self.reissued = False
+        self.inherited = False  # It was opened on a standby server, and has had no image since.
         self.asked = False  # A refresh has been requested, and has not begun.
         self.put_off = False  # Its answer was a status, so the next refresh of any kind is the one.
         self.overtaken = False  # An unsolicited refresh has come since that request.

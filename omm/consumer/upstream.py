@@ -43,6 +43,8 @@ class Upstream:
         on_timeout: Callable[[Stream], None],
     ) -> None:
         self.by_key: dict[object, Stream] = {}
+        self.mirror: Callable[[Stream], None] | None = None  # hears of each stream that is sent or dropped
+        self.inherited: dict[object, Request] = {}  # by key, what is open on a standby that has taken over
         self._context = context
         self._on_held = on_held
         self._on_timeout = on_timeout
@@ -72,6 +74,8 @@ class Upstream:
         self._leave_group(lane, stream)
         lane.dequeue(stream)
         if self._context.streams.pop(stream.id, None):
+            if self.mirror is not None:
+                self.mirror(stream)
             lane.counted.discard(stream)
             lane.unanswered.discard(stream)
             self._moving[stream.service] = None
@@ -83,6 +87,15 @@ class Upstream:
         self._closes.clear()
         self._batches.clear()
         self._batches_refused = False
+        self.inherited.clear()
+
+    def close_inherited(self) -> None:
+        """Those that no handle has claimed."""
+        self._closes += [
+            Close(domain=each.domain, stream_id=each.stream_id) for each in self.inherited.values()
+        ]
+        self.inherited.clear()
+        self._send_closes()
 
     def streams_of(self, service: str, group: bytes | None = None) -> list[Stream]:
         lane = self._lanes[service]
@@ -209,7 +222,9 @@ class Upstream:
                 lane.unanswered.add(stream)
                 if queue is lane.limited:
                     lane.counted.add(stream)
-                chosen.append((stream, stream.next_request(self._context.login) or stream.request))
+                request = stream.next_request(self._context.login) or stream.request
+                if not (self.inherited and self._claim(stream, request)):
+                    chosen.append((stream, request))
         for run in self._runs(chosen, batch.OPEN):
             first = self._context.take_ids(len(run) + 1) + 1 if run[1:] else self._context.take_ids()
             for stream_id, (stream, request) in enumerate(run, first):
@@ -224,8 +239,24 @@ class Upstream:
             while lane.untold:
                 self._on_held(lane.untold.popitem()[0], service)
 
+    def _claim(self, stream: Stream, request: Request) -> bool:
+        """Ask for the refresh on the stream that the server has from its time on standby, if there is one."""
+        old = self.inherited.pop(stream.key, None)
+        if old is None:
+            return False
+        if not request.streaming or (old.service_id, old.view) != (request.service_id, request.view):
+            self._context.send(Close(domain=old.domain, stream_id=old.stream_id))
+            return False
+        stream.id = request.stream_id = old.stream_id
+        self._context.streams[stream.id] = stream
+        self._context.send(self._note(stream, request))
+        stream.reissued = stream.inherited = True
+        return True
+
     def _note(self, stream: Stream, request: Request) -> Request:
         stream.note_sent(request)
+        if self.mirror is not None:
+            self.mirror(stream)
         if request.refresh:
             self.expect_answer(stream)
         return request

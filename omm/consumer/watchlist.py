@@ -118,6 +118,12 @@ class Watchlist(ServiceEvents):
     def receive(self, stream: Stream, message: Message) -> None:
         """Anything but an update or an acknowledgement."""
         state = getattr(message, "state", None)
+        if stream.inherited and isinstance(message, Refresh) and not message.state.closed:
+            stream.inherited = False
+            if message.payload is None or not message.clear_cache:  # It may date from the time on standby.
+                for handle in self._dissolve(stream, close=True):
+                    self.route(handle)
+                return
         if (state is None or not state.closed) and _breaks_refresh(stream, message):
             self._context.fault("a refresh lacks a part", item=stream.request.name)
             self._fail(stream, _PART_LOST, close=True)
@@ -138,6 +144,10 @@ class Watchlist(ServiceEvents):
                 self._context.deliver(handle, message)
         else:
             self._context.fault("the provider sent a consumer's message", kind=type(message).__name__)
+
+    def recover(self, stream: Stream, why: State) -> None:
+        """One of its messages is lost."""
+        self._fail(stream, why, close=True)
 
     def _refresh(self, stream: Stream, message: Refresh) -> None:
         context, state = self._context, following(stream.state, message.state)
