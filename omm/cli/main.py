@@ -7,7 +7,7 @@ from importlib.metadata import entry_points
 
 import click
 
-from omm.cli import book, decode, demo, dictionary, listing, watch
+from omm.cli import book, decode, demo, dictionary, listing, serve, watch
 from omm.errors import OmmError
 from omm.model.text import printable
 
@@ -27,11 +27,13 @@ class _Group(click.Group):
 @click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="omm-consumer", message="omm %(version)s")
 def cli() -> None:
-    """Market data from a SOURCE: sim:smallx, sim:trfx, smallx:FILE, trfx:FILE, cme:FILE?schema=XML or feeds.toml."""
+    """Market data from a SOURCE: sim:VENUE, VENUE:FILE for a capture, feeds.toml or rssl://HOST:PORT."""
 
 
 for _command in book.book, decode.decode, demo.demo, dictionary.dictionary, listing.listing, watch.watch:
     cli.add_command(_command)
+cli.add_command(serve.serve)
+cli.add_command(serve.publish)
 
 
 class _Log(logging.Handler):

@@ -43,8 +43,8 @@ class Hooks:
     generic: Callable[[Generic, Request], Generic | None] | None = None
 
 
-# Takes a post or a generic message, its item's stream if it is on one, and a function for the acknowledgement.
-Onward = Callable[[Post | Generic, Stream | None, Callable[[Ack], None]], None]
+# Takes the message, its stream unless that is the login's, its session, and a function for the acknowledgement.
+Onward = Callable[[Post | Generic, Stream | None, object, Callable[[Ack], None]], None]
 Served = SetDefinitions | tuple[Dictionary, str]  # set definitions, or a dictionary and which half of it
 
 

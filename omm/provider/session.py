@@ -317,7 +317,7 @@ class ProviderSession:
         elif not self._terms.allows(service) or not self._is_own(post):
             ack = Ack(nak_code=NakCode.SOURCE_UNKNOWN, text="There is no such service")
         elif self._agreed.supports_posts and hub.onward is not None:
-            hub.onward(post, stream, partial(self._acknowledge, post))
+            hub.onward(post, stream, self, partial(self._acknowledge, post))
             return
         elif not self._agreed.supports_posts or hub.hooks.post is None:
             ack = Ack(nak_code=NakCode.ACCESS_DENIED, text="The provider takes no posts")
@@ -335,7 +335,7 @@ class ProviderSession:
         return not isinstance(message.payload, Message) or self._is_own(message.payload)
 
     def _acknowledge(self, post: Post, ack: Ack) -> None:
-        if post.ack:
+        if post.ack and self in self._hub.sessions:
             key: dict[str, Any] = {
                 name: getattr(post, name) for name in ("name", "domain", "service", "stream_id", "seq_num")
             }
@@ -354,7 +354,7 @@ class ProviderSession:
         if not self._is_own(message):
             return
         if self._hub.onward is not None:
-            self._hub.onward(message, self.streams.get(message.stream_id), self._send)
+            self._hub.onward(message, self.streams.get(message.stream_id), self, self._send)
         reply = ask(self._hub.hooks.generic, (Generic,), None, message, self.login)
         if reply is not None:
             self._send(attrs.evolve(reply, domain=message.domain, stream_id=message.stream_id))

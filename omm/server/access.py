@@ -1,35 +1,81 @@
-"""Who may log in, and to which services: by a users file, or by an application's function."""
+"""Who may log in, and to which services: by a list of users, or by an application's function."""
 
-from collections.abc import Callable, Iterable
+import hashlib
+import hmac
+from collections.abc import Callable, Collection, Sequence
+
+import attrs
 
 from omm import log
+from omm.domains.login import SECRET_TYPES
 from omm.model.messages import Request
 from omm.model.state import State, StateCode, closed
 from omm.provider.asking import log_failure
 
 Admit = Callable[[Request], State | frozenset[str] | None]
-Check = Callable[[Request], bool | Iterable[str] | State]
+Check = Callable[[Request], bool | Collection[str] | State]
 # One text for every cause, so that it does not show which users exist.
 REFUSED = closed("The user, password or token is not accepted", StateCode.NOT_ENTITLED)
+
+
+@attrs.frozen
+class User:
+    name: str
+    services: frozenset[str] | None  # None for all
+    password: str | None = attrs.field(default=None, repr=False)
+    token: str | None = attrs.field(default=None, repr=False)
+
+
+def by_list(users: Sequence[User]) -> Admit:
+    """Secrets are compared as digests, in constant time. Every token is tried, whichever matches."""
+    named = {each.name: each for each in users if each.token is None}
+    tokens = [(_digests(each.token)[0], each) for each in users if each.token is not None]
+
+    def admit(request: Request) -> State | frozenset[str] | None:
+        attributes = request.attributes or {}
+        offered = _digests(attributes.get("AuthenticationToken") or request.name)
+        holders = [user for token, user in tokens if _matches(token, offered)]
+        if holders:
+            return holders[0].services
+        user = None if request.name_type in SECRET_TYPES else named.get(request.name or "")
+        password = None if user is None else user.password
+        right = _matches(_digests(password or "")[0], _digests(attributes.get("Password")))
+        return user.services if user is not None and (right or password is None) else REFUSED
+
+    return admit
+
+
+def _digests(secret: object) -> list[bytes]:
+    """Text may also stand for UTF-8 bytes that were sent as ASCII, and so read as Latin-1."""
+    forms = [secret] if isinstance(secret, bytes) else []
+    if isinstance(secret, str):
+        forms = [secret.encode(errors="surrogatepass")]
+        if max(secret, default="") <= "\xff":
+            forms.append(secret.encode("latin-1"))
+    return [hashlib.sha256(each).digest() for each in forms]
+
+
+def _matches(digest: bytes, offered: list[bytes]) -> bool:
+    return sum(hmac.compare_digest(digest, each) for each in offered) > 0
 
 
 def by_function(check: Check) -> Admit:
     def admit(request: Request) -> State | frozenset[str] | None:
         try:
             answer = check(request)
-            if isinstance(answer, bool):
-                return None if answer else REFUSED
-            if isinstance(answer, State) and answer.closed:
-                return answer
-            if isinstance(answer, list | tuple | set | frozenset) and all(
-                type(each) is str for each in answer
-            ):
-                return frozenset(answer)
         except Exception:
             log_failure(request, event="the login check raised")
-        else:
-            expected = "True, False, a list of services or a closed State"
-            log.warn("the login check returned the wrong type", type=type(answer).__name__, expected=expected)
+            return REFUSED
+        if isinstance(answer, bool):
+            return None if answer else REFUSED
+        if isinstance(answer, State) and answer.closed:
+            return answer
+        if isinstance(answer, list | tuple | set | frozenset) and all(
+            isinstance(each, str) for each in answer
+        ):
+            return frozenset(answer)
+        expected = "True, False, a list of services or a closed State"
+        log.warn("the login check returned the wrong type", type=type(answer).__name__, expected=expected)
         return REFUSED
 
     return admit

@@ -10,11 +10,13 @@ from omm import log
 from omm.channels.sources import Source
 from omm.errors import OmmError, UsageError
 from omm.provider.public import Provider
-from omm.server.access import Admit, Check, by_function
+from omm.server.access import Admit, Check, User, by_function, by_list
 from omm.server.backend import Backend, Direct
+from omm.server.gateway import Gateway
 from omm.server.limits import Limits
 from omm.server.listening import address_of, listen
 from omm.server.loop import Loop
+from omm.server.users_file import read_users
 
 _Path = str | os.PathLike[str]
 
@@ -34,7 +36,8 @@ class Server:
         limits: Limits | None = None,
         **options: Any,
     ) -> None:
-        from omm.channels.rssl.tls import server_context  # A consumer need not wait for these imports.
+        from omm.channels.rssl.link import LinkOptions  # A consumer need not wait for these imports.
+        from omm.channels.rssl.tls import server_context
         from omm.server.rssl import Rssl
 
         if not sources:
@@ -45,14 +48,24 @@ class Server:
             raise UsageError("a key needs its certificate")
         if users is not None and allow_anyone:
             raise UsageError("a server either checks its users or allows anyone, not both")
-        limits, admit = limits or Limits(), _admit(users)
-        tls = None if certificate is None else server_context(certificate, key)
+        listed = read_users(os.path.expanduser(users)) if isinstance(users, str | os.PathLike) else []
+        limits, admit = limits or Limits(), _admit(users, listed)
+        link = LinkOptions(
+            tls=None if certificate is None else server_context(certificate, key),
+            compression=compression,
+            connect_timeout=limits.handshake_timeout,
+            max_message=limits.message_size,
+        )
         with contextlib.ExitStack() as opened:
             listener = opened.enter_context(listen(rssl, admit is not None or allow_anyone is True))
             backend = _open(sources, options)
             opened.callback(backend.close)
-            self._loop = Loop(backend, {listener: Rssl(backend.hub, limits, tls, compression)}, limits, admit)
+            self._loop = Loop(backend, {listener: Rssl(backend.hub, link)}, limits, admit)
             opened.pop_all()
+        for name in sorted(
+            {name for user in listed for name in user.services or ()} - backend.hub.catalogs.keys()
+        ):
+            log.warn("the users file names a service that no source has now", service=name)
         self._address = address_of(listener)
         self._failure: Exception | None = None
         self._ended = threading.Event()
@@ -103,7 +116,9 @@ class Server:
         return True
 
 
-def _admit(users: _Path | Check | None) -> Admit | None:
+def _admit(users: _Path | Check | None, listed: list[User]) -> Admit | None:
+    if listed:
+        return by_list(listed)
     if callable(users):
         return by_function(users)
     if users is not None:
@@ -114,4 +129,4 @@ def _admit(users: _Path | Check | None) -> Admit | None:
 def _open(sources: tuple[Source, ...], options: dict[str, Any]) -> Backend:
     if len(sources) == 1 and isinstance(sources[0], Provider) and not options:
         return Direct(sources[0])
-    raise UsageError("only a Provider can be served")
+    return Gateway(sources, options)

@@ -1,19 +1,16 @@
 """The server's RSSL: a link for each client, and the encoding that they share."""
 
-import ssl
 from collections.abc import Iterator
 from socket import socket as Socket
 
 import attrs
 
 from omm.channels.rssl.link import Failure, Link, LinkOptions
-from omm.channels.rssl.ripc import Compression
 from omm.channels.rssl.rwf import Decoder, encode, with_stream_id
 from omm.model.containers import Map
 from omm.model.messages import Close, Message, Refresh, Update
 from omm.provider.hub import Hub
 from omm.provider.stream import Stream
-from omm.server.limits import Limits
 from omm.server.wire import Key
 
 PART_BYTES = 32_768  # half of what 16 bits can count, which leaves room for a hub's own header
@@ -23,16 +20,9 @@ _PART_ENTRIES = 4096  # A longer map is split before its size is known.
 class Rssl:
     """Keeps the latest update's bytes: one copy for each version of RWF, view and key that is in use."""
 
-    def __init__(
-        self, hub: Hub, limits: Limits, tls: ssl.SSLContext | None, compression: Compression | str
-    ) -> None:
+    def __init__(self, hub: Hub, options: LinkOptions) -> None:
         self._hub = hub
-        self._options = LinkOptions(
-            tls=tls,
-            compression=compression,
-            connect_timeout=limits.handshake_timeout,
-            max_message=limits.message_size,
-        )
+        self._options = options
         self._served: object = None
         self._decoder = Decoder({1: hub.dictionary})
         self._update: Update | None = None

@@ -1,0 +1,153 @@
+"""`omm serve` and `omm publish`."""
+
+import contextlib
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import attrs
+import click
+
+from omm.cli.common import items_argument, seconds_option
+from omm.consumer.settings import Settings
+from omm.errors import SourceError, UsageError
+from omm.model.messages import Domain, domain_name, to_domain
+from omm.provider.adapter import Options
+from omm.server.limits import Limits
+from omm.server.public import Server
+
+_HUB_PORT = 14003
+
+
+@contextlib.contextmanager
+def _on_signal(stop: Callable[[], object]) -> Iterator[None]:
+    """The first Ctrl-C or SIGTERM calls `stop`. A second has its usual effect."""
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+
+    def restore() -> None:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+    def handle(*_details: object) -> None:
+        restore()
+        stop()
+
+    before = {number: signal.getsignal(number) for number in numbers}
+    for number in numbers:
+        signal.signal(number, handle)
+    try:
+        yield
+    finally:
+        restore()
+
+
+def _limits(pairs: tuple[str, ...]) -> Limits:
+    known, values = attrs.fields_dict(Limits), dict[str, Any]()
+    for pair in pairs:
+        name, _, value = pair.partition("=")
+        name = name.strip().lower().replace("-", "_")
+        if name not in known:
+            raise UsageError(f"there is no limit {name!r}; the limits are {', '.join(known)}")
+        values[name] = value  # If it is no number, `Limits` says so.
+        with contextlib.suppress(ValueError):
+            values[name] = int(value) if known[name].type is int else float(value)
+    return Limits(**values)
+
+
+@click.command()
+@click.argument("sources", nargs=-1, required=True, metavar="SOURCE...")
+@click.option(
+    "--rssl", required=True, metavar="[HOST:]PORT", help="Where to listen. A bare port is on loopback."
+)
+@click.option("--users", metavar="FILE", help="Check logins against this file of users and their services.")
+@click.option("--allow-anyone", is_flag=True, help="Listen beyond loopback with no check of logins.")
+@click.option("--certificate", metavar="FILE", help="Speak TLS, with this PEM certificate.")
+@click.option("--key", metavar="FILE", help="The certificate's key, if it is in a file of its own.")
+@click.option("--compression", type=click.Choice(["none", "zlib", "lz4"], case_sensitive=False), default="none",
+              help="What to grant a client that asks for it.")  # fmt: skip
+@click.option(
+    "--limit", "limits", multiple=True, metavar="NAME=N", help="Change a limit, such as clients=50."
+)
+@seconds_option
+def serve(sources: tuple[str, ...], limits: tuple[str, ...], seconds: float | None, **options: Any) -> None:
+    """Serve the sources to RFA and other RSSL consumers, until Ctrl-C or SIGTERM."""
+    with Server(*sources, limits=_limits(limits), **options) as server, _on_signal(server._loop.stop):
+        click.echo(f"omm: listening on rssl://{server.rssl_address}", err=True)
+        server.wait(seconds)
+
+
+@click.command()
+@click.argument("source")
+@items_argument
+@click.option("--to", "target", required=True, metavar="rssl://HOST:PORT",
+              help="The hub, or several with commas between them. The port is 14003 unless given.")  # fmt: skip
+@click.option("--service", "services", multiple=True, help="Publish only this service. It can be repeated.")
+@click.option(
+    "--domain", "domains", multiple=True, help="Publish items only in this domain. It can be repeated."
+)
+@click.option(
+    "--user", help="The name to log in to the hub with. Set OMM_HUB_PASSWORD or OMM_HUB_TOKEN for a secret."
+)
+@click.option("--send-dictionary", is_flag=True, help="Publish the source's dictionary too.")
+@seconds_option
+def publish(
+    source: str,
+    items: tuple[str, ...],
+    target: str,
+    services: tuple[str, ...],
+    domains: tuple[str, ...],
+    user: str | None,
+    send_dictionary: bool,
+    seconds: float | None,
+) -> None:
+    """Publish ITEMS, or every item in the symbol list, into an RTDS as a non-interactive provider."""
+    from omm.channels.rssl.address import link_options, parse_addresses  # Other commands start without these.
+    from omm.server.gateway import Gateway
+    from omm.server.publisher import Selection
+    from omm.server.publishing import Publishing
+
+    hosts, options = _hub(target)
+    addresses, link = parse_addresses(hosts), link_options(options)
+    options.finish()
+    secrets: dict[str, Any] = {
+        name: os.environ.get(f"OMM_HUB_{name.upper()}") or None for name in ("password", "token")
+    }
+    settings = Settings(user=user, **secrets)
+    selection = Selection(items, services, tuple(map(to_domain, domains)), send_dictionary)
+    with contextlib.closing(Gateway([source], {}, send_dictionary)) as gateway:
+        listed = {name: catalog.service for name, catalog in gateway.hub.catalogs.items()}
+        for name in set(services) - listed.keys():
+            raise UsageError(f"there is no service {name!r}; the services are {', '.join(listed)}")
+        offered = {each for name in services or listed for each in listed[name].capabilities}
+        for domain in set(selection.domains) - (offered - {Domain.DICTIONARY}):
+            raise UsageError(f"the source has no items of {domain_name(domain)}")
+        if not items and not any(listed[name].item_list for name in services or listed):
+            raise UsageError("there is no symbol list among the services: name the items")
+        publishing = Publishing(gateway, addresses, link, settings, selection, _say_connected)
+        timer = threading.Timer(
+            min(threading.TIMEOUT_MAX, 1e9 if seconds is None else seconds), publishing.stop
+        )
+        with _on_signal(publishing.stop), contextlib.ExitStack() as running:
+            timer.start()
+            running.callback(timer.cancel)
+            publishing.run()
+
+
+def _say_connected(peer: str) -> None:
+    click.echo(f"omm: publishing to rssl://{peer}", err=True)
+
+
+def _hub(target: str) -> tuple[str, Options]:
+    """Its hosts, each with a port, and its options."""
+    scheme, _, rest = target.strip().partition("://")
+    if scheme.lower() != "rssl" or not rest:
+        raise SourceError("write the hub as rssl://HOST:PORT")
+    hosts, _, query = rest.partition("?")
+    pairs = [pair.partition("=") for pair in query.split("&") if pair]
+    ported = [
+        each if ":" in each.rpartition("]")[2] else f"{each}:{_HUB_PORT}"
+        for each in hosts.rstrip("/").split(",")
+    ]
+    return ",".join(ported), Options({name.lower(): value for name, _, value in pairs}, lambda _name: "--to")
