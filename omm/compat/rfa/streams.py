@@ -1,0 +1,103 @@
+"""The handle of a request: how its messages become events, and what it gets when its queue is full."""
+
+from typing import TYPE_CHECKING, Any
+
+import attrs
+
+from omm import log
+from omm.compat.rfa.events import Client, Handle, OMMItemEvent
+from omm.compat.rfa.messages import received
+from omm.compat.rfa.queues import EventQueue, deliver
+from omm.consumer import events
+from omm.model.messages import Ack, Domain, Message, Refresh, Request, Status
+from omm.model.state import State, StateCode, suspect
+
+if TYPE_CHECKING:
+    from omm.compat.rfa.consumer import OMMConsumer
+
+_FELL_BEHIND = suspect("The application fell behind, so updates were dropped", StateCode.NO_RESOURCES)
+_FEW = 2  # events that a handle may have even in a full queue
+
+
+class _Notice(OMMItemEvent):
+    """That a handle fell behind. The refresh is asked for only once the application has got this far."""
+
+    def _call(self) -> None:
+        assert isinstance(self._handle, StreamHandle)
+        self._handle._owner._catch_up(self._handle)
+        super()._call()
+
+
+class StreamHandle(Handle):
+    """Only its consumer's thread calls these methods."""
+
+    def __init__(
+        self, owner: "OMMConsumer", queue: EventQueue | None, client: Client, closure: Any, request: Request
+    ) -> None:
+        super().__init__(owner, queue, client, closure)
+        self._request = request
+        self._core: events.Handle | None = None
+        self._told: State | None = None
+        self._in_parts = False  # A refresh has begun and is not complete.
+        self._behind = False  # Its notice is in the queue, and nothing follows it.
+        self._owed = False  # It has lost events, and waits for the start of a refresh.
+        self._withheld: Status | None = None
+
+    def _status(self, state: State) -> Status:
+        request = self._request
+        return Status(request.name, domain=request.domain, service=request.service, state=state)
+
+    def _tell(self, state: State, live: bool = True) -> None:
+        """A state of this layer's own making, unless that is what it last heard."""
+        if state != self._told:
+            self._told = state
+            self._take(self._status(state), state.closed, live)
+
+    def _take(self, message: Message, last: bool, live: bool) -> None:
+        is_first = False
+        if isinstance(message, Refresh):
+            is_first, self._in_parts = message.clear_cache or not self._in_parts, not message.complete
+        if not isinstance(message, Ack) and not last:
+            if live and self._overflows(message, is_first):
+                self._fall_behind()
+            if self._owed:
+                if self._behind or not is_first:
+                    self._withhold(message)
+                    return
+                assert isinstance(message, Refresh)
+                self._owed, message = False, attrs.evolve(message, clear_cache=True)
+        elif last and self._owed and not (isinstance(message, Refresh) and is_first):
+            state = getattr(message, "state", None) or _FELL_BEHIND
+            stream = state.stream if state.closed else "ClosedRecover"
+            message = self._status(State(stream, "Suspect", state.code, state.text))
+        deliver(OMMItemEvent(self, received(message), last))
+        if message.domain == Domain.LOGIN and isinstance(message, Refresh) and message.state.ok and not last:
+            # Java programs wait for a status that says Ok, and C++ programs for the refresh.
+            deliver(OMMItemEvent(self, received(self._status(message.state)), False))
+
+    def _overflows(self, message: Message, is_first: bool) -> bool:
+        """The later parts of a refresh always fit, or an image larger than the limit could never come."""
+        queue = self._queue
+        if queue is None or self._behind or not queue._full or self._queued < _FEW:
+            return False
+        if isinstance(message, Refresh) and (self._owed or not is_first):
+            return False
+        return isinstance(message, Status) or (self._request.streaming and not self._owed)
+
+    def _fall_behind(self) -> None:
+        self._behind = self._owed = True
+        log.warn("an event queue is full", queue=self._queue and self._queue.getName())
+        deliver(_Notice(self, received(self._status(_FELL_BEHIND)), False))
+
+    def _withhold(self, message: Message) -> None:
+        """Nothing may say Ok before the refresh does, but the latest reason for doubt is kept."""
+        state = getattr(message, "state", None)
+        if state is not None:
+            self._withheld = None if state.ok else self._status(state)
+        if not self._behind:
+            self._resume()
+
+    def _resume(self) -> None:
+        self._behind, status, self._withheld = False, self._withheld, None
+        if status is not None:
+            deliver(OMMItemEvent(self, received(status), False))
