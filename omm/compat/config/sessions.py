@@ -190,5 +190,5 @@ def _file(entry: Entry) -> str:
     for folder in "", os.path.dirname(entry.path or ""):
         for spelling in spellings:
             if os.path.isfile(path := os.path.join(folder, spelling)):
-                return path
+                return os.path.abspath(path)
     raise entry.error(f"names a file that does not exist: {entry.value}")
