@@ -6,6 +6,7 @@ from typing import Any, Generic, Self, TypeVar
 
 from omm.compat.rfa.constants import Constants, OMMTypes
 from omm.compat.rfa.data import OMMData, OMMDataBuffer, OMMDateTime, OMMEnum, OMMNumeric, OMMState
+from omm.compat.rfa.errors import OMMException
 from omm.model.containers import type_of
 
 _T = TypeVar("_T")
