@@ -1,7 +1,7 @@
 """One pyrfa program, for Python 3.7 and later: `script.py MODULE CONFIGURATION`.
 
 It reads a JSON list of a method and its arguments from each line of its input, and prints the result.
-`collect N` dispatches until it has N dicts.
+`collect N` dispatches until it has N dicts, and `until MTYPE` until it has one of that type.
 """
 
 import importlib
@@ -26,8 +26,13 @@ def collect(count):
     return taken
 
 
+def until(kind):
+    rows = collect(1)
+    return rows if not rows or rows[0]["MTYPE"] == kind else rows + until(kind)
+
+
 for line in sys.stdin:
     name, *arguments = json.loads(line)
-    result = (collect if name == "collect" else getattr(p, name))(*arguments)
+    result = ({"collect": collect, "until": until}.get(name) or getattr(p, name))(*arguments)
     print("\n=" + ascii(result), flush=True)
 os._exit(0)  # The real library's shutdown can hang.

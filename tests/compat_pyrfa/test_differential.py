@@ -94,7 +94,11 @@ def both(pyrfa, configuration):
 
 @contextlib.contextmanager
 def served(pyrfa, configure, provider):
-    with omm.Server(provider, rssl=PORT), both(pyrfa, configure(rsslPort=PORT, userName="u")) as pair:
+    with (
+        omm.Server(provider, rssl=PORT) as server,
+        both(pyrfa, configure(rsslPort=PORT, userName="u")) as pair,
+    ):
+        pair.server = server
         pair.services = pair.same("directoryRequest", adjust=by_service)
         pair.same("dictionaryRequest")
         yield pair
@@ -203,12 +207,17 @@ def test_books_lists_the_directory_and_an_outage(pyrfa, configure):
         pair.same("marketByPriceRequest", "Y")
         pair.collect(2)
         feed.set_up(False)
-        down = pair.collect(3, without_text)
-        assert {row.get("DATA_STATE") or row["SERVICE_STATE"] for row in down} == {"Suspect", "0"}
         feed.set_up(True)
-        assert [row["MTYPE"] for row in pair.collect(3)] == ["DIRECTORY", "REFRESH", "IMAGE"]
+        real, ours = pair.ask("until", "IMAGE")
+        assert [row["DATA_STATE"] for row in ours if row["MTYPE"] == "STATUS"] == ["Suspect"]
+        assert [row["SERVICE_STATE"] for row in ours if row["MTYPE"] == "DIRECTORY"][-2:] == ["0", "1"]
+        # Real RFA does not pass a directory's status on to the items, so it has one only if the server sends it.
+        assert real in (ours, [row for row in ours if row["MTYPE"] != "STATUS"])
         assert pair.same("isLoggedIn")
         assert pair.same("isConnectionUp")
+        pair.server.close()
+        lost = pair.same("until", "STATUS", adjust=lambda rows: without_text(rows[-1:]))[-1]
+        assert (lost["STREAM_STATE"], lost["DATA_STATE"]) == ("Open", "Suspect")
 
 
 @namespace.private

@@ -132,7 +132,7 @@ class SessionCalls:
         return self._dictionary is not None
 
     def getFieldID(self, name: str, /) -> int:
-        """0 for what is no field, such as RIC."""
+        """0 for what is no field, such as MTYPE."""
         field = self._field(name)
         return 0 if field is None else field.fid
 

@@ -117,13 +117,16 @@ class Subscription:
         rows, by_key, is_list = [], self._by_key, self.domain is Domain.SYMBOL_LIST
         for entry in payload:
             key = name_of(entry.key) if is_list and isinstance(entry.key, bytes) else key_text(entry.key)
-            row = {"SERVICE": self.service, "RIC": self.name, "MTYPE": kind}
-            row["ACTION"], row["KEY"] = _ACTIONS[entry.action], key
             texts = by_key.pop(key, None)
             if entry.action is not MapAction.UPDATE or texts is None:
                 texts = {}
-            if isinstance(entry.value, FieldList):
-                row |= self._speller.row(entry.value, texts)
+            row = self._speller.row(entry.value, texts) if isinstance(entry.value, FieldList) else {}
+            row["RIC"], row["SERVICE"], row["MTYPE"] = (
+                self.name,
+                self.service,
+                kind,
+            )  # A field can be RIC too.
+            row["ACTION"], row["KEY"] = _ACTIONS[entry.action], key
             if texts:
                 by_key[key] = texts
             rows.append(row)
