@@ -2,9 +2,7 @@
 
 import contextlib
 import socket
-import threading
 import time
-import weakref
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,9 +10,6 @@ from omm import log
 from omm.model.messages import Message
 from omm.provider.public import Provider
 from omm.provider.session import ProviderSession, log_failure
-
-# For each provider, the thread that is running its hooks or timers, if any.
-_visitors: weakref.WeakKeyDictionary[Provider, list[int]] = weakref.WeakKeyDictionary()
 
 
 class DirectChannel:
@@ -31,14 +26,13 @@ class DirectChannel:
         self._ringer.setblocking(False)
         self._rung = False
         with provider._lock:
-            self._visitor = _visitors.setdefault(provider, [])
             self._session = ProviderSession(provider._hub, self._take)
             provider._wakers.add(self._ring)
 
     @property
     def in_provider(self) -> bool:
-        """Whether the caller is one of the provider's hooks or timers."""
-        return bool(self._visitor) and threading.get_ident() in self._visitor
+        """Whether the caller is one of the provider's hooks or timers, whichever consumer or server runs it."""
+        return bool(self._provider._lock._is_owned())  # type: ignore[attr-defined]
 
     def _take(self, message: Message) -> None:
         self._outbox.append(message)
@@ -52,12 +46,8 @@ class DirectChannel:
 
     def send(self, message: Message) -> None:
         with self._provider._lock:
-            self._visitor.append(threading.get_ident())
-            try:
-                if not self._is_lost(message):
-                    self._session.receive(message)
-            finally:
-                self._visitor.pop()
+            if not self._is_lost(message):
+                self._session.receive(message)
 
     def _is_lost(self, message: Message) -> bool:
         tap = self._provider._on_message
@@ -69,11 +59,7 @@ class DirectChannel:
 
     def poll(self) -> list[Message]:
         with self._provider._lock:
-            self._visitor.append(threading.get_ident())
-            try:
-                self._provider._tick()
-            finally:
-                self._visitor.pop()
+            self._provider._tick()
             if self._rung:
                 self._rung = False
                 with contextlib.suppress(OSError):

@@ -9,7 +9,7 @@ from omm.consumer.events import Handle
 from omm.consumer.watchlist import Watchlist
 from omm.domains import directory
 from omm.domains.directory import MirroringMode, Notice, Service
-from omm.model.containers import FilterList, Map, MapAction, MapEntry
+from omm.model.containers import ElementList, FilterList, Map, MapAction, MapEntry
 from omm.model.messages import Close, Domain, Message, Refresh, Request, Status, Update
 from omm.model.primitives import DataType
 from omm.model.state import OK, DataState, State, StateCode, StreamState, following, recoverable, suspect
@@ -143,7 +143,7 @@ class DirectoryStream:
                 )
                 base = Service("", entry.key) if anew or service is None else service
                 service = known[entry.key] = directory.changed(base, entry.value, self._bad_element)
-                notices += [(entry.key, notice) for notice in directory.notices(entry.value)]
+                notices += [(entry.key, notice) for notice in directory.notices(_with_groups(entry.value))]
             if service is not None:
                 concerned.append((service, entry))
         context.directory.publish()
@@ -221,6 +221,16 @@ class DirectoryStream:
     def _wants(self, request: Request, service: Service) -> bool:
         names = self._context.settings.service_groups.get(request.service or "", (request.service,))
         return (request.service is None or service.name in names) and request.service_id in (None, service.id)
+
+
+def _with_groups(filters: FilterList) -> FilterList:
+    """On a wire, the empty group id is a blank."""
+    entries = list(filters)
+    for at, entry in enumerate(entries):
+        said = entry.value
+        if entry.id == directory.GROUP and isinstance(said, ElementList) and said.get("Group", b"") is None:
+            entries[at] = attrs.evolve(entry, value=ElementList({**said, "Group": b""}))
+    return FilterList(entries)
 
 
 def _routing(service: Service | None) -> object:

@@ -117,7 +117,8 @@ class Failover:
 
     def deadline(self) -> float | None:
         """When to poll at the latest, by the consumer's clock."""
-        if self.can_resume:
+        standby = self._spare and self._spare.standby
+        if self.can_resume or (standby and standby.failure):
             return self._now
         times = [each.connection.deadline() for each in self._attempts()]
         if not self._held and (timer := self._context.timers.due()) is not None:

@@ -97,6 +97,8 @@ def _ask(context: Context, handle: Handle, name: str) -> Request | State:
         if qos is None:
             offered = ", ".join(map(str, service.qos))
             return closed(f"{name} has no such quality of service; it has {offered}", StateCode.USAGE_ERROR)
+    elif request.domain == Domain.SYMBOL_LIST and context.remote:  # The vendor's consumers send one.
+        qos = best_match(service.qos, None, None)
     if not takes_requests(service):
         return recoverable(f"The service {name} is not accepting requests")
     if not service.up and not (context.settings.single_open or handle._direct):

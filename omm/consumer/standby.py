@@ -115,7 +115,8 @@ class Standby:
             wanted, (_, sent) = self._request(stream), self.open.get(stream.id, (None, None))
             if sent is not None and (wanted is None or wanted.service_id != sent.service_id):
                 self._close(stream.id)
-            elif wanted is not None and sent is None:
+                sent = None
+            if wanted is not None and sent is None:
                 self._waiting.setdefault(stream.service, {})[stream] = None
             elif wanted is not None and wanted != sent:
                 self.open[stream.id] = stream, wanted

@@ -1,6 +1,7 @@
 """RDM guide, chapter 3: what a login asks for, what is granted, and how it fails."""
 
 import json
+import re
 
 import pytest
 
@@ -165,9 +166,10 @@ def test_login_failures_each_have_their_own_message(make_site):
     silent.ignore(LOGIN, seconds=15)
     no_directory.ignore(SOURCE, seconds=15)
     errors = [refusal(each) for each in (refusing, silent, no_directory)]
-    assert str(errors[0]) == "the login was refused: Closed/Suspect/NotEntitled 'no such user'"
-    assert str(errors[1]) == "the provider did not answer the login in 15 seconds"
-    assert str(errors[2]).startswith("the provider gave no source directory")
+    texts = [re.sub(r"^127\.0\.0\.1:\d+: ", "", str(each)) for each in errors]  # A server is named first.
+    assert texts[0] == "the login was refused: Closed/Suspect/NotEntitled 'no such user'"
+    assert texts[1] == "the provider did not answer the login in 15 seconds"
+    assert texts[2].startswith("the provider gave no source directory")
     assert [each.state for each in errors[:2]] == [NO_SUCH_USER, None]
 
 
@@ -337,7 +339,10 @@ def servers():
 def test_the_connection_configuration_is_read_in_order_with_its_defaults(make_site):
     site = make_site(on_login=lambda _: omm.Refresh(payload=servers()))
     login = site.connect(login_attributes={"DownloadConnectionConfig": 1}).login
-    assert login.servers == (omm.ServerInfo("near", 14002, 3, False), omm.ServerInfo("far", 14003, 65535, True))
+    assert login.servers == (
+        omm.ServerInfo("near", 14002, 3, False),
+        omm.ServerInfo("far", 14003, 65535, True),
+    )
     assert login.standby_servers == 1
     assert site.connect().login.servers == ()
 

@@ -9,6 +9,7 @@ import omm
 from omm.channels.direct import DirectChannel
 from omm.consumer import front
 from omm.consumer.waiting import Keeper
+from rssl_client.loopback import FENCE_ID, Relay, Served, open_in_step
 
 BID, ASK = 22, 25
 BUY, SELL = 1, 2
@@ -77,8 +78,9 @@ class ScriptedChannel:
 class Rig(contextlib.ExitStack):
     """`sent` has the item messages that went upstream. Those for which `lose` is true go no further."""
 
-    def __init__(self, scripted=False, provider=None, **options):
+    def __init__(self, scripted=False, provider=None, rssl=False, **options):
         super().__init__()
+        self._rssl = rssl
         self.now, self.sent, self.lose = 0.0, [], lambda message: False
         self.provider = omm.Provider(on_message=self._hear, clock=lambda: self.now, **provider or {})
         self.service = self.provider.add_service("A", [*range(6, 11), 22, 200])
@@ -88,12 +90,19 @@ class Rig(contextlib.ExitStack):
     def connect(self, **options):
         with contextlib.ExitStack() as patches:
             patches.enter_context(mock.patch.object(Keeper, "start"))
-            if self.channel:
-                patches.enter_context(mock.patch.object(front, "open_channel", return_value=self.channel))
+            if channel := self._over_rssl() if self._rssl else self.channel:
+                patches.enter_context(mock.patch.object(front, "open_channel", return_value=channel))
             options = {"clock": lambda: self.now, "dictionary": omm.Dictionary.builtin()} | options
             return self.enter_context(omm.Consumer(self.provider, **options))
 
+    def _over_rssl(self):
+        """`omm.Server` would not pass on what a script says."""
+        server = Relay(lambda: self.channel, self.provider) if self.channel else Served(self.provider)
+        return open_in_step(self, server)
+
     def _hear(self, message):
+        if message.stream_id == FENCE_ID:
+            return True
         if message.domain not in ADMINISTRATIVE:
             self.sent.append(message)
         return not self.lose(message)

@@ -112,7 +112,7 @@ def test_a_wrong_view_raises_and_changes_nothing(rig, item, view, words):
 
 def test_priority_upstream_is_the_highest_class_with_the_sum_of_its_counts(rig, item):
     first = rig.open()
-    assert upstream(rig, "priority") is None
+    assert upstream(rig, "priority") in (None, (1, 1))  # RSSL spells out the default.
     rig.open()
     assert upstream(rig, "priority") == (1, 2)
     urgent = rig.open(priority=(3, 65535))

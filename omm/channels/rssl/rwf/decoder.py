@@ -75,6 +75,8 @@ class Decoder:
         frame = walk.check(kind, header.payload, NO_SETS, 2)
         if walk.dictionary_id is not None and isinstance(message, Refresh):
             self._remember(message.stream_id, walk.dictionary_id)
+        elif isinstance(message, Refresh) and message.clear_cache and not message.part_number:
+            self.forget(message.stream_id)  # A new image that names none has the standard fields.
         scope = tables.scope(self._streams.get(message.stream_id, STANDARD))
         if frame is None:
             payload = lazy.build(kind, header.payload, scope, NO_SETS, 2)
