@@ -1,7 +1,6 @@
 """`omm serve` and `omm publish`."""
 
 import contextlib
-import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -14,7 +13,6 @@ from omm.cli.common import items_argument, seconds_option
 from omm.consumer.settings import Settings
 from omm.errors import SourceError, UsageError
 from omm.model.messages import Domain, domain_name, to_domain
-from omm.provider.adapter import Options
 from omm.server.limits import Limits
 from omm.server.public import Server
 
@@ -87,9 +85,6 @@ def serve(sources: tuple[str, ...], limits: tuple[str, ...], seconds: float | No
 @click.option(
     "--domain", "domains", multiple=True, help="Publish items only in this domain. It can be repeated."
 )
-@click.option(
-    "--user", help="The name to log in to the hub with. Set OMM_HUB_PASSWORD or OMM_HUB_TOKEN for a secret."
-)
 @click.option("--send-dictionary", is_flag=True, help="Publish the source's dictionary too.")
 @seconds_option
 def publish(
@@ -98,23 +93,18 @@ def publish(
     target: str,
     services: tuple[str, ...],
     domains: tuple[str, ...],
-    user: str | None,
     send_dictionary: bool,
     seconds: float | None,
 ) -> None:
     """Publish ITEMS, or every item in the symbol list, into an RTDS as a non-interactive provider."""
-    from omm.channels.rssl.address import link_options, parse_addresses  # Other commands start without these.
+    from omm.channels.rssl.client import open_rssl  # Other commands start without these.
     from omm.server.gateway import Gateway
     from omm.server.publisher import Selection
     from omm.server.publishing import Publishing
 
-    hosts, options = _hub(target)
-    addresses, link = parse_addresses(hosts), link_options(options)
-    options.finish()
-    secrets: dict[str, Any] = {
-        name: os.environ.get(f"OMM_HUB_{name.upper()}") or None for name in ("password", "token")
-    }
-    settings = Settings(user=user, **secrets)
+    hub = open_rssl(_with_ports(target), {})
+    if hub.warm_standby:
+        raise UsageError("a publisher has no warm standby: run one for each hub")
     selection = Selection(items, services, tuple(map(to_domain, domains)), send_dictionary)
     with contextlib.closing(Gateway([source], {}, send_dictionary)) as gateway:
         listed = {name: catalog.service for name, catalog in gateway.hub.catalogs.items()}
@@ -125,7 +115,9 @@ def publish(
             raise UsageError(f"the source has no items of {domain_name(domain)}")
         if not items and not any(listed[name].item_list for name in services or listed):
             raise UsageError("there is no symbol list among the services: name the items")
-        publishing = Publishing(gateway, addresses, link, settings, selection, _say_connected)
+        publishing = Publishing(
+            gateway, hub._addresses, hub._options, Settings(**hub.keywords), selection, _say_connected
+        )
         timer = threading.Timer(
             min(threading.TIMEOUT_MAX, 1e9 if seconds is None else seconds), publishing.stop
         )
@@ -139,15 +131,12 @@ def _say_connected(peer: str) -> None:
     click.echo(f"omm: publishing to rssl://{peer}", err=True)
 
 
-def _hub(target: str) -> tuple[str, Options]:
-    """Its hosts, each with a port, and its options."""
+def _with_ports(target: str) -> str:
+    """What follows `rssl:`, with the usual port of a hub for each host that has none."""
     scheme, _, rest = target.strip().partition("://")
     if scheme.lower() != "rssl" or not rest:
         raise SourceError("write the hub as rssl://HOST:PORT")
-    hosts, _, query = rest.partition("?")
-    pairs = [pair.partition("=") for pair in query.split("&") if pair]
-    ported = [
-        each if ":" in each.rpartition("]")[2] else f"{each}:{_HUB_PORT}"
-        for each in hosts.rstrip("/").split(",")
-    ]
-    return ",".join(ported), Options({name.lower(): value for name, _, value in pairs}, lambda _name: "--to")
+    hosts, mark, query = rest.partition("?")
+    listed = hosts.rstrip("/").split(",")
+    ported = [each if ":" in each.rpartition("]")[2] else f"{each}:{_HUB_PORT}" for each in listed]
+    return f"//{','.join(ported)}{mark}{query}"

@@ -25,6 +25,9 @@ from omm.provider.stream import Stream
 from omm.server.joining import content, joined
 from omm.server.relay import Poster, RelayCatalog, acknowledge
 
+_LEAD_IN = (
+    0.2  # seconds from the first request until a capture plays, so that items asked for together all start
+)
 _SLICE = 0.005  # seconds that a capture plays before clients are attended to
 
 
@@ -36,13 +39,20 @@ class _Upstream:
         self.dictionaries: Mapping[int, Dictionary] = {}  # as they were last looked at
         self.in_conflict = False
         self.gone = False
+        self._watched_since: float | None = None
         self.poster = Poster(session)
         self.login = session.register(Request(domain=Domain.LOGIN), acknowledge, {})
         session.register(Request(domain=Domain.SOURCE), on_directory)
 
-    @property
-    def watched(self) -> bool:
-        return any(catalog.relays for catalog in self.catalogs.values())
+    def plays_at(self, now: float) -> float | None:
+        """When a capture may move, unless no item is open. At its end it still answers requests."""
+        if not any(catalog.relays for catalog in self.catalogs.values()):
+            self._watched_since = None
+        elif self._watched_since is None:
+            self._watched_since = now
+        if self._watched_since is None or self.session.channel.ended:
+            return None
+        return self._watched_since + _LEAD_IN
 
 
 class Gateway:
@@ -53,6 +63,7 @@ class Gateway:
     ) -> None:
         self.hub = Hub()
         self.hub.onward = self._submit
+        self.hub.features["SupportPauseResume"] = 1  # Without this older name too, RFA warns that it cannot pause.
         self.lock = contextlib.nullcontext()
         self._offers_dictionaries = offers_dictionaries
         self._upstreams: list[_Upstream] = []
@@ -86,7 +97,8 @@ class Gateway:
             else:
                 enough = time.monotonic() + _SLICE
                 for _ in range(play):
-                    if not upstream.watched or session.channel.ended or time.monotonic() > enough:
+                    now = time.monotonic()
+                    if (start := upstream.plays_at(now)) is None or not start <= now < enough:
                         break
                     self._step(upstream)
             self._deliver(upstream)
@@ -119,9 +131,9 @@ class Gateway:
                 own, due = session.wakeup()
                 readers += own
                 times += [] if due is None else [due / 1e9]
-            if session.queue or (
-                playing and not session.live and upstream.watched and not session.channel.ended
-            ):
+            elif (start := upstream.plays_at(time.monotonic())) is not None and playing:
+                times.append(start)
+            if session.queue:
                 times.append(0.0)
         return readers, min(times, default=None)
 

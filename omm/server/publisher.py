@@ -31,6 +31,8 @@ from omm.server.wire import Key, Outlet
 LOGIN_ID, DIRECTORY_ID = 1, -1
 _DOWNLOADS = {-2: STANDARD[0], -3: STANDARD[1]}
 _FILTERS = 0b11  # Info and State
+_NO_GROUP = b"\0\0"  # Table 51 requires a group, and this is what RFA sends for none.
+_RIC = 1
 _STEPS = 64  # items opened in one turn
 _UNLISTED = closed("The item left the symbol list", StateCode.NOT_FOUND)
 _STOPPED = suspect("The publisher has stopped")
@@ -260,7 +262,7 @@ class Publisher:
             return
         if isinstance(message, Refresh):
             self._check(message.payload)
-            self._outlet.send(attrs.evolve(message, solicited=False))
+            self._outlet.send(attrs.evolve(message, solicited=False, group_id=message.group_id or _NO_GROUP))
             self._published.add(stream_id)
         elif stream_id in self._published:  # The hub has no item before its first refresh.
             self._outlet.send(message)
