@@ -22,6 +22,15 @@ SHELLS = {
     "omm.provider.adapter",  # names the type of a socket
     "omm.provider.public",
     "omm.provider.published",  # names the type of a lock
+    "omm.server.backend",
+    "omm.server.gateway",
+    "omm.server.listening",
+    "omm.server.loop",
+    "omm.server.public",
+    "omm.server.publishing",
+    "omm.server.rssl",
+    "omm.server.watcher",
+    "omm.server.wire",  # names the type of a socket
     "omm_sbe.adapter",
     "omm_sbe.frames",  # uses socket to spell addresses
     "omm_sbe.interfaces",
@@ -33,20 +42,21 @@ SHELLS = {
     "omm_sbe.tcp_frames",  # uses socket to spell addresses
 }
 LOGIC_AMONG_SHELLS = {"omm.channels.rssl.ripc", "omm.channels.rssl.rwf"}
-ABOVE_THE_DATA = {"omm.provider", "omm.channels", "omm.consumer", "omm.cli"}
+ABOVE_THE_DATA = {"omm.provider", "omm.channels", "omm.consumer", "omm.server", "omm.cli"}
 MAY_NOT_IMPORT = {
     "omm.model": ABOVE_THE_DATA | {"omm.domains"},
     "omm.dictionary": ABOVE_THE_DATA | {"omm.domains"},
     "omm.domains": ABOVE_THE_DATA,
-    "omm.provider": {"omm.consumer", "omm.channels", "omm.cli"},
-    "omm.channels": {"omm.cli"},
+    "omm.provider": {"omm.consumer", "omm.channels", "omm.server", "omm.cli"},
+    "omm.channels": {"omm.server", "omm.cli"},
     "omm.channels.rssl.ripc": {
         "omm.channels.rssl.rwf",
         "omm.channels.rssl.link",
         "omm.provider",
         "omm.consumer",
     },
-    "omm.consumer": {"omm.cli"},
+    "omm.consumer": {"omm.server", "omm.cli"},
+    "omm.server": {"omm.cli"},
 }
 
 
@@ -102,3 +112,8 @@ def test_a_folder_imports_none_above_it(imports, folder):
     own = [(module, name) for module, name in imports if within(module, [folder])]
     assert own
     assert [(module, name) for module, name in own if within(name, MAY_NOT_IMPORT[folder])] == []
+
+
+def test_only_three_modules_of_the_server_know_rssl(imports):
+    knowing = {module for module, name in imports if within(module, ["omm.server"]) and ".rssl" in name}
+    assert knowing == {"omm.server.public", "omm.server.publishing", "omm.server.rssl"}

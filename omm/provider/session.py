@@ -1,18 +1,19 @@
 """One consumer's side of a provider: its login and its streams."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
 
 import attrs
 
+from omm.dictionary import Dictionary
 from omm.domains import batch, dictionary, directory, login, set_definitions
 from omm.domains.dictionary import Verbosity
 from omm.domains.directory import Service, takes_requests
 from omm.domains.qos import best_match
 from omm.domains.set_definitions import SetDefinitions
-from omm.model.containers import ElementList
+from omm.model.containers import ElementList, Series
 from omm.model.messages import (
     Ack,
     Close,
@@ -46,6 +47,7 @@ class Rules:
     admit: Callable[[Request], State | frozenset[str] | None] | None = None
     streams: int | None = None  # open at once
     share: Callable[[Stream, Update], None] | None = None
+    dictionary_parts: Callable[[Dictionary, str, int], Iterable[Series]] = dictionary.parts
 
 
 class ProviderSession:
@@ -306,7 +308,7 @@ class ProviderSession:
             if isinstance(found, SetDefinitions):
                 stream.refresh(list(set_definitions.parts(found, verbosity == Verbosity.INFO)), OK)
             else:
-                stream.refresh(list(dictionary.parts(*found, verbosity)), OK)
+                stream.refresh(list(self._rules.dictionary_parts(*found, verbosity)), OK)
 
     def _post(self, post: Post) -> None:
         hub, stream = self._hub, self.streams.get(post.stream_id)

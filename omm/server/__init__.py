@@ -1,1 +1,1 @@
-"""Serving sources over a network. Only `rssl.py` and `publishing.py` know a wire format."""
+"""Serving sources over a network. `wire.py` is what it asks of a wire format, and `rssl.py` is one."""

@@ -32,9 +32,8 @@ class Client:
     def __init__(
         self, hub: Hub, outlet: Outlet, limits: Limits, admit: Admit | None, on_output: Callable[[], None]
     ) -> None:
-        self.session = ProviderSession(
-            hub, self._send, Rules(admit and self._admit, limits.streams, self._share)
-        )
+        rules = Rules(admit and self._admit, limits.streams, self._share, outlet.dictionary_parts)
+        self.session = ProviderSession(hub, self._send, rules)
         self.dismissal: str | None = None  # why its connection is to be closed
         self.behind = False
         self._hub = hub

@@ -63,7 +63,9 @@ class Gateway:
     ) -> None:
         self.hub = Hub()
         self.hub.onward = self._submit
-        self.hub.features["SupportPauseResume"] = 1  # Without this older name too, RFA warns that it cannot pause.
+        self.hub.features["SupportPauseResume"] = (
+            1  # Without this older name too, RFA warns that it cannot pause.
+        )
         self.lock = contextlib.nullcontext()
         self._offers_dictionaries = offers_dictionaries
         self._upstreams: list[_Upstream] = []

@@ -6,13 +6,14 @@ answers then go to the hub as unsolicited messages.
 
 import itertools
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
 
 import attrs
 
 from omm import log
+from omm.dictionary import Dictionary
 from omm.domains import dictionary, directory, login, symbol_list
 from omm.domains.dictionary import Verbosity
 from omm.domains.directory import Service
@@ -278,6 +279,9 @@ class Publisher:
         self._outlet.share(stream, update, key)
         if stream.request.stream_id in self._lists:
             self._on_list(stream.request.stream_id, update)
+
+    def dictionary_parts(self, served: Dictionary, half: str, verbosity: int) -> Iterable[Series]:
+        return self._outlet.dictionary_parts(served, half, verbosity)
 
     def _check(self, payload: object) -> None:
         for fid in self._misread.intersection(_field_ids(payload)) if self._misread else ():

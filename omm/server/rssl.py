@@ -1,19 +1,24 @@
 """The server's RSSL: a link for each client, and the encoding that they share."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from socket import socket as Socket
 
 import attrs
 
 from omm.channels.rssl.link import Failure, Link, LinkOptions
 from omm.channels.rssl.rwf import Decoder, encode, with_stream_id
-from omm.model.containers import Map
+from omm.dictionary import Dictionary
+from omm.domains import dictionary
+from omm.domains.dictionary import Verbosity
+from omm.model.containers import Map, Series
 from omm.model.messages import Close, Message, Refresh, Update
 from omm.provider.hub import Hub
 from omm.provider.stream import Stream
 from omm.server.wire import Key
 
 PART_BYTES = 32_768  # half of what 16 bits can count, which leaves room for a hub's own header
+_DICTIONARIES_KEPT = 32  # halves, each at one verbosity
 _PART_ENTRIES = 4096  # A longer map is split before its size is known.
 
 
@@ -27,6 +32,7 @@ class Rssl:
         self._decoder = Decoder({1: hub.dictionary})
         self._update: Update | None = None
         self._encoded: dict[object, bytes] = {}
+        self.dictionary_parts = lru_cache(_DICTIONARIES_KEPT)(_encoded_parts)
 
     def accept(self, sock: Socket, now: float, refuse: str | None) -> "RsslWire":
         return RsslWire(Link.accept(sock, now, self._options, refuse), self)
@@ -54,6 +60,15 @@ class Rssl:
             data = b"" if seen is None else encode(attrs.evolve(seen, domain=domain, **key.members()), minor)
             self._encoded[form] = data
         return data
+
+
+def _encoded_parts(served: Dictionary, half: str, verbosity: int) -> list[Series]:
+    """A decoded payload that nobody reads keeps its bytes, and is sent as those."""
+    decoder = Decoder({1: served})
+    return [
+        decoder.decode(encode(Refresh(payload=each))).payload
+        for each in dictionary.parts(served, half, verbosity)
+    ]
 
 
 class Parts:
@@ -149,6 +164,10 @@ class RsslWire:
     def share(self, stream: Stream, update: Update, key: Key) -> None:
         if data := self._shared.shared(stream, update, key, self._link.rwf_minor):
             self._link.send(with_stream_id(data, stream.request.stream_id))
+
+    def dictionary_parts(self, served: Dictionary, half: str, verbosity: int) -> list[Series]:
+        nearest = verbosity and max(each for each in Verbosity if each <= max(verbosity, Verbosity.MINIMAL))
+        return self._shared.dictionary_parts(served, half, nearest)
 
     def flush(self, now: float) -> None:
         self._link.flush(now)

@@ -1,8 +1,11 @@
 """What the server asks of a wire format."""
 
+from collections.abc import Iterable
 from socket import socket as Socket
 from typing import Any, NamedTuple, Protocol
 
+from omm.dictionary import Dictionary
+from omm.model.containers import Series
 from omm.model.messages import Message, Update
 from omm.provider.stream import Stream
 
@@ -33,6 +36,9 @@ class Outlet(Protocol):
 
     def share(self, stream: Stream, update: Update, key: Key) -> None:
         """Send `stream.seen(update)`. Other streams get the same object next, so its bytes are worth keeping."""
+
+    def dictionary_parts(self, served: Dictionary, half: str, verbosity: int) -> Iterable[Series]:
+        """As `dictionary.parts`, but kept: making them for every request would hold up the other clients."""
 
 
 class Wire(Outlet, Protocol):
