@@ -230,6 +230,7 @@ class Publisher:
             self._items[stream_id] = service, domain, name = item
             if domain == Domain.SYMBOL_LIST and not self._selection.items and item in self._followed():
                 self._lists[stream_id] = set()
+            more["name_type"] = None if domain == Domain.DICTIONARY else _RIC
             self.client.session.receive(
                 Request(
                     name, domain=domain, service=service, stream_id=stream_id, key_in_updates=True, **more

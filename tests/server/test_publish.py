@@ -126,8 +126,7 @@ def test_its_messages_are_like_those_of_real_rfa(net, pyrfa, provider):
     item(raw, "X")
     provider.item.update({"BID": 3})
     provider.item.set_state(omm.State("Closed", "Suspect"))
-    ours = conversation(raw)
-    assert ours == theirs, (ours, theirs)
+    assert conversation(raw) == theirs
 
 
 def test_nothing_but_the_login_goes_before_its_answer_and_all_again_after_a_reconnection(
