@@ -11,9 +11,9 @@ from omm.provider.adapter import Adapter
 
 def find_adapter(venue: str) -> Adapter:
     """The adapter of a venue that sends packets."""
-    if find_function(venue) is not None:
-        raise SourceError(f"{venue} has no packets to read or send")
     adapter: Adapter = _load(venue)
+    if inspect.isfunction(adapter):
+        raise SourceError(f"{venue} has no packets to read or send")
     return adapter
 
 
