@@ -20,7 +20,7 @@ from omm.domains.images import (
     image_for,
     register_domain,
 )
-from omm.domains.login import Login, Server, UserType
+from omm.domains.login import Login, ServerInfo, UserType
 from omm.domains.market_by_price import Book, BookBuilder, Level
 from omm.domains.set_definitions import SetDefinitions
 from omm.errors import DictionaryError, LoginError, OmmError, SourceError, UsageError
@@ -114,7 +114,7 @@ __all__ = [
     "Request",
     "Rmtes",
     "Series",
-    "Server",
+    "ServerInfo",
     "Service",
     "SetDefinitions",
     "SourceError",

@@ -183,7 +183,7 @@ Rmtes(raw=b'')
 Rmtes.apply(update)
 Series(entries=..., summary=None, total_count_hint=None)
 Series.to_dict(*, floats=False)
-Server(host, port, load_factor=65535, standby=True)
+ServerInfo(host, port, load_factor=65535, standby=True)
 Service(name, id, up=True, accepting_requests=True, capabilities=(), vendor='', item_list=None,
     dictionaries_provided=(), dictionaries_used=(), qos=(Qos(timeliness=Timeliness.REALTIME,
     rate=Rate.TICK_BY_TICK, dynamic=False, time_info=0, rate_info=0),), is_source=False,

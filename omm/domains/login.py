@@ -34,7 +34,7 @@ class UserType(Named):
 SECRET_TYPES = UserType.TOKEN, UserType.COOKIE, UserType.AUTHN_TOKEN
 
 
-class Server(NamedTuple):
+class ServerInfo(NamedTuple):
     """One provider of a connection configuration (Table 12)."""
 
     host: str
@@ -56,7 +56,7 @@ class Login:
     supports_posts: bool = False
     supports_standby: bool = False
     renew_at: int | None = None
-    servers: tuple[Server, ...] = ()
+    servers: tuple[ServerInfo, ...] = ()
     standby_servers: int = 0
 
 
@@ -130,9 +130,9 @@ def read(refresh: Refresh) -> Login:
     )
 
 
-def _server(row: ElementList) -> Server:
+def _server(row: ElementList) -> ServerInfo:
     load, standby = number(row, "LoadFactor", 65535), bool(number(row, "ServerType", 1))
-    return Server(_text(row["Hostname"]), row["Port"], load, standby)
+    return ServerInfo(_text(row["Hostname"]), row["Port"], load, standby)
 
 
 def acceptance(login: Request, offered: Mapping[str, Any]) -> Refresh:

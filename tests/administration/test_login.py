@@ -337,7 +337,10 @@ def servers():
 def test_the_connection_configuration_is_read_in_order_with_its_defaults(make_site):
     site = make_site(on_login=lambda _: omm.Refresh(payload=servers()))
     login = site.connect(login_attributes={"DownloadConnectionConfig": 1}).login
-    assert login.servers == (omm.Server("near", 14002, 3, False), omm.Server("far", 14003, 65535, True))
+    assert login.servers == (
+        omm.ServerInfo("near", 14002, 3, False),
+        omm.ServerInfo("far", 14003, 65535, True),
+    )
     assert login.standby_servers == 1
     assert site.connect().login.servers == ()
 
