@@ -64,6 +64,10 @@ class Connection(Protocol):
     @property
     def fault(self) -> Fault | None: ...
 
+    @property
+    def unsent(self) -> int:
+        """The bytes that the socket has not yet taken."""
+
     def use(self, dictionaries: Mapping[int, Dictionary], sets: Mapping[str, SetDefinitions]) -> None:
         """Decode with these from the next `take`."""
 

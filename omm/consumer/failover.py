@@ -111,6 +111,11 @@ class Failover:
     def can_resume(self) -> bool:
         return self._held and not self._full
 
+    @property
+    def unsent(self) -> int:
+        """The bytes that the active server has yet to read."""
+        return 0 if self._active is None else self._active.connection.unsent
+
     def watched(self) -> list[Connection]:
         """The connections that call for a poll when they have something to read."""
         return [each.connection for each in self._attempts() if not (self._held and each is self._active)]

@@ -6,6 +6,7 @@ import attrs
 
 from omm.consumer.context import Context
 from omm.consumer.events import Handle
+from omm.domains.posts import bare
 from omm.errors import UsageError
 from omm.model.messages import Ack, NakCode, Post
 
@@ -52,7 +53,7 @@ class Posts:
                     *((NakCode.NOT_OPEN, "The stream is not open") if stream_id is None else full),
                 )
                 return post.post_id
-            self._awaited.setdefault(stream_id, awaited)[key] = handle, post
+            self._awaited.setdefault(stream_id, awaited)[key] = handle, bare(post)
             self._count += 1
             context.timers.set(
                 (stream_id, key), context.settings.post_timeout, partial(self._timed_out, stream_id, key)

@@ -11,6 +11,7 @@ from omm.dictionary import Dictionary
 from omm.domains import batch, dictionary, directory, login, set_definitions
 from omm.domains.dictionary import Verbosity
 from omm.domains.directory import Service, takes_requests
+from omm.domains.posts import bare
 from omm.domains.qos import best_match
 from omm.domains.set_definitions import SetDefinitions
 from omm.model.containers import ElementList, Series
@@ -48,6 +49,7 @@ class Rules:
     streams: int | None = None  # open at once
     share: Callable[[Stream, Update], None] | None = None
     dictionary_parts: Callable[[Dictionary, str, int], Iterable[Series]] = dictionary.parts
+    posts: int | None = None  # passed on, and not yet acknowledged
 
 
 class ProviderSession:
@@ -63,6 +65,7 @@ class ProviderSession:
         self._agreed = login.Login()
         self._granted = Refresh()  # all that the login hook has said since the login began
         self._counted: Counter[str | None] = Counter()  # streaming items, by service
+        self._unacknowledged = 0  # posts that were passed on
         hub.sessions[self] = None
 
     def receive(self, message: Message) -> None:
@@ -319,8 +322,12 @@ class ProviderSession:
         elif not self._terms.allows(service) or not self._is_own(post):
             ack = Ack(nak_code=NakCode.SOURCE_UNKNOWN, text="There is no such service")
         elif self._agreed.supports_posts and hub.onward is not None:
-            hub.onward(post, stream, self, partial(self._acknowledge, post))
-            return
+            if not post.ack or self._unacknowledged != self._rules.posts:
+                self._unacknowledged += post.ack
+                hub.onward(post, stream, self, partial(self._answered, bare(post)))
+                return
+            text = f"The server allows {self._rules.posts} posts to wait for acknowledgements"
+            ack = Ack(nak_code=NakCode.NO_RESOURCES, text=text)
         elif not self._agreed.supports_posts or hub.hooks.post is None:
             ack = Ack(nak_code=NakCode.ACCESS_DENIED, text="The provider takes no posts")
         else:
@@ -335,6 +342,10 @@ class ProviderSession:
         if message.service_id is not None and self.service_named(message.service_id) is None:
             return False
         return not isinstance(message.payload, Message) or self._is_own(message.payload)
+
+    def _answered(self, post: Post, ack: Ack) -> None:
+        self._unacknowledged -= post.ack
+        self._acknowledge(post, ack)
 
     def _acknowledge(self, post: Post, ack: Ack) -> None:
         if post.ack and self in self._hub.sessions:

@@ -27,6 +27,9 @@ class Backend(Protocol):
     def takes(self, message: Message, login: Request | None) -> bool:
         """Whether a client's message is to be dealt with."""
 
+    def unsent(self, service: str | None) -> int:
+        """The bytes that wait to be read by the source of this service."""
+
     def poll(self, play: int) -> None:
         """Do what is due. A capture that has an item open takes up to `play` steps."""
 
@@ -57,6 +60,9 @@ class Direct:
         except Exception:
             log_failure(message, login)
             return True
+
+    def unsent(self, service: str | None) -> int:
+        return 0
 
     def poll(self, play: int) -> None:
         self._provider._tick()

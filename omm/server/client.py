@@ -32,7 +32,7 @@ class Client:
     def __init__(
         self, hub: Hub, outlet: Outlet, limits: Limits, admit: Admit | None, on_output: Callable[[], None]
     ) -> None:
-        rules = Rules(admit and self._admit, limits.streams, self._share, outlet.dictionary_parts)
+        rules = Rules(admit and self._admit, limits.streams, self._share, outlet.dictionary_parts, limits.posts)
         self.session = ProviderSession(hub, self._send, rules)
         self.dismissal: str | None = None  # why its connection is to be closed
         self.behind = False

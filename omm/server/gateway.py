@@ -44,6 +44,11 @@ class _Upstream:
         self.login = session.register(Request(domain=Domain.LOGIN), acknowledge, {})
         session.register(Request(domain=Domain.SOURCE), on_directory)
 
+    @property
+    def unsent(self) -> int:
+        failover = self.session._failover
+        return 0 if failover is None else failover.unsent
+
     def plays_at(self, now: float) -> float | None:
         """When a capture may move, unless no item is open. At its end it still answers requests."""
         if not any(catalog.relays for catalog in self.catalogs.values()):
@@ -90,6 +95,9 @@ class Gateway:
 
     def takes(self, message: Message, login: Request | None) -> bool:
         return True
+
+    def unsent(self, service: str | None) -> int:
+        return next((each.unsent for each in self._upstreams if service in each.catalogs), 0)
 
     def poll(self, play: int) -> None:
         for upstream in self._upstreams:

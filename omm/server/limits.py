@@ -16,6 +16,7 @@ class Limits:
     clients: int = 500
     streams: int = 100_000
     batch: int = 10_000
+    posts: int = 10_000
     login_size: int = 16_384
     message_size: int = 1 << 20
     backlog: int = 8 << 20

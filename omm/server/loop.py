@@ -39,6 +39,7 @@ class Loop:
         self._due: dict[Connection, None] = {}  # to be attended in the next turn
         self._written: dict[Connection, int] = {}  # with the count of their messages since the last turn
         self._congested: dict[Connection, None] = {}
+        self._held: dict[Connection, None] = {}  # until their sources have room, the longest waiting first
         self._refusing: set[Connection] = set()
         self._sweep_at = 0.0
         self._stopping = False
@@ -94,12 +95,18 @@ class Loop:
         written, self._written = self._written, {}
         for connection in {**due, **written}:
             self._settle(connection, now)
+        # One at a time, or the first to be attended would always take all the room.
+        if (first := next((each for each in self._held if not each.held), None)) is not None:
+            del self._held[first]
+            self._due = {first: None} | self._due
         return moved or bool(written)
 
     def _settle(self, connection: Connection, now: float) -> None:
         sock, wire = self.connections.get(connection), connection.wire
         if sock is None:
             return
+        if connection.moved or not connection.held:
+            self._held.pop(connection, None)
         connection.moved = False
         connection.flush(now)
         self._congested.pop(connection, None)
@@ -107,6 +114,8 @@ class Loop:
             self._remove(connection)
             return
         self._watcher.watch(sock, connection.reading, wire.wants_write, connection)
+        if connection.held:
+            self._held[connection] = None
         if connection.congested:
             self._congested[connection] = None
         deadline = wire.deadline() if connection.reading else None
@@ -116,6 +125,7 @@ class Loop:
     def _remove(self, connection: Connection) -> None:
         self._watcher.watch(self.connections.pop(connection), read=False)
         self._refusing.discard(connection)
+        self._held.pop(connection, None)
         connection.close()
 
     def _may_play(self, now: float) -> bool:

@@ -45,6 +45,9 @@ class Poster:
                 self._unfinished[key] = own_id
             if len(self._unfinished) > _UNFINISHED_POSTS:
                 del self._unfinished[next(iter(self._unfinished))]
+        if post.ack and (own_id, post.seq_num) in handle._closure:
+            reply(Ack(nak_code=NakCode.DENIED_BY_SRC, text="Each part of a post needs a seq_num of its own"))
+            return
         sent = attrs.evolve(_readdressed(post, service), post_id=own_id, service=service.name)
         try:
             with self._session.working() as engine:

@@ -54,6 +54,10 @@ class RsslConnection:
         gone |= error.kind is Failure.TLS and error.text.endswith("during its handshake")
         return Fault(error.text, cut=gone or error.kind is Failure.CLOSED)
 
+    @property
+    def unsent(self) -> int:
+        return self.link.unsent
+
     def use(self, dictionaries: Mapping[int, Dictionary], sets: Mapping[str, SetDefinitions]) -> None:
         self._decoder.dictionaries = dictionaries
         self._decoder.set_definitions = sets
