@@ -114,8 +114,9 @@ Image.fields
 Image.payload
 Image.state
 Level(price, size)
-Limits(*, clients=500, streams=100000, batch=10000, posts=10000, login_size=16384, message_size=1048576,
-    backlog=8388608, handshake_timeout=10.0, login_timeout=10.0, stall_timeout=60.0, capture_wait=5.0)
+Limits(*, clients=500, streams=100000, batch=10000, posts=10000, request_bytes=16777216, login_size=16384,
+    message_size=1048576, backlog=8388608, handshake_timeout=10.0, login_timeout=10.0, stall_timeout=60.0,
+    capture_wait=5.0)
 Link(up=True, type=1, code=0, text='')
 Login(attributes=..., single_open=True, allow_suspect_data=True, supports_batch=0, supports_views=False,
     supports_pause=False, supports_posts=False, supports_standby=False, renew_at=None, servers=(),

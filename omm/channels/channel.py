@@ -100,13 +100,14 @@ class Remote(ABC):
     servers: Sequence[str]
     warm_standby: bool
     keywords: Mapping[str, Any]  # of the consumer, where the source gives them
+    largest: int | None = None  # the bytes of a message past which `check` raises
 
     @abstractmethod
     def connect(self, server: int, now: float) -> Connection: ...
 
     @abstractmethod
     def check(self, message: Message) -> None:
-        """Raise `UsageError` if it cannot be encoded."""
+        """Raise `UsageError` if it cannot be encoded, or is too large."""
 
     @abstractmethod
     def counters(self) -> dict[str, int]: ...

@@ -105,6 +105,8 @@ def _parse(source: str, keywords: Mapping[str, Any]) -> tuple[str, str, Options]
     if not rest or len(scheme) < 2 or "/" in scheme:  # One letter before a colon is a drive.
         forms = "rssl://HOST:PORT, sim:VENUE, VENUE:FILE for a capture, or FILE.toml"
         raise SourceError(f"{source!r} is no source: write {forms}; the venues are {', '.join(venues())}")
+    if rest.isdecimal() and scheme.lower() not in ("sim", "rssl", *venues()):
+        raise SourceError(f"{source!r} is no source: a server is rssl://{scheme}:{rest}")
     target, query = (rest, "") if os.path.exists(rest) else rest.partition("?")[::2]
     values: dict[str, Any] = {}
     for pair in filter(None, query.split("&")):

@@ -50,6 +50,7 @@ class Rules:
     share: Callable[[Stream, Update], None] | None = None
     dictionary_parts: Callable[[Dictionary, str, int], Iterable[Series]] = dictionary.parts
     posts: int | None = None  # passed on, and not yet acknowledged
+    on_end: Callable[[Stream], None] = lambda _stream: None
 
 
 class ProviderSession:
@@ -233,6 +234,7 @@ class ProviderSession:
     def _forget(self, stream: Stream) -> None:
         del self.streams[stream.request.stream_id]
         self._counted[stream.request.service] -= _counts(stream.request)
+        self._rules.on_end(stream)
 
     def _refusal(self, stream: Stream) -> State | None:
         request = stream.request

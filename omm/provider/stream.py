@@ -1,6 +1,7 @@
 """One request that a provider has open, and how its consumer wants to be told of it."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import attrs
@@ -10,6 +11,12 @@ from omm.model import views
 from omm.model.messages import Message, Refresh, Request, Status, Update
 from omm.model.primitives import Qos
 from omm.model.state import State, StreamState
+
+
+@lru_cache(8)
+def _as_set(view: tuple[int | str, ...]) -> views.View:
+    """The items of a batch share one."""
+    return frozenset(view)
 
 
 @attrs.define
@@ -36,6 +43,7 @@ class Stream:
     """`holder` is the list that it is in: its item's streams, or those that wait for one."""
 
     __slots__ = (
+        "_asked",
         "dropped",
         "flowing",
         "has_image",
@@ -64,6 +72,7 @@ class Stream:
         self.holder: list[Stream] | None = None
         self.qos: Qos | None = None
         self.view: views.View | None = None
+        self._asked: object = None  # the view as the request has it
         self.has_image = False
         self.wants_refresh = True
         self.flowing = False  # It gets updates.
@@ -73,7 +82,9 @@ class Stream:
     def review(self) -> None:
         """Its request or its terms have changed."""
         request, terms = self.request, self.terms
-        self.view = frozenset(request.view) if request.view and terms.views else None
+        asked = request.view if terms.views else None
+        if asked != self._asked:
+            self._asked, self.view = asked, _as_set(asked) if asked else None
         self.missed |= self.held
         self.flowing = self.has_image and not self.missed
 

@@ -15,6 +15,7 @@ from omm.provider.hub import Hub
 from omm.provider.session import ProviderSession, Rules
 from omm.provider.stream import Stream
 from omm.server.access import Admit
+from omm.server.cargo import Cargo, Load, load_of
 from omm.server.limits import Limits
 from omm.server.wire import Key, Outlet
 
@@ -32,7 +33,15 @@ class Client:
     def __init__(
         self, hub: Hub, outlet: Outlet, limits: Limits, admit: Admit | None, on_output: Callable[[], None]
     ) -> None:
-        rules = Rules(admit and self._admit, limits.streams, self._share, outlet.dictionary_parts, limits.posts)
+        self._cargo = Cargo()
+        rules = Rules(
+            admit=admit and self._admit,
+            streams=limits.streams,
+            share=self._share,
+            dictionary_parts=outlet.dictionary_parts,
+            posts=limits.posts,
+            on_end=self._cargo.forget,
+        )
         self.session = ProviderSession(hub, self._send, rules)
         self.dismissal: str | None = None  # why its connection is to be closed
         self.behind = False
@@ -72,14 +81,26 @@ class Client:
             message.service = self.session.service_named(message.service_id)
         return message
 
-    def steps(self, message: Message) -> Iterator[None]:
-        """Deal with a message, stopping after each item of a batch."""
+    def steps(self, message: Message, size: int) -> Iterator[None]:
+        """Deal with a message of `size` bytes, stopping after each item of a batch."""
+        load, most = load_of(message, size), self._limits.request_bytes
         if isinstance(message, Request | Close) and (refusal := self._refusal(message)) is not None:
             self.session.refuse(message, refusal)
+        elif load is not None and self._cargo.size + load.size > most:
+            text = f"The server keeps {most} bytes of a client's views, attributes and payloads"
+            self.session.refuse(message, recoverable(text, StateCode.NO_RESOURCES))
         else:
             yield from self.session.steps(message)
+            if load is not None and isinstance(message, Request):
+                self._charge(message, load)
         if self._refused:  # One guess a connection.
             self.dismissal = "its login was refused"
+
+    def _charge(self, request: Request, load: Load) -> None:
+        first = request.stream_id
+        for stream_id in *range(first, first + len(request.batch) + 1), *request.stream_ids:
+            if (stream := self.session.streams.get(stream_id)) is not None:
+                self._cargo.add(stream, load)
 
     def _refusal(self, message: Request | Close) -> State | None:
         names = message.batch if isinstance(message, Request) else ()

@@ -115,7 +115,7 @@ class Connection:
         if self.held:
             yield
         if self._backend.takes(message, client.session.login):
-            yield from client.steps(message)
+            yield from client.steps(message, len(data))
 
     def _destination(self, message: Message, size: int) -> tuple[str, int] | None:
         session = self.client.session

@@ -12,6 +12,7 @@ from typing import Any
 import attrs
 
 from omm import log
+from omm.channels.channel import Remote
 from omm.channels.sources import Source, open_channel
 from omm.consumer.events import Event
 from omm.consumer.session import Session
@@ -89,6 +90,12 @@ class Gateway:
     def ended(self) -> bool:
         """Every source is a capture that has been played to its end."""
         return all(each.session.finished for each in self._upstreams)
+
+    def limit_messages(self, size: int) -> None:
+        """A source drops the connection that all clients share for one message that is too large for it."""
+        for upstream in self._upstreams:
+            if isinstance(channel := upstream.session.channel, Remote):
+                channel.largest = size
 
     def attach(self, wake: Callable[[], None]) -> None:
         """Every source has sockets or a deadline."""

@@ -17,6 +17,7 @@ class Limits:
     streams: int = 100_000
     batch: int = 10_000
     posts: int = 10_000
+    request_bytes: int = 16 << 20
     login_size: int = 16_384
     message_size: int = 1 << 20
     backlog: int = 8 << 20

@@ -58,7 +58,7 @@ class Server:
         )
         with contextlib.ExitStack() as opened:
             listener = opened.enter_context(listen(rssl, admit is not None or allow_anyone is True))
-            backend = _open(sources, options)
+            backend = _open(sources, options, limits)
             opened.callback(backend.close)
             self._loop = Loop(backend, {listener: Rssl(backend.hub, link)}, limits, admit)
             opened.pop_all()
@@ -126,7 +126,9 @@ def _admit(users: _Path | Check | None, listed: list[User]) -> Admit | None:
     return None
 
 
-def _open(sources: tuple[Source, ...], options: dict[str, Any]) -> Backend:
+def _open(sources: tuple[Source, ...], options: dict[str, Any], limits: Limits) -> Backend:
     if len(sources) == 1 and isinstance(sources[0], Provider) and not options:
         return Direct(sources[0])
-    return Gateway(sources, options)
+    gateway = Gateway(sources, options)
+    gateway.limit_messages(limits.message_size)
+    return gateway

@@ -74,6 +74,11 @@ def test_compression(provider, compression):
         assert read(f"rssl://{server.rssl_address}", compression=compression) == 1
 
 
+def test_tls_to_a_plain_server_says_what_may_be_wrong(server):
+    with pytest.raises(omm.SourceError, match="the server may not speak TLS"):
+        omm.Consumer(f"rssl://{server.rssl_address}?tls", request_timeout=0.01)
+
+
 def test_tls_is_verified_unless_that_is_turned_off(provider, pem):
     with omm.Server(provider, rssl="127.0.0.1:0", certificate=pem / "own") as server:
         source = f"rssl://{server.rssl_address}"

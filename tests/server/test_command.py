@@ -32,6 +32,7 @@ def test_a_signal_tells_the_clients_and_exits_cleanly(net, number):
         ("serve sim:trfx --rssl :14002", "no address"),
         ("serve sim:trfx --rssl localhost", "no address"),
         ("serve nonsense --rssl 0", "is no source"),
+        ("serve ads1:14002 --rssl 0", "a server is rssl://ads1:14002"),
         ("serve sim:trfx sim:trfx --rssl 0", "both have a service"),
         ("serve sim:trfx --rssl 0 --users missing.toml", "missing.toml: cannot be read"),
         ("serve sim:trfx --rssl 0 --key key.pem", "needs its certificate"),

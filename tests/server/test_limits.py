@@ -31,6 +31,27 @@ def test_the_limits_on_streams_and_batches(net, serve, provider):
     assert raw.open(14).state.ok
 
 
+def test_the_limit_on_what_open_streams_keep_of_their_requests(net, serve, provider):
+    raw = net.client(serve(provider, limits=Limits(request_bytes=5000)))
+    view = tuple(range(1, 1001))
+    raw.open(10, None, batch=("X",) * 3, view=view)
+    assert raw.open(20, payload=bytes(2000)).state.ok
+    assert raw.open(21, view=view).state.code == StateCode.NO_RESOURCES
+    assert raw.open(22).state.ok
+    raw.send(omm.Close(stream_id=11), omm.Close(stream_id=12))
+    assert raw.open(23, view=view).state.code == StateCode.NO_RESOURCES
+    raw.send(omm.Close(stream_id=13))
+    assert raw.open(24, view=view).state.ok
+
+
+def test_the_items_of_a_batch_share_their_view(net, provider):
+    server = net.server(provider)
+    net.client(server).open(10, None, batch=("X",) * 3, view=tuple(range(1, 1001)))
+    (connection,) = server._loop.connections
+    streams = [connection.client.session.streams[each] for each in (11, 12, 13)]
+    assert len({id(each.view) for each in streams}) == len({id(each.request.view) for each in streams}) == 1
+
+
 @pytest.mark.parametrize(
     ("login", "size", "why"), [(False, 20_000, "before its login"), (True, 70_000, "65535")]
 )

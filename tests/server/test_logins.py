@@ -209,5 +209,5 @@ def test_tls(net, provider, tmp_path):
     assert raw.log_in().state.ok
     assert raw.open(5).fields["BID"] == 1
     assert net.connect(server).wait_closed().kind in (Failure.REFUSED, Failure.MALFORMED, Failure.CLOSED)
-    with pytest.raises(omm.SourceError, match="cannot use the certificate"):
+    with pytest.raises(omm.SourceError, match=r"cannot use the certificate .* or lacks its key"):
         net.server(provider, certificate=files[0])

@@ -22,6 +22,7 @@ from omm.model.messages import Close, Domain, Message, Request
 from omm.provider.adapter import Options, number
 
 MAX_UNSENT = 32 << 20  # bytes
+_ADDED_LATER = 64  # bytes that a message may gain after its check, such as a service's id and a priority
 _WRITE_POLL = 0.005  # Those who sleep watch only for reading, so a socket that must write is polled.
 _RIC, _DEFAULT_PRIORITY = 1, (1, 1)
 _COUNTERS = "messages_in", "bytes_in", "messages_out", "bytes_out", "undecodable"
@@ -51,7 +52,7 @@ class RsslConnection:
             return None
         # A server that dies in the handshake looks like one that wants an older version, until we call again.
         gone = error.kind is Failure.CLOSED_PORT and link.version < self._newest_version
-        gone |= error.kind is Failure.TLS and error.text.endswith("during its handshake")
+        gone |= error.kind is Failure.TLS and "during its handshake" in error.text
         return Fault(error.text, cut=gone or error.kind is Failure.CLOSED)
 
     @property
@@ -135,7 +136,9 @@ class RsslChannel(Remote):
         return RsslConnection(self._addresses[server], now, self._options, self._counts)
 
     def check(self, message: Message) -> None:
-        encode(message)
+        size = len(encode(message))
+        if self.largest is not None and size > (most := self.largest - _ADDED_LATER):
+            raise UsageError(f"the message has {size} bytes with its key, and at most {most} are passed on")
 
     def counters(self) -> dict[str, int]:
         return dict(self._counts)

@@ -300,7 +300,8 @@ class Link:
 
     def _lost(self, now: float, cause: str) -> None:
         if self._tls is not None and not self._tls.established:
-            self._fail(Failure.TLS, f"TLS failed: {cause} during its handshake")
+            hint = "; the server may not speak TLS" if self._dialer else ""
+            self._fail(Failure.TLS, f"TLS failed: {cause} during its handshake{hint}")
         elif self._ripc.ready:
             self._fail(Failure.CLOSED, cause)
         elif self._dialer is None or not self._ripc.unanswered:

@@ -31,7 +31,12 @@ def server_context(certificate: Path, key: Path | None = None) -> ssl.SSLContext
         context.load_cert_chain(os.path.expanduser(certificate), key and os.path.expanduser(key), password="")
     except (OSError, ValueError) as error:
         files = f"{str(certificate)!r}" + (f" with the key {str(key)!r}" if key else "")
-        raise SourceError(f"cannot use the certificate {files}: {describe(error)}") from None
+        hint = (
+            ", or lacks its key"
+            if key is None and isinstance(error, ssl.SSLError) and not error.reason
+            else ""
+        )
+        raise SourceError(f"cannot use the certificate {files}: {describe(error)}{hint}") from None
     return context
 
 
