@@ -74,7 +74,7 @@ class ProviderSession:
             pass
 
     def steps(self, message: Message) -> Iterator[None]:
-        """Does what `receive` does, and stops after each item of a batch."""
+        """Does what `receive` does, and stops after each item of a message that concerns many."""
         if isinstance(message, Request | Close) and (message.stream_ids or getattr(message, "batch", ())):
             for each in batch.split(message):
                 if (known := self.streams.get(each.stream_id)) is not None and each.name is None:
@@ -83,8 +83,10 @@ class ProviderSession:
                     self.receive(each)
                 yield
             self.refuse(message, _BATCH_DONE)
+        elif isinstance(message, Request) and message.domain == Domain.LOGIN:
+            yield from self._log_in(message)
         elif isinstance(message, Request):
-            self._log_in(message) if message.domain == Domain.LOGIN else self._request(message)
+            self._request(message)
         elif isinstance(message, Close):
             if self.login is not None and message.stream_id == self.login.stream_id:
                 self._end_all()
@@ -93,7 +95,7 @@ class ProviderSession:
         elif isinstance(message, Post):
             self._post(message)
         elif isinstance(message, Generic):
-            self._generic(message)
+            yield from self._generic(message)
 
     def close(self) -> None:
         self._end_all()
@@ -136,7 +138,7 @@ class ProviderSession:
             stream.end()
         self._terms, self._granted = Terms(share=self._rules.share), Refresh()
 
-    def _log_in(self, request: Request) -> None:
+    def _log_in(self, request: Request) -> Iterator[None]:
         before, hub = self.login, self._hub
         if before is not None and request.stream_id != before.stream_id:
             self.refuse(request, closed("This connection has a login already", StateCode.USAGE_ERROR))
@@ -167,8 +169,7 @@ class ProviderSession:
         if request.refresh or before is None:
             self._send(answer)
         if before is not None and (request.pause or before.pause):
-            for stream in self._items():
-                self._reissue(stream, attrs.evolve(stream.request, pause=request.pause, refresh=False))
+            yield from self._reissue_items(pause=request.pause)
 
     def _verdict(self, request: Request) -> Refresh:
         """A closed state refuses the login."""
@@ -187,8 +188,12 @@ class ProviderSession:
         verdict = ask(self._hub.hooks.login, (State, Refresh), _FAILED, request)
         return verdict if isinstance(verdict, Refresh) else Refresh(state=verdict or OK)
 
-    def _items(self) -> list[Stream]:
-        return [stream for stream in self.streams.values() if stream.request.domain not in _ADMINISTRATIVE]
+    def _reissue_items(self, **changes: Any) -> Iterator[None]:
+        for stream in list(self.streams.values()):
+            request = stream.request
+            if request.domain not in _ADMINISTRATIVE and self.streams.get(request.stream_id) is stream:
+                self._reissue(stream, attrs.evolve(request, refresh=False, **changes))
+                yield
 
     def _request(self, request: Request) -> None:
         stream = self.streams.get(request.stream_id)
@@ -356,7 +361,7 @@ class ProviderSession:
             }
             self._send(attrs.evolve(ack, ack_id=post.post_id or 0, **key))
 
-    def _generic(self, message: Generic) -> None:
+    def _generic(self, message: Generic) -> Iterator[None]:
         if self.login is None or not (
             message.stream_id == self.login.stream_id or message.stream_id in self.streams
         ):
@@ -364,9 +369,8 @@ class ProviderSession:
         standby = login.read_standby(message) if message.stream_id == self.login.stream_id else None
         if standby is not None and self._agreed.supports_standby:
             self._terms.standby = standby
-            for stream in self._items():
-                self._reissue(stream, attrs.evolve(stream.request, refresh=False))
-        if not self._is_own(message):
+            yield from self._reissue_items()
+        if self.login is None or not self._is_own(message):
             return
         if self._hub.onward is not None:
             self._hub.onward(message, self.streams.get(message.stream_id), self, self._send)

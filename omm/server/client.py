@@ -82,7 +82,7 @@ class Client:
         return message
 
     def steps(self, message: Message, size: int) -> Iterator[None]:
-        """Deal with a message of `size` bytes, stopping after each item of a batch."""
+        """Deal with a message of `size` bytes, stopping after each item that it concerns."""
         load, most = load_of(message, size), self._limits.request_bytes
         if isinstance(message, Request | Close) and (refusal := self._refusal(message)) is not None:
             self.session.refuse(message, refusal)

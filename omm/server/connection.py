@@ -68,13 +68,13 @@ class Connection:
     def stalled_for(self, now: float) -> float:
         return now - self._drained_at
 
-    def attend(self, now: float) -> None:
+    def attend(self, now: float, time_is_up: Callable[[], bool]) -> None:
         """Read, and deal with a fair share of the requests. No fault here reaches another client."""
         client = self.client
         try:
             self.flush(now)
             self._inbox.extend(self.wire.pump(now, self.reading))
-            self._answer()
+            self._answer(time_is_up)
             client.tidy(_STEPS)
         except Exception:
             log_failure(client.session.login, event="a client's message could not be dealt with")
@@ -87,7 +87,7 @@ class Connection:
         if not before or self.wire.unsent < before:
             self._drained_at = now
 
-    def _answer(self) -> None:
+    def _answer(self, time_is_up: Callable[[], bool]) -> None:
         client, enough = self.client, self.wire.unsent + _BYTES
         for _ in range(_STEPS):
             if not self.asking or client.dismissal is not None or self.wire.unsent > enough:
@@ -98,6 +98,8 @@ class Connection:
             if next(self._batch, self) is self:
                 self._batch = self._bound_for = None
                 client.tidy(0)
+            if time_is_up():
+                break
 
     def _begin(self, data: bytes) -> Iterator[None]:
         client, most = self.client, self._limits.login_size

@@ -5,6 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
+from functools import partial
 from socket import socket as Socket
 
 from omm import log
@@ -19,10 +20,15 @@ from omm.server.wire import Format
 _SWEEP = 0.2  # seconds between looks at quiet clients, for their pings and time limits
 _ACCEPTS = 32  # in one turn
 _REFUSALS = 32  # under way at once; further connections are closed without a word
+_SLICE = 0.005  # seconds for one client's requests in a turn: a huge view costs as much as a thousand others
 _PLAY = 100  # steps of a capture in one turn
 _FAREWELL = 2.0  # seconds for clients to take their last messages
 _FLUSH_EVERY = 256  # messages from another thread, which may be keeping the loop from its lock
 _CLOSING = recoverable("The server is shutting down")
+
+
+def _is_past(moment: float) -> bool:
+    return time.monotonic() >= moment
 
 
 class Loop:
@@ -88,7 +94,7 @@ class Loop:
                 self._accept(owner, now)
         due, self._due = self._due, {}
         for connection in due:
-            connection.attend(now)
+            connection.attend(now, partial(_is_past, time.monotonic() + _SLICE))
         moved = any(each.moved for each in due)
         # One step fetches the answers to requests, and a capture must not run ahead of those still to be read.
         self._backend.poll(1 if moved else _PLAY if self._may_play(now) else 0)

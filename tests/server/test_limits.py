@@ -1,12 +1,16 @@
 """Each limit, and clients that do not read."""
 
+import itertools
 import socket
 import time
 
+import attrs
 import pytest
 
 import omm
 from omm import Limits, Refresh, Request, StateCode, Status, StreamState, Update
+from omm.domains.login import standby_message
+from omm.provider.session import ProviderSession
 from server.rig import PATIENCE, small_buffers, until
 
 SMALL = Limits(backlog=1 << 17)
@@ -42,6 +46,37 @@ def test_the_limit_on_what_open_streams_keep_of_their_requests(net, serve, provi
     assert raw.open(23, view=view).state.code == StateCode.NO_RESOURCES
     raw.send(omm.Close(stream_id=13))
     assert raw.open(24, view=view).state.ok
+
+
+@pytest.mark.parametrize(
+    "message",
+    [
+        Request("desk", domain="Login", stream_id=1, pause=True),
+        attrs.evolve(standby_message(True), stream_id=1),
+    ],
+)
+def test_a_message_about_every_item_lets_other_clients_in_between_them(provider, message):
+    session = ProviderSession(provider._hub, lambda _answer: None)
+    session.receive(Request("desk", domain="Login", stream_id=1))
+    session.receive(Request(service_id=1, stream_id=10, batch=("X",) * 3))
+    steps = session.steps(message)
+    next(steps)
+    assert [each.flowing for each in session.streams.values()] == [False, True, True]
+    session.streams[12].end()
+    assert len(list(steps)) == 1
+    assert [each.flowing for each in session.streams.values()] == [False, False]
+
+
+def test_costly_requests_end_a_clients_turn(net, provider, monkeypatch):
+    monkeypatch.setattr("omm.server.loop._SLICE", 0)
+    server = net.server(provider)
+    raw, opened = net.client(server), set()
+    (connection,) = server._loop.connections
+    monkeypatch.setattr(
+        server._loop._backend, "poll", lambda _play: opened.add(len(connection.client.session.streams))
+    )
+    raw.open(10, None, batch=("X",) * 3)
+    assert opened >= {1, 2, 3}
 
 
 def test_the_items_of_a_batch_share_their_view(net, provider):
@@ -154,7 +189,10 @@ def test_no_status_makes_a_lost_item_ok(pair, provider, caplog):
     provider.feed.set_state(omm.State(text="all fine"))
     fast.sync()
     until(lambda: slow.link.closed or len(slow.on(5, Refresh)) > 1, slow.step)
-    assert not [each for each in slow.on(5, Status) if each.state.ok]
+    # Its socket may have taken the backlog by itself, and after the new refresh an Ok status is true.
+    told = [each for each in slow.on(5)[1:] if not isinstance(each, Update)]
+    lost = itertools.takewhile(lambda each: isinstance(each, Status), told)
+    assert not [each for each in lost if each.state.ok]
     assert not slow.on(2, Update)
 
 
