@@ -1,6 +1,5 @@
 """Each limit, and clients that do not read."""
 
-import itertools
 import socket
 import time
 
@@ -13,7 +12,7 @@ from omm.domains.login import standby_message
 from omm.provider.session import ProviderSession
 from server.rig import PATIENCE, small_buffers, until
 
-SMALL = Limits(backlog=1 << 17)
+SMALL = Limits(backlog=1 << 19)  # more than `small_buffers` can absorb, or a client could catch up unasked
 TEXT = "x" * 1000
 
 
@@ -189,10 +188,7 @@ def test_no_status_makes_a_lost_item_ok(pair, provider, caplog):
     provider.feed.set_state(omm.State(text="all fine"))
     fast.sync()
     until(lambda: slow.link.closed or len(slow.on(5, Refresh)) > 1, slow.step)
-    # Its socket may have taken the backlog by itself, and after the new refresh an Ok status is true.
-    told = [each for each in slow.on(5)[1:] if not isinstance(each, Update)]
-    lost = itertools.takewhile(lambda each: isinstance(each, Status), told)
-    assert not [each for each in lost if each.state.ok]
+    assert not [each for each in slow.on(5, Status) if each.state.ok]
     assert not slow.on(2, Update)
 
 
