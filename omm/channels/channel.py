@@ -64,6 +64,10 @@ class Connection(Protocol):
     @property
     def fault(self) -> Fault | None: ...
 
+    @property
+    def unsent(self) -> int:
+        """The bytes that the socket has not yet taken."""
+
     def use(self, dictionaries: Mapping[int, Dictionary], sets: Mapping[str, SetDefinitions]) -> None:
         """Decode with these from the next `take`."""
 
@@ -96,13 +100,14 @@ class Remote(ABC):
     servers: Sequence[str]
     warm_standby: bool
     keywords: Mapping[str, Any]  # of the consumer, where the source gives them
+    largest: int | None = None  # the bytes of a message past which `check` raises
 
     @abstractmethod
     def connect(self, server: int, now: float) -> Connection: ...
 
     @abstractmethod
     def check(self, message: Message) -> None:
-        """Raise `UsageError` if it cannot be encoded."""
+        """Raise `UsageError` if it cannot be encoded, or is too large."""
 
     @abstractmethod
     def counters(self) -> dict[str, int]: ...

@@ -1,18 +1,20 @@
 """One consumer's side of a provider: its login and its streams."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
 
 import attrs
 
+from omm.dictionary import Dictionary
 from omm.domains import batch, dictionary, directory, login, set_definitions
 from omm.domains.dictionary import Verbosity
 from omm.domains.directory import Service, takes_requests
+from omm.domains.posts import bare
 from omm.domains.qos import best_match
 from omm.domains.set_definitions import SetDefinitions
-from omm.model.containers import ElementList
+from omm.model.containers import ElementList, Series
 from omm.model.messages import (
     Ack,
     Close,
@@ -46,6 +48,9 @@ class Rules:
     admit: Callable[[Request], State | frozenset[str] | None] | None = None
     streams: int | None = None  # open at once
     share: Callable[[Stream, Update], None] | None = None
+    dictionary_parts: Callable[[Dictionary, str, int], Iterable[Series]] = dictionary.parts
+    posts: int | None = None  # passed on, and not yet acknowledged
+    on_end: Callable[[Stream], None] = lambda _stream: None
 
 
 class ProviderSession:
@@ -61,6 +66,7 @@ class ProviderSession:
         self._agreed = login.Login()
         self._granted = Refresh()  # all that the login hook has said since the login began
         self._counted: Counter[str | None] = Counter()  # streaming items, by service
+        self._unacknowledged = 0  # posts that were passed on
         hub.sessions[self] = None
 
     def receive(self, message: Message) -> None:
@@ -68,7 +74,7 @@ class ProviderSession:
             pass
 
     def steps(self, message: Message) -> Iterator[None]:
-        """Does what `receive` does, and stops after each item of a batch."""
+        """Does what `receive` does, and stops after each item of a message that concerns many."""
         if isinstance(message, Request | Close) and (message.stream_ids or getattr(message, "batch", ())):
             for each in batch.split(message):
                 if (known := self.streams.get(each.stream_id)) is not None and each.name is None:
@@ -77,8 +83,10 @@ class ProviderSession:
                     self.receive(each)
                 yield
             self.refuse(message, _BATCH_DONE)
+        elif isinstance(message, Request) and message.domain == Domain.LOGIN:
+            yield from self._log_in(message)
         elif isinstance(message, Request):
-            self._log_in(message) if message.domain == Domain.LOGIN else self._request(message)
+            self._request(message)
         elif isinstance(message, Close):
             if self.login is not None and message.stream_id == self.login.stream_id:
                 self._end_all()
@@ -87,7 +95,7 @@ class ProviderSession:
         elif isinstance(message, Post):
             self._post(message)
         elif isinstance(message, Generic):
-            self._generic(message)
+            yield from self._generic(message)
 
     def close(self) -> None:
         self._end_all()
@@ -130,7 +138,7 @@ class ProviderSession:
             stream.end()
         self._terms, self._granted = Terms(share=self._rules.share), Refresh()
 
-    def _log_in(self, request: Request) -> None:
+    def _log_in(self, request: Request) -> Iterator[None]:
         before, hub = self.login, self._hub
         if before is not None and request.stream_id != before.stream_id:
             self.refuse(request, closed("This connection has a login already", StateCode.USAGE_ERROR))
@@ -161,8 +169,7 @@ class ProviderSession:
         if request.refresh or before is None:
             self._send(answer)
         if before is not None and (request.pause or before.pause):
-            for stream in self._items():
-                self._reissue(stream, attrs.evolve(stream.request, pause=request.pause, refresh=False))
+            yield from self._reissue_items(pause=request.pause)
 
     def _verdict(self, request: Request) -> Refresh:
         """A closed state refuses the login."""
@@ -181,8 +188,12 @@ class ProviderSession:
         verdict = ask(self._hub.hooks.login, (State, Refresh), _FAILED, request)
         return verdict if isinstance(verdict, Refresh) else Refresh(state=verdict or OK)
 
-    def _items(self) -> list[Stream]:
-        return [stream for stream in self.streams.values() if stream.request.domain not in _ADMINISTRATIVE]
+    def _reissue_items(self, **changes: Any) -> Iterator[None]:
+        for stream in list(self.streams.values()):
+            request = stream.request
+            if request.domain not in _ADMINISTRATIVE and self.streams.get(request.stream_id) is stream:
+                self._reissue(stream, attrs.evolve(request, refresh=False, **changes))
+                yield
 
     def _request(self, request: Request) -> None:
         stream = self.streams.get(request.stream_id)
@@ -228,6 +239,7 @@ class ProviderSession:
     def _forget(self, stream: Stream) -> None:
         del self.streams[stream.request.stream_id]
         self._counted[stream.request.service] -= _counts(stream.request)
+        self._rules.on_end(stream)
 
     def _refusal(self, stream: Stream) -> State | None:
         request = stream.request
@@ -306,7 +318,7 @@ class ProviderSession:
             if isinstance(found, SetDefinitions):
                 stream.refresh(list(set_definitions.parts(found, verbosity == Verbosity.INFO)), OK)
             else:
-                stream.refresh(list(dictionary.parts(*found, verbosity)), OK)
+                stream.refresh(list(self._rules.dictionary_parts(*found, verbosity)), OK)
 
     def _post(self, post: Post) -> None:
         hub, stream = self._hub, self.streams.get(post.stream_id)
@@ -317,8 +329,12 @@ class ProviderSession:
         elif not self._terms.allows(service) or not self._is_own(post):
             ack = Ack(nak_code=NakCode.SOURCE_UNKNOWN, text="There is no such service")
         elif self._agreed.supports_posts and hub.onward is not None:
-            hub.onward(post, stream, self, partial(self._acknowledge, post))
-            return
+            if not post.ack or self._unacknowledged != self._rules.posts:
+                self._unacknowledged += post.ack
+                hub.onward(post, stream, self, partial(self._answered, bare(post)))
+                return
+            text = f"The server allows {self._rules.posts} posts to wait for acknowledgements"
+            ack = Ack(nak_code=NakCode.NO_RESOURCES, text=text)
         elif not self._agreed.supports_posts or hub.hooks.post is None:
             ack = Ack(nak_code=NakCode.ACCESS_DENIED, text="The provider takes no posts")
         else:
@@ -334,6 +350,10 @@ class ProviderSession:
             return False
         return not isinstance(message.payload, Message) or self._is_own(message.payload)
 
+    def _answered(self, post: Post, ack: Ack) -> None:
+        self._unacknowledged -= post.ack
+        self._acknowledge(post, ack)
+
     def _acknowledge(self, post: Post, ack: Ack) -> None:
         if post.ack and self in self._hub.sessions:
             key: dict[str, Any] = {
@@ -341,7 +361,7 @@ class ProviderSession:
             }
             self._send(attrs.evolve(ack, ack_id=post.post_id or 0, **key))
 
-    def _generic(self, message: Generic) -> None:
+    def _generic(self, message: Generic) -> Iterator[None]:
         if self.login is None or not (
             message.stream_id == self.login.stream_id or message.stream_id in self.streams
         ):
@@ -349,9 +369,8 @@ class ProviderSession:
         standby = login.read_standby(message) if message.stream_id == self.login.stream_id else None
         if standby is not None and self._agreed.supports_standby:
             self._terms.standby = standby
-            for stream in self._items():
-                self._reissue(stream, attrs.evolve(stream.request, refresh=False))
-        if not self._is_own(message):
+            yield from self._reissue_items()
+        if self.login is None or not self._is_own(message):
             return
         if self._hub.onward is not None:
             self._hub.onward(message, self.streams.get(message.stream_id), self, self._send)

@@ -12,6 +12,7 @@ from typing import Any
 import attrs
 
 from omm import log
+from omm.channels.channel import Remote
 from omm.channels.sources import Source, open_channel
 from omm.consumer.events import Event
 from omm.consumer.session import Session
@@ -25,6 +26,9 @@ from omm.provider.stream import Stream
 from omm.server.joining import content, joined
 from omm.server.relay import Poster, RelayCatalog, acknowledge
 
+_LEAD_IN = (
+    0.2  # seconds from the first request until a capture plays, so that items asked for together all start
+)
 _SLICE = 0.005  # seconds that a capture plays before clients are attended to
 
 
@@ -36,13 +40,25 @@ class _Upstream:
         self.dictionaries: Mapping[int, Dictionary] = {}  # as they were last looked at
         self.in_conflict = False
         self.gone = False
+        self._watched_since: float | None = None
         self.poster = Poster(session)
         self.login = session.register(Request(domain=Domain.LOGIN), acknowledge, {})
         session.register(Request(domain=Domain.SOURCE), on_directory)
 
     @property
-    def watched(self) -> bool:
-        return any(catalog.relays for catalog in self.catalogs.values())
+    def unsent(self) -> int:
+        failover = self.session._failover
+        return 0 if failover is None else failover.unsent
+
+    def plays_at(self, now: float) -> float | None:
+        """When a capture may move, unless no item is open. At its end it still answers requests."""
+        if not any(catalog.relays for catalog in self.catalogs.values()):
+            self._watched_since = None
+        elif self._watched_since is None:
+            self._watched_since = now
+        if self._watched_since is None or self.session.channel.ended:
+            return None
+        return self._watched_since + _LEAD_IN
 
 
 class Gateway:
@@ -53,6 +69,9 @@ class Gateway:
     ) -> None:
         self.hub = Hub()
         self.hub.onward = self._submit
+        self.hub.features["SupportPauseResume"] = (
+            1  # Without this older name too, RFA warns that it cannot pause.
+        )
         self.lock = contextlib.nullcontext()
         self._offers_dictionaries = offers_dictionaries
         self._upstreams: list[_Upstream] = []
@@ -72,11 +91,20 @@ class Gateway:
         """Every source is a capture that has been played to its end."""
         return all(each.session.finished for each in self._upstreams)
 
+    def limit_messages(self, size: int) -> None:
+        """A source drops the connection that all clients share for one message that is too large for it."""
+        for upstream in self._upstreams:
+            if isinstance(channel := upstream.session.channel, Remote):
+                channel.largest = size
+
     def attach(self, wake: Callable[[], None]) -> None:
         """Every source has sockets or a deadline."""
 
     def takes(self, message: Message, login: Request | None) -> bool:
         return True
+
+    def unsent(self, service: str | None) -> int:
+        return next((each.unsent for each in self._upstreams if service in each.catalogs), 0)
 
     def poll(self, play: int) -> None:
         for upstream in self._upstreams:
@@ -86,7 +114,8 @@ class Gateway:
             else:
                 enough = time.monotonic() + _SLICE
                 for _ in range(play):
-                    if not upstream.watched or session.channel.ended or time.monotonic() > enough:
+                    now = time.monotonic()
+                    if (start := upstream.plays_at(now)) is None or not start <= now < enough:
                         break
                     self._step(upstream)
             self._deliver(upstream)
@@ -119,9 +148,9 @@ class Gateway:
                 own, due = session.wakeup()
                 readers += own
                 times += [] if due is None else [due / 1e9]
-            if session.queue or (
-                playing and not session.live and upstream.watched and not session.channel.ended
-            ):
+            elif (start := upstream.plays_at(time.monotonic())) is not None and playing:
+                times.append(start)
+            if session.queue:
                 times.append(0.0)
         return readers, min(times, default=None)
 

@@ -5,6 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
+from functools import partial
 from socket import socket as Socket
 
 from omm import log
@@ -19,10 +20,15 @@ from omm.server.wire import Format
 _SWEEP = 0.2  # seconds between looks at quiet clients, for their pings and time limits
 _ACCEPTS = 32  # in one turn
 _REFUSALS = 32  # under way at once; further connections are closed without a word
+_SLICE = 0.005  # seconds for one client's requests in a turn: a huge view costs as much as a thousand others
 _PLAY = 100  # steps of a capture in one turn
 _FAREWELL = 2.0  # seconds for clients to take their last messages
 _FLUSH_EVERY = 256  # messages from another thread, which may be keeping the loop from its lock
 _CLOSING = recoverable("The server is shutting down")
+
+
+def _is_past(moment: float) -> bool:
+    return time.monotonic() >= moment
 
 
 class Loop:
@@ -39,6 +45,7 @@ class Loop:
         self._due: dict[Connection, None] = {}  # to be attended in the next turn
         self._written: dict[Connection, int] = {}  # with the count of their messages since the last turn
         self._congested: dict[Connection, None] = {}
+        self._held: dict[Connection, None] = {}  # until their sources have room, the longest waiting first
         self._refusing: set[Connection] = set()
         self._sweep_at = 0.0
         self._stopping = False
@@ -87,19 +94,25 @@ class Loop:
                 self._accept(owner, now)
         due, self._due = self._due, {}
         for connection in due:
-            connection.attend(now)
+            connection.attend(now, partial(_is_past, time.monotonic() + _SLICE))
         moved = any(each.moved for each in due)
         # One step fetches the answers to requests, and a capture must not run ahead of those still to be read.
         self._backend.poll(1 if moved else _PLAY if self._may_play(now) else 0)
         written, self._written = self._written, {}
         for connection in {**due, **written}:
             self._settle(connection, now)
+        # One at a time, or the first to be attended would always take all the room.
+        if (first := next((each for each in self._held if not each.held), None)) is not None:
+            del self._held[first]
+            self._due = {first: None} | self._due
         return moved or bool(written)
 
     def _settle(self, connection: Connection, now: float) -> None:
         sock, wire = self.connections.get(connection), connection.wire
         if sock is None:
             return
+        if connection.moved or not connection.held:
+            self._held.pop(connection, None)
         connection.moved = False
         connection.flush(now)
         self._congested.pop(connection, None)
@@ -107,6 +120,8 @@ class Loop:
             self._remove(connection)
             return
         self._watcher.watch(sock, connection.reading, wire.wants_write, connection)
+        if connection.held:
+            self._held[connection] = None
         if connection.congested:
             self._congested[connection] = None
         deadline = wire.deadline() if connection.reading else None
@@ -116,6 +131,7 @@ class Loop:
     def _remove(self, connection: Connection) -> None:
         self._watcher.watch(self.connections.pop(connection), read=False)
         self._refusing.discard(connection)
+        self._held.pop(connection, None)
         connection.close()
 
     def _may_play(self, now: float) -> bool:

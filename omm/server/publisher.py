@@ -6,13 +6,14 @@ answers then go to the hub as unsolicited messages.
 
 import itertools
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
 
 import attrs
 
 from omm import log
+from omm.dictionary import Dictionary
 from omm.domains import dictionary, directory, login, symbol_list
 from omm.domains.dictionary import Verbosity
 from omm.domains.directory import Service
@@ -31,6 +32,8 @@ from omm.server.wire import Key, Outlet
 LOGIN_ID, DIRECTORY_ID = 1, -1
 _DOWNLOADS = {-2: STANDARD[0], -3: STANDARD[1]}
 _FILTERS = 0b11  # Info and State
+_NO_GROUP = b"\0\0"  # Table 51 requires a group, and this is what RFA sends for none.
+_RIC = 1
 _STEPS = 64  # items opened in one turn
 _UNLISTED = closed("The item left the symbol list", StateCode.NOT_FOUND)
 _STOPPED = suspect("The publisher has stopped")
@@ -227,6 +230,7 @@ class Publisher:
             self._items[stream_id] = service, domain, name = item
             if domain == Domain.SYMBOL_LIST and not self._selection.items and item in self._followed():
                 self._lists[stream_id] = set()
+            more["name_type"] = None if domain == Domain.DICTIONARY else _RIC
             self.client.session.receive(
                 Request(
                     name, domain=domain, service=service, stream_id=stream_id, key_in_updates=True, **more
@@ -260,7 +264,7 @@ class Publisher:
             return
         if isinstance(message, Refresh):
             self._check(message.payload)
-            self._outlet.send(attrs.evolve(message, solicited=False))
+            self._outlet.send(attrs.evolve(message, solicited=False, group_id=message.group_id or _NO_GROUP))
             self._published.add(stream_id)
         elif stream_id in self._published:  # The hub has no item before its first refresh.
             self._outlet.send(message)
@@ -276,6 +280,9 @@ class Publisher:
         self._outlet.share(stream, update, key)
         if stream.request.stream_id in self._lists:
             self._on_list(stream.request.stream_id, update)
+
+    def dictionary_parts(self, served: Dictionary, half: str, verbosity: int) -> Iterable[Series]:
+        return self._outlet.dictionary_parts(served, half, verbosity)
 
     def _check(self, payload: object) -> None:
         for fid in self._misread.intersection(_field_ids(payload)) if self._misread else ():
