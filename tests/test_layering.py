@@ -12,6 +12,8 @@ IO = {"asyncio", "select", "selectors", "socket", "ssl", "subprocess", "threadin
 SHELLS = {
     "omm.channels",
     "omm.cli",
+    "omm.compat.pyrfa",
+    "omm.compat.rfa",
     "omm.consumer.asynchronous",
     "omm.consumer.blocking",
     "omm.consumer.front",
