@@ -121,7 +121,10 @@ class Hub:
     def announce(
         self, service: Service, parts: Mapping[int, Any], action: MapAction = MapAction.UPDATE
     ) -> set[int]:
-        """Send these filter entries to each directory stream that wants them. Return the ids of their terms."""
+        """Send these filter entries to each directory stream that wants them.
+
+        Return the ids of the terms of those consumers that will pass a status in them on to their items.
+        """
         heard, transient = set(), directory.GROUP in parts or directory.DATA in parts  # Table 22
         for stream in self.directory_streams:
             if not stream.terms.allows(service.name):
@@ -135,7 +138,8 @@ class Hub:
                 update.filter = sum(1 << (each.id - 1) for each in entry.value or ())  # Table 18
                 update.do_not_conflate, update.do_not_cache = True, transient
                 stream.send(update)
-                heard.add(id(stream.terms))
+                if stream.terms.fans_out:
+                    heard.add(id(stream.terms))
         return heard
 
 

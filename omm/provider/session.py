@@ -165,6 +165,8 @@ class ProviderSession:
             answer.payload = granted.payload
         agreed, terms = login.read(answer), self._terms
         terms.single_open, terms.allow_suspect_data = agreed.single_open, agreed.allow_suspect_data
+        said = request.attributes if isinstance(request.attributes, ElementList) else ElementList()
+        terms.fans_out = said.get("ApplicationName") == "omm"
         terms.views, terms.pause, self._agreed = agreed.supports_views, agreed.supports_pause, agreed
         if request.refresh or before is None:
             self._send(answer)

@@ -28,6 +28,7 @@ class Terms:
     views: bool = True
     pause: bool = True
     standby: bool = False
+    fans_out: bool = False  # It is known to give a directory's status to its items. RFA C++ 8.1 does not.
     services: frozenset[str] | None = None  # the only ones that it may see
     # A server's way to send an update that other streams get too, with no copy made for this one.
     share: "Callable[[Stream, Update], None] | None" = None

@@ -149,3 +149,17 @@ def test_it_takes_our_dictionary_either_way_and_a_book_in_parts(net, rfa, dictio
     assert {each["KEY"].encode(): {"ORDER_SIZE": each["ORDER_SIZE"]} for each in data(peer, "BOOK")} == rows
     downloads = {each.name for each in asked if each.domain == omm.Domain.DICTIONARY and each.filter}
     assert downloads == ({"RWFFld", "RWFEnum"} if dictionary == DOWNLOAD else set())
+
+
+@namespace.private
+def test_an_outage_of_a_provider_makes_its_items_suspect_in_rfa(net, rfa):
+    provider = omm.Provider()
+    feed = provider.add_service("FEED")
+    feed.publish("X", {"BID": 1})
+    peer = rfa(net.server(provider).rssl_address, "FEED", "marketPrice:X")
+    peer.wait_for(lambda: data(peer, "X"))
+    feed.set_up(False)
+    peer.wait_for(lambda: any(each.get("RIC") == "X" and each["MTYPE"] == "STATUS" for each in peer.events()))
+    feed.set_up(True)
+    peer.wait_for(lambda: len(data(peer, "X")) == 2)
+    assert {each["DATA_STATE"] for each in peer.events() if each["MTYPE"] == "STATUS"} == {"Suspect"}
