@@ -211,8 +211,10 @@ def test_books_lists_the_directory_and_an_outage(pyrfa, configure):
         real, ours = pair.ask("until", "IMAGE")
         assert [row["DATA_STATE"] for row in ours if row["MTYPE"] == "STATUS"] == ["Suspect"]
         assert [row["SERVICE_STATE"] for row in ours if row["MTYPE"] == "DIRECTORY"][-2:] == ["0", "1"]
-        # Real RFA does not pass a directory's status on to the items, so it has one only if the server sends it.
-        assert real in (ours, [row for row in ours if row["MTYPE"] != "STATUS"])
+        # Real RFA repeats the server's status with one of its own making.
+        repeats = [row for row in real if row.get("TEXT") == "<FEED> Source service state down."]
+        assert typed([row for row in real if row not in repeats]) == typed(ours)
+        assert all(row in without_text(ours) for row in without_text(repeats))
         assert pair.same("isLoggedIn")
         assert pair.same("isConnectionUp")
         pair.server.close()
