@@ -290,6 +290,45 @@ def test_a_refused_login_raises_and_a_token_is_in_no_output(start, caplog, capsy
     assert token not in f"{caught.value} {caplog.text} {capsys.readouterr()}"
 
 
+@pytest.mark.parametrize("in_the_call", [False, True])
+@pytest.mark.parametrize(("token", "application"), [("s3cret" * 6, "256"), ("s3cret", "174")])
+def test_a_token_that_the_server_echoes_is_hidden(configure, caplog, capsys, token, application, in_the_call):
+    logins = []
+
+    def refuse(login):
+        logins.append((login.name, login.name_type))
+        return omm.State("Closed", "Suspect", "NotEntitled", f"Not {login.name}")
+
+    with omm.Server(omm.Provider(on_login=refuse), rssl=0) as server:
+        settings = {"userName": "desk"} if in_the_call else {"userName": token, "applicationId": application}
+        p = pyrfa.Pyrfa()
+        p.createConfigDb(configure(serverList=server.rssl_address, **settings))
+        p.printConfigDb()
+        p.acquireSession("S")
+        p.createOMMConsumer()
+        with pytest.raises(omm.LoginError, match="Not ") as caught:
+            p.login(*((token, "", application) if in_the_call else ()))
+    assert logins == [(token, 1)]
+    assert token not in f"{caught.value} {caught.value.state} {caplog.text} {capsys.readouterr()}"
+
+
+def test_a_new_login_keeps_the_statuses_that_were_not_yet_dispatched(direct, provider, feed):
+    names = [f"N{number}" for number in range(feed_module.BATCH + 500)]
+    for name in names:
+        feed.publish(name, {"BID": "1.5"})
+    p = direct()
+    p.marketPriceRequest(",".join(names))
+    drain(p)
+    provider.log_out()
+    rows = []
+    while p.isLoggedIn():
+        rows += p.dispatchEventQueue()
+    p.login()
+    rows += drain(p)
+    assert p.isLoggedIn()
+    assert sorted(row["RIC"] for row in rows if row["MTYPE"] == "STATUS") == sorted(names)
+
+
 def test_a_simulator_is_a_source_and_the_session_ends_with_its_object(configure, until):
     threads = set(threading.enumerate())
     p = pyrfa.Pyrfa()

@@ -3,5 +3,6 @@
 from omm.compat.config.database import Config, load
 from omm.compat.config.entries import ConfigError
 from omm.compat.config.sessions import Connection, SessionConfig
+from omm.compat.config.tokens import is_token, with_token
 
-__all__ = ["Config", "ConfigError", "Connection", "SessionConfig", "load"]
+__all__ = ["Config", "ConfigError", "Connection", "SessionConfig", "is_token", "load", "with_token"]

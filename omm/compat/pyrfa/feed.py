@@ -29,6 +29,7 @@ class Feed:
     def __init__(self, source: str, keywords: dict[str, Any]) -> None:
         self.consumer = Consumer(source, **keywords)
         self.logged_in = True
+        self._logged_out = False
         self._ready: deque[Group] = deque()
         self._speller = Speller()
         self._lock = threading.RLock()  # of the watch list. It is never held while waiting for a callback.
@@ -46,6 +47,20 @@ class Feed:
         self.consumer.close()
         self._ready.clear()
         self._closed.set()
+
+    @property
+    def ended(self) -> bool:
+        """Only a new login can bring more. The items' last statuses may still wait for a dispatch."""
+        return self._logged_out or self.consumer.finished
+
+    def succeed(self, old: "Feed") -> None:
+        """Close a feed that has ended, and keep its events: they say that its items are no longer Ok."""
+        while old.consumer.dispatch(0):
+            pass
+        with old._taking, self._taking:
+            self._ready.extendleft(reversed(old._ready))
+            old._ready.clear()
+        old.close()
 
     @property
     def connected(self) -> bool:
@@ -190,6 +205,7 @@ class Feed:
     def _on_login(self, event: Event) -> None:
         if isinstance(event.message, Refresh | Status) and event.message.state is not None:
             self.logged_in = event.message.state.ok
+            self._logged_out = event.message.state.closed
 
     def _on_directory(self, event: Event) -> None:
         rows = directory.changed_rows(event.message.payload, self._names)

@@ -45,10 +45,12 @@ class SessionCalls:
         """Every setting under a node, but for the values of secrets."""
         under = key_of(split(node or ""))
         for entries in self._loaded._nodes.values():
+            application = entries["applicationid"].value if "applicationid" in entries else None
             for entry in entries.values():
                 if (key := key_of(entry.names))[: len(under)] == under:
                     path = "\\".join(entry.names[-len(key) :])
-                    print(f"\\Default\\{path} = {'***' if _is_secret(key[-1], entry.value) else entry.value}")
+                    value = "***" if _is_secret(key[-1], entry.value, application) else entry.value
+                    print(f"\\Default\\{path} = {value}")
 
     def setDebugMode(self, mode: bool | None = None, /) -> None:
         """With no argument, as the configuration says. In debug mode a consumer prints what it dispatches."""
@@ -90,15 +92,18 @@ class SessionCalls:
             given["login_attributes"] = {"InstanceId": str(instanceId)}
         if self._publisher is not None:
             own = self._connection
-            self._publisher.log_in(own.servers(), own.link_keywords(), own.login_keywords() | given)
+            self._publisher.log_in(
+                own.servers(), own.link_keywords(), config.with_token(own.login_keywords() | given)
+            )
         elif self._server is None:
             if self._source is None:
                 raise UsageError("call createOMMConsumer or createOMMProvider before login")
-            if self._feed is None or self._feed.consumer.finished:
+            if self._feed is None or self._feed.ended:
+                feed = Feed(self._source[0], config.with_token(self._source[1] | given))
+                weakref.finalize(self, feed.close)
                 if self._feed is not None:
-                    self._feed.close()
-                self._feed = Feed(self._source[0], self._source[1] | given)
-                weakref.finalize(self, self._feed.close)
+                    feed.succeed(self._feed)
+                self._feed = feed
 
     def isLoggedIn(self) -> bool:
         side = self._feed or self._publisher
@@ -199,7 +204,9 @@ class SessionCalls:
         self._acquired.report_ignored(_OWN_SETTINGS)
 
 
-def _is_secret(setting: str, value: str) -> bool:
+def _is_secret(setting: str, value: str, application_id: str | None) -> bool:
     """Matching's token is sent as a long user name, and a source can have one too."""
+    if setting == "username" and config.is_token(value, application_id):
+        return True
     has_user = setting == "username" or (setting == "source" and "user=" in value.lower())
     return "password" in setting or "token" in setting or (has_user and len(value) >= 16)

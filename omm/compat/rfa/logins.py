@@ -5,9 +5,10 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from omm import log
+from omm.compat.config import with_token
 from omm.consumer.blocking import Consumer
 from omm.consumer.settings import Settings
-from omm.domains.login import SECRET_TYPES, UserType
+from omm.domains.login import UserType
 from omm.errors import LoginError, OmmError, SourceError
 from omm.model.containers import ElementList
 from omm.model.messages import Request
@@ -20,8 +21,6 @@ _KEYWORDS = {
     "SingleOpen": "single_open",
     "AllowSuspectData": "allow_suspect_data",
 }
-_MATCHING = "174"  # Its application sends a token as the user's name (Matching guide, 4.7.1).
-_TOKEN_LENGTH = 32  # and no user's name is as long as a token
 
 
 def keywords_for(login: Request, configured: Mapping[str, Any]) -> dict[str, Any]:
@@ -31,11 +30,8 @@ def keywords_for(login: Request, configured: Mapping[str, Any]) -> dict[str, Any
     keywords |= {ours: said.pop(name) for name, ours in _KEYWORDS.items() if name in said}
     keywords["login_attributes"] = {**keywords.get("login_attributes", {}), **said}
     if name := login.name or keywords.get("user"):
-        keywords.pop("user", None)
-        keywords["user_type"] = login.name_type or UserType.NAME
-        is_token = login.name_type in SECRET_TYPES or str(keywords.get("application_id")) == _MATCHING
-        keywords["token" if is_token or len(name) >= _TOKEN_LENGTH else "user"] = name
-    return keywords
+        keywords |= {"user": name, "user_type": login.name_type or UserType.NAME}
+    return with_token(keywords)
 
 
 class Opening:
