@@ -329,6 +329,18 @@ def test_a_new_login_keeps_the_statuses_that_were_not_yet_dispatched(direct, pro
     assert sorted(row["RIC"] for row in rows if row["MTYPE"] == "STATUS") == sorted(names)
 
 
+def test_a_service_group_gives_a_source_the_programs_old_service_name(start, until):
+    p = start(
+        '\\ServiceGroups\\Old\\feedName = "FEED"',
+        '\\ServiceGroups\\Old\\serviceList = "TRFX_MDFD_Standard"',
+        '\\Sessions\\S\\serviceGroupList = "Old"',
+        connectionType="OMM",
+        source="sim:trfx",
+    )
+    p.marketByPriceRequest("EUR=")
+    until(p, MTYPE="IMAGE", SERVICE="FEED")
+
+
 def test_a_simulator_is_a_source_and_the_session_ends_with_its_object(configure, until):
     threads = set(threading.enumerate())
     p = pyrfa.Pyrfa()
