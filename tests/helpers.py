@@ -27,3 +27,20 @@ def books(source, *items):
     """Every book of these items, or of all, over a whole capture."""
     with omm.Consumer(source) as consumer:
         return list(consumer.books(*items))
+
+
+def spell(book):
+    """A book as `bids | asks` if it is Ok, and else its state."""
+    if not book.state.ok:
+        return "Closed" if book.state.closed else "Suspect"
+    bids, asks = (" ".join(f"{size}@{price}" for price, size in side) for side in (book.bids, book.asks))
+    return f"{bids} | {asks}".strip()
+
+
+def story(books):
+    """Each change from the first Ok on. A change of nothing but the status text is none."""
+    told = []
+    for text in map(spell, books):
+        if told[-1:] != [text] and (told or text != "Suspect"):
+            told.append(text)
+    return told

@@ -4,15 +4,7 @@ import pytest
 
 import omm
 from cme.packets import BID, HEARTBEAT, NEW, OFFER, book, entry, packet
-from helpers import START, books, capture, messages
-
-
-def spell(book):
-    """A book as `bids | asks` if it is Ok, and else its state."""
-    if not book.state.ok:
-        return "Closed" if book.state.closed else "Suspect"
-    bids, asks = (" ".join(f"{size}@{price}" for price, size in side) for side in (book.bids, book.asks))
-    return f"{bids} | {asks}".strip()
+from helpers import START, books, capture, messages, spell
 
 
 class Tape:

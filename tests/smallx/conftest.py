@@ -3,7 +3,7 @@
 import pytest
 
 import omm
-from helpers import START, books, capture, messages
+from helpers import START, books, capture, messages, story
 from omm.channels.adapters import find_adapter
 from omm.channels.local import LocalChannel
 from omm.consumer.session import Session
@@ -19,23 +19,6 @@ RETRANSMIT = "127.0.0.1", 30010
 
 def address(source, line):
     return f"239.255.{'AB'.index(line) + 1}.{FEEDS[source]}", 30000 + FEEDS[source]
-
-
-def spell(book):
-    """A book as `bids | asks` if it is Ok, and else its state."""
-    if not book.state.ok:
-        return "Closed" if book.state.closed else "Suspect"
-    bids, asks = (" ".join(f"{size}@{price}" for price, size in side) for side in (book.bids, book.asks))
-    return f"{bids} | {asks}".strip()
-
-
-def story(books):
-    """Each change from the first Ok on. A change of nothing but the status text is none."""
-    told = []
-    for text in map(spell, books):
-        if told[-1:] != [text] and (told or text != "Suspect"):
-            told.append(text)
-    return told
 
 
 class Venue:
