@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from omm.channels.adapters import find_adapter, find_function, venues
+from omm.channels.adapters import find_adapter, load_adapter, venues
 from omm.channels.channel import Channel, Remote
 from omm.channels.direct import DirectChannel
 from omm.channels.feeds_file import read_feeds
@@ -36,10 +36,9 @@ def open_channel(source: Source, keywords: Mapping[str, Any]) -> Channel | Remot
     if _is_feeds_file(source):
         return LocalChannel(hub, _listen(hub, source, keywords))
     scheme, target, options = _parse(source, keywords)
-    venue = target.lower() if scheme == "sim" else scheme
-    if (function := find_function(venue)) is not None:
-        return DirectChannel(_call(function, None if scheme == "sim" else target, options), owned=True)
-    adapter = find_adapter(venue)
+    adapter = load_adapter(target.lower() if scheme == "sim" else scheme)
+    if inspect.isfunction(adapter):
+        return DirectChannel(_call(adapter, None if scheme == "sim" else target, options), owned=True)
     return LocalChannel(
         hub, [adapter.simulate(hub, options) if scheme == "sim" else adapter.replay(hub, target, options)]
     )

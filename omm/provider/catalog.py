@@ -28,9 +28,6 @@ class Catalog:
         if self._items.get((domain, name)) is item:
             del self._items[domain, name]
 
-    def find(self, domain: int, name: str) -> Item | None:
-        return self._items.get((domain, name))
-
     def settle(self, domains: Set[int], why: str) -> None:
         """Name the domains that have all their items. In the rest, a request for an unknown one waits."""
         changed = why != self._why.text

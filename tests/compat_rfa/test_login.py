@@ -110,7 +110,7 @@ def test_a_source_that_cannot_be_opened_is_a_status(start, tmp_path):
 
 
 def test_the_providers_logout_closes_every_stream(start, monkeypatch, provider, euro):
-    monkeypatch.setattr("omm.channels.sources.find_function", lambda name: lambda target: provider)
+    monkeypatch.setattr("omm.channels.sources.load_adapter", lambda name: lambda target: provider)
     program = start(connectionType="OMM", source="sim:scripted")
     login, item = program.login(), program.register("EUR=")
     program.until(lambda: item.ok)
