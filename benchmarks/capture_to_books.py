@@ -1,27 +1,25 @@
-"""A Small Exchange capture to a callback on every book, beside the PyPI package `sbe` merely decoding it.
+"""A Small Exchange capture to a callback on every book, or the PyPI package `sbe` merely decoding it.
 
-    python benchmarks/capture_to_books.py [CAPTURE [SCHEMA]]
-
-Our side reads the file, both lines, and builds and reads every book. The peer gets each message once, already
-cut out and in memory, and is spared the index messages (template 13), on which it fails. Both are counted by
-the peer's number of messages, in CPU time, in alternating rounds.
+Our side opens a consumer, reads the file, both lines, and builds and reads every book. The peer gets each
+message once, already cut out and in memory, and is spared the index messages (template 13), on which it fails.
+Both are counted by the peer's number of messages, in CPU time, after a pass that warms the process up.
 """
 
+import argparse
 import statistics
 import struct
-import sys
 import tempfile
 import time
 from pathlib import Path
 
+from harness import ROOT, SHARED, check, check_delivery, need_file, need_module, report
 from workload import make_capture
 
 import omm
-import sbe
 from omm_sbe.capture import read_capture
 
-ROUNDS = 7
-VENUE_SCHEMA = Path(__file__).parents[2] / "shared/sbe/schemas/small-exchange-v6.xml"
+VENUE_SCHEMA = SHARED / "sbe/schemas/small-exchange-v6.xml"
+SCHEMA = VENUE_SCHEMA if VENUE_SCHEMA.exists() else ROOT / "adapters/omm_smallx/schema.xml"
 
 
 def distinct_messages(capture):
@@ -37,9 +35,9 @@ def distinct_messages(capture):
     return list(messages.values())
 
 
-def ours(capture):
-    """The number of books, each of which has had its best prices read."""
-    books = 0
+def read_books(consumer):
+    """Runs to the end. Returns the number of books, each with its best prices read, and each item's builder."""
+    books, builders = 0, {}
 
     def on_event(event):
         nonlocal books
@@ -51,18 +49,27 @@ def ours(capture):
     def on_list(event):
         for entry in event.message.payload or ():
             if entry.action == omm.MapAction.ADD:
-                request = omm.Request(entry.key, domain=omm.Domain.MARKET_BY_PRICE)
-                consumer.register_client(request, on_event, omm.BookBuilder(entry.key))
+                builders[entry.key] = builder = omm.BookBuilder(entry.key)
+                consumer.register_client(
+                    omm.Request(entry.key, domain=omm.Domain.MARKET_BY_PRICE), on_event, builder
+                )
 
+    consumer.register_client(omm.Request("*known", domain=omm.Domain.SYMBOL_LIST), on_list)
+    consumer.run()
+    check_delivery(consumer)
+    check(any(builder.book.state.ok for builder in builders.values()), "no book ended Ok")
+    return books, builders
+
+
+def ours(capture):
     with omm.Consumer(f"smallx:{capture}") as consumer:
-        consumer.register_client(omm.Request("*known", domain=omm.Domain.SYMBOL_LIST), on_list)
-        consumer.run()
-    return books
+        return {"books": read_books(consumer)[0]}
 
 
 def theirs(schema, messages):
     for message in messages:
         schema.decode(message)
+    return {}
 
 
 def timed(work, *arguments):
@@ -71,25 +78,27 @@ def timed(work, *arguments):
     return time.process_time() - start
 
 
-def compare(capture, schema_path):
-    with open(schema_path) as file:
-        schema = sbe.Schema.parse(file)
+def measure(capture, options):
     messages = distinct_messages(capture)
-    print(f"{len(messages):,} messages, {ours(capture):,} books, {ROUNDS} rounds")
-    rounds = [(timed(ours, capture), timed(theirs, schema, messages)) for _ in range(ROUNDS)]
-    for name, times in zip(
-        ("omm, capture to books", "sbe, decoding alone"), zip(*rounds, strict=True), strict=True
-    ):
-        print(f"{name:24}{len(messages) / statistics.median(times):10,.0f} messages a second")
-    ratios = sorted(peer / own for own, peer in rounds)
-    print(f"{'ratio':24}{statistics.median(ratios):10.1f} (from {ratios[0]:.1f} to {ratios[-1]:.1f})")
+    if options.peer:
+        with open(options.schema) as file:
+            work = theirs, need_module("sbe").Schema.parse(file), messages
+        counts = theirs(work[1], messages[:1000])
+    else:
+        work, counts = (ours, capture), ours(capture)
+    seconds = statistics.median(timed(*work) for _ in range(options.repeat))
+    report(rate=len(messages) / seconds, messages=len(messages), **counts)
 
 
 if __name__ == "__main__":
-    own_schema = Path(__file__).parents[1] / "adapters/omm_smallx/schema.xml"
-    default_schema = VENUE_SCHEMA if VENUE_SCHEMA.exists() else own_schema
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("capture", nargs="?", help="by default, 60 seconds of the simulator")
+    parser.add_argument("schema", nargs="?", default=SCHEMA, help="for the peer")
+    parser.add_argument("--peer", action="store_true")
+    parser.add_argument("--repeat", type=int, default=1, help="passes to take the median of")
+    options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        capture = (
-            sys.argv[1] if len(sys.argv) > 1 else make_capture("smallx", 60, Path(folder, "smallx.pcap"))
-        )
-        compare(capture, sys.argv[2] if len(sys.argv) > 2 else default_schema)
+        if options.capture:
+            measure(need_file(options.capture), options)
+        else:
+            measure(make_capture("smallx", 60, Path(folder, "smallx.pcap")), options)
