@@ -16,6 +16,7 @@ SHELLS = {
     "omm.compat.rfa",
     "omm.consumer.asynchronous",
     "omm.consumer.blocking",
+    "omm.consumer.dispatcher",
     "omm.consumer.front",
     "omm.consumer.session",
     "omm.consumer.settings",  # names the default clock

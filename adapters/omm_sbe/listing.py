@@ -17,9 +17,10 @@ from omm.domains.market_by_price import (
     SELL,
 )
 from omm.model.containers import Map, MapAction, MapEntry
-from omm.model.fields import FieldList, field_list
+from omm.model.fields import FieldList
 from omm.model.messages import Domain, UpdateType
 from omm.model.primitives import DataType, EnumValue, Time
+from omm.model.quick import field_list
 from omm.model.state import OK, State
 from omm.provider.item import Item
 from omm_sbe.book import Quantity, Scale, Side, scale

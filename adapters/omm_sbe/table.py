@@ -3,9 +3,9 @@
 from typing import Any
 
 from omm.model.containers import Map, MapAction, MapEntry
-from omm.model.fields import field_list
 from omm.model.messages import UpdateType
 from omm.model.primitives import DataType
+from omm.model.quick import field_list
 from omm.provider.item import Item
 from omm_sbe.listing import DICTIONARY, Values
 

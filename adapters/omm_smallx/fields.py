@@ -4,8 +4,8 @@ from decimal import Decimal
 from typing import Any
 
 from omm.model.containers import Series
-from omm.model.fields import field_list
 from omm.model.primitives import Time
+from omm.model.quick import field_list
 from omm_sbe.book import Scale, exact, scale
 from omm_sbe.listing import DAY, DICTIONARY, Values, currency, date_of, values
 from omm_sbe.records import Record

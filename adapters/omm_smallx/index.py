@@ -3,8 +3,8 @@
 from functools import partial
 from typing import Any
 
-from omm.model.fields import field_list
 from omm.model.messages import Domain, UpdateType
+from omm.model.quick import field_list
 from omm.model.state import suspect
 from omm.provider.item import Item
 from omm_sbe.handler import Timer, Timing

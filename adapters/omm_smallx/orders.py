@@ -6,9 +6,9 @@ from typing import Any
 
 from omm.domains.market_by_price import ORDER_PRC, ORDER_SIDE, ORDER_SIZE
 from omm.model.containers import Map, MapAction, MapEntry
-from omm.model.fields import field_list
 from omm.model.messages import Domain, UpdateType
 from omm.model.primitives import DataType
+from omm.model.quick import field_list
 from omm.provider.item import Item
 from omm_sbe.listing import ASK_SIDE, BID_SIDE, DICTIONARY, Listing, Values
 from omm_smallx.wire import NULL

@@ -12,7 +12,7 @@ from omm.provider.session import ProviderSession
 
 class LocalChannel:
     def __init__(self, hub: Hub, feeds: Sequence[Feed]) -> None:
-        self._feeds = feeds
+        self._feeds = list(feeds)
         self._outbox: list[Message] = []  # One poll's messages at most: the feeds move only in a poll.
         self._session = ProviderSession(hub, self._outbox.append)
         self.live = any(feed.live for feed in feeds)
@@ -29,8 +29,8 @@ class LocalChannel:
         if not outbox:
             for feed in self._feeds:
                 feed.poll(outbox)
-        messages = outbox.copy()
-        outbox.clear()
+        messages = outbox[:]
+        del outbox[:]
         return messages
 
     def readers(self) -> Sequence[socket.socket]:

@@ -9,8 +9,9 @@ import attrs
 from omm.consumer.events import Event, Handle
 from omm.model.cache import ripples
 from omm.model.containers import Container, Map, MapAction, MapEntry, kind_of
-from omm.model.fields import FieldList, field_list
+from omm.model.fields import FieldList
 from omm.model.messages import Domain, Generic, Message, Refresh, Status, Update, UpdateType
+from omm.model.quick import field_list
 from omm.model.rmtes import Rmtes
 
 _OF_THE_IMAGE = Refresh, Update, Status

@@ -59,7 +59,7 @@ class Consumer(FrontEnd):
     def run(self, seconds: float | None = None) -> None:
         """Dispatch until the capture ends, the consumer is closed, or `seconds` have passed."""
         deadline = deadline_in(seconds)
-        while (self._step(deadline) or not self.finished) and not passed(deadline):
+        while (self._step(deadline, onward=True) or not self.finished) and not passed(deadline):
             pass
 
     def snapshot(
@@ -113,10 +113,13 @@ class Consumer(FrontEnd):
         if inspect.iscoroutinefunction(callback):
             raise UsageError("a coroutine function needs omm.AsyncConsumer")
 
-    def _step(self, deadline: int | None, served: Callable[[], bool] | None = None) -> int:
+    def _step(
+        self, deadline: int | None, served: Callable[[], bool] | None = None, onward: bool = False
+    ) -> int:
         """Poll or sleep once if the queue is empty, then deliver a batch.
 
         `served` says whether another thread, in its turn, has delivered what the caller waits for.
+        With `onward`, the batch takes in as much of a capture as fills it.
         """
         session = self._session
         session.check_caller()
@@ -137,9 +140,8 @@ class Consumer(FrontEnd):
                 session.poll()
             if not queue:
                 session.check_health()
-            count, end = 0, deadline_in(SLICE) if session.live else None
-            while queue and count < BATCH and not (end and count and passed(end)):
-                count += session.call_next()[0]
-            return count
+            if session.live:
+                return session.deliver(BATCH, deadline_in(SLICE), False)
+            return session.deliver(BATCH, deadline if onward else None, onward)
         finally:
             self._turn.release()

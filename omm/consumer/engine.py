@@ -15,6 +15,7 @@ from omm.consumer.directory_stream import DirectoryStream
 from omm.consumer.events import Event, Handle
 from omm.consumer.login_stream import LoginStream
 from omm.consumer.posts import Posts
+from omm.consumer.router import Router
 from omm.consumer.settings import Settings
 from omm.consumer.standby import Standby
 from omm.consumer.stream import Stream
@@ -43,6 +44,7 @@ class Engine:
         self.login = LoginStream(context, self.posts, self._logged_in, self._logged_out)
         self.directory = DirectoryStream(context, self.watchlist, self._directory_changed)
         self.broken: str | None = None  # why the connection cannot be trusted any more
+        self.router = Router(context.streams, emit, self.take)
         self._streams = context.streams
 
     @property
@@ -55,25 +57,27 @@ class Engine:
         return sum(stream.request.domain != Domain.DICTIONARY for stream in self._streams.values())
 
     def receive(self, messages: Iterable[Message]) -> None:
-        context, streams = self.context, self._streams
-        for message in messages:
-            stream = streams.get(message.stream_id)
-            if stream is not None and message.service is None:  # A provider need not repeat the key.
-                message = _with_key(message, stream, context.remote)
-            if stream is not None and isinstance(message, Update):
-                fan_out.update(context, stream, message)
-            elif isinstance(message, Ack):
-                self.posts.receive(message)
-            elif stream is not None:
-                self.watchlist.receive(stream, message)
-            elif message.stream_id == context.login_id != 0:
-                self.login.receive(message)
-            elif message.stream_id == context.directory_id != 0:
-                self.directory.receive(message)
-            else:  # It answers a batch, or it crossed our close.
-                self.watchlist.ask_again(self.watchlist.upstream.batch_answered(message))
-            while context.later:
-                context.later.popleft()()
+        self.router.receive(messages)
+
+    def take(self, message: Message) -> None:
+        """Any message. The router is a quicker way for most updates."""
+        context, stream = self.context, self._streams.get(message.stream_id)
+        if stream is not None and message.service is None:  # A provider need not repeat the key.
+            message = _with_key(message, stream, context.remote)
+        if stream is not None and isinstance(message, Update):
+            fan_out.update(context, stream, message)
+        elif isinstance(message, Ack):
+            self.posts.receive(message)
+        elif stream is not None:
+            self.watchlist.receive(stream, message)
+        elif message.stream_id == context.login_id != 0:
+            self.login.receive(message)
+        elif message.stream_id == context.directory_id != 0:
+            self.directory.receive(message)
+        else:  # It answers a batch, or it crossed our close.
+            self.watchlist.ask_again(self.watchlist.upstream.batch_answered(message))
+        while context.later:
+            context.later.popleft()()
 
     def settle(self) -> None:
         later, upstream = self.context.later, self.watchlist.upstream

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 import attrs
 
 from omm.model.messages import Message, Request, domain_name
+from omm.model.slots import EventSlots, HandleSlots
 from omm.model.state import State
 
 
@@ -16,23 +17,17 @@ class Client(Protocol):
 Callback = Callable[["Event"], object]
 
 
-class Handle:
+class Handle(HandleSlots):
     """One registration. It equals only itself, and can be a dictionary key."""
 
     __slots__ = (
-        "_callback",
-        "_closure",
         "_direct",
-        "_ended",
         "_failures",
         "_follower",
         "_home",
-        "_last",
         "_open",
         "_owner",
-        "_parent",
         "_paused",
-        "_plain",
         "_redirects",
         "_request",
         "_stream",
@@ -84,7 +79,7 @@ class Handle:
 
 
 @attrs.define
-class Event:
+class Event(EventSlots):
     """A message for one handle, with the closure that was given when it was registered."""
 
     handle: Handle

@@ -62,6 +62,7 @@ class Failover:
         self._stirred = False  # Something was sent or tried, so another round may have work.
         self._counts = {"connects": 0, "failures": 0, "takeovers": 0}
         engine.context.remote, engine.context.check = True, remote.check
+        engine.router.remote = True
         engine.login.check(engine.login.request)
         engine.login.is_final = self._is_final
         engine.login.on_renewed = self._renewed

@@ -3,7 +3,7 @@
 import attrs
 
 from omm.consumer.context import Context
-from omm.consumer.events import Event, Handle
+from omm.consumer.events import Handle
 from omm.consumer.stream import Stream
 from omm.model import cache, views
 from omm.model.messages import Refresh, Update
@@ -14,9 +14,7 @@ def update(context: Context, stream: Stream, message: Update) -> None:
     if stream.dictionary is not None:
         message = attrs.evolve(message, payload=views.rebound(message.payload, stream.dictionary))
     for handle in stream.listeners:
-        if handle._plain:
-            context.emit(Event(handle, handle._closure, message))
-        elif handle._view is None:
+        if handle._view is None:
             context.deliver(handle, message)
         elif not views.says_nothing(payload := views.narrowed(message.payload, handle._view)):
             context.deliver(handle, attrs.evolve(message, payload=payload))

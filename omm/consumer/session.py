@@ -5,7 +5,6 @@ import math
 import socket
 import threading
 import time
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -14,6 +13,7 @@ from omm.channels.channel import Channel, Remote
 from omm.channels.direct import DirectChannel
 from omm.channels.local import LocalChannel
 from omm.consumer import backlog
+from omm.consumer.dispatcher import Dispatcher
 from omm.consumer.engine import Engine
 from omm.consumer.events import Callback, Event, Handle
 from omm.consumer.failover import Failover
@@ -29,15 +29,14 @@ _FROM_HOOK = "a provider's hook or timer cannot call one of that provider's cons
 _FELL_BEHIND = suspect("The application fell behind, so updates were dropped", StateCode.NO_RESOURCES)
 
 
-class Session:
-    """Safe to call from any thread. The lock is never held while an application's callback runs."""
+class Session(Dispatcher):
+    """Safe to call from any thread."""
 
     def __init__(self, channel: Channel | Remote, settings: Settings, keeper: bool = True) -> None:
         """With no `keeper` there is no thread: the owner calls `poll` whenever `wakeup` says."""
+        super().__init__()
         self.channel = channel
         self.live = channel.live
-        self.closed = False
-        self.queue: deque[Event] = deque()
         self.notify: Callable[[], None] = lambda: None  # wakes a front end that sleeps
         self._failover: Failover | None = None
         try:
@@ -52,17 +51,16 @@ class Session:
         self.directory = self.engine.context.directory
         self._timers = self.engine.context.timers
         self._settings = settings
-        self._lock = threading.RLock()
-        self._inside = False  # The lock's holder is in the engine or the channel.
         self._direct = channel if isinstance(channel, DirectChannel) else None
         self._exact = isinstance(channel, DirectChannel | LocalChannel)  # See `backlog.merge`.
         self._sent = False
         self._watched: tuple[Sequence[socket.socket], float] = [], math.inf  # by those who sleep
         self._merge_at = settings.queue_limit
-        self._merged = self._callback_errors = 0
-        self._running: list[tuple[Handle, int]] = []  # callbacks under way, with their threads
+        self._merged = 0
         self._failure: BaseException | None = None
         self._keeper = Keeper(self._mind) if self.live and keeper else None
+        if not self.live:
+            self._pull_from(self._local.poll, self.engine.router, self.engine.settle)
 
     def _send(self, message: Message) -> None:
         self._sent = True
@@ -217,8 +215,9 @@ class Session:
         """
         give_up, me = time.monotonic() + _CALLBACK_PATIENCE, threading.get_ident()
         while time.monotonic() < give_up and any(
-            thread != me and (handles is None or running in handles or running._parent in handles)
-            for running, thread in self._running.copy()
+            handles is None or running in handles or running._parent in handles
+            for caller in self._callers.copy()
+            if caller.thread != me and (running := caller.handle) is not None
         ):
             time.sleep(0.001)
 
@@ -235,21 +234,19 @@ class Session:
     def poll(self) -> None:
         """Move what the channel has into the queue, and run the timers."""
         with self._lock:
-            if self.closed or self._inside:
-                return
-            self._inside, engine = True, self.engine
-            try:
-                if self._failover is not None:
-                    self._read_clock()
-                    self._failover.poll()
-                    self._rouse(self._failover)
-                elif self.live:
-                    self._poll_live()
-                else:
-                    engine.receive(self._local.poll())
-                    engine.settle()
-            finally:
-                self._inside = False
+            if not self.live:
+                self._poll_capture()
+            elif not (self.closed or self._inside):
+                self._inside = True
+                try:
+                    self._poll_live() if self._failover is None else self._poll_remote(self._failover)
+                finally:
+                    self._inside = False
+
+    def _poll_remote(self, failover: Failover) -> None:
+        self._read_clock()
+        failover.poll()
+        self._rouse(failover)
 
     def _poll_live(self) -> None:
         engine, timers, channel = self.engine, self._timers, self._local
@@ -319,33 +316,6 @@ class Session:
         """Raise what stopped the keeper: with it gone, nothing could be trusted."""
         if self._failure is not None:
             raise self._failure
-
-    def call_next(self) -> tuple[int, object]:
-        """Give the next event to its callback. Return how many were given (0 or 1), and what came back."""
-        with self._lock:
-            while True:
-                if not self.queue or self._inside:
-                    return 0, None
-                event = self.queue.popleft()
-                handle = event.handle
-                callback = handle._callback
-                if callback is not None and (handle._parent is None or handle._registered):
-                    break
-            if event is handle._last:
-                handle._ended, handle._last = True, None
-            running = handle, threading.get_ident()
-            self._running.append(running)
-        try:
-            return 1, callback(event)
-        except Exception:
-            self.callback_failed(handle)
-            return 1, None
-        finally:
-            self._running.remove(running)
-
-    def callback_failed(self, handle: Handle | None) -> None:
-        self._callback_errors += 1
-        log.warn("a callback raised", handle=handle, exc_info=True)
 
     def stats(self) -> dict[str, Any]:
         self.check_caller()

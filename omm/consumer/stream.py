@@ -5,7 +5,7 @@ from collections import Counter
 import attrs
 
 from omm.consumer.events import Handle
-from omm.dictionary import Dictionary
+from omm.consumer.router import Audience
 from omm.domains.login import Login
 from omm.model.messages import Request, Status
 from omm.model.state import State
@@ -14,7 +14,7 @@ from omm.model.views import View
 _DEFAULT_PRIORITY = 1, 1
 
 
-class Stream:
+class Stream(Audience):
     """Keeps sums over its handles, so that adding one costs the same however many there are."""
 
     __slots__ = (
@@ -26,20 +26,17 @@ class Stream:
         "_whole",
         "asked",
         "covers",
-        "dictionary",
         "group",
         "handles",
         "id",
         "inherited",
         "key",
-        "listeners",
         "next_part",
         "opened",
         "overtaken",
         "put_off",
         "receivers",
         "reissued",
-        "request",
         "ripples",
         "sent",
         "service",
@@ -49,8 +46,8 @@ class Stream:
     )
 
     def __init__(self, key: object, request: Request) -> None:
+        super().__init__(request)
         self.key = key
-        self.request = request  # the item's key and quality of service
         self.service = request.service or ""
         self.id = 0  # until it is sent
         self.sent: Request | None = None  # the latest request
@@ -66,10 +63,8 @@ class Stream:
         self.standby = False  # It is not being kept up to date.
         self.state: State | None = None
         self.group = b""
-        self.dictionary: Dictionary | None = None  # to name its fields by, if not the one that they come with
         self.handles: dict[Handle, None] = {}
         self.wanting: dict[Handle, None] = {}  # those that are owed a refresh
-        self.listeners: dict[Handle, None] = {}  # those that get updates
         self.receivers: dict[Handle, None] | None = None  # those that get the refresh that is under way
         self._fields: Counter[int | str] = Counter()
         self._priorities: dict[int, list[int]] = {}  # for each class, its handles and the sum of their counts

@@ -21,8 +21,9 @@ from omm.model.containers import (
     VectorEntry,
     kind_of,
 )
-from omm.model.fields import FieldList, field_list
+from omm.model.fields import FieldList
 from omm.model.messages import Message, Update, UpdateType
+from omm.model.quick import field_list
 
 
 class Cache:

@@ -10,6 +10,7 @@ import attrs
 from omm.errors import UsageError
 from omm.model.names import Named
 from omm.model.primitives import DataType, DateTime, EnumValue, PartialDate, Qos, Time
+from omm.model.slots import MapEntrySlots, MapSlots
 from omm.model.state import State
 
 HIDDEN = "(hidden)"
@@ -202,7 +203,7 @@ class MapAction(Named):
 
 
 @attrs.define
-class MapEntry(_Entry):
+class MapEntry(MapEntrySlots, _Entry):
     """`ADD` gives the whole value, `UPDATE` what changed in it, and `DELETE` none."""
 
     place = "key"
@@ -213,7 +214,7 @@ class MapEntry(_Entry):
 
 
 @attrs.define
-class Map(_Entries):
+class Map(MapSlots, _Entries):
     """Keyed entries, to be applied in order. `total_count_hint` counts them over all parts of a refresh."""
 
     data_type = DataType.MAP

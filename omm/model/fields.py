@@ -4,25 +4,34 @@ import datetime
 import difflib
 from collections.abc import Iterator, Mapping
 from decimal import Decimal, InvalidOperation
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from omm.dictionary import Dictionary, FieldDef
 from omm.errors import UsageError
 from omm.model.containers import Container, plain, type_of
 from omm.model.primitives import DataType, DateTime, Time
 from omm.model.rmtes import Rmtes
+from omm.model.slots import FieldSlots
 
 _TEXT = DataType.ASCII_STRING, DataType.UTF8_STRING, DataType.RMTES_STRING, DataType.XML, DataType.JSON
 
 
-class FieldList(Container, Mapping[str | int, Any]):
+if TYPE_CHECKING:
+    _Mapping = Mapping[str | int, Any]
+else:  # Mapping's methods without its metaclass, which makes `isinstance` several times slower.
+    _BORROWED = "__module__ __slots__ __reversed__ __contains__ __eq__ get keys items values"
+    _members = {name: getattr(Mapping, name) for name in _BORROWED.split()}
+    _Mapping = Mapping.register(type("Mapping", (), _members))
+
+
+class FieldList(FieldSlots, Container, _Mapping):
     """Field values, read by acronym or id. Blank is `None`; an absent field raises `KeyError`.
 
     Iteration gives acronyms, or the id of a field that the dictionary lacks. The constructor converts each
     value to its field's type, by the built-in dictionary unless another is given.
     """
 
-    __slots__ = ("_dictionary", "_number", "_values")
+    __slots__ = ()
     data_type = DataType.FIELD_LIST
 
     def __init__(
@@ -81,20 +90,9 @@ class FieldList(Container, Mapping[str | int, Any]):
         return self.to_dict(floats=floats)
 
 
-_new = object.__new__
-
-
-def field_list(values: dict[int, Any], dictionary: Dictionary) -> FieldList:
-    """A field list that takes over `values` unchecked: the fast way, for code that knows the types."""
-    fields = _new(FieldList)
-    fields._values = values
-    fields._dictionary = dictionary
-    return fields
-
-
 def numbered_field_list(values: dict[int, Any], dictionary: Dictionary, number: int | None) -> FieldList:
-    fields = field_list(values, dictionary)
-    fields._number = number
+    fields = FieldList(None, dictionary, number)
+    fields._values = values
     return fields
 
 

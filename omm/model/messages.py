@@ -1,7 +1,10 @@
 """The eight message classes. Handles share a message, so treat it as read-only; it stays valid for ever."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from functools import cache
+from itertools import repeat
+from operator import attrgetter
+from typing import Any, TypeVar
 
 import attrs
 
@@ -10,6 +13,7 @@ from omm.model.containers import HIDDEN, Container
 from omm.model.fields import FieldList
 from omm.model.names import Named, squash
 from omm.model.primitives import DataType, Qos
+from omm.model.slots import MessageSlots, UpdateSlots
 from omm.model.state import OK, State
 
 
@@ -80,7 +84,7 @@ class NakCode(Named):
 
 
 @attrs.define(kw_only=True, repr=False)
-class Message(Container):
+class Message(MessageSlots, Container):
     """What all messages have: the key (`name` to `attributes`), the stream's id and a payload."""
 
     data_type = DataType.MSG
@@ -103,16 +107,35 @@ class Message(Container):
     @property
     def fields(self) -> FieldList:
         """The payload if it is a field list, else the payload's summary if that is one, else no fields."""
-        for candidate in self.payload, getattr(self.payload, "summary", None):
-            if isinstance(candidate, FieldList):
-                return candidate
-        return FieldList()
+        payload = self.payload
+        if not isinstance(payload, FieldList):
+            payload = getattr(payload, "summary", None)
+        return payload if isinstance(payload, FieldList) else FieldList()
 
     def __repr__(self) -> str:
         members = {field.name: getattr(self, field.name) for field in attrs.fields(type(self))}
         if self.domain == Domain.LOGIN and self.name:  # It can be a token, and reprs end up in logs.
             members["name"] = HIDDEN
         return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in members.items())})"
+
+
+M = TypeVar("M", bound=Message)
+
+
+def replaced(message: M, **changes: Any) -> M:
+    """A quick `attrs.evolve`, which converts and checks nothing."""
+    kind: Any = type(message)
+    made: M = kind.__new__(kind)
+    names, read = _members(kind)
+    any(map(setattr, repeat(made), names, read(message)))
+    any(map(setattr, repeat(made), changes, changes.values()))
+    return made
+
+
+@cache
+def _members(kind: type[Message]) -> tuple[tuple[str, ...], Callable[[Message], tuple[Any, ...]]]:
+    names = tuple(attrs.fields_dict(kind))
+    return names, attrgetter(*names)
 
 
 def check_message(message: object) -> None:
@@ -196,8 +219,8 @@ class Refresh(Message):
     post_user: tuple[int, int] | None = None
 
 
-@attrs.define(kw_only=True, repr=False, init=False)
-class Update(Message):
+@attrs.define(kw_only=True, repr=False)
+class Update(UpdateSlots, Message):
     """One whole change to the image. `conflation_count` is set if it stands for several."""
 
     update_type: int = UpdateType.UNSPECIFIED
@@ -210,54 +233,6 @@ class Update(Message):
     conflation_time: int = 0
     permission_data: bytes | None = None
     post_user: tuple[int, int] | None = None
-
-    # Written out because every tick makes one: the generated one would add a call to check the domain.
-    def __init__(
-        self,
-        name: str | None = None,
-        *,
-        domain: int = Domain.MARKET_PRICE,
-        service: str | None = None,
-        service_id: int | None = None,
-        name_type: int | None = None,
-        filter: int | None = None,
-        identifier: int | None = None,
-        attributes: Any = None,
-        stream_id: int = 0,
-        payload: Any = None,
-        extended_header: bytes | None = None,
-        update_type: int = UpdateType.UNSPECIFIED,
-        seq_num: int | None = None,
-        conflation_count: int | None = None,
-        do_not_cache: bool = False,
-        do_not_conflate: bool = False,
-        do_not_ripple: bool = False,
-        discardable: bool = False,
-        conflation_time: int = 0,
-        permission_data: bytes | None = None,
-        post_user: tuple[int, int] | None = None,
-    ) -> None:
-        self.name = name
-        self.domain = domain if type(domain) is Domain else to_domain(domain)
-        self.service = service
-        self.service_id = service_id
-        self.name_type = name_type
-        self.filter = filter
-        self.identifier = identifier
-        self.attributes = attributes
-        self.stream_id = stream_id
-        self.payload = payload
-        self.extended_header = extended_header
-        self.update_type = update_type
-        self.seq_num = seq_num
-        self.conflation_count = conflation_count
-        self.do_not_cache = do_not_cache
-        self.do_not_conflate = do_not_conflate
-        self.do_not_ripple = do_not_ripple
-        self.discardable = discardable
-        self.conflation_time = conflation_time
-        self.permission_data = permission_data
-        self.post_user = post_user
 
 
 @attrs.define(kw_only=True, repr=False)

@@ -8,8 +8,9 @@ import attrs
 
 from omm.dictionary import Dictionary
 from omm.model.containers import Container, ElementList, FilterList, Map, MapAction, Series, Vector
-from omm.model.fields import FieldList, field_list
+from omm.model.fields import FieldList
 from omm.model.primitives import EnumValue
+from omm.model.quick import field_list
 
 View = frozenset[int | str]  # field ids, or the names of elements
 

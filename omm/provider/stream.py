@@ -10,6 +10,7 @@ from omm.domains.login import converted
 from omm.model import views
 from omm.model.messages import Message, Refresh, Request, Status, Update
 from omm.model.primitives import Qos
+from omm.model.quick import new_update
 from omm.model.state import State, StreamState
 
 
@@ -157,14 +158,7 @@ class Stream:
         if self.view is not None and views.says_nothing(payload := self._through_view(payload)):
             return
         self.send(
-            Update(
-                request.name,
-                domain=request.domain,
-                service=request.service,
-                stream_id=request.stream_id,
-                payload=payload,
-                update_type=update_type,
-            )
+            new_update(request.name, request.domain, request.service, request.stream_id, payload, update_type)
         )
 
     def forward(self, message: Message) -> None:

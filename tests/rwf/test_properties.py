@@ -15,8 +15,8 @@ from omm import DataType
 from omm.channels.rssl.errors import WireError
 from omm.channels.rssl.rwf import Decoder, encode, kinds
 from omm.model import rmtes
-from omm.model.fields import field_list
 from omm.model.json_form import dumps, to_json
+from omm.model.quick import field_list
 from rwf.rig import carrying, dictionary_of, field_bytes, shape, sized, update_of, vector_bytes
 
 longs = st.integers(-(2**63), 2**63 - 1)

@@ -10,8 +10,8 @@ import omm
 from omm import DataType
 from omm.channels.rssl.rwf import Decoder, encode
 from omm.domains import dictionary as network
-from omm.model.fields import field_list
 from omm.model.json_form import dumps, to_json
+from omm.model.quick import field_list
 from rwf.rig import dictionary_of, field_bytes, update_of
 
 BID, CURRENCY, NAME, TIME = 22, 15, 3, 5

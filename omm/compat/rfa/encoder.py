@@ -12,8 +12,8 @@ from omm.compat.rfa.errors import OMMException
 from omm.compat.rfa.messages import OMMAttribInfo, OMMMsg, copied, to_message
 from omm.dictionary import Dictionary
 from omm.model.containers import Array, ElementList
-from omm.model.fields import field_list
 from omm.model.primitives import DataType, EnumValue
+from omm.model.quick import field_list
 
 _EXPONENT_0, _LARGEST_EXPONENT, _WHOLE, _LAST_HINT = 14, 21, 22, 30
 

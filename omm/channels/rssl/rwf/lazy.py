@@ -37,7 +37,6 @@ _MAP_ACTIONS = {int(action): action for action in containers.MapAction}
 _VECTOR_ACTIONS = {int(action): action for action in containers.VectorAction}
 _FILTER_ACTIONS = {int(action): action for action in containers.FilterAction}
 _REGULAR: dict[int, Origin] = {}
-_new = object.__new__
 
 
 class WireFields(FieldList):
@@ -267,7 +266,7 @@ def table(kind: int, data: bytes, frame: TableFrame, scope: Scope, depth: int) -
 
 
 def wire_fields(data: bytes, raw: dict[int, bytes], scope: Scope, depth: int) -> WireFields:
-    made = _new(WireFields)
+    made = WireFields.__new__(WireFields)
     made._dictionary = scope.dictionary
     made._raw = raw
     made._scope = scope
@@ -294,7 +293,7 @@ def _irregular_fields(data: bytes, scope: Scope, sets: Sets, depth: int) -> Wire
 
 def _elements(data: bytes, scope: Scope, sets: Sets, depth: int) -> WireElements:
     frame = frames.split_list(data, True, sets, scope.tables.element_sets)
-    made = _new(WireElements)
+    made = WireElements.__new__(WireElements)
     made._types = {}
     for name, kind, _ in frame.members:
         made._types[name] = kinds.NAMED.get(kind) or DataType.BUFFER

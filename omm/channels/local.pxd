@@ -1,0 +1,9 @@
+import cython
+
+
+cdef class LocalChannel:
+    cdef readonly object live, _session
+    cdef readonly list _feeds, _outbox
+
+    @cython.locals(outbox=list)
+    cpdef list poll(self)

@@ -1,0 +1,76 @@
+"""Runs the compiled modules in this folder in place of their sources, if they were made from those very sources.
+
+They share C structures, so it is all of them or none. They lie apart from their sources, where only this
+finder looks, so a stale one can never be imported. `tools/compile.py` makes them, and reads this file alone.
+"""
+
+import hashlib
+import json
+import os
+import sys
+from collections.abc import Sequence
+from importlib.machinery import EXTENSION_SUFFIXES, ExtensionFileLoader, ModuleSpec
+from pathlib import Path
+
+FOLDER = Path(__file__).parent
+MANIFEST = FOLDER / f"modules{EXTENSION_SUFFIXES[0]}.json"  # one for each Python
+SETTINGS = "auto", "required", "off"
+
+
+def setting() -> str:
+    value = os.environ.get("OMM_COMPILE", "").strip().lower() or "auto"
+    if value not in SETTINGS:
+        raise ImportError(f"OMM_COMPILE is {value!r}, but must be one of {', '.join(SETTINGS)}")
+    return value
+
+
+def extension(module: str) -> Path:
+    return FOLDER / (module + EXTENSION_SUFFIXES[0])
+
+
+def source(module: str) -> Path:
+    """In a checkout, the adapters have a root of their own."""
+    root, path = FOLDER.parents[1], Path(*module.split(".")).with_suffix(".py")
+    return root / path if (root / path).exists() else root / "adapters" / path
+
+
+def digest(module: str) -> str:
+    path = source(module)
+    return hashlib.sha256(path.read_bytes() + b"\0" + path.with_suffix(".pxd").read_bytes()).hexdigest()
+
+
+class _Finder:
+    def __init__(self, modules: frozenset[str]) -> None:
+        self._modules = modules
+
+    def find_spec(self, name: str, _path: Sequence[str] | None, _target: object = None) -> ModuleSpec | None:
+        if name not in self._modules:
+            return None
+        path = str(extension(name))
+        spec = ModuleSpec(name, ExtensionFileLoader(name, path), origin=path)
+        spec.has_location = True
+        return spec
+
+
+def _activate() -> str | None:
+    """Return why not."""
+    if setting() == "off":
+        return "OMM_COMPILE is off"
+    try:
+        modules = json.loads(MANIFEST.read_bytes())
+    except (OSError, ValueError):
+        return "it was not compiled for this Python"
+    for module, (made_from, _) in modules.items():
+        try:
+            if digest(module) != made_from or not extension(module).exists():
+                return f"{module} has changed since it was compiled"
+        except OSError:
+            return f"{module} has lost a source file since it was compiled"
+    sys.meta_path.insert(0, _Finder(frozenset(modules)))
+    return None
+
+
+OBSTACLE = _activate() if __name__ == "omm.compiled" else "it is being built"
+ACTIVE = OBSTACLE is None
+if __name__ == "omm.compiled" and not ACTIVE and setting() == "required":
+    raise ImportError(f"OMM_COMPILE is required, but omm cannot run compiled: {OBSTACLE}")

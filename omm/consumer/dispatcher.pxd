@@ -1,0 +1,25 @@
+import cython
+
+from omm.consumer.router cimport Router
+from omm.model.slots cimport EventSlots, HandleSlots
+
+cdef object _monotonic_ns
+
+
+@cython.final
+cdef class Caller:
+    cdef readonly object thread, result
+    cdef readonly HandleSlots handle
+
+
+cdef class Dispatcher:
+    cdef public bint closed, _inside
+    cdef readonly object queue, _lock, _callback_errors
+    cdef readonly list _callers
+    cdef object _acquire, _release, _pop, _pull, _settle
+    cdef Router _router
+
+    cpdef _poll_capture(self)
+
+    @cython.locals(count=Py_ssize_t, event=EventSlots, handle=HandleSlots)
+    cdef Py_ssize_t _deliver(self, Caller caller, Py_ssize_t most, until, bint pull) except -1

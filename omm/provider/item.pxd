@@ -1,0 +1,11 @@
+import cython
+
+from omm.provider.stream cimport Stream
+
+
+cdef class Item:
+    cdef public list streams
+    cdef public object state, has_image, group, part_size, _image
+
+    @cython.locals(stream=Stream)
+    cpdef update(self, payload, update_type)
