@@ -1,7 +1,9 @@
 """What a dictionary is made of: field definitions and enum tables."""
 
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Iterable, Mapping
 from types import MappingProxyType
+from typing import Any
 
 import attrs
 
@@ -45,6 +47,14 @@ class FieldDef:
     marketfeed_type: str = "NONE"
     length: int = 0
     enum_length: int = 0
+
+
+def field_defs(count: int, **columns: Iterable[Any]) -> list[FieldDef]:
+    """Many fields, from a column for each attribute. A frozen class's constructor takes four times as long."""
+    fields = list(map(object.__new__, [FieldDef] * count))
+    for name in attrs.fields_dict(FieldDef):
+        deque(map(getattr(FieldDef, name).__set__, fields, columns[name]), maxlen=0)
+    return fields
 
 
 class EnumTable:

@@ -1,5 +1,8 @@
 """Gathers definitions from files or from the network, and refuses those that contradict each other."""
 
+from collections import ChainMap
+from collections.abc import Iterator, Mapping, Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 import attrs
@@ -11,11 +14,28 @@ Place = tuple[str | None, int | None]  # a path and a line
 NETWORK: Place = (None, None)
 
 
+class Lines(Mapping[int, Place]):
+    """Places in one file. Only their line numbers are kept, since few are ever asked for."""
+
+    def __init__(self, path: str, numbers: dict[int, int]) -> None:
+        self._path = path
+        self._numbers = numbers
+
+    def __getitem__(self, key: int) -> Place:
+        return self._path, self._numbers[key]
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._numbers)
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+
 class _Use(NamedTuple):
     """A field's enum table, with the places where each of its values was given."""
 
     table: EnumTable
-    places: dict[int, Place]
+    places: Mapping[int, Place]
 
 
 class Draft:
@@ -27,7 +47,7 @@ class Draft:
         self.enum_tags: dict[str, str] = {}
         self.id = 0
         self._id_place = NETWORK
-        self._places: dict[int, Place] = {}
+        self._places: ChainMap[int, Place] = ChainMap()
         self._uses: dict[int, _Use] = {}
 
     @property
@@ -57,7 +77,19 @@ class Draft:
                 subject = f"field {fid}" if name == "acronym" else field.acronym
                 raise _conflict(f"{subject} has {name} {ours}", place, str(theirs), self._places[old.fid])
 
-    def add_table(self, fids: list[int], table: EnumTable, places: dict[int, Place]) -> None:
+    def add_fields(self, fields: Sequence[FieldDef], places: Lines) -> None:
+        """As `add_field` for each. `places` has their ids, in the same order."""
+        new: dict[str | int, FieldDef] = dict(zip(places, fields, strict=True))
+        new.update(zip(map(attrgetter("acronym"), fields), fields, strict=True))
+        allowed = 0 not in new and min(places, default=1) in FIDS and max(places, default=1) in FIDS
+        if allowed and len(new) == 2 * len(fields) and self.fields.keys().isdisjoint(new.keys()):
+            self.fields |= new
+            self._places.maps.append(places)  # type: ignore[arg-type]  # Only the first map is written to.
+        else:
+            for field in fields:
+                self.add_field(field, places[field.fid])
+
+    def add_table(self, fids: list[int], table: EnumTable, places: Mapping[int, Place]) -> None:
         """Give `table` to these fields. One that has a table already gets the values of both."""
         new = _Use(table, places)
         joined: dict[EnumTable, _Use] = {}  # Fields that shared a table go on sharing one.
@@ -89,7 +121,7 @@ def _join(fid: int, old: _Use, new: _Use) -> _Use:
             raise _conflict(
                 claim, new.places.get(number, NETWORK), repr(known[0]), old.places.get(number, NETWORK)
             )
-    return _Use(EnumTable(new.table.rows | old.table.rows), new.places | old.places)
+    return _Use(EnumTable(new.table.rows | old.table.rows), {**new.places, **old.places})
 
 
 def _conflict(claim: str, place: Place, other: str, other_place: Place) -> DictionaryError:

@@ -3,10 +3,13 @@
 import os
 import re
 from collections.abc import Iterable
+from itertools import islice
+from operator import itemgetter
+from typing import NamedTuple
 
 from omm.dictionary import disk
-from omm.dictionary.definitions import MARKETFEED_TYPES, UINT16, EnumTable, FieldDef
-from omm.dictionary.draft import Draft, Place, check_fid
+from omm.dictionary.definitions import MARKETFEED_TYPES, UINT16, EnumTable, field_defs
+from omm.dictionary.draft import Draft, Lines, Place, check_fid
 from omm.errors import DictionaryError
 from omm.model.primitives import DataType
 from omm.model.rmtes import Rmtes
@@ -33,6 +36,7 @@ _TAG_NAMES = {
 } | {"dictionaryid": "DictionaryId", "build_rdmd": "Build_RDMD"}
 
 _Types = tuple[DataType, int, str, int, int]
+_TYPE_NAMES = "type", "rwf_length", "marketfeed_type", "length", "enum_length"
 
 
 class _File:
@@ -42,12 +46,12 @@ class _File:
         self.path = path
         self.tags: dict[str, str] = {}
         self.tag_lines: dict[str, int] = {}
-        self.rows: list[tuple[int, str]] = []
+        self.rows: dict[int, str] = {}
         for number, line in enumerate(map(str.strip, disk.read_lines(path)), 1):
             if not line:
                 continue
             if line[0] != "!":
-                self.rows.append((number, line))
+                self.rows[number] = line
             elif line[1:2] in "tT" and (tag := _TAG.match(line)):
                 name = _TAG_NAMES.get(tag[1].lower(), tag[1])
                 self.tags.setdefault(name, tag[2])
@@ -55,7 +59,8 @@ class _File:
         self.holds_fields = self._holds_fields()
 
     def _holds_fields(self) -> bool:
-        for _, line in self.rows[:20]:  # A bad first line is best reported in the terms of its own format.
+        # A bad first line is best reported in the terms of its own format.
+        for line in islice(self.rows.values(), 20):
             if _FIELD.match(line) and not _VALUE.match(line):
                 return True
             if _USER.fullmatch(line) or _VALUE.match(line):
@@ -64,7 +69,7 @@ class _File:
             return self.tags["Type"] == "1"
         if not self.rows:
             raise DictionaryError("holds no fields and no enum tables", self.path)
-        number, line = self.rows[0]
+        number, line = next(iter(self.rows.items()))
         raise _bad_line(f"a field ({_FIELD_FORM}) or an enum table (ACRONYM FID)", line, (self.path, number))
 
 
@@ -92,38 +97,69 @@ def _add_tags(draft: Draft, file: _File) -> None:
         draft.set_id(int(text), place)
 
 
+class _Columns(NamedTuple):
+    """The fields of one file. A tuple for each would keep the garbage collector busy."""
+
+    path: str
+    lines: dict[int, int]  # by field id
+    acronyms: list[str]
+    long_names: list[str]
+    targets: list[str]
+    types: list[str]
+
+
 def _add_fields(draft: Draft, files: list[_File]) -> None:
-    rows = [row for file in files for row in _field_rows(file)]
-    fids = {acronym: fid for _, acronym, _, fid, _, _ in reversed(rows)}
-    known: dict[str, _Types] = {}  # Thousands of fields share a few hundred spellings of their types.
-    for place, acronym, long_name, fid, target, text in rows:
-        types = known.get(text) or known.setdefault(text, _parse_types(text, place))
-        ripple_to = None
-        if target.upper() != "NULL":
-            ripple_to = fids.get(target)
-            if ripple_to is None:
-                raise DictionaryError(f"{acronym} ripples to {target[:40]!r}, which is not defined", *place)
-        data_type, rwf_length, marketfeed_type, length, enum_length = types
-        field = FieldDef(
-            fid, acronym, long_name, data_type, ripple_to, rwf_length, marketfeed_type, length, enum_length
-        )
-        draft.add_field(field, place)
+    tables = [_columns(file) for file in files]
+    fids: dict[str, int] = {}
+    for table in reversed(tables):
+        fids.update(zip(reversed(table.acronyms), reversed(table.lines), strict=True))
+    for table in tables:
+        _add_columns(draft, table, fids)
 
 
-def _field_rows(file: _File) -> list[tuple[Place, str, str, int, str, str]]:
-    rows: list[tuple[Place, str, str, int, str, str]] = []
+def _columns(file: _File) -> _Columns:
     lines: dict[int, int] = {}
-    for number, line in file.rows:
-        place = file.path, number
+    cells: list[str] = []
+    for number, line in file.rows.items():
         match = _FIELD.match(line)
         if not match:
-            raise _bad_line(_FIELD_FORM, line, place)
-        acronym, long_name, digits, target, types = match.groups()
-        fid = int(digits)
+            raise _bad_line(_FIELD_FORM, line, (file.path, number))
+        cells += match.groups()
+        fid = int(cells[-3])
         if lines.setdefault(fid, number) != number:
-            raise DictionaryError(f"field {fid} is defined twice: also on line {lines[fid]}", *place)
-        rows.append((place, acronym, long_name, fid, target, types))
-    return rows
+            raise DictionaryError(
+                f"field {fid} is defined twice: also on line {lines[fid]}", file.path, number
+            )
+    return _Columns(file.path, lines, cells[0::5], cells[1::5], cells[3::5], cells[4::5])
+
+
+def _add_columns(draft: Draft, table: _Columns, fids: dict[str, int]) -> None:
+    known: dict[str, _Types] = {}  # Thousands of fields share a few hundred spellings of their types.
+    types: list[_Types] = []
+    ripples: list[int | None] = []
+    rows = zip(table.lines.values(), table.acronyms, table.targets, table.types, strict=True)
+    try:
+        for number, acronym, target, text in rows:
+            types.append(known.get(text) or known.setdefault(text, _parse_types(text, (table.path, number))))
+            if target == "NULL" or target.upper() == "NULL":
+                ripples.append(None)
+            elif target in fids:
+                ripples.append(fids[target])
+            else:
+                why = f"{acronym} ripples to {target[:40]!r}, which is not defined"
+                raise DictionaryError(why, table.path, number)
+    finally:  # A conflict on an earlier line is the one to report.
+        typed = {name: map(itemgetter(at), types) for at, name in enumerate(_TYPE_NAMES)}
+        lines = dict(islice(table.lines.items(), len(ripples)))
+        fields = field_defs(
+            len(lines),
+            fid=lines,
+            acronym=table.acronyms,
+            long_name=table.long_names,
+            ripple_to=ripples,
+            **typed,
+        )
+        draft.add_fields(fields, Lines(table.path, lines))
 
 
 def _parse_types(text: str, place: Place) -> _Types:
@@ -145,37 +181,37 @@ def _add_tables(draft: Draft, file: _File) -> None:
     lines: dict[int, int] = {}
     fids: list[int] = []
     rows: dict[int, tuple[str, str]] = {}
-    places: dict[int, Place] = {}
-    for number, line in file.rows:
-        place = file.path, number
+    numbers: dict[int, int] = {}  # the line of each value
+    path = file.path
+    for number, line in file.rows.items():
         if match := _VALUE.match(line):
             digits, display, hexadecimal, meaning = match.groups()
             value = int(digits)
             if not fids:
-                raise DictionaryError("an enum value comes before any ACRONYM FID line", *place)
-            if value not in UINT16:
-                raise DictionaryError(f"enum value {value} is not within 0 to 65535", *place)
+                raise DictionaryError("an enum value comes before any ACRONYM FID line", path, number)
+            if not 0 <= value <= 0xFFFF:
+                raise DictionaryError(f"enum value {value} is not within 0 to 65535", path, number)
             if value in rows:
                 raise DictionaryError(
-                    f"value {value} is given twice: also on line {places[value][1]}", *place
+                    f"value {value} is given twice: also on line {numbers[value]}", path, number
                 )
             rows[value] = Rmtes(bytes.fromhex(hexadecimal)) if display is None else display, meaning
-            places[value] = place
+            numbers[value] = number
         elif match := _USER.fullmatch(line):
             if rows:
-                draft.add_table(fids, EnumTable(rows), places)
-                fids, rows, places = [], {}, {}
-            fid = int(match[2])
+                draft.add_table(fids, EnumTable(rows), Lines(path, numbers))
+                fids, rows, numbers = [], {}, {}
+            fid, place = int(match[2]), (path, number)
             check_fid(fid, place)
             draft.check_acronym(match[1], fid, place)
             if lines.setdefault(fid, number) != number:
                 raise DictionaryError(f"field {fid} is listed twice: also on line {lines[fid]}", *place)
             fids.append(fid)
         else:
-            raise _bad_line(_ENUM_FORM, line, place)
+            raise _bad_line(_ENUM_FORM, line, (path, number))
     if fids and not rows:
-        raise DictionaryError("the file ends before this table has a value", file.path, lines[fids[0]])
-    draft.add_table(fids, EnumTable(rows), places)
+        raise DictionaryError("the file ends before this table has a value", path, lines[fids[0]])
+    draft.add_table(fids, EnumTable(rows), Lines(path, numbers))
 
 
 def _bad_line(expected: str, found: str, place: Place) -> DictionaryError:

@@ -34,7 +34,7 @@ class Dictionary:
         if not isinstance(draft, Draft):
             raise UsageError("get a Dictionary from Dictionary.load(path) or Dictionary.builtin()")
         by_key = self._by_key = dict(draft.fields)
-        self._fields = [by_key[fid] for fid in sorted(key for key in by_key if isinstance(key, int))]
+        self._fields = [by_key[fid] for fid in sorted([key for key in by_key if isinstance(key, int)])]
         self._tables: dict[str | int, EnumTable] = {}
         for fid, table in draft.tables.items():
             self._tables[fid] = table
