@@ -17,6 +17,8 @@ MAX_FILES = 64
 MAX_INCLUDE_DEPTH = 8
 MAX_ELEMENT_DEPTH = 32
 
+Contents = list[tuple[str, bytes]]  # of files, with their paths
+
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]{0,254}")
 _DECLARED = re.compile(rb"\s*<\?xml[^>]{0,80}?encoding\s*=\s*[\"']([-\w.:]{1,40})")
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:|[/\\]{2}")
@@ -95,15 +97,31 @@ class Element:
         return self.children
 
 
-def read_tree(path: str) -> Element:
-    """The root element of a schema file. Raises SchemaError."""
-    return _Files().read(path, None, (), 0)
+def read_tree(path: str) -> tuple[Element, Contents]:
+    """The root element of a schema file, and what it was read from. Raises SchemaError."""
+    files = _Files()
+    return files.read(path, None, (), 0), files.contents
+
+
+def unchanged(contents: Contents) -> bool:
+    """Whether each is a regular file that still has these bytes. A pipe can be read only once."""
+    try:
+        for path, data in contents:
+            if not os.path.isfile(path):
+                return False
+            with open(path, "rb") as file:
+                if file.read(len(data) + 1) != data:
+                    return False
+    except OSError:
+        return False
+    return True
 
 
 class _Files:
     """Reads one schema's files, within limits that they share."""
 
     def __init__(self) -> None:
+        self.contents: Contents = []
         self._bytes = 0
         self._count = 0
 
@@ -127,6 +145,7 @@ class _Files:
         self._bytes += len(data)
         if self._bytes > MAX_BYTES:
             raise refusal(f"the schema is larger than {MAX_BYTES >> 20} MiB")
+        self.contents.append((path, data))
         root = _parse(_decode(data, path), path, depth)
         self._splice(root, (*chain, real), depth + 1)
         return root

@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 import attrs
 
 from omm_sbe.schema import Composite, Data, Group, Schema, SchemaError, Simple, Template, Type
-from omm_sbe.schema_files import Element, quote, read_tree
+from omm_sbe.schema_files import Contents, Element, quote, read_tree, unchanged
 from omm_sbe.schema_types import MAX_BLOCK, TYPE_TAGS, Types, is_integer
 from omm_sbe.wire import COUNTS, DIMENSION, HEADER, MAX_GROUP_DEPTH, capacity
 
@@ -17,10 +18,23 @@ _SECTIONS = ("field", "group", "data")
 
 def load_schema(path: str | os.PathLike[str]) -> Schema:
     """Load and check a schema. Raises SchemaError, which names the file, the line and the element."""
-    root = read_tree(os.fspath(path))
+    path = os.fspath(path)
+    latest = _latest(path)
+    for contents, schema in latest.copy():
+        if unchanged(contents):
+            return schema
+    root, contents = read_tree(path)
     if root.tag != "messageSchema":
         raise root.error("not an SBE schema, whose root element is <messageSchema>")
-    return _Loader(root).load()
+    schema = _Loader(root).load()
+    latest[:] = [(contents, schema)]
+    return schema
+
+
+@lru_cache(maxsize=8)
+def _latest(path: str) -> list[tuple[Contents, Schema]]:
+    """Holds the last schema that was loaded from a path, if any, so that the same bytes are parsed once."""
+    return []
 
 
 def _flatten(parent: Element, wrapper: str, *tags: str) -> Iterator[Element]:

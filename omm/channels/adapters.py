@@ -1,7 +1,9 @@
 """Finds the installed adapters."""
 
 import inspect
-from importlib.metadata import entry_points
+import sys
+from functools import lru_cache
+from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
 from omm.errors import SourceError
@@ -18,8 +20,14 @@ def find_adapter(venue: str) -> Adapter:
 
 def load_adapter(venue: str) -> Any:
     """The venue's `Adapter`, or its function that makes an `omm.Provider`."""
+    return _entry_point(venue, tuple(sys.path)).load()
+
+
+@lru_cache(maxsize=32)
+def _entry_point(venue: str, _search_path: tuple[str, ...]) -> EntryPoint:
+    """Kept, because finding one reads a file of every installed package."""
     for entry in entry_points(group="omm.adapters", name=venue):
-        return entry.load()
+        return entry
     raise SourceError(f"unknown venue {venue!r}; the venues are {', '.join(venues())}")
 
 

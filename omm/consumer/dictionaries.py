@@ -256,6 +256,8 @@ def _joined(key: int, entries: list[_Entry]) -> Dictionary:
     for kind, name in (_FIELDS, dictionary.FIELDS), (_ENUMS, dictionary.ENUMS):
         if key == 1 and kind not in kinds:
             parts += dictionary.parts(Dictionary.builtin(), name, Verbosity.VERBOSE)
+    if (original := dictionary.original(parts)) is not None:
+        return original
     download = dictionary.Download()
     for part in parts:
         download.add(part)

@@ -1,7 +1,8 @@
 """The Dictionary domain: a dictionary as the payloads of a refresh (RDM Usage Guide 5.4 to 5.6)."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import cached_property, lru_cache
 from typing import Any
 
 from omm.dictionary import Dictionary, FieldDef
@@ -36,12 +37,47 @@ class Verbosity(Named):
     VERBOSE = 0x0F
 
 
+_Users = tuple[EnumTable, list[int]]  # a table, and the ids of the fields that have it
+
+
+class _Rows(Sequence[ElementList]):
+    """The entries of one part, made when they are first read. In process, they seldom are."""
+
+    def __init__(self, dictionary: Dictionary, name: str, verbosity: int, items: Sequence[Any]) -> None:
+        self.dictionary = dictionary
+        self.name = name
+        self.verbosity = verbosity
+        self._items = items
+
+    @cached_property
+    def _rows(self) -> list[ElementList]:
+        make: Callable[[Any, int], ElementList] = _field_row if self.name == FIELDS else _table_row
+        return [make(item, self.verbosity) for item in self._items]
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._rows[index]
+
+    def __iter__(self) -> Iterator[ElementList]:
+        return iter(self._rows)
+
+    def __eq__(self, other: object) -> bool:
+        return self._rows == other
+
+    def __repr__(self) -> str:
+        return repr(self._rows)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return list, (self._rows,)
+
+
 def parts(dictionary: Dictionary, name: str, verbosity: int) -> Iterator[Series]:
     """The payloads, one or more, of a refresh of `FIELDS` or `ENUMS`. The first has the summary."""
     if name == FIELDS:
         summary = {"Type": _FIELD_TYPE, "DictionaryId": dictionary.id, "Version": _ascii(dictionary.version)}
-        return _series(summary, len(dictionary), _field_batches(dictionary, verbosity), verbosity)
-    if name == ENUMS:
+    elif name == ENUMS:
         summary = {
             "Type": _ENUM_TYPE,
             "DictionaryId": dictionary.id,
@@ -49,33 +85,39 @@ def parts(dictionary: Dictionary, name: str, verbosity: int) -> Iterator[Series]
             "DT_Version": _ascii(dictionary.enum_version),
             "Version": _ascii(dictionary.enum_version),
         }
-        users: dict[EnumTable, list[int]] = {}
-        for key, table in dictionary._tables.items():
-            if isinstance(key, int):
-                users.setdefault(table, []).append(key)
-        return _series(summary, len(users), _table_batches(users, verbosity), verbosity)
-    raise UsageError(f"{name!r} is no dictionary; choose from {FIELDS}, {ENUMS}")
-
-
-def _series(
-    summary: Mapping[str, object], count: int, batches: Iterator[list[ElementList]], verbosity: int
-) -> Iterator[Series]:
+    else:
+        raise UsageError(f"{name!r} is no dictionary; choose from {FIELDS}, {ENUMS}")
     head = ElementList(summary, _SUMMARY_TYPES)
     if verbosity == Verbosity.INFO:
-        yield Series([], head)
-    else:
-        yield Series(next(batches, []), head, count)
-        yield from map(Series, batches)
+        return iter([Series([], head)])
+    rows = [_Rows(dictionary, name, verbosity, batch) for batch in _batches(dictionary, name, verbosity)]
+    return iter([Series(rows[0], head, sum(map(len, rows))), *map(Series, rows[1:])])
 
 
-def _field_batches(dictionary: Dictionary, verbosity: int) -> Iterator[list[ElementList]]:
+def original(payloads: Sequence[Any]) -> Dictionary | None:
+    """The dictionary that `parts` made these from, if they hold all of it and nothing else."""
+    rows = [getattr(payload, "entries", None) for payload in payloads]
+    made = [each for each in rows if isinstance(each, _Rows) and each.verbosity == Verbosity.VERBOSE]
+    if not made or len(made) < len(rows) or any(each.dictionary is not made[0].dictionary for each in made):
+        return None
+    dictionary = made[0].dictionary
+    for name in FIELDS, ENUMS:
+        held = [each._items for each in made if each.name == name]
+        if held != _batches(dictionary, name, Verbosity.VERBOSE):
+            return None
+    return dictionary
+
+
+@lru_cache(maxsize=8)
+def _batches(dictionary: Dictionary, name: str, verbosity: int) -> list[Sequence[Any]]:
+    """The fields or the tables of each part. There is at least one."""
+    if name == ENUMS:
+        return list(_table_batches(dictionary, verbosity))
     fields = list(dictionary)
-    normal = verbosity >= Verbosity.NORMAL
-    for start in range(0, len(fields), _FIELDS_A_PART):
-        yield [_field_row(field, normal) for field in fields[start : start + _FIELDS_A_PART]]
+    return [fields[start : start + _FIELDS_A_PART] for start in range(0, len(fields) or 1, _FIELDS_A_PART)]
 
 
-def _field_row(field: FieldDef, normal: bool) -> ElementList:
+def _field_row(field: FieldDef, verbosity: int) -> ElementList:
     row = {
         "NAME": field.acronym,
         "FID": field.fid,
@@ -85,43 +127,54 @@ def _field_row(field: FieldDef, normal: bool) -> ElementList:
         "RWFTYPE": int(field.type),
         "RWFLEN": field.rwf_length,
     }
-    if normal:
+    if verbosity >= Verbosity.NORMAL:
         row["ENUMLENGTH"] = field.enum_length
         row["LONGNAME"] = _ascii(field.long_name)
     return ElementList(row, _ROW_TYPES)
 
 
-def _table_batches(users: dict[EnumTable, list[int]], verbosity: int) -> Iterator[list[ElementList]]:
-    batch: list[ElementList] = []
+def _table_batches(dictionary: Dictionary, verbosity: int) -> Iterator[list[_Users]]:
+    users: dict[EnumTable, list[int]] = {}
+    for key, table in dictionary._tables.items():
+        if isinstance(key, int):
+            users.setdefault(table, []).append(key)
+    batch: list[_Users] = []
     room = _PART_BYTES
-    for table, fids in users.items():
-        row, size = _table_row(table, fids, verbosity >= Verbosity.VERBOSE)
+    for each in users.items():
+        size, _ = _table_size(each, verbosity)
         if batch and size > room:
             yield batch
             batch, room = [], _PART_BYTES
-        batch.append(row)
+        batch.append(each)
         room -= size
     yield batch
 
 
-def _table_row(table: EnumTable, fids: list[int], verbose: bool) -> tuple[ElementList, int]:
-    """A table's entry, and about how many bytes it takes."""
+def _table_size(users: _Users, verbosity: int) -> tuple[int, bool]:
+    """About how many bytes a table's entry takes, and whether it has the meanings."""
+    table, fids = users
+    rows = table.rows.values()
+    size = 60 + 2 * len(fids) + 4 * len(rows) + len("".join([display for display, _ in rows]))
+    if verbosity >= Verbosity.VERBOSE:
+        whole = size + len(rows) + len("".join([meaning for _, meaning in rows]).encode(errors="replace"))
+        if whole <= _ENTRY_BYTES:  # Meanings are optional, even at this verbosity.
+            return whole, True
+    return size, False
+
+
+def _table_row(users: _Users, verbosity: int) -> ElementList:
+    table, fids = users
     displays = [display for display, _ in table.rows.values()]
-    joined = "".join(displays)
     row = {"FIDS": Array(fids, DataType.INT, 2), "VALUE": Array(table.rows, DataType.ENUM)}
-    if joined.isascii():
+    if "".join(displays).isascii():
         row["DISPLAY"] = Array(map(str, displays), DataType.ASCII_STRING)
     else:
         row["DISPLAY"] = Array(map(rmtes.encode, displays), DataType.RMTES_STRING)
-    size = 60 + 2 * len(fids) + 4 * len(displays) + len(joined)
-    if verbose:
+    if _table_size(users, verbosity)[1]:
         meanings = [meaning for _, meaning in table.rows.values()]
-        joined = "".join(meanings)
-        whole = size + len(meanings) + len(joined.encode(errors="replace"))
-        if whole <= _ENTRY_BYTES:  # Meanings are optional, even at this verbosity.
-            text_type = DataType.ASCII_STRING if joined.isascii() else DataType.UTF8_STRING
-            row["MEANING"], size = Array(meanings, text_type), whole
-    return ElementList(row), size
+        text_type = DataType.ASCII_STRING if "".join(meanings).isascii() else DataType.UTF8_STRING
+        row["MEANING"] = Array(meanings, text_type)
+    return ElementList(row)
 
 
 def _ascii(text: str) -> str:

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from omm.dictionary import Dictionary
-from omm.domains.dictionary import ENUMS, FIELDS, Download, Verbosity, parts
+from omm.domains.dictionary import ENUMS, FIELDS, Download, Verbosity, original, parts
 from omm.errors import DictionaryError, UsageError
 from omm.model.containers import Array, ElementList, Map, Series
 from omm.model.primitives import DataType
@@ -194,3 +194,17 @@ def test_whatever_a_download_accepts_can_be_served_again(row, damage):
     except DictionaryError:
         dictionary = download(rows(row))
     assert list(download(*served(dictionary, Verbosity.MINIMAL))._by_key) == list(dictionary._by_key)
+
+
+def test_parts_stand_for_their_dictionary_only_when_they_are_the_whole_of_it(load):
+    builtin, other = Dictionary.builtin(), load('ONE "" 1 NULL NONE 0 INT64 1')
+    fields, enums = (list(parts(builtin, name, Verbosity.VERBOSE)) for name in (FIELDS, ENUMS))
+    assert original(fields + enums) is original(enums + fields) is builtin
+    for payloads in (
+        fields,
+        fields[1:] + enums,
+        [*fields, *enums, Series([])],
+        [*fields, *parts(builtin, ENUMS, Verbosity.NORMAL)],
+        [*fields, *parts(other, ENUMS, Verbosity.VERBOSE)],
+    ):
+        assert original(payloads) is None

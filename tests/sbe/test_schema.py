@@ -245,3 +245,16 @@ def test_the_command_shows_a_template_by_name_or_id(tmp_path):
 def test_the_command_prints_no_terminal_controls(tmp_path):
     output = run(tmp_path, xml(field("k", "K"), CONSTANT.format("A&#x9b;2J")), "M")
     assert r"constant 'A\x9b2J'" in output
+
+
+def test_a_schema_is_parsed_again_only_when_one_of_its_files_changes(tmp_path):
+    path, included = tmp_path / "schema.xml", tmp_path / "types.xml"
+    path.write_text(xml(field("x", "Count")).replace("<types>", '<include href="types.xml"/><types>', 1))
+    included.write_text('<types><type name="Count" primitiveType="uint16"/></types>')
+    first = load_schema(path)
+    assert load_schema(path) is first
+    included.write_text(included.read_text().replace("uint16", "uint32"))
+    assert [each.template(1).block_length for each in (first, load_schema(path))] == [2, 4]
+    included.unlink()
+    with pytest.raises(SchemaError, match="cannot read the schema"):
+        load_schema(path)
