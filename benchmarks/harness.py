@@ -75,7 +75,7 @@ def enter_private_network():
 
 
 @contextlib.contextmanager
-def child(*command):
+def child(*command, stderr=None):
     """A process with pipes for its input and output, in a scratch folder. It is ended on leaving."""
     environment = dict(os.environ)
     if command[0] == PYRFA_PYTHON:
@@ -90,6 +90,7 @@ def child(*command):
             env=environment | {"TMPDIR": folder},
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
+            stderr=stderr,
             text=True,
         ) as process,
     ):

@@ -28,6 +28,8 @@ def log_in(pyrfa, port, dictionary):
     session = pyrfa.Pyrfa()
     with tempfile.NamedTemporaryFile("w", suffix=".cfg") as file:
         file.write("\\pyrfa\\debug = false\n")
+        if pyrfa.__name__ == "pyrfa":  # Real RFA would look for files of log messages.
+            file.write("\\Logger\\AppLogger\\useInternalLogStrings = true\n")
         file.write('\\Sessions\\S\\connectionList = "C"\n\\Connections\\C\\downloadDataDict = false\n')
         file.writelines(f'\\Connections\\C\\{name} = "{value}"\n' for name, value in settings.items())
         file.flush()

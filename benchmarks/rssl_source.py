@@ -7,6 +7,7 @@ fields, encoded by omm ahead of time, with prices, sizes and times that move fro
 import contextlib
 import random
 import socket
+import subprocess
 import sys
 import threading
 import time
@@ -78,7 +79,8 @@ def amplified(count, burst, pause):
     enter_private_network()  # RFA's provider listens on every interface.
     with child(python, tools / "pyrfa_peer.py", "provide", 14001, PATIENCE) as provider:
         line_from(provider, "ready")
-        with child(sys.executable, tools / "amplify.py", 14002, 14001, count, burst, pause) as relay:
+        command = sys.executable, tools / "amplify.py", 14002, 14001, count, burst, pause
+        with child(*command, stderr=subprocess.DEVNULL) as relay:  # It complains when the consumer leaves.
             line_from(relay, "ready")
             # The provider's later updates have other bids, so one would show in place of a lost copy.
             yield 14002, lambda bids: bids[:1] * count

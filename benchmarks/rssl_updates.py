@@ -75,7 +75,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("reader", choices=readers)
     parser.add_argument("--varied", action="store_true", help="values that change, in place of amplify.py")
-    parser.add_argument("--count", type=int, default=16_000, help="updates, a multiple of the burst")
+    parser.add_argument("--count", type=int, default=10_000, help="updates, a multiple of the burst")
     parser.add_argument("--burst", type=int, default=200, help="updates sent at once")
     parser.add_argument("--pause", type=int, default=15, help="milliseconds between bursts")
     parser.add_argument("--items", type=int, default=1, help="open items, with callback and --varied")

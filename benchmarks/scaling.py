@@ -56,15 +56,22 @@ def drafts(instruments, orders, changes):
         yield contract, (wire.ORDERS, {}, [gone | {"OrderUpdateAction": b"D"}, added])
 
 
-def write(path, *shape):
-    sender, datagrams = Sender(1, b"I", 1, 1), []
-    for contract, (template, root, entries) in drafts(*shape):
+def packets(messages):
+    """One for each of `drafts`, as a whole transaction."""
+    sender = Sender(1, b"I", 1, 1)
+    for contract, (template, root, entries) in messages:
         contract.message_number += 1
         flags = WHOLE | (template == wire.ORDERS) * (wire.BOOK_BEGIN | wire.BOOK_END)
-        now = START + 1000 * sender.sequence
-        common = contract.id, contract.message_number, now, TODAY, b"O", flags
+        common = contract.id, contract.message_number, START + 1000 * sender.sequence, TODAY, b"O", flags
         message = encode(template, dict(zip(wire.INCREMENTAL_ROOT, common, strict=True)) | root, entries)
-        datagrams += [(now, ("239.255.1.1", 30001), packet) for packet in sender.packets([message])]
+        yield from sender.packets([message])
+
+
+def write(path, *shape):
+    datagrams = [
+        (START + 1000 * number, ("239.255.1.1", 30001), packet)
+        for number, packet in enumerate(packets(drafts(*shape)), 1)
+    ]
     with path.open("wb") as file:
         write_capture(file, datagrams)
     return f"smallx:{path}"
