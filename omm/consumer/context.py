@@ -18,6 +18,7 @@ from omm.model.messages import Ack, Message, Refresh, Status
 from omm.model.state import State
 
 _LAST_ID = 2**31 - 1
+_WITH_STATE = Refresh, Status
 
 
 class Context:
@@ -43,6 +44,7 @@ class Context:
         self.streams: dict[int, Stream] = {}  # of items, by id
         self.login_id = self.directory_id = 0  # while those streams are open
         self._next_id = 1
+        self._wrapped = False  # The ids have all been used once.
 
     def take_ids(self, count: int = 1) -> int:
         """The first of some unused stream ids in a row.
@@ -50,11 +52,14 @@ class Context:
         One is used again only after all the others, so a late message is never taken for a newer stream's.
         """
         while True:
-            first = self._next_id if self._next_id + count <= _LAST_ID else 1
+            first = self._next_id
+            if first + count > _LAST_ID:
+                first, self._wrapped = 1, True
             self._next_id = first + count
-            ids = range(first, first + count)
             if not (
-                self.login_id in ids or self.directory_id in ids or any(each in self.streams for each in ids)
+                first <= self.login_id < self._next_id
+                or first <= self.directory_id < self._next_id
+                or (self._wrapped and any(each in self.streams for each in range(first, self._next_id)))
             ):
                 return first
 
@@ -73,7 +78,7 @@ class Context:
         log.warn(event, **{name: self.secrets.hide(fact) for name, fact in facts.items()})
 
     def deliver(self, handle: Handle, message: Message, last: bool = False) -> None:
-        if isinstance(message, Refresh | Status):
+        if isinstance(message, _WITH_STATE):
             state = self.secrets.hide(message.state)
             message = message if state is message.state else attrs.evolve(message, state=state)
         elif isinstance(message, Ack):
@@ -91,8 +96,9 @@ class Context:
     def tell(self, handle: Handle, state: State, service: str | None = None) -> None:
         """Give a handle a state of the library's own making, unless that is what it last heard."""
         if state != handle._told:
-            handle._told, target = state, handle._target
-            status = Status(target.name, domain=target.domain, service=service or target.service, state=state)
+            handle._told, target = state, handle._aim
+            service = service or handle._pinned or target.service
+            status = Status(target.name, domain=target.domain, service=service, state=state)
             self.deliver(handle, status, state.closed)
 
     def as_told(self, handle: Handle, state: State) -> State:

@@ -23,12 +23,13 @@ from omm.consumer.watchlist import Watchlist
 from omm.domains import login, symbol_list
 from omm.errors import LoginError, UsageError
 from omm.model.fields import no_such_field
-from omm.model.messages import Ack, Domain, Generic, Message, Post, Request, Update, domain_name
+from omm.model.messages import Ack, Domain, Generic, Message, Post, Request, Update, domain_name, replaced
 from omm.model.state import State, StateCode, StreamState, closed, recoverable
 from omm.model.views import View, with_sources
 
 _UNLISTED = closed("The item left the symbol list", StateCode.NOT_FOUND)
-_ADMINISTRATIVE = Domain.LOGIN, Domain.SOURCE, Domain.DICTIONARY
+_NOT_WATCHED = Domain.LOGIN, Domain.SOURCE
+_ADMINISTRATIVE = *_NOT_WATCHED, Domain.DICTIONARY
 
 
 class Engine:
@@ -149,12 +150,10 @@ class Engine:
         for handle in handles:
             self._prepare(handle)
         for handle in handles:
-            if handle._request.domain == Domain.LOGIN:
-                self.login.add(handle)
-            elif handle._request.domain == Domain.SOURCE:
-                self.directory.add(handle)
-            else:
+            if handle._request.domain not in _NOT_WATCHED:
                 self.watchlist.route(handle)
+            else:
+                (self.login if handle._request.domain == Domain.LOGIN else self.directory).add(handle)
 
     def _check_login(self) -> None:
         if self.login.error is not None:
@@ -166,13 +165,13 @@ class Engine:
             raise UsageError("to open several items at once, give their names to register_batch")
         if request.domain in _ADMINISTRATIVE and (request.view or request.private):
             raise UsageError(f"a {request.domain} request cannot have a view or be private")
-        if request.domain in (Domain.LOGIN, Domain.SOURCE):
+        if request.domain in _NOT_WATCHED:
             return
         if not request.name:
             raise UsageError(f"a {domain_name(request.domain)} request needs a name")
         if request.worst_qos and not request.qos:
             raise UsageError("worst_qos needs qos, the best of the range")
-        handle._target = routes.pin(self.context, request)
+        handle._pinned = routes.implied_service(self.context, request)
         handle._view = self._view(request)
         self._check_request(request, handle._view)
         if wanted := symbol_list.data_streams(request):
@@ -180,14 +179,14 @@ class Engine:
                 raise UsageError("only a SymbolList request can have data_streams")
             template = self._template(handle._target, Request() if wanted is True else wanted)
             handle._follower = DataStreams(handle, template, self._add_listed, self._drop_listed)
-            handle._target = symbol_list.list_only(handle._target)
+            handle._aim = symbol_list.list_only(request)
         handle._plain = handle._view is None and handle._follower is None
 
     def _check_request(self, request: Request, view: View | None) -> None:
         """It is sent later and perhaps with others, when there is no caller to blame."""
         if self.context.remote:
             fields = None if view is None else tuple(view)
-            self.context.check(attrs.evolve(request, view=fields, service_id=None, stream_id=0))
+            self.context.check(replaced(request, view=fields, service_id=None, stream_id=0))
 
     def _template(self, parent: Request, template: Request) -> Request:
         """Items come from their list's service, if that offers their domain."""
@@ -230,17 +229,21 @@ class Engine:
                 raise UsageError(no_such_field(each, known[0]))
         return with_sources(ids, known[0])
 
+    def remove_all(self, handles: Iterable[Handle]) -> None:
+        for handle in handles:
+            self.remove(handle)
+
     def remove(self, handle: Handle) -> None:
         handle._callback, handle._open = None, False
         self.login.handles.pop(handle, None)
         self.directory.handles.pop(handle, None)
         self.watchlist.remove(handle)
-        for child in handle._follower.children.values() if handle._follower else ():
-            self.remove(child)
+        if handle._follower:
+            self.remove_all(handle._follower.children.values())
 
     def restart(self, handle: Handle, why: State) -> None:
         """Tell a handle that it has lost events, and give it a new refresh."""
-        if handle._request.domain in (Domain.LOGIN, Domain.SOURCE):
+        if handle._request.domain in _NOT_WATCHED:
             handle._told = None
             self.context.tell(handle, why)
             (self.login if handle._request.domain == Domain.LOGIN else self.directory).serve(handle)
@@ -355,8 +358,9 @@ class Engine:
 
 
 def _alter(handle: Handle, request: Request, view: View | None) -> None:
+    before = handle._request
     handle._request, handle._view, handle._paused = request, view, request.pause and request.streaming
-    handle._target = attrs.evolve(handle._target, filter=request.filter)
+    handle._aim = request if handle._aim is before else replaced(handle._aim, filter=request.filter)
     handle._plain = view is None and handle._follower is None
 
 
@@ -370,4 +374,4 @@ def _with_key(message: Message, stream: Stream, in_place: bool) -> Message:
     if in_place:
         message.name, message.service = message.name or key.name, key.service
         return message
-    return attrs.evolve(message, name=message.name or key.name, service=key.service)
+    return replaced(message, name=message.name or key.name, service=key.service)

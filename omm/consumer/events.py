@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import attrs
 
-from omm.model.messages import Message, Request, domain_name
+from omm.model.messages import Message, Request, domain_name, replaced
 from omm.model.slots import EventSlots, HandleSlots
 from omm.model.state import State
 
@@ -21,6 +21,7 @@ class Handle(HandleSlots):
     """One registration. It equals only itself, and can be a dictionary key."""
 
     __slots__ = (
+        "_aim",
         "_direct",
         "_failures",
         "_follower",
@@ -28,10 +29,10 @@ class Handle(HandleSlots):
         "_open",
         "_owner",
         "_paused",
+        "_pinned",
         "_redirects",
         "_request",
         "_stream",
-        "_target",
         "_told",
         "_tried",
         "_view",
@@ -41,7 +42,8 @@ class Handle(HandleSlots):
         self, request: Request, callback: Callback, closure: Any = None, direct: bool = False
     ) -> None:
         self._request = request
-        self._target = request  # with its service filled in, and after any redirect
+        self._aim = request  # after any redirect
+        self._pinned: str | None = None  # the service that was chosen for it, if that names none
         self._callback: Callback | None = callback  # None once unregistered
         self._closure = closure
         self._direct = direct  # The library's own handles are called by the engine, not through the queue.
@@ -68,6 +70,11 @@ class Handle(HandleSlots):
     def active(self) -> bool:
         """False once it is unregistered, or from its last event: a close, or the end of a snapshot."""
         return self._registered and not self._ended
+
+    @property
+    def _target(self) -> Request:
+        """Its aim with the service filled in. To keep this would cost each item another request."""
+        return self._aim if self._pinned is None else replaced(self._aim, service=self._pinned)
 
     @property
     def _registered(self) -> bool:

@@ -4,20 +4,22 @@ import attrs
 
 from omm.consumer.context import Context
 from omm.consumer.events import Handle
-from omm.consumer.stream import Stream
+from omm.consumer.stream import NO_RIPPLES, Stream
 from omm.model import cache, views
-from omm.model.messages import Refresh, Update
+from omm.model.messages import Domain, Refresh, Update, replaced
 from omm.model.state import StreamState
+
+_OPEN, _DICTIONARY = StreamState.OPEN, Domain.DICTIONARY  # quicker than by the enum
 
 
 def update(context: Context, stream: Stream, message: Update) -> None:
     if stream.dictionary is not None:
-        message = attrs.evolve(message, payload=views.rebound(message.payload, stream.dictionary))
+        message = replaced(message, payload=views.rebound(message.payload, stream.dictionary))
     for handle in stream.listeners:
         if handle._view is None:
             context.deliver(handle, message)
         elif not views.says_nothing(payload := views.narrowed(message.payload, handle._view)):
-            context.deliver(handle, attrs.evolve(message, payload=payload))
+            context.deliver(handle, replaced(message, payload=payload))
 
 
 def lacks_a_part(stream: Stream, message: Refresh) -> bool:
@@ -33,15 +35,15 @@ def refresh(context: Context, stream: Stream, message: Refresh) -> list[Handle]:
     """Deliver one part. Return the handles that it has ended."""
     if stream.receivers is None or (message.clear_cache and not message.part_number):
         if not message.clear_cache and ((message.solicited and stream.asked) or not stream.opened):
-            message = attrs.evolve(message, clear_cache=True)  # or a recovered book would keep old levels
+            message = replaced(message, clear_cache=True)  # or a recovered book would keep old levels
         _begin(context, stream, message)
     elif message.clear_cache:  # Only the first part may clear (section 7.2.2).
-        message = attrs.evolve(message, clear_cache=False)
+        message = replaced(message, clear_cache=False)
     stream.next_part = None if message.part_number is None else message.part_number + 1
     if stream.dictionary is not None:
-        message = attrs.evolve(message, payload=views.rebound(message.payload, stream.dictionary))
+        message = replaced(message, payload=views.rebound(message.payload, stream.dictionary))
     if message.clear_cache:
-        stream.ripples = cache.ripple_depths(message.payload)
+        stream.ripples = cache.ripple_depths(message.payload) or NO_RIPPLES
     stream.state, stream.opened = message.state, True
     receivers, ended = stream.receivers or {}, []
     if message.complete:
@@ -49,10 +51,10 @@ def refresh(context: Context, stream: Stream, message: Refresh) -> list[Handle]:
     for handle in receivers:
         own = message
         if handle._view is not None:
-            own = attrs.evolve(own, payload=views.narrowed(own.payload, handle._view))
-        if not handle._request.streaming and own.state.stream is StreamState.OPEN:
-            own = attrs.evolve(own, state=attrs.evolve(own.state, stream=StreamState.NON_STREAMING))
-        last = message.complete and own.state.stream is not StreamState.OPEN
+            own = replaced(own, payload=views.narrowed(own.payload, handle._view))
+        if not handle._request.streaming and own.state.stream is _OPEN:
+            own = replaced(own, state=attrs.evolve(own.state, stream=StreamState.NON_STREAMING))
+        last = message.complete and own.state.stream is not _OPEN
         handle._told, handle._home = None, stream.service
         context.deliver(handle, own, last)
         if last:
@@ -84,13 +86,17 @@ def _begin(context: Context, stream: Stream, message: Refresh) -> None:
                 stream.wanting.pop(handle, None)
             else:
                 stream.listeners.pop(handle, None)
+        if not stream.wanting:
+            stream.wanting.clear()  # which frees its table
     else:  # It adds to the image, so it is only for those whose image is up to date.
         stream.receivers = dict(stream.listeners)
-    if before is not None and before.ok and not state.ok and state.stream is StreamState.OPEN:
+    if before is not None and before.ok and not state.ok and state.stream is _OPEN:
         for handle in stream.handles:
             if handle not in stream.receivers:
                 context.tell(handle, state, stream.service)
-    if not context.remote and (theirs := views.dictionary_of(message.payload)) is not None:
+    if context.remote or stream.request.domain == _DICTIONARY:
+        return
+    if (theirs := views.dictionary_of(message.payload)) is not None:
         # Section 5.9.1: the dictionary id of a refresh holds for the stream. 0 and 1 are the standard fields.
         number = theirs.id or 1
         ours = (context.own if number == 1 else context.dictionaries).get(number)

@@ -19,7 +19,7 @@ from omm.domains.login import Login
 from omm.domains.set_definitions import SetDefinitions
 from omm.errors import UsageError
 from omm.model.containers import Container
-from omm.model.messages import Generic, Post, Request
+from omm.model.messages import Generic, Post, Request, replaced
 
 BATCH = 1000  # the most events that one dispatch delivers
 SLICE = 0.02  # and on a live source, the seconds after which it delivers no more
@@ -84,7 +84,7 @@ class FrontEnd:
     ) -> list[Handle]:
         """Open a stream like `request` for each name, in one message where the provider allows it."""
         template = _copy(request)
-        requests = [attrs.evolve(template, name=name) for name in _names(names)]
+        requests = [replaced(template, name=name) for name in _names(names)]
         return self._session.register_all(requests, self._callback(client), closure)
 
     def _callback(self, client: Callback | Client) -> Callback:
@@ -175,7 +175,9 @@ class FrontEnd:
 def _copy(request: Request) -> Request:
     if not isinstance(request, Request):
         raise UsageError(f"a stream is opened by an omm.Request, such as omm.Request({request!r})")
-    return attrs.evolve(request)
+    copy = replaced(request)
+    copy.__attrs_post_init__()  # It may have been changed since it was made.
+    return copy
 
 
 def _names(names: Iterable[str]) -> list[str]:
@@ -186,6 +188,8 @@ def _names(names: Iterable[str]) -> list[str]:
 
 
 def _handles(handles: Handle | Iterable[Handle]) -> list[Handle]:
+    if isinstance(handles, Handle):
+        return [handles]
     return list(handles) if isinstance(handles, Iterable) and not isinstance(handles, str) else [handles]
 
 

@@ -2,26 +2,30 @@
 
 from collections.abc import Callable
 
-import attrs
-
 from omm.consumer.context import Context
 from omm.consumer.events import Handle
 from omm.domains.dictionary import Verbosity
 from omm.domains.directory import Service, takes_requests
 from omm.domains.qos import best_match
 from omm.errors import UsageError
-from omm.model.messages import Domain, Request, domain_name
+from omm.model.messages import Domain, Request, domain_name, replaced
 from omm.model.state import State, StateCode, closed, recoverable
 
-_WITHOUT_QOS = Domain.DICTIONARY, Domain.SYMBOL_LIST
+_DICTIONARY, _SYMBOL_LIST = _WITHOUT_QOS = Domain.DICTIONARY, Domain.SYMBOL_LIST  # quicker than by the enum
 
 
 def pin(context: Context, request: Request) -> Request:
     """The request with its service filled in, if it names none and only one offers the domain."""
+    name = implied_service(context, request)
+    return request if name is None else replaced(request, service=name)
+
+
+def implied_service(context: Context, request: Request) -> str | None:
+    """None if it names its own, or if none offers the domain."""
     if request.service is not None or request.service_id is not None:
-        return request
+        return None
     names = [service.name for service in context.directory.offering(request.domain)]
-    if len(names) > 1 and request.domain != Domain.DICTIONARY:
+    if len(names) > 1 and request.domain != _DICTIONARY:
         groups = [
             name for name, members in context.settings.service_groups.items() if set(members) >= set(names)
         ]
@@ -30,16 +34,17 @@ def pin(context: Context, request: Request) -> Request:
                 f"several services offer {domain_name(request.domain)}: name one of {', '.join(names)}"
             )
         names = groups
-    elif request.domain == Domain.DICTIONARY:
+    elif request.domain == _DICTIONARY:
         providing = context.directory.services
         names.sort(key=lambda name: request.name not in providing[name].dictionaries_provided)
-    return attrs.evolve(request, service=names[0]) if names else request
+    return names[0] if names else None
 
 
-def candidates(context: Context, request: Request) -> tuple[str, ...]:
-    """The names of the services that may serve a pinned request, in the order of preference."""
-    if request.service is not None:
-        return context.settings.service_groups.get(request.service, (request.service,))
+def candidates(context: Context, request: Request, pinned: str | None = None) -> tuple[str, ...]:
+    """The names of the services that may serve a request, in the order of preference."""
+    name = request.service if pinned is None else pinned
+    if name is not None:
+        return context.settings.service_groups.get(name, (name,))
     service = context.directory.by_id.get(-1 if request.service_id is None else request.service_id)
     return (service.name,) if service else ()
 
@@ -48,17 +53,21 @@ def choose(context: Context, handle: Handle, has_room: Callable[[Request], bool]
     """The key of the stream that the handle should join. Or a state: ClosedRecover if waiting can help."""
     if context.outage is not None:
         return context.outage
-    try:
-        request = handle._target = pin(context, handle._target)
-    except UsageError as error:
-        return closed(str(error), StateCode.USAGE_ERROR)
-    services = context.directory.services
-    if request.service is None and request.service_id is None:
+    request, services = handle._aim, context.directory.services
+    if handle._pinned is None:
+        try:
+            handle._pinned = implied_service(context, request)
+        except UsageError as error:
+            return closed(str(error), StateCode.USAGE_ERROR)
+    if handle._pinned is None and request.service is None and request.service_id is None:
         text = f"No service offers the domain {domain_name(request.domain)}"
         return (
             closed(text, StateCode.USAGE_ERROR) if services else recoverable(text, StateCode.SOURCE_UNKNOWN)
         )
-    answers = [_ask(context, handle, name) for name in candidates(context, request)]
+    names = candidates(context, request, handle._pinned)
+    if len(names) == 1:
+        return _ask(context, handle, names[0])
+    answers = [_ask(context, handle, name) for name in names]
     usable = [answer for answer in answers if isinstance(answer, Request)]
     if len(usable) > 1:
         usable.sort(
@@ -84,7 +93,7 @@ def has_alternative(context: Context, handle: Handle, service: str) -> bool:
 
 
 def _ask(context: Context, handle: Handle, name: str) -> Request | State:
-    request, service = handle._target, context.directory.services.get(name)
+    request, service = handle._aim, context.directory.services.get(name)
     if service is None:
         return _unknown(context, name)
     if not _offers(service, request):
@@ -97,13 +106,13 @@ def _ask(context: Context, handle: Handle, name: str) -> Request | State:
         if qos is None:
             offered = ", ".join(map(str, service.qos))
             return closed(f"{name} has no such quality of service; it has {offered}", StateCode.USAGE_ERROR)
-    elif request.domain == Domain.SYMBOL_LIST and context.remote:  # The vendor's consumers send one.
+    elif request.domain == _SYMBOL_LIST and context.remote:  # The vendor's consumers send one.
         qos = best_match(service.qos, None, None)
     if not takes_requests(service):
         return recoverable(f"The service {name} is not accepting requests")
     if not service.up and not (context.settings.single_open or handle._direct):
         return recoverable(f"The service {name} is down")
-    needs_filter = request.domain == Domain.DICTIONARY and request.filter is None  # Table 34
+    needs_filter = request.domain == _DICTIONARY and request.filter is None  # Table 34
     return Request(
         request.name,
         domain=request.domain,
@@ -120,7 +129,7 @@ def _ask(context: Context, handle: Handle, name: str) -> Request | State:
 
 
 def _offers(service: Service, request: Request) -> bool:
-    is_dictionary = request.domain == Domain.DICTIONARY
+    is_dictionary = request.domain == _DICTIONARY
     return request.domain in service.capabilities or (
         is_dictionary and request.name in service.dictionaries_provided
     )

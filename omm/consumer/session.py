@@ -109,17 +109,23 @@ class Session(Dispatcher):
             self._keeper.start()
 
     def close(self) -> None:
-        with self._locked():
+        self.check_caller()
+        with self._lock:
+            if self._inside:
+                raise UsageError(_FROM_HOOK)
             if self.closed:
                 return
-            self.closed = True
-            self.engine.close()
-            for event in self.queue:
-                event.handle._ended = True
-            self.queue.clear()
-            if self._failover is not None:
-                self._failover.close()
-            self.channel.close()
+            try:
+                self._inside = self.closed = True
+                self.engine.close()
+                for event in self.queue:
+                    event.handle._ended = True
+                self.queue.clear()
+                if self._failover is not None:
+                    self._failover.close()
+                self.channel.close()
+            finally:
+                self._inside = False
         if self._keeper is not None:
             self._keeper.stop()
         self.notify()
@@ -138,35 +144,31 @@ class Session(Dispatcher):
             raise UsageError(_FROM_HOOK)
 
     @contextlib.contextmanager
-    def _locked(self) -> Iterator[None]:
-        self.check_caller()
-        with self._lock:
-            if self._inside:
-                raise UsageError(_FROM_HOOK)
-            self._inside = True
-            try:
-                yield
-            finally:
-                self._inside = False
-
-    @contextlib.contextmanager
     def working(self) -> Iterator[Engine]:
         """The engine, for a call of the application's."""
-        with self._locked():
-            if self.closed:
-                raise UsageError("the consumer is closed")
-            self._read_clock()
-            yield self.engine
-            self.engine.settle()
-            if self._failover is not None:
-                self._failover.flush()
-                self._rouse(self._failover)
+        self.check_caller()
+        with self._lock:
+            if self._inside or self.closed:
+                raise UsageError(_FROM_HOOK if self._inside else "the consumer is closed")
+            try:
+                self._inside = True
+                self._read_clock()
+                yield self.engine
+                self.engine.settle()
+                if self._failover is not None:
+                    self._failover.flush()
+                    self._rouse(self._failover)
+            finally:
+                self._inside = False
         if self._keeper is not None:
             self._keeper.waiter.wake()
             self.notify()
 
     def register(self, request: Request, callback: Callback, closure: Any = None) -> Handle:
-        return self.register_all([request], callback, closure)[0]
+        handle = Handle(request, callback, closure)
+        with self.working() as engine:
+            engine.add([handle])
+        return handle
 
     def register_all(self, requests: Iterable[Request], callback: Callback, closure: Any) -> list[Handle]:
         handles = [Handle(request, callback, closure) for request in requests]
@@ -194,14 +196,14 @@ class Session(Dispatcher):
         self.check(handles)
         try:
             with self.working() as engine:
-                for handle in handles:
-                    engine.remove(handle)
+                engine.remove_all(handles)
         except UsageError:
             if not self.closed:
                 raise
             for handle in handles:
                 handle._callback = None
-        self._await_callbacks(set(handles))
+        if self._callers:
+            self._await_callbacks(set(handles))
 
     def check(self, handles: Iterable[object]) -> None:
         for handle in handles:

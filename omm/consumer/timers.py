@@ -11,21 +11,22 @@ class Timers:
     def __init__(self, running: bool) -> None:
         """Unless `running`, no timer is ever set: a capture's provider answers at once, and time is its own."""
         self.now = 0.0
-        self._running = running
+        self.running = running
         self._set: dict[Hashable, _Timer] = {}
         self._heap: list[_Timer] = []  # also holds cancelled ones, until they come up or outnumber the rest
         self._numbers = itertools.count()
 
     def set(self, key: Hashable, seconds: float, action: Callable[[], None]) -> None:
         """This replaces any timer with the same key."""
-        if self._running:
+        if self.running:
             timer = self._set[key] = self.now + seconds, next(self._numbers), key, action
             heapq.heappush(self._heap, timer)
             if len(self._heap) > 2 * len(self._set) + 64:
                 self._heap = sorted(self._set.values())
 
     def cancel(self, key: Hashable) -> None:
-        self._set.pop(key, None)
+        if self._set.pop(key, None) and not self._set:
+            self.clear()
 
     def clear(self) -> None:
         self._set.clear()

@@ -15,6 +15,7 @@ from omm.model.messages import Close, Domain, Message, Request, Status
 from omm.model.state import DataState
 
 T = TypeVar("T")
+_DICTIONARY = Domain.DICTIONARY  # Looking up a member of an enum is slow.
 _MAX_BATCHES = 10_000  # that are remembered, for a provider that never answers on a batch's own stream
 
 
@@ -24,7 +25,7 @@ class _Lane:
     def __init__(self) -> None:
         self.streams: dict[Stream, None] = {}
         self.groups: dict[bytes, dict[Stream, None]] = {}
-        self.counted: set[Stream] = set()  # towards the open limit
+        self.counted = 0  # streams, towards the open limit
         self.unanswered: set[Stream] = set()  # towards the open window
         self.limited: OrderedDict[Stream, None] = OrderedDict()  # not sent yet, and subject to the limit
         self.exempt: OrderedDict[Stream, None] = OrderedDict()  # not sent yet, and not
@@ -32,7 +33,15 @@ class _Lane:
 
     def dequeue(self, stream: Stream) -> None:
         for queue in self.limited, self.exempt, self.untold:
-            queue.pop(stream, None)
+            if stream in queue:
+                del queue[stream]
+                if not queue:
+                    queue.clear()  # Or it would keep the room that its longest backlog took.
+
+    def answered(self, stream: Stream) -> None:
+        self.unanswered.discard(stream)
+        if not self.unanswered:
+            self.unanswered.clear()
 
 
 class Upstream:
@@ -72,13 +81,14 @@ class Upstream:
         self._changed.pop(stream, None)
         self._context.timers.cancel(stream)
         self._leave_group(lane, stream)
-        lane.dequeue(stream)
+        if stream.sent is None:
+            lane.dequeue(stream)
         if self._context.streams.pop(stream.id, None):
             if self.mirror is not None:
                 self.mirror(stream)
-            lane.counted.discard(stream)
-            lane.unanswered.discard(stream)
-            self._moving[stream.service] = None
+            lane.counted -= stream.counted
+            lane.answered(stream)
+            self._make_room(lane, stream.service)
             if close or stream.reissued:  # A reissue that crossed the provider's close opens it again.
                 self._closes.append(Close(domain=stream.request.domain, stream_id=stream.id))
 
@@ -111,30 +121,35 @@ class Upstream:
         lane.groups.setdefault(group, {})[stream] = None
 
     def _leave_group(self, lane: _Lane, stream: Stream) -> None:
-        members = lane.groups.get(stream.group, {})
-        members.pop(stream, None)
-        if not members:
-            lane.groups.pop(stream.group, None)
+        members = lane.groups.get(stream.group)
+        if members is not None and stream in members:
+            del members[stream]
+            if not members:
+                del lane.groups[stream.group]
 
     def has_room(self, service: Service) -> bool:
         lane = self._lanes[service.name]
-        return service.open_limit is None or len(lane.counted) + len(lane.limited) < service.open_limit
+        return service.open_limit is None or lane.counted + len(lane.limited) < service.open_limit
 
     def review(self, service: str) -> None:
         """Its limits have changed."""
         self._moving[service] = None
 
     def expect_answer(self, stream: Stream) -> None:
-        self._context.timers.set(
-            stream, self._context.settings.request_timeout, partial(self._on_timeout, stream)
-        )
+        timers = self._context.timers
+        if timers.running:
+            timers.set(stream, self._context.settings.request_timeout, partial(self._on_timeout, stream))
 
     def answered(self, stream: Stream) -> None:
         self._context.timers.cancel(stream)
         lane = self._lanes[stream.service]
         if stream in lane.unanswered:
-            lane.unanswered.remove(stream)
-            self._moving[stream.service] = None
+            lane.answered(stream)
+            self._make_room(lane, stream.service)
+
+    def _make_room(self, lane: _Lane, service: str) -> None:
+        if lane.limited or lane.exempt:
+            self._moving[service] = None
 
     def batch_answered(self, message: Message) -> list[Stream]:
         """If it refuses a batch, send the members one by one. Return the streams that have to be opened anew."""
@@ -168,7 +183,17 @@ class Upstream:
 
     def flush(self) -> None:
         """Closes go first, since they make room."""
-        self._send_closes()
+        if self._closes:
+            self._send_closes()
+        if self._changed:
+            self._send_reissues()
+        if self._moving:
+            moving, self._moving, services = self._moving, {}, self._context.directory.services
+            for name in moving:
+                if name in services:
+                    self._open(services[name])
+
+    def _send_reissues(self) -> None:
         changed, self._changed, reissues = self._changed, {}, []
         for stream in changed:
             if (request := stream.next_request(self._context.login)) is not None:
@@ -179,13 +204,12 @@ class Upstream:
                 self._send_batch(batch.reissuing(requests, self._context.take_ids()), requests)
             else:
                 self._context.send(requests[0])
-        moving, self._moving = self._moving, {}
-        for name in moving:
-            if name in self._context.directory.services:
-                self._open(self._context.directory.services[name])
 
     def _send_closes(self) -> None:
         closes, self._closes = self._closes, []
+        if len(closes) == 1:
+            self._context.send(closes[0])
+            return
         by_domain: dict[int, list[Close]] = {}
         for close in closes:
             by_domain.setdefault(close.domain, []).append(close)
@@ -201,7 +225,7 @@ class Upstream:
     def _enqueue(self, stream: Stream) -> None:
         lane, service = self._lanes[stream.service], self._context.directory.services.get(stream.service)
         out_of_band = service is not None and service.out_of_band_snapshots and not stream.streaming
-        free = out_of_band or stream.request.domain == Domain.DICTIONARY
+        free = out_of_band or stream.request.domain == _DICTIONARY
         queue = lane.exempt if free else lane.limited
         if stream not in queue:
             lane.dequeue(stream)
@@ -215,27 +239,25 @@ class Upstream:
         window, limit = service.open_window, service.open_limit
         for queue in lane.exempt, lane.limited:
             while queue and (window is None or len(lane.unanswered) < window):
-                if queue is lane.limited and limit is not None and len(lane.counted) >= limit:
+                if queue is lane.limited and limit is not None and lane.counted >= limit:
                     break
                 stream = next(iter(queue))
                 lane.dequeue(stream)
                 lane.unanswered.add(stream)
                 if queue is lane.limited:
-                    lane.counted.add(stream)
+                    lane.counted += 1
+                    stream.counted = True
                 request = stream.next_request(self._context.login) or stream.request
                 if not (self.inherited and self._claim(stream, request)):
                     chosen.append((stream, request))
         for run in self._runs(chosen, batch.OPEN):
-            first = self._context.take_ids(len(run) + 1) + 1 if run[1:] else self._context.take_ids()
-            for stream_id, (stream, request) in enumerate(run, first):
-                stream.id = request.stream_id = stream_id
-                self._context.streams[stream_id] = stream
-            requests = [self._note(*each) for each in run]
-            if run[1:]:
-                self._send_batch(batch.opening(requests), requests)
+            if len(run) == 1:
+                self._context.send(self._begin(*run[0], self._context.take_ids()))
             else:
-                self._context.send(requests[0])
-        if limit is not None and len(lane.counted) >= limit:
+                numbered = enumerate(run, self._context.take_ids(len(run) + 1) + 1)
+                requests = [self._begin(*each, stream_id) for stream_id, each in numbered]
+                self._send_batch(batch.opening(requests, not self._context.remote), requests)
+        if limit is not None and lane.counted >= limit:
             while lane.untold:
                 self._on_held(lane.untold.popitem()[0], service)
 
@@ -247,11 +269,14 @@ class Upstream:
         if not request.streaming or (old.service_id, old.view) != (request.service_id, request.view):
             self._context.send(Close(domain=old.domain, stream_id=old.stream_id))
             return False
-        stream.id = request.stream_id = old.stream_id
-        self._context.streams[stream.id] = stream
-        self._context.send(self._note(stream, request))
+        self._context.send(self._begin(stream, request, old.stream_id))
         stream.reissued = stream.inherited = True
         return True
+
+    def _begin(self, stream: Stream, request: Request, stream_id: int) -> Request:
+        stream.id = request.stream_id = stream_id
+        self._context.streams[stream_id] = stream
+        return self._note(stream, request)
 
     def _note(self, stream: Stream, request: Request) -> Request:
         stream.note_sent(request)
@@ -261,20 +286,19 @@ class Upstream:
             self.expect_answer(stream)
         return request
 
-    def _runs(
-        self, pairs: list[tuple[Stream, Request]], kind: int
-    ) -> Iterator[Sequence[tuple[Stream, Request]]]:
+    def _runs(self, pairs: list[tuple[Stream, Request]], kind: int) -> list[Sequence[tuple[Stream, Request]]]:
         """The requests, in as few batches as the provider allows."""
+        if len(pairs) == 1:
+            return [pairs]
         alike: dict[object, list[tuple[Stream, Request]]] = {}
         for pair in pairs:
             likeness = batch.likeness(pair[1]) if self._most(kind, pair[1].domain) > 1 else None
             alike.setdefault(likeness or pair[0], []).append(pair)
-        for each in alike.values():
-            yield from _slices(each, batch.MOST)
+        return [run for each in alike.values() for run in _slices(each, batch.MOST)]
 
     def _most(self, kind: int, domain: int) -> int:
         allowed = self._context.login.supports_batch & kind and not self._batches_refused
-        return batch.MOST if allowed and domain != Domain.DICTIONARY else 1
+        return batch.MOST if allowed and domain != _DICTIONARY else 1
 
 
 def _slices(items: Sequence[T], size: int) -> Iterator[Sequence[T]]:

@@ -159,8 +159,8 @@ class Watchlist(ServiceEvents):
         if stream.standby and state.ok:
             state = attrs.evolve(STANDBY, stream=state.stream)
         # The Matching guide has a snapshot end as Closed and Ok (section 5.1.2.2).
-        served = (state.stream, state.data) == (StreamState.CLOSED, DataState.OK) and not stream.streaming
-        if served or state.stream is StreamState.UNSPECIFIED:
+        served = (state.stream, state.data) == _SERVED and not stream.streaming
+        if served or state.stream is _UNSPECIFIED:
             state = attrs.evolve(
                 state, stream=StreamState.OPEN if stream.streaming else StreamState.NON_STREAMING
             )
@@ -178,14 +178,15 @@ class Watchlist(ServiceEvents):
             self.upstream.expect_answer(stream)
         elif state.closed:
             self._end(stream, stream.status(state), close=False)
-        elif state.stream is StreamState.NON_STREAMING or not stream.streaming or not stream.handles:
+        elif state.stream is _NON_STREAMING or not stream.streaming or not stream.handles:
             over = message.complete and state.stream is StreamState.NON_STREAMING
             for handle in self._dissolve(stream, close=not over):
                 self.route(handle)
         else:
             if not stream.asked:
                 self.upstream.answered(stream)
-            self.upstream.touch(stream)
+            if stream.reissue_due:
+                self.upstream.touch(stream)
 
     def _status(self, stream: Stream, message: Status, close: bool = False) -> None:
         """With `close`, the state is not the provider's word on this very stream, so it may still have it open."""
@@ -279,7 +280,7 @@ class Watchlist(ServiceEvents):
                 )
             else:
                 context.tell(handle, suspect(f"Redirected to {moved['name']}", state.code), stream.service)
-                handle._target = attrs.evolve(handle._target, **moved)
+                handle._aim, handle._pinned = attrs.evolve(handle._target, **moved), None
                 self.route(handle)
 
     def _timed_out(self, stream: Stream) -> None:
@@ -319,6 +320,8 @@ class Watchlist(ServiceEvents):
 
 
 _ELSEWHERE = StreamState.CLOSED_RECOVER, StreamState.REDIRECTED
+_SERVED = StreamState.CLOSED, DataState.OK
+_UNSPECIFIED, _NON_STREAMING = StreamState.UNSPECIFIED, StreamState.NON_STREAMING  # quicker than by the enum
 
 
 def _breaks_refresh(stream: Stream, message: Message) -> bool:
@@ -328,17 +331,9 @@ def _breaks_refresh(stream: Stream, message: Message) -> bool:
 
 
 def _key(request: Request) -> object:
+    key = request.domain, request.service, request.name, request.qos
     extra = None
     if request.attributes is not None or request.payload is not None:
         extra = repr((dict(request.attributes or {}), request.payload))
-    name_type = request.name_type or 1  # A name is a RIC unless it says otherwise.
-    return (
-        request.domain,
-        request.service,
-        request.name,
-        name_type,
-        request.filter,
-        request.identifier,
-        request.qos,
-        extra,
-    )
+    rest = request.name_type or 1, request.filter, request.identifier, extra  # A name is a RIC by default.
+    return key if rest == (1, None, None, None) else key + rest

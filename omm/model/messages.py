@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from functools import cache
-from itertools import repeat
 from operator import attrgetter
 from typing import Any, TypeVar
 
@@ -120,6 +119,7 @@ class Message(MessageSlots, Container):
 
 
 M = TypeVar("M", bound=Message)
+_put: Any = object.__setattr__
 
 
 def replaced(message: M, **changes: Any) -> M:
@@ -127,8 +127,9 @@ def replaced(message: M, **changes: Any) -> M:
     kind: Any = type(message)
     made: M = kind.__new__(kind)
     names, read = _members(kind)
-    any(map(setattr, repeat(made), names, read(message)))
-    any(map(setattr, repeat(made), changes, changes.values()))
+    put = _put.__get__(made)  # A request's own `__setattr__` would run its converters.
+    any(map(put, names, read(message)))
+    any(map(put, changes, changes.values()))
     return made
 
 
@@ -185,7 +186,7 @@ class Request(Message):
 
     def __attrs_post_init__(self) -> None:
         Message.__attrs_post_init__(self)
-        if not isinstance(self.name, str | None):
+        if not (self.name is None or isinstance(self.name, str)):
             raise UsageError(f"an item's name is a str, not {self.name!r}")
         if self.service is not None and not isinstance(self.service, str):
             raise UsageError(

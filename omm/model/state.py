@@ -54,6 +54,10 @@ class StateCode(Named):
     APP_AUTHORIZATION_FAILED = 35
 
 
+# Every refresh is compared with these, and looking up a member of an enum is slow.
+_OK, _NO_CHANGE, _FIRST_CLOSED = DataState.OK, DataState.NO_CHANGE, StreamState.CLOSED_RECOVER
+
+
 def _code(value: int | str) -> int:
     try:
         return StateCode.parse(value)
@@ -83,12 +87,12 @@ class State:
     @property
     def ok(self) -> bool:
         """The data is true."""
-        return self.data is DataState.OK and not self.closed
+        return self.data is _OK and self.stream < _FIRST_CLOSED
 
     @property
     def closed(self) -> bool:
         """The provider has ended the stream. A snapshot's `NonStreaming` does not count."""
-        return self.stream >= StreamState.CLOSED_RECOVER
+        return self.stream >= _FIRST_CLOSED
 
     def __str__(self) -> str:
         head = f"{self.stream}/{self.data}" + (f"/{self.code}" if self.code else "")
@@ -112,6 +116,6 @@ def recoverable(text: str, code: int = StateCode.NONE) -> State:
 
 def following(before: State | None, change: State) -> State:
     """The state of a stream after `change`, which may leave the data state as it was."""
-    if change.data is not DataState.NO_CHANGE:
+    if change.data is not _NO_CHANGE:
         return change
     return attrs.evolve(change, data=DataState.SUSPECT if before is None else before.data)

@@ -28,6 +28,7 @@ from omm.model.messages import (
     Status,
     Update,
     domain_name,
+    replaced,
 )
 from omm.model.state import OK, DataState, State, StateCode, StreamState, closed, recoverable
 from omm.provider.asking import ask, log_failure
@@ -38,7 +39,8 @@ __all__ = ["ProviderSession", "Rules", "log_failure"]
 
 _FAILED = closed("The provider failed", StateCode.ERROR)
 _BATCH_DONE = State(StreamState.CLOSED, DataState.OK, text="Batch accepted")
-_ADMINISTRATIVE = Domain.SOURCE, Domain.DICTIONARY
+_LOGIN, _SOURCE, _DICTIONARY = Domain.LOGIN, Domain.SOURCE, Domain.DICTIONARY  # quicker than by the enum
+_ADMINISTRATIVE = _SOURCE, _DICTIONARY
 
 
 @attrs.frozen
@@ -67,14 +69,32 @@ class ProviderSession:
         self._granted = Refresh()  # all that the login hook has said since the login began
         self._counted: Counter[str | None] = Counter()  # streaming items, by service
         self._unacknowledged = 0  # posts that were passed on
+        self._on_end = self._forget  # bound once, and not for each stream
         hub.sessions[self] = None
 
     def receive(self, message: Message) -> None:
-        for _ in self.steps(message):
-            pass
+        if not self._take(message):
+            for _ in self.steps(message):
+                pass
+
+    def _take(self, message: Message) -> bool:
+        """Deal with a request or a close, if it concerns one stream."""
+        if isinstance(message, Request):
+            if message.batch or message.stream_ids or message.domain == _LOGIN:
+                return False
+            self._request(message)
+        elif not isinstance(message, Close) or message.stream_ids:
+            return False
+        elif self.login is not None and message.stream_id == self.login.stream_id:
+            self._end_all()
+        elif message.stream_id in self.streams:
+            self.streams[message.stream_id].end()
+        return True
 
     def steps(self, message: Message) -> Iterator[None]:
         """Does what `receive` does, and stops after each item of a message that concerns many."""
+        if self._take(message):
+            return
         if isinstance(message, Request | Close) and (message.stream_ids or getattr(message, "batch", ())):
             for each in batch.split(message):
                 if (known := self.streams.get(each.stream_id)) is not None and each.name is None:
@@ -83,15 +103,8 @@ class ProviderSession:
                     self.receive(each)
                 yield
             self.refuse(message, _BATCH_DONE)
-        elif isinstance(message, Request) and message.domain == Domain.LOGIN:
-            yield from self._log_in(message)
         elif isinstance(message, Request):
-            self._request(message)
-        elif isinstance(message, Close):
-            if self.login is not None and message.stream_id == self.login.stream_id:
-                self._end_all()
-            elif message.stream_id in self.streams:
-                self.streams[message.stream_id].end()
+            yield from self._log_in(message)
         elif isinstance(message, Post):
             self._post(message)
         elif isinstance(message, Generic):
@@ -105,9 +118,7 @@ class ProviderSession:
         """Every stream closes with the login, and none has a status of its own (section 3.4.1)."""
         if self.login is not None:
             self._send(
-                Status(
-                    domain=Domain.LOGIN, stream_id=self.login.stream_id, state=state, attributes=attributes
-                )
+                Status(domain=_LOGIN, stream_id=self.login.stream_id, state=state, attributes=attributes)
             )
             self._end_all()
 
@@ -194,7 +205,7 @@ class ProviderSession:
         for stream in list(self.streams.values()):
             request = stream.request
             if request.domain not in _ADMINISTRATIVE and self.streams.get(request.stream_id) is stream:
-                self._reissue(stream, attrs.evolve(request, refresh=False, **changes))
+                self._reissue(stream, replaced(request, refresh=False, **changes))
                 yield
 
     def _request(self, request: Request) -> None:
@@ -207,18 +218,19 @@ class ProviderSession:
         if stream is not None:
             changed = "pause", "refresh", "priority", "filter", *(() if request.keep_view else ("view",))
             changes = {name: getattr(request, name) for name in changed}
-            self._reissue(stream, attrs.evolve(stream.request, **changes))
+            self._reissue(stream, replaced(stream.request, **changes))
             return
-        if request.service is None and request.service_id is not None and request.domain != Domain.SOURCE:
+        if request.service is None and request.service_id is not None and request.domain != _SOURCE:
             name = self.service_named(request.service_id)
-            request = attrs.evolve(request, service=name or str(request.service_id))
+            request = replaced(request, service=name or str(request.service_id))
         # The directory and the dictionaries are not items: Table 15, views and standby do not apply.
-        terms = Terms(False, True, False, False) if request.domain == Domain.DICTIONARY else self._terms
-        stream = self.streams[request.stream_id] = Stream(request, terms, self._send, self._forget)
+        terms = Terms(False, True, False, False) if request.domain == _DICTIONARY else self._terms
+        stream = self.streams[request.stream_id] = Stream(request, terms, self._send, self._on_end)
         self._counted[request.service] += _counts(request)
         refusal = self._refusal(stream)
-        if refusal is None and self.login is not None and request.domain != Domain.SOURCE:
-            refusal = ask(self._hub.hooks.request, (State,), _FAILED, request, self.login)
+        hook = self._hub.hooks.request
+        if hook is not None and refusal is None and self.login is not None and request.domain != _SOURCE:
+            refusal = ask(hook, (State,), _FAILED, request, self.login)
         if self.streams.get(request.stream_id) is not stream:  # The hook has ended it.
             return
         if refusal is not None:
@@ -233,7 +245,7 @@ class ProviderSession:
         known = self.streams[request.stream_id].request
         if request.domain != known.domain:
             return True
-        return known.domain != Domain.SOURCE and (
+        return known.domain != _SOURCE and (
             request.name not in (None, known.name)
             or (known.service_id is not None and request.service_id not in (None, known.service_id))
         )
@@ -251,7 +263,7 @@ class ProviderSession:
             return recoverable(
                 f"The server allows {self._rules.streams} open streams", StateCode.TOO_MANY_ITEMS
             )
-        if request.domain == Domain.SOURCE:
+        if request.domain == _SOURCE:
             return None
         if request.service not in self._hub.catalogs or not self._terms.allows(request.service):
             return recoverable(f"There is no service {request.service!r}", StateCode.SOURCE_UNKNOWN)
@@ -263,7 +275,7 @@ class ProviderSession:
             )
         if not takes_requests(service):
             return recoverable(f"The service {service.name} is not accepting requests")
-        return None if request.domain == Domain.DICTIONARY else self._item_refusal(stream, service)
+        return None if request.domain == _DICTIONARY else self._item_refusal(stream, service)
 
     def _item_refusal(self, stream: Stream, service: Service) -> State | None:
         request = stream.request
@@ -281,7 +293,7 @@ class ProviderSession:
         return None
 
     def _reissue(self, stream: Stream, request: Request) -> None:
-        if request.domain == Domain.SOURCE:
+        if request.domain == _SOURCE:
             stream.wants_refresh |= request.refresh or request.filter != stream.request.filter
             stream.request = request
             self._serve_directory(stream)
@@ -289,7 +301,7 @@ class ProviderSession:
         stream.wants_refresh |= request.refresh
         stream.request = request
         stream.review()
-        if request.domain == Domain.DICTIONARY:
+        if request.domain == _DICTIONARY:
             self._serve_dictionary(stream)
         elif stream.wants_refresh or stream.is_stale:
             self._hub.catalogs[request.service or ""].serve(stream)

@@ -7,6 +7,7 @@ from omm.model.slots cimport MessageSlots
 cdef class Stream:
     cdef public MessageSlots request
     cdef public bint flowing
+    cdef public Py_ssize_t _place
     cdef public object view, send
     cdef public object terms, on_end, holder, qos, _asked, has_image, wants_refresh, missed, dropped
 

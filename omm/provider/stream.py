@@ -8,10 +8,12 @@ import attrs
 
 from omm.domains.login import converted
 from omm.model import views
-from omm.model.messages import Message, Refresh, Request, Status, Update
+from omm.model.messages import Message, Refresh, Request, Status, Update, replaced
 from omm.model.primitives import Qos
 from omm.model.quick import new_update
 from omm.model.state import State, StreamState
+
+_NON_STREAMING = StreamState.NON_STREAMING  # quicker than by the enum
 
 
 @lru_cache(8)
@@ -46,6 +48,7 @@ class Stream:
 
     __slots__ = (
         "_asked",
+        "_place",
         "dropped",
         "flowing",
         "has_image",
@@ -72,6 +75,7 @@ class Stream:
         self.send = send
         self.on_end = on_end
         self.holder: list[Stream] | None = None
+        self._place = 0  # in the holder
         self.qos: Qos | None = None
         self.view: views.View | None = None
         self._asked: object = None  # the view as the request has it
@@ -101,10 +105,11 @@ class Stream:
 
     def move_to(self, holder: "list[Stream] | None") -> None:
         if holder is not self.holder:
-            if self.holder is not None:
-                self.holder.remove(self)
+            if self.holder is not None and (last := self.holder.pop()) is not self:
+                self.holder[self._place], last._place = last, self._place
             self.holder = holder
             if holder is not None:
+                self._place = len(holder)
                 holder.append(self)
 
     def end(self) -> None:
@@ -121,34 +126,43 @@ class Stream:
     def refresh(self, parts: list[Any], state: State, group: bytes = b"") -> None:
         if self.terms.standby:  # Section 3.2.9: only the header.
             parts = [None]
+        request, last = self.request, len(parts) - 1
         for number, part in enumerate(parts):
             message = Refresh(
-                payload=part, state=state, clear_cache=number == 0, complete=number == len(parts) - 1
+                request.name,
+                payload=part,
+                state=state,
+                clear_cache=number == 0,
+                complete=number == last,
+                part_number=number if last else None,
+                group_id=group,
             )
-            message.part_number, message.group_id = number if len(parts) > 1 else None, group
-            if not self.part(message):
+            if not self._send_part(message):
                 break
 
     def part(self, message: Refresh) -> bool:
         """Send one part of a refresh. Return whether the stream is still open."""
-        state = self.terms.as_told(message.state)
+        return self._send_part(replaced(message, name=self.request.name))
+
+    def _send_part(self, message: Refresh) -> bool:
+        """The message is this stream's own, to change."""
+        request, state = self.request, self.terms.as_told(message.state)
         if state.closed:
             self.status(state)
             return False
-        if not self.request.streaming:
-            state = attrs.evolve(state, stream=StreamState.NON_STREAMING)
-        payload = None if self.terms.standby else self._through_view(message.payload)
-        own: dict[str, Any] = {
-            "solicited": self.wants_refresh,
-            "qos": self.qos,
-            "private": self.request.private,
-        }
-        self.send(attrs.evolve(message, state=state, payload=payload, **own, **self.key()))
+        if not request.streaming:
+            state = attrs.evolve(state, stream=_NON_STREAMING)
+        message.domain, message.service = request.domain, request.service
+        message.filter, message.stream_id = request.filter, request.stream_id
+        message.state, message.solicited = state, self.wants_refresh
+        message.qos, message.private = self.qos, request.private
+        message.payload = None if self.terms.standby else self._through_view(message.payload)
+        self.send(message)
         if message.clear_cache or not self.has_image:
             self.has_image, self.missed = True, False
             self.review()
         self.wants_refresh &= not message.complete
-        if message.complete and state.stream is StreamState.NON_STREAMING:
+        if message.complete and state.stream is _NON_STREAMING:
             self.end()
             return False
         return True
@@ -181,6 +195,11 @@ class Stream:
         return payload if self.view is None else views.narrowed(payload, self.view)
 
     def key(self) -> dict[str, Any]:
+        request = self.request
         return {
-            name: getattr(self.request, name) for name in ("name", "domain", "service", "filter", "stream_id")
+            "name": request.name,
+            "domain": request.domain,
+            "service": request.service,
+            "filter": request.filter,
+            "stream_id": request.stream_id,
         }
