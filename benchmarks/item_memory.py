@@ -10,7 +10,7 @@ import tracemalloc
 
 from harness import PATIENCE, check_delivery, report
 from rssl_source import varied
-from rssl_updates import open_items
+from rssl_updates import await_refreshes
 
 import omm
 
@@ -25,12 +25,13 @@ def bytes_each(source, items, publish=None):
             opened.append(None)
 
     def held_after(numbers):
-        names = [f"ITEM{number}" for number in numbers]
-        for name in names if publish else ():
-            publish(name, {"BID": "84.56"})
-        open_items(consumer, names, on_event, opened)
+        for number in numbers:
+            name = f"ITEM{number}"
+            if publish:
+                publish(name, {"BID": "84.56"})
+            consumer.register_client(omm.Request(name), on_event)
+        await_refreshes(consumer, opened, len(numbers))
         opened.clear()
-        del names
         gc.collect()
         return tracemalloc.get_traced_memory()[0]
 
@@ -46,7 +47,7 @@ def bytes_each(source, items, publish=None):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("source", choices=("rssl", "local"))
-    parser.add_argument("--items", type=int, default=10_000)
+    parser.add_argument("--items", type=int, default=5_000)
     options = parser.parse_args()
     if options.source == "rssl":
         # The source waits for one more item than is opened, so it sends no updates.

@@ -16,11 +16,9 @@ import omm
 from omm.compat import pyrfa
 
 
-def open_items(consumer, names, client, opened):
-    """Dispatches until `opened`, to which the client adds each refresh, has one for each name."""
-    for name in names:
-        consumer.register_client(omm.Request(name), client)
-    while len(opened) < len(names):
+def await_refreshes(consumer, opened, count):
+    """The client adds something to `opened` for each."""
+    while len(opened) < count:
         check(consumer.dispatch(PATIENCE), f"only {len(opened):,} items were opened")
 
 
@@ -40,7 +38,9 @@ def by_callback(port, options):
     with omm.Consumer(
         f"rssl://127.0.0.1:{port}", dictionary=DICTIONARY, request_timeout=PATIENCE
     ) as consumer:
-        open_items(consumer, [f"ITEM{number}" for number in range(1, options.items)], on_event, opened)
+        if names := [f"ITEM{number}" for number in range(1, options.items)]:
+            consumer.register_batch(omm.Request(), names, on_event)
+            await_refreshes(consumer, opened, len(names))
         start = time.process_time()
         consumer.register_client(omm.Request("ITEM0"), on_event)
         while len(bids) < options.count and consumer.dispatch(10):
