@@ -1,5 +1,7 @@
 """The state of a stream and of its data."""
 
+from typing import TypeVar, cast
+
 import attrs
 
 from omm.model.names import Named
@@ -58,9 +60,18 @@ class StateCode(Named):
 _OK, _NO_CHANGE, _FIRST_CLOSED = DataState.OK, DataState.NO_CHANGE, StreamState.CLOSED_RECOVER
 
 
+N = TypeVar("N", bound=Named)
+
+
+def _parse(kind: type[N], value: int | str) -> N:
+    """A number is looked up, where `parse` would compare it with every name."""
+    member = kind._value2member_map_.get(value) if isinstance(value, int) else None
+    return kind.parse(value) if member is None else cast(N, member)
+
+
 def _code(value: int | str) -> int:
     try:
-        return StateCode.parse(value)
+        return _parse(StateCode, value)
     except ValueError:
         if isinstance(value, int):  # A provider may use a code that has no name.
             return value
@@ -68,11 +79,11 @@ def _code(value: int | str) -> int:
 
 
 def _stream(value: int | str) -> StreamState:
-    return StreamState.parse(value)
+    return _parse(StreamState, value)
 
 
 def _data(value: int | str) -> DataState:
-    return DataState.parse(value)
+    return _parse(DataState, value)
 
 
 @attrs.frozen

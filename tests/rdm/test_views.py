@@ -182,3 +182,25 @@ def test_a_view_that_hides_the_levels_gives_no_ok_empty_book(rig, left_out):
     assert not client.image.book.state.ok
     rig.reissue(client, view=list(level))
     assert (client.image.book.state.ok, str(client.image.book.best_bid)) == (True, "7 @ 9")
+
+
+@pytest.mark.usefixtures("item")
+def test_a_handle_with_no_priority_outranks_class_0_and_adds_to_class_1(rig):
+    rig.open(priority=(0, 7))
+    assert upstream(rig, "priority") == (0, 7)
+    rig.open()
+    assert upstream(rig, "priority") == (1, 1)
+    rig.open(priority=(1, 5))
+    assert upstream(rig, "priority") == (1, 6)
+
+
+def test_whichever_of_an_items_streams_closes_the_rest_get_its_updates(rig, item):
+    clients = [rig.open(private=True) for _ in range(6)]
+    for at in 0, 2, 3, 0, 1:
+        rig.consumer.unregister_client(clients.pop(at).handle)
+        rig.run()
+        for client in clients:
+            client.news()
+        item.update({"BID": len(clients)})
+        rig.run()
+        assert [client.news() for client in clients] == [["Update"]] * len(clients)
