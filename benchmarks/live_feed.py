@@ -1,7 +1,7 @@
 """A live Small Exchange feed on one unicast line of loopback, where every packet changes a book.
 
 `latency` is the time from just before a datagram is sent to the entry of its callback, in microseconds, and
-`recv` the same for a bare blocking loop. `limit` searches, to within 8%, for the highest rate that is held with
+`recv` the same for a bare blocking loop. `limit` searches, to within 9%, for the highest rate that is held with
 no gap, no Suspect book and no merged event, and with the last book read within 0.1 seconds of its packet, so
 that no buffer hides a backlog. The callback builds each book and reads its best prices.
 """
@@ -24,7 +24,7 @@ import omm
 
 RECEIVE_BUFFER = 4 * 2**20  # as omm asks for
 LONGEST_LAG = 10**8  # nanoseconds
-SEARCH = 5_000, 640_000, 6  # the lowest and highest rates, and the halvings between them
+SEARCH = 2_500, 640_000, 6  # the lowest and highest rates, and the halvings between them
 
 
 def tell(sender, *words):
