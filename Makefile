@@ -1,13 +1,31 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# More than the cores, since many tests wait for a peer or a simulator.
+WORKERS ?= 4
+PYTEST := $(BIN)/pytest -n $(WORKERS)
+# These choose the mode of what they build, so once is enough.
+INSTALL_TESTS := tests/test_install.py tests/test_compiled.py tests/compat_pyrfa/test_wheel.py
+CODEC_TESTS := tests/sbe tests/rwf tests/cme tests/smallx/test_strange_packets.py tests/trfx/test_strange_packets.py \
+	tests/ripc/test_connection.py tests/ripc/test_conversations.py tests/ripc/test_decode.py
 
-.PHONY: demo test peers lint bench
+.PHONY: demo compile test asan peers lint bench
 
-demo: .venv/with-base
+demo: compile
 	$(BIN)/omm demo
 
+compile: .venv/with-compile
+	$(BIN)/python tools/compile.py
+
+# Status 3 says that there is no compiler. Any other failure to compile fails the tests.
 test: .venv/with-test
-	$(BIN)/pytest -q
+	@OMM_COMPILE=required $(BIN)/python tools/compile.py; status=$$?; \
+	if [ $$status = 3 ] && [ -z "$$CI" ]; then echo "No C compiler: testing plain Python alone"; \
+	elif [ $$status != 0 ]; then exit $$status; \
+	else OMM_COMPILE=required $(PYTEST) $(addprefix --ignore=,$(INSTALL_TESTS)); fi
+	OMM_COMPILE=off $(PYTEST)
+
+asan: .venv/with-test
+	bash tools/asan $(CODEC_TESTS)
 
 # Real RFA, for the tests that talk to it. Without it they are skipped.
 peers:
@@ -18,15 +36,14 @@ lint: .venv/with-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: .venv/with-bench
-	$(BIN)/python benchmarks/capture_to_books.py
-	$(BIN)/python benchmarks/memory.py
-	$(BIN)/python benchmarks/scaling.py
+bench: .venv/with-bench compile
+	@bash .ci/peers || echo "Going on without pyrfa"
+	$(BIN)/python benchmarks/run.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-# One stamp file for each set of dependencies: `base`, or the name of an extra.
+# One stamp file for each extra. The targets that need the compiled modules make them, where the output is seen.
 .venv/with-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.$(if $(filter base,$*),,[$*])'
+	OMM_COMPILE=off $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
 	@touch $@

@@ -4,10 +4,14 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from omm import log
+from omm import compiled, log
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+def pytest_report_header():
+    return f"omm: {compiled.MODE}"
 
 
 @pytest.fixture(scope="session")

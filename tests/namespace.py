@@ -27,7 +27,8 @@ def _current():
 
 def _environment():
     path = os.environ.get("PATH", "") + ":/usr/sbin:/sbin"  # where `ip` is
-    return os.environ | {_OUTSIDE: _current(), "PATH": path, "PYTHONPATH": str(_ROOT / "tests")}
+    roots = os.pathsep.join(str(_ROOT / each) for each in ("tests", ".", "adapters"))
+    return os.environ | {_OUTSIDE: _current(), "PATH": path, "PYTHONPATH": roots}
 
 
 def _wrapped(command):
@@ -84,7 +85,10 @@ def finish(process):
 
 
 def note_selected(items):
-    """Lets the selected `private` tests share one second pytest, whose start costs more than most of them."""
+    """Lets a file's selected `private` tests share one second pytest, whose start costs more than most of them.
+
+    Other files may be another worker's.
+    """
     _selected[:] = [item.nodeid for item in items if hasattr(getattr(item, "function", None), "is_private")]
 
 
@@ -121,7 +125,8 @@ def private(test):
             return
         node = os.environ["PYTEST_CURRENT_TEST"].removesuffix(" (call)")
         if node not in _cases:
-            batch = _selected.copy() if node in _selected else [node]
+            file = node.partition("::")[0] + "::"
+            batch = [each for each in _selected if each.startswith(file)] if node in _selected else [node]
             _selected[:] = [each for each in _selected if each not in batch]
             _cases.update(_run_inside(batch))
         case = _cases.pop(node)

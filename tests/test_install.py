@@ -1,35 +1,27 @@
 """The wheel, installed with only the dependencies that it declares, away from the checkout.
 
-pip fetches those and the build backend from its usual index.
+It is compiled if there is a compiler, from the checkout's own build where that is current. pip fetches the
+dependencies from its usual index.
 """
 
-import os
-import subprocess
 import sys
 import venv
-import zipfile
 from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
+from building import PIP, ROOT, built_files, files_for, make_wheel, names_in, need_compiler, run
 
-
-def run(*command, folder):
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-    result = subprocess.run(
-        command, cwd=folder, env=environment, capture_output=True, encoding="utf-8", timeout=300
-    )
-    assert result.returncode == 0, result.stdout + result.stderr
-    return result.stdout
+MODULES = [
+    ".".join(path.relative_to(root).with_suffix("").parts)
+    for root in (ROOT, ROOT / "adapters")
+    for path in root.glob("omm*/**/*.pxd")
+]
 
 
 @pytest.fixture(scope="module")
 def wheel(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("wheel")
-    run(sys.executable, "-m", "pip", "wheel", "--no-deps", ROOT, folder=folder)
-    (path,) = folder.glob("*.whl")
-    return path
+    return make_wheel(ROOT, tmp_path_factory.mktemp("wheel"))
 
 
 @pytest.fixture(scope="module")
@@ -38,17 +30,30 @@ def installed(wheel, tmp_path_factory):
     folder = tmp_path_factory.mktemp("installed")
     venv.create(folder, symlinks=True)
     python = folder / "bin/python"
-    run(sys.executable, "-m", "pip", "--python", python, "install", "--no-compile", wheel, folder=folder)
+    run(*PIP, "--python", python, "install", "--no-compile", wheel, folder=folder)
     return lambda program, *arguments: run(folder / "bin" / program, *arguments, folder=folder)
 
 
-def test_the_wheel_is_pure_typed_and_has_only_our_packages(wheel):
-    with zipfile.ZipFile(wheel) as archive:
-        names = archive.namelist()
+def test_the_wheel_is_typed_and_has_only_our_packages(wheel):
+    names = names_in(wheel)
     adapters = {path.parent.name for path in ROOT.glob("adapters/*/__init__.py")}
-    assert wheel.name.endswith("-py3-none-any.whl")
     assert {name.split("/")[0] for name in names if ".dist-info/" not in name} == {"omm", *adapters}
     assert "omm/py.typed" in names
+
+
+def test_the_wheel_is_for_this_platform_and_has_every_extension(wheel):
+    need_compiler()
+    python, _, platform = wheel.stem.split("-")[-3:]
+    assert python == f"cp3{sys.version_info.minor}"
+    assert platform != "any"
+    assert built_files(wheel) == files_for(MODULES)
+
+
+def test_the_installed_wheel_runs_compiled(installed):
+    need_compiler()
+    assert installed("omm", "--version").endswith(" (compiled)\n")
+    code = f"import omm, importlib; print(*(importlib.import_module(each).__file__ for each in {MODULES}))"
+    assert {Path(file).suffix for file in installed("python", "-c", code).split()} == {".so"}
 
 
 def test_the_installed_packages_are_not_the_checkouts(installed):

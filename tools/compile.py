@@ -1,21 +1,27 @@
 """Compiles every module that has a .pxd file beside it into omm/compiled/. Only what has changed is made again.
 
-    python tools/compile.py
+    python tools/compile.py [FOLDER]
 
-OMM_COMPILE says what a failure means: with `auto` omm stays plain Python, and with `required` this fails.
-With `off` nothing is compiled. CFLAGS and LDFLAGS are added to Python's own.
+With a FOLDER they go there, for a wheel: the checkout's own build is copied where it is current, and left as it is.
+
+OMM_COMPILE says what a failure means: with `auto` omm stays plain Python, and with `required` this fails, with
+status 3 if there is no compiler and otherwise 1. With `off` nothing is compiled. CC, CFLAGS and LDFLAGS are obeyed.
 """
 
+import contextlib
 import hashlib
 import json
 import os
 import re
 import runpy
+import shutil
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
 from types import SimpleNamespace
+
+from filelock import FileLock
 
 ROOT = Path(__file__).resolve().parents[1]
 ROOTS = {"omm": ROOT, "omm_*": ROOT / "adapters"}
@@ -30,6 +36,12 @@ DIRECTIVES = {
     "overflowcheck": True,
 }
 _CIMPORT = re.compile(r"^(?:from|cimport) (omm[\w.]*)", re.MULTILINE)
+_UNFINISHED = "", ""
+Manifest = dict[str, tuple[str, str]]
+
+
+class NoCompilerError(Exception):
+    pass
 
 
 def modules() -> list[str]:
@@ -75,34 +87,82 @@ def build(name: str, path: Path, folder: str, translate: bool = True) -> Path:
     return Path(command.get_ext_fullpath(name))
 
 
-def compile_all() -> None:
-    wanted = {module: [compiled.digest(module), recipe(module)] for module in modules()}
-    made = json.loads(compiled.MANIFEST.read_bytes()) if compiled.MANIFEST.exists() else {}
-    made = {name: made[name] for name in made if name in wanted and compiled.extension(name).exists()}
-    stale = [module for module in wanted if made.get(module) != wanted[module]]
-    made |= {module: ["", ""] for module in stale}  # So omm runs plain until the last one is made.
-    _record(made)
+def check_compiler() -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        probe = Path(scratch, "probe.c")
+        probe.write_text("#include <Python.h>\nPyMODINIT_FUNC PyInit_probe(void) { return NULL; }\n")
+        try:
+            build("probe", probe, scratch, translate=False)
+        except ImportError:
+            raise
+        except Exception as error:
+            raise NoCompilerError(f"there is no working C compiler with Python's headers ({error})") from None
+
+
+def compile_all(folder: Path) -> None:
+    wanted = {module: _entry(module) for module in modules()}
+    made = _current(wanted, folder)
+    stale = [module for module in wanted if module not in made]
+    if stale:
+        check_compiler()
+    made |= dict.fromkeys(stale, _UNFINISHED)  # So omm runs plain until the last one is made.
+    for module in compiled.recorded(folder).keys() - wanted.keys():
+        compiled.extension(module, folder).unlink(missing_ok=True)
+    _record(made, folder)
     if not stale:
         return
-    with tempfile.TemporaryDirectory() as folder:
-        probe = Path(folder, "probe.c")
-        probe.write_text("#include <Python.h>\nPyMODINIT_FUNC PyInit_probe(void) { return NULL; }\n")
-        build("probe", probe, folder, translate=False)  # With no compiler, fail at once.
-        print(f"Compiling {len(stale)} of omm's modules", file=sys.stderr)
-        stale.sort(key=lambda module: -compiled.source(module).stat().st_size)
-        with ProcessPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
-            jobs = {pool.submit(build, module, compiled.source(module), folder): module for module in stale}
+    print(f"Compiling {len(stale)} of omm's modules", file=sys.stderr)
+    stale.sort(key=lambda module: -compiled.source(module).stat().st_size)
+    workers = min(os.cpu_count() or 1, 8, len(stale))
+    with tempfile.TemporaryDirectory() as scratch, ProcessPoolExecutor(workers) as pool:
+        jobs = {pool.submit(_make, module, wanted[module], scratch): module for module in stale}
+        try:
             for job in as_completed(jobs):
                 if job.exception() is None:
-                    _replace(compiled.extension(jobs[job]), job.result().read_bytes())
+                    _replace(compiled.extension(jobs[job], folder), job.result())
                     made[jobs[job]] = wanted[jobs[job]]
-                    _record(made)
-            for job in jobs:
-                job.result()
+                    _record(made, folder)
+        finally:
+            pool.shutdown(cancel_futures=True)  # or Ctrl-C would wait for all the rest
+        for job in jobs:
+            job.result()
 
 
-def _record(made: dict[str, list[str]]) -> None:
-    _replace(compiled.MANIFEST, json.dumps(made, indent=1, sort_keys=True).encode())
+def copy_current(folder: Path) -> None:
+    if not compiled.recorded():
+        return
+    with contextlib.suppress(OSError), _lock(compiled.FOLDER):  # A checkout may be read-only.
+        made = _current({module: _entry(module) for module in modules()}, compiled.FOLDER)
+        for module in made:
+            shutil.copyfile(compiled.extension(module), compiled.extension(module, folder))
+        _record(made, folder)
+
+
+def _entry(module: str) -> tuple[str, str]:
+    return compiled.digest(module), recipe(module)
+
+
+def _current(wanted: Manifest, folder: Path) -> Manifest:
+    return {
+        module: entry
+        for module, entry in compiled.recorded(folder).items()
+        if entry == wanted.get(module) and compiled.extension(module, folder).exists()
+    }
+
+
+def _make(module: str, entry: tuple[str, str], scratch: str) -> bytes:
+    path = build(module, compiled.source(module), scratch)
+    if _entry(module) != entry:
+        raise RuntimeError(f"{module} was edited while it was being compiled")
+    return path.read_bytes()
+
+
+def _lock(folder: Path) -> FileLock:
+    return FileLock(folder / "lock")
+
+
+def _record(made: Manifest, folder: Path) -> None:
+    _replace(folder / compiled.MANIFEST, json.dumps(made, indent=1, sort_keys=True).encode())
 
 
 def _replace(path: Path, content: bytes) -> None:
@@ -111,18 +171,23 @@ def _replace(path: Path, content: bytes) -> None:
     path.with_suffix(".part").replace(path)
 
 
-def main() -> int:
+def main(folder: Path = compiled.FOLDER) -> int:
     if compiled.setting() == "off":
         return 0
     try:
-        compile_all()
+        if folder != compiled.FOLDER:
+            check_compiler()  # Whether a wheel is pure must not depend on what an earlier build has left.
+            copy_current(folder)
+        with _lock(folder):
+            compile_all(folder)
     except Exception as error:
-        required = compiled.setting() == "required"
-        outcome = "and OMM_COMPILE is required" if required else "so it will run as plain Python"
-        print(f"omm could not be compiled, {outcome}: {error}", file=sys.stderr)
-        return int(required)
+        if compiled.setting() != "required":
+            print(f"omm could not be compiled, so it will run as plain Python: {error}", file=sys.stderr)
+            return 0
+        print(f"omm could not be compiled: {error}", file=sys.stderr)
+        return 3 if isinstance(error, NoCompilerError) else 1
     return 0
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(*(Path(each).resolve() for each in sys.argv[1:])))

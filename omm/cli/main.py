@@ -7,6 +7,7 @@ from importlib.metadata import entry_points
 
 import click
 
+from omm import compiled
 from omm.cli import book, decode, demo, dictionary, listing, serve, watch
 from omm.errors import OmmError
 from omm.model.text import printable
@@ -25,7 +26,7 @@ class _Group(click.Group):
 
 
 @click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="omm-consumer", message="omm %(version)s")
+@click.version_option(package_name="omm-consumer", message=f"omm %(version)s ({compiled.MODE})")
 def cli() -> None:
     """Market data from a SOURCE: sim:VENUE, VENUE:FILE for a capture, feeds.toml or rssl://HOST:PORT."""
 

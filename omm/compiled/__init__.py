@@ -13,7 +13,7 @@ from importlib.machinery import EXTENSION_SUFFIXES, ExtensionFileLoader, ModuleS
 from pathlib import Path
 
 FOLDER = Path(__file__).parent
-MANIFEST = FOLDER / f"modules{EXTENSION_SUFFIXES[0]}.json"  # one for each Python
+MANIFEST = f"modules{EXTENSION_SUFFIXES[0]}.json"  # one for each Python
 SETTINGS = "auto", "required", "off"
 
 
@@ -24,8 +24,8 @@ def setting() -> str:
     return value
 
 
-def extension(module: str) -> Path:
-    return FOLDER / (module + EXTENSION_SUFFIXES[0])
+def extension(module: str, folder: Path = FOLDER) -> Path:
+    return folder / (module + EXTENSION_SUFFIXES[0])
 
 
 def source(module: str) -> Path:
@@ -39,15 +39,43 @@ def digest(module: str) -> str:
     return hashlib.sha256(path.read_bytes() + b"\0" + path.with_suffix(".pxd").read_bytes()).hexdigest()
 
 
+def recorded(folder: Path = FOLDER) -> dict[str, tuple[str, str]]:
+    """Each module's digest and recipe when it was compiled. A damaged manifest counts as none."""
+    try:
+        entries = json.loads((folder / MANIFEST).read_bytes())
+        return {module: (made_from, recipe) for module, (made_from, recipe) in entries.items()}
+    except (OSError, ValueError, TypeError, AttributeError):
+        return {}
+
+
+def obstacle(made: dict[str, tuple[str, str]], folder: Path = FOLDER) -> str | None:
+    """Why these extensions cannot be used, if they cannot."""
+    if not made:
+        return "it was not compiled for this Python"
+    for module, (made_from, _) in made.items():
+        if not made_from:
+            return f"the build of {module} did not finish"
+        if not extension(module, folder).exists():
+            return f"{module} has lost its extension"
+        try:
+            if digest(module) != made_from:
+                return f"{module} has changed since it was compiled"
+        except OSError:
+            return f"{module} has lost a source file since it was compiled"
+    return None
+
+
 class _Finder:
     def __init__(self, modules: frozenset[str]) -> None:
         self._modules = modules
 
-    def find_spec(self, name: str, _path: Sequence[str] | None, _target: object = None) -> ModuleSpec | None:
+    def find_spec(self, name: str, path: Sequence[str] | None, _target: object = None) -> ModuleSpec | None:
         if name not in self._modules:
             return None
-        path = str(extension(name))
-        spec = ModuleSpec(name, ExtensionFileLoader(name, path), origin=path)
+        if source(name).parent.resolve() not in (Path(each).resolve() for each in path or ()):
+            return None  # The adapter comes from another checkout, whose sources were not checked.
+        origin = str(extension(name))
+        spec = ModuleSpec(name, ExtensionFileLoader(name, origin), origin=origin)
         spec.has_location = True
         return spec
 
@@ -56,21 +84,15 @@ def _activate() -> str | None:
     """Return why not."""
     if setting() == "off":
         return "OMM_COMPILE is off"
-    try:
-        modules = json.loads(MANIFEST.read_bytes())
-    except (OSError, ValueError):
-        return "it was not compiled for this Python"
-    for module, (made_from, _) in modules.items():
-        try:
-            if digest(module) != made_from or not extension(module).exists():
-                return f"{module} has changed since it was compiled"
-        except OSError:
-            return f"{module} has lost a source file since it was compiled"
-    sys.meta_path.insert(0, _Finder(frozenset(modules)))
-    return None
+    made = recorded()
+    reason = obstacle(made)
+    if reason is None:
+        sys.meta_path.insert(0, _Finder(frozenset(made)))
+    elif setting() == "required":
+        raise ImportError(f"OMM_COMPILE is required, but omm cannot run compiled: {reason}")
+    return reason
 
 
 OBSTACLE = _activate() if __name__ == "omm.compiled" else "it is being built"
 ACTIVE = OBSTACLE is None
-if __name__ == "omm.compiled" and not ACTIVE and setting() == "required":
-    raise ImportError(f"OMM_COMPILE is required, but omm cannot run compiled: {OBSTACLE}")
+MODE = "compiled" if ACTIVE else f"plain Python: {OBSTACLE}"
