@@ -27,7 +27,7 @@ def documented_texts():
 
 def nodes(*folders):
     paths = [path for folder in folders for path in (ROOT / folder).rglob("*.py")]
-    return [node for path in paths for node in ast.walk(ast.parse(path.read_text("utf-8")))]
+    return (node for path in paths for node in ast.walk(ast.parse(path.read_text("utf-8"))))
 
 
 def text_of(node):
