@@ -2,7 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 # More than the cores, since many tests wait for a peer or a simulator.
 WORKERS ?= 4
-PYTEST := $(BIN)/pytest -n $(WORKERS)
+# A file stays on one worker: its tests share costly fixtures, and one pytest in a private namespace.
+PYTEST := $(BIN)/pytest -n $(WORKERS) --dist=loadfile
 # These choose the mode of what they build, so once is enough.
 INSTALL_TESTS := tests/test_install.py tests/test_compiled.py tests/compat_pyrfa/test_wheel.py
 CODEC_TESTS := tests/sbe tests/rwf tests/cme tests/smallx/test_strange_packets.py tests/trfx/test_strange_packets.py \

@@ -95,8 +95,8 @@ def check_compiler() -> None:
             build("probe", probe, scratch, translate=False)
         except ImportError:
             raise
-        except Exception as error:
-            raise NoCompilerError(f"there is no working C compiler with Python's headers ({error})") from None
+        except Exception as error:  # The compiler, if there is one, has printed its own complaint.
+            raise NoCompilerError("there is no working C compiler with Python's headers") from error
 
 
 def compile_all(folder: Path) -> None:
