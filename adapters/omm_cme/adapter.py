@@ -2,6 +2,7 @@
 
 from omm.provider.adapter import Options
 from omm_cme import wire
+from omm_cme.decoder import splitter
 from omm_cme.handler import CmeHandler
 from omm_cme.instruments import CmeMarket
 from omm_sbe.adapter import SbeAdapter
@@ -22,5 +23,5 @@ ADAPTER = SbeAdapter(
     title="CME MDP 3.0",
     make_market=CmeMarket,
     make_handler=_handler,
-    make_splitter=wire.splitter,
+    make_splitter=splitter,
 )

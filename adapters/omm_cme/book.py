@@ -1,74 +1,124 @@
 """One instrument's outright book, which CME keeps by level number."""
 
-from itertools import pairwise
-
 from omm.model.state import StateCode, suspect
-from omm_sbe.book import Quantity
+from omm_sbe.book import Quantity, Side
 from omm_sbe.listing import Listing
 
 DEFAULT_DEPTH = 10
 _NEW, _CHANGE, _DELETE, _DELETE_THRU, _DELETE_FROM, _OVERLAY = range(6)
 
 
-class Book:
-    """Entries change the level lists. The listing sees them only at the end of the event."""
+class Levels:
+    """One side by level number, with the changes of the open event."""
 
-    __slots__ = ("_changed", "_reset", "_sides", "channel", "deleted", "depth", "listing", "trusted")
+    __slots__ = ("_is_bid", "_journal", "_levels", "_tangled")
+
+    def __init__(self, is_bid: bool) -> None:
+        self._is_bid = is_bid
+        self._levels: list[tuple[int, Quantity]] = []
+        self._journal: list[tuple[int, Quantity | None]] = []
+        self._tangled = False  # The journal does not tell all, or the prices may be out of order.
+
+    def clear(self) -> None:
+        del self._levels[:]
+        self._tangled = True
+
+    def apply(self, action: int, at: int, price: int | None, quantity: Quantity | None, depth: int) -> bool:
+        """Return whether it can apply to the level at this index."""
+        levels = self._levels
+        there = 0 <= at < len(levels)
+        if action == _DELETE_THRU:
+            self.clear()
+        elif action == _DELETE_FROM and there:
+            del levels[: at + 1]
+            self._tangled = True
+        elif action == _DELETE and there and (price is None or price == levels[at][0]):
+            self._note((levels.pop(at)[0], None))
+        elif price is None or quantity is None or quantity[0] < 0 or not 0 <= at <= len(levels):
+            return False
+        elif action == _NEW:
+            levels.insert(at, (price, quantity))
+            self._note(levels[at])
+            if not (self._in_order(at) and self._in_order(at + 1)):
+                self._tangled = True
+            while len(levels) > depth:
+                self._note((levels.pop()[0], None))
+        elif action == _CHANGE and there and levels[at][0] == price:
+            levels[at] = price, quantity
+            self._note(levels[at])
+        elif action == _OVERLAY:
+            levels[at : at + 1] = [(price, quantity)]
+            self._tangled = True
+        else:
+            return False
+        return True
+
+    def _note(self, change: tuple[int, Quantity | None]) -> None:
+        if len(self._journal) < 64:
+            self._journal.append(change)
+        else:  # An event may never end.
+            self._tangled = True
+
+    def _in_order(self, at: int) -> bool:
+        """Whether the level at this index is worse than the one before it."""
+        if not 0 < at < len(self._levels):
+            return True
+        better, worse = self._levels[at - 1][0], self._levels[at][0]
+        return better > worse if self._is_bid else better < worse
+
+    def is_sorted(self) -> bool:
+        if self._tangled:
+            for at in range(1, len(self._levels)):
+                if not self._in_order(at):
+                    return False
+        return True
+
+    def copy_to(self, side: Side) -> None:
+        if self._tangled:
+            side.replace(dict(self._levels))
+        else:
+            for price, quantity in self._journal:
+                side.remove(price) if quantity is None else side.put(price, quantity)
+        del self._journal[:]
+        self._tangled = False
+
+
+class Book:
+    """Entries change the levels. The listing sees them only at the end of the event."""
+
+    __slots__ = ("_asks", "_bids", "_reset", "channel", "deleted", "depth", "listing", "touched", "trusted")
 
     def __init__(self, listing: Listing) -> None:
         self.listing = listing
         self.depth = DEFAULT_DEPTH
         self.trusted = self.deleted = False
+        self.touched = False  # by the open event
         self.channel: object = None  # that its entries come on
-        self._sides: tuple[list[tuple[int, Quantity]], ...] = [], []
-        self._changed = [False, False]
+        self._bids, self._asks = Levels(True), Levels(False)
         self._reset = False  # by the open event
 
     def clear(self) -> None:
-        self._sides = [], []
-        self._changed = [True, True]
+        self._bids.clear()
+        self._asks.clear()
         self._reset = True
 
     def doubt(self, why: str) -> None:
         self.trusted = False
         self.listing.set_state(suspect(why, StateCode.GAP_DETECTED))
 
-    def apply(self, side: int, action: int, level: int, price: int | None, quantity: Quantity | None) -> None:
-        levels, at = self._sides[side], level - 1
-        self._changed[side] = True
-        if action == _DELETE_THRU:
-            levels.clear()
-        elif action == _DELETE_FROM and 0 <= at < len(levels):
-            del levels[:level]
-        elif action == _DELETE and 0 <= at < len(levels) and price in (None, levels[at][0]):
-            del levels[at]
-        elif price is None or quantity is None or quantity[0] < 0 or not 0 <= at <= len(levels):
-            self._contradicted(action, level)
-        elif action == _NEW:
-            levels.insert(at, (price, quantity))
-            del levels[self.depth :]
-        elif action == _OVERLAY or (action == _CHANGE and at < len(levels) and levels[at][0] == price):
-            levels[at:level] = [(price, quantity)]
-        else:
-            self._contradicted(action, level)
-
-    def _contradicted(self, action: int, level: int) -> None:
-        self.doubt(f"An entry contradicts the book: action {action} cannot apply to level {level}")
+    def apply(
+        self, is_bid: bool, action: int, level: int, price: int | None, quantity: Quantity | None
+    ) -> None:
+        if not (self._bids if is_bid else self._asks).apply(action, level - 1, price, quantity, self.depth):
+            self.doubt(f"An entry contradicts the book: action {action} cannot apply to level {level}")
 
     def end_event(self, time: int | None) -> None:
         listing = self.listing
-        changed = [
-            (side, self._sides[at])
-            for at, side in enumerate((listing.bids, listing.asks))
-            if self._changed[at]
-        ]
-        self._changed = [False, False]
-        for side, levels in changed:
-            if any((a[0] <= b[0]) if side.is_bid else (a[0] >= b[0]) for a, b in pairwise(levels)):
-                self.doubt("An entry contradicts the book: its prices are out of order")
-                return
-        for side, levels in changed:
-            side.replace(dict(levels))
+        if not (self._bids.is_sorted() and self._asks.is_sorted()):
+            self.doubt("An entry contradicts the book: its prices are out of order")
+            return
+        self._bids.copy_to(listing.bids)
+        self._asks.copy_to(listing.asks)
         listing.time = time
         if self._reset or not listing.by_price.has_image:
             self._reset = False

@@ -5,13 +5,12 @@ from typing import Any
 import attrs
 
 from omm import log
-from omm_cme import wire
 from omm_cme.book import Book
 from omm_cme.instruments import Instruments
+from omm_cme.wire import BOOK, DEFINITION, END_OF_EVENT, EVENT, RESET, UNKNOWN, Message
 from omm_sbe.handler import NEVER, Timer, Timing
 from omm_sbe.sequencer import JOINED, Sequencer
 
-_SIDES = {b"0": 0, b"1": 1}  # Implied entries are not part of the outright book.
 _LATE = "The capture may have begun after the open. If it did not, add start=empty"
 
 
@@ -25,9 +24,10 @@ class Channel:
         self.last_sent = 0
         self.first: int | None = None  # the number of the packet at which it was joined
         self._instruments = instruments
+        self._known = instruments.books
         self._doubt = None if start_empty else _LATE  # why a book first seen now cannot be taken to be empty
         self._books: list[Book] = []
-        self._touched: dict[Book, None] = {}  # by the open event
+        self._touched: list[Book] = []  # by the open event
         self._time: int | None = None
 
     def _on_gap(self, missing: int, resume: int) -> None:
@@ -42,47 +42,63 @@ class Channel:
     def lose(self, why: str) -> None:
         """No book of this channel can be known from now on."""
         self._doubt = why
-        self._touched.clear()
+        for book in self._touched:
+            book.touched = False
+        del self._touched[:]
         for book in self._books:
             if book.trusted:
                 book.doubt(why)
 
-    def _on_packet(self, messages: list[wire.Message], _number: int, _skip: int, _now: int) -> None:
+    def _on_packet(self, messages: list[Message], _number: int, _skip: int, _now: int) -> None:
         for kind, root, entries in messages:
-            if kind == wire.BOOK:
+            if kind == BOOK:
                 self._on_entries(root, entries)
-            elif kind == wire.DEFINITION:
+            elif kind == DEFINITION:
                 self._instruments.define(root, entries)
-                root = (root.get(wire.EVENT) or 0,)
-            elif kind == wire.RESET:
+                root = (root.get(EVENT) or 0,)
+            elif kind == RESET:
                 self._time = root[1]
                 for book in self._books:
                     book.clear()
-                    self._touched[book] = None
-            elif kind == wire.UNKNOWN:
+                    self._touch(book)
+            elif kind == UNKNOWN:
                 warn_of_unknown(root)
                 self.lose(f"Template {root[0]} is not in the schema, and may have changed the book")
-            if kind >= wire.DEFINITION and self._touched and root[0] & wire.END_OF_EVENT:
+            if kind >= DEFINITION and self._touched and root[0] & END_OF_EVENT:
                 for book in self._touched:
+                    book.touched = False
                     if book.trusted:
                         book.end_event(self._time)
-                self._touched.clear()
+                del self._touched[:]
 
     def _on_entries(self, root: Any, entries: list[Any]) -> None:
-        _, self._time, factor, null_price, null_size, null_count = root
+        _, self._time, terms = root
+        factor, null_price, null_size, null_count = terms
         for security_id, entry_type, action, level, price, size, count in entries:
-            book = self._instruments.book(security_id)
+            book = self._known.get(security_id)
+            if book is None:
+                book = self._instruments.book(security_id)
             if book.channel is not self:
                 self._adopt(book)
             if not book.trusted:
                 continue
-            self._touched[book] = None
-            side = _SIDES.get(entry_type)
-            if entry_type == b"J":
-                book.clear()
-            elif side is not None:
+            self._touch(book)
+            if entry_type in (b"0", b"1"):  # Implied entries are not part of the outright book.
                 quantity = None if size == null_size else (size, None if count == null_count else count)
-                book.apply(side, action, level, None if price == null_price else price * factor, quantity)
+                book.apply(
+                    entry_type == b"0",
+                    action,
+                    level,
+                    None if price == null_price else price * factor,
+                    quantity,
+                )
+            elif entry_type == b"J":
+                book.clear()
+
+    def _touch(self, book: Book) -> None:
+        if not book.touched:
+            book.touched = True
+            self._touched.append(book)
 
     def _adopt(self, book: Book) -> None:
         if book.deleted:

@@ -5,6 +5,7 @@ from collections import deque
 from omm.errors import SourceError
 from omm_cme import wire
 from omm_cme.channel import Channel, warn_of_unknown
+from omm_cme.decoder import Decoder
 from omm_cme.instruments import Instruments
 from omm_sbe.book import scale
 from omm_sbe.capture import Line
@@ -13,6 +14,7 @@ from omm_sbe.market import Market
 from omm_sbe.schema import DecodeError, Schema
 from omm_sbe.sequencer import MAX_HELD, numbers_restarted
 
+_unpack_header = wire.PACKET.unpack
 _REMEMBERED = 4096  # packets by which a twin line can be recognised
 _PRELUDE = 1024  # packets remembered of a line that has had no market event
 
@@ -23,8 +25,7 @@ _Packet = tuple[bytes, list[wire.Message]]
 class CmeHandler(Handler):
     def __init__(self, market: Market, timing: Timing, schema: Schema, start_empty: bool) -> None:
         super().__init__(timing)
-        decoder = wire.Decoder(schema)
-        self._decode = decoder.decode
+        self._decoder = decoder = Decoder(schema)
         self._market = market
         self._instruments = Instruments(market, scale(decoder.exponent, 0))
         self._start_empty = start_empty
@@ -39,12 +40,12 @@ class CmeHandler(Handler):
         self._unknown: tuple[int, int] | None = None  # a template that the schema lacks, and its version
 
     def receive(self, payload: bytes, line: Line, now: int) -> None:
-        channel, header = self._routes.get(line), payload[: wire.PACKET.size]
+        channel, header = self._routes.get(line), payload[:12]
         try:
             if channel is None:
                 self._identify(header, self._read(payload), line, now)
                 return
-            if len(header) < wire.PACKET.size:
+            if len(header) < 12:
                 raise DecodeError("it is shorter than a packet header")
             self._take(channel, header, payload, self.lines[line], now)
         except DecodeError as error:
@@ -52,22 +53,29 @@ class CmeHandler(Handler):
             if line not in self.lines and (line in self._unread or len(self._unread) < MAX_LINES):
                 self._unread[line] = self._unread.get(line, 0) + 1
             return
-        for other, (_, packets) in list(self._unpaired.items()) if self._unpaired else ():
+        if self._unpaired:
+            self._pair(header, channel, now)
+
+    def _pair(self, header: bytes, channel: Channel, now: int) -> None:
+        for other, (_, packets) in list(self._unpaired.items()):
             if any(header == each for each, _ in packets):
                 self._route(other, channel, now)
 
     def _read(self, payload: bytes) -> list[wire.Message]:
-        messages = self._decode(payload)
+        messages = self._decoder.decode(payload)
         if not self._understood:
-            self._understood = any(kind in (wire.BOOK, wire.DEFINITION) for kind, _, _ in messages)
-            self._unknown = next((root for kind, root, _ in messages if kind == wire.UNKNOWN), self._unknown)
+            self._understand(messages)
         return messages
+
+    def _understand(self, messages: list[wire.Message]) -> None:
+        self._understood = any(kind in (wire.BOOK, wire.DEFINITION) for kind, _, _ in messages)
+        self._unknown = next((root for kind, root, _ in messages if kind == wire.UNKNOWN), self._unknown)
 
     def _take(
         self, channel: Channel, header: bytes, body: bytes | list[wire.Message], stats: LineStats, now: int
     ) -> None:
         """`body` is the whole datagram, or its messages if they have been read."""
-        number, sent = wire.PACKET.unpack(header)
+        number, sent = _unpack_header(header)
         if numbers_restarted(number, sent, channel.sequencer, channel.last_sent):
             channel.sequencer.reset()
         is_new = channel.sequencer.is_new(number, 1, stats, now)
@@ -77,7 +85,7 @@ class CmeHandler(Handler):
                 channel.last_sent = max(sent, channel.last_sent)
                 self._recent.append((header, channel))
                 channel.sequencer.offer(number, 1, messages, stats, now)
-            elif any(kind in (wire.BOOK, wire.UNKNOWN) for kind, _, _ in messages):
+            elif _may_change_books(messages):
                 channel.lose(f"Packet {number} came after the books had been begun without it")
 
     def _identify(self, header: bytes, messages: list[wire.Message], line: Line, now: int) -> None:
@@ -154,3 +162,7 @@ class CmeHandler(Handler):
 
     def feed_stats(self) -> dict[str, dict[str, int]]:
         return {channel.sequencer.name: {"gaps": channel.sequencer.gaps} for channel in self._channels}
+
+
+def _may_change_books(messages: list[wire.Message]) -> bool:
+    return any(kind in (wire.BOOK, wire.UNKNOWN) for kind, _, _ in messages)

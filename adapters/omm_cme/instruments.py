@@ -6,7 +6,8 @@ from omm.provider.hub import Hub
 from omm_cme import wire
 from omm_cme.book import DEFAULT_DEPTH, Book
 from omm_sbe.book import Scale
-from omm_sbe.listing import Listing, values
+from omm_sbe.fields import values
+from omm_sbe.listing import Listing
 from omm_sbe.market import MAX_INSTRUMENTS, Market
 from omm_sbe.records import Record
 
@@ -22,30 +23,30 @@ class Instruments:
     def __init__(self, market: Market, prices: Scale) -> None:
         self._market = market
         self._scale = prices
-        self._books: dict[int, Book] = {}
+        self.books: dict[int, Book] = {}
 
     def book(self, security_id: int, symbol: str | None = None) -> Book:
-        book = self._books.get(security_id)
+        book = self.books.get(security_id)
         if book is None:
             book = Book(Listing(symbol or str(security_id), counts_orders=True))
             book.listing.scale = self._scale
             del book.listing.items[Domain.MARKET_PRICE]
             book.listing.set_state(suspect("The capture has had no whole event for this book yet"))
-            if len(self._books) < MAX_INSTRUMENTS:
-                self._books[security_id] = book
+            if len(self.books) < MAX_INSTRUMENTS:
+                self.books[security_id] = book
                 self._list(book.listing, security_id, symbol)
         return book
 
     def define(self, definition: Record, feed_types: list[Record]) -> None:
         security_id, symbol = definition[wire.SECURITY_ID], definition[wire.SYMBOL]
-        known = self._books.get(security_id)
+        known = self.books.get(security_id)
         if definition[wire.UPDATE_ACTION] == "D":
             if known is not None:
                 known.deleted, known.trusted = True, False  # Kept, or a late entry would begin an empty book.
                 self._market.delist(known.listing, "The venue deleted the instrument")
             return
         if known is not None and known.deleted:
-            del self._books[security_id]
+            del self.books[security_id]
         book = self.book(security_id, symbol if self._market.find(symbol) is None else None)
         if symbol and self._market.find(symbol) is None and self._market.find(book.listing.name):
             self._market.rename(book.listing, symbol)

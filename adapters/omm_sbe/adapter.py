@@ -10,11 +10,12 @@ import attrs
 from omm.errors import SourceError
 from omm.provider.adapter import Options, integer
 from omm.provider.hub import Hub
+from omm_sbe.decoding import Decoding
 from omm_sbe.handler import Handler, Timing
 from omm_sbe.live import LiveFeed
 from omm_sbe.market import Market
 from omm_sbe.network import Faults, Simulator, multicast_lines, transmit
-from omm_sbe.replay import Decoding, Replay
+from omm_sbe.replay import Replay
 from omm_sbe.simulation import Simulation
 from omm_sbe.wiring import Wiring
 

@@ -6,7 +6,9 @@ from decimal import Decimal
 from functools import cache
 
 Quantity = tuple[int, int | None]  # a level's size, and its number of orders if the venue gives that
-_CACHED_PRICES = 20_000
+Spelling = tuple[Decimal, bytes, bytes, Decimal]
+_CACHED = 20_000  # prices of one scale, or sizes
+_SIZES: dict[int, Decimal] = {}
 
 
 class Side:
@@ -67,20 +69,30 @@ class Scale:
     def __init__(self, exponent: int, places: int) -> None:
         self._exponent = exponent
         self._places = places
-        self.known: dict[int, tuple[Decimal, bytes, bytes]] = {}
+        self.known: dict[int, Spelling] = {}
 
-    def spell(self, mantissa: int) -> tuple[Decimal, bytes, bytes]:
-        """The price, and its map keys on the bid and on the ask side."""
+    def spell(self, mantissa: int) -> Spelling:
+        """The price, its map keys on the bid and on the ask side, and the price negated."""
         spelling = self.known.get(mantissa)
         if spelling is None:
-            if len(self.known) >= _CACHED_PRICES:
+            if len(self.known) >= _CACHED:
                 self.known.clear()
             price = exact(mantissa, self._exponent, self._places)
-            spelling = self.known[mantissa] = price, f"B.{price:f}".encode(), f"S.{price:f}".encode()
+            text = f"{price:f}".encode()
+            spelling = self.known[mantissa] = price, b"B." + text, b"S." + text, price.copy_negate()
         return spelling
 
     def price(self, mantissa: int | None) -> Decimal | None:
         return None if mantissa is None else self.spell(mantissa)[0]
+
+
+def decimal_size(size: int) -> Decimal:
+    known = _SIZES.get(size)
+    if known is None:
+        if len(_SIZES) >= _CACHED:
+            _SIZES.clear()
+        known = _SIZES[size] = Decimal(size)
+    return known
 
 
 @cache

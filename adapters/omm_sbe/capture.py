@@ -14,7 +14,7 @@ from omm import log
 from omm.errors import SourceError
 from omm_sbe import pcap, pcapng
 from omm_sbe.chunks import Chunks
-from omm_sbe.frames import LINKS, PADDING, Datagram, Frames, Line
+from omm_sbe.frames import LINKS, Datagram, Frames, Line
 
 __all__ = ["Capture", "CaptureError", "Datagram", "Line", "read_capture", "write_capture"]
 
@@ -126,12 +126,11 @@ class Capture:
         return bool(chunk)
 
     def _parse(self, chunk: bytes) -> None:
-        buffer = b"".join((self._rest, chunk, PADDING))
-        size = len(buffer) - len(PADDING)
+        buffer = self._rest + chunk
         self._batch = []
-        used = self._reader.read(buffer, size, self._batch)
+        used = self._reader.read(buffer, len(buffer), self._batch)
         self._offset += used
-        self._rest = buffer[used:size]
+        self._rest = buffer[used:]
 
     def _batches(self) -> Iterator[list[Datagram]]:
         while True:

@@ -8,18 +8,13 @@ from typing import NamedTuple
 
 from omm.errors import UsageError
 from omm_sbe.fragments import Fragments
+from omm_sbe.shortcut import Datagram, Line, Shortcut
 
-Line = tuple[str, int]
-"""A destination address and port."""
-
-Datagram = tuple[int, Line, bytes]
-"""Nanoseconds since the epoch, the line, and the UDP payload."""
+__all__ = ["Datagram", "Frames", "Line"]
 
 UDP = 17
 ETHERNET = 1
 MAX_PAYLOAD = 65_507
-PADDING = bytes(128)
-"""What must follow the data in a buffer, so that a shortcut can be unpacked at any record in it."""
 
 _MAX_CACHED = 4096
 _MAX_SHORTCUT_LINK_HEADER = 64
@@ -58,34 +53,6 @@ LINKS = {
 }
 
 
-class Shortcut:
-    """One unpack for a record's header and a frame shaped like an earlier one: IPv4, no options, UDP.
-
-    `unpack` gives the record's own fields, and then:
-
-    mark         the bytes from the link's protocol field to the IP length; `sizes` maps those that
-                 have been seen on a good frame to the size of its payload
-    fragment     the IP flags and offset; no bit of `fragment_bits` is set in a whole datagram
-    protocol     the IP protocol
-    route        the destination address and both ports; `lines` maps those that have been seen
-    high, low    the bytes of the UDP length
-
-    The payload starts `payload_at` bytes into the record. A frame that fails a check goes to `Frames.read`.
-    """
-
-    __slots__ = ("fragment_bits", "lines", "link", "payload_at", "sizes", "unpack")
-
-    def __init__(self, record: str, link: Link, ip_at: int) -> None:
-        mark = ip_at + 4 - link.protocol_at
-        self.unpack = struct.Struct(f"{record}{link.protocol_at}x{mark}s2xHxB6xQBB").unpack_from
-        # A struct has a single byte order, the file's, so fields in network order may come out swapped.
-        self.fragment_bits = 0x3FFF if record[0] == ">" else 0xFF3F
-        self.payload_at = struct.calcsize(record) + ip_at + 28
-        self.link = link
-        self.sizes: dict[bytes, int] = {}
-        self.lines: dict[int, Line] = {}
-
-
 class _SkipError(Exception):
     """A frame holds no datagram. The argument is the reason under which it is counted."""
 
@@ -96,7 +63,7 @@ class Frames:
     def __init__(self) -> None:
         self.skipped: Counter[str] = Counter()
         self._fragments = Fragments(self.skipped)
-        self._shortcuts: dict[tuple[str, Link, int], Shortcut] = {}
+        self._shortcuts: dict[tuple[Link, int], Shortcut] = {}
 
     def read(self, link: Link, time: int, frame: bytes, wire_size: int) -> Datagram | None:
         """The datagram that `frame` holds or completes, if any. `wire_size` is its size before capture."""
@@ -114,34 +81,17 @@ class Frames:
         self.skipped[reason] += 1
         return None
 
-    def shortcut(self, record: str, link: Link, ip_at: int) -> Shortcut:
-        """The shortcut for records whose header has the struct format `record`, with IP at `ip_at`."""
-        key = record, link, ip_at
-        if key not in self._shortcuts:
-            self._shortcuts[key] = Shortcut(record, link, ip_at)
-        return self._shortcuts[key]
-
-    def learn(self, record: str, link: Link, buffer: bytes, at: int, line: Line) -> Shortcut | None:
-        """A shortcut for frames like that of the record at `at`, which `read` has found to be for `line`."""
-        start = at + struct.calcsize(record)
-        head = buffer[start : start + _MAX_SHORTCUT_LINK_HEADER + 4]
-        try:
-            _, ip_at = network_layer(link, head)
-            (ip_size,) = _U16.unpack_from(head, ip_at + 2)
-        except struct.error:
+    def learn(self, link: Link, frame: bytes, line: Line) -> Shortcut | None:
+        """A shortcut for frames like this one, which `read` has found to be for `line`."""
+        protocol, ip_at = network_layer(link, frame)
+        if protocol != _IPV4 or frame[ip_at] != 0x45 or ip_at > _MAX_SHORTCUT_LINK_HEADER:
             return None
-        if head[ip_at] != 0x45:
+        if _U16.unpack_from(frame, ip_at + 6)[0] & 0x3FFF:  # The last of its fragments has no ports.
             return None
-        shortcut = self.shortcut(record, link, ip_at)
-        mark, fragment, _, route, _, _ = shortcut.unpack(buffer, at)[-6:]
-        if fragment & shortcut.fragment_bits:
-            return None
-        for cache in (shortcut.sizes, shortcut.lines):
-            if len(cache) >= _MAX_CACHED:
-                cache.clear()
-        shortcut.sizes[mark] = ip_size - 28
-        shortcut.lines[route] = line
-        return shortcut
+        if (link, ip_at) not in self._shortcuts:
+            self._shortcuts[link, ip_at] = Shortcut(link.protocol_at, ip_at)
+        self._shortcuts[link, ip_at].learn(frame, line)
+        return self._shortcuts[link, ip_at]
 
     def finish(self) -> None:
         """Count the fragments that the capture never completed."""

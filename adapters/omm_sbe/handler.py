@@ -7,13 +7,15 @@ import attrs
 
 from omm import log
 from omm.provider.adapter import Options, number
-from omm_sbe.capture import Line
+from omm_sbe.shortcut import Line
 
 SECOND = 1_000_000_000
 MILLISECOND = 1_000_000
 NEVER = 2**63 - 1
+LATEST = 2**62  # A handler is given no later time, so that it can add a timeout within 64 bits.
 MAX_LINES = 4096
 RETRANSMIT = "retransmit"  # the feed of the line that carries the answers of a retransmission service
+_COUNTERS = "feed", "packets", "duplicates", "malformed", "gaps", "recoveries"
 
 
 @attrs.frozen
@@ -43,15 +45,15 @@ class Timer:
             self.due = time
 
 
-@attrs.define
 class LineStats:
-    feed: str = ""
-    packets: int = 0
-    duplicates: int = 0
-    malformed: int = 0
-    gaps: int = 0  # times that this line's own numbers jumped ahead
-    recoveries: int = 0  # packets of this line that filled a hole in the feed
-    end: int = -1  # the number after its furthest packet
+    __slots__ = ("duplicates", "end", "feed", "gaps", "malformed", "packets", "recoveries")
+
+    def __init__(self, feed: str = "") -> None:
+        self.feed = feed
+        self.packets = self.duplicates = self.malformed = 0
+        self.gaps = 0  # times that this line's own numbers jumped ahead
+        self.recoveries = 0  # packets of this line that filled a hole in the feed
+        self.end = -1  # the number after its furthest packet
 
 
 class Handler:
@@ -91,7 +93,7 @@ class Handler:
 
     def stats(self) -> dict[str, dict[str, Any]]:
         lines = {
-            f"{host}:{port}": attrs.asdict(stats, filter=attrs.filters.exclude("end"))
+            f"{host}:{port}": {name: getattr(stats, name) for name in _COUNTERS}
             for (host, port), stats in self.lines.items()
         }
         return {"lines": lines, "feeds": self.feed_stats(), "skipped_frames": dict(self.skipped)}

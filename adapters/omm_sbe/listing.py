@@ -1,71 +1,40 @@
 """One instrument as OMM items: its book as MarketByPrice, and its top and trades as MarketPrice."""
 
-import datetime
+from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
 
-from omm.dictionary import Dictionary
+from omm.domains.level_fields import level_fields
 from omm.domains.market_by_price import (
     ASK,
     ASKSIZE,
     BID,
     BIDSIZE,
     BUY,
-    ORDER_PRC,
     ORDER_SIDE,
-    ORDER_SIZE,
     SELL,
 )
 from omm.model.containers import Map, MapAction, MapEntry
 from omm.model.fields import FieldList
 from omm.model.messages import Domain, UpdateType
-from omm.model.primitives import DataType, EnumValue, Time
-from omm.model.quick import field_list
+from omm.model.primitives import DataType, Time
+from omm.model.quick import field_list, new_entry, new_map
 from omm.model.state import OK, State
 from omm.provider.item import Item
-from omm_sbe.book import Quantity, Scale, Side, scale
+from omm_sbe.book import Quantity, Scale, Side, decimal_size, scale
+from omm_sbe.fields import DAY, DICTIONARY, Values, date_of
 
-Values = dict[int, Any]  # by field id
+_Read = Callable[[Any, Scale], list[Values]]
 
-DICTIONARY = Dictionary.builtin()
-DAY = 86_400_000_000_000
 BID_SIDE, ASK_SIDE = DICTIONARY.enum(ORDER_SIDE, BUY), DICTIONARY.enum(ORDER_SIDE, SELL)
 
-_NO_ORD, _QUOTE_DATE, _QUOTIM_MS, _QUOTIM_NS = (
-    DICTIONARY[name].fid for name in ("NO_ORD", "QUOTE_DATE", "QUOTIM_MS", "QUOTIM_NS")
+_QUOTE_DATE, _QUOTIM_MS, _QUOTIM_NS = (
+    DICTIONARY[name].fid for name in ("QUOTE_DATE", "QUOTIM_MS", "QUOTIM_NS")
 )
 _TOP = (BID, BIDSIZE, DICTIONARY["NO_BIDORD1"].fid), (ASK, ASKSIZE, DICTIONARY["NO_ASKORD1"].fid)
 _ADD, _UPDATE, _DELETE = MapAction.ADD, MapAction.UPDATE, MapAction.DELETE
 _BUFFER, _QUOTE = DataType.BUFFER, UpdateType.QUOTE
-_EPOCH = datetime.date(1970, 1, 1)
 _WAITING = "Waiting for a snapshot"
-
-
-def values(**by_acronym: Any) -> Values:
-    """Values by field id. An enumerated field takes its number."""
-    made = {}
-    for acronym, value in by_acronym.items():
-        field = DICTIONARY._by_key[acronym]
-        if value is not None and field.type is DataType.ENUM:
-            value = DICTIONARY.enum(field.fid, value)
-        elif isinstance(value, int) and field.type is DataType.REAL:
-            value = Decimal(value)
-        made[field.fid] = value
-    return made
-
-
-def currency(code: str | None) -> EnumValue | None:
-    return _CURRENCIES.get(code or "")
-
-
-# Two codes have had several numbers.
-_CURRENCIES = {str(each): each for each in DICTIONARY.enums("CURRENCY").values() if each}
-_CURRENCIES |= {"BRL": DICTIONARY.enum("CURRENCY", 986), "RUB": DICTIONARY.enum("CURRENCY", 643)}
-
-
-def date_of(days: int | None) -> datetime.date | None:
-    """Any 64-bit time in nanoseconds is within the range of a date."""
-    return None if days is None else _EPOCH + datetime.timedelta(days)
 
 
 class Listing:
@@ -73,6 +42,8 @@ class Listing:
 
     __slots__ = (
         "_day",
+        "_prices",
+        "_put_off",
         "_top",
         "asks",
         "bids",
@@ -81,7 +52,6 @@ class Listing:
         "items",
         "level_one",
         "name",
-        "prices",
         "scale",
         "summary",
         "time",
@@ -93,7 +63,8 @@ class Listing:
         self.bids, self.asks = Side(is_bid=True), Side(is_bid=False)
         self.scale: Scale = scale(0, 0)
         self.summary: Values = {}  # of the book
-        self.prices: Values = {}  # MarketPrice, apart from the top of the book
+        self._prices: Values = {}
+        self._put_off: dict[int, tuple[_Read, Any, Scale]] = {}
         self.time: int | None = None  # of the last change to the book
         self.by_price = Item(self._book_image, _WAITING)
         self.level_one = Item(self._price_image, _WAITING)
@@ -103,6 +74,28 @@ class Listing:
         }
         self._day = -1  # that subscribers were last told of
         self._top: Any = None  # that MarketPrice subscribers were last told of
+
+    @property
+    def prices(self) -> Values:
+        """MarketPrice, apart from the top of the book."""
+        if self._put_off:
+            put_off, self._put_off = self._put_off, {}
+            for read, message, prices in put_off.values():
+                for changes in read(message, prices):
+                    self._prices.update(changes)
+        return self._prices
+
+    @prices.setter
+    def prices(self, prices: Values) -> None:
+        self._prices = prices
+
+    def put_off(self, kind: int, read: _Read, message: Any) -> None:
+        """Leave a message that nobody watches unread until `prices` is needed.
+
+        Messages of one kind must set the same fields, since only the last is kept.
+        """
+        self._put_off.pop(kind, None)
+        self._put_off[kind] = read, message, self.scale
 
     def refresh(self, state: State = OK) -> None:
         self.bids.before.clear()
@@ -125,11 +118,11 @@ class Listing:
         if self.by_price.streams:
             entries: list[MapEntry] = []
             if bids.before:
-                self._changes(bids, 1, BID_SIDE, entries)
+                self._changes(bids, entries)
             if asks.before:
-                self._changes(asks, 2, ASK_SIDE, entries)
+                self._changes(asks, entries)
             if entries or summary:
-                payload = Map(entries, field_list(self._stamp(summary or {}), DICTIONARY), _BUFFER)
+                payload = new_map(entries, field_list(self._stamp(summary or {}), DICTIONARY), _BUFFER)
                 self.by_price.update(payload, _QUOTE)
         if self.level_one.streams and (bids.before or asks.before):
             self._publish_top()
@@ -148,23 +141,33 @@ class Listing:
     def summary_image(self) -> FieldList:
         return field_list(self.summary | self.times(), DICTIONARY)
 
-    def _changes(self, side: Side, key: int, side_value: EnumValue, entries: list[MapEntry]) -> None:
-        levels, known = side.levels, self.scale.known
+    def _changes(self, side: Side, entries: list[MapEntry]) -> None:
         for price, old in side.before.items():
-            new = levels.get(price)
-            if new != old:
-                spelling: Any = known.get(price) or self.scale.spell(price)
-                if new is None:
-                    entries.append(MapEntry(_DELETE, spelling[key], None))
-                else:
-                    action = _ADD if old is None else _UPDATE
-                    entries.append(MapEntry(action, spelling[key], _level(spelling[0], side_value, new)))
+            new = side.levels.get(price)
+            if new is None:
+                if old is not None:
+                    entries.append(new_entry(_DELETE, self.scale.spell(price)[1 if side.is_bid else 2], None))
+            elif old is None:
+                entries.append(self._entry(_ADD, side, price, new))
+            elif new[0] != old[0] or new[1] != old[1]:
+                entries.append(self._entry(_UPDATE, side, price, new))
+
+    def _entry(self, action: MapAction, side: Side, price: int, quantity: Quantity) -> MapEntry:
+        decimal, bid_key, ask_key, negated = self.scale.spell(price)
+        size = decimal_size(quantity[0])
+        if side.is_bid:
+            return new_entry(
+                action, bid_key, level_fields(DICTIONARY, BID_SIDE, decimal, negated, size, quantity[1])
+            )
+        return new_entry(
+            action, ask_key, level_fields(DICTIONARY, ASK_SIDE, decimal, decimal, size, quantity[1])
+        )
 
     def _stamp(self, summary: Values) -> Values:
-        time = self.time
-        if time is not None:
-            day, since_midnight = divmod(time, DAY)
-            summary[_QUOTIM_MS] = since_midnight // 1_000_000
+        if self.time is not None:
+            milliseconds = self.time // 1_000_000
+            day = milliseconds // 86_400_000
+            summary[_QUOTIM_MS] = milliseconds % 86_400_000
             if day != self._day:
                 self._day = day
                 summary[_QUOTE_DATE] = date_of(day)
@@ -178,13 +181,10 @@ class Listing:
     def _book_image(self) -> Map:
         self._day = -1
         entries = []
-        for side, key, side_value in (self.bids, 1, BID_SIDE), (self.asks, 2, ASK_SIDE):
+        for side in self.bids, self.asks:
             for price in side.best_first():
-                spelling: Any = self.scale.spell(price)
-                entries.append(
-                    MapEntry(_ADD, spelling[key], _level(spelling[0], side_value, side.levels[price]))
-                )
-        return Map(entries, self.summary_image(), _BUFFER)
+                entries.append(self._entry(_ADD, side, price, side.levels[price]))
+        return new_map(entries, self.summary_image(), _BUFFER)
 
     def _price_image(self) -> FieldList:
         self._top = self.bids.best(), self.asks.best()
@@ -208,11 +208,3 @@ class Listing:
                     quote[count_id] = count
         quote[_QUOTIM_NS] = None if self.time is None else Time.from_nanoseconds(self.time)
         return quote | self.times()
-
-
-def _level(price: Decimal, side: EnumValue, quantity: Quantity) -> FieldList:
-    size, orders = quantity
-    level: Values = {ORDER_PRC: price, ORDER_SIDE: side, ORDER_SIZE: Decimal(size)}
-    if orders is not None:
-        level[_NO_ORD] = orders
-    return field_list(level, DICTIONARY)

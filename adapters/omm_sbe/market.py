@@ -8,7 +8,8 @@ from omm.model.primitives import DataType
 from omm.model.state import OK, StateCode, closed, suspect
 from omm.provider.catalog import Catalog
 from omm.provider.hub import Hub
-from omm_sbe.listing import Listing, Values
+from omm_sbe.fields import Values
+from omm_sbe.listing import Listing
 from omm_sbe.table import Table
 
 MAX_INSTRUMENTS = 500_000  # on one channel

@@ -4,7 +4,8 @@ import struct
 from abc import ABC, abstractmethod
 
 from omm.errors import UsageError
-from omm_sbe.frames import ETHERNET, LINKS, UDP, Datagram, Frames, Shortcut, ethernet_frame
+from omm_sbe.frames import ETHERNET, LINKS, Datagram, Frames, Link, ethernet_frame
+from omm_sbe.shortcut import Shortcut
 
 MAX_FRAME = 256 * 1024  # the largest snap length that tcpdump uses
 
@@ -32,7 +33,7 @@ class Reader(ABC):
     def read(self, buffer: bytes, size: int, datagrams: list[Datagram]) -> int:
         """Append the datagrams of the whole records in `buffer[:size]`, and return the bytes used.
 
-        `frames.PADDING` must follow those bytes. At a damaged record, set `fault` and stop before it.
+        At a damaged record, set `fault` and stop before it.
         """
 
 
@@ -40,9 +41,9 @@ class PcapReader(Reader):
     """Reads a file that starts with one of `MAGICS`."""
 
     _header: struct.Struct
-    _record: str
+    _link: Link
     _scale: int
-    _shortcut: Shortcut
+    _shortcut = Shortcut(0, 0)  # It knows no frame.
 
     def read(self, buffer: bytes, size: int, datagrams: list[Datagram]) -> int:
         if self.begun:
@@ -61,8 +62,7 @@ class PcapReader(Reader):
             self.fault = f"link type {link_type} is not supported"
             return 0
         self._header = struct.Struct(f"{order}IIII")
-        self._record = f"{order}III4x"
-        self._shortcut = self.frames.shortcut(self._record, LINKS[link_type], LINKS[link_type].size)
+        self._link = LINKS[link_type]
         return self._records(buffer, len(FILE_HEADER), size, datagrams)
 
     def _records(self, buffer: bytes, at: int, size: int, datagrams: list[Datagram]) -> int:
@@ -77,38 +77,16 @@ class PcapReader(Reader):
             if end > size:
                 self.wanted = end - at
                 break
-            link, time = self._shortcut.link, seconds * 1_000_000_000 + fraction * self._scale
-            if datagram := self.frames.read(link, time, buffer[at + 16 : end], wire_size):
+            frame, time = buffer[at + 16 : end], seconds * 1_000_000_000 + fraction * self._scale
+            if datagram := self.frames.read(self._link, time, frame, wire_size):
                 datagrams.append(datagram)
-                learnt = self.frames.learn(self._record, link, buffer, at, datagram[1])
-                self._shortcut = learnt or self._shortcut
+                self._shortcut = self.frames.learn(self._link, frame, datagram[1]) or self._shortcut
             at = end
         return at
 
     def _usual_records(self, buffer: bytes, at: int, size: int, datagrams: list[Datagram]) -> int:
-        """Read records while the shortcut fits them, and return where it stops fitting."""
-        shortcut, scale = self._shortcut, self._scale
-        unpack, sizes, lines = shortcut.unpack, shortcut.sizes, shortcut.lines
-        payload_at, fragment_bits = shortcut.payload_at, shortcut.fragment_bits
-        while True:
-            seconds, fraction, captured, mark, fragment, protocol, route, high, low = unpack(buffer, at)
-            line = lines.get(route)
-            length = high * 256 + low - 8
-            start = at + payload_at
-            stop = start + length
-            end = at + 16 + captured
-            if (
-                line is None
-                or sizes.get(mark) != length
-                or protocol != UDP
-                or fragment & fragment_bits
-                or stop > end
-                or end > size
-                or captured > MAX_FRAME
-            ):
-                return at
-            datagrams.append((seconds * 1_000_000_000 + fraction * scale, line, buffer[start:stop]))
-            at = end
+        unpack = self._header.unpack_from
+        return self._shortcut.pcap_records(buffer, at, size, datagrams, unpack, self._scale, MAX_FRAME)
 
 
 def pack_record(datagram: Datagram) -> bytes:

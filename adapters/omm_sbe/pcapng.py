@@ -3,8 +3,9 @@
 import struct
 from math import gcd
 
-from omm_sbe.frames import ETHERNET, LINKS, UDP, Datagram, Frames
+from omm_sbe.frames import LINKS, Datagram, Frames
 from omm_sbe.pcap import Reader
+from omm_sbe.shortcut import LATEST, Clock, Shortcut
 
 MAGIC = b"\n\r\r\n"
 MAX_BLOCK = 16 * 1024 * 1024
@@ -14,7 +15,6 @@ _SECTION, _INTERFACE, _OBSOLETE_PACKET, _SIMPLE_PACKET, _ENHANCED_PACKET = 0x0A0
 _LEAST_SIZES = {_SECTION: 28, _INTERFACE: 20, _OBSOLETE_PACKET: 32, _SIMPLE_PACKET: 16, _ENHANCED_PACKET: 32}
 _BYTE_ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
 _END_OF_OPTIONS, _IF_TSRESOL, _IF_TSOFFSET = 0, 9, 14
-_MAX_TIME = 2**63 - 1
 
 
 class _DamageError(Exception):
@@ -22,18 +22,14 @@ class _DamageError(Exception):
 
 
 class _Interface:
-    """A timestamp of `ticks` is `ticks * multiplier // divisor + offset` nanoseconds since the epoch."""
-
-    __slots__ = ("divisor", "link", "link_type", "multiplier", "offset", "snap_length")
+    __slots__ = ("clock", "link", "link_type", "snap_length")
 
     def __init__(self, link_type: int, snap_length: int, ticks_a_second: int, offset_seconds: int) -> None:
         self.link_type = link_type
         self.link = LINKS.get(link_type)
         self.snap_length = snap_length
         common = gcd(1_000_000_000, ticks_a_second)
-        self.multiplier = 1_000_000_000 // common
-        self.divisor = ticks_a_second // common
-        self.offset = offset_seconds * 1_000_000_000
+        self.clock = Clock(1_000_000_000 // common, ticks_a_second // common, offset_seconds * 1_000_000_000)
 
 
 class PcapngReader(Reader):
@@ -59,46 +55,19 @@ class PcapngReader(Reader):
 
     def _start_section(self, order: str) -> None:
         self._order = order
-        self._record = f"{order}IIIIII4x"  # the fixed part of an enhanced packet block
+        self._unpack = struct.Struct(
+            f"{order}6I"
+        ).unpack_from  # an enhanced packet block, up to its frame's size
         self._u32 = struct.Struct(f"{order}I")
         self._interfaces: dict[int, _Interface] = {}
-        self._shortcut = self.frames.shortcut(self._record, LINKS[ETHERNET], LINKS[ETHERNET].size)
+        self._shortcut = Shortcut(0, 0)  # It knows no frame.
+        self._clocks: dict[int, Clock] = {}  # of the interfaces that are known to have the shortcut's link
 
     def _usual_packets(self, buffer: bytes, at: int, size: int, datagrams: list[Datagram]) -> int:
-        """Read enhanced packet blocks while the shortcut fits them, and return where it stops fitting."""
-        shortcut, interfaces, unpack_u32 = self._shortcut, self._interfaces, self._u32.unpack_from
-        unpack = shortcut.unpack
-        while True:
-            kind, block_size, index, upper, lower, captured, mark, fragment, protocol, route, high, low = (
-                unpack(buffer, at)
-            )
-            end = at + block_size
-            length = high * 256 + low - 8
-            start = at + shortcut.payload_at
-            stop = start + length
-            line = shortcut.lines.get(route)
-            interface = interfaces.get(index)
-            if not (
-                kind == _ENHANCED_PACKET
-                and shortcut.sizes.get(mark) == length
-                and line is not None
-                and interface is not None
-                and interface.link is shortcut.link
-                and protocol == UDP
-                and not fragment & shortcut.fragment_bits
-                and stop <= at + 28 + captured <= end - 4
-                and end <= size
-                and block_size <= MAX_BLOCK
-                and not block_size & 3
-                and unpack_u32(buffer, end - 4)[0] == block_size
-            ):
-                return at
-            time = (upper << 32 | lower) * interface.multiplier // interface.divisor + interface.offset
-            if not 0 <= time <= _MAX_TIME:
-                return at
-            self._time = time
-            datagrams.append((time, line, buffer[start:stop]))
-            at = end
+        end = self._shortcut.pcapng_blocks(buffer, at, size, datagrams, self._unpack, self._clocks)
+        if end > at:
+            self._time = datagrams[-1][0]
+        return end
 
     def _block(self, buffer: bytes, at: int, size: int, datagrams: list[Datagram]) -> int:
         """Read any one block and return its size, or 0 if it is not yet whole."""
@@ -161,21 +130,23 @@ class PcapngReader(Reader):
             layout = self._order + ("IIIII" if kind == _ENHANCED_PACKET else "H2xIIII")
             index, upper, lower, captured, wire_size = struct.unpack_from(layout, buffer, at + 8)
             interface, start = self._interface(index), at + 28
-            time = (upper << 32 | lower) * interface.multiplier // interface.divisor + interface.offset
+            time = interface.clock.time(upper, lower)
         if start + captured > end:
             raise _DamageError(f"a packet of {captured} bytes overruns its block")
         if interface.link is None:
             self.frames.skipped[f"unsupported link type {interface.link_type}"] += 1
             return
-        if not 0 <= time <= _MAX_TIME:
+        if not 0 <= time <= LATEST:
             self.frames.skipped["time out of range"] += 1
             return
         self._time = time
-        if datagram := self.frames.read(interface.link, time, buffer[start : start + captured], wire_size):
+        frame = buffer[start : start + captured]
+        if datagram := self.frames.read(interface.link, time, frame, wire_size):
             datagrams.append(datagram)
-            if kind == _ENHANCED_PACKET:
-                learnt = self.frames.learn(self._record, interface.link, buffer, at, datagram[1])
-                self._shortcut = learnt or self._shortcut
+            if kind == _ENHANCED_PACKET and (learnt := self.frames.learn(interface.link, frame, datagram[1])):
+                if learnt is not self._shortcut:
+                    self._shortcut, self._clocks = learnt, {}
+                self._clocks[index] = interface.clock
 
     def _interface(self, index: int) -> _Interface:
         if index not in self._interfaces:

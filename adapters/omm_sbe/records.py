@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from omm_sbe.plans import Key, Reader
+from omm_sbe.keys import Key
+from omm_sbe.plans import Reader
 from omm_sbe.schema import Group, Schema, Template
 
 Record = dict[Key, Any]
@@ -39,10 +40,11 @@ def _present(block: Template | Group, keys: Sequence[Key]) -> dict[Key, Any]:
 
 
 def _record(nulls: dict[Key, Any], values: tuple[Any, ...]) -> Record:
-    return {
-        key: text(value) if isinstance(value, bytes) else None if value == null else value
-        for (key, null), value in zip(nulls.items(), values, strict=True)
-    }
+    record: Record = {}
+    for at, (key, null) in enumerate(nulls.items()):
+        value = values[at]
+        record[key] = text(value) if type(value) is bytes else None if value == null else value
+    return record
 
 
 def text(raw: bytes) -> str:

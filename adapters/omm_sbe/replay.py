@@ -1,15 +1,12 @@
 """A capture as a source: pulled by the consumer, with its own timestamps as the clock."""
 
 import socket
-from collections.abc import Callable, Iterator, Sequence, Sized
-from itertools import islice
+from collections.abc import Sequence, Sized
 from typing import Any
 
-from omm import log
 from omm.errors import SourceError
 from omm_sbe.capture import Capture
-from omm_sbe.handler import Handler
-from omm_sbe.schema import DecodeError
+from omm_sbe.handler import LATEST, Handler
 
 _BATCH = 2000  # datagrams in one poll, so that a dispatch with nothing to deliver still returns on time
 
@@ -29,20 +26,27 @@ class Replay:
         if self.ended:
             return
         handler = self._handler
-        timer, receive = handler.timer, handler.receive
-        line = None
-        for now, line, payload in islice(self._datagrams, _BATCH):
-            if now >= timer.due:
+        for taken in range(_BATCH):
+            datagram = next(self._datagrams, None)
+            if datagram is None:
+                if not taken:
+                    self._end()
+                return
+            now = datagram[0]
+            if now > LATEST:
+                now = LATEST
+            if now >= handler.timer.due:
                 handler.tick(now)
-            receive(payload, line, now)
+            handler.receive(datagram[2], datagram[1], now)
             if outbox:
                 return
-        if line is None:
-            self.ended = True
-            self._capture.close()
-            if not handler.lines:
-                raise _nothing_found(self._path, self._title, self.stats()["skipped_frames"])
-            handler.finish()
+
+    def _end(self) -> None:
+        self.ended = True
+        self._capture.close()
+        if not self._handler.lines:
+            raise nothing_found(self._path, self._title, self.stats()["skipped_frames"])
+        self._handler.finish()
 
     def readers(self) -> Sequence[socket.socket]:
         return ()
@@ -62,39 +66,7 @@ class Replay:
         self._capture.close()
 
 
-class Decoding:
-    """Every message of a capture as it is on the wire, copies and all."""
-
-    def __init__(self, path: str, title: str, split: Callable[[bytes], list[dict[str, Any]]]) -> None:
-        self._path = path
-        self._title = title
-        self._split = split
-        self._capture = Capture(path)
-
-    def __iter__(self) -> Iterator[dict[str, Any]]:
-        skipped, found = self._capture.skipped, False
-        for time, (host, port), payload in self._capture:
-            try:
-                messages = self._split(payload)
-            except DecodeError:
-                skipped["malformed, or not of this venue"] += 1
-                continue
-            found = True
-            for message in messages:
-                yield {"time": time, "line": f"{host}:{port}"} | message
-        if not found:
-            raise _nothing_found(self._path, self._title, dict(skipped))
-        if skipped:
-            log.warn("some frames were skipped", reasons=dict(skipped))
-
-    def progress(self) -> tuple[int, int | None]:
-        return self._capture.position, self._capture.size
-
-    def close(self) -> None:
-        self._capture.close()
-
-
-def _nothing_found(path: str, title: str, skipped: dict[str, Any]) -> SourceError:
+def nothing_found(path: str, title: str, skipped: dict[str, Any]) -> SourceError:
     reasons = ", ".join(f"{count} {reason}" for reason, count in skipped.items())
     return SourceError(
         f"{path} holds no {title} packets" + (f" (frames skipped: {reasons})" if reasons else "")

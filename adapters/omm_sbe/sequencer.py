@@ -38,9 +38,10 @@ class Sequencer:
         "_landing",
         "_moved",
         "_order",
+        "_reorder",
+        "_silence",
         "_skipped",
         "_timer",
-        "_timing",
         "expected",
         "gaps",
         "name",
@@ -60,7 +61,7 @@ class Sequencer:
         self.gaps = 0
         # Asked about an overdue hole, with its first number, its end and the time: when to ask again, or None.
         self.repair: Callable[[int, int, int], int | None] | None = None
-        self._timing = timing
+        self._reorder, self._silence = timing.reorder, timing.silence
         self._timer = timer
         self._deliver = deliver
         self._gap = gap
@@ -97,7 +98,7 @@ class Sequencer:
             if not self._held or (first, count) not in self._held:
                 return True
             self._held[first, count].copies += 1
-        elif now - self._moved > self._timing.silence:
+        elif now - self._moved > self._silence:
             self.reset()  # Nothing but old numbers for so long: the sender has started again.
             return True
         line.duplicates += 1
@@ -120,14 +121,14 @@ class Sequencer:
             heapq.heappush(self._order, (first, count))
             if len(self._held) > MAX_HELD:
                 self._give_up(now)
-            self._timer.wake_at(now + self._timing.reorder)
+            self._timer.wake_at(now + self._reorder)
 
     def tick(self, now: int) -> None:
         while self._held:
             first = self._order[0][0]
             head = self._held[self._order[0]]
-            if now < head.arrived + self._timing.reorder:
-                self._timer.wake_at(head.arrived + self._timing.reorder)
+            if now < head.arrived + self._reorder:
+                self._timer.wake_at(head.arrived + self._reorder)
                 return
             stream_went_on = head.progress < self.expected
             if stream_went_on and head.copies == 1 and first - self.expected > _FAR and self._alone():
@@ -189,7 +190,7 @@ class Sequencer:
                 self._moved = now
                 self._deliver(packet, first, skip, now)
         if self._order:  # The next hole may be overdue already.
-            self._timer.wake_at(self.held_since + self._timing.reorder)
+            self._timer.wake_at(self.held_since + self._reorder)
 
 
 def numbers_restarted(number: int, sent: int, sequencer: Sequencer, last_sent: int) -> bool:

@@ -7,7 +7,7 @@ from omm.model.messages import UpdateType
 from omm.model.primitives import DataType
 from omm.model.quick import field_list
 from omm.provider.item import Item
-from omm_sbe.listing import DICTIONARY, Values
+from omm_sbe.fields import DICTIONARY, Values
 
 
 class Table:

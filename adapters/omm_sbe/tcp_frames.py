@@ -45,7 +45,7 @@ class TcpFrames(Frames):
         self.skipped["cut by snap length" if len(frame) < wire_size else "malformed"] += 1
         return None
 
-    def learn(self, record: str, link: Link, buffer: bytes, at: int, line: Line) -> None:
+    def learn(self, link: Link, frame: bytes, line: Line) -> None:
         """The shortcuts are for UDP."""
 
 

@@ -32,7 +32,7 @@ class Layout:
     `unpack` gives the values on the wire. Unless `pick` is None, `pick(values + extras)` puts them in order.
     """
 
-    __slots__ = ("extras", "iter_unpack", "pick", "size", "unpack")
+    __slots__ = ("extras", "pick", "size", "unpack")
 
     def __init__(self, order: str, slots: Sequence[Slot | None], size: int, version: int) -> None:
         present = [slot if slot and slot.since_version <= version else None for slot in slots]
@@ -53,7 +53,6 @@ class Layout:
         struct = Struct(f"{codes}{size - end}x")
         self.size = size
         self.unpack: Callable[[bytes, int], Values] = struct.unpack_from
-        self.iter_unpack: Callable[[bytes], Iterator[Values]] = struct.iter_unpack
         self.extras = tuple(extras)
         self.pick = picker(indexes, len(offsets) + len(extras))
         if extras and self.pick is None:

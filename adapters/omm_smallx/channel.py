@@ -72,9 +72,8 @@ class Channel:
     def _on_packet(self, packet: Any, first: int, skip: int, now: int) -> None:
         messages, ends = packet
         instruments = self.instruments
-        add = instruments.add
         for message in messages[skip:] if skip else messages:
-            add(message)
+            instruments.add(message)
         if ends:
             self.ended_at = first + len(messages)
             self.incrementals.skip_to(next_incarnation(first))
@@ -87,7 +86,7 @@ class Channel:
         if instruments.hold is not None and not self.incrementals.behind:
             self._watchdog.revive(now)
             instruments.set_hold(None)
-        elif not self.needs_snapshots and instruments.whole:
+        elif not self.needs_snapshots and instruments.is_whole():
             return
         instruments.catch_up()
         self._review()
@@ -141,7 +140,7 @@ class Channel:
         if instruments.interruptions != self._interruptions:
             self._interruptions = instruments.interruptions
             self._assembler.restart_cycle()
-        whole = instruments.whole
+        whole = instruments.is_whole()
         if whole and self.needs_snapshots:
             self.snapshots.reset()  # Step 3a of section 10: leave the line, and join it afresh next time.
         self.needs_snapshots = not whole

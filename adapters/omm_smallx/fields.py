@@ -7,11 +7,10 @@ from omm.model.containers import Series
 from omm.model.primitives import Time
 from omm.model.quick import field_list
 from omm_sbe.book import Scale, exact, scale
-from omm_sbe.listing import DAY, DICTIONARY, Values, currency, date_of, values
+from omm_sbe.fields import DAY, DICTIONARY, Values, currency, date_of, values
 from omm_sbe.records import Record
-from omm_smallx.wire import EXPONENT
+from omm_smallx.wire import AUCTION, EXPONENT, SYNTHETIC
 
-_SYNTHETIC, _AUCTION = 1, 2  # trade conditions
 # Each trading status as INST_PHASE and TRD_STATUS.
 _STATUSES = {"C": (1, 1), "P": (2, 1), "N": (2, 5), "O": (3, 1), "U": (0, 3), "H": (0, 2)}
 _SIDES = {"B": 1, "S": 2}
@@ -28,11 +27,8 @@ _TODAY = (
 # Each of today's fields that has a twin for the day before.
 _PREVIOUS = {"OFF_CLOSE": "HST_CLOSE", "SETTLE": "PRE_SETTLE", "OPEN_PRC": "PRV_OPEN", "HIGH_1": "PRV_HIGH"}
 _PREVIOUS |= {"LOW_1": "PRV_LOW", "ACVOL_1": "HST_VOL", "OPINT_1": "OPINT_2", "ACTIV_DATE": "HSTCLSDATE"}
-
-
-def blank_prices() -> Values:
-    """Every MarketPrice field that can come, since a refresh must name them all (RDM guide, 6.2.2)."""
-    return values(**dict.fromkeys([*_TODAY, *_PREVIOUS, *_PREVIOUS.values()]))
+# Every MarketPrice field that can come, since a refresh must name them all (RDM guide, 6.2.2).
+BLANK_PRICES = values(**dict.fromkeys([*_TODAY, *_PREVIOUS, *_PREVIOUS.values()]))
 
 
 def new_day(prices: Values) -> Values:
@@ -125,13 +121,13 @@ def trades(message: Record, entries: list[Record], prices: Scale) -> list[Values
         to_come -= trade["Size"] or 0
         conditions = trade["TradeConditions"] or 0
         price, size, number = prices.price(trade["Price"]), trade["Size"], _text(trade["TradeId"])
-        if conditions & _SYNTHETIC:  # A leg's calculated price is not the last price (section 6.4).
+        if conditions & SYNTHETIC:  # A leg's calculated price is not the last price (section 6.4).
             fields = values(IRGPRC=price, IRGVOL=size, IRG_TRDID=number)
         else:
             fields = _last(price, size, message["LastTradeTime"] or message["TransactTime"])
             side, condition = (
                 _SIDES.get(trade["AggressorSide"], 0),
-                "AUCTION" if conditions & _AUCTION else None,
+                "AUCTION" if conditions & AUCTION else None,
             )
             fields |= values(TRADE_ID=number, AGGRS_SID1=side, TRADE_COND=condition)
         made.append(fields | values(ACVOL_1=None if total is None else total - to_come))

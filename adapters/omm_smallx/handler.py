@@ -11,9 +11,10 @@ from omm_sbe.table import Table
 from omm_sbe.watchdog import Watchdog
 from omm_smallx import wire
 from omm_smallx.channel import Channel, next_incarnation
+from omm_smallx.decoder import shared_decoder
 from omm_smallx.index import INDEX_LIST, IndexChannel
 from omm_smallx.retransmission import Retransmission
-from omm_smallx.wire import ADMINISTRATIVE, FEEDS, INCARNATION_END, PACKET
+from omm_smallx.wire import ADMINISTRATIVE, FEEDS, INCARNATION_END
 
 _INDEX_WAIT = 6 * SECOND  # Every line sends something within five.
 
@@ -41,7 +42,7 @@ class SmallxHandler(Handler):
     def __init__(self, market: SmallxMarket, timing: Timing) -> None:
         super().__init__(timing)
         self._market = market
-        self._decode = wire.Decoder().decode
+        self._decoder = shared_decoder()
         self._channels: dict[int, Channel] = {}
         self._indices: dict[int, IndexChannel] = {}
         self._retransmits = False
@@ -63,7 +64,10 @@ class SmallxHandler(Handler):
         if len(payload) < 10:
             self._reject(line, "it is shorter than a packet header")
             return
-        number, incarnation, source, flags, sequence, count = PACKET.unpack_from(payload)
+        number, source, flags, count = payload[0], payload[3:4], payload[4], payload[9]
+        incarnation = payload[1] | payload[2] << 8
+        sequence = payload[8]
+        sequence = sequence << 24 | payload[7] << 16 | payload[6] << 8 | payload[5]
         stats = self.lines.get(line)
         feed = FEEDS.get(source)
         channel = self._channels.get(number)
@@ -78,7 +82,7 @@ class SmallxHandler(Handler):
                 return
             if stats is None or stats.feed != feed or (channel is None and source != b"X"):
                 # Neither foreign traffic nor a garbled source may make a line or reach a channel.
-                self._decode(payload, source, count)
+                self._decoder.decode(payload, source, count)
                 stats = stats or self._add_line(line, feed)
             if source == b"X":
                 sequencer = self._index_channel(number).sequencer
@@ -102,12 +106,16 @@ class SmallxHandler(Handler):
             # The end of an incarnation takes up a number, so that it is delivered once, and in its turn.
             if not sequencer.is_new(first, count + ends, stats, now):
                 return
-            messages = self._decode(payload, source, count)
+            messages = self._decoder.decode(payload, source, count)
         except DecodeError as error:
             self._reject(line, error)
             return
         sequencer.offer(first, count + ends, (messages, ends), stats, now)
-        if source == b"X" and all(index.whole for index in self._indices.values()):
+        if source == b"X":
+            self._review_indices()
+
+    def _review_indices(self) -> None:
+        if all(index.whole for index in self._indices.values()):
             self._stop_awaiting_indices()
 
     def _on_refusal(self, channel: Channel | None, incarnation: int, payload: bytes, now: int) -> None:

@@ -7,9 +7,10 @@ from omm.model.messages import Domain, UpdateType
 from omm.model.quick import field_list
 from omm.model.state import suspect
 from omm.provider.item import Item
+from omm_sbe.fields import DICTIONARY, values
 from omm_sbe.handler import Timer, Timing
-from omm_sbe.listing import DICTIONARY, Values, values
 from omm_sbe.market import MAX_INSTRUMENTS, Market
+from omm_sbe.records import Record
 from omm_sbe.sequencer import JOINED, Sequencer
 from omm_sbe.table import Table
 from omm_sbe.watchdog import Watchdog
@@ -27,7 +28,7 @@ class IndexChannel:
         self._market = market
         self._names = names
         self._watchdog = Watchdog(name, timing.silence, timer, "index")
-        self._values: dict[str, Values] = {}
+        self._records: dict[str, Record] = {}
         self._items: dict[str, Item] = {}
 
     def tick(self, now: int) -> None:
@@ -50,13 +51,13 @@ class IndexChannel:
             self._watchdog.revive(now)
         for template, _, _, record in messages[skip:]:
             if template == wire.INDEX and len(self._items) < MAX_INSTRUMENTS:
-                self._take(record["Symbol"], fields.index(record))
+                self._take(record["Symbol"], record)
                 self.whole = len(self._items) >= (record["IndexCount"] or 0)
         if ends:
             self.sequencer.skip_to(next_incarnation(first))
 
-    def _take(self, name: str, new: Values) -> None:
-        old, self._values[name] = self._values.get(name), new
+    def _take(self, name: str, new: Record) -> None:
+        old, self._records[name] = self._records.get(name), new
         item = self._items.get(name)
         if item is None:
             item = self._items[name] = Item(partial(self._image, name), "")
@@ -65,9 +66,10 @@ class IndexChannel:
             self._names.put(name, values(PROV_SYMB=name, INSTR_TYPE="INDEX"))
         elif not item.state.ok:
             item.refresh()
-        elif old is not None and new != old:
-            changes = {fid: value for fid, value in new.items() if value != old[fid]}
-            item.update(field_list(changes, DICTIONARY), UpdateType.TRADE)
+        elif old is not None and item.streams:
+            before = fields.index(old)
+            if changes := {fid: value for fid, value in fields.index(new).items() if value != before[fid]}:
+                item.update(field_list(changes, DICTIONARY), UpdateType.TRADE)
 
     def _image(self, name: str) -> Any:
-        return field_list(self._values[name], DICTIONARY)
+        return field_list(fields.index(self._records[name]), DICTIONARY)

@@ -1,16 +1,32 @@
 """One instrument's data, and what each message does to it."""
 
-from collections.abc import Sequence
+from typing import Any
 
 from omm.model.messages import UpdateType
 from omm.model.state import StateCode, suspect
-from omm_sbe.listing import Listing, Values, values
+from omm_sbe.book import Scale
+from omm_sbe.fields import Values, values
+from omm_sbe.listing import Listing
 from omm_sbe.market import Market
 from omm_sbe.records import Record
 from omm_smallx import fields, wire
+from omm_smallx.decoder import read_lazy
 from omm_smallx.orders import Contradiction, OrderBook
 from omm_smallx.snapshots import Snapshot
-from omm_smallx.wire import BOOK_RESET, DATE, FLAGS, NUMBER, ORDERS, TIME, TRADING_STATUS, Message
+from omm_smallx.wire import (
+    BOOK_RESET,
+    DATE,
+    FLAGS,
+    NUMBER,
+    ORDERS,
+    SINGLE,
+    SUMMARY,
+    SYNTHETIC,
+    TIME,
+    TRADES,
+    TRADING_STATUS,
+    Message,
+)
 
 
 class Instrument:
@@ -86,7 +102,7 @@ class Instrument:
     def load(self, snapshot: Snapshot) -> None:
         self.define(snapshot.definition, snapshot.legs)
         listing, orders = self._restart(snapshot.number)
-        orders.apply((b"N", *order) for order in snapshot.orders)
+        orders.apply([(b"N", *order) for order in snapshot.orders])
         days = [fields.day_snapshot(summary, listing.scale) for summary in snapshot.summaries]
         if len(days) > 1:
             listing.prices |= fields.previous_day(days[-2])
@@ -97,7 +113,7 @@ class Instrument:
         self._status = root[TRADING_STATUS]
         # The definition has the date of the instrument's last message (section 7.1), which may be days old.
         dates = [summary["TradingSessionDate"] or 0 for summary in snapshot.summaries]
-        self._date = self._day = max([root[DATE], *dates])
+        self._date = self._day = max(root[DATE], max(dates, default=0))
         listing.summary |= fields.status(self._status, self._date)
         listing.prices |= fields.status(self._status, self._date)
 
@@ -105,12 +121,12 @@ class Instrument:
         assert self.listing is not None
         assert self._orders is not None
         self._orders.clear()
-        self.listing.prices |= fields.blank_prices()
+        self.listing.prices |= fields.BLANK_PRICES
         self.listing.summary |= values(PR_RNK_RUL=1, OR_RNK_RUL=5)
         self.number, self._status, self._date, self._day = number, b"", 0, 0
         return self.listing, self._orders
 
-    def apply(self, messages: Sequence[Message], publish: bool) -> None:
+    def apply(self, messages: list[Message], publish: bool) -> None:
         """Apply whole transactions. If that raises `Contradiction`, call `discard`."""
         listing, orders = self.listing, self._orders
         assert listing is not None
@@ -122,19 +138,22 @@ class Instrument:
             template, root, entries, _ = message
             if root[TRADING_STATUS] != self._status or root[DATE] != self._date:
                 summary = self._change_status(listing, root[TRADING_STATUS], root[DATE], updates)
-            if root[FLAGS] & BOOK_RESET:
+            flags = root[FLAGS]
+            if flags & BOOK_RESET:
                 orders.clear()
                 redraw = True
             if template == ORDERS:
                 orders.apply(entries)
                 listing.time = root[TIME]
-            elif template in (wire.SINGLE, wire.MULTILEG):
+            elif template >= SINGLE:
                 if message[3]["Symbol"] != listing.name:
                     raise Contradiction("its symbol has changed")
                 self.define(message[3], entries)
                 redraw = True
+            elif template in (TRADES, SUMMARY) and not listing.level_one.streams:
+                listing.put_off(_kind(template, entries), _price_changes, message)
             else:
-                for changes, update_type in _price_updates(message, listing):
+                for changes, update_type in _price_updates(message, listing.scale):
                     listing.prices |= changes
                     updates.append((changes, update_type))
         self.number = root[NUMBER]
@@ -175,12 +194,28 @@ class Instrument:
             self._orders.clear()
 
 
-def _price_updates(message: Message, listing: Listing) -> list[tuple[Values, int]]:
+def _kind(template: int, entries: list[Any]) -> int:
+    """The same number for all the messages that set the same fields."""
+    if template == SUMMARY:
+        return -1
+    kind = 0
+    for trade in entries:
+        kind |= 1 if trade[0] & SYNTHETIC else 2
+    return kind
+
+
+def _price_changes(message: Message, prices: Scale) -> list[Values]:
+    return [changes for changes, _ in _price_updates(message, prices)]
+
+
+def _price_updates(message: Message, prices: Scale) -> list[tuple[Values, int]]:
     template, _, entries, record = message
-    if template == wire.TRADES and entries:
-        return [(each, UpdateType.TRADE) for each in fields.trades(record, entries, listing.scale)]
-    if template in (wire.TRADES, wire.CORRECTION, wire.BUST):
-        return [(each, UpdateType.CORRECTION) for each in fields.corrections(record, entries, listing.scale)]
-    if template == wire.SUMMARY:
-        return [(fields.summary(record, listing.scale), UpdateType.UNSPECIFIED)]
+    if template in (TRADES, SUMMARY):
+        record, entries = read_lazy(message)
+    if template == TRADES and entries:
+        return [(each, UpdateType.TRADE) for each in fields.trades(record, entries, prices)]
+    if template in (TRADES, wire.CORRECTION, wire.BUST):
+        return [(each, UpdateType.CORRECTION) for each in fields.corrections(record, entries, prices)]
+    if template == SUMMARY:
+        return [(fields.summary(record, prices), UpdateType.UNSPECIFIED)]
     return []

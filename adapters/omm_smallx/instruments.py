@@ -11,7 +11,16 @@ from omm_smallx import wire
 from omm_smallx.instrument import Instrument
 from omm_smallx.orders import Contradiction
 from omm_smallx.snapshots import Snapshot
-from omm_smallx.wire import FLAGS, ID, INSTRUMENT_END, NUMBER, TRANSACTION_BEGIN, TRANSACTION_END, Message
+from omm_smallx.wire import (
+    FLAGS,
+    ID,
+    INSTRUMENT_END,
+    NUMBER,
+    SINGLE,
+    TRANSACTION_BEGIN,
+    TRANSACTION_END,
+    Message,
+)
 
 MAX_BACKLOG = 500_000  # messages kept for all recovering instruments together; also the longest transaction
 _DELETED = "The venue deleted the instrument"
@@ -46,23 +55,24 @@ class Instruments:
             self._listed = len(self._seen) >= self._count
         return self._listed
 
-    @property
-    def whole(self) -> bool:
+    def is_whole(self) -> bool:
         """The snapshot line has nothing to add."""
         return not self._recovering and (self._listed or self.listed)
 
     def add(self, message: Message) -> None:
         """Take in the next incremental message."""
         self.position = position = self.position + 1
-        root = message[1]
-        if message[0] < 0 and not self._believe(message):
+        template, root = message[0], message[1]
+        if template < 0 and not self._believe(message):
             return
         flags, number = root[FLAGS], root[NUMBER]
         if not self._touched:
             self._began = position
         elif flags & TRANSACTION_BEGIN or position - self._began > MAX_BACKLOG:
             self._end_unmarked()
-        instrument = self._all.get(root[ID]) or self._new(root[ID])
+        instrument = self._all.get(root[ID])
+        if instrument is None:
+            instrument = self._new(root[ID])
         if instrument is not None:
             if (
                 instrument.ok
@@ -135,9 +145,7 @@ class Instruments:
         touched, self._touched = self._touched, []
         for instrument in touched:
             messages, instrument.pending = instrument.pending, []
-            if (messages[0][0] >= wire.SINGLE or len(messages) > 1) and self._take_listing(
-                instrument, messages
-            ):
+            if self._take_listing(instrument, messages):
                 continue
             if instrument.ok:
                 self._apply(instrument, messages, publish=True)
@@ -149,7 +157,10 @@ class Instruments:
     def _take_listing(self, instrument: Instrument, messages: list[Message]) -> bool:
         """Act on an addition or a deletion, which need no earlier data. Return whether it is gone."""
         for message in messages:
-            action = message[3]["InstrumentUpdateAction"] if message[0] >= wire.SINGLE else None
+            template = message[0]
+            if template < SINGLE:
+                continue
+            action = message[3]["InstrumentUpdateAction"]
             if action == "D":
                 self._remove(instrument)
                 if len(self._deleted) < MAX_INSTRUMENTS:
@@ -188,7 +199,7 @@ class Instruments:
     def _queue(self, instrument: Instrument, messages: list[Message]) -> None:
         in_run = instrument.backlog_end >= self._run_start
         untouched = in_run and not instrument.backlog and instrument.number == messages[0][1][NUMBER] - 1
-        if untouched and messages[0][0] < wire.SINGLE and _in_order(instrument.number, messages):
+        if untouched and messages[0][0] < SINGLE and _in_order(instrument.number, messages):
             self._recovered(instrument)  # The gap passed it by, so subscribers get these trades too.
             self._apply(instrument, messages, publish=True)
             return

@@ -1,7 +1,5 @@
 """One instrument's orders: summed into price levels, and published as MarketByOrder."""
 
-from collections.abc import Iterable
-from decimal import Decimal
 from typing import Any
 
 from omm.domains.market_by_price import ORDER_PRC, ORDER_SIDE, ORDER_SIZE
@@ -10,8 +8,10 @@ from omm.model.messages import Domain, UpdateType
 from omm.model.primitives import DataType
 from omm.model.quick import field_list
 from omm.provider.item import Item
-from omm_sbe.listing import ASK_SIDE, BID_SIDE, DICTIONARY, Listing, Values
-from omm_smallx.wire import NULL
+from omm_sbe.book import decimal_size
+from omm_sbe.fields import DICTIONARY, Values
+from omm_sbe.listing import ASK_SIDE, BID_SIDE, Listing
+from omm_smallx.wire import ABSENT
 
 _ORDER_ID, _PRIORITY, _IMPLIED = (DICTIONARY[name].fid for name in ("ORDER_ID", "ORDER_PRIY", "IMPLIED"))
 _DIRECT_OR_IMPLIED = DICTIONARY.enum(_IMPLIED, 0), DICTIONARY.enum(_IMPLIED, 1)
@@ -37,7 +37,7 @@ class OrderBook:
         self._before = {}
         self._listing.clear()
 
-    def apply(self, updates: Iterable[Order]) -> None:
+    def apply(self, updates: list[Order]) -> None:
         orders, listing = self._orders, self._listing
         watched = self.item.streams
         for order in updates:
@@ -57,9 +57,9 @@ class OrderBook:
             if action == b"D":
                 del orders[order_id]
                 continue
-            if price == NULL or size < 0 or side_code not in b"BS" or action not in b"NU":
+            if price == ABSENT or size < 0 or side_code not in (b"B", b"S") or action not in (b"N", b"U"):
                 raise Contradiction(f"order {order_id} has no valid action, side, price or size")
-            orders[order_id] = order if priority != NULL or old is None else (*order[:5], old[5], order[6])
+            orders[order_id] = order if priority != ABSENT or old is None else (*order[:5], old[5], order[6])
             if size:
                 side = listing.bids if side_code == b"B" else listing.asks
                 total, count = side.levels.get(price, (0, 0))
@@ -92,8 +92,8 @@ class OrderBook:
             _ORDER_ID: str(order_id),
             ORDER_PRC: self._listing.scale.price(price),
             ORDER_SIDE: BID_SIDE if side == b"B" else ASK_SIDE,
-            ORDER_SIZE: Decimal(size),
-            _PRIORITY: None if priority == NULL else priority,
+            ORDER_SIZE: decimal_size(size),
+            _PRIORITY: None if priority == ABSENT else priority,
             _IMPLIED: _DIRECT_OR_IMPLIED[attributes & 1],
         }
         return MapEntry(action, b"%d" % order_id, field_list(fields, DICTIONARY))

@@ -7,7 +7,7 @@ from typing import Any
 
 from omm_sbe.network import Levels
 from omm_smallx import wire
-from omm_smallx.wire import NULL
+from omm_smallx.wire import ABSENT
 
 TICK = 100_000
 _LAST_IN_QUEUE = 2**63 - 1
@@ -75,7 +75,7 @@ class Contract:
             "TradingSessionDate": today - 1,
             "TotalVolume": 1000,
             "OpenInterest": 5000,
-            "LastTradeTime": NULL,
+            "LastTradeTime": ABSENT,
         }
         yield wire.SUMMARY_SNAPSHOT, closed | {"OpenPriceType": b"T", "SettlementPriceType": b"F"}, []
         yield wire.SUMMARY_SNAPSHOT, self._last_trade() | self._summary(), []
@@ -164,13 +164,13 @@ class Contract:
         return wire.CORRECTION, self._last_trade(), pair
 
     def _last_trade(self) -> dict[str, Any]:
-        last = self._trades[-1] if self._trades else dict.fromkeys(("Price", "Size", "Time"), NULL)
+        last = self._trades[-1] if self._trades else dict.fromkeys(("Price", "Size", "Time"), ABSENT)
         return {f"LastTrade{name}": last[name] for name in ("Price", "Size", "Time")} | {
             "TotalVolume": self._volume
         }
 
     def _summary(self) -> dict[str, Any]:
-        prices = dict(zip(("OpenPrice", "HighPrice", "LowPrice"), self._range or (NULL,) * 3, strict=True))
+        prices = dict(zip(("OpenPrice", "HighPrice", "LowPrice"), self._range or (ABSENT,) * 3, strict=True))
         return prices | {
             "OpenPriceType": b"T" if self._range else b"N",
             "SettlementPriceType": b"N",

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+from omm_sbe.fields import DAY
 from omm_sbe.handler import MILLISECOND, SECOND
-from omm_sbe.listing import DAY
 from omm_sbe.network import Levels
-from omm_sbe.plans import Writer
+from omm_sbe.writer import Writer
 from omm_smallx import wire
 from omm_smallx.sim_contract import TICK, Contract, Draft
 from omm_smallx.sim_lines import Sender

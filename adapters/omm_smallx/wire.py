@@ -1,4 +1,4 @@
-"""Small Exchange packets (sections 4 and 9) into plain tuples. Anything garbled raises `DecodeError`."""
+"""The numbers and layouts of Small Exchange packets (sections 4 and 9)."""
 
 import struct
 from collections.abc import Callable
@@ -8,8 +8,6 @@ from typing import Any
 
 from omm.provider.adapter import Options
 from omm_sbe.codec import Codec
-from omm_sbe.plans import Reader
-from omm_sbe.records import RecordReader
 from omm_sbe.schema import DecodeError, Schema
 from omm_sbe.schema_xml import load_schema
 
@@ -38,13 +36,14 @@ STATUS, TRADES, CORRECTION, BUST, ORDERS, SUMMARY = range(3, 9)  # template ids
 BOOK_SNAPSHOT, SUMMARY_SNAPSHOT, INDEX, SINGLE, MULTILEG, SINGLE_SNAPSHOT, MULTILEG_SNAPSHOT = range(11, 18)
 UNKNOWN, UNREADABLE = -1, -2  # in place of a template id: from a newer schema; or from ours, yet not in it
 LEGACY = -3  # a definition of schema version 5
-_LEGACY_TEMPLATES = 1, 2, 9, 10
 
-NULL = -(2**63)
+SYNTHETIC, AUCTION = 1, 2  # trade conditions
+ABSENT = -(2**63)
 EXPONENT = -7
 
 # A message is (template id, root, entries, record). The root begins with the fields below, and the record
-# has the whole root by name, for all but the two kinds of book message.
+# has the whole root by name, for all but the two kinds of book message. For trades and summaries it only says
+# where they are, for `read_lazy`, and an entry has just the conditions of its trade.
 Message = tuple[int, Any, Any, Any]
 ID, NUMBER, TIME, DATE, TRADING_STATUS, FLAGS, INSTRUMENT_COUNT, LAST_SEQUENCE = range(8)
 _COMMON = (
@@ -63,103 +62,10 @@ SNAPSHOT_ROOT = (
 )
 ORDER = "OrderId", "Side", "Price", "Size", "OrderPriority", "OrderAttributes"
 
-_INCREMENTAL_PREFIX = struct.Struct("<iqqHcH")
-_TEMPLATES = {
-    b"I": (STATUS, TRADES, CORRECTION, BUST, ORDERS, SUMMARY, SINGLE, MULTILEG),
-    b"S": (BOOK_SNAPSHOT, SUMMARY_SNAPSHOT, SINGLE_SNAPSHOT, MULTILEG_SNAPSHOT),
-    b"X": (INDEX,),
-}
-
 
 @cache
 def schema() -> Schema:
     return load_schema(Path(__file__).with_name("schema.xml"))
-
-
-class Decoder:
-    def __init__(self) -> None:
-        known = schema()
-        self._version = known.version
-        self._readers = {
-            source: {number: _readers(known, number, source) for number in numbers}
-            for source, numbers in _TEMPLATES.items()
-        }
-        self._blocks = {number: template.block_length for number, template in known.templates.items()}
-        # No two templates have the same length of root and of entry, so these betray a garbled header.
-        self._shapes = {
-            (template.block_length, template.groups[0].block_length if template.groups else 0): number
-            for number, template in known.templates.items()
-        }
-
-    def decode(self, payload: bytes, source: bytes, count: int) -> list[Message]:
-        readers, messages = self._readers[source], []
-        offset, size = PACKET.size, len(payload)
-        for _ in range(count):
-            start = offset + 10
-            if start > size:
-                raise DecodeError("the packet ends inside a message header")
-            length, block, template, schema_id, version = FRAME.unpack_from(payload, offset)
-            offset += length
-            if not start + block <= offset <= size:
-                raise DecodeError(f"a frame length of {length} does not fit")
-            known = readers.get(template) if schema_id == 1 else None
-            if (known is None or known[2] != block) and version <= self._version:
-                version = self._check_shape(payload, start, offset, block, template, schema_id, version)
-            if known is None:
-                messages.append(self._unknown(payload, start, block, template, schema_id, version))
-                continue
-            root, entries, stop = known[0](payload, start, offset, block, version)
-            if stop != offset and version <= self._version:
-                raise DecodeError(f"template {template} does not fill its frame")
-            if known[1] is None:
-                messages.append((template, root, entries, None))
-            else:
-                record, entries, _ = known[1](payload, start, offset, block, version)
-                messages.append((template, root, entries, record))
-        if offset != size:
-            raise DecodeError(f"{size - offset} bytes follow the last message")
-        return messages
-
-    def _check_shape(
-        self, payload: bytes, start: int, end: int, block: int, template: int, schema_id: int, version: int
-    ) -> int:
-        """Refuse a message that is shaped like another than its header names. Return the version to read it by."""
-        if schema_id == 1 and template in _LEGACY_TEMPLATES and version < 6:
-            return version
-        if schema_id == 1 and block > self._blocks.get(template, block):
-            raise DecodeError(f"template {template} is longer than its version allows")
-        group = start + block
-        owner = self._shapes.get((block, int.from_bytes(payload[group : min(group + 2, end)], "little")))
-        if owner is None:
-            return version
-        if (schema_id, template) != (1, owner):
-            raise DecodeError(f"template {template} of schema {schema_id} has the shape of template {owner}")
-        return self._version  # Every field is there, whatever version it claims.
-
-    def _unknown(
-        self, payload: bytes, start: int, block: int, template: int, schema_id: int, version: int
-    ) -> Message:
-        if schema_id == 1 and template in schema().templates:
-            raise DecodeError(f"template {template} does not belong on this line")
-        if schema_id == 1 and template in _LEGACY_TEMPLATES and version < 6:
-            return LEGACY, None, None, None
-        # It may begin like every incremental message. The channel decides whether to believe that.
-        root = _INCREMENTAL_PREFIX.unpack_from(payload, start) if block >= _INCREMENTAL_PREFIX.size else None
-        return UNKNOWN if version > self._version else UNREADABLE, root, None, None
-
-
-def _readers(known: Schema, number: int, source: bytes) -> tuple[Any, Any, int]:
-    """The readers of the root and of the record, and a root length that is proof enough of the template."""
-    template = known.templates[number]
-    root = {b"I": INCREMENTAL_ROOT, b"S": SNAPSHOT_ROOT, b"X": ()}[source]
-    if number in (ORDERS, BOOK_SNAPSHOT):
-        order = ("OrderUpdateAction", *ORDER) if number == ORDERS else ORDER
-        return Reader(known, template, root, "NoOrders", order).read, None, template.block_length
-    group = template.groups[0] if template.groups else None
-    names = [field.name for field in template.fields]
-    entry_names = [field.name for field in group.fields] if group else []
-    records = RecordReader(known, template, names, group.name if group else None, entry_names)
-    return Reader(known, template, root).read, records.read, -1
 
 
 def read_header(payload: bytes) -> tuple[int, int, bytes, int, int, int]:

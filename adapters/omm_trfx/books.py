@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from omm import log
 from omm.model.state import StateCode, suspect
 from omm_sbe.book import Quantity
-from omm_sbe.listing import DICTIONARY, Listing
+from omm_sbe.fields import DICTIONARY
+from omm_sbe.listing import Listing
 from omm_sbe.market import MAX_INSTRUMENTS
 from omm_trfx.entries import Contradiction, apply_entries, undo_entries
 from omm_trfx.wire import BID, OFFER

@@ -6,7 +6,8 @@ from omm.model.messages import Domain
 from omm.model.state import OK
 from omm.provider.hub import Hub
 from omm_sbe.book import scale
-from omm_sbe.listing import Listing, Values, values
+from omm_sbe.fields import Values, values
+from omm_sbe.listing import Listing
 from omm_sbe.market import MAX_INSTRUMENTS, Market, Row
 from omm_sbe.records import Record
 from omm_sbe.table import Table

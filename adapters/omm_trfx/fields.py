@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from omm.model.primitives import Time
 from omm_sbe.book import Scale
-from omm_sbe.listing import DAY, Values, currency, date_of, values
+from omm_sbe.fields import DAY, Values, currency, date_of, values
 from omm_sbe.records import Record
 from omm_trfx import wire
 

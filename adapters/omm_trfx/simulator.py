@@ -7,8 +7,9 @@ from functools import cache
 from typing import Any
 
 from omm_sbe.handler import MILLISECOND
+from omm_sbe.keys import Key
 from omm_sbe.network import Levels
-from omm_sbe.plans import Key, Writer
+from omm_sbe.writer import Writer
 from omm_trfx import fields, wire
 from omm_trfx.sim_pair import Pair
 from omm_trfx.wire import DEFINITIONS, INCREMENTAL, SNAPSHOT, STATISTICS, TRADES

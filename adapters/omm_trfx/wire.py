@@ -8,7 +8,8 @@ from typing import Any
 
 from omm.provider.adapter import Options
 from omm_sbe.codec import Codec
-from omm_sbe.plans import Key, Reader
+from omm_sbe.keys import Key
+from omm_sbe.plans import Reader
 from omm_sbe.records import RecordReader
 from omm_sbe.schema import DecodeError, Schema, SchemaError, Template
 from omm_sbe.schema_xml import load_schema

@@ -1,9 +1,11 @@
+# cython: auto_pickle=True
 """The Market By Price domain (RDM guide, chapter 8): a sorted book from a stream's messages."""
 
-from bisect import bisect_left, bisect_right
+from bisect import bisect_right
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from omm.domains.level_fields import LevelFields
 from omm.errors import UsageError
 from omm.model.containers import Map, MapAction
 from omm.model.messages import Message, Refresh, Status, Update, check_message
@@ -17,6 +19,8 @@ _FORMS = (ORDER_SIDE, BID, ASK), (ORDER_PRC, BID, ASK), (ORDER_SIZE, ACC_SIZE, B
 _WAITING = suspect("Waiting for a refresh")
 _UNREADABLE = suspect("A level cannot be read: it needs a side, a price and a size", StateCode.ERROR)
 _new = tuple.__new__  # A named tuple's own constructor is a Python function, and three times as slow.
+_NEAR = 16
+_DELETE = MapAction.DELETE
 _WRONG_TYPE = AttributeError, TypeError, ValueError, ArithmeticError
 
 
@@ -46,6 +50,18 @@ class Book(NamedTuple):
         return self.asks[0] if self.asks else None
 
 
+class _Row:
+    """What is known of one map entry and, if that makes a level, its place."""
+
+    __slots__ = ("ladder", "level", "price", "rank", "side", "size")
+    ladder: "_Ladder | None"
+    level: Level
+    price: Any
+    rank: Any
+    side: Any
+    size: Any
+
+
 class _Ladder:
     """One side's levels, best first."""
 
@@ -56,33 +72,60 @@ class _Ladder:
         self.levels: list[Level] = []
         self.view: tuple[Level, ...] | None = ()  # None after a change
 
+    def find(self, row: _Row) -> int:
+        """Most changes are near the top, where to look for the very object beats comparing prices."""
+        levels, level = self.levels, row.level
+        if len(levels) > _NEAR and not row.rank <= self.ranks[_NEAR - 1]:
+            index = bisect_right(self.ranks, row.rank) - 1
+            while levels[index] is not level:  # Two keys can have one price.
+                index -= 1
+            return index
+        index = 0
+        while levels[index] is not level:
+            index += 1
+        return index
 
-# What is known of one map entry: side, price, size and, if those make a level, its ladder, rank and level.
-_Row = tuple[Any, Any, Any, _Ladder | None, Any, Any]
-_NO_ROW: _Row = (None, None, None, None, None, None)
+    def remove(self, row: _Row) -> None:
+        index = self.find(row)
+        del self.ranks[index], self.levels[index]
+        row.ladder = self.view = None
+
+    def put(self, row: _Row, rank: Decimal) -> None:
+        level = _new(Level, (row.price, row.size))
+        self.view = None
+        if row.ladder is self and row.rank is rank:
+            index = self.find(row)
+            if index + 1 == len(self.ranks) or self.ranks[index + 1] != rank:
+                self.levels[index] = row.level = level
+                return
+        if row.ladder is not None:
+            row.ladder.remove(row)
+        index = bisect_right(self.ranks, rank)
+        self.ranks.insert(index, rank)
+        self.levels.insert(index, level)
+        row.ladder, row.rank, row.level = self, rank, level
+
+    def shown(self, depth: int | None) -> tuple[Level, ...]:
+        if self.view is None:
+            self.view = tuple(self.levels if depth is None else self.levels[:depth])
+        return self.view
 
 
-class BookBuilder:
-    """Keeps one item's book from the messages of its MarketByPrice stream. `book` is the latest."""
-
+class _Builder:
     __slots__ = ("_asks", "_begun", "_bids", "_depth", "_rows", "_state", "_whole", "book")
-
-    def __init__(self, item: str = "", *, depth: int | None = None) -> None:
-        if depth is not None and depth < 1:
-            raise UsageError(f"depth must be 1 or more, not {depth}")
-        self.book = Book(item, _WAITING)
-        self._depth = depth
-        self._state = _WAITING
-        self._begun: bool = False
-        self._whole: bool = False
-        self._clear()
+    book: Book
+    _begun: bool
+    _depth: int | None
+    _state: State
+    _whole: bool
 
     def apply(self, message: Message) -> Book | None:
         """Take in a message. Return the new book, or None if there is no whole change of book or state."""
-        book = self.book
+        book = last = self.book
         if isinstance(message, Update):
+            update = message
             try:
-                if message.do_not_cache or not self._apply(message.payload) or not self._whole:
+                if update.do_not_cache or not self._apply(update.payload) or not self._whole:
                     return None
             except _WRONG_TYPE:
                 self._give_up()
@@ -90,7 +133,7 @@ class BookBuilder:
             if message.clear_cache:
                 self._clear()
             self._take_refresh(message)
-            book = book._replace(item=book.item or message.name or "", service=message.service)
+            book = _new(Book, (book.item or message.name or "", book[1], book[2], book[3], message.service))
         elif isinstance(message, Status):
             if self._state is not _UNREADABLE or (message.state and message.state.closed):
                 self._take_state(message.state)
@@ -102,17 +145,12 @@ class BookBuilder:
             return None
 
         if self._whole:
-            bids, asks = self._bids, self._asks
-            if bids.view is None:
-                bids.view = tuple(bids.levels if self._depth is None else bids.levels[: self._depth])
-            if asks.view is None:
-                asks.view = tuple(asks.levels if self._depth is None else asks.levels[: self._depth])
-            book = _new(Book, (book[0], self._state, bids.view, asks.view, book[4]))
+            bids, asks = self._bids.shown(self._depth), self._asks.shown(self._depth)
+            book = _new(Book, (book[0], self._state, bids, asks, book[4]))
         elif not self._state.ok:  # Half a refresh is never shown, but a doubt is, over the last whole book.
-            book = book._replace(state=self._state)
-        last = self.book
+            book = _new(Book, (book[0], self._state, book[2], book[3], book[4]))
         self.book = book
-        return None if book[2] == last[2] and book[3] == last[3] and book[1] == last[1] else book
+        return None if _same(book[2], last[2]) and _same(book[3], last[3]) and book[1] == last[1] else book
 
     def _take_refresh(self, message: Refresh) -> None:
         if self._state is _UNREADABLE and not message.clear_cache:
@@ -143,39 +181,63 @@ class BookBuilder:
         self._begun = self._whole = False
 
     def _apply(self, payload: object) -> bool:
-        if not isinstance(payload, Map) or not payload.entries:
+        if not isinstance(payload, Map):
             return False
-        rows = self._rows
-        for entry in payload.entries:
-            side, price, size, ladder, rank, level = rows.pop(entry.key, _NO_ROW)
-            if ladder is not None:
-                index = bisect_left(ladder.ranks, rank)
-                while ladder.levels[index] is not level:  # Two keys can have one price.
-                    index += 1
-                del ladder.ranks[index], ladder.levels[index]
-                ladder.view = None
-            if entry.action == MapAction.DELETE:
+        changes, rows = payload, self._rows
+        if not changes.entries:
+            return False
+        for entry in changes.entries:
+            if entry.action == _DELETE:
+                row = rows.pop(entry.key, None)
+                if row is not None and row.ladder is not None:
+                    row.ladder.remove(row)
                 continue
-            values = entry.value._values if entry.value is not None else {}
-            try:
-                side, price, size = values[ORDER_SIDE], values[ORDER_PRC], values[ORDER_SIZE]
-            except KeyError:
-                if entry.action == MapAction.ADD:
-                    side = price = size = None
-                    if any(values.keys().isdisjoint(forms) for forms in _FORMS):
-                        raise ValueError from None  # Unlike a blank, this hides a level, as a view can.
-                side, price, size = read_level(values, side, price, size)
-            if price is None or size is None or (side != BUY and side != SELL):
-                rows[entry.key] = (side, price, size, None, None, None)
-                continue
-            ladder, rank = (self._bids, price.copy_negate()) if side == BUY else (self._asks, price)
-            level = _new(Level, (price, size))
-            index = bisect_right(ladder.ranks, rank)
-            ladder.ranks.insert(index, rank)
-            ladder.levels.insert(index, level)
-            ladder.view = None
-            rows[entry.key] = (side, price, size, ladder, rank, level)
+            row = rows.get(entry.key)
+            if row is None:
+                row = rows[entry.key] = _Row.__new__(_Row)
+                row.ladder = row.side = row.price = row.size = None
+            if type(entry.value) is LevelFields:
+                fields = entry.value
+                row.side, row.price, row.size = fields._side, fields._price, fields._size
+                (self._bids if row.side == BUY else self._asks).put(row, fields._rank)
+            else:
+                self._take_fields(row, {} if entry.value is None else entry.value._values, entry.action)
         return True
+
+    def _take_fields(self, row: _Row, values: dict[int, Any], action: MapAction) -> None:
+        try:
+            row.side, row.price, row.size = values[ORDER_SIDE], values[ORDER_PRC], values[ORDER_SIZE]
+        except KeyError:
+            if action == MapAction.ADD:
+                row.side = row.price = row.size = None
+                for forms in _FORMS:
+                    if values.keys().isdisjoint(forms):
+                        raise ValueError from None  # Unlike a blank, this hides a level, as a view can.
+            row.side, row.price, row.size = read_level(values, row.side, row.price, row.size)
+        if row.price is not None and row.size is not None and row.side == BUY:
+            self._bids.put(row, row.price.copy_negate())
+        elif row.price is not None and row.size is not None and row.side == SELL:
+            self._asks.put(row, row.price)
+        elif row.ladder is not None:
+            row.ladder.remove(row)
+
+
+class BookBuilder(_Builder):
+    """Keeps one item's book from the messages of its MarketByPrice stream. `book` is the latest."""
+
+    __slots__ = ()
+
+    def __init__(self, item: str = "", *, depth: int | None = None) -> None:
+        if depth is not None and depth < 1:
+            raise UsageError(f"depth must be 1 or more, not {depth}")
+        self.book = Book(item, _WAITING)
+        self._depth = depth
+        self._state = _WAITING
+        self._clear()
+
+
+def _same(one: tuple[Level, ...], other: tuple[Level, ...]) -> bool:
+    return one is other or (len(one) == len(other) and one == other)
 
 
 def read_level(values: dict[int, Any], side: Any, price: Any, size: Any) -> tuple[Any, Any, Any]:

@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 from omm.errors import UsageError
 from omm_sbe import plans
 from omm_sbe.codec import Codec
-from omm_sbe.plans import Reader, Writer
+from omm_sbe.plans import Reader
 from omm_sbe.schema import DecodeError, SchemaError
 from omm_sbe.wire import Layout
+from omm_sbe.writer import Writer
 from sbe_schemas import COUNTED_FRAMING, FLAT, NESTED, TYPES, composite, field, group, load, message
 
 SCHEMA = load(FLAT, TYPES, version=2)

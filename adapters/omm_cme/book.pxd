@@ -1,0 +1,38 @@
+import cython
+
+from omm_sbe.book cimport Side
+from omm_sbe.listing cimport Listing
+
+cdef int _NEW, _CHANGE, _DELETE, _DELETE_THRU, _DELETE_FROM, _OVERLAY
+
+
+@cython.final
+cdef class Levels:
+    cdef bint _is_bid, _tangled
+    cdef list _levels, _journal
+
+    @cython.locals(levels=list, there=bint)
+    cdef bint apply(self, long long action, long long at, price, tuple quantity, long long depth) except -1
+
+    cdef _note(self, change)
+    cdef bint _in_order(self, Py_ssize_t at) except -1
+
+    @cython.locals(at=Py_ssize_t)
+    cdef bint is_sorted(self) except -1
+
+    cdef copy_to(self, Side side)
+
+
+@cython.final
+cdef class Book:
+    cdef public Listing listing
+    cdef public long long depth
+    cdef public bint trusted, deleted, touched
+    cdef public object channel
+    cdef Levels _bids, _asks
+    cdef bint _reset
+
+    cpdef apply(self, bint is_bid, long long action, long long level, price, tuple quantity)
+
+    @cython.locals(listing=Listing)
+    cpdef end_event(self, time)

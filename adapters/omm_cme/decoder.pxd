@@ -1,0 +1,29 @@
+import cython
+
+from omm_sbe.plans cimport Reader
+
+
+@cython.final
+cdef class _Binding:
+    cdef public object kind, terms
+    cdef Reader reader
+    cdef object records
+
+
+@cython.final
+cdef class Decoder:
+    cdef readonly object exponent
+    cdef long long _schema_id
+    cdef dict _bindings
+
+    @cython.locals(
+        start=Py_ssize_t, end=Py_ssize_t, block=cython.int, template=cython.int, version=cython.int,
+        binding=_Binding, root=tuple,
+    )
+    cpdef list decode(self, bytes payload)
+
+
+cdef int _u16(bytes payload, Py_ssize_t at) except -1
+
+@cython.locals(length=Py_ssize_t)
+cdef Py_ssize_t _end_of_message(bytes payload, Py_ssize_t at) except -1

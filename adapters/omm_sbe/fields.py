@@ -1,0 +1,45 @@
+"""What every venue needs to make OMM fields."""
+
+import datetime
+from decimal import Decimal
+from typing import Any
+
+from omm.dictionary import Dictionary
+from omm.model.primitives import DataType, EnumValue
+
+Values = dict[int, Any]  # by field id
+
+DICTIONARY = Dictionary.builtin()
+DAY = 86_400_000_000_000
+_EPOCH = datetime.date(1970, 1, 1)
+_KINDS = {
+    field.acronym: (field.fid, field.type is DataType.ENUM, field.type is DataType.REAL)
+    for field in DICTIONARY
+}
+
+
+def values(**by_acronym: Any) -> Values:
+    """Values by field id. An enumerated field takes its number."""
+    made = {}
+    for acronym, value in by_acronym.items():
+        fid, is_enum, is_real = _KINDS[acronym]
+        if is_enum and value is not None:
+            value = DICTIONARY.enum(fid, value)
+        elif is_real and isinstance(value, int):
+            value = Decimal(value)
+        made[fid] = value
+    return made
+
+
+def currency(code: str | None) -> EnumValue | None:
+    return _CURRENCIES.get(code or "")
+
+
+# Two codes have had several numbers.
+_CURRENCIES = {str(each): each for each in DICTIONARY.enums("CURRENCY").values() if each}
+_CURRENCIES |= {"BRL": DICTIONARY.enum("CURRENCY", 986), "RUB": DICTIONARY.enum("CURRENCY", 643)}
+
+
+def date_of(days: int | None) -> datetime.date | None:
+    """Any 64-bit time in nanoseconds is within the range of a date."""
+    return None if days is None else _EPOCH + datetime.timedelta(days)

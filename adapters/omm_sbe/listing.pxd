@@ -1,0 +1,35 @@
+import cython
+
+from omm.domains.level_fields cimport level_fields
+from omm.model.quick cimport field_list, new_entry, new_map
+from omm.provider.item cimport Item
+from omm_sbe.book cimport Scale, Side, decimal_size
+
+cdef object DICTIONARY, _ADD, _UPDATE, _DELETE, _BUFFER, _QUOTE, _QUOTIM_MS
+
+
+@cython.final
+cdef class Listing:
+    cdef public object name, counts_orders, time
+    cdef public Side bids, asks
+    cdef public Scale scale
+    cdef public dict summary, items
+    cdef public Item by_price, level_one
+    cdef dict _prices, _put_off
+    cdef long long _day
+    cdef object _top
+
+    cpdef put_off(self, kind, read, message)
+
+    @cython.locals(bids=Side, asks=Side, entries=list)
+    cpdef publish(self, dict summary=*)
+
+    @cython.locals(old=tuple, new=tuple)
+    cdef _changes(self, Side side, list entries)
+
+    cdef _entry(self, action, Side side, price, tuple quantity)
+
+    @cython.locals(milliseconds=cython.longlong, day=cython.longlong)
+    cdef dict _stamp(self, dict summary)
+
+    cdef _publish_top(self)

@@ -1,0 +1,15 @@
+import cython
+
+from omm_sbe.handler cimport Handler
+
+cdef long long LATEST
+cdef Py_ssize_t _BATCH
+
+
+cdef class Replay:
+    cdef readonly bint ended
+    cdef object _path, _title, _capture, _datagrams
+    cdef Handler _handler
+
+    @cython.locals(handler=Handler, taken=Py_ssize_t, datagram=tuple, now=cython.longlong)
+    cpdef poll(self, outbox)

@@ -1,0 +1,52 @@
+import cython
+
+from omm.domains.level_fields cimport LevelSlots
+from omm.model.slots cimport MapEntrySlots, MapSlots, UpdateSlots
+
+cdef object bisect_right, _new, _DELETE
+cdef type LevelFields, Map, Update
+cdef Py_ssize_t _NEAR
+
+
+cdef class _Ladder
+
+
+@cython.final
+cdef class _Row:
+    cdef _Ladder ladder
+    cdef object level, price, rank, side, size
+
+
+@cython.final
+cdef class _Ladder:
+    cdef list ranks, levels
+    cdef tuple view
+
+    @cython.locals(levels=list, index=Py_ssize_t)
+    cdef Py_ssize_t find(self, _Row row) except -1
+
+    @cython.locals(index=Py_ssize_t)
+    cdef remove(self, _Row row)
+
+    @cython.locals(index=Py_ssize_t)
+    cdef put(self, _Row row, rank)
+
+    cdef tuple shown(self, depth)
+
+
+cdef class _Builder:
+    cdef public object book, _depth, _state
+    cdef _Ladder _bids, _asks
+    cdef dict _rows
+    cdef bint _begun, _whole
+
+    @cython.locals(update=UpdateSlots)
+    cpdef apply(self, message)
+
+    @cython.locals(changes=MapSlots, entry=MapEntrySlots, row=_Row, rows=dict, fields=LevelSlots)
+    cdef bint _apply(self, payload) except -1
+
+    cdef _take_fields(self, _Row row, dict values, action)
+
+
+cdef bint _same(tuple one, tuple other) except -1
