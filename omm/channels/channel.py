@@ -2,12 +2,12 @@
 
 import socket
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Sized
 from typing import Any, NamedTuple, Protocol
 
 from omm.dictionary import Dictionary
 from omm.domains.set_definitions import SetDefinitions
-from omm.model.messages import Message
+from omm.model.messages import Message, Update
 
 
 class Channel(Protocol):
@@ -81,6 +81,14 @@ class Connection(Protocol):
 
     def take(self) -> Message | Unreadable | None:
         """The next message that has come, even after a fault. The caller may change it."""
+
+    def take_past(
+        self, offer: Callable[[Update], bool], queue: Sized, limit: int
+    ) -> Message | Unreadable | None:
+        """As `take`, but updates may go to `offer` instead, which returns whether it has put one in `queue`.
+
+        Nothing is taken once `queue` has `limit` members.
+        """
 
     def reader(self) -> socket.socket | None: ...
 

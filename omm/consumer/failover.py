@@ -1,7 +1,8 @@
 """Keeps a consumer connected to one of its servers. The channel does the I/O, and the session gives the time."""
 
 import math
-from collections.abc import Iterator, Sized
+import sys
+from collections.abc import Sized
 from typing import Any
 
 import attrs
@@ -11,7 +12,7 @@ from omm.channels.channel import Connection, Remote, Unreadable
 from omm.consumer.engine import Engine
 from omm.consumer.standby import Standby
 from omm.errors import LoginError, OmmError, SourceError
-from omm.model.messages import Message, Request, Update
+from omm.model.messages import Message, Request
 from omm.model.state import StreamState, recoverable
 
 _ROUNDS = 16  # of request and answer in one poll
@@ -51,6 +52,8 @@ class Failover:
         self._settings = engine.context.settings
         self._remote = remote
         self._queue = queue
+        self._limit = min(self._settings.queue_limit, sys.maxsize)
+        self._pass_on = engine.router.pass_on
         self._servers = [_Server(*each) for each in enumerate(remote.servers)]
         self._turn = 0  # the server to try first
         self._active: _Attempt | None = None
@@ -143,7 +146,7 @@ class Failover:
 
     @property
     def _full(self) -> bool:
-        return len(self._queue) >= self._settings.queue_limit
+        return len(self._queue) >= self._limit
 
     def _attempts(self) -> list[_Attempt]:
         return [each for each in (self._active, self._spare) if each is not None]
@@ -195,32 +198,29 @@ class Failover:
 
     def _read(self, active: _Attempt) -> None:
         connection, engine = active.connection, self._engine
-        engine.receive(self._messages(active))
+        self._receive(active)
         connection.pump(self._now, not self._full)
         if connection.ready and not active.greeted:
             active.greeted = True
             self._counts["connects"] += 1
             engine.connected()
-        engine.receive(self._messages(active))
+        self._receive(active)
 
-    def _messages(self, active: _Attempt) -> Iterator[Message]:
+    def _receive(self, active: _Attempt) -> None:
         """Each is decoded only when the engine has dealt with the one before, which may end a download."""
-        connection, engine, queue = active.connection, self._engine, self._queue
+        connection, engine = active.connection, self._engine
         if active.greeted and engine.broken is not None:
             return
         # The last words of a lost connection cannot wait for room, or the news of the loss would.
-        limit = self._settings.queue_limit if connection.fault is None else math.inf
+        limit = self._limit if connection.fault is None else sys.maxsize
         self._update_tables(active)
-        while len(queue) < limit and (message := connection.take()) is not None:
-            if type(message) is Update:
-                yield message
-                continue
+        while (message := connection.take_past(self._pass_on, self._queue, limit)) is not None:
             if isinstance(message, Unreadable):
                 engine.unreadable(message.stream_id, f"{active.server.name}: {message.text}")
                 if engine.broken is not None:  # Any stream may have missed it, so no more can be trusted.
                     return
             else:
-                yield message
+                engine.receive((message,))
             self._update_tables(active)
 
     def _update_tables(self, attempt: _Attempt) -> None:

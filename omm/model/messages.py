@@ -103,13 +103,9 @@ class Message(MessageSlots, Container):
         if type(self.domain) is not Domain:
             self.domain = to_domain(self.domain)
 
-    @property
-    def fields(self) -> FieldList:
-        """The payload if it is a field list, else the payload's summary if that is one, else no fields."""
-        payload = self.payload
-        if not isinstance(payload, FieldList):
-            payload = getattr(payload, "summary", None)
-        return payload if isinstance(payload, FieldList) else FieldList()
+    def _other_fields(self) -> FieldList:
+        summary = getattr(self.payload, "summary", None)
+        return summary if isinstance(summary, FieldList) else FieldList()
 
     def __repr__(self) -> str:
         members = {field.name: getattr(self, field.name) for field in attrs.fields(type(self))}

@@ -11,7 +11,7 @@ import omm
 from omm.channels import sources
 from omm.compat import pyrfa
 from omm.compat.pyrfa import feed as feed_module
-from omm.compat.pyrfa.subscription import Subscription
+from omm.compat.pyrfa.spelling import Speller
 
 LEVEL = {"ORDER_SIDE": "BID", "ORDER_PRC": "1.5", "ORDER_SIZE": 7}
 SUSPECT = omm.State("Open", "Suspect", text="A gap")
@@ -202,7 +202,7 @@ def test_an_interrupted_update_is_told_and_made_good(direct, feed, monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(Subscription, "receive", interrupt)
+        patch.setattr(Speller, "row", interrupt)
         with pytest.raises(KeyboardInterrupt):
             p.dispatchEventQueue(1000)
     rows = drain(p)

@@ -20,7 +20,7 @@ def from_the_wire(fields):
 def spelled(fields):
     """The same whether or not it has been on the wire."""
     row = Speller().row(fields, {})
-    assert repr(Speller().row(from_the_wire(fields), {})) == repr(row)
+    assert repr(Speller().wire_rows(DICTIONARY).row(from_the_wire(fields), {})) == repr(row)
     return row
 
 
@@ -30,13 +30,13 @@ def test_floats_are_correctly_rounded(mantissa, exponent):
     assert spelled(omm.FieldList({"BID": Decimal(text)})) == {"BID": float(text)}
 
 
-@given(st.sampled_from(FIELDS), st.binary(max_size=10))
+@given(st.sampled_from(FIELDS), st.binary(max_size=10) | st.lists(st.integers(0, 4), max_size=9).map(bytes))
 def test_any_bytes_read_as_the_core_reads_them(name, data):
-    fields = from_the_wire(omm.FieldList({name: None}))
-    fields._raw = {DICTIONARY[name].fid: data}
-    decoded = omm.FieldList()
-    decoded._values = fields._values
-    assert repr(Speller().row(fields, {})) == repr(Speller().row(decoded, {}))
+    sent = omm.FieldList()
+    sent._values = {DICTIONARY[name].fid: data}
+    fields = from_the_wire(sent)
+    quick = Speller().wire_rows(DICTIONARY).row(fields, {})
+    assert fields[name].partial if quick is None else repr(quick) == repr(Speller().row(fields, {}))
 
 
 @pytest.mark.parametrize(

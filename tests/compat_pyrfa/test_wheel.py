@@ -17,7 +17,9 @@ ROOT = Path(__file__).parents[2]
 
 def run(*command, folder):
     """With nothing on the path, so with no compiler."""
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    environment = {
+        name: value for name, value in os.environ.items() if name not in ("PYTHONPATH", "OMM_COMPILE")
+    }
     environment |= {"PATH": str(folder), "CC": "false", "CXX": "false"}
     result = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=300)
     assert result.returncode == 0, result.stdout + result.stderr

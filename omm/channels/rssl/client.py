@@ -3,7 +3,7 @@
 import os
 import socket
 from collections import Counter, deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Sized
 from typing import Any
 from urllib.parse import unquote
 
@@ -18,7 +18,7 @@ from omm.channels.rssl.rwf import Decoder, encode, stream_id_of
 from omm.dictionary import Dictionary
 from omm.domains.set_definitions import SetDefinitions
 from omm.errors import SourceError, UsageError
-from omm.model.messages import Close, Domain, Message, Request
+from omm.model.messages import Close, Domain, Message, Request, Update
 from omm.provider.adapter import Options, number
 
 MAX_UNSENT = 32 << 20  # bytes
@@ -101,6 +101,14 @@ class RsslConnection:
         except WireError as error:
             self._counts["undecodable"] += 1
             return Unreadable(stream_id_of(data), str(error))
+
+    def take_past(
+        self, offer: Callable[[Update], bool], queue: Sized, limit: int
+    ) -> Message | Unreadable | None:
+        if not self._inbox:
+            return None
+        declined = self._decoder.offer(self._inbox, offer, queue, limit)
+        return self.take() if declined is None and len(queue) < limit else declined
 
     def reader(self) -> socket.socket | None:
         return self.link.socket

@@ -3,7 +3,6 @@
 import os
 import threading
 import time
-from collections import deque
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -11,16 +10,14 @@ from omm import log
 from omm.compat.pyrfa import directory
 from omm.compat.pyrfa.parsing import Record
 from omm.compat.pyrfa.spelling import Row, Speller
-from omm.compat.pyrfa.subscription import Group, Subscription
+from omm.compat.pyrfa.subscription import Outbox, Subscription
 from omm.consumer.blocking import Consumer
 from omm.consumer.events import Event, Handle
 from omm.consumer.front import SLICE
 from omm.domains.images import SymbolList
 from omm.model.messages import Domain, Post, Refresh, Request, Status, Update
-from omm.model.state import StateCode, suspect
 
 BATCH = 1000  # A call takes no further group once it has this many dicts.
-_LOST = suspect("A message could not be passed on", StateCode.GAP_DETECTED)
 _LOOPBACK = 0x7F000001
 _Key = tuple[Domain, str, str]  # with the item's name and its service
 
@@ -30,7 +27,9 @@ class Feed:
         self.consumer = Consumer(source, **keywords)
         self.logged_in = True
         self._logged_out = False
-        self._ready: deque[Group] = deque()
+        self._outbox = Outbox(self._interrupted, self._forget_if_ended)
+        self._ready = self._outbox.ready
+        self._on_item = self._outbox.on_item
         self._speller = Speller()
         self._lock = threading.RLock()  # of the watch list. It is never held while waiting for a callback.
         self._taking = threading.Lock()
@@ -76,23 +75,14 @@ class Feed:
         deadline = time.monotonic() + seconds
         while True:
             busy = bool(self._ready) or self.consumer.dispatch(max(0.0, deadline - time.monotonic()))
-            rows = self._take()
+            with self._taking:
+                rows = self._outbox.take(BATCH)
             left = deadline - time.monotonic()
             if rows or left <= (-SLICE if busy else 0):  # Events that make no dict may hide some that do.
                 return rows
             if self.consumer.finished:  # A program's endless loop should not spin after a capture's end.
                 self._closed.wait(max(0.0, left))
                 return ()
-
-    def _take(self) -> tuple[Row, ...]:
-        rows: list[Row] = []
-        ready = self._ready
-        with self._taking:
-            while ready and len(rows) < BATCH:
-                subscription, group = ready.popleft()
-                if subscription is None or not subscription.cancelled:
-                    rows += group
-        return tuple(rows)
 
     def services(self) -> tuple[Row, ...]:
         """From now on, changes come as events."""
@@ -186,16 +176,13 @@ class Feed:
         post = Post(name, service=record.service or service or None, payload=inner, post_user=user)
         self.consumer.submit(self._login, post)
 
-    def _on_item(self, event: Event) -> None:
-        message, subscription = event.message, event.closure
-        try:
-            subscription.receive(message)
-        except BaseException:  # Programs catch KeyboardInterrupt around the dispatch, and may go on.
-            subscription.tell(_LOST)
-            if isinstance(message, Update) and event.handle.active:
-                self.consumer.reissue_client(event.handle)
-            raise
-        if type(message) is not Update and not event.handle.active:
+    def _interrupted(self, event: Event) -> None:
+        if isinstance(event.message, Update) and event.handle.active:
+            self.consumer.reissue_client(event.handle)
+
+    def _forget_if_ended(self, event: Event) -> None:
+        if not event.handle.active:
+            subscription = event.closure
             key = subscription.domain, subscription.name, event.handle.request.service or ""
             with self._lock:
                 self._snapshots.pop(event.handle, None)

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any
 
-from omm.channels.rssl.rwf.lazy import WireFields
 from omm.channels.rssl.rwf.primitives import READERS
+from omm.compat.pyrfa.wire_rows import TWO, Plan, WireRows, whole_time
 from omm.dictionary import Dictionary
 from omm.model.fields import FieldList
 from omm.model.primitives import DataType, DateTime, PartialDate, Time
@@ -20,10 +20,6 @@ MONTHS = "JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "
 UNREADABLE = "Unknown DataBuffer"
 _SPACE = " \t\r\n"
 _NO_TEXT = Rmtes()
-# By a Real's hint. The quotient of two ints is correctly rounded, where a product with 0.01 is not.
-_DIVISORS = {hint: 10 ** (14 - hint) for hint in range(15)} | {22 + power: 2**power for power in range(9)}
-_TWO = [f"{number:02}" for number in range(61)]
-_from_bytes = int.from_bytes
 
 
 def decode(data: bytes) -> str:
@@ -36,7 +32,7 @@ def _text(value: str) -> str:
 
 def _date(value: datetime.date | PartialDate) -> str:
     day, month, year = value.day, value.month, value.year
-    parts = day and _TWO[day], month and MONTHS[month - 1], year and str(year)
+    parts = day and TWO[day], month and MONTHS[month - 1], year and str(year)
     return " ".join(part for part in parts if part)
 
 
@@ -52,7 +48,7 @@ def _time(value: Time) -> str:
     ):
         if part is None:
             break
-        parts.append(_TWO[part] if len(parts) < 3 else f"{part:03}")
+        parts.append(TWO[part] if len(parts) < 3 else f"{part:03}")
     return ":".join(parts)
 
 
@@ -102,29 +98,23 @@ def _of_bytes(kind: DataType, convert: Convert) -> Convert:
     return lambda data: convert(read(data) if data else None)
 
 
-_any_real = _of_bytes(DataType.REAL, _guarded(float))
 _any_time = _of_bytes(DataType.TIME, _guarded(_time))
 
 
-def _wire_real(data: bytes) -> Any:
-    if 1 < len(data) < 10 and (divisor := _DIVISORS.get(data[0])):
-        return _from_bytes(data[1:], signed=True) / divisor
-    return _any_real(data)
+def _wire_time(data: bytes) -> Any:
+    return whole_time(data) or _any_time(data)
 
 
-def _wire_uint(data: bytes) -> Any:
-    return _from_bytes(data) if 0 < len(data) < 9 else UNREADABLE if data else ""
+def _wire_rmtes(data: bytes) -> tuple[Rmtes, str]:
+    value = Rmtes(data)
+    return value, _text(value)
 
 
-# Times and dates repeat from field to field and from item to item.
 _WIRE: dict[DataType, Convert] = {
-    DataType.REAL: _wire_real,
-    DataType.UINT: _wire_uint,
-    DataType.TIME: lru_cache(4096)(_any_time),
-    DataType.DATE: lru_cache(4096)(_of_bytes(DataType.DATE, _guarded(_date))),
+    DataType.TIME: _wire_time,
     DataType.BUFFER: _buffer,
+    DataType.RMTES_STRING: _wire_rmtes,
 }
-_read_rmtes = lru_cache(4096)(Rmtes)
 
 
 class _Plans(dict[int, tuple[str | int, Convert]]):
@@ -143,7 +133,8 @@ class Speller:
 
     def __init__(self) -> None:
         self._texts: Texts = {}
-        self._known: dict[Dictionary, tuple[_Plans, _Plans]] = {}
+        self._known: dict[Dictionary, tuple[_Plans, WireRows]] = {}
+        self._spelled: dict[DataType, dict[bytes, Any]] = {}
         self._use(Dictionary.builtin())
 
     def row(self, fields: FieldList, texts: Texts) -> Row:
@@ -151,16 +142,16 @@ class Speller:
         if fields._dictionary is not self._dictionary:
             self._use(fields._dictionary)
         self._texts = texts
-        values: dict[int, Any]
-        if type(fields) is WireFields and not fields._origins:  # No Decimal or Time is made on the way.
-            values, plans = fields._raw, self._of_wire
-        else:
-            values, plans = fields._values, self._of_values
         row: Row = {}
-        for fid, value in values.items():
-            key, convert = plans[fid]
+        for fid, value in fields._values.items():
+            key, convert = self._of_values[fid]
             row[key] = convert(value)
         return row
+
+    def wire_rows(self, dictionary: Dictionary) -> WireRows:
+        """A quicker `row`, for lists that came off a wire."""
+        self._use(dictionary)
+        return self._of_wire
 
     def _use(self, dictionary: Dictionary) -> None:
         if dictionary not in self._known:
@@ -168,7 +159,7 @@ class Speller:
                 self._known.clear()
             self._known[dictionary] = (
                 _Plans(partial(self._value_plan, dictionary)),
-                _Plans(partial(self._wire_plan, dictionary)),
+                WireRows(partial(self._wire_plan, dictionary)),
             )
         self._dictionary = dictionary
         self._of_values, self._of_wire = self._known[dictionary]
@@ -186,16 +177,11 @@ class Speller:
             return field.acronym, _buffer
         return field.acronym, _guarded(_BY_TYPE[field.type]) if field.type in _BY_TYPE else _unreadable
 
-    def _wire_plan(self, dictionary: Dictionary, fid: int) -> tuple[str | int, Convert]:
+    def _wire_plan(self, dictionary: Dictionary, fid: int) -> Plan:
         key, convert = self._value_plan(dictionary, fid)
-        if convert is _unreadable:
-            return key, convert
-        kind = dictionary[fid].type
-        if kind is DataType.ENUM:
-            return key, lru_cache(1024)(_of_bytes(kind, convert))
-        if kind is DataType.RMTES_STRING:
-            return key, lambda data: convert(_read_rmtes(data) if len(data) < 256 else Rmtes(data))
-        return key, _WIRE.get(kind) or _of_bytes(kind, convert)
+        kind = DataType.UNKNOWN if convert is _unreadable else dictionary[fid].type
+        known = {} if kind is DataType.ENUM else self._spelled.setdefault(kind, {})
+        return Plan(fid, key, int(kind), _WIRE.get(kind) or _of_bytes(kind, convert), known)
 
     def _rmtes(self, fid: int, value: Any) -> str:
         if type(value) is not Rmtes:

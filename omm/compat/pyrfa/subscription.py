@@ -4,14 +4,19 @@ A dict has no state, so a program takes an IMAGE to be whole and Ok. A refresh i
 it is complete, in one group with the STATUS that says so if it is not Ok.
 """
 
+from collections import deque
 from collections.abc import Callable
 
+from omm.channels.rssl.rwf.lazy import WireFields
 from omm.compat.pyrfa.spelling import Row, Speller, Texts, key_text
+from omm.compat.pyrfa.wire_rows import WireRows
+from omm.consumer.events import Event
+from omm.dictionary import Dictionary
 from omm.domains.symbol_list import name_of
 from omm.model.containers import Map, MapAction
 from omm.model.fields import FieldList
 from omm.model.messages import Domain, Message, Refresh, Status, Update
-from omm.model.state import DataState, State, suspect
+from omm.model.state import DataState, State, StateCode, suspect
 
 _STREAM_STATES = "UnspecifiedStreamState", "Open", "NonStreaming", "ClosedRecoverable", "Closed", "Redirected"
 _DATA_STATES = "Unspecified", "Ok", "Suspect"
@@ -31,6 +36,7 @@ _CODES = (
 )
 _ACTIONS = {action: action.name for action in MapAction}
 _CLEARED = suspect("The provider has cleared the item")
+_LOST = suspect("A message could not be passed on", StateCode.GAP_DETECTED)
 
 Group = tuple["Subscription | None", list[Row]]  # dicts that one call returns together
 
@@ -40,10 +46,12 @@ class Subscription:
 
     __slots__ = (
         "_by_key",
+        "_dictionary",
         "_emit",
         "_held",
         "_speller",
         "_texts",
+        "_wire",
         "awaited",
         "cancelled",
         "domain",
@@ -58,6 +66,8 @@ class Subscription:
         self.awaited = True  # The refresh that was asked for has not all come.
         self.cancelled = False
         self._speller = speller
+        self._dictionary: Dictionary | None = None  # that `_wire` is for
+        self._wire: WireRows
         self._emit = emit
         self._held: list[Row] | None = None  # the parts of a refresh so far, and the updates between them
         self._texts: Texts = {}
@@ -108,10 +118,8 @@ class Subscription:
             self._held, self.awaited = None, False
 
     def _rows(self, payload: object, kind: str) -> list[Row]:
-        if type(payload) is not Map and isinstance(payload, FieldList):
-            row = self._speller.row(payload, self._texts)
-            row["RIC"], row["SERVICE"], row["MTYPE"] = self.name, self.service, kind
-            return [row]
+        if isinstance(payload, FieldList):
+            return [self._row(payload, self._texts, kind)]
         if not isinstance(payload, Map):
             return []
         rows, by_key, is_list = [], self._by_key, self.domain is Domain.SYMBOL_LIST
@@ -120,17 +128,27 @@ class Subscription:
             texts = by_key.pop(key, None)
             if entry.action is not MapAction.UPDATE or texts is None:
                 texts = {}
-            row = self._speller.row(entry.value, texts) if isinstance(entry.value, FieldList) else {}
-            row["RIC"], row["SERVICE"], row["MTYPE"] = (
-                self.name,
-                self.service,
-                kind,
-            )  # A field can be RIC too.
+            row = (
+                self._row(entry.value, texts, kind)
+                if isinstance(entry.value, FieldList)
+                else self._head(kind)
+            )
             row["ACTION"], row["KEY"] = _ACTIONS[entry.action], key
             if texts:
                 by_key[key] = texts
             rows.append(row)
         return rows
+
+    def _row(self, fields: FieldList, texts: Texts, kind: str) -> Row:
+        row = None
+        if type(fields) is WireFields:
+            if fields._dictionary is not self._dictionary:
+                self._wire, self._dictionary = self._speller.wire_rows(fields._dictionary), fields._dictionary
+            row = self._wire.row(fields, texts)
+        if row is None:
+            row = self._speller.row(fields, texts)
+        row["RIC"], row["SERVICE"], row["MTYPE"] = self.name, self.service, kind  # A field can be RIC too.
+        return row
 
     def _head(self, kind: str) -> Row:
         return {"RIC": self.name, "SERVICE": self.service, "MTYPE": kind}
@@ -142,3 +160,35 @@ class Subscription:
             "STREAM_STATE": _STREAM_STATES[state.stream],
             "STATUS_CODE": _CODES[state.code] if state.code < len(_CODES) else "Unknown RespCode",
         }
+
+
+class Outbox:
+    """The groups that wait for the program. Its hooks get each event that was cut short, or is no update."""
+
+    __slots__ = ("_interrupted", "_other", "ready")
+
+    def __init__(self, interrupted: Callable[[Event], None], other: Callable[[Event], None]) -> None:
+        self.ready: deque[Group] = deque()
+        self._interrupted = interrupted
+        self._other = other
+
+    def on_item(self, event: Event) -> None:
+        """The event's closure is its subscription."""
+        subscription = event.closure
+        try:
+            subscription.receive(event.message)
+        except BaseException:  # Programs catch KeyboardInterrupt around the dispatch, and may go on.
+            subscription.tell(_LOST)
+            self._interrupted(event)
+            raise
+        if type(event.message) is not Update:
+            self._other(event)
+
+    def take(self, enough: int) -> tuple[Row, ...]:
+        rows: list[Row] = []
+        ready, pop = self.ready, self.ready.popleft
+        while ready and len(rows) < enough:
+            subscription, group = pop()
+            if subscription is None or not subscription.cancelled:
+                rows += group
+        return tuple(rows)

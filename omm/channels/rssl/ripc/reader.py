@@ -64,16 +64,18 @@ class Reader:
                 return
             data = bytes(rest)
             rest.clear()
-        append = messages.append
+        self._cut(bytes(data), messages)
+
+    def _cut(self, data: bytes, messages: list[bytes]) -> None:
         at, size, wanted, inflated = 0, len(data), 3, 0
         while (start := at + 3) <= size:
-            end = at + (data[at] << 8 | data[at + 1])
+            end = at + data[at] * 256 + data[at + 1]
             if end > size:
                 wanted = end - at
                 break
             flags = data[at + 2]
             if flags == DATA and end > start:
-                append(data[start:end])
+                messages.append(data[start:end])
             elif end < start:
                 raise WireError(f"a frame claims {end - at} bytes, fewer than its header")
             elif flags == DATA | PACKED:
@@ -87,7 +89,7 @@ class Reader:
         self._wanted = wanted
         self.behind = not wanted
         if at < size:
-            rest += data[at:]
+            self._rest += data[at:]
 
     def _other(self, frame: bytes, messages: list[bytes]) -> int:
         """Take a frame, from its flags on, and return how many bytes were inflated."""

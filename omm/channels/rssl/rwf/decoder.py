@@ -1,6 +1,7 @@
 """Bytes to messages."""
 
-from collections.abc import Iterable, Mapping
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping, Sized
 from types import MappingProxyType
 
 from omm.channels.rssl.errors import WireError
@@ -8,11 +9,11 @@ from omm.channels.rssl.rwf import kinds, lazy
 from omm.channels.rssl.rwf.frames import NO_SETS
 from omm.channels.rssl.rwf.headers import read_header
 from omm.channels.rssl.rwf.scopes import STANDARD, Tables
-from omm.channels.rssl.rwf.ticks import read_tick
+from omm.channels.rssl.rwf.ticks import offer_ticks, read_tick
 from omm.channels.rssl.rwf.walk import Walk
 from omm.dictionary import Dictionary
 from omm.domains.set_definitions import SetDefinitions
-from omm.model.messages import Close, Message, Refresh, Status
+from omm.model.messages import Close, Message, Refresh, Status, Update
 from omm.model.state import StreamState
 
 MAX_STREAMS = 1_000_000  # that use a dictionary other than the standard one
@@ -66,6 +67,12 @@ class Decoder:
             data = bytes(data)  # The payload keeps it, so it must not change.
         update = read_tick(data, self._standard)
         return self._message(data) if update is None or update.stream_id in self._streams else update
+
+    def offer(
+        self, inbox: deque[bytes], offer: Callable[[Update], bool], queue: Sized, limit: int
+    ) -> Update | None:
+        """A quicker `decode` for the updates at the front of `inbox`: see `offer_ticks`."""
+        return offer_ticks(inbox, self._standard, self._streams, offer, queue, limit)
 
     def _message(self, data: bytes) -> Message:
         header, tables = read_header(data), self._tables

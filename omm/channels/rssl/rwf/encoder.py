@@ -91,9 +91,9 @@ def write_value(kind: int, value: Any, writers: _Writers, depth: int) -> bytes:
     if kind == kinds.MSG:
         return _message(value, writers, depth)
     if writers is WRITERS:  # The bytes may hold times that are too fine for RWF 14.0.
-        if type(value) is WireFields or type(value) is WireElements:
-            if value.wire is not None:
-                return value.wire
+        if isinstance(value, (WireFields, WireElements)):
+            if (wire := value.wire) is not None:
+                return wire
         elif kind > kinds.ELEMENT_LIST and type(value.entries) is WireEntries:
             wire = value.entries.wire(value)
             if wire is not None:

@@ -1,7 +1,5 @@
 """Cuts one container into the bytes of its parts, and raises `WireError` if they do not add up."""
 
-from struct import Struct
-from struct import error as StructError
 from typing import Any
 
 from omm.channels.rssl.rwf import kinds
@@ -17,8 +15,6 @@ ENTRY_PERMISSION, ENTRY_TYPE = 0x10, 0x20  # beside an entry's action
 
 NO_SETS: Sets = {}
 Row = tuple[int, Any, bytes | None, int, bytes]  # action, place, permission data, type and bytes of the value
-
-_id_and_length = Struct(">hB").unpack_from
 
 
 class ListFrame:
@@ -47,37 +43,6 @@ class TableFrame:
         self.sets = NO_SETS
         self.summary = b""
         self.rows: list[Row] = []
-
-
-def is_plain_fields(data: bytes) -> bool:
-    """Whether this is a sound field list of the usual form: standard entries and nothing else."""
-    size = len(data)
-    if size < 3 or data[0] != STANDARD_DATA:
-        return False
-    at = 3
-    for _ in range(data[1] << 8 | data[2]):
-        if at + 3 > size or data[at + 2] > 0xFD:
-            return False
-        at += data[at + 2] + 3
-    return at == size
-
-
-def plain_fields(data: bytes) -> dict[int, bytes] | None:
-    """The bytes of each field, if the list is of the usual form, with no field 0 and none twice."""
-    if len(data) < 3 or data[0] != STANDARD_DATA:
-        return None
-    count, at, fields = data[1] << 8 | data[2], 3, {}
-    try:
-        for _ in range(count):
-            fid, length = _id_and_length(data, at)
-            if length > 0xFD:
-                return None
-            start = at + 3
-            at = start + length
-            fields[fid] = data[start:at]
-    except StructError:
-        return None
-    return fields if at == len(data) and len(fields) == count and 0 not in fields else None
 
 
 def split_list(data: bytes, named: bool, local: Sets, shared: Sets) -> ListFrame:

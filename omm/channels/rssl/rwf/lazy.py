@@ -3,8 +3,9 @@
 None of them locks: a result is stored whole, so threads that race only make equal values twice.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from types import MappingProxyType
 from typing import Any
 
 from omm.channels.rssl.errors import WireError
@@ -12,6 +13,7 @@ from omm.channels.rssl.rwf import frames, kinds, requests
 from omm.channels.rssl.rwf.arrays import read_array
 from omm.channels.rssl.rwf.frames import NO_SETS, TableFrame
 from omm.channels.rssl.rwf.headers import Header, read_header
+from omm.channels.rssl.rwf.in_place import InPlace, first_entry, new_list
 from omm.channels.rssl.rwf.irregular import Origin, sort_out
 from omm.channels.rssl.rwf.primitives import READERS
 from omm.channels.rssl.rwf.scopes import Scope
@@ -36,20 +38,30 @@ from omm.model.primitives import DataType
 _MAP_ACTIONS = {int(action): action for action in containers.MapAction}
 _VECTOR_ACTIONS = {int(action): action for action in containers.VectorAction}
 _FILTER_ACTIONS = {int(action): action for action in containers.FilterAction}
-_REGULAR: dict[int, Origin] = {}
 
 
-class WireFields(FieldList):
-    """`wire` is its bytes, or None if they would not mean the same on their own."""
+class WireFields(InPlace, FieldList):
+    """A list of the usual form."""
 
-    __slots__ = ("_all", "_depth", "_origins", "_raw", "_scope", "wire")
+    __slots__ = ()
     stands_for = FieldList
-    _all: dict[int, Any] | None
-    _depth: int
-    _origins: dict[int, Origin]  # of the fields that a set or another dictionary defines
-    _raw: dict[int, bytes]
-    _scope: Scope
-    wire: bytes | None
+    _origins: Mapping[int, Origin] = MappingProxyType({})
+
+    @property
+    def wire(self) -> bytes | None:
+        """Its bytes, or None if they would not mean the same on their own."""
+        return self._data[self._start :] if self._scope.portable else None
+
+    @property
+    def _raw(self) -> dict[int, bytes]:
+        raw = self._cut
+        if raw is None:
+            raw = self._entries()
+            if raw is None:
+                frame = frames.split_list(self._data[self._start :], False, NO_SETS, NO_SETS)
+                raw = sort_out(frame.members, self._scope)[0]
+            self._cut, self._searches = raw, 0
+        return raw
 
     @property
     def _values(self) -> dict[int, Any]:  # type: ignore[override]
@@ -63,7 +75,7 @@ class WireFields(FieldList):
             self._all = values
         return values
 
-    def __getitem__(self, key: str | int) -> Any:
+    def _look_up(self, key: str | int) -> Any:
         try:
             fid = key if isinstance(key, int) else self._dictionary._by_key[key].fid
             data = self._raw[fid]
@@ -106,6 +118,13 @@ class WireFields(FieldList):
             with suppress(UsageError):
                 return fields._convert(value, field, scope.dictionary)
         return value
+
+
+class IrregularFields(WireFields):
+    """Any other list. `_origins` are of the fields that a set or another dictionary defines."""
+
+    __slots__ = ("_origins", "wire")
+    wire: bytes | None
 
 
 class WireElements(ElementList):
@@ -220,12 +239,9 @@ def build(kind: int, data: bytes, scope: Scope, sets: Sets, depth: int) -> Any:
     if not data or kind == kinds.NO_DATA:
         return None
     if kind == kinds.FIELD_LIST:
-        raw = frames.plain_fields(data)
-        return (
-            _irregular_fields(data, scope, sets, depth)
-            if raw is None
-            else wire_fields(data, raw, scope, depth)
-        )
+        if first := first_entry(data, 0, scope.id):
+            return new_list(WireFields, data, 0, first, scope, depth)
+        return _irregular_fields(data, scope, sets, depth)
     if kind == kinds.ELEMENT_LIST:
         return _elements(data, scope, sets, depth)
     if kind == kinds.ARRAY:
@@ -265,25 +281,14 @@ def table(kind: int, data: bytes, frame: TableFrame, scope: Scope, depth: int) -
     return FilterList(entries, frame.hint)
 
 
-def wire_fields(data: bytes, raw: dict[int, bytes], scope: Scope, depth: int) -> WireFields:
-    made = WireFields.__new__(WireFields)
-    made._dictionary = scope.dictionary
-    made._raw = raw
-    made._scope = scope
-    made._depth = depth
-    made._origins = _REGULAR
-    made._all = None
-    made.wire = data if scope.portable else None
-    return made
-
-
 def _irregular_fields(data: bytes, scope: Scope, sets: Sets, depth: int) -> WireFields:
     frame = frames.split_list(data, False, sets, scope.tables.field_sets)
     portable = scope.portable and not frame.has_set
     if frame.dictionary_id is not None:
         scope = scope.tables.scope(frame.dictionary_id)
     raw, origins, dictionary = sort_out(frame.members, scope)
-    made = wire_fields(data, raw, scope, depth)
+    made = new_list(IrregularFields, data, 0, 0, scope, depth)
+    made._cut = raw
     made._origins = origins
     made._dictionary = dictionary
     made._number = frame.number

@@ -12,14 +12,27 @@ _SPECIAL = {_BLANK: None, 33: Decimal("Infinity"), 34: Decimal("-Infinity"), 35:
 _LIMIT = 1 << 63
 # Every setting that matters is given, since a program can change the defaults of new contexts too.
 _multiply = Context(prec=40, Emin=-99, Emax=99, clamp=0, traps=[]).multiply
-_from_bytes = int.from_bytes
+
+
+def signed_at(data: bytes, at: int, end: int) -> int:
+    """Of one to eight bytes."""
+    number = data[at]
+    if number > 127:
+        number -= 256
+    while (at := at + 1) < end:
+        number = number * 256 + data[at]
+    return number
+
+
+def real_at(data: bytes, at: int, end: int) -> Any:
+    hint = data[at] & 0x3F
+    if hint < 31 and 1 < end - at < 10:
+        return _multiply(signed_at(data, at + 1, end), _SCALES[hint])
+    return _SPECIAL.get(hint, None if end - at == 1 else data[at:end])
 
 
 def read_real(data: bytes) -> Any:
-    hint = data[0] & 0x3F
-    if hint < 31 and 1 < len(data) < 10:
-        return _multiply(_from_bytes(data[1:], signed=True), _SCALES[hint])
-    return _SPECIAL.get(hint, None if len(data) == 1 else data)
+    return real_at(data, 0, len(data))
 
 
 def write_real(value: Any) -> bytes:

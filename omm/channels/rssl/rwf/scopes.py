@@ -7,6 +7,7 @@ from typing import Any, SupportsIndex, cast
 import attrs
 
 from omm.channels.rssl.rwf import kinds
+from omm.channels.rssl.rwf.in_place import Finder, ScopeSlots
 from omm.channels.rssl.rwf.primitives import READERS, Reader, read_raw
 from omm.channels.rssl.rwf.sets import Sets
 from omm.dictionary import Dictionary, FieldDef
@@ -57,15 +58,16 @@ class Tables:
         return found
 
 
-class Scope:
+class Scope(ScopeSlots):
     """One dictionary in force, with a reader for each field that has been met."""
 
-    __slots__ = ("dictionary", "id", "portable", "readers", "tables")
+    __slots__ = ("portable", "readers", "tables")
 
     def __init__(self, tables: Tables, dictionary_id: int, dictionary: Dictionary) -> None:
         self.tables = tables
         self.id = dictionary_id
         self.dictionary = dictionary
+        self.finders = {}
         self.readers: dict[int, Reader] = {}
         # Whether bytes read here mean the same to a peer that knows nothing of this connection.
         self.portable = dictionary_id == STANDARD and not tables.field_sets and not tables.element_sets
@@ -79,6 +81,11 @@ class Scope:
             return None
         read = _Enums(self.dictionary, fid).read if field.type == kinds.ENUM else READERS[field.type]
         self.readers[fid] = read
+        if field.type != kinds.RMTES:  # Texts that come twice are joined.
+            finder = Finder(fid.to_bytes(2, signed=True), None if field.type == kinds.REAL else read)
+            self.finders[fid] = finder
+            if self.dictionary[field.acronym].fid == fid:
+                self.finders[field.acronym] = finder
         return read
 
 

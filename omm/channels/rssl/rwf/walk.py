@@ -5,7 +5,8 @@ from omm.channels.rssl.rwf import frames, kinds
 from omm.channels.rssl.rwf.arrays import split_array
 from omm.channels.rssl.rwf.frames import NO_SETS, TableFrame
 from omm.channels.rssl.rwf.headers import read_header
-from omm.channels.rssl.rwf.scopes import Tables
+from omm.channels.rssl.rwf.in_place import first_entry
+from omm.channels.rssl.rwf.scopes import STANDARD, Tables
 from omm.channels.rssl.rwf.sets import Sets
 
 
@@ -28,7 +29,7 @@ class Walk:
         if depth > kinds.MAX_DEPTH:
             raise WireError(f"containers are nested more than {kinds.MAX_DEPTH} deep")
         if kind == kinds.FIELD_LIST:
-            if not frames.is_plain_fields(data):
+            if data[0] != frames.STANDARD_DATA or not first_entry(data, 0, STANDARD):
                 named_id = frames.split_list(data, False, sets, self.tables.field_sets).dictionary_id
                 if self.dictionary_id is None:
                     self.dictionary_id = named_id
