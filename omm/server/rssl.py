@@ -12,7 +12,7 @@ from omm.dictionary import Dictionary
 from omm.domains import dictionary
 from omm.domains.dictionary import Verbosity
 from omm.model.containers import Map, Series
-from omm.model.messages import Close, Message, Refresh, Update
+from omm.model.messages import Close, Message, Refresh, Update, replaced
 from omm.provider.hub import Hub
 from omm.provider.stream import Stream
 from omm.server.wire import Key
@@ -57,7 +57,7 @@ class Rssl:
         data = self._encoded.get(form)
         if data is None:
             seen = stream.seen(update)
-            data = b"" if seen is None else encode(attrs.evolve(seen, domain=domain, **key.members()), minor)
+            data = b"" if seen is None else encode(replaced(seen, domain=domain, **key.members()), minor)
             self._encoded[form] = data
         return data
 

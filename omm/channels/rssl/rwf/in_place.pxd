@@ -14,7 +14,7 @@ cdef class Finder:
 
 cdef class ScopeSlots:
     cdef public object dictionary
-    cdef public dict finders
+    cdef public dict finders, readers
     cdef public long id
 
 
@@ -28,8 +28,10 @@ cdef class InPlace(FieldSlots):
     @cython.locals(finder=Finder, data=bytes, at=Py_ssize_t, last=Py_ssize_t, end=Py_ssize_t)
     cdef _find(self, key)
 
-    @cython.locals(data=bytes, at=Py_ssize_t, count=Py_ssize_t, size=Py_ssize_t, entries=dict, fid=long, start=Py_ssize_t)
-    cpdef dict _entries(self)
+    @cython.locals(
+        data=bytes, at=Py_ssize_t, end=Py_ssize_t, count=Py_ssize_t, size=Py_ssize_t, entries=dict, number=long, fid=object
+    )
+    cpdef dict _entries(self, bint converted)
 
 
 @cython.locals(size=Py_ssize_t, first=Py_ssize_t, length=Py_ssize_t, _=Py_ssize_t)

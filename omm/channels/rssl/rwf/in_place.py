@@ -5,7 +5,7 @@ That form is standard entries alone, each under 254 bytes, with no field 0 and n
 
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from omm.channels.rssl.rwf.reals import real_at
+from omm.channels.rssl.rwf.reals import read_real, real_at
 from omm.dictionary import Dictionary
 from omm.model.slots import FieldSlots
 
@@ -29,10 +29,11 @@ class Finder:
 
 
 class ScopeSlots:
-    __slots__ = ("dictionary", "finders", "id")
+    __slots__ = ("dictionary", "finders", "id", "readers")
     dictionary: Dictionary
     finders: dict[str | int, Finder]
     id: int
+    readers: "dict[int, Reader]"
 
 
 class InPlace(FieldSlots):
@@ -75,14 +76,24 @@ class InPlace(FieldSlots):
     def _look_up(self, key: str | int) -> Any:
         raise NotImplementedError
 
-    def _entries(self) -> dict[int, bytes] | None:
-        """The bytes of each field, unless one comes twice."""
-        data, at, count = self._data, self._first, 0
-        size, entries = len(data), {}
-        while at < size:
-            fid, start = data[at] * 256 + data[at + 1], at + 3
-            at = start + data[at + 2]
-            entries[fid if fid < 0x8000 else fid - 0x10000] = data[start:at]
+    def _convert(self, fid: int, data: bytes) -> Any:
+        raise NotImplementedError
+
+    def _entries(self, converted: bool) -> dict[int, Any] | None:
+        """The bytes or the value of each field, unless one comes twice."""
+        data, end, count, readers = self._data, self._first, 0, self._scope.readers
+        size = len(data)
+        entries: dict[int, Any] = {}
+        while end < size:
+            number, at = data[end] * 256 + data[end + 1], end + 3
+            fid = number if number < 0x8000 else number - 0x10000
+            end = at + data[end + 2]
+            if not converted:
+                entries[fid] = data[at:end]
+            elif at == end or (read := readers.get(fid)) is None:
+                entries[fid] = self._convert(fid, data[at:end])
+            else:
+                entries[fid] = real_at(data, at, end) if read is read_real else read(data[at:end])
             count += 1
         return entries if len(entries) == count else None
 

@@ -26,7 +26,6 @@ from omm.model.containers import (
     FilterEntry,
     FilterList,
     Map,
-    MapEntry,
     Series,
     Vector,
     VectorEntry,
@@ -34,6 +33,7 @@ from omm.model.containers import (
 from omm.model.fields import FieldList
 from omm.model.messages import Close, Message, Request
 from omm.model.primitives import DataType
+from omm.model.quick import new_entry
 
 _MAP_ACTIONS = {int(action): action for action in containers.MapAction}
 _VECTOR_ACTIONS = {int(action): action for action in containers.VectorAction}
@@ -56,7 +56,7 @@ class WireFields(InPlace, FieldList):
     def _raw(self) -> dict[int, bytes]:
         raw = self._cut
         if raw is None:
-            raw = self._entries()
+            raw = self._entries(False)
             if raw is None:
                 frame = frames.split_list(self._data[self._start :], False, NO_SETS, NO_SETS)
                 raw = sort_out(frame.members, self._scope)[0]
@@ -67,22 +67,21 @@ class WireFields(InPlace, FieldList):
     def _values(self) -> dict[int, Any]:  # type: ignore[override]
         values = self._all
         if values is None:
-            values = {}
-            readers = {} if self._origins else self._scope.readers
-            for fid, data in self._raw.items():
-                read = readers.get(fid)
-                values[fid] = read(data) if data and read is not None else self._convert(fid, data)
-            self._all = values
+            values = self._entries(True) if self._first else None
+            if values is None:
+                values = {fid: self._convert(fid, data) for fid, data in self._raw.items()}
+            self._all, self._searches = values, 0
         return values
 
     def _look_up(self, key: str | int) -> Any:
+        values = self._all
         try:
             fid = key if isinstance(key, int) else self._dictionary._by_key[key].fid
+            if values is not None:
+                return values[fid]
             data = self._raw[fid]
         except KeyError:
             raise KeyError(key) from None
-        if self._all is not None:
-            return self._all[fid]
         read = None if self._origins else self._scope.readers.get(fid)
         return read(data) if data and read is not None else self._convert(fid, data)
 
@@ -94,10 +93,10 @@ class WireFields(InPlace, FieldList):
 
     def __iter__(self) -> Iterator[str | int]:
         known = self._dictionary._by_key
-        return iter([known[fid].acronym if fid in known else fid for fid in self._raw])
+        return iter([known[fid].acronym if fid in known else fid for fid in self._all or self._raw])
 
     def __len__(self) -> int:
-        return len(self._raw)
+        return len(self._all or self._raw)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return fields.numbered_field_list, (self._values, self._dictionary, self.number)
@@ -110,7 +109,7 @@ class WireFields(InPlace, FieldList):
         if field is None:
             return data
         if not kind or kind == field.type:
-            read = scope.reader(fid)
+            read = scope.readers.get(fid) or scope.reader(fid)
             return _checked(field.type, data, scope, self._depth + 1) if read is None else read(data)
         # The set's type says what the bytes are, and the dictionary's what the user expects.
         value = _checked(kind, data, scope, self._depth + 1) if kind in kinds.FRAMED else READERS[kind](data)
@@ -198,9 +197,8 @@ class WireEntries(Sequence[Any]):
             for action, place, permission, content, data in self._frame.rows:
                 value = build(content, data, scope, sets, depth)
                 if kind == kinds.MAP:
-                    value = MapEntry(
-                        _MAP_ACTIONS[action], read_key(place) if place else None, value, permission
-                    )
+                    value = new_entry(_MAP_ACTIONS[action], read_key(place) if place else None, value)
+                    value.permission_data = permission
                 elif kind == kinds.VECTOR:
                     value = VectorEntry(_VECTOR_ACTIONS[action], place, value, permission)
                 elif kind == kinds.FILTER_LIST:

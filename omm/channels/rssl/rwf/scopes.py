@@ -61,14 +61,14 @@ class Tables:
 class Scope(ScopeSlots):
     """One dictionary in force, with a reader for each field that has been met."""
 
-    __slots__ = ("portable", "readers", "tables")
+    __slots__ = ("portable", "tables")
 
     def __init__(self, tables: Tables, dictionary_id: int, dictionary: Dictionary) -> None:
         self.tables = tables
         self.id = dictionary_id
         self.dictionary = dictionary
         self.finders = {}
-        self.readers: dict[int, Reader] = {}
+        self.readers = {}
         # Whether bytes read here mean the same to a peer that knows nothing of this connection.
         self.portable = dictionary_id == STANDARD and not tables.field_sets and not tables.element_sets
 

@@ -29,7 +29,7 @@ class Walk:
         if depth > kinds.MAX_DEPTH:
             raise WireError(f"containers are nested more than {kinds.MAX_DEPTH} deep")
         if kind == kinds.FIELD_LIST:
-            if data[0] != frames.STANDARD_DATA or not first_entry(data, 0, STANDARD):
+            if not _is_bare(data):
                 named_id = frames.split_list(data, False, sets, self.tables.field_sets).dictionary_id
                 if self.dictionary_id is None:
                     self.dictionary_id = named_id
@@ -44,7 +44,14 @@ class Walk:
         else:
             frame = frames.split_table(kind, data)
             self.check(frame.content, frame.summary, frame.sets, depth + 1)
+            usual = frame.content == kinds.FIELD_LIST and kind == kinds.MAP and depth < kinds.MAX_DEPTH
             for row in frame.rows:
-                self.check(row[3], row[4], frame.sets, depth + 1)
+                if not (usual and _is_bare(row[4])):
+                    self.check(row[3], row[4], frame.sets, depth + 1)
             return frame
         return None
+
+
+def _is_bare(data: bytes) -> bool:
+    """Whether it is a sound field list of the usual form that names no dictionary."""
+    return first_entry(data, 0, STANDARD) == 3
