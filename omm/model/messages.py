@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from functools import cache
 from operator import attrgetter
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import attrs
 
@@ -12,7 +12,7 @@ from omm.model.containers import HIDDEN, Container
 from omm.model.fields import FieldList
 from omm.model.names import Named, squash
 from omm.model.primitives import DataType, Qos
-from omm.model.slots import MessageSlots, UpdateSlots
+from omm.model.slots import MessageSlots, UpdateSlots, fields_of
 from omm.model.state import OK, State
 
 
@@ -102,6 +102,14 @@ class Message(MessageSlots, Container):
     def __attrs_post_init__(self) -> None:
         if type(self.domain) is not Domain:
             self.domain = to_domain(self.domain)
+
+    if TYPE_CHECKING:
+
+        @property
+        def fields(self) -> FieldList: ...
+
+    else:
+        fields = property(fields_of)
 
     def _other_fields(self) -> FieldList:
         summary = getattr(self.payload, "summary", None)

@@ -26,3 +26,6 @@ cdef class EventSlots:
 
 cdef class HandleSlots:
     cdef public object _plain, _closure, _callback, _parent, _last, _ended
+
+
+cpdef fields_of(MessageSlots message)

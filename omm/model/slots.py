@@ -4,10 +4,7 @@ The public classes inherit from these, and so stay ordinary Python classes in bo
 reaches their members as those of a C structure.
 """
 
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from omm.model.fields import FieldList
+from typing import Any
 
 
 class MessageSlots:
@@ -24,16 +21,6 @@ class MessageSlots:
         "service_id",
         "stream_id",
     )
-    payload: Any
-
-    @property
-    def fields(self) -> "FieldList":
-        """The payload if it is a field list, else the payload's summary if that is one, else no fields."""
-        payload = self.payload
-        return payload if isinstance(payload, FieldSlots) else self._other_fields()  # type: ignore[return-value]
-
-    def _other_fields(self) -> "FieldList":
-        raise NotImplementedError
 
 
 class UpdateSlots(MessageSlots):
@@ -71,3 +58,9 @@ class EventSlots:
 
 class HandleSlots:
     __slots__ = ("_callback", "_closure", "_ended", "_last", "_parent", "_plain")
+
+
+def fields_of(message: Any) -> Any:
+    """The payload if it is a field list, else the payload's summary if that is one, else no fields."""
+    payload = message.payload
+    return payload if isinstance(payload, FieldSlots) else message._other_fields()

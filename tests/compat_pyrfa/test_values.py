@@ -39,6 +39,14 @@ def test_any_bytes_read_as_the_core_reads_them(name, data):
     assert fields[name].partial if quick is None else repr(quick) == repr(Speller().row(fields, {}))
 
 
+@given(st.times(), st.booleans())
+def test_a_fine_time_is_spelled_in_full(time, whole_milliseconds):
+    time = time.replace(microsecond=time.microsecond // 1000 * 1000) if whole_milliseconds else time
+    milli, micro = divmod(time.microsecond, 1000)
+    fields = omm.FieldList({"SALTIM": omm.Time(time.hour, time.minute, time.second, milli, micro, 0)})
+    assert spelled(fields) == {"SALTIM": f"{time:%H:%M:%S}:{milli:03}:{micro:03}:000"}
+
+
 @pytest.mark.parametrize(
     ("name", "given", "expected"),
     [

@@ -6,7 +6,7 @@ from functools import lru_cache, partial
 from typing import Any
 
 from omm.channels.rssl.rwf.primitives import READERS
-from omm.compat.pyrfa.wire_rows import TWO, Plan, WireRows, whole_time
+from omm.compat.pyrfa.wire_rows import TWO, Plan, WireRows
 from omm.dictionary import Dictionary
 from omm.model.fields import FieldList
 from omm.model.primitives import DataType, DateTime, PartialDate, Time
@@ -98,20 +98,12 @@ def _of_bytes(kind: DataType, convert: Convert) -> Convert:
     return lambda data: convert(read(data) if data else None)
 
 
-_any_time = _of_bytes(DataType.TIME, _guarded(_time))
-
-
-def _wire_time(data: bytes) -> Any:
-    return whole_time(data) or _any_time(data)
-
-
 def _wire_rmtes(data: bytes) -> tuple[Rmtes, str]:
     value = Rmtes(data)
     return value, _text(value)
 
 
 _WIRE: dict[DataType, Convert] = {
-    DataType.TIME: _wire_time,
     DataType.BUFFER: _buffer,
     DataType.RMTES_STRING: _wire_rmtes,
 }

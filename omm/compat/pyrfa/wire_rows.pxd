@@ -2,7 +2,7 @@ import cython
 
 from omm.channels.rssl.rwf.in_place cimport InPlace
 
-cdef int _REAL, _UINT, _TEXT, _MOST_KNOWN, _LONGEST_KNOWN
+cdef int _REAL, _UINT, _TIME, _TEXT, _MOST_KNOWN, _LONGEST_KNOWN
 cdef list _DIVISORS, _THREE
 
 
@@ -27,5 +27,5 @@ cdef class WireRows:
     cpdef dict row(self, InPlace fields, dict texts)
 
 
-@cython.locals(size=Py_ssize_t, milli=Py_ssize_t, micro=Py_ssize_t)
-cpdef whole_time(bytes data)
+@cython.locals(milli=Py_ssize_t, micro=Py_ssize_t)
+cdef _fine_time(bytes data, Py_ssize_t at, Py_ssize_t length)

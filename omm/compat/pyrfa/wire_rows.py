@@ -7,7 +7,8 @@ from omm.channels.rssl.rwf.in_place import InPlace
 from omm.model.primitives import DataType
 from omm.model.rmtes import Rmtes
 
-_REAL, _UINT, _TEXT = int(DataType.REAL), int(DataType.UINT), int(DataType.RMTES_STRING)
+_REAL, _UINT = int(DataType.REAL), int(DataType.UINT)
+_TIME, _TEXT = int(DataType.TIME), int(DataType.RMTES_STRING)
 TWO = [f"{number:02}" for number in range(61)]
 _THREE = [f"{number:03}" for number in range(1000)]
 # By a Real's hint. A quotient of two exact floats is correctly rounded, where a product with 0.01 is not.
@@ -77,6 +78,8 @@ class WireRows:
                 while (at := at + 1) < end:
                     number = number * 256 + data[at]
                 row[plan.key] = number
+            elif kind == _TIME and length > 3 and (value := _fine_time(data, at, length)):
+                row[plan.key] = value  # These seldom repeat.
             else:
                 raw = data[at:end]
                 value = plan.known.get(raw)
@@ -97,13 +100,12 @@ class WireRows:
         return plan
 
 
-def whole_time(data: bytes) -> str | None:
-    """The spelling of a time to the second, millisecond or microsecond with no blank part. None for any other."""
-    size = len(data)
-    if size not in (3, 5, 7) or data[0] > 23 or data[1] > 59 or data[2] > 60:
+def _fine_time(data: bytes, at: int, length: int) -> str | None:
+    """The spelling of a time to the millisecond or microsecond with no blank part. None for any other."""
+    if length not in (5, 7) or data[at] > 23 or data[at + 1] > 59 or data[at + 2] > 60:
         return None
-    milli = data[3] * 256 + data[4] if size > 3 else 0
-    micro = data[5] * 256 + data[6] if size > 5 else 0
+    milli = data[at + 3] * 256 + data[at + 4]
+    micro = data[at + 5] * 256 + data[at + 6] if length == 7 else 0
     if milli > 999 or micro > 999:
         return None
-    return f"{TWO[data[0]]}:{TWO[data[1]]}:{TWO[data[2]]}:{_THREE[milli]}:{_THREE[micro]}:000"
+    return f"{TWO[data[at]]}:{TWO[data[at + 1]]}:{TWO[data[at + 2]]}:{_THREE[milli]}:{_THREE[micro]}:000"
