@@ -20,6 +20,7 @@ cdef class Levels:
     @cython.locals(at=Py_ssize_t)
     cdef bint is_sorted(self) except -1
 
+    @cython.locals(quantity=tuple)
     cdef copy_to(self, Side side)
 
 

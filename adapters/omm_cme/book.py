@@ -78,8 +78,9 @@ class Levels:
             side.replace(dict(self._levels))
         else:
             for price, quantity in self._journal:
-                side.remove(price) if quantity is None else side.put(price, quantity)
-        del self._journal[:]
+                side.remove(price) if quantity is None else side.put(price, quantity[0], quantity[1])
+        while self._journal:
+            self._journal.pop()
         self._tangled = False
 
 

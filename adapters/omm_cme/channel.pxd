@@ -18,7 +18,7 @@ cdef class Channel:
     @cython.locals(kind=cython.int, book=Book)
     cpdef _on_packet(self, list messages, _number, _skip, _now)
 
-    @cython.locals(book=Book, entry_type=bytes, terms=tuple)
-    cdef _on_entries(self, tuple root, list entries)
+    @cython.locals(book=Book, entry_type=bytes)
+    cdef _on_entries(self, tuple terms, list entries)
 
     cdef _touch(self, Book book)

@@ -52,29 +52,29 @@ class Channel:
     def _on_packet(self, messages: list[Message], _number: int, _skip: int, _now: int) -> None:
         for kind, root, entries in messages:
             if kind == BOOK:
-                self._on_entries(root, entries)
+                self._time = root[0]
+                self._on_entries(entries[0], entries[1])
             elif kind == DEFINITION:
                 self._instruments.define(root, entries)
                 root = (root.get(EVENT) or 0,)
             elif kind == RESET:
-                self._time = root[1]
+                self._time = root[0]
                 for book in self._books:
                     book.clear()
                     self._touch(book)
             elif kind == UNKNOWN:
                 warn_of_unknown(root)
                 self.lose(f"Template {root[0]} is not in the schema, and may have changed the book")
-            if kind >= DEFINITION and self._touched and root[0] & END_OF_EVENT:
+            if kind >= DEFINITION and self._touched and root[-1] & END_OF_EVENT:
                 for book in self._touched:
                     book.touched = False
                     if book.trusted:
                         book.end_event(self._time)
-                del self._touched[:]
+                self._touched = []
 
-    def _on_entries(self, root: Any, entries: list[Any]) -> None:
-        _, self._time, terms = root
+    def _on_entries(self, terms: Any, entries: list[Any]) -> None:
         factor, null_price, null_size, null_count = terms
-        for security_id, entry_type, action, level, price, size, count in entries:
+        for price, size, security_id, count, level, action, entry_type in entries:
             book = self._known.get(security_id)
             if book is None:
                 book = self._instruments.book(security_id)

@@ -11,8 +11,9 @@ from omm_sbe.plans import Reader
 from omm_sbe.records import RecordReader
 from omm_sbe.schema import DecodeError, Schema, SchemaError, Template
 
-# After the type come the action, the level, the price, the size and the number of orders.
-_BOOK_ENTRY = wire.SECURITY_ID, ENTRY_TYPE, 279, wire.LEVEL, wire.PRICE, 271, 346
+# In the order of the wire: price, size, id, number of orders, level, action and type.
+_NULLABLE = wire.PRICE, 271, 346
+_BOOK_ENTRY = wire.PRICE, 271, wire.SECURITY_ID, 346, wire.LEVEL, 279, ENTRY_TYPE
 
 
 class _Binding:
@@ -35,22 +36,22 @@ class _Binding:
         elif not template.field(EVENT):
             self.kind = wire.OTHER
         elif group and group.field(wire.LEVEL):
-            self.kind, self.reader = wire.BOOK, Reader(schema, template, (EVENT, TIME), ENTRIES, _BOOK_ENTRY)
+            self.kind, self.reader = wire.BOOK, Reader(schema, template, (TIME, EVENT), ENTRIES, _BOOK_ENTRY)
         elif entry_type and entry_type.constant == b"J":
-            self.kind, self.reader = wire.RESET, Reader(schema, template, (EVENT, TIME))
+            self.kind, self.reader = wire.RESET, Reader(schema, template, (TIME, EVENT))
         else:
             self.kind, self.reader = wire.MARKET_EVENT, Reader(schema, template, [EVENT])
 
 
 class Decoder:
-    """A book message's root is its event flags, its time and its terms: a factor that brings its prices to
-    `exponent`, then the null values of price, size and number of orders."""
+    """A root ends with the event flags. A book message's entries come after their terms: a factor that brings
+    their prices to `exponent`, then the null values of price, size and number of orders."""
 
     def __init__(self, schema: Schema) -> None:
         self._schema_id = schema.id
         self._bindings = {number: _Binding(schema, template) for number, template in schema.templates.items()}
         books = {
-            number: [field for tag in _BOOK_ENTRY[-3:] if (field := group.field(tag))]
+            number: [field for tag in _NULLABLE if (field := group.field(tag))]
             for number, template in schema.templates.items()
             if self._bindings[number].kind == wire.BOOK and (group := template.group(ENTRIES))
         }
@@ -79,9 +80,9 @@ class Decoder:
                 messages.append((wire.UNKNOWN, (template, version), None))
             elif binding.reader is not None:
                 root, entries, _ = binding.reader.read(payload, start, end, block, version)
-                if binding.terms is not None:
-                    root = root[0], root[1], binding.terms
-                messages.append((binding.kind, root, entries))
+                messages.append(
+                    (binding.kind, root, entries if binding.terms is None else (binding.terms, entries))
+                )
             elif binding.records is not None:
                 record, records, _ = binding.records.read(payload, start, end, block, version)
                 messages.append((binding.kind, record, records))

@@ -14,7 +14,7 @@ cdef class CmeHandler(Handler):
     cdef bint _understood
     cdef object _market, _instruments, _start_empty, _channels, _recent, _preludes, _unread, _unknown
 
-    @cython.locals(channel=Channel, header=bytes)
+    @cython.locals(channel=Channel, header=bytes, raw=cython.p_const_char)
     cpdef receive(self, bytes payload, line, long long now)
 
     cdef list _read(self, bytes payload)

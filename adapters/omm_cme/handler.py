@@ -40,7 +40,8 @@ class CmeHandler(Handler):
         self._unknown: tuple[int, int] | None = None  # a template that the schema lacks, and its version
 
     def receive(self, payload: bytes, line: Line, now: int) -> None:
-        channel, header = self._routes.get(line), payload[:12]
+        raw = payload  # Compiled, a pointer.
+        channel, header = self._routes.get(line), raw[: min(len(payload), 12)]
         try:
             if channel is None:
                 self._identify(header, self._read(payload), line, now)

@@ -5,15 +5,48 @@ cdef dict _SIZES
 
 
 @cython.final
+cdef class Rung:
+    cdef readonly object price, size, count, shown_size, shown_count
+    cdef tuple spelling
+    cdef bint changed
+
+
+@cython.final
 cdef class Side:
     cdef readonly bint is_bid
-    cdef readonly dict levels, before
-    cdef readonly list prices
+    cdef dict rungs
+    cdef list changed, _prices
 
-    cpdef put(self, price, quantity)
+    @cython.locals(rung=Rung)
+    cdef Rung _change(self, price)
+
+    cdef _set(self, Rung rung, size, count)
+    cpdef put(self, price, size, count)
     cpdef remove(self, price)
+
+    @cython.locals(rung=Rung)
+    cpdef add(self, price, size, count)
+
+    @cython.locals(rung=Rung)
+    cpdef settle(self)
+
+    @cython.locals(rung=Rung)
+    cpdef undo(self)
+
+    @cython.locals(rung=Rung)
+    cpdef get(self, price)
+
+    @cython.locals(rung=Rung)
+    cpdef dict levels(self)
+
+    cpdef list prices(self)
     cpdef replace(self, levels)
+
+    @cython.locals(rung=Rung)
     cpdef best(self)
+
+    @cython.locals(rung=Rung)
+    cpdef list best_first(self)
 
 
 @cython.final

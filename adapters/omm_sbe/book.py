@@ -11,54 +11,119 @@ _CACHED = 20_000  # prices of one scale, or sizes
 _SIZES: dict[int, Decimal] = {}
 
 
+class Rung:
+    """One price level, as it is and as it was last published. A size of None is no level."""
+
+    __slots__ = ("changed", "count", "price", "shown_count", "shown_size", "size", "spelling")
+    changed: bool
+    count: int | None
+    price: int
+    shown_count: int | None
+    shown_size: int | None
+    size: int | None
+    spelling: Spelling | None  # kept here by whoever publishes it
+
+
 class Side:
-    __slots__ = ("before", "is_bid", "levels", "prices")
+    __slots__ = ("_prices", "changed", "is_bid", "rungs")
 
     def __init__(self, is_bid: bool) -> None:
         self.is_bid = is_bid
-        self.levels: dict[int, Quantity] = {}
-        # Ascending. Up to tens of thousands of levels, a list's one memory move beats a tree's many steps.
-        self.prices: list[int] = []
-        self.before: dict[int, Quantity | None] = {}  # what each changed level was
+        self.rungs: dict[int, Rung] = {}  # A removed level stays until `settle`.
+        self.changed: list[Rung] = []
+        self._prices: list[int] | None = None
 
-    def put(self, price: int, quantity: Quantity) -> None:
-        old = self.levels.get(price)
-        if price not in self.before:
-            self.before[price] = old
-        if old is None:
-            insort(self.prices, price)
-        self.levels[price] = quantity
+    def _change(self, price: int) -> Rung:
+        rung = self.rungs.get(price)
+        if rung is None:
+            rung = self.rungs[price] = Rung.__new__(Rung)
+            rung.price = price
+            rung.size = rung.count = rung.shown_size = rung.shown_count = rung.spelling = None
+        elif rung.changed:
+            return rung
+        rung.changed = True
+        self.changed.append(rung)
+        return rung
+
+    def _set(self, rung: Rung, size: int | None, count: int | None) -> None:
+        if self._prices is not None and (size is None) != (rung.size is None):
+            if size is None:
+                del self._prices[bisect_left(self._prices, rung.price)]
+            else:
+                insort(self._prices, rung.price)
+        rung.size, rung.count = size, count
+
+    def put(self, price: int, size: int | None, count: int | None) -> None:
+        self._set(self._change(price), size, count)
 
     def remove(self, price: int) -> None:
-        old = self.levels.pop(price)
-        if price not in self.before:
-            self.before[price] = old
-        del self.prices[bisect_left(self.prices, price)]
+        self._set(self._change(price), None, None)
+
+    def add(self, price: int, size: int, count: int) -> None:
+        """Add to a level of counted orders, or take from it."""
+        rung = self._change(price)
+        if rung.size is not None and rung.count is not None:
+            size, count = rung.size + size, rung.count + count
+        self._set(rung, size if count else None, count or None)
+
+    def settle(self) -> None:
+        """Take the changes as published."""
+        while self.changed:
+            rung = self.changed.pop()
+            rung.shown_size, rung.shown_count, rung.changed = rung.size, rung.count, False
+            if rung.size is None:
+                del self.rungs[rung.price]
+
+    def undo(self) -> None:
+        """Put back what was last published."""
+        for rung in self.changed:
+            self._set(rung, rung.shown_size, rung.shown_count)
+        self.settle()
+
+    def get(self, price: int) -> Quantity | None:
+        rung = self.rungs.get(price)
+        return None if rung is None or rung.size is None else (rung.size, rung.count)
+
+    def levels(self) -> dict[int, Quantity]:
+        return {price: (rung.size, rung.count) for price, rung in self.rungs.items() if rung.size is not None}
+
+    def prices(self) -> list[int]:
+        """Ascending. They are kept in order only from the first call, since most books are never asked.
+
+        Up to tens of thousands of levels, a list's one memory move beats a tree's many steps.
+        """
+        if self._prices is None:
+            self._prices = sorted(self.levels())
+        return self._prices
 
     def replace(self, levels: Mapping[int, Quantity]) -> None:
-        for price in self.levels.keys() - levels.keys():
+        for price in self.levels().keys() - levels.keys():
             self.remove(price)
-        mine = self.levels
         for price, quantity in levels.items():
-            if mine.get(price) != quantity:
-                self.put(price, quantity)
+            if self.get(price) != quantity:
+                self.put(price, quantity[0], quantity[1])
+
+    def worst(self) -> int:
+        return self.prices()[0 if self.is_bid else -1]
 
     def trim(self, depth: int) -> None:
-        while len(self.prices) > depth:
-            self.remove(self.prices[0 if self.is_bid else -1])
+        while len(self.prices()) > depth:
+            self.remove(self.worst())
 
     def is_beyond(self, price: int) -> bool:
         """Whether the price is worse than every level."""
-        return not self.prices or (price < self.prices[0] if self.is_bid else price > self.prices[-1])
+        return not self.prices() or (price < self.worst() if self.is_bid else price > self.worst())
 
-    def best(self) -> tuple[int, int, int | None] | None:
-        if not self.prices:
+    def best(self) -> tuple[int, int | None, int | None] | None:
+        prices = self.prices()
+        if not prices:
             return None
-        price = self.prices[-1 if self.is_bid else 0]
-        return price, *self.levels[price]
+        rung = self.rungs[prices[-1 if self.is_bid else 0]]
+        return rung.price, rung.size, rung.count
 
-    def best_first(self) -> list[int]:
-        return self.prices[::-1] if self.is_bid else self.prices
+    def best_first(self) -> list[Rung]:
+        rungs = [self.rungs[price] for price in sorted(self.rungs, reverse=self.is_bid)]
+        return [rung for rung in rungs if rung.size is not None]
 
 
 class Scale:

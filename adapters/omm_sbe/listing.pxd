@@ -3,7 +3,7 @@ import cython
 from omm.domains.level_fields cimport level_fields
 from omm.model.quick cimport field_list, new_entry, new_map
 from omm.provider.item cimport Item
-from omm_sbe.book cimport Scale, Side, decimal_size
+from omm_sbe.book cimport Rung, Scale, Side, decimal_size
 
 cdef object DICTIONARY, _ADD, _UPDATE, _DELETE, _BUFFER, _QUOTE, _QUOTIM_MS
 
@@ -24,10 +24,14 @@ cdef class Listing:
     @cython.locals(bids=Side, asks=Side, entries=list)
     cpdef publish(self, dict summary=*)
 
-    @cython.locals(old=tuple, new=tuple)
+    @cython.locals(side=Side, rung=Rung)
+    cpdef refresh(self, state=*)
+
+    @cython.locals(rung=Rung)
     cdef _changes(self, Side side, list entries)
 
-    cdef _entry(self, action, Side side, price, tuple quantity)
+    cdef tuple _spell(self, Rung rung)
+    cdef _entry(self, action, Side side, Rung rung)
 
     @cython.locals(milliseconds=cython.longlong, day=cython.longlong)
     cdef dict _stamp(self, dict summary)

@@ -21,7 +21,7 @@ from omm.model.primitives import DataType, Time
 from omm.model.quick import field_list, new_entry, new_map
 from omm.model.state import OK, State
 from omm.provider.item import Item
-from omm_sbe.book import Quantity, Scale, Side, decimal_size, scale
+from omm_sbe.book import Rung, Scale, Side, Spelling, decimal_size, scale
 from omm_sbe.fields import DAY, DICTIONARY, Values, date_of
 
 _Read = Callable[[Any, Scale], list[Values]]
@@ -98,8 +98,11 @@ class Listing:
         self._put_off[kind] = read, message, self.scale
 
     def refresh(self, state: State = OK) -> None:
-        self.bids.before.clear()
-        self.asks.before.clear()
+        for side in self.bids, self.asks:  # Only now may a new scale change the keys of the levels.
+            for rung in side.rungs.values():
+                rung.spelling = None
+        self.bids.settle()
+        self.asks.settle()
         for item in self.items.values():
             item.refresh(state)
 
@@ -117,17 +120,15 @@ class Listing:
             self.summary.update(summary)
         if self.by_price.streams:
             entries: list[MapEntry] = []
-            if bids.before:
-                self._changes(bids, entries)
-            if asks.before:
-                self._changes(asks, entries)
+            self._changes(bids, entries)
+            self._changes(asks, entries)
             if entries or summary:
                 payload = new_map(entries, field_list(self._stamp(summary or {}), DICTIONARY), _BUFFER)
                 self.by_price.update(payload, _QUOTE)
-        if self.level_one.streams and (bids.before or asks.before):
+        if self.level_one.streams and (bids.changed or asks.changed):
             self._publish_top()
-        bids.before.clear()
-        asks.before.clear()
+        bids.settle()
+        asks.settle()
 
     def publish_prices(self, changes: Values, update_type: int) -> None:
         self.prices.update(changes)
@@ -142,26 +143,28 @@ class Listing:
         return field_list(self.summary | self.times(), DICTIONARY)
 
     def _changes(self, side: Side, entries: list[MapEntry]) -> None:
-        for price, old in side.before.items():
-            new = side.levels.get(price)
-            if new is None:
-                if old is not None:
-                    entries.append(new_entry(_DELETE, self.scale.spell(price)[1 if side.is_bid else 2], None))
-            elif old is None:
-                entries.append(self._entry(_ADD, side, price, new))
-            elif new[0] != old[0] or new[1] != old[1]:
-                entries.append(self._entry(_UPDATE, side, price, new))
+        for rung in side.changed:
+            if rung.size is None:
+                if rung.shown_size is not None:
+                    entries.append(new_entry(_DELETE, self._spell(rung)[1 if side.is_bid else 2], None))
+            elif rung.shown_size is None:
+                entries.append(self._entry(_ADD, side, rung))
+            elif rung.size != rung.shown_size or rung.count != rung.shown_count:
+                entries.append(self._entry(_UPDATE, side, rung))
 
-    def _entry(self, action: MapAction, side: Side, price: int, quantity: Quantity) -> MapEntry:
-        decimal, bid_key, ask_key, negated = self.scale.spell(price)
-        size = decimal_size(quantity[0])
+    def _spell(self, rung: Rung) -> Spelling:
+        if rung.spelling is None:
+            rung.spelling = self.scale.spell(rung.price)
+        return rung.spelling
+
+    def _entry(self, action: MapAction, side: Side, rung: Rung) -> MapEntry:
+        price, bid_key, ask_key, negated = self._spell(rung)
+        size = decimal_size(rung.size or 0)
         if side.is_bid:
             return new_entry(
-                action, bid_key, level_fields(DICTIONARY, BID_SIDE, decimal, negated, size, quantity[1])
+                action, bid_key, level_fields(DICTIONARY, BID_SIDE, price, negated, size, rung.count)
             )
-        return new_entry(
-            action, ask_key, level_fields(DICTIONARY, ASK_SIDE, decimal, decimal, size, quantity[1])
-        )
+        return new_entry(action, ask_key, level_fields(DICTIONARY, ASK_SIDE, price, price, size, rung.count))
 
     def _stamp(self, summary: Values) -> Values:
         if self.time is not None:
@@ -182,8 +185,8 @@ class Listing:
         self._day = -1
         entries = []
         for side in self.bids, self.asks:
-            for price in side.best_first():
-                entries.append(self._entry(_ADD, side, price, side.levels[price]))
+            for rung in side.best_first():
+                entries.append(self._entry(_ADD, side, rung))
         return new_map(entries, self.summary_image(), _BUFFER)
 
     def _price_image(self) -> FieldList:

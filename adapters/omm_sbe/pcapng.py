@@ -5,7 +5,7 @@ from math import gcd
 
 from omm_sbe.frames import LINKS, Datagram, Frames
 from omm_sbe.pcap import Reader
-from omm_sbe.shortcut import LATEST, Clock, Shortcut
+from omm_sbe.shortcut import Clock, Shortcut
 
 MAGIC = b"\n\r\r\n"
 MAX_BLOCK = 16 * 1024 * 1024
@@ -136,7 +136,7 @@ class PcapngReader(Reader):
         if interface.link is None:
             self.frames.skipped[f"unsupported link type {interface.link_type}"] += 1
             return
-        if not 0 <= time <= LATEST:
+        if time < 0:
             self.frames.skipped["time out of range"] += 1
             return
         self._time = time

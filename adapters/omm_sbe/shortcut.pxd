@@ -3,20 +3,27 @@ import cython
 
 @cython.final
 cdef class Clock:
-    cdef unsigned long long multiplier
-    cdef object divisor, offset
-    cdef bint is_plain
+    cdef unsigned long long _multiplier, _most
+    cdef object _divisor, _offset
 
     @cython.locals(ticks=cython.ulonglong, wide=object)
-    cpdef time(self, unsigned long long upper, unsigned long long lower)
+    cpdef long long time(self, unsigned long long upper, unsigned long long lower) except *
+
+
+@cython.final
+cdef class _Route:
+    cdef bytes address, mark
+    cdef object line
+    cdef _Route successor
 
 
 @cython.final
 cdef class Shortcut:
     cdef Py_ssize_t _protocol_at, _ip_at
     cdef dict _routes
+    cdef _Route _last
 
-    @cython.locals(ip=Py_ssize_t, size=Py_ssize_t, route=tuple)
+    @cython.locals(ip=Py_ssize_t, size=Py_ssize_t, route=_Route, raw=cython.p_const_uchar)
     cdef bint _take(self, bytes buffer, Py_ssize_t start, Py_ssize_t end, time, list datagrams) except -1
 
     @cython.locals(seconds=cython.longlong, fraction=cython.longlong, captured=cython.longlong, end=cython.longlong)
@@ -25,7 +32,8 @@ cdef class Shortcut:
     ) except -1
 
     @cython.locals(
-        kind=cython.longlong, length=cython.longlong, captured=cython.longlong, end=cython.longlong, clock=Clock
+        kind=cython.longlong, length=cython.longlong, captured=cython.longlong, end=cython.longlong, clock=Clock,
+        time=cython.longlong, raw=cython.p_const_uchar,
     )
     cpdef Py_ssize_t pcapng_blocks(
         self, bytes buffer, Py_ssize_t at, Py_ssize_t size, list datagrams, unpack, dict clocks

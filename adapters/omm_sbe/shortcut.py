@@ -12,8 +12,7 @@ Line = tuple[str, int]
 Datagram = tuple[int, Line, bytes]
 """Nanoseconds since the epoch, the line, and the UDP payload."""
 
-LATEST = 2**63 - 1  # of all times
-
+_LATEST = 2**63 - 1
 _MAX_ROUTES = 4096
 _Unpack = Callable[[bytes, int], tuple[Any, ...]]
 
@@ -21,52 +20,70 @@ _Unpack = Callable[[bytes, int], tuple[Any, ...]]
 class Clock:
     """A timestamp of `ticks` is `ticks * multiplier // divisor + offset` nanoseconds since the epoch."""
 
-    __slots__ = ("divisor", "is_plain", "multiplier", "offset")
+    __slots__ = ("_divisor", "_most", "_multiplier", "_offset")
 
     def __init__(self, multiplier: int, divisor: int, offset: int) -> None:
-        self.multiplier = multiplier
-        self.divisor = divisor
-        self.offset = offset
-        self.is_plain = divisor == 1 and not offset
+        self._multiplier = multiplier
+        self._divisor = divisor
+        self._offset = offset
+        self._most = _LATEST // multiplier if divisor == 1 and not offset else 0  # ticks for the short way
 
     def time(self, upper: int, lower: int) -> int:
+        """-1 if it is before the epoch, or too late for 64 bits."""
         ticks = upper << 32 | lower
-        if self.is_plain and ticks < 2**53 and self.multiplier <= 1000:
-            return ticks * self.multiplier
+        if 0 < ticks <= self._most:
+            return ticks * self._multiplier
         wide: Any = ticks  # The product can pass 64 bits.
-        return int(wide * self.multiplier // self.divisor + self.offset)
+        wide = wide * self._multiplier // self._divisor + self._offset
+        return int(wide) if 0 <= wide <= _LATEST else -1
+
+
+class _Route:
+    """The frames for one line from one port. `successor` is the route that came after it last time."""
+
+    __slots__ = ("address", "line", "mark", "successor")
+
+    def __init__(self, address: bytes, mark: bytes, line: Line) -> None:
+        self.address = address  # the destination and both ports
+        self.mark = mark  # from the link's protocol field to IP's first byte
+        self.line = line
+        self.successor: _Route | None = None
 
 
 class Shortcut:
     """For frames of one link layer, which names its protocol at `protocol_at` and has IP at `ip_at`."""
 
-    __slots__ = ("_ip_at", "_protocol_at", "_routes")
+    __slots__ = ("_ip_at", "_last", "_protocol_at", "_routes")
 
     def __init__(self, protocol_at: int, ip_at: int) -> None:
         self._protocol_at = protocol_at
         self._ip_at = ip_at
-        # By destination address and both ports: the line, and the bytes from the protocol to IP's first.
-        self._routes: dict[bytes, tuple[Line, bytes]] = {}
+        self._routes: dict[bytes, _Route] = {}
+        self._last = _Route(b"", b"", ("", 0))
 
     def learn(self, frame: bytes, line: Line) -> None:
         if len(self._routes) >= _MAX_ROUTES:
             self._routes.clear()
         ip = self._ip_at
-        self._routes[frame[ip + 16 : ip + 24]] = line, frame[self._protocol_at : ip + 1]
+        address = frame[ip + 16 : ip + 24]
+        self._routes[address] = self._last = _Route(address, frame[self._protocol_at : ip + 1], line)
 
     def _take(self, buffer: bytes, start: int, end: int, time: int, datagrams: list[Datagram]) -> bool:
         ip = start + self._ip_at
-        if ip + 28 > end:
+        if start < 0 or ip + 28 > end or end > len(buffer):
             return False
-        route = self._routes.get(buffer[ip + 16 : ip + 24])
-        if route is None or not buffer.startswith(route[1], start + self._protocol_at):
+        raw, route = buffer, self._last.successor  # Compiled, `raw` is a pointer.
+        if route is None or not buffer.startswith(route.address, ip + 16):
+            route = self._last.successor = self._routes.get(raw[ip + 16 : ip + 24])
+        if route is None or not buffer.startswith(route.mark, start + self._protocol_at):
             return False
-        size = buffer[ip + 2] << 8 | buffer[ip + 3]
-        if buffer[ip + 9] != 17 or buffer[ip + 6] & 0x3F or buffer[ip + 7]:  # not UDP, or a fragment
+        size = raw[ip + 2] << 8 | raw[ip + 3]
+        if raw[ip + 9] != 17 or raw[ip + 6] & 0x3F or raw[ip + 7]:  # not UDP, or a fragment
             return False
-        if size < 28 or ip + size > end or buffer[ip + 24] << 8 | buffer[ip + 25] != size - 20:
+        if size < 28 or ip + size > end or raw[ip + 24] << 8 | raw[ip + 25] != size - 20:
             return False
-        datagrams.append((time, route[0], buffer[ip + 28 : ip + size]))
+        self._last = route
+        datagrams.append((time, route.line, raw[ip + 28 : ip + size]))
         return True
 
     def pcap_records(
@@ -100,7 +117,8 @@ class Shortcut:
         clocks: dict[int, Clock],
     ) -> int:
         """The same for enhanced packet blocks, from the interfaces that `clocks` has."""
-        while at + 32 <= size:
+        raw, size = buffer, min(size, len(buffer))
+        while 0 <= at <= size - 32:
             kind, length, interface, upper, lower, captured = unpack(buffer, at)
             end, clock = at + length, clocks.get(interface)
             if (
@@ -113,7 +131,7 @@ class Shortcut:
             ):
                 break
             time = clock.time(upper, lower)
-            if not (0 <= time <= LATEST and buffer.startswith(buffer[at + 4 : at + 8], end - 4)):
+            if time < 0 or not buffer.startswith(raw[at + 4 : at + 8], end - 4):
                 break
             if not self._take(buffer, at + 28, at + 28 + captured, time, datagrams):
                 break

@@ -6,6 +6,7 @@ from omm_smallx.channel cimport Channel
 from omm_smallx.decoder cimport Decoder
 
 cdef dict FEEDS
+cdef list _BYTES
 cdef int ADMINISTRATIVE, INCARNATION_END
 
 

@@ -16,6 +16,7 @@ from omm_smallx.index import INDEX_LIST, IndexChannel
 from omm_smallx.retransmission import Retransmission
 from omm_smallx.wire import ADMINISTRATIVE, FEEDS, INCARNATION_END
 
+_BYTES = [bytes([code]) for code in range(256)]
 _INDEX_WAIT = 6 * SECOND  # Every line sends something within five.
 
 
@@ -64,7 +65,7 @@ class SmallxHandler(Handler):
         if len(payload) < 10:
             self._reject(line, "it is shorter than a packet header")
             return
-        number, source, flags, count = payload[0], payload[3:4], payload[4], payload[9]
+        number, source, flags, count = payload[0], _BYTES[payload[3]], payload[4], payload[9]
         incarnation = payload[1] | payload[2] << 8
         sequence = payload[8]
         sequence = sequence << 24 | payload[7] << 16 | payload[6] << 8 | payload[5]

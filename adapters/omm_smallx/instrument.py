@@ -150,7 +150,7 @@ class Instrument:
                     raise Contradiction("its symbol has changed")
                 self.define(message[3], entries)
                 redraw = True
-            elif template in (TRADES, SUMMARY) and not listing.level_one.streams:
+            elif TRADES <= template <= SUMMARY and not listing.level_one.streams:
                 listing.put_off(_kind(template, entries), _price_changes, message)
             else:
                 for changes, update_type in _price_updates(message, listing.scale):
@@ -198,6 +198,8 @@ def _kind(template: int, entries: list[Any]) -> int:
     """The same number for all the messages that set the same fields."""
     if template == SUMMARY:
         return -1
+    if template != TRADES and entries:  # Corrections and busts, as `fields.corrections` tells them apart.
+        return 4 + any([trade.get("TradeUpdateAction", "D") == "D" for trade in entries])  # noqa: C419
     kind = 0
     for trade in entries:
         kind |= 1 if trade[0] & SYNTHETIC else 2

@@ -14,5 +14,5 @@ cdef class OrderBook:
     cdef Listing _listing
     cdef dict _orders, _before
 
-    @cython.locals(orders=dict, listing=Listing, order=tuple, old=tuple, side=Side, action=bytes, side_code=bytes)
+    @cython.locals(orders=dict, listing=Listing, order=tuple, old=tuple, watched=bint, old_side=bytes, action=bytes, side_code=bytes)
     cpdef apply(self, list updates)

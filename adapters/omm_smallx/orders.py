@@ -39,7 +39,7 @@ class OrderBook:
 
     def apply(self, updates: list[Order]) -> None:
         orders, listing = self._orders, self._listing
-        watched = self.item.streams
+        watched = bool(self.item.streams)
         for order in updates:
             action, order_id, side_code, price, size, priority, _ = order
             old = orders.get(order_id)
@@ -48,12 +48,8 @@ class OrderBook:
             if watched and order_id not in self._before:
                 self._before[order_id] = old
             if old is not None and old[4]:
-                side = listing.bids if old[2] == b"B" else listing.asks
-                total, count = side.levels[old[3]]
-                if count == 1:
-                    side.remove(old[3])
-                else:
-                    side.put(old[3], (total - old[4], count - 1))  # type: ignore[operator]
+                old_side = old[2]
+                (listing.bids if old_side == b"B" else listing.asks).add(old[3], -old[4], -1)
             if action == b"D":
                 del orders[order_id]
                 continue
@@ -61,9 +57,7 @@ class OrderBook:
                 raise Contradiction(f"order {order_id} has no valid action, side, price or size")
             orders[order_id] = order if priority != ABSENT or old is None else (*order[:5], old[5], order[6])
             if size:
-                side = listing.bids if side_code == b"B" else listing.asks
-                total, count = side.levels.get(price, (0, 0))
-                side.put(price, (total + size, count + 1))  # type: ignore[operator]
+                (listing.bids if side_code == b"B" else listing.asks).add(price, size, 1)
 
     def forget_changes(self) -> None:
         self._before.clear()

@@ -216,7 +216,10 @@ class Books:
             self.mismatches += 1
             why = f"it has RptSeq {snapshot.rpt_seq}, not {instrument.rpt_seq}"
             self.doubt(instrument, f"A snapshot contradicts the book: {why}")
-        elif _is_whole(instrument, snapshot) and (listing.bids.levels, listing.asks.levels) != snapshot[3:5]:
+        elif (
+            _is_whole(instrument, snapshot)
+            and (listing.bids.levels(), listing.asks.levels()) != snapshot[3:5]
+        ):
             log.warn("a book differed from its snapshot, and was refreshed", item=listing.name)
             self.mismatches += 1
             listing.bids.replace(snapshot.bids)

@@ -2,6 +2,8 @@ import cython
 
 from omm.model.slots cimport FieldSlots
 
+cdef type _LevelFields
+
 
 cdef class LevelSlots(FieldSlots):
     cdef public object _side, _price, _rank, _size, _orders, _all

@@ -38,11 +38,14 @@ class LevelFields(LevelSlots, FieldList):
         return numbered_field_list, (self._values, self._dictionary, None)
 
 
+_LevelFields = LevelFields  # Compiled code knows this name to be a class, and so makes one directly.
+
+
 def level_fields(
     dictionary: Dictionary, side: int, price: Decimal, rank: Decimal, size: Decimal, orders: int | None
 ) -> LevelFields:
-    """`rank` is the price of an ask, and the negated price of a bid."""
-    made = LevelFields.__new__(LevelFields)
+    """`rank` is the very price of an ask, and the negated price of a bid."""
+    made = _LevelFields.__new__(_LevelFields)
     made._dictionary = dictionary
     made._side = side
     made._price = price

@@ -3,7 +3,7 @@ import cython
 from omm.domains.level_fields cimport LevelSlots
 from omm.model.slots cimport MapEntrySlots, MapSlots, UpdateSlots
 
-cdef object bisect_right, _new, _DELETE
+cdef object bisect_right, _new, _UPDATE, _DELETE
 cdef type LevelFields, Map, Update
 cdef Py_ssize_t _NEAR
 
@@ -35,12 +35,14 @@ cdef class _Ladder:
 
 
 cdef class _Builder:
-    cdef public object book, _depth, _state
+    cdef public object book
+    cdef object _depth, _state, _item, _service, _shown_state
+    cdef tuple _shown_bids, _shown_asks
     cdef _Ladder _bids, _asks
     cdef dict _rows
     cdef bint _begun, _whole
 
-    @cython.locals(update=UpdateSlots)
+    @cython.locals(update=UpdateSlots, bids=tuple, asks=tuple, same=bint)
     cpdef apply(self, message)
 
     @cython.locals(changes=MapSlots, entry=MapEntrySlots, row=_Row, rows=dict, fields=LevelSlots)

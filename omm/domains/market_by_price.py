@@ -20,7 +20,7 @@ _WAITING = suspect("Waiting for a refresh")
 _UNREADABLE = suspect("A level cannot be read: it needs a side, a price and a size", StateCode.ERROR)
 _new = tuple.__new__  # A named tuple's own constructor is a Python function, and three times as slow.
 _NEAR = 16
-_DELETE = MapAction.DELETE
+_UPDATE, _DELETE = MapAction.UPDATE, MapAction.DELETE
 _WRONG_TYPE = AttributeError, TypeError, ValueError, ArithmeticError
 
 
@@ -112,16 +112,25 @@ class _Ladder:
 
 
 class _Builder:
-    __slots__ = ("_asks", "_begun", "_bids", "_depth", "_rows", "_state", "_whole", "book")
-    book: Book
-    _begun: bool
-    _depth: int | None
-    _state: State
-    _whole: bool
+    __slots__ = (
+        *("_asks", "_begun", "_bids", "_depth", "_rows", "_state", "_whole"),
+        *("_item", "_service", "_shown_asks", "_shown_bids", "_shown_state", "book"),
+    )
+
+    def _begin(self, item: str, depth: int | None) -> None:
+        self._item, self._depth = item, depth
+        self._state = self._shown_state = _WAITING
+        self._service: str | None = None
+        self._shown_bids: tuple[Level, ...] = ()
+        self._shown_asks: tuple[Level, ...] = ()
+        self._begun: bool = False
+        self._whole: bool = False
+        self.book: Book = _new(Book, (item, _WAITING, (), (), None))
+        self._clear()
 
     def apply(self, message: Message) -> Book | None:
         """Take in a message. Return the new book, or None if there is no whole change of book or state."""
-        book = last = self.book
+        state, bids, asks = self._shown_state, self._shown_bids, self._shown_asks
         if isinstance(message, Update):
             update = message
             try:
@@ -133,24 +142,25 @@ class _Builder:
             if message.clear_cache:
                 self._clear()
             self._take_refresh(message)
-            book = _new(Book, (book.item or message.name or "", book[1], book[2], book[3], message.service))
+            self._item, self._service = self._item or message.name or "", message.service
         elif isinstance(message, Status):
             if self._state is not _UNREADABLE or (message.state and message.state.closed):
                 self._take_state(message.state)
             if message.clear_cache or self._state.closed:
                 self._clear()
-                book = book._replace(state=_WAITING, bids=(), asks=())
+                state, bids, asks = _WAITING, (), ()
         else:
             check_message(message)
             return None
 
         if self._whole:
-            bids, asks = self._bids.shown(self._depth), self._asks.shown(self._depth)
-            book = _new(Book, (book[0], self._state, bids, asks, book[4]))
+            state, bids, asks = self._state, self._bids.shown(self._depth), self._asks.shown(self._depth)
         elif not self._state.ok:  # Half a refresh is never shown, but a doubt is, over the last whole book.
-            book = _new(Book, (book[0], self._state, book[2], book[3], book[4]))
-        self.book = book
-        return None if _same(book[2], last[2]) and _same(book[3], last[3]) and book[1] == last[1] else book
+            state = self._state
+        same = _same(bids, self._shown_bids) and _same(asks, self._shown_asks) and state == self._shown_state
+        self._shown_state, self._shown_bids, self._shown_asks = state, bids, asks
+        self.book = _new(Book, (self._item, state, bids, asks, self._service))
+        return None if same else self.book
 
     def _take_refresh(self, message: Refresh) -> None:
         if self._state is _UNREADABLE and not message.clear_cache:
@@ -187,7 +197,7 @@ class _Builder:
         if not changes.entries:
             return False
         for entry in changes.entries:
-            if entry.action == _DELETE:
+            if entry.action is not _UPDATE and entry.action == _DELETE:
                 row = rows.pop(entry.key, None)
                 if row is not None and row.ladder is not None:
                     row.ladder.remove(row)
@@ -199,7 +209,7 @@ class _Builder:
             if type(entry.value) is LevelFields:
                 fields = entry.value
                 row.side, row.price, row.size = fields._side, fields._price, fields._size
-                (self._bids if row.side == BUY else self._asks).put(row, fields._rank)
+                (self._bids if fields._rank is not fields._price else self._asks).put(row, fields._rank)
             else:
                 self._take_fields(row, {} if entry.value is None else entry.value._values, entry.action)
         return True
@@ -230,10 +240,7 @@ class BookBuilder(_Builder):
     def __init__(self, item: str = "", *, depth: int | None = None) -> None:
         if depth is not None and depth < 1:
             raise UsageError(f"depth must be 1 or more, not {depth}")
-        self.book = Book(item, _WAITING)
-        self._depth = depth
-        self._state = _WAITING
-        self._clear()
+        self._begin(item, depth)
 
 
 def _same(one: tuple[Level, ...], other: tuple[Level, ...]) -> bool:

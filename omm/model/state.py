@@ -1,5 +1,6 @@
 """The state of a stream and of its data."""
 
+from functools import lru_cache
 from typing import TypeVar, cast
 
 import attrs
@@ -113,6 +114,7 @@ class State:
 OK = State()
 
 
+@lru_cache(256)  # Every item of a source begins with the same few.
 def suspect(text: str, code: int = StateCode.NONE) -> State:
     return State(StreamState.OPEN, DataState.SUSPECT, code, text)
 
