@@ -18,6 +18,7 @@ SHELLS = {
     "omm.consumer.blocking",
     "omm.consumer.dispatcher",
     "omm.consumer.front",
+    "omm.consumer.live_step",
     "omm.consumer.session",
     "omm.consumer.settings",  # names the default clock
     "omm.consumer.waiting",

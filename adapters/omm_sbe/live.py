@@ -1,13 +1,13 @@
 """Live lines as a source: the sockets of one `[[feed]]` table around its handler."""
 
 import contextlib
-import selectors
 import socket
 import time
-from collections.abc import Sequence, Sized
+from collections.abc import Callable, Sequence, Sized
 from typing import Any
 
 from omm import log
+from omm.channels.readiness import watch
 from omm.provider.adapter import Options
 from omm_sbe.capture import Line
 from omm_sbe.handler import RETRANSMIT, Handler
@@ -31,7 +31,7 @@ class LiveFeed:
         self._handler = handler
         self._receivers: list[Receiver] = []
         self._sockets: list[socket.socket] = []
-        self._selector = getattr(selectors, "PollSelector", selectors.SelectSelector)()
+        self._lines: dict[int, tuple[Callable[[int], bytes], Line]] = {}  # by descriptor
         self._retransmit: socket.socket | None = None
         self._deferred = 0
         try:
@@ -39,6 +39,7 @@ class LiveFeed:
         except BaseException:
             self.close()
             raise
+        self._select = watch(self._lines)
         granted = min(receiver.granted for receiver in self._receivers)
         if granted < wiring.receive_buffer:
             advice = "the receive buffer is short, so a burst may be lost: raise net.core.rmem_max"
@@ -62,8 +63,18 @@ class LiveFeed:
 
     def _watch(self, sock: socket.socket, line: Line, feed: str) -> None:
         self._sockets.append(sock)
-        self._selector.register(sock, selectors.EVENT_READ, (sock.recv, line))
+        self._lines[sock.fileno()] = sock.recv, line
         self._handler.assign(line, feed)
+
+    def read(self, descriptor: int) -> None:
+        """Take one datagram from a socket that was found readable. A `poll` must follow soon."""
+        recv, line = self._lines[descriptor]
+        now = time.monotonic_ns()
+        try:
+            payload = recv(_LARGEST)
+        except OSError:  # Another thread's poll has had it, or as in `_drain`.
+            return
+        self._handler.receive(payload, line, now)
 
     def poll(self, outbox: Sized) -> None:
         handler = self._handler
@@ -89,18 +100,18 @@ class LiveFeed:
 
         Timers go by it, not by the present: more may have come while the last batch was handled.
         """
-        receive = self._handler.receive
+        handler = self._handler
         for _ in range(_ROUNDS):
             looked = time.monotonic_ns()
-            ready, now, more = self._selector.select(0), time.monotonic_ns(), False
-            for key, _ in ready:
-                recv, line = key.data
+            ready, now, more = self._select(0), time.monotonic_ns(), False
+            for descriptor, _ in ready:
+                recv, line = self._lines[descriptor]
                 for _ in range(_BATCH):
                     try:
                         payload = recv(_LARGEST)
                     except OSError:  # Empty, or the retransmission port is closed: a timer deals with that.
                         break
-                    receive(payload, line, now)
+                    handler.receive(payload, line, now)
                 else:
                     more = True
             if not more:

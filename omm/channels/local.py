@@ -1,9 +1,10 @@
 """The channel to an adapter's feeds in the same process. Messages pass as they are."""
 
 import socket
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
+from omm.channels.readiness import Ready
 from omm.model.messages import Message
 from omm.provider.adapter import Feed
 from omm.provider.hub import Hub
@@ -16,10 +17,17 @@ class LocalChannel:
         self._outbox: list[Message] = []  # One poll's messages at most: the feeds move only in a poll.
         self._session = ProviderSession(hub, self._outbox.append)
         self.live = any(feed.live for feed in feeds)
+        self._reads: dict[int, Callable[[int], None]] = {}
+        for feed in feeds:
+            if (read := getattr(feed, "read", None)) is not None:
+                self._reads |= {reader.fileno(): read for reader in feed.readers()}
 
     @property
     def ended(self) -> bool:
-        return not self._outbox and all(feed.ended for feed in self._feeds)
+        for feed in self._feeds:
+            if not feed.ended:
+                return False
+        return not self._outbox
 
     def send(self, message: Message) -> None:
         self._session.receive(message)
@@ -33,13 +41,28 @@ class LocalChannel:
         del outbox[:]
         return messages
 
+    def read(self, ready: Ready) -> list[Message]:
+        """Less than a poll: the messages of one datagram from each socket, of feeds that have a `read`."""
+        for descriptor, _ in ready:
+            read = self._reads.get(descriptor)
+            if read is not None:
+                read(descriptor)
+        messages = self._outbox[:]
+        del self._outbox[:]
+        return messages
+
     def readers(self) -> Sequence[socket.socket]:
         return [reader for feed in self._feeds for reader in feed.readers()]
 
     def deadline(self) -> int | None:
         if self._outbox:
             return 0
-        return min((due for feed in self._feeds if (due := feed.deadline()) is not None), default=None)
+        earliest = None
+        for feed in self._feeds:
+            due = feed.deadline()
+            if earliest is None or (due is not None and due < earliest):
+                earliest = due
+        return earliest
 
     def progress(self) -> tuple[int, int | None] | None:
         return self._feeds[0].progress() if self._feeds else None

@@ -18,6 +18,7 @@ from omm.domains.market_by_price import Book
 from omm.errors import UsageError
 
 _TURN_PATIENCE = 0.01
+_SLICE_NS = round(SLICE * 1e9)
 
 
 class Consumer(FrontEnd):
@@ -128,20 +129,13 @@ class Consumer(FrontEnd):
         try:
             if served is not None and served():
                 return 1
-            queue = session.queue
-            if not queue:
+            if self._waiter is not None:
+                count = session.step(self._waiter, deadline, BATCH, _SLICE_NS)
+                if not count:
+                    session.check_health()
+                return count
+            if not session.queue:
                 session.poll()
-            if self._waiter is not None and not queue and not session.finished:
-                session.attend(sleeping=True)
-                try:
-                    session.sleep(self._waiter, deadline)
-                finally:
-                    session.attend()
-                session.poll()
-            if not queue:
-                session.check_health()
-            if session.live:
-                return session.deliver(BATCH, deadline_in(SLICE), False)
             return session.deliver(BATCH, deadline if onward else None, onward)
         finally:
             self._turn.release()

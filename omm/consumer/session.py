@@ -12,11 +12,12 @@ from omm import log
 from omm.channels.channel import Channel, Remote
 from omm.channels.direct import DirectChannel
 from omm.channels.local import LocalChannel
+from omm.channels.readiness import Ready
 from omm.consumer import backlog
-from omm.consumer.dispatcher import Dispatcher
 from omm.consumer.engine import Engine
 from omm.consumer.events import Callback, Event, Handle
 from omm.consumer.failover import Failover
+from omm.consumer.live_step import LiveStep
 from omm.consumer.settings import Settings
 from omm.consumer.waiting import Keeper, Waiter
 from omm.errors import LoginError, UsageError
@@ -29,7 +30,7 @@ _FROM_HOOK = "a provider's hook or timer cannot call one of that provider's cons
 _FELL_BEHIND = suspect("The application fell behind, so updates were dropped", StateCode.NO_RESOURCES)
 
 
-class Session(Dispatcher):
+class Session(LiveStep):
     """Safe to call from any thread."""
 
     def __init__(self, channel: Channel | Remote, settings: Settings, keeper: bool = True) -> None:
@@ -50,7 +51,7 @@ class Session(Dispatcher):
             raise
         self.directory = self.engine.context.directory
         self._timers = self.engine.context.timers
-        self._settings = settings
+        self._settings, self._clock = settings, settings.clock
         self._direct = channel if isinstance(channel, DirectChannel) else None
         self._exact = isinstance(channel, DirectChannel | LocalChannel)  # See `backlog.merge`.
         self._sent = False
@@ -61,6 +62,8 @@ class Session(Dispatcher):
         self._keeper = Keeper(self._mind) if self.live and keeper else None
         if not self.live:
             self._pull_from(self._local.poll, self.engine.router, self.engine.settle)
+        elif isinstance(channel, LocalChannel):
+            self._read_from(channel.read, self.engine.router)
 
     def _send(self, message: Message) -> None:
         self._sent = True
@@ -161,8 +164,10 @@ class Session(Dispatcher):
             finally:
                 self._inside = False
         if self._keeper is not None:
-            self._keeper.waiter.wake()
-            self.notify()
+            if self._failover is None:
+                self._keeper.waiter.wake()
+            if self._failover is None or self.queue:  # A server's answer wakes them by its socket.
+                self.notify()
 
     def register(self, request: Request, callback: Callback, closure: Any = None) -> Handle:
         handle = Handle(request, callback, closure)
@@ -286,11 +291,6 @@ class Session(Dispatcher):
             if (self._timers.due(), self.finished) != before:  # The keeper has slept through this.
                 self._keeper.waiter.wake()
 
-    def attend(self, sleeping: bool = False) -> None:
-        """Tell the keeper that the application is polling for itself."""
-        if self._keeper is not None:
-            self._keeper.attended_until = math.inf if sleeping else time.monotonic()
-
     def wakeup(self) -> tuple[Sequence[socket.socket], int | None]:
         """The sockets that call for a poll when readable, and when one is due, by `time.monotonic_ns`.
 
@@ -308,11 +308,10 @@ class Session(Dispatcher):
         own = None if timer is None else time.monotonic_ns() + int((timer - self._settings.clock()) * 1e9) + 1
         return readers, _earliest(due, own)
 
-    def sleep(self, waiter: Waiter, until: int | None) -> None:
+    def sleep(self, waiter: Waiter, until: int | None) -> Ready:
         """Sleep until the channel or a timer has work, or `time.monotonic_ns` reaches `until`."""
         readers, due = self.wakeup()
-        if not self.closed:
-            waiter.wait(readers, _earliest(until, due))
+        return [] if self.closed else waiter.wait(readers, _earliest(until, due))
 
     def check_health(self) -> None:
         """Raise what stopped the keeper: with it gone, nothing could be trusted."""
@@ -365,5 +364,5 @@ def _watched(failover: Failover) -> tuple[Sequence[socket.socket], float]:
     return readers, math.inf if due is None else due
 
 
-def _earliest(*times: int | None) -> int | None:
-    return min((each for each in times if each is not None), default=None)
+def _earliest(one: int | None, other: int | None) -> int | None:
+    return other if one is None or (other is not None and other < one) else one

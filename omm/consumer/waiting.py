@@ -1,13 +1,15 @@
 """Sleeping until a live channel has work, and minding it while the application is busy."""
 
 import contextlib
-import selectors
 import socket
 import threading
 import time
 from collections.abc import Callable, Sequence
 
-_LONGEST_SLEEP = 3600.0
+from omm.channels.readiness import Ready, watch
+
+GRACE = 10_000_000  # nanoseconds that the application may be away before the keeper polls
+_LONGEST_SLEEP = 3_600_000  # milliseconds
 
 
 class Waiter:
@@ -17,33 +19,42 @@ class Waiter:
         self._bell, self._ringer = socket.socketpair()
         self._bell.setblocking(False)
         self._ringer.setblocking(False)
-        # poll() keeps no state in the kernel, so it is safe with sockets that another thread closes.
-        self._selector = getattr(selectors, "PollSelector", selectors.SelectSelector)()
-        self._selector.register(self._bell, selectors.EVENT_READ)
+        self._bell_descriptor = self._bell.fileno()
         self._readers: Sequence[socket.socket] = []
-        self._descriptors: list[int] = []
+        self._select = watch([self._bell_descriptor])
+        # Each side sets its own flag before it reads the other's, so at least one of them sees both.
+        self._asleep = self._rung = False
 
-    def wait(self, readers: Sequence[socket.socket], deadline: int | None) -> None:
-        """Sleep until a reader is readable, `wake` is called, or `time.monotonic_ns` reaches `deadline`."""
-        with contextlib.suppress(OSError, ValueError, KeyError):  # Closed meanwhile: the caller looks again.
+    def wait(self, readers: Sequence[socket.socket], deadline: int | None) -> Ready:
+        """Sleep until a reader is readable, `wake` is called, or `time.monotonic_ns` reaches `deadline`.
+
+        Return the readable ones, or none if it was woken.
+        """
+        try:
             if readers != self._readers:
-                self._watch(readers)
-            timeout = _LONGEST_SLEEP if deadline is None else (deadline - time.monotonic_ns()) / 1e9
-            for key, _ in self._selector.select(min(timeout, _LONGEST_SLEEP)):
-                if key.fileobj is self._bell:
+                self._select = watch([self._bell_descriptor, *[reader.fileno() for reader in readers]])
+                self._readers = readers
+            wait = _LONGEST_SLEEP if deadline is None else -((time.monotonic_ns() - deadline) // 1_000_000)
+            self._asleep = True
+            if self._rung:
+                return []
+            ready = self._select(max(0, min(wait, _LONGEST_SLEEP)))
+            for descriptor, _ in ready:
+                if descriptor == self._bell_descriptor:
                     self._bell.recv(4096)
-
-    def _watch(self, readers: Sequence[socket.socket]) -> None:
-        while self._descriptors:
-            self._selector.unregister(self._descriptors.pop())
-        self._readers = []
-        for reader in readers:
-            self._descriptors.append(self._selector.register(reader.fileno(), selectors.EVENT_READ).fd)
-        self._readers = readers
+                    return []
+        except (OSError, ValueError):  # Closed meanwhile: the caller looks again.
+            return []
+        finally:
+            self._asleep = self._rung = False
+        return ready
 
     def wake(self) -> None:
-        with contextlib.suppress(OSError):  # Full of unheard rings, or closed.
-            self._ringer.send(b"!")
+        """End the present sleep or the next. Only the present one takes a system call."""
+        self._rung = True
+        if self._asleep:
+            with contextlib.suppress(OSError):  # Full of unheard rings, or closed.
+                self._ringer.send(b"!")
 
     def close(self) -> None:
         self.wake()
@@ -58,11 +69,10 @@ class Keeper:
     a slow callback, sockets are still drained and timers still run.
     """
 
-    GRACE = 0.01
-
     def __init__(self, step: Callable[[Waiter], None]) -> None:
         """`step` polls once, then sleeps on the waiter."""
-        self.attended_until = 0.0  # by `time.monotonic`
+        self.attended_until = 0  # by `time.monotonic_ns`
+        self.started = False
         self.waiter = Waiter()
         self._step = step
         self._stopped = threading.Event()
@@ -70,6 +80,7 @@ class Keeper:
 
     def start(self) -> None:
         self._thread.start()
+        self.started = True
 
     def stop(self) -> None:
         self._stopped.set()
@@ -80,7 +91,7 @@ class Keeper:
 
     def _run(self) -> None:
         while not self._stopped.is_set():
-            if time.monotonic() < self.attended_until + self.GRACE:
-                self._stopped.wait(self.GRACE)
+            if time.monotonic_ns() < self.attended_until + GRACE:
+                self._stopped.wait(GRACE / 1e9)
             else:
                 self._step(self.waiter)

@@ -1,0 +1,20 @@
+"""Asks the system which sockets are readable."""
+
+import select
+from collections.abc import Callable, Iterable
+
+Ready = list[tuple[int, int]]  # each descriptor, with flags that no caller needs
+
+
+def watch(descriptors: Iterable[int]) -> Callable[[int], Ready]:
+    """A function that waits up to so many milliseconds for any of them, for one thread at a time.
+
+    It keeps no state in the kernel, so it is safe with sockets that another thread closes.
+    """
+    if not hasattr(select, "poll"):
+        listed = list(descriptors)
+        return lambda wait: [(each, 1) for each in select.select(listed, [], [], wait / 1000)[0]]
+    poller = select.poll()
+    for descriptor in descriptors:
+        poller.register(descriptor, select.POLLIN)
+    return poller.poll

@@ -1,0 +1,90 @@
+"""The part of a session that lies between a live source's wake-up and the callback."""
+
+import time
+from collections.abc import Callable
+
+from omm.channels.readiness import Ready
+from omm.consumer.dispatcher import Caller, Dispatcher
+from omm.consumer.router import Router
+from omm.consumer.timers import Timers
+from omm.consumer.waiting import GRACE, Keeper, Waiter
+from omm.model.messages import Message
+
+_monotonic_ns = time.monotonic_ns
+_FOR_GOOD = 2**62
+_POLL_EVERY = GRACE // 2  # so that the keeper is not called on while callbacks return promptly
+
+
+class LiveStep(Dispatcher):
+    """The session supplies the full poll and the sleep."""
+
+    __slots__ = ("_clock", "_keeper", "_merge_at", "_polled", "_read", "_timers")
+
+    _clock: Callable[[], float]
+    _keeper: Keeper | None
+    _merge_at: int
+    _timers: Timers
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._read: Callable[[Ready], list[Message]] | None = None
+        self._polled = 0  # when `step` last did
+
+    def _read_from(self, read: Callable[[Ready], list[Message]], router: Router) -> None:
+        """Name a channel that can read just the sockets that a sleep found readable."""
+        self._read, self._router = read, router
+
+    @property
+    def finished(self) -> bool:
+        raise NotImplementedError
+
+    def poll(self) -> None:
+        raise NotImplementedError
+
+    def sleep(self, waiter: Waiter, until: int | None) -> Ready:
+        raise NotImplementedError
+
+    def step(self, waiter: Waiter, deadline: int | None, most: int, longest: int) -> int:
+        """Poll, and sleep once if the queue is still empty. Then deliver for up to `longest` nanoseconds."""
+        keeper, caller, queue = self._keeper, Caller(), self.queue
+        assert keeper is not None
+        if not queue or (keeper.started and _monotonic_ns() >= self._polled + _POLL_EVERY):
+            self._attend(keeper, waiter, deadline)
+        count, end = 0, _monotonic_ns() + longest
+        while True:
+            pause = min(end, self._polled + _POLL_EVERY) if keeper.started else end
+            delivered = self._deliver(caller, most - count, pause, False)
+            count += delivered
+            if not (queue and delivered and count < most and _monotonic_ns() < end):
+                return count
+            self._attend(keeper, None, None)
+
+    def _attend(self, keeper: Keeper, waiter: Waiter | None, deadline: int | None) -> None:
+        """Poll in the keeper's place."""
+        keeper.attended_until = _FOR_GOOD
+        try:
+            keeper.waiter.wake()  # If it has taken over, it would sleep through any timer that this poll sets.
+            self.poll()
+            if waiter is not None and not self.queue and not self.finished:
+                ready = self.sleep(waiter, deadline)
+                if not (ready and self._take(ready)):
+                    self.poll()
+        finally:
+            keeper.attended_until = self._polled = _monotonic_ns()
+
+    def _take(self, ready: Ready) -> bool:
+        """Whether these sockets gave a few plain updates, which can go to their callbacks at once.
+
+        Draining and timers are then left to the next poll: the application's, or in a slow callback the keeper's.
+        """
+        if self._read is None:
+            return False
+        with self._lock:
+            if self.closed or self._inside:
+                return False
+            self._inside = True
+            try:
+                self._timers.now = self._clock()
+                return not self._router.receive(self._read(ready)) and 0 < len(self.queue) <= self._merge_at
+            finally:
+                self._inside = False
