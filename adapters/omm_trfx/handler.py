@@ -14,9 +14,10 @@ from omm_sbe.watchdog import Watchdog
 from omm_trfx import fields, wire
 from omm_trfx.books import Books
 from omm_trfx.definitions import Definitions, TrfxMarket
-from omm_trfx.parts import Joiner
+from omm_trfx.packets import Joiner, read_header
 from omm_trfx.wire import DEFINITIONS, INCREMENTAL, SNAPSHOT, STATISTICS, TRADES
 
+_TOO_HIGH = 2**62  # as a packet's number: the sequencer counts in 64 bits with a sign
 _BREAK = 3600 * SECOND  # After this long with no packet on any feed, a weekend may have passed.
 _STRAGGLERS = 10 * SECOND  # how long the old week's packets may go on arriving
 
@@ -24,8 +25,7 @@ _STRAGGLERS = 10 * SECOND  # how long the old week's packets may go on arriving
 class TrfxHandler(Handler):
     def __init__(self, market: TrfxMarket, timing: Timing, schema: Schema, split_at: int) -> None:
         super().__init__(timing)
-        decoder = wire.Decoder(schema)
-        self._decode = decoder.decode
+        self._decoder = decoder = wire.make_decoder(schema)
         self._market = market
         self._books = Books(decoder.null_price)
         self._definitions = Definitions(market, self._books, decoder.exponent)
@@ -45,10 +45,12 @@ class TrfxHandler(Handler):
 
     def receive(self, payload: bytes, line: Line, now: int) -> None:
         try:
-            number, sent, offset = wire.read_header(payload)
+            number, sent, offset = read_header(payload)
+            if number >= _TOO_HIGH:
+                raise DecodeError(f"its number, {number}, is 2**62 or more")
             stats = self.lines.get(line)
             if stats is None:
-                feed = self._decode(payload, offset)[0]
+                feed = self._decoder.decode(payload, offset)[0]
                 if feed is None:
                     self.skipped["heartbeat on a line not yet known"] += 1
                     return
@@ -61,11 +63,11 @@ class TrfxHandler(Handler):
                 return
             after_a_break = self._heard is not None and now - self._heard > _BREAK
             if after_a_break or numbers_restarted(number, sent, sequencer, self._last_sent[feed]):
-                self._decode(payload, offset)
+                self._decoder.decode(payload, offset)
                 self._begin_week(sent, now)
             if not sequencer.is_new(number, 1, stats, now):
                 return
-            found, messages = self._decode(payload, offset)
+            found, messages = self._decoder.decode(payload, offset)
             if found not in (None, feed):
                 raise DecodeError(f"it has {found} messages, but the line is of the {feed} feed")
         except DecodeError as error:

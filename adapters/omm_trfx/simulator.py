@@ -11,6 +11,7 @@ from omm_sbe.keys import Key
 from omm_sbe.network import Levels
 from omm_sbe.writer import Writer
 from omm_trfx import fields, wire
+from omm_trfx.packets import PACKET
 from omm_trfx.sim_pair import Pair
 from omm_trfx.wire import DEFINITIONS, INCREMENTAL, SNAPSHOT, STATISTICS, TRADES
 
@@ -167,14 +168,12 @@ class TrfxSimulator:
         """Pack the messages, and return the number of each one's packet."""
         bodies, numbers = [b""], []
         for message in messages:
-            if bodies[-1] and wire.PACKET.size + len(bodies[-1]) + len(message) > _MAX_PAYLOAD:
+            if bodies[-1] and PACKET.size + len(bodies[-1]) + len(message) > _MAX_PAYLOAD:
                 bodies.append(b"")
             bodies[-1] += message
             numbers.append(self._numbers[feed] + len(bodies) - 1)
         for body in bodies:
-            header = wire.PACKET.pack(
-                self._numbers[feed], self.now, wire.PACKET.size, 1, wire.PACKET.size + len(body)
-            )
+            header = PACKET.pack(self._numbers[feed], self.now, PACKET.size, 1, PACKET.size + len(body))
             self._out.append((feed, header + body))
             self._numbers[feed] += 1
         return numbers

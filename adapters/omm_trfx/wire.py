@@ -1,6 +1,5 @@
-"""FX Matching packets (chapter 6) into plain tuples. Templates are recognised by their FIX tags."""
+"""What FX Matching's messages (chapter 6) hold. Templates are recognised by their FIX tags."""
 
-import struct
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
@@ -11,11 +10,9 @@ from omm_sbe.codec import Codec
 from omm_sbe.keys import Key
 from omm_sbe.plans import Reader
 from omm_sbe.records import RecordReader
-from omm_sbe.schema import DecodeError, Schema, SchemaError, Template
+from omm_sbe.schema import Schema, SchemaError, Template
 from omm_sbe.schema_xml import load_schema
-
-PACKET = struct.Struct("<QQBBH")  # number, sending time, header length, header version, packet length
-HEADER = struct.Struct("<4H")
+from omm_trfx.packets import Decoder, Known, read_header
 
 INCREMENTAL, SNAPSHOT, TRADES, DEFINITIONS, STATISTICS = FEEDS = (
     *("incremental", "snapshot", "trades", "definitions", "statistics"),
@@ -45,9 +42,6 @@ _DEFINITION: tuple[Key, ...] = (
 )
 BOOK_ROOT = SECURITY_ID, RPT_SEQ, TRANSACT_TIME  # A snapshot's has LAST_PACKET after these.
 LEVEL = ENTRY_TYPE, PRICE, SIZE  # An incremental's has ACTION before these.
-
-# The root, the entries, and the bytes that the message would take with no entries and for each one.
-Message = tuple[Any, list[Any], int, int]
 
 
 @cache
@@ -96,77 +90,38 @@ def _reader(schema: Schema, template: Template, feed: str | None) -> Reader | Re
     return RecordReader(schema, template, _DEFINITION if feed == DEFINITIONS else ())
 
 
-class Decoder:
-    def __init__(self, schema: Schema) -> None:
-        self._schema_id = schema.id
-        self._version = schema.version
-        # The feed, the reader, and the lengths of the root and of an entry.
-        self._readers: dict[int, tuple[str | None, Any, int, int]] = {}
-        exponents: set[int | None] = set()
-        nulls: set[Any] = set()  # of the books' prices, which are read raw
-        for template in schema.templates.values():
-            feed, group = feed_of(template), template.group(ENTRIES)
-            try:
-                read = _reader(schema, template, feed).read
-            except SchemaError as error:
-                raise _wrong_schema(str(error)) from None
-            plain = group and len(template.groups) == 1 and not (template.data or group.groups or group.data)
-            entry = group.block_length if group and plain else 65535
-            self._readers[template.id] = feed, read, template.block_length, entry
-            if feed and group and (price := group.field(PRICE)):
-                exponents.add(price.exponent)
-                if feed in (INCREMENTAL, SNAPSHOT):
-                    nulls.add(price.null)
-        if missing := {INCREMENTAL, SNAPSHOT, DEFINITIONS} - {feed for feed, *_ in self._readers.values()}:
-            raise _wrong_schema(f"it has no template for the {min(missing)} feed")
-        exponent = exponents.pop()
-        if exponent is None or exponents or len(nulls) > 1:
-            raise _wrong_schema("its prices do not have one constant exponent and one null value")
-        self.exponent = exponent
-        self.null_price: Any = nulls.pop()
-
-    def decode(self, payload: bytes, offset: int) -> tuple[str | None, list[Message]]:
-        """The feed that the messages belong to, or None for a heartbeat, and the messages."""
-        size, feed, messages = len(payload), None, []
-        while offset < size:
-            start = offset + HEADER.size
-            if start > size:
-                raise DecodeError("the packet ends inside a message header")
-            block, template, schema_id, version = HEADER.unpack_from(payload, offset)
-            known = self._readers.get(template) if schema_id == self._schema_id else None
-            if known is None:
-                if start + block != size:  # With no size prefix, what follows it cannot be found.
-                    raise DecodeError(f"unknown template {template} of schema {schema_id} is not last")
-                break
-            root, entries, offset = known[1](payload, start, size, block, version)
-            each = (offset - start - block - 4) // (len(entries) or 1)
-            # With no size prefix, a garbled length could swallow the next message unseen.
-            if (block > known[2] or each > known[3]) and version <= self._version:
-                raise DecodeError(f"template {template} is longer than its version allows")
-            if known[0] is not None:
-                if feed not in (None, known[0]):
-                    raise DecodeError(f"it mixes {feed} and {known[0]} messages")
-                feed, fixed = known[0], HEADER.size + block + 4
-                messages.append((root, entries, fixed, each))
-        return feed, messages
+def make_decoder(schema: Schema) -> Decoder:
+    templates: dict[int, Known] = {}
+    exponents: set[int | None] = set()
+    nulls: set[Any] = set()  # of the books' prices, which are read raw
+    for template in schema.templates.values():
+        feed, group = feed_of(template), template.group(ENTRIES)
+        try:
+            read = _reader(schema, template, feed).read
+        except SchemaError as error:
+            raise _wrong_schema(str(error)) from None
+        plain = group and len(template.groups) == 1 and not (template.data or group.groups or group.data)
+        entry = group.block_length if group and plain else 65535
+        templates[template.id] = Known(feed, read, template.block_length, entry)
+        if feed and group and (price := group.field(PRICE)):
+            exponents.add(price.exponent)
+            if feed in (INCREMENTAL, SNAPSHOT):
+                nulls.add(price.null)
+    if missing := {INCREMENTAL, SNAPSHOT, DEFINITIONS} - {known.feed for known in templates.values()}:
+        raise _wrong_schema(f"it has no template for the {min(missing)} feed")
+    exponent = exponents.pop()
+    if exponent is None or exponents or len(nulls) > 1:
+        raise _wrong_schema("its prices do not have one constant exponent and one null value")
+    return Decoder(schema, templates, exponent, nulls.pop())
 
 
 def _wrong_schema(cause: str) -> SchemaError:
     return SchemaError(f"this is no FX Matching schema: {cause}")
 
 
-def read_header(payload: bytes) -> tuple[int, int, int]:
-    """The packet's number, its sending time, and where its messages begin."""
-    if len(payload) >= PACKET.size:
-        number, sent, length, _, total = PACKET.unpack_from(payload)
-        if PACKET.size <= length < total == len(payload):
-            return number, sent, length
-    raise DecodeError("its header does not give its length")
-
-
 def splitter(options: Options) -> Callable[[bytes], list[dict[str, Any]]]:
     schema = take_schema(options)
-    Decoder(schema)  # refuses another venue's
+    make_decoder(schema)  # refuses another venue's
     codec = Codec(schema)
 
     def split(payload: bytes) -> Iterator[dict[str, Any]]:

@@ -1,5 +1,6 @@
 """The fault simulation passes with the handlers as they are, and fails when one is broken on purpose."""
 
+import os
 import re
 import subprocess
 import sys
@@ -7,14 +8,11 @@ from collections import Counter
 
 import pytest
 
+import broken_handlers
 import fault_simulation
-from omm_sbe.sequencer import JOINED, Sequencer
-from omm_smallx import instruments, wire
-from omm_trfx import books, parts
 
 SEEDS = 300
 BATCH = 50
-SMALLX, TRFX = range(0, SEEDS, 2), range(1, SEEDS, 2)
 WRONG, STUCK = "is Ok with a book that .* never had", "did not come back"
 
 
@@ -47,45 +45,18 @@ def test_the_program_counts_its_seeds():
     assert re.match(r"3 passed, 0 failed, [\d,]+ Ok books", result.stdout)
 
 
-def test_a_skipped_trim_is_caught(monkeypatch):
-    apply = books.apply_entries
-    monkeypatch.setattr(
-        books, "apply_entries", lambda book, entries, _depth, *rest: apply(book, entries, 0, *rest)
-    )
-    with pytest.raises(AssertionError, match=WRONG):
-        run_all(TRFX)
-
-
-@pytest.mark.parametrize("seeds", [SMALLX, TRFX], ids=["smallx", "trfx"])
-def test_an_ignored_gap_is_caught(monkeypatch, seeds):
-    construct = Sequencer.__init__
-
-    def deaf(self, name, timing, timer, deliver, gap):
-        construct(
-            self, name, timing, timer, deliver, lambda missing, to: missing == JOINED and gap(missing, to)
-        )
-
-    monkeypatch.setattr(Sequencer, "__init__", deaf)
-    with pytest.raises(AssertionError, match=f"{WRONG}|{STUCK}"):
-        run_all(seeds)
-
-
-def test_half_a_transaction_is_caught(monkeypatch):
-    monkeypatch.setattr(instruments, "TRANSACTION_END", wire.TRANSACTION_END | wire.BOOK_BEGIN)
-    with pytest.raises(AssertionError, match=WRONG):
-        run_all(SMALLX)
-
-
-def test_a_first_part_taken_for_a_whole_message_is_caught(monkeypatch):
-    add = parts.Joiner.add
-    monkeypatch.setattr(
-        parts.Joiner, "add", lambda self, messages, packet, _size: add(self, messages, packet, 0)
-    )
-    with pytest.raises(AssertionError, match=WRONG):
-        run_all(TRFX)
-
-
-def test_a_handler_that_never_recovers_is_caught(monkeypatch):
-    monkeypatch.setattr(books.Books, "on_snapshot", lambda *_: None)
-    with pytest.raises(AssertionError, match=STUCK):
-        run_all(TRFX)
+@pytest.mark.parametrize(
+    ("fault", "venue", "finding"),
+    [
+        ("skip_the_trim", "trfx", WRONG),
+        ("ignore_gaps", "smallx", f"{WRONG}|{STUCK}"),
+        ("ignore_gaps", "trfx", f"{WRONG}|{STUCK}"),
+        ("publish_half_a_transaction", "smallx", WRONG),
+        ("take_a_first_part_for_the_whole", "trfx", WRONG),
+        ("never_recover", "trfx", STUCK),
+    ],
+)
+def test_a_broken_handler_is_caught(fault, venue, finding):
+    command = [sys.executable, broken_handlers.__file__, fault, venue, str(SEEDS)]
+    result = subprocess.run(command, env=os.environ | {"OMM_COMPILE": "off"}, capture_output=True, text=True)
+    assert re.search(f"^AssertionError: seed .*({finding})", result.stderr, re.MULTILINE), result.stderr

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import select
 import threading
 from pathlib import Path
 
@@ -210,6 +211,16 @@ def test_books_finds_the_items_of_every_channel_and_venue(listen):
                 if not awaited:
                     break
             assert awaited == set()
+
+
+@private
+def test_a_system_without_poll_wakes_for_packets_too(listen, monkeypatch):
+    monkeypatch.delattr(select, "poll")
+    venue = Venue("smallx")
+    consumer = listen(tables=[venue.table()]).consumer
+    with sending([venue]):
+        ok = (book for book in consumer.books("/SM75H27", seconds=PATIENCE) if book.state.ok)
+        assert [venue.had(next(ok)) for _ in range(3)] == [True] * 3
 
 
 @private

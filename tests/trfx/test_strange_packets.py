@@ -70,6 +70,8 @@ DAMAGE = {
     "a header length past the end": lambda good: good[:16] + b"\xff" + good[17:],
     "bytes after the packet length": lambda good: good + b"\0",
     "no message": lambda good: with_length(good[:20]),
+    "a number of 2**62": lambda good: struct.pack("<Q", 2**62) + good[8:],
+    "the highest number": lambda good: b"\xff" * 8 + good[8:],
     "no bytes": lambda good: b"",
 }
 
@@ -98,19 +100,21 @@ def test_a_packet_cut_at_any_byte_does_not_keep_out_the_good_copy(tape):
     assert tape.stats()["lines"][LINE_A]["malformed"] == len(cuts)
 
 
-def test_a_garbled_packet_number_on_one_line_costs_nothing(tape):
+@pytest.mark.parametrize("number", [2**60, 2**62 - 1, 2**63])
+def test_a_garbled_packet_number_on_one_line_costs_nothing(tape, number):
     tape.join()
     good = tape.pack(MOVE)
-    tape.raw(struct.pack("<Q", 2**60) + good[8:], lines="A")
+    tape.raw(struct.pack("<Q", number) + good[8:], lines="A")
     tape.raw(good, lines="B")
     tape.settle()
     assert tape.story() == [JOINED, AFTER]
 
 
-def test_a_garbled_sending_time_on_a_copy_shows_no_wrong_book_and_passes(tape):
+@pytest.mark.parametrize("sent", [2**63, 2**64 - 1])
+def test_a_garbled_sending_time_on_a_copy_shows_no_wrong_book_and_passes(tape, sent):
     tape.join()
     good = tape.send(MOVE, lines="A")
-    tape.raw(good[:8] + struct.pack("<Q", 2**63) + good[16:], lines="B")
+    tape.raw(good[:8] + struct.pack("<Q", sent) + good[16:], lines="B")
     for _ in range(15):
         tape.wait(1)
         tape.send()

@@ -1,0 +1,49 @@
+"""Runs the fault simulation with a handler that is broken on purpose: `broken_handlers.py FAULT VENUE SEEDS`.
+
+It needs OMM_COMPILE=off, since compiled code cannot be patched.
+"""
+
+import logging
+import sys
+
+import fault_simulation
+from omm_sbe.sequencer import JOINED, Sequencer
+from omm_smallx import instruments, wire
+from omm_trfx import books, packets
+
+
+def skip_the_trim():
+    apply = books.apply_entries
+    books.apply_entries = lambda book, entries, _depth, *rest: apply(book, entries, 0, *rest)
+
+
+def ignore_gaps():
+    construct = Sequencer.__init__
+
+    def deaf(self, name, timing, timer, deliver, gap):
+        construct(
+            self, name, timing, timer, deliver, lambda missing, to: missing == JOINED and gap(missing, to)
+        )
+
+    Sequencer.__init__ = deaf
+
+
+def publish_half_a_transaction():
+    instruments.TRANSACTION_END = wire.TRANSACTION_END | wire.BOOK_BEGIN
+
+
+def take_a_first_part_for_the_whole():
+    add = packets.Joiner.add
+    packets.Joiner.add = lambda self, messages, packet, _size: add(self, messages, packet, 0)
+
+
+def never_recover():
+    books.Books.on_snapshot = lambda *_: None
+
+
+if __name__ == "__main__":
+    fault, venue, seeds = sys.argv[1:]
+    logging.disable(logging.WARNING)
+    globals()[fault]()
+    for seed in range(("smallx", "trfx").index(venue), int(seeds), 2):
+        fault_simulation.run(seed)
