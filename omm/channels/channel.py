@@ -65,6 +65,10 @@ class Connection(Protocol):
     def fault(self) -> Fault | None: ...
 
     @property
+    def behind(self) -> bool:
+        """Whether the latest read was so large that more may be waiting."""
+
+    @property
     def unsent(self) -> int:
         """The bytes that the socket has not yet taken."""
 

@@ -16,6 +16,9 @@ from omm.model.messages import Message, Request
 from omm.model.state import StreamState, recoverable
 
 _ROUNDS = 16  # of request and answer in one poll
+# Events that are decoded at a time for an application that is dispatching. So few stay in the processor's cache,
+# and are gone before the garbage collector looks.
+_SIP = 32
 
 
 @attrs.define(eq=False)
@@ -39,6 +42,7 @@ class _Attempt:
     greeted: bool = False  # A login has been sent on it.
     up: bool = False  # It has got as far as it needs to.
     standby: Standby | None = None
+    ahead: Message | Unreadable | None = None  # taken by `refill`, and left for the next poll
     tables: tuple[object, object] = None, None  # the dictionaries and set definitions that it decodes with
 
 
@@ -61,7 +65,9 @@ class Failover:
         self._started = False
         self._first_cut: float | None = None
         self._held = False  # The queue is full, so the active connection is not read.
-        self._now = self._lag = 0.0  # The engine's time stands still while we are held.
+        self._sipping = False  # The latest poll may have left messages undecoded.
+        self._behind = False  # An answer may be waiting unread, so the engine's time stands still.
+        self._now = self._lag = 0.0
         self._stirred = False  # Something was sent or tried, so another round may have work.
         self._counts = {"connects": 0, "failures": 0, "takeovers": 0}
         engine.context.remote, engine.context.check = True, remote.check
@@ -71,7 +77,7 @@ class Failover:
         engine.login.on_renewed = self._renewed
 
     def set_time(self, now: float) -> None:
-        if self._held:
+        if self._behind:
             self._lag += now - self._now
         self._now = now
         self._context.timers.now = now - self._lag
@@ -87,15 +93,16 @@ class Failover:
         for attempt in self._attempts():
             attempt.connection.flush(self._now)
 
-    def poll(self) -> None:
-        engine = self._engine
+    def poll(self, sip: bool = False) -> None:
+        """With `sip`, only a few events are queued, and the caller gets the rest by `refill`."""
+        engine, limit = self._engine, min(self._limit, _SIP) if sip else self._limit
         for _ in range(_ROUNDS):
             self._stirred = False
             self._dial()
             if self._spare is not None:
                 self._mind_spare(self._spare)
             if self._active is not None:
-                self._read(self._active)
+                self._read(self._active, limit)
             self._context.timers.fire()
             if self._active is not None:
                 self._review(self._active)
@@ -104,6 +111,15 @@ class Failover:
             if not self._stirred:
                 break
         self._held = self._full
+        self._sipping = not self._held and len(self._queue) >= limit
+        self._behind = self._held or (self._sipping and self._active is not None and self._active.connection.behind)
+
+    def refill(self) -> tuple[()]:
+        """Queue a few more of the plain updates that have been read."""
+        active = self._active
+        if self._sipping and active is not None and active.ahead is None and self._engine.broken is None:
+            active.ahead = active.connection.take_past(self._pass_on, self._queue, _SIP)
+        return ()
 
     def close(self) -> None:
         for attempt in self._attempts():
@@ -127,7 +143,7 @@ class Failover:
     def deadline(self) -> float | None:
         """When to poll at the latest, by the consumer's clock."""
         standby = self._spare and self._spare.standby
-        if self.can_resume or (standby and standby.failure):
+        if self.can_resume or self._sipping or (standby and standby.failure):
             return self._now
         times = [each.connection.deadline() for each in self._attempts()]
         if not self._held and (timer := self._context.timers.due()) is not None:
@@ -196,25 +212,26 @@ class Failover:
 
     # The active connection
 
-    def _read(self, active: _Attempt) -> None:
+    def _read(self, active: _Attempt, limit: int) -> None:
         connection, engine = active.connection, self._engine
-        self._receive(active)
-        connection.pump(self._now, not self._full)
+        self._receive(active, limit)
+        connection.pump(self._now, len(self._queue) < limit)
         if connection.ready and not active.greeted:
             active.greeted = True
             self._counts["connects"] += 1
             engine.connected()
-        self._receive(active)
+        self._receive(active, limit)
 
-    def _receive(self, active: _Attempt) -> None:
+    def _receive(self, active: _Attempt, limit: int) -> None:
         """Each is decoded only when the engine has dealt with the one before, which may end a download."""
         connection, engine = active.connection, self._engine
         if active.greeted and engine.broken is not None:
             return
         # The last words of a lost connection cannot wait for room, or the news of the loss would.
-        limit = self._limit if connection.fault is None else sys.maxsize
+        limit = limit if connection.fault is None else sys.maxsize
         self._update_tables(active)
-        while (message := connection.take_past(self._pass_on, self._queue, limit)) is not None:
+        while (message := active.ahead or connection.take_past(self._pass_on, self._queue, limit)) is not None:
+            active.ahead = None
             if isinstance(message, Unreadable):
                 engine.unreadable(message.stream_id, f"{active.server.name}: {message.text}")
                 if engine.broken is not None:  # Any stream may have missed it, so no more can be trusted.

@@ -23,6 +23,7 @@ from omm.provider.adapter import Options, number
 
 MAX_UNSENT = 32 << 20  # bytes
 _ADDED_LATER = 64  # bytes that a message may gain after its check, such as a service's id and a priority
+_LARGE_READ = 48_000  # bytes of messages, in a read of 64 KiB at most
 _WRITE_POLL = 0.005  # Those who sleep watch only for reading, so a socket that must write is polled.
 _RIC, _DEFAULT_PRIORITY = 1, (1, 1)
 _COUNTERS = "messages_in", "bytes_in", "messages_out", "bytes_out", "undecodable"
@@ -38,6 +39,7 @@ class RsslConnection:
         self._inbox: deque[bytes] = deque()  # One read's messages at most.
         self._now = now
         self._jammed = False
+        self.behind = False
 
     @property
     def ready(self) -> bool:
@@ -90,7 +92,9 @@ class RsslConnection:
         if messages := self.link.pump(now, read):
             self._inbox += messages
             self._counts["messages_in"] += len(messages)
-            self._counts["bytes_in"] += sum(map(len, messages))
+            size = sum(map(len, messages))
+            self._counts["bytes_in"] += size
+            self.behind = size > _LARGE_READ
 
     def take(self) -> Message | Unreadable | None:
         if not self._inbox:

@@ -22,7 +22,7 @@ cdef class WireRows:
 
     @cython.locals(
         data=bytes, pages=list, page=list, row=dict, plan=Plan, kind=int, divisor=double, number=cython.longlong,
-        at=Py_ssize_t, end=Py_ssize_t, size=Py_ssize_t, length=Py_ssize_t,
+        at=Py_ssize_t, end=Py_ssize_t, size=Py_ssize_t, length=Py_ssize_t, pointer=cython.p_const_uchar,
     )
     cpdef dict row(self, InPlace fields, dict texts)
 

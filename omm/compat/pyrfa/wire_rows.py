@@ -53,7 +53,7 @@ class WireRows:
     def row(self, fields: InPlace, texts: dict[int, Rmtes]) -> dict[Any, Any] | None:
         """None if it has a partial text, which may have to be joined with another in the list."""
         data, end, pages = fields._data, fields._first, self._pages
-        size = len(data)
+        size, pointer = len(data), data  # Compiled, a pointer is far quicker to slice.
         row: dict[Any, Any] = {}
         while end < size:
             page = pages[data[end]]
@@ -81,7 +81,7 @@ class WireRows:
             elif kind == _TIME and length > 3 and (value := _fine_time(data, at, length)):
                 row[plan.key] = value  # These seldom repeat.
             else:
-                raw = data[at:end]
+                raw = pointer[at : end if end < size else size]
                 value = plan.known.get(raw)
                 if value is None:
                     value = plan.learn(raw)

@@ -68,6 +68,7 @@ class Reader:
 
     def _cut(self, data: bytes, messages: list[bytes]) -> None:
         at, size, wanted, inflated = 0, len(data), 3, 0
+        raw = data  # Compiled, a pointer, which is far quicker to slice.
         while (start := at + 3) <= size:
             end = at + data[at] * 256 + data[at + 1]
             if end > size:
@@ -75,7 +76,7 @@ class Reader:
                 break
             flags = data[at + 2]
             if flags == DATA and end > start:
-                messages.append(data[start:end])
+                messages.append(raw[start:end])
             elif end < start:
                 raise WireError(f"a frame claims {end - at} bytes, fewer than its header")
             elif flags == DATA | PACKED:
@@ -167,9 +168,10 @@ class Reader:
 
 
 def _unpack(data: bytes, at: int, end: int, messages: list[bytes]) -> None:
+    raw, end = data, min(end, len(data))
     while (start := at + 2) <= end:
         at = start + (data[at] << 8 | data[at + 1])
         if start < at <= end:
-            messages.append(data[start:at])
+            messages.append(raw[start:at])
     if at != end:
         raise WireError("a packed message runs past the end of its frame")

@@ -8,6 +8,8 @@ from omm.channels.rssl.rwf.lengths import BYTE
 _UNIT, _FRACTIONS, _BLANK = 14, 22, 32  # the hints of 10^0, of 1/1, and of no value
 _SCALES = [Decimal(f"1E{hint - _UNIT}") for hint in range(_FRACTIONS)]
 _SCALES += [Decimal(f"{5**power}E-{power}") for power in range(9)]
+_KNOWN: list[dict[int, Decimal]] = [{} for _ in _SCALES]  # Prices and sizes repeat.
+_MOST_KNOWN = 4096
 _SPECIAL = {_BLANK: None, 33: Decimal("Infinity"), 34: Decimal("-Infinity"), 35: Decimal("NaN")}
 _LIMIT = 1 << 63
 # Every setting that matters is given, since a program can change the defaults of new contexts too.
@@ -27,7 +29,13 @@ def signed_at(data: bytes, at: int, end: int) -> int:
 def real_at(data: bytes, at: int, end: int) -> Any:
     hint = data[at] & 0x3F
     if hint < 31 and 1 < end - at < 10:
-        return _multiply(signed_at(data, at + 1, end), _SCALES[hint])
+        mantissa, known = signed_at(data, at + 1, end), _KNOWN[hint]
+        value = known.get(mantissa)
+        if value is None:
+            if len(known) >= _MOST_KNOWN:
+                known.clear()
+            value = known[mantissa] = _multiply(mantissa, _SCALES[hint])
+        return value
     return _SPECIAL.get(hint, None if end - at == 1 else data[at:end])
 
 
