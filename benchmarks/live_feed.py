@@ -4,11 +4,15 @@
 `recv` the same for a bare blocking loop. `limit` searches, to within 9%, for the highest rate that is held with
 no gap, no Suspect book and no merged event, and with the last book read within 0.1 seconds of its packet, so
 that no buffer hides a backlog. The callback builds each book and reads its best prices.
+
+Linux mostly runs sender and receiver on one core, where a receiver that does any work waits for the sender to
+sleep, and the bare loop does not. With `--apart` each has a core of its own, and both pay for waking an idle one.
 """
 
 import argparse
 import contextlib
 import logging
+import os
 import socket
 import statistics
 import struct
@@ -18,7 +22,7 @@ import time
 from pathlib import Path
 
 import live_sender
-from harness import check, child, figures_from, line_from, report
+from harness import check, child, figures_from, line_from, report, skip
 
 import omm
 
@@ -37,6 +41,14 @@ def free_ports(count):
         for sock in sockets:
             sock.bind(("127.0.0.1", 0))
         return [sock.getsockname()[1] for sock in sockets]
+
+
+def keep_apart(sender):
+    cores = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+    if len(cores) < 2:
+        skip("--apart needs Linux and two cores")
+    os.sched_setaffinity(0, cores[:1])
+    os.sched_setaffinity(sender.pid, cores[-1:])
 
 
 def by_recv(sender, rate, seconds):
@@ -124,8 +136,11 @@ if __name__ == "__main__":
     parser.add_argument("work", choices=("latency", "recv", "limit"))
     parser.add_argument("--rate", type=int, default=10_000, help="packets a second, but for `limit`")
     parser.add_argument("--seconds", type=int, default=3)
+    parser.add_argument("--apart", action="store_true", help="keep the sender off the receiver's core")
     options = parser.parse_args()
     with child(sys.executable, live_sender.__file__) as process:
+        if options.apart:
+            keep_apart(process)
         if options.work == "limit":
             limit(process, options.seconds)
         else:

@@ -19,7 +19,7 @@ cdef class Dispatcher:
     cdef object _acquire, _release, _pop, _pull, _settle
     cdef Router _router
 
-    cpdef _poll_capture(self)
+    cpdef _pull_more(self)
 
     @cython.locals(count=Py_ssize_t, event=EventSlots, handle=HandleSlots)
     cdef Py_ssize_t _deliver(self, Caller caller, Py_ssize_t most, until, bint pull) except -1

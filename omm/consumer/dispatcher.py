@@ -54,10 +54,10 @@ class Dispatcher:
     def _pull_from(
         self, pull: Callable[[], Iterable[Message]], router: Router, settle: Callable[[], None]
     ) -> None:
-        """Name a capture's channel, and the engine's parts that take its messages."""
+        """Name what moves a capture or a server's backlog on, and the engine's parts that take its messages."""
         self._pull, self._router, self._settle = pull, router, settle
 
-    def _poll_capture(self) -> None:
+    def _pull_more(self) -> None:
         """The caller holds the lock."""
         if self.closed or self._inside:
             return
@@ -76,7 +76,7 @@ class Dispatcher:
     def deliver(self, most: int, until: int | None, pull: bool) -> int:
         """Give events to their callbacks, until `time.monotonic_ns` reaches `until`. Return how many.
 
-        With `pull`, an empty queue moves the capture on.
+        With `pull`, an empty queue moves the source on.
         """
         return self._deliver(Caller(), most, until, pull)
 
@@ -88,7 +88,7 @@ class Dispatcher:
                 self._acquire()
                 try:
                     if pull and not queue:
-                        self._poll_capture()
+                        self._pull_more()
                     if not queue or self._inside:
                         break
                     event = self._pop()

@@ -65,7 +65,7 @@ class Failover:
         self._started = False
         self._first_cut: float | None = None
         self._held = False  # The queue is full, so the active connection is not read.
-        self._sipping = False  # The latest poll may have left messages undecoded.
+        self.sipping = False  # The latest poll may have left messages undecoded.
         self._behind = False  # An answer may be waiting unread, so the engine's time stands still.
         self._now = self._lag = 0.0
         self._stirred = False  # Something was sent or tried, so another round may have work.
@@ -111,13 +111,15 @@ class Failover:
             if not self._stirred:
                 break
         self._held = self._full
-        self._sipping = not self._held and len(self._queue) >= limit
-        self._behind = self._held or (self._sipping and self._active is not None and self._active.connection.behind)
+        self.sipping = not self._held and len(self._queue) >= limit
+        self._behind = self._held or (
+            self.sipping and self._active is not None and self._active.connection.behind
+        )
 
     def refill(self) -> tuple[()]:
         """Queue a few more of the plain updates that have been read."""
         active = self._active
-        if self._sipping and active is not None and active.ahead is None and self._engine.broken is None:
+        if self.sipping and active is not None and active.ahead is None and self._engine.broken is None:
             active.ahead = active.connection.take_past(self._pass_on, self._queue, _SIP)
         return ()
 
@@ -143,7 +145,7 @@ class Failover:
     def deadline(self) -> float | None:
         """When to poll at the latest, by the consumer's clock."""
         standby = self._spare and self._spare.standby
-        if self.can_resume or self._sipping or (standby and standby.failure):
+        if self.can_resume or self.sipping or (standby and standby.failure):
             return self._now
         times = [each.connection.deadline() for each in self._attempts()]
         if not self._held and (timer := self._context.timers.due()) is not None:
@@ -230,7 +232,9 @@ class Failover:
         # The last words of a lost connection cannot wait for room, or the news of the loss would.
         limit = limit if connection.fault is None else sys.maxsize
         self._update_tables(active)
-        while (message := active.ahead or connection.take_past(self._pass_on, self._queue, limit)) is not None:
+        while (
+            message := active.ahead or connection.take_past(self._pass_on, self._queue, limit)
+        ) is not None:
             active.ahead = None
             if isinstance(message, Unreadable):
                 engine.unreadable(message.stream_id, f"{active.server.name}: {message.text}")

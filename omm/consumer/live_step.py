@@ -13,12 +13,13 @@ from omm.model.messages import Message
 _monotonic_ns = time.monotonic_ns
 _FOR_GOOD = 2**62
 _POLL_EVERY = GRACE // 2  # so that the keeper is not called on while callbacks return promptly
+_BURST = 200_000  # nanoseconds after a wake-up in which more datagrams may go ahead of the full poll
 
 
 class LiveStep(Dispatcher):
     """The session supplies the full poll and the sleep."""
 
-    __slots__ = ("_clock", "_keeper", "_merge_at", "_polled", "_read", "_timers")
+    __slots__ = ("_burst_ends", "_clock", "_keeper", "_merge_at", "_polled", "_read", "_sipping", "_timers")
 
     _clock: Callable[[], float]
     _keeper: Keeper | None
@@ -29,6 +30,8 @@ class LiveStep(Dispatcher):
         super().__init__()
         self._read: Callable[[Ready], list[Message]] | None = None
         self._polled = 0  # when `step` last did
+        self._burst_ends = 0
+        self._sipping = False  # The latest poll left some of a server's messages undecoded.
 
     def _read_from(self, read: Callable[[Ready], list[Message]], router: Router) -> None:
         """Name a channel that can read just the sockets that a sleep found readable."""
@@ -38,7 +41,7 @@ class LiveStep(Dispatcher):
     def finished(self) -> bool:
         raise NotImplementedError
 
-    def poll(self) -> None:
+    def poll(self, sip: bool = False) -> None:
         raise NotImplementedError
 
     def sleep(self, waiter: Waiter, until: int | None) -> Ready:
@@ -48,36 +51,42 @@ class LiveStep(Dispatcher):
         """Poll, and sleep once if the queue is still empty. Then deliver for up to `longest` nanoseconds."""
         keeper, caller, queue = self._keeper, Caller(), self.queue
         assert keeper is not None
-        if not queue or (keeper.started and _monotonic_ns() >= self._polled + _POLL_EVERY):
+        now = _monotonic_ns()
+        if queue:
+            due = keeper.started and now >= self._polled + _POLL_EVERY
+        else:
+            due = not (now < self._burst_ends and self._take(waiter.glance()))
+        if due:
             self._attend(keeper, waiter, deadline)
-        count, end = 0, _monotonic_ns() + longest
+        count, end = 0, (self._polled if due else now) + longest
         while True:
             pause = min(end, self._polled + _POLL_EVERY) if keeper.started else end
-            delivered = self._deliver(caller, most - count, pause, False)
+            delivered = self._deliver(caller, most - count, pause, self._sipping)
             count += delivered
-            if not (queue and delivered and count < most and _monotonic_ns() < end):
+            if not ((queue or self._sipping) and delivered and count < most and _monotonic_ns() < end):
                 return count
             self._attend(keeper, None, None)
 
     def _attend(self, keeper: Keeper, waiter: Waiter | None, deadline: int | None) -> None:
         """Poll in the keeper's place."""
-        keeper.attended_until = _FOR_GOOD
+        keeper.attended_until, prompt = _FOR_GOOD, False
         try:
             keeper.waiter.wake()  # If it has taken over, it would sleep through any timer that this poll sets.
-            self.poll()
+            self.poll(True)
             if waiter is not None and not self.queue and not self.finished:
-                ready = self.sleep(waiter, deadline)
-                if not (ready and self._take(ready)):
-                    self.poll()
+                prompt = self._take(self.sleep(waiter, deadline))
+                if not prompt:
+                    self.poll(True)
         finally:
             keeper.attended_until = self._polled = _monotonic_ns()
+        self._burst_ends = self._polled + _BURST if prompt else 0
 
     def _take(self, ready: Ready) -> bool:
         """Whether these sockets gave a few plain updates, which can go to their callbacks at once.
 
         Draining and timers are then left to the next poll: the application's, or in a slow callback the keeper's.
         """
-        if self._read is None:
+        if self._read is None or not ready:
             return False
         with self._lock:
             if self.closed or self._inside:

@@ -40,6 +40,8 @@ class Session(LiveStep):
         self.live = channel.live
         self.notify: Callable[[], None] = lambda: None  # wakes a front end that sleeps
         self._failover: Failover | None = None
+        if not isinstance(channel, Remote):
+            self._local = channel
         try:
             if isinstance(channel, Remote):
                 settings = settings.with_defaults(channel.keywords)
@@ -62,6 +64,8 @@ class Session(LiveStep):
         self._keeper = Keeper(self._mind) if self.live and keeper else None
         if not self.live:
             self._pull_from(self._local.poll, self.engine.router, self.engine.settle)
+        elif self._failover is not None:
+            self._pull_from(self._failover.refill, self.engine.router, self.engine.settle)
         elif isinstance(channel, LocalChannel):
             self._read_from(channel.read, self.engine.router)
 
@@ -71,11 +75,6 @@ class Session(LiveStep):
             self._failover.send(message)
         else:
             self._local.send(message)
-
-    @property
-    def _local(self) -> Channel:
-        assert not isinstance(self.channel, Remote)
-        return self.channel
 
     def _read_clock(self) -> None:
         if self._failover is not None:
@@ -238,21 +237,22 @@ class Session(LiveStep):
         with self._lock:  # The keeper may be about to queue the last events.
             return not self.queue
 
-    def poll(self) -> None:
-        """Move what the channel has into the queue, and run the timers."""
+    def poll(self, sip: bool = False) -> None:
+        """Move what the channel has into the queue, and run the timers. For `sip`, see `Failover.poll`."""
         with self._lock:
             if not self.live:
-                self._poll_capture()
+                self._pull_more()
             elif not (self.closed or self._inside):
                 self._inside = True
                 try:
-                    self._poll_live() if self._failover is None else self._poll_remote(self._failover)
+                    self._poll_live() if self._failover is None else self._poll_remote(self._failover, sip)
                 finally:
                     self._inside = False
 
-    def _poll_remote(self, failover: Failover) -> None:
+    def _poll_remote(self, failover: Failover, sip: bool) -> None:
         self._read_clock()
-        failover.poll()
+        failover.poll(sip)
+        self._sipping = failover.sipping
         self._rouse(failover)
 
     def _poll_live(self) -> None:
@@ -260,7 +260,7 @@ class Session(LiveStep):
         timers.now = self._settings.clock()
         for _ in range(_ROUNDS):
             self._sent = False
-            engine.receive(channel.poll())
+            engine.router.receive(channel.poll())
             timers.fire()
             if len(self.queue) > self._merge_at:
                 self._shorten_queue()

@@ -39,7 +39,7 @@ class Timers:
         return heap[0][0] if heap else None
 
     def fire(self) -> None:
-        while (due := self.due()) is not None and due <= self.now:
+        while self._heap and (due := self.due()) is not None and due <= self.now:
             _, _, key, action = heapq.heappop(self._heap)
             del self._set[key]
             action()

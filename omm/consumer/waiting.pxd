@@ -9,4 +9,5 @@ cdef class Waiter:
     @cython.locals(ready=list)
     cpdef list wait(self, readers, deadline)
 
+    cpdef list glance(self)
     cpdef wake(self)

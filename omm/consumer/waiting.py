@@ -49,6 +49,10 @@ class Waiter:
             self._asleep = self._rung = False
         return ready
 
+    def glance(self) -> Ready:
+        """Those of the last `wait`'s readers that are readable at once."""
+        return self.wait(self._readers, 0)
+
     def wake(self) -> None:
         """End the present sleep or the next. Only the present one takes a system call."""
         self._rung = True
