@@ -16,6 +16,7 @@ from typing import NamedTuple
 from harness import HERE, SHARED, SKIPPED
 
 MODES = {"compiled": "required", "plain": "off"}  # with the value of OMM_COMPILE
+FLOOD = "--count=100000", "--pause=0"  # which pyrfa cannot take: it slows as its backlog grows
 
 
 class Row(NamedTuple):
@@ -42,12 +43,14 @@ def latency(figure, work):
 
 
 def many_items(items):
-    return rssl("callback", "--varied", "--count=100000", "--pause=0", f"--items={items}")
+    return rssl("callback", "--varied", *FLOOD, f"--items={items}")
 
 
 RATES = [
     Row("dict", "RSSL to dict of 22 fields / pyrfa", rssl("dict"), rssl("peer")),
     Row("callback", "RSSL to callback, 2 fields / pyrfa", rssl("callback"), rssl("peer")),
+    Row("flood", "RSSL to dict, no pauses / pyrfa paced", rssl("dict", *FLOOD), rssl("peer")),
+    Row("flood", "RSSL to callback, no pauses / pyrfa paced", rssl("callback", *FLOOD), rssl("peer")),
     Row("varied", "RSSL to dict, varied values / pyrfa", rssl("dict", "--varied"), rssl("peer", "--varied")),
     Row("varied", "RSSL to callback, varied / pyrfa", rssl("callback", "--varied"), rssl("peer", "--varied")),
     with_peer("smallx", "Small Exchange to books / sbe", "capture_to_books.py"),

@@ -57,6 +57,7 @@ class Failover:
         self._remote = remote
         self._queue = queue
         self._limit = min(self._settings.queue_limit, sys.maxsize)
+        self._sip = min(self._limit, _SIP)
         self._pass_on = engine.router.pass_on
         self._servers = [_Server(*each) for each in enumerate(remote.servers)]
         self._turn = 0  # the server to try first
@@ -95,7 +96,7 @@ class Failover:
 
     def poll(self, sip: bool = False) -> None:
         """With `sip`, only a few events are queued, and the caller gets the rest by `refill`."""
-        engine, limit = self._engine, min(self._limit, _SIP) if sip else self._limit
+        engine, limit = self._engine, self._sip if sip else self._limit
         for _ in range(_ROUNDS):
             self._stirred = False
             self._dial()
@@ -116,12 +117,13 @@ class Failover:
             self.sipping and self._active is not None and self._active.connection.behind
         )
 
-    def refill(self) -> tuple[()]:
-        """Queue a few more of the plain updates that have been read."""
+    def refill(self) -> bool:
+        """Queue a few more of the plain updates that have been read. Return whether there may be more."""
         active = self._active
         if self.sipping and active is not None and active.ahead is None and self._engine.broken is None:
-            active.ahead = active.connection.take_past(self._pass_on, self._queue, _SIP)
-        return ()
+            active.ahead = active.connection.take_past(self._pass_on, self._queue, self._sip)
+            self.sipping = self._behind or active.ahead is not None or len(self._queue) >= self._sip
+        return self.sipping
 
     def close(self) -> None:
         for attempt in self._attempts():

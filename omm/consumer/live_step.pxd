@@ -9,7 +9,7 @@ cdef long long _BURST, _POLL_EVERY
 
 cdef class LiveStep(Dispatcher):
     cdef public object _clock, _keeper, _merge_at, _timers
-    cdef public bint _sipping
+    cdef public bint _eager, _sipping
     cdef object _read
     cdef long long _burst_ends, _polled
 

@@ -19,7 +19,17 @@ _BURST = 200_000  # nanoseconds after a wake-up in which more datagrams may go a
 class LiveStep(Dispatcher):
     """The session supplies the full poll and the sleep."""
 
-    __slots__ = ("_burst_ends", "_clock", "_keeper", "_merge_at", "_polled", "_read", "_sipping", "_timers")
+    __slots__ = (
+        "_burst_ends",
+        "_clock",
+        "_eager",
+        "_keeper",
+        "_merge_at",
+        "_polled",
+        "_read",
+        "_sipping",
+        "_timers",
+    )
 
     _clock: Callable[[], float]
     _keeper: Keeper | None
@@ -31,6 +41,9 @@ class LiveStep(Dispatcher):
         self._read: Callable[[Ready], list[Message]] | None = None
         self._polled = 0  # when `step` last did
         self._burst_ends = 0
+        self._eager = (
+            True  # The source can have work that no socket or deadline shows, so poll before sleeping.
+        )
         self._sipping = False  # The latest poll left some of a server's messages undecoded.
 
     def _read_from(self, read: Callable[[Ready], list[Message]], router: Router) -> None:
@@ -72,11 +85,14 @@ class LiveStep(Dispatcher):
         keeper.attended_until, prompt = _FOR_GOOD, False
         try:
             keeper.waiter.wake()  # If it has taken over, it would sleep through any timer that this poll sets.
-            self.poll(True)
+            if self._eager:
+                self.poll(True)
             if waiter is not None and not self.queue and not self.finished:
                 prompt = self._take(self.sleep(waiter, deadline))
                 if not prompt:
                     self.poll(True)
+            elif not self._eager:
+                self.poll(True)
         finally:
             keeper.attended_until = self._polled = _monotonic_ns()
         self._burst_ends = self._polled + _BURST if prompt else 0

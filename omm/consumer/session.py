@@ -61,11 +61,14 @@ class Session(LiveStep):
         self._merge_at = settings.queue_limit
         self._merged = 0
         self._failure: BaseException | None = None
-        self._keeper = Keeper(self._mind) if self.live and keeper else None
+        self._keeper = (
+            Keeper(self._mind, lossless=self._failover is not None) if self.live and keeper else None
+        )
         if not self.live:
             self._pull_from(self._local.poll, self.engine.router, self.engine.settle)
         elif self._failover is not None:
-            self._pull_from(self._failover.refill, self.engine.router, self.engine.settle)
+            self._eager = False
+            self._pull_from(self._refill, self.engine.router, self.engine.settle)
         elif isinstance(channel, LocalChannel):
             self._read_from(channel.read, self.engine.router)
 
@@ -253,7 +256,12 @@ class Session(LiveStep):
         self._read_clock()
         failover.poll(sip)
         self._sipping = failover.sipping
-        self._rouse(failover)
+        if not sip:  # Only the dispatching thread sips, and then no other is asleep on the sockets.
+            self._rouse(failover)
+
+    def _refill(self) -> tuple[()]:
+        self._sipping = self._failover is not None and self._failover.refill()
+        return ()
 
     def _poll_live(self) -> None:
         engine, timers, channel = self.engine, self._timers, self._local
@@ -303,7 +311,8 @@ class Session(LiveStep):
             if self._failover is None:
                 readers, due, timer = self._local.readers(), self._local.deadline(), self._timers.due()
             else:
-                (readers, timer), due = _watched(self._failover), None
+                self._watched = _watched(self._failover)
+                (readers, timer), due = self._watched, None
                 timer = None if timer == math.inf else timer
         own = None if timer is None else time.monotonic_ns() + int((timer - self._settings.clock()) * 1e9) + 1
         return readers, _earliest(due, own)

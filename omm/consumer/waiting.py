@@ -73,8 +73,9 @@ class Keeper:
     a slow callback, sockets are still drained and timers still run.
     """
 
-    def __init__(self, step: Callable[[Waiter], None]) -> None:
-        """`step` polls once, then sleeps on the waiter."""
+    def __init__(self, step: Callable[[Waiter], None], lossless: bool) -> None:
+        """`step` polls once, then sleeps on the waiter. A `lossless` channel, as TCP is, is looked at less often."""
+        self._nap = GRACE / (1e8 if lossless else 1e9)
         self.attended_until = 0  # by `time.monotonic_ns`
         self.started = False
         self.waiter = Waiter()
@@ -96,6 +97,6 @@ class Keeper:
     def _run(self) -> None:
         while not self._stopped.is_set():
             if time.monotonic_ns() < self.attended_until + GRACE:
-                self._stopped.wait(GRACE / 1e9)
+                self._stopped.wait(self._nap)
             else:
                 self._step(self.waiter)
