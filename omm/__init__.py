@@ -1,6 +1,7 @@
 """An RFA-style OMM consumer framework. The names below are its whole public API."""
 
 from omm import compiled as _compiled  # noqa: F401  (first, since it decides how the rest is imported)
+from omm import frames as frames
 from omm.consumer.asynchronous import AsyncConsumer
 from omm.consumer.blocking import Consumer
 from omm.consumer.events import Event, Handle

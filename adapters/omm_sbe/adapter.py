@@ -41,13 +41,14 @@ class SbeAdapter:
     def simulate(self, hub: Hub, options: Options) -> Simulation:
         seed = options.take("seed", SEED, 1)
         simulator, faults = self.simulator(seed, time.time_ns()), Faults.take(options)
-        handler = self.make_handler(self.make_market(hub), Timing.take(options), options)
+        market = self.make_market(hub)
+        handler = self.make_handler(market, Timing.take(options), options)
         options.finish()
         lines = multicast_lines(self.feeds)
         for feed, addresses in lines.items():
             for line in addresses:
                 handler.assign(line, feed)
-        return Simulation(transmit(simulator, lines, faults, seed), handler)
+        return Simulation(transmit(simulator, lines, faults, seed), handler, market)
 
     def listen(self, hub: Hub, tables: Sequence[Options]) -> list[LiveFeed]:
         if not self.feeds:
@@ -62,7 +63,9 @@ class SbeAdapter:
             wiring.check(options, self.needed_feeds, taken)
         with contextlib.ExitStack() as opened:
             alone = len(parts) == 1
-            feeds = [opened.enter_context(contextlib.closing(LiveFeed(*each, alone))) for each in parts]
+            feeds = [
+                opened.enter_context(contextlib.closing(LiveFeed(*each, market, alone))) for each in parts
+            ]
             opened.pop_all()
         return feeds
 

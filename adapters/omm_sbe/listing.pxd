@@ -4,8 +4,9 @@ from omm.domains.level_fields cimport level_fields
 from omm.model.quick cimport field_list, new_entry, new_map
 from omm.provider.item cimport Item
 from omm_sbe.book cimport Rung, Scale, Side, decimal_size
+from omm_sbe.stamp cimport stamped
 
-cdef object DICTIONARY, _ADD, _UPDATE, _DELETE, _BUFFER, _QUOTE, _QUOTIM_MS
+cdef object DICTIONARY, _ADD, _UPDATE, _DELETE, _BUFFER, _QUOTE
 
 
 @cython.final
@@ -33,7 +34,7 @@ cdef class Listing:
     cdef tuple _spell(self, Rung rung)
     cdef _entry(self, action, Side side, Rung rung)
 
-    @cython.locals(milliseconds=cython.longlong, day=cython.longlong)
-    cdef dict _stamp(self, dict summary)
+    @cython.locals(day=cython.longlong)
+    cdef _stamp(self, dict summary)
 
     cdef _publish_top(self)

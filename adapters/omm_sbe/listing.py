@@ -17,20 +17,19 @@ from omm.domains.market_by_price import (
 from omm.model.containers import Map, MapAction, MapEntry
 from omm.model.fields import FieldList
 from omm.model.messages import Domain, UpdateType
-from omm.model.primitives import DataType, Time
+from omm.model.primitives import DataType
 from omm.model.quick import field_list, new_entry, new_map
 from omm.model.state import OK, State
 from omm.provider.item import Item
 from omm_sbe.book import Rung, Scale, Side, Spelling, decimal_size, scale
 from omm_sbe.fields import DAY, DICTIONARY, Values, date_of
+from omm_sbe.stamp import quote_times, stamped
 
 _Read = Callable[[Any, Scale], list[Values]]
 
 BID_SIDE, ASK_SIDE = DICTIONARY.enum(ORDER_SIDE, BUY), DICTIONARY.enum(ORDER_SIDE, SELL)
 
-_QUOTE_DATE, _QUOTIM_MS, _QUOTIM_NS = (
-    DICTIONARY[name].fid for name in ("QUOTE_DATE", "QUOTIM_MS", "QUOTIM_NS")
-)
+_QUOTE_DATE = DICTIONARY["QUOTE_DATE"].fid
 _TOP = (BID, BIDSIZE, DICTIONARY["NO_BIDORD1"].fid), (ASK, ASKSIZE, DICTIONARY["NO_ASKORD1"].fid)
 _ADD, _UPDATE, _DELETE = MapAction.ADD, MapAction.UPDATE, MapAction.DELETE
 _BUFFER, _QUOTE = DataType.BUFFER, UpdateType.QUOTE
@@ -123,7 +122,7 @@ class Listing:
             self._changes(bids, entries)
             self._changes(asks, entries)
             if entries or summary:
-                payload = new_map(entries, field_list(self._stamp(summary or {}), DICTIONARY), _BUFFER)
+                payload = new_map(entries, self._stamp(summary), _BUFFER)
                 self.by_price.update(payload, _QUOTE)
         if self.level_one.streams and (bids.changed or asks.changed):
             self._publish_top()
@@ -166,20 +165,19 @@ class Listing:
             )
         return new_entry(action, ask_key, level_fields(DICTIONARY, ASK_SIDE, price, price, size, rung.count))
 
-    def _stamp(self, summary: Values) -> Values:
-        if self.time is not None:
-            milliseconds = self.time // 1_000_000
-            day = milliseconds // 86_400_000
-            summary[_QUOTIM_MS] = milliseconds % 86_400_000
-            if day != self._day:
-                self._day = day
-                summary[_QUOTE_DATE] = date_of(day)
-        return summary
+    def _stamp(self, summary: Values | None) -> FieldList:
+        if self.time is None:
+            return field_list(summary or {}, DICTIONARY)
+        day = self.time // DAY
+        if day != self._day:
+            self._day = day
+            summary = (summary or {}) | {_QUOTE_DATE: date_of(day)}
+        return stamped(summary, self.time)
 
     def times(self) -> Values:
-        if self.time is None:
-            return {_QUOTE_DATE: None, _QUOTIM_MS: None}
-        return {_QUOTE_DATE: date_of(self.time // DAY), _QUOTIM_MS: self.time % DAY // 1_000_000}
+        return {_QUOTE_DATE: None if self.time is None else date_of(self.time // DAY)} | quote_times(
+            self.time
+        )
 
     def _book_image(self) -> Map:
         self._day = -1
@@ -209,5 +207,4 @@ class Listing:
                 quote[size_id] = None if size is None else Decimal(size)
                 if self.counts_orders:
                     quote[count_id] = count
-        quote[_QUOTIM_NS] = None if self.time is None else Time.from_nanoseconds(self.time)
         return quote | self.times()

@@ -11,7 +11,7 @@ cdef class LiveFeed:
     cdef Handler _handler
     cdef dict _lines
     cdef list _receivers, _sockets
-    cdef object _wiring, _suffix, _select, _retransmit
+    cdef object _health, _wiring, _suffix, _select, _retransmit
     cdef int _deferred
 
     cpdef read(self, descriptor)

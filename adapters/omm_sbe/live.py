@@ -11,6 +11,8 @@ from omm.channels.readiness import watch
 from omm.provider.adapter import Options
 from omm_sbe.capture import Line
 from omm_sbe.handler import RETRANSMIT, Handler
+from omm_sbe.health import Health
+from omm_sbe.market import Market
 from omm_sbe.receiver import Receiver
 from omm_sbe.wiring import Wiring
 
@@ -24,11 +26,14 @@ class LiveFeed:
     live = True
     ended = False
 
-    def __init__(self, options: Options, wiring: Wiring, handler: Handler, alone: bool = True) -> None:
+    def __init__(
+        self, options: Options, wiring: Wiring, handler: Handler, market: Market, alone: bool = True
+    ) -> None:
         """Unless it is its venue's only table, its feeds' counters are named after its first line too."""
         self._wiring = wiring
         self._suffix = "" if alone else f" ({wiring.endpoints[0]})"
         self._handler = handler
+        self._health = Health(handler, market)
         self._receivers: list[Receiver] = []
         self._sockets: list[socket.socket] = []
         self._lines: dict[int, tuple[Callable[[int], bytes], Line]] = {}  # by descriptor
@@ -84,6 +89,8 @@ class LiveFeed:
             self._deferred = 0 if drained or self._deferred == _MOST_DEFERRED else self._deferred + 1
             if not self._deferred:
                 handler.tick(now)
+        if now >= self._health.due:
+            self._health.review(now)
         if handler.outbox:
             self._send_requests()
         for receiver in self._receivers:
@@ -129,13 +136,13 @@ class LiveFeed:
         return self._sockets
 
     def deadline(self) -> int | None:
-        return self._handler.timer.due
+        return min(self._handler.timer.due, self._health.due)
 
     def progress(self) -> None:
         return None
 
     def stats(self) -> dict[str, dict[str, Any]]:
-        stats = self._handler.stats()
+        stats = self._health.stats()
         for receiver in self._receivers:
             host, port = self._wiring.name_of(receiver.endpoint)
             line = stats["lines"][f"{host}:{port}"]

@@ -2,7 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 
+import attrs
+
 from omm.domains import symbol_list
+from omm.domains.directory import Link
 from omm.model.messages import Domain
 from omm.model.primitives import DataType
 from omm.model.state import OK, StateCode, closed, suspect
@@ -39,6 +42,7 @@ class Market:
         self._hub = hub
         self._entries: dict[str, _Entry] = {}
         self._reports: dict[object, tuple[bool, str | None]] = {}
+        self._links: dict[object, dict[str, Link]] = {}
         self._tables: list[Table] = []
         self._doubt: str | None = _DEFINING
         self._finished = False
@@ -129,6 +133,12 @@ class Market:
         if self._reports.get(channel) != (whole, silence):
             self._reports[channel] = whole, silence
             self.review()
+
+    def report_links(self, channel: object, links: dict[str, Link]) -> None:
+        if self._links.get(channel) != links:
+            self._links[channel] = links
+            every = {name: link for each in self._links.values() for name, link in each.items()}
+            self._hub.change(self.prices, attrs.evolve(self.prices.service, links=every))
 
     def withdraw(self, channel: object) -> None:
         self._reports.pop(channel, None)

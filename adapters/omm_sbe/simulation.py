@@ -7,6 +7,8 @@ from typing import Any
 
 from omm_sbe.capture import Datagram
 from omm_sbe.handler import Handler
+from omm_sbe.health import Health
+from omm_sbe.market import Market
 
 _BATCH = 500  # datagrams in one poll, when catching up after the process was stopped
 
@@ -15,14 +17,17 @@ class Simulation:
     live = True
     ended = False
 
-    def __init__(self, datagrams: Iterator[Datagram], handler: Handler) -> None:
+    def __init__(self, datagrams: Iterator[Datagram], handler: Handler, market: Market) -> None:
         self._datagrams = datagrams
         self._handler = handler
+        self._health = Health(handler, market)
         self._next = next(datagrams)
         self._offset = self._next[0] - time.monotonic_ns()
 
     def poll(self, outbox: Sized) -> None:
         handler, now = self._handler, time.monotonic_ns() + self._offset
+        if now >= self._health.due:
+            self._health.review(now)
         for _ in range(_BATCH):
             sent, line, payload = self._next
             if handler.timer.due <= min(sent, now):
@@ -43,7 +48,7 @@ class Simulation:
         return None
 
     def stats(self) -> dict[str, dict[str, Any]]:
-        return self._handler.stats()
+        return self._health.stats()
 
     def close(self) -> None:
         """There is nothing to release."""

@@ -48,10 +48,11 @@ class Fault(NamedTuple):
 
 
 class Unreadable(NamedTuple):
-    """A message that does not decode."""
+    """A message that does not decode. If it is one of `ours`, the server has said so, and no data is lost."""
 
     stream_id: int | None
     text: str
+    ours: bool = False
 
 
 class Connection(Protocol):
@@ -112,6 +113,7 @@ class Remote(ABC):
     servers: Sequence[str]
     warm_standby: bool
     keywords: Mapping[str, Any]  # of the consumer, where the source gives them
+    token_type: int | None = None  # of a login by token, if the consumer names none
     largest: int | None = None  # the bytes of a message past which `check` raises
 
     @abstractmethod

@@ -33,6 +33,10 @@ def open_channel(source: Source, keywords: Mapping[str, Any]) -> Channel | Remot
         from omm.channels.rssl.client import open_rssl  # Other sources need not wait for the codec's import.
 
         return open_rssl(source.strip().partition(":")[2], keywords)
+    if source.strip().lower().startswith(("ws:", "wss:")):
+        from omm.channels.websocket.client import open_websocket
+
+        return open_websocket(source.strip(), keywords)
     if _is_feeds_file(source):
         return LocalChannel(hub, _listen(hub, source, keywords))
     scheme, target, options = _parse(source, keywords)
@@ -84,7 +88,7 @@ def _listen(hub: Hub, path: str, keywords: Mapping[str, Any]) -> list[Feed]:
 
 def open_decoding(source: str, dictionary: Dictionary | None = None) -> Decoding:
     """`dictionary` is for RSSL, where it takes the place of the built-in one."""
-    if _is_feeds_file(source) or source.lower().startswith("sim:"):
+    if _is_feeds_file(source) or source.lower().startswith(("sim:", "ws:", "wss:")):
         raise SourceError(f"{source}: only a capture can be decoded, as VENUE:FILE")
     scheme, target, options = _parse(source, {})
     if scheme != "rssl":
@@ -102,7 +106,7 @@ def open_decoding(source: str, dictionary: Dictionary | None = None) -> Decoding
 def _parse(source: str, keywords: Mapping[str, Any]) -> tuple[str, str, Options]:
     scheme, _, rest = source.strip().partition(":")
     if not rest or len(scheme) < 2 or "/" in scheme:  # One letter before a colon is a drive.
-        forms = "rssl://HOST:PORT, sim:VENUE, VENUE:FILE for a capture, or FILE.toml"
+        forms = "rssl://HOST:PORT, ws://HOST:PORT, sim:VENUE, VENUE:FILE for a capture, or FILE.toml"
         raise SourceError(f"{source!r} is no source: write {forms}; the venues are {', '.join(venues())}")
     if rest.isdecimal() and scheme.lower() not in ("sim", "rssl", *venues()):
         raise SourceError(f"{source!r} is no source: a server is rssl://{scheme}:{rest}")

@@ -9,18 +9,17 @@ from decimal import Decimal
 import click
 
 from omm.cli.common import (
-    check_service,
     fail_if_refused,
     items_argument,
     progress_bar,
     seconds_option,
     service_option,
-    state_word,
     write,
 )
 from omm.consumer.blocking import Consumer
+from omm.consumer.books import check_service
 from omm.domains.market_by_price import Book, BookBuilder
-from omm.model.state import State
+from omm.model.state import State, word
 
 _Latest = dict[str, Book]
 
@@ -49,7 +48,7 @@ def book(
     latest: _Latest = {item: BookBuilder(item).book for item in items}
     refusals: dict[str, State] = {}
     with Consumer(source) as consumer, contextlib.suppress(KeyboardInterrupt):
-        check_service(consumer, service)
+        check_service(consumer._session, service)
         channel = consumer._session.channel
         books = _noting(
             consumer.books(*items, service=service, depth=depth, seconds=seconds), latest, refusals
@@ -108,7 +107,7 @@ def _show_live(books: Iterator[Book], latest: _Latest, depth: int | None) -> Non
 
 def _json_line(one: Book) -> str:
     bids, asks = ([[_digits(price), _digits(size)] for price, size in side] for side in (one.bids, one.asks))
-    return json.dumps({"item": one.item, "state": state_word(one.state), "bids": bids, "asks": asks})
+    return json.dumps({"item": one.item, "state": word(one.state), "bids": bids, "asks": asks})
 
 
 def _digits(number: Decimal) -> str:

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import math
+import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -10,7 +11,6 @@ from typing import Any
 
 import click
 
-from omm.consumer.blocking import Consumer
 from omm.errors import UsageError
 from omm.model.json_form import dumps
 from omm.model.state import State
@@ -58,14 +58,26 @@ def json_line(value: Any) -> str:
     return "".join(each if each.isprintable() else json.dumps(each)[1:-1] for each in line)
 
 
-def state_word(state: State) -> str:
-    return "Closed" if state.closed else "Ok" if state.ok else "Suspect"
+@contextlib.contextmanager
+def on_signal(stop: Callable[[], object]) -> Iterator[None]:
+    """The first Ctrl-C or SIGTERM calls `stop`. A second has its usual effect."""
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
 
+    def restore() -> None:
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
-def check_service(consumer: Consumer, service: str | None) -> None:
-    """The library would wait for it to appear, but here it is far more likely a slip."""
-    if service is not None and service not in consumer.services:
-        raise UsageError(f"there is no service {service!r}; the services are {', '.join(consumer.services)}")
+    def handle(*_details: object) -> None:
+        restore()
+        stop()
+
+    before = {number: signal.getsignal(number) for number in numbers}
+    for number in numbers:
+        signal.signal(number, handle)
+    try:
+        yield
+    finally:
+        restore()
 
 
 def fail_if_refused(refusals: dict[str, State]) -> None:

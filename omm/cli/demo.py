@@ -2,33 +2,55 @@
 
 import contextlib
 import logging
+import math
+import threading
 import time
 from collections import deque
 from typing import Any
 
 import click
 
-from omm.cli.common import Seconds, state_word
+from omm.cli.common import Seconds, on_signal
 from omm.consumer.blocking import Consumer
 from omm.consumer.events import Event
 from omm.domains.market_by_price import BookBuilder
 from omm.model.messages import Domain, Request
+from omm.model.state import word
+from omm.server.public import Server
 
 _SHOWN = {"smallx": ("/SM75H27", "/SM75H27-/SM75M27"), "trfx": ("EUR=", "JPY=")}
 _DEPTH = 5
+_WEB_GAP = 15  # seconds
 
 
 @click.command()
-@click.option(
-    "--seconds",
-    type=Seconds(min=2, max=1e9),
-    default=6,
-    show_default=True,
-    metavar="S",
-    help="How long to run.",
-)
-def demo(seconds: float) -> None:
+@click.option("--seconds", type=Seconds(min=2, max=1e9), metavar="S",
+              help="How long to run: 6 seconds, or with --web until Ctrl-C.")  # fmt: skip
+@click.option("--web", is_flag=True, help="Show them in a browser.")
+def demo(seconds: float | None, web: bool) -> None:
     """Show both simulated venues' books, with a gap on the way and the recovery from it."""
+    logging.disable(logging.WARNING)  # The gap is on show already.
+    try:
+        _in_browser(seconds) if web else _in_terminal(seconds or 6)
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+def _in_browser(seconds: float | None) -> None:
+    import webbrowser
+
+    gap = min(_WEB_GAP, (seconds or math.inf) / 3)
+    with Server(*[f"sim:{venue}" for venue in _SHOWN], ws=0, gap=gap) as server, on_signal(server._loop.stop):
+        address = f"http://{server.ws_address}/"
+        click.echo(
+            f"The simulated venues are at {address}, with a gap after {gap:.0f} seconds. Ctrl-C ends them."
+        )
+        # A browser in the terminal would not return until it is closed.
+        threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+        server.wait(seconds)
+
+
+def _in_terminal(seconds: float) -> None:
     from rich.console import Console
     from rich.live import Live
 
@@ -43,7 +65,7 @@ def demo(seconds: float) -> None:
         was_ok, book = builder.book.state.ok, builder.apply(event.message)
         if book is not None and book.state.ok != was_ok:
             news.append(
-                f"{time.monotonic() - start:4.1f}s  {book.item:<18} {state_word(book.state):<8}{book.state.text}"
+                f"{time.monotonic() - start:4.1f}s  {book.item:<18} {word(book.state):<8}{book.state.text}"
             )
 
     def picture() -> Any:
@@ -51,8 +73,6 @@ def demo(seconds: float) -> None:
 
     console.print("Simulated Small Exchange and FX Matching, with a gap on the way.\n")
     with contextlib.ExitStack() as stack:
-        stack.callback(logging.disable, logging.NOTSET)
-        logging.disable(logging.WARNING)  # The gap is on show already.
         consumers = []
         for venue, items in _SHOWN.items():
             consumers.append(stack.enter_context(Consumer(f"sim:{venue}", gap=seconds / 3)))

@@ -8,8 +8,8 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from omm.cli.common import state_word
 from omm.domains.market_by_price import Book
+from omm.model.state import word
 from omm.model.text import printable
 
 
@@ -17,7 +17,7 @@ def ladder(book: Book, rows: int = 0) -> Table:
     """With at least `rows` rows, so that a live display holds still."""
     state = book.state
     title = Text.assemble(
-        (printable(book.item), "bold"), " ", (state_word(state), "green" if state.ok else "bold red")
+        (printable(book.item), "bold"), " ", (word(state), "green" if state.ok else "bold red")
     )
     caption = None if state.ok else Text(printable(state.text), "red")
     table = Table(title=title, caption=caption, box=box.SIMPLE_HEAD, pad_edge=False, min_width=36)

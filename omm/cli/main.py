@@ -8,7 +8,7 @@ from importlib.metadata import entry_points
 import click
 
 from omm import compiled
-from omm.cli import book, decode, demo, dictionary, listing, serve, watch
+from omm.cli import book, decode, demo, dictionary, export, listing, serve, watch
 from omm.errors import OmmError
 from omm.model.text import printable
 
@@ -28,11 +28,12 @@ class _Group(click.Group):
 @click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="omm-consumer", message=f"omm %(version)s ({compiled.MODE})")
 def cli() -> None:
-    """Market data from a SOURCE: sim:VENUE, VENUE:FILE for a capture, feeds.toml or rssl://HOST:PORT."""
+    """Market data from a SOURCE: sim:VENUE, VENUE:FILE for a capture, feeds.toml, rssl://HOST:PORT or ws://HOST:PORT."""
 
 
 for _command in book.book, decode.decode, demo.demo, dictionary.dictionary, listing.listing, watch.watch:
     cli.add_command(_command)
+cli.add_command(export.export)
 cli.add_command(serve.serve)
 cli.add_command(serve.publish)
 

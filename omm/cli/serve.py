@@ -1,15 +1,13 @@
 """`omm serve` and `omm publish`."""
 
 import contextlib
-import signal
 import threading
-from collections.abc import Callable, Iterator
 from typing import Any
 
 import attrs
 import click
 
-from omm.cli.common import items_argument, seconds_option
+from omm.cli.common import items_argument, on_signal, seconds_option
 from omm.consumer.settings import Settings
 from omm.errors import SourceError, UsageError
 from omm.model.messages import Domain, domain_name, to_domain
@@ -17,28 +15,6 @@ from omm.server.limits import Limits
 from omm.server.public import Server
 
 _HUB_PORT = 14003
-
-
-@contextlib.contextmanager
-def _on_signal(stop: Callable[[], object]) -> Iterator[None]:
-    """The first Ctrl-C or SIGTERM calls `stop`. A second has its usual effect."""
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-
-    def restore() -> None:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-
-    def handle(*_details: object) -> None:
-        restore()
-        stop()
-
-    before = {number: signal.getsignal(number) for number in numbers}
-    for number in numbers:
-        signal.signal(number, handle)
-    try:
-        yield
-    finally:
-        restore()
 
 
 def _limits(pairs: tuple[str, ...]) -> Limits:
@@ -56,9 +32,12 @@ def _limits(pairs: tuple[str, ...]) -> Limits:
 
 @click.command()
 @click.argument("sources", nargs=-1, required=True, metavar="SOURCE...")
+@click.option("--rssl", metavar="[HOST:]PORT", help="Where to listen for RSSL. A bare port is on loopback.")
 @click.option(
-    "--rssl", required=True, metavar="[HOST:]PORT", help="Where to listen. A bare port is on loopback."
+    "--ws", metavar="[HOST:]PORT", help="Where to listen for the WebSocket API, and serve the page."
 )
+@click.option("--origin", "origins", multiple=True, metavar="URL",
+              help="Let another site's pages connect. It can be repeated.")  # fmt: skip
 @click.option("--users", metavar="FILE", help="Check logins against this file of users and their services.")
 @click.option("--allow-anyone", is_flag=True, help="Listen beyond loopback with no check of logins.")
 @click.option("--certificate", metavar="FILE", help="Speak TLS, with this PEM certificate.")
@@ -70,9 +49,13 @@ def _limits(pairs: tuple[str, ...]) -> Limits:
 )
 @seconds_option
 def serve(sources: tuple[str, ...], limits: tuple[str, ...], seconds: float | None, **options: Any) -> None:
-    """Serve the sources to RFA and other RSSL consumers, until Ctrl-C or SIGTERM."""
-    with Server(*sources, limits=_limits(limits), **options) as server, _on_signal(server._loop.stop):
-        click.echo(f"omm: listening on rssl://{server.rssl_address}", err=True)
+    """Serve the sources over RSSL and the WebSocket API, until Ctrl-C or SIGTERM."""
+    with Server(*sources, limits=_limits(limits), **options) as server, on_signal(server._loop.stop):
+        if options["rssl"] is not None:
+            click.echo(f"omm: listening on rssl://{server.rssl_address}", err=True)
+        if options["ws"] is not None:
+            place = f"{'s' * bool(options['certificate'])}://{server.ws_address}"
+            click.echo(f"omm: listening on ws{place}/WebSocket, with a page at http{place}/", err=True)
         server.wait(seconds)
 
 
@@ -121,7 +104,7 @@ def publish(
         timer = threading.Timer(
             min(threading.TIMEOUT_MAX, 1e9 if seconds is None else seconds), publishing.stop
         )
-        with _on_signal(publishing.stop), contextlib.ExitStack() as running:
+        with on_signal(publishing.stop), contextlib.ExitStack() as running:
             timer.start()
             running.callback(timer.cancel)
             publishing.run()

@@ -6,7 +6,6 @@ import time
 import click
 
 from omm.cli.common import (
-    check_service,
     fail_if_refused,
     items_argument,
     json_line,
@@ -16,6 +15,7 @@ from omm.cli.common import (
     write,
 )
 from omm.consumer.blocking import Consumer
+from omm.consumer.books import check_service
 from omm.consumer.events import Event, Handle
 from omm.errors import UsageError
 from omm.model.json_form import to_json
@@ -58,7 +58,7 @@ def watch(
     refreshed: set[Handle] = set()
     refusals: dict[str, State] = {}
     with Consumer(source) as consumer, contextlib.suppress(KeyboardInterrupt):
-        check_service(consumer, service)
+        check_service(consumer._session, service)
         channel = consumer._session.channel
         requests = [Request(item, domain=domain, service=service) for item in dict.fromkeys(items or [None])]
         handles = {consumer.register_client(request, events.append) for request in requests}

@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator, Iterable
 from typing import Any, Self
 
 from omm.channels.sources import Source
-from omm.consumer.books import BookReader
+from omm.consumer.books import BookReader, N, Reader
 from omm.consumer.errands import ChainWalk, Errand
 from omm.consumer.events import Callback
 from omm.consumer.front import BATCH, SLICE, FrontEnd, deadline_in, passed
@@ -31,6 +31,7 @@ class Consumer(FrontEnd):
     def __init__(self, source: Source, **options: Any) -> None:
         super().__init__(source, **options)
         self._turn = threading.RLock()  # keeps events in order when several threads dispatch
+        self._stopping = False
         self._waiter: Waiter | None = None
         session = self._open()
         if session.live:
@@ -98,14 +99,21 @@ class Consumer(FrontEnd):
 
         It dispatches, and ends when `run` would, or when every item is closed.
         """
-        reader = BookReader(self._session, items, service, depth)
+        yield from self._read(BookReader(self._session, items, service, depth), seconds)
+
+    def _stop_reading(self) -> None:
+        """Safe in a signal's handler."""
+        self._stopping = True
+        self._session.notify()
+
+    def _read(self, reader: Reader[N], seconds: float | None) -> Generator[N, None, None]:
         deadline, pending = deadline_in(seconds), reader.pending
         try:
             while True:
                 busy = self._step(deadline, lambda: bool(pending))
                 while pending:
                     yield pending.popleft()
-                if reader.done or passed(deadline) or (not busy and self.finished):
+                if reader.done or self._stopping or passed(deadline) or (not busy and self.finished):
                     return
         finally:
             reader.close()

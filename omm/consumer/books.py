@@ -1,43 +1,65 @@
-"""The subscriptions behind `consumer.books`."""
+"""The subscriptions behind `consumer.books` and the data frames."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Generic, Protocol, TypeVar
 
 from omm import log
 from omm.consumer.events import Event, Handle
 from omm.consumer.session import Session
 from omm.domains import symbol_list
-from omm.domains.directory import Service
+from omm.domains.directory import Directory, Service
 from omm.domains.market_by_price import Book, BookBuilder
 from omm.errors import UsageError
 from omm.model.containers import Map, MapAction
-from omm.model.messages import Domain, Refresh, Request, Status
-from omm.model.state import StateCode, closed
+from omm.model.messages import Domain, Message, Refresh, Request, Status
+from omm.model.state import State, StateCode, closed
 
 BACKLOG = 100_000
 _UNLISTED = Status(state=closed("The item left the symbol list", StateCode.NOT_FOUND))
 
 
-class BookReader:
-    """Opens MarketByPrice streams, and puts each new book in `pending`. With no items, it follows the lists."""
+class _News(Protocol):
+    @property
+    def item(self) -> str: ...
+    @property
+    def state(self) -> State: ...
+    @property
+    def service(self) -> str | None: ...
+
+
+N = TypeVar("N", bound=_News, covariant=True)
+
+
+class Builder(Protocol[N]):
+    def apply(self, message: Message) -> N | None: ...
+
+
+class Reader(Generic[N]):
+    """Opens streams, and puts what their builders make in `pending`. With no items, it follows the lists."""
 
     def __init__(
-        self, session: Session, items: Sequence[str], service: str | None, depth: int | None
+        self,
+        session: Session,
+        items: Sequence[str],
+        service: str | None,
+        domain: int,
+        build: Callable[[str], Builder[N]],
     ) -> None:
         for item in items:
             if not isinstance(item, str):
-                raise UsageError(f"books takes each item's name as an argument of its own, not {item!r}")
-        BookBuilder(depth=depth)  # refuses a wrong depth, even if no item ever comes
-        self.pending: deque[Book] = deque()
+                raise UsageError(f"give each item's name as an argument of its own, not {item!r}")
+        self.pending: deque[N] = deque()
         self._session = session
-        self._depth = depth
+        self._domain = domain
+        self._build = build
         self._lists: set[Handle] = set()
-        self._books: dict[tuple[str | None, str], tuple[Handle, BookBuilder]] = {}
+        self._books: dict[tuple[str | None, str], tuple[Handle, Builder[N]]] = {}
         self._candidates: dict[str, set[str | None]] = {}  # the services that may have an item
         self._merge_at = BACKLOG
         try:
-            offering = [each.name for each in session.directory.offering(Domain.MARKET_BY_PRICE)]
+            offering = [each.name for each in session.directory.offering(domain)]
             for item in items:
                 # With several venues, ask each. Only the one that has the item is heard from.
                 for name in offering if service is None and len(offering) > 1 else [service]:
@@ -45,7 +67,7 @@ class BookReader:
                     if name != service:
                         self._candidates.setdefault(item, set()).add(name)
             if not items:
-                for lists, prices in self._listed_services(service):
+                for lists, prices in listed_services(session.directory, domain, service):
                     self._follow(lists, prices, symbol_list.KNOWN)
         except BaseException:
             self.close()
@@ -57,21 +79,6 @@ class BookReader:
 
     def close(self) -> None:
         self._session.unregister(*self._lists, *(handle for handle, _ in self._books.values()))
-
-    def _listed_services(self, wanted: str | None) -> list[tuple[Service, str]]:
-        """Each service that has a symbol list, with the service that has the books of its items."""
-        directory = self._session.directory
-        priced = directory.offering(Domain.MARKET_BY_PRICE)
-        pairs = []
-        for lists in directory.offering(Domain.SYMBOL_LIST):
-            partners = (
-                [lists] if lists in priced else [each for each in priced if each.vendor == lists.vendor]
-            )
-            if lists.item_list and partners and wanted in (None, lists.name, partners[0].name):
-                pairs.append((lists, partners[0].name))
-        if not pairs:
-            raise UsageError(f"{wanted or 'the source'} has no symbol list: name the items")
-        return pairs
 
     def _follow(self, lists: Service, prices: str, name: str | None) -> None:
         request = Request(name, domain=Domain.SYMBOL_LIST, service=lists.name)
@@ -95,12 +102,12 @@ class BookReader:
 
     def _open(self, service: str | None, name: str) -> None:
         if (service, name) not in self._books:
-            builder = BookBuilder(name, depth=self._depth)
-            request = Request(name, domain=Domain.MARKET_BY_PRICE, service=service)
+            builder = self._build(name)
+            request = Request(name, domain=self._domain, service=service)
             handle = self._session.register(request, partial(self._on_book, builder), (service, name))
             self._books[service, name] = handle, builder
 
-    def _on_book(self, builder: BookBuilder, event: Event) -> None:
+    def _on_book(self, builder: Builder[N], event: Event) -> None:
         book = builder.apply(event.message)
         if book is None:
             return
@@ -112,7 +119,7 @@ class BookReader:
         if len(self.pending) > self._merge_at:
             self._keep_the_latest()
 
-    def _speaks_for_item(self, book: Book, service: str | None) -> bool:
+    def _speaks_for_item(self, book: _News, service: str | None) -> bool:
         """Whether a book with no refresh yet is from the only service that may still have the item."""
         services = self._candidates.get(book.item, {service})
         alone = services == {service}
@@ -128,3 +135,31 @@ class BookReader:
             latest[book.service, book.item] = book
         self.pending.extend(latest.values())
         self._merge_at = max(BACKLOG, 2 * len(latest))
+
+
+class BookReader(Reader[Book]):
+    def __init__(
+        self, session: Session, items: Sequence[str], service: str | None, depth: int | None
+    ) -> None:
+        BookBuilder(depth=depth)  # refuses a wrong depth, even if no item ever comes
+        super().__init__(session, items, service, Domain.MARKET_BY_PRICE, partial(BookBuilder, depth=depth))
+
+
+def listed_services(directory: Directory, domain: int, wanted: str | None) -> list[tuple[Service, str]]:
+    """Each service that has a symbol list, with the service that has its items in the domain."""
+    priced = directory.offering(domain)
+    pairs = []
+    for lists in directory.offering(Domain.SYMBOL_LIST):
+        partners = [lists] if lists in priced else [each for each in priced if each.vendor == lists.vendor]
+        if lists.item_list and partners and wanted in (None, lists.name, partners[0].name):
+            pairs.append((lists, partners[0].name))
+    if not pairs:
+        raise UsageError(f"{wanted or 'the source'} has no symbol list: name the items")
+    return pairs
+
+
+def check_service(session: Session, service: str | None) -> None:
+    """A stream would wait for it to appear, but in a command or a frame it is far more likely a slip."""
+    services = session.directory.services
+    if service not in (None, *services, *session.engine.context.settings.service_groups):
+        raise UsageError(f"there is no service {service!r}; the services are {', '.join(services)}")

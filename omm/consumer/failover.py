@@ -161,7 +161,7 @@ class Failover:
         spare = self._spare if self._spare is not None and self._spare.up else None
         own = {"server": active and active.server.name, "standby": spare and spare.server.name}
         facts = {"component": "", "ripc_version": None, "unsent_bytes": 0}
-        facts = facts if active is None else active.connection.facts()
+        facts |= {} if active is None else active.connection.facts()
         return own | {"reading": not self._held} | self._counts | facts | self._remote.counters()
 
     @property
@@ -238,7 +238,9 @@ class Failover:
             message := active.ahead or connection.take_past(self._pass_on, self._queue, limit)
         ) is not None:
             active.ahead = None
-            if isinstance(message, Unreadable):
+            if isinstance(message, Unreadable) and message.ours:
+                self._context.fault("the server could not read a message", why=message.text)
+            elif isinstance(message, Unreadable):
                 engine.unreadable(message.stream_id, f"{active.server.name}: {message.text}")
                 if engine.broken is not None:  # Any stream may have missed it, so no more can be trusted.
                     return

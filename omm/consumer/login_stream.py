@@ -30,6 +30,7 @@ class LoginStream:
         self.is_final: Callable[[bool], bool] | None = None
         self.failure: LoginError | None = None
         self.on_renewed: Callable[[Request], None] = lambda _request: None
+        self.on_answer: Callable[[], None] = lambda: None  # to a login or a renewal, that accepts it
         self._context = context
         self._posts = posts
         self._on_accepted = on_accepted
@@ -55,7 +56,7 @@ class LoginStream:
             self._context.check(request)
         except UsageError:  # Its text could quote a secret.
             raise UsageError(
-                "the login cannot be encoded: a user or a token has at most 255 bytes, unless user_type is"
+                "the login cannot be encoded: over RSSL, a user or a token has at most 255 bytes, unless user_type is"
                 " AUTHN_TOKEN, and all attributes together at most 32,767"
             ) from None
 
@@ -149,6 +150,7 @@ class LoginStream:
         self.refresh, self._ever_accepted, self._doubtful = message, True, None
         for handle in list(self.handles):
             self.serve(handle)
+        self.on_answer()
         if is_new:
             self._on_accepted()
 

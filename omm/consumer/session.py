@@ -8,12 +8,14 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+import attrs
+
 from omm import log
 from omm.channels.channel import Channel, Remote
 from omm.channels.direct import DirectChannel
 from omm.channels.local import LocalChannel
 from omm.channels.readiness import Ready
-from omm.consumer import backlog
+from omm.consumer import backlog, tokens
 from omm.consumer.engine import Engine
 from omm.consumer.events import Callback, Event, Handle
 from omm.consumer.failover import Failover
@@ -45,7 +47,14 @@ class Session(LiveStep):
         try:
             if isinstance(channel, Remote):
                 settings = settings.with_defaults(channel.keywords)
+                settings = settings.with_defaults({"user_type": channel.token_type} if settings.token else {})
+            source, seconds = settings.token, None
+            if callable(source):
+                token, seconds = tokens.fetch(source)
+                settings = attrs.evolve(settings, token=token)
             self.engine = Engine(settings, self.live, self._send, self.queue.append)
+            renews = callable(source) and self.live
+            self._renewer = tokens.Renewer(source, seconds, self.engine, self._renewing) if renews else None
             if isinstance(channel, Remote):
                 self._failover = Failover(self.engine, channel, self.queue)
         except BaseException:
@@ -171,6 +180,15 @@ class Session(LiveStep):
             if self._failover is None or self.queue:  # A server's answer wakes them by its socket.
                 self.notify()
 
+    @contextlib.contextmanager
+    def _renewing(self) -> Iterator[Engine]:
+        """Whoever sleeps has a new deadline afterwards."""
+        with self.working() as engine:
+            yield engine
+        if self._keeper is not None:
+            self._keeper.waiter.wake()
+        self.notify()
+
     def register(self, request: Request, callback: Callback, closure: Any = None) -> Handle:
         handle = Handle(request, callback, closure)
         with self.working() as engine:
@@ -248,6 +266,8 @@ class Session(LiveStep):
             elif not (self.closed or self._inside):
                 self._inside = True
                 try:
+                    if self._renewer is not None:
+                        self._renewer.poll(self._clock())
                     self._poll_live() if self._failover is None else self._poll_remote(self._failover, sip)
                 finally:
                     self._inside = False
@@ -313,7 +333,9 @@ class Session(LiveStep):
             else:
                 self._watched = _watched(self._failover)
                 (readers, timer), due = self._watched, None
-                timer = None if timer == math.inf else timer
+            if self._renewer is not None:
+                timer = min(math.inf if timer is None else timer, self._renewer.deadline())
+            timer = None if timer == math.inf else timer
         own = None if timer is None else time.monotonic_ns() + int((timer - self._settings.clock()) * 1e9) + 1
         return readers, _earliest(due, own)
 

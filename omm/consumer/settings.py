@@ -1,6 +1,7 @@
 """The keywords of a consumer. All others are options of its source."""
 
 import getpass
+import inspect
 import math
 import os
 import time
@@ -17,6 +18,7 @@ from omm.model.containers import SECRETS, type_of
 from omm.model.messages import Request
 
 _Path = str | os.PathLike[str]
+TokenSource = Callable[[], str | tuple[str, float]]
 
 
 def _groups(groups: Mapping[str, Sequence[str]] | None) -> dict[str, tuple[str, ...]]:
@@ -33,7 +35,7 @@ def _groups(groups: Mapping[str, Sequence[str]] | None) -> dict[str, tuple[str, 
 @attrs.frozen(kw_only=True)
 class Settings:
     user: str | None = attrs.field(default=None, repr=False)
-    token: str | None = attrs.field(default=None, repr=False)
+    token: Any = attrs.field(default=None, repr=False)  # a str, or until the session begins a TokenSource
     user_type: int | str | None = None
     password: str | None = attrs.field(default=None, repr=False)
     application_id: str = "256"
@@ -60,7 +62,11 @@ class Settings:
             seconds = getattr(self, name)
             if not isinstance(seconds, int | float) or not 0 < seconds < math.inf:
                 raise UsageError(f"{name} must be a number of seconds above 0, not {seconds!r}")
-        for name in "user", "token", "password":
+        if inspect.iscoroutinefunction(self.token):
+            raise UsageError(
+                "the token function runs on a thread of its own, and cannot be a coroutine function"
+            )
+        for name in ("user", "password") if callable(self.token) else ("user", "token", "password"):
             if not isinstance(getattr(self, name), str | None):
                 raise UsageError(f"{name} must be a str")
         if self.user and self.token:
@@ -73,7 +79,7 @@ class Settings:
             raise UsageError("clock must be a function that returns seconds")
         if not isinstance(self.login_attributes, Mapping | None):
             raise UsageError("login_attributes must be a dict")
-        for value in (self.login_request().attributes or {}).values():
+        for value in (self.login_request("?").attributes or {}).values():
             type_of(value)
 
     def with_defaults(self, keywords: Mapping[str, Any]) -> "Settings":
@@ -89,7 +95,8 @@ class Settings:
     @property
     def first_token(self) -> str | None:
         """None if the login is by a name or an address."""
-        return self.token or (self.user if self._user_type in SECRET_TYPES else None)
+        token: str | None = self.token
+        return token or (self.user if self._user_type in SECRET_TYPES else None)
 
     def secrets(self) -> Secrets:
         given = self.login_attributes or {}

@@ -5,6 +5,7 @@ from bisect import bisect_right
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from omm.domains.book_html import book_html
 from omm.domains.level_fields import LevelFields
 from omm.errors import UsageError
 from omm.model.containers import Map, MapAction
@@ -48,6 +49,9 @@ class Book(NamedTuple):
     @property
     def best_ask(self) -> Level | None:
         return self.asks[0] if self.asks else None
+
+    def _repr_html_(self) -> str:
+        return book_html(self)
 
 
 class _Row:

@@ -127,6 +127,10 @@ def recoverable(text: str, code: int = StateCode.NONE) -> State:
     return State(StreamState.CLOSED_RECOVER, DataState.SUSPECT, code, text)
 
 
+def word(state: State) -> str:
+    return "Closed" if state.closed else "Ok" if state.ok else "Suspect"
+
+
 def following(before: State | None, change: State) -> State:
     """The state of a stream after `change`, which may leave the data state as it was."""
     if change.data is not _NO_CHANGE:

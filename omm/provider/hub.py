@@ -95,6 +95,11 @@ class Hub:
         for stream in [each for each in self.dictionary_streams if each.request.name in served]:
             stream.status(suspect("The dictionary has a new version"))
 
+    def field_dictionaries(self) -> dict[int, Dictionary]:
+        """By id."""
+        known = {each[0].id or 1: each[0] for each in self.dictionaries.values() if isinstance(each, tuple)}
+        return known | {self.dictionary.id or 1: self.dictionary}
+
     def set_up(self, catalog: Catalog, up: bool) -> None:
         """Show a service as Up or Down. That changes no open stream (Table 24): set the items' states too."""
         if up != catalog.service.up:

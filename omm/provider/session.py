@@ -143,6 +143,11 @@ class ProviderSession:
         names = (name for name, each in self._hub.catalogs.items() if each.service.id == service_id)
         return next(filter(self._terms.allows, names), None)
 
+    def default_service(self, domain: int) -> str | None:
+        """The user's first that offers the domain, or else the first of all."""
+        allowed = [each.service for name, each in self._hub.catalogs.items() if self._terms.allows(name)]
+        return min(allowed, key=lambda each: domain not in each.capabilities).name if allowed else None
+
     def _end_all(self) -> None:
         self.login = None
         for stream in list(self.streams.values()):
@@ -247,6 +252,7 @@ class ProviderSession:
             return True
         return known.domain != _SOURCE and (
             request.name not in (None, known.name)
+            or request.service not in (None, known.service)
             or (known.service_id is not None and request.service_id not in (None, known.service_id))
         )
 
@@ -361,6 +367,8 @@ class ProviderSession:
         if self._terms.services is None:
             return True
         if message.service_id is not None and self.service_named(message.service_id) is None:
+            return False
+        if message.service is not None and not self._terms.allows(message.service):
             return False
         return not isinstance(message.payload, Message) or self._is_own(message.payload)
 

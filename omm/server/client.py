@@ -8,7 +8,7 @@ from omm import log
 from omm.domains import directory
 from omm.errors import UsageError
 from omm.model.containers import FilterList, Map
-from omm.model.messages import Close, Domain, Generic, Message, Refresh, Request, Status, Update
+from omm.model.messages import Close, Domain, Generic, Message, Post, Refresh, Request, Status, Update
 from omm.model.state import State, StateCode, StreamState, closed, recoverable, suspect
 from omm.provider.asking import may_be_token
 from omm.provider.hub import Hub
@@ -75,11 +75,15 @@ class Client:
         self._refused = isinstance(verdict, State)
         return verdict
 
-    def named(self, message: Message) -> Message:
-        """With the name of its service, which a wire may give only by id."""
-        if message.service is None and message.service_id is not None and message.domain != Domain.SOURCE:
-            message.service = self.session.service_named(message.service_id)
-        return message
+    def name_service(self, message: Message, implied: bool) -> None:
+        """A wire may give it only by id, or leave it `implied`."""
+        session = self.session
+        if message.service is not None or message.domain in (Domain.LOGIN, Domain.SOURCE):
+            return
+        if message.service_id is not None:
+            message.service = session.service_named(message.service_id)
+        elif implied and isinstance(message, Request | Post) and message.stream_id not in session.streams:
+            message.service = session.default_service(message.domain)
 
     def steps(self, message: Message, size: int) -> Iterator[None]:
         """Deal with a message of `size` bytes, stopping after each item that it concerns."""

@@ -109,10 +109,13 @@ class Connection:
             )
             return
         try:
-            message = client.named(self.wire.decode(data))
+            message = self.wire.decode(data)
         except OmmError as error:
             client.dismissal = f"it sent a malformed message: {error}"
             return
+        if message is None:
+            return
+        client.name_service(message, self.wire.implies_service)
         self._bound_for = self._destination(message, len(data))
         if self.held:
             yield

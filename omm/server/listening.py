@@ -22,7 +22,7 @@ def listen(address: str | int, beyond_loopback: bool) -> Socket:
         family, _, _, _, place = min(found, key=lambda each: each[0] != socket.AF_INET)
     except (OSError, ValueError):
         raise SourceError(f"cannot listen on {address!r}: unknown host") from None
-    if not beyond_loopback and not ipaddress.ip_address(place[0]).is_loopback:
+    if not beyond_loopback and not is_loopback(str(place[0])):
         raise UsageError(
             f"anyone who can reach {address} could log in: check logins with --users, or allow it with"
             " --allow-anyone (in Python, users= or allow_anyone=True)"
@@ -34,6 +34,10 @@ def listen(address: str | int, beyond_loopback: bool) -> Socket:
         raise SourceError(f"cannot listen on {address}: {why}") from None
     listener.setblocking(False)
     return listener
+
+
+def is_loopback(host: str) -> bool:
+    return ipaddress.ip_address(host).is_loopback
 
 
 def address_of(listener: Socket) -> str:

@@ -4,6 +4,8 @@ import contextlib
 import os
 import queue
 import threading
+from collections.abc import Iterable
+from socket import socket as Socket
 from typing import Any, Self
 
 from omm import log
@@ -14,9 +16,10 @@ from omm.server.access import Admit, Check, User, by_function, by_list
 from omm.server.backend import Backend, Direct
 from omm.server.gateway import Gateway
 from omm.server.limits import Limits
-from omm.server.listening import address_of, listen
+from omm.server.listening import address_of, is_loopback, listen
 from omm.server.loop import Loop
 from omm.server.users_file import read_users
+from omm.server.wire import Format
 
 _Path = str | os.PathLike[str]
 
@@ -27,7 +30,9 @@ class Server:
     def __init__(
         self,
         *sources: Source,
-        rssl: str | int,
+        rssl: str | int | None = None,
+        ws: str | int | None = None,
+        origins: Iterable[str] = (),
         users: _Path | Check | None = None,
         allow_anyone: bool = False,
         certificate: _Path | None = None,
@@ -37,11 +42,15 @@ class Server:
         **options: Any,
     ) -> None:
         from omm.channels.rssl.link import LinkOptions  # A consumer need not wait for these imports.
-        from omm.channels.rssl.tls import server_context
+        from omm.channels.tcp.tls import server_context
         from omm.server.rssl import Rssl
+        from omm.server.site import Site
+        from omm.server.websocket import WebSocket
 
         if not sources:
             raise UsageError("a server needs a source")
+        if rssl is None and ws is None:
+            raise UsageError("say where to listen: --rssl or --ws (in Python, rssl= or ws=)")
         if not isinstance(limits, Limits | None):
             raise UsageError(f"limits is an omm.Limits, not {limits!r}")
         if key is not None and certificate is None:
@@ -57,16 +66,26 @@ class Server:
             max_message=limits.message_size,
         )
         with contextlib.ExitStack() as opened:
-            listener = opened.enter_context(listen(rssl, admit is not None or allow_anyone is True))
+            listeners = {
+                scheme: opened.enter_context(listen(address, admit is not None or allow_anyone is True))
+                for scheme, address in (("rssl", rssl), ("ws", ws))
+                if address is not None
+            }
             backend = _open(sources, options, limits)
             opened.callback(backend.close)
-            self._loop = Loop(backend, {listener: Rssl(backend.hub, link)}, limits, admit)
+            formats: dict[Socket, Format] = {}
+            if rssl is not None:
+                formats[listeners["rssl"]] = Rssl(backend.hub, link)
+            if ws is not None:
+                site = Site(origins, is_loopback(listeners["ws"].getsockname()[0]))
+                formats[listeners["ws"]] = WebSocket(backend.hub, link, limits.message_size, site)
+            self._loop = Loop(backend, formats, limits, admit)
             opened.pop_all()
         for name in sorted(
             {name for user in listed for name in user.services or ()} - backend.hub.catalogs.keys()
         ):
             log.warn("the users file names a service that no source has now", service=name)
-        self._address = address_of(listener)
+        self._addresses = {scheme: address_of(listener) for scheme, listener in listeners.items()}
         self._failure: Exception | None = None
         self._ended = threading.Event()
         self._thread = threading.Thread(target=self._run, name="omm-server", daemon=True)
@@ -81,7 +100,17 @@ class Server:
     @property
     def rssl_address(self) -> str:
         """`HOST:PORT`, with the port that the system chose if 0 was asked for."""
-        return self._address
+        return self._address("rssl")
+
+    @property
+    def ws_address(self) -> str:
+        """`HOST:PORT` of the WebSocket API and of the page."""
+        return self._address("ws")
+
+    def _address(self, scheme: str) -> str:
+        if scheme not in self._addresses:
+            raise UsageError(f"this server was opened without {scheme}=")
+        return self._addresses[scheme]
 
     def wait(self, seconds: float | None = None) -> bool:
         """Wait for the server to end, and return whether it has. Raises the error that ended it, if any."""

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from socket import socket as Socket
 
 from omm import log
-from omm.channels.rssl.address import Address
 from omm.channels.rssl.link import Link, LinkOptions
+from omm.channels.tcp.address import Address
 from omm.consumer.settings import Settings
 from omm.errors import LoginError, OmmError, SourceError
 from omm.model.state import StreamState

@@ -1,13 +1,17 @@
-"""What the server asks of a wire format."""
+"""What the server asks of a wire format, and what the formats share."""
 
 from collections.abc import Iterable
 from socket import socket as Socket
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
+from omm.channels.tcp.link import Failure, TcpLink
 from omm.dictionary import Dictionary
 from omm.model.containers import Series
-from omm.model.messages import Message, Update
+from omm.model.messages import Message, Update, replaced
 from omm.provider.stream import Stream
+from omm.server.parts import Encode, Parts
+
+L = TypeVar("L", bound=TcpLink[Any])
 
 
 class Key(NamedTuple):
@@ -44,6 +48,8 @@ class Outlet(Protocol):
 class Wire(Outlet, Protocol):
     """One client's connection. Nothing blocks. A failure closes it and sets `fault`."""
 
+    implies_service: bool  # A request that names no service is for the first that offers its domain.
+
     @property
     def socket(self) -> Socket | None:
         """None once it is closed."""
@@ -63,8 +69,8 @@ class Wire(Outlet, Protocol):
     def pump(self, now: float, read: bool) -> list[bytes]:
         """Do what is due, and return the messages that have come."""
 
-    def decode(self, data: bytes) -> Message:
-        """Raises `OmmError` if it is malformed."""
+    def decode(self, data: bytes) -> Message | None:
+        """A malformed one raises `OmmError`, or is answered here and gives None."""
 
     def flush(self, now: float) -> None: ...
 
@@ -76,3 +82,65 @@ class Format(Protocol):
 
     def accept(self, sock: Socket, now: float, refuse: str | None) -> Wire:
         """With `refuse`, the client is told that text and the wire closes."""
+
+
+class Shared:
+    """Keeps the latest update's bytes: one copy for each encoding, view and key that is in use."""
+
+    def __init__(self) -> None:
+        self._update: Update | None = None
+        self._encoded: dict[object, bytes] = {}
+
+    def encoded(self, stream: Stream, update: Update, key: Key, encode: Encode) -> bytes:
+        """Empty if the stream's view leaves nothing of it."""
+        if update is not self._update:
+            self._update = update
+            self._encoded.clear()
+        domain = stream.request.domain
+        form = encode, domain, stream.view, key
+        data = self._encoded.get(form)
+        if data is None:
+            seen = stream.seen(update)
+            data = b"" if seen is None else encode(replaced(seen, domain=domain, **key.members()))
+            self._encoded[form] = data
+        return data
+
+
+class LinkWire(Generic[L]):
+    """The part of a `Wire` that is its link's."""
+
+    def __init__(self, link: L) -> None:
+        self.peer = link.peer
+        self.deadline, self.pump, self.flush, self.close = link.deadline, link.pump, link.flush, link.close
+        self._link = link
+        self._parts = Parts()
+
+    @property
+    def socket(self) -> Socket | None:
+        return self._link.socket
+
+    @property
+    def ready(self) -> bool:
+        return self._link.ready
+
+    @property
+    def wants_write(self) -> bool:
+        return self._link.wants_write
+
+    @property
+    def unsent(self) -> int:
+        return self._link.unsent
+
+    @property
+    def fault(self) -> str | None:
+        error = self._link.error
+        if error is None or error.kind is Failure.CLOSED:
+            return None
+        return error.text.removeprefix(f"{self.peer}: ")
+
+    def send(self, message: Message) -> None:
+        for data in self._parts.encoded(message, self._encode):
+            self._link.send(data)
+
+    def _encode(self, message: Message) -> bytes:
+        raise NotImplementedError

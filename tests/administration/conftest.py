@@ -7,21 +7,23 @@ import omm
 from administration.rig import Site, Wire, write_dictionary
 from omm.consumer import front
 from omm.consumer.waiting import Keeper
-from rssl_client.loopback import Relay, both_channels, open_in_step
+from rssl_client.loopback import Relay, every_channel, open_in_step
 
-# Every test with a site runs over the local channel and over RSSL, except these tests and modules.
-LOCAL_ONLY = {
+# Every test with a site runs over the local channel, RSSL and WebSocket, except these tests and modules.
+EXCEPTIONS = {
     "the provider lacks the field, so it encodes another type than the consumer's dictionary has": [
-        "test_a_users_real_files_are_joined_with_one_of_extra_fields"
+        "rssl ws",
+        "test_a_users_real_files_are_joined_with_one_of_extra_fields",
     ],
     "RWF has no empty text, so a service's empty vendor arrives as a blank": [
-        "test_a_handles_image_follows_the_directory"
+        "rssl ws",
+        "test_a_handles_image_follows_the_directory",
     ],
 }
 
 
 def pytest_generate_tests(metafunc):
-    both_channels(metafunc, LOCAL_ONLY)
+    every_channel(metafunc, EXCEPTIONS)
 
 
 @pytest.fixture(scope="session")
@@ -46,7 +48,7 @@ def make_site(monkeypatch, small_dictionary, channel):
     def open_channel(site, _keywords):
         if channel == "local":
             return Wire(site)
-        return open_in_step(stack, Relay(lambda: Wire(site), site.provider))
+        return open_in_step(stack, Relay(lambda: Wire(site), site.provider, channel))
 
     monkeypatch.setattr(front, "open_channel", open_channel)
     with contextlib.ExitStack() as stack:

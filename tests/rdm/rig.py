@@ -78,9 +78,9 @@ class ScriptedChannel:
 class Rig(contextlib.ExitStack):
     """`sent` has the item messages that went upstream. Those for which `lose` is true go no further."""
 
-    def __init__(self, scripted=False, provider=None, rssl=False, **options):
+    def __init__(self, scripted=False, provider=None, channel="local", **options):
         super().__init__()
-        self._rssl = rssl
+        self._wire = None if channel == "local" else channel
         self.now, self.sent, self.lose = 0.0, [], lambda message: False
         self.provider = omm.Provider(on_message=self._hear, clock=lambda: self.now, **provider or {})
         self.service = self.provider.add_service("A", [*range(6, 11), 22, 200])
@@ -90,14 +90,18 @@ class Rig(contextlib.ExitStack):
     def connect(self, **options):
         with contextlib.ExitStack() as patches:
             patches.enter_context(mock.patch.object(Keeper, "start"))
-            if channel := self._over_rssl() if self._rssl else self.channel:
+            if channel := self._over_wire() if self._wire else self.channel:
                 patches.enter_context(mock.patch.object(front, "open_channel", return_value=channel))
             options = {"clock": lambda: self.now, "dictionary": omm.Dictionary.builtin()} | options
             return self.enter_context(omm.Consumer(self.provider, **options))
 
-    def _over_rssl(self):
+    def _over_wire(self):
         """`omm.Server` would not pass on what a script says."""
-        server = Relay(lambda: self.channel, self.provider) if self.channel else Served(self.provider)
+        server = (
+            Relay(lambda: self.channel, self.provider, self._wire)
+            if self.channel
+            else Served(self.provider, self._wire)
+        )
         return open_in_step(self, server)
 
     def _hear(self, message):

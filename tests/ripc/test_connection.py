@@ -7,7 +7,7 @@ import zlib
 import lz4.block
 import pytest
 
-from omm.channels.rssl.errors import WireError
+from omm.channels.errors import WireError
 from omm.channels.rssl.ripc import VERSIONS, Compression, Connection, Settings, handshake
 from omm.channels.rssl.ripc.handshake import Acceptance, Request
 from omm.errors import UsageError

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from omm.channels.rssl.errors import WireError
+from omm.channels.errors import WireError
 from omm.channels.rssl.ripc import Connection, Settings, handshake
 from omm.channels.rssl.ripc.observer import Observer
 from ripc.rig import listed, pieces

@@ -8,9 +8,9 @@ import threading
 import pytest
 import trustme
 
-from omm.channels.rssl import tls
-from omm.channels.rssl.link import Failure
 from omm.channels.rssl.ripc.handshake import Acceptance
+from omm.channels.tcp import tls
+from omm.channels.tcp.link import Failure
 from omm.errors import SourceError
 from ripc.rig import frame
 

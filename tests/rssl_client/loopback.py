@@ -1,4 +1,4 @@
-"""RSSL on loopback, in step with a test: a poll returns only once the server has said all that it has to say.
+"""RSSL or WebSocket on loopback, in step with a test: a poll returns only once the server has said all that it has to say.
 
 After its own messages, the client sends a fence and reads up to the answer. TCP keeps order, so nothing is
 then under way in either direction. The consumer sees neither the fence nor the answer.
@@ -17,10 +17,46 @@ import omm
 from omm.channels.rssl import client
 from omm.channels.rssl.link import Link, LinkOptions
 from omm.channels.rssl.rwf import Decoder, encode, stream_id_of
+from omm.channels.sources import open_channel
+from omm.channels.tcp.address import spell
+from omm.channels.websocket import client as ws_client
+from omm.channels.websocket import reading, writing
+from omm.channels.websocket.frames import ServerFrames
+from omm.channels.websocket.link import WebSocketLink
 
 FENCE_ID = 2**31 - 1
-FENCE = encode(omm.Request(domain="Source", stream_id=FENCE_ID, streaming=False, filter=0))
+FENCE = omm.Request(domain="Source", stream_id=FENCE_ID, streaming=False, filter=0)
 PATIENCE = 20
+
+
+class Rssl:
+    scheme, module, connection = "rssl", client, "RsslConnection"
+    encode, stream_id_of = staticmethod(encode), staticmethod(stream_id_of)
+    decode = Decoder({1: omm.Dictionary.builtin()}).decode
+
+    @staticmethod
+    def accept(sock, now, options):
+        return Link.accept(sock, now, options)
+
+
+class WebSocket:
+    scheme, module, connection = "ws", ws_client, "WebSocketConnection"
+    encode = staticmethod(writing.encode)
+
+    @staticmethod
+    def stream_id_of(data):
+        return reading.parse(data).get("ID") if isinstance(data, bytes) else None
+
+    @staticmethod
+    def decode(data):
+        return reading.Reader(print).message(reading.parse(data))
+
+    @staticmethod
+    def accept(sock, now, options):
+        return WebSocketLink(ServerFrames(lambda _: None, 1 << 20), options, now).adopt(sock)
+
+
+WIRES = {"rssl": Rssl, "ws": WebSocket}
 
 
 class Relay:
@@ -30,12 +66,12 @@ class Relay:
     messages. The connection is reset at the first message in either direction for which `cut_at` is true.
     """
 
-    def __init__(self, open_channel, provider=None, **link_options):
+    def __init__(self, open_channel, provider=None, wire="rssl", **link_options):
+        self.wire = WIRES[wire]
         self.heard, self.accepted, self.pairs = [], 0, {}
         self.cut_at, self.cut_handshakes, self.mute, self.now = lambda message: False, 0, False, 0.0
         self._open_channel, self._provider = open_channel, provider
         self._options = LinkOptions(**link_options)
-        self._decoder = Decoder({1: omm.Dictionary.builtin()})
         self.port, self._listener = 0, None
         self.start()
 
@@ -66,13 +102,13 @@ class Relay:
     def say(self, *messages):
         for link in self.pairs:
             for message in messages:
-                link.send(message if isinstance(message, bytes) else encode(message))
+                link.send(message if isinstance(message, bytes) else self.wire.encode(message))
             link.flush(self.now)
 
     def step(self):
         with contextlib.suppress(BlockingIOError):
             while self._listener is not None:
-                link = Link.accept(self._listener.accept()[0], self.now, self._options)
+                link = self.wire.accept(self._listener.accept()[0], self.now, self._options)
                 self.accepted += 1
                 self.pairs[link] = self._open_channel()
                 if self.cut_handshakes:
@@ -84,12 +120,12 @@ class Relay:
 
     def _serve(self, link, channel):
         for data in link.pump(self.now):
-            if data == FENCE:
+            if self.wire.stream_id_of(data) == FENCE_ID:
                 if not self._answer(link, channel):
                     return False
                 link.send(data)
                 continue
-            message = self._named(self._decoder.decode(data))
+            message = self._named(self.wire.decode(data))
             self.heard.append(message)
             if self.cut_at(message):
                 return False
@@ -101,7 +137,7 @@ class Relay:
             if self.cut_at(message):
                 link.flush(self.now)
                 return False
-            link.send(message if isinstance(message, bytes) else encode(self._numbered(message)))
+            link.send(message if isinstance(message, bytes) else self.wire.encode(self._numbered(message)))
         link.flush(self.now)
         return True
 
@@ -109,7 +145,7 @@ class Relay:
         return [each.service for each in self._provider._hub.catalogs.values()] if self._provider else []
 
     def _named(self, message):
-        if message.domain != omm.Domain.SOURCE:
+        if message.domain != omm.Domain.SOURCE and message.service is None:
             message.service = next(
                 (each.name for each in self._services() if each.id == message.service_id), None
             )
@@ -134,9 +170,9 @@ class Served:
 
     mute = False
 
-    def __init__(self, provider):
-        self._server = omm.Server(provider, rssl="127.0.0.1:0")
-        self.address, self.close = self._server.rssl_address, self._server.close
+    def __init__(self, provider, wire="rssl"):
+        self.wire, self._server = WIRES[wire], omm.Server(provider, **{wire: "127.0.0.1:0"})
+        self.address, self.close = getattr(self._server, f"{wire}_address"), self._server.close
 
     def step(self):
         self._server._idle()
@@ -145,7 +181,8 @@ class Served:
 def in_step(*servers):
     """While this is entered, connections to these servers move in step. Any other address is left alone."""
     by_address = {server.address: server for server in servers}
-    plain = client.RsslConnection
+    wire = servers[0].wire
+    plain = getattr(wire.module, wire.connection)
 
     class InStep(plain):
         spoken = False
@@ -172,7 +209,7 @@ def in_step(*servers):
             server.step()
             self.spoken = False
             if fenced:
-                link.send(FENCE)
+                link.send(wire.encode(FENCE))
                 link.flush(now)
             while not link.closed and (fenced or not link.ready):
                 assert time.monotonic() < give_up, "the server did not answer"
@@ -180,33 +217,37 @@ def in_step(*servers):
                 if link.socket is not None:
                     select.select([link.socket], [link.socket] if link.wants_write else [], [], 0.001)
                 super().pump(now, True)
-                for answer in [each for each in self._inbox if stream_id_of(each) == FENCE_ID]:
+                for answer in [each for each in self._inbox if wire.stream_id_of(each) == FENCE_ID]:
                     self._inbox.remove(answer)
                     fenced = False
 
     def connect(address, *rest):
-        server = by_address.get(client.spell(address))
+        server = by_address.get(spell(address))
         connection = (plain if server is None else InStep)(address, *rest)
         connection.server = server
         return connection
 
     connect.by_address = by_address
-    return mock.patch.object(client, "RsslConnection", connect)
+    return mock.patch.object(wire.module, wire.connection, connect)
 
 
 def open_in_step(stack, server):
     """A channel to a server that the stack will close."""
     stack.callback(server.close)
-    if hasattr(client.RsslConnection, "by_address"):
-        client.RsslConnection.by_address[server.address] = server
+    connect = getattr(server.wire.module, server.wire.connection)
+    if hasattr(connect, "by_address"):
+        connect.by_address[server.address] = server
     else:
         stack.enter_context(in_step(server))
-    return client.open_rssl(f"//{server.address}", {})
+    return open_channel(f"{server.wire.scheme}://{server.address}", {})
 
 
-def both_channels(metafunc, local_only):
-    """For `pytest_generate_tests`: a test that has the fixture `channel` runs over each, unless it is listed."""
+def every_channel(metafunc, exceptions):
+    """For `pytest_generate_tests`: a test that has the fixture `channel` runs over each.
+
+    `exceptions` has, by reason, the channels that it concerns and the tests or modules that they are spared.
+    """
     if "channel" in metafunc.fixturenames:
-        names = metafunc.module.__name__.rpartition(".")[2], metafunc.function.__name__
-        listed = any(name in each for name in names for each in local_only.values())
-        metafunc.parametrize("channel", ["local"] if listed else ["local", "rssl"])
+        names = {metafunc.module.__name__.rpartition(".")[2], metafunc.function.__name__}
+        spared = " ".join(wires for wires, *tests in exceptions.values() if names & set(tests)).split()
+        metafunc.parametrize("channel", [each for each in ("local", *WIRES) if each not in spared])

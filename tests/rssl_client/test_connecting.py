@@ -11,7 +11,7 @@ import pytest
 
 import omm
 from administration.rig import Watcher
-from omm.channels.rssl.address import parse_addresses
+from omm.channels.tcp.address import parse_addresses
 from omm.cli.main import main
 from rssl_client.loopback import PATIENCE
 from rssl_client.rig import Host, until
@@ -123,7 +123,7 @@ def test_a_slow_callback_with_a_full_queue_does_not_stop_pings(small_dictionary)
         while not done.wait(0.002):
             host.now = time.monotonic()
             host.step()
-            heard.update(link._ripc._heard for link in host.pairs)
+            heard.update(link.framing._heard for link in host.pairs)
 
     def slow(event):
         values.append(event.message.fields.get(22))

@@ -18,7 +18,6 @@ from administration.rig import (
     state,
     write_dictionary,
 )
-from omm.channels.rssl import client
 from omm.channels.rssl.rwf import encode
 from rssl_client.rig import bid
 
@@ -305,7 +304,7 @@ def test_a_full_queue_stops_reading_and_neither_loses_nor_times_out(farm):
 
 
 def test_a_server_that_does_not_read_is_left(farm, monkeypatch):
-    monkeypatch.setattr(client, "MAX_UNSENT", 100_000)
+    monkeypatch.setattr("omm.channels.tcp.connection.MAX_UNSENT", 100_000)
     first, _ = farm.host(), farm.host()
     consumer = farm.connect()
     item = farm.watch()

@@ -10,7 +10,7 @@ import pytest
 
 import omm
 from omm import DataType, MapAction
-from omm.channels.rssl.errors import WireError
+from omm.channels.errors import WireError
 from omm.channels.rssl.rwf import Decoder, decoder, encode, primitives, stream_id_of, with_stream_id
 from omm.consumer import backlog
 from omm.model import views

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import omm
 from omm import DataType
-from omm.channels.rssl.errors import WireError
+from omm.channels.errors import WireError
 from omm.channels.rssl.rwf import Decoder, encode, kinds
 from omm.model import rmtes
 from omm.model.json_form import dumps, to_json

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import omm
-from omm.channels.rssl.errors import WireError
+from omm.channels.errors import WireError
 from omm.channels.rssl.rwf import Decoder, encode
 from omm.model.fields import numbered_field_list
 from rwf.rig import dictionary_of

@@ -6,8 +6,9 @@ import trustme
 import namespace
 import omm
 from omm import Request, StateCode
-from omm.channels.rssl.link import Failure, LinkOptions
-from omm.channels.rssl.tls import client_context
+from omm.channels.rssl.link import LinkOptions
+from omm.channels.tcp.link import Failure
+from omm.channels.tcp.tls import client_context
 from omm.server.users_file import read_users
 from server.rig import until
 

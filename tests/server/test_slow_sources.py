@@ -7,7 +7,6 @@ import pytest
 
 import omm
 from omm import Ack, Generic, Limits, NakCode, Post, Request
-from omm.channels.rssl import client
 from omm.channels.rssl.rwf import encode
 from server.rig import until
 
@@ -18,7 +17,7 @@ COUNT = 60
 @pytest.fixture
 def source(monkeypatch):
     """It keeps the number of each post and generic message, and answers no post while `deaf`."""
-    monkeypatch.setattr(client, "MAX_UNSENT", 4 << 20)
+    monkeypatch.setattr("omm.channels.tcp.connection.MAX_UNSENT", 4 << 20)
 
     def hear(message):
         if isinstance(message, Post | Generic):

@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 
 from omm import log
-from omm.channels.rssl.errors import WireError
+from omm.channels.errors import WireError
 from omm.channels.rssl.redaction import Redactor
 from omm.channels.rssl.ripc.handshake import Acceptance, Refusal, Request
 from omm.channels.rssl.ripc.observer import Key, Observer, Seen

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from omm import log
-from omm.channels.rssl.address import DEFAULT_PORT, parse_address, spell
+from omm.channels.tcp.address import DEFAULT_PORT, parse_address, spell
 from omm.compat.config.entries import ConfigError, Entry
 from omm.errors import SourceError
 

@@ -8,8 +8,9 @@ from functools import partial
 from typing import Any
 
 from omm import log
-from omm.channels.rssl.address import link_options, parse_addresses
+from omm.channels.rssl.client import link_options
 from omm.channels.rssl.link import Link
+from omm.channels.tcp.address import parse_addresses
 from omm.compat.pyrfa.shelf import CLOSED, Key, Shelf
 from omm.compat.pyrfa.spelling import Row
 from omm.consumer.settings import Settings

@@ -4,7 +4,7 @@ import zlib
 
 import lz4.block  # type: ignore[import-untyped,unused-ignore]
 
-from omm.channels.rssl.errors import WireError
+from omm.channels.errors import WireError
 from omm.channels.rssl.ripc.settings import MAX_FRAME, Compression
 
 # Below these sizes the vendor's libraries do not compress either.

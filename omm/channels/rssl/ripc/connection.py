@@ -2,7 +2,7 @@
 
 import secrets
 
-from omm.channels.rssl.errors import WireError
+from omm.channels.errors import WireError
 from omm.channels.rssl.ripc import handshake
 from omm.channels.rssl.ripc.flags import PING
 from omm.channels.rssl.ripc.handshake import CLIENT_PINGS, RWF, SERVER_PINGS, Acceptance, Refusal, Request

@@ -4,7 +4,7 @@ import struct
 
 import attrs
 
-from omm.channels.rssl.errors import WireError
+from omm.channels.errors import WireError
 from omm.channels.rssl.ripc.settings import FRAGMENT_SIZES, RWF_MAJOR, RWF_MINOR, VERSIONS, Compression
 
 RWF = 0  # the protocol type

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from omm.channels.rssl.errors import WireError
+from omm.channels.errors import WireError
 from omm.channels.rssl.ripc import handshake
 from omm.channels.rssl.ripc.handshake import Acceptance, Refusal, Request
 from omm.channels.rssl.ripc.reader import Reader

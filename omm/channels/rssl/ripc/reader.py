@@ -1,6 +1,6 @@
 """From the bytes of one direction, after the handshake, to whole messages."""
 
-from omm.channels.rssl.errors import WireError
+from omm.channels.errors import WireError
 from omm.channels.rssl.ripc.compression import Inflater
 from omm.channels.rssl.ripc.flags import (
     COMPRESSED,

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sized
 from types import MappingProxyType
 
-from omm.channels.rssl.errors import WireError
+from omm.channels.errors import WireError
 from omm.channels.rssl.rwf import kinds, lazy
 from omm.channels.rssl.rwf.frames import NO_SETS
 from omm.channels.rssl.rwf.headers import read_header

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from omm.channels.rssl.errors import WireError
+from omm.channels.errors import WireError
 from omm.channels.rssl.rwf import kinds, lengths, primitives
 from omm.channels.rssl.rwf.frames import container_type
 from omm.channels.rssl.rwf.lengths import Cursor

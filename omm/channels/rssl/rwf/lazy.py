@@ -8,7 +8,7 @@ from contextlib import suppress
 from types import MappingProxyType
 from typing import Any
 
-from omm.channels.rssl.errors import WireError
+from omm.channels.errors import WireError
 from omm.channels.rssl.rwf import frames, kinds, requests
 from omm.channels.rssl.rwf.arrays import read_array
 from omm.channels.rssl.rwf.frames import NO_SETS, TableFrame

@@ -1,6 +1,6 @@
 """RWF's integers of varying width, and the runs of bytes that they measure."""
 
-from omm.channels.rssl.errors import WireError
+from omm.channels.errors import WireError
 
 BYTE = [bytes((number,)) for number in range(256)]
 

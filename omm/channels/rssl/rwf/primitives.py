@@ -8,7 +8,7 @@ import struct
 from collections.abc import Callable
 from typing import Any
 
-from omm.channels.rssl.errors import WireError
+from omm.channels.errors import WireError
 from omm.channels.rssl.rwf import kinds, reals, times
 from omm.channels.rssl.rwf.lengths import BYTE, Cursor, bytes15, u8, u16
 from omm.errors import UsageError

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from omm.channels.rssl.errors import WireError
+from omm.channels.errors import WireError
 from omm.channels.rssl.rwf import kinds
 from omm.channels.rssl.rwf.lengths import BYTE, Cursor
 

@@ -9,7 +9,7 @@ from struct import Struct
 from struct import error as StructError
 from typing import Any
 
-from omm.channels.rssl.errors import WireError
+from omm.channels.errors import WireError
 from omm.channels.rssl.rwf import kinds, lazy
 from omm.channels.rssl.rwf.frames import NO_SETS
 from omm.channels.rssl.rwf.headers import DOMAINS, UPDATE_TYPES

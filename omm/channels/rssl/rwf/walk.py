@@ -1,6 +1,6 @@
 """Checks all the framing of a container before any of it is used, so that reading it later cannot fail."""
 
-from omm.channels.rssl.errors import WireError
+from omm.channels.errors import WireError
 from omm.channels.rssl.rwf import frames, kinds
 from omm.channels.rssl.rwf.arrays import split_array
 from omm.channels.rssl.rwf.frames import NO_SETS, TableFrame

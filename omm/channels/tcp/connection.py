@@ -1,0 +1,134 @@
+"""The part of a consumer's connection and channel that is the same for every protocol over TCP."""
+
+import os
+import socket
+from collections import Counter, deque
+from collections.abc import Mapping, Sequence
+from typing import Any, Generic, TypeVar
+from urllib.parse import unquote
+
+from omm.channels.channel import Fault, Remote
+from omm.channels.tcp.address import Address, spell, switch
+from omm.channels.tcp.link import TcpLink
+from omm.errors import SourceError
+from omm.provider.adapter import Options, number
+
+MAX_UNSENT = 32 << 20  # bytes
+_LARGE_READ = 48_000  # bytes of messages, in a read of 64 KiB at most
+_WRITE_POLL = 0.005  # Those who sleep watch only for reading, so a socket that must write is polled.
+_COUNTERS = "messages_in", "bytes_in", "messages_out", "bytes_out", "undecodable"
+_SECRETS = "token", "password"
+L = TypeVar("L", bound=TcpLink[Any])
+
+
+class TcpConnection(Generic[L]):
+    def __init__(self, link: L, now: float, counts: Counter[str]) -> None:
+        self.link = link
+        self.behind = False
+        self._counts = counts
+        self._now = now
+        self._jammed = False
+        self._reading = True
+        self._inbox: deque[Any] = deque()  # One read's messages at most.
+
+    @property
+    def ready(self) -> bool:
+        return self.link.ready
+
+    @property
+    def fault(self) -> Fault | None:
+        link = self.link
+        if self._jammed:
+            return Fault(f"{link.peer}: the server has left {MAX_UNSENT} bytes unread", cut=True)
+        return None if link.error is None else Fault(link.error.text, link.was_cut)
+
+    @property
+    def unsent(self) -> int:
+        return self.link.unsent
+
+    def flush(self, now: float) -> None:
+        self._now = now
+        self.link.flush(now)
+
+    def reader(self) -> socket.socket | None:
+        return self.link.socket
+
+    def deadline(self) -> float:
+        due = self.link.deadline()
+        if due is None or (self._inbox and self._reading):
+            return self._now
+        return min(due, self._now + _WRITE_POLL) if self.link.wants_write else due
+
+    def _write(self, data: bytes) -> None:
+        self._counts["messages_out"] += 1
+        self._counts["bytes_out"] += len(data)
+        if self.link.unsent > MAX_UNSENT:
+            self.flush(self._now)
+        if self.link.unsent > MAX_UNSENT:
+            self._jammed = True
+            self.link.close()
+        self.link.send(data)
+
+    def close(self) -> None:
+        self._inbox.clear()
+        self.link.close()
+
+    def pump(self, now: float, read: bool) -> None:
+        self._now, self._reading = now, read
+        if messages := self.link.pump(now, read):
+            self._inbox += messages
+            self._counts["messages_in"] += len(messages)
+            size = sum(map(len, messages))
+            self._counts["bytes_in"] += size
+            self.behind = size > _LARGE_READ
+
+
+class TcpChannel(Remote):
+    def __init__(self, addresses: Sequence[Address], options: Options) -> None:
+        """It takes the last of the options."""
+        self._addresses = addresses
+        self._counts: Counter[str] = Counter(dict.fromkeys(_COUNTERS, 0))
+        self.servers = [spell(each) for each in addresses]
+        self.warm_standby = options.take("warm_standby", switch, False)
+        self.keywords = _keywords(options)
+        options.finish()
+        if self.warm_standby and len(self.servers) < 2:
+            raise options.error("warm_standby", "warm_standby needs two servers or more")
+
+    def counters(self) -> dict[str, int]:
+        return dict(self._counts)
+
+
+def query_options(place: str, query: str, keywords: Mapping[str, Any]) -> Options:
+    """The options after a source's question mark, with a consumer's keywords over them."""
+    values: dict[str, Any] = {}
+    for pair in filter(None, query.split("&")):
+        name, equals, value = pair.partition("=")
+        name = name.lower()
+        if name in _SECRETS:
+            raise SourceError(
+                f"a {name} in a source would show in the list of processes:"
+                f" put it in an environment variable, and name that as ?{name}_env=NAME"
+            )
+        if not equals and name not in ("tls", "warm_standby"):
+            raise SourceError(f"the option {name!r} needs a value, as {name}=VALUE")
+        values[name] = unquote(value) if equals else True
+    return Options(values | dict(keywords), lambda _name: place)
+
+
+def take_secret(options: Options, name: str) -> str | None:
+    """From the environment variable that the option NAME_env names."""
+    variable = options.take(f"{name}_env", str, None)
+    if variable is not None and not os.environ.get(variable):  # Not repeated: it may be the secret itself.
+        raise options.error(name, f"{name}_env names an environment variable that is empty or not set")
+    return None if variable is None else os.environ[variable]
+
+
+def _keywords(options: Options) -> dict[str, Any]:
+    """Those of a consumer's keywords that the source gives, since a command has no other way to."""
+    given: dict[str, Any] = {
+        name: options.take(name, str, None) for name in ("user", "user_type", "application_id", "position")
+    }
+    given["request_timeout"] = options.take("request_timeout", number(0.01, 86400), None)
+    given |= {secret: take_secret(options, secret) for secret in _SECRETS}
+    return {name: value for name, value in given.items() if value is not None}

@@ -1,0 +1,181 @@
+"""The channel of a `ws://` or `wss://` source."""
+
+import re
+from collections.abc import Callable, Mapping, Sized
+from typing import Any
+
+from websockets.uri import WebSocketURI
+
+from omm import log
+from omm.channels.channel import Unreadable
+from omm.channels.errors import WireError
+from omm.channels.tcp.address import Address, parse_addresses, take_transport
+from omm.channels.tcp.connection import TcpChannel, TcpConnection, query_options
+from omm.channels.websocket.frames import PATH, ClientFrames
+from omm.channels.websocket.link import WebSocketLink
+from omm.channels.websocket.reading import Reader, parse, stream_id_of
+from omm.channels.websocket.writing import encode
+from omm.dictionary import Dictionary
+from omm.domains import batch
+from omm.domains.login import UserType
+from omm.domains.set_definitions import SetDefinitions
+from omm.errors import SourceError, UsageError
+from omm.model.messages import Ack, Close, Domain, Generic, Message, NakCode, Post, Request, Status, Update
+from omm.model.state import StateCode, closed
+from omm.provider.adapter import Options
+
+_PORTS = {"ws": 15000, "wss": 443}
+_ADDED_LATER = 160  # bytes that a message may gain after its check, such as its service and a priority
+_POST_ID = re.compile(r'"PostID": *(\d{1,10})\b')
+
+
+class WebSocketConnection(TcpConnection[WebSocketLink]):
+    def __init__(self, address: Address, now: float, channel: "WebSocketChannel") -> None:
+        frames = ClientFrames(WebSocketURI(channel.transport.tls is not None, *address, channel.path, ""))
+        super().__init__(WebSocketLink(frames, channel.transport, now).dial(*address), now, channel._counts)
+        self._channel = channel
+        self._reader = Reader(self._on_unknown)
+        self._largest: int | None = None
+        # The streams whose latest message was a post or a generic one, with the post's id if it alone is waiting.
+        self._submitted: dict[int, int | None] = {}
+
+    def use(self, dictionaries: Mapping[int, Dictionary], sets: Mapping[str, SetDefinitions]) -> None:
+        self._reader.dictionaries = dictionaries
+
+    def send(self, message: Message) -> None:
+        """A server answers a batch of reissues by closing the first stream's id, so those go one by one."""
+        stream_id = message.stream_id
+        if isinstance(message, Request) and message.stream_ids:
+            return self._send_each(message)
+        if isinstance(message, Post | Generic):
+            alone = isinstance(message, Post) and message.ack and stream_id not in self._submitted
+            self._submitted[stream_id] = getattr(message, "post_id", None) if alone else None
+        else:
+            for each in stream_id, *getattr(message, "stream_ids", ()):
+                self._submitted.pop(each, None)
+        try:
+            data = encode(message)
+            if self._largest is None or len(data) <= self._largest:
+                return self._write(data)
+            if isinstance(message, Request | Close) and (message.stream_ids or getattr(message, "batch", ())):
+                return self._send_each(message)
+            cause = f"it has {len(data)} bytes, and the server's MaxMsgSize is {self._largest}"
+        except UsageError as error:
+            cause = str(error)
+        log.warn("a message could not be sent", stream=stream_id, why=cause)
+        if isinstance(message, Post) and message.ack:
+            self._inbox.append(_nak(stream_id, message.post_id or 0, f"The post was not sent: {cause}"))
+        elif isinstance(message, Request):
+            self._inbox.append(self._refused(stream_id, f"The request was not sent: {cause}"))
+        return None
+
+    def _send_each(self, message: Request | Close) -> None:
+        for each in batch.split(message):
+            self.send(each)
+
+    def take(self) -> Message | Unreadable | None:
+        if not self._inbox:
+            return None
+        data, form = self._inbox.popleft(), {}
+        if isinstance(data, Message):
+            return data
+        try:
+            form = parse(data)
+            if form.get("Type") == "Error":
+                return self._on_error(form)
+            if form.get("Domain") in ("Login", Domain.LOGIN) and form.get("Type") in ("Refresh", 2):
+                self._take_limits(form.pop("Elements", None))
+            message = self._reader.message(form)
+        except WireError as error:
+            self._counts["undecodable"] += 1
+            return Unreadable(stream_id_of(form), str(error))
+        if isinstance(message, Ack) and self._submitted.get(message.stream_id) == message.ack_id:
+            del self._submitted[message.stream_id]
+        if isinstance(message, Update):  # The stream's own key is filled in, as over RSSL.
+            message.service = None
+        return message
+
+    def take_past(
+        self, offer: Callable[[Update], bool], queue: Sized, limit: int
+    ) -> Message | Unreadable | None:
+        while len(queue) < limit:
+            message = self.take()
+            if type(message) is not Update or not offer(message):
+                return message
+        return None
+
+    def _take_limits(self, said: object) -> None:
+        frames = self.link.framing
+        size, seconds = (
+            (said.get("MaxMsgSize"), said.get("PingTimeout")) if isinstance(said, dict) else (0, 0)
+        )
+        if type(size) is int and size > 0:
+            self._largest = self._channel.granted = size
+            frames.packed = min(frames.packed, size)
+        if type(seconds) is int and 0 < seconds <= 86_400:
+            frames.ping_timeout = seconds
+
+    def _on_error(self, form: dict[str, Any]) -> Message | Unreadable:
+        """Section 22: the server could not read a message of ours. `Debug` quotes that, so it goes no further."""
+        self._counts["server_errors"] += 1
+        stream_id, text, debug = stream_id_of(form), str(form.get("Text", ""))[:500], form.get("Debug")
+        if stream_id and stream_id not in self._submitted:
+            return self._refused(stream_id, f"The server could not read the request: {text}")
+        quoted = _POST_ID.findall(str(debug.get("Message"))) if isinstance(debug, dict) else []
+        post_id = int(quoted[0]) if len(quoted) == 1 else self._submitted.get(stream_id or 0)
+        if not stream_id or post_id is None:
+            return Unreadable(stream_id, text, ours=True)
+        return _nak(stream_id, post_id, text)
+
+    def _refused(self, stream_id: int, text: str) -> Status:
+        self._write(
+            encode(Close(stream_id=stream_id))
+        )  # If it was a reissue, the stream is still open there.
+        return Status(stream_id=stream_id, state=closed(text, StateCode.USAGE_ERROR))
+
+    def _on_unknown(self, name: str) -> None:
+        self._counts["unknown_fields"] += 1
+        if name not in self._channel.unknown and len(self._channel.unknown) < 1000:
+            self._channel.unknown.add(name[:80])
+            log.warn("a field is not in the dictionary, and is left out", field=name[:80])
+
+    def facts(self) -> dict[str, Any]:
+        return {"unsent_bytes": self.link.unsent, "max_message_size": self._largest}
+
+
+def _nak(stream_id: int, post_id: int, text: str) -> Ack:
+    return Ack(stream_id=stream_id, ack_id=post_id, nak_code=NakCode.INVALID_CONTENT, text=text)
+
+
+class WebSocketChannel(TcpChannel):
+    token_type = UserType.AUTHN_TOKEN  # section 5
+
+    def __init__(self, scheme: str, target: str, options: Options) -> None:
+        hosts, slash, path = target.partition("/")
+        addresses = parse_addresses(hosts, _PORTS[scheme])
+        self.path = slash + path if path else PATH
+        if not re.fullmatch("[!-~]+", self.path):
+            raise options.error("", "a path is printable ASCII, with no spaces")
+        self.transport = take_transport(options, scheme == "wss")
+        self.granted: int | None = None  # the latest server's MaxMsgSize
+        self.unknown: set[str] = set()  # fields that have been logged
+        super().__init__(addresses, options)
+        self._counts.update(unknown_fields=0, server_errors=0)
+
+    def connect(self, server: int, now: float) -> WebSocketConnection:
+        return WebSocketConnection(self._addresses[server], now, self)
+
+    def check(self, message: Message) -> None:
+        size, most = len(encode(message)), min(filter(None, (self.largest, self.granted)), default=None)
+        if most is not None and size > most - _ADDED_LATER:
+            raise UsageError(
+                f"the message has {size} bytes of JSON, and the server takes {most - _ADDED_LATER}"
+            )
+
+
+def open_websocket(source: str, keywords: Mapping[str, Any]) -> WebSocketChannel:
+    place, _, query = source.partition("?")
+    scheme, mark, target = place.partition("://")
+    if not mark:
+        raise SourceError("a WebSocket server is ws://HOST:PORT or wss://HOST:PORT")
+    return WebSocketChannel(scheme.lower(), target, query_options(place, query, keywords))

@@ -1,0 +1,193 @@
+"""From JSON to containers (sections 11 to 19), with fields typed by the dictionary."""
+
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+from typing import Any
+
+from omm.channels.errors import WireError
+from omm.channels.websocket import values
+from omm.channels.websocket.displays import by_display
+from omm.channels.websocket.values import READERS, items, members, named
+from omm.dictionary import Dictionary, FieldDef
+from omm.model.containers import (
+    Array,
+    ElementList,
+    FilterAction,
+    FilterEntry,
+    FilterList,
+    Map,
+    MapAction,
+    MapEntry,
+    Series,
+    Vector,
+    VectorAction,
+    VectorEntry,
+)
+from omm.model.fields import FieldList
+from omm.model.json_form import dumps, type_name
+from omm.model.primitives import DataType
+from omm.model.quick import field_list
+
+MAX_DEPTH = 16  # as in RWF
+Form = dict[str, Any]
+_TYPES = {name: each for each in DataType for name in (str(each), type_name(each), int(each))}
+_PAYLOADS = {type_name(each): each for each in DataType if each > DataType.NO_DATA}
+
+
+def take(form: Form, key: str, read: Callable[[Any], Any], default: Any = ...) -> Any:
+    """A member, which is needed unless it has a default. An error never quotes it, since it may be a token."""
+    value = form.get(key)
+    if value is None:
+        if default is ...:
+            raise WireError(f"the member {key!r} is missing")
+        return default
+    try:
+        return read(value)
+    except (TypeError, ValueError) as error:
+        raise WireError(f"{key[:80]!r} must be {error}") from None
+
+
+def _type(value: Any) -> DataType:
+    if type(value) not in (str, int) or value not in _TYPES:
+        raise ValueError("an OMM type")
+    return _TYPES[value]
+
+
+class ContainerReader:
+    """`on_unknown` is told the name of each field that is left out, because no dictionary has it."""
+
+    def __init__(self, on_unknown: Callable[[str], None]) -> None:
+        self.dictionaries: Mapping[int, Dictionary] = {1: Dictionary.builtin()}
+        self._on_unknown = on_unknown
+
+    def message(self, form: Form, depth: int) -> Any:
+        raise NotImplementedError
+
+    def payload(self, form: Form, depth: int) -> Any:
+        """The container among the members of a message, a key, a summary or an entry."""
+        for key in form:
+            if (kind := _PAYLOADS.get(key)) is not None:
+                return self._member(form, key, kind, depth)
+        return None
+
+    def _member(self, form: Form, key: str, kind: DataType, depth: int) -> Any:
+        return take(form, key, lambda value: self._value(value, kind, depth), None)
+
+    def _value(self, value: Any, kind: DataType, depth: int) -> Any:
+        if value is None or kind is DataType.NO_DATA:
+            return None
+        if (read := READERS.get(kind)) is not None:
+            return read(value)
+        if kind is DataType.JSON:
+            return dumps(value)
+        if depth > MAX_DEPTH:
+            raise WireError(f"containers are nested more than {MAX_DEPTH} deep")
+        if kind not in _CONTAINERS:
+            raise ValueError("of a known type")
+        return getattr(self, _CONTAINERS[kind])(members(value), depth + 1)
+
+    def _dictionary_for(self, form: Form) -> Dictionary:
+        """JSON does not say which, so it is the one that has most of the names, and the standard one in a tie."""
+        known = self.dictionaries
+        if len(known) == 1:
+            return next(iter(known.values()))
+        return known[min(known, key=lambda each: (-sum(name in known[each] for name in form), each != 1))]
+
+    def _fields(self, form: Form, depth: int) -> FieldList:
+        dictionary, read = self._dictionary_for(form), {}
+        for name, value in form.items():
+            field = dictionary.get(name)
+            if field is None:
+                self._on_unknown(name)
+                continue
+            try:
+                read[field.fid] = None if value is None else self._field(value, field, dictionary, depth)
+            except (TypeError, ValueError) as error:
+                raise WireError(f"the field {name} must be {error}") from None
+        return field_list(read, dictionary)
+
+    def _field(self, value: Any, field: FieldDef, dictionary: Dictionary, depth: int) -> Any:
+        if field.type is not DataType.ENUM:
+            return self._value(value, field.type, depth)
+        if type(value) is not str:
+            return dictionary.enum(field.fid, values.uint16(value))
+        table = dictionary._tables.get(field.fid)
+        return value if table is None else by_display(table).get(value, value)
+
+    def _elements(self, form: Form, depth: int) -> ElementList:
+        read, types = {}, {}
+        for name, value in form.items():
+            if type(value) is dict:
+                types[name] = take(value, "Type", _type)
+                read[name] = self._member({name: value.get("Data")}, name, types[name], depth)
+            elif type(value) in (str, bool):
+                read[name] = value if type(value) is str else int(value)
+            else:
+                number = DataType.INT if type(value) is int and value < 0 else DataType.UINT
+                read[name] = self._member(
+                    form, name, DataType.REAL if type(value) is Decimal else number, depth
+                )
+        return ElementList(read, types)
+
+    def _array(self, form: Form, _depth: int) -> Array:
+        kind = take(form, "Type", _type)
+        if kind not in READERS or kind > DataType.NO_DATA:
+            raise WireError(f"an array cannot be of {kind}")
+        data = take(form, "Data", lambda each: [self._value(one, kind, 0) for one in items(each)], ())
+        return Array(data, kind, take(form, "Length", values.uint16, 0))
+
+    def _table(self, form: Form, depth: int) -> tuple[list[Form], Any, int | None]:
+        entries = take(form, "Entries", lambda each: list(map(members, items(each))), [])
+        summary = self.payload(take(form, "Summary", members, {}), depth)
+        return entries, summary, take(form, "CountHint", values.uint30, None)
+
+    def _entry(self, kind: Any, actions: Any, form: Form, place: Any, depth: int) -> Any:
+        action = take(form, "Action", lambda each: named(actions, each))
+        return kind(action, place, self.payload(form, depth), take(form, "PermData", values.buffer, None))
+
+    def _map(self, form: Form, depth: int) -> Map:
+        (rows, summary, hint), key_type = self._table(form, depth), take(form, "KeyType", _type)
+        if key_type >= DataType.NO_DATA or key_type is DataType.ARRAY:
+            raise WireError(f"a map's keys cannot be of {key_type}")
+        entries = [
+            self._entry(MapEntry, MapAction, row, self._key(row, key_type, depth), depth) for row in rows
+        ]
+        return Map(entries, summary, key_type, hint, take(form, "KeyFieldID", values.int16, None))
+
+    def _key(self, row: Form, kind: DataType, depth: int) -> Any:
+        if "Key" not in row:
+            raise WireError("the member 'Key' of a map's entry is missing")
+        return self._member(row, "Key", kind, depth)
+
+    def _series(self, form: Form, depth: int) -> Series:
+        """Section 17.2 shows entries that are bare fields."""
+        rows, summary, hint = self._table(form, depth)
+        named_rows = [row if not row or row.keys() & _PAYLOADS else {"Fields": row} for row in rows]
+        return Series([self.payload(row, depth) for row in named_rows], summary, hint)
+
+    def _vector(self, form: Form, depth: int) -> Vector:
+        rows, summary, hint = self._table(form, depth)
+        entries = [
+            self._entry(VectorEntry, VectorAction, row, take(row, "Index", values.uint30), depth)
+            for row in rows
+        ]
+        return Vector(entries, summary, take(form, "SupportSorting", values.flag, False), hint)
+
+    def _filter_list(self, form: Form, depth: int) -> FilterList:
+        rows, _, hint = self._table(form, depth)
+        entries = [
+            self._entry(FilterEntry, FilterAction, row, take(row, "ID", values.uint8), depth) for row in rows
+        ]
+        return FilterList(entries, hint)
+
+
+_CONTAINERS = {
+    DataType.ARRAY: "_array",
+    DataType.FIELD_LIST: "_fields",
+    DataType.ELEMENT_LIST: "_elements",
+    DataType.FILTER_LIST: "_filter_list",
+    DataType.VECTOR: "_vector",
+    DataType.MAP: "_map",
+    DataType.SERIES: "_series",
+    DataType.MSG: "message",
+}

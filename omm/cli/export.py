@@ -1,0 +1,64 @@
+"""`omm export`."""
+
+import click
+
+from omm.cli.common import items_argument, on_signal, progress_bar, seconds_option, service_option
+from omm.errors import UsageError
+from omm.frames import files, images, ticks
+from omm.frames.table import opened
+from omm.model.text import printable
+
+_KINDS = "levels", "quotes", "trades", "snapshot", "reference"
+
+
+@click.command()
+@click.argument("source")
+@items_argument
+@click.option("--out", required=True, metavar="FILE", help="A name that ends in .parquet or .csv.")
+@click.option("--kind", type=click.Choice(_KINDS, case_sensitive=False), default="levels", show_default=True,
+              help="What a row is.")  # fmt: skip
+@click.option(
+    "--depth", type=click.IntRange(1, ticks.MAX_DEPTH), metavar="N", help="The best N levels: 5 unless given."
+)
+@click.option("--floats", is_flag=True, help="In Parquet, floats in place of exact decimals.")
+@seconds_option
+@service_option
+def export(
+    source: str,
+    items: tuple[str, ...],
+    out: str,
+    kind: str,
+    depth: int | None,
+    floats: bool,
+    seconds: float | None,
+    service: str | None,
+) -> None:
+    """Write ITEMS, or every item in the symbol list, to a Parquet or CSV file.
+
+    A live source runs until --seconds or Ctrl-C.
+    """
+    if depth is not None and kind != "levels":
+        raise UsageError("--depth goes with --kind levels")
+    write = files.writer_for(out)
+    with files.replacing(out) as file, opened(source, {}) as consumer:
+        session = consumer._session
+
+        def stop() -> None:
+            if not session.live or kind in ("snapshot", "reference"):
+                raise KeyboardInterrupt
+            consumer._stop_reading()
+
+        with on_signal(stop), progress_bar(session.channel.progress, streams_output=False):
+            if kind == "levels":
+                table = ticks.levels(consumer, items, service, seconds, depth or 5)
+            elif kind in ("quotes", "trades"):
+                table = (ticks.quotes if kind == "quotes" else ticks.trades)(
+                    consumer, items, service, seconds
+                )
+            elif kind == "snapshot":
+                table = images.snapshot(consumer, items, service, None)
+            else:
+                table = images.reference(consumer, items, service)
+            count = write(table, file, floats)
+    hint = "" if count else "; `omm book SOURCE` shows each item's state"
+    click.echo(printable(f"omm: wrote {count:,} rows to {out}{hint}"), err=True)

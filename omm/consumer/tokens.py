@@ -1,0 +1,78 @@
+"""Tokens from the application's function, renewed before they expire."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
+
+from omm import log
+from omm.consumer.engine import Engine
+from omm.consumer.settings import TokenSource
+from omm.errors import OmmError, UsageError
+
+_SHARE = 0.75  # of a token's life, after which the next is fetched
+_SOONEST = 1.0  # seconds, so that a token that is born expired causes no storm
+
+
+def fetch(source: TokenSource) -> tuple[str, float | None]:
+    """A token, and the seconds that it has to live if the function says."""
+    match source():
+        case str(token) if token:
+            return token, None
+        case (str(token), int(seconds) | float(seconds)) if token and 0 < seconds < math.inf:
+            return token, seconds
+    raise UsageError("the token function must return a token, or a token and the seconds that it lasts")
+
+
+class Renewer:
+    """The function runs on a thread of its own, since it is likely to wait for a web service."""
+
+    def __init__(
+        self,
+        source: TokenSource,
+        seconds: float | None,
+        engine: Engine,
+        working: Callable[[], AbstractContextManager[Engine]],
+    ) -> None:
+        self._source = source
+        self._context = engine.context
+        self._working = working
+        self._due = math.inf  # by the consumer's own clock, which unlike the engine's never stands still
+        self._failures = 0
+        self._busy = False
+        self._expect(seconds)
+        engine.login.on_answer = self._on_answer
+
+    def deadline(self) -> float:
+        return math.inf if self._busy else self._due
+
+    def poll(self, now: float) -> None:
+        if now >= self.deadline():
+            self._busy = True
+            threading.Thread(target=self._renew, name="omm-tokens", daemon=True).start()
+
+    def _expect(self, seconds: float | None) -> None:
+        if seconds is not None:
+            self._due = min(self._due, self._context.settings.clock() + max(seconds * _SHARE, _SOONEST))
+
+    def _on_answer(self) -> None:
+        """AuthenticationTTReissue is a time of day."""
+        if (moment := self._context.login.renew_at) is not None:
+            self._expect(moment - time.time())
+
+    def _renew(self) -> None:
+        settings = self._context.settings
+        try:
+            token, seconds = fetch(self._source)
+            with self._working() as engine:
+                engine.renew_token(token)
+                self._due, self._failures, self._busy = math.inf, 0, False
+                self._expect(seconds)
+        except Exception as error:
+            with suppress(OmmError), self._working():
+                log.warn(
+                    "the token could not be renewed", error=type(error).__name__
+                )  # Its text may hold one.
+                self._failures += 1
+                self._due, self._busy = settings.clock() + settings.back_off(self._failures), False

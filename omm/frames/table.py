@@ -1,0 +1,39 @@
+"""Rows with typed columns, before they are given a format."""
+
+import contextlib
+import enum
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from omm.channels.sources import Source
+from omm.consumer.blocking import Consumer
+from omm.errors import UsageError
+
+
+class Kind(enum.Enum):
+    TEXT = enum.auto()
+    REAL = enum.auto()
+    FLOAT = enum.auto()
+    INT = enum.auto()
+    UINT = enum.auto()
+    BYTES = enum.auto()
+    DATE = enum.auto()
+    TIME_OF_DAY = enum.auto()  # nanoseconds since midnight
+    MOMENT = enum.auto()  # nanoseconds since the epoch
+
+
+class Table(NamedTuple):
+    columns: dict[str, Kind]
+    rows: Iterable[tuple[Any, ...]]  # to be read once
+
+
+ITEM_COLUMNS = dict.fromkeys(("service", "item", "state", "reason"), Kind.TEXT)
+
+
+def opened(source: Source | Consumer, options: dict[str, Any]) -> contextlib.AbstractContextManager[Consumer]:
+    """If it falls behind, merging would drop trades unseen, where a refresh leaves a Suspect row."""
+    if not isinstance(source, Consumer):
+        return Consumer(source, **{"overflow": "refresh"} | options)
+    for name in options:
+        raise UsageError(f"unknown keyword {name!r}; an open consumer has its options already")
+    return contextlib.nullcontext(source)

@@ -1,0 +1,46 @@
+"""A moment in UTC, from whichever of the usual date and time fields an item has."""
+
+import datetime
+from collections.abc import Mapping
+from typing import Any
+
+from omm.model.primitives import Time
+
+QUOTE = ("QUOTE_DATE", "ACTIV_DATE"), ("QUOTIM_NS", "QUOTIM_MS", "TIMACT_NS", "TIMACT_MS", "QUOTIM")
+TRADE = ("TRADE_DATE", "VALUE_DT1"), ("SALTIM_NS", "TIMACT_NS", "SALTIM_MS", "TRDTIM_MS", "SALTIM")
+_EPOCH = datetime.date(1970, 1, 1).toordinal()
+_DAY = 86_400 * 10**9
+
+
+def of_day(time: Time) -> int:
+    seconds = time.hour * 3600 + (time.minute or 0) * 60 + min(time.second or 0, 59)
+    return ((seconds * 1000 + (time.millisecond or 0)) * 1000 + (time.microsecond or 0)) * 1000 + (
+        time.nanosecond or 0
+    )
+
+
+def moment(date: object, nanoseconds: int | None) -> int | None:
+    if not isinstance(date, datetime.date) or nanoseconds is None:
+        return None
+    since = (date.toordinal() - _EPOCH) * _DAY + nanoseconds
+    return since if abs(since) < 2**63 else None
+
+
+class Clock:
+    """The date and the time that an item last gave. A finer field from an earlier message does not count."""
+
+    def __init__(self, names: tuple[tuple[str, ...], tuple[str, ...]]) -> None:
+        self._date_names, self._time_names = names
+        self._dates: dict[str, Any] = {}
+        self._time: int | None = None
+
+    def take(self, fields: Mapping[Any, Any]) -> None:
+        self._dates |= {name: fields[name] for name in self._date_names if name in fields}
+        for name in self._time_names:
+            if isinstance(time := fields.get(name), Time | int):
+                self._time = of_day(time) if isinstance(time, Time) else time * 1_000_000
+                break
+
+    @property
+    def now(self) -> int | None:
+        return moment(next(filter(None, map(self._dates.get, self._date_names)), None), self._time)

@@ -1,0 +1,150 @@
+// What the page keeps of each stream.
+
+import { suspect } from "./session.js";
+
+const TRADES_KEPT = 50;
+const WAITING = suspect("Waiting for a refresh");
+const UNREADABLE = "A level has no side, price or size";
+const TAKERS = { AGGRS_SID1: { BID: "Buy", ASK: "Sell" }, ACT_TP_1: { 16: "Buy", 18: "Sell", B: "Buy", A: "Sell" } };
+
+const trimmed = (value) => String(value ?? "").trim();
+
+export class Image {
+  fields = {};
+  rows = new Map();
+  version = 0;
+  #state = WAITING;
+  #whole = false;
+
+  constructor(Domain, Service, Name) {
+    this.request = { Domain, Key: { Service, Name } };
+  }
+
+  // Why the data may not be true, or null if it is.
+  get doubt() {
+    const state = this.#state.Data === "Ok" && !this.#whole ? WAITING : this.#state;
+    return state.Data === "Ok" && !this.closed ? null : state.Text || state.Code || "No reason was given";
+  }
+
+  get closed() {
+    return !["Open", "NonStreaming"].includes(this.#state.Stream);
+  }
+
+  apply(message) {
+    const refresh = message.Type === "Refresh";
+    this.version++;
+    if (message.State) {
+      const { Data } = message.State.Data === "NoChange" ? this.#state : message.State;
+      this.#state = { ...message.State, Data };
+    }
+    if (message.ClearCache ?? refresh) {
+      this.fields = {};
+      this.rows.clear();
+      this.#whole = false;
+    }
+    if (message.DoNotCache || !(refresh || message.Type === "Update")) return;
+    Object.assign(this.fields, message.Fields, message.Map?.Summary?.Fields);
+    for (const entry of message.Map?.Entries ?? []) this.take(entry, message.Map.KeyType);
+    if (refresh) this.#whole = message.Complete ?? true;
+  }
+
+  take(entry, _keyType) {
+    if (entry.Action === "Delete") this.rows.delete(entry.Key);
+    else this.rows.set(entry.Key, { ...(entry.Action === "Update" && this.rows.get(entry.Key)), ...entry.Fields });
+  }
+}
+
+export class Book extends Image {
+  get doubt() {
+    const levels = [...this.rows.values()].map(level);
+    return super.doubt ?? (levels.some((each) => Object.values(each).includes(undefined)) ? UNREADABLE : null);
+  }
+
+  // Best first.
+  side(name) {
+    const levels = [...this.rows.values()].map(level).filter((each) => each.side === name && each.price != null && each.size != null);
+    return levels.sort((one, other) => (one.price - other.price) * (name === "bid" ? -1 : 1));
+  }
+}
+
+// In any of the forms of the RDM guide, section 8.3.3.
+function level(row) {
+  const named = { 1: "bid", BID: "bid", 2: "ask", ASK: "ask" }[trimmed(row.ORDER_SIDE)];
+  const side = named ?? (row.BID != null ? "bid" : row.ASK != null ? "ask" : undefined);
+  const first = (...names) => row[names.find((name) => name in row)];
+  const own = side?.toUpperCase();
+  return { side, price: first("ORDER_PRC", own), size: first("ORDER_SIZE", "ACC_SIZE", `${own}SIZE`), orders: row.NO_ORD ?? "" };
+}
+
+export class Prices extends Image {
+  trades = [];
+
+  apply(message) {
+    super.apply(message);
+    const given = message.Fields ?? {};
+    if (message.UpdateType === "Correction" && given.CAN_PRC != null) {
+      this.#note(given.CAN_PRC, given.CAN_VOL, "Cancelled");
+    } else if (["Trade", "QuotesTrade"].includes(message.UpdateType) && given.TRDPRC_1 != null) {
+      const taker = Object.entries(TAKERS).map(([name, sides]) => sides[trimmed(given[name])]).find(Boolean);
+      this.#note(given.TRDPRC_1, given.TRDVOL_1, taker);
+    }
+  }
+
+  #note(price, size, taker) {
+    const time = trimmed(this.fields.SALTIM_NS ?? this.fields.TIMACT_NS ?? this.fields.SALTIM).slice(0, 12);
+    this.trades = [{ time, price, size, taker }, ...this.trades].slice(0, TRADES_KEPT);
+  }
+
+  // The best bid or ask as a book's side, for an item that has no book.
+  side(name) {
+    const own = name.toUpperCase();
+    return this.fields[own] == null ? [] : [{ price: this.fields[own], size: this.fields[`${own}SIZE`], orders: "" }];
+  }
+}
+
+export class SymbolList extends Image {
+  take(entry, keyType) {
+    const bytes = () => Uint8Array.from(atob(entry.Key), (each) => each.charCodeAt(0));
+    super.take({ ...entry, Key: keyType === "Buffer" ? new TextDecoder().decode(bytes()) : String(entry.Key) });
+  }
+}
+
+const INFO = 1, STATE = 2, LINK = 6;
+const plain = (element) => (element?.Type ? plain(element.Data) : element);
+const plainAll = (elements) => Object.fromEntries(Object.entries(elements ?? {}).map(([name, each]) => [name, plain(each)]));
+
+// Each row is a service, with the elements of its Info and State filters, and its `links`.
+export class Directory extends Image {
+  constructor() {
+    super("Source");
+    this.request.Key.Filter = (1 << (INFO - 1)) | (1 << (STATE - 1)) | (1 << (LINK - 1));
+  }
+
+  apply(message) {
+    super.apply({ ...message, DoNotCache: false });
+  }
+
+  take(entry) {
+    if (entry.Action === "Delete") return void this.rows.delete(entry.Key);
+    const service = (entry.Action === "Update" && this.rows.get(entry.Key)) || { links: new Map() };
+    for (const filter of entry.FilterList?.Entries ?? []) {
+      Object.assign(service, plainAll(filter.Elements));
+      if (filter.ID === LINK && filter.Action === "Set") service.links.clear();
+      for (const link of filter.Map?.Entries ?? []) {
+        if (link.Action === "Delete") service.links.delete(link.Key);
+        else service.links.set(link.Key, { ...service.links.get(link.Key), ...plainAll(link.Elements) });
+      }
+    }
+    this.rows.set(entry.Key, service);
+  }
+
+  get services() {
+    return [...this.rows.values()].filter((each) => each.Name);
+  }
+
+  // The service itself if it offers one of the domains, or else another of its vendor's that does.
+  partner(service, ...domains) {
+    const offers = (each) => each.Vendor === service.Vendor && domains.some((domain) => each.Capabilities?.includes(domain));
+    return [service, ...this.services].find(offers);
+  }
+}

@@ -1,0 +1,92 @@
+"""The server's WebSocket API: a link for each client, and the JSON that they share."""
+
+from collections.abc import Iterable
+from functools import partial
+from socket import socket as Socket
+from typing import Any
+
+from omm.channels.errors import WireError
+from omm.channels.tcp.link import Transport
+from omm.channels.websocket.frames import PING_TIMEOUT, ServerFrames
+from omm.channels.websocket.link import WebSocketLink
+from omm.channels.websocket.reading import Reader, parse, stream_id_of
+from omm.channels.websocket.writing import encode, to_bytes, to_form
+from omm.dictionary import Dictionary
+from omm.domains import dictionary
+from omm.model.containers import Series
+from omm.model.messages import Domain, Message, Refresh, Request, Update
+from omm.provider.hub import Hub
+from omm.provider.stream import Stream
+from omm.server.site import Site
+from omm.server.wire import Key, LinkWire, Shared
+
+
+def _unknown(name: str) -> None:
+    raise WireError(f"the dictionary has no field {name[:80]!r}")
+
+
+class WebSocket:
+    def __init__(self, hub: Hub, transport: Transport, largest: int, site: Site) -> None:
+        self.largest = largest
+        self.shared = Shared()
+        self._hub = hub
+        self._transport = transport
+        self._site = site
+        self._reader = Reader(_unknown)
+
+    def accept(self, sock: Socket, now: float, refuse: str | None) -> "WebSocketWire":
+        frames = ServerFrames(partial(self._site.answer, refusal=refuse), self.largest)
+        return WebSocketWire(WebSocketLink(frames, self._transport, now).adopt(sock), self)
+
+    def read(self, form: dict[str, Any]) -> Message:
+        self._reader.dictionaries = self._hub.field_dictionaries()
+        message = self._reader.message(form)
+        if isinstance(message, Request) and message.view is not None:
+            message.view = _by_id(message.view, self._hub.dictionary, message.domain)
+        return message
+
+
+def _by_id(view: tuple[int | str, ...], known: Dictionary, domain: int) -> tuple[int | str, ...]:
+    """In a custom domain, a view with a name that is no field's is one of elements."""
+    ids = tuple(each if (field := known.get(each)) is None else field.fid for each in view)
+    return view if domain >= 128 and any(isinstance(each, str) for each in ids) else ids
+
+
+def _after_id(update: Message) -> bytes:
+    return encode(update).partition(b",")[2]
+
+
+class WebSocketWire(LinkWire[WebSocketLink]):
+    implies_service = True
+
+    def __init__(self, link: WebSocketLink, shared: WebSocket) -> None:
+        super().__init__(link)
+        self._format = shared
+
+    def decode(self, data: bytes) -> Message | None:
+        """What cannot be read is answered by an error message (section 22), which quotes none of it."""
+        form: dict[str, Any] = {}
+        try:
+            form = parse(data)
+            message = self._format.read(form)
+        except WireError as error:
+            self._link.send(
+                to_bytes({"ID": stream_id_of(form) or 0, "Type": "Error", "Text": f"JSON: {error}"})
+            )
+            return None
+        self._parts.hear(message)
+        return message
+
+    def _encode(self, message: Message) -> bytes:
+        form = to_form(message)
+        if message.domain == Domain.LOGIN and isinstance(message, Refresh):
+            own = {"MaxMsgSize": self._format.largest, "PingTimeout": PING_TIMEOUT}
+            form["Elements"] = form.get("Elements", {}) | own
+        return to_bytes(form)
+
+    def share(self, stream: Stream, update: Update, key: Key) -> None:
+        if rest := self._format.shared.encoded(stream, update, key, _after_id):
+            self._link.send(b'{"ID":%d,%b' % (stream.request.stream_id, rest))
+
+    def dictionary_parts(self, served: Dictionary, half: str, verbosity: int) -> Iterable[Series]:
+        return dictionary.parts(served, half, verbosity)
