@@ -5,15 +5,16 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+import namespace
 from omm import compiled, log
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
 
-def pytest_collection_finish():
-    """Or each full collection of garbage would walk thousands of tests and all their modules."""
-    gc.collect()
+def pytest_collection_finish(session):
+    namespace.note_selected(session.items)
+    gc.collect()  # Or each full collection would walk thousands of tests and all their modules.
     gc.freeze()
 
 

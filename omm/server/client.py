@@ -78,12 +78,15 @@ class Client:
     def name_service(self, message: Message, implied: bool) -> None:
         """A wire may give it only by id, or leave it `implied`."""
         session = self.session
-        if message.service is not None or message.domain in (Domain.LOGIN, Domain.SOURCE):
+        if message.domain in (Domain.LOGIN, Domain.SOURCE):
             return
         if message.service_id is not None:
             message.service = session.service_named(message.service_id)
-        elif implied and isinstance(message, Request | Post) and message.stream_id not in session.streams:
-            message.service = session.default_service(message.domain)
+            return
+        if implied and isinstance(message, Request | Post) and message.stream_id not in session.streams:
+            message.service = message.service or session.default_service(message.domain)
+        if (catalog := self._hub.catalogs.get(message.service or "")) is not None:
+            message.service_id = catalog.service.id
 
     def steps(self, message: Message, size: int) -> Iterator[None]:
         """Deal with a message of `size` bytes, stopping after each item that it concerns."""

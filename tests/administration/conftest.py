@@ -11,6 +11,12 @@ from rssl_client.loopback import Relay, every_channel, open_in_step
 
 # Every test with a site runs over the local channel, RSSL and WebSocket, except these tests and modules.
 EXCEPTIONS = {
+    "JSON has the names of fields, and not their ids": [
+        "ws",
+        "test_a_users_own_files_name_the_fields_and_nothing_is_downloaded",
+        "test_a_streams_dictionary_id_holds_until_its_next_refresh",
+        "test_an_unknown_field_id_is_kept_raw_and_costs_nothing",
+    ],
     "the provider lacks the field, so it encodes another type than the consumer's dictionary has": [
         "rssl ws",
         "test_a_users_real_files_are_joined_with_one_of_extra_fields",

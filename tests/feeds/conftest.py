@@ -2,13 +2,8 @@ import contextlib
 
 import pytest
 
-import namespace
 import omm
 from feeds.rig import Clock, Listener, write_feeds
-
-
-def pytest_collection_finish(session):
-    namespace.note_selected(session.items)
 
 
 @pytest.fixture

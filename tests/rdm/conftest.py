@@ -7,6 +7,12 @@ from rssl_client.loopback import every_channel
 
 # Every test with a rig runs over the local channel, RSSL and WebSocket, except these tests and modules.
 EXCEPTIONS = {
+    "in JSON a batch of reissues or closes has no id of its own, so reissues go singly": [
+        "ws",
+        "test_each_kind_of_batch_is_used_only_if_offered_and_the_result_is_the_same",
+        "test_a_refused_batch_of_reissues_is_sent_singly",
+        "test_a_refused_batch_of_closes_leaves_no_stream_open_upstream",
+    ],
     "a connection is read more slowly, so nothing is merged or dropped": ["rssl ws", "test_backlog"],
     "only a hook in the consumer's own process is forbidden to call it": [
         "rssl ws",

@@ -3,15 +3,10 @@ import contextlib
 import pytest
 import trustme
 
-import namespace
 import omm
 from administration.rig import write_dictionary
 from peers import pyrfa  # noqa: F401
 from rssl_client.rig import Farm
-
-
-def pytest_collection_finish(session):
-    namespace.note_selected(session.items)
 
 
 @pytest.fixture(scope="session")

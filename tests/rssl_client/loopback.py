@@ -1,4 +1,4 @@
-"""RSSL or WebSocket on loopback, in step with a test: a poll returns only once the server has said all that it has to say.
+"""RSSL or WebSocket on loopback, in step with a test: a poll returns once the server has said all it has to say.
 
 After its own messages, the client sends a fence and reads up to the answer. TCP keeps order, so nothing is
 then under way in either direction. The consumer sees neither the fence nor the answer.
@@ -149,6 +149,10 @@ class Relay:
             message.service = next(
                 (each.name for each in self._services() if each.id == message.service_id), None
             )
+        elif message.service is not None:
+            message.service_id = next(
+                (each.id for each in self._services() if each.name == message.service), None
+            )
         return message
 
     def _numbered(self, message):
@@ -239,7 +243,9 @@ def open_in_step(stack, server):
         connect.by_address[server.address] = server
     else:
         stack.enter_context(in_step(server))
-    return open_channel(f"{server.wire.scheme}://{server.address}", {})
+    channel = open_channel(f"{server.wire.scheme}://{server.address}", {})
+    channel.token_type = None  # so that a token has one type on every channel
+    return channel
 
 
 def every_channel(metafunc, exceptions):

@@ -2,14 +2,9 @@ import contextlib
 
 import pytest
 
-import namespace
 import omm
 from peers import pyrfa  # noqa: F401
 from server.rig import Net
-
-
-def pytest_collection_finish(session):
-    namespace.note_selected(session.items)
 
 
 @pytest.fixture

@@ -38,6 +38,7 @@ def test_a_refresh_has_the_keys_and_fields_of_the_matching_guide(tape):
         "SEQ_NO": 10,
         "QUOTE_DATE": datetime.date(2027, 1, 15),
         "QUOTIM_MS": 8 * 3_600_000,
+        "QUOTIM_NS": omm.Time(8, 0, 0, 0, 0, 0),
         **dict.fromkeys(["PRIMACT_1", "ACT_TP_1", "VALUE_DT1", "VALUE_TS1"]),
     }
 
@@ -56,6 +57,7 @@ def test_an_update_has_only_what_changed_with_its_number_and_time(tape):
     assert dict(update.fields) == {
         "SEQ_NO": 11,
         "QUOTIM_MS": 28_800_250,
+        "QUOTIM_NS": omm.Time(8, 0, 0, 250, 0, 0),
         "QUOTE_DATE": datetime.date(2027, 1, 16),
     }
 

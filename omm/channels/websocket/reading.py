@@ -136,6 +136,9 @@ class Reader(ContainerReader):
         given["domain"] = take(form, "Domain", _domain, Domain.MARKET_PRICE)
         if kind is Request:
             given["key_in_updates"] = True
+        if kind is Request and given["domain"] == Domain.LOGIN:  # as RWF spells it out
+            given["name_type"] = given.get("name_type") or UserType.NAME
+            given["name"] = given.get("name") or ("\0" if given["name_type"] >= UserType.COOKIE else None)
         for label, value in form.items():
             if label in plan and value is not None:
                 name, read = plan[label]

@@ -22,7 +22,9 @@ class _WireForm(Form):
         key = form.get("Key", {})
         if message.service is None and message.service_id is not None:
             key["Service"] = message.service_id
-        if key.get("NameType") == 1:
+        if message.filter is not None:
+            key["Filter"] = int(message.filter)
+        if message.name_type == 1:
             del key["NameType"]
         elif message.domain == Domain.LOGIN and message.name_type in tuple(UserType):
             key["NameType"] = str(UserType(message.name_type))
