@@ -21,6 +21,7 @@ SHELLS = {
     "omm.consumer.live_step",
     "omm.consumer.session",
     "omm.consumer.settings",  # names the default clock
+    "omm.consumer.tokens",
     "omm.consumer.waiting",
     "omm.log",
     "omm.provider.adapter",  # names the type of a socket
@@ -33,7 +34,9 @@ SHELLS = {
     "omm.server.public",
     "omm.server.publishing",
     "omm.server.rssl",
+    "omm.server.site",
     "omm.server.watcher",
+    "omm.server.websocket",
     "omm.server.wire",  # names the type of a socket
     "omm_sbe.adapter",
     "omm_sbe.frames",  # uses socket to spell addresses

@@ -188,11 +188,12 @@ Rmtes(raw=b'')
 Rmtes.apply(update)
 Series(entries=..., summary=None, total_count_hint=None)
 Series.to_dict(*, floats=False)
-Server(*sources, rssl, users=None, allow_anyone=False, certificate=None, key=None, compression='none',
-    limits=None, **options)
+Server(*sources, rssl=None, ws=None, origins=(), users=None, allow_anyone=False, certificate=None, key=None,
+    compression='none', limits=None, **options)
 Server.close()
 Server.rssl_address
 Server.wait(seconds=None)
+Server.ws_address
 ServerInfo(host, port, load_factor=65535, standby=True)
 Service(name, id, up=True, accepting_requests=True, capabilities=(), vendor='', item_list=None,
     dictionaries_provided=(), dictionaries_used=(), qos=(Qos(timeliness=Timeliness.REALTIME,
@@ -235,6 +236,11 @@ VectorAction UPDATE=1 SET=2 CLEAR=3 INSERT=4 DELETE=5
 VectorEntry(action, index, value=None, permission_data=None)
 YieldCurve(name='')
 YieldCurve.points(field=30200)
+frames.levels(source, *items, depth=5, service=None, seconds=None, floats=False, arrow=False, **options)
+frames.quotes(source, *items, service=None, seconds=None, floats=False, arrow=False, **options)
+frames.reference(source, *items, service=None, floats=False, arrow=False, **options)
+frames.snapshot(source, *items, fields=None, service=None, floats=False, arrow=False, **options)
+frames.trades(source, *items, service=None, seconds=None, floats=False, arrow=False, **options)
 image_for(domain, name='')
 register_domain(number, name, image=<class 'omm.domains.images.Image'>)
 """
@@ -278,6 +284,7 @@ def members(kind):
 
 
 def described():
+    yield from (f"frames.{name}{parameters(getattr(omm.frames, name))}" for name in omm.frames.__all__)
     for name in omm.__all__:
         kind = getattr(omm, name)
         yield name + constructor(kind) if inspect.isclass(kind) else name + parameters(kind)

@@ -29,7 +29,7 @@ class Health:
                 self._heard[line] = stats.packets, now
             up = now - self._heard[line][1] < handler.timing.silence
             if stats.feed != RETRANSMIT:
-                note = "silent" if not up else f"{stats.gaps} gaps" if wanted else "not needed now"
+                note = "silent" if not up else f"{stats.gaps} gaps" if wanted else "idle"
                 links[_name(line)] = Link(up, _BROADCAST, text=f"{stats.feed}: {note}")
         self._market.report_links(self, links)
 

@@ -46,7 +46,9 @@ def _in_browser(seconds: float | None) -> None:
             f"The simulated venues are at {address}, with a gap after {gap:.0f} seconds. Ctrl-C ends them."
         )
         # A browser in the terminal would not return until it is closed.
-        threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+        threading.Thread(
+            target=webbrowser.open, args=(f"{address}#service=SMALLX&item=/SM75H27",), daemon=True
+        ).start()
         server.wait(seconds)
 
 

@@ -115,5 +115,4 @@ def _frame(
 ) -> Any:
     _arrow.need("pyarrow", *(() if arrow else ("pandas",)))
     with opened(source, options) as consumer:
-        table = _arrow.whole(read(consumer), floats)
-    return table if arrow else _arrow.to_pandas(table)
+        return (_arrow.whole if arrow else _arrow.to_pandas)(read(consumer), floats)

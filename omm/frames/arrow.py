@@ -60,11 +60,20 @@ def whole(table: Table, floats: bool) -> Any:
     return need("pyarrow").Table.from_batches(_batches(table, schema, floats), schema)
 
 
-def to_pandas(table: Any) -> Any:
+def to_pandas(table: Table, floats: bool) -> Any:
     """By default, whole numbers with a blank among them would turn into floats, and times lose their nanoseconds."""
     pa, pandas = need("pyarrow"), need("pandas")
     exact = {pa.int64(): pandas.Int64Dtype(), pa.uint64(): pandas.UInt64Dtype()}
-    return table.to_pandas(types_mapper=(exact | {pa.time64("ns"): pandas.ArrowDtype(pa.time64("ns"))}).get)
+    exact[pa.time64("ns")] = pandas.ArrowDtype(pa.time64("ns"))
+    rows = list(table.rows)
+    # Arrow would pad each Decimal with zeros.
+    reals = {
+        name: at for at, (name, kind) in enumerate(table.columns.items()) if kind is Kind.REAL and not floats
+    }
+    frame = whole(Table(table.columns, rows), True).to_pandas(types_mapper=exact.get)
+    for name, at in reals.items():
+        frame[name] = pandas.Series([row[at] for row in rows], dtype=object)
+    return frame
 
 
 def write_parquet(table: Table, file: IO[bytes], floats: bool) -> int:

@@ -63,7 +63,7 @@ def _post_user(value: Any) -> tuple[int, int]:
     """An address that is not IPv4's, such as a host's name, reads as 0."""
     address = members(value).get("Address")
     try:
-        number = int(IPv4Address(address))
+        number = int(IPv4Address(address if type(address) in (str, int) else 0))
     except ValueError:
         number = 0
     return number, take(value, "UserID", uint32, 0)

@@ -58,7 +58,7 @@ function groups() {
   return [...lists].map(([name, list]) => {
     const owner = serviceNamed(name);
     const service = (owner && directory.partner(owner, MARKET_BY_PRICE, MARKET_PRICE)?.Name) ?? name;
-    return { service, names: [...list.rows.keys()].sort(), doubt: list.doubt };
+    return { service, names: [...list.rows.keys()].sort(), first: list.rows.keys().next().value, doubt: list.doubt };
   });
 }
 
@@ -70,7 +70,7 @@ function draw() {
     drawnList = listing;
     const all = groups();
     drawInstruments(all, search, picked);
-    if (!picked && all[0]?.names.length) location.replace(linkTo(all[0].service, all[0].names[0]));
+    if (!picked && all[0]?.names.length) location.replace(linkTo(all[0].service, all[0].first));
   }
   drawConnection(session, directory);
   drawItem(picked);
