@@ -198,5 +198,6 @@ def test_the_version_and_the_suites_header_name_the_mode(built, setting, mode):
     assert version.startswith("omm 0.")
     assert version.endswith(f" ({mode})\n")
     (built / "tests").mkdir()
-    shutil.copy(ROOT / "tests/conftest.py", built / "tests")
+    for name in "conftest.py", "namespace.py":
+        shutil.copy(ROOT / "tests" / name, built / "tests")
     assert f"\nomm: {mode}\n" in attempt(sys.executable, "-m", "pytest", folder=built, **settings).stdout

@@ -72,9 +72,8 @@ def _readdressed(message: M, service: Service) -> M:
     payload = (
         _readdressed(message.payload, service) if isinstance(message.payload, Message) else message.payload
     )
-    return attrs.evolve(
-        message, service_id=None if message.service_id is None else service.id, payload=payload
-    )
+    named = message.service_id is not None or message.service is not None
+    return attrs.evolve(message, service_id=service.id if named else None, payload=payload)
 
 
 class RelayCatalog(Catalog):

@@ -47,9 +47,11 @@ class WebSocket:
 
 
 def _by_id(view: tuple[int | str, ...], known: Dictionary, domain: int) -> tuple[int | str, ...]:
-    """In a custom domain, a view with a name that is no field's is one of elements."""
-    ids = tuple(each if (field := known.get(each)) is None else field.fid for each in view)
-    return view if domain >= 128 and any(isinstance(each, str) for each in ids) else ids
+    """In a custom domain, a view with a name that is no field's is one of elements. No field has the id 0."""
+    names = tuple(each for each in view if isinstance(each, str))
+    if domain >= 128 and not all(each in known for each in names):
+        return names
+    return tuple(each if isinstance(each, int) else known[each].fid if each in known else 0 for each in view)
 
 
 def _after_id(update: Message) -> bytes:

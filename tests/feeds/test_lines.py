@@ -157,7 +157,17 @@ def test_silence_makes_the_service_down_and_traffic_brings_it_back(listen, name)
         listener.wait(0.2)
         assert listener.states() == {"No packet on any incremental line for 3 seconds"}
         assert listener.services_up() == set()
-        assert [type(event.message) for event in directory] == [omm.Update] * len(listener.consumer.services)
+        states = [
+            each
+            for event in directory
+            for entry in event.message.payload
+            for each in entry.value
+            if each.id == 2
+        ]
+        assert [each.value["ServiceState"] for each in states] == [0] * len(listener.consumer.services)
+        listener.wait(1)
+        links = [link for each in listener.consumer.services.values() for link in each.links.values()]
+        assert [link.up for link in links if "incremental" in link.text] == [False, False]
     listener.run(30, lost=everything)  # This time the venue went on unheard.
     listener.catch_up()
     assert listener.services_up() == set(listener.consumer.services)

@@ -10,7 +10,7 @@ import pytest
 import omm
 from omm import StreamState, Update
 from omm.channels.rssl.rwf import lazy
-from omm.cli.common import state_word
+from omm.model.state import word
 from server.rig import DICTIONARY, PATIENCE, small_buffers, until
 
 ETC = Path(__file__).parents[2] / "etc" / "RDM"
@@ -149,7 +149,7 @@ def line(book):
     sides = {
         side: [[str(each.price), str(each.size)] for each in getattr(book, side)] for side in ("bids", "asks")
     }
-    return json.dumps({"item": book.item, "state": state_word(book.state), **sides})
+    return json.dumps({"item": book.item, "state": word(book.state), **sides})
 
 
 def check_books(shared, capture, lines):

@@ -11,6 +11,7 @@ from omm import Close, Refresh, Request, StateCode, Status, StreamState, Update
 from omm.channels.rssl.rwf import encode
 from omm.domains.dictionary import Download
 from omm.server import rssl
+from omm.server.parts import PART_BYTES
 from server.rig import DICTIONARY, until
 
 
@@ -33,9 +34,7 @@ def test_an_update_is_encoded_once_for_each_view_however_many_clients(net, serve
     for number, raw in enumerate(clients):
         raw.open(10 + number, view=[22] if number % 2 else None)
     encoded = []
-    monkeypatch.setattr(
-        rssl, "encode", lambda message, minor: encoded.append(message) or encode(message, minor)
-    )
+    monkeypatch.setattr(rssl, "ENCODERS", [lambda message: encoded.append(message) or encode(message)] * 2)
     provider.item.update({"BID": 3, "ASK": 4})
     for number, raw in enumerate(clients):
         assert dict(raw.nth(10 + number, kind=Update).fields) == (
@@ -97,7 +96,7 @@ def test_a_large_refresh_goes_in_numbered_parts_that_real_clients_take(net, serv
     raw.open(5, "BOOK", domain="MarketByOrder")
     raw.until(lambda: raw.on(5)[-1].complete)
     parts = raw.on(5)
-    assert max(len(encode(each)) for each in parts) <= rssl.PART_BYTES + 2
+    assert max(len(encode(each)) for each in parts) <= PART_BYTES + 2
     assert [(each.part_number, each.clear_cache) for each in parts] == [
         (at, not at) for at in range(len(parts))
     ]

@@ -58,6 +58,8 @@ def test_real_prices_are_typed_by_the_dictionary(shared, mock, connect):
             got, kind = message.fields[name], consumer.dictionary[name].type
             if value is not None and kind is omm.DataType.REAL:
                 assert (type(got), str(got)) == (Decimal, str(value))
+            elif isinstance(got, omm.Time):
+                assert got.to_time() == datetime.time.fromisoformat(value)
             elif isinstance(got, omm.EnumValue):
                 assert str(got) == value.strip() or name.startswith("PRCTCK")
             else:
