@@ -25,7 +25,7 @@ def _render(_logger: object, _method: str, entry: Any) -> Any:
     event, error = entry.pop("event"), entry.pop("exc_info", None)
     # repr() keeps a peer's text on one line and free of terminal controls.
     text = " ".join([event, *(f"{key}={value!r}" for key, value in entry.items())])
-    return (text,), {"exc_info": error}
+    return (text,), {"exc_info": error, "extra": {"facts": {"event": event} | entry}}
 
 
 def warn(event: str, **facts: object) -> None:

@@ -35,8 +35,14 @@ class Health:
 
     def stats(self) -> dict[str, dict[str, Any]]:
         stats = self._handler.stats()
-        for line, (_, heard) in self._heard.items():
-            stats["lines"][_name(line)]["silence"] = round((self._now - heard) / SECOND, 1)
+        silences = {line: self._now - heard for line, (_, heard) in self._heard.items()}
+        main = [line for line in silences if self._handler.lines[line].feed == "incremental"]
+        down = all(silences[line] >= self._handler.timing.silence for line in main)
+        for line, silence in silences.items():
+            stats["lines"][_name(line)] |= {
+                "silence": round(silence / SECOND, 1),
+                "feed_down": down and line in main,
+            }
         return stats
 
 

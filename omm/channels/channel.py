@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 from omm.dictionary import Dictionary
 from omm.domains.set_definitions import SetDefinitions
-from omm.model.messages import Message, Update
+from omm.model.messages import Message, Request, Update
 
 
 class Channel(Protocol):
@@ -113,6 +113,7 @@ class Remote(ABC):
     servers: Sequence[str]
     warm_standby: bool
     keywords: Mapping[str, Any]  # of the consumer, where the source gives them
+    login: Callable[[], Request]  # the consumer's, for a channel that logs in by its own means
     token_type: int | None = None  # of a login by token, if the consumer names none
     largest: int | None = None  # the bytes of a message past which `check` raises
 

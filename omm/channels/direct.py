@@ -19,6 +19,7 @@ class DirectChannel:
     def __init__(self, provider: Provider, owned: bool) -> None:
         """A provider that is `owned` was made for this channel, and closes with it."""
         self._provider = provider
+        self.hub, self.lock = provider._hub, provider._lock
         self._owned = owned
         self._outbox: list[Message] = []  # The session's keeper empties it, however slow the application is.
         self._bell, self._ringer = socket.socketpair()
@@ -32,7 +33,7 @@ class DirectChannel:
     @property
     def in_provider(self) -> bool:
         """Whether the caller is one of the provider's hooks or timers, whichever consumer or server runs it."""
-        return bool(self._provider._lock._is_owned())  # type: ignore[attr-defined]
+        return bool(self.lock._is_owned())  # type: ignore[attr-defined]
 
     def _take(self, message: Message) -> None:
         self._outbox.append(message)
@@ -45,7 +46,7 @@ class DirectChannel:
                 self._ringer.send(b"!")
 
     def send(self, message: Message) -> None:
-        with self._provider._lock:
+        with self.lock:
             if not self._is_lost(message):
                 self._session.receive(message)
 
@@ -58,7 +59,7 @@ class DirectChannel:
             return False
 
     def poll(self) -> list[Message]:
-        with self._provider._lock:
+        with self.lock:
             self._provider._tick()
             if self._rung:
                 self._rung = False
@@ -71,7 +72,7 @@ class DirectChannel:
         return [self._bell]
 
     def deadline(self) -> int | None:
-        with self._provider._lock:
+        with self.lock:
             seconds = self._provider._seconds_to_tick()
         return None if seconds is None else time.monotonic_ns() + int(seconds * 1e9) + 1
 
@@ -82,7 +83,7 @@ class DirectChannel:
         return {"lines": {}, "feeds": {}, "skipped_frames": {}}
 
     def close(self) -> None:
-        with self._provider._lock:
+        with self.lock:
             self._session.close()
             self._provider._wakers.discard(self._ring)
         self._bell.close()

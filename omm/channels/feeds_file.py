@@ -1,4 +1,4 @@
-"""Reads a feeds file into each venue's options, which know the lines that they came from."""
+"""Reads a feeds file into each venue's options and those of `omm serve`, which know the lines that they came from."""
 
 import re
 import tomllib
@@ -15,41 +15,77 @@ from omm.provider.adapter import Options
 
 MAX_BYTES = 2**20
 _TABLE = re.compile(r"""^\s*\[\[?\s*["']?feed["']?\s*\]\]?""", re.IGNORECASE)
+_SERVE = re.compile(r"""^\s*\[\s*["']?serve\b["']?""", re.IGNORECASE)
 _KEY = re.compile(r"""\s*\[*\s*["']?([\w-]+)["']?\s*[=\]]""")
 # Text pasted from a venue's PDF or web page has spaces that TOML does not know. Quoted ones are left alone.
 _ODD_SPACE = re.compile(r"""("(?:[^"\\]|\\.)*+"?|'[^']*+'?)|[\xa0\u2000-\u200b\u202f\u3000]""")
 
 
-def read_feeds(path: str, overrides: Mapping[str, Any]) -> dict[str, list[Options]]:
-    """The `[[feed]]` tables by venue. `overrides` replace keys in every one."""
+def _read(path: str) -> tuple[list[str], dict[str, Any]]:
     lines = textfile.read_lines(path, MAX_BYTES, _error)
     lines = [_ODD_SPACE.sub(lambda match: match[1] or " ", line) for line in lines]
     try:
-        document = tomllib.loads("\n".join(_TABLE.sub("[[feed]]", line) for line in lines))
+        usual = (_SERVE.sub("[serve", _TABLE.sub("[[feed]]", line)) for line in lines)
+        return lines, tomllib.loads("\n".join(usual))
     except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
         place = re.search(r" \(at line (\d+), column (\d+)\)", str(error))
         if place is None:
             raise _error(f"not valid TOML: {error}", path) from None
         number, column = int(place[1]), int(place[2])
-        rest = lines[number - 1][column - 1 :][:40]
+        rest = (
+            "" if "@" in lines[number - 1] else lines[number - 1][column - 1 :][:40]
+        )  # A URL can hold a password.
         where = f" at column {column}" + (f", {rest!r}" if rest else "")
         raise _error(f"not valid TOML: {str(error).replace(place[0], where)}", path, number) from None
-    starts = [number for number, line in enumerate(lines) if _TABLE.match(line)]
-    tables = document.pop("feed", [])
-    for key in document:
-        cause = f"{key!r} is outside any [[feed]] table, and the file can hold nothing else"
-        raise SourceError(f"{_place(path, lines, 0, len(lines), key)}: {cause}")
+
+
+def _refuse_strays(path: str, lines: list[str], document: dict[str, Any]) -> None:
+    for key, value in document.items():
+        if key != "feed" and not (key == "serve" and isinstance(value, dict)):
+            cause = (
+                f"{key!r} is outside any [[feed]] table, and the file can hold only those and a [serve] table"
+            )
+            raise SourceError(f"{_place(path, lines, 0, len(lines), key)}: {cause}")
+
+
+def _options(
+    path: str, lines: list[str], start: int, end: int, table: dict[str, Any], overrides: Mapping[str, Any]
+) -> Options:
+    values = {_plain(key): value for key, value in table.items()}
+    options = Options(values | dict(overrides), partial(_place, path, lines, start, end), Path(path).parent)
+    for key, count in Counter(map(_plain, table)).items():
+        if count > 1:
+            raise options.error(key, f"{key} is given twice, in different letter cases")
+    return options
+
+
+def _plain(key: str) -> str:
+    return key.lower().replace("-", "_")
+
+
+def read_serve(path: str) -> tuple[Options | None, bool]:
+    """The `[serve]` table if there is one, and whether the file is to be read for feeds too."""
+    lines, document = _read(path)
+    _refuse_strays(path, lines, document)
+    if "serve" not in document:
+        return None, True
+    start = next((number for number, line in enumerate(lines) if _SERVE.match(line)), 0)
+    return _options(path, lines, start, len(lines), document["serve"], {}), "feed" in document
+
+
+def read_feeds(path: str, overrides: Mapping[str, Any]) -> dict[str, list[Options]]:
+    """The `[[feed]]` tables by venue. `overrides` replace keys in every one."""
+    lines, document = _read(path)
+    _refuse_strays(path, lines, document)
+    starts, tables = (
+        [number for number, line in enumerate(lines) if _TABLE.match(line)],
+        document.get("feed", []),
+    )
     if not starts or len(tables) != len(starts):
         raise _error("it needs a [[feed]] line above each feed's keys", path)
     by_venue: dict[str, list[Options]] = {}
     for table, start, end in zip(tables, starts, [*starts[1:], len(lines)], strict=True):
-        values = {key.lower(): value for key, value in table.items()}
-        options = Options(
-            values | dict(overrides), partial(_place, path, lines, start, end), Path(path).parent
-        )
-        for key, count in Counter(map(str.lower, table)).items():
-            if count > 1:
-                raise options.error(key, f"{key} is given twice, in different letter cases")
+        options = _options(path, lines, start, end, table, overrides)
         venue = options.take("venue", lambda value: str(value).strip().lower(), None)
         if venue is None or venue not in venues():
             found = "this feed has no venue" if venue is None else f"unknown venue {venue!r}"
@@ -61,7 +97,7 @@ def read_feeds(path: str, overrides: Mapping[str, Any]) -> dict[str, list[Option
 def _place(path: str, lines: list[str], start: int, end: int, key: str) -> str:
     """The line of a key, or else of its table. The TOML parser keeps no positions."""
     found = (
-        at for at in range(start, end) if (match := _KEY.match(lines[at])) and match[1].lower() == key.lower()
+        at for at in range(start, end) if (match := _KEY.match(lines[at])) and _plain(match[1]) == _plain(key)
     )
     return f"{path}:{next(found, start) + 1}"
 

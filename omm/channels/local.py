@@ -13,6 +13,7 @@ from omm.provider.session import ProviderSession
 
 class LocalChannel:
     def __init__(self, hub: Hub, feeds: Sequence[Feed]) -> None:
+        self.hub = hub
         self._feeds = list(feeds)
         self._outbox: list[Message] = []  # One poll's messages at most: the feeds move only in a poll.
         self._session = ProviderSession(hub, self._outbox.append)

@@ -37,7 +37,11 @@ def open_channel(source: Source, keywords: Mapping[str, Any]) -> Channel | Remot
         from omm.channels.websocket.client import open_websocket
 
         return open_websocket(source.strip(), keywords)
-    if _is_feeds_file(source):
+    if source.strip().lower().startswith(("nats:", "tls://")):
+        from omm.channels.nats.client import NatsChannel
+
+        return NatsChannel(source, keywords)
+    if is_feeds_file(source):
         return LocalChannel(hub, _listen(hub, source, keywords))
     scheme, target, options = _parse(source, keywords)
     adapter = load_adapter(target.lower() if scheme == "sim" else scheme)
@@ -71,7 +75,7 @@ def _call(function: Callable[..., Provider], target: str | None, options: Option
     return provider
 
 
-def _is_feeds_file(source: str) -> bool:
+def is_feeds_file(source: str) -> bool:
     return source.lower().endswith(".toml") and (os.path.exists(source) or ":" not in source[2:])
 
 
@@ -88,7 +92,7 @@ def _listen(hub: Hub, path: str, keywords: Mapping[str, Any]) -> list[Feed]:
 
 def open_decoding(source: str, dictionary: Dictionary | None = None) -> Decoding:
     """`dictionary` is for RSSL, where it takes the place of the built-in one."""
-    if _is_feeds_file(source) or source.lower().startswith(("sim:", "ws:", "wss:")):
+    if is_feeds_file(source) or source.lower().startswith(("sim:", "ws:", "wss:", "nats:")):
         raise SourceError(f"{source}: only a capture can be decoded, as VENUE:FILE")
     scheme, target, options = _parse(source, {})
     if scheme != "rssl":
@@ -106,7 +110,7 @@ def open_decoding(source: str, dictionary: Dictionary | None = None) -> Decoding
 def _parse(source: str, keywords: Mapping[str, Any]) -> tuple[str, str, Options]:
     scheme, _, rest = source.strip().partition(":")
     if not rest or len(scheme) < 2 or "/" in scheme:  # One letter before a colon is a drive.
-        forms = "rssl://HOST:PORT, ws://HOST:PORT, sim:VENUE, VENUE:FILE for a capture, or FILE.toml"
+        forms = "rssl://HOST:PORT, ws://HOST:PORT, nats://HOST:PORT, sim:VENUE, VENUE:FILE for a capture, or FILE.toml"
         raise SourceError(f"{source!r} is no source: write {forms}; the venues are {', '.join(venues())}")
     if rest.isdecimal() and scheme.lower() not in ("sim", "rssl", *venues()):
         raise SourceError(f"{source!r} is no source: a server is rssl://{scheme}:{rest}")

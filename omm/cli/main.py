@@ -9,8 +9,8 @@ import click
 
 from omm import compiled
 from omm.cli import book, decode, demo, dictionary, export, listing, serve, watch
+from omm.cli.log_lines import LogLines
 from omm.errors import OmmError
-from omm.model.text import printable
 
 
 class _Group(click.Group):
@@ -28,7 +28,7 @@ class _Group(click.Group):
 @click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="omm-consumer", message=f"omm %(version)s ({compiled.MODE})")
 def cli() -> None:
-    """Market data from a SOURCE: sim:VENUE, VENUE:FILE for a capture, feeds.toml, rssl://HOST:PORT or ws://HOST:PORT."""
+    """Market data from a SOURCE: sim:VENUE, VENUE:FILE for a capture, feeds.toml, or an rssl, ws or nats URL."""
 
 
 for _command in book.book, decode.decode, demo.demo, dictionary.dictionary, listing.listing, watch.watch:
@@ -38,29 +38,24 @@ cli.add_command(serve.serve)
 cli.add_command(serve.publish)
 
 
-class _Log(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        print(f"omm: {self.format(record)}", file=sys.stderr)  # A progress bar may have replaced the stream.
-
-
 def main(arguments: list[str] | None = None) -> int:
-    handler = _Log()
+    handler = LogLines()
     logging.getLogger("omm").addHandler(handler)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        result = cli.main(arguments, "omm", standalone_mode=False)
+        result = cli.main(arguments, "omm", standalone_mode=False, obj=handler)
         sys.stdout.flush()
     except click.exceptions.NoArgsIsHelpError as error:
         print(error.format_message())
         return 2
     except click.ClickException as error:
-        return _fail(error.format_message(), error.exit_code)
+        return _fail(handler, error.format_message(), error.exit_code)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would complain as it exits
         return 1
     except (OmmError, OSError) as error:
-        return _fail(str(error), 1)
+        return _fail(handler, str(error), 1)
     except (click.Abort, KeyboardInterrupt):
         return 130
     finally:
@@ -68,6 +63,6 @@ def main(arguments: list[str] | None = None) -> int:
     return result if isinstance(result, int) else 0
 
 
-def _fail(text: str, code: int) -> int:
-    print(f"omm: {printable(text)}", file=sys.stderr)
+def _fail(lines: LogLines, text: str, code: int) -> int:
+    lines.say(text, "error")
     return code

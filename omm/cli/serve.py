@@ -4,10 +4,12 @@ import contextlib
 import threading
 from typing import Any
 
-import attrs
 import click
+from click.core import ParameterSource
 
 from omm.cli.common import items_argument, on_signal, seconds_option
+from omm.cli.log_lines import LogLines
+from omm.cli.serve_file import configured, limit_values
 from omm.consumer.settings import Settings
 from omm.errors import SourceError, UsageError
 from omm.model.messages import Domain, domain_name, to_domain
@@ -17,25 +19,17 @@ from omm.server.public import Server
 _HUB_PORT = 14003
 
 
-def _limits(pairs: tuple[str, ...]) -> Limits:
-    known, values = attrs.fields_dict(Limits), dict[str, Any]()
-    for pair in pairs:
-        name, _, value = pair.partition("=")
-        name = name.strip().lower().replace("-", "_")
-        if name not in known:
-            raise UsageError(f"there is no limit {name!r}; the limits are {', '.join(known)}")
-        values[name] = value  # If it is no number, `Limits` says so.
-        with contextlib.suppress(ValueError):
-            values[name] = int(value) if known[name].type is int else float(value)
-    return Limits(**values)
-
-
 @click.command()
 @click.argument("sources", nargs=-1, required=True, metavar="SOURCE...")
 @click.option("--rssl", metavar="[HOST:]PORT", help="Where to listen for RSSL. A bare port is on loopback.")
 @click.option(
     "--ws", metavar="[HOST:]PORT", help="Where to listen for the WebSocket API, and serve the page."
 )
+@click.option(
+    "--nats", metavar="nats://HOST:PORT", help="A NATS broker to publish on, or several of its nodes."
+)
+@click.option("--metrics", metavar="[HOST:]PORT", help="Where to serve /metrics and /health.")
+@click.option("--log-json", is_flag=True, help="Log one JSON object a line.")
 @click.option("--origin", "origins", multiple=True, metavar="URL",
               help="Let another site's pages connect. It can be repeated.")  # fmt: skip
 @click.option("--users", metavar="FILE", help="Check logins against this file of users and their services.")
@@ -48,14 +42,32 @@ def _limits(pairs: tuple[str, ...]) -> Limits:
     "--limit", "limits", multiple=True, metavar="NAME=N", help="Change a limit, such as clients=50."
 )
 @seconds_option
-def serve(sources: tuple[str, ...], limits: tuple[str, ...], seconds: float | None, **options: Any) -> None:
-    """Serve the sources over RSSL and the WebSocket API, until Ctrl-C or SIGTERM."""
-    with Server(*sources, limits=_limits(limits), **options) as server, on_signal(server._loop.stop):
+def serve(sources: tuple[str, ...], limits: tuple[str, ...], **flags: Any) -> None:
+    """Serve the sources over RSSL, the WebSocket API or NATS, until Ctrl-C or SIGTERM.
+
+    A TOML file among them can set every flag, in a [serve] table.
+    """
+    context = click.get_current_context()
+    lines = context.find_object(LogLines) or LogLines()
+    lines.as_json = flags["log_json"]
+    named, from_file = configured(sources)
+    given = {name for name in flags if context.get_parameter_source(name) is ParameterSource.COMMANDLINE}
+    options = flags | from_file | {name: flags[name] for name in given}
+    lines.as_json, seconds = options.pop("log_json"), options.pop("seconds")
+    options["limits"] = Limits(
+        **options.get("limits", {}) | limit_values(dict(each.partition("=")[::2] for each in limits))
+    )
+    with Server(*named, **options) as server, on_signal(server._loop.stop):
+        secure = "s" * bool(options["certificate"])
         if options["rssl"] is not None:
-            click.echo(f"omm: listening on rssl://{server.rssl_address}", err=True)
+            lines.say(f"listening on rssl://{server.rssl_address}")
         if options["ws"] is not None:
-            place = f"{'s' * bool(options['certificate'])}://{server.ws_address}"
-            click.echo(f"omm: listening on ws{place}/WebSocket, with a page at http{place}/", err=True)
+            place = f"{secure}://{server.ws_address}"
+            lines.say(f"listening on ws{place}/WebSocket, with a page at http{place}/")
+        if server._loop.bridge is not None:
+            lines.say(f"publishing on nats://{server._loop.bridge.first_node}")
+        if options["metrics"] is not None:
+            lines.say(f"metrics at http://{server.metrics_address}/metrics")
         server.wait(seconds)
 
 

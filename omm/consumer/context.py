@@ -10,12 +10,12 @@ from omm import log
 from omm.consumer.events import Event, Handle
 from omm.consumer.settings import Settings
 from omm.consumer.stream import Stream
-from omm.consumer.timers import Timers
 from omm.dictionary import Dictionary
 from omm.domains.directory import Directory
 from omm.domains.login import Login, converted
 from omm.model.messages import Ack, Message, Refresh, Status
 from omm.model.state import State
+from omm.timers import Timers
 
 _LAST_ID = 2**31 - 1
 _WITH_STATE = Refresh, Status

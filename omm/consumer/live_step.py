@@ -6,9 +6,9 @@ from collections.abc import Callable
 from omm.channels.readiness import Ready
 from omm.consumer.dispatcher import Caller, Dispatcher
 from omm.consumer.router import Router
-from omm.consumer.timers import Timers
 from omm.consumer.waiting import GRACE, Keeper, Waiter
 from omm.model.messages import Message
+from omm.timers import Timers
 
 _monotonic_ns = time.monotonic_ns
 _FOR_GOOD = 2**62

@@ -66,6 +66,14 @@ def request(user: str, user_type: int, attributes: Mapping[str, Any]) -> Request
     return Request(user, domain=Domain.LOGIN, name_type=user_type, attributes=ElementList(attributes))
 
 
+def credentials(login: Request) -> tuple[str | None, str | None, str | None]:
+    """The user, the password and the token of a request that `request` made."""
+    said = login.attributes or {}
+    if login.name_type in SECRET_TYPES:
+        return None, None, said.get("AuthenticationToken") or login.name
+    return login.name, said.get("Password"), None
+
+
 class Secrets:
     """A consumer's tokens and passwords, to be kept out of whatever a provider echoes them in."""
 

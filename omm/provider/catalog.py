@@ -28,6 +28,9 @@ class Catalog:
         if self._items.get((domain, name)) is item:
             del self._items[domain, name]
 
+    def items(self) -> set[Item]:
+        return set(self._items.values())
+
     def settle(self, domains: Set[int], why: str) -> None:
         """Name the domains that have all their items. In the rest, a request for an unknown one waits."""
         changed = why != self._why.text

@@ -1,6 +1,6 @@
 """An item, and the streams that are open on it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -38,13 +38,13 @@ class Item:
             self.send_image(stream)
 
     def send_image(self, stream: Stream) -> None:
-        stream.refresh(self._parts(), self.state, self.group)
+        stream.refresh(parts_of(self._image(), self.part_size), self.state, self.group)
 
     def refresh(self, state: State = OK) -> None:
         """Send every stream the whole image."""
         self.state, self.has_image = state, True
         if self.streams:
-            parts = self._parts()
+            parts = parts_of(self._image(), self.part_size)
             for stream in self.streams.copy():
                 stream.refresh(parts, state, self.group)
 
@@ -64,14 +64,10 @@ class Item:
                 else:
                     stream.status(state)
 
-    def _parts(self) -> list[Any]:
-        image = self._image()
-        if not isinstance(image, Map) or len(image) <= self.part_size:
-            return [image]
-        return list(_slices(image, self.part_size))
 
-
-def _slices(image: Map, size: int) -> Iterator[Map]:
-    yield attrs.evolve(image, entries=image.entries[:size], total_count_hint=len(image))
-    for start in range(size, len(image), size):
-        yield Map(image.entries[start : start + size], None, image.key_type)
+def parts_of(image: Any, size: int = PART_SIZE) -> list[Any]:
+    """The payloads of a refresh."""
+    if not isinstance(image, Map) or len(image) <= size:
+        return [image]
+    later = [Map(image.entries[at : at + size], None, image.key_type) for at in range(size, len(image), size)]
+    return [attrs.evolve(image, entries=image.entries[:size], total_count_hint=len(image)), *later]

@@ -45,6 +45,7 @@ class Client:
         self.session = ProviderSession(hub, self._send, rules)
         self.dismissal: str | None = None  # why its connection is to be closed
         self.behind = False
+        self.merged = 0  # updates that a refresh will stand for
         self._hub = hub
         self._outlet = outlet
         self._limits = limits
@@ -141,7 +142,9 @@ class Client:
             return
         if self._is_full():
             self._drop(stream, asked=False)
-        elif not stream.dropped:
+        if stream.dropped:
+            self.merged += 1
+        else:
             key = self._key(stream.request) if stream.request.key_in_updates else _NO_KEY
             try:
                 self._outlet.share(stream, update, key)
@@ -156,6 +159,8 @@ class Client:
         if stream is not None and stream.request.domain not in _NOT_ITEMS:
             if self._passes(stream, message):
                 self._put(stream, message)
+            else:
+                self.merged += isinstance(message, Update)
         elif message.domain == Domain.SOURCE and _says_ok(message) and self._has_dropped():
             self.dismissal = "it is behind, and a status in the directory would make its lost items Ok"
         else:

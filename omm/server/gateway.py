@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import os
+import re
 import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -22,8 +23,8 @@ from omm.domains.directory import SERVICE_IDS, Service
 from omm.errors import SourceError
 from omm.model.messages import Ack, Domain, Generic, Message, NakCode, Post, Request
 from omm.provider.hub import Hub, Served
+from omm.provider.joining import content, joined
 from omm.provider.stream import Stream
-from omm.server.joining import content, joined
 from omm.server.relay import Poster, RelayCatalog, acknowledge
 
 _LEAD_IN = (
@@ -90,6 +91,10 @@ class Gateway:
     def ended(self) -> bool:
         """Every source is a capture that has been played to its end."""
         return all(each.session.finished for each in self._upstreams)
+
+    def sessions(self) -> dict[str, Session]:
+        """By the names of their sources."""
+        return {each.name: each.session for each in self._upstreams}
 
     def limit_messages(self, size: int) -> None:
         """A source drops the connection that all clients share for one message that is too large for it."""
@@ -272,6 +277,6 @@ def _open(source: Source, keywords: Mapping[str, Any]) -> Session:
 
 
 def _name(source: Source, number: int) -> str:
-    """Without its options, which may hold a secret."""
+    """Without its options and its user, which may hold a secret."""
     text = os.fspath(source).partition("?")[0] if isinstance(source, str | os.PathLike) else "a Provider"
-    return f"source {number} ({text})"
+    return f"source {number} ({re.sub('(?<=[/,])[^/,]*@', '', text)})"

@@ -5,8 +5,10 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
+from concurrent.futures import Future
 from functools import partial
 from socket import socket as Socket
+from typing import TYPE_CHECKING, TypeVar
 
 from omm import log
 from omm.model.state import recoverable
@@ -17,6 +19,10 @@ from omm.server.limits import Limits
 from omm.server.watcher import Watcher
 from omm.server.wire import Format
 
+if TYPE_CHECKING:
+    from omm.server.nats import Bridge
+
+T = TypeVar("T")
 _SWEEP = 0.2  # seconds between looks at quiet clients, for their pings and time limits
 _ACCEPTS = 32  # in one turn
 _REFUSALS = 32  # under way at once; further connections are closed without a word
@@ -33,11 +39,18 @@ def _is_past(moment: float) -> bool:
 
 class Loop:
     def __init__(
-        self, backend: Backend, listeners: Mapping[Socket, Format], limits: Limits, admit: Admit | None
+        self,
+        backend: Backend,
+        listeners: Mapping[Socket, Format],
+        limits: Limits,
+        admit: Admit | None,
+        bridge: "Bridge | None" = None,
     ) -> None:
         self.connections: dict[Connection, Socket] = {}
         self.questions: deque[Callable[[bool], None]] = deque()  # each is told whether a whole turn was idle
-        self._backend = backend
+        self.backend = backend
+        self.bridge = bridge
+        self.merged = 0  # updates, of the clients that have gone
         self._listeners = listeners
         self._limits = limits
         self._admit = admit
@@ -51,6 +64,8 @@ class Loop:
         self._stopping = False
         self._thread: int | None = None
         backend.attach(self.wake)
+        if bridge is not None:
+            bridge.wake = self.wake
 
     def wake(self) -> None:
         self._watcher.wake()
@@ -59,6 +74,24 @@ class Loop:
         self._stopping = True
         self.wake()
 
+    def call(self, function: Callable[["Loop"], T], seconds: float) -> T:
+        """Run it on the loop's thread, between two turns. Raises TimeoutError."""
+        result: Future[T] = Future()
+
+        def answer(_idle: bool) -> None:
+            try:
+                if result.set_running_or_notify_cancel():
+                    result.set_result(function(self))
+            except Exception as error:
+                result.set_exception(error)
+
+        self.questions.append(answer)
+        self.wake()
+        try:
+            return result.result(seconds)
+        finally:
+            result.cancel()
+
     def run(self) -> None:
         self._thread = threading.get_ident()
         try:
@@ -66,18 +99,12 @@ class Loop:
             while not self._stopping:
                 asked = [self.questions.popleft() for _ in range(len(self.questions))]
                 ready = self._watcher.wait(0 if asked else seconds)
-                with self._backend.lock:
+                with self.backend.lock:
                     moved = self._turn(ready, time.monotonic())
                     seconds = self._patience(time.monotonic())
                     for answer in asked:
-                        answer(
-                            not (
-                                ready
-                                or moved
-                                or self._due
-                                or any(each.wire.unsent for each in self.connections)
-                            )
-                        )
+                        unsent = any(each.wire.unsent for each in self.connections)
+                        answer(not (ready or moved or self._due or unsent))
         finally:
             self._shut()
 
@@ -96,8 +123,12 @@ class Loop:
         for connection in due:
             connection.attend(now, partial(_is_past, time.monotonic() + _SLICE))
         moved = any(each.moved for each in due)
+        if self.bridge is not None:
+            moved |= self.bridge.attend(self.backend, now)
         # One step fetches the answers to requests, and a capture must not run ahead of those still to be read.
-        self._backend.poll(1 if moved else _PLAY if self._may_play(now) else 0)
+        self.backend.poll(1 if moved else _PLAY if self._may_play(now) else 0)
+        if self.bridge is not None:
+            self.bridge.flush()
         written, self._written = self._written, {}
         for connection in {**due, **written}:
             self._settle(connection, now)
@@ -132,10 +163,13 @@ class Loop:
         self._watcher.watch(self.connections.pop(connection), read=False)
         self._refusing.discard(connection)
         self._held.pop(connection, None)
+        self.merged += connection.client.merged
         connection.close()
 
     def _may_play(self, now: float) -> bool:
         """A capture waits for a client that is reading. For one that has stopped, only if no other has an item."""
+        if self.bridge is not None and self.bridge.congested:
+            return False
         if not self._congested:
             return True
         if any(each.stalled_for(now) < self._limits.capture_wait for each in self._congested):
@@ -144,11 +178,12 @@ class Loop:
 
     def _patience(self, now: float) -> float | None:
         """How long the loop may sleep."""
-        readers, due = self._backend.wakeup(self._may_play(now))
+        readers, due = self.backend.wakeup(self._may_play(now))
         self._watcher.watch_group(readers)
         if self._due or self._written:
             return 0.0
-        return max(0.0, min(self._sweep_at, self._sweep_at if due is None else due) - now)
+        times = self._sweep_at, due, self.bridge and self.bridge.deadline()
+        return max(0.0, min(each for each in times if each is not None) - now)
 
     def _accept(self, listener: Socket, now: float) -> None:
         for _ in range(_ACCEPTS):
@@ -167,7 +202,7 @@ class Loop:
                 continue
             refusal = f"the server allows {self._limits.clients} clients" if full else None
             wire = self._listeners[listener].accept(sock, now, refusal)
-            connection = Connection(wire, self._backend, self._limits, self._admit, now, self._on_output)
+            connection = Connection(wire, self.backend, self._limits, self._admit, now, self._on_output)
             self.connections[connection], self._due[connection] = sock, None
             if full:
                 self._refusing.add(connection)
@@ -183,12 +218,14 @@ class Loop:
         """Closing a login closes every stream on it (RDM guide, section 3.4.1)."""
         with contextlib.ExitStack() as closing:
             closing.callback(self._watcher.close)
-            closing.callback(self._backend.close)
+            closing.callback(self.backend.close)
             self._watcher.watch_group(())
             for listener in self._listeners:
                 self._watcher.watch(listener, read=False)
                 listener.close()
-            with self._backend.lock:
+            with self.backend.lock:
+                if self.bridge is not None:
+                    self.bridge.close()
                 for connection in self.connections:
                     connection.client.session.log_out(_CLOSING)
                     connection.client.session.close()
@@ -200,6 +237,6 @@ class Loop:
                     if connection.wire.wants_write and now < give_up:
                         self._watcher.watch(sock, read=False, write=True)
                     else:
-                        with self._backend.lock:
+                        with self.backend.lock:
                             self._remove(connection)
                 self._watcher.wait(give_up - now if self.connections else 0)

@@ -6,7 +6,7 @@ import queue
 import threading
 from collections.abc import Iterable
 from socket import socket as Socket
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from omm import log
 from omm.channels.sources import Source
@@ -21,6 +21,10 @@ from omm.server.loop import Loop
 from omm.server.users_file import read_users
 from omm.server.wire import Format
 
+if TYPE_CHECKING:
+    from omm.server.metrics import Metrics
+    from omm.server.nats import Bridge
+
 _Path = str | os.PathLike[str]
 
 
@@ -32,6 +36,8 @@ class Server:
         *sources: Source,
         rssl: str | int | None = None,
         ws: str | int | None = None,
+        nats: str | None = None,
+        metrics: str | int | None = None,
         origins: Iterable[str] = (),
         users: _Path | Check | None = None,
         allow_anyone: bool = False,
@@ -49,14 +55,16 @@ class Server:
 
         if not sources:
             raise UsageError("a server needs a source")
-        if rssl is None and ws is None:
-            raise UsageError("say where to listen: --rssl or --ws (in Python, rssl= or ws=)")
+        if rssl is None and ws is None and nats is None:
+            raise UsageError("say where to serve: --rssl, --ws or --nats (in Python, rssl=, ws= or nats=)")
         if not isinstance(limits, Limits | None):
             raise UsageError(f"limits is an omm.Limits, not {limits!r}")
         if key is not None and certificate is None:
             raise UsageError("a key needs its certificate")
         if users is not None and allow_anyone:
             raise UsageError("a server either checks its users or allows anyone, not both")
+        if users is not None and rssl is None and ws is None:
+            raise UsageError("users are checked over RSSL and WebSocket; on NATS, the broker decides access")
         listed = read_users(os.path.expanduser(users)) if isinstance(users, str | os.PathLike) else []
         limits, admit = limits or Limits(), _admit(users, listed)
         link = LinkOptions(
@@ -71,6 +79,9 @@ class Server:
                 for scheme, address in (("rssl", rssl), ("ws", ws))
                 if address is not None
             }
+            if metrics is not None:
+                listeners["metrics"] = opened.enter_context(listen(metrics, beyond_loopback=True))
+            bridge = None if nats is None else opened.enter_context(contextlib.closing(_bridge(nats, limits)))
             backend = _open(sources, options, limits)
             opened.callback(backend.close)
             formats: dict[Socket, Format] = {}
@@ -79,7 +90,8 @@ class Server:
             if ws is not None:
                 site = Site(origins, is_loopback(listeners["ws"].getsockname()[0]))
                 formats[listeners["ws"]] = WebSocket(backend.hub, link, limits.message_size, site)
-            self._loop = Loop(backend, formats, limits, admit)
+            self._loop = Loop(backend, formats, limits, admit, bridge)
+            self._metrics = None if metrics is None else _metrics(listeners["metrics"], self._loop)
             opened.pop_all()
         for name in sorted(
             {name for user in listed for name in user.services or ()} - backend.hub.catalogs.keys()
@@ -107,6 +119,11 @@ class Server:
         """`HOST:PORT` of the WebSocket API and of the page."""
         return self._address("ws")
 
+    @property
+    def metrics_address(self) -> str:
+        """`HOST:PORT` of `/metrics` and `/health`."""
+        return self._address("metrics")
+
     def _address(self, scheme: str) -> str:
         if scheme not in self._addresses:
             raise UsageError(f"this server was opened without {scheme}=")
@@ -132,6 +149,8 @@ class Server:
             self._failure = error
             log.warn("the server has stopped", why=str(error), exc_info=not isinstance(error, OmmError))
         finally:
+            if self._metrics is not None:
+                self._metrics.close()
             self._ended.set()
 
     def _idle(self) -> bool:
@@ -143,6 +162,18 @@ class Server:
             with contextlib.suppress(queue.Empty):
                 return answers.get(timeout=0.05)
         return True
+
+
+def _bridge(url: str, limits: Limits) -> "Bridge":
+    from omm.server.nats import Bridge  # These two need extras.
+
+    return Bridge(str(url), limits.streams)
+
+
+def _metrics(listener: Socket, loop: Loop) -> "Metrics":
+    from omm.server.metrics import Metrics
+
+    return Metrics(listener, loop)
 
 
 def _admit(users: _Path | Check | None, listed: list[User]) -> Admit | None:

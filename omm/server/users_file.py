@@ -1,5 +1,6 @@
 """Reads a users file. No error repeats a value from it, which could be a secret."""
 
+import os
 import re
 import tomllib
 from collections.abc import Callable
@@ -12,7 +13,7 @@ from omm.server.access import User
 
 MAX_BYTES = 2**22
 SHORTEST_TOKEN = 16  # A token can arrive as a user's name, and shorter names are logged.
-_KEYS = "name", "password", "token", "services"
+_KEYS = "name", "password", "token", "services", "password_env", "token_env"
 _TABLE = re.compile(r"""^\s*\[\[?\s*["']?users?["']?\s*\]\]?""", re.IGNORECASE)
 _KEY = re.compile(r"""\s*\[*\s*["']?([\w-]+)["']?\s*[=\].]""")
 _ODD_SPACE = re.compile(r"""("(?:[^"\\]|\\.)*+"?|'[^']*+'?)|[\xa0\u2000-\u200b\u202f\u3000]""")
@@ -61,6 +62,16 @@ def _user(table: dict[str, Any], fault: _Fault) -> User:
         if key.lower() != "services" and not (isinstance(value, str) and value.strip()):
             raise fault(key, f"{key.lower()} must be text in quotes, and not empty")
         values[key.lower()] = value
+    for secret in "password", "token":
+        if (variable := values.get(f"{secret}_env")) is not None:
+            if secret in values or not os.environ.get(variable.strip()):
+                cause = (
+                    f"cannot go with {secret}"
+                    if secret in values
+                    else "names a variable that is empty or not set"
+                )
+                raise fault(f"{secret}_env", f"{secret}_env {cause}")
+            values[secret] = os.environ[variable.strip()]
     if "name" not in values:
         raise fault("name", "this user has no name")
     if "password" in values and "token" in values:

@@ -166,6 +166,7 @@ def test_silence_makes_the_service_down_and_traffic_brings_it_back(listen, name)
         ]
         assert [each.value["ServiceState"] for each in states] == [0] * len(listener.consumer.services)
         listener.wait(1)
+        listener.wait(3)
         links = [link for each in listener.consumer.services.values() for link in each.links.values()]
         assert [link.up for link in links if "incremental" in link.text] == [False, False]
     listener.run(30, lost=everything)  # This time the venue went on unheard.

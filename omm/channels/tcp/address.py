@@ -48,7 +48,7 @@ def switch(value: Any) -> bool:
         raise ValueError("it must be true or false") from None
 
 
-def take_transport(options: Options, secure: bool | None) -> Transport:
+def take_transport(options: Options, secure: bool | None, connect_timeout: float = 10.0) -> Transport:
     """A client's options of TLS and of connecting. With `secure` None, any option of TLS turns it on."""
     ca_file = options.take_path("ca_file")
     verify = options.take("tls_verify", switch, True)
@@ -62,5 +62,5 @@ def take_transport(options: Options, secure: bool | None) -> Transport:
     return Transport(
         tls=tls.client_context(ca_file, verify) if secure else None,
         server_name=server_name,
-        connect_timeout=options.take("connect_timeout", number(0.01, 3600), 10.0),
+        connect_timeout=options.take("connect_timeout", number(0.01, 3600), connect_timeout),
     )

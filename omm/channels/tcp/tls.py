@@ -23,9 +23,14 @@ def client_context(ca_file: Path | None = None, verify: bool = True) -> ssl.SSLC
 
 
 def server_context(certificate: Path, key: Path | None = None) -> ssl.SSLContext:
-    """From PEM files. The key may be in the certificate's file, and must not be encrypted."""
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.minimum_version = ssl.TLSVersion.TLSv1_2
+    load_certificate(context, certificate, key)
+    return context
+
+
+def load_certificate(context: ssl.SSLContext, certificate: Path, key: Path | None) -> None:
+    """From PEM files. The key may be in the certificate's file, and must not be encrypted."""
     try:
         # Without a password of some kind, OpenSSL would ask for one at the terminal.
         context.load_cert_chain(os.path.expanduser(certificate), key and os.path.expanduser(key), password="")
@@ -37,7 +42,6 @@ def server_context(certificate: Path, key: Path | None = None) -> ssl.SSLContext
             else ""
         )
         raise SourceError(f"cannot use the certificate {files}: {describe(error)}{hint}") from None
-    return context
 
 
 def describe(error: Exception) -> str:

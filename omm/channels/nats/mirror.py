@@ -1,0 +1,192 @@
+"""All the gateways as one provider, in the consumer's own process. It has no I/O and no clock."""
+
+import itertools
+from collections.abc import Callable, Mapping
+
+import attrs
+
+from omm import log
+from omm.channels.nats.exchange import Exchange
+from omm.channels.nats.follower import Follower
+from omm.channels.nats.following import Following, Scope
+from omm.channels.nats.frames import BEAT, Port
+from omm.channels.nats.roster import Dictionaries, Gateway, Roster
+from omm.channels.nats.subjects import Subjects, key_of
+from omm.channels.nats.union import Union
+from omm.dictionary import Dictionary
+from omm.domains import symbol_list
+from omm.domains.directory import Service
+from omm.errors import SourceError, UsageError
+from omm.model.messages import Domain, Message, Update
+from omm.model.state import StateCode, closed
+from omm.provider.catalog import Catalog
+from omm.provider.hub import Hub
+from omm.provider.joining import joined
+from omm.provider.session import ProviderSession, Rules
+from omm.provider.stream import Stream
+
+SETTLING = 2 * BEAT  # seconds after which no living gateway is still unheard
+_LISTS = Domain.SYMBOL_LIST, Domain.REFERENCE_DATA
+
+
+@attrs.define
+class Memory:
+    """What outlives a connection."""
+
+    served: set[str] = attrs.Factory(set)
+    dictionaries: dict[str, Dictionaries] = attrs.Factory(dict)
+    service_ids: dict[str, int] = attrs.Factory(dict)
+
+
+class _Catalog(Catalog):
+    def __init__(self, service: Service, scope: Callable[["_Catalog"], Scope]) -> None:
+        super().__init__(service)
+        self.gateways: list[Gateway] = []
+        self.followers: dict[Stream, Following] = {}
+        self._scope = scope(self)
+
+    def serve(self, stream: Stream) -> None:
+        if stream.request.private:
+            stream.status(closed("A broker has no private streams", StateCode.USAGE_ERROR))
+            return
+        if stream not in self.followers:
+            request = attrs.evolve(symbol_list.list_only(stream.request), qos=stream.qos)
+            try:
+                key = key_of(request, stream.qos == self.service.qos[0])
+            except UsageError as error:
+                stream.status(closed(str(error), StateCode.USAGE_ERROR))
+                return
+            self.followers[stream] = (Union if request.domain in _LISTS else Follower)(
+                stream, key, self._scope
+            )
+        self.followers[stream].refresh()
+
+    def living(self) -> list[Gateway]:
+        return [
+            each
+            for each in self.gateways
+            if each.dictionaries is not None and self.service.name in each.services
+        ]
+
+
+class Mirror:
+    def __init__(
+        self,
+        port: Port,
+        subjects: Subjects,
+        silence: float,
+        memory: Memory,
+        emit: Callable[[Message], None],
+        now: float,
+    ) -> None:
+        self.exchange = Exchange(port, subjects, now)
+        self.roster = Roster(self.exchange, silence, memory.dictionaries, self._review)
+        self._memory = memory
+        self._emit = emit
+        self._settled_at = now + SETTLING
+        self._beats = subjects.beat("")
+        self._hub = Hub()
+        self._catalogs: dict[str, _Catalog] = {}
+        self._session = ProviderSession(self._hub, emit, Rules(share=self._share, on_end=self._forget))
+        self._joined: list[Dictionaries] = []
+        self._ours = {Dictionary.builtin()}  # as against those that the application gave
+        self._theirs: Dictionaries = {}
+
+    def send(self, message: Message) -> None:
+        """From the consumer."""
+        self._session.receive(message)
+
+    def receive(self, subject: str, data: bytes) -> None:
+        """From the broker."""
+        if subject.startswith(self._beats):
+            self.roster.receive(subject[len(self._beats) :], data)
+        else:
+            self.exchange.receive(subject, data)
+
+    def use(self, dictionaries: Mapping[int, Dictionary]) -> None:
+        """A gateway's messages are decoded by its own dictionaries, unless the application has its own."""
+        self._theirs = {number: each for number, each in dictionaries.items() if each not in self._ours}
+        self._equip()
+
+    def _equip(self) -> None:
+        for gateway in self.roster.gateways.values():
+            wanted = {**(gateway.dictionaries or {}), **self._theirs}
+            if wanted != gateway.decoder.dictionaries:
+                gateway.decoder.dictionaries = wanted
+
+    def _share(self, stream: Stream, update: Update) -> None:
+        """It was decoded for this stream alone."""
+        if (seen := stream.seen(update)) is not None:
+            seen.stream_id, seen.name, seen.service_id = stream.request.stream_id, None, None
+            self._emit(seen)
+
+    def _forget(self, stream: Stream) -> None:
+        catalog = self._catalogs.get(stream.request.service or "")
+        if catalog is not None and stream in catalog.followers:
+            catalog.followers.pop(stream).close()
+
+    def _review(self) -> None:
+        usable = [each for each in self.roster.gateways.values() if each.dictionaries is not None]
+        self._join([each.dictionaries for each in usable if each.dictionaries is not None])
+        self._equip()
+        offers: dict[str, list[Gateway]] = {name: [] for name in self._catalogs}
+        for gateway in usable:
+            for name in gateway.services:
+                offers.setdefault(name, []).append(gateway)
+        for name, gateways in offers.items():
+            catalog = self._catalogs.get(name)
+            if gateways:
+                self._offer(name, gateways, catalog)
+            elif catalog is not None and any(each in usable for each in catalog.gateways):  # They deleted it.
+                self._hub.delete(catalog)
+                del self._catalogs[name]
+            elif catalog is not None:
+                catalog.gateways = []
+                self._hub.set_up(catalog, False)
+
+    def _offer(self, name: str, gateways: list[Gateway], catalog: _Catalog | None) -> None:
+        services, ids = [each.services[name] for each in gateways], self._memory.service_ids
+        if name not in ids:
+            ids[name] = next(each for each in itertools.count(1) if each not in ids.values())
+        names = tuple(self._hub.dictionaries)
+        service = attrs.evolve(
+            services[0],
+            id=ids[name],
+            up=any(each.up for each in services),
+            accepting_requests=any(each.accepting_requests for each in services),
+            capabilities=dict.fromkeys(
+                [Domain.DICTIONARY, *(one for each in services for one in each.capabilities)]
+            ),
+            links={line: link for each in services for line, link in each.links.items()},
+            dictionaries_provided=names,
+            dictionaries_used=names,
+            accepting_consumer_status=False,
+            open_limit=None,
+            open_window=None,
+        )
+        if catalog is None:
+            catalog = self._catalogs[name] = _Catalog(service, self._scope)
+            self._hub.add(catalog)
+        elif service != catalog.service:
+            self._hub.change(catalog, service)
+        is_new = any(each not in catalog.gateways for each in gateways)
+        catalog.gateways = gateways
+        for stream, follower in list(catalog.followers.items()) if is_new else ():
+            if stream in catalog.followers:
+                follower.review()
+
+    def _scope(self, catalog: _Catalog) -> Scope:
+        return Scope(self.exchange, catalog.living, self._memory.served, self._settled_at)
+
+    def _join(self, each_gateways: list[Dictionaries]) -> None:
+        """The consumer downloads them all as one. A gateway that goes takes no field with it."""
+        if all(each in self._joined for each in each_gateways):
+            return
+        self._joined = list({id(each): each for each in each_gateways}.values())
+        try:
+            served = joined([("a gateway", each) for each in self._joined])
+        except SourceError as error:
+            log.warn("the gateways' dictionaries conflict, so the consumer shows the first", why=str(error))
+            served = joined([("a gateway", self._joined[0])])
+        self._ours |= {each[0] for each in served.values() if isinstance(each, tuple)}
+        self._hub.set_dictionaries(served)

@@ -1,0 +1,67 @@
+"""From a `nats://` URL to the broker's nodes, the prefix of the subjects, and what nats-py connects with."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+from urllib.parse import unquote
+
+from omm.channels.nats.subjects import Subjects
+from omm.channels.tcp import tls
+from omm.channels.tcp.address import parse_addresses, switch, take_transport
+from omm.channels.tcp.connection import query_options, take_secret
+from omm.errors import SourceError
+
+_PORT = 4222
+_SCHEME = re.compile(r"(?:^|(?<=,))\s*(nats|tls)://", re.IGNORECASE)
+
+
+def _prefix(value: Any) -> str:
+    if not re.fullmatch(r"[\w-]{1,64}(\.[\w-]{1,64}){0,7}", str(value), re.ASCII):
+        raise ValueError("it must be letters, digits, _ and -, with dots between tokens")
+    return str(value)
+
+
+class Broker:
+    """The caller takes its own options from `options`, and then finishes them."""
+
+    def __init__(self, url: str, keywords: Mapping[str, Any]) -> None:
+        place, _, query = url.strip().partition("?")
+        scheme = _SCHEME.match(place)
+        if scheme is None:
+            raise SourceError("a broker is nats://HOST:PORT, or several hosts with commas between them")
+        parts = [each.rpartition("@") for each in _SCHEME.sub("", place).removesuffix("/").split(",")]
+        hosts = ",".join(host for _, _, host in parts)
+        try:
+            self.addresses = parse_addresses(hosts, _PORT)
+        except SourceError:
+            if "@" not in url:
+                raise
+            raise SourceError("in a broker's URL, write a password's special characters as %XX") from None
+        self.options = options = query_options(f"nats://{hosts}", query, keywords)
+        self.subjects = Subjects(options.take("prefix", _prefix, "omm"))
+        user, colon, password = (
+            unquote(each) for each in next((each[0] for each in parts if each[0]), "").partition(":")
+        )
+        self.keywords = {
+            "user": options.take("user", str, user if colon else None),
+            "password": take_secret(options, "password") or password or None,
+            "token": take_secret(options, "token") or (None if colon else user or None),
+        }
+        certificate, key = options.take_path("certificate"), options.take_path("key")
+        secure = options.take("tls", switch, True if certificate or scheme[1].lower() == "tls" else None)
+        transport = take_transport(options, secure, connect_timeout=2.0)
+        if transport.tls is not None and certificate is not None:
+            tls.load_certificate(transport.tls, certificate, key)
+        credentials = options.take_path("credentials")
+        if credentials is not None and not credentials.is_file():
+            raise options.error("credentials", f"there is no file {str(credentials)!r}")
+        self._connecting = {
+            "tls": transport.tls,
+            "tls_hostname": transport.server_name,
+            "connect_timeout": transport.connect_timeout,
+            "user_credentials": credentials and str(credentials),
+        }
+
+    def connecting(self, user: str | None, password: str | None, token: str | None) -> dict[str, Any]:
+        """Keywords for nats-py."""
+        return self._connecting | {"user": user if password else None, "password": password, "token": token}

@@ -1,0 +1,152 @@
+"""Serves a list from all its gateways at once, since each may know other instruments of the service."""
+
+from typing import Any
+
+import attrs
+
+from omm.channels.nats.following import NO_GATEWAY, Following, Scope
+from omm.channels.nats.roster import Gateway
+from omm.channels.nats.subjects import ItemKey
+from omm.channels.nats.tap import Tap
+from omm.domains.images import Image
+from omm.model.containers import Map, MapAction, MapEntry
+from omm.model.messages import Message, Refresh, Status, Update
+from omm.model.state import OK, State, StreamState, suspect
+from omm.provider.item import parts_of
+from omm.provider.stream import Stream
+
+_ORPHANED = suspect("A gateway that had some of the entries is gone")
+_ABSENT = object()
+
+
+@attrs.define(eq=False)
+class _Part:
+    """One gateway's list."""
+
+    tap: Tap
+    image: Image = attrs.Factory(Image)
+    answered: bool = False
+    whole: bool = False  # It has had a whole refresh, and no other is under way.
+
+
+class Union(Following):
+    """An entry comes from the first gateway that has it. Those of a lost gateway stay, and make the list Suspect."""
+
+    def __init__(self, stream: Stream, key: ItemKey, scope: Scope) -> None:
+        super().__init__(stream, key, scope)
+        self._parts: dict[Gateway, _Part] = {}
+        self._refusals: dict[Gateway, State] = {}
+        self._shown: dict[Any, Any] = {}
+        self._orphans: dict[Any, Any] = {}
+        self._closed = False
+
+    def refresh(self) -> None:
+        self._settle() if self._parts else self.review()
+
+    def review(self) -> None:
+        self._refusals = {}
+        for gateway in () if self._closed else self._ranked():
+            if gateway not in self._parts:
+                tap = Tap(self._scope.exchange, gateway, self._key, self._on_message, self._on_lost)
+                self._parts[gateway] = _Part(tap)
+        self._settle()
+
+    def close(self) -> None:
+        super().close()
+        self._closed = True
+        for part in self._parts.values():
+            part.tap.close()
+
+    def _on_lost(self, tap: Tap, why: State) -> None:
+        part = self._parts.pop(tap.gateway)
+        if why.stream is StreamState.CLOSED:
+            self._refusals[tap.gateway] = why
+            if part.whole and not self._parts:
+                self._scope.served.discard(self._key.path)
+        else:
+            self._orphans |= {key: self._shown[key] for key in part.image.entries if key in self._shown}
+            self._retry_later()
+        self._settle()
+
+    def _on_message(self, tap: Tap, message: Message) -> None:
+        part, state = self._parts[tap.gateway], getattr(message, "state", None)
+        if state is not None and state.closed:
+            tap.fail(
+                state
+                if state.stream is not StreamState.REDIRECTED
+                else attrs.evolve(state, stream=StreamState.CLOSED)
+            )
+            return
+        changed = part.image.apply(message)
+        if isinstance(message, Refresh):
+            if message.complete and not part.answered and self._orphans.keys() & part.image.entries.keys():
+                self._orphans = {}  # This is their gateway again, and knows best.
+            part.whole = message.complete
+        if isinstance(message, Update) and changed:
+            self._update(message)
+        elif isinstance(message, Refresh | Status) and changed:
+            if isinstance(message, Status) and state is not None and state.ok and not part.whole:
+                tap.ask()
+            part.answered = True
+            self._settle(isinstance(message, Refresh) and len(self._parts) == 1)
+
+    def _in_order(self) -> list[_Part]:
+        return sorted(
+            (each for each in self._parts.values() if each.whole), key=lambda each: not each.image.state.ok
+        )
+
+    def _state(self, parts: list[_Part]) -> State:
+        """A list that is not Ok does no harm if one that is has all its entries."""
+        true = [each.image.entries for each in parts if each.image.state.ok]
+        for part in self._parts.values():
+            entries = part.image.entries
+            if not part.image.state.ok and not (
+                entries and any(entries.keys() <= each.keys() for each in true)
+            ):
+                return part.image.state
+        self._orphans = {
+            key: row for key, row in self._orphans.items() if not any(key in each for each in true)
+        }
+        return _ORPHANED if self._orphans or not parts else OK
+
+    def _settle(self, anew: bool = False) -> None:
+        stream, parts = self._stream, self._in_order()
+        if self._closed or (self._told is None and not all(each.answered for each in self._parts.values())):
+            return
+        if not self._parts:
+            refused = self._refusals and len(self._refusals) >= len(self._scope.gateways())
+            self._refuse(next(iter(self._refusals.values()))) if refused else self._doubt(NO_GATEWAY)
+            return
+        state = self._state(parts)
+        rows = dict(self._orphans)
+        for part in reversed(parts):
+            rows |= part.image.entries
+        if parts and (anew or rows != self._shown or stream.wants_refresh or stream.is_stale):
+            self._shown, self._told, first = rows, state, parts[0].image.payload
+            self._scope.served.add(self._key.path)
+            if isinstance(first, Map):
+                first = attrs.evolve(first, entries=[MapEntry(MapAction.ADD, *each) for each in rows.items()])
+            stream.refresh(parts_of(first), state)
+        elif state != self._told:
+            self._told = state
+            stream.status(state)
+
+    def _update(self, update: Update) -> None:
+        parts, changes = self._in_order(), update.payload
+        if isinstance(changes, Map):
+            entries = []
+            for key in dict.fromkeys(each.key for each in changes):
+                self._orphans.pop(key, None)
+                row = next((each.image.entries[key] for each in parts if key in each.image.entries), _ABSENT)
+                before = self._shown.get(key, _ABSENT)
+                if row is _ABSENT and before is not _ABSENT:
+                    entries.append(MapEntry(MapAction.DELETE, key))
+                    del self._shown[key]
+                elif row is not _ABSENT and (before is _ABSENT or row != before):
+                    entries.append(MapEntry(MapAction.ADD, key, row))
+                    self._shown[key] = row
+            if not entries and changes.summary is None:
+                return
+            update.payload = attrs.evolve(changes, entries=entries)
+        if self._stream.flowing:
+            self._stream.forward(update)

@@ -1,0 +1,36 @@
+"""What a command says on standard error: as text, or as one JSON object a line."""
+
+import datetime
+import json
+import logging
+import sys
+import traceback
+from typing import Any
+
+from omm.model.text import printable
+
+
+class LogLines(logging.Handler):
+    as_json = False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if not self.as_json:
+            print(
+                f"omm: {self.format(record)}", file=sys.stderr
+            )  # A progress bar may have replaced the stream.
+            return
+        facts = getattr(record, "facts", {"event": record.getMessage()})
+        if record.exc_info:
+            facts = facts | {"exception": "".join(traceback.format_exception(*record.exc_info))}
+        self._write(record.levelname.lower(), facts)
+
+    def say(self, text: str, level: str = "info") -> None:
+        if self.as_json:
+            self._write(level, {"event": text})
+        else:
+            print(f"omm: {printable(text)}", file=sys.stderr, flush=True)
+
+    def _write(self, level: str, facts: dict[str, Any]) -> None:
+        time = datetime.datetime.now(datetime.UTC).isoformat(timespec="milliseconds")
+        sys.stderr.write(json.dumps({"time": time, "level": level} | facts, default=repr) + "\n")
+        sys.stderr.flush()

@@ -1,0 +1,96 @@
+"""The `[serve]` table of a TOML file, whose keys are the flags of `omm serve`."""
+
+import os
+import re
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+
+from omm.channels.feeds_file import read_serve
+from omm.channels.sources import is_feeds_file
+from omm.channels.tcp.address import switch
+from omm.channels.tcp.connection import take_secret
+from omm.errors import UsageError
+from omm.provider.adapter import Options, number
+from omm.server.limits import Limits
+
+_CAPTURE = re.compile(r"(\w{2,}):(?!//)([^?]+)(.*)", re.DOTALL)
+
+
+def _text(value: Any) -> str:
+    if type(value) not in (str, int) or not str(value).strip():
+        raise ValueError("it must be text in quotes")
+    return str(value).strip()
+
+
+def _texts(value: Any) -> tuple[str, ...]:
+    return tuple(map(_text, value if isinstance(value, list) else [value]))
+
+
+def _compression(value: Any) -> str:
+    if _text(value).lower() not in ("none", "zlib", "lz4"):
+        raise ValueError("it must be none, zlib or lz4")
+    return _text(value).lower()
+
+
+def _limits(value: Any) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise ValueError("it must be a table, as [serve.limits]")
+    return limit_values(value)
+
+
+def limit_values(given: dict[str, Any]) -> dict[str, Any]:
+    """By their proper names, and checked. A value may be text."""
+    known, values = attrs.fields_dict(Limits), {}
+    for name, value in given.items():
+        name = name.strip().lower().replace("-", "_")
+        if name not in known:
+            raise UsageError(f"there is no limit {name!r}; the limits are {', '.join(known)}")
+        try:
+            values[name] = (
+                (int if known[name].type is int else float)(value) if isinstance(value, str) else value
+            )
+        except ValueError:
+            values[name] = value  # `Limits` says what it should be.
+    Limits(**values)
+    return values
+
+
+_KEYS: dict[str, Callable[[Any], Any]] = dict.fromkeys(("rssl", "ws", "nats", "metrics"), _text)
+_KEYS |= {"origins": _texts, "allow_anyone": switch, "log_json": switch, "compression": _compression}
+_KEYS |= {"seconds": number(0, 1e9), "limits": _limits}
+
+
+def configured(arguments: tuple[str, ...]) -> tuple[list[str], dict[str, Any]]:
+    """The sources, and what the one `[serve]` table among these arguments sets."""
+    sources: list[str] = []
+    settings: dict[str, Any] | None = None
+    for argument in arguments:
+        path = os.path.expanduser(argument)
+        options, has_feeds = read_serve(path) if is_feeds_file(argument) else (None, True)
+        sources += [argument] * has_feeds
+        if options is not None:
+            if settings is not None:
+                raise options.error("serve", "only one file can have a [serve] table")
+            sources += [_beside(path, each) for each in options.take("sources", _texts, ())]
+            settings = _take(options)
+            if not sources:
+                raise options.error("serve", "it needs sources = [...], or [[feed]] tables in the file")
+    return sources, settings or {}
+
+
+def _take(options: Options) -> dict[str, Any]:
+    found = {name: options.take(name, convert, None) for name, convert in _KEYS.items()}
+    found |= {name: options.take_path(name) for name in ("users", "certificate", "key")}
+    found["nats"] = take_secret(options, "nats") or found["nats"]
+    options.finish()
+    return {name: value for name, value in found.items() if value is not None}
+
+
+def _beside(path: str, source: str) -> str:
+    """A file that the source names is relative to the file that names the source."""
+    folder, match = os.path.dirname(path), _CAPTURE.fullmatch(source)
+    if match and match[1].lower() != "sim":
+        return f"{match[1]}:{os.path.join(folder, os.path.expanduser(match[2]))}{match[3]}"
+    return os.path.join(folder, os.path.expanduser(source)) if is_feeds_file(source) else source
