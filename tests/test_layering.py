@@ -31,6 +31,8 @@ SHELLS = {
     "omm.server.gateway",
     "omm.server.listening",
     "omm.server.loop",
+    "omm.server.metrics",
+    "omm.server.nats",
     "omm.server.public",
     "omm.server.publishing",
     "omm.server.rssl",
@@ -48,7 +50,10 @@ SHELLS = {
     "omm_sbe.simulation",
     "omm_sbe.tcp_frames",  # uses socket to spell addresses
 }
-LOGIC_AMONG_SHELLS = {"omm.channels.rssl.ripc", "omm.channels.rssl.rwf"}
+LOGIC_AMONG_SHELLS = {"omm.channels.rssl.ripc", "omm.channels.rssl.rwf", "omm.channels.websocket.frames"}
+LOGIC_AMONG_SHELLS |= {
+    f"omm.channels.nats.{name}" for name in ("exchange", "follower", "mirror", "roster", "tap", "union")
+}
 ABOVE_THE_DATA = {"omm.provider", "omm.channels", "omm.consumer", "omm.server", "omm.cli"}
 MAY_NOT_IMPORT = {
     "omm.model": ABOVE_THE_DATA | {"omm.domains"},
@@ -121,6 +126,6 @@ def test_a_folder_imports_none_above_it(imports, folder):
     assert [(module, name) for module, name in own if within(name, MAY_NOT_IMPORT[folder])] == []
 
 
-def test_only_three_modules_of_the_server_know_rssl(imports):
+def test_only_these_modules_of_the_server_know_rssl(imports):
     knowing = {module for module, name in imports if within(module, ["omm.server"]) and ".rssl" in name}
-    assert knowing == {"omm.server.public", "omm.server.publishing", "omm.server.rssl"}
+    assert knowing == {f"omm.server.{name}" for name in ("broadcast", "public", "publishing", "rssl")}

@@ -188,9 +188,10 @@ Rmtes(raw=b'')
 Rmtes.apply(update)
 Series(entries=..., summary=None, total_count_hint=None)
 Series.to_dict(*, floats=False)
-Server(*sources, rssl=None, ws=None, origins=(), users=None, allow_anyone=False, certificate=None, key=None,
-    compression='none', limits=None, **options)
+Server(*sources, rssl=None, ws=None, nats=None, metrics=None, origins=(), users=None, allow_anyone=False,
+    certificate=None, key=None, compression='none', limits=None, **options)
 Server.close()
+Server.metrics_address
 Server.rssl_address
 Server.wait(seconds=None)
 Server.ws_address

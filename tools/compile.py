@@ -120,7 +120,7 @@ def compile_all(folder: Path) -> None:
             for job in as_completed(jobs):
                 if job.exception() is None:
                     _replace(compiled.extension(jobs[job], folder), job.result())
-                    made[jobs[job]] = wanted[jobs[job]]
+                    made[jobs[job]] = _sized(jobs[job], wanted[jobs[job]], folder)
                     _record(made, folder)
         finally:
             pool.shutdown(cancel_futures=True)  # or Ctrl-C would wait for all the rest
@@ -142,11 +142,15 @@ def _entry(module: str) -> tuple[str, str]:
     return compiled.digest(module), recipe(module)
 
 
+def _sized(module: str, entry: tuple[str, str], folder: Path) -> tuple[str, str]:
+    return entry[0], entry[1] + compiled.size_mark(module, folder)
+
+
 def _current(wanted: Manifest, folder: Path) -> Manifest:
     return {
         module: entry
         for module, entry in compiled.recorded(folder).items()
-        if entry == wanted.get(module) and compiled.extension(module, folder).exists()
+        if module in wanted and entry == _sized(module, wanted[module], folder)
     }
 
 

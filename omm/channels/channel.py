@@ -66,8 +66,8 @@ class Connection(Protocol):
     def fault(self) -> Fault | None: ...
 
     @property
-    def behind(self) -> bool:
-        """Whether the latest read was so large that more may be waiting."""
+    def waiting(self) -> int:
+        """The messages that have been read, and not taken."""
 
     @property
     def unsent(self) -> int:

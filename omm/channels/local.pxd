@@ -2,7 +2,7 @@ import cython
 
 
 cdef class LocalChannel:
-    cdef readonly object live, _session
+    cdef readonly object hub, live, _session
     cdef readonly list _feeds, _outbox
     cdef dict _reads
 

@@ -42,7 +42,7 @@ def _limits(value: Any) -> dict[str, Any]:
 
 def limit_values(given: dict[str, Any]) -> dict[str, Any]:
     """By their proper names, and checked. A value may be text."""
-    known, values = attrs.fields_dict(Limits), {}
+    known, values = attrs.fields_dict(Limits), dict[str, Any]()
     for name, value in given.items():
         name = name.strip().lower().replace("-", "_")
         if name not in known:
@@ -73,7 +73,7 @@ def configured(arguments: tuple[str, ...]) -> tuple[list[str], dict[str, Any]]:
         if options is not None:
             if settings is not None:
                 raise options.error("serve", "only one file can have a [serve] table")
-            sources += [_beside(path, each) for each in options.take("sources", _texts, ())]
+            sources += [_beside(path, each) for each in options.take("sources", _texts, tuple[str, ...]())]
             settings = _take(options)
             if not sources:
                 raise options.error("serve", "it needs sources = [...], or [[feed]] tables in the file")

@@ -39,8 +39,13 @@ def digest(module: str) -> str:
     return hashlib.sha256(path.read_bytes() + b"\0" + path.with_suffix(".pxd").read_bytes()).hexdigest()
 
 
+def size_mark(module: str, folder: Path = FOLDER) -> str:
+    path = extension(module, folder)
+    return f":{path.stat().st_size if path.exists() else 'none'}"
+
+
 def recorded(folder: Path = FOLDER) -> dict[str, tuple[str, str]]:
-    """Each module's digest and recipe when it was compiled. A damaged manifest counts as none."""
+    """Each module's digest when it was compiled, and its recipe and size mark. A damaged manifest counts as none."""
     try:
         entries = json.loads((folder / MANIFEST).read_bytes())
         return {module: (made_from, recipe) for module, (made_from, recipe) in entries.items()}
@@ -52,11 +57,11 @@ def obstacle(made: dict[str, tuple[str, str]], folder: Path = FOLDER) -> str | N
     """Why these extensions cannot be used, if they cannot."""
     if not made:
         return "it was not compiled for this Python"
-    for module, (made_from, _) in made.items():
+    for module, (made_from, recipe) in made.items():
         if not made_from:
             return f"the build of {module} did not finish"
-        if not extension(module, folder).exists():
-            return f"{module} has lost its extension"
+        if not recipe.endswith(size_mark(module, folder)):
+            return f"{module} has lost its extension, or that is damaged"
         try:
             if digest(module) != made_from:
                 return f"{module} has changed since it was compiled"
@@ -66,7 +71,7 @@ def obstacle(made: dict[str, tuple[str, str]], folder: Path = FOLDER) -> str | N
 
 
 class _Finder:
-    def __init__(self, modules: frozenset[str]) -> None:
+    def __init__(self, modules: dict[str, tuple[str, str]]) -> None:
         self._modules = modules
 
     def find_spec(self, name: str, path: Sequence[str] | None, _target: object = None) -> ModuleSpec | None:
@@ -74,6 +79,8 @@ class _Finder:
             return None
         if source(name).parent.resolve() not in (Path(each).resolve() for each in path or ()):
             return None  # The adapter comes from another checkout, whose sources were not checked.
+        if digest(name) != self._modules[name][0]:
+            raise ImportError(f"{name} has changed since omm was imported: start Python again", name=name)
         origin = str(extension(name))
         spec = ModuleSpec(name, ExtensionFileLoader(name, origin), origin=origin)
         spec.has_location = True
@@ -87,7 +94,7 @@ def _activate() -> str | None:
     made = recorded()
     reason = obstacle(made)
     if reason is None:
-        sys.meta_path.insert(0, _Finder(frozenset(made)))
+        sys.meta_path.insert(0, _Finder(made))
     elif setting() == "required":
         raise ImportError(f"OMM_COMPILE is required, but omm cannot run compiled: {reason}")
     return reason

@@ -97,7 +97,10 @@ class Failover:
 
     def poll(self, sip: bool = False) -> None:
         """With `sip`, only a few events are queued, and the caller gets the rest by `refill`."""
-        engine, limit = self._engine, self._sip if sip else self._limit
+        engine, timers = self._engine, self._context.timers
+        if sip and (due := timers.due()) is not None and due <= timers.now:
+            sip = False  # What the timer waits for may be among the undecoded.
+        limit = self._sip if sip else self._limit
         for _ in range(_ROUNDS):
             self._stirred = False
             self._dial()
@@ -114,16 +117,14 @@ class Failover:
                 break
         self._held = self._full
         self.sipping = not self._held and len(self._queue) >= limit
-        self._behind = self._held or (
-            self.sipping and self._active is not None and self._active.connection.behind
-        )
+        self._behind = len(self._queue) + self.undecoded >= self._limit
 
     def refill(self) -> bool:
         """Queue a few more of the plain updates that have been read. Return whether there may be more."""
         active = self._active
         if self.sipping and active is not None and active.ahead is None and self._engine.broken is None:
             active.ahead = active.connection.take_past(self._pass_on, self._queue, self._sip)
-            self.sipping = self._behind or active.ahead is not None or len(self._queue) >= self._sip
+            self.sipping = active.ahead is not None or len(self._queue) >= self._sip
         return self.sipping
 
     def close(self) -> None:
@@ -135,6 +136,10 @@ class Failover:
     @property
     def can_resume(self) -> bool:
         return self._held and not self._full
+
+    @property
+    def undecoded(self) -> int:
+        return 0 if self._active is None else self._active.connection.waiting
 
     @property
     def unsent(self) -> int:
@@ -220,7 +225,7 @@ class Failover:
     def _read(self, active: _Attempt, limit: int) -> None:
         connection, engine = active.connection, self._engine
         self._receive(active, limit)
-        connection.pump(self._now, len(self._queue) < limit)
+        connection.pump(self._now, len(self._queue) + connection.waiting < self._limit)
         if connection.ready and not active.greeted:
             active.greeted = True
             self._counts["connects"] += 1

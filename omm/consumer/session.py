@@ -352,7 +352,8 @@ class Session(LiveStep):
     def stats(self) -> dict[str, Any]:
         self.check_caller()
         with self._lock:
-            own = {"queue_depth": len(self.queue), "merged_events": self._merged}
+            undecoded = self._failover.undecoded if self._failover and self._failover.sipping else 0
+            own = {"queue_depth": len(self.queue) + undecoded, "merged_events": self._merged}
             own |= {"callback_errors": self._callback_errors, "open_streams": self.engine.open_streams}
             own["provider_faults"] = self.engine.context.faults
             connection = {} if self._failover is None else {"connection": self._failover.stats()}

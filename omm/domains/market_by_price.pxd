@@ -48,6 +48,12 @@ cdef class _Builder:
     @cython.locals(changes=MapSlots, entry=MapEntrySlots, row=_Row, rows=dict, fields=LevelSlots)
     cdef bint _apply(self, payload) except -1
 
+    @cython.locals(row=_Row)
+    cpdef tuple _saved(self)
+
+    @cython.locals(row=_Row)
+    cpdef _restore(self, tuple saved)
+
     cdef _take_fields(self, _Row row, dict values, action)
 
 

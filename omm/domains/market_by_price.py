@@ -1,8 +1,9 @@
-# cython: auto_pickle=True
 """The Market By Price domain (RDM guide, chapter 8): a sorted book from a stream's messages."""
 
 from bisect import bisect_right
 from decimal import Decimal
+from operator import itemgetter
+from types import MemberDescriptorType
 from typing import Any, NamedTuple
 
 from omm.domains.book_html import book_html
@@ -166,6 +167,24 @@ class _Builder:
         self.book = _new(Book, (self._item, state, bids, asks, self._service))
         return None if same else self.book
 
+    def _saved(self) -> tuple[Any, ...]:
+        """As plain data, which is the same whether this is compiled or not."""
+        rows = []
+        for key, row in self._rows.items():
+            place = -1 if row.ladder is None else row.ladder.find(row)
+            rows.append((place, key, row.side, row.price, row.size))
+        rows.sort(key=itemgetter(0))
+        return self._depth, self._state, self._begun, self._whole, self._item, self._service, self.book, rows
+
+    def _restore(self, saved: tuple[Any, ...]) -> None:
+        self._begin("", saved[0])
+        _, self._state, self._begun, self._whole, self._item, self._service, self.book, rows = saved
+        _, self._shown_state, self._shown_bids, self._shown_asks, _ = self.book
+        for _, key, side, price, size in rows:
+            row = self._rows[key] = _Row.__new__(_Row)
+            row.ladder = None
+            self._take_fields(row, {ORDER_SIDE: side, ORDER_PRC: price, ORDER_SIZE: size}, MapAction.ADD)
+
     def _take_refresh(self, message: Refresh) -> None:
         if self._state is _UNREADABLE and not message.clear_cache:
             return
@@ -245,6 +264,24 @@ class BookBuilder(_Builder):
         if depth is not None and depth < 1:
             raise UsageError(f"depth must be 1 or more, not {depth}")
         self._begin(item, depth)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """With whatever a subclass keeps."""
+        kinds = type(self).__mro__[: type(self).__mro__.index(BookBuilder)]
+        slots = [
+            name for kind in kinds for name, each in vars(kind).items() if type(each) is MemberDescriptorType
+        ]
+        own = (
+            getattr(self, "__dict__", None),
+            {name: getattr(self, name) for name in slots if hasattr(self, name)},
+        )
+        return _restored, (type(self), self._saved()), own
+
+
+def _restored(kind: type[BookBuilder], saved: tuple[Any, ...]) -> BookBuilder:
+    builder = kind.__new__(kind)
+    builder._restore(saved)
+    return builder
 
 
 def _same(one: tuple[Level, ...], other: tuple[Level, ...]) -> bool:

@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
-from typing import Any, ClassVar
+from typing import Any, ClassVar, SupportsIndex
 
 import attrs
 
@@ -74,6 +74,9 @@ class Container:
 
     def to_plain(self, floats: bool) -> Any:
         return self
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+        return object.__reduce_ex__(self, 2)  # The older protocols cannot make a compiled base class.
 
     def __str__(self) -> str:
         from omm.model.text import render  # The printer has to know every container.
@@ -190,6 +193,9 @@ class _Entry:
     place: ClassVar[str]  # the attribute that says where
     action: Named
     value: Any
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+        return object.__reduce_ex__(self, 2)  # The older protocols cannot make a compiled base class.
 
     def to_plain(self, floats: bool) -> dict[str, Any]:
         where = plain(getattr(self, self.place), floats)

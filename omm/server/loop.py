@@ -182,7 +182,7 @@ class Loop:
         self._watcher.watch_group(readers)
         if self._due or self._written:
             return 0.0
-        times = self._sweep_at, due, self.bridge and self.bridge.deadline()
+        times = self._sweep_at, due, None if self.bridge is None else self.bridge.deadline()
         return max(0.0, min(each for each in times if each is not None) - now)
 
     def _accept(self, listener: Socket, now: float) -> None:

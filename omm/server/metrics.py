@@ -1,4 +1,4 @@
-"""Serves `/metrics` and `/health` on a thread of its own. The figures come from the server's loop, so a stuck one fails both."""
+"""Serves `/metrics` and `/health` on a thread of its own. Both ask the server's loop, so a stuck one fails them."""
 
 import threading
 from collections.abc import Iterator

@@ -2,6 +2,7 @@ import contextlib
 
 import pytest
 
+from brokers import broker  # noqa: F401
 from rdm.rig import Rig
 from rssl_client.loopback import every_channel
 
@@ -22,13 +23,14 @@ EXCEPTIONS = {
 
 
 def pytest_generate_tests(metafunc):
-    every_channel(metafunc, EXCEPTIONS)
+    every_channel(metafunc, EXCEPTIONS, () if "scripted" in metafunc.fixturenames else ["nats"])
 
 
 @pytest.fixture
-def make(channel):
+def make(request, channel):
+    node = request.getfixturevalue("broker") if channel == "nats" else None
     with contextlib.ExitStack() as stack:
-        yield lambda **options: stack.enter_context(Rig(channel=channel, **options))
+        yield lambda **options: stack.enter_context(Rig(channel=channel, broker=node, **options))
 
 
 @pytest.fixture

@@ -5,6 +5,7 @@ from unittest import mock
 
 import attrs
 
+import brokers
 import omm
 from omm.channels.direct import DirectChannel
 from omm.consumer import front
@@ -78,8 +79,9 @@ class ScriptedChannel:
 class Rig(contextlib.ExitStack):
     """`sent` has the item messages that went upstream. Those for which `lose` is true go no further."""
 
-    def __init__(self, scripted=False, provider=None, channel="local", **options):
+    def __init__(self, scripted=False, provider=None, channel="local", broker=None, **options):
         super().__init__()
+        self._broker = broker
         self._wire = None if channel == "local" else channel
         self.now, self.sent, self.lose = 0.0, [], lambda message: False
         self.provider = omm.Provider(on_message=self._hear, clock=lambda: self.now, **provider or {})
@@ -97,6 +99,8 @@ class Rig(contextlib.ExitStack):
 
     def _over_wire(self):
         """`omm.Server` would not pass on what a script says."""
+        if self._wire == "nats":
+            return brokers.open_in_step(self, self.provider, self._broker)
         server = (
             Relay(lambda: self.channel, self.provider, self._wire)
             if self.channel

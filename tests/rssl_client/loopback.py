@@ -248,7 +248,7 @@ def open_in_step(stack, server):
     return channel
 
 
-def every_channel(metafunc, exceptions):
+def every_channel(metafunc, exceptions, more=()):
     """For `pytest_generate_tests`: a test that has the fixture `channel` runs over each.
 
     `exceptions` has, by reason, the channels that it concerns and the tests or modules that they are spared.
@@ -256,4 +256,4 @@ def every_channel(metafunc, exceptions):
     if "channel" in metafunc.fixturenames:
         names = {metafunc.module.__name__.rpartition(".")[2], metafunc.function.__name__}
         spared = " ".join(wires for wires, *tests in exceptions.values() if names & set(tests)).split()
-        metafunc.parametrize("channel", [each for each in ("local", *WIRES) if each not in spared])
+        metafunc.parametrize("channel", [each for each in ("local", *WIRES, *more) if each not in spared])

@@ -30,7 +30,7 @@ class NatsConnection:
     unsent = 0
 
     def __init__(self, address: Address, now: float, channel: "NatsChannel") -> None:
-        self.ready = self.behind = False
+        self.ready = False
         self._channel = channel
         self._now = now
         self._reading = True
@@ -51,6 +51,10 @@ class NatsConnection:
     @property
     def fault(self) -> Fault | None:
         return None if self.pipe.error is None else Fault(self.pipe.error, cut=self.ready)
+
+    @property
+    def waiting(self) -> int:
+        return len(self._outbox)
 
     def use(self, dictionaries: Mapping[int, Dictionary], sets: Mapping[str, SetDefinitions]) -> None:
         self._dictionaries = dictionaries
@@ -104,7 +108,6 @@ class NatsConnection:
                 pipe.fail(f"the broker does not permit the subject {data.decode()}")
             else:
                 mirror.exchange.deny(data.decode())
-        self.behind = pipe.waiting > 0
         mirror.exchange.timers.fire()
 
     def _gather(self, mirror: Mirror, real: float) -> None:

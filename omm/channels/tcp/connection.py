@@ -14,7 +14,6 @@ from omm.errors import SourceError
 from omm.provider.adapter import Options, number
 
 MAX_UNSENT = 32 << 20  # bytes
-_LARGE_READ = 48_000  # bytes of messages, in a read of 64 KiB at most
 _WRITE_POLL = 0.005  # Those who sleep watch only for reading, so a socket that must write is polled.
 _COUNTERS = "messages_in", "bytes_in", "messages_out", "bytes_out", "undecodable"
 _SECRETS = "token", "password"
@@ -24,12 +23,11 @@ L = TypeVar("L", bound=TcpLink[Any])
 class TcpConnection(Generic[L]):
     def __init__(self, link: L, now: float, counts: Counter[str]) -> None:
         self.link = link
-        self.behind = False
         self._counts = counts
         self._now = now
         self._jammed = False
         self._reading = True
-        self._inbox: deque[Any] = deque()  # One read's messages at most.
+        self._inbox: deque[Any] = deque()
 
     @property
     def ready(self) -> bool:
@@ -45,6 +43,10 @@ class TcpConnection(Generic[L]):
     @property
     def unsent(self) -> int:
         return self.link.unsent
+
+    @property
+    def waiting(self) -> int:
+        return len(self._inbox)
 
     def flush(self, now: float) -> None:
         self._now = now
@@ -78,9 +80,7 @@ class TcpConnection(Generic[L]):
         if messages := self.link.pump(now, read):
             self._inbox += messages
             self._counts["messages_in"] += len(messages)
-            size = sum(map(len, messages))
-            self._counts["bytes_in"] += size
-            self.behind = size > _LARGE_READ
+            self._counts["bytes_in"] += sum(map(len, messages))
 
 
 class TcpChannel(Remote):
