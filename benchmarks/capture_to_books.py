@@ -6,10 +6,12 @@ Both are counted by the peer's number of messages, in CPU time, after a pass tha
 """
 
 import argparse
+import json
 import statistics
 import struct
 import tempfile
 import time
+from decimal import Decimal
 from pathlib import Path
 
 from harness import ROOT, SHARED, check, check_delivery, need_file, need_module, report
@@ -63,7 +65,18 @@ def read_books(consumer):
 
 def ours(capture):
     with omm.Consumer(f"smallx:{capture}") as consumer:
-        return {"books": read_books(consumer)[0]}
+        return read_books(consumer)
+
+
+def check_final(capture, builders):
+    """Against the true books, where the capture has them beside it."""
+    expected = Path(capture).with_suffix(".expected.json")
+    for name, true in json.loads(expected.read_text())["final"].items() if expected.exists() else ():
+        sides = [[tuple(map(Decimal, level)) for level in true.get(side, ())] for side in ("bids", "asks")]
+        check(
+            "bids" not in true or sides == list(map(list, builders[name].book[2:4])),
+            f"book {name} ended wrong",
+        )
 
 
 def theirs(schema, messages):
@@ -85,7 +98,9 @@ def measure(capture, options):
             work = theirs, need_module("sbe").Schema.parse(file), messages
         counts = theirs(work[1], messages[:1000])
     else:
-        work, counts = (ours, capture), ours(capture)
+        books, builders = ours(capture)
+        check_final(capture, builders)
+        work, counts = (ours, capture), {"books": books}
     seconds = statistics.median(timed(*work) for _ in range(options.repeat))
     report(rate=len(messages) / seconds, messages=len(messages), **counts)
 

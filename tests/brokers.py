@@ -91,28 +91,54 @@ def _drain(pipe):
     asyncio.run_coroutine_threadsafe(round_trip(), pipe._loop).result(PATIENCE)
 
 
-def open_in_step(stack, provider, node):
-    """A pump returns only once the gateway has said all that it has to say."""
+def open_in_step(stack, provider, node, hear):
+    """A pump returns only once the gateway has said all that it has to say, and let go of what nobody follows.
+
+    `hear` is given the consumer's messages, and returns whether they are to go on.
+    """
     url = node.fresh_url()
-    server = stack.enter_context(omm.Server(provider, nats=url))
     stack.enter_context(mock.patch.object(client, "GATHERING", 0.002))
     stack.enter_context(mock.patch.object(mirror, "SETTLING", 0))
     stack.enter_context(mock.patch("omm.server.broadcast._GREETING", 0))
 
+    stack.enter_context(mock.patch("omm.server.broadcast.PROBE_BEATS", 1))
+    server = stack.enter_context(omm.Server(provider, nats=url))
+
     class InStep(client.NatsConnection):
+        def send(self, message):
+            if hear(message):
+                super().send(message)
+
         def pump(self, now, read):
             super().pump(now, read)
-            while self.ready and read and self.fault is None:
+            if self.ready and read:
+                self.settle(now)
+                if server._loop.call(self.is_behind, PATIENCE):
+                    for _ in range(2):  # one to probe, and one to let go
+                        server._loop.call(self.beat, PATIENCE)
+                        self.settle(now)
+
+        def is_behind(self, loop):
+            return loop.bridge.broadcast and len(loop.bridge.broadcast.items) > sum(
+                self.facts()["gateways"].values()
+            )
+
+        def beat(self, loop):
+            loop.bridge.broadcast._after_beat()
+            loop.bridge.flush()
+
+        def settle(self, now):
+            while self.fault is None:
                 _drain(self.pipe)
                 if (theirs := server._loop.bridge.pipe) is None or not theirs.ready:
                     continue
                 _drain(theirs)
-                idle = all([server._idle(), server._idle()]) or not theirs.waiting
+                server._idle()
                 _drain(theirs)
                 _drain(self.pipe)
-                if idle and not self.pipe.waiting:
+                if not (theirs.waiting or self.pipe.waiting):
                     break
-                super().pump(now, read)
+                super().pump(now, True)
 
         def deadline(self):
             return self._now

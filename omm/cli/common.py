@@ -60,8 +60,12 @@ def json_line(value: Any) -> str:
 
 @contextlib.contextmanager
 def on_signal(stop: Callable[[], object]) -> Iterator[None]:
-    """The first Ctrl-C or SIGTERM calls `stop`. A second has its usual effect."""
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    """The first Ctrl-C, SIGTERM or hang-up calls `stop`. A second has its usual effect."""
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+        numbers.append(signal.SIGHUP)
+    if threading.current_thread() is not threading.main_thread():
+        numbers = []
 
     def restore() -> None:
         for number, handler in before.items():

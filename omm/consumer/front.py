@@ -194,6 +194,8 @@ def _handles(handles: Handle | Iterable[Handle]) -> list[Handle]:
 
 
 def deadline_in(seconds: float | None) -> int | None:
+    if isinstance(seconds, str | bytes):
+        raise UsageError(f"a time in seconds is a number, not {seconds!r:.80}")
     if seconds is None or seconds > 1e9:
         return None
     if not seconds >= 0:

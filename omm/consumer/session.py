@@ -68,6 +68,7 @@ class Session(LiveStep):
         self._sent = False
         self._watched: tuple[Sequence[socket.socket], float] = [], math.inf  # by those who sleep
         self._merge_at = settings.queue_limit
+        self.overflow = settings.overflow
         self._merged = 0
         self._failure: BaseException | None = None
         self._keeper = (
@@ -376,9 +377,9 @@ class Session(LiveStep):
     def _shorten_queue(self) -> None:
         before, limit = len(self.queue), self._settings.queue_limit
         events = [event for event in self.queue if event.handle._registered]
-        if self._settings.overflow == "merge":
+        if self.overflow == "merge":
             events = backlog.merge(events, self._exact)
-        behind = backlog.behind(events, self._settings.overflow == "refresh", limit)
+        behind = backlog.behind(events, self.overflow == "refresh", limit)
         self._replace_queue([event for event in events if not backlog.is_superseded(event, behind)])
         for handle in behind:
             self.engine.restart(handle, _FELL_BEHIND)
@@ -387,7 +388,7 @@ class Session(LiveStep):
         self._merge_at = max(limit, 2 * len(self.queue))
         if len(self.queue) < before:
             self._merged += before - len(self.queue)
-            log.warn("the application is behind its source", events=before, overflow=self._settings.overflow)
+            log.warn("the application is behind its source", events=before, overflow=self.overflow)
 
 
 def _watched(failover: Failover) -> tuple[Sequence[socket.socket], float]:

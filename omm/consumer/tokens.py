@@ -41,6 +41,7 @@ class Renewer:
         self._due = math.inf  # by the consumer's own clock, which unlike the engine's never stands still
         self._failures = 0
         self._busy = False
+        self._announced: int | None = None
         self._expect(seconds)
         engine.login.on_answer = self._on_answer
 
@@ -57,8 +58,10 @@ class Renewer:
             self._due = min(self._due, self._context.settings.clock() + max(seconds * _SHARE, _SOONEST))
 
     def _on_answer(self) -> None:
-        """AuthenticationTTReissue is a time of day."""
-        if (moment := self._context.login.renew_at) is not None:
+        """AuthenticationTTReissue is in Unix seconds. One that a renewal has not moved on says nothing."""
+        moment, before = self._context.login.renew_at, self._announced
+        self._announced = moment
+        if moment is not None and moment != before and (moment > time.time() or before is None):
             self._expect(moment - time.time())
 
     def _renew(self) -> None:

@@ -37,6 +37,11 @@ class Verbosity(Named):
     VERBOSE = 0x0F
 
 
+def nearest(verbosity: int) -> int:
+    """The named verbosity that gives the same parts."""
+    return verbosity and max(each for each in Verbosity if each <= max(verbosity, Verbosity.MINIMAL))
+
+
 _Users = tuple[EnumTable, list[int]]  # a table, and the ids of the fields that have it
 
 

@@ -67,6 +67,7 @@ def reference(consumer: Consumer, items: Sequence[str], service: str | None) -> 
         for key, fields in image.entries.items()
         if isinstance(fields, FieldList)
     ]
+    rows += [(image, image.name, FieldList()) for image in images if not (image.entries or image.state.ok)]
     return _table(consumer, rows, None)
 
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import enum
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from omm.channels.sources import Source
@@ -36,4 +36,14 @@ def opened(source: Source | Consumer, options: dict[str, Any]) -> contextlib.Abs
         return Consumer(source, **{"overflow": "refresh"} | options)
     for name in options:
         raise UsageError(f"unknown keyword {name!r}; an open consumer has its options already")
-    return contextlib.nullcontext(source)
+    return _refreshing(source)
+
+
+@contextlib.contextmanager
+def _refreshing(consumer: Consumer) -> Iterator[Consumer]:
+    session = consumer._session
+    before, session.overflow = session.overflow, "refresh"
+    try:
+        yield consumer
+    finally:
+        session.overflow = before

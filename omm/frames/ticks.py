@@ -13,7 +13,7 @@ from omm.errors import UsageError
 from omm.frames import times
 from omm.frames.table import ITEM_COLUMNS, Kind, Table
 from omm.model.fields import FieldList
-from omm.model.messages import Domain, Message, Refresh, Update, UpdateType
+from omm.model.messages import Domain, Message, Update, UpdateType
 from omm.model.state import State, word
 
 MAX_DEPTH = 1000
@@ -26,8 +26,10 @@ _BY_UPDATE: dict[int, dict[str, tuple[str, str, str]]] = {
     UpdateType.TRADE: _TRADES,
     UpdateType.QUOTES_TRADE: _TRADES,
     UpdateType.MULTIPLE: _TRADES,
+    UpdateType.UNSPECIFIED: _TRADES,
     UpdateType.CORRECTION: _CORRECTIONS,
 }
+_UNTIMED = "Irregular", "Cancel", "Insert"
 _AGGRESSORS = {"AGGRS_SID1": {1: "Buy", 2: "Sell"}, "ACT_TP_1": {16: "Buy", 18: "Sell"}}
 
 
@@ -48,8 +50,7 @@ class _Prices:
 
     def apply(self, message: Message) -> _Change | None:
         image = self._image
-        if isinstance(message, Refresh | Update):
-            self._clock.take(message.fields)
+        self._clock.take(message)
         whole = image.apply(message) or isinstance(message, Update)
         rows = self._rows(message) if whole else []
         return _Change(image.name, image.state, image.service, self._clock.now, rows) if rows else None
@@ -86,7 +87,7 @@ class _Trades(_Prices):
                 _text(fields.get(key)),
             )
             for kind, (price, size, key) in _BY_UPDATE.get(message.update_type, {}).items()
-            if fields.get(price) is not None
+            if fields.get(price) is not None and (message.update_type or fields.get(size) is not None)
         ]
 
 
@@ -113,7 +114,7 @@ class _Levels:
         )
 
     def apply(self, message: Message) -> _Change | None:
-        self._clock.take(message.fields)
+        self._clock.take(message)
         book = self._builder.apply(message)
         if book is None:
             return None
@@ -133,6 +134,7 @@ def quotes(consumer: Consumer, items: Sequence[str], service: str | None, second
         seconds,
         Domain.MARKET_PRICE,
         lambda item: _Quotes(item, times.Clock(times.QUOTE)),
+        (None,) * len(columns),
     )
     return _table(columns, rows)
 
@@ -152,6 +154,7 @@ def trades(consumer: Consumer, items: Sequence[str], service: str | None, second
         seconds,
         Domain.MARKET_PRICE,
         lambda item: _Trades(item, times.Clock(times.TRADE)),
+        ("State", None, None, None, None),
     )
     return _table(columns, rows)
 
@@ -164,7 +167,15 @@ def levels(
     names = [
         f"{side}{part}_{n}" for side in ("bid", "ask") for n in range(1, depth + 1) for part in ("", "_size")
     ]
-    rows = _rows(consumer, items, service, seconds, Domain.MARKET_BY_PRICE, lambda item: _Levels(item, depth))
+    rows = _rows(
+        consumer,
+        items,
+        service,
+        seconds,
+        Domain.MARKET_BY_PRICE,
+        lambda item: _Levels(item, depth),
+        (None,) * len(names),
+    )
     return _table(dict.fromkeys(names, Kind.REAL), rows)
 
 
@@ -179,13 +190,20 @@ def _rows(
     seconds: float | None,
     domain: int,
     follow: Callable[[str], Any],
+    blank: _Cells,
 ) -> Iterator[_Cells]:
     """An item's rows begin at its first refresh. One that was asked for by name and is refused is an error."""
     check_service(consumer._session, service)
+    waiting = dict.fromkeys(items, "no answer came")
     for change in consumer._read(Reader[_Change](consumer._session, items, service, domain, follow), seconds):
-        state = change.state
+        state, awaited = change.state, waiting.pop(change.item, None)
         if change.service is not None:
-            head = change.time, change.service, change.item, word(state), None if state.ok else state.text
-            yield from (head + row for row in change.rows)
+            head = change.service, change.item, word(state), None if state.ok else state.text
+            # A venue gives these no time of their own.
+            yield from ((None if row[0] in _UNTIMED else change.time, *head, *row) for row in change.rows)
         elif state.closed and change.item in items:
             raise UsageError(state.text or f"{change.item}: {state}")
+        elif awaited is not None:
+            waiting[change.item] = state.text or awaited
+    for item, why in waiting.items():
+        yield None, service, item, "Suspect", why, *blank

@@ -1,9 +1,9 @@
 """A moment in UTC, from whichever of the usual date and time fields an item has."""
 
 import datetime
-from collections.abc import Mapping
 from typing import Any
 
+from omm.model.messages import Message
 from omm.model.primitives import Time
 
 QUOTE = ("QUOTE_DATE", "ACTIV_DATE"), ("QUOTIM_NS", "QUOTIM_MS", "TIMACT_NS", "TIMACT_MS", "QUOTIM")
@@ -34,12 +34,20 @@ class Clock:
         self._dates: dict[str, Any] = {}
         self._time: int | None = None
 
-    def take(self, fields: Mapping[Any, Any]) -> None:
-        self._dates |= {name: fields[name] for name in self._date_names if name in fields}
-        for name in self._time_names:
-            if isinstance(time := fields.get(name), Time | int):
-                self._time = of_day(time) if isinstance(time, Time) else time * 1_000_000
-                break
+    def take(self, message: Message) -> None:
+        fields, before = message.fields, self._time
+        if getattr(message, "clear_cache", False):
+            self._dates, self._time, before = {}, None, None
+        dates = {name: fields[name] for name in self._date_names if name in fields}
+        given = [fields[name] for name in self._time_names if name in fields]
+        time = next((each for each in given if isinstance(each, Time | int)), None)
+        if given:
+            self._time = (
+                of_day(time) if isinstance(time, Time) else None if time is None else time * 1_000_000
+            )
+        if not dates and before is not None and self._time is not None and before - self._time > _DAY // 2:
+            self._dates = {}  # Midnight has passed, and the new date has not been given.
+        self._dates |= dates
 
     @property
     def now(self) -> int | None:

@@ -153,7 +153,7 @@ class Broadcast:
         # An item that is opened again must not take up its old numbers.
         item = _Item(path, self._subjects.data(path, self.id), request, stream_id % 2**24 << 40)
         self.items[stream_id] = self._by_path[path] = item
-        self._probes[stream_id % PROBE_BEATS].add(item)
+        self._probes[stream_id % len(self._probes)].add(item)
         return item
 
     def settle(self) -> None:
@@ -256,7 +256,7 @@ class Broadcast:
         stream_id = item.request.stream_id
         if self.items.pop(stream_id, None) is not None:
             del self._by_path[item.path]
-            self._probes[stream_id % PROBE_BEATS].discard(item)
+            self._probes[stream_id % len(self._probes)].discard(item)
             if left := item.askers + item.answering:
                 item.answering.clear()
                 self._finish(item, left, self._answer(left, item.number, 0, encode(Status(state=_ENDED))))
@@ -314,7 +314,7 @@ class Broadcast:
             for item in self._changed[age]:
                 if item.changed == self._beats - age:
                     self._port.publish(item.subject, pack(MARK, item.number))
-        for item in self._probes[self._beats % PROBE_BEATS]:
+        for item in self._probes[self._beats % len(self._probes)]:
             self._port.publish(
                 item.subject, pack(MARK, item.number), f"{self._port.inbox}.{item.request.stream_id}"
             )

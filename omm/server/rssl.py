@@ -8,15 +8,13 @@ from omm.channels.rssl.ripc.settings import RWF_MINOR
 from omm.channels.rssl.rwf import Decoder, encode, with_stream_id
 from omm.dictionary import Dictionary
 from omm.domains import dictionary
-from omm.domains.dictionary import Verbosity
 from omm.model.containers import Series
 from omm.model.messages import Message, Refresh, Update
 from omm.provider.hub import Hub
 from omm.provider.stream import Stream
-from omm.server.wire import Key, LinkWire, Shared
+from omm.server.wire import DICTIONARIES_KEPT, Key, LinkWire, Shared
 
 ENCODERS = [partial(encode, minor_version=minor) for minor in range(RWF_MINOR + 1)]
-_DICTIONARIES_KEPT = 32  # halves, each at one verbosity
 
 
 class Rssl:
@@ -26,7 +24,7 @@ class Rssl:
         self._served: object = None
         self._decoder = Decoder({1: hub.dictionary})
         self.updates = Shared()
-        self.dictionary_parts = lru_cache(_DICTIONARIES_KEPT)(_encoded_parts)
+        self.dictionary_parts = lru_cache(DICTIONARIES_KEPT)(_encoded_parts)
 
     def accept(self, sock: Socket, now: float, refuse: str | None) -> "RsslWire":
         return RsslWire(Link.accept(sock, now, self._options, refuse), self)
@@ -70,5 +68,4 @@ class RsslWire(LinkWire[Link]):
             self._link.send(with_stream_id(data, stream.request.stream_id))
 
     def dictionary_parts(self, served: Dictionary, half: str, verbosity: int) -> list[Series]:
-        nearest = verbosity and max(each for each in Verbosity if each <= max(verbosity, Verbosity.MINIMAL))
-        return self._shared.dictionary_parts(served, half, nearest)
+        return self._shared.dictionary_parts(served, half, dictionary.nearest(verbosity))

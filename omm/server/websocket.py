@@ -1,7 +1,7 @@
 """The server's WebSocket API: a link for each client, and the JSON that they share."""
 
 from collections.abc import Iterable
-from functools import partial
+from functools import lru_cache, partial
 from socket import socket as Socket
 from typing import Any
 
@@ -10,7 +10,7 @@ from omm.channels.tcp.link import Transport
 from omm.channels.websocket.frames import PING_TIMEOUT, ServerFrames
 from omm.channels.websocket.link import WebSocketLink
 from omm.channels.websocket.reading import Reader, parse, stream_id_of
-from omm.channels.websocket.writing import encode, to_bytes, to_form
+from omm.channels.websocket.writing import Written, encode, to_bytes, to_form
 from omm.dictionary import Dictionary
 from omm.domains import dictionary
 from omm.model.containers import Series
@@ -18,7 +18,7 @@ from omm.model.messages import Domain, Message, Refresh, Request, Update
 from omm.provider.hub import Hub
 from omm.provider.stream import Stream
 from omm.server.site import Site
-from omm.server.wire import Key, LinkWire, Shared
+from omm.server.wire import DICTIONARIES_KEPT, Key, LinkWire, Shared
 
 
 def _unknown(name: str) -> None:
@@ -33,6 +33,7 @@ class WebSocket:
         self._transport = transport
         self._site = site
         self._reader = Reader(_unknown)
+        self.dictionary_parts = lru_cache(DICTIONARIES_KEPT)(_written_parts)
 
     def accept(self, sock: Socket, now: float, refuse: str | None) -> "WebSocketWire":
         frames = ServerFrames(partial(self._site.answer, refusal=refuse), self.largest)
@@ -52,6 +53,10 @@ def _by_id(view: tuple[int | str, ...], known: Dictionary, domain: int) -> tuple
     if domain >= 128 and not all(each in known for each in names):
         return names
     return tuple(each if isinstance(each, int) else known[each].fid if each in known else 0 for each in view)
+
+
+def _written_parts(served: Dictionary, half: str, verbosity: int) -> list[Series]:
+    return [Written.of(each) for each in dictionary.parts(served, half, verbosity)]
 
 
 def _after_id(update: Message) -> bytes:
@@ -91,4 +96,4 @@ class WebSocketWire(LinkWire[WebSocketLink]):
             self._link.send(b'{"ID":%d,%b' % (stream.request.stream_id, rest))
 
     def dictionary_parts(self, served: Dictionary, half: str, verbosity: int) -> Iterable[Series]:
-        return dictionary.parts(served, half, verbosity)
+        return self._format.dictionary_parts(served, half, dictionary.nearest(verbosity))

@@ -11,6 +11,7 @@ from omm.model.messages import Message, Update, replaced
 from omm.provider.stream import Stream
 from omm.server.parts import Encode, Parts
 
+DICTIONARIES_KEPT = 32  # halves, each at one verbosity
 L = TypeVar("L", bound=TcpLink[Any])
 
 

@@ -118,3 +118,26 @@ def test_a_book_is_a_table_in_a_notebook_with_its_text_escaped():
     html = omm.Book("<b>", state, levels)._repr_html_()
     assert "<tr><td>7</td><td>1.10</td><td></td><td></td></tr>" in html
     assert "&lt;b&gt;: Suspect (&lt;i&gt;)" in html
+
+
+def test_a_time_is_blank_unless_the_item_has_given_it(provider):
+    day = {"QUOTE_DATE": datetime.date(2026, 1, 5), "QUOTIM": omm.Time(23, 59, 59)}
+    provider.item.update(day)
+    provider.feed.publish("LATE")
+    provider.call_later(0.1, lambda: provider.item.update({"BID": 2, "QUOTIM": omm.Time(0, 0, 1)}))
+    table = frames.quotes(provider, "X", "LATE", seconds=0.5)
+    assert list(zip(table["item"], table.state, table.time.isna(), strict=True)) == [
+        ("X", "Ok", False),
+        ("X", "Ok", True),
+        ("LATE", "Suspect", True),
+    ]
+
+
+def test_an_open_consumer_that_falls_behind_shows_the_loss(provider):
+    def burst():
+        for price in range(100):
+            provider.item.update({"TRDPRC_1": price, "TRDVOL_1": 1})
+
+    with omm.Consumer(provider, queue_limit=10) as consumer:
+        provider.call_later(0.1, burst)
+        assert list(frames.trades(consumer, "X", seconds=0.5).state) == ["Ok", "Suspect", "Ok"]

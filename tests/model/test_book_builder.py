@@ -1,5 +1,6 @@
 """A sorted book from map entries built by hand."""
 
+import pickle
 from decimal import Decimal
 
 import pytest
@@ -148,3 +149,21 @@ def test_after_any_entries_the_book_is_the_maps_levels_sorted(changes, depth):
                 (price for price, _ in true), reverse=side == "BID"
             )[:depth]
             assert set(shown) <= set(true)
+
+
+class Noted(omm.BookBuilder):
+    __slots__ = ("note",)
+
+
+def test_a_copy_goes_on_from_where_its_original_was():
+    def level(action, key, price):
+        return omm.MapEntry(
+            action, key, omm.FieldList({"ORDER_SIDE": 1, "ORDER_PRC": price, "ORDER_SIZE": key})
+        )
+
+    builder, add = Noted("X"), omm.MapAction.ADD
+    builder.note = "kept"
+    builder.apply(omm.Refresh(payload=omm.Map([level(add, 1, 5), level(add, 2, 6), level(add, 3, 5)])))
+    copy = pickle.loads(pickle.dumps(builder, 0))
+    update = pickle.loads(pickle.dumps(omm.Update(payload=omm.Map([level(omm.MapAction.UPDATE, 2, 4)])), 0))
+    assert (copy.note, copy.book, copy.apply(update)) == ("kept", builder.book, builder.apply(update))

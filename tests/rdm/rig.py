@@ -84,7 +84,8 @@ class Rig(contextlib.ExitStack):
         self._broker = broker
         self._wire = None if channel == "local" else channel
         self.now, self.sent, self.lose = 0.0, [], lambda message: False
-        self.provider = omm.Provider(on_message=self._hear, clock=lambda: self.now, **provider or {})
+        hear = None if channel == "nats" else self._hear  # A gateway asks its provider for other things.
+        self.provider = omm.Provider(on_message=hear, clock=lambda: self.now, **provider or {})
         self.service = self.provider.add_service("A", [*range(6, 11), 22, 200])
         self.channel = ScriptedChannel(self.provider, self.sent) if scripted else None
         self.consumer = self.connect(**options)
@@ -100,7 +101,7 @@ class Rig(contextlib.ExitStack):
     def _over_wire(self):
         """`omm.Server` would not pass on what a script says."""
         if self._wire == "nats":
-            return brokers.open_in_step(self, self.provider, self._broker)
+            return brokers.open_in_step(self, self.provider, self._broker, self._hear)
         server = (
             Relay(lambda: self.channel, self.provider, self._wire)
             if self.channel

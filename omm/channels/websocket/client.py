@@ -36,7 +36,7 @@ class WebSocketConnection(TcpConnection[WebSocketLink]):
         self._channel = channel
         self._reader = Reader(self._on_unknown)
         self._largest: int | None = None
-        # The streams whose latest message was a post or a generic one, with the post's id if it alone is waiting.
+        # The streams on which an error may be about a post or a generic message, with the post's id if it alone is waiting.
         self._submitted: dict[int, int | None] = {}
 
     def use(self, dictionaries: Mapping[int, Dictionary], sets: Mapping[str, SetDefinitions]) -> None:
@@ -50,8 +50,8 @@ class WebSocketConnection(TcpConnection[WebSocketLink]):
         if isinstance(message, Post | Generic):
             alone = isinstance(message, Post) and message.ack and stream_id not in self._submitted
             self._submitted[stream_id] = getattr(message, "post_id", None) if alone else None
-        else:
-            for each in stream_id, *getattr(message, "stream_ids", ()):
+        elif isinstance(message, Close):
+            for each in stream_id, *message.stream_ids:
                 self._submitted.pop(each, None)
         try:
             data = encode(message)

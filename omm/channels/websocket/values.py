@@ -93,7 +93,8 @@ def _rmtes(value: Any) -> rmtes.Rmtes:
     """A partial update keeps its escape sequences, each byte as one character."""
     if "\x1b" not in text(value) and "\x9b" not in value:
         return rmtes.encode(value)
-    return rmtes.Rmtes(value.encode("latin-1") if max(value) <= "\xff" else b"\x1b%0" + value.encode())
+    raw = rmtes.Rmtes(value.encode("latin-1") if max(value) <= "\xff" else b"\x1b%0" + value.encode())
+    return raw if raw.partial or "\x1b" in value else rmtes.encode(value)
 
 
 @lru_cache(1024)

@@ -7,6 +7,7 @@ import msgspec
 from omm.channels.websocket.displays import by_display
 from omm.domains.login import UserType
 from omm.errors import UsageError
+from omm.model.containers import Series
 from omm.model.fields import FieldList
 from omm.model.json_form import Form, encoder
 from omm.model.messages import Close, Domain, Message, Post, Refresh, Request, Status
@@ -14,6 +15,18 @@ from omm.model.primitives import EnumValue
 from omm.model.rmtes import Rmtes
 
 _NAMELESS = UserType.COOKIE, UserType.AUTHN_TOKEN
+
+
+class Written(Series):
+    """A series that keeps its JSON, to be sent again and again."""
+
+    json: msgspec.Raw
+
+    @classmethod
+    def of(cls, series: Series) -> "Written":
+        made = cls((), series.summary)
+        made.json = msgspec.Raw(encoder.encode(_WireForm().value(series)))
+        return made
 
 
 class _WireForm(Form):
@@ -62,6 +75,8 @@ class _WireForm(Form):
         return form
 
     def value(self, value: Any) -> Any:
+        if type(value) is Written:
+            return value.json
         return value.raw.decode("latin-1") if type(value) is Rmtes and value.partial else super().value(value)
 
 

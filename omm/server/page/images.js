@@ -9,6 +9,23 @@ const TAKERS = { AGGRS_SID1: { BID: "Buy", ASK: "Sell" }, ACT_TP_1: { 16: "Buy",
 
 const trimmed = (value) => String(value ?? "").trim();
 
+// A partial update of RMTES text moves to a place, or repeats the last character.
+const PARTIAL = /(?:\x1b\[|\x9b)(\d{1,5})([`b])/;
+
+function edited(before, update) {
+  const text = [...String(before)];
+  const pieces = update.split(PARTIAL);
+  let at = 0;
+  const write = (characters) => [...characters].forEach((each) => (text[at++] = each));
+  write(pieces[0]);
+  for (let index = 1; index < pieces.length; index += 3) {
+    if (pieces[index + 1] === "`") at = Number(pieces[index]);
+    else write((text[at - 1] ?? " ").repeat(pieces[index]));
+    write(pieces[index + 2]);
+  }
+  return text.join("");
+}
+
 export class Image {
   fields = {};
   rows = new Map();
@@ -43,7 +60,9 @@ export class Image {
       this.#whole = false;
     }
     if (message.DoNotCache || !(refresh || message.Type === "Update")) return;
-    Object.assign(this.fields, message.Fields, message.Map?.Summary?.Fields);
+    for (const [name, value] of Object.entries(message.Fields ?? message.Map?.Summary?.Fields ?? {})) {
+      this.fields[name] = typeof value === "string" && PARTIAL.test(value) ? edited(this.fields[name] ?? "", value) : value;
+    }
     for (const entry of message.Map?.Entries ?? []) this.take(entry, message.Map.KeyType);
     if (refresh) this.#whole = message.Complete ?? true;
   }
@@ -76,6 +95,11 @@ function level(row) {
   return { side, price: first("ORDER_PRC", own), size: first("ORDER_SIZE", "ACC_SIZE", `${own}SIZE`), orders: row.NO_ORD ?? "" };
 }
 
+function isTrade(type, fields) {
+  const sized = type === "Unspecified" && fields.TRDVOL_1 != null;
+  return fields.TRDPRC_1 != null && (sized || ["Trade", "QuotesTrade", "Multiple"].includes(type));
+}
+
 export class Prices extends Image {
   trades = [];
 
@@ -84,14 +108,14 @@ export class Prices extends Image {
     const given = message.Fields ?? {};
     if (message.UpdateType === "Correction" && given.CAN_PRC != null) {
       this.#note(given.CAN_PRC, given.CAN_VOL, "Cancelled");
-    } else if (["Trade", "QuotesTrade"].includes(message.UpdateType) && given.TRDPRC_1 != null) {
+    } else if (message.Type === "Update" && isTrade(message.UpdateType ?? "Unspecified", given)) {
       const taker = Object.entries(TAKERS).map(([name, sides]) => sides[trimmed(given[name])]).find(Boolean);
       this.#note(given.TRDPRC_1, given.TRDVOL_1, taker);
     }
   }
 
   #note(price, size, taker) {
-    const time = trimmed(this.fields.SALTIM_NS ?? this.fields.TIMACT_NS ?? this.fields.SALTIM).slice(0, 12);
+    const time = taker === "Cancelled" ? "" : trimmed(this.fields.SALTIM_NS ?? this.fields.TIMACT_NS ?? this.fields.SALTIM).slice(0, 12);
     this.trades = [{ time, price, size, taker }, ...this.trades].slice(0, TRADES_KEPT);
   }
 

@@ -83,7 +83,7 @@ byId("search").addEventListener("keydown", (event) => {
   if (event.key !== "Enter" || !name) return;
   draw();
   const links = [...byId("instruments").querySelectorAll("a")];
-  const link = links.find((each) => each.textContent.toLowerCase() === name.toLowerCase()) ?? links[0];
+  const link = links.find((each) => each.textContent.toLowerCase() === name.toLowerCase());
   location.hash = link?.hash ?? linkTo(picked?.service ?? directory.services[0]?.Name, name);
 });
 byId("login").addEventListener("submit", (event) => {

@@ -8,7 +8,16 @@ const RETRY = 1000;
 // Where the browser gives a number's own digits, a decimal stays text, so that no price is rounded.
 function exactly(_key, value, context) {
   const inexact = typeof value === "number" && context && String(value) !== context.source;
-  return inexact ? context.source : value;
+  return inexact || (typeof value === "number" && context && /e/i.test(context.source)) ? spelledOut(context.source) : value;
+}
+
+function spelledOut(number) {
+  const [, sign, whole, fraction = "", power = 0] = /^(-?)(\d+)(?:\.(\d+))?(?:e([+-]?\d{1,3}))?$/i.exec(number) ?? [];
+  if (!Number(power)) return number;
+  const point = whole.length + Number(power);
+  const digits = "0".repeat(Math.max(0, 1 - point)) + (whole + fraction).padEnd(point, "0");
+  const at = Math.max(1, point);
+  return sign + digits.slice(0, at) + (at < digits.length ? `.${digits.slice(at)}` : "");
 }
 
 export const suspect = (Text) => ({ Stream: "Open", Data: "Suspect", Text });
@@ -97,7 +106,10 @@ export class Session {
     } else if (this.#streams.has(message.ID)) {
       const stream = this.#streams.get(message.ID);
       stream.apply(message);
-      if (message.State?.Stream.startsWith("Closed")) {
+      if (message.State?.Stream === "Redirected" && message.Key?.Name) {
+        Object.assign(stream.request.Key, { Name: message.Key.Name });
+        setTimeout(() => stream.id === message.ID && this.reopen(stream), RETRY);
+      } else if (message.State?.Stream.startsWith("Closed")) {
         const wait = message.State.Stream === "Closed" ? 5 * RETRY : RETRY;
         setTimeout(() => stream.id === message.ID && this.reopen(stream), wait);
       }

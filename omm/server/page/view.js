@@ -56,7 +56,7 @@ export function drawItem(picked) {
   byId("item").hidden = byId("definition").hidden = !picked;
   if (!picked) return;
   const { name, service, book, prices, reference } = picked;
-  const shown = book && !(book.closed && prices && !prices.closed) ? book : prices;
+  const shown = book && !(book.closed && prices && (!prices.closed || !book.rows.size)) ? book : prices;
   const doubt = shown ? shown.doubt : `Waiting for the service ${service}`;
   const word = shown?.closed ? "Closed" : doubt ? "Suspect" : "Ok";
   document.title = `${doubt ? `${word}: ` : ""}${name}`;
