@@ -40,6 +40,7 @@ lint: .venv/with-lint
 bench: .venv/with-bench compile
 	@bash .ci/peers || echo "Going on without pyrfa"
 	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/fan_out.py || [ $$? = 77 ]
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -194,8 +194,9 @@ def _rows(
 ) -> Iterator[_Cells]:
     """An item's rows begin at its first refresh. One that was asked for by name and is refused is an error."""
     check_service(consumer._session, service)
-    waiting = dict.fromkeys(items, "no answer came")
-    for change in consumer._read(Reader[_Change](consumer._session, items, service, domain, follow), seconds):
+    reader = Reader[_Change](consumer._session, items, service, domain, follow)
+    waiting = dict.fromkeys(items, "No answer came")
+    for change in consumer._read(reader, seconds):
         state, awaited = change.state, waiting.pop(change.item, None)
         if change.service is not None:
             head = change.service, change.item, word(state), None if state.ok else state.text

@@ -124,7 +124,7 @@ def test_a_time_is_blank_unless_the_item_has_given_it(provider):
     day = {"QUOTE_DATE": datetime.date(2026, 1, 5), "QUOTIM": omm.Time(23, 59, 59)}
     provider.item.update(day)
     provider.feed.publish("LATE")
-    provider.call_later(0.1, lambda: provider.item.update({"BID": 2, "QUOTIM": omm.Time(0, 0, 1)}))
+    provider.every(0.3, lambda: provider.item.update({"BID": 2, "QUOTIM": omm.Time(0, 0, 1)}))
     table = frames.quotes(provider, "X", "LATE", seconds=0.5)
     assert list(zip(table["item"], table.state, table.time.isna(), strict=True)) == [
         ("X", "Ok", False),
@@ -139,5 +139,5 @@ def test_an_open_consumer_that_falls_behind_shows_the_loss(provider):
             provider.item.update({"TRDPRC_1": price, "TRDVOL_1": 1})
 
     with omm.Consumer(provider, queue_limit=10) as consumer:
-        provider.call_later(0.1, burst)
+        provider.every(0.3, burst)
         assert list(frames.trades(consumer, "X", seconds=0.5).state) == ["Ok", "Suspect", "Ok"]

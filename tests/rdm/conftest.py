@@ -6,7 +6,7 @@ from brokers import broker  # noqa: F401
 from rdm.rig import Rig
 from rssl_client.loopback import every_channel
 
-# Every test with a rig runs over the local channel, RSSL, WebSocket and, unless scripted, NATS, except these tests and modules.
+# Every test with a rig runs in process, over RSSL, WebSocket and, unless scripted, NATS. These are the exceptions.
 EXCEPTIONS = {
     "a broker carries nothing to a source, and has no private streams": [
         "nats",

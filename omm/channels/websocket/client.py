@@ -36,7 +36,7 @@ class WebSocketConnection(TcpConnection[WebSocketLink]):
         self._channel = channel
         self._reader = Reader(self._on_unknown)
         self._largest: int | None = None
-        # The streams on which an error may be about a post or a generic message, with the post's id if it alone is waiting.
+        # The streams that have had a post or a generic message, with the post's id if it alone is waiting.
         self._submitted: dict[int, int | None] = {}
 
     def use(self, dictionaries: Mapping[int, Dictionary], sets: Mapping[str, SetDefinitions]) -> None:
