@@ -121,7 +121,7 @@ class Net:
     def program(self, *arguments, **options):
         command = [sys.executable, "-m", "omm", *map(str, arguments)]
         pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-        process = self.stack.enter_context(subprocess.Popen(command, text=True, **pipes, **options))
+        process = self.stack.enter_context(subprocess.Popen(command, text=True, **pipes | options))
         self.stack.callback(process.kill)
         return process
 

@@ -1,0 +1,153 @@
+"""Both ends on a fake broker, with a fake clock: frames are lost, cut into pieces, and overtaken by other subjects'."""
+
+import random
+from collections import defaultdict, deque
+from fnmatch import fnmatchcase
+
+import pytest
+
+import omm
+from omm.channels.nats.mirror import Memory, Mirror
+from omm.channels.nats.subjects import Subjects
+from omm.server.broadcast import Broadcast
+from rdm.rig import ADD, DELETE, level, rows
+
+SUBJECTS = Subjects("omm")
+
+
+class Port:
+    max_payload = 100
+
+    def __init__(self, ports):
+        self.inbox, self.ports, self.subjects = f"_INBOX.{len(ports)}", ports, set()
+        self.queues, self.loses = defaultdict(deque), lambda subject: False
+        self.subscribe, self.unsubscribe = self.subjects.add, self.subjects.remove
+        ports.append(self)
+
+    def publish(self, subject, data, reply=""):
+        assert len(data) <= self.max_payload
+        heard = [(port, each) for port in self.ports for each in port.subjects if fnmatchcase(subject, each)]
+        for port, pattern in heard:
+            if not port.loses(subject):
+                port.queues[pattern].append((subject, reply, data))
+        if reply and not heard:
+            self.queues[reply].append((reply, "", b""))
+
+    def take(self, chance):
+        """Only the order within a subscription is kept, as by nats-py."""
+        while waiting := sorted(name for name, each in self.queues.items() if each):
+            yield self.queues[chance.choice(waiting)].popleft()
+
+
+class World:
+    """Each gateway has a book of its own prices, so a mixture is no book that either has had."""
+
+    def __init__(self, seed, gateways):
+        self.chance, self.now, ports = random.Random(seed), 0.0, []
+        self.true, self.gateways, self.builder, self.seen = {}, [], omm.BookBuilder(), []
+        for number in range(gateways):
+            provider, port = omm.Provider(), Port(ports)
+            item = provider.add_service("A", ["MarketByPrice"]).publish("X", rows(), domain="MarketByPrice")
+            item._item.part_size = 2
+            self.gateways.append(
+                (Broadcast(provider._hub, port, SUBJECTS, 10, lambda *_: True), port, item, {})
+            )
+            self.change(number)
+        self.port = Port(ports)
+        self.mirror = Mirror(self.port, SUBJECTS, 1.5, Memory(), self.hear, 0.0)
+        self.run(0.3)
+        self.mirror.send(omm.Request("me", domain="Login", stream_id=1))
+        self.ask()
+        self.run(0.1)
+
+    def ask(self):
+        self.mirror.send(omm.Request("X", domain="MarketByPrice", service="A", stream_id=5))
+
+    def hear(self, message):
+        if message.stream_id == 5 and (book := self.builder.apply(message)) and book.state.ok:
+            self.seen.append(self.true[book.bids])
+
+    def change(self, number):
+        _, _, item, book = self.gateways[number]
+        price = 100 * number + self.chance.randint(1, 8)
+        gone = [each for each in book if each != price and self.chance.random() < 0.1]
+        book[price] = len(self.true) + 1
+        for each in gone:
+            del book[each]
+        self.true[tuple(sorted(book.items(), reverse=True))] = number, len(self.true)
+        item.update(
+            rows(
+                (ADD, b"%d" % price, level(1, price, book[price])), *[(DELETE, b"%d" % each) for each in gone]
+            )
+        )
+
+    def run(self, seconds, between=lambda: None):
+        for _ in range(round(seconds / 0.05)):
+            self.now += 0.05
+            for broadcast, port, _, _ in self.gateways:
+                between()
+                for arrival in port.take(self.chance):
+                    broadcast.receive(*arrival)
+                broadcast.settle()
+                between()
+                broadcast.tick(self.now)
+            self.mirror.exchange.timers.now = self.now
+            for subject, _, data in self.port.take(self.chance):
+                self.mirror.receive(subject, data)
+            self.mirror.exchange.timers.fire()
+            self.mirror.exchange.send()
+
+    @property
+    def is_current(self):
+        books = [tuple(sorted(book.items(), reverse=True)) for *_, book in self.gateways]
+        return self.builder.book.state.ok and self.builder.book.bids in books
+
+
+@pytest.mark.parametrize("gateways", [1, 2])
+@pytest.mark.parametrize("seed", range(12))
+def test_whatever_is_lost_every_ok_book_is_one_gateways_and_the_last_is_current(seed, gateways):
+    world = World(seed, gateways)
+    chance = world.chance
+
+    def busy():
+        world.change(chance.randrange(gateways))
+        if chance.random() < 0.1:
+            world.ask()
+
+    for loss in 0, 0.01, 0, 1, 0.1, 0:
+        world.port.loses = lambda subject, loss=loss: chance.random() < loss
+        world.run(chance.choice([0.1, 0.5, 2]), busy)
+    world.run(12)
+    assert world.is_current
+    for number in range(gateways):
+        moments = [moment for source, moment in world.seen if source == number]
+        assert moments == sorted(moments)
+    assert len(world.seen) > 2
+
+
+def test_a_refresh_in_mid_stream_neither_repeats_nor_skips_an_update():
+    world = World(1, 1)
+    world.run(3, lambda: (world.change(0), world.ask()))
+    world.run(0.2)
+    assert [moment for _, moment in world.seen] == list(range(len(world.true)))
+
+
+@pytest.mark.parametrize("lost", [1, 2], ids=["the update", "and its first mark"])
+def test_the_loss_of_the_last_update_is_noticed_and_repaired(lost):
+    world, left = World(1, 1), iter(range(lost))
+    world.run(2)
+    world.port.max_payload = world.gateways[0][1].max_payload = 1000
+    world.port.loses = lambda subject: ".data." in subject and next(left, None) is not None
+    world.change(0)
+    assert not world.is_current
+    world.run(0.65 if lost == 1 else 1.5)
+    assert world.is_current
+
+
+def test_an_item_that_nobody_follows_is_let_go_and_one_that_is_quiet_is_kept():
+    world = World(1, 1)
+    world.run(200)
+    assert (len(world.gateways[0][0].items), world.gateways[0][0].refreshes, world.is_current) == (1, 1, True)
+    world.mirror.send(omm.Close(stream_id=5))
+    world.run(35)
+    assert not world.gateways[0][0].items
