@@ -12,16 +12,16 @@ import subprocess
 import sys
 import time
 
-from broker import nats_server, running
 from harness import check
 
 import omm
+from broker import nats_server, running
 
 NAMES = [f"ITEM{number}" for number in range(10)]
-TICK = 0.02  # seconds between rounds of one update to each item
+TICK = 0.02  # seconds between bursts
 
 
-def serve(url):
+def serve(url, burst):
     with omm.Provider() as provider:
         feed = provider.add_service("FEED")
         items = [feed.publish(name, {"BID": 0, "ASK": 0, "BIDSIZE": 0, "ASKSIZE": 0}) for name in NAMES]
@@ -30,18 +30,20 @@ def serve(url):
             for line in sys.stdin:
                 start = time.process_time()
                 for number in range(int(line)):
-                    for item in items:
+                    for item in items * burst:
                         item.update({"BID": number, "ASK": number + 1, "BIDSIZE": 5, "ASKSIZE": 7})
                     time.sleep(TICK)
                 print(time.process_time() - start, flush=True)
 
 
-def measure(url, consumers, rounds, ticks=100):
+def measure(url, consumers, rounds, burst, ticks=100):
     """Microseconds for an update, in each round."""
     events, figures = [], []
     with contextlib.ExitStack() as stack:
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-        gateway = stack.enter_context(running(sys.executable, __file__, "--serve", url, **pipes))
+        gateway = stack.enter_context(
+            running(sys.executable, __file__, "--serve", url, "--burst", burst, **pipes)
+        )
         source = gateway.stdout.readline().strip()
         opened = [
             stack.enter_context(omm.Consumer(source, dictionary=omm.Dictionary.builtin()))
@@ -61,23 +63,26 @@ def measure(url, consumers, rounds, ticks=100):
         receive(omm.Refresh, len(NAMES))
         for _ in range(rounds):
             print(ticks, file=gateway.stdin, flush=True)
-            receive(omm.Update, ticks * len(NAMES))
-            figures.append(float(gateway.stdout.readline()) / ticks / len(NAMES) * 1e6)
+            receive(omm.Update, ticks * burst * len(NAMES))
+            figures.append(float(gateway.stdout.readline()) / ticks / burst / len(NAMES) * 1e6)
     return figures
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--burst", type=int, default=1, help="updates to each item in a tick")
+    parser.add_argument("--consumers", type=int, nargs="+", default=[1, 10, 50])
     parser.add_argument("--serve", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.serve:
-        return serve(options.serve)
+        return serve(options.serve, options.burst)
     print("Consumers   NATS, µs an update   RSSL, µs an update")
     with nats_server() as url:
-        for consumers in 1, 10, 50:
+        for consumers in options.consumers:
             both = [
-                measure(each, consumers, options.rounds) for each in (f"{url}?prefix=of{consumers}", "rssl")
+                measure(each, consumers, options.rounds, options.burst)
+                for each in (f"{url}?prefix=of{consumers}", "rssl")
             ]
             cells = [f"{statistics.median(each):.0f} ±{(max(each) - min(each)) / 2:.0f}" for each in both]
             print(f"{consumers:9} {cells[0]:>20} {cells[1]:>20}", flush=True)
