@@ -17,6 +17,7 @@ MAX_BYTES = 2**20
 _TABLE = re.compile(r"""^\s*\[\[?\s*["']?feed["']?\s*\]\]?""", re.IGNORECASE)
 _SERVE = re.compile(r"""^\s*\[\s*["']?serve\b["']?""", re.IGNORECASE)
 _KEY = re.compile(r"""\s*\[*\s*["']?([\w-]+)["']?\s*[=\]]""")
+_SECRET = re.compile("@|password|token|secret", re.IGNORECASE)
 # Text pasted from a venue's PDF or web page has spaces that TOML does not know. Quoted ones are left alone.
 _ODD_SPACE = re.compile(r"""("(?:[^"\\]|\\.)*+"?|'[^']*+'?)|[\xa0\u2000-\u200b\u202f\u3000]""")
 
@@ -32,9 +33,8 @@ def _read(path: str) -> tuple[list[str], dict[str, Any]]:
         if place is None:
             raise _error(f"not valid TOML: {error}", path) from None
         number, column = int(place[1]), int(place[2])
-        rest = (
-            "" if "@" in lines[number - 1] else lines[number - 1][column - 1 :][:40]
-        )  # A URL can hold a password.
+        line = lines[number - 1]
+        rest = "" if _SECRET.search(line) else line[column - 1 :][:40]
         where = f" at column {column}" + (f", {rest!r}" if rest else "")
         raise _error(f"not valid TOML: {str(error).replace(place[0], where)}", path, number) from None
 

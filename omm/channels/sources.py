@@ -17,6 +17,7 @@ from omm.errors import SourceError
 from omm.provider.adapter import Decoding, Feed, Options
 from omm.provider.hub import Hub
 from omm.provider.public import Provider
+from omm.secrets import hidden
 
 Source = str | os.PathLike[str] | Provider
 
@@ -111,7 +112,11 @@ def _parse(source: str, keywords: Mapping[str, Any]) -> tuple[str, str, Options]
     scheme, _, rest = source.strip().partition(":")
     if not rest or len(scheme) < 2 or "/" in scheme:  # One letter before a colon is a drive.
         forms = "rssl://HOST:PORT, ws://HOST:PORT, nats://HOST:PORT, sim:VENUE, VENUE:FILE for a capture, or FILE.toml"
-        raise SourceError(f"{source!r} is no source: write {forms}; the venues are {', '.join(venues())}")
+        raise SourceError(
+            f"{hidden(source)!r} is no source: write {forms}; the venues are {', '.join(venues())}"
+        )
+    if "@" in rest and scheme.lower() not in ("sim", "rssl", *venues()):  # The scheme may be a user's name.
+        raise SourceError(f"{hidden(source)!r} is no source: a broker is nats://USER:PASSWORD@HOST:PORT")
     if rest.isdecimal() and scheme.lower() not in ("sim", "rssl", *venues()):
         raise SourceError(f"{source!r} is no source: a server is rssl://{scheme}:{rest}")
     target, query = (rest, "") if os.path.exists(rest) else rest.partition("?")[::2]

@@ -50,7 +50,7 @@ def serve(sources: tuple[str, ...], limits: tuple[str, ...], **flags: Any) -> No
     context = click.get_current_context()
     lines = context.find_object(LogLines) or LogLines()
     lines.as_json = flags["log_json"]
-    named, from_file = configured(sources)
+    named, from_file = configured(sources, flags["nats"] is not None)
     given = {name for name in flags if context.get_parameter_source(name) is ParameterSource.COMMANDLINE}
     options = flags | from_file | {name: flags[name] for name in given}
     lines.as_json, seconds = options.pop("log_json"), options.pop("seconds")

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Callable
 from typing import Any
+from urllib.parse import quote, unquote
 
 import attrs
 
@@ -16,6 +17,7 @@ from omm.provider.adapter import Options, number
 from omm.server.limits import Limits
 
 _CAPTURE = re.compile(r"(\w{2,}):(?!//)([^?]+)(.*)", re.DOTALL)
+_FILE_OPTION = re.compile(r"([?&](?:credentials|ca_file|certificate|key|schema)=)([^&]+)", re.IGNORECASE)
 
 
 def _text(value: Any) -> str:
@@ -57,13 +59,13 @@ def limit_values(given: dict[str, Any]) -> dict[str, Any]:
     return values
 
 
-_KEYS: dict[str, Callable[[Any], Any]] = dict.fromkeys(("rssl", "ws", "nats", "metrics"), _text)
+_KEYS: dict[str, Callable[[Any], Any]] = dict.fromkeys(("rssl", "ws", "metrics"), _text)
 _KEYS |= {"origins": _texts, "allow_anyone": switch, "log_json": switch, "compression": _compression}
-_KEYS |= {"seconds": number(0, 1e9), "limits": _limits}
+_KEYS |= {"nats": lambda value: ",".join(_texts(value)), "seconds": number(0, 1e9), "limits": _limits}
 
 
-def configured(arguments: tuple[str, ...]) -> tuple[list[str], dict[str, Any]]:
-    """The sources, and what the one `[serve]` table among these arguments sets."""
+def configured(arguments: tuple[str, ...], has_nats: bool = False) -> tuple[list[str], dict[str, Any]]:
+    """The sources, and what the one `[serve]` table among these arguments sets. A flag may give the broker."""
     sources: list[str] = []
     settings: dict[str, Any] | None = None
     for argument in arguments:
@@ -74,22 +76,36 @@ def configured(arguments: tuple[str, ...]) -> tuple[list[str], dict[str, Any]]:
             if settings is not None:
                 raise options.error("serve", "only one file can have a [serve] table")
             sources += [_beside(path, each) for each in options.take("sources", _texts, tuple[str, ...]())]
-            settings = _take(options)
+            settings = _take(options, path, has_nats)
             if not sources:
                 raise options.error("serve", "it needs sources = [...], or [[feed]] tables in the file")
     return sources, settings or {}
 
 
-def _take(options: Options) -> dict[str, Any]:
+def _take(options: Options, path: str, has_nats: bool) -> dict[str, Any]:
     found = {name: options.take(name, convert, None) for name, convert in _KEYS.items()}
     found |= {name: options.take_path(name) for name in ("users", "certificate", "key")}
-    found["nats"] = take_secret(options, "nats") or found["nats"]
+    found["origins"] = options.take("origin", _texts, found["origins"])
+    if has_nats:
+        options.take("nats_env", _text, None)
+    elif url := take_secret(options, "nats") or found["nats"]:
+        found["nats"] = _files_beside(path, url)
     options.finish()
     return {name: value for name, value in found.items() if value is not None}
 
 
+def _files_beside(path: str, url: str) -> str:
+    def moved(match: re.Match[str]) -> str:
+        name = unquote(match[2]) if "://" in url else match[2]
+        name = os.path.join(os.path.dirname(path), os.path.expanduser(name))
+        return match[1] + (quote(name) if "://" in url else name)
+
+    return _FILE_OPTION.sub(moved, url)
+
+
 def _beside(path: str, source: str) -> str:
     """A file that the source names is relative to the file that names the source."""
+    source = _files_beside(path, source)
     folder, match = os.path.dirname(path), _CAPTURE.fullmatch(source)
     if match and match[1].lower() != "sim":
         return f"{match[1]}:{os.path.join(folder, os.path.expanduser(match[2]))}{match[3]}"

@@ -172,12 +172,20 @@ class Rate(Named):
     TIME_CONFLATED = 3
 
 
+def _timeliness(value: Timeliness | str) -> Timeliness:
+    return Timeliness.parse(value) if isinstance(value, str) else value
+
+
+def _rate(value: Rate | str) -> Rate:
+    return Rate.parse(value) if isinstance(value, str) else value
+
+
 @attrs.frozen
 class Qos:
     """Quality of service. `time_info` is the delay in seconds; `rate_info` the conflation in milliseconds."""
 
-    timeliness: Timeliness = Timeliness.REALTIME
-    rate: Rate = Rate.TICK_BY_TICK
+    timeliness: Timeliness = attrs.field(default=Timeliness.REALTIME, converter=_timeliness)
+    rate: Rate = attrs.field(default=Rate.TICK_BY_TICK, converter=_rate)
     dynamic: bool = False
     time_info: int = 0
     rate_info: int = 0

@@ -7,6 +7,7 @@ from typing import Any, Protocol, TypeVar
 
 from omm.errors import SourceError
 from omm.provider.hub import Hub
+from omm.secrets import hidden
 
 T = TypeVar("T")
 
@@ -21,6 +22,10 @@ class Options:
         self._place = place
         self._known: list[str] = []
 
+    def __contains__(self, name: str) -> bool:
+        """Whether the option is given, and not yet taken."""
+        return name in self._values
+
     def take(self, name: str, convert: Callable[[Any], T], default: T) -> T:
         """The option's value through `convert`, which raises `ValueError` with what it expects."""
         self._known.append(name)
@@ -30,7 +35,7 @@ class Options:
         try:
             return convert(value)
         except ValueError as error:
-            raise self.error(name, f"{name} is {value!r}, but {error}") from None
+            raise self.error(name, hidden(f"{name} is {value!r}, but {error}")) from None
 
     def take_path(self, name: str) -> Path | None:
         return self.take(

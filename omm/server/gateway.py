@@ -41,6 +41,7 @@ class _Upstream:
         self.dictionaries: Mapping[int, Dictionary] = {}  # as they were last looked at
         self.in_conflict = False
         self.gone = False
+        self.deepest = 0
         self._watched_since: float | None = None
         self.poster = Poster(session)
         self.login = session.register(Request(domain=Domain.LOGIN), acknowledge, {})
@@ -96,6 +97,13 @@ class Gateway:
         """By the names of their sources."""
         return {each.name: each.session for each in self._upstreams}
 
+    def take_depths(self) -> list[int]:
+        """The most events that each source has had waiting since the last call."""
+        depths = [each.deepest for each in self._upstreams]
+        for each in self._upstreams:
+            each.deepest = 0
+        return depths
+
     def limit_messages(self, size: int) -> None:
         """A source drops the connection that all clients share for one message that is too large for it."""
         for upstream in self._upstreams:
@@ -135,6 +143,7 @@ class Gateway:
         session = upstream.session
         if upstream.dictionaries is not session.engine.context.dictionaries:
             self._review()  # before any message that needs the new ones
+        upstream.deepest = max(upstream.deepest, len(session.queue))
         while session.queue:
             session.call_next()
         if session._callback_errors:  # Some client has missed a message, and does not know.

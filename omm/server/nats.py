@@ -32,7 +32,6 @@ class Bridge:
         self.connects = 0
         self.wake: Callable[[], None] = lambda: None
         self._broker = Broker(url, {})
-        self._broker.options.finish()
         self._most = most
         self._turn = self._failures = 0
         self._retry_at = 0.0

@@ -25,7 +25,7 @@ HELP = {
     "omm_feed_gaps_total": "Losses on every line of a feed",
     "omm_service_up": "Whether a service is up",
     "omm_items": "Items by state",
-    "omm_queue_depth": "Events that a source has waiting for the server",
+    "omm_queue_depth": "The most events that a source had waiting since the last scrape",
     "omm_clients": "Connected clients",
     "omm_slow_clients": "Clients whose items are Suspect because they fell behind",
     "omm_client_backlog_bytes": "Bytes that wait for all clients",
@@ -75,7 +75,9 @@ def readings(loop: Loop) -> list[Reading]:
     ]
     states = Counter({(name, state): 0 for name in hub.catalogs for state in ("Ok", "Suspect")})
     states.update(() if sessions else _offered(hub))
+    depths = loop.backend.take_depths() if isinstance(loop.backend, Gateway) else []
     for number, session in enumerate(sessions.values(), 1):
+        found.append(Reading("omm_queue_depth", depths[number - 1], {"source": str(number)}))
         found += _of_source(session, {"source": str(number)})
         states.update(_items(session))
     found += [
@@ -106,7 +108,6 @@ def readings(loop: Loop) -> list[Reading]:
 
 def _of_source(session: Session, source: dict[str, str]) -> Iterator[Reading]:
     stats = session.stats()
-    yield Reading("omm_queue_depth", stats["queue_depth"], source)
     for line, counters in stats["lines"].items():
         labels = source | {"line": line, "feed": counters["feed"]}
         yield from (

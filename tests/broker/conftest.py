@@ -24,10 +24,10 @@ def url(request):
 def gateway(stack, url):
     """Serves a new provider of the service FEED, which lists these items. Each has this bid size."""
 
-    def start(*names, size=1, at=url, **options):
+    def start(*names, size=1, at=url, service=None, **options):
         source = stack.enter_context(omm.Provider(**options))
         source.feed = source.add_service(
-            "FEED", ["MarketPrice", "MarketByPrice", "SymbolList"], item_list="*"
+            "FEED", ["MarketPrice", "MarketByPrice", "SymbolList"], item_list="*", **(service or {})
         )
         source.items = {name: source.feed.publish(name, {"BIDSIZE": size}) for name in names}
         listed = omm.Map([omm.MapEntry(omm.MapAction.ADD, name) for name in names])

@@ -19,7 +19,6 @@ from omm.domains import login
 from omm.domains.set_definitions import SetDefinitions
 from omm.errors import UsageError
 from omm.model.messages import Domain, Generic, Message, Request, Update, replaced
-from omm.provider.adapter import number
 
 GATHERING = 0.05  # seconds after the first gateway is heard in which others answer too
 _SEARCH = 2.0  # seconds for a first gateway to be heard
@@ -159,9 +158,8 @@ class NatsChannel(Remote):
 
     def __init__(self, url: str, keywords: Mapping[str, Any]) -> None:
         self.broker = broker = Broker(url, keywords)
-        self.silence = broker.options.take("silence", number(2 * BEAT, 3600), 1.5)
-        own = {"request_timeout": broker.options.take("request_timeout", number(0.01, 86400), None)}
-        broker.options.finish()
+        self.silence = broker.silence
+        own = {"request_timeout": broker.request_timeout}
         self.keywords = {name: value for name, value in (broker.keywords | own).items() if value is not None}
         self.keywords["max_retry_delay"] = 2.0
         self.servers = [spell(each) for each in broker.addresses]

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Callable, Collection
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from omm.channels.nats.exchange import Exchange
 from omm.channels.nats.roster import Gateway
@@ -12,6 +12,7 @@ from omm.provider.stream import Stream
 
 RETRY = 0.5  # seconds, doubling
 MAX_RETRY = 4.0
+GRACE = 30.0  # seconds after the loss of a gateway in which an item that the others lack may still be its own
 NO_GATEWAY = suspect("No gateway has the item now")
 
 
@@ -21,6 +22,10 @@ class Scope(NamedTuple):
     exchange: Exchange
     gateways: Callable[[], Collection[Gateway]]
     served: set[str]  # the open items that a gateway has had, on this connection or an earlier one
+    lists: dict[
+        str, Callable[[], list[dict[Any, Any]]]
+    ]  # what each open list has from each gateway, likewise
+    lost_at: Callable[[], float]  # when a gateway of the service was last lost
     settled_at: float  # when every gateway that is alive will have been heard
 
 
@@ -69,7 +74,7 @@ class Following:
         wait = self._scope.settled_at - self._timers.now
         if wait > 0:
             self._timers.set(self, wait, self.review)
-        elif self._key.path in self._scope.served:
+        elif self._key.path in self._scope.served or self._timers.now < self._scope.lost_at() + GRACE:
             self._doubt(NO_GATEWAY)
             self._retry_later()
         else:

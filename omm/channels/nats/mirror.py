@@ -1,7 +1,10 @@
 """All the gateways as one provider, in the consumer's own process. It has no I/O and no clock."""
 
 import itertools
+import math
 from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
 
 import attrs
 
@@ -18,6 +21,7 @@ from omm.domains import symbol_list
 from omm.domains.directory import Service
 from omm.errors import SourceError, UsageError
 from omm.model.messages import Domain, Message, Update
+from omm.model.primitives import Qos
 from omm.model.state import StateCode, closed
 from omm.provider.catalog import Catalog
 from omm.provider.hub import Hub
@@ -34,16 +38,18 @@ class Memory:
     """What outlives a connection."""
 
     served: set[str] = attrs.Factory(set)
+    lists: dict[str, Callable[[], list[dict[Any, Any]]]] = attrs.Factory(dict)
     dictionaries: dict[str, Dictionaries] = attrs.Factory(dict)
     service_ids: dict[str, int] = attrs.Factory(dict)
 
 
 class _Catalog(Catalog):
-    def __init__(self, service: Service, scope: Callable[["_Catalog"], Scope]) -> None:
+    def __init__(self, service: Service, scope: Callable[["_Catalog", Qos | None, bool], Scope]) -> None:
         super().__init__(service)
         self.gateways: list[Gateway] = []
         self.followers: dict[Stream, Following] = {}
-        self._scope = scope(self)
+        self.lost_at = -math.inf
+        self._scope = scope
 
     def serve(self, stream: Stream) -> None:
         if stream.request.private:
@@ -51,21 +57,24 @@ class _Catalog(Catalog):
             return
         if stream not in self.followers:
             request = attrs.evolve(symbol_list.list_only(stream.request), qos=stream.qos)
+            usual = stream.qos == self.service.qos[0]
             try:
-                key = key_of(request, stream.qos == self.service.qos[0])
+                key = key_of(request, usual)
             except UsageError as error:
                 stream.status(closed(str(error), StateCode.USAGE_ERROR))
                 return
-            self.followers[stream] = (Union if request.domain in _LISTS else Follower)(
-                stream, key, self._scope
-            )
+            kind = Union if request.domain in _LISTS else Follower
+            self.followers[stream] = kind(stream, key, self._scope(self, stream.qos, usual))
         self.followers[stream].refresh()
 
-    def living(self) -> list[Gateway]:
+    def living(self, qos: Qos | None, usual: bool) -> list[Gateway]:
+        """Those that give this QoS. A key leaves out the usual one, so it must be the gateway's first too."""
         return [
             each
             for each in self.gateways
-            if each.dictionaries is not None and self.service.name in each.services
+            if each.dictionaries is not None
+            and (service := each.services.get(self.service.name))
+            and qos in (service.qos[:1] if usual else service.qos)
         ]
 
 
@@ -135,6 +144,8 @@ class Mirror:
                 offers.setdefault(name, []).append(gateway)
         for name, gateways in offers.items():
             catalog = self._catalogs.get(name)
+            if catalog is not None and any(each not in usable for each in catalog.gateways):
+                catalog.lost_at = self.exchange.timers.now
             if gateways:
                 self._offer(name, gateways, catalog)
             elif catalog is not None and any(each in usable for each in catalog.gateways):  # They deleted it.
@@ -157,6 +168,7 @@ class Mirror:
             capabilities=dict.fromkeys(
                 [Domain.DICTIONARY, *(one for each in services for one in each.capabilities)]
             ),
+            qos=tuple(dict.fromkeys(one for each in services for one in each.qos)),
             links={line: link for each in services for line, link in each.links.items()},
             dictionaries_provided=names,
             dictionaries_used=names,
@@ -175,8 +187,11 @@ class Mirror:
             if stream in catalog.followers:
                 follower.review()
 
-    def _scope(self, catalog: _Catalog) -> Scope:
-        return Scope(self.exchange, catalog.living, self._memory.served, self._settled_at)
+    def _scope(self, catalog: _Catalog, qos: Qos | None, usual: bool) -> Scope:
+        memory, living = self._memory, partial(catalog.living, qos, usual)
+        return Scope(
+            self.exchange, living, memory.served, memory.lists, lambda: catalog.lost_at, self._settled_at
+        )
 
     def _join(self, each_gateways: list[Dictionaries]) -> None:
         """The consumer downloads them all as one. A gateway that goes takes no field with it."""

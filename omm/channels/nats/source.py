@@ -5,11 +5,13 @@ from collections.abc import Mapping
 from typing import Any
 from urllib.parse import unquote
 
+from omm.channels.nats.frames import BEAT
 from omm.channels.nats.subjects import Subjects
 from omm.channels.tcp import tls
 from omm.channels.tcp.address import parse_addresses, switch, take_transport
 from omm.channels.tcp.connection import query_options, take_secret
 from omm.errors import SourceError
+from omm.provider.adapter import number
 
 _PORT = 4222
 _SCHEME = re.compile(r"(?:^|(?<=,))\s*(nats|tls)://", re.IGNORECASE)
@@ -22,7 +24,7 @@ def _prefix(value: Any) -> str:
 
 
 class Broker:
-    """The caller takes its own options from `options`, and then finishes them."""
+    """Its URL, checked and taken apart."""
 
     def __init__(self, url: str, keywords: Mapping[str, Any]) -> None:
         place, _, query = url.strip().partition("?")
@@ -31,13 +33,21 @@ class Broker:
             raise SourceError("a broker is nats://HOST:PORT, or several hosts with commas between them")
         parts = [each.rpartition("@") for each in _SCHEME.sub("", place).removesuffix("/").split(",")]
         hosts = ",".join(host for _, _, host in parts)
+        if "@" in url and not parts[0][1]:  # What would be taken for a host is the start of a secret.
+            raise SourceError("in a broker's URL, write a password's special characters as %XX")
         try:
             self.addresses = parse_addresses(hosts, _PORT)
         except SourceError:
             if "@" not in url:
                 raise
-            raise SourceError("in a broker's URL, write a password's special characters as %XX") from None
-        self.options = options = query_options(f"nats://{hosts}", query, keywords)
+            raise SourceError(
+                "a host or port in the broker's URL is wrong, or a password's special characters are not written %XX"
+            ) from None
+        options = query_options(f"nats://{hosts}", query, keywords)
+        self.silence = options.take(
+            "silence", number(2 * BEAT, 3600), 1.5
+        )  # A gateway may share a consumer's URL.
+        self.request_timeout = options.take("request_timeout", number(0.01, 86400), None)
         self.subjects = Subjects(options.take("prefix", _prefix, "omm"))
         user, colon, password = (
             unquote(each) for each in next((each[0] for each in parts if each[0]), "").partition(":")
@@ -55,6 +65,7 @@ class Broker:
         credentials = options.take_path("credentials")
         if credentials is not None and not credentials.is_file():
             raise options.error("credentials", f"there is no file {str(credentials)!r}")
+        options.finish()
         self._connecting = {
             "tls": transport.tls,
             "tls_hostname": transport.server_name,

@@ -4,13 +4,13 @@ from typing import Any
 
 import attrs
 
-from omm.channels.nats.following import NO_GATEWAY, Following, Scope
+from omm.channels.nats.following import NO_GATEWAY, RETRY, Following, Scope
 from omm.channels.nats.roster import Gateway
 from omm.channels.nats.subjects import ItemKey
 from omm.channels.nats.tap import Tap
 from omm.domains.images import Image
 from omm.model.containers import Map, MapAction, MapEntry
-from omm.model.messages import Message, Refresh, Status, Update
+from omm.model.messages import Domain, Message, Refresh, Status, Update
 from omm.model.state import OK, State, StreamState, suspect
 from omm.provider.item import parts_of
 from omm.provider.stream import Stream
@@ -24,6 +24,7 @@ class _Part:
     """One gateway's list."""
 
     tap: Tap
+    refused_before: bool  # Then its silence casts no doubt.
     image: Image = attrs.Factory(Image)
     answered: bool = False
     whole: bool = False  # It has had a whole refresh, and no other is under way.
@@ -37,23 +38,33 @@ class Union(Following):
         self._parts: dict[Gateway, _Part] = {}
         self._refusals: dict[Gateway, State] = {}
         self._shown: dict[Any, Any] = {}
-        self._orphans: dict[Any, Any] = {}
-        self._closed = False
+        self._lead: _Part | None = None  # whose summary is shown, or whose payload if that is no map
+        earlier = scope.lists.get(key.path)
+        self._orphans = earlier() if earlier else []  # the entries of each lost gateway
+        scope.lists[key.path] = self._holdings
+        self._closed = self._due = False
+
+    def _holdings(self) -> list[dict[Any, Any]]:
+        return self._orphans + [self._shown_of(part) for part in self._parts.values()]
+
+    def _shown_of(self, part: _Part) -> dict[Any, Any]:
+        return {key: self._shown[key] for key in part.image.entries if key in self._shown}
 
     def refresh(self) -> None:
         self._settle() if self._parts else self.review()
 
     def review(self) -> None:
-        self._refusals = {}
+        refusals, self._refusals = self._refusals, {}
         for gateway in () if self._closed else self._ranked():
             if gateway not in self._parts:
                 tap = Tap(self._scope.exchange, gateway, self._key, self._on_message, self._on_lost)
-                self._parts[gateway] = _Part(tap)
+                self._parts[gateway] = _Part(tap, gateway in refusals)
         self._settle()
 
     def close(self) -> None:
         super().close()
         self._closed = True
+        self._scope.lists.pop(self._key.path, None)
         for part in self._parts.values():
             part.tap.close()
 
@@ -63,8 +74,12 @@ class Union(Following):
             self._refusals[tap.gateway] = why
             if part.whole and not self._parts:
                 self._scope.served.discard(self._key.path)
+            if (
+                self._parts and self._stream.request.domain == Domain.SYMBOL_LIST
+            ):  # It may have the list later.
+                self._retry_later()
         else:
-            self._orphans |= {key: self._shown[key] for key in part.image.entries if key in self._shown}
+            self._orphans.append(self._shown_of(part))
             self._retry_later()
         self._settle()
 
@@ -79,16 +94,18 @@ class Union(Following):
             return
         changed = part.image.apply(message)
         if isinstance(message, Refresh):
-            if message.complete and not part.answered and self._orphans.keys() & part.image.entries.keys():
-                self._orphans = {}  # This is their gateway again, and knows best.
+            if (
+                message.complete and not part.whole
+            ):  # A gateway that has some of a lost one's is that one again.
+                self._orphans = [rows for rows in self._orphans if rows.keys().isdisjoint(part.image.entries)]
             part.whole = message.complete
         if isinstance(message, Update) and changed:
-            self._update(message)
+            self._update(part, message)
         elif isinstance(message, Refresh | Status) and changed:
             if isinstance(message, Status) and state is not None and state.ok and not part.whole:
                 tap.ask()
             part.answered = True
-            self._settle(isinstance(message, Refresh) and len(self._parts) == 1)
+            self._settle(isinstance(message, Refresh) and part is self._lead)
 
     def _in_order(self) -> list[_Part]:
         return sorted(
@@ -97,20 +114,23 @@ class Union(Following):
 
     def _state(self, parts: list[_Part]) -> State:
         """A list that is not Ok does no harm if one that is has all its entries."""
+        if parts and not isinstance(parts[0].image.payload, Map):
+            return parts[0].image.state
         true = [each.image.entries for each in parts if each.image.state.ok]
         for part in self._parts.values():
             entries = part.image.entries
-            if not part.image.state.ok and not (
-                entries and any(entries.keys() <= each.keys() for each in true)
-            ):
+            covered = entries and any(entries.keys() <= each.keys() for each in true)
+            if not (part.image.state.ok or covered or (part.refused_before and not part.answered)):
                 return part.image.state
-        self._orphans = {
-            key: row for key, row in self._orphans.items() if not any(key in each for each in true)
-        }
+        left = (
+            {key: rows[key] for key in rows if not any(key in each for each in true)}
+            for rows in self._orphans
+        )
+        self._orphans = list(filter(None, left))
         return _ORPHANED if self._orphans or not parts else OK
 
     def _settle(self, anew: bool = False) -> None:
-        stream, parts = self._stream, self._in_order()
+        stream, parts, self._due = self._stream, self._in_order(), False
         if self._closed or (self._told is None and not all(each.answered for each in self._parts.values())):
             return
         if not self._parts:
@@ -118,7 +138,13 @@ class Union(Following):
             self._refuse(next(iter(self._refusals.values()))) if refused else self._doubt(NO_GATEWAY)
             return
         state = self._state(parts)
-        rows = dict(self._orphans)
+        rows = {key: row for each in self._orphans for key, row in each.items()}
+        if parts and parts[0] is not self._lead:
+            before, self._lead = self._lead, parts[0]
+            head = self._lead.image.payload
+            anew |= (
+                before is None or not isinstance(head, Map) or before.image.fields != self._lead.image.fields
+            )
         for part in reversed(parts):
             rows |= part.image.entries
         if parts and (anew or rows != self._shown or stream.wants_refresh or stream.is_stale):
@@ -131,12 +157,22 @@ class Union(Following):
             self._told = state
             stream.status(state)
 
-    def _update(self, update: Update) -> None:
+    def _update(self, part: _Part, update: Update) -> None:
         parts, changes = self._in_order(), update.payload
+        if not isinstance(changes, Map) and part is not self._lead:
+            return
         if isinstance(changes, Map):
+            deletes = Map(
+                [each for each in changes if each.action is MapAction.DELETE], None, changes.key_type
+            )
+            for other in parts if part.image.state.ok else ():
+                if not other.image.state.ok:  # What it still has is no reason to keep an entry.
+                    other.image.apply(Update(payload=deletes))
+            summary = changes.summary if part is self._lead else None
             entries = []
             for key in dict.fromkeys(each.key for each in changes):
-                self._orphans.pop(key, None)
+                for rows in self._orphans:
+                    rows.pop(key, None)
                 row = next((each.image.entries[key] for each in parts if key in each.image.entries), _ABSENT)
                 before = self._shown.get(key, _ABSENT)
                 if row is _ABSENT and before is not _ABSENT:
@@ -145,8 +181,19 @@ class Union(Following):
                 elif row is not _ABSENT and (before is _ABSENT or row != before):
                     entries.append(MapEntry(MapAction.ADD, key, row))
                     self._shown[key] = row
-            if not entries and changes.summary is None:
+            if self._told != OK and len(parts) > 1:
+                self._settle_soon()
+            if not entries and summary is None:
                 return
-            update.payload = attrs.evolve(changes, entries=entries)
+            update.payload = attrs.evolve(changes, entries=entries, summary=summary)
+            if not part.image.state.ok and self._told == OK:  # The list must not take this as true.
+                self._told = part.image.state
+                self._stream.status(self._told)
         if self._stream.flowing:
             self._stream.forward(update)
+
+    def _settle_soon(self) -> None:
+        """An Ok gateway may have caught up with one that is not. It takes a look at every entry, so not each time."""
+        if not self._due:
+            self._due = True
+            self._timers.set((self, "settle"), RETRY, self._settle)

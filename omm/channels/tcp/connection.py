@@ -107,7 +107,7 @@ def query_options(place: str, query: str, keywords: Mapping[str, Any]) -> Option
         name = name.lower()
         if name in _SECRETS:
             raise SourceError(
-                f"a {name} in a source would show in the list of processes:"
+                f"a {name} in a source could show in a log or the list of processes:"
                 f" put it in an environment variable, and name that as ?{name}_env=NAME"
             )
         if not equals and name not in ("tls", "warm_standby"):
@@ -120,7 +120,9 @@ def take_secret(options: Options, name: str) -> str | None:
     """From the environment variable that the option NAME_env names."""
     variable = options.take(f"{name}_env", str, None)
     if variable is not None and not os.environ.get(variable):  # Not repeated: it may be the secret itself.
-        raise options.error(name, f"{name}_env names an environment variable that is empty or not set")
+        raise options.error(
+            f"{name}_env", f"{name}_env names an environment variable that is empty or not set"
+        )
     return None if variable is None else os.environ[variable]
 
 
