@@ -7,6 +7,7 @@ import logging
 import sys
 
 import fault_simulation
+from omm_cme import channel, levels
 from omm_sbe.sequencer import JOINED, Sequencer
 from omm_smallx import instruments, wire
 from omm_trfx import books, packets
@@ -37,6 +38,15 @@ def take_a_first_part_for_the_whole():
     packets.Joiner.add = lambda self, messages, packet, _size: add(self, messages, packet, 0)
 
 
+def publish_half_an_event():
+    channel.END_OF_EVENT = type("Any", (), {"__rand__": lambda *_: True})()
+
+
+def take_every_book_for_ten_deep():
+    apply = levels.Levels.apply
+    levels.Levels.apply = lambda *arguments: apply(*arguments[:-1], 10)
+
+
 def never_recover():
     books.Books.on_snapshot = lambda *_: None
 
@@ -45,5 +55,5 @@ if __name__ == "__main__":
     fault, venue, seeds = sys.argv[1:]
     logging.disable(logging.WARNING)
     globals()[fault]()
-    for seed in range(("smallx", "trfx").index(venue), int(seeds), 2):
-        fault_simulation.run(seed)
+    for seed in range(int(seeds)):
+        fault_simulation.run(seed, venue)

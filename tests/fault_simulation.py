@@ -25,8 +25,16 @@ START = 1_800_000_000 * SECOND
 RETRANSMIT = "127.0.0.1", 30010
 CALM = 12 * SECOND  # the longest that recovery may take once the faults stop
 STEADY = 15  # steps in a row for which every book must then be Ok and up to date
-ADAPTERS = {venue: find_adapter(venue) for venue in ("smallx", "trfx")}
-EXPONENTS = {"smallx": 7, "trfx": 9}
+ADAPTERS = {venue: find_adapter(venue) for venue in ("smallx", "trfx", "cme")}
+EXPONENTS = {"smallx": 7, "trfx": 9, "cme": 9}
+UNLISTED = {"cme": ("ESM7.implied", "ESH7-ESM7.implied")}
+
+
+def message_starts(cme_payload):
+    at = 12
+    while at < len(cme_payload):
+        yield at
+        at += int.from_bytes(cme_payload[at : at + 2], "little")
 
 
 def framing_offsets(venue, payload):
@@ -42,6 +50,13 @@ def framing_offsets(venue, payload):
             if word(at + 4) in (4, 5, 6, 7, 11, 15, 17):
                 offsets += range(at + 10 + word(at + 2), at + 13 + word(at + 2))
             at += word(at)
+        return offsets
+    if venue == "cme":
+        offsets = []
+        for at in message_starts(payload):
+            offsets += range(at, at + 10)
+            if word(at + 4) not in (12, 30):
+                offsets += range(at + 10 + word(at + 2), at + 13 + word(at + 2))
         return offsets
     offsets, at = [16, 17, 18, 19], 20
     while at < len(payload):
@@ -71,6 +86,11 @@ class HostileFeed:
             for feed, lines in self.lines.items():
                 for line in lines:
                     self.handler.assign(line, feed)
+        elif venue == "cme":  # Unless a capture has shown that it has definitions, every book is 10 deep.
+            first = next(
+                each for feed, each in adapter.simulator(seed, START).step() if feed == "definitions"
+            )
+            self.handler.receive(first, self.lines["definitions"][0], START)
         if adapter.retransmits and chance.random() < 0.5:
             self.handler.assign(RETRANSMIT, "retransmit")
         length = (1 if venue == "smallx" else 3) * SECOND
@@ -121,7 +141,9 @@ class HostileFeed:
     def garbled(self, payload):
         chance, roll = self.chance, self.chance.random()
         if roll < 0.2:
-            return payload[: chance.randrange(len(payload))]
+            size = chance.randrange(len(payload))
+            # A CME packet has no length or count, so one that is cut between messages is well formed.
+            return payload[: size + (self.venue == "cme" and size in message_starts(payload))]
         if roll < 0.3:
             return payload + chance.randbytes(chance.randint(1, 40))
         if roll < 0.4:
@@ -152,15 +174,16 @@ class HostileFeed:
         pass
 
 
-def run(seed):
+def run(seed, venue=None):
     """Raises AssertionError at the first wrong book. Returns counts of what happened."""
-    venue, hub = ("smallx", "trfx")[seed % 2], Hub()
+    venue, hub = venue or list(ADAPTERS)[seed % len(ADAPTERS)], Hub()
     feed = HostileFeed(venue, seed, hub)
     history, position, last, counts = defaultdict(list), Counter(), {}, Counter()
     feed.simulator.on_book = lambda item, bids, asks: history[item].append((bids, asks))
     session = Session(LocalChannel(hub, [feed]), Settings(dictionary=hub.dictionary))
     session.start()
-    reader, unit = BookReader(session, (), None, None), Decimal(10 ** EXPONENTS[venue])
+    readers = [BookReader(session, names, None, None) for names in sorted({(), UNLISTED.get(venue, ())})]
+    unit = Decimal(10 ** EXPONENTS[venue])
 
     def check(book):
         counts["Ok books" if book.state.ok else "Suspect books"] += 1
@@ -180,8 +203,9 @@ def run(seed):
         session.poll()
         while session.queue:
             session.call_next()
-        while reader.pending:
-            check(reader.pending.popleft())
+        for reader in readers:
+            while reader.pending:
+                check(reader.pending.popleft())
         if feed.simulator.now < feed.calm_at or any(
             last.get(item) != books[-1] for item, books in history.items()
         ):

@@ -1,12 +1,45 @@
 """The entry point of the CME adapter."""
 
+import contextlib
+import os
+from itertools import islice
+
+from omm.errors import OmmError
 from omm.provider.adapter import Options
+from omm.provider.hub import Hub
 from omm_cme import wire
-from omm_cme.decoder import splitter
+from omm_cme.channel_file import take_lines
+from omm_cme.decoder import Decoder, splitter
 from omm_cme.handler import CmeHandler
-from omm_cme.instruments import CmeMarket
+from omm_cme.simulator import CmeSimulator
 from omm_sbe.adapter import SbeAdapter
-from omm_sbe.handler import Timing
+from omm_sbe.capture import Capture
+from omm_sbe.decoding import Decoding
+from omm_sbe.handler import SECOND, Timing
+from omm_sbe.market import one_service
+from omm_sbe.replay import Replay
+from omm_sbe.schema_xml import load_schema
+from omm_sbe.wiring import Wiring
+
+_SAMPLE = 200  # datagrams
+
+
+class CmeAdapter(SbeAdapter):
+    def replay(self, hub: Hub, path: str, options: Options) -> Replay:
+        _need_schema(path, options)
+        market = self.make_market(hub)
+        market.follow_capture()
+        timing, schema = self.timing.take(options), wire.take_schema(options)
+        handler = CmeHandler(market, timing, schema, options.take("start", _start, False))
+        options.finish()
+        return Replay(path, self.title, handler)
+
+    def decode(self, path: str, options: Options) -> Decoding:
+        _need_schema(path, options)
+        return super().decode(path, options)
+
+    def wiring(self, options: Options) -> Wiring:
+        return Wiring.take(options, take_lines(options), retransmits=False)
 
 
 def _start(value: str) -> bool:
@@ -15,13 +48,28 @@ def _start(value: str) -> bool:
     return True
 
 
-def _handler(market: CmeMarket, timing: Timing, options: Options) -> CmeHandler:
-    return CmeHandler(market, timing, wire.take_schema(options), options.take("start", _start, False))
+def _need_schema(path: str, options: Options) -> None:
+    """Our own schema does for a capture that begins with none but its templates, as those of `omm sim` do."""
+    if "schema" in options:
+        return
+    if os.path.isfile(path):  # A pipe can be read only once.
+        decoder = Decoder(load_schema(wire.OWN_SCHEMA))
+        with contextlib.suppress(OmmError), Capture(path) as capture:
+            kinds = {
+                kind for *_, payload in islice(capture, _SAMPLE) for kind, _, _ in decoder.decode(payload)
+            }
+            if wire.UNKNOWN not in kinds and wire.DEFINITION in kinds:
+                return
+    raise options.error("schema", "name CME's template file for the capture's date, as ?schema=FILE.xml")
 
 
-ADAPTER = SbeAdapter(
+ADAPTER = CmeAdapter(
     title="CME MDP 3.0",
-    make_market=CmeMarket,
-    make_handler=_handler,
+    feeds=wire.FEEDS,
+    needed_feeds=wire.FEEDS,
+    timing=Timing(silence=45 * SECOND),  # A quiet channel has a heartbeat every 30 seconds.
+    make_market=one_service("CME", "CME Group"),
+    make_handler=lambda market, timing, options: CmeHandler(market, timing, wire.take_schema(options)),
     make_splitter=splitter,
+    make_simulator=CmeSimulator,
 )

@@ -1,39 +1,34 @@
 import cython
 
-from omm_sbe.book cimport Side
+from omm_cme.levels cimport Levels
 from omm_sbe.listing cimport Listing
 
-cdef int _NEW, _CHANGE, _DELETE, _DELETE_THRU, _DELETE_FROM, _OVERLAY
-
-
-@cython.final
-cdef class Levels:
-    cdef bint _is_bid, _tangled
-    cdef list _levels, _journal
-
-    @cython.locals(levels=list, there=bint)
-    cdef bint apply(self, long long action, long long at, price, tuple quantity, long long depth) except -1
-
-    cdef _note(self, change)
-    cdef bint _in_order(self, Py_ssize_t at) except -1
-
-    @cython.locals(at=Py_ssize_t)
-    cdef bint is_sorted(self) except -1
-
-    @cython.locals(quantity=tuple)
-    cdef copy_to(self, Side side)
+cdef long long _UNNUMBERED
 
 
 @cython.final
 cdef class Book:
-    cdef public Listing listing
-    cdef public long long depth
-    cdef public bint trusted, deleted, touched
-    cdef public object channel
-    cdef Levels _bids, _asks
-    cdef bint _reset
+    cdef public Listing listing, implied
+    cdef public long long depth, implied_depth, rpt_seq, last_packet, floor
+    cdef public bint ready, trusted, deleted, touched
+    cdef public object id, channel, definition, image, implied_doubt, sighting
+    cdef public list backlog
+    cdef Levels _bids, _asks, _implied_bids, _implied_asks
+    cdef list _notes
+    cdef bint _from_snapshot, _moved, _implied_moved, _renewed
 
-    cpdef apply(self, bint is_bid, long long action, long long level, price, tuple quantity)
+    @cython.locals(step=cython.longlong)
+    cpdef bint follows(self, long long rpt_seq) except -1
 
-    @cython.locals(listing=Listing)
+    @cython.locals(side=Levels)
+    cpdef apply(self, bytes kind, long long action, long long level, price, tuple quantity)
+
+    cpdef note(self, long long rpt_seq, dict entry)
     cpdef end_event(self, time)
+    cdef _show(self, Listing listing, Levels bids, Levels asks, time)
+
+    @cython.locals(listing=Listing, entry=dict, notes=list)
+    cpdef send_notes(self)
+
+    @cython.locals(side=Levels)
+    cdef _restore(self, image)

@@ -1,128 +1,218 @@
-"""One instrument's outright book, which CME keeps by level number."""
+"""One instrument: its outright and implied books and its statistics, and how an image and a backlog restore them."""
 
+from typing import Any, NamedTuple
+
+from omm.model.messages import Domain
 from omm.model.state import StateCode, suspect
-from omm_sbe.book import Quantity, Side
+from omm_cme import fields, wire
+from omm_cme.levels import Levels
+from omm_sbe.book import Quantity, Scale
+from omm_sbe.fields import Values
 from omm_sbe.listing import Listing
+from omm_sbe.records import Record
 
-DEFAULT_DEPTH = 10
-_NEW, _CHANGE, _DELETE, _DELETE_THRU, _DELETE_FROM, _OVERLAY = range(6)
+DEPTH, IMPLIED_DEPTH = 10, 2  # unless a definition says otherwise
+UNNUMBERED = -1  # as an RptSeq
+_UNNUMBERED = UNNUMBERED  # Compiled, a C variable, which no other module can import.
+Level = tuple[bytes, int, int, int | None, Quantity | None]  # entry type, action, level number, price
+Backlog = list[tuple[int, Level | Record]]  # with each RptSeq
+_OUT_OF_ORDER = "An entry contradicts the book: its prices are out of order"
 
 
-class Levels:
-    """One side by level number, with the changes of the open event."""
+class Image(NamedTuple):
+    """A state that the instrument was in. The backlog has all that it lacks."""
 
-    __slots__ = ("_is_bid", "_journal", "_levels", "_tangled")
-
-    def __init__(self, is_bid: bool) -> None:
-        self._is_bid = is_bid
-        self._levels: list[tuple[int, Quantity]] = []
-        self._journal: list[tuple[int, Quantity | None]] = []
-        self._tangled = False  # The journal does not tell all, or the prices may be out of order.
-
-    def clear(self) -> None:
-        del self._levels[:]
-        self._tangled = True
-
-    def apply(self, action: int, at: int, price: int | None, quantity: Quantity | None, depth: int) -> bool:
-        """Return whether it can apply to the level at this index."""
-        levels = self._levels
-        there = 0 <= at < len(levels)
-        if action == _DELETE_THRU:
-            self.clear()
-        elif action == _DELETE_FROM and there:
-            del levels[: at + 1]
-            self._tangled = True
-        elif action == _DELETE and there and (price is None or price == levels[at][0]):
-            self._note((levels.pop(at)[0], None))
-        elif price is None or quantity is None or quantity[0] < 0 or not 0 <= at <= len(levels):
-            return False
-        elif action == _NEW:
-            levels.insert(at, (price, quantity))
-            self._note(levels[at])
-            if not (self._in_order(at) and self._in_order(at + 1)):
-                self._tangled = True
-            while len(levels) > depth:
-                self._note((levels.pop()[0], None))
-        elif action == _CHANGE and there and levels[at][0] == price:
-            levels[at] = price, quantity
-            self._note(levels[at])
-        elif action == _OVERLAY:
-            levels[at : at + 1] = [(price, quantity)]
-            self._tangled = True
-        else:
-            return False
-        return True
-
-    def _note(self, change: tuple[int, Quantity | None]) -> None:
-        if len(self._journal) < 64:
-            self._journal.append(change)
-        else:  # An event may never end.
-            self._tangled = True
-
-    def _in_order(self, at: int) -> bool:
-        """Whether the level at this index is worse than the one before it."""
-        if not 0 < at < len(self._levels):
-            return True
-        better, worse = self._levels[at - 1][0], self._levels[at][0]
-        return better > worse if self._is_bid else better < worse
-
-    def is_sorted(self) -> bool:
-        if self._tangled:
-            for at in range(1, len(self._levels)):
-                if not self._in_order(at):
-                    return False
-        return True
-
-    def copy_to(self, side: Side) -> None:
-        if self._tangled:
-            side.replace(dict(self._levels))
-        else:
-            for price, quantity in self._journal:
-                side.remove(price) if quantity is None else side.put(price, quantity[0], quantity[1])
-        while self._journal:
-            self._journal.pop()
-        self._tangled = False
+    rpt_seq: int = UNNUMBERED
+    changes: tuple[Level | Record, ...] = ()  # to an empty instrument
+    keeps: tuple[int, ...] = ()  # the MarketPrice fields that stay as they are
 
 
 class Book:
-    """Entries change the levels. The listing sees them only at the end of the event."""
+    """While it is `trusted`, entries change its levels. While not, they go to its backlog.
 
-    __slots__ = ("_asks", "_bids", "_reset", "channel", "deleted", "depth", "listing", "touched", "trusted")
+    Subscribers see nothing of either before `end_event`.
+    """
 
-    def __init__(self, listing: Listing) -> None:
-        self.listing = listing
-        self.depth = DEFAULT_DEPTH
+    __slots__ = (
+        *(
+            "_asks",
+            "_bids",
+            "_from_snapshot",
+            "_implied_asks",
+            "_implied_bids",
+            "_implied_moved",
+            "_moved",
+            "_notes",
+            "_renewed",
+        ),
+        *("backlog", "channel", "definition", "deleted", "depth", "floor", "id", "image", "implied"),
+        *("implied_depth", "implied_doubt", "last_packet", "listing", "ready", "rpt_seq", "sighting"),
+        *("touched", "trusted"),
+    )
+
+    def __init__(self, security_id: int, prices: Scale) -> None:
+        self.id = security_id
+        self.name_anew(str(security_id), prices)
+        self.definition: Record = {}
+        self.depth, self.implied_depth = DEPTH, IMPLIED_DEPTH
+        self.ready = True  # It need not wait for a definition.
         self.trusted = self.deleted = False
         self.touched = False  # by the open event
-        self.channel: object = None  # that its entries come on
+        self.implied_doubt: str | None = None
+        self.channel: Any = None  # that its entries come on
+        self.rpt_seq = UNNUMBERED
+        self.last_packet = 0  # that had an entry for it
+        self.floor = 0  # A snapshot must reach this packet, since the backlog lacks an entry in it.
+        self.sighting: tuple[int, int, int] | None = None  # a snapshot's two numbers, and when it was sent
+        self.image: Image | None = None  # to begin from at the end of the event
+        self.backlog: Backlog = []
         self._bids, self._asks = Levels(True), Levels(False)
-        self._reset = False  # by the open event
+        self._implied_bids, self._implied_asks = Levels(True), Levels(False)
+        self._from_snapshot = False
+        self._notes: list[Record] = []  # the open event's trades and statistics
+        self._moved = self._implied_moved = self._renewed = False  # in the open event
 
-    def clear(self) -> None:
-        self._bids.clear()
-        self._asks.clear()
-        self._reset = True
+    def name_anew(self, name: str, prices: Scale) -> None:
+        """Begin items that nobody has seen yet."""
+        self.listing, self.implied = Listing(name, counts_orders=True), Listing(name, counts_orders=False)
+        self.listing.scale = self.implied.scale = prices
+        self.listing.prices = fields.BLANK_PRICES.copy()
+        del self.implied.items[Domain.MARKET_PRICE]
 
     def doubt(self, why: str) -> None:
-        self.trusted = False
-        self.listing.set_state(suspect(why, StateCode.GAP_DETECTED))
+        self.trusted, self.image, self.sighting = False, None, None
+        self.floor, self.backlog = self.last_packet, []
+        for listing in self.listing, self.implied:
+            listing.set_state(suspect(why, StateCode.GAP_DETECTED))
+
+    def empty(self, keeps: tuple[int, ...]) -> None:
+        """The venue has emptied it, so nothing from before matters."""
+        self.image = Image(keeps=keeps if self.trusted else ())
+        self.trusted, self.floor, self.backlog, self._notes = False, self.last_packet, [], []
+
+    def follows(self, rpt_seq: int) -> bool:
+        """Whether the entry with this number can be applied now."""
+        if self.trusted and rpt_seq != _UNNUMBERED:
+            step = 1 if self.rpt_seq == _UNNUMBERED else rpt_seq - self.rpt_seq
+            # A number that stands still shows no loss, but after a snapshot it may be an entry that that had.
+            if step != 1 and (step != 0 or self._from_snapshot):
+                self.doubt(f"An entry contradicts the book: RptSeq {rpt_seq} follows {self.rpt_seq}")
+            self.rpt_seq = rpt_seq
+        return self.trusted
 
     def apply(
-        self, is_bid: bool, action: int, level: int, price: int | None, quantity: Quantity | None
+        self, kind: bytes, action: int, level: int, price: int | None, quantity: Quantity | None
     ) -> None:
-        if not (self._bids if is_bid else self._asks).apply(action, level - 1, price, quantity, self.depth):
-            self.doubt(f"An entry contradicts the book: action {action} cannot apply to level {level}")
+        if kind in (b"0", b"1"):
+            self._moved = True
+            if not (self._bids if kind == b"0" else self._asks).apply(
+                action, level - 1, price, quantity, self.depth
+            ):
+                self.doubt(_cannot(action, level))
+        elif kind in (b"E", b"F") and self.implied_doubt is None:
+            self._implied_moved = True
+            side = self._implied_bids if kind == b"E" else self._implied_asks
+            if not side.apply(action, level - 1, price, quantity, self.implied_depth):
+                self.implied_doubt = _cannot(action, level)
+
+    def note(self, rpt_seq: int, entry: Record) -> None:
+        """A trade or a statistic is news whether or not the book is known."""
+        if not self.follows(rpt_seq):
+            self.backlog.append((rpt_seq, entry))
+        if len(self._notes) >= 10_000:  # An event may never end.
+            self.send_notes()
+        self._notes.append(entry)
 
     def end_event(self, time: int | None) -> None:
-        listing = self.listing
-        if not (self._bids.is_sorted() and self._asks.is_sorted()):
-            self.doubt("An entry contradicts the book: its prices are out of order")
-            return
-        self._bids.copy_to(listing.bids)
-        self._asks.copy_to(listing.asks)
+        if self.image is not None and self.ready:
+            self._restore(self.image)
+        if self.trusted and self._moved and not (self._bids.is_sorted() and self._asks.is_sorted()):
+            self.doubt(_OUT_OF_ORDER)
+        if self.trusted and self._moved:
+            self._show(self.listing, self._bids, self._asks, time)
+        if self.trusted and self._implied_moved:
+            if self.implied_doubt is None and not (
+                self._implied_bids.is_sorted() and self._implied_asks.is_sorted()
+            ):
+                self.implied_doubt = _OUT_OF_ORDER
+            if self.implied_doubt is None:
+                self._show(self.implied, self._implied_bids, self._implied_asks, time)
+            else:
+                self.implied.set_state(suspect(self.implied_doubt, StateCode.GAP_DETECTED))
+        self._moved = self._implied_moved = self._renewed = False
+        if self._notes:
+            self.send_notes()
+
+    def _show(self, listing: Listing, bids: Levels, asks: Levels, time: int | None) -> None:
+        bids.copy_to(listing.bids)
+        asks.copy_to(listing.asks)
         listing.time = time
-        if self._reset or not listing.by_price.has_image:
-            self._reset = False
+        if self._renewed:
             listing.refresh()
         else:
             listing.publish()
+
+    def send_notes(self) -> None:
+        listing, notes, self._notes = self.listing, self._notes, []
+        if not listing.level_one.has_image:
+            listing.level_one.refresh(listing.level_one.state)
+        updates: list[tuple[Values, int]] = []
+        for entry in notes:
+            kind = entry[wire.ENTRY_TYPE]
+            if not listing.level_one.streams and kind != wire.STATUS_TYPE:
+                listing.put_off(
+                    (kind, entry.get(wire.ACTION), entry.get(wire.OPEN_FLAG)), fields.statistic, entry
+                )
+                continue
+            for changes in fields.statistic(entry, listing.scale):
+                if updates and kind != wire.TRADE and not updates[-1][0].keys() & changes.keys():
+                    updates[-1][0].update(changes)  # So the volume comes with the event's last trade.
+                else:
+                    updates.append((changes, fields.update_type(entry)))
+                listing.prices.update(changes)
+        for changes, update_type in updates:
+            listing.send_prices(changes, update_type)
+
+    def differs_from(self, image: Image) -> bool:
+        """Whether a trusted book has other outright levels."""
+        levels = [change for change in image.changes if isinstance(change, tuple) and change[2] <= self.depth]
+        return any(
+            side.levels() != {level[3]: level[4] for level in levels if level[0] == kind}
+            for kind, side in ((wire.BID, self.listing.bids), (wire.OFFER, self.listing.asks))
+        )
+
+    def _restore(self, image: Image) -> None:
+        self.image = None
+        rest = _after(image.rpt_seq, self.backlog)
+        if rest is None:
+            return
+        for side in self._bids, self._asks, self._implied_bids, self._implied_asks:
+            side.clear()
+        prices = self.listing.prices
+        prices.update({fid: None for fid in fields.BLANK_PRICES if fid not in image.keeps})
+        self.trusted = self._moved = self._implied_moved = self._renewed = True
+        self._from_snapshot = image.rpt_seq != UNNUMBERED
+        self.rpt_seq, self.backlog, self.implied_doubt = image.rpt_seq, [], None
+        for rpt_seq, change in [(UNNUMBERED, change) for change in image.changes] + rest:
+            if not self.follows(rpt_seq):
+                return
+            if isinstance(change, tuple):
+                self.apply(change[0], change[1], change[2], change[3], change[4])
+            else:
+                for changes in fields.statistic(change, self.listing.scale):
+                    prices.update(changes)
+
+
+def _after(rpt_seq: int, backlog: Backlog) -> Backlog | None:
+    """What follows an image with this number, or None if the two do not meet."""
+    numbers = [number for number, _ in backlog if number != UNNUMBERED]
+    if rpt_seq == UNNUMBERED or not numbers:
+        return backlog
+    if not numbers[0] - 1 <= rpt_seq <= numbers[-1]:
+        return None
+    # A status has no number. One that the image has already does no harm a second time.
+    return backlog[next((at + 1 for at, (number, _) in enumerate(backlog) if number == rpt_seq), 0) :]
+
+
+def _cannot(action: int, level: int) -> str:
+    return f"An entry contradicts the book: action {action} cannot apply to level {level}"

@@ -3,22 +3,36 @@ import cython
 from omm_cme.book cimport Book
 from omm_sbe.sequencer cimport Sequencer
 
-cdef int BOOK, DEFINITION, RESET, UNKNOWN
+cdef int BOOK, DEFINITION, END_OF_EVENT, RESET, STATISTICS, STATUS, UNKNOWN
+cdef long long _FEW
 
 
 @cython.final
 cdef class Channel:
     cdef readonly Sequencer sequencer
-    cdef public unsigned long long last_sent
-    cdef readonly object first
-    cdef object _instruments, _doubt, _time
+    cdef readonly object first, doubt, waiting, recoveries, mismatches
+    cdef readonly dict books
+    cdef readonly set pending
+    cdef readonly bint has_snapshots
+    cdef object _instruments, _snapshots, _run, _time
     cdef dict _known
-    cdef list _books, _touched
+    cdef list _touched
+    cdef long long _number, _reset_at, _kept
 
-    @cython.locals(kind=cython.int, book=Book)
-    cpdef _on_packet(self, list messages, _number, _skip, _now)
+    @cython.locals(kind=cython.int)
+    cpdef _on_packet(self, tuple packet, long long number, _skip, _now)
 
-    @cython.locals(book=Book, entry_type=bytes)
-    cdef _on_entries(self, tuple terms, list entries)
+    @cython.locals(book=Book, touched=list)
+    cdef _end_event(self)
 
-    cdef _touch(self, Book book)
+    @cython.locals(restoring=bint)
+    cdef _publish(self, Book book, time)
+
+    @cython.locals(book=Book)
+    cdef Book _book(self, security_id)
+
+    @cython.locals(book=Book, kind=bytes)
+    cdef _on_levels(self, tuple terms, list entries)
+
+    @cython.locals(book=Book)
+    cdef _note(self, security_id, rpt_seq, dict entry)

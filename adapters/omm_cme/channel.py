@@ -1,118 +1,257 @@
-"""One CME channel's incremental packets, in order, into books."""
+"""One CME channel: its incremental packets in order, and its snapshots, into books."""
 
-from typing import Any
-
-import attrs
+from typing import TYPE_CHECKING, Any
 
 from omm import log
-from omm_cme.book import Book
-from omm_cme.instruments import Instruments
-from omm_cme.wire import BOOK, DEFINITION, END_OF_EVENT, EVENT, RESET, UNKNOWN, Message
-from omm_sbe.handler import NEVER, Timer, Timing
+from omm.model.state import StateCode, suspect
+from omm_cme import fields, wire
+from omm_cme.book import UNNUMBERED, Book, Image
+from omm_cme.recovery import Run, Snapshot, Waiting, agrees, image_of
+from omm_cme.wire import BOOK, DEFINITION, END_OF_EVENT, RESET, STATISTICS, STATUS, UNKNOWN, Message
+from omm_sbe.handler import Timer, Timing
+from omm_sbe.records import Record
 from omm_sbe.sequencer import JOINED, Sequencer
 
-_LATE = "The capture may have begun after the open. If it did not, add start=empty"
+if TYPE_CHECKING:
+    from omm_cme.instruments import Instruments
+
+MAX_BACKLOG = 1_000_000  # entries kept for all recovering books together
+_FEW = 10_000  # the same, until there is a line of snapshots
+LATE = "The capture may have begun after the open. If it did not, add start=empty"
 
 
 class Channel:
     def __init__(
-        self, name: str, instruments: Instruments, start_empty: bool, timing: Timing, timer: Timer
+        self, name: str, instruments: "Instruments", doubt: str | None, timing: Timing, timer: Timer
     ) -> None:
-        # The sending time shows a new start, so an old number after a quiet spell is only a late copy.
-        timing = attrs.evolve(timing, silence=NEVER)
         self.sequencer = Sequencer(name, timing, timer, self._on_packet, self._on_gap)
-        self.last_sent = 0
         self.first: int | None = None  # the number of the packet at which it was joined
+        self.doubt = doubt  # why a book first seen now cannot be taken to be empty
+        self.books: dict[int, Book] = {}
+        self.pending: set[Book] = set()  # those that need a snapshot
+        self.waiting = Waiting()
+        self.has_snapshots = False
+        self.recoveries = self.mismatches = 0
         self._instruments = instruments
         self._known = instruments.books
-        self._doubt = None if start_empty else _LATE  # why a book first seen now cannot be taken to be empty
-        self._books: list[Book] = []
+        self._snapshots = self.waiting.snapshots
+        self._run: Run | None = None
         self._touched: list[Book] = []  # by the open event
-        self._time: int | None = None
+        self._time: int | None = None  # of the latest event
+        self._number = self._reset_at = 0  # of the latest packet, and of the latest with a reset
+        self._kept = 0  # at least as many as the entries in backlogs
 
     def _on_gap(self, missing: int, resume: int) -> None:
         if self.first is None:
             self.first = resume
         elif missing == JOINED:
-            self.first = resume
+            self.first, self._reset_at = resume, 0
+            for book in self.books.values():
+                book.last_packet = 0
+            self._snapshots.clear()
+            self._instruments.forget(self)
             self.lose("The packet numbers started again")
         else:
             self.lose(f"Packets {missing} to {resume - 1} were lost")
+        self._instruments.interrupt()
 
     def lose(self, why: str) -> None:
-        """No book of this channel can be known from now on."""
-        self._doubt = why
-        for book in self._touched:
-            book.touched = False
-        del self._touched[:]
-        for book in self._books:
-            if book.trusted:
-                book.doubt(why)
+        """No book of this channel is known until a snapshot or a reset."""
+        self.doubt, self._run, self._kept = why, None, 0
+        for book in self.books.values():
+            book.doubt(why)
+        self.pending.update(self.books.values())
+        self._end_event()
 
-    def _on_packet(self, messages: list[Message], _number: int, _skip: int, _now: int) -> None:
-        for kind, root, entries in messages:
+    def _on_packet(self, packet: tuple[int, list[Message]], number: int, _skip: int, _now: int) -> None:
+        self._number = number
+        if self._run is None:
+            self._run = Run(number, packet[0])
+        for kind, root, body in packet[1]:
             if kind == BOOK:
                 self._time = root[0]
-                self._on_entries(entries[0], entries[1])
+                self._on_levels(body[0], body[1])
+            elif kind == STATISTICS:
+                self._on_statistics(body)
+            elif kind == STATUS:
+                self._on_status(body)
             elif kind == DEFINITION:
-                self._instruments.define(root, entries)
-                root = (root.get(EVENT) or 0,)
+                self._instruments.define(body, self)
             elif kind == RESET:
-                self._time = root[0]
-                for book in self._books:
-                    book.clear()
-                    self._touch(book)
+                self._on_reset(root[0])
             elif kind == UNKNOWN:
                 warn_of_unknown(root)
                 self.lose(f"Template {root[0]} is not in the schema, and may have changed the book")
             if kind >= DEFINITION and self._touched and root[-1] & END_OF_EVENT:
-                for book in self._touched:
-                    book.touched = False
-                    if book.trusted:
-                        book.end_event(self._time)
-                self._touched = []
+                self._end_event()
+                if self._snapshots:  # A packet may never end where an event does.
+                    self._use_snapshots(number - 1, packet[0])
+        if self._snapshots and not self._touched:
+            self._use_snapshots(number, packet[0])
+        if self._kept > _FEW:
+            self._limit_backlogs(packet[0])
 
-    def _on_entries(self, terms: Any, entries: list[Any]) -> None:
-        factor, null_price, null_size, null_count = terms
-        for price, size, security_id, count, level, action, entry_type in entries:
-            book = self._known.get(security_id)
-            if book is None:
-                book = self._instruments.book(security_id)
-            if book.channel is not self:
-                self._adopt(book)
-            if not book.trusted:
-                continue
-            self._touch(book)
-            if entry_type in (b"0", b"1"):  # Implied entries are not part of the outright book.
-                quantity = None if size == null_size else (size, None if count == null_count else count)
-                book.apply(
-                    entry_type == b"0",
-                    action,
-                    level,
-                    None if price == null_price else price * factor,
-                    quantity,
-                )
-            elif entry_type == b"J":
-                book.clear()
+    def _end_event(self) -> None:
+        touched, self._touched = self._touched, []
+        for book in touched:
+            book.touched = False
+            self._publish(book, self._time)
 
-    def _touch(self, book: Book) -> None:
+    def _publish(self, book: Book, time: int | None) -> None:
+        if book.deleted:
+            return
+        restoring = book.image is not None
+        if restoring and book in self.pending and book.listing.by_price.has_image:
+            self.recoveries += 1
+        book.end_event(time)
+        if book.implied_doubt is not None and book.trusted and self.has_snapshots:
+            book.doubt(book.implied_doubt)
+        if not book.trusted:
+            self.pending.add(book)
+        elif restoring:
+            self.pending.discard(book)
+
+    def _book(self, security_id: Any) -> Book | None:
+        """The book that an entry is for, as a part of the open event."""
+        book = self._known.get(security_id)
+        if book is None or book.channel is not self:
+            book = self._instruments.book(security_id)
+            if book is None or not self.adopt(book):
+                return None
+        book.last_packet = self._number
         if not book.touched:
             book.touched = True
             self._touched.append(book)
+        return book
 
-    def _adopt(self, book: Book) -> None:
+    def adopt(self, book: Book) -> bool:
         if book.deleted:
-            return
+            return False
         if book.channel is not None:
-            book.doubt("Its entries come on two channels")
+            if book.channel is not self:
+                book.doubt("Its entries come on two channels")
+                book.channel.pending.add(book)
+            return book.channel is self
+        book.channel, self.books[book.id] = self, book
+        book.floor = book.last_packet = max(book.last_packet, self._reset_at)
+        self.pending.add(book)
+        if self.doubt is None:
+            book.image = Image()
+        else:
+            for listing in book.listing, book.implied:
+                listing.set_state(suspect(self.doubt, StateCode.GAP_DETECTED))
+        self._instruments.on_adoption(book)
+        return True
+
+    def settle(self, book: Book) -> None:
+        """Publish a book that has an image and needs no entry, unless an event is changing it."""
+        if book.image is not None and not book.touched:
+            self._publish(book, book.listing.time)
+
+    def _on_levels(self, terms: Any, entries: list[Any]) -> None:
+        factor, null_price, null_size, null_count = terms
+        for price, size, security_id, rpt_seq, count, level, action, kind in entries:
+            book = self._book(security_id)
+            if book is None:
+                continue
+            price = None if price == null_price else price if factor == 1 else price * factor
+            quantity = None if size == null_size else (size, None if count == null_count else count)
+            if kind == b"J":
+                book.empty(tuple(fields.BLANK_PRICES))
+            elif book.follows(rpt_seq):
+                book.apply(kind, action, level, price, quantity)
+            else:
+                book.backlog.append((rpt_seq, (kind, action, level, price, quantity)))
+                self._kept += 1
+
+    def _on_statistics(self, message: Record) -> None:
+        for entry in message[wire.ENTRIES]:
+            entry[wire.TIME] = message.get(wire.TIME)
+            self._note(entry.get(wire.SECURITY_ID), entry[wire.RPT_SEQ] or 0, entry)
+
+    def _on_status(self, message: Record) -> None:
+        message[wire.ENTRY_TYPE] = wire.STATUS_TYPE
+        if message.get(wire.SECURITY_ID) is not None:
+            self._note(message[wire.SECURITY_ID], UNNUMBERED, message)
             return
-        book.channel, book.trusted = self, True
-        self._books.append(book)
-        if self._doubt is not None:
-            book.doubt(self._doubt)
+        group, asset, unsure = message.get(wire.GROUP), message.get(wire.ASSET), fields.unsure_status(message)
+        for book in list(self.books.values()):
+            own = book.definition
+            if not own or (own.get(wire.GROUP) == group and (not asset or own.get(wire.ASSET) == asset)):
+                last_packet = book.last_packet  # A snapshot need not name a packet that has no entry for it.
+                self._note(book.id, UNNUMBERED, message if own else unsure)
+                book.last_packet = last_packet
+
+    def _note(self, security_id: Any, rpt_seq: int, entry: Record) -> None:
+        book = self._book(security_id)
+        if book is not None:
+            book.note(rpt_seq, entry)
+            self._kept += not book.trusted
+
+    def _on_reset(self, time: int) -> None:
+        self.doubt, self._time, self._reset_at = None, time, self._number
+        for security_id in list(self.books):
+            book = self._book(security_id)
+            if book is not None:
+                book.empty(tuple(fields.LASTING))
+
+    def _limit_backlogs(self, sent: int) -> None:
+        limit = MAX_BACKLOG if self.has_snapshots else _FEW
+        if self._kept <= limit:
+            return
+        self._kept = sum([len(book.backlog) for book in self.books.values()])
+        if self._kept > limit // 2:
+            if self.has_snapshots:
+                log.warn("the recovery buffer is full, so recovery waits for later snapshots")
+            for book in self.books.values():
+                if book.backlog:
+                    book.backlog, book.image, book.floor = [], None, book.last_packet
+            self._run, self._kept = Run(self._number + 1, sent), 0
+
+    def on_snapshots(self, snapshots: list[Snapshot]) -> None:
+        self.has_snapshots = True
+        self._snapshots.extend(snapshots)
+        if not self._touched:
+            self._use_snapshots(self._number, self.sequencer.last_sent)
+
+    def _use_snapshots(self, number: int, sent: int) -> None:
+        run = self._run
+        while run is not None and (snapshot := self.waiting.next_reached(number, sent)) is not None:
+            book = self._instruments.book(snapshot.record[wire.SECURITY_ID])
+            was_whole = run.census.whole
+            if book is not None and book.deleted:  # It stays in the loop until the end of the day.
+                run.census.count(book.id, snapshot.record[wire.TOTAL])
+            elif book is not None and self.adopt(book) and run.accepts(book, snapshot, sent):
+                self._use(book, image_of(snapshot.record), snapshot.record.get(wire.TIME))
+            if run.census.whole and not was_whole:
+                self._on_whole_loop(run)
+
+    def _use(self, book: Book, image: Image, time: int | None) -> None:
+        if book.trusted:
+            if image.rpt_seq < book.rpt_seq:
+                return
+            if not agrees(book, image):
+                self.mismatches += 1
+            elif book.rpt_seq != UNNUMBERED and book.implied_doubt is None:
+                return
+        book.image = image
+        self._publish(book, self._time if book.backlog else time or None)
+
+    def _on_whole_loop(self, run: Run) -> None:
+        """The loop leaves out only the instruments that have had no order since the week or the channel began."""
+        self.doubt = None
+        for book in list(self.pending):
+            if book.id not in run.census.ids and book.image is None and book.floor < run.first:
+                book.image = Image()
+                self.settle(book)
+
+    def drop(self, book: Book) -> None:
+        self.books.pop(book.id, None)
+        self.pending.discard(book)
+        book.channel = None
 
 
 def warn_of_unknown(root: Any) -> None:
     log.warn(
-        "a template is not in the schema: is it the one for this capture?", template=root[0], version=root[1]
+        "a template is not in the schema: is it the one for this feed?", template=root[0], version=root[1]
     )

@@ -7,18 +7,21 @@ from omm_sbe.plans cimport Reader
 cdef class _Binding:
     cdef public object kind, terms
     cdef Reader reader
-    cdef object records
+    cdef dict records, factors
+
+    @cython.locals(whole=dict, root=dict, record=dict)
+    cdef tuple read_record(self, bytes payload, start, end, block, version)
 
 
 @cython.final
 cdef class Decoder:
     cdef readonly object exponent
-    cdef long long _schema_id
+    cdef long long _schema_id, _version
     cdef dict _bindings
 
     @cython.locals(
         start=Py_ssize_t, end=Py_ssize_t, block=cython.int, template=cython.int, version=cython.int,
-        binding=_Binding, root=tuple,
+        binding=_Binding, root=tuple, stop=Py_ssize_t,
     )
     cpdef list decode(self, bytes payload)
 

@@ -5,89 +5,171 @@ from typing import Any
 
 from omm.provider.adapter import Options
 from omm_cme import wire
-from omm_cme.wire import ENTRIES, ENTRY_TYPE, EVENT, TIME, Message
+from omm_cme.wire import ENTRIES, ENTRY_TYPE, EVENT, LEVEL, PRICE, RPT_SEQ, SECURITY_ID, SIZE, TIME, Message
 from omm_sbe.codec import Codec
 from omm_sbe.plans import Reader
-from omm_sbe.records import RecordReader
+from omm_sbe.records import Record, RecordReader
 from omm_sbe.schema import DecodeError, Schema, SchemaError, Template
 
-# In the order of the wire: price, size, id, number of orders, level, action and type.
-_NULLABLE = wire.PRICE, 271, 346
-_BOOK_ENTRY = wire.PRICE, 271, wire.SECURITY_ID, 346, wire.LEVEL, 279, ENTRY_TYPE
+_NULLABLE = PRICE, SIZE, wire.ORDERS
+_BOOK_ENTRY = PRICE, SIZE, SECURITY_ID, RPT_SEQ, wire.ORDERS, LEVEL, wire.ACTION, ENTRY_TYPE  # in wire order
+_DECIMALS = (
+    PRICE,
+    wire.HIGH_LIMIT,
+    wire.LOW_LIMIT,
+    wire.TICK,
+    wire.STRIKE,
+    wire.DISPLAY_FACTOR,
+    wire.CONTRACT_SIZE,
+)
+_STATISTIC = (
+    *(PRICE, SIZE, SECURITY_ID, RPT_SEQ, wire.ACTION, ENTRY_TYPE, wire.AGGRESSOR, *wire.TRADE_IDS),
+    *(wire.HIGH_LIMIT, wire.LOW_LIMIT, wire.OPEN_FLAG, wire.SETTLEMENT_TYPE, wire.REFERENCE_DATE),
+)
+_STATUS = (
+    *(TIME, EVENT, SECURITY_ID, wire.GROUP, wire.ASSET, wire.TRADE_DATE),
+    *(wire.TRADING_STATUS, wire.HALT_REASON, wire.TRADING_EVENT),
+)
+_SNAPSHOT = (
+    *(wire.LAST_PACKET, wire.TOTAL, SECURITY_ID, RPT_SEQ, TIME, wire.TRADE_DATE, wire.SNAPSHOT_STATUS),
+    *(wire.HIGH_LIMIT, wire.LOW_LIMIT),
+)
+_DEFINITION = (
+    *(
+        EVENT,
+        wire.TOTAL,
+        wire.UPDATE_ACTION,
+        wire.UPDATED,
+        wire.CHANNEL,
+        wire.EXCHANGE,
+        wire.GROUP,
+        wire.ASSET,
+    ),
+    *(
+        wire.SYMBOL,
+        SECURITY_ID,
+        wire.SECURITY_TYPE,
+        wire.CFI_CODE,
+        wire.PUT_OR_CALL,
+        wire.CURRENCY,
+        *_DECIMALS,
+    ),
+)
+_DEFINITION_GROUPS = {
+    wire.FEED_TYPES: (wire.FEED_TYPE, wire.DEPTH),
+    wire.EVENTS: (wire.EVENT_TYPE, wire.EVENT_TIME),
+    wire.LEGS: (wire.LEG_ID, wire.LEG_SIDE, wire.LEG_RATIO),
+}
+
+
+def _kind_of(template: Template) -> int:
+    group = template.group(ENTRIES)
+    entry_type = group.field(ENTRY_TYPE) if group else None
+    if template.semantic_type == "W":  # The snapshots of orders, and those for TCP, have no RptSeq.
+        return wire.SNAPSHOT if template.field(RPT_SEQ) else wire.OTHER
+    if template.semantic_type == "d":
+        return wire.DEFINITION
+    if not template.field(EVENT):
+        return wire.OTHER
+    if group and group.field(LEVEL):
+        return wire.BOOK
+    if group and group.field(RPT_SEQ):
+        return wire.STATISTICS
+    if entry_type and entry_type.constant == wire.EMPTY_BOOK:
+        return wire.RESET
+    return wire.STATUS if template.field(wire.TRADING_STATUS) else wire.MARKET_EVENT
+
+
+def _exponents(template: Template) -> dict[int, int]:
+    blocks = filter(None, (template, template.group(ENTRIES)))
+    return {tag: field.exponent or 0 for block in blocks for tag in _DECIMALS if (field := block.field(tag))}
 
 
 class _Binding:
     """What kind of message a template is, and how to read it."""
 
-    __slots__ = ("kind", "reader", "records", "terms")
+    __slots__ = ("factors", "kind", "reader", "records", "terms")
 
-    def __init__(self, schema: Schema, template: Template) -> None:
+    def __init__(self, schema: Schema, template: Template, exponent: int) -> None:
+        self.kind = kind = _kind_of(template)
+        self.factors = {
+            tag: 10 ** (own - exponent) for tag, own in _exponents(template).items() if own != exponent
+        }
         self.reader: Reader | None = None
-        self.records: RecordReader | None = None
+        self.records: dict[int, RecordReader] = {}  # by group
         self.terms: tuple[Any, ...] | None = None
-        group = template.group(ENTRIES)
-        entry_type = group.field(ENTRY_TYPE) if group else None
-        if template.semantic_type == "W":
-            self.kind = wire.SNAPSHOT
-        elif template.semantic_type == "d":
-            keys = EVENT, wire.SECURITY_ID, wire.SYMBOL, wire.UPDATE_ACTION
-            self.kind = wire.DEFINITION
-            self.records = RecordReader(schema, template, keys, wire.FEED_TYPES, (wire.FEED_TYPE, wire.DEPTH))
-        elif not template.field(EVENT):
-            self.kind = wire.OTHER
-        elif group and group.field(wire.LEVEL):
-            self.kind, self.reader = wire.BOOK, Reader(schema, template, (TIME, EVENT), ENTRIES, _BOOK_ENTRY)
-        elif entry_type and entry_type.constant == b"J":
-            self.kind, self.reader = wire.RESET, Reader(schema, template, (TIME, EVENT))
+        if kind == wire.BOOK:
+            self.reader = Reader(schema, template, (TIME, EVENT), ENTRIES, _BOOK_ENTRY)
+            group = template.group(ENTRIES)
+            nulls = [field.null for tag in _NULLABLE if group and (field := group.field(tag))]
+            self.terms = self.factors.get(PRICE, 1), *nulls
+        elif kind == wire.DEFINITION:
+            for tag, keys in _DEFINITION_GROUPS.items():
+                self.records[tag] = RecordReader(
+                    schema, template, () if self.records else _DEFINITION, tag, keys
+                )
+        elif kind in (wire.SNAPSHOT, wire.STATISTICS, wire.STATUS):
+            root = _SNAPSHOT if kind == wire.SNAPSHOT else _STATUS
+            self.records[ENTRIES] = RecordReader(
+                schema, template, root, ENTRIES, (*_STATISTIC, wire.ORDERS, LEVEL)
+            )
         else:
-            self.kind, self.reader = wire.MARKET_EVENT, Reader(schema, template, [EVENT])
+            self.reader = Reader(
+                schema, template, {wire.RESET: (TIME, EVENT), wire.OTHER: ()}.get(kind, (EVENT,))
+            )
+
+    def read_record(
+        self, payload: bytes, start: int, end: int, block: int, version: int
+    ) -> tuple[Record, int]:
+        whole: Record = {}
+        for group, reader in self.records.items():
+            root, entries, stop = reader.read(payload, start, end, block, version)
+            for tag, factor in self.factors.items():
+                for record in (root, *entries):
+                    if record.get(tag):
+                        record[tag] *= factor
+            whole.update(root)
+            whole[group] = entries
+        return whole, stop
 
 
 class Decoder:
-    """A root ends with the event flags. A book message's entries come after their terms: a factor that brings
-    their prices to `exponent`, then the null values of price, size and number of orders."""
+    """A root is a tuple that ends with the event flags. Every decimal is a mantissa at `exponent`.
+
+    The body of a book message is its terms and its entries. The terms are a factor for the prices, then the null
+    values of price, size and number of orders. Any other body is a record, with each group under its tag.
+    """
 
     def __init__(self, schema: Schema) -> None:
-        self._schema_id = schema.id
-        self._bindings = {number: _Binding(schema, template) for number, template in schema.templates.items()}
-        books = {
-            number: [field for tag in _NULLABLE if (field := group.field(tag))]
-            for number, template in schema.templates.items()
-            if self._bindings[number].kind == wire.BOOK and (group := template.group(ENTRIES))
-        }
-        if not books:
+        templates = schema.templates
+        if not any(_kind_of(template) == wire.BOOK for template in templates.values()):
             raise SchemaError(
                 "this is no CME MDP 3.0 schema: no template has book entries with an MDPriceLevel"
             )
-        # Version 9 has the book template twice, at the old exponent and at the new.
-        self.exponent = min(fields[0].exponent or 0 for fields in books.values())
-        for number, fields in books.items():
-            factor = 10 ** ((fields[0].exponent or 0) - self.exponent)
-            self._bindings[number].terms = (factor, *[field.null for field in fields])
+        self._schema_id, self._version = schema.id, schema.version
+        # Version 9 has most templates twice, at the old exponent and at the new.
+        self.exponent = min(each for template in templates.values() for each in _exponents(template).values())
+        self._bindings = {number: _Binding(schema, each, self.exponent) for number, each in templates.items()}
 
     def decode(self, payload: bytes) -> list[Message]:
         messages: list[Message] = []
         end = 12
         while not messages or end < len(payload):
             start, end = end + 10, _end_of_message(payload, end)
-            block, template, version = (
-                _u16(payload, start - 8),
-                _u16(payload, start - 6),
-                _u16(payload, start - 2),
-            )
+            block, template = _u16(payload, start - 8), _u16(payload, start - 6)
+            version = _u16(payload, start - 2)
             binding = self._bindings.get(template) if _u16(payload, start - 4) == self._schema_id else None
             if binding is None:
                 messages.append((wire.UNKNOWN, (template, version), None))
-            elif binding.reader is not None:
-                root, entries, _ = binding.reader.read(payload, start, end, block, version)
-                messages.append(
-                    (binding.kind, root, entries if binding.terms is None else (binding.terms, entries))
-                )
-            elif binding.records is not None:
-                record, records, _ = binding.records.read(payload, start, end, block, version)
-                messages.append((binding.kind, record, records))
+                continue
+            if binding.reader is not None:
+                root, entries, stop = binding.reader.read(payload, start, end, block, version)
+                messages.append((binding.kind, root, (binding.terms, entries)))
             else:
-                messages.append((binding.kind, (template, version), None))
+                record, stop = binding.read_record(payload, start, end, block, version)
+                messages.append((binding.kind, (record.get(EVENT) or 0,), record))
+            if stop != end and version <= self._version:  # Only a newer sender can have more to say.
+                raise DecodeError(f"a message of template {template} does not fill its size")
         return messages
 
 

@@ -1,66 +1,84 @@
-"""Sorts a CME capture's lines into channels. Nothing in a packet names its channel, but A and B are alike."""
+"""Takes CME datagrams to their channel: the configured one, or in a capture those that `Survey` finds."""
 
-from collections import deque
+import attrs
 
 from omm.errors import SourceError
 from omm_cme import wire
-from omm_cme.channel import Channel, warn_of_unknown
+from omm_cme.channel import LATE, Channel, warn_of_unknown
 from omm_cme.decoder import Decoder
 from omm_cme.instruments import Instruments
+from omm_cme.recovery import Snapshot
+from omm_cme.survey import Survey
 from omm_sbe.book import scale
 from omm_sbe.capture import Line
-from omm_sbe.handler import MAX_LINES, Handler, LineStats, Timing
+from omm_sbe.handler import NEVER, Handler, LineStats, Timing
 from omm_sbe.market import Market
 from omm_sbe.schema import DecodeError, Schema
-from omm_sbe.sequencer import MAX_HELD, numbers_restarted
+from omm_sbe.sequencer import begin_again
+from omm_sbe.watchdog import Watchdog
 
 _unpack_header = wire.PACKET.unpack
-_REMEMBERED = 4096  # packets by which a twin line can be recognised
-_PRELUDE = 1024  # packets remembered of a line that has had no market event
-
-# A packet's header and its messages.
-_Packet = tuple[bytes, list[wire.Message]]
+_REMEMBERED = 4096  # packets by which a copy is recognised
 
 
 class CmeHandler(Handler):
-    def __init__(self, market: Market, timing: Timing, schema: Schema, start_empty: bool) -> None:
+    def __init__(self, market: Market, timing: Timing, schema: Schema, start_empty: bool = False) -> None:
         super().__init__(timing)
         self._decoder = decoder = Decoder(schema)
         self._market = market
-        self._instruments = Instruments(market, scale(decoder.exponent, 0))
         self._start_empty = start_empty
-        self._channels: list[Channel] = []
-        self._routes: dict[Line, Channel] = {}
-        self._recent: deque[tuple[bytes, Channel]] = deque(maxlen=_REMEMBERED)  # packet headers
-        self._preludes: dict[Line, deque[_Packet]] = {}  # of the lines that may yet prove incremental
-        # Incremental lines that wait for a twin, and since when.
-        self._unpaired: dict[Line, tuple[int, list[_Packet]]] = {}
-        self._unread: dict[Line, int] = {}  # datagrams that came before a line's first readable one
+        self._instruments = Instruments(market, scale(decoder.exponent, 0), self._report)
+        self._routes: dict[Line, Channel] = {}  # of incremental lines
+        self._survey = Survey(self, self._routes)
+        self._instruments.on_first_entry = self._survey.on_first_entry
+        self._watchdog: Watchdog | None = None  # if the lines are configured
+        self._loop_packets: dict[bytes, None] = {}  # the latest headers
         self._understood = False  # A book entry or a definition has been read.
         self._unknown: tuple[int, int] | None = None  # a template that the schema lacks, and its version
+
+    def assign(self, line: Line, feed: str) -> None:
+        super().assign(line, feed)
+        instruments = self._instruments
+        if instruments.home is None:
+            instruments.home = Channel(
+                "cme incremental", instruments, "Waiting for a snapshot", self.timing, self.timer
+            )
+            instruments.insists = True
+            self._survey.channels.append(instruments.home)
+            self._watchdog = Watchdog("cme", self.timing.silence, self.timer)
+            self._report()
+        if feed == wire.INCREMENTAL:
+            self._routes[line] = instruments.home
+        elif feed == wire.SNAPSHOTS:
+            self._survey.snapshot_routes[line] = instruments.home
+
+    def make_channel(self, line: Line) -> Channel:
+        # The sending time shows a new start, so an old number after a quiet spell is only a late copy.
+        timing, doubt = attrs.evolve(self.timing, silence=NEVER), None if self._start_empty else LATE
+        return Channel(f"cme {line[0]}:{line[1]} incremental", self._instruments, doubt, timing, self.timer)
+
+    def wants(self, feed: str) -> bool:
+        """CME asks that its loops be joined only for recovery."""
+        instruments, channel = self._instruments, self._instruments.home
+        if channel is None or feed == wire.INCREMENTAL:
+            return True
+        if feed == wire.SNAPSHOTS:
+            return channel.doubt is not None or bool(channel.pending)
+        return not instruments.whole or bool(instruments.undefined)
 
     def receive(self, payload: bytes, line: Line, now: int) -> None:
         raw = payload  # Compiled, a pointer.
         channel, header = self._routes.get(line), raw[: min(len(payload), 12)]
         try:
-            if channel is None:
-                self._identify(header, self._read(payload), line, now)
-                return
             if len(header) < 12:
                 raise DecodeError("it is shorter than a packet header")
-            self._take(channel, header, payload, self.lines[line], now)
+            if channel is None:
+                self._on_other_line(header, payload, line, now)
+            else:
+                self.take(channel, header, payload, self.lines[line], now)
         except DecodeError as error:
-            self._reject(line, error)
-            if line not in self.lines and (line in self._unread or len(self._unread) < MAX_LINES):
-                self._unread[line] = self._unread.get(line, 0) + 1
-            return
-        if self._unpaired:
-            self._pair(header, channel, now)
-
-    def _pair(self, header: bytes, channel: Channel, now: int) -> None:
-        for other, (_, packets) in list(self._unpaired.items()):
-            if any(header == each for each, _ in packets):
-                self._route(other, channel, now)
+            self.reject(line, error)
+            self._survey.on_unreadable(line)
 
     def _read(self, payload: bytes) -> list[wire.Message]:
         messages = self._decoder.decode(payload)
@@ -69,84 +87,97 @@ class CmeHandler(Handler):
         return messages
 
     def _understand(self, messages: list[wire.Message]) -> None:
-        self._understood = any(kind in (wire.BOOK, wire.DEFINITION) for kind, _, _ in messages)
+        self._understood = any(kind in (wire.BOOK, wire.DEFINITION, wire.SNAPSHOT) for kind, _, _ in messages)
         self._unknown = next((root for kind, root, _ in messages if kind == wire.UNKNOWN), self._unknown)
 
-    def _take(
+    def take(
         self, channel: Channel, header: bytes, body: bytes | list[wire.Message], stats: LineStats, now: int
     ) -> None:
-        """`body` is the whole datagram, or its messages if they have been read."""
+        """An incremental packet. `body` is the whole datagram, or its messages if they have been read."""
         number, sent = _unpack_header(header)
-        if numbers_restarted(number, sent, channel.sequencer, channel.last_sent):
-            channel.sequencer.reset()
-        is_new = channel.sequencer.is_new(number, 1, stats, now)
-        if is_new or (channel.first is not None and number < channel.first):
-            messages = self._read(body) if isinstance(body, bytes) else body
-            if is_new:
-                channel.last_sent = max(sent, channel.last_sent)
-                self._recent.append((header, channel))
-                channel.sequencer.offer(number, 1, messages, stats, now)
-            elif _may_change_books(messages):
-                channel.lose(f"Packet {number} came after the books had been begun without it")
-
-    def _identify(self, header: bytes, messages: list[wire.Message], line: Line, now: int) -> None:
-        stats = self.lines.get(line) or self._add_line(line, "other")
-        if line not in self.lines:
-            return
-        if line not in self._unpaired and all(kind < wire.BOOK for kind, _, _ in messages):
+        sequencer = channel.sequencer
+        if sequencer.is_straggler(sent, now):
             stats.packets += 1
-            self._on_other(header, messages, line)
+            stats.duplicates += 1
             return
-        if line not in self._unpaired:
-            prelude = list(self._preludes.pop(line, ()))
-            stats.feed, stats.packets = "incremental", stats.packets - len(prelude)  # They are counted again.
-            self._unpaired[line] = now, prelude
-        packets = self._unpaired[line][1]
-        packets.append((header, messages))
-        twin = next((channel for each, channel in reversed(self._recent) if each == header), None)
-        if twin or not self._channels or len(packets) > MAX_HELD:
-            self._route(line, twin, now)
-        self.timer.wake_at(now + self.timing.reorder // 2)
+        if sequencer.has_restarted(number, sent):
+            body = self._read(body) if isinstance(body, bytes) else body
+            begin_again([sequencer], sent, now)
+        is_new = sequencer.is_new(number, 1, stats, now)
+        if is_new or (self._start_empty and channel.first is not None and number < channel.first):
+            messages = self._read(body) if isinstance(body, bytes) else body
+            if not is_new:
+                if _may_change_books(messages):
+                    channel.lose(f"Packet {number} came after the books had been begun without it")
+                return
+            sequencer.note_sent(number, sent)
+            sequencer.offer(number, 1, (sent, messages), stats, now)
+        if self._watchdog is None:
+            self._survey.saw(header, channel, now)
+        elif is_new:
+            self._watchdog.heard = now
+            if self._watchdog.alarm is not None:
+                self._watchdog.revive(now)
+                self._report()
 
-    def _on_other(self, header: bytes, messages: list[wire.Message], line: Line) -> None:
-        """Keep the packet's number: if the line proves incremental, a gap before that must still be seen."""
-        for kind, root, entries in messages:
-            if kind == wire.DEFINITION:
-                self._instruments.define(root, entries)
+    def _on_other_line(self, header: bytes, payload: bytes, line: Line, now: int) -> None:
+        """A line of a loop, or one that has yet to show what it is. A loop's messages stand alone, in any order."""
+        stats = self.lines.get(line)
+        looping = stats is not None and stats.feed in (wire.SNAPSHOTS, wire.DEFINITIONS)
+        key = (
+            header + payload[14:18]
+        )  # with the first template, since the two loops number their packets alike
+        messages = [] if looping and key in self._loop_packets else self._read(payload)
+        stats = stats or self.add_line(line, "other")
+        if line not in self.lines or (
+            not looping and self._survey.is_incremental(header, messages, line, now)
+        ):
+            return
+        number, sent = _unpack_header(header)
+        stats.packets += 1
+        stats.duplicates += not messages
+        stats.gaps += looping and 0 <= stats.end < number
+        stats.end = number + 1
+        self._loop_packets[key] = None
+        if len(self._loop_packets) > _REMEMBERED:
+            self._loop_packets = {key: None}
+        channel = self._instruments.home or self._survey.snapshot_routes.get(line)
+        if channel is None or not channel.sequencer.is_straggler(sent, now):
+            self._on_loop(messages, sent, line, stats)
+
+    def _on_loop(self, messages: list[wire.Message], sent: int, line: Line, stats: LineStats) -> None:
+        snapshots = []
+        for kind, root, body in messages:
+            if kind == wire.SNAPSHOT and None not in (body[wire.LAST_PACKET], body[wire.RPT_SEQ]):
+                snapshots.append(Snapshot(sent, body))
+            elif kind == wire.DEFINITION:
+                if stats.feed == "other" and body.get(wire.TOTAL):  # Only the loop gives a total.
+                    stats.feed, self._instruments.insists = wire.DEFINITIONS, not self._start_empty
+                self._instruments.define(body)
+                if stats.feed == "other" and (book := self._instruments.books.get(body[wire.SECURITY_ID])):
+                    self._survey.defined.setdefault(line, set()).add(book)
             elif kind == wire.UNKNOWN:
                 warn_of_unknown(root)
-        prelude = self._preludes.setdefault(line, deque())
-        if len(prelude) >= _PRELUDE:
-            (oldest, unknown), (following, _) = prelude[0], prelude[1]
-            if unknown or wire.PACKET.unpack(following)[0] != wire.PACKET.unpack(oldest)[0] + 1:
-                return  # The doubt stays in front, and the packets left out now are one more gap.
-            prelude.popleft()
-        prelude.append((header, [message for message in messages if message[0] == wire.UNKNOWN][:1]))
+        if snapshots and stats.feed != wire.DEFINITIONS:
+            stats.feed = wire.SNAPSHOTS
+            self._survey.on_snapshots(snapshots, line, self._instruments.books)
 
-    def _route(self, line: Line, channel: Channel | None, now: int) -> None:
-        _, packets = self._unpaired.pop(line)
-        if channel is None:
-            headers = {header for header, _ in packets}
-            channel = next((channel for header, channel in self._recent if header in headers), None)
-        if channel is None:
-            name = f"cme {line[0]}:{line[1]} incremental"
-            channel = Channel(name, self._instruments, self._start_empty, self.timing, self.timer)
-            self._channels.append(channel)
-        self._routes[line] = channel
-        if unread := self._unread.pop(line, 0):
-            first = wire.PACKET.unpack(packets[0][0])[0]
-            if channel.first is None or channel.first > first - unread:  # No twin has made up for them.
-                channel.lose("The channel's first packets could not be read")
-        for header, messages in packets:
-            self._take(channel, header, messages, self.lines[line], now)
-
-    def _tick(self, now: int) -> None:
-        # Half the wait, so that a twin's packets are in time to fill a hole.
-        for line, (since, _) in list(self._unpaired.items()):
-            due = since + self.timing.reorder // 2
-            self._route(line, None, now) if now >= due else self.timer.wake_at(due)
-        for channel in self._channels:
+    def on_tick(self, now: int) -> None:
+        self._survey.tick(now)
+        for channel in self._survey.channels:
             channel.sequencer.tick(now)
+        if self._watchdog is not None and self._watchdog.tick(now):
+            self._survey.channels[0].lose(str(self._watchdog.alarm))
+            self._instruments.interrupt()
+
+    def _report(self) -> None:
+        instruments, watchdog = self._instruments, self._watchdog
+        if (
+            watchdog is None
+        ):  # In a capture, what has no definition may be of a channel whose loop is not there.
+            self._market.report(self, instruments.whole and not instruments.undefined, None)
+        else:
+            self._market.report(self, instruments.whole, watchdog.alarm)
 
     def finish(self) -> None:
         if self._unknown is not None and not self._understood:
@@ -155,14 +186,21 @@ class CmeHandler(Handler):
                 f"the schema does not fit the capture, which has template {template} of version {version}: "
                 "name CME's template file for the capture's date"
             )
-        for line, (since, _) in list(self._unpaired.items()):
-            self._route(line, None, since)
-        for channel in self._channels:
+        self._survey.finish()
+        for channel in self._survey.channels:
             channel.sequencer.flush()
+        self._instruments.finish()
         self._market.finish()
 
     def feed_stats(self) -> dict[str, dict[str, int]]:
-        return {channel.sequencer.name: {"gaps": channel.sequencer.gaps} for channel in self._channels}
+        return {
+            each.sequencer.name: {
+                "gaps": each.sequencer.gaps,
+                "recoveries": each.recoveries,
+                "mismatches": each.mismatches,
+            }
+            for each in self._survey.channels
+        }
 
 
 def _may_change_books(messages: list[wire.Message]) -> bool:

@@ -1,66 +1,168 @@
-"""CME's instruments by security id, named by their definitions where the capture has those."""
+"""CME's instruments by security id, and the names and reference data that their definitions give them."""
 
-from omm.model.messages import Domain
+from collections import defaultdict
+from collections.abc import Callable
+
+from omm.model.messages import UpdateType
 from omm.model.state import suspect
-from omm.provider.hub import Hub
-from omm_cme import wire
-from omm_cme.book import DEFAULT_DEPTH, Book
+from omm_cme import fields, wire
+from omm_cme.book import DEPTH, IMPLIED_DEPTH, Book
+from omm_cme.channel import Channel
+from omm_cme.recovery import Census
 from omm_sbe.book import Scale
 from omm_sbe.fields import values
-from omm_sbe.listing import Listing
 from omm_sbe.market import MAX_INSTRUMENTS, Market
 from omm_sbe.records import Record
 
-
-class CmeMarket(Market):
-    def __init__(self, hub: Hub) -> None:
-        catalog = hub.add_service("CME", "CME Group", (Domain.MARKET_BY_PRICE, Domain.SYMBOL_LIST), "*")
-        super().__init__(hub, catalog, catalog)
-        self.symbols.item.refresh(suspect("It has only the instruments that the capture has shown so far"))
+IMPLIED = ".implied"  # after an instrument's name
 
 
 class Instruments:
-    def __init__(self, market: Market, prices: Scale) -> None:
+    def __init__(self, market: Market, prices: Scale, on_change: Callable[[], None]) -> None:
+        """`on_change` is called when `whole` may have changed."""
+        self.books: dict[int, Book] = {}
+        self.undefined: set[Book] = set()
+        self.insists = False  # Definitions will come, so a book waits for its own: only that gives its depth.
+        self.home: Channel | None = None  # of every instrument, if the lines are configured
+        self.on_first_entry: Callable[[Book], None] | None = None
         self._market = market
         self._scale = prices
-        self.books: dict[int, Book] = {}
+        self._on_change = on_change
+        self._loops: dict[int | None, Census] = defaultdict(Census)  # by channel id, as are the next two
+        self._homes: dict[int | None, Channel] = {}
+        self._homeless: dict[int | None, list[Book]] = defaultdict(list)
 
-    def book(self, security_id: int, symbol: str | None = None) -> Book:
+    @property
+    def whole(self) -> bool:
+        return bool(self._loops) and all(loop.whole for loop in self._loops.values())
+
+    def interrupt(self) -> None:
+        """A definition may have been missed."""
+        self._loops = defaultdict(Census, {channel: Census() for channel in self._loops})
+        self._on_change()
+
+    def forget(self, channel: Channel) -> None:
+        """A new week has begun, in which an id may be another instrument's."""
+        for book in [*channel.books.values()] if self.insists else []:
+            book.ready = False
+            self.undefined.add(book)
+
+    def book(self, security_id: int | None, listed: bool = True) -> Book | None:
+        if security_id is None:
+            return None
         book = self.books.get(security_id)
-        if book is None:
-            book = Book(Listing(symbol or str(security_id), counts_orders=True))
-            book.listing.scale = self._scale
-            del book.listing.items[Domain.MARKET_PRICE]
-            book.listing.set_state(suspect("The capture has had no whole event for this book yet"))
-            if len(self.books) < MAX_INSTRUMENTS:
-                self.books[security_id] = book
-                self._list(book.listing, security_id, symbol)
+        if book is None and len(self.books) < MAX_INSTRUMENTS:
+            book = self.books[security_id] = Book(security_id, self._scale)
+            book.ready = not self.insists
+            self.undefined.add(book)
+            if listed and book.ready:
+                self._list(book)
+                self._on_change()
         return book
 
-    def define(self, definition: Record, feed_types: list[Record]) -> None:
-        security_id, symbol = definition[wire.SECURITY_ID], definition[wire.SYMBOL]
-        known = self.books.get(security_id)
-        if definition[wire.UPDATE_ACTION] == "D":
-            if known is not None:
-                known.deleted, known.trusted = True, False  # Kept, or a late entry would begin an empty book.
-                self._market.delist(known.listing, "The venue deleted the instrument")
-            return
-        if known is not None and known.deleted:
-            del self.books[security_id]
-        book = self.book(security_id, symbol if self._market.find(symbol) is None else None)
-        if symbol and self._market.find(symbol) is None and self._market.find(book.listing.name):
-            self._market.rename(book.listing, symbol)
-            self._list(book.listing, security_id, symbol)
-            book.listing.publish(values(PROV_SYMB=symbol, DSPLY_NAME=symbol))
-        depth = (
-            next((each[wire.DEPTH] for each in feed_types if each[wire.FEED_TYPE] == "GBX"), None)
-            or DEFAULT_DEPTH
-        )
-        if depth != book.depth and book.trusted:
-            book.doubt(f"Its definition came late, and gives a depth of {depth}")
-        book.depth = depth
+    def on_adoption(self, book: Book) -> None:
+        """An instrument with no entry of its own is on the channel of those that have the same channel id."""
+        key, channel = book.definition.get(wire.CHANNEL), book.channel
+        if key and self._homes.get(key) is not channel:
+            self._homes[key] = channel
+            for other in self._homeless.pop(key, []):
+                if other.channel is None and channel.adopt(other):
+                    channel.settle(other)
+        if self.on_first_entry is not None:
+            self.on_first_entry(book)
 
-    def _list(self, listing: Listing, security_id: int, symbol: str | None) -> None:
-        row = values(PROV_SYMB=symbol, SECURITY_ID=security_id)
-        listing.summary |= row | values(DSPLY_NAME=listing.name)
-        self._market.define(listing, row, aliases=[str(security_id)])
+    def define(self, definition: Record, channel: Channel | None = None) -> None:
+        """`channel` is given if it came on an incremental line."""
+        total, key = definition.pop(wire.TOTAL, None), definition.get(wire.CHANNEL)
+        definition.pop(wire.EVENT, None)
+        known = self.books.get(definition[wire.SECURITY_ID])
+        updated = definition.get(wire.UPDATED) or 0
+        # The loop can be behind the incremental feed.
+        if known is None or not known.ready or updated >= (known.definition.get(wire.UPDATED) or 0):
+            if known is not None and known.deleted and definition[wire.UPDATE_ACTION] != "D":
+                del self.books[known.id]
+            book = self.book(definition[wire.SECURITY_ID], listed=False)
+            if book is not None and (book in self.undefined or definition != book.definition):
+                self._take(book, definition, channel or self.home or self._homes.get(key))
+        if channel is None and total and self._loops[key].count(definition[wire.SECURITY_ID], total):
+            for book in [
+                each
+                for each in self.undefined
+                if each.definition and each.definition.get(wire.CHANNEL) == key
+            ]:
+                self._delete(book, "The venue no longer defines the instrument")
+        self._on_change()
+
+    def _take(self, book: Book, definition: Record, home: Channel | None) -> None:
+        if definition[wire.UPDATE_ACTION] == "D":
+            book.definition = definition
+            self._delete(book, "The venue deleted the instrument")
+            return
+        self._name(book, definition[wire.SYMBOL])
+        depths = {
+            each.get(wire.FEED_TYPE): max(0, each.get(wire.DEPTH) or 0)
+            for each in definition[wire.FEED_TYPES]
+        }
+        depth, implied_depth = depths.get("GBX") or DEPTH, depths.get("GBI") or IMPLIED_DEPTH
+        if book.trusted and (depth, implied_depth) != (book.depth, book.implied_depth):
+            book.doubt(f"Its definition came late, and gives a depth of {depth}")
+            book.channel.pending.add(book)
+        book.definition, book.depth, book.implied_depth, book.ready = definition, depth, implied_depth, True
+        self.undefined.discard(book)
+        self._list(book)
+        if book.channel is not None:
+            self.on_adoption(book)
+        elif home is None or not home.adopt(book):
+            self._homeless[definition.get(wire.CHANNEL)].append(book)
+            return
+        book.channel.settle(book)
+
+    def _name(self, book: Book, symbol: str) -> None:
+        market, holder = self._market, self._market.find(symbol)
+        if not symbol or holder is book.listing:
+            return
+        if holder is not None:
+            other = self.books.get(holder.summary.get(_SECURITY_ID, -1))
+            if other is None or other.ready:
+                return  # The symbol stays with the first instrument.
+            self._delete(other, "The venue gave the name to another instrument")
+        if book.definition and not book.ready:
+            market.delist(book.listing, "The venue gave the instrument another symbol")
+            book.name_anew(symbol, self._scale)
+        elif market.find(book.listing.name) is book.listing:
+            market.rename(book.listing, symbol)
+        else:
+            book.listing.name = symbol
+
+    def _delete(self, book: Book, why: str) -> None:
+        book.deleted, book.trusted = True, False  # Kept, or a late entry would begin an empty book.
+        book.ready, book.backlog = True, []
+        self.undefined.discard(book)
+        if book.channel is not None:
+            book.channel.drop(book)
+        self._market.delist(book.listing, why)
+
+    def _list(self, book: Book) -> None:
+        listing, definition = book.listing, book.definition
+        identity = fields.identity(book.id, listing.name, definition, self._scale)
+        row, reference = values(PROV_SYMB=definition.get(wire.SYMBOL), SECURITY_ID=book.id), None
+        if definition:
+            row |= fields.terms(definition, book.depth, self._scale)
+            reference = book.id % 2**32, identity | row | fields.reference(definition, self._scale)
+        changes = {fid: value for fid, value in identity.items() if listing.summary.get(fid, ...) != value}
+        listing.publish(changes)
+        book.implied.publish(changes)
+        listing.publish_prices(changes.copy(), UpdateType.UNSPECIFIED)
+        self._market.define(
+            listing, row, reference, [str(book.id)], companions={IMPLIED: book.implied.by_price}
+        )
+
+    def finish(self) -> None:
+        """The capture has ended, so what waits for a definition is listed by its id."""
+        for book in sorted(self.undefined, key=lambda each: each.id):
+            if not book.definition and not book.ready:
+                book.listing.set_state(suspect("The capture ended before the instrument was defined"))
+                self._list(book)
+
+
+(_SECURITY_ID,) = values(SECURITY_ID=None)

@@ -1,25 +1,39 @@
 """The numbers and FIX tags of CME MDP 3.0."""
 
 import struct
+from pathlib import Path
 from typing import Any
 
 from omm.provider.adapter import Options
 from omm_sbe.schema import Schema
 from omm_sbe.schema_xml import load_schema
 
+INCREMENTAL, SNAPSHOTS, DEFINITIONS = FEEDS = "incremental", "snapshot", "definitions"
 PACKET = struct.Struct("<IQ")  # number, sending time
+OWN_SCHEMA = Path(__file__).with_name("schema.xml")
 END_OF_EVENT = 0x80
+NEW, CHANGE, DELETE, DELETE_THRU, DELETE_FROM, OVERLAY = range(6)
+BID, OFFER, IMPLIED_BID, IMPLIED_OFFER, EMPTY_BOOK = b"0", b"1", b"E", b"F", b"J"
+# Entry types in records, which have text. The last is ours, so that a trading status is one more statistic.
+TRADE, VOLUME, LIMITS, STATUS_TYPE = "2", "e", "g", "status"
 
-EVENT, TIME, ENTRIES, LEVEL, SECURITY_ID, ENTRY_TYPE, PRICE = 5799, 60, 268, 1023, 48, 269, 270
-SYMBOL, UPDATE_ACTION, FEED_TYPES, FEED_TYPE, DEPTH = 55, 980, 1141, 1022, 264
+# FIX tags of entries
+EVENT, TIME, ENTRIES, SECURITY_ID, RPT_SEQ, ACTION, ENTRY_TYPE = 5799, 60, 268, 48, 83, 279, 269
+PRICE, SIZE, ORDERS, LEVEL, AGGRESSOR, TRADE_IDS = 270, 271, 346, 1023, 5797, (37711, 1003)
+HIGH_LIMIT, LOW_LIMIT, OPEN_FLAG, SETTLEMENT_TYPE, REFERENCE_DATE = 1149, 1148, 286, 731, 5796
+# of a status and a snapshot
+GROUP, ASSET, TRADE_DATE, TRADING_STATUS, HALT_REASON, TRADING_EVENT = 1151, 6937, 75, 326, 327, 1174
+LAST_PACKET, TOTAL, SNAPSHOT_STATUS = 369, 911, 1682
+# of a definition
+SYMBOL, UPDATE_ACTION, UPDATED, CHANNEL, EXCHANGE, SECURITY_TYPE, CFI_CODE = 55, 980, 779, 1180, 207, 167, 461
+CURRENCY, TICK, DISPLAY_FACTOR, CONTRACT_SIZE, STRIKE, PUT_OR_CALL = 15, 969, 9787, 1147, 202, 201
+FEED_TYPES, FEED_TYPE, DEPTH, EVENTS, EVENT_TYPE, EVENT_TIME = 1141, 1022, 264, 864, 865, 1145
+LEGS, LEG_ID, LEG_SIDE, LEG_RATIO = 555, 602, 624, 623
 
 # Kinds of message. Those from BOOK on come only on an incremental line.
-UNKNOWN, OTHER, SNAPSHOT, DEFINITION, BOOK, RESET, MARKET_EVENT = range(7)
-Message = tuple[int, Any, Any]  # kind, root, entries
+UNKNOWN, OTHER, SNAPSHOT, DEFINITION, BOOK, RESET, STATISTICS, STATUS, MARKET_EVENT = range(9)
+Message = tuple[int, Any, Any]  # kind, root, body: see Decoder
 
 
 def take_schema(options: Options) -> Schema:
-    path = options.take_path("schema")
-    if path is None:
-        raise options.error("schema", "name CME's template file for the capture's date, as ?schema=FILE.xml")
-    return load_schema(path)
+    return load_schema(options.take_path("schema") or OWN_SCHEMA)

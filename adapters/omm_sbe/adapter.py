@@ -25,16 +25,21 @@ SEED = integer(0, 2**63)
 @attrs.frozen(kw_only=True)
 class SbeAdapter:
     title: str
-    feeds: tuple[str, ...] = ()  # the names of the venue's live feeds, the incremental one first
-    needed_feeds: tuple[str, ...] = ()  # without which no book can be Ok
+    feeds: tuple[str, ...] = (
+        "incremental",
+    )  # the names of the venue's live feeds, the incremental one first
+    needed_feeds: tuple[str, ...] = ("incremental",)  # without which no book can be Ok
     retransmits: bool = False
+    timing: Timing = attrs.Factory(Timing)  # unless the options say otherwise
     make_market: Callable[[Hub], Market]
     make_handler: Callable[[Any, Timing, Options], Handler]  # given the market; takes the venue's own options
-    make_splitter: Callable[[Options], Callable[[bytes], list[dict[str, Any]]]]  # for `omm decode`
+    make_splitter: Callable[[Options], Callable[[bytes], list[dict[str, Any]]]] | None = (
+        None  # for `omm decode`
+    )
     make_simulator: Callable[[int, int], Simulator] | None = None  # given a seed and the time
 
     def replay(self, hub: Hub, path: str, options: Options) -> Replay:
-        handler = self.make_handler(self.make_market(hub), Timing.take(options), options)
+        handler = self.make_handler(self.make_market(hub), self.timing.take(options), options)
         options.finish()
         return Replay(path, self.title, handler)
 
@@ -42,7 +47,7 @@ class SbeAdapter:
         seed = options.take("seed", SEED, 1)
         simulator, faults = self.simulator(seed, time.time_ns()), Faults.take(options)
         market = self.make_market(hub)
-        handler = self.make_handler(market, Timing.take(options), options)
+        handler = self.make_handler(market, self.timing.take(options), options)
         options.finish()
         lines = multicast_lines(self.feeds)
         for feed, addresses in lines.items():
@@ -51,14 +56,12 @@ class SbeAdapter:
         return Simulation(transmit(simulator, lines, faults, seed), handler, market)
 
     def listen(self, hub: Hub, tables: Sequence[Options]) -> list[LiveFeed]:
-        if not self.feeds:
-            raise tables[0].error("venue", f"{self.title} can be read only from a capture")
         market = self.make_market(hub)
         taken: set[object] = set()
         parts = []
         for options in tables:
-            wiring = Wiring.take(options, self.feeds, self.retransmits)
-            parts.append((options, wiring, self.make_handler(market, Timing.take(options), options)))
+            wiring = self.wiring(options)
+            parts.append((options, wiring, self.make_handler(market, self.timing.take(options), options)))
             options.finish()
             wiring.check(options, self.needed_feeds, taken)
         with contextlib.ExitStack() as opened:
@@ -69,12 +72,17 @@ class SbeAdapter:
             opened.pop_all()
         return feeds
 
+    def wiring(self, options: Options) -> Wiring:
+        return Wiring.take(options, {feed: [] for feed in self.feeds}, self.retransmits)
+
     def simulator(self, seed: int, start: int) -> Simulator:
         if self.make_simulator is None:
             raise SourceError(f"there is no simulator of {self.title}")
         return self.make_simulator(seed, start)
 
     def decode(self, path: str, options: Options) -> Decoding:
+        if self.make_splitter is None:
+            raise SourceError(f"the adapter of {self.title} cannot show raw messages")
         split = self.make_splitter(options)
         options.finish()
         return Decoding(path, self.title, split)

@@ -5,7 +5,7 @@ from decimal import Decimal
 from typing import Any
 
 from omm.dictionary import Dictionary
-from omm.model.primitives import DataType, EnumValue
+from omm.model.primitives import DataType, EnumValue, Time
 
 Values = dict[int, Any]  # by field id
 
@@ -29,6 +29,18 @@ def values(**by_acronym: Any) -> Values:
             value = Decimal(value)
         made[fid] = value
     return made
+
+
+def last_trade(price: Decimal | None, size: int | None, time: int | None) -> Values:
+    if not time:
+        return values(TRDPRC_1=price, TRDVOL_1=size, TRADE_DATE=None, SALTIM_MS=None, SALTIM_NS=None)
+    return values(
+        TRDPRC_1=price,
+        TRDVOL_1=size,
+        TRADE_DATE=date_of(time // DAY),
+        SALTIM_MS=time % DAY // 1_000_000,
+        SALTIM_NS=Time.from_nanoseconds(time),
+    )
 
 
 def currency(code: str | None) -> EnumValue | None:

@@ -25,11 +25,11 @@ class Timing:
     reorder: int = 50 * MILLISECOND  # how long a missing packet may be late before it is lost
     silence: int = 15 * SECOND
 
-    @classmethod
-    def take(cls, options: Options) -> "Timing":
-        reorder = options.take("reorder", number(0, 60), cls().reorder / SECOND)
-        silence = options.take("silence", number(0.01, 1e6), cls().silence / SECOND)
-        return cls(round(reorder * SECOND), round(silence * SECOND))
+    def take(self, options: Options) -> "Timing":
+        """These values, or those that the options have."""
+        reorder = options.take("reorder", number(0, 60), self.reorder / SECOND)
+        silence = options.take("silence", number(0.01, 1e6), self.silence / SECOND)
+        return Timing(round(reorder * SECOND), round(silence * SECOND))
 
 
 class Timer:
@@ -72,9 +72,9 @@ class Handler:
     def tick(self, now: int) -> None:
         """Call this once at the start, and then whenever `timer.due` has come."""
         self.timer.due = NEVER
-        self._tick(now)
+        self.on_tick(now)
 
-    def _tick(self, now: int) -> None:
+    def on_tick(self, now: int) -> None:
         """Act on what is due, and ask the timer again for what is not."""
 
     def finish(self) -> None:
@@ -98,13 +98,14 @@ class Handler:
         }
         return {"lines": lines, "feeds": self.feed_stats(), "skipped_frames": dict(self.skipped)}
 
-    def _add_line(self, line: Line, feed: str) -> LineStats:
+    def add_line(self, line: Line, feed: str) -> LineStats:
+        """Begin to count a line that no configuration named, as in a capture."""
         stats = LineStats(feed)
         if len(self.lines) < MAX_LINES:
             self.lines[line] = stats
         return stats
 
-    def _reject(self, line: Line, cause: object) -> None:
+    def reject(self, line: Line, cause: object) -> None:
         """Count a datagram that cannot be read. The sequencer never sees it, so it is as good as lost."""
         stats = self.lines.get(line)
         if stats is None:

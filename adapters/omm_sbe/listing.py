@@ -1,6 +1,6 @@
 """One instrument as OMM items: its book as MarketByPrice, and its top and trades as MarketPrice."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from decimal import Decimal
 from typing import Any
 
@@ -63,7 +63,7 @@ class Listing:
         self.scale: Scale = scale(0, 0)
         self.summary: Values = {}  # of the book
         self._prices: Values = {}
-        self._put_off: dict[int, tuple[_Read, Any, Scale]] = {}
+        self._put_off: dict[Hashable, tuple[_Read, Any, Scale]] = {}
         self.time: int | None = None  # of the last change to the book
         self.by_price = Item(self._book_image, _WAITING)
         self.level_one = Item(self._price_image, _WAITING)
@@ -88,7 +88,7 @@ class Listing:
     def prices(self, prices: Values) -> None:
         self._prices = prices
 
-    def put_off(self, kind: int, read: _Read, message: Any) -> None:
+    def put_off(self, kind: Hashable, read: _Read, message: Any) -> None:
         """Leave a message that nobody watches unread until `prices` is needed.
 
         Messages of one kind must set the same fields, since only the last is kept.

@@ -1,6 +1,6 @@
 """A venue's services: which instruments they offer, and whether that list is whole and the feed alive."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 import attrs
 
@@ -11,11 +11,13 @@ from omm.model.primitives import DataType
 from omm.model.state import OK, StateCode, closed, suspect
 from omm.provider.catalog import Catalog
 from omm.provider.hub import Hub
+from omm.provider.item import Item
 from omm_sbe.fields import Values
 from omm_sbe.listing import Listing
 from omm_sbe.table import Table
 
 MAX_INSTRUMENTS = 500_000  # on one channel
+_DOMAINS = Domain.MARKET_PRICE, Domain.MARKET_BY_PRICE, Domain.SYMBOL_LIST, Domain.REFERENCE_DATA
 Row = tuple[Table, str | int, Values]  # a table, a key in it, and the fields there
 _DEFINING = "Waiting for the venue's instrument definitions"
 
@@ -23,10 +25,11 @@ _DEFINING = "Waiting for the venue's instrument definitions"
 class _Entry:
     """Where one listing has been put."""
 
-    __slots__ = ("listing", "names", "own_reference", "rows")
+    __slots__ = ("companions", "listing", "names", "own_reference", "rows")
 
     def __init__(self, listing: Listing) -> None:
         self.listing = listing
+        self.companions: Mapping[str, Item] = {}
         self.names: set[str] = set()
         self.rows: set[tuple[Table, str | int]] = set()
         self.own_reference: Table | None = None
@@ -71,8 +74,12 @@ class Market:
         reference: tuple[int, Values] | None = None,
         aliases: Sequence[str] = (),
         more_rows: Iterable[Row] = (),
+        companions: Mapping[str, Item] | None = None,
     ) -> None:
-        """Offer an instrument, or change what the lists say of it. `row` is its entry in the symbol list."""
+        """Offer an instrument, or change what the lists say of it. `row` is its entry in the symbol list.
+
+        `companions` are further books, which no list has, by what their names add to the instrument's.
+        """
         entry = self._entries.get(listing.name)
         if entry is None or entry.listing is not listing:
             if entry is not None:
@@ -86,12 +93,19 @@ class Market:
         self._place(entry, rows)
         if entry.own_reference is not None and self._doubt is None and not entry.own_reference.item.has_image:
             entry.own_reference.item.refresh()
-        for name in {listing.name, *aliases} - entry.names:
-            entry.names.add(name)
-            for domain, item in listing.items.items():
-                self.prices.add(domain, name, item)
+        entry.companions = companions or {}
+        entry.names |= {listing.name, *aliases}
+        for catalog, domain, name, item in self._offers(entry):
+            catalog.add(domain, name, item)
+
+    def _offers(self, entry: _Entry) -> Iterator[tuple[Catalog, int, str, Item]]:
+        for name in entry.names:
+            for domain, item in entry.listing.items.items():
+                yield self.prices, domain, name, item
+            for suffix, item in entry.companions.items():
+                yield self.prices, Domain.MARKET_BY_PRICE, name + suffix, item
             if entry.own_reference is not None:
-                self.lists.add(Domain.REFERENCE_DATA, name, entry.own_reference.item)
+                yield self.lists, Domain.REFERENCE_DATA, name, entry.own_reference.item
 
     def rename(self, listing: Listing, name: str) -> None:
         """List an instrument under a new name at its next `define`. The old name goes on working."""
@@ -111,12 +125,8 @@ class Market:
         if entry is None or entry.listing is not listing:
             return
         del self._entries[listing.name]
-        items = [(self.prices, domain, item) for domain, item in listing.items.items()]
-        if entry.own_reference is not None:
-            items.append((self.lists, Domain.REFERENCE_DATA, entry.own_reference.item))
-        for catalog, domain, item in items:
-            for name in entry.names:
-                catalog.remove(domain, name, item)
+        for catalog, domain, name, item in self._offers(entry):
+            catalog.remove(domain, name, item)
             item.set_state(closed(why, StateCode.NOT_FOUND))
         self._place(entry, [])
 
@@ -139,6 +149,11 @@ class Market:
             self._links[channel] = links
             every = {name: link for each in self._links.values() for name, link in each.items()}
             self._hub.change(self.prices, attrs.evolve(self.prices.service, links=every))
+
+    def follow_capture(self) -> None:
+        """Another channel may appear at any time, so only the end settles what there is."""
+        self.late_domains = set(self.prices.service.capabilities)
+        self.symbols.item.refresh(suspect("It has only the instruments that the capture has shown so far"))
 
     def withdraw(self, channel: object) -> None:
         self._reports.pop(channel, None)
@@ -170,3 +185,13 @@ class Market:
 
     def _all_tables(self) -> list[Table]:
         return self._tables + [entry.own_reference for entry in self._entries.values() if entry.own_reference]
+
+
+def one_service(name: str, vendor: str) -> Callable[[Hub], Market]:
+    """Makes a market whose prices and lists are one service."""
+
+    def make(hub: Hub) -> Market:
+        catalog = hub.add_service(name, vendor, _DOMAINS, symbol_list.ALL)
+        return Market(hub, catalog, catalog)
+
+    return make

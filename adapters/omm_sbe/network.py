@@ -33,7 +33,7 @@ class Simulator(Protocol):
         """Begin a new week in the orderly way."""
 
     def answer(self, request: bytes, now: int) -> bytes | None:
-        """The retransmission service's answer, if the venue has one."""
+        """The retransmission service's answer. It is asked only of a venue that has one."""
 
 
 @attrs.frozen

@@ -97,9 +97,9 @@ class Element:
         return self.children
 
 
-def read_tree(path: str) -> tuple[Element, Contents]:
+def read_tree(path: str, what: str = "schema") -> tuple[Element, Contents]:
     """The root element of a schema file, and what it was read from. Raises SchemaError."""
-    files = _Files()
+    files = _Files(what)
     return files.read(path, None, (), 0), files.contents
 
 
@@ -120,7 +120,8 @@ def unchanged(contents: Contents) -> bool:
 class _Files:
     """Reads one schema's files, within limits that they share."""
 
-    def __init__(self) -> None:
+    def __init__(self, what: str) -> None:
+        self._what = what
         self.contents: Contents = []
         self._bytes = 0
         self._count = 0
@@ -141,10 +142,10 @@ class _Files:
             with open(path, "rb") as file:
                 data = file.read(MAX_BYTES - self._bytes + 1)
         except (OSError, ValueError) as error:
-            raise refusal(f"cannot read the schema: {getattr(error, 'strerror', error)}") from None
+            raise refusal(f"cannot read the {self._what}: {getattr(error, 'strerror', error)}") from None
         self._bytes += len(data)
         if self._bytes > MAX_BYTES:
-            raise refusal(f"the schema is larger than {MAX_BYTES >> 20} MiB")
+            raise refusal(f"the {self._what} is larger than {MAX_BYTES >> 20} MiB")
         self.contents.append((path, data))
         root = _parse(_decode(data, path), path, depth)
         self._splice(root, (*chain, real), depth + 1)

@@ -1,15 +1,16 @@
 """Line arbitration: one ordered stream out of the copies on any number of lines."""
 
 import heapq
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 from omm import log
-from omm_sbe.handler import RETRANSMIT, LineStats, Timer, Timing
+from omm_sbe.handler import RETRANSMIT, SECOND, LineStats, Timer, Timing
 
 JOINED = -1  # as the first missing number: nothing is known of what came before
 MAX_HELD = 10_000  # packets kept behind a hole before it is a gap, whatever the time
 _FAR = 1000  # a jump beyond this is not believed on the word of one datagram
+_STRAGGLERS = 10 * SECOND  # how long packets with the old numbers may go on arriving
 
 
 class _Held:
@@ -37,6 +38,8 @@ class Sequencer:
         "_held",
         "_landing",
         "_moved",
+        "_old_before",
+        "_old_until",
         "_order",
         "_reorder",
         "_silence",
@@ -44,6 +47,7 @@ class Sequencer:
         "_timer",
         "expected",
         "gaps",
+        "last_sent",
         "name",
         "repair",
     )
@@ -59,6 +63,8 @@ class Sequencer:
         self.name = name
         self.expected = JOINED
         self.gaps = 0
+        self.last_sent = 0  # the sending time of the newest packet, if the venue gives one
+        self._old_before = self._old_until = 0
         # Asked about an overdue hole, with its first number, its end and the time: when to ask again, or None.
         self.repair: Callable[[int, int, int], int | None] | None = None
         self._reorder, self._silence = timing.reorder, timing.silence
@@ -155,6 +161,23 @@ class Sequencer:
         self._held.clear()
         self._order.clear()
 
+    def note_sent(self, number: int, sent: int) -> None:
+        """Before `offer`, for `has_restarted`. The newest packet sets a garbled time right."""
+        if sent > self.last_sent or (number == self.expected and not self._held):
+            self.last_sent = sent
+
+    def has_restarted(self, number: int, sent: int) -> bool:
+        """Whether a packet with an old number was sent later than the newest, and so is no mere copy.
+
+        The two lines may stamp their copies a little apart.
+        """
+        behind = self.expected - number
+        return behind > 0 and sent > self.last_sent and (sent - self.last_sent > 100_000_000 or behind > 64)
+
+    def is_straggler(self, sent: int, now: int) -> bool:
+        """Whether a packet is from before the latest `begin_again`."""
+        return now < self._old_until and sent < self._old_before
+
     def _note_jump(self, first: int, end: int, line: LineStats) -> None:
         if line.feed == RETRANSMIT:  # It carries only what was asked for.
             return
@@ -193,10 +216,10 @@ class Sequencer:
             self._timer.wake_at(self.held_since + self._reorder)
 
 
-def numbers_restarted(number: int, sent: int, sequencer: Sequencer, last_sent: int) -> bool:
-    """Whether a packet with an old number was sent later than the newest, and so is no mere copy.
-
-    The two lines may stamp their copies a little apart.
-    """
-    behind = sequencer.expected - number
-    return behind > 0 and sent > last_sent and (sent - last_sent > 100_000_000 or behind > 64)
+def begin_again(sequencers: Collection[Sequencer], sent: int, now: int) -> None:
+    """A packet that was sent at this time shows that the numbers of these feeds have started again."""
+    last = max([0, *[each.last_sent for each in sequencers if each.last_sent < sent]])
+    for sequencer in sequencers:
+        sequencer.reset()
+        sequencer.last_sent = 0
+        sequencer._old_before, sequencer._old_until = (last + sent + 1) // 2, now + _STRAGGLERS

@@ -108,7 +108,7 @@ def _read_wiring(adapter: SbeAdapter, venue: str, path: str) -> Wiring:
     tables = read_feeds(path, {}).get(venue)
     if not tables:
         raise UsageError(f"{path} has no feed of the venue {venue}")
-    wiring = Wiring.take(tables[0], adapter.feeds, adapter.retransmits)
+    wiring = adapter.wiring(tables[0])
     wiring.check(tables[0], adapter.needed_feeds, set())
     return wiring
 

@@ -1,7 +1,7 @@
 """Where one channel's lines are: the network keys of a `[[feed]]` table."""
 
 import ipaddress
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -43,15 +43,18 @@ class Wiring:
     receive_buffer: int = RECEIVE_BUFFER
 
     @classmethod
-    def take(cls, options: Options, feeds: Sequence[str], retransmits: bool) -> "Wiring":
-        """`interface` and `source` are one for all, or a list with one for each line: A, then B."""
+    def take(cls, options: Options, feeds: Mapping[str, list[Line]], retransmits: bool) -> "Wiring":
+        """`feeds` has each feed's lines for when the table names none.
+
+        `interface` and `source` are one for all, or a list with one for each line: A, then B.
+        """
         each_line: dict[str, list[Any]] = {
             "interface": options.take("interface", lambda value: [*map(find_interface, _texts(value))], []),
             "source": options.take("source", lambda value: [*map(_sender, _texts(value))], []),
         }
         endpoints = []
-        for feed in feeds:
-            lines: list[Line] = options.take(feed, lambda value: [*map(address, _texts(value))], [])
+        for feed, known in feeds.items():
+            lines: list[Line] = options.take(feed, lambda value: [*map(address, _texts(value))], known)
             for key, values in each_line.items():
                 if 1 < len(values) < len(lines):
                     raise options.error(

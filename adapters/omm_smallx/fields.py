@@ -7,7 +7,7 @@ from omm.model.containers import Series
 from omm.model.primitives import Time
 from omm.model.quick import field_list
 from omm_sbe.book import Scale, exact, scale
-from omm_sbe.fields import DAY, DICTIONARY, Values, currency, date_of, values
+from omm_sbe.fields import DAY, DICTIONARY, Values, currency, date_of, last_trade, values
 from omm_sbe.records import Record
 from omm_smallx.wire import AUCTION, EXPONENT, SYNTHETIC
 
@@ -124,7 +124,7 @@ def trades(message: Record, entries: list[Record], prices: Scale) -> list[Values
         if conditions & SYNTHETIC:  # A leg's calculated price is not the last price (section 6.4).
             fields = values(IRGPRC=price, IRGVOL=size, IRG_TRDID=number)
         else:
-            fields = _last(price, size, message["LastTradeTime"] or message["TransactTime"])
+            fields = last_trade(price, size, message["LastTradeTime"] or message["TransactTime"])
             side, condition = (
                 _SIDES.get(trade["AggressorSide"], 0),
                 "AUCTION" if conditions & AUCTION else None,
@@ -136,7 +136,7 @@ def trades(message: Record, entries: list[Record], prices: Scale) -> list[Values
 
 def corrections(message: Record, entries: list[Record], prices: Scale) -> list[Values]:
     """One set of fields for each trade that is busted or corrected, with the last trade as it now stands."""
-    after = last_trade(message, prices) | values(TRADE_ID=None, AGGRS_SID1=None, TRADE_COND=None)
+    after = _last_and_volume(message, prices) | values(TRADE_ID=None, AGGRS_SID1=None, TRADE_COND=None)
     made: list[Values] = []
     for trade in entries:
         price, size, number = prices.price(trade["Price"]), trade["Size"], _text(trade["TradeId"])
@@ -149,21 +149,11 @@ def corrections(message: Record, entries: list[Record], prices: Scale) -> list[V
     return made or [after]
 
 
-def last_trade(message: Record, prices: Scale) -> Values:
-    last = _last(prices.price(message["LastTradePrice"]), message["LastTradeSize"], message["LastTradeTime"])
-    return last | values(ACVOL_1=message["TotalVolume"])
-
-
-def _last(price: Decimal | None, size: int | None, time: int | None) -> Values:
-    if not time:
-        return values(TRDPRC_1=price, TRDVOL_1=size, TRADE_DATE=None, SALTIM_MS=None, SALTIM_NS=None)
-    return values(
-        TRDPRC_1=price,
-        TRDVOL_1=size,
-        TRADE_DATE=date_of(time // DAY),
-        SALTIM_MS=time % DAY // 1_000_000,
-        SALTIM_NS=Time.from_nanoseconds(time),
+def _last_and_volume(message: Record, prices: Scale) -> Values:
+    last = last_trade(
+        prices.price(message["LastTradePrice"]), message["LastTradeSize"], message["LastTradeTime"]
     )
+    return last | values(ACVOL_1=message["TotalVolume"])
 
 
 def summary(message: Record, prices: Scale) -> Values:
@@ -182,7 +172,7 @@ def summary(message: Record, prices: Scale) -> Values:
 
 def day_snapshot(message: Record, prices: Scale) -> Values:
     day = values(ACTIV_DATE=date_of(message["TradingSessionDate"]))
-    return last_trade(message, prices) | summary(message, prices) | day
+    return _last_and_volume(message, prices) | summary(message, prices) | day
 
 
 def index(message: Record) -> Values:

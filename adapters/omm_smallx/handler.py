@@ -63,7 +63,7 @@ class SmallxHandler(Handler):
 
     def receive(self, payload: bytes, line: Line, now: int) -> None:
         if len(payload) < 10:
-            self._reject(line, "it is shorter than a packet header")
+            self.reject(line, "it is shorter than a packet header")
             return
         number, source, flags, count = payload[0], _BYTES[payload[3]], payload[4], payload[9]
         incarnation = payload[1] | payload[2] << 8
@@ -84,7 +84,7 @@ class SmallxHandler(Handler):
             if stats is None or stats.feed != feed or (channel is None and source != b"X"):
                 # Neither foreign traffic nor a garbled source may make a line or reach a channel.
                 self._decoder.decode(payload, source, count)
-                stats = stats or self._add_line(line, feed)
+                stats = stats or self.add_line(line, feed)
             if source == b"X":
                 sequencer = self._index_channel(number).sequencer
             else:
@@ -109,7 +109,7 @@ class SmallxHandler(Handler):
                 return
             messages = self._decoder.decode(payload, source, count)
         except DecodeError as error:
-            self._reject(line, error)
+            self.reject(line, error)
             return
         sequencer.offer(first, count + ends, (messages, ends), stats, now)
         if source == b"X":
@@ -149,7 +149,7 @@ class SmallxHandler(Handler):
             self._index_deadline = NEVER
             self._market.await_indices(self, False)
 
-    def _tick(self, now: int) -> None:
+    def on_tick(self, now: int) -> None:
         if self._index_deadline is None:
             feeds = {stats.feed for stats in self.lines.values()}  # none yet, unless they are configured
             self._index_deadline = now + (0 if feeds and "index" not in feeds else _INDEX_WAIT)

@@ -1,7 +1,7 @@
 import cython
 
 from omm_sbe.handler cimport Handler, LineStats
-from omm_sbe.sequencer cimport Sequencer, numbers_restarted
+from omm_sbe.sequencer cimport Sequencer, begin_again
 from omm_trfx.packets cimport Decoder, Joiner, read_header
 
 cdef object _TOO_HIGH, _BREAK
@@ -10,8 +10,7 @@ cdef object _TOO_HIGH, _BREAK
 cdef class TrfxHandler(Handler):
     cdef Decoder _decoder
     cdef Joiner _incrementals, _snapshots
-    cdef dict _sequencers, _last_sent
-    cdef tuple _old_week
+    cdef dict _sequencers
     cdef object _market, _books, _definitions, _watchdog, _heard
 
     @cython.locals(stats=LineStats, sequencer=Sequencer)

@@ -9,7 +9,7 @@ from omm_sbe.capture import Line
 from omm_sbe.handler import SECOND, Handler, Timing
 from omm_sbe.listing import Listing
 from omm_sbe.schema import DecodeError, Schema
-from omm_sbe.sequencer import JOINED, Sequencer, numbers_restarted
+from omm_sbe.sequencer import JOINED, Sequencer, begin_again
 from omm_sbe.watchdog import Watchdog
 from omm_trfx import fields, wire
 from omm_trfx.books import Books
@@ -19,7 +19,6 @@ from omm_trfx.wire import DEFINITIONS, INCREMENTAL, SNAPSHOT, STATISTICS, TRADES
 
 _TOO_HIGH = 2**62  # as a packet's number: the sequencer counts in 64 bits with a sign
 _BREAK = 3600 * SECOND  # After this long with no packet on any feed, a weekend may have passed.
-_STRAGGLERS = 10 * SECOND  # how long the old week's packets may go on arriving
 
 
 class TrfxHandler(Handler):
@@ -38,9 +37,7 @@ class TrfxHandler(Handler):
             feed: Sequencer(f"trfx {feed}", timing, self.timer, take, partial(self._on_gap, feed))
             for feed, take in takers.items()
         }
-        self._last_sent = dict.fromkeys(takers, 0)  # of each feed's newest packet
         self._heard: int | None = None  # when any feed last had a packet
-        self._old_week = (0, 0)  # packets sent before the first time are dropped until the second
         self._report()
 
     def receive(self, payload: bytes, line: Line, now: int) -> None:
@@ -54,15 +51,15 @@ class TrfxHandler(Handler):
                 if feed is None:
                     self.skipped["heartbeat on a line not yet known"] += 1
                     return
-                stats = self._add_line(line, feed)
+                stats = self.add_line(line, feed)
             feed = stats.feed
             sequencer = self._sequencers[feed]
-            if sent < self._old_week[0] and now < self._old_week[1]:
+            if sequencer.is_straggler(sent, now):
                 stats.packets += 1
                 stats.duplicates += 1
                 return
             after_a_break = self._heard is not None and now - self._heard > _BREAK
-            if after_a_break or numbers_restarted(number, sent, sequencer, self._last_sent[feed]):
+            if after_a_break or sequencer.has_restarted(number, sent):
                 self._decoder.decode(payload, offset)
                 self._begin_week(sent, now)
             if not sequencer.is_new(number, 1, stats, now):
@@ -71,22 +68,16 @@ class TrfxHandler(Handler):
             if found not in (None, feed):
                 raise DecodeError(f"it has {found} messages, but the line is of the {feed} feed")
         except DecodeError as error:
-            self._reject(line, error)
+            self.reject(line, error)
             return
         self._heard = now
-        # The newest packet sets a garbled time right. One that fills a hole is not the newest.
-        if sent > self._last_sent[feed] or (number == sequencer.expected and not sequencer.behind):
-            self._last_sent[feed] = sent
+        sequencer.note_sent(number, sent)
         sequencer.offer(number, 1, (messages, len(payload)), stats, now)
 
     def _begin_week(self, sent: int, now: int) -> None:
         """Numbers start again on every feed, and yesterday's id can be another pair's."""
-        last = max(time for time in (0, *self._last_sent.values()) if time < sent or not time)
-        self._old_week = (last + sent + 1) // 2, now + _STRAGGLERS
+        begin_again(self._sequencers.values(), sent, now)
         self._heard = now
-        for feed, sequencer in self._sequencers.items():
-            sequencer.reset()
-            self._last_sent[feed] = 0
         self._incrementals.interrupt()
         self._snapshots.interrupt()
         self._books.forget("The venue has begun a new week")
@@ -156,7 +147,7 @@ class TrfxHandler(Handler):
         instrument = self._books.by_id.get(record.get(wire.SECURITY_ID))
         return instrument.listing if instrument else None
 
-    def _tick(self, now: int) -> None:
+    def on_tick(self, now: int) -> None:
         for sequencer in self._sequencers.values():
             sequencer.tick(now)
         if self._watchdog.tick(now):

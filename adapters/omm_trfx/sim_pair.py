@@ -1,9 +1,10 @@
-"""One simulated currency pair: a deep hidden book, of which the venue shows the top."""
+"""One simulated currency pair."""
 
 import random
 from typing import Any
 
 from omm_sbe.network import Levels
+from omm_sbe.sim_parts import BIDS, RandomBook
 from omm_trfx import wire
 
 
@@ -16,27 +17,16 @@ class Pair:
         self.id = self.rpt_seq = self.last_packet = self.time = 0
         self.high = self.low = self.volume = 0
         self.shown: dict[bytes, Levels] = {wire.BID: [], wire.OFFER: []}
-        self._tick: int = 10 ** (9 - places)
-        self._middle = price * self._tick
         self._chance = chance
-        self._sides: dict[bytes, dict[int, int]] = {wire.BID: {}, wire.OFFER: {}}
+        tick = 10 ** (9 - places)
+        self._book = RandomBook(price * tick, tick, depth, chance)
         self.move(3 * depth)
 
     def move(self, events: int) -> list[tuple[int, bytes, int, int]]:
         """Let the market move, and return the entries that turn the last shown book into the new one."""
-        chance = self._chance
-        self._middle += self._tick * chance.choice((-1, 0, 0, 0, 1))
         entries = []
-        for kind, sign in (wire.BID, -1), (wire.OFFER, 1):
-            side = {
-                price: size for price, size in self._sides[kind].items() if sign * (price - self._middle) > 0
-            }
-            for _ in range(events):
-                price = self._middle + sign * self._tick * chance.randint(1, self.depth * 3 // 2 + 2)
-                side[price] = chance.randint(1, 35) if chance.random() < 0.8 else 0
-            ranked = sorted(((price, size) for price, size in side.items() if size), reverse=sign < 0)
-            self._sides[kind] = dict(ranked[: 2 * self.depth])
-            entries += self._show(kind, sign, ranked[: self.depth])
+        for sign, levels in self._book.move(events):
+            entries += self._show(wire.BID if sign == BIDS else wire.OFFER, sign, levels)
         return entries
 
     def _show(self, kind: bytes, sign: int, levels: Levels) -> list[tuple[int, bytes, int, int]]:

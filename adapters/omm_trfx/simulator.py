@@ -9,6 +9,7 @@ from typing import Any
 from omm_sbe.handler import MILLISECOND
 from omm_sbe.keys import Key
 from omm_sbe.network import Levels
+from omm_sbe.sim_parts import bundle
 from omm_sbe.writer import Writer
 from omm_trfx import fields, wire
 from omm_trfx.packets import PACKET
@@ -166,13 +167,10 @@ class TrfxSimulator:
 
     def _send(self, feed: str, messages: list[bytes]) -> list[int]:
         """Pack the messages, and return the number of each one's packet."""
-        bodies, numbers = [b""], []
-        for message in messages:
-            if bodies[-1] and PACKET.size + len(bodies[-1]) + len(message) > _MAX_PAYLOAD:
-                bodies.append(b"")
-            bodies[-1] += message
-            numbers.append(self._numbers[feed] + len(bodies) - 1)
-        for body in bodies:
+        numbers = []
+        for packed in bundle(messages, _MAX_PAYLOAD - PACKET.size):
+            numbers += [self._numbers[feed]] * len(packed)
+            body = b"".join(packed)
             header = PACKET.pack(self._numbers[feed], self.now, PACKET.size, 1, PACKET.size + len(body))
             self._out.append((feed, header + body))
             self._numbers[feed] += 1

@@ -24,6 +24,12 @@ class Tape:
         self.raw(payload, channel=channel, lines=lines)
         return payload
 
+    def loop(self, *messages, channel=2):
+        """A turn of the snapshot loop, or with channel 3 of the definitions, a while after the last packet."""
+        self.wait(0.2)
+        self.next[channel] = 1
+        self.send(*messages, channel=channel)
+
     def raw(self, payload, *, channel=1, lines="AB"):
         for line in lines:
             self.wait(0.0001)

@@ -45,13 +45,13 @@ def test_a_refresh_has_each_levels_fields_and_the_time_of_the_event(tape):
     assert times == (datetime.date(2027, 1, 15), 8 * 3_600_000)
 
 
-def test_without_start_empty_no_book_is_ok_even_after_a_reset(tape):
+def test_without_start_empty_no_book_is_ok_until_a_reset(tape):
     tape.options = tape.options.removesuffix("&start=empty")
     tape.open()
+    assert "add start=empty" in tape.state().text
     tape.send(reset())
     tape.open()
-    assert tape.story() == []
-    assert "add start=empty" in tape.state().text
+    assert tape.story() == ["|", OPEN]
 
 
 def test_both_price_exponents_of_one_schema_make_one_book(tape):
@@ -165,6 +165,22 @@ def test_implied_levels_neither_show_nor_shift_the_outright_ones(tape):
     assert len(tape.messages()) == 1
     tape.send(book(entry(CHANGE, BID, 1, "9", 6)))
     assert tape.story() == [OPEN, "6@9 | 7@11"]
+
+
+def test_the_implied_book_is_an_item_of_its_own_two_levels_deep(tape):
+    tape.open()
+    for price in "7", "8", "8.5":
+        tape.send(book(entry(NEW, IMPLIED_BID, 1, price, 2, None)))
+    tape.send(book(entry(CHANGE, IMPLIED_OFFER, 1, "12", 1)))
+    assert tape.story("1.implied") == ["|", "2@7 |", "2@8 2@7 |", "2@8.5 2@8 |", "Suspect"]
+    assert tape.story() == [OPEN]
+
+
+def test_a_jump_in_rpt_seq_shows_a_loss_that_packet_numbers_do_not(tape):
+    tape.send(book(entry(NEW, BID, 1, "9", 5, number=7)))
+    tape.send(book(entry(CHANGE, BID, 1, "9", 6, number=9)))
+    assert tape.story() == ["5@9 |", "Suspect"]
+    assert "RptSeq 9 follows 7" in tape.state().text
 
 
 def test_no_old_level_survives_a_channel_reset(tape):

@@ -20,7 +20,13 @@ def test_the_service_offers_books_and_a_list(tape):
     with omm.Consumer(tape.source) as consumer:
         (service,) = consumer.services.values()
     assert (service.name, service.item_list) == ("CME", "*")
-    assert set(map(str, service.capabilities)) == {"Dictionary", "MarketByPrice", "SymbolList"}
+    assert set(map(str, service.capabilities)) == {
+        "Dictionary",
+        "MarketPrice",
+        "MarketByPrice",
+        "SymbolList",
+        "ReferenceData",
+    }
 
 
 @pytest.mark.parametrize("channel", [1, 2], ids=["on the incremental line", "on a line of its own"])
@@ -66,7 +72,7 @@ def test_a_symbol_that_is_taken_stays_with_the_first_instrument(tape):
     tape.open(1)
     tape.send(book(entry(NEW, BID, 1, "3", 1, security=2)))
     assert listed(tape) == [("Add", "ESH7"), ("Add", "2")]
-    assert (tape.story("ESH7"), tape.story("2")) == ([OPEN], ["1@3 |"])
+    assert (tape.story("ESH7"), tape.story("2")) == ([OPEN], ["|", "1@3 |"])
 
 
 def test_a_late_definition_of_another_depth_makes_the_book_suspect(tape):
@@ -75,11 +81,13 @@ def test_a_late_definition_of_another_depth_makes_the_book_suspect(tape):
     assert tape.story() == [OPEN, "Suspect"]
 
 
-def test_an_instrument_that_is_only_defined_has_no_book(tape):
-    tape.send(definition(2, "NQH7"))
+@pytest.mark.parametrize(
+    ("channel", "story"), [(1, ["|"]), (2, [])], ids=["its channel is known", "it is not"]
+)
+def test_an_instrument_that_is_only_defined_is_empty(tape, channel, story):
+    tape.send(definition(2, "NQH7"), channel=channel)
     tape.open()
-    assert tape.story("NQH7") == []
-    assert "no whole event" in tape.state("NQH7").text
+    assert tape.story("NQH7") == story
 
 
 def test_a_deleted_instrument_closes_and_a_late_entry_does_not_bring_it_back(tape):
@@ -97,7 +105,7 @@ def test_an_id_that_is_defined_again_after_its_deletion_starts_with_no_old_level
     tape.open()
     tape.send(definition(1, "ESH7", "D"), definition(1, "ESM7"))
     tape.send(book(entry(NEW, BID, 1, "10", 1)))
-    assert tape.story("ESM7") == ["1@10 |"]
+    assert tape.story("ESM7") == ["|", "1@10 |"]
 
 
 @pytest.mark.parametrize(("name", "ok"), [("*", False), ("*known", True)])

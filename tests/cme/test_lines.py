@@ -20,7 +20,7 @@ def test_two_lines_are_one_channel_and_each_fills_the_holes_of_the_other(tape):
     tape.raw(late, lines="B")
     tape.settle()
     assert tape.story() == [OPEN, AFTER, "| 1@11"]
-    assert list(tape.stats()["feeds"].values()) == [{"gaps": 0}]
+    assert [feed["gaps"] for feed in tape.stats()["feeds"].values()] == [0]
 
 
 def test_a_line_that_appears_late_and_ahead_joins_its_twin(tape):
@@ -31,6 +31,16 @@ def test_a_line_that_appears_late_and_ahead_joins_its_twin(tape):
     assert len(tape.stats()["feeds"]) == 1
 
 
+def test_lines_that_share_no_packet_at_first_become_one_channel_when_they_do(tape):
+    tape.open(lines="A")
+    tape.open(2, lines="B")
+    tape.wait(1)
+    tape.settle()
+    tape.send(reset())
+    tape.open()
+    assert (len(tape.stats()["feeds"]), tape.story()[-1], tape.story("2")[-1]) == (1, OPEN, "|")
+
+
 def test_a_late_copy_on_a_quiet_channel_is_only_a_duplicate(tape):
     late = tape.open(lines="A")
     tape.wait(30)
@@ -39,14 +49,12 @@ def test_a_late_copy_on_a_quiet_channel_is_only_a_duplicate(tape):
     assert tape.story() == [OPEN, AFTER]
 
 
-def test_a_gap_makes_its_channel_suspect_for_good_with_books_that_appear_later(tape):
+def test_a_gap_makes_its_channel_suspect_with_books_that_appear_later(tape):
     tape.open()
     tape.open(3, channel=2)
     tape.send(MOVE, lines="")
     tape.settle()
     tape.open(2)
-    tape.send(reset())
-    tape.open()
     assert tape.state() == omm.State("Open", "Suspect", "GapDetected", "Packets 2 to 2 were lost")
     assert [tape.story(name) for name in "123"] == [[OPEN, "Suspect"], [], [OPEN]]
 

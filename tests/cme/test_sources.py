@@ -1,12 +1,17 @@
 """The options of the source, and the real captures. tests/feeds checks the real books against their truth."""
 
+import datetime
 import json
+from collections import defaultdict
+from decimal import Decimal
 
 import pytest
+import sbedecoder
 
 import omm
-from helpers import books
+from helpers import books, messages
 from omm.cli.main import main
+from omm_sbe.capture import read_capture
 
 
 def real(shared, name, schema, more=""):
@@ -28,7 +33,7 @@ def test_the_real_lines_a_and_b_are_one_channel_with_no_gap(shared):
     with omm.Consumer(real(shared, "market-open-v6.pcapng", "cme-mdp3-v6", "&start=empty")) as consumer:
         consumer.run()
         stats = consumer.stats()
-    assert list(stats["feeds"].values()) == [{"gaps": 0}]
+    assert [feed["gaps"] for feed in stats["feeds"].values()] == [0]
     assert [(line["feed"], line["malformed"]) for line in stats["lines"].values()] == [("incremental", 0)] * 2
 
 
@@ -91,7 +96,65 @@ def test_start_takes_only_empty(tape):
         omm.Consumer(tape.source, start="full")
 
 
-def test_a_live_feed_is_refused(tmp_path):
-    (tmp_path / "feeds.toml").write_text('[[feed]]\nvenue = "cme"\n')
-    with pytest.raises(omm.SourceError, match="only from a capture"):
-        omm.Consumer(str(tmp_path / "feeds.toml"))
+def test_the_real_definitions_are_a_whole_list_with_reference_data(shared):
+    source = real(shared, "definitions-v5.pcap", "cme-mdp3-v5")
+    assert messages(source, "*", "SymbolList")[-1].state.ok
+    (future,), (spread,) = (messages(source, name, "ReferenceData")[-1].payload for name in ("ESU6", "10123"))
+    wanted = {
+        "PRC_TICK": 25,
+        "DISP_FACTR": Decimal("0.01"),
+        "BOOK_DEPTH": 10,
+        "CURRENCY": "USD",
+        "LOT_SIZE": 50,
+    }
+    wanted |= {"SECURITY_ID": 2615, "LSTTRDDATE": datetime.date(2016, 9, 16), "XMIC_CODE": "XCME"}
+    assert wanted.items() <= future.value.to_dict().items()
+    assert [str(leg["LEG_SIDE"]) for leg in spread.value["LEGS"]] == ["S", "B"]
+
+
+def read_with_sbedecoder(capture, schema_path):
+    """Each instrument's trades, and its volumes."""
+    schema, trades, volumes, seen = sbedecoder.MDPSchema(), defaultdict(list), defaultdict(list), set()
+    schema.parse(str(schema_path))
+    parser = sbedecoder.SBEParser(sbedecoder.MDPMessageFactory(schema))
+    for _, _, packet in read_capture(capture):
+        for message in () if packet[:4] in seen else parser.parse(packet, offset=12):
+            for each in message.no_md_entries if message.template_id.value in (37, 42) else ():
+                name, size = str(each.security_id.value), each.md_entry_size.value
+                if message.template_id.value == 37:
+                    volumes[name].append(size)
+                else:
+                    side = {"Buy": 1, "Sell": 2}.get(each.aggressor_side.enumerant, 0)
+                    trades[name].append((round(each.md_entry_px.value, 7), size, side))
+        seen.add(packet[:4])
+    return trades, volumes
+
+
+@pytest.mark.parametrize("start", ["", "&start=empty"])
+def test_real_trades_and_volumes_are_those_that_sbedecoder_reads(shared, start):
+    capture, schema = shared / "captures/cme/market-open-v6.pcapng", shared / "sbe/schemas/cme-mdp3-v6.xml"
+    expected, trades, volumes = read_with_sbedecoder(capture, schema), defaultdict(list), defaultdict(list)
+
+    def take(event):
+        if isinstance(update := event.message, omm.Update):
+            name, fields = event.handle.request.name, update.fields
+            if update.update_type == omm.UpdateType.TRADE:
+                trades[name].append(
+                    (float(fields["TRDPRC_1"]), fields["TRDVOL_1"], fields["AGGRS_SID1"].number)
+                )
+            if "ACVOL_1" in fields:
+                volumes[name].append(fields["ACVOL_1"])
+
+    with omm.Consumer(f"cme:{capture}?schema={schema}{start}") as consumer:
+        consumer.register_batch(omm.Request(), sorted({*expected[0], *expected[1]}), take)
+        consumer.run()
+    assert sum(map(len, trades.values())) == 355
+    assert (trades, volumes) == expected
+
+
+def test_no_real_implied_book_contradicts_itself(shared):
+    source = real(shared, "market-open-v6.pcapng", "cme-mdp3-v6", "&start=empty")
+    names = [f"{name}.implied" for name, book in last_books(source).items() if book.state.ok]
+    last = {book.item: book for book in books(source, *names)}
+    assert [name for name in names if not last[name].state.ok] == []
+    assert max(len(book.bids) for book in last.values()) == 2

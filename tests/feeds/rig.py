@@ -119,7 +119,7 @@ class Venue:
 
     def __init__(self, name, lines=None, seed=1, source="127.0.0.1"):
         self.name = name
-        self.service = {"smallx": "SMALLX", "trfx": "TRFX_MDFD_Standard"}[name]
+        self.service = {"smallx": "SMALLX", "trfx": "TRFX_MDFD_Standard", "cme": "CME"}[name]
         self.lines = multicast_lines(ADAPTERS[name].feeds) if lines is None else lines
         self.history = defaultdict(list)
         self.sent = defaultdict(list)  # the payloads of each feed

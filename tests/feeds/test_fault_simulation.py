@@ -26,9 +26,9 @@ def test_every_ok_book_is_true_and_all_come_back(first):
     assert min(counts[name] for name in ("Ok books", "Suspect books", "gaps", "malformed packets")) > BATCH
 
 
-@pytest.mark.parametrize("seed", [2543, 3948])
-def test_a_garbled_block_length_that_happens_to_fit_its_packet_hides_no_change(seed):
-    assert fault_simulation.run(seed)["malformed packets"]
+@pytest.mark.parametrize(("seed", "venue"), [(2543, "trfx"), (3948, "smallx")])
+def test_a_garbled_block_length_that_happens_to_fit_its_packet_hides_no_change(seed, venue):
+    assert fault_simulation.run(seed, venue)["malformed packets"]
 
 
 def test_a_seed_gives_the_same_run_every_time():
@@ -53,6 +53,9 @@ def test_the_program_counts_its_seeds():
         ("ignore_gaps", "trfx", f"{WRONG}|{STUCK}"),
         ("publish_half_a_transaction", "smallx", WRONG),
         ("take_a_first_part_for_the_whole", "trfx", WRONG),
+        ("ignore_gaps", "cme", f"{WRONG}|{STUCK}"),
+        ("publish_half_an_event", "cme", WRONG),
+        ("take_every_book_for_ten_deep", "cme", WRONG),
         ("never_recover", "trfx", STUCK),
     ],
 )

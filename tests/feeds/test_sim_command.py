@@ -28,7 +28,7 @@ from namespace import private
 from omm.cli.main import main
 from omm_sbe.capture import Capture
 
-VENUES = pytest.mark.parametrize("name", ["smallx", "trfx"])
+VENUES = pytest.mark.parametrize("name", ["smallx", "trfx", "cme"])
 A, B = ("239.255.1.1", 30001), ("239.255.2.1", 30001)  # the incremental lines
 SECOND = 10**9
 
@@ -63,7 +63,7 @@ def lines_of(path):
 
 def story(name, path):
     """The states of a busy book in turn: "Ok", or the text. It begins at the first Ok."""
-    books = helpers.books(f"{name}:{path}", {"smallx": "/SM75H27", "trfx": "EUR="}[name])
+    books = helpers.books(f"{name}:{path}", {"smallx": "/SM75H27", "trfx": "EUR=", "cme": "ESH7"}[name])
     states = [state for state, _ in groupby("Ok" if book.state.ok else book.state.text for book in books)]
     return states[states.index("Ok") :]
 
@@ -117,7 +117,7 @@ def test_duplicate_sends_that_share_twice(write, name):
 @VENUES
 def test_delay_puts_packets_out_of_order(write, name):
     path = write(name, "--delay", 0.2)
-    number = {"smallx": slice(5, 9), "trfx": slice(0, 8)}[name]
+    number = {"smallx": slice(5, 9), "trfx": slice(0, 8), "cme": slice(0, 4)}[name]
     numbers = [int.from_bytes(payload[number], "little") for payload in lines_of(path)[A]]
     assert len(set(numbers)) == len(numbers)
     assert numbers != sorted(numbers)
@@ -172,7 +172,7 @@ def test_reset_of_the_small_exchange_begins_an_incarnation_with_books_still_ok(w
         (["smallx", "--dead-line", "C"], "it must be A or B"),
         (["smallx", "--gap", "-1"], "gap is '-1'"),
         (["smallx", "--seconds", "nan"], "--seconds"),
-        (["cme"], "there is no simulator"),
+        (["mdfd"], "has no packets"),
         (["nyse"], "unknown venue 'nyse'"),
     ],
 )

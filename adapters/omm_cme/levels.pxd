@@ -1,0 +1,24 @@
+import cython
+
+from omm_sbe.book cimport Side
+
+cdef int _NEW, _CHANGE, _DELETE, _DELETE_THRU, _DELETE_FROM, _OVERLAY
+
+
+@cython.final
+cdef class Levels:
+    cdef bint _is_bid, _tangled
+    cdef list _levels, _journal
+
+    @cython.locals(levels=list, there=bint)
+    cdef bint apply(self, long long action, long long at, price, tuple quantity, long long depth) except -1
+
+    cdef clear(self)
+    cdef _note(self, change)
+    cdef bint _in_order(self, Py_ssize_t at) except -1
+
+    @cython.locals(at=Py_ssize_t)
+    cdef bint is_sorted(self) except -1
+
+    @cython.locals(quantity=tuple)
+    cdef copy_to(self, Side side)

@@ -1,0 +1,13 @@
+import cython
+
+cdef Py_ssize_t _REMEMBERED
+
+
+@cython.final
+cdef class Survey:
+    cdef readonly list channels
+    cdef readonly dict snapshot_routes, defined
+    cdef dict _routes, _recent, _older, _preludes, _unpaired, _unread, _unplaced
+    cdef object _handler
+
+    cpdef saw(self, bytes header, channel, long long now)

@@ -1,0 +1,146 @@
+"""Sorts a capture's lines into channels, which no packet names: A and B are alike, and an instrument is on one."""
+
+from collections import deque
+from typing import Any
+
+from omm_cme import wire
+from omm_cme.book import Book
+from omm_cme.channel import Channel
+from omm_cme.recovery import MAX_WAITING, Snapshot
+from omm_sbe.capture import Line
+from omm_sbe.handler import MAX_LINES
+from omm_sbe.sequencer import MAX_HELD
+
+_REMEMBERED = 4096  # packets by which a twin line can be recognised
+_PRELUDE = 1024  # packets remembered of a line that has had no market event
+_Packet = tuple[bytes, list[wire.Message]]  # header and messages
+
+
+class Survey:
+    def __init__(self, handler: Any, routes: dict[Line, Channel]) -> None:
+        self.channels: list[Channel] = []
+        self.snapshot_routes: dict[Line, Channel] = {}
+        self._handler = handler
+        self._routes = routes
+        self._recent: dict[bytes, Channel] = {}  # by packet header
+        self._older: dict[bytes, Channel] = {}
+        self._preludes: dict[Line, deque[_Packet]] = {}  # of the lines that may yet prove incremental
+        self._unpaired: dict[Line, tuple[int, list[_Packet]]] = {}  # that wait for a twin, and since when
+        self._unread: dict[Line, int] = {}  # datagrams that came before a line's first readable one
+        self.defined: dict[Line, set[Book]] = {}  # on the lines that may yet prove incremental
+        self._unplaced: dict[Line, dict[int, Snapshot]] = {}  # snapshot lines of no channel yet
+
+    def on_unreadable(self, line: Line) -> None:
+        if line not in self._handler.lines and (line in self._unread or len(self._unread) < MAX_LINES):
+            self._unread[line] = self._unread.get(line, 0) + 1
+
+    def saw(self, header: bytes, channel: Channel, now: int) -> None:
+        """A channel has had a packet."""
+        other = self._recent.setdefault(header, channel)
+        if other is not channel:
+            self._merge(channel, other)
+        elif len(self._recent) > _REMEMBERED:
+            self._older, self._recent = self._recent, {}
+        if self._unpaired:
+            self._pair(header, now)
+
+    def _pair(self, header: bytes, now: int) -> None:
+        for line, (_, packets) in list(self._unpaired.items()):
+            if line in self._unpaired and any(header == each for each, _ in packets):
+                self._route(line, now)
+
+    def is_incremental(self, header: bytes, messages: list[wire.Message], line: Line, now: int) -> bool:
+        """If the line has shown itself to be, the packet has been taken."""
+        if line not in self._unpaired:
+            if all(kind < wire.BOOK for kind, _, _ in messages):
+                self._remember(header, messages, line)
+                return False
+            prelude, stats = list(self._preludes.pop(line, ())), self._handler.lines[line]
+            stats.feed, stats.end = wire.INCREMENTAL, -1
+            stats.packets -= len(prelude)  # They are counted again.
+            self._unpaired[line] = now, prelude
+        packets = self._unpaired[line][1]
+        packets.append((header, messages))
+        if self._twin(header) or not self.channels or len(packets) > MAX_HELD:
+            self._route(line, now)
+        self._handler.timer.wake_at(now + self._handler.timing.reorder // 2)
+        return True
+
+    def _twin(self, header: bytes) -> Channel | None:
+        return self._recent.get(header) or self._older.get(header)
+
+    def _remember(self, header: bytes, messages: list[wire.Message], line: Line) -> None:
+        """Keep the packet's number: if the line proves incremental, a gap before that must still be seen."""
+        prelude = self._preludes.setdefault(line, deque())
+        if len(prelude) >= _PRELUDE:
+            (oldest, unknown), (following, _) = prelude[0], prelude[1]
+            if unknown or wire.PACKET.unpack(following)[0] != wire.PACKET.unpack(oldest)[0] + 1:
+                return  # The doubt stays in front, and the packets left out now are one more gap.
+            prelude.popleft()
+        prelude.append((header, [message for message in messages if message[0] == wire.UNKNOWN][:1]))
+
+    def _route(self, line: Line, now: int) -> None:
+        _, packets = self._unpaired.pop(line)
+        channel = next(filter(None, (self._twin(header) for header, _ in packets)), None)
+        if channel is None:
+            channel = self._handler.make_channel(line)
+            self.channels.append(channel)
+        self._routes[line] = channel
+        if unread := self._unread.pop(line, 0):
+            first = wire.PACKET.unpack(packets[0][0])[0]
+            if channel.first is None or channel.first > first - unread:  # No twin has made up for them.
+                channel.lose("The channel's first packets could not be read")
+        adopted = [
+            book for book in self.defined.pop(line, ()) if book.channel is None and channel.adopt(book)
+        ]
+        for header, messages in packets:
+            self._handler.take(self._routes[line], header, messages, self._handler.lines[line], now)
+        for book in sorted(adopted, key=lambda each: each.id):
+            self._routes[line].settle(book)
+
+    def _merge(self, twin: Channel, channel: Channel) -> None:
+        """Two lines that had no packet in common at first have proved to be twins."""
+        self.channels.remove(twin)
+        tables: list[dict[Any, Channel]] = [self._routes, self.snapshot_routes, self._recent, self._older]
+        for table in tables:
+            table.update({key: channel for key, each in table.items() if each is twin})
+        for each in twin, channel:
+            each.lose("Lines A and B were taken for two channels")
+        for book in list(twin.books.values()):
+            twin.drop(book)
+            channel.adopt(book)
+
+    def on_snapshots(self, snapshots: list[Snapshot], line: Line, books: dict[int, Book]) -> None:
+        channel = self.snapshot_routes.get(line)
+        if channel is not None:
+            channel.on_snapshots(snapshots)
+            return
+        kept = self._unplaced.setdefault(line, {})
+        for snapshot in snapshots:
+            security_id = snapshot.record[wire.SECURITY_ID]
+            if security_id in kept or len(kept) < MAX_WAITING:
+                kept[security_id] = snapshot
+            if security_id in books:
+                channel = channel or books[security_id].channel
+        if channel is not None:
+            self.snapshot_routes[line] = channel
+            channel.on_snapshots(list(self._unplaced.pop(line).values()))
+
+    def on_first_entry(self, book: Book) -> None:
+        for line in [line for line, kept in self._unplaced.items() if book.id in kept]:
+            self.snapshot_routes[line] = book.channel
+            book.channel.waiting.snapshots.extend(self._unplaced.pop(line).values())
+
+    def tick(self, now: int) -> None:
+        # Half the wait, so that a twin's packets are in time to fill a hole.
+        for line, (since, _) in list(self._unpaired.items()):
+            due = since + self._handler.timing.reorder // 2
+            if now < due:
+                self._handler.timer.wake_at(due)
+            elif line in self._unpaired:
+                self._route(line, now)
+
+    def finish(self) -> None:
+        while self._unpaired:
+            line, (since, _) = next(iter(self._unpaired.items()))
+            self._route(line, since)

@@ -1,0 +1,183 @@
+"""Late joins and gaps, recovered from the snapshot loop."""
+
+import pytest
+
+import omm
+from cme.packets import (
+    BID,
+    CHANGE,
+    EMPTY_BOOK,
+    IMPLIED_BID,
+    NEW,
+    OFFER,
+    book,
+    definition,
+    entry,
+    reset,
+    snapshot,
+    status,
+    trade,
+)
+
+
+@pytest.fixture
+def tape(tape):
+    """It joins in mid-stream, at packet 100."""
+    tape.options = tape.options.removesuffix("&start=empty")
+    tape.next[1] = 100
+    return tape
+
+
+def size(number, **options):
+    """The entry with this RptSeq makes that the size of the bid."""
+    return book(entry(CHANGE, BID, 1, "9", number, number=number), **options)
+
+
+def after(number, last_packet, **options):
+    return snapshot(last_packet, number, (BID, 1, "9", number), **options)
+
+
+def recover(tape):
+    tape.send(size(5))
+    tape.loop(after(5, 100))
+
+
+@pytest.mark.parametrize(("number", "last_packet"), [(4, 99), (5, 100), (6, 101), (5, 101)])
+def test_a_snapshot_is_joined_to_the_entries_after_it_by_rpt_seq(tape, number, last_packet):
+    tape.send(size(5))
+    tape.send(size(6))
+    tape.loop(after(number, last_packet))
+    tape.send(size(7))
+    assert tape.story() == ["6@9 |", "7@9 |"]
+
+
+@pytest.mark.parametrize(("number", "last_packet"), [(3, 98), (3, 100), (9, 100)])
+def test_a_snapshot_that_does_not_meet_the_entries_is_not_used(tape, number, last_packet):
+    tape.send(size(5))
+    tape.loop(after(number, last_packet))
+    assert tape.story() == []
+
+
+def test_a_snapshot_that_comes_first_waits_for_the_incremental_feed(tape):
+    tape.loop(after(6, 101))
+    tape.send(size(5))
+    assert tape.story() == []
+    tape.send(size(6))
+    assert tape.story() == ["6@9 |"]
+
+
+def test_recovery_shows_no_half_of_an_event(tape):
+    tape.send(size(5))
+    tape.send(size(6, flags=0))
+    tape.loop(after(5, 100))
+    assert tape.story() == []
+    tape.send(size(7))
+    assert tape.story() == ["7@9 |"]
+
+
+def test_after_a_gap_only_a_snapshot_that_reaches_it_will_do(tape):
+    recover(tape)
+    tape.send(size(6), lines="")
+    tape.settle()
+    tape.loop(after(5, 100))
+    assert tape.story() == ["5@9 |", "Suspect"]
+    tape.loop(after(6, 101))
+    assert tape.story() == ["5@9 |", "Suspect", "6@9 |"]
+    assert [feed["recoveries"] for feed in tape.stats()["feeds"].values()] == [1]
+
+
+def test_a_quiet_instruments_snapshot_is_believed_once_a_later_turn_repeats_it(tape):
+    recover(tape)
+    for story in [], ["3@9 |"]:
+        tape.loop(after(3, 20, security=2, total=2))
+        tape.send()
+        assert tape.story("2") == story
+
+
+def test_an_instrument_that_a_whole_loop_lacks_has_had_no_order(tape):
+    tape.loop(*(definition(n, f"ES{n}", total=3, channel=310) for n in (1, 2, 3)), channel=3)
+    tape.send(size(5))
+    tape.loop(after(5, 100, total=2))
+    assert tape.story("ES3") == []
+    tape.loop(after(1, 100, security=2, total=2))
+    tape.send(book(entry(NEW, OFFER, 1, "11", 7, security=3)))
+    assert tape.story("ES3") == ["|", "| 7@11"]
+
+
+def test_where_there_are_definitions_a_book_waits_for_its_own_depth(tape):
+    tape.loop(definition(2, "NQH7", total=2), channel=3)
+    recover(tape)
+    tape.send(book(entry(NEW, BID, 1, "10", 1, number=6)))
+    assert "before the instrument was defined" in tape.state().text
+    tape.loop(definition(1, "ESH7", total=2, depth=1), channel=3)
+    assert tape.story("ESH7") == ["1@10 |"]
+
+
+def test_a_contradiction_is_mended_by_a_later_snapshot(tape):
+    recover(tape)
+    tape.send(book(entry(CHANGE, IMPLIED_BID, 2, "1", 1, number=6)))
+    tape.loop(after(5, 100))
+    assert tape.story() == ["5@9 |", "Suspect"]
+    tape.loop(snapshot(101, 6, (IMPLIED_BID, 2, "1", 1), (BID, 1, "9", 5), (IMPLIED_BID, 1, "2", 1)))
+    assert (tape.story()[2:], tape.story("1.implied")[-1]) == (["5@9 |"], "1@2 1@1 |")
+
+
+def test_a_snapshot_corrects_an_untrue_start_empty(tape):
+    tape.options += "&start=empty"
+    tape.send(book(entry(NEW, BID, 1, "9", 5, number=5)))
+    tape.loop(snapshot(100, 5, (BID, 1, "9", 5), (OFFER, 1, "11", 7)))
+    assert tape.story() == ["5@9 |", "5@9 | 7@11"]
+    assert [feed["mismatches"] for feed in tape.stats()["feeds"].values()] == [1]
+
+
+@pytest.mark.parametrize("emptying", [reset(), book(entry(NEW, EMPTY_BOOK, 0))], ids=["channel", "book"])
+def test_a_snapshot_from_before_a_reset_is_not_used(tape, emptying):
+    recover(tape)
+    tape.send(emptying)
+    tape.loop(after(5, 100))
+    tape.send(book(entry(NEW, BID, 1, "8", 1, number=1)))
+    assert tape.story() == ["5@9 |", "|", "1@8 |"]
+
+
+def test_in_a_new_week_an_id_may_be_another_instruments(tape):
+    tape.loop(definition(1, "ESH7", total=2), definition(2, "NQH7", total=2), channel=3)
+    recover(tape)
+    tape.send(book(entry(NEW, BID, 1, "3", 1, security=2)))
+    tape.wait(100_000)
+    tape.next[1] = 1
+    tape.send(reset())
+    tape.open()
+    tape.loop(definition(1, "ESM7", total=1), channel=3)
+    assert (tape.story("ESH7"), tape.story("ESM7")) == (["5@9 |", "Suspect", "Closed"], ["5@9 | 7@11"])
+    assert tape.state("NQH7").text == "The venue no longer defines the instrument"
+
+
+def test_the_loop_does_not_bring_back_what_the_incremental_feed_has_deleted(tape):
+    tape.loop(definition(1, "ESH7", total=1, updated=5), channel=3)
+    recover(tape)
+    tape.send(definition(1, "ESH7", "D", updated=6))
+    tape.loop(definition(1, "ESH7", total=1, updated=5), channel=3)
+    assert [str(row.action) for each in tape.messages("*known", "SymbolList") for row in each.payload] == [
+        "Add",
+        "Delete",
+    ]
+
+
+def test_market_price_is_the_snapshots_with_what_came_after_it(tape):
+    tape.send(trade("8", 1, number=4))
+    tape.send(trade("9", 2, number=5), status(code=2, security=1))
+    tape.loop(
+        snapshot(100, 4, (BID, 1, "9", 5), (b"2", 127, "8", 1), (b"e", 127, None, 30), (b"7", 127, "12", 0))
+    )
+    refresh = tape.messages(domain=omm.Domain.MARKET_PRICE)[-1]
+    wanted = {
+        "BID": 9,
+        "TRDPRC_1": 9,
+        "TRDVOL_1": 2,
+        "ACVOL_1": 30,
+        "HIGH_1": 12,
+        "UPLIMIT": 20,
+        "MKT_STATUS": "2",
+    }
+    assert refresh.state.ok
+    assert wanted.items() <= refresh.fields.to_dict().items()
