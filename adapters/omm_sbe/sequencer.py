@@ -218,7 +218,7 @@ class Sequencer:
 
 def begin_again(sequencers: Collection[Sequencer], sent: int, now: int) -> None:
     """A packet that was sent at this time shows that the numbers of these feeds have started again."""
-    last = max([0, *[each.last_sent for each in sequencers if each.last_sent < sent]])
+    last = max([each.last_sent for each in sequencers if each.last_sent < sent], default=0)
     for sequencer in sequencers:
         sequencer.reset()
         sequencer.last_sent = 0
