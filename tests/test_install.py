@@ -4,6 +4,7 @@ It is compiled if there is a compiler, from the checkout's own build where that 
 dependencies from its usual index.
 """
 
+import json
 import sys
 import venv
 from pathlib import Path
@@ -74,3 +75,20 @@ def test_demo_finds_both_venues_and_their_schemas(installed):
 
 def test_the_adapters_commands_are_installed(installed):
     assert {"schema", "sim"} <= set(installed("omm", "--help").split())
+
+
+def test_the_example_adapter_is_found_once_its_own_wheel_is_installed(installed, tmp_path):
+    def books(*faults):
+        installed("omm", "sim", "tinyx", "--out", "tiny.pcap", "--seconds", "6", *faults)
+        lines = map(json.loads, installed("omm", "book", "tinyx:tiny.pcap", "--json", "--each").splitlines())
+        return [each for each in lines if each["bids"] or each["asks"]]
+
+    python = installed("python", "-c", "import sys; print(sys.executable)").strip()
+    run(*PIP, "--python", python, "install", make_wheel(ROOT / "examples/tinyx", tmp_path), folder=tmp_path)
+    true, shown = books(), books("--loss", "0.2", "--delay", "0.02", "--gap", "2", "--restart", "4")
+    assert {each["state"] for each in shown} == {"Ok", "Suspect"}
+    assert [each for each in shown if each["state"] == "Ok" and each not in true] == []
+    assert {each["item"] for each in shown[len(shown) // 2 :] if each["state"] == "Ok"} == {"ACME", "WIDGET"}
+    assert '"state":"Ok"' in installed("omm", "book", "sim:tinyx", "--json", "--seconds", "1").replace(
+        " ", ""
+    )
