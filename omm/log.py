@@ -21,6 +21,11 @@ def _logger() -> Any:
     )
 
 
+def prepare() -> None:
+    """For a server, which can better spare that time at its start than at its first fault."""
+    _logger()
+
+
 def _render(_logger: object, _method: str, entry: Any) -> Any:
     event, error = entry.pop("event"), entry.pop("exc_info", None)
     # repr() keeps a peer's text on one line and free of terminal controls.

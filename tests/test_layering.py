@@ -54,22 +54,16 @@ LOGIC_AMONG_SHELLS = {"omm.channels.rssl.ripc", "omm.channels.rssl.rwf", "omm.ch
 LOGIC_AMONG_SHELLS |= {
     f"omm.channels.nats.{name}" for name in ("exchange", "follower", "mirror", "roster", "tap", "union")
 }
-ABOVE_THE_DATA = {"omm.provider", "omm.channels", "omm.consumer", "omm.server", "omm.cli"}
-MAY_NOT_IMPORT = {
-    "omm.model": ABOVE_THE_DATA | {"omm.domains"},
-    "omm.dictionary": ABOVE_THE_DATA | {"omm.domains"},
-    "omm.domains": ABOVE_THE_DATA,
-    "omm.provider": {"omm.consumer", "omm.channels", "omm.server", "omm.cli"},
-    "omm.channels": {"omm.server", "omm.cli"},
-    "omm.channels.rssl.ripc": {
-        "omm.channels.rssl.rwf",
-        "omm.channels.rssl.link",
-        "omm.provider",
-        "omm.consumer",
-    },
-    "omm.consumer": {"omm.server", "omm.cli"},
-    "omm.server": {"omm.cli"},
-}
+# In the order of the flow. A part imports only from its own layer and those before it.
+LAYERS = [
+    ("errors", "compiled", "log", "secrets", "textfile", "timers", "tomlfile"),
+    ("model", "dictionary"),  # A field list reads by a dictionary, whose types are the model's.
+    *[
+        (name,)
+        for name in ("domains", "provider", "channels", "consumer", "frames", "server", "compat", "cli")
+    ],
+    ("__init__", "__main__"),
+]
 
 
 def imported_by(path, package):
@@ -119,11 +113,24 @@ def test_protocol_logic_imports_no_sockets_threads_or_clock(imports):
     assert [(module, name) for module, name in imports if top(name) in IO and module in logic] == []
 
 
-@pytest.mark.parametrize("folder", MAY_NOT_IMPORT)
-def test_a_folder_imports_none_above_it(imports, folder):
-    own = [(module, name) for module, name in imports if within(module, [folder])]
+def test_imports_run_one_way(imports):
+    rank = {name: at for at, layer in enumerate(LAYERS) for name in layer}
+    inner = [(module, name) for module, name in imports if top(module) == top(name) == "omm" and "." in name]
+    assert [
+        (module, name) for module, name in inner if rank[name.split(".")[1]] > rank[module.split(".")[1]]
+    ] == []
+
+
+def test_the_transport_knows_nothing_of_messages(imports):
+    above = "omm.channels.rssl.rwf", "omm.channels.rssl.link", "omm.provider"
+    own = [name for module, name in imports if within(module, ["omm.channels.rssl.ripc"])]
     assert own
-    assert [(module, name) for module, name in own if within(name, MAY_NOT_IMPORT[folder])] == []
+    assert [name for name in own if within(name, above)] == []
+
+
+def test_an_adapter_imports_no_server_and_no_command(imports):
+    above = "omm.server", "omm.frames", "omm.compat", "omm.cli"
+    assert [(module, name) for module, name in imports if top(module) != "omm" and within(name, above)] == []
 
 
 def test_only_these_modules_of_the_server_know_rssl(imports):

@@ -1,5 +1,6 @@
 """Reads a feeds file into each venue's options and those of `omm serve`, which know the lines that they came from."""
 
+import inspect
 import re
 import tomllib
 from collections import Counter
@@ -8,35 +9,31 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from omm import textfile
-from omm.channels.adapters import venues
+from omm import tomlfile
+from omm.channels.adapters import load_adapter, venues
 from omm.errors import SourceError
 from omm.provider.adapter import Options
 
 MAX_BYTES = 2**20
 _TABLE = re.compile(r"""^\s*\[\[?\s*["']?feed["']?\s*\]\]?""", re.IGNORECASE)
 _SERVE = re.compile(r"""^\s*\[\s*["']?serve\b["']?""", re.IGNORECASE)
-_KEY = re.compile(r"""\s*\[*\s*["']?([\w-]+)["']?\s*[=\]]""")
 _SECRET = re.compile("@|password|token|secret", re.IGNORECASE)
-# Text pasted from a venue's PDF or web page has spaces that TOML does not know. Quoted ones are left alone.
-_ODD_SPACE = re.compile(r"""("(?:[^"\\]|\\.)*+"?|'[^']*+'?)|[\xa0\u2000-\u200b\u202f\u3000]""")
 
 
 def _read(path: str) -> tuple[list[str], dict[str, Any]]:
-    lines = textfile.read_lines(path, MAX_BYTES, _error)
-    lines = [_ODD_SPACE.sub(lambda match: match[1] or " ", line) for line in lines]
+    lines = tomlfile.read_lines(path, MAX_BYTES)
     try:
         usual = (_SERVE.sub("[serve", _TABLE.sub("[[feed]]", line)) for line in lines)
         return lines, tomllib.loads("\n".join(usual))
     except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
         place = re.search(r" \(at line (\d+), column (\d+)\)", str(error))
         if place is None:
-            raise _error(f"not valid TOML: {error}", path) from None
+            raise tomlfile.fault(f"not valid TOML: {error}", path) from None
         number, column = int(place[1]), int(place[2])
         line = lines[number - 1]
         rest = "" if _SECRET.search(line) else line[column - 1 :][:40]
         where = f" at column {column}" + (f", {rest!r}" if rest else "")
-        raise _error(f"not valid TOML: {str(error).replace(place[0], where)}", path, number) from None
+        raise tomlfile.fault(f"not valid TOML: {str(error).replace(place[0], where)}", path, number) from None
 
 
 def _refuse_strays(path: str, lines: list[str], document: dict[str, Any]) -> None:
@@ -45,22 +42,20 @@ def _refuse_strays(path: str, lines: list[str], document: dict[str, Any]) -> Non
             cause = (
                 f"{key!r} is outside any [[feed]] table, and the file can hold only those and a [serve] table"
             )
-            raise SourceError(f"{_place(path, lines, 0, len(lines), key)}: {cause}")
+            raise SourceError(f"{tomlfile.place(path, lines, 0, len(lines), key)}: {cause}")
 
 
 def _options(
     path: str, lines: list[str], start: int, end: int, table: dict[str, Any], overrides: Mapping[str, Any]
 ) -> Options:
-    values = {_plain(key): value for key, value in table.items()}
-    options = Options(values | dict(overrides), partial(_place, path, lines, start, end), Path(path).parent)
-    for key, count in Counter(map(_plain, table)).items():
+    values = {tomlfile.plain(key): value for key, value in table.items()}
+    options = Options(
+        values | dict(overrides), partial(tomlfile.place, path, lines, start, end), Path(path).parent
+    )
+    for key, count in Counter(map(tomlfile.plain, table)).items():
         if count > 1:
             raise options.error(key, f"{key} is given twice, in different letter cases")
     return options
-
-
-def _plain(key: str) -> str:
-    return key.lower().replace("-", "_")
 
 
 def read_serve(path: str) -> tuple[Options | None, bool]:
@@ -82,25 +77,14 @@ def read_feeds(path: str, overrides: Mapping[str, Any]) -> dict[str, list[Option
         document.get("feed", []),
     )
     if not starts or len(tables) != len(starts):
-        raise _error("it needs a [[feed]] line above each feed's keys", path)
+        raise tomlfile.fault("it needs a [[feed]] line above each feed's keys", path)
     by_venue: dict[str, list[Options]] = {}
     for table, start, end in zip(tables, starts, [*starts[1:], len(lines)], strict=True):
         options = _options(path, lines, start, end, table, overrides)
         venue = options.take("venue", lambda value: str(value).strip().lower(), None)
         if venue is None or venue not in venues():
             found = "this feed has no venue" if venue is None else f"unknown venue {venue!r}"
-            raise options.error("venue", f"{found}; the venues are {', '.join(venues())}")
+            live = [each for each in venues() if not inspect.isfunction(load_adapter(each))]
+            raise options.error("venue", f"{found}; the venues are {', '.join(live)}")
         by_venue.setdefault(venue, []).append(options)
     return by_venue
-
-
-def _place(path: str, lines: list[str], start: int, end: int, key: str) -> str:
-    """The line of a key, or else of its table. The TOML parser keeps no positions."""
-    found = (
-        at for at in range(start, end) if (match := _KEY.match(lines[at])) and _plain(match[1]) == _plain(key)
-    )
-    return f"{path}:{next(found, start) + 1}"
-
-
-def _error(cause: str, path: str, line: int | None = None) -> SourceError:
-    return SourceError(f"{path}: {cause}" if line is None else f"{path}:{line}: {cause}")

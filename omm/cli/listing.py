@@ -56,6 +56,8 @@ def listing(source: str, seconds: float, as_json: bool) -> None:
                     break
                 consumer.dispatch(left)
         services = consumer.services
+    if not services:
+        click.echo("omm: the source offers this user no service", err=True)
     for name, service in services.items():
         items = list(lists[name].names) if name in lists else []
         domains, state = [str(domain) for domain in service.capabilities], "Up" if service.up else "Down"

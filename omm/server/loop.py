@@ -46,6 +46,7 @@ class Loop:
         admit: Admit | None,
         bridge: "Bridge | None" = None,
     ) -> None:
+        log.prepare()
         self.connections: dict[Connection, Socket] = {}
         self.questions: deque[Callable[[bool], None]] = deque()  # each is told whether a whole turn was idle
         self.backend = backend

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from omm import textfile
+from omm import tomlfile
 from omm.errors import SourceError
 from omm.server.access import User
 
@@ -15,14 +15,11 @@ MAX_BYTES = 2**22
 SHORTEST_TOKEN = 16  # A token can arrive as a user's name, and shorter names are logged.
 _KEYS = "name", "password", "token", "services", "password_env", "token_env"
 _TABLE = re.compile(r"""^\s*\[\[?\s*["']?users?["']?\s*\]\]?""", re.IGNORECASE)
-_KEY = re.compile(r"""\s*\[*\s*["']?([\w-]+)["']?\s*[=\].]""")
-_ODD_SPACE = re.compile(r"""("(?:[^"\\]|\\.)*+"?|'[^']*+'?)|[\xa0\u2000-\u200b\u202f\u3000]""")
 _Fault = Callable[[str, str], SourceError]  # from a key and the cause
 
 
 def read_users(path: str) -> list[User]:
-    lines = textfile.read_lines(path, MAX_BYTES, _error)
-    lines = [_ODD_SPACE.sub(lambda match: match[1] or " ", line) for line in lines]
+    lines = tomlfile.read_lines(path, MAX_BYTES)
     document = _parse(path, lines)
     starts = [number for number, line in enumerate(lines) if _TABLE.match(line)]
     tables = document.pop("user", [])
@@ -30,7 +27,7 @@ def read_users(path: str) -> list[User]:
         cause = "this is outside any [[user]] table, and the file can hold nothing else"
         raise _fault(path, lines, 0, len(lines), key, cause)
     if not starts or not isinstance(tables, list) or len(tables) != len(starts):
-        raise _error("it needs a [[user]] line above each user's keys", path)
+        raise tomlfile.fault("it needs a [[user]] line above each user's keys", path)
     users, seen = [], dict[tuple[str, str], int]()
     for table, start, end in zip(tables, starts, [*starts[1:], len(lines)], strict=True):
         fault = partial(_fault, path, lines, start, end)
@@ -49,7 +46,7 @@ def _parse(path: str, lines: list[str]) -> dict[str, Any]:
         number = int(place[1]) if place else len("\n".join(lines).rstrip().split("\n"))
         cause = re.split(r" \(| '|:", str(error))[0].lower()
         hint = "each line is [[user]] or KEY = VALUE, once a user, with text in straight quotes"
-        raise _error(f"not valid TOML ({cause}): {hint}", path, number) from None
+        raise tomlfile.fault(f"not valid TOML ({cause}): {hint}", path, number) from None
 
 
 def _user(table: dict[str, Any], fault: _Fault) -> User:
@@ -95,12 +92,4 @@ def _services(given: object, fault: _Fault) -> frozenset[str] | None:
 
 
 def _fault(path: str, lines: list[str], start: int, end: int, key: str, cause: str) -> SourceError:
-    """At the line of a key, or else of its table. The TOML parser keeps no positions."""
-    found = (
-        at for at in range(start, end) if (match := _KEY.match(lines[at])) and match[1].lower() == key.lower()
-    )
-    return _error(cause, path, next(found, start) + 1)
-
-
-def _error(cause: str, path: str, line: int | None = None) -> SourceError:
-    return SourceError(f"{path}: {cause}" if line is None else f"{path}:{line}: {cause}")
+    return SourceError(f"{tomlfile.place(path, lines, start, end, key)}: {cause}")

@@ -101,7 +101,7 @@ def test_a_wrong_key_or_value_is_named_with_its_line(path, line, words):
     ("number", "line", "start"),
     [
         (1, "silence = 5", ":1: 'silence' is outside any [[feed]] table"),
-        (3, "", ":2: this feed has no venue; the venues are cme, mdfd, smallx, trfx"),
+        (3, "", ":2: this feed has no venue; the venues are cme, smallx, trfx"),
         (11, 'venue = "nyse"', ":11: unknown venue 'nyse'"),
         (
             4,
