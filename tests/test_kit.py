@@ -11,13 +11,13 @@ from omm_sbe import kit
 ROOT = Path(__file__).parents[1]
 MEMBERS = {
     "DecodeError": "",
-    "Handler": "receive on_tick finish feed_stats lines add_line reject timer",
+    "Handler": "receive on_tick finish wants feed_stats lines add_line reject timer",
     "Listing": "bids asks scale time publish refresh set_state publish_prices",
     "Market": "define delist report finish",
     "Options": "take take_path",
     "Reader": "read",
-    "SbeAdapter": "title make_market make_handler feeds needed_feeds timing make_simulator",
-    "Sequencer": "is_new offer tick flush gaps",
+    "SbeAdapter": "title make_market make_handler feeds needed_feeds timing make_simulator make_splitter",
+    "Sequencer": "is_new admit offer tick flush gaps",
     "Timing": "reorder silence",
     "Watchdog": "heard tick alarm revive",
     "Writer": "write",

@@ -10,7 +10,7 @@ cdef long long _UNNUMBERED
 cdef class Book:
     cdef public Listing listing, implied
     cdef public long long depth, implied_depth, rpt_seq, last_packet, floor
-    cdef public bint ready, trusted, deleted, touched
+    cdef public bint ready, trusted, deleted, touched, has_past
     cdef public object id, channel, definition, image, implied_doubt, sighting
     cdef public list backlog
     cdef Levels _bids, _asks, _implied_bids, _implied_asks

@@ -1,9 +1,10 @@
 """One instrument: its outright and implied books and its statistics, and how an image and a backlog restore them."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from omm.model.messages import Domain
-from omm.model.state import StateCode, suspect
+from omm.model.state import State, StateCode, suspect
 from omm_cme import fields, wire
 from omm_cme.levels import Levels
 from omm_sbe.book import Quantity, Scale
@@ -45,7 +46,18 @@ class Book:
             "_notes",
             "_renewed",
         ),
-        *("backlog", "channel", "definition", "deleted", "depth", "floor", "id", "image", "implied"),
+        *(
+            "backlog",
+            "channel",
+            "definition",
+            "deleted",
+            "depth",
+            "floor",
+            "has_past",
+            "id",
+            "image",
+            "implied",
+        ),
         *("implied_depth", "implied_doubt", "last_packet", "listing", "ready", "rpt_seq", "sighting"),
         *("touched", "trusted"),
     )
@@ -57,6 +69,7 @@ class Book:
         self.depth, self.implied_depth = DEPTH, IMPLIED_DEPTH
         self.ready = True  # It need not wait for a definition.
         self.trusted = self.deleted = False
+        self.has_past = False  # Entries for its id may have been passed over, so it cannot begin empty.
         self.touched = False  # by the open event
         self.implied_doubt: str | None = None
         self.channel: Any = None  # that its entries come on
@@ -82,13 +95,20 @@ class Book:
     def doubt(self, why: str) -> None:
         self.trusted, self.image, self.sighting = False, None, None
         self.floor, self.backlog = self.last_packet, []
-        for listing in self.listing, self.implied:
-            listing.set_state(suspect(why, StateCode.GAP_DETECTED))
+        self.warn(why)
+
+    def warn(self, why: str) -> None:
+        state = _in_doubt(why)
+        self.listing.set_state(state)
+        self.implied.set_state(state)
 
     def empty(self, keeps: tuple[int, ...]) -> None:
         """The venue has emptied it, so nothing from before matters."""
-        self.image = Image(keeps=keeps if self.trusted else ())
-        self.trusted, self.floor, self.backlog, self._notes = False, self.last_packet, [], []
+        if self._notes:
+            self.send_notes()
+        kept = keeps if self.trusted else self.image.keeps if self.image else ()
+        self.image = Image(keeps=tuple([fid for fid in keeps if fid in kept]))
+        self.trusted, self.floor, self.backlog = False, self.last_packet, []
 
     def follows(self, rpt_seq: int) -> bool:
         """Whether the entry with this number can be applied now."""
@@ -138,7 +158,7 @@ class Book:
             if self.implied_doubt is None:
                 self._show(self.implied, self._implied_bids, self._implied_asks, time)
             else:
-                self.implied.set_state(suspect(self.implied_doubt, StateCode.GAP_DETECTED))
+                self.implied.set_state(_in_doubt(self.implied_doubt))
         self._moved = self._implied_moved = self._renewed = False
         if self._notes:
             self.send_notes()
@@ -174,12 +194,16 @@ class Book:
             listing.send_prices(changes, update_type)
 
     def differs_from(self, image: Image) -> bool:
-        """Whether a trusted book has other outright levels."""
-        levels = [change for change in image.changes if isinstance(change, tuple) and change[2] <= self.depth]
-        return any(
-            side.levels() != {level[3]: level[4] for level in levels if level[0] == kind}
-            for kind, side in ((wire.BID, self.listing.bids), (wire.OFFER, self.listing.asks))
-        )
+        """Whether a trusted book has other levels."""
+        levels = [change for change in image.changes if isinstance(change, tuple)]
+        sides = {wire.BID: self.listing.bids, wire.OFFER: self.listing.asks}
+        if self.implied_doubt is None:
+            sides |= {wire.IMPLIED_BID: self.implied.bids, wire.IMPLIED_OFFER: self.implied.asks}
+        for kind, side in sides.items():
+            depth = self.depth if kind in (wire.BID, wire.OFFER) else self.implied_depth
+            if side.levels() != {each[3]: each[4] for each in levels if each[0] == kind and each[2] <= depth}:
+                return True
+        return False
 
     def _restore(self, image: Image) -> None:
         self.image = None
@@ -212,6 +236,11 @@ def _after(rpt_seq: int, backlog: Backlog) -> Backlog | None:
         return None
     # A status has no number. One that the image has already does no harm a second time.
     return backlog[next((at + 1 for at, (number, _) in enumerate(backlog) if number == rpt_seq), 0) :]
+
+
+@lru_cache(maxsize=16)
+def _in_doubt(why: str) -> State:
+    return suspect(why, StateCode.GAP_DETECTED)
 
 
 def _cannot(action: int, level: int) -> str:

@@ -3,7 +3,7 @@ import cython
 from omm_cme.book cimport Book
 from omm_sbe.sequencer cimport Sequencer
 
-cdef int BOOK, DEFINITION, END_OF_EVENT, RESET, STATISTICS, STATUS, UNKNOWN
+cdef int BOOK, DEFINITION, END_OF_EVENT, OTHER, RESET, STATISTICS, STATUS, UNKNOWN
 cdef long long _FEW
 
 
@@ -14,7 +14,7 @@ cdef class Channel:
     cdef readonly dict books
     cdef readonly set pending
     cdef readonly bint has_snapshots
-    cdef object _instruments, _snapshots, _run, _time
+    cdef object _instruments, _snapshots, _run, _time, _sent
     cdef dict _known
     cdef list _touched
     cdef long long _number, _reset_at, _kept

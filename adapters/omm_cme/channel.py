@@ -3,12 +3,11 @@
 from typing import TYPE_CHECKING, Any
 
 from omm import log
-from omm.model.state import StateCode, suspect
 from omm_cme import fields, wire
 from omm_cme.book import UNNUMBERED, Book, Image
 from omm_cme.recovery import Run, Snapshot, Waiting, agrees, image_of
-from omm_cme.wire import BOOK, DEFINITION, END_OF_EVENT, RESET, STATISTICS, STATUS, UNKNOWN, Message
-from omm_sbe.handler import Timer, Timing
+from omm_cme.wire import BOOK, DEFINITION, END_OF_EVENT, OTHER, RESET, STATISTICS, STATUS, UNKNOWN, Message
+from omm_sbe.handler import SECOND, Timer, Timing
 from omm_sbe.records import Record
 from omm_sbe.sequencer import JOINED, Sequencer
 
@@ -17,6 +16,7 @@ if TYPE_CHECKING:
 
 MAX_BACKLOG = 1_000_000  # entries kept for all recovering books together
 _FEW = 10_000  # the same, until there is a line of snapshots
+_LONG_GAP = 60 * SECOND  # in which an instrument could be deleted, and its id given to another
 LATE = "The capture may have begun after the open. If it did not, add start=empty"
 
 
@@ -39,6 +39,7 @@ class Channel:
         self._touched: list[Book] = []  # by the open event
         self._time: int | None = None  # of the latest event
         self._number = self._reset_at = 0  # of the latest packet, and of the latest with a reset
+        self._sent = 0  # of the latest packet
         self._kept = 0  # at least as many as the entries in backlogs
 
     def _on_gap(self, missing: int, resume: int) -> None:
@@ -64,8 +65,10 @@ class Channel:
         self._end_event()
 
     def _on_packet(self, packet: tuple[int, list[Message]], number: int, _skip: int, _now: int) -> None:
-        self._number = number
+        pause, self._number, self._sent = packet[0] - self._sent, number, packet[0]
         if self._run is None:
+            if pause > _LONG_GAP and pause != packet[0]:
+                self._instruments.forget(self)
             self._run = Run(number, packet[0])
         for kind, root, body in packet[1]:
             if kind == BOOK:
@@ -78,7 +81,9 @@ class Channel:
             elif kind == DEFINITION:
                 self._instruments.define(body, self)
             elif kind == RESET:
-                self._on_reset(root[0])
+                self._on_reset(root[0], root[1] & END_OF_EVENT)
+            elif kind == OTHER and pause > SECOND:  # A heartbeat: no more of an open event will come.
+                self._end_event()
             elif kind == UNKNOWN:
                 warn_of_unknown(root)
                 self.lose(f"Template {root[0]} is not in the schema, and may have changed the book")
@@ -133,13 +138,14 @@ class Channel:
                 book.channel.pending.add(book)
             return book.channel is self
         book.channel, self.books[book.id] = self, book
-        book.floor = book.last_packet = max(book.last_packet, self._reset_at)
+        book.floor = book.last_packet = (
+            self._number if book.has_past else max(book.last_packet, self._reset_at)
+        )
         self.pending.add(book)
-        if self.doubt is None:
+        if self.doubt is not None:
+            book.warn(self.doubt)
+        elif not book.has_past:
             book.image = Image()
-        else:
-            for listing in book.listing, book.implied:
-                listing.set_state(suspect(self.doubt, StateCode.GAP_DETECTED))
         self._instruments.on_adoption(book)
         return True
 
@@ -188,12 +194,14 @@ class Channel:
             book.note(rpt_seq, entry)
             self._kept += not book.trusted
 
-    def _on_reset(self, time: int) -> None:
+    def _on_reset(self, time: int, ends_event: int) -> None:
         self.doubt, self._time, self._reset_at = None, time, self._number
         for security_id in list(self.books):
             book = self._book(security_id)
             if book is not None:
                 book.empty(tuple(fields.LASTING))
+                if not ends_event:
+                    book.warn("The venue is resetting the channel")
 
     def _limit_backlogs(self, sent: int) -> None:
         limit = MAX_BACKLOG if self.has_snapshots else _FEW
@@ -212,18 +220,20 @@ class Channel:
         self.has_snapshots = True
         self._snapshots.extend(snapshots)
         if not self._touched:
-            self._use_snapshots(self._number, self.sequencer.last_sent)
+            self._use_snapshots(self._number, self._sent)
 
     def _use_snapshots(self, number: int, sent: int) -> None:
         run = self._run
         while run is not None and (snapshot := self.waiting.next_reached(number, sent)) is not None:
             book = self._instruments.book(snapshot.record[wire.SECURITY_ID])
-            was_whole = run.census.whole
-            if book is not None and book.deleted:  # It stays in the loop until the end of the day.
-                run.census.count(book.id, snapshot.record[wire.TOTAL])
-            elif book is not None and self.adopt(book) and run.accepts(book, snapshot, sent):
+            if book is None or not (book.deleted or self.adopt(book)):  # An expired one stays in the loop.
+                continue
+            last, current = snapshot.record[wire.LAST_PACKET], run.is_current(book, snapshot, sent)
+            # The last packet missed may have ended inside an event, so its snapshots do not end the recovery.
+            usable = current or last == run.first - 1
+            if usable and not book.deleted and last >= (book.last_packet if book.trusted else book.floor):
                 self._use(book, image_of(snapshot.record), snapshot.record.get(wire.TIME))
-            if run.census.whole and not was_whole:
+            if current and run.count(book, snapshot):
                 self._on_whole_loop(run)
 
     def _use(self, book: Book, image: Image, time: int | None) -> None:
@@ -241,7 +251,7 @@ class Channel:
         """The loop leaves out only the instruments that have had no order since the week or the channel began."""
         self.doubt = None
         for book in list(self.pending):
-            if book.id not in run.census.ids and book.image is None and book.floor < run.first:
+            if book.image is None and run.leaves_out(book):
                 book.image = Image()
                 self.settle(book)
 

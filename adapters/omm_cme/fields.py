@@ -12,7 +12,7 @@ from omm_sbe.records import Record
 _PRICES = {"7": "HIGH_1", "8": "LOW_1", "9": "VWAP", "N": "BID_HIGH_1", "O": "ASK_LOW_1"}
 _SIZES = {wire.VOLUME: "ACVOL_1", "B": "CLRD_VOL", "C": "OPINT_1"}
 _OPEN, _SETTLEMENT = "4", "6"
-_INDICATIVE = 5  # OpenCloseSettlFlag
+_INDICATIVE, _INTRADAY_VWAP = 5, 100  # OpenCloseSettlFlag
 _FINAL, _INTRADAY, _NO_TYPE = 1, 8, 128  # bits of SettlPriceType
 _NO_CHANGE, _RESET_STATISTICS = 103, 4
 # Each trading status as INST_PHASE and TRD_STATUS.
@@ -46,6 +46,8 @@ def statistic(entry: Record, prices: Scale) -> list[Values]:
         high, low = entry.get(wire.HIGH_LIMIT), entry.get(wire.LOW_LIMIT)
         return [values(UPLIMIT=prices.price(high), LOLIMIT=prices.price(low))]
     price, size = (None, None) if deleted else (prices.price(entry.get(PRICE)), entry.get(SIZE))
+    if kind == "9" and (entry.get(wire.OPEN_FLAG) or 0) > _INTRADAY_VWAP:  # the averages of repo rates
+        return []
     if kind in _PRICES:
         return [values(**{_PRICES[kind]: price})]
     if kind in _SIZES:

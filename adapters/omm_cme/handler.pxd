@@ -14,7 +14,7 @@ cdef class CmeHandler(Handler):
     cdef Survey _survey
     cdef dict _routes, _loop_packets
     cdef bint _understood, _start_empty
-    cdef object _market, _instruments, _watchdog, _unknown
+    cdef object _market, _instruments, _watchdog, _turns, _unknown
 
     @cython.locals(channel=Channel, header=bytes, raw=cython.p_const_char)
     cpdef receive(self, bytes payload, line, long long now)

@@ -1,13 +1,16 @@
 """Takes CME datagrams to their channel: the configured one, or in a capture those that `Survey` finds."""
 
+from collections import defaultdict
+
 import attrs
 
+from omm import log
 from omm.errors import SourceError
 from omm_cme import wire
 from omm_cme.channel import LATE, Channel, warn_of_unknown
 from omm_cme.decoder import Decoder
 from omm_cme.instruments import Instruments
-from omm_cme.recovery import Snapshot
+from omm_cme.recovery import Snapshot, Turns
 from omm_cme.survey import Survey
 from omm_sbe.book import scale
 from omm_sbe.capture import Line
@@ -33,6 +36,7 @@ class CmeHandler(Handler):
         self._instruments.on_first_entry = self._survey.on_first_entry
         self._watchdog: Watchdog | None = None  # if the lines are configured
         self._loop_packets: dict[bytes, None] = {}  # the latest headers
+        self._turns: dict[object, Turns] = defaultdict(Turns)  # by channel, or by line until that is known
         self._understood = False  # A book entry or a definition has been read.
         self._unknown: tuple[int, int] | None = None  # a template that the schema lacks, and its version
 
@@ -100,7 +104,7 @@ class CmeHandler(Handler):
             stats.packets += 1
             stats.duplicates += 1
             return
-        if sequencer.has_restarted(number, sent):
+        if sequencer.has_restarted(number, sent, stats):
             body = self._read(body) if isinstance(body, bytes) else body
             begin_again([sequencer], sent, now)
         is_new = sequencer.is_new(number, 1, stats, now)
@@ -142,14 +146,16 @@ class CmeHandler(Handler):
         if len(self._loop_packets) > _REMEMBERED:
             self._loop_packets = {key: None}
         channel = self._instruments.home or self._survey.snapshot_routes.get(line)
-        if channel is None or not channel.sequencer.is_straggler(sent, now):
-            self._on_loop(messages, sent, line, stats)
+        if messages and (channel is None or not channel.sequencer.is_straggler(sent, now)):
+            self._on_loop(messages, number, sent, line, stats)
 
-    def _on_loop(self, messages: list[wire.Message], sent: int, line: Line, stats: LineStats) -> None:
+    def _on_loop(
+        self, messages: list[wire.Message], number: int, sent: int, line: Line, stats: LineStats
+    ) -> None:
         snapshots = []
         for kind, root, body in messages:
             if kind == wire.SNAPSHOT and None not in (body[wire.LAST_PACKET], body[wire.RPT_SEQ]):
-                snapshots.append(Snapshot(sent, body))
+                snapshots.append(body)
             elif kind == wire.DEFINITION:
                 if stats.feed == "other" and body.get(wire.TOTAL):  # Only the loop gives a total.
                     stats.feed, self._instruments.insists = wire.DEFINITIONS, not self._start_empty
@@ -158,9 +164,19 @@ class CmeHandler(Handler):
                     self._survey.defined.setdefault(line, set()).add(book)
             elif kind == wire.UNKNOWN:
                 warn_of_unknown(root)
-        if snapshots and stats.feed != wire.DEFINITIONS:
+        if stats.feed == wire.DEFINITIONS:
+            if snapshots:
+                log.warn(
+                    "a line of definitions has snapshots: are the two swapped?", line=f"{line[0]}:{line[1]}"
+                )
+        elif snapshots or stats.feed == wire.SNAPSHOTS:
             stats.feed = wire.SNAPSHOTS
-            self._survey.on_snapshots(snapshots, line, self._instruments.books)
+            channel = self._survey.snapshot_routes.get(line)
+            if channel is not None and line in self._turns:
+                self._turns[channel] = self._turns.pop(line)
+            turn = self._turns[channel or line].of(number)
+            taken = [Snapshot(sent, record, turn) for record in snapshots]
+            self._survey.on_snapshots(taken, line, self._instruments.books)
 
     def on_tick(self, now: int) -> None:
         self._survey.tick(now)

@@ -15,6 +15,7 @@ from omm_sbe.market import MAX_INSTRUMENTS, Market
 from omm_sbe.records import Record
 
 IMPLIED = ".implied"  # after an instrument's name
+(_SECURITY_ID,) = values(SECURITY_ID=None)
 
 
 class Instruments:
@@ -25,6 +26,7 @@ class Instruments:
         self.insists = False  # Definitions will come, so a book waits for its own: only that gives its depth.
         self.home: Channel | None = None  # of every instrument, if the lines are configured
         self.on_first_entry: Callable[[Book], None] | None = None
+        self._next_in_line: dict[str, Book] = {}  # by a symbol that another instrument has
         self._market = market
         self._scale = prices
         self._on_change = on_change
@@ -42,7 +44,7 @@ class Instruments:
         self._on_change()
 
     def forget(self, channel: Channel) -> None:
-        """A new week has begun, in which an id may be another instrument's."""
+        """After a long gap or a new week, an id may be another instrument's."""
         for book in [*channel.books.values()] if self.insists else []:
             book.ready = False
             self.undefined.add(book)
@@ -75,22 +77,20 @@ class Instruments:
         """`channel` is given if it came on an incremental line."""
         total, key = definition.pop(wire.TOTAL, None), definition.get(wire.CHANNEL)
         definition.pop(wire.EVENT, None)
-        known = self.books.get(definition[wire.SECURITY_ID])
-        updated = definition.get(wire.UPDATED) or 0
-        # The loop can be behind the incremental feed.
-        if known is None or not known.ready or updated >= (known.definition.get(wire.UPDATED) or 0):
-            if known is not None and known.deleted and definition[wire.UPDATE_ACTION] != "D":
-                del self.books[known.id]
-            book = self.book(definition[wire.SECURITY_ID], listed=False)
+        security_id, deletes = definition[wire.SECURITY_ID], definition[wire.UPDATE_ACTION] == "D"
+        known = self.books.get(security_id)
+        if known is None or not total or not _is_behind(definition, known):
+            again = known is not None and known.deleted and not deletes
+            if again:
+                del self.books[security_id]
+            book = self.book(security_id, listed=False)
             if book is not None and (book in self.undefined or definition != book.definition):
+                book.has_past |= bool(again and total)
                 self._take(book, definition, channel or self.home or self._homes.get(key))
-        if channel is None and total and self._loops[key].count(definition[wire.SECURITY_ID], total):
-            for book in [
-                each
-                for each in self.undefined
-                if each.definition and each.definition.get(wire.CHANNEL) == key
-            ]:
-                self._delete(book, "The venue no longer defines the instrument")
+        if channel is None and total and self._loops[key].count((security_id, deletes), total):
+            for book in list(self.undefined):
+                if book.definition and book.definition.get(wire.CHANNEL) == key:
+                    self._delete(book, "The venue no longer defines the instrument")
         self._on_change()
 
     def _take(self, book: Book, definition: Record, home: Channel | None) -> None:
@@ -98,7 +98,7 @@ class Instruments:
             book.definition = definition
             self._delete(book, "The venue deleted the instrument")
             return
-        self._name(book, definition[wire.SYMBOL])
+        self._name(book, definition[wire.SYMBOL], definition[wire.UPDATE_ACTION] == "M")
         depths = {
             each.get(wire.FEED_TYPE): max(0, each.get(wire.DEPTH) or 0)
             for each in definition[wire.FEED_TYPES]
@@ -117,18 +117,26 @@ class Instruments:
             return
         book.channel.settle(book)
 
-    def _name(self, book: Book, symbol: str) -> None:
+    def _name(self, book: Book, symbol: str, modified: bool) -> None:
         market, holder = self._market, self._market.find(symbol)
         if not symbol or holder is book.listing:
             return
         if holder is not None:
             other = self.books.get(holder.summary.get(_SECURITY_ID, -1))
             if other is None or other.ready:
-                return  # The symbol stays with the first instrument.
-            self._delete(other, "The venue gave the name to another instrument")
-        if book.definition and not book.ready:
+                self._next_in_line[symbol] = book  # The symbol stays with the first instrument.
+                symbol = str(book.id)
+            else:
+                self._next_in_line.pop(symbol, None)
+                self._delete(other, "The venue gave the name to another instrument")
+        if symbol == book.listing.name:
+            return
+        if book.listing.name != str(book.id) and not (modified and book.ready):  # The id is another's now.
             market.delist(book.listing, "The venue gave the instrument another symbol")
             book.name_anew(symbol, self._scale)
+            if book.ready and book.channel is not None:
+                book.doubt("Its id was another instrument's")
+                book.channel.pending.add(book)
         elif market.find(book.listing.name) is book.listing:
             market.rename(book.listing, symbol)
         else:
@@ -141,6 +149,10 @@ class Instruments:
         if book.channel is not None:
             book.channel.drop(book)
         self._market.delist(book.listing, why)
+        heir = self._next_in_line.pop(book.listing.name, None)
+        if heir is not None and not heir.deleted and heir.definition.get(wire.SYMBOL) == book.listing.name:
+            self._name(heir, book.listing.name, modified=False)
+            self._list(heir)
 
     def _list(self, book: Book) -> None:
         listing, definition = book.listing, book.definition
@@ -165,4 +177,9 @@ class Instruments:
                 self._list(book)
 
 
-(_SECURITY_ID,) = values(SECURITY_ID=None)
+def _is_behind(definition: Record, known: Book) -> bool:
+    """Whether the loop has yet to catch up with what the incremental feed said."""
+    updated, before = (each.get(wire.UPDATED) or 0 for each in (definition, known.definition))
+    return known.ready and (
+        updated < before or (updated == before and known.definition.get(wire.UPDATE_ACTION) == "D")
+    )

@@ -1,6 +1,7 @@
 """Which snapshots a channel's books can begin from. The *run* is its incremental packets since the last one missed."""
 
 from collections import deque
+from collections.abc import Hashable
 from typing import NamedTuple
 
 from omm import log
@@ -12,56 +13,86 @@ from omm_sbe.records import Record
 MAX_WAITING = 50_000  # snapshots that are ahead of the incremental feed
 _LEAD = SECOND  # A snapshot that is this much older than a packet cannot be of a later one.
 _LOOP = 100 * MILLISECOND  # Two snapshots that were sent closer than this may be copies on lines A and B.
+_STALL = 5 * SECOND  # the longest that the loop is taken to lag, while nothing shows that it has caught up
 _SIDES = {side.decode(): side for side in (wire.BID, wire.OFFER, wire.IMPLIED_BID, wire.IMPLIED_OFFER)}
 
 
 class Snapshot(NamedTuple):
     sent: int
     record: Record
+    turn: object  # the same for an unbroken stretch of the loop's packets, or None for one out of place
+
+
+class Turns:
+    """Tells the unbroken stretches of a loop, whose packet numbers begin again with each turn."""
+
+    def __init__(self) -> None:
+        self._next = -1
+        self._turn = object()
+
+    def of(self, number: int) -> object:
+        if 1 < number < self._next:
+            return None
+        if number != self._next:
+            self._turn = object()
+        self._next = number + 1
+        return self._turn
 
 
 class Census:
-    """Tells when every member of a loop has been seen, in any order and over any number of turns."""
+    """Tells when every member of a loop has been seen."""
 
     def __init__(self) -> None:
-        self.ids: set[int] = set()
+        self.members: set[Hashable] = set()
         self._total: int | None = None
 
-    def count(self, security_id: int, total: int | None) -> bool:
+    def count(self, member: Hashable, total: int | None) -> bool:
         """`total` is TotNumReports. Return whether this one makes it whole."""
         if total != self._total:
-            self.ids, self._total = set(), total
+            self.members, self._total = set(), total
         was_whole = self.whole
-        self.ids.add(security_id)
+        self.members.add(member)
         return self.whole and not was_whole
 
     @property
     def whole(self) -> bool:
-        return 0 < (self._total or 0) <= len(self.ids)
+        return 0 < (self._total or 0) <= len(self.members)
 
 
 class Run:
     def __init__(self, first: int, sent: int) -> None:
         self.first = first  # the number of its first packet
-        self.census = Census()
         self._began = sent
+        self._reach = -1  # the furthest packet that any snapshot has named
+        self._turn: object = None
+        self._census = Census()  # of that turn
+        self._turn_reach = -1  # as that turn began
+        self._turn_is_ours = False  # It has an instrument that the channel defines.
 
-    def accepts(self, book: Book, snapshot: Snapshot, newest: int) -> bool:
-        """Whether the snapshot and the backlog leave out no change. `newest` is when the last packet was sent."""
+    def is_current(self, book: Book, snapshot: Snapshot, newest: int) -> bool:
+        """Whether it has all that came before the run. `newest` is when the run's last packet was sent."""
         last, rpt_seq = snapshot.record[wire.LAST_PACKET], snapshot.record[wire.RPT_SEQ]
-        if last < (book.last_packet if book.trusted else book.floor):
-            return False
+        self._reach = max(self._reach, last)
         # A quiet instrument's snapshot can name an old packet, and looks stale until a later one says the same.
         sighting = book.sighting
         if sighting is None or sighting[:2] != (last, rpt_seq) or sighting[2] < self._began:
             sighting = book.sighting = last, rpt_seq, snapshot.sent
-        repeated = sighting[2] + _LOOP <= snapshot.sent and sighting[2] <= newest
-        if repeated or last >= self.first:
-            # The last packet missed may have ended inside an event, so its snapshots do not end the recovery.
-            if book.ready:
-                self.census.count(book.id, snapshot.record[wire.TOTAL])
-            return True
-        return bool(last == self.first - 1)
+        wait = _LOOP if self._reach >= self.first else _STALL
+        return bool(last >= self.first or (sighting[2] + wait <= snapshot.sent and sighting[2] <= newest))
+
+    def count(self, book: Book, snapshot: Snapshot) -> bool:
+        """Count a current snapshot, and return whether it completes a turn of them."""
+        if snapshot.turn is None:
+            return False
+        if snapshot.turn is not self._turn or self._census.whole:
+            self._turn, self._census = snapshot.turn, Census()
+            self._turn_reach, self._turn_is_ours = self._reach, False
+        self._turn_is_ours |= book.ready
+        return self._census.count(book.id, snapshot.record[wire.TOTAL]) and self._turn_is_ours
+
+    def leaves_out(self, book: Book) -> bool:
+        """Whether the turn that was just completed lacks the book, and is late enough to speak for it."""
+        return book.id not in self._census.members and book.floor <= max(self.first - 1, self._turn_reach)
 
 
 class Waiting:

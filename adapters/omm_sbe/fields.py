@@ -5,6 +5,7 @@ from decimal import Decimal
 from typing import Any
 
 from omm.dictionary import Dictionary
+from omm.errors import UsageError
 from omm.model.primitives import DataType, EnumValue, Time
 
 Values = dict[int, Any]  # by field id
@@ -22,6 +23,8 @@ def values(**by_acronym: Any) -> Values:
     """Values by field id. An enumerated field takes its number."""
     made = {}
     for acronym, value in by_acronym.items():
+        if acronym not in _KINDS:
+            raise UsageError(f"the built-in dictionary has no field {acronym}")
         fid, is_enum, is_real = _KINDS[acronym]
         if is_enum and value is not None:
             value = DICTIONARY.enum(fid, value)

@@ -23,7 +23,7 @@ cdef class Sequencer:
     cpdef note_sent(self, long long number, unsigned long long sent)
 
     @cython.locals(behind=cython.longlong)
-    cpdef bint has_restarted(self, long long number, unsigned long long sent) except -1
+    cpdef bint has_restarted(self, long long number, unsigned long long sent, LineStats line) except -1
 
     cpdef bint is_straggler(self, unsigned long long sent, long long now) except -1
 

@@ -161,18 +161,31 @@ class Sequencer:
         self._held.clear()
         self._order.clear()
 
+    def admit(self, number: int, sent: int, line: LineStats, now: int) -> bool:
+        """`is_new`, for a decoded packet that has one number and a sending time. It notices a new start."""
+        if self.is_straggler(sent, now):
+            return False
+        if self.has_restarted(number, sent, line):
+            begin_again([self], sent, now)
+        if not self.is_new(number, 1, line, now):
+            return False
+        self.note_sent(number, sent)
+        return True
+
     def note_sent(self, number: int, sent: int) -> None:
         """Before `offer`, for `has_restarted`. The newest packet sets a garbled time right."""
         if sent > self.last_sent or (number == self.expected and not self._held):
             self.last_sent = sent
 
-    def has_restarted(self, number: int, sent: int) -> bool:
+    def has_restarted(self, number: int, sent: int, line: LineStats) -> bool:
         """Whether a packet with an old number was sent later than the newest, and so is no mere copy.
 
-        The two lines may stamp their copies a little apart.
+        The two lines may stamp their copies apart, so a short step back must be one on its own line too.
         """
         behind = self.expected - number
-        return behind > 0 and sent > self.last_sent and (sent - self.last_sent > 100_000_000 or behind > 64)
+        if behind <= 0 or sent <= self.last_sent:
+            return False
+        return behind > 64 or (sent - self.last_sent > 100_000_000 and not 0 <= line.end <= number + 1)
 
     def is_straggler(self, sent: int, now: int) -> bool:
         """Whether a packet is from before the latest `begin_again`."""

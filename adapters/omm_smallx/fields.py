@@ -170,6 +170,18 @@ def summary(message: Record, prices: Scale) -> Values:
     )
 
 
+def late_summary(message: Record, date: int, known: Values, prices: Scale) -> Values:
+    """The summary of a session that is over is the previous day's, or else no longer of interest."""
+    if known.get(DICTIONARY["HSTCLSDATE"].fid) not in (None, date_of(date)):
+        return {}
+    then = summary(message, prices) | values(ACTIV_DATE=date_of(date))
+    return {
+        DICTIONARY[old].fid: then[fid]
+        for new, old in _PREVIOUS.items()
+        if (fid := DICTIONARY[new].fid) in then
+    }
+
+
 def day_snapshot(message: Record, prices: Scale) -> Values:
     day = values(ACTIV_DATE=date_of(message["TradingSessionDate"]))
     return _last_and_volume(message, prices) | summary(message, prices) | day

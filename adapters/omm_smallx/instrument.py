@@ -150,6 +150,12 @@ class Instrument:
                     raise Contradiction("its symbol has changed")
                 self.define(message[3], entries)
                 redraw = True
+            elif template == SUMMARY and 0 < root[DATE] < self._day:
+                changes = fields.late_summary(
+                    read_lazy(message)[0], root[DATE], listing.prices, listing.scale
+                )
+                listing.prices |= changes
+                updates.append((changes, UpdateType.UNSPECIFIED))
             elif TRADES <= template <= SUMMARY and not listing.level_one.streams:
                 listing.put_off(_kind(template, entries), _price_changes, message)
             else:

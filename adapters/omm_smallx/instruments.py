@@ -168,8 +168,7 @@ class Instruments:
                 return True
             if action == "A" and message[1][NUMBER] == 1 and instrument.listing is None:
                 instrument.start_empty(message)
-                self._seen.add(instrument.id)
-                self._count = None  # It may have been counted before this one.
+                self._count = None  # A count may or may not include it, until it is on the snapshot line too.
         return False
 
     def _remove(self, instrument: Instrument) -> None:

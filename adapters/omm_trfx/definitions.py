@@ -7,6 +7,7 @@ from omm.model.state import OK
 from omm.provider.hub import Hub
 from omm_sbe.book import scale
 from omm_sbe.fields import Values, values
+from omm_sbe.handler import SECOND
 from omm_sbe.listing import Listing
 from omm_sbe.market import MAX_INSTRUMENTS, Market, Row
 from omm_sbe.records import Record
@@ -18,6 +19,8 @@ PRICES, SYMBOLS = "TRFX_MDFD_Standard", "TRFX_MDFD_Symbols"
 _CURRENCY_DATA = 175
 _VENDOR = "Thomson Reuters"
 _PATIENCE = 4  # times that a definition comes before a loop with gaps in it counts as whole
+_LONGEST_WAIT = 60 * SECOND  # for the definition of a pair that is known to exist
+_OVERDUE = 3  # intervals
 
 
 class TrfxMarket(Market):
@@ -62,13 +65,14 @@ class TrfxMarket(Market):
 
 
 class _Pair:
-    __slots__ = ("definition", "instrument", "interval", "listing", "seen_at", "sightings")
+    __slots__ = ("definition", "instrument", "interval", "listing", "period", "seen_at", "sightings")
 
     def __init__(self, listing: Listing) -> None:
         self.listing = listing
         self.definition: Record = {}
         self.instrument: Instrument | None = None  # None from the end of a week until it is defined again
         self.interval = 0  # at which its definition is repeated
+        self.period = 0  # at which it has really come
         self.seen_at = 0
         self.sightings = 0  # since the list was last whole
 
@@ -83,13 +87,15 @@ class Definitions:
         self._exponent = exponent
         self._pairs: dict[str, _Pair] = {}  # by the venue's symbol
         self._first: str | None = None  # the first symbol of the unbroken run
-        self._run_start = 0
+        self._run_start = self._sweep_at = 0
+        self._unsure_since: int | None = None  # the first definition since the list was whole
 
     def listings(self) -> list[Listing]:
         return [pair.listing for pair in self._pairs.values()]
 
     def interrupt(self) -> None:
         if self.whole:
+            self._unsure_since = None
             for pair in self._pairs.values():
                 pair.sightings = 0
         self.whole, self._first = False, None
@@ -115,6 +121,8 @@ class Definitions:
             if len(self._pairs) >= MAX_INSTRUMENTS:
                 return
             pair = self._pairs[symbol] = _Pair(self._new_listing(symbol))
+        if self._first is not None and pair.seen_at >= self._run_start and pair.sightings:
+            pair.period = max(pair.period, now - pair.seen_at)
         pair.seen_at = now
         pair.sightings += 1
         if definition != pair.definition or pair.instrument is None:
@@ -123,7 +131,25 @@ class Definitions:
             self._first, self._run_start = symbol, now
         elif symbol == self._first:
             self._end_loop(now)
-        self.whole |= pair.sightings >= _PATIENCE
+        if self._unsure_since is None:
+            self._unsure_since = now
+        if not self.whole and pair.sightings >= _PATIENCE:
+            self.whole = now - self._unsure_since > _LONGEST_WAIT or self._all_defined()
+        if pair.period and now >= self._sweep_at:
+            self._sweep(pair.period, now)
+
+    def _all_defined(self) -> bool:
+        """Whether every id that has had a message has a pair, and every pair an id."""
+        named = all(each.listing is not None for each in self._books.by_id.values())
+        return named and all(pair.instrument is not None for pair in self._pairs.values())
+
+    def _sweep(self, period: int, now: int) -> None:
+        """Delete the pairs that have stopped coming, while one with this period goes on."""
+        self._sweep_at = now + SECOND
+        for symbol, pair in list(self._pairs.items()):
+            missing = now - max(pair.seen_at, self._run_start)
+            if pair.interval and missing > _OVERDUE * max(pair.interval, pair.period, period):
+                self._delete(symbol, "The venue no longer defines the instrument")
 
     def _new_listing(self, symbol: str) -> Listing:
         name = fields.item_name(symbol)
@@ -165,8 +191,10 @@ class Definitions:
                     self._market.forget_ids([other.listing])
                     _forget_trades(other.listing)
                     other.instrument = None
+            floor = max([instrument.floor, *[message[2] for message in instrument.backlog[-1:]]])
             self._books.drop(instrument)
             instrument = self._books.get(instrument.id)
+            instrument.floor = floor  # A snapshot must have what is dropped here.
         pair.instrument, instrument.listing = instrument, pair.listing
         return instrument
 

@@ -50,7 +50,10 @@ def interval(definition: Record) -> int:
 
 
 def _tenor(definition: Record) -> str | None:
-    return "SPOT" if not definition.get(wire.SECURITY_TYPE) else definition[wire.SYMBOL][7:].strip() or None
+    if not definition.get(wire.SECURITY_TYPE):
+        return "SPOT"
+    match = _PAIR.fullmatch(definition[wire.SYMBOL].upper())
+    return (match and match[3].strip()) or None
 
 
 def _value_date(definition: Record) -> str | None:

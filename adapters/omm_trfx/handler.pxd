@@ -10,7 +10,7 @@ cdef object _TOO_HIGH, _BREAK
 cdef class TrfxHandler(Handler):
     cdef Decoder _decoder
     cdef Joiner _incrementals, _snapshots
-    cdef dict _sequencers
+    cdef dict _sequencers, _side_watchdogs
     cdef object _market, _books, _definitions, _watchdog, _heard
 
     @cython.locals(stats=LineStats, sequencer=Sequencer)

@@ -37,6 +37,9 @@ class TrfxHandler(Handler):
             feed: Sequencer(f"trfx {feed}", timing, self.timer, take, partial(self._on_gap, feed))
             for feed, take in takers.items()
         }
+        self._side_watchdogs: dict[
+            str, Watchdog
+        ] = {}  # of the trades and the statistics, once they are heard
         self._heard: int | None = None  # when any feed last had a packet
         self._report()
 
@@ -59,7 +62,7 @@ class TrfxHandler(Handler):
                 stats.duplicates += 1
                 return
             after_a_break = self._heard is not None and now - self._heard > _BREAK
-            if after_a_break or sequencer.has_restarted(number, sent):
+            if after_a_break or sequencer.has_restarted(number, sent, stats):
                 self._decoder.decode(payload, offset)
                 self._begin_week(sent, now)
             if not sequencer.is_new(number, 1, stats, now):
@@ -126,7 +129,8 @@ class TrfxHandler(Handler):
             self._definitions.add(definition, now)
         self._report()
 
-    def _on_trades(self, packet: Any, _number: int, _skip: int, _now: int) -> None:
+    def _on_trades(self, packet: Any, _number: int, _skip: int, now: int) -> None:
+        self._hear(TRADES, now)
         for root, entries, *_ in packet[0]:
             if (listing := self._listing(root)) and entries:
                 for entry in entries:
@@ -134,7 +138,8 @@ class TrfxHandler(Handler):
                     listing.publish_prices(prices, UpdateType.TRADE)
                 listing.publish(last)
 
-    def _on_statistics(self, packet: Any, _number: int, _skip: int, _now: int) -> None:
+    def _on_statistics(self, packet: Any, _number: int, _skip: int, now: int) -> None:
+        self._hear(STATISTICS, now)
         for root, entries, *_ in packet[0]:
             changes: dict[Listing, dict[int, Any]] = {}
             for entry in entries:
@@ -142,6 +147,16 @@ class TrfxHandler(Handler):
                     changes.setdefault(listing, {}).update(fields.statistic(entry, listing.scale))
             for listing, prices in changes.items():
                 listing.publish_prices(prices, UpdateType.UNSPECIFIED)
+
+    def _hear(self, feed: str, now: int) -> None:
+        watchdog = self._side_watchdogs.get(feed)
+        if watchdog is None:  # Twice the time, so that the silence of every feed is known first.
+            watchdog = self._side_watchdogs[feed] = Watchdog(
+                f"trfx {feed}", 2 * self.timing.silence, self.timer, feed
+            )
+        watchdog.heard = now
+        if watchdog.alarm is not None:
+            watchdog.revive(now)
 
     def _listing(self, record: Any) -> Listing | None:
         instrument = self._books.by_id.get(record.get(wire.SECURITY_ID))
@@ -153,6 +168,12 @@ class TrfxHandler(Handler):
         if self._watchdog.tick(now):
             self._books.set_hold(self._watchdog.alarm)
             self._report()
+        for feed, watchdog in self._side_watchdogs.items():
+            if self._watchdog.alarm is not None:
+                watchdog.heard = now
+            if watchdog.tick(now):
+                for listing in self._definitions.listings():
+                    self._blank(listing, feed, str(watchdog.alarm))
 
     def _report(self) -> None:
         self._market.report(self, self._definitions.whole, self._watchdog.alarm)

@@ -18,6 +18,7 @@ CONNECTION_STATUS = "ConsumerConnectionStatus"
 OF_ONE_TOKEN = "AuthenticationTTReissue", "AuthenticationErrorCode", "AuthenticationErrorText"
 _STANDBY_KEY, _STANDBY_MODE = "WarmStandbyInfo", "WarmStandbyMode"
 _TOKENS_KEPT = 16
+_PREFIX = 24
 _SHORT = 8  # A secret of fewer characters could be part of any word, so only a whole word counts as it.
 
 
@@ -103,6 +104,8 @@ class Secrets:
 def _pattern(secrets: Iterable[object]) -> re.Pattern[str] | None:
     texts = sorted(filter(None, map(_text, secrets)), key=len, reverse=True)  # One may begin with another.
     forms = [re.escape(each) if len(each) >= _SHORT else rf"(?<!\w){re.escape(each)}(?!\w)" for each in texts]
+    # A long one may have been cut short, by the provider or by a limit of ours.
+    forms += [rf"""{re.escape(each[:_PREFIX])}[^\s'"]*""" for each in texts if len(each) > _PREFIX]
     return re.compile("|".join(forms)) if forms else None
 
 

@@ -14,11 +14,14 @@ from omm.channels.websocket.writing import Written, encode, to_bytes, to_form
 from omm.dictionary import Dictionary
 from omm.domains import dictionary
 from omm.model.containers import Series
-from omm.model.messages import Domain, Message, Refresh, Request, Update
+from omm.model.messages import Close, Domain, Message, Refresh, Request, Update, replaced
 from omm.provider.hub import Hub
 from omm.provider.stream import Stream
 from omm.server.site import Site
+from omm.server.texts import Texts, inexact
 from omm.server.wire import DICTIONARIES_KEPT, Key, LinkWire, Shared
+
+_OWN = b"?"  # in place of shared bytes: each client's `Texts` must see this update
 
 
 def _unknown(name: str) -> None:
@@ -60,7 +63,7 @@ def _written_parts(served: Dictionary, half: str, verbosity: int) -> list[Series
 
 
 def _after_id(update: Message) -> bytes:
-    return encode(update).partition(b",")[2]
+    return _OWN if inexact(update) else encode(update).partition(b",")[2]
 
 
 class WebSocketWire(LinkWire[WebSocketLink]):
@@ -69,6 +72,7 @@ class WebSocketWire(LinkWire[WebSocketLink]):
     def __init__(self, link: WebSocketLink, shared: WebSocket) -> None:
         super().__init__(link)
         self._format = shared
+        self._texts = Texts()
 
     def decode(self, data: bytes) -> Message | None:
         """What cannot be read is answered by an error message (section 22), which quotes none of it."""
@@ -82,18 +86,29 @@ class WebSocketWire(LinkWire[WebSocketLink]):
             )
             return None
         self._parts.hear(message)
+        for closed in (message.stream_id, *message.stream_ids) if isinstance(message, Close) else ():
+            self._texts.streams.pop(closed, None)
         return message
 
     def _encode(self, message: Message) -> bytes:
-        form = to_form(message)
+        form = to_form(self._texts.whole(message))
         if message.domain == Domain.LOGIN and isinstance(message, Refresh):
             own = {"MaxMsgSize": self._format.largest, "PingTimeout": PING_TIMEOUT}
             form["Elements"] = form.get("Elements", {}) | own
         return to_bytes(form)
 
     def share(self, stream: Stream, update: Update, key: Key) -> None:
-        if rest := self._format.shared.encoded(stream, update, key, _after_id):
-            self._link.send(b'{"ID":%d,%b' % (stream.request.stream_id, rest))
+        stream_id, domain = stream.request.stream_id, stream.request.domain
+        rest = (
+            _OWN
+            if stream_id in self._texts.streams
+            else self._format.shared.encoded(stream, update, key, _after_id)
+        )
+        if rest is not _OWN:
+            if rest:
+                self._link.send(b'{"ID":%d,%b' % (stream_id, rest))
+        elif (seen := stream.seen(update)) is not None:
+            self._link.send(self._encode(replaced(seen, stream_id=stream_id, domain=domain, **key.members())))
 
     def dictionary_parts(self, served: Dictionary, half: str, verbosity: int) -> Iterable[Series]:
         return self._format.dictionary_parts(served, half, dictionary.nearest(verbosity))

@@ -186,11 +186,18 @@ def test_a_jump_in_rpt_seq_shows_a_loss_that_packet_numbers_do_not(tape):
 def test_no_old_level_survives_a_channel_reset(tape):
     tape.send(bids(10))
     tape.send(reset(flags=0))
-    assert len(tape.messages()) == 1
     tape.open()
-    _, refresh = tape.messages()
+    *_, refresh = tape.messages()
     assert (type(refresh), refresh.clear_cache) == (omm.Refresh, True)
-    assert tape.story()[1:] == [OPEN]
+    assert tape.story()[1:] == ["Suspect", OPEN]
+
+
+@pytest.mark.parametrize(("pause", "story"), [(0.1, []), (30, [OPEN])])
+def test_a_heartbeat_after_a_pause_ends_an_event_that_had_no_end(tape, pause, story):
+    tape.send(book(entry(NEW, BID, 1, "9", 5), entry(NEW, OFFER, 1, "11", 7), flags=0))
+    tape.wait(pause)
+    tape.send()
+    assert tape.story() == story
 
 
 def test_a_reset_empties_every_book_of_its_channel_and_no_other(tape):

@@ -101,7 +101,7 @@ def test_a_status_is_for_an_instrument_an_asset_or_a_group(tape):
 @pytest.mark.parametrize("message", [status(code=103, event=4), reset()], ids=["new session", "reset"])
 def test_the_sessions_statistics_are_cleared_and_the_others_stay(tape, message):
     tape.send(definition(1, "ESH7"))
-    tape.send(status(), trade("9", 2), volume(2), daily_statistic(b"6", "10"))
+    tape.send(trade("9", 2), volume(2), daily_statistic(b"6", "10"), status(flags=0))
     tape.send(message)
     image = last_image(tape)
     assert [image[name] for name in ("TRDPRC_1", "ACVOL_1", "SETTLE", "MKT_STATUS")] == [None, None, 10, "17"]

@@ -100,6 +100,9 @@ def test_an_instrument_that_a_whole_loop_lacks_has_had_no_order(tape):
     tape.loop(after(5, 100, total=2))
     assert tape.story("ES3") == []
     tape.loop(after(1, 100, security=2, total=2))
+    assert tape.story("ES3") == []  # Two turns may not have had the same members.
+    tape.loop(after(5, 100, total=2))
+    tape.send(after(1, 100, security=2, total=2), channel=2)
     tape.send(book(entry(NEW, OFFER, 1, "11", 7, security=3)))
     assert tape.story("ES3") == ["|", "| 7@11"]
 
@@ -181,3 +184,59 @@ def test_market_price_is_the_snapshots_with_what_came_after_it(tape):
     }
     assert refresh.state.ok
     assert wanted.items() <= refresh.fields.to_dict().items()
+
+
+def test_a_loop_that_lags_is_not_believed_for_repeating_itself(tape):
+    recover(tape)
+    tape.send(size(6), lines="")
+    tape.settle()
+    for _ in range(3):
+        tape.loop(after(5, 100))
+        tape.send()
+    assert tape.story() == ["5@9 |", "Suspect"]
+
+
+def define_two(tape, second="ES2", action="A", updated=0):
+    second = definition(2, second, action, total=2, channel=310, updated=updated)
+    tape.loop(definition(1, "ES1", total=2, channel=310), second, channel=3)
+
+
+def test_an_id_that_was_dealt_again_in_a_long_gap_never_shows_under_its_old_symbol(tape):
+    define_two(tape)
+    tape.send(size(5))
+    tape.loop(after(5, 100, total=2), after(3, 100, security=2, total=2))
+    tape.send(lines="")
+    tape.wait(100)
+    tape.settle()
+    tape.loop(after(5, 103, total=2), after(4, 103, security=2, total=2))
+    define_two(tape, "NEW2", updated=1)
+    assert (tape.story("ES2"), tape.story("NEW2")) == (["3@9 |", "Suspect", "Closed"], ["4@9 |"])
+
+
+def test_an_id_whose_entries_came_while_it_was_deleted_does_not_begin_empty(tape):
+    define_two(tape)
+    recover(tape)
+    tape.send(definition(2, "ES2", "D", updated=1))
+    tape.send(book(entry(NEW, BID, 1, "9", 4, security=2)))
+    define_two(tape, "NEW2", updated=2)
+    assert tape.story("NEW2") == []
+    tape.loop(after(5, 102, total=2), after(4, 102, security=2, total=2))
+    assert tape.story("NEW2") == ["4@9 |"]
+
+
+def test_a_symbol_passes_on_once_its_holder_is_known_to_be_deleted(tape):
+    define_two(tape)
+    recover(tape)
+    tape.send(definition(7, "ES2"), book(entry(NEW, BID, 1, "3", 1, security=7)))
+    define_two(tape, action="D", updated=1)
+    with omm.Consumer(tape.source) as consumer:
+        consumer.run()
+        assert consumer.snapshot(["ES2"])["ES2"].fields["SECURITY_ID"] == 7
+
+
+def test_an_instrument_with_no_orders_recovers_from_a_doubt_of_its_own(tape):
+    define_two(tape)
+    recover(tape)
+    tape.send(definition(2, "ES2", "M", depth=3, updated=1))
+    tape.loop(after(5, 101))
+    assert tape.story("ES2") == ["|", "Suspect", "|"]

@@ -74,6 +74,14 @@ def test_a_worst_price_is_only_on_a_screened_item_and_zero_is_none_unless_a_leve
     assert book_after(refresh(level("S", price, 5), ASK=field), name=name).worst_ask == worst
 
 
+def test_zero_is_no_worst_price_if_the_levels_do_not_fill_a_standard_order():
+    books = [
+        book_after(refresh(level("B", "0", size), BID="0", STD_AMOUNT=20), name="AUDON=ABCD")
+        for size in (1, 20)
+    ]
+    assert [book.worst_bid for book in books] == [None, 0]
+
+
 @pytest.mark.parametrize(("limit", "value"), [("BOOK_DEPTH", 1), ("PRICETHOLD", "0.0001"), ("REG_AMOUNT", 5)])
 def test_a_book_is_suspect_for_as_long_as_it_breaks_its_limits(limit, value):
     broken = refresh(level("B", "1.0356", 5), level("B", "1.0354", 6), **{limit: value})

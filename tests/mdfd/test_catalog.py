@@ -190,3 +190,18 @@ def test_a_refusal_or_a_wrong_shape_is_suspect_and_keeps_the_rest(served, item, 
 def test_an_item_that_does_not_come_in_time_is_suspect(served):
     state = served({(175, "*"): None}, timeout=0.3).state
     assert (state.ok, "Timeout" in state.text) == (False, True)
+
+
+def test_a_dictionary_without_the_venues_fields_gives_no_ok_catalog(shared):
+    with omm.Server("sim:trfx", rssl=0) as server:
+        source, dictionary = f"rssl://{server.rssl_address}", shared / "dictionaries/rdm-4.20.34"
+        with omm.Consumer(source, dictionary=dictionary) as consumer:
+            assert "has no RIC" in mdfd.load_catalog(consumer).state.text
+
+
+def test_an_outage_gives_a_suspect_catalog():
+    with omm.Server("sim:mdfd", rssl=0) as server, omm.Consumer(f"rssl://{server.rssl_address}") as consumer:
+        server.close()
+        while consumer.services:
+            consumer.dispatch(0.05)
+        assert not mdfd.load_catalog(consumer, timeout=0.05).state.ok

@@ -153,3 +153,13 @@ def test_two_channels_keep_their_own_numbers_and_gaps(tape):
     tape.raw(packet(b"I", 7, [orders(3, 2, new(2, "S", "10", 1))], channel=2))
     assert tape.story("OTHER") == ["5@9.00 |", "5@9.00 | 1@10.00"]
     assert tape.story("ALFA")[-1] == "Suspect"
+
+
+def test_an_addition_during_the_first_cycle_does_not_stand_in_for_another_instrument(tape):
+    tape.next[b"I"] = 1
+    tape.send()
+    tape.snapshot(1, 0, 0, future("ALFA"), count=3, cycle=CYCLE_BEGIN)
+    tape.send(definition(9, 1, b"A", future("NEW")))
+    tape.snapshot(2, 0, 0, future("BETA"), count=3)
+    tape.snapshot(3, 0, 0, future("GAMA"), count=4)
+    assert tape.story("GAMA") == ["|"]

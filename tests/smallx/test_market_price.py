@@ -199,3 +199,10 @@ def test_no_update_has_a_field_that_the_refresh_lacked(tape):
     refresh, *later = tape.messages(domain="MarketPrice")
     assert len(later) == 7
     assert {name for update in later for name in update.fields} <= set(refresh.fields)
+
+
+def test_a_summary_of_the_day_before_changes_only_that_days_fields(tape):
+    tape.join(today=SO_FAR, yesterday=YESTERDAY)
+    tape.send(summary(1, 11, day("1", "2", "1", "2", 5, "3"), date=TODAY - 1))
+    fields = tape.messages("ALFA", omm.Domain.MARKET_PRICE)[-1].fields
+    assert (fields["PRE_SETTLE"], fields["PRV_HIGH"], "SETTLE" in fields) == (3, 2, False)

@@ -69,16 +69,16 @@ class BookImage(omm.Image):
             fault = "The item is not a map of levels"
         bids = tuple(sorted(sides[BUY], key=lambda level: level.price, reverse=True))
         asks = tuple(sorted(sides[SELL], key=lambda level: level.price))
-        screened = bool(self.name.partition("=")[2])
+        screened, standard = bool(self.name.partition("=")[2]), summary.decimal("STD_AMOUNT")
         book = MatchingBook(
             item=self.name,
             state=self.state,
             bids=bids,
             asks=asks,
             last_trade=_last_trade(summary),
-            worst_bid=_worst(summary.decimal("BID"), bids) if screened else None,
-            worst_ask=_worst(summary.decimal("ASK"), asks) if screened else None,
-            standard_quantity=summary.decimal("STD_AMOUNT"),
+            worst_bid=_worst(summary.decimal("BID"), bids, standard) if screened else None,
+            worst_ask=_worst(summary.decimal("ASK"), asks, standard) if screened else None,
+            standard_quantity=standard,
             regular_amount=summary.decimal("REG_AMOUNT"),
             depth=summary.integer("BOOK_DEPTH"),
             threshold=summary.decimal("PRICETHOLD"),
@@ -108,9 +108,13 @@ def _quote_time(summary: Reader) -> datetime.datetime | None:
     return midnight + datetime.timedelta(milliseconds=since_midnight)
 
 
-def _worst(price: Decimal | None, side: tuple[PriceLevel, ...]) -> Decimal | None:
-    """The guide's sample has 0 for no price. A swap can really be priced at 0, but only if a level is."""
-    return None if price == 0 and all(level.price for level in side) else price
+def _worst(price: Decimal | None, side: tuple[PriceLevel, ...], standard: Decimal | None) -> Decimal | None:
+    """The guide's sample has 0 for no price. A swap can really be priced at 0, if its levels fill an order there."""
+    if price != 0:
+        return price
+    used = side[: next((at for at, level in enumerate(side, 1) if not level.price), 0)]
+    filled = sum(level.size for level in used) >= (standard or 0) or any(level.exceeded for level in used)
+    return price if used and filled else None
 
 
 def _broken_limit(book: MatchingBook, side: tuple[PriceLevel, ...]) -> str | None:

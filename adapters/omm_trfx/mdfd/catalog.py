@@ -79,6 +79,8 @@ async def load_catalog_async(
 
 
 def _missing(services: Mapping[str, omm.Service], service: str) -> frozenset[Model]:
+    if not services:  # The source is down, so each snapshot will wait for it, or say why it cannot.
+        return frozenset()
     if service not in services or Model.REFERENCE not in services[service].capabilities:
         raise omm.UsageError(
             f"the source has no service {service!r} with reference data; "
@@ -137,6 +139,10 @@ class _Join:
                 by_id[key] = instrument
                 if instrument.name is not None:
                     by_name[instrument.name] = instrument
+                else:
+                    self._faults.append(
+                        f"Instrument {key} of {name} has no RIC: the dictionary may lack that field"
+                    )
         faults = self._faults
         more = f", and there are {len(faults) - 1} more faults" if len(faults) > 1 else ""
         return Catalog(

@@ -45,6 +45,8 @@ class Reader:
 
 
 def _decimal(value: object) -> Decimal | None:
+    if isinstance(value, float):
+        value = Decimal(repr(value))
     if isinstance(value, int) or (isinstance(value, str) and _NUMERAL.fullmatch(value)):
         return Decimal(value)
     return value if isinstance(value, Decimal) and value.is_finite() and abs(value.adjusted()) < 40 else None

@@ -37,7 +37,7 @@ class TinyHandler(kit.Handler):
             self.reject(line, error)  # It counts as lost, so the other line's copy is used.
             return
         stats = self.lines.get(line) or self.add_line(line, "incremental")
-        if self.sequencer.is_new(number, 1, stats, now):
+        if self.sequencer.admit(number, message[0][1], stats, now):  # The time tells a new start from a copy.
             self.sequencer.offer(number, 1, message, stats, now)
 
     def decode(self, payload: bytes) -> tuple[int, tuple]:
@@ -75,7 +75,8 @@ class TinyHandler(kit.Handler):
         if symbol not in self.listings and len(self.listings) < MAX_INSTRUMENTS:
             listing = self.listings[symbol] = kit.Listing(symbol, counts_orders=False)
             listing.scale = kit.scale(-2, 2)
-            self.market.define(listing, kit.values(PROV_SYMB=symbol))
+            row = kit.values(PROV_SYMB=symbol)
+            self.market.define(listing, row, reference=(len(self.listings), row))
         return self.listings.get(symbol)
 
     def on_gap(self, _missing: int, resume: int) -> None:
@@ -109,7 +110,7 @@ class TinySimulator:
         self.chance = random.Random(seed)
         self.writer = kit.Writer(SCHEMA, BOOK, *FIELDS)
         self.books: dict[bytes, dict[tuple[bytes, int], int]] = {b"ACME": {}, b"WIDGET": {}}
-        self.number = self.steps = 0
+        self.number, self.steps = 1000, 0
 
     def step(self) -> list[tuple[str, bytes]]:
         packets = []
@@ -127,7 +128,7 @@ class TinySimulator:
         return packets
 
     def restart(self) -> None:
-        self.number += 5000
+        self.number = 0
 
     reset = restart
 

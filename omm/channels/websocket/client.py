@@ -21,11 +21,12 @@ from omm.domains.login import UserType
 from omm.domains.set_definitions import SetDefinitions
 from omm.errors import SourceError, UsageError
 from omm.model.messages import Ack, Close, Domain, Generic, Message, NakCode, Post, Request, Status, Update
-from omm.model.state import StateCode, closed
+from omm.model.state import StateCode, StreamState, closed
 from omm.provider.adapter import Options
 
 _PORTS = {"ws": 15000, "wss": 443}
 _ADDED_LATER = 160  # bytes that a message may gain after its check, such as its service and a priority
+_MOST_WAITING = 10_000
 _POST_ID = re.compile(r'"PostID": *(\d{1,10})\b')
 
 
@@ -36,8 +37,9 @@ class WebSocketConnection(TcpConnection[WebSocketLink]):
         self._channel = channel
         self._reader = Reader(self._on_unknown)
         self._largest: int | None = None
-        # The streams that have had a post or a generic message, with the post's id if it alone is waiting.
-        self._submitted: dict[int, int | None] = {}
+        # The streams that have had a post or a generic message, with the posts that wait. None is one with no answer.
+        self._submitted: dict[int, set[int | None]] = {}
+        self._domains: dict[int, int] = {}  # of the streams that are not MarketPrice
 
     def use(self, dictionaries: Mapping[int, Dictionary], sets: Mapping[str, SetDefinitions]) -> None:
         self._reader.dictionaries = dictionaries
@@ -48,11 +50,15 @@ class WebSocketConnection(TcpConnection[WebSocketLink]):
         if isinstance(message, Request) and message.stream_ids:
             return self._send_each(message)
         if isinstance(message, Post | Generic):
-            alone = isinstance(message, Post) and message.ack and stream_id not in self._submitted
-            self._submitted[stream_id] = getattr(message, "post_id", None) if alone else None
+            waiting = self._submitted.setdefault(stream_id, set())
+            is_answered = isinstance(message, Post) and message.ack and len(waiting) < _MOST_WAITING
+            waiting.add(getattr(message, "post_id", None) if is_answered else None)
         elif isinstance(message, Close):
             for each in stream_id, *message.stream_ids:
                 self._submitted.pop(each, None)
+                self._domains.pop(each, None)
+        elif isinstance(message, Request) and message.domain != Domain.MARKET_PRICE:
+            self._domains[stream_id] = message.domain
         try:
             data = encode(message)
             if self._largest is None or len(data) <= self._largest:
@@ -64,6 +70,7 @@ class WebSocketConnection(TcpConnection[WebSocketLink]):
             cause = str(error)
         log.warn("a message could not be sent", stream=stream_id, why=cause)
         if isinstance(message, Post) and message.ack:
+            self._answered(stream_id, message.post_id or 0)
             self._inbox.append(_nak(stream_id, message.post_id or 0, f"The post was not sent: {cause}"))
         elif isinstance(message, Request):
             self._inbox.append(self._refused(stream_id, f"The request was not sent: {cause}"))
@@ -89,11 +96,21 @@ class WebSocketConnection(TcpConnection[WebSocketLink]):
         except WireError as error:
             self._counts["undecodable"] += 1
             return Unreadable(stream_id_of(form), str(error))
-        if isinstance(message, Ack) and self._submitted.get(message.stream_id) == message.ack_id:
-            del self._submitted[message.stream_id]
         if isinstance(message, Update):  # The stream's own key is filled in, as over RSSL.
             message.service = None
+        elif isinstance(message, Ack):
+            self._answered(message.stream_id, message.ack_id)
+        elif isinstance(message, Request):
+            return Unreadable(message.stream_id, "it has no Type, or is a request")
+        elif (state := getattr(message, "state", None)) and state.stream is not StreamState.OPEN:
+            self._domains.pop(message.stream_id, None)
         return message
+
+    def _answered(self, stream_id: int, post_id: int) -> None:
+        waiting = self._submitted.get(stream_id, set())
+        waiting.discard(post_id)
+        if not waiting:
+            self._submitted.pop(stream_id, None)
 
     def take_past(
         self, offer: Callable[[Update], bool], queue: Sized, limit: int
@@ -122,16 +139,19 @@ class WebSocketConnection(TcpConnection[WebSocketLink]):
         if stream_id and stream_id not in self._submitted:
             return self._refused(stream_id, f"The server could not read the request: {text}")
         quoted = _POST_ID.findall(str(debug.get("Message"))) if isinstance(debug, dict) else []
-        post_id = int(quoted[0]) if len(quoted) == 1 else self._submitted.get(stream_id or 0)
+        waiting = [*map(int, quoted)] if len(quoted) == 1 else [*self._submitted.get(stream_id or 0, ())]
+        post_id = waiting[0] if len(waiting) == 1 else None
         if not stream_id or post_id is None:
             return Unreadable(stream_id, text, ours=True)
+        self._answered(stream_id, post_id)
         return _nak(stream_id, post_id, text)
 
     def _refused(self, stream_id: int, text: str) -> Status:
+        domain = self._domains.pop(stream_id, Domain.MARKET_PRICE)
         self._write(
-            encode(Close(stream_id=stream_id))
-        )  # If it was a reissue, the stream is still open there.
-        return Status(stream_id=stream_id, state=closed(text, StateCode.USAGE_ERROR))
+            encode(Close(stream_id=stream_id, domain=domain))
+        )  # A reissue's stream is still open there.
+        return Status(stream_id=stream_id, domain=domain, state=closed(text, StateCode.USAGE_ERROR))
 
     def _on_unknown(self, name: str) -> None:
         self._counts["unknown_fields"] += 1

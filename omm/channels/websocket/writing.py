@@ -11,9 +11,10 @@ from omm.model.containers import Series
 from omm.model.fields import FieldList
 from omm.model.json_form import Form, encoder
 from omm.model.messages import Close, Domain, Message, Post, Refresh, Request, Status
-from omm.model.primitives import EnumValue
+from omm.model.primitives import DataType, EnumValue
 from omm.model.rmtes import Rmtes
 
+_NEVER_BYTES = frozenset(each for each in DataType if DataType.INT <= each <= DataType.ARRAY)
 _NAMELESS = UserType.COOKIE, UserType.AUTHN_TOKEN
 
 
@@ -70,6 +71,8 @@ class _WireForm(Form):
                 table = dictionary._tables.get(fid)
                 unique = table is not None and value.display and by_display(table).get(value.display) == value
                 form[field.acronym] = value.display if unique else int(value)
+            elif type(value) is bytes and field.type in _NEVER_BYTES:
+                form[field.acronym] = None  # RWF kept it as it came, since it does not fit its type.
             else:
                 form[field.acronym] = self.value(value)
         return form
