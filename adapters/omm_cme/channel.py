@@ -45,6 +45,8 @@ class Channel:
     def _on_gap(self, missing: int, resume: int) -> None:
         if self.first is None:
             self.first = resume
+            if self is self._instruments.home:  # Its lines were all joined at once.
+                return
         elif missing == JOINED:
             self.first, self._reset_at = resume, 0
             for book in self.books.values():

@@ -144,7 +144,7 @@ class Decoder:
         templates = schema.templates
         if not any(_kind_of(template) == wire.BOOK for template in templates.values()):
             raise SchemaError(
-                "this is no CME MDP 3.0 schema: no template has book entries with an MDPriceLevel"
+                f"{schema.path}: this is no CME MDP 3.0 schema: no template has book entries with an MDPriceLevel"
             )
         self._schema_id, self._version = schema.id, schema.version
         # Version 9 has most templates twice, at the old exponent and at the new.

@@ -122,7 +122,7 @@ class CmeHandler(Handler):
             self._watchdog.heard = now
             if self._watchdog.alarm is not None:
                 self._watchdog.revive(now)
-                self._report()
+                self._instruments.interrupt()
 
     def _on_other_line(self, header: bytes, payload: bytes, line: Line, now: int) -> None:
         """A line of a loop, or one that has yet to show what it is. A loop's messages stand alone, in any order."""

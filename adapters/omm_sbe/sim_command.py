@@ -16,6 +16,7 @@ from typing import Any
 
 import click
 
+from omm import log
 from omm.channels.adapters import find_adapter
 from omm.channels.feeds_file import read_feeds
 from omm.errors import SourceError, UsageError
@@ -61,7 +62,7 @@ def sim(
     seed: int,
     **faults: Any,
 ) -> None:
-    """Run a simulated VENUE over UDP on loopback, and print the feeds file that listens to it."""
+    """Run a simulated VENUE, such as smallx, trfx or cme, over UDP on loopback, and print its feeds file."""
     if seconds is not None and math.isnan(seconds):
         raise click.UsageError("--seconds must be a number")
     venue = venue.lower().removeprefix("sim:")
@@ -80,6 +81,9 @@ def sim(
     for each in wiring.endpoints:
         lines.setdefault(each.feed, []).append(each.line if out else wiring.name_of(each))
     seconds = _CAPTURE_SECONDS if out and seconds is None else seconds
+    for name in "gap", "restart", "reset":
+        if seconds is not None and (getattr(chosen, name) or 0) > seconds:
+            log.warn("a fault is set for after the end", fault=name, seconds=seconds)
     end = NEVER if seconds is None else simulator.now + int(seconds * SECOND)
     datagrams = takewhile(lambda datagram: datagram[0] < end, transmit(simulator, lines, chosen, seed))
     if out is not None:

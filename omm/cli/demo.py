@@ -43,7 +43,7 @@ def _in_browser(seconds: float | None) -> None:
     with Server(*[f"sim:{venue}" for venue in _SHOWN], ws=0, gap=gap) as server, on_signal(server._loop.stop):
         address = f"http://{server.ws_address}/"
         click.echo(
-            f"The simulated venues are at {address}, with a gap after {gap:.0f} seconds. Ctrl-C ends them."
+            f"The simulated venues are at {address}, with a gap after {gap:.2g} seconds. Ctrl-C ends them."
         )
         # A browser in the terminal would not return until it is closed.
         threading.Thread(

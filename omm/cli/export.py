@@ -8,15 +8,15 @@ from omm.frames import files, images, ticks
 from omm.frames.table import opened
 from omm.model.text import printable
 
-_KINDS = "levels", "quotes", "trades", "snapshot", "reference"
+_KINDS = "quotes", "trades", "levels", "snapshot", "reference"
 
 
 @click.command()
 @click.argument("source")
 @items_argument
 @click.option("--out", required=True, metavar="FILE", help="A name that ends in .parquet or .csv.")
-@click.option("--kind", type=click.Choice(_KINDS, case_sensitive=False), default="levels", show_default=True,
-              help="What a row is.")  # fmt: skip
+@click.option("--kind", type=click.Choice(_KINDS, case_sensitive=False),
+              help="What a row is: quotes unless given, or with --depth levels.")  # fmt: skip
 @click.option(
     "--depth", type=click.IntRange(1, ticks.MAX_DEPTH), metavar="N", help="The best N levels: 5 unless given."
 )
@@ -27,7 +27,7 @@ def export(
     source: str,
     items: tuple[str, ...],
     out: str,
-    kind: str,
+    kind: str | None,
     depth: int | None,
     floats: bool,
     seconds: float | None,
@@ -37,6 +37,7 @@ def export(
 
     A live source runs until --seconds or Ctrl-C.
     """
+    kind = kind or ("levels" if depth else "quotes")
     if depth is not None and kind != "levels":
         raise UsageError("--depth goes with --kind levels")
     write = files.writer_for(out)

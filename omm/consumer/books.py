@@ -13,7 +13,7 @@ from omm.domains.directory import Directory, Service
 from omm.domains.market_by_price import Book, BookBuilder
 from omm.errors import UsageError
 from omm.model.containers import Map, MapAction
-from omm.model.messages import Domain, Message, Refresh, Request, Status
+from omm.model.messages import Domain, Message, Refresh, Request, Status, domain_name
 from omm.model.state import State, StateCode, closed
 
 BACKLOG = 100_000
@@ -141,6 +141,8 @@ class BookReader(Reader[Book]):
     def __init__(
         self, session: Session, items: Sequence[str], service: str | None, depth: int | None
     ) -> None:
+        if isinstance(depth, str | float):
+            raise UsageError(f"depth must be a whole number, not {depth!r}")
         BookBuilder(depth=depth)  # refuses a wrong depth, even if no item ever comes
         super().__init__(session, items, service, Domain.MARKET_BY_PRICE, partial(BookBuilder, depth=depth))
 
@@ -153,6 +155,12 @@ def listed_services(directory: Directory, domain: int, wanted: str | None) -> li
         partners = [lists] if lists in priced else [each for each in priced if each.vendor == lists.vendor]
         if lists.item_list and partners and wanted in (None, lists.name, partners[0].name):
             pairs.append((lists, partners[0].name))
+    if wanted is not None and wanted not in directory.services and not pairs:
+        raise UsageError(
+            f"there is no service {wanted!r} with a symbol list; the services are {', '.join(directory.services)}"
+        )
+    if not priced and directory.offering(Domain.SYMBOL_LIST):
+        raise UsageError(f"no service of the source offers {domain_name(domain)}")
     if not pairs:
         raise UsageError(f"{wanted or 'the source'} has no symbol list: name the items")
     return pairs

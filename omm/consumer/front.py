@@ -174,7 +174,8 @@ class FrontEnd:
 
 def _copy(request: Request) -> Request:
     if not isinstance(request, Request):
-        raise UsageError(f"a stream is opened by an omm.Request, such as omm.Request({request!r})")
+        name = request if isinstance(request, str) else "EUR="
+        raise UsageError(f"a stream is opened by an omm.Request, such as omm.Request({name!r})")
     copy = replaced(request)
     copy.__attrs_post_init__()  # It may have been changed since it was made.
     return copy

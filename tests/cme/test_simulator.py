@@ -101,6 +101,10 @@ def test_every_version_of_the_venues_schema_gives_the_same_books_and_prices(
     assert outcome(f"cme:{path}?schema={schema}") == outcome(f"cme:{simulated}")
 
 
+def test_every_listed_instrument_has_a_snapshot_at_once():
+    assert set(omm.frames.snapshot("sim:cme")["state"]) == {"Ok"}
+
+
 def test_as_a_source_it_has_an_ok_list_and_refuses_an_unknown_name():
     with omm.Consumer("sim:cme") as consumer:
         images = consumer.snapshot(["ESH7 C6000", "NONE"])

@@ -83,3 +83,8 @@ def test_a_signal_ends_a_live_export_with_a_whole_file(start, tmp_path, number):
     process.send_signal(number)
     assert process.wait(30) == 0
     assert rows_of(tmp_path / "out.csv")[-1]["ask_size_20"] is not None
+
+
+def test_rows_are_quotes_unless_a_kind_or_a_depth_is_given(command, tmp_path):
+    command("export", "sim:trfx", "--out", tmp_path / "out.csv", "--seconds", "0.5")
+    assert (tmp_path / "out.csv").read_text("utf-8-sig").splitlines()[0].endswith("bid,bid_size,ask,ask_size")
