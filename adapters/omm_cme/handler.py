@@ -154,7 +154,11 @@ class CmeHandler(Handler):
     ) -> None:
         snapshots = []
         for kind, root, body in messages:
-            if kind == wire.SNAPSHOT and None not in (body[wire.LAST_PACKET], body[wire.RPT_SEQ]):
+            if (
+                kind == wire.SNAPSHOT
+                and body[wire.LAST_PACKET] is not None
+                and body[wire.RPT_SEQ] is not None
+            ):
                 snapshots.append(body)
             elif kind == wire.DEFINITION:
                 if stats.feed == "other" and body.get(wire.TOTAL):  # Only the loop gives a total.

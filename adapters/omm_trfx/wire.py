@@ -99,7 +99,7 @@ def make_decoder(schema: Schema) -> Decoder:
         try:
             read = _reader(schema, template, feed).read
         except SchemaError as error:
-            raise _wrong_schema(str(error)) from None
+            raise _wrong_schema(schema, str(error)) from None
         plain = group and len(template.groups) == 1 and not (template.data or group.groups or group.data)
         entry = group.block_length if group and plain else 65535
         templates[template.id] = Known(feed, read, template.block_length, entry)
@@ -108,15 +108,15 @@ def make_decoder(schema: Schema) -> Decoder:
             if feed in (INCREMENTAL, SNAPSHOT):
                 nulls.add(price.null)
     if missing := {INCREMENTAL, SNAPSHOT, DEFINITIONS} - {known.feed for known in templates.values()}:
-        raise _wrong_schema(f"it has no template for the {min(missing)} feed")
+        raise _wrong_schema(schema, f"it has no template for the {min(missing)} feed")
     exponent = exponents.pop()
     if exponent is None or exponents or len(nulls) > 1:
-        raise _wrong_schema("its prices do not have one constant exponent and one null value")
+        raise _wrong_schema(schema, "its prices do not have one constant exponent and one null value")
     return Decoder(schema, templates, exponent, nulls.pop())
 
 
-def _wrong_schema(cause: str) -> SchemaError:
-    return SchemaError(f"this is no FX Matching schema: {cause}")
+def _wrong_schema(schema: Schema, cause: str) -> SchemaError:
+    return SchemaError(f"{schema.path}: this is no FX Matching schema: {cause}")
 
 
 def splitter(options: Options) -> Callable[[bytes], list[dict[str, Any]]]:
