@@ -98,7 +98,7 @@ def test_an_edited_pxd_runs_plain_and_its_users_are_compiled_again_too(built):
 @pytest.mark.parametrize(
     ("name", "reason"),
     [
-        (f"omm/compiled/omm.sample{SUFFIX}", "omm.sample has lost its extension"),
+        (f"omm/compiled/omm.sample{SUFFIX}", "omm.sample has lost its extension, or that is damaged"),
         ("omm/sample.pxd", "omm.sample has lost a source file since it was compiled"),
         (f"omm/compiled/modules{SUFFIX}.json", "it was not compiled for this Python"),
     ],

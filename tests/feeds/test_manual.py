@@ -53,11 +53,13 @@ def test_each_text_that_an_adapter_spells_out_for_a_status_is_on_the_page():
     assert told - {None} - documented_texts() == set()
 
 
-@pytest.mark.parametrize("venue", ["smallx", "trfx"])
+@pytest.mark.parametrize("venue", ["smallx", "trfx", "cme"])
 def test_the_page_has_exactly_the_keys_of_a_feeds_file(tmp_path, venue):
     path = tmp_path / "feeds.toml"
     path.write_text(f'[[feed]]\nvenue = "{venue}"\nnonsense = 1\n')
     with pytest.raises(omm.SourceError, match="the options are") as refusal:
         omm.Consumer(path)
-    keys = {key for key, rest in rows("The feeds file") if rest.startswith((" Both ", f" `{venue}` "))}
+    keys = {
+        key for key, rest in rows("The feeds file") if re.search(f"All|`{venue}`", rest.partition("|")[0])
+    }
     assert keys == set(str(refusal.value).rpartition("the options are ")[2].split(", "))

@@ -135,7 +135,7 @@ def test_the_server_ends_when_its_last_source_does(net, provider):
 
 def test_a_capture_plays_only_while_an_item_is_open(net, shared):
     server = net.server(f"smallx:{shared}/captures/smallx/clean.pcap")
-    channel = server._loop._backend._upstreams[0].session.channel
+    channel = server._loop.backend._upstreams[0].session.channel
     start, raw = channel.progress(), net.client(server)
     raw.sync()
     until(server._idle)
@@ -169,7 +169,7 @@ def test_a_capture_loses_nothing_for_a_client_that_reads(net, shared, capture):
     with omm.Consumer(address) as local:
         wanted = [line(book) for book in local.books(*items)]
     server = net.server(address, limits=omm.Limits(backlog=1 << 16))
-    channel, raw = server._loop._backend._upstreams[0].session.channel, net.client(server)
+    channel, raw = server._loop.backend._upstreams[0].session.channel, net.client(server)
     small_buffers(server, raw)
     raw.send(omm.Request(service_id=1, domain="MarketByPrice", stream_id=10, batch=items))
     raw.until(lambda: channel.ended)

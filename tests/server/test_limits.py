@@ -72,7 +72,7 @@ def test_costly_requests_end_a_clients_turn(net, provider, monkeypatch):
     raw, opened = net.client(server), set()
     (connection,) = server._loop.connections
     monkeypatch.setattr(
-        server._loop._backend, "poll", lambda _play: opened.add(len(connection.client.session.streams))
+        server._loop.backend, "poll", lambda _play: opened.add(len(connection.client.session.streams))
     )
     raw.open(10, None, batch=("X",) * 3)
     assert opened >= {1, 2, 3}
@@ -195,7 +195,7 @@ def test_no_status_makes_a_lost_item_ok(pair, provider, caplog):
 def test_a_capture_waits_for_a_lone_client_but_not_at_the_cost_of_another(net, shared):
     limits = Limits(backlog=1 << 14, capture_wait=0.05)
     server = net.server(f"smallx:{shared}/captures/smallx/clean.pcap", limits=limits)
-    channel = server._loop._backend._upstreams[0].session.channel
+    channel = server._loop.backend._upstreams[0].session.channel
     with omm.Consumer(f"smallx:{shared}/captures/smallx/clean.pcap") as local:
         name = next(book.item for book in local.books() if book.state.ok)
     slow, fast = net.client(server), net.client(server)

@@ -100,8 +100,8 @@ class WebSocketConnection(TcpConnection[WebSocketLink]):
             message.service = None
         elif isinstance(message, Ack):
             self._answered(message.stream_id, message.ack_id)
-        elif isinstance(message, Request):
-            return Unreadable(message.stream_id, "it has no Type, or is a request")
+        elif "Type" not in form and message.payload is not None:  # That reads as a request, but it had data.
+            return Unreadable(message.stream_id, "it has no Type")
         elif (state := getattr(message, "state", None)) and state.stream is not StreamState.OPEN:
             self._domains.pop(message.stream_id, None)
         return message
