@@ -68,7 +68,7 @@ OTHERS = [
         rssl("callback", "--burst=2000", "--pause=150"),
         own=rssl("callback"),
     ),
-    Row("items", "RSSL rate, 100,000 items / 10,000", many_items(100_000), own=many_items(10_000), slow=True),
+    Row("items", "RSSL rate, 100,000 items / 10,000", many_items(100_000), own=many_items(10_000)),
     Row("bytes", "Bytes an item, consumer over RSSL", ("item_memory.py", "rssl"), figure="bytes", slow=True),
     Row("bytes", "Bytes an item, with its provider", ("item_memory.py", "local"), figure="bytes", slow=True),
     with_peer("dictionary", "Vendor's dictionary, seconds / pyrfa", "dictionary_load.py", figure="seconds"),
@@ -154,7 +154,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"any of {', '.join(names)}; by default all")
     parser.add_argument("--mode", choices=MODES, help="by default both")
-    parser.add_argument("--rounds", type=int, help="by default 3, and 1 for items, bytes and limit")
+    parser.add_argument("--rounds", type=int, help="by default 3, and 1 for bytes and limit")
     parser.add_argument("--list", action="store_true", help="show the commands, and run nothing")
     options = parser.parse_args()
     if unknown := sorted(set(options.rows) - set(names)):

@@ -151,3 +151,14 @@ def test_an_item_that_nobody_follows_is_let_go_and_one_that_is_quiet_is_kept():
     world.mirror.send(omm.Close(stream_id=5))
     world.run(35)
     assert not world.gateways[0][0].items
+
+
+def test_a_pause_of_the_consumers_own_is_allowed_for_once():
+    world, states = World(1, 1), []
+    timers = world.mirror.exchange.timers
+    for _ in range(2):
+        timers.now += 3
+        world.mirror.roster.allow_for(3)
+        timers.fire()
+        states.append(world.builder.book.state.ok)
+    assert states == [True, False]

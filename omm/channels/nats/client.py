@@ -33,6 +33,7 @@ class NatsConnection:
         self._channel = channel
         self._now = now
         self._reading = True
+        self._pumped = time.monotonic()
         self._outbox: deque[Message] = deque()
         self._bell, self._ringer = socket.socketpair()
         self._bell.setblocking(False)
@@ -86,11 +87,13 @@ class NatsConnection:
             mirror.exchange.timers.now = real
             if not self._reading:
                 mirror.roster.excuse()
+            elif real - self._pumped > 2 * BEAT:
+                mirror.roster.allow_for(real - self._pumped)
             if read:
                 self._read(mirror)
             if not self.ready:
                 self._gather(mirror, real)
-        self._reading = read
+        self._reading, self._pumped = read, real
         self.flush(now)
 
     def _read(self, mirror: Mirror) -> None:

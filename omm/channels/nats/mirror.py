@@ -30,6 +30,9 @@ from omm.provider.session import ProviderSession, Rules
 from omm.provider.stream import Stream
 
 SETTLING = 2 * BEAT  # seconds after which no living gateway is still unheard
+_OPEN_WINDOW = (
+    2000  # requests under way, so that those of a large watchlist do not time out as they wait their turn
+)
 _LISTS = Domain.SYMBOL_LIST, Domain.REFERENCE_DATA
 
 
@@ -174,7 +177,7 @@ class Mirror:
             dictionaries_used=names,
             accepting_consumer_status=False,
             open_limit=None,
-            open_window=None,
+            open_window=_OPEN_WINDOW,
         )
         if catalog is None:
             catalog = self._catalogs[name] = _Catalog(service, self._scope)

@@ -43,6 +43,7 @@ class Gateway:
         self.decoder = Decoder({})
         self.taps: dict[Tap, None] = {}
         self.heard = 0.0
+        self.allowed = False  # a pause of ours, since it was heard
         self.next: int | None = None  # the number of its next heartbeat
         self.joiner = Joiner()
 
@@ -81,6 +82,12 @@ class Roster:
         for gateway in self.gateways.values():
             gateway.heard = self._timers.now
 
+    def allow_for(self, pause: float) -> None:
+        """Our own process stood still, so a heartbeat may be on its way in. Once for each, or none would be missed."""
+        for gateway in self.gateways.values():
+            if not gateway.allowed:
+                gateway.heard, gateway.allowed = min(gateway.heard + pause, self._timers.now), True
+
     def receive(self, name: str, data: bytes) -> None:
         gateway = self.gateways.get(name)
         try:
@@ -93,7 +100,7 @@ class Roster:
             if gateway is None:
                 gateway = self.gateways[name] = Gateway(name)
                 self._timers.set(gateway, self._silence, partial(self._check, gateway))
-            gateway.heard, gateway.next = self._timers.now, frame.number + 1
+            gateway.heard, gateway.next, gateway.allowed = self._timers.now, frame.number + 1, False
             if frame.place == 0:
                 gateway.joiner = Joiner()
             description = b"" if frame.flags & MARK else gateway.joiner.add(frame)
