@@ -4,8 +4,9 @@ BIN := .venv/bin
 WORKERS ?= 4
 # A file stays on one worker: its tests share costly fixtures, and one pytest in a private namespace.
 PYTEST := $(BIN)/pytest -n $(WORKERS) --dist=loadfile
-# These choose the mode of what they build, so once is enough.
-INSTALL_TESTS := tests/test_install.py tests/test_compiled.py tests/compat_pyrfa/test_wheel.py
+# These choose the mode of what they build or run, so once is enough.
+INSTALL_TESTS := tests/test_install.py tests/test_compiled.py tests/compat_pyrfa/test_wheel.py \
+	tests/feeds/test_broken_handlers.py
 CODEC_TESTS := tests/sbe tests/rwf tests/cme tests/smallx/test_strange_packets.py tests/trfx/test_strange_packets.py \
 	tests/ripc/test_connection.py tests/ripc/test_conversations.py tests/ripc/test_decode.py
 

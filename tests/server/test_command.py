@@ -1,5 +1,6 @@
 """`omm serve`, and the life of a server."""
 
+import gc
 import os
 import signal
 import threading
@@ -60,6 +61,7 @@ def test_closing_leaves_no_thread_or_descriptor(provider):
     def counts():
         return threading.active_count(), len(os.listdir("/dev/fd"))
 
+    gc.collect()  # or what earlier tests left could be closed meanwhile
     before = counts()
     for options in {}, {"user": "gateway"}:
         with omm.Server(provider, rssl=0, **options) as server, omm.Consumer(f"rssl://{server.rssl_address}"):
