@@ -44,6 +44,7 @@ class Market:
         self.late_domains: set[int] = set()  # those that have items beyond the instruments still to come
         self._hub = hub
         self._entries: dict[str, _Entry] = {}
+        self._owners: dict[str, _Entry] = {}  # by every name, old ones and aliases too
         self._reports: dict[object, tuple[bool, str | None]] = {}
         self._links: dict[object, dict[str, Link]] = {}
         self._tables: list[Table] = []
@@ -94,7 +95,11 @@ class Market:
         if entry.own_reference is not None and self._doubt is None and not entry.own_reference.item.has_image:
             entry.own_reference.item.refresh()
         entry.companions = companions or {}
-        entry.names |= {listing.name, *aliases}
+        for name in {listing.name, *aliases} - entry.names:
+            if name in self._owners:  # It was an old name of another, which no longer answers to it.
+                self._owners[name].names.discard(name)
+            self._owners[name] = entry
+            entry.names.add(name)
         for catalog, domain, name, item in self._offers(entry):
             catalog.add(domain, name, item)
 
@@ -128,6 +133,8 @@ class Market:
         for catalog, domain, name, item in self._offers(entry):
             catalog.remove(domain, name, item)
             item.set_state(closed(why, StateCode.NOT_FOUND))
+        for name in entry.names:
+            del self._owners[name]
         self._place(entry, [])
 
     def _place(self, entry: _Entry, rows: Sequence[Row]) -> None:

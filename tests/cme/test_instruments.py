@@ -120,3 +120,12 @@ def test_an_unknown_name_is_not_found_at_the_end_of_the_capture(tape):
     tape.open()
     waiting, closed = tape.messages("ZZZ")
     assert (waiting.state.closed, closed.state.code) == (False, omm.StateCode.NOT_FOUND)
+
+
+def test_an_old_symbol_that_another_has_taken_is_not_taken_back(tape):
+    tape.send(definition(1, "ESH7"), definition(1, "ESM7", "M"), definition(2, "ESH7"))
+    tape.send(definition(1, "ESM7", "M", depth=3))
+    tape.open()
+    with omm.Consumer(tape.source) as consumer:
+        consumer.run()
+        assert consumer.snapshot(["ESH7"])["ESH7"].fields["SECURITY_ID"] == 2

@@ -1,5 +1,7 @@
 """Late joins and gaps, recovered from the snapshot loop."""
 
+import random
+
 import pytest
 
 import omm
@@ -240,3 +242,31 @@ def test_an_instrument_with_no_orders_recovers_from_a_doubt_of_its_own(tape):
     tape.send(definition(2, "ES2", "M", depth=3, updated=1))
     tape.loop(after(5, 101))
     assert tape.story("ES2") == ["|", "Suspect", "|"]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_any_order_of_definitions_and_faults_leaves_each_listed_name_with_its_own_instrument(tape, seed):
+    chance = random.Random(seed)
+    for step in range(120):
+        security, symbol = chance.randint(1, 4), chance.choice(("ES1", "ES2", "ES3", "NQ1", ""))
+        terms = {"updated": step - chance.randrange(3) + 3, "depth": chance.choice((3, 10)), "channel": 310}
+        action, roll = chance.choice("AAMD"), chance.randrange(9)
+        if roll < 2:
+            tape.send(definition(security, symbol, action, flags=chance.choice((0, 0x80)), **terms))
+        elif roll < 4:
+            tape.loop(definition(security, symbol, action, total=chance.randint(1, 2), **terms), channel=3)
+        elif roll == 4:
+            tape.loop(after(step, tape.next[1] - 1, security=security, total=chance.randint(1, 2)))
+        elif roll == 5:
+            tape.wait(chance.choice((0, 1, 100)))
+            tape.next[1] = chance.choice((1, tape.next[1] + 1))
+        else:
+            level = book(entry(NEW, BID, 1, step, 1, security=security), flags=chance.choice((0, 0x80)))
+            tape.send(chance.choice((level, level, status(), reset(), trade("9", 1))))
+    with omm.Consumer(tape.source) as consumer:
+        list(consumer.books())
+        listed = consumer.snapshot(["*known"], domain="SymbolList")["*known"].entries
+        for name, image in consumer.snapshot(list(listed)).items():
+            assert image.state.code != omm.StateCode.NOT_FOUND
+            assert image.fields.get("SECURITY_ID") in (None, listed[name]["SECURITY_ID"])
+        assert len({row["SECURITY_ID"] for row in listed.values()}) == len(listed)
