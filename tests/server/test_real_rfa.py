@@ -1,5 +1,6 @@
 """Real RFA C++ as the consumer of `omm serve`."""
 
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -39,8 +40,16 @@ def data(peer, name):
 
 
 def updated(peer, name):
-    peer.wait_for(lambda: sum(each["MTYPE"] == "UPDATE" for each in data(peer, name)) >= UPDATES)
-    return data(peer, name)
+    """The latest image and some updates to it. The simulated venue resets a book now and then."""
+
+    def enough():
+        events = data(peer, name)
+        kinds = ["UPDATE", *(each["MTYPE"] for each in events)]
+        starts = [at for at, pair in enumerate(pairwise(kinds)) if pair == ("UPDATE", "IMAGE")]
+        latest = events[starts[-1] :] if starts else []
+        return latest if sum(each["MTYPE"] == "UPDATE" for each in latest) >= UPDATES else None
+
+    return peer.wait_for(enough)
 
 
 def rfa_rows(events, names):
