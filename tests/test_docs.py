@@ -42,6 +42,7 @@ EXAMPLES = {
     "symbol_list.py": "Open/Ok: bid",
 }
 PATIENCE = 45
+ENVIRONMENT = dict(os.environ)  # A copy, since pytest changes the real one while our threads read it.
 BLOCK = re.compile(
     r"(?P<not_run><!-- not run: [^\n]+ -->\s*)?^```(?P<language>\w*)\n(?P<code>.*?)^```$", re.M | re.S
 )
@@ -68,11 +69,11 @@ def needs_shared(command):
 
 def run(command, folder):
     """The exit status, output and errors of a command. Nothing that it starts outlives it."""
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    path = f"{Path(sys.executable).parent}{os.pathsep}{ENVIRONMENT['PATH']}"
     with subprocess.Popen(
         command,
         cwd=folder,
-        env=os.environ | {"PATH": path},
+        env=ENVIRONMENT | {"PATH": path},
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
