@@ -128,6 +128,8 @@ def open_in_step(stack, provider, node, hear):
             loop.bridge.flush()
 
         def settle(self, now):
+            """One quiet round is not enough: a request may be taken only as that round ends."""
+            quiet = 0
             while self.fault is None:
                 _drain(self.pipe)
                 if (theirs := server._loop.bridge.pipe) is None or not theirs.ready:
@@ -136,7 +138,8 @@ def open_in_step(stack, provider, node, hear):
                 server._idle()
                 _drain(theirs)
                 _drain(self.pipe)
-                if not (theirs.waiting or self.pipe.waiting):
+                quiet = 0 if theirs.waiting or self.pipe.waiting else quiet + 1
+                if quiet == 2:
                     break
                 super().pump(now, True)
 
