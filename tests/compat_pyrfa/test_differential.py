@@ -110,6 +110,10 @@ def test_market_price_from_real_rfa(pyrfa, configure):
         """The two are not at the same tick."""
         return [row | {name: type(row[name])() for name in ("SEQNUM", "BID") if name in row} for row in rows]
 
+    def subscribe(process):
+        assert Pair([process]).ask("marketPriceRequest", "PEER.N") == [None]
+        return Pair([process]).ask("collect", 4)[0]
+
     with (
         pyrfa.provider(PORT),
         both(pyrfa, configure(rsslPort=PORT, userName="u", downloadDataDict="true")) as pair,
@@ -117,16 +121,10 @@ def test_market_price_from_real_rfa(pyrfa, configure):
         (real,), (ours,) = pair.ask("directoryRequest")
         assert real.items() <= ours.items()  # Ours also has the defaults of what the provider leaves out.
         pair.same("dictionaryRequest")
-        pair.same("marketPriceRequest", "PEER.N")
-        real, ours = pair.ask("collect", 12)
-        assert [row["MTYPE"] for row in ours[:2]] == ["REFRESH", "IMAGE"]
-        # The provider sends each of them an image whenever either asks.
-        for kind in "REFRESH", "IMAGE", "UPDATE":
-            one, other = ([row for row in rows if row["MTYPE"] == kind][-1:] for rows in (real, ours))
-            if kind == "IMAGE":
-                one, other = ([row for row in rows if "DSPLY_NAME" in row][:1] for rows in (real, ours))
-            assert other
-            assert typed(steady(other)) == typed(steady(one))
+        # In turn, since pyrfa's provider now and then loses the second of two close requests.
+        real, ours = map(subscribe, pair.processes)
+        assert [row["MTYPE"] for row in ours] == ["REFRESH", "IMAGE", "UPDATE", "UPDATE"]
+        assert typed(steady(ours)) == typed(steady(real))
         assert (ours[-1]["TRDPRC_1"], real[-1]["TRDPRC_1"]) == (84.57, 84.57000000000001)
         assert pair.same("getWatchList") == "PEER.N.FEED "
 

@@ -23,8 +23,10 @@ def test_market_price_from_real_rfa_and_again_after_it_restarts(pyrfa):
     def flowing():
         return all(each.image.state.ok and isinstance(each.last, omm.Update) for each in items.values())
 
+    # Now and then pyrfa never gives its script the second of two close requests, so we must soon ask again.
+    timing = {"request_timeout": 4, "retry_delay": 0.2, "max_retry_delay": 0.2}
     with pyrfa.provider(14002):
-        consumer = omm.Consumer("rssl://127.0.0.1", user="desk", retry_delay=0.05, max_retry_delay=0.2)
+        consumer = omm.Consumer("rssl://127.0.0.1", user="desk", **timing)
         assert (list(consumer.services), "rfa" in consumer.stats()["connection"]["component"]) == (
             ["FEED"],
             True,
