@@ -4,6 +4,7 @@ from omm_cme.levels cimport Levels
 from omm_sbe.listing cimport Listing
 
 cdef long long _UNNUMBERED
+cdef object ACTION, ENTRY_TYPE, OPEN_FLAG, STATUS_TYPE
 
 
 @cython.final
@@ -24,8 +25,12 @@ cdef class Book:
     cpdef apply(self, bytes kind, long long action, long long level, price, tuple quantity)
 
     cpdef note(self, long long rpt_seq, dict entry)
+
+    @cython.locals(bids=Levels, asks=Levels)
     cpdef end_event(self, time)
-    cdef _show(self, Listing listing, Levels bids, Levels asks, time)
+
+    @cython.locals(watched=bint)
+    cdef bint _show(self, Listing listing, Levels bids, Levels asks, time) except -1
 
     @cython.locals(listing=Listing, entry=dict, notes=list)
     cpdef send_notes(self)

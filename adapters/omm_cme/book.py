@@ -7,6 +7,7 @@ from omm.model.messages import Domain
 from omm.model.state import State, StateCode, suspect
 from omm_cme import fields, wire
 from omm_cme.levels import Levels
+from omm_cme.wire import ACTION, ENTRY_TYPE, OPEN_FLAG, STATUS_TYPE
 from omm_sbe.book import Quantity, Scale
 from omm_sbe.fields import Values
 from omm_sbe.listing import Listing
@@ -35,31 +36,10 @@ class Book:
     """
 
     __slots__ = (
-        *(
-            "_asks",
-            "_bids",
-            "_from_snapshot",
-            "_implied_asks",
-            "_implied_bids",
-            "_implied_moved",
-            "_moved",
-            "_notes",
-            "_renewed",
-        ),
-        *(
-            "backlog",
-            "channel",
-            "definition",
-            "deleted",
-            "depth",
-            "floor",
-            "has_past",
-            "id",
-            "image",
-            "implied",
-        ),
-        *("implied_depth", "implied_doubt", "last_packet", "listing", "ready", "rpt_seq", "sighting"),
-        *("touched", "trusted"),
+        *("_asks", "_bids", "_implied_asks", "_implied_bids", "_implied_moved", "_moved", "_notes"),
+        *("_from_snapshot", "_renewed", "backlog", "channel", "definition", "deleted", "depth", "floor"),
+        *("has_past", "id", "image", "implied", "implied_depth", "implied_doubt", "last_packet", "listing"),
+        *("ready", "rpt_seq", "sighting", "touched", "trusted"),
     )
 
     def __init__(self, security_id: int, prices: Scale) -> None:
@@ -125,9 +105,8 @@ class Book:
     ) -> None:
         if kind in (b"0", b"1"):
             self._moved = True
-            if not (self._bids if kind == b"0" else self._asks).apply(
-                action, level - 1, price, quantity, self.depth
-            ):
+            side = self._bids if kind == b"0" else self._asks
+            if not side.apply(action, level - 1, price, quantity, self.depth):
                 self.doubt(_cannot(action, level))
         elif kind in (b"E", b"F") and self.implied_doubt is None:
             self._implied_moved = True
@@ -146,31 +125,33 @@ class Book:
     def end_event(self, time: int | None) -> None:
         if self.image is not None and self.ready:
             self._restore(self.image)
-        if self.trusted and self._moved and not (self._bids.is_sorted() and self._asks.is_sorted()):
+        if self._moved and self.trusted and not self._show(self.listing, self._bids, self._asks, time):
             self.doubt(_OUT_OF_ORDER)
-        if self.trusted and self._moved:
-            self._show(self.listing, self._bids, self._asks, time)
-        if self.trusted and self._implied_moved:
-            if self.implied_doubt is None and not (
-                self._implied_bids.is_sorted() and self._implied_asks.is_sorted()
-            ):
+        if self._implied_moved and self.trusted:
+            bids, asks = self._implied_bids, self._implied_asks
+            if self.implied_doubt is None and not self._show(self.implied, bids, asks, time):
                 self.implied_doubt = _OUT_OF_ORDER
-            if self.implied_doubt is None:
-                self._show(self.implied, self._implied_bids, self._implied_asks, time)
-            else:
+            if self.implied_doubt is not None:
                 self.implied.set_state(_in_doubt(self.implied_doubt))
         self._moved = self._implied_moved = self._renewed = False
         if self._notes:
             self.send_notes()
 
-    def _show(self, listing: Listing, bids: Levels, asks: Levels, time: int | None) -> None:
-        bids.copy_to(listing.bids)
-        asks.copy_to(listing.asks)
+    def _show(self, listing: Listing, bids: Levels, asks: Levels, time: int | None) -> bool:
+        """Return whether the prices are in order. If they are not, nothing is shown."""
+        if (bids.tangled and not bids.is_sorted()) or (asks.tangled and not asks.is_sorted()):
+            return False
         listing.time = time
+        watched = bool(listing.by_price.streams) or bool(listing.level_one.streams)
+        if bids.journal or bids.tangled:
+            bids.copy_to(listing.bids, watched)
+        if asks.journal or asks.tangled:
+            asks.copy_to(listing.asks, watched)
         if self._renewed:
             listing.refresh()
-        else:
+        elif watched:
             listing.publish()
+        return True
 
     def send_notes(self) -> None:
         listing, notes, self._notes = self.listing, self._notes, []
@@ -178,11 +159,9 @@ class Book:
             listing.level_one.refresh(listing.level_one.state)
         updates: list[tuple[Values, int]] = []
         for entry in notes:
-            kind = entry[wire.ENTRY_TYPE]
-            if not listing.level_one.streams and kind != wire.STATUS_TYPE:
-                listing.put_off(
-                    (kind, entry.get(wire.ACTION), entry.get(wire.OPEN_FLAG)), fields.statistic, entry
-                )
+            kind = entry[ENTRY_TYPE]
+            if not listing.level_one.streams and kind != STATUS_TYPE:
+                listing.put_off((kind, entry.get(ACTION), entry.get(OPEN_FLAG)), fields.statistic, entry)
                 continue
             for changes in fields.statistic(entry, listing.scale):
                 if updates and kind != wire.TRADE and not updates[-1][0].keys() & changes.keys():
@@ -200,6 +179,7 @@ class Book:
         if self.implied_doubt is None:
             sides |= {wire.IMPLIED_BID: self.implied.bids, wire.IMPLIED_OFFER: self.implied.asks}
         for kind, side in sides.items():
+            side.catch_up()
             depth = self.depth if kind in (wire.BID, wire.OFFER) else self.implied_depth
             if side.levels() != {each[3]: each[4] for each in levels if each[0] == kind and each[2] <= depth}:
                 return True
@@ -213,7 +193,7 @@ class Book:
         for side in self._bids, self._asks, self._implied_bids, self._implied_asks:
             side.clear()
         prices = self.listing.prices
-        prices.update({fid: None for fid in fields.BLANK_PRICES if fid not in image.keeps})
+        prices.update(fields.BLANK_PRICES | {fid: prices[fid] for fid in image.keeps})
         self.trusted = self._moved = self._implied_moved = self._renewed = True
         self._from_snapshot = image.rpt_seq != UNNUMBERED
         self.rpt_seq, self.backlog, self.implied_doubt = image.rpt_seq, [], None

@@ -14,7 +14,7 @@ cdef class Channel:
     cdef readonly dict books
     cdef readonly set pending
     cdef readonly bint has_snapshots
-    cdef object _instruments, _snapshots, _run, _time, _sent
+    cdef object _instruments, _run, _time, _sent
     cdef dict _known
     cdef list _touched
     cdef long long _number, _reset_at, _kept
@@ -33,6 +33,9 @@ cdef class Channel:
 
     @cython.locals(book=Book, kind=bytes)
     cdef _on_levels(self, tuple terms, list entries)
+
+    @cython.locals(entry=dict)
+    cdef _on_statistics(self, dict message)
 
     @cython.locals(book=Book)
     cdef _note(self, security_id, rpt_seq, dict entry)

@@ -1,11 +1,12 @@
 """One CME channel: its incremental packets in order, and its snapshots, into books."""
 
+from collections import deque
 from typing import TYPE_CHECKING, Any
 
 from omm import log
 from omm_cme import fields, wire
 from omm_cme.book import UNNUMBERED, Book, Image
-from omm_cme.recovery import Run, Snapshot, Waiting, agrees, image_of
+from omm_cme.recovery import MAX_WAITING, Run, Snapshot, agrees, image_of, next_reached
 from omm_cme.wire import BOOK, DEFINITION, END_OF_EVENT, OTHER, RESET, STATISTICS, STATUS, UNKNOWN, Message
 from omm_sbe.handler import SECOND, Timer, Timing
 from omm_sbe.records import Record
@@ -29,12 +30,11 @@ class Channel:
         self.doubt = doubt  # why a book first seen now cannot be taken to be empty
         self.books: dict[int, Book] = {}
         self.pending: set[Book] = set()  # those that need a snapshot
-        self.waiting = Waiting()
+        self.waiting: deque[Snapshot] = deque(maxlen=MAX_WAITING)  # until the incremental feed reaches them
         self.has_snapshots = False
         self.recoveries = self.mismatches = 0
         self._instruments = instruments
         self._known = instruments.books
-        self._snapshots = self.waiting.snapshots
         self._run: Run | None = None
         self._touched: list[Book] = []  # by the open event
         self._time: int | None = None  # of the latest event
@@ -51,7 +51,7 @@ class Channel:
             self.first, self._reset_at = resume, 0
             for book in self.books.values():
                 book.last_packet = 0
-            self._snapshots.clear()
+            self.waiting.clear()
             self._instruments.forget(self)
             self.lose("The packet numbers started again")
         else:
@@ -65,6 +65,10 @@ class Channel:
             book.doubt(why)
         self.pending.update(self.books.values())
         self._end_event()
+
+    def doubt_book(self, book: Book, why: str) -> None:
+        book.doubt(why)
+        self.pending.add(book)
 
     def _on_packet(self, packet: tuple[int, list[Message]], number: int, _skip: int, _now: int) -> None:
         pause, self._number, self._sent = packet[0] - self._sent, number, packet[0]
@@ -91,9 +95,9 @@ class Channel:
                 self.lose(f"Template {root[0]} is not in the schema, and may have changed the book")
             if kind >= DEFINITION and self._touched and root[-1] & END_OF_EVENT:
                 self._end_event()
-                if self._snapshots:  # A packet may never end where an event does.
+                if self.waiting:  # A packet may never end where an event does.
                     self._use_snapshots(number - 1, packet[0])
-        if self._snapshots and not self._touched:
+        if self.waiting and not self._touched:
             self._use_snapshots(number, packet[0])
         if self._kept > _FEW:
             self._limit_backlogs(packet[0])
@@ -136,8 +140,7 @@ class Channel:
             return False
         if book.channel is not None:
             if book.channel is not self:
-                book.doubt("Its entries come on two channels")
-                book.channel.pending.add(book)
+                book.channel.doubt_book(book, "Its entries come on two channels")
             return book.channel is self
         book.channel, self.books[book.id] = self, book
         book.floor = book.last_packet = (
@@ -173,8 +176,9 @@ class Channel:
                 self._kept += 1
 
     def _on_statistics(self, message: Record) -> None:
+        time = message.get(wire.TIME)
         for entry in message[wire.ENTRIES]:
-            entry[wire.TIME] = message.get(wire.TIME)
+            entry[wire.TIME] = time
             self._note(entry.get(wire.SECURITY_ID), entry[wire.RPT_SEQ] or 0, entry)
 
     def _on_status(self, message: Record) -> None:
@@ -220,13 +224,13 @@ class Channel:
 
     def on_snapshots(self, snapshots: list[Snapshot]) -> None:
         self.has_snapshots = True
-        self._snapshots.extend(snapshots)
+        self.waiting.extend(snapshots)
         if not self._touched:
             self._use_snapshots(self._number, self._sent)
 
     def _use_snapshots(self, number: int, sent: int) -> None:
         run = self._run
-        while run is not None and (snapshot := self.waiting.next_reached(number, sent)) is not None:
+        while run is not None and (snapshot := next_reached(self.waiting, number, sent)) is not None:
             book = self._instruments.book(snapshot.record[wire.SECURITY_ID])
             if book is None or not (book.deleted or self.adopt(book)):  # An expired one stays in the loop.
                 continue

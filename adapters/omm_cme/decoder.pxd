@@ -1,6 +1,7 @@
 import cython
 
 from omm_sbe.plans cimport Reader
+from omm_sbe.records cimport RecordReader
 
 
 @cython.final
@@ -9,8 +10,8 @@ cdef class _Binding:
     cdef Reader reader
     cdef dict records, factors
 
-    @cython.locals(whole=dict, root=dict, record=dict)
-    cdef tuple read_record(self, bytes payload, start, end, block, version)
+    @cython.locals(whole=dict, root=dict, record=dict, reader=RecordReader)
+    cdef tuple read_record(self, bytes payload, Py_ssize_t start, Py_ssize_t end, int block, int version)
 
 
 @cython.final
@@ -21,12 +22,10 @@ cdef class Decoder:
 
     @cython.locals(
         start=Py_ssize_t, end=Py_ssize_t, block=cython.int, template=cython.int, version=cython.int,
-        binding=_Binding, root=tuple, stop=Py_ssize_t,
+        schema_id=cython.int, binding=_Binding, root=tuple, stop=Py_ssize_t,
     )
     cpdef list decode(self, bytes payload)
 
-
-cdef int _u16(bytes payload, Py_ssize_t at) except -1
 
 @cython.locals(length=Py_ssize_t)
 cdef Py_ssize_t _end_of_message(bytes payload, Py_ssize_t at) except -1

@@ -121,16 +121,17 @@ class _Binding:
     def read_record(
         self, payload: bytes, start: int, end: int, block: int, version: int
     ) -> tuple[Record, int]:
-        whole: Record = {}
+        whole: Record | None = None
         for group, reader in self.records.items():
             root, entries, stop = reader.read(payload, start, end, block, version)
             for tag, factor in self.factors.items():
                 for record in (root, *entries):
                     if record.get(tag):
                         record[tag] *= factor
-            whole.update(root)
+            if whole is None:  # Only the first reader has the root's keys.
+                whole = root
             whole[group] = entries
-        return whole, stop
+        return whole or {}, stop
 
 
 class Decoder:
@@ -156,9 +157,11 @@ class Decoder:
         end = 12
         while not messages or end < len(payload):
             start, end = end + 10, _end_of_message(payload, end)
-            block, template = _u16(payload, start - 8), _u16(payload, start - 6)
-            version = _u16(payload, start - 2)
-            binding = self._bindings.get(template) if _u16(payload, start - 4) == self._schema_id else None
+            block = payload[start - 8] | payload[start - 7] << 8
+            template = payload[start - 6] | payload[start - 5] << 8
+            schema_id = payload[start - 4] | payload[start - 3] << 8
+            version = payload[start - 2] | payload[start - 1] << 8
+            binding = self._bindings.get(template) if schema_id == self._schema_id else None
             if binding is None:
                 messages.append((wire.UNKNOWN, (template, version), None))
                 continue
@@ -171,10 +174,6 @@ class Decoder:
             if stop != end and version <= self._version:  # Only a newer sender can have more to say.
                 raise DecodeError(f"a message of template {template} does not fill its size")
         return messages
-
-
-def _u16(payload: bytes, at: int) -> int:
-    return payload[at] | payload[at + 1] << 8
 
 
 def _end_of_message(payload: bytes, at: int) -> int:

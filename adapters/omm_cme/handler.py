@@ -72,9 +72,9 @@ class CmeHandler(Handler):
 
     def receive(self, payload: bytes, line: Line, now: int) -> None:
         raw = payload  # Compiled, a pointer.
-        channel, header = self._routes.get(line), raw[: min(len(payload), 12)]
+        channel, header = self._routes.get(line), raw[:12] if len(payload) >= 12 else None
         try:
-            if len(header) < 12:
+            if header is None:
                 raise DecodeError("it is shorter than a packet header")
             if channel is None:
                 self._on_other_line(header, payload, line, now)
@@ -100,9 +100,7 @@ class CmeHandler(Handler):
         """An incremental packet. `body` is the whole datagram, or its messages if they have been read."""
         number, sent = _unpack_header(header)
         sequencer = channel.sequencer
-        if sequencer.is_straggler(sent, now):
-            stats.packets += 1
-            stats.duplicates += 1
+        if sequencer.is_straggler(sent, stats, now):
             return
         if sequencer.has_restarted(number, sent, stats):
             body = self._read(body) if isinstance(body, bytes) else body
@@ -128,9 +126,8 @@ class CmeHandler(Handler):
         """A line of a loop, or one that has yet to show what it is. A loop's messages stand alone, in any order."""
         stats = self.lines.get(line)
         looping = stats is not None and stats.feed in (wire.SNAPSHOTS, wire.DEFINITIONS)
-        key = (
-            header + payload[14:18]
-        )  # with the first template, since the two loops number their packets alike
+        # With the first template, since the two loops number their packets alike.
+        key = header + payload[14:18]
         messages = [] if looping and key in self._loop_packets else self._read(payload)
         stats = stats or self.add_line(line, "other")
         if line not in self.lines or (
@@ -146,7 +143,7 @@ class CmeHandler(Handler):
         if len(self._loop_packets) > _REMEMBERED:
             self._loop_packets = {key: None}
         channel = self._instruments.home or self._survey.snapshot_routes.get(line)
-        if messages and (channel is None or not channel.sequencer.is_straggler(sent, now)):
+        if messages and (channel is None or not channel.sequencer.is_straggler(sent, None, now)):
             self._on_loop(messages, number, sent, line, stats)
 
     def _on_loop(
@@ -192,9 +189,8 @@ class CmeHandler(Handler):
 
     def _report(self) -> None:
         instruments, watchdog = self._instruments, self._watchdog
-        if (
-            watchdog is None
-        ):  # In a capture, what has no definition may be of a channel whose loop is not there.
+        # In a capture, what has no definition may be of a channel whose loop is not there.
+        if watchdog is None:
             self._market.report(self, instruments.whole and not instruments.undefined, None)
         else:
             self._market.report(self, instruments.whole, watchdog.alarm)

@@ -105,8 +105,7 @@ class Instruments:
         }
         depth, implied_depth = depths.get("GBX") or DEPTH, depths.get("GBI") or IMPLIED_DEPTH
         if book.trusted and (depth, implied_depth) != (book.depth, book.implied_depth):
-            book.doubt(f"Its definition came late, and gives a depth of {depth}")
-            book.channel.pending.add(book)
+            book.channel.doubt_book(book, f"Its definition came late, and gives a depth of {depth}")
         book.definition, book.depth, book.implied_depth, book.ready = definition, depth, implied_depth, True
         self.undefined.discard(book)
         self._list(book)
@@ -135,8 +134,7 @@ class Instruments:
             market.delist(book.listing, "The venue gave the instrument another symbol")
             book.name_anew(symbol, self._scale)
             if book.ready and book.channel is not None:
-                book.doubt("Its id was another instrument's")
-                book.channel.pending.add(book)
+                book.channel.doubt_book(book, "Its id was another instrument's")
         elif market.find(book.listing.name) is book.listing:
             market.rename(book.listing, symbol)
         else:

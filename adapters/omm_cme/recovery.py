@@ -95,21 +95,15 @@ class Run:
         return book.id not in self._census.members and book.floor <= max(self.first - 1, self._turn_reach)
 
 
-class Waiting:
-    """Snapshots, until the incremental feed has reached them."""
-
-    def __init__(self) -> None:
-        self.snapshots: deque[Snapshot] = deque(maxlen=MAX_WAITING)
-
-    def next_reached(self, number: int, sent: int) -> Snapshot | None:
-        snapshots = self.snapshots
-        while snapshots:
-            if snapshots[0].record[wire.LAST_PACKET] <= number:
-                return snapshots.popleft()
-            if snapshots[0].sent + _LEAD > sent:
-                break
-            snapshots.popleft()
-        return None
+def next_reached(waiting: deque[Snapshot], number: int, sent: int) -> Snapshot | None:
+    """Take the next snapshot that the incremental feed has reached with this packet."""
+    while waiting:
+        if waiting[0].record[wire.LAST_PACKET] <= number:
+            return waiting.popleft()
+        if waiting[0].sent + _LEAD > sent:
+            break
+        waiting.popleft()
+    return None
 
 
 def image_of(record: Record) -> Image:

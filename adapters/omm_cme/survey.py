@@ -129,7 +129,7 @@ class Survey:
     def on_first_entry(self, book: Book) -> None:
         for line in [line for line, kept in self._unplaced.items() if book.id in kept]:
             self.snapshot_routes[line] = book.channel
-            book.channel.waiting.snapshots.extend(self._unplaced.pop(line).values())
+            book.channel.waiting.extend(self._unplaced.pop(line).values())
 
     def tick(self, now: int) -> None:
         # Half the wait, so that a twin's packets are in time to fill a hole.

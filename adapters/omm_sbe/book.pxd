@@ -15,7 +15,9 @@ cdef class Rung:
 cdef class Side:
     cdef readonly bint is_bid
     cdef dict rungs
-    cdef list changed, _prices
+    cdef list changed, unshown, _prices
+
+    cpdef catch_up(self)
 
     @cython.locals(rung=Rung)
     cdef Rung _change(self, price)

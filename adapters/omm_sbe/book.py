@@ -25,13 +25,22 @@ class Rung:
 
 
 class Side:
-    __slots__ = ("_prices", "changed", "is_bid", "rungs")
+    __slots__ = ("_prices", "changed", "is_bid", "rungs", "unshown")
 
     def __init__(self, is_bid: bool) -> None:
         self.is_bid = is_bid
         self.rungs: dict[int, Rung] = {}  # A removed level stays until `settle`.
         self.changed: list[Rung] = []
         self._prices: list[int] | None = None
+        # While nobody watches, a handler may leave all the levels here. Then `catch_up` comes before any other use.
+        self.unshown: list[tuple[int, Quantity]] | None = None
+
+    def catch_up(self) -> None:
+        """Take the `unshown` levels as published."""
+        if self.unshown is not None:
+            levels, self.unshown = dict(self.unshown), None
+            self.replace(levels)
+            self.settle()
 
     def _change(self, price: int) -> Rung:
         rung = self.rungs.get(price)

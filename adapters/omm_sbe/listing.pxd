@@ -37,4 +37,8 @@ cdef class Listing:
     @cython.locals(day=cython.longlong)
     cdef _stamp(self, dict summary)
 
+    @cython.locals(side=Side, rung=Rung)
+    cpdef _book_image(self)
+
+    cdef tuple _best(self)
     cdef _publish_top(self)

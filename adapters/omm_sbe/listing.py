@@ -119,15 +119,19 @@ class Listing:
             self.summary.update(summary)
         if self.by_price.streams:
             entries: list[MapEntry] = []
-            self._changes(bids, entries)
-            self._changes(asks, entries)
+            if bids.changed:
+                self._changes(bids, entries)
+            if asks.changed:
+                self._changes(asks, entries)
             if entries or summary:
                 payload = new_map(entries, self._stamp(summary), _BUFFER)
                 self.by_price.update(payload, _QUOTE)
         if self.level_one.streams and (bids.changed or asks.changed):
             self._publish_top()
-        bids.settle()
-        asks.settle()
+        if bids.changed:
+            bids.settle()
+        if asks.changed:
+            asks.settle()
 
     def publish_prices(self, changes: Values, update_type: int) -> None:
         self.prices.update(changes)
@@ -139,7 +143,9 @@ class Listing:
             self.level_one.update(field_list(changes, DICTIONARY), update_type)
 
     def summary_image(self) -> FieldList:
-        return field_list(self.summary | self.times(), DICTIONARY)
+        if self.time is None:
+            return field_list(self.summary | self.times(), DICTIONARY)
+        return stamped(self.summary | {_QUOTE_DATE: date_of(self.time // DAY)}, self.time)
 
     def _changes(self, side: Side, entries: list[MapEntry]) -> None:
         for rung in side.changed:
@@ -183,16 +189,23 @@ class Listing:
         self._day = -1
         entries = []
         for side in self.bids, self.asks:
+            side.catch_up()
             for rung in side.best_first():
                 entries.append(self._entry(_ADD, side, rung))
         return new_map(entries, self.summary_image(), _BUFFER)
 
     def _price_image(self) -> FieldList:
-        self._top = self.bids.best(), self.asks.best()
+        self._top = self._best()
         return field_list(self.prices | self._quote(self._top, None), DICTIONARY)
 
+    def _best(self) -> tuple[Any, Any]:
+        if self.bids.unshown is not None or self.asks.unshown is not None:
+            self.bids.catch_up()
+            self.asks.catch_up()
+        return self.bids.best(), self.asks.best()
+
     def _publish_top(self) -> None:
-        top = self.bids.best(), self.asks.best()
+        top = self._best()
         if top != self._top:
             quote, self._top = self._quote(top, self._top), top
             self.level_one.update(field_list(quote, DICTIONARY), _QUOTE)

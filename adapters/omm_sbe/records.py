@@ -13,6 +13,8 @@ Record = dict[Key, Any]
 class RecordReader:
     """Like `Reader`, but a key that the template lacks is left out, nulls are None, and text is `str`."""
 
+    __slots__ = ("_entry", "_reader", "_root")
+
     def __init__(
         self,
         schema: Schema,
@@ -23,29 +25,32 @@ class RecordReader:
     ) -> None:
         block = None if group is None else template.group(group)
         self._root = _present(template, keys)
-        self._entry = _present(block, entry_keys) if block else {}
-        self._read = Reader(schema, template, [*self._root], group if block else None, [*self._entry]).read
+        self._entry = _present(block, entry_keys) if block else []
+        keys, entry_keys = ([key for key, _ in each] for each in (self._root, self._entry))
+        self._reader = Reader(schema, template, keys, group if block else None, entry_keys)
 
     def read(
         self, data: bytes, start: int, end: int, block: int, version: int
     ) -> tuple[Record, list[Record], int]:
-        root, entries, stop = self._read(data, start, end, block, version)
+        root, entries, stop = self._reader.read(data, start, end, block, version)
         return _record(self._root, root), [_record(self._entry, entry) for entry in entries], stop
 
 
-def _present(block: Template | Group, keys: Sequence[Key]) -> dict[Key, Any]:
-    """The null value of each key that the block has."""
+def _present(block: Template | Group, keys: Sequence[Key]) -> list[tuple[Key, Any]]:
+    """Each key that the block has, with its null value."""
     fields = {key: block.field(key[0] if isinstance(key, tuple) else key) for key in keys}
-    return {key: None if isinstance(key, tuple) else field.null for key, field in fields.items() if field}
+    return [(key, None if isinstance(key, tuple) else field.null) for key, field in fields.items() if field]
 
 
-def _record(nulls: dict[Key, Any], values: tuple[Any, ...]) -> Record:
+def _record(nulls: list[tuple[Key, Any]], values: tuple[Any, ...]) -> Record:
     record: Record = {}
-    for at, (key, null) in enumerate(nulls.items()):
+    for at, (key, null) in enumerate(nulls):
         value = values[at]
         record[key] = text(value) if type(value) is bytes else None if value == null else value
     return record
 
 
 def text(raw: bytes) -> str:
+    if len(raw) == 1 and raw[0] > 32:
+        return chr(raw[0])
     return raw.partition(b"\0")[0].decode("latin-1").rstrip(" ")

@@ -25,7 +25,7 @@ cdef class Sequencer:
     @cython.locals(behind=cython.longlong)
     cpdef bint has_restarted(self, long long number, unsigned long long sent, LineStats line) except -1
 
-    cpdef bint is_straggler(self, unsigned long long sent, long long now) except -1
+    cpdef bint is_straggler(self, unsigned long long sent, LineStats line, long long now) except -1
 
 
 @cython.locals(sequencer=Sequencer)

@@ -163,7 +163,7 @@ class Sequencer:
 
     def admit(self, number: int, sent: int, line: LineStats, now: int) -> bool:
         """`is_new`, for a decoded packet that has one number and a sending time. It notices a new start."""
-        if self.is_straggler(sent, now):
+        if self.is_straggler(sent, line, now):
             return False
         if self.has_restarted(number, sent, line):
             begin_again([self], sent, now)
@@ -187,9 +187,14 @@ class Sequencer:
             return False
         return behind > 64 or (sent - self.last_sent > 100_000_000 and not 0 <= line.end <= number + 1)
 
-    def is_straggler(self, sent: int, now: int) -> bool:
-        """Whether a packet is from before the latest `begin_again`."""
-        return now < self._old_until and sent < self._old_before
+    def is_straggler(self, sent: int, line: LineStats | None, now: int) -> bool:
+        """Whether a packet is from before the latest `begin_again`. If so, `line` counts it as a duplicate."""
+        if now >= self._old_until or sent >= self._old_before:
+            return False
+        if line is not None:
+            line.packets += 1
+            line.duplicates += 1
+        return True
 
     def _note_jump(self, first: int, end: int, line: LineStats) -> None:
         if line.feed == RETRANSMIT:  # It carries only what was asked for.

@@ -57,9 +57,7 @@ class TrfxHandler(Handler):
                 stats = self.add_line(line, feed)
             feed = stats.feed
             sequencer = self._sequencers[feed]
-            if sequencer.is_straggler(sent, now):
-                stats.packets += 1
-                stats.duplicates += 1
+            if sequencer.is_straggler(sent, stats, now):
                 return
             after_a_break = self._heard is not None and now - self._heard > _BREAK
             if after_a_break or sequencer.has_restarted(number, sent, stats):
