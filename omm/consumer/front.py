@@ -36,7 +36,8 @@ class FrontEnd:
     def _open(self) -> Session:
         session = Session(open_channel(self._source, self._options), self._settings)
         session.start()
-        weakref.finalize(self, session.abandon)
+        # The finalizer holds the callbacks, which often hold this consumer, so it must not outlive the closing.
+        session.on_close = weakref.finalize(self, session.abandon).detach
         self._opened, self._settings = session, session.engine.context.settings
         return session
 

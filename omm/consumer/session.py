@@ -41,6 +41,7 @@ class Session(LiveStep):
         self.channel = channel
         self.live = channel.live
         self.notify: Callable[[], None] = lambda: None  # wakes a front end that sleeps
+        self.on_close: Callable[[], object] = lambda: None
         self._failover: Failover | None = None
         if not isinstance(channel, Remote):
             self._local = channel
@@ -132,6 +133,7 @@ class Session(LiveStep):
                 return
             try:
                 self._inside = self.closed = True
+                self.on_close()
                 self.engine.close()
                 for event in self.queue:
                     event.handle._ended = True

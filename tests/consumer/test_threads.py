@@ -4,6 +4,7 @@ import asyncio
 import gc
 import os
 import threading
+import weakref
 
 import pytest
 
@@ -182,3 +183,15 @@ def test_a_consumer_that_is_dropped_unclosed_frees_its_thread():
     del consumer
     gc.collect()
     assert set(threading.enumerate()) == before
+
+
+@pytest.mark.parametrize("is_live", [True, False], ids=["simulator", "capture"])
+def test_a_closed_consumer_is_freed_though_its_callback_refers_to_it(simulated, is_live):
+    with omm.Consumer("sim:trfx" if is_live else simulated["trfx"]) as consumer:
+        request = omm.Request("EUR=", service="TRFX_MDFD_Standard")
+        consumer.register_client(request, lambda _, own=consumer: own.stats())
+        assert consumer.dispatch(PATIENCE)
+    gone = weakref.ref(consumer)
+    del consumer, request
+    gc.collect()
+    assert gone() is None

@@ -3,7 +3,7 @@
 import os
 import threading
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from omm import log
@@ -26,6 +26,7 @@ class Feed:
     def __init__(self, source: str, keywords: dict[str, Any]) -> None:
         self.consumer = Consumer(source, **keywords)
         self.logged_in = True
+        self.on_close: Callable[[], object] = lambda: None
         self._logged_out = False
         self._outbox = Outbox(self._interrupted, self._forget_if_ended)
         self._ready = self._outbox.ready
@@ -44,6 +45,7 @@ class Feed:
     def close(self) -> None:
         self.logged_in = False
         self.consumer.close()
+        self.on_close()
         self._ready.clear()
         self._closed.set()
 

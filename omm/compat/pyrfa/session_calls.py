@@ -100,7 +100,7 @@ class SessionCalls:
                 raise UsageError("call createOMMConsumer or createOMMProvider before login")
             if self._feed is None or self._feed.ended:
                 feed = Feed(self._source[0], config.with_token(self._source[1] | given))
-                weakref.finalize(self, feed.close)
+                feed.on_close = weakref.finalize(self, feed.close).detach
                 if self._feed is not None:
                     feed.succeed(self._feed)
                 self._feed = feed
