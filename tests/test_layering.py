@@ -115,9 +115,8 @@ def test_protocol_logic_imports_no_sockets_threads_or_clock(imports):
 
 def test_imports_run_one_way(imports):
     rank = {name: at for at, layer in enumerate(LAYERS) for name in layer}
-    imports = [
-        each for each in imports if each != ("omm.errors", "omm.model.state.State")
-    ]  # only for its type
+    # Only for its type.
+    imports = [each for each in imports if each != ("omm.errors", "omm.model.state.State")]
     inner = [(module, name) for module, name in imports if top(module) == top(name) == "omm" and "." in name]
     assert [
         (module, name) for module, name in inner if rank[name.split(".")[1]] > rank[module.split(".")[1]]

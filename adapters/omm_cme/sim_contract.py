@@ -69,9 +69,8 @@ class Contract:
         elif gone and roll < 0.5:
             changes, kept = [(NO_PRICE, NO_COUNT, gone, wire.DELETE_FROM)], old[gone:]
         for level in list(kept):
-            pushed_out = (
-                len(new) == depth and sign * (level[0] - new[-1][0]) > 0
-            )  # The venue never deletes those.
+            # The venue never deletes those.
+            pushed_out = len(new) == depth and sign * (level[0] - new[-1][0]) > 0
             if level[0] not in sizes and not pushed_out:
                 changes.append((*level, kept.index(level) + 1, wire.DELETE))
                 kept.remove(level)

@@ -32,9 +32,8 @@ _BUSY = (
 )
 _QUIET, _UNUSED = (4104, "ESU7", 610000, 25, 10, False), (4105, "ESZ7", 615000, 25, 10, False)
 _ADDED = 4202, "NQM7", 2170000, 25, 10, False
-_Message = tuple[
-    str, dict[int, Any], tuple[int, ...], Sequence[Any]
-]  # template, root, keys of entries, entries
+# Template, root, keys of entries, entries.
+_Message = tuple[str, dict[int, Any], tuple[int, ...], Sequence[Any]]
 
 
 @cache
@@ -117,10 +116,11 @@ class CmeSimulator:
             self._contracts.append(added)
             self._send_incrementals([self._define(added, None)])
             self._tell([added])
+        # The first turns come quickly, for a new listener.
         if self._steps % _LOOP == 0 or self._steps in (
             1,
             4,
-        ):  # The first turns come quickly, for a new listener.
+        ):
             self._send_loops()
         moving = [contract for contract in self._busy if chance.random() < 0.6]
         if not moving:

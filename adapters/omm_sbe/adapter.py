@@ -25,9 +25,8 @@ SEED = integer(0, 2**63)
 @attrs.frozen(kw_only=True)
 class SbeAdapter:
     title: str
-    feeds: tuple[str, ...] = (
-        "incremental",
-    )  # the names of the venue's live feeds, the incremental one first
+    # The names of the venue's live feeds, the incremental one first.
+    feeds: tuple[str, ...] = ("incremental",)
     needed_feeds: tuple[str, ...] = ("incremental",)  # without which no book can be Ok
     retransmits: bool = False
     timing: Timing = attrs.Factory(Timing)  # unless the options say otherwise

@@ -55,9 +55,8 @@ class PcapngReader(Reader):
 
     def _start_section(self, order: str) -> None:
         self._order = order
-        self._unpack = struct.Struct(
-            f"{order}6I"
-        ).unpack_from  # an enhanced packet block, up to its frame's size
+        # An enhanced packet block, up to its frame's size.
+        self._unpack = struct.Struct(f"{order}6I").unpack_from
         self._u32 = struct.Struct(f"{order}I")
         self._interfaces: dict[int, _Interface] = {}
         self._shortcut = Shortcut(0, 0)  # It knows no frame.

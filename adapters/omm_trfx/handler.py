@@ -37,9 +37,8 @@ class TrfxHandler(Handler):
             feed: Sequencer(f"trfx {feed}", timing, self.timer, take, partial(self._on_gap, feed))
             for feed, take in takers.items()
         }
-        self._side_watchdogs: dict[
-            str, Watchdog
-        ] = {}  # of the trades and the statistics, once they are heard
+        # Of the trades and the statistics, once they are heard.
+        self._side_watchdogs: dict[str, Watchdog] = {}
         self._heard: int | None = None  # when any feed last had a packet
         self._report()
 

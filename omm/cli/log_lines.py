@@ -15,9 +15,8 @@ class LogLines(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         if not self.as_json:
-            print(
-                f"omm: {self.format(record)}", file=sys.stderr
-            )  # A progress bar may have replaced the stream.
+            # A progress bar may have replaced the stream.
+            print(f"omm: {self.format(record)}", file=sys.stderr)
             return
         facts = getattr(record, "facts", {"event": record.getMessage()})
         if record.exc_info:

@@ -74,8 +74,7 @@ class Renewer:
                 self._expect(seconds)
         except Exception as error:
             with suppress(OmmError), self._working():
-                log.warn(
-                    "the token could not be renewed", error=type(error).__name__
-                )  # Its text may hold one.
+                # Its text may hold one.
+                log.warn("the token could not be renewed", error=type(error).__name__)
                 self._failures += 1
                 self._due, self._busy = settings.clock() + settings.back_off(self._failures), False

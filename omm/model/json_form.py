@@ -73,9 +73,8 @@ class Form:
     def message(self, message: Message) -> dict[str, Any]:
         form: dict[str, Any] = {"ID": message.stream_id, "Type": type(message).__name__}
         if message.domain != Domain.MARKET_PRICE:
-            named = (
-                isinstance(message.domain, Domain) and message.domain < 128
-            )  # The protocol names no others.
+            # The protocol names no others.
+            named = isinstance(message.domain, Domain) and message.domain < 128
             form["Domain"] = str(message.domain) if named else int(message.domain)
         if key := {
             label: self.value(part)

@@ -67,9 +67,8 @@ class Publisher:
         chosen = frozenset(selection.services) or None
         self.client = Client(hub, self, limits, lambda _login: chosen, lambda: None)
         self._ids = itertools.count(min(_DOWNLOADS) - 1, -1)
-        self._chores: deque[Callable[[], object]] = (
-            deque()
-        )  # A stream cannot open or end in the middle of a send.
+        # A stream cannot open or end in the middle of a send.
+        self._chores: deque[Callable[[], object]] = deque()
         self._open: dict[_Item, int] = {}
         self._items: dict[int, _Item] = {}
         self._published: set[int] = set()  # The hub has had a refresh on these.

@@ -176,9 +176,8 @@ class _Relay:
         stream = self._stream
         if message.clear_cache:
             self._view = stream.view
-        elif (
-            self._in_parts and self._view != stream.view and self.handle._open
-        ):  # No image is made by two views.
+        # No image is made by two views.
+        elif self._in_parts and self._view != stream.view and self.handle._open:
             self._in_parts = not message.complete
             if message.complete:
                 self.ask_again()

@@ -225,9 +225,8 @@ def test_retransmission_fills_a_loss_on_both_lines_with_no_snapshot_and_no_refre
     counters = listener.feed("smallx 1 incremental")
     assert listener.line(A)["gaps"] == listener.line(B)["gaps"] == 1
     assert (counters["gaps"], counters["recoveries"]) == (0, 0)
-    assert (
-        counters["retransmission_requests"] > 1
-    )  # An answer is one packet, so each but the last was partial.
+    # An answer is one packet, so each but the last was partial.
+    assert counters["retransmission_requests"] > 1
     assert listener.line(twin.lines["snapshot"][0]) == snapshots
     assert listener.undisturbed()
     for item in twin.items:  # Not one book was skipped.

@@ -165,9 +165,8 @@ def test_it_follows_the_symbol_list_in_each_domain(hub, publish, provider):
     listing.update({"Y": {}, "X": None})
     assert item(raw, "Y").fields["BID"] == 2
     assert [raw.nth(each.stream_id, 1).state.stream for each in opened] == [StreamState.CLOSED] * 2
-    assert (
-        len([each for each in raw.got if isinstance(each, Status)]) == 2
-    )  # none for the domains that lack it
+    # None for the domains that lack it.
+    assert len([each for each in raw.got if isinstance(each, Status)]) == 2
     listing = provider.feed.publish("ALL", ["X"], domain="SymbolList")
     assert raw.nth(item(raw, "Y").stream_id, 1).state.closed
     raw.until(lambda: len([each for each in raw.got if isinstance(each, Refresh) and each.name == "X"]) == 4)

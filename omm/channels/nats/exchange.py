@@ -14,9 +14,8 @@ from omm.timers import Timers
 WINDOW = 200  # requests that are under way at once
 PATIENCE = 5.0  # seconds for an answer, or for its next frame
 MAX_ANSWER = 256 << 20  # bytes
-Answer = list[
-    tuple[int, bytes]
-]  # messages, each after the number that its subject had reached; the last is empty
+# Messages, each after the number that its subject had reached; the last is empty.
+Answer = list[tuple[int, bytes]]
 _DENIED = closed("The broker does not permit this item", StateCode.NOT_ENTITLED)
 
 

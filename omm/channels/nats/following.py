@@ -22,9 +22,8 @@ class Scope(NamedTuple):
     exchange: Exchange
     gateways: Callable[[], Collection[Gateway]]
     served: set[str]  # the open items that a gateway has had, on this connection or an earlier one
-    lists: dict[
-        str, Callable[[], list[dict[Any, Any]]]
-    ]  # what each open list has from each gateway, likewise
+    # What each open list has from each gateway, likewise.
+    lists: dict[str, Callable[[], list[dict[Any, Any]]]]
     lost_at: Callable[[], float]  # when a gateway of the service was last lost
     settled_at: float  # when every gateway that is alive will have been heard
 

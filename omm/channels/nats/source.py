@@ -44,9 +44,8 @@ class Broker:
                 "a host or port in the broker's URL is wrong, or a password's special characters are not written %XX"
             ) from None
         options = query_options(f"nats://{hosts}", query, keywords)
-        self.silence = options.take(
-            "silence", number(2 * BEAT, 3600), 1.5
-        )  # A gateway may share a consumer's URL.
+        # A gateway may share a consumer's URL.
+        self.silence = options.take("silence", number(2 * BEAT, 3600), 1.5)
         self.request_timeout = options.take("request_timeout", number(0.01, 86400), None)
         self.subjects = Subjects(options.take("prefix", _prefix, "omm"))
         user, colon, password = (

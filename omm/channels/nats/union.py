@@ -74,9 +74,8 @@ class Union(Following):
             self._refusals[tap.gateway] = why
             if part.whole and not self._parts:
                 self._scope.served.discard(self._key.path)
-            if (
-                self._parts and self._stream.request.domain == Domain.SYMBOL_LIST
-            ):  # It may have the list later.
+            # It may have the list later.
+            if self._parts and self._stream.request.domain == Domain.SYMBOL_LIST:
                 self._retry_later()
         else:
             self._orphans.append(self._shown_of(part))
@@ -94,9 +93,8 @@ class Union(Following):
             return
         changed = part.image.apply(message)
         if isinstance(message, Refresh):
-            if (
-                message.complete and not part.whole
-            ):  # A gateway that has some of a lost one's is that one again.
+            # A gateway that has some of a lost one's is that one again.
+            if message.complete and not part.whole:
                 self._orphans = [rows for rows in self._orphans if rows.keys().isdisjoint(part.image.entries)]
             part.whole = message.complete
         if isinstance(message, Update) and changed:

@@ -60,7 +60,6 @@ class Redactor:
         text = secret.decode("latin-1") if isinstance(secret, bytes) else secret
         if text and isinstance(text, str) and self._latest.get(name) != text:
             self._latest[name] = text
-            for (
-                each
-            ) in self._latest.values():  # Only the latest few are kept, and tokens must not oust a password.
+            # Only the latest few are kept, and tokens must not oust a password.
+            for each in self._latest.values():
                 self._secrets.add(each)

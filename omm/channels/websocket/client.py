@@ -148,9 +148,8 @@ class WebSocketConnection(TcpConnection[WebSocketLink]):
 
     def _refused(self, stream_id: int, text: str) -> Status:
         domain = self._domains.pop(stream_id, Domain.MARKET_PRICE)
-        self._write(
-            encode(Close(stream_id=stream_id, domain=domain))
-        )  # A reissue's stream is still open there.
+        # A reissue's stream is still open there.
+        self._write(encode(Close(stream_id=stream_id, domain=domain)))
         return Status(stream_id=stream_id, domain=domain, state=closed(text, StateCode.USAGE_ERROR))
 
     def _on_unknown(self, name: str) -> None:

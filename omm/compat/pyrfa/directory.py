@@ -10,9 +10,8 @@ from omm.domains.directory import Service
 from omm.model.containers import Array, FilterList, Map, MapAction
 
 FILTERS = 0b11  # Info and State
-_WORD = re.compile(
-    r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])"
-)  # This gives SUPPORTS_QO_S_RANGE, as pyrfa has.
+# This gives SUPPORTS_QO_S_RANGE, as pyrfa has.
+_WORD = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
 _LEFT_OUT = "QoS", "Status"
 
 

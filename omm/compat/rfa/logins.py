@@ -62,9 +62,8 @@ class Opening:
             except OmmError as error:
                 outcome = self._state_of(error)
                 log.warn("a login failed", why=outcome.text)
-            except (
-                Exception
-            ) as error:  # Its text could quote anything, and the handles must not wait for ever.
+            # Its text could quote anything, and the handles must not wait for ever.
+            except Exception as error:
                 outcome = closed(f"The source could not be opened: {type(error).__name__}", StateCode.ERROR)
             self._report(self, outcome)
             if isinstance(outcome, Consumer) or outcome.closed:

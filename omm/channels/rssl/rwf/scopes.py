@@ -49,9 +49,8 @@ class Tables:
         found = self.dictionaries.get(dictionary_id)
         if found is None and dictionary_id == STANDARD:
             found = self.dictionaries.get(0)
-        if (
-            found is None
-        ):  # An empty one leaves every field raw, where another's types would give false values.
+        # An empty one leaves every field raw, where another's types would give false values.
+        if found is None:
             draft = Draft()
             draft.id = dictionary_id
             found = Dictionary(draft)
