@@ -82,7 +82,8 @@ def _drain(pipe):
     """Return once the broker has had all that was flushed, and the pipe has all that the broker had for it."""
 
     async def round_trip():
-        while pipe._batches or pipe._work.is_set() or pipe.unsent:
+        # The ping of nats-py's flush goes ahead of whatever is still in that library's own buffer.
+        while pipe._batches or pipe._work.is_set() or pipe.unsent or pipe._client._pending:
             await asyncio.sleep(0)
         await pipe._client.flush()
         for _ in range(3):

@@ -49,6 +49,18 @@ def test_a_listing_is_kept_through_the_public_members():
     assert str(listing.scale.price(1100)) == "1.10"
 
 
+def test_admit_notices_a_new_start_and_counts_a_straggler_as_a_duplicate():
+    handler, second, delivered = kit.Handler(kit.Timing()), 10**9, []
+    line = handler.add_line(("239.255.1.1", 30001), "incremental")
+    sequencer = kit.Sequencer(
+        "feed", kit.Timing(), handler.timer, lambda packet, *_: delivered.append(packet), lambda *_: None
+    )
+    for number, sent in (100, 1), (1, 5), (101, 2), (2, 6):
+        if sequencer.admit(number, sent * second, line, second):
+            sequencer.offer(number, 1, number, line, second)
+    assert (delivered, line.packets, line.duplicates) == ([100, 1, 2], 4, 1)
+
+
 def test_the_example_uses_only_the_public_names():
     code = (ROOT / "examples/tinyx/omm_tinyx/__init__.py").read_text("utf-8")
     assert re.findall(r"^(?:from|import) omm.*", code, re.M) == ["import omm", "from omm_sbe import kit"]

@@ -15,7 +15,8 @@ cdef class Rung:
 cdef class Side:
     cdef readonly bint is_bid
     cdef dict rungs
-    cdef list changed, unshown, _prices
+    cdef list changed, _prices
+    cdef public list unshown
 
     cpdef catch_up(self)
 

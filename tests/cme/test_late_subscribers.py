@@ -57,16 +57,15 @@ def test_a_subscriber_always_has_the_book_of_the_last_whole_event(tape, seed):
     def on_tick(event):
         if clock.apply(event.message) is None or not clock.book.bids:
             return
-        for item, (handle, image) in watching.items():
-            if handle.request.refresh:
-                seen.append(shown(image))
-                expected.append(truths[int(clock.book.best_bid.size) - 1][item])
+        for item, (_, image) in watching.items():
+            seen.append(shown(image))
+            expected.append(truths[int(clock.book.best_bid.size) - 1][item])
         name, domain = item = dice.choice(ITEMS)
         if item in watching:
             consumer.unregister_client(watching.pop(item)[0])
         elif dice.random() < 0.4:
             image = omm.Image() if domain == "MarketPrice" else omm.BookBuilder()
-            request = omm.Request(name, domain=domain, refresh=dice.random() < 0.7)
+            request = omm.Request(name, domain=domain)
             watching[item] = consumer.register_client(request, lambda each: image.apply(each.message)), image
 
     with omm.Consumer(tape.source) as consumer:
