@@ -98,13 +98,12 @@ def test_a_registration_wakes_a_dispatch_that_has_nothing_to_wait_for(live):
     assert waiting() == len(first.events) > 0
 
 
-@pytest.mark.parametrize(
-    "read",
-    [omm.Consumer.run, lambda consumer: consumer.dispatch(None), lambda consumer: list(consumer.books())],
-    ids=["run", "dispatch", "books"],
-)
-def test_closing_from_another_thread_ends_a_call_with_no_time_limit(live, read):
-    reading = in_thread(read, live)
+@pytest.mark.parametrize("call", ["run", "dispatch", "books"])
+def test_closing_from_another_thread_ends_a_call_with_no_time_limit(live, call):
+    books = live.books()
+    if call == "books":
+        next(books)  # Its streams must be open by the time of the close, which would refuse them.
+    reading = in_thread(*{"run": [live.run], "dispatch": [live.dispatch, None], "books": [list, books]}[call])
     wait_until(lambda: sum(line["packets"] for line in live.stats()["lines"].values()) > 30)
     in_thread(live.close)()
     reading()

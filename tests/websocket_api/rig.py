@@ -117,6 +117,9 @@ class Client:
         while not self.got:
             self.got = json.loads(self.socket.recv(), parse_float=Decimal)
             assert isinstance(self.got, list)
+            if {"Type": "Ping"} in self.got:  # It comes only on a busy machine.
+                self.got.remove({"Type": "Ping"})
+                self.send({"Type": "Pong"})
         return self.got.pop(0)
 
     def ask(self, message):

@@ -174,7 +174,8 @@ def test_a_real_dictionary_is_served_as_utf_8_and_comes_out_the_same(shared, ser
     with omm.Provider(dictionary=real) as provider:
         provider.add_service("FEED")
         server = serve(provider)
-        got, peer = connect(f"ws://{server.ws_address}").dictionary, client(server)
+        got = connect(f"ws://{server.ws_address}", request_timeout=60).dictionary
+        peer = client(server)
         first = peer.ask({"ID": 2, "Domain": "Dictionary", "Key": {"Name": "RWFEnum", "Filter": 7}})
     assert (first["Complete"], "⇧" in str(first)) == (False, True)
     assert [(each.acronym, each.fid, each.type) for each in got] == [
