@@ -24,7 +24,10 @@ def implied_service(context: Context, request: Request) -> str | None:
     """None if it names its own, or if none offers the domain."""
     if request.service is not None or request.service_id is not None:
         return None
-    names = [service.name for service in context.directory.offering(request.domain)]
+    offering = context.directory.offering(request.domain)
+    if len(offering) == 1:
+        return offering[0].name
+    names = [service.name for service in offering]
     if len(names) > 1 and request.domain != _DICTIONARY:
         groups = [
             name for name, members in context.settings.service_groups.items() if set(members) >= set(names)

@@ -45,11 +45,13 @@ class Book(NamedTuple):
 
     @property
     def best_bid(self) -> Level | None:
-        return self.bids[0] if self.bids else None
+        bids = self.bids
+        return bids[0] if bids else None
 
     @property
     def best_ask(self) -> Level | None:
-        return self.asks[0] if self.asks else None
+        asks = self.asks
+        return asks[0] if asks else None
 
     def _repr_html_(self) -> str:
         return book_html(self)

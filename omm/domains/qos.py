@@ -8,7 +8,7 @@ from omm.model.primitives import Qos, Rate, Timeliness
 
 def best_match(offered: Sequence[Qos], best: Qos | None, worst: Qos | None) -> Qos | None:
     """The best on offer from `best` to `worst`. With only `best` it must be that, and with neither, any will do."""
-    if len(offered) == 1 and worst is None and (best is None or best == offered[0]):
+    if len(offered) == 1 and worst is None and (best is None or best is offered[0] or best == offered[0]):
         return offered[0]
     lowest = (0.0, 0.0) if best is None else _rank(best)
     highest = _rank(worst) if worst else (math.inf, math.inf) if best is None else lowest

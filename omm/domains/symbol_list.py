@@ -18,6 +18,8 @@ def name_of(key: bytes | str) -> str:
 
 def data_streams(request: Request) -> Request | bool:
     """How the request wants its items opened: by its own word, or by the elements of Tables 78 and 79."""
+    if request.payload is None:
+        return request.data_streams
     behaviours = request.payload.get(_BEHAVIOURS) if isinstance(request.payload, ElementList) else None
     flags = behaviours.get(":DataStreams") if isinstance(behaviours, ElementList) else None
     if request.data_streams or flags not in (1, 2, 3):

@@ -13,6 +13,7 @@ from omm.model.primitives import EnumValue
 from omm.model.quick import field_list
 
 View = frozenset[int | str]  # field ids, or the names of elements
+_WITH_ENTRIES = Map, Vector, FilterList, Series
 
 
 def with_sources(ids: Iterable[int], dictionary: Dictionary) -> View:
@@ -74,11 +75,12 @@ def dictionary_of(payload: Any) -> Dictionary | None:
     """The dictionary of the first field list in `payload`."""
     if isinstance(payload, FieldList):
         return payload._dictionary
-    if not isinstance(payload, Map | Vector | FilterList | Series):
+    if not isinstance(payload, _WITH_ENTRIES):
         return None
+    if found := dictionary_of(getattr(payload, "summary", None)):
+        return found
     values = payload if isinstance(payload, Series) else (entry.value for entry in payload)
-    found = dictionary_of(getattr(payload, "summary", None))
-    return found or next(filter(None, map(dictionary_of, values)), None)
+    return next(filter(None, map(dictionary_of, values)), None)
 
 
 def _each(payload: Any, change: Callable[[Any], Any]) -> Any:
