@@ -55,8 +55,8 @@ class PcapngReader(Reader):
 
     def _start_section(self, order: str) -> None:
         self._order = order
-        # An enhanced packet block, up to its frame's size.
-        self._unpack = struct.Struct(f"{order}6I").unpack_from
+        # The end of a block, and an enhanced packet block up to its frame's size.
+        self._unpack = struct.Struct(f"{order}7I").unpack_from
         self._u32 = struct.Struct(f"{order}I")
         self._interfaces: dict[int, _Interface] = {}
         self._shortcut = Shortcut(0, 0)  # It knows no frame.

@@ -13,7 +13,8 @@ Datagram = tuple[int, Line, bytes]
 """Nanoseconds since the epoch, the line, and the UDP payload."""
 
 _LATEST = 2**63 - 1
-_MAX_ROUTES = 4096
+_MAX_ROUTES, _MAX_FORMS = 4096, 16_384
+_ODD_LENGTH = 0xFF000003  # the bits of a block's length that make it too long, or no multiple of four
 _Unpack = Callable[[bytes, int], tuple[Any, ...]]
 
 
@@ -38,53 +39,63 @@ class Clock:
         return int(wide) if 0 <= wide <= _LATEST else -1
 
 
-class _Route:
-    """The frames for one line from one port. `successor` is the route that came after it last time."""
+class _Form:
+    """The frames of one size, for one line from one port."""
 
-    __slots__ = ("address", "line", "mark", "successor")
+    __slots__ = ("line", "mark", "size")
 
-    def __init__(self, address: bytes, mark: bytes, line: Line) -> None:
-        self.address = address  # the destination and both ports
-        self.mark = mark  # from the link's protocol field to IP's first byte
+    def __init__(self, mark: bytes, size: int, line: Line) -> None:
+        self.mark = mark  # from the link's protocol field to IP's length
+        self.size = size  # of the IP packet
         self.line = line
-        self.successor: _Route | None = None
 
 
 class Shortcut:
     """For frames of one link layer, which names its protocol at `protocol_at` and has IP at `ip_at`."""
 
-    __slots__ = ("_ip_at", "_last", "_protocol_at", "_routes")
+    __slots__ = ("_forms", "_ip_at", "_protocol_at", "_routes")
 
     def __init__(self, protocol_at: int, ip_at: int) -> None:
         self._protocol_at = protocol_at
         self._ip_at = ip_at
-        self._routes: dict[bytes, _Route] = {}
-        self._last = _Route(b"", b"", ("", 0))
+        # By destination and ports: the bytes from the link's protocol field to IP's first, and the line.
+        self._routes: dict[bytes, tuple[bytes, Line]] = {}
+        self._forms: dict[bytes, _Form] = {}  # by those and the UDP length
 
     def learn(self, frame: bytes, line: Line) -> None:
         if len(self._routes) >= _MAX_ROUTES:
             self._routes.clear()
         ip = self._ip_at
-        address = frame[ip + 16 : ip + 24]
-        self._routes[address] = self._last = _Route(address, frame[self._protocol_at : ip + 1], line)
+        self._routes[frame[ip + 16 : ip + 24]] = frame[self._protocol_at : ip + 1], line
 
     def _take(self, buffer: bytes, start: int, end: int, time: int, datagrams: list[Datagram]) -> bool:
-        ip = start + self._ip_at
-        if start < 0 or ip + 28 > end or end > len(buffer):
+        """The frame must lie within the buffer."""
+        raw, ip = buffer, start + self._ip_at  # Compiled, `raw` is a pointer.
+        if ip + 28 > end:
             return False
-        raw, route = buffer, self._last.successor  # Compiled, `raw` is a pointer.
-        if route is None or not buffer.startswith(route.address, ip + 16):
-            route = self._last.successor = self._routes.get(raw[ip + 16 : ip + 24])
-        if route is None or not buffer.startswith(route.mark, start + self._protocol_at):
+        form = self._forms.get(raw[ip + 16 : ip + 26])
+        if form is None or not buffer.startswith(form.mark, start + self._protocol_at):
+            form = self._new_form(buffer, start + self._protocol_at, ip)
+            if form is None:
+                return False
+        stop = ip + form.size
+        if (
+            stop > end or raw[ip + 9] != 17 or raw[ip + 6] & 0x3F or raw[ip + 7]
+        ):  # cut, not UDP, or a fragment
             return False
-        size = raw[ip + 2] << 8 | raw[ip + 3]
-        if raw[ip + 9] != 17 or raw[ip + 6] & 0x3F or raw[ip + 7]:  # not UDP, or a fragment
-            return False
-        if size < 28 or ip + size > end or raw[ip + 24] << 8 | raw[ip + 25] != size - 20:
-            return False
-        self._last = route
-        datagrams.append((time, route.line, raw[ip + 28 : ip + size]))
+        datagrams.append((time, form.line, raw[ip + 28 : stop]))
         return True
+
+    def _new_form(self, buffer: bytes, mark_at: int, ip: int) -> _Form | None:
+        route, size = self._routes.get(buffer[ip + 16 : ip + 24]), buffer[ip + 2] << 8 | buffer[ip + 3]
+        if route is None or not buffer.startswith(route[0], mark_at):
+            return None
+        if size < 28 or buffer[ip + 24] << 8 | buffer[ip + 25] != size - 20:
+            return None
+        if len(self._forms) >= _MAX_FORMS:
+            self._forms.clear()
+        form = self._forms[buffer[ip + 16 : ip + 26]] = _Form(buffer[mark_at : ip + 4], size, route[1])
+        return form
 
     def pcap_records(
         self,
@@ -97,7 +108,8 @@ class Shortcut:
         most: int,
     ) -> int:
         """Read from `at` while the records fit, and return where they stop. A frame has `most` bytes at most."""
-        while at + 16 <= size:
+        size = min(size, len(buffer))
+        while 0 <= at <= size - 16:
             seconds, fraction, captured, _ = unpack(buffer, at)
             end = at + 16 + captured
             if end > size or captured > most:
@@ -116,24 +128,21 @@ class Shortcut:
         unpack: _Unpack,
         clocks: dict[int, Clock],
     ) -> int:
-        """The same for enhanced packet blocks, from the interfaces that `clocks` has."""
-        raw, size = buffer, min(size, len(buffer))
-        while 0 <= at <= size - 32:
-            kind, length, interface, upper, lower, captured = unpack(buffer, at)
-            end, clock = at + length, clocks.get(interface)
-            if (
-                kind != 6
-                or clock is None
-                or end > size
-                or length & 3
-                or length >> 24
-                or captured + 32 > length
-            ):
+        """The same for enhanced packet blocks, from the interfaces that `clocks` has.
+
+        `unpack` reads the length that ends one block, and the next one's head. So the last block is left.
+        """
+        size = min(size, len(buffer))
+        if not 4 <= at <= size - 24:
+            return at
+        _, kind, length, interface, upper, lower, captured = unpack(buffer, at - 4)
+        while kind == 6:
+            end, clock, stop = at + length, clocks.get(interface), at + 28 + captured
+            if clock is None or end + 24 > size or length & _ODD_LENGTH or stop + 4 > end:
                 break
             time = clock.time(upper, lower)
-            if time < 0 or not buffer.startswith(raw[at + 4 : at + 8], end - 4):
-                break
-            if not self._take(buffer, at + 28, at + 28 + captured, time, datagrams):
+            again, kind, length, interface, upper, lower, captured = unpack(buffer, end - 4)
+            if time < 0 or again != end - at or not self._take(buffer, at + 28, stop, time, datagrams):
                 break
             at = end
         return at
