@@ -16,20 +16,19 @@ cdef class Book:
     cdef public list backlog
     cdef Levels _bids, _asks, _implied_bids, _implied_asks
     cdef list _notes
-    cdef bint _from_snapshot, _moved, _implied_moved, _renewed
+    cdef bint _from_snapshot, _renewed
 
     @cython.locals(step=cython.longlong)
     cpdef bint follows(self, long long rpt_seq) except -1
 
     @cython.locals(side=Levels)
-    cpdef apply(self, bytes kind, long long action, long long level, price, tuple quantity)
+    cpdef bint apply(self, long long rpt_seq, bytes kind, long long action, long long number, tuple level) except -1
 
     cpdef note(self, long long rpt_seq, dict entry)
 
     @cython.locals(bids=Levels, asks=Levels)
     cpdef end_event(self, time)
 
-    @cython.locals(watched=bint)
     cdef bint _show(self, Listing listing, Levels bids, Levels asks, time) except -1
 
     @cython.locals(listing=Listing, entry=dict, notes=list)

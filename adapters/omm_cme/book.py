@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 from omm.model.messages import Domain
 from omm.model.state import State, StateCode, suspect
+from omm.provider.item import Item
 from omm_cme import fields, wire
-from omm_cme.levels import Levels
+from omm_cme.levels import Level, Levels
 from omm_cme.wire import ACTION, ENTRY_TYPE, OPEN_FLAG, STATUS_TYPE
-from omm_sbe.book import Quantity, Scale
+from omm_sbe.book import Scale
 from omm_sbe.fields import Values
 from omm_sbe.listing import Listing
 from omm_sbe.records import Record
@@ -16,8 +17,9 @@ from omm_sbe.records import Record
 DEPTH, IMPLIED_DEPTH = 10, 2  # unless a definition says otherwise
 UNNUMBERED = -1  # as an RptSeq
 _UNNUMBERED = UNNUMBERED  # Compiled, a C variable, which no other module can import.
-Level = tuple[bytes, int, int, int | None, Quantity | None]  # entry type, action, level number, price
-Backlog = list[tuple[int, Level | Record]]  # with each RptSeq
+Entry = tuple[bytes, int, int, Level]  # entry type, action and level number first
+Backlog = list[tuple[int, Entry | Record]]  # with each RptSeq
+_NO_ITEM = Item(dict, "")  # An implied book has no MarketPrice.
 _OUT_OF_ORDER = "An entry contradicts the book: its prices are out of order"
 
 
@@ -25,7 +27,7 @@ class Image(NamedTuple):
     """A state that the instrument was in. The backlog has all that it lacks."""
 
     rpt_seq: int = UNNUMBERED
-    changes: tuple[Level | Record, ...] = ()  # to an empty instrument
+    changes: tuple[Entry | Record, ...] = ()  # to an empty instrument
     keeps: tuple[int, ...] = ()  # the MarketPrice fields that stay as they are
 
 
@@ -36,7 +38,7 @@ class Book:
     """
 
     __slots__ = (
-        *("_asks", "_bids", "_implied_asks", "_implied_bids", "_implied_moved", "_moved", "_notes"),
+        *("_asks", "_bids", "_implied_asks", "_implied_bids", "_notes"),
         *("_from_snapshot", "_renewed", "backlog", "channel", "definition", "deleted", "depth", "floor"),
         *("has_past", "id", "image", "implied", "implied_depth", "implied_doubt", "last_packet", "listing"),
         *("ready", "rpt_seq", "sighting", "touched", "trusted"),
@@ -63,14 +65,15 @@ class Book:
         self._implied_bids, self._implied_asks = Levels(True), Levels(False)
         self._from_snapshot = False
         self._notes: list[Record] = []  # the open event's trades and statistics
-        self._moved = self._implied_moved = self._renewed = False  # in the open event
+        self._renewed = False  # in the open event
 
     def name_anew(self, name: str, prices: Scale) -> None:
         """Begin items that nobody has seen yet."""
         self.listing, self.implied = Listing(name, counts_orders=True), Listing(name, counts_orders=False)
         self.listing.scale = self.implied.scale = prices
-        self.listing.prices = fields.BLANK_PRICES.copy()
+        self.listing.blanks = fields.BLANK_PRICES
         del self.implied.items[Domain.MARKET_PRICE]
+        self.implied.level_one, self.implied.summary = _NO_ITEM, self.listing.summary
 
     def doubt(self, why: str) -> None:
         self.trusted, self.image, self.sighting = False, None, None
@@ -100,19 +103,22 @@ class Book:
             self.rpt_seq = rpt_seq
         return self.trusted
 
-    def apply(
-        self, kind: bytes, action: int, level: int, price: int | None, quantity: Quantity | None
-    ) -> None:
+    def apply(self, rpt_seq: int, kind: bytes, action: int, number: int, level: Level) -> bool:
+        """Return False if the entry has gone to the backlog."""
+        if rpt_seq == self.rpt_seq + 1 and self.trusted:
+            self.rpt_seq = rpt_seq
+        elif not self.follows(rpt_seq):
+            self.backlog.append((rpt_seq, (kind, action, number, level)))
+            return False
         if kind in (b"0", b"1"):
-            self._moved = True
             side = self._bids if kind == b"0" else self._asks
-            if not side.apply(action, level - 1, price, quantity, self.depth):
-                self.doubt(_cannot(action, level))
+            if not side.apply(action, number - 1, level, self.depth):
+                self.doubt(_cannot(action, number))
         elif kind in (b"E", b"F") and self.implied_doubt is None:
-            self._implied_moved = True
             side = self._implied_bids if kind == b"E" else self._implied_asks
-            if not side.apply(action, level - 1, price, quantity, self.implied_depth):
-                self.implied_doubt = _cannot(action, level)
+            if not side.apply(action, number - 1, level, self.implied_depth):
+                self.implied_doubt = _cannot(action, number)
+        return True
 
     def note(self, rpt_seq: int, entry: Record) -> None:
         """A trade or a statistic is news whether or not the book is known."""
@@ -125,15 +131,16 @@ class Book:
     def end_event(self, time: int | None) -> None:
         if self.image is not None and self.ready:
             self._restore(self.image)
-        if self._moved and self.trusted and not self._show(self.listing, self._bids, self._asks, time):
+        bids, asks = self._bids, self._asks
+        if (bids.moved or asks.moved) and self.trusted and not self._show(self.listing, bids, asks, time):
             self.doubt(_OUT_OF_ORDER)
-        if self._implied_moved and self.trusted:
-            bids, asks = self._implied_bids, self._implied_asks
+        bids, asks = self._implied_bids, self._implied_asks
+        if (bids.moved or asks.moved) and self.trusted:
             if self.implied_doubt is None and not self._show(self.implied, bids, asks, time):
                 self.implied_doubt = _OUT_OF_ORDER
             if self.implied_doubt is not None:
                 self.implied.set_state(_in_doubt(self.implied_doubt))
-        self._moved = self._implied_moved = self._renewed = False
+        self._renewed = False
         if self._notes:
             self.send_notes()
 
@@ -142,15 +149,20 @@ class Book:
         if (bids.tangled and not bids.is_sorted()) or (asks.tangled and not asks.is_sorted()):
             return False
         listing.time = time
-        watched = bool(listing.by_price.streams) or bool(listing.level_one.streams)
-        if bids.journal or bids.tangled:
-            bids.copy_to(listing.bids, watched)
-        if asks.journal or asks.tangled:
-            asks.copy_to(listing.asks, watched)
+        if listing.by_price.streams or listing.level_one.streams:
+            if bids.moved:
+                bids.copy_to(listing.bids)
+            if asks.moved:
+                asks.copy_to(listing.asks)
+            if not self._renewed:
+                listing.publish()
+        else:
+            if bids.moved:
+                bids.put_aside(listing.bids)
+            if asks.moved:
+                asks.put_aside(listing.asks)
         if self._renewed:
             listing.refresh()
-        elif watched:
-            listing.publish()
         return True
 
     def send_notes(self) -> None:
@@ -174,14 +186,15 @@ class Book:
 
     def differs_from(self, image: Image) -> bool:
         """Whether a trusted book has other levels."""
-        levels = [change for change in image.changes if isinstance(change, tuple)]
+        entries = [change for change in image.changes if isinstance(change, tuple)]
         sides = {wire.BID: self.listing.bids, wire.OFFER: self.listing.asks}
         if self.implied_doubt is None:
             sides |= {wire.IMPLIED_BID: self.implied.bids, wire.IMPLIED_OFFER: self.implied.asks}
         for kind, side in sides.items():
             side.catch_up()
             depth = self.depth if kind in (wire.BID, wire.OFFER) else self.implied_depth
-            if side.levels() != {each[3]: each[4] for each in levels if each[0] == kind and each[2] <= depth}:
+            own = [level for each, _, number, level in entries if each == kind and number <= depth]
+            if side.levels() != {price: (size, count) for price, size, count in own}:
                 return True
         return False
 
@@ -193,15 +206,16 @@ class Book:
         for side in self._bids, self._asks, self._implied_bids, self._implied_asks:
             side.clear()
         prices = self.listing.prices
-        prices.update(fields.BLANK_PRICES | {fid: prices[fid] for fid in image.keeps})
-        self.trusted = self._moved = self._implied_moved = self._renewed = True
+        for fid in (prices.keys() & fields.BLANK_PRICES.keys()).difference(image.keeps):
+            del prices[fid]
+        self.trusted = self._renewed = True
         self._from_snapshot = image.rpt_seq != UNNUMBERED
         self.rpt_seq, self.backlog, self.implied_doubt = image.rpt_seq, [], None
         for rpt_seq, change in [(UNNUMBERED, change) for change in image.changes] + rest:
             if not self.follows(rpt_seq):
                 return
             if isinstance(change, tuple):
-                self.apply(change[0], change[1], change[2], change[3], change[4])
+                self.apply(UNNUMBERED, change[0], change[1], change[2], change[3])
             else:
                 for changes in fields.statistic(change, self.listing.scale):
                     prices.update(changes)

@@ -5,6 +5,7 @@ from omm_sbe.sequencer cimport Sequencer
 
 cdef int BOOK, DEFINITION, END_OF_EVENT, OTHER, RESET, STATISTICS, STATUS, UNKNOWN
 cdef long long _FEW
+cdef object _ENTRIES, _RPT_SEQ, _SECURITY_ID, _TIME
 
 
 @cython.final
@@ -15,11 +16,10 @@ cdef class Channel:
     cdef readonly set pending
     cdef readonly bint has_snapshots
     cdef object _instruments, _run, _time, _sent
-    cdef dict _known
     cdef list _touched
     cdef long long _number, _reset_at, _kept
 
-    @cython.locals(kind=cython.int)
+    @cython.locals(kind=cython.int, messages=list, root=tuple)
     cpdef _on_packet(self, tuple packet, long long number, _skip, _now)
 
     @cython.locals(book=Book, touched=list)
@@ -28,10 +28,12 @@ cdef class Channel:
     @cython.locals(restoring=bint)
     cdef _publish(self, Book book, time)
 
+    cdef _review(self, Book book)
+
     @cython.locals(book=Book)
     cdef Book _book(self, security_id)
 
-    @cython.locals(book=Book, kind=bytes)
+    @cython.locals(book=Book, kind=bytes, level=tuple)
     cdef _on_levels(self, tuple terms, list entries)
 
     @cython.locals(entry=dict)

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 MAX_BACKLOG = 1_000_000  # entries kept for all recovering books together
 _FEW = 10_000  # the same, until there is a line of snapshots
 _LONG_GAP = 60 * SECOND  # in which an instrument could be deleted, and its id given to another
+_ENTRIES, _RPT_SEQ, _SECURITY_ID, _TIME = wire.ENTRIES, wire.RPT_SEQ, wire.SECURITY_ID, wire.TIME
 LATE = "The capture may have begun after the open. If it did not, add start=empty"
 
 
@@ -34,7 +35,6 @@ class Channel:
         self.has_snapshots = False
         self.recoveries = self.mismatches = 0
         self._instruments = instruments
-        self._known = instruments.books
         self._run: Run | None = None
         self._touched: list[Book] = []  # by the open event
         self._time: int | None = None  # of the latest event
@@ -71,12 +71,13 @@ class Channel:
         self.pending.add(book)
 
     def _on_packet(self, packet: tuple[int, list[Message]], number: int, _skip: int, _now: int) -> None:
-        pause, self._number, self._sent = packet[0] - self._sent, number, packet[0]
+        sent, messages = packet
+        before, self._sent, self._number = self._sent, sent, number
         if self._run is None:
-            if pause > _LONG_GAP and pause != packet[0]:
+            if before and sent - before > _LONG_GAP:
                 self._instruments.forget(self)
-            self._run = Run(number, packet[0])
-        for kind, root, body in packet[1]:
+            self._run = Run(number, sent)
+        for kind, root, body in messages:
             if kind == BOOK:
                 self._time = root[0]
                 self._on_levels(body[0], body[1])
@@ -88,7 +89,7 @@ class Channel:
                 self._instruments.define(body, self)
             elif kind == RESET:
                 self._on_reset(root[0], root[1] & END_OF_EVENT)
-            elif kind == OTHER and pause > SECOND:  # A heartbeat: no more of an open event will come.
+            elif kind == OTHER and sent - before > SECOND:  # A heartbeat: no more of an open event will come.
                 self._end_event()
             elif kind == UNKNOWN:
                 warn_of_unknown(root)
@@ -96,17 +97,22 @@ class Channel:
             if kind >= DEFINITION and self._touched and root[-1] & END_OF_EVENT:
                 self._end_event()
                 if self.waiting:  # A packet may never end where an event does.
-                    self._use_snapshots(number - 1, packet[0])
+                    self._use_snapshots(number - 1, sent)
         if self.waiting and not self._touched:
-            self._use_snapshots(number, packet[0])
+            self._use_snapshots(number, sent)
         if self._kept > _FEW:
-            self._limit_backlogs(packet[0])
+            self._limit_backlogs(sent)
 
     def _end_event(self) -> None:
         touched, self._touched = self._touched, []
         for book in touched:
             book.touched = False
-            self._publish(book, self._time)
+            if not book.trusted or book.image is not None:
+                self._publish(book, self._time)
+                continue
+            book.end_event(self._time)
+            if not book.trusted or book.implied_doubt is not None:
+                self._review(book)
 
     def _publish(self, book: Book, time: int | None) -> None:
         if book.deleted:
@@ -115,17 +121,20 @@ class Channel:
         if restoring and book in self.pending and book.listing.by_price.has_image:
             self.recoveries += 1
         book.end_event(time)
+        if restoring:
+            self.pending.discard(book)
+        self._review(book)
+
+    def _review(self, book: Book) -> None:
         if book.implied_doubt is not None and book.trusted and self.has_snapshots:
             book.doubt(book.implied_doubt)
         if not book.trusted:
             self.pending.add(book)
-        elif restoring:
-            self.pending.discard(book)
 
     def _book(self, security_id: Any) -> Book | None:
         """The book that an entry is for, as a part of the open event."""
-        book = self._known.get(security_id)
-        if book is None or book.channel is not self:
+        book = self.books.get(security_id)
+        if book is None:
             book = self._instruments.book(security_id)
             if book is None or not self.adopt(book):
                 return None
@@ -161,25 +170,24 @@ class Channel:
 
     def _on_levels(self, terms: Any, entries: list[Any]) -> None:
         factor, null_price, null_size, null_count = terms
-        for price, size, security_id, rpt_seq, count, level, action, kind in entries:
+        for price, size, security_id, rpt_seq, count, number, action, kind in entries:
             book = self._book(security_id)
             if book is None:
                 continue
-            price = None if price == null_price else price if factor == 1 else price * factor
-            quantity = None if size == null_size else (size, None if count == null_count else count)
+            level = price, size, None if count == null_count else count
+            if price == null_price or size == null_size or factor != 1:
+                price = None if price == null_price else price * factor
+                level = price, None if size == null_size else size, level[2]
             if kind == b"J":
                 book.empty(tuple(fields.BLANK_PRICES))
-            elif book.follows(rpt_seq):
-                book.apply(kind, action, level, price, quantity)
-            else:
-                book.backlog.append((rpt_seq, (kind, action, level, price, quantity)))
+            elif not book.apply(rpt_seq, kind, action, number, level):
                 self._kept += 1
 
     def _on_statistics(self, message: Record) -> None:
-        time = message.get(wire.TIME)
-        for entry in message[wire.ENTRIES]:
-            entry[wire.TIME] = time
-            self._note(entry.get(wire.SECURITY_ID), entry[wire.RPT_SEQ] or 0, entry)
+        time = message.get(_TIME)
+        for entry in message[_ENTRIES]:
+            entry[_TIME] = time
+            self._note(entry.get(_SECURITY_ID), entry[_RPT_SEQ] or 0, entry)
 
     def _on_status(self, message: Record) -> None:
         message[wire.ENTRY_TYPE] = wire.STATUS_TYPE

@@ -1,5 +1,6 @@
 """CME MDP 3.0 packets into plain tuples. Template ids and exponents vary by version, so all is bound by FIX tag."""
 
+import struct
 from collections.abc import Callable
 from typing import Any
 
@@ -7,10 +8,13 @@ from omm.provider.adapter import Options
 from omm_cme import wire
 from omm_cme.wire import ENTRIES, ENTRY_TYPE, EVENT, LEVEL, PRICE, RPT_SEQ, SECURITY_ID, SIZE, TIME, Message
 from omm_sbe.codec import Codec
-from omm_sbe.plans import Reader
+from omm_sbe.plans import Reader, Shape, shape_of
 from omm_sbe.records import Record, RecordReader
 from omm_sbe.schema import DecodeError, Schema, SchemaError, Template
 
+MAX_SHAPES = 1024  # A sender chooses them, so a full cache is emptied.
+_END = wire.END_OF_EVENT
+_unpack_header = struct.Struct("<5H").unpack
 _NULLABLE = PRICE, SIZE, wire.ORDERS
 _BOOK_ENTRY = PRICE, SIZE, SECURITY_ID, RPT_SEQ, wire.ORDERS, LEVEL, wire.ACTION, ENTRY_TYPE  # in wire order
 _DECIMALS = (
@@ -88,13 +92,15 @@ def _exponents(template: Template) -> dict[int, int]:
 class _Binding:
     """What kind of message a template is, and how to read it."""
 
-    __slots__ = ("factors", "kind", "reader", "records", "terms")
+    __slots__ = ("event_at", "factors", "kind", "reader", "records", "terms")
 
     def __init__(self, schema: Schema, template: Template, exponent: int) -> None:
         self.kind = kind = _kind_of(template)
         self.factors = {
             tag: 10 ** (own - exponent) for tag, own in _exponents(template).items() if own != exponent
         }
+        flags = template.field(EVENT) if kind in (wire.BOOK, wire.MARKET_EVENT) else None
+        self.event_at = flags.offset if flags and flags.type.size == 1 else -1  # if its messages get shapes
         self.reader: Reader | None = None
         self.records: dict[int, RecordReader] = {}  # by group
         self.terms: tuple[Any, ...] | None = None
@@ -134,6 +140,18 @@ class _Binding:
         return whole or {}, stop
 
 
+class _Usual:
+    """What the first message with this size and header was."""
+
+    __slots__ = ("binding", "event_at", "shape", "size")
+
+    def __init__(self, binding: _Binding, shape: Shape, size: int) -> None:
+        self.binding, self.shape, self.size, self.event_at = binding, shape, size, binding.event_at
+
+    def message(self, payload: bytes, start: int, entries: list[Any]) -> Message:
+        return self.binding.kind, self.shape.root(payload, start), (self.binding.terms, entries)
+
+
 class Decoder:
     """A root is a tuple that ends with the event flags. Every decimal is a mantissa at `exponent`.
 
@@ -151,29 +169,63 @@ class Decoder:
         # Version 9 has most templates twice, at the old exponent and at the new.
         self.exponent = min(each for template in templates.values() for each in _exponents(template).values())
         self._bindings = {number: _Binding(schema, each, self.exponent) for number, each in templates.items()}
+        self._usual: dict[bytes, _Usual | None] = {}  # by size and SBE header
 
     def decode(self, payload: bytes) -> list[Message]:
         messages: list[Message] = []
-        end = 12
-        while not messages or end < len(payload):
-            start, end = end + 10, _end_of_message(payload, end)
-            block = payload[start - 8] | payload[start - 7] << 8
-            template = payload[start - 6] | payload[start - 5] << 8
-            schema_id = payload[start - 4] | payload[start - 3] << 8
-            version = payload[start - 2] | payload[start - 1] << 8
-            binding = self._bindings.get(template) if schema_id == self._schema_id else None
-            if binding is None:
-                messages.append((wire.UNKNOWN, (template, version), None))
-                continue
-            if binding.reader is not None:
-                root, entries, stop = binding.reader.read(payload, start, end, block, version)
-                messages.append((binding.kind, root, (binding.terms, entries)))
-            else:
-                record, stop = binding.read_record(payload, start, end, block, version)
-                messages.append((binding.kind, (record.get(EVENT) or 0,), record))
-            if stop != end and version <= self._version:  # Only a newer sender can have more to say.
-                raise DecodeError(f"a message of template {template} does not fill its size")
+        at, size = 12, len(payload)
+        while at < size or not messages:
+            end = self._read_usual(payload, at, size, messages)
+            at = end if end > at else self._read(payload, at, messages)
         return messages
+
+    def _read_usual(self, payload: bytes, at: int, size: int, messages: list[Message]) -> int:
+        """Read while the messages have known shapes, and return where they stop.
+
+        Those of one template that follow each other within an event become one, with the root of the last.
+        """
+        raw = payload  # Compiled, a pointer.
+        entries: list[Any] = []
+        last, start = None, 0  # of the messages that have given those entries
+        while at + 10 <= size:
+            usual = self._usual.get(raw[at : at + 10])
+            if usual is None or at + usual.size > size:
+                break
+            if last is not None and (
+                last.binding is not usual.binding or payload[start + last.event_at] & _END
+            ):
+                messages.append(last.message(payload, start, entries))
+                last, entries = None, []
+            if not usual.shape.read_entries(payload, at + 10, entries):
+                break
+            last, start, at = usual, at + 10, at + usual.size
+        if last is not None:
+            messages.append(last.message(payload, start, entries))
+        return at
+
+    def _read(self, payload: bytes, at: int, messages: list[Message]) -> int:
+        """Any message. Return where it ends."""
+        start, end = at + 10, _end_of_message(payload, at)
+        header = payload[at:start]
+        _, block, template, schema_id, version = _unpack_header(header)
+        binding = self._bindings.get(template) if schema_id == self._schema_id else None
+        if binding is None:
+            messages.append((wire.UNKNOWN, (template, version), None))
+            return end
+        if binding.reader is not None:
+            root, entries, stop = binding.reader.read(payload, start, end, block, version)
+            messages.append((binding.kind, root, (binding.terms, entries)))
+        else:
+            record, stop = binding.read_record(payload, start, end, block, version)
+            messages.append((binding.kind, (record.get(EVENT) or 0,), record))
+        if stop != end and version <= self._version:  # Only a newer sender can have more to say.
+            raise DecodeError(f"a message of template {template} does not fill its size")
+        if binding.reader is not None and 0 <= binding.event_at < block and header not in self._usual:
+            if len(self._usual) >= MAX_SHAPES:
+                self._usual.clear()
+            shape = shape_of(binding.reader, payload, start, block, version)
+            self._usual[header] = None if shape is None else _Usual(binding, shape, end - at)
+        return end
 
 
 def _end_of_message(payload: bytes, at: int) -> int:

@@ -115,7 +115,8 @@ class CmeHandler(Handler):
             sequencer.note_sent(number, sent)
             sequencer.offer(number, 1, (sent, messages), stats, now)
         if self._watchdog is None:
-            self._survey.saw(header, channel, now)
+            if is_new or self._survey.unpaired:  # A copy shows nothing that its original did not.
+                self._survey.saw(header, channel, now)
         elif is_new:
             self._watchdog.heard = now
             if self._watchdog.alarm is not None:

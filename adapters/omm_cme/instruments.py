@@ -15,6 +15,7 @@ from omm_sbe.market import MAX_INSTRUMENTS, Market
 from omm_sbe.records import Record
 
 IMPLIED = ".implied"  # after an instrument's name
+_UNSPECIFIED = UpdateType.UNSPECIFIED
 (_SECURITY_ID,) = values(SECURITY_ID=None)
 
 
@@ -159,10 +160,14 @@ class Instruments:
         if definition:
             row |= fields.terms(definition, book.depth, self._scale)
             reference = book.id % 2**32, identity | row | fields.reference(definition, self._scale)
-        changes = {fid: value for fid, value in identity.items() if listing.summary.get(fid, ...) != value}
+        changes = identity
+        if listing.summary:
+            changes = {
+                fid: value for fid, value in identity.items() if listing.summary.get(fid, ...) != value
+            }
         listing.publish(changes)
         book.implied.publish(changes)
-        listing.publish_prices(changes.copy(), UpdateType.UNSPECIFIED)
+        listing.publish_prices(changes.copy(), _UNSPECIFIED)
         self._market.define(
             listing, row, reference, [str(book.id)], companions={IMPLIED: book.implied.by_price}
         )

@@ -7,11 +7,20 @@ cdef int _NEW, _CHANGE, _DELETE, _DELETE_THRU, _DELETE_FROM, _OVERLAY, _MOST_CHA
 
 @cython.final
 cdef class Levels:
-    cdef bint _is_bid, tangled
-    cdef list _levels, journal
+    cdef bint _is_bid, moved, tangled
+    cdef list _levels, _journal
 
-    @cython.locals(levels=list, journal=list, count=Py_ssize_t)
-    cdef bint apply(self, long long action, long long at, price, tuple quantity, long long depth) except -1
+    @cython.locals(levels=list)
+    cdef bint apply(self, long long action, long long at, tuple level, long long depth) except -1
+
+    @cython.locals(levels=list, count=Py_ssize_t)
+    cdef bint _insert(self, long long at, tuple level, long long depth) except -1
+
+    @cython.locals(levels=list)
+    cdef bint _apply_rare(self, long long action, long long at, tuple level) except -1
+
+    @cython.locals(journal=list)
+    cdef _note(self, tuple level)
 
     cdef clear(self)
     cdef bint _in_order(self, Py_ssize_t at) except -1
@@ -19,5 +28,5 @@ cdef class Levels:
     @cython.locals(at=Py_ssize_t)
     cdef bint is_sorted(self) except -1
 
-    @cython.locals(quantity=tuple)
-    cdef copy_to(self, Side side, bint watched)
+    cdef put_aside(self, Side side)
+    cdef copy_to(self, Side side)

@@ -1,82 +1,118 @@
 """One side of a book, which CME keeps by level number."""
 
+from typing import Any
+
 from omm_cme import wire
-from omm_sbe.book import Quantity, Side
+from omm_sbe.book import Side
 
 _NEW, _CHANGE, _DELETE = wire.NEW, wire.CHANGE, wire.DELETE
 _DELETE_THRU, _DELETE_FROM, _OVERLAY = wire.DELETE_THRU, wire.DELETE_FROM, wire.OVERLAY
 _MOST_CHANGES = 64  # in the journal, since an event may never end
+Level = tuple[Any, Any, int | None]  # price, size and number of orders. In an entry, any of them may be None.
 
 
 class Levels:
     """With the changes of the open event, which a `Side` sees only at its end."""
 
-    __slots__ = ("_is_bid", "_levels", "journal", "tangled")
+    __slots__ = ("_is_bid", "_journal", "_levels", "moved", "tangled")
 
     def __init__(self, is_bid: bool) -> None:
         self._is_bid = is_bid
-        self._levels: list[tuple[int, Quantity]] = []
-        self.journal: list[tuple[int, Quantity | None]] = []
-        self.tangled = False  # The journal does not tell all, or the prices may be out of order.
+        self._levels: list[Level] = []
+        self._journal: list[Level] | None = None  # only while somebody watches, and it tells all
+        self.moved = False
+        self.tangled = False  # The prices may be out of order.
 
     def clear(self) -> None:
-        del self._levels[:]
-        self.tangled = True
+        self._levels, self._journal, self.moved = [], None, True
 
-    def apply(self, action: int, at: int, price: int | None, quantity: Quantity | None, depth: int) -> bool:
+    def apply(self, action: int, at: int, level: Level, depth: int) -> bool:
         """Return whether it can apply to the level at this index."""
-        levels, journal, count = self._levels, self.journal, len(self._levels)
-        if len(journal) >= _MOST_CHANGES:
-            del journal[:]
-            self.tangled = True
-        if action == _DELETE_THRU:
-            self.clear()
-        elif action == _DELETE_FROM and 0 <= at < count:
-            del levels[: at + 1]
-            self.tangled = True
-        elif action == _DELETE and 0 <= at < count and (price is None or price == levels[at][0]):
-            journal.append((levels.pop(at)[0], None))
-        elif price is None or quantity is None or quantity[0] < 0 or not 0 <= at <= count:
+        self.moved = True
+        levels = self._levels
+        price, size, _ = level
+        if action == _DELETE:
+            if not 0 <= at < len(levels) or (price != levels[at][0] and price is not None):
+                return False
+            level = levels[at][0], None, None
+            del levels[at]
+        elif action > _DELETE or price is None or size is None or size < 0 or at < 0:
+            return self._apply_rare(action, at, level)
+        elif action == _CHANGE:
+            if at >= len(levels) or levels[at][0] != price:
+                return False
+            levels[at] = level
+        else:
+            return action == _NEW and self._insert(at, level, depth)
+        if self._journal is not None:
+            self._note(level)
+        return True
+
+    def _insert(self, at: int, level: Level, depth: int) -> bool:
+        levels = self._levels
+        count = len(levels)
+        if at > count:
             return False
-        elif action == _CHANGE and at < count and levels[at][0] == price:
-            levels[at] = level = price, quantity
-            journal.append(level)
-        elif action == _NEW:
-            levels.insert(at, (price, quantity))
-            journal.append(levels[at])
-            if (at > 0 and not self._in_order(at)) or (at < count and not self._in_order(at + 1)):
-                self.tangled = True
-            while len(levels) > depth:
-                journal.append((levels.pop()[0], None))
-        elif action == _OVERLAY:
-            levels[at : at + 1] = [(price, quantity)]
+        levels.insert(at, level)
+        if (at > 0 and not self._in_order(at)) or (at < count and not self._in_order(at + 1)):
+            self.tangled, self._journal = True, None
+        if self._journal is not None:
+            self._note(level)
+        while count >= depth:
+            price, count = levels.pop()[0], count - 1
+            if self._journal is not None:
+                self._note((price, None, None))
+        return True
+
+    def _apply_rare(self, action: int, at: int, level: Level) -> bool:
+        levels, (price, size, _) = self._levels, level
+        if action == _DELETE_THRU:
+            del levels[:]
+        elif action == _DELETE_FROM and 0 <= at < len(levels):
+            del levels[: at + 1]
+        elif action == _OVERLAY and 0 <= at <= len(levels) and None not in (price, size) and size >= 0:
+            levels[at : at + 1] = [level]
             self.tangled = True
         else:
             return False
+        self._journal = None
         return True
+
+    def _note(self, level: Level) -> None:
+        journal = self._journal
+        if journal is not None and len(journal) < _MOST_CHANGES:
+            journal.append(level)
+        else:
+            self._journal = None
 
     def _in_order(self, at: int) -> bool:
         """Whether the level at this index is worse than the one before it."""
         better, worse = self._levels[at - 1][0], self._levels[at][0]
-        return better > worse if self._is_bid else better < worse
+        return better > worse if self._is_bid else better < worse  # type: ignore[no-any-return]
 
     def is_sorted(self) -> bool:
-        for at in range(1, len(self._levels)):  # noqa: SIM110  Compiled, a generator is slow.
+        for at in range(1, len(self._levels)):
             if not self._in_order(at):
                 return False
+        self.tangled = False
         return True
 
-    def copy_to(self, side: Side, watched: bool) -> None:
-        """End the event, for a side that has the levels from before it."""
-        if not watched:
+    def put_aside(self, side: Side) -> None:
+        """End the event, for a side that nobody watches."""
+        if side.unshown is None:
             side.unshown = self._levels[:]
         else:
-            if side.unshown is not None:
-                side.catch_up()
-            if self.tangled:
-                side.replace(dict(self._levels))
-            else:
-                for price, quantity in self.journal:
-                    side.remove(price) if quantity is None else side.put(price, quantity[0], quantity[1])
-        del self.journal[:]
-        self.tangled = False
+            side.unshown[:] = self._levels
+        self._journal, self.moved = None, False
+
+    def copy_to(self, side: Side) -> None:
+        """End the event, for a side that has the levels from before it."""
+        if self._journal is None:
+            side.catch_up()
+            side.replace({price: (size, count) for price, size, count in self._levels})
+            self._journal = []
+        else:
+            for price, size, count in self._journal:
+                side.put(price, size, count)
+            del self._journal[:]
+        self.moved = False

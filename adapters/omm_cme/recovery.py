@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from omm import log
 from omm_cme import wire
-from omm_cme.book import UNNUMBERED, Book, Image, Level
+from omm_cme.book import UNNUMBERED, Book, Entry, Image
 from omm_sbe.handler import MILLISECOND, SECOND
 from omm_sbe.records import Record
 
@@ -107,19 +107,19 @@ def next_reached(waiting: deque[Snapshot], number: int, sent: int) -> Snapshot |
 
 
 def image_of(record: Record) -> Image:
-    levels: list[Level] = []
+    levels: list[Entry] = []
     others: list[Record] = [
         record | {wire.ENTRY_TYPE: wire.LIMITS},
         record | {wire.ENTRY_TYPE: wire.STATUS_TYPE, wire.TRADING_STATUS: record.get(wire.SNAPSHOT_STATUS)},
     ]
     for entry in record[wire.ENTRIES]:
-        side, size = _SIDES.get(entry[wire.ENTRY_TYPE]), entry.get(wire.SIZE)
+        side = _SIDES.get(entry[wire.ENTRY_TYPE])
         if side is None:
             others.append(entry)
         else:
-            quantity = None if size is None else (size, entry.get(wire.ORDERS))
-            levels.append((side, wire.NEW, entry.get(wire.LEVEL) or 0, entry.get(wire.PRICE), quantity))
-    levels.sort(key=lambda level: level[2])
+            level = entry.get(wire.PRICE), entry.get(wire.SIZE), entry.get(wire.ORDERS)
+            levels.append((side, wire.NEW, entry.get(wire.LEVEL) or 0, level))
+    levels.sort(key=lambda each: each[2])
     return Image(record[wire.RPT_SEQ], (*levels, *others))
 
 

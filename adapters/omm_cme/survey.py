@@ -25,7 +25,7 @@ class Survey:
         self._recent: dict[bytes, Channel] = {}  # by packet header
         self._older: dict[bytes, Channel] = {}
         self._preludes: dict[Line, deque[_Packet]] = {}  # of the lines that may yet prove incremental
-        self._unpaired: dict[Line, tuple[int, list[_Packet]]] = {}  # that wait for a twin, and since when
+        self.unpaired: dict[Line, tuple[int, list[_Packet]]] = {}  # that wait for a twin, and since when
         self._unread: dict[Line, int] = {}  # datagrams that came before a line's first readable one
         self.defined: dict[Line, set[Book]] = {}  # on the lines that may yet prove incremental
         self._unplaced: dict[Line, dict[int, Snapshot]] = {}  # snapshot lines of no channel yet
@@ -41,25 +41,25 @@ class Survey:
             self._merge(channel, other)
         elif len(self._recent) > _REMEMBERED:
             self._older, self._recent = self._recent, {}
-        if self._unpaired:
+        if self.unpaired:
             self._pair(header, now)
 
     def _pair(self, header: bytes, now: int) -> None:
-        for line, (_, packets) in list(self._unpaired.items()):
-            if line in self._unpaired and any(header == each for each, _ in packets):
+        for line, (_, packets) in list(self.unpaired.items()):
+            if line in self.unpaired and any(header == each for each, _ in packets):
                 self._route(line, now)
 
     def is_incremental(self, header: bytes, messages: list[wire.Message], line: Line, now: int) -> bool:
         """If the line has shown itself to be, the packet has been taken."""
-        if line not in self._unpaired:
+        if line not in self.unpaired:
             if all(kind < wire.BOOK for kind, _, _ in messages):
                 self._remember(header, messages, line)
                 return False
             prelude, stats = list(self._preludes.pop(line, ())), self._handler.lines[line]
             stats.feed, stats.end = wire.INCREMENTAL, -1
             stats.packets -= len(prelude)  # They are counted again.
-            self._unpaired[line] = now, prelude
-        packets = self._unpaired[line][1]
+            self.unpaired[line] = now, prelude
+        packets = self.unpaired[line][1]
         packets.append((header, messages))
         if self._twin(header) or not self.channels or len(packets) > MAX_HELD:
             self._route(line, now)
@@ -80,7 +80,7 @@ class Survey:
         prelude.append((header, [message for message in messages if message[0] == wire.UNKNOWN][:1]))
 
     def _route(self, line: Line, now: int) -> None:
-        _, packets = self._unpaired.pop(line)
+        _, packets = self.unpaired.pop(line)
         channel = next(filter(None, (self._twin(header) for header, _ in packets)), None)
         if channel is None:
             channel = self._handler.make_channel(line)
@@ -133,14 +133,14 @@ class Survey:
 
     def tick(self, now: int) -> None:
         # Half the wait, so that a twin's packets are in time to fill a hole.
-        for line, (since, _) in list(self._unpaired.items()):
+        for line, (since, _) in list(self.unpaired.items()):
             due = since + self._handler.timing.reorder // 2
             if now < due:
                 self._handler.timer.wake_at(due)
-            elif line in self._unpaired:
+            elif line in self.unpaired:
                 self._route(line, now)
 
     def finish(self) -> None:
-        while self._unpaired:
-            line, (since, _) = next(iter(self._unpaired.items()))
+        while self.unpaired:
+            line, (since, _) = next(iter(self.unpaired.items()))
             self._route(line, since)

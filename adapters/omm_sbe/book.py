@@ -33,13 +33,13 @@ class Side:
         self.changed: list[Rung] = []
         self._prices: list[int] | None = None
         # While nobody watches, a handler may leave all the levels here. Then `catch_up` comes before any other use.
-        self.unshown: list[tuple[int, Quantity]] | None = None
+        self.unshown: list[tuple[int, int, int | None]] | None = None
 
     def catch_up(self) -> None:
         """Take the `unshown` levels as published."""
         if self.unshown is not None:
-            levels, self.unshown = dict(self.unshown), None
-            self.replace(levels)
+            levels, self.unshown = self.unshown, None
+            self.replace({price: (size, count) for price, size, count in levels})
             self.settle()
 
     def _change(self, price: int) -> Rung:

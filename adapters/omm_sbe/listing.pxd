@@ -14,11 +14,10 @@ cdef class Listing:
     cdef public object name, counts_orders, time
     cdef public Side bids, asks
     cdef public Scale scale
-    cdef public dict summary, items
+    cdef public dict blanks, summary, items
     cdef public Item by_price, level_one
     cdef dict _prices, _put_off
-    cdef long long _day
-    cdef object _top
+    cdef object _day_starts, _day_ends, _top
 
     cpdef put_off(self, kind, read, message)
 
@@ -34,7 +33,6 @@ cdef class Listing:
     cdef tuple _spell(self, Rung rung)
     cdef _entry(self, action, Side side, Rung rung)
 
-    @cython.locals(day=cython.longlong)
     cdef _stamp(self, dict summary)
 
     @cython.locals(side=Side, rung=Rung)

@@ -33,6 +33,7 @@ _QUOTE_DATE = DICTIONARY["QUOTE_DATE"].fid
 _TOP = (BID, BIDSIZE, DICTIONARY["NO_BIDORD1"].fid), (ASK, ASKSIZE, DICTIONARY["NO_ASKORD1"].fid)
 _ADD, _UPDATE, _DELETE = MapAction.ADD, MapAction.UPDATE, MapAction.DELETE
 _BUFFER, _QUOTE = DataType.BUFFER, UpdateType.QUOTE
+_NO_VALUES: Values = {}
 _WAITING = "Waiting for a snapshot"
 
 
@@ -40,12 +41,14 @@ class Listing:
     """A handler changes `bids` and `asks` by a whole transaction, and then calls `publish`."""
 
     __slots__ = (
-        "_day",
+        "_day_ends",
+        "_day_starts",
         "_prices",
         "_put_off",
         "_top",
         "asks",
         "bids",
+        "blanks",
         "by_price",
         "counts_orders",
         "items",
@@ -62,6 +65,7 @@ class Listing:
         self.bids, self.asks = Side(is_bid=True), Side(is_bid=False)
         self.scale: Scale = scale(0, 0)
         self.summary: Values = {}  # of the book
+        self.blanks = _NO_VALUES  # MarketPrice fields that an image has even while `prices` lacks them
         self._prices: Values = {}
         self._put_off: dict[Hashable, tuple[_Read, Any, Scale]] = {}
         self.time: int | None = None  # of the last change to the book
@@ -71,7 +75,7 @@ class Listing:
             Domain.MARKET_BY_PRICE: self.by_price,
             Domain.MARKET_PRICE: self.level_one,
         }
-        self._day = -1  # that subscribers were last told of
+        self._day_starts = self._day_ends = 0  # of the day that subscribers were last told of
         self._top: Any = None  # that MarketPrice subscribers were last told of
 
     @property
@@ -174,9 +178,9 @@ class Listing:
     def _stamp(self, summary: Values | None) -> FieldList:
         if self.time is None:
             return field_list(summary or {}, DICTIONARY)
-        day = self.time // DAY
-        if day != self._day:
-            self._day = day
+        if not self._day_starts <= self.time < self._day_ends:
+            day = self.time // DAY
+            self._day_starts, self._day_ends = day * DAY, (day + 1) * DAY
             summary = (summary or {}) | {_QUOTE_DATE: date_of(day)}
         return stamped(summary, self.time)
 
@@ -186,7 +190,7 @@ class Listing:
         )
 
     def _book_image(self) -> Map:
-        self._day = -1
+        self._day_ends = self._day_starts
         entries = []
         for side in self.bids, self.asks:
             side.catch_up()
@@ -196,7 +200,7 @@ class Listing:
 
     def _price_image(self) -> FieldList:
         self._top = self._best()
-        return field_list(self.prices | self._quote(self._top, None), DICTIONARY)
+        return field_list(self.blanks | self.prices | self._quote(self._top, None), DICTIONARY)
 
     def _best(self) -> tuple[Any, Any]:
         if self.bids.unshown is not None or self.asks.unshown is not None:

@@ -20,6 +20,7 @@ cdef class _Step:
 
 @cython.final
 cdef class _Plan:
+    cdef object layout
     cdef _Block root
     cdef long long version
     cdef tuple steps
@@ -36,3 +37,18 @@ cdef class Reader:
         plan=_Plan, step=_Step, entry=_Block, steps=tuple, entries=list,
     )
     cpdef tuple read(self, bytes data, Py_ssize_t start, Py_ssize_t end, Py_ssize_t block_length, long long version)
+
+
+@cython.final
+cdef class Shape:
+    cdef readonly object root
+    cdef object _entry
+    cdef list _marks
+    cdef tuple _offsets
+
+    @cython.locals(offset=Py_ssize_t, mark=bytes)
+    cpdef bint read_entries(self, bytes data, Py_ssize_t start, list entries) except -1
+
+
+@cython.locals(plan=_Plan, step=_Step, shape=Shape)
+cpdef Shape shape_of(Reader reader, bytes data, start, block_length, version)

@@ -66,10 +66,10 @@ class _Step:
 class _Plan:
     """How to read one block length of one version. `steps` is None if the message needs a Cursor."""
 
-    __slots__ = ("root", "steps", "version")
+    __slots__ = ("layout", "root", "steps", "version")
 
     def __init__(self, root: Layout, version: int, steps: tuple[_Step, ...] | None) -> None:
-        self.root = _Block(root)
+        self.layout, self.root = root, _Block(root)
         self.version = version
         self.steps = steps
 
@@ -200,3 +200,44 @@ class Reader:
             layout = Layout(self._framing.schema.byte_order, self._entry_slots, length, version)
             self._layouts[length, version] = layout
         return layout
+
+
+class Shape:
+    """A quicker way than a `Reader`, for messages with the header and the dimensions of one that it has read."""
+
+    __slots__ = ("_entry", "_marks", "_offsets", "root")
+
+    def __init__(self, root: Layout) -> None:
+        self.root = root.unpack if root.pick is None else root.read  # of the data and the start
+        self._entry = self.root
+        self._marks: list[tuple[int, bytes]] = []  # each dimension, and how far it is from the start
+        self._offsets: tuple[int, ...] = ()  # of the entries
+
+    def read_entries(self, data: bytes, start: int, entries: list[Values]) -> bool:
+        """Append them, if the message has this shape. The caller has checked its header, and that it is whole."""
+        for offset, mark in self._marks:
+            if not data.startswith(mark, start + offset):
+                return False
+        for offset in self._offsets:
+            entries.append(self._entry(data, start + offset))
+        return True
+
+
+def shape_of(reader: Reader, data: bytes, start: int, block_length: int, version: int) -> Shape | None:
+    """For a message that `reader` has read without fault. None if it needs a Cursor, or has a long group."""
+    plan = reader._plan(block_length, version)
+    if plan.steps is None:
+        return None
+    shape, at = Shape(plan.layout), block_length
+    for step in plan.steps:
+        length, count = step.unpack(data, start + at)
+        if not 0 <= count <= 255 or length < (step.shortest if count else 0):
+            return None
+        shape._marks.append((at, data[start + at : start + at + step.size]))
+        at += step.size
+        if step.chosen and count:
+            layout = reader._layout(length, version)
+            shape._entry = layout.unpack if layout.pick is None else layout.read
+            shape._offsets = tuple(range(at, at + length * count, length))
+        at += length * count
+    return shape
