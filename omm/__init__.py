@@ -1,8 +1,10 @@
 """An RFA-style OMM consumer framework. The names below are its whole public API."""
 
+import importlib as _importlib
+import typing as _typing
+
 from omm import compiled as _compiled  # noqa: F401  (first, since it decides how the rest is imported)
 from omm import frames as frames
-from omm.consumer.asynchronous import AsyncConsumer
 from omm.consumer.blocking import Consumer
 from omm.consumer.events import Event, Handle
 from omm.dictionary import Dictionary, FieldDef
@@ -60,8 +62,28 @@ from omm.model.rmtes import Rmtes
 from omm.model.state import DataState, State, StateCode, StreamState
 from omm.provider.public import Provider
 from omm.provider.published import PublishedItem, PublishedService
-from omm.server.limits import Limits
-from omm.server.public import Server
+
+# Loaded at first use: with asyncio and the servers, every program would take longer to start.
+_LAZY = {
+    "AsyncConsumer": "omm.consumer.asynchronous",
+    "Limits": "omm.server.limits",
+    "Server": "omm.server.public",
+}
+
+if _typing.TYPE_CHECKING:
+    from omm.consumer.asynchronous import AsyncConsumer
+    from omm.server.limits import Limits
+    from omm.server.public import Server
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _LAZY:
+            raise AttributeError(f"module 'omm' has no attribute {name!r}")
+        return globals().setdefault(name, getattr(_importlib.import_module(_LAZY[name]), name))
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_LAZY})
+
 
 __all__ = [
     "Ack",
