@@ -3,6 +3,8 @@
 import enum
 import inspect
 import re
+import subprocess
+import sys
 
 import omm
 
@@ -184,6 +186,8 @@ Refresh(*, state=State(stream=StreamState.OPEN, data=DataState.OK, code=StateCod
 Request(*, streaming=True, pause=False, refresh=True, qos=None, worst_qos=None, view=None, priority=None,
     private=False, data_streams=False, batch=(), stream_ids=(), keep_view=False, key_in_updates=False,
     conflation_in_updates=False, qualified=False)
+Request.priority
+Request.view
 Rmtes(raw=b'')
 Rmtes.apply(update)
 Series(entries=..., summary=None, total_count_hint=None)
@@ -297,5 +301,17 @@ def test_the_names_and_signatures_are_the_pinned_ones():
 
 
 def test_the_package_offers_nothing_but_its_public_names_and_submodules():
-    offered = [name for name, value in vars(omm).items() if name[0] != "_" and not inspect.ismodule(value)]
+    offered = [
+        name for name, value in inspect.getmembers(omm) if name[0] != "_" and not inspect.ismodule(value)
+    ]
     assert sorted(offered) == sorted(omm.__all__)
+
+
+def test_a_program_loads_asyncio_and_the_servers_only_if_it_uses_them():
+    program = """
+import omm, sys
+assert not {"asyncio", "omm.server"} & sys.modules.keys() and not hasattr(omm, "Servant")
+from omm import *
+print(Server.__name__, AsyncConsumer.__name__)
+"""
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "Server AsyncConsumer\n"

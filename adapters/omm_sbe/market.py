@@ -30,8 +30,8 @@ class _Entry:
     def __init__(self, listing: Listing) -> None:
         self.listing = listing
         self.companions: Mapping[str, Item] = {}
-        self.names: set[str] = set()
-        self.rows: set[tuple[Table, str | int]] = set()
+        self.names: list[str] = []
+        self.rows: list[tuple[Table, str | int]] = []
         self.own_reference: Table | None = None
 
 
@@ -95,11 +95,13 @@ class Market:
         if entry.own_reference is not None and self._doubt is None and not entry.own_reference.item.has_image:
             entry.own_reference.item.refresh()
         entry.companions = companions or {}
-        for name in {listing.name, *aliases} - entry.names:
-            if name in self._owners:  # It was an old name of another, which no longer answers to it.
-                self._owners[name].names.discard(name)
-            self._owners[name] = entry
-            entry.names.add(name)
+        for name in listing.name, *aliases:
+            owner = self._owners.get(name)
+            if owner is not entry:
+                if owner is not None:  # It was an old name of another, which no longer answers to it.
+                    owner.names.remove(name)
+                self._owners[name] = entry
+                entry.names.append(name)
         for catalog, domain, name, item in self._offers(entry):
             catalog.add(domain, name, item)
 
@@ -138,10 +140,10 @@ class Market:
         self._place(entry, [])
 
     def _place(self, entry: _Entry, rows: Sequence[Row]) -> None:
-        places = {(table, key) for table, key, _ in rows}
-        for table, key in entry.rows - places:
-            table.delete(key)
-        entry.rows = places
+        before, entry.rows = entry.rows, [(table, key) for table, key, _ in rows]
+        for table, key in before:
+            if (table, key) not in entry.rows:
+                table.delete(key)
         for table, key, row in rows:
             table.put(key, row)
 

@@ -19,9 +19,11 @@ class Catalog:
 
     def add(self, domain: int, name: str, item: Item) -> None:
         """Offer `item` under this name. It can have several."""
-        self._items[domain, name] = item
-        for stream in self._waiting.pop((domain, name), []).copy():
-            item.serve(stream)
+        key = domain, name
+        self._items[key] = item
+        if key in self._waiting:
+            for stream in self._waiting.pop(key).copy():
+                item.serve(stream)
 
     def remove(self, domain: int, name: str, item: Item) -> None:
         """Stop offering `item` under this name. Open streams stay open."""

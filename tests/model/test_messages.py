@@ -129,3 +129,13 @@ def test_no_text_can_steer_the_terminal_or_forge_a_line(text):
     lines = str(omm.Refresh(text, service=text, state=omm.State(text=text), payload=payload)).split("\n")
     assert len(lines) == 5
     assert all(line.isprintable() for line in lines)
+
+
+def test_a_requests_view_and_priority_are_checked_when_assigned_too():
+    request = omm.Request("EUR=")
+    request.view, request.priority = ["BID", 25], 3
+    for name, wrong in ("view", []), ("view", "BID"), ("priority", 256):
+        with pytest.raises(omm.UsageError, match=name):
+            setattr(request, name, wrong)
+    for each in request, copy.copy(request), pickle.loads(pickle.dumps(request)):
+        assert (each.view, each.priority) == (("BID", 25), (3, 1))
