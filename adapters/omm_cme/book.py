@@ -206,7 +206,7 @@ class Book:
         for side in self._bids, self._asks, self._implied_bids, self._implied_asks:
             side.clear()
         prices = self.listing.prices
-        for fid in (prices.keys() & fields.BLANK_PRICES.keys()).difference(image.keeps):
+        for fid in [fid for fid in prices if fid in fields.BLANK_PRICES and fid not in image.keeps]:
             del prices[fid]
         self.trusted = self._renewed = True
         self._from_snapshot = image.rpt_seq != UNNUMBERED

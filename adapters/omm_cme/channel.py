@@ -170,10 +170,12 @@ class Channel:
 
     def _on_levels(self, terms: Any, entries: list[Any]) -> None:
         factor, null_price, null_size, null_count = terms
+        book = None
         for price, size, security_id, rpt_seq, count, number, action, kind in entries:
-            book = self._book(security_id)
-            if book is None:
-                continue
+            if book is None or security_id != book.id:
+                book = self._book(security_id)
+                if book is None:
+                    continue
             level = price, size, None if count == null_count else count
             if price == null_price or size == null_size or factor != 1:
                 price = None if price == null_price else price * factor

@@ -22,6 +22,7 @@ cdef class _Binding:
 cdef class _Usual:
     cdef _Binding binding
     cdef Shape shape
+    cdef bytes header
     cdef Py_ssize_t event_at, size
 
     cdef tuple message(self, bytes payload, Py_ssize_t start, list entries)
@@ -32,11 +33,12 @@ cdef class Decoder:
     cdef readonly object exponent
     cdef long long _schema_id, _version
     cdef dict _bindings, _usual
+    cdef list _latest
 
     @cython.locals(at=Py_ssize_t, end=Py_ssize_t, size=Py_ssize_t)
     cpdef list decode(self, bytes payload)
 
-    @cython.locals(raw=cython.p_const_char, start=Py_ssize_t, usual=_Usual, last=_Usual)
+    @cython.locals(raw=cython.p_const_uchar, start=Py_ssize_t, usual=_Usual, last=_Usual)
     cdef Py_ssize_t _read_usual(self, bytes payload, Py_ssize_t at, Py_ssize_t size, list messages) except -1
 
     @cython.locals(

@@ -143,10 +143,11 @@ class _Binding:
 class _Usual:
     """What the first message with this size and header was."""
 
-    __slots__ = ("binding", "event_at", "shape", "size")
+    __slots__ = ("binding", "event_at", "header", "shape", "size")
 
-    def __init__(self, binding: _Binding, shape: Shape, size: int) -> None:
-        self.binding, self.shape, self.size, self.event_at = binding, shape, size, binding.event_at
+    def __init__(self, binding: _Binding, shape: Shape, header: bytes) -> None:
+        self.binding, self.shape, self.event_at = binding, shape, binding.event_at
+        self.header, self.size = header, _unpack_header(header)[0]
 
     def message(self, payload: bytes, start: int, entries: list[Any]) -> Message:
         return self.binding.kind, self.shape.root(payload, start), (self.binding.terms, entries)
@@ -170,6 +171,7 @@ class Decoder:
         self.exponent = min(each for template in templates.values() for each in _exponents(template).values())
         self._bindings = {number: _Binding(schema, each, self.exponent) for number, each in templates.items()}
         self._usual: dict[bytes, _Usual | None] = {}  # by size and SBE header
+        self._latest: list[_Usual | None] = [None] * 256  # by the first byte of those, which needs no hash
 
     def decode(self, payload: bytes) -> list[Message]:
         messages: list[Message] = []
@@ -188,8 +190,13 @@ class Decoder:
         entries: list[Any] = []
         last, start = None, 0  # of the messages that have given those entries
         while at + 10 <= size:
-            usual = self._usual.get(raw[at : at + 10])
-            if usual is None or at + usual.size > size:
+            usual = self._latest[raw[at]]
+            if usual is None or not payload.startswith(usual.header, at):
+                usual = self._usual.get(raw[at : at + 10])
+                if usual is None:
+                    break
+                self._latest[raw[at]] = usual
+            if at + usual.size > size:
                 break
             if last is not None and (
                 last.binding is not usual.binding or payload[start + last.event_at] & _END
@@ -221,10 +228,10 @@ class Decoder:
         if stop != end and version <= self._version:  # Only a newer sender can have more to say.
             raise DecodeError(f"a message of template {template} does not fill its size")
         if binding.reader is not None and 0 <= binding.event_at < block and header not in self._usual:
-            if len(self._usual) >= MAX_SHAPES:
-                self._usual.clear()
             shape = shape_of(binding.reader, payload, start, block, version)
-            self._usual[header] = None if shape is None else _Usual(binding, shape, end - at)
+            self._usual[header] = None if shape is None else _Usual(binding, shape, header)
+            if len(self._usual) > MAX_SHAPES:
+                self._usual.clear()
         return end
 
 

@@ -5,8 +5,10 @@ from omm_cme.decoder cimport Decoder
 from omm_cme.survey cimport Survey
 from omm_sbe.handler cimport Handler, LineStats
 from omm_sbe.sequencer cimport Sequencer, begin_again
+from omm_sbe.words cimport u32
 
 cdef object _unpack_header
+cdef bint _COMPILED
 
 
 cdef class CmeHandler(Handler):
@@ -16,10 +18,13 @@ cdef class CmeHandler(Handler):
     cdef bint _understood, _start_empty
     cdef object _market, _instruments, _watchdog, _turns, _unknown
 
-    @cython.locals(channel=Channel, header=bytes, raw=cython.p_const_char)
+    @cython.locals(channel=Channel)
     cpdef receive(self, bytes payload, line, long long now)
 
     cdef list _read(self, bytes payload)
 
-    @cython.locals(number=cython.longlong, sent=cython.ulonglong, is_new=bint, sequencer=Sequencer)
-    cpdef take(self, Channel channel, bytes header, body, LineStats stats, long long now)
+    @cython.locals(
+        number=cython.longlong, sent=cython.ulonglong, is_new=bint, sequencer=Sequencer, raw=cython.p_const_uchar,
+        low=cython.ulonglong, high=cython.ulonglong,
+    )
+    cpdef take(self, Channel channel, bytes payload, list messages, LineStats stats, long long now)

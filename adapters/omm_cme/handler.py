@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import attrs
 
-from omm import log
+from omm import compiled, log
 from omm.errors import SourceError
 from omm_cme import wire
 from omm_cme.channel import LATE, Channel, warn_of_unknown
@@ -19,9 +19,12 @@ from omm_sbe.market import Market
 from omm_sbe.schema import DecodeError, Schema
 from omm_sbe.sequencer import begin_again
 from omm_sbe.watchdog import Watchdog
+from omm_sbe.words import u32
 
-_unpack_header = wire.PACKET.unpack
+_unpack_header = wire.PACKET.unpack_from
+_COMPILED = compiled.ACTIVE
 _REMEMBERED = 4096  # packets by which a copy is recognised
+_NO_HEADER = "it is shorter than a packet header"
 
 
 class CmeHandler(Handler):
@@ -71,15 +74,12 @@ class CmeHandler(Handler):
         return not instruments.whole or bool(instruments.undefined)
 
     def receive(self, payload: bytes, line: Line, now: int) -> None:
-        raw = payload  # Compiled, a pointer.
-        channel, header = self._routes.get(line), raw[:12] if len(payload) >= 12 else None
+        channel = self._routes.get(line)
         try:
-            if header is None:
-                raise DecodeError("it is shorter than a packet header")
             if channel is None:
-                self._on_other_line(header, payload, line, now)
+                self._on_other_line(payload, line, now)
             else:
-                self.take(channel, header, payload, self.lines[line], now)
+                self.take(channel, payload, None, self.lines[line], now)
         except DecodeError as error:
             self.reject(line, error)
             self._survey.on_unreadable(line)
@@ -95,19 +95,31 @@ class CmeHandler(Handler):
         self._unknown = next((root for kind, root, _ in messages if kind == wire.UNKNOWN), self._unknown)
 
     def take(
-        self, channel: Channel, header: bytes, body: bytes | list[wire.Message], stats: LineStats, now: int
+        self,
+        channel: Channel,
+        payload: bytes,
+        messages: list[wire.Message] | None,
+        stats: LineStats,
+        now: int,
     ) -> None:
-        """An incremental packet. `body` is the whole datagram, or its messages if they have been read."""
-        number, sent = _unpack_header(header)
+        """An incremental packet. If its `messages` have been read, `payload` need only be its header."""
+        if len(payload) < 12:
+            raise DecodeError(_NO_HEADER)
+        raw = payload  # Compiled, a pointer.
+        if _COMPILED:
+            number, low, high = u32(payload, 0), u32(payload, 4), u32(payload, 8)
+            sent = high << 32 | low
+        else:
+            number, sent = _unpack_header(payload)
         sequencer = channel.sequencer
         if sequencer.is_straggler(sent, stats, now):
             return
         if sequencer.has_restarted(number, sent, stats):
-            body = self._read(body) if isinstance(body, bytes) else body
+            messages = self._read(payload) if messages is None else messages
             begin_again([sequencer], sent, now)
         is_new = sequencer.is_new(number, 1, stats, now)
         if is_new or (self._start_empty and channel.first is not None and number < channel.first):
-            messages = self._read(body) if isinstance(body, bytes) else body
+            messages = self._read(payload) if messages is None else messages
             if not is_new:
                 if _may_change_books(messages):
                     channel.lose(f"Packet {number} came after the books had been begun without it")
@@ -116,16 +128,18 @@ class CmeHandler(Handler):
             sequencer.offer(number, 1, (sent, messages), stats, now)
         if self._watchdog is None:
             if is_new or self._survey.unpaired:  # A copy shows nothing that its original did not.
-                self._survey.saw(header, channel, now)
+                self._survey.saw(raw[:12], channel, now)
         elif is_new:
             self._watchdog.heard = now
             if self._watchdog.alarm is not None:
                 self._watchdog.revive(now)
                 self._instruments.interrupt()
 
-    def _on_other_line(self, header: bytes, payload: bytes, line: Line, now: int) -> None:
+    def _on_other_line(self, payload: bytes, line: Line, now: int) -> None:
         """A line of a loop, or one that has yet to show what it is. A loop's messages stand alone, in any order."""
-        stats = self.lines.get(line)
+        if len(payload) < 12:
+            raise DecodeError(_NO_HEADER)
+        header, stats = payload[:12], self.lines.get(line)
         looping = stats is not None and stats.feed in (wire.SNAPSHOTS, wire.DEFINITIONS)
         # With the first template, since the two loops number their packets alike.
         key = header + payload[14:18]

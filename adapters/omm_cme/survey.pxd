@@ -1,6 +1,6 @@
 import cython
 
-cdef Py_ssize_t _REMEMBERED
+cdef Py_ssize_t _REMEMBERED, _TRAIL
 
 
 @cython.final
@@ -8,6 +8,7 @@ cdef class Survey:
     cdef readonly list channels
     cdef readonly dict snapshot_routes, defined, unpaired
     cdef dict _routes, _recent, _older, _preludes, _unread, _unplaced
+    cdef bytearray _trail
     cdef object _handler
 
     cpdef saw(self, bytes header, channel, long long now)

@@ -12,6 +12,7 @@ from omm_sbe.handler import MAX_LINES
 from omm_sbe.sequencer import MAX_HELD
 
 _REMEMBERED = 4096  # packets by which a twin line can be recognised
+_TRAIL = _REMEMBERED * wire.PACKET.size
 _PRELUDE = 1024  # packets remembered of a line that has had no market event
 _Packet = tuple[bytes, list[wire.Message]]  # header and messages
 
@@ -24,6 +25,7 @@ class Survey:
         self._routes = routes
         self._recent: dict[bytes, Channel] = {}  # by packet header
         self._older: dict[bytes, Channel] = {}
+        self._trail = bytearray()  # a lone channel's latest headers, until a new line needs them in `_recent`
         self._preludes: dict[Line, deque[_Packet]] = {}  # of the lines that may yet prove incremental
         self.unpaired: dict[Line, tuple[int, list[_Packet]]] = {}  # that wait for a twin, and since when
         self._unread: dict[Line, int] = {}  # datagrams that came before a line's first readable one
@@ -36,6 +38,11 @@ class Survey:
 
     def saw(self, header: bytes, channel: Channel, now: int) -> None:
         """A channel has had a packet."""
+        if len(self.channels) == 1 and not self.unpaired:
+            self._trail += header
+            if len(self._trail) > 2 * _TRAIL:
+                del self._trail[:_TRAIL]
+            return
         other = self._recent.setdefault(header, channel)
         if other is not channel:
             self._merge(channel, other)
@@ -67,6 +74,11 @@ class Survey:
         return True
 
     def _twin(self, header: bytes) -> Channel | None:
+        if self._trail:
+            trail, self._trail = bytes(self._trail), bytearray()
+            if len(self._recent) > _REMEMBERED:
+                self._older, self._recent = self._recent, {}
+            self._recent |= {trail[at : at + 12]: self.channels[0] for at in range(0, len(trail), 12)}
         return self._recent.get(header) or self._older.get(header)
 
     def _remember(self, header: bytes, messages: list[wire.Message], line: Line) -> None:

@@ -152,7 +152,9 @@ class Scale:
             if len(self.known) >= _CACHED:
                 self.known.clear()
             price = exact(mantissa, self._exponent, self._places)
-            text = f"{price:f}".encode()
+            text = str(price).encode()  # much quicker than a format, but it may have an exponent
+            if b"E" in text.upper():
+                text = f"{price:f}".encode()
             spelling = self.known[mantissa] = price, b"B." + text, b"S." + text, price.copy_negate()
         return spelling
 

@@ -1,5 +1,7 @@
 import cython
 
+from omm_sbe.words cimport u32
+
 cdef long long _ODD_LENGTH
 
 
@@ -37,7 +39,8 @@ cdef class Shortcut:
 
     @cython.locals(
         kind=cython.longlong, length=cython.longlong, captured=cython.longlong, end=cython.longlong, clock=Clock,
-        time=cython.longlong, stop=cython.longlong, again=cython.longlong,
+        time=cython.longlong, stop=cython.longlong, again=cython.longlong, quick=bint,
+        upper=cython.ulonglong, lower=cython.ulonglong, interface=cython.longlong, timed=cython.longlong,
     )
     cpdef Py_ssize_t pcapng_blocks(
         self, bytes buffer, Py_ssize_t at, Py_ssize_t size, list datagrams, unpack, dict clocks

@@ -6,6 +6,9 @@ Whatever fails a check here is left to the capture's reader, which can say why.
 from collections.abc import Callable
 from typing import Any
 
+from omm import compiled
+from omm_sbe.words import u32
+
 Line = tuple[str, int]
 """A destination address and port."""
 
@@ -136,12 +139,21 @@ class Shortcut:
         if not 4 <= at <= size - 24:
             return at
         _, kind, length, interface, upper, lower, captured = unpack(buffer, at - 4)
+        quick = compiled.ACTIVE and buffer[at] == 6  # The type shows the byte order.
+        clock, timed = clocks.get(interface), interface
         while kind == 6:
-            end, clock, stop = at + length, clocks.get(interface), at + 28 + captured
+            if interface != timed:
+                clock, timed = clocks.get(interface), interface
+            end, stop = at + length, at + 28 + captured
             if clock is None or end + 24 > size or length & _ODD_LENGTH or stop + 4 > end:
                 break
             time = clock.time(upper, lower)
-            again, kind, length, interface, upper, lower, captured = unpack(buffer, end - 4)
+            if quick:
+                again, kind, length = u32(buffer, end - 4), u32(buffer, end), u32(buffer, end + 4)
+                interface, captured = u32(buffer, end + 8), u32(buffer, end + 20)
+                upper, lower = u32(buffer, end + 12), u32(buffer, end + 16)
+            else:
+                again, kind, length, interface, upper, lower, captured = unpack(buffer, end - 4)
             if time < 0 or again != end - at or not self._take(buffer, at + 28, stop, time, datagrams):
                 break
             at = end

@@ -6,7 +6,7 @@ import struct
 import pytest
 
 import omm
-from cme.packets import BID, CHANGE, DELETE, NEW, OFFER, book, definition, entry, message, reset
+from cme.packets import BID, CHANGE, DELETE, HEARTBEAT, NEW, OFFER, book, definition, entry, message, reset
 
 OPEN, AFTER = "5@9 | 7@11", "| 7@11"
 MOVE = book(entry(DELETE, BID, 1, "9"))
@@ -29,6 +29,16 @@ def test_a_line_that_appears_late_and_ahead_joins_its_twin(tape):
     tape.settle()
     assert tape.story() == [OPEN, AFTER]
     assert len(tape.stats()["feeds"]) == 1
+
+
+@pytest.mark.parametrize("packets", [4000, 9000])
+def test_a_line_that_appears_thousands_of_packets_behind_joins_its_twin(tape, packets):
+    tape.open(lines="A")
+    sent = [
+        tape.send(MOVE if number == packets - 4000 else HEARTBEAT, lines="A") for number in range(packets)
+    ]
+    tape.raw(sent[-4000], lines="B")
+    assert (len(tape.stats()["feeds"]), tape.story()) == (1, [OPEN, AFTER])
 
 
 def test_lines_that_share_no_packet_at_first_become_one_channel_when_they_do(tape):

@@ -499,8 +499,13 @@ MIXED.append(ethernet(ipv6(udp(b"six")), (), 0x86DD))
 
 @pytest.mark.parametrize(
     "content",
-    [pcap(*MIXED), pcapng_of(*MIXED, order=">"), gzip.compress(pcapng_of(*MIXED), mtime=0)],
-    ids=["pcap", "pcapng", "gzip"],
+    [
+        pcap(*MIXED),
+        pcapng_of(*MIXED),
+        pcapng_of(*MIXED, order=">"),
+        gzip.compress(pcapng_of(*MIXED), mtime=0),
+    ],
+    ids=["pcap", "pcapng", "big-endian pcapng", "gzip"],
 )
 @given(edits=st.lists(st.tuples(st.integers(0, 999), st.binary(min_size=1, max_size=4)), min_size=1))
 def test_a_mutated_file_raises_only_capture_error_and_shortcuts_change_nothing(replay, content, edits):
@@ -518,6 +523,23 @@ def test_a_mutated_file_raises_only_capture_error_and_shortcuts_change_nothing(r
         patch.setattr(Frames, "learn", lambda *_: None)
         in_full = outcome()
     assert outcome() == in_full
+
+
+@both_orders
+def test_interfaces_that_take_turns_keep_their_own_clocks(replay, order):
+    head = section(order) + interface(order=order) + interface(1, order, option(9, b"\x09", order))
+    turns = [(index, 2**63 // 1000 - 99 + at) for at, index in enumerate([0, 1, 0, 0, 1, 1, 0, 1, 0, 0])]
+    content = head + b"".join(enhanced(frame(b"one"), order, *turn) for turn in turns)
+    assert [time for time, _, _ in replay(content).datagrams] == [
+        ticks if index else ticks * 1000 for index, ticks in turns
+    ]
+
+
+@both_formats
+def test_more_sizes_and_lines_than_are_remembered(replay, form):
+    sent = [(port, bytes([port]) * size) for size in range(170) for port in range(100)]
+    found = replay(form(*(ethernet(ipv4(udp(payload, port))) for port, payload in sent))).datagrams
+    assert [(line[1], payload) for _, line, payload in found] == sent
 
 
 # Streaming

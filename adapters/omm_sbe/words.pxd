@@ -1,0 +1,5 @@
+import cython
+
+
+@cython.locals(raw=cython.p_const_uchar, top=cython.longlong)
+cpdef long long u32(bytes data, Py_ssize_t at) except -1
