@@ -18,7 +18,7 @@ cdef class CmeHandler(Handler):
     cdef bint _understood, _start_empty
     cdef object _market, _instruments, _watchdog, _turns, _unknown
 
-    @cython.locals(channel=Channel)
+    @cython.locals(channel=Channel, stats=LineStats)
     cpdef receive(self, bytes payload, line, long long now)
 
     cdef list _read(self, bytes payload)

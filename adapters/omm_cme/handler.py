@@ -34,7 +34,7 @@ class CmeHandler(Handler):
         self._market = market
         self._start_empty = start_empty
         self._instruments = Instruments(market, scale(decoder.exponent, 0), self._report)
-        self._routes: dict[Line, Channel] = {}  # of incremental lines
+        self._routes: dict[LineStats | None, Channel] = {}  # of incremental lines
         self._survey = Survey(self, self._routes)
         self._instruments.on_first_entry = self._survey.on_first_entry
         self._watchdog: Watchdog | None = None  # if the lines are configured
@@ -55,7 +55,7 @@ class CmeHandler(Handler):
             self._watchdog = Watchdog("cme", self.timing.silence, self.timer)
             self._report()
         if feed == wire.INCREMENTAL:
-            self._routes[line] = instruments.home
+            self._routes[self.lines[line]] = instruments.home
         elif feed == wire.SNAPSHOTS:
             self._survey.snapshot_routes[line] = instruments.home
 
@@ -74,12 +74,13 @@ class CmeHandler(Handler):
         return not instruments.whole or bool(instruments.undefined)
 
     def receive(self, payload: bytes, line: Line, now: int) -> None:
-        channel = self._routes.get(line)
+        stats = self.lines.get(line)
+        channel = self._routes.get(stats)
         try:
-            if channel is None:
+            if stats is None or channel is None:
                 self._on_other_line(payload, line, now)
             else:
-                self.take(channel, payload, None, self.lines[line], now)
+                self.take(channel, payload, None, stats, now)
         except DecodeError as error:
             self.reject(line, error)
             self._survey.on_unreadable(line)
@@ -112,9 +113,13 @@ class CmeHandler(Handler):
         else:
             number, sent = _unpack_header(payload)
         sequencer = channel.sequencer
-        if sequencer.is_straggler(sent, stats, now):
+        if now < sequencer.old_until and sequencer.is_straggler(sent, stats, now):
             return
-        if sequencer.has_restarted(number, sent, stats):
+        if (
+            number < sequencer.expected
+            and sent > sequencer.last_sent
+            and sequencer.has_restarted(number, sent, stats)
+        ):
             messages = self._read(payload) if messages is None else messages
             begin_again([sequencer], sent, now)
         is_new = sequencer.is_new(number, 1, stats, now)

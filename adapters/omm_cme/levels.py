@@ -114,5 +114,5 @@ class Levels:
         else:
             for price, size, count in self._journal:
                 side.put(price, size, count)
-            del self._journal[:]
+            self._journal = []
         self.moved = False

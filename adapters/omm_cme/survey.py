@@ -8,7 +8,7 @@ from omm_cme.book import Book
 from omm_cme.channel import Channel
 from omm_cme.recovery import MAX_WAITING, Snapshot
 from omm_sbe.capture import Line
-from omm_sbe.handler import MAX_LINES
+from omm_sbe.handler import MAX_LINES, LineStats
 from omm_sbe.sequencer import MAX_HELD
 
 _REMEMBERED = 4096  # packets by which a twin line can be recognised
@@ -18,7 +18,7 @@ _Packet = tuple[bytes, list[wire.Message]]  # header and messages
 
 
 class Survey:
-    def __init__(self, handler: Any, routes: dict[Line, Channel]) -> None:
+    def __init__(self, handler: Any, routes: dict[LineStats | None, Channel]) -> None:
         self.channels: list[Channel] = []
         self.snapshot_routes: dict[Line, Channel] = {}
         self._handler = handler
@@ -97,7 +97,8 @@ class Survey:
         if channel is None:
             channel = self._handler.make_channel(line)
             self.channels.append(channel)
-        self._routes[line] = channel
+        stats = self._handler.lines[line]
+        self._routes[stats] = channel
         if unread := self._unread.pop(line, 0):
             first = wire.PACKET.unpack(packets[0][0])[0]
             if channel.first is None or channel.first > first - unread:  # No twin has made up for them.
@@ -106,9 +107,9 @@ class Survey:
             book for book in self.defined.pop(line, ()) if book.channel is None and channel.adopt(book)
         ]
         for header, messages in packets:
-            self._handler.take(self._routes[line], header, messages, self._handler.lines[line], now)
+            self._handler.take(self._routes[stats], header, messages, stats, now)
         for book in sorted(adopted, key=lambda each: each.id):
-            self._routes[line].settle(book)
+            self._routes[stats].settle(book)
 
     def _merge(self, twin: Channel, channel: Channel) -> None:
         """Two lines that had no packet in common at first have proved to be twins."""

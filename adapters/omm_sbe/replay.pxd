@@ -11,5 +11,5 @@ cdef class Replay:
     cdef object _path, _title, _capture, _datagrams
     cdef Handler _handler
 
-    @cython.locals(handler=Handler, taken=Py_ssize_t, datagram=tuple, now=cython.longlong)
+    @cython.locals(handler=Handler, left=Py_ssize_t, now=cython.longlong)
     cpdef poll(self, outbox)

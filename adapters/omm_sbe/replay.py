@@ -25,21 +25,18 @@ class Replay:
     def poll(self, outbox: Sized) -> None:
         if self.ended:
             return
-        handler = self._handler
-        for taken in range(_BATCH):
-            datagram = next(self._datagrams, None)
-            if datagram is None:
-                if not taken:
-                    self._end()
-                return
-            now = datagram[0]
+        handler, left = self._handler, _BATCH
+        for now, line, payload in self._datagrams:
             if now > LATEST:
                 now = LATEST
             if now >= handler.timer.due:
                 handler.tick(now)
-            handler.receive(datagram[2], datagram[1], now)
-            if outbox:
+            handler.receive(payload, line, now)
+            left -= 1
+            if outbox or not left:
                 return
+        if left == _BATCH:
+            self._end()
 
     def _end(self) -> None:
         self.ended = True

@@ -5,10 +5,10 @@ from omm_sbe.handler cimport LineStats, Timer
 
 cdef class Sequencer:
     cdef public object name, repair
-    cdef public long long expected, gaps
+    cdef public long long expected, gaps, old_until
     cdef public unsigned long long last_sent
     cdef unsigned long long _old_before
-    cdef long long _old_until, _before, _landing, _moved, _reorder, _silence
+    cdef long long _before, _landing, _moved, _reorder, _silence
     cdef object _deliver, _gap, _skipped
     cdef dict _held
     cdef list _order

@@ -39,7 +39,6 @@ class Sequencer:
         "_landing",
         "_moved",
         "_old_before",
-        "_old_until",
         "_order",
         "_reorder",
         "_silence",
@@ -49,6 +48,7 @@ class Sequencer:
         "gaps",
         "last_sent",
         "name",
+        "old_until",
         "repair",
     )
 
@@ -64,7 +64,7 @@ class Sequencer:
         self.expected = JOINED
         self.gaps = 0
         self.last_sent = 0  # the sending time of the newest packet, if the venue gives one
-        self._old_before = self._old_until = 0
+        self._old_before = self.old_until = 0
         # Asked about an overdue hole, with its first number, its end and the time: when to ask again, or None.
         self.repair: Callable[[int, int, int], int | None] | None = None
         self._reorder, self._silence = timing.reorder, timing.silence
@@ -189,7 +189,7 @@ class Sequencer:
 
     def is_straggler(self, sent: int, line: LineStats | None, now: int) -> bool:
         """Whether a packet is from before the latest `begin_again`. If so, `line` counts it as a duplicate."""
-        if now >= self._old_until or sent >= self._old_before:
+        if now >= self.old_until or sent >= self._old_before:
             return False
         if line is not None:
             line.packets += 1
@@ -240,4 +240,4 @@ def begin_again(sequencers: Collection[Sequencer], sent: int, now: int) -> None:
     for sequencer in sequencers:
         sequencer.reset()
         sequencer.last_sent = 0
-        sequencer._old_before, sequencer._old_until = (last + sent + 1) // 2, now + _STRAGGLERS
+        sequencer._old_before, sequencer.old_until = (last + sent + 1) // 2, now + _STRAGGLERS

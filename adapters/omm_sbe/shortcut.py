@@ -136,9 +136,9 @@ class Shortcut:
         `unpack` reads the length that ends one block, and the next one's head. So the last block is left.
         """
         size = min(size, len(buffer))
-        if not 4 <= at <= size - 24:
+        if not 0 <= at <= size - 24:
             return at
-        _, kind, length, interface, upper, lower, captured = unpack(buffer, at - 4)
+        _, kind, length, interface, upper, lower, captured = unpack(bytes(4) + buffer[at : at + 24], 0)
         quick = compiled.ACTIVE and buffer[at] == 6  # The type shows the byte order.
         clock, timed = clocks.get(interface), interface
         while kind == 6:

@@ -38,8 +38,8 @@ class LocalChannel:
         if not outbox:
             for feed in self._feeds:
                 feed.poll(outbox)
-        messages = outbox[:]
-        del outbox[:]
+        messages = outbox.copy()
+        outbox.clear()
         return messages
 
     def read(self, ready: Ready) -> list[Message]:
