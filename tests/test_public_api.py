@@ -186,8 +186,6 @@ Refresh(*, state=State(stream=StreamState.OPEN, data=DataState.OK, code=StateCod
 Request(*, streaming=True, pause=False, refresh=True, qos=None, worst_qos=None, view=None, priority=None,
     private=False, data_streams=False, batch=(), stream_ids=(), keep_view=False, key_in_updates=False,
     conflation_in_updates=False, qualified=False)
-Request.priority
-Request.view
 Rmtes(raw=b'')
 Rmtes.apply(update)
 Series(entries=..., summary=None, total_count_hint=None)

@@ -46,7 +46,7 @@ class _Wishes:
     def view(self, handles: int) -> tuple[int | str, ...] | None:
         if self.viewed < handles or 0 < self.named < handles:  # One view cannot have both ids and names.
             return None
-        return tuple(sorted(self.fields)) or None
+        return tuple(sorted(self.fields))
 
     def priority(self, handles: int) -> tuple[int, int]:
         others = handles - self.handles  # of class 1, and each with a count of 1

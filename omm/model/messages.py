@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from functools import cache
-from itertools import repeat
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -124,16 +123,17 @@ class Message(MessageSlots, Container):
 
 
 M = TypeVar("M", bound=Message)
+_put: Any = object.__setattr__
 
 
 def replaced(message: M, **changes: Any) -> M:
-    """A quick `attrs.evolve`, which checks only what an assignment does."""
+    """A quick `attrs.evolve`, which converts and checks nothing."""
     kind: Any = type(message)
     made: M = kind.__new__(kind)
     names, read = _members(kind)
-    any(map(setattr, repeat(made), names, read(message)))
-    for name, value in changes.items():
-        setattr(made, name, value)
+    put = _put.__get__(made)  # A request's own `__setattr__` would run its converters.
+    any(map(put, names, read(message)))
+    any(map(put, changes, changes.values()))
     return made
 
 
@@ -168,21 +168,7 @@ def _priority(value: int | tuple[int, int] | None) -> tuple[int, int] | None:
     raise UsageError(f"a priority is a class up to 255, or that and a count up to 65535, not {value!r}")
 
 
-def _converts(kind: type[M]) -> type[M]:
-    """Convert on assignment. The `__setattr__` that attrs makes for that would slow every other member down."""
-
-    def converting(slot: Any, convert: Any) -> property:
-        put = slot.__set__
-        return property(slot.__get__, lambda self, value: put(self, convert(value)))
-
-    for field in attrs.fields(kind):
-        if field.converter is not None:
-            setattr(kind, field.name, converting(getattr(kind, field.name), field.converter))
-    return kind
-
-
-@_converts
-@attrs.define(kw_only=True, repr=False, on_setattr=attrs.setters.NO_OP)
+@attrs.define(kw_only=True, repr=False)
 class Request(Message):
     """Opens a stream. Without `streaming` it is a snapshot: one refresh, then the stream ends."""
 
