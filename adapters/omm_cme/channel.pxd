@@ -15,7 +15,7 @@ cdef class Channel:
     cdef readonly dict books
     cdef readonly set pending
     cdef readonly bint has_snapshots
-    cdef object _instruments, _run, _time, _sent
+    cdef object _instruments, _run, _time, _sent, _whole_until
     cdef list _touched
     cdef long long _number, _reset_at, _kept
 

@@ -40,6 +40,7 @@ class Channel:
         self._time: int | None = None  # of the latest event
         self._number = self._reset_at = 0  # of the latest packet, and of the latest with a reset
         self._sent = 0  # of the latest packet
+        self._whole_until: int | None = None  # the sending time of the last packet before the first loss
         self._kept = 0  # at least as many as the entries in backlogs
 
     def _on_gap(self, missing: int, resume: int) -> None:
@@ -61,10 +62,18 @@ class Channel:
     def lose(self, why: str) -> None:
         """No book of this channel is known until a snapshot or a reset."""
         self.doubt, self._run, self._kept = why, None, 0
+        if self._whole_until is None:
+            self._whole_until = self._sent
         for book in self.books.values():
             book.doubt(why)
         self.pending.update(self.books.values())
         self._end_event()
+
+    def lost_before(self, sent: int) -> bool:
+        """Whether it lacks a packet that may have been sent before this time."""
+        if self._whole_until is not None:
+            return self._whole_until < sent
+        return self.sequencer.behind and self._sent < sent
 
     def doubt_book(self, book: Book, why: str) -> None:
         book.doubt(why)

@@ -132,8 +132,7 @@ class CmeHandler(Handler):
             sequencer.note_sent(number, sent)
             sequencer.offer(number, 1, (sent, messages), stats, now)
         if self._watchdog is None:
-            if is_new or self._survey.unpaired:  # A copy shows nothing that its original did not.
-                self._survey.saw(raw[:12], channel, now)
+            self._survey.saw(raw[:12], channel, now)  # New or not: it may have come too late to be used.
         elif is_new:
             self._watchdog.heard = now
             if self._watchdog.alarm is not None:

@@ -12,7 +12,7 @@ from omm_sbe.handler import MAX_LINES, LineStats
 from omm_sbe.sequencer import MAX_HELD
 
 _REMEMBERED = 4096  # packets by which a twin line can be recognised
-_TRAIL = _REMEMBERED * wire.PACKET.size
+_TRAIL = 2 * _REMEMBERED * wire.PACKET.size  # of two lines
 _PRELUDE = 1024  # packets remembered of a line that has had no market event
 _Packet = tuple[bytes, list[wire.Message]]  # header and messages
 
@@ -94,15 +94,17 @@ class Survey:
     def _route(self, line: Line, now: int) -> None:
         _, packets = self.unpaired.pop(line)
         channel = next(filter(None, (self._twin(header) for header, _ in packets)), None)
+        first, sent = wire.PACKET.unpack(packets[0][0])
         if channel is None:
             channel = self._handler.make_channel(line)
+            if channel.doubt is None and first > 1 and any(each.lost_before(sent) for each in self.channels):
+                channel.lose("Its line began after another had lost packets, and may be that one's twin")
             self.channels.append(channel)
         stats = self._handler.lines[line]
         self._routes[stats] = channel
-        if unread := self._unread.pop(line, 0):
-            first = wire.PACKET.unpack(packets[0][0])[0]
-            if channel.first is None or channel.first > first - unread:  # No twin has made up for them.
-                channel.lose("The channel's first packets could not be read")
+        unread = self._unread.pop(line, 0)
+        if unread and (channel.first is None or channel.first > first - unread):  # No twin made up for them.
+            channel.lose("The channel's first packets could not be read")
         adopted = [
             book for book in self.defined.pop(line, ()) if book.channel is None and channel.adopt(book)
         ]

@@ -31,7 +31,7 @@ def test_a_line_that_appears_late_and_ahead_joins_its_twin(tape):
     assert len(tape.stats()["feeds"]) == 1
 
 
-@pytest.mark.parametrize("packets", [4000, 9000])
+@pytest.mark.parametrize("packets", [4000, 17_000])
 def test_a_line_that_appears_thousands_of_packets_behind_joins_its_twin(tape, packets):
     tape.open(lines="A")
     sent = [
@@ -49,6 +49,40 @@ def test_lines_that_share_no_packet_at_first_become_one_channel_when_they_do(tap
     tape.send(reset())
     tape.open()
     assert (len(tape.stats()["feeds"]), tape.story()[-1], tape.story("2")[-1]) == (1, OPEN, "|")
+
+
+@pytest.mark.parametrize(("wait", "lines"), [(0.3, "AB"), (0.3, "B"), (0.001, "B")])
+def test_a_twin_that_begins_within_a_hole_does_not_start_its_books_empty(tape, wait, lines):
+    tape.open(lines="A")
+    tape.send(book(entry(NEW, BID, 1, "9", 5, security=2)), lines="")
+    late = tape.send(book(entry(NEW, OFFER, 1, "11", 7, security=2)), lines="")
+    last = tape.send(MOVE, lines="A")
+    tape.wait(wait)
+    tape.raw(late, lines=lines)
+    tape.wait(0.1)
+    tape.raw(last, lines="B")
+    assert tape.story("2") in ([], ["Closed"])
+    assert len(tape.stats()["feeds"]) == 1
+
+
+def test_a_twin_is_known_by_a_packet_that_came_too_late_to_be_used(tape):
+    tape.open(lines="A")
+    late = tape.send(MOVE, lines="")
+    last = tape.send(reset(), lines="A")
+    tape.wait(0.3)
+    tape.raw(late)
+    tape.wait(0.1)
+    tape.raw(last, lines="B")
+    tape.open()
+    assert tape.story()[-1] == OPEN
+
+
+def test_a_channel_from_its_first_packet_starts_empty_after_anothers_gap(tape):
+    tape.open()
+    tape.send(lines="")
+    tape.settle()
+    tape.open(2, channel=2)
+    assert (tape.story(), tape.story("2")) == ([OPEN, "Suspect"], [OPEN])
 
 
 def test_a_late_copy_on_a_quiet_channel_is_only_a_duplicate(tape):
