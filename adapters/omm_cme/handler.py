@@ -24,7 +24,6 @@ from omm_sbe.words import u32
 _unpack_header = wire.PACKET.unpack_from
 _COMPILED = compiled.ACTIVE
 _REMEMBERED = 4096  # packets by which a copy is recognised
-_NO_HEADER = "it is shorter than a packet header"
 
 
 class CmeHandler(Handler):
@@ -77,6 +76,8 @@ class CmeHandler(Handler):
         stats = self.lines.get(line)
         channel = self._routes.get(stats)
         try:
+            if len(payload) < 12:
+                raise DecodeError("it is shorter than a packet header")
             if stats is None or channel is None:
                 self._on_other_line(payload, line, now)
             else:
@@ -104,8 +105,6 @@ class CmeHandler(Handler):
         now: int,
     ) -> None:
         """An incremental packet. If its `messages` have been read, `payload` need only be its header."""
-        if len(payload) < 12:
-            raise DecodeError(_NO_HEADER)
         raw = payload  # Compiled, a pointer.
         if _COMPILED:
             number, low, high = u32(payload, 0), u32(payload, 4), u32(payload, 8)
@@ -141,8 +140,6 @@ class CmeHandler(Handler):
 
     def _on_other_line(self, payload: bytes, line: Line, now: int) -> None:
         """A line of a loop, or one that has yet to show what it is. A loop's messages stand alone, in any order."""
-        if len(payload) < 12:
-            raise DecodeError(_NO_HEADER)
         header, stats = payload[:12], self.lines.get(line)
         looping = stats is not None and stats.feed in (wire.SNAPSHOTS, wire.DEFINITIONS)
         # With the first template, since the two loops number their packets alike.

@@ -110,9 +110,7 @@ class Levels:
         if self._journal is None:
             side.catch_up()
             side.replace({price: (size, count) for price, size, count in self._levels})
-            self._journal = []
         else:
             for price, size, count in self._journal:
                 side.put(price, size, count)
-            self._journal = []
-        self.moved = False
+        self._journal, self.moved = [], False

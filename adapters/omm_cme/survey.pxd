@@ -6,8 +6,8 @@ cdef Py_ssize_t _REMEMBERED, _TRAIL
 @cython.final
 cdef class Survey:
     cdef readonly list channels
-    cdef readonly dict snapshot_routes, defined, unpaired
-    cdef dict _routes, _recent, _older, _preludes, _unread, _unplaced
+    cdef readonly dict snapshot_routes, defined
+    cdef dict _routes, _recent, _older, _preludes, _unpaired, _unread, _unplaced
     cdef bytearray _trail
     cdef object _handler
 

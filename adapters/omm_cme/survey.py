@@ -27,7 +27,7 @@ class Survey:
         self._older: dict[bytes, Channel] = {}
         self._trail = bytearray()  # a lone channel's latest headers, until a new line needs them in `_recent`
         self._preludes: dict[Line, deque[_Packet]] = {}  # of the lines that may yet prove incremental
-        self.unpaired: dict[Line, tuple[int, list[_Packet]]] = {}  # that wait for a twin, and since when
+        self._unpaired: dict[Line, tuple[int, list[_Packet]]] = {}  # that wait for a twin, and since when
         self._unread: dict[Line, int] = {}  # datagrams that came before a line's first readable one
         self.defined: dict[Line, set[Book]] = {}  # on the lines that may yet prove incremental
         self._unplaced: dict[Line, dict[int, Snapshot]] = {}  # snapshot lines of no channel yet
@@ -38,7 +38,7 @@ class Survey:
 
     def saw(self, header: bytes, channel: Channel, now: int) -> None:
         """A channel has had a packet."""
-        if len(self.channels) == 1 and not self.unpaired:
+        if len(self.channels) == 1 and not self._unpaired:
             self._trail += header
             if len(self._trail) > 2 * _TRAIL:
                 del self._trail[:_TRAIL]
@@ -48,25 +48,25 @@ class Survey:
             self._merge(channel, other)
         elif len(self._recent) > _REMEMBERED:
             self._older, self._recent = self._recent, {}
-        if self.unpaired:
+        if self._unpaired:
             self._pair(header, now)
 
     def _pair(self, header: bytes, now: int) -> None:
-        for line, (_, packets) in list(self.unpaired.items()):
-            if line in self.unpaired and any(header == each for each, _ in packets):
+        for line, (_, packets) in list(self._unpaired.items()):
+            if line in self._unpaired and any(header == each for each, _ in packets):
                 self._route(line, now)
 
     def is_incremental(self, header: bytes, messages: list[wire.Message], line: Line, now: int) -> bool:
         """If the line has shown itself to be, the packet has been taken."""
-        if line not in self.unpaired:
+        if line not in self._unpaired:
             if all(kind < wire.BOOK for kind, _, _ in messages):
                 self._remember(header, messages, line)
                 return False
             prelude, stats = list(self._preludes.pop(line, ())), self._handler.lines[line]
             stats.feed, stats.end = wire.INCREMENTAL, -1
             stats.packets -= len(prelude)  # They are counted again.
-            self.unpaired[line] = now, prelude
-        packets = self.unpaired[line][1]
+            self._unpaired[line] = now, prelude
+        packets = self._unpaired[line][1]
         packets.append((header, messages))
         if self._twin(header) or not self.channels or len(packets) > MAX_HELD:
             self._route(line, now)
@@ -92,7 +92,7 @@ class Survey:
         prelude.append((header, [message for message in messages if message[0] == wire.UNKNOWN][:1]))
 
     def _route(self, line: Line, now: int) -> None:
-        _, packets = self.unpaired.pop(line)
+        _, packets = self._unpaired.pop(line)
         channel = next(filter(None, (self._twin(header) for header, _ in packets)), None)
         first, sent = wire.PACKET.unpack(packets[0][0])
         if channel is None:
@@ -148,14 +148,14 @@ class Survey:
 
     def tick(self, now: int) -> None:
         # Half the wait, so that a twin's packets are in time to fill a hole.
-        for line, (since, _) in list(self.unpaired.items()):
+        for line, (since, _) in list(self._unpaired.items()):
             due = since + self._handler.timing.reorder // 2
             if now < due:
                 self._handler.timer.wake_at(due)
-            elif line in self.unpaired:
+            elif line in self._unpaired:
                 self._route(line, now)
 
     def finish(self) -> None:
-        while self.unpaired:
-            line, (since, _) = next(iter(self.unpaired.items()))
+        while self._unpaired:
+            line, (since, _) = next(iter(self._unpaired.items()))
             self._route(line, since)

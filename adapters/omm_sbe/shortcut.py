@@ -82,9 +82,8 @@ class Shortcut:
             if form is None:
                 return False
         stop = ip + form.size
-        if (
-            stop > end or raw[ip + 9] != 17 or raw[ip + 6] & 0x3F or raw[ip + 7]
-        ):  # cut, not UDP, or a fragment
+        # Cut, not UDP, or a fragment.
+        if stop > end or raw[ip + 9] != 17 or raw[ip + 6] & 0x3F or raw[ip + 7]:
             return False
         datagrams.append((time, form.line, raw[ip + 28 : stop]))
         return True
