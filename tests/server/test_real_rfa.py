@@ -1,6 +1,5 @@
 """Real RFA C++ as the consumer of `omm serve`."""
 
-from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -43,10 +42,12 @@ def updated(peer, name):
     """The latest image and some updates to it. The simulated venue resets a book now and then."""
 
     def enough():
-        events = data(peer, name)
-        kinds = ["UPDATE", *(each["MTYPE"] for each in events)]
-        starts = [at for at, pair in enumerate(pairwise(kinds)) if pair == ("UPDATE", "IMAGE")]
-        latest = events[starts[-1] :] if starts else []
+        latest = []
+        for each in (each for each in peer.events() if each.get("RIC") == name):
+            if each["MTYPE"] == "REFRESH":  # pyrfa's heading of an image
+                latest.clear()
+            elif each["MTYPE"] in ("IMAGE", "UPDATE"):
+                latest.append(each)
         return latest if sum(each["MTYPE"] == "UPDATE" for each in latest) >= UPDATES else None
 
     return peer.wait_for(enough)
