@@ -3,15 +3,16 @@
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from omm.model.messages import Domain
+from omm.model.containers import Map
+from omm.model.messages import UpdateType
 from omm.model.state import State, StateCode, suspect
 from omm.provider.item import Item
 from omm_cme import fields, wire
 from omm_cme.levels import Level, Levels
-from omm_cme.wire import ACTION, ENTRY_TYPE, OPEN_FLAG, STATUS_TYPE
+from omm_cme.statistic import Statistic
 from omm_sbe.book import Scale
 from omm_sbe.fields import Values
-from omm_sbe.listing import Listing
+from omm_sbe.listing import WAITING, Listing
 from omm_sbe.records import Record
 
 DEPTH, IMPLIED_DEPTH = 10, 2  # unless a definition says otherwise
@@ -19,7 +20,8 @@ UNNUMBERED = -1  # as an RptSeq
 _UNNUMBERED = UNNUMBERED  # Compiled, a C variable, which no other module can import.
 Entry = tuple[bytes, int, int, Level]  # entry type, action and level number first
 Backlog = list[tuple[int, Entry | Record]]  # with each RptSeq
-_NO_ITEM = Item(dict, "")  # An implied book has no MarketPrice.
+_UNSPECIFIED = UpdateType.UNSPECIFIED
+_read_statistic = Statistic.changes
 _OUT_OF_ORDER = "An entry contradicts the book: its prices are out of order"
 
 
@@ -38,7 +40,7 @@ class Book:
     """
 
     __slots__ = (
-        *("_asks", "_bids", "_implied_asks", "_implied_bids", "_notes"),
+        *("_asks", "_bids", "_implied_asks", "_implied_bids", "_implied_listing", "_implied_time", "_notes"),
         *("_from_snapshot", "_renewed", "backlog", "channel", "definition", "deleted", "depth", "floor"),
         *("has_past", "id", "image", "implied", "implied_depth", "implied_doubt", "last_packet", "listing"),
         *("ready", "rpt_seq", "sighting", "touched", "trusted"),
@@ -64,16 +66,28 @@ class Book:
         self._bids, self._asks = Levels(True), Levels(False)
         self._implied_bids, self._implied_asks = Levels(True), Levels(False)
         self._from_snapshot = False
-        self._notes: list[Record] = []  # the open event's trades and statistics
+        self._notes: list[Statistic | Record] = []  # the open event's trades, statistics and statuses
         self._renewed = False  # in the open event
 
     def name_anew(self, name: str, prices: Scale) -> None:
         """Begin items that nobody has seen yet."""
-        self.listing, self.implied = Listing(name, counts_orders=True), Listing(name, counts_orders=False)
-        self.listing.scale = self.implied.scale = prices
-        self.listing.blanks = fields.BLANK_PRICES
-        del self.implied.items[Domain.MARKET_PRICE]
-        self.implied.level_one, self.implied.summary = _NO_ITEM, self.listing.summary
+        self.listing, self.implied = Listing(name, True), Item(self._implied_image, WAITING)
+        self.listing.scale, self.listing.blanks = prices, fields.BLANK_PRICES
+        self._implied_listing: Listing | None = None  # until somebody asks, which for most is never
+        self._implied_time: int | None = None
+
+    def _implied_image(self) -> Map:
+        if self._implied_listing is None:
+            listing = self._implied_listing = self.listing.companion(self.implied)
+            listing.time = self._implied_time
+            listing.bids.unshown, listing.asks.unshown = self._implied_bids, self._implied_asks
+        return self._implied_listing.book_image()
+
+    def publish_identity(self, changes: Values) -> None:
+        self.listing.publish(changes)
+        if self._implied_listing is not None:
+            self._implied_listing.publish(changes)
+        self.listing.publish_prices(changes.copy(), _UNSPECIFIED)
 
     def doubt(self, why: str) -> None:
         self.trusted, self.image, self.sighting = False, None, None
@@ -120,34 +134,40 @@ class Book:
                 self.implied_doubt = _cannot(action, number)
         return True
 
-    def note(self, rpt_seq: int, entry: Record) -> None:
+    def note(self, rpt_seq: int, note: Statistic | Record) -> None:
         """A trade or a statistic is news whether or not the book is known."""
         if not self.follows(rpt_seq):
-            self.backlog.append((rpt_seq, entry))
+            self.backlog.append((rpt_seq, note.record() if isinstance(note, Statistic) else note))
         if len(self._notes) >= 10_000:  # An event may never end.
             self.send_notes()
-        self._notes.append(entry)
+        self._notes.append(note)
 
     def end_event(self, time: int | None) -> None:
         if self.image is not None and self.ready:
             self._restore(self.image)
         bids, asks = self._bids, self._asks
-        if (bids.moved or asks.moved) and self.trusted and not self._show(self.listing, bids, asks, time):
-            self.doubt(_OUT_OF_ORDER)
+        if (bids.moved or asks.moved) and self.trusted:
+            if (bids.tangled or asks.tangled) and not (bids.is_sorted() and asks.is_sorted()):
+                self.doubt(_OUT_OF_ORDER)
+            else:
+                self._show(self.listing, bids, asks, time)
         bids, asks = self._implied_bids, self._implied_asks
         if (bids.moved or asks.moved) and self.trusted:
-            if self.implied_doubt is None and not self._show(self.implied, bids, asks, time):
-                self.implied_doubt = _OUT_OF_ORDER
+            if (bids.tangled or asks.tangled) and not (bids.is_sorted() and asks.is_sorted()):
+                self.implied_doubt = self.implied_doubt or _OUT_OF_ORDER
             if self.implied_doubt is not None:
                 self.implied.set_state(_in_doubt(self.implied_doubt))
+            elif self._implied_listing is not None:
+                self._show(self._implied_listing, bids, asks, time)
+            else:
+                self._implied_time, bids.moved, asks.moved = time, False, False
+                if self._renewed:
+                    self.implied.refresh()
         self._renewed = False
         if self._notes:
             self.send_notes()
 
-    def _show(self, listing: Listing, bids: Levels, asks: Levels, time: int | None) -> bool:
-        """Return whether the prices are in order. If they are not, nothing is shown."""
-        if (bids.tangled and not bids.is_sorted()) or (asks.tangled and not asks.is_sorted()):
-            return False
+    def _show(self, listing: Listing, bids: Levels, asks: Levels, time: int | None) -> None:
         listing.time = time
         if listing.by_price.streams or listing.level_one.streams:
             if bids.moved:
@@ -163,18 +183,22 @@ class Book:
                 asks.put_aside(listing.asks)
         if self._renewed:
             listing.refresh()
-        return True
 
     def send_notes(self) -> None:
         listing, notes, self._notes = self.listing, self._notes, []
         if not listing.level_one.has_image:
             listing.level_one.refresh(listing.level_one.state)
         updates: list[tuple[Values, int]] = []
-        for entry in notes:
-            kind = entry[ENTRY_TYPE]
-            if not listing.level_one.streams and kind != STATUS_TYPE:
-                listing.put_off((kind, entry.get(ACTION), entry.get(OPEN_FLAG)), fields.statistic, entry)
-                continue
+        for note in notes:
+            if isinstance(note, Statistic):
+                statistic = note
+                if not listing.level_one.streams:
+                    listing.put_off(statistic.kind(), _read_statistic, statistic)
+                    continue
+                entry = statistic.record()
+            else:
+                entry = note
+            kind = entry[wire.ENTRY_TYPE]
             for changes in fields.statistic(entry, listing.scale):
                 if updates and kind != wire.TRADE and not updates[-1][0].keys() & changes.keys():
                     updates[-1][0].update(changes)  # So the volume comes with the event's last trade.
@@ -187,14 +211,13 @@ class Book:
     def differs_from(self, image: Image) -> bool:
         """Whether a trusted book has other levels."""
         entries = [change for change in image.changes if isinstance(change, tuple)]
-        sides = {wire.BID: self.listing.bids, wire.OFFER: self.listing.asks}
+        sides = {wire.BID: self._bids, wire.OFFER: self._asks}
         if self.implied_doubt is None:
-            sides |= {wire.IMPLIED_BID: self.implied.bids, wire.IMPLIED_OFFER: self.implied.asks}
+            sides |= {wire.IMPLIED_BID: self._implied_bids, wire.IMPLIED_OFFER: self._implied_asks}
         for kind, side in sides.items():
-            side.catch_up()
             depth = self.depth if kind in (wire.BID, wire.OFFER) else self.implied_depth
             own = [level for each, _, number, level in entries if each == kind and number <= depth]
-            if side.levels() != {price: (size, count) for price, size, count in own}:
+            if set(side) != set(own):
                 return True
         return False
 

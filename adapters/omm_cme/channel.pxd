@@ -1,11 +1,11 @@
 import cython
 
 from omm_cme.book cimport Book
+from omm_cme.statistic cimport Form, Statistic
 from omm_sbe.sequencer cimport Sequencer
 
 cdef int BOOK, DEFINITION, END_OF_EVENT, OTHER, RESET, STATISTICS, STATUS, UNKNOWN
 cdef long long _FEW
-cdef object _ENTRIES, _RPT_SEQ, _SECURITY_ID, _TIME
 
 
 @cython.final
@@ -36,8 +36,8 @@ cdef class Channel:
     @cython.locals(book=Book, kind=bytes, level=tuple)
     cdef _on_levels(self, tuple terms, list entries)
 
-    @cython.locals(entry=dict)
-    cdef _on_statistics(self, dict message)
+    @cython.locals(entry=tuple)
+    cdef _on_statistics(self, Form form, list entries, time)
 
     @cython.locals(book=Book)
-    cdef _note(self, security_id, rpt_seq, dict entry)
+    cdef _note(self, security_id, rpt_seq, entry)

@@ -7,6 +7,7 @@ from omm import log
 from omm_cme import fields, wire
 from omm_cme.book import UNNUMBERED, Book, Image
 from omm_cme.recovery import MAX_WAITING, Run, Snapshot, agrees, image_of, next_reached
+from omm_cme.statistic import Form, Statistic
 from omm_cme.wire import BOOK, DEFINITION, END_OF_EVENT, OTHER, RESET, STATISTICS, STATUS, UNKNOWN, Message
 from omm_sbe.handler import SECOND, Timer, Timing
 from omm_sbe.records import Record
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
 MAX_BACKLOG = 1_000_000  # entries kept for all recovering books together
 _FEW = 10_000  # the same, until there is a line of snapshots
 _LONG_GAP = 60 * SECOND  # in which an instrument could be deleted, and its id given to another
-_ENTRIES, _RPT_SEQ, _SECURITY_ID, _TIME = wire.ENTRIES, wire.RPT_SEQ, wire.SECURITY_ID, wire.TIME
 LATE = "The capture may have begun after the open. If it did not, add start=empty"
 
 
@@ -91,7 +91,7 @@ class Channel:
                 self._time = root[0]
                 self._on_levels(body[0], body[1])
             elif kind == STATISTICS:
-                self._on_statistics(body)
+                self._on_statistics(body[0], body[1], root[0])
             elif kind == STATUS:
                 self._on_status(body)
             elif kind == DEFINITION:
@@ -194,11 +194,9 @@ class Channel:
             elif not book.apply(rpt_seq, kind, action, number, level):
                 self._kept += 1
 
-    def _on_statistics(self, message: Record) -> None:
-        time = message.get(_TIME)
-        for entry in message[_ENTRIES]:
-            entry[_TIME] = time
-            self._note(entry.get(_SECURITY_ID), entry[_RPT_SEQ] or 0, entry)
+    def _on_statistics(self, form: Form, entries: list[Any], time: int | None) -> None:
+        for entry in entries:
+            self._note(entry[0], entry[1] or 0, Statistic(form, entry, time))
 
     def _on_status(self, message: Record) -> None:
         message[wire.ENTRY_TYPE] = wire.STATUS_TYPE
@@ -213,7 +211,7 @@ class Channel:
                 self._note(book.id, UNNUMBERED, message if own else unsure)
                 book.last_packet = last_packet
 
-    def _note(self, security_id: Any, rpt_seq: int, entry: Record) -> None:
+    def _note(self, security_id: Any, rpt_seq: int, entry: Statistic | Record) -> None:
         book = self._book(security_id)
         if book is not None:
             book.note(rpt_seq, entry)

@@ -6,6 +6,7 @@ from typing import Any
 
 from omm.provider.adapter import Options
 from omm_cme import wire
+from omm_cme.statistic import KEYS, NEEDED, Form, rescale
 from omm_cme.wire import ENTRIES, ENTRY_TYPE, EVENT, LEVEL, PRICE, RPT_SEQ, SECURITY_ID, SIZE, TIME, Message
 from omm_sbe.codec import Codec
 from omm_sbe.plans import Reader, Shape, shape_of
@@ -25,10 +26,6 @@ _DECIMALS = (
     wire.STRIKE,
     wire.DISPLAY_FACTOR,
     wire.CONTRACT_SIZE,
-)
-_STATISTIC = (
-    *(PRICE, SIZE, SECURITY_ID, RPT_SEQ, wire.ACTION, ENTRY_TYPE, wire.AGGRESSOR, *wire.TRADE_IDS),
-    *(wire.HIGH_LIMIT, wire.LOW_LIMIT, wire.OPEN_FLAG, wire.SETTLEMENT_TYPE, wire.REFERENCE_DATE),
 )
 _STATUS = (
     *(TIME, EVENT, SECURITY_ID, wire.GROUP, wire.ASSET, wire.TRADE_DATE),
@@ -77,7 +74,7 @@ def _kind_of(template: Template) -> int:
         return wire.OTHER
     if group and group.field(LEVEL):
         return wire.BOOK
-    if group and group.field(RPT_SEQ):
+    if group and all(map(group.field, NEEDED)):
         return wire.STATISTICS
     if entry_type and entry_type.constant == wire.EMPTY_BOOK:
         return wire.RESET
@@ -103,22 +100,23 @@ class _Binding:
         self.event_at = flags.offset if flags and flags.type.size == 1 else -1  # if its messages get shapes
         self.reader: Reader | None = None
         self.records: dict[int, RecordReader] = {}  # by group
-        self.terms: tuple[Any, ...] | None = None
+        self.terms: tuple[Any, ...] | Form | None = None
+        group = template.group(ENTRIES)
         if kind == wire.BOOK:
             self.reader = Reader(schema, template, (TIME, EVENT), ENTRIES, _BOOK_ENTRY)
-            group = template.group(ENTRIES)
             nulls = [field.null for tag in _NULLABLE if group and (field := group.field(tag))]
             self.terms = self.factors.get(PRICE, 1), *nulls
+        elif kind == wire.STATISTICS and group:
+            self.terms = form = Form(group, self.factors)
+            self.reader = Reader(schema, template, (TIME, EVENT), ENTRIES, form.keys)
         elif kind == wire.DEFINITION:
             for tag, keys in _DEFINITION_GROUPS.items():
                 self.records[tag] = RecordReader(
                     schema, template, () if self.records else _DEFINITION, tag, keys
                 )
-        elif kind in (wire.SNAPSHOT, wire.STATISTICS, wire.STATUS):
+        elif kind in (wire.SNAPSHOT, wire.STATUS):
             root = _SNAPSHOT if kind == wire.SNAPSHOT else _STATUS
-            self.records[ENTRIES] = RecordReader(
-                schema, template, root, ENTRIES, (*_STATISTIC, wire.ORDERS, LEVEL)
-            )
+            self.records[ENTRIES] = RecordReader(schema, template, root, ENTRIES, (*KEYS, wire.ORDERS, LEVEL))
         else:
             self.reader = Reader(
                 schema, template, {wire.RESET: (TIME, EVENT), wire.OTHER: ()}.get(kind, (EVENT,))
@@ -130,10 +128,8 @@ class _Binding:
         whole: Record | None = None
         for group, reader in self.records.items():
             root, entries, stop = reader.read(payload, start, end, block, version)
-            for tag, factor in self.factors.items():
-                for record in (root, *entries):
-                    if record.get(tag):
-                        record[tag] *= factor
+            for record in (root, *entries) if self.factors else ():
+                rescale(record, self.factors)
             if whole is None:  # Only the first reader has the root's keys.
                 whole = root
             whole[group] = entries
@@ -157,7 +153,8 @@ class Decoder:
     """A root is a tuple that ends with the event flags. Every decimal is a mantissa at `exponent`.
 
     The body of a book message is its terms and its entries. The terms are a factor for the prices, then the null
-    values of price, size and number of orders. Any other body is a record, with each group under its tag.
+    values of price, size and number of orders. That of trades or statistics is their `Form` and their entries. Any
+    other body is a record, with each group under its tag.
     """
 
     def __init__(self, schema: Schema) -> None:

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable
 
-from omm.model.messages import UpdateType
 from omm.model.state import suspect
 from omm_cme import fields, wire
 from omm_cme.book import DEPTH, IMPLIED_DEPTH, Book
@@ -15,7 +14,6 @@ from omm_sbe.market import MAX_INSTRUMENTS, Market
 from omm_sbe.records import Record
 
 IMPLIED = ".implied"  # after an instrument's name
-_UNSPECIFIED = UpdateType.UNSPECIFIED
 (_SECURITY_ID,) = values(SECURITY_ID=None)
 
 
@@ -165,12 +163,8 @@ class Instruments:
             changes = {
                 fid: value for fid, value in identity.items() if listing.summary.get(fid, ...) != value
             }
-        listing.publish(changes)
-        book.implied.publish(changes)
-        listing.publish_prices(changes.copy(), _UNSPECIFIED)
-        self._market.define(
-            listing, row, reference, [str(book.id)], companions={IMPLIED: book.implied.by_price}
-        )
+        book.publish_identity(changes)
+        self._market.define(listing, row, reference, [str(book.id)], companions={IMPLIED: book.implied})
 
     def finish(self) -> None:
         """The capture has ended, so what waits for a definition is listed by its id."""

@@ -9,8 +9,9 @@ cdef int _NEW, _CHANGE, _DELETE, _DELETE_THRU, _DELETE_FROM, _OVERLAY, _MOST_CHA
 cdef class Levels:
     cdef bint _is_bid, moved, tangled
     cdef list _levels, _journal
+    cdef tuple _before
 
-    @cython.locals(levels=list)
+    @cython.locals(levels=list, old=tuple)
     cdef bint apply(self, long long action, long long at, tuple level, long long depth) except -1
 
     @cython.locals(levels=list, count=Py_ssize_t)
@@ -23,6 +24,8 @@ cdef class Levels:
     cdef _note(self, tuple level)
 
     cdef clear(self)
+
+    @cython.locals(better=tuple, worse=tuple)
     cdef bint _in_order(self, Py_ssize_t at) except -1
 
     @cython.locals(at=Py_ssize_t)

@@ -1,5 +1,6 @@
 """One side of a book, which CME keeps by level number."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from omm_cme import wire
@@ -14,36 +15,53 @@ Level = tuple[Any, Any, int | None]  # price, size and number of orders. In an e
 class Levels:
     """With the changes of the open event, which a `Side` sees only at its end."""
 
-    __slots__ = ("_is_bid", "_journal", "_levels", "moved", "tangled")
+    __slots__ = ("_before", "_is_bid", "_journal", "_levels", "moved", "tangled")
 
     def __init__(self, is_bid: bool) -> None:
         self._is_bid = is_bid
         self._levels: list[Level] = []
         self._journal: list[Level] | None = None  # only while somebody watches, and it tells all
+        self._before: tuple[Level, ...] = ()  # the open event, if that began with no journal
         self.moved = False
         self.tangled = False  # The prices may be out of order.
 
+    def __iter__(self) -> Iterator[Level]:
+        """The levels as the last event left them, for a side that nobody has watched since."""
+        return iter(self._before if self.moved else self._levels)
+
     def clear(self) -> None:
+        if not self.moved:
+            self._before = tuple(self._levels)
         self._levels, self._journal, self.moved = [], None, True
 
     def apply(self, action: int, at: int, level: Level, depth: int) -> bool:
         """Return whether it can apply to the level at this index."""
-        self.moved = True
         levels = self._levels
+        if not self.moved:
+            self.moved = True
+            if self._journal is None:
+                self._before = tuple(levels)
         price, size, _ = level
         if action == _DELETE:
-            if not 0 <= at < len(levels) or (price != levels[at][0] and price is not None):
+            if not 0 <= at < len(levels):
                 return False
-            level = levels[at][0], None, None
+            old = levels[at]
+            if price != old[0] and price is not None:
+                return False
             del levels[at]
-        elif action > _DELETE or price is None or size is None or size < 0 or at < 0:
+            if self._journal is not None:
+                self._note((old[0], None, None))
+            return True
+        if action > _DELETE or price is None or size is None or size < 0 or at < 0:
             return self._apply_rare(action, at, level)
-        elif action == _CHANGE:
-            if at >= len(levels) or levels[at][0] != price:
-                return False
-            levels[at] = level
-        else:
+        if action != _CHANGE:
             return action == _NEW and self._insert(at, level, depth)
+        if at >= len(levels):
+            return False
+        old = levels[at]
+        if price != old[0]:
+            return False
+        levels[at] = level
         if self._journal is not None:
             self._note(level)
         return True
@@ -87,8 +105,8 @@ class Levels:
 
     def _in_order(self, at: int) -> bool:
         """Whether the level at this index is worse than the one before it."""
-        better, worse = self._levels[at - 1][0], self._levels[at][0]
-        return better > worse if self._is_bid else better < worse  # type: ignore[no-any-return]
+        better, worse = self._levels[at - 1], self._levels[at]
+        return better[0] > worse[0] if self._is_bid else better[0] < worse[0]  # type: ignore[no-any-return]
 
     def is_sorted(self) -> bool:
         for at in range(1, len(self._levels)):
@@ -99,11 +117,7 @@ class Levels:
 
     def put_aside(self, side: Side) -> None:
         """End the event, for a side that nobody watches."""
-        if side.unshown is None:
-            side.unshown = self._levels[:]
-        else:
-            side.unshown[:] = self._levels
-        self._journal, self.moved = None, False
+        side.unshown, self._journal, self.moved = self, None, False
 
     def copy_to(self, side: Side) -> None:
         """End the event, for a side that has the levels from before it."""

@@ -16,7 +16,7 @@ cdef class Side:
     cdef readonly bint is_bid
     cdef dict rungs
     cdef list changed, _prices
-    cdef public list unshown
+    cdef public object unshown
 
     cpdef catch_up(self)
 
@@ -43,6 +43,8 @@ cdef class Side:
     cpdef dict levels(self)
 
     cpdef list prices(self)
+
+    @cython.locals(rung=Rung)
     cpdef replace(self, levels)
 
     @cython.locals(rung=Rung)

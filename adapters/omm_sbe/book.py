@@ -1,7 +1,7 @@
 """A price-level book in integer mantissas, which remembers what has changed since it was last published."""
 
 from bisect import bisect_left, insort
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from functools import cache
 
@@ -33,7 +33,7 @@ class Side:
         self.changed: list[Rung] = []
         self._prices: list[int] | None = None
         # While nobody watches, a handler may leave all the levels here. Then `catch_up` comes before any other use.
-        self.unshown: list[tuple[int, int, int | None]] | None = None
+        self.unshown: Iterable[tuple[int, int, int | None]] | None = None
 
     def catch_up(self) -> None:
         """Take the `unshown` levels as published."""
@@ -106,8 +106,9 @@ class Side:
         return self._prices
 
     def replace(self, levels: Mapping[int, Quantity]) -> None:
-        for price in self.levels().keys() - levels.keys():
-            self.remove(price)
+        for rung in self.rungs.values():
+            if rung.size is not None and rung.price not in levels:
+                self.remove(rung.price)
         for price, quantity in levels.items():
             if self.get(price) != quantity:
                 self.put(price, quantity[0], quantity[1])

@@ -2,6 +2,7 @@
 
 import datetime
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 from omm.dictionary import Dictionary
@@ -55,6 +56,7 @@ _CURRENCIES = {str(each): each for each in DICTIONARY.enums("CURRENCY").values()
 _CURRENCIES |= {"BRL": DICTIONARY.enum("CURRENCY", 986), "RUB": DICTIONARY.enum("CURRENCY", 643)}
 
 
+@lru_cache(maxsize=1024)
 def date_of(days: int | None) -> datetime.date | None:
     """Any 64-bit time in nanoseconds is within the range of a date."""
     return None if days is None else _EPOCH + datetime.timedelta(days)

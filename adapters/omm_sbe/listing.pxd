@@ -36,7 +36,7 @@ cdef class Listing:
     cdef _stamp(self, dict summary)
 
     @cython.locals(side=Side, rung=Rung)
-    cpdef _book_image(self)
+    cpdef book_image(self)
 
     cdef tuple _best(self)
     cdef _publish_top(self)

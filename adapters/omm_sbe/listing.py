@@ -34,7 +34,8 @@ _TOP = (BID, BIDSIZE, DICTIONARY["NO_BIDORD1"].fid), (ASK, ASKSIZE, DICTIONARY["
 _ADD, _UPDATE, _DELETE = MapAction.ADD, MapAction.UPDATE, MapAction.DELETE
 _BUFFER, _QUOTE = DataType.BUFFER, UpdateType.QUOTE
 _NO_VALUES: Values = {}
-_WAITING = "Waiting for a snapshot"
+WAITING = "Waiting for a snapshot"
+_NO_ITEM = Item(dict, "")
 
 
 class Listing:
@@ -69,14 +70,21 @@ class Listing:
         self._prices: Values = {}
         self._put_off: dict[Hashable, tuple[_Read, Any, Scale]] = {}
         self.time: int | None = None  # of the last change to the book
-        self.by_price = Item(self._book_image, _WAITING)
-        self.level_one = Item(self._price_image, _WAITING)
+        self.by_price = Item(self.book_image, WAITING)
+        self.level_one = Item(self._price_image, WAITING)
         self.items: dict[int, Item] = {
             Domain.MARKET_BY_PRICE: self.by_price,
             Domain.MARKET_PRICE: self.level_one,
         }
         self._day_starts = self._day_ends = 0  # of the day that subscribers were last told of
         self._top: Any = None  # that MarketPrice subscribers were last told of
+
+    def companion(self, by_price: Item) -> "Listing":
+        """A further book of this instrument, with no counts of orders and no MarketPrice."""
+        other = Listing(self.name, counts_orders=False)
+        other.scale, other.summary = self.scale, self.summary
+        other.by_price, other.level_one, other.items = by_price, _NO_ITEM, {Domain.MARKET_BY_PRICE: by_price}
+        return other
 
     @property
     def prices(self) -> Values:
@@ -189,7 +197,7 @@ class Listing:
             self.time
         )
 
-    def _book_image(self) -> Map:
+    def book_image(self) -> Map:
         self._day_ends = self._day_starts
         entries = []
         for side in self.bids, self.asks:

@@ -13,6 +13,6 @@ cdef class RecordReader:
 
 
 @cython.locals(at=Py_ssize_t, record=dict)
-cdef dict _record(list nulls, tuple values)
+cpdef dict record_of(list nulls, tuple values)
 
 cpdef str text(bytes raw)

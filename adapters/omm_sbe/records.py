@@ -24,8 +24,8 @@ class RecordReader:
         entry_keys: Sequence[Key] = (),
     ) -> None:
         block = None if group is None else template.group(group)
-        self._root = _present(template, keys)
-        self._entry = _present(block, entry_keys) if block else []
+        self._root = present(template, keys)
+        self._entry = present(block, entry_keys) if block else []
         keys, entry_keys = ([key for key, _ in each] for each in (self._root, self._entry))
         self._reader = Reader(schema, template, keys, group if block else None, entry_keys)
 
@@ -33,16 +33,16 @@ class RecordReader:
         self, data: bytes, start: int, end: int, block: int, version: int
     ) -> tuple[Record, list[Record], int]:
         root, entries, stop = self._reader.read(data, start, end, block, version)
-        return _record(self._root, root), [_record(self._entry, entry) for entry in entries], stop
+        return record_of(self._root, root), [record_of(self._entry, entry) for entry in entries], stop
 
 
-def _present(block: Template | Group, keys: Sequence[Key]) -> list[tuple[Key, Any]]:
+def present(block: Template | Group, keys: Sequence[Key]) -> list[tuple[Key, Any]]:
     """Each key that the block has, with its null value."""
     fields = {key: block.field(key[0] if isinstance(key, tuple) else key) for key in keys}
     return [(key, None if isinstance(key, tuple) else field.null) for key, field in fields.items() if field]
 
 
-def _record(nulls: list[tuple[Key, Any]], values: tuple[Any, ...]) -> Record:
+def record_of(nulls: list[tuple[Key, Any]], values: tuple[Any, ...]) -> Record:
     record: Record = {}
     for at, (key, null) in enumerate(nulls):
         value = values[at]

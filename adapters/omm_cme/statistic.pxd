@@ -1,0 +1,24 @@
+import cython
+
+from omm_sbe.records cimport record_of
+
+
+@cython.final
+cdef class Form:
+    cdef readonly list keys
+    cdef list nulls
+    cdef dict factors
+    cdef Py_ssize_t kind_ends
+
+
+@cython.final
+cdef class Statistic:
+    cdef Form _form
+    cdef tuple _values
+    cdef object _time
+
+    cdef tuple kind(self)
+    cpdef dict record(self)
+
+
+cpdef rescale(dict record, dict factors)

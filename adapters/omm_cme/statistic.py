@@ -1,0 +1,55 @@
+"""An entry that is a trade or a statistic. Most are overtaken before anybody asks, so each is read only on demand."""
+
+from typing import Any
+
+from omm_cme import fields, wire
+from omm_sbe.book import Scale
+from omm_sbe.fields import Values
+from omm_sbe.records import Record, present, record_of
+from omm_sbe.schema import Group
+
+NEEDED = wire.SECURITY_ID, wire.RPT_SEQ, wire.ENTRY_TYPE
+KEYS = (
+    *(*NEEDED, wire.ACTION, wire.OPEN_FLAG, wire.PRICE, wire.SIZE, wire.AGGRESSOR, *wire.TRADE_IDS),
+    *(wire.HIGH_LIMIT, wire.LOW_LIMIT, wire.SETTLEMENT_TYPE, wire.REFERENCE_DATE),
+)
+
+
+class Form:
+    """What one template's entries hold. They begin with the security id and the RptSeq."""
+
+    __slots__ = ("factors", "keys", "kind_ends", "nulls")
+
+    def __init__(self, group: Group, factors: dict[int, int]) -> None:
+        self.keys = [key for key in KEYS if group.field(key)]
+        self.nulls = present(group, self.keys)
+        self.factors = factors
+        self.kind_ends = len(NEEDED) + (wire.ACTION in self.keys) + (wire.OPEN_FLAG in self.keys)
+
+
+class Statistic:
+    __slots__ = ("_form", "_time", "_values")
+
+    def __init__(self, form: Form, values: tuple[Any, ...], time: int | None) -> None:
+        self._form = form
+        self._values = values
+        self._time = time
+
+    def kind(self) -> tuple[Any, ...]:
+        """Its template, type, action and flag, which settle the fields that it sets."""
+        return self._form, self._values[2 : self._form.kind_ends]
+
+    def record(self) -> Record:
+        record = record_of(self._form.nulls, self._values)
+        rescale(record, self._form.factors)
+        record[wire.TIME] = self._time
+        return record
+
+    def changes(self, prices: Scale) -> list[Values]:
+        return fields.statistic(self.record(), prices)
+
+
+def rescale(record: Record, factors: dict[int, int]) -> None:
+    for tag, factor in factors.items():
+        if record.get(tag):
+            record[tag] *= factor
