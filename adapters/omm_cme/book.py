@@ -223,7 +223,7 @@ class Book:
 
     def _restore(self, image: Image) -> None:
         self.image = None
-        rest = _after(image.rpt_seq, self.backlog)
+        rest = self.backlog if image.rpt_seq == _UNNUMBERED else _after(image.rpt_seq, self.backlog)
         if rest is None:
             return
         for side in self._bids, self._asks, self._implied_bids, self._implied_asks:
@@ -247,7 +247,7 @@ class Book:
 def _after(rpt_seq: int, backlog: Backlog) -> Backlog | None:
     """What follows an image with this number, or None if the two do not meet."""
     numbers = [number for number, _ in backlog if number != UNNUMBERED]
-    if rpt_seq == UNNUMBERED or not numbers:
+    if not numbers:
         return backlog
     if not numbers[0] - 1 <= rpt_seq <= numbers[-1]:
         return None

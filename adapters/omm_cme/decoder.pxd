@@ -20,7 +20,7 @@ cdef class _Binding:
 
 @cython.final
 cdef class _Usual:
-    cdef _Binding binding
+    cdef _Binding binding, joins
     cdef Shape shape
     cdef bytes header
     cdef Py_ssize_t event_at, size

@@ -96,7 +96,7 @@ class _Binding:
         self.factors = {
             tag: 10 ** (own - exponent) for tag, own in _exponents(template).items() if own != exponent
         }
-        flags = template.field(EVENT) if kind in (wire.BOOK, wire.MARKET_EVENT) else None
+        flags = template.field(EVENT) if kind in (wire.BOOK, wire.STATISTICS, wire.MARKET_EVENT) else None
         self.event_at = flags.offset if flags and flags.type.size == 1 else -1  # if its messages get shapes
         self.reader: Reader | None = None
         self.records: dict[int, RecordReader] = {}  # by group
@@ -139,10 +139,11 @@ class _Binding:
 class _Usual:
     """What the first message with this size and header was."""
 
-    __slots__ = ("binding", "event_at", "header", "shape", "size")
+    __slots__ = ("binding", "event_at", "header", "joins", "shape", "size")
 
     def __init__(self, binding: _Binding, shape: Shape, header: bytes) -> None:
         self.binding, self.shape, self.event_at = binding, shape, binding.event_at
+        self.joins = None if binding.kind == wire.STATISTICS else binding  # Trades keep their own times.
         self.header, self.size = header, _unpack_header(header)[0]
 
     def message(self, payload: bytes, start: int, entries: list[Any]) -> Message:
@@ -181,7 +182,7 @@ class Decoder:
     def _read_usual(self, payload: bytes, at: int, size: int, messages: list[Message]) -> int:
         """Read while the messages have known shapes, and return where they stop.
 
-        Those of one template that follow each other within an event become one, with the root of the last.
+        Book messages of one template that follow each other within an event become one, with the root of the last.
         """
         raw = payload  # Compiled, a pointer.
         entries: list[Any] = []
@@ -196,7 +197,7 @@ class Decoder:
             if at + usual.size > size:
                 break
             if last is not None and (
-                last.binding is not usual.binding or payload[start + last.event_at] & _END
+                last.joins is not usual.binding or payload[start + last.event_at] & _END
             ):
                 messages.append(last.message(payload, start, entries))
                 last, entries = None, []

@@ -19,6 +19,10 @@ _NO_CHANGE, _RESET_STATISTICS = 103, 4
 _STATUSES = {2: (0, 2), 4: (1, 1), 15: (2, 1), 17: (3, 1), 18: (1, 3), 21: (2, 1), 26: (7, 1)}
 _HALT_REASONS = {1: "Surveillance", 2: "Market event", 3: "Activation", 4: "Expiration", 6: "Recovery"}
 _FIRST_DAY, _LAST_DAY = 5, 7  # EventType
+_DSPLY_NAME, PROV_SYMB, SECURITY_ID, _CURRENCY, _PRC_TICK, _DISP_FACTR = (
+    DICTIONARY[name].fid
+    for name in ("DSPLY_NAME", "PROV_SYMB", "SECURITY_ID", "CURRENCY", "PRC_TICK", "DISP_FACTR")
+)
 
 _NO_SESSION = last_trade(None, None, None) | values(
     **dict.fromkeys(
@@ -109,14 +113,14 @@ def unsure_status(message: Record) -> Record:
 
 def identity(security_id: int, name: str, definition: Record, prices: Scale) -> Values:
     """What every item of the instrument carries."""
-    return values(
-        DSPLY_NAME=name,
-        PROV_SYMB=definition.get(wire.SYMBOL),
-        SECURITY_ID=security_id,
-        CURRENCY=currency(definition.get(wire.CURRENCY)),
-        PRC_TICK=prices.price(definition.get(wire.TICK)),
-        DISP_FACTR=prices.price(definition.get(wire.DISPLAY_FACTOR)),
-    )
+    return {
+        _DSPLY_NAME: name,
+        PROV_SYMB: definition.get(wire.SYMBOL),
+        SECURITY_ID: security_id,
+        _CURRENCY: currency(definition.get(wire.CURRENCY)),
+        _PRC_TICK: prices.price(definition.get(wire.TICK)),
+        _DISP_FACTR: prices.price(definition.get(wire.DISPLAY_FACTOR)),
+    }
 
 
 def terms(definition: Record, depth: int, prices: Scale) -> Values:

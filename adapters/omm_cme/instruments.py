@@ -9,12 +9,10 @@ from omm_cme.book import DEPTH, IMPLIED_DEPTH, Book
 from omm_cme.channel import Channel
 from omm_cme.recovery import Census
 from omm_sbe.book import Scale
-from omm_sbe.fields import values
 from omm_sbe.market import MAX_INSTRUMENTS, Market
 from omm_sbe.records import Record
 
 IMPLIED = ".implied"  # after an instrument's name
-(_SECURITY_ID,) = values(SECURITY_ID=None)
 
 
 class Instruments:
@@ -120,7 +118,7 @@ class Instruments:
         if not symbol or holder is book.listing:
             return
         if holder is not None:
-            other = self.books.get(holder.summary.get(_SECURITY_ID, -1))
+            other = self.books.get(holder.summary.get(fields.SECURITY_ID, -1))
             if other is None or other.ready:
                 self._next_in_line[symbol] = book  # The symbol stays with the first instrument.
                 symbol = str(book.id)
@@ -154,7 +152,7 @@ class Instruments:
     def _list(self, book: Book) -> None:
         listing, definition = book.listing, book.definition
         identity = fields.identity(book.id, listing.name, definition, self._scale)
-        row, reference = values(PROV_SYMB=definition.get(wire.SYMBOL), SECURITY_ID=book.id), None
+        row, reference = {fields.PROV_SYMB: definition.get(wire.SYMBOL), fields.SECURITY_ID: book.id}, None
         if definition:
             row |= fields.terms(definition, book.depth, self._scale)
             reference = book.id % 2**32, identity | row | fields.reference(definition, self._scale)

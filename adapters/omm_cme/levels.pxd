@@ -20,9 +20,6 @@ cdef class Levels:
     @cython.locals(levels=list)
     cdef bint _apply_rare(self, long long action, long long at, tuple level) except -1
 
-    @cython.locals(journal=list)
-    cdef _note(self, tuple level)
-
     cdef clear(self)
 
     @cython.locals(better=tuple, worse=tuple)

@@ -41,6 +41,8 @@ class Levels:
             self.moved = True
             if self._journal is None:
                 self._before = tuple(levels)
+        elif self._journal is not None and len(self._journal) > _MOST_CHANGES:
+            self._journal = None
         price, size, _ = level
         if action == _DELETE:
             if not 0 <= at < len(levels):
@@ -50,7 +52,7 @@ class Levels:
                 return False
             del levels[at]
             if self._journal is not None:
-                self._note((old[0], None, None))
+                self._journal.append((old[0], None, None))
             return True
         if action > _DELETE or price is None or size is None or size < 0 or at < 0:
             return self._apply_rare(action, at, level)
@@ -63,7 +65,7 @@ class Levels:
             return False
         levels[at] = level
         if self._journal is not None:
-            self._note(level)
+            self._journal.append(level)
         return True
 
     def _insert(self, at: int, level: Level, depth: int) -> bool:
@@ -75,11 +77,11 @@ class Levels:
         if (at > 0 and not self._in_order(at)) or (at < count and not self._in_order(at + 1)):
             self.tangled, self._journal = True, None
         if self._journal is not None:
-            self._note(level)
+            self._journal.append(level)
         while count >= depth:
             price, count = levels.pop()[0], count - 1
             if self._journal is not None:
-                self._note((price, None, None))
+                self._journal.append((price, None, None))
         return True
 
     def _apply_rare(self, action: int, at: int, level: Level) -> bool:
@@ -95,13 +97,6 @@ class Levels:
             return False
         self._journal = None
         return True
-
-    def _note(self, level: Level) -> None:
-        journal = self._journal
-        if journal is not None and len(journal) < _MOST_CHANGES:
-            journal.append(level)
-        else:
-            self._journal = None
 
     def _in_order(self, at: int) -> bool:
         """Whether the level at this index is worse than the one before it."""

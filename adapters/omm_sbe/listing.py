@@ -175,7 +175,7 @@ class Listing:
         return rung.spelling
 
     def _entry(self, action: MapAction, side: Side, rung: Rung) -> MapEntry:
-        price, bid_key, ask_key, negated = self._spell(rung)
+        price, bid_key, ask_key, negated = rung.spelling or self._spell(rung)
         size = decimal_size(rung.size or 0)
         if side.is_bid:
             return new_entry(

@@ -7,7 +7,7 @@ cdef class _Block:
     cdef object unpack, pick
     cdef tuple extras
 
-    cdef tuple read(self, bytes data, at)
+    cpdef tuple read(self, bytes data, at)
 
 
 @cython.final

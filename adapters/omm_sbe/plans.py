@@ -4,7 +4,7 @@ Raw values are ints, floats and bytes. A char or a char enum is one byte; an arr
 included; a set or an integer enum is an int; a decimal is its mantissa. Nulls are not translated.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from omm_sbe.keys import Key, find_group, find_slot
 from omm_sbe.schema import Group, Schema, Template
@@ -41,6 +41,10 @@ class _Block:
         return self.pick(self.unpack(data, at) + self.extras if self.extras else self.unpack(data, at))
 
 
+def _quickest(layout: Layout) -> Callable[[bytes, int], Values]:
+    return layout.unpack if layout.pick is None else _Block(layout).read
+
+
 class _Step:
     """One group of fixed-length entries, as one version sends it. `entry` is the layout last used."""
 
@@ -49,7 +53,7 @@ class _Step:
     def __init__(self, group: Group, dimension: Layout, order: str, version: int, chosen: bool) -> None:
         self.group = group
         self.size = dimension.size
-        self.unpack = dimension.unpack if dimension.pick is None else dimension.read
+        self.unpack = _quickest(dimension)
         self.shortest = max(group.shortest(version), 1)
         self.chosen = chosen
         self.entry: _Block | None = None
@@ -208,7 +212,7 @@ class Shape:
     __slots__ = ("_entry", "_marks", "_offsets", "root")
 
     def __init__(self, root: Layout) -> None:
-        self.root = root.unpack if root.pick is None else root.read  # of the data and the start
+        self.root = _quickest(root)  # of the data and the start
         self._entry = self.root
         self._marks: list[tuple[int, bytes]] = []  # each dimension, and how far it is from the start
         self._offsets: tuple[int, ...] = ()  # of the entries
@@ -236,8 +240,7 @@ def shape_of(reader: Reader, data: bytes, start: int, block_length: int, version
         shape._marks.append((at, data[start + at : start + at + step.size]))
         at += step.size
         if step.chosen and count:
-            layout = reader._layout(length, version)
-            shape._entry = layout.unpack if layout.pick is None else layout.read
+            shape._entry = _quickest(reader._layout(length, version))
             shape._offsets = tuple(range(at, at + length * count, length))
         at += length * count
     return shape

@@ -7,30 +7,28 @@ cdef long long _ODD_LENGTH
 
 @cython.final
 cdef class Clock:
-    cdef unsigned long long _multiplier, _most
+    cdef unsigned long long multiplier, most
     cdef object _divisor, _offset
 
-    @cython.locals(ticks=cython.ulonglong, wide=object)
+    @cython.locals(wide=object)
     cpdef long long time(self, unsigned long long upper, unsigned long long lower) except *
 
 
 @cython.final
-cdef class _Form:
-    cdef bytes mark
-    cdef Py_ssize_t size
+cdef class _Route:
+    cdef bytes address, mark
     cdef object line
+    cdef _Route successor
 
 
 @cython.final
 cdef class Shortcut:
     cdef Py_ssize_t _protocol_at, _ip_at
-    cdef dict _forms, _routes
+    cdef dict _routes
+    cdef _Route _last
 
-    @cython.locals(ip=Py_ssize_t, stop=Py_ssize_t, form=_Form, raw=cython.p_const_uchar)
+    @cython.locals(ip=Py_ssize_t, size=Py_ssize_t, route=_Route, raw=cython.p_const_uchar)
     cdef bint _take(self, bytes buffer, Py_ssize_t start, Py_ssize_t end, time, list datagrams) except -1
-
-    @cython.locals(size=Py_ssize_t, route=tuple)
-    cdef _Form _new_form(self, bytes buffer, Py_ssize_t mark_at, Py_ssize_t ip)
 
     @cython.locals(seconds=cython.longlong, fraction=cython.longlong, captured=cython.longlong, end=cython.longlong)
     cpdef Py_ssize_t pcap_records(
@@ -39,7 +37,7 @@ cdef class Shortcut:
 
     @cython.locals(
         kind=cython.longlong, length=cython.longlong, captured=cython.longlong, end=cython.longlong, clock=Clock,
-        time=cython.longlong, stop=cython.longlong, again=cython.longlong, quick=bint,
+        time=cython.longlong, stop=cython.longlong, again=cython.longlong, quick=bint, ticks=cython.ulonglong,
         upper=cython.ulonglong, lower=cython.ulonglong, interface=cython.longlong, timed=cython.longlong,
     )
     cpdef Py_ssize_t pcapng_blocks(

@@ -16,7 +16,7 @@ Datagram = tuple[int, Line, bytes]
 """Nanoseconds since the epoch, the line, and the UDP payload."""
 
 _LATEST = 2**63 - 1
-_MAX_ROUTES, _MAX_FORMS = 4096, 16_384
+_MAX_ROUTES = 4096
 _ODD_LENGTH = 0xFF000003  # the bits of a block's length that make it too long, or no multiple of four
 _Unpack = Callable[[bytes, int], tuple[Any, ...]]
 
@@ -24,80 +24,70 @@ _Unpack = Callable[[bytes, int], tuple[Any, ...]]
 class Clock:
     """A timestamp of `ticks` is `ticks * multiplier // divisor + offset` nanoseconds since the epoch."""
 
-    __slots__ = ("_divisor", "_most", "_multiplier", "_offset")
+    __slots__ = ("_divisor", "_offset", "most", "multiplier")
 
     def __init__(self, multiplier: int, divisor: int, offset: int) -> None:
-        self._multiplier = multiplier
+        self.multiplier = multiplier
         self._divisor = divisor
         self._offset = offset
-        self._most = _LATEST // multiplier if divisor == 1 and not offset else 0  # ticks for the short way
+        # So many ticks need only be multiplied.
+        self.most = _LATEST // multiplier if divisor == 1 and not offset else 0
 
     def time(self, upper: int, lower: int) -> int:
         """-1 if it is before the epoch, or too late for 64 bits."""
-        ticks = upper << 32 | lower
-        if 0 < ticks <= self._most:
-            return ticks * self._multiplier
-        wide: Any = ticks  # The product can pass 64 bits.
-        wide = wide * self._multiplier // self._divisor + self._offset
+        wide: Any = upper << 32 | lower  # The product can pass 64 bits.
+        wide = wide * self.multiplier // self._divisor + self._offset
         return int(wide) if 0 <= wide <= _LATEST else -1
 
 
-class _Form:
-    """The frames of one size, for one line from one port."""
+class _Route:
+    """The frames for one line from one port. `successor` is the route that came after it last time."""
 
-    __slots__ = ("line", "mark", "size")
+    __slots__ = ("address", "line", "mark", "successor")
 
-    def __init__(self, mark: bytes, size: int, line: Line) -> None:
-        self.mark = mark  # from the link's protocol field to IP's length
-        self.size = size  # of the IP packet
+    def __init__(self, address: bytes, mark: bytes, line: Line) -> None:
+        self.address = address  # the destination and both ports
+        self.mark = mark  # from the link's protocol field to IP's first byte
         self.line = line
+        self.successor: _Route | None = None
 
 
 class Shortcut:
     """For frames of one link layer, which names its protocol at `protocol_at` and has IP at `ip_at`."""
 
-    __slots__ = ("_forms", "_ip_at", "_protocol_at", "_routes")
+    __slots__ = ("_ip_at", "_last", "_protocol_at", "_routes")
 
     def __init__(self, protocol_at: int, ip_at: int) -> None:
         self._protocol_at = protocol_at
         self._ip_at = ip_at
-        # By destination and ports: the bytes from the link's protocol field to IP's first, and the line.
-        self._routes: dict[bytes, tuple[bytes, Line]] = {}
-        self._forms: dict[bytes, _Form] = {}  # by those and the UDP length
+        self._routes: dict[bytes, _Route] = {}
+        self._last = _Route(b"", b"", ("", 0))
 
     def learn(self, frame: bytes, line: Line) -> None:
         if len(self._routes) >= _MAX_ROUTES:
             self._routes.clear()
         ip = self._ip_at
-        self._routes[frame[ip + 16 : ip + 24]] = frame[self._protocol_at : ip + 1], line
+        address = frame[ip + 16 : ip + 24]
+        self._routes[address] = self._last = _Route(address, frame[self._protocol_at : ip + 1], line)
 
     def _take(self, buffer: bytes, start: int, end: int, time: int, datagrams: list[Datagram]) -> bool:
         """The frame must lie within the buffer."""
         raw, ip = buffer, start + self._ip_at  # Compiled, `raw` is a pointer.
         if ip + 28 > end:
             return False
-        form = self._forms.get(raw[ip + 16 : ip + 26])
-        if form is None or not buffer.startswith(form.mark, start + self._protocol_at):
-            form = self._new_form(buffer, start + self._protocol_at, ip)
-            if form is None:
-                return False
-        stop = ip + form.size
-        # Cut, not UDP, or a fragment.
-        if stop > end or raw[ip + 9] != 17 or raw[ip + 6] & 0x3F or raw[ip + 7]:
+        route = self._last.successor
+        if route is None or not buffer.startswith(route.address, ip + 16):
+            route = self._last.successor = self._routes.get(raw[ip + 16 : ip + 24])
+        if route is None or not buffer.startswith(route.mark, start + self._protocol_at):
             return False
-        datagrams.append((time, form.line, raw[ip + 28 : stop]))
+        size = raw[ip + 2] * 256 + raw[ip + 3]
+        if raw[ip + 9] != 17 or raw[ip + 6] & 0x3F or raw[ip + 7]:  # not UDP, or a fragment
+            return False
+        if size < 28 or ip + size > end or raw[ip + 24] * 256 + raw[ip + 25] != size - 20:
+            return False
+        self._last = route
+        datagrams.append((time, route.line, raw[ip + 28 : ip + size]))
         return True
-
-    def _new_form(self, buffer: bytes, mark_at: int, ip: int) -> _Form | None:
-        route, size = self._routes.get(buffer[ip + 16 : ip + 24]), buffer[ip + 2] << 8 | buffer[ip + 3]
-        if route is None or not buffer.startswith(route[0], mark_at):
-            return None
-        if size < 28 or buffer[ip + 24] << 8 | buffer[ip + 25] != size - 20:
-            return None
-        if len(self._forms) >= _MAX_FORMS:
-            self._forms.clear()
-        form = self._forms[buffer[ip + 16 : ip + 26]] = _Form(buffer[mark_at : ip + 4], size, route[1])
-        return form
 
     def pcap_records(
         self,
@@ -146,7 +136,8 @@ class Shortcut:
             end, stop = at + length, at + 28 + captured
             if clock is None or end + 24 > size or length & _ODD_LENGTH or stop + 4 > end:
                 break
-            time = clock.time(upper, lower)
+            ticks = upper << 32 | lower
+            time = ticks * clock.multiplier if 0 < ticks <= clock.most else clock.time(upper, lower)
             if quick:
                 again, kind, length = u32(buffer, end - 4), u32(buffer, end), u32(buffer, end + 4)
                 interface, captured = u32(buffer, end + 8), u32(buffer, end + 20)
