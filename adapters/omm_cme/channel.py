@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 MAX_BACKLOG = 1_000_000  # entries kept for all recovering books together
 _FEW = 10_000  # the same, until there is a line of snapshots
 _LONG_GAP = 60 * SECOND  # in which an instrument could be deleted, and its id given to another
+_EMPTY = Image()
 LATE = "The capture may have begun after the open. If it did not, add start=empty"
 
 
@@ -168,7 +169,7 @@ class Channel:
         if self.doubt is not None:
             book.warn(self.doubt)
         elif not book.has_past:
-            book.image = Image()
+            book.image = _EMPTY
         self._instruments.on_adoption(book)
         return True
 
@@ -275,7 +276,7 @@ class Channel:
         self.doubt = None
         for book in list(self.pending):
             if book.image is None and run.leaves_out(book):
-                book.image = Image()
+                book.image = _EMPTY
                 self.settle(book)
 
     def drop(self, book: Book) -> None:

@@ -9,8 +9,10 @@ from omm_sbe.records import Record, present, record_of
 from omm_sbe.schema import Group
 
 NEEDED = wire.SECURITY_ID, wire.RPT_SEQ, wire.ENTRY_TYPE
+# The type stands between the two that a template may lack, so one of those cannot pass for the other.
+_KIND = wire.ACTION, wire.ENTRY_TYPE, wire.OPEN_FLAG
 KEYS = (
-    *(*NEEDED, wire.ACTION, wire.OPEN_FLAG, wire.PRICE, wire.SIZE, wire.AGGRESSOR, *wire.TRADE_IDS),
+    *(wire.SECURITY_ID, wire.RPT_SEQ, *_KIND, wire.PRICE, wire.SIZE, wire.AGGRESSOR, *wire.TRADE_IDS),
     *(wire.HIGH_LIMIT, wire.LOW_LIMIT, wire.SETTLEMENT_TYPE, wire.REFERENCE_DATE),
 )
 
@@ -24,7 +26,7 @@ class Form:
         self.keys = [key for key in KEYS if group.field(key)]
         self.nulls = present(group, self.keys)
         self.factors = factors
-        self.kind_ends = len(NEEDED) + (wire.ACTION in self.keys) + (wire.OPEN_FLAG in self.keys)
+        self.kind_ends = 2 + sum([key in self.keys for key in _KIND])
 
 
 class Statistic:
@@ -36,8 +38,8 @@ class Statistic:
         self._time = time
 
     def kind(self) -> tuple[Any, ...]:
-        """Its template, type, action and flag, which settle the fields that it sets."""
-        return self._form, self._values[2 : self._form.kind_ends]
+        """Its action, type and flag, which settle the fields that it sets."""
+        return self._values[2 : self._form.kind_ends]
 
     def record(self) -> Record:
         record = record_of(self._form.nulls, self._values)

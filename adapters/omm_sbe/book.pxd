@@ -30,7 +30,7 @@ cdef class Side:
     @cython.locals(rung=Rung)
     cpdef add(self, price, size, count)
 
-    @cython.locals(rung=Rung)
+    @cython.locals(rung=Rung, changed=list)
     cpdef settle(self)
 
     @cython.locals(rung=Rung)

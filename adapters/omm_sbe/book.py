@@ -77,8 +77,8 @@ class Side:
 
     def settle(self) -> None:
         """Take the changes as published."""
-        while self.changed:
-            rung = self.changed.pop()
+        changed, self.changed = self.changed, []
+        for rung in changed:
             rung.shown_size, rung.shown_count, rung.changed = rung.size, rung.count, False
             if rung.size is None:
                 del self.rungs[rung.price]

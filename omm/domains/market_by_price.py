@@ -161,7 +161,9 @@ class _Builder:
             return None
 
         if self._whole:
-            state, bids, asks = self._state, self._bids.shown(self._depth), self._asks.shown(self._depth)
+            state = self._state
+            bids = self._bids.view or self._bids.shown(self._depth)
+            asks = self._asks.view or self._asks.shown(self._depth)
         elif not self._state.ok:  # Half a refresh is never shown, but a doubt is, over the last whole book.
             state = self._state
         same = _same(bids, self._shown_bids) and _same(asks, self._shown_asks) and state == self._shown_state
