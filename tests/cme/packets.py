@@ -53,13 +53,13 @@ def _price(text):
     return _NULL_PRICE if text is None else int(Decimal(text).scaleb(9))
 
 
-def _event(template, flags, *groups):
-    return message(template, struct.pack("<QB2x", START, flags), *groups)
+def _event(template, flags, *groups, time=START):
+    return message(template, struct.pack("<QB2x", time, flags), *groups)
 
 
-def trade(price, size, number=1, *, action=NEW, flags=END_OF_EVENT):
+def trade(price, size, number=1, *, action=NEW, flags=END_OF_EVENT, time=START):
     body = struct.pack("<qiiIiBBI", _price(price), size, 1, number, 2, 2, action, 900 + size)
-    return _event(48, flags, group(32, [body]), struct.pack("<H5xB", 16, 0))
+    return _event(48, flags, group(32, [body]), struct.pack("<H5xB", 16, 0), time=time)
 
 
 def volume(size, number=1, flags=END_OF_EVENT):

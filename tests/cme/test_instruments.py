@@ -129,3 +129,9 @@ def test_an_old_symbol_that_another_has_taken_is_not_taken_back(tape):
     with omm.Consumer(tape.source) as consumer:
         consumer.run()
         assert consumer.snapshot(["ESH7"])["ESH7"].fields["SECURITY_ID"] == 2
+
+
+def test_a_late_definition_reaches_the_subscribers_of_the_implied_book(tape):
+    tape.open()
+    tape.send(definition(1, "ESH7"))
+    assert [each.fields["DSPLY_NAME"] for each in tape.messages("1.implied")] == ["1", "ESH7"]

@@ -6,6 +6,7 @@ import pytest
 
 import omm
 from cme.packets import BID, CHANGE, DELETE, END_OF_EVENT, IMPLIED_BID, IMPLIED_OFFER, NEW, OFFER, book, entry
+from helpers import START
 
 STEPS = 150
 DEPTHS = {BID: 10, OFFER: 10, IMPLIED_BID: 2, IMPLIED_OFFER: 2}
@@ -75,3 +76,13 @@ def test_a_subscriber_always_has_the_book_of_the_last_whole_event(tape, seed):
         assert consumer.stats()["callback_errors"] == 0
     assert len(seen) > STEPS // 3
     assert seen == expected
+
+
+def test_an_implied_book_that_nobody_watched_has_the_time_of_its_own_last_change(tape):
+    tape.send(book(entry(NEW, IMPLIED_BID, 1, 7, 2), time=START + 10**6))
+    tape.send(book(entry(NEW, BID, 1, 9, 5), time=START + 3 * 10**6))
+    with omm.Consumer(tape.source) as consumer:
+        consumer.run()
+        images = consumer.snapshot(["1", "1.implied"], domain="MarketByPrice")
+    outright, implied = images["1"].fields, images["1.implied"].fields
+    assert (outright["QUOTIM_MS"] - implied["QUOTIM_MS"], implied["SECURITY_ID"]) == (2, 1)

@@ -1,6 +1,7 @@
 """Trades, statistics and trading status."""
 
 import datetime
+import random
 from decimal import Decimal
 
 import pytest
@@ -9,6 +10,7 @@ import omm
 from cme.packets import (
     CHANGE,
     DELETE,
+    NEW,
     daily_statistic,
     definition,
     limits,
@@ -18,6 +20,7 @@ from cme.packets import (
     trade,
     volume,
 )
+from helpers import START
 
 
 def updates(tape, name="1"):
@@ -46,6 +49,13 @@ def test_each_trade_is_an_update_and_the_last_of_an_event_has_the_volume(tape):
         False,
         5,
     )
+
+
+def test_the_trades_of_one_event_keep_their_own_times(tape):
+    tape.open()
+    tape.send(*(trade("9", 2, flags=0, time=START + step * 10**6) for step in range(4)), volume(8))
+    times = [each.fields["SALTIM_MS"] for each in updates(tape)]
+    assert [time - times[0] for time in times] == [0, 1, 2, 3]
 
 
 def test_trades_flow_on_a_suspect_item_whose_book_is_not_known(tape):
@@ -81,6 +91,27 @@ def test_each_statistic_has_its_fields_whether_or_not_it_is_watched(tape, messag
     tape.send(message)
     assert [each.fields.to_dict() for each in updates(tape)] == [fields]
     assert fields.items() <= last_image(tape).items()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_an_unwatched_item_ends_with_the_image_of_a_watched_one(tape, seed):
+    dice = random.Random(seed)
+    tape.open()
+    for number in range(1, 60):
+        price, action = str(number), dice.choice((NEW, CHANGE, DELETE))
+        choices = (
+            trade(price, number, action=action),
+            volume(number),
+            session_statistic(dice.choice((b"4", b"7")), price, dice.choice((0, 1, 5, 255)), action),
+            daily_statistic(dice.choice((b"6", b"B", b"C")), price, number),
+            limits(price, None),
+            status(code=103, event=4),
+        )
+        tape.send(*dice.choices(choices, (5, 5, 10, 5, 5, 1)))
+    watched = {}
+    for message in tape.messages("1", "MarketPrice"):
+        watched |= message.fields.to_dict()
+    assert last_image(tape) == watched
 
 
 def test_a_status_is_for_an_instrument_an_asset_or_a_group(tape):
