@@ -197,7 +197,9 @@ class Channel:
 
     def _on_statistics(self, form: Form, entries: list[Any], time: int | None) -> None:
         for entry in entries:
-            self._note(entry[0], entry[1] or 0, Statistic(form, entry, time))
+            if entry[0] != form.null_id:
+                rpt_seq = 0 if entry[1] == form.null_rpt_seq else entry[1] or 0
+                self._note(entry[0], rpt_seq, Statistic(form, entry, time))
 
     def _on_status(self, message: Record) -> None:
         message[wire.ENTRY_TYPE] = wire.STATUS_TYPE

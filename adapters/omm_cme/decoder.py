@@ -107,7 +107,7 @@ class _Binding:
             nulls = [field.null for tag in _NULLABLE if group and (field := group.field(tag))]
             self.terms = self.factors.get(PRICE, 1), *nulls
         elif kind == wire.STATISTICS and group:
-            self.terms = form = Form(group, self.factors)
+            self.terms = form = Form(template, group, self.factors)
             self.reader = Reader(schema, template, (TIME, EVENT), ENTRIES, form.keys)
         elif kind == wire.DEFINITION:
             for tag, keys in _DEFINITION_GROUPS.items():

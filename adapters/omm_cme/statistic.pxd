@@ -8,6 +8,7 @@ cdef class Form:
     cdef readonly list keys
     cdef list nulls
     cdef dict factors
+    cdef object null_id, null_rpt_seq, null_time
     cdef Py_ssize_t kind_ends
 
 

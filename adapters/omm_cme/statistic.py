@@ -6,7 +6,7 @@ from omm_cme import fields, wire
 from omm_sbe.book import Scale
 from omm_sbe.fields import Values
 from omm_sbe.records import Record, present, record_of
-from omm_sbe.schema import Group
+from omm_sbe.schema import Group, Template
 
 NEEDED = wire.SECURITY_ID, wire.RPT_SEQ, wire.ENTRY_TYPE
 # The type stands between the two that a template may lack, so one of those cannot pass for the other.
@@ -20,11 +20,13 @@ KEYS = (
 class Form:
     """What one template's entries hold. They begin with the security id and the RptSeq."""
 
-    __slots__ = ("factors", "keys", "kind_ends", "nulls")
+    __slots__ = ("factors", "keys", "kind_ends", "null_id", "null_rpt_seq", "null_time", "nulls")
 
-    def __init__(self, group: Group, factors: dict[int, int]) -> None:
+    def __init__(self, template: Template, group: Group, factors: dict[int, int]) -> None:
         self.keys = [key for key in KEYS if group.field(key)]
         self.nulls = present(group, self.keys)
+        (_, self.null_id), (_, self.null_rpt_seq) = self.nulls[:2]
+        self.null_time = dict(present(template, [wire.TIME])).get(wire.TIME)
         self.factors = factors
         self.kind_ends = 2 + sum([key in self.keys for key in _KIND])
 
@@ -44,7 +46,7 @@ class Statistic:
     def record(self) -> Record:
         record = record_of(self._form.nulls, self._values)
         rescale(record, self._form.factors)
-        record[wire.TIME] = self._time
+        record[wire.TIME] = None if self._time == self._form.null_time else self._time
         return record
 
     def changes(self, prices: Scale) -> list[Values]:

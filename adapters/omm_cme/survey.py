@@ -105,12 +105,11 @@ class Survey:
         unread = self._unread.pop(line, 0)
         if unread and (channel.first is None or channel.first > first - unread):  # No twin made up for them.
             channel.lose("The channel's first packets could not be read")
-        adopted = [
-            book for book in self.defined.pop(line, ()) if book.channel is None and channel.adopt(book)
-        ]
+        defined = sorted(self.defined.pop(line, ()), key=lambda each: each.id)
+        adopted = [book for book in defined if book.channel is None and channel.adopt(book)]
         for header, messages in packets:
             self._handler.take(self._routes[stats], header, messages, stats, now)
-        for book in sorted(adopted, key=lambda each: each.id):
+        for book in adopted:
             self._routes[stats].settle(book)
 
     def _merge(self, twin: Channel, channel: Channel) -> None:

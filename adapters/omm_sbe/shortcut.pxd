@@ -27,6 +27,9 @@ cdef class Shortcut:
     cdef dict _routes
     cdef _Route _last
 
+    @cython.locals(route=_Route)
+    cpdef learn(self, frame, line)
+
     @cython.locals(ip=Py_ssize_t, size=Py_ssize_t, route=_Route, raw=cython.p_const_uchar)
     cdef bint _take(self, bytes buffer, Py_ssize_t start, Py_ssize_t end, time, list datagrams) except -1
 

@@ -64,11 +64,14 @@ class Shortcut:
         self._last = _Route(b"", b"", ("", 0))
 
     def learn(self, frame: bytes, line: Line) -> None:
-        if len(self._routes) >= _MAX_ROUTES:
-            self._routes.clear()
         ip = self._ip_at
-        address = frame[ip + 16 : ip + 24]
-        self._routes[address] = self._last = _Route(address, frame[self._protocol_at : ip + 1], line)
+        address, mark = frame[ip + 16 : ip + 24], frame[self._protocol_at : ip + 1]
+        route = self._routes.get(address)  # Never replaced: as a successor, the old one would live on.
+        if route is None:
+            if len(self._routes) >= _MAX_ROUTES:
+                self._routes.clear()
+            route = self._routes[address] = _Route(address, mark, line)
+        route.mark, route.line, self._last = mark, line, route
 
     def _take(self, buffer: bytes, start: int, end: int, time: int, datagrams: list[Datagram]) -> bool:
         """The frame must lie within the buffer."""

@@ -62,8 +62,8 @@ def trade(price, size, number=1, *, action=NEW, flags=END_OF_EVENT, time=START):
     return _event(48, flags, group(32, [body]), struct.pack("<H5xB", 16, 0), time=time)
 
 
-def volume(size, number=1, flags=END_OF_EVENT):
-    return _event(37, flags, group(16, [struct.pack("<iiIB", size, 1, number, NEW)]))
+def volume(size, number=1, flags=END_OF_EVENT, security=1):
+    return _event(37, flags, group(16, [struct.pack("<iiIB", size, security, number, NEW)]))
 
 
 def session_statistic(kind, price, flag=255, action=NEW):

@@ -58,6 +58,20 @@ def test_the_trades_of_one_event_keep_their_own_times(tape):
     assert [time - times[0] for time in times] == [0, 1, 2, 3]
 
 
+def test_a_trade_with_a_null_time_has_no_date(tape):
+    tape.open()
+    tape.send(trade("9", 2, time=2**64 - 1))
+    (update,) = updates(tape)
+    assert [update.fields[name] for name in ("TRDPRC_1", "TRADE_DATE", "SALTIM_MS")] == [9, None, None]
+
+
+def test_a_statistic_with_a_null_id_makes_no_instrument(tape):
+    tape.open()
+    tape.send(volume(5, security=-(2**31)))
+    lists = tape.messages("*known", "SymbolList")
+    assert [entry.key for each in lists for entry in each.payload or ()] == ["1"]
+
+
 def test_trades_flow_on_a_suspect_item_whose_book_is_not_known(tape):
     tape.options = tape.options.removesuffix("&start=empty")
     tape.send(trade("9", 2))

@@ -583,6 +583,19 @@ def test_position_climbs_to_the_size_in_flat_memory(path, wrap):
     assert capture.position == capture.size == path.stat().st_size
 
 
+def test_lines_that_are_mirrored_on_two_vlans_take_flat_memory(path):
+    tags = [0x8100], [0x88A8]
+    turn = [ethernet(ipv4(udp(bytes(100), port)), each) for port in (30001, 30002) for each in tags]
+    path.write_bytes(pcap(*turn * 5000))
+    tracemalloc.start()
+    try:
+        count = sum(1 for _ in read_capture(path))
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert (count, peak < 1_000_000) == (20_000, True)
+
+
 def test_closing_ends_the_iteration_in_silence(path, caplog):
     path.write_bytes(pcap(*[frame(bytes(1000))] * 100))
     capture = Capture(path)
