@@ -5,7 +5,6 @@ from omm_cme.statistic cimport Statistic
 from omm_sbe.listing cimport Listing
 
 cdef long long _UNNUMBERED
-cdef object _read_statistic
 
 
 @cython.final

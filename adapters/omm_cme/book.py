@@ -21,7 +21,6 @@ _UNNUMBERED = UNNUMBERED  # Compiled, a C variable, which no other module can im
 Entry = tuple[bytes, int, int, Level]  # entry type, action and level number first
 Backlog = list[tuple[int, Entry | Record]]  # with each RptSeq
 _UNSPECIFIED = UpdateType.UNSPECIFIED
-_read_statistic = Statistic.changes
 _OUT_OF_ORDER = "An entry contradicts the book: its prices are out of order"
 
 
@@ -71,8 +70,9 @@ class Book:
 
     def name_anew(self, name: str, prices: Scale) -> None:
         """Begin items that nobody has seen yet."""
-        self.listing, self.implied = Listing(name, True), Item(self._implied_image, WAITING)
+        self.listing = Listing(name, counts_orders=True)
         self.listing.scale, self.listing.blanks = prices, fields.BLANK_PRICES
+        self.implied = Item(self._implied_image, WAITING)
         self._implied_listing: Listing | None = None  # until somebody asks, which for most is never
         self._implied_time: int | None = None
 
@@ -193,7 +193,7 @@ class Book:
             if isinstance(note, Statistic):
                 statistic = note
                 if not listing.level_one.streams:
-                    listing.put_off(statistic.kind(), _read_statistic, statistic)
+                    listing.put_off(statistic.kind(), Statistic.changes, statistic)
                     continue
                 entry = statistic.record()
             else:
@@ -223,7 +223,7 @@ class Book:
 
     def _restore(self, image: Image) -> None:
         self.image = None
-        rest = self.backlog if image.rpt_seq == _UNNUMBERED else _after(image.rpt_seq, self.backlog)
+        rest = _after(image.rpt_seq, self.backlog)
         if rest is None:
             return
         for side in self._bids, self._asks, self._implied_bids, self._implied_asks:
@@ -246,6 +246,8 @@ class Book:
 
 def _after(rpt_seq: int, backlog: Backlog) -> Backlog | None:
     """What follows an image with this number, or None if the two do not meet."""
+    if rpt_seq == UNNUMBERED:
+        return backlog
     numbers = [number for number, _ in backlog if number != UNNUMBERED]
     if not numbers:
         return backlog

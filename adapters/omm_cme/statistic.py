@@ -23,8 +23,8 @@ class Form:
     __slots__ = ("factors", "keys", "kind_ends", "null_id", "null_rpt_seq", "null_time", "nulls")
 
     def __init__(self, template: Template, group: Group, factors: dict[int, int]) -> None:
-        self.keys = [key for key in KEYS if group.field(key)]
-        self.nulls = present(group, self.keys)
+        self.nulls = present(group, KEYS)
+        self.keys = [key for key, _ in self.nulls]
         (_, self.null_id), (_, self.null_rpt_seq) = self.nulls[:2]
         self.null_time = dict(present(template, [wire.TIME])).get(wire.TIME)
         self.factors = factors

@@ -27,7 +27,7 @@ cdef class Listing:
     @cython.locals(side=Side, rung=Rung)
     cpdef refresh(self, state=*)
 
-    @cython.locals(rung=Rung)
+    @cython.locals(rung=Rung, spelling=tuple)
     cdef _changes(self, Side side, list entries)
 
     cdef tuple _spell(self, Rung rung)

@@ -163,15 +163,15 @@ class Listing:
         for rung in side.changed:
             if rung.size is None:
                 if rung.shown_size is not None:
-                    entries.append(new_entry(_DELETE, self._spell(rung)[1 if side.is_bid else 2], None))
+                    spelling = rung.spelling or self._spell(rung)
+                    entries.append(new_entry(_DELETE, spelling[1 if side.is_bid else 2], None))
             elif rung.shown_size is None:
                 entries.append(self._entry(_ADD, side, rung))
             elif rung.size != rung.shown_size or rung.count != rung.shown_count:
                 entries.append(self._entry(_UPDATE, side, rung))
 
     def _spell(self, rung: Rung) -> Spelling:
-        if rung.spelling is None:
-            rung.spelling = self.scale.spell(rung.price)
+        rung.spelling = self.scale.spell(rung.price)
         return rung.spelling
 
     def _entry(self, action: MapAction, side: Side, rung: Rung) -> MapEntry:

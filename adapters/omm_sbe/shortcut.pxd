@@ -7,10 +7,10 @@ cdef long long _ODD_LENGTH
 
 @cython.final
 cdef class Clock:
-    cdef unsigned long long multiplier, most
+    cdef unsigned long long _multiplier, _most
     cdef object _divisor, _offset
 
-    @cython.locals(wide=object)
+    @cython.locals(ticks=cython.ulonglong, wide=object)
     cpdef long long time(self, unsigned long long upper, unsigned long long lower) except *
 
 
@@ -40,7 +40,7 @@ cdef class Shortcut:
 
     @cython.locals(
         kind=cython.longlong, length=cython.longlong, captured=cython.longlong, end=cython.longlong, clock=Clock,
-        time=cython.longlong, stop=cython.longlong, again=cython.longlong, quick=bint, ticks=cython.ulonglong,
+        time=cython.longlong, stop=cython.longlong, again=cython.longlong, quick=bint,
         upper=cython.ulonglong, lower=cython.ulonglong, interface=cython.longlong, timed=cython.longlong,
     )
     cpdef Py_ssize_t pcapng_blocks(

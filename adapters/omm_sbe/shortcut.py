@@ -24,19 +24,21 @@ _Unpack = Callable[[bytes, int], tuple[Any, ...]]
 class Clock:
     """A timestamp of `ticks` is `ticks * multiplier // divisor + offset` nanoseconds since the epoch."""
 
-    __slots__ = ("_divisor", "_offset", "most", "multiplier")
+    __slots__ = ("_divisor", "_most", "_multiplier", "_offset")
 
     def __init__(self, multiplier: int, divisor: int, offset: int) -> None:
-        self.multiplier = multiplier
+        self._multiplier = multiplier
         self._divisor = divisor
         self._offset = offset
-        # So many ticks need only be multiplied.
-        self.most = _LATEST // multiplier if divisor == 1 and not offset else 0
+        self._most = _LATEST // multiplier if divisor == 1 and not offset else 0  # ticks for the short way
 
     def time(self, upper: int, lower: int) -> int:
         """-1 if it is before the epoch, or too late for 64 bits."""
-        wide: Any = upper << 32 | lower  # The product can pass 64 bits.
-        wide = wide * self.multiplier // self._divisor + self._offset
+        ticks = upper << 32 | lower
+        if 0 < ticks <= self._most:
+            return ticks * self._multiplier
+        wide: Any = ticks  # The product can pass 64 bits.
+        wide = wide * self._multiplier // self._divisor + self._offset
         return int(wide) if 0 <= wide <= _LATEST else -1
 
 
@@ -71,7 +73,7 @@ class Shortcut:
             if len(self._routes) >= _MAX_ROUTES:
                 self._routes.clear()
             route = self._routes[address] = _Route(address, mark, line)
-        route.mark, route.line, self._last = mark, line, route
+        route.mark, self._last = mark, route
 
     def _take(self, buffer: bytes, start: int, end: int, time: int, datagrams: list[Datagram]) -> bool:
         """The frame must lie within the buffer."""
@@ -139,8 +141,7 @@ class Shortcut:
             end, stop = at + length, at + 28 + captured
             if clock is None or end + 24 > size or length & _ODD_LENGTH or stop + 4 > end:
                 break
-            ticks = upper << 32 | lower
-            time = ticks * clock.multiplier if 0 < ticks <= clock.most else clock.time(upper, lower)
+            time = clock.time(upper, lower)
             if quick:
                 again, kind, length = u32(buffer, end - 4), u32(buffer, end), u32(buffer, end + 4)
                 interface, captured = u32(buffer, end + 8), u32(buffer, end + 20)

@@ -31,7 +31,7 @@ cdef class _Ladder:
     @cython.locals(index=Py_ssize_t)
     cdef put(self, _Row row, rank)
 
-    cdef tuple shown(self, depth)
+    cdef tuple new_view(self, depth)
 
 
 cdef class _Builder:

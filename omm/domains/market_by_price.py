@@ -112,9 +112,8 @@ class _Ladder:
         self.levels.insert(index, level)
         row.ladder, row.rank, row.level = self, rank, level
 
-    def shown(self, depth: int | None) -> tuple[Level, ...]:
-        if self.view is None:
-            self.view = tuple(self.levels if depth is None else self.levels[:depth])
+    def new_view(self, depth: int | None) -> tuple[Level, ...]:
+        self.view = tuple(self.levels if depth is None else self.levels[:depth])
         return self.view
 
 
@@ -162,8 +161,8 @@ class _Builder:
 
         if self._whole:
             state = self._state
-            bids = self._bids.view or self._bids.shown(self._depth)
-            asks = self._asks.view or self._asks.shown(self._depth)
+            bids = self._bids.view or self._bids.new_view(self._depth)
+            asks = self._asks.view or self._asks.new_view(self._depth)
         elif not self._state.ok:  # Half a refresh is never shown, but a doubt is, over the last whole book.
             state = self._state
         same = _same(bids, self._shown_bids) and _same(asks, self._shown_asks) and state == self._shown_state
