@@ -4,7 +4,6 @@ import random
 from typing import Any
 
 from omm_cme import wire
-from omm_cme.book import IMPLIED_DEPTH
 from omm_sbe.network import Levels
 from omm_sbe.sim_parts import BIDS, RandomBook
 
@@ -21,9 +20,10 @@ class Contract:
         price: int,
         tick: float,
         depth: int,
-        implied: bool,
+        implied: int,
         chance: random.Random,
     ) -> None:
+        """`implied` is the depth of its implied book, or 0 if it has none."""
         self.id, self.symbol, self.depth, self.implied = security_id, symbol, depth, implied
         self.price, self.tick = price * UNIT, int(tick * UNIT)
         self.rpt_seq = self.last_packet = self.time = 0
@@ -33,8 +33,8 @@ class Contract:
         self._chance = chance
         self._books = {(wire.BID, wire.OFFER, depth): RandomBook(self.price, self.tick, depth, chance)}
         if implied:
-            sides = wire.IMPLIED_BID, wire.IMPLIED_OFFER, IMPLIED_DEPTH
-            self._books[sides] = RandomBook(self.price, self.tick, IMPLIED_DEPTH, chance)
+            sides = wire.IMPLIED_BID, wire.IMPLIED_OFFER, implied
+            self._books[sides] = RandomBook(self.price, self.tick, implied, chance)
         self.empty()
 
     def empty(self) -> None:

@@ -24,14 +24,14 @@ _LOOP = 10  # steps between turns of the snapshot and definition loops
 _ADDED_AT = 25  # the step
 _CHANNEL, _READY_TO_TRADE = 310, 17
 _ENTRIES_A_MESSAGE = 20
-# Id, symbol, price, tick, depth and whether it has implied levels. Prices are in hundredths, as CME's are.
+# Id, symbol, price, tick, depth and implied depth. Prices are in hundredths, as CME's are.
 _BUSY = (
-    *((4101, "ESH7", 600025, 25, 10, False), (4102, "ESM7", 605000, 25, 10, True)),
-    *((4103, "ESH7-ESM7", -4975, 5, 10, True), (4201, "NQH7", 2150000, 25, 10, False)),
-    (4301, "ESH7 C6000", 12500, 25, 3, False),
+    *((4101, "ESH7", 600025, 25, 10, 0), (4102, "ESM7", 605000, 25, 10, 2)),
+    *((4103, "ESH7-ESM7", -4975, 5, 10, 2), (4201, "NQH7", 2150000, 25, 10, 0)),
+    (4301, "ESH7 C6000", 12500, 25, 3, 0),
 )
-_QUIET, _UNUSED = (4104, "ESU7", 610000, 25, 10, False), (4105, "ESZ7", 615000, 25, 10, False)
-_ADDED = 4202, "NQM7", 2170000, 25, 10, False
+_QUIET, _UNUSED = (4104, "ESU7", 610000, 25, 10, 0), (4105, "ESZ7", 615000, 25, 10, 0)
+_ADDED = 4202, "NQM7", 2170000, 25, 10, 0
 # Template, root, keys of entries, entries.
 _Message = tuple[str, dict[int, Any], tuple[int, ...], Sequence[Any]]
 
@@ -56,10 +56,10 @@ def _encode(
 
 @cache
 def _definition(
-    security_id: int, symbol: str, tick: int, depth: int, implied: bool, total: int | None
+    security_id: int, symbol: str, tick: int, depth: int, implied: int, total: int | None
 ) -> bytes:
     template = "Option" if " " in symbol else "Spread" if "-" in symbol else "Future"
-    depths = {"GBX": depth} | ({"GBI": 2} if implied else {})
+    depths = {"GBX": depth} | ({"GBI": implied} if implied else {})
     fields: dict[str, Any] = {
         "MatchEventIndicator": 0 if total else wire.END_OF_EVENT,
         "TotNumReports": total,
@@ -87,13 +87,16 @@ def _definition(
 
 
 class CmeSimulator:
-    def __init__(self, seed: int, start: int) -> None:
+    def __init__(self, seed: int, start: int, *, varied_depths: bool = False) -> None:
+        """With `varied_depths`, the seed chooses how deep each contract's books are."""
         self.now = start
         self.on_book: Callable[[str, Levels, Levels], None] | None = None
+        self.on_trade: Callable[[str, int, int], None] | None = None  # item, price and size
         self._chance = chance = random.Random(seed)
-        self._busy = [Contract(*terms, chance) for terms in _BUSY]
-        self._quiet = Contract(*_QUIET, chance)
-        self._contracts = [*self._busy, self._quiet, Contract(*_UNUSED, chance)]
+        self._varied_depths = varied_depths
+        self._busy = [self._contract(*terms) for terms in _BUSY]
+        self._quiet = self._contract(*_QUIET)
+        self._contracts = [*self._busy, self._quiet, self._contract(*_UNUSED)]
         self._number = chance.randint(2000, 900_000)  # of the next incremental packet
         # Nothing public says which packet a quiet instrument's snapshot names, so the seed chooses.
         self._names_own_packet = chance.random() < 0.5
@@ -111,7 +114,7 @@ class CmeSimulator:
         if self._resetting:
             self._reset_channel()
         if self._steps == _ADDED_AT:
-            added = Contract(*_ADDED, chance)
+            added = self._contract(*_ADDED)
             self._busy.append(added)
             self._contracts.append(added)
             self._send_incrementals([self._define(added, None)])
@@ -142,6 +145,13 @@ class CmeSimulator:
     def answer(self, request: bytes, now: int) -> None:
         """CME sends packets again only over TCP."""
 
+    def _contract(
+        self, security_id: int, symbol: str, price: int, tick: int, depth: int, implied: int
+    ) -> Contract:
+        if self._varied_depths:
+            depth, implied = self._chance.choice((1, 2, 3, 5, 10, 15)), implied and self._chance.randint(1, 3)
+        return Contract(security_id, symbol, price, tick, depth, implied, self._chance)
+
     def _reset_channel(self) -> None:
         self._resetting = False
         for contract in self._contracts:
@@ -167,6 +177,8 @@ class CmeSimulator:
             return []
         price, size, aggressor, kinds = trade
         self._trades += 1
+        if self.on_trade is not None:
+            self.on_trade(contract.symbol, price, size)
         keys = SECURITY_ID, RPT_SEQ, PRICE, SIZE, ORDERS, wire.AGGRESSOR, wire.TRADE_IDS[0]
         traded = contract.id, contract.next_number(), price, size, 2, aggressor, self._trades
         volume = contract.id, contract.next_number(), contract.statistics[b"e"][1]
