@@ -37,9 +37,15 @@ def encode(template_id: int, root: dict[str, Any], entries: list[dict[str, Any]]
 
 
 class SmallxSimulator:
-    def __init__(self, seed: int, start: int) -> None:
+    """A packet is larger than `max_payload` only if its one message is."""
+
+    def __init__(self, seed: int, start: int, *, max_payload: int = wire.MAX_PAYLOAD) -> None:
         self.now = start
         self.on_book: Callable[[str, Levels, Levels], None] | None = None
+        self.on_trade: Callable[[str, int, int], None] | None = (
+            None  # It is not told of busts or corrections.
+        )
+        self._max_payload = max_payload
         self._chance = chance = random.Random(seed)
         self._today = start // DAY
         self._senders = {
@@ -147,8 +153,11 @@ class SmallxSimulator:
                 contract.last_sequence = sender.sequence + len(messages)
                 common = self._common(contract) | {"IncrementalMessageInstructions": flags}
                 messages.append(encode(template, common | root, entries))
+                if template == wire.TRADES and self.on_trade is not None:
+                    for trade in entries:
+                        self.on_trade(contract.symbol, trade["Price"], trade["Size"])
         # Small packets now and then, so that transactions span several.
-        size = self._chance.choice((wire.MAX_PAYLOAD, wire.MAX_PAYLOAD, 200))
+        size = self._chance.choice((self._max_payload, self._max_payload, min(self._max_payload, 200)))
         self._out += [("incremental", packet) for packet in sender.packets(messages, size)]
         self._tell([contract for contract, _ in work])
 
@@ -176,7 +185,8 @@ class SmallxSimulator:
             encode(template, common | {"SnapshotMessageInstructions": flags} | root, entries)
             for (template, root, entries), flags in zip(drafts, marks, strict=True)
         ]
-        self._out += [("snapshot", packet) for packet in self._senders["snapshot"].packets(messages)]
+        packets = self._senders["snapshot"].packets(messages, self._max_payload)
+        self._out += [("snapshot", packet) for packet in packets]
 
     def _send_indices(self) -> None:
         messages = []

@@ -9,7 +9,6 @@ from typing import Any
 from omm_sbe.handler import MILLISECOND
 from omm_sbe.keys import Key
 from omm_sbe.network import Levels
-from omm_sbe.sim_parts import bundle
 from omm_sbe.writer import Writer
 from omm_trfx import fields, wire
 from omm_trfx.packets import PACKET
@@ -18,8 +17,6 @@ from omm_trfx.wire import DEFINITIONS, INCREMENTAL, SNAPSHOT, STATISTICS, TRADES
 
 _STEP = 50 * MILLISECOND
 _LOOP = 10  # steps between snapshots, definitions, statistics and heartbeats
-_MAX_PAYLOAD = 1400
-_ENTRIES_A_PART = {INCREMENTAL: 74, SNAPSHOT: 77}
 _PAIRS = (
     *(
         ("EUR/USD", 109820, 5, 5),
@@ -45,11 +42,28 @@ def encode(
 
 
 class TrfxSimulator:
-    def __init__(self, seed: int, start: int) -> None:
+    """No packet of a book is larger than `max_payload`, which must be 95 or more. `depth` is that of every pair.
+
+    With `fills_packets`, a message that does not fit begins in the room that the one before it has left.
+    """
+
+    def __init__(
+        self,
+        seed: int,
+        start: int,
+        *,
+        max_payload: int = 1400,
+        depth: int | None = None,
+        fills_packets: bool = False,
+    ) -> None:
         self.now = start
         self.on_book: Callable[[str, Levels, Levels], None] | None = None
+        self.on_trade: Callable[[str, int, int | None], None] | None = None  # The venue gives no size.
+        self._room, self._fills_packets = max_payload - PACKET.size, fills_packets
         self._chance = chance = random.Random(seed)
-        self._pairs = [Pair(*terms, chance) for terms in _PAIRS]
+        self._pairs = [
+            Pair(symbol, price, places, depth or own, chance) for symbol, price, places, own in _PAIRS
+        ]
         self._numbers = {feed: chance.randint(1000, 900_000) for feed in wire.FEEDS}  # of the next packets
         # The specification allows either reading of RptSeq and of tag 369.
         self._counts_entries, self._names_own_packet = chance.random() < 0.5, chance.random() < 0.5
@@ -72,7 +86,9 @@ class TrfxSimulator:
         for pair in moving:
             if chance.random() < 0.15 and (trade := pair.trade()):
                 keys = wire.TRANSACT_TIME, wire.PRICE, wire.AGGRESSORS[1]
-                self._send(TRADES, [encode(TRADES, {wire.SECURITY_ID: pair.id}, keys, [(self.now, *trade)])])
+                self._send(TRADES, encode(TRADES, {wire.SECURITY_ID: pair.id}, keys, [(self.now, *trade)]))
+                if self.on_trade is not None:
+                    self.on_trade(fields.item_name(pair.symbol), trade[0], None)
         if self._steps % _LOOP == 0 or self._steps == 1:  # The first loops come quickly, for a new listener.
             self._send_loops()
         self._steps += 1
@@ -110,35 +126,32 @@ class TrfxSimulator:
                 self.on_book(fields.item_name(pair.symbol), pair.shown[wire.BID], pair.shown[wire.OFFER])
 
     def _send_incrementals(self, pairs: list[Pair]) -> None:
-        messages: list[bytes] = []
+        packets: list[bytes] = []
         changed = []
         for pair in pairs:
             entries = pair.move(pair.depth * 3 if self._chance.random() < 0.05 else 1)
             if entries:
                 pair.rpt_seq += len(entries) if self._counts_entries else 1
                 pair.time = self.now
-                parts = self._parts(INCREMENTAL, self._root(pair), (wire.ACTION, *wire.LEVEL), entries)
-                messages += parts
-                changed.append((pair, len(messages) - 1))
-        packets = self._send(INCREMENTAL, messages or [encode(None, {})])
-        for pair, last_part in changed:
-            pair.last_packet = packets[last_part]
-        self._tell([pair for pair, _ in changed])
+                self._pack(packets, INCREMENTAL, self._root(pair), (wire.ACTION, *wire.LEVEL), entries)
+                pair.last_packet = self._numbers[INCREMENTAL] + len(packets) - 1
+                changed.append(pair)
+        self._send(INCREMENTAL, *packets or [encode(None, {})])
+        self._tell(changed)
 
     def _send_loops(self) -> None:
-        snapshots = []
+        snapshots: list[bytes] = []
         for pair in self._pairs:
-            self._send(DEFINITIONS, [encode(DEFINITIONS, self._definition(pair))])
+            self._send(DEFINITIONS, encode(DEFINITIONS, self._definition(pair)))
             last = pair.last_packet if self._names_own_packet else self._numbers[INCREMENTAL] - 1
-            snapshots += self._parts(
-                SNAPSHOT, self._root(pair) | {wire.LAST_PACKET: last}, wire.LEVEL, pair.snapshot()
-            )
+            root = self._root(pair) | {wire.LAST_PACKET: last}
+            self._pack(snapshots, SNAPSHOT, root, wire.LEVEL, pair.snapshot())
             if pair.volume:
                 entries = [(pair.id, b"7", pair.high), (pair.id, b"8", pair.low)]
                 keys = wire.SECURITY_ID, wire.ENTRY_TYPE, wire.PRICE
-                self._send(STATISTICS, [encode(STATISTICS, {wire.TRANSACT_TIME: self.now}, keys, entries)])
-        self._send(SNAPSHOT, snapshots)
-        self._send(TRADES, [encode(None, {})])
+                self._send(STATISTICS, encode(STATISTICS, {wire.TRANSACT_TIME: self.now}, keys, entries))
+        self._send(SNAPSHOT, *snapshots)
+        self._send(TRADES, encode(None, {}))
 
     def _root(self, pair: Pair) -> dict[Key, Any]:
         return dict(zip(wire.BOOK_ROOT, (pair.id, pair.rpt_seq, pair.time), strict=True))
@@ -157,21 +170,27 @@ class TrfxSimulator:
         root[wire.DEFINITION_INTERVAL, "millisecond"] = _LOOP * _STEP // MILLISECOND
         return root | {(wire.SETTLEMENT_DATE, part): getattr(date, part) for part in wire.DATE_PARTS}
 
-    def _parts(
-        self, feed: str, root: dict[Key, Any], keys: tuple[Key, ...], entries: Sequence[Any]
-    ) -> list[bytes]:
-        size = _ENTRIES_A_PART[feed]
-        return [
-            encode(feed, root, keys, entries[start : start + size]) for start in range(0, len(entries), size)
-        ]
+    def _pack(
+        self,
+        packets: list[bytes],
+        feed: str,
+        root: dict[Key, Any],
+        keys: tuple[Key, ...],
+        entries: Sequence[Any],
+    ) -> None:
+        """Add a message to the bodies of the packets, in as many parts as it needs."""
+        fixed = len(encode(feed, root, keys))
+        each = len(encode(feed, root, keys, entries[:1])) - fixed
+        while entries:
+            fit = (self._room - len(packets[-1]) - fixed) // each if packets else 0
+            if fit < (1 if self._fills_packets else len(entries)):
+                packets.append(b"")
+                fit = max(1, (self._room - fixed) // each)
+            packets[-1] += encode(feed, root, keys, entries[:fit])
+            entries = entries[fit:]
 
-    def _send(self, feed: str, messages: list[bytes]) -> list[int]:
-        """Pack the messages, and return the number of each one's packet."""
-        numbers = []
-        for packed in bundle(messages, _MAX_PAYLOAD - PACKET.size):
-            numbers += [self._numbers[feed]] * len(packed)
-            body = b"".join(packed)
+    def _send(self, feed: str, *bodies: bytes) -> None:
+        for body in bodies:
             header = PACKET.pack(self._numbers[feed], self.now, PACKET.size, 1, PACKET.size + len(body))
             self._out.append((feed, header + body))
             self._numbers[feed] += 1
-        return numbers
