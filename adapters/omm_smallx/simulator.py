@@ -37,15 +37,18 @@ def encode(template_id: int, root: dict[str, Any], entries: list[dict[str, Any]]
 
 
 class SmallxSimulator:
-    """A packet is larger than `max_payload` only if its one message is."""
+    """Only a packet of one message is over `packet_size`. `activity` is the chance of a move in a step."""
 
-    def __init__(self, seed: int, start: int, *, max_payload: int = wire.MAX_PAYLOAD) -> None:
+    def __init__(
+        self, seed: int, start: int, *, packet_size: int = wire.MAX_PAYLOAD, activity: float = 1.0
+    ) -> None:
         self.now = start
         self.on_book: Callable[[str, Levels, Levels], None] | None = None
         self.on_trade: Callable[[str, int, int], None] | None = (
             None  # It is not told of busts or corrections.
         )
-        self._max_payload = max_payload
+        self._packet_size = packet_size
+        self._activity = activity
         self._chance = chance = random.Random(seed)
         self._today = start // DAY
         self._senders = {
@@ -95,7 +98,10 @@ class SmallxSimulator:
             self._tell(self._listed())
         active = [contract for contract in self._listed() if contract is not self._quiet]
         chosen = self._chance.sample(active, self._chance.choice((1, 1, 1, 2)))
-        self._transact([(contract, contract.act(self.now)) for contract in chosen])
+        if self._activity >= 1 or self._chance.random() < self._activity:
+            self._transact([(contract, contract.act(self.now)) for contract in chosen])
+        else:
+            self._out.append(("incremental", self._senders["incremental"].heartbeat()))
         if self.now >= self._guest_moves_at:
             self._move_guest()
         # The first cycles come quickly, so that a new listener has its books at once.
@@ -157,7 +163,7 @@ class SmallxSimulator:
                     for trade in entries:
                         self.on_trade(contract.symbol, trade["Price"], trade["Size"])
         # Small packets now and then, so that transactions span several.
-        size = self._chance.choice((self._max_payload, self._max_payload, min(self._max_payload, 200)))
+        size = self._chance.choice((self._packet_size, self._packet_size, min(self._packet_size, 200)))
         self._out += [("incremental", packet) for packet in sender.packets(messages, size)]
         self._tell([contract for contract, _ in work])
 
@@ -185,7 +191,7 @@ class SmallxSimulator:
             encode(template, common | {"SnapshotMessageInstructions": flags} | root, entries)
             for (template, root, entries), flags in zip(drafts, marks, strict=True)
         ]
-        packets = self._senders["snapshot"].packets(messages, self._max_payload)
+        packets = self._senders["snapshot"].packets(messages, self._packet_size)
         self._out += [("snapshot", packet) for packet in packets]
 
     def _send_indices(self) -> None:

@@ -42,9 +42,10 @@ def encode(
 
 
 class TrfxSimulator:
-    """No packet of a book is larger than `max_payload`, which must be 95 or more. `depth` is that of every pair.
+    """No packet of a book is larger than `packet_size`, which must be 95 or more. `depth` is that of every pair.
 
     With `fills_packets`, a message that does not fit begins in the room that the one before it has left.
+    `activity` scales the chance that a pair moves in a step.
     """
 
     def __init__(
@@ -52,14 +53,16 @@ class TrfxSimulator:
         seed: int,
         start: int,
         *,
-        max_payload: int = 1400,
+        packet_size: int = 1400,
         depth: int | None = None,
         fills_packets: bool = False,
+        activity: float = 1.0,
     ) -> None:
         self.now = start
         self.on_book: Callable[[str, Levels, Levels], None] | None = None
         self.on_trade: Callable[[str, int, int | None], None] | None = None  # The venue gives no size.
-        self._room, self._fills_packets = max_payload - PACKET.size, fills_packets
+        self._room, self._fills_packets = packet_size - PACKET.size, fills_packets
+        self._activity = activity
         self._chance = chance = random.Random(seed)
         self._pairs = [
             Pair(symbol, price, places, depth or own, chance) for symbol, price, places, own in _PAIRS
@@ -81,7 +84,7 @@ class TrfxSimulator:
         chance = self._chance
         if self._steps == 0:
             self._tell(self._pairs)
-        moving = [pair for pair in self._pairs[:-1] if chance.random() < 0.6]
+        moving = [pair for pair in self._pairs[:-1] if chance.random() < 0.6 * self._activity]
         self._send_incrementals(moving)
         for pair in moving:
             if chance.random() < 0.15 and (trade := pair.trade()):
