@@ -6,11 +6,14 @@ from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from omm.domains import market_by_price as levels
+from omm.domains.market_by_order import Queues
 from omm.domains.market_by_price import Book, BookBuilder
+from omm.domains.ranking import PR_RNK_RUL, price_ranking
+from omm.domains.ranking import Order as Order
 from omm.domains.symbol_list import name_of
 from omm.errors import UsageError
 from omm.model.cache import Cache
-from omm.model.containers import Array, Map, Vector
+from omm.model.containers import Array, Map, MapAction, Vector
 from omm.model.fields import FieldList
 from omm.model.messages import (
     CUSTOM_NAMES,
@@ -25,7 +28,7 @@ from omm.model.messages import (
 from omm.model.state import State, following, suspect
 
 _WAITING = suspect("Waiting for a refresh")
-_TRDPRC_1, _ORDER_PRIY, _TENORS = 6, 6919, 30126
+_TRDPRC_1, _TENORS = 6, 30126
 
 
 class Image:
@@ -43,7 +46,7 @@ class Image:
         if isinstance(message, Update):
             if message.do_not_cache or not self._begun:
                 return False
-            self._cache.apply(message)
+            self._take(message)
             return self._whole
         if not isinstance(message, Refresh | Status):
             check_message(message)
@@ -51,20 +54,32 @@ class Image:
         if message.state is not None:
             self._state = following(self._state, message.state)
         if message.clear_cache or (self._state.closed and isinstance(message, Status)):
-            self._cache.clear()
-            self._begun = self._whole = False
+            self._clear()
         if isinstance(message, Status):
             return message.state is not None or message.clear_cache
         self.name, self.service = self.name or message.name or "", message.service
         if not message.do_not_cache and (self._begun or message.clear_cache or not message.part_number):
-            self._cache.apply(message)
+            self._take(message)
             self._begun = True
         self._whole = self._begun and message.complete
         return message.complete
 
+    def _clear(self) -> None:
+        self._cache.clear()
+        self._begun = self._whole = False
+
+    def _take(self, message: Message) -> None:
+        self._cache.apply(message)
+
+    def _doubt(self) -> State | None:
+        """Why a whole payload that the provider vouches for may still be shown wrong."""
+        return None
+
     @property
     def state(self) -> State:
-        return _WAITING if self._state.ok and not self._whole else self._state
+        if not self._state.ok:
+            return self._state
+        return (self._doubt() or self._state) if self._whole else _WAITING
 
     @property
     def payload(self) -> Any:
@@ -122,39 +137,46 @@ class MarketByPrice(Image):
         self._builder.apply(message)
         return super().apply(message)
 
+    def _doubt(self) -> State | None:
+        return price_ranking(self.fields.get(PR_RNK_RUL)).doubt
+
     @property
     def book(self) -> Book:
         """The latest whole book, with its own state."""
         return self._builder.book
 
 
-class Order(NamedTuple):
-    id: str
-    price: Decimal
-    size: Decimal
-    fields: FieldList
-
-
 class MarketByOrder(Image):
+    """Each side is ranked by the summary's rules. The state is Suspect while they cannot be applied."""
+
+    def __init__(self, name: str = "") -> None:
+        super().__init__(name)
+        self._queues = Queues()
+
+    def _clear(self) -> None:
+        super()._clear()
+        self._queues = Queues()
+
+    def _take(self, message: Message) -> None:
+        super()._take(message)
+        if isinstance(message.payload, Map) and isinstance(self._cache.head, Map):
+            for entry in message.payload:
+                self._queues.note(entry.key, entry.action == MapAction.DELETE)
+
+    def _ranked(self) -> Queues:
+        self._queues.catch_up(self._cache.rows, self.fields)
+        return self._queues
+
+    def _doubt(self) -> State | None:
+        return self._ranked().doubt
+
     @property
     def bids(self) -> list[Order]:
-        return self._side(levels.BUY)
+        return self._ranked().side(levels.BUY)
 
     @property
     def asks(self) -> list[Order]:
-        return self._side(levels.SELL)
-
-    def _side(self, wanted: int) -> list[Order]:
-        """Best price first. Within a price, by ORDER_PRIY, or else in the order of arrival."""
-        orders = []
-        for key, fields in self.entries.items():
-            if isinstance(fields, FieldList):
-                side, price, size = levels.read_level(fields._values, None, None, None)
-                if side == wanted and price is not None and size is not None:
-                    orders.append(Order(name_of(key), price, size, fields))
-        if all(isinstance(order.fields.get(_ORDER_PRIY), int) for order in orders):
-            orders.sort(key=lambda order: order.fields[_ORDER_PRIY])
-        return sorted(orders, key=lambda order: order.price, reverse=wanted == levels.BUY)
+        return self._ranked().side(levels.SELL)
 
 
 class MarketMaker(Image):

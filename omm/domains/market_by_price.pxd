@@ -4,7 +4,7 @@ from omm.domains.level_fields cimport LevelSlots
 from omm.model.slots cimport MapEntrySlots, MapSlots, UpdateSlots
 
 cdef object bisect_right, _new, _UPDATE, _DELETE
-cdef type LevelFields, Map, Update
+cdef type FieldList, LevelFields, Map, Update
 cdef Py_ssize_t _NEAR
 
 
@@ -21,6 +21,7 @@ cdef class _Row:
 cdef class _Ladder:
     cdef list ranks, levels
     cdef tuple view
+    cdef bint reverse
 
     @cython.locals(levels=list, index=Py_ssize_t)
     cdef Py_ssize_t find(self, _Row row) except -1
@@ -31,12 +32,13 @@ cdef class _Ladder:
     @cython.locals(index=Py_ssize_t)
     cdef put(self, _Row row, rank)
 
+    @cython.locals(levels=list)
     cdef tuple new_view(self, depth)
 
 
 cdef class _Builder:
     cdef public object book
-    cdef object _depth, _state, _item, _service, _shown_state
+    cdef object _depth, _state, _item, _service, _shown_state, _rule, _doubt
     cdef tuple _shown_bids, _shown_asks
     cdef _Ladder _bids, _asks
     cdef dict _rows

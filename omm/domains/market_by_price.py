@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 
 from omm.domains.book_html import book_html
 from omm.domains.level_fields import LevelFields
+from omm.domains.ranking import PR_RNK_RUL, price_ranking
 from omm.errors import UsageError
 from omm.model.containers import Map, MapAction
+from omm.model.fields import FieldList
 from omm.model.messages import Message, Refresh, Status, Update, check_message
 from omm.model.state import State, StateCode, following, suspect
 
@@ -17,7 +19,8 @@ BID, ASK, BIDSIZE, ASKSIZE = 22, 25, 30, 31
 ORDER_PRC, ORDER_SIDE, ORDER_SIZE, ACC_SIZE = 3427, 3428, 3429, 4356
 BUY, SELL = 1, 2  # ORDER_SIDE
 
-_FORMS = (ORDER_SIDE, BID, ASK), (ORDER_PRC, BID, ASK), (ORDER_SIZE, ACC_SIZE, BIDSIZE, ASKSIZE)
+_SIDES, _PRICES = (ORDER_SIDE, BID, ASK), (ORDER_PRC, BID, ASK)
+_SIZES = ORDER_SIZE, ACC_SIZE, BIDSIZE, ASKSIZE
 _WAITING = suspect("Waiting for a refresh")
 _UNREADABLE = suspect("A level cannot be read: it needs a side, a price and a size", StateCode.ERROR)
 _new = tuple.__new__  # A named tuple's own constructor is a Python function, and three times as slow.
@@ -70,14 +73,15 @@ class _Row:
 
 
 class _Ladder:
-    """One side's levels, best first."""
+    """One side's levels in the usual order. `view` has them best first, which is the other way if `reverse`."""
 
-    __slots__ = ("levels", "ranks", "view")
+    __slots__ = ("levels", "ranks", "reverse", "view")
 
     def __init__(self) -> None:
         self.ranks: list[Decimal] = []  # ascending: a bid's rank is its negated price
         self.levels: list[Level] = []
         self.view: tuple[Level, ...] | None = ()  # None after a change
+        self.reverse = False
 
     def find(self, row: _Row) -> int:
         """Most changes are near the top, where to look for the very object beats comparing prices."""
@@ -113,13 +117,14 @@ class _Ladder:
         row.ladder, row.rank, row.level = self, rank, level
 
     def new_view(self, depth: int | None) -> tuple[Level, ...]:
-        self.view = tuple(self.levels if depth is None else self.levels[:depth])
+        levels = self.levels[::-1] if self.reverse else self.levels
+        self.view = tuple(levels if depth is None else levels[:depth])
         return self.view
 
 
 class _Builder:
     __slots__ = (
-        *("_asks", "_begun", "_bids", "_depth", "_rows", "_state", "_whole"),
+        *("_asks", "_begun", "_bids", "_depth", "_doubt", "_rows", "_rule", "_state", "_whole"),
         *("_item", "_service", "_shown_asks", "_shown_bids", "_shown_state", "book"),
     )
 
@@ -160,7 +165,7 @@ class _Builder:
             return None
 
         if self._whole:
-            state = self._state
+            state = self._state if self._doubt is None or not self._state.ok else self._doubt
             bids = self._bids.view or self._bids.new_view(self._depth)
             asks = self._asks.view or self._asks.new_view(self._depth)
         elif not self._state.ok:  # Half a refresh is never shown, but a doubt is, over the last whole book.
@@ -177,11 +182,14 @@ class _Builder:
             place = -1 if row.ladder is None else row.ladder.find(row)
             rows.append((place, key, row.side, row.price, row.size))
         rows.sort(key=itemgetter(0))
-        return self._depth, self._state, self._begun, self._whole, self._item, self._service, self.book, rows
+        own = self._state, self._begun, self._whole, self._item, self._service, self.book
+        return self._depth, self._rule, rows, own
 
     def _restore(self, saved: tuple[Any, ...]) -> None:
-        self._begin("", saved[0])
-        _, self._state, self._begun, self._whole, self._item, self._service, self.book, rows = saved
+        depth, rule, rows, own = saved
+        self._begin("", depth)
+        self._rank_by(rule)
+        self._state, self._begun, self._whole, self._item, self._service, self.book = own
         _, self._shown_state, self._shown_bids, self._shown_asks, _ = self.book
         for _, key, side, price, size in rows:
             row = self._rows[key] = _Row.__new__(_Row)
@@ -215,12 +223,23 @@ class _Builder:
         self._rows: dict[Any, _Row] = {}
         self._bids, self._asks = _Ladder(), _Ladder()
         self._begun = self._whole = False
+        self._rule: object = None
+        self._doubt: State | None = None
+
+    def _rank_by(self, rule: object) -> None:
+        ranking = price_ranking(rule)
+        self._rule, self._doubt = rule, ranking.doubt
+        self._bids.reverse, self._asks.reverse = not ranking.bids_descend, ranking.asks_descend
+        self._bids.view = self._asks.view = None
 
     def _apply(self, payload: object) -> bool:
         if not isinstance(payload, Map):
             return False
         changes, rows = payload, self._rows
-        if not changes.entries:
+        summary = changes.summary
+        if summary is not None and isinstance(summary, FieldList) and PR_RNK_RUL in summary._values:
+            self._rank_by(summary._values[PR_RNK_RUL])
+        elif not changes.entries:
             return False
         for entry in changes.entries:
             if entry.action is not _UPDATE and entry.action == _DELETE:
@@ -246,14 +265,15 @@ class _Builder:
         except KeyError:
             if action == MapAction.ADD:
                 row.side = row.price = row.size = None
-                for forms in _FORMS:
-                    if values.keys().isdisjoint(forms):
-                        raise ValueError from None  # Unlike a blank, this hides a level, as a view can.
+                if lacks_a_part(values):
+                    raise ValueError from None
             row.side, row.price, row.size = read_level(values, row.side, row.price, row.size)
         if row.price is not None and row.size is not None and row.side == BUY:
             self._bids.put(row, row.price.copy_negate())
         elif row.price is not None and row.size is not None and row.side == SELL:
             self._asks.put(row, row.price)
+        elif row.side is not None and not isinstance(row.side, int):
+            raise ValueError  # A side that could not be read is no blank.
         elif row.ladder is not None:
             row.ladder.remove(row)
 
@@ -289,6 +309,12 @@ def _restored(kind: type[BookBuilder], saved: tuple[Any, ...]) -> BookBuilder:
 
 def _same(one: tuple[Level, ...], other: tuple[Level, ...]) -> bool:
     return one is other or (len(one) == len(other) and one == other)
+
+
+def lacks_a_part(values: dict[int, Any]) -> bool:
+    """Whether an entry has no field for its side, its price or its size. Unlike a blank, that hides a level."""
+    keys = values.keys()
+    return keys.isdisjoint(_SIDES) or keys.isdisjoint(_PRICES) or keys.isdisjoint(_SIZES)
 
 
 def read_level(values: dict[int, Any], side: Any, price: Any, size: Any) -> tuple[Any, Any, Any]:

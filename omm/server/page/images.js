@@ -73,16 +73,27 @@ export class Image {
   }
 }
 
+// By PR_RNK_RUL, 1 if a side's lowest price is its best and -1 if its highest is.
+const USUAL = { bid: -1, ask: 1 }, INVERTED = { bid: 1, ask: -1 }, ASCENDING = { bid: 1, ask: 1 };
+const RANKINGS = new Map([
+  ...["", "0", "1", "NOR", "4", "PON"].map((rule) => [rule, USUAL]),
+  ...["2", "INV"].map((rule) => [rule, INVERTED]),
+  ...["5", "DCB"].map((rule) => [rule, ASCENDING]),
+]);
+
 export class Book extends Image {
   get doubt() {
     const levels = [...this.rows.values()].map(level);
-    return super.doubt ?? (levels.some((each) => Object.values(each).includes(undefined)) ? UNREADABLE : null);
+    const rule = trimmed(this.fields.PR_RNK_RUL);
+    const unranked = RANKINGS.has(rule) ? null : `The book ranks by PR_RNK_RUL ${rule}, a rule that omm cannot apply`;
+    return super.doubt ?? (levels.some((each) => Object.values(each).includes(undefined)) ? UNREADABLE : unranked);
   }
 
   // Best first.
   side(name) {
     const levels = [...this.rows.values()].map(level).filter((each) => each.side === name && each.price != null && each.size != null);
-    return levels.sort((one, other) => (one.price - other.price) * (name === "bid" ? -1 : 1));
+    const direction = (RANKINGS.get(trimmed(this.fields.PR_RNK_RUL)) ?? USUAL)[name];
+    return levels.sort((one, other) => (one.price - other.price) * direction);
   }
 }
 

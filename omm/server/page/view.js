@@ -97,7 +97,10 @@ function drawDepth(bids, asks) {
   const total = (side) => side.reduce((sum, level) => sum + Number(level.size), 0);
   const most = Math.max(total(bids), total(asks));
   const x = (level) => 2 + (96 * (level.price - low)) / (high - low || 1);
-  for (const [id, side, edge] of [["depth-bids", bids, 0], ["depth-asks", asks, 100]]) {
+  const inverted = bids.length && asks.length && bids[0].price - asks[0].price > 0;
+  for (const [id, side, usual] of [["depth-bids", bids, 0], ["depth-asks", asks, 100]]) {
+    const rise = side.length ? side.at(-1).price - side[0].price : 0; // from the best price to the worst
+    const edge = rise ? 100 * (rise > 0) : inverted ? 100 - usual : usual;
     let sum = 0;
     const steps = side.map((level) => `H${x(level)}V${100 - (96 * (sum += Number(level.size))) / most}`);
     byId(id).setAttribute("d", side.length && most ? `M${x(side[0])},100${steps.join("")}H${edge}V100Z` : "");
