@@ -34,6 +34,7 @@ class Cache:
 
     def clear(self) -> None:
         self.rows: dict[Any, Any] = {}
+        self.permissions: dict[Any, bytes] = {}  # the permission data of the rows that have any
         self.head: Any = None  # the payload, or of a map, all but its entries
 
     def apply(self, message: Message) -> None:
@@ -46,7 +47,7 @@ class Cache:
             return  # A service's broadcast data comes on every item, and is no part of any.
         ripple = ripples(message)
         if isinstance(change, Map):
-            _apply_entries(self.rows, change, ripple)
+            _apply_entries(self.rows, self.permissions, change, ripple)
             self.head = _map_head(self.head, change, ripple)
         elif not is_update and isinstance(change, Series) and isinstance(self.head, Series):
             self.head = attrs.evolve(self.head, entries=[*self.head, *change])
@@ -55,7 +56,7 @@ class Cache:
 
     @property
     def payload(self) -> Any:
-        return _with_rows(self.head, self.rows) if isinstance(self.head, Map) else self.head
+        return _with_rows(self.head, self.rows, self.permissions) if isinstance(self.head, Map) else self.head
 
 
 def ripples(message: Message) -> bool:
@@ -96,8 +97,9 @@ def merged(old: Any, change: Any, ripple: bool = False) -> Any:
         return ElementList(old._values | values, old._types | change._types)
     if isinstance(change, Map):
         rows = {entry.key: entry.value for entry in old or ()}
-        _apply_entries(rows, change, ripple)
-        return _with_rows(_map_head(old, change, ripple), rows)
+        permissions = {entry.key: entry.permission_data for entry in old or () if entry.permission_data}
+        _apply_entries(rows, permissions, change, ripple)
+        return _with_rows(_map_head(old, change, ripple), rows, permissions)
     if isinstance(change, Vector):
         return _vector(old, change, ripple)
     if isinstance(change, FilterList):
@@ -127,8 +129,14 @@ def _fields(old: dict[int, Any], change: FieldList, ripple: bool) -> FieldList:
     return field_list(values, dictionary)
 
 
-def _apply_entries(rows: dict[Any, Any], entries: Iterable[MapEntry], ripple: bool) -> None:
+def _apply_entries(
+    rows: dict[Any, Any], permissions: dict[Any, bytes], entries: Iterable[MapEntry], ripple: bool
+) -> None:
     for entry in entries:
+        if entry.permission_data is not None and entry.action != MapAction.DELETE:
+            permissions[entry.key] = entry.permission_data
+        elif permissions and entry.action != MapAction.UPDATE:
+            permissions.pop(entry.key, None)
         if entry.action == MapAction.DELETE:
             rows.pop(entry.key, None)
         elif entry.action == MapAction.ADD:
@@ -143,12 +151,20 @@ def _map_head(old: Any, change: Map, ripple: bool) -> Map:
     return Map([], _within(before.summary, change.summary, ripple), key_type, None, before.key_field_id)
 
 
-def _with_rows(head: Map, rows: dict[Any, Any]) -> Map:
-    return attrs.evolve(head, entries=[MapEntry(MapAction.ADD, key, value) for key, value in rows.items()])
+def _with_rows(head: Map, rows: dict[Any, Any], permissions: dict[Any, bytes]) -> Map:
+    entries = [MapEntry(MapAction.ADD, key, value, permissions.get(key)) for key, value in rows.items()]
+    return attrs.evolve(head, entries=entries)
+
+
+def _changed(old: Any, entry: Any, ripple: bool) -> tuple[Any, bytes | None]:
+    """The value and the permission data after `entry` updates `old`, which is such a pair, or None."""
+    value, permission = old or (None, None)
+    given = entry.permission_data
+    return _within(value, entry.value, ripple), permission if given is None else given
 
 
 def _vector(old: Vector | None, change: Vector, ripple: bool) -> Vector:
-    rows = {entry.index: entry.value for entry in old or ()}
+    rows = {entry.index: (entry.value, entry.permission_data) for entry in old or ()}
     for entry in change:
         at = entry.index
         if entry.action == VectorAction.INSERT:
@@ -156,22 +172,22 @@ def _vector(old: Vector | None, change: Vector, ripple: bool) -> Vector:
         if entry.action in (VectorAction.CLEAR, VectorAction.DELETE):
             rows.pop(at, None)
         elif entry.action == VectorAction.UPDATE:
-            rows[at] = _within(rows.get(at), entry.value, ripple)
+            rows[at] = _changed(rows.get(at), entry, ripple)
         else:
-            rows[at] = merged(None, entry.value)
+            rows[at] = _changed(None, entry, False)
         if entry.action == VectorAction.DELETE:
             rows = {index - (index > at): value for index, value in rows.items()}
-    entries = [VectorEntry(VectorAction.SET, index, rows[index]) for index in sorted(rows)]
+    entries = [VectorEntry(VectorAction.SET, index, *rows[index]) for index in sorted(rows)]
     summary = _within(None if old is None else old.summary, change.summary, ripple)
     return Vector(entries, summary, change.sortable)
 
 
 def _filters(old: Iterable[FilterEntry], change: FilterList, ripple: bool) -> FilterList:
-    rows = {entry.id: entry.value for entry in old}
+    rows = {entry.id: (entry.value, entry.permission_data) for entry in old}
     for entry in change:
         if entry.action == FilterAction.CLEAR:
             rows.pop(entry.id, None)
         else:
             before = rows.get(entry.id) if entry.action == FilterAction.UPDATE else None
-            rows[entry.id] = _within(before, entry.value, ripple)
-    return FilterList([FilterEntry(FilterAction.SET, number, value) for number, value in rows.items()])
+            rows[entry.id] = _changed(before, entry, ripple)
+    return FilterList([FilterEntry(FilterAction.SET, number, *row) for number, row in rows.items()])
