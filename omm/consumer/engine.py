@@ -21,6 +21,7 @@ from omm.consumer.standby import Standby
 from omm.consumer.stream import Stream
 from omm.consumer.watchlist import Watchlist
 from omm.domains import login, symbol_list
+from omm.domains.ranking import ranking_fields
 from omm.errors import LoginError, UsageError
 from omm.model.fields import no_such_field
 from omm.model.messages import Ack, Domain, Generic, Message, Post, Request, Update, domain_name, replaced
@@ -227,7 +228,7 @@ class Engine:
                 return frozenset(request.view)
             else:
                 raise UsageError(no_such_field(each, known[0]))
-        return with_sources(ids, known[0])
+        return with_sources(ids, known[0]).union(ranking_fields(request.domain))
 
     def remove_all(self, handles: Iterable[Handle]) -> None:
         for handle in handles:
