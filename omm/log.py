@@ -46,6 +46,15 @@ def warn(event: str, **facts: object) -> None:
         _logger().warning(event, **facts)
 
 
+def report_suppressed(at_end: bool = False) -> None:
+    """Log the count of lines left out of each window that has passed, or `at_end` of every window."""
+    now = time.monotonic()
+    for event, window in list(_windows.items()):
+        if window[1] > _BURST and (at_end or now - window[0] > _PERIOD):
+            count, window[1] = int(window[1]) - _BURST, _BURST
+            _logger().warning(event, suppressed=count)
+
+
 def reset_limits() -> None:
     """Forget what has been logged so far."""
     _windows.clear()
