@@ -62,7 +62,7 @@ class TrfxSimulator:
         self.on_book: Callable[[str, Levels, Levels], None] | None = None
         self.on_trade: Callable[[str, int, int | None], None] | None = None  # The venue gives no size.
         self._room, self._fills_packets = packet_size - PACKET.size, fills_packets
-        self._activity = activity
+        self.activity = activity
         self._chance = chance = random.Random(seed)
         self._pairs = [
             Pair(symbol, price, places, depth or own, chance) for symbol, price, places, own in _PAIRS
@@ -84,7 +84,7 @@ class TrfxSimulator:
         chance = self._chance
         if self._steps == 0:
             self._tell(self._pairs)
-        moving = [pair for pair in self._pairs[:-1] if chance.random() < 0.6 * self._activity]
+        moving = [pair for pair in self._pairs[:-1] if chance.random() < 0.6 * self.activity]
         self._send_incrementals(moving)
         for pair in moving:
             if chance.random() < 0.15 and (trade := pair.trade()):
