@@ -14,6 +14,7 @@ from omm.domains.market_by_price import (
     ORDER_SIDE,
     SELL,
 )
+from omm.domains.trades import book_unknown
 from omm.model.containers import Map, MapAction, MapEntry
 from omm.model.fields import FieldList
 from omm.model.messages import Domain, UpdateType
@@ -144,6 +145,13 @@ class Listing:
             bids.settle()
         if asks.changed:
             asks.settle()
+
+    def vouch_for_trades(self) -> None:
+        """Before a trade is sent for an item that is not Ok, say that the doubt does not extend to the trade."""
+        item = self.level_one
+        if not item.state.ok:
+            state = book_unknown(item.state.text)
+            item.set_state(state) if item.has_image else item.refresh(state)
 
     def publish_prices(self, changes: Values, update_type: int) -> None:
         self.prices.update(changes)
