@@ -40,7 +40,12 @@ class Context:
         self.standby = False
         self.own = {each.id or 1: each for each in settings.own_dictionaries()}
         self.dictionaries: dict[int, Dictionary] = dict(self.own) or {1: Dictionary.builtin()}
-        self.awaiting_dictionaries = True
+        self.awaiting_dictionaries = True  # of this login, so no item is requested yet
+        # Whether a service's items may be requested. If not, the handles that wait are routed when they may.
+        self.has_dictionaries: Callable[[str], bool] = lambda _service: True
+        self.on_dictionaries: Callable[[], None] = lambda: None  # Others have come into force.
+        self.service_dictionaries: dict[str, Dictionary] = {}  # for services with other standard fields
+        self.guessed: dict[str, State] = {}  # by service, the state in place of Ok while names are a guess
         self.streams: dict[int, Stream] = {}  # of items, by id
         self.login_id = self.directory_id = 0  # while those streams are open
         self._next_id = 1

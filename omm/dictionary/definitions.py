@@ -1,5 +1,6 @@
 """What a dictionary is made of: field definitions and enum tables."""
 
+import re
 from collections import deque
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
@@ -11,6 +12,8 @@ from omm.model.primitives import DataType, EnumValue
 
 FIDS = range(-32768, 32768)  # but for 0, which switches dictionary within a field list
 UINT16 = range(65536)
+# The vendor reserves ids under such names as PRE_TS008 and PREREAL089, and names them in a later release.
+_RESERVED = re.compile(r"PRE\w*\d{3}(?:_[MN]S)?")
 
 # The keywords of the FIELD TYPE column, with their numbers in the network form.
 MARKETFEED_TYPES = {
@@ -47,6 +50,10 @@ class FieldDef:
     marketfeed_type: str = "NONE"
     length: int = 0
     enum_length: int = 0
+
+
+def is_reserved(field: FieldDef) -> bool:
+    return field.fid > 0 and _RESERVED.fullmatch(field.acronym) is not None
 
 
 def field_defs(count: int, **columns: Iterable[Any]) -> list[FieldDef]:

@@ -1,0 +1,62 @@
+"""Whether two dictionaries read a field alike."""
+
+import hashlib
+from collections.abc import Mapping
+from functools import lru_cache
+from operator import attrgetter
+
+import attrs
+
+from omm.dictionary.definitions import EnumTable, FieldDef
+from omm.dictionary.lookup import Dictionary
+
+_COLUMNS = attrgetter(*attrs.fields_dict(FieldDef))
+_READING = attrgetter("acronym", "type", "ripple_to")
+
+
+def digest(content: object) -> str:
+    """A short text that stands for the `repr` of `content`."""
+    return hashlib.sha256(repr(content).encode(errors="backslashreplace")).hexdigest()[:32]
+
+
+@lru_cache(maxsize=8)
+def fields_digest(dictionary: Dictionary) -> str:
+    return digest(list(map(_COLUMNS, dictionary)))
+
+
+@lru_cache(maxsize=8)
+def enums_digest(dictionary: Dictionary) -> str:
+    tables = table_users(dictionary).items()
+    return digest(sorted((sorted(fids), sorted(table.rows.items())) for table, fids in tables))
+
+
+def table_users(dictionary: Dictionary) -> dict[EnumTable, list[int]]:
+    """Each enum table, with the ids of the fields that have it."""
+    users: dict[EnumTable, list[int]] = {}
+    for key, table in dictionary._tables.items():
+        if isinstance(key, int):
+            users.setdefault(table, []).append(key)
+    return users
+
+
+def alike(one: Dictionary, other: Dictionary) -> bool:
+    """Whether a client could not tell them apart."""
+    return one is other or all(
+        part(one) == part(other)
+        for part in (attrgetter("id", "version", "enum_version"), fields_digest, enums_digest)
+    )
+
+
+@lru_cache(maxsize=8)
+def only_adds(old: Dictionary, new: Dictionary) -> bool:
+    """Whether all that `old` says of a field or an enum value still holds in `new`."""
+    if old is new:
+        return True
+    if not all((twin := new.get(field.fid)) and _READING(twin) == _READING(field) for field in old):
+        return False
+    pairs = {(table, new._tables.get(fid)) for table, fids in table_users(old).items() for fid in fids}
+    return all(twin and _displays(table).items() <= _displays(twin).items() for table, twin in pairs)
+
+
+def _displays(table: EnumTable) -> Mapping[int, str]:
+    return {number: display.strip() for number, (display, _) in table.rows.items()}
