@@ -87,9 +87,10 @@ def _definition(
 
 
 class CmeSimulator:
-    def __init__(self, seed: int, start: int, *, varied_depths: bool = False) -> None:
+    def __init__(self, seed: int, start: int, *, varied_depths: bool = False, activity: float = 1.0) -> None:
         """With `varied_depths`, the seed chooses how deep each contract's books are."""
         self.now = start
+        self.activity = activity  # from 0 to 1, a factor on the chance that a contract moves in a step
         self.on_book: Callable[[str, Levels, Levels], None] | None = None
         self.on_trade: Callable[[str, int, int], None] | None = None  # item, price and size
         self._chance = chance = random.Random(seed)
@@ -125,7 +126,7 @@ class CmeSimulator:
             4,
         ):
             self._send_loops()
-        moving = [contract for contract in self._busy if chance.random() < 0.6]
+        moving = [contract for contract in self._busy if chance.random() < 0.6 * self.activity]
         if not moving:
             self._send_incrementals([_encode("Heartbeat", {})])
         for contracts in filter(None, (moving[:2], moving[2:])):
