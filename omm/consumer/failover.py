@@ -73,6 +73,7 @@ class Failover:
         self._counts = {"connects": 0, "failures": 0, "takeovers": 0}
         engine.context.remote, engine.context.check = True, remote.check
         engine.router.remote = True
+        remote.own_dictionaries = engine.context.own
         remote.login = lambda: engine.login.request
         engine.login.check(engine.login.request)
         engine.login.is_final = self._is_final

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 
 from omm.dictionary import Dictionary
+from omm.dictionary.comparing import only_adds
 from omm.domains import dictionary, directory
 from omm.domains.directory import Service
 from omm.domains.set_definitions import SetDefinitions
@@ -61,6 +62,7 @@ class Hub:
         self.sessions: dict[ProviderSession, None] = {}
         self.directory_streams: list[Stream] = []
         self.dictionary_streams: list[Stream] = []
+        self.on_redefined: dict[str, Callable[[], None]] = {}  # by service, for one that keeps images
         self._ids = itertools.count(1)
 
     def add_service(
@@ -84,14 +86,19 @@ class Hub:
         return catalog
 
     def set_dictionaries(self, served: Mapping[str, Served]) -> None:
-        """Consumers are told of a new version (section 5.9.3.2). A new major one makes them log in again."""
+        """Consumers are told of a dictionary that only adds to the one before (section 5.9.3.2).
+
+        Any other change makes them log in again, whatever the version, so that none reads new data by old names.
+        """
         before = self.dictionaries
         self.dictionaries = {**before, **served}
         if isinstance(standard := served.get(STANDARD[0]), tuple):
             self.dictionary = standard[0]
-        if any(_major(before[name]) != _major(new) for name, new in served.items() if name in before):
+        if not all(_follows(before[name], new) for name, new in served.items() if name in before):
             for session in list(self.sessions):
-                session.log_out(recoverable("The dictionary has a new major version"))
+                session.log_out(recoverable("The dictionary has changed"))
+            for translate in self.on_redefined.values():
+                translate()
         for stream in [each for each in self.dictionary_streams if each.request.name in served]:
             stream.status(suspect("The dictionary has a new version"))
 
@@ -115,6 +122,7 @@ class Hub:
     def delete(self, catalog: Catalog) -> None:
         """Its streams end with no status of their own (section 4.4.4)."""
         del self.catalogs[catalog.service.name]
+        self.on_redefined.pop(catalog.service.name, None)
         self.announce(catalog.service, {}, MapAction.DELETE)
         for stream in self.streams():
             if stream.request.service == catalog.service.name and stream.request.domain != Domain.SOURCE:
@@ -153,8 +161,18 @@ def asks_about(request: Request, service: Service) -> bool:
     return request.service in (None, service.name) and request.service_id in (None, service.id)
 
 
-def _major(served: Served) -> str:
-    return (served[0] if isinstance(served, tuple) else served).version.partition(".")[0]
+def _follows(old: Served, new: Served) -> bool:
+    """Whether a consumer that still has `old` reads nothing wrongly."""
+    if isinstance(old, tuple) and isinstance(new, tuple):
+        same_kind = (old[1], old[0].id or 1) == (new[1], new[0].id or 1)
+        return same_kind and _major(old[0]) == _major(new[0]) and only_adds(old[0], new[0])
+    if isinstance(old, tuple) or isinstance(new, tuple):
+        return False
+    return _major(old) == _major(new) and old.sets.items() <= new.sets.items()
+
+
+def _major(served: Dictionary | SetDefinitions) -> str:
+    return served.version.partition(".")[0]
 
 
 def _as_told(value: Any, stream: Stream) -> Any:
