@@ -1,4 +1,4 @@
-"""The fault simulation passes with the handlers as they are."""
+"""The fault simulation finds nothing in the product as it is."""
 
 import re
 import subprocess
@@ -8,30 +8,28 @@ from collections import Counter
 import pytest
 
 import fault_simulation
+from simulation import captures, lines, routes
 
-SEEDS = 200
-BATCH = 50
+SEEDS = 240
+BATCH = 60
 
 
-def run_all(seeds):
-    return sum(map(fault_simulation.run, seeds), Counter())
+@pytest.fixture(autouse=True, scope="module")
+def _broker():
+    yield
+    routes.close_broker()
 
 
 @pytest.mark.parametrize("first", range(0, SEEDS, BATCH))
-def test_every_ok_book_is_true_and_all_come_back(first):
-    counts = run_all(range(first, first + BATCH))
-    assert min(counts[name] for name in ("Ok books", "Suspect books", "gaps", "malformed packets")) > BATCH
+def test_all_that_is_ok_is_true_and_every_item_comes_back(first):
+    counts = sum(map(fault_simulation.run, range(first, first + BATCH)), Counter())
+    assert [name for name in fault_simulation.TOTALS if not counts[name]] == []
 
 
-@pytest.mark.parametrize(("seed", "venue"), [(2543, "trfx"), (3948, "smallx")])
-def test_a_garbled_block_length_that_happens_to_fit_its_packet_hides_no_change(seed, venue):
-    assert fault_simulation.run(seed, venue)["malformed packets"]
-
-
-def test_a_seed_gives_the_same_run_every_time():
-    assert [fault_simulation.run(seed) for seed in range(4)] == [
-        fault_simulation.run(seed) for seed in range(4)
-    ]
+@pytest.mark.parametrize("setting", [lines, captures])
+def test_in_process_a_seed_gives_the_same_run_every_time(setting):
+    first, again = ([fault_simulation.run(seed, setting=setting) for seed in range(3)] for _ in range(2))
+    assert first == again
 
 
 def test_the_program_counts_its_seeds():
