@@ -168,7 +168,7 @@ def _follows(old: Served, new: Served) -> bool:
         return same_kind and _major(old[0]) == _major(new[0]) and only_adds(old[0], new[0])
     if isinstance(old, tuple) or isinstance(new, tuple):
         return False
-    return _major(old) == _major(new) and old.sets.items() <= new.sets.items()
+    return _major(old) == _major(new)  # Nothing that a hub sends is laid out by a global set.
 
 
 def _major(served: Dictionary | SetDefinitions) -> str:
