@@ -29,6 +29,7 @@ class Decoding:
             found = True
             for message in messages:
                 yield {"time": time, "line": f"{host}:{port}"} | message
+        self._capture.raise_if_damaged()
         if not found:
             raise nothing_found(self._path, self._title, dict(skipped))
         if skipped:

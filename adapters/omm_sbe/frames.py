@@ -7,12 +7,12 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from omm.errors import UsageError
+from omm_sbe.checksums import UDP, Checksums, checksum, is_wrong
 from omm_sbe.fragments import Fragments
 from omm_sbe.shortcut import Datagram, Line, Shortcut
 
 __all__ = ["Datagram", "Frames", "Line"]
 
-UDP = 17
 ETHERNET = 1
 MAX_PAYLOAD = 65_507
 
@@ -27,7 +27,7 @@ _IPV6_FRAGMENT = 44
 
 _U16 = struct.Struct(">H")
 _IPV4_HEADER = struct.Struct(">BxH2sHxB2x8s")
-_IPV6_HEADER = struct.Struct(">B3xHB17x16s")
+_IPV6_HEADER = struct.Struct(">B3xHBx32s")
 _IPV6_EXTENSION = struct.Struct(">BBH4x")
 _UDP_HEADER = struct.Struct(">2xHH2x")
 _IPV4_AND_UDP = struct.Struct(">BxH2xHBBH4s4sHHH2x")
@@ -62,6 +62,7 @@ class Frames:
 
     def __init__(self) -> None:
         self.skipped: Counter[str] = Counter()
+        self.checksums = Checksums()
         self._fragments = Fragments(self.skipped)
         self._shortcuts: dict[tuple[Link, int], Shortcut] = {}
 
@@ -72,7 +73,7 @@ class Frames:
             if protocol == _IPV4:
                 return self._ipv4(time, frame, at)
             if protocol == _IPV6:
-                return _ipv6(time, frame, at)
+                return self._checked(time, *_ipv6(frame, at))
             reason = "not IP"
         except _SkipError as skip:
             reason = skip.args[0]
@@ -90,7 +91,7 @@ class Frames:
             return None
         if (link, ip_at) not in self._shortcuts:
             self._shortcuts[link, ip_at] = Shortcut(link.protocol_at, ip_at)
-        self._shortcuts[link, ip_at].learn(frame, line)
+        self._shortcuts[link, ip_at].learn(frame, line, self.checksums.sender(frame[ip_at + 12 : ip_at + 16]))
         return self._shortcuts[link, ip_at]
 
     def finish(self) -> None:
@@ -105,16 +106,21 @@ class Frames:
             raise _SkipError("not UDP")
         start, end = at + (first & 0x0F) * 4, at + size
         if not fragment & 0x3FFF:
-            return _udp(time, addresses[4:], frame, start, end)
+            return self._checked(time, addresses, _udp(frame, start, end))
         offset, more = (fragment & 0x1FFF) * 8, bool(fragment & 0x2000)
         whole = self._fragments.add(time, addresses + identification, offset, more, _slice(frame, start, end))
         if whole is None:
             return None
-        datagram = _udp(time, addresses[4:], whole, 0, len(whole))
-        # Only the checksum can tell that fragments of two datagrams were joined (RFC 4963). Zero means none.
-        size = len(datagram[2]) + 8
-        if whole[6:8] != b"\0\0" and _checksum(addresses + struct.pack(">HH", UDP, size) + whole[:size]):
+        segment = _udp(whole, 0, len(whole))
+        if is_wrong(
+            addresses, segment
+        ):  # Only this can tell that fragments of two datagrams were joined (RFC 4963).
             raise _SkipError("bad checksum after reassembly")
+        return _datagram(time, addresses, segment)
+
+    def _checked(self, time: int, addresses: bytes, segment: bytes) -> Datagram:
+        datagram = _datagram(time, addresses, segment)
+        self.checksums.check(datagram, addresses, segment)
         return datagram
 
 
@@ -134,8 +140,9 @@ def network_layer(link: Link, frame: bytes) -> tuple[int | None, int]:
     return protocol, at
 
 
-def _ipv6(time: int, frame: bytes, at: int) -> Datagram:
-    first, size, protocol, address = _IPV6_HEADER.unpack_from(frame, at)
+def _ipv6(frame: bytes, at: int) -> tuple[bytes, bytes]:
+    """Both addresses, and the UDP header and payload."""
+    first, size, protocol, addresses = _IPV6_HEADER.unpack_from(frame, at)
     if first >> 4 != 6:
         raise _SkipError("malformed")
     at += _IPV6_HEADER.size
@@ -151,16 +158,21 @@ def _ipv6(time: int, frame: bytes, at: int) -> Datagram:
             at += 8
         else:
             raise _SkipError("not UDP")
-    return _udp(time, address, frame, at, end)
+    return addresses, _udp(frame, at, end)
 
 
-def _udp(time: int, address: bytes, frame: bytes, at: int, end: int) -> Datagram:
+def _udp(frame: bytes, at: int, end: int) -> bytes:
+    """The UDP header and payload."""
     if end - at < 8:
         raise _SkipError("malformed")
-    port, size = _UDP_HEADER.unpack_from(frame, at)
+    _, size = _UDP_HEADER.unpack_from(frame, at)
     if not 8 <= size <= end - at:
         raise _SkipError("malformed")
-    return time, _line(address, port), _slice(frame, at + 8, at + size)
+    return _slice(frame, at, at + size)
+
+
+def _datagram(time: int, addresses: bytes, segment: bytes) -> Datagram:
+    return time, _line(addresses[len(addresses) // 2 :], _UDP_HEADER.unpack_from(segment)[0]), segment[8:]
 
 
 def _slice(frame: bytes, start: int, end: int) -> bytes:
@@ -172,12 +184,6 @@ def _slice(frame: bytes, start: int, end: int) -> bytes:
 @lru_cache(maxsize=_MAX_CACHED)
 def _line(address: bytes, port: int) -> Line:
     return socket.inet_ntop(socket.AF_INET if len(address) == 4 else socket.AF_INET6, address), port
-
-
-def _checksum(data: bytes) -> int:
-    """The Internet checksum (RFC 1071): zero over data that includes its own."""
-    # 0x10000 is 1 modulo 0xFFFF, so the remainder of the whole number is the sum of its 16-bit words.
-    return -int.from_bytes(data + bytes(len(data) % 2)) % 0xFFFF
 
 
 def ethernet_frame(line: Line, payload: bytes) -> bytes:
@@ -202,9 +208,9 @@ def _headers(line: Line, size: int) -> bytes:
         mac = b"\x02\x00" + address
     source = bytes([192, 0, 2, 1])  # reserved for documentation (RFC 5737)
 
-    def pack(checksum: int) -> bytes:
+    def pack(header_sum: int) -> bytes:
         return _IPV4_AND_UDP.pack(
-            0x45, size + 28, 0x4000, 64, UDP, checksum, source, address, port, port, size + 8
+            0x45, size + 28, 0x4000, 64, UDP, header_sum, source, address, port, port, size + 8
         )
 
-    return mac + b"\x02\x00" + source + _U16.pack(_IPV4) + pack(_checksum(pack(0)[:20]))
+    return mac + b"\x02\x00" + source + _U16.pack(_IPV4) + pack(checksum(pack(0)[:20]))

@@ -16,6 +16,9 @@ MAGICS = {  # the byte order, and the nanoseconds in one unit of a timestamp's f
     b"\xa1\xb2\x3c\x4d": (">", 1),
 }
 FILE_HEADER = struct.pack("<IHH8xII", 0xA1B23C4D, 2, 4, MAX_FRAME, ETHERNET)
+PCAPNG_MAGIC = b"\n\r\r\n"
+PCAPNG_ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
+_PCAP_STARTS = tuple(magic + struct.pack(f"{order}HH", 2, 4) for magic, (order, _) in MAGICS.items())
 _RECORD = struct.Struct("<IIII")
 
 
@@ -27,13 +30,16 @@ class Reader(ABC):
         self.begun = False  # whether the file's header has been read
         self.link_types: set[int] = set()  # those declared so far
         self.wanted = 0  # the size of the record at which `read` stopped, if known
+        self.joined = False  # `read` stopped at the header of another file.
+        self.interfaces = 1  # those described so far
+        self.sources: list[int] = []  # the interface of each datagram read, if the format has several
         self.fault: str | None = None  # why no more can be read
 
     @abstractmethod
     def read(self, buffer: bytes, size: int, datagrams: list[Datagram]) -> int:
         """Append the datagrams of the whole records in `buffer[:size]`, and return the bytes used.
 
-        At a damaged record, set `fault` and stop before it.
+        At a damaged record, set `fault` and stop before it. At the header of another file, set `joined`.
         """
 
 
@@ -68,6 +74,9 @@ class PcapReader(Reader):
     def _records(self, buffer: bytes, at: int, size: int, datagrams: list[Datagram]) -> int:
         self.wanted = 0
         while (at := self._usual_records(buffer, at, size, datagrams)) + 16 <= size:
+            if starts_file(buffer, at):
+                self.joined = True
+                break
             seconds, fraction, captured, wire_size = self._header.unpack_from(buffer, at)
             if not 0 < captured <= MAX_FRAME:
                 # Zero is no frame either: it is what a file system leaves of data lost in a crash.
@@ -87,6 +96,13 @@ class PcapReader(Reader):
     def _usual_records(self, buffer: bytes, at: int, size: int, datagrams: list[Datagram]) -> int:
         unpack = self._header.unpack_from
         return self._shortcut.pcap_records(buffer, at, size, datagrams, unpack, self._scale, MAX_FRAME)
+
+
+def starts_file(buffer: bytes, at: int) -> bool:
+    """Whether a file of either format begins here, as where `cat` has joined two. It looks at 12 bytes."""
+    return buffer.startswith(_PCAP_STARTS, at) or (
+        buffer.startswith(PCAPNG_MAGIC, at) and buffer[at + 8 : at + 12] in PCAPNG_ORDERS
+    )
 
 
 def pack_record(datagram: Datagram) -> bytes:

@@ -4,16 +4,15 @@ import struct
 from math import gcd
 
 from omm_sbe.frames import LINKS, Datagram, Frames
-from omm_sbe.pcap import Reader
+from omm_sbe.pcap import PCAPNG_MAGIC, PCAPNG_ORDERS, Reader, starts_file
 from omm_sbe.shortcut import Clock, Shortcut
 
-MAGIC = b"\n\r\r\n"
+MAGIC = PCAPNG_MAGIC
 MAX_BLOCK = 16 * 1024 * 1024
 MAX_INTERFACES = 4096
 
 _SECTION, _INTERFACE, _OBSOLETE_PACKET, _SIMPLE_PACKET, _ENHANCED_PACKET = 0x0A0D0D0A, 1, 2, 3, 6
 _LEAST_SIZES = {_SECTION: 28, _INTERFACE: 20, _OBSOLETE_PACKET: 32, _SIMPLE_PACKET: 16, _ENHANCED_PACKET: 32}
-_BYTE_ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
 _END_OF_OPTIONS, _IF_TSRESOL, _IF_TSOFFSET = 0, 9, 14
 
 
@@ -33,7 +32,7 @@ class _Interface:
 
 
 class PcapngReader(Reader):
-    """Reads a file that starts with `MAGIC`."""
+    """Reads one section, which starts with `MAGIC`."""
 
     def __init__(self, frames: Frames) -> None:
         super().__init__(frames)
@@ -63,7 +62,9 @@ class PcapngReader(Reader):
         self._clocks: dict[int, Clock] = {}  # of the interfaces that are known to have the shortcut's link
 
     def _usual_packets(self, buffer: bytes, at: int, size: int, datagrams: list[Datagram]) -> int:
-        end = self._shortcut.pcapng_blocks(buffer, at, size, datagrams, self._unpack, self._clocks)
+        end = self._shortcut.pcapng_blocks(
+            buffer, at, size, datagrams, self.sources, self._unpack, self._clocks
+        )
         if end > at:
             self._time = datagrams[-1][0]
         return end
@@ -72,8 +73,11 @@ class PcapngReader(Reader):
         """Read any one block and return its size, or 0 if it is not yet whole."""
         if at + 12 > size:
             return 0
+        if self.begun and starts_file(buffer, at):
+            self.joined = True
+            return 0
         order = self._order
-        if buffer.startswith(MAGIC, at) and not (order := _BYTE_ORDERS.get(buffer[at + 8 : at + 12], "")):
+        if buffer.startswith(MAGIC, at) and not (order := PCAPNG_ORDERS.get(buffer[at + 8 : at + 12], "")):
             raise _DamageError("a pcapng section header has no byte-order mark")
         kind, length = struct.unpack_from(f"{order}II", buffer, at)
         if length > MAX_BLOCK:
@@ -117,11 +121,12 @@ class PcapngReader(Reader):
                 (offset,) = struct.unpack(f"{self._order}q", value)
             at += 4 + length + -length % 4
         self._interfaces[len(self._interfaces)] = _Interface(link_type, snap_length, ticks_a_second, offset)
+        self.interfaces = len(self._interfaces)
         self.link_types.add(link_type)
 
     def _packet(self, kind: int, buffer: bytes, at: int, end: int, datagrams: list[Datagram]) -> None:
         if kind == _SIMPLE_PACKET:  # It has no timestamp, and takes that of the packet before it.
-            interface, start = self._interface(0), at + 12
+            index, interface, start = 0, self._interface(0), at + 12
             (wire_size,) = self._u32.unpack_from(buffer, at + 8)
             captured = min(wire_size, interface.snap_length or wire_size)
             time = self._time
@@ -142,6 +147,7 @@ class PcapngReader(Reader):
         frame = buffer[start : start + captured]
         if datagram := self.frames.read(interface.link, time, frame, wire_size):
             datagrams.append(datagram)
+            self.sources.append(index)
             if kind == _ENHANCED_PACKET and (learnt := self.frames.learn(interface.link, frame, datagram[1])):
                 if learnt is not self._shortcut:
                     self._shortcut, self._clocks = learnt, {}

@@ -5,10 +5,16 @@ from collections.abc import Sequence, Sized
 from typing import Any
 
 from omm.errors import SourceError
+from omm.provider.adapter import Shortfall
 from omm_sbe.capture import Capture
-from omm_sbe.handler import LATEST, Handler
+from omm_sbe.handler import LATEST, SECOND, Handler
+from omm_sbe.interleaving import JITTER
 
 _BATCH = 2000  # datagrams in one poll, so that a dispatch with nothing to deliver still returns on time
+_LONGEST_STEP = (
+    14 * 86_400 * SECOND
+)  # over any timeout, yet garbled timestamps cannot use up the clock's range
+_JITTER = JITTER  # Compiled, a C variable.
 
 
 class Replay:
@@ -16,10 +22,14 @@ class Replay:
 
     def __init__(self, path: str, title: str, handler: Handler) -> None:
         self.ended = False
+        self.shortfall: Shortfall | None = None
         self._path = path
         self._title = title
         self._handler = handler
-        self._capture = Capture(path)
+        self._capture = Capture(path, replay=True)
+        # The handler's clock follows the timestamps only forward. Were it set back with the capturing machine's,
+        # every timeout would be put off, and a silence hidden.
+        self._now = self._stamp = 0
         self._datagrams = iter(self._capture)
 
     def poll(self, outbox: Sized) -> None:
@@ -27,8 +37,12 @@ class Replay:
             return
         handler, left = self._handler, _BATCH
         for now, line, payload in self._datagrams:
-            if now > LATEST:
-                now = LATEST
+            step = now - self._stamp if now < LATEST else LATEST - self._stamp
+            if step > 0:
+                self._now += step if step < _LONGEST_STEP else _LONGEST_STEP
+            if step > 0 or step < -_JITTER:
+                self._stamp += step
+            now = self._now
             if now >= handler.timer.due:
                 handler.tick(now)
             handler.receive(payload, line, now)
@@ -41,7 +55,9 @@ class Replay:
     def _end(self) -> None:
         self.ended = True
         self._capture.close()
+        self.shortfall = self._capture.shortfall
         if not self._handler.lines:
+            self._capture.raise_if_damaged()
             raise nothing_found(self._path, self._title, self.stats()["skipped_frames"])
         self._handler.finish()
 

@@ -14,7 +14,7 @@ cdef class Sequencer:
     cdef list _order
     cdef Timer _timer
 
-    @cython.locals(end=cython.longlong)
+    @cython.locals(end=cython.longlong, reached=cython.longlong)
     cpdef bint is_new(self, long long first, long long count, LineStats line, long long now) except -1
 
     @cython.locals(skip=cython.longlong)

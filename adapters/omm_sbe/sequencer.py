@@ -90,8 +90,8 @@ class Sequencer:
     def is_new(self, first: int, count: int, line: LineStats, now: int) -> bool:
         """Count a packet, and say whether it is worth decoding."""
         line.packets += 1
-        end = first + count
-        if first == line.end:
+        end, reached = first + count, line.end
+        if first == reached:
             line.end = end
         else:
             self._note_jump(first, end, line)
@@ -104,7 +104,7 @@ class Sequencer:
             if not self._held or (first, count) not in self._held:
                 return True
             self._held[first, count].copies += 1
-        elif now - self._moved > self._silence:
+        elif now - self._moved > self._silence and not self._is_late_copy(first, end, reached):
             self.reset()  # Nothing but old numbers for so long: the sender has started again.
             return True
         line.duplicates += 1
@@ -195,6 +195,13 @@ class Sequencer:
             line.packets += 1
             line.duplicates += 1
         return True
+
+    def _is_late_copy(self, first: int, end: int, reached: int) -> bool:
+        """Whether an old number only carries on a slower line, which had `reached` so far.
+
+        A new start takes the line itself back. The time proves nothing, since a clock can be set forward.
+        """
+        return 0 <= reached <= end and self.expected - first <= _FAR
 
     def _note_jump(self, first: int, end: int, line: LineStats) -> None:
         if line.feed == RETRANSMIT:  # It carries only what was asked for.

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from omm import compiled
-from omm_sbe.words import u32
+from omm_sbe.words import u32, word_sum
 
 Line = tuple[str, int]
 """A destination address and port."""
@@ -42,13 +42,24 @@ class Clock:
         return int(wide) if 0 <= wide <= _LATEST else -1
 
 
+class Sender:
+    """How many of one host's datagrams had a wrong UDP checksum, and how many did not."""
+
+    __slots__ = ("right", "wrong")
+
+    def __init__(self) -> None:
+        self.right = self.wrong = 0
+
+
 class _Route:
     """The frames for one line from one port. `successor` is the route that came after it last time."""
 
-    __slots__ = ("address", "line", "mark", "successor")
+    __slots__ = ("address", "hosts", "line", "mark", "sender", "successor")
 
-    def __init__(self, address: bytes, mark: bytes, line: Line) -> None:
-        self.address = address  # the destination and both ports
+    def __init__(self, address: bytes, mark: bytes, line: Line, sender: Sender) -> None:
+        self.address = address  # both hosts and both ports
+        self.hosts = int.from_bytes(address[:8], "big") % 0xFFFF  # as their part of a checksum
+        self.sender = sender
         self.mark = mark  # from the link's protocol field to IP's first byte
         self.line = line
         self.successor: _Route | None = None
@@ -63,16 +74,16 @@ class Shortcut:
         self._protocol_at = protocol_at
         self._ip_at = ip_at
         self._routes: dict[bytes, _Route] = {}
-        self._last = _Route(b"", b"", ("", 0))
+        self._last = _Route(b"", b"", ("", 0), Sender())
 
-    def learn(self, frame: bytes, line: Line) -> None:
+    def learn(self, frame: bytes, line: Line, sender: Sender) -> None:
         ip = self._ip_at
-        address, mark = frame[ip + 16 : ip + 24], frame[self._protocol_at : ip + 1]
+        address, mark = frame[ip + 12 : ip + 24], frame[self._protocol_at : ip + 1]
         route = self._routes.get(address)  # Never replaced: as a successor, the old one would live on.
         if route is None:
             if len(self._routes) >= _MAX_ROUTES:
                 self._routes.clear()
-            route = self._routes[address] = _Route(address, mark, line)
+            route = self._routes[address] = _Route(address, mark, line, sender)
         route.mark, self._last = mark, route
 
     def _take(self, buffer: bytes, start: int, end: int, time: int, datagrams: list[Datagram]) -> bool:
@@ -81,8 +92,8 @@ class Shortcut:
         if ip + 28 > end:
             return False
         route = self._last.successor
-        if route is None or not buffer.startswith(route.address, ip + 16):
-            route = self._last.successor = self._routes.get(raw[ip + 16 : ip + 24])
+        if route is None or not buffer.startswith(route.address, ip + 12):
+            route = self._last.successor = self._routes.get(raw[ip + 12 : ip + 24])
         if route is None or not buffer.startswith(route.mark, start + self._protocol_at):
             return False
         size = raw[ip + 2] * 256 + raw[ip + 3]
@@ -90,6 +101,15 @@ class Shortcut:
             return False
         if size < 28 or ip + size > end or raw[ip + 24] * 256 + raw[ip + 25] != size - 20:
             return False
+        if raw[ip + 26] or raw[ip + 27]:
+            # This is `checksums.is_wrong`. The pseudo-header's protocol and length add up to `size - 3`, and a
+            # factor of 256 swaps the bytes of a sum.
+            field = raw[ip + 26] * 256 + raw[ip + 27]
+            if (word_sum(buffer, ip + 12, ip + size) * 256 + size - 3) % 0xFFFF and (
+                route.hosts + size - 3 - field
+            ) % 0xFFFF:
+                return False
+        route.sender.right += 1
         self._last = route
         datagrams.append((time, route.line, raw[ip + 28 : ip + size]))
         return True
@@ -122,10 +142,11 @@ class Shortcut:
         at: int,
         size: int,
         datagrams: list[Datagram],
+        sources: list[int],
         unpack: _Unpack,
         clocks: dict[int, Clock],
     ) -> int:
-        """The same for enhanced packet blocks, from the interfaces that `clocks` has.
+        """The same for enhanced packet blocks, from the interfaces that `clocks` has. `sources` gains each one's.
 
         `unpack` reads the length that ends one block, and the next one's head. So the last block is left.
         """
@@ -134,10 +155,12 @@ class Shortcut:
             return at
         _, kind, length, interface, upper, lower, captured = unpack(bytes(4) + buffer[at : at + 24], 0)
         quick = compiled.ACTIVE and buffer[at] == 6  # The type shows the byte order.
-        clock, timed = clocks.get(interface), interface
+        source = interface
+        clock, timed = clocks.get(source), interface
         while kind == 6:
             if interface != timed:
-                clock, timed = clocks.get(interface), interface
+                source = interface
+                clock, timed = clocks.get(source), interface
             end, stop = at + length, at + 28 + captured
             if clock is None or end + 24 > size or length & _ODD_LENGTH or stop + 4 > end:
                 break
@@ -150,5 +173,6 @@ class Shortcut:
                 again, kind, length, interface, upper, lower, captured = unpack(buffer, end - 4)
             if time < 0 or again != end - at or not self._take(buffer, at + 28, stop, time, datagrams):
                 break
+            sources.append(source)
             at = end
         return at

@@ -20,6 +20,7 @@ class TcpCapture:
         for datagram in self._capture:
             yield from streams.add(datagram[0], segment(datagram))
         yield from streams.finish()
+        self._capture.raise_if_damaged()
 
     def progress(self) -> tuple[int, int | None]:
         return self._capture.position, self._capture.size

@@ -3,7 +3,7 @@
 import socket
 from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
 from pathlib import Path
-from typing import Any, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from omm.errors import SourceError
 from omm.provider.hub import Hub
@@ -80,8 +80,16 @@ def integer(lowest: int, highest: int) -> Callable[[Any], int]:
     return convert
 
 
+class Shortfall(NamedTuple):
+    """Why a capture was not played to a proper end."""
+
+    cause: str
+    text: str  # with the file and the place
+    spoiled: bool  # What was played before the fault may be false too.
+
+
 class Feed(Protocol):
-    """The I/O shell that moves a venue's packets into a provider."""
+    """The I/O shell that moves a venue's packets into a provider. A capture that has ended may have a `shortfall`."""
 
     live: bool  # False for a capture, which moves only when it is polled
     ended: bool

@@ -3,8 +3,9 @@
 from collections.abc import Set
 
 from omm.domains.directory import Service
-from omm.model.messages import domain_name
-from omm.model.state import StateCode, closed, suspect
+from omm.model.messages import Domain, Request, domain_name
+from omm.model.state import State, StateCode, closed, suspect
+from omm.provider.first_messages import FirstMessages
 from omm.provider.item import Item
 from omm.provider.stream import Stream
 
@@ -15,11 +16,18 @@ class Catalog:
         self._items: dict[tuple[int, str | None], Item] = {}
         self._waiting: dict[tuple[int, str | None], list[Stream]] = {}
         self._settled: Set[int] = frozenset()
+        self._growing = False
+        self._first: dict[tuple[int, str | None], FirstMessages] | None = None
         self._why = suspect("Waiting for the venue's instrument definitions")
 
     def add(self, domain: int, name: str, item: Item) -> None:
         """Offer `item` under this name. It can have several."""
         key = domain, name
+        # Only MarketPrice has events. For a book, the image at the time of the request loses nothing.
+        if self._first is not None and domain == Domain.MARKET_PRICE and self._items.get(key) is not item:
+            if key in self._first:
+                self._first[key].close()
+            self._first[key] = FirstMessages(item, Request(name, service=self.service.name))
         self._items[key] = item
         if key in self._waiting:
             for stream in self._waiting.pop(key).copy():
@@ -33,13 +41,34 @@ class Catalog:
     def items(self) -> set[Item]:
         return set(self._items.values())
 
+    def keep_first_messages(self) -> None:
+        """Until the next call, a request for an item that is new gets all that the item has published.
+
+        One packet of a capture can list an instrument and have its first trade, before a consumer sees the list.
+        """
+        for first in (self._first or {}).values():
+            first.close()
+        self._first = {}
+
+    def set_growing(self, growing: bool) -> None:
+        """While it grows no domain is settled, since a capture's reader cannot ask again for an item added later."""
+        self._growing = growing
+        self.settle(self._settled, self._why.text)
+
+    def doubt(self, state: State) -> None:
+        """Give the state to every item, and to each request for one that is unknown."""
+        for item in dict.fromkeys(self._items.values()):
+            if not item.state.closed:
+                item.set_state(state)
+        self.settle(frozenset(), state.text)
+
     def settle(self, domains: Set[int], why: str) -> None:
         """Name the domains that have all their items. In the rest, a request for an unknown one waits."""
         changed = why != self._why.text
         self._settled, self._why = domains, suspect(why)
         for key, streams in list(self._waiting.items()):
             for stream in streams.copy():
-                if key[0] in domains:
+                if key[0] in domains and not self._growing:
                     self._refuse(stream)
                 elif changed:
                     stream.status(self._why)
@@ -49,9 +78,11 @@ class Catalog:
     def serve(self, stream: Stream) -> None:
         request = stream.request
         key = request.domain, request.name
-        if key in self._items:
+        if self._first and key in self._first and request.streaming and stream.holder is None:
+            self._first[key].serve(stream)
+        elif key in self._items:
             self._items[key].serve(stream)
-        elif request.domain in self._settled:
+        elif request.domain in self._settled and not self._growing:
             self._refuse(stream)
         else:
             stream.move_to(self._waiting.setdefault(key, []))
