@@ -6,6 +6,7 @@ from typing import Any
 
 import attrs
 
+from omm.consumer.conflation import is_event
 from omm.consumer.events import Event, Handle
 from omm.model.cache import ripples
 from omm.model.containers import Container, Map, MapAction, MapEntry, kind_of
@@ -13,6 +14,7 @@ from omm.model.fields import FieldList
 from omm.model.messages import Domain, Generic, Message, Refresh, Status, Update, UpdateType
 from omm.model.quick import field_list
 from omm.model.rmtes import Rmtes
+from omm.model.state import DataState
 
 _OF_THE_IMAGE = Refresh, Update, Status
 _UNROUTED = Domain.LOGIN, Domain.SOURCE  # Their handles are on no stream of the watchlist.
@@ -21,9 +23,9 @@ _MANY_ROWS = 10_000
 
 
 def merge(events: Iterable[Event], exact: bool) -> list[Event]:
-    """Fewer events that leave each handle with the same image and state.
+    """Fewer events that leave each handle with the same image and state, and with every trade.
 
-    A refresh replaces all before it but the last status, and updates in a row become one. `exact` is the
+    A refresh replaces the changes of state before it, and such changes in a row become one. `exact` is the
     provider's word that it never adds a map's key that the consumer has.
     """
     runs: dict[Handle, list[list[tuple[int, Event]]]] = {}
@@ -31,14 +33,27 @@ def merge(events: Iterable[Event], exact: bool) -> list[Event]:
         message = event.message
         mine = runs.setdefault(event.handle, [])
         if isinstance(message, Refresh) and message.clear_cache and not message.do_not_cache:
-            status = [run for run in mine if isinstance(run[0][1].message, Status)][-1:]
-            mine[:] = [run for run in mine if not isinstance(run[0][1].message, _OF_THE_IMAGE)] + status
+            _supersede(mine)
         if mine and message.domain >= Domain.MARKET_PRICE and _can_join(mine[-1][0][1].message, message):
             mine[-1].append((position, event))
         else:
             mine.append([(position, event)])
     pieces = (piece for mine in runs.values() for run in mine for piece in _cut_for_ripples(run))
     return [_merged([event for _, event in run], exact) for run in sorted(pieces, key=lambda run: run[-1][0])]
+
+
+def _supersede(runs: list[list[tuple[int, Event]]]) -> None:
+    """Take from the end all that a new image stands for. The latest doubt stays, since trades may be missing there."""
+    doubt = None
+    while runs and isinstance(message := runs[-1][0][1].message, _OF_THE_IMAGE) and not is_event(message):
+        position, event = runs.pop()[0]
+        state = None if isinstance(message, Update) else message.state
+        if doubt is None and state is not None and state.data is DataState.SUSPECT:
+            if isinstance(message, Refresh):
+                message = Status(message.name, domain=message.domain, service=message.service, state=state)
+            doubt = position, Event(event.handle, event.closure, message)
+    if doubt is not None:
+        runs.append([doubt])
 
 
 def _cut_for_ripples(run: list[tuple[int, Event]]) -> Iterator[list[tuple[int, Event]]]:
@@ -62,7 +77,8 @@ def _cut_for_ripples(run: list[tuple[int, Event]]) -> Iterator[list[tuple[int, E
 def behind(events: Collection[Event], any_update: bool, limit: int) -> dict[Handle, None]:
     """The handles that should lose their updates and get a refresh.
 
-    That is each with an update, or unless `any_update`, with more to read than a refresh would be.
+    With `any_update`, that is each with an update. Otherwise it is those with the most to read, and only as many
+    as bring the queue within its limit.
     """
     counts: Counter[Handle] = Counter()
     late: dict[Handle, None] = {}
@@ -71,12 +87,16 @@ def behind(events: Collection[Event], any_update: bool, limit: int) -> dict[Hand
         counts[handle] += isinstance(message, Update | Status | Generic) or (
             isinstance(message, Refresh) and message.complete
         )
-        if counts[handle] > _FEW and len(events) > limit:
-            late[handle] = None
-        elif isinstance(message, Update) and handle._stream is not None:
+        if isinstance(message, Update) and handle._stream is not None:
             is_huge = message.conflation_count and _deletions(message.payload) > max(limit, _MANY_ROWS)
             if any_update or is_huge:
                 late[handle] = None
+    left = len(events)
+    for handle, count in counts.most_common():
+        if left <= limit or count <= _FEW:
+            break
+        late[handle] = None
+        left -= count
     return {
         handle: None
         for handle in late
@@ -117,11 +137,11 @@ def _can_join(first: Message, second: Message) -> bool:
 
 
 def _is_mergeable(message: Message) -> bool:
-    if not isinstance(message, Update) or message.do_not_conflate or message.do_not_cache:
+    if not isinstance(message, Update) or message.permission_data is not None or is_event(message):
         return False
     payload = message.payload
     if isinstance(payload, Map):
-        return all(
+        return all(entry.permission_data is None for entry in payload) and all(
             each is None or _is_flat(each) for each in (payload.summary, *(entry.value for entry in payload))
         )
     return _is_flat(payload)

@@ -10,6 +10,7 @@ import attrs
 from omm.consumer import fan_out, routes
 from omm.consumer.context import Context
 from omm.consumer.data_streams import DataStreams
+from omm.consumer.deadlines import Deadlines
 from omm.consumer.dictionaries import Dictionaries
 from omm.consumer.directory_stream import DirectoryStream
 from omm.consumer.events import Event, Handle
@@ -40,8 +41,9 @@ class Engine:
         self, settings: Settings, live: bool, send: Callable[[Message], None], emit: Callable[[Event], None]
     ) -> None:
         self.context = context = Context(settings, live, send, emit)
-        self.posts = Posts(context)
-        self.watchlist = Watchlist(context, lambda stream: self.posts.stream_ended(stream.id))
+        deadlines = Deadlines(context.timers, max(settings.request_timeout, settings.post_timeout))
+        self.posts = Posts(context, deadlines)
+        self.watchlist = Watchlist(context, deadlines, lambda stream: self.posts.stream_ended(stream.id))
         self.dictionaries = Dictionaries(context, self.watchlist)
         self.login = LoginStream(context, self.posts, self._logged_in, self._logged_out)
         self.directory = DirectoryStream(context, self.watchlist, self._directory_changed)
@@ -289,6 +291,8 @@ class Engine:
         for stream in self._streams.values() if told else ():
             if stream.sent is not None and stream.streaming and stream.request.domain != Domain.DICTIONARY:
                 stream.sent = attrs.evolve(stream.sent, pause=pause)
+                if pause:
+                    stream.note_paused()
                 if pause and stream.receivers is not None:  # Updates between its parts will be missing.
                     stream.wanting |= stream.receivers
 

@@ -7,9 +7,10 @@ from omm.consumer.events import Handle
 from omm.consumer.stream import NO_RIPPLES, Stream
 from omm.model import cache, views
 from omm.model.messages import Domain, Refresh, Update, replaced
-from omm.model.state import StreamState
+from omm.model.state import StreamState, suspect
 
 _OPEN, _DICTIONARY = StreamState.OPEN, Domain.DICTIONARY  # quicker than by the enum
+_CROSSED = suspect("A new image crossed the request, so another is awaited")
 
 
 def update(context: Context, stream: Stream, message: Update) -> None:
@@ -36,9 +37,14 @@ def refresh(context: Context, stream: Stream, message: Refresh) -> list[Handle]:
     if stream.receivers is None or (message.clear_cache and not message.part_number):
         if not message.clear_cache and ((message.solicited and stream.asked) or not stream.opened):
             message = replaced(message, clear_cache=True)  # or a recovered book would keep old levels
+        # A gateway passes on whether it is an answer, which some providers always mark and some never do.
+        is_answer = stream.asked and (message.solicited or not stream.marks_answers)
+        stream.solicited = is_answer if stream.opened else message.solicited
         _begin(context, stream, message)
     elif message.clear_cache:  # Only the first part may clear (section 7.2.2).
         message = replaced(message, clear_cache=False)
+    if message.solicited != stream.solicited:
+        message = replaced(message, solicited=stream.solicited)
     stream.next_part = None if message.part_number is None else message.part_number + 1
     if stream.dictionary is not None:
         message = replaced(message, payload=views.rebound(message.payload, stream.dictionary))
@@ -59,7 +65,7 @@ def refresh(context: Context, stream: Stream, message: Refresh) -> list[Handle]:
         context.deliver(handle, own, last)
         if last:
             ended.append(handle)
-        elif message.complete and handle._paused:
+        elif message.complete and (handle._paused or stream.held):
             stream.listeners.pop(handle, None)
         if message.complete and message.state.ok:
             handle._failures = handle._redirects = 0
@@ -68,24 +74,28 @@ def refresh(context: Context, stream: Stream, message: Refresh) -> list[Handle]:
 
 
 def _begin(context: Context, stream: Stream, message: Refresh) -> None:
+    before, state = stream.state, message.state
     is_answer = message.solicited and stream.asked  # Some providers mark every refresh as solicited.
+    # Those that have the image are spared an answer to another's request, if it can only repeat what they have.
+    unchanged = before is not None and (before.stream, before.data) == (state.stream, state.data)
+    is_plain = is_answer and stream.marks_answers and not stream.put_off and stream.receivers is None
+    for_all = not (is_plain and unchanged)
+    stream.marks_answers |= is_answer
+    if is_answer or not stream.reissued or (stream.put_off and not stream.marks_answers):
+        stream.note_answered()
     if message.solicited or stream.put_off or not stream.reissued:
         stream.asked = stream.overtaken = False
-        stream.note_answered()
     else:
         stream.overtaken = stream.asked
-    # Those that have the image need an answer to another's request only if it changes their state.
-    before, state = stream.state, message.state
-    changes_state = before is None or (before.stream, before.data) != (state.stream, state.data)
-    for_all = not is_answer or changes_state or stream.receivers is not None
     if message.clear_cache:
         stream.receivers = {}
         for handle in list(stream.handles if for_all else stream.wanting):
             if stream.serves(handle):  # Paused or not, it listens until the last part.
                 stream.receivers[handle] = stream.listeners[handle] = None
                 stream.wanting.pop(handle, None)
-            else:
-                stream.listeners.pop(handle, None)
+            elif handle in stream.listeners:  # It will miss updates until the image of its new view.
+                del stream.listeners[handle]
+                context.tell(handle, _CROSSED, stream.service)
         if not stream.wanting:
             stream.wanting.clear()  # which frees its table
     else:  # It adds to the image, so it is only for those whose image is up to date.

@@ -5,6 +5,7 @@ from functools import partial
 import attrs
 
 from omm.consumer.context import Context
+from omm.consumer.deadlines import Deadlines
 from omm.consumer.events import Handle
 from omm.domains.posts import bare
 from omm.errors import UsageError
@@ -13,14 +14,16 @@ from omm.model.messages import Ack, NakCode, Post
 MAX_AWAITED = 100_000
 _LAST_ID = 2**32 - 1
 _Key = tuple[int, int | None]  # a post's id and sequence number
+_Awaited = tuple[Handle, Post, float]  # with when it was sent
 
 
 class Posts:
     """A post that asks for an acknowledgement gets exactly one, on the handle that it was sent by."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, deadlines: Deadlines) -> None:
         self._context = context
-        self._awaited: dict[int, dict[_Key, tuple[Handle, Post]]] = {}  # by stream id
+        self._deadlines = deadlines
+        self._awaited: dict[int, dict[_Key, _Awaited]] = {}  # by stream id
         self._count = 0
         self._last_id = 0
 
@@ -53,9 +56,9 @@ class Posts:
                     *((NakCode.NOT_OPEN, "The stream is not open") if stream_id is None else full),
                 )
                 return post.post_id
-            self._awaited.setdefault(stream_id, awaited)[key] = handle, bare(post)
+            self._awaited.setdefault(stream_id, awaited)[key] = handle, bare(post), context.timers.now
             self._count += 1
-            context.timers.set(
+            self._deadlines.expect(
                 (stream_id, key), context.settings.post_timeout, partial(self._timed_out, stream_id, key)
             )
         context.send(post)
@@ -65,6 +68,7 @@ class Posts:
         awaited = self._awaited.get(ack.stream_id, {})
         for key in (ack.ack_id, ack.seq_num), (ack.ack_id, None):
             if key in awaited:
+                self._deadlines.note_answer(awaited[key][2])
                 handle, post = self._take(ack.stream_id, key)
                 if ack.service is None:  # A provider need not repeat the key.
                     ack = attrs.evolve(ack, name=ack.name or post.name, service=post.service)
@@ -87,7 +91,7 @@ class Posts:
         taken = self._awaited[stream_id].pop(key)
         if not self._awaited[stream_id]:
             del self._awaited[stream_id]
-        return taken
+        return taken[:2]
 
     def _refuse(self, handle: Handle, post: Post, code: NakCode, text: str) -> None:
         if handle._open:

@@ -128,6 +128,8 @@ def _ask(context: Context, handle: Handle, name: str) -> Request | State:
         payload=request.payload,
         qos=qos,
         private=request.private,
+        qualified=request.qualified,
+        extended_header=request.extended_header,
     )
 
 

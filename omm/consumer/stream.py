@@ -12,23 +12,27 @@ from omm.model.state import State
 from omm.model.views import View
 
 _DEFAULT_PRIORITY = 1, 1
+_IN_UPDATES = "key_in_updates", "conflation_in_updates"  # The provider is asked if any handle has ever asked.
 NO_RIPPLES: Mapping[int, int] = MappingProxyType({})
 
 
 class _Wishes:
     """Sums over the handles that want anything but every update of every field, at the default priority."""
 
-    __slots__ = ("fields", "handles", "named", "paused", "priorities", "snapshots", "viewed")
+    __slots__ = ("fields", "handles", "in_updates", "named", "paused", "priorities", "snapshots", "viewed")
 
     def __init__(self) -> None:
         self.handles = self.named = self.paused = self.snapshots = self.viewed = 0
         self.fields: Counter[int | str] = Counter()
+        self.in_updates: Counter[str] = Counter()
         self.priorities: dict[int, list[int]] = {}  # for each class, its handles and the sum of their counts
 
     def count(self, handle: Handle, sign: int) -> None:
         self.handles += sign
         self.paused += sign * handle._paused
         self.snapshots += sign * (not handle._request.streaming)
+        for member in _IN_UPDATES:
+            self.in_updates[member] += sign * getattr(handle._request, member)
         if handle._view is not None:
             self.viewed += sign
             self.named += sign * isinstance(next(iter(handle._view)), str)
@@ -60,13 +64,17 @@ class Stream(Audience):
     __slots__ = (
         "_wishes",
         "asked",
+        "asked_at",
+        "asked_held",
         "counted",
         "covers",
         "group",
         "handles",
+        "held",
         "id",
         "inherited",
         "key",
+        "marks_answers",
         "next_part",
         "opened",
         "overtaken",
@@ -76,6 +84,7 @@ class Stream(Audience):
         "ripples",
         "sent",
         "service",
+        "solicited",
         "standby",
         "state",
         "wanting",
@@ -91,6 +100,13 @@ class Stream(Audience):
         self.reissued = False
         self.inherited = False  # It was opened on a standby server, and has had no image since.
         self.asked = False  # A refresh has been requested, and has not begun.
+        self.asked_at: float | None = None  # while it, or its next part, is awaited
+        self.held = (
+            False  # The provider may be leaving out updates: it was paused, and no image has followed.
+        )
+        self.asked_held = False  # The refresh that is awaited may be made while it is paused.
+        self.marks_answers = False  # The provider has marked an answer as solicited.
+        self.solicited = False  # The latest refresh is passed on as an answer.
         self.put_off = False  # Its answer was a status, so the next refresh of any kind is the one.
         self.overtaken = False  # An unsolicited refresh has come since that request.
         self.covers: View | None = None  # the fields that the provider is surely sending, or None for all
@@ -128,7 +144,8 @@ class Stream(Audience):
     def count(self, handle: Handle, sign: int) -> None:
         """Put a handle into the sums, or take it out of them so that it can change."""
         request = handle._request
-        if handle._paused or handle._view is not None or request.priority or not request.streaming:
+        options = request.priority or request.key_in_updates or request.conflation_in_updates
+        if handle._paused or handle._view is not None or options or not request.streaming:
             wishes = self._wishes or _Wishes()
             wishes.count(handle, sign)
             self._wishes = wishes if wishes.handles else None
@@ -153,7 +170,7 @@ class Stream(Audience):
 
     def serves(self, handle: Handle) -> bool:
         """Whether a refresh that begins now is all that the handle asked for."""
-        if handle._request.streaming and not self.streaming:
+        if (handle._request.streaming and not self.streaming) or (self.held and not handle._paused):
             return False
         return self.covers is None or (handle._view is not None and handle._view <= self.covers)
 
@@ -170,15 +187,22 @@ class Stream(Audience):
         rank, count = sums.priority(handles) if sums else (1, handles)
         priority = rank, min(count, 0xFFFF)
         wishes = priority if priority != _DEFAULT_PRIORITY or (sent and sent.priority) else None
+        more = {
+            name: True
+            for name in _IN_UPDATES
+            if sums and sums.in_updates[name] and not getattr(sent, name, 0)
+        }
         if sent is None:
-            return replaced(self.request, streaming=self.streaming, view=view, pause=pause, priority=wishes)
+            return replaced(
+                self.request, streaming=self.streaming, view=view, pause=pause, priority=wishes, **more
+            )
         busy = self.asked or self.receivers is not None
         if busy:  # A refresh must be made by one view, and no update between its parts may be lost.
-            view, pause = sent.view, pause and sent.pause
+            view, pause = sent.view, sent.pause
         refresh = bool(self.wanting) and not busy
-        if not refresh and (view, pause, wishes) == (sent.view, sent.pause, sent.priority):
+        if not (refresh or more) and (view, pause, wishes) == (sent.view, sent.pause, sent.priority):
             return None
-        return replaced(sent, refresh=refresh, view=view, pause=pause, priority=wishes)
+        return replaced(sent, refresh=refresh, view=view, pause=pause, priority=wishes, **more)
 
     def note_sent(self, request: Request) -> None:
         view = None if request.view is None else frozenset(request.view)
@@ -188,8 +212,14 @@ class Stream(Audience):
             self.covers &= view
         self.reissued, self.sent = self.sent is not None, request
         if request.refresh:
-            self.asked, self.put_off, self.overtaken = True, False, False
+            self.asked, self.put_off, self.overtaken, self.asked_held = True, False, False, False
+        if request.pause:
+            self.note_paused()
+
+    def note_paused(self) -> None:
+        self.held = self.asked_held = True
 
     def note_answered(self) -> None:
+        self.held = self.asked_held
         if self.sent is not None:
             self.covers = None if self.sent.view is None else frozenset(self.sent.view)

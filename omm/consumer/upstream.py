@@ -3,11 +3,13 @@
 from collections import OrderedDict, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from operator import attrgetter
 from typing import TypeVar
 
 import attrs
 
 from omm.consumer.context import Context
+from omm.consumer.deadlines import Deadlines
 from omm.consumer.stream import Stream
 from omm.domains import batch
 from omm.domains.directory import Service
@@ -16,6 +18,7 @@ from omm.model.state import DataState
 
 T = TypeVar("T")
 _DICTIONARY = Domain.DICTIONARY  # Looking up a member of an enum is slow.
+_options = attrgetter("extended_header", "qualified", "key_in_updates", "conflation_in_updates")
 _MAX_BATCHES = 10_000  # that are remembered, for a provider that never answers on a batch's own stream
 
 
@@ -48,6 +51,7 @@ class Upstream:
     def __init__(
         self,
         context: Context,
+        deadlines: Deadlines,
         on_held: Callable[[Stream, Service], None],
         on_timeout: Callable[[Stream], None],
     ) -> None:
@@ -55,6 +59,7 @@ class Upstream:
         self.mirror: Callable[[Stream], None] | None = None  # hears of each stream that is sent or dropped
         self.inherited: dict[object, Request] = {}  # by key, what is open on a standby that has taken over
         self._context = context
+        self._deadlines = deadlines
         self._on_held = on_held
         self._on_timeout = on_timeout
         self._lanes: defaultdict[str, _Lane] = defaultdict(_Lane)
@@ -138,9 +143,18 @@ class Upstream:
     def expect_answer(self, stream: Stream) -> None:
         timers = self._context.timers
         if timers.running:
-            timers.set(stream, self._context.settings.request_timeout, partial(self._on_timeout, stream))
+            if stream.asked_at is None:
+                stream.asked_at = timers.now
+            seconds = self._context.settings.request_timeout
+            self._deadlines.expect(stream, seconds, partial(self._on_timeout, stream))
+
+    def note_progress(self, stream: Stream) -> None:
+        """The provider has got as far as this stream's request, so the later ones are still waiting their turn."""
+        if stream.asked_at is not None:
+            self._deadlines.note_answer(stream.asked_at)
 
     def answered(self, stream: Stream) -> None:
+        stream.asked_at = None
         self._context.timers.cancel(stream)
         lane = self._lanes[stream.service]
         if stream in lane.unanswered:
@@ -283,6 +297,7 @@ class Upstream:
         if self.mirror is not None:
             self.mirror(stream)
         if request.refresh:
+            stream.asked_at = None
             self.expect_answer(stream)
         return request
 
@@ -292,8 +307,9 @@ class Upstream:
             return [pairs]
         alike: dict[object, list[tuple[Stream, Request]]] = {}
         for pair in pairs:
-            likeness = batch.likeness(pair[1]) if self._most(kind, pair[1].domain) > 1 else None
-            alike.setdefault(likeness or pair[0], []).append(pair)
+            stream, request = pair
+            likeness = batch.likeness(request) if self._most(kind, request.domain) > 1 else None
+            alike.setdefault((likeness, _options(request)) if likeness else stream, []).append(pair)
         return [run for each in alike.values() for run in _slices(each, batch.MOST)]
 
     def _most(self, kind: int, domain: int) -> int:

@@ -8,6 +8,7 @@ import attrs
 
 from omm.consumer import fan_out, routes
 from omm.consumer.context import Context
+from omm.consumer.deadlines import Deadlines
 from omm.consumer.events import Handle
 from omm.consumer.service_events import STANDBY, ServiceEvents
 from omm.consumer.stream import Stream
@@ -32,8 +33,8 @@ _PART_LOST = recoverable("A part of the refresh is missing", StateCode.GAP_DETEC
 class Watchlist(ServiceEvents):
     """An open handle is on a stream, or waits for the directory to change, or rests until it may try again."""
 
-    def __init__(self, context: Context, on_drop: Callable[[Stream], None]) -> None:
-        self.upstream = Upstream(context, self._held, self._timed_out)
+    def __init__(self, context: Context, deadlines: Deadlines, on_drop: Callable[[Stream], None]) -> None:
+        self.upstream = Upstream(context, deadlines, self._held, self._timed_out)
         self._context = context
         self._on_drop = on_drop
         self._waiting: dict[Handle, None] = {}
@@ -58,6 +59,8 @@ class Watchlist(ServiceEvents):
                 self._waiting[handle] = None
             return
         key = handle if choice.private else _key(choice)
+        if not handle._request.streaming and self._must_not_wait(key, choice):
+            key = key, "snapshot"
         stream = self.upstream.by_key.get(key)
         if stream is None:
             stream = Stream(key, choice)
@@ -69,6 +72,15 @@ class Watchlist(ServiceEvents):
             context.tell(handle, context.as_told(handle, stream.state), stream.service)  # why it has to wait
             if not handle._open:
                 self.remove(handle)
+
+    def _must_not_wait(self, key: object, snapshot: Request) -> bool:
+        """Whether a snapshot needs a stream of its own, since the item's may have to wait for the open limit."""
+        service, shared = (
+            self._context.directory.services[snapshot.service or ""],
+            self.upstream.by_key.get(key),
+        )
+        is_open = shared is not None and shared.sent is not None
+        return service.open_limit is not None and service.out_of_band_snapshots and not is_open
 
     def remove(self, handle: Handle) -> None:
         self._unlist(handle)
@@ -95,7 +107,7 @@ class Watchlist(ServiceEvents):
         if reviewed and stream.receivers is not None and handle in stream.receivers:
             del stream.receivers[handle], stream.listeners[handle]  # No image is made by two views.
         in_parts = stream.receivers is not None and handle in stream.receivers
-        if refresh or reviewed or (resumed and not in_parts):
+        if refresh or reviewed or (resumed and (stream.held or not in_parts)):
             stream.wanting[handle] = None
         if handle._paused and not in_parts:
             stream.listeners.pop(handle, None)
@@ -118,6 +130,8 @@ class Watchlist(ServiceEvents):
     def receive(self, stream: Stream, message: Message) -> None:
         """Anything but an update or an acknowledgement."""
         state = getattr(message, "state", None)
+        if state is not None and (isinstance(message, Refresh) or not state.ok):
+            self.upstream.note_progress(stream)
         if stream.inherited and isinstance(message, Refresh) and not message.state.closed:
             stream.inherited = False
             if message.payload is None or not message.clear_cache:  # It may date from the time on standby.
@@ -286,6 +300,7 @@ class Watchlist(ServiceEvents):
     def _timed_out(self, stream: Stream) -> None:
         if stream.overtaken and stream.receivers is None:  # That was the answer, though not marked as one.
             stream.asked = stream.overtaken = False
+            stream.marks_answers = False
             stream.note_answered()
             self.upstream.touch(stream)
             return
@@ -335,5 +350,6 @@ def _key(request: Request) -> object:
     extra = None
     if request.attributes is not None or request.payload is not None:
         extra = repr((dict(request.attributes or {}), request.payload))
-    rest = request.name_type or 1, request.filter, request.identifier, extra  # A name is a RIC by default.
-    return key if rest == (1, None, None, None) else key + rest
+    name_type = request.name_type or 1  # A name is a RIC by default.
+    rest = name_type, request.filter, request.identifier, extra, request.extended_header, request.qualified
+    return key if rest == (1, None, None, None, None, False) else key + rest

@@ -56,8 +56,8 @@ def fall_behind(consumer, events):
     wait_until(lambda: consumer.stats()["merged_events"] >= enough)
 
 
-def ready(consumer):
-    readers = {domain: follow(consumer, ITEM, domain=domain) for domain in DOMAINS}
+def ready(consumer, domains=DOMAINS):
+    readers = {domain: follow(consumer, ITEM, domain=domain) for domain in domains}
     dispatch_until(consumer, lambda: all(one.of(omm.Update) for one in readers.values()))
     return readers
 
@@ -80,7 +80,7 @@ def test_events_queue_while_the_program_is_busy_and_below_the_limit_none_is_merg
 
 def test_merged_updates_lead_to_the_true_image_and_count_what_they_stand_for(truth, connect, caplog):
     consumer = connect("sim:smallx", queue_limit=8)
-    readers = ready(consumer)
+    readers = ready(consumer, DOMAINS[:2])  # MarketPrice has trades, which are never merged.
     for _ in range(2):
         fall_behind(consumer, 50)
         assert consumer.stats()["queue_depth"] <= 2 * 8

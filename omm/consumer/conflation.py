@@ -1,0 +1,44 @@
+"""Which updates report an event, such as a trade. A later update can stand for a state, but never for an event."""
+
+import re
+from functools import lru_cache
+
+from omm.dictionary import Dictionary
+from omm.model.containers import Map
+from omm.model.fields import FieldList
+from omm.model.messages import Domain, Message, Update, UpdateType
+
+# Many providers give a trade no update type, and the Matching feed has its trades in a book's summary.
+_OF_AN_EVENT = re.compile(
+    r"TRD(PRC|VOL|TIM)|TRADE_ID|SALTIM|PRIMACT_|ACT_TP_|VALUE_TS1$|BLK(PRC|VOL)|ODD_(PRC|TRDVOL)"  # trades
+    r"|IRG|CAN_|CTRDTIM|INS(PRC|VOL|TIM|_TRDID)"  # irregular, cancelled and inserted trades
+    r"|TRD_STATUS|MKT_STATUS|INST_PHASE|HALT_"  # halts, and the parts of a session
+    r"|NEWS|BCAST_TEXT|FRAGMENT"
+)
+_OF_STATE = frozenset(Domain) - {Domain.LOGIN, Domain.SOURCE, Domain.DICTIONARY}
+
+
+def is_event(message: Message) -> bool:
+    """Whether it is an update that no later message makes good."""
+    if not isinstance(message, Update):
+        return False
+    if message.do_not_conflate or message.do_not_cache:
+        return True
+    kind = message.update_type
+    untyped = kind == UpdateType.UNSPECIFIED or (kind == UpdateType.MULTIPLE and message.conflation_count)
+    if kind != UpdateType.QUOTE and not (untyped and message.domain in _OF_STATE):
+        return True
+    payload = message.payload
+    parts = (payload.summary, *(entry.value for entry in payload)) if isinstance(payload, Map) else (payload,)
+    return any(
+        isinstance(part, FieldList) and not _event_fields(part._dictionary).isdisjoint(part._values)
+        for part in parts
+    )
+
+
+@lru_cache(maxsize=8)
+def _event_fields(dictionary: Dictionary) -> frozenset[int]:
+    """The standard ids count too, since a dictionary may lack a field that its provider sends."""
+    return frozenset(
+        field.fid for field in (*Dictionary.builtin(), *dictionary) if _OF_AN_EVENT.match(field.acronym)
+    )

@@ -1,0 +1,42 @@
+"""Time-outs of requests and posts, which leave out the time spent waiting behind earlier ones."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Hashable
+from functools import partial
+
+from omm.timers import Timers
+
+
+class Deadlines:
+    """A message's time counts from when it was sent, or from the latest answer to one that was sent no later.
+
+    Answers to later messages give it no more time, so one that the provider has lost still times out.
+    """
+
+    def __init__(self, timers: Timers, longest: float) -> None:
+        """`longest` is the most seconds that `expect` is ever given."""
+        self._timers = timers
+        self._longest = longest
+        # When some messages were sent and answered. Both rise, since only the latest answer matters.
+        self._sent: list[float] = []
+        self._answered: list[float] = []
+
+    def expect(self, key: Hashable, seconds: float, on_timeout: Callable[[], None]) -> None:
+        """Set a timer, which the caller cancels by its key, for a message that is being sent."""
+        self._timers.set(key, seconds, partial(self._review, key, self._timers.now, seconds, on_timeout))
+
+    def note_answer(self, sent: float) -> None:
+        """The provider has just answered a message that was sent at this time."""
+        now, place = self._timers.now, bisect_left(self._sent, sent)
+        self._sent[place:], self._answered[place:] = [sent], [now]
+        expired = bisect_left(self._answered, now - self._longest)
+        if 2 * expired > len(self._sent):
+            del self._sent[:expired], self._answered[:expired]
+
+    def _review(self, key: Hashable, sent: float, seconds: float, on_timeout: Callable[[], None]) -> None:
+        place, now = bisect_right(self._sent, sent), self._timers.now
+        left = self._answered[place - 1] + seconds - now if place else 0
+        if now + left > now:
+            self._timers.set(key, left, partial(self._review, key, sent, seconds, on_timeout))
+        else:
+            on_timeout()
