@@ -50,6 +50,7 @@ class Engine:
         self.broken: str | None = None  # why the connection cannot be trusted any more
         self.router = Router(context.streams, emit, self.take)
         self._streams = context.streams
+        context.on_dictionaries = self._resolve_views
 
     @property
     def ready(self) -> bool:
@@ -218,7 +219,8 @@ class Engine:
         """Names are acronyms. In a custom domain, a view with any other name is one of elements."""
         if request.view is None:
             return None
-        known = [self.context.dictionary, *self.context.dictionaries.values()]
+        standard = self.context.service_dictionaries.get(request.service or "", self.context.dictionary)
+        known = [standard, *self.context.dictionaries.values()]
         ids: list[int] = []
         for each in request.view:
             field = next(filter(None, (dictionary.get(each) for dictionary in known)), None)
@@ -231,6 +233,16 @@ class Engine:
             else:
                 raise UsageError(no_such_field(each, known[0]))
         return with_sources(ids, known[0]).union(ranking_fields(request.domain))
+
+    def _resolve_views(self) -> None:
+        """Another dictionary can give a view's names other ids. With a name that it lacks, all fields are given."""
+        for handle in [each for each in self.watchlist.handles() if each._request.view is not None]:
+            try:
+                view = self._view(handle._request)
+            except UsageError:
+                view = None
+            if view != handle._view:
+                self.watchlist.change(handle, partial(_set_view, handle, view), refresh=False)
 
     def remove_all(self, handles: Iterable[Handle]) -> None:
         for handle in handles:
@@ -367,6 +379,10 @@ def _alter(handle: Handle, request: Request, view: View | None) -> None:
     handle._request, handle._view, handle._paused = request, view, request.pause and request.streaming
     handle._aim = request if handle._aim is before else replaced(handle._aim, filter=request.filter)
     handle._plain = view is None and handle._follower is None
+
+
+def _set_view(handle: Handle, view: View | None) -> None:
+    handle._view, handle._plain = view, view is None and handle._follower is None
 
 
 def _with_key(message: Message, stream: Stream, in_place: bool) -> Message:

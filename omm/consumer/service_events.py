@@ -72,10 +72,14 @@ class ServiceEvents(ABC):
             for stream in self.upstream.streams_of(service, notice.group):
                 self.upstream.set_group(stream, notice.merged_to)
 
+    def reopen(self, streams: Iterable[Stream], why: State) -> None:
+        """Close these streams, tell their handles why, and request them again as soon as that is possible."""
+        for stream in streams:
+            self._fail(stream, why, close=True, rest=False)
+
     def service_deleted(self, service: str) -> None:
         why = recoverable(f"The service {service} was deleted", StateCode.SOURCE_UNKNOWN)
-        for stream in self.upstream.streams_of(service):
-            self._fail(stream, why, close=True, rest=False)
+        self.reopen(self.upstream.streams_of(service), why)
 
     def services_changed(self, changes: Iterable[tuple[Service | None, Service]]) -> None:
         """Given each service before and after, for those that are new or have a new state or limit."""

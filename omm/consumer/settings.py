@@ -39,7 +39,7 @@ class Settings:
     user_type: int | str | None = None
     password: str | None = attrs.field(default=None, repr=False)
     application_id: str = "256"
-    position: str = "127.0.0.1/net"
+    position: str | None = None  # By default it is the address that the connection comes from.
     single_open: bool = True
     allow_suspect_data: bool = True
     login_attributes: Mapping[str, Any] | None = attrs.field(default=None, repr=False)
@@ -102,15 +102,16 @@ class Settings:
         given = self.login_attributes or {}
         return Secrets([self.first_token, self.password, *(given.get(name) for name in SECRETS)])
 
-    def login_request(self, token: str | None = None) -> Request:
-        """`token` replaces the one that the consumer began with."""
+    def login_request(self, token: str | None = None, address: str | None = None) -> Request:
+        """`token` replaces the one that the consumer began with. `address` is ours on the connection."""
         attributes = {
             "ApplicationId": str(self.application_id),
             "ApplicationName": "omm",
-            "Position": self.position,
             "SingleOpen": int(bool(self.single_open)),
             "AllowSuspectData": int(bool(self.allow_suspect_data)),
         }
+        if self.position is not None or address is not None:
+            attributes["Position"] = f"{address}/net" if self.position is None else self.position
         if self.password is not None:
             attributes["Password"] = self.password
         name = token or self.token or self.user or _system_user()
