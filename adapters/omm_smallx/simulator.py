@@ -98,7 +98,7 @@ class SmallxSimulator:
             self._tell(self._listed())
         active = [contract for contract in self._listed() if contract is not self._quiet]
         chosen = self._chance.sample(active, self._chance.choice((1, 1, 1, 2)))
-        if self.activity >= 1 or self._chance.random() < self._activity:
+        if self.activity >= 1 or self._chance.random() < self.activity:
             self._transact([(contract, contract.act(self.now)) for contract in chosen])
         else:
             self._out.append(("incremental", self._senders["incremental"].heartbeat()))
