@@ -14,6 +14,7 @@ cdef class Rung:
 @cython.final
 cdef class Side:
     cdef readonly bint is_bid
+    cdef public bint descends
     cdef dict rungs
     cdef list changed, _prices
     cdef public object unshown

@@ -25,10 +25,13 @@ class Rung:
 
 
 class Side:
-    __slots__ = ("_prices", "changed", "is_bid", "rungs", "unshown")
+    __slots__ = ("_prices", "changed", "descends", "is_bid", "rungs", "unshown")
 
     def __init__(self, is_bid: bool) -> None:
         self.is_bid = is_bid
+        self.descends = (
+            is_bid  # The best price is the highest. An inverted book has this the other way round.
+        )
         self.rungs: dict[int, Rung] = {}  # A removed level stays until `settle`.
         self.changed: list[Rung] = []
         self._prices: list[int] | None = None
@@ -114,7 +117,7 @@ class Side:
                 self.put(price, quantity[0], quantity[1])
 
     def worst(self) -> int:
-        return self.prices()[0 if self.is_bid else -1]
+        return self.prices()[0 if self.descends else -1]
 
     def trim(self, depth: int) -> None:
         while len(self.prices()) > depth:
@@ -122,17 +125,17 @@ class Side:
 
     def is_beyond(self, price: int) -> bool:
         """Whether the price is worse than every level."""
-        return not self.prices() or (price < self.worst() if self.is_bid else price > self.worst())
+        return not self.prices() or (price < self.worst() if self.descends else price > self.worst())
 
     def best(self) -> tuple[int, int | None, int | None] | None:
         prices = self.prices()
         if not prices:
             return None
-        rung = self.rungs[prices[-1 if self.is_bid else 0]]
+        rung = self.rungs[prices[-1 if self.descends else 0]]
         return rung.price, rung.size, rung.count
 
     def best_first(self) -> list[Rung]:
-        rungs = [self.rungs[price] for price in sorted(self.rungs, reverse=self.is_bid)]
+        rungs = [self.rungs[price] for price in sorted(self.rungs, reverse=self.descends)]
         return [rung for rung in rungs if rung.size is not None]
 
 
