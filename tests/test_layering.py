@@ -56,7 +56,7 @@ LOGIC_AMONG_SHELLS |= {
 }
 # In the order of the flow. A part imports only from its own layer and those before it.
 LAYERS = [
-    ("errors", "compiled", "log", "secrets", "textfile", "timers", "tomlfile"),
+    ("errors", "compiled", "log", "output", "secrets", "textfile", "timers", "tomlfile"),
     ("model", "dictionary"),  # A field list reads by a dictionary, whose types are the model's.
     *[
         (name,)
