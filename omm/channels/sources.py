@@ -17,7 +17,7 @@ from omm.errors import SourceError
 from omm.provider.adapter import Decoding, Feed, Options
 from omm.provider.hub import Hub
 from omm.provider.public import Provider
-from omm.secrets import hidden
+from omm.secrets import hidden, secrets_in
 
 Source = str | os.PathLike[str] | Provider
 
@@ -28,8 +28,12 @@ def open_channel(source: Source, keywords: Mapping[str, Any]) -> Channel | Remot
             raise SourceError(f"unknown keyword {name!r}; a Provider has no options")
         return DirectChannel(source, owned=False)
     if not isinstance(source, str | os.PathLike):
-        raise SourceError(f"a source is a str, a path or an omm.Provider, not {source!r}")
+        raise SourceError(f"a source is a str, a path or an omm.Provider, not {hidden(repr(source))}")
     source, hub = os.fspath(source), Hub()
+    if source.strip().lower().startswith(("rssl:", "ws:", "wss:")):
+        from omm.channels.tcp.connection import check_url
+
+        check_url(source)
     if source.strip().lower().startswith("rssl:"):
         from omm.channels.rssl.client import open_rssl  # Other sources need not wait for the codec's import.
 
@@ -93,8 +97,8 @@ def _listen(hub: Hub, path: str, keywords: Mapping[str, Any]) -> list[Feed]:
 
 def open_decoding(source: str, dictionary: Dictionary | None = None) -> Decoding:
     """`dictionary` is for RSSL, where it takes the place of the built-in one."""
-    if is_feeds_file(source) or source.lower().startswith(("sim:", "ws:", "wss:", "nats:")):
-        raise SourceError(f"{source}: only a capture can be decoded, as VENUE:FILE")
+    if is_feeds_file(source) or source.lower().startswith(("sim:", "ws:", "wss:", "nats:", "tls:")):
+        raise SourceError(f"{hidden(source)}: only a capture can be decoded, as VENUE:FILE")
     scheme, target, options = _parse(source, {})
     if scheme != "rssl":
         return find_adapter(scheme).decode(target, options)
@@ -116,14 +120,25 @@ def _parse(source: str, keywords: Mapping[str, Any]) -> tuple[str, str, Options]
             f"{hidden(source)!r} is no source: write {forms}; the venues are {', '.join(venues())}"
         )
     if "@" in rest and scheme.lower() not in ("sim", "rssl", *venues()):  # The scheme may be a user's name.
-        raise SourceError(f"{hidden(source)!r} is no source: a broker is nats://USER:PASSWORD@HOST:PORT")
+        shown = f"{f'{scheme}://' if rest.startswith('//') else ''}***@{rest.rpartition('@')[2]}"
+        raise SourceError(f"{hidden(shown)!r} is no source: a broker is nats://USER:PASSWORD@HOST:PORT")
     if rest.isdecimal() and scheme.lower() not in ("sim", "rssl", *venues()):
-        raise SourceError(f"{source!r} is no source: a server is rssl://{scheme}:{rest}")
+        raise SourceError(
+            f"{hidden(source)!r} is no source: a server is rssl://{scheme.rpartition('@')[2]}:{rest}"
+        )
     target, query = (rest, "") if os.path.exists(rest) else rest.partition("?")[::2]
+    place = f"{scheme}:{target}"
+    if secrets_in(place) and not os.path.exists(os.path.expanduser(target)):
+        place = hidden(place)
+        # What a function takes for its target is its own affair.
+        if scheme.lower() not in venues() or not inspect.isfunction(load_adapter(scheme.lower())):
+            raise SourceError(
+                f"{place!r} is no source: options follow a ?, and only a broker's URL holds a password"
+            )
     values: dict[str, Any] = {}
     for pair in filter(None, query.split("&")):
         name, equals, values[name.lower()] = pair.partition("=")
         if not equals:
-            raise SourceError(f"{scheme}:{target}: the option {name!r} needs a value, as {name}=VALUE")
-    options = Options(values | dict(keywords), lambda _name: f"{scheme}:{target}")
+            raise SourceError(f"{place}: the option {name!r} needs a value, as {name}=VALUE")
+    options = Options(values | dict(keywords), lambda _name: place)
     return scheme.lower(), os.path.expanduser(target), options

@@ -14,6 +14,7 @@ import click
 from omm.errors import UsageError
 from omm.model.json_form import dumps
 from omm.model.state import State
+from omm.secrets import secrets_in
 
 _BAR_DELAY = 0.5
 
@@ -30,8 +31,16 @@ class Seconds(click.FloatRange):
         return seconds
 
 
+def _check_name(_ctx: click.Context, _param: click.Parameter, name: str | None) -> str | None:
+    """A name is sent to the source and printed, so a URL in the wrong place must not be taken for one."""
+    if name is not None and "://" in name and secrets_in(name):
+        raise click.BadParameter("a URL with a password cannot be a name.")
+    return name
+
+
 def _check_items(_ctx: click.Context, _param: click.Parameter, items: tuple[str, ...]) -> tuple[str, ...]:
     for item in items:
+        _check_name(_ctx, _param, item)
         # Python turns an argument's undecodable bytes into lone surrogates, which no output can carry.
         if not item or any("\ud800" <= each <= "\udfff" for each in item):
             raise click.BadParameter(f"{item!r} cannot be an item's name.")
@@ -40,7 +49,9 @@ def _check_items(_ctx: click.Context, _param: click.Parameter, items: tuple[str,
 
 items_argument = click.argument("items", nargs=-1, callback=_check_items)
 seconds_option = click.option("--seconds", type=Seconds(min=0), metavar="S", help="Stop after S seconds.")
-service_option = click.option("--service", help="Needed where several services offer the domain.")
+service_option = click.option(
+    "--service", callback=_check_name, help="Needed where several services offer the domain."
+)
 
 
 def write(line: str, live: bool) -> None:

@@ -11,6 +11,7 @@ from omm import compiled
 from omm.cli import book, decode, demo, dictionary, export, listing, serve, watch
 from omm.cli.log_lines import LogLines
 from omm.errors import OmmError
+from omm.secrets import without_secrets
 
 
 class _Group(click.Group):
@@ -40,22 +41,24 @@ cli.add_command(serve.publish)
 
 def main(arguments: list[str] | None = None) -> int:
     handler = LogLines()
+    written = sys.argv[1:] if arguments is None else arguments
     logging.getLogger("omm").addHandler(handler)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        result = cli.main(arguments, "omm", standalone_mode=False, obj=handler)
+        # On Windows, click would replace an item named * by the names of the folder's files.
+        result = cli.main(arguments, "omm", standalone_mode=False, obj=handler, windows_expand_args=False)
         sys.stdout.flush()
     except click.exceptions.NoArgsIsHelpError as error:
         print(error.format_message())
         return 2
     except click.ClickException as error:
-        return _fail(handler, error.format_message(), error.exit_code)
+        return _fail(handler, without_secrets(error.format_message(), written), error.exit_code)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would complain as it exits
         return 1
     except (OmmError, OSError) as error:
-        return _fail(handler, str(error), 1)
+        return _fail(handler, without_secrets(str(error), written), 1)
     except (click.Abort, KeyboardInterrupt):
         return 130
     finally:

@@ -34,6 +34,9 @@ _HUB_PORT = 14003
               help="Let another site's pages connect. It can be repeated.")  # fmt: skip
 @click.option("--users", metavar="FILE", help="Check logins against this file of users and their services.")
 @click.option("--allow-anyone", is_flag=True, help="Listen beyond loopback with no check of logins.")
+@click.option(
+    "--allow-cleartext", is_flag=True, help="Take passwords and tokens beyond loopback without TLS."
+)
 @click.option("--certificate", metavar="FILE", help="Speak TLS, with this PEM certificate.")
 @click.option("--key", metavar="FILE", help="The certificate's key, if it is in a file of its own.")
 @click.option("--compression", type=click.Choice(["none", "zlib", "lz4"], case_sensitive=False), default="none",
@@ -93,11 +96,15 @@ def publish(
 ) -> None:
     """Publish ITEMS, or every item in the symbol list, into an RTDS as a non-interactive provider."""
     from omm.channels.rssl.client import open_rssl  # Other commands start without these.
+    from omm.channels.tcp.connection import check_url
     from omm.server.gateway import Gateway
     from omm.server.publisher import Selection
     from omm.server.publishing import Publishing
 
+    check_url(target)
     hub = open_rssl(_with_ports(target), {})
+    settings = Settings(**hub.keywords)
+    hub.check(settings.login_request())
     if hub.warm_standby:
         raise UsageError("a publisher has no warm standby: run one for each hub")
     selection = Selection(items, services, tuple(map(to_domain, domains)), send_dictionary)
@@ -110,9 +117,7 @@ def publish(
             raise UsageError(f"the source has no items of {domain_name(domain)}")
         if not items and not any(listed[name].item_list for name in services or listed):
             raise UsageError("there is no symbol list among the services: name the items")
-        publishing = Publishing(
-            gateway, hub._addresses, hub._options, Settings(**hub.keywords), selection, _say_connected
-        )
+        publishing = Publishing(gateway, hub._addresses, hub._options, settings, selection, _say_connected)
         timer = threading.Timer(
             min(threading.TIMEOUT_MAX, 1e9 if seconds is None else seconds), publishing.stop
         )

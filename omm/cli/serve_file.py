@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote
 
@@ -14,6 +15,7 @@ from omm.channels.tcp.address import switch
 from omm.channels.tcp.connection import take_secret
 from omm.errors import UsageError
 from omm.provider.adapter import Options, number
+from omm.secrets import check_private, secrets_in
 from omm.server.limits import Limits
 
 _CAPTURE = re.compile(r"(\w{2,}):(?!//)([^?]+)(.*)", re.DOTALL)
@@ -28,6 +30,12 @@ def _text(value: Any) -> str:
 
 def _texts(value: Any) -> tuple[str, ...]:
     return tuple(map(_text, value if isinstance(value, list) else [value]))
+
+
+def _file(value: Any) -> str:
+    if not isinstance(value, str) or not value.strip() or secrets_in(value):
+        raise ValueError("it must be a file's path in quotes")
+    return value
 
 
 def _compression(value: Any) -> str:
@@ -60,7 +68,8 @@ def limit_values(given: dict[str, Any]) -> dict[str, Any]:
 
 
 _KEYS: dict[str, Callable[[Any], Any]] = dict.fromkeys(("rssl", "ws", "metrics"), _text)
-_KEYS |= {"origins": _texts, "allow_anyone": switch, "log_json": switch, "compression": _compression}
+_KEYS |= dict.fromkeys(("allow_anyone", "allow_cleartext", "log_json"), switch)
+_KEYS |= {"origins": _texts, "compression": _compression}
 _KEYS |= {"nats": lambda value: ",".join(_texts(value)), "seconds": number(0, 1e9), "limits": _limits}
 
 
@@ -75,7 +84,9 @@ def configured(arguments: tuple[str, ...], has_nats: bool = False) -> tuple[list
         if options is not None:
             if settings is not None:
                 raise options.error("serve", "only one file can have a [serve] table")
-            sources += [_beside(path, each) for each in options.take("sources", _texts, tuple[str, ...]())]
+            listed = options.take("sources", _texts, tuple[str, ...]())
+            _check_urls(path, listed)
+            sources += [_beside(path, each) for each in listed]
             settings = _take(options, path, has_nats)
             if not sources:
                 raise options.error("serve", "it needs sources = [...], or [[feed]] tables in the file")
@@ -84,7 +95,11 @@ def configured(arguments: tuple[str, ...], has_nats: bool = False) -> tuple[list
 
 def _take(options: Options, path: str, has_nats: bool) -> dict[str, Any]:
     found = {name: options.take(name, convert, None) for name, convert in _KEYS.items()}
-    found |= {name: options.take_path(name) for name in ("users", "certificate", "key")}
+    _check_urls(path, [found["nats"] or ""])
+    for name in "users", "certificate", "key":
+        # An empty one must not start a server with no check of logins, or no TLS.
+        if (file := options.take(name, _file, None)) is not None:
+            found[name] = Path(path).parent / Path(file).expanduser()
     found["origins"] = options.take("origin", _texts, found["origins"])
     if has_nats:
         options.take("nats_env", _text, None)
@@ -92,6 +107,11 @@ def _take(options: Options, path: str, has_nats: bool) -> dict[str, Any]:
         found["nats"] = _files_beside(path, url)
     options.finish()
     return {name: value for name, value in found.items() if value is not None}
+
+
+def _check_urls(path: str, urls: Iterable[str]) -> None:
+    if any(map(secrets_in, urls)):
+        check_private(path, "name an environment variable in the URL, as ?user=NAME&password_env=VARIABLE")
 
 
 def _files_beside(path: str, url: str) -> str:

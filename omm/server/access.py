@@ -8,14 +8,18 @@ import attrs
 
 from omm import log
 from omm.domains.login import SECRET_TYPES
-from omm.model.messages import Request
+from omm.model.messages import Ack, Generic, NakCode, Post, Request
 from omm.model.state import State, StateCode, closed
 from omm.provider.asking import log_failure
+from omm.provider.stream import Stream
 
 Admit = Callable[[Request], State | frozenset[str] | None]
 Check = Callable[[Request], bool | Collection[str] | State]
 # One text for every cause, so that it does not show which users exist.
 REFUSED = closed("The user, password or token is not accepted", StateCode.NOT_ENTITLED)
+_NO_USERS = (
+    "A gateway passes this on under its own login, so only if it checks logins: give it --users (users=)"
+)
 
 
 @attrs.frozen
@@ -79,3 +83,14 @@ def by_function(check: Check) -> Admit:
         return REFUSED
 
     return admit
+
+
+def refuse_onward(
+    message: Post | Generic, stream: Stream | None, _sender: object, reply: Callable[[Ack], None]
+) -> None:
+    """What a gateway that checks no logins does with a message for its source."""
+    if isinstance(message, Post):
+        log.warn("a client's post was refused", why=_NO_USERS)
+        reply(Ack(nak_code=NakCode.ACCESS_DENIED, text=_NO_USERS))
+    elif stream is not None:  # One on the login's stream is for the gateway itself.
+        log.warn("a client's generic message was refused", why=_NO_USERS)

@@ -1,9 +1,12 @@
-"""Counts what a client's open streams keep of its requests: views, attributes and payloads."""
+"""Counts what a client's open streams keep of its requests: views, attributes, payloads and overlong names."""
 
 import attrs
 
 from omm.model.messages import Domain, Message, Request
 from omm.provider.stream import Stream
+
+# Bytes. A request that is longer than these allow counts whatever it holds, since JSON bounds no name or header.
+_PLAIN, _LONGEST_NAME, _QUOTING = 1024, 255, 16
 
 
 @attrs.define(eq=False)
@@ -18,10 +21,10 @@ def load_of(message: Message, size: int) -> Load | None:
     """`size` is the message's on the wire. The items of a batch share a view, but each has its own key."""
     if not isinstance(message, Request) or message.domain == Domain.LOGIN:
         return None
-    size = max(1, size - sum(len(name) + 1 for name in message.batch))
+    size = max(1, size - sum(min(len(name), _LONGEST_NAME) + 1 for name in message.batch))
     if message.attributes is not None or message.payload is not None:
         return Load(size * max(1, len(message.batch)))
-    return Load(size) if message.view else None
+    return Load(size) if message.view or size > _PLAIN + _QUOTING * len(message.batch) else None
 
 
 class Cargo:

@@ -40,7 +40,7 @@ class Client:
             share=self._share,
             dictionary_parts=outlet.dictionary_parts,
             posts=limits.posts,
-            on_end=self._cargo.forget,
+            on_end=self._forget,
         )
         self.session = ProviderSession(hub, self._send, rules)
         self.dismissal: str | None = None  # why its connection is to be closed
@@ -75,6 +75,10 @@ class Client:
         verdict = None if self._check is None else self._check(request)
         self._refused = isinstance(verdict, State)
         return verdict
+
+    def _forget(self, stream: Stream) -> None:
+        self._cargo.forget(stream)
+        self._owed.pop(stream, None)
 
     def name_service(self, message: Message, implied: bool) -> None:
         """A wire may give it only by id, or leave it `implied`."""

@@ -14,7 +14,7 @@ class Limits:
     """What a `Server` allows. Sizes are in bytes and times in seconds. All but `clients` are for each client."""
 
     clients: int = 500
-    streams: int = 100_000
+    streams: int = 1_000_000
     batch: int = 10_000
     posts: int = 10_000
     request_bytes: int = 16 << 20

@@ -1,16 +1,16 @@
 """From `HOST:PORT` to a listening socket."""
 
-import ipaddress
 import socket
 from socket import socket as Socket
 
+from omm.channels.tcp.address import is_loopback
 from omm.errors import SourceError, UsageError
 
 _BACKLOG = 512
 
 
-def listen(address: str | int, beyond_loopback: bool) -> Socket:
-    """A bare port is on loopback. Any other host is refused before it is bound, unless `beyond_loopback`."""
+def listen(address: str | int, objection: str | None = None) -> Socket:
+    """A bare port is on loopback. With an `objection`, any other host is refused with it before it is bound."""
     host, colon, port = str(address).strip().rpartition(":")
     host = host[1:-1] if host.startswith("[") and host.endswith("]") else "" if ":" in host else host
     if not (port.isascii() and port.isdecimal() and len(port) < 6 and int(port) < 65536) or (
@@ -22,11 +22,8 @@ def listen(address: str | int, beyond_loopback: bool) -> Socket:
         family, _, _, _, place = min(found, key=lambda each: each[0] != socket.AF_INET)
     except (OSError, ValueError):
         raise SourceError(f"cannot listen on {address!r}: unknown host") from None
-    if not beyond_loopback and not is_loopback(str(place[0])):
-        raise UsageError(
-            f"anyone who can reach {address} could log in: check logins with --users, or allow it with"
-            " --allow-anyone (in Python, users= or allow_anyone=True)"
-        )
+    if objection is not None and not is_loopback(str(place[0])):
+        raise UsageError(f"anyone who can reach {address} could {objection}")
     try:
         listener = socket.create_server(place, family=family, backlog=_BACKLOG)
     except OSError as error:
@@ -34,10 +31,6 @@ def listen(address: str | int, beyond_loopback: bool) -> Socket:
         raise SourceError(f"cannot listen on {address}: {why}") from None
     listener.setblocking(False)
     return listener
-
-
-def is_loopback(host: str) -> bool:
-    return ipaddress.ip_address(host).is_loopback
 
 
 def address_of(listener: Socket) -> str:

@@ -1,12 +1,14 @@
 """Serves `/metrics` and `/health` on a thread of its own. Both ask the server's loop, so a stuck one fails them."""
 
 import threading
+import time
 from collections.abc import Iterator
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from socket import socket as Socket
 from typing import Any
 
+from omm import log
 from omm.errors import SourceError
 from omm.model.text import printable
 from omm.server.loop import Loop
@@ -21,6 +23,7 @@ except ImportError:
 
 _PATIENCE = 5.0  # seconds for the loop, and for a client
 _AT_ONCE = 16  # requests; further connections are closed
+_PAUSE = 0.2  # seconds after a connection could not be accepted
 _PLAIN = "text/plain; charset=utf-8"
 
 
@@ -72,8 +75,25 @@ class Metrics(ThreadingHTTPServer):
         self.shutdown()
         self.server_close()
 
+    def get_request(self) -> tuple[Socket, Any]:
+        try:
+            return super().get_request()
+        except (BlockingIOError, ConnectionError):
+            raise
+        except OSError as error:  # Out of descriptors, as a rule, and the listener stays readable.
+            log.warn("a connection could not be accepted", why=error.strerror)
+            time.sleep(_PAUSE)
+            raise
+
     def verify_request(self, request: Any, client_address: Any) -> bool:
         return self._room.acquire(blocking=False)
+
+    def process_request(self, request: Any, client_address: Any) -> None:
+        try:
+            super().process_request(request, client_address)
+        except RuntimeError:  # No thread could be started.
+            self._room.release()
+            raise
 
     def process_request_thread(self, request: Any, client_address: Any) -> None:
         try:

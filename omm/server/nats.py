@@ -27,11 +27,11 @@ class _Waking(Pipe):
 class Bridge:
     """It raises if no node takes the first connection. After that it tries them in turn for ever."""
 
-    def __init__(self, url: str, most: int) -> None:
+    def __init__(self, broker: Broker, most: int) -> None:
         self.broadcast: Broadcast | None = None
         self.connects = 0
         self.wake: Callable[[], None] = lambda: None
-        self._broker = Broker(url, {})
+        self._broker = broker
         self._most = most
         self._turn = self._failures = 0
         self._retry_at = 0.0

@@ -12,20 +12,30 @@ from omm import log
 from omm.channels.sources import Source
 from omm.errors import OmmError, UsageError
 from omm.provider.public import Provider
-from omm.server.access import Admit, Check, User, by_function, by_list
+from omm.secrets import secrets_in
+from omm.server.access import Admit, Check, User, by_function, by_list, refuse_onward
 from omm.server.backend import Backend, Direct
 from omm.server.gateway import Gateway
 from omm.server.limits import Limits
-from omm.server.listening import address_of, is_loopback, listen
 from omm.server.loop import Loop
 from omm.server.users_file import read_users
 from omm.server.wire import Format
 
 if TYPE_CHECKING:
+    from omm.channels.nats.source import Broker
     from omm.server.metrics import Metrics
     from omm.server.nats import Bridge
 
 _Path = str | os.PathLike[str]
+# What anyone who can reach a port beyond loopback could do.
+_OPEN = (
+    "log in: check logins with --users and --certificate, or allow it with --allow-anyone"
+    " (in Python, users= and certificate=, or allow_anyone=True)"
+)
+_IN_THE_CLEAR = (
+    "overhear passwords and tokens: speak TLS with --certificate, or on a network that you trust, add"
+    " --allow-cleartext (in Python, certificate= or allow_cleartext=True)"
+)
 
 
 class Server:
@@ -41,6 +51,7 @@ class Server:
         origins: Iterable[str] = (),
         users: _Path | Check | None = None,
         allow_anyone: bool = False,
+        allow_cleartext: bool = False,
         certificate: _Path | None = None,
         key: _Path | None = None,
         compression: str = "none",
@@ -48,7 +59,9 @@ class Server:
         **options: Any,
     ) -> None:
         from omm.channels.rssl.link import LinkOptions  # A consumer need not wait for these imports.
+        from omm.channels.tcp.address import is_loopback
         from omm.channels.tcp.tls import server_context
+        from omm.server.listening import address_of, listen
         from omm.server.rssl import Rssl
         from omm.server.site import Site
         from omm.server.websocket import WebSocket
@@ -57,6 +70,9 @@ class Server:
             raise UsageError("a server needs a source")
         if rssl is None and ws is None and nats is None:
             raise UsageError("say where to serve: --rssl, --ws or --nats (in Python, rssl=, ws= or nats=)")
+        origins = [origins] if isinstance(origins, str) else list(origins)
+        _refuse_secrets(rssl=rssl, ws=ws, metrics=metrics, origins=origins, compression=compression)
+        _refuse_secrets(users=users, certificate=certificate, key=key)
         if not isinstance(limits, Limits | None):
             raise UsageError(f"limits is an omm.Limits, not {limits!r}")
         if key is not None and certificate is None:
@@ -65,8 +81,21 @@ class Server:
             raise UsageError("a server either checks its users or allows anyone, not both")
         if users is not None and rssl is None and ws is None:
             raise UsageError("users are checked over RSSL and WebSocket; on NATS, the broker decides access")
+        if certificate is not None and rssl is None and ws is None:
+            raise UsageError(
+                "a certificate is for RSSL and WebSocket; for TLS to a broker, write tls://HOST:PORT"
+            )
+        broker = None if nats is None else _broker(str(nats))
         listed = read_users(os.path.expanduser(users)) if isinstance(users, str | os.PathLike) else []
         limits, admit = limits or Limits(), _admit(users, listed)
+        direct = (
+            sources[0] if len(sources) == 1 and isinstance(sources[0], Provider) and not options else None
+        )
+        objection = None
+        if admit is None and allow_anyone is not True:
+            objection = _OPEN
+        elif certificate is None and allow_cleartext is not True and _takes_secrets(direct, users, listed):
+            objection = _IN_THE_CLEAR
         link = LinkOptions(
             tls=None if certificate is None else server_context(certificate, key),
             compression=compression,
@@ -75,15 +104,19 @@ class Server:
         )
         with contextlib.ExitStack() as opened:
             listeners = {
-                scheme: opened.enter_context(listen(address, admit is not None or allow_anyone is True))
+                scheme: opened.enter_context(listen(address, objection))
                 for scheme, address in (("rssl", rssl), ("ws", ws))
                 if address is not None
             }
             if metrics is not None:
-                listeners["metrics"] = opened.enter_context(listen(metrics, beyond_loopback=True))
-            bridge = None if nats is None else opened.enter_context(contextlib.closing(_bridge(nats, limits)))
-            backend = _open(sources, options, limits)
+                listeners["metrics"] = opened.enter_context(listen(metrics))
+            backend = _gateway(sources, options, limits) if direct is None else Direct(direct)
             opened.callback(backend.close)
+            if admit is None and backend.hub.onward is not None:
+                backend.hub.onward = refuse_onward
+            bridge = (
+                None if broker is None else opened.enter_context(contextlib.closing(_bridge(broker, limits)))
+            )
             formats: dict[Socket, Format] = {}
             if rssl is not None:
                 formats[listeners["rssl"]] = Rssl(backend.hub, link)
@@ -164,10 +197,31 @@ class Server:
         return True
 
 
-def _bridge(url: str, limits: Limits) -> "Bridge":
+def _refuse_secrets(**arguments: object) -> None:
+    """A broker's URL that was given to the wrong argument would be repeated in that argument's errors."""
+    for name, value in arguments.items():
+        for each in value if isinstance(value, list) else [value]:
+            if isinstance(each, str) and secrets_in(each) and not os.path.exists(each):
+                raise UsageError(f"{name} cannot be a URL with a password: a broker's goes to --nats (nats=)")
+
+
+def _takes_secrets(direct: Provider | None, users: _Path | Check | None, listed: list[User]) -> bool:
+    """Whether clients may need a password or a token. An application's function may ask for either."""
+    if listed:
+        return any(each.password or each.token for each in listed)
+    return callable(users) or (direct is not None and direct._hub.hooks.login is not None)
+
+
+def _broker(url: str) -> "Broker":
+    from omm.channels.nats.source import Broker
+
+    return Broker(url, {})
+
+
+def _bridge(broker: "Broker", limits: Limits) -> "Bridge":
     from omm.server.nats import Bridge  # These two need extras.
 
-    return Bridge(str(url), limits.streams)
+    return Bridge(broker, limits.streams)
 
 
 def _metrics(listener: Socket, loop: Loop) -> "Metrics":
@@ -186,9 +240,7 @@ def _admit(users: _Path | Check | None, listed: list[User]) -> Admit | None:
     return None
 
 
-def _open(sources: tuple[Source, ...], options: dict[str, Any], limits: Limits) -> Backend:
-    if len(sources) == 1 and isinstance(sources[0], Provider) and not options:
-        return Direct(sources[0])
+def _gateway(sources: tuple[Source, ...], options: dict[str, Any], limits: Limits) -> Backend:
     gateway = Gateway(sources, options)
     gateway.limit_messages(limits.message_size)
     return gateway

@@ -9,6 +9,7 @@ from typing import Any
 
 from omm import tomlfile
 from omm.errors import SourceError
+from omm.secrets import check_private, check_protected
 from omm.server.access import User
 
 MAX_BYTES = 2**22
@@ -35,6 +36,9 @@ def read_users(path: str) -> list[User]:
         for key, value in ("name", user.name), ("token", user.token):
             if value is not None and seen.setdefault((key, value), start) != start:
                 raise fault(key, f"the user at line {seen[key, value] + 1} has the same {key}")
+    if any(key.lower() in ("password", "token") for table in tables for key in table):
+        check_private(path, "name environment variables with password_env and token_env")
+    check_protected(path)
     return users
 
 

@@ -25,5 +25,5 @@ def provider():
 @pytest.fixture(params=["direct", "gateway"])
 def serve(request, net):
     """Serves a provider on its own hub, or through a consumer session, which any consumer's keyword brings."""
-    more = {} if request.param == "direct" else {"user": "gateway"}
-    return lambda source, **options: net.server(source, **options, **more)
+    more = {} if request.param == "direct" else {"user": "gateway", "users": lambda _login: True}
+    return lambda source, **options: net.server(source, **more | options)

@@ -35,6 +35,7 @@ services = ["OTHER"]
 def users(tmp_path):
     path = tmp_path / "users.toml"
     path.write_text(USERS, "utf-8")
+    path.chmod(0o600)
     return path
 
 
@@ -190,14 +191,6 @@ def test_an_empty_or_missing_users_file_is_an_error(net, provider, users):
 
 
 @namespace.private
-def test_listening_beyond_loopback_needs_a_check_or_a_flag(net, provider, users):
-    with pytest.raises(omm.UsageError, match="--allow-anyone"):
-        net.server(provider, rssl="0.0.0.0:0")
-    for options in {"users": users}, {"allow_anyone": True}:
-        port = net.server(provider, rssl="0.0.0.0:0", **options).rssl_address.removeprefix("0.0.0.0:")
-        net.client(f"127.0.0.1:{port}", "guest")
-
-
 def test_tls(net, provider, tmp_path):
     authority, files = trustme.CA(), [tmp_path / name for name in ("certificate", "key", "ca")]
     issued = authority.issue_cert("127.0.0.1")

@@ -32,7 +32,7 @@ def source(monkeypatch):
 
 
 def gateway(net, source, **options):
-    server = net.server(f"rssl://{net.server(source).rssl_address}", **options)
+    server = net.server(f"rssl://{net.server(source).rssl_address}", users=lambda _login: True, **options)
     session = server._loop.backend._upstreams[0].session
     session._failover.watched()[0].reader().setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 65536)
     clients = net.client(server), net.client(server)

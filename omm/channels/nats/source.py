@@ -8,8 +8,8 @@ from urllib.parse import unquote
 from omm.channels.nats.frames import BEAT
 from omm.channels.nats.subjects import Subjects
 from omm.channels.tcp import tls
-from omm.channels.tcp.address import parse_addresses, switch, take_transport
-from omm.channels.tcp.connection import query_options, take_secret
+from omm.channels.tcp.address import check_secrecy, parse_addresses, take_transport
+from omm.channels.tcp.connection import check_url, query_options, take_secret
 from omm.errors import SourceError
 from omm.provider.adapter import number
 
@@ -27,18 +27,19 @@ class Broker:
     """Its URL, checked and taken apart."""
 
     def __init__(self, url: str, keywords: Mapping[str, Any]) -> None:
+        check_url(url, takes_user=True)
         place, _, query = url.strip().partition("?")
         scheme = _SCHEME.match(place)
         if scheme is None:
             raise SourceError("a broker is nats://HOST:PORT, or several hosts with commas between them")
         parts = [each.rpartition("@") for each in _SCHEME.sub("", place).removesuffix("/").split(",")]
         hosts = ",".join(host for _, _, host in parts)
-        if "@" in url and not parts[0][1]:  # What would be taken for a host is the start of a secret.
+        if "@" in place and not parts[0][1]:  # What would be taken for a host is the start of a secret.
             raise SourceError("in a broker's URL, write a password's special characters as %XX")
         try:
             self.addresses = parse_addresses(hosts, _PORT)
         except SourceError:
-            if "@" not in url:
+            if "@" not in place:
                 raise
             raise SourceError(
                 "a host or port in the broker's URL is wrong, or a password's special characters are not written %XX"
@@ -56,15 +57,20 @@ class Broker:
             "password": take_secret(options, "password") or password or None,
             "token": take_secret(options, "token") or (None if colon else user or None),
         }
+        # One node's scheme is enough, since the same credentials go to all.
+        secure = True if "tls" in map(str.lower, _SCHEME.findall(place)) else None
+        self.transport = transport = take_transport(options, secure, connect_timeout=2.0)
         certificate, key = options.take_path("certificate"), options.take_path("key")
-        secure = options.take("tls", switch, True if certificate or scheme[1].lower() == "tls" else None)
-        transport = take_transport(options, secure, connect_timeout=2.0)
+        if key is not None and certificate is None:
+            raise options.error("key", "a key needs its certificate")
         if transport.tls is not None and certificate is not None:
             tls.load_certificate(transport.tls, certificate, key)
         credentials = options.take_path("credentials")
         if credentials is not None and not credentials.is_file():
             raise options.error("credentials", f"there is no file {str(credentials)!r}")
         options.finish()
+        if self.keywords["password"] or self.keywords["token"]:
+            check_secrecy(transport, self.addresses)
         self._connecting = {
             "tls": transport.tls,
             "tls_hostname": transport.server_name,

@@ -1,6 +1,7 @@
 """The part of a consumer's connection and channel that is the same for every protocol over TCP."""
 
 import os
+import re
 import socket
 from collections import Counter, deque
 from collections.abc import Mapping, Sequence
@@ -8,15 +9,19 @@ from typing import Any, Generic, TypeVar
 from urllib.parse import unquote
 
 from omm.channels.channel import Fault, Remote
-from omm.channels.tcp.address import Address, spell, switch
+from omm.channels.tcp.address import TLS_OPTIONS, Address, spell, switch
 from omm.channels.tcp.link import TcpLink
 from omm.errors import SourceError
 from omm.provider.adapter import Options, number
+from omm.secrets import has_secret_option
 
 MAX_UNSENT = 32 << 20  # bytes
 _WRITE_POLL = 0.005  # Those who sleep watch only for reading, so a socket that must write is polled.
 _COUNTERS = "messages_in", "bytes_in", "messages_out", "bytes_out", "undecodable"
 _SECRETS = "token", "password"
+_MAY_HAVE_AT = re.compile(
+    "(user|position|application_id|ca_file|certificate|key|credentials)=", re.IGNORECASE
+)
 L = TypeVar("L", bound=TcpLink[Any])
 
 
@@ -99,21 +104,35 @@ class TcpChannel(Remote):
         return dict(self._counts)
 
 
+def check_url(url: str, takes_user: bool = False) -> None:
+    """Refuse a misplaced secret before the URL is taken apart, when an error could repeat a piece of it."""
+    if has_secret_option(url):
+        raise SourceError(
+            "a password or a token in a source could show in a log or the list of processes:"
+            " put it in an environment variable, and name that as ?password_env=NAME or ?token_env=NAME"
+        )
+    place, _, query = url.partition("?")
+    strays = ["@" in each and not _MAY_HAVE_AT.match(each) for each in query.split("&")]
+    if takes_user and any(strays):
+        raise SourceError("in a broker's URL, write a password's special characters as %XX")
+    if not takes_user and ("@" in place or any(strays)):
+        raise SourceError(
+            "an address cannot hold a user or a password: write HOST:PORT?user=NAME&password_env=VARIABLE,"
+            " and any other @ as %40"
+        )
+
+
 def query_options(place: str, query: str, keywords: Mapping[str, Any]) -> Options:
     """The options after a source's question mark, with a consumer's keywords over them."""
     values: dict[str, Any] = {}
     for pair in filter(None, query.split("&")):
         name, equals, value = pair.partition("=")
         name = name.lower()
-        if name in _SECRETS:
-            raise SourceError(
-                f"a {name} in a source could show in a log or the list of processes:"
-                f" put it in an environment variable, and name that as ?{name}_env=NAME"
-            )
         if not equals and name not in ("tls", "warm_standby"):
             raise SourceError(f"the option {name!r} needs a value, as {name}=VALUE")
         values[name] = unquote(value) if equals else True
-    return Options(values | dict(keywords), lambda _name: place)
+    values |= {name: each for name, each in keywords.items() if each is not None or name not in TLS_OPTIONS}
+    return Options(values, lambda _name: place)
 
 
 def take_secret(options: Options, name: str) -> str | None:

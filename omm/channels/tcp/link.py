@@ -46,11 +46,13 @@ class Transport:
     tls              from `tls.client_context` or `tls.server_context`
     server_name      the name that the server's certificate must have, if not the host's
     connect_timeout  seconds for the look-up, the connection, TLS and every attempt at the handshake together
+    cleartext        the user's word that a client's secrets may cross the network without TLS
     """
 
     tls: ssl.SSLContext | None = None
     server_name: str | None = None
     connect_timeout: float = 10.0
+    cleartext: bool = False
 
 
 class Framing(Protocol):
