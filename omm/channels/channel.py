@@ -58,6 +58,9 @@ class Unreadable(NamedTuple):
 class Connection(Protocol):
     """One attempt to reach one server. No method blocks or raises. Times are by the consumer's clock."""
 
+    # Set while some service has other standard fields than the rest. For a stream's id, it gives those or None.
+    standard_of: Callable[[int | None], Dictionary | None] | None
+
     @property
     def ready(self) -> bool:
         """Whether it carries messages."""
@@ -114,6 +117,10 @@ class Remote(ABC):
     warm_standby: bool
     keywords: Mapping[str, Any]  # of the consumer, where the source gives them
     login: Callable[[], Request]  # the consumer's, for a channel that logs in by its own means
+    own_dictionaries: Mapping[
+        int, Dictionary
+    ]  # the application's, for a channel that decodes by its own means
+    sends_names = False  # Fields come with their names, so none can be taken for another.
     token_type: int | None = None  # of a login by token, if the consumer names none
     largest: int | None = None  # the bytes of a message past which `check` raises
 

@@ -27,6 +27,7 @@ _READ = 500  # messages in one pump
 
 class NatsConnection:
     unsent = 0
+    standard_of: Callable[[int | None], Dictionary | None] | None = None
 
     def __init__(self, address: Address, now: float, channel: "NatsChannel") -> None:
         self.ready = False
@@ -39,7 +40,6 @@ class NatsConnection:
         self._bell.setblocking(False)
         self._ringer.setblocking(False)
         self._mirror: Mirror | None = None
-        self._dictionaries: Mapping[int, Dictionary] = {}
         self._ready_at: float | None = None
         self._give_up_at = 0.0
         self.pipe = Pipe(address, channel.broker.connecting(*login.credentials(channel.login())), self._ring)
@@ -57,9 +57,7 @@ class NatsConnection:
         return len(self._outbox)
 
     def use(self, dictionaries: Mapping[int, Dictionary], sets: Mapping[str, SetDefinitions]) -> None:
-        self._dictionaries = dictionaries
-        if self._mirror is not None:
-            self._mirror.use(dictionaries)
+        """Each gateway's messages are decoded by that gateway's dictionaries."""
 
     def send(self, message: Message) -> None:
         if self._mirror is not None:
@@ -81,7 +79,7 @@ class NatsConnection:
             self._mirror = Mirror(
                 pipe, channel.broker.subjects, channel.silence, channel.memory, self._outbox.append, real
             )
-            self._mirror.use(self._dictionaries)
+            self._mirror.use(channel.own_dictionaries)
             self._give_up_at = real + _SEARCH
         if (mirror := self._mirror) is not None:
             mirror.exchange.timers.now = real
@@ -166,6 +164,7 @@ class NatsChannel(Remote):
         self.keywords = {name: value for name, value in (broker.keywords | own).items() if value is not None}
         self.keywords["max_retry_delay"] = 2.0
         self.servers = [spell(each) for each in broker.addresses]
+        self.own_dictionaries = {}
         self.memory = Memory()
         self.counts = Counter(messages_in=0, bytes_in=0)
         self.started = False

@@ -101,7 +101,6 @@ class Mirror:
         self._catalogs: dict[str, _Catalog] = {}
         self._session = ProviderSession(self._hub, emit, Rules(share=self._share, on_end=self._forget))
         self._joined: list[Dictionaries] = []
-        self._ours = {Dictionary.builtin()}  # as against those that the application gave
         self._theirs: Dictionaries = {}
 
     def send(self, message: Message) -> None:
@@ -116,8 +115,8 @@ class Mirror:
             self.exchange.receive(subject, data)
 
     def use(self, dictionaries: Mapping[int, Dictionary]) -> None:
-        """A gateway's messages are decoded by its own dictionaries, unless the application has its own."""
-        self._theirs = {number: each for number, each in dictionaries.items() if each not in self._ours}
+        """Decode with these, which the application gave, in place of each gateway's with the same id."""
+        self._theirs = dictionaries
         self._equip()
 
     def _equip(self) -> None:
@@ -206,5 +205,4 @@ class Mirror:
         except SourceError as error:
             log.warn("the gateways' dictionaries conflict, so the consumer shows the first", why=str(error))
             served = joined([("a gateway", self._joined[0])])
-        self._ours |= {each[0] for each in served.values() if isinstance(each, tuple)}
         self._hub.set_dictionaries(served)

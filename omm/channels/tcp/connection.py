@@ -4,13 +4,14 @@ import os
 import re
 import socket
 from collections import Counter, deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Generic, TypeVar
 from urllib.parse import unquote
 
 from omm.channels.channel import Fault, Remote
 from omm.channels.tcp.address import TLS_OPTIONS, Address, spell, switch
 from omm.channels.tcp.link import TcpLink
+from omm.dictionary import Dictionary
 from omm.errors import SourceError
 from omm.provider.adapter import Options, number
 from omm.secrets import has_secret_option
@@ -26,6 +27,8 @@ L = TypeVar("L", bound=TcpLink[Any])
 
 
 class TcpConnection(Generic[L]):
+    standard_of: Callable[[int | None], Dictionary | None] | None = None
+
     def __init__(self, link: L, now: float, counts: Counter[str]) -> None:
         self.link = link
         self._counts = counts
