@@ -100,8 +100,9 @@ class RelayCatalog(Catalog):
 
     def _onward(self, stream: Stream) -> Request:
         names = "name_type", "filter", "identifier", "attributes", "streaming", "priority", "private"
+        options = "extended_header", "qualified", "conflation_in_updates"
         request = symbol_list.list_only(stream.request)
-        members = {name: getattr(request, name) for name in names}
+        members = {name: getattr(request, name) for name in (*names, *options)}
         payload = None if request.keep_view else request.payload  # It would hold a view that we cannot read.
         return Request(
             request.name,
@@ -185,8 +186,10 @@ class _Relay:
         self._in_parts = not message.complete
         if message.state.closed:
             stream.status(message.state, exactly=True)
-        else:
-            stream.part(attrs.evolve(message, service_id=None))
+        elif (
+            stream.part(attrs.evolve(message, service_id=None)) and message.complete and stream.wants_refresh
+        ):
+            self.ask_again()  # That was a new image, which crossed the client's request.
 
     def _on_status(self, message: Status) -> None:
         stream, state = self._stream, message.state
