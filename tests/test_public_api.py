@@ -116,7 +116,7 @@ Image.fields
 Image.payload
 Image.state
 Level(price, size)
-Limits(*, clients=500, streams=100000, batch=10000, posts=10000, request_bytes=16777216, login_size=16384,
+Limits(*, clients=500, streams=1000000, batch=10000, posts=10000, request_bytes=16777216, login_size=16384,
     message_size=1048576, backlog=8388608, handshake_timeout=10.0, login_timeout=10.0, stall_timeout=60.0,
     capture_wait=5.0)
 Link(up=True, type=1, code=0, text='')
@@ -191,7 +191,7 @@ Rmtes.apply(update)
 Series(entries=..., summary=None, total_count_hint=None)
 Series.to_dict(*, floats=False)
 Server(*sources, rssl=None, ws=None, nats=None, metrics=None, origins=(), users=None, allow_anyone=False,
-    certificate=None, key=None, compression='none', limits=None, **options)
+    allow_cleartext=False, certificate=None, key=None, compression='none', limits=None, **options)
 Server.close()
 Server.metrics_address
 Server.rssl_address
