@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 
 from omm import log
-from omm.channels.nats.pipe import DENIED, Pipe
+from omm.channels.nats.pipe import DENIED, EXCESS, Pipe
 from omm.channels.nats.source import Broker
 from omm.errors import SourceError
 from omm.server.backend import Backend
@@ -86,7 +86,9 @@ class Bridge:
         count = 0
         while count < _ASKS and pipe.unsent < 32 * _CONGESTED and (arrival := pipe.take()) is not None:
             count += 1
-            if arrival[0] != DENIED:
+            if arrival[0] == EXCESS:
+                pipe.fail("the broker's max_subscriptions leaves no room for a gateway, which needs 4")
+            elif arrival[0] != DENIED:
                 broadcast.receive(*arrival)
             elif not arrival[2].startswith(b"_inbox.") or arrival[2].endswith(b".*"):
                 pipe.fail(f"the broker does not permit the subject {arrival[2].decode()}")

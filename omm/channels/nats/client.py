@@ -10,7 +10,7 @@ from typing import Any
 from omm.channels.channel import Fault, Remote
 from omm.channels.nats.frames import BEAT
 from omm.channels.nats.mirror import Memory, Mirror
-from omm.channels.nats.pipe import DENIED, Pipe
+from omm.channels.nats.pipe import DENIED, EXCESS, Pipe
 from omm.channels.nats.source import Broker
 from omm.channels.nats.subjects import key_of
 from omm.channels.tcp.address import Address, check_login, spell
@@ -102,8 +102,14 @@ class NatsConnection:
             subject, _, data = arrival
             counts["messages_in"] += 1
             counts["bytes_in"] += len(data)
-            if subject != DENIED:
+            if subject not in (DENIED, EXCESS):
                 mirror.receive(subject, data)
+            elif subject == EXCESS and data.endswith(b".*"):
+                pipe.fail(
+                    "the broker's max_subscriptions leaves no room for a consumer, which needs 2 and its items"
+                )
+            elif subject == EXCESS:
+                mirror.exchange.refuse_excess(data.decode())
             elif data.startswith(b"_inbox.") or data.endswith(b".beat.*") or not self.ready:
                 pipe.fail(f"the broker does not permit the subject {data.decode()}")
             else:

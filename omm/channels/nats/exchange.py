@@ -13,10 +13,12 @@ from omm.timers import Timers
 
 WINDOW = 200  # requests that are under way at once
 PATIENCE = 5.0  # seconds for an answer, or for its next frame
+MAX_PATIENCE = 160.0  # for a first answer, while a gateway is too busy to give one in less
 MAX_ANSWER = 256 << 20  # bytes
 # Messages, each after the number that its subject had reached; the last is empty.
 Answer = list[tuple[int, bytes]]
 _DENIED = closed("The broker does not permit this item", StateCode.NOT_ENTITLED)
+_EXCESS = recoverable("The broker's max_subscriptions allows no more items", StateCode.TOO_MANY_ITEMS)
 
 
 class Listener(Protocol):
@@ -26,12 +28,19 @@ class Listener(Protocol):
 
 
 class Ask:
-    """A request. `sent` once it has had its turn."""
+    """A request. `sent` once it has had its turn. One that is `patient` holds up no updates while it waits."""
 
     def __init__(
-        self, subject: str, body: bytes, on_answer: Callable[[Answer], None], fail: Callable[[State], None]
+        self,
+        subject: str,
+        body: bytes,
+        on_answer: Callable[[Answer], None],
+        fail: Callable[[State], None],
+        patient: bool = False,
     ) -> None:
         self.subject, self.body, self.on_answer, self.fail = subject, body, on_answer, fail
+        self.patient = patient
+        self.sent_at = 0.0
         self.sent = False
         self.reply = ""
         self._answer: Answer = []
@@ -60,6 +69,7 @@ class Exchange:
         self._spellings: dict[str, set[str]] = {}  # of the subjects that have listeners, by their lower case
         self._queued: OrderedDict[Ask, None] = OrderedDict()
         self._asked: dict[str, Ask] = {}
+        self._patience = PATIENCE
         self._numbers = itertools.count()
         port.subscribe(f"{port.inbox}.*")
 
@@ -91,14 +101,25 @@ class Exchange:
     def send(self) -> None:
         while self._queued and len(self._asked) < WINDOW:
             ask = self._queued.popitem(last=False)[0]
-            ask.sent, ask.reply = True, f"{self.port.inbox}.{next(self._numbers)}"
+            if len(ask.body) > (most := self.port.max_payload):
+                ask.fail(closed(f"The key passes the broker's max_payload of {most}", StateCode.USAGE_ERROR))
+                continue
+            ask.sent, ask.sent_at, ask.reply = (
+                True,
+                self.timers.now,
+                f"{self.port.inbox}.{next(self._numbers)}",
+            )
             self._asked[ask.reply] = ask
             self.port.publish(ask.subject, ask.body, ask.reply)
-            self._expect(ask)
+            self._expect(ask, self._patience if ask.patient else PATIENCE)
 
-    def _expect(self, ask: Ask) -> None:
-        late = recoverable(f"The gateway did not answer in {PATIENCE:g} seconds", StateCode.TIMEOUT)
-        self.timers.set(ask, PATIENCE, lambda: self._fail(ask, late))
+    def _expect(self, ask: Ask, seconds: float) -> None:
+        self.timers.set(ask, seconds, lambda: self._time_out(ask, seconds))
+
+    def _time_out(self, ask: Ask, seconds: float) -> None:
+        """Other consumers' requests may be ahead. To ask again at the same pace would only lengthen that queue."""
+        self._patience = min(max(self._patience, 2 * seconds), MAX_PATIENCE)
+        self._fail(ask, recoverable(f"The gateway did not answer in {seconds:g} seconds", StateCode.TIMEOUT))
 
     def _fail(self, ask: Ask, why: State) -> None:
         self.cancel(ask)
@@ -119,10 +140,15 @@ class Exchange:
         for listener in tuple(listeners):
             listener.on_frame(frame)
         if ask is not None and answer is None:
-            self._expect(ask)
+            self._expect(ask, PATIENCE)
         elif ask is not None and answer is not None:
+            self._patience = min(max(PATIENCE, 4 * (self.timers.now - ask.sent_at)), MAX_PATIENCE)
             self.cancel(ask)
             ask.on_answer(answer)
+
+    def refuse_excess(self, subject: str) -> None:
+        for listener in tuple(self._listeners.get(subject, ())):
+            listener.fail(_EXCESS)
 
     def deny(self, lowered: str) -> None:
         """nats-py gives the broker's refusal in lower case."""

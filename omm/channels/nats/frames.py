@@ -11,6 +11,7 @@ from omm.provider.joining import content
 
 BEAT = 0.25  # seconds between a gateway's heartbeats
 PROBE_BEATS = 120  # between the marks that every item gets, busy or not
+SMALLEST_PAYLOAD = 64  # bytes that a broker must allow in a message
 MAX_MESSAGE = 1 << 26
 # MORE: the message goes on in the next frame. MARK: no message, but the number of the last. LAST: an answer's end.
 MORE, MARK, LAST = 1, 2, 4
@@ -26,10 +27,12 @@ class Frame(NamedTuple):
 
 
 class Port(Protocol):
-    """A connection to the broker. Nothing blocks, and all is done in the order of the calls."""
+    """A connection to the broker. Nothing blocks, and no message overtakes an earlier message or subscription."""
 
     inbox: str  # leads the subjects of replies
-    max_payload: int
+
+    @property
+    def max_payload(self) -> int: ...
 
     def publish(self, subject: str, data: bytes, reply: str = "") -> None: ...
 

@@ -3,32 +3,32 @@
 import asyncio
 import contextlib
 import re
-import secrets
 import ssl
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from omm.channels.nats.frames import SMALLEST_PAYLOAD
+from omm.channels.nats.library import LimitedClient
+from omm.channels.nats.subjects import inbox
 from omm.channels.tcp import tls
 from omm.channels.tcp.address import Address, spell
-from omm.errors import SourceError
 from omm.model.text import printable
 
-try:
-    from nats.aio.client import Client
+if TYPE_CHECKING:
     from nats.aio.msg import Msg
     from nats.aio.subscription import Subscription
-except ImportError:
-    raise SourceError("NATS needs nats-py: pip install 'omm-consumer[nats]'") from None
 
 MAX_WAITING = 64 << 20  # bytes in either direction, as the broker itself allows by default
 DENIED = ""  # the subject of an arrival that says, in lower case, which subject the broker has refused
+EXCESS = " "  # the subject of an arrival that says which subscription was past the broker's limit
 _OVERHEAD = 200  # bytes that a waiting message costs beyond its data
 _DENIAL = re.compile(r'permissions violation for \w+ to "([^"]*)"', re.IGNORECASE)
 _FAREWELL = 1.0  # seconds
 _YIELD_EVERY = 500
+_Call = tuple[str, str, bytes | bool]  # as an arrival, or with True to subscribe and False to unsubscribe
 Arrival = tuple[str, str, bytes]  # the subject, the reply's subject and the data
 
 
@@ -37,15 +37,16 @@ class Pipe:
 
     def __init__(self, address: Address, options: Mapping[str, Any], wake: Callable[[], None]) -> None:
         self.peer = spell(address)
-        self.inbox = f"_INBOX.{secrets.token_hex(11)}"
-        self.max_payload = 0
+        self.inbox = inbox(options.get("user"))
         self.ready = False
         self.error: str | None = None
         self._options = options
         self._wake = wake
-        self._client = Client()
-        self._calls: list[tuple[str, str, bytes | bool]] = []
-        self._batches: deque[list[tuple[str, str, bytes | bool]]] = deque()
+        self._client = LimitedClient()
+        self._subscriptions: dict[str, Subscription] = {}
+        self._denied: set[str] | None = None  # subjects in lower case, while subscriptions are unconfirmed
+        self._calls: list[_Call] = []
+        self._batches: deque[list[_Call]] = deque()
         self._arrivals: deque[Arrival] = deque()
         self._given = self._sent = self._come = self._taken = 0  # bytes, each counted by one thread
         self._closing = False
@@ -54,6 +55,10 @@ class Pipe:
         self._task = self._loop.create_task(self._run())
         self._thread = threading.Thread(target=self._spin, name="omm-nats", daemon=True)
         self._thread.start()
+
+    @property
+    def max_payload(self) -> int:
+        return max(self._client.max_payload, SMALLEST_PAYLOAD)
 
     @property
     def unsent(self) -> int:
@@ -114,7 +119,7 @@ class Pipe:
             loop.run_until_complete(self._task)
         with contextlib.suppress(Exception, asyncio.CancelledError):
             loop.run_until_complete(asyncio.wait_for(self._client.close(), _FAREWELL / 2))
-        _abort(self._client)
+        self._client.abort()
         for task in (left := asyncio.all_tasks(loop)):
             task.cancel()
         loop.run_until_complete(asyncio.wait(left, timeout=_FAREWELL) if left else asyncio.sleep(0))
@@ -134,31 +139,59 @@ class Pipe:
                 max_outstanding_pings=2,
                 **self._options,
             )
-            self.max_payload, self.ready = client.max_payload, True
+            await client.round_trip()  # The account's limits follow the answer to the login.
+            if client.max_payload < SMALLEST_PAYLOAD:
+                self.fail(
+                    f"the broker's max_payload is {client.max_payload}, and omm needs {SMALLEST_PAYLOAD}"
+                )
+                return
+            self.ready = True
             self._wake()
             await self._send()
         except Exception as error:
             self.fail(_describe(error))
 
     async def _send(self) -> None:
-        client, subscriptions = self._client, dict[str, Subscription]()
         while self._batches or not self._closing:
             if not self._batches:
                 await self._work.wait()
                 self._work.clear()
                 continue
-            for count, (subject, reply, data) in enumerate(self._batches.popleft(), 1):
-                if data is True:
-                    subscriptions[subject] = await client.subscribe(subject, cb=self._on_message)
-                elif data is False:
-                    await subscriptions.pop(subject).unsubscribe()
-                else:
-                    await client.publish(subject, data, reply)
+            calls = [call for _ in range(len(self._batches)) for call in self._batches.popleft()]
+            await self._subscribe([(subject, data) for subject, _, data in calls if isinstance(data, bool)])
+            for count, (subject, reply, data) in enumerate(calls, 1):
+                if not isinstance(data, bool):
+                    await self._client.publish(subject, data, reply)
                     self._sent += len(data) + _OVERHEAD
                 if not count % _YIELD_EVERY:
                     await asyncio.sleep(0)
 
-    async def _on_message(self, message: Msg) -> None:
+    async def _subscribe(self, changes: list[tuple[str, bool]]) -> None:
+        """The broker does not say which subscription was one too many.
+
+        So those that end go first. Past the limit every further one is refused, and the count tells which.
+        """
+        client, wanted = self._client, dict(changes)
+        for count, subject in enumerate(wanted, 1):
+            if subject in self._subscriptions:
+                await self._subscriptions.pop(subject).unsubscribe()
+            if not count % _YIELD_EVERY:
+                await asyncio.sleep(0)
+        subjects = [subject for subject in wanted if wanted[subject]]
+        if not subjects:
+            return
+        client.excess, self._denied = 0, set()
+        for count, subject in enumerate(subjects, 1):
+            self._subscriptions[subject] = await client.subscribe(subject, cb=self._on_message)
+            if not count % _YIELD_EVERY:
+                await asyncio.sleep(0)
+        await client.round_trip()
+        denied, self._denied = self._denied, None
+        permitted = [subject for subject in reversed(subjects) if subject.lower() not in denied]
+        for subject in permitted[: client.excess]:
+            self._arrive((EXCESS, "", subject.encode()))
+
+    async def _on_message(self, message: "Msg") -> None:
         self._arrive((message.subject, message.reply, message.data))
 
     def _arrive(self, arrival: Arrival) -> None:
@@ -172,6 +205,8 @@ class Pipe:
 
     async def _on_error(self, error: Exception) -> None:
         if denial := _DENIAL.search(str(error)):
+            if self._denied is not None:
+                self._denied.add(denial[1].lower())
             self._arrive((DENIED, "", denial[1].lower().encode()))
         else:
             self.fail(_describe(error))
@@ -183,13 +218,6 @@ class Pipe:
     def wait_until_settled(self) -> None:
         while not (self.ready or self.error):
             time.sleep(0.005)
-
-
-def _abort(client: Client) -> None:
-    """nats-py leaves its socket open if it is closed while connecting, or cannot write."""
-    for name in "_io_writer", "_bare_io_writer":
-        with contextlib.suppress(AttributeError):
-            getattr(client._transport, name).transport.abort()
 
 
 def _describe(error: Exception) -> str:

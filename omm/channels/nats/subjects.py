@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import secrets
 from typing import NamedTuple
 from urllib.parse import unquote
 
@@ -12,6 +13,7 @@ from omm.model.messages import Request
 
 PLAIN = "-"  # the variant of an item that has nothing in its key but a name
 MAX_NAME = 255  # bytes, as in RWF
+_LONGEST_USER = 63  # characters, which are at most MAX_NAME bytes
 _SPECIAL = re.compile(rb"[^A-Za-z0-9_=/-]")
 
 
@@ -20,6 +22,11 @@ def token(name: str) -> str:
     if not 0 < len(data) <= MAX_NAME:
         raise UsageError(f"over NATS, a name has from 1 to {MAX_NAME} bytes")
     return _SPECIAL.sub(lambda match: b"%%%02X" % match[0][0], data).decode()
+
+
+def inbox(user: str | None) -> str:
+    """It has the user's name, so that the broker can keep each user to its own answers."""
+    return ".".join(["_INBOX", *([token(user[:_LONGEST_USER])] if user else []), secrets.token_hex(11)])
 
 
 def variant(body: bytes) -> str:

@@ -47,7 +47,8 @@ class Tap:
         """For a refresh. It is given at its own place among the updates."""
         if self._ask is None:
             subject = self._exchange.subjects.ask(self._key.path, self.gateway.id)
-            self._ask = self._exchange.ask(Ask(subject, self._key.body, self._on_answer, self.fail))
+            ask = Ask(subject, self._key.body, self._on_answer, self.fail, patient=self._next is None)
+            self._ask = self._exchange.ask(ask)
 
     def close(self) -> None:
         if self._open:
