@@ -45,6 +45,9 @@ class Fault(NamedTuple):
 
     text: str
     cut: bool
+    refused: bool = (
+        False  # The server would not take the credentials, for a channel that logs in by its own means.
+    )
 
 
 class Unreadable(NamedTuple):
@@ -121,6 +124,7 @@ class Remote(ABC):
         int, Dictionary
     ]  # the application's, for a channel that decodes by its own means
     sends_names = False  # Fields come with their names, so none can be taken for another.
+    refreshes_on_renewal = True  # A new token on an open login asks for an answer.
     token_type: int | None = None  # of a login by token, if the consumer names none
     largest: int | None = None  # the bytes of a message past which `check` raises
 

@@ -50,7 +50,8 @@ class NatsConnection:
 
     @property
     def fault(self) -> Fault | None:
-        return None if self.pipe.error is None else Fault(self.pipe.error, cut=self.ready)
+        error = self.pipe.error
+        return None if error is None else Fault(error, self.ready, "authorization violation" in error.lower())
 
     @property
     def waiting(self) -> int:
