@@ -7,7 +7,7 @@ from importlib.metadata import entry_points
 
 import click
 
-from omm import compiled
+from omm import compiled, log
 from omm.cli import book, decode, demo, dictionary, export, listing, serve, watch
 from omm.cli.log_lines import LogLines
 from omm.errors import OmmError
@@ -62,6 +62,7 @@ def main(arguments: list[str] | None = None) -> int:
     except (click.Abort, KeyboardInterrupt):
         return 130
     finally:
+        log.report_suppressed(at_end=True)
         logging.getLogger("omm").removeHandler(handler)
     return result if isinstance(result, int) else 0
 

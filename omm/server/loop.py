@@ -113,6 +113,7 @@ class Loop:
         if now >= self._sweep_at:
             self._sweep_at = now + _SWEEP
             self._due |= dict.fromkeys(self.connections)
+            log.report_suppressed()
             for listener in self._listeners:
                 self._watcher.watch(listener, read=True, owner=listener)
         for owner in ready:
@@ -218,6 +219,7 @@ class Loop:
     def _shut(self) -> None:
         """Closing a login closes every stream on it (RDM guide, section 3.4.1)."""
         with contextlib.ExitStack() as closing:
+            closing.callback(log.report_suppressed, at_end=True)
             closing.callback(self._watcher.close)
             closing.callback(self.backend.close)
             self._watcher.watch_group(())
