@@ -1,12 +1,12 @@
 """A capture as a source: pulled by the consumer, with its own timestamps as the clock."""
 
 import socket
-from collections.abc import Sequence, Sized
+from collections.abc import Callable, Iterator, Sequence, Sized
 from typing import Any
 
 from omm.errors import SourceError
 from omm.provider.adapter import Shortfall
-from omm_sbe.capture import Capture
+from omm_sbe.capture import Capture, Datagram
 from omm_sbe.handler import LATEST, SECOND, Handler
 from omm_sbe.interleaving import JITTER
 
@@ -20,7 +20,14 @@ _JITTER = JITTER  # Compiled, a C variable.
 class Replay:
     live = False
 
-    def __init__(self, path: str, title: str, handler: Handler) -> None:
+    def __init__(
+        self,
+        path: str,
+        title: str,
+        handler: Handler,
+        screen: Callable[[Iterator[Datagram]], Iterator[Datagram]] = iter,
+    ) -> None:
+        """`screen` may choose among the datagrams, and raises `SourceError` to refuse the capture."""
         self.ended = False
         self.shortfall: Shortfall | None = None
         self._path = path
@@ -30,7 +37,7 @@ class Replay:
         # The handler's clock follows the timestamps only forward. Were it set back with the capturing machine's,
         # every timeout would be put off, and a silence hidden.
         self._now = self._stamp = 0
-        self._datagrams = iter(self._capture)
+        self._datagrams = screen(iter(self._capture))
 
     def poll(self, outbox: Sized) -> None:
         if self.ended:

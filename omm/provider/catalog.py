@@ -15,6 +15,7 @@ class Catalog:
         self.service = service
         self._items: dict[tuple[int, str | None], Item] = {}
         self._waiting: dict[tuple[int, str | None], list[Stream]] = {}
+        self._most_waiting = 0  # names, past which they are looked through
         self._settled: Set[int] = frozenset()
         self._growing = False
         self._first: dict[tuple[int, str | None], FirstMessages] | None = None
@@ -85,8 +86,16 @@ class Catalog:
         elif request.domain in self._settled and not self._growing:
             self._refuse(stream)
         else:
+            self._forget_unwanted()
             stream.move_to(self._waiting.setdefault(key, []))
             stream.status(self._why)
+
+    def _forget_unwanted(self) -> None:
+        """A request that was closed while it waited has left its name behind."""
+        if len(self._waiting) > self._most_waiting:
+            for key in [key for key, streams in self._waiting.items() if not streams]:
+                del self._waiting[key]
+            self._most_waiting = 2 * len(self._waiting)
 
     def _refuse(self, stream: Stream) -> None:
         text = f"{self.service.name} has no {domain_name(stream.request.domain)} item {stream.request.name!r}"
