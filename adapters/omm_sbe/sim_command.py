@@ -4,7 +4,6 @@ import contextlib
 import ipaddress
 import json
 import math
-import os
 import select
 import socket
 import struct
@@ -20,6 +19,8 @@ from omm import log
 from omm.channels.adapters import find_adapter
 from omm.channels.feeds_file import read_feeds
 from omm.errors import SourceError, UsageError
+from omm.model.text import printable
+from omm.output import Output
 from omm.provider.adapter import Options
 from omm_sbe.adapter import SbeAdapter
 from omm_sbe.capture import Datagram, Line, write_capture
@@ -38,6 +39,7 @@ _CAPTURE_SECONDS = 10
 @click.option(
     "--out", type=click.Path(dir_okay=False, path_type=Path), help="Write a capture, at full speed."
 )
+@click.option("--replace", is_flag=True, help="Keep no old file of the name that --out gives.")
 @click.option(
     "--feeds", metavar="FILE", help="Send to the addresses of this venue's first table in a feeds file."
 )
@@ -56,6 +58,7 @@ _CAPTURE_SECONDS = 10
 def sim(
     venue: str,
     out: Path | None,
+    replace: bool,
     feeds: str | None,
     beyond_loopback: bool,
     seconds: float | None,
@@ -87,7 +90,7 @@ def sim(
     end = NEVER if seconds is None else simulator.now + int(seconds * SECOND)
     datagrams = takewhile(lambda datagram: datagram[0] < end, transmit(simulator, lines, chosen, seed))
     if out is not None:
-        _write(out, datagrams)
+        _write(Output(str(out), "sim", replace), datagrams)
         return
     if not beyond_loopback and (remote := _beyond_loopback(wiring)):
         raise UsageError(
@@ -133,22 +136,11 @@ def _feeds_file(venue: str, lines: dict[str, list[Line]], wiring: Wiring) -> str
     return "[[feed]]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
 
 
-def _write(path: Path, datagrams: Iterator[Datagram]) -> None:
-    """Nothing appears under the final name until it is whole, unless that is a link, a pipe or a device."""
-    in_place = path.is_symlink() or (path.exists() and not path.is_file())  # /dev/stdout is a link.
-    draft = path if in_place else path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        with draft.open("wb") as file:
-            write_capture(file, (datagram for datagram in datagrams if datagram[2]))
-        if draft != path:
-            draft.replace(path)
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise UsageError(f"{path} cannot be written: {error.strerror}") from None
-    finally:
-        if draft != path and draft.exists():
-            draft.unlink()
+def _write(output: Output, datagrams: Iterator[Datagram]) -> None:
+    with output:
+        write_capture(output.file, (datagram for datagram in datagrams if datagram[2]))
+    if output.notice:
+        click.echo(printable(f"omm: {output.notice}"), err=True)
 
 
 def _sender(endpoint: Endpoint) -> socket.socket:

@@ -3,10 +3,11 @@
 import click
 
 from omm.cli.common import items_argument, on_signal, progress_bar, seconds_option, service_option
-from omm.errors import UsageError
+from omm.errors import SourceError, UsageError
 from omm.frames import files, images, ticks
-from omm.frames.table import opened
+from omm.frames.table import opened, shortfall
 from omm.model.text import printable
+from omm.output import Output
 
 _KINDS = "quotes", "trades", "levels", "snapshot", "reference"
 
@@ -15,6 +16,7 @@ _KINDS = "quotes", "trades", "levels", "snapshot", "reference"
 @click.argument("source")
 @items_argument
 @click.option("--out", required=True, metavar="FILE", help="A name that ends in .parquet or .csv.")
+@click.option("--replace", is_flag=True, help="Keep no old file of that name.")
 @click.option("--kind", type=click.Choice(_KINDS, case_sensitive=False),
               help="What a row is: quotes unless given, or with --depth levels.")  # fmt: skip
 @click.option(
@@ -27,6 +29,7 @@ def export(
     source: str,
     items: tuple[str, ...],
     out: str,
+    replace: bool,
     kind: str | None,
     depth: int | None,
     floats: bool,
@@ -41,7 +44,7 @@ def export(
     if depth is not None and kind != "levels":
         raise UsageError("--depth goes with --kind levels")
     write = files.writer_for(out)
-    with files.replacing(out) as file, opened(source, {}) as consumer:
+    with Output(out, replace=replace) as output, opened(source, {}) as consumer:
         session = consumer._session
 
         def stop() -> None:
@@ -60,6 +63,15 @@ def export(
                 table = images.snapshot(consumer, items, service, None)
             else:
                 table = images.reference(consumer, items, service)
-            count = write(table, file, floats)
+            count, failure = files.save(write, table, output, floats)
+        _, size = session.channel.progress() or (0, None)
+        if fault := shortfall(consumer):
+            failure = SourceError(fault.text)
+        elif size is not None:  # Neither a live source nor a pipe can be read again.
+            output.recipe = f"{size} {source}"
+    if output.notice:
+        click.echo(printable(f"omm: {output.notice}"), err=True)
     hint = "" if count else "; `omm book SOURCE` shows each item's state"
     click.echo(printable(f"omm: wrote {count:,} rows to {out}{hint}"), err=True)
+    if failure is not None:
+        raise failure

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 from omm import log
 from omm.consumer.events import Event, Handle
@@ -57,7 +57,6 @@ class Reader(Generic[N]):
         self._lists: set[Handle] = set()
         self._books: dict[tuple[str | None, str], tuple[Handle, Builder[N]]] = {}
         self._candidates: dict[str, set[str | None]] = {}  # the services that may have an item
-        self._merge_at = BACKLOG
         try:
             offering = [each.name for each in session.directory.offering(domain)]
             for item in items:
@@ -115,9 +114,10 @@ class Reader(Generic[N]):
             self._books.pop(event.closure, None)
         if self._candidates and book.service is None and not self._speaks_for_item(book, event.closure[0]):
             return
+        self._add(book)
+
+    def _add(self, book: Any) -> None:
         self.pending.append(book)
-        if len(self.pending) > self._merge_at:
-            self._keep_the_latest()
 
     def _speaks_for_item(self, book: _News, service: str | None) -> bool:
         """Whether a book with no refresh yet is from the only service that may still have the item."""
@@ -127,15 +127,6 @@ class Reader(Generic[N]):
             services.discard(service)
         return alone
 
-    def _keep_the_latest(self) -> None:
-        log.warn("a books() iterator is not being read, so only each item's latest book was kept")
-        latest = {}
-        while self.pending:
-            book = self.pending.popleft()
-            latest[book.service, book.item] = book
-        self.pending.extend(latest.values())
-        self._merge_at = max(BACKLOG, 2 * len(latest))
-
 
 class BookReader(Reader[Book]):
     def __init__(
@@ -144,7 +135,23 @@ class BookReader(Reader[Book]):
         if isinstance(depth, str | float):
             raise UsageError(f"depth must be a whole number, not {depth!r}")
         BookBuilder(depth=depth)  # refuses a wrong depth, even if no item ever comes
+        self._merge_at = BACKLOG
         super().__init__(session, items, service, Domain.MARKET_BY_PRICE, partial(BookBuilder, depth=depth))
+
+    def _add(self, book: Book) -> None:
+        """A book stands for those before it, which a trade does not, so only this reader merges."""
+        self.pending.append(book)
+        if len(self.pending) > self._merge_at:
+            self._keep_the_latest()
+
+    def _keep_the_latest(self) -> None:
+        log.warn("a books() iterator is not being read, so only each item's latest book was kept")
+        latest = {}
+        while self.pending:
+            book = self.pending.popleft()
+            latest[book.service, book.item] = book
+        self.pending.extend(latest.values())
+        self._merge_at = max(BACKLOG, 2 * len(latest))
 
 
 def listed_services(directory: Directory, domain: int, wanted: str | None) -> list[tuple[Service, str]]:

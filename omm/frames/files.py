@@ -1,24 +1,21 @@
-"""Tables as files. One appears under its name only when it is whole."""
+"""Tables as files."""
 
 import base64
-import contextlib
 import csv
 import datetime
-import io
-import os
-import secrets
-import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import IO, Any
+from types import SimpleNamespace
+from typing import Any
 
 from omm.errors import UsageError
 from omm.frames import arrow
 from omm.frames.table import Kind, Table
 from omm.model.primitives import Time
 from omm.model.text import printable
+from omm.output import Output
 
-Write = Callable[[Table, IO[bytes], bool], int]
+Write = Callable[[Table, Output, bool], int]
 _EPOCH = datetime.date(1970, 1, 1)
 _FORMULA = tuple("=+-@\uff1d\uff0b\uff0d\uff20")  # with their full-width forms
 
@@ -30,29 +27,36 @@ def writer_for(path: str) -> Write:
     if suffix not in (".parquet", ".pq"):
         raise UsageError(f"{path}: the name must end in .parquet or .csv")
     arrow.need("pyarrow")
-    return arrow.write_parquet
+    return _write_parquet
 
 
-@contextlib.contextmanager
-def replacing(path: str) -> Iterator[IO[bytes]]:
-    final = Path(os.path.realpath(os.path.expanduser(path)))
-    draft = final.with_name(f".{final.name[:100]}.{secrets.token_hex(4)}.part")
-    if final.exists() and not final.is_file():
-        raise UsageError(f"cannot write {path}: it is not a file")
-    try:
-        file = draft.open("xb")
-    except OSError as error:
-        raise UsageError(f"cannot write {path}: {error.strerror}") from None
-    try:
-        with file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        with contextlib.suppress(FileNotFoundError):
-            shutil.copymode(final, draft)
-        draft.replace(final)
-    finally:
-        draft.unlink(missing_ok=True)
+def save(write: Write, table: Table, output: Output, floats: bool) -> tuple[int, BaseException | None]:
+    """Return the number of rows, and the failure that ended a recording: the rows before it make a whole file."""
+    failures: list[BaseException] = []
+
+    def until_failure(rows: Iterable[tuple[Any, ...]]) -> Iterator[tuple[Any, ...]]:
+        try:
+            yield from rows
+        except (Exception, KeyboardInterrupt) as error:
+            failures.append(error)
+
+    count = write(table._replace(rows=until_failure(table.rows)) if table.live else table, output, floats)
+    if failures and not count:
+        raise failures[0]
+    return count, next(iter(failures), None)
+
+
+def _write_parquet(table: Table, output: Output, floats: bool) -> int:
+    """Parquet cannot be read until it is finished, so a recording is also kept as CSV until then."""
+    if not table.live:
+        return arrow.write_parquet(table, output.file, floats)
+    journal = Output(f"{output.path}.csv")
+    journal.private = True
+    with journal:
+        count = arrow.write_parquet(table._replace(rows=_copy_to_csv(table, journal)), output.file, floats)
+        output.checkpoint()
+        journal.discard()
+    return count
 
 
 def _inert(text: str) -> str:
@@ -75,17 +79,19 @@ _SPELLINGS: dict[Kind, Callable[[Any], str]] = {
 }
 
 
-def _write_csv(table: Table, file: IO[bytes], _floats: bool) -> int:
-    text, count = io.TextIOWrapper(file, "utf-8", newline=""), 0
+def _write_csv(table: Table, output: Output, _floats: bool) -> int:
+    return sum(1 for _ in _copy_to_csv(table, output))
+
+
+def _copy_to_csv(table: Table, output: Output) -> Iterator[tuple[Any, ...]]:
+    """Write each row, and pass it on."""
     spellings = [_SPELLINGS.get(kind, str) for kind in table.columns.values()]
-    try:
-        writer = csv.writer(text)
-        writer.writerow(map(_inert, table.columns))
-        for row in table.rows:
-            writer.writerow(
-                ["" if cell is None else spell(cell) for spell, cell in zip(spellings, row, strict=True)]
-            )
-            count += 1
-    finally:
-        text.detach()
-    return count
+    writer = csv.writer(SimpleNamespace(write=lambda line: output.file.write(line.encode())))
+    writer.writerow(map(_inert, table.columns))
+    for row in table.rows:
+        writer.writerow(
+            ["" if cell is None else spell(cell) for spell, cell in zip(spellings, row, strict=True)]
+        )
+        if table.live:
+            output.checkpoint()
+        yield row

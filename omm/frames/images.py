@@ -11,7 +11,7 @@ from omm.domains import symbol_list
 from omm.domains.images import Image, SymbolList
 from omm.errors import UsageError
 from omm.frames import times
-from omm.frames.table import ITEM_COLUMNS, Kind, Table
+from omm.frames.table import ITEM_COLUMNS, Kind, Table, shortfall
 from omm.model.containers import Container
 from omm.model.fields import FieldList, no_such_field
 from omm.model.json_form import Form, dumps
@@ -50,7 +50,10 @@ def snapshot(
         (listed,) = consumer.snapshot(
             [lists.item_list or ""], domain=Domain.SYMBOL_LIST, service=lists.name
         ).values()
-        if not (isinstance(listed, SymbolList) and listed.state.ok):
+        # After a capture has ended early, every row says so.
+        if not (
+            isinstance(listed, SymbolList) and (listed.state.ok or (listed.names and shortfall(consumer)))
+        ):
             raise UsageError(f"the list of {lists.name} is not whole ({listed.state.text}): name the items")
         images += consumer.snapshot(listed.names, service=prices).values()
     return _table(consumer, [(each, each.name, each.fields) for each in images], names)
@@ -75,6 +78,7 @@ def _play(consumer: Consumer, service: str | None) -> None:
     check_service(consumer._session, service)
     if not consumer._session.live:
         consumer.run()
+        shortfall(consumer)
 
 
 def _offering(consumer: Consumer, service: str | None, domain: Domain) -> list[str]:

@@ -5,9 +5,11 @@ import enum
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
+from omm.channels.local import LocalChannel
 from omm.channels.sources import Source
 from omm.consumer.blocking import Consumer
-from omm.errors import UsageError
+from omm.errors import SourceError, UsageError
+from omm.provider.adapter import Shortfall
 
 
 class Kind(enum.Enum):
@@ -25,9 +27,19 @@ class Kind(enum.Enum):
 class Table(NamedTuple):
     columns: dict[str, Kind]
     rows: Iterable[tuple[Any, ...]]  # to be read once
+    live: bool = False  # They are a recording, which cannot be made again.
 
 
 ITEM_COLUMNS = dict.fromkeys(("service", "item", "state", "reason"), Kind.TEXT)
+
+
+def shortfall(consumer: Consumer) -> Shortfall | None:
+    """Why a capture ended early, if it did. Raises SourceError if rows that it gave as Ok may be false."""
+    channel = consumer._session.channel
+    found = channel.shortfall if isinstance(channel, LocalChannel) else None
+    if found is not None and found.spoiled:
+        raise SourceError(found.text)
+    return found
 
 
 def opened(source: Source | Consumer, options: dict[str, Any]) -> contextlib.AbstractContextManager[Consumer]:

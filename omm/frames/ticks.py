@@ -5,16 +5,18 @@ from decimal import Decimal
 from itertools import chain
 from typing import Any, NamedTuple
 
+from omm.channels.local import LocalChannel
 from omm.consumer.blocking import Consumer
 from omm.consumer.books import Reader, check_service
 from omm.domains.images import Image
 from omm.domains.market_by_price import BookBuilder, Level
-from omm.errors import UsageError
+from omm.domains.trades import has_true_trades
+from omm.errors import SourceError, UsageError
 from omm.frames import times
-from omm.frames.table import ITEM_COLUMNS, Kind, Table
+from omm.frames.table import ITEM_COLUMNS, Kind, Table, shortfall
 from omm.model.fields import FieldList
 from omm.model.messages import Domain, Message, Update, UpdateType
-from omm.model.state import State, word
+from omm.model.state import OK, State, word
 
 MAX_DEPTH = 1000
 _Cells = tuple[Any, ...]
@@ -29,7 +31,11 @@ _BY_UPDATE: dict[int, dict[str, tuple[str, str, str]]] = {
     UpdateType.UNSPECIFIED: _TRADES,
     UpdateType.CORRECTION: _CORRECTIONS,
 }
-_UNTIMED = "Irregular", "Cancel", "Insert"
+_OWN_TIMES = {  # These are not the last trade, so its time is not theirs.
+    "Irregular": ("IRGDATE", "IRGTIM_NS"),
+    "Cancel": ("CAN_DATE", "CAN_TIM_NS"),
+    "Insert": ("INSTRD_DT", "INSTIM_NS"),
+}
 _AGGRESSORS = {"AGGRS_SID1": {1: "Buy", 2: "Sell"}, "ACT_TP_1": {16: "Buy", 18: "Sell"}}
 
 
@@ -37,8 +43,7 @@ class _Change(NamedTuple):
     item: str
     state: State
     service: str | None  # None until the item has had a refresh
-    time: int | None
-    rows: list[_Cells]
+    rows: list[_Cells]  # each with its time first
 
 
 class _Prices:
@@ -53,33 +58,38 @@ class _Prices:
         self._clock.take(message)
         whole = image.apply(message) or isinstance(message, Update)
         rows = self._rows(message) if whole else []
-        return _Change(image.name, image.state, image.service, self._clock.now, rows) if rows else None
+        return _Change(image.name, self._state(), image.service, rows) if rows else None
+
+    def _state(self) -> State:
+        return self._image.state
 
     def _rows(self, message: Message) -> list[_Cells]:
         raise NotImplementedError
 
     def _is_news(self, *cells: object) -> bool:
-        image = self._image
-        told, self._told = (
-            self._told,
-            (word(image.state), image.state.ok or image.state.text, image.service, cells),
-        )
+        state, told = self._state(), self._told
+        self._told = word(state), state.ok or state.text, self._image.service, cells
         return told != self._told
 
 
 class _Quotes(_Prices):
     def _rows(self, message: Message) -> list[_Cells]:
         cells = tuple(map(_number, map(self._image.fields.get, _QUOTE)))
-        return [cells] if self._is_news(*cells) else []
+        return [(self._clock.now, *cells)] if self._is_news(*cells) else []
 
 
 class _Trades(_Prices):
+    def _state(self) -> State:
+        state = self._image.state
+        return OK if has_true_trades(state) else state
+
     def _rows(self, message: Message) -> list[_Cells]:
         if not isinstance(message, Update):
-            return [("State", None, None, None, None)] if self._is_news() else []
+            return [(self._clock.now, "State", None, None, None, None)] if self._is_news() else []
         fields = message.fields
         return [
             (
+                times.own(fields, *_OWN_TIMES[kind]) if kind in _OWN_TIMES else self._clock.now,
                 kind,
                 _number(fields[price]),
                 _number(fields.get(size)),
@@ -119,7 +129,7 @@ class _Levels:
         if book is None:
             return None
         cells = self._side(book.bids) + self._side(book.asks)
-        return _Change(book.item, book.state, book.service, self._clock.now, [cells])
+        return _Change(book.item, book.state, book.service, [(self._clock.now, *cells)])
 
     def _side(self, side: tuple[Level, ...]) -> _Cells:
         return (*chain.from_iterable(side), *[None] * (2 * (self._depth - len(side))))
@@ -136,7 +146,7 @@ def quotes(consumer: Consumer, items: Sequence[str], service: str | None, second
         lambda item: _Quotes(item, times.Clock(times.QUOTE)),
         (None,) * len(columns),
     )
-    return _table(columns, rows)
+    return _table(consumer, columns, rows)
 
 
 def trades(consumer: Consumer, items: Sequence[str], service: str | None, seconds: float | None) -> Table:
@@ -156,7 +166,7 @@ def trades(consumer: Consumer, items: Sequence[str], service: str | None, second
         lambda item: _Trades(item, times.Clock(times.TRADE)),
         ("State", None, None, None, None),
     )
-    return _table(columns, rows)
+    return _table(consumer, columns, rows)
 
 
 def levels(
@@ -176,11 +186,11 @@ def levels(
         lambda item: _Levels(item, depth),
         (None,) * len(names),
     )
-    return _table(dict.fromkeys(names, Kind.REAL), rows)
+    return _table(consumer, dict.fromkeys(names, Kind.REAL), rows)
 
 
-def _table(columns: dict[str, Kind], rows: Iterator[_Cells]) -> Table:
-    return Table({"time": Kind.MOMENT} | ITEM_COLUMNS | columns, rows)
+def _table(consumer: Consumer, columns: dict[str, Kind], rows: Iterator[_Cells]) -> Table:
+    return Table({"time": Kind.MOMENT} | ITEM_COLUMNS | columns, rows, consumer._session.live)
 
 
 def _rows(
@@ -194,17 +204,24 @@ def _rows(
 ) -> Iterator[_Cells]:
     """An item's rows begin at its first refresh. One that was asked for by name and is refused is an error."""
     check_service(consumer._session, service)
-    reader = Reader[_Change](consumer._session, items, service, domain, follow)
+    channel = consumer._session.channel
+    if isinstance(channel, LocalChannel) and channel.moved and not channel.live:
+        raise UsageError(
+            "this consumer has played some of its capture, so rows would be missing: open a new one"
+        )
+    reader, empty = Reader[_Change](consumer._session, items, service, domain, follow), True
     waiting = dict.fromkeys(items, "No answer came")
     for change in consumer._read(reader, seconds):
         state, awaited = change.state, waiting.pop(change.item, None)
         if change.service is not None:
+            empty = False
             head = change.service, change.item, word(state), None if state.ok else state.text
-            # A venue gives these no time of their own.
-            yield from ((None if row[0] in _UNTIMED else change.time, *head, *row) for row in change.rows)
+            yield from ((row[0], *head, *row[1:]) for row in change.rows)
         elif state.closed and change.item in items:
             raise UsageError(state.text or f"{change.item}: {state}")
         elif awaited is not None:
             waiting[change.item] = state.text or awaited
+    if (fault := shortfall(consumer)) and empty and not waiting:  # No row could say it.
+        raise SourceError(fault.text)
     for item, why in waiting.items():
         yield None, service, item, "Suspect", why, *blank

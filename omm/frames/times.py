@@ -3,6 +3,7 @@
 import datetime
 from typing import Any
 
+from omm.model.fields import FieldList
 from omm.model.messages import Message
 from omm.model.primitives import Time
 
@@ -24,6 +25,12 @@ def moment(date: object, nanoseconds: int | None) -> int | None:
         return None
     since = (date.toordinal() - _EPOCH) * _DAY + nanoseconds
     return since if abs(since) < 2**63 else None
+
+
+def own(fields: FieldList, date: str, time: str) -> int | None:
+    """The moment that these two fields of one message give, if it has both."""
+    given = fields.get(time)
+    return moment(fields.get(date), of_day(given)) if isinstance(given, Time) else None
 
 
 class Clock:

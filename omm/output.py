@@ -1,0 +1,172 @@
+"""The one way in which a command writes a file: whole or not at all, and at the cost of no other file."""
+
+import contextlib
+import hashlib
+import itertools
+import os
+import secrets
+import shutil
+import signal
+import stat
+import sys
+from pathlib import Path
+from typing import Any, BinaryIO, Self
+
+from omm.errors import UsageError
+
+_MARK = "user.omm.recipe"  # an extended attribute
+_ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+
+class Output:
+    """A context in which `file` is a hidden draft, which takes its name at the end. A pipe or a device has no draft.
+
+    A `recipe` says how the content could be made again. An old file is replaced if the same recipe made it and it
+    has not changed since. Any other is kept as NAME.~1~ or the next free number, unless `replace` is given.
+    """
+
+    file: BinaryIO
+
+    def __init__(self, path: str, recipe: str | None = None, replace: bool = False) -> None:
+        self.path = path
+        self.recipe = recipe
+        self.notice = ""  # for the user, if an old file was kept
+        self.private = False  # Only its owner may read it. Set this before entering.
+        self._replace = replace
+        self._final = Path(os.path.realpath(os.path.expanduser(path)))
+        self._draft: Path | None = None
+        self._sound = 0  # bytes that outlast a failure
+        self._handlers: dict[int, Any] = {}
+
+    def __enter__(self) -> Self:
+        with contextlib.suppress(ValueError):  # Only the main thread has signals.
+            for number in _ENDING_SIGNALS:
+                if signal.getsignal(number) == signal.SIG_DFL:
+                    self._handlers[number] = signal.signal(number, signal.default_int_handler)
+        try:
+            self.file = self._open()
+        except OSError as error:
+            self._restore_signals()
+            raise self._error(error) from None
+        return self
+
+    def __exit__(self, _kind: object, failure: BaseException | None, _traceback: object) -> None:
+        try:
+            if failure is None:
+                self._complete()
+            elif isinstance(failure, OSError) and not isinstance(failure, BrokenPipeError):
+                raise self._error(failure) from None
+        finally:
+            try:
+                self._clear_away()
+            finally:
+                self._restore_signals()
+
+    def checkpoint(self) -> None:
+        """What has been written so far cannot be had again, so it takes the name even after a failure."""
+        self.file.flush()
+        if self._draft is not None:
+            self._sound = self.file.tell()
+
+    def discard(self) -> None:
+        """Leave nothing of it."""
+        self._sound = 0
+        self._clear_away()
+
+    def _open(self) -> BinaryIO:
+        path = os.path.expanduser(self.path)
+        with contextlib.suppress(FileNotFoundError):
+            status = os.stat(path)
+            if not stat.S_ISREG(status.st_mode) or _is_standard_output(status):
+                return open(path, "ab")
+            self.private = True  # until it is whole, and takes the old file's permissions
+        draft = self._final.with_name(f".{self._final.name[:50]}.{secrets.token_hex(4)}.part")
+        mode = 0o600 if self.private else 0o666
+        file = open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode))  # noqa: SIM115
+        self._draft = draft
+        return file
+
+    def _complete(self) -> None:
+        try:
+            if self._draft is not None:
+                self.file.flush()
+                os.fsync(self.file.fileno())
+            self.file.close()
+            self._publish()
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise self._error(error) from None
+
+    def _clear_away(self) -> None:
+        with contextlib.suppress(OSError):  # A full disk refuses the rest of the buffer again.
+            self.file.close()
+        if self._draft is None:
+            return
+        if not self._sound:
+            self._draft.unlink(missing_ok=True)
+            self._draft = None
+            return
+        try:
+            os.truncate(self._draft, self._sound)
+            self._publish()
+        except OSError as error:
+            raise UsageError(f"{self._error(error)}; its data is in {self._draft}") from None
+
+    def _publish(self) -> None:
+        draft, final = self._draft, self._final
+        if draft is None:
+            return
+        if self.recipe is not None and sys.platform == "linux":
+            with contextlib.suppress(OSError):  # With no mark, a later run only keeps the file.
+                os.setxattr(draft, _MARK, self._mark(draft))
+        if final.is_file():
+            _copy_permissions(final, draft)
+            if not self._replace and not self._is_spare(final):
+                self.notice = f"kept the old {self.path} as {_set_aside(final).name}; --replace would not"
+        draft.replace(final)
+        self._draft = None
+
+    def _is_spare(self, old: Path) -> bool:
+        if self.recipe is not None and sys.platform == "linux":
+            with contextlib.suppress(OSError):
+                if os.getxattr(old, _MARK) == self._mark(old):
+                    return True
+        return not old.stat().st_size
+
+    def _mark(self, path: Path) -> bytes:
+        status = path.stat()
+        return hashlib.sha256(ascii((self.recipe, status.st_size, status.st_mtime_ns)).encode()).digest()
+
+    def _restore_signals(self) -> None:
+        for number, handler in self._handlers.items():
+            signal.signal(number, handler)
+
+    def _error(self, error: OSError) -> UsageError:
+        return UsageError(f"cannot write {self.path}: {error.strerror or error}")
+
+
+def _is_standard_output(status: os.stat_result) -> bool:
+    """/dev/stdout may lead to a regular file, which whoever redirected it has open."""
+    try:
+        return os.path.samestat(status, os.fstat(1))
+    except OSError:
+        return False
+
+
+def _copy_permissions(old: Path, new: Path) -> None:
+    status = old.stat()
+    mode = stat.S_IMODE(status.st_mode)
+    if new.stat().st_gid != status.st_gid:
+        try:
+            shutil.chown(new, group=status.st_gid)
+        except OSError:
+            mode &= ~stat.S_IRWXG  # They were meant for another group.
+    with contextlib.suppress(PermissionError):  # Some file systems have no modes.
+        new.chmod(mode)
+
+
+def _set_aside(path: Path) -> Path:
+    """The names are those of `cp --backup=numbered`, which a pattern such as *.csv does not match."""
+    names = (path.with_name(f"{path.name}.~{number}~") for number in itertools.count(1))
+    return path.rename(next(name for name in names if not os.path.lexists(name)))
