@@ -41,11 +41,11 @@ def reissuing(requests: Sequence[Request], spare_id: int) -> Request:
 
 
 def split(message: Request | Close) -> Iterator[Request | Close]:
-    """The single messages of a batch. Those that reissue have no name."""
+    """The single messages of a batch. Those that reissue have no key: RFA gives their batch a made-up name."""
     if isinstance(message, Request) and isinstance(message.batch, _Names):
         yield from message.batch.requests
     elif isinstance(message, Request):
         for stream_id, name in enumerate(message.batch, message.stream_id + 1):
             yield replaced(message, name=name, stream_id=stream_id, batch=(), stream_ids=())
     for stream_id in message.stream_ids:
-        yield replaced(message, stream_id=stream_id, stream_ids=())
+        yield replaced(message, name=None, service=None, service_id=None, stream_id=stream_id, stream_ids=())

@@ -24,6 +24,7 @@ INFO, STATE, GROUP, LOAD, DATA, LINK, MULTICAST = range(1, 8)  # Filter id N is 
 ALL_FILTERS = 0x7F
 SERVICE_IDS = range(65536)
 CONSUMER_STATUS = "ConsumerStatus"
+NO_GROUP = b"\0\0"  # Table 51 requires a group, and this is what the vendor's providers send for none.
 
 
 class MirroringMode(Named):

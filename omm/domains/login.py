@@ -67,6 +67,25 @@ def request(user: str, user_type: int, attributes: Mapping[str, Any]) -> Request
     return Request(user, domain=Domain.LOGIN, name_type=user_type, attributes=ElementList(attributes))
 
 
+def reissued(before: Request, request: Request) -> Request:
+    """The login after a reissue, which may leave out whatever it does not change (section 3.2.1).
+
+    A password or a token is kept only for the same user, and only if the reissue brings none.
+    """
+    if not isinstance(request.attributes, ElementList | None):
+        return request
+    name = before.name if request.name is None else request.name
+    name_type = request.name_type or before.name_type
+    old, new = before.attributes or ElementList(), request.attributes or ElementList()
+    same = (name, name_type or UserType.NAME) == (before.name, before.name_type or UserType.NAME)
+    lapsed = () if same and SECRETS.isdisjoint(new) else SECRETS
+    kept = {key: value for key, value in old.items() if key not in new and key not in lapsed}
+    attributes = request.attributes
+    if kept:
+        attributes = ElementList({**kept, **new}, {key: old.type_of(key) for key in kept} | new._types)
+    return attrs.evolve(request, name=name, name_type=name_type, attributes=attributes)
+
+
 def credentials(login: Request) -> tuple[str | None, str | None, str | None]:
     """The user, the password and the token of a request that `request` made."""
     said = login.attributes or {}

@@ -19,7 +19,7 @@ class Item:
     `streams` costs nothing, and the publisher need not build its updates.
     """
 
-    __slots__ = ("_image", "group", "has_image", "part_size", "state", "streams")
+    __slots__ = ("_image", "group", "has_image", "part_size", "permission_data", "state", "streams")
 
     def __init__(self, image: Callable[[], Any], waiting: str) -> None:
         self.state = suspect(waiting)
@@ -27,6 +27,7 @@ class Item:
         self._image = image
         self.has_image = False
         self.group = b""
+        self.permission_data: bytes | None = None
         self.part_size = PART_SIZE
 
     def serve(self, stream: Stream) -> None:
@@ -38,7 +39,7 @@ class Item:
             self.send_image(stream)
 
     def send_image(self, stream: Stream) -> None:
-        stream.refresh(parts_of(self._image(), self.part_size), self.state, self.group)
+        stream.refresh(parts_of(self._image(), self.part_size), self.state, self.group, self.permission_data)
 
     def refresh(self, state: State = OK) -> None:
         """Send every stream the whole image."""
@@ -46,7 +47,7 @@ class Item:
         if self.streams:
             parts = parts_of(self._image(), self.part_size)
             for stream in self.streams.copy():
-                stream.refresh(parts, state, self.group)
+                stream.refresh(parts, state, self.group, self.permission_data)
 
     def update(self, payload: Any, update_type: int) -> None:
         for stream in self.streams:
@@ -69,5 +70,8 @@ def parts_of(image: Any, size: int = PART_SIZE) -> list[Any]:
     """The payloads of a refresh."""
     if not isinstance(image, Map) or len(image) <= size:
         return [image]
-    later = [Map(image.entries[at : at + size], None, image.key_type) for at in range(size, len(image), size)]
+    later = [
+        Map(image.entries[at : at + size], None, image.key_type, None, image.key_field_id)
+        for at in range(size, len(image), size)
+    ]
     return [attrs.evolve(image, entries=image.entries[:size], total_count_hint=len(image)), *later]

@@ -6,19 +6,30 @@ from typing import Any
 
 import attrs
 
+from omm.dictionary.payloads import misreading, translated
 from omm.domains import directory
-from omm.domains.directory import Service
+from omm.domains.directory import NO_GROUP, Service
 from omm.errors import UsageError
 from omm.model.cache import Cache
-from omm.model.containers import Container, ElementList, Map, MapAction, MapEntry, kind_of
+from omm.model.containers import Container, ElementList, Map, MapAction, kind_of
 from omm.model.fields import FieldList
-from omm.model.messages import Domain, Generic, Message, Refresh, Update, UpdateType, domain_name, to_domain
+from omm.model.messages import (
+    Domain,
+    Generic,
+    Message,
+    Refresh,
+    Status,
+    Update,
+    UpdateType,
+    domain_name,
+    to_domain,
+)
+from omm.model.quick import field_list
 from omm.model.state import OK, DataState, State, StreamState, following, suspect
+from omm.provider import payloads
 from omm.provider.catalog import Catalog
 from omm.provider.hub import Hub
 from omm.provider.item import PART_SIZE, Item
-
-_FIELD_LISTS = Domain.MARKET_PRICE, Domain.YIELD_CURVE  # Other standard domains are maps.
 
 
 def check_attributes(attributes: Mapping[str, Any], *fixed: str) -> None:
@@ -45,6 +56,11 @@ def _check_group(group: object) -> None:
         raise UsageError(f"a group's id is bytes, not {group!r}")
 
 
+def _is_group(group: bytes) -> bool:
+    """The directory cannot name the items that have no group, since each transport spells that its own way."""
+    return group not in (b"", NO_GROUP)
+
+
 def _check_item_state(state: State) -> None:
     _check_state(state)
     if state.stream in (StreamState.REDIRECTED, StreamState.UNSPECIFIED):
@@ -60,6 +76,8 @@ class PublishedService:
         self._lock = lock
         self._items: dict[tuple[int, str], PublishedItem] = {}
         self._outage: State | None = None  # the state of every item while the service is down
+        self._given_by_id: set[int] = set()  # These fields keep their ids under another dictionary.
+        hub.on_redefined[catalog.service.name] = self._translate
         self._settle()
         if not catalog.service.up:
             self.set_up(False)
@@ -96,7 +114,7 @@ class PublishedService:
                     f"{self._catalog.service.name} does not offer items of {domain_name(number)}"
                 )
             item = self._items.get((number, name)) or PublishedItem(self, number, name)
-            image = None if payload is None else item._payload(payload, MapAction.ADD)
+            image = None if payload is None else item._payload(payload, MapAction.ADD, False)
             if image is None and state != OK:
                 item._check_could_be(state)
             item._item.group, item._item.part_size = group, part_size
@@ -120,9 +138,8 @@ class PublishedService:
             )
             self._hub.set_up(self._catalog, bool(up))
             if self._outage is not None:
-                self._fan_out(
-                    list(self._items.values()), self._outage, directory.STATE, self._state_elements()
-                )
+                heard = self._announce(directory.STATE, self._state_elements() | {"Status": self._outage})
+                self._fan_out(list(self._items.values()), self._outage, heard)
             self._settle()
             for item in list(self._items.values()) if up else ():
                 item._item.refresh(item._state) if item._item.has_image else item._item.set_state(item._state)
@@ -145,22 +162,35 @@ class PublishedService:
             )
         with self._lock:
             self._check_listed()
-            items = [item for item in self._items.values() if group in (None, item._item.group)]
+            items = list(self._items.values()) if group is None else self._members(group)
             for item in items:
                 item._state = following(item._state, state)
-            if self._outage is None:
-                elements = self._state_elements() if group is None else {"Group": group}
-                self._fan_out(items, state, directory.STATE if group is None else directory.GROUP, elements)
+            if self._outage is not None:
+                return
+            if group is None:
+                heard = self._announce(directory.STATE, self._state_elements() | {"Status": state})
+            elif _is_group(group):
+                heard = self._announce(directory.GROUP, {"Group": group, "Status": state})
+            else:
+                heard = set()
+            self._fan_out(items, state, heard)
 
     def merge_group(self, group: bytes, into: bytes) -> None:
         _check_group(group)
         _check_group(into)
         with self._lock:
             self._check_listed()
-            for item in self._items.values():
-                if item._item.group == group:
-                    item._item.group = into
-            self._announce(directory.GROUP, {"Group": group, "MergedToGroup": into})
+            heard: set[int] = set()
+            if _is_group(group) and _is_group(into):
+                heard = self._announce(directory.GROUP, {"Group": group, "MergedToGroup": into})
+            for item in (each._item for each in self._members(group)):
+                item.group = into
+                for stream in item.streams:
+                    if stream.has_image and id(stream.terms) not in heard:
+                        moved = Status(
+                            group_id=into or NO_GROUP, private=stream.request.private, **stream.key()
+                        )
+                        stream.send(moved)
 
     def broadcast(self, data: Any, type: int = 4) -> None:
         """Send `data` in the directory's Data filter. Consumers give it to each open item as an update."""
@@ -178,6 +208,30 @@ class PublishedService:
             if self._hub.catalogs.get(self._catalog.service.name) is self._catalog:
                 self._hub.delete(self._catalog)
 
+    def _translate(self) -> None:
+        """The dictionary has redefined some ids, so each image moves to the ids that its names have now."""
+        known = self._hub.field_dictionaries()
+        for item in self._items.values():
+            lost: set[str] = set()
+            if (image := translated(item._cache.payload, known, self._given_by_id, lost)) is not None:
+                item._cache.clear()
+                item._cache.apply(Message(payload=image))
+                item._note_fields(item._item.has_image)
+            if lost:
+                item._set_state(
+                    suspect(f"The new dictionary cannot hold {min(lost)}: publish the item again")
+                )
+
+    def _value(self, payload: Any) -> Any:
+        """A dict as fields, or a container as it is."""
+        if not isinstance(payload, Container | bytes):
+            self._given_by_id.update([key for key in payload if isinstance(key, int)])
+            return FieldList(payload, self._hub.dictionary)
+        # Only ids go over RSSL, so a field list made by another dictionary must agree with the one served.
+        if wrong := misreading(payload, self._hub.field_dictionaries()):
+            raise UsageError(f"{wrong} by the provider's dictionary: make the field list with that one")
+        return payload
+
     def _check_listed(self) -> None:
         if self._hub.catalogs.get(self._catalog.service.name) is not self._catalog:
             raise UsageError(f"the service {self._catalog.service.name} was deleted")
@@ -193,11 +247,13 @@ class PublishedService:
     def _announce(self, filter_id: int, elements: Mapping[str, Any]) -> set[int]:
         return self._hub.announce(self._catalog.service, {filter_id: ElementList(elements)})
 
-    def _fan_out(
-        self, items: "list[PublishedItem]", state: State, filter_id: int, elements: dict[str, Any]
-    ) -> None:
-        """A stream that the directory's status does not reach gets one of its own."""
-        heard = self._announce(filter_id, elements | {"Status": state})
+    def _members(self, group: bytes) -> "list[PublishedItem]":
+        return [
+            each for each in self._items.values() if (each._item.group or NO_GROUP) == (group or NO_GROUP)
+        ]
+
+    def _fan_out(self, items: "list[PublishedItem]", state: State, heard: set[int]) -> None:
+        """A stream gets a status of its own, unless its consumer has `heard` the one in the directory."""
         for item in (each._item for each in items):
             if item.has_image or not state.ok:
                 item.state = following(item.state, state)
@@ -221,6 +277,7 @@ class PublishedItem:
         self._state = self._item.state
         self._item.state = service._outage or self._state
         self._ended = False
+        self._fields: set[int] | None = None  # those that every subscriber's MarketPrice refresh has had
 
     @property
     def watched(self) -> bool:
@@ -233,7 +290,7 @@ class PublishedItem:
             self._check_open()
             if self._cache.head is None:
                 raise UsageError(f"{self._key[1]} has no image to update: publish one first")
-            message = Update(payload=self._payload(payload, MapAction.UPDATE), **members)
+            message = Update(payload=self._payload(payload, MapAction.UPDATE, True), **members)
             if not isinstance(message.update_type, int):
                 message.update_type = UpdateType.parse(message.update_type)
             if not message.do_not_cache:
@@ -241,7 +298,10 @@ class PublishedItem:
                     kinds = kind_of(self._cache.head).__name__, kind_of(message.payload).__name__
                     raise UsageError("the image is a {}, so an update cannot be a {}".format(*kinds))
                 if isinstance(message.payload, Map):
-                    message.payload = self._exact(message.payload)
+                    message.payload = payloads.exact(message.payload, self._cache)
+            if self._fields is not None and isinstance(message.payload, FieldList):
+                self._introduce(message.payload, self._fields)
+            if not message.do_not_cache:
                 self._cache.apply(message)
             for stream in self._item.streams:
                 if stream.flowing:
@@ -274,17 +334,38 @@ class PublishedItem:
             self._check_open()
             if isinstance(message, Refresh):
                 _check_item_state(message.state)
-                payload = None if message.payload is None else self._payload(message.payload, MapAction.ADD)
+                payload = message.payload
+                if payload is not None:
+                    payload = self._payload(payload, MapAction.ADD, not message.clear_cache)
                 self._part(attrs.evolve(message, payload=payload, group_id=self._item.group))
             else:
                 for stream in self._item.streams:
                     stream.forward(message)
+
+    def _introduce(self, change: FieldList, known: set[int]) -> None:
+        """Section 6.2.2: a new field comes first in a refresh. It is blank there, so the update is still news."""
+        new = [fid for fid in change._values if fid not in known]
+        if new:
+            known.update(new)
+            blanks = {fid: None for fid in new if fid not in self._cache.head._values}
+            self._cache.apply(Message(payload=field_list(blanks, change._dictionary)))
+            for stream in self._item.streams.copy():
+                if stream.flowing and (stream.view is None or not stream.view.isdisjoint(new)):
+                    self._item.send_image(stream)
+
+    def _note_fields(self, whole: bool) -> None:
+        image = self._cache.head
+        applies = whole and self._key[0] == Domain.MARKET_PRICE and isinstance(image, FieldList)
+        self._fields = set(image._values) if applies else None
 
     def _part(self, message: Refresh) -> None:
         item = self._item
         if message.clear_cache:
             self._cache.clear()
         self._cache.apply(message)
+        self._note_fields(message.complete)
+        if message.permission_data is not None:
+            item.permission_data = message.permission_data
         self._state, item.has_image = following(self._state, message.state), message.complete
         state = self._service._outage or self._state
         item.state = state if message.complete else suspect("A refresh is under way")
@@ -297,6 +378,7 @@ class PublishedItem:
     def _refresh(self, image: Any, state: State) -> None:
         self._cache.clear()
         self._cache.apply(Message(payload=image))
+        self._note_fields(True)
         if state.closed:
             self._item.has_image = True
             for stream in self._item.streams:  # One that is told Suspect instead is owed this image.
@@ -327,39 +409,7 @@ class PublishedItem:
         if self._ended:
             raise UsageError(f"{self._key[1]} was withdrawn: publish it again")
 
-    def _payload(self, payload: Any, action: MapAction) -> Any:
-        """A dict is fields. In a domain of maps it is the fields by key, where None deletes, and a list is keys."""
-        if isinstance(payload, Message):
-            raise UsageError(f"give the payload, and not the {type(payload).__name__} that holds it")
-        if isinstance(payload, Container | bytes):
-            return payload
-        dictionary, domain = self._service._hub.dictionary, self._key[0]
-        if domain == Domain.SYMBOL_LIST and isinstance(payload, list | tuple):
-            payload = {name: {} for name in payload}
-        if not isinstance(payload, Mapping):
-            raise UsageError(f"a payload is a container or a dict, not {payload!r:.80}")
-        is_map = isinstance(self._cache.head, Map) or any(isinstance(each, dict) for each in payload.values())
-        if domain in _FIELD_LISTS or (domain >= 128 and not is_map):
-            return FieldList(payload, dictionary)
-        entries = []
-        for key, fields in payload.items():
-            if not isinstance(fields, Mapping | None):
-                raise UsageError(
-                    f"{domain_name(domain)} is a map: give each key a dict of fields, not {fields!r:.80}"
-                )
-            value = FieldList(fields, dictionary) if isinstance(fields, dict) else fields
-            entries.append(MapEntry(MapAction.DELETE if fields is None else action, key, value))
-        return Map(entries)
-
-    def _exact(self, change: Map) -> Map:
-        """The same change, with ADD only for a key that subscribers lack, and the others only for one they have."""
-        entries: list[MapEntry] = []
-        present: dict[Any, bool] = {}
-        for entry in change:
-            known = present.get(entry.key, entry.key in self._cache.rows)
-            if known and entry.action == MapAction.ADD:
-                entries.append(MapEntry(MapAction.DELETE, entry.key))
-            if known or entry.action != MapAction.DELETE:
-                entries.append(entry if known else MapEntry(MapAction.ADD, entry.key, entry.value))
-            present[entry.key] = entry.action != MapAction.DELETE
-        return attrs.evolve(change, entries=entries)
+    def _payload(self, payload: Any, action: MapAction, adds_to_image: bool) -> Any:
+        domain, is_map = self._key[0], isinstance(self._cache.head, Map)
+        made = payloads.container(payload, action, domain, self._service._value, is_map)
+        return payloads.keyed(made, domain, self._cache if adds_to_image else None)

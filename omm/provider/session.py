@@ -159,6 +159,8 @@ class ProviderSession:
         if before is not None and request.stream_id != before.stream_id:
             self.refuse(request, closed("This connection has a login already", StateCode.USAGE_ERROR))
             return
+        if before is not None:
+            request = login.reissued(before, request)
         is_new = before is None or (request.name, request.attributes) != (before.name, before.attributes)
         verdict = self._verdict(request) if is_new else Refresh()
         self.login = request
@@ -186,7 +188,8 @@ class ProviderSession:
         terms.views, terms.pause, self._agreed = agreed.supports_views, agreed.supports_pause, agreed
         if request.refresh or before is None:
             self._send(answer)
-        if before is not None and (request.pause or before.pause):
+        # A reissue resumes all (section 2.6.3), unless it is there to bring a new token.
+        if before is not None and (request.pause or before.pause or not is_new):
             yield from self._reissue_items(pause=request.pause)
 
     def _verdict(self, request: Request) -> Refresh:
@@ -221,7 +224,8 @@ class ProviderSession:
             )
             return
         if stream is not None:
-            changed = "pause", "refresh", "priority", "filter", *(() if request.keep_view else ("view",))
+            given = [name for name in ("priority", "filter") if getattr(request, name) is not None]
+            changed = "pause", "refresh", *given, *(() if request.keep_view else ("view",))
             changes = {name: getattr(request, name) for name in changed}
             self._reissue(stream, replaced(stream.request, **changes))
             return
@@ -258,7 +262,10 @@ class ProviderSession:
 
     def _forget(self, stream: Stream) -> None:
         del self.streams[stream.request.stream_id]
-        self._counted[stream.request.service] -= _counts(stream.request)
+        service = stream.request.service
+        self._counted[service] -= _counts(stream.request)
+        if not self._counted[service]:  # The name is the consumer's choice, and may be no service's.
+            del self._counted[service]
         self._rules.on_end(stream)
 
     def _refusal(self, stream: Stream) -> State | None:

@@ -9,7 +9,7 @@ cdef class Stream:
     cdef public bint flowing
     cdef public Py_ssize_t _place
     cdef public object view, send
-    cdef public object terms, on_end, holder, qos, _asked, has_image, wants_refresh, missed, dropped
+    cdef public object terms, on_end, holder, qos, _answering, _asked, has_image, wants_refresh, missed, dropped
 
     @cython.locals(request=MessageSlots)
     cpdef update(self, payload, update_type)

@@ -47,6 +47,7 @@ class Stream:
     """`holder` is the list that it is in: its item's streams, or those that wait for one."""
 
     __slots__ = (
+        "_answering",
         "_asked",
         "_place",
         "dropped",
@@ -81,6 +82,7 @@ class Stream:
         self._asked: object = None  # the view as the request has it
         self.has_image = False
         self.wants_refresh = True
+        self._answering = False  # The refresh under way is the one that it wants.
         self.flowing = False  # It gets updates.
         self.missed = False  # It has gone without a change, as when paused, since its last refresh.
         self.dropped = False  # A server has thrown away some of its messages, and has said so.
@@ -90,7 +92,10 @@ class Stream:
         request, terms = self.request, self.terms
         asked = request.view if terms.views else None
         if asked != self._asked:
-            self._asked, self.view = asked, _as_set(asked) if asked else None
+            before, self._asked, self.view = self.view, asked, _as_set(asked) if asked else None
+            # Its image lacks the fields that a wider view adds, even if it asks for no refresh.
+            if before is not None and not self.wants_refresh:
+                self.missed |= self.view is None or not self.view <= before
         self.missed |= self.held
         self.flowing = self.has_image and not self.missed
 
@@ -123,7 +128,9 @@ class Stream:
         if state.closed:
             self.end()
 
-    def refresh(self, parts: list[Any], state: State, group: bytes = b"") -> None:
+    def refresh(
+        self, parts: list[Any], state: State, group: bytes = b"", permission: bytes | None = None
+    ) -> None:
         if self.terms.standby:  # Section 3.2.9: only the header.
             parts = [None]
         request, last = self.request, len(parts) - 1
@@ -136,6 +143,7 @@ class Stream:
                 complete=number == last,
                 part_number=number if last else None,
                 group_id=group,
+                permission_data=permission,
             )
             if not self._send_part(message):
                 break
@@ -154,14 +162,18 @@ class Stream:
             state = attrs.evolve(state, stream=_NON_STREAMING)
         message.domain, message.service = request.domain, request.service
         message.filter, message.stream_id = request.filter, request.stream_id
-        message.state, message.solicited = state, self.wants_refresh
+        if message.clear_cache or not self.has_image:
+            # A consumer gives an answer only to the handle that asked, so a source's new image must not pass for one.
+            self._answering = self.wants_refresh and (message.solicited or not self.has_image)
+        message.state, message.solicited = state, self._answering
         message.qos, message.private = self.qos, request.private
         message.payload = None if self.terms.standby else self._through_view(message.payload)
         self.send(message)
         if message.clear_cache or not self.has_image:
             self.has_image, self.missed = True, False
             self.review()
-        self.wants_refresh &= not message.complete
+        if message.complete and self._answering:
+            self._answering = self.wants_refresh = False
         if message.complete and state.stream is _NON_STREAMING:
             self.end()
             return False

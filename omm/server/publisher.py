@@ -14,6 +14,7 @@ import attrs
 
 from omm import log
 from omm.dictionary import Dictionary
+from omm.dictionary.payloads import same_field
 from omm.domains import dictionary, directory, login, symbol_list
 from omm.domains.dictionary import Verbosity
 from omm.domains.directory import Service
@@ -32,7 +33,6 @@ from omm.server.wire import Key, Outlet
 LOGIN_ID, DIRECTORY_ID = 1, -1
 _DOWNLOADS = {-2: STANDARD[0], -3: STANDARD[1]}
 _FILTERS = 0b11  # Info and State
-_NO_GROUP = b"\0\0"  # Table 51 requires a group, and this is what RFA sends for none.
 _RIC = 1
 _STEPS = 64  # items opened in one turn
 _UNLISTED = closed("The item left the symbol list", StateCode.NOT_FOUND)
@@ -76,7 +76,7 @@ class Publisher:
         self._before: dict[int, set[str]] = {}  # and those that it had when its refresh began
         self._awaited: set[int] = set()
         self._download = dictionary.Download()
-        self._misread: set[int] = set()  # the fields that the hub's dictionary gives another type
+        self._misread: set[int] = set()  # the fields that the hub's dictionary gives another name or type
         asked = {**request.attributes, "Role": 1, "SupportProviderDictionaryDownload": 1}
         attributes = {
             name: each for name, each in asked.items() if name not in ("SingleOpen", "AllowSuspectData")
@@ -156,7 +156,7 @@ class Publisher:
             return
         if not self._awaited:
             theirs, ours = self._download.build(), self._hub.dictionary
-            self._misread = {each.fid for each in ours if (theirs.get(each.fid) or each).type != each.type}
+            self._misread = {each.fid for each in ours if not same_field(each, theirs.get(each.fid) or each)}
             if missing := [each.acronym for each in ours if each.fid not in theirs]:
                 log.warn(
                     "the hub's dictionary lacks fields of the source's",
@@ -263,7 +263,7 @@ class Publisher:
             return
         if isinstance(message, Refresh):
             self._check(message.payload)
-            self._outlet.send(attrs.evolve(message, solicited=False, group_id=message.group_id or _NO_GROUP))
+            self._outlet.send(attrs.evolve(message, solicited=False))
             self._published.add(stream_id)
         elif stream_id in self._published:  # The hub has no item before its first refresh.
             self._outlet.send(message)
@@ -286,7 +286,7 @@ class Publisher:
     def _check(self, payload: object) -> None:
         for fid in self._misread.intersection(_field_ids(payload)) if self._misread else ():
             raise UsageError(
-                f"the hub's dictionary gives the field {self._hub.dictionary[fid].acronym} another type"
+                f"the hub's dictionary gives the field {self._hub.dictionary[fid].acronym} another type or name"
             )
 
     def _on_closed(self, stream_id: int, state: State) -> None:

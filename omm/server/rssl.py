@@ -8,8 +8,9 @@ from omm.channels.rssl.ripc.settings import RWF_MINOR
 from omm.channels.rssl.rwf import Decoder, encode, with_stream_id
 from omm.dictionary import Dictionary
 from omm.domains import dictionary
+from omm.domains.directory import NO_GROUP
 from omm.model.containers import Series
-from omm.model.messages import Message, Refresh, Update
+from omm.model.messages import Message, Refresh, Status, Update, replaced
 from omm.provider.hub import Hub
 from omm.provider.stream import Stream
 from omm.server.wire import DICTIONARIES_KEPT, Key, LinkWire, Shared
@@ -61,6 +62,9 @@ class RsslWire(LinkWire[Link]):
         return message
 
     def _encode(self, message: Message) -> bytes:
+        # The vendor's watchlist, and so every EMA consumer, fails at a group id of no bytes.
+        if isinstance(message, Refresh | Status) and message.group_id == b"":
+            message = replaced(message, group_id=NO_GROUP)
         return encode(message, self._link.rwf_minor)
 
     def share(self, stream: Stream, update: Update, key: Key) -> None:

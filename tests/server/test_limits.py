@@ -154,9 +154,10 @@ def pair(net, serve, provider):
 
 
 def test_a_client_that_stops_reading_turns_suspect_and_is_refreshed(pair, provider, caplog):
+    provider.item.update({"DSPLY_NAME": "x"})
     fast, slow = pair(SMALL)
     last = flood(provider, fast, lambda: "not keeping up" in caplog.text)
-    assert [each.fields["BID"] for each in fast.on(5)[1:]] == list(range(1, last + 1))
+    assert [each.fields["BID"] for each in fast.on(5, omm.Update)] == list(range(1, last + 1))
     assert "user='sleepy'" in caplog.text
     refresh = slow.nth(5, 1, Refresh)
     *updates, status = slow.on(5)[1:-1]

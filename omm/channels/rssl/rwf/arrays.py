@@ -36,8 +36,8 @@ def write_array(array: Array, writers: list[Writer | None]) -> bytes:
     write = writers[kind]
     if write is None or kind not in PRIMITIVES:
         raise ValueError(f"an array holds primitives, not {array.item_type}")
-    if width and kind in (kinds.TIME, kinds.DATE_TIME) and writers[kinds.TIME] is times.write_old_time:
-        width = 0 if width > (5 if kind == kinds.TIME else 9) else width
+    if kind in (kinds.TIME, kinds.DATE_TIME) and writers[kinds.TIME] is times.write_old_time:
+        width = 0  # Widening would bring back the parts that RWF 14.0 cannot have.
     parts = [u8(kind), u16ob(width), u16(len(array.items))]
     for item in array.items:
         data = b"" if item is None else item if isinstance(item, bytes) else write(item)

@@ -111,9 +111,14 @@ def write_date_time(value: Any) -> bytes:
 
 
 def write_old_time(value: Any) -> bytes:
-    """RWF 14.0 has nothing finer than the millisecond."""
-    return write_time(value)[:5]
+    """RWF 14.0 has nothing finer than the millisecond. RFA Java raises at a blank part, so that counts as zero."""
+    return _NO_TIME[:5] if value is None else write_time(_without_blanks(value))
+
+
+def _without_blanks(value: Any) -> Time:
+    """To the millisecond."""
+    return Time(value.hour, value.minute or 0, value.second or 0, value.millisecond or 0, 0, 0)
 
 
 def write_old_date_time(value: Any) -> bytes:
-    return write_date_time(value)[:9]
+    return write_date(value.date) + write_old_time(value.time)
