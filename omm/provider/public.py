@@ -18,7 +18,10 @@ from omm.model.state import State, StateCode, closed
 from omm.provider.hub import STANDARD, Hooks, Hub, Served
 from omm.provider.published import PublishedService, check_attributes
 
-_ITEM_DOMAINS = tuple(domain for domain in Domain if Domain.MARKET_PRICE <= domain < 128)
+_ITEM_DOMAINS = (
+    *(each for each in Domain if Domain.MARKET_PRICE <= each <= Domain.SYMBOL_LIST),
+    Domain.YIELD_CURVE,
+)
 _LOGGED_OUT = closed("Logged out by the provider", StateCode.NOT_ENTITLED)
 
 
@@ -84,7 +87,7 @@ class Provider:
     def set_dictionary(self, dictionary: Dictionary | SetDefinitions, *names: str) -> None:
         """Serve a dictionary under the names of its fields and its enum tables, or set definitions under one.
 
-        Consumers are told of a new version (section 5.9.3.2). A new major one makes them log in again.
+        Consumers are told of one that only adds fields or values. Any other change makes them log in again.
         """
         served: dict[str, Served]
         if isinstance(dictionary, Dictionary) and len(names) <= 2:

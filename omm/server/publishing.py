@@ -80,9 +80,13 @@ class Publishing:
     def _attempt(self, address: Address) -> OmmError | None:
         """One connection. Return what ended it, unless the work is done."""
         wire = RsslWire(link := Link.connect(*address, time.monotonic(), self._options), self._format)
-        publisher = Publisher(
-            self._gateway.hub, wire, self._settings.login_request(), self._selection, self._limits
-        )
+        while not link.ready and link.error is None and not self._stopping:
+            link.pump(now := time.monotonic())
+            self._gateway.poll(0)
+            self._wait(link, 0 if link.ready else min(link.deadline() or now, now + _LOOK), playing=False)
+        # The login's position is our address on this connection.
+        request = self._settings.login_request(address=link.socket and link.socket.getsockname()[0])
+        publisher = Publisher(self._gateway.hub, wire, request, self._selection, self._limits)
         try:
             return self._converse(link, wire, publisher)
         finally:
@@ -114,9 +118,7 @@ class Publishing:
             if publisher.logged_in and not was_in:
                 self._failures, self._logins, asked_at = 0, self._logins + 1, now
                 self._on_login(link.peer)
-            if not link.ready:
-                asked_at = now
-            elif not publisher.publishing and now - asked_at >= patience:
+            if not publisher.publishing and now - asked_at >= patience:
                 if not publisher.logged_in:
                     return LoginError(f"{link.peer} did not answer the login in {patience:g} seconds")
                 publisher.do_without_dictionary(f"no answer in {patience:g} seconds")

@@ -12,7 +12,7 @@ from omm.channels.errors import WireError
 from omm.channels.rssl.link import Link, LinkOptions
 from omm.channels.rssl.ripc.settings import Compression
 from omm.channels.rssl.rwf import Decoder, encode, stream_id_of
-from omm.channels.tcp.address import Address, parse_addresses, switch, take_transport
+from omm.channels.tcp.address import Address, check_login, parse_addresses, take_transport
 from omm.channels.tcp.connection import TcpChannel, TcpConnection, query_options
 from omm.dictionary import Dictionary
 from omm.domains.set_definitions import SetDefinitions
@@ -47,7 +47,7 @@ class RsslConnection(TcpConnection[Link]):
             return None
         data = self._inbox.popleft()
         try:
-            return self._decoder.decode(data)
+            return self._decoder.decode(data, self.standard_of and self.standard_of(stream_id_of(data)))
         except WireError as error:
             self._counts["undecodable"] += 1
             return Unreadable(stream_id_of(data), str(error))
@@ -57,7 +57,7 @@ class RsslConnection(TcpConnection[Link]):
     ) -> Message | Unreadable | None:
         if not self._inbox:
             return None
-        declined = self._decoder.offer(self._inbox, offer, queue, limit)
+        declined = None if self.standard_of else self._decoder.offer(self._inbox, offer, queue, limit)
         return self.take() if declined is None and len(queue) < limit else declined
 
     def facts(self) -> dict[str, Any]:
@@ -74,6 +74,7 @@ class RsslChannel(TcpChannel):
         return RsslConnection(self._addresses[server], now, self._options, self._counts)
 
     def check(self, message: Message) -> None:
+        check_login(message, self._options, self._addresses)
         size = len(encode(message))
         if self.largest is not None and size > (most := self.largest - _ADDED_LATER):
             raise UsageError(f"the message has {size} bytes with its key, and at most {most} are passed on")
@@ -90,7 +91,7 @@ def open_rssl(rest: str, keywords: Mapping[str, Any]) -> RsslChannel:
 def link_options(options: Options) -> LinkOptions:
     """Take a client's options. The caller takes its own too, and then calls `options.finish`."""
     return LinkOptions(
-        **vars(take_transport(options, options.take("tls", switch, None))),
+        **vars(take_transport(options, None)),
         compression=options.take("compression", _compression, Compression.NONE),
         ping_timeout=options.take("ping_timeout", integer(1, 255), 60),
     )

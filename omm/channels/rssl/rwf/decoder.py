@@ -59,14 +59,21 @@ class Decoder:
         """Drop what is known of a stream that this side has closed."""
         self._streams.pop(stream_id, None)
 
-    def decode(self, data: bytes) -> Message:
-        """One whole message. Raises `WireError` if it is malformed; using the result never does."""
+    def decode(self, data: bytes, standard: Dictionary | None = None) -> Message:
+        """One whole message. Raises `WireError` if it is malformed; using the result never does.
+
+        `standard` has the standard fields, for a stream whose service has others than the rest.
+        """
         if len(data) > kinds.MAX_BYTES:
             raise WireError(f"a message of {len(data)} bytes passes the limit of {kinds.MAX_BYTES}")
         if type(data) is not bytes:
             data = bytes(data)  # The payload keeps it, so it must not change.
+        if standard is not None:
+            return self._message(data, self._tables.with_standard(standard))
         update = read_tick(data, self._standard)
-        return self._message(data) if update is None or update.stream_id in self._streams else update
+        if update is None or update.stream_id in self._streams:
+            return self._message(data, self._tables)
+        return update
 
     def offer(
         self, inbox: deque[bytes], offer: Callable[[Update], bool], queue: Sized, limit: int
@@ -74,8 +81,8 @@ class Decoder:
         """A quicker `decode` for the updates at the front of `inbox`: see `offer_ticks`."""
         return offer_ticks(inbox, self._standard, self._streams, offer, queue, limit)
 
-    def _message(self, data: bytes) -> Message:
-        header, tables = read_header(data), self._tables
+    def _message(self, data: bytes, tables: Tables) -> Message:
+        header = read_header(data)
         message, kind, walk = header.message, header.payload_type, Walk(tables)
         if header.attributes:
             Walk(tables).check(header.attributes_type, header.attributes, NO_SETS, 2)

@@ -22,19 +22,27 @@ _MOST_SCOPES = 64
 class Tables:
     """All of a connection's dictionaries and global sets. It is replaced, never changed."""
 
-    __slots__ = ("_scopes", "dictionaries", "element_sets", "field_sets")
+    __slots__ = ("_scopes", "_variants", "dictionaries", "element_sets", "field_sets")
 
     def __init__(self, dictionaries: Mapping[int, Dictionary], definitions: Iterable[SetDefinitions]) -> None:
         self.dictionaries = dict(dictionaries)
         self.field_sets: Sets = {}
         self.element_sets: Sets = {}
         self._scopes: dict[int, Scope] = {}
+        self._variants: dict[Dictionary, Tables] = {}
         for each in definitions:
             for number, layout in each.sets.items():
                 if not layout or isinstance(layout[0][0], str):
                     self.element_sets[number] = layout
                 if not layout or not isinstance(layout[0][0], str):
                     self.field_sets[number] = layout
+
+    def with_standard(self, standard: Dictionary) -> "Tables":
+        """The same, but for the standard fields."""
+        if standard not in self._variants:
+            variant = self._variants[standard] = Tables({**self.dictionaries, STANDARD: standard}, ())
+            variant.field_sets, variant.element_sets = self.field_sets, self.element_sets
+        return self._variants[standard]
 
     def scope(self, dictionary_id: int) -> "Scope":
         dictionary_id = dictionary_id or STANDARD
