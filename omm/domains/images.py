@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from omm.domains import market_by_price as levels
 from omm.domains.market_by_order import Queues
 from omm.domains.market_by_price import Book, BookBuilder
-from omm.domains.ranking import PR_RNK_RUL, price_ranking
 from omm.domains.ranking import Order as Order
+from omm.domains.ranking import price_ranking, price_rule
 from omm.domains.symbol_list import name_of
 from omm.errors import UsageError
 from omm.model.cache import Cache
@@ -138,7 +138,7 @@ class MarketByPrice(Image):
         return super().apply(message)
 
     def _doubt(self) -> State | None:
-        return price_ranking(self.fields.get(PR_RNK_RUL)).doubt
+        return price_ranking(price_rule(self.fields)).doubt
 
     @property
     def book(self) -> Book:
@@ -236,6 +236,7 @@ def register_domain(number: int, name: str, image: type[Image] = Image) -> None:
         owner = to_domain(name)
     except UsageError:
         owner = number
-    if owner != number:
+    # The name of a standard domain for which omm has no model may be taken over.
+    if owner != number and (owner in _IMAGES or not Domain.SYMBOL_LIST < owner < 128):
         raise UsageError(f"{name} is the name of domain {int(owner)}")
     CUSTOM_NAMES[number], _IMAGES[number] = name, image

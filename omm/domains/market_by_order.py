@@ -43,7 +43,7 @@ class Queues:
 
     def catch_up(self, rows: Mapping[Any, Any], summary: FieldList) -> None:
         """Take in the rows that were noted, and the summary's rules."""
-        rules = summary.get(ranking.PR_RNK_RUL), summary.get(ranking.OR_RNK_RUL)
+        rules = ranking.price_rule(summary), ranking.order_rule(summary)
         stale = set() if rules == self._rules else set(self._orders)
         self._summary, self._rules = summary, rules
         for key in self._changed:

@@ -4,7 +4,7 @@ from omm.domains.level_fields cimport LevelSlots
 from omm.model.slots cimport MapEntrySlots, MapSlots, UpdateSlots
 
 cdef object bisect_right, _new, _UPDATE, _DELETE
-cdef type FieldList, LevelFields, Map, Update
+cdef type LevelFields, Map, Update
 cdef Py_ssize_t _NEAR
 
 

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 from omm.domains.book_html import book_html
 from omm.domains.level_fields import LevelFields
-from omm.domains.ranking import PR_RNK_RUL, price_ranking
+from omm.domains.ranking import price_ranking, price_rule
 from omm.errors import UsageError
 from omm.model.containers import Map, MapAction
-from omm.model.fields import FieldList
 from omm.model.messages import Message, Refresh, Status, Update, check_message
+from omm.model.primitives import real_of
 from omm.model.state import State, StateCode, following, suspect
 
 BID, ASK, BIDSIZE, ASKSIZE = 22, 25, 30, 31
@@ -234,11 +234,13 @@ class _Builder:
 
     def _apply(self, payload: object) -> bool:
         if not isinstance(payload, Map):
+            if isinstance(payload, (dict, list)):
+                raise TypeError
             return False
         changes, rows = payload, self._rows
         summary = changes.summary
-        if summary is not None and isinstance(summary, FieldList) and PR_RNK_RUL in summary._values:
-            self._rank_by(summary._values[PR_RNK_RUL])
+        if summary is not None and (rule := price_rule(summary, self._rule)) is not self._rule:
+            self._rank_by(rule)
         elif not changes.entries:
             return False
         for entry in changes.entries:
@@ -268,12 +270,15 @@ class _Builder:
                 if lacks_a_part(values):
                     raise ValueError from None
             row.side, row.price, row.size = read_level(values, row.side, row.price, row.size)
+        if type(row.price) is not Decimal or type(row.size) is not Decimal:
+            row.price, row.size = _exact(row.price), _exact(row.size)
         if row.price is not None and row.size is not None and row.side == BUY:
             self._bids.put(row, row.price.copy_negate())
         elif row.price is not None and row.size is not None and row.side == SELL:
             self._asks.put(row, row.price)
         elif row.side is not None and not isinstance(row.side, int):
-            raise ValueError  # A side that could not be read is no blank.
+            row.side = _side(row.side)
+            self._take_fields(row, {}, _UPDATE)
         elif row.ladder is not None:
             row.ladder.remove(row)
 
@@ -323,8 +328,24 @@ def read_level(values: dict[int, Any], side: Any, price: Any, size: Any) -> tupl
         side, price = BUY, values[BID]
     elif values.get(ASK) is not None:
         side, price = SELL, values[ASK]
-    side, price = values.get(ORDER_SIDE, side), values.get(ORDER_PRC, price)
+    side, price = _side(values.get(ORDER_SIDE, side)), values.get(ORDER_PRC, price)
     for fid in ORDER_SIZE, ACC_SIZE, BIDSIZE if side == BUY else ASKSIZE:
         if fid in values:
-            return side, price, None if values[fid] is None else Decimal(values[fid])
-    return side, price, size
+            return side, _exact(price), _exact(values[fid])
+    return side, _exact(price), size
+
+
+def _side(side: Any) -> Any:
+    """JSON gives the display, which stays text if the dictionary has no table for it. Anything else is no side."""
+    if side is None or isinstance(side, int):
+        return side
+    return ("", "BID", "ASK").index(side.strip())
+
+
+def _exact(number: Any) -> Any:
+    """A price or a size as a Decimal, whatever number its dictionary makes it. A blank stays None."""
+    if number is None or isinstance(number, Decimal):
+        return number
+    if not isinstance(number, int | float):
+        raise TypeError
+    return real_of(number) if isinstance(number, float) else Decimal(number)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import attrs
 
+from omm.dictionary import Dictionary
 from omm.model.fields import FieldList
 from omm.model.messages import Domain
 from omm.model.primitives import Time
@@ -33,6 +34,25 @@ _PRICE_RULES = dict.fromkeys((0, _NORMAL, _PON), USUAL)
 _PRICE_RULES |= {_INVERTED: PriceRanking(False, True), _DEBIT_CREDIT: PriceRanking(False, False)}
 
 
+def price_rule(summary: object, default: object = None) -> object:
+    """The summary's PR_RNK_RUL, or `default` if it has none."""
+    return _rule(summary, PR_RNK_RUL, "PR_RNK_RUL", default)
+
+
+def order_rule(summary: object) -> object:
+    return _rule(summary, OR_RNK_RUL, "OR_RNK_RUL", None)
+
+
+def _rule(summary: object, fid: int, name: str, default: object) -> object:
+    """Under a dictionary that lacks the field or its table, JSON gives its name and its display."""
+    values: dict[Any, Any] = summary._values if isinstance(summary, FieldList) else {}
+    rule = values[fid] if fid in values else values.get(name, default)
+    if isinstance(rule, str):
+        known = Dictionary.builtin().enums(fid).values()
+        return next((each for each in known if str(each) == rule.strip()), rule)
+    return rule
+
+
 def price_ranking(rule: object) -> PriceRanking:
     """What a value of PR_RNK_RUL says. A blank is the usual order."""
     return _PRICE_RULES.get(_number(rule)) or USUAL._replace(doubt=_unapplied("PR_RNK_RUL", rule))
@@ -40,7 +60,7 @@ def price_ranking(rule: object) -> PriceRanking:
 
 def _number(rule: object) -> int:
     """A field that the dictionary lacks is bytes."""
-    if isinstance(rule, bytes):
+    if type(rule) is bytes:
         return int.from_bytes(rule)
     return rule if isinstance(rule, int) else 0 if rule is None else -1
 
@@ -120,10 +140,10 @@ _ORDER_RULES: dict[int, tuple[_Criterion, ...]] = {
 
 def order_doubt(summary: FieldList) -> State | None:
     """Why no orders can be ranked under this summary."""
-    rule = summary.get(OR_RNK_RUL)
+    rule = order_rule(summary)
     if _number(rule) not in _ORDER_RULES:
         return _unapplied("OR_RNK_RUL", rule)
-    return price_ranking(summary.get(PR_RNK_RUL)).doubt
+    return price_ranking(price_rule(summary)).doubt
 
 
 def queued(orders: list[Order], summary: FieldList) -> tuple[list[Order], State | None]:
@@ -131,8 +151,8 @@ def queued(orders: list[Order], summary: FieldList) -> tuple[list[Order], State 
 
     Orders that the rule leaves equal go by ORDER_PRIY, or else stay as they arrived.
     """
-    rule = _number(summary.get(OR_RNK_RUL))
-    by_kind = not rule and _number(summary.get(PR_RNK_RUL)) == _PON
+    rule = _number(order_rule(summary))
+    by_kind = not rule and _number(price_rule(summary)) == _PON
     return _queued(orders, (_KIND, _QUEUE) if by_kind else _ORDER_RULES.get(rule, ()))
 
 

@@ -19,6 +19,7 @@ from omm.model.containers import (
     Vector,
     VectorAction,
     VectorEntry,
+    check_payload,
     kind_of,
 )
 from omm.model.fields import FieldList
@@ -42,6 +43,7 @@ class Cache:
         change = message.payload
         if change is None:
             return
+        check_payload(change, "a payload")
         is_update = isinstance(message, Update)
         if is_update and self.head is not None and not _alike(change, self.head):
             return  # A service's broadcast data comes on every item, and is no part of any.

@@ -8,8 +8,9 @@ from typing import Any, ClassVar, SupportsIndex
 import attrs
 
 from omm.errors import UsageError
+from omm.model import rmtes
 from omm.model.names import Named
-from omm.model.primitives import DataType, DateTime, EnumValue, PartialDate, Qos, Time
+from omm.model.primitives import DataType, DateTime, EnumValue, PartialDate, Qos, Time, real_of
 from omm.model.slots import MapEntrySlots, MapSlots
 from omm.model.state import State
 
@@ -66,6 +67,26 @@ def plain(value: Any, floats: bool) -> Any:
     return value.to_plain(floats) if isinstance(value, Container) else value
 
 
+def rmtes_text(text: str, place: str) -> str:
+    """Text for an RMTES value. A command in it would mean something else on each transport."""
+    if rmtes.looks_partial(text):
+        raise UsageError(f"{place}: a str is text, so give a partial update as bytes or as an omm.Rmtes")
+    return rmtes.as_text(text)
+
+
+def check_payload(value: object, place: str) -> None:
+    """Refuse what looks like a container and would be taken for an opaque value."""
+    if isinstance(value, (dict, list, tuple)):
+        raise UsageError(f"{place} is a container, such as an omm.FieldList, not a {type(value).__name__}")
+
+
+def _typed(value: Any, kind: DataType | None, place: str) -> Any:
+    """A value for which its author has declared a type."""
+    if kind is DataType.REAL and isinstance(value, float):
+        return real_of(value)
+    return rmtes_text(value, place) if kind is DataType.RMTES_STRING and isinstance(value, str) else value
+
+
 class Container:
     """What can be a message's payload, or be nested in one."""
 
@@ -97,7 +118,9 @@ class Array(Container):
         self, items: Iterable[Any] = (), item_type: DataType | None = None, item_length: int = 0
     ) -> None:
         self.items = tuple(items)
-        self.item_type = _common_type(self.items) if item_type is None else item_type
+        self.item_type = kind = _common_type(self.items) if item_type is None else DataType.parse(item_type)
+        if kind is DataType.REAL or kind is DataType.RMTES_STRING:
+            self.items = tuple(_typed(item, kind, "an array's item") for item in self.items)
         self.item_length = item_length
 
     def __iter__(self) -> Iterator[Any]:
@@ -138,6 +161,11 @@ class ElementList(Container, Mapping[str, Any]):
         self.number = number
         self._values = dict(values or {})
         self._types = dict(types or {})
+        for name, kind in self._types.items():
+            if type(kind) is not DataType:
+                kind = self._types[name] = DataType.parse(kind)
+            if name in self._values:
+                self._values[name] = _typed(self._values[name], kind, name)
 
     def __getitem__(self, name: str) -> Any:
         return self._values[name]
@@ -171,6 +199,18 @@ class _Entries(Container):
     __slots__ = ()
     entries: Sequence[Any]
 
+    def _check(self, kind: type | None) -> None:
+        """`kind` is the class of the entries, if they have one. A codec's own sequence is not read."""
+        check_payload(getattr(self, "summary", None), "a summary")
+        entries: Iterable[Any] = self.entries
+        if type(entries) is not list and not isinstance(entries, Sequence):
+            entries = self.entries = list(entries)  # type: ignore[misc]
+        for entry in entries if isinstance(entries, (list, tuple, str)) else ():
+            if kind is None:
+                check_payload(entry, "a row")
+            elif not isinstance(entry, kind):
+                raise UsageError(f"each entry is an omm.{kind.__name__}, not a {type(entry).__name__}")
+
     def __len__(self) -> int:
         return len(self.entries)
 
@@ -191,8 +231,14 @@ class _Entry:
 
     __slots__ = ()
     place: ClassVar[str]  # the attribute that says where
+    actions: ClassVar[type[Named]]
     action: Named
     value: Any
+
+    def __attrs_post_init__(self) -> None:
+        if type(self.action) is not self.actions:
+            self.action = self.actions.parse(self.action)  # type: ignore[misc]
+        check_payload(self.value, "an entry's value")
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
         return object.__reduce_ex__(self, 2)  # The older protocols cannot make a compiled base class.
@@ -213,6 +259,7 @@ class MapEntry(MapEntrySlots, _Entry):
     """`ADD` gives the whole value, `UPDATE` what changed in it, and `DELETE` none."""
 
     place = "key"
+    actions = MapAction
     action: MapAction
     key: Any
     value: Any = None
@@ -232,7 +279,13 @@ class Map(MapSlots, _Entries):
 
     @key_type.default
     def _type_of_keys(self) -> DataType:
+        self._check(MapEntry)
         return _common_type(entry.key for entry in self.entries)
+
+    def __attrs_post_init__(self) -> None:
+        self._check(MapEntry)
+        if type(self.key_type) is not DataType:
+            self.key_type = DataType.parse(self.key_type)
 
     def __iter__(self) -> Iterator[MapEntry]:
         return iter(self.entries)
@@ -246,6 +299,9 @@ class Series(_Entries):
     entries: Sequence[Any] = attrs.field(factory=list, eq=list)
     summary: Any = None
     total_count_hint: int | None = None
+
+    def __attrs_post_init__(self) -> None:
+        self._check(None)
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self.entries)
@@ -262,6 +318,7 @@ class VectorAction(Named):
 @attrs.define
 class VectorEntry(_Entry):
     place = "index"
+    actions = VectorAction
     action: VectorAction
     index: int
     value: Any = None
@@ -278,6 +335,9 @@ class Vector(_Entries):
     sortable: bool = False
     total_count_hint: int | None = None
 
+    def __attrs_post_init__(self) -> None:
+        self._check(VectorEntry)
+
     def __iter__(self) -> Iterator[VectorEntry]:
         return iter(self.entries)
 
@@ -291,6 +351,7 @@ class FilterAction(Named):
 @attrs.define
 class FilterEntry(_Entry):
     place = "id"
+    actions = FilterAction
     action: FilterAction
     id: int
     value: Any = None
@@ -304,6 +365,9 @@ class FilterList(_Entries):
     data_type = DataType.FILTER_LIST
     entries: Sequence[FilterEntry] = attrs.field(factory=list, eq=list)
     total_count_hint: int | None = None
+
+    def __attrs_post_init__(self) -> None:
+        self._check(FilterEntry)
 
     def __iter__(self) -> Iterator[FilterEntry]:
         return iter(self.entries)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from omm.dictionary import Dictionary, FieldDef
 from omm.errors import UsageError
-from omm.model.containers import Container, plain, type_of
-from omm.model.primitives import DataType, DateTime, Time
+from omm.model.containers import Container, plain, rmtes_text, type_of
+from omm.model.primitives import DataType, DateTime, Time, real_of
 from omm.model.rmtes import Rmtes
 from omm.model.slots import FieldSlots
 
@@ -27,8 +27,9 @@ else:  # Mapping's methods without its metaclass, which makes `isinstance` sever
 class FieldList(FieldSlots, Container, _Mapping):
     """Field values, read by acronym or id. Blank is `None`; an absent field raises `KeyError`.
 
-    Iteration gives acronyms, or the id of a field that the dictionary lacks. The constructor converts each
-    value to its field's type, by the built-in dictionary unless another is given.
+    Iteration gives acronyms, or the id of a field that the dictionary lacks. If such a field came in JSON it has
+    no id, and is kept under its name. The constructor converts each value to its field's type, by the built-in
+    dictionary unless another is given.
     """
 
     __slots__ = ()
@@ -47,7 +48,7 @@ class FieldList(FieldSlots, Container, _Mapping):
             field = known.get(key)
             if field is not None:
                 self._values[field.fid] = None if value is None else _convert(value, field, known)
-            elif isinstance(key, int):
+            elif isinstance(key, int) or (isinstance(values, FieldList) and key in values._values):
                 self._values[key] = value
             else:
                 raise UsageError(no_such_field(str(key), known))
@@ -58,6 +59,9 @@ class FieldList(FieldSlots, Container, _Mapping):
         try:
             return self._values[self._dictionary._by_key[key].fid]
         except KeyError:
+            values: dict[Any, Any] = self._values
+            if key in values:
+                return values[key]
             raise KeyError(key) from None
 
     def __iter__(self) -> Iterator[str | int]:
@@ -79,7 +83,7 @@ class FieldList(FieldSlots, Container, _Mapping):
         return getattr(self, "_number", None)  # `field_list` saves the time of setting it.
 
     def by_id(self) -> dict[int, Any]:
-        """The values by field id, in the order they came."""
+        """The values by field id, in the order they came. A field that has no id is there by name."""
         return dict(self._values)
 
     def to_dict(self, *, floats: bool = False) -> dict[str | int, Any]:
@@ -103,10 +107,11 @@ def no_such_field(name: str, dictionary: Dictionary) -> str:
 
 def _convert(value: Any, field: FieldDef, dictionary: Dictionary) -> Any:
     kind = field.type
+    if kind is DataType.RMTES_STRING and isinstance(value, str):
+        return rmtes_text(value, field.acronym)
     try:
         if kind is DataType.REAL and isinstance(value, Decimal | int | float | str):
-            # The shortest digits that give the float back are what its author typed: 0.29, not 0.28999...
-            return Decimal(float.__repr__(value) if isinstance(value, float) else value)
+            return real_of(value) if isinstance(value, float) else Decimal(value)
         if kind is DataType.ENUM and isinstance(value, int) and 0 <= value <= 0xFFFF:
             return dictionary.enum(field.fid, value)
         if kind is DataType.ENUM and isinstance(value, str):

@@ -10,7 +10,17 @@ from typing import Any, cast
 import attrs
 import msgspec
 
-from omm.model.containers import Array, Container, ElementList, FilterList, Map, Series, Vector, type_of
+from omm.model.containers import (
+    Array,
+    Container,
+    ElementList,
+    FilterList,
+    Map,
+    Series,
+    Vector,
+    check_payload,
+    type_of,
+)
 from omm.model.fields import FieldList
 from omm.model.messages import Ack, Domain, Message, Request, Update
 from omm.model.names import Named
@@ -106,6 +116,7 @@ class Form:
         if payload is None:
             return {}
         if not isinstance(payload, Container):
+            check_payload(payload, "a payload")
             return {"Opaque" if isinstance(payload, bytes) else "Xml": self.value(payload)}
         return {type_name(payload.data_type): self.value(payload)}
 

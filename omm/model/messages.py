@@ -27,7 +27,24 @@ class Domain(Named):
     MARKET_BY_PRICE = 8
     MARKET_MAKER = 9
     SYMBOL_LIST = 10
+    SERVICE_PROVIDER_STATUS = 11
+    HISTORY = 12
+    HEADLINE = 13
+    STORY = 14
+    REPLAY_HEADLINE = 15
+    REPLAY_STORY = 16
+    TRANSACTION = 17
     YIELD_CURVE = 22
+    CONTRIBUTION = 27
+    PROVIDER_ADMIN = 29
+    ANALYTICS = 30
+    REFERENCE = 31
+    NEWS_TEXT_ANALYTICS = 33
+    ECONOMIC_INDICATOR = 34
+    POLL = 35
+    FORECAST = 36
+    MARKET_BY_TIME = 37
+    SYSTEM = 127
     REFERENCE_DATA = 147
 
 
@@ -102,6 +119,8 @@ class Message(MessageSlots, Container):
     def __attrs_post_init__(self) -> None:
         if type(self.domain) is not Domain:
             self.domain = to_domain(self.domain)
+        if self.name_type is not None and not isinstance(self.name_type, int):
+            raise UsageError(f"name_type is a number, such as an omm.UserType, not {self.name_type!r}")
 
     if TYPE_CHECKING:
 
@@ -112,6 +131,8 @@ class Message(MessageSlots, Container):
         fields = property(fields_of)
 
     def _other_fields(self) -> FieldList:
+        if isinstance(self.payload, dict):
+            return FieldList(self.payload)
         summary = getattr(self.payload, "summary", None)
         return summary if isinstance(summary, FieldList) else FieldList()
 
@@ -146,6 +167,16 @@ def _members(kind: type[Message]) -> tuple[tuple[str, ...], Callable[[Message], 
 def check_message(message: object) -> None:
     if not isinstance(message, Message):
         raise UsageError(f"apply takes a message, such as event.message, not this {type(message).__name__}")
+
+
+def _check_qos(qos: object) -> None:
+    if qos is not None and not isinstance(qos, Qos):
+        raise UsageError(f"a quality of service is an omm.Qos, not {qos!r}")
+
+
+def _check_state(state: object) -> None:
+    if not isinstance(state, State):
+        raise UsageError(f'a state is an omm.State, such as State("Open", "Suspect"), not {state!r}')
 
 
 def _view(fields: Iterable[int | str] | None) -> tuple[int | str, ...] | None:
@@ -200,9 +231,8 @@ class Request(Message):
             raise UsageError(
                 f"a filter is a number, the sum of the bits that are wanted, not {self.filter!r}"
             )
-        for qos in self.qos, self.worst_qos:
-            if qos is not None and not isinstance(qos, Qos):
-                raise UsageError(f"a quality of service is an omm.Qos, not {qos!r}")
+        _check_qos(self.qos)
+        _check_qos(self.worst_qos)
 
 
 @attrs.define(kw_only=True, repr=False)
@@ -223,6 +253,11 @@ class Refresh(Message):
     permission_data: bytes | None = None
     post_user: tuple[int, int] | None = None
 
+    def __attrs_post_init__(self) -> None:
+        Message.__attrs_post_init__(self)
+        _check_state(self.state)
+        _check_qos(self.qos)
+
 
 @attrs.define(kw_only=True, repr=False)
 class Update(UpdateSlots, Message):
@@ -239,6 +274,11 @@ class Update(UpdateSlots, Message):
     permission_data: bytes | None = None
     post_user: tuple[int, int] | None = None
 
+    def __attrs_post_init__(self) -> None:
+        Message.__attrs_post_init__(self)
+        if type(self.update_type) is not UpdateType:
+            self.update_type = UpdateType.parse_or_keep(self.update_type)
+
 
 @attrs.define(kw_only=True, repr=False)
 class Status(Message):
@@ -251,6 +291,11 @@ class Status(Message):
     qualified: bool = False
     permission_data: bytes | None = None
     post_user: tuple[int, int] | None = None
+
+    def __attrs_post_init__(self) -> None:
+        Message.__attrs_post_init__(self)
+        if self.state is not None:
+            _check_state(self.state)
 
 
 @attrs.define(kw_only=True, repr=False)
@@ -285,6 +330,11 @@ class Ack(Message):
     seq_num: int | None = None
     private: bool = False
     qualified: bool = False
+
+    def __attrs_post_init__(self) -> None:
+        Message.__attrs_post_init__(self)
+        if self.nak_code is not None:
+            self.nak_code = NakCode.parse_or_keep(self.nak_code)
 
 
 @attrs.define(kw_only=True, repr=False)

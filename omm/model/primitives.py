@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Callable
+from decimal import Decimal
 from typing import Any, Self
 
 import attrs
@@ -45,6 +46,25 @@ class DataType(Named):
 
     def __str__(self) -> str:
         return "UInt" if self is DataType.UINT else super().__str__()
+
+
+def real_of(value: float) -> Decimal:
+    """The decimal that a float stands for: 0.29 and not 0.28999..., and 0.3 for the sum of 0.1 and 0.2.
+
+    That is the shortest one that gives the float back, unless it is a hair away from a much shorter one.
+    """
+    shortest = Decimal(float.__repr__(value))
+    if len(shortest.as_tuple().digits) > 15 and not value.is_integer():
+        near = Decimal(format(value, ".15g"))  # A float holds 15 digits for sure.
+        if len(near.as_tuple().digits) <= 12:
+            return near
+    return shortest
+
+
+class Misfit(bytes):
+    """The text of a value from JSON that does not fit its field's type. It must never be decoded as RWF."""
+
+    __slots__ = ()
 
 
 class EnumValue(int):
@@ -173,11 +193,11 @@ class Rate(Named):
 
 
 def _timeliness(value: Timeliness | str) -> Timeliness:
-    return Timeliness.parse(value) if isinstance(value, str) else value
+    return value if type(value) is Timeliness else Timeliness.parse(value)
 
 
 def _rate(value: Rate | str) -> Rate:
-    return Rate.parse(value) if isinstance(value, str) else value
+    return value if type(value) is Rate else Rate.parse(value)
 
 
 @attrs.frozen

@@ -15,6 +15,7 @@ _PLAIN = re.compile(rb"[ -~]*")
 _EDIT = re.compile(rb"\x1b\[([0-9]*)([`b])")
 _SHORT_EDIT = re.compile(rb"\x9b([0-9]+)([`b])")
 _ESCAPE = rb"\x1b(?:\[[0-?]*[ -/]*[@-~]?|[ -/]*[0-~]?)"
+_NOT_TEXT = re.compile("[\x1b\x1c\ud800-\udfff]|\x9b(?=[0-9]+[`b])")
 _UTF8_ESCAPE = re.compile(_ESCAPE)
 _TOKEN = re.compile(
     rb"(?P<left>[!-~]+)|(?P<right>[\xa1-\xfe]+)|(?P<escape>" + _ESCAPE + rb")|.", flags=re.DOTALL
@@ -65,6 +66,27 @@ def encode(text: str) -> Rmtes:
         return Rmtes(bytes(_BASIC_BYTES[character] for character in text))
     except KeyError:
         return Rmtes(_UTF8 + text.replace("\x1b", _UNKNOWN).encode(errors="replace"))
+
+
+def as_text(text: str) -> str:
+    """A plain `str` as every transport can carry it in RMTES: with no NUL, and U+FFFD for a command."""
+    return (
+        text
+        if isinstance(text, Rmtes) or text.isprintable()
+        else _NOT_TEXT.sub(_UNKNOWN, text.replace("\0", ""))
+    )
+
+
+def looks_partial(text: str) -> bool:
+    """Whether a plain `str` spells out an offset or a repeat."""
+    return (
+        not isinstance(text, Rmtes) and "\x1b[" in text and bool(_EDIT.search(text.encode(errors="replace")))
+    )
+
+
+def covers(update: Rmtes, length: int) -> bool:
+    """Whether a partial update writes over each of the first `length` bytes."""
+    return 0 < length <= REACH and b"\0" not in _edit(bytes(length), update.raw)
 
 
 # Partial updates work on bytes, before any character set is considered.

@@ -66,7 +66,7 @@ N = TypeVar("N", bound=Named)
 
 def _parse(kind: type[N], value: int | str) -> N:
     """A number is looked up, where `parse` would compare it with every name."""
-    member = kind._value2member_map_.get(value) if isinstance(value, int) else None
+    member = kind._value2member_map_.get(value) if type(value) in (int, kind) else None
     return kind.parse(value) if member is None else cast(N, member)
 
 
@@ -74,7 +74,7 @@ def _code(value: int | str) -> int:
     try:
         return _parse(StateCode, value)
     except ValueError:
-        if isinstance(value, int):  # A provider may use a code that has no name.
+        if type(value) is int:  # A provider may use a code that has no name.
             return value
         raise
 

@@ -12,7 +12,9 @@ from omm.model.fields import FieldList
 from omm.model.primitives import EnumValue
 from omm.model.quick import field_list
 
-View = frozenset[int | str]  # field ids, or the names of elements
+View = frozenset[
+    int | str
+]  # field ids, with the names of any fields that have no id; or the names of elements
 _WITH_ENTRIES = Map, Vector, FilterList, Series
 
 
@@ -35,7 +37,7 @@ def _sources(dictionary: Dictionary) -> dict[int, list[int]]:
 
 def narrowed(payload: Any, view: Set[int | str]) -> Any:
     """`payload` with only these fields or elements in its outermost lists. One that is kept is kept whole."""
-    by_name = isinstance(next(iter(view)), str)
+    by_name = all(isinstance(each, str) for each in view)
     if isinstance(payload, FieldList) and not by_name:
         values = {fid: value for fid, value in payload._values.items() if fid in view}
         return field_list(values, payload._dictionary)
