@@ -10,15 +10,16 @@ from omm.channels.tcp.link import Transport
 from omm.channels.websocket.frames import PING_TIMEOUT, ServerFrames
 from omm.channels.websocket.link import WebSocketLink
 from omm.channels.websocket.reading import Reader, parse, stream_id_of
+from omm.channels.websocket.texts import Texts, has_inexact_text
 from omm.channels.websocket.writing import Written, encode, to_bytes, to_form
-from omm.dictionary import Dictionary
+from omm.dictionary import Dictionary, FieldDef
 from omm.domains import dictionary
 from omm.model.containers import Series
 from omm.model.messages import Close, Domain, Message, Refresh, Request, Update, replaced
+from omm.model.rmtes import Rmtes
 from omm.provider.hub import Hub
 from omm.provider.stream import Stream
 from omm.server.site import Site
-from omm.server.texts import Texts, inexact
 from omm.server.wire import DICTIONARIES_KEPT, Key, LinkWire, Shared
 
 _OWN = b"?"  # in place of shared bytes: each client's `Texts` must see this update
@@ -51,19 +52,28 @@ class WebSocket:
 
 
 def _by_id(view: tuple[int | str, ...], known: Dictionary, domain: int) -> tuple[int | str, ...]:
-    """In a custom domain, a view with a name that is no field's is one of elements. No field has the id 0."""
+    """In a custom domain, a view with a name that is no field's is one of elements.
+
+    Elsewhere such a name matches a field that has no id. No field has the id 0, which marks a view of fields.
+    """
     names = tuple(each for each in view if isinstance(each, str))
     if domain >= 128 and not all(each in known for each in names):
         return names
-    return tuple(each if isinstance(each, int) else known[each].fid if each in known else 0 for each in view)
+    ids = tuple(known[each].fid if isinstance(each, str) and each in known else each for each in view)
+    return ids if any(isinstance(each, int) for each in ids) else (*ids, 0)
 
 
 def _written_parts(served: Dictionary, half: str, verbosity: int) -> list[Series]:
     return [Written.of(each) for each in dictionary.parts(served, half, verbosity)]
 
 
+def _whole(text: Rmtes | None, edit: Rmtes, _field: FieldDef | None) -> Rmtes:
+    """An edit of a text whose bytes the client cannot know is applied here, and goes as the whole text."""
+    return edit if text is None else text.apply(edit)
+
+
 def _after_id(update: Message) -> bytes:
-    return _OWN if inexact(update) else encode(update).partition(b",")[2]
+    return _OWN if has_inexact_text(update) else encode(update).partition(b",")[2]
 
 
 class WebSocketWire(LinkWire[WebSocketLink]):
@@ -72,7 +82,7 @@ class WebSocketWire(LinkWire[WebSocketLink]):
     def __init__(self, link: WebSocketLink, shared: WebSocket) -> None:
         super().__init__(link)
         self._format = shared
-        self._texts = Texts()
+        self._texts = Texts(_whole)
 
     def decode(self, data: bytes) -> Message | None:
         """What cannot be read is answered by an error message (section 22), which quotes none of it."""
@@ -87,11 +97,14 @@ class WebSocketWire(LinkWire[WebSocketLink]):
             return None
         self._parts.hear(message)
         for closed in (message.stream_id, *message.stream_ids) if isinstance(message, Close) else ():
-            self._texts.streams.pop(closed, None)
+            self._texts.forget(closed)
         return message
 
+    def send(self, message: Message) -> None:
+        super().send(self._texts.followed(message))
+
     def _encode(self, message: Message) -> bytes:
-        form = to_form(self._texts.whole(message))
+        form = to_form(message)
         if message.domain == Domain.LOGIN and isinstance(message, Refresh):
             own = {"MaxMsgSize": self._format.largest, "PingTimeout": PING_TIMEOUT}
             form["Elements"] = form.get("Elements", {}) | own
@@ -99,16 +112,14 @@ class WebSocketWire(LinkWire[WebSocketLink]):
 
     def share(self, stream: Stream, update: Update, key: Key) -> None:
         stream_id, domain = stream.request.stream_id, stream.request.domain
-        rest = (
-            _OWN
-            if stream_id in self._texts.streams
-            else self._format.shared.encoded(stream, update, key, _after_id)
-        )
-        if rest is not _OWN:
-            if rest:
-                self._link.send(b'{"ID":%d,%b' % (stream_id, rest))
-        elif (seen := stream.seen(update)) is not None:
-            self._link.send(self._encode(replaced(seen, stream_id=stream_id, domain=domain, **key.members())))
+        rest = self._format.shared.encoded(stream, update, key, _after_id)
+        if (rest is _OWN or stream_id in self._texts) and (seen := stream.seen(update)) is not None:
+            own = replaced(seen, stream_id=stream_id, domain=domain, **key.members())
+            if (followed := self._texts.followed(own)) is not own or rest is _OWN:
+                self._link.send(self._encode(followed))
+                return
+        if rest:
+            self._link.send(b'{"ID":%d,%b' % (stream_id, rest))
 
     def dictionary_parts(self, served: Dictionary, half: str, verbosity: int) -> Iterable[Series]:
         return self._format.dictionary_parts(served, half, dictionary.nearest(verbosity))

@@ -105,15 +105,6 @@ def test_a_real_chain(shared, mock, connect):
     )
 
 
-def test_one_unknown_field_does_not_lose_the_message(mock, connect, caplog):
-    mock.items["X"] = [refresh(BID=1.5, NO_SUCH={"a": [1]}, ASK=2)]
-    consumer = connect(mock.source)
-    client = opened(consumer)
-    assert (dict(client.messages[0].fields), client.handle.active) == ({"BID": 1.5, "ASK": 2}, True)
-    assert consumer.stats()["connection"]["unknown_fields"] == 1
-    assert "NO_SUCH" in caplog.text
-
-
 def test_a_price_keeps_every_digit(mock, connect):
     fields = b'{"BID":8765.432109876543,"ASK":0.10,"TRDPRC_1":92233720368.54775807,"HIGH_1":"Inf"}'
     mock.items["X"] = [
@@ -121,18 +112,6 @@ def test_a_price_keeps_every_digit(mock, connect):
     ]
     got = opened(connect(mock.source)).messages[0].fields
     assert list(map(str, got.values())) == ["8765.432109876543", "0.10", "92233720368.54775807", "Infinity"]
-
-
-def test_a_value_of_the_wrong_type_makes_the_item_suspect_and_names_the_field(mock, connect):
-    mock.items["X"] = [refresh(BID=1), {"Type": "Update", "Fields": {"BID": "high"}}]
-    consumer = connect(mock.source)
-    client = follow(consumer, "X")
-    dispatch_until(consumer, lambda: client.of(omm.Status))
-    state = client.of(omm.Status)[0].state
-    assert (verdict(state), "the field BID must be a number" in state.text) == (
-        "Open/Suspect/GapDetected",
-        True,
-    )
 
 
 @pytest.mark.parametrize("fault", ["drop", b'[{"ID":', b"[" * 100_000, b"[7]"], ids=range(4))

@@ -96,8 +96,10 @@ def test_omitted_members_have_the_defaults_of_the_specification():
         {"ID": 2, "Type": "Refresh", "Domain": "NewsTextAnalytics", "State": {"Stream": "Open", "Data": "Ok"}}
     )
     assert got == omm.Refresh(stream_id=2, domain=33)
-    with pytest.raises(WireError, match="'State' is missing"):
-        read({"ID": 2, "Type": "Refresh"})
+    assert read({"ID": 2, "Type": "Refresh"}) == omm.Refresh(stream_id=2)
+    assert read({"ID": 2, "Type": "Status"}) == omm.Status(stream_id=2, state=None, clear_cache=False)
+    assert read({"ID": 2, "Type": "Status", "State": {}}).state == omm.State("Unspecified", "NoChange")
+    assert read({"ID": 2, "Key": {"Name": "X", "NameType": "Contributor"}}).name_type == 2
 
 
 def places(value):

@@ -14,12 +14,15 @@ from omm.channels.tcp.connection import TcpChannel, TcpConnection, query_options
 from omm.channels.websocket.frames import PATH, ClientFrames
 from omm.channels.websocket.link import WebSocketLink
 from omm.channels.websocket.reading import Reader, parse, stream_id_of
+from omm.channels.websocket.texts import Texts
+from omm.channels.websocket.values import DecodedEdit
 from omm.channels.websocket.writing import encode
-from omm.dictionary import Dictionary
+from omm.dictionary import Dictionary, FieldDef
 from omm.domains import batch
 from omm.domains.login import UserType
 from omm.domains.set_definitions import SetDefinitions
 from omm.errors import SourceError, UsageError
+from omm.model import rmtes
 from omm.model.messages import Ack, Close, Domain, Generic, Message, NakCode, Post, Request, Status, Update
 from omm.model.state import StateCode, StreamState, closed
 from omm.provider.adapter import Options
@@ -35,7 +38,8 @@ class WebSocketConnection(TcpConnection[WebSocketLink]):
         frames = ClientFrames(WebSocketURI(channel.transport.tls is not None, *address, channel.path, ""))
         super().__init__(WebSocketLink(frames, channel.transport, now).dial(*address), now, channel._counts)
         self._channel = channel
-        self._reader = Reader(self._on_unknown)
+        self._reader = Reader(self._on_unknown, self._on_misfit)
+        self._texts = Texts(_without_bytes)
         self._largest: int | None = None
         # The streams that have had a post or a generic message, with the posts that wait. None is one with no answer.
         self._submitted: dict[int, set[int | None]] = {}
@@ -57,6 +61,7 @@ class WebSocketConnection(TcpConnection[WebSocketLink]):
             for each in stream_id, *message.stream_ids:
                 self._submitted.pop(each, None)
                 self._domains.pop(each, None)
+                self._texts.forget(each)
         elif isinstance(message, Request) and message.domain != Domain.MARKET_PRICE:
             self._domains[stream_id] = message.domain
         try:
@@ -92,7 +97,7 @@ class WebSocketConnection(TcpConnection[WebSocketLink]):
                 return self._on_error(form)
             if form.get("Domain") in ("Login", Domain.LOGIN) and form.get("Type") in ("Refresh", 2):
                 self._take_limits(form.pop("Elements", None))
-            message = self._reader.message(form)
+            message = self._texts.followed(self._reader.message(form))
         except WireError as error:
             self._counts["undecodable"] += 1
             return Unreadable(stream_id_of(form), str(error))
@@ -154,12 +159,37 @@ class WebSocketConnection(TcpConnection[WebSocketLink]):
 
     def _on_unknown(self, name: str) -> None:
         self._counts["unknown_fields"] += 1
-        if name not in self._channel.unknown and len(self._channel.unknown) < 1000:
-            self._channel.unknown.add(name[:80])
-            log.warn("a field is not in the dictionary, and is left out", field=name[:80])
+        if self._is_news(name):
+            log.warn("a field is not in the dictionary, so it has no id or type", field=name[:80])
+
+    def _on_misfit(self, name: str, expected: str) -> None:
+        if self._is_news(name):
+            log.warn(
+                "a value does not fit its field's type, and is kept as bytes", field=name, expected=expected
+            )
+
+    def _is_news(self, name: str) -> bool:
+        logged = self._channel.logged
+        is_news = name[:80] not in logged and len(logged) < 1000
+        if is_news:
+            logged.add(name[:80])
+        return is_news
 
     def facts(self) -> dict[str, Any]:
         return {"unsent_bytes": self.link.unsent, "max_message_size": self._largest}
+
+
+def _without_bytes(text: rmtes.Rmtes | None, edit: rmtes.Rmtes, field: FieldDef | None) -> rmtes.Rmtes:
+    """A partial update counts the source's bytes, which JSON does not give for a text beyond ASCII."""
+    if type(edit) is not DecodedEdit:
+        if text is None:
+            return edit
+        if field is not None and len(text) <= field.rwf_length and rmtes.covers(edit, field.rwf_length):
+            return rmtes.Rmtes().apply(edit)
+    name = "a text" if field is None else field.acronym
+    raise WireError(
+        f"a partial update of {name} cannot be placed, since JSON does not give that text's bytes"
+    )
 
 
 def _nak(stream_id: int, post_id: int, text: str) -> Ack:
@@ -177,7 +207,7 @@ class WebSocketChannel(TcpChannel):
             raise options.error("", "a path is printable ASCII, with no spaces")
         self.transport = take_transport(options, scheme == "wss")
         self.granted: int | None = None  # the latest server's MaxMsgSize
-        self.unknown: set[str] = set()  # fields that have been logged
+        self.logged: set[str] = set()  # fields that have been logged
         super().__init__(addresses, options)
         self._counts.update(unknown_fields=0, server_errors=0)
 

@@ -1,6 +1,8 @@
 """From JSON to containers (sections 11 to 19), with fields typed by the dictionary."""
 
+import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
@@ -9,6 +11,7 @@ from omm.channels.websocket import values
 from omm.channels.websocket.displays import by_display
 from omm.channels.websocket.values import READERS, items, members, named
 from omm.dictionary import Dictionary, FieldDef
+from omm.errors import UsageError
 from omm.model.containers import (
     Array,
     ElementList,
@@ -25,11 +28,12 @@ from omm.model.containers import (
 )
 from omm.model.fields import FieldList
 from omm.model.json_form import dumps, type_name
-from omm.model.primitives import DataType
+from omm.model.primitives import DataType, Misfit
 from omm.model.quick import field_list
 
 MAX_DEPTH = 16  # as in RWF
 Form = dict[str, Any]
+_FIELD_ID = re.compile(r"-?[1-9][0-9]{0,9}")
 _TYPES = {name: each for each in DataType for name in (str(each), type_name(each), int(each))}
 _PAYLOADS = {type_name(each): each for each in DataType if each > DataType.NO_DATA}
 
@@ -53,12 +57,35 @@ def _type(value: Any) -> DataType:
     return _TYPES[value]
 
 
-class ContainerReader:
-    """`on_unknown` is told the name of each field that is left out, because no dictionary has it."""
+def _looks_like(form: Form) -> DataType | None:
+    """The type of a container, from its members. Its entries must be applied, and not replace those before."""
+    if "KeyType" in form:
+        return DataType.MAP
+    if type(form.get("Data")) is list and "Type" in form:
+        return DataType.ARRAY
+    entries = form.get("Entries")
+    first = entries[0] if type(entries) is list and entries and type(entries[0]) is dict else {}
+    if "Index" in first:
+        return DataType.VECTOR
+    return DataType.FILTER_LIST if "ID" in first else None
 
-    def __init__(self, on_unknown: Callable[[str], None]) -> None:
+
+def _refuse(name: str, expected: str) -> None:
+    raise WireError(f"the field {name} must be {expected}")
+
+
+class ContainerReader:
+    """`on_unknown` is told of each field that no dictionary has, and `on_misfit` of each value of a wrong type.
+
+    Unless they raise, the first is kept under its name, and the second as a `Misfit`.
+    """
+
+    def __init__(
+        self, on_unknown: Callable[[str], None], on_misfit: Callable[[str, str], None] = _refuse
+    ) -> None:
         self.dictionaries: Mapping[int, Dictionary] = {1: Dictionary.builtin()}
         self._on_unknown = on_unknown
+        self._on_misfit = on_misfit
 
     def message(self, form: Form, depth: int) -> Any:
         raise NotImplementedError
@@ -94,17 +121,49 @@ class ContainerReader:
         return known[min(known, key=lambda each: (-sum(name in known[each] for name in form), each != 1))]
 
     def _fields(self, form: Form, depth: int) -> FieldList:
-        dictionary, read = self._dictionary_for(form), {}
+        dictionary, read = self._dictionary_for(form), dict[Any, Any]()
         for name, value in form.items():
             field = dictionary.get(name)
-            if field is None:
+            if field is None and _FIELD_ID.fullmatch(name):
+                read[int(name)] = self._by_id(name, value, dictionary, depth)
+            elif field is None:
                 self._on_unknown(name)
-                continue
-            try:
-                read[field.fid] = None if value is None else self._field(value, field, dictionary, depth)
-            except (TypeError, ValueError) as error:
-                raise WireError(f"the field {name} must be {error}") from None
+                read[name] = self._untyped(name, value, depth)
+            else:
+                try:
+                    read[field.fid] = None if value is None else self._field(value, field, dictionary, depth)
+                except (TypeError, ValueError) as error:
+                    read[field.fid] = self._misfit(value, field, depth, str(error))
         return field_list(read, dictionary)
+
+    def _misfit(self, value: Any, field: FieldDef, depth: int, expected: str) -> Any:
+        """Later updates only change a nested container, so one that is lost costs the whole item."""
+        if field.type in _CONTAINERS and field.type is not DataType.ARRAY:
+            _refuse(field.acronym, expected)
+        with suppress(TypeError, ValueError):
+            return self._value(values.from_other_spelling(value, field), field.type, depth)
+        self._on_misfit(field.acronym, expected)
+        return Misfit((value if type(value) is str else dumps(value)).encode())
+
+    def _by_id(self, name: str, value: Any, dictionary: Dictionary, depth: int) -> Any:
+        """Our server sends a field that it cannot name under its id, and spells its value as an element's."""
+        value = None if value is None else self._elements({name: value}, depth)[name]
+        try:
+            return FieldList({int(name): value}, dictionary)[int(name)]
+        except UsageError:
+            return value if isinstance(value, bytes) else Misfit(str(value).encode())
+
+    def _untyped(self, name: str, value: Any, depth: int) -> Any:
+        """A number, text or a blank is itself. An object is the container that it looks like, or else its text."""
+        if type(value) is str:
+            return READERS[DataType.RMTES_STRING](value)
+        if type(value) is dict and (kind := _looks_like(value)) is not None:
+            return self._member({name: value}, name, kind, depth)
+        if type(value) in (int, Decimal):
+            with suppress(ValueError):
+                number = READERS[DataType.REAL](value)
+                return value if type(value) is int else number
+        return None if value is None else dumps(value)
 
     def _field(self, value: Any, field: FieldDef, dictionary: Dictionary, depth: int) -> Any:
         if field.type is not DataType.ENUM:

@@ -35,11 +35,8 @@ _CLASSES: dict[str | int, type[Message]] = {
     for key in (number, kind.__name__)
 }
 _DOMAINS: dict[str, int] = {str(each): each for each in Domain}
-_DOMAINS |= {"ServiceProviderStatus": 11, "History": 12, "Headline": 13, "Story": 14, "ReplayHeadline": 15}
-_DOMAINS |= {"ReplayStory": 16, "Transaction": 17, "Contribution": 27, "ProviderAdmin": 29, "Analytics": 30}
-_DOMAINS |= {"Reference": 31, "NewsTextAnalytics": 33, "EconomicIndicator": 34, "Poll": 35, "Forecast": 36}
-_DOMAINS |= {"MarketByTime": 37, "System": 127}
-_NAME_TYPES: dict[str, int] = {str(each): int(each) for each in UserType} | {"Unspecified": 0, "Ric": 1}
+_NAME_TYPES: dict[str, int] = {str(each): int(each) for each in UserType}
+_NAME_TYPES |= {"Unspecified": 0, "Ric": 1, "Contributor": 2}
 _parse = msgspec.json.Decoder(float_hook=Decimal).decode
 _domain_number = values.whole(1, 255)
 
@@ -148,8 +145,6 @@ class Reader(ContainerReader):
             given["stream_id"] = given["stream_ids"][0]
         else:
             given["stream_id"] = take(form, "ID", int32, ... if depth == 1 else 0)
-        if kind is Refresh and "state" not in given:  # Its default here would be Ok.
-            raise WireError("the member 'State' is missing")
         if kind is Update and (merged := take(form, "ConflationInfo", members, None)) is not None:
             given["conflation_count"] = take(merged, "Count", uint15, 0)
             given["conflation_time"] = take(merged, "Time", uint16, 0)

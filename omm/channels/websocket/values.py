@@ -8,6 +8,7 @@ from decimal import Decimal
 from functools import cache, lru_cache
 from typing import Any, TypeVar
 
+from omm.dictionary import FieldDef
 from omm.model import rmtes
 from omm.model.names import Named
 from omm.model.primitives import DataType, DateTime, EnumValue, PartialDate, Qos, Rate, Time, Timeliness
@@ -16,6 +17,9 @@ from omm.model.state import DataState, State, StateCode, StreamState
 N = TypeVar("N", bound=Named)
 _SPECIAL = {"Inf": Decimal("Infinity"), "-Inf": Decimal("-Infinity"), "NaN": Decimal("NaN")}
 _MAGNITUDES = range(-400, 400)  # wider than a Double's, yet no number of them is long to print
+_NUMBERS = DataType.INT, DataType.UINT, DataType.FLOAT, DataType.DOUBLE, DataType.REAL
+_TEXTS = DataType.ASCII_STRING, DataType.UTF8_STRING, DataType.RMTES_STRING
+_NUMBER = re.compile(r"[-+]?\d{1,40}(?:\.\d{1,40})?", re.ASCII)
 _DATE = re.compile(r"(\d{4}|-)(?:-(\d\d|-|  )(?:-(\d\d|  ))?)?", re.ASCII)
 # Section 12 has colons between the thousandths, and real servers a decimal point.
 _TIME = re.compile(r"(\d\d?)(?::(\d\d)(?::(\d\d)(?:[.,](\d{1,9})|((?::\d{3}){1,3}))?)?)?Z?", re.ASCII)
@@ -82,6 +86,22 @@ def _real(value: Any) -> Decimal:
     raise ValueError("a number")
 
 
+def from_other_spelling(value: Any, field: FieldDef) -> Any:
+    """The JSON that a value should have been, where it leaves no doubt of what was meant."""
+    if field.type in _TEXTS and type(value) in (int, Decimal):
+        return str(value)
+    if type(value) is str and field.type in _NUMBERS:
+        if not value.strip():
+            return None
+        if _NUMBER.fullmatch(value.strip()):
+            return Decimal(value)
+        if field.acronym.endswith("_MS") and ":" in value:  # a count of milliseconds since midnight
+            time = _time(value)
+            seconds = 3600 * time.hour + 60 * (time.minute or 0) + (time.second or 0)
+            return 1000 * seconds + (time.millisecond or 0)
+    raise ValueError("of its type")
+
+
 def buffer(value: Any) -> bytes:
     try:
         return base64.b64decode(text(value), validate=True)
@@ -89,11 +109,19 @@ def buffer(value: Any) -> bytes:
         raise ValueError("Base64") from None
 
 
+class DecodedEdit(rmtes.Rmtes):
+    """A partial update that came with wide characters in place of its bytes, so that its effect is not known."""
+
+    __slots__ = ()
+
+
 def _rmtes(value: Any) -> rmtes.Rmtes:
     """A partial update keeps its escape sequences, each byte as one character."""
     if "\x1b" not in text(value) and "\x9b" not in value:
         return rmtes.encode(value)
     raw = rmtes.Rmtes(value.encode("latin-1") if max(value) <= "\xff" else b"\x1b%0" + value.encode())
+    if raw.partial and max(value) > "\xff":
+        return DecodedEdit(raw.raw)
     return raw if raw.partial or "\x1b" in value else rmtes.encode(value)
 
 

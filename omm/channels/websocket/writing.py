@@ -7,14 +7,15 @@ import msgspec
 from omm.channels.websocket.displays import by_display
 from omm.domains.login import UserType
 from omm.errors import UsageError
-from omm.model.containers import Series
+from omm.model.containers import Series, type_of
 from omm.model.fields import FieldList
 from omm.model.json_form import Form, encoder
 from omm.model.messages import Close, Domain, Message, Post, Refresh, Request, Status
-from omm.model.primitives import DataType, EnumValue
-from omm.model.rmtes import Rmtes
+from omm.model.primitives import DataType, EnumValue, Misfit
+from omm.model.rmtes import Rmtes, as_text
 
 _NEVER_BYTES = frozenset(each for each in DataType if DataType.INT <= each <= DataType.ARRAY)
+_MOMENTS = DataType.DATE, DataType.TIME, DataType.DATE_TIME
 _NAMELESS = UserType.COOKIE, UserType.AUTHN_TOKEN
 
 
@@ -62,24 +63,35 @@ class _WireForm(Form):
         return form
 
     def fields(self, fields: FieldList) -> dict[str, Any]:
-        """A field with no name is left out, as by an ADS. A display that another value has too goes as a number."""
-        dictionary, form = fields._dictionary, {}
+        """A field with no name goes under its id. A display that another value has too goes as a number."""
+        dictionary, form = fields._dictionary, dict[str, Any]()
         for fid, value in fields._values.items():
             if (field := dictionary.get(fid)) is None:
-                continue
-            if type(value) is EnumValue:
+                form[str(fid)] = self._unknown(fid, value)
+            elif type(value) is EnumValue:
                 table = dictionary._tables.get(fid)
                 unique = table is not None and value.display and by_display(table).get(value.display) == value
                 form[field.acronym] = value.display if unique else int(value)
             elif type(value) is bytes and field.type in _NEVER_BYTES:
-                form[field.acronym] = None  # RWF kept it as it came, since it does not fit its type.
+                # RWF kept it as it came, since it does not fit its type. A blank price would hide a level.
+                form[field.acronym] = None if field.type in _MOMENTS else f"0x{value.hex()}"
+            elif type(value) is str and field.type is DataType.RMTES_STRING:
+                form[field.acronym] = as_text(value)
             else:
                 form[field.acronym] = self.value(value)
         return form
 
+    def _unknown(self, key: int | str, value: Any) -> Any:
+        """A field that the dictionary lacks. One that came by name goes as it came, and any other with its type."""
+        if isinstance(key, str) or value is None:
+            return self.value(value)
+        return self._element(value, DataType.RMTES_STRING if isinstance(value, Rmtes) else type_of(value))
+
     def value(self, value: Any) -> Any:
         if type(value) is Written:
             return value.json
+        if type(value) is Misfit:
+            return value.decode()
         return value.raw.decode("latin-1") if type(value) is Rmtes and value.partial else super().value(value)
 
 
