@@ -24,7 +24,7 @@ XML = """<?xml version="1.0" encoding="UTF-8"?>
 <node name="Sessions"><node name="S"><map><entry key="connectionList" value="NS::C"/></map></node></node>
 </node></node></node></node></root></preferences>
 """
-RESULT = "rssl://one:14003,two:15000", {"user": "rené"}
+RESULT = "rssl://one:14003,two:15000", {"tls": False, "user": "rené"}
 
 
 @pytest.fixture
@@ -213,7 +213,7 @@ def test_pyrfas_sample(shared, caplog):
     for _ in range(2):
         assert session.consumer() == (
             "rssl://127.0.0.1:14002",
-            keywords | {"login_attributes": {"InstanceId": "123"}},
+            keywords | {"tls": False, "login_attributes": {"InstanceId": "123"}},
         )
     (record,) = caplog.records
     assert "dacs_CbeEnabled" in record.message
@@ -225,7 +225,7 @@ def test_pyrfas_sample(shared, caplog):
 
 def test_the_java_sample(shared, caplog):
     config = load(shared / "configs" / "rfa-java.xml")
-    assert config.session("myNS::RSSLSession").consumer() == ("rssl://127.0.0.1:14002", {})
+    assert config.session("myNS::RSSLSession").consumer() == ("rssl://127.0.0.1:14002", {"tls": False})
     assert config.get("/com/reuters/rfa/myNS/Connections/CONNECT_RSSED/portNumber") == "14002"
     assert not caplog.records
 

@@ -85,6 +85,7 @@ def test_a_bad_message_gets_an_error_and_the_connection_goes_on(
 def test_logins_and_services_are_checked_as_over_rssl(serve, provider, client, tmp_path):
     provider.add_service("OTHER").publish("X", {"BID": 9})
     (tmp_path / "users.toml").write_text('[[user]]\nname="a"\ntoken="0123456789abcdef"\nservices=["OTHER"]')
+    (tmp_path / "users.toml").chmod(0o600)
     server = serve(provider, users=tmp_path / "users.toml")
     stranger, peer = client(server, log_in=False), client(server, log_in=False)
     assert stranger.ask({"ID": 2, "Key": {"Name": "X"}})["State"]["Text"] == "Log in first"

@@ -9,7 +9,7 @@ from websockets.uri import WebSocketURI
 from omm import log
 from omm.channels.channel import Unreadable
 from omm.channels.errors import WireError
-from omm.channels.tcp.address import Address, parse_addresses, take_transport
+from omm.channels.tcp.address import Address, check_login, parse_addresses, take_transport
 from omm.channels.tcp.connection import TcpChannel, TcpConnection, query_options
 from omm.channels.websocket.frames import PATH, ClientFrames
 from omm.channels.websocket.link import WebSocketLink
@@ -40,13 +40,14 @@ class WebSocketConnection(TcpConnection[WebSocketLink]):
         self._channel = channel
         self._reader = Reader(self._on_unknown, self._on_misfit)
         self._texts = Texts(_without_bytes)
+        self._dictionaries = self._reader.dictionaries
         self._largest: int | None = None
         # The streams that have had a post or a generic message, with the posts that wait. None is one with no answer.
         self._submitted: dict[int, set[int | None]] = {}
         self._domains: dict[int, int] = {}  # of the streams that are not MarketPrice
 
     def use(self, dictionaries: Mapping[int, Dictionary], sets: Mapping[str, SetDefinitions]) -> None:
-        self._reader.dictionaries = dictionaries
+        self._dictionaries = self._reader.dictionaries = dictionaries
 
     def send(self, message: Message) -> None:
         """A server answers a batch of reissues by closing the first stream's id, so those go one by one."""
@@ -97,6 +98,9 @@ class WebSocketConnection(TcpConnection[WebSocketLink]):
                 return self._on_error(form)
             if form.get("Domain") in ("Login", Domain.LOGIN) and form.get("Type") in ("Refresh", 2):
                 self._take_limits(form.pop("Elements", None))
+            if self.standard_of is not None:
+                own, known = self.standard_of(stream_id_of(form)), self._dictionaries
+                self._reader.dictionaries = known if own is None else {**known, 1: own}
             message = self._texts.followed(self._reader.message(form))
         except WireError as error:
             self._counts["undecodable"] += 1
@@ -197,6 +201,7 @@ def _nak(stream_id: int, post_id: int, text: str) -> Ack:
 
 
 class WebSocketChannel(TcpChannel):
+    sends_names = True
     token_type = UserType.AUTHN_TOKEN  # section 5
 
     def __init__(self, scheme: str, target: str, options: Options) -> None:
@@ -215,6 +220,7 @@ class WebSocketChannel(TcpChannel):
         return WebSocketConnection(self._addresses[server], now, self)
 
     def check(self, message: Message) -> None:
+        check_login(message, self.transport, self._addresses)
         size, most = len(encode(message)), min(filter(None, (self.largest, self.granted)), default=None)
         if most is not None and size > most - _ADDED_LATER:
             raise UsageError(

@@ -106,8 +106,8 @@ class Connection:
         return keywords
 
     def link_keywords(self) -> dict[str, Any]:
-        """The options of `rssl://`."""
-        keywords: dict[str, Any] = {}
+        """The options of `rssl://`. The connection's type is the configuration's word that there is no TLS."""
+        keywords: dict[str, Any] = {"tls": False}
         if (entry := self._node.entry("tunnelingType")) and entry.value.lower() != "none":
             fix = 'for TLS, write connectionType = "OMM" and source = "rssl://HOST:PORT?tls=true"'
             raise entry.error(f"{entry.value:.40} is not supported: there is no HTTP tunnel; {fix}")

@@ -182,6 +182,7 @@ class Interactive(Shelf):
             self._asked.pop(key).set_state(_RENEWED)
             self._items.pop(key, None)
         if key not in self._items and key not in self._asked:
+            self._forget_unwatched()  # A program that only submits never looks.
             self._asked[key] = self._services[key[0]].publish(key[2], domain=key[1])
 
     def _on_post(self, post: Post, _login: Request) -> Ack | None:
