@@ -202,6 +202,7 @@ def _nak(stream_id: int, post_id: int, text: str) -> Ack:
 
 class WebSocketChannel(TcpChannel):
     sends_names = True
+    refreshes_on_renewal = False  # as in the vendor's samples
     token_type = UserType.AUTHN_TOKEN  # section 5
 
     def __init__(self, scheme: str, target: str, options: Options) -> None:
