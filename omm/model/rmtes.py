@@ -1,7 +1,7 @@
 """RMTES, the encoding of text fields: ISO 2022 character sets, a switch to UTF-8, and partial updates."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial as bind
 from typing import Any, Self
 
@@ -97,23 +97,32 @@ def _edits(raw: bytes) -> re.Pattern[bytes]:
     return _EDIT if b"\x1b[" in raw or _UTF8 in raw else _SHORT_EDIT
 
 
-def _edit(cached: bytes, update: bytes) -> bytes:
-    """`cached` overwritten by `update`. A gap is filled with NUL, which has no text."""
-    value = bytearray(cached)
-    cursor: int | None = 0  # None after an offset out of reach, whose text is dropped
-    last = b""
+def writes(update: bytes) -> Iterator[tuple[int, bytes]]:
+    """The bytes that a partial update puts at each offset, in order, with its repeats spelt out."""
+    start: int | None = 0  # None after an offset out of reach, whose text is dropped
+    run, last = bytearray(), b""
     pieces = _edits(update).split(update)
     for digits, command, text in zip([b"", *pieces[1::3]], [b"`", *pieces[2::3]], pieces[::3], strict=True):
         number = int(digits.lstrip(b"0")[:9] or 0)
         if command == b"`":
-            cursor = number if number < REACH else None
-        elif cursor is not None:
-            text = last * min(number, REACH - cursor) + text
-        if text and cursor is not None:
-            value.extend(bytes(max(cursor - len(value), 0)))
-            value[cursor : cursor + len(text)] = text
-            cursor += len(text)
+            if run and start is not None:
+                yield start, bytes(run)
+            start, run = number if number < REACH else None, bytearray()
+        elif start is not None:
+            text = last * min(number, REACH - start - len(run)) + text
+        if text and start is not None:
+            run += text
             last = text[-1:]
+    if run and start is not None:
+        yield start, bytes(run)
+
+
+def _edit(cached: bytes, update: bytes) -> bytes:
+    """`cached` overwritten by `update`. A gap is filled with NUL, which has no text."""
+    value = bytearray(cached)
+    for start, run in writes(update):
+        value.extend(bytes(max(start - len(value), 0)))
+        value[start : start + len(run)] = run
     return bytes(value)
 
 

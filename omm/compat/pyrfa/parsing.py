@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 from omm.compat.pyrfa.spelling import MONTHS
 from omm.dictionary import Dictionary, FieldDef
 from omm.errors import UsageError
+from omm.model import rmtes
 from omm.model.containers import MapAction, MapEntry
 from omm.model.fields import FieldList, no_such_field
-from omm.model.primitives import DataType, DateTime, PartialDate, Time
+from omm.model.primitives import DataType, DateTime, PartialDate, Time, real_of
 
 Data = Mapping[Any, Any] | Iterable[Mapping[Any, Any]]
 
@@ -88,8 +89,8 @@ def _value(value: Any, field: FieldDef, dictionary: Dictionary) -> Any:
 
 
 def _real(value: Any) -> Decimal:
-    """A float such as 0.1 + 0.2 has more decimals than the wire."""
-    number = Decimal(str(value))
+    """A float such as 1 / 3 has more decimals than the wire."""
+    number = real_of(value) if isinstance(value, float) else Decimal(str(value))
     if number.is_finite() and int(number.as_tuple().exponent) < -14:
         return number.quantize(_FINEST, context=_WIDE).normalize(_WIDE)
     return number
@@ -102,6 +103,12 @@ def _integer(value: Any) -> int:
     if number.adjusted() > 20 or number != int(number):
         raise ValueError
     return int(number)
+
+
+def _rmtes(value: Any) -> str | bytes:
+    """pyrfa sends a str as its bytes, which is how its programs write a partial update."""
+    text = value if isinstance(value, bytes | str) else str(value)
+    return text.encode() if isinstance(text, str) and rmtes.looks_partial(text) else text
 
 
 def _date(value: Any) -> Any:
@@ -157,6 +164,6 @@ _PARSERS: dict[DataType, Callable[[Any], Any]] = {
     DataType.DATE_TIME: _date_time,
     DataType.ASCII_STRING: str,
     DataType.UTF8_STRING: str,
-    DataType.RMTES_STRING: lambda value: value if isinstance(value, bytes) else str(value),
+    DataType.RMTES_STRING: _rmtes,
     DataType.BUFFER: lambda value: value if isinstance(value, bytes) else str(value).encode(),
 }

@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Callable
+from decimal import Decimal
 from functools import lru_cache, partial
 from typing import Any
 
@@ -57,7 +58,9 @@ def _date_time(value: DateTime) -> str:
     return f"{'' if date is None else _date(date)} {'' if time is None else _time(time)}".strip()
 
 
-def _enum(dictionary: Dictionary, fid: int, number: int) -> str:
+def _enum(dictionary: Dictionary, fid: int, number: int | str) -> str:
+    if isinstance(number, str):  # JSON gave a display that the table lacks.
+        return number
     display = dictionary.enum(fid, number).display
     if display is not None:
         return display
@@ -86,7 +89,9 @@ _BY_TYPE: dict[DataType, Convert] = {
 
 def _guarded(convert: Convert, blank: str = "") -> Convert:
     """The core leaves as bytes a value that does not fit its type."""
-    return lambda value: blank if value is None else UNREADABLE if type(value) is bytes else convert(value)
+    return lambda value: (
+        blank if value is None else UNREADABLE if isinstance(value, bytes) else convert(value)
+    )
 
 
 def _buffer(value: bytes | None) -> str:
@@ -159,7 +164,7 @@ class Speller:
     def _value_plan(self, dictionary: Dictionary, fid: int) -> tuple[str | int, Convert]:
         field = dictionary.get(fid)
         if field is None:
-            return fid, _unreadable
+            return fid, partial(self._untyped, fid) if isinstance(fid, str) else _unreadable
         if field.type is DataType.ENUM:  # pyrfa reads a blank as 0, whose display is spaces in most tables.
             blank = _enum(dictionary, fid, 0) if dictionary.enums(fid) else " EnumDef not found, enum value="
             return field.acronym, lru_cache(1024)(_guarded(partial(_enum, dictionary, fid), blank))
@@ -174,6 +179,12 @@ class Speller:
         kind = DataType.UNKNOWN if convert is _unreadable else dictionary[fid].type
         known = {} if kind is DataType.ENUM else self._spelled.setdefault(kind, {})
         return Plan(fid, key, int(kind), _WIRE.get(kind) or _of_bytes(kind, convert), known)
+
+    def _untyped(self, name: Any, value: Any) -> Any:
+        """A field that came in JSON under a name that the dictionary lacks."""
+        if isinstance(value, Decimal | int):
+            return float(value) if isinstance(value, Decimal) else value
+        return self._rmtes(name, value) if isinstance(value, str | None) else UNREADABLE
 
     def _rmtes(self, fid: int, value: Any) -> str:
         if type(value) is not Rmtes:

@@ -212,6 +212,9 @@ class OMMConsumer(EventSource):
     def _catch_up(self, handle: StreamHandle) -> None:
         self._pump.later(self._pump.catch_up, handle)
 
+    def _refresh_at(self, handle: StreamHandle, when: float) -> None:
+        self._pump.later(self._pump.refreshes.__setitem__, handle, when)
+
     def _check(self, handle: object) -> None:
         if not isinstance(handle, Handle) or handle._owner is not self:
             raise OMMException("that is not a handle of this consumer")

@@ -1,36 +1,14 @@
 """Containers and their entries, read as RFA reads them."""
 
-from collections import deque
-from collections.abc import Iterable, Iterator
-from typing import Any, Generic, Self, TypeVar
+from collections.abc import Iterator
+from typing import Any
 
 from omm.compat.rfa.constants import Constants, OMMTypes
-from omm.compat.rfa.data import OMMData, OMMDataBuffer, OMMDateTime, OMMEnum, OMMNumeric, OMMState
+from omm.compat.rfa.data import Cursor, OMMData, OMMDataBuffer, OMMDateTime, OMMEnum, OMMNumeric, OMMState
 from omm.compat.rfa.errors import OMMException
 from omm.model.containers import type_of
 
-_T = TypeVar("_T")
 _BYTES = OMMTypes.UNKNOWN, OMMTypes.BUFFER, OMMTypes.OPAQUE_BUFFER, OMMTypes.ANSI_PAGE
-
-
-class _Cursor(Generic[_T]):
-    """An iterator for Java's loop and for Python's."""
-
-    def __init__(self, entries: Iterable[_T]) -> None:
-        self._left = deque(entries)
-
-    def hasNext(self) -> bool:
-        return bool(self._left)
-
-    def next(self) -> _T:
-        if not self._left:
-            raise StopIteration
-        return self._left.popleft()
-
-    __next__ = next
-
-    def __iter__(self) -> Self:
-        return self
 
 
 class OMMEntry:
@@ -137,8 +115,8 @@ class OMMIterable(OMMData):
     def _entries(self) -> Iterator[Any]:
         raise NotImplementedError
 
-    def iterator(self) -> _Cursor[Any]:
-        return _Cursor(self)
+    def iterator(self) -> Cursor[Any]:
+        return Cursor(self)
 
     def getCount(self) -> int:
         return len(self.value or ())
@@ -233,7 +211,7 @@ _READERS: dict[int, type[OMMData]] = {
 def wrap(value: Any, data_type: int | None = None) -> Any:
     """One of omm's values in RFA's class for its type. It is `Any` because Java would cast it."""
     data_type = type_of(value) if data_type is None else data_type
-    if isinstance(value, bytes) and data_type in _READERS:  # It did not decode as its type.
+    if isinstance(value, bytes | str) and data_type in _READERS:  # It did not decode as its type.
         data_type = OMMTypes.BUFFER
     if data_type == OMMTypes.MSG and value is not None:
         from omm.compat.rfa.messages import received  # Messages hold containers, and containers messages.

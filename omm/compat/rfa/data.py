@@ -1,15 +1,39 @@
 """Primitive values, read as RFA reads them."""
 
 import datetime
+from collections import deque
+from collections.abc import Iterable
 from decimal import Decimal
-from typing import Any
+from typing import Any, Generic, Self, TypeVar
 
 from omm.compat.rfa.constants import Constants, OMMTypes
 from omm.compat.rfa.errors import OMMException
+from omm.model import rmtes
 from omm.model.primitives import DateTime, PartialDate, Time
 from omm.model.rmtes import Rmtes
 
+_T = TypeVar("_T")
 _MONTHS = "JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"
+
+
+class Cursor(Generic[_T]):
+    """An iterator for Java's loop and for Python's."""
+
+    def __init__(self, entries: Iterable[_T]) -> None:
+        self._left = deque(entries)
+
+    def hasNext(self) -> bool:
+        return bool(self._left)
+
+    def next(self) -> _T:
+        if not self._left:
+            raise StopIteration
+        return self._left.popleft()
+
+    __next__ = next
+
+    def __iter__(self) -> Self:
+        return self
 
 
 class OMMData:
@@ -70,19 +94,36 @@ class OMMNumeric(OMMData):
 
 class OMMEnum(OMMData):
     def getValue(self) -> int:
-        return int(self._given())
+        """A blank is 0, which the enum tables keep for a value that is not given."""
+        return int(self.value or 0)
 
     def _text(self) -> str:
         return str(int(self.value))
 
 
 class OMMDataBuffer(OMMData):
+    _position = 0
+
     def getBytes(self) -> bytes:
-        """A buffer's bytes, or a text in UTF-8."""
+        """A buffer's bytes, or those of an RMTES text or partial update. Any other text is in UTF-8."""
+        if self._type == OMMTypes.RMTES_STRING and isinstance(self.value, str):
+            return rmtes.encode(self.value).raw
         return self.value if isinstance(self.value, bytes) else self.toString().encode()
 
     def hasPartialUpdates(self) -> bool:
         return isinstance(self.value, Rmtes) and bool(self.value.partial)
+
+    def partialUpdateIterator(self) -> Cursor["OMMDataBuffer"]:
+        """The texts that a partial update writes, in order. There is always one, as Java programs expect."""
+        pieces = []
+        for position, raw in list(rmtes.writes(self.getBytes())) or [(0, b"")]:
+            pieces.append(piece := OMMDataBuffer(Rmtes(raw), self._type))
+            piece._position = position
+        return Cursor(pieces)
+
+    def horizontalPosition(self) -> int:
+        """The offset in bytes of one piece of a partial update."""
+        return self._position
 
     def _text(self) -> str:
         return self.value.decode("latin-1") if isinstance(self.value, bytes) else str(self.value)

@@ -35,6 +35,7 @@ class Pump:
         self.streams: dict[StreamHandle, None] = {}
         self.watchers: dict[Handle, None] = {}  # of the connection
         self.timers: dict[Handle, tuple[float, float | None]] = {}  # when each is due, and its period
+        self.refreshes: dict[StreamHandle, float] = {}  # when to ask for each. Only the thread uses it.
         self.stopped = False
         self._source, self._keywords, self._naming, self._completions = source, keywords, naming, completions
         self._errands: deque[Callable[[], object]] = deque()
@@ -154,6 +155,9 @@ class Pump:
     def _fire_timers(self) -> float:
         """Return how long the thread may sleep."""
         now, wait = time.monotonic(), _SLICE
+        for stream in [each for each, due in self.refreshes.items() if due <= now]:
+            del self.refreshes[stream]
+            self._refresh(stream)
         for handle, (due, period) in self.timers.copy().items():
             if due > now:
                 wait = min(wait, due - now)
@@ -215,6 +219,8 @@ class Pump:
     def _on_event(self, event: events.Event) -> None:
         handle, last = event.closure, not event.handle.active
         if handle in self.streams and (not last or self._forget(handle)):
+            if handle._services is not None and (core := self.core) is not None:
+                handle._services.learn(core.services.values())
             handle._take(event.message, last, self._live)
 
     def _on_login(self, event: events.Event) -> None:
@@ -254,13 +260,18 @@ class Pump:
         self._announce(ConnectionStatus.DOWN, state.text)
 
     def catch_up(self, handle: StreamHandle) -> None:
+        if self._refresh(handle):
+            handle._resume()
+
+    def _refresh(self, handle: StreamHandle) -> bool:
+        """Ask for a new image. Return whether the handle is still open."""
         with self.lock:
             if handle not in self.streams:
-                return
+                return False
             if self.core is not None and handle._core is not None:
                 with contextlib.suppress(OmmError):  # It is ending, and will be told so.
                     self.core.reissue_client(handle._core, refresh=True)
-        handle._resume()
+            return True
 
     # Connection events
 

@@ -92,10 +92,10 @@ class EventQueue(Dispatchable):
     def _full(self) -> bool:
         return len(self._events) >= self._limit
 
-    def _put(self, event: Event) -> None:
+    def _put(self, event: Event, first: bool) -> None:
         with self._changed:
             if self._active:
-                self._events.append(event)
+                self._events.insert(0 if first else len(self._events), event)
                 event._handle._queued += 1
                 self._hungry = False
                 self._changed.notify_all()
@@ -110,11 +110,11 @@ class EventQueue(Dispatchable):
         log.warn("an event queue is full, so an old event is dropped", queue=self._name)
 
 
-def deliver(event: Event) -> None:
-    """Queue an event, or in the queueless mode, call its client now."""
+def deliver(event: Event, first: bool = False) -> None:
+    """Queue an event, behind the others unless `first`. In the queueless mode, call its client now."""
     queue = event._handle._queue
     if queue is not None:
-        queue._put(event)
+        queue._put(event, first)
     elif event._due:
         try:
             event._call()

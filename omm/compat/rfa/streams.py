@@ -1,22 +1,57 @@
-"""The handle of a request: how its messages become events, and what it gets when its queue is full."""
+"""The handle of a request: how its messages become events, and what it gets when it has missed one."""
 
+import time
 from typing import TYPE_CHECKING, Any
 
 import attrs
 
 from omm import log
+from omm.compat.rfa.directory import ServiceNames
 from omm.compat.rfa.events import Client, Handle, OMMItemEvent
-from omm.compat.rfa.messages import received
+from omm.compat.rfa.messages import OMMMsg, received
 from omm.compat.rfa.queues import EventQueue, deliver
 from omm.consumer import events
-from omm.model.messages import Ack, Domain, Message, Refresh, Request, Status
+from omm.consumer.settings import Settings
+from omm.model.messages import Ack, Domain, Generic, Message, Refresh, Request, Status
 from omm.model.state import State, StateCode, suspect
 
 if TYPE_CHECKING:
     from omm.compat.rfa.consumer import OMMConsumer
 
 _FELL_BEHIND = suspect("The application fell behind, so updates were dropped", StateCode.NO_RESOURCES)
+_RAISED = suspect("The client raised an exception, so it may have missed a change", StateCode.GAP_DETECTED)
+_RETRIES = Settings(retry_delay=0.25)
+_CALM = 60.0  # seconds with no exception, after which the wait for a refresh is the shortest again
 _FEW = 2  # events that a handle may have even in a full queue
+
+
+class _Event(OMMItemEvent):
+    """If its client raises, the handle is Suspect until the start of a new image."""
+
+    def _call(self) -> None:
+        handle, message = self._handle, self._msg.value
+        assert isinstance(handle, StreamHandle)
+        if isinstance(message, Refresh) and message.clear_cache:
+            handle._missed = False
+        elif handle._missed and (state := self._msg._state) is not None and state.ok:
+            self._msg._state = state = attrs.evolve(_RAISED, stream=state.stream)
+            self._msg.value = attrs.evolve(message, state=state)
+        try:
+            super()._call()
+        except BaseException:
+            if not (self._last or isinstance(message, Ack | Generic) or message.domain == Domain.LOGIN):
+                handle._raised()
+            raise
+
+
+class _Aftermath(OMMItemEvent):
+    """That the client raised. The program has had that exception, so another from this event is only logged."""
+
+    def _call(self) -> None:
+        try:
+            super()._call()
+        except Exception:
+            log.warn("a callback raised", exc_info=True)
 
 
 class _Notice(OMMItemEvent):
@@ -29,7 +64,7 @@ class _Notice(OMMItemEvent):
 
 
 class StreamHandle(Handle):
-    """Only its consumer's thread calls these methods."""
+    """Only its consumer's thread calls these methods, but for `_raised`, which is for the one that dispatches."""
 
     def __init__(
         self, owner: "OMMConsumer", queue: EventQueue | None, client: Client, closure: Any, request: Request
@@ -42,6 +77,36 @@ class StreamHandle(Handle):
         self._behind = False  # Its notice is in the queue, and nothing follows it.
         self._owed = False  # It has lost events, and waits for the start of a refresh.
         self._withheld: Status | None = None
+        self._missed = False  # Its client has raised, and no image has begun since.
+        self._failures, self._failed_at = 0, 0.0
+        self._attributes: Any = None  # of a login, from its latest refresh
+        self._services = ServiceNames() if request.domain == Domain.SOURCE else None
+
+    def _as_rfa(self, message: Message) -> OMMMsg:
+        """A login's Ok status has the provider's attributes, and a directory has names for keys."""
+        msg = received(message)
+        if self._services is not None:
+            msg._payload = self._services.keyed(message.payload)
+        elif message.domain == Domain.LOGIN and isinstance(message, Refresh):
+            self._attributes = message.attributes
+        elif (
+            message.domain == Domain.LOGIN
+            and isinstance(message, Status)
+            and message.state
+            and message.state.ok
+        ):
+            msg._key._members["attributes"] = message.attributes or self._attributes
+        return msg
+
+    def _raised(self) -> None:
+        """Say so before any other event, and have a refresh asked for, less and less often."""
+        if self._missed:
+            return
+        now = time.monotonic()
+        self._failures = self._failures + 1 if now - self._failed_at < _CALM else 1
+        self._missed, self._failed_at = True, now
+        self._owner._refresh_at(self, now + _RETRIES.back_off(self._failures))
+        deliver(_Aftermath(self, received(self._status(_RAISED)), False), first=True)
 
     def _status(self, state: State) -> Status:
         request = self._request
@@ -70,10 +135,10 @@ class StreamHandle(Handle):
             state = getattr(message, "state", None) or _FELL_BEHIND
             stream = state.stream if state.closed else "ClosedRecover"
             message = self._status(State(stream, "Suspect", state.code, state.text))
-        deliver(OMMItemEvent(self, received(message), last))
+        deliver(_Event(self, self._as_rfa(message), last))
         if message.domain == Domain.LOGIN and isinstance(message, Refresh) and message.state.ok and not last:
             # Java programs wait for a status that says Ok, and C++ programs for the refresh.
-            deliver(OMMItemEvent(self, received(self._status(message.state)), False))
+            deliver(OMMItemEvent(self, self._as_rfa(self._status(message.state)), False))
 
     def _overflows(self, message: Message, is_first: bool) -> bool:
         """The later parts of a refresh always fit, or an image larger than the limit could never come."""
@@ -100,4 +165,4 @@ class StreamHandle(Handle):
     def _resume(self) -> None:
         self._behind, status, self._withheld = False, self._withheld, None
         if status is not None:
-            deliver(OMMItemEvent(self, received(status), False))
+            deliver(_Event(self, received(status), False))
