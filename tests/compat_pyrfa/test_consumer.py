@@ -140,7 +140,7 @@ def test_dispatch_returns_while_a_producer_outruns_it(start, feed, port, until):
 def test_at_the_limit_the_policy_applies_and_is_logged(direct, provider, feed, caplog, policy, expected):
     p, item = (
         direct("\\pyrfa\\queueLimit = 50", f"\\pyrfa\\overflow = {policy}"),
-        feed.publish("X", {"BID": 0}),
+        feed.publish("X", {"BID": 0, "ASK": None}),
     )
     p.marketPriceRequest("X")
     drain(p)

@@ -33,7 +33,6 @@ VALUES = {
     "X_ASCII_STRING": [" a ", "\ta\0b\n"],
     "X_UTF8_STRING": ["plain"],
     "X_INT64": [-5, None],
-    "X_ARRAY": [omm.Array([1, 2])],
     "X_ENUM": [3],
     -9000: [b"unknown"],
 }
@@ -138,7 +137,8 @@ def test_every_field_type_status_view_and_pause(pyrfa, configure, tmp_path):
             file.write(f'X_{kind} "X" {-1001 - number} NULL {old} {kind} 8\n')
     provider = omm.Provider(dictionary=omm.Dictionary.load(folder))
     feed = provider.add_service("FEED", vendor="V")
-    item = feed.publish("A", {"BID": 1, "ASK": 2})
+    # The real pyrfa crashes on a blank enum with a negative id, and on an image with an array, so none is here.
+    item = feed.publish("A", dict.fromkeys(VALUES) | {"BID": 1, "ASK": 2, "X_ENUM": 1})
     with served(pyrfa, configure, provider) as pair:
         pair.same("marketPriceRequest", " A ,")
         pair.collect(2)

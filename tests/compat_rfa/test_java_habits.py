@@ -109,7 +109,8 @@ def test_so_is_a_client_with_no_queue_that_raises_amid_the_parts_of_a_refresh(pr
     assert (client.since()[0], image.state.ok) == (("Status", False), True)
 
 
-def test_a_full_queue_loses_no_trade_under_ok(program, euro):
+def test_a_full_queue_loses_no_trade_under_ok(program, feed):
+    euro = feed.publish("EUR=", {"TRDPRC_1": 0})
     small = rfa.EventQueue.create("small", limit=5)
     slow, quick = program.register("EUR=", small), program.register("EUR=")
     program.until(lambda: quick.ok)
@@ -117,5 +118,5 @@ def test_a_full_queue_loses_no_trade_under_ok(program, euro):
         euro.update({"TRDPRC_1": price}, update_type="Trade")
     program.until(lambda: "50" in quick.values(6))
     program.until(lambda: "50" in slow.values(6), small)
-    assert slow.values(6) == ["1", "2", "3", "4", "50"]
+    assert slow.values(6) == ["0", "1", "2", "3", "4", "50"]
     assert not slow.msgs[-2].value.state.ok

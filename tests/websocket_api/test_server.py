@@ -20,6 +20,7 @@ def test_the_conversation_of_the_specification(serve, provider, client):
     first, key = peer.ask({"ID": 2, "Key": {"Name": "X"}}), {"Service": "FEED", "Name": "X"}
     assert (first["Type"], first["Key"], first["Fields"]) == ("Refresh", key, {"BID": 1, "ASK": 2})
     provider.item.update({"BID": "8765.432109876543", "CURRENCY": "USD"}, update_type=omm.UpdateType.QUOTE)
+    assert peer.next()["Fields"] == {"BID": 1, "ASK": 2, "CURRENCY": None}
     fields = {"BID": Decimal("8765.432109876543"), "CURRENCY": "USD"}
     assert peer.next() == {"ID": 2, "Type": "Update", "Key": key, "UpdateType": "Quote", "Fields": fields}
     peer.send({"ID": 2, "Type": "Close"})
@@ -113,6 +114,7 @@ def test_a_slow_client_turns_suspect_and_recovers_while_a_fast_one_misses_nothin
 ):
     server = serve(provider, limits=omm.Limits(backlog=200_000))
     slow, fast = client(server, sockopt=[(socket.SOL_SOCKET, socket.SO_RCVBUF, 8192)]), client(server)
+    provider.item.update({"DSPLY_NAME": "x"})
     for peer in slow, fast:
         peer.ask({"ID": 2, "Key": {"Name": "X"}})
     count = 0
