@@ -3,17 +3,25 @@
 import asyncio
 import contextlib
 import inspect
+import threading
 import time
-from collections.abc import AsyncGenerator, Callable, Iterable
+from collections.abc import AsyncGenerator, Awaitable, Callable, Iterable
+from concurrent.futures import Future
+from contextvars import copy_context
+from functools import partial
 from typing import Any, Self
 
 from omm.channels.sources import Source
 from omm.consumer.books import BookReader
+from omm.consumer.dispatcher import Caller
 from omm.consumer.errands import ChainWalk, Errand
+from omm.consumer.events import Event
 from omm.consumer.front import BATCH, SLICE, FrontEnd, deadline_in, passed
+from omm.consumer.session import Session
 from omm.domains.chain import Chain
 from omm.domains.images import Image
 from omm.domains.market_by_price import Book
+from omm.errors import UsageError
 
 _READER_LEAD = 1000  # books that a capture may run ahead of a task that reads them
 _READER_PATIENCE = 5.0
@@ -30,24 +38,47 @@ class AsyncConsumer(FrontEnd):
         self._sleepers: set[asyncio.Future[None]] = set()
         self._turn: asyncio.Task[Any] | None = None  # the task that is inside a callback
         self._readers: dict[BookReader, float] = {}  # with when each was last read
+        self._opening = asyncio.Lock()
+        self._attempt: object = None  # to open, while it is wanted
 
     async def open(self) -> Self:
         """Log in, read the directory and load the dictionaries. `async with` does this."""
-        if self._opened is None:
-            loop = asyncio.get_running_loop()
-            session = await asyncio.to_thread(self._open)
-            sleepers = self._sleepers
-
-            def notify() -> None:
-                if sleepers:
-                    with contextlib.suppress(RuntimeError):  # The loop has closed.
-                        loop.call_soon_threadsafe(_wake, sleepers)
-
-            session.notify = notify
+        async with self._opening:
+            if self._opened is None:
+                session = await self._open_on_a_thread()
+                session.notify = partial(_notify, asyncio.get_running_loop(), self._sleepers)
+                self._keep(session)
         return self
 
+    async def _open_on_a_thread(self) -> Session:
+        """If this is cancelled, the thread gives up, and closes whatever it has opened."""
+        self._attempt = attempt = object()
+        opening: Future[Session] = Future()
+
+        def open_session() -> None:
+            if opening.set_running_or_notify_cancel():
+                try:
+                    opening.set_result(self._new_session(lambda: self._attempt is attempt))
+                except BaseException as error:
+                    opening.set_exception(error)
+
+        try:
+            thread = threading.Thread(
+                target=copy_context().run, args=[open_session], name="omm-opener", daemon=True
+            )
+            thread.start()
+            session = await asyncio.wrap_future(opening)
+            if self._attempt is not attempt:
+                raise UsageError("the consumer was closed while it was opening")
+        except BaseException:
+            self._attempt = None
+            opening.add_done_callback(_discard)
+            raise
+        return session
+
     async def close(self) -> None:
-        """Close every stream and the source. Calling it again does nothing."""
+        """Close every stream and the source, or stop an `open` that is under way. Calling it again does nothing."""
+        self._attempt = None
         if self._opened is not None:
             self._opened.close()
 
@@ -77,22 +108,22 @@ class AsyncConsumer(FrontEnd):
 
         The other keywords are those of a `Request`.
         """
-        deadline, errand = self._deadline(timeout), self._snapshots(names, request)
-        await self._complete(errand, deadline)
+        patience, errand = self._patience(timeout), self._snapshots(names, request)
+        await self._complete(errand, patience)
         return errand.images
 
     async def chain(self, name: str, *, service: str | None = None, timeout: float | None = None) -> Chain:
         """The members of the chain that begins at this record. It dispatches meanwhile."""
-        deadline, errand = self._deadline(timeout), ChainWalk(self._session, name, service)
-        await self._complete(errand, deadline)
+        patience, errand = self._patience(timeout), ChainWalk(self._session, name, service)
+        await self._complete(errand, patience)
         return errand.chain
 
-    async def _complete(self, errand: Errand, deadline: int | None) -> None:
+    async def _complete(self, errand: Errand, deadline: Callable[[Errand], int | None]) -> None:
         try:
             while (
                 not errand.done
-                and (await self._step(deadline, lambda: errand.done) or not self.finished)
-                and not passed(deadline)
+                and (await self._step(deadline(errand), lambda: errand.done) or not self.finished)
+                and not passed(deadline(errand))
             ):
                 pass
         finally:
@@ -110,7 +141,12 @@ class AsyncConsumer(FrontEnd):
         self._readers[reader] = time.monotonic()
         try:
             while True:
-                busy = await self._step(deadline, lambda: bool(pending))
+                try:
+                    busy = await self._step(deadline, lambda: bool(pending))
+                except Exception:  # The last books say that the items are no longer Ok.
+                    while pending:
+                        yield pending.popleft()
+                    raise
                 while pending:
                     self._readers[reader] = time.monotonic()
                     yield pending.popleft()
@@ -132,32 +168,54 @@ class AsyncConsumer(FrontEnd):
         if self._turn not in (None, me):
             await self._sleep(deadline)
             return 0
+        try:
+            await self._fill_queue(deadline)
+        except Exception as error:
+            if not session.has_failed_by(error):
+                raise
+        count, end = 0, deadline_in(SLICE) if session.live else None
+        try:
+            while session.queue and self._turn in (None, me):
+                if session.failure is None and count and (count >= BATCH or passed(end)):
+                    break
+                caller = Caller()
+                count += session.call_next(caller)
+                if caller.result is not None and inspect.isawaitable(caller.result):
+                    await self._finish_callback(caller.event, caller.result)
+        finally:
+            if count:
+                _wake(self._sleepers)  # Their books may have come.
+        if not session.queue:
+            session.end_if_failed()
+        return count
+
+    async def _fill_queue(self, deadline: int | None) -> None:
+        session = self._session
         if not session.queue:
             session.catch_up()
-        if not session.queue:
-            if session.live:
-                await self._sleep(deadline)
-                session.check_health()
-            elif self._a_reader_lags():
-                await asyncio.sleep(0.001)
-            else:
-                session.poll()
-        count, end = 0, deadline_in(SLICE) if session.live else None
-        while session.queue and count < BATCH and self._turn in (None, me) and not (count and passed(end)):
-            delivered, result = session.call_next()
-            count += delivered
-            if result is not None and inspect.isawaitable(result):
-                outer, self._turn = self._turn, me
-                try:
-                    await result
-                except Exception:
-                    session.callback_failed(None)
-                finally:
-                    self._turn = outer
-                    _wake(self._sleepers)
-        if count:
-            _wake(self._sleepers)  # Their books may have come.
-        return count
+        if session.queue:
+            return
+        if session.live:
+            await self._sleep(deadline)
+        elif self._a_reader_lags():
+            await asyncio.sleep(0.001)
+        else:
+            session.poll()
+
+    async def _finish_callback(self, event: Event, rest: Awaitable[object]) -> None:
+        """One that is cancelled has failed, as one that raises has."""
+        session, outer = self._session, self._turn
+        try:
+            self._turn = asyncio.current_task()
+            await rest
+        except BaseException as error:
+            escapes = session.raises or not isinstance(error, Exception)
+            session.callback_failed(event, log_it=not escapes)
+            if escapes:
+                raise
+        finally:
+            self._turn = outer
+            _wake(self._sleepers)
 
     def _a_reader_lags(self) -> bool:
         return any(
@@ -171,11 +229,22 @@ class AsyncConsumer(FrontEnd):
         try:
             # The keeper's thread may have filled the queue before it could see this sleeper.
             session, waits_turn = self._session, self._turn not in (None, asyncio.current_task())
-            if not session.closed and (waits_turn or not (session.queue or session.finished)):
+            if not session.closed and (waits_turn or not (session.queue or session.finished or session.cut)):
                 timeout = None if deadline is None else max(0, deadline - time.monotonic_ns()) / 1e9
                 await asyncio.wait([woken], timeout=timeout)
         finally:
             self._sleepers.discard(woken)
+
+
+def _discard(opening: Future[Session]) -> None:
+    if not opening.cancelled() and opening.exception() is None:
+        opening.result().close()
+
+
+def _notify(loop: asyncio.AbstractEventLoop, sleepers: set[asyncio.Future[None]]) -> None:
+    if sleepers:
+        with contextlib.suppress(RuntimeError):  # The loop has closed.
+            loop.call_soon_threadsafe(_wake, sleepers)
 
 
 def _wake(sleepers: set[asyncio.Future[None]]) -> None:

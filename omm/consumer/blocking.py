@@ -11,6 +11,7 @@ from omm.consumer.books import BookReader, N, Reader
 from omm.consumer.errands import ChainWalk, Errand
 from omm.consumer.events import Callback
 from omm.consumer.front import BATCH, SLICE, FrontEnd, deadline_in, passed
+from omm.consumer.session import Session
 from omm.consumer.waiting import Waiter
 from omm.domains.chain import Chain
 from omm.domains.images import Image
@@ -33,7 +34,8 @@ class Consumer(FrontEnd):
         self._turn = threading.RLock()  # keeps events in order when several threads dispatch
         self._stopping = False
         self._waiter: Waiter | None = None
-        session = self._open()
+        session = self._new_session()
+        self._keep(session)
         if session.live:
             self._waiter = Waiter()
             session.notify = self._waiter.wake
@@ -71,22 +73,22 @@ class Consumer(FrontEnd):
 
         The other keywords are those of a `Request`.
         """
-        deadline, errand = self._deadline(timeout), self._snapshots(names, request)
-        self._complete(errand, deadline)
+        patience, errand = self._patience(timeout), self._snapshots(names, request)
+        self._complete(errand, patience)
         return errand.images
 
     def chain(self, name: str, *, service: str | None = None, timeout: float | None = None) -> Chain:
         """The members of the chain that begins at this record. It dispatches meanwhile."""
-        deadline, errand = self._deadline(timeout), ChainWalk(self._session, name, service)
-        self._complete(errand, deadline)
+        patience, errand = self._patience(timeout), ChainWalk(self._session, name, service)
+        self._complete(errand, patience)
         return errand.chain
 
-    def _complete(self, errand: Errand, deadline: int | None) -> None:
+    def _complete(self, errand: Errand, deadline: Callable[[Errand], int | None]) -> None:
         try:
             while (
                 not errand.done
-                and (self._step(deadline, lambda: errand.done) or not self.finished)
-                and not passed(deadline)
+                and (self._step(deadline(errand), lambda: errand.done) or not self.finished)
+                and not passed(deadline(errand))
             ):
                 pass
         finally:
@@ -110,7 +112,12 @@ class Consumer(FrontEnd):
         deadline, pending = deadline_in(seconds), reader.pending
         try:
             while True:
-                busy = self._step(deadline, lambda: bool(pending))
+                try:
+                    busy = self._step(deadline, lambda: bool(pending))
+                except Exception:  # The last books say that the items are no longer Ok.
+                    while pending:
+                        yield pending.popleft()
+                    raise
                 while pending:
                     yield pending.popleft()
                 if reader.done or self._stopping or passed(deadline) or (not busy and self.finished):
@@ -132,18 +139,30 @@ class Consumer(FrontEnd):
         """
         session = self._session
         session.check_caller()
-        if not self._turn.acquire(True, _TURN_PATIENCE):
-            return 0
         try:
+            if not self._turn.acquire(True, _TURN_PATIENCE):
+                return 0
             if served is not None and served():
                 return 1
-            if self._waiter is not None:
-                count = session.step(self._waiter, deadline, BATCH, _SLICE_NS)
-                if not count:
-                    session.check_health()
-                return count
-            if not session.queue:
-                session.poll()
-            return session.deliver(BATCH, deadline if onward else None, onward)
+            try:
+                count = self._deliver(session, deadline, onward)
+            except Exception as error:
+                if not session.has_failed_by(error):
+                    raise
+            while session.failure is not None and session.deliver(BATCH, None, False):
+                pass
+            session.end_if_failed()
+            return count
         finally:
-            self._turn.release()
+            # Here it is released even if a signal's exception comes just as it is acquired.
+            try:  # noqa: SIM105
+                self._turn.release()
+            except RuntimeError:
+                pass
+
+    def _deliver(self, session: Session, deadline: int | None, onward: bool) -> int:
+        if self._waiter is not None:
+            return session.step(self._waiter, deadline, BATCH, _SLICE_NS)
+        if not session.queue:
+            session.poll()
+        return session.deliver(BATCH, deadline if onward else None, onward)

@@ -16,14 +16,13 @@ class DataStreams:
     One that the provider closes is opened again when the list next names it. One that is unregistered is not.
     """
 
-    def __init__(
-        self, parent: Handle, template: Request, add: Callable[[Handle], None], drop: Callable[[Handle], None]
-    ) -> None:
+    add: Callable[[Handle], None]  # The engine that has the list sets these two.
+    drop: Callable[[Handle], None]
+
+    def __init__(self, parent: Handle, template: Request) -> None:
         self.children: dict[str, Handle] = {}
         self._parent = parent
         self._template = template
-        self._add = add
-        self._drop = drop
         self._unseen: set[str] = set()  # in the refresh that is under way
 
     def take(self, message: Message) -> None:
@@ -40,9 +39,10 @@ class DataStreams:
                 self._close(name)
             elif name and (child is None or (child._registered and not child._open)):
                 request = attrs.evolve(self._template, name=name)
-                self.children[name] = Handle(request, callback, self._parent._closure)
-                self.children[name]._parent = self._parent
-                self._add(self.children[name])
+                child = Handle(request, callback, self._parent._closure)
+                child._parent = self._parent
+                self.children[name] = child
+                self.add(child)
         if isinstance(message, Refresh) and message.complete:
             for name in sorted(self._unseen):
                 self._close(name)
@@ -51,4 +51,4 @@ class DataStreams:
     def _close(self, name: str) -> None:
         child = self.children.pop(name, None)
         if child is not None and child._open:
-            self._drop(child)
+            self.drop(child)

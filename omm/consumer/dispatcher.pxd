@@ -8,13 +8,15 @@ cdef object _monotonic_ns
 
 @cython.final
 cdef class Caller:
-    cdef readonly object thread, result
+    cdef readonly object thread, result, event
     cdef readonly HandleSlots handle
 
 
 cdef class Dispatcher:
-    cdef public bint closed, _inside
-    cdef readonly object queue, _lock, _callback_errors
+    cdef public bint closed, raises, _inside, _screening
+    cdef public object cut
+    cdef readonly dict _handles
+    cdef readonly object queue, _lock
     cdef readonly list _callers
     cdef object _acquire, _release, _pop, _pull, _settle
     cdef Router _router

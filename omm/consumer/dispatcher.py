@@ -5,7 +5,6 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable
 
-from omm import log
 from omm.consumer.events import Event, Handle
 from omm.consumer.router import Router
 from omm.model.messages import Message
@@ -16,7 +15,9 @@ _monotonic_ns = time.monotonic_ns
 class Caller:
     """A thread that is delivering events, and the handle whose callback it is in or about to enter."""
 
-    __slots__ = ("handle", "result", "thread")
+    __slots__ = ("event", "handle", "result", "thread")
+
+    event: Event  # the latest
 
     def __init__(self) -> None:
         self.thread = threading.get_ident()
@@ -29,17 +30,20 @@ class Dispatcher:
 
     __slots__ = (
         "_acquire",
-        "_callback_errors",
         "_callers",
+        "_handles",
         "_inside",
         "_lock",
         "_pop",
         "_pull",
         "_release",
         "_router",
+        "_screening",
         "_settle",
         "closed",
+        "cut",
         "queue",
+        "raises",
     )
 
     def __init__(self) -> None:
@@ -49,7 +53,11 @@ class Dispatcher:
         self._acquire, self._release, self._pop = self._lock.acquire, self._lock.release, self.queue.popleft
         self._inside = False  # The lock's holder is in the engine or the channel.
         self._callers: list[Caller] = []
-        self._callback_errors = 0
+        self._handles: dict[Handle, None] = {}  # those whose last event has not been dispatched
+        self._screening = False  # Some callback has failed.
+        self.raises = False  # A callback's exception leaves the dispatch.
+        # What stopped the engine or the channel half way. Neither is used again.
+        self.cut: BaseException | None = None
 
     def _pull_from(
         self, pull: Callable[[], Iterable[Message]], router: Router, settle: Callable[[], None]
@@ -59,19 +67,21 @@ class Dispatcher:
 
     def _pull_more(self) -> None:
         """The caller holds the lock."""
-        if self.closed or self._inside:
+        if self.closed or self._inside or self.cut is not None:
             return
         self._inside = True
         try:
             if self._router.receive(self._pull()):
                 self._settle()
+        except BaseException as error:
+            self.cut = error
+            raise
         finally:
             self._inside = False
 
-    def call_next(self) -> tuple[int, object]:
-        """Give the next event to its callback. Return how many were given (0 or 1), and what came back."""
-        caller = Caller()
-        return self._deliver(caller, 1, None, False), caller.result
+    def call_next(self, caller: Caller | None = None) -> int:
+        """Give the next event to its callback. Return how many were given: 0 or 1."""
+        return self._deliver(caller or Caller(), 1, None, False)
 
     def deliver(self, most: int, until: int | None, pull: bool) -> int:
         """Give events to their callbacks, until `time.monotonic_ns` reaches `until`. Return how many.
@@ -81,38 +91,58 @@ class Dispatcher:
         return self._deliver(Caller(), most, until, pull)
 
     def _deliver(self, caller: Caller, most: int, until: int | None, pull: bool) -> int:
+        # A signal's exception can come after any call, so an event is always in the queue or the caller's hands.
         count, queue = 0, self.queue
-        self._callers.append(caller)
         try:
+            self._callers.append(caller)
             while count < most:
-                self._acquire()
                 try:
+                    self._acquire()
                     if pull and not queue:
                         self._pull_more()
                     if not queue or self._inside:
                         break
-                    event = self._pop()
+                    event = queue[0]
                     handle = event.handle
                     callback = handle._callback
-                    if callback is None or (handle._parent is not None and not handle._registered):
-                        continue
                     if event is handle._last:
+                        self._handles.pop(handle, None)
                         handle._ended, handle._last = True, None
+                    if callback is None or (handle._parent is not None and not handle._registered):
+                        self._pop()
+                        continue
+                    if self._screening:
+                        event = self._screen(event)
+                    caller.event = event
                     caller.handle = handle
+                    self._pop()
                 finally:
-                    self._release()
+                    try:  # noqa: SIM105
+                        self._release()
+                    except RuntimeError:  # The wait for it was interrupted.
+                        pass
                 count += 1
                 try:
                     caller.result = callback(event)
                 except Exception:
-                    self.callback_failed(handle)
+                    if self.raises:
+                        raise
+                    self.callback_failed(event, log_it=True)
                 caller.handle = None
                 if until is not None and _monotonic_ns() >= until:
                     break
+        except BaseException:
+            if caller.handle is not None:
+                self.callback_failed(caller.event, log_it=False)
+            raise
         finally:
+            caller.handle = None
             self._callers.remove(caller)
         return count
 
-    def callback_failed(self, handle: Handle | None) -> None:
-        self._callback_errors += 1
-        log.warn("a callback raised", handle=handle, exc_info=True)
+    def _screen(self, event: Event) -> Event:
+        """What to deliver in place of the event, in case its handle's callback has failed before."""
+        raise NotImplementedError
+
+    def callback_failed(self, event: Event, log_it: bool) -> None:
+        raise NotImplementedError

@@ -38,8 +38,15 @@ class Engine:
     """Nothing goes upstream for an item until `settle`, so that changes made together travel together."""
 
     def __init__(
-        self, settings: Settings, live: bool, send: Callable[[Message], None], emit: Callable[[Event], None]
+        self,
+        settings: Settings,
+        live: bool,
+        send: Callable[[Message], None],
+        emit: Callable[[Event], None],
+        handles: dict[Handle, None],
     ) -> None:
+        """`handles` is kept as the application's handles. The caller takes out each at its last event."""
+        self._handles = handles
         self.context = context = Context(settings, live, send, emit)
         deadlines = Deadlines(context.timers, max(settings.request_timeout, settings.post_timeout))
         self.posts = Posts(context, deadlines)
@@ -96,7 +103,7 @@ class Engine:
     def close(self) -> None:
         """Closing the login closes every stream (section 3.2.8)."""
         self.context.timers.clear()
-        for handle in [*self.watchlist.handles(), *self.login.handles, *self.directory.handles]:
+        for handle in self.watchlist.handles():
             handle._open, handle._ended = False, True
         self._streams.clear()
         self.login.close()
@@ -154,17 +161,33 @@ class Engine:
         for handle in handles:
             self._prepare(handle)
         for handle in handles:
-            if handle._request.domain not in _NOT_WATCHED:
-                self.watchlist.route(handle)
+            self._route(handle)
+
+    def adopt(self, handles: list[Handle], why: State) -> None:
+        """Take over the open handles of another engine, before the login. Each is told why it has to wait."""
+        self.context.outage = why
+        for handle in handles:
+            handle._stream, handle._told, handle._tried = None, None, ()
+            if handle._request.private:
+                self.context.tell(handle, why)
             else:
-                (self.login if handle._request.domain == Domain.LOGIN else self.directory).add(handle)
+                self._route(handle)
+
+    def _route(self, handle: Handle) -> None:
+        handle._owner, self._handles[handle] = self._handles, None
+        if handle._follower is not None:
+            handle._follower.add, handle._follower.drop = self._add_listed, self._drop_listed
+        if handle._request.domain not in _NOT_WATCHED:
+            self.watchlist.route(handle)
+        else:
+            (self.login if handle._request.domain == Domain.LOGIN else self.directory).add(handle)
 
     def _check_login(self) -> None:
         if self.login.error is not None:
             raise LoginError("the provider ended the login", self.login.error.state)
 
     def _prepare(self, handle: Handle) -> None:
-        request, handle._owner = handle._request, self
+        request = handle._request
         if request.batch or request.stream_ids:
             raise UsageError("to open several items at once, give their names to register_batch")
         if request.domain in _ADMINISTRATIVE and (request.view or request.private):
@@ -182,7 +205,7 @@ class Engine:
             if request.domain != Domain.SYMBOL_LIST:
                 raise UsageError("only a SymbolList request can have data_streams")
             template = self._template(handle._target, Request() if wanted is True else wanted)
-            handle._follower = DataStreams(handle, template, self._add_listed, self._drop_listed)
+            handle._follower = DataStreams(handle, template)
             handle._aim = symbol_list.list_only(request)
         handle._plain = handle._view is None and handle._follower is None
 
@@ -205,11 +228,10 @@ class Engine:
         return routes.pin(self.context, template)
 
     def _add_listed(self, handle: Handle) -> None:
-        handle._owner = self
         with contextlib.suppress(UsageError):  # The dictionary has lost a field since: it gets them all.
             handle._view = self._view(handle._request)
         handle._plain = handle._view is None
-        self.watchlist.route(handle)
+        self._route(handle)
 
     def _drop_listed(self, handle: Handle) -> None:
         self.watchlist.remove(handle)
@@ -250,6 +272,7 @@ class Engine:
 
     def remove(self, handle: Handle) -> None:
         handle._callback, handle._open = None, False
+        self._handles.pop(handle, None)
         self.login.handles.pop(handle, None)
         self.directory.handles.pop(handle, None)
         self.watchlist.remove(handle)
@@ -264,6 +287,14 @@ class Engine:
             (self.login if handle._request.domain == Domain.LOGIN else self.directory).serve(handle)
         else:
             self.watchlist.restart(handle, why)
+
+    def refresh(self, handle: Handle) -> None:
+        if not handle._open:
+            return
+        if handle._request.domain in _NOT_WATCHED:
+            (self.login if handle._request.domain == Domain.LOGIN else self.directory).serve(handle)
+        else:
+            self.watchlist.change(handle, lambda: None, refresh=True)
 
     def reissue(self, handles: list[Handle], changes: Mapping[str, Any], refresh: bool) -> None:
         """`changes` are new members for each handle's request."""
@@ -375,9 +406,8 @@ class Engine:
 
 
 def _alter(handle: Handle, request: Request, view: View | None) -> None:
-    before = handle._request
+    handle._aim = request if handle._aim is handle._request else replaced(handle._aim, filter=request.filter)
     handle._request, handle._view, handle._paused = request, view, request.pause and request.streaming
-    handle._aim = request if handle._aim is before else replaced(handle._aim, filter=request.filter)
     handle._plain = view is None and handle._follower is None
 
 

@@ -1,5 +1,6 @@
 """Calls that dispatch until they have an answer: snapshots of several items, and chains."""
 
+import time
 from collections.abc import Iterable
 from typing import Protocol
 
@@ -18,6 +19,8 @@ MAX_RECORDS = 10_000  # in one chain
 
 
 class Errand(Protocol):
+    answered_at: int  # when it began or last had an answer, by `time.monotonic_ns`
+
     @property
     def done(self) -> bool: ...
 
@@ -38,6 +41,7 @@ class Snapshots:
         self._session = session
         self._left = set(self.images)
         self._handles = session.register_all(requests, self._on_event, None)
+        self.answered_at = time.monotonic_ns()
 
     @property
     def done(self) -> bool:
@@ -50,6 +54,7 @@ class Snapshots:
         _keep(self.images[name], event.message)
         if not event.handle.active:
             self._left.discard(name)
+            self.answered_at = time.monotonic_ns()
 
     def close(self) -> None:
         self._session.unregister(*self._handles)
@@ -93,6 +98,7 @@ class ChainWalk:
         self._image = image_for(Request().domain, name)
         request = Request(name, service=self._service, streaming=False)
         self._handle = self._session.register(request, self._on_event)
+        self.answered_at = time.monotonic_ns()
 
     def _on_event(self, event: Event) -> None:
         image = self._image

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import attrs
 
-from omm.model.messages import Message, Request, domain_name, replaced
+from omm.model.messages import Domain, Message, Request, Status, domain_name, replaced
 from omm.model.slots import EventSlots, HandleSlots
 from omm.model.state import State
 
@@ -30,6 +30,7 @@ class Handle(HandleSlots):
         "_owner",
         "_paused",
         "_pinned",
+        "_recovery",
         "_redirects",
         "_request",
         "_stream",
@@ -55,6 +56,7 @@ class Handle(HandleSlots):
         self._last: Event | None = None  # the event that ends it
         self._ended = False  # That event has been dispatched.
         self._stream: Any = None
+        self._recovery: Any = None  # once its callback has failed
         self._view: frozenset[int | str] | None = None
         self._paused = request.pause and request.streaming
         self._told: State | None = None  # the latest status, until a refresh comes
@@ -79,6 +81,12 @@ class Handle(HandleSlots):
     @property
     def _registered(self) -> bool:
         return self._callback is not None and (self._parent is None or self._parent._callback is not None)
+
+    def _status(self, state: State) -> Status:
+        aim = self._aim
+        service = self._stream.service if self._stream is not None else self._pinned or aim.service
+        name = None if aim.domain == Domain.LOGIN else aim.name
+        return Status(name, domain=aim.domain, service=service, state=state)
 
     def __repr__(self) -> str:
         name = "" if self._request.name is None or self._request.domain == 1 else f" {self._request.name!r}"

@@ -2,14 +2,15 @@
 
 import time
 import weakref
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from types import EllipsisType
 from typing import Any
 
 import attrs
 
 from omm.channels.sources import Source, open_channel
-from omm.consumer.errands import Snapshots
+from omm.consumer.errands import Errand, Snapshots
 from omm.consumer.events import Callback, Client, Handle
 from omm.consumer.session import Session
 from omm.consumer.settings import Settings
@@ -29,17 +30,21 @@ class FrontEnd:
     def __init__(self, source: Source, **options: Any) -> None:
         own = {name: options.pop(name) for name in attrs.fields_dict(Settings) if name in options}
         self._settings = Settings(**own)
+        self._fetches_tokens = callable(self._settings.token)
         self._source = source
         self._options = options
         self._opened: Session | None = None
 
-    def _open(self) -> Session:
-        session = Session(open_channel(self._source, self._options), self._settings)
-        session.start()
+    def _new_session(self, wanted: Callable[[], bool] = lambda: True) -> Session:
+        reopen = partial(open_channel, self._source, self._options)
+        session = Session(reopen(), self._settings, reopen=reopen)
+        session.start(wanted)
+        return session
+
+    def _keep(self, session: Session) -> None:
         # The finalizer holds the callbacks, which often hold this consumer, so it must not outlive the closing.
         session.on_close = weakref.finalize(self, session.abandon).detach
         self._opened, self._settings = session, session.engine.context.settings
-        return session
 
     @property
     def _session(self) -> Session:
@@ -137,36 +142,39 @@ class FrontEnd:
         if not isinstance(message.payload, Container | bytes | str | None):
             raise UsageError(f"a payload is a container, such as omm.FieldList, not {message.payload!r:.80}")
         self._session.check([handle])
-        with self._session.working() as engine:
-            return engine.submit(handle, message)
+        return self._session.perform(lambda engine: engine.submit(handle, message))
 
     def renew_token(self, token: str) -> None:
         """Give the provider a new token on the open login. Items go on, and any later login uses it."""
         if not isinstance(token, str) or not token:
             raise UsageError("a token is a str that is not empty")
-        with self._session.working() as engine:
-            engine.renew_token(token)
+        # A token function gives a new engine a token of its own.
+        self._session.perform(
+            lambda engine: engine.renew_token(token), None if self._fetches_tokens else "token"
+        )
 
     def set_standby(self, standby: bool) -> None:
         """Put the provider on warm standby, where its items are Suspect, or make it active again."""
-        with self._session.working() as engine:
-            engine.set_standby(bool(standby))
+        self._session.perform(lambda engine: engine.set_standby(bool(standby)))
 
     def set_mirroring(self, service: str, mode: MirroringMode | int | str) -> None:
         """Tell the provider how this consumer uses a service, now and whenever the service comes back."""
         if service not in self.services:
             raise UsageError(f"there is no service {service!r}; the services are {', '.join(self.services)}")
-        with self._session.working() as engine:
-            engine.directory.set_mirroring(service, MirroringMode.parse(mode))
+        parsed = MirroringMode.parse(mode)
+        self._session.perform(
+            lambda engine: engine.directory.set_mirroring(service, parsed), ("mode", service)
+        )
 
     def _snapshots(self, names: Iterable[str], keywords: dict[str, Any]) -> Snapshots:
         return Snapshots(self._session, Request(**keywords), _names(names))
 
-    def _deadline(self, timeout: float | None) -> int | None:
-        """A capture is waited for to its end, however long that takes."""
-        return deadline_in(
-            self._settings.request_timeout if timeout is None and self._session.live else timeout
-        )
+    def _patience(self, timeout: float | None) -> Callable[[Errand], int | None]:
+        """What gives an errand's deadline. A capture is waited for to its end, however long that takes."""
+        if timeout is not None or not self._session.live:
+            deadline = deadline_in(timeout)
+            return lambda _errand: deadline
+        return lambda errand: errand.answered_at + int(min(self._settings.request_timeout, 1e9) * 1e9)
 
     def stats(self) -> dict[str, Any]:
         """Counters of the queue and of the source, as plain values."""

@@ -94,6 +94,7 @@ class LiveStep(Dispatcher):
             elif not self._eager:
                 self.poll(True)
         finally:
+            keeper.attended_until = self._polled  # in case the next line is interrupted
             keeper.attended_until = self._polled = _monotonic_ns()
         self._burst_ends = self._polled + _BURST if prompt else 0
 
@@ -105,11 +106,14 @@ class LiveStep(Dispatcher):
         if self._read is None or not ready:
             return False
         with self._lock:
-            if self.closed or self._inside:
+            if self.closed or self._inside or self.cut is not None:
                 return False
             self._inside = True
             try:
                 self._timers.now = self._clock()
                 return not self._router.receive(self._read(ready)) and 0 < len(self.queue) <= self._merge_at
+            except BaseException as error:
+                self.cut = error
+                raise
             finally:
                 self._inside = False

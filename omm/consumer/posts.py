@@ -80,6 +80,10 @@ class Posts:
         for key in list(self._awaited.get(stream_id, ())):
             self._refuse(*self._take(stream_id, key), NakCode.NO_RESPONSE, "The stream ended first")
 
+    def end_all(self) -> None:
+        for stream_id in list(self._awaited):
+            self.stream_ended(stream_id)
+
     def _timed_out(self, stream_id: int, key: _Key) -> None:
         self._context.fault("a post was not acknowledged", post_id=key[0])
         text = f"No acknowledgement came in {self._context.settings.post_timeout:g} seconds"

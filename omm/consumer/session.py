@@ -5,8 +5,9 @@ import math
 import socket
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any, TypeVar
 
 import attrs
 
@@ -15,73 +16,89 @@ from omm.channels.channel import Channel, Remote
 from omm.channels.direct import DirectChannel
 from omm.channels.local import LocalChannel
 from omm.channels.readiness import Ready
-from omm.consumer import backlog, tokens
+from omm.consumer import backlog, interruption, tokens
 from omm.consumer.engine import Engine
 from omm.consumer.events import Callback, Event, Handle
 from omm.consumer.failover import Failover
 from omm.consumer.live_step import LiveStep
+from omm.consumer.recovery import CALLBACK_FAILED, Recovery
 from omm.consumer.settings import Settings
 from omm.consumer.waiting import Keeper, Waiter
-from omm.errors import LoginError, UsageError
+from omm.errors import LoginError, OmmError, SourceError, UsageError
 from omm.model.messages import Message, Request, Update
-from omm.model.state import StateCode, suspect
+from omm.model.state import State, StateCode, closed, recoverable, suspect
 
+T = TypeVar("T")
 _CALLBACK_PATIENCE = 1.0
 _ROUNDS = 16  # of request and answer in one poll; logging in again takes five
 _FROM_HOOK = "a provider's hook or timer cannot call one of that provider's consumers"
 _FELL_BEHIND = suspect("The application fell behind, so updates were dropped", StateCode.NO_RESOURCES)
+_INTERRUPTED = recoverable("The consumer was interrupted, so it is opening its source again")
+_CANNOT_GO_ON = "the capture was interrupted in the middle of a packet, and cannot go on: open a new consumer"
 
 
 class Session(LiveStep):
     """Safe to call from any thread."""
 
-    def __init__(self, channel: Channel | Remote, settings: Settings, keeper: bool = True) -> None:
-        """With no `keeper` there is no thread: the owner calls `poll` whenever `wakeup` says."""
+    def __init__(
+        self,
+        channel: Channel | Remote,
+        settings: Settings,
+        keeper: bool = True,
+        reopen: Callable[[], Channel | Remote] | None = None,
+    ) -> None:
+        """With no `keeper` there is no thread: the owner calls `poll` whenever `wakeup` says.
+
+        `reopen` gives another channel to the same source, for going on after an interrupt.
+        """
         super().__init__()
-        self.channel = channel
         self.live = channel.live
         self.notify: Callable[[], None] = lambda: None  # wakes a front end that sleeps
         self.on_close: Callable[[], object] = lambda: None
-        self._failover: Failover | None = None
-        if not isinstance(channel, Remote):
-            self._local = channel
+        self.failure: Exception | None = None  # what has ended it
+        self.overflow, self.raises = settings.overflow, settings.on_error == "raise"
+        self._given, self._clock, self._reopen = settings, settings.clock, reopen if self.live else None
+        self._lasting: dict[object, Callable[[Engine], object]] = {}  # calls to repeat on a new engine
+        self._sent = self._released = False
+        self._watched: tuple[Sequence[socket.socket], float] = [], math.inf  # by those who sleep
+        self._merge_at = settings.queue_limit
+        self._merged = self._callback_errors = 0
         try:
-            if isinstance(channel, Remote):
-                settings = settings.with_defaults(channel.keywords)
-                settings = settings.with_defaults({"user_type": channel.token_type} if settings.token else {})
-            source, seconds = settings.token, None
-            if callable(source):
-                token, seconds = tokens.fetch(source)
-                settings = attrs.evolve(settings, token=token)
-            self.engine = Engine(settings, self.live, self._send, self.queue.append)
-            renews = callable(source) and self.live
-            self._renewer = tokens.Renewer(source, seconds, self.engine, self._renewing) if renews else None
-            if isinstance(channel, Remote):
-                self._failover = Failover(self.engine, channel, self.queue)
+            self._connect(channel)
+            if self.live:
+                log.prepare()  # The first fault may be that no file can be opened.
+            self._keeper = Keeper(self._mind, self._failover is not None) if self.live and keeper else None
         except BaseException:
             channel.close()
             raise
         self.directory = self.engine.context.directory
-        self._timers = self.engine.context.timers
-        self._settings, self._clock = settings, settings.clock
+
+    def _connect(self, channel: Channel | Remote) -> None:
+        """Put a new engine on the channel."""
+        self.channel, settings = channel, self._given
+        self._failover: Failover | None = None
+        if isinstance(channel, Remote):
+            settings = settings.with_defaults(channel.keywords)
+            settings = settings.with_defaults({"user_type": channel.token_type} if settings.token else {})
+        else:
+            self._local = channel
+        source, seconds = settings.token, None
+        if callable(source):
+            token, seconds = tokens.fetch(source)
+            settings = attrs.evolve(settings, token=token)
+        self.engine = engine = Engine(settings, self.live, self._send, self.queue.append, self._handles)
+        renews = callable(source) and self.live
+        self._renewer = tokens.Renewer(source, seconds, engine, self._renewing) if renews else None
+        self._settings, self._timers = settings, engine.context.timers
         self._direct = channel if isinstance(channel, DirectChannel) else None
         self._exact = isinstance(channel, DirectChannel | LocalChannel)  # See `backlog.merge`.
-        self._sent = False
-        self._watched: tuple[Sequence[socket.socket], float] = [], math.inf  # by those who sleep
-        self._merge_at = settings.queue_limit
-        self.overflow = settings.overflow
-        self._merged = 0
-        self._failure: BaseException | None = None
-        self._keeper = (
-            Keeper(self._mind, lossless=self._failover is not None) if self.live and keeper else None
-        )
-        if not self.live:
-            self._pull_from(self._local.poll, self.engine.router, self.engine.settle)
-        elif self._failover is not None:
-            self._eager = False
-            self._pull_from(self._refill, self.engine.router, self.engine.settle)
+        if isinstance(channel, Remote):
+            self._failover, self._eager = Failover(engine, channel, self.queue), False
+            self._pull_from(self._refill, engine.router, engine.settle)
+        elif not self.live:
+            self._pull_from(channel.poll, engine.router, engine.settle)
         elif isinstance(channel, LocalChannel):
-            self._read_from(channel.read, self.engine.router)
+            self._read_from(channel.read, engine.router)
 
     def _send(self, message: Message) -> None:
         self._sent = True
@@ -96,16 +113,18 @@ class Session(LiveStep):
         else:
             self._timers.now = self._settings.clock()
 
-    def start(self) -> None:
-        """Block until logged in, with the directory and the dictionaries."""
+    def start(self, wanted: Callable[[], bool] = lambda: True) -> None:
+        """Block until logged in, with the directory and the dictionaries. It gives up once it is not `wanted`."""
         engine, failover = self.engine, self._failover
-        waiter = Waiter() if self.live else None
+        waiter = None
         try:
+            waiter = Waiter() if self.live else None
             if failover is None:
-                with self.working():
-                    engine.login.open()
+                self.perform(lambda engine: engine.login.open())
             self.poll()
             while not engine.ready:
+                if not wanted():
+                    raise UsageError("the consumer was closed while it was opening")
                 if engine.login.error is not None:
                     raise engine.login.error
                 if failover is not None and failover.error is not None:
@@ -115,38 +134,50 @@ class Session(LiveStep):
                 if waiter is not None:
                     self.sleep(waiter, time.monotonic_ns() + 50_000_000)
                 self.poll()
+            if self._keeper is not None:
+                self._keeper.start()
         except BaseException:
             self.close()
             raise
         finally:
             if waiter is not None:
                 waiter.close()
-        if self._keeper is not None:
-            self._keeper.start()
 
     def close(self) -> None:
+        """It may be repeated, which finishes one that was interrupted."""
         self.check_caller()
         with self._lock:
             if self._inside:
                 raise UsageError(_FROM_HOOK)
-            if self.closed:
+            if self._released:
                 return
             try:
-                self._inside = self.closed = True
-                self.on_close()
-                self.engine.close()
-                for event in self.queue:
-                    event.handle._ended = True
+                self._inside = True
+                was_sound, self.closed = self.cut is None and not self.closed, True
+                for handle in self._handles:
+                    handle._open, handle._ended = False, True
+                self._handles.clear()
                 self.queue.clear()
-                if self._failover is not None:
-                    self._failover.close()
-                self.channel.close()
+                if was_sound:
+                    self.engine.close()
+                    self.queue.clear()
+                self._disconnect(was_sound)
             finally:
                 self._inside = False
         if self._keeper is not None:
             self._keeper.stop()
+        self.on_close()
+        self._released = True
         self.notify()
         self._await_callbacks(None)
+        log.report_suppressed(at_end=True)
+
+    def _disconnect(self, is_sound: bool) -> None:
+        """A channel that was stopped half way may fail to close, which must not hide why it stopped."""
+        for part in self._failover, self.channel:
+            with contextlib.suppress(*(() if is_sound else [Exception])):
+                if part is not None:
+                    part.close()
 
     def abandon(self) -> None:
         """Close for the garbage collector, which can run anywhere: inside a provider, too."""
@@ -160,23 +191,65 @@ class Session(LiveStep):
         if self._direct is not None and self._direct.in_provider:
             raise UsageError(_FROM_HOOK)
 
-    @contextlib.contextmanager
-    def working(self) -> Iterator[Engine]:
-        """The engine, for a call of the application's."""
+    def perform(self, action: Callable[[Engine], T], lasting: object = None) -> T:
+        """Make a call of the application's on the engine, which checks everything before it changes anything.
+
+        The latest action of each `lasting` kind is repeated on any new engine.
+        """
         self.check_caller()
         with self._lock:
-            if self._inside or self.closed:
-                raise UsageError(_FROM_HOOK if self._inside else "the consumer is closed")
+            self._check_usable()
+            try:
+                self._inside = True
+                self._read_clock()
+                result = action(self.engine)
+                if lasting is not None:
+                    self._lasting[lasting] = action
+                self._send_changes()
+            except Exception:
+                raise
+            except BaseException as error:
+                self.cut = error
+                raise
+            finally:
+                self._inside = False
+        self._wake_sleepers()
+        return result
+
+    @contextlib.contextmanager
+    def working(self) -> Iterator[Engine]:
+        """As `perform`, for the library's own threads. A signal's exception could leave its lock held."""
+        self.check_caller()
+        with self._lock:
+            self._check_usable()
             try:
                 self._inside = True
                 self._read_clock()
                 yield self.engine
-                self.engine.settle()
-                if self._failover is not None:
-                    self._failover.flush()
-                    self._rouse(self._failover)
+                self._send_changes()
             finally:
                 self._inside = False
+        self._wake_sleepers()
+
+    def _check_usable(self) -> None:
+        if self._inside or self.closed:
+            raise UsageError(_FROM_HOOK if self._inside else "the consumer is closed")
+        if self.cut is not None:
+            self._repair()
+        if self.failure is not None:
+            raise UsageError(f"the consumer has stopped: {self.failure}")
+
+    def _send_changes(self) -> None:
+        try:
+            self.engine.settle()
+            if self._failover is not None:
+                self._failover.flush()
+                self._rouse(self._failover)
+        except BaseException as error:
+            self.cut = error
+            raise
+
+    def _wake_sleepers(self) -> None:
         if self._keeper is not None:
             if self._failover is None:
                 self._keeper.waiter.wake()
@@ -193,15 +266,15 @@ class Session(LiveStep):
         self.notify()
 
     def register(self, request: Request, callback: Callback, closure: Any = None) -> Handle:
-        handle = Handle(request, callback, closure)
-        with self.working() as engine:
-            engine.add([handle])
-        return handle
+        return self.register_all([request], callback, closure)[0]
 
     def register_all(self, requests: Iterable[Request], callback: Callback, closure: Any) -> list[Handle]:
         handles = [Handle(request, callback, closure) for request in requests]
-        with self.working() as engine:
-            engine.add(handles)
+        try:
+            self.perform(lambda engine: engine.add(handles))
+        except BaseException:  # The caller will never have them, so it could never close them.
+            self.unregister(*(handle for handle in handles if handle._owner is not None))
+            raise
         return handles
 
     def reissue(self, handles: list[Handle], changes: Mapping[str, Any], refresh: bool) -> None:
@@ -210,32 +283,36 @@ class Session(LiveStep):
             if not handle._registered:
                 raise UsageError(f"{handle!r} is unregistered")
         if not self.closed:
-            with self.working() as engine:
-                engine.reissue(handles, changes, refresh)
-                if changes.get("pause") and any(type(event.message) is Update for event in self.queue):
-                    self._replace_queue(backlog.without_paused(self.queue))
+            self.perform(partial(self._reissue, handles, changes, refresh))
+
+    def _reissue(
+        self, handles: list[Handle], changes: Mapping[str, Any], refresh: bool, engine: Engine
+    ) -> None:
+        engine.reissue(handles, changes, refresh)
+        if changes.get("pause") and any(type(event.message) is Update for event in self.queue):
+            self._replace_queue(backlog.without_paused(self.queue))
 
     def pause_all(self, pause: bool) -> None:
-        with self.working() as engine:
-            engine.pause_all(pause)
-            self._replace_queue(backlog.without_paused(self.queue))
+        self.perform(partial(self._pause_all, pause))
+
+    def _pause_all(self, pause: bool, engine: Engine) -> None:
+        engine.pause_all(pause)
+        self._replace_queue(backlog.without_paused(self.queue))
 
     def unregister(self, *handles: Handle) -> None:
         self.check(handles)
-        try:
-            with self.working() as engine:
-                engine.remove_all(handles)
-        except UsageError:
-            if not self.closed:
-                raise
-            for handle in handles:
+        self.check_caller()
+        with self._lock:
+            if not self.closed and self.cut is None:
+                self.perform(lambda engine: engine.remove_all(handles))
+            for handle in handles:  # A new engine would pass over these.
                 handle._callback = None
         if self._callers:
             self._await_callbacks(set(handles))
 
     def check(self, handles: Iterable[object]) -> None:
         for handle in handles:
-            if not isinstance(handle, Handle) or handle._owner is not self.engine:
+            if not isinstance(handle, Handle) or handle._owner is not self._handles:
                 raise UsageError(f"{handle!r} is not a handle of this consumer")
 
     def _await_callbacks(self, handles: set[Handle] | None) -> None:
@@ -259,21 +336,139 @@ class Session(LiveStep):
         if self.queue or not (self.channel.ended or self.engine.login.error):
             return False
         with self._lock:  # The keeper may be about to queue the last events.
-            return not self.queue
+            return not self.queue and self.cut is None
 
     def poll(self, sip: bool = False) -> None:
-        """Move what the channel has into the queue, and run the timers. For `sip`, see `Failover.poll`."""
+        """Move what the channel has into the queue, and run the timers. For `sip`, see `Failover.poll`.
+
+        What it raises is also in `cut`.
+        """
         with self._lock:
+            if self.closed or self._inside:
+                return
+            if self.cut is not None:
+                self._repair()
+            if self.failure is not None:
+                raise self.failure
             if not self.live:
                 self._pull_more()
-            elif not (self.closed or self._inside):
+                return
+            try:
                 self._inside = True
-                try:
-                    if self._renewer is not None:
-                        self._renewer.poll(self._clock())
-                    self._poll_live() if self._failover is None else self._poll_remote(self._failover, sip)
-                finally:
-                    self._inside = False
+                if self._renewer is not None:
+                    self._renewer.poll(self._clock())
+                self._poll_live() if self._failover is None else self._poll_remote(self._failover, sip)
+                if self.directory is not self.engine.context.directory:
+                    self._await_new_engine()
+            except BaseException as error:
+                self.cut = error
+                raise
+            finally:
+                self._inside = False
+
+    # After the engine or the channel was stopped half way
+
+    def _repair(self) -> None:
+        """Nothing in either can be trusted. After an interrupt a live source is opened anew, and otherwise it ends."""
+        if self.failure is not None:
+            return
+        cause = self.cut
+        try:
+            self._inside, self._sipping = True, False
+            with contextlib.suppress(Exception):
+                self.engine.posts.end_all()
+            self._disconnect(is_sound=False)
+            if isinstance(cause, Exception):
+                self._end(cause)
+            elif self._reopen is None:
+                self._end(SourceError(_CANNOT_GO_ON))
+            else:
+                self._begin_anew(self._reopen)
+        finally:
+            self._inside = False
+        if self._keeper is not None:
+            self._keeper.waiter.wake()
+        self.notify()
+
+    def _begin_anew(self, reopen: Callable[[], Channel | Remote]) -> None:
+        standby = self.engine.context.standby
+        try:
+            self._connect(reopen())
+            self._read_clock()
+            self.engine.context.standby = standby
+            for action in self._lasting.values():
+                action(self.engine)
+            self.engine.adopt(interruption.open_handles(self._handles, self.queue), _INTERRUPTED)
+            if self._failover is None:
+                self.engine.login.open()
+        except Exception as error:
+            self._disconnect(is_sound=False)
+            self._end(error)
+        else:
+            self.cut = None
+
+    def _await_new_engine(self) -> None:
+        """The application sees the old directory until the new one is whole."""
+        if self._failover is not None and self._failover.error is not None:
+            raise self._failover.error
+        if self.engine.ready:
+            self.directory = self.engine.context.directory
+
+    def _end(self, error: Exception) -> None:
+        cause = str(error) if isinstance(error, OmmError) else type(error).__name__
+        why = closed(f"The consumer has stopped: {self.engine.context.secrets.hide(cause)}", StateCode.ERROR)
+        interruption.close_all(self._handles, self.queue, why)
+        self.cut = self.failure = error
+
+    def end_if_failed(self) -> None:
+        """For a front end that has delivered the last events: close, and raise what has ended the session."""
+        if self.failure is not None:
+            self.close()
+            raise self.failure
+
+    def has_failed_by(self, error: Exception) -> bool:
+        """Whether the error is the source's, and not a callback's. If so, each handle has its last event queued."""
+        with self._lock:
+            if error is self.cut and not self.closed:
+                self._repair()
+            return error is self.failure
+
+    # After a callback has failed
+
+    def callback_failed(self, event: Event, log_it: bool) -> None:
+        """The application may lack this event, so its handle is Suspect until it has had a new image."""
+        with self._lock:
+            self._callback_errors += 1
+            if event.handle._registered and not self.closed:
+                self._doubt(event.handle, event)
+        if log_it:
+            log.warn("a callback raised", handle=event.handle, exc_info=True)
+
+    def _doubt(self, handle: Handle, event: Event) -> None:
+        recovery = handle._recovery = handle._recovery or Recovery(handle, self._settings)
+        self._screening = True
+        if handle._ended:
+            if (notice := recovery.last_notice(event)) is not None:
+                self.queue.appendleft(notice)
+        elif recovery.doubted:
+            recovery.failed_again(event)
+        elif (
+            self.cut is None and handle._open and self.engine.context.as_told(handle, CALLBACK_FAILED).closed
+        ):
+            self.perform(partial(self._restart, {handle: None}, CALLBACK_FAILED))
+        else:
+            recovery.begin(self._clock() if self.live else recovery.updates)
+            self.queue.appendleft(recovery.notice)
+
+    def _screen(self, event: Event) -> Event:
+        handle = event.handle
+        recovery: Recovery | None = handle._recovery
+        if recovery is None:
+            return event
+        own = recovery.screen(event)
+        if recovery.delay is not None and self.cut is None and (self.live or recovery.has_waited):
+            self.perform(partial(recovery.ask, handle))
+        return own
 
     def _poll_remote(self, failover: Failover, sip: bool) -> None:
         self._read_clock()
@@ -312,7 +507,7 @@ class Session(LiveStep):
 
         A connection that was left unread for a full queue is read again.
         """
-        if self._failover is not None and self._failover.can_resume:
+        if self.cut is not None or (self._failover is not None and self._failover.can_resume):
             self.poll()
         if self._direct is None or self._keeper is None:
             return
@@ -330,6 +525,8 @@ class Session(LiveStep):
         with self._lock:
             if self.closed:
                 return [], None
+            if self.cut is not None:
+                return [], 0
             timer: float | None
             if self._failover is None:
                 readers, due, timer = self._local.readers(), self._local.deadline(), self._timers.due()
@@ -347,11 +544,6 @@ class Session(LiveStep):
         readers, due = self.wakeup()
         return [] if self.closed else waiter.wait(readers, _earliest(until, due))
 
-    def check_health(self) -> None:
-        """Raise what stopped the keeper: with it gone, nothing could be trusted."""
-        if self._failure is not None:
-            raise self._failure
-
     def stats(self) -> dict[str, Any]:
         self.check_caller()
         with self._lock:
@@ -365,26 +557,36 @@ class Session(LiveStep):
     def _mind(self, waiter: Waiter) -> None:
         try:
             self.poll()
-        except Exception as error:
-            self._failure = error
-            self.close()
-        if self.queue or self.finished:
+            if self.queue or self.finished:
+                self.notify()
+            self.sleep(waiter, None)
+        except BaseException as error:  # The application's next dispatch raises it.
+            with self._lock:
+                if not self.closed and self.failure is None:
+                    self.cut = (
+                        error if isinstance(error, Exception) else SourceError(f"the source raised {error!r}")
+                    )
+                    self._repair()
             self.notify()
-        self.sleep(waiter, None)
+            waiter.wait([], None)
 
     def _replace_queue(self, events: list[Event]) -> None:
         self.queue.clear()
         self.queue.extend(events)
 
+    def _restart(self, handles: Collection[Handle], why: State, engine: Engine) -> None:
+        """Drop their events, tell them so, and get each a new refresh."""
+        self._replace_queue([event for event in self.queue if not backlog.is_superseded(event, handles)])
+        for handle in handles:
+            engine.restart(handle, why)
+
     def _shorten_queue(self) -> None:
         before, limit = len(self.queue), self._settings.queue_limit
-        events = [event for event in self.queue if event.handle._registered]
+        events = [each for each in self.queue if each.handle._registered or each is each.handle._last]
         if self.overflow == "merge":
             events = backlog.merge(events, self._exact)
-        behind = backlog.behind(events, self.overflow == "refresh", limit)
-        self._replace_queue([event for event in events if not backlog.is_superseded(event, behind)])
-        for handle in behind:
-            self.engine.restart(handle, _FELL_BEHIND)
+        self._replace_queue(events)
+        self._restart(backlog.behind(events, self.overflow == "refresh", limit), _FELL_BEHIND, self.engine)
         self._replace_queue(backlog.merge(self.queue, self._exact))
         # With more open items than the limit, doing this at every poll would cost more than it saves.
         self._merge_at = max(limit, 2 * len(self.queue))

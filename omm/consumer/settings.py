@@ -51,6 +51,7 @@ class Settings:
     max_retry_delay: float = 30.0
     queue_limit: int = 20_000
     overflow: str = "merge"
+    on_error: str = "log"
     clock: Callable[[], float] = time.monotonic
 
     def __attrs_post_init__(self) -> None:
@@ -58,6 +59,8 @@ class Settings:
             raise UsageError(f"queue_limit must be 1 or more, not {self.queue_limit!r}")
         if self.overflow not in ("merge", "refresh"):
             raise UsageError(f"overflow must be 'merge' or 'refresh', not {self.overflow!r}")
+        if self.on_error not in ("log", "raise"):
+            raise UsageError(f"on_error must be 'log' or 'raise', not {self.on_error!r}")
         for name in "request_timeout", "post_timeout", "retry_delay", "max_retry_delay":
             seconds = getattr(self, name)
             if not isinstance(seconds, int | float) or not 0 < seconds < math.inf:

@@ -69,14 +69,17 @@ async def test_the_next_event_waits_for_a_coroutine_callback_even_with_two_tasks
 
 
 async def test_a_coroutine_callback_that_raises_harms_no_stream(consumer):
-    async def fail(_event):
+    failed = []
+
+    async def fail(event):
+        failed.append(event)
         await asyncio.sleep(0)
         raise RuntimeError
 
     consumer.register_client(omm.Request("ALFA"), fail)
     alfa = follow(consumer)
     await consumer.run()
-    assert (alfa.story, consumer.stats()["callback_errors"]) == (WHOLE, len(alfa.events))
+    assert (alfa.story, consumer.stats()["callback_errors"]) == (WHOLE, len(failed))
 
 
 async def test_pause_resume_and_unregister_work_as_on_the_blocking_consumer(consumer):
