@@ -15,7 +15,8 @@ _OF_AN_EVENT = re.compile(
     r"|TRD_STATUS|MKT_STATUS|INST_PHASE|HALT_"  # halts, and the parts of a session
     r"|NEWS|BCAST_TEXT|FRAGMENT"
 )
-_OF_STATE = frozenset(Domain) - {Domain.LOGIN, Domain.SOURCE, Domain.DICTIONARY}
+_OF_STATE = frozenset(range(Domain.MARKET_PRICE, Domain.SYMBOL_LIST + 1))
+_OF_STATE |= {Domain.YIELD_CURVE, Domain.REFERENCE_DATA}
 
 
 def is_event(message: Message) -> bool:
@@ -30,9 +31,13 @@ def is_event(message: Message) -> bool:
         return True
     payload = message.payload
     parts = (payload.summary, *(entry.value for entry in payload)) if isinstance(payload, Map) else (payload,)
-    return any(
-        isinstance(part, FieldList) and not _event_fields(part._dictionary).isdisjoint(part._values)
-        for part in parts
+    return any(isinstance(part, FieldList) and _has_event_field(part) for part in parts)
+
+
+def _has_event_field(fields: FieldList) -> bool:
+    """A field that came in JSON, and that the dictionary lacks, has its name in place of an id."""
+    return not _event_fields(fields._dictionary).isdisjoint(fields._values) or any(
+        isinstance(key, str) and _OF_AN_EVENT.match(key) for key in fields._values
     )
 
 

@@ -1,6 +1,5 @@
 """Calls that dispatch until they have an answer: snapshots of several items, and chains."""
 
-import time
 from collections.abc import Iterable
 from typing import Protocol
 
@@ -19,7 +18,9 @@ MAX_RECORDS = 10_000  # in one chain
 
 
 class Errand(Protocol):
-    answered_at: int  # when it began or last had an answer, by `time.monotonic_ns`
+    @property
+    def answers(self) -> int:
+        """A count that rises with each."""
 
     @property
     def done(self) -> bool: ...
@@ -41,7 +42,10 @@ class Snapshots:
         self._session = session
         self._left = set(self.images)
         self._handles = session.register_all(requests, self._on_event, None)
-        self.answered_at = time.monotonic_ns()
+
+    @property
+    def answers(self) -> int:
+        return len(self.images) - len(self._left)
 
     @property
     def done(self) -> bool:
@@ -54,7 +58,6 @@ class Snapshots:
         _keep(self.images[name], event.message)
         if not event.handle.active:
             self._left.discard(name)
-            self.answered_at = time.monotonic_ns()
 
     def close(self) -> None:
         self._session.unregister(*self._handles)
@@ -90,6 +93,10 @@ class ChainWalk:
         return self._state is not None
 
     @property
+    def answers(self) -> int:
+        return len(self._records)
+
+    @property
     def chain(self) -> Chain:
         return Chain(tuple(self._names), self._state or OK, tuple(self._records))
 
@@ -98,7 +105,6 @@ class ChainWalk:
         self._image = image_for(Request().domain, name)
         request = Request(name, service=self._service, streaming=False)
         self._handle = self._session.register(request, self._on_event)
-        self.answered_at = time.monotonic_ns()
 
     def _on_event(self, event: Event) -> None:
         image = self._image

@@ -3,7 +3,7 @@
 import time
 import weakref
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from types import EllipsisType
 from typing import Any
 
@@ -174,7 +174,9 @@ class FrontEnd:
         if timeout is not None or not self._session.live:
             deadline = deadline_in(timeout)
             return lambda _errand: deadline
-        return lambda errand: errand.answered_at + int(min(self._settings.request_timeout, 1e9) * 1e9)
+        # By default the time counts from the latest answer, since the other items are waiting their turn.
+        after = lru_cache(1)(lambda _answers: deadline_in(self._settings.request_timeout))
+        return lambda errand: after(errand.answers)
 
     def stats(self) -> dict[str, Any]:
         """Counters of the queue and of the source, as plain values."""
