@@ -10,10 +10,10 @@ import sys
 import time
 from pathlib import Path
 
-from fault_simulation import ADAPTERS
 from feeds.rig import sender, table, wait_for, write_feeds
 from omm_sbe.capture import Capture
 from omm_sbe.network import multicast_lines
+from simulation.network import ADAPTERS
 
 _LOOK_EVERY = 0.05  # seconds of the capture
 

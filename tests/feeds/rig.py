@@ -11,9 +11,9 @@ from decimal import Decimal
 
 import namespace
 import omm
-from fault_simulation import ADAPTERS, EXPONENTS, START
 from omm_sbe import live
 from omm_sbe.network import multicast_lines
+from simulation.network import ADAPTERS, EXPONENTS, START
 
 PATIENCE = 60  # seconds; a test waits this long only when it is about to fail
 MOST_STEPS = 6000  # of a simulator, in one wait

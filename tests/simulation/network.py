@@ -19,7 +19,8 @@ START = 1_800_000_000 * SECOND
 SILENCE = 2  # seconds
 CALM = 12 * SECOND  # the longest that recovery may take once the faults stop
 VENUES = "smallx", "trfx", "cme"
-_EXPONENTS = {"smallx": 7, "trfx": 9, "cme": 9}
+ADAPTERS = {venue: find_adapter(venue) for venue in VENUES}
+EXPONENTS = {"smallx": 7, "trfx": 9, "cme": 9}
 _SENDING_TIME_AT = {"trfx": 8, "cme": 4}
 
 
@@ -49,12 +50,12 @@ class Network:
 
     def __init__(self, venue, seed, hostile=True):
         self.chance = chance = random.Random(f"network {seed}")
-        self.venue, self.adapter = venue, find_adapter(venue)
+        self.venue, self.adapter = venue, ADAPTERS[venue]
         self.lines = multicast_lines(self.adapter.feeds)
         # A loop that lags is hardest to tell from a true one in a slow market, whose snapshots repeat.
         self.lag = chance.randrange(SECOND, 4 * SECOND) if hostile and chance.random() < 0.15 else 0
         self.simulator = _simulator(venue, seed, chance, 0.04 if self.lag else 1)
-        self.truth = Truth(lambda: self.simulator.now, _EXPONENTS[venue])
+        self.truth = Truth(lambda: self.simulator.now, EXPONENTS[venue])
         self.simulator.on_book, self.simulator.on_trade = self.truth.on_book, self.truth.on_trade
         length = (1 if venue == "smallx" else 3) * SECOND + 2 * self.lag
         self.joins_at = START + int(chance.random() * length / 4)
