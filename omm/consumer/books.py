@@ -96,7 +96,8 @@ class Reader(Generic[N]):
         if isinstance(message, Status | Refresh) and message.state and message.state.closed:
             self._lists.discard(event.handle)
             # Only our providers have the growing list.
-            if event.handle.request.name != lists.item_list and self._session.engine.login.error is None:
+            has_ended = self._session.failure or self._session.engine.login.error
+            if event.handle.request.name != lists.item_list and not has_ended:
                 self._follow(lists, prices, lists.item_list)
 
     def _open(self, service: str | None, name: str) -> None:
