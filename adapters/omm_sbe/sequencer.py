@@ -201,7 +201,7 @@ class Sequencer:
 
         A new start takes the line itself back. The time proves nothing, since a clock can be set forward.
         """
-        return 0 <= reached <= end and self.expected - first <= _FAR
+        return reached <= end and self.expected - first <= _FAR
 
     def _note_jump(self, first: int, end: int, line: LineStats) -> None:
         if line.feed == RETRANSMIT:  # It carries only what was asked for.

@@ -398,6 +398,37 @@ def test_fragments_of_two_datagrams_with_one_identification_are_not_mixed(replay
     assert (got.payloads, got.skipped) == ([], {"bad checksum after reassembly": 1})
 
 
+# Checksums
+
+
+def summed(payload, six=False, finished=True):
+    """A frame whose UDP checksum is right, or is as a host leaves it for its network card."""
+    packet = ipv6(udp(payload)) if six else ipv4(udp(payload))
+    pseudo_header = (packet[8:40] if six else packet[12:20]) + struct.pack(">HH", 17, len(payload) + 8)
+    field = 0xFFFF - word_sum(pseudo_header + udp(payload)) or 0xFFFF if finished else word_sum(pseudo_header)
+    body = udp(payload, checksum=field)
+    return ethernet(ipv6(body), (), 0x86DD) if six else ethernet(ipv4(body))
+
+
+@both_formats
+@given(
+    sent=st.lists(st.tuples(st.binary(min_size=1), st.booleans(), st.booleans()), min_size=2, max_size=9),
+    victim=st.integers(0, 8),
+)
+def test_of_right_unfinished_and_wrong_checksums_only_the_wrong_is_dropped(replay, form, sent, victim):
+    frames, victim = [summed(*each) for each in sent], victim % len(sent)
+    whole = summed(*sent[victim][:2])
+    frames[victim] = whole[:-1] + bytes([whole[-1] ^ 1])
+    got = replay(form(*frames))
+    assert got.payloads == [payload for at, (payload, *_) in enumerate(sent) if at != victim]
+    assert got.skipped == {"bad checksum": 1}
+
+
+def test_a_first_packet_is_judged_by_those_in_later_chunks(replay, monkeypatch):
+    monkeypatch.setattr(chunks, "CHUNK_SIZE", 7)
+    assert replay(pcap(summed(b"one")[:-1] + b"!", summed(b"two"))).payloads == [b"two"]
+
+
 # Cuts and damage
 
 PAYLOADS = [b"one", b"two", b"three"]
