@@ -128,8 +128,9 @@ def _parse(source: str, keywords: Mapping[str, Any]) -> tuple[str, str, Options]
         )
     target, query = (rest, "") if os.path.exists(rest) else rest.partition("?")[::2]
     place = f"{scheme}:{target}"
-    if secrets_in(place) and not os.path.exists(os.path.expanduser(target)):
-        place = hidden(place)
+    written = source if rest.startswith("//") else place  # In a URL, a password may hold the question mark.
+    if secrets_in(written) and not os.path.exists(os.path.expanduser(target)):
+        place = hidden(written)
         # What a function takes for its target is its own affair.
         if scheme.lower() not in venues() or not inspect.isfunction(load_adapter(scheme.lower())):
             raise SourceError(

@@ -162,3 +162,19 @@ def test_a_pause_of_the_consumers_own_is_allowed_for_once():
         timers.fire()
         states.append(world.builder.book.state.ok)
     assert states == [True, False]
+
+
+def test_a_gateway_that_is_slow_to_answer_is_waited_for():
+    world = World(1, 1)
+    broadcast, delayed = world.gateways[0][0], deque()
+    receive, broadcast.receive = broadcast.receive, lambda *arrival: delayed.append((world.now + 12, arrival))
+
+    def answer():
+        while delayed and delayed[0][0] <= world.now:
+            receive(*delayed.popleft()[1])
+
+    world.mirror.send(omm.Close(stream_id=5))
+    world.change(0)
+    world.ask()
+    world.run(40, answer)
+    assert world.is_current
