@@ -116,9 +116,20 @@ def _listed_at_the_start(network):
 def _check_trades(source, network, first_trades, counts):
     """Nothing was lost, so the frame has every trade that the capture holds."""
     found, truth = {}, network.truth
+    # Until a CME capture has shown a loop of definitions, an instrument is listed by its id.
+    with omm.Consumer(source) as consumer:
+        consumer.run()
+        listed = (
+            consumer.snapshot(["*known"], domain="SymbolList")["*known"].entries
+            if network.venue == "cme"
+            else {}
+        )
+    names = {str(row["SECURITY_ID"]): name for name, row in listed.items()}
     for row in frames.trades(source, arrow=True).to_pylist():
         if row["type"] in ("Trade", "Irregular"):
-            found.setdefault(row["item"], []).append((row["price"] * truth.unit, row["size"]))
+            found.setdefault(names.get(row["item"], row["item"]), []).append(
+                (row["price"] * truth.unit, row["size"])
+            )
     for item, trades in truth.trades.items():
         true, got = trades[first_trades.get(item, 0) :], found.get(item, [])
         if got != true:
