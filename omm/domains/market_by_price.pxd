@@ -3,8 +3,8 @@ import cython
 from omm.domains.level_fields cimport LevelSlots
 from omm.model.slots cimport MapEntrySlots, MapSlots, UpdateSlots
 
-cdef object bisect_right, _new, _UPDATE, _DELETE
-cdef type LevelFields, Map, Update
+cdef object bisect_right, _new, _ADD, _UPDATE, _DELETE
+cdef type FieldList, LevelFields, Map, Update
 cdef Py_ssize_t _NEAR
 
 
@@ -58,5 +58,8 @@ cdef class _Builder:
 
     cdef _take_fields(self, _Row row, dict values, action)
 
+
+@cython.locals(values=dict)
+cdef bint _has_rule(summary) except -1
 
 cdef bint _same(tuple one, tuple other) except -1

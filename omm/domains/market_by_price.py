@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 from omm.domains.book_html import book_html
 from omm.domains.level_fields import LevelFields
-from omm.domains.ranking import price_ranking, price_rule
+from omm.domains.ranking import PR_RNK_RUL, price_ranking, price_rule
 from omm.errors import UsageError
 from omm.model.containers import Map, MapAction
+from omm.model.fields import FieldList
 from omm.model.messages import Message, Refresh, Status, Update, check_message
 from omm.model.primitives import real_of
 from omm.model.state import State, StateCode, following, suspect
@@ -25,7 +26,7 @@ _WAITING = suspect("Waiting for a refresh")
 _UNREADABLE = suspect("A level cannot be read: it needs a side, a price and a size", StateCode.ERROR)
 _new = tuple.__new__  # A named tuple's own constructor is a Python function, and three times as slow.
 _NEAR = 16
-_UPDATE, _DELETE = MapAction.UPDATE, MapAction.DELETE
+_ADD, _UPDATE, _DELETE = MapAction.ADD, MapAction.UPDATE, MapAction.DELETE
 _WRONG_TYPE = AttributeError, TypeError, ValueError, ArithmeticError
 
 
@@ -239,8 +240,8 @@ class _Builder:
             return False
         changes, rows = payload, self._rows
         summary = changes.summary
-        if summary is not None and (rule := price_rule(summary, self._rule)) is not self._rule:
-            self._rank_by(rule)
+        if summary is not None and _has_rule(summary):
+            self._rank_by(price_rule(summary))
         elif not changes.entries:
             return False
         for entry in changes.entries:
@@ -249,8 +250,10 @@ class _Builder:
                 if row is not None and row.ladder is not None:
                     row.ladder.remove(row)
                 continue
-            row = rows.get(entry.key)
+            row, action = rows.get(entry.key), entry.action
             if row is None:
+                if self._whole:  # An update of a level that a whole book lacks must give all of that level.
+                    action = _ADD
                 row = rows[entry.key] = _Row.__new__(_Row)
                 row.ladder = row.side = row.price = row.size = None
             if type(entry.value) is LevelFields:
@@ -258,7 +261,7 @@ class _Builder:
                 row.side, row.price, row.size = fields._side, fields._price, fields._size
                 (self._bids if fields._rank is not fields._price else self._asks).put(row, fields._rank)
             else:
-                self._take_fields(row, {} if entry.value is None else entry.value._values, entry.action)
+                self._take_fields(row, {} if entry.value is None else entry.value._values, action)
         return True
 
     def _take_fields(self, row: _Row, values: dict[int, Any], action: MapAction) -> None:
@@ -310,6 +313,14 @@ def _restored(kind: type[BookBuilder], saved: tuple[Any, ...]) -> BookBuilder:
     builder = kind.__new__(kind)
     builder._restore(saved)
     return builder
+
+
+def _has_rule(summary: Any) -> bool:
+    """Most summaries have only a time, and make their values on demand: this must not ask for those."""
+    if type(summary) is FieldList:
+        values: dict[Any, Any] = summary._values
+        return PR_RNK_RUL in values or "PR_RNK_RUL" in values
+    return isinstance(summary, FieldList) and PR_RNK_RUL in summary
 
 
 def _same(one: tuple[Level, ...], other: tuple[Level, ...]) -> bool:

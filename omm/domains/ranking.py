@@ -34,19 +34,18 @@ _PRICE_RULES = dict.fromkeys((0, _NORMAL, _PON), USUAL)
 _PRICE_RULES |= {_INVERTED: PriceRanking(False, True), _DEBIT_CREDIT: PriceRanking(False, False)}
 
 
-def price_rule(summary: object, default: object = None) -> object:
-    """The summary's PR_RNK_RUL, or `default` if it has none."""
-    return _rule(summary, PR_RNK_RUL, "PR_RNK_RUL", default)
+def price_rule(summary: object) -> object:
+    return _rule(summary, PR_RNK_RUL, "PR_RNK_RUL")
 
 
 def order_rule(summary: object) -> object:
-    return _rule(summary, OR_RNK_RUL, "OR_RNK_RUL", None)
+    return _rule(summary, OR_RNK_RUL, "OR_RNK_RUL")
 
 
-def _rule(summary: object, fid: int, name: str, default: object) -> object:
+def _rule(summary: object, fid: int, name: str) -> object:
     """Under a dictionary that lacks the field or its table, JSON gives its name and its display."""
     values: dict[Any, Any] = summary._values if isinstance(summary, FieldList) else {}
-    rule = values[fid] if fid in values else values.get(name, default)
+    rule = values[fid] if fid in values else values.get(name)
     if isinstance(rule, str):
         known = Dictionary.builtin().enums(fid).values()
         return next((each for each in known if str(each) == rule.strip()), rule)

@@ -13,7 +13,7 @@ from websocket_api.rig import Mock
 @pytest.mark.parametrize("count", [12, 500])
 def test_a_full_queue_loses_no_trade_without_a_suspect_status(direct, feed, overflow, count):  # noqa: F811
     p = direct(r"\pyrfa\queueLimit = 10", rf'\pyrfa\overflow = "{overflow}"')
-    item = feed.publish("X", {"BID": 0, "TRDPRC_1": 0})
+    item = feed.publish("X", {"TRDVOL_1": 0, "TRDPRC_1": 0})
     p.marketPriceRequest("X")
     drain(p)
     for price in range(1, count + 1):

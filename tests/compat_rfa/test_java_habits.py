@@ -120,3 +120,11 @@ def test_a_full_queue_loses_no_trade_under_ok(program, feed):
     program.until(lambda: "50" in slow.values(6), small)
     assert slow.values(6) == ["0", "1", "2", "3", "4", "50"]
     assert not slow.msgs[-2].value.state.ok
+
+
+def test_a_client_that_raises_at_a_close_hears_of_it_again(program, euro):
+    client = program.register("EUR=", None, client=Faulty(lambda msg: msg.isFinal()))
+    program.until(lambda: client.ok)
+    euro.set_state(omm.State("Closed", "Suspect", "NotFound"))
+    program.until(lambda: client.final)
+    assert client.states[-1].getCode() == rfa.OMMState.Code.NOT_FOUND

@@ -149,3 +149,14 @@ def test_an_image_that_is_read_as_it_goes_ranks_like_a_new_one(seed):
             new = omm.MarketByOrder()
             new.apply(omm.Refresh(payload=image.payload))
             assert (image.bids, image.asks, image.state.ok) == (new.bids, new.asks, new.state.ok)
+
+
+def test_an_update_of_a_level_that_a_whole_book_lacks_must_give_all_of_it():
+    builder = omm.BookBuilder()
+    builder.apply(omm.Refresh(payload=rows(), complete=False))
+    builder.apply(update((UPDATE, "late", fields(ORDER_SIZE=2))))
+    assert builder.apply(
+        omm.Refresh(payload=rows((ADD, "late", level(BUY, 1, 2))), clear_cache=False)
+    ).state.ok
+    assert builder.apply(update((UPDATE, "new", level(BUY, 2, 2)))).state.ok
+    assert not builder.apply(update((UPDATE, "missed", fields(ORDER_SIZE=2)))).state.ok

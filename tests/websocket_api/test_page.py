@@ -102,3 +102,23 @@ def test_it_logs_in_shows_markup_as_text_and_reconnects():
             page.shows("#ladder", "4321")
             assert page.text("#state") == "Ok"
         assert page.driver.find_elements("css selector", "img, b") == []
+
+
+@namespace.private
+def test_the_ladder_follows_the_ranking_rule():
+    with omm.Provider() as provider, omm.Server(provider, ws=0) as server, browser(server) as page:
+        feed = provider.add_service("A", ["MarketByPrice", "SymbolList"], item_list="L")
+        levels = [(ADD, b"%d" % price, level(1 + (price > 30), price, 7)) for price in (11, 22, 33, 44)]
+        book = feed.publish("X", rows(*levels), domain="MarketByPrice")
+        feed.publish("L", ["X"], domain="SymbolList")
+        for rule, top_down in ("NOR", "44 33 22 11"), ("INV", "33 44 11 22"), ("DCB", "44 33 11 22"):
+            book.update(rows(summary=omm.FieldList({"PR_RNK_RUL": rule})))
+            expected = top_down.split()
+            until(
+                lambda expected=expected: (
+                    [each for each in page.text("#ladder").split() if each != "7"] == expected
+                )
+            )
+            assert page.text("#state") == "Ok"
+        book.update(rows(summary=omm.FieldList({"PR_RNK_RUL": "SQX"})))
+        page.shows("#reason", "Suspect: The book ranks by PR_RNK_RUL SQX")

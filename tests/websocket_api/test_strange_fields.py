@@ -166,3 +166,19 @@ def test_a_post_with_such_a_value_is_refused(provider, serve, client):
 def test_a_standard_domain_goes_by_its_name(provider, serve, client, number, name):
     provider.add_service("MORE", [name]).publish("X", omm.FieldList({"BID": 1}), domain=name)
     assert client(serve(provider)).ask({"ID": 2, "Domain": number, "Key": {"Name": "X"}})["Domain"] == name
+
+
+def test_an_update_is_read_by_the_dictionary_of_its_refresh(provider, serve, connect, tmp_path):
+    path = tmp_path / "fields"
+    rows = ["!tag DictionaryId 2", 'BID "" 25 NULL PRICE 17 REAL64 7', 'OWN "" 22 NULL PRICE 17 REAL64 7']
+    path.write_text("\n".join(rows))
+    own = omm.Dictionary.load(path)
+    provider.set_dictionary(own, "OwnFld")
+    service = provider.add_service("OWN", dictionaries_used=["RWFFld", "RWFEnum", "OwnFld"])
+    item = service.publish("X", omm.FieldList({"BID": 1, "OWN": 2}, own))
+    consumer = connect(f"ws://{serve(provider).ws_address}")
+    image, messages = watch(consumer, service="OWN")
+    dispatch_until(consumer, lambda: messages)
+    item.update(omm.FieldList({"BID": 3}, own))
+    dispatch_until(consumer, lambda: len(messages) == 2)
+    assert (image.state.ok, dict(image.fields)) == (True, {"BID": 3, "OWN": 2})

@@ -23,7 +23,19 @@ from omm.domains.login import UserType
 from omm.domains.set_definitions import SetDefinitions
 from omm.errors import SourceError, UsageError
 from omm.model import rmtes
-from omm.model.messages import Ack, Close, Domain, Generic, Message, NakCode, Post, Request, Status, Update
+from omm.model.messages import (
+    Ack,
+    Close,
+    Domain,
+    Generic,
+    Message,
+    NakCode,
+    Post,
+    Refresh,
+    Request,
+    Status,
+    Update,
+)
 from omm.model.state import StateCode, StreamState, closed
 from omm.provider.adapter import Options
 
@@ -41,6 +53,7 @@ class WebSocketConnection(TcpConnection[WebSocketLink]):
         self._reader = Reader(self._on_unknown, self._on_misfit)
         self._texts = Texts(_without_bytes)
         self._dictionaries = self._reader.dictionaries
+        self._usual: dict[int | None, set[int]] = {}  # if there are several dictionaries, those of each image
         self._largest: int | None = None
         # The streams that have had a post or a generic message, with the posts that wait. None is one with no answer.
         self._submitted: dict[int, set[int | None]] = {}
@@ -63,6 +76,7 @@ class WebSocketConnection(TcpConnection[WebSocketLink]):
                 self._submitted.pop(each, None)
                 self._domains.pop(each, None)
                 self._texts.forget(each)
+                self._usual.pop(each, None)
         elif isinstance(message, Request) and message.domain != Domain.MARKET_PRICE:
             self._domains[stream_id] = message.domain
         try:
@@ -101,7 +115,7 @@ class WebSocketConnection(TcpConnection[WebSocketLink]):
             if self.standard_of is not None:
                 own, known = self.standard_of(stream_id_of(form)), self._dictionaries
                 self._reader.dictionaries = known if own is None else {**known, 1: own}
-            message = self._texts.followed(self._reader.message(form))
+            message = self._texts.followed(self._read(form))
         except WireError as error:
             self._counts["undecodable"] += 1
             return Unreadable(stream_id_of(form), str(error))
@@ -113,6 +127,25 @@ class WebSocketConnection(TcpConnection[WebSocketLink]):
             return Unreadable(message.stream_id, "it has no Type")
         elif (state := getattr(message, "state", None)) and state.stream is not StreamState.OPEN:
             self._domains.pop(message.stream_id, None)
+            if state.closed or getattr(message, "complete", False):
+                self._usual.pop(message.stream_id, None)
+        return message
+
+    def _read(self, form: dict[str, Any]) -> Message:
+        """An update has too few names to tell dictionaries apart, so it keeps to those of its image."""
+        reader = self._reader
+        if len(reader.dictionaries) < 2:
+            return reader.message(form)
+        stream_id, is_refresh = stream_id_of(form), form.get("Type") in ("Refresh", 2)
+        starts = is_refresh and form.get("ClearCache") is not False
+        follows = not starts and (is_refresh or form.get("Type") in ("Update", 4))
+        reader.chosen = self._usual.get(stream_id, set()) if follows else set()
+        reader.usual = frozenset(reader.chosen)
+        message = reader.message(form)
+        if reader.chosen and isinstance(message, Refresh | Update):
+            self._usual[stream_id] = reader.chosen
+        elif starts:
+            self._usual.pop(stream_id, None)
         return message
 
     def _answered(self, stream_id: int, post_id: int) -> None:

@@ -1,7 +1,7 @@
 """From JSON to containers (sections 11 to 19), with fields typed by the dictionary."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from contextlib import suppress
 from decimal import Decimal
 from typing import Any
@@ -84,6 +84,8 @@ class ContainerReader:
         self, on_unknown: Callable[[str], None], on_misfit: Callable[[str, str], None] = _refuse
     ) -> None:
         self.dictionaries: Mapping[int, Dictionary] = {1: Dictionary.builtin()}
+        self.usual: Set[int] = frozenset()  # if not empty, the ids of the only dictionaries to choose from
+        self.chosen: set[int] = set()  # It gains the id of each that is chosen from several.
         self._on_unknown = on_unknown
         self._on_misfit = on_misfit
 
@@ -118,7 +120,11 @@ class ContainerReader:
         known = self.dictionaries
         if len(known) == 1:
             return next(iter(known.values()))
-        return known[min(known, key=lambda each: (-sum(name in known[each] for name in form), each != 1))]
+        choice = self.usual & known.keys() or known.keys()
+        chosen = min(choice, key=lambda each: (-sum(name in known[each] for name in form), each != 1))
+        if form:
+            self.chosen.add(chosen)
+        return known[chosen]
 
     def _fields(self, form: Form, depth: int) -> FieldList:
         dictionary, read = self._dictionary_for(form), dict[Any, Any]()

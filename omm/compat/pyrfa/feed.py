@@ -28,7 +28,7 @@ class Feed:
         self.logged_in = True
         self.on_close: Callable[[], object] = lambda: None
         self._logged_out = False
-        self._outbox = Outbox(self._interrupted, self._forget_if_ended)
+        self._outbox = Outbox(self._forget_if_ended)
         self._ready = self._outbox.ready
         self._on_item = self._outbox.on_item
         self._speller = Speller()
@@ -77,9 +77,14 @@ class Feed:
         deadline = time.monotonic() + seconds
         while True:
             busy = bool(self._ready) or self.consumer.dispatch(max(0.0, deadline - time.monotonic()))
-            with self._taking:
-                rows = self._outbox.take(BATCH)
             left = deadline - time.monotonic()
+            rows: tuple[Row, ...] = ()
+            try:
+                with self._taking:
+                    rows = self._outbox.take(BATCH)
+            except BaseException:
+                self._ready.appendleft((None, list(rows)))
+                raise
             if rows or left <= (-SLICE if busy else 0):  # Events that make no dict may hide some that do.
                 return rows
             if self.consumer.finished:  # A program's endless loop should not spin after a capture's end.
@@ -177,10 +182,6 @@ class Feed:
         user = _LOOPBACK, os.getpid()
         post = Post(name, service=record.service or service or None, payload=inner, post_user=user)
         self.consumer.submit(self._login, post)
-
-    def _interrupted(self, event: Event) -> None:
-        if isinstance(event.message, Update) and event.handle.active:
-            self.consumer.reissue_client(event.handle)
 
     def _forget_if_ended(self, event: Event) -> None:
         if not event.handle.active:

@@ -26,7 +26,7 @@ cdef class Subscription:
 @cython.final
 cdef class Outbox:
     cdef readonly object ready
-    cdef object _interrupted, _other
+    cdef object _other
 
     @cython.locals(subscription=Subscription)
     cpdef on_item(self, EventSlots event)

@@ -16,7 +16,7 @@ from omm.domains.symbol_list import name_of
 from omm.model.containers import Map, MapAction
 from omm.model.fields import FieldList
 from omm.model.messages import Domain, Message, Refresh, Status, Update
-from omm.model.state import DataState, State, StateCode, suspect
+from omm.model.state import DataState, State, suspect
 
 _STREAM_STATES = "UnspecifiedStreamState", "Open", "NonStreaming", "ClosedRecoverable", "Closed", "Redirected"
 _DATA_STATES = "Unspecified", "Ok", "Suspect"
@@ -36,7 +36,6 @@ _CODES = (
 )
 _ACTIONS = {action: action.name for action in MapAction}
 _CLEARED = suspect("The provider has cleared the item")
-_LOST = suspect("A message could not be passed on", StateCode.GAP_DETECTED)
 
 Group = tuple["Subscription | None", list[Row]]  # dicts that one call returns together
 
@@ -163,32 +162,32 @@ class Subscription:
 
 
 class Outbox:
-    """The groups that wait for the program. Its hooks get each event that was cut short, or is no update."""
+    """The groups that wait for the program. `other` gets each event that is no update."""
 
-    __slots__ = ("_interrupted", "_other", "ready")
+    __slots__ = ("_other", "ready")
 
-    def __init__(self, interrupted: Callable[[Event], None], other: Callable[[Event], None]) -> None:
+    def __init__(self, other: Callable[[Event], None]) -> None:
         self.ready: deque[Group] = deque()
-        self._interrupted = interrupted
         self._other = other
 
     def on_item(self, event: Event) -> None:
         """The event's closure is its subscription."""
         subscription = event.closure
-        try:
-            subscription.receive(event.message)
-        except BaseException:  # Programs catch KeyboardInterrupt around the dispatch, and may go on.
-            subscription.tell(_LOST)
-            self._interrupted(event)
-            raise
+        subscription.receive(event.message)
         if type(event.message) is not Update:
             self._other(event)
 
     def take(self, enough: int) -> tuple[Row, ...]:
+        """Programs catch KeyboardInterrupt around the dispatch and go on, so an interrupt puts the rows back."""
         rows: list[Row] = []
-        ready, pop = self.ready, self.ready.popleft
-        while ready and len(rows) < enough:
-            subscription, group = pop()
-            if subscription is None or not subscription.cancelled:
-                rows += group
-        return tuple(rows)
+        ready = self.ready
+        try:
+            while ready and len(rows) < enough:
+                subscription, group = ready[0]
+                if subscription is None or not subscription.cancelled:
+                    rows += group
+                del ready[0]
+            return tuple(rows)
+        except BaseException:
+            ready.appendleft((None, rows))
+            raise

@@ -86,6 +86,7 @@ class Event:
 
     def __init__(self, kind: int, handle: Handle, last: bool = False) -> None:
         self._kind, self._handle, self._last = kind, handle, last
+        self._called = False
 
     def getType(self) -> int:
         return self._kind
@@ -110,6 +111,7 @@ class Event:
         return self._handle._wanted or self._kind == self.COMPLETION_EVENT
 
     def _call(self) -> None:
+        self._called = True
         self._handle._ended |= self._last
         self._handle._client.processEvent(self)
 

@@ -59,26 +59,32 @@ class EventQueue(Dispatchable):
     def dispatch(self, milliseconds: float = Dispatchable.NO_WAIT) -> int:
         """Deliver one event. Return how many are left, or `NOTHING_DISPATCHED`. A client's exception passes."""
         deadline = math.inf if milliseconds < 0 else time.monotonic() + milliseconds / 1000
-        with self._changed:
-            event = self._take(deadline)
-            if event is None:
-                return self.NOTHING_DISPATCHED
-            outer, self._caller = self._caller, threading.get_ident()
+        event, nested = None, self._caller == threading.get_ident()
         try:
+            with self._changed:
+                event = self._take(deadline)
+                if event is None:
+                    return self.NOTHING_DISPATCHED
+                self._caller = threading.get_ident()
             event._call()
         finally:
             with self._changed:
-                self._caller = outer
-                self._changed.notify_all()
+                if event is not None and not event._called:  # An interrupt came before its client had it.
+                    self._put(event, True)
+                if not nested and self._caller == threading.get_ident():
+                    self._caller = None
+                    self._changed.notify_all()
         return len(self._events)
 
     def _take(self, deadline: float) -> Event | None:
         while self._active:
             if self._caller in (None, threading.get_ident()):
                 while self._events:
-                    event = self._events.popleft()
+                    event = self._events[0]
+                    is_due = event._due
+                    del self._events[0]
                     event._handle._queued -= 1
-                    if event._due:
+                    if is_due:
                         return event
                 self._hungry = True
                 for wake in self._on_hunger.copy():

@@ -12,8 +12,8 @@ from omm.compat.rfa.messages import OMMMsg, received
 from omm.compat.rfa.queues import EventQueue, deliver
 from omm.consumer import events
 from omm.consumer.settings import Settings
-from omm.model.messages import Ack, Domain, Generic, Message, Refresh, Request, Status
-from omm.model.state import State, StateCode, suspect
+from omm.model.messages import Ack, Domain, Generic, Message, Refresh, Request, Status, Update
+from omm.model.state import State, StateCode, closed, suspect
 
 if TYPE_CHECKING:
     from omm.compat.rfa.consumer import OMMConsumer
@@ -32,14 +32,21 @@ class _Event(OMMItemEvent):
         handle, message = self._handle, self._msg.value
         assert isinstance(handle, StreamHandle)
         if isinstance(message, Refresh) and message.clear_cache:
-            handle._missed = False
+            handle._missed = handle._unaware = False
         elif handle._missed and (state := self._msg._state) is not None and state.ok:
             self._msg._state = state = attrs.evolve(_RAISED, stream=state.stream)
             self._msg.value = attrs.evolve(message, state=state)
+        elif handle._unaware and isinstance(message, Update):
+            self._called = True
+            return _Aftermath(handle, received(handle._status(_RAISED)), False)._call()
         try:
-            super()._call()
+            return super()._call()
         except BaseException:
-            if not (self._last or isinstance(message, Ack | Generic) or message.domain == Domain.LOGIN):
+            if self._last:
+                state = self._msg._state
+                state = state if state is not None and state.closed else closed(_RAISED.text, _RAISED.code)
+                deliver(_Aftermath(handle, received(handle._status(state)), True), first=True)
+            elif not (isinstance(message, Ack | Generic) or message.domain == Domain.LOGIN):
                 handle._raised()
             raise
 
@@ -48,8 +55,10 @@ class _Aftermath(OMMItemEvent):
     """That the client raised. The program has had that exception, so another from this event is only logged."""
 
     def _call(self) -> None:
+        assert isinstance(self._handle, StreamHandle)
         try:
             super()._call()
+            self._handle._unaware = False
         except Exception:
             log.warn("a callback raised", exc_info=True)
 
@@ -78,6 +87,7 @@ class StreamHandle(Handle):
         self._owed = False  # It has lost events, and waits for the start of a refresh.
         self._withheld: Status | None = None
         self._missed = False  # Its client has raised, and no image has begun since.
+        self._unaware = False  # Nor has it taken the news of that, so it gets the news again for each update.
         self._failures, self._failed_at = 0, 0.0
         self._attributes: Any = None  # of a login, from its latest refresh
         self._services = ServiceNames() if request.domain == Domain.SOURCE else None
@@ -104,7 +114,7 @@ class StreamHandle(Handle):
             return
         now = time.monotonic()
         self._failures = self._failures + 1 if now - self._failed_at < _CALM else 1
-        self._missed, self._failed_at = True, now
+        self._missed, self._unaware, self._failed_at = True, True, now
         self._owner._refresh_at(self, now + _RETRIES.back_off(self._failures))
         deliver(_Aftermath(self, received(self._status(_RAISED)), False), first=True)
 

@@ -26,6 +26,14 @@ function edited(before, update) {
   return text.join("");
 }
 
+function merged(before, change) {
+  const fields = { ...before };
+  for (const [name, value] of Object.entries(change ?? {})) {
+    fields[name] = typeof value === "string" && PARTIAL.test(value) ? edited(fields[name] ?? "", value) : value;
+  }
+  return fields;
+}
+
 export class Image {
   fields = {};
   rows = new Map();
@@ -60,16 +68,14 @@ export class Image {
       this.#whole = false;
     }
     if (message.DoNotCache || !(refresh || message.Type === "Update")) return;
-    for (const [name, value] of Object.entries(message.Fields ?? message.Map?.Summary?.Fields ?? {})) {
-      this.fields[name] = typeof value === "string" && PARTIAL.test(value) ? edited(this.fields[name] ?? "", value) : value;
-    }
+    this.fields = merged(this.fields, message.Fields ?? message.Map?.Summary?.Fields);
     for (const entry of message.Map?.Entries ?? []) this.take(entry, message.Map.KeyType);
     if (refresh) this.#whole = message.Complete ?? true;
   }
 
   take(entry, _keyType) {
     if (entry.Action === "Delete") this.rows.delete(entry.Key);
-    else this.rows.set(entry.Key, { ...(entry.Action === "Update" && this.rows.get(entry.Key)), ...entry.Fields });
+    else this.rows.set(entry.Key, merged(entry.Action === "Update" && this.rows.get(entry.Key), entry.Fields));
   }
 }
 
@@ -102,8 +108,9 @@ function level(row) {
   const named = { 1: "bid", BID: "bid", 2: "ask", ASK: "ask" }[trimmed(row.ORDER_SIDE)];
   const side = named ?? (row.BID != null ? "bid" : row.ASK != null ? "ask" : undefined);
   const first = (...names) => row[names.find((name) => name in row)];
+  const number = (value) => (value === null || /^-?\d+(\.\d+)?(e[+-]?\d+)?$/i.test(value) ? value : undefined);
   const own = side?.toUpperCase();
-  return { side, price: first("ORDER_PRC", own), size: first("ORDER_SIZE", "ACC_SIZE", `${own}SIZE`), orders: row.NO_ORD ?? "" };
+  return { side, price: number(first("ORDER_PRC", own)), size: number(first("ORDER_SIZE", "ACC_SIZE", `${own}SIZE`)), orders: row.NO_ORD ?? "" };
 }
 
 function isTrade(type, fields) {
