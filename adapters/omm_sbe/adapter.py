@@ -28,6 +28,7 @@ class SbeAdapter:
     # The names of the venue's live feeds, the incremental one first.
     feeds: tuple[str, ...] = ("incremental",)
     needed_feeds: tuple[str, ...] = ("incremental",)  # without which no book can be Ok
+    lone_feeds: tuple[str, ...] = ()  # that have no books, so a table may name only these
     retransmits: bool = False
     timing: Timing = attrs.Factory(Timing)  # unless the options say otherwise
     make_market: Callable[[Hub], Market]
@@ -55,21 +56,25 @@ class SbeAdapter:
         return Simulation(transmit(simulator, lines, faults, seed), handler, market)
 
     def listen(self, hub: Hub, tables: Sequence[Options]) -> list[LiveFeed]:
-        market = self.make_market(hub)
         taken: set[object] = set()
         parts = []
-        for options in tables:
+        for options, market in zip(tables, self.markets(hub, tables), strict=True):
             wiring = self.wiring(options)
-            parts.append((options, wiring, self.make_handler(market, self.timing.take(options), options)))
+            parts.append(
+                (options, wiring, self.make_handler(market, self.timing.take(options), options), market)
+            )
             options.finish()
-            wiring.check(options, self.needed_feeds, taken)
+            named = {endpoint.feed for endpoint in wiring.endpoints}
+            wiring.check(options, () if named and named <= set(self.lone_feeds) else self.needed_feeds, taken)
         with contextlib.ExitStack() as opened:
             alone = len(parts) == 1
-            feeds = [
-                opened.enter_context(contextlib.closing(LiveFeed(*each, market, alone))) for each in parts
-            ]
+            feeds = [opened.enter_context(contextlib.closing(LiveFeed(*each, alone))) for each in parts]
             opened.pop_all()
         return feeds
+
+    def markets(self, hub: Hub, tables: Sequence[Options]) -> list[Market]:
+        """The market of each `[[feed]]` table."""
+        return [self.make_market(hub)] * len(tables)
 
     def wiring(self, options: Options) -> Wiring:
         return Wiring.take(options, {feed: [] for feed in self.feeds}, self.retransmits)

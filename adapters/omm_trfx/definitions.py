@@ -3,7 +3,8 @@
 from collections import Counter
 
 from omm.model.messages import Domain
-from omm.model.state import OK
+from omm.model.primitives import Qos, Rate
+from omm.model.state import OK, suspect
 from omm.provider.hub import Hub
 from omm_sbe.book import scale
 from omm_sbe.fields import Values, values
@@ -15,7 +16,9 @@ from omm_sbe.table import Table
 from omm_trfx import fields, wire
 from omm_trfx.books import Books, Instrument
 
-PRICES, SYMBOLS = "TRFX_MDFD_Standard", "TRFX_MDFD_Symbols"
+SERVICE = "TRFX"  # what the names of a group's two services begin with
+# Each pair has its own interval, and of the rates only this one needs no figure.
+_CONFLATED = (Qos(rate=Rate.JIT_CONFLATED),)
 _CURRENCY_DATA = 175
 _VENDOR = "Thomson Reuters"
 _PATIENCE = 4  # times that a definition comes before a loop with gaps in it counts as whole
@@ -24,10 +27,18 @@ _OVERDUE = 3  # intervals
 
 
 class TrfxMarket(Market):
-    def __init__(self, hub: Hub) -> None:
-        prices = hub.add_service(PRICES, _VENDOR, (Domain.MARKET_PRICE, Domain.MARKET_BY_PRICE))
+    """The two services of one market data group. No other group shares its pairs, ids or books (section 3.1)."""
+
+    def __init__(self, hub: Hub, service: str = SERVICE) -> None:
+        # A consumer finds the prices that belong to a list by their common vendor.
+        vendor = _VENDOR if service == SERVICE else f"{_VENDOR} ({service})"
+        books = Domain.MARKET_PRICE, Domain.MARKET_BY_PRICE
+        prices = hub.add_service(f"{service}_MDFD_Standard", vendor, books, qos=_CONFLATED)
         lists = hub.add_service(
-            SYMBOLS, _VENDOR, (Domain.SYMBOL_LIST, Domain.REFERENCE_DATA, _CURRENCY_DATA), "*"
+            f"{service}_MDFD_Symbols",
+            vendor,
+            (Domain.SYMBOL_LIST, Domain.REFERENCE_DATA, _CURRENCY_DATA),
+            "*",
         )
         super().__init__(hub, prices, lists)
         spot = self._asset_class("FX_SPOT")
@@ -40,7 +51,7 @@ class TrfxMarket(Market):
     def _asset_class(self, *names: str) -> tuple[Table, Table, Table]:
         return (
             self.add_table(Domain.SYMBOL_LIST, *names),
-            self.add_table(Domain.SYMBOL_LIST, *(f"{name}:{PRICES}" for name in names)),
+            self.add_table(Domain.SYMBOL_LIST, *(f"{name}:{self.prices.service.name}" for name in names)),
             self.add_table(Domain.REFERENCE_DATA, *names),
         )
 
@@ -127,6 +138,9 @@ class Definitions:
         pair.sightings += 1
         if definition != pair.definition or pair.instrument is None:
             self._define(pair, definition)
+        assert pair.instrument is not None
+        pair.instrument.confirmed, pair.instrument.renumbered = True, False
+        self._books.use_snapshot(pair.instrument)
         if self._first is None:
             self._first, self._run_start = symbol, now
         elif symbol == self._first:
@@ -151,6 +165,14 @@ class Definitions:
             if pair.interval and missing > _OVERDUE * max(pair.interval, pair.period, period):
                 self._delete(symbol, "The venue no longer defines the instrument")
 
+    def list_by_id(self, instrument: Instrument) -> None:
+        """The capture has ended with no definition for an id, which is then the only name that it has."""
+        instrument.listing = listing = Listing(str(instrument.id), counts_orders=False)
+        listing.scale = scale(self._exponent, 0)
+        _forget_trades(listing)
+        listing.set_state(suspect("The capture has no definition of this security id"))
+        self._market.define(listing, values(PROV_SYMB=None, BOOK_DEPTH=None))
+
     def _new_listing(self, symbol: str) -> Listing:
         name = fields.item_name(symbol)
         if self._market.find(name) is not None:  # such as both USD/EUR and EUR/USD
@@ -166,10 +188,12 @@ class Definitions:
             instrument = self._bind(pair, instrument)
         elif depth != instrument.depth and instrument.ok:
             books.doubt(instrument, "The depth of the book has changed")
-        pair.definition, instrument.depth = definition, depth
+        if depth != instrument.depth:
+            instrument.depth = instrument.deepest = depth
+        pair.definition = definition
         pair.interval = fields.interval(definition)
         listing.scale = scale(self._exponent, fields.places(definition))
-        depth_row = values(BOOK_DEPTH=depth)
+        depth_row = values(BOOK_DEPTH=depth or None)
         listing.summary |= fields.identity(definition) | depth_row
         listing.prices |= fields.identity(definition)
         reference = instrument.id, fields.reference(definition, listing.name)
@@ -179,7 +203,6 @@ class Definitions:
         market.define(listing, fields.list_row(definition), reference, [definition[wire.SYMBOL]], rows)
         if instrument.ok:  # The keys may be spelt differently now.
             listing.refresh(OK if books.hold is None else listing.by_price.state)
-        books.use_snapshot(instrument)
 
     def _bind(self, pair: _Pair, instrument: Instrument) -> Instrument:
         """Give a pair an id. If either was another's, what came under the old meaning is void."""
@@ -191,10 +214,8 @@ class Definitions:
                     self._market.forget_ids([other.listing])
                     _forget_trades(other.listing)
                     other.instrument = None
-            floor = max([instrument.floor, *[message[2] for message in instrument.backlog[-1:]]])
             self._books.drop(instrument)
             instrument = self._books.get(instrument.id)
-            instrument.floor = floor  # A snapshot must have what is dropped here.
         pair.instrument, instrument.listing = instrument, pair.listing
         return instrument
 

@@ -13,10 +13,13 @@ from omm_trfx import wire
 _BASE = 1  # RateTerm
 _VWAP = 6  # TrdType
 _MONTHS = "JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"
+_TYPES = dict(enumerate(("FXSPOT", "FXNDF", "FXFWD", "FXSWAP", "FXNDS")))
 _PAIR = re.compile(r"([A-Z]{3})/?([A-Z]{3})(.*)")
 
 NO_TRADE = values(PRIMACT_1=None, ACT_TP_1=None, VALUE_DT1=None, VALUE_TS1=None)
-NO_TRADE_PRICES = NO_TRADE | values(TRDPRC_1=None, TRDVOL_1=None, SALTIM_NS=None)
+NO_TRADE_PRICES = NO_TRADE | values(
+    TRDPRC_1=None, TRDVOL_1=None, SALTIM_NS=None, ACTIV_DATE=None, VALUE_DATE=None, ORIGINATOR=None
+)
 # The fields of each entry type: when it is plain, when it has a volume, and when it is a weighted average.
 _STATISTICS = {
     "N": ("BID_HIGH_1",) * 3,
@@ -24,7 +27,10 @@ _STATISTICS = {
     "7": ("HIGH_1", "SESSION1HI", "VWAP_HIGH"),
     "8": ("LOW_1", "SESSION1LO", "VWAP_LOW"),
 }
-NO_STATISTICS = values(ACVOL_1=None, **{name: None for names in _STATISTICS.values() for name in names})
+_BRACKETS = {"VWAP_HIGH": "VWAP_HI_TM", "VWAP_LOW": "VWAP_LO_TM"}
+NO_STATISTICS = values(
+    **{name: None for names in (*_STATISTICS.values(), _BRACKETS.values(), ["ACVOL_1"]) for name in names}
+)
 
 
 def item_name(symbol: str) -> str:
@@ -43,10 +49,21 @@ def places(definition: Record) -> int:
 
 def interval(definition: Record) -> int:
     """How often the definition is repeated, in nanoseconds."""
-    parts = (
-        (definition.get((wire.DEFINITION_INTERVAL, part)), unit) for part, unit in wire.INTERVAL_PARTS.items()
-    )
-    return 1_000_000 * sum(count * unit for count, unit in parts if count not in (None, 255, 65535))
+    return 1_000_000 * (_milliseconds(definition, wire.DEFINITION_INTERVAL) or 0)
+
+
+def _milliseconds(record: Record, tag: int) -> int | None:
+    """A span of time, which a schema may give in parts or as one count."""
+    parts = [(record.get((tag, part)), unit) for part, unit in wire.INTERVAL_PARTS.items()]
+    given = [count * unit for count, unit in parts if count not in (None, 65535 if unit == 1 else 255)]
+    return sum(given) if given else _count(record.get(tag))
+
+
+def _date(record: Record, tag: int) -> datetime.date | None:
+    try:
+        return datetime.date(*(record[tag, part] for part in wire.DATE_PARTS))
+    except (KeyError, TypeError, ValueError):
+        return None
 
 
 def _tenor(definition: Record) -> str | None:
@@ -57,11 +74,8 @@ def _tenor(definition: Record) -> str | None:
 
 
 def _value_date(definition: Record) -> str | None:
-    try:
-        date = datetime.date(*(definition[wire.SETTLEMENT_DATE, part] for part in wire.DATE_PARTS))
-    except (KeyError, TypeError, ValueError):
-        return None
-    return f"{date.day:02} {_MONTHS[date.month - 1]} {date.year}"
+    date = _date(definition, wire.SETTLEMENT_DATE)
+    return None if date is None else f"{date.day:02} {_MONTHS[date.month - 1]} {date.year}"
 
 
 def identity(definition: Record) -> Values:
@@ -86,6 +100,7 @@ def list_row(definition: Record) -> Values:
 
 def reference(definition: Record, name: str) -> Values:
     first, second = (currency(definition.get(tag)) for tag in (wire.CURRENCY_1, wire.CURRENCY_2))
+    kind, updated = definition.get(wire.SECURITY_TYPE), definition.get(wire.UPDATE_TIME)
     return identity(definition) | values(
         MRKTNAME=definition[wire.SYMBOL],
         SYMBOL=definition[wire.SYMBOL],
@@ -103,7 +118,30 @@ def reference(definition: Record, name: str) -> Values:
         VOL_CUR=definition.get(wire.RATE_TERM),
         CLS_ID=definition.get(wire.CLS),
         BOOK_DEPTH=definition.get(wire.DEPTH),
+        INSTR_TYPE=None if kind is None else _TYPES.get(kind, str(kind)),
+        UPDATE_DT=date_of(updated // DAY) if updated else None,
+        UPDATE_TM=Time.from_nanoseconds(updated) if updated else None,
+        ORIGINATOR=definition.get(wire.ORIGINATOR) or None,
+        CHANNEL_ID=_count(definition.get(wire.CHANNEL)),
+        SEC_ID_SRC=_count(definition.get(wire.ID_SOURCE)),
+        CCY1_DP=definition.get(wire.AMOUNT_1_DIGITS),
+        CCY2_DP=definition.get(wire.AMOUNT_2_DIGITS),
+        MAX_PRC_VAR=_amount(definition.get(wire.MAX_VARIATION)),
+        HL_MIN_VOL=_amount(definition.get(wire.MIN_VOLUME)),
+        SNAP_INT_MS=_milliseconds(definition, wire.SNAPSHOT_INTERVAL),
+        BOOK_INT_MS=_milliseconds(definition, wire.BOOK_INTERVAL),
+        TRD_INT_MS=_milliseconds(definition, wire.TRADES_INTERVAL),
+        DEF_INT_MS=_milliseconds(definition, wire.DEFINITION_INTERVAL),
     )
+
+
+def _count(value: object) -> int | None:
+    return value if isinstance(value, int) and value >= 0 else None
+
+
+def _amount(value: int | float | None) -> int | float | None:
+    """The venue sends a null even where its schema allows none (section 6.8)."""
+    return None if value is None or not -(2**63) < value < 2**63 - 1 else value
 
 
 def currencies(definition: Record) -> dict[int, Values]:
@@ -123,7 +161,14 @@ def trade(entry: Record, prices: Scale) -> tuple[Values, Values]:
         VALUE_DT1=None if time is None else date_of(time // DAY),
         VALUE_TS1=clock and Time(clock.hour, clock.minute, clock.second, clock.millisecond),
     )
-    return last, last | values(TRDPRC_1=price, TRDVOL_1=entry.get(wire.SIZE) or None, SALTIM_NS=clock)
+    return last, last | values(
+        TRDPRC_1=price,
+        TRDVOL_1=entry.get(wire.SIZE) or None,
+        SALTIM_NS=clock,
+        ACTIV_DATE=_date(entry, wire.TRADE_DATE),
+        VALUE_DATE=_date(entry, wire.SETTLEMENT_DATE),
+        ORIGINATOR=entry.get(wire.ORIGINATOR) or None,
+    )
 
 
 def statistic(entry: Record, prices: Scale) -> Values:
@@ -131,6 +176,17 @@ def statistic(entry: Record, prices: Scale) -> Values:
     if names is None:
         return {}
     name = names[2 if entry.get(wire.TRADE_TYPE) == _VWAP else 0 if volume is None else 1]
-    return values(**{name: prices.price(entry.get(wire.PRICE))}) | (
-        {} if volume is None else values(ACVOL_1=volume)
-    )
+    made = values(**{name: prices.price(entry.get(wire.PRICE))})
+    if name in _BRACKETS:
+        made |= values(**{_BRACKETS[name]: _bracket(entry)})
+    return made if volume is None else made | values(ACVOL_1=volume)
+
+
+def _bracket(entry: Record) -> str | None:
+    """Text, because the venue has yet to say what type it has."""
+    if wire.TIME_BRACKET in entry:
+        return None if entry[wire.TIME_BRACKET] is None else str(entry[wire.TIME_BRACKET])
+    span = _milliseconds(entry, wire.TIME_BRACKET)
+    if span is None:
+        return None
+    return f"{span // 3600_000:02}:{span // 60_000 % 60:02}:{span // 1000 % 60:02}.{span % 1000:03}"

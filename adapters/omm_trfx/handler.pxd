@@ -10,8 +10,8 @@ cdef object _TOO_HIGH, _BREAK
 cdef class TrfxHandler(Handler):
     cdef Decoder _decoder
     cdef Joiner _incrementals, _snapshots
-    cdef dict _sequencers, _side_watchdogs
-    cdef object _market, _books, _definitions, _watchdog, _heard
+    cdef dict _sequencers, _side_watchdogs, _heartbeats
+    cdef object _market, _books, _definitions, _side_feeds, _watchdog, _heard
 
     @cython.locals(stats=LineStats, sequencer=Sequencer)
     cpdef receive(self, bytes payload, line, long long now)

@@ -1,20 +1,20 @@
 """Routes FX Matching datagrams to the five feeds of one market data group, and notices a new week."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from omm.model.messages import UpdateType
 from omm.model.state import StateCode, suspect
 from omm_sbe.capture import Line
-from omm_sbe.handler import SECOND, Handler, Timing
-from omm_sbe.listing import Listing
+from omm_sbe.handler import MAX_LINES, SECOND, Handler, Timing
 from omm_sbe.schema import DecodeError, Schema
 from omm_sbe.sequencer import JOINED, Sequencer, begin_again
 from omm_sbe.watchdog import Watchdog
-from omm_trfx import fields, wire
+from omm_trfx import wire
 from omm_trfx.books import Books
 from omm_trfx.definitions import Definitions, TrfxMarket
 from omm_trfx.packets import Joiner, read_header
+from omm_trfx.side_feeds import SideFeeds
 from omm_trfx.wire import DEFINITIONS, INCREMENTAL, SNAPSHOT, STATISTICS, TRADES
 
 _TOO_HIGH = 2**62  # as a packet's number: the sequencer counts in 64 bits with a sign
@@ -22,17 +22,23 @@ _BREAK = 3600 * SECOND  # After this long with no packet on any feed, a weekend 
 
 
 class TrfxHandler(Handler):
-    def __init__(self, market: TrfxMarket, timing: Timing, schema: Schema, split_at: int) -> None:
+    def __init__(self, market: TrfxMarket, timing: Timing, schema: Schema) -> None:
         super().__init__(timing)
         self._decoder = decoder = wire.make_decoder(schema)
         self._market = market
         self._books = Books(decoder.null_price)
         self._definitions = Definitions(market, self._books, decoder.exponent)
         self._watchdog = Watchdog("trfx", timing.silence, self.timer)
-        self._incrementals = Joiner(split_at, self._books.on_incremental, repeats=False)
-        self._snapshots = Joiner(split_at, self._books.on_snapshot, repeats=True)
-        takers = {INCREMENTAL: self._on_incrementals, SNAPSHOT: self._on_snapshots, TRADES: self._on_trades}
-        takers |= {DEFINITIONS: self._on_definitions, STATISTICS: self._on_statistics}
+        self._side_feeds = SideFeeds(self._books)
+        self._incrementals = Joiner(self._books.on_incremental, repeats=False)
+        self._snapshots = Joiner(self._books.on_snapshot, repeats=True)
+        takers: dict[str, Callable[[Any, int, int, int], None]] = {
+            INCREMENTAL: self._on_incrementals,
+            SNAPSHOT: self._on_snapshots,
+            TRADES: partial(self._on_side_feed, TRADES),
+            DEFINITIONS: self._on_definitions,
+            STATISTICS: partial(self._on_side_feed, STATISTICS),
+        }
         self._sequencers = {
             feed: Sequencer(f"trfx {feed}", timing, self.timer, take, partial(self._on_gap, feed))
             for feed, take in takers.items()
@@ -40,6 +46,7 @@ class TrfxHandler(Handler):
         # Of the trades and the statistics, once they are heard.
         self._side_watchdogs: dict[str, Watchdog] = {}
         self._heard: int | None = None  # when any feed last had a packet
+        self._heartbeats: dict[Line, int] = {}  # the latest number of each line whose feed is not known yet
         self._report()
 
     def receive(self, payload: bytes, line: Line, now: int) -> None:
@@ -52,8 +59,11 @@ class TrfxHandler(Handler):
                 feed = self._decoder.decode(payload, offset)[0]
                 if feed is None:
                     self.skipped["heartbeat on a line not yet known"] += 1
+                    if len(self._heartbeats) < MAX_LINES:
+                        self._heartbeats[line] = number
                     return
                 stats = self.add_line(line, feed)
+                self._take_heartbeat(line, number, now)
             feed = stats.feed
             sequencer = self._sequencers[feed]
             if sequencer.is_straggler(sent, stats, now):
@@ -74,13 +84,23 @@ class TrfxHandler(Handler):
         sequencer.note_sent(number, sent)
         sequencer.offer(number, 1, (messages, len(payload)), stats, now)
 
+    def _take_heartbeat(self, line: Line, number: int, now: int) -> None:
+        """A line's last heartbeat before its first message shows whether a packet was lost between them."""
+        last, stats = self._heartbeats.pop(line, None), self.lines.get(line)
+        if last is not None and stats is not None and self._sequencers[stats.feed].expected <= last < number:
+            self._sequencers[stats.feed].offer(last, 1, ([], 0), stats, now)
+
     def _begin_week(self, sent: int, now: int) -> None:
         """Numbers start again on every feed, and yesterday's id can be another pair's."""
         begin_again(self._sequencers.values(), sent, now)
         self._heard = now
         self._incrementals.interrupt()
         self._snapshots.interrupt()
-        self._books.forget("The venue has begun a new week")
+        why = "The venue has begun a new week"
+        self._books.forget(why)
+        self._side_feeds.forget()
+        for listing in self._definitions.listings():  # Trades may be lost, even of a pair that was not Ok.
+            listing.level_one.set_state(suspect(why, StateCode.GAP_DETECTED))
         self._definitions.interrupt()
         self._report()
         self._definitions.forget_ids()
@@ -92,21 +112,17 @@ class TrfxHandler(Handler):
             self._books.interrupt("The packet numbers started again" if missing == JOINED else why, resume)
         elif feed == SNAPSHOT:
             self._snapshots.interrupt()
+            self._books.interrupt_loop()
         elif feed == DEFINITIONS:
             self._definitions.interrupt()
             self._report()
         elif missing != JOINED:
-            for listing in self._definitions.listings():
-                self._blank(listing, feed, why)
-
-    def _blank(self, listing: Listing, feed: str, why: str) -> None:
-        """Nothing repeats a lost trade or statistic, so say that it happened, and that we no longer know."""
-        listing.prices |= fields.NO_TRADE_PRICES if feed == TRADES else fields.NO_STATISTICS
-        if listing.level_one.state.ok:
-            listing.level_one.set_state(suspect(why, StateCode.GAP_DETECTED))
-            listing.level_one.refresh()
-        if feed == TRADES and any(listing.summary[fid] is not None for fid in fields.NO_TRADE):
-            listing.publish(fields.NO_TRADE.copy())
+            self._side_feeds.lose(feed, why, self._definitions.listings())
+        elif (
+            resume > 1 and feed in self._side_watchdogs
+        ):  # The numbers started again, and the first are missing.
+            why = f"{feed.title()} packets before {resume} were lost"
+            self._side_feeds.lose(feed, why, self._definitions.listings())
 
     def _on_incrementals(self, packet: Any, number: int, _skip: int, now: int) -> None:
         joiner = self._incrementals
@@ -124,26 +140,13 @@ class TrfxHandler(Handler):
     def _on_definitions(self, packet: Any, _number: int, _skip: int, now: int) -> None:
         for definition, *_ in packet[0]:
             self._definitions.add(definition, now)
+            self._side_feeds.release(definition.get(wire.SECURITY_ID))
         self._report()
 
-    def _on_trades(self, packet: Any, _number: int, _skip: int, now: int) -> None:
-        self._hear(TRADES, now)
+    def _on_side_feed(self, feed: str, packet: Any, _number: int, _skip: int, now: int) -> None:
+        self._hear(feed, now)
         for root, entries, *_ in packet[0]:
-            if (listing := self._listing(root)) and entries:
-                for entry in entries:
-                    last, prices = fields.trade(entry, listing.scale)
-                    listing.publish_prices(prices, UpdateType.TRADE)
-                listing.publish(last)
-
-    def _on_statistics(self, packet: Any, _number: int, _skip: int, now: int) -> None:
-        self._hear(STATISTICS, now)
-        for root, entries, *_ in packet[0]:
-            changes: dict[Listing, dict[int, Any]] = {}
-            for entry in entries:
-                if listing := self._listing(root | entry):
-                    changes.setdefault(listing, {}).update(fields.statistic(entry, listing.scale))
-            for listing, prices in changes.items():
-                listing.publish_prices(prices, UpdateType.UNSPECIFIED)
+            self._side_feeds.add(feed, root, entries)
 
     def _hear(self, feed: str, now: int) -> None:
         watchdog = self._side_watchdogs.get(feed)
@@ -155,10 +158,6 @@ class TrfxHandler(Handler):
         if watchdog.alarm is not None:
             watchdog.revive(now)
 
-    def _listing(self, record: Any) -> Listing | None:
-        instrument = self._books.by_id.get(record.get(wire.SECURITY_ID))
-        return instrument.listing if instrument else None
-
     def on_tick(self, now: int) -> None:
         for sequencer in self._sequencers.values():
             sequencer.tick(now)
@@ -169,8 +168,7 @@ class TrfxHandler(Handler):
             if self._watchdog.alarm is not None:
                 watchdog.heard = now
             if watchdog.tick(now):
-                for listing in self._definitions.listings():
-                    self._blank(listing, feed, str(watchdog.alarm))
+                self._side_feeds.lose(feed, str(watchdog.alarm), self._definitions.listings())
 
     def _report(self) -> None:
         self._market.report(self, self._definitions.whole, self._watchdog.alarm)
@@ -178,6 +176,13 @@ class TrfxHandler(Handler):
     def finish(self) -> None:
         for sequencer in self._sequencers.values():
             sequencer.flush()
+        if (root := self._incrementals.waiting) is not None:
+            why = "The capture ended at a message that may be only a first part"
+            self._books.doubt(self._books.get(root[0]), why)
+        for instrument in map(self._books.get, self._side_feeds.waiting()):
+            if instrument.listing is None:
+                self._definitions.list_by_id(instrument)
+        self._side_feeds.flush()
         self._market.finish()
 
     def feed_stats(self) -> dict[str, dict[str, int]]:

@@ -21,7 +21,7 @@ cdef class Decoder:
     cdef dict _templates
 
     @cython.locals(
-        size=Py_ssize_t, start=Py_ssize_t, block=Py_ssize_t, each=Py_ssize_t, fixed=Py_ssize_t,
+        size=Py_ssize_t, start=Py_ssize_t, block=Py_ssize_t, each=Py_ssize_t,
         known=Known, entries=list, messages=list,
     )
     cpdef tuple decode(self, bytes payload, Py_ssize_t offset)
@@ -30,10 +30,10 @@ cdef class Decoder:
 @cython.final
 cdef class Joiner:
     cdef readonly object held_from
-    cdef Py_ssize_t _split_at
+    cdef Py_ssize_t _largest
     cdef object _emit
-    cdef tuple _held
-    cdef bint _repeats, _fresh
+    cdef tuple _held, _released
+    cdef bint _repeats, _cut, _fills
 
-    @cython.locals(held=tuple)
+    @cython.locals(held=tuple, released=tuple, message=tuple, end=Py_ssize_t, each=Py_ssize_t)
     cpdef add(self, list messages, packet, Py_ssize_t size)

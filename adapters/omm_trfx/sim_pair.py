@@ -36,11 +36,14 @@ class Pair:
             for price, size in levels
             if old.get(price) != size
         ]
+        room: list[
+            tuple[int, bytes, int, int]
+        ] = []  # These come first, so that no level is out only for a moment.
         for price in sorted(old.keys() - new.keys()):
             pushed_out = len(levels) == self.depth and sign * (price - levels[-1][0]) > 0
             if not pushed_out or self._chance.random() < 0.5:  # The venue may leave that to its listeners.
-                entries.append((wire.DELETE, kind, price, old[price]))
-        return entries
+                (entries if pushed_out else room).append((wire.DELETE, kind, price, old[price]))
+        return room + entries
 
     def snapshot(self) -> list[tuple[Any, ...]]:
         levels = [(kind, *level) for kind, side in self.shown.items() for level in side]

@@ -1,6 +1,6 @@
 """What FX Matching's messages (chapter 6) hold. Templates are recognised by their FIX tags."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from omm_sbe.codec import Codec
 from omm_sbe.keys import Key
 from omm_sbe.plans import Reader
 from omm_sbe.records import RecordReader
-from omm_sbe.schema import Schema, SchemaError, Template
+from omm_sbe.schema import Block, Composite, Schema, SchemaError, Template
 from omm_sbe.schema_xml import load_schema
 from omm_trfx.packets import Decoder, Known, read_header
 
@@ -27,19 +27,39 @@ SECURITY_ID, RPT_SEQ, TRANSACT_TIME, LAST_PACKET, SYMBOL = 48, 83, 60, 369, 55
 SECURITY_TYPE, SETTLEMENT_DATE, TRADE_DATE, TRADE_VOLUME, TRADE_TYPE = 167, 64, 75, 1020, 828
 CURRENCY_1, CURRENCY_2, BASIS_POINT, RATE_PRECISION, RATE_TERM = 30375, 30376, 30378, 30379, 30380
 FRACTION_DIGITS, LEFT_DIGITS, RIGHT_DIGITS, CLS, DEPTH = 30433, 30434, 30435, 30436, 30439
-DEFINITION_INTERVAL = 30431
+SNAPSHOT_INTERVAL, BOOK_INTERVAL, TRADES_INTERVAL, DEFINITION_INTERVAL = INTERVALS = (
+    30437,
+    30438,
+    30430,
+    30431,
+)
+UPDATE_TIME, CHANNEL, ORIGINATOR, ID_SOURCE, TIME_BRACKET = 779, 1180, 282, 22, 943
+AMOUNT_1_DIGITS, AMOUNT_2_DIGITS, MAX_VARIATION, MIN_VOLUME = 30381, 30382, 1143, 562
 # For these two, the specification's text and the venue's schema give different tags.
 UPDATE_ACTIONS, AGGRESSORS = (980, 279), (30432, 5797)
 
 DATE_PARTS = "year", "month", "day"
 INTERVAL_PARTS = {"hour": 3600_000, "minute": 60_000, "second": 1000, "millisecond": 1}
-_DEFINITION: tuple[Key, ...] = (
+_DEFINITION = (
     *UPDATE_ACTIONS,
     *(SYMBOL, SECURITY_ID, SECURITY_TYPE, CURRENCY_1, CURRENCY_2, BASIS_POINT, RATE_PRECISION),
     *(RATE_TERM, FRACTION_DIGITS, LEFT_DIGITS, RIGHT_DIGITS, CLS, DEPTH),
-    *((SETTLEMENT_DATE, part) for part in DATE_PARTS),
-    *((DEFINITION_INTERVAL, part) for part in INTERVAL_PARTS),
+    *(
+        UPDATE_TIME,
+        CHANNEL,
+        ORIGINATOR,
+        ID_SOURCE,
+        AMOUNT_1_DIGITS,
+        AMOUNT_2_DIGITS,
+        MAX_VARIATION,
+        MIN_VOLUME,
+    ),
+    SETTLEMENT_DATE,
+    *INTERVALS,
 )
+_TRADE_ROOT = SECURITY_ID, TRADE_DATE, ORIGINATOR
+_TRADE = TRANSACT_TIME, SETTLEMENT_DATE, PRICE, SIZE, *AGGRESSORS
+_STATISTIC = SECURITY_ID, ENTRY_TYPE, PRICE, TRADE_VOLUME, TRADE_TYPE, TIME_BRACKET
 BOOK_ROOT = SECURITY_ID, RPT_SEQ, TRANSACT_TIME  # A snapshot's has LAST_PACKET after these.
 LEVEL = ENTRY_TYPE, PRICE, SIZE  # An incremental's has ACTION before these.
 
@@ -75,19 +95,37 @@ def _reader(schema: Schema, template: Template, feed: str | None) -> Reader | Re
         return Reader(schema, template, BOOK_ROOT, ENTRIES, (ACTION, *LEVEL))
     if feed == SNAPSHOT:
         return Reader(schema, template, (*BOOK_ROOT, LAST_PACKET), ENTRIES, LEVEL)
-    if feed == TRADES:
-        return RecordReader(
-            schema, template, [SECURITY_ID], ENTRIES, (TRANSACT_TIME, PRICE, SIZE, *AGGRESSORS)
-        )
-    if feed == STATISTICS:
-        return RecordReader(
-            schema,
-            template,
-            [SECURITY_ID],
-            ENTRIES,
-            (SECURITY_ID, ENTRY_TYPE, PRICE, TRADE_VOLUME, TRADE_TYPE),
-        )
-    return RecordReader(schema, template, _DEFINITION if feed == DEFINITIONS else ())
+    keys = {
+        TRADES: (_TRADE_ROOT, _TRADE),
+        STATISTICS: ((SECURITY_ID,), _STATISTIC),
+        DEFINITIONS: (_DEFINITION, ()),
+    }
+    root, entry = keys.get(feed or "", ((), ()))
+    group = template.group(ENTRIES) if entry else None
+    return RecordReader(
+        schema,
+        template,
+        _parts(template, root),
+        ENTRIES if group else None,
+        _parts(group, entry) if group else (),
+    )
+
+
+def _parts(block: Block, tags: Sequence[int]) -> list[Key]:
+    """The tags, with a date or a span of time as its members."""
+    keys: list[Key] = []
+    for tag in tags:
+        field = block.field(tag)
+        if field is not None and isinstance(field.type, Composite) and not field.type.is_decimal:
+            keys += [(tag, part) for part in (*DATE_PARTS, *INTERVAL_PARTS) if field.member(part)]
+        else:
+            keys.append(tag)
+    return keys
+
+
+def originator_readers(schema: Schema) -> dict[int, RecordReader]:
+    """For each template, a reader of nothing but its MDEntryOriginator."""
+    return {each.id: RecordReader(schema, each, [ORIGINATOR]) for each in schema.templates.values()}
 
 
 def make_decoder(schema: Schema) -> Decoder:

@@ -27,13 +27,17 @@ class Venue:
 
     def __init__(self):
         self.now = START
+        self.looping, self.sealed = False, True
         self.next = dict.fromkeys(FEEDS, 100)
 
     def pack(self, *messages, feed="incremental", **header):
         self.next[feed] += 1
         return packet(self.next[feed] - 1, self.now, messages or [HEARTBEAT], **header)
 
-    def send(self, *messages, feed="incremental", lines="AB", **header):
+    def send(self, *messages, feed="incremental", lines="AB", sealed=None, **header):
+        """A `sealed` packet ends with a heartbeat, which shows that the message before it is no first part."""
+        if (self.sealed if sealed is None else sealed) and messages and feed in ("incremental", "snapshot"):
+            messages = *messages, HEARTBEAT
         payload = self.pack(*messages, feed=feed, **header)
         self.raw(payload, feed=feed, lines=lines)
         return payload
@@ -57,8 +61,11 @@ class Venue:
         self.send(*messages, feed=feed, lines="")
         self.settle(feed)
 
-    def snapshot(self, *fields, lines="AB", **more):
-        self.send(snapshot(*fields, **more), feed="snapshot", lines=lines)
+    def snapshot(self, *fields, lines="AB", sealed=None, **more):
+        if not self.looping:  # A heartbeat shows that the feed's first message is no last part.
+            self.send(feed="snapshot", lines=lines)
+        self.looping = True
+        self.send(snapshot(*fields, **more), feed="snapshot", lines=lines, sealed=sealed)
 
     def define(self, *fields, lines="AB", **more):
         self.send(definition(*fields, **more), feed="definitions", lines=lines)
@@ -78,7 +85,7 @@ class Venue:
 
     def new_week(self, after=2 * 86_400):
         self.wait(after)
-        self.next = dict.fromkeys(FEEDS, 1)
+        self.next, self.looping = dict.fromkeys(FEEDS, 1), False
 
 
 class Tape(Venue):

@@ -110,10 +110,17 @@ def test_offers_are_trimmed_at_their_highest_price(tape):
     assert tape.story()[1:] == ["| 1@1.4 7@1.5"]
 
 
-def test_a_level_stays_if_the_same_message_makes_room_for_it_again(tape):
+@pytest.mark.parametrize("kept", [True, False])
+def test_a_level_that_is_pushed_out_and_has_room_again_stays_only_once_the_venue_has_kept_one(tape, kept):
     tape.join(*FIVE_BIDS)
     tape.send(incremental(1, 11, new("B", "1.0", 1), delete("B", "0.8")))
-    assert tape.story()[1:] == ["1@1.0 9@0.9 7@0.7 6@0.6 5@0.5 |"]
+    assert tape.story()[1:] == ["Suspect"]
+    levels = [level("B", *each) for each in [("1.0", 1), ("0.9", 9), ("0.7", 7), ("0.6", 6), ("0.5", 5)]]
+    tape.snapshot(1, 11, 101, *levels[: 4 + kept])
+    tape.send(
+        incremental(1, 12, new("B", "1.2", 1), new("B", "1.1", 1), delete("B", "1.2"), delete("B", "1.0"))
+    )
+    assert tape.story()[-1] == ("1@1.1 9@0.9 7@0.7 6@0.6 5@0.5 |" if kept else "Suspect")
 
 
 def test_a_pushed_out_level_does_not_return_when_another_takes_its_place(tape):

@@ -1,5 +1,6 @@
 """Names, the actions A, M, D and N, symbol lists and reference data."""
 
+import datetime
 from decimal import Decimal
 
 import pytest
@@ -113,6 +114,17 @@ def test_reference_data_is_the_definition_by_security_id(tape, name):
         "TENOR": "SPOT",
         "PERIODTXT": "SPOT",
         "VDATE_P1C1": "19 JAN 2027",
+        "INSTR_TYPE": "FXSPOT",
+        "UPDATE_DT": datetime.date(2027, 1, 15),
+        "UPDATE_TM": omm.Time(8, 0, 0, 0, 0, 0),
+        "ORIGINATOR": "TRM",
+        "CHANNEL_ID": 18,
+        "SEC_ID_SRC": 8,
+        "CCY1_DP": 2,
+        "CCY2_DP": 2,
+        "MAX_PRC_VAR": 50,
+        "HL_MIN_VOL": 0,
+        **dict.fromkeys(("SNAP_INT_MS", "BOOK_INT_MS", "TRD_INT_MS", "DEF_INT_MS"), 1000),
     }
 
 

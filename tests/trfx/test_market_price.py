@@ -41,7 +41,13 @@ def test_a_trade_has_its_price_size_side_and_time(tape):
     in_summary = {"PRIMACT_1": PRICE, "ACT_TP_1": 16, "VALUE_DT1": datetime.date(2027, 1, 15)}
     in_summary["VALUE_TS1"] = omm.Time(8, 0, 1, 123)
     time = omm.Time(8, 0, 1, 123, 456, 789)
-    assert dict(update.fields) == in_summary | {"TRDPRC_1": PRICE, "TRDVOL_1": 2, "SALTIM_NS": time}
+    dates = {"ACTIV_DATE": datetime.date(2027, 1, 15), "VALUE_DATE": datetime.date(2027, 1, 19)}
+    assert dict(update.fields) == in_summary | dates | {
+        "ORIGINATOR": "TRM",
+        "TRDPRC_1": PRICE,
+        "TRDVOL_1": 2,
+        "SALTIM_NS": time,
+    }
     assert in_summary.items() <= dict(tape.messages()[-1].fields).items()
 
 
@@ -80,7 +86,10 @@ def test_each_statistic_has_its_own_field(tape, kind, volume, trade_type, name):
     tape.join()
     tape.send(statistics(statistic(1, kind, "1.3", volume, trade_type)), feed="statistics")
     (update,) = updates(tape)
-    assert dict(update.fields) == {name: PRICE} | ({"ACVOL_1": volume} if volume else {})
+    bracket = {"VWAP_HIGH": {"VWAP_HI_TM": "00:00:00.000"}, "VWAP_LOW": {"VWAP_LO_TM": "00:00:00.000"}}
+    assert dict(update.fields) == {name: PRICE} | bracket.get(name, {}) | (
+        {"ACVOL_1": volume} if volume else {}
+    )
     assert tape.image(domain="MarketPrice").fields[name] == PRICE
     assert len(tape.messages()) == 1
 
@@ -116,9 +125,9 @@ def test_lost_trades_do_not_make_a_suspect_pair_ok(tape):
     assert not tape.image(domain="MarketPrice").state.ok
 
 
-def test_a_trade_before_the_first_snapshot_is_in_the_first_image(tape):
+def test_a_trade_before_the_first_snapshot_is_in_the_first_ok_image(tape):
     tape.begin()
     tape.send(trades(1, trade("1.3")), feed="trades")
     tape.snapshot(1, 10, 100)
-    (refresh,) = tape.messages(domain="MarketPrice")
-    assert refresh.fields["TRDPRC_1"] == PRICE
+    refresh = tape.messages(domain="MarketPrice")[-1]
+    assert (refresh.state.ok, refresh.fields["TRDPRC_1"]) == (True, PRICE)

@@ -70,6 +70,7 @@ def test_no_snapshot_is_believed_before_the_incremental_feed_is_heard(tape):
 
 def test_a_quiet_pair_is_ok_once_a_second_snapshot_says_the_same(tape):
     tape.begin()
+    tape.snapshot(2, 20, 100)
     tape.snapshot(1, 10, 7, *BOOK)
     assert tape.story() == []
     tape.snapshot(1, 10, 7, *BOOK)
@@ -78,6 +79,7 @@ def test_a_quiet_pair_is_ok_once_a_second_snapshot_says_the_same(tape):
 
 def test_two_stale_snapshots_that_differ_prove_nothing(tape):
     tape.begin()
+    tape.snapshot(2, 20, 100)
     tape.snapshot(1, 9, 7, BOOK[0])
     tape.snapshot(1, 10, 8, *BOOK)
     assert tape.story() == []
@@ -87,6 +89,7 @@ def test_both_snapshots_of_a_quiet_pair_must_come_after_the_gap(tape):
     tape.begin()
     tape.snapshot(1, 10, 7, *BOOK)
     tape.lose()
+    tape.snapshot(2, 20, 101)
     tape.snapshot(1, 10, 7, *BOOK)
     assert tape.story() == []
     tape.snapshot(1, 10, 7, *BOOK)
@@ -97,6 +100,7 @@ def test_a_repeated_snapshot_is_refused_if_we_saw_a_later_message(tape):
     tape.join()
     tape.send(incremental(1, 11, delete("B", "1.1")))
     tape.lose()
+    tape.snapshot(2, 20, 102)
     tape.snapshot(1, 10, 100, *BOOK)
     tape.snapshot(1, 10, 100, *BOOK)
     assert tape.story() == [JOINED, "| 7@1.5", "Suspect"]
@@ -219,7 +223,9 @@ def test_a_restart_within_the_week_recovers_though_rpt_seq_starts_again(tape, la
     tape.next = dict.fromkeys(tape.next, 50_000)
     tape.settle()
     tape.settle("snapshot")
+    tape.settle("definitions")
     tape.define(1, "EUR/USD", "A")
+    tape.snapshot(2, 0, 50_001)
     tape.snapshot(1, 0, last_packet, BOOK[0])
     tape.snapshot(1, 0, last_packet, BOOK[0])
     tape.send(incremental(1, 1, new("S", "1.4", 1)))

@@ -2,7 +2,6 @@
 
 import pytest
 
-import omm
 from helpers import books
 from trfx_packets import delete, incremental, level, new, snapshot
 
@@ -19,8 +18,16 @@ def depths(tape):
 
 
 @pytest.fixture
+def tape(tape):
+    tape.sealed = False
+    return tape
+
+
+@pytest.fixture
 def deep(tape):
+    tape.sealed = True
     tape.join(level("S", "2000", 1), depth=250)
+    tape.sealed = False
     return tape
 
 
@@ -36,6 +43,7 @@ def test_the_parts_of_an_incremental_are_one_update(deep, rpt_seq):
 def test_a_last_part_may_share_its_packet_with_the_next_message(deep):
     deep.send(incremental(1, 11, *bids(0, FULL, new)))
     deep.send(incremental(1, 11, *bids(FULL, 1, new)), incremental(2, 21, new("B", "150", 1)))
+    deep.send()
     assert depths(deep) == [0, FULL + 1]
     assert deep.story("JPY=") == ["|", "1@150.0 |"]
 
@@ -48,22 +56,54 @@ def test_a_whole_message_in_a_full_packet_waits_for_the_next_packet(deep, follow
     assert depths(deep) == [0, FULL]
 
 
-def test_a_full_packet_of_several_messages_does_not_wait(deep):
-    deep.send(incremental(2, 21), incremental(1, 11, *bids(0, FULL, new)))
-    assert depths(deep) == [0, FULL]
+@pytest.mark.parametrize("part", [1, 3, 20])
+@pytest.mark.parametrize(
+    "before", [[], [incremental(2, 21, new("B", "150", 1))]], ids=["alone", "after another"]
+)
+def test_no_size_of_packet_is_assumed(deep, part, before):
+    deep.send(*before, incremental(1, 11, *bids(0, part, new)))
+    deep.send(incremental(1, 11, *bids(part, 1, new)))
+    deep.send()
+    assert depths(deep) == [0, part + 1]
 
 
-def test_the_split_option_sets_the_size_of_a_full_packet(deep):
-    deep.send(incremental(1, 11, *bids(0, 10, new)))  # 20 + 8 + 36 + 4 + 10 * 18 bytes
+@pytest.mark.parametrize(("entries", "shown"), [(9, [0, 10, 19]), (10, [0, 10])])
+def test_a_message_does_not_wait_if_its_packet_had_room_for_another_entry(deep, entries, shown):
+    deep.send(incremental(1, 11, *bids(0, 10, new)))
+    deep.send(incremental(1, 12, *bids(10, entries, new)))
+    assert depths(deep) == shown
+
+
+def test_a_capture_that_ends_at_what_may_be_a_first_part_says_so(deep):
+    deep.send(incremental(1, 11, *bids(0, 10, new)))
+    assert deep.story() == ["| 1@2000.0", "Suspect"]
+    assert "may be only a first part" in deep.image().state.text
+
+
+def test_packets_may_be_smaller_after_a_gap(deep):
+    deep.send(incremental(1, 11, *bids(0, FULL, new)))
+    deep.lose()
+    deep.snapshot(1, 11, 104, sealed=True)
+    deep.send(incremental(1, 12, *bids(0, 5, new)))
+    deep.send(incremental(1, 12, *bids(5, 1, new)))
+    assert depths(deep)[-2:] == [0, 6]
+
+
+def test_a_venue_that_has_split_a_message_with_room_to_spare_is_waited_for_from_then_on(deep):
+    deep.send(incremental(2, 21, *bids(0, FULL, new)))
+    for number in 11, 12:
+        deep.send(incremental(1, number, *bids(0, 2, new)))
+        deep.send(incremental(1, number, *bids(2, 2, new)))
+        deep.send()
+        if number == 11:
+            assert deep.story()[-1] == "Suspect"
+            deep.snapshot(1, 11, deep.next["incremental"] - 1, sealed=True)
+    assert depths(deep)[-2:] == [0, 4]
+
+
+def test_the_split_option_of_a_stored_source_is_accepted(deep):
     deep.options = "?split=248"
     assert depths(deep) == [0]
-    deep.options = "?split=249"
-    assert depths(deep) == [0, 10]
-
-
-def test_a_split_option_that_is_no_size_is_refused(deep):
-    with pytest.raises(omm.SourceError, match="split"):
-        omm.Consumer(deep.source, split=0)
 
 
 @pytest.mark.parametrize("lost", [0, 1, 2])
@@ -85,7 +125,8 @@ def test_a_snapshot_is_not_checked_against_a_book_that_waits_for_a_part(deep):
 
 def test_a_last_part_at_the_join_is_not_applied_to_a_quiet_snapshot(tape):
     tape.define(1, "EUR/USD", depth=250)
-    tape.send(incremental(1, 11, delete("B", "1000")))
+    tape.send(incremental(1, 11, delete("B", "1000")), sealed=True)
+    tape.snapshot(2, 20, 99)
     for _ in range(3):
         tape.snapshot(1, 10, 7, *bids(0, 3))
     assert depths(tape) == []
@@ -102,6 +143,7 @@ def test_the_parts_of_a_snapshot_are_one_book(tape):
 
 def test_a_join_at_the_last_part_of_a_snapshot_waits_for_a_whole_one(tape):
     tape.begin(depth=250)
+    tape.looping = True
     tape.snapshot(1, 10, 100, *bids(FULL, 10))
     assert depths(tape) == []
     tape.snapshot(1, 10, 100, *bids(0, FULL))
@@ -109,10 +151,14 @@ def test_a_join_at_the_last_part_of_a_snapshot_waits_for_a_whole_one(tape):
     assert depths(tape) == [FULL + 10]
 
 
-def test_a_first_snapshot_is_trusted_if_the_pair_is_too_shallow_to_be_split(tape):
-    tape.begin(depth=5)
-    tape.snapshot(1, 10, 100, *bids(0, 3))
-    assert depths(tape) == [3]
+@pytest.mark.parametrize(("depth", "shown"), [(3, [3]), (4, [])])
+def test_a_first_snapshot_is_trusted_only_if_it_has_every_level_that_the_book_can_hold(tape, depth, shown):
+    tape.begin(depth=depth)
+    tape.looping = True
+    tape.snapshot(
+        1, 10, 100, *bids(0, 3), *[level("S", price, 1) for price in ("2001", "2002", "2003")], sealed=True
+    )
+    assert depths(tape) == shown
 
 
 @pytest.mark.parametrize("lost", [0, 1, 2])
@@ -130,6 +176,7 @@ def test_a_snapshot_that_lost_a_part_does_not_replace_a_good_book(deep, lost):
 @pytest.mark.parametrize("then", [[], [snapshot(2, 20, 100)]], ids=["heartbeat", "other pair"])
 def test_copies_of_a_snapshot_in_a_row_that_fill_every_packet_give_only_the_whole_book(tape, joined_at, then):
     tape.begin(depth=250)
+    tape.looping = True
     for part in [0, 1, 0, 1, 0, 1][joined_at:]:
         tape.snapshot(1, 10, 100, *bids(part * FULL, FULL))
     assert depths(tape) == [2 * FULL]

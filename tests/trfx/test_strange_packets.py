@@ -50,8 +50,8 @@ def test_longer_headers_roots_and_entries_are_stepped_over(tape):
 @pytest.mark.parametrize("unknown", [message(99, b"\xee" * 12), message(21, b"\xee" * 12, schema=7)])
 def test_an_unknown_template_that_ends_the_packet_is_harmless(tape, unknown):
     tape.join()
-    tape.send(unknown)
-    tape.send(MOVE, unknown)
+    tape.send(unknown, sealed=False)
+    tape.send(MOVE, unknown, sealed=False)
     tape.settle()
     assert tape.story() == [JOINED, AFTER]
 
@@ -128,7 +128,7 @@ def test_other_traffic_in_a_capture_is_counted_and_skipped(tape):
     tape.raw(packet(99, tape.now, [HEARTBEAT]), lines="A")
     tape.join()
     assert tape.story() == [JOINED]
-    assert tape.stats()["skipped_frames"] == {"not of this venue": 1, "heartbeat on a line not yet known": 1}
+    assert tape.stats()["skipped_frames"] == {"not of this venue": 1, "heartbeat on a line not yet known": 3}
 
 
 @pytest.mark.parametrize("seed", range(10))
