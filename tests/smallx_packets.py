@@ -171,8 +171,8 @@ def snapshot(
     return frames
 
 
-def index(symbol, value, *, count=1, opening=None, high=None, low=None, close=None):
-    head = struct.pack("<iqHI20sqH", 900, START, 0, count, symbol.encode(), scaled(value), TODAY)
+def index(symbol, value, *, count=1, flags=0, opening=None, high=None, low=None, close=None):
+    head = struct.pack("<iqHI20sqH", 900, START, flags, count, symbol.encode(), scaled(value), TODAY)
     return frame(13, head + struct.pack("<4q", *map(scaled, (opening, high, low, close))))
 
 

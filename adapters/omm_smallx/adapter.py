@@ -9,6 +9,7 @@ ADAPTER = SbeAdapter(
     title="Small Exchange",
     feeds=("incremental", "snapshot", "index"),
     needed_feeds=("incremental", "snapshot"),
+    lone_feeds=("index",),
     retransmits=True,
     make_market=SmallxMarket,
     make_handler=lambda market, timing, _options: SmallxHandler(market, timing),

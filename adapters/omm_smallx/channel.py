@@ -26,7 +26,7 @@ class Channel:
         self, number: int, market: Market, timing: Timing, timer: Timer, retransmission: Retransmission | None
     ) -> None:
         self.name = f"smallx {number}"
-        self.instruments = Instruments(market)
+        self.instruments = Instruments(market, number)
         self.incrementals = Sequencer(
             f"{self.name} incremental", timing, timer, self._on_packet, self._on_gap
         )
@@ -61,6 +61,7 @@ class Channel:
     def finish(self) -> None:
         self.incrementals.flush()
         self.snapshots.flush()
+        self.instruments.finish()
         self._review()
 
     def stats(self) -> dict[str, dict[str, int]]:

@@ -40,7 +40,7 @@ class _Template:
         self.is_lazy = number in (wire.TRADES, wire.SUMMARY)
         self.records: RecordReader | None = None
         if number in (wire.ORDERS, wire.BOOK_SNAPSHOT):
-            order = ("OrderUpdateAction", *wire.ORDER) if number == wire.ORDERS else wire.ORDER
+            order = wire.ORDER_CHANGE if number == wire.ORDERS else wire.ORDER_SNAPSHOT
             self.reader = Reader(known, template, root, "NoOrders", order)
             return
         group = template.groups[0].name if template.groups else None

@@ -19,14 +19,22 @@ _STRATEGIES = (
     *("CUSTOM", "FUTURES_CALENDAR", "FUTURES_INTER_COMMODITY", "COVERED_CALL", "BUTTERFLY", "VERTICAL"),
     *("STRANGLE", "STRADDLE", "DIAGONAL", "CALENDAR", "IRON_CONDOR", "PROTECTIVE_PUT"),
 )
+# The price, size, id, date, time, conditions, aggressor and orders of a trade that is not the last price.
+_IRREGULAR: tuple[str, ...] = ("IRGPRC", "IRGVOL", "IRG_TRDID", "IRGDATE", "IRGTIM_NS", "IRG_COND_N")
+_IRREGULAR += ("IRG_AGGRS", "IRG_BID_ID", "IRG_ASK_ID")
+_BUSTED: tuple[str, ...] = ("CAN_PRC", "CAN_VOL", "CAN_TRD_ID", "CAN_DATE", "CAN_TIM_NS", "CAN_COND_N")
+_BUSTED += ("CAN_AGGRS", "CAN_BID_ID", "CAN_ASK_ID")
+_INSERTED: tuple[str, ...] = ("INSPRC", "INSVOL", "INS_TRDID", "INSTRD_DT", "INSTIM_NS", "INS_COND_N")
+_INSERTED += ("INS_AGGRS", "INS_BID_ID", "INS_ASK_ID")
 _TODAY = (
     *("TRDPRC_1", "TRDVOL_1", "TRADE_DATE", "SALTIM_MS", "SALTIM_NS", "TRADE_ID", "AGGRS_SID1", "TRADE_COND"),
     *("ACVOL_1", "OPEN_PRC", "IND_AUC", "HIGH_1", "LOW_1", "OFF_CLOSE", "SETTLE", "SETL_TYPE"),
-    *("IRGPRC", "IRGVOL", "IRG_TRDID", "CAN_PRC", "CAN_VOL", "CAN_TRD_ID", "INSPRC", "INSVOL", "INS_TRDID"),
+    *("BID_ORD_ID", "ASK_ORD_ID", *_IRREGULAR, *_BUSTED, *_INSERTED),
 )
 # Each of today's fields that has a twin for the day before.
 _PREVIOUS = {"OFF_CLOSE": "HST_CLOSE", "SETTLE": "PRE_SETTLE", "OPEN_PRC": "PRV_OPEN", "HIGH_1": "PRV_HIGH"}
 _PREVIOUS |= {"LOW_1": "PRV_LOW", "ACVOL_1": "HST_VOL", "OPINT_1": "OPINT_2", "ACTIV_DATE": "HSTCLSDATE"}
+_PREVIOUS |= {"TRDPRC_1": "PRV_LAST"}
 # Every MarketPrice field that can come, since a refresh must name them all (RDM guide, 6.2.2).
 BLANK_PRICES = values(**dict.fromkeys([*_TODAY, *_PREVIOUS, *_PREVIOUS.values()]))
 
@@ -122,7 +130,7 @@ def trades(message: Record, entries: list[Record], prices: Scale) -> list[Values
         conditions = trade["TradeConditions"] or 0
         price, size, number = prices.price(trade["Price"]), trade["Size"], _text(trade["TradeId"])
         if conditions & SYNTHETIC:  # A leg's calculated price is not the last price (section 6.4).
-            fields = values(IRGPRC=price, IRGVOL=size, IRG_TRDID=number)
+            fields = _other_trade(_IRREGULAR, trade, message["TransactTime"], prices)
         else:
             fields = last_trade(price, size, message["LastTradeTime"] or message["TransactTime"])
             side, condition = (
@@ -130,6 +138,7 @@ def trades(message: Record, entries: list[Record], prices: Scale) -> list[Values
                 "AUCTION" if conditions & AUCTION else None,
             )
             fields |= values(TRADE_ID=number, AGGRS_SID1=side, TRADE_COND=condition)
+            fields |= values(BID_ORD_ID=_text(trade["BuyOrderId"]), ASK_ORD_ID=_text(trade["SellOrderId"]))
         made.append(fields | values(ACVOL_1=None if total is None else total - to_come))
     return made
 
@@ -137,16 +146,25 @@ def trades(message: Record, entries: list[Record], prices: Scale) -> list[Values
 def corrections(message: Record, entries: list[Record], prices: Scale) -> list[Values]:
     """One set of fields for each trade that is busted or corrected, with the last trade as it now stands."""
     after = _last_and_volume(message, prices) | values(TRADE_ID=None, AGGRS_SID1=None, TRADE_COND=None)
+    after |= values(BID_ORD_ID=None, ASK_ORD_ID=None)
     made: list[Values] = []
     for trade in entries:
-        price, size, number = prices.price(trade["Price"]), trade["Size"], _text(trade["TradeId"])
-        if trade.get("TradeUpdateAction", "D") == "D" or not made:
-            made.append(after | values(INSPRC=None, INSVOL=None, INS_TRDID=None))
-        if trade.get("TradeUpdateAction", "D") == "D":
-            made[-1] |= values(CAN_PRC=price, CAN_VOL=size, CAN_TRD_ID=number)
-        else:
-            made[-1] |= values(INSPRC=price, INSVOL=size, INS_TRDID=number)
+        busted = trade.get("TradeUpdateAction", "D") == "D"
+        if busted or not made:
+            made.append(after | values(**dict.fromkeys(_INSERTED)))
+        made[-1] |= _other_trade(_BUSTED if busted else _INSERTED, trade, trade["Time"], prices)
     return made or [after]
+
+
+def _other_trade(names: tuple[str, ...], trade: Record, time: int | None, prices: Scale) -> Values:
+    conditions = trade["TradeConditions"] or 0
+    parts = (
+        *(prices.price(trade["Price"]), trade["Size"], _text(trade["TradeId"])),
+        *((date_of(time // DAY), Time.from_nanoseconds(time)) if time else (None, None)),
+        "S" * bool(conditions & SYNTHETIC) + "A" * bool(conditions & AUCTION) or None,
+        *(trade["AggressorSide"] or None, _text(trade["BuyOrderId"]), _text(trade["SellOrderId"])),
+    )
+    return values(**dict(zip(names, parts, strict=True)))
 
 
 def _last_and_volume(message: Record, prices: Scale) -> Values:
@@ -191,6 +209,7 @@ def index(message: Record) -> Values:
     prices, time = scale(EXPONENT, 2), message["TransactTime"]
     return values(
         DSPLY_NAME=message["Symbol"],
+        SECURITY_ID=message["InstrumentId"],
         PROV_SYMB=message["Symbol"],
         TRDPRC_1=prices.price(message["Value"]),
         TRADE_DATE=None if time is None else date_of(time // DAY),

@@ -13,7 +13,7 @@ cdef int ADMINISTRATIVE, INCARNATION_END
 cdef class SmallxHandler(Handler):
     cdef Decoder _decoder
     cdef dict _channels, _indices
-    cdef object _market, _retransmits, _watchdog, _index_deadline
+    cdef object _market, _retransmits, _only_indices, _watchdog, _index_deadline
 
     @cython.locals(
         number=cython.int, flags=cython.int, count=cython.int, ends=cython.int, source=bytes,

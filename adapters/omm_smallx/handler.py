@@ -47,6 +47,7 @@ class SmallxHandler(Handler):
         self._channels: dict[int, Channel] = {}
         self._indices: dict[int, IndexChannel] = {}
         self._retransmits = False
+        self._only_indices = False  # Its table names no other lines, so it has no instruments to wait for.
         # Until a channel is heard, which has its own.
         self._watchdog: Watchdog | None = Watchdog("smallx", timing.silence, self.timer)
         self._index_deadline: int | None = None  # NEVER once the wait is over
@@ -56,6 +57,9 @@ class SmallxHandler(Handler):
     def assign(self, line: Line, feed: str) -> None:
         super().assign(line, feed)
         self._retransmits |= feed == "retransmit"
+        self._only_indices = {stats.feed for stats in self.lines.values()} == {"index"}
+        awaited = "index" if self._only_indices else "incremental"
+        self._watchdog = Watchdog("smallx", self.timing.silence, self.timer, awaited)
 
     def wants(self, feed: str) -> bool:
         channels = [channel for channel in self._channels.values() if channel.established]
@@ -113,9 +117,13 @@ class SmallxHandler(Handler):
             return
         sequencer.offer(first, count + ends, (messages, ends), stats, now)
         if source == b"X":
-            self._review_indices()
+            self._review_indices(now)
 
-    def _review_indices(self) -> None:
+    def _review_indices(self, now: int) -> None:
+        if self._only_indices and self._watchdog is not None:
+            self._watchdog.heard = now
+            self._watchdog.revive(now)
+            self._market.report(self, True, None)
         if all(index.whole for index in self._indices.values()):
             self._stop_awaiting_indices()
 
@@ -156,8 +164,9 @@ class SmallxHandler(Handler):
         if now >= self._index_deadline:
             self._stop_awaiting_indices()
         self.timer.wake_at(self._index_deadline)
-        if self._watchdog is not None and self._watchdog.tick(now):
-            self._market.report(self, False, self._watchdog.alarm)
+        if self._watchdog is not None:
+            self._watchdog.tick(now)
+            self._market.report(self, self._only_indices, self._watchdog.alarm)
         for channel in self._channels.values():
             channel.tick(now)
         for index in self._indices.values():

@@ -5,7 +5,7 @@ from typing import Any
 
 from omm.model.messages import Domain, UpdateType
 from omm.model.quick import field_list
-from omm.model.state import suspect
+from omm.model.state import StateCode, closed, suspect
 from omm.provider.item import Item
 from omm_sbe.fields import DICTIONARY, values
 from omm_sbe.handler import Timer, Timing
@@ -30,6 +30,9 @@ class IndexChannel:
         self._watchdog = Watchdog(name, timing.silence, timer, "index")
         self._records: dict[str, Record] = {}
         self._items: dict[str, Item] = {}
+        self._cycle: set[str] | None = (
+            None  # the indices of the cycle under way, if none can have been missed
+        )
 
     def tick(self, now: int) -> None:
         self.sequencer.tick(now)
@@ -41,6 +44,7 @@ class IndexChannel:
             item.set_state(suspect(why))
 
     def _on_gap(self, missing: int, _resume: int) -> None:
+        self._cycle = None
         if missing != JOINED:
             self._doubt("Index messages were lost")
 
@@ -52,9 +56,27 @@ class IndexChannel:
         for template, _, _, record in messages[skip:]:
             if template == wire.INDEX and len(self._items) < MAX_INSTRUMENTS:
                 self._take(record["Symbol"], record)
+                self._follow_cycle(record)
                 self.whole = len(self._items) >= (record["IndexCount"] or 0)
         if ends:
             self.sequencer.skip_to(next_incarnation(first))
+
+    def _follow_cycle(self, record: Record) -> None:
+        """Each cycle has every index, so one that a whole cycle lacks has been withdrawn."""
+        flags = record["SnapshotMessageInstructions"] or 0
+        if flags & wire.SNAPSHOT_BEGIN:
+            self._cycle = set()
+        if self._cycle is None:
+            return
+        self._cycle.add(record["Symbol"])
+        if flags & wire.SNAPSHOT_END:
+            cycle, self._cycle = self._cycle, None
+            for name in self._items.keys() - cycle if len(cycle) >= (record["IndexCount"] or 0) else ():
+                item = self._items.pop(name)
+                del self._records[name]
+                self._market.prices.remove(Domain.MARKET_PRICE, name, item)
+                item.set_state(closed("The venue no longer sends the index", StateCode.NOT_FOUND))
+                self._names.delete(name)
 
     def _take(self, name: str, new: Record) -> None:
         old, self._records[name] = self._records.get(name), new

@@ -13,9 +13,9 @@ cdef class Instrument:
     cdef public long long backlog_end
     cdef public list pending, backlog
     cdef public Listing listing
-    cdef public object id, number, heard, snapshot, sighting
+    cdef public object id, number, heard, snapshot, sighting, missed, trades
     cdef OrderBook _orders
-    cdef object _market, _status, _date, _day
+    cdef object _market, _status, _date, _day, _channel, _key
 
     @cython.locals(
         listing=Listing, orders=OrderBook, message=tuple, root=tuple, template=cython.int, flags=cython.int,

@@ -4,8 +4,8 @@ from typing import Any
 
 from omm.model.messages import UpdateType
 from omm.model.state import StateCode, suspect
-from omm_sbe.book import Scale
-from omm_sbe.fields import Values, values
+from omm_sbe.book import Scale, scale
+from omm_sbe.fields import DICTIONARY, Values, values
 from omm_sbe.listing import Listing
 from omm_sbe.market import Market
 from omm_sbe.records import Record
@@ -13,6 +13,7 @@ from omm_smallx import fields, wire
 from omm_smallx.decoder import read_lazy
 from omm_smallx.orders import Contradiction, OrderBook
 from omm_smallx.snapshots import Snapshot
+from omm_smallx.trades import HeldTrades, price_updates
 from omm_smallx.wire import (
     BOOK_RESET,
     DATE,
@@ -28,13 +29,19 @@ from omm_smallx.wire import (
     Message,
 )
 
+UNKNOWN = 2**62  # as a count of messages
+_EVENTS = UpdateType.TRADE, UpdateType.CORRECTION
+_SYMBOL = DICTIONARY["SYMBOL"].fid
+
 
 class Instrument:
     """The data is true as of message `number`, unless that is None. It is also current if `ok`."""
 
     __slots__ = (
+        "_channel",
         "_date",
         "_day",
+        "_key",
         "_market",
         "_orders",
         "_status",
@@ -44,14 +51,16 @@ class Instrument:
         "id",
         "listing",
         "may_renumber",
+        "missed",
         "number",
         "ok",
         "pending",
         "sighting",
         "snapshot",
+        "trades",
     )
 
-    def __init__(self, instrument_id: int, market: Market) -> None:
+    def __init__(self, instrument_id: int, market: Market, channel: int) -> None:
         self.id = instrument_id
         self.ok = False
         self.number: int | None = None
@@ -63,6 +72,11 @@ class Instrument:
         self.snapshot: Snapshot | None = None  # one that is ahead of the incremental line
         self.sighting: tuple[int, int] | None = None  # the numbers of the last snapshot of this run
         self.listing: Listing | None = None
+        # How many messages may have deleted it and given its id to another. With 0, the id is known to be its own.
+        self.missed = UNKNOWN
+        self.trades = HeldTrades()
+        self._channel = channel
+        self._key = instrument_id  # in the reference data
         self._market = market
         self._orders: OrderBook | None = None
         self._status = b""
@@ -76,11 +90,14 @@ class Instrument:
         if self.listing is None:
             self.listing = Listing(definition["Symbol"], counts_orders=True)
             self._orders = OrderBook(self.listing)
+            row = self._market.reference.rows.get(self.id)
+            taken = row is not None and row[_SYMBOL] != definition["Symbol"]  # by another channel
+            self._key = (self._channel + 1) << 32 | self.id & 0xFFFFFFFF if taken else self.id
         self.listing.scale = fields.scale_of(definition)
         self.listing.summary |= fields.identity(definition)
         self.listing.prices |= fields.identity(definition)
         self._market.define(
-            self.listing, fields.list_row(definition), (self.id, fields.reference(definition, legs))
+            self.listing, fields.list_row(definition), (self._key, fields.reference(definition, legs))
         )
 
     def delist(self, why: str) -> None:
@@ -94,6 +111,27 @@ class Instrument:
         if self.listing is not None:
             self.listing.set_state(suspect(why, StateCode.GAP_DETECTED))
 
+    def publish_trades(self, why: str = "Waiting for a snapshot") -> None:
+        """Send the trades that wait, if it is known whose they are."""
+        if self.trades.events and self.listing is not None and not self.missed:
+            state = self.listing.by_price.state
+            self.trades.publish(self.listing, why if state.ok else state.text)
+
+    def flush_trades(self, why: str) -> None:
+        """Nothing more will be learnt of it. If it has no symbol, its id is the only name for its trades."""
+        if not self.trades.events:
+            return
+        if self.listing is None:
+            self.listing = Listing(str(self.id), counts_orders=True)
+            self.listing.scale = scale(wire.EXPONENT, 0)
+            self.listing.prices |= fields.BLANK_PRICES
+            self.listing.set_state(suspect("No definition of this instrument id has come"))
+            self._market.define(self.listing, values(PROV_SYMB=None, INSTR_TYPE=None))
+        elif self.missed:
+            self.trades.doubt()
+        self.missed = 0
+        self.publish_trades(why)
+
     def start_empty(self, definition: Message) -> None:
         """Take the state that came before its first message."""
         self.define(definition[3], definition[2])
@@ -102,7 +140,8 @@ class Instrument:
     def load(self, snapshot: Snapshot) -> None:
         self.define(snapshot.definition, snapshot.legs)
         listing, orders = self._restart(snapshot.number)
-        orders.apply([(b"N", *order) for order in snapshot.orders])
+        for *order, time in snapshot.orders:
+            orders.apply([(b"N", *order, wire.ABSENT)], time)
         days = [fields.day_snapshot(summary, listing.scale) for summary in snapshot.summaries]
         if len(days) > 1:
             listing.prices |= fields.previous_day(days[-2])
@@ -123,7 +162,7 @@ class Instrument:
         self._orders.clear()
         self.listing.prices |= fields.BLANK_PRICES
         self.listing.summary |= values(PR_RNK_RUL=1, OR_RNK_RUL=5)
-        self.number, self._status, self._date, self._day = number, b"", 0, 0
+        self.number, self.missed, self._status, self._date, self._day = number, 0, b"", 0, 0
         return self.listing, self._orders
 
     def apply(self, messages: list[Message], publish: bool) -> None:
@@ -143,7 +182,7 @@ class Instrument:
                 orders.clear()
                 redraw = True
             if template == ORDERS:
-                orders.apply(entries)
+                orders.apply(entries, root[TIME])
                 listing.time = root[TIME]
             elif template >= SINGLE:
                 if message[3]["Symbol"] != listing.name:
@@ -159,13 +198,15 @@ class Instrument:
             elif TRADES <= template <= SUMMARY and not listing.level_one.streams:
                 listing.put_off(_kind(template, entries), _price_changes, message)
             else:
-                for changes, update_type in _price_updates(message, listing.scale):
+                for changes, update_type in price_updates(message, listing.scale):
                     listing.prices |= changes
                     updates.append((changes, update_type))
         self.number = root[NUMBER]
         if not publish:
             return
         for changes, update_type in updates:
+            if update_type in _EVENTS:
+                listing.vouch_for_trades()
             listing.send_prices(changes, update_type)
         if redraw:
             self.refresh(keep_state=True)
@@ -213,17 +254,4 @@ def _kind(template: int, entries: list[Any]) -> int:
 
 
 def _price_changes(message: Message, prices: Scale) -> list[Values]:
-    return [changes for changes, _ in _price_updates(message, prices)]
-
-
-def _price_updates(message: Message, prices: Scale) -> list[tuple[Values, int]]:
-    template, _, entries, record = message
-    if template in (TRADES, SUMMARY):
-        record, entries = read_lazy(message)
-    if template == TRADES and entries:
-        return [(each, UpdateType.TRADE) for each in fields.trades(record, entries, prices)]
-    if template in (TRADES, wire.CORRECTION, wire.BUST):
-        return [(each, UpdateType.CORRECTION) for each in fields.corrections(record, entries, prices)]
-    if template == SUMMARY:
-        return [(fields.summary(record, prices), UpdateType.UNSPECIFIED)]
-    return []
+    return [changes for changes, _ in price_updates(message, prices)]

@@ -5,10 +5,10 @@ last one that was missed.
 """
 
 from omm import log
-from omm.model.state import suspect
+from omm.model.state import StateCode, suspect
 from omm_sbe.market import MAX_INSTRUMENTS, Market
 from omm_smallx import wire
-from omm_smallx.instrument import Instrument
+from omm_smallx.instrument import UNKNOWN, Instrument
 from omm_smallx.orders import Contradiction
 from omm_smallx.snapshots import Snapshot
 from omm_smallx.wire import (
@@ -28,13 +28,14 @@ _LEGACY = "The channel sends definitions of schema version 5, which cannot be re
 
 
 class Instruments:
-    def __init__(self, market: Market) -> None:
+    def __init__(self, market: Market, channel: int) -> None:
         self.position = 0  # of the last message taken in
         self.recoveries = 0
         self.hold: str | None = None  # while set, no item is Ok, for this reason
         self.obstacle: str | None = None  # why the instruments will never be listed
         self.interruptions = 0
         self._market = market
+        self._channel = channel
         self._all: dict[int, Instrument] = {}
         self._recovering: set[Instrument] = set()
         self._ahead: set[Instrument] = set()  # with a snapshot that the incremental line has not reached
@@ -80,6 +81,8 @@ class Instruments:
                 and not (instrument.may_renumber and number == 1)
             ):
                 self.interrupt(f"Message {number} of an instrument followed its message {instrument.heard}")
+            if not instrument.ok:
+                self._identify(instrument, number)
             if instrument.may_renumber:
                 self._renumber(instrument, number)
             instrument.heard, instrument.backlog_end = number, position
@@ -109,6 +112,19 @@ class Instruments:
             log.warn(_LEGACY)
         self.obstacle = _LEGACY
 
+    def _identify(self, instrument: Instrument, number: int) -> None:
+        """A gap can hide the deletion of an instrument, and the first messages of another that has its id."""
+        if number <= instrument.heard and not instrument.may_renumber:
+            self._forget_messages(instrument)
+        if instrument.missed:  # That takes as many messages as this one's number.
+            instrument.missed = 0 if number > instrument.missed else instrument.missed + 1
+
+    def _forget_messages(self, instrument: Instrument) -> None:
+        """Its numbers have gone back, so what came before may be another instrument's."""
+        self._backlog -= len(instrument.backlog)
+        instrument.backlog, instrument.number = [], None
+        instrument.trades.doubt()
+
     def _renumber(self, instrument: Instrument, number: int) -> None:
         instrument.may_renumber = False
         if number == 1 and instrument.number is not None:
@@ -120,7 +136,7 @@ class Instruments:
         if len(self._all) >= MAX_INSTRUMENTS:
             log.warn("too many instruments on one channel: the rest are ignored", limit=MAX_INSTRUMENTS)
             return None
-        instrument = self._all[instrument_id] = Instrument(instrument_id, self._market)
+        instrument = self._all[instrument_id] = Instrument(instrument_id, self._market, self._channel)
         self._recovering.add(instrument)
         return instrument
 
@@ -162,16 +178,26 @@ class Instruments:
                 continue
             action = message[3]["InstrumentUpdateAction"]
             if action == "D":
+                instrument.trades.add(messages)
+                if instrument.trades.events:  # The message itself says whose they are.
+                    instrument.define(message[3], message[2])
+                    instrument.missed = 0
                 self._remove(instrument)
                 if len(self._deleted) < MAX_INSTRUMENTS:
                     self._deleted[instrument.id] = instrument.backlog_end
                 return True
-            if action == "A" and message[1][NUMBER] == 1 and instrument.listing is None:
+            if (
+                action == "A"
+                and message[1][NUMBER] == 1
+                and (instrument.listing is None or instrument.missed)
+            ):
+                instrument.flush_trades(_DELETED)  # Any that wait are of the id's last instrument.
                 instrument.start_empty(message)
                 self._count = None  # A count may or may not include it, until it is on the snapshot line too.
         return False
 
     def _remove(self, instrument: Instrument) -> None:
+        instrument.flush_trades(_DELETED)
         instrument.delist(_DELETED)
         self._backlog -= len(instrument.backlog)
         del self._all[instrument.id]
@@ -184,6 +210,9 @@ class Instruments:
             instrument.apply(messages, publish)
         except Contradiction as error:
             self._contradicted(instrument, error)
+            if publish:
+                instrument.trades.add(messages)
+                instrument.publish_trades()
             return False
         return True
 
@@ -196,7 +225,7 @@ class Instruments:
         self._listed = False  # A change of its definition would go unseen.
 
     def _queue(self, instrument: Instrument, messages: list[Message]) -> None:
-        in_run = instrument.backlog_end >= self._run_start
+        in_run = instrument.backlog_end >= self._run_start and not instrument.missed
         untouched = in_run and not instrument.backlog and instrument.number == messages[0][1][NUMBER] - 1
         if untouched and messages[0][0] < SINGLE and _in_order(instrument.number, messages):
             self._recovered(instrument)  # The gap passed it by, so subscribers get these trades too.
@@ -213,9 +242,12 @@ class Instruments:
             log.warn("the recovery buffer is full, so recovery waits for later snapshots")
             for each in self._recovering:
                 each.backlog = []
+                each.trades.drop()
             self._backlog = 0
         instrument.backlog += messages
         self._backlog += len(messages)
+        instrument.trades.add(messages)
+        instrument.publish_trades()
 
     def _replay(self, instrument: Instrument) -> None:
         """Turn Ok if the backlog, which must reach into the run, follows the data with nothing missing."""
@@ -233,21 +265,24 @@ class Instruments:
         instrument.ok, instrument.snapshot = True, None
         self._recovering.discard(instrument)
         self._ahead.discard(instrument)
+        instrument.publish_trades()
         if self.hold is None:
             instrument.refresh()
 
     def offer(self, snapshot: Snapshot) -> None:
         """Take in a snapshot of the current incarnation."""
         instrument_id = snapshot.root[ID]
+        # However often the loop comes round, only a snapshot that reaches this run shows that it does not lag.
+        self._fresh = snapshot.fresh = self._fresh or snapshot.last_sequence >= self._run_start - 1
         if self._is_of_deleted(snapshot):
             return
         instrument = self._all.get(instrument_id) or self._new(instrument_id)
         if instrument is None:
             return
-        # A count from before the run would leave out an instrument whose addition was missed.
-        self._fresh |= snapshot.last_sequence >= self._run_start - 1 or instrument_id in self._seen
         self._seen.add(instrument_id)
-        if self._fresh:
+        if (
+            self._fresh
+        ):  # A count from before the run would leave out an instrument whose addition was missed.
             self._count = snapshot.root[wire.INSTRUMENT_COUNT]
         if instrument.ok:
             return
@@ -280,6 +315,10 @@ class Instruments:
                 self._use(instrument, snapshot)
 
     def _use(self, instrument: Instrument, snapshot: Snapshot) -> None:
+        unseen = self._run_start - 1 - snapshot.last_sequence  # the most messages since it that were missed
+        fresh = unseen <= 0 or (snapshot.fresh and snapshot.run == self.interruptions)
+        if unseen <= 0 < instrument.backlog_end < self._run_start and snapshot.number < instrument.heard:
+            self._forget_messages(instrument)
         # With no message in this incarnation yet, its number can still be the old incarnation's.
         unnumbered = snapshot.last_sequence <= 0
         number = (
@@ -288,18 +327,20 @@ class Instruments:
             else snapshot.number
         )
         later = [message for message in instrument.backlog if message[1][NUMBER] > number]
-        # A quiet instrument's snapshot looks just like a stale one, until a later one says the same.
+        # A quiet instrument's snapshot looks just like a stale one, until a loop that is fresh repeats it.
         sighting = snapshot.last_sequence, snapshot.number
         repeated = instrument.sighting == sighting
         instrument.sighting = sighting if snapshot.run == self.interruptions else None
         if later:
             # With messages lost, new numbers could follow the old incarnation's by chance.
             comparable = not (unnumbered and number and self._run_start > 1)
+            # So could those of another instrument with the same id, if enough were missed.
+            comparable = comparable and (fresh or number >= unseen)
             current = comparable and instrument.backlog_end >= self._run_start and _in_order(number, later)
         elif instrument.backlog_end > snapshot.last_sequence and (unnumbered or number < instrument.heard):
             current = False  # We have heard a later message, though we no longer have it.
         else:
-            current = snapshot.last_sequence >= self._run_start - 1 or repeated
+            current = unseen <= 0 or (fresh and repeated)
         if not current:
             return
         try:
@@ -316,6 +357,8 @@ class Instruments:
 
     def end_cycle(self, ids: set[int]) -> None:
         """A whole cycle began during this run. What it lacks, and has not been heard of, was deleted unseen."""
+        if self._count is None or len(ids) < self._count:  # It may be from before the latest additions.
+            return
         for instrument in list(self._recovering):
             if (
                 instrument.id not in ids
@@ -326,6 +369,11 @@ class Instruments:
 
     def interrupt(self, why: str, resume: int | None = None) -> None:
         """Messages are missing up to `resume`, or else up to and including the last one taken in."""
+        touched, self._touched = self._touched, []
+        for instrument in touched:
+            self._set_aside(instrument, instrument.pending)
+            instrument.pending = []
+        lost = 0 if resume is None else max(0, resume - 1 - self.position)
         if resume is not None:
             self.position = resume - 1
         self._run_start = self.position + 1
@@ -333,18 +381,27 @@ class Instruments:
         self._seen, self._count, self._fresh, self._listed = set(), None, False, False
         for instrument in self._all.values():
             instrument.sighting = None
+            instrument.missed += lost
+            instrument.trades.note_loss(why)
             if instrument.ok:
                 instrument.doubt(why)
                 self._recovering.add(instrument)
-        touched, self._touched = self._touched, []
-        for instrument in touched:
-            self._set_aside(instrument, instrument.pending)
-            instrument.pending = []
+            elif instrument.listing is not None:  # Its trades may have been vouched for.
+                instrument.listing.level_one.set_state(suspect(why, StateCode.GAP_DETECTED))
 
     def start_again(self, why: str, resume: int) -> None:
         """Nothing that came before can be compared with what comes next (section 4.2, step 5)."""
         self.interrupt(why, resume)
         self._forget_positions()
+        for instrument in self._all.values():
+            instrument.missed = UNKNOWN
+            instrument.trades.doubt()
+
+    def finish(self) -> None:
+        """The capture has ended. The trades of an open transaction are true, though its book is never shown."""
+        for instrument in self._all.values():
+            instrument.trades.add(instrument.pending)
+            instrument.flush_trades("The capture ended inside a transaction")
 
     def next_incarnation(self) -> None:
         """The incarnation has ended cleanly, so the books stay Ok."""
@@ -362,7 +419,7 @@ class Instruments:
             instrument.snapshot = instrument.sighting = None
             instrument.may_renumber = instrument.ok
             if not instrument.ok:
-                instrument.number = None
+                instrument.number, instrument.heard = None, 0
 
     def set_hold(self, why: str | None) -> None:
         """Show every item as Suspect while the line is behind or silent, though nothing is known to be lost."""

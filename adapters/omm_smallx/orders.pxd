@@ -12,7 +12,7 @@ cdef object ABSENT
 cdef class OrderBook:
     cdef readonly Item item
     cdef Listing _listing
-    cdef dict _orders, _before
+    cdef dict _orders, _times, _before
 
     @cython.locals(orders=dict, listing=Listing, order=tuple, old=tuple, watched=bint, old_side=bytes, action=bytes, side_code=bytes)
-    cpdef apply(self, list updates)
+    cpdef apply(self, list updates, time)

@@ -5,18 +5,19 @@ from typing import Any
 from omm.domains.market_by_price import ORDER_PRC, ORDER_SIDE, ORDER_SIZE
 from omm.model.containers import Map, MapAction, MapEntry
 from omm.model.messages import Domain, UpdateType
-from omm.model.primitives import DataType
+from omm.model.primitives import DataType, Time
 from omm.model.quick import field_list
 from omm.provider.item import Item
 from omm_sbe.book import decimal_size
-from omm_sbe.fields import DICTIONARY, Values
+from omm_sbe.fields import DAY, DICTIONARY, Values, date_of
 from omm_sbe.listing import ASK_SIDE, BID_SIDE, Listing
 from omm_smallx.wire import ABSENT
 
 _ORDER_ID, _PRIORITY, _IMPLIED = (DICTIONARY[name].fid for name in ("ORDER_ID", "ORDER_PRIY", "IMPLIED"))
+_TRADE_ID, _DATE, _TIME = (DICTIONARY[name].fid for name in ("TRADE_ID", "OR_DATE", "OR_TIM_NS"))
 _DIRECT_OR_IMPLIED = DICTIONARY.enum(_IMPLIED, 0), DICTIONARY.enum(_IMPLIED, 1)
 
-Order = tuple[Any, ...]  # as in an incremental: action, id, side, price, size, priority, attributes
+Order = tuple[Any, ...]  # as in an incremental: action, id, side, price, size, priority, attributes, trade id
 
 
 class Contradiction(Exception):
@@ -24,24 +25,26 @@ class Contradiction(Exception):
 
 
 class OrderBook:
-    __slots__ = ("_before", "_listing", "_orders", "item")
+    __slots__ = ("_before", "_listing", "_orders", "_times", "item")
 
     def __init__(self, listing: Listing) -> None:
         self._listing = listing
         self._orders: dict[int, Order] = {}
+        self._times: dict[int, int] = {}  # of each order's last change
         self._before: dict[int, Order | None] = {}  # kept only while someone subscribes
         self.item = listing.items[Domain.MARKET_BY_ORDER] = Item(self._image, "Waiting for a snapshot")
 
     def clear(self) -> None:
         self._orders = {}
+        self._times = {}
         self._before = {}
         self._listing.clear()
 
-    def apply(self, updates: list[Order]) -> None:
+    def apply(self, updates: list[Order], time: int) -> None:
         orders, listing = self._orders, self._listing
         watched = bool(self.item.streams)
         for order in updates:
-            action, order_id, side_code, price, size, priority, _ = order
+            action, order_id, side_code, price, size, priority, _, _ = order
             old = orders.get(order_id)
             if (old is None) != (action == b"N"):
                 raise Contradiction(f"order {order_id} is {'not' if old is None else 'already'} in the book")
@@ -51,11 +54,14 @@ class OrderBook:
                 old_side = old[2]
                 (listing.bids if old_side == b"B" else listing.asks).add(old[3], -old[4], -1)
             if action == b"D":
-                del orders[order_id]
+                del orders[order_id], self._times[order_id]
                 continue
             if price == ABSENT or size < 0 or side_code not in (b"B", b"S") or action not in (b"N", b"U"):
                 raise Contradiction(f"order {order_id} has no valid action, side, price or size")
-            orders[order_id] = order if priority != ABSENT or old is None else (*order[:5], old[5], order[6])
+            orders[order_id] = (
+                order if priority != ABSENT or old is None else (*order[:5], old[5], *order[6:])
+            )
+            self._times[order_id] = time
             if size:
                 (listing.bids if side_code == b"B" else listing.asks).add(price, size, 1)
 
@@ -81,7 +87,8 @@ class OrderBook:
         return Map(entries, self._listing.summary_image(), DataType.BUFFER, None, _ORDER_ID)
 
     def _entry(self, action: MapAction, order: Order) -> MapEntry:
-        _, order_id, side, price, size, priority, attributes = order
+        _, order_id, side, price, size, priority, attributes, trade_id = order
+        time = self._times[order_id]
         fields = {
             _ORDER_ID: str(order_id),
             ORDER_PRC: self._listing.scale.price(price),
@@ -89,5 +96,8 @@ class OrderBook:
             ORDER_SIZE: decimal_size(size),
             _PRIORITY: None if priority == ABSENT else priority,
             _IMPLIED: _DIRECT_OR_IMPLIED[attributes & 1],
+            _TRADE_ID: None if trade_id == ABSENT else str(trade_id),
+            _DATE: date_of(time // DAY) if time > 0 else None,
+            _TIME: Time.from_nanoseconds(time) if time > 0 else None,
         }
         return MapEntry(action, b"%d" % order_id, field_list(fields, DICTIONARY))

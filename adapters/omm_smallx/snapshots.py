@@ -21,6 +21,7 @@ class Snapshot:
     summaries: list[Record] = attrs.Factory(list)  # the previous day's, then today's
     book_flags: int = 0
     run: int = 0  # how many times the incremental line had been interrupted when it came
+    fresh: bool = False  # The loop had reached that run by then.
 
     @property
     def number(self) -> int:

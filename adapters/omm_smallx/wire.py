@@ -61,6 +61,7 @@ SNAPSHOT_ROOT = (
     "LastIncrementalMessageSeq",
 )
 ORDER = "OrderId", "Side", "Price", "Size", "OrderPriority", "OrderAttributes"
+ORDER_CHANGE, ORDER_SNAPSHOT = ("OrderUpdateAction", *ORDER, "TradeId"), (*ORDER, "Time")
 
 
 @cache

@@ -61,6 +61,7 @@ def test_a_snapshot_that_the_buffer_does_not_follow_is_passed_over(tape):
 
 def test_a_quiet_instrument_turns_ok_when_a_second_snapshot_says_the_same(tape):
     tape.send()
+    tape.snapshot(2, 20, 99, future("BETA"))
     tape.snapshot(1, 10, 40, ALFA, BID)
     assert tape.story() == []
     tape.snapshot(1, 10, 40, ALFA, BID)
@@ -70,6 +71,7 @@ def test_a_quiet_instrument_turns_ok_when_a_second_snapshot_says_the_same(tape):
 def test_a_stale_snapshot_is_never_shown(tape):
     tape.send()
     tape.snapshot(1, 10, 40, ALFA, BID)
+    tape.snapshot(2, 20, 99, future("BETA"))
     tape.snapshot(1, 11, 95, ALFA, order(1, "B", "9", 4))
     tape.snapshot(1, 11, 95, ALFA, order(1, "B", "9", 4))
     assert tape.story() == ["4@9.00 |"]

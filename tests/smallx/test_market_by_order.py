@@ -1,5 +1,6 @@
 """An instrument as MarketByOrder, and its agreement with MarketByPrice."""
 
+import datetime
 from collections import Counter, defaultdict
 from itertools import takewhile
 
@@ -29,6 +30,9 @@ def test_the_refresh_has_each_order_under_its_id(tape):
         "ORDER_SIZE": 7,
         "ORDER_PRIY": 2,
         "IMPLIED": "N",
+        "TRADE_ID": None,
+        "OR_DATE": datetime.date(2027, 1, 15),
+        "OR_TIM_NS": datetime.time(8),
     }
 
 
