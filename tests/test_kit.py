@@ -12,7 +12,7 @@ ROOT = Path(__file__).parents[1]
 MEMBERS = {
     "DecodeError": "",
     "Handler": "receive on_tick finish wants feed_stats lines add_line reject timer",
-    "Listing": "bids asks scale time publish refresh set_state publish_prices",
+    "Listing": "bids asks scale time publish refresh set_state publish_prices vouch_for_trades",
     "Market": "define delist report finish",
     "Options": "take take_path",
     "Reader": "read",

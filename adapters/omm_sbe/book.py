@@ -4,6 +4,9 @@ from bisect import bisect_left, insort
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from functools import cache
+from typing import Any
+
+from omm_sbe.floats import as_decimal, as_integer
 
 Quantity = tuple[int, int | None]  # a level's size, and its number of orders if the venue gives that
 Spelling = tuple[Decimal, bytes, bytes, Decimal]
@@ -48,6 +51,8 @@ class Side:
     def _change(self, price: int) -> Rung:
         rung = self.rungs.get(price)
         if rung is None:
+            if isinstance(price, float):
+                price = as_integer(price, "a price's mantissa")
             rung = self.rungs[price] = Rung.__new__(Rung)
             rung.price = price
             rung.size = rung.count = rung.shown_size = rung.shown_count = rung.spelling = None
@@ -65,7 +70,12 @@ class Side:
                 insort(self._prices, rung.price)
         rung.size, rung.count = size, count
 
-    def put(self, price: int, size: int | None, count: int | None) -> None:
+    def put(self, price: int, size: Any, count: int | None) -> None:
+        """The size is an int, or a Decimal if the venue has fractions."""
+        if isinstance(size, float):
+            size = as_decimal(size, "a size")
+        if isinstance(count, float):
+            count = as_integer(count, "a number of orders")
         self._set(self._change(price), size, count)
 
     def remove(self, price: int) -> None:
@@ -182,6 +192,8 @@ def scale(exponent: int, places: int) -> Scale:
 
 def exact(mantissa: int, exponent: int, places: int = 0) -> Decimal:
     """mantissa x 10^exponent without trailing zeros past `places`. No decimal context can round it."""
+    if isinstance(mantissa, float):
+        mantissa = as_integer(mantissa, "a price's mantissa")
     while exponent < -places and mantissa % 10 == 0:
         mantissa //= 10
         exponent += 1

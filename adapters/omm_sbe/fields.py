@@ -8,6 +8,7 @@ from typing import Any
 from omm.dictionary import Dictionary
 from omm.errors import UsageError
 from omm.model.primitives import DataType, EnumValue, Time
+from omm_sbe.floats import as_decimal, as_integer
 
 Values = dict[int, Any]  # by field id
 
@@ -27,6 +28,8 @@ def values(**by_acronym: Any) -> Values:
         if acronym not in _KINDS:
             raise UsageError(f"the built-in dictionary has no field {acronym}")
         fid, is_enum, is_real = _KINDS[acronym]
+        if isinstance(value, float):
+            value = as_decimal(value, acronym) if is_real else as_integer(value, acronym)
         if is_enum and value is not None:
             value = DICTIONARY.enum(fid, value)
         elif is_real and isinstance(value, int):

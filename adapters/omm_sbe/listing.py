@@ -24,6 +24,7 @@ from omm.model.state import OK, State
 from omm.provider.item import Item
 from omm_sbe.book import Rung, Scale, Side, Spelling, decimal_size, scale
 from omm_sbe.fields import DAY, DICTIONARY, Values, date_of
+from omm_sbe.floats import as_integer
 from omm_sbe.stamp import quote_times, stamped
 
 _Read = Callable[[Any, Scale], list[Values]]
@@ -110,6 +111,8 @@ class Listing:
         self._put_off[kind] = read, message, self.scale
 
     def refresh(self, state: State = OK) -> None:
+        if isinstance(self.time, float):
+            self.time = as_integer(self.time, "a listing's time")
         for side in self.bids, self.asks:  # Only now may a new scale change the keys of the levels.
             for rung in side.rungs.values():
                 rung.spelling = None
@@ -128,6 +131,8 @@ class Listing:
     def publish(self, summary: Values | None = None) -> None:
         """Send the book's changes, and these changes to its summary, as one update."""
         bids, asks = self.bids, self.asks
+        if isinstance(self.time, float):
+            self.time = as_integer(self.time, "a listing's time")
         if summary:
             self.summary.update(summary)
         if self.by_price.streams:
