@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import attrs
 
 import omm
-from omm.domains.ranking import PR_RNK_RUL, price_ranking
+from omm.domains.ranking import price_ranking, price_rule
 from omm_trfx.mdfd.pricing import PriceLevel
 from omm_trfx.mdfd.reading import Reader
 
@@ -68,7 +68,7 @@ class BookImage(omm.Image):
                 sides[side].append(PriceLevel(price, size, fields.integer("NO_ORD"), exceeded))
         if not self.entries and not isinstance(self.payload, omm.Map):
             fault = "The item is not a map of levels"
-        ranking = price_ranking(self.fields.get(PR_RNK_RUL))
+        ranking = price_ranking(price_rule(self.fields))
         fault = fault or (ranking.doubt.text if ranking.doubt else None)
         bids = tuple(sorted(sides[BUY], key=lambda level: level.price, reverse=ranking.bids_descend))
         asks = tuple(sorted(sides[SELL], key=lambda level: level.price, reverse=ranking.asks_descend))
