@@ -71,7 +71,9 @@ class IndexChannel:
         self._cycle.add(record["Symbol"])
         if flags & wire.SNAPSHOT_END:
             cycle, self._cycle = self._cycle, None
-            for name in self._items.keys() - cycle if len(cycle) >= (record["IndexCount"] or 0) else ():
+            for name in (
+                sorted(self._items.keys() - cycle) if len(cycle) >= (record["IndexCount"] or 0) else ()
+            ):
                 item = self._items.pop(name)
                 del self._records[name]
                 self._market.prices.remove(Domain.MARKET_PRICE, name, item)

@@ -125,7 +125,7 @@ class Instrument:
             self.listing = Listing(str(self.id), counts_orders=True)
             self.listing.scale = scale(wire.EXPONENT, 0)
             self.listing.prices |= fields.BLANK_PRICES
-            self.listing.set_state(suspect("No definition of this instrument id has come"))
+            self.listing.set_state(suspect("No definition of this id has come"))
             self._market.define(self.listing, values(PROV_SYMB=None, INSTR_TYPE=None))
         elif self.missed:
             self.trades.doubt()

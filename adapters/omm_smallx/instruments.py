@@ -4,6 +4,8 @@ Positions are message sequence numbers within the current incarnation. The *run*
 last one that was missed.
 """
 
+from operator import attrgetter
+
 from omm import log
 from omm.model.state import StateCode, suspect
 from omm_sbe.market import MAX_INSTRUMENTS, Market
@@ -23,6 +25,7 @@ from omm_smallx.wire import (
 )
 
 MAX_BACKLOG = 500_000  # messages kept for all recovering instruments together; also the longest transaction
+_ID = attrgetter("id")  # A capture must give its books in the same order every time.
 _DELETED = "The venue deleted the instrument"
 _LEGACY = "The channel sends definitions of schema version 5, which cannot be read: use a version 6 channel"
 
@@ -306,7 +309,7 @@ class Instruments:
         """Between transactions, use each snapshot that the incremental line has reached."""
         if self._touched:
             return
-        for instrument in list(self._ahead):
+        for instrument in sorted(self._ahead, key=_ID):
             snapshot = instrument.snapshot
             assert snapshot is not None
             if snapshot.last_sequence <= self.position:
@@ -359,7 +362,7 @@ class Instruments:
         """A whole cycle began during this run. What it lacks, and has not been heard of, was deleted unseen."""
         if self._count is None or len(ids) < self._count:  # It may be from before the latest additions.
             return
-        for instrument in list(self._recovering):
+        for instrument in sorted(self._recovering, key=_ID):
             if (
                 instrument.id not in ids
                 and instrument.backlog_end < self._run_start

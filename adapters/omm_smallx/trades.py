@@ -48,7 +48,7 @@ class HeldTrades:
             if isinstance(event, str):
                 state = suspect(event, StateCode.GAP_DETECTED)
             elif at < doubtful:
-                state = suspect("The instrument id may be another symbol's")
+                state = suspect("The id may be another instrument's")
             else:
                 state = book_unknown(why)
             item.set_state(state) if item.has_image else item.refresh(state)

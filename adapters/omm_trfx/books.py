@@ -3,6 +3,7 @@
 The *run* is the incremental packets since the last one that was missed.
 """
 
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from omm import log
@@ -16,6 +17,7 @@ from omm_trfx.wire import BID, EMPTY_BOOK, OFFER
 
 MAX_BACKLOG = 2_000_000  # entries kept for all recovering books together
 _SEQ_NO = DICTIONARY["SEQ_NO"].fid
+_ID = attrgetter("id")  # A capture must give its books in the same order every time.
 _Kept = tuple[Any, list[Any], int, bool]  # a message as the Joiner gave it
 
 
@@ -264,7 +266,7 @@ class Books:
         """Every message up to and including this packet has been taken in."""
         self._done = packet
         if self._waiting:
-            for instrument in list(self._waiting):
+            for instrument in sorted(self._waiting, key=_ID):
                 self.use_snapshot(instrument)
 
     def use_snapshot(self, instrument: Instrument) -> None:
@@ -310,7 +312,8 @@ class Books:
                 or snapshot.asks.items() - listing.asks.levels().items()
             ):
                 self.mismatches += 1
-                self.doubt(instrument, "A snapshot contradicts the book: it has other levels")
+                why = "it has other levels"
+                self.doubt(instrument, f"A snapshot contradicts the book: {why}")
         elif (listing.bids.levels(), listing.asks.levels()) != snapshot[3:5]:
             log.warn("a book differed from its snapshot, and was refreshed", item=listing.name)
             self.mismatches += 1

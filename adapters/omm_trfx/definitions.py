@@ -170,7 +170,7 @@ class Definitions:
         instrument.listing = listing = Listing(str(instrument.id), counts_orders=False)
         listing.scale = scale(self._exponent, 0)
         _forget_trades(listing)
-        listing.set_state(suspect("The capture has no definition of this security id"))
+        listing.set_state(suspect("No definition of this id has come"))
         self._market.define(listing, values(PROV_SYMB=None, BOOK_DEPTH=None))
 
     def _new_listing(self, symbol: str) -> Listing:

@@ -48,7 +48,7 @@ def apply_entries(
 def room_for(pushed_out: PushedOut, depth: int) -> list[tuple[Side, int]]:
     """The levels that a message pushed out, never deleted, and then made room for again."""
     returning = []
-    for side in {side for side, _ in pushed_out}:
+    for side in dict.fromkeys([side for side, _ in pushed_out]):
         prices = sorted([price for owner, price in pushed_out if owner is side], reverse=side.is_bid)
         returning += [(side, price) for price in prices[: depth - len(side.prices())]]
     return returning

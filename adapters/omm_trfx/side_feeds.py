@@ -94,7 +94,7 @@ def _publish(listing: Listing, feed: str, records: list[Record], proved: bool) -
     if proved:
         listing.vouch_for_trades()
     else:
-        listing.level_one.refresh(suspect("The security id may be another pair's"))
+        listing.level_one.refresh(suspect("The id may be another instrument's"))
     for record in records:
         last, prices = fields.trade(record, listing.scale)
         listing.publish_prices(prices, UpdateType.TRADE)

@@ -23,8 +23,8 @@ def table(rows, dictionary=None):
 def served(desk):
     """The catalog of a server with these items by model and name, and empty ones for the rest."""
 
-    def load(items, **options):
-        provider = omm.Provider()
+    def load(items, dictionary=None, **options):
+        provider = omm.Provider(dictionary=dictionary)
         service = provider.add_service(mdfd.SYMBOL_SERVICE, list(Model))
         empty = {
             (147, "FX_SPOT"): table({7: POUND}),
@@ -160,7 +160,8 @@ def test_a_servers_own_names_and_types_for_the_fields_are_read(served, tmp_path)
         'THE_DP "Digits" -10026 NULL INTEGER 15 REAL64 8\n'
     )
     row = {"THE_RIC": "GBP=", "THE_PIP": "0.0001", "THE_LOT": 1, "THE_CLS": 0, "THE_DP": "4"}
-    pound = served({(147, "FX_SPOT"): table({b"7": row}, omm.Dictionary.load(path))}).by_id[7]
+    own = omm.Dictionary.load(path)
+    pound = served({(147, "FX_SPOT"): table({b"7": row}, own)}, own).by_id[7]
     read = pound.name, pound.pip_size, pound.lot_size, pound.cls_eligible, pound.right_digits
     assert repr(read) == repr(("GBP=", Decimal("0.0001"), Decimal(1), False, 4))
 

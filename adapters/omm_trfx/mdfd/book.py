@@ -7,10 +7,10 @@ from typing import Literal, NamedTuple
 import attrs
 
 import omm
-from omm.domains.ranking import price_ranking, price_rule
 from omm_trfx.mdfd.pricing import PriceLevel
 from omm_trfx.mdfd.reading import Reader
 
+_RANKING_RULE = 3423
 BUY, SELL = 1, 2  # ORDER_SIDE
 PAID, GIVEN = 16, 18  # ACT_TP_1
 _DAY_MS = 86_400_000
@@ -68,10 +68,13 @@ class BookImage(omm.Image):
                 sides[side].append(PriceLevel(price, size, fields.integer("NO_ORD"), exceeded))
         if not self.entries and not isinstance(self.payload, omm.Map):
             fault = "The item is not a map of levels"
-        ranking = price_ranking(price_rule(self.fields))
-        fault = fault or (ranking.doubt.text if ranking.doubt else None)
-        bids = tuple(sorted(sides[BUY], key=lambda level: level.price, reverse=ranking.bids_descend))
-        asks = tuple(sorted(sides[SELL], key=lambda level: level.price, reverse=ranking.asks_descend))
+        bids = tuple(sorted(sides[BUY], key=lambda level: level.price, reverse=True))
+        asks = tuple(sorted(sides[SELL], key=lambda level: level.price))
+        if "PR_RNK_RUL" in self.fields or _RANKING_RULE in self.fields:
+            ranked = omm.BookBuilder().apply(omm.Refresh(self.name, payload=self.payload, state=omm.State()))
+            if ranked is not None:
+                fault = fault or (None if ranked.state.ok else ranked.state.text)
+                bids, asks = _like(bids, ranked.bids), _like(asks, ranked.asks)
         screened, standard = bool(self.name.partition("=")[2]), summary.decimal("STD_AMOUNT")
         book = MatchingBook(
             item=self.name,
@@ -129,3 +132,8 @@ def _broken_limit(book: MatchingBook, side: tuple[PriceLevel, ...]) -> str | Non
     if book.regular_amount and any(level.size > book.regular_amount for level in side):
         return f"A level is larger than REG_AMOUNT, {book.regular_amount}"
     return None
+
+
+def _like(levels: tuple[PriceLevel, ...], ranked: tuple[omm.Level, ...]) -> tuple[PriceLevel, ...]:
+    """The levels, which are in order of price, with the same end first as `ranked` has."""
+    return levels[::-1] if levels and ranked and levels[0].price != ranked[0].price else levels

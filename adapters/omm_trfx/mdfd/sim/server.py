@@ -50,7 +50,12 @@ class Simulator:
             self.provider = omm.Provider(on_login=self._on_login, on_request=self._on_request)
         else:
             self.provider = omm.Provider(on_login=self._on_login, on_request=self._on_request, clock=clock)
-        self._prices = self.provider.add_service(PRICE_SERVICE, [omm.Domain.MARKET_BY_PRICE], vendor=_VENDOR)
+        self._prices = self.provider.add_service(
+            PRICE_SERVICE,
+            [omm.Domain.MARKET_BY_PRICE],
+            vendor=_VENDOR,
+            qos=(omm.Qos(rate=omm.Rate.JIT_CONFLATED),),
+        )
         domains = omm.Domain.SYMBOL_LIST, *map(int, Model)
         lists.publish(
             self.provider.add_service(SYMBOL_SERVICE, domains, vendor=_VENDOR, item_list=EVERYTHING)
