@@ -33,6 +33,12 @@ class Stamp(StampSlots, FieldList):
             self._all = (self._others or {}) | quote_times(self._time)
         return self._all
 
+    def __contains__(self, key: object) -> bool:
+        """A book asks each summary for its ranking rule, which must not make the times."""
+        if type(key) is int and key != _QUOTIM_MS and key != _QUOTIM_NS:
+            return self._others is not None and key in self._others
+        return FieldList.__contains__(self, key)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return numbered_field_list, (self._values, self._dictionary, None)
 
