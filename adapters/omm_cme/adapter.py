@@ -5,11 +5,13 @@ import os
 from itertools import islice
 
 from omm.errors import OmmError
-from omm.provider.adapter import Options
+from omm.provider.adapter import Options, integer
 from omm.provider.hub import Hub
 from omm_cme import wire
+from omm_cme.book import Depths
 from omm_cme.channel_file import take_lines
 from omm_cme.decoder import Decoder, splitter
+from omm_cme.depth import MAX_DEPTH
 from omm_cme.handler import CmeHandler
 from omm_cme.simulator import CmeSimulator
 from omm_sbe.adapter import SbeAdapter
@@ -22,6 +24,7 @@ from omm_sbe.schema_xml import load_schema
 from omm_sbe.wiring import Wiring
 
 _SAMPLE = 200  # datagrams
+_IMPLIED_DEPTH = 2  # unless `implied_depth` says otherwise
 
 
 class CmeAdapter(SbeAdapter):
@@ -30,7 +33,9 @@ class CmeAdapter(SbeAdapter):
         market = self.make_market(hub)
         market.follow_capture()
         timing, schema = self.timing.take(options), wire.take_schema(options)
-        handler = CmeHandler(market, timing, schema, options.take("start", _start, False))
+        handler = CmeHandler(
+            market, timing, schema, _take_depths(options), options.take("start", _start, False)
+        )
         options.finish()
         return Replay(path, self.title, handler)
 
@@ -40,6 +45,14 @@ class CmeAdapter(SbeAdapter):
 
     def wiring(self, options: Options) -> Wiring:
         return Wiring.take(options, take_lines(options), retransmits=False)
+
+
+def _take_depths(options: Options) -> Depths:
+    """The user's word for the books that have no definition."""
+    outright = options.take("book_depth", integer(1, MAX_DEPTH), None)
+    return outright, options.take(
+        "implied_depth", integer(1, MAX_DEPTH), _IMPLIED_DEPTH if outright else None
+    )
 
 
 def _start(value: str) -> bool:
@@ -69,7 +82,9 @@ ADAPTER = CmeAdapter(
     needed_feeds=wire.FEEDS,
     timing=Timing(silence=45 * SECOND),  # A quiet channel has a heartbeat every 30 seconds.
     make_market=one_service("CME", "CME Group"),
-    make_handler=lambda market, timing, options: CmeHandler(market, timing, wire.take_schema(options)),
+    make_handler=lambda market, timing, options: CmeHandler(
+        market, timing, wire.take_schema(options), _take_depths(options)
+    ),
     make_splitter=splitter,
     make_simulator=CmeSimulator,
 )

@@ -3,24 +3,28 @@
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from omm.domains.trades import book_unknown
 from omm.model.containers import Map
 from omm.model.messages import UpdateType
-from omm.model.state import State, StateCode, suspect
+from omm.model.state import OK, State, StateCode, suspect
 from omm.provider.item import Item
 from omm_cme import fields, wire
-from omm_cme.levels import Level, Levels
+from omm_cme.depth import UNPROVED, Sides
+from omm_cme.levels import Level
+from omm_cme.notes import Notes
 from omm_cme.statistic import Statistic
 from omm_sbe.book import Scale
 from omm_sbe.fields import Values
 from omm_sbe.listing import WAITING, Listing
 from omm_sbe.records import Record
 
-DEPTH, IMPLIED_DEPTH = 10, 2  # unless a definition says otherwise
 UNNUMBERED = -1  # as an RptSeq
 _UNNUMBERED = UNNUMBERED  # Compiled, a C variable, which no other module can import.
+Depths = tuple[int | None, int | None]  # of the outright and of the implied book
 Entry = tuple[bytes, int, int, Level]  # entry type, action and level number first
 Backlog = list[tuple[int, Entry | Record]]  # with each RptSeq
 _UNSPECIFIED = UpdateType.UNSPECIFIED
+SILENT = "No packet on any incremental line, while other lines of the capture go on"
 _OUT_OF_ORDER = "An entry contradicts the book: its prices are out of order"
 
 
@@ -30,57 +34,101 @@ class Image(NamedTuple):
     rpt_seq: int = UNNUMBERED
     changes: tuple[Entry | Record, ...] = ()  # to an empty instrument
     keeps: tuple[int, ...] = ()  # the MarketPrice fields that stay as they are
+    time: int | None = None  # of its last event
 
 
 class Book:
     """While it is `trusted`, entries change its levels. While not, they go to its backlog.
 
-    Subscribers see nothing of either before `end_event`.
+    Subscribers see nothing of either before `end_event`. A trusted book is Ok unless its depth is in
+    doubt, or its channel has a caveat.
     """
 
     __slots__ = (
-        *("_asks", "_bids", "_implied_asks", "_implied_bids", "_implied_listing", "_implied_time", "_notes"),
-        *("_from_snapshot", "_renewed", "backlog", "channel", "definition", "deleted", "depth", "floor"),
-        *("has_past", "id", "image", "implied", "implied_depth", "implied_doubt", "last_packet", "listing"),
-        *("ready", "rpt_seq", "sighting", "touched", "trusted"),
+        *(
+            "_backlog_time",
+            "_caveat",
+            "_from_snapshot",
+            "_implied_listing",
+            "_implied_sides",
+            "_implied_time",
+        ),
+        *(
+            "_inverted",
+            "_queued_levels",
+            "_renewed",
+            "_sides",
+            "_weigh",
+            "backlog",
+            "channel",
+            "contradicted",
+        ),
+        *(
+            "definition",
+            "deleted",
+            "first_number",
+            "floor",
+            "has_past",
+            "id",
+            "image",
+            "implied",
+            "implied_doubt",
+        ),
+        *("last_packet", "listing", "notes", "passed", "presumed", "proved_until", "ready", "renumbered"),
+        *("rpt_seq", "too_deep", "touched", "trusted"),
     )
 
-    def __init__(self, security_id: int, prices: Scale) -> None:
+    def __init__(self, security_id: int, prices: Scale, depths: Depths) -> None:
         self.id = security_id
+        self._inverted = False
         self.name_anew(str(security_id), prices)
         self.definition: Record = {}
-        self.depth, self.implied_depth = DEPTH, IMPLIED_DEPTH
+        self.proved_until = 0  # Up to this sending time, its id is known to have been this instrument's.
         self.ready = True  # It need not wait for a definition.
         self.trusted = self.deleted = False
         self.has_past = False  # Entries for its id may have been passed over, so it cannot begin empty.
+        self.presumed = False  # It began empty on the user's word alone.
         self.touched = False  # by the open event
         self.implied_doubt: str | None = None
         self.channel: Any = None  # that its entries come on
         self.rpt_seq = UNNUMBERED
+        self.first_number: int | None = None  # the first RptSeq that it had
+        self.passed = UNNUMBERED  # its RptSeq when it fell into doubt
         self.last_packet = 0  # that had an entry for it
         self.floor = 0  # A snapshot must reach this packet, since the backlog lacks an entry in it.
-        self.sighting: tuple[int, int, int] | None = None  # a snapshot's two numbers, and when it was sent
         self.image: Image | None = None  # to begin from at the end of the event
         self.backlog: Backlog = []
-        self._bids, self._asks = Levels(True), Levels(False)
-        self._implied_bids, self._implied_asks = Levels(True), Levels(False)
+        self.notes = Notes()
+        # What its entries have shown, until its channel has acted on that.
+        self.contradicted = False  # It was not empty at the start.
+        self.renumbered = False  # Its RptSeq has gone back.
+        self.too_deep: bytes | None = None  # the type of an entry that lay past the depth
+        self._sides, self._implied_sides = Sides(depths[0]), Sides(depths[1])
         self._from_snapshot = False
-        self._notes: list[Statistic | Record] = []  # the open event's trades, statistics and statuses
+        self._caveat: str | None = None  # why its channel doubts it
+        self._weigh = False  # That may have changed.
+        self._queued_levels = False  # The open event has put levels in the backlog.
+        self._backlog_time: int | None = None  # of the last event that did
         self._renewed = False  # in the open event
 
     def name_anew(self, name: str, prices: Scale) -> None:
         """Begin items that nobody has seen yet."""
         self.listing = Listing(name, counts_orders=True)
         self.listing.scale, self.listing.blanks = prices, fields.BLANK_PRICES
+        self._rank(self.listing)
         self.implied = Item(self._implied_image, WAITING)
         self._implied_listing: Listing | None = None  # until somebody asks, which for most is never
         self._implied_time: int | None = None
+
+    def _rank(self, listing: Listing) -> None:
+        listing.bids.descends, listing.asks.descends = not self._inverted, self._inverted
 
     def _implied_image(self) -> Map:
         if self._implied_listing is None:
             listing = self._implied_listing = self.listing.companion(self.implied)
             listing.time = self._implied_time
-            listing.bids.unshown, listing.asks.unshown = self._implied_bids, self._implied_asks
+            listing.bids.unshown, listing.asks.unshown = self._implied_sides.bids, self._implied_sides.asks
+            self._rank(listing)
         return self._implied_listing.book_image()
 
     def publish_identity(self, changes: Values) -> None:
@@ -89,32 +137,83 @@ class Book:
             self._implied_listing.publish(changes)
         self.listing.publish_prices(changes.copy(), _UNSPECIFIED)
 
-    def doubt(self, why: str) -> None:
-        self.trusted, self.image, self.sighting = False, None, None
-        self.floor, self.backlog = self.last_packet, []
-        self.warn(why)
+    def shape(self, depths: Depths, inverted: bool) -> str | None:
+        """Take its depths and its order of prices. Return why its levels cannot be kept, if they cannot."""
+        why = None
+        for sides, depth in (self._sides, depths[0]), (self._implied_sides, depths[1]):
+            if not sides.give_depth(depth):
+                why = "Its levels were kept to another depth than the venue's"
+            if inverted != self._inverted and not sides.rank(inverted):
+                why = "Its definition ranks the prices the other way"
+        if inverted != self._inverted:
+            self._inverted = inverted
+            self._rank(self.listing)
+            if self._implied_listing is not None:
+                self._rank(self._implied_listing)
+        return why
 
-    def warn(self, why: str) -> None:
+    def doubt(self, why: str, lost: bool = False) -> None:
+        """`lost` says that entries, and so trades, may be missing."""
+        self.trusted = self.presumed = False
+        self.image, self.floor, self.backlog = None, self.last_packet, []
+        self.passed = max(self.passed, self.rpt_seq)
+        self._sides.forget_bounds()
+        self._implied_sides.forget_bounds()
+        self.warn(why, lost)
+
+    def _contradict(self, why: str) -> None:
+        self.contradicted = self.presumed
+        self.doubt(why)
+
+    def warn(self, why: str, lost: bool = False) -> None:
         state = _in_doubt(why)
-        self.listing.set_state(state)
+        if lost:
+            self.notes.mark_loss(self.listing, state, self.ready)
+        self.listing.by_price.set_state(state)
+        self.listing.level_one.set_state(state if lost else book_unknown(why))
         self.implied.set_state(state)
 
-    def empty(self, keeps: tuple[int, ...]) -> None:
+    def weigh_again(self) -> None:
+        """Its channel may have another `caveat` for it, which it takes at the end of the event."""
+        caveat = self.channel.caveat(self)
+        if caveat is not None and (self.touched or not self.trusted):  # That end may never come.
+            self.warn(caveat, lost=caveat is SILENT)
+            self._sides.shown_doubt = self._implied_sides.shown_doubt = caveat
+        self._weigh = True
+
+    def is_sure(self) -> bool:
+        """Whether nothing casts doubt on a trusted book."""
+        return self._caveat is None and self.implied_doubt is None and self.has_proved_levels()
+
+    def has_proved_levels(self) -> bool:
+        return self._sides.doubt is None and self._implied_sides.doubt is None
+
+    def has_levels(self) -> bool:
+        return bool([*self._sides.bids, *self._sides.asks])
+
+    def empty(self, keeps: tuple[int, ...], time: int | None) -> None:
         """The venue has emptied it, so nothing from before matters."""
-        if self._notes:
-            self.send_notes()
+        self.send_notes()
         kept = keeps if self.trusted else self.image.keeps if self.image else ()
-        self.image = Image(keeps=tuple([fid for fid in keeps if fid in kept]))
-        self.trusted, self.floor, self.backlog = False, self.last_packet, []
+        self.image = Image(keeps=tuple([fid for fid in keeps if fid in kept]), time=time)
+        self.trusted = self.presumed = False
+        self.floor, self.backlog = self.last_packet, []
+        self.rpt_seq = self.passed = _UNNUMBERED
 
     def follows(self, rpt_seq: int) -> bool:
         """Whether the entry with this number can be applied now."""
-        if self.trusted and rpt_seq != _UNNUMBERED:
-            step = 1 if self.rpt_seq == _UNNUMBERED else rpt_seq - self.rpt_seq
+        if rpt_seq == _UNNUMBERED:
+            return self.trusted
+        if self.first_number is None:
+            self.first_number, self._weigh = rpt_seq, True
+        if not self.trusted:
+            self.renumbered = self.renumbered or rpt_seq < self.passed
+        elif self.rpt_seq != _UNNUMBERED:
+            step = rpt_seq - self.rpt_seq
             # A number that stands still shows no loss, but after a snapshot it may be an entry that that had.
             if step != 1 and (step != 0 or self._from_snapshot):
-                self.doubt(f"An entry contradicts the book: RptSeq {rpt_seq} follows {self.rpt_seq}")
-            self.rpt_seq = rpt_seq
+                self.doubt(f"An entry contradicts the book: RptSeq {rpt_seq} follows {self.rpt_seq}", True)
+        self.rpt_seq = rpt_seq
         return self.trusted
 
     def apply(self, rpt_seq: int, kind: bytes, action: int, number: int, level: Level) -> bool:
@@ -123,125 +222,154 @@ class Book:
             self.rpt_seq = rpt_seq
         elif not self.follows(rpt_seq):
             self.backlog.append((rpt_seq, (kind, action, number, level)))
+            self._queued_levels = True
             return False
         if kind in (b"0", b"1"):
-            side = self._bids if kind == b"0" else self._asks
-            if not side.apply(action, number - 1, level, self.depth):
-                self.doubt(_cannot(action, number))
+            sides = self._sides
+            side = sides.bids if kind == b"0" else sides.asks
         elif kind in (b"E", b"F") and self.implied_doubt is None:
-            side = self._implied_bids if kind == b"E" else self._implied_asks
-            if not side.apply(action, number - 1, level, self.implied_depth):
-                self.implied_doubt = _cannot(action, number)
+            sides = self._implied_sides
+            side = sides.bids if kind == b"E" else sides.asks
+        else:
+            return True
+        if not (
+            side.apply(action, number - 1, level, sides.most)
+            if sides.least == sides.most
+            else sides.apply_unsure(side, action, number - 1, level)
+        ):
+            self._refuse(sides, kind, action, number)
         return True
+
+    def _refuse(self, sides: Sides, kind: bytes, action: int, number: int) -> None:
+        why = f"An entry contradicts the book: action {action} cannot apply to level {number}"
+        too_deep = sides.given is not None and number > sides.given
+        if too_deep:
+            self.too_deep = kind
+            why = f"An entry contradicts the book: level {number} is past its depth of {sides.given}"
+        if sides is self._implied_sides:
+            self.implied_doubt = why
+            self.implied.set_state(_in_doubt(why))
+        elif too_deep:
+            self.doubt(why)
+        else:
+            self._contradict(why)
 
     def note(self, rpt_seq: int, note: Statistic | Record) -> None:
         """A trade or a statistic is news whether or not the book is known."""
         if not self.follows(rpt_seq):
             self.backlog.append((rpt_seq, note.record() if isinstance(note, Statistic) else note))
-        if len(self._notes) >= 10_000:  # An event may never end.
+        if self.notes.add(rpt_seq, note) >= 10_000:  # An event may never end.
             self.send_notes()
-        self._notes.append(note)
+
+    def send_notes(self) -> None:
+        if self.notes.waiting:
+            self.notes.send(self.listing, self.ready)
 
     def end_event(self, time: int | None) -> None:
+        """`time` is that of the event, or None for a change that no event made."""
+        if self._queued_levels:
+            self._queued_levels, self._backlog_time = False, time
         if self.image is not None and self.ready:
-            self._restore(self.image)
-        bids, asks = self._bids, self._asks
-        if (bids.moved or asks.moved) and self.trusted:
-            if (bids.tangled or asks.tangled) and not (bids.is_sorted() and asks.is_sorted()):
-                self.doubt(_OUT_OF_ORDER)
+            time = self._restore(self.image)
+        if self._weigh and self.trusted:
+            self._weigh, self._caveat = False, self.channel.caveat(self)
+        sides = self._sides
+        if self._is_due(sides):
+            if self._is_sorted(sides):
+                self._show(self.listing, sides, time)
             else:
-                self._show(self.listing, bids, asks, time)
-        bids, asks = self._implied_bids, self._implied_asks
-        if (bids.moved or asks.moved) and self.trusted:
-            if (bids.tangled or asks.tangled) and not (bids.is_sorted() and asks.is_sorted()):
+                self._contradict(_OUT_OF_ORDER)
+        sides = self._implied_sides
+        if self._is_due(sides):
+            if not self._is_sorted(sides):
                 self.implied_doubt = self.implied_doubt or _OUT_OF_ORDER
             if self.implied_doubt is not None:
                 self.implied.set_state(_in_doubt(self.implied_doubt))
             elif self._implied_listing is not None:
-                self._show(self._implied_listing, bids, asks, time)
+                self._show(self._implied_listing, sides, time)
             else:
-                self._implied_time, bids.moved, asks.moved = time, False, False
-                if self._renewed:
-                    self.implied.refresh()
+                if self._renewed or time is not None:
+                    self._implied_time = time
+                sides.bids.moved = sides.asks.moved = False
+                if self._renewed or (self._caveat or sides.doubt) is not sides.shown_doubt:
+                    sides.shown_doubt = self._caveat or sides.doubt
+                    self.implied.refresh(_state(sides.shown_doubt))
         self._renewed = False
-        if self._notes:
-            self.send_notes()
+        if self.notes.waiting:
+            self.notes.send(self.listing, self.ready)
 
-    def _show(self, listing: Listing, bids: Levels, asks: Levels, time: int | None) -> None:
-        listing.time = time
+    def _is_due(self, sides: Sides) -> bool:
+        """Whether subscribers have yet to see a change of its levels, or of what is known about them."""
+        return self.trusted and (
+            sides.bids.moved
+            or sides.asks.moved
+            or self._renewed
+            or (self._caveat or sides.doubt) is not sides.shown_doubt
+        )
+
+    def _is_sorted(self, sides: Sides) -> bool:
+        bids, asks = sides.bids, sides.asks
+        return not (bids.tangled or asks.tangled) or (bids.is_sorted() and asks.is_sorted())
+
+    def _show(self, listing: Listing, sides: Sides, time: int | None) -> None:
+        bids, asks, why = sides.bids, sides.asks, self._caveat or sides.doubt
+        anew = self._renewed or why is not sides.shown_doubt
+        if self._renewed or (time is not None and (bids.moved or asks.moved)):
+            listing.time = time
         if listing.by_price.streams or listing.level_one.streams:
             if bids.moved:
                 bids.copy_to(listing.bids)
             if asks.moved:
                 asks.copy_to(listing.asks)
-            if not self._renewed:
+            if not anew:
                 listing.publish()
         else:
             if bids.moved:
                 bids.put_aside(listing.bids)
             if asks.moved:
                 asks.put_aside(listing.asks)
-        if self._renewed:
-            listing.refresh()
-
-    def send_notes(self) -> None:
-        listing, notes, self._notes = self.listing, self._notes, []
-        if not listing.level_one.has_image:
-            listing.level_one.refresh(listing.level_one.state)
-        updates: list[tuple[Values, int]] = []
-        for note in notes:
-            if isinstance(note, Statistic):
-                statistic = note
-                if not listing.level_one.streams:
-                    listing.put_off(statistic.kind(), Statistic.changes, statistic)
-                    continue
-                entry = statistic.record()
-            else:
-                entry = note
-            kind = entry[wire.ENTRY_TYPE]
-            for changes in fields.statistic(entry, listing.scale):
-                if updates and kind != wire.TRADE and not updates[-1][0].keys() & changes.keys():
-                    updates[-1][0].update(changes)  # So the volume comes with the event's last trade.
-                else:
-                    updates.append((changes, fields.update_type(entry)))
-                listing.prices.update(changes)
-        for changes, update_type in updates:
-            listing.send_prices(changes, update_type)
+        if anew:
+            sides.shown_doubt = why
+            listing.bids.settle()
+            listing.asks.settle()
+            listing.by_price.refresh(_state(why))
+            if listing is self.listing:  # MarketPrice has only the top of the book.
+                top = None if why is UNPROVED else why
+                listing.level_one.refresh(_state(top) if top is None or top is SILENT else book_unknown(top))
 
     def differs_from(self, image: Image) -> bool:
         """Whether a trusted book has other levels."""
         entries = [change for change in image.changes if isinstance(change, tuple)]
-        sides = {wire.BID: self._bids, wire.OFFER: self._asks}
+        own = {wire.BID: self._sides.bids, wire.OFFER: self._sides.asks}
         if self.implied_doubt is None:
-            sides |= {wire.IMPLIED_BID: self._implied_bids, wire.IMPLIED_OFFER: self._implied_asks}
-        for kind, side in sides.items():
-            depth = self.depth if kind in (wire.BID, wire.OFFER) else self.implied_depth
-            own = [level for each, _, number, level in entries if each == kind and number <= depth]
-            if set(side) != set(own):
-                return True
-        return False
+            own |= {wire.IMPLIED_BID: self._implied_sides.bids, wire.IMPLIED_OFFER: self._implied_sides.asks}
+        return any(
+            list(side) != [each[3] for each in entries if each[0] == kind] for kind, side in own.items()
+        )
 
-    def _restore(self, image: Image) -> None:
+    def _restore(self, image: Image) -> int | None:
+        """Return the time of the last event that changed the levels."""
         self.image = None
         rest = _after(image.rpt_seq, self.backlog)
         if rest is None:
-            return
-        for side in self._bids, self._asks, self._implied_bids, self._implied_asks:
-            side.clear()
+            return None
+        self._sides.clear()
+        self._implied_sides.clear()
         prices = self.listing.prices
         for fid in [fid for fid in prices if fid in fields.BLANK_PRICES and fid not in image.keeps]:
             del prices[fid]
-        self.trusted = self._renewed = True
+        self.trusted = self._renewed = self._weigh = True
         self._from_snapshot = image.rpt_seq != UNNUMBERED
-        self.rpt_seq, self.backlog, self.implied_doubt = image.rpt_seq, [], None
+        self.rpt_seq, self.passed, self.backlog, self.implied_doubt = image.rpt_seq, _UNNUMBERED, [], None
         for rpt_seq, change in [(UNNUMBERED, change) for change in image.changes] + rest:
             if not self.follows(rpt_seq):
-                return
+                return None
             if isinstance(change, tuple):
                 self.apply(UNNUMBERED, change[0], change[1], change[2], change[3])
             else:
                 for changes in fields.statistic(change, self.listing.scale):
                     prices.update(changes)
+        return self._backlog_time if [1 for _, change in rest if isinstance(change, tuple)] else image.time
 
 
 def _after(rpt_seq: int, backlog: Backlog) -> Backlog | None:
@@ -257,10 +385,10 @@ def _after(rpt_seq: int, backlog: Backlog) -> Backlog | None:
     return backlog[next((at + 1 for at, (number, _) in enumerate(backlog) if number == rpt_seq), 0) :]
 
 
+def _state(why: str | None) -> State:
+    return OK if why is None else _in_doubt(why)
+
+
 @lru_cache(maxsize=16)
 def _in_doubt(why: str) -> State:
     return suspect(why, StateCode.GAP_DETECTED)
-
-
-def _cannot(action: int, level: int) -> str:
-    return f"An entry contradicts the book: action {action} cannot apply to level {level}"

@@ -4,23 +4,30 @@ from omm_cme.book cimport Book
 from omm_cme.statistic cimport Form, Statistic
 from omm_sbe.sequencer cimport Sequencer
 
-cdef int BOOK, DEFINITION, END_OF_EVENT, OTHER, RESET, STATISTICS, STATUS, UNKNOWN
+cdef int BOOK, DEFINITION, END_OF_EVENT, LAST_TRADE, OTHER, RESET, STATISTICS, STATUS, UNKNOWN
 cdef long long _FEW
 
 
 @cython.final
 cdef class Channel:
     cdef readonly Sequencer sequencer
-    cdef readonly object first, doubt, waiting, recoveries, mismatches
+    cdef readonly object first, sent, doubt, losses, waiting, recoveries, mismatches, resumed
+    cdef readonly long long number
+    cdef readonly list recent
     cdef readonly dict books
-    cdef readonly set pending
-    cdef readonly bint has_snapshots
-    cdef object _instruments, _run, _time, _sent, _whole_until
+    cdef readonly set pending, kin
+    cdef readonly bint has_snapshots, silent
+    cdef object _instruments, _run, _time, _broken, _renumbered
+    cdef bint _restarting, _presumes, _follows_twin, _has_levels
     cdef list _touched
-    cdef long long _number, _reset_at, _kept
+    cdef dict _rests
+    cdef long long _reset_at, _kept
 
-    @cython.locals(kind=cython.int, messages=list, root=tuple)
+    @cython.locals(kind=cython.int, messages=list, root=tuple, closes_trades=bint)
     cpdef _on_packet(self, tuple packet, long long number, _skip, _now)
+
+    @cython.locals(book=Book)
+    cpdef send_notes(self)
 
     @cython.locals(book=Book, touched=list)
     cdef _end_event(self)
@@ -28,6 +35,7 @@ cdef class Channel:
     @cython.locals(restoring=bint)
     cdef _publish(self, Book book, time)
 
+    cdef _check_number(self, Book book)
     cdef _review(self, Book book)
 
     @cython.locals(book=Book)

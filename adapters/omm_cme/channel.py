@@ -5,10 +5,22 @@ from typing import TYPE_CHECKING, Any
 
 from omm import log
 from omm_cme import fields, wire
-from omm_cme.book import UNNUMBERED, Book, Image
+from omm_cme.book import SILENT, UNNUMBERED, Book, Image
 from omm_cme.recovery import MAX_WAITING, Run, Snapshot, agrees, image_of, next_reached
+from omm_cme.start import DISPROVED
 from omm_cme.statistic import Form, Statistic
-from omm_cme.wire import BOOK, DEFINITION, END_OF_EVENT, OTHER, RESET, STATISTICS, STATUS, UNKNOWN, Message
+from omm_cme.wire import (
+    BOOK,
+    DEFINITION,
+    END_OF_EVENT,
+    LAST_TRADE,
+    OTHER,
+    RESET,
+    STATISTICS,
+    STATUS,
+    UNKNOWN,
+    Message,
+)
 from omm_sbe.handler import SECOND, Timer, Timing
 from omm_sbe.records import Record
 from omm_sbe.sequencer import JOINED, Sequencer
@@ -18,30 +30,47 @@ if TYPE_CHECKING:
 
 MAX_BACKLOG = 1_000_000  # entries kept for all recovering books together
 _FEW = 10_000  # the same, until there is a line of snapshots
-_LONG_GAP = 60 * SECOND  # in which an instrument could be deleted, and its id given to another
+MAX_HELD_TRADES = 10_000  # of an instrument that waits for its definition
+LONG_GAP = 60 * SECOND  # Over two heartbeats are missing, so nothing is assumed of what the venue did.
+RECENT = 1024  # packets kept for comparison with their copies
 _EMPTY = Image()
 LATE = "The capture may have begun after the open. If it did not, add start=empty"
+_MAY_BE_TWIN = "Its line began late and may be the twin of another, so start=empty may not cover it"
 
 
 class Channel:
     def __init__(
         self, name: str, instruments: "Instruments", doubt: str | None, timing: Timing, timer: Timer
     ) -> None:
+        """With no `doubt`, its books begin empty on the user's word."""
         self.sequencer = Sequencer(name, timing, timer, self._on_packet, self._on_gap)
         self.first: int | None = None  # the number of the packet at which it was joined
+        self.number = self.sent = 0  # of the latest packet
+        self.recent = [b""] * RECENT  # packets, by the last bits of their numbers
         self.doubt = doubt  # why a book first seen now cannot be taken to be empty
+        self.losses = 0
+        self.kin: set[Channel] = set()  # the channels of a capture whose lines may be twins of this one's
         self.books: dict[int, Book] = {}
         self.pending: set[Book] = set()  # those that need a snapshot
         self.waiting: deque[Snapshot] = deque(maxlen=MAX_WAITING)  # until the incremental feed reaches them
         self.has_snapshots = False
+        self.silent = False  # in a capture whose other lines go on
         self.recoveries = self.mismatches = 0
+        self.resumed = 0  # the sending time from which no packet is missing
+        self._broken = 0  # the sending time of the last packet before the latest loss
+        self._renumbered = 0  # about when the packet numbers started again, until a snapshot is from later
+        self._restarting = False  # They start again with the next packet.
+        self._presumes = doubt is None
+        self._follows_twin = (
+            False  # A channel of its kin may have lost packets that came before its own first.
+        )
         self._instruments = instruments
         self._run: Run | None = None
         self._touched: list[Book] = []  # by the open event
-        self._time: int | None = None  # of the latest event
-        self._number = self._reset_at = 0  # of the latest packet, and of the latest with a reset
-        self._sent = 0  # of the latest packet
-        self._whole_until: int | None = None  # the sending time of the last packet before the first loss
+        self._has_levels = False  # The open event has book entries.
+        self._time: int | None = None  # of the latest book message
+        self._reset_at = 0  # the number of the latest packet with a reset
+        self._rests: dict[int, list[Message]] = {}  # that packets lack which still wait in the sequencer
         self._kept = 0  # at least as many as the entries in backlogs
 
     def _on_gap(self, missing: int, resume: int) -> None:
@@ -50,11 +79,12 @@ class Channel:
             if self is self._instruments.home:  # Its lines were all joined at once.
                 return
         elif missing == JOINED:
-            self.first, self._reset_at = resume, 0
+            self.first, self._reset_at, self._restarting = resume, 0, True
             for book in self.books.values():
                 book.last_packet = 0
             self.waiting.clear()
-            self._instruments.forget(self)
+            self._rests.clear()
+            self._instruments.begin_week(self)
             self.lose("The packet numbers started again")
         else:
             self.lose(f"Packets {missing} to {resume - 1} were lost")
@@ -62,59 +92,129 @@ class Channel:
 
     def lose(self, why: str) -> None:
         """No book of this channel is known until a snapshot or a reset."""
-        self.doubt, self._run, self._kept = why, None, 0
-        if self._whole_until is None:
-            self._whole_until = self._sent
         for book in self.books.values():
-            book.doubt(why)
+            if book.proved_until >= self.resumed:
+                book.proved_until = max(book.proved_until, self.sent)
+            book.doubt(why, lost=True)
         self.pending.update(self.books.values())
+        self.doubt, self._presumes, self._run, self._kept = why, False, None, 0
+        self._broken, self.resumed = self.sent, self.sent + 1
+        self.losses += 1
         self._end_event()
 
-    def lost_before(self, sent: int) -> bool:
-        """Whether it lacks a packet that may have been sent before this time."""
-        if self._whole_until is not None:
-            return self._whole_until < sent
-        return self.sequencer.behind and self._sent < sent
-
-    def doubt_book(self, book: Book, why: str) -> None:
-        book.doubt(why)
+    def doubt_book(self, book: Book, why: str, lost: bool = False) -> None:
+        book.doubt(why, lost)
         self.pending.add(book)
+
+    def caveat(self, book: Book) -> str | None:
+        """Why a book that lacks no entry may still be untrue. A later packet can lift this doubt."""
+        if self.silent:
+            return SILENT
+        if not book.presumed:
+            return None
+        if self._follows_twin:
+            return _MAY_BE_TWIN
+        return None if self._instruments.start.covers(book.first_number) else DISPROVED
+
+    def follow_twin(self, follows: bool) -> None:
+        if follows != self._follows_twin:
+            self._follows_twin = follows
+            self.weigh_again()
+
+    def set_silent(self, silent: bool) -> None:
+        self.silent = silent
+        self.weigh_again(everything=True)
+
+    def weigh_again(self, everything: bool = False) -> None:
+        """What `caveat` says may have changed."""
+        for book in [book for book in self.books.values() if everything or book.presumed]:
+            book.weigh_again()
+            self.settle(book)
 
     def _on_packet(self, packet: tuple[int, list[Message]], number: int, _skip: int, _now: int) -> None:
         sent, messages = packet
-        before, self._sent, self._number = self._sent, sent, number
+        before, self.sent, self.number = self.sent, sent, number
         if self._run is None:
-            if before and sent - before > _LONG_GAP:
-                self._instruments.forget(self)
-            self._run = Run(number, sent)
+            self._resume(number, before, sent)
+        if self.silent:
+            self.set_silent(False)
+        if self._rests and number in self._rests:
+            messages = messages + self._rests.pop(number)
+        closes_trades = False
         for kind, root, body in messages:
             if kind == BOOK:
-                self._time = root[0]
+                self._time, self._has_levels = root[0], True
                 self._on_levels(body[0], body[1])
             elif kind == STATISTICS:
                 self._on_statistics(body[0], body[1], root[0])
+                closes_trades = closes_trades or (root[-1] & LAST_TRADE) != 0
             elif kind == STATUS:
                 self._on_status(body)
             elif kind == DEFINITION:
-                self._instruments.define(body, self)
+                self._instruments.define(body, sent, self)
             elif kind == RESET:
                 self._on_reset(root[0], root[1] & END_OF_EVENT)
             elif kind == OTHER and sent - before > SECOND:  # A heartbeat: no more of an open event will come.
+                if self._has_levels and self._touched:
+                    self.lose("An event had no end, so one of its packets may have been cut short")
                 self._end_event()
             elif kind == UNKNOWN:
                 warn_of_unknown(root)
                 self.lose(f"Template {root[0]} is not in the schema, and may have changed the book")
             if kind >= DEFINITION and self._touched and root[-1] & END_OF_EVENT:
                 self._end_event()
+                closes_trades = False
                 if self.waiting:  # A packet may never end where an event does.
                     self._use_snapshots(number - 1, sent)
+        if closes_trades:  # Only now, so that the volume comes with the last trade if the packet has it.
+            self.send_notes()
         if self.waiting and not self._touched:
             self._use_snapshots(number, sent)
         if self._kept > _FEW:
             self._limit_backlogs(sent)
 
+    def _resume(self, number: int, before: int, sent: int) -> None:
+        self.resumed = sent
+        if self._restarting:
+            self._renumbered = (before + sent) // 2
+        if self._restarting or (before and sent - before > LONG_GAP):
+            for book in list(self.books.values()):
+                self._instruments.question(book, sent)
+        self._run, self._restarting = Run(number, sent), False
+
+    def complete(self, number: int, sent: int, rest: list[Message]) -> None:
+        """A copy of a packet has more messages than the one that was taken, which was cut short."""
+        if number > self.number:
+            self._rests[number] = self._rests.get(number, []) + rest
+        elif number == self.number and self._run is not None:
+            self._on_packet((sent, rest), number, 0, 0)
+        else:
+            self.lose(f"Packet {number} was cut short")
+
+    def take_early(self, number: int, messages: list[Message]) -> None:
+        """A packet from before the first has come on a slower line. Its trades are sent if they are still in order."""
+        if self._presumes and any(kind in (BOOK, UNKNOWN) for kind, _, _ in messages):
+            self.lose(f"Packet {number} came after the books had been begun without it")
+        for kind, root, body in messages:
+            for entry in body[1] if kind == STATISTICS else ():
+                trade = Statistic(body[0], entry, root[0])
+                book = self._instruments.book(entry[0], self) if trade.is_trade() else None
+                if book is None or not self.adopt(book):
+                    continue
+                if book.trusted or book.image is not None or (entry[1] or 0) < book.notes.last_trade:
+                    self.doubt_book(book, f"Packet {number} came late, with a trade", lost=True)
+                if (entry[1] or 0) >= book.notes.last_trade:
+                    book.notes.add(entry[1] or 0, trade)
+                    book.send_notes()
+
+    def send_notes(self) -> None:
+        """Send the open event's trades ahead of its books."""
+        for book in self._touched:
+            self._check_number(book)
+            book.send_notes()
+
     def _end_event(self) -> None:
-        touched, self._touched = self._touched, []
+        touched, self._touched, self._has_levels = self._touched, [], False
         for book in touched:
             book.touched = False
             if not book.trusted or book.image is not None:
@@ -127,56 +227,73 @@ class Channel:
     def _publish(self, book: Book, time: int | None) -> None:
         if book.deleted:
             return
-        restoring = book.image is not None
+        self._check_number(book)
+        restoring = book.image is not None and book.ready
         if restoring and book in self.pending and book.listing.by_price.has_image:
             self.recoveries += 1
         book.end_event(time)
-        if restoring:
+        if restoring and book.trusted:
+            book.proved_until = max(book.proved_until, self.resumed)
             self.pending.discard(book)
+        if len(book.notes.held) >= MAX_HELD_TRADES:
+            self._instruments.release(book)
         self._review(book)
 
+    def _check_number(self, book: Book) -> None:
+        """An RptSeq that has gone back may be that of another instrument, which was given the id in a gap."""
+        if book.renumbered:
+            book.renumbered = False
+            self._instruments.question(book, self.resumed)
+
     def _review(self, book: Book) -> None:
-        if book.implied_doubt is not None and book.trusted and self.has_snapshots:
-            book.doubt(book.implied_doubt)
+        """Act on what the book's entries have shown."""
+        too_deep, book.too_deep = book.too_deep, None
+        if book.implied_doubt is not None and book.trusted:
+            book.contradicted = book.presumed and too_deep is None and (book.first_number or 0) > 1
+            if self.has_snapshots or book.contradicted:
+                book.doubt(book.implied_doubt)
         if not book.trusted:
             self.pending.add(book)
+        if too_deep is not None:
+            self._instruments.refute_depth(book, too_deep)
+        if book.contradicted:
+            book.contradicted = False
+            self._instruments.refute_start(book.first_number or 0)
 
     def _book(self, security_id: Any) -> Book | None:
         """The book that an entry is for, as a part of the open event."""
         book = self.books.get(security_id)
         if book is None:
-            book = self._instruments.book(security_id)
+            book = self._instruments.book(security_id, self)
             if book is None or not self.adopt(book):
                 return None
-        book.last_packet = self._number
+        book.last_packet = self.number
         if not book.touched:
             book.touched = True
             self._touched.append(book)
         return book
 
     def adopt(self, book: Book) -> bool:
-        if book.deleted:
-            return False
         if book.channel is not None:
             if book.channel is not self:
-                book.channel.doubt_book(book, "Its entries come on two channels")
+                book.channel.doubt_book(book, "Its entries come on two channels", True)
             return book.channel is self
         book.channel, self.books[book.id] = self, book
         book.floor = book.last_packet = (
-            self._number if book.has_past else max(book.last_packet, self._reset_at)
+            self.number if book.has_past else max(book.last_packet, self._reset_at)
         )
         self.pending.add(book)
         if self.doubt is not None:
-            book.warn(self.doubt)
+            book.warn(self.doubt, lost=self.losses > 0)
         elif not book.has_past:
-            book.image = _EMPTY
+            book.image, book.presumed = _EMPTY, self._presumes
         self._instruments.on_adoption(book)
         return True
 
     def settle(self, book: Book) -> None:
-        """Publish a book that has an image and needs no entry, unless an event is changing it."""
-        if book.image is not None and not book.touched:
-            self._publish(book, book.listing.time)
+        """Publish what has changed with no entry, unless an event is changing the book."""
+        if (book.image is not None or book.trusted) and not book.touched:
+            self._publish(book, None)
 
     def _on_levels(self, terms: Any, entries: list[Any]) -> None:
         factor, null_price, null_size, null_count = terms
@@ -191,7 +308,9 @@ class Channel:
                 price = None if price == null_price else price * factor
                 level = price, None if size == null_size else size, level[2]
             if kind == b"J":
-                book.empty(tuple(fields.BLANK_PRICES))
+                self._empty(book, tuple(fields.STATISTICS))
+            elif kind in (b"w", b"x"):
+                self._note(security_id, rpt_seq, fields.market_best(kind, action, number, level[0], level[1]))
             elif not book.apply(rpt_seq, kind, action, number, level):
                 self._kept += 1
 
@@ -208,7 +327,7 @@ class Channel:
             return
         group, asset, unsure = message.get(wire.GROUP), message.get(wire.ASSET), fields.unsure_status(message)
         for book in list(self.books.values()):
-            own = book.definition
+            own = book.definition if book.ready else {}
             if not own or (own.get(wire.GROUP) == group and (not asset or own.get(wire.ASSET) == asset)):
                 last_packet = book.last_packet  # A snapshot need not name a packet that has no entry for it.
                 self._note(book.id, UNNUMBERED, message if own else unsure)
@@ -221,13 +340,19 @@ class Channel:
             self._kept += not book.trusted
 
     def _on_reset(self, time: int, ends_event: int) -> None:
-        self.doubt, self._time, self._reset_at = None, time, self._number
+        self.doubt, self._presumes, self._time, self._reset_at = None, False, time, self.number
         for security_id in list(self.books):
             book = self._book(security_id)
             if book is not None:
-                book.empty(tuple(fields.LASTING))
+                self._empty(book, tuple(fields.LASTING))
                 if not ends_event:
                     book.warn("The venue is resetting the channel")
+
+    def _empty(self, book: Book, keeps: tuple[int, ...]) -> None:
+        """That proves the levels, but unlike a snapshot it tells nothing of whose the id is after a gap."""
+        book.empty(keeps, self._time)
+        if self.losses:
+            self._instruments.question(book, self.resumed)
 
     def _limit_backlogs(self, sent: int) -> None:
         limit = MAX_BACKLOG if self.has_snapshots else _FEW
@@ -239,47 +364,81 @@ class Channel:
                 log.warn("the recovery buffer is full, so recovery waits for later snapshots")
             for book in self.books.values():
                 if book.backlog:
-                    book.backlog, book.image, book.floor = [], None, book.last_packet
-            self._run, self._kept = Run(self._number + 1, sent), 0
+                    book.backlog, book.image, book.floor, book.presumed = [], None, book.last_packet, False
+            self._run, self._kept = Run(self.number + 1, sent), 0
 
     def on_snapshots(self, snapshots: list[Snapshot]) -> None:
         self.has_snapshots = True
         self.waiting.extend(snapshots)
         if not self._touched:
-            self._use_snapshots(self._number, self._sent)
+            self._use_snapshots(self.number, self.sent)
 
     def _use_snapshots(self, number: int, sent: int) -> None:
         run = self._run
         while run is not None and (snapshot := next_reached(self.waiting, number, sent)) is not None:
-            book = self._instruments.book(snapshot.record[wire.SECURITY_ID])
-            if book is None or not (book.deleted or self.adopt(book)):  # An expired one stays in the loop.
+            record = snapshot.record
+            book = self._instruments.book(record[wire.SECURITY_ID], self)
+            expired = self._instruments.is_deleted(record[wire.SECURITY_ID])  # It stays in the loop.
+            if not expired and (book is None or not self.adopt(book)):
                 continue
-            last, current = snapshot.record[wire.LAST_PACKET], run.is_current(book, snapshot, sent)
-            # The last packet missed may have ended inside an event, so its snapshots do not end the recovery.
-            usable = current or last == run.first - 1
-            if usable and not book.deleted and last >= (book.last_packet if book.trusted else book.floor):
-                self._use(book, image_of(snapshot.record), snapshot.record.get(wire.TIME))
-            if current and run.count(book, snapshot):
-                self._on_whole_loop(run)
+            # One from before the packet numbers started again may name a packet of the old numbering.
+            last, numbered = record[wire.LAST_PACKET], (record.get(wire.TIME) or sent) >= self._renumbered
+            current = run.is_current(snapshot, numbered, sent)
+            if run.has_caught_up:
+                self._renumbered = 0
+            if book is not None:
+                self._check_start(book, record)
+                # The last packet missed may have ended inside an event, so its snapshots do not end the recovery.
+                usable = current or (numbered and last == run.first - 1)
+                if usable and last >= (book.last_packet if book.trusted else book.floor):
+                    self._use(book, record)
+            if current and run.count(snapshot, book is None or book.ready):
+                self._on_whole_loop(run, record)
 
-    def _use(self, book: Book, image: Image, time: int | None) -> None:
-        if book.trusted:
-            if image.rpt_seq < book.rpt_seq:
-                return
-            if not agrees(book, image):
-                self.mismatches += 1
-            elif book.rpt_seq != UNNUMBERED and book.implied_doubt is None:
-                return
-        book.image = image
-        self._publish(book, self._time if book.backlog else time or None)
+    def _check_start(self, book: Book, record: Record) -> None:
+        """A snapshot with levels that no entry of the capture gave disproves an empty start."""
+        predates = book.first_number is None or record[wire.RPT_SEQ] < book.first_number
+        if book.presumed and predates and any(isinstance(each, tuple) for each in image_of(record).changes):
+            self.doubt_book(book, "A snapshot shows that it was not empty at the start")
+            self._instruments.refute_start(record[wire.RPT_SEQ] + 1)
 
-    def _on_whole_loop(self, run: Run) -> None:
+    def _use(self, book: Book, record: Record) -> None:
+        image, presumed = image_of(record), book.presumed
+        if not book.trusted:
+            self._check_identity(book, record, went_back=image.rpt_seq < book.passed)
+        elif image.rpt_seq < book.rpt_seq:
+            return
+        differs = book.trusted and book.has_proved_levels() and not agrees(book, image)
+        self.mismatches += differs
+        book.presumed = False
+        if differs or not book.trusted or book.rpt_seq == UNNUMBERED or not book.is_sure():
+            book.image = image
+            self._publish(book, None)
+        if differs and presumed:
+            self._instruments.refute_start(book.first_number or 0)
+
+    def _check_identity(self, book: Book, record: Record, went_back: bool) -> None:
+        """A snapshot tells when a definition of the channel last changed. A gap may have hidden that change."""
+        changed = record.get(wire.UPDATED) or 0
+        if self.losses and self._broken < changed <= self.resumed:
+            self._instruments.await_change(book, self._broken)
+        if went_back or changed > book.proved_until:
+            self._instruments.question(book, self.resumed)
+
+    def _on_whole_loop(self, run: Run, last: Record) -> None:
         """The loop leaves out only the instruments that have had no order since the week or the channel began."""
         self.doubt = None
-        for book in list(self.pending):
-            if book.image is None and run.leaves_out(book):
+        for book in list(self.books.values() if self._presumes else self.pending):
+            if not run.leaves_out(book):
+                continue
+            if book.presumed:
+                book.presumed = False
+                book.weigh_again()
+            elif book.image is None and not book.trusted:
+                self._check_identity(book, last, went_back=book.has_levels())
                 book.image = _EMPTY
-                self.settle(book)
+            self.settle(book)
+        self._presumes = False
 
     def drop(self, book: Book) -> None:
         self.books.pop(book.id, None)

@@ -13,6 +13,7 @@ cdef class _Binding:
     cdef readonly Py_ssize_t event_at
     cdef Reader reader
     cdef dict records, factors
+    cdef list varying
 
     @cython.locals(whole=dict, root=dict, record=dict, reader=RecordReader)
     cdef tuple read_record(self, bytes payload, Py_ssize_t start, Py_ssize_t end, int block, int version)

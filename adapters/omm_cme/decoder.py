@@ -18,49 +18,20 @@ _END = wire.END_OF_EVENT
 _unpack_header = struct.Struct("<5H").unpack
 _NULLABLE = PRICE, SIZE, wire.ORDERS
 _BOOK_ENTRY = PRICE, SIZE, SECURITY_ID, RPT_SEQ, wire.ORDERS, LEVEL, wire.ACTION, ENTRY_TYPE  # in wire order
-_DECIMALS = (
-    PRICE,
-    wire.HIGH_LIMIT,
-    wire.LOW_LIMIT,
-    wire.TICK,
-    wire.STRIKE,
-    wire.DISPLAY_FACTOR,
-    wire.CONTRACT_SIZE,
-)
+_DECIMALS = PRICE, wire.HIGH_LIMIT, wire.LOW_LIMIT, wire.BAND, wire.TICK, wire.DISPLAY_FACTOR
 _STATUS = (
     *(TIME, EVENT, SECURITY_ID, wire.GROUP, wire.ASSET, wire.TRADE_DATE),
     *(wire.TRADING_STATUS, wire.HALT_REASON, wire.TRADING_EVENT),
 )
 _SNAPSHOT = (
-    *(wire.LAST_PACKET, wire.TOTAL, SECURITY_ID, RPT_SEQ, TIME, wire.TRADE_DATE, wire.SNAPSHOT_STATUS),
-    *(wire.HIGH_LIMIT, wire.LOW_LIMIT),
+    *(wire.LAST_PACKET, wire.TOTAL, SECURITY_ID, RPT_SEQ, TIME, wire.UPDATED, wire.TRADE_DATE),
+    *(wire.SNAPSHOT_STATUS, wire.HIGH_LIMIT, wire.LOW_LIMIT, wire.BAND),
 )
 _DEFINITION = (
-    *(
-        EVENT,
-        wire.TOTAL,
-        wire.UPDATE_ACTION,
-        wire.UPDATED,
-        wire.CHANNEL,
-        wire.EXCHANGE,
-        wire.GROUP,
-        wire.ASSET,
-    ),
-    *(
-        wire.SYMBOL,
-        SECURITY_ID,
-        wire.SECURITY_TYPE,
-        wire.CFI_CODE,
-        wire.PUT_OR_CALL,
-        wire.CURRENCY,
-        *_DECIMALS,
-    ),
+    *(EVENT, wire.TOTAL, wire.UPDATE_ACTION, wire.UPDATED, wire.CHANNEL, wire.GROUP, wire.ASSET),
+    *(wire.SYMBOL, SECURITY_ID, wire.CURRENCY, wire.TICK, wire.DISPLAY_FACTOR),
 )
-_DEFINITION_GROUPS = {
-    wire.FEED_TYPES: (wire.FEED_TYPE, wire.DEPTH),
-    wire.EVENTS: (wire.EVENT_TYPE, wire.EVENT_TIME),
-    wire.LEGS: (wire.LEG_ID, wire.LEG_SIDE, wire.LEG_RATIO),
-}
+_DEFINITION_GROUPS = {wire.FEED_TYPES: (wire.FEED_TYPE, wire.DEPTH), wire.ATTRIBUTES: (wire.ATTRIBUTE_BITS,)}
 
 
 def _kind_of(template: Template) -> int:
@@ -89,7 +60,7 @@ def _exponents(template: Template) -> dict[int, int]:
 class _Binding:
     """What kind of message a template is, and how to read it."""
 
-    __slots__ = ("event_at", "factors", "kind", "reader", "records", "terms")
+    __slots__ = ("event_at", "factors", "kind", "reader", "records", "terms", "varying")
 
     def __init__(self, schema: Schema, template: Template, exponent: int) -> None:
         self.kind = kind = _kind_of(template)
@@ -101,6 +72,8 @@ class _Binding:
         self.reader: Reader | None = None
         self.records: dict[int, RecordReader] = {}  # by group
         self.terms: tuple[Any, ...] | Form | None = None
+        # The fields in which two copies of one definition may differ.
+        self.varying = [each for tag in (EVENT, wire.TOTAL) if (each := template.field(tag))]
         group = template.group(ENTRIES)
         if kind == wire.BOOK:
             self.reader = Reader(schema, template, (TIME, EVENT), ENTRIES, _BOOK_ENTRY)
@@ -116,7 +89,7 @@ class _Binding:
                 )
         elif kind in (wire.SNAPSHOT, wire.STATUS):
             root = _SNAPSHOT if kind == wire.SNAPSHOT else _STATUS
-            self.records[ENTRIES] = RecordReader(schema, template, root, ENTRIES, (*KEYS, wire.ORDERS, LEVEL))
+            self.records[ENTRIES] = RecordReader(schema, template, root, ENTRIES, (*KEYS, LEVEL))
         else:
             self.reader = Reader(
                 schema, template, {wire.RESET: (TIME, EVENT), wire.OTHER: ()}.get(kind, (EVENT,))
@@ -133,7 +106,14 @@ class _Binding:
             if whole is None:  # Only the first reader has the root's keys.
                 whole = root
             whole[group] = entries
-        return whole or {}, stop
+        whole = whole or {}
+        if self.kind == wire.DEFINITION:
+            message = bytearray(payload[start - 8 : end])
+            for field in self.varying:
+                if field.offset + field.type.size <= block:
+                    message[8 + field.offset : 8 + field.offset + field.type.size] = bytes(field.type.size)
+            whole[wire.WHOLE] = bytes(message)
+        return whole, stop
 
 
 class _Usual:

@@ -9,13 +9,14 @@ from omm_sbe.words cimport u32
 
 cdef object _unpack_header
 cdef bint _COMPILED
+cdef long long _LAST_BITS
 
 
 cdef class CmeHandler(Handler):
     cdef Decoder _decoder
     cdef Survey _survey
     cdef dict _routes, _loop_packets
-    cdef bint _understood, _start_empty
+    cdef bint _understood, _start_empty, _needs_definitions
     cdef object _market, _instruments, _watchdog, _turns, _unknown
 
     @cython.locals(channel=Channel, stats=LineStats)
@@ -25,6 +26,6 @@ cdef class CmeHandler(Handler):
 
     @cython.locals(
         number=cython.longlong, sent=cython.ulonglong, is_new=bint, sequencer=Sequencer, raw=cython.p_const_uchar,
-        low=cython.ulonglong, high=cython.ulonglong,
+        kept=bytes, low=cython.ulonglong, high=cython.ulonglong,
     )
     cpdef take(self, Channel channel, bytes payload, list messages, LineStats stats, long long now)

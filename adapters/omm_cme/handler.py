@@ -7,10 +7,12 @@ import attrs
 from omm import compiled, log
 from omm.errors import SourceError
 from omm_cme import wire
-from omm_cme.channel import LATE, Channel, warn_of_unknown
+from omm_cme.book import Depths
+from omm_cme.channel import LATE, RECENT, Channel, warn_of_unknown
 from omm_cme.decoder import Decoder
 from omm_cme.instruments import Instruments
 from omm_cme.recovery import Snapshot, Turns
+from omm_cme.reference import ReferenceReader
 from omm_cme.survey import Survey
 from omm_sbe.book import scale
 from omm_sbe.capture import Line
@@ -23,18 +25,29 @@ from omm_sbe.words import u32
 
 _unpack_header = wire.PACKET.unpack_from
 _COMPILED = compiled.ACTIVE
+_LAST_BITS = RECENT - 1
 _REMEMBERED = 4096  # packets by which a copy is recognised
 
 
 class CmeHandler(Handler):
-    def __init__(self, market: Market, timing: Timing, schema: Schema, start_empty: bool = False) -> None:
+    def __init__(
+        self,
+        market: Market,
+        timing: Timing,
+        schema: Schema,
+        depths: Depths = (None, None),
+        start_empty: bool = False,
+    ) -> None:
+        """`depths` and `start_empty` are the user's word."""
         super().__init__(timing)
         self._decoder = decoder = Decoder(schema)
         self._market = market
         self._start_empty = start_empty
-        self._instruments = Instruments(market, scale(decoder.exponent, 0), self._report)
+        self._needs_definitions = not start_empty and depths[0] is None  # where they are to be had
+        prices = scale(decoder.exponent, 0)
+        self._instruments = Instruments(market, prices, ReferenceReader(schema), depths, self._report)
         self._routes: dict[LineStats | None, Channel] = {}  # of incremental lines
-        self._survey = Survey(self, self._routes)
+        self._survey = Survey(self, self._routes, self._instruments.rehome)
         self._instruments.on_first_entry = self._survey.on_first_entry
         self._watchdog: Watchdog | None = None  # if the lines are configured
         self._loop_packets: dict[bytes, None] = {}  # the latest headers
@@ -49,7 +62,7 @@ class CmeHandler(Handler):
             instruments.home = Channel(
                 "cme incremental", instruments, "Waiting for a snapshot", self.timing, self.timer
             )
-            instruments.insists = True
+            instruments.insists = self._needs_definitions
             self._survey.channels.append(instruments.home)
             self._watchdog = Watchdog("cme", self.timing.silence, self.timer)
             self._report()
@@ -80,6 +93,9 @@ class CmeHandler(Handler):
                 raise DecodeError("it is shorter than a packet header")
             if stats is None or channel is None:
                 self._on_other_line(payload, line, now)
+            elif channel.kin:
+                messages = self._read(payload)
+                self.take(self._survey.place(channel, payload, messages), payload, messages, stats, now)
             else:
                 self.take(channel, payload, None, stats, now)
         except DecodeError as error:
@@ -122,14 +138,14 @@ class CmeHandler(Handler):
             messages = self._read(payload) if messages is None else messages
             begin_again([sequencer], sent, now)
         is_new = sequencer.is_new(number, 1, stats, now)
-        if is_new or (self._start_empty and channel.first is not None and number < channel.first):
+        kept = channel.recent[number & _LAST_BITS]
+        if is_new:
             messages = self._read(payload) if messages is None else messages
-            if not is_new:
-                if _may_change_books(messages):
-                    channel.lose(f"Packet {number} came after the books had been begun without it")
-                return
+            channel.recent[number & _LAST_BITS] = payload
             sequencer.note_sent(number, sent)
             sequencer.offer(number, 1, (sent, messages), stats, now)
+        elif payload != kept:
+            self._on_other_copy(channel, payload, messages, kept)
         if self._watchdog is None:
             self._survey.saw(raw[:12], channel, now)  # New or not: it may have come too late to be used.
         elif is_new:
@@ -137,6 +153,23 @@ class CmeHandler(Handler):
             if self._watchdog.alarm is not None:
                 self._watchdog.revive(now)
                 self._instruments.interrupt()
+
+    def _on_other_copy(
+        self, channel: Channel, payload: bytes, messages: list[wire.Message] | None, kept: bytes
+    ) -> None:
+        """A packet whose number has been passed, and which is not the one that was `kept` for that number."""
+        number, sent = _unpack_header(payload)
+        if kept.startswith(payload[:12]):
+            # A packet has no length or count, so only its copy can show that it was cut between two messages.
+            if len(payload) > len(kept) > 12 and payload.startswith(kept):
+                rest = self._read(payload[:12] + payload[len(kept) :])
+                channel.recent[number & _LAST_BITS] = payload
+                channel.complete(number, sent, rest)
+        elif channel.first is not None and number < channel.first and sent <= channel.sent:
+            messages = self._read(payload) if messages is None else messages
+            if not kept or _unpack_header(kept)[0] < channel.first:
+                channel.recent[number & _LAST_BITS] = payload
+            channel.take_early(number, messages)
 
     def _on_other_line(self, payload: bytes, line: Line, now: int) -> None:
         """A line of a loop, or one that has yet to show what it is. A loop's messages stand alone, in any order."""
@@ -147,10 +180,12 @@ class CmeHandler(Handler):
         messages = [] if looping and key in self._loop_packets else self._read(payload)
         stats = stats or self.add_line(line, "other")
         if line not in self.lines or (
-            not looping and self._survey.is_incremental(header, messages, line, now)
+            not looping and self._survey.is_incremental(payload, messages, line, now)
         ):
             return
         number, sent = _unpack_header(header)
+        if looping and self._watchdog is None:
+            self._survey.note_time(sent)
         stats.packets += 1
         stats.duplicates += not messages
         stats.gaps += looping and 0 <= stats.end < number
@@ -175,8 +210,8 @@ class CmeHandler(Handler):
                 snapshots.append(body)
             elif kind == wire.DEFINITION:
                 if stats.feed == "other" and body.get(wire.TOTAL):  # Only the loop gives a total.
-                    stats.feed, self._instruments.insists = wire.DEFINITIONS, not self._start_empty
-                self._instruments.define(body)
+                    stats.feed, self._instruments.insists = wire.DEFINITIONS, self._needs_definitions
+                self._instruments.define(body, sent)
                 if stats.feed == "other" and (book := self._instruments.books.get(body[wire.SECURITY_ID])):
                     self._survey.defined.setdefault(line, set()).add(book)
             elif kind == wire.UNKNOWN:
@@ -221,6 +256,7 @@ class CmeHandler(Handler):
         self._survey.finish()
         for channel in self._survey.channels:
             channel.sequencer.flush()
+            channel.send_notes()
         self._instruments.finish()
         self._market.finish()
 
@@ -233,7 +269,3 @@ class CmeHandler(Handler):
             }
             for each in self._survey.channels
         }
-
-
-def _may_change_books(messages: list[wire.Message]) -> bool:
-    return any(kind in (wire.BOOK, wire.UNKNOWN) for kind, _, _ in messages)

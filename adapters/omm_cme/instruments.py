@@ -2,12 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from typing import NamedTuple
 
-from omm.model.state import suspect
+from omm import log
 from omm_cme import fields, wire
-from omm_cme.book import DEPTH, IMPLIED_DEPTH, Book
+from omm_cme.book import Book, Depths
 from omm_cme.channel import Channel
 from omm_cme.recovery import Census
+from omm_cme.reference import ReferenceReader
+from omm_cme.start import EmptyStart
 from omm_sbe.book import Scale
 from omm_sbe.market import MAX_INSTRUMENTS, Market
 from omm_sbe.records import Record
@@ -15,21 +18,49 @@ from omm_sbe.records import Record
 IMPLIED = ".implied"  # after an instrument's name
 
 
+class _Deletion(NamedTuple):
+    """What is kept of a deleted instrument, or a late entry would begin an empty book and a late loop revive it."""
+
+    updated: int  # A definition from the loop must be at least as late.
+    channel: Channel | None
+    losses: int  # of that channel until then
+
+
+class _Question(NamedTuple):
+    """What a definition must show before a book goes on under its name."""
+
+    sent: int = 0  # It was sent no earlier than this.
+    changed: int | None = None  # Some definition of its loop has changed after this time.
+
+
 class Instruments:
-    def __init__(self, market: Market, prices: Scale, on_change: Callable[[], None]) -> None:
-        """`on_change` is called when `whole` may have changed."""
+    def __init__(
+        self,
+        market: Market,
+        prices: Scale,
+        reference: ReferenceReader,
+        depths: Depths,
+        on_change: Callable[[], None],
+    ) -> None:
+        """`depths` are the user's word. `on_change` is called when `whole` may have changed."""
         self.books: dict[int, Book] = {}
         self.undefined: set[Book] = set()
-        self.insists = False  # Definitions will come, so a book waits for its own: only that gives its depth.
+        self.insists = False  # Definitions will come, so a book waits for its own.
         self.home: Channel | None = None  # of every instrument, if the lines are configured
+        self.start = EmptyStart()
         self.on_first_entry: Callable[[Book], None] | None = None
+        self._deleted: dict[int, _Deletion] = {}  # until the packet numbers start again
+        self._questions: dict[Book, _Question] = {}
         self._next_in_line: dict[str, Book] = {}  # by a symbol that another instrument has
         self._market = market
         self._scale = prices
+        self._reference = reference
+        self._depths = depths
         self._on_change = on_change
-        self._loops: dict[int | None, Census] = defaultdict(Census)  # by channel id, as are the next two
+        self._loops: dict[int | None, Census] = defaultdict(Census)  # by channel id, as are the next three
+        self._changed: dict[int | None, int] = {}  # the latest LastUpdateTime
         self._homes: dict[int | None, Channel] = {}
-        self._homeless: dict[int | None, list[Book]] = defaultdict(list)
+        self._homeless: dict[int | None, dict[int, Book]] = defaultdict(dict)
 
     @property
     def whole(self) -> bool:
@@ -40,78 +71,185 @@ class Instruments:
         self._loops = defaultdict(Census, {channel: Census() for channel in self._loops})
         self._on_change()
 
-    def forget(self, channel: Channel) -> None:
-        """After a long gap or a new week, an id may be another instrument's."""
-        for book in [*channel.books.values()] if self.insists else []:
+    def begin_week(self, channel: Channel) -> None:
+        self._deleted = {
+            key: each for key, each in self._deleted.items() if each.channel not in (None, channel)
+        }
+
+    def question(self, book: Book, since: int) -> None:
+        """Unless its id is proved to have been its own at this time, an untrusted book waits for a definition."""
+        if book.definition and book.proved_until < since:
+            self._ask(book, self._questions.get(book, _Question())._replace(sent=since))
+
+    def await_change(self, book: Book, after: int) -> None:
+        """A definition has changed after this time. A loop that does not show that lags, and proves no name."""
+        if book.definition and self._changed.get(book.definition.get(wire.CHANNEL), 0) <= after:
+            self._ask(book, self._questions.get(book, _Question())._replace(changed=after))
+
+    def _ask(self, book: Book, question: _Question) -> None:
+        self._questions[book] = question
+        if book.ready:
             book.ready = False
             self.undefined.add(book)
+            if not book.listing.by_price.state.ok:
+                book.listing.level_one.set_state(book.listing.by_price.state)  # It vouches for no trade.
+            self._on_change()
 
-    def book(self, security_id: int | None, listed: bool = True) -> Book | None:
+    def refute_start(self, first_number: int) -> None:
+        if self.start.refute(first_number):
+            log.warn("the capture contradicts start=empty")
+            for channel in dict.fromkeys(book.channel for book in self.books.values() if book.presumed):
+                channel.weigh_again()
+
+    def refute_depth(self, book: Book, kind: bytes) -> None:
+        """An entry lay past the book's depth. If that was the user's word, no book is kept to it any longer."""
+        which = int(kind not in (wire.BID, wire.OFFER))
+        if _depths_of(book.definition)[which] is not None or self._depths[which] is None:
+            return
+        log.warn(
+            "an entry is deeper than book_depth says, so that option is set aside", item=book.listing.name
+        )
+        self._depths = (self._depths[0], None) if which else (None, self._depths[1])
+        for each in self.books.values():
+            self._shape(each, each.definition)
+
+    def is_deleted(self, security_id: int | None) -> bool:
+        return security_id in self._deleted and security_id not in self.books
+
+    def book(self, security_id: int | None, channel: Channel) -> Book | None:
+        """The instrument that an entry or a snapshot of this channel is for, unless it is known to be deleted."""
         if security_id is None:
             return None
         book = self.books.get(security_id)
-        if book is None and len(self.books) < MAX_INSTRUMENTS:
-            book = self.books[security_id] = Book(security_id, self._scale)
-            book.ready = not self.insists
-            self.undefined.add(book)
-            if listed and book.ready:
+        if book is not None:
+            return book
+        deletion = self._deleted.get(security_id)
+        if deletion is not None and (deletion.channel is not channel or deletion.losses == channel.losses):
+            return None
+        book = self._add(security_id)
+        if book is not None:
+            book.has_past = (
+                deletion is not None
+            )  # A gap may have hidden the definition that gave the id again.
+            if book.ready:
                 self._list(book)
                 self._on_change()
+        return book
+
+    def _add(self, security_id: int) -> Book | None:
+        if len(self.books) >= MAX_INSTRUMENTS:
+            log.warn(
+                "the source has too many instruments, so the further ones are left out", most=MAX_INSTRUMENTS
+            )
+            return None
+        book = self.books[security_id] = Book(security_id, self._scale, self._depths)
+        book.ready = not self.insists
+        self.undefined.add(book)
         return book
 
     def on_adoption(self, book: Book) -> None:
         """An instrument with no entry of its own is on the channel of those that have the same channel id."""
         key, channel = book.definition.get(wire.CHANNEL), book.channel
+        self._homeless.get(key, {}).pop(book.id, None)
         if key and self._homes.get(key) is not channel:
             self._homes[key] = channel
-            for other in self._homeless.pop(key, []):
+            for other in self._homeless.pop(key, {}).values():
                 if other.channel is None and channel.adopt(other):
                     channel.settle(other)
         if self.on_first_entry is not None:
             self.on_first_entry(book)
 
-    def define(self, definition: Record, channel: Channel | None = None) -> None:
+    def rehome(self, old: Channel, new: Channel) -> None:
+        """Two channels have proved to be one."""
+        self._homes |= {key: new for key, each in self._homes.items() if each is old}
+        self._deleted |= {
+            key: each._replace(channel=new, losses=-1)
+            for key, each in self._deleted.items()
+            if each.channel is old
+        }
+
+    def define(self, definition: Record, sent: int, channel: Channel | None = None) -> None:
         """`channel` is given if it came on an incremental line."""
         total, key = definition.pop(wire.TOTAL, None), definition.get(wire.CHANNEL)
         definition.pop(wire.EVENT, None)
         security_id, deletes = definition[wire.SECURITY_ID], definition[wire.UPDATE_ACTION] == "D"
-        known = self.books.get(security_id)
-        if known is None or not total or not _is_behind(definition, known):
-            again = known is not None and known.deleted and not deletes
-            if again:
-                del self.books[security_id]
-            book = self.book(security_id, listed=False)
-            if book is not None and (book in self.undefined or definition != book.definition):
-                book.has_past |= bool(again and total)
-                self._take(book, definition, channel or self.home or self._homes.get(key))
+        if security_id is None:
+            return
+        self._changed[key] = max(self._changed.get(key, 0), definition.get(wire.UPDATED) or 0)
+        if not total or not self._is_behind(definition, sent):
+            home = channel or self.home or self._homes.get(key)
+            if deletes:
+                self._on_deletion(definition, home)
+            elif (book := self.books.get(security_id) or self._add(security_id)) is not None:
+                book.has_past |= self._deleted.pop(security_id, None) is not None and bool(total)
+                if book in self.undefined or definition != book.definition:
+                    self._take(book, definition, sent, home)
+                book.proved_until = max(book.proved_until, sent)
         if channel is None and total and self._loops[key].count((security_id, deletes), total):
+            members = self._loops[key].members
             for book in list(self.undefined):
-                if book.definition and book.definition.get(wire.CHANNEL) == key:
+                if (
+                    book.definition
+                    and book.definition.get(wire.CHANNEL) == key
+                    and (book.id, False) not in members
+                ):
+                    self._changed[key] = max(self._changed[key], sent)
                     self._delete(book, "The venue no longer defines the instrument")
         self._on_change()
 
-    def _take(self, book: Book, definition: Record, home: Channel | None) -> None:
-        if definition[wire.UPDATE_ACTION] == "D":
-            book.definition = definition
+    def _is_behind(self, definition: Record, sent: int) -> bool:
+        """Whether the loop has yet to catch up with what is known from the other feeds."""
+        security_id, updated = definition[wire.SECURITY_ID], definition.get(wire.UPDATED) or 0
+        book = self.books.get(security_id)
+        if book is None or not book.definition:
+            deletion = self._deleted.get(security_id)
+            if deletion is None or (book is not None and definition[wire.UPDATE_ACTION] == "D"):
+                return False
+            return updated < deletion.updated
+        if book.ready:
+            return bool(updated < (book.definition.get(wire.UPDATED) or 0))
+        question = self._questions.get(book, _Question())
+        changed = self._changed[definition.get(wire.CHANNEL)]
+        return sent < question.sent or (question.changed is not None and changed <= question.changed)
+
+    def _on_deletion(self, definition: Record, home: Channel | None) -> None:
+        book = self.books.get(definition[wire.SECURITY_ID])
+        if book is not None:
+            home = book.channel or home
+            book.ready = book.ready or definition[wire.SYMBOL] == book.listing.name
             self._delete(book, "The venue deleted the instrument")
-            return
-        self._name(book, definition[wire.SYMBOL], definition[wire.UPDATE_ACTION] == "M")
-        depths = {
-            each.get(wire.FEED_TYPE): max(0, each.get(wire.DEPTH) or 0)
-            for each in definition[wire.FEED_TYPES]
-        }
-        depth, implied_depth = depths.get("GBX") or DEPTH, depths.get("GBI") or IMPLIED_DEPTH
-        if book.trusted and (depth, implied_depth) != (book.depth, book.implied_depth):
-            book.channel.doubt_book(book, f"Its definition came late, and gives a depth of {depth}")
-        book.definition, book.depth, book.implied_depth, book.ready = definition, depth, implied_depth, True
+        self._remember(definition[wire.SECURITY_ID], (definition.get(wire.UPDATED) or 0) + 1, home)
+
+    def _remember(self, security_id: int, updated: int, channel: Channel | None) -> None:
+        self._deleted[security_id] = _Deletion(updated, channel, channel.losses if channel else 0)
+        if len(self._deleted) > MAX_INSTRUMENTS:
+            del self._deleted[next(iter(self._deleted))]
+
+    def _take(self, book: Book, definition: Record, sent: int, home: Channel | None) -> None:
+        # A gap may have hidden that the id was given to another instrument, which was then modified.
+        unbroken = book.channel is None or book.proved_until >= book.channel.resumed
+        self._name(book, definition[wire.SYMBOL], definition[wire.UPDATE_ACTION] == "M" and unbroken)
+        self._shape(book, definition)
+        self._homeless.get(book.definition.get(wire.CHANNEL), {}).pop(book.id, None)
+        book.definition, book.ready, book.proved_until = definition, True, max(book.proved_until, sent)
         self.undefined.discard(book)
+        self._questions.pop(book, None)
         self._list(book)
+        book.notes.release(book.listing, True)
         if book.channel is not None:
             self.on_adoption(book)
         elif home is None or not home.adopt(book):
-            self._homeless[definition.get(wire.CHANNEL)].append(book)
+            self._homeless[definition.get(wire.CHANNEL)][book.id] = book
             return
         book.channel.settle(book)
+
+    def _shape(self, book: Book, definition: Record) -> None:
+        outright, implied = _depths_of(definition)
+        why = book.shape(
+            (outright or self._depths[0], implied or self._depths[1]), fields.is_inverted(definition)
+        )
+        if why is not None and book.trusted:
+            book.channel.doubt_book(book, why)
 
     def _name(self, book: Book, symbol: str, modified: bool) -> None:
         market, holder = self._market, self._market.find(symbol)
@@ -138,9 +276,17 @@ class Instruments:
             book.listing.name = symbol
 
     def _delete(self, book: Book, why: str) -> None:
-        book.deleted, book.trusted = True, False  # Kept, or a late entry would begin an empty book.
-        book.ready, book.backlog = True, []
+        book.send_notes()
+        if book.notes.held:
+            self.release(book)
+        book.deleted, book.trusted, book.presumed, book.backlog = True, False, False, []
+        self._remember(book.id, book.definition.get(wire.UPDATED) or 0, book.channel)
+        del self.books[book.id]
         self.undefined.discard(book)
+        self._questions.pop(book, None)
+        self._homeless.get(book.definition.get(wire.CHANNEL), {}).pop(book.id, None)
+        if self._next_in_line.get(book.definition.get(wire.SYMBOL, "")) is book:
+            del self._next_in_line[book.definition[wire.SYMBOL]]
         if book.channel is not None:
             book.channel.drop(book)
         self._market.delist(book.listing, why)
@@ -154,8 +300,8 @@ class Instruments:
         identity = fields.identity(book.id, listing.name, definition, self._scale)
         row, reference = {fields.PROV_SYMB: definition.get(wire.SYMBOL), fields.SECURITY_ID: book.id}, None
         if definition:
-            row |= fields.terms(definition, book.depth, self._scale)
-            reference = book.id % 2**32, identity | row | fields.reference(definition, self._scale)
+            row |= fields.terms(definition, _depths_of(definition)[0], self._scale)
+            reference = book.id % 2**32, identity | row | self._reference.read(definition[wire.WHOLE])
         changes = identity
         if listing.summary:
             changes = {
@@ -164,17 +310,21 @@ class Instruments:
         book.publish_identity(changes)
         self._market.define(listing, row, reference, [str(book.id)], companions={IMPLIED: book.implied})
 
+    def release(self, book: Book) -> None:
+        """Its definition has not come, so send its trades under its id, or as Suspect under its last name."""
+        self._list(book)
+        book.notes.release(book.listing, book.ready or not book.definition)
+
     def finish(self) -> None:
         """The capture has ended, so what waits for a definition is listed by its id."""
         for book in sorted(self.undefined, key=lambda each: each.id):
-            if not book.definition and not book.ready:
-                book.listing.set_state(suspect("The capture ended before the instrument was defined"))
-                self._list(book)
+            if not book.ready:
+                if not book.definition:
+                    book.warn("The capture ended before the instrument was defined")
+                self.release(book)
 
 
-def _is_behind(definition: Record, known: Book) -> bool:
-    """Whether the loop has yet to catch up with what the incremental feed said."""
-    updated, before = (each.get(wire.UPDATED) or 0 for each in (definition, known.definition))
-    return known.ready and (
-        updated < before or (updated == before and known.definition.get(wire.UPDATE_ACTION) == "D")
-    )
+def _depths_of(definition: Record) -> Depths:
+    rows = definition.get(wire.FEED_TYPES, ())
+    depths = {each.get(wire.FEED_TYPE): each[wire.DEPTH] for each in rows if (each.get(wire.DEPTH) or 0) > 0}
+    return depths.get("GBX"), depths.get("GBI")

@@ -7,7 +7,7 @@ cdef int _NEW, _CHANGE, _DELETE, _DELETE_THRU, _DELETE_FROM, _OVERLAY, _MOST_CHA
 
 @cython.final
 cdef class Levels:
-    cdef bint _is_bid, moved, tangled
+    cdef bint descends, moved, tangled
     cdef list _levels, _journal
     cdef tuple _before
 
@@ -18,9 +18,12 @@ cdef class Levels:
     cdef bint _insert(self, long long at, tuple level, long long depth) except -1
 
     @cython.locals(levels=list)
-    cdef bint _apply_rare(self, long long action, long long at, tuple level) except -1
+    cdef bint _apply_rare(self, long long action, long long at, tuple level, long long depth) except -1
 
+    cdef touch(self)
     cdef clear(self)
+    cdef drop_last(self)
+    cdef bint outranks(self, Py_ssize_t at, tuple level) except -1
 
     @cython.locals(better=tuple, worse=tuple)
     cdef bint _in_order(self, Py_ssize_t at) except -1

@@ -15,10 +15,10 @@ Level = tuple[Any, Any, int | None]  # price, size and number of orders. In an e
 class Levels:
     """With the changes of the open event, which a `Side` sees only at its end."""
 
-    __slots__ = ("_before", "_is_bid", "_journal", "_levels", "moved", "tangled")
+    __slots__ = ("_before", "_journal", "_levels", "descends", "moved", "tangled")
 
-    def __init__(self, is_bid: bool) -> None:
-        self._is_bid = is_bid
+    def __init__(self, descends: bool) -> None:
+        self.descends = descends  # Level 1 has the highest price.
         self._levels: list[Level] = []
         self._journal: list[Level] | None = None  # only while somebody watches, and it tells all
         self._before: tuple[Level, ...] = ()  # the open event, if that began with no journal
@@ -29,10 +29,24 @@ class Levels:
         """The levels as the last event left them, for a side that nobody has watched since."""
         return iter(self._before if self.moved else self._levels)
 
-    def clear(self) -> None:
+    def touch(self) -> None:
+        """Have the whole side shown at the end of the event."""
         if not self.moved:
             self._before = tuple(self._levels)
-        self._levels, self._journal, self.moved = [], None, True
+        self._journal, self.moved = None, True
+
+    def clear(self) -> None:
+        self.touch()
+        self._levels = []
+
+    def drop_last(self) -> None:
+        self.touch()
+        self._levels.pop()
+
+    def outranks(self, at: int, level: Level) -> bool:
+        """Whether the level at this index has a price that is no worse than the given one's."""
+        price, own = level[0], self._levels[at][0]
+        return price is not None and bool(own >= price if self.descends else own <= price)
 
     def apply(self, action: int, at: int, level: Level, depth: int) -> bool:
         """Return whether it can apply to the level at this index."""
@@ -55,7 +69,7 @@ class Levels:
                 self._journal.append((old[0], None, None))
             return True
         if action > _DELETE or price is None or size is None or size < 0 or at < 0:
-            return self._apply_rare(action, at, level)
+            return self._apply_rare(action, at, level, depth)
         if action != _CHANGE:
             return action == _NEW and self._insert(at, level, depth)
         if at >= len(levels):
@@ -71,7 +85,7 @@ class Levels:
     def _insert(self, at: int, level: Level, depth: int) -> bool:
         levels = self._levels
         count = len(levels)
-        if at > count:
+        if at > count or at >= depth:
             return False
         levels.insert(at, level)
         if (at > 0 and not self._in_order(at)) or (at < count and not self._in_order(at + 1)):
@@ -84,13 +98,18 @@ class Levels:
                 self._journal.append((price, None, None))
         return True
 
-    def _apply_rare(self, action: int, at: int, level: Level) -> bool:
+    def _apply_rare(self, action: int, at: int, level: Level, depth: int) -> bool:
         levels, (price, size, _) = self._levels, level
         if action == _DELETE_THRU:
             del levels[:]
         elif action == _DELETE_FROM and 0 <= at < len(levels):
             del levels[: at + 1]
-        elif action == _OVERLAY and 0 <= at <= len(levels) and None not in (price, size) and size >= 0:
+        elif (
+            action == _OVERLAY
+            and 0 <= at < min(len(levels) + 1, depth)
+            and None not in (price, size)
+            and size >= 0
+        ):
             levels[at : at + 1] = [level]
             self.tangled = True
         else:
@@ -101,7 +120,7 @@ class Levels:
     def _in_order(self, at: int) -> bool:
         """Whether the level at this index is worse than the one before it."""
         better, worse = self._levels[at - 1], self._levels[at]
-        return better[0] > worse[0] if self._is_bid else better[0] < worse[0]  # type: ignore[no-any-return]
+        return better[0] > worse[0] if self.descends else better[0] < worse[0]  # type: ignore[no-any-return]
 
     def is_sorted(self) -> bool:
         for at in range(1, len(self._levels)):

@@ -5,15 +5,15 @@ from collections.abc import Hashable
 from typing import NamedTuple
 
 from omm import log
-from omm_cme import wire
+from omm_cme import fields, wire
 from omm_cme.book import UNNUMBERED, Book, Entry, Image
 from omm_sbe.handler import MILLISECOND, SECOND
+from omm_sbe.market import MAX_INSTRUMENTS
 from omm_sbe.records import Record
 
 MAX_WAITING = 50_000  # snapshots that are ahead of the incremental feed
 _LEAD = SECOND  # A snapshot that is this much older than a packet cannot be of a later one.
 _LOOP = 100 * MILLISECOND  # Two snapshots that were sent closer than this may be copies on lines A and B.
-_STALL = 5 * SECOND  # the longest that the loop is taken to lag, while nothing shows that it has caught up
 _SIDES = {side.decode(): side for side in (wire.BID, wire.OFFER, wire.IMPLIED_BID, wire.IMPLIED_OFFER)}
 
 
@@ -59,36 +59,70 @@ class Census:
         return 0 < (self._total or 0) <= len(self.members)
 
 
+class _Sighting(NamedTuple):
+    """What an instrument's latest snapshot said, and when that was first sent."""
+
+    time: int
+    last: int
+    rpt_seq: int
+    sent: int
+
+
 class Run:
     def __init__(self, first: int, sent: int) -> None:
         self.first = first  # the number of its first packet
         self._began = sent
         self._reach = -1  # the furthest packet that any snapshot has named
+        self._caught_up: int | None = None  # when the first snapshot was sent that has all the packets missed
+        self._sightings: dict[int, _Sighting] = {}  # by security id
         self._turn: object = None
         self._census = Census()  # of that turn
         self._turn_reach = -1  # as that turn began
         self._turn_is_ours = False  # It has an instrument that the channel defines.
 
-    def is_current(self, book: Book, snapshot: Snapshot, newest: int) -> bool:
-        """Whether it has all that came before the run. `newest` is when the run's last packet was sent."""
-        last, rpt_seq = snapshot.record[wire.LAST_PACKET], snapshot.record[wire.RPT_SEQ]
-        self._reach = max(self._reach, last)
-        # A quiet instrument's snapshot can name an old packet, and looks stale until a later one says the same.
-        sighting = book.sighting
-        if sighting is None or sighting[:2] != (last, rpt_seq) or sighting[2] < self._began:
-            sighting = book.sighting = last, rpt_seq, snapshot.sent
-        wait = _LOOP if self._reach >= self.first else _STALL
-        return bool(last >= self.first or (sighting[2] + wait <= snapshot.sent and sighting[2] <= newest))
+    @property
+    def has_caught_up(self) -> bool:
+        return self._caught_up is not None
 
-    def count(self, book: Book, snapshot: Snapshot) -> bool:
+    def is_current(self, snapshot: Snapshot, numbered: bool, newest: int) -> bool:
+        """Whether it has all that came before the run. `newest` is when the run's last packet was sent.
+
+        Unless it is `numbered` as the run is, the packet that it names proves nothing.
+        """
+        record = snapshot.record
+        seen = _Sighting(
+            record.get(wire.TIME) or 0, record[wire.LAST_PACKET], record[wire.RPT_SEQ], snapshot.sent
+        )
+        if numbered:
+            self._reach = max(self._reach, seen.last)
+            if seen.last >= self.first - 1 and (self._caught_up is None or seen.sent < self._caught_up):
+                self._caught_up = seen.sent
+        # A quiet instrument's snapshot can name an old packet, just as one of a loop that lags does. It is believed
+        # only when it is repeated by a loop that has shown that it does not lag.
+        before = self._sightings.get(record[wire.SECURITY_ID])
+        repeats = before is not None and before.sent >= self._began and before[1:3] == seen[1:3]
+        if (
+            not repeats
+            and (before is None or seen[:2] >= before[:2])
+            and len(self._sightings) < MAX_INSTRUMENTS
+        ):
+            self._sightings[record[wire.SECURITY_ID]] = seen
+        if numbered and seen.last >= self.first:
+            return True
+        if not repeats or before is None or self._caught_up is None:
+            return False
+        return seen.sent >= max(self._caught_up, before.sent + _LOOP) and before.sent <= newest
+
+    def count(self, snapshot: Snapshot, defined: bool) -> bool:
         """Count a current snapshot, and return whether it completes a turn of them."""
         if snapshot.turn is None:
             return False
         if snapshot.turn is not self._turn or self._census.whole:
             self._turn, self._census = snapshot.turn, Census()
             self._turn_reach, self._turn_is_ours = self._reach, False
-        self._turn_is_ours |= book.ready
-        return self._census.count(book.id, snapshot.record[wire.TOTAL]) and self._turn_is_ours
+        self._turn_is_ours |= defined
+        record = snapshot.record
+        return self._census.count(record[wire.SECURITY_ID], record[wire.TOTAL]) and self._turn_is_ours
 
     def leaves_out(self, book: Book) -> bool:
         """Whether the turn that was just completed lacks the book, and is late enough to speak for it."""
@@ -120,7 +154,8 @@ def image_of(record: Record) -> Image:
             level = entry.get(wire.PRICE), entry.get(wire.SIZE), entry.get(wire.ORDERS)
             levels.append((side, wire.NEW, entry.get(wire.LEVEL) or 0, level))
     levels.sort(key=lambda each: each[2])
-    return Image(record[wire.RPT_SEQ], (*levels, *others))
+    others.sort(key=fields.age_order)
+    return Image(record[wire.RPT_SEQ], (*levels, *others), time=record.get(wire.TIME) or None)
 
 
 def agrees(book: Book, image: Image) -> bool:

@@ -9,7 +9,7 @@ cdef class Form:
     cdef list nulls
     cdef dict factors
     cdef object null_id, null_rpt_seq, null_time
-    cdef Py_ssize_t kind_ends
+    cdef Py_ssize_t kind_ends, type_at
 
 
 @cython.final
@@ -19,6 +19,7 @@ cdef class Statistic:
     cdef object _time
 
     cdef tuple kind(self)
+    cpdef bint is_trade(self) except -1
     cpdef dict record(self)
 
 

@@ -9,18 +9,27 @@ from omm_sbe.records import Record, present, record_of
 from omm_sbe.schema import Group, Template
 
 NEEDED = wire.SECURITY_ID, wire.RPT_SEQ, wire.ENTRY_TYPE
-# The type stands between the two that a template may lack, so one of those cannot pass for the other.
-_KIND = wire.ACTION, wire.ENTRY_TYPE, wire.OPEN_FLAG
+# A template may lack the action or a flag. The type stands between them, so one cannot pass for the other.
+_KIND = wire.ACTION, wire.ENTRY_TYPE, wire.OPEN_FLAG, wire.SETTLEMENT_TYPE
 KEYS = (
-    *(wire.SECURITY_ID, wire.RPT_SEQ, *_KIND, wire.PRICE, wire.SIZE, wire.AGGRESSOR, *wire.TRADE_IDS),
-    *(wire.HIGH_LIMIT, wire.LOW_LIMIT, wire.SETTLEMENT_TYPE, wire.REFERENCE_DATE),
+    *(
+        wire.SECURITY_ID,
+        wire.RPT_SEQ,
+        *_KIND,
+        wire.PRICE,
+        wire.SIZE,
+        wire.ORDERS,
+        wire.AGGRESSOR,
+        *wire.TRADE_IDS,
+    ),
+    *(wire.HIGH_LIMIT, wire.LOW_LIMIT, wire.BAND, wire.REFERENCE_DATE),
 )
 
 
 class Form:
     """What one template's entries hold. They begin with the security id and the RptSeq."""
 
-    __slots__ = ("factors", "keys", "kind_ends", "null_id", "null_rpt_seq", "null_time", "nulls")
+    __slots__ = ("factors", "keys", "kind_ends", "null_id", "null_rpt_seq", "null_time", "nulls", "type_at")
 
     def __init__(self, template: Template, group: Group, factors: dict[int, int]) -> None:
         self.nulls = present(group, KEYS)
@@ -28,6 +37,7 @@ class Form:
         (_, self.null_id), (_, self.null_rpt_seq) = self.nulls[:2]
         self.null_time = dict(present(template, [wire.TIME])).get(wire.TIME)
         self.factors = factors
+        self.type_at = self.keys.index(wire.ENTRY_TYPE)
         self.kind_ends = 2 + sum([key in self.keys for key in _KIND])
 
 
@@ -40,8 +50,11 @@ class Statistic:
         self._time = time
 
     def kind(self) -> tuple[Any, ...]:
-        """Its action, type and flag, which settle the fields that it sets."""
+        """Its action, type and flags, which settle the fields that it sets."""
         return self._values[2 : self._form.kind_ends]
+
+    def is_trade(self) -> bool:
+        return bool(self._values[self._form.type_at] == b"2")
 
     def record(self) -> Record:
         record = record_of(self._form.nulls, self._values)

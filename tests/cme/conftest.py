@@ -13,7 +13,7 @@ class Tape:
     def __init__(self, path, schema):
         self.now = START
         self.next = dict.fromkeys((1, 2, 3), 1)
-        self.options = f"?schema={schema}&start=empty"
+        self.options = f"?schema={schema}&book_depth=10&start=empty"
         self._path = path
         self._datagrams = []
 

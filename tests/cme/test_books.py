@@ -192,9 +192,10 @@ def test_no_old_level_survives_a_channel_reset(tape):
     assert tape.story()[1:] == ["Suspect", OPEN]
 
 
-@pytest.mark.parametrize(("pause", "story"), [(0.1, []), (30, [OPEN])])
-def test_a_heartbeat_after_a_pause_ends_an_event_that_had_no_end(tape, pause, story):
-    tape.send(book(entry(NEW, BID, 1, "9", 5), entry(NEW, OFFER, 1, "11", 7), flags=0))
+@pytest.mark.parametrize(("pause", "story"), [(0.1, [OPEN]), (30, [OPEN, "Suspect"])])
+def test_a_heartbeat_after_a_pause_shows_that_an_event_lost_its_end(tape, pause, story):
+    tape.open()
+    tape.send(book(entry(NEW, BID, 1, "12", 5), flags=0))
     tape.wait(pause)
     tape.send()
     assert tape.story() == story

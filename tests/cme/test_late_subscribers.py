@@ -17,6 +17,8 @@ def change(dice, kind, levels):
     """Make one change to the levels, and return its entry."""
     price, size = dice.randint(1, 12), dice.randint(1, 3)
     at = sum(each > price if kind in (BID, IMPLIED_BID) else each < price for each, _ in levels)
+    if at == DEPTHS[kind]:
+        return change(dice, kind, levels)
     if at < len(levels) and levels[at][0] == price:
         action = dice.choice((CHANGE, DELETE))
         levels[at : at + 1] = [(price, size)] if action == CHANGE else []

@@ -11,8 +11,10 @@ from cme.packets import (
     CHANGE,
     DELETE,
     NEW,
+    book,
     daily_statistic,
     definition,
+    entry,
     limits,
     reset,
     session_statistic,
@@ -21,6 +23,8 @@ from cme.packets import (
     volume,
 )
 from helpers import START
+
+DAY = datetime.date(2027, 1, 14)
 
 
 def updates(tape, name="1"):
@@ -69,7 +73,7 @@ def test_a_statistic_with_a_null_id_makes_no_instrument(tape):
     tape.open()
     tape.send(volume(5, security=-(2**31)))
     lists = tape.messages("*known", "SymbolList")
-    assert [entry.key for each in lists for entry in each.payload or ()] == ["1"]
+    assert [row.key for each in lists for row in each.payload or ()] == ["1"]
 
 
 def test_trades_flow_on_a_suspect_item_whose_book_is_not_known(tape):
@@ -90,11 +94,17 @@ def test_trades_flow_on_a_suspect_item_whose_book_is_not_known(tape):
         (session_statistic(b"O", "10", action=DELETE), {"ASK_LOW_1": None}),
         (
             daily_statistic(b"6", "10", bits=3),
-            {"SETTLE": 10, "SETL_TYPE": "FIN", "SETTLEDATE": datetime.date(2027, 1, 14)},
+            {"SETTLE": 10, "SETL_TYPE": "FIN", "SETTLEDATE": DAY, "SETL_FLAGS": "Final Actual"}
+            | {"SETTLE1": 10, "SETL1_DT": DAY, "SETTLE2": 10, "SETL2_DT": DAY},
         ),
-        (daily_statistic(b"B", size=70), {"CLRD_VOL": 70}),
-        (daily_statistic(b"C", size=80), {"OPINT_1": 80}),
-        (limits("20", None), {"UPLIMIT": 20, "LOLIMIT": None}),
+        (daily_statistic(b"6", "10", bits=10), {"ALT_SETTLE": 10, "ALTSETLDAT": DAY}),
+        (daily_statistic(b"W", "10"), {"FIXING_1": 10, "FIX_DATE": DAY}),
+        (session_statistic(b"9", "4", flag=101), {"REPO_0830": 4}),
+        (book(entry(NEW, b"x", 1, "9.5", 3)), {"BEST_BID1": Decimal("9.5"), "BEST_BSIZ1": 3}),
+        (book(entry(DELETE, b"w", 1, "9.5", 3)), {"BEST_ASK1": None, "BEST_ASIZ1": None}),
+        (daily_statistic(b"B", size=70), {"CLRD_VOL": 70, "VOL_DATE": DAY}),
+        (daily_statistic(b"C", size=80), {"OPINT_1": 80, "OPINT_DATE": DAY}),
+        (limits("20", None), {"UPLIMIT": 20, "LOLIMIT": None, "PRC_BAND": 0}),
         (trade("9", 2, action=DELETE), {"CAN_PRC": 9, "CAN_VOL": 2, "CAN_TRD_ID": "902"}),
         (trade("9", 2, action=CHANGE), {"INSPRC": 9, "INSVOL": 2, "INS_TRDID": "902"}),
     ],
@@ -117,7 +127,9 @@ def test_an_unwatched_item_ends_with_the_image_of_a_watched_one(tape, seed):
             trade(price, number, action=action),
             volume(number),
             session_statistic(dice.choice((b"4", b"7")), price, dice.choice((0, 1, 5, 255)), action),
-            daily_statistic(dice.choice((b"6", b"B", b"C")), price, number),
+            daily_statistic(
+                dice.choice((b"6", b"6", b"B", b"C")), price, number, dice.choice((0, 3, 7, 10, 128))
+            ),
             limits(price, None),
             status(code=103, event=4),
         )

@@ -25,7 +25,7 @@ from cme.packets import (
 @pytest.fixture
 def tape(tape):
     """It joins in mid-stream, at packet 100."""
-    tape.options = tape.options.removesuffix("&start=empty")
+    tape.options = tape.options.removesuffix("&book_depth=10&start=empty")
     tape.next[1] = 100
     return tape
 

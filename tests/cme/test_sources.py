@@ -153,7 +153,7 @@ def test_real_trades_and_volumes_are_those_that_sbedecoder_reads(shared, start):
 
 
 def test_no_real_implied_book_contradicts_itself(shared):
-    source = real(shared, "market-open-v6.pcapng", "cme-mdp3-v6", "&start=empty")
+    source = real(shared, "market-open-v6.pcapng", "cme-mdp3-v6", "&start=empty&book_depth=10")
     names = [f"{name}.implied" for name, book in last_books(source).items() if book.state.ok]
     last = {book.item: book for book in books(source, *names)}
     assert [name for name in names if not last[name].state.ok] == []
