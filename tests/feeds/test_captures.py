@@ -65,7 +65,7 @@ def test_every_file_form_shows_the_same_true_books(shared, books, form):
 
 
 def test_real_cme_market_open_shows_only_true_books(shared, books):
-    options = f"schema={shared}/sbe/schemas/cme-mdp3-v6.xml&start=empty"
+    options = f"schema={shared}/sbe/schemas/cme-mdp3-v6.xml&start=empty&book_depth=10"
     output = books(f"cme:{shared}/captures/cme/market-open-v6.pcapng?{options}")
     assert verdict(shared, "cme/market-open-v6", output) == TRUE
 
