@@ -24,6 +24,7 @@ from omm.errors import UsageError
 from omm.model.containers import Container, ElementList, FilterList, Map, Series, Vector, type_of
 from omm.model.fields import FieldList
 from omm.model.messages import Close, Message, Request, Update
+from omm.model.primitives import Misfit
 
 _Writers = list[Writer | None]
 _id_and_length = Struct(">hB").pack
@@ -117,6 +118,8 @@ def _fields(fields: FieldList, writers: _Writers, depth: int) -> bytes:
     for fid, value in values.items():
         field = known.get(fid)
         try:
+            if type(value) is Misfit and field is not None:
+                value = _fitting_nothing(value, field.type)
             if borrowed is not None or field is None or in_force != own_id:
                 if borrowed is not None and fid in borrowed:
                     wanted, fid, field = borrowed[fid]
@@ -146,8 +149,15 @@ def _fields(fields: FieldList, writers: _Writers, depth: int) -> bytes:
     return b"".join(parts)
 
 
+def _fitting_nothing(value: Misfit, kind: int) -> bytes | None:
+    """Bytes that are too long to be read as a number or a time. Any would pass for text, so that is blank."""
+    return bytes(value).ljust(16) if kind < kinds.ARRAY else None
+
+
 def _home_of(key: int, own_id: int) -> tuple[int, int]:
     """The dictionary of a field that the list's own may lack, and its id there."""
+    if isinstance(key, str):
+        raise ValueError("it came by name, and has no id: give the gateway a dictionary that has it")
     dictionary_id = round(key / STRIDE)
     fid = key - dictionary_id * STRIDE
     if not fid or not -0x8000 <= fid <= 0x7FFF or abs(dictionary_id) > 0x4000:
