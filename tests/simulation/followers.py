@@ -82,13 +82,13 @@ class QuoteFollower(Follower):
         self.places, self.may_skip = {0}, True
 
     def apply(self, message):
+        self.may_skip |= self.aging
         super().apply(message)
         if getattr(message, "clear_cache", False):
             self.fields = {}
         if getattr(message, "state", None):
             self.state, self.ok = message.state, message.state.ok
             self.may_skip |= not self.ok
-        self.may_skip |= self.aging
         news = message.fields.to_dict()
         self.fields |= news
         if isinstance(message, omm.Update) and message.update_type == omm.UpdateType.TRADE:
