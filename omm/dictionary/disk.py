@@ -13,6 +13,8 @@ _PAIR = ("RDMFieldDictionary", "enumtype.def")
 def find(path: str | os.PathLike[str]) -> list[str]:
     """`path` itself, or the pair of files in it if it is a directory."""
     path = os.path.expanduser(path)
+    if not os.path.exists(path):  # The reader of a log cannot know what a relative path was relative to.
+        path = os.path.abspath(path)
     if not os.path.isdir(path):
         return [path]
     try:

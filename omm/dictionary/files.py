@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 from omm.dictionary import disk
 from omm.dictionary.definitions import MARKETFEED_TYPES, UINT16, EnumTable, field_defs
-from omm.dictionary.draft import Draft, Lines, Place, check_fid
+from omm.dictionary.draft import Draft, Lines, Place, check_fid, warn
 from omm.errors import DictionaryError
 from omm.model.primitives import DataType
 from omm.model.rmtes import Rmtes
 
 _RWF_TYPES = {name: DataType[name] for name in DataType.__members__.keys() - {"UNKNOWN", "NO_DATA"}}
-_RWF_TYPES |= {f"{name}{bits}": DataType[name] for name in ("INT", "UINT", "REAL") for bits in (32, 64)}
 _RWF_TYPES |= {"DATETIME": DataType.DATE_TIME, "ELEM_LIST": DataType.ELEMENT_LIST, "STATUS": DataType.STATE}
+_WIDTH = re.compile(r"_?[0-9]+(?:RB)?$")  # as in UINT32 and REAL_4RB; it changes nothing in a field list
 
 _NAME = r"([#-~]++)"
 _NUMBER = r"([-+]?[0-9]{1,18})"
@@ -24,7 +24,7 @@ _END = r"\s*+(?:!.*)?"
 _TAG = re.compile(r"!tag\s+(\S+)\s*(.*)", re.IGNORECASE)
 _FIELD = re.compile(rf'{_NAME}\s++"([^"]*+)"\s++{_NUMBER}\s++(\S++)\s++(.+)')
 _TYPES = re.compile(rf"(\S++)\s++{_NUMBER}(?:\s*+\(\s*+{_NUMBER}\s*+\)\s*+|\s++)(\S++)\s++{_NUMBER}{_END}")
-_USER = re.compile(rf"{_NAME}\s++{_NUMBER}{_END}")
+_USER = re.compile(rf"(?![-+]?[0-9]++\s){_NAME}\s++{_NUMBER}{_END}")
 _VALUE = re.compile(rf'{_NUMBER}\s++(?:"([^"]*+)"|#((?:[0-9A-Fa-f]{{2}})*)#)\s*+(.*)')
 
 _FIELD_FORM = 'ACRONYM "LONG NAME" FID RIPPLES_TO FIELD_TYPE LENGTH RWF_TYPE RWF_LEN'
@@ -141,13 +141,9 @@ def _add_columns(draft: Draft, table: _Columns, fids: dict[str, int]) -> None:
     try:
         for number, acronym, target, text in rows:
             types.append(known.get(text) or known.setdefault(text, _parse_types(text, (table.path, number))))
-            if target == "NULL" or target.upper() == "NULL":
-                ripples.append(None)
-            elif target in fids:
-                ripples.append(fids[target])
-            else:
-                why = f"{acronym} ripples to {target[:40]!r}, which is not defined"
-                raise DictionaryError(why, table.path, number)
+            ripples.append(None if target == "NULL" else fids.get(target))
+            if ripples[-1] is None and target.upper() != "NULL":
+                warn(f"{acronym} ripples to {target[:40]!r}, which is not defined", (table.path, number))
     finally:  # A conflict on an earlier line is the one to report.
         typed = {name: map(itemgetter(at), types) for at, name in enumerate(_TYPE_NAMES)}
         lines = dict(islice(table.lines.items(), len(ripples)))
@@ -166,7 +162,7 @@ def _parse_types(text: str, place: Place) -> _Types:
     match = _TYPES.fullmatch(text)
     if not match:
         raise _bad_line("FIELD_TYPE LENGTH RWF_TYPE RWF_LEN after the ripple field or NULL", text, place)
-    marketfeed_type, rwf_type = match[1].upper(), match[4].upper()
+    marketfeed_type, rwf_type = match[1].upper(), _WIDTH.sub("", match[4].upper())
     if marketfeed_type not in MARKETFEED_TYPES:
         raise _bad_line(f"a field type ({', '.join(MARKETFEED_TYPES)})", match[1], place)
     if rwf_type not in _RWF_TYPES:
@@ -182,6 +178,7 @@ def _add_tables(draft: Draft, file: _File) -> None:
     fids: list[int] = []
     rows: dict[int, tuple[str, str]] = {}
     numbers: dict[int, int] = {}  # the line of each value
+    strays: set[int] = set()  # ids that are listed under the acronym of another field
     path = file.path
     for number, line in file.rows.items():
         if match := _VALUE.match(line):
@@ -199,11 +196,14 @@ def _add_tables(draft: Draft, file: _File) -> None:
             numbers[value] = number
         elif match := _USER.fullmatch(line):
             if rows:
-                draft.add_table(fids, EnumTable(rows), Lines(path, numbers))
+                draft.add_table(
+                    [each for each in fids if each not in strays], EnumTable(rows), Lines(path, numbers)
+                )
                 fids, rows, numbers = [], {}, {}
             fid, place = int(match[2]), (path, number)
             check_fid(fid, place)
-            draft.check_acronym(match[1], fid, place)
+            if not draft.takes_table(match[1], fid, place):
+                strays.add(fid)
             if lines.setdefault(fid, number) != number:
                 raise DictionaryError(f"field {fid} is listed twice: also on line {lines[fid]}", *place)
             fids.append(fid)
@@ -211,7 +211,7 @@ def _add_tables(draft: Draft, file: _File) -> None:
             raise _bad_line(_ENUM_FORM, line, (path, number))
     if fids and not rows:
         raise DictionaryError("the file ends before this table has a value", path, lines[fids[0]])
-    draft.add_table(fids, EnumTable(rows), Lines(path, numbers))
+    draft.add_table([each for each in fids if each not in strays], EnumTable(rows), Lines(path, numbers))
 
 
 def _bad_line(expected: str, found: str, place: Place) -> DictionaryError:

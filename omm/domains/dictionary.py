@@ -5,9 +5,11 @@ from contextlib import suppress
 from functools import cached_property, lru_cache
 from typing import Any
 
+from omm import log
 from omm.dictionary import Dictionary, FieldDef
+from omm.dictionary.comparing import enums_digest, fields_digest, table_users
 from omm.dictionary.definitions import FIDS, MARKETFEED_TYPES, UINT16, EnumTable
-from omm.dictionary.draft import NETWORK, Draft, check_fid
+from omm.dictionary.draft import NETWORK, Draft
 from omm.errors import DictionaryError, UsageError
 from omm.model import rmtes
 from omm.model.containers import Array, ElementList, Series
@@ -16,8 +18,10 @@ from omm.model.primitives import DataType
 
 FIELDS = "RWFFld"
 ENUMS = "RWFEnum"
+DIGEST = "ContentDigest"  # omm's own element of a summary. Unlike the version, it follows the content.
+BAD_ROW = "a row of a downloaded dictionary is left out"
 
-_FIELD_TYPE, _ENUM_TYPE = 1, 2
+FIELD_TYPE, ENUM_TYPE = 1, 2
 _FIELDS_A_PART = 128
 _PART_BYTES = 16_000
 _ENTRY_BYTES = 60_000  # RWF gives an entry's length in 16 bits.
@@ -25,7 +29,20 @@ _ENTRY_BYTES = 60_000  # RWF gives an entry's length in 16 bits.
 _SUMMARY_TYPES = {"Type": DataType.INT, "DictionaryId": DataType.INT}
 _ROW_TYPES = {"FID": DataType.INT, "RIPPLETO": DataType.INT, "TYPE": DataType.INT}
 _MARKETFEED_NAMES = {number: name for name, number in MARKETFEED_TYPES.items()}
-_DATA_TYPES = {int(member): member for member in DataType}
+# The vendor's library also reads the old 32-bit types, and those of set definitions, as their plain types.
+_OTHER_NUMBERS = {
+    DataType.INT: (1, 64, 66, 68, 70),
+    DataType.UINT: (2, 65, 67, 69, 71),
+    DataType.FLOAT: (72,),
+    DataType.DOUBLE: (73,),
+    DataType.REAL: (7, 74, 75),
+    DataType.DATE: (76,),
+    DataType.TIME: (77, 78, 83, 84),
+    DataType.DATE_TIME: (79, 80, 81, 82),
+}
+_DATA_TYPES = {int(each): each for each in DataType if each is not DataType.UNKNOWN}
+_DATA_TYPES |= {number: each for each, numbers in _OTHER_NUMBERS.items() for number in numbers}
+_OTHER_NAMES = {"FID": "FIDS", "VALUES": "VALUE", "DISPLAYS": "DISPLAY"}  # of a table's arrays
 
 
 class Verbosity(Named):
@@ -81,14 +98,16 @@ class _Rows(Sequence[ElementList]):
 def parts(dictionary: Dictionary, name: str, verbosity: int) -> Iterator[Series]:
     """The payloads, one or more, of a refresh of `FIELDS` or `ENUMS`. The first has the summary."""
     if name == FIELDS:
-        summary = {"Type": _FIELD_TYPE, "DictionaryId": dictionary.id, "Version": _ascii(dictionary.version)}
+        summary = {"Type": FIELD_TYPE, "DictionaryId": dictionary.id, "Version": _ascii(dictionary.version)}
+        summary[DIGEST] = fields_digest(dictionary)
     elif name == ENUMS:
         summary = {
-            "Type": _ENUM_TYPE,
+            "Type": ENUM_TYPE,
             "DictionaryId": dictionary.id,
             "RT_Version": _ascii(dictionary.enum_tags.get("RT_Version", "")),
             "DT_Version": _ascii(dictionary.enum_version),
             "Version": _ascii(dictionary.enum_version),
+            DIGEST: enums_digest(dictionary),
         }
     else:
         raise UsageError(f"{name!r} is no dictionary; choose from {FIELDS}, {ENUMS}")
@@ -97,6 +116,11 @@ def parts(dictionary: Dictionary, name: str, verbosity: int) -> Iterator[Series]
         return iter([Series([], head)])
     rows = [_Rows(dictionary, name, verbosity, batch) for batch in _batches(dictionary, name, verbosity)]
     return iter([Series(rows[0], head, sum(map(len, rows))), *map(Series, rows[1:])])
+
+
+def are_ours(payloads: Sequence[Any]) -> bool:
+    """Whether `parts` made them all, in this process."""
+    return all(isinstance(getattr(payload, "entries", None), _Rows) for payload in payloads)
 
 
 def original(payloads: Sequence[Any]) -> Dictionary | None:
@@ -139,13 +163,9 @@ def _field_row(field: FieldDef, verbosity: int) -> ElementList:
 
 
 def _table_batches(dictionary: Dictionary, verbosity: int) -> Iterator[list[_Users]]:
-    users: dict[EnumTable, list[int]] = {}
-    for key, table in dictionary._tables.items():
-        if isinstance(key, int):
-            users.setdefault(table, []).append(key)
     batch: list[_Users] = []
     room = _PART_BYTES
-    for each in users.items():
+    for each in table_users(dictionary).items():
         size, _ = _table_size(each, verbosity)
         if batch and size > room:
             yield batch
@@ -187,23 +207,32 @@ def _ascii(text: str) -> str:
 
 
 class Download:
-    """Gathers the parts of a field dictionary and of its enum tables, in any order."""
+    """Gathers the parts of a field dictionary and of its enum tables, in any order.
 
-    def __init__(self) -> None:
+    A bad row is left out, and `on_bad_row` is told why. Of two rows that disagree about an id, neither counts.
+    """
+
+    def __init__(self, on_bad_row: Callable[[str], None] = lambda why: log.warn(BAD_ROW, why=why)) -> None:
         self._draft = Draft()
+        self._on_bad_row = on_bad_row
+        self._disputed_fields: set[int] = set()
+        self._disputed_tables: set[int] = set()
 
     def add(self, series: Series) -> None:
-        """Take one payload. Bad content raises `DictionaryError`, after which the download is of no use."""
+        """Take one payload. Raises `DictionaryError` if it is no part of this dictionary at all."""
         if not isinstance(series, Series):
             raise DictionaryError(f"a dictionary's payload must be a Series, not {type(series).__name__}")
         kind = None if series.summary is None else self._add_summary(_elements(series.summary))
         for entry in series.entries:
-            row = _elements(entry)
-            # Only the first part need have a summary, so a later one is known by its elements.
-            if kind == _ENUM_TYPE or (kind is None and "FIDS" in row):
-                self._add_table(row)
-            else:
-                self._add_field(row)
+            try:
+                row = _elements(entry)
+                # Only the first part need have a summary, so a later one is known by its elements.
+                if kind == ENUM_TYPE or (kind is None and isinstance(row.get("FIDS", row.get("FID")), Array)):
+                    self._add_table({_OTHER_NAMES.get(name, name): each for name, each in row.items()})
+                else:
+                    self._add_field(row)
+            except DictionaryError as error:
+                self._on_bad_row(str(error))
 
     def build(self) -> Dictionary:
         """The dictionary of all parts so far."""
@@ -213,10 +242,10 @@ class Download:
         if not summary:
             return None
         kind = _number(summary, "Type", UINT16)
-        if kind not in (_FIELD_TYPE, _ENUM_TYPE):
+        if kind not in (FIELD_TYPE, ENUM_TYPE):
             raise DictionaryError(f"dictionary type {kind} is neither fields (1) nor enum tables (2)")
         self._draft.set_id(_number(summary, "DictionaryId", FIDS, 0), NETWORK)
-        tags = self._draft.field_tags if kind == _FIELD_TYPE else self._draft.enum_tags
+        tags = self._draft.field_tags if kind == FIELD_TYPE else self._draft.enum_tags
         for name in "Type", "DictionaryId", "Version", "RT_Version", "DT_Version":
             value = summary.get(name)
             if value is not None:
@@ -242,21 +271,48 @@ class Download:
             _number(row, "LENGTH", UINT16, 0),
             _number(row, "ENUMLENGTH", UINT16, 0),
         )
-        self._draft.add_field(field, NETWORK)
+        if fid in self._disputed_fields:
+            return
+        try:
+            self._draft.add_field(field, NETWORK)
+        except DictionaryError:
+            if fid in self._draft.fields:
+                self._disputed_fields.add(fid)
+                self._draft.remove_field(fid)
+            raise
 
     def _add_table(self, row: dict[str, Any]) -> None:
-        fids, numbers = _numbers(row, "FIDS", FIDS), _numbers(row, "VALUE", UINT16)
-        for fid in fids:
-            check_fid(fid, NETWORK)
-        array = _array(row, "DISPLAY")
-        displays = [_display(item, array.item_type) for item in array]
-        meanings = [""] * len(numbers)
-        if row.get("MEANING"):
-            meanings = [_text(item, "MEANING") for item in _array(row, "MEANING")]
-        if not len(numbers) == len(set(numbers)) == len(displays) == len(meanings):
-            raise DictionaryError(f"the enum table of fields {fids[:5]} has not one row for each VALUE")
-        rows = dict(zip(numbers, zip(displays, meanings, strict=True), strict=True))
-        self._draft.add_table(fids, EnumTable(rows), {})
+        given = _array(row, "FIDS").items
+        fids = [int(each) for each in given if _is_within(each, FIDS) and each]
+        if len(fids) < len(given):
+            self._on_bad_row(f"the enum table of fields {fids[:5]} also lists an id that no field can have")
+        table = EnumTable(self._table_rows(row, fids))
+        fids = [each for each in dict.fromkeys(fids) if each not in self._disputed_tables]
+        for fid in self._draft.disputing(fids, table):
+            self._on_bad_row(f"field {fid} has two enum tables that disagree")
+            self._disputed_tables.add(fid)
+            self._draft.remove_table(fid)
+            fids.remove(fid)
+        self._draft.add_table(fids, table, {})
+
+    def _table_rows(self, row: dict[str, Any], fids: list[int]) -> dict[int, tuple[str, str]]:
+        numbers, array, said = _array(row, "VALUE").items, _array(row, "DISPLAY"), row.get("MEANING")
+        if len(numbers) != len(array):
+            raise DictionaryError(f"the enum table of fields {fids[:5]} has not one DISPLAY for each VALUE")
+        meanings = (
+            said.items if isinstance(said, Array) and len(said) == len(numbers) else [""] * len(numbers)
+        )
+        rows: dict[int, tuple[str, str]] = {}
+        disputed = set()
+        for number, item, meaning in zip(numbers, array, meanings, strict=True):
+            if not _is_within(number, UINT16):
+                self._on_bad_row(f"the enum table of fields {fids[:5]} has the VALUE {number!r:.40}")
+                continue
+            display = _display(item, array.item_type)
+            if rows.setdefault(int(number), (display, _text(meaning, "MEANING")))[0] != display:
+                self._on_bad_row(f"the enum table of fields {fids[:5]} has two displays for {int(number)}")
+                disputed.add(int(number))
+        return {number: each for number, each in rows.items() if number not in disputed}
 
 
 def _elements(value: object) -> dict[str, Any]:
@@ -269,21 +325,13 @@ def _number(row: dict[str, Any], name: str, allowed: range, default: int | None 
     value = row.get(name)
     if value is None and default is not None:
         return default
-    if isinstance(value, int) and allowed.start <= value < allowed.stop:
+    if isinstance(value, int) and _is_within(value, allowed):
         return int(value)
-    raise _out_of_range(name, allowed, value)
+    raise DictionaryError(f"{name} must be a number within {allowed[0]} to {allowed[-1]}, not {value!r:.40}")
 
 
-def _numbers(row: dict[str, Any], name: str, allowed: range) -> list[int]:
-    items = _array(row, name).items
-    for item in items:
-        if not (isinstance(item, int) and allowed.start <= item < allowed.stop):
-            raise _out_of_range(name, allowed, item)
-    return list(map(int, items))
-
-
-def _out_of_range(name: str, allowed: range, value: object) -> DictionaryError:
-    return DictionaryError(f"{name} must be a number within {allowed[0]} to {allowed[-1]}, not {value!r:.40}")
+def _is_within(value: object, allowed: range) -> bool:
+    return isinstance(value, int) and allowed.start <= value < allowed.stop
 
 
 def _array(row: dict[str, Any], name: str) -> Array:

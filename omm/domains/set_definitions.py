@@ -5,6 +5,8 @@ from typing import Any
 
 import attrs
 
+from omm.dictionary.comparing import digest
+from omm.domains.dictionary import DIGEST
 from omm.errors import DictionaryError, UsageError
 from omm.model.containers import Array, ElementList, Vector, VectorAction, VectorEntry
 from omm.model.primitives import DataType
@@ -35,6 +37,7 @@ def parts(definitions: SetDefinitions, summary_only: bool) -> Iterator[Vector]:
         "Type": ELEMENT_SETS if named else FIELD_SETS,
         "DictionaryId": 0,
         "Version": definitions.version.encode(),
+        DIGEST: digest(sorted(definitions.sets.items())),
     }
     head: ElementList | None = ElementList(summary)
     entries = (

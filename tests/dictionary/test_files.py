@@ -1,6 +1,7 @@
 import codecs
 import gzip
 import re
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -80,13 +81,13 @@ def test_a_unicode_line_separator_does_not_end_a_meaning(load):
         (BID.replace("22", "32768"), 1, "32768 is not within"),
         (BID.replace("22", "9" * 5000), 1, "expected a field"),
         (BID.replace("17", "65536"), 1, "lengths within"),
-        (BID.replace("NULL", "BID_1"), 1, "ripples to 'BID_1'"),
-        (BID + BID.replace("22", "23"), 2, "BID has fid 23 here, but 22 at .*a:1"),
         ("!tag DictionaryId one\n" + BID, 1, "found 'one'"),
         ('0 "a"', 1, "before any ACRONYM FID"),
         ('T 1\n0 "a"\n0 "b"', 3, "also on line 2"),
         ('T 1\n65536 "a"', 2, "not within 0 to 65535"),
         ("T 1\n0 #DEF#", 2, "hex bytes"),
+        ('T 1\n1 "1"\n2 10\n3 "100"', 3, "in quotes"),
+        ('T 1\n1 "1"\n-2 +10 ! note\n3 "100"', 3, "in quotes"),
         ('T 1\n0 "a', 2, "in quotes"),
         ('T 1\n0 "a"\nT 1\n0 "a"', 3, "listed twice"),
         ('T 1\n0 "a"\nU 2', 3, "ends before"),
@@ -123,13 +124,56 @@ def test_a_field_may_ripple_to_one_in_a_later_file(load):
         (BID.replace("22", "7"), "c:1: field 7 has acronym BID here, but OLD at .*a:4"),
         ('OLD "" 7 NULL PRICE 17 INT64 7', "c:1: OLD has type Int here, but Real at .*a:4"),
         ('TICK 14\n1 "+"', "c:2: value 1 of field 14 has display '\\+' here, but '⇧' at .*b:6"),
-        ('SIDE 6\n1 "+"', "c:1: field 6 has acronym SIDE here, but PRICE at .*a:3"),
+        ('PRICE "" 6 TICK PRICE 17 REAL64 7', "c:1: PRICE has ripple_to 14 here, but 7 at .*a:3"),
         ("!tag DictionaryId 2\n" + BID, "c:1: DictionaryId is 2 here, but 1 at .*a:2"),
     ],
 )
 def test_a_conflict_names_both_places(load, text, message):
     with pytest.raises(DictionaryError, match=message):
         load(FIELDS, ENUMS, text)
+
+
+@pytest.mark.parametrize("apart", [False, True])
+def test_a_taken_acronym_costs_only_the_later_field(load, caplog, apart):
+    later = BID.replace("22", "-23") + 'ASK "Ask" 25 NULL PRICE 17 REAL64 7'
+    dictionary = load(BID, later) if apart else load(BID + later)
+    assert [(each.acronym, each.fid) for each in dictionary] == [("BID", 22), ("ASK", 25)]
+    assert "BID is field 22 already, so field -23 has no name" in caplog.text
+
+
+def test_a_ripple_to_no_field_costs_only_the_ripple(load, caplog):
+    assert load(BID.replace("NULL", "BID_1"))["BID"].ripple_to is None
+    assert "a:1: BID ripples to 'BID_1'" in caplog.text
+
+
+@pytest.mark.parametrize("spelling", ["REAL", "REAL32", "real64", "REAL_8RB"])
+def test_a_type_may_have_any_width(load, spelling):
+    assert load(BID.replace("REAL64", spelling))["BID"].type is DataType.REAL
+
+
+@pytest.mark.parametrize(("acronym", "display"), [("SPARE_17", "⇧"), ("PRICE", None)])
+def test_a_table_goes_by_its_id_unless_its_acronym_is_another_fields(load, caplog, acronym, display):
+    dictionary = load(FIELDS, ENUMS.replace("TICK     14", f"{acronym} 14"))
+    assert (dictionary.enum("TICK", 1).display, dictionary.enum("MY_TICK", 1).display) == (display, "⇧")
+    assert f"b:2: field 14 is {acronym} here, but TICK" in caplog.text
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_an_older_release_loads_beside_the_built_in_one(shared, order):
+    paths = [shared / "dictionaries/rdm-4.10.06", Path(__file__).parents[2] / "etc/RDM"]
+    both, ours = Dictionary.load(*paths[::order]), Dictionary.builtin()
+    assert all(both[each.fid].type is each.type for each in Dictionary.load(paths[0]))
+    assert all(
+        (both[each.acronym].fid, both[each.fid].ripple_to) == (each.fid, each.ripple_to) for each in ours
+    )
+    assert "PRE_TS008" not in both
+
+
+def test_a_missing_file_is_named_by_its_whole_path(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(DictionaryError) as caught:
+        Dictionary.load("conf/fields")
+    assert caught.value.path == str(tmp_path / "conf/fields")
 
 
 def test_a_directory_needs_the_pair_in_any_case(tmp_path):

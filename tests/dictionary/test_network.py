@@ -77,7 +77,7 @@ def test_the_vendors_download_gives_the_dictionary_of_its_files(recorded, vendor
 
 def test_we_send_the_fields_that_the_vendor_sends(recorded, vendor):
     ours, theirs = list(parts(vendor, FIELDS, Verbosity.NORMAL)), recorded[FIELDS]
-    assert typed(ours[0].summary) == typed(theirs[0].summary)
+    assert typed(ours[0].summary)[:-1] == typed(theirs[0].summary)
     assert ours[0].total_count_hint == theirs[0].total_count_hint
     assert all(part.summary is None and part.total_count_hint is None for part in ours[1:])
     for our_row, their_row in zip(itertools.chain(*ours), itertools.chain(*theirs), strict=True):
@@ -87,7 +87,7 @@ def test_we_send_the_fields_that_the_vendor_sends(recorded, vendor):
 
 def test_we_send_the_tables_that_the_vendor_sends(recorded, vendor):
     ours, theirs = list(parts(vendor, ENUMS, Verbosity.NORMAL)), recorded[ENUMS]
-    assert typed(ours[0].summary) == typed(theirs[0].summary)
+    assert typed(ours[0].summary)[:-1] == typed(theirs[0].summary)
     for our_row, their_row in zip(itertools.chain(*ours), itertools.chain(*theirs), strict=True):
         compared = 3 if "".join(their_row["DISPLAY"]).isascii() else 2
         assert typed(our_row)[:compared] == typed(their_row)[:compared]
@@ -162,24 +162,72 @@ def test_an_unknown_name_is_the_callers_mistake():
     ("payload", "cause"),
     [
         (Map(), "must be a Series"),
-        (Series([b"x"]), "made of ElementLists"),
         (Series([], ElementList({"Type": 3})), "type 3"),
         (Series([], ElementList({"Version": "1"})), "Type must be a number"),
-        (rows(FIELD | {"FID": 0}), "reserved"),
-        (rows(FIELD | {"FID": 40000}), "FID must be a number within"),
-        (rows(FIELD | {"NAME": None}), "has the NAME"),
-        (rows(FIELD | {"RWFTYPE": 99}), "unknown RWFTYPE 99"),
-        (rows(FIELD, FIELD | {"RWFTYPE": 8}), "TICK has type Real, but had Enum"),
-        (rows(TABLE | {"VALUE": Array([1])}), "one row for each"),
-        (rows(TABLE | {"VALUE": Array([1, 1])}), "one row for each"),
-        (rows(TABLE | {"VALUE": Array([1, None])}), "VALUE must be a number"),
-        (rows(TABLE | {"DISPLAY": "UD"}), "must be an Array"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_bad_content_is_refused(payload, cause):
+def test_a_payload_that_is_no_dictionary_is_refused(payload, cause):
     with pytest.raises(DictionaryError, match=cause):
         download(payload)
+
+
+@pytest.mark.parametrize(
+    ("payload", "cause"),
+    [
+        (Series([b"x"]), "made of ElementLists"),
+        (rows(FIELD | {"FID": 0}), "reserved"),
+        (rows(FIELD | {"FID": 40000}), "FID must be a number within"),
+        (rows(FIELD | {"NAME": None}), "has the NAME"),
+        (rows(FIELD | {"NAME": "FIRST"}), "FIRST has fid 14, but had 1"),
+        (rows(FIELD | {"RWFTYPE": 99}), "unknown RWFTYPE 99"),
+        (rows(FIELD | {"RWFTYPE": 0}), "unknown RWFTYPE 0"),
+        (rows(FIELD, FIELD | {"RWFTYPE": 8}, FIELD), "TICK has type Real, but had Enum"),
+        (rows(FIELD, FIELD | {"NAME": "TOCK"}), "has acronym TOCK, but had TICK"),
+        (rows(TABLE | {"VALUE": Array([1])}), "one DISPLAY for each"),
+        (rows(TABLE | {"VALUE": Array([1, 1])}), "two displays for 1"),
+        (rows(TABLE | {"DISPLAY": "UD"}), "must be an Array"),
+        (rows(TABLE, TABLE | {"VALUE": Array([2, 1])}, TABLE), "two enum tables"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_bad_row_costs_only_its_own_field_or_table(payload, cause, caplog):
+    first, last = FIELD | {"NAME": "FIRST", "FID": 1}, FIELD | {"NAME": "LAST", "FID": 99}
+    dictionary = download(rows(first), payload, rows(last, TABLE | {"FIDS": Array([99])}))
+    assert ([each.acronym for each in dictionary], dictionary.enums(14)) == (["FIRST", "LAST"], {})
+    assert (dictionary.enum("LAST", 2).display, cause in caplog.text) == ("D", True)
+
+
+def test_a_bad_value_or_id_costs_no_other_of_its_table():
+    dictionary = download(rows(TABLE | {"FIDS": Array([0, 14]), "VALUE": Array([None, 2])}))
+    assert {number: each.display for number, each in dictionary.enums(14).items()} == {2: "D"}
+
+
+@pytest.mark.parametrize("names", [("FID", "VALUE", "DISPLAY"), ("FIDS", "VALUES", "DISPLAYS")])
+def test_a_tables_arrays_may_have_the_names_that_the_vendors_library_reads(names):
+    assert download(rows(dict(zip(names, TABLE.values(), strict=True)))).enum(14, 2).display == "D"
+
+
+@pytest.mark.parametrize(
+    ("number", "name"), [(1, "Int"), (2, "UInt"), (7, "Real"), (75, "Real"), (84, "Time")]
+)
+def test_an_old_or_fixed_width_type_is_read_as_the_plain_one(number, name):
+    assert str(download(rows(FIELD | {"RWFTYPE": number}))["TICK"].type) == name
+
+
+def test_a_summary_has_a_digest_that_follows_its_own_half(load):
+    def digests(*texts):
+        return [part.summary["ContentDigest"] for part in served(load(*texts), Verbosity.INFO)]
+
+    field, table = 'T "" 1 NULL ENUMERATED 1 ENUM 1', 'T 1\n0 "a"'
+    before = digests(field, table)
+    others = [
+        (table, field),
+        (field.replace("1 NULL", "2 NULL"), 'U 1\n0 "a"'),
+        (field, table.replace("a", "b")),
+    ]
+    changed = [[new != old for new, old in zip(digests(*each), before, strict=True)] for each in others]
+    assert changed == [[False, False], [True, False], [False, True]]
 
 
 scalars = st.none() | st.integers(-40000, 70000) | st.text(max_size=2) | st.binary(max_size=2) | st.floats()
