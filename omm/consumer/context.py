@@ -29,6 +29,7 @@ class Context:
         self.send = send
         self.emit = emit
         self.remote = False  # Messages come off a wire: decoded by our dictionaries, and shared with nobody.
+        self.names_sent = False  # Fields come with their names, and not only with their ids.
         self.check: Callable[[Message], None] = lambda _message: None  # raises if one cannot be sent
         self.timers = Timers(live)
         self.later: deque[Callable[[], None]] = deque()  # done once the message in hand has been dealt with
@@ -76,6 +77,11 @@ class Context:
         """That of the standard fields, or else the only kind that there is."""
         known = self.dictionaries
         return known[1] if 1 in known else next(iter(known.values()))
+
+    def dictionaries_of(self, service: str) -> dict[int, Dictionary]:
+        """By id, those that a service's data is read by."""
+        own = self.service_dictionaries.get(service)
+        return self.dictionaries if own is None else self.dictionaries | {1: own}
 
     def fault(self, event: str, **facts: object) -> None:
         """Count and log something that the provider did wrong. `event` must be a fixed text."""

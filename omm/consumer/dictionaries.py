@@ -1,116 +1,216 @@
-"""Keeps the provider's dictionaries: each is downloaded once, and again only when its version changes."""
+"""Gets the dictionaries that each service uses, and holds its items back until they are proved.
 
-from contextlib import suppress
+Each login proves them anew: by a download, or by a summary that identifies a copy from an earlier login.
+"""
+
 from functools import partial
 from typing import Any
 
 import attrs
 
 from omm.consumer.context import Context
+from omm.consumer.downloads import Assembler, Copy, Reading, Uses
 from omm.consumer.events import Event, Handle
+from omm.consumer.stream import Stream
 from omm.consumer.watchlist import Watchlist
 from omm.dictionary import Dictionary
-from omm.domains import dictionary, set_definitions
+from omm.dictionary.comparing import only_adds
+from omm.dictionary.payloads import unnamed
+from omm.domains import dictionary
 from omm.domains.dictionary import Verbosity
 from omm.domains.directory import Service, takes_requests
-from omm.domains.login import number
 from omm.domains.set_definitions import SetDefinitions
 from omm.errors import DictionaryError
 from omm.model.containers import ElementList
-from omm.model.messages import Domain, Refresh, Request, Status
-from omm.model.state import State, StateCode, recoverable
+from omm.model.messages import Domain, Message, Refresh, Request, Status
+from omm.model.state import State, StateCode, recoverable, suspect
 
 MAX_DICTIONARIES = 64
 MAX_ROWS = 200_000  # in one dictionary; there are only 65,535 field ids
-_FIELDS, _ENUMS = 1, 2
 _STANDARD = dictionary.FIELDS, dictionary.ENUMS
 _NOT_UNDERSTOOD = StateCode.TIMEOUT, StateCode.USAGE_ERROR, StateCode.INVALID_ARGUMENT
-_NEW_MAJOR = recoverable("The dictionary has a new major version")
+_MATCHING_MODELS = {148, 149, 175}  # the domains of Matching Data Feed Direct, besides its reference data
+_CHECKED = recoverable("The dictionary may have changed, and is being downloaded again")
+_CHANGED = recoverable("The dictionary has changed")
 
 
 @attrs.define(eq=False)
 class _Entry:
-    """One named dictionary. It has one stream at a time, because some providers refuse a second."""
+    """One dictionary of one service, for one login. It has one stream at a time, as some providers insist."""
 
     name: str
-    service: str = ""
+    service: str
+    copy: Copy | None = None  # what this login has proved it to be
+    pending: bool = True  # Items wait for it.
+    why: str = "it has not come yet"  # that there is no copy
+    refused: bool = False  # Another service is asked, and this one only now and then.
+    absent: bool = False  # The service does not list it, and says that there is none.
+    provided: bool = True  # If not, the copy is kept only until another service has given one.
+    ready: bool = True  # Its service was, at the last look.
     handle: Handle | None = None
     verbosity: Verbosity = Verbosity.VERBOSE  # to download it at
     answered: bool = False  # The present handle has had a whole refresh.
-    settled: bool = False  # Items need not wait for it.
-    failed: set[str] = attrs.Factory(set)  # the services that could not give it, since the login
-    alarms: int = 0  # times that it was put in doubt since its version last changed
-    quiet_until: float = 0.0  # Its version is not asked for again before this.
+    checking: bool = False  # The provider may have added to it since the copy was made.
+    alarms: int = 0  # times that it was put in doubt since it last changed
+    quiet_until: float = 0.0  # It is not asked for again before this.
     arriving: list[Any] = attrs.Factory(list)
     rows: int = 0
-    parts: list[Any] = attrs.Factory(list)  # of the latest whole download
-    summary: ElementList = attrs.Factory(ElementList)
 
 
 class Dictionaries:
     def __init__(self, context: Context, watchlist: Watchlist) -> None:
         self.set_definitions: dict[str, SetDefinitions] = {}
+        self.checking = (
+            False  # Fields may come that the next dictionary will name, so `inspect` each message.
+        )
         self._context = context
         self._watchlist = watchlist
-        self._entries: dict[str, _Entry] = {}
-        self._stale = False  # A download has come since the dictionaries were built.
-        self._in_use = False  # Items may have been opened under the present ones.
+        self._entries: dict[tuple[str, str], _Entry] = {}  # by name and service
+        self._kept: dict[str, Copy] = {}  # by name, the latest download of any login
+        self._assembler = Assembler()
+        self._requested: set[str] = set()  # the services that items have been requested from
+        self._released: set[str] = set()  # the services whose items may be requested
+        self._reported: dict[str, str] = {}  # by service, what was last logged about its dictionaries
+        self._lacking: set[str] = set()  # the services that do without a dictionary that the server offers
+        self._unnamed: dict[Stream, set[str | int]] = {}
+        context.has_dictionaries = self._has_dictionaries
 
     def login_lost(self) -> None:
-        """The next provider may have other versions."""
-        self._start_again()
-        for entry in self._entries.values():
-            entry.verbosity = Verbosity.VERBOSE
-            entry.failed.clear()
-
-    def _start_again(self) -> None:
-        self._context.awaiting_dictionaries, self._in_use = True, False
+        """The next provider may have others. Those in force stay, but nothing is requested under them."""
+        self._context.awaiting_dictionaries, self.checking = True, False
         for entry in self._entries.values():
             self._close(entry)
-            entry.settled = False
+        self._entries.clear()
+        self._released.clear()
+        self._unnamed.clear()
 
     def review(self) -> None:
-        """Section 5.9.2: ask for each dictionary that a service uses, from a service that provides it."""
-        wanted, services = self._wanted(), self._context.directory.services
-        for name, providers in wanted.items():
-            entry = self._entries.setdefault(name, _Entry(name))
-            entry.failed &= set(providers)
-            service = next((each for each in providers if each not in entry.failed), None)
-            if service is None:
-                entry.settled = True
-            elif entry.handle is None or (
-                entry.service not in providers if entry.answered else entry.service != service
-            ):
-                entry.service = service
-                if _is_ready(services[service]) and not (entry.parts and entry.handle):
-                    entry.settled = False
-                self._open(entry, Verbosity.INFO if entry.parts else entry.verbosity)
-        for entry in [each for each in self._entries.values() if each.name not in wanted]:
-            self._close(entry)
-            entry.settled = True
-            entry.failed.clear()
-            if not entry.parts or len(self._entries) > 2 * MAX_DICTIONARIES:
-                del self._entries[entry.name]
-        # A service that is added late can bring a dictionary, which its items need as much as any.
-        self._context.awaiting_dictionaries |= not all(entry.settled for entry in self._entries.values())
+        """The directory has changed."""
+        self._plan()
         self._finish()
 
-    def _wanted(self) -> dict[str, list[str]]:
-        """For each name, the services that provide it, best first."""
-        provided: dict[str, list[str]] = {}
-        used: dict[str, None] = {}
-        for service in sorted(
-            self._context.directory.services.values(), key=lambda each: not _is_ready(each)
-        ):
-            standard = _STANDARD if Domain.DICTIONARY in service.capabilities else ()
-            for name in service.dictionaries_provided or standard:
-                provided.setdefault(name, []).append(service.name)
-            used |= dict.fromkeys(service.dictionaries_used or service.dictionaries_provided or standard)
-        if dictionary.FIELDS in used:
-            used[dictionary.ENUMS] = None
-        skipped = _STANDARD if 1 in self._context.own else ()
-        names = [name for name in used if name and name in provided and name not in skipped]
-        return {name: provided[name] for name in names[:MAX_DICTIONARIES]}
+    def inspect(self, message: Message) -> None:
+        stream = self._context.streams.get(message.stream_id)
+        if stream is not None and stream.request.domain != Domain.DICTIONARY and (keys := unnamed(message)):
+            self._unnamed.setdefault(stream, set()).update(keys)
+
+    def is_defined(self, service: str) -> bool:
+        """Whether the server has given a dictionary for this service's fields."""
+        listed = self._context.directory.services.get(service)
+        copies = () if listed is None else self._uses(listed).copies
+        return any(each.kind == dictionary.FIELD_TYPE for each in copies)
+
+    def _has_dictionaries(self, service: str) -> bool:
+        if service not in self._requested:
+            self._requested.add(service)
+            others = [each.copy for each in self._entries.values() if each.service != service]
+            if not all(copy and self._is_identified(copy) for copy in others):  # It is asked for its own.
+                self._released.discard(service)
+                self._context.later.append(self.review)
+        return service in self._released
+
+    # Which to ask for, and from whom
+
+    def _plan(self) -> None:
+        """Section 5.9.2: ask for each dictionary that a service uses, from a service that provides it."""
+        services = self._context.directory.services
+        for entry in list(self._entries.values()):
+            self._follow(entry, services.get(entry.service))
+        used = dict.fromkeys(name for service in services.values() for name in self._used(service))
+        self._entries = {
+            key: each
+            for key, each in self._entries.items()
+            if each.provided or (each.copy and each.name in used)
+        }
+        for name in list(used)[:MAX_DICTIONARIES]:
+            providers = [each for each in services.values() if name in _provided(each)]
+            providers.sort(key=lambda each: not _is_ready(each))
+            asked = [each for each in self._named(name) if each.provided and not each.refused]
+            unasked = [each for each in providers if (name, each.name) not in self._entries]
+            if unasked and not any(
+                each.answered or each.ready or not _is_ready(unasked[0]) for each in asked
+            ):
+                self._add(name, unasked.pop(0))
+            # A third party may pass on what each service's own source calls by that name.
+            copy = self._copy(name, "")
+            awaited = copy is None and any(each.pending for each in self._named(name))
+            if not awaited and not (copy and self._is_identified(copy)):
+                for service in unasked:
+                    if service.name in self._requested and name in self._used(service):
+                        self._add(name, service)
+        self._hold()
+
+    def _used(self, service: Service) -> list[str]:
+        names = dict.fromkeys(service.dictionaries_used or _provided(service))
+        if dictionary.FIELDS in names:
+            names[dictionary.ENUMS] = None
+        return [name for name in names if name and not (name in _STANDARD and 1 in self._context.own)]
+
+    def _named(self, name: str) -> list[_Entry]:
+        return [each for each in self._entries.values() if each.name == name]
+
+    def _source(self, name: str, service: str) -> _Entry | None:
+        """The entry that a service is read by, or that says why it has no copy.
+
+        Another service's copy will do if this one does not provide the name, or if the server has only the one.
+        """
+        best = min(
+            self._named(name),
+            key=lambda each: (each.copy is None, not each.provided, each.absent),
+            default=None,
+        )
+        own = self._entries.get((name, service))
+        if own is None or own.absent or not own.provided:
+            return best
+        return best if own.copy is None and best and best.copy and self._is_identified(best.copy) else own
+
+    def _copy(self, name: str, service: str) -> Copy | None:
+        entry = self._source(name, service)
+        return None if entry is None else entry.copy
+
+    def _is_identified(self, copy: Copy) -> bool:
+        """Whether its summary proves its content. A version alone does not, since sites edit the files.
+
+        Matching Data Feed Direct has one dictionary, the venue's own, and asks for no download during trading.
+        """
+        if copy.has_digest:
+            return True
+        domains = {
+            domain for each in self._context.directory.services.values() for domain in each.capabilities
+        }
+        is_matching = Domain.REFERENCE_DATA in domains and not domains.isdisjoint(_MATCHING_MODELS)
+        return is_matching and Domain.MARKET_PRICE not in domains
+
+    def _add(self, name: str, service: Service) -> None:
+        entry = self._entries[name, service.name] = _Entry(name, service.name, ready=_is_ready(service))
+        known = self._copy(name, "")
+        if known is not None and self._is_identified(known):
+            entry.copy, entry.pending, entry.checking = known, False, True
+        self._ask(entry)
+
+    def _follow(self, entry: _Entry, service: Service | None) -> None:
+        """A service that comes back may have a new source behind it."""
+        provided = service is not None and entry.name in _provided(service)
+        was_ready, entry.ready = entry.ready, provided and service is not None and _is_ready(service)
+        was_provided, entry.provided = entry.provided, provided
+        if not provided:
+            self._close(entry)
+            entry.pending = entry.checking = False
+        elif not was_provided or (entry.ready and not was_ready):
+            entry.refused, entry.verbosity = False, Verbosity.VERBOSE
+            if entry.copy is None or not self._is_identified(entry.copy):
+                entry.pending = True
+                self._hold()
+                streams = self._items(entry.service)
+                self._watchlist.reopen(
+                    [each for each in streams if not (each.state and each.state.ok)], _CHECKED
+                )
+            if entry.pending or entry.handle is None:
+                self._ask(entry)
+
+    def _ask(self, entry: _Entry) -> None:
+        known = entry.copy or self._kept.get(entry.name)
+        self._open(entry, Verbosity.INFO if known and self._is_identified(known) else entry.verbosity)
 
     def _open(self, entry: _Entry, verbosity: Verbosity) -> None:
         self._close(entry)
@@ -125,15 +225,20 @@ class Dictionaries:
             self._watchlist.remove(entry.handle)
         entry.handle, entry.answered, entry.arriving = None, False, []
 
-    def _on_event(self, entry: _Entry, event: Event) -> None:
-        message = event.message
-        if isinstance(message, Refresh) and not message.state.closed:
-            self._on_refresh(entry, message, event.handle.request.filter == Verbosity.INFO)
-        elif isinstance(message, Refresh | Status) and message.state and not message.state.ok:
-            self._on_doubt(entry, message.state, event.handle.request.filter)
-        self._finish()
+    # What the provider answers
 
-    def _on_refresh(self, entry: _Entry, message: Refresh, only_version: bool) -> None:
+    def _on_event(self, entry: _Entry, event: Event) -> None:
+        message, verbosity = event.message, event.handle.request.filter
+        if isinstance(message, Refresh) and (message.payload is not None or not message.state.closed):
+            self._on_refresh(entry, message, verbosity == Verbosity.INFO)
+        elif isinstance(message, Refresh | Status) and message.state and not message.state.ok:
+            if entry.answered:
+                self._on_alarm(entry, message.state)
+            else:
+                self._on_failure(entry, message.state, verbosity)
+        self.review()
+
+    def _on_refresh(self, entry: _Entry, message: Refresh, only_summary: bool) -> None:
         if message.clear_cache:
             entry.arriving, entry.rows = [], 0
         if message.payload is not None:
@@ -146,132 +251,203 @@ class Dictionaries:
             summary = getattr(parts[0], "summary", None) if parts else None
             if not isinstance(summary, ElementList):
                 self._give_up(entry, "it has no summary")
+            elif only_summary:
+                self._on_summary(entry, summary)
             else:
-                self._on_whole(entry, summary, None if only_version else parts)
+                self._on_download(entry, summary, parts)
+        elif entry.answered:  # Nobody asked for it, so it is a new one.
+            entry.answered = False
+            self._distrust(entry)
 
-    def _on_whole(self, entry: _Entry, summary: ElementList, parts: list[Any] | None) -> None:
-        """With no `parts`, only the version was asked for."""
-        same = _version(summary) == _version(entry.summary)
-        incompatible = self._in_use and bool(entry.parts) and _major(summary) != _major(entry.summary)
-        if parts is not None:
-            entry.parts, entry.summary, entry.settled, self._stale = parts, summary, True, True
-            if not same:
-                entry.alarms, entry.quiet_until = 0, 0.0
-        if incompatible:  # Section 5.9.3.1. The provider should have logged us out, so act as if it had.
-            self._start_again()
-            self._watchlist.lose_all(_NEW_MAJOR)
-            self.review()
-        elif parts is None and same and summary.get("Version"):
-            entry.settled = True
-        elif parts is None:
-            self._open(entry, entry.verbosity)
+    def _on_summary(self, entry: _Entry, summary: ElementList) -> None:
+        known = entry.copy or self._kept.get(entry.name)
+        if known is not None and known.is_described_by(summary):
+            entry.copy, entry.pending, entry.checking = known, False, False
+            return
+        # An omm provider logs its consumers out for any change but an addition.
+        if entry.copy and not (entry.copy.has_digest and _major(summary) == _major(entry.copy.summary)):
+            self._distrust(entry)
+        self._open(entry, entry.verbosity)
 
-    def _on_doubt(self, entry: _Entry, state: State, verbosity: int | None) -> None:
-        if entry.answered:  # Section 5.9.3.2: there may be a new version.
-            wait = entry.quiet_until - self._context.timers.now
-            if wait > 0:
-                self._context.timers.set(entry, wait, partial(self._check_version, entry))
-            else:
-                self._check_version(entry)
-        elif verbosity == Verbosity.VERBOSE and (state.closed or state.code in _NOT_UNDERSTOOD):
-            entry.verbosity = Verbosity.NORMAL  # Table 34: a provider need not have it.
-            entry.settled |= state.code == StateCode.TIMEOUT
-            self._open(entry, entry.verbosity)
-        elif not state.closed:  # It is being retried, and items cannot wait for ever.
-            entry.settled = True
-        elif verbosity == Verbosity.INFO:
-            self._open(entry, entry.verbosity)
+    def _on_download(self, entry: _Entry, summary: ElementList, parts: list[Any]) -> None:
+        try:
+            copy = Copy(entry.name, summary, parts, self._context.fault)
+        except DictionaryError as error:
+            self._give_up(entry, str(error))
+            return
+        if entry.copy is not None and not entry.copy.is_described_by(summary):
+            entry.alarms, entry.quiet_until = 0, 0.0
+        entry.copy, entry.pending, entry.checking = copy, False, False
+        entry.refused = entry.absent = False
+        self._kept.pop(entry.name, None)
+        self._kept = dict([*self._kept.items(), (entry.name, copy)][-MAX_DICTIONARIES:])
+
+    def _on_alarm(self, entry: _Entry, state: State) -> None:
+        """Section 5.9.3.2: Open and Suspect announces a new version. A stream that has ended announces nothing."""
+        announced = entry.ready and not state.closed and entry.handle and entry.handle._stream is not None
+        if announced and entry.copy is not None and not self._is_identified(entry.copy):
+            self._distrust(entry)
+        entry.checking = entry.ready
+        wait = entry.quiet_until - self._context.timers.now
+        if wait > 0:
+            self._context.timers.set(entry, wait, partial(self._check, entry))
         else:
-            self._give_up(entry, str(state))
+            self._check(entry)
 
-    def _check_version(self, entry: _Entry) -> None:
+    def _check(self, entry: _Entry) -> None:
         """Less and less often, or a provider that doubts each of its answers would cause a storm."""
         entry.alarms += 1
         entry.quiet_until = self._context.timers.now + self._context.settings.back_off(entry.alarms)
-        self._open(entry, Verbosity.INFO)
+        self._open(entry, entry.verbosity if entry.pending else Verbosity.INFO)
+
+    def _distrust(self, entry: _Entry) -> None:
+        """Until it has been downloaded again, nothing that is read by it is Ok."""
+        services = self._context.directory.services.values()
+        readers = [each.name for each in services if entry in self._sources(each)]
+        entry.pending = True
+        self._hold()
+        for service in readers:
+            self._watchlist.reopen(self._items(service), _CHECKED)
+
+    def _on_failure(self, entry: _Entry, state: State, verbosity: int | None) -> None:
+        if verbosity == Verbosity.VERBOSE and (state.closed or state.code in _NOT_UNDERSTOOD):
+            entry.verbosity = Verbosity.NORMAL  # Table 34: a provider need not have it.
+            if state.code == StateCode.TIMEOUT:
+                self._stop_waiting(entry, str(state))
+            self._open(entry, entry.verbosity)
+        elif not state.closed:  # It is being retried, and items cannot wait for ever.
+            self._stop_waiting(entry, str(state))
+        elif verbosity == Verbosity.INFO:
+            self._open(entry, entry.verbosity)
+        else:
+            service = self._context.directory.services.get(entry.service)
+            unlisted = service is not None and not service.dictionaries_provided
+            entry.absent = unlisted and state.code == StateCode.NOT_FOUND
+            self._give_up(entry, str(state))
+
+    def _stop_waiting(self, entry: _Entry, why: str) -> None:
+        if entry.pending:
+            entry.copy = None
+        entry.pending, entry.why = False, why
 
     def _give_up(self, entry: _Entry, why: str) -> None:
-        """On this service. Another may provide it too."""
-        self._context.fault("a dictionary could not be downloaded", name=entry.name, why=why)
         self._close(entry)
-        entry.failed.add(entry.service)
-        entry.verbosity = Verbosity.VERBOSE
-        self.review()
+        if not (entry.refused or entry.absent):
+            self._context.fault("a dictionary could not be downloaded", name=entry.name, why=why)
+        self._stop_waiting(entry, why)
+        entry.refused, entry.checking, entry.verbosity = True, False, Verbosity.VERBOSE
+        if not entry.absent:
+            self._context.timers.set(entry, self._context.settings.max_retry_delay, partial(self._ask, entry))
+
+    # What is in force
+
+    def _names(self, service: Service) -> list[str]:
+        """A service that names no dictionary is read by those of the others."""
+        everyone = self._context.directory.services.values()
+        users = [service] if _names_any(service) else everyone
+        return list(dict.fromkeys(name for each in users for name in self._used(each)))
+
+    def _sources(self, service: Service) -> list[_Entry]:
+        return [entry for name in self._names(service) if (entry := self._source(name, service.name))]
+
+    def _hold(self) -> None:
+        waiting = [each for each in self._entries.values() if each.pending]
+        for service in self._context.directory.services.values() if waiting else ():
+            if service.name in self._released and any(self._awaits(service, each) for each in waiting):
+                self._released.remove(service.name)
+
+    def _awaits(self, service: Service, entry: _Entry) -> bool:
+        if entry.name not in self._names(service):
+            return False
+        source = self._source(entry.name, service.name)
+        return entry.service == service.name or source is None or source is entry or source.copy is None
 
     def _finish(self) -> None:
-        context = self._context
-        if context.outage is not None or not all(entry.settled for entry in self._entries.values()):
+        context, entries = self._context, self._entries.values()
+        self.checking = any(each.checking for each in entries)
+        if context.outage is not None or any(each.pending for each in entries):
             return
-        if self._stale:
-            self._stale = False
-            self._build()
-        self._in_use = True
-        if context.awaiting_dictionaries:
-            context.awaiting_dictionaries = False
+        services = context.directory.services
+        if services:
+            uses = {name: self._uses(each) for name, each in services.items()}
+            self._install(self._assembler.assemble(uses, context.remote))
+            sets = {copy.name: copy.sets for each in uses.values() for copy in each.copies if copy.sets}
+            self.set_definitions = self.set_definitions if sets == self.set_definitions else sets
+        if not self.checking:
+            self._unnamed.clear()
+        self._requested &= services.keys()
+        if context.awaiting_dictionaries or self._released != services.keys():
+            context.awaiting_dictionaries, self._released = False, set(services)
+            self._hold()
             self._watchlist.route_waiting()
 
-    def _build(self) -> None:
-        by_id: dict[int, list[_Entry]] = {}
-        sets = dict(self.set_definitions)
-        for entry in self._entries.values():
-            kind = number(entry.summary, "Type")
-            if kind in (_FIELDS, _ENUMS):
-                by_id.setdefault(number(entry.summary, "DictionaryId") or 1, []).append(entry)
-            elif kind in (set_definitions.FIELD_SETS, set_definitions.ELEMENT_SETS):
-                try:
-                    sets[entry.name] = set_definitions.read(entry.parts, entry.summary.get("Version"))
-                except DictionaryError as error:
-                    self._discard(entry, error)
-        built = {key: made for key, entries in by_id.items() if (made := self._usable(key, entries))}
-        context = self._context
-        context.dictionaries = context.dictionaries | built | context.own
-        self.set_definitions = sets
-        for stream in context.streams.values():
-            if stream.dictionary is not None:
-                stream.dictionary = context.dictionaries.get(stream.dictionary.id or 1)
+    def _uses(self, service: Service) -> Uses:
+        sources = self._sources(service)
+        lacking = {each.name: each.why for each in sources if each.copy is None and not each.absent}
+        return Uses(tuple(each.copy for each in sources if each.copy), lacking, _names_any(service))
 
-    def _usable(self, key: int, entries: list[_Entry]) -> Dictionary | None:
-        """All of them as one. Failing that, as many as agree with each other, the standard ones first."""
-        with suppress(DictionaryError):
-            return _joined(key, entries)
-        made, good = None, list[_Entry]()
-        for entry in sorted(entries, key=lambda each: each.name not in _STANDARD):
-            try:
-                made = _joined(key, [*good, entry])
-                good.append(entry)
-            except DictionaryError as error:
-                self._discard(entry, error)
-        return made
+    def _install(self, reading: Reading) -> None:
+        """An item that was opened under other definitions is opened again, so that no image mixes the two."""
+        context, given = self._context, 1 in self._context.own
+        for name, why in () if given else reading.guessed.items() - self._reported.items():
+            context.fault("a service has no usable dictionary", service=name, why=why)
+        self._reported = reading.guessed
+        dictionaries = reading.dictionaries | context.own
+        by_service = {} if given or not context.remote else reading.by_service
+        by_id = context.remote and not (given or context.names_sent)
+        guessed = {name: _guess(why) for name, why in reading.guessed.items() if by_id}
+        before = {name: context.dictionaries_of(name) for name in context.directory.services}
+        completed, self._lacking = self._lacking - reading.lacking, reading.lacking
+        was_guessed, context.guessed = context.guessed, guessed
+        changed = (dictionaries, by_service) != (context.dictionaries, context.service_dictionaries)
+        if changed:
+            context.dictionaries, context.service_dictionaries = dictionaries, by_service
+            for stream in context.streams.values():
+                if stream.dictionary is not None:
+                    stream.dictionary = dictionaries.get(stream.dictionary.id or 1)
+        for name, old in before.items() if changed or guessed != was_guessed else ():
+            streams, new = self._items(name), context.dictionaries_of(name)
+            holds = not (streams and context.remote) or (
+                (name in guessed) == (name in was_guessed)
+                and name not in completed
+                and all(key in new and only_adds(each, new[key]) for key, each in old.items())
+            )
+            if holds:
+                streams = [each for each in streams if _names_some(new, self._unnamed.get(each, set()))]
+            self._watchlist.reopen(streams, _CHANGED)
+        if changed:
+            context.on_dictionaries()
 
-    def _discard(self, entry: _Entry, error: DictionaryError) -> None:
-        """Its version goes too, so the next login downloads it again."""
-        self._context.fault("a downloaded dictionary is not usable", name=entry.name, why=str(error))
-        entry.parts, entry.summary = [], ElementList()
+    def _items(self, service: str) -> list[Stream]:
+        streams = self._watchlist.upstream.streams_of(service)
+        return [each for each in streams if each.request.domain != Domain.DICTIONARY]
 
 
-def _joined(key: int, entries: list[_Entry]) -> Dictionary:
-    """Fields and enum tables with one id. For the standard ones, ours stand in for a missing half."""
-    parts = [part for entry in entries for part in entry.parts]
-    kinds = {number(entry.summary, "Type") for entry in entries}
-    for kind, name in (_FIELDS, dictionary.FIELDS), (_ENUMS, dictionary.ENUMS):
-        if key == 1 and kind not in kinds:
-            parts += dictionary.parts(Dictionary.builtin(), name, Verbosity.VERBOSE)
-    if (original := dictionary.original(parts)) is not None:
-        return original
-    download = dictionary.Download()
-    for part in parts:
-        download.add(part)
-    return download.build()
+def _provided(service: Service) -> tuple[str, ...]:
+    return tuple(service.dictionaries_provided) or (
+        _STANDARD if Domain.DICTIONARY in service.capabilities else ()
+    )
+
+
+def _names_any(service: Service) -> bool:
+    return bool(service.dictionaries_used or _provided(service))
+
+
+def _names_some(dictionaries: dict[int, Dictionary], keys: set[str | int]) -> bool:
+    return any(key in each for key in keys for each in dictionaries.values())
 
 
 def _is_ready(service: Service) -> bool:
     return service.up and takes_requests(service)
 
 
+def _guess(why: str) -> State:
+    return suspect(
+        f"The names of the fields are a guess, since the server's dictionary cannot be used ({why:.200}):"
+        " give the consumer the server's files with dictionary="
+    )
+
+
 def _major(summary: ElementList) -> str:
     version = summary.get("Version") or ""
     return str(version.decode("latin-1") if isinstance(version, bytes) else version).partition(".")[0]
-
-
-def _version(summary: ElementList) -> object:
-    return [summary.get(name) for name in ("Type", "DictionaryId", "Version", "RT_Version", "DT_Version")]

@@ -1,8 +1,9 @@
 """Keeps a consumer connected to one of its servers. The channel does the I/O, and the session gives the time."""
 
+import contextlib
 import math
 import sys
-from collections.abc import Sized
+from collections.abc import Callable, Sized
 from typing import Any
 
 import attrs
@@ -11,8 +12,10 @@ from omm import log
 from omm.channels.channel import Connection, Remote, Unreadable
 from omm.consumer.engine import Engine
 from omm.consumer.standby import Standby
-from omm.errors import LoginError, OmmError, SourceError
-from omm.model.messages import Message, Request
+from omm.dictionary import Dictionary
+from omm.dictionary.payloads import misreading
+from omm.errors import LoginError, OmmError, SourceError, UsageError
+from omm.model.messages import Message, Update
 from omm.model.state import StreamState, recoverable
 
 _ROUNDS = 16  # of request and answer in one poll
@@ -71,12 +74,14 @@ class Failover:
         self._now = self._lag = 0.0
         self._stirred = False  # Something was sent or tried, so another round may have work.
         self._counts = {"connects": 0, "failures": 0, "takeovers": 0}
-        engine.context.remote, engine.context.check = True, remote.check
+        engine.context.remote, engine.context.check = True, self._check
+        engine.context.names_sent = remote.sends_names
         engine.router.remote = True
         remote.own_dictionaries = engine.context.own
         remote.login = lambda: engine.login.request
         engine.login.check(engine.login.request)
         engine.login.is_final = self._is_final
+        engine.login.refreshes_on_renewal = remote.refreshes_on_renewal
         engine.login.on_renewed = self._renewed
 
     def set_time(self, now: float) -> None:
@@ -84,6 +89,14 @@ class Failover:
             self._lag += now - self._now
         self._now = now
         self._context.timers.now = now - self._lag
+
+    def _check(self, message: Message) -> None:
+        """Where only ids are sent, the server must know each field of a message by the name that it was given."""
+        context = self._context
+        by_id = message.payload is not None and not context.names_sent
+        if by_id and (wrong := misreading(message, context.dictionaries_of(message.service or ""))):
+            raise UsageError(f"{wrong} by the server: make the field list with consumer.dictionary")
+        self._remote.check(message)
 
     def send(self, message: Message) -> None:
         if self._active is not None and self._active.greeted:
@@ -124,7 +137,7 @@ class Failover:
         """Queue a few more of the plain updates that have been read. Return whether there may be more."""
         active = self._active
         if self.sipping and active is not None and active.ahead is None and self._engine.broken is None:
-            active.ahead = active.connection.take_past(self._pass_on, self._queue, self._sip)
+            active.ahead = active.connection.take_past(self._offer(), self._queue, self._sip)
             self.sipping = active.ahead is not None or len(self._queue) >= self._sip
         return self.sipping
 
@@ -182,7 +195,8 @@ class Failover:
 
     @property
     def _wants_connection(self) -> bool:
-        if self.error is not None or self._engine.login.error is not None:
+        login = self._engine.login
+        if self.error is not None or login.error is not None or (self._started and login.token_spent):
             return False
         return self._active is None or (self._remote.warm_standby and self._active.up and not self._spare)
 
@@ -230,6 +244,7 @@ class Failover:
         if connection.ready and not active.greeted:
             active.greeted = True
             self._counts["connects"] += 1
+            engine.login.move_to(_own_address(connection))
             engine.connected()
         self._receive(active, limit)
 
@@ -242,7 +257,7 @@ class Failover:
         limit = limit if connection.fault is None else sys.maxsize
         self._update_tables(active)
         while (
-            message := active.ahead or connection.take_past(self._pass_on, self._queue, limit)
+            message := active.ahead or connection.take_past(self._offer(), self._queue, limit)
         ) is not None:
             active.ahead = None
             if isinstance(message, Unreadable) and message.ours:
@@ -252,14 +267,25 @@ class Failover:
                 if engine.broken is not None:  # Any stream may have missed it, so no more can be trusted.
                     return
             else:
+                if engine.dictionaries.checking:
+                    engine.dictionaries.inspect(message)
                 engine.receive((message,))
             self._update_tables(active)
+
+    def _offer(self) -> Callable[[Update], bool]:
+        """Updates take the quick way, except while each has to be inspected for fields that are new."""
+        return _decline if self._engine.dictionaries.checking else self._pass_on
+
+    def _standard_of(self, stream_id: int | None) -> Dictionary | None:
+        stream = self._context.streams.get(stream_id or 0)
+        return None if stream is None else self._context.service_dictionaries.get(stream.service)
 
     def _update_tables(self, attempt: _Attempt) -> None:
         tables = self._context.dictionaries, self._engine.dictionaries.set_definitions
         if tables[0] is not attempt.tables[0] or tables[1] is not attempt.tables[1]:
             attempt.tables = tables
             attempt.connection.use(*tables)
+            attempt.connection.standard_of = self._standard_of if self._context.service_dictionaries else None
 
     def _review(self, active: _Attempt) -> None:
         engine, name, fault = self._engine, active.server.name, active.connection.fault
@@ -275,6 +301,10 @@ class Failover:
         elif fault is not None:
             if not self._started and self._first_cut is None and (fault.cut or active.greeted):
                 self._first_cut = self._now
+            if fault.refused:
+                engine.login.refuse_token()
+            else:  # The token may grow old before the next login.
+                engine.login.token_retried = False
             self._lose(active, SourceError(self._context.secrets.hide(fault.text)))
         elif engine.ready and not active.up:
             for other in () if self._started or self._first_cut is not None else self._servers:
@@ -298,6 +328,7 @@ class Failover:
             if standby is not None:
                 spare.standby, spare.up = None, False
                 self._counts["takeovers"] += standby.logged_in
+                engine.login.move_to(_own_address(spare.connection))
                 engine.take_over(standby)
 
     def _verdict(self) -> OmmError | None:
@@ -323,7 +354,8 @@ class Failover:
         if connection.ready and spare.standby is None:
             spare.greeted = self._stirred = True
             self._counts["connects"] += 1
-            spare.standby = Standby(context, self._engine.login.request, self._send_to_spare)
+            request = self._engine.login.request_from(_own_address(connection))
+            spare.standby = Standby(context, request, self._send_to_spare)
             self._engine.watchlist.upstream.mirror = spare.standby.touch
         self._update_tables(spare)
         standby = spare.standby
@@ -349,9 +381,12 @@ class Failover:
             self._stirred = True
             attempt.connection.send(message)
 
-    def _renewed(self, request: Request) -> None:
+    def _renewed(self) -> None:
+        for server in self._servers if self._started else ():
+            server.error = None if server.refused else server.error  # That was said of another token.
         if self._spare is not None and self._spare.standby is not None:
-            self._spare.standby.renew(request)
+            request = self._engine.login.request_from(_own_address(self._spare.connection))
+            self._spare.standby.renew(request, self._remote.refreshes_on_renewal)
 
     def _dismiss_spare(self) -> _Attempt | None:
         spare, self._spare = self._spare, None
@@ -359,6 +394,18 @@ class Failover:
         if spare is not None and spare.standby is not None:
             spare.standby.stop()
         return spare
+
+
+def _own_address(connection: Connection) -> str | None:
+    """None if it is not over IP, or has just ended."""
+    with contextlib.suppress(OSError):
+        if (reader := connection.reader()) is not None and isinstance(name := reader.getsockname(), tuple):
+            return str(name[0])
+    return None
+
+
+def _decline(_update: Update) -> bool:
+    return False
 
 
 def _at(server: str, error: LoginError) -> LoginError:

@@ -13,6 +13,8 @@ from omm.model.containers import ElementList
 from omm.model.messages import Close, Domain, Message, Refresh, Request, Status, Update
 from omm.model.state import DataState, State, StateCode, StreamState, following, recoverable
 
+_IN_PROCESS = "127.0.0.1"
+
 
 class LoginStream:
     def __init__(
@@ -29,17 +31,52 @@ class LoginStream:
         # had been accepted. After any other `failure` it logs in again, on another connection.
         self.is_final: Callable[[bool], bool] | None = None
         self.failure: LoginError | None = None
-        self.on_renewed: Callable[[Request], None] = lambda _request: None
+        self.on_renewed: Callable[[], None] = lambda: None
         self.on_answer: Callable[[], None] = lambda: None  # to a login or a renewal, that accepts it
+        self.refreshes_on_renewal = (
+            True  # If not, a renewal asks for an answer only to learn the next `renew_at`.
+        )
+        # With a token function, `need_token` has it called soon, and no login is tried while the token is spent.
+        self.need_token: Callable[[], None] | None = None
+        self.token_spent = False
+        self.token_retried = False  # The token was fetched after a refusal, so another refusal stands.
+        self.renewals = 0
+        self._token: str | None = None  # the latest, once it has been renewed
+        self._address: str | None = _IN_PROCESS
         self._context = context
         self._posts = posts
         self._on_accepted = on_accepted
         self._on_lost = on_lost
-        self.request = context.settings.login_request()
+        self.request = self.request_from(self._address)
         self._doubtful: Refresh | None = None  # an answer that was not Ok, and may yet be made so
         self._heard: State | None = None  # the latest state of a login that is not accepted yet
         self._ever_accepted = False
         self._failures = 0
+
+    def request_from(self, address: str | None) -> Request:
+        """The login, with the latest token, for a connection on which we have this address."""
+        return self._context.settings.login_request(self._token, address)
+
+    def move_to(self, address: str | None) -> None:
+        self._address, self.request = address, self.request_from(address)
+
+    def refuse_token(self) -> bool:
+        """A token that once worked may only have expired. Return whether another is being fetched."""
+        if (
+            self.need_token is None
+            or not self._ever_accepted
+            or (self.token_retried and not self.token_spent)
+        ):
+            return False
+        self.token_spent = self.token_retried = True
+        self.need_token()
+        return True
+
+    def _try_again(self) -> None:
+        if self.token_spent:
+            self._context.timers.set(self, self._context.settings.retry_delay, self._try_again)
+        else:
+            self.open()
 
     def open(self) -> None:
         self.adopt(self._context.take_ids())
@@ -90,17 +127,20 @@ class LoginStream:
         context = self._context
         if context.settings.first_token is None:
             raise UsageError("this login has no token to renew: open the consumer with token=")
-        self.check(context.settings.login_request(token))
+        self.check(context.settings.login_request(token, self._address))
         context.secrets.add(token)
         # Any reissue of a login pauses or resumes every item, and must not stop one that flows.
         sent = [(each, each.sent) for each in context.streams.values() if each.sent and each.streaming]
         items = [pair for pair in sent if pair[1].domain != Domain.DICTIONARY]
         was_paused = self.request.pause
         pause = was_paused and all(request.pause for _, request in items)
-        self.request = attrs.evolve(context.settings.login_request(token), pause=pause)
+        self._token, self.token_spent, self.renewals = token, False, self.renewals + 1
+        self.request = attrs.evolve(self.request_from(self._address), pause=pause)
         if context.login_id:
-            self._send(refresh=True)
-        self.on_renewed(self.request)
+            self._send(
+                self.refreshes_on_renewal or self.refresh is None or context.login.renew_at is not None
+            )
+        self.on_renewed()
         for stream, request in items if was_paused and not pause else ():
             if request.pause:
                 request = attrs.evolve(request, refresh=False)
@@ -146,7 +186,7 @@ class LoginStream:
             said = ElementList({**kept, **(message.attributes or {})})
             message = attrs.evolve(message, attributes=said, payload=message.payload or self.refresh.payload)
         context.timers.cancel(self)
-        context.login = login.read(message)
+        context.login, self.token_retried = login.read(message), False
         self.refresh, self._ever_accepted, self._doubtful = message, True, None
         for handle in list(self.handles):
             self.serve(handle)
@@ -173,7 +213,9 @@ class LoginStream:
         said = None if message is None else message.attributes
         state = _explained(state, said)
         final, was_accepted = state.stream is not StreamState.CLOSED_RECOVER, self.refresh is not None
-        if self.is_final is None:
+        if final and (self.token_spent or not was_accepted) and self.refuse_token():
+            final, state = False, attrs.evolve(state, stream=StreamState.CLOSED_RECOVER)
+        elif self.is_final is None:
             final = final or not self._ever_accepted
         else:
             final = final and self.is_final(was_accepted)
@@ -188,7 +230,7 @@ class LoginStream:
             state = attrs.evolve(state, stream=StreamState.CLOSED_RECOVER)
         else:
             self._failures += 1
-            context.timers.set(self, context.settings.back_off(self._failures), self.open)
+            context.timers.set(self, context.settings.back_off(self._failures), self._try_again)
         if self._ever_accepted:
             context.fault("the login is lost", state=str(state))
         self._tell(state, said, final)

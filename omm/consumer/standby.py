@@ -34,8 +34,9 @@ class Standby:
         self.renew(request)
         context.timers.set(self, context.settings.request_timeout, self._timed_out)
 
-    def renew(self, request: Request) -> None:
-        self._send(attrs.evolve(request, stream_id=self.login_id, pause=False))
+    def renew(self, request: Request, refresh: bool = True) -> None:
+        refresh = refresh or not self.logged_in or self._terms.renew_at is not None
+        self._send(attrs.evolve(request, stream_id=self.login_id, refresh=refresh))
 
     def touch(self, stream: Stream) -> None:
         """The active server's stream has been requested, changed or dropped."""

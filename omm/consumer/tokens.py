@@ -39,23 +39,36 @@ class Renewer:
         self._context = engine.context
         self._working = working
         self._due = math.inf  # by the consumer's own clock, which unlike the engine's never stands still
+        self._login = engine.login
+        self._expiry = 0, math.inf  # the renewals that gave the token, and when it ends
         self._failures = 0
         self._busy = False
         self._announced: int | None = None
         self._expect(seconds)
         engine.login.on_answer = self._on_answer
+        engine.login.need_token = self._hurry
 
     def deadline(self) -> float:
         return math.inf if self._busy else self._due
 
     def poll(self, now: float) -> None:
+        renewals, expires = self._expiry
+        if now >= expires and renewals == self._login.renewals:
+            self._login.token_spent = True
         if now >= self.deadline():
             self._busy = True
             threading.Thread(target=self._renew, name="omm-tokens", daemon=True).start()
 
     def _expect(self, seconds: float | None) -> None:
         if seconds is not None:
-            self._due = min(self._due, self._context.settings.clock() + max(seconds * _SHARE, _SOONEST))
+            now = self._context.settings.clock()
+            self._due = min(self._due, now + max(seconds * _SHARE, _SOONEST))
+            self._expiry = self._login.renewals, now + max(seconds, _SOONEST)
+
+    def _hurry(self) -> None:
+        """Unless the function is failing, and has its delays."""
+        if not self._failures:
+            self._due = min(self._due, self._context.settings.clock())
 
     def _on_answer(self) -> None:
         """AuthenticationTTReissue is in Unix seconds. One that a renewal has not moved on says nothing."""

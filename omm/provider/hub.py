@@ -63,6 +63,7 @@ class Hub:
         self.directory_streams: list[Stream] = []
         self.dictionary_streams: list[Stream] = []
         self.on_redefined: dict[str, Callable[[], None]] = {}  # by service, for one that keeps images
+        self._by_use: dict[tuple[str, ...], dict[int, Dictionary]] = {}  # what `dictionaries_of` has given
         self._ids = itertools.count(1)
 
     def add_service(
@@ -92,20 +93,31 @@ class Hub:
         """
         before = self.dictionaries
         self.dictionaries = {**before, **served}
+        self._by_use.clear()
         if isinstance(standard := served.get(STANDARD[0]), tuple):
             self.dictionary = standard[0]
         if not all(_follows(before[name], new) for name, new in served.items() if name in before):
             for session in list(self.sessions):
                 session.log_out(recoverable("The dictionary has changed"))
-            for translate in self.on_redefined.values():
-                translate()
         for stream in [each for each in self.dictionary_streams if each.request.name in served]:
             stream.status(suspect("The dictionary has a new version"))
+        for translate in self.on_redefined.values() if served else ():
+            translate()
 
     def field_dictionaries(self) -> dict[int, Dictionary]:
         """By id."""
         known = {each[0].id or 1: each[0] for each in self.dictionaries.values() if isinstance(each, tuple)}
         return known | {self.dictionary.id or 1: self.dictionary}
+
+    def dictionaries_of(self, service: Service) -> dict[int, Dictionary]:
+        """By id, those that a service's items are read by. One that it says it uses comes before the others."""
+        used, served = tuple(service.dictionaries_used), self.dictionaries
+        known = self._by_use.get(used)
+        if known is None:
+            halves = [served.get(name) for name in sorted(used, key=lambda name: name in STANDARD)]
+            own = [each[0] for each in halves if isinstance(each, tuple) and each[1] == dictionary.FIELDS]
+            known = self._by_use[used] = self.field_dictionaries() | {each.id or 1: each for each in own}
+        return known
 
     def set_up(self, catalog: Catalog, up: bool) -> None:
         """Show a service as Up or Down. That changes no open stream (Table 24): set the items' states too."""

@@ -4,7 +4,9 @@ import zlib
 from collections.abc import Mapping, Sequence
 
 from omm.dictionary import Dictionary
-from omm.dictionary.draft import NETWORK, Draft
+from omm.dictionary.comparing import enums_digest, fields_digest
+from omm.dictionary.draft import Draft
+from omm.dictionary.merging import merged
 from omm.errors import DictionaryError, SourceError
 from omm.provider.hub import STANDARD, Served
 
@@ -26,40 +28,34 @@ def joined(sources: Sequence[tuple[str, Mapping[int, Dictionary]]]) -> dict[str,
 
 def content(dictionary: Dictionary) -> str:
     """Equal for two dictionaries that a client could not tell apart."""
-    tables = [
-        (fid, sorted(table.rows.items())) for fid, table in dictionary._tables.items() if type(fid) is int
-    ]
-    return repr((dictionary.version, dictionary.enum_version, list(dictionary), sorted(tables)))
+    return repr(
+        (dictionary.version, dictionary.enum_version, fields_digest(dictionary), enums_digest(dictionary))
+    )
 
 
 def _join(named: _Named) -> Dictionary:
+    distinct: dict[str, tuple[str, Dictionary]] = {}
+    for each in named:
+        distinct.setdefault(content(each[1]), each)
+    named = list(distinct.values())
     first = named[0][1]
-    if len(named) == 1 or len({content(each) for _, each in named}) == 1:
+    if len(named) == 1:
         return first
     draft = _draft(named)
-    # A client downloads again only for a new version, so the version must change with any source's.
-    versions = repr([(each.version, each.enum_version, len(each)) for _, each in named])
-    mark = zlib.crc32(versions.encode()) % 100_000
-    draft.field_tags = {**first.field_tags, "Version": f"{first.version or 0}.{mark}"}
-    draft.enum_tags = {**first.enum_tags, "DT_Version": f"{first.enum_version or 0}.{mark}"}
+    # A third party's client downloads again only for a new version, so that must change with any source's content.
+    mark = zlib.crc32(repr([content(each) for _, each in named]).encode()) % 100_000
+    draft.field_tags["Version"] = f"{first.version or 0}.{mark}"
+    draft.enum_tags["DT_Version"] = f"{first.enum_version or 0}.{mark}"
     return Dictionary(draft)
 
 
 def _draft(named: _Named) -> Draft:
-    draft = Draft()
-    for at, (source, dictionary) in enumerate(named):
+    """They are taken one by one, so that an error can name the source at fault."""
+    for count in range(2, len(named) + 1):
         try:
-            draft.set_id(dictionary.id, NETWORK)
-            for field in dictionary:
-                draft.add_field(field, NETWORK)
-            users: dict[object, list[int]] = {}
-            for fid, table in dictionary._tables.items():
-                if isinstance(fid, int):
-                    users.setdefault(table, []).append(fid)
-            for fids in users.values():
-                draft.add_table(fids, dictionary._tables[fids[0]], {})
+            draft = merged([each for _, each in named[:count]])
         except DictionaryError as error:
-            others = " or ".join(name for name, _ in named[:at])
+            source, others = named[count - 1][0], " or ".join(name for name, _ in named[: count - 1])
             raise SourceError(
                 f"the dictionary of {source} conflicts with that of {others}: {error}"
             ) from None

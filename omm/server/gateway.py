@@ -40,6 +40,9 @@ class _Upstream:
         self.catalogs: dict[str, RelayCatalog] = {}
         self.dictionaries: Mapping[int, Dictionary] = {}  # as they were last looked at
         self.in_conflict = False
+        self.apart: set[str] = (
+            set()
+        )  # its services whose own dictionaries conflict with those that are served
         self.gone = False
         self.deepest = 0
         self._watched_since: float | None = None
@@ -192,16 +195,19 @@ class Gateway:
         for upstream in self._upstreams:
             self._withdraw(upstream)
         for upstream in self._upstreams:
-            if not upstream.in_conflict:
-                for service in upstream.session.directory.services.values():
+            for service in () if upstream.in_conflict else upstream.session.directory.services.values():
+                if service.name not in upstream.apart:
                     self._offer(upstream, service)
+                if service.name in upstream.catalogs:
+                    upstream.catalogs[service.name].serve_under(self.hub.dictionary)
 
     def _withdraw(self, upstream: _Upstream) -> None:
         """While a source is being reached again its services stay listed, so that their streams stay open."""
         session = upstream.session
         for name, catalog in list(upstream.catalogs.items()):
             is_listed = name in session.directory.services
-            if upstream.gone or upstream.in_conflict or (session.engine.directory.whole and not is_listed):
+            left_out = upstream.in_conflict or name in upstream.apart
+            if upstream.gone or left_out or (session.engine.directory.whole and not is_listed):
                 self.hub.delete(upstream.catalogs.pop(name))
             elif not is_listed:
                 self.hub.set_up(catalog, False)
@@ -241,6 +247,7 @@ class Gateway:
         )
 
     def _review_dictionaries(self) -> None:
+        """What is being served has the first claim, so a source that changes cannot push another out."""
         changed = [
             each
             for each in self._upstreams
@@ -248,18 +255,24 @@ class Gateway:
         ]
         if not changed:
             return
-        for upstream in changed:
-            upstream.dictionaries = upstream.session.engine.context.dictionaries
-        try:
-            served = joined([(each.name, each.dictionaries) for each in self._upstreams])
-        except SourceError as error:
-            self._fault(error)
-            for upstream in changed:
-                upstream.in_conflict = True
-            return
-        for upstream in self._upstreams:
-            upstream.in_conflict = False
-        known = self.hub.dictionaries
+        taken: dict[tuple[int, str], tuple[str, Mapping[int, Dictionary]]] = {}
+        ranked = sorted(
+            enumerate(self._upstreams), key=lambda each: (each[1].in_conflict, each[1] in changed)
+        )
+        for number, upstream in ranked:
+            context = upstream.session.engine.context
+            upstream.dictionaries = context.dictionaries
+            error = _admit(taken, (number, ""), upstream.name, context.dictionaries)
+            upstream.in_conflict, upstream.apart = error is not None, set()
+            if error is not None:
+                self._fault(error)
+        for number, upstream in ranked:
+            own = {} if upstream.in_conflict else upstream.session.engine.context.service_dictionaries
+            for service, standard in own.items():
+                if error := _admit(taken, (number, service), f"{service} of {upstream.name}", {1: standard}):
+                    upstream.apart.add(service)
+                    log.warn("a service is left out", why=str(error))
+        known, served = self.hub.dictionaries, joined([taken[key] for key in sorted(taken)])
         news = {
             name: each for name, each in served.items() if not self._started or _differ(known.get(name), each)
         }
@@ -269,6 +282,21 @@ class Gateway:
         if not self._started:
             raise error
         log.warn("a service is left out", why=str(error))
+
+
+def _admit(
+    taken: dict[tuple[int, str], tuple[str, Mapping[int, Dictionary]]],
+    key: tuple[int, str],
+    name: str,
+    dictionaries: Mapping[int, Dictionary],
+) -> SourceError | None:
+    """Add these dictionaries to those `taken`, or return how they conflict."""
+    try:
+        joined([*taken.values(), (name, dictionaries)])
+    except SourceError as error:
+        return error
+    taken[key] = name, dictionaries
+    return None
 
 
 def _differ(old: Served | None, new: Served) -> bool:

@@ -8,6 +8,8 @@ import attrs
 
 from omm import log
 from omm.consumer.events import Event, Handle
+from omm.dictionary import Dictionary
+from omm.dictionary.payloads import unnamed
 from omm.domains import symbol_list
 from omm.domains.directory import Service
 from omm.errors import OmmError
@@ -85,6 +87,23 @@ class RelayCatalog(Catalog):
         self._session = session
         self._poster = poster
         self._login = login
+        self._compared: tuple[Dictionary, Dictionary, bool] | None = None
+        # Site fields that the gateway's dictionary has from another source. This one may mean others by those ids.
+        self.foreign: frozenset[int] = frozenset()
+        self.checks_updates = False
+
+    def serve_under(self, served: Dictionary) -> None:
+        """Note the dictionary by which clients will read this service's items."""
+        engine, name = self._session.engine, self.service.name
+        own = engine.context.service_dictionaries.get(name, engine.context.dictionary)
+        compared = served, own, engine.dictionaries.is_defined(name)
+        if compared != self._compared:
+            before, self._compared = self.foreign, compared
+            self.foreign = frozenset(each.fid for each in served if each.fid < 0 and each.fid not in own)
+            # A source that has given a dictionary keeps to it, so a look at each refresh is enough.
+            self.checks_updates = bool(self.foreign) and not compared[2]
+            for relay in list(self.relays.values()) if self.checks_updates and self.foreign - before else ():
+                relay.ask_again()
 
     def serve(self, stream: Stream) -> None:
         request = stream.request
@@ -94,7 +113,7 @@ class RelayCatalog(Catalog):
             elif not isinstance(request.attributes, ElementList | None):
                 stream.status(closed("A request's attributes are an element list", StateCode.USAGE_ERROR))
             else:
-                self.relays[stream] = _Relay(stream, self._session, self._onward(stream), self.relays.pop)
+                self.relays[stream] = _Relay(stream, self._session, self._onward(stream), self)
         except OmmError as error:
             stream.status(closed(str(error), StateCode.USAGE_ERROR))
 
@@ -128,14 +147,12 @@ class RelayCatalog(Catalog):
 
 
 class _Relay:
-    __slots__ = ("_forget", "_in_parts", "_on_end", "_session", "_stream", "_view", "handle")
+    __slots__ = ("_catalog", "_in_parts", "_on_end", "_session", "_stream", "_view", "handle")
 
-    def __init__(
-        self, stream: Stream, session: "Session", request: Request, forget: Callable[[Stream], object]
-    ) -> None:
+    def __init__(self, stream: Stream, session: "Session", request: Request, catalog: RelayCatalog) -> None:
         self._stream = stream
         self._session = session
-        self._forget = forget
+        self._catalog = catalog
         self._in_parts = False
         self._view = stream.view  # that the refresh under way began with
         self.handle = session.register(request, self._on_event, {})
@@ -152,7 +169,7 @@ class _Relay:
             log.warn("a client's generic message could not be passed on", why=str(error))
 
     def _end(self, stream: Stream) -> None:
-        self._forget(stream)
+        del self._catalog.relays[stream]
         self._session.unregister(self.handle)
         for reply in self.handle._closure.values():
             reply(Ack(nak_code=NakCode.NO_RESPONSE, text="The stream ended first"))
@@ -160,7 +177,10 @@ class _Relay:
 
     def _on_event(self, event: Event) -> None:
         message, stream = event.message, self._stream
-        if type(message) is Update:
+        if self._catalog.foreign and (fid := self._foreign_field(message)):
+            text = f"The source does not say what field {fid} is, and the gateway has that id from another source"
+            stream.status(closed(text, StateCode.ERROR))
+        elif type(message) is Update:
             # A pause waits for the last part, or the image would lack the updates between them.
             if stream.flowing or (self._in_parts and not stream.terms.standby):
                 stream.forward(message)
@@ -172,6 +192,11 @@ class _Relay:
             stream.forward(attrs.evolve(message, service_id=None))
         else:
             acknowledge(event)
+
+    def _foreign_field(self, message: Message) -> int | None:
+        if type(message) is Update and not self._catalog.checks_updates:
+            return None
+        return min(self._catalog.foreign.intersection(unnamed(message)), default=None)
 
     def _on_refresh(self, message: Refresh) -> None:
         stream = self._stream

@@ -129,8 +129,8 @@ def test_a_major_version_with_no_logout_makes_items_suspect_until_it_is_download
 
 def test_a_provider_that_doubts_each_of_its_answers_causes_no_storm(site):
     site.connect()
-    site.answer = lambda request: [omm.Refresh(payload=series(1)), omm.Status(state=state(SUSPECT))]
-    site.provider._hub.dictionaries.clear()
+    fields = series(1, {"NAME": "BID", "FID": 22, "RWFTYPE": 8})
+    site.answer = lambda request: [omm.Refresh(payload=fields), omm.Status(state=state(SUSPECT))]
     site.say(DICTIONARY, omm.Status(state=state(SUSPECT)), "RWFFld")
     site.wait(10)
     assert sorted(set(site.times_of(DICTIONARY, "RWFFld"))) == [0, 1, 3, 7]
@@ -152,32 +152,34 @@ def test_a_provider_that_refuses_info_is_asked_for_everything(site, dictionary):
     assert (asked(site), consumer.dictionary.version) == ([VERBOSE, INFO, VERBOSE], "1.1")
 
 
-def test_ours_is_used_when_the_download_is_refused_and_the_next_login_tries_again(site, caplog):
+def test_a_refused_download_is_tried_again_seldom_and_at_the_next_login(site, caplog):
     refuse(site, lambda request: True)
     consumer = site.connect()
-    site.opened("X")
     site.services["A"].change(open_limit=9)
     site.wait(10)
-    assert (consumer.dictionary, asked(site)) == (omm.Dictionary.builtin(), [VERBOSE, NORMAL])
-    assert "could not be downloaded" in caplog.text
+    assert (asked(site), caplog.text.count("could not be downloaded")) == ([VERBOSE, NORMAL], 2)
+    site.wait(25)
+    assert (asked(site), caplog.text.count("could not be downloaded")) == ([VERBOSE, NORMAL] * 2, 2)
     site.behave()
     log_in_again(site)
     assert consumer.dictionary.enum("SIDE", 1).meaning == "buy"
 
 
-def test_ours_is_used_until_a_silent_provider_answers(site):
+def test_over_rssl_items_are_suspect_until_a_silent_provider_answers(site, channel):
     site.ignore(DICTIONARY, seconds=8)
     consumer = site.connect()
     site.behave()
-    assert consumer.dictionary is omm.Dictionary.builtin()
-    site.opened("X")
+    item = site.watch("X")
+    assert (item.image.state.ok, item.image.fields["BID"]) == (channel != "rssl", 1)
     site.wait(20)
-    assert consumer.dictionary.version == "1.0"
+    assert (consumer.dictionary.version, item.image.state.ok) == ("1.0", True)
 
 
-def test_ours_is_used_when_no_service_has_dictionaries(site):
+def test_the_standard_fields_are_used_when_no_service_has_dictionaries(site, channel):
     site.services["A"].change(capabilities=[PRICE], dictionaries_provided=(), dictionaries_used=())
-    assert (site.connect().dictionary, asked(site)) == (omm.Dictionary.builtin(), [])
+    mine = site.connect().dictionary
+    assert list(mine) == [each for each in omm.Dictionary.builtin() if each.fid > 0 or channel == "local"]
+    assert (asked(site), mine.enum(15, 840).display, site.opened("X").image.fields["BID"]) == ([], "USD", 1)
 
 
 @pytest.mark.parametrize(
@@ -190,10 +192,11 @@ def test_ours_is_used_when_no_service_has_dictionaries(site):
         series(1, {"NAME": "A", "FID": 1, "RWFTYPE": 250}),
     ],
 )
-def test_malformed_fields_are_logged_and_ours_stand_in(site, payload, caplog):
+def test_malformed_fields_are_logged_and_the_standard_ones_stand_in(site, payload, caplog, channel):
     site.answer = lambda request: [omm.Refresh(payload=payload)] if request.name == "RWFFld" else None
-    assert list(site.connect().dictionary) == list(omm.Dictionary.builtin())
-    assert (site.opened("X").image.fields["BID"], "RWFFld" in caplog.text) == (1, True)
+    assert list(site.connect().dictionary) == [each for each in omm.Dictionary.builtin() if each.fid > 0]
+    image = site.watch("X").image
+    assert (image.fields["BID"], image.state.ok, "RWFFld" in caplog.text) == (1, channel != "rssl", True)
 
 
 def test_malformed_enum_tables_do_not_cost_the_fields_and_are_downloaded_again(site):

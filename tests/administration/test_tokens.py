@@ -17,7 +17,7 @@ def token_of(request):
 
 
 @pytest.mark.parametrize("user_type", TYPES)
-def test_a_token_is_renewed_on_the_same_stream_and_items_go_on(make_site, user_type):
+def test_a_token_is_renewed_on_the_same_stream_and_items_go_on(make_site, user_type, channel):
     checked = []
     site = make_site(on_login=checked.append)
     site.add()
@@ -28,7 +28,8 @@ def test_a_token_is_renewed_on_the_same_stream_and_items_go_on(make_site, user_t
     site.settle()
     assert [token_of(each) for each in checked] == ["old", "new"]
     assert len({(each.stream_id, each.name_type) for each in checked}) == 1
-    assert (item.news(), login.news(), len(site.requests(SOURCE))) == (["Update"], [REFRESH], 1)
+    assert (item.news(), len(site.requests(SOURCE))) == (["Update"], 1)
+    assert login.news() == ([] if channel == "ws" else [REFRESH])
 
 
 @pytest.mark.parametrize("user_type", ["name", "email_address"])
