@@ -228,7 +228,8 @@ class Broadcast:
                 self._finish(item, item.askers, 0)
         item.in_parts, item.has_image, item.state = not message.complete, True, message.state
         if not item.answering:
-            self._publish(item, data)
+            # It is news to every follower, so none may take it for the answer to one of its handles.
+            self._publish(item, encode(replaced(message, solicited=False)) if message.solicited else data)
         else:
             item.place = self._answer(item.answering, item.number, item.place, data)
             if message.complete:

@@ -129,7 +129,8 @@ class Follower(Following):
                 self._trial = None
         if isinstance(message, Refresh):
             message.service_id = None
-            stream.part(message)
+            if stream.part(message) and message.complete and stream.wants_refresh:
+                tap.ask()  # That was a new image for everyone, and a handle still awaits its answer.
             return
         members = {name: getattr(message, name) for name in ("clear_cache", "permission_data", "post_user")}
         if state is None:
