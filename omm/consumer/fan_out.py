@@ -83,6 +83,8 @@ def _begin(context: Context, stream: Stream, message: Refresh) -> None:
     stream.marks_answers |= is_answer
     if is_answer or not stream.reissued or (stream.put_off and not stream.marks_answers):
         stream.note_answered()
+    elif stream.asked and not stream.marks_answers:  # No refresh of this provider's will say more.
+        stream.held = stream.asked_held
     if message.solicited or stream.put_off or not stream.reissued:
         stream.asked = stream.overtaken = False
     else:

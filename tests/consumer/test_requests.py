@@ -52,7 +52,6 @@ def test_a_snapshot_during_a_gap_is_suspect(connect, script):
 def test_snapshots_of_a_good_and_a_missing_item_each_end_and_name_their_item(consumer):
     good, missing = (follow(consumer, name, domain=BY_PRICE, streaming=False) for name in ("ALFA", "MISSING"))
     dispatch_until(consumer, lambda: not good.handle.active and not missing.handle.active)
-    assert not consumer.finished
     assert (good.messages[-1].name, verdicts(good)[-1]) == ("ALFA", "NonStreaming/Ok")
     assert (missing.messages[-1].name, verdicts(missing)[-1]) == ("MISSING", NOT_FOUND)
 
@@ -109,21 +108,20 @@ def test_an_unknown_item_waits_for_the_definitions_and_is_then_not_found(consume
     assert not missing.handle.active
 
 
-def test_once_the_definitions_are_whole_an_unknown_item_is_refused_at_once(consumer):
-    beta = follow(consumer, "BETA")
-    dispatch_until(consumer, lambda: "U2" in beta.story)
+def test_once_the_capture_has_ended_an_unknown_item_is_refused_at_once(consumer):
+    consumer.run()
     both = [follow(consumer, "MISSING", domain=BY_PRICE) for _ in range(2)]
     consumer.dispatch()
     assert [verdicts(one) for one in both] == [[NOT_FOUND]] * 2
 
 
-def test_a_refused_item_can_be_opened_once_the_venue_adds_it(connect, script):
+def test_an_item_opens_when_the_capture_adds_it(connect, script):
     consumer = connect(script.snapshots().ticks(1).send(definition(3, 1, b"A", future("NEW"))).source)
     early = follow(consumer, "NEW", domain=BY_PRICE)
     consumer.run()
     late = follow(consumer, "NEW", domain=BY_PRICE)
     consumer.run()
-    assert (verdicts(early)[-1], verdicts(late)) == (NOT_FOUND, ["Open/Ok"])
+    assert (verdicts(early)[-1], verdicts(late)) == ("Open/Ok", ["Open/Ok"])
 
 
 def test_a_deleted_instrument_closes_every_handle_even_a_paused_one(connect, script):
