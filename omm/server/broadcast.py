@@ -292,6 +292,8 @@ class Broadcast:
         )
 
     def tick(self, now: float) -> None:
+        if self.failure is not None:
+            return
         subject, dictionaries = self._subjects.beat(self.id), self._hub.field_dictionaries()
         if dictionaries != self._served[0]:
             self._served, self._wanted = (dictionaries, frames.digest(dictionaries), []), True

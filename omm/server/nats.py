@@ -75,8 +75,9 @@ class Bridge:
             self.broadcast = Broadcast(backend.hub, pipe, self._broker.subjects, self._most, backend.takes)
             self.connects += 1
         asked = self.broadcast is not None and self._read(pipe, self.broadcast)
-        if pipe.error is not None:
-            log.warn("the connection to the broker failed", why=pipe.error)
+        # A broadcast that fails leaves the pipe whole, so that consumers hear at once that it has gone.
+        if why := pipe.error or (self.broadcast and self.broadcast.failure):
+            log.warn("the connection to the broker failed", why=why)
             self.close()
             self._failures += 1
             self._retry_at = now + _RETRY * (self._failures % len(self._broker.addresses) == 0)
@@ -93,8 +94,6 @@ class Bridge:
             elif not arrival[2].startswith(b"_inbox.") or arrival[2].endswith(b".*"):
                 pipe.fail(f"the broker does not permit the subject {arrival[2].decode()}")
         broadcast.settle()
-        if broadcast.failure is not None:
-            pipe.fail(broadcast.failure)
         return count > 0
 
     def flush(self) -> None:
@@ -107,6 +106,8 @@ class Bridge:
             return self._retry_at
         if self.broadcast is None:
             return 0.0 if self.pipe.ready else time.monotonic() + _RETRY
+        if self.broadcast.failure is not None:
+            return 0.0
         if self.pipe.waiting or self.congested:
             return time.monotonic() + 0.002 * self.congested
         return self.broadcast.deadline()

@@ -64,7 +64,7 @@ class Roster:
         self._silence = silence
         self._known = known
         self._on_change = on_change
-        self._loading: set[str] = set()
+        self._loading: dict[str, tuple[Gateway, Ask]] = {}  # by digest
         self._reader = Decoder({1: Dictionary.builtin()})
         self._greeted = -1.0
         exchange.port.subscribe(exchange.subjects.beat("*"))
@@ -140,11 +140,9 @@ class Roster:
             gateway.dictionaries = self._known[wanted]
             self._on_change()
         elif wanted not in self._loading:
-            self._loading.add(wanted)
             subject = self._exchange.subjects.dictionaries(gateway.id)
-            self._exchange.ask(
-                Ask(subject, b"", partial(self._loaded, wanted), partial(self._not_loaded, wanted))
-            )
+            ask = Ask(subject, b"", partial(self._loaded, wanted), partial(self._not_loaded, wanted))
+            self._loading[wanted] = gateway, self._exchange.ask(ask)
 
     def _loaded(self, wanted: str, answer: Answer) -> None:
         downloads: dict[int, Download] = {}
@@ -156,7 +154,7 @@ class Roster:
         except (WireError, DictionaryError) as error:
             self._not_loaded(wanted, recoverable(str(error)))
             return
-        self._loading.discard(wanted)
+        self._loading.pop(wanted, None)
         if messages and messages[0].name == wanted:  # Or else it has changed meanwhile.
             for stale in self._known.keys() - {each.digest for each in self.gateways.values()}:
                 del self._known[stale]
@@ -166,7 +164,12 @@ class Roster:
 
     def _not_loaded(self, wanted: str, why: State) -> None:
         log.warn("a gateway's dictionaries could not be loaded", why=why.text)
-        self._timers.set(wanted, 1.0, partial(self._loading.discard, wanted))
+        self._timers.set(wanted, 1.0, partial(self._stop_loading, wanted))
+
+    def _stop_loading(self, wanted: str) -> None:
+        """The next gateway to be heard with this digest is asked."""
+        self._timers.cancel(wanted)
+        self._exchange.cancel(self._loading.pop(wanted)[1])
 
     def _check(self, gateway: Gateway) -> None:
         left = gateway.heard + self._silence - self._timers.now
@@ -179,6 +182,8 @@ class Roster:
     def _drop(self, gateway: Gateway, why: State) -> None:
         self.gateways.pop(gateway.id, None)
         self._timers.cancel(gateway)
+        for wanted in [each for each, (asked, _) in self._loading.items() if asked is gateway]:
+            self._stop_loading(wanted)
         gateway.dictionaries = None
         self._lose_taps(gateway, why)
         self._on_change()
