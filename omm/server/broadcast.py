@@ -141,6 +141,14 @@ class Broadcast:
 
     def _open(self, path: str, body: bytes) -> _Item:
         service, domain, name = read_path(path, body)
+        catalog = self._hub.catalogs.get(service)
+        if (
+            catalog is not None
+            and self._hub.dictionaries_of(catalog.service) != self._hub.field_dictionaries()
+        ):
+            raise UsageError(
+                f"a broker has one dictionary for each id, and {service} uses another with a taken id"
+            )
         rest = self._decoder.decode(body) if 0 < len(body) <= MAX_KEY else None if body else Request()
         if not isinstance(rest, Request):
             raise WireError(f"the rest of a key must be a request of {MAX_KEY} bytes at most")
