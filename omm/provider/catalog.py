@@ -42,6 +42,14 @@ class Catalog:
     def items(self) -> set[Item]:
         return set(self._items.values())
 
+    def has_waiting(self) -> bool:
+        """Whether a request may be waiting for an item that has yet to be offered."""
+        return bool(self._waiting)
+
+    def waiting(self, domain: int, name: str) -> list[Stream]:
+        """The streams that `add` would give to an item of this name."""
+        return list(self._waiting.get((domain, name), ()))
+
     def keep_first_messages(self) -> None:
         """Until the next call, a request for an item that is new gets all that the item has published.
 
