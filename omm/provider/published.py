@@ -6,7 +6,7 @@ from typing import Any
 
 import attrs
 
-from omm.dictionary.payloads import misreading, translated
+from omm.dictionary.payloads import misreading, translated, unnamed
 from omm.domains import directory
 from omm.domains.directory import NO_GROUP, Service
 from omm.errors import UsageError
@@ -209,10 +209,11 @@ class PublishedService:
                 self._hub.delete(self._catalog)
 
     def _translate(self) -> None:
-        """The dictionary has redefined some ids, so each image moves to the ids that its names have now."""
-        known = self._hub.field_dictionaries()
+        """There is another dictionary, so each image moves to the ids that its names have in that."""
+        known = self._hub.dictionaries_of(self._catalog.service)
         for item in self._items.values():
             lost: set[str] = set()
+            nameless = unnamed(item._cache.payload)
             if (image := translated(item._cache.payload, known, self._given_by_id, lost)) is not None:
                 item._cache.clear()
                 item._cache.apply(Message(payload=image))
@@ -221,14 +222,19 @@ class PublishedService:
                 item._set_state(
                     suspect(f"The new dictionary cannot hold {min(lost)}: publish the item again")
                 )
+            elif item._item.has_image and nameless != unnamed(
+                image
+            ):  # Subscribers have those fields as bytes.
+                item._item.refresh(item._item.state)
 
     def _value(self, payload: Any) -> Any:
         """A dict as fields, or a container as it is."""
+        known = self._hub.dictionaries_of(self._catalog.service)
         if not isinstance(payload, Container | bytes):
             self._given_by_id.update([key for key in payload if isinstance(key, int)])
-            return FieldList(payload, self._hub.dictionary)
+            return FieldList(payload, known[self._hub.dictionary.id or 1])
         # Only ids go over RSSL, so a field list made by another dictionary must agree with the one served.
-        if wrong := misreading(payload, self._hub.field_dictionaries()):
+        if wrong := misreading(payload, known):
             raise UsageError(f"{wrong} by the provider's dictionary: make the field list with that one")
         return payload
 
