@@ -222,9 +222,8 @@ class PublishedService:
                 item._set_state(
                     suspect(f"The new dictionary cannot hold {min(lost)}: publish the item again")
                 )
-            elif item._item.has_image and nameless != unnamed(
-                image
-            ):  # Subscribers have those fields as bytes.
+            elif item._item.has_image and nameless != unnamed(image):
+                # Subscribers have those fields as bytes.
                 item._item.refresh(item._item.state)
 
     def _value(self, payload: Any) -> Any:

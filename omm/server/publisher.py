@@ -21,7 +21,7 @@ from omm.domains.directory import Service
 from omm.errors import DictionaryError, UsageError
 from omm.model.containers import ElementList, FilterList, Map, MapAction, Series, Vector
 from omm.model.fields import FieldList
-from omm.model.messages import Close, Domain, Message, Refresh, Request, Status, Update
+from omm.model.messages import Ack, Close, Domain, Message, NakCode, Post, Refresh, Request, Status, Update
 from omm.model.primitives import DataType
 from omm.model.state import State, StateCode, closed, suspect
 from omm.provider.hub import STANDARD, Hub
@@ -117,7 +117,9 @@ class Publisher:
 
     def receive(self, message: Message) -> None:
         state = message.state if isinstance(message, Refresh | Status) else None
-        if message.stream_id == LOGIN_ID:
+        if isinstance(message, Post):
+            self._refuse_post(message)
+        elif message.stream_id == LOGIN_ID:
             if state is not None and state.closed:
                 self.refusal = state
             elif isinstance(message, Refresh) and message.state.ok and not self.logged_in:
@@ -127,6 +129,13 @@ class Publisher:
         elif message.stream_id in self._items and (isinstance(message, Close) or (state and state.closed)):
             log.warn("the hub has closed an item", item=self._items[message.stream_id][2], state=str(state))
             self._end(message.stream_id)
+
+    def _refuse_post(self, post: Post) -> None:
+        text = "The publisher takes no posts"
+        log.warn("a post from the hub was refused", why=text, item=post.name)
+        if post.ack:
+            key: dict[str, Any] = {name: getattr(post, name) for name in ("domain", "stream_id", "seq_num")}
+            self._outlet.send(Ack(ack_id=post.post_id or 0, nak_code=NakCode.ACCESS_DENIED, text=text, **key))
 
     def _begin(self, offers_dictionary: bool) -> None:
         self.logged_in = True
