@@ -302,7 +302,10 @@ class Engine:
             if handle._request.domain in _ADMINISTRATIVE and changes.get("view") is not None:
                 raise UsageError(f"a {handle._request.domain} request cannot have a view")
         requests = [attrs.evolve(handle._request, **changes) for handle in handles]
-        views = [self._view(request) for request in requests]
+        # A view that is not being changed stands, even if the dictionary has lost one of its names since.
+        views = (
+            [self._view(each) for each in requests] if "view" in changes else [each._view for each in handles]
+        )
         for request, view in zip(requests, views, strict=True):
             self._check_request(request, view)
         for handle, request, view in zip(handles, requests, views, strict=True):
