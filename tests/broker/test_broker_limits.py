@@ -99,3 +99,22 @@ def test_a_servers_own_options_of_tls_are_not_taken_for_the_brokers(pem, option)
         listener.setblocking(False)
         with pytest.raises(BlockingIOError):
             listener.accept()
+
+
+def test_a_list_is_not_ok_while_a_gateways_entries_cannot_be_had(stack, gateway, connect):
+    url = stack.enter_context(brokers.Node("max_subscriptions: 4")).url
+    gateway("A", at=url), gateway("B", at=url)
+    consumer, seen = connect(url), []
+    item, handle = watch(consumer, "A")
+    dispatch_until(consumer, lambda: item.state.ok)
+    listed = omm.SymbolList()
+
+    def on_event(event):
+        listed.apply(event.message)
+        seen.append((listed.state.ok, len(listed.entries)))
+
+    consumer.register_client(omm.Request("*", domain="SymbolList"), on_event)
+    dispatch_until(consumer, lambda: (False, 1) in seen)
+    consumer.unregister_client(handle)
+    dispatch_until(consumer, lambda: (True, 2) in seen)
+    assert (True, 1) not in seen

@@ -37,6 +37,9 @@ class Union(Following):
         super().__init__(stream, key, scope)
         self._parts: dict[Gateway, _Part] = {}
         self._refusals: dict[Gateway, State] = {}
+        self._unheard: dict[
+            Gateway, State
+        ] = {}  # why each failed to give its entries, until it is asked again
         self._shown: dict[Any, Any] = {}
         self._lead: _Part | None = None  # whose summary is shown, or whose payload if that is no map
         earlier = scope.lists.get(key.path)
@@ -54,7 +57,7 @@ class Union(Following):
         self._settle() if self._parts else self.review()
 
     def review(self) -> None:
-        refusals, self._refusals = self._refusals, {}
+        refusals, self._refusals, self._unheard = self._refusals, {}, {}
         for gateway in () if self._closed else self._ranked():
             if gateway not in self._parts:
                 tap = Tap(self._scope.exchange, gateway, self._key, self._on_message, self._on_lost)
@@ -79,6 +82,8 @@ class Union(Following):
                 self._retry_later()
         else:
             self._orphans.append(self._shown_of(part))
+            if not (part.whole or part.refused_before):
+                self._unheard[tap.gateway] = suspect(why.text, why.code)
             self._retry_later()
         self._settle()
 
@@ -120,6 +125,8 @@ class Union(Following):
             covered = entries and any(entries.keys() <= each.keys() for each in true)
             if not (part.image.state.ok or covered or (part.refused_before and not part.answered)):
                 return part.image.state
+        for gateway in self._unheard.keys() & self._scope.gateways():
+            return self._unheard[gateway]
         left = (
             {key: rows[key] for key in rows if not any(key in each for each in true)}
             for rows in self._orphans
@@ -134,6 +141,10 @@ class Union(Following):
         if not self._parts:
             refused = self._refusals and len(self._refusals) >= len(self._scope.gateways())
             self._refuse(next(iter(self._refusals.values()))) if refused else self._doubt(NO_GATEWAY)
+            return
+        if self._told is None and (wait := self._scope.settled_at - self._timers.now) > 0:
+            # A gateway that has not been heard yet may have more entries.
+            self._timers.set((self, "settle"), wait, self._settle)
             return
         state = self._state(parts)
         rows = {key: row for each in self._orphans for key, row in each.items()}
