@@ -13,11 +13,12 @@ from omm.consumer.stream import Stream
 from omm.dictionary import Dictionary
 from omm.domains.directory import Directory
 from omm.domains.login import Login, converted
-from omm.model.messages import Ack, Message, Refresh, Status
+from omm.model.messages import Ack, Domain, Message, Refresh, Status
 from omm.model.state import State
 from omm.timers import Timers
 
 _LAST_ID = 2**31 - 1
+_BOOKS = Domain.MARKET_BY_ORDER, Domain.MARKET_BY_PRICE
 _WITH_STATE = Refresh, Status
 
 
@@ -47,6 +48,7 @@ class Context:
         self.on_dictionaries: Callable[[], None] = lambda: None  # Others have come into force.
         self.service_dictionaries: dict[str, Dictionary] = {}  # for services with other standard fields
         self.guessed: dict[str, State] = {}  # by service, the state in place of Ok while names are a guess
+        self.odd_books: dict[str, State] = {}  # The same for books, where their fields are not the RDM's.
         self.streams: dict[int, Stream] = {}  # of items, by id
         self.login_id = self.directory_id = 0  # while those streams are open
         self._next_id = 1
@@ -82,6 +84,12 @@ class Context:
         """By id, those that a service's data is read by."""
         own = self.service_dictionaries.get(service)
         return self.dictionaries if own is None else self.dictionaries | {1: own}
+
+    def doubt_of_names(self, service: str, domain: int) -> State | None:
+        """Why such an item cannot be Ok under the dictionaries in force."""
+        if domain == Domain.DICTIONARY:
+            return None
+        return self.guessed.get(service) or (self.odd_books.get(service) if domain in _BOOKS else None)
 
     def fault(self, event: str, **facts: object) -> None:
         """Count and log something that the provider did wrong. `event` must be a fixed text."""

@@ -14,7 +14,7 @@ from omm.consumer.events import Event, Handle
 from omm.consumer.stream import Stream
 from omm.consumer.watchlist import Watchlist
 from omm.dictionary import Dictionary
-from omm.dictionary.comparing import only_adds
+from omm.dictionary.comparing import moved_book_field, only_adds
 from omm.dictionary.payloads import unnamed
 from omm.domains import dictionary
 from omm.domains.dictionary import Verbosity
@@ -27,6 +27,7 @@ from omm.model.state import State, StateCode, recoverable, suspect
 
 MAX_DICTIONARIES = 64
 MAX_ROWS = 200_000  # in one dictionary; there are only 65,535 field ids
+_MOST_ASKED = 8  # services in turn for one name, besides those that items are requested from
 _STANDARD = dictionary.FIELDS, dictionary.ENUMS
 _NOT_UNDERSTOOD = StateCode.TIMEOUT, StateCode.USAGE_ERROR, StateCode.INVALID_ARGUMENT
 _MATCHING_MODELS = {148, 149, 175}  # the domains of Matching Data Feed Direct, besides its reference data
@@ -68,6 +69,7 @@ class Dictionaries:
         self._entries: dict[tuple[str, str], _Entry] = {}  # by name and service
         self._kept: dict[str, Copy] = {}  # by name, the latest download of any login
         self._assembler = Assembler()
+        self._in_use: list[str] = []  # the names that any service uses
         self._requested: set[str] = set()  # the services that items have been requested from
         self._released: set[str] = set()  # the services whose items may be requested
         self._reported: dict[str, str] = {}  # by service, what was last logged about its dictionaries
@@ -117,19 +119,21 @@ class Dictionaries:
         for entry in list(self._entries.values()):
             self._follow(entry, services.get(entry.service))
         used = dict.fromkeys(name for service in services.values() for name in self._used(service))
+        self._in_use = list(used)[:MAX_DICTIONARIES]
         self._entries = {
             key: each
             for key, each in self._entries.items()
             if each.provided or (each.copy and each.name in used)
         }
-        for name in list(used)[:MAX_DICTIONARIES]:
+        for name in self._in_use:
             providers = [each for each in services.values() if name in _provided(each)]
             providers.sort(key=lambda each: not _is_ready(each))
             asked = [each for each in self._named(name) if each.provided and not each.refused]
             unasked = [each for each in providers if (name, each.name) not in self._entries]
-            if unasked and not any(
+            hopeful = unasked and any(
                 each.answered or each.ready or not _is_ready(unasked[0]) for each in asked
-            ):
+            )
+            if unasked and not hopeful and sum(each.refused for each in self._named(name)) < _MOST_ASKED:
                 self._add(name, unasked.pop(0))
             # A third party may pass on what each service's own source calls by that name.
             copy = self._copy(name, "")
@@ -343,9 +347,7 @@ class Dictionaries:
 
     def _names(self, service: Service) -> list[str]:
         """A service that names no dictionary is read by those of the others."""
-        everyone = self._context.directory.services.values()
-        users = [service] if _names_any(service) else everyone
-        return list(dict.fromkeys(name for each in users for name in self._used(each)))
+        return self._used(service) if _names_any(service) else self._in_use
 
     def _sources(self, service: Service) -> list[_Entry]:
         return [entry for name in self._names(service) if (entry := self._source(name, service.name))]
@@ -405,6 +407,8 @@ class Dictionaries:
             for stream in context.streams.values():
                 if stream.dictionary is not None:
                     stream.dictionary = dictionaries.get(stream.dictionary.id or 1)
+        moved = {name: moved_book_field(context.dictionaries_of(name)[1]) for name in before}
+        context.odd_books = {name: _odd_book(field) for name, field in moved.items() if field}
         for name, old in before.items() if changed or guessed != was_guessed else ():
             streams, new = self._items(name), context.dictionaries_of(name)
             holds = not (streams and context.remote) or (
@@ -446,6 +450,10 @@ def _guess(why: str) -> State:
         f"The names of the fields are a guess, since the server's dictionary cannot be used ({why:.200}):"
         " give the consumer the server's files with dictionary="
     )
+
+
+def _odd_book(field: str) -> State:
+    return suspect(f"The dictionary does not define {field} as the RDM does, so no book can be built by it")
 
 
 def _major(summary: ElementList) -> str:

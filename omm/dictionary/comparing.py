@@ -12,6 +12,8 @@ from omm.dictionary.lookup import Dictionary
 
 _COLUMNS = attrgetter(*attrs.fields_dict(FieldDef))
 _READING = attrgetter("acronym", "type", "ripple_to")
+_BOOK_FIELDS = {"BID": 22, "ASK": 25, "BIDSIZE": 30, "ASKSIZE": 31, "ACC_SIZE": 4356}
+_BOOK_FIELDS |= {"ORDER_PRC": 3427, "ORDER_SIDE": 3428, "ORDER_SIZE": 3429}
 
 
 def digest(content: object) -> str:
@@ -60,3 +62,15 @@ def only_adds(old: Dictionary, new: Dictionary) -> bool:
 
 def _displays(table: EnumTable) -> Mapping[int, str]:
     return {number: display.strip() for number, (display, _) in table.rows.items()}
+
+
+def moved_book_field(dictionary: Dictionary) -> str | None:
+    """A field of a book that it defines otherwise than the RDM does. Books are built by the RDM's numbers."""
+    for acronym, fid in _BOOK_FIELDS.items():
+        by_name, by_id = dictionary.get(acronym), dictionary.get(fid)
+        if (by_name and by_name.fid != fid) or (
+            by_id and by_id.acronym != acronym and acronym.startswith("ORDER_")
+        ):
+            return acronym
+    bid, ask = ((dictionary.enum("ORDER_SIDE", side).display or "").strip().upper() for side in (1, 2))
+    return "ORDER_SIDE" if bid.startswith(("A", "S", "O")) or ask.startswith("B") else None

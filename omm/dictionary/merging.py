@@ -58,3 +58,9 @@ def standard_tables(fields: Dictionary) -> Dictionary:
         ]
         draft.add_table(same, table, {})
     return Dictionary(draft)
+
+
+@cache
+def standard() -> Dictionary:
+    """The standard fields with their tables: all that is known of a server whose own dictionary is not."""
+    return Dictionary(merged([standard_fields(), standard_tables(standard_fields())]))

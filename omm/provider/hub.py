@@ -1,7 +1,7 @@
 """All that one provider offers: its services and dictionaries, and the rules that its sessions keep."""
 
 import itertools
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Set
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -86,17 +86,21 @@ class Hub:
         self.announce(catalog.service, parts, MapAction.ADD)
         return catalog
 
-    def set_dictionaries(self, served: Mapping[str, Served]) -> None:
+    def set_dictionaries(self, served: Mapping[str, Served], withdrawn: Set[str] = frozenset()) -> None:
         """Consumers are told of a dictionary that only adds to the one before (section 5.9.3.2).
 
         Any other change makes them log in again, whatever the version, so that none reads new data by old names.
         """
         before = self.dictionaries
-        self.dictionaries = {**before, **served}
+        self.dictionaries = {
+            name: each for name, each in {**before, **served}.items() if name not in withdrawn
+        }
         self._by_use.clear()
         if isinstance(standard := served.get(STANDARD[0]), tuple):
             self.dictionary = standard[0]
-        if not all(_follows(before[name], new) for name, new in served.items() if name in before):
+        if withdrawn or not all(
+            _follows(before[name], new) for name, new in served.items() if name in before
+        ):
             for session in list(self.sessions):
                 session.log_out(recoverable("The dictionary has changed"))
         for stream in [each for each in self.dictionary_streams if each.request.name in served]:

@@ -22,7 +22,7 @@ from omm.dictionary import Dictionary
 from omm.domains.directory import SERVICE_IDS, Service
 from omm.errors import SourceError
 from omm.model.messages import Ack, Domain, Generic, Message, NakCode, Post, Request
-from omm.provider.hub import Hub, Served
+from omm.provider.hub import STANDARD, Hub, Served
 from omm.provider.joining import content, joined
 from omm.provider.stream import Stream
 from omm.server.relay import Poster, RelayCatalog, acknowledge
@@ -276,7 +276,7 @@ class Gateway:
         news = {
             name: each for name, each in served.items() if not self._started or _differ(known.get(name), each)
         }
-        self.hub.set_dictionaries(news)
+        self.hub.set_dictionaries(news, known.keys() - served.keys() - set(STANDARD))
 
     def _fault(self, error: SourceError) -> None:
         if not self._started:
