@@ -78,7 +78,7 @@ class Book:
         *("rpt_seq", "too_deep", "touched", "trusted"),
     )
 
-    def __init__(self, security_id: int, prices: Scale, depths: Depths) -> None:
+    def __init__(self, security_id: int, prices: Scale, depths: Depths, notes: Notes) -> None:
         self.id = security_id
         self._inverted = False
         self.name_anew(str(security_id), prices)
@@ -98,7 +98,7 @@ class Book:
         self.floor = 0  # A snapshot must reach this packet, since the backlog lacks an entry in it.
         self.image: Image | None = None  # to begin from at the end of the event
         self.backlog: Backlog = []
-        self.notes = Notes()
+        self.notes = notes
         # What its entries have shown, until its channel has acted on that.
         self.contradicted = False  # It was not empty at the start.
         self.renumbered = False  # Its RptSeq has gone back.

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from omm import log
 from omm_cme import fields, wire
 from omm_cme.book import SILENT, UNNUMBERED, Book, Image
+from omm_cme.notes import MAX_KEPT
 from omm_cme.recovery import MAX_WAITING, Run, Snapshot, agrees, image_of, next_reached
 from omm_cme.start import DISPROVED
 from omm_cme.statistic import Form, Statistic
@@ -30,7 +31,6 @@ if TYPE_CHECKING:
 
 MAX_BACKLOG = 1_000_000  # entries kept for all recovering books together
 _FEW = 10_000  # the same, until there is a line of snapshots
-MAX_HELD_TRADES = 10_000  # of an instrument that waits for its definition
 LONG_GAP = 60 * SECOND  # Over two heartbeats are missing, so nothing is assumed of what the venue did.
 RECENT = 1024  # packets kept for comparison with their copies
 _EMPTY = Image()
@@ -235,7 +235,7 @@ class Channel:
         if restoring and book.trusted:
             book.proved_until = max(book.proved_until, self.resumed)
             self.pending.discard(book)
-        if len(book.notes.held) >= MAX_HELD_TRADES:
+        if len(book.notes.held) >= MAX_KEPT:
             self._instruments.release(book)
         self._review(book)
 

@@ -199,6 +199,8 @@ class Decoder:
             return end
         if binding.reader is not None:
             root, entries, stop = binding.reader.read(payload, start, end, block, version)
+            if not entries and version == self._version:
+                _check_no_entries(binding.reader.template, payload, start, block)
             messages.append((binding.kind, root, (binding.terms, entries)))
         else:
             record, stop = binding.read_record(payload, start, end, block, version)
@@ -211,6 +213,18 @@ class Decoder:
             if len(self._usual) > MAX_SHAPES:
                 self._usual.clear()
         return end
+
+
+def _check_no_entries(template: Template, payload: bytes, start: int, block: int) -> None:
+    """After damage to a length or a count, the entries can pass for padding of the root or of the next group."""
+    if not template.groups or template.groups[0].id != ENTRIES:
+        return
+    at = start + block + template.groups[0].dimension.size
+    row = int.from_bytes(payload[at : at + 2], "little")
+    if block > template.block_length or (len(template.groups) > 1 and row > template.groups[1].block_length):
+        raise DecodeError(
+            f"a message of template {template.id} has no entries, and more padding than the schema"
+        )
 
 
 def _end_of_message(payload: bytes, at: int) -> int:

@@ -5,9 +5,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from omm import log
+from omm.model.messages import Domain
 from omm_cme import fields, wire
 from omm_cme.book import Book, Depths
 from omm_cme.channel import Channel
+from omm_cme.notes import Notes
 from omm_cme.recovery import Census
 from omm_cme.reference import ReferenceReader
 from omm_cme.start import EmptyStart
@@ -142,7 +144,8 @@ class Instruments:
                 "the source has too many instruments, so the further ones are left out", most=MAX_INSTRUMENTS
             )
             return None
-        book = self.books[security_id] = Book(security_id, self._scale, self._depths)
+        notes = Notes(self._market.prices.has_waiting)
+        book = self.books[security_id] = Book(security_id, self._scale, self._depths, notes)
         book.ready = not self.insists
         self.undefined.add(book)
         return book
@@ -234,7 +237,12 @@ class Instruments:
         book.definition, book.ready, book.proved_until = definition, True, max(book.proved_until, sent)
         self.undefined.discard(book)
         self._questions.pop(book, None)
+        waiting = self._market.prices.waiting(Domain.MARKET_PRICE, book.listing.name)
+        late = book.notes.catch_up(book.listing, waiting)
         self._list(book)
+        for stream in late:
+            if stream.holder is not None:
+                book.listing.level_one.send_image(stream)
         book.notes.release(book.listing, True)
         if book.channel is not None:
             self.on_adoption(book)

@@ -1,22 +1,32 @@
 """One instrument's trades, statistics and statuses, on their way to its MarketPrice item."""
 
+from collections.abc import Callable
+
 from omm.domains.trades import book_unknown
-from omm.model.state import State, StateCode
+from omm.model.quick import field_list
+from omm.model.state import State, StateCode, suspect
+from omm.provider.stream import Stream
 from omm_cme import fields, wire
 from omm_cme.statistic import Statistic
-from omm_sbe.fields import Values
+from omm_sbe.fields import DICTIONARY, Values
 from omm_sbe.listing import Listing
 from omm_sbe.records import Record
+
+MAX_KEPT = 10_000  # trades of an instrument that has yet to get its name
+_TOO_MANY = suspect("Earlier trades were sent only under the security id", StateCode.GAP_DETECTED)
 
 
 class Notes:
     """A trade is true whatever is known of the book. It is held only while its instrument has no proved name."""
 
-    __slots__ = ("held", "last_trade", "waiting")
+    __slots__ = ("held", "keeps", "last_trade", "unnamed", "waiting")
 
-    def __init__(self) -> None:
+    def __init__(self, keeps: Callable[[], bool] | None) -> None:
+        """`keeps` says whether anybody waits for a symbol, which may prove to be this instrument's."""
+        self.keeps = keeps
         self.waiting: list[Statistic | Record] = []  # of the open event
         self.held: list[Statistic | State] = []  # trades, and a state wherever some may be missing
+        self.unnamed: list[Statistic | State] = []  # the same, for those that were sent under the id alone
         self.last_trade = -1  # its RptSeq
 
     def add(self, rpt_seq: int, note: Statistic | Record) -> int:
@@ -32,8 +42,35 @@ class Notes:
         """Send what came before the loss, so that it has its true place among the trades."""
         if self.waiting:
             self.send(listing, named)
-        if self.held and isinstance(self.held[-1], Statistic):
-            self.held.append(state)
+        for trades in self.held, self.unnamed:
+            if trades and isinstance(trades[-1], Statistic):
+                trades.append(state)
+
+    def catch_up(self, listing: Listing, streams: list[Stream]) -> list[Stream]:
+        """The instrument gets its symbol. Send the trades from before to the streams that have waited for that.
+
+        Return those streams, which need an image next.
+        """
+        trades, self.unnamed, self.keeps = self.unnamed, [], None
+        streams = [stream for stream in streams if trades and stream.request.streaming]
+        unknown = book_unknown("These trades came before the instrument's definition")
+        for stream in streams:
+            stream.refresh([field_list(fields.BLANK_PRICES.copy(), DICTIONARY)], unknown)
+            for trade in trades:
+                if not isinstance(trade, Statistic):
+                    stream.status(trade)
+                    stream.status(unknown)
+                elif stream.flowing:
+                    entry = trade.record()
+                    (changes,) = fields.statistic(entry, listing.scale)
+                    stream.update(field_list(changes, DICTIONARY), fields.update_type(entry))
+        return streams
+
+    def _keep(self, trade: Statistic) -> None:
+        if self.keeps is not None and self.keeps():
+            self.unnamed.append(trade)
+            if len(self.unnamed) > MAX_KEPT:
+                self.unnamed[: MAX_KEPT // 2] = [_TOO_MANY]
 
     def release(self, listing: Listing, named: bool) -> None:
         """Send the held trades. Unless the instrument is `named` by now, they leave it Suspect."""
@@ -64,6 +101,7 @@ class Notes:
                 statistic = note
                 if named and statistic.is_trade():
                     listing.vouch_for_trades()
+                    self._keep(statistic)
                 if not item.streams:
                     listing.put_off(statistic.kind(), Statistic.changes, statistic)
                     continue

@@ -5,7 +5,8 @@ from decimal import Decimal
 
 from helpers import START
 
-END_OF_EVENT, LAST_QUOTE = 0x80, 0x04
+END_OF_EVENT, LAST_QUOTE, LAST_TRADE = 0x80, 0x04, 0x01
+INVERTED = 1 << 22
 NEW, CHANGE, DELETE, DELETE_THRU, DELETE_FROM, OVERLAY = range(6)
 BID, OFFER, IMPLIED_BID, IMPLIED_OFFER, EMPTY_BOOK = b"0", b"1", b"E", b"F", b"J"
 _NULL_PRICE, _NULL_COUNT = 2**63 - 1, 2**31 - 1
@@ -81,9 +82,9 @@ def limits(high, low):
     return _event(50, END_OF_EVENT, group(32, [struct.pack("<qqqiI", _price(high), _price(low), 0, 1, 1)]))
 
 
-def snapshot(last_packet, number, *entries, security=1, total=1):
+def snapshot(last_packet, number, *entries, security=1, total=1, time=START, updated=0):
     """An entry is a type, a level, a price and a size."""
-    root = struct.pack("<IIiIQQHB", last_packet, total, security, number, START, 0, 20833, 21)
+    root = struct.pack("<IIiIQQHB", last_packet, total, security, number, time, updated, 20833, 21)
     rows = [
         struct.pack("<qiibHBBc", _price(price), size, 1, level, 65535, 255, 128, kind)
         for kind, level, price, size in entries
@@ -91,8 +92,17 @@ def snapshot(last_packet, number, *entries, security=1, total=1):
     return message(52, root + struct.pack("<qqq", _price("20"), _price("1"), _NULL_PRICE), group(22, rows))
 
 
-def definition(security, symbol, action="A", *, depth=10, flags=0, total=2**32 - 1, updated=0, channel=0):
+def definition(
+    security, symbol, action="A", *, depth=10, flags=0, total=2**32 - 1, updated=0, channel=0, attributes=0
+):
     names = symbol[:2].encode(), symbol[:3].encode(), symbol.encode()
     root = struct.pack("<BIcQxh6x6s6s20si", flags, total, action.encode(), updated, channel, *names, security)
     feed_types = [struct.pack("<3sb", b"GBI", 2), struct.pack("<3sb", b"GBX", depth)]
-    return message(54, root.ljust(216, b"\0"), group(9), group(4, feed_types), group(4), group(5))
+    return message(
+        54,
+        root.ljust(216, b"\0"),
+        group(9),
+        group(4, feed_types),
+        group(4, [struct.pack("<I", attributes)]),
+        group(5),
+    )

@@ -1,9 +1,12 @@
 """Names from definitions, and the symbol list."""
 
+import gc
+import tracemalloc
+
 import pytest
 
 import omm
-from cme.packets import BID, DELETE, NEW, book, definition, entry
+from cme.packets import BID, DELETE, NEW, book, definition, entry, reset
 
 OPEN = "5@9 | 7@11"
 MOVE = book(entry(DELETE, BID, 1, "9"))
@@ -135,3 +138,30 @@ def test_a_late_definition_reaches_the_subscribers_of_the_implied_book(tape):
     tape.open()
     tape.send(definition(1, "ESH7"))
     assert [each.fields["DSPLY_NAME"] for each in tape.messages("1.implied")] == ["1", "ESH7"]
+
+
+def test_a_deleted_instrument_leaves_little_behind(tape):
+    def held():
+        with omm.Consumer(tape.source) as consumer:
+            tracemalloc.start()
+            consumer.run()
+            gc.collect()
+            size = tracemalloc.get_traced_memory()[0]
+            tracemalloc.stop()
+        return size
+
+    sizes = []
+    tape.send(reset())
+    for first in 1, 41:
+        for security in range(first, first + 40):
+            tape.send(definition(security, f"UD{security}"), definition(security, f"UD{security}", "D"))
+        sizes.append(held())
+    assert sizes[1] - sizes[0] < 40 * 1500
+
+
+def test_entries_after_a_gap_may_be_of_an_id_that_was_deleted_and_dealt_again(tape):
+    tape.send(definition(1, "ESH7"), definition(1, "ESH7", "D"), reset())
+    tape.send(definition(1, "ESM7"), lines="")
+    tape.settle()
+    tape.open()
+    assert listed(tape, "*known")[-1] == ("Add", "1")

@@ -2,6 +2,7 @@
 
 import random
 import struct
+from decimal import Decimal
 
 import pytest
 
@@ -246,3 +247,42 @@ def test_random_damage_never_raises(tape, seed):
     assert all(map(str, tape.messages() + tape.messages("*", "SymbolList")))
     lines = tape.stats()["lines"]
     assert lines[LINE_A]["malformed"] > lines[LINE_B]["malformed"] == 0
+
+
+TWO_EVENTS = MOVE, book(entry(CHANGE, OFFER, 1, "11", 1))
+
+
+@pytest.mark.parametrize(
+    ("order", "end"),
+    [("012", "| 1@11"), ("120", "| 1@11"), ("0132", "Suspect")],
+    ids=["latest", "held", "passed"],
+)
+def test_a_copy_shows_that_a_packet_was_cut_between_two_messages(tape, order, end):
+    tape.open()
+    before, whole, later = (tape.send(*messages, lines="") for messages in ((), TWO_EVENTS, ()))
+    packets = before, whole[: -len(TWO_EVENTS[1])], whole, later
+    for at in order:
+        tape.raw(packets[int(at)], lines="B" if at == "2" else "A")
+    assert tape.story() == [OPEN, AFTER, end]
+
+
+def test_a_count_of_entries_that_was_damaged_to_zero_loses_the_packet(tape):
+    tape.open()
+    # What follows the count then reads as one order, in a row of 32 bytes.
+    good = tape.send(book(entry(NEW, BID, 2, Decimal(32 + 2**56).scaleb(-9), 1)), lines="")
+    tape.raw(good[:35] + b"\0" + good[36:])
+    tape.settle()
+    assert tape.story() == [OPEN, "Suspect"]
+
+
+@pytest.mark.parametrize(("lines", "end"), [("AB", [OPEN]), ("", [])], ids=["nothing lost", "a packet lost"])
+def test_a_channel_is_suspect_while_it_is_silent_and_the_capture_goes_on(tape, lines, end):
+    tape.open()
+    tape.open(2, channel=2)
+    for _ in range(2):
+        tape.wait(30)
+        tape.send(channel=2)
+    assert (tape.story(), tape.story("2")) == ([OPEN, "Suspect"], [OPEN])
+    tape.send(lines=lines)
+    tape.settle()
+    assert tape.story() == [OPEN, "Suspect", *end]

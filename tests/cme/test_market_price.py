@@ -162,3 +162,19 @@ def test_the_sessions_statistics_are_cleared_and_the_others_stay(tape, message):
     tape.send(message)
     image = last_image(tape)
     assert [image[name] for name in ("TRDPRC_1", "ACVOL_1", "SETTLE", "MKT_STATUS")] == [None, None, 10, "17"]
+
+
+def test_each_kind_of_settlement_keeps_its_own_price(tape):
+    tape.open()
+    for price, bits in ("10.1", 3), ("11.1", 0), ("11", 4), ("12", 10):
+        tape.send(daily_statistic(b"6", price, bits=bits))
+    image = last_image(tape)
+    assert [str(image[name]) for name in ("SETTLE1", "SETTLE2", "SETTLE", "ALT_SETTLE", "SETL_FLAGS")] == [
+        *("10.1", "11.1", "11", "12", "Preliminary Theoretical Rounded")
+    ]
+
+
+def test_a_status_has_its_event_and_implied_matching_outlasts_that(tape):
+    tape.send(definition(1, "ESH7"))
+    tape.send(status(event=6), status(code=21, event=1))
+    assert (last_image(tape)["TRD_EVENT"], last_image(tape)["IMP_QTE_ST"].strip()) == ("No cancel", "D")

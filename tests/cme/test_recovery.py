@@ -20,6 +20,7 @@ from cme.packets import (
     status,
     trade,
 )
+from helpers import START
 
 
 @pytest.fixture
@@ -192,10 +193,100 @@ def test_a_loop_that_lags_is_not_believed_for_repeating_itself(tape):
     recover(tape)
     tape.send(size(6), lines="")
     tape.settle()
-    for _ in range(3):
+    for _ in range(30):
         tape.loop(after(5, 100))
         tape.send()
+        tape.wait(10)
     assert tape.story() == ["5@9 |", "Suspect"]
+
+
+def test_a_quiet_instrument_is_believed_only_after_another_shows_that_the_loop_has_caught_up(tape):
+    recover(tape)
+    tape.send(size(6), lines="")
+    tape.settle()
+    quiet = after(3, 20, security=2, total=2)
+    for last_packet, story in (100, []), (100, []), (101, []), (101, ["3@9 |"]):
+        tape.loop(quiet, after(last_packet - 95, last_packet, total=2))
+        tape.send()
+        assert tape.story("2") == story
+
+
+def test_a_loop_that_lags_behind_a_new_start_names_packets_of_the_old_numbering(tape):
+    tape.next[1] = 1
+    tape.send(size(5))
+    tape.loop(after(5, 1))
+    tape.settle()
+    tape.wait(10)
+    tape.next[1] = 1
+    for _ in range(3):
+        tape.send()
+        tape.loop(after(5, 1))
+    assert tape.story() == ["5@9 |", "Suspect"]
+    tape.loop(after(2, 3, time=tape.now))
+    assert tape.story() == ["5@9 |", "Suspect", "2@9 |"]
+
+
+@pytest.mark.parametrize("entries_after", [0, 1])
+def test_a_recovered_book_has_the_time_of_its_own_last_event(tape, entries_after):
+    tape.send(size(5, time=START + 10**6))
+    tape.send(size(6, time=START + 2 * 10**6) if entries_after else status())
+    tape.send(book(entry(NEW, BID, 1, 9, 1, security=2), time=START + 9 * 10**6))
+    tape.loop(after(5, 100, total=2, time=START + 10**6))
+    assert tape.messages()[0].fields["QUOTIM_MS"] % 1000 == 1 + entries_after
+
+
+def hide_in_a_short_gap(tape):
+    """Return a time within the gap."""
+    tape.loop(definition(1, "ESH7", total=1), channel=3)
+    recover(tape)
+    tape.send(lines="")
+    within = tape.now
+    tape.settle()
+    return within
+
+
+def test_a_short_gap_that_changed_no_definition_needs_none(tape):
+    hide_in_a_short_gap(tape)
+    tape.loop(after(6, 103))
+    assert tape.story("ESH7") == ["5@9 |", "Suspect", "6@9 |"]
+
+
+@pytest.mark.parametrize("symbol", ["ESH7", "ESM7"])
+@pytest.mark.parametrize(
+    "sign", ["the snapshot's RptSeq", "an entry's RptSeq", "its LastUpdateTime", "a reset"]
+)
+def test_an_id_that_a_short_gap_may_have_dealt_again_waits_for_its_definition(tape, sign, symbol):
+    within = hide_in_a_short_gap(tape)
+    if sign == "an entry's RptSeq":
+        for number in range(2, 8):
+            tape.send(size(number))
+    if sign == "a reset":
+        tape.send(reset(), book(entry(NEW, BID, 1, 9, 7)))
+    else:
+        number, updated = 1 if sign == "the snapshot's RptSeq" else 7, within * (sign == "its LastUpdateTime")
+        tape.loop(snapshot(tape.next[1] - 1, number, (BID, 1, 9, 7), updated=updated))
+    assert tape.story("ESH7") == ["5@9 |", "Suspect"]
+    tape.loop(definition(1, symbol, "M", total=1, updated=within), channel=3)
+    assert tape.story("ESH7")[2:] == ["7@9 |" if symbol == "ESH7" else "Closed"]
+    assert tape.story(symbol)[-1] == "7@9 |"
+
+
+def test_a_loop_of_definitions_that_lacks_a_known_change_proves_no_name(tape):
+    within = hide_in_a_short_gap(tape)
+    for _ in range(2):
+        tape.loop(definition(1, "ESH7", total=1), channel=3)
+        tape.loop(after(7, 103, updated=within))
+    tape.loop(definition(1, "ESM7", total=1, updated=within), channel=3)
+    assert (tape.story("ESH7"), tape.story("ESM7")) == (["5@9 |", "Suspect", "Closed"], ["7@9 |"])
+
+
+def test_an_instrument_that_the_loop_has_dropped_since_a_gap_waits_for_its_definition(tape):
+    hide_in_a_short_gap(tape)
+    tape.send(definition(2, "NQH7"))
+    tape.loop(after(1, 104, security=2))
+    assert tape.story("ESH7") == ["5@9 |", "Suspect"]
+    tape.loop(definition(1, "ESH7", "D", total=2, updated=1), channel=3)
+    assert tape.story("ESH7") == ["5@9 |", "Suspect", "Closed"]
 
 
 def define_two(tape, second="ES2", action="A", updated=0):
