@@ -26,7 +26,7 @@ SCHEMA = SHARED / "sbe/schemas/cme-mdp3-v6.xml"
 
 def ours():
     opened = time.process_time()
-    with omm.Consumer(f"cme:{CAPTURE}", schema=str(SCHEMA), start="empty") as consumer:
+    with omm.Consumer(f"cme:{CAPTURE}", schema=str(SCHEMA), start="empty", book_depth=10) as consumer:
         check(
             not any(line["packets"] for line in consumer.stats()["lines"].values()), "packets were read early"
         )

@@ -25,8 +25,7 @@ cdef class Book:
 
     cdef _rank(self, Listing listing)
 
-    @cython.locals(sides=Sides)
-    cpdef shape(self, tuple depths, bint inverted)
+    cdef _reshape(self, Sides sides, depth, bint inverted)
 
     @cython.locals(step=cython.longlong)
     cpdef bint follows(self, long long rpt_seq) except -1

@@ -139,18 +139,28 @@ class Book:
 
     def shape(self, depths: Depths, inverted: bool) -> str | None:
         """Take its depths and its order of prices. Return why its levels cannot be kept, if they cannot."""
-        why = None
-        for sides, depth in (self._sides, depths[0]), (self._implied_sides, depths[1]):
-            if not sides.give_depth(depth):
-                why = "Its levels were kept to another depth than the venue's"
-            if inverted != self._inverted and not sides.rank(inverted):
-                why = "Its definition ranks the prices the other way"
+        why = self._reshape(self._sides, depths[0], inverted)
+        implied_doubt = self._reshape(self._implied_sides, depths[1], inverted)
+        if implied_doubt is not None and self.trusted:
+            self._doubt_implied(implied_doubt, contradicts=False)
         if inverted != self._inverted:
             self._inverted = inverted
             self._rank(self.listing)
             if self._implied_listing is not None:
                 self._rank(self._implied_listing)
         return why
+
+    def _reshape(self, sides: Sides, depth: int | None, inverted: bool) -> str | None:
+        has_depth, has_order = sides.give_depth(depth), inverted == self._inverted or sides.rank(inverted)
+        if not has_order:
+            return "Its definition ranks the prices the other way"
+        return None if has_depth else "Its levels were kept to another depth than the venue's"
+
+    def _doubt_implied(self, why: str, contradicts: bool) -> None:
+        """The outright book is none the worse, unless this shows that the instrument was not empty at the start."""
+        self.implied_doubt = why
+        self.implied.set_state(_in_doubt(why))
+        self.contradicted = contradicts and self.presumed and (self.first_number or 0) > 1
 
     def doubt(self, why: str, lost: bool = False) -> None:
         """`lost` says that entries, and so trades, may be missing."""
@@ -247,8 +257,7 @@ class Book:
             self.too_deep = kind
             why = f"An entry contradicts the book: level {number} is past its depth of {sides.given}"
         if sides is self._implied_sides:
-            self.implied_doubt = why
-            self.implied.set_state(_in_doubt(why))
+            self._doubt_implied(why, contradicts=not too_deep)
         elif too_deep:
             self.doubt(why)
         else:
@@ -281,10 +290,10 @@ class Book:
                 self._contradict(_OUT_OF_ORDER)
         sides = self._implied_sides
         if self._is_due(sides):
-            if not self._is_sorted(sides):
-                self.implied_doubt = self.implied_doubt or _OUT_OF_ORDER
             if self.implied_doubt is not None:
                 self.implied.set_state(_in_doubt(self.implied_doubt))
+            elif not self._is_sorted(sides):
+                self._doubt_implied(_OUT_OF_ORDER, contradicts=True)
             elif self._implied_listing is not None:
                 self._show(self._implied_listing, sides, time)
             else:

@@ -199,12 +199,13 @@ class Channel:
             for entry in body[1] if kind == STATISTICS else ():
                 trade = Statistic(body[0], entry, root[0])
                 book = self._instruments.book(entry[0], self) if trade.is_trade() else None
-                if book is None or not self.adopt(book):
+                rpt_seq = entry[1] or 0
+                if book is None or not self.adopt(book) or rpt_seq == book.notes.last_trade:
                     continue
-                if book.trusted or book.image is not None or (entry[1] or 0) < book.notes.last_trade:
+                if book.trusted or book.image is not None or rpt_seq < book.notes.last_trade:
                     self.doubt_book(book, f"Packet {number} came late, with a trade", lost=True)
-                if (entry[1] or 0) >= book.notes.last_trade:
-                    book.notes.add(entry[1] or 0, trade)
+                if rpt_seq > book.notes.last_trade:
+                    book.notes.add(rpt_seq, trade)
                     book.send_notes()
 
     def send_notes(self) -> None:
@@ -248,10 +249,8 @@ class Channel:
     def _review(self, book: Book) -> None:
         """Act on what the book's entries have shown."""
         too_deep, book.too_deep = book.too_deep, None
-        if book.implied_doubt is not None and book.trusted:
-            book.contradicted = book.presumed and too_deep is None and (book.first_number or 0) > 1
-            if self.has_snapshots or book.contradicted:
-                book.doubt(book.implied_doubt)
+        if book.implied_doubt is not None and book.trusted and (self.has_snapshots or book.contradicted):
+            book.doubt(book.implied_doubt)
         if not book.trusted:
             self.pending.add(book)
         if too_deep is not None:
@@ -377,7 +376,7 @@ class Channel:
         run = self._run
         while run is not None and (snapshot := next_reached(self.waiting, number, sent)) is not None:
             record = snapshot.record
-            book = self._instruments.book(record[wire.SECURITY_ID], self)
+            book = self._instruments.book(record[wire.SECURITY_ID])
             expired = self._instruments.is_deleted(record[wire.SECURITY_ID])  # It stays in the loop.
             if not expired and (book is None or not self.adopt(book)):
                 continue

@@ -73,7 +73,7 @@ class Sides:
             if not 0 <= at < min(len(reaches) + places, self.most):
                 return False
             # The entry proves its own place, and that the levels above it are still there.
-            self.least = max([self.least, at + 1, *reaches[: at + (not places)]])
+            self.least = max(self.least, at + 1, max(reaches[: at + (not places)], default=0))
         if action == wire.NEW and at < len(reaches) and reaches[at] > self.least and side.outranks(at, level):
             self.most = (
                 reaches[at] - 1
@@ -102,7 +102,7 @@ class Sides:
 
     def _review(self) -> None:
         bids, asks = self._bid_reaches, self._ask_reaches
-        if max([0, *bids[:1], *asks[:1]]) > self.least:
+        if max(bids[:1] + asks[:1], default=0) > self.least:
             self.doubt = UNPROVED_TOP
         else:
-            self.doubt = UNPROVED if max([0, *bids, *asks]) > self.least else None
+            self.doubt = UNPROVED if max(bids + asks, default=0) > self.least else None

@@ -80,7 +80,7 @@ class Instruments:
 
     def question(self, book: Book, since: int) -> None:
         """Unless its id is proved to have been its own at this time, an untrusted book waits for a definition."""
-        if book.definition and book.proved_until < since:
+        if book.definition and book.proved_until < since and not book.deleted:
             self._ask(book, self._questions.get(book, _Question())._replace(sent=since))
 
     def await_change(self, book: Book, after: int) -> None:
@@ -93,8 +93,6 @@ class Instruments:
         if book.ready:
             book.ready = False
             self.undefined.add(book)
-            if not book.listing.by_price.state.ok:
-                book.listing.level_one.set_state(book.listing.by_price.state)  # It vouches for no trade.
             self._on_change()
 
     def refute_start(self, first_number: int) -> None:
@@ -112,21 +110,25 @@ class Instruments:
             "an entry is deeper than book_depth says, so that option is set aside", item=book.listing.name
         )
         self._depths = (self._depths[0], None) if which else (None, self._depths[1])
-        for each in self.books.values():
+        for each in list(self.books.values()):
             self._shape(each, each.definition)
+            if each.channel is not None:
+                each.channel.settle(each)
 
     def is_deleted(self, security_id: int | None) -> bool:
         return security_id in self._deleted and security_id not in self.books
 
-    def book(self, security_id: int | None, channel: Channel) -> Book | None:
-        """The instrument that an entry or a snapshot of this channel is for, unless it is known to be deleted."""
+    def book(self, security_id: int | None, channel: Channel | None = None) -> Book | None:
+        """The instrument that a snapshot, or an entry of this channel, is for, unless it is known to be deleted."""
         if security_id is None:
             return None
         book = self.books.get(security_id)
         if book is not None:
             return book
         deletion = self._deleted.get(security_id)
-        if deletion is not None and (deletion.channel is not channel or deletion.losses == channel.losses):
+        if deletion is not None and (
+            channel is None or deletion.channel not in (None, channel) or deletion.losses == channel.losses
+        ):
             return None
         book = self._add(security_id)
         if book is not None:

@@ -13,6 +13,7 @@ from omm_sbe.listing import Listing
 from omm_sbe.records import Record
 
 MAX_KEPT = 10_000  # trades of an instrument that has yet to get its name
+_UNPROVED_NAME = suspect("A gap may have hidden that the id is another instrument's", StateCode.GAP_DETECTED)
 _TOO_MANY = suspect("Earlier trades were sent only under the security id", StateCode.GAP_DETECTED)
 
 
@@ -99,9 +100,12 @@ class Notes:
         for note in notes:
             if isinstance(note, Statistic):
                 statistic = note
-                if named and statistic.is_trade():
-                    listing.vouch_for_trades()
-                    self._keep(statistic)
+                if statistic.is_trade():
+                    if named:
+                        listing.vouch_for_trades()
+                        self._keep(statistic)
+                    else:
+                        item.set_state(_UNPROVED_NAME)
                 if not item.streams:
                     listing.put_off(statistic.kind(), Statistic.changes, statistic)
                     continue

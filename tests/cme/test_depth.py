@@ -173,3 +173,10 @@ def test_it_doubts_levels_that_were_kept_in_the_usual_order(tape):
     tape.send(rates(OFFER, BID))
     tape.send(definition(1, "RATE", attributes=INVERTED))
     assert tape.story()[1:] == ["Suspect"]
+
+
+def test_an_implied_level_past_the_users_depth_leaves_the_outright_book_ok(tape):
+    tape.options += "&book_depth=10"
+    tape.send(book(*(entry(NEW, IMPLIED_BID, at, 9 - at, 1, number=4 + at) for at in (1, 2, 3))))
+    tape.send(book(entry(NEW, BID, 1, 9, 5, number=8)))
+    assert (tape.story(), tape.story("1.implied")) == (["|", "5@9 |"], [])
