@@ -77,7 +77,7 @@ class Recovery:
         if not self.doubted:
             return event
         if isinstance(message, Refresh):
-            if message.clear_cache and not message.do_not_cache:
+            if message.clear_cache:
                 self.doubted, self.delay = False, None
             elif message.state.data is DataState.OK:
                 state = attrs.evolve(CALLBACK_FAILED, stream=message.state.stream)
