@@ -175,7 +175,9 @@ class Watchlist(ServiceEvents):
             return
         if stream.standby and state.ok:
             state = attrs.evolve(STANDBY, stream=state.stream)
-        elif context.guessed and state.data is DataState.OK and (guess := self._guess(stream)):
+        elif state.data is DataState.OK and (
+            guess := context.doubt_of_names(stream.service, stream.request.domain)
+        ):
             ended = state.stream is StreamState.CLOSED and not stream.streaming
             state = attrs.evolve(guess, stream=_NON_STREAMING if ended else state.stream)
         # The Matching guide has a snapshot end as Closed and Ok (section 5.1.2.2).
@@ -221,7 +223,7 @@ class Watchlist(ServiceEvents):
         if said is not None:
             if stream.standby and said.ok:
                 return
-            if said.ok and (guess := self._guess(stream)):
+            if said.ok and (guess := context.doubt_of_names(stream.service, stream.request.domain)):
                 said, message = guess, attrs.evolve(message, state=guess)
             before, stream.state = stream.state, following(stream.state, said)
             stream.opened |= said.ok
@@ -239,12 +241,6 @@ class Watchlist(ServiceEvents):
             stream.asked = False  # The provider may think that we have the image.
             self.upstream.touch(stream)
         self._leave_if_down(stream)
-
-    def _guess(self, stream: Stream) -> State | None:
-        """Why it cannot be Ok, if the names of its fields are not the server's own."""
-        return (
-            None if stream.request.domain == Domain.DICTIONARY else self._context.guessed.get(stream.service)
-        )
 
     def _end(self, stream: Stream, message: Status, close: bool) -> None:
         """The stream is closed for good. An item that one service of a group refuses may be on the next."""
