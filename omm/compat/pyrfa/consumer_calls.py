@@ -30,7 +30,7 @@ class ConsumerCalls(SessionCalls):
         self._view = names_in(fields or "")
 
     def marketPriceRequest(self, names: str, /) -> None:
-        self._request(Domain.MARKET_PRICE, names, self._streaming, self._view_ids())
+        self._request(Domain.MARKET_PRICE, names, self._streaming, self._known_view())
 
     def marketPricePause(self, names: str, /) -> None:
         self._logged_in.pause(names_in(names), self._service, True)
@@ -114,7 +114,9 @@ class ConsumerCalls(SessionCalls):
             raise UsageError("this call needs a consumer: call createOMMConsumer and login first")
         return self._feed
 
-    def _request(self, domain: Domain, names: str, streaming: bool, view: list[int] | None = None) -> None:
+    def _request(
+        self, domain: Domain, names: str, streaming: bool, view: list[int | str] | None = None
+    ) -> None:
         self._logged_in.request(domain, names_in(names), self._service, streaming, view)
 
     def _cancel(self, domain: Domain, names: list[str] | None) -> None:
@@ -132,13 +134,14 @@ class ConsumerCalls(SessionCalls):
             raise UsageError("name a symbol list, or set symbolList in the configuration")
         return names
 
-    def _view_ids(self) -> list[int] | None:
-        ids = []
+    def _known_view(self) -> list[int | str] | None:
+        """Names stay names, since another dictionary may give them other ids."""
+        fields: list[int | str] = []
         for name in self._view:
             if name.removeprefix("-").isdecimal():
-                ids.append(int(name))
-            elif fid := self.getFieldID(name) or self.getFieldID(name.upper()):
-                ids.append(fid)
+                fields.append(int(name))
+            elif known := next(filter(self.getFieldID, (name, name.upper())), None):
+                fields.append(known)
             else:
                 log.warn("a view names a field that the dictionary lacks", field=name)
-        return ids or None
+        return fields or None

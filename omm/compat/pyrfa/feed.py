@@ -100,7 +100,12 @@ class Feed:
         return tuple(map(directory.service_row, self.consumer.services.values()))
 
     def request(
-        self, domain: Domain, names: Iterable[str], service: str, streaming: bool, view: Sequence[int] | None
+        self,
+        domain: Domain,
+        names: Iterable[str],
+        service: str,
+        streaming: bool,
+        view: Sequence[int | str] | None,
     ) -> None:
         """An item that is open is refreshed, or for a snapshot closed first."""
         for name in names:
