@@ -43,7 +43,7 @@ class TrfxHandler(Handler):
             feed: Sequencer(f"trfx {feed}", timing, self.timer, take, partial(self._on_gap, feed))
             for feed, take in takers.items()
         }
-        # Of the trades and the statistics, once they are heard.
+        # Of the definitions, the trades and the statistics, once they are heard.
         self._side_watchdogs: dict[str, Watchdog] = {}
         self._heard: int | None = None  # when any feed last had a packet
         self._heartbeats: dict[Line, int] = {}  # the latest number of each line whose feed is not known yet
@@ -138,6 +138,7 @@ class TrfxHandler(Handler):
         self._snapshots.add(packet[0], number, packet[1])
 
     def _on_definitions(self, packet: Any, _number: int, _skip: int, now: int) -> None:
+        self._hear(DEFINITIONS, now)
         for definition, *_ in packet[0]:
             self._definitions.add(definition, now)
             self._side_feeds.release(definition.get(wire.SECURITY_ID))
@@ -167,7 +168,12 @@ class TrfxHandler(Handler):
         for feed, watchdog in self._side_watchdogs.items():
             if self._watchdog.alarm is not None:
                 watchdog.heard = now
-            if watchdog.tick(now):
+            if not watchdog.tick(now):
+                continue
+            if feed == DEFINITIONS:
+                self._definitions.interrupt()
+                self._report()
+            else:
                 self._side_feeds.lose(feed, str(watchdog.alarm), self._definitions.listings())
 
     def _report(self) -> None:

@@ -1,5 +1,8 @@
 """Faults of the definitions and the trades while the books go on, on a fake clock."""
 
+import gc
+import tracemalloc
+
 import omm
 from trfx_packets import HEARTBEAT, incremental, level, new, packet, trade, trades
 
@@ -56,3 +59,32 @@ def test_a_tenor_is_read_with_or_without_a_slash(tape):
     tape.define(1, "EURUSD1M", kind=3)
     (row,) = tape.image("EUR1M=", omm.Domain.REFERENCE_DATA).payload
     assert row.value["TENOR"] == "1M"
+
+
+def test_a_dead_definitions_feed_leaves_no_reference_data_ok(tape):
+    tape.join()
+    go_on(tape, 25)
+    assert tape.image("*", "ReferenceData").state.ok
+    go_on(tape, 10)
+    assert not tape.image("*", "ReferenceData").state.ok
+    go_on(tape, 2, (1, "EUR/USD"), (2, "USD/JPY"))
+    assert tape.image("*", "ReferenceData").state.ok
+
+
+def test_deleted_pairs_leave_no_memory_behind_once_their_week_has_ended(wire):
+    def held_after(weeks):
+        for week in weeks:
+            wire.new_week()
+            for number in range(1000 * week, 1000 * week + 50):
+                wire.define(number, f"EURUSD{number}D")
+                wire.send(incremental(number, 1, new("B", "1.1", 1)))
+                wire.define(number, f"EURUSD{number}D", "D")
+        wire.story()
+        gc.collect()
+        return tracemalloc.get_traced_memory()[0]
+
+    tracemalloc.start()
+    try:
+        assert -held_after([1, 2]) + held_after(range(3, 9)) < 300 * 100
+    finally:
+        tracemalloc.stop()
