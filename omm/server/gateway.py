@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 import os
-import re
 import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -25,6 +24,7 @@ from omm.model.messages import Ack, Domain, Generic, Message, NakCode, Post, Req
 from omm.provider.hub import STANDARD, Hub, Served
 from omm.provider.joining import content, joined
 from omm.provider.stream import Stream
+from omm.secrets import hidden
 from omm.server.relay import Poster, RelayCatalog, acknowledge
 
 _LEAD_IN = (
@@ -316,4 +316,4 @@ def _open(source: Source, keywords: Mapping[str, Any]) -> Session:
 def _name(source: Source, number: int) -> str:
     """Without its options and its user, which may hold a secret."""
     text = os.fspath(source).partition("?")[0] if isinstance(source, str | os.PathLike) else "a Provider"
-    return f"source {number} ({re.sub('(?<=[/,])[^/,]*@', '', text)})"
+    return f"source {number} ({hidden(text)})"
