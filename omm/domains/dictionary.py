@@ -40,7 +40,7 @@ _OTHER_NUMBERS = {
     DataType.TIME: (77, 78, 83, 84),
     DataType.DATE_TIME: (79, 80, 81, 82),
 }
-_DATA_TYPES = {int(each): each for each in DataType if each is not DataType.UNKNOWN}
+_DATA_TYPES: dict[int, DataType] = {int(each): each for each in DataType if each is not DataType.UNKNOWN}
 _DATA_TYPES |= {number: each for each, numbers in _OTHER_NUMBERS.items() for number in numbers}
 _OTHER_NAMES = {"FID": "FIDS", "VALUES": "VALUE", "DISPLAYS": "DISPLAY"}  # of a table's arrays
 
