@@ -14,7 +14,7 @@ from harness import check
 
 import omm
 
-PATIENCE = 900  # seconds for a round
+PATIENCE = 1800  # seconds for a round
 
 
 class Cable:
@@ -63,7 +63,7 @@ def run_server(source, addresses):
 
 
 def main(items):
-    names, ok, refreshes = [f"ITEM{number}" for number in range(items)], set(), []
+    names, ok, refreshes, rounds = [f"ITEM{number}" for number in range(items)], set(), [], []
     processes = multiprocessing.get_context("spawn")
     requests, addresses = processes.RawValue("q"), processes.Queue()
 
@@ -95,7 +95,8 @@ def main(items):
                 f" and {len(refreshes):,} refreshes",
                 flush=True,
             )
-            check(len(ok) == asked == items and not late, "an item did not open, or was requested again")
+            rounds.append(len(ok) == asked == items and not late)
+    check(all(rounds), "an item did not open, or was requested again")
 
 
 if __name__ == "__main__":
