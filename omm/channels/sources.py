@@ -13,6 +13,7 @@ from omm.channels.feeds_file import read_feeds
 from omm.channels.local import LocalChannel
 from omm.channels.traffic import open_traffic
 from omm.dictionary import Dictionary
+from omm.dictionary.merging import standard
 from omm.errors import SourceError
 from omm.provider.adapter import Decoding, Feed, Options
 from omm.provider.hub import Hub
@@ -96,7 +97,7 @@ def _listen(hub: Hub, path: str, keywords: Mapping[str, Any]) -> list[Feed]:
 
 
 def open_decoding(source: str, dictionary: Dictionary | None = None) -> Decoding:
-    """`dictionary` is for RSSL, where it takes the place of the built-in one."""
+    """`dictionary` is for RSSL, where it takes the place of the standard fields."""
     if is_feeds_file(source) or source.lower().startswith(("sim:", "ws:", "wss:", "nats:", "tls:")):
         raise SourceError(f"{hidden(source)}: only a capture can be decoded, as VENUE:FILE")
     scheme, target, options = _parse(source, {})
@@ -108,7 +109,7 @@ def open_decoding(source: str, dictionary: Dictionary | None = None) -> Decoding
         raise options.error("", "an RSSL capture has no options")
     from omm.channels.rssl.capture import RsslDecoding  # Other sources need not wait for the codec's import.
 
-    dictionary = Dictionary.builtin() if dictionary is None else dictionary
+    dictionary = standard() if dictionary is None else dictionary
     return RsslDecoding(target, open_traffic(target), dictionary)
 
 
