@@ -32,6 +32,7 @@ class _Conversation:
         self.parts: dict[int, list[Series]] = {}  # of unfinished downloads, by stream
         self.parts_size = 0
         self.downloads: dict[object, list[Series]] = {}  # the finished ones, by their Type
+        self.server = ""
         self.has_data = False
         self.ends_left = 2
 
@@ -47,7 +48,10 @@ class RsslDecoding:
     def __init__(self, path: str, traffic: Traffic, dictionary: Dictionary) -> None:
         self._path = path
         self._traffic = traffic
-        self._dictionary = dictionary  # for new connections, which often rely on an earlier one's download
+        self._dictionary = dictionary
+        self._learned: dict[
+            str, Dictionary
+        ] = {}  # by server, since a connection often relies on an earlier one's
         self._conversations: dict[int, _Conversation] = {}
         self._passed_over: Counter[str] = Counter()
         self._found = False
@@ -55,7 +59,10 @@ class RsslDecoding:
     def __iter__(self) -> Iterator[dict[str, Any]]:
         for piece in self._traffic:
             if piece.connection not in self._conversations:
-                self._conversations[piece.connection] = _Conversation(self._dictionary)
+                known = next(
+                    (self._learned[each] for each in piece.ends if each in self._learned), self._dictionary
+                )
+                self._conversations[piece.connection] = _Conversation(known)
             talk = self._conversations[piece.connection]
             if not piece.data:
                 self._end(talk, piece)
@@ -63,7 +70,7 @@ class RsslDecoding:
             talk.has_data = True
             for end, seen in talk.observer.feed(piece.end, piece.data):
                 if (client := talk.observer.client) is not None:
-                    self._found = True
+                    self._found, talk.server = True, piece.ends[1 - client]
                     yield {
                         "time": piece.time,
                         "from": "client" if end == client else "server",
@@ -117,12 +124,9 @@ class RsslDecoding:
                 for part in each:
                     download.add(part)
             if 1 in downloads:  # Enum tables are of no use without the fields.
-                self._dictionary = download.build()
+                learned = self._learned[talk.server] = download.build()
                 for decoder in talk.decoders:
-                    decoder.dictionaries = {
-                        **decoder.dictionaries,
-                        self._dictionary.id or 1: self._dictionary,
-                    }
+                    decoder.dictionaries = {**decoder.dictionaries, learned.id or 1: learned}
             talk.downloads = downloads
         except DictionaryError as error:
             log.warn("a downloaded dictionary is not used", cause=str(error))
