@@ -85,7 +85,7 @@ class Publishing:
             self._gateway.poll(0)
             self._wait(link, 0 if link.ready else min(link.deadline() or now, now + _LOOK), playing=False)
         # The login's position is our address on this connection.
-        request = self._settings.login_request(address=link.socket and link.socket.getsockname()[0])
+        request = self._settings.login_request(address=link.socket.getsockname()[0] if link.socket else None)
         publisher = Publisher(self._gateway.hub, wire, request, self._selection, self._limits)
         try:
             return self._converse(link, wire, publisher)
