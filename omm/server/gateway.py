@@ -135,6 +135,8 @@ class Gateway:
                         break
                     self._step(upstream)
             self._deliver(upstream)
+            for catalog in upstream.catalogs.values():
+                catalog.unanswered.review(time.monotonic())
         if all(each.gone for each in self._upstreams):
             raise self._upstreams[-1].session.engine.login.error or SourceError("every source has ended")
 

@@ -18,6 +18,7 @@ from omm.model.messages import Ack, Generic, Message, NakCode, Post, Refresh, Re
 from omm.model.state import StateCode, closed
 from omm.provider.catalog import Catalog
 from omm.provider.stream import Stream
+from omm.server.unanswered import Unanswered
 
 if TYPE_CHECKING:
     from omm.consumer.session import Session
@@ -85,6 +86,7 @@ class RelayCatalog(Catalog):
         super().__init__(service)
         self.relays: dict[Stream, _Relay] = {}
         self._session = session
+        self.unanswered = Unanswered()
         self._poster = poster
         self._login = login
         self._compared: tuple[Dictionary, Dictionary, bool] | None = None
@@ -114,6 +116,7 @@ class RelayCatalog(Catalog):
                 stream.status(closed("A request's attributes are an element list", StateCode.USAGE_ERROR))
             else:
                 self.relays[stream] = _Relay(stream, self._session, self._onward(stream), self)
+                self.unanswered.add(stream)
         except OmmError as error:
             stream.status(closed(str(error), StateCode.USAGE_ERROR))
 
@@ -170,6 +173,7 @@ class _Relay:
 
     def _end(self, stream: Stream) -> None:
         del self._catalog.relays[stream]
+        self._catalog.unanswered.discard(stream)
         self._session.unregister(self.handle)
         for reply in self.handle._closure.values():
             reply(Ack(nak_code=NakCode.NO_RESPONSE, text="The stream ended first"))
@@ -177,6 +181,8 @@ class _Relay:
 
     def _on_event(self, event: Event) -> None:
         message, stream = event.message, self._stream
+        if not stream.has_image:
+            self._catalog.unanswered.discard(stream)
         if self._catalog.foreign and (fid := self._foreign_field(message)):
             text = f"The source does not say what field {fid} is, and the gateway has that id from another source"
             stream.status(closed(text, StateCode.ERROR))
