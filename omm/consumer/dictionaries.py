@@ -393,7 +393,7 @@ class Dictionaries:
         context, given = self._context, 1 in self._context.own
         for name, why in () if given else reading.guessed.items() - self._reported.items():
             context.fault("a service has no usable dictionary", service=name, why=why)
-        self._reported = reading.guessed
+        self._reported, context.lacks_fields = reading.guessed, bool(reading.guessed) and not given
         dictionaries = reading.dictionaries | context.own
         by_service = {} if given or not context.remote else reading.by_service
         by_id = context.remote and not (given or context.names_sent)
