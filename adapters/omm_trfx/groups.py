@@ -19,7 +19,7 @@ from omm_trfx import wire
 from omm_trfx.packets import HEADER, read_header
 
 _BEHIND, _AHEAD = 2000, 50_000  # the most datagrams before and after a new line's first that are compared
-_EACH_LINE = 500  # of those, the most that are read
+_ENOUGH = 9  # messages to judge by, of which a few may be garbled
 
 
 @attrs.define
@@ -28,7 +28,7 @@ class _Heard:
 
     feeds: Counter[str] = attrs.Factory(Counter)
     originators: Counter[str] = attrs.Factory(Counter)
-    bodies: dict[int, bytes | None] = attrs.Factory(dict)  # by packet number; None for a heartbeat
+    payloads: dict[int, list[bytes]] = attrs.Factory(dict)  # by packet number
     times: list[tuple[int, int]] = attrs.Factory(list)  # each packet's sending time and number
 
     @property
@@ -109,16 +109,14 @@ class OneGroup:
     def _compare(self, datagrams: Iterable[Datagram]) -> None:
         heard: dict[Line, _Heard] = {}
         for _, line, payload in datagrams:
-            each = heard.get(line) or heard.setdefault(line, _Heard())
-            if len(each.times) < _EACH_LINE:
-                try:
-                    self._read(payload, each)
-                except DecodeError:
-                    continue
+            try:
+                self._read(payload, heard.get(line) or heard.setdefault(line, _Heard()))
+            except DecodeError:
+                continue
         heard = {line: each for line, each in sorted(heard.items()) if each.feeds}
         originators = {each.originator for each in heard.values()} - {""}
         if (len(originators) > 1 and not self._chosen) or any(
-            one.feed == other.feed and _differ(one, other)
+            one.feed == other.feed and self._differ(one, other)
             for one, other in itertools.combinations(heard.values(), 2)
         ):
             found = ", ".join(
@@ -132,8 +130,8 @@ class OneGroup:
 
     def _read(self, payload: bytes, heard: _Heard) -> None:
         number, sent, offset = read_header(payload)
-        feed = self._decoder.decode(payload, offset)[0]
-        heard.bodies[number] = None if feed is None else payload[offset:]
+        feed = self._decoder.decode(payload, offset)[0] if heard.feeds.total() < _ENOUGH else None
+        heard.payloads.setdefault(number, []).append(payload)
         heard.times.append((sent, number))
         if feed is not None:
             heard.feeds[feed] += 1
@@ -144,20 +142,28 @@ class OneGroup:
             if originator := record.get(wire.ORIGINATOR):
                 heard.originators[ascii(originator)[1:-1]] += 1
 
+    def _differ(self, one: _Heard, other: _Heard) -> bool:
+        """Whether two lines of the same feed are not lines A and B of one group."""
+        common = sorted(one.payloads.keys() & other.payloads.keys())
+        if common:
+            pairs = (
+                (self._messages(one.payloads[each]), self._messages(other.payloads[each])) for each in common
+            )
+            votes = (a == b for a, b in pairs if a is not None and b is not None and (a or b))
+            alike = Counter(itertools.islice(votes, _ENOUGH))
+            return alike[False] >= max(alike[True], 1)
+        # One sender's numbers rise with its time, whichever line has them.
+        order = sorted([(*each, 0) for each in one.times] + [(*each, 1) for each in other.times])
+        turns = [(early[1], late[1]) for early, late in itertools.pairwise(order) if early[2] != late[2]]
+        # A new week takes them back too, but then the line with the old numbers does not go on.
+        return len(turns) > 1 and any(early > late for early, late in turns)
 
-def _differ(one: _Heard, other: _Heard) -> bool:
-    """Whether two lines of the same feed are not lines A and B of one group."""
-    alike = Counter(
-        body == other.bodies[number]
-        for number, body in one.bodies.items()
-        if number in other.bodies and (body or other.bodies[number])
-    )
-    if alike:
-        return alike[False] >= alike[True]
-    if one.bodies.keys() & other.bodies.keys():
-        return False
-    # One sender's numbers rise with its time, whichever line has them.
-    order = sorted([(*each, 0) for each in one.times] + [(*each, 1) for each in other.times])
-    turns = [(early[1], late[1]) for early, late in itertools.pairwise(order) if early[2] != late[2]]
-    # A new week takes them back too, but then the line with the old numbers does not go on.
-    return len(turns) > 1 and any(early > late for early, late in turns)
+    def _messages(self, copies: list[bytes]) -> bytes | None:
+        """Those of the last copy that can be read, if there is one. A heartbeat has none."""
+        for payload in reversed(copies):
+            offset = read_header(payload)[2]
+            try:
+                return b"" if self._decoder.decode(payload, offset)[0] is None else payload[offset:]
+            except DecodeError:
+                continue
+        return None

@@ -55,6 +55,20 @@ def test_a_capture_of_two_groups_is_refused_before_any_book_with_its_lines_and_t
     assert not [book for book in seen if book.state.ok]
 
 
+def test_a_group_that_appears_late_in_a_capture_is_refused_before_it_is_used(tape):
+    tape.join()
+    for number in range(11, 811):
+        tape.wait(0.05)
+        tape.send(incremental(1, number, new("B", "1.1", number)), lines="A")
+        if number > 800:
+            other = incremental(1, number + 1, new("B", "0.9", 1))
+            tape.emit(("239.255.9.1", 30001), packet(tape.next["incremental"], tape.now, [other]))
+    seen = []
+    with pytest.raises(omm.SourceError, match=r"239\.255\.9\.1:30001"), omm.Consumer(tape.source) as consumer:
+        seen.extend(consumer.books("EUR="))
+    assert {len(book.bids) for book in seen if book.state.ok} == {1}
+
+
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs a named pipe")
 def test_two_groups_in_a_pipe_are_refused_too(tmp_path):
     both(tmp_path / "two.pcap")
