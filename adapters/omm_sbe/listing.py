@@ -159,8 +159,25 @@ class Listing:
             item.set_state(state) if item.has_image else item.refresh(state)
 
     def publish_prices(self, changes: Values, update_type: int) -> None:
-        self.prices.update(changes)
+        prices = self.prices
+        if self.level_one.streams and not changes.keys() <= prices.keys():
+            self._announce(changes.keys() - prices.keys() - self.blanks.keys())
+        prices.update(changes)
         self.send_prices(changes, update_type)
+
+    def _announce(self, new: set[int]) -> None:
+        """An update may have only fields that the refresh had (RDM guide, 6.2.2), so send one with these blank."""
+        item = self.level_one
+        if new and item.has_image:
+            # The top that subscribers know is kept, since the sides may hold half of a transaction.
+            fields = (
+                self.blanks
+                | self.prices
+                | dict.fromkeys(sorted(new))
+                | self._quote(self._top or (None, None), None)
+            )
+            for stream in item.streams.copy():
+                stream.refresh([field_list(fields, DICTIONARY)], item.state, item.group, item.permission_data)
 
     def send_prices(self, changes: Values, update_type: int) -> None:
         """Tell MarketPrice subscribers of changes that `prices` already has."""

@@ -17,8 +17,8 @@ from omm_sbe import kit
 NOISY = [0.1 + 0.2, struct.unpack("f", struct.pack("f", 0.1))[0], float("nan"), float("inf")]
 
 
-def published(tmp_path, change):
-    """The refreshes of MarketByPrice and MarketPrice, from a venue whose one packet makes this change."""
+def published(tmp_path, change, then=lambda _listing: None):
+    """The data of MarketByPrice and MarketPrice, from a venue whose one packet makes these changes."""
 
     class OneBook(kit.Handler):
         def __init__(self, market, timing, _options):
@@ -32,6 +32,7 @@ def published(tmp_path, change):
             self.market.define(listing, {})
             change(listing)
             listing.refresh()
+            then(listing)
 
     adapter, hub, events = (
         kit.SbeAdapter(title="X", make_market=kit.one_service("X", "X"), make_handler=OneBook),
@@ -51,7 +52,7 @@ def published(tmp_path, change):
                 session.call_next()
     finally:
         session.close()
-    return [event.message for event in events if isinstance(event.message, omm.Refresh)]
+    return [event.message for event in events if not isinstance(event.message, omm.Status)]
 
 
 @pytest.mark.parametrize(("size", "text"), [(0.1, "0.1"), (500.0, "500"), (Decimal("0.25"), "0.25")])
@@ -70,6 +71,20 @@ def test_a_size_reaches_both_items_with_no_noise(tmp_path, size, text):
         text,
         "2",
         text,
+    ]
+
+
+def test_a_new_field_comes_blank_in_a_refresh_that_has_no_half_of_a_transaction(tmp_path):
+    def trade(listing):
+        listing.bids.remove(101)
+        for size in 0.1, 0.2:
+            listing.publish_prices(kit.values(TRDVOL_1=size), omm.UpdateType.TRADE)
+
+    *_, refresh, first, second = published(tmp_path, lambda listing: listing.bids.put(101, 5, 1), trade)
+    assert (type(refresh), refresh.fields["TRDVOL_1"], refresh.fields["BIDSIZE"]) == (omm.Refresh, None, 5)
+    assert [(type(each), str(each.fields["TRDVOL_1"])) for each in (first, second)] == [
+        (omm.Update, "0.1"),
+        (omm.Update, "0.2"),
     ]
 
 
