@@ -38,13 +38,8 @@ cdef class Book:
     cpdef note(self, long long rpt_seq, note)
     cpdef send_notes(self)
 
-    @cython.locals(sides=Sides)
+    @cython.locals(sides=Sides, weighed=bint)
     cpdef end_event(self, time)
-
-    cdef bint _is_due(self, Sides sides) except -1
-
-    @cython.locals(bids=Levels, asks=Levels)
-    cdef bint _is_sorted(self, Sides sides) except -1
 
     @cython.locals(bids=Levels, asks=Levels, anew=bint)
     cdef _show(self, Listing listing, Sides sides, time)

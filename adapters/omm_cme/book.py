@@ -106,7 +106,7 @@ class Book:
         self._sides, self._implied_sides = Sides(depths[0]), Sides(depths[1])
         self._from_snapshot = False
         self._caveat: str | None = None  # why its channel doubts it
-        self._weigh = False  # That may have changed.
+        self._weigh = False  # That, or what is known of its depth, may have changed with no entry.
         self._queued_levels = False  # The open event has put levels in the backlog.
         self._backlog_time: int | None = None  # of the last event that did
         self._renewed = False  # in the open event
@@ -139,6 +139,7 @@ class Book:
 
     def shape(self, depths: Depths, inverted: bool) -> str | None:
         """Take its depths and its order of prices. Return why its levels cannot be kept, if they cannot."""
+        self._weigh = True
         why = self._reshape(self._sides, depths[0], inverted)
         implied_doubt = self._reshape(self._implied_sides, depths[1], inverted)
         if implied_doubt is not None and self.trusted:
@@ -280,19 +281,20 @@ class Book:
             self._queued_levels, self._backlog_time = False, time
         if self.image is not None and self.ready:
             time = self._restore(self.image)
-        if self._weigh and self.trusted:
+        weighed = self._weigh and self.trusted
+        if weighed:
             self._weigh, self._caveat = False, self.channel.caveat(self)
         sides = self._sides
-        if self._is_due(sides):
-            if self._is_sorted(sides):
+        if (sides.bids.moved or sides.asks.moved or weighed) and self.trusted:
+            if sides.is_sorted():
                 self._show(self.listing, sides, time)
             else:
                 self._contradict(_OUT_OF_ORDER)
         sides = self._implied_sides
-        if self._is_due(sides):
+        if (sides.bids.moved or sides.asks.moved or weighed) and self.trusted:
             if self.implied_doubt is not None:
                 self.implied.set_state(_in_doubt(self.implied_doubt))
-            elif not self._is_sorted(sides):
+            elif not sides.is_sorted():
                 self._doubt_implied(_OUT_OF_ORDER, contradicts=True)
             elif self._implied_listing is not None:
                 self._show(self._implied_listing, sides, time)
@@ -306,19 +308,6 @@ class Book:
         self._renewed = False
         if self.notes.waiting:
             self.notes.send(self.listing, self.ready)
-
-    def _is_due(self, sides: Sides) -> bool:
-        """Whether subscribers have yet to see a change of its levels, or of what is known about them."""
-        return self.trusted and (
-            sides.bids.moved
-            or sides.asks.moved
-            or self._renewed
-            or (self._caveat or sides.doubt) is not sides.shown_doubt
-        )
-
-    def _is_sorted(self, sides: Sides) -> bool:
-        bids, asks = sides.bids, sides.asks
-        return not (bids.tangled or asks.tangled) or (bids.is_sorted() and asks.is_sorted())
 
     def _show(self, listing: Listing, sides: Sides, time: int | None) -> None:
         bids, asks, why = sides.bids, sides.asks, self._caveat or sides.doubt

@@ -13,6 +13,7 @@ cdef class Sides:
     cdef clear(self)
     cdef forget_bounds(self)
     cdef bint give_depth(self, depth) except -1
+    cdef bint is_sorted(self) except -1
     cdef bint rank(self, bint inverted) except -1
 
     @cython.locals(reaches=list, places=bint)

@@ -63,7 +63,12 @@ class Sides:
         """Say which way the prices run, and return whether the levels agree."""
         self.bids.descends, self.asks.descends = not inverted, inverted
         self.bids.tangled = self.asks.tangled = True
-        return self.bids.is_sorted() and self.asks.is_sorted()
+        return self.is_sorted()
+
+    def is_sorted(self) -> bool:
+        return not (self.bids.tangled or self.asks.tangled) or (
+            self.bids.is_sorted() and self.asks.is_sorted()
+        )
 
     def apply_unsure(self, side: Levels, action: int, at: int, level: Level) -> bool:
         """`Levels.apply`, for as long as the bounds differ."""

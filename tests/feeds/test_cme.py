@@ -45,6 +45,14 @@ def test_a_channel_may_be_quiet_between_heartbeats_but_not_for_longer(listen):
 
 
 @private
+def test_with_book_depth_a_book_does_not_wait_for_its_definition(listen):
+    listener = listen(venue := Venue("cme"), book_depth=10)
+    listener.run(25, lambda feed, _side: feed == "definitions")
+    book = listener.consumer.snapshot(["4101"], domain="MarketByPrice")["4101"].book
+    assert (book.state.ok, venue.levels(book)) == (True, venue.history["ESH7"][-1])
+
+
+@private
 def test_a_channel_id_stands_for_its_lines(listen, shared):
     venue, schema = Venue("cme", LINES), shared / "sbe/schemas/cme-mdp3-v13.xml"
     keys = {"channel": 901, "config": str(shared / "configs/cme-channels.xml"), "schema": str(schema)}
