@@ -8,6 +8,7 @@ import attrs
 
 from omm.consumer.conflation import is_event
 from omm.consumer.events import Event, Handle
+from omm.domains.trades import has_true_trades
 from omm.model.cache import ripples
 from omm.model.containers import Container, Map, MapAction, MapEntry, kind_of
 from omm.model.fields import FieldList
@@ -48,7 +49,12 @@ def _supersede(runs: list[list[tuple[int, Event]]]) -> None:
     while runs and isinstance(message := runs[-1][0][1].message, _OF_THE_IMAGE) and not is_event(message):
         position, event = runs.pop()[0]
         state = None if isinstance(message, Update) else message.state
-        if doubt is None and state is not None and state.data is DataState.SUSPECT:
+        if (
+            doubt is None
+            and state is not None
+            and state.data is DataState.SUSPECT
+            and not has_true_trades(state)
+        ):
             if isinstance(message, Refresh):
                 message = Status(message.name, domain=message.domain, service=message.service, state=state)
             doubt = position, Event(event.handle, event.closure, message)
@@ -113,11 +119,12 @@ def is_superseded(event: Event, restarted: Collection[Handle]) -> bool:
 
 
 def without_paused(events: Collection[Event]) -> list[Event]:
-    """Leaves out the updates of paused handles, but for those that lie between the parts of a refresh."""
-    in_parts = {
+    """Leaves out a paused handle's updates, unless a status or a later part of a refresh may vouch for them."""
+    vouched = {
         event.handle
         for event in events
-        if isinstance(event.message, Refresh) and not event.message.clear_cache
+        if isinstance(event.message, Status)
+        or (isinstance(event.message, Refresh) and not event.message.clear_cache)
     }
 
     def is_paused(handle: Handle) -> bool:
@@ -125,7 +132,7 @@ def without_paused(events: Collection[Event]) -> list[Event]:
         return (
             handle._paused
             and handle._request.domain != Domain.SOURCE
-            and not (handle in in_parts or listening)
+            and not (handle in vouched or listening)
         )
 
     return [event for event in events if not (isinstance(event.message, Update) and is_paused(event.handle))]

@@ -36,6 +36,7 @@ class Handle(HandleSlots):
         "_stream",
         "_told",
         "_tried",
+        "_unproved",
         "_view",
     )
 
@@ -59,6 +60,7 @@ class Handle(HandleSlots):
         self._recovery: Any = None  # once its callback has failed
         self._view: frozenset[int | str] | None = None
         self._paused = request.pause and request.streaming
+        self._unproved = False  # Its image may have taken in data that was Suspect.
         self._told: State | None = None  # the latest status, until a refresh comes
         self._tried: tuple[str, ...] = ()  # the services that have failed it since its last refresh or rest
         self._home: str | None = None  # the service of its last refresh, unless that has refused it since

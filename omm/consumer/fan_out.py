@@ -62,6 +62,7 @@ def refresh(context: Context, stream: Stream, message: Refresh) -> list[Handle]:
             own = replaced(own, state=attrs.evolve(own.state, stream=StreamState.NON_STREAMING))
         last = message.complete and own.state.stream is not _OPEN
         handle._told, handle._home = None, stream.service
+        handle._unproved = not own.state.ok or (handle._unproved and not own.clear_cache)
         context.deliver(handle, own, last)
         if last:
             ended.append(handle)

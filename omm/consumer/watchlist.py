@@ -113,6 +113,7 @@ class Watchlist(ServiceEvents):
         if refresh or reviewed or (resumed and (stream.held or not in_parts)):
             stream.wanting[handle] = None
         if handle._paused and not in_parts:
+            handle._unproved |= not paused and not (stream.state and stream.state.ok)
             stream.listeners.pop(handle, None)
         self.upstream.touch(stream)
 
@@ -229,8 +230,12 @@ class Watchlist(ServiceEvents):
             stream.opened |= said.ok
             recovered = said.ok and before is not None and not before.ok
         for handle in list(stream.handles):
-            if said is not None and said.ok and handle in stream.wanting:
-                continue  # Only its refresh can make it Ok.
+            if said is not None and said.ok:
+                if handle._unproved and handle not in stream.listeners:
+                    stream.wanting[handle] = None  # It is paused, so it lacks whatever put the data right.
+                if handle in stream.wanting:
+                    continue  # Only its refresh can make it Ok.
+                handle._unproved = False
             state = said and context.as_told(handle, said)
             handle._told = state or handle._told
             own = message if state is said else attrs.evolve(message, state=state)

@@ -103,3 +103,20 @@ def test_a_provider_that_marks_no_answer_still_resumes_at_once(rig):
     rig.reissue(client, pause=False)
     rig.say(image(2, solicited=False), omm.Update(payload=fields(ASK=3)))
     assert client.image.quote[:2] == (2, 3)
+
+
+@pytest.mark.parametrize("when", ["before the doubt", "during the doubt", "with the recovery queued"])
+def test_a_paused_handle_is_not_told_ok_for_suspect_data_that_it_missed_the_correction_of(when):
+    with Rig() as rig:
+        item, client = rig.service.publish("X", {"BID": 1}), rig.open()
+        if when == "before the doubt":
+            rig.reissue(client, pause=True)
+        rig.service.publish("X", {"BID": 99}, state=SUSPECT)
+        rig.run()
+        if when == "during the doubt":
+            rig.reissue(client, pause=True)
+        item.update({"BID": 2})
+        item.set_state(omm.State())
+        rig.fall_behind()
+        rig.reissue(client, pause=True)
+    assert (client.image.state.ok, client.image["BID"]) == (True, 2)
