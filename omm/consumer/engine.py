@@ -252,6 +252,8 @@ class Engine:
                 ids.append(int(each if field is None else field.fid))
             elif request.domain >= 128 and all(isinstance(name, str) for name in request.view):
                 return frozenset(request.view)
+            elif self.context.lacks_fields:  # It has every field until the dictionary comes.
+                return None
             else:
                 raise UsageError(no_such_field(each, known[0]))
         return with_sources(ids, known[0]).union(ranking_fields(request.domain))
