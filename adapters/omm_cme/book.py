@@ -37,6 +37,9 @@ class Image(NamedTuple):
     time: int | None = None  # of its last event
 
 
+EMPTY = Image()
+
+
 class Book:
     """While it is `trusted`, entries change its levels. While not, they go to its backlog.
 

@@ -11,14 +11,16 @@ cdef long long _FEW
 @cython.final
 cdef class Channel:
     cdef readonly Sequencer sequencer
-    cdef readonly object first, sent, doubt, losses, waiting, recoveries, mismatches, resumed
+    cdef readonly object first, sent, losses, waiting, snapshots, recoveries, resumed
+    cdef public object doubt
+    cdef public bint presumes
     cdef readonly long long number
     cdef readonly list recent
     cdef readonly dict books
     cdef readonly set pending, kin
     cdef readonly bint has_snapshots, silent
-    cdef object _instruments, _run, _time, _broken, _renumbered
-    cdef bint _restarting, _presumes, _follows_twin, _has_levels
+    cdef object _instruments, _time
+    cdef bint _restarting, _unbroken, _follows_twin, _has_levels
     cdef list _touched
     cdef dict _rests
     cdef long long _reset_at, _kept

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 from omm import log
 from omm_cme import fields, wire
-from omm_cme.book import SILENT, UNNUMBERED, Book, Image
+from omm_cme.book import EMPTY, SILENT, UNNUMBERED, Book
 from omm_cme.notes import MAX_KEPT
-from omm_cme.recovery import MAX_WAITING, Run, Snapshot, agrees, image_of, next_reached
+from omm_cme.recovery import MAX_WAITING, Snapshot
+from omm_cme.snapshots import Snapshots
 from omm_cme.start import DISPROVED
 from omm_cme.statistic import Form, Statistic
 from omm_cme.wire import (
@@ -33,7 +34,6 @@ MAX_BACKLOG = 1_000_000  # entries kept for all recovering books together
 _FEW = 10_000  # the same, until there is a line of snapshots
 LONG_GAP = 60 * SECOND  # Over two heartbeats are missing, so nothing is assumed of what the venue did.
 RECENT = 1024  # packets kept for comparison with their copies
-_EMPTY = Image()
 LATE = "The capture may have begun after the open. If it did not, add start=empty"
 _MAY_BE_TWIN = "Its line began late and may be the twin of another, so start=empty may not cover it"
 
@@ -55,17 +55,16 @@ class Channel:
         self.waiting: deque[Snapshot] = deque(maxlen=MAX_WAITING)  # until the incremental feed reaches them
         self.has_snapshots = False
         self.silent = False  # in a capture whose other lines go on
-        self.recoveries = self.mismatches = 0
+        self.snapshots = Snapshots(self, instruments, self.waiting)
+        self.recoveries = 0
         self.resumed = 0  # the sending time from which no packet is missing
-        self._broken = 0  # the sending time of the last packet before the latest loss
-        self._renumbered = 0  # about when the packet numbers started again, until a snapshot is from later
-        self._restarting = False  # They start again with the next packet.
-        self._presumes = doubt is None
+        self._restarting = False  # The packet numbers start again with the next packet.
+        self.presumes = doubt is None  # A book first seen now is empty on the user's word alone.
         self._follows_twin = (
             False  # A channel of its kin may have lost packets that came before its own first.
         )
         self._instruments = instruments
-        self._run: Run | None = None
+        self._unbroken = False  # A packet has come since the latest loss.
         self._touched: list[Book] = []  # by the open event
         self._has_levels = False  # The open event has book entries.
         self._time: int | None = None  # of the latest book message
@@ -97,8 +96,9 @@ class Channel:
                 book.proved_until = max(book.proved_until, self.sent)
             book.doubt(why, lost=True)
         self.pending.update(self.books.values())
-        self.doubt, self._presumes, self._run, self._kept = why, False, None, 0
-        self._broken, self.resumed = self.sent, self.sent + 1
+        self.doubt, self.presumes, self._unbroken, self._kept = why, False, False, 0
+        self.snapshots.end_run(self.sent)
+        self.resumed = self.sent + 1
         self.losses += 1
         self._end_event()
 
@@ -134,7 +134,7 @@ class Channel:
     def _on_packet(self, packet: tuple[int, list[Message]], number: int, _skip: int, _now: int) -> None:
         sent, messages = packet
         before, self.sent, self.number = self.sent, sent, number
-        if self._run is None:
+        if not self._unbroken:
             self._resume(number, before, sent)
         if self.silent:
             self.set_silent(False)
@@ -165,35 +165,34 @@ class Channel:
                 self._end_event()
                 closes_trades = False
                 if self.waiting:  # A packet may never end where an event does.
-                    self._use_snapshots(number - 1, sent)
+                    self.snapshots.use(number - 1, sent)
         if closes_trades:  # Only now, so that the volume comes with the last trade if the packet has it.
             self.send_notes()
         if self.waiting and not self._touched:
-            self._use_snapshots(number, sent)
+            self.snapshots.use(number, sent)
         if self._kept > _FEW:
             self._limit_backlogs(sent)
 
     def _resume(self, number: int, before: int, sent: int) -> None:
         self.resumed = sent
-        if self._restarting:
-            self._renumbered = (before + sent) // 2
+        self.snapshots.begin_run(number, sent, self._restarting)
         if self._restarting or (before and sent - before > LONG_GAP):
             for book in list(self.books.values()):
                 self._instruments.question(book, sent)
-        self._run, self._restarting = Run(number, sent), False
+        self._unbroken, self._restarting = True, False
 
     def complete(self, number: int, sent: int, rest: list[Message]) -> None:
         """A copy of a packet has more messages than the one that was taken, which was cut short."""
         if number > self.number:
             self._rests[number] = self._rests.get(number, []) + rest
-        elif number == self.number and self._run is not None:
+        elif number == self.number and self._unbroken:
             self._on_packet((sent, rest), number, 0, 0)
         else:
             self.lose(f"Packet {number} was cut short")
 
     def take_early(self, number: int, messages: list[Message]) -> None:
         """A packet from before the first has come on a slower line. Its trades are sent if they are still in order."""
-        if self._presumes and any(kind in (BOOK, UNKNOWN) for kind, _, _ in messages):
+        if self.presumes and any(kind in (BOOK, UNKNOWN) for kind, _, _ in messages):
             self.lose(f"Packet {number} came after the books had been begun without it")
         for kind, root, body in messages:
             for entry in body[1] if kind == STATISTICS else ():
@@ -285,7 +284,7 @@ class Channel:
         if self.doubt is not None:
             book.warn(self.doubt, lost=self.losses > 0)
         elif not book.has_past:
-            book.image, book.presumed = _EMPTY, self._presumes
+            book.image, book.presumed = EMPTY, self.presumes
         self._instruments.on_adoption(book)
         return True
 
@@ -339,7 +338,7 @@ class Channel:
             self._kept += not book.trusted
 
     def _on_reset(self, time: int, ends_event: int) -> None:
-        self.doubt, self._presumes, self._time, self._reset_at = None, False, time, self.number
+        self.doubt, self.presumes, self._time, self._reset_at = None, False, time, self.number
         for security_id in list(self.books):
             book = self._book(security_id)
             if book is not None:
@@ -364,80 +363,14 @@ class Channel:
             for book in self.books.values():
                 if book.backlog:
                     book.backlog, book.image, book.floor, book.presumed = [], None, book.last_packet, False
-            self._run, self._kept = Run(self.number + 1, sent), 0
+            self.snapshots.begin_run(self.number + 1, sent)
+            self._kept = 0
 
     def on_snapshots(self, snapshots: list[Snapshot]) -> None:
         self.has_snapshots = True
         self.waiting.extend(snapshots)
         if not self._touched:
-            self._use_snapshots(self.number, self.sent)
-
-    def _use_snapshots(self, number: int, sent: int) -> None:
-        run = self._run
-        while run is not None and (snapshot := next_reached(self.waiting, number, sent)) is not None:
-            record = snapshot.record
-            book = self._instruments.book(record[wire.SECURITY_ID])
-            expired = self._instruments.is_deleted(record[wire.SECURITY_ID])  # It stays in the loop.
-            if not expired and (book is None or not self.adopt(book)):
-                continue
-            # One from before the packet numbers started again may name a packet of the old numbering.
-            last, numbered = record[wire.LAST_PACKET], (record.get(wire.TIME) or sent) >= self._renumbered
-            current = run.is_current(snapshot, numbered, sent)
-            if run.has_caught_up:
-                self._renumbered = 0
-            if book is not None:
-                self._check_start(book, record)
-                # The last packet missed may have ended inside an event, so its snapshots do not end the recovery.
-                usable = current or (numbered and last == run.first - 1)
-                if usable and last >= (book.last_packet if book.trusted else book.floor):
-                    self._use(book, record)
-            if current and run.count(snapshot, book is None or book.ready):
-                self._on_whole_loop(run, record)
-
-    def _check_start(self, book: Book, record: Record) -> None:
-        """A snapshot with levels that no entry of the capture gave disproves an empty start."""
-        predates = book.first_number is None or record[wire.RPT_SEQ] < book.first_number
-        if book.presumed and predates and any(isinstance(each, tuple) for each in image_of(record).changes):
-            self.doubt_book(book, "A snapshot shows that it was not empty at the start")
-            self._instruments.refute_start(record[wire.RPT_SEQ] + 1)
-
-    def _use(self, book: Book, record: Record) -> None:
-        image, presumed = image_of(record), book.presumed
-        if not book.trusted:
-            self._check_identity(book, record, went_back=image.rpt_seq < book.passed)
-        elif image.rpt_seq < book.rpt_seq:
-            return
-        differs = book.trusted and book.has_proved_levels() and not agrees(book, image)
-        self.mismatches += differs
-        book.presumed = False
-        if differs or not book.trusted or book.rpt_seq == UNNUMBERED or not book.is_sure():
-            book.image = image
-            self._publish(book, None)
-        if differs and presumed:
-            self._instruments.refute_start(book.first_number or 0)
-
-    def _check_identity(self, book: Book, record: Record, went_back: bool) -> None:
-        """A snapshot tells when a definition of the channel last changed. A gap may have hidden that change."""
-        changed = record.get(wire.UPDATED) or 0
-        if self.losses and self._broken < changed <= self.resumed:
-            self._instruments.await_change(book, self._broken)
-        if went_back or changed > book.proved_until:
-            self._instruments.question(book, self.resumed)
-
-    def _on_whole_loop(self, run: Run, last: Record) -> None:
-        """The loop leaves out only the instruments that have had no order since the week or the channel began."""
-        self.doubt = None
-        for book in list(self.books.values() if self._presumes else self.pending):
-            if not run.leaves_out(book):
-                continue
-            if book.presumed:
-                book.presumed = False
-                book.weigh_again()
-            elif book.image is None and not book.trusted:
-                self._check_identity(book, last, went_back=book.has_levels())
-                book.image = _EMPTY
-            self.settle(book)
-        self._presumes = False
+            self.snapshots.use(self.number, self.sent)
 
     def drop(self, book: Book) -> None:
         self.books.pop(book.id, None)

@@ -265,7 +265,7 @@ class CmeHandler(Handler):
             each.sequencer.name: {
                 "gaps": each.sequencer.gaps,
                 "recoveries": each.recoveries,
-                "mismatches": each.mismatches,
+                "mismatches": each.snapshots.mismatches,
             }
             for each in self._survey.channels
         }

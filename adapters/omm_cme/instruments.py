@@ -102,12 +102,12 @@ class Instruments:
                 channel.weigh_again()
 
     def refute_depth(self, book: Book, kind: bytes) -> None:
-        """An entry lay past the book's depth. If that was the user's word, no book is kept to it any longer."""
+        """The book of this entry type has another depth. If it had the user's, no book is kept to it any longer."""
         which = int(kind not in (wire.BID, wire.OFFER))
         if _depths_of(book.definition)[which] is not None or self._depths[which] is None:
             return
         log.warn(
-            "an entry is deeper than book_depth says, so that option is set aside", item=book.listing.name
+            "a book has another depth than the one given, so that option is set aside", item=book.listing.name
         )
         self._depths = (self._depths[0], None) if which else (None, self._depths[1])
         for each in list(self.books.values()):
@@ -234,6 +234,12 @@ class Instruments:
         # A gap may have hidden that the id was given to another instrument, which was then modified.
         unbroken = book.channel is None or book.proved_until >= book.channel.resumed
         self._name(book, definition[wire.SYMBOL], definition[wire.UPDATE_ACTION] == "M" and unbroken)
+        if book.trusted and not book.definition:  # It has been shown on the user's word, if there is one.
+            for kind, own, word in zip(
+                (wire.BID, wire.IMPLIED_BID), _depths_of(definition), self._depths, strict=True
+            ):
+                if own not in (None, word):
+                    self.refute_depth(book, kind)
         self._shape(book, definition)
         self._homeless.get(book.definition.get(wire.CHANNEL), {}).pop(book.id, None)
         book.definition, book.ready, book.proved_until = definition, True, max(book.proved_until, sent)

@@ -180,3 +180,12 @@ def test_an_implied_level_past_the_users_depth_leaves_the_outright_book_ok(tape)
     tape.send(book(*(entry(NEW, IMPLIED_BID, at, 9 - at, 1, number=4 + at) for at in (1, 2, 3))))
     tape.send(book(entry(NEW, BID, 1, 9, 5, number=8)))
     assert (tape.story(), tape.story("1.implied")) == (["|", "5@9 |"], [])
+
+
+@pytest.mark.parametrize(("depth", "last"), [(10, "5@9 | 7@11"), (3, "Suspect")])
+def test_a_late_definition_can_disprove_the_users_depth_too(tape, depth, last):
+    tape.options += "&book_depth=10"
+    tape.open(1)
+    tape.open(2)
+    tape.send(definition(1, "ESH7", depth=depth))
+    assert tape.story("2")[-1] == last
