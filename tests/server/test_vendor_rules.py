@@ -211,3 +211,23 @@ def test_rwf_14_0_gets_no_blank_part_of_a_time(parts):
     got = Decoder({1: DICTIONARY}).decode(encode(Update(payload=sent), minor_version=0)).payload
     whole = omm.Time(*(*parts[:4], 0, 0, 0, 0, 0)[:6])
     assert (got["time"], got["both"], list(got["array"])) == (whole, omm.DateTime(day, whole), [whole])
+
+
+def map_types(payload):
+    """The types of a map's keys and values, from the bytes of a directory update that has it."""
+    data = encode(Update(domain="Source", payload=payload))
+    body = data[2 + int.from_bytes(data[:2]) :]
+    return omm.DataType(body[1]), omm.DataType(body[2] + 128), body
+
+
+@pytest.mark.parametrize("entries", [[], [omm.MapEntry(omm.MapAction.DELETE, 1)]])
+def test_a_directory_with_no_values_is_still_a_map_of_filter_lists(entries):
+    """Or the vendor's libraries ignore it, and the items of a deleted service stay Ok."""
+    types = map_types(omm.Map(entries, None, omm.DataType.UINT))[:2]
+    assert types == (omm.DataType.UINT, omm.DataType.FILTER_LIST)
+
+
+def test_a_service_with_no_links_left_has_an_empty_map_of_element_lists():
+    links = omm.FilterEntry(omm.FilterAction.SET, 6, omm.Map([], None, omm.DataType.ASCII_STRING))
+    body = map_types(omm.Map([omm.MapEntry(omm.MapAction.UPDATE, 1, omm.FilterList([links]))]))[2]
+    assert body.endswith(bytes((0, omm.DataType.ASCII_STRING, omm.DataType.ELEMENT_LIST - 128, 0, 0)))

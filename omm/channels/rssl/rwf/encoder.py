@@ -23,10 +23,11 @@ from omm.channels.rssl.rwf.ticks import tick_header
 from omm.errors import UsageError
 from omm.model.containers import Container, ElementList, FilterList, Map, Series, Vector, type_of
 from omm.model.fields import FieldList
-from omm.model.messages import Close, Message, Request, Update
+from omm.model.messages import Close, Domain, Message, Request, Update
 from omm.model.primitives import Misfit
 
 _Writers = list[Writer | None]
+_SOURCE = Domain.SOURCE  # quicker than by the enum
 _id_and_length = Struct(">hB").pack
 
 
@@ -55,7 +56,8 @@ def _message(message: Message, writers: _Writers, depth: int) -> bytes:
         if isinstance(message, (Request, Close)):
             flags, payload = requests.lower(message)
         kind = _container_type(payload)
-        body = write_value(kind, payload, writers, depth + 1)
+        usual = kinds.FILTER_LIST if message.domain == _SOURCE else kinds.FIELD_LIST
+        body = write_value(kind, payload, writers, depth + 1, usual)
     except REFUSALS as error:
         raise refusal("payload", error, payload) from None
     header = tick_header(message, kind) if type(message) is Update else None
@@ -74,8 +76,12 @@ def _container_type(value: Any) -> int:
     raise ValueError(f"a {type(value).__name__} is no container")
 
 
-def write_value(kind: int, value: Any, writers: _Writers, depth: int) -> bytes:
-    """A value of any type, with no length before it. `bytes` go out as they are, whatever the type."""
+def write_value(kind: int, value: Any, writers: _Writers, depth: int, usual: int = kinds.FIELD_LIST) -> bytes:
+    """A value of any type, with no length before it. `bytes` go out as they are, whatever the type.
+
+    A map that is empty, or only deletes, says that it holds the `usual` type. The vendor's libraries ignore
+    a directory message whose maps name any other than the RDM's.
+    """
     if value is None:
         return b""
     if isinstance(value, bytes):
@@ -104,7 +110,7 @@ def write_value(kind: int, value: Any, writers: _Writers, depth: int) -> bytes:
     if kind == kinds.ELEMENT_LIST:
         return _elements(value, writers, depth)
     if kind == kinds.MAP:
-        return _map(value, writers, depth)
+        return _map(value, writers, depth, usual)
     if kind == kinds.SERIES:
         return _series(value, writers, depth)
     return _vector(value, writers, depth) if kind == kinds.VECTOR else _filter_list(value, writers, depth)
@@ -184,7 +190,7 @@ def _elements(elements: ElementList, writers: _Writers, depth: int) -> bytes:
     return b"".join(parts)
 
 
-def _content(container: Any, values: Iterable[Any]) -> int:
+def _content(container: Any, values: Iterable[Any], usual: int = kinds.FIELD_LIST) -> int:
     """The one type of the summary and of `values`, which are those of the entries that can have one."""
     kind, any_entry = _container_type(getattr(container, "summary", None)), False
     for value in values:
@@ -196,7 +202,7 @@ def _content(container: Any, values: Iterable[Any]) -> int:
         return kind
     if type(container.entries) is WireEntries:
         return container.entries.content()
-    return kinds.NO_DATA if any_entry else kinds.FIELD_LIST  # Deletions alone are most likely from a book.
+    return kinds.NO_DATA if any_entry else usual
 
 
 def _head(container: Any, content: int, hint_flag: int, writers: _Writers, depth: int) -> tuple[int, bytes]:
@@ -224,10 +230,10 @@ def _action(entry: Any, last: int) -> int:
     return int(entry.action) if entry.permission_data is None else int(entry.action) | frames.ENTRY_PERMISSION
 
 
-def _map(container: Map, writers: _Writers, depth: int) -> bytes:
+def _map(container: Map, writers: _Writers, depth: int, usual: int) -> bytes:
     if container.key_type not in PRIMITIVES:
         raise ValueError(f"a map's keys are primitives, not {container.key_type}")
-    content = _content(container, [entry.value for entry in container.entries if entry.action != 3])
+    content = _content(container, [entry.value for entry in container.entries if entry.action != 3], usual)
     flags, head = _head(container, content, frames.HINT, writers, depth)
     if container.key_field_id is not None:
         flags, head = flags | frames.KEY_FIELD, i16(container.key_field_id) + head
@@ -298,7 +304,7 @@ def _filter_list(container: FilterList, writers: _Writers, depth: int) -> bytes:
                 flags |= frames.FILTER_PERMISSIONS
                 parts.append(bytes15(entry.permission_data))
             if entry.action != 3 and kind != kinds.NO_DATA:
-                parts.append(bytes16(write_value(kind, entry.value, writers, depth + 1)))
+                parts.append(bytes16(write_value(kind, entry.value, writers, depth + 1, kinds.ELEMENT_LIST)))
         except REFUSALS as error:
             raise refusal(f"entry {entry.id}", error, entry.value) from None
     parts[0] = bytes((flags, content - 128))
