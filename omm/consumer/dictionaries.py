@@ -73,7 +73,7 @@ class Dictionaries:
         self._requested: set[str] = set()  # the services that items have been requested from
         self._released: set[str] = set()  # the services whose items may be requested
         self._reported: dict[str, str] = {}  # by service, what was last logged about its dictionaries
-        self._lacking: set[str] = set()  # the services that do without a dictionary that the server offers
+        self.lacking: set[str] = set()  # the services that do without a dictionary that the server offers
         self._unnamed: dict[Stream, set[str | int]] = {}
         context.has_dictionaries = self._has_dictionaries
 
@@ -399,7 +399,7 @@ class Dictionaries:
         by_id = context.remote and not (given or context.names_sent)
         guessed = {name: _guess(why) for name, why in reading.guessed.items() if by_id}
         before = {name: context.dictionaries_of(name) for name in context.directory.services}
-        completed, self._lacking = self._lacking - reading.lacking, reading.lacking
+        completed, self.lacking = self.lacking - reading.lacking, reading.lacking
         was_guessed, context.guessed = context.guessed, guessed
         changed = (dictionaries, by_service) != (context.dictionaries, context.service_dictionaries)
         if changed:

@@ -15,7 +15,7 @@ from omm.errors import UsageError
 from omm.model.containers import ElementList, Map, MapAction
 from omm.model.messages import Ack, Domain, Generic, Post, Refresh, Request, Update, to_domain
 from omm.model.primitives import DataType
-from omm.model.state import State, recoverable, suspect
+from omm.model.state import State, StateCode, closed, recoverable, suspect
 from omm.provider.catalog import Catalog
 from omm.provider.stream import Stream
 
@@ -63,6 +63,9 @@ class Hub:
         self.directory_streams: list[Stream] = []
         self.dictionary_streams: list[Stream] = []
         self.on_redefined: dict[str, Callable[[], None]] = {}  # by service, for one that keeps images
+        self.provisional: set[str] = (
+            set()
+        )  # services whose source has yet to give a dictionary that it offers
         self._by_use: dict[tuple[str, ...], dict[int, Dictionary]] = {}  # what `dictionaries_of` has given
         self._ids = itertools.count(1)
 
@@ -122,6 +125,10 @@ class Hub:
             own = [each[0] for each in halves if isinstance(each, tuple) and each[1] == dictionary.FIELDS]
             known = self._by_use[used] = self.field_dictionaries() | {each.id or 1: each for each in own}
         return known
+
+    def unencodable(self, service: str | None, text: str) -> State:
+        """The state that ends a stream with a message that its wire cannot carry. A dictionary may change that."""
+        return (recoverable if service in self.provisional else closed)(text[:300], StateCode.ERROR)
 
     def set_up(self, catalog: Catalog, up: bool) -> None:
         """Show a service as Up or Down. That changes no open stream (Table 24): set the items' states too."""

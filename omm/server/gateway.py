@@ -39,6 +39,7 @@ class _Upstream:
         self.session = session
         self.catalogs: dict[str, RelayCatalog] = {}
         self.dictionaries: Mapping[int, Dictionary] = {}  # as they were last looked at
+        self.lacking: set[str] = set()  # its services that do without a dictionary, likewise
         self.in_conflict = False
         self.apart: set[str] = (
             set()
@@ -148,6 +149,9 @@ class Gateway:
         session = upstream.session
         if upstream.dictionaries is not session.engine.context.dictionaries:
             self._review()  # before any message that needs the new ones
+        if upstream.lacking is not session.engine.dictionaries.lacking:
+            upstream.lacking = session.engine.dictionaries.lacking
+            self.hub.provisional = {name for each in self._upstreams for name in each.lacking}
         upstream.deepest = max(upstream.deepest, len(session.queue))
         while session.queue:
             session.call_next()

@@ -15,7 +15,7 @@ from omm.domains.directory import Service
 from omm.errors import OmmError
 from omm.model.containers import ElementList
 from omm.model.messages import Ack, Generic, Message, NakCode, Post, Refresh, Request, Status, Update
-from omm.model.state import StateCode, closed
+from omm.model.state import StateCode, closed, recoverable
 from omm.provider.catalog import Catalog
 from omm.provider.stream import Stream
 from omm.server.unanswered import Unanswered
@@ -185,7 +185,8 @@ class _Relay:
             self._catalog.unanswered.discard(stream)
         if self._catalog.foreign and (fid := self._foreign_field(message)):
             text = f"The source does not say what field {fid} is, and the gateway has that id from another source"
-            stream.status(closed(text, StateCode.ERROR))
+            lacking = self._catalog.service.name in self._session.engine.dictionaries.lacking
+            stream.status((recoverable if lacking else closed)(text, StateCode.ERROR), exactly=True)
         elif type(message) is Update:
             # A pause waits for the last part, or the image would lack the updates between them.
             if stream.flowing or (self._in_parts and not stream.terms.standby):
