@@ -11,6 +11,7 @@ from omm_cme import channel, levels
 from omm_sbe.sequencer import JOINED, Sequencer
 from omm_smallx import instruments, wire
 from omm_trfx import books, packets
+from simulation import lines, program
 
 
 def skip_the_trim():
@@ -55,5 +56,7 @@ if __name__ == "__main__":
     fault, venue, seeds = sys.argv[1:]
     logging.disable(logging.WARNING)
     globals()[fault]()
+    program.HABITS = ()  # so that the handler alone is to blame
+    lines.GATEWAYS = 0
     for seed in range(int(seeds)):
-        fault_simulation.run(seed, venue)
+        fault_simulation.run(seed, venue, lines)

@@ -10,7 +10,7 @@ import pytest
 import broken_handlers
 
 SEEDS = 300
-WRONG, STUCK = "is Ok with a book that .* never had", "did not come back"
+WRONG, STUCK = "a guess marked Ok", "did not come back"
 
 
 @pytest.mark.parametrize(
@@ -29,4 +29,4 @@ WRONG, STUCK = "is Ok with a book that .* never had", "did not come back"
 def test_a_broken_handler_is_caught(fault, venue, finding):
     command = [sys.executable, broken_handlers.__file__, fault, venue, str(SEEDS)]
     result = subprocess.run(command, env=os.environ | {"OMM_COMPILE": "off"}, capture_output=True, text=True)
-    assert re.search(f"^AssertionError: seed .*({finding})", result.stderr, re.MULTILINE), result.stderr
+    assert re.search(f"^simulation.truth.Finding: .*({finding})", result.stderr, re.MULTILINE), result.stderr

@@ -116,20 +116,11 @@ def _listed_at_the_start(network):
 def _check_trades(source, network, first_trades, counts):
     """Nothing was lost, so the frame has every trade that the capture holds."""
     found, truth = {}, network.truth
-    # Until a CME capture has shown a loop of definitions, an instrument is listed by its id.
-    with omm.Consumer(source) as consumer:
-        consumer.run()
-        listed = (
-            consumer.snapshot(["*known"], domain="SymbolList")["*known"].entries
-            if network.venue == "cme"
-            else {}
-        )
-    names = {str(row["SECURITY_ID"]): name for name, row in listed.items()}
+    names = _symbols_by_id(source) if network.venue == "cme" else {}
     for row in frames.trades(source, arrow=True).to_pylist():
         if row["type"] in ("Trade", "Irregular"):
-            found.setdefault(names.get(row["item"], row["item"]), []).append(
-                (row["price"] * truth.unit, row["size"])
-            )
+            item = names.get(row["item"], row["item"])
+            found.setdefault(item, []).append((row["price"] * truth.unit, row["size"]))
     for item, trades in truth.trades.items():
         true, got = trades[first_trades.get(item, 0) :], found.get(item, [])
         if got != true:
@@ -137,6 +128,14 @@ def _check_trades(source, network, first_trades, counts):
                 Kind.LOSS, f"the frame has {len(got)} trades of {item}, and the capture {len(true)}"
             )
         counts["trades"] += len(true)
+
+
+def _symbols_by_id(source):
+    """Until a CME capture has shown an instrument's definition, it is listed by its id."""
+    with omm.Consumer(source) as consumer:
+        consumer.run()
+        listed = consumer.snapshot(["*known"], domain="SymbolList")["*known"].entries
+    return {str(row["SECURITY_ID"]): name for name, row in listed.items()}
 
 
 def _check_refusal(source):

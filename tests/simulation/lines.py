@@ -16,6 +16,7 @@ from simulation.program import PATIENCE, Program, pick_habits
 
 RETRANSMIT = "127.0.0.1", 30010
 SLACK = SECOND  # for a handler to give up on a missing packet
+GATEWAYS = 0.12  # the share of the seeds that read through one
 STEADY = 15  # steps in a row for which every item must be Ok once the faults have stopped
 
 
@@ -107,7 +108,7 @@ class HostileFeed:
 
 def run(stack, seed, chance, counts, story, venue):
     network, habits = Network(venue, seed), pick_habits(chance)
-    gateways = [chance.choice(routes.TRANSPORTS)] if chance.random() < 0.12 else []
+    gateways = [chance.choice(routes.TRANSPORTS)] if chance.random() < GATEWAYS else []
     story += [*gateways, *habits, *["a lagging loop"] * bool(network.lag)]
     adapter, options = _Adapter(network), {"queue_limit": chance.choice((30, 20_000))}
     with mock.patch.object(sources, "load_adapter", return_value=adapter):
