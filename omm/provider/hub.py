@@ -143,13 +143,15 @@ class Hub:
         self.announce(service, {key: value for key, value in after.items() if before.get(key) != value})
 
     def delete(self, catalog: Catalog) -> None:
-        """Its streams end with no status of their own (section 4.4.4)."""
+        """Its streams end (section 4.4.4). An item gets a status, unless the directory is known to tell it."""
         del self.catalogs[catalog.service.name]
         self.on_redefined.pop(catalog.service.name, None)
-        self.announce(catalog.service, {}, MapAction.DELETE)
+        heard = self.announce(catalog.service, {}, MapAction.DELETE)
+        gone = recoverable(f"The service {catalog.service.name} was deleted")
         for stream in self.streams():
             if stream.request.service == catalog.service.name and stream.request.domain != Domain.SOURCE:
-                stream.end()
+                told = id(stream.terms) in heard or stream.request.domain == Domain.DICTIONARY
+                stream.end() if told else stream.status(gone, exactly=True)
 
     def streams(self) -> list[Stream]:
         return [stream for session in self.sessions for stream in session.streams.values()]
