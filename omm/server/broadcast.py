@@ -252,7 +252,9 @@ class Broadcast:
             log.warn(
                 "a message cannot be encoded, so its stream is closed", item=item.request.name, why=str(error)
             )
-            state = closed(f"The gateway cannot encode a message: {error}"[:300], StateCode.ERROR)
+            state = self._hub.unencodable(
+                item.request.service, f"The gateway cannot encode a message: {error}"
+            )
             self._on_item(item, Status(state=state))
             self._unwatched.add(item)
             return b""

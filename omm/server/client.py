@@ -228,7 +228,7 @@ class Client:
         log.warn(
             "a message cannot be encoded, so its stream is closed", item=stream.request.name, why=str(error)
         )
-        state = closed(f"The server cannot encode a message: {error}"[:300], StateCode.ERROR)
+        state = self._hub.unencodable(stream.request.service, f"The server cannot encode a message: {error}")
         self._outlet.send(
             Status(domain=stream.request.domain, stream_id=stream.request.stream_id, state=state)
         )
