@@ -253,3 +253,24 @@ def test_no_order_of_changes_gives_an_untrue_field_or_leaves_an_item_suspect(far
         farm.run(chance.choice([0, 0, 1, 3]))
     farm.run(8)
     assert all(judge.has(server.dictionaries[name]) for name, judge in judges.items())
+
+
+def test_a_handle_can_be_reissued_while_the_dictionary_lacks_a_field_of_its_view(farm):
+    server = farm.add(ThirdParty(site()))
+    consumer, judge = farm.connect(), watch(farm, view=["FAIR_BID"])
+    server.cut()
+    server.redefine(site("HAIRCUT"))
+    farm.run(2)
+    consumer.reissue_client(judge.handle, refresh=True)
+    farm.run()
+    assert judge.has(site("HAIRCUT"))
+
+
+def test_a_view_may_name_a_field_of_a_dictionary_that_has_not_come_yet(farm):
+    server = farm.add(ThirdParty(site()))
+    server.refused.update(HALVES)
+    farm.connect()
+    judge = watch(farm, view=["FAIR_BID"])
+    server.refused.clear()
+    farm.run(31)
+    assert (judge.image.state.ok, judge.shown) == (True, {"FAIR_BID": "1.25"})
