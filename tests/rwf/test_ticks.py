@@ -2,6 +2,7 @@
 
 import random
 from decimal import Decimal
+from functools import partial
 
 import pytest
 from hypothesis import given
@@ -47,7 +48,8 @@ def test_an_update_reads_the_same_both_ways_even_if_damaged():
         members = {name: chance.choice(values) for name, values in MEMBERS.items() if chance.random() < 0.3}
         data = bytearray(encode(omm.Update(payload=payload, **members)))
         for _ in range(4):
-            short, long = Decoder({1: DICTIONARY}).decode, Decoder({1: DICTIONARY})._message
+            short = Decoder({1: DICTIONARY}).decode
+            long = partial(Decoder({}).decode, standard=DICTIONARY)  # which never goes the short way
             assert outcome(short, bytes(data)) == outcome(long, bytes(data))
             data[chance.randrange(len(data))] = chance.choice(
                 [0, 1, 3, 9, 0x80, 0xFE, 0xFF, chance.randrange(256)]
