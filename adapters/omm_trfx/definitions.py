@@ -21,8 +21,7 @@ SERVICE = "TRFX"  # what the names of a group's two services begin with
 _CONFLATED = (Qos(rate=Rate.JIT_CONFLATED),)
 _CURRENCY_DATA = 175
 _VENDOR = "Thomson Reuters"
-_PATIENCE = 4  # times that a definition comes before a loop with gaps in it counts as whole
-_LONGEST_WAIT = 60 * SECOND  # for the definition of a pair that is known to exist
+_LONGEST_WAIT = 60 * SECOND  # for the definition of an id that has had messages but is not in the loop
 _OVERDUE = 3  # intervals
 
 
@@ -76,7 +75,7 @@ class TrfxMarket(Market):
 
 
 class _Pair:
-    __slots__ = ("definition", "instrument", "interval", "listing", "period", "seen_at", "sightings")
+    __slots__ = ("definition", "instrument", "interval", "listing", "period", "seen_at")
 
     def __init__(self, listing: Listing) -> None:
         self.listing = listing
@@ -84,12 +83,14 @@ class _Pair:
         self.instrument: Instrument | None = None  # None from the end of a week until it is defined again
         self.interval = 0  # at which its definition is repeated
         self.period = 0  # at which it has really come
-        self.seen_at = 0
-        self.sightings = 0  # since the list was last whole
+        self.seen_at = -1
 
 
 class Definitions:
-    """The feed is a loop with no marks, so the list is whole once it has come round with no gap."""
+    """The feed is a loop with no marks, so the list is whole once it has come round with no gap.
+
+    The pairs come in a fixed order, so unbroken runs that overlap to cover a turn prove the same.
+    """
 
     def __init__(self, market: TrfxMarket, books: Books, exponent: int) -> None:
         self.whole = False
@@ -98,6 +99,11 @@ class Definitions:
         self._exponent = exponent
         self._pairs: dict[str, _Pair] = {}  # by the venue's symbol
         self._first: str | None = None  # the first symbol of the unbroken run
+        self._previous: str | None = None  # its latest symbol
+        self._successors: dict[
+            str, str
+        ] = {}  # what has directly followed each symbol since the list was whole
+        self._unchecked = 0  # definitions since those were last followed round
         self._run_start = self._sweep_at = 0
         self._unsure_since: int | None = None  # the first definition since the list was whole
 
@@ -107,9 +113,8 @@ class Definitions:
     def interrupt(self) -> None:
         if self.whole:
             self._unsure_since = None
-            for pair in self._pairs.values():
-                pair.sightings = 0
-        self.whole, self._first = False, None
+            self._successors = {}
+        self.whole, self._first, self._previous = False, None, None
 
     def forget_ids(self) -> None:
         self.whole = True
@@ -132,10 +137,9 @@ class Definitions:
             if len(self._pairs) >= MAX_INSTRUMENTS:
                 return
             pair = self._pairs[symbol] = _Pair(self._new_listing(symbol))
-        if self._first is not None and pair.seen_at >= self._run_start and pair.sightings:
+        if self._first is not None and pair.seen_at >= self._run_start:
             pair.period = max(pair.period, now - pair.seen_at)
         pair.seen_at = now
-        pair.sightings += 1
         if definition != pair.definition or pair.instrument is None:
             self._define(pair, definition)
         assert pair.instrument is not None
@@ -147,10 +151,24 @@ class Definitions:
             self._end_loop(now)
         if self._unsure_since is None:
             self._unsure_since = now
-        if not self.whole and pair.sightings >= _PATIENCE:
+        if not self.whole and self._closes_turn(symbol):
             self.whole = now - self._unsure_since > _LONGEST_WAIT or self._all_defined()
         if pair.period and now >= self._sweep_at:
             self._sweep(pair.period, now)
+
+    def _closes_turn(self, symbol: str) -> bool:
+        """Note that the symbol has come. Return whether its successors lead through every pair and back to it."""
+        if self._previous in self._pairs:
+            self._successors[self._previous] = symbol
+        self._previous = symbol
+        self._unchecked += 1
+        if self._unchecked < len(self._pairs):  # Following them once a turn keeps the cost linear.
+            return False
+        self._unchecked, visited, at = 0, set(), symbol
+        while at not in visited and at in self._successors:
+            visited.add(at)
+            at = self._successors[at]
+        return at == symbol and len(visited) == len(self._pairs)
 
     def _all_defined(self) -> bool:
         """Whether every id that has had a message has a pair, and every pair an id."""
@@ -221,6 +239,7 @@ class Definitions:
 
     def _delete(self, symbol: str, why: str) -> None:
         pair = self._pairs.pop(symbol, None)
+        self._successors.pop(symbol, None)
         if pair is not None:
             self._market.delist(pair.listing, why)
             self._market.set_currencies(symbol, {})
