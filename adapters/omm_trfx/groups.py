@@ -4,12 +4,12 @@ Nothing in a packet names its group, and each group deals its own packet numbers
 could be taken for those of another's pair.
 """
 
+import contextlib
 import itertools
 import os
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Collection, Iterable, Iterator
-
-import attrs
+from typing import NamedTuple, TypeVar
 
 from omm.errors import SourceError
 from omm_sbe.capture import Datagram, Line
@@ -19,25 +19,17 @@ from omm_trfx import wire
 from omm_trfx.packets import HEADER, read_header
 
 _BEHIND, _AHEAD = 2000, 50_000  # the most datagrams before and after a new line's first that are compared
-_ENOUGH = 9  # messages to judge by, of which a few may be garbled
+_ENOUGH = 5  # messages that agree. A few others may be garbled.
+_NUMBER = 8  # the bytes of a packet's number, with which it begins
+T = TypeVar("T", bool, tuple[str, str])
 
 
-@attrs.define
-class _Heard:
+class _Heard(NamedTuple):
     """What one line has sent."""
 
-    feeds: Counter[str] = attrs.Factory(Counter)
-    originators: Counter[str] = attrs.Factory(Counter)
-    payloads: dict[int, list[bytes]] = attrs.Factory(dict)  # by packet number
-    times: list[tuple[int, int]] = attrs.Factory(list)  # each packet's sending time and number
-
-    @property
-    def feed(self) -> str:
-        return self.feeds.most_common(1)[0][0]
-
-    @property
-    def originator(self) -> str:
-        return self.originators.most_common(1)[0][0] if self.originators else ""
+    feed: str
+    originator: str
+    payloads: list[bytes]
 
 
 class OneGroup:
@@ -67,7 +59,7 @@ class OneGroup:
     def _is_new(self, datagram: Datagram, known: set[Line]) -> bool:
         """Whether it is the first with a message on its line, which is then `known`."""
         _, line, payload = datagram
-        if line in known or len(known) >= MAX_LINES:
+        if len(known) >= MAX_LINES:
             return False
         try:
             feed = self._decoder.decode(payload, read_header(payload)[2])[0]
@@ -81,42 +73,28 @@ class OneGroup:
         self, datagrams: Iterator[Datagram], recent: deque[Datagram], known: set[Line]
     ) -> Iterator[Datagram]:
         ahead: list[Datagram] = []
-        failure: SourceError | None = None
-        passed = 0
-        while True:
-            try:
-                datagram = next(datagrams)
-            except StopIteration:
-                break
-            except SourceError as error:  # What came before the damage is still good.
-                failure = error
-                break
+        for datagram in itertools.islice(datagrams, _AHEAD):
             ahead.append(datagram)
-            is_new = self._is_new(datagram, known)
+            is_new = datagram[1] not in known and self._is_new(datagram, known)
             if not self._holds:
                 if is_new or len(ahead).bit_count() == 1:
-                    self._compare([*recent, *ahead])
-                passed += 1
+                    self._compare([*recent, *ahead], known)
                 yield datagram
-            if datagram[0] > ahead[0][0] + self._silence or len(ahead) >= _AHEAD:
+            if datagram[0] > ahead[0][0] + self._silence:
                 break
-        self._compare([*recent, *ahead])
+        self._compare([*recent, *ahead], known)
         recent += ahead
-        yield from ahead[passed:]
-        if failure is not None:
-            raise failure
+        if self._holds:
+            yield from ahead
 
-    def _compare(self, datagrams: Iterable[Datagram]) -> None:
-        heard: dict[Line, _Heard] = {}
+    def _compare(self, datagrams: Iterable[Datagram], known: set[Line]) -> None:
+        by_line: dict[Line, list[bytes]] = defaultdict(list)
         for _, line, payload in datagrams:
-            try:
-                self._read(payload, heard.get(line) or heard.setdefault(line, _Heard()))
-            except DecodeError:
-                continue
-        heard = {line: each for line, each in sorted(heard.items()) if each.feeds}
+            by_line[line].append(payload)
+        heard = {line: each for line in sorted(known & by_line.keys()) if (each := self._hear(by_line[line]))}
         originators = {each.originator for each in heard.values()} - {""}
         if (len(originators) > 1 and not self._chosen) or any(
-            one.feed == other.feed and self._differ(one, other)
+            one.feed == other.feed and self._differ(one.payloads, other.payloads)
             for one, other in itertools.combinations(heard.values(), 2)
         ):
             found = ", ".join(
@@ -128,42 +106,59 @@ class OneGroup:
                 f"?lines=ADDRESS:PORT,ADDRESS:PORT. It has {found}"
             )
 
-    def _read(self, payload: bytes, heard: _Heard) -> None:
-        number, sent, offset = read_header(payload)
-        feed = self._decoder.decode(payload, offset)[0] if heard.feeds.total() < _ENOUGH else None
-        heard.payloads.setdefault(number, []).append(payload)
-        heard.times.append((sent, number))
-        if feed is not None:
-            heard.feeds[feed] += 1
-            block, template, _, version = HEADER.unpack_from(payload, offset)
-            record = self._originators[template].read(
-                payload, offset + HEADER.size, len(payload), block, version
-            )[0]
-            if originator := record.get(wire.ORIGINATOR):
-                heard.originators[ascii(originator)[1:-1]] += 1
+    def _hear(self, payloads: list[bytes]) -> _Heard | None:
+        """A line's feed and originator, by its first messages. None if it has sent no message."""
+        sender = _majority(filter(None, map(self._sender, payloads)))
+        return sender and _Heard(*sender, payloads)
 
-    def _differ(self, one: _Heard, other: _Heard) -> bool:
+    def _sender(self, payload: bytes) -> tuple[str, str] | None:
+        """The feed and the originator of a packet's first message."""
+        try:
+            offset = read_header(payload)[2]
+            if (feed := self._decoder.decode(payload, offset)[0]) is None:
+                return None
+            block, template, _, version = HEADER.unpack_from(payload, offset)
+            read = self._originators[template].read
+            root = read(payload, offset + HEADER.size, len(payload), block, version)[0]
+        except DecodeError:
+            return None
+        return feed, ascii(root.get(wire.ORIGINATOR) or "")[1:-1]
+
+    def _differ(self, one: list[bytes], other: list[bytes]) -> bool:
         """Whether two lines of the same feed are not lines A and B of one group."""
-        common = sorted(one.payloads.keys() & other.payloads.keys())
+        twins = {payload[:_NUMBER]: payload for payload in other}
+        common = {number: payload for payload in one if (number := payload[:_NUMBER]) in twins}
         if common:
-            pairs = (
-                (self._messages(one.payloads[each]), self._messages(other.payloads[each])) for each in common
-            )
-            votes = (a == b for a, b in pairs if a is not None and b is not None and (a or b))
-            alike = Counter(itertools.islice(votes, _ENOUGH))
-            return alike[False] >= max(alike[True], 1)
+            pairs = ((self._messages(each), self._messages(twins[number])) for number, each in common.items())
+            return bool(_majority(a != b for a, b in pairs if a is not None and b is not None and (a or b)))
         # One sender's numbers rise with its time, whichever line has them.
-        order = sorted([(*each, 0) for each in one.times] + [(*each, 1) for each in other.times])
+        order = sorted([*_times(one, 0), *_times(other, 1)])
         turns = [(early[1], late[1]) for early, late in itertools.pairwise(order) if early[2] != late[2]]
         # A new week takes them back too, but then the line with the old numbers does not go on.
         return len(turns) > 1 and any(early > late for early, late in turns)
 
-    def _messages(self, copies: list[bytes]) -> bytes | None:
-        """Those of the last copy that can be read, if there is one. A heartbeat has none."""
-        for payload in reversed(copies):
+    def _messages(self, payload: bytes) -> bytes | None:
+        """Those of a packet, or None if it cannot be read. A heartbeat has none."""
+        try:
             offset = read_header(payload)[2]
-            try:
-                return b"" if self._decoder.decode(payload, offset)[0] is None else payload[offset:]
-            except DecodeError:
-                continue
-        return None
+            return b"" if self._decoder.decode(payload, offset)[0] is None else payload[offset:]
+        except DecodeError:
+            return None
+
+
+def _majority(votes: Iterable[T]) -> T | None:
+    """The first value with `_ENOUGH` votes, or else the one with the most. A tie goes to the greater value."""
+    counts: Counter[T] = Counter()
+    for vote in votes:
+        counts[vote] += 1
+        if counts[vote] == _ENOUGH:
+            break
+    return max(counts, key=lambda vote: (counts[vote], vote), default=None)
+
+
+def _times(payloads: list[bytes], line: int) -> Iterator[tuple[int, int, int]]:
+    """The sending time and the number of each packet, with `line`."""
+    for payload in payloads:
+        with contextlib.suppress(DecodeError):
+            number, sent, _ = read_header(payload)
+            yield sent, number, line
