@@ -15,7 +15,7 @@ cdef class Instruments:
     cdef dict _all, _deleted
     cdef set _recovering, _ahead, _seen
     cdef list _touched
-    cdef object _market, _run_start, _backlog, _count, _channel
+    cdef object _market, _run_start, _backlog, _count, _channel, _lost, _reach, _cycle_reach
 
     cpdef bint is_whole(self) except -1
 

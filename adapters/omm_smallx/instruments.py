@@ -50,6 +50,9 @@ class Instruments:
         self._seen: set[int] = set()  # on the snapshot line during this run
         self._count: int | None = None  # of instruments, by the latest snapshot of this run
         self._fresh = False  # The snapshot line is known to have got as far as this run.
+        self._lost = 0  # messages in the gap before this run
+        self._reach = -1  # the furthest position that a snapshot has named during this run
+        self._cycle_reach = -1  # the same, when the last whole cycle ended
         self._listed = False
 
     @property
@@ -277,15 +280,15 @@ class Instruments:
         instrument_id = snapshot.root[ID]
         # However often the loop comes round, only a snapshot that reaches this run shows that it does not lag.
         self._fresh = snapshot.fresh = self._fresh or snapshot.last_sequence >= self._run_start - 1
+        self._reach = max(self._reach, snapshot.last_sequence)
         if self._is_of_deleted(snapshot):
             return
         instrument = self._all.get(instrument_id) or self._new(instrument_id)
         if instrument is None:
             return
         self._seen.add(instrument_id)
-        if (
-            self._fresh
-        ):  # A count from before the run would leave out an instrument whose addition was missed.
+        # A count from before the run would leave out an instrument whose addition was missed.
+        if self._fresh:
             self._count = snapshot.root[wire.INSTRUMENT_COUNT]
         if instrument.ok:
             return
@@ -360,6 +363,8 @@ class Instruments:
 
     def end_cycle(self, ids: set[int]) -> None:
         """A whole cycle began during this run. What it lacks, and has not been heard of, was deleted unseen."""
+        self._fresh = self._fresh or self._lost_only_deletions(ids)
+        self._cycle_reach = self._reach
         if self._count is None or len(ids) < self._count:  # It may be from before the latest additions.
             return
         for instrument in sorted(self._recovering, key=_ID):
@@ -369,6 +374,15 @@ class Instruments:
                 and not instrument.pending
             ):
                 self._remove(instrument)
+
+    def _lost_only_deletions(self, ids: set[int]) -> bool:
+        """No snapshot names a deletion, but a cycle from after the gap's start may lack one id for each message."""
+        if not self._lost or self._cycle_reach < self._run_start - 1 - self._lost:
+            return False
+        gone = [
+            each for each in self._recovering if each.id not in ids and each.backlog_end < self._run_start
+        ]
+        return bool(sum(each.missed == self._lost for each in gone) >= self._lost)
 
     def interrupt(self, why: str, resume: int | None = None) -> None:
         """Messages are missing up to `resume`, or else up to and including the last one taken in."""
@@ -382,6 +396,7 @@ class Instruments:
         self._run_start = self.position + 1
         self.interruptions += 1
         self._seen, self._count, self._fresh, self._listed = set(), None, False, False
+        self._lost, self._reach, self._cycle_reach = lost, -1, -1
         for instrument in self._all.values():
             instrument.sighting = None
             instrument.missed += lost

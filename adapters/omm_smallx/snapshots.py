@@ -29,7 +29,8 @@ class Snapshot:
 
     @property
     def last_sequence(self) -> int:
-        return int(self.root[LAST_SEQUENCE])
+        """0 if the instrument has had no message in this incarnation, however the venue says so."""
+        return max(0, int(self.root[LAST_SEQUENCE]))
 
 
 class Assembler:
