@@ -3,6 +3,7 @@
 import contextlib
 import inspect
 import os
+import stat
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -56,6 +57,15 @@ def open_channel(source: Source, keywords: Mapping[str, Any]) -> Channel | Remot
     return LocalChannel(
         hub, [adapter.simulate(hub, options) if scheme == "sim" else adapter.replay(hub, target, options)]
     )
+
+
+def file_version(source: str) -> str | None:
+    """Text that changes whenever the source's capture file does. None if it has no regular file."""
+    with contextlib.suppress(OSError):
+        status = os.stat(_parse(source, {})[1])
+        if stat.S_ISREG(status.st_mode):
+            return f"{source} {status.st_ino} {status.st_size} {status.st_mtime_ns}"
+    return None
 
 
 def _call(function: Callable[..., Provider], target: str | None, options: Options) -> Provider:

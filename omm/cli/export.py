@@ -2,6 +2,7 @@
 
 import click
 
+from omm.channels.sources import file_version
 from omm.cli.common import items_argument, on_signal, progress_bar, seconds_option, service_option
 from omm.errors import SourceError, UsageError
 from omm.frames import files, images, ticks
@@ -46,6 +47,9 @@ def export(
     write = files.writer_for(out)
     with Output(out, replace=replace) as output, opened(source, {}) as consumer:
         session = consumer._session
+        recipe = (
+            file_version(source) if session.channel.progress() else None
+        )  # Only a capture can be read again.
 
         def stop() -> None:
             if not session.live or kind in ("snapshot", "reference"):
@@ -64,11 +68,10 @@ def export(
             else:
                 table = images.reference(consumer, items, service)
             count, failure = files.save(write, table, output, floats)
-        _, size = session.channel.progress() or (0, None)
         if fault := shortfall(consumer):
             failure = SourceError(fault.text)
-        elif size is not None:  # Neither a live source nor a pipe can be read again.
-            output.recipe = f"{size} {source}"
+        else:
+            output.recipe = recipe
     if output.notice:
         click.echo(printable(f"omm: {output.notice}"), err=True)
     hint = "" if count else "; `omm book SOURCE` shows each item's state"

@@ -61,6 +61,14 @@ def test_only_what_can_be_made_again_is_replaced(command, folder, words):
     assert len(contents(folder)) == (2 if words == LIVE else 1)
 
 
+def test_an_export_is_kept_if_another_capture_of_the_same_size_has_taken_the_name(command, folder, script):
+    source = script.snapshots().ticks(2).source
+    command("export", source, "--out", folder / "day.csv")
+    os.utime(source.removeprefix("smallx:"), (1, 1))
+    command("export", source, "--out", folder / "day.csv")
+    assert sorted(contents(folder)) == ["day.csv", "day.csv.~1~"]
+
+
 def test_a_link_is_followed_and_its_old_target_kept(command, folder, words):
     (folder / "real").write_bytes(b"old")
     (folder / "link.csv").symlink_to("real")
