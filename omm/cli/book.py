@@ -9,6 +9,7 @@ from decimal import Decimal
 import click
 
 from omm.cli.common import (
+    fail_if_damaged,
     fail_if_refused,
     items_argument,
     progress_bar,
@@ -66,6 +67,7 @@ def book(
         _print([one for name, one in latest.items() if as_json or name not in refusals], as_json, live=False)
     if not latest:
         click.echo("omm: no instrument was listed; `omm list SOURCE` says why", err=True)
+    fail_if_damaged(consumer._session.channel)
     fail_if_refused({name: state for name, state in refusals.items() if name in items})
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from omm.errors import UsageError
+from omm.errors import SourceError, UsageError
 from omm.model.json_form import dumps
 from omm.model.state import State
 from omm.secrets import secrets_in
@@ -93,6 +93,13 @@ def on_signal(stop: Callable[[], object]) -> Iterator[None]:
         yield
     finally:
         restore()
+
+
+def fail_if_damaged(channel: object) -> None:
+    """End with an error if a part of a capture could not be read. One that is only cut off has been read whole."""
+    fault = getattr(channel, "shortfall", None)
+    if fault is not None and not fault.cut_off:
+        raise SourceError(fault.text)
 
 
 def fail_if_refused(refusals: dict[str, State]) -> None:

@@ -6,7 +6,7 @@ import time
 
 import click
 
-from omm.cli.common import Seconds, progress_bar, write
+from omm.cli.common import Seconds, fail_if_damaged, progress_bar, write
 from omm.consumer.blocking import Consumer
 from omm.consumer.events import Event
 from omm.domains import symbol_list
@@ -72,3 +72,4 @@ def listing(source: str, seconds: float, as_json: bool) -> None:
             click.echo(
                 printable(f"omm: the list of {name} may not be whole: {lists[name].state.text}"), err=True
             )
+    fail_if_damaged(channel)

@@ -6,6 +6,7 @@ import time
 import click
 
 from omm.cli.common import (
+    fail_if_damaged,
     fail_if_refused,
     items_argument,
     json_line,
@@ -78,4 +79,5 @@ def watch(
                 events.clear()
                 if time.monotonic() >= end:
                     break
+    fail_if_damaged(consumer._session.channel)
     fail_if_refused(refusals)

@@ -86,6 +86,7 @@ class Shortfall(NamedTuple):
     cause: str
     text: str  # with the file and the place
     spoiled: bool  # What was played before the fault may be false too.
+    cut_off: bool = False  # The file only stops short, so all that it holds was played.
 
 
 class Feed(Protocol):
