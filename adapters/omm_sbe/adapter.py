@@ -17,6 +17,7 @@ from omm_sbe.market import Market
 from omm_sbe.network import Faults, Simulator, multicast_lines, transmit
 from omm_sbe.replay import Replay
 from omm_sbe.simulation import Simulation
+from omm_sbe.slower_lines import Locate
 from omm_sbe.wiring import Wiring
 
 SEED = integer(0, 2**63)
@@ -37,11 +38,12 @@ class SbeAdapter:
         None  # for `omm decode`
     )
     make_simulator: Callable[[int, int], Simulator] | None = None  # given a seed and the time
+    locate: Locate | None = None  # a packet's feed and number, so that a capture begins at its oldest
 
     def replay(self, hub: Hub, path: str, options: Options) -> Replay:
         handler = self.make_handler(self.make_market(hub), self.timing.take(options), options)
         options.finish()
-        return Replay(path, self.title, handler)
+        return Replay(path, self.title, handler, locate=self.locate)
 
     def simulate(self, hub: Hub, options: Options) -> Simulation:
         seed = options.take("seed", SEED, 1)

@@ -16,7 +16,7 @@ from omm.provider.adapter import Shortfall
 from omm_sbe import pcap, pcapng
 from omm_sbe.chunks import Chunks
 from omm_sbe.frames import LINKS, Datagram, Frames, Line
-from omm_sbe.interleaving import WINDOW, Interleaver
+from omm_sbe.interleaving import WINDOW, Interleaver, Sorter
 
 __all__ = ["Capture", "CaptureError", "Datagram", "Line", "read_capture", "write_capture"]
 
@@ -57,7 +57,7 @@ class Capture:
     ) -> None:
         """`frames` takes the place of the reader of UDP.
 
-        For a `replay`, whatever the file's damage may have changed is left out, interfaces are put in the order of
+        For a `replay`, whatever the file's damage may have changed is left out, datagrams are put in the order of
         time, and joined files must be in that order too.
         """
         self._path = os.fspath(path)
@@ -98,7 +98,7 @@ class Capture:
 
     def raise_if_damaged(self) -> None:
         """Once it has been read: raise CaptureError if that stopped before the file did."""
-        if self.shortfall is not None and not self._is_cut_off():
+        if self.shortfall is not None and not self.shortfall.cut_off:
             raise CaptureError(self.shortfall.text)
 
     def close(self) -> None:
@@ -179,7 +179,7 @@ class Capture:
         return self._replay and isinstance(self._reader, pcap.PcapReader)
 
     def _batches(self) -> Iterator[list[Datagram]]:
-        interleaver, more = Interleaver(), True
+        interleaver, sorter, more = Interleaver(), Sorter(), True
         is_file = self.size is not None  # so that reading ahead keeps nobody waiting
         # An interface may be described only after another's first packets.
         describing = self._replay and isinstance(self._reader, pcapng.PcapngReader)
@@ -193,6 +193,8 @@ class Capture:
             if self._replay:
                 self._batch = interleaver.add(self._batch, sources, self._reader.interfaces)
                 self._batch += [] if more else interleaver.finish()
+            if self._replay and is_file:
+                self._batch = sorter.add(self._batch) + ([] if more else sorter.finish())
             yield self._batch
             if self._closed:
                 return
@@ -221,7 +223,8 @@ class Capture:
             text = str(self._error(f"the capture ends early, at byte {self._offset}: {cause}"))
             # From a pipe, a damaged record is met before the gzip checksum that covers all that came before it.
             unchecked = self._chunks.compressed and self.size is None and self._reader.fault is not None
-            self.shortfall = Shortfall(cause, text, self._chunks.spoiled or unchecked)
+            cut_off = not self._reader.fault and (self._chunks.cut_off or not self._chunks.fault)
+            self.shortfall = Shortfall(cause, text, self._chunks.spoiled or unchecked, cut_off)
             place = {"gzip_offset": self.position} if self._chunks.compressed else {}
             log.warn("capture ends early", file=self._path, offset=self._offset, **place, cause=cause)
 
@@ -229,9 +232,6 @@ class Capture:
         """Once reading has stopped: why, unless at a proper end."""
         cut = f"the file is cut off in {'a record' if self._reader.begun else 'its header'}"
         return self._reader.fault or self._chunks.fault or (cut if self._rest else None)
-
-    def _is_cut_off(self) -> bool:
-        return not self._reader.fault and (self._chunks.cut_off or not self._chunks.fault)
 
     def _error(self, cause: str) -> CaptureError:
         return CaptureError(f"{self._path if self._path.isprintable() else repr(self._path)}: {cause}")

@@ -1,14 +1,15 @@
 """Puts the datagrams of several interfaces in the order of time. No I/O.
 
 pcapng promises no order, and dumpcap writes each interface's packets in batches. A packet that one line lacks would
-be given up for lost long before the file came to the other line's copy.
+be given up for lost long before the file came to the other line's copy. A file that was
+converted from such a capture has the same batches, but no longer names the interfaces.
 """
 
 from bisect import bisect_right
 from operator import itemgetter
 
 from omm_sbe.handler import SECOND
-from omm_sbe.shortcut import Datagram
+from omm_sbe.shortcut import Datagram, Line
 
 JITTER = SECOND  # A clock that goes back by more than this has been set.
 WINDOW = 10 * SECOND  # the most by which one interface may trail another in the file
@@ -60,3 +61,51 @@ class Interleaver:
             self._shift = self._newest - stamp
         self._shifts[interface] = self._shift
         return stamp + self._shift
+
+
+class Sorter:
+    """Sorts by time where the interfaces are not known, across `JITTER` at most. Each line keeps its own order."""
+
+    def __init__(self) -> None:
+        self._held: list[Datagram] = []
+        self._release_at = 0  # as `_sort_at` above
+        self._latest: dict[Line, int] = {}  # Empty for as long as the file has been in order.
+        self._newest = 0
+
+    def add(self, datagrams: list[Datagram]) -> list[Datagram]:
+        """Take datagrams, and return those that none can now precede."""
+        ready: list[Datagram] = []
+        times = [self._newest, *map(_time, datagrams)]
+        if not self._latest and times == sorted(times):
+            self._held += datagrams
+            self._newest = times[-1]
+        else:
+            ready = self._add_unordered(datagrams)
+        held = self._held
+        if len(held) >= self._release_at:
+            if self._latest:
+                held.sort(key=_time)
+            count = max(bisect_right(held, self._newest - JITTER, key=_time), len(held) - MAX_HELD)
+            ready += held[:count]
+            del held[:count]
+            self._release_at = len(held) * 5 // 4
+        return ready
+
+    def finish(self) -> list[Datagram]:
+        held, self._held, self._latest, self._release_at = self._held, [], {}, 0
+        return sorted(held, key=_time)
+
+    def _add_unordered(self, datagrams: list[Datagram]) -> list[Datagram]:
+        """Return what was held from before a clock was set back."""
+        ready: list[Datagram] = []
+        if not self._latest or len(self._latest) > 2 * MAX_HELD:
+            self._latest = {line: time for time, line, _ in self._held}
+        for time, line, payload in datagrams:
+            if time < self._newest - JITTER:
+                ready += self.finish()
+                self._newest = time
+            elif time > self._newest:
+                self._newest = time
+            time = self._latest[line] = max(time, self._latest.get(line, 0))
+            self._held.append((time, line, payload))
+        return ready

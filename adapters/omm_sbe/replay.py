@@ -9,6 +9,7 @@ from omm.provider.adapter import Shortfall
 from omm_sbe.capture import Capture, Datagram
 from omm_sbe.handler import LATEST, SECOND, Handler
 from omm_sbe.interleaving import JITTER
+from omm_sbe.slower_lines import Locate, oldest_first
 
 _BATCH = 2000  # datagrams in one poll, so that a dispatch with nothing to deliver still returns on time
 _LONGEST_STEP = (
@@ -26,8 +27,12 @@ class Replay:
         title: str,
         handler: Handler,
         screen: Callable[[Iterator[Datagram]], Iterator[Datagram]] = iter,
+        locate: Locate | None = None,
     ) -> None:
-        """`screen` may choose among the datagrams, and raises `SourceError` to refuse the capture."""
+        """`screen` may choose among the datagrams, and raises `SourceError` to refuse the capture.
+
+        With `locate`, each feed of a file begins at its oldest packet on any line. A pipe is not read ahead.
+        """
         self.ended = False
         self.shortfall: Shortfall | None = None
         self._path = path
@@ -38,6 +43,8 @@ class Replay:
         # every timeout would be put off, and a silence hidden.
         self._now = self._stamp = 0
         self._datagrams = screen(iter(self._capture))
+        if locate is not None and self._capture.size is not None:
+            self._datagrams = oldest_first(self._datagrams, locate)
 
     def poll(self, outbox: Sized) -> None:
         if self.ended:

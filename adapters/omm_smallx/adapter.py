@@ -13,6 +13,7 @@ ADAPTER = SbeAdapter(
     retransmits=True,
     make_market=SmallxMarket,
     make_handler=lambda market, timing, _options: SmallxHandler(market, timing),
+    locate=wire.locate,
     make_splitter=wire.splitter,
     make_simulator=SmallxSimulator,
 )

@@ -10,6 +10,7 @@ from omm.provider.adapter import Options
 from omm_sbe.codec import Codec
 from omm_sbe.schema import DecodeError, Schema
 from omm_sbe.schema_xml import load_schema
+from omm_sbe.slower_lines import Place
 
 PACKET = struct.Struct("<BHcBIB")  # channel, incarnation, source, flags, first sequence number, message count
 FRAME = struct.Struct("<5H")  # frame length, then the SBE header
@@ -73,6 +74,14 @@ def read_header(payload: bytes) -> tuple[int, int, bytes, int, int, int]:
     if len(payload) < PACKET.size or payload[3:4] not in FEEDS:
         raise DecodeError("no Small Exchange packet header")
     return PACKET.unpack_from(payload)
+
+
+def locate(payload: bytes) -> Place | None:
+    try:
+        channel, incarnation, source, flags, sequence, _ = read_header(payload)
+    except DecodeError:
+        return None
+    return None if flags & ADMINISTRATIVE else Place((channel, source), incarnation << 32 | sequence)
 
 
 def read_admin_response(payload: bytes) -> tuple[int, int, int, int, str]:

@@ -25,7 +25,8 @@ class TrfxAdapter(SbeAdapter):
         timing, schema = self.timing.take(options), _schema(options)
         group = OneGroup(path, schema, timing.silence, options.take("lines", _lines, frozenset[Line]()))
         options.finish()
-        return Replay(path, self.title, TrfxHandler(TrfxMarket(hub), timing, schema), group.screen)
+        handler = TrfxHandler(TrfxMarket(hub), timing, schema)
+        return Replay(path, self.title, handler, group.screen, handler.locate)
 
     def markets(self, hub: Hub, tables: Sequence[Options]) -> list[Market]:
         markets: dict[str, Market] = {}

@@ -9,6 +9,7 @@ from omm_sbe.capture import Line
 from omm_sbe.handler import MAX_LINES, SECOND, Handler, Timing
 from omm_sbe.schema import DecodeError, Schema
 from omm_sbe.sequencer import JOINED, Sequencer, begin_again
+from omm_sbe.slower_lines import Place
 from omm_sbe.watchdog import Watchdog
 from omm_trfx import wire
 from omm_trfx.books import Books
@@ -46,7 +47,7 @@ class TrfxHandler(Handler):
         # Of the definitions, the trades and the statistics, once they are heard.
         self._side_watchdogs: dict[str, Watchdog] = {}
         self._heard: int | None = None  # when any feed last had a packet
-        self._heartbeats: dict[Line, int] = {}  # the latest number of each line whose feed is not known yet
+        self._heartbeats: dict[Line, range] = {}  # the latest run on each line whose feed is not known yet
         self._report()
 
     def receive(self, payload: bytes, line: Line, now: int) -> None:
@@ -58,12 +59,10 @@ class TrfxHandler(Handler):
             if stats is None:
                 feed = self._decoder.decode(payload, offset)[0]
                 if feed is None:
-                    self.skipped["heartbeat on a line not yet known"] += 1
-                    if len(self._heartbeats) < MAX_LINES:
-                        self._heartbeats[line] = number
+                    self._keep_heartbeat(line, number)
                     return
                 stats = self.add_line(line, feed)
-                self._take_heartbeat(line, number, now)
+                self._take_heartbeats(line, number, now)
             feed = stats.feed
             sequencer = self._sequencers[feed]
             if sequencer.is_straggler(sent, stats, now):
@@ -84,11 +83,29 @@ class TrfxHandler(Handler):
         sequencer.note_sent(number, sent)
         sequencer.offer(number, 1, (messages, len(payload)), stats, now)
 
-    def _take_heartbeat(self, line: Line, number: int, now: int) -> None:
-        """A line's last heartbeat before its first message shows whether a packet was lost between them."""
-        last, stats = self._heartbeats.pop(line, None), self.lines.get(line)
-        if last is not None and stats is not None and self._sequencers[stats.feed].expected <= last < number:
-            self._sequencers[stats.feed].offer(last, 1, ([], 0), stats, now)
+    def locate(self, payload: bytes) -> Place | None:
+        try:
+            number, sent, offset = read_header(payload)
+            return Place(self._decoder.decode(payload, offset)[0], number, sent)
+        except DecodeError:
+            return None
+
+    def _keep_heartbeat(self, line: Line, number: int) -> None:
+        self.skipped["heartbeat on a line not yet known"] += 1
+        run = self._heartbeats.get(line)
+        if run is not None or len(self._heartbeats) < MAX_LINES:
+            self._heartbeats[line] = range(run.start if run and run.stop == number else number, number + 1)
+
+    def _take_heartbeats(self, line: Line, number: int, now: int) -> None:
+        """The heartbeats before a line's first message show since when nothing was lost, or that something was."""
+        run, stats = self._heartbeats.pop(line, None), self.lines.get(line)
+        if run is None or stats is None:
+            return
+        sequencer, last = self._sequencers[stats.feed], run[-1]
+        if sequencer.expected <= last < number:
+            if sequencer.expected < last and run.start < last:
+                sequencer.offer(run.start, last - run.start, ([], 0), stats, now)
+            sequencer.offer(last, 1, ([], 0), stats, now)
 
     def _begin_week(self, sent: int, now: int) -> None:
         """Numbers start again on every feed, and yesterday's id can be another pair's."""

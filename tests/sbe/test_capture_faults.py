@@ -116,13 +116,43 @@ def test_files_that_were_joined_in_the_wrong_order_do_not_pass_for_whole(day, fo
     day.assert_ends_suspect(form(day.records[40:]) + form(day.records[:40]))
 
 
-@pytest.mark.parametrize("step", [0, -3600 * SECOND])
-def test_interfaces_that_were_written_in_batches_lose_nothing(day, step):
+@pytest.mark.parametrize(("form", "step"), [(pcapng, 0), (pcapng, -3600 * SECOND), (pcap, 0)])
+def test_interfaces_that_were_written_in_batches_lose_nothing(day, form, step):
     chance = random.Random(1)
     kept = [each for each in day.records if each[1] or each[0] < SETTLED or chance.random() > 0.1]
     kept.sort(key=lambda each: (each[0] // (SECOND // 4), each[1]))
     records = [(time + step * (time > START + 2.1 * SECOND), *rest) for time, *rest in kept]
-    assert day.play(pcapng(records))[1] == day.trades
+    assert day.play(form(records))[1] == day.trades
+
+
+@pytest.mark.parametrize("step", [-SECOND // 2, -5 * SECOND])
+def test_a_clock_that_is_set_back_in_a_pcap_file_loses_nothing(day, step):
+    records = [(time + step * (time > START + 2 * SECOND), *rest) for time, *rest in day.records]
+    seen, trades = day.play(pcap(records))
+    assert trades == day.trades
+    assert all(seen[item][-1] == states[-1] for item, states in day.books.items())
+
+
+@pytest.mark.parametrize("day", ["smallx", "trfx"], indirect=True)
+def test_the_trades_that_a_slower_line_has_from_before_the_start_are_kept(day):
+    lagging = sorted((time + SECOND * 3 // 4 * side, side, data) for time, side, data in day.records)
+    records = [each for each in lagging if each[0] >= START + SECOND]
+    slower_alone = day.play(pcap([each for each in records if each[1]]))[1]
+    assert day.play(pcap(records))[1] == slower_alone
+
+
+@pytest.mark.parametrize("command", [["book"], ["book", "--each", "--json"], ["list"], ["watch"], ["decode"]])
+@pytest.mark.parametrize("day", ["trfx"], indirect=True)
+def test_a_command_fails_if_it_left_a_part_of_the_file_unread(day, command, capsys):
+    def run(content):
+        return main([*command, day.source(content).partition("?")[0], *["EUR="] * (command == ["watch"])])
+
+    assert run(pcap(day.records[:99])[:-9]) == 0
+    assert "cut off" in capsys.readouterr().err
+    assert run(pcap(day.records[:99]) + bytes(99)) == 1
+    shown = capsys.readouterr()
+    assert shown.out
+    assert "ends early" in shown.err.splitlines()[-1]
 
 
 @pytest.mark.parametrize("step", [-3600 * SECOND, -2 * SECOND, 600 * SECOND])

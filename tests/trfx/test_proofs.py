@@ -91,3 +91,35 @@ def test_the_books_are_said_to_be_conflated(tape):
     with omm.Consumer(tape.source) as consumer:
         assert consumer.services["TRFX_MDFD_Standard"].qos == (tape.image().qos,)
     assert tape.image().qos.rate == omm.Rate.JIT_CONFLATED
+
+
+def test_the_heartbeats_before_a_captures_first_incremental_are_part_of_the_run(tape):
+    tape.define(1, "EUR/USD")
+    tape.send()
+    tape.snapshot(1, 10, 100, *BOOK)
+    for _ in range(3):
+        tape.send()
+    tape.send(incremental(1, 11, delete("B", "1.1")))
+    assert tape.story() == [JOINED, "| 7@1.5"]
+
+
+PAIRS = "EUR/USD", "USD/JPY", "EUR/GBP", "USD/CHF"
+
+
+def turns_of_definitions(tape, lost):
+    """One turn for each entry, which loses the definition of that pair."""
+    for missing in lost:
+        for security, symbol in enumerate(PAIRS):
+            tape.wait(0.1)
+            tape.define(security, symbol, lines="" if security == missing else "AB")
+
+
+def test_a_list_is_not_whole_while_every_turn_loses_the_same_pair(tape):
+    turns_of_definitions(tape, [2] * 200)
+    assert not tape.image("*", "SymbolList").state.ok
+
+
+def test_runs_of_definitions_that_overlap_to_cover_a_turn_prove_the_list(tape):
+    turns_of_definitions(tape, [2, 1, 0, 3, 2, 1, 0])
+    refresh = tape.messages("*", "SymbolList")[0]
+    assert (refresh.state.ok, len(refresh.payload)) == (True, 4)
