@@ -3,6 +3,8 @@
 import contextlib
 import os
 import shutil
+import threading
+from unittest import mock
 
 import pytest
 from selenium import webdriver
@@ -10,6 +12,7 @@ from selenium.webdriver.common.keys import Keys
 
 import namespace
 import omm
+from omm_sbe.simulation import Simulation
 from rdm.rig import ADD, UPDATE, level, rows
 from server.rig import until
 
@@ -53,9 +56,25 @@ def _chromium():
         )
 
 
+def simulated_server(lossy):
+    """While `lossy` is set, every line loses 0.3 s of packets in each second."""
+    start = Simulation.__init__
+
+    def with_losses(self, datagrams, *more):
+        passed = (
+            (sent, line, b"" if lossy.is_set() and sent % 10**9 < 3 * 10**8 else payload)
+            for sent, line, payload in datagrams
+        )
+        start(self, passed, *more)
+
+    with mock.patch.object(Simulation, "__init__", with_losses):
+        return omm.Server("sim:smallx", "sim:trfx", ws=0)
+
+
 @namespace.private
 def test_a_picked_ladder_moves_turns_suspect_and_recovers():
-    with omm.Server("sim:smallx", "sim:trfx", ws=0, gap=8) as server, browser(server) as page:
+    lossy = threading.Event()
+    with simulated_server(lossy) as server, browser(server) as page:
         page.shows("#services", "TRFX_MDFD_Standard Up")
         page.shows("#instruments", "JPY=")
         page.type("#search", "jpy")
@@ -67,9 +86,11 @@ def test_a_picked_ladder_moves_turns_suspect_and_recovers():
         until(lambda: page.text("#ladder") != before)
         page.shows("#reference", "USD/JPY")
         page.shows("#health", "incremental")
+        lossy.set()
         page.shows("#reason", "were lost")
+        lossy.clear()
         page.shows("#state", "Ok")
-        assert not page.driver.find_element("id", "reason").is_displayed()
+        until(lambda: not page.driver.find_element("id", "reason").is_displayed())
         until(lambda: page.text("#trades").strip())
 
 
