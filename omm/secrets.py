@@ -54,9 +54,13 @@ def hidden(text: str) -> str:
     return _CREDENTIALS.sub(r"\1***@", text) if "@" in text else text
 
 
+def is_readable_by_all(path: str) -> bool:
+    return _others_may(path, stat.S_IROTH)
+
+
 def check_private(path: str, instead: str) -> None:
     """For a file that holds a secret. `instead` says how to do without one there."""
-    if _others_may(path, stat.S_IROTH):
+    if is_readable_by_all(path):
         raise SourceError(
             f"{path}: it holds a password or a token, and every account of this machine can read it:"
             f" run `chmod o-rw {shlex.quote(path)}`, or {instead}"

@@ -237,3 +237,34 @@ def test_a_gateway_that_checks_no_logins_sends_nothing_on_under_its_own(net, cap
             assert list(map(type, heard)) == wanted
             assert ["--users" in each.text for each in acks] == [users is None] * 2
     assert "generic message was refused" in caplog.text
+
+
+@namespace.private
+def test_beyond_loopback_a_providers_own_login_hook_takes_secrets_only_over_tls_or_when_told(net, pem):  # noqa: F811
+    leave_loopback()
+    with omm.Provider(on_login=lambda _login: None) as checking:
+        net.server(checking)
+        for wire in "rssl", "ws":
+            where = {"rssl": None, wire: f"{OWN_ADDRESS}:0", "allow_anyone": True}
+            assert "--allow-cleartext" in told(net.server, checking, **where)
+            net.server(checking, allow_cleartext=True, **where)
+            net.server(checking, certificate=pem / "own", **where)
+            net.server(checking, user="gateway", **where)  # The hook sees no client's login.
+
+
+def test_a_brokers_credentials_must_not_be_readable_by_all(provider, tmp_path):
+    path = tmp_path / "desk.creds"
+    path.touch()
+    path.chmod(0o644)
+    url = f"nats://127.0.0.1:1?credentials={path}"
+    assert "chmod o-rw" in told(omm.Consumer, url)
+    assert "chmod o-rw" in told(omm.Server, provider, nats=url)
+
+
+@pytest.mark.parametrize("mode", [0o640, 0o644])
+def test_a_tls_key_that_all_can_read_is_logged(net, provider, tmp_path, caplog, pem, mode):  # noqa: F811
+    key = tmp_path / "key"
+    key.write_bytes((pem / "own").read_bytes())
+    key.chmod(mode)
+    net.server(provider, certificate=pem / "own", key=key)
+    assert ("can read a TLS key" in caplog.text) == (mode == 0o644)

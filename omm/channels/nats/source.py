@@ -12,6 +12,7 @@ from omm.channels.tcp.address import check_secrecy, parse_addresses, take_transp
 from omm.channels.tcp.connection import check_url, query_options, take_secret
 from omm.errors import SourceError
 from omm.provider.adapter import number
+from omm.secrets import check_private
 
 _PORT = 4222
 _SCHEME = re.compile(r"(?:^|(?<=,))\s*(nats|tls)://", re.IGNORECASE)
@@ -68,6 +69,8 @@ class Broker:
         credentials = options.take_path("credentials")
         if credentials is not None and not credentials.is_file():
             raise options.error("credentials", f"there is no file {str(credentials)!r}")
+        if credentials is not None:
+            check_private(str(credentials), "mount it with mode 0400")
         options.finish()
         if self.keywords["password"] or self.keywords["token"]:
             check_secrecy(transport, self.addresses)

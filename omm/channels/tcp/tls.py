@@ -4,7 +4,9 @@ import contextlib
 import os
 import ssl
 
+from omm import log
 from omm.errors import SourceError
+from omm.secrets import is_readable_by_all
 
 Path = str | os.PathLike[str]
 
@@ -42,6 +44,9 @@ def load_certificate(context: ssl.SSLContext, certificate: Path, key: Path | Non
             else ""
         )
         raise SourceError(f"cannot use the certificate {files}: {describe(error)}{hint}") from None
+    # This is no error, since containers mount keys so, and a key cannot come from the environment instead.
+    if is_readable_by_all(path := os.path.expanduser(key or certificate)):
+        log.warn("every account of this machine can read a TLS key: run `chmod o-rw` on it", file=path)
 
 
 def describe(error: Exception) -> str:
