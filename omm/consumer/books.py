@@ -6,14 +6,15 @@ from functools import partial
 from typing import Any, Generic, Protocol, TypeVar
 
 from omm import log
+from omm.consumer.engine import Engine
 from omm.consumer.events import Event, Handle
 from omm.consumer.session import Session
 from omm.domains import symbol_list
 from omm.domains.directory import Directory, Service
-from omm.domains.market_by_price import Book, BookBuilder
+from omm.domains.market_by_price import UNREADABLE, Book, BookBuilder
 from omm.errors import UsageError
 from omm.model.containers import Map, MapAction
-from omm.model.messages import Domain, Message, Refresh, Request, Status, domain_name
+from omm.model.messages import Domain, Message, Refresh, Request, Status, Update, domain_name
 from omm.model.state import State, StateCode, closed
 
 BACKLOG = 100_000
@@ -34,6 +35,33 @@ N = TypeVar("N", bound=_News, covariant=True)
 
 class Builder(Protocol[N]):
     def apply(self, message: Message) -> N | None: ...
+
+
+class _Repair:
+    """Asks for a new image of a book that has an unreadable level, less and less often.
+
+    It asks only after an update, since until then the provider would send the same image.
+    """
+
+    def __init__(self) -> None:
+        self._asked = False
+        self._failures = 0
+
+    def follow(self, session: Session, event: Event) -> None:
+        if isinstance(event.message, Refresh):
+            self._asked = False
+        elif isinstance(event.message, Update) and not self._asked and event.handle.active:
+            self._asked, self._failures = True, self._failures + 1
+            session.perform(partial(self._ask, event.handle))
+
+    def _ask(self, handle: Handle, engine: Engine) -> None:
+        context = engine.context
+        if context.timers.running:
+            context.timers.set(
+                self, context.settings.back_off(self._failures), partial(engine.refresh, handle)
+            )
+        else:
+            engine.refresh(handle)
 
 
 class Reader(Generic[N]):
@@ -57,6 +85,7 @@ class Reader(Generic[N]):
         self._lists: set[Handle] = set()
         self._books: dict[tuple[str | None, str], tuple[Handle, Builder[N]]] = {}
         self._candidates: dict[str, set[str | None]] = {}  # the services that may have an item
+        self._repairs: dict[Handle, _Repair] = {}
         try:
             offering = [each.name for each in session.directory.offering(domain)]
             for item in items:
@@ -109,6 +138,8 @@ class Reader(Generic[N]):
 
     def _on_book(self, builder: Builder[N], event: Event) -> None:
         book = builder.apply(event.message)
+        if self._repairs or (book is not None and book.state is UNREADABLE):
+            self._repair(book, event)
         if book is None:
             return
         if book.state.closed:
@@ -116,6 +147,14 @@ class Reader(Generic[N]):
         if self._candidates and book.service is None and not self._speaks_for_item(book, event.closure[0]):
             return
         self._add(book)
+
+    def _repair(self, book: _News | None, event: Event) -> None:
+        if book is not None and book.state is UNREADABLE:
+            self._repairs.setdefault(event.handle, _Repair())
+        elif book is not None:
+            self._repairs.pop(event.handle, None)
+        if (repair := self._repairs.get(event.handle)) is not None:
+            repair.follow(self._session, event)
 
     def _add(self, book: Any) -> None:
         self.pending.append(book)

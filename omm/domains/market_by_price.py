@@ -13,7 +13,6 @@ from omm.errors import UsageError
 from omm.model.containers import Map, MapAction
 from omm.model.fields import FieldList
 from omm.model.messages import Message, Refresh, Status, Update, check_message
-from omm.model.primitives import real_of
 from omm.model.state import State, StateCode, following, suspect
 
 BID, ASK, BIDSIZE, ASKSIZE = 22, 25, 30, 31
@@ -23,7 +22,7 @@ BUY, SELL = 1, 2  # ORDER_SIDE
 _SIDES, _PRICES = (ORDER_SIDE, BID, ASK), (ORDER_PRC, BID, ASK)
 _SIZES = ORDER_SIZE, ACC_SIZE, BIDSIZE, ASKSIZE
 _WAITING = suspect("Waiting for a refresh")
-_UNREADABLE = suspect("A level cannot be read: it needs a side, a price and a size", StateCode.ERROR)
+UNREADABLE = suspect("A level cannot be read: it needs a side, a price and a size", StateCode.ERROR)
 _new = tuple.__new__  # A named tuple's own constructor is a Python function, and three times as slow.
 _NEAR = 16
 _ADD, _UPDATE, _DELETE = MapAction.ADD, MapAction.UPDATE, MapAction.DELETE
@@ -156,7 +155,7 @@ class _Builder:
             self._take_refresh(message)
             self._item, self._service = self._item or message.name or "", message.service
         elif isinstance(message, Status):
-            if self._state is not _UNREADABLE or (message.state and message.state.closed):
+            if self._state is not UNREADABLE or (message.state and message.state.closed):
                 self._take_state(message.state)
             if message.clear_cache or self._state.closed:
                 self._clear()
@@ -198,7 +197,7 @@ class _Builder:
             self._take_fields(row, {ORDER_SIDE: side, ORDER_PRC: price, ORDER_SIZE: size}, MapAction.ADD)
 
     def _take_refresh(self, message: Refresh) -> None:
-        if self._state is _UNREADABLE and not message.clear_cache:
+        if self._state is UNREADABLE and not message.clear_cache:
             return
         self._take_state(message.state)
         if not message.do_not_cache and (self._begun or message.clear_cache or not message.part_number):
@@ -214,7 +213,7 @@ class _Builder:
 
     def _give_up(self) -> None:
         self._clear()
-        self._state = _UNREADABLE
+        self._state = UNREADABLE
 
     def _take_state(self, state: State | None) -> None:
         if state is not None:
@@ -359,4 +358,4 @@ def _exact(number: Any) -> Any:
         return number
     if not isinstance(number, int | float):
         raise TypeError
-    return real_of(number) if isinstance(number, float) else Decimal(number)
+    return Decimal(float.__repr__(number) if isinstance(number, float) else number)

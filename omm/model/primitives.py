@@ -51,14 +51,16 @@ class DataType(Named):
 def real_of(value: float) -> Decimal:
     """The decimal that a float stands for: 0.29 and not 0.28999..., and 0.3 for the sum of 0.1 and 0.2.
 
-    That is the shortest one that gives the float back, unless it is a hair away from a much shorter one.
+    That is the shortest one that gives the float back, unless it is a hair away from a much shorter one. What no
+    short decimal stands for, such as 1 / 3, is rounded to the 14 places that a Real can have.
     """
     shortest = Decimal(float.__repr__(value))
-    if len(shortest.as_tuple().digits) > 15 and not value.is_integer():
-        near = Decimal(format(value, ".15g"))  # A float holds 15 digits for sure.
-        if len(near.as_tuple().digits) <= 12:
-            return near
-    return shortest
+    if len(shortest.as_tuple().digits) <= 12 or value.is_integer():
+        return shortest
+    near = Decimal(format(value, ".15g"))  # A float holds 15 digits for sure.
+    if len(near.as_tuple().digits) <= 12:
+        return near
+    return Decimal(float.__repr__(round(value, 14) + 0.0))  # The sum has no sign if it is zero.
 
 
 class Misfit(bytes):
