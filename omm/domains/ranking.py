@@ -108,6 +108,8 @@ def _times(orders: Sequence[Order]) -> Sequence[Any] | None:
             unknown = [0] * len(orders)
             finer = _column(orders, int, _PR_TIM_MSP) if fid == _PR_TIM_MS else None
             days = _column(orders, datetime.date, day)
+            if days is None and any(order.fields.get(day) is not None for order in orders):
+                continue  # A time with no date cannot be compared with one that has a date.
             return list(zip(days or unknown, times, finer or unknown, strict=True))
     return _column(orders, int, _ORDER_PRIY)
 

@@ -114,6 +114,9 @@ def test_the_priority_time_and_its_date_go_before_the_time_of_the_quote():
 def test_orders_that_the_rule_cannot_rank_are_suspect():
     assert "no time" in queue("PT", a={"QUOTIM_MS": 1}, b={})
     assert "no time" in queue("PST", a={}, b={})
+    assert "no time" in queue(
+        "PT", a={"PR_DATE": datetime.date(2024, 1, 1), "PR_TIM_MS": 9}, b={"PR_TIM_MS": 1}
+    )
     assert queue("PST", a={}, b={"size": 2}) == "ba"
     assert queue("PT", a={}) == "a"
     assert "OR_RNK_RUL OPTS" in queue("OPTS", a={"QUOTIM_MS": 1})
