@@ -7,8 +7,11 @@ from fnmatch import fnmatchcase
 import pytest
 
 import omm
+from dictionary.sites import site
+from omm.channels.nats.frames import Joiner, unpack
 from omm.channels.nats.mirror import Memory, Mirror
-from omm.channels.nats.subjects import Subjects
+from omm.channels.nats.subjects import Subjects, key_of
+from omm.channels.rssl.rwf import Decoder
 from omm.server.broadcast import Broadcast
 from rdm.rig import ADD, DELETE, level, rows
 
@@ -44,6 +47,7 @@ class World:
 
     def __init__(self, seed, gateways):
         self.chance, self.now, ports = random.Random(seed), 0.0, []
+        self.refreshes = []
         self.true, self.gateways, self.builder, self.seen = {}, [], omm.BookBuilder(), []
         for number in range(gateways):
             provider, port = omm.Provider(), Port(ports)
@@ -64,6 +68,8 @@ class World:
         self.mirror.send(omm.Request("X", domain="MarketByPrice", service="A", stream_id=5))
 
     def hear(self, message):
+        if message.stream_id == 5 and isinstance(message, omm.Refresh) and message.complete:
+            self.refreshes.append("an answer" if message.solicited else "a new image")
         if message.stream_id == 5 and (book := self.builder.apply(message)) and book.state.ok:
             self.seen.append(self.true[book.bids])
 
@@ -177,4 +183,53 @@ def test_a_gateway_that_is_slow_to_answer_is_waited_for():
     world.change(0)
     world.ask()
     world.run(40, answer)
+    assert world.is_current
+
+
+def test_a_request_that_crosses_a_new_image_is_answered_after_it():
+    world = World(1, 1)
+    broadcast, port, item, book = world.gateways[0]
+    world.refreshes.clear()
+    world.ask()
+    world.mirror.exchange.send()
+    for arrival in port.take(world.chance):
+        broadcast.receive(*arrival)
+    item.send(omm.Refresh(payload=rows(*[(ADD, b"%d" % each, level(1, each, book[each])) for each in book])))
+    world.run(0.5)
+    assert world.refreshes == ["a new image", "an answer"]
+
+
+def test_a_refresh_that_goes_to_every_follower_is_no_answer():
+    provider, ports = omm.Provider(), []
+    item, port, listener = provider.add_service("A").publish("X"), Port(ports), Port(ports)
+    port.max_payload = listener.max_payload = 1000
+    broadcast = Broadcast(provider._hub, port, SUBJECTS, 10, lambda *_: True)
+    path = key_of(omm.Request("X", service="A"), usual_qos=True).path
+    listener.subscribe(SUBJECTS.data(path, broadcast.id))
+    broadcast.receive(SUBJECTS.ask(path, broadcast.id), "_INBOX.asker.1", b"")
+    broadcast.settle()
+    item.send(omm.Refresh(payload=omm.FieldList({"BID": 1})))  # The source's answer comes after its status.
+    decoder = Decoder({1: omm.Dictionary.builtin()})
+    (refresh,) = [decoder.decode(Joiner().add(unpack(data))) for *_, data in listener.take(random.Random(1))]
+    assert (refresh.fields["BID"], refresh.solicited) == (1, False)
+
+
+def test_dictionaries_are_asked_of_another_gateway_as_soon_as_the_first_has_left():
+    world = World(1, 0)
+    gateways = []
+    for _ in range(2):
+        provider, port = omm.Provider(dictionary=site()), Port(world.port.ports)
+        provider.add_service("A", ["MarketByPrice"]).publish("X", rows(), domain="MarketByPrice")
+        gateways.append((Broadcast(provider._hub, port, SUBJECTS, 10, lambda *_: True), port, None, {}))
+    world.true[()] = 0, 0
+    leaving, port, *_ = gateways[0]
+    port.loses = lambda subject: subject == SUBJECTS.dictionaries(leaving.id)
+    world.gateways = gateways[:1]
+    world.run(0.3)
+    world.gateways = gateways[1:]
+    leaving.close()
+    world.run(0.5)
+    world.mirror.send(omm.Request("me", domain="Login", stream_id=1))  # Another dictionary ends a login.
+    world.ask()
+    world.run(0.2)
     assert world.is_current

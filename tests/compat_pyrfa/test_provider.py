@@ -1,5 +1,7 @@
 """pyrfa's provider calls: interactive against our consumer, and non-interactive against a hub made here."""
 
+import contextlib
+import gc
 import select
 import socket
 import threading
@@ -10,6 +12,7 @@ import pytest
 import omm
 from omm.channels.rssl.link import Link, LinkOptions
 from omm.channels.rssl.rwf import Decoder, encode
+from server.rig import Net
 
 LEVEL = {"ORDER_SIDE": "BID", "ORDER_PRC": "20.260", "ORDER_SIZE": "50"}
 
@@ -213,3 +216,23 @@ def test_a_non_interactive_provider_publishes_what_is_submitted(hub, start):
 def test_a_non_interactive_login_raises_if_there_is_no_hub(start, port):
     with pytest.raises(omm.SourceError, match=str(port)):
         start(connectionType="RSSL_NIPROV", rsslPort=port)
+
+
+def test_a_program_that_never_dispatches_keeps_few_of_the_names_that_clients_gave_up(
+    server, port, monkeypatch
+):
+    monkeypatch.setattr("omm.compat.pyrfa.interactive._UNANSWERED", 10)
+
+    def published():
+        gc.collect()
+        return sum(isinstance(each, omm.PublishedItem) for each in gc.get_objects())
+
+    before = published()
+    with contextlib.ExitStack() as stack:
+        client = Net(stack).client(f"127.0.0.1:{port}")
+        (service_id,) = client.services()
+        for number in range(100):
+            request = omm.Request(f"X{number}", service_id=service_id, stream_id=5)
+            client.send(request, omm.Close(stream_id=5))
+        client.sync()
+        assert 0 < published() - before < 20

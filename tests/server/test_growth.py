@@ -12,6 +12,7 @@ import pytest
 from websockets.sync.client import connect
 
 import omm
+from omm.server.client import Client
 
 
 def logged_in(net, server):
@@ -45,6 +46,30 @@ def test_nothing_is_kept_of_requests_that_have_ended(net, serve, provider, key):
     net.stack.callback(tracemalloc.stop)
     before = held_after(range(5))
     assert held_after(range(5, 65)) - before < 400_000
+
+
+def test_no_refresh_is_owed_for_a_stream_that_a_slow_client_has_closed(provider):
+    limits = omm.Limits()
+    outlet = mock.Mock(unsent=limits.backlog + 1, peer="a client", send=lambda _message: None)
+    client = Client(provider._hub, outlet, limits, None, lambda: None)
+
+    def held_after(count):
+        for _ in range(count):
+            request = omm.Request("X", service="FEED", stream_id=5, extended_header=bytes(20_000))
+            client.session.receive(request)
+            assert client.has_items
+            client.session.receive(omm.Close(stream_id=5))
+        gc.collect()
+        return tracemalloc.get_traced_memory()[0]
+
+    client.session.receive(omm.Request("desk", domain="Login", stream_id=1))
+    tracemalloc.start()
+    try:
+        before = held_after(5)
+        assert held_after(60) - before < 400_000
+    finally:
+        tracemalloc.stop()
+    assert client.behind
 
 
 def test_overlong_names_count_as_a_clients_request_bytes(net, provider):
