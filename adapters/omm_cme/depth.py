@@ -9,7 +9,7 @@ from omm_cme import wire
 from omm_cme.levels import Level, Levels
 
 MAX_DEPTH = 127  # the most that a definition can give
-_ADVICE = "No definition has given the book's depth, which book_depth=N would"
+_ADVICE = "No definition gives its depth: add book_depth=N, or implied_depth=N for an implied book"
 UNPROVED = f"The venue may have dropped the last levels. {_ADVICE}"
 UNPROVED_TOP = f"The venue may have dropped every level of a side. {_ADVICE}"
 

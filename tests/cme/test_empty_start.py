@@ -114,3 +114,14 @@ def test_it_is_another_channel_once_the_first_goes_on_with_its_own_numbers(tape)
     assert tape.story("2") == []
     tape.send()
     assert tape.story("1") == tape.story("2") == [OPEN]
+
+
+@pytest.mark.parametrize(
+    ("contradicted", "own", "ok"),
+    [(100, 5, True), (100, 6, False), (900_000, 40, False), (5, 2, False), (5, 1, True)],
+)
+def test_a_disproved_start_covers_no_past_longer_than_the_opening_statistics(tape, contradicted, own, ok):
+    begin(tape, 1, own)
+    begin(tape, 2, contradicted, CHANGE)
+    begin(tape, 3, own)
+    assert oks(tape, "13") == [ok, ok]
