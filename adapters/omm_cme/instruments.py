@@ -93,6 +93,9 @@ class Instruments:
         if book.ready:
             book.ready = False
             self.undefined.add(book)
+            key = book.definition.get(wire.CHANNEL)
+            if key in self._loops and self._loops[key].whole:  # Only a further turn can show that it has gone.
+                self._loops[key] = Census()
             self._on_change()
 
     def refute_start(self, first_number: int) -> None:

@@ -52,7 +52,7 @@ class Snapshots:
                 usable = current or (numbered and last == run.first - 1)
                 if usable and last >= (book.last_packet if book.trusted else book.floor):
                     self._take(book, record)
-            if current and run.count(snapshot, book is None or book.ready):
+            if current and run.count(snapshot, book is None or book.ready or bool(book.definition)):
                 self._on_whole_loop(run, record)
 
     def _check_start(self, book: Book, record: Record) -> None:

@@ -361,3 +361,16 @@ def test_any_order_of_definitions_and_faults_leaves_each_listed_name_with_its_ow
             assert image.state.code != omm.StateCode.NOT_FOUND
             assert image.fields.get("SECURITY_ID") in (None, listed[name]["SECURITY_ID"])
         assert len({row["SECURITY_ID"] for row in listed.values()}) == len(listed)
+
+
+@pytest.mark.parametrize("definitions_first", [False, True])
+def test_a_deletion_in_a_gap_that_the_loop_shows_only_by_its_absence_holds_up_no_other(tape, definitions_first):
+    define_two(tape)
+    recover(tape)
+    tape.send(lines="")
+    within = tape.now
+    tape.settle()
+    turns = [(after(6, 103, updated=within), 2), (definition(1, "ES1", total=1, channel=310), 3)]
+    for message, channel in (turns[::-1] if definitions_first else turns) * 3:
+        tape.loop(message, channel=channel)
+    assert (tape.story("ES1"), tape.story("ES2")[-1]) == (["5@9 |", "Suspect", "6@9 |"], "Closed")
