@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from omm import log
@@ -94,7 +95,9 @@ class Instruments:
             book.ready = False
             self.undefined.add(book)
             key = book.definition.get(wire.CHANNEL)
-            if key in self._loops and self._loops[key].whole:  # Only a further turn can show that it has gone.
+            if (
+                key in self._loops and self._loops[key].whole
+            ):  # Only a further turn can show that it has gone.
                 self._loops[key] = Census()
             self._on_change()
 
@@ -320,7 +323,7 @@ class Instruments:
         row, reference = {fields.PROV_SYMB: definition.get(wire.SYMBOL), fields.SECURITY_ID: book.id}, None
         if definition:
             row |= fields.terms(definition, _depths_of(definition)[0], self._scale)
-            reference = book.id % 2**32, identity | row | self._reference.read(definition[wire.WHOLE])
+            reference = book.id % 2**32, partial(self._reference.read, definition[wire.WHOLE], identity | row)
         changes = identity
         if listing.summary:
             changes = {

@@ -73,12 +73,13 @@ class ReferenceReader:
     def __init__(self, schema: Schema) -> None:
         self._codec = Codec(schema)
 
-    def read(self, message: bytes) -> Values:
+    def read(self, message: bytes, known: Values) -> Values:
+        """The fields that are `known` already, and the rest of this definition's."""
         try:
             decoded = self._codec.decode(message)[0]
         except DecodeError as error:
             log.warn("a definition could not be read in full", cause=str(error))
-            return {}
+            return known
         template = self._codec.schema.templates[decoded.template_id]
         tags = _by_tag(template, decoded.fields)
         row = _ALWAYS | values(
@@ -97,7 +98,7 @@ class ReferenceReader:
             row |= values(UN_SEC_ID=only.get(_UNDERLYING_ID), UN_SYMBOL=only.get(_UNDERLYING_SYMBOL))
         if tags.get(_LEGS):
             row |= values(LEGS=Series([field_list(_leg(leg), DICTIONARY) for leg in tags[_LEGS]]))
-        return row
+        return known | row
 
 
 def _dates(events: list[dict[int, Any]]) -> dict[str, Any]:

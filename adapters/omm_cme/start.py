@@ -2,7 +2,9 @@
 
 DISPROVED = "Other books have contradicted start=empty, so this one may not have been empty at the start"
 _NO_ENTRY = 2**32  # above any RptSeq
-_OPENING = 4  # entries that need no order: the limits, the settlement, the cleared volume and the open interest
+_OPENING = (
+    4  # entries that need no order: the limits, the settlement, the cleared volume and the open interest
+)
 
 
 class EmptyStart:

@@ -14,11 +14,11 @@ from omm.provider.hub import Hub
 from omm.provider.item import Item
 from omm_sbe.fields import Values
 from omm_sbe.listing import Listing
-from omm_sbe.table import Table
+from omm_sbe.table import LazyValues, Table
 
 MAX_INSTRUMENTS = 500_000  # on one channel
 _DOMAINS = Domain.MARKET_PRICE, Domain.MARKET_BY_PRICE, Domain.SYMBOL_LIST, Domain.REFERENCE_DATA
-Row = tuple[Table, str | int, Values]  # a table, a key in it, and the fields there
+Row = tuple[Table, str | int, LazyValues]  # a table, a key in it, and the fields there
 _DEFINING = "Waiting for the venue's instrument definitions"
 
 
@@ -72,7 +72,7 @@ class Market:
         self,
         listing: Listing,
         row: Values,
-        reference: tuple[int, Values] | None = None,
+        reference: tuple[int, LazyValues] | None = None,
         aliases: Sequence[str] = (),
         more_rows: Iterable[Row] = (),
         companions: Mapping[str, Item] | None = None,

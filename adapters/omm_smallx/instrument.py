@@ -90,7 +90,7 @@ class Instrument:
         if self.listing is None:
             self.listing = Listing(definition["Symbol"], counts_orders=True)
             self._orders = OrderBook(self.listing)
-            row = self._market.reference.rows.get(self.id)
+            row = self._market.reference.get(self.id)
             taken = row is not None and row[_SYMBOL] != definition["Symbol"]  # by another channel
             self._key = (self._channel + 1) << 32 | self.id & 0xFFFFFFFF if taken else self.id
         self.listing.scale = fields.scale_of(definition)

@@ -364,7 +364,9 @@ def test_any_order_of_definitions_and_faults_leaves_each_listed_name_with_its_ow
 
 
 @pytest.mark.parametrize("definitions_first", [False, True])
-def test_a_deletion_in_a_gap_that_the_loop_shows_only_by_its_absence_holds_up_no_other(tape, definitions_first):
+def test_a_deletion_in_a_gap_that_the_loop_shows_only_by_its_absence_holds_up_no_other(
+    tape, definitions_first
+):
     define_two(tape)
     recover(tape)
     tape.send(lines="")
