@@ -24,7 +24,6 @@ Depths = tuple[int | None, int | None]  # of the outright and of the implied boo
 Entry = tuple[bytes, int, int, Level]  # entry type, action and level number first
 Backlog = list[tuple[int, Entry | Record]]  # with each RptSeq
 _UNSPECIFIED = UpdateType.UNSPECIFIED
-SILENT = "No packet on any incremental line, while other lines of the capture go on"
 _OUT_OF_ORDER = "An entry contradicts the book: its prices are out of order"
 
 
@@ -191,7 +190,7 @@ class Book:
         """Its channel may have another `caveat` for it, which it takes at the end of the event."""
         caveat = self.channel.caveat(self)
         if caveat is not None and (self.touched or not self.trusted):  # That end may never come.
-            self.warn(caveat, lost=caveat is SILENT)
+            self.warn(caveat, lost=caveat is self.channel.silence)
             self._sides.shown_doubt = self._implied_sides.shown_doubt = caveat
         self._weigh = True
 
@@ -336,7 +335,8 @@ class Book:
             listing.by_price.refresh(_state(why))
             if listing is self.listing:  # MarketPrice has only the top of the book.
                 top = None if why is UNPROVED else why
-                listing.level_one.refresh(_state(top) if top is None or top is SILENT else book_unknown(top))
+                silence = self.channel.silence  # in which trades too may be missing
+                listing.level_one.refresh(_state(top) if top is None or top is silence else book_unknown(top))
 
     def differs_from(self, image: Image) -> bool:
         """Whether a trusted book has other levels."""

@@ -11,14 +11,14 @@ cdef long long _FEW
 @cython.final
 cdef class Channel:
     cdef readonly Sequencer sequencer
-    cdef readonly object first, sent, losses, waiting, snapshots, recoveries, resumed
+    cdef readonly object first, sent, losses, waiting, snapshots, recoveries, resumed, silence
     cdef public object doubt
     cdef public bint presumes
     cdef readonly long long number
     cdef readonly list recent
     cdef readonly dict books
     cdef readonly set pending, kin
-    cdef readonly bint has_snapshots, silent
+    cdef readonly bint has_snapshots
     cdef object _instruments, _time
     cdef bint _restarting, _unbroken, _follows_twin, _has_levels
     cdef list _touched

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from omm import log
 from omm_cme import fields, wire
-from omm_cme.book import EMPTY, SILENT, UNNUMBERED, Book
+from omm_cme.book import EMPTY, UNNUMBERED, Book
 from omm_cme.notes import MAX_KEPT
 from omm_cme.recovery import MAX_WAITING, Snapshot
 from omm_cme.snapshots import Snapshots
@@ -54,7 +54,7 @@ class Channel:
         self.pending: set[Book] = set()  # those that need a snapshot
         self.waiting: deque[Snapshot] = deque(maxlen=MAX_WAITING)  # until the incremental feed reaches them
         self.has_snapshots = False
-        self.silent = False  # in a capture whose other lines go on
+        self.silence: str | None = None  # the status text while it is silent
         self.snapshots = Snapshots(self, instruments, self.waiting)
         self.recoveries = 0
         self.resumed = 0  # the sending time from which no packet is missing
@@ -108,8 +108,8 @@ class Channel:
 
     def caveat(self, book: Book) -> str | None:
         """Why a book that lacks no entry may still be untrue. A later packet can lift this doubt."""
-        if self.silent:
-            return SILENT
+        if self.silence is not None:
+            return self.silence
         if not book.presumed:
             return None
         if self._follows_twin:
@@ -121,8 +121,9 @@ class Channel:
             self._follows_twin = follows
             self.weigh_again()
 
-    def set_silent(self, silent: bool) -> None:
-        self.silent = silent
+    def set_silence(self, silence: str | None) -> None:
+        """Its books are Suspect until the next packet, whose number shows whether any was lost."""
+        self.silence = silence
         self.weigh_again(everything=True)
 
     def weigh_again(self, everything: bool = False) -> None:
@@ -133,11 +134,14 @@ class Channel:
 
     def _on_packet(self, packet: tuple[int, list[Message]], number: int, _skip: int, _now: int) -> None:
         sent, messages = packet
-        before, self.sent, self.number = self.sent, sent, number
+        before = self.sent
+        if self.silence is not None and self._unbroken and self._may_have_restarted(sent):
+            self.lose(self.silence)
+        self.sent, self.number = sent, number
         if not self._unbroken:
             self._resume(number, before, sent)
-        if self.silent:
-            self.set_silent(False)
+        if self.silence is not None:
+            self.set_silence(None)
         if self._rests and number in self._rests:
             messages = messages + self._rests.pop(number)
         closes_trades = False
@@ -172,6 +176,10 @@ class Channel:
             self.snapshots.use(number, sent)
         if self._kept > _FEW:
             self._limit_backlogs(sent)
+
+    def _may_have_restarted(self, sent: int) -> bool:
+        """A live venue that sent no heartbeats for so long was down, and a number that follows may do so by chance."""
+        return self is self._instruments.home and sent - self.sent > LONG_GAP
 
     def _resume(self, number: int, before: int, sent: int) -> None:
         self.resumed = sent
@@ -282,7 +290,7 @@ class Channel:
         )
         self.pending.add(book)
         if self.doubt is not None:
-            book.warn(self.doubt, lost=self.losses > 0)
+            book.warn(self.silence or self.doubt, lost=self.losses > 0)
         elif not book.has_past:
             book.image, book.presumed = EMPTY, self.presumes
         self._instruments.on_adoption(book)

@@ -235,7 +235,7 @@ class CmeHandler(Handler):
         for channel in self._survey.channels:
             channel.sequencer.tick(now)
         if self._watchdog is not None and self._watchdog.tick(now):
-            self._survey.channels[0].lose(str(self._watchdog.alarm))
+            self._survey.channels[0].set_silence(self._watchdog.alarm)
             self._instruments.interrupt()
 
     def _report(self) -> None:

@@ -16,6 +16,7 @@ _REMEMBERED = 4096  # packets by which a twin line can be recognised
 _TRAIL = 2 * _REMEMBERED * wire.PACKET.size  # of two lines
 _PRELUDE = 1024  # packets remembered of a line that has had no market event
 _MOST_KIN = 32
+_SILENT = "No packet on any incremental line, while other lines of the capture go on"
 _Packet = tuple[bytes, list[wire.Message]]  # the packet, or only its header, and its messages
 
 
@@ -51,10 +52,10 @@ class Survey:
         if sent > self._quiet_until:
             silence = self._handler.timing.silence
             for channel in self.channels:
-                if not channel.silent and 0 < channel.sent < sent - silence:
-                    channel.set_silent(True)
+                if channel.silence is None and 0 < channel.sent < sent - silence:
+                    channel.set_silence(_SILENT)
             self._quiet_until = min(
-                [each.sent + silence for each in self.channels if not each.silent], default=0
+                [each.sent + silence for each in self.channels if each.silence is None], default=0
             )
 
     def saw(self, header: bytes, channel: Channel, now: int) -> None:

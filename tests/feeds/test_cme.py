@@ -5,10 +5,12 @@ import codecs
 import pytest
 
 import omm
+from cme.packets import HEARTBEAT, packet
 from feeds.rig import Venue, everything, memberships, nothing, write_feeds
 from namespace import private
 from omm.provider.adapter import Options
 from omm_cme.channel_file import take_lines
+from omm_cme.wire import PACKET
 
 # Those of channel 901 in CME's file.
 LINES = {
@@ -42,6 +44,33 @@ def test_a_channel_may_be_quiet_between_heartbeats_but_not_for_longer(listen):
     )
     listener.catch_up()
     assert listener.services_up() == {"CME"}
+
+
+def not_incremental(feed, _side):
+    return feed != "incremental"
+
+
+@private
+def test_a_silence_in_which_no_packet_was_lost_needs_no_snapshot(listen):
+    listener = listen(Venue("cme"))
+    listener.catch_up()
+    listener.wait(46)
+    assert "Ok" not in listener.states()
+    listener.run(1, not_incremental)
+    assert (listener.states(), listener.services_up()) == ({"Ok"}, {"CME"})
+
+
+@pytest.mark.parametrize("doubt", ["a packet was lost", "the venue sent no heartbeats"])
+@private
+def test_any_other_silence_does(listen, doubt):
+    listener = listen(venue := Venue("cme"))
+    listener.catch_up()
+    listener.wait(46)
+    number, sent = PACKET.unpack_from(venue.sent["incremental"][-1])
+    number, seconds = (number + 2, 46) if doubt == "a packet was lost" else (number + 1, 61)
+    venue.send("incremental", packet(number, sent + seconds * 10**9, [HEARTBEAT]))
+    listener.wait(1)
+    assert "Ok" not in listener.states()
 
 
 @private
