@@ -48,10 +48,8 @@ class Context:
         self.on_dictionaries: Callable[[], None] = lambda: None  # Others have come into force.
         self.service_dictionaries: dict[str, Dictionary] = {}  # for services with other standard fields
         self.guessed: dict[str, State] = {}  # by service, the state in place of Ok while names are a guess
-        self.lacks_fields = (
-            False  # The server has fields that could not be downloaded, so any name may be one.
-        )
         self.odd_books: dict[str, State] = {}  # The same for books, where their fields are not the RDM's.
+        self.lacks_fields = False  # Some could not be downloaded, so any name may be a field's.
         self.streams: dict[int, Stream] = {}  # of items, by id
         self.login_id = self.directory_id = 0  # while those streams are open
         self._next_id = 1

@@ -15,7 +15,7 @@ from omm.consumer.stream import Stream
 from omm.consumer.watchlist import Watchlist
 from omm.dictionary import Dictionary
 from omm.dictionary.comparing import moved_book_field, only_adds
-from omm.dictionary.payloads import unnamed
+from omm.dictionary.payloads import Undefined, undefined
 from omm.domains import dictionary
 from omm.domains.dictionary import Verbosity
 from omm.domains.directory import Service, takes_requests
@@ -61,9 +61,7 @@ class _Entry:
 class Dictionaries:
     def __init__(self, context: Context, watchlist: Watchlist) -> None:
         self.set_definitions: dict[str, SetDefinitions] = {}
-        self.checking = (
-            False  # Fields may come that the next dictionary will name, so `inspect` each message.
-        )
+        self.checking = False  # The next dictionary may define more, so `inspect` each message.
         self._context = context
         self._watchlist = watchlist
         self._entries: dict[tuple[str, str], _Entry] = {}  # by name and service
@@ -74,7 +72,7 @@ class Dictionaries:
         self._released: set[str] = set()  # the services whose items may be requested
         self._reported: dict[str, str] = {}  # by service, what was last logged about its dictionaries
         self.lacking: set[str] = set()  # the services that do without a dictionary that the server offers
-        self._unnamed: dict[Stream, set[str | int]] = {}
+        self._undefined: dict[Stream, set[Undefined]] = {}
         context.has_dictionaries = self._has_dictionaries
 
     def login_lost(self) -> None:
@@ -84,7 +82,7 @@ class Dictionaries:
             self._close(entry)
         self._entries.clear()
         self._released.clear()
-        self._unnamed.clear()
+        self._undefined.clear()
 
     def review(self) -> None:
         """The directory has changed."""
@@ -93,14 +91,12 @@ class Dictionaries:
 
     def inspect(self, message: Message) -> None:
         stream = self._context.streams.get(message.stream_id)
-        if stream is not None and stream.request.domain != Domain.DICTIONARY and (keys := unnamed(message)):
-            self._unnamed.setdefault(stream, set()).update(keys)
-
-    def is_defined(self, service: str) -> bool:
-        """Whether the server has given a dictionary for this service's fields."""
-        listed = self._context.directory.services.get(service)
-        copies = () if listed is None else self._uses(listed).copies
-        return any(each.kind == dictionary.FIELD_TYPE for each in copies)
+        if (
+            stream is not None
+            and stream.request.domain != Domain.DICTIONARY
+            and (found := undefined(message))
+        ):
+            self._undefined.setdefault(stream, set()).update(found)
 
     def _has_dictionaries(self, service: str) -> bool:
         if service not in self._requested:
@@ -376,7 +372,7 @@ class Dictionaries:
             sets = {copy.name: copy.sets for each in uses.values() for copy in each.copies if copy.sets}
             self.set_definitions = self.set_definitions if sets == self.set_definitions else sets
         if not self.checking:
-            self._unnamed.clear()
+            self._undefined.clear()
         self._requested &= services.keys()
         if context.awaiting_dictionaries or self._released != services.keys():
             context.awaiting_dictionaries, self._released = False, set(services)
@@ -417,7 +413,7 @@ class Dictionaries:
                 and all(key in new and only_adds(each, new[key]) for key, each in old.items())
             )
             if holds:
-                streams = [each for each in streams if _names_some(new, self._unnamed.get(each, set()))]
+                streams = [each for each in streams if _defines_some(new, self._undefined.get(each, set()))]
             self._watchlist.reopen(streams, _CHANGED)
         if changed:
             context.on_dictionaries()
@@ -437,8 +433,8 @@ def _names_any(service: Service) -> bool:
     return bool(service.dictionaries_used or _provided(service))
 
 
-def _names_some(dictionaries: dict[int, Dictionary], keys: set[str | int]) -> bool:
-    return any(key in each for key in keys for each in dictionaries.values())
+def _defines_some(dictionaries: dict[int, Dictionary], found: set[Undefined]) -> bool:
+    return any(each.is_in(dictionaries) for each in found)
 
 
 def _is_ready(service: Service) -> bool:

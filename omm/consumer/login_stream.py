@@ -33,9 +33,7 @@ class LoginStream:
         self.failure: LoginError | None = None
         self.on_renewed: Callable[[], None] = lambda: None
         self.on_answer: Callable[[], None] = lambda: None  # to a login or a renewal, that accepts it
-        self.refreshes_on_renewal = (
-            True  # If not, a renewal asks for an answer only to learn the next `renew_at`.
-        )
+        self.refreshes_on_renewal = True  # If not, one is asked for only to learn the next `renew_at`.
         # With a token function, `need_token` has it called soon, and no login is tried while the token is spent.
         self.need_token: Callable[[], None] | None = None
         self.token_spent = False

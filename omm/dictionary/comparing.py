@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import cache, lru_cache
 from operator import attrgetter
 
 import attrs
@@ -58,6 +58,18 @@ def only_adds(old: Dictionary, new: Dictionary) -> bool:
         return False
     pairs = {(table, new._tables.get(fid)) for table, fids in table_users(old).items() for fid in fids}
     return all(twin and _displays(table).items() <= _displays(twin).items() for table, twin in pairs)
+
+
+def additions(old: Dictionary | None, new: Dictionary) -> list[int]:
+    """The ids of the fields that `old` lacks, or of which it lacks an enum value."""
+    if old is None or old is new:
+        return [field.fid for field in new] if old is None else []
+    more_values = cache(lambda table, twin: twin is None or not table.rows.keys() <= twin.rows.keys())
+    return [
+        fid
+        for fid in (field.fid for field in new)
+        if fid not in old or (fid in new._tables and more_values(new._tables[fid], old._tables.get(fid)))
+    ]
 
 
 def _displays(table: EnumTable) -> Mapping[int, str]:

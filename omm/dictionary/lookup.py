@@ -87,6 +87,10 @@ class Dictionary:
     def __repr__(self) -> str:
         return f"<Dictionary of {len(self)} fields, version {self.version!r}>"
 
+    def _origin(self, key: int) -> tuple[int, int]:
+        """The dictionary id and the field id under which a key of a field list is sent."""
+        return self._id or 1, key
+
     def enum(self, key: str | int, number: int) -> EnumValue:
         """A field's value with this number. Its display is None if the table or the number is unknown."""
         table = self._tables.get(key)

@@ -1,7 +1,7 @@
 """The field lists of a payload, held against another dictionary than the one that they were made by."""
 
 from collections.abc import Container, Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 
@@ -35,9 +35,38 @@ def field_lists(payload: Any) -> Iterator[FieldList]:
             yield from field_lists(each)
 
 
-def unnamed(payload: Any) -> set[str | int]:
-    """The keys of the fields that their own dictionary lacks."""
-    return {key for fields in field_lists(payload) for key in fields if key not in fields._dictionary}
+class Undefined(NamedTuple):
+    """A field, or one enum value of it, that came under a dictionary which lacks it."""
+
+    dictionary_id: int
+    field: str | int
+    number: int | None = None
+
+    def is_in(self, dictionaries: Mapping[int, Dictionary]) -> bool:
+        if isinstance(self.field, str):  # It came in JSON, which does not say from which dictionary.
+            return any(self.field in each for each in dictionaries.values())
+        other = dictionaries.get(self.dictionary_id)
+        if other is None or self.number is None:
+            return other is not None and self.field in other
+        return other.enum(self.field, self.number).display is not None
+
+    def __str__(self) -> str:
+        value = "" if self.number is None else f"value {self.number} of "
+        place = "" if self.dictionary_id == 1 else f" of dictionary {self.dictionary_id}"
+        return f"{value}field {self.field}{place}"
+
+
+def undefined(payload: Any) -> set[Undefined]:
+    """The fields that have no name, and the enum values that have no display."""
+    found = set()
+    for fields in field_lists(payload):
+        own = fields._dictionary
+        for key, value in fields._values.items():
+            if key not in own._by_key:
+                found.add(Undefined(*own._origin(key)))
+            elif type(value) is EnumValue and value.display is None:
+                found.add(Undefined(*own._origin(key), int(value)))
+    return found
 
 
 def misreading(payload: Any, readers: Mapping[int, Dictionary]) -> str | None:

@@ -63,9 +63,7 @@ class Hub:
         self.directory_streams: list[Stream] = []
         self.dictionary_streams: list[Stream] = []
         self.on_redefined: dict[str, Callable[[], None]] = {}  # by service, for one that keeps images
-        self.provisional: set[str] = (
-            set()
-        )  # services whose source has yet to give a dictionary that it offers
+        self.provisional: set[str] = set()  # services whose source has yet to give a dictionary
         self._by_use: dict[tuple[str, ...], dict[int, Dictionary]] = {}  # what `dictionaries_of` has given
         self._ids = itertools.count(1)
 

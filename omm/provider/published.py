@@ -6,7 +6,7 @@ from typing import Any
 
 import attrs
 
-from omm.dictionary.payloads import misreading, translated, unnamed
+from omm.dictionary.payloads import misreading, translated, undefined
 from omm.domains import directory
 from omm.domains.directory import NO_GROUP, Service
 from omm.errors import UsageError
@@ -213,7 +213,7 @@ class PublishedService:
         known = self._hub.dictionaries_of(self._catalog.service)
         for item in self._items.values():
             lost: set[str] = set()
-            nameless = unnamed(item._cache.payload)
+            nameless = undefined(item._cache.payload)
             if (image := translated(item._cache.payload, known, self._given_by_id, lost)) is not None:
                 item._cache.clear()
                 item._cache.apply(Message(payload=image))
@@ -222,8 +222,8 @@ class PublishedService:
                 item._set_state(
                     suspect(f"The new dictionary cannot hold {min(lost)}: publish the item again")
                 )
-            elif item._item.has_image and nameless != unnamed(image):
-                # Subscribers have those fields as bytes.
+            elif item._item.has_image and nameless != undefined(image):
+                # Subscribers have those fields as bytes, and those enum values as bare numbers.
                 item._item.refresh(item._item.state)
 
     def _value(self, payload: Any) -> Any:

@@ -41,9 +41,7 @@ class _Upstream:
         self.dictionaries: Mapping[int, Dictionary] = {}  # as they were last looked at
         self.lacking: set[str] = set()  # its services that do without a dictionary, likewise
         self.in_conflict = False
-        self.apart: set[str] = (
-            set()
-        )  # its services whose own dictionaries conflict with those that are served
+        self.apart: set[str] = set()  # its services whose dictionaries conflict with the served ones
         self.gone = False
         self.deepest = 0
         self._watched_since: float | None = None
@@ -147,11 +145,11 @@ class Gateway:
 
     def _deliver(self, upstream: _Upstream) -> None:
         session = upstream.session
-        if upstream.dictionaries is not session.engine.context.dictionaries:
-            self._review()  # before any message that needs the new ones
-        if upstream.lacking is not session.engine.dictionaries.lacking:
-            upstream.lacking = session.engine.dictionaries.lacking
+        lacking = session.engine.dictionaries.lacking
+        if upstream.dictionaries is not session.engine.context.dictionaries or upstream.lacking != lacking:
+            upstream.lacking = lacking
             self.hub.provisional = {name for each in self._upstreams for name in each.lacking}
+            self._review()  # before any message that needs the new ones
         upstream.deepest = max(upstream.deepest, len(session.queue))
         while session.queue:
             session.call_next()
@@ -205,7 +203,7 @@ class Gateway:
                 if service.name not in upstream.apart:
                     self._offer(upstream, service)
                 if service.name in upstream.catalogs:
-                    upstream.catalogs[service.name].serve_under(self.hub.dictionary)
+                    upstream.catalogs[service.name].serve_under(self.hub.field_dictionaries())
 
     def _withdraw(self, upstream: _Upstream) -> None:
         """While a source is being reached again its services stay listed, so that their streams stay open."""

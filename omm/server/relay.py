@@ -1,7 +1,7 @@
 """A service of a source, offered again. Each client's stream is a handle on the source's consumer session."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, TypeVar
 
 import attrs
@@ -9,7 +9,7 @@ import attrs
 from omm import log
 from omm.consumer.events import Event, Handle
 from omm.dictionary import Dictionary
-from omm.dictionary.payloads import unnamed
+from omm.dictionary.payloads import Undefined
 from omm.domains import symbol_list
 from omm.domains.directory import Service
 from omm.errors import OmmError
@@ -18,6 +18,7 @@ from omm.model.messages import Ack, Generic, Message, NakCode, Post, Refresh, Re
 from omm.model.state import StateCode, closed, recoverable
 from omm.provider.catalog import Catalog
 from omm.provider.stream import Stream
+from omm.server.foreign import Foreign
 from omm.server.unanswered import Unanswered
 
 if TYPE_CHECKING:
@@ -89,22 +90,16 @@ class RelayCatalog(Catalog):
         self.unanswered = Unanswered()
         self._poster = poster
         self._login = login
-        self._compared: tuple[Dictionary, Dictionary, bool] | None = None
-        # Site fields that the gateway's dictionary has from another source. This one may mean others by those ids.
-        self.foreign: frozenset[int] = frozenset()
-        self.checks_updates = False
+        self.foreign = Foreign({}, {}, False)
 
-    def serve_under(self, served: Dictionary) -> None:
-        """Note the dictionary by which clients will read this service's items."""
+    def serve_under(self, served: Mapping[int, Dictionary]) -> None:
+        """Note the dictionaries, by id, by which clients will read this service's items."""
         engine, name = self._session.engine, self.service.name
-        own = engine.context.service_dictionaries.get(name, engine.context.dictionary)
-        compared = served, own, engine.dictionaries.is_defined(name)
-        if compared != self._compared:
-            before, self._compared = self.foreign, compared
-            self.foreign = frozenset(each.fid for each in served if each.fid < 0 and each.fid not in own)
-            # A source that has given a dictionary keeps to it, so a look at each refresh is enough.
-            self.checks_updates = bool(self.foreign) and not compared[2]
-            for relay in list(self.relays.values()) if self.checks_updates and self.foreign - before else ():
+        basis = served, engine.context.dictionaries_of(name), name in engine.dictionaries.lacking
+        if basis != self.foreign.basis:
+            before, self.foreign = self.foreign, Foreign(*basis)
+            # An image that a client holds may have such a field, which it would soon call by the other's name.
+            for relay in list(self.relays.values()) if self.foreign.fields - before.fields else ():
                 relay.ask_again()
 
     def serve(self, stream: Stream) -> None:
@@ -183,10 +178,9 @@ class _Relay:
         message, stream = event.message, self._stream
         if not stream.has_image:
             self._catalog.unanswered.discard(stream)
-        if self._catalog.foreign and (fid := self._foreign_field(message)):
-            text = f"The source does not say what field {fid} is, and the gateway has that id from another source"
-            lacking = self._catalog.service.name in self._session.engine.dictionaries.lacking
-            stream.status((recoverable if lacking else closed)(text, StateCode.ERROR), exactly=True)
+        foreign = self._catalog.foreign
+        if foreign.fields and (found := foreign.first_in(message)):
+            self._refuse(found)
         elif type(message) is Update:
             # A pause waits for the last part, or the image would lack the updates between them.
             if stream.flowing or (self._in_parts and not stream.terms.standby):
@@ -200,10 +194,12 @@ class _Relay:
         else:
             acknowledge(event)
 
-    def _foreign_field(self, message: Message) -> int | None:
-        if type(message) is Update and not self._catalog.checks_updates:
-            return None
-        return min(self._catalog.foreign.intersection(unnamed(message)), default=None)
+    def _refuse(self, found: Undefined) -> None:
+        """The client asks again if the source's next dictionary may settle it."""
+        dictionaries = self._session.engine.dictionaries
+        awaited = dictionaries.checking or self._catalog.service.name in dictionaries.lacking
+        text = f"The source does not say what {found} is, and the gateway has it from another source"
+        self._stream.status((recoverable if awaited else closed)(text, StateCode.ERROR), exactly=True)
 
     def _on_refresh(self, message: Refresh) -> None:
         stream = self._stream

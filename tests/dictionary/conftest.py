@@ -1,5 +1,8 @@
+import contextlib
+
 import pytest
 
+import omm
 from omm.dictionary import Dictionary
 
 
@@ -35,3 +38,27 @@ def contents():
         ]
 
     return contents
+
+
+@pytest.fixture
+def stack():
+    with contextlib.ExitStack() as made:
+        yield made
+
+
+@pytest.fixture
+def serve(stack, request):
+    """Starts a server, in the place of an earlier one if that is given. It has its source's name in `url`."""
+
+    def start(wire, *sources, instead_of=None, **options):
+        if instead_of is not None:
+            instead_of.close()
+            place = instead_of.place
+        else:
+            place = request.getfixturevalue("broker").fresh_url() if wire == "nats" else 0
+        server = stack.enter_context(omm.Server(*sources, **{wire: place}, **options))
+        server.place = place if wire == "nats" else getattr(server, f"{wire}_address")
+        server.url = place if wire == "nats" else f"{wire}://{server.place}"
+        return server
+
+    return start

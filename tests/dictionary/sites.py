@@ -8,8 +8,12 @@ import omm
 from omm.channels.direct import DirectChannel
 from omm.domains.dictionary import parts
 from rssl_client.loopback import Relay
+from rssl_client.rig import until
 
 VALUES = {"BID": "1.5", "FAIR_BID": "1.25", "FAIR_ASK": "1.75", "HAIRCUT": "0.02", "MOOD": "BUSY"}
+QUICK = {"retry_delay": 0.01, "max_retry_delay": 0.05}
+WIRES = "rssl", "ws", "nats"
+MORE = "FAIR_BID FAIR_ASK HAIRCUT"
 SUSPECT = omm.State("Open", "Suspect")
 
 
@@ -80,6 +84,20 @@ class Judge:
         return self.image.state.ok and self.shown == truth(dictionary)
 
 
+def provider(dictionary, service="A", **hooks):
+    made = omm.Provider(dictionary=dictionary, **hooks)
+    made.service = made.add_service(service)
+    made.item = made.service.publish("X", truth(dictionary))
+    return made
+
+
+def follow(stack, source, dictionary, **request):
+    consumer = stack.enter_context(omm.Consumer(source, **QUICK))
+    judge = Judge(consumer, **request)
+    until(consumer, lambda: judge.has(dictionary))
+    return consumer, judge
+
+
 class ThirdParty(Relay):
     """An RSSL server whose summaries have no digest, and which changes its dictionary with no logout.
 
@@ -119,9 +137,10 @@ class ThirdParty(Relay):
             yield omm.Status(state=omm.State("Closed", "Suspect", "NotEntitled"), **key)
         elif request.name not in self.silent:
             half = "RWFEnum" if "Enum" in request.name else "RWFFld"
-            (part,) = parts(self.dictionaries[request.service], half, request.filter)
-            summary = {name: each for name, each in part.summary.items() if name != "ContentDigest"}
-            yield omm.Refresh(payload=omm.Series(list(part), omm.ElementList(summary)), **key)
+            whole = list(parts(self.dictionaries[request.service], half, request.filter))
+            summary = {name: each for name, each in whole[0].summary.items() if name != "ContentDigest"}
+            rows = [row for part in whole for row in part]
+            yield omm.Refresh(payload=omm.Series(rows, omm.ElementList(summary)), **key)
 
 
 class _Channel(DirectChannel):

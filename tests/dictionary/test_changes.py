@@ -1,56 +1,25 @@
 """omm's own servers under another dictionary with the same version: in process, over each wire, and as gateways."""
 
-import contextlib
 from decimal import Decimal
 
 import pytest
 
 import omm
 from brokers import Node, broker  # noqa: F401
-from dictionary.sites import NO_NAMES, Judge, by_id, changed, site, truth
+from dictionary.sites import (
+    MORE,
+    NO_NAMES,
+    QUICK,
+    WIRES,
+    Judge,
+    by_id,
+    changed,
+    follow,
+    provider,
+    site,
+    truth,
+)
 from rssl_client.rig import until
-
-QUICK = {"retry_delay": 0.01, "max_retry_delay": 0.05}
-WIRES = "rssl", "ws", "nats"
-MORE = "FAIR_BID FAIR_ASK HAIRCUT"
-
-
-@pytest.fixture
-def stack():
-    with contextlib.ExitStack() as made:
-        yield made
-
-
-@pytest.fixture
-def serve(stack, request):
-    """Starts a server, in the place of an earlier one if that is given. It has its source's name in `url`."""
-
-    def start(wire, *sources, instead_of=None, **options):
-        if instead_of is not None:
-            instead_of.close()
-            place = instead_of.place
-        else:
-            place = request.getfixturevalue("broker").fresh_url() if wire == "nats" else 0
-        server = stack.enter_context(omm.Server(*sources, **{wire: place}, **options))
-        server.place = place if wire == "nats" else getattr(server, f"{wire}_address")
-        server.url = place if wire == "nats" else f"{wire}://{server.place}"
-        return server
-
-    return start
-
-
-def provider(dictionary, service="A", **hooks):
-    made = omm.Provider(dictionary=dictionary, **hooks)
-    made.service = made.add_service(service)
-    made.item = made.service.publish("X", truth(dictionary))
-    return made
-
-
-def follow(stack, source, dictionary, **request):
-    consumer = stack.enter_context(omm.Consumer(source, **QUICK))
-    judge = Judge(consumer, **request)
-    until(consumer, lambda: judge.has(dictionary))
-    return consumer, judge
 
 
 def moves_to(consumer, judge, dictionary):

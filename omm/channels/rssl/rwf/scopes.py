@@ -125,5 +125,8 @@ class Mixed(Dictionary):
                 extra[key] = extra[field.acronym] = attrs.evolve(field, fid=key, ripple_to=None)
         self._by_key = cast("dict[str | int, FieldDef]", ChainMap(extra, base._by_key))
 
+    def _origin(self, key: int) -> tuple[int, int]:
+        return self.borrowed[key][:2] if key in self.borrowed else self._base._origin(key)
+
     def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[Any, ...]:
         return Mixed, (self._base, self.borrowed)
