@@ -20,10 +20,18 @@ class Deadlines:
         # When some messages were sent and answered. Both rise, since only the latest answer matters.
         self._sent: list[float] = []
         self._answered: list[float] = []
+        self.leaving: float | None = None  # when work began on the messages that have yet to leave
 
     def expect(self, key: Hashable, seconds: float, on_timeout: Callable[[], None]) -> None:
         """Set a timer, which the caller cancels by its key, for a message that is being sent."""
+        self.leaving = self._timers.now
         self._timers.set(key, seconds, partial(self._review, key, self._timers.now, seconds, on_timeout))
+
+    def note_departure(self) -> None:
+        """They have left, and the time is up to date. Making very many can take longer than any time-out."""
+        if self.leaving is not None:
+            self.note_answer(self.leaving)
+        self.leaving = None
 
     def note_answer(self, sent: float) -> None:
         """The provider has just answered a message that was sent at this time."""

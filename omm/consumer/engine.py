@@ -48,7 +48,9 @@ class Engine:
         """`handles` is kept as the application's handles. The caller takes out each at its last event."""
         self._handles = handles
         self.context = context = Context(settings, live, send, emit)
-        deadlines = Deadlines(context.timers, max(settings.request_timeout, settings.post_timeout))
+        self.deadlines = deadlines = Deadlines(
+            context.timers, max(settings.request_timeout, settings.post_timeout)
+        )
         self.posts = Posts(context, deadlines)
         self.watchlist = Watchlist(context, deadlines, lambda stream: self.posts.stream_ended(stream.id))
         self.dictionaries = Dictionaries(context, self.watchlist)
@@ -156,10 +158,13 @@ class Engine:
 
     # What the application does. Each checks everything before it changes anything.
 
-    def add(self, handles: list[Handle]) -> None:
+    def prepare(self, handles: list[Handle]) -> None:
         self._check_login()
         for handle in handles:
             self._prepare(handle)
+
+    def add(self, handles: list[Handle]) -> None:
+        """They have been prepared."""
         for handle in handles:
             self._route(handle)
 

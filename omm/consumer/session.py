@@ -30,6 +30,7 @@ from omm.model.state import State, StateCode, closed, recoverable, suspect
 
 T = TypeVar("T")
 _CALLBACK_PATIENCE = 1.0
+_SLICE = 2000  # handles that are registered at a time. In between, requests and pings go out.
 _ROUNDS = 16  # of request and answer in one poll; logging in again takes five
 _FROM_HOOK = "a provider's hook or timer cannot call one of that provider's consumers"
 _FELL_BEHIND = suspect("The application fell behind, so updates were dropped", StateCode.NO_RESOURCES)
@@ -245,9 +246,16 @@ class Session(LiveStep):
             if self._failover is not None:
                 self._failover.flush()
                 self._rouse(self._failover)
+            self._note_departure()
         except BaseException as error:
             self.cut = error
             raise
+
+    def _note_departure(self) -> None:
+        # Until it is ready, an engine makes too few requests for their making to take any time.
+        if self.engine.deadlines.leaving is not None and self.engine.ready:
+            self._read_clock()
+            self.engine.deadlines.note_departure()
 
     def _wake_sleepers(self) -> None:
         if self._keeper is not None:
@@ -270,8 +278,13 @@ class Session(LiveStep):
 
     def register_all(self, requests: Iterable[Request], callback: Callback, closure: Any) -> list[Handle]:
         handles = [Handle(request, callback, closure) for request in requests]
+        slices = [handles[at : at + _SLICE] for at in range(0, len(handles) or 1, _SLICE)]
         try:
-            self.perform(lambda engine: engine.add(handles))
+            for some in slices[1:]:  # All are checked before any is opened.
+                self.perform(partial(Engine.prepare, handles=some))
+            self.perform(partial(_prepare_and_add, slices[0]))
+            for some in slices[1:]:
+                self.perform(partial(Engine.add, handles=some))
         except BaseException:  # The caller will never have them, so it could never close them.
             self.unregister(*(handle for handle in handles if handle._owner is not None))
             raise
@@ -358,6 +371,7 @@ class Session(LiveStep):
                 if self._renewer is not None:
                     self._renewer.poll(self._clock())
                 self._poll_live() if self._failover is None else self._poll_remote(self._failover, sip)
+                self._note_departure()
                 if self.directory is not self.engine.context.directory:
                     self._await_new_engine()
             except BaseException as error:
@@ -593,6 +607,11 @@ class Session(LiveStep):
         if len(self.queue) < before:
             self._merged += before - len(self.queue)
             log.warn("the application is behind its source", events=before, overflow=self.overflow)
+
+
+def _prepare_and_add(handles: list[Handle], engine: Engine) -> None:
+    engine.prepare(handles)
+    engine.add(handles)
 
 
 def _watched(failover: Failover) -> tuple[Sequence[socket.socket], float]:

@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 
 import omm
-from consumer.rig import dispatch_until
+from consumer.rig import dispatch_until, wait_until
 from rdm.rig import Rig, fields
 
 SINGLY = {"login_attributes": {"SupportBatchRequests": 0}, "on_post": lambda post, login: None}
@@ -36,6 +36,31 @@ def test_a_request_waits_behind_the_parts_of_an_earlier_answer(rig):
         rig.run(10)
         rig.say(omm.Refresh(complete=False, clear_cache=not number), to=rig.sent[0].stream_id)
     assert (second.news(), rig.faults) == ([], 0)
+
+
+@pytest.mark.parametrize("recovering", [False, True])
+def test_the_time_that_the_consumer_takes_to_send_them_all_does_not_count(rig, recovering):
+    def send_slowly(message, send=rig.channel.send):
+        rig.now += 10 * (message.domain == omm.Domain.MARKET_PRICE)
+        send(message)
+
+    if not recovering:
+        rig.channel.send = send_slowly
+    rig.open_batch("ABC")
+    if recovering:
+        rig.provider.log_out(omm.State("ClosedRecover", "Suspect"))
+        rig.run()
+        rig.channel.send = send_slowly
+        rig.run(1)
+    faults = rig.faults
+    rig.run(14)
+    assert (rig.now >= 44, rig.faults, faults) == (True, faults, int(recovering))
+
+
+def test_a_mistake_late_in_a_large_batch_opens_none_of_it(rig):
+    with pytest.raises(omm.UsageError, match="name"):
+        rig.consumer.register_batch(omm.Request(), [*map(str, range(2500)), ""], print)
+    assert rig.sent == []
 
 
 def test_answers_to_later_requests_give_a_lost_one_no_more_time(rig):
@@ -70,7 +95,14 @@ def test_posts_that_are_acknowledged_in_turn_do_not_time_out(rig):
 def test_through_a_gateway_each_item_is_requested_once_however_long_they_all_take(connect):
     """Each request costs the source a third of a second, so together they take 13 times the time-out."""
     names, asked, ok = [f"I{n}" for n in range(600)], Counter(), set()
-    provider = omm.Provider(on_request=lambda request, _login: asked.update([request.name]))
+
+    def count(request, _login):
+        wait_until(
+            lambda: len(asked) - len(ok) < 30
+        )  # or the clock could outrun answers that are on their way
+        asked[request.name] += 1
+
+    provider = omm.Provider(on_request=count)
     feed = provider.add_service("FEED", open_window=10)
     for name in names:
         feed.publish(name, {"BID": 1})
