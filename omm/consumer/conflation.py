@@ -35,9 +35,11 @@ def is_event(message: Message) -> bool:
 
 
 def _has_event_field(fields: FieldList) -> bool:
-    """A field that came in JSON, and that the dictionary lacks, has its name in place of an id."""
-    return not _event_fields(fields._dictionary).isdisjoint(fields._values) or any(
-        isinstance(key, str) and _OF_AN_EVENT.match(key) for key in fields._values
+    """A blank reports nothing. A field from JSON that the dictionary lacks has its name in place of an id."""
+    ids = _event_fields(fields._dictionary)
+    return any(
+        value is not None and (_OF_AN_EVENT.match(key) if isinstance(key, str) else key in ids)
+        for key, value in fields._values.items()
     )
 
 

@@ -37,7 +37,7 @@ def opened(rig, name="X"):
 
 
 def quotes(count):
-    return [omm.Update(payload=fields(ASK=n)) for n in range(count)]
+    return [omm.Update(payload=fields(ASK=n, TRADE_ID=None)) for n in range(count)]
 
 
 def is_doubted(client):
