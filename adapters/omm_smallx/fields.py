@@ -34,7 +34,8 @@ _TODAY = (
 # Each of today's fields that has a twin for the day before.
 _PREVIOUS = {"OFF_CLOSE": "HST_CLOSE", "SETTLE": "PRE_SETTLE", "OPEN_PRC": "PRV_OPEN", "HIGH_1": "PRV_HIGH"}
 _PREVIOUS |= {"LOW_1": "PRV_LOW", "ACVOL_1": "HST_VOL", "OPINT_1": "OPINT_2", "ACTIV_DATE": "HSTCLSDATE"}
-_PREVIOUS |= {"TRDPRC_1": "PRV_LAST"}
+_PREVIOUS |= {"TRDPRC_1": "PRV_LAST", "TRDVOL_1": "PRV_TRDVOL", "TRADE_DATE": "PRV_TRD_DT"}
+_PREVIOUS |= {"SALTIM_NS": "PRV_TIM_NS", "SETL_TYPE": "PRV_SETL_T"}
 # Every MarketPrice field that can come, since a refresh must name them all (RDM guide, 6.2.2).
 BLANK_PRICES = values(**dict.fromkeys([*_TODAY, *_PREVIOUS, *_PREVIOUS.values()]))
 

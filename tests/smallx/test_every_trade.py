@@ -161,3 +161,10 @@ def test_an_order_that_a_trade_has_changed_names_the_trade(tape):
     tape.send(orders(1, 11, struct.pack("<cqq", b"U", 1, 555) + order(1, "B", "9", 2)[1]))
     (entry,) = tape.messages(domain="MarketByOrder")[-1].payload
     assert entry.value["TRADE_ID"] == "555"
+
+
+def test_the_previous_day_has_its_last_trade_and_its_kind_of_settlement(tape):
+    settled = struct.pack("<qc5qc", scaled(None), b"N", *[scaled(None)] * 4, scaled("10"), b"F")
+    tape.join(yesterday=last_trade("10", 3, 9) + settled)
+    size, date, time, kind = last_fields(tape, "PRV_TRDVOL", "PRV_TRD_DT", "PRV_TIM_NS", "PRV_SETL_T")
+    assert (size, date, time, str(kind)) == (3, datetime.date(2027, 1, 15), omm.Time(8, 0, 0, 0, 0, 0), "FIN")
