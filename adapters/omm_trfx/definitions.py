@@ -104,6 +104,10 @@ class Definitions:
             str, str
         ] = {}  # what has directly followed each symbol since the list was whole
         self._unchecked = 0  # definitions since those were last followed round
+        self._heard = 0  # when the latest definition came
+        self._clock = (
+            0  # Times here leave out each pause of the loop, which may be only a step of the real clock.
+        )
         self._run_start = self._sweep_at = 0
         self._unsure_since: int | None = None  # the first definition since the list was whole
 
@@ -137,6 +141,8 @@ class Definitions:
             if len(self._pairs) >= MAX_INSTRUMENTS:
                 return
             pair = self._pairs[symbol] = _Pair(self._new_listing(symbol))
+        self._clock += min(now - self._heard, max(pair.interval, SECOND))
+        self._heard, now = now, self._clock
         if self._first is not None and pair.seen_at >= self._run_start:
             pair.period = max(pair.period, now - pair.seen_at)
         pair.seen_at = now

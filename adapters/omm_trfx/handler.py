@@ -19,6 +19,7 @@ from omm_trfx.side_feeds import SideFeeds
 from omm_trfx.wire import DEFINITIONS, INCREMENTAL, SNAPSHOT, STATISTICS, TRADES
 
 _TOO_HIGH = 2**62  # as a packet's number: the sequencer counts in 64 bits with a sign
+_MAX_RUNS = 100  # of heartbeats on a line whose feed is not known. Those that do not fit count as lost.
 _BREAK = 3600 * SECOND  # After this long with no packet on any feed, a weekend may have passed.
 
 
@@ -47,7 +48,7 @@ class TrfxHandler(Handler):
         # Of the definitions, the trades and the statistics, once they are heard.
         self._side_watchdogs: dict[str, Watchdog] = {}
         self._heard: int | None = None  # when any feed last had a packet
-        self._heartbeats: dict[Line, range] = {}  # the latest run on each line whose feed is not known yet
+        self._heartbeats: dict[Line, list[range]] = {}  # the numbers on each line whose feed is not known yet
         self._report()
 
     def receive(self, payload: bytes, line: Line, now: int) -> None:
@@ -92,25 +93,30 @@ class TrfxHandler(Handler):
 
     def _keep_heartbeat(self, line: Line, number: int) -> None:
         self.skipped["heartbeat on a line not yet known"] += 1
-        run = self._heartbeats.get(line)
-        if run is not None or len(self._heartbeats) < MAX_LINES:
-            self._heartbeats[line] = range(run.start if run and run.stop == number else number, number + 1)
+        if line not in self._heartbeats and len(self._heartbeats) >= MAX_LINES:
+            return
+        runs = self._heartbeats.setdefault(line, [])
+        if runs and runs[-1].start <= number <= runs[-1].stop:
+            runs[-1] = range(runs[-1].start, max(runs[-1].stop, number + 1))
+        else:
+            runs[_MAX_RUNS - 1 :] = [range(number, number + 1)]
 
     def _take_heartbeats(self, line: Line, number: int, now: int) -> None:
-        """The heartbeats before a line's first message show since when nothing was lost, or that something was."""
-        run, stats = self._heartbeats.pop(line, None), self.lines.get(line)
-        if run is None or stats is None:
+        """The heartbeats before a line's first message show whether any packet was lost among or after them."""
+        runs, stats = self._heartbeats.pop(line, []), self.lines.get(line)
+        if stats is None:
             return
-        sequencer, last = self._sequencers[stats.feed], run[-1]
-        if sequencer.expected <= last < number:
-            if sequencer.expected < last and run.start < last:
-                sequencer.offer(run.start, last - run.start, ([], 0), stats, now)
-            sequencer.offer(last, 1, ([], 0), stats, now)
+        sequencer = self._sequencers[stats.feed]
+        for run in runs:
+            for part in run[:-1], run[-1:]:  # A packet advances the books only as far as its first number.
+                if part and sequencer.expected < part.stop <= number:
+                    sequencer.offer(part.start, len(part), ([], 0), stats, now)
 
     def _begin_week(self, sent: int, now: int) -> None:
         """Numbers start again on every feed, and yesterday's id can be another pair's."""
         begin_again(self._sequencers.values(), sent, now)
         self._heard = now
+        self._heartbeats.clear()
         self._incrementals.interrupt()
         self._snapshots.interrupt()
         why = "The venue has begun a new week"

@@ -46,6 +46,18 @@ def test_a_lost_trade_shows_though_the_book_was_never_known(tape, defined):
     assert rows(tape, "EUR=")[:3] == [("EUR=", 1, "Ok"), "lost", ("EUR=", 3, "Ok")]
 
 
+@pytest.mark.parametrize(("lines", "told"), [("", ["lost"]), ("A", []), ("B", [])])
+def test_a_hole_among_the_heartbeats_before_the_first_trade_is_a_loss_unless_a_line_fills_it(
+    tape, lines, told
+):
+    tape.join()
+    for heard in "AB", "AB", lines, "AB", "AB":
+        tape.wait(1)
+        tape.send(feed="trades", lines=heard)
+    send(tape, 2)
+    assert rows(tape, "EUR=") == [*told, ("EUR=", 2, "Ok")]
+
+
 def test_the_loss_of_a_captures_first_trade_shows_by_the_heartbeat_before_it(tape):
     tape.join()
     tape.send(feed="trades")

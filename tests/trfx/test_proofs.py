@@ -123,3 +123,10 @@ def test_runs_of_definitions_that_overlap_to_cover_a_turn_prove_the_list(tape):
     turns_of_definitions(tape, [2, 1, 0, 3, 2, 1, 0])
     refresh = tape.messages("*", "SymbolList")[0]
     assert (refresh.state.ok, len(refresh.payload)) == (True, 4)
+
+
+def test_a_clock_that_is_set_forward_just_after_a_lost_definition_closes_no_pair(tape):
+    turns_of_definitions(tape, [None, None, None, 0])
+    tape.wait(10)
+    turns_of_definitions(tape, [None, None])
+    assert not any(each.state.closed for each in tape.messages("CHF="))
