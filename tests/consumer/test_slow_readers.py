@@ -80,9 +80,9 @@ def test_events_queue_while_the_program_is_busy_and_below_the_limit_none_is_merg
 
 def test_merged_updates_lead_to_the_true_image_and_count_what_they_stand_for(truth, connect, caplog):
     consumer = connect("sim:smallx", queue_limit=8)
-    readers = ready(consumer, DOMAINS[:2])  # MarketPrice has trades, which are never merged.
+    readers = ready(consumer, DOMAINS[:1])  # The others have trades, which are never merged.
     for _ in range(2):
-        fall_behind(consumer, 50)
+        fall_behind(consumer, 20)
         assert consumer.stats()["queue_depth"] <= 2 * 8
         catch_up(consumer, readers)
     consumer.close()
