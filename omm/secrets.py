@@ -54,6 +54,12 @@ def hidden(text: str) -> str:
     return _CREDENTIALS.sub(r"\1***@", text) if "@" in text else text
 
 
+def check_is_path(name: str, value: object) -> None:
+    """Refuse a file's contents in place of its path, which the error of opening it would repeat."""
+    if "-----BEGIN" in str(value) or "\n" in str(value).strip():
+        raise SourceError(f"{name} is the path of a file, and not what the file holds")
+
+
 def is_readable_by_all(path: str) -> bool:
     return _others_may(path, stat.S_IROTH)
 

@@ -12,7 +12,7 @@ from omm import log
 from omm.channels.sources import Source
 from omm.errors import OmmError, UsageError
 from omm.provider.public import Provider
-from omm.secrets import secrets_in
+from omm.secrets import check_is_path, secrets_in
 from omm.server.access import Admit, Check, User, by_function, by_list, refuse_onward
 from omm.server.backend import Backend, Direct
 from omm.server.gateway import Gateway
@@ -86,7 +86,7 @@ class Server:
                 "a certificate is for RSSL and WebSocket; for TLS to a broker, write tls://HOST:PORT"
             )
         broker = None if nats is None else _broker(str(nats))
-        listed = read_users(os.path.expanduser(users)) if isinstance(users, str | os.PathLike) else []
+        listed = _listed(users)
         limits, admit = limits or Limits(), _admit(users, listed)
         direct, objection = _lone_provider(sources, options), None
         if admit is None and allow_anyone is not True:
@@ -226,14 +226,23 @@ def _metrics(listener: Socket, loop: Loop) -> "Metrics":
     return Metrics(listener, loop)
 
 
+def _listed(users: object) -> list[User]:
+    """No error repeats what may be the users themselves, with their passwords."""
+    if users is None or callable(users):
+        return []
+    if not isinstance(users, str | os.PathLike):
+        raise UsageError(f"users is the path of a file, or a function, not a {type(users).__name__}")
+    path = os.path.expanduser(users)
+    check_is_path("users", path)
+    if ":" in os.path.splitdrive(path)[1] and not os.path.exists(path):
+        raise UsageError("users is the path of a file of [[user]] tables, and not NAME:PASSWORD")
+    return read_users(path)
+
+
 def _admit(users: _Path | Check | None, listed: list[User]) -> Admit | None:
     if listed:
         return by_list(listed)
-    if callable(users):
-        return by_function(users)
-    if users is not None:
-        raise UsageError(f"users is the path of a file, or a function, not {users!r:.80}")
-    return None
+    return by_function(users) if callable(users) else None
 
 
 def _lone_provider(sources: tuple[Source, ...], options: dict[str, Any]) -> Provider | None:

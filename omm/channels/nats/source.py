@@ -12,7 +12,7 @@ from omm.channels.tcp.address import check_secrecy, parse_addresses, take_transp
 from omm.channels.tcp.connection import check_url, query_options, take_secret
 from omm.errors import SourceError
 from omm.provider.adapter import number
-from omm.secrets import check_private
+from omm.secrets import check_is_path, check_private
 
 _PORT = 4222
 _SCHEME = re.compile(r"(?:^|(?<=,))\s*(nats|tls)://", re.IGNORECASE)
@@ -67,6 +67,7 @@ class Broker:
         if transport.tls is not None and certificate is not None:
             tls.load_certificate(transport.tls, certificate, key)
         credentials = options.take_path("credentials")
+        check_is_path("credentials", credentials)
         if credentials is not None and not credentials.is_file():
             raise options.error("credentials", f"there is no file {str(credentials)!r}")
         if credentials is not None:

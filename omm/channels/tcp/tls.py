@@ -6,13 +6,14 @@ import ssl
 
 from omm import log
 from omm.errors import SourceError
-from omm.secrets import is_readable_by_all
+from omm.secrets import check_is_path, is_readable_by_all
 
 Path = str | os.PathLike[str]
 
 
 def client_context(ca_file: Path | None = None, verify: bool = True) -> ssl.SSLContext:
     """Checks the server's certificate and name, against `ca_file` or else the system's authorities."""
+    check_is_path("ca_file", ca_file)
     try:
         context = ssl.create_default_context(cafile=None if ca_file is None else os.path.expanduser(ca_file))
     except (OSError, ValueError) as error:
@@ -33,6 +34,8 @@ def server_context(certificate: Path, key: Path | None = None) -> ssl.SSLContext
 
 def load_certificate(context: ssl.SSLContext, certificate: Path, key: Path | None) -> None:
     """From PEM files. The key may be in the certificate's file, and must not be encrypted."""
+    check_is_path("certificate", certificate)
+    check_is_path("key", key)
     try:
         # Without a password of some kind, OpenSSL would ask for one at the terminal.
         context.load_cert_chain(os.path.expanduser(certificate), key and os.path.expanduser(key), password="")
