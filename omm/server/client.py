@@ -79,6 +79,7 @@ class Client:
     def _forget(self, stream: Stream) -> None:
         self._cargo.forget(stream)
         self._owed.pop(stream, None)
+        self._outlet.forget(stream.request.stream_id)
 
     def name_service(self, message: Message, implied: bool) -> None:
         """A wire may give it only by id, or leave it `implied`."""

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import attrs
 
 from omm.model.containers import Map
-from omm.model.messages import Close, Message, Refresh
+from omm.model.messages import Message, Refresh
 
 PART_BYTES = 32_768  # half of what 16 bits can count, which leaves room for a hub's own header
 _PART_ENTRIES = 4096  # A longer map is split before its size is known.
@@ -31,11 +31,8 @@ class Parts:
             encode(attrs.evolve(piece, part_number=number)) for number, (piece, _) in enumerate(pieces, first)
         ]
 
-    def hear(self, message: Message) -> None:
-        """The client's."""
-        if isinstance(message, Close):
-            for stream_id in message.stream_id, *message.stream_ids:
-                self._next.pop(stream_id, None)
+    def forget(self, stream_id: int) -> None:
+        self._next.pop(stream_id, None)
 
 
 def _pieces(message: Refresh, encode: Encode) -> Iterator[tuple[Refresh, bytes]]:

@@ -289,6 +289,9 @@ class Publisher:
         if stream.request.stream_id in self._lists:
             self._on_list(stream.request.stream_id, update)
 
+    def forget(self, stream_id: int) -> None:
+        self._outlet.forget(stream_id)
+
     def dictionary_parts(self, served: Dictionary, half: str, verbosity: int) -> Iterable[Series]:
         return self._outlet.dictionary_parts(served, half, verbosity)
 

@@ -57,9 +57,7 @@ class RsslWire(LinkWire[Link]):
         self._shared = shared
 
     def decode(self, data: bytes) -> Message:
-        message = self._shared.decode(data)
-        self._parts.hear(message)
-        return message
+        return self._shared.decode(data)
 
     def _encode(self, message: Message) -> bytes:
         # The vendor's watchlist, and so every EMA consumer, fails at a group id of no bytes.

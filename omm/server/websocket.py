@@ -15,7 +15,7 @@ from omm.channels.websocket.writing import Written, encode, to_bytes, to_form
 from omm.dictionary import Dictionary, FieldDef
 from omm.domains import dictionary
 from omm.model.containers import Series
-from omm.model.messages import Close, Domain, Message, Refresh, Request, Update, replaced
+from omm.model.messages import Domain, Message, Refresh, Request, Update, replaced
 from omm.model.rmtes import Rmtes
 from omm.provider.hub import Hub
 from omm.provider.stream import Stream
@@ -95,10 +95,11 @@ class WebSocketWire(LinkWire[WebSocketLink]):
                 to_bytes({"ID": stream_id_of(form) or 0, "Type": "Error", "Text": f"JSON: {error}"})
             )
             return None
-        self._parts.hear(message)
-        for closed in (message.stream_id, *message.stream_ids) if isinstance(message, Close) else ():
-            self._texts.forget(closed)
         return message
+
+    def forget(self, stream_id: int) -> None:
+        super().forget(stream_id)
+        self._texts.forget(stream_id)
 
     def send(self, message: Message) -> None:
         super().send(self._texts.followed(message))

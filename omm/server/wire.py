@@ -42,6 +42,9 @@ class Outlet(Protocol):
     def share(self, stream: Stream, update: Update, key: Key) -> None:
         """Send `stream.seen(update)`. Other streams get the same object next, so its bytes are worth keeping."""
 
+    def forget(self, stream_id: int) -> None:
+        """That stream has ended, for whatever reason."""
+
     def dictionary_parts(self, served: Dictionary, half: str, verbosity: int) -> Iterable[Series]:
         """As `dictionary.parts`, but kept: making them for every request would hold up the other clients."""
 
@@ -142,6 +145,9 @@ class LinkWire(Generic[L]):
     def send(self, message: Message) -> None:
         for data in self._parts.encoded(message, self._encode):
             self._link.send(data)
+
+    def forget(self, stream_id: int) -> None:
+        self._parts.forget(stream_id)
 
     def _encode(self, message: Message) -> bytes:
         raise NotImplementedError

@@ -48,9 +48,30 @@ def test_nothing_is_kept_of_requests_that_have_ended(net, serve, provider, key):
     assert held_after(range(5, 65)) - before < 400_000
 
 
+def test_nothing_is_kept_of_the_texts_of_streams_that_ended_with_a_login(net, provider):
+    provider.feed.publish("WIDE", {"DSPLY_NAME": "é" * 10_000})
+    link = logged_in(net, net.server(provider, ws=0))
+
+    def held_after(numbers):
+        for number in numbers:
+            link.send(json.dumps({"ID": number, "Key": {"Name": "WIDE"}}))
+            assert "é" in link.recv(10)
+            link.send(json.dumps({"ID": 1, "Domain": "Login", "Type": "Close"}))
+            link.send(json.dumps({"ID": 1, "Domain": "Login", "Key": {"Name": "desk"}}))
+            while '"Refresh"' not in link.recv(10):
+                pass
+        gc.collect()
+        return tracemalloc.get_traced_memory()[0]
+
+    tracemalloc.start()
+    net.stack.callback(tracemalloc.stop)
+    before = held_after(range(5, 8))
+    assert held_after(range(8, 38)) - before < 200_000
+
+
 def test_no_refresh_is_owed_for_a_stream_that_a_slow_client_has_closed(provider):
     limits = omm.Limits()
-    outlet = mock.Mock(unsent=limits.backlog + 1, peer="a client", send=lambda _message: None)
+    outlet = mock.Mock(unsent=limits.backlog + 1, peer="a client", send=id, forget=id)
     client = Client(provider._hub, outlet, limits, None, lambda: None)
 
     def held_after(count):

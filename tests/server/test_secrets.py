@@ -273,9 +273,9 @@ def test_a_tls_key_that_all_can_read_is_logged(net, provider, tmp_path, caplog, 
 def test_no_error_repeats_what_was_given_in_place_of_a_files_path(provider, pem):  # noqa: F811
     key = f"-----BEGIN PRIVATE KEY-----\n{PIECES[0] * 100}\n-----END PRIVATE KEY-----\n"
     for text in key, key.encode(), key.replace("\n", " "):
-        for given in {"certificate": text}, {"certificate": pem / "own", "key": text}:
-            assert not shows_secret(told(omm.Server, provider, rssl=0, **given))
-            assert not shows_secret(told(omm.Consumer, "nats://127.0.0.1:1", **given))
+        for files in {"certificate": text}, {"certificate": pem / "own", "key": text}:
+            assert not shows_secret(told(omm.Server, provider, rssl=0, **files))
+            assert not shows_secret(told(omm.Consumer, "nats://127.0.0.1:1", **files))
         for name in "credentials", "ca_file":
             assert not shows_secret(told(omm.Consumer, "nats://127.0.0.1:1", **{name: text}))
     table = f'[[user]]\nname = "desk"\npassword = "{PIECES[0]}"'
