@@ -27,6 +27,7 @@ class Queues:
         self._doubts: dict[_Place, State] = {}
         self._unreadable: set[Any] = set()
         self._changed: set[Any] = set()  # keys
+        self._unranked: set[_Place] = set()
         self._summary = FieldList()
         self._rules: tuple[Any, Any] = None, None
 
@@ -44,20 +45,28 @@ class Queues:
     def catch_up(self, rows: Mapping[Any, Any], summary: FieldList) -> None:
         """Take in the rows that were noted, and the summary's rules."""
         rules = ranking.price_rule(summary), ranking.order_rule(summary)
-        stale = set() if rules == self._rules else set(self._orders)
+        if rules != self._rules:
+            self._unranked.update(self._orders)
         self._summary, self._rules = summary, rules
         for key in self._changed:
-            stale.update(self._move(key, rows))
+            for place in self._move(key, rows):
+                self._doubts.pop(place, None)
+                self._unranked.add(place)
+                if not self._orders[place]:
+                    del self._orders[place]
+                    self._ranked.pop(place, None)
+                    self._unranked.remove(place)
         self._changed.clear()
-        for place in stale:
+
+    def _rank(self) -> None:
+        for place in self._unranked:
             self._doubts.pop(place, None)
-            if not (orders := self._orders[place]):
-                del self._orders[place], self._ranked[place]
-                continue
+            orders = self._orders[place]
             arrived = [orders[key] for key in sorted(orders, key=self._arrivals.__getitem__)]
-            self._ranked[place], doubt = ranking.queued(arrived, summary)
+            self._ranked[place], doubt = ranking.queued(arrived, self._summary)
             if doubt is not None:
                 self._doubts[place] = doubt
+        self._unranked.clear()
 
     def _move(self, key: Any, rows: Mapping[Any, Any]) -> Iterable[_Place]:
         """Put an order where its row says. Yield the places that it leaves and joins."""
@@ -86,9 +95,14 @@ class Queues:
         """Why the sides may not be the venue's."""
         if self._unreadable:
             return _UNREADABLE
-        return ranking.order_doubt(self._summary) or next(iter(self._doubts.values()), None)
+        doubt = ranking.order_doubt(self._summary)
+        if doubt is not None or not ranking.needs_fields(self._summary):
+            return doubt
+        self._rank()
+        return next(iter(self._doubts.values()), None)
 
     def side(self, wanted: int) -> list[Order]:
+        self._rank()
         prices = ranking.price_ranking(self._rules[0])
         descend = prices.bids_descend if wanted == BUY else prices.asks_descend
         places = sorted((place for place in self._ranked if place[0] == wanted), reverse=descend)

@@ -152,9 +152,18 @@ def queued(orders: list[Order], summary: FieldList) -> tuple[list[Order], State 
 
     Orders that the rule leaves equal go by ORDER_PRIY, or else stay as they arrived.
     """
+    return _queued(orders, _criteria(summary))
+
+
+def needs_fields(summary: FieldList) -> bool:
+    """Whether its rule ranks the orders of one price by something that they could lack."""
+    return bool(_criteria(summary))
+
+
+def _criteria(summary: FieldList) -> tuple[_Criterion, ...]:
     rule = _number(order_rule(summary))
     by_kind = not rule and _number(price_rule(summary)) == _PON
-    return _queued(orders, (_KIND, _QUEUE) if by_kind else _ORDER_RULES.get(rule, ()))
+    return (_KIND, _QUEUE) if by_kind else _ORDER_RULES.get(rule, ())
 
 
 def _queued(orders: list[Order], criteria: tuple[_Criterion, ...]) -> tuple[list[Order], State | None]:

@@ -148,9 +148,11 @@ def test_an_image_that_is_read_as_it_goes_ranks_like_a_new_one(seed):
                 (action, key, None if action is DELETE else order), **rules if chance.random() < 0.1 else {}
             )
         )
+        new = omm.MarketByOrder()
+        new.apply(omm.Refresh(payload=image.payload))
         if chance.random() < 0.4:
-            new = omm.MarketByOrder()
-            new.apply(omm.Refresh(payload=image.payload))
+            assert image.state.ok == new.state.ok
+        if chance.random() < 0.3:
             assert (image.bids, image.asks, image.state.ok) == (new.bids, new.asks, new.state.ok)
 
 
