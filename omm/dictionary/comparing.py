@@ -7,7 +7,8 @@ from operator import attrgetter
 
 import attrs
 
-from omm.dictionary.definitions import EnumTable, FieldDef
+from omm.dictionary.definitions import EnumTable, FieldDef, is_reserved
+from omm.dictionary.draft import disputed
 from omm.dictionary.lookup import Dictionary
 
 _COLUMNS = attrgetter(*attrs.fields_dict(FieldDef))
@@ -58,6 +59,23 @@ def only_adds(old: Dictionary, new: Dictionary) -> bool:
         return False
     pairs = {(table, new._tables.get(fid)) for table, fids in table_users(old).items() for fid in fids}
     return all(twin and _displays(table).items() <= _displays(twin).items() for table, twin in pairs)
+
+
+def same_field(one: FieldDef, other: FieldDef) -> bool:
+    """For two with one id. A name that only reserves the id contradicts no other."""
+    named_alike = one.acronym == other.acronym or is_reserved(one) or is_reserved(other)
+    return named_alike and one.type is other.type
+
+
+@lru_cache(maxsize=8)
+def contradicts(one: Dictionary, other: Dictionary) -> bool:
+    """Whether they give an id different names or types, or an enum value different displays."""
+    if not all(same_field(field, other.get(field.fid) or field) for field in one):
+        return True
+    pairs = {
+        (table, other._tables.get(fid, table)) for table, fids in table_users(one).items() for fid in fids
+    }
+    return any(disputed(table, twin) is not None for table, twin in pairs)
 
 
 def additions(old: Dictionary | None, new: Dictionary) -> list[int]:

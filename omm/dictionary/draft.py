@@ -131,7 +131,7 @@ class Draft:
     def disputing(self, fids: list[int], table: EnumTable) -> list[int]:
         """Those of the fields whose present table gives one of these values another display."""
         return [
-            fid for fid in fids if fid in self._uses and _disputed(self._uses[fid].table, table) is not None
+            fid for fid in fids if fid in self._uses and disputed(self._uses[fid].table, table) is not None
         ]
 
     def remove_table(self, fid: int) -> None:
@@ -161,14 +161,14 @@ def check_fid(fid: int, place: Place) -> None:
         raise DictionaryError(f"field id {fid} is not within -32768 to 32767", *place)
 
 
-def _disputed(old: EnumTable, new: EnumTable) -> int | None:
+def disputed(old: EnumTable, new: EnumTable) -> int | None:
     """The first value to which they give different displays."""
     shared = (number for number in new.rows if number in old.rows)
     return next((each for each in shared if old.rows[each][0].strip() != new.rows[each][0].strip()), None)
 
 
 def _join(fid: int, old: _Use, new: _Use) -> _Use:
-    if (number := _disputed(old.table, new.table)) is not None:
+    if (number := disputed(old.table, new.table)) is not None:
         claim = f"value {number} of field {fid} has display {new.table.rows[number][0]!r}"
         known = repr(old.table.rows[number][0])
         raise _conflict(claim, new.places.get(number, NETWORK), known, old.places.get(number, NETWORK))

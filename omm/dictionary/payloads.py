@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import attrs
 
-from omm.dictionary.definitions import FieldDef, is_reserved
+from omm.dictionary.comparing import same_field
+from omm.dictionary.definitions import FieldDef
 from omm.dictionary.lookup import Dictionary
 from omm.model.containers import ElementList, FilterList, Map, Series, Vector
 from omm.model.fields import FieldList, numbered_field_list
@@ -83,12 +84,6 @@ def misreading(payload: Any, readers: Mapping[int, Dictionary]) -> str | None:
                 if shown.display is not None and str(shown) != str(value):
                     return f"the value {str(value)!r} of {field.acronym} would be read as {str(shown)!r}"
     return None
-
-
-def same_field(one: FieldDef, other: FieldDef) -> bool:
-    """For two with one id. A name that only reserves the id contradicts no other."""
-    named_alike = one.acronym == other.acronym or is_reserved(one) or is_reserved(other)
-    return named_alike and one.type is other.type
 
 
 def translated(payload: Any, readers: Mapping[int, Dictionary], by_id: Container[int], lost: set[str]) -> Any:

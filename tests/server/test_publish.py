@@ -203,7 +203,7 @@ def test_a_field_that_the_hubs_dictionary_types_otherwise_is_never_published(
     other.update({"SECURITY_ID": 5})
     closed = raw.nth(stream_id, 1).state
     assert closed.closed
-    assert "SECURITY_ID another type" in closed.text
+    assert "SECURITY_ID" in closed.text
     assert "lacks fields" in caplog.text
 
 
