@@ -23,7 +23,7 @@ from omm.domains.set_definitions import SetDefinitions
 from omm.errors import DictionaryError
 from omm.model.containers import ElementList
 from omm.model.messages import Domain, Message, Refresh, Request, Status
-from omm.model.state import State, StateCode, recoverable, suspect
+from omm.model.state import DataState, State, StateCode, recoverable, suspect
 
 MAX_DICTIONARIES = 64
 MAX_ROWS = 200_000  # in one dictionary; there are only 65,535 field ids
@@ -48,6 +48,8 @@ class _Entry:
     absent: bool = False  # The service does not list it, and says that there is none.
     provided: bool = True  # If not, the copy is kept only until another service has given one.
     ready: bool = True  # Its service was, at the last look.
+    was_up: bool = False  # Its service was, when it last gave a copy.
+    cut_off: bool = False  # It is pending only because its stream has ended.
     handle: Handle | None = None
     verbosity: Verbosity = Verbosity.VERBOSE  # to download it at
     answered: bool = False  # The present handle has had a whole refresh.
@@ -97,6 +99,22 @@ class Dictionaries:
             and (found := undefined(message))
         ):
             self._undefined.setdefault(stream, set()).update(found)
+
+    def screen(self, refresh: Refresh) -> None:
+        """A new image may come from a new source behind the service, so it waits for that one's dictionary."""
+        stream = self._context.streams.get(refresh.stream_id)
+        service = None if stream is None else self._context.directory.services.get(stream.service)
+        if stream is None or service is None or stream.request.domain == Domain.DICTIONARY:
+            return
+        if refresh.state.data is not DataState.OK or (refresh.solicited and stream.state and stream.state.ok):
+            return
+        if service.name not in self._released:
+            self._watchlist.reopen([stream], _CHECKED)
+        for entry in () if service.up else self._sources(service):
+            if entry.service == service.name and entry.was_up and not self._is_lasting(entry):
+                entry.was_up = False
+                self._distrust(entry)
+                self._ask(entry)
 
     def _has_dictionaries(self, service: str) -> bool:
         if service not in self._requested:
@@ -181,6 +199,10 @@ class Dictionaries:
         is_matching = Domain.REFERENCE_DATA in domains and not domains.isdisjoint(_MATCHING_MODELS)
         return is_matching and Domain.MARKET_PRICE not in domains
 
+    def _is_lasting(self, entry: _Entry) -> bool:
+        """Whether it has a copy that a summary can prove again."""
+        return entry.copy is not None and self._is_identified(entry.copy)
+
     def _add(self, name: str, service: Service) -> None:
         entry = self._entries[name, service.name] = _Entry(name, service.name, ready=_is_ready(service))
         known = self._copy(name, "")
@@ -196,9 +218,11 @@ class Dictionaries:
         if not provided:
             self._close(entry)
             entry.pending = entry.checking = False
+        elif entry.cut_off and not entry.ready:  # That explains the end. Other services still have this one.
+            entry.pending = entry.cut_off = False
         elif not was_provided or (entry.ready and not was_ready):
             entry.refused, entry.verbosity = False, Verbosity.VERBOSE
-            if entry.copy is None or not self._is_identified(entry.copy):
+            if not self._is_lasting(entry):
                 entry.pending = True
                 self._hold()
                 streams = self._items(entry.service)
@@ -278,14 +302,16 @@ class Dictionaries:
         if entry.copy is not None and not entry.copy.is_described_by(summary):
             entry.alarms, entry.quiet_until = 0, 0.0
         entry.copy, entry.pending, entry.checking = copy, False, False
-        entry.refused = entry.absent = False
+        entry.refused = entry.absent = entry.cut_off = False
+        service = self._context.directory.services.get(entry.service)
+        entry.was_up = service is not None and service.up
         self._kept.pop(entry.name, None)
         self._kept = dict([*self._kept.items(), (entry.name, copy)][-MAX_DICTIONARIES:])
 
     def _on_alarm(self, entry: _Entry, state: State) -> None:
-        """Section 5.9.3.2: Open and Suspect announces a new version. A stream that has ended announces nothing."""
-        announced = entry.ready and not state.closed and entry.handle and entry.handle._stream is not None
-        if announced and entry.copy is not None and not self._is_identified(entry.copy):
+        """Section 5.9.3.2: Open and Suspect announces a new version. ClosedRecover may mean a new source."""
+        if entry.ready and not state.closed and entry.copy is not None and not self._is_lasting(entry):
+            entry.cut_off = not entry.pending and entry.handle is not None and entry.handle._stream is None
             self._distrust(entry)
         entry.checking = entry.ready
         wait = entry.quiet_until - self._context.timers.now
@@ -328,7 +354,7 @@ class Dictionaries:
     def _stop_waiting(self, entry: _Entry, why: str) -> None:
         if entry.pending:
             entry.copy = None
-        entry.pending, entry.why = False, why
+        entry.pending, entry.cut_off, entry.why = False, False, why
 
     def _give_up(self, entry: _Entry, why: str) -> None:
         self._close(entry)

@@ -15,7 +15,7 @@ from omm.consumer.standby import Standby
 from omm.dictionary import Dictionary
 from omm.dictionary.payloads import misreading
 from omm.errors import LoginError, OmmError, SourceError, UsageError
-from omm.model.messages import Message, Update
+from omm.model.messages import Message, Refresh, Update
 from omm.model.state import StreamState, recoverable
 
 _ROUNDS = 16  # of request and answer in one poll
@@ -267,6 +267,8 @@ class Failover:
                 if engine.broken is not None:  # Any stream may have missed it, so no more can be trusted.
                     return
             else:
+                if isinstance(message, Refresh):
+                    engine.dictionaries.screen(message)
                 if engine.dictionaries.checking:
                     engine.dictionaries.inspect(message)
                 engine.receive((message,))

@@ -120,10 +120,10 @@ class ThirdParty(Relay):
         self.dictionaries[service] = dictionary
         self.items[service] = self.services[service].publish("X", by_id(dictionary))
 
-    def announce(self, service="A"):
+    def announce(self, service="A", state=SUSPECT):
         """Say that there is a new version (section 5.9.3.2)."""
         ids = [each for (name, _), each in self.streams.items() if name == service]
-        self.say(*(omm.Status(domain="Dictionary", stream_id=each, state=SUSPECT) for each in ids))
+        self.say(*(omm.Status(domain="Dictionary", stream_id=each, state=state) for each in ids))
 
     @property
     def downloads(self):

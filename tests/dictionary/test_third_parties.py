@@ -96,6 +96,14 @@ def test_files_that_are_given_stand_in_for_a_refused_dictionary(farm):
     assert watch(farm).has(site())
 
 
+def test_the_source_can_name_those_files_as_a_command_must(farm, shared):
+    server = farm.add(ThirdParty(site()))
+    server.refused.update(HALVES)
+    farm.connect(f"?dictionary={shared}/dictionaries/rdm-4.10.06")
+    judge = watch(farm)
+    assert (judge.image.state.ok, farm.consumer.dictionary.version, server.downloads) == (True, "4.10.06", [])
+
+
 def test_withheld_tables_leave_numbers_without_displays(farm):
     first, second = farm.add(ThirdParty(site())), farm.add(ThirdParty(changed("enums")))
     judge = opened(farm)
@@ -151,6 +159,54 @@ def test_a_service_that_comes_back_with_another_dictionary_is_read_by_it(farm):
     server.services["A"].set_up(True)
     farm.run()
     assert judge.has(changed("fields"))
+
+
+@pytest.mark.parametrize("order", ["up first", "image first"])
+def test_an_image_from_a_service_that_was_down_waits_for_its_dictionary(farm, order):
+    server = farm.add(ThirdParty(site()))
+    judge = opened(farm)
+    server.services["A"].change(up=False)  # with no word to its items
+    farm.run()
+    if order == "up first":
+        server.services["A"].change(up=True)
+    server.redefine(changed("fields"))
+    farm.run()
+    assert judge.has(changed("fields"))
+    server.services["A"].change(up=True)
+    farm.run()
+    assert judge.has(changed("fields"))
+
+
+def test_an_image_waits_for_the_dictionaries_that_its_service_has_begun_to_use(farm):
+    server, names = farm.add(ThirdParty(site())), ("SiteFld", "SiteEnum")
+    judge = opened(farm)
+    server.services["A"].change(dictionaries_provided=names, dictionaries_used=names)
+    server.redefine(changed("fields"))
+    farm.run()
+    assert judge.has(changed("fields"))
+
+
+@pytest.mark.parametrize("version", ["4.1", "5.0"])
+def test_a_dictionary_whose_stream_must_be_recovered_is_downloaded_again(farm, version):
+    server, theirs = farm.add(ThirdParty(site())), site("FAIR_ASK FAIR_BID", version=version)
+    judge = opened(farm)
+    server.announce(state=omm.State("ClosedRecover", "Suspect"))
+    server.redefine(theirs)
+    farm.run(2)
+    assert judge.has(theirs)
+
+
+def test_a_service_outlasts_the_one_that_provided_its_dictionary(farm):
+    server = farm.add(ThirdParty(site()))
+    server.add("B", site(), dictionaries_provided=())
+    server.services["B"].change(capabilities=[omm.Domain.MARKET_PRICE])
+    farm.connect()
+    judge = watch(farm, service="B")
+    server.silent.update(HALVES)
+    server.announce(state=omm.State("ClosedRecover", "Suspect"))
+    server.services["A"].set_up(False)
+    farm.run(40)
+    assert judge.has(site())
 
 
 def test_a_view_follows_its_names_to_their_new_ids(farm):

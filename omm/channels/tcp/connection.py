@@ -150,9 +150,8 @@ def take_secret(options: Options, name: str) -> str | None:
 
 def _keywords(options: Options) -> dict[str, Any]:
     """Those of a consumer's keywords that the source gives, since a command has no other way to."""
-    given: dict[str, Any] = {
-        name: options.take(name, str, None) for name in ("user", "user_type", "application_id", "position")
-    }
+    texts = "user", "user_type", "application_id", "position", "dictionary"
+    given: dict[str, Any] = {name: options.take(name, str, None) for name in texts}
     given["request_timeout"] = options.take("request_timeout", number(0.01, 86400), None)
     given |= {secret: take_secret(options, secret) for secret in _SECRETS}
     return {name: value for name, value in given.items() if value is not None}
