@@ -246,8 +246,11 @@ class Engine:
         """Names are acronyms. In a custom domain, a view with any other name is one of elements."""
         if request.view is None:
             return None
-        standard = self.context.service_dictionaries.get(request.service or "", self.context.dictionary)
-        known = [standard, *self.context.dictionaries.values()]
+        own, usual = self.context.service_dictionaries, self.context.dictionary
+        standards = {own.get(name, usual) for name in routes.candidates(self.context, request)} or {usual}
+        if len(standards) > 1:  # The services of a group may give one name different ids.
+            return None
+        known = [*standards, *self.context.dictionaries.values()]
         ids: list[int] = []
         for each in request.view:
             field = next(filter(None, (dictionary.get(each) for dictionary in known)), None)
