@@ -6,7 +6,7 @@ answers then go to the hub as unsolicited messages.
 
 import itertools
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
@@ -14,13 +14,13 @@ import attrs
 
 from omm import log
 from omm.dictionary import Dictionary
-from omm.dictionary.payloads import same_field
+from omm.dictionary.comparing import contradicts
+from omm.dictionary.payloads import misreading
 from omm.domains import dictionary, directory, login, symbol_list
 from omm.domains.dictionary import Verbosity
 from omm.domains.directory import Service
 from omm.errors import DictionaryError, UsageError
-from omm.model.containers import ElementList, FilterList, Map, MapAction, Series, Vector
-from omm.model.fields import FieldList
+from omm.model.containers import ElementList, Map, MapAction, Series
 from omm.model.messages import Ack, Close, Domain, Message, NakCode, Post, Refresh, Request, Status, Update
 from omm.model.primitives import DataType
 from omm.model.state import State, StateCode, closed, suspect
@@ -76,7 +76,7 @@ class Publisher:
         self._before: dict[int, set[str]] = {}  # and those that it had when its refresh began
         self._awaited: set[int] = set()
         self._download = dictionary.Download()
-        self._misread: set[int] = set()  # the fields that the hub's dictionary gives another name or type
+        self._theirs: Dictionary | None = None  # the hub's, once it has been downloaded
         asked = {**request.attributes, "Role": 1, "SupportProviderDictionaryDownload": 1}
         attributes = {
             name: each for name, each in asked.items() if name not in ("SingleOpen", "AllowSuspectData")
@@ -164,9 +164,8 @@ class Publisher:
             self.do_without_dictionary(str(error))
             return
         if not self._awaited:
-            theirs, ours = self._download.build(), self._hub.dictionary
-            self._misread = {each.fid for each in ours if not same_field(each, theirs.get(each.fid) or each)}
-            if missing := [each.acronym for each in ours if each.fid not in theirs]:
+            theirs = self._theirs = self._download.build()
+            if missing := [each.acronym for each in self._hub.dictionary if each.fid not in theirs]:
                 log.warn(
                     "the hub's dictionary lacks fields of the source's",
                     count=len(missing),
@@ -296,10 +295,10 @@ class Publisher:
         return self._outlet.dictionary_parts(served, half, verbosity)
 
     def _check(self, payload: object) -> None:
-        for fid in self._misread.intersection(_field_ids(payload)) if self._misread else ():
-            raise UsageError(
-                f"the hub's dictionary gives the field {self._hub.dictionary[fid].acronym} another type or name"
-            )
+        if self._theirs is None or not contradicts(self._hub.dictionary, self._theirs):
+            return
+        if wrong := misreading(payload, {1: self._theirs}):
+            raise UsageError(f"{wrong} by the hub's dictionary")
 
     def _on_closed(self, stream_id: int, state: State) -> None:
         """An item need not exist in every domain, so only a name that is in none is worth a word."""
@@ -332,12 +331,3 @@ class Publisher:
             self._chores += (
                 partial(self._withdraw, (service.name, each, name)) for each in self._domains(service)
             )
-
-
-def _field_ids(payload: Any) -> Iterator[int]:
-    if isinstance(payload, FieldList):
-        yield from payload._values
-    elif isinstance(payload, Map | Vector | FilterList | Series):
-        yield from _field_ids(getattr(payload, "summary", None))
-        for entry in payload:
-            yield from _field_ids(entry if isinstance(payload, Series) else getattr(entry, "value", None))
