@@ -16,7 +16,7 @@ from simulation import lines, program
 
 def skip_the_trim():
     apply = books.apply_entries
-    books.apply_entries = lambda book, entries, _depth, *rest: apply(book, entries, 0, *rest)
+    books.apply_entries = lambda book, entries, _depth, *rest: apply(book, entries, 10**6, *rest)
 
 
 def ignore_gaps():
