@@ -210,7 +210,7 @@ class AsyncConsumer(FrontEnd):
             await rest
         except BaseException as error:
             escapes = session.raises or not isinstance(error, Exception)
-            session.callback_failed(event, log_it=not escapes)
+            session.callback_failed(event, error, log_it=not escapes)
             if escapes:
                 raise
         finally:

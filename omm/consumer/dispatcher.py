@@ -112,7 +112,11 @@ class Dispatcher:
                         self._pop()
                         continue
                     if self._screening:
-                        event = self._screen(event)
+                        screened = self._screen(event)
+                        if screened is None:
+                            self._pop()
+                            continue
+                        event = screened
                     caller.event = event
                     caller.handle = handle
                     self._pop()
@@ -124,25 +128,25 @@ class Dispatcher:
                 count += 1
                 try:
                     caller.result = callback(event)
-                except Exception:
+                except Exception as error:
                     if self.raises:
                         raise
-                    self.callback_failed(event, log_it=True)
+                    self.callback_failed(event, error, log_it=True)
                 caller.handle = None
                 if until is not None and _monotonic_ns() >= until:
                     break
-        except BaseException:
+        except BaseException as escaping:
             if caller.handle is not None:
-                self.callback_failed(caller.event, log_it=False)
+                self.callback_failed(caller.event, escaping, log_it=False)
             raise
         finally:
             caller.handle = None
             self._callers.remove(caller)
         return count
 
-    def _screen(self, event: Event) -> Event:
-        """What to deliver in place of the event, in case its handle's callback has failed before."""
+    def _screen(self, event: Event) -> Event | None:
+        """What to deliver, if anything, for the head of the queue, whose callback may have failed before."""
         raise NotImplementedError
 
-    def callback_failed(self, event: Event, log_it: bool) -> None:
+    def callback_failed(self, event: Event, error: BaseException, log_it: bool) -> None:
         raise NotImplementedError

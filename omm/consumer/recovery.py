@@ -11,6 +11,8 @@ from omm.model.messages import Refresh, Status, Update, replaced
 from omm.model.state import DataState, State, StateCode, closed, suspect
 
 CALLBACK_FAILED = suspect("The callback did not finish, so an event may be missing", StateCode.ERROR)
+# What code raises when it reads a status as if that had data.
+_EXPECTS_DATA = LookupError, AttributeError, TypeError, AssertionError
 
 
 class Recovery:
@@ -20,11 +22,11 @@ class Recovery:
         self.doubted = False
         self.notice = _notice(handle, CALLBACK_FAILED)
         self.updates = 0  # A capture has no timers, so there each update counts as a second.
-        self.delay: float | None = (
-            None  # from the failure to the request for a refresh, until that is arranged
-        )
+        self.delay: float | None = None  # until the refresh is asked for, while that has yet to be arranged
         self._settings = settings
         self._told = False  # The callback has taken the notice.
+        self._expects_data = False  # It could not read the latest notice.
+        self._announced: Event | None = None  # the update that the latest notice went ahead of
         self._failures = 0
         self._failed_at = -math.inf
 
@@ -53,6 +55,13 @@ class Recovery:
             refresh()
         self.delay = None
 
+    def excuses(self, event: Event, error: BaseException) -> bool:
+        """Whether the failure shows only that the callback reads no status, as one that prints a field does not."""
+        if event is not self.notice or not isinstance(error, _EXPECTS_DATA):
+            return False
+        self._told, self._expects_data = False, True
+        return True
+
     def failed_again(self, event: Event) -> None:
         if event is self.notice:
             self._told = False
@@ -67,12 +76,15 @@ class Recovery:
         self.notice = _notice(event.handle, state)
         return self.notice
 
-    def screen(self, event: Event) -> Event:
-        """The event to deliver in place of this one.
+    def screen(self, event: Event) -> Event | None:
+        """The event to deliver next, if any. A notice that is given for an update goes ahead of that.
 
-        Updates go on, so that no trade is lost, but only to a callback that knows that its copy is Suspect.
+        Updates go on, so that no trade is lost, unless the callback may still believe that its copy is Ok.
         """
         message = event.message
+        if event is self._announced:
+            self._announced = None
+            return event if self._told or self._expects_data else None
         self.updates += isinstance(message, Update)
         if not self.doubted:
             return event
@@ -84,10 +96,12 @@ class Recovery:
                 return Event(event.handle, event.closure, replaced(message, state=state))
             return event
         says_ok = isinstance(message, Status) and message.state is not None and message.state.ok
-        if event is self.notice or says_ok or (isinstance(message, Update) and not self._told):
-            self._told = True
-            return self.notice
-        return event
+        if isinstance(message, Update) and not self._told:
+            self._announced = event
+        elif not (event is self.notice or says_ok):
+            return event
+        self._told, self._expects_data = True, False
+        return self.notice
 
 
 def _notice(handle: Handle, state: State) -> Event:

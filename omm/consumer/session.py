@@ -449,9 +449,12 @@ class Session(LiveStep):
 
     # After a callback has failed
 
-    def callback_failed(self, event: Event, log_it: bool) -> None:
+    def callback_failed(self, event: Event, error: BaseException, log_it: bool) -> None:
         """The application may lack this event, so its handle is Suspect until it has had a new image."""
         with self._lock:
+            recovery: Recovery | None = event.handle._recovery
+            if recovery is not None and recovery.excuses(event, error):
+                return
             self._callback_errors += 1
             if event.handle._registered and not self.closed:
                 self._doubt(event.handle, event)
@@ -474,7 +477,7 @@ class Session(LiveStep):
             recovery.begin(self._clock() if self.live else recovery.updates)
             self.queue.appendleft(recovery.notice)
 
-    def _screen(self, event: Event) -> Event:
+    def _screen(self, event: Event) -> Event | None:
         handle = event.handle
         recovery: Recovery | None = handle._recovery
         if recovery is None:
@@ -482,6 +485,8 @@ class Session(LiveStep):
         own = recovery.screen(event)
         if recovery.delay is not None and self.cut is None and (self.live or recovery.has_waited):
             self.perform(partial(recovery.ask, handle))
+        if own is recovery.notice and isinstance(event.message, Update):
+            self.queue.appendleft(own)  # It goes ahead of the update, which keeps its place.
         return own
 
     def _poll_remote(self, failover: Failover, sip: bool) -> None:

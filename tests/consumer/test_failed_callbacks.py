@@ -94,6 +94,59 @@ def test_trades_go_on_while_the_refresh_is_awaited(connect):
     assert sizes == [1, 2, 3, 4, 5]
 
 
+@pytest.mark.parametrize("burst", [1, 7])
+def test_a_callback_that_reads_only_one_field_gets_every_trade_and_few_refreshes(connect, caplog, burst):
+    provider, now, seen = omm.Provider(), [0.0], []
+    item = provider.add_service("FEED").publish("X", {"BID": 0, "TRDPRC_1": 0})
+    consumer = connect(provider, clock=lambda: now[0])
+    consumer.register_client(
+        omm.Request("X"), lambda event: seen.append((event.message.fields["TRDPRC_1"], is_update(event)))
+    )
+    for price in range(1, 141):
+        now[0] = price / 10
+        item.update({"BID": price})
+        item.update({"TRDPRC_1": price})
+        if price % burst == 0:
+            drain(consumer)
+    assert [price for price, is_trade in seen if is_trade] == list(range(1, 141))
+    assert len(seen) <= 140 + 6
+    assert consumer.stats()["callback_errors"] == 140
+    assert len(caplog.records) <= 10
+
+
+async def test_a_coroutine_that_reads_only_one_field_gets_every_trade():
+    provider, prices = omm.Provider(), []
+    item = provider.add_service("FEED").publish("X", {"BID": 0, "TRDPRC_1": 0})
+
+    async def on_event(event):
+        prices.append(event.message.fields["TRDPRC_1"])
+
+    async with omm.AsyncConsumer(provider, clock=lambda: 0.0) as consumer:
+        consumer.register_client(omm.Request("X"), on_event)
+        for price in range(1, 6):
+            item.update({"BID": price})
+            item.update({"TRDPRC_1": price})
+            while await consumer.dispatch():
+                pass
+    assert set(prices) == set(range(6))
+
+
+@pytest.mark.parametrize("error", [KeyError, OSError])
+def test_a_callback_that_fails_on_everything_for_a_while_is_told_before_its_next_update(connect, error):
+    ladder, broken = Ladder(), []
+
+    def before(_message):
+        if broken:
+            raise error
+
+    consumer = connect(ladder.provider, clock=lambda: 0.0)
+    follower = follow_ladder(consumer, before)
+    for broken[:] in [], [True], [True], [], []:
+        ladder.step()
+        drain(consumer)
+    assert follower.shown == [[1], [2], None, None, None]
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_whichever_events_fail_an_ok_book_is_true_and_one_comes_in_the_end(connect, seed):
     dice, now, keys = random.Random(seed), [0.0], [1, 2, 3]
