@@ -417,7 +417,7 @@ class Dictionaries:
             context.fault("a service has no usable dictionary", service=name, why=why)
         self._reported, context.lacks_fields = reading.guessed, bool(reading.guessed) and not given
         dictionaries = reading.dictionaries | context.own
-        by_service = {} if given or not context.remote else reading.by_service
+        by_service = {} if given else reading.by_service
         by_id = context.remote and not (given or context.names_sent)
         guessed = {name: _guess(why) for name, why in reading.guessed.items() if by_id}
         before = {name: context.dictionaries_of(name) for name in context.directory.services}

@@ -9,7 +9,6 @@ import attrs
 from omm import log
 from omm.consumer.events import Event, Handle
 from omm.dictionary import Dictionary
-from omm.dictionary.payloads import Undefined
 from omm.domains import symbol_list
 from omm.domains.directory import Service
 from omm.errors import OmmError
@@ -90,12 +89,13 @@ class RelayCatalog(Catalog):
         self.unanswered = Unanswered()
         self._poster = poster
         self._login = login
-        self.foreign = Foreign({}, {}, False)
+        self.foreign = Foreign({}, {}, False, False)
 
     def serve_under(self, served: Mapping[int, Dictionary]) -> None:
         """Note the dictionaries, by id, by which clients will read this service's items."""
         engine, name = self._session.engine, self.service.name
-        basis = served, engine.context.dictionaries_of(name), name in engine.dictionaries.lacking
+        lacking = name in engine.dictionaries.lacking
+        basis = served, engine.context.dictionaries_of(name), lacking, engine.context.remote
         if basis != self.foreign.basis:
             before, self.foreign = self.foreign, Foreign(*basis)
             # An image that a client holds may have such a field, which it would soon call by the other's name.
@@ -145,12 +145,13 @@ class RelayCatalog(Catalog):
 
 
 class _Relay:
-    __slots__ = ("_catalog", "_in_parts", "_on_end", "_session", "_stream", "_view", "handle")
+    __slots__ = ("_catalog", "_cleared", "_in_parts", "_on_end", "_session", "_stream", "_view", "handle")
 
     def __init__(self, stream: Stream, session: "Session", request: Request, catalog: RelayCatalog) -> None:
         self._stream = stream
         self._session = session
         self._catalog = catalog
+        self._cleared: Foreign | None = None  # While that is the catalog's, updates need no check.
         self._in_parts = False
         self._view = stream.view  # that the refresh under way began with
         self.handle = session.register(request, self._on_event, {})
@@ -178,9 +179,10 @@ class _Relay:
         message, stream = event.message, self._stream
         if not stream.has_image:
             self._catalog.unanswered.discard(stream)
-        foreign = self._catalog.foreign
-        if foreign.fields and (found := foreign.first_in(message)):
-            self._refuse(found)
+        is_clear = type(message) is Update and self._cleared is self._catalog.foreign
+        if not is_clear and (wrong := self._misreading(message)):
+            # The client asks again, since the source's next dictionary may settle it.
+            stream.status(recoverable(wrong, StateCode.ERROR), exactly=True)
         elif type(message) is Update:
             # A pause waits for the last part, or the image would lack the updates between them.
             if stream.flowing or (self._in_parts and not stream.terms.standby):
@@ -194,12 +196,10 @@ class _Relay:
         else:
             acknowledge(event)
 
-    def _refuse(self, found: Undefined) -> None:
-        """The client asks again if the source's next dictionary may settle it."""
-        dictionaries = self._session.engine.dictionaries
-        awaited = dictionaries.checking or self._catalog.service.name in dictionaries.lacking
-        text = f"The source does not say what {found} is, and the gateway has it from another source"
-        self._stream.status((recoverable if awaited else closed)(text, StateCode.ERROR), exactly=True)
+    def _misreading(self, message: Message) -> str | None:
+        foreign = self._catalog.foreign
+        self._cleared = foreign if foreign.clears(message) else None
+        return None if self._cleared else foreign.misreading(message)
 
     def _on_refresh(self, message: Refresh) -> None:
         stream = self._stream

@@ -191,9 +191,9 @@ def test_a_gateway_does_not_name_one_sources_field_by_anothers_dictionary(stack,
     gateway = serve("rssl", provider(site()), serve("rssl", nameless).url)
     consumer, _ = follow(stack, gateway.url, site())
     at_once, later = Judge(consumer, service="B"), Judge(consumer, "Y", "B")
-    until(consumer, lambda: at_once.image.state.closed and later.image.state.ok)
+    until(consumer, lambda: "field -1" in at_once.image.state.text and later.image.state.ok)
     plain.update({-1: Decimal("0.02")}, do_not_cache=True)
-    until(consumer, lambda: later.image.state.closed)
+    until(consumer, lambda: not later.image.state.ok)
     assert (at_once.untrue, later.untrue, "field -1" in later.image.state.text) == ([], [], True)
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import omm
 from brokers import broker  # noqa: F401
-from dictionary.sites import MORE, QUICK, WIRES, Judge, follow, provider, site, truth
+from dictionary.sites import MORE, QUICK, WIRES, Judge, changed, follow, provider, site, truth
 from rssl_client.rig import until
 
 MOODY = "CALM BUSY WILD"
@@ -29,7 +29,7 @@ def test_an_update_is_not_read_by_another_sources_definitions(stack, serve, wire
     second = provider(site(), "B")
     consumer, judge = two_sources(stack, serve, wire, provider(site(MORE, MOODY)), second)
     second.item.update(fields, do_not_cache=True)
-    until(consumer, lambda: judge.untrue or judge.image.state.closed)
+    until(consumer, lambda: judge.untrue or not judge.image.state.ok)
     assert (judge.untrue, what in judge.image.state.text) == ([], True)
 
 
@@ -47,7 +47,7 @@ def test_an_open_item_is_checked_when_another_source_adds_a_definition(stack, se
     second.service.publish("X", truth(site()) | {-3: Decimal(7)})
     consumer, judge = two_sources(stack, serve, wire, first, second)
     first.set_dictionary(site(MORE))
-    until(consumer, lambda: judge.image.state.closed)
+    until(consumer, lambda: "what field -3" in judge.image.state.text)
     assert judge.untrue == []
 
 
@@ -97,3 +97,37 @@ def test_an_enum_value_gets_its_display_with_the_next_dictionary(stack, serve, w
     if not early:
         source.item.update({"MOOD": 2})
     until(consumer, lambda: judge.image.state.ok and str(judge.image.fields["MOOD"]) == "WILD")
+
+
+def test_a_service_with_its_own_dictionary_in_process_is_read_by_it_or_left_out(stack, serve):
+    source, names = provider(site()), ("SiteFld", "SiteEnum")
+    source.set_dictionary(changed("fields"), *names)
+    source.add_service("B", dictionaries_used=names).publish("X", truth(changed("fields")))
+    consumer, _ = follow(stack, source, site())
+    narrow = Judge(consumer, service="B", view=["FAIR_BID"])
+    until(consumer, lambda: narrow.states)
+    client, _ = follow(stack, serve("rssl", source, provider(site(), "C")).url, site())
+    assert (narrow.shown, list(client.services)) == ({"FAIR_BID": "1.25"}, ["A", "C"])
+
+
+def test_a_view_over_nats_names_the_fields_of_its_services_gateway(stack, serve):
+    first = serve("nats", provider(site()))
+    consumer, _ = follow(stack, first.url, site())
+    stack.enter_context(omm.Server(provider(changed("fields"), "B"), nats=first.url))
+    judges = [Judge(consumer, service=name, view=["FAIR_BID"]) for name in "AB"]
+    until(
+        consumer, lambda: all(each.image.state.ok and each.shown == {"FAIR_BID": "1.25"} for each in judges)
+    )
+
+
+@pytest.mark.parametrize("service", ["A", "B"])
+def test_a_gateway_behind_a_broker_reads_no_gateway_by_anothers_dictionary(stack, serve, service):
+    first = serve("nats", provider(site()))
+    consumer, judge = follow(stack, serve("rssl", first.url, **QUICK).url, site())
+    second = provider(changed("fields"), service)
+    stack.enter_context(omm.Server(second, nats=first.url))
+    other = Judge(consumer, service=service)
+    until(consumer, lambda: other.states)
+    first.close()
+    until(consumer, lambda: other.untrue or (False in judge.states and other.has(changed("fields"))))
+    assert (judge.untrue, other.untrue) == ([], [])

@@ -330,3 +330,13 @@ def test_a_view_may_name_a_field_of_a_dictionary_that_has_not_come_yet(farm):
     server.refused.clear()
     farm.run(31)
     assert (judge.image.state.ok, judge.shown) == (True, {"FAIR_BID": "1.25"})
+
+
+def test_a_view_keeps_its_fields_in_a_group_whose_services_number_them_differently(farm):
+    server = farm.add(ThirdParty(site()))
+    server.add("B", changed("fields"))
+    farm.connect(service_groups={"BOTH": ["A", "B"]})
+    judge = watch(farm, service="BOTH", view=["FAIR_BID"])
+    server.services["A"].set_up(False)
+    farm.run(3)
+    assert (judge.image.state.ok, judge.image.service, judge.shown["FAIR_BID"]) == (True, "B", "1.25")

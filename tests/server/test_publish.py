@@ -10,6 +10,7 @@ import pytest
 
 import namespace
 import omm
+from dictionary.sites import MORE, site
 from omm import Close, Domain, Refresh, Request, Status, StreamState, Update
 from omm.channels.rssl.link import LinkOptions
 from omm.cli.main import main
@@ -205,6 +206,24 @@ def test_a_field_that_the_hubs_dictionary_types_otherwise_is_never_published(
     assert closed.closed
     assert "SECURITY_ID" in closed.text
     assert "lacks fields" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("fields", "text"), [({"MOOD": "BUSY"}, "read as 'CALM'"), ({"HAIRCUT": 1}, "read as FEE")]
+)
+def test_nor_is_another_display_or_a_field_that_the_source_adds_later(hub, publish, fields, text):
+    source = omm.Provider(dictionary=site())
+    published = source.add_service("FEED").publish("X", {"BID": 1, "MOOD": None})
+    theirs = site("FAIR_BID FAIR_ASK FEE", "BUSY CALM" if "MOOD" in fields else "CALM BUSY")
+    publish(source, "X")
+    raw = hub.accept(SupportProviderDictionaryDownload=1)
+    for name in "RWFFld", "RWFEnum":
+        (part,) = dictionary.parts(theirs, name, 7)
+        raw.send(Refresh(domain="Dictionary", stream_id=item(raw, name, 5).stream_id, payload=part))
+    stream_id = item(raw, "X").stream_id
+    source.set_dictionary(site(MORE))
+    published.update(fields)
+    assert text in raw.nth(stream_id, kind=Status).state.text
 
 
 def test_it_goes_on_without_a_dictionary_that_the_hub_refuses_and_can_send_its_own(hub, publish, provider):

@@ -17,6 +17,7 @@ from omm.channels.nats.roster import Dictionaries, Gateway, Roster
 from omm.channels.nats.subjects import Subjects, key_of
 from omm.channels.nats.union import Union
 from omm.dictionary import Dictionary
+from omm.dictionary.comparing import contradicts
 from omm.domains import symbol_list
 from omm.domains.directory import Service
 from omm.errors import SourceError, UsageError
@@ -24,7 +25,7 @@ from omm.model.messages import Domain, Message, Update
 from omm.model.primitives import Qos
 from omm.model.state import StateCode, closed
 from omm.provider.catalog import Catalog
-from omm.provider.hub import Hub
+from omm.provider.hub import STANDARD, Hub
 from omm.provider.joining import joined
 from omm.provider.session import ProviderSession, Rules
 from omm.provider.stream import Stream
@@ -101,6 +102,8 @@ class Mirror:
         self._catalogs: dict[str, _Catalog] = {}
         self._session = ProviderSession(self._hub, emit, Rules(share=self._share, on_end=self._forget))
         self._joined: list[Dictionaries] = []
+        self._names: tuple[str, ...] = STANDARD  # of the dictionaries that the gateways have together
+        self._apart: dict[str, Dictionary] = {}  # by service, the standard fields that it has instead
         self._theirs: Dictionaries = {}
 
     def send(self, message: Message) -> None:
@@ -161,7 +164,7 @@ class Mirror:
         services, ids = [each.services[name] for each in gateways], self._memory.service_ids
         if name not in ids:
             ids[name] = next(each for each in itertools.count(1) if each not in ids.values())
-        names = tuple(self._hub.dictionaries)
+        names = self._dictionaries_for(name, gateways)
         service = attrs.evolve(
             services[0],
             id=ids[name],
@@ -205,4 +208,16 @@ class Mirror:
         except SourceError as error:
             log.warn("the gateways' dictionaries conflict, so the consumer shows the first", why=str(error))
             served = joined([("a gateway", self._joined[0])])
+        self._names = tuple(dict.fromkeys([*self._names, *served]))
         self._hub.set_dictionaries(served)
+
+    def _dictionaries_for(self, service: str, gateways: list[Gateway]) -> tuple[str, ...]:
+        """A service whose gateways all contradict the joined dictionary has its own, for the names in views."""
+        theirs = [each.dictionaries[1] for each in gateways if each.dictionaries and 1 in each.dictionaries]
+        if not theirs or not all(contradicts(each, self._hub.dictionary) for each in theirs):
+            return self._names
+        halves = {f"{half}.{service}": (theirs[0], half) for half in STANDARD}
+        if self._apart.get(service) is not theirs[0]:
+            self._apart[service] = theirs[0]
+            self._hub.set_dictionaries(halves)
+        return *halves, *(name for name in self._names if name not in STANDARD)
