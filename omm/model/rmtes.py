@@ -12,7 +12,8 @@ REACH = 4096  # No offset or repeat takes a value past this many bytes.
 _UNKNOWN = "\ufffd"
 _UTF8 = b"\x1b%0"
 _PLAIN = re.compile(rb"[ -~]*")
-_EDIT = re.compile(rb"\x1b\[([0-9]*)([`b])")
+_OUTSIDE_UTF8_CHARACTER = rb"(?<![\xc2-\xf4])(?<![\xe0-\xf4][\x80-\xbf])(?<![\xf0-\xf4][\x80-\xbf]{2})"
+_EDIT = re.compile(rb"(?:\x1b\[|" + _OUTSIDE_UTF8_CHARACTER + rb"\x9b(?=[0-9]))([0-9]*)([`b])")
 _SHORT_EDIT = re.compile(rb"\x9b([0-9]+)([`b])")
 _ESCAPE = rb"\x1b(?:\[[0-?]*[ -/]*[@-~]?|[ -/]*[0-~]?)"
 _NOT_TEXT = re.compile("[\x1b\x1c\ud800-\udfff]|\x9b(?=[0-9]+[`b])")

@@ -60,6 +60,18 @@ def test_the_utf8_switch_leaves_no_trace():
     assert Rmtes(b"\x1b%0" + "Zürich 東京".encode()) == "Zürich 東京"
 
 
+@pytest.mark.parametrize(
+    ("before", "edit", "after"),
+    [
+        (b"abcdef", b"\x1b[1`X\x9b4`Y", "aXcdYf"),
+        (b"abcdef", b"\x9b1`X\x1b[2b", "aXXXef"),
+        (b"\x1b%0abcdef", b"\x1b[3`" + "é".encode() + b"\x9b8`Y", "écdeY"),
+    ],
+)
+def test_one_edit_may_have_both_forms_of_a_command(before, edit, after):
+    assert Rmtes(before).apply(Rmtes(edit)) == after
+
+
 def test_byte_9b_inside_a_utf8_character_moves_no_cursor():
     value = Rmtes(b"\x1b%0" + "ě2`x".encode())
     assert (value, value.partial) == ("ě2`x", False)
