@@ -28,8 +28,13 @@ class Program:
 
     def join(self, follower):
         request = omm.Request(follower.item, domain=follower.domain, view=follower.view)
-        follower.handle = self.consumer.register_client(request, self._on_event, follower)
-        self.followers.append(follower)
+        try:
+            follower.handle = self.consumer.register_client(request, self._on_event, follower)
+        except omm.UsageError:
+            if follower.view is None:  # A view cannot name the fields of a dictionary that was refused.
+                raise
+        else:
+            self.followers.append(follower)
 
     def _on_event(self, event):
         follower = event.closure
