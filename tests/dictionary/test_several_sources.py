@@ -121,13 +121,15 @@ def test_a_view_over_nats_names_the_fields_of_its_services_gateway(stack, serve)
 
 
 @pytest.mark.parametrize("service", ["A", "B"])
-def test_a_gateway_behind_a_broker_reads_no_gateway_by_anothers_dictionary(stack, serve, service):
+def test_a_gateway_behind_a_broker_reads_no_gateway_by_anothers_dictionary(stack, serve, caplog, service):
     first = serve("nats", provider(site()))
     consumer, judge = follow(stack, serve("rssl", first.url, **QUICK).url, site())
     second = provider(changed("fields"), service)
     stack.enter_context(omm.Server(second, nats=first.url))
+    until(consumer, lambda: "dictionaries conflict" in caplog.text)
     other = Judge(consumer, service=service)
     until(consumer, lambda: other.states)
-    first.close()
-    until(consumer, lambda: other.untrue or (False in judge.states and other.has(changed("fields"))))
     assert (judge.untrue, other.untrue) == ([], [])
+    first.close()
+    until(consumer, lambda: False in judge.states and other.has(changed("fields")))
+    assert judge.untrue == []

@@ -102,6 +102,7 @@ class Mirror:
         self._catalogs: dict[str, _Catalog] = {}
         self._session = ProviderSession(self._hub, emit, Rules(share=self._share, on_end=self._forget))
         self._joined: list[Dictionaries] = []
+        self._in_conflict = False  # They could not be joined.
         self._names: tuple[str, ...] = STANDARD  # of the dictionaries that the gateways have together
         self._apart: dict[str, Dictionary] = {}  # by service, the standard fields that it has instead
         self._theirs: Dictionaries = {}
@@ -199,15 +200,20 @@ class Mirror:
         )
 
     def _join(self, each_gateways: list[Dictionaries]) -> None:
-        """The consumer downloads them all as one. A gateway that goes takes no field with it."""
-        if all(each in self._joined for each in each_gateways):
+        """The consumer downloads them all as one. A gateway that goes takes no field with it.
+
+        It may end a conflict, though, and then the others' are joined anew.
+        """
+        one_has_gone = bool(each_gateways) and any(each not in each_gateways for each in self._joined)
+        if all(each in self._joined for each in each_gateways) and not (one_has_gone and self._in_conflict):
             return
+        self._in_conflict = False
         self._joined = list({id(each): each for each in each_gateways}.values())
         try:
             served = joined([("a gateway", each) for each in self._joined])
         except SourceError as error:
             log.warn("the gateways' dictionaries conflict, so the consumer shows the first", why=str(error))
-            served = joined([("a gateway", self._joined[0])])
+            served, self._in_conflict = joined([("a gateway", self._joined[0])]), True
         self._names = tuple(dict.fromkeys([*self._names, *served]))
         self._hub.set_dictionaries(served)
 
