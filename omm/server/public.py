@@ -88,10 +88,10 @@ class Server:
         broker = None if nats is None else _broker(str(nats))
         listed = _listed(users)
         limits, admit = limits or Limits(), _admit(users, listed)
-        direct, objection = _lone_provider(sources, options), None
+        objection = None
         if admit is None and allow_anyone is not True:
             objection = _OPEN
-        elif certificate is None and allow_cleartext is not True and _takes_secrets(users, listed, direct):
+        elif certificate is None and allow_cleartext is not True and _takes_secrets(users, listed):
             objection = _IN_THE_CLEAR
         link = LinkOptions(
             tls=None if certificate is None else server_context(certificate, key),
@@ -107,7 +107,7 @@ class Server:
             }
             if metrics is not None:
                 listeners["metrics"] = opened.enter_context(listen(metrics))
-            backend = _gateway(sources, options, limits) if direct is None else Direct(direct)
+            backend = _open(sources, options, limits)
             opened.callback(backend.close)
             if admit is None and backend.hub.onward is not None:
                 backend.hub.onward = refuse_onward
@@ -202,10 +202,9 @@ def _refuse_secrets(**arguments: object) -> None:
                 raise UsageError(f"{name} cannot be a URL with a password: a broker's goes to --nats (nats=)")
 
 
-def _takes_secrets(users: _Path | Check | None, listed: list[User], direct: Provider | None) -> bool:
-    """Whether clients may need a password or a token. An application's function or hook may ask for either."""
-    has_hook = direct is not None and direct._hub.hooks.login is not None
-    return has_hook or callable(users) or any(each.password or each.token for each in listed)
+def _takes_secrets(users: _Path | Check | None, listed: list[User]) -> bool:
+    """Whether clients may need a password or a token. An application's function may ask for either."""
+    return callable(users) or any(each.password or each.token for each in listed)
 
 
 def _broker(url: str) -> "Broker":
@@ -245,12 +244,9 @@ def _admit(users: _Path | Check | None, listed: list[User]) -> Admit | None:
     return by_function(users) if callable(users) else None
 
 
-def _lone_provider(sources: tuple[Source, ...], options: dict[str, Any]) -> Provider | None:
-    """One that is served directly, so that its hooks see each client's own login."""
-    return sources[0] if len(sources) == 1 and isinstance(sources[0], Provider) and not options else None
-
-
-def _gateway(sources: tuple[Source, ...], options: dict[str, Any], limits: Limits) -> Backend:
+def _open(sources: tuple[Source, ...], options: dict[str, Any], limits: Limits) -> Backend:
+    if len(sources) == 1 and isinstance(sources[0], Provider) and not options:
+        return Direct(sources[0])
     gateway = Gateway(sources, options)
     gateway.limit_messages(limits.message_size)
     return gateway

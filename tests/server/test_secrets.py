@@ -239,19 +239,6 @@ def test_a_gateway_that_checks_no_logins_sends_nothing_on_under_its_own(net, cap
     assert "generic message was refused" in caplog.text
 
 
-@namespace.private
-def test_beyond_loopback_a_providers_own_login_hook_takes_secrets_only_over_tls_or_when_told(net, pem):  # noqa: F811
-    leave_loopback()
-    with omm.Provider(on_login=lambda _login: None) as checking:
-        net.server(checking)
-        for wire in "rssl", "ws":
-            where = {"rssl": None, wire: f"{OWN_ADDRESS}:0", "allow_anyone": True}
-            assert "--allow-cleartext" in told(net.server, checking, **where)
-            net.server(checking, allow_cleartext=True, **where)
-            net.server(checking, certificate=pem / "own", **where)
-            net.server(checking, user="gateway", **where)  # The hook sees no client's login.
-
-
 def test_a_brokers_credentials_must_not_be_readable_by_all(provider, tmp_path):
     path = tmp_path / "desk.creds"
     path.touch()
