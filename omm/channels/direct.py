@@ -41,9 +41,9 @@ class DirectChannel:
 
     def _ring(self) -> None:
         if not self._rung:
-            self._rung = True
             with contextlib.suppress(OSError):
                 self._ringer.send(b"!")
+            self._rung = True
 
     def send(self, message: Message) -> None:
         with self.lock:

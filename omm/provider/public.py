@@ -16,6 +16,7 @@ from omm.errors import UsageError
 from omm.model.messages import Ack, Domain, Generic, Message, Post, Refresh, Request
 from omm.model.state import State, StateCode, closed
 from omm.provider.hub import STANDARD, Hooks, Hub, Served
+from omm.provider.interruption import INTERRUPTS, publishing, repeatable
 from omm.provider.published import PublishedService, check_attributes
 
 _ITEM_DOMAINS = (
@@ -73,6 +74,7 @@ class Provider:
     def __exit__(self, *_error: object) -> None:
         self.close()
 
+    @publishing
     def add_service(
         self, name: str, domains: Iterable[int | str] = _ITEM_DOMAINS, **attributes: Any
     ) -> PublishedService:
@@ -80,10 +82,10 @@ class Provider:
         if not isinstance(name, str) or not name or isinstance(domains, str | int):
             raise UsageError("a service needs a name, and a list of its domains")
         check_attributes(attributes, "name", "capabilities")
-        with self._lock:
-            catalog = self._hub.add_service(name, attributes.pop("vendor", ""), domains, **attributes)
-            return PublishedService(self._hub, catalog, self._lock)
+        catalog = self._hub.add_service(name, attributes.pop("vendor", ""), domains, **attributes)
+        return PublishedService(self._hub, catalog, self._lock)
 
+    @repeatable
     def set_dictionary(self, dictionary: Dictionary | SetDefinitions, *names: str) -> None:
         """Serve a dictionary under the names of its fields and its enum tables, or set definitions under one.
 
@@ -97,8 +99,7 @@ class Provider:
             served = {names[0]: dictionary}
         else:
             raise UsageError("give a Dictionary with up to two names, or SetDefinitions with one")
-        with self._lock:
-            self._hub.set_dictionaries(served)
+        self._hub.set_dictionaries(served)
 
     def log_out(self, state: State = _LOGGED_OUT, user: str | None = None) -> None:
         """End every login, or those with this name. After ClosedRecover, consumers log in again."""
@@ -136,8 +137,8 @@ class Provider:
         with self._lock:
             if self._closed:
                 return
-            self._closed = True
             self._stop("The provider has closed")
+            self._closed = True
         if self._on_close is not None:
             self._on_close()
 
@@ -152,6 +153,9 @@ class Provider:
                 log.warn("a provider's timer raised", exc_info=True)
                 self._stop("The provider failed")
                 return
+            except INTERRUPTS:  # It may have read a change from its source, and not published it.
+                self._stop("The provider's timer was interrupted")
+                raise
 
     def _stop(self, why: str) -> None:
         state = closed(why, StateCode.ERROR)

@@ -29,6 +29,7 @@ from omm.model.state import OK, DataState, State, StreamState, following, suspec
 from omm.provider import payloads
 from omm.provider.catalog import Catalog
 from omm.provider.hub import Hub
+from omm.provider.interruption import INTERRUPTS, publishing, repeatable
 from omm.provider.item import PART_SIZE, Item
 
 
@@ -67,6 +68,12 @@ def _check_item_state(state: State) -> None:
         raise UsageError(f"an item's state cannot be {state.stream}")
 
 
+def _holding(image: Any) -> Cache:
+    cache = Cache()
+    cache.apply(Message(payload=image))
+    return cache
+
+
 class PublishedService:
     """From `Provider.add_service`. A request for an item that it does not have ends NotFound."""
 
@@ -76,12 +83,14 @@ class PublishedService:
         self._lock = lock
         self._items: dict[tuple[int, str], PublishedItem] = {}
         self._outage: State | None = None  # the state of every item while the service is down
+        self._is_restored = True  # No item is left in the state of an outage.
         self._given_by_id: set[int] = set()  # These fields keep their ids under another dictionary.
         hub.on_redefined[catalog.service.name] = self._translate
         self._settle()
         if not catalog.service.up:
             self.set_up(False)
 
+    @repeatable
     def publish(
         self,
         name: str,
@@ -107,51 +116,49 @@ class PublishedService:
             raise UsageError(
                 "an item needs a str for its name, bytes for its group, and a part_size of 1 or more"
             )
-        with self._lock:
-            self._check_listed()
-            if number not in self._catalog.service.capabilities or number <= Domain.DICTIONARY:
-                raise UsageError(
-                    f"{self._catalog.service.name} does not offer items of {domain_name(number)}"
-                )
-            item = self._items.get((number, name)) or PublishedItem(self, number, name)
-            image = None if payload is None else item._payload(payload, MapAction.ADD, False)
-            if image is None and state != OK:
-                item._check_could_be(state)
-            item._item.group, item._item.part_size = group, part_size
-            if image is not None:
-                item._refresh(image, state)
-            elif state != OK:
-                item._set_state(state)
-            if (number, name) not in self._items and not item._ended:
-                self._items[number, name] = item
-                self._catalog.add(number, name, item._item)
-            return item
+        self._check_listed()
+        if number not in self._catalog.service.capabilities or number <= Domain.DICTIONARY:
+            raise UsageError(f"{self._catalog.service.name} does not offer items of {domain_name(number)}")
+        item = self._items.get((number, name)) or PublishedItem(self, number, name)
+        image = None if payload is None else item._payload(payload, MapAction.ADD, False)
+        if image is None and state != OK:
+            item._check_could_be(state)
+        item._item.group, item._item.part_size = group, part_size
+        if image is not None:
+            item._refresh(image, state)
+        elif state != OK:
+            item._set_state(state)
+        if (number, name) not in self._items and not item._ended:
+            self._catalog.add(number, name, item._item)
+            self._items[number, name] = item
+        return item
 
+    @repeatable
     def set_up(self, up: bool, text: str = "") -> None:
         """Take the service down, which makes its items Suspect with `text`, or bring it up, which refreshes them."""
-        with self._lock:
-            self._check_listed()
-            if up and self._outage is None and self._catalog.service.up:
-                return
-            self._outage = (
-                None if up else suspect(text or f"The service {self._catalog.service.name} is down")
-            )
-            self._hub.set_up(self._catalog, bool(up))
-            if self._outage is not None:
-                heard = self._announce(directory.STATE, self._state_elements() | {"Status": self._outage})
-                self._fan_out(list(self._items.values()), self._outage, heard)
-            self._settle()
-            for item in list(self._items.values()) if up else ():
-                item._item.refresh(item._state) if item._item.has_image else item._item.set_state(item._state)
+        self._check_listed()
+        if up and self._is_restored and self._catalog.service.up:
+            return
+        self._is_restored = False
+        self._outage = None if up else suspect(text or f"The service {self._catalog.service.name} is down")
+        self._hub.set_up(self._catalog, bool(up))
+        if self._outage is not None:
+            heard = self._announce(directory.STATE, self._state_elements() | {"Status": self._outage})
+            self._fan_out(list(self._items.values()), self._outage, heard)
+        self._settle()
+        for item in list(self._items.values()) if up else ():
+            item._item.refresh(item._state) if item._item.has_image else item._item.set_state(item._state)
+        self._is_restored = bool(up)
 
+    @repeatable
     def change(self, **attributes: Any) -> None:
         """Change attributes of the `Service` in the directory. No open stream changes with them."""
         check_attributes(attributes, "name", "id")
-        with self._lock:
-            self._check_listed()
-            self._hub.change(self._catalog, attrs.evolve(self._catalog.service, **attributes))
-            self._settle()
+        self._check_listed()
+        self._hub.change(self._catalog, attrs.evolve(self._catalog.service, **attributes))
+        self._settle()
 
+    @repeatable
     def set_state(self, state: State, group: bytes | None = None) -> None:
         """Set the state of every item, or of a group's, by one message in the directory."""
         _check_state(state)
@@ -160,53 +167,50 @@ class PublishedService:
             raise UsageError(
                 f"the state of a service or a group is Open or ClosedRecover, not {state.stream}"
             )
-        with self._lock:
-            self._check_listed()
-            items = list(self._items.values()) if group is None else self._members(group)
-            for item in items:
-                item._state = following(item._state, state)
-            if self._outage is not None:
-                return
-            if group is None:
-                heard = self._announce(directory.STATE, self._state_elements() | {"Status": state})
-            elif _is_group(group):
-                heard = self._announce(directory.GROUP, {"Group": group, "Status": state})
-            else:
-                heard = set()
-            self._fan_out(items, state, heard)
+        self._check_listed()
+        items = list(self._items.values()) if group is None else self._members(group)
+        for item in items:
+            item._state = following(item._state, state)
+        if self._outage is not None:
+            return
+        if group is None:
+            heard = self._announce(directory.STATE, self._state_elements() | {"Status": state})
+        elif _is_group(group):
+            heard = self._announce(directory.GROUP, {"Group": group, "Status": state})
+        else:
+            heard = set()
+        self._fan_out(items, state, heard)
 
+    @repeatable
     def merge_group(self, group: bytes, into: bytes) -> None:
         _check_group(group)
         _check_group(into)
-        with self._lock:
-            self._check_listed()
-            heard: set[int] = set()
-            if _is_group(group) and _is_group(into):
-                heard = self._announce(directory.GROUP, {"Group": group, "MergedToGroup": into})
-            for item in (each._item for each in self._members(group)):
-                item.group = into
-                for stream in item.streams:
-                    if stream.has_image and id(stream.terms) not in heard:
-                        moved = Status(
-                            group_id=into or NO_GROUP, private=stream.request.private, **stream.key()
-                        )
-                        stream.send(moved)
+        self._check_listed()
+        heard: set[int] = set()
+        if _is_group(group) and _is_group(into):
+            heard = self._announce(directory.GROUP, {"Group": group, "MergedToGroup": into})
+        for item in (each._item for each in self._members(group)):
+            item.group = into
+            for stream in item.streams:
+                if stream.has_image and id(stream.terms) not in heard:
+                    moved = Status(group_id=into or NO_GROUP, private=stream.request.private, **stream.key())
+                    stream.send(moved)
 
+    @publishing
     def broadcast(self, data: Any, type: int = 4) -> None:
         """Send `data` in the directory's Data filter. Consumers give it to each open item as an update."""
         if not isinstance(data, Container | bytes | str) or not isinstance(type, int):
             raise UsageError(
                 "broadcast takes a container, such as omm.FieldList, or bytes or text, and a number"
             )
-        with self._lock:
-            self._check_listed()
-            self._announce(directory.DATA, {"Type": type, "Data": data})
+        self._check_listed()
+        self._announce(directory.DATA, {"Type": type, "Data": data})
 
+    @repeatable
     def delete(self) -> None:
         """Remove the service from the directory. Consumers wait for another of its name."""
-        with self._lock:
-            if self._hub.catalogs.get(self._catalog.service.name) is self._catalog:
-                self._hub.delete(self._catalog)
+        if self._hub.catalogs.get(self._catalog.service.name) is self._catalog:
+            self._hub.delete(self._catalog)
 
     def _translate(self) -> None:
         """There is another dictionary, so each image moves to the ids that its names have in that."""
@@ -215,8 +219,7 @@ class PublishedService:
             lost: set[str] = set()
             nameless = undefined(item._cache.payload)
             if (image := translated(item._cache.payload, known, self._given_by_id, lost)) is not None:
-                item._cache.clear()
-                item._cache.apply(Message(payload=image))
+                item._cache = _holding(image)
                 item._note_fields(item._item.has_image)
             if lost:
                 item._set_state(
@@ -276,6 +279,7 @@ class PublishedItem:
 
     def __init__(self, service: PublishedService, domain: int, name: str) -> None:
         self._service = service
+        self._hub, self._lock = service._hub, service._lock
         self._key = domain, name
         self._cache = Cache()
         self._item = Item(lambda: self._cache.payload, "Waiting for the item's first image")
@@ -289,63 +293,73 @@ class PublishedItem:
         """Whether any consumer has it open."""
         return bool(self._item.streams)
 
+    @publishing
     def update(self, payload: Any, **members: Any) -> None:
         """Change the image and tell subscribers. The keywords are those of an `Update`."""
-        with self._service._lock:
-            self._check_open()
-            if self._cache.head is None:
-                raise UsageError(f"{self._key[1]} has no image to update: publish one first")
-            message = Update(payload=self._payload(payload, MapAction.UPDATE, True), **members)
-            if not isinstance(message.update_type, int):
-                message.update_type = UpdateType.parse(message.update_type)
-            if not message.do_not_cache:
-                if kind_of(message.payload) is not kind_of(self._cache.head):
-                    kinds = kind_of(self._cache.head).__name__, kind_of(message.payload).__name__
-                    raise UsageError("the image is a {}, so an update cannot be a {}".format(*kinds))
-                if isinstance(message.payload, Map):
-                    message.payload = payloads.exact(message.payload, self._cache)
-            if self._fields is not None and isinstance(message.payload, FieldList):
-                self._introduce(message.payload, self._fields)
-            if not message.do_not_cache:
-                self._cache.apply(message)
-            for stream in self._item.streams:
-                if stream.flowing:
-                    stream.forward(message)
+        self._check_open()
+        if self._cache.head is None:
+            raise UsageError(f"{self._key[1]} has no image to update: publish one first")
+        message = Update(payload=self._payload(payload, MapAction.UPDATE, True), **members)
+        if not isinstance(message.update_type, int):
+            message.update_type = UpdateType.parse(message.update_type)
+        if not message.do_not_cache:
+            if kind_of(message.payload) is not kind_of(self._cache.head):
+                kinds = kind_of(self._cache.head).__name__, kind_of(message.payload).__name__
+                raise UsageError("the image is a {}, so an update cannot be a {}".format(*kinds))
+            if isinstance(message.payload, Map):
+                message.payload = payloads.exact(message.payload, self._cache)
+        if self._fields is not None and isinstance(message.payload, FieldList):
+            self._introduce(message.payload, self._fields)
+        if not message.do_not_cache:
+            self._store(message)
+        for stream in self._item.streams:
+            if stream.flowing:
+                stream.forward(message)
 
+    @repeatable
     def set_state(self, state: State) -> None:
         """Closed withdraws the item. ClosedRecover keeps it, for a later state or image to bring back."""
         _check_item_state(state)
-        with self._service._lock:
-            self._check_open()
-            self._check_could_be(state)
-            self._set_state(state)
+        self._check_open()
+        self._check_could_be(state)
+        self._set_state(state)
 
+    @repeatable
     def redirect(self, name: str, service: str | None = None) -> None:
         """Withdraw the item, and send its subscribers to another name, or service."""
         if not isinstance(name, str) or not name or not isinstance(service, str | None):
             raise UsageError("a redirect needs the name of an item, and can have that of a service")
-        with self._service._lock:
-            self._check_open()
-            self._withdraw()
-            moved = State(StreamState.REDIRECTED, DataState.SUSPECT, text=f"Redirected to {name}")
-            for stream in self._item.streams.copy():
-                stream.status(moved, name=name, service=service or stream.request.service)
+        self._check_open()
+        self._withdraw()
+        moved = State(StreamState.REDIRECTED, DataState.SUSPECT, text=f"Redirected to {name}")
+        for stream in self._item.streams.copy():
+            stream.status(moved, name=name, service=service or stream.request.service)
 
+    @repeatable
     def send(self, message: Refresh | Generic) -> None:
         """Send subscribers a generic message, or one part of a refresh that you make yourself."""
         if not isinstance(message, Refresh | Generic):
             raise UsageError("send takes a Generic or a Refresh; for the rest, use update or set_state")
-        with self._service._lock:
-            self._check_open()
-            if isinstance(message, Refresh):
-                _check_item_state(message.state)
-                payload = message.payload
-                if payload is not None:
-                    payload = self._payload(payload, MapAction.ADD, not message.clear_cache)
-                self._part(attrs.evolve(message, payload=payload, group_id=self._item.group))
-            else:
-                for stream in self._item.streams:
-                    stream.forward(message)
+        self._check_open()
+        if isinstance(message, Refresh):
+            _check_item_state(message.state)
+            payload = message.payload
+            if payload is not None:
+                payload = self._payload(payload, MapAction.ADD, not message.clear_cache)
+            self._part(attrs.evolve(message, payload=payload, group_id=self._item.group))
+        else:
+            for stream in self._item.streams:
+                stream.forward(message)
+
+    def _store(self, message: Update) -> None:
+        """An interrupt leaves no image with only some of a map's entries changed."""
+        head = self._cache.head
+        try:
+            self._cache.apply(message)
+        except INTERRUPTS:
+            if self._cache.head is head:  # The cache replaces that last of all.
+                self._cache.apply(message)
+            raise
 
     def _introduce(self, change: FieldList, known: set[int]) -> None:
         """Section 6.2.2: a new field comes first in a refresh. It is blank there, so the update is still news."""
@@ -381,8 +395,7 @@ class PublishedItem:
                 item.send_image(stream)
 
     def _refresh(self, image: Any, state: State) -> None:
-        self._cache.clear()
-        self._cache.apply(Message(payload=image))
+        self._cache = _holding(image)
         self._note_fields(True)
         if state.closed:
             self._item.has_image = True
@@ -401,9 +414,9 @@ class PublishedItem:
         self._item.set_state(self._state if self._ended else self._service._outage or self._state)
 
     def _withdraw(self) -> None:
-        self._ended = True
-        self._service._items.pop(self._key, None)
         self._service._catalog.remove(*self._key, self._item)
+        self._service._items.pop(self._key, None)
+        self._ended = True
 
     def _check_could_be(self, state: State) -> None:
         if state.ok and not self._item.has_image:

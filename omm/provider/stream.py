@@ -109,12 +109,15 @@ class Stream:
         return self.missed and not self.held
 
     def move_to(self, holder: "list[Stream] | None") -> None:
+        # Other consumers share the lists. Ctrl-C can come after any call, so none is made between the changes.
         if holder is not self.holder:
-            if self.holder is not None and (last := self.holder.pop()) is not self:
+            place = 0 if holder is None else len(holder)
+            if self.holder is not None:
+                last = self.holder[-1]
                 self.holder[self._place], last._place = last, self._place
-            self.holder = holder
+                del self.holder[-1]
+            self.holder, self._place = holder, place
             if holder is not None:
-                self._place = len(holder)
                 holder.append(self)
 
     def end(self) -> None:
