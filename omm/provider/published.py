@@ -24,6 +24,7 @@ from omm.model.messages import (
     domain_name,
     to_domain,
 )
+from omm.model.primitives import EnumValue
 from omm.model.quick import field_list
 from omm.model.state import OK, DataState, State, StreamState, following, suspect
 from omm.provider import payloads
@@ -364,8 +365,9 @@ class PublishedItem:
     def _introduce(self, change: FieldList, known: set[int]) -> None:
         """Section 6.2.2: a new field comes first in a refresh. It is blank there, so the update is still news."""
         new = [fid for fid in change._values if fid not in known]
-        if new:
-            known.update(new)
+        known.update(new)
+        # pyrfa 8.5.3 crashes on a blank enum with a negative id, so such a field comes first in its update.
+        if new := [fid for fid in new if fid >= 0 or not isinstance(change[fid], EnumValue)]:
             blanks = {fid: None for fid in new if fid not in self._cache.head._values}
             self._cache.apply(Message(payload=field_list(blanks, change._dictionary)))
             for stream in self._item.streams.copy():

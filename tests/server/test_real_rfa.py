@@ -173,3 +173,15 @@ def test_an_outage_of_a_provider_makes_its_items_suspect_in_rfa(net, rfa):
     feed.set_up(True)
     peer.wait_for(lambda: len(data(peer, "X")) == 2)
     assert {each["DATA_STATE"] for each in peer.events() if each["MTYPE"] == "STATUS"} == {"Suspect"}
+
+
+@namespace.private
+def test_it_reads_an_enum_with_a_negative_id_that_comes_first_in_an_update(net, rfa):
+    provider = omm.Provider()
+    item = provider.add_service("FEED").publish("X", {"BID": 1})
+    server = net.stack.enter_context(omm.Server(provider, rssl=0))
+    peer = rfa(server.rssl_address, "FEED", "marketPrice:X")
+    peer.wait_for(lambda: data(peer, "X"))
+    item.update({"IMPLIED": "Y", "ASK": 2})
+    (update,) = peer.wait_for(lambda: [each for each in data(peer, "X") if each["MTYPE"] == "UPDATE"])
+    assert ("IMPLIED" in update, update["ASK"]) == (True, 2)
