@@ -15,7 +15,6 @@ from omm.channels.sources import Source
 from omm.consumer.books import BookReader
 from omm.consumer.dispatcher import Caller
 from omm.consumer.errands import ChainWalk, Errand
-from omm.consumer.events import Event
 from omm.consumer.front import BATCH, SLICE, FrontEnd, deadline_in, passed
 from omm.consumer.session import Session
 from omm.domains.chain import Chain
@@ -179,9 +178,18 @@ class AsyncConsumer(FrontEnd):
                 if session.failure is None and count and (count >= BATCH or passed(end)):
                     break
                 caller = Caller()
-                count += session.call_next(caller)
-                if caller.result is not None and inspect.isawaitable(caller.result):
-                    await self._finish_callback(caller.event, caller.result)
+                try:
+                    count += session.call_next(caller)
+                    if caller.result is not None and inspect.isawaitable(caller.result):
+                        await self._finish_callback(caller.result)
+                except BaseException as error:
+                    if not inspect.isawaitable(caller.result):
+                        raise
+                    # A coroutine that is cancelled, or never begun, has failed as one that raises has.
+                    escapes = session.raises or not isinstance(error, Exception)
+                    session.callback_failed(caller.event, error, log_it=not escapes)
+                    if escapes:
+                        raise
         finally:
             if count:
                 _wake(self._sleepers)  # Their books may have come.
@@ -202,17 +210,11 @@ class AsyncConsumer(FrontEnd):
         else:
             session.poll()
 
-    async def _finish_callback(self, event: Event, rest: Awaitable[object]) -> None:
-        """One that is cancelled has failed, as one that raises has."""
-        session, outer = self._session, self._turn
+    async def _finish_callback(self, rest: Awaitable[object]) -> None:
+        outer = self._turn
         try:
             self._turn = asyncio.current_task()
             await rest
-        except BaseException as error:
-            escapes = session.raises or not isinstance(error, Exception)
-            session.callback_failed(event, error, log_it=not escapes)
-            if escapes:
-                raise
         finally:
             self._turn = outer
             _wake(self._sleepers)

@@ -97,10 +97,11 @@ class Recovery:
             return event
         says_ok = isinstance(message, Status) and message.state is not None and message.state.ok
         if isinstance(message, Update) and not self._told:
-            self._announced = event
-        elif not (event is self.notice or says_ok):
+            self._announced, self._expects_data = event, False
+        elif event is self.notice or says_ok:
+            self._told = True
+        else:
             return event
-        self._told, self._expects_data = True, False
         return self.notice
 
 

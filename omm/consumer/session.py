@@ -474,8 +474,8 @@ class Session(LiveStep):
         ):
             self.perform(partial(self._restart, {handle: None}, CALLBACK_FAILED))
         else:
-            recovery.begin(self._clock() if self.live else recovery.updates)
             self.queue.appendleft(recovery.notice)
+            recovery.begin(self._clock() if self.live else recovery.updates)
 
     def _screen(self, event: Event) -> Event | None:
         handle = event.handle
@@ -486,7 +486,8 @@ class Session(LiveStep):
         if recovery.delay is not None and self.cut is None and (self.live or recovery.has_waited):
             self.perform(partial(recovery.ask, handle))
         if own is recovery.notice and isinstance(event.message, Update):
-            self.queue.appendleft(own)  # It goes ahead of the update, which keeps its place.
+            self.queue.appendleft(recovery.notice)  # It goes ahead of the update, which keeps its place.
+            return recovery.screen(recovery.notice)
         return own
 
     def _poll_remote(self, failover: Failover, sip: bool) -> None:

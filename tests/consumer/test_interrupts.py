@@ -6,6 +6,7 @@ import os
 import random
 import sys
 import threading
+from functools import partial
 
 import pytest
 
@@ -62,6 +63,28 @@ def test_a_live_consumer_goes_on_with_true_books_wherever_it_was_interrupted(sou
         ladder.step()
     in_thread(dispatch_until, consumer, lambda: follower.has(ladder))()  # No lock was left held.
     assert follower.was_always_true
+
+
+@pytest.mark.filterwarnings("ignore:coroutine .* was never awaited")
+async def test_a_coroutine_callback_loses_no_event_wherever_its_dispatch_was_interrupted():
+    ladder, follower = Ladder(), Follower()
+
+    async def on_event(event):
+        follower.process_event(event)
+
+    async with omm.AsyncConsumer(ladder.provider, retry_delay=0.001, max_retry_delay=0.001) as consumer:
+        consumer.register_client(follower.request, on_event)
+        for after in range(80):
+            ladder.step()
+            dispatching = consumer.dispatch()
+            dispatching.send(None)  # It first lets other tasks run.
+            with contextlib.suppress(StopIteration):
+                interrupt(partial(dispatching.send, None), after)
+            dispatching.close()
+            ladder.step()
+            while not follower.has(ladder):
+                assert await consumer.dispatch(PATIENCE)
+                assert follower.was_always_true
 
 
 def interrupted_in_the_source(consumer, ladder_hook):
