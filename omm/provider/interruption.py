@@ -1,63 +1,42 @@
 """Keeps a provider's subscribers right when Ctrl-C stops one of its methods half way."""
 
 import contextlib
-import threading
 from collections.abc import Callable
 from functools import wraps
-from typing import Concatenate, ParamSpec, Protocol, TypeVar
+from typing import Any, TypeVar, cast
 
 from omm.model.state import recoverable
-from omm.provider.hub import Hub
 
 INTERRUPTS = KeyboardInterrupt, SystemExit
 _INTERRUPTED = recoverable("The provider was interrupted")
 
-
-class _Publisher(Protocol):
-    _hub: Hub
-    _lock: threading.RLock
-
-
-S = TypeVar("S", bound=_Publisher)
-P = ParamSpec("P")
-T = TypeVar("T")
+Method = TypeVar(
+    "Method", bound=Callable[..., Any]
+)  # of an object that has the provider's `_hub` and `_lock`
 
 
-def publishing(method: Callable[Concatenate[S, P], T]) -> Callable[Concatenate[S, P], T]:
+def publishing(method: Method, repeat: bool = False) -> Method:
     """Runs the method under the provider's lock.
 
     After an interrupt only some subscribers may have heard of the change, so all are made to log in again.
     """
 
     @wraps(method)
-    def locked(self: S, /, *arguments: P.args, **keywords: P.kwargs) -> T:
+    def locked(self: Any, /, *arguments: Any, **keywords: Any) -> Any:
         with self._lock:
             try:
                 return method(self, *arguments, **keywords)
             except INTERRUPTS:
-                _log_out(self._hub)
+                for session in list(self._hub.sessions):
+                    session.log_out(_INTERRUPTED)
+                if repeat:
+                    with contextlib.suppress(Exception):  # A refusal must not hide the interrupt.
+                        method(self, *arguments, **keywords)
                 raise
 
-    return locked
+    return cast(Method, locked)
 
 
-def repeatable(method: Callable[Concatenate[S, P], T]) -> Callable[Concatenate[S, P], T]:
+def repeatable(method: Method) -> Method:
     """As `publishing`, for a change in several steps that does no harm twice. A second call completes it."""
-
-    @wraps(method)
-    def locked(self: S, /, *arguments: P.args, **keywords: P.kwargs) -> T:
-        with self._lock:
-            try:
-                return method(self, *arguments, **keywords)
-            except INTERRUPTS:
-                _log_out(self._hub)
-                with contextlib.suppress(Exception):  # A refusal must not hide the interrupt.
-                    method(self, *arguments, **keywords)
-                raise
-
-    return locked
-
-
-def _log_out(hub: Hub) -> None:
-    for session in list(hub.sessions):
-        session.log_out(_INTERRUPTED)
+    return publishing(method, repeat=True)
