@@ -99,6 +99,7 @@ class SmallxHandler(Handler):
                 if source == b"I":
                     sequencer = channel.incrementals
                     if first >> 32 == channel.ended_at >> 32 and first + count > channel.ended_at:
+                        self._decoder.decode(payload, source, count)  # The count may be what is garbled.
                         sequencer.reset()  # The incarnation goes on, so its end was a garbled flag.
                 elif channel.needs_snapshots:
                     sequencer = channel.snapshots

@@ -113,6 +113,17 @@ def test_a_garbled_end_flag_is_undone_when_the_incarnation_goes_on(tape):
     assert tape.story() == [JOINED, "Suspect", "|"]
 
 
+def test_a_late_packet_with_a_garbled_count_does_not_undo_a_clean_end(tape):
+    tape.join()
+    last = tape.send(TWO[0], lines="A")
+    tape.send(flags=INCARNATION_END, lines="A")
+    tape.begin(2)
+    tape.send(TWO[1], lines="A")
+    tape.raw(garble(last, 9, 200), lines="B")
+    tape.heartbeat()
+    assert tape.story() == AFTER_TWO
+
+
 def test_no_change_of_any_bytes_raises_out_of_the_feed(wire):
     chance, legs = random.Random(1), spread("S", (1, "ALFA", 1, b"B"))
     samples = [
