@@ -98,7 +98,8 @@ class Broadcast:
         self._session.close()
 
     def _request(self, message: Message) -> None:
-        if self._takes(message, self._session.login):
+        """Once the login has ended, those who ask hear that this gateway has gone, and ask the next."""
+        if self.failure is None and self._takes(message, self._session.login):
             self._session.receive(message)
 
     # What consumers say

@@ -47,12 +47,13 @@ class World:
 
     def __init__(self, seed, gateways):
         self.chance, self.now, ports = random.Random(seed), 0.0, []
-        self.refreshes = []
+        self.refreshes, self.providers, self.heard = [], [], []
         self.true, self.gateways, self.builder, self.seen = {}, [], omm.BookBuilder(), []
         for number in range(gateways):
             provider, port = omm.Provider(), Port(ports)
             item = provider.add_service("A", ["MarketByPrice"]).publish("X", rows(), domain="MarketByPrice")
             item._item.part_size = 2
+            self.providers.append(provider)
             self.gateways.append(
                 (Broadcast(provider._hub, port, SUBJECTS, 10, lambda *_: True), port, item, {})
             )
@@ -68,6 +69,7 @@ class World:
         self.mirror.send(omm.Request("X", domain="MarketByPrice", service="A", stream_id=5))
 
     def hear(self, message):
+        self.heard.append(message)
         if message.stream_id == 5 and isinstance(message, omm.Refresh) and message.complete:
             self.refreshes.append("an answer" if message.solicited else "a new image")
         if message.stream_id == 5 and (book := self.builder.apply(message)) and book.state.ok:
@@ -233,3 +235,13 @@ def test_dictionaries_are_asked_of_another_gateway_as_soon_as_the_first_has_left
     world.ask()
     world.run(0.2)
     assert world.is_current
+
+
+def test_a_gateway_whose_own_login_has_ended_closes_no_item_for_good():
+    world = World(0, 1)
+    world.providers[0].log_out(omm.State("ClosedRecover", "Suspect"))
+    world.mirror.send(omm.Request("Y", domain="MarketByPrice", service="A", stream_id=6))
+    world.run(3)
+    states = [each.state for each in world.heard if each.stream_id == 6]
+    assert states
+    assert [each for each in states if each.stream == omm.StreamState.CLOSED] == []

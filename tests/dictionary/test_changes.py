@@ -59,6 +59,26 @@ def test_a_published_image_follows_its_names_into_a_new_dictionary(stack, serve,
     moves_to(consumer, judge, changed(how))
 
 
+@pytest.mark.parametrize("wire", WIRES)
+def test_requests_that_cross_a_change_of_dictionary_are_all_answered(stack, serve, wire):
+    changes = [changed("fields")]
+
+    def on_request(request, _login):
+        if request.name == "X0" and changes:
+            source.set_dictionary(changes.pop())
+
+    source, names = provider(site(), on_request=on_request), [f"X{number}" for number in range(20)]
+    for name in names:
+        source.service.publish(name, truth(site()))
+    consumer, _ = follow(stack, serve(wire, source).url, site())
+    images = {name: omm.Image() for name in names}
+    consumer.register_batch(
+        omm.Request(service="A"), names, lambda event: images[event.handle.request.name].apply(event.message)
+    )
+    until(consumer, lambda: all(each.state.ok or each.state.closed for each in images.values()))
+    assert [str(each.state) for each in images.values()] == ["Open/Ok"] * len(names)
+
+
 def test_an_image_with_a_field_that_the_new_dictionary_lacks_is_suspect_until_it_is_published(stack, serve):
     source = provider(site())
     consumer, judge = follow(stack, serve("rssl", source).url, site())
