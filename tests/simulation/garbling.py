@@ -46,7 +46,8 @@ def _framing_offsets(venue, payload):
         return offsets
     offsets, at = [16, 17, 18, 19], 20
     while at < len(payload):
-        offsets += range(at, at + 8)
+        # A definition with another template or schema id is a well-formed message of a newer schema.
+        offsets += (at, at + 1, at + 6, at + 7) if word(at + 2) == 18 else range(at, at + 8)
         grouped, at = word(at + 2) not in (10, 18), at + 8 + word(at)
         if grouped:
             offsets += range(at, at + 4)
