@@ -54,4 +54,4 @@ def test_each_enum_field_and_no_other_has_a_table_that_fits_it(builtin):
 
 def test_the_files_are_ascii_and_versioned(builtin):
     assert all((FOLDER / name).read_bytes().isascii() for name in ("RDMFieldDictionary", "enumtype.def"))
-    assert (builtin.version, builtin.enum_version, builtin.id) == ("1.1.0", "1.0.0", 1)
+    assert (builtin.version, builtin.enum_version, builtin.id) == ("1.2.0", "1.1.0", 1)

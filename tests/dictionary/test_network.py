@@ -104,7 +104,7 @@ def test_parts_of_both_kinds_may_interleave(contents):
     pairs = itertools.zip_longest(*(parts(builtin, name, Verbosity.VERBOSE) for name in (ENUMS, FIELDS)))
     dictionary = download(*(part for pair in pairs for part in pair if part is not None))
     assert contents(dictionary) == contents(builtin)
-    assert (dictionary.version, dictionary.enum_version, dictionary.id) == ("1.1.0", "1.0.0", 1)
+    assert (dictionary.version, dictionary.enum_version, dictionary.id) == ("1.2.0", "1.1.0", 1)
 
 
 def test_negative_and_boundary_ids_are_served(load):
@@ -115,7 +115,7 @@ def test_negative_and_boundary_ids_are_served(load):
 
 def test_each_verbosity_sends_what_it_should():
     info, minimal, normal, verbose = (download(*served(Dictionary.builtin(), level)) for level in Verbosity)
-    assert (len(info), info.version, info.enum_version, info.enums(15)) == (0, "1.1.0", "1.0.0", {})
+    assert (len(info), info.version, info.enum_version, info.enums(15)) == (0, "1.2.0", "1.1.0", {})
     assert [bool(dictionary["BID"].long_name) for dictionary in (minimal, normal)] == [False, True]
     assert [dictionary.enum(15, 840).meaning for dictionary in (normal, verbose)] == ["", "US Dollar"]
 
