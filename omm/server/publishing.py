@@ -1,5 +1,6 @@
 """Keeps a non-interactive provider connected to its hub over RSSL."""
 
+import contextlib
 import itertools
 import time
 from collections.abc import Callable, Sequence
@@ -60,7 +61,8 @@ class Publishing:
         """Until `stop`, or the end of a capture. Raises if no hub takes the first login, or one refuses for good."""
         try:
             for address in itertools.cycle(self._addresses):
-                error = self._attempt(address)
+                with contextlib.closing(Link.connect(*address, time.monotonic(), self._options)) as link:
+                    error = self._attempt(link)
                 if error is None:
                     return
                 self._failures += 1
@@ -77,9 +79,9 @@ class Publishing:
         finally:
             self._watcher.close()
 
-    def _attempt(self, address: Address) -> OmmError | None:
+    def _attempt(self, link: Link) -> OmmError | None:
         """One connection. Return what ended it, unless the work is done."""
-        wire = RsslWire(link := Link.connect(*address, time.monotonic(), self._options), self._format)
+        wire = RsslWire(link, self._format)
         while not link.ready and link.error is None and not self._stopping:
             link.pump(now := time.monotonic())
             self._gateway.poll(0)
@@ -95,7 +97,6 @@ class Publishing:
             while link.ready and link.unsent and time.monotonic() < give_up:
                 link.pump(time.monotonic())
                 self._wait(link, give_up if link.unsent else 0, playing=False)
-            link.close()
 
     def _converse(self, link: Link, wire: RsslWire, publisher: Publisher) -> OmmError | None:
         gateway, patience = self._gateway, self._settings.request_timeout

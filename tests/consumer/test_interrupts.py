@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import os
 import random
 import sys
@@ -19,6 +20,13 @@ ROUNDS = int(os.environ.get("OMM_TEST_EXAMPLES", 12))
 pytestmark = pytest.mark.filterwarnings(
     "ignore::pytest.PytestUnraisableExceptionWarning", "ignore::ResourceWarning"
 )
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _collect_what_was_cut_short():
+    """An interrupt can strand a socket, whose warning would otherwise fail a test of another file."""
+    yield
+    gc.collect()
 
 
 def interrupt(work, after):

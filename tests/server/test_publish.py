@@ -26,10 +26,10 @@ from server.rig import PATIENCE, until
 class Hub:
     def __init__(self, net):
         self._net = net
-        self._listener, self.port = net.listener()
+        self.listener, self.port = net.listener()
 
     def accept(self, state=omm.State(), **attributes):  # noqa: B008
-        raw = self._net.accept(self._listener)
+        raw = self._net.accept(self.listener)
         raw.login = raw.until(lambda: raw.got)[0]
         raw.send(
             Refresh(
@@ -259,6 +259,16 @@ def test_a_recoverable_logout_is_retried_and_a_final_one_raises_without_the_pass
     assert isinstance(until(lambda: raised)[0], omm.LoginError)
     assert "refused the login" in str(raised[0])
     assert "open-sesame" not in str(raised[0])
+
+
+def test_a_source_that_ends_during_a_handshake_leaves_no_connection_open(publish, provider, hub):
+    raised = publish(provider, "X")
+    with hub.listener.accept()[0] as accepted:
+        accepted.settimeout(PATIENCE)
+        provider.close()
+        assert "provider has closed" in str(until(lambda: raised)[0])
+        while accepted.recv(4096):
+            pass
 
 
 def test_a_closed_port_is_an_error_at_the_start(net, capsys):
