@@ -420,8 +420,8 @@ class Engine:
 
 def _alter(handle: Handle, request: Request, view: View | None) -> None:
     handle._aim = request if handle._aim is handle._request else replaced(handle._aim, filter=request.filter)
-    handle._request, handle._view, handle._paused = request, view, request.pause and request.streaming
-    handle._plain = view is None and handle._follower is None
+    handle._request, handle._paused = request, request.pause and request.streaming
+    _set_view(handle, view)
 
 
 def _set_view(handle: Handle, view: View | None) -> None:

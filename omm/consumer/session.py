@@ -5,7 +5,7 @@ import math
 import socket
 import threading
 import time
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
@@ -193,7 +193,7 @@ class Session(LiveStep):
             raise UsageError(_FROM_HOOK)
 
     def perform(self, action: Callable[[Engine], T], lasting: object = None) -> T:
-        """Make a call of the application's on the engine, which checks everything before it changes anything.
+        """Make a call on the engine, which checks everything before it changes anything.
 
         The latest action of each `lasting` kind is repeated on any new engine.
         """
@@ -216,21 +216,6 @@ class Session(LiveStep):
                 self._inside = False
         self._wake_sleepers()
         return result
-
-    @contextlib.contextmanager
-    def working(self) -> Iterator[Engine]:
-        """As `perform`, for the library's own threads. A signal's exception could leave its lock held."""
-        self.check_caller()
-        with self._lock:
-            self._check_usable()
-            try:
-                self._inside = True
-                self._read_clock()
-                yield self.engine
-                self._send_changes()
-            finally:
-                self._inside = False
-        self._wake_sleepers()
 
     def _check_usable(self) -> None:
         if self._inside or self.closed:
@@ -264,11 +249,9 @@ class Session(LiveStep):
             if self._failover is None or self.queue:  # A server's answer wakes them by its socket.
                 self.notify()
 
-    @contextlib.contextmanager
-    def _renewing(self) -> Iterator[Engine]:
+    def _renewing(self, action: Callable[[Engine], None]) -> None:
         """Whoever sleeps has a new deadline afterwards."""
-        with self.working() as engine:
-            yield engine
+        self.perform(action)
         if self._keeper is not None:
             self._keeper.waiter.wake()
         self.notify()

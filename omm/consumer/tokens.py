@@ -4,7 +4,8 @@ import math
 import threading
 import time
 from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
+from contextlib import suppress
+from functools import partial
 
 from omm import log
 from omm.consumer.engine import Engine
@@ -33,11 +34,11 @@ class Renewer:
         source: TokenSource,
         seconds: float | None,
         engine: Engine,
-        working: Callable[[], AbstractContextManager[Engine]],
+        perform: Callable[[Callable[[Engine], None]], None],
     ) -> None:
         self._source = source
         self._context = engine.context
-        self._working = working
+        self._perform = perform
         self._due = math.inf  # by the consumer's own clock, which unlike the engine's never stands still
         self._login = engine.login
         self._expiry = 0, math.inf  # the renewals that gave the token, and when it ends
@@ -78,16 +79,19 @@ class Renewer:
             self._expect(moment - time.time())
 
     def _renew(self) -> None:
-        settings = self._context.settings
         try:
-            token, seconds = fetch(self._source)
-            with self._working() as engine:
-                engine.renew_token(token)
-                self._due, self._failures, self._busy = math.inf, 0, False
-                self._expect(seconds)
+            self._perform(partial(self._use, *fetch(self._source)))
         except Exception as error:
-            with suppress(OmmError), self._working():
-                # Its text may hold one.
-                log.warn("the token could not be renewed", error=type(error).__name__)
-                self._failures += 1
-                self._due, self._busy = settings.clock() + settings.back_off(self._failures), False
+            with suppress(OmmError):
+                self._perform(partial(self._put_off, error))
+
+    def _use(self, token: str, seconds: float | None, engine: Engine) -> None:
+        engine.renew_token(token)
+        self._due, self._failures, self._busy = math.inf, 0, False
+        self._expect(seconds)
+
+    def _put_off(self, error: Exception, _engine: Engine) -> None:
+        settings = self._context.settings
+        log.warn("the token could not be renewed", error=type(error).__name__)  # Its text may hold one.
+        self._failures += 1
+        self._due, self._busy = settings.clock() + settings.back_off(self._failures), False

@@ -53,8 +53,7 @@ class Poster:
             return
         sent = attrs.evolve(_readdressed(post, service), post_id=own_id, service=service.name)
         try:
-            with self._session.working() as engine:
-                engine.submit(handle, sent)
+            self._session.perform(lambda engine: engine.submit(handle, sent))
         except OmmError as error:
             reply(Ack(nak_code=NakCode.DENIED_BY_SRC, text=str(error)))
         else:
@@ -162,8 +161,7 @@ class _Relay:
 
     def send(self, message: Generic) -> None:
         try:
-            with self._session.working() as engine:
-                engine.submit(self.handle, message)
+            self._session.perform(lambda engine: engine.submit(self.handle, message))
         except OmmError as error:
             log.warn("a client's generic message could not be passed on", why=str(error))
 
