@@ -12,10 +12,10 @@ import subprocess
 import sys
 import time
 
+from broker import nats_server, running
 from harness import check
 
 import omm
-from broker import nats_server, running
 
 NAMES = [f"ITEM{number}" for number in range(10)]
 TICK = 0.02  # seconds between bursts

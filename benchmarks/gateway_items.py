@@ -6,10 +6,10 @@ import sys
 import time
 from pathlib import Path
 
+from broker import nats_server, running
 from harness import check
 
 import omm
-from broker import nats_server, running
 
 
 def serve(url, items):

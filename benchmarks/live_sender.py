@@ -13,8 +13,8 @@ from itertools import islice
 
 from scaling import TODAY, packets
 
-from omm_smallx import wire
-from omm_smallx.sim_contract import TICK, Contract
+from omm_smallx import protocol
+from omm_smallx.sim.contract import TICK, Contract
 
 NAMES = [f"I{number}" for number in range(1, 11)]
 DEPTH = 10
@@ -32,13 +32,13 @@ def drafts():
         yield contract, contract.definition(TODAY, b"A")
         yield (
             contract,
-            (wire.ORDERS, {}, [each | {"OrderUpdateAction": b"N"} for each in contract.orders.values()]),
+            (protocol.ORDERS, {}, [each | {"OrderUpdateAction": b"N"} for each in contract.orders.values()]),
         )
     while True:
         contract = chance.choice(contracts)
         order = contract.orders[chance.randrange(2 * DEPTH)]
         order["Size"] = (order["Size"] + chance.randrange(499)) % 500 + 1  # never the same again
-        yield contract, (wire.ORDERS, {}, [order | {"OrderUpdateAction": b"U"}])
+        yield contract, (protocol.ORDERS, {}, [order | {"OrderUpdateAction": b"U"}])
 
 
 def send_steadily(sock, changes, rate):

@@ -28,7 +28,7 @@ from harness import (
 )
 
 import omm
-from omm.channels.rssl.rwf import encode, stream_id_of, with_stream_id
+from omm.codecs.rwf import encode, stream_id_of, with_stream_id
 
 DICTIONARY = VENDOR_DICTIONARY if VENDOR_DICTIONARY.exists() else ROOT / "etc/RDM"
 FIELDS = 22

@@ -15,17 +15,22 @@ from pathlib import Path
 from workload import START
 
 import omm
-from omm_sbe.capture import write_capture
-from omm_sbe.listing import DAY
-from omm_smallx import wire
-from omm_smallx.sim_contract import TICK, Contract
-from omm_smallx.sim_lines import Sender
-from omm_smallx.simulator import encode
+from omm_sbe.capture.datagrams import write_capture
+from omm_sbe.market.listing import DAY
+from omm_smallx import protocol
+from omm_smallx.sim.contract import TICK, Contract
+from omm_smallx.sim.lines import Sender
+from omm_smallx.sim.simulator import encode
 
 ROUNDS = 5
 CHANGES = 20_000
 SHAPES = (1_000, 10), (10_000, 10), (1, 1_000), (1, 10_000)  # instruments, and orders in each book
-WHOLE = wire.TRANSACTION_BEGIN | wire.TRANSACTION_END | wire.INSTRUMENT_BEGIN | wire.INSTRUMENT_END
+WHOLE = (
+    protocol.TRANSACTION_BEGIN
+    | protocol.TRANSACTION_END
+    | protocol.INSTRUMENT_BEGIN
+    | protocol.INSTRUMENT_END
+)
 TODAY = START // DAY
 MARKER = "MARKER"  # defined between the filling and the changes
 
@@ -46,14 +51,14 @@ def drafts(instruments, orders, changes):
     for contract in contracts:
         yield contract, contract.definition(TODAY, b"A")
         for _ in range(orders):
-            yield contract, (wire.ORDERS, {}, [new_order(contract)])
+            yield contract, (protocol.ORDERS, {}, [new_order(contract)])
     marker = Contract(instruments + 1, MARKER, 0, chance)
     yield marker, marker.definition(TODAY, b"A")
     for _ in range(changes):
         contract = chance.choice(contracts)
         added, place = new_order(contract), chance.randrange(orders)
         gone, contract.orders[place] = contract.orders[place], contract.orders.pop(orders)
-        yield contract, (wire.ORDERS, {}, [gone | {"OrderUpdateAction": b"D"}, added])
+        yield contract, (protocol.ORDERS, {}, [gone | {"OrderUpdateAction": b"D"}, added])
 
 
 def packets(messages):
@@ -61,9 +66,9 @@ def packets(messages):
     sender = Sender(1, b"I", 1, 1)
     for contract, (template, root, entries) in messages:
         contract.message_number += 1
-        flags = WHOLE | (template == wire.ORDERS) * (wire.BOOK_BEGIN | wire.BOOK_END)
+        flags = WHOLE | (template == protocol.ORDERS) * (protocol.BOOK_BEGIN | protocol.BOOK_END)
         common = contract.id, contract.message_number, START + 1000 * sender.sequence, TODAY, b"O", flags
-        message = encode(template, dict(zip(wire.INCREMENTAL_ROOT, common, strict=True)) | root, entries)
+        message = encode(template, dict(zip(protocol.INCREMENTAL_ROOT, common, strict=True)) | root, entries)
         yield from sender.packets([message])
 
 

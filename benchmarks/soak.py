@@ -18,10 +18,10 @@ import threading
 import time
 from pathlib import Path
 
+from broker import nats_server, omm_command, running
 from harness import check, enter_private_network
 
 import omm
-from broker import nats_server, omm_command, running
 
 CLIENTS = 6  # at once
 RSSL, WS = 14002, 15000

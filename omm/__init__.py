@@ -3,7 +3,6 @@
 import importlib as _importlib
 import typing as _typing
 
-from omm import compiled as _compiled  # noqa: F401  (first, since it decides how the rest is imported)
 from omm import frames as frames
 from omm.consumer.blocking import Consumer
 from omm.consumer.events import Event, Handle

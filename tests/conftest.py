@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-import namespace
-from omm import compiled, log
+from omm import log, native
+from tests.support import namespace
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -19,7 +19,7 @@ def pytest_collection_finish(session):
 
 
 def pytest_report_header():
-    return f"omm: {compiled.MODE}"
+    return f"omm: {native.mode()}"
 
 
 @pytest.fixture(scope="session")

@@ -13,9 +13,9 @@ import random
 import sys
 from collections import Counter
 
-from simulation import captures, lines, routes, servers
-from simulation.network import VENUES
-from simulation.truth import Finding
+from tests.simulation import captures, lines, routes, servers
+from tests.simulation.network import VENUES
+from tests.simulation.truth import Finding
 
 SETTINGS = lines, lines, captures, servers, lines
 TOTALS = (

@@ -7,21 +7,21 @@ from itertools import islice
 from omm.errors import OmmError
 from omm.provider.adapter import Options, integer
 from omm.provider.hub import Hub
-from omm_cme import wire
+from omm_cme import protocol
 from omm_cme.book import Depths
 from omm_cme.channel_file import take_lines
 from omm_cme.decoder import Decoder, splitter
 from omm_cme.depth import MAX_DEPTH
 from omm_cme.handler import CmeHandler
-from omm_cme.simulator import CmeSimulator
+from omm_cme.sim.simulator import CmeSimulator
 from omm_sbe.adapter import SbeAdapter
-from omm_sbe.capture import Capture
-from omm_sbe.decoding import Decoding
-from omm_sbe.handler import SECOND, Timing
-from omm_sbe.market import one_service
-from omm_sbe.replay import Replay
-from omm_sbe.schema_xml import load_schema
-from omm_sbe.wiring import Wiring
+from omm_sbe.capture.datagrams import Capture
+from omm_sbe.feed.handler import SECOND, Timing
+from omm_sbe.market.services import one_service
+from omm_sbe.schema.loading import load_schema
+from omm_sbe.sources.decoding import Decoding
+from omm_sbe.sources.replay import Replay
+from omm_sbe.sources.wiring import Wiring
 
 _SAMPLE = 200  # datagrams
 _IMPLIED_DEPTH = 2  # unless `implied_depth` says otherwise
@@ -32,7 +32,7 @@ class CmeAdapter(SbeAdapter):
         _need_schema(path, options)
         market = self.make_market(hub)
         market.follow_capture()
-        timing, schema = self.timing.take(options), wire.take_schema(options)
+        timing, schema = self.timing.take(options), protocol.take_schema(options)
         handler = CmeHandler(
             market, timing, schema, _take_depths(options), options.take("start", _start, False)
         )
@@ -66,24 +66,24 @@ def _need_schema(path: str, options: Options) -> None:
     if "schema" in options:
         return
     if os.path.isfile(path):  # A pipe can be read only once.
-        decoder = Decoder(load_schema(wire.OWN_SCHEMA))
+        decoder = Decoder(load_schema(protocol.OWN_SCHEMA))
         with contextlib.suppress(OmmError), Capture(path) as capture:
             kinds = {
                 kind for *_, payload in islice(capture, _SAMPLE) for kind, _, _ in decoder.decode(payload)
             }
-            if wire.UNKNOWN not in kinds and wire.DEFINITION in kinds:
+            if protocol.UNKNOWN not in kinds and protocol.DEFINITION in kinds:
                 return
     raise options.error("schema", "name CME's template file for the capture's date, as ?schema=FILE.xml")
 
 
 ADAPTER = CmeAdapter(
     title="CME MDP 3.0",
-    feeds=wire.FEEDS,
-    needed_feeds=wire.FEEDS,
+    feeds=protocol.FEEDS,
+    needed_feeds=protocol.FEEDS,
     timing=Timing(silence=45 * SECOND),  # A quiet channel has a heartbeat every 30 seconds.
     make_market=one_service("CME", "CME Group"),
     make_handler=lambda market, timing, options: CmeHandler(
-        market, timing, wire.take_schema(options), _take_depths(options)
+        market, timing, protocol.take_schema(options), _take_depths(options)
     ),
     make_splitter=splitter,
     make_simulator=CmeSimulator,

@@ -8,15 +8,15 @@ from omm.model.containers import Map
 from omm.model.messages import UpdateType
 from omm.model.state import OK, State, StateCode, suspect
 from omm.provider.item import Item
-from omm_cme import fields, wire
+from omm_cme import fields, protocol
 from omm_cme.depth import UNPROVED, Sides
 from omm_cme.levels import Level
 from omm_cme.notes import Notes
 from omm_cme.statistic import Statistic
-from omm_sbe.book import Scale
-from omm_sbe.fields import Values
-from omm_sbe.listing import WAITING, Listing
-from omm_sbe.records import Record
+from omm_sbe.codec.records import Record
+from omm_sbe.market.book import Scale
+from omm_sbe.market.fields import Values
+from omm_sbe.market.listing import WAITING, Listing
 
 UNNUMBERED = -1  # as an RptSeq
 _UNNUMBERED = UNNUMBERED  # Compiled, a C variable, which no other module can import.
@@ -341,9 +341,12 @@ class Book:
     def differs_from(self, image: Image) -> bool:
         """Whether a trusted book has other levels."""
         entries = [change for change in image.changes if isinstance(change, tuple)]
-        own = {wire.BID: self._sides.bids, wire.OFFER: self._sides.asks}
+        own = {protocol.BID: self._sides.bids, protocol.OFFER: self._sides.asks}
         if self.implied_doubt is None:
-            own |= {wire.IMPLIED_BID: self._implied_sides.bids, wire.IMPLIED_OFFER: self._implied_sides.asks}
+            own |= {
+                protocol.IMPLIED_BID: self._implied_sides.bids,
+                protocol.IMPLIED_OFFER: self._implied_sides.asks,
+            }
         return any(
             list(side) != [each[3] for each in entries if each[0] == kind] for kind, side in own.items()
         )

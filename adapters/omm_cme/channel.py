@@ -4,14 +4,10 @@ from collections import deque
 from typing import TYPE_CHECKING, Any
 
 from omm import log
-from omm_cme import fields, wire
+from omm_cme import fields, protocol
 from omm_cme.book import EMPTY, UNNUMBERED, Book
 from omm_cme.notes import MAX_KEPT
-from omm_cme.recovery import MAX_WAITING, Snapshot
-from omm_cme.snapshots import Snapshots
-from omm_cme.start import DISPROVED
-from omm_cme.statistic import Form, Statistic
-from omm_cme.wire import (
+from omm_cme.protocol import (
     BOOK,
     DEFINITION,
     END_OF_EVENT,
@@ -23,9 +19,13 @@ from omm_cme.wire import (
     UNKNOWN,
     Message,
 )
-from omm_sbe.handler import SECOND, Timer, Timing
-from omm_sbe.records import Record
-from omm_sbe.sequencer import JOINED, Sequencer
+from omm_cme.recovery import MAX_WAITING, Snapshot
+from omm_cme.snapshots import Snapshots
+from omm_cme.start import DISPROVED
+from omm_cme.statistic import Form, Statistic
+from omm_sbe.codec.records import Record
+from omm_sbe.feed.handler import SECOND, Timer, Timing
+from omm_sbe.feed.sequencer import JOINED, Sequencer
 
 if TYPE_CHECKING:
     from omm_cme.instruments import Instruments
@@ -327,14 +327,20 @@ class Channel:
                 self._note(entry[0], rpt_seq, Statistic(form, entry, time))
 
     def _on_status(self, message: Record) -> None:
-        message[wire.ENTRY_TYPE] = wire.STATUS_TYPE
-        if message.get(wire.SECURITY_ID) is not None:
-            self._note(message[wire.SECURITY_ID], UNNUMBERED, message)
+        message[protocol.ENTRY_TYPE] = protocol.STATUS_TYPE
+        if message.get(protocol.SECURITY_ID) is not None:
+            self._note(message[protocol.SECURITY_ID], UNNUMBERED, message)
             return
-        group, asset, unsure = message.get(wire.GROUP), message.get(wire.ASSET), fields.unsure_status(message)
+        group, asset, unsure = (
+            message.get(protocol.GROUP),
+            message.get(protocol.ASSET),
+            fields.unsure_status(message),
+        )
         for book in list(self.books.values()):
             own = book.definition if book.ready else {}
-            if not own or (own.get(wire.GROUP) == group and (not asset or own.get(wire.ASSET) == asset)):
+            if not own or (
+                own.get(protocol.GROUP) == group and (not asset or own.get(protocol.ASSET) == asset)
+            ):
                 last_packet = book.last_packet  # A snapshot need not name a packet that has no entry for it.
                 self._note(book.id, UNNUMBERED, message if own else unsure)
                 book.last_packet = last_packet

@@ -1,20 +1,20 @@
 """CME's own file of channels, config.xml: the lines that a channel id stands for."""
 
 from omm.provider.adapter import Options, integer
-from omm_cme import wire
-from omm_sbe.capture import Line
-from omm_sbe.schema import SchemaError
-from omm_sbe.schema_files import Element, read_tree
-from omm_sbe.wiring import address
+from omm_cme import protocol
+from omm_sbe.capture.datagrams import Line
+from omm_sbe.schema.files import Element, read_tree
+from omm_sbe.schema.model import SchemaError
+from omm_sbe.sources.wiring import address
 
-_FEEDS = {"I": wire.INCREMENTAL, "S": wire.SNAPSHOTS, "N": wire.DEFINITIONS}
+_FEEDS = {"I": protocol.INCREMENTAL, "S": protocol.SNAPSHOTS, "N": protocol.DEFINITIONS}
 
 
 def take_lines(options: Options) -> dict[str, list[Line]]:
     """Each feed's lines, with A first. There are none unless the options name a channel."""
     number, path = options.take("channel", integer(0, 2**15), None), options.take_path("config")
     if number is None and path is None:
-        return {feed: [] for feed in wire.FEEDS}
+        return {feed: [] for feed in protocol.FEEDS}
     if number is None or path is None:
         given = "config" if number is None else "channel"
         raise options.error(
@@ -34,7 +34,7 @@ def take_lines(options: Options) -> dict[str, list[Line]]:
 
 
 def _lines(channel: Element) -> dict[str, list[Line]]:
-    lines: dict[str, list[Line]] = {feed: [] for feed in wire.FEEDS}
+    lines: dict[str, list[Line]] = {feed: [] for feed in protocol.FEEDS}
     connections = [
         each for parent in _within(channel, "connections") for each in _within(parent, "connection")
     ]

@@ -5,51 +5,97 @@ from collections.abc import Callable
 from typing import Any
 
 from omm.provider.adapter import Options
-from omm_cme import wire
+from omm_cme import protocol
+from omm_cme.protocol import (
+    ENTRIES,
+    ENTRY_TYPE,
+    EVENT,
+    LEVEL,
+    PRICE,
+    RPT_SEQ,
+    SECURITY_ID,
+    SIZE,
+    TIME,
+    Message,
+)
 from omm_cme.statistic import KEYS, NEEDED, Form, rescale
-from omm_cme.wire import ENTRIES, ENTRY_TYPE, EVENT, LEVEL, PRICE, RPT_SEQ, SECURITY_ID, SIZE, TIME, Message
-from omm_sbe.codec import Codec
-from omm_sbe.plans import Reader, Shape, shape_of
-from omm_sbe.records import Record, RecordReader
-from omm_sbe.schema import DecodeError, Schema, SchemaError, Template
+from omm_sbe.codec.messages import Codec
+from omm_sbe.codec.plans import Reader, Shape, shape_of
+from omm_sbe.codec.records import Record, RecordReader
+from omm_sbe.schema.model import DecodeError, Schema, SchemaError, Template
 
 MAX_SHAPES = 1024  # A sender chooses them, so a full cache is emptied.
-_END = wire.END_OF_EVENT
+_END = protocol.END_OF_EVENT
 _unpack_header = struct.Struct("<5H").unpack
-_NULLABLE = PRICE, SIZE, wire.ORDERS
-_BOOK_ENTRY = PRICE, SIZE, SECURITY_ID, RPT_SEQ, wire.ORDERS, LEVEL, wire.ACTION, ENTRY_TYPE  # in wire order
-_DECIMALS = PRICE, wire.HIGH_LIMIT, wire.LOW_LIMIT, wire.BAND, wire.TICK, wire.DISPLAY_FACTOR
+_NULLABLE = PRICE, SIZE, protocol.ORDERS
+_BOOK_ENTRY = (
+    PRICE,
+    SIZE,
+    SECURITY_ID,
+    RPT_SEQ,
+    protocol.ORDERS,
+    LEVEL,
+    protocol.ACTION,
+    ENTRY_TYPE,
+)  # in wire order
+_DECIMALS = (
+    PRICE,
+    protocol.HIGH_LIMIT,
+    protocol.LOW_LIMIT,
+    protocol.BAND,
+    protocol.TICK,
+    protocol.DISPLAY_FACTOR,
+)
 _STATUS = (
-    *(TIME, EVENT, SECURITY_ID, wire.GROUP, wire.ASSET, wire.TRADE_DATE),
-    *(wire.TRADING_STATUS, wire.HALT_REASON, wire.TRADING_EVENT),
+    *(TIME, EVENT, SECURITY_ID, protocol.GROUP, protocol.ASSET, protocol.TRADE_DATE),
+    *(protocol.TRADING_STATUS, protocol.HALT_REASON, protocol.TRADING_EVENT),
 )
 _SNAPSHOT = (
-    *(wire.LAST_PACKET, wire.TOTAL, SECURITY_ID, RPT_SEQ, TIME, wire.UPDATED, wire.TRADE_DATE),
-    *(wire.SNAPSHOT_STATUS, wire.HIGH_LIMIT, wire.LOW_LIMIT, wire.BAND),
+    *(
+        protocol.LAST_PACKET,
+        protocol.TOTAL,
+        SECURITY_ID,
+        RPT_SEQ,
+        TIME,
+        protocol.UPDATED,
+        protocol.TRADE_DATE,
+    ),
+    *(protocol.SNAPSHOT_STATUS, protocol.HIGH_LIMIT, protocol.LOW_LIMIT, protocol.BAND),
 )
 _DEFINITION = (
-    *(EVENT, wire.TOTAL, wire.UPDATE_ACTION, wire.UPDATED, wire.CHANNEL, wire.GROUP, wire.ASSET),
-    *(wire.SYMBOL, SECURITY_ID, wire.CURRENCY, wire.TICK, wire.DISPLAY_FACTOR),
+    *(
+        EVENT,
+        protocol.TOTAL,
+        protocol.UPDATE_ACTION,
+        protocol.UPDATED,
+        protocol.CHANNEL,
+        protocol.GROUP,
+        protocol.ASSET,
+    ),
+    *(protocol.SYMBOL, SECURITY_ID, protocol.CURRENCY, protocol.TICK, protocol.DISPLAY_FACTOR),
 )
-_DEFINITION_GROUPS = {wire.FEED_TYPES: (wire.FEED_TYPE, wire.DEPTH), wire.ATTRIBUTES: (wire.ATTRIBUTE_BITS,)}
+_DEFINITION_GROUPS = {
+    protocol.FEED_TYPES: (protocol.FEED_TYPE, protocol.DEPTH),
+    protocol.ATTRIBUTES: (protocol.ATTRIBUTE_BITS,),
+}
 
 
 def _kind_of(template: Template) -> int:
     group = template.group(ENTRIES)
     entry_type = group.field(ENTRY_TYPE) if group else None
     if template.semantic_type == "W":  # The snapshots of orders, and those for TCP, have no RptSeq.
-        return wire.SNAPSHOT if template.field(RPT_SEQ) else wire.OTHER
+        return protocol.SNAPSHOT if template.field(RPT_SEQ) else protocol.OTHER
     if template.semantic_type == "d":
-        return wire.DEFINITION
+        return protocol.DEFINITION
     if not template.field(EVENT):
-        return wire.OTHER
+        return protocol.OTHER
     if group and group.field(LEVEL):
-        return wire.BOOK
+        return protocol.BOOK
     if group and all(map(group.field, NEEDED)):
-        return wire.STATISTICS
-    if entry_type and entry_type.constant == wire.EMPTY_BOOK:
-        return wire.RESET
-    return wire.STATUS if template.field(wire.TRADING_STATUS) else wire.MARKET_EVENT
+        return protocol.STATISTICS
+    if entry_type and entry_type.constant == protocol.EMPTY_BOOK:
+        return protocol.RESET
+    return protocol.STATUS if template.field(protocol.TRADING_STATUS) else protocol.MARKET_EVENT
 
 
 def _exponents(template: Template) -> dict[int, int]:
@@ -67,32 +113,36 @@ class _Binding:
         self.factors = {
             tag: 10 ** (own - exponent) for tag, own in _exponents(template).items() if own != exponent
         }
-        flags = template.field(EVENT) if kind in (wire.BOOK, wire.STATISTICS, wire.MARKET_EVENT) else None
+        flags = (
+            template.field(EVENT)
+            if kind in (protocol.BOOK, protocol.STATISTICS, protocol.MARKET_EVENT)
+            else None
+        )
         self.event_at = flags.offset if flags and flags.type.size == 1 else -1  # if its messages get shapes
         self.reader: Reader | None = None
         self.records: dict[int, RecordReader] = {}  # by group
         self.terms: tuple[Any, ...] | Form | None = None
         # The fields in which two copies of one definition may differ.
-        self.varying = [each for tag in (EVENT, wire.TOTAL) if (each := template.field(tag))]
+        self.varying = [each for tag in (EVENT, protocol.TOTAL) if (each := template.field(tag))]
         group = template.group(ENTRIES)
-        if kind == wire.BOOK:
+        if kind == protocol.BOOK:
             self.reader = Reader(schema, template, (TIME, EVENT), ENTRIES, _BOOK_ENTRY)
             nulls = [field.null for tag in _NULLABLE if group and (field := group.field(tag))]
             self.terms = self.factors.get(PRICE, 1), *nulls
-        elif kind == wire.STATISTICS and group:
+        elif kind == protocol.STATISTICS and group:
             self.terms = form = Form(template, group, self.factors)
             self.reader = Reader(schema, template, (TIME, EVENT), ENTRIES, form.keys)
-        elif kind == wire.DEFINITION:
+        elif kind == protocol.DEFINITION:
             for tag, keys in _DEFINITION_GROUPS.items():
                 self.records[tag] = RecordReader(
                     schema, template, () if self.records else _DEFINITION, tag, keys
                 )
-        elif kind in (wire.SNAPSHOT, wire.STATUS):
-            root = _SNAPSHOT if kind == wire.SNAPSHOT else _STATUS
+        elif kind in (protocol.SNAPSHOT, protocol.STATUS):
+            root = _SNAPSHOT if kind == protocol.SNAPSHOT else _STATUS
             self.records[ENTRIES] = RecordReader(schema, template, root, ENTRIES, (*KEYS, LEVEL))
         else:
             self.reader = Reader(
-                schema, template, {wire.RESET: (TIME, EVENT), wire.OTHER: ()}.get(kind, (EVENT,))
+                schema, template, {protocol.RESET: (TIME, EVENT), protocol.OTHER: ()}.get(kind, (EVENT,))
             )
 
     def read_record(
@@ -107,12 +157,12 @@ class _Binding:
                 whole = root
             whole[group] = entries
         whole = whole or {}
-        if self.kind == wire.DEFINITION:
+        if self.kind == protocol.DEFINITION:
             message = bytearray(payload[start - 8 : end])
             for field in self.varying:
                 if field.offset + field.type.size <= block:
                     message[8 + field.offset : 8 + field.offset + field.type.size] = bytes(field.type.size)
-            whole[wire.WHOLE] = bytes(message)
+            whole[protocol.WHOLE] = bytes(message)
         return whole, stop
 
 
@@ -123,7 +173,7 @@ class _Usual:
 
     def __init__(self, binding: _Binding, shape: Shape, header: bytes) -> None:
         self.binding, self.shape, self.event_at = binding, shape, binding.event_at
-        self.joins = None if binding.kind == wire.STATISTICS else binding  # Trades keep their own times.
+        self.joins = None if binding.kind == protocol.STATISTICS else binding  # Trades keep their own times.
         self.header, self.size = header, _unpack_header(header)[0]
 
     def message(self, payload: bytes, start: int, entries: list[Any]) -> Message:
@@ -140,7 +190,7 @@ class Decoder:
 
     def __init__(self, schema: Schema) -> None:
         templates = schema.templates
-        if not any(_kind_of(template) == wire.BOOK for template in templates.values()):
+        if not any(_kind_of(template) == protocol.BOOK for template in templates.values()):
             raise SchemaError(
                 f"{schema.path}: this is no CME MDP 3.0 schema: no template has book entries with an MDPriceLevel"
             )
@@ -195,7 +245,7 @@ class Decoder:
         _, block, template, schema_id, version = _unpack_header(header)
         binding = self._bindings.get(template) if schema_id == self._schema_id else None
         if binding is None:
-            messages.append((wire.UNKNOWN, (template, version), None))
+            messages.append((protocol.UNKNOWN, (template, version), None))
             return end
         if binding.reader is not None:
             root, entries, stop = binding.reader.read(payload, start, end, block, version)
@@ -240,17 +290,17 @@ def _end_of_message(payload: bytes, at: int) -> int:
 
 
 def splitter(options: Options) -> Callable[[bytes], list[dict[str, Any]]]:
-    schema = wire.take_schema(options)
+    schema = protocol.take_schema(options)
     Decoder(schema)  # refuses another venue's
     codec = Codec(schema)
 
     def split(payload: bytes) -> list[dict[str, Any]]:
         messages: list[Any] = []
-        end = wire.PACKET.size
+        end = protocol.PACKET.size
         while not messages or end < len(payload):
             start, end = end, _end_of_message(payload, end)
             messages.append(codec.decode(payload, start + 2, end)[0])
-        number, sent = wire.PACKET.unpack_from(payload)
+        number, sent = protocol.PACKET.unpack_from(payload)
         return [
             {
                 "sequence": number,

@@ -5,7 +5,7 @@ kept with its *reach*: the deepest place that it has had. A level is still in th
 the depth, and the entries give bounds for that depth.
 """
 
-from omm_cme import wire
+from omm_cme import protocol
 from omm_cme.levels import Level, Levels
 
 MAX_DEPTH = 127  # the most that a definition can give
@@ -73,28 +73,33 @@ class Sides:
     def apply_unsure(self, side: Levels, action: int, at: int, level: Level) -> bool:
         """`Levels.apply`, for as long as the bounds differ."""
         reaches = self._bid_reaches if side is self.bids else self._ask_reaches
-        places = action in (wire.NEW, wire.OVERLAY)
-        if action != wire.DELETE_THRU:
+        places = action in (protocol.NEW, protocol.OVERLAY)
+        if action != protocol.DELETE_THRU:
             if not 0 <= at < min(len(reaches) + places, self.most):
                 return False
             # The entry proves its own place, and that the levels above it are still there.
             self.least = max(self.least, at + 1, max(reaches[: at + (not places)], default=0))
-        if action == wire.NEW and at < len(reaches) and reaches[at] > self.least and side.outranks(at, level):
+        if (
+            action == protocol.NEW
+            and at < len(reaches)
+            and reaches[at] > self.least
+            and side.outranks(at, level)
+        ):
             self.most = (
                 reaches[at] - 1
             )  # The entry has taken the place of a level that the venue had dropped.
             self._trim()
         if not side.apply(action, at, level, self.most):
             return False
-        if action == wire.NEW:
+        if action == protocol.NEW:
             lower = [max(reach, place) for place, reach in enumerate(reaches[at:], at + 2)]
             reaches[at:] = [at + 1, *lower][: self.most - at]
-        elif action == wire.OVERLAY:
+        elif action == protocol.OVERLAY:
             reaches[at : at + 1] = [at + 1]
-        elif action == wire.DELETE:
+        elif action == protocol.DELETE:
             del reaches[at]
-        elif action != wire.CHANGE:
-            del reaches[: at + 1 if action == wire.DELETE_FROM else None]
+        elif action != protocol.CHANGE:
+            del reaches[: at + 1 if action == protocol.DELETE_FROM else None]
         self._review()
         return True
 

@@ -1,14 +1,14 @@
-"""From the venue's fields to OMM fields. docs/cme.md has the same in tables."""
+"""From the venue's fields to OMM fields. docs/reference/cme.md has the same in tables."""
 
 import datetime
 from decimal import Decimal
 
 from omm.model.messages import UpdateType
-from omm_cme import wire
-from omm_cme.wire import ACTION, ENTRY_TYPE, PRICE, SIZE
-from omm_sbe.book import Scale
-from omm_sbe.fields import DICTIONARY, Values, currency, date_of, last_trade, values
-from omm_sbe.records import Record
+from omm_cme import protocol
+from omm_cme.protocol import ACTION, ENTRY_TYPE, PRICE, SIZE
+from omm_sbe.codec.records import Record
+from omm_sbe.market.book import Scale
+from omm_sbe.market.fields import DICTIONARY, Values, currency, date_of, last_trade, values
 
 _PRICES = {"7": "HIGH_1", "8": "LOW_1", "9": "VWAP", "N": "BID_HIGH_1", "O": "ASK_LOW_1"}
 _DAILY_SIZES = {"B": ("CLRD_VOL", "VOL_DATE"), "C": ("OPINT_1", "OPINT_DATE")}
@@ -56,27 +56,27 @@ STATISTICS = _NO_SESSION | LASTING
 
 def statistic(entry: Record, prices: Scale) -> list[Values]:
     """The fields of an entry that is no level. Those of one type, action and flags are always the same."""
-    kind, deleted = entry[ENTRY_TYPE], entry.get(ACTION) == wire.DELETE
-    if kind == wire.TRADE:
+    kind, deleted = entry[ENTRY_TYPE], entry.get(ACTION) == protocol.DELETE
+    if kind == protocol.TRADE:
         return [_trade(entry, prices)]
-    if kind == wire.STATUS_TYPE:
+    if kind == protocol.STATUS_TYPE:
         return [_status(entry)]
-    if kind == wire.LIMITS:
+    if kind == protocol.LIMITS:
         high, low, band = (
-            prices.price(entry.get(tag)) for tag in (wire.HIGH_LIMIT, wire.LOW_LIMIT, wire.BAND)
+            prices.price(entry.get(tag)) for tag in (protocol.HIGH_LIMIT, protocol.LOW_LIMIT, protocol.BAND)
         )
         return [values(UPLIMIT=high, LOLIMIT=low, PRC_BAND=band)]
     price, size = (None, None) if deleted else (prices.price(entry.get(PRICE)), entry.get(SIZE))
-    flag, date = entry.get(wire.OPEN_FLAG) or 0, date_of(entry.get(wire.REFERENCE_DATE))
+    flag, date = entry.get(protocol.OPEN_FLAG) or 0, date_of(entry.get(protocol.REFERENCE_DATE))
     if kind == _VWAP and flag > _INTRADAY_VWAP:
         return [values(**{_REPO_AVERAGES[flag]: price})] if flag in _REPO_AVERAGES else []
     if kind in _PRICES:
         return [values(**{_PRICES[kind]: price})]
-    if kind == wire.VOLUME:
+    if kind == protocol.VOLUME:
         return [values(ACVOL_1=size)]
     if kind in _DAILY_SIZES:
         return [values(**dict(zip(_DAILY_SIZES[kind], (size, date), strict=True)))]
-    if kind in _MARKET_BEST and (entry.get(wire.LEVEL) or 1) == 1:
+    if kind in _MARKET_BEST and (entry.get(protocol.LEVEL) or 1) == 1:
         return [values(**dict(zip(_MARKET_BEST[kind], (price, size), strict=True)))]
     if kind == _FIXING:
         return [values(FIXING_1=price, FIX_DATE=date)]
@@ -85,7 +85,7 @@ def statistic(entry: Record, prices: Scale) -> list[Values]:
     if kind == _OPEN:
         return [values(OPEN_PRC=price)]
     if kind == _SETTLEMENT:
-        return [_settlement(price, date, entry.get(wire.SETTLEMENT_TYPE) or 0)]
+        return [_settlement(price, date, entry.get(protocol.SETTLEMENT_TYPE) or 0)]
     return []
 
 
@@ -109,11 +109,13 @@ def _settlement(price: Decimal | None, date: datetime.date | None, bits: int) ->
 
 def market_best(kind: bytes, action: int, number: int, price: int | None, size: int | None) -> Record:
     """A book entry for the best price of the whole market, as a statistic."""
-    deletes = action in (wire.DELETE, wire.DELETE_THRU, wire.DELETE_FROM)
+    deletes = action in (protocol.DELETE, protocol.DELETE_THRU, protocol.DELETE_FROM)
     return {
         ENTRY_TYPE: kind.decode(),
-        ACTION: wire.DELETE if deletes else wire.NEW,
-        wire.LEVEL: number if action in (wire.NEW, wire.CHANGE, wire.DELETE, wire.OVERLAY) else 1,
+        ACTION: protocol.DELETE if deletes else protocol.NEW,
+        protocol.LEVEL: number
+        if action in (protocol.NEW, protocol.CHANGE, protocol.DELETE, protocol.OVERLAY)
+        else 1,
         PRICE: price,
         SIZE: size,
     }
@@ -121,24 +123,24 @@ def market_best(kind: bytes, action: int, number: int, price: int | None, size: 
 
 def age_order(entry: Record) -> tuple[int, int]:
     """A snapshot has the statistics in any order. This puts a later day's, and a final price, last."""
-    return entry.get(wire.REFERENCE_DATE) or 0, (entry.get(wire.SETTLEMENT_TYPE) or 0) & _FINAL
+    return entry.get(protocol.REFERENCE_DATE) or 0, (entry.get(protocol.SETTLEMENT_TYPE) or 0) & _FINAL
 
 
 def update_type(entry: Record) -> int:
-    if entry[ENTRY_TYPE] != wire.TRADE:
+    if entry[ENTRY_TYPE] != protocol.TRADE:
         return UpdateType.UNSPECIFIED
     return UpdateType.CORRECTION if entry.get(ACTION) else UpdateType.TRADE
 
 
 def _trade(entry: Record, prices: Scale) -> Values:
     price, size = prices.price(entry.get(PRICE)), entry.get(SIZE)
-    number = next((str(entry[tag]) for tag in wire.TRADE_IDS if entry.get(tag) is not None), None)
-    if entry.get(ACTION) == wire.DELETE:
+    number = next((str(entry[tag]) for tag in protocol.TRADE_IDS if entry.get(tag) is not None), None)
+    if entry.get(ACTION) == protocol.DELETE:
         return values(CAN_PRC=price, CAN_VOL=size, CAN_TRD_ID=number)
     if entry.get(ACTION):
         return values(INSPRC=price, INSVOL=size, INS_TRDID=number)
-    side, orders = entry.get(wire.AGGRESSOR), entry.get(wire.ORDERS)
-    return last_trade(price, size, entry.get(wire.TIME)) | values(
+    side, orders = entry.get(protocol.AGGRESSOR), entry.get(protocol.ORDERS)
+    return last_trade(price, size, entry.get(protocol.TIME)) | values(
         TRADE_ID=number,
         AGGRS_SID1=side if side in (0, 1, 2) else None,
         TRD_ORDERS=orders if orders and orders > 0 else None,
@@ -146,15 +148,15 @@ def _trade(entry: Record, prices: Scale) -> Values:
 
 
 def _status(message: Record) -> Values:
-    event, is_sure = message.get(wire.TRADING_EVENT), _UNSURE not in message
+    event, is_sure = message.get(protocol.TRADING_EVENT), _UNSURE not in message
     changes = _NO_SESSION.copy() if event == _RESET_STATISTICS else {}
     changes |= values(
-        ACTIV_DATE=date_of(message.get(wire.TRADE_DATE)),
+        ACTIV_DATE=date_of(message.get(protocol.TRADE_DATE)),
         TRD_EVENT=_EVENTS.get(event or 0) if is_sure else None,
     )
     if event in _IMPLIED_MATCHING:
         changes |= values(IMP_QTE_ST=_IMPLIED_MATCHING[event] if is_sure else None)
-    code = message.get(wire.TRADING_STATUS)
+    code = message.get(protocol.TRADING_STATUS)
     if code == _NO_CHANGE:
         return changes
     phase, trading = (None, None) if code is None else _STATUSES.get(code, (0, 0))
@@ -162,18 +164,18 @@ def _status(message: Record) -> Values:
         MKT_STATUS=None if code is None else str(code),
         INST_PHASE=phase,
         TRD_STATUS=trading,
-        HALT_REASN=_HALT_REASONS.get(message.get(wire.HALT_REASON) or 0),
+        HALT_REASN=_HALT_REASONS.get(message.get(protocol.HALT_REASON) or 0),
     )
 
 
 def unsure_status(message: Record) -> Record:
     """A group's status for an instrument that may or may not be in that group: what it could change is blank."""
-    code = _NO_CHANGE if message.get(wire.TRADING_STATUS) == _NO_CHANGE else None
+    code = _NO_CHANGE if message.get(protocol.TRADING_STATUS) == _NO_CHANGE else None
     return {
-        ENTRY_TYPE: wire.STATUS_TYPE,
+        ENTRY_TYPE: protocol.STATUS_TYPE,
         _UNSURE: True,
-        wire.TRADING_STATUS: code,
-        wire.TRADING_EVENT: message.get(wire.TRADING_EVENT),
+        protocol.TRADING_STATUS: code,
+        protocol.TRADING_EVENT: message.get(protocol.TRADING_EVENT),
     }
 
 
@@ -182,21 +184,21 @@ def identity(security_id: int, name: str, definition: Record, prices: Scale) -> 
     rule = DICTIONARY.enum(_PR_RNK_RUL, _INVERTED if is_inverted(definition) else _NORMAL)
     return {
         _DSPLY_NAME: name,
-        PROV_SYMB: definition.get(wire.SYMBOL),
+        PROV_SYMB: definition.get(protocol.SYMBOL),
         SECURITY_ID: security_id,
-        _CURRENCY: currency(definition.get(wire.CURRENCY)),
-        _PRC_TICK: prices.price(definition.get(wire.TICK)),
-        _DISP_FACTR: prices.price(definition.get(wire.DISPLAY_FACTOR)),
+        _CURRENCY: currency(definition.get(protocol.CURRENCY)),
+        _PRC_TICK: prices.price(definition.get(protocol.TICK)),
+        _DISP_FACTR: prices.price(definition.get(protocol.DISPLAY_FACTOR)),
         _PR_RNK_RUL: rule if definition else None,
     }
 
 
 def terms(definition: Record, depth: int | None, prices: Scale) -> Values:
     """What the symbol list has of an instrument, beyond its identifiers."""
-    return values(BOOK_DEPTH=depth, DISP_FACTR=prices.price(definition.get(wire.DISPLAY_FACTOR)))
+    return values(BOOK_DEPTH=depth, DISP_FACTR=prices.price(definition.get(protocol.DISPLAY_FACTOR)))
 
 
 def is_inverted(definition: Record) -> bool:
     """Whether its prices are rates, so that the best bid is the lowest."""
-    rows = definition.get(wire.ATTRIBUTES, ())
-    return any((row.get(wire.ATTRIBUTE_BITS) or 0) & wire.INVERTED_BOOK for row in rows)
+    rows = definition.get(protocol.ATTRIBUTES, ())
+    return any((row.get(protocol.ATTRIBUTE_BITS) or 0) & protocol.INVERTED_BOOK for row in rows)

@@ -4,9 +4,9 @@ from collections import defaultdict
 
 import attrs
 
-from omm import compiled, log
+from omm import log
 from omm.errors import SourceError
-from omm_cme import wire
+from omm_cme import protocol
 from omm_cme.book import Depths
 from omm_cme.channel import LATE, RECENT, Channel, warn_of_unknown
 from omm_cme.decoder import Decoder
@@ -14,17 +14,15 @@ from omm_cme.instruments import Instruments
 from omm_cme.recovery import Snapshot, Turns
 from omm_cme.reference import ReferenceReader
 from omm_cme.survey import Survey
-from omm_sbe.book import scale
-from omm_sbe.capture import Line
-from omm_sbe.handler import NEVER, Handler, LineStats, Timing
-from omm_sbe.market import Market
-from omm_sbe.schema import DecodeError, Schema
-from omm_sbe.sequencer import begin_again
-from omm_sbe.watchdog import Watchdog
-from omm_sbe.words import u32
+from omm_sbe.capture.datagrams import Line
+from omm_sbe.feed.handler import NEVER, Handler, LineStats, Timing
+from omm_sbe.feed.sequencer import begin_again
+from omm_sbe.feed.watchdog import Watchdog
+from omm_sbe.market.book import scale
+from omm_sbe.market.services import Market
+from omm_sbe.schema.model import DecodeError, Schema
 
-_unpack_header = wire.PACKET.unpack_from
-_COMPILED = compiled.ACTIVE
+_unpack_header = protocol.PACKET.unpack_from
 _LAST_BITS = RECENT - 1
 _REMEMBERED = 4096  # packets by which a copy is recognised
 
@@ -66,9 +64,9 @@ class CmeHandler(Handler):
             self._survey.channels.append(instruments.home)
             self._watchdog = Watchdog("cme", self.timing.silence, self.timer)
             self._report()
-        if feed == wire.INCREMENTAL:
+        if feed == protocol.INCREMENTAL:
             self._routes[self.lines[line]] = instruments.home
-        elif feed == wire.SNAPSHOTS:
+        elif feed == protocol.SNAPSHOTS:
             self._survey.snapshot_routes[line] = instruments.home
 
     def make_channel(self, line: Line) -> Channel:
@@ -79,9 +77,9 @@ class CmeHandler(Handler):
     def wants(self, feed: str) -> bool:
         """CME asks that its loops be joined only for recovery."""
         instruments, channel = self._instruments, self._instruments.home
-        if channel is None or feed == wire.INCREMENTAL:
+        if channel is None or feed == protocol.INCREMENTAL:
             return True
-        if feed == wire.SNAPSHOTS:
+        if feed == protocol.SNAPSHOTS:
             return channel.doubt is not None or bool(channel.pending)
         return not instruments.whole or bool(instruments.undefined)
 
@@ -102,31 +100,29 @@ class CmeHandler(Handler):
             self.reject(line, error)
             self._survey.on_unreadable(line)
 
-    def _read(self, payload: bytes) -> list[wire.Message]:
+    def _read(self, payload: bytes) -> list[protocol.Message]:
         messages = self._decoder.decode(payload)
         if not self._understood:
             self._understand(messages)
         return messages
 
-    def _understand(self, messages: list[wire.Message]) -> None:
-        self._understood = any(kind in (wire.BOOK, wire.DEFINITION, wire.SNAPSHOT) for kind, _, _ in messages)
-        self._unknown = next((root for kind, root, _ in messages if kind == wire.UNKNOWN), self._unknown)
+    def _understand(self, messages: list[protocol.Message]) -> None:
+        self._understood = any(
+            kind in (protocol.BOOK, protocol.DEFINITION, protocol.SNAPSHOT) for kind, _, _ in messages
+        )
+        self._unknown = next((root for kind, root, _ in messages if kind == protocol.UNKNOWN), self._unknown)
 
     def take(
         self,
         channel: Channel,
         payload: bytes,
-        messages: list[wire.Message] | None,
+        messages: list[protocol.Message] | None,
         stats: LineStats,
         now: int,
     ) -> None:
         """An incremental packet. If its `messages` have been read, `payload` need only be its header."""
         raw = payload  # Compiled, a pointer.
-        if _COMPILED:
-            number, low, high = u32(payload, 0), u32(payload, 4), u32(payload, 8)
-            sent = high << 32 | low
-        else:
-            number, sent = _unpack_header(payload)
+        number, sent = _unpack_header(payload)
         sequencer = channel.sequencer
         if now < sequencer.old_until and sequencer.is_straggler(sent, stats, now):
             return
@@ -155,7 +151,7 @@ class CmeHandler(Handler):
                 self._instruments.interrupt()
 
     def _on_other_copy(
-        self, channel: Channel, payload: bytes, messages: list[wire.Message] | None, kept: bytes
+        self, channel: Channel, payload: bytes, messages: list[protocol.Message] | None, kept: bytes
     ) -> None:
         """A packet whose number has been passed, and which is not the one that was `kept` for that number."""
         number, sent = _unpack_header(payload)
@@ -174,7 +170,7 @@ class CmeHandler(Handler):
     def _on_other_line(self, payload: bytes, line: Line, now: int) -> None:
         """A line of a loop, or one that has yet to show what it is. A loop's messages stand alone, in any order."""
         header, stats = payload[:12], self.lines.get(line)
-        looping = stats is not None and stats.feed in (wire.SNAPSHOTS, wire.DEFINITIONS)
+        looping = stats is not None and stats.feed in (protocol.SNAPSHOTS, protocol.DEFINITIONS)
         # With the first template, since the two loops number their packets alike.
         key = header + payload[14:18]
         messages = [] if looping and key in self._loop_packets else self._read(payload)
@@ -198,31 +194,33 @@ class CmeHandler(Handler):
             self._on_loop(messages, number, sent, line, stats)
 
     def _on_loop(
-        self, messages: list[wire.Message], number: int, sent: int, line: Line, stats: LineStats
+        self, messages: list[protocol.Message], number: int, sent: int, line: Line, stats: LineStats
     ) -> None:
         snapshots = []
         for kind, root, body in messages:
             if (
-                kind == wire.SNAPSHOT
-                and body[wire.LAST_PACKET] is not None
-                and body[wire.RPT_SEQ] is not None
+                kind == protocol.SNAPSHOT
+                and body[protocol.LAST_PACKET] is not None
+                and body[protocol.RPT_SEQ] is not None
             ):
                 snapshots.append(body)
-            elif kind == wire.DEFINITION:
-                if stats.feed == "other" and body.get(wire.TOTAL):  # Only the loop gives a total.
-                    stats.feed, self._instruments.insists = wire.DEFINITIONS, self._needs_definitions
+            elif kind == protocol.DEFINITION:
+                if stats.feed == "other" and body.get(protocol.TOTAL):  # Only the loop gives a total.
+                    stats.feed, self._instruments.insists = protocol.DEFINITIONS, self._needs_definitions
                 self._instruments.define(body, sent)
-                if stats.feed == "other" and (book := self._instruments.books.get(body[wire.SECURITY_ID])):
+                if stats.feed == "other" and (
+                    book := self._instruments.books.get(body[protocol.SECURITY_ID])
+                ):
                     self._survey.defined.setdefault(line, set()).add(book)
-            elif kind == wire.UNKNOWN:
+            elif kind == protocol.UNKNOWN:
                 warn_of_unknown(root)
-        if stats.feed == wire.DEFINITIONS:
+        if stats.feed == protocol.DEFINITIONS:
             if snapshots:
                 log.warn(
                     "a line of definitions has snapshots: are the two swapped?", line=f"{line[0]}:{line[1]}"
                 )
-        elif snapshots or stats.feed == wire.SNAPSHOTS:
-            stats.feed = wire.SNAPSHOTS
+        elif snapshots or stats.feed == protocol.SNAPSHOTS:
+            stats.feed = protocol.SNAPSHOTS
             channel = self._survey.snapshot_routes.get(line)
             if channel is not None and line in self._turns:
                 self._turns[channel] = self._turns.pop(line)

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 from omm import log
 from omm.model.messages import Domain
-from omm_cme import fields, wire
+from omm_cme import fields, protocol
 from omm_cme.book import Book, Depths
 from omm_cme.channel import Channel
 from omm_cme.notes import Notes
 from omm_cme.recovery import Census
 from omm_cme.reference import ReferenceReader
 from omm_cme.start import EmptyStart
-from omm_sbe.book import Scale
-from omm_sbe.market import MAX_INSTRUMENTS, Market
-from omm_sbe.records import Record
+from omm_sbe.codec.records import Record
+from omm_sbe.market.book import Scale
+from omm_sbe.market.services import MAX_INSTRUMENTS, Market
 
 IMPLIED = ".implied"  # after an instrument's name
 
@@ -86,7 +86,7 @@ class Instruments:
 
     def await_change(self, book: Book, after: int) -> None:
         """A definition has changed after this time. A loop that does not show that lags, and proves no name."""
-        if book.definition and self._changed.get(book.definition.get(wire.CHANNEL), 0) <= after:
+        if book.definition and self._changed.get(book.definition.get(protocol.CHANNEL), 0) <= after:
             self._ask(book, self._questions.get(book, _Question())._replace(changed=after))
 
     def _ask(self, book: Book, question: _Question) -> None:
@@ -94,7 +94,7 @@ class Instruments:
         if book.ready:
             book.ready = False
             self.undefined.add(book)
-            key = book.definition.get(wire.CHANNEL)
+            key = book.definition.get(protocol.CHANNEL)
             if (
                 key in self._loops and self._loops[key].whole
             ):  # Only a further turn can show that it has gone.
@@ -109,7 +109,7 @@ class Instruments:
 
     def refute_depth(self, book: Book, kind: bytes) -> None:
         """The book of this entry type has another depth. If it had the user's, no book is kept to it any longer."""
-        which = int(kind not in (wire.BID, wire.OFFER))
+        which = int(kind not in (protocol.BID, protocol.OFFER))
         if _depths_of(book.definition)[which] is not None or self._depths[which] is None:
             return
         log.warn(
@@ -160,7 +160,7 @@ class Instruments:
 
     def on_adoption(self, book: Book) -> None:
         """An instrument with no entry of its own is on the channel of those that have the same channel id."""
-        key, channel = book.definition.get(wire.CHANNEL), book.channel
+        key, channel = book.definition.get(protocol.CHANNEL), book.channel
         self._homeless.get(key, {}).pop(book.id, None)
         if key and self._homes.get(key) is not channel:
             self._homes[key] = channel
@@ -181,12 +181,12 @@ class Instruments:
 
     def define(self, definition: Record, sent: int, channel: Channel | None = None) -> None:
         """`channel` is given if it came on an incremental line."""
-        total, key = definition.pop(wire.TOTAL, None), definition.get(wire.CHANNEL)
-        definition.pop(wire.EVENT, None)
-        security_id, deletes = definition[wire.SECURITY_ID], definition[wire.UPDATE_ACTION] == "D"
+        total, key = definition.pop(protocol.TOTAL, None), definition.get(protocol.CHANNEL)
+        definition.pop(protocol.EVENT, None)
+        security_id, deletes = definition[protocol.SECURITY_ID], definition[protocol.UPDATE_ACTION] == "D"
         if security_id is None:
             return
-        self._changed[key] = max(self._changed.get(key, 0), definition.get(wire.UPDATED) or 0)
+        self._changed[key] = max(self._changed.get(key, 0), definition.get(protocol.UPDATED) or 0)
         if not total or not self._is_behind(definition, sent):
             home = channel or self.home or self._homes.get(key)
             if deletes:
@@ -201,7 +201,7 @@ class Instruments:
             for book in list(self.undefined):
                 if (
                     book.definition
-                    and book.definition.get(wire.CHANNEL) == key
+                    and book.definition.get(protocol.CHANNEL) == key
                     and (book.id, False) not in members
                 ):
                     self._changed[key] = max(self._changed[key], sent)
@@ -210,26 +210,26 @@ class Instruments:
 
     def _is_behind(self, definition: Record, sent: int) -> bool:
         """Whether the loop has yet to catch up with what is known from the other feeds."""
-        security_id, updated = definition[wire.SECURITY_ID], definition.get(wire.UPDATED) or 0
+        security_id, updated = definition[protocol.SECURITY_ID], definition.get(protocol.UPDATED) or 0
         book = self.books.get(security_id)
         if book is None or not book.definition:
             deletion = self._deleted.get(security_id)
-            if deletion is None or (book is not None and definition[wire.UPDATE_ACTION] == "D"):
+            if deletion is None or (book is not None and definition[protocol.UPDATE_ACTION] == "D"):
                 return False
             return updated < deletion.updated
         if book.ready:
-            return bool(updated < (book.definition.get(wire.UPDATED) or 0))
+            return bool(updated < (book.definition.get(protocol.UPDATED) or 0))
         question = self._questions.get(book, _Question())
-        changed = self._changed[definition.get(wire.CHANNEL)]
+        changed = self._changed[definition.get(protocol.CHANNEL)]
         return sent < question.sent or (question.changed is not None and changed <= question.changed)
 
     def _on_deletion(self, definition: Record, home: Channel | None) -> None:
-        book = self.books.get(definition[wire.SECURITY_ID])
+        book = self.books.get(definition[protocol.SECURITY_ID])
         if book is not None:
             home = book.channel or home
-            book.ready = book.ready or definition[wire.SYMBOL] == book.listing.name
+            book.ready = book.ready or definition[protocol.SYMBOL] == book.listing.name
             self._delete(book, "The venue deleted the instrument")
-        self._remember(definition[wire.SECURITY_ID], (definition.get(wire.UPDATED) or 0) + 1, home)
+        self._remember(definition[protocol.SECURITY_ID], (definition.get(protocol.UPDATED) or 0) + 1, home)
 
     def _remember(self, security_id: int, updated: int, channel: Channel | None) -> None:
         self._deleted[security_id] = _Deletion(updated, channel, channel.losses if channel else 0)
@@ -239,15 +239,15 @@ class Instruments:
     def _take(self, book: Book, definition: Record, sent: int, home: Channel | None) -> None:
         # A gap may have hidden that the id was given to another instrument, which was then modified.
         unbroken = book.channel is None or book.proved_until >= book.channel.resumed
-        self._name(book, definition[wire.SYMBOL], definition[wire.UPDATE_ACTION] == "M" and unbroken)
+        self._name(book, definition[protocol.SYMBOL], definition[protocol.UPDATE_ACTION] == "M" and unbroken)
         if book.trusted and not book.definition:  # It has been shown on the user's word, if there is one.
             for kind, own, word in zip(
-                (wire.BID, wire.IMPLIED_BID), _depths_of(definition), self._depths, strict=True
+                (protocol.BID, protocol.IMPLIED_BID), _depths_of(definition), self._depths, strict=True
             ):
                 if own not in (None, word):
                     self.refute_depth(book, kind)
         self._shape(book, definition)
-        self._homeless.get(book.definition.get(wire.CHANNEL), {}).pop(book.id, None)
+        self._homeless.get(book.definition.get(protocol.CHANNEL), {}).pop(book.id, None)
         book.definition, book.ready, book.proved_until = definition, True, max(book.proved_until, sent)
         self.undefined.discard(book)
         self._questions.pop(book, None)
@@ -261,7 +261,7 @@ class Instruments:
         if book.channel is not None:
             self.on_adoption(book)
         elif home is None or not home.adopt(book):
-            self._homeless[definition.get(wire.CHANNEL)][book.id] = book
+            self._homeless[definition.get(protocol.CHANNEL)][book.id] = book
             return
         book.channel.settle(book)
 
@@ -302,28 +302,38 @@ class Instruments:
         if book.notes.held:
             self.release(book)
         book.deleted, book.trusted, book.presumed, book.backlog = True, False, False, []
-        self._remember(book.id, book.definition.get(wire.UPDATED) or 0, book.channel)
+        self._remember(book.id, book.definition.get(protocol.UPDATED) or 0, book.channel)
         del self.books[book.id]
         self.undefined.discard(book)
         self._questions.pop(book, None)
-        self._homeless.get(book.definition.get(wire.CHANNEL), {}).pop(book.id, None)
-        if self._next_in_line.get(book.definition.get(wire.SYMBOL, "")) is book:
-            del self._next_in_line[book.definition[wire.SYMBOL]]
+        self._homeless.get(book.definition.get(protocol.CHANNEL), {}).pop(book.id, None)
+        if self._next_in_line.get(book.definition.get(protocol.SYMBOL, "")) is book:
+            del self._next_in_line[book.definition[protocol.SYMBOL]]
         if book.channel is not None:
             book.channel.drop(book)
         self._market.delist(book.listing, why)
         heir = self._next_in_line.pop(book.listing.name, None)
-        if heir is not None and not heir.deleted and heir.definition.get(wire.SYMBOL) == book.listing.name:
+        if (
+            heir is not None
+            and not heir.deleted
+            and heir.definition.get(protocol.SYMBOL) == book.listing.name
+        ):
             self._name(heir, book.listing.name, modified=False)
             self._list(heir)
 
     def _list(self, book: Book) -> None:
         listing, definition = book.listing, book.definition
         identity = fields.identity(book.id, listing.name, definition, self._scale)
-        row, reference = {fields.PROV_SYMB: definition.get(wire.SYMBOL), fields.SECURITY_ID: book.id}, None
+        row, reference = (
+            {fields.PROV_SYMB: definition.get(protocol.SYMBOL), fields.SECURITY_ID: book.id},
+            None,
+        )
         if definition:
             row |= fields.terms(definition, _depths_of(definition)[0], self._scale)
-            reference = book.id % 2**32, partial(self._reference.read, definition[wire.WHOLE], identity | row)
+            reference = (
+                book.id % 2**32,
+                partial(self._reference.read, definition[protocol.WHOLE], identity | row),
+            )
         changes = identity
         if listing.summary:
             changes = {
@@ -347,6 +357,10 @@ class Instruments:
 
 
 def _depths_of(definition: Record) -> Depths:
-    rows = definition.get(wire.FEED_TYPES, ())
-    depths = {each.get(wire.FEED_TYPE): each[wire.DEPTH] for each in rows if (each.get(wire.DEPTH) or 0) > 0}
+    rows = definition.get(protocol.FEED_TYPES, ())
+    depths = {
+        each.get(protocol.FEED_TYPE): each[protocol.DEPTH]
+        for each in rows
+        if (each.get(protocol.DEPTH) or 0) > 0
+    }
     return depths.get("GBX"), depths.get("GBI")

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
-from omm_cme import wire
-from omm_sbe.book import Side
+from omm_cme import protocol
+from omm_sbe.market.book import Side
 
-_NEW, _CHANGE, _DELETE = wire.NEW, wire.CHANGE, wire.DELETE
-_DELETE_THRU, _DELETE_FROM, _OVERLAY = wire.DELETE_THRU, wire.DELETE_FROM, wire.OVERLAY
+_NEW, _CHANGE, _DELETE = protocol.NEW, protocol.CHANGE, protocol.DELETE
+_DELETE_THRU, _DELETE_FROM, _OVERLAY = protocol.DELETE_THRU, protocol.DELETE_FROM, protocol.OVERLAY
 _MOST_CHANGES = 64  # in the journal, since an event may never end
 Level = tuple[Any, Any, int | None]  # price, size and number of orders. In an entry, any of them may be None.
 

@@ -6,11 +6,11 @@ from omm.domains.trades import book_unknown
 from omm.model.quick import field_list
 from omm.model.state import State, StateCode, suspect
 from omm.provider.stream import Stream
-from omm_cme import fields, wire
+from omm_cme import fields, protocol
 from omm_cme.statistic import Statistic
-from omm_sbe.fields import DICTIONARY, Values
-from omm_sbe.listing import Listing
-from omm_sbe.records import Record
+from omm_sbe.codec.records import Record
+from omm_sbe.market.fields import DICTIONARY, Values
+from omm_sbe.market.listing import Listing
 
 MAX_KEPT = 10_000  # trades of an instrument that has yet to get its name
 _UNPROVED_NAME = suspect("A gap may have hidden that the id is another instrument's", StateCode.GAP_DETECTED)
@@ -112,9 +112,9 @@ class Notes:
                 entry = statistic.record()
             else:
                 entry = note
-            kind = entry[wire.ENTRY_TYPE]
+            kind = entry[protocol.ENTRY_TYPE]
             for changes in fields.statistic(entry, listing.scale):
-                if updates and kind != wire.TRADE and not updates[-1][0].keys() & changes.keys():
+                if updates and kind != protocol.TRADE and not updates[-1][0].keys() & changes.keys():
                     updates[-1][0].update(changes)  # So the volume comes with the event's last trade.
                 else:
                     updates.append((changes, fields.update_type(entry)))

@@ -5,16 +5,19 @@ from collections.abc import Hashable
 from typing import NamedTuple
 
 from omm import log
-from omm_cme import fields, wire
+from omm_cme import fields, protocol
 from omm_cme.book import UNNUMBERED, Book, Entry, Image
-from omm_sbe.handler import MILLISECOND, SECOND
-from omm_sbe.market import MAX_INSTRUMENTS
-from omm_sbe.records import Record
+from omm_sbe.codec.records import Record
+from omm_sbe.feed.handler import MILLISECOND, SECOND
+from omm_sbe.market.services import MAX_INSTRUMENTS
 
 MAX_WAITING = 50_000  # snapshots that are ahead of the incremental feed
 _LEAD = SECOND  # A snapshot that is this much older than a packet cannot be of a later one.
 _LOOP = 100 * MILLISECOND  # Two snapshots that were sent closer than this may be copies on lines A and B.
-_SIDES = {side.decode(): side for side in (wire.BID, wire.OFFER, wire.IMPLIED_BID, wire.IMPLIED_OFFER)}
+_SIDES = {
+    side.decode(): side
+    for side in (protocol.BID, protocol.OFFER, protocol.IMPLIED_BID, protocol.IMPLIED_OFFER)
+}
 
 
 class Snapshot(NamedTuple):
@@ -91,7 +94,10 @@ class Run:
         """
         record = snapshot.record
         seen = _Sighting(
-            record.get(wire.TIME) or 0, record[wire.LAST_PACKET], record[wire.RPT_SEQ], snapshot.sent
+            record.get(protocol.TIME) or 0,
+            record[protocol.LAST_PACKET],
+            record[protocol.RPT_SEQ],
+            snapshot.sent,
         )
         if numbered:
             self._reach = max(self._reach, seen.last)
@@ -99,14 +105,14 @@ class Run:
                 self._caught_up = seen.sent
         # A quiet instrument's snapshot can name an old packet, just as one of a loop that lags does. It is believed
         # only when it is repeated by a loop that has shown that it does not lag.
-        before = self._sightings.get(record[wire.SECURITY_ID])
+        before = self._sightings.get(record[protocol.SECURITY_ID])
         repeats = before is not None and before.sent >= self._began and before[1:3] == seen[1:3]
         if (
             not repeats
             and (before is None or seen[:2] >= before[:2])
             and len(self._sightings) < MAX_INSTRUMENTS
         ):
-            self._sightings[record[wire.SECURITY_ID]] = seen
+            self._sightings[record[protocol.SECURITY_ID]] = seen
         if numbered and seen.last >= self.first:
             return True
         if not repeats or before is None or self._caught_up is None:
@@ -122,7 +128,7 @@ class Run:
             self._turn_reach, self._turn_is_ours = self._reach, False
         self._turn_is_ours |= defined
         record = snapshot.record
-        return self._census.count(record[wire.SECURITY_ID], record[wire.TOTAL]) and self._turn_is_ours
+        return self._census.count(record[protocol.SECURITY_ID], record[protocol.TOTAL]) and self._turn_is_ours
 
     def leaves_out(self, book: Book) -> bool:
         """Whether the turn that was just completed lacks the book, and is late enough to speak for it."""
@@ -132,7 +138,7 @@ class Run:
 def next_reached(waiting: deque[Snapshot], number: int, sent: int) -> Snapshot | None:
     """Take the next snapshot that the incremental feed has reached with this packet."""
     while waiting:
-        if waiting[0].record[wire.LAST_PACKET] <= number:
+        if waiting[0].record[protocol.LAST_PACKET] <= number:
             return waiting.popleft()
         if waiting[0].sent + _LEAD > sent:
             break
@@ -143,19 +149,23 @@ def next_reached(waiting: deque[Snapshot], number: int, sent: int) -> Snapshot |
 def image_of(record: Record) -> Image:
     levels: list[Entry] = []
     others: list[Record] = [
-        record | {wire.ENTRY_TYPE: wire.LIMITS},
-        record | {wire.ENTRY_TYPE: wire.STATUS_TYPE, wire.TRADING_STATUS: record.get(wire.SNAPSHOT_STATUS)},
+        record | {protocol.ENTRY_TYPE: protocol.LIMITS},
+        record
+        | {
+            protocol.ENTRY_TYPE: protocol.STATUS_TYPE,
+            protocol.TRADING_STATUS: record.get(protocol.SNAPSHOT_STATUS),
+        },
     ]
-    for entry in record[wire.ENTRIES]:
-        side = _SIDES.get(entry[wire.ENTRY_TYPE])
+    for entry in record[protocol.ENTRIES]:
+        side = _SIDES.get(entry[protocol.ENTRY_TYPE])
         if side is None:
             others.append(entry)
         else:
-            level = entry.get(wire.PRICE), entry.get(wire.SIZE), entry.get(wire.ORDERS)
-            levels.append((side, wire.NEW, entry.get(wire.LEVEL) or 0, level))
+            level = entry.get(protocol.PRICE), entry.get(protocol.SIZE), entry.get(protocol.ORDERS)
+            levels.append((side, protocol.NEW, entry.get(protocol.LEVEL) or 0, level))
     levels.sort(key=lambda each: each[2])
     others.sort(key=fields.age_order)
-    return Image(record[wire.RPT_SEQ], (*levels, *others), time=record.get(wire.TIME) or None)
+    return Image(record[protocol.RPT_SEQ], (*levels, *others), time=record.get(protocol.TIME) or None)
 
 
 def agrees(book: Book, image: Image) -> bool:

@@ -8,11 +8,11 @@ from omm import log
 from omm.model.containers import ElementList, Series
 from omm.model.primitives import Time
 from omm.model.quick import field_list
-from omm_cme import wire
-from omm_sbe.book import exact
-from omm_sbe.codec import Codec
-from omm_sbe.fields import DAY, DICTIONARY, Values, date_of, values
-from omm_sbe.schema import Block, DecodeError, Field, Schema
+from omm_cme import protocol
+from omm_sbe.codec.messages import Codec
+from omm_sbe.market.book import exact
+from omm_sbe.market.fields import DAY, DICTIONARY, Values, date_of, values
+from omm_sbe.schema.model import Block, DecodeError, Field, Schema
 
 # OMM fields by FIX tag.
 _AS_THEY_ARE = {
@@ -47,7 +47,7 @@ _AS_THEY_ARE = {
     917: "END_DATE",
     1180: "CHANNEL_ID",
 }
-_AS_TEXT = {1300: "MKT_SEGMNT", 6350: "TICK_SZIDX", wire.SNAPSHOT_STATUS: "MKT_STATUS"}
+_AS_TEXT = {1300: "MKT_SEGMNT", 6350: "TICK_SZIDX", protocol.SNAPSHOT_STATUS: "MKT_STATUS"}
 _LEG = {602: "LEG_ID", 623: "LEG_RATIO", 566: "LEG_PRICE", 1017: "LEG_OP_DT"}
 _SECURITY_TYPE, _PUT_OR_CALL, _USER_DEFINED = 167, 201, 9779
 _EVENTS, _EVENT_TYPE, _EVENT_TIME, _FIRST_DAY, _LAST_DAY = 864, 865, 1145, 5, 7
@@ -56,13 +56,13 @@ _LEGS, _LEG_SIDE, _UNDERLYINGS, _UNDERLYING_ID, _UNDERLYING_SYMBOL = 555, 624, 7
 _TAKEN = {
     *(*_AS_THEY_ARE, *_AS_TEXT, _SECURITY_TYPE, _PUT_OR_CALL, _USER_DEFINED, _LEGS),
     *(
-        wire.EVENT,
-        wire.TOTAL,
-        wire.UPDATE_ACTION,
-        wire.SECURITY_ID,
-        wire.CURRENCY,
-        wire.TICK,
-        wire.DISPLAY_FACTOR,
+        protocol.EVENT,
+        protocol.TOTAL,
+        protocol.UPDATE_ACTION,
+        protocol.SECURITY_ID,
+        protocol.CURRENCY,
+        protocol.TICK,
+        protocol.DISPLAY_FACTOR,
     ),
 }
 # These are there even when they are blank. The others are left out, since most instruments lack most of them.

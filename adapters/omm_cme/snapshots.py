@@ -3,10 +3,10 @@
 from collections import deque
 from typing import TYPE_CHECKING
 
-from omm_cme import wire
+from omm_cme import protocol
 from omm_cme.book import EMPTY, UNNUMBERED, Book
 from omm_cme.recovery import Run, Snapshot, agrees, image_of, next_reached
-from omm_sbe.records import Record
+from omm_sbe.codec.records import Record
 
 if TYPE_CHECKING:
     from omm_cme.channel import Channel
@@ -37,12 +37,15 @@ class Snapshots:
         run, channel = self.run, self._channel
         while run is not None and (snapshot := next_reached(self.waiting, number, sent)) is not None:
             record = snapshot.record
-            book = self._instruments.book(record[wire.SECURITY_ID])
-            expired = self._instruments.is_deleted(record[wire.SECURITY_ID])  # It stays in the loop.
+            book = self._instruments.book(record[protocol.SECURITY_ID])
+            expired = self._instruments.is_deleted(record[protocol.SECURITY_ID])  # It stays in the loop.
             if not expired and (book is None or not channel.adopt(book)):
                 continue
             # One from before the packet numbers started again may name a packet of the old numbering.
-            last, numbered = record[wire.LAST_PACKET], (record.get(wire.TIME) or sent) >= self._renumbered
+            last, numbered = (
+                record[protocol.LAST_PACKET],
+                (record.get(protocol.TIME) or sent) >= self._renumbered,
+            )
             current = run.is_current(snapshot, numbered, sent)
             if run.has_caught_up:
                 self._renumbered = 0
@@ -57,10 +60,10 @@ class Snapshots:
 
     def _check_start(self, book: Book, record: Record) -> None:
         """A snapshot with levels that no entry of the capture gave disproves an empty start."""
-        predates = book.first_number is None or record[wire.RPT_SEQ] < book.first_number
+        predates = book.first_number is None or record[protocol.RPT_SEQ] < book.first_number
         if book.presumed and predates and any(isinstance(each, tuple) for each in image_of(record).changes):
             self._channel.doubt_book(book, "A snapshot shows that it was not empty at the start")
-            self._instruments.refute_start(record[wire.RPT_SEQ] + 1)
+            self._instruments.refute_start(record[protocol.RPT_SEQ] + 1)
 
     def _take(self, book: Book, record: Record) -> None:
         image, presumed = image_of(record), book.presumed
@@ -79,7 +82,7 @@ class Snapshots:
 
     def _check_identity(self, book: Book, record: Record, went_back: bool) -> None:
         """A snapshot tells when a definition of the channel last changed. A gap may have hidden that change."""
-        changed = record.get(wire.UPDATED) or 0
+        changed = record.get(protocol.UPDATED) or 0
         if self._channel.losses and self._broken < changed <= self._channel.resumed:
             self._instruments.await_change(book, self._broken)
         if went_back or changed > book.proved_until:

@@ -2,27 +2,27 @@
 
 from typing import Any
 
-from omm_cme import fields, wire
-from omm_sbe.book import Scale
-from omm_sbe.fields import Values
-from omm_sbe.records import Record, present, record_of
-from omm_sbe.schema import Group, Template
+from omm_cme import fields, protocol
+from omm_sbe.codec.records import Record, present, record_of
+from omm_sbe.market.book import Scale
+from omm_sbe.market.fields import Values
+from omm_sbe.schema.model import Group, Template
 
-NEEDED = wire.SECURITY_ID, wire.RPT_SEQ, wire.ENTRY_TYPE
+NEEDED = protocol.SECURITY_ID, protocol.RPT_SEQ, protocol.ENTRY_TYPE
 # A template may lack the action or a flag. The type stands between them, so one cannot pass for the other.
-_KIND = wire.ACTION, wire.ENTRY_TYPE, wire.OPEN_FLAG, wire.SETTLEMENT_TYPE
+_KIND = protocol.ACTION, protocol.ENTRY_TYPE, protocol.OPEN_FLAG, protocol.SETTLEMENT_TYPE
 KEYS = (
     *(
-        wire.SECURITY_ID,
-        wire.RPT_SEQ,
+        protocol.SECURITY_ID,
+        protocol.RPT_SEQ,
         *_KIND,
-        wire.PRICE,
-        wire.SIZE,
-        wire.ORDERS,
-        wire.AGGRESSOR,
-        *wire.TRADE_IDS,
+        protocol.PRICE,
+        protocol.SIZE,
+        protocol.ORDERS,
+        protocol.AGGRESSOR,
+        *protocol.TRADE_IDS,
     ),
-    *(wire.HIGH_LIMIT, wire.LOW_LIMIT, wire.BAND, wire.REFERENCE_DATE),
+    *(protocol.HIGH_LIMIT, protocol.LOW_LIMIT, protocol.BAND, protocol.REFERENCE_DATE),
 )
 
 
@@ -35,9 +35,9 @@ class Form:
         self.nulls = present(group, KEYS)
         self.keys = [key for key, _ in self.nulls]
         (_, self.null_id), (_, self.null_rpt_seq) = self.nulls[:2]
-        self.null_time = dict(present(template, [wire.TIME])).get(wire.TIME)
+        self.null_time = dict(present(template, [protocol.TIME])).get(protocol.TIME)
         self.factors = factors
-        self.type_at = self.keys.index(wire.ENTRY_TYPE)
+        self.type_at = self.keys.index(protocol.ENTRY_TYPE)
         self.kind_ends = 2 + sum([key in self.keys for key in _KIND])
 
 
@@ -59,7 +59,7 @@ class Statistic:
     def record(self) -> Record:
         record = record_of(self._form.nulls, self._values)
         rescale(record, self._form.factors)
-        record[wire.TIME] = None if self._time == self._form.null_time else self._time
+        record[protocol.TIME] = None if self._time == self._form.null_time else self._time
         return record
 
     def changes(self, prices: Scale) -> list[Values]:

@@ -4,20 +4,20 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from omm_cme import wire
+from omm_cme import protocol
 from omm_cme.book import Book
 from omm_cme.channel import LONG_GAP, Channel
 from omm_cme.recovery import MAX_WAITING, Snapshot
-from omm_sbe.capture import Line
-from omm_sbe.handler import MAX_LINES, LineStats
-from omm_sbe.sequencer import MAX_HELD
+from omm_sbe.capture.datagrams import Line
+from omm_sbe.feed.handler import MAX_LINES, LineStats
+from omm_sbe.feed.sequencer import MAX_HELD
 
 _REMEMBERED = 4096  # packets by which a twin line can be recognised
-_TRAIL = 2 * _REMEMBERED * wire.PACKET.size  # of two lines
+_TRAIL = 2 * _REMEMBERED * protocol.PACKET.size  # of two lines
 _PRELUDE = 1024  # packets remembered of a line that has had no market event
 _MOST_KIN = 32
 _SILENT = "No packet on any incremental line, while other lines of the capture go on"
-_Packet = tuple[bytes, list[wire.Message]]  # the packet, or only its header, and its messages
+_Packet = tuple[bytes, list[protocol.Message]]  # the packet, or only its header, and its messages
 
 
 class Survey:
@@ -79,15 +79,15 @@ class Survey:
             if line in self._unpaired and any(each.startswith(header) for each, _ in packets):
                 self._route(line, now)
 
-    def is_incremental(self, payload: bytes, messages: list[wire.Message], line: Line, now: int) -> bool:
+    def is_incremental(self, payload: bytes, messages: list[protocol.Message], line: Line, now: int) -> bool:
         """If the line has shown itself to be, the packet has been taken."""
         header = payload[:12]
         if line not in self._unpaired:
-            if all(kind < wire.BOOK for kind, _, _ in messages):
+            if all(kind < protocol.BOOK for kind, _, _ in messages):
                 self._remember(header, messages, line)
                 return False
             prelude, stats = list(self._preludes.pop(line, ())), self._handler.lines[line]
-            stats.feed, stats.end = wire.INCREMENTAL, -1
+            stats.feed, stats.end = protocol.INCREMENTAL, -1
             stats.packets -= len(prelude)  # They are counted again.
             self._unpaired[line] = now, prelude
         packets = self._unpaired[line][1]
@@ -105,20 +105,20 @@ class Survey:
             self._recent |= {trail[at : at + 12]: self.channels[0] for at in range(0, len(trail), 12)}
         return self._recent.get(header) or self._older.get(header)
 
-    def _remember(self, header: bytes, messages: list[wire.Message], line: Line) -> None:
+    def _remember(self, header: bytes, messages: list[protocol.Message], line: Line) -> None:
         """Keep the packet's number: if the line proves incremental, a gap before that must still be seen."""
         prelude = self._preludes.setdefault(line, deque())
         if len(prelude) >= _PRELUDE:
             (oldest, unknown), (following, _) = prelude[0], prelude[1]
-            if unknown or wire.PACKET.unpack(following)[0] != wire.PACKET.unpack(oldest)[0] + 1:
+            if unknown or protocol.PACKET.unpack(following)[0] != protocol.PACKET.unpack(oldest)[0] + 1:
                 return  # The doubt stays in front, and the packets left out now are one more gap.
             prelude.popleft()
-        prelude.append((header, [message for message in messages if message[0] == wire.UNKNOWN][:1]))
+        prelude.append((header, [message for message in messages if message[0] == protocol.UNKNOWN][:1]))
 
     def _route(self, line: Line, now: int) -> None:
         _, packets = self._unpaired.pop(line)
         channel = next(filter(None, (self._twin(each[:12]) for each, _ in packets)), None)
-        first, sent = wire.PACKET.unpack_from(packets[0][0])
+        first, sent = protocol.PACKET.unpack_from(packets[0][0])
         if channel is None:
             channel = self._handler.make_channel(line)
             self._add(channel, first, sent)
@@ -171,9 +171,9 @@ class Survey:
                 first > 1 and any(each.losses or each.number != first - 1 for each in earlier)
             )
 
-    def place(self, channel: Channel, payload: bytes, messages: list[wire.Message]) -> Channel:
+    def place(self, channel: Channel, payload: bytes, messages: list[protocol.Message]) -> Channel:
         """The channel for a packet that has come on a line of this one, which the packet may show to be a twin."""
-        number, sent = wire.PACKET.unpack_from(payload)
+        number, sent = protocol.PACKET.unpack_from(payload)
         for other in [each for each in self.channels if each in channel.kin] if channel.kin else []:
             if self._rules_out(other, number, sent):
                 channel.kin.discard(other)
@@ -212,7 +212,7 @@ class Survey:
             return
         kept = self._unplaced.setdefault(line, {})
         for snapshot in snapshots:
-            security_id = snapshot.record[wire.SECURITY_ID]
+            security_id = snapshot.record[protocol.SECURITY_ID]
             if security_id in kept or len(kept) < MAX_WAITING:
                 kept[security_id] = snapshot
             if security_id in books:
@@ -241,10 +241,10 @@ class Survey:
             self._route(line, since)
 
 
-def _has_entry_for(books: dict[int, Book], messages: list[wire.Message]) -> bool:
+def _has_entry_for(books: dict[int, Book], messages: list[protocol.Message]) -> bool:
     for kind, _, body in messages:
-        if kind in (wire.BOOK, wire.STATISTICS):
-            at = 2 if kind == wire.BOOK else 0  # of the security id
+        if kind in (protocol.BOOK, protocol.STATISTICS):
+            at = 2 if kind == protocol.BOOK else 0  # of the security id
             if any(entry[at] in books for entry in body[1]):
                 return True
     return False

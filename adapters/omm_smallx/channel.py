@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from omm_sbe.handler import MILLISECOND, Timer, Timing
-from omm_sbe.market import Market
-from omm_sbe.sequencer import JOINED, Sequencer
-from omm_sbe.watchdog import Watchdog
-from omm_smallx import wire
+from omm_sbe.feed.handler import MILLISECOND, Timer, Timing
+from omm_sbe.feed.sequencer import JOINED, Sequencer
+from omm_sbe.feed.watchdog import Watchdog
+from omm_sbe.market.services import Market
+from omm_smallx import protocol
 from omm_smallx.instruments import Instruments
 from omm_smallx.retransmission import Retransmission
 from omm_smallx.snapshots import Assembler
@@ -124,7 +124,7 @@ class Channel:
         messages, ends = packet
         if first >> 32 == self._incarnation:
             for message in messages[skip:]:
-                if message[0] == wire.LEGACY:
+                if message[0] == protocol.LEGACY:
                     self.instruments.meet_legacy()
                 self._assembler.add(message)
         else:

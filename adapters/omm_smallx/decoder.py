@@ -4,27 +4,32 @@ import struct
 from functools import cache
 from typing import Any
 
-from omm_sbe.plans import Reader
-from omm_sbe.records import Record, RecordReader
-from omm_sbe.schema import DecodeError, Schema
-from omm_smallx import wire
-from omm_smallx.wire import LEGACY, UNKNOWN, UNREADABLE, Message, schema
+from omm_sbe.codec.plans import Reader
+from omm_sbe.codec.records import Record, RecordReader
+from omm_sbe.schema.model import DecodeError, Schema
+from omm_smallx import protocol
+from omm_smallx.protocol import LEGACY, UNKNOWN, UNREADABLE, Message, schema
 
 _LEGACY_TEMPLATES = 1, 2, 9, 10
 _INCREMENTAL_PREFIX = struct.Struct("<iqqHcH")
 _TEMPLATES = {
     b"I": (
-        wire.STATUS,
-        wire.TRADES,
-        wire.CORRECTION,
-        wire.BUST,
-        wire.ORDERS,
-        wire.SUMMARY,
-        wire.SINGLE,
-        wire.MULTILEG,
+        protocol.STATUS,
+        protocol.TRADES,
+        protocol.CORRECTION,
+        protocol.BUST,
+        protocol.ORDERS,
+        protocol.SUMMARY,
+        protocol.SINGLE,
+        protocol.MULTILEG,
     ),
-    b"S": (wire.BOOK_SNAPSHOT, wire.SUMMARY_SNAPSHOT, wire.SINGLE_SNAPSHOT, wire.MULTILEG_SNAPSHOT),
-    b"X": (wire.INDEX,),
+    b"S": (
+        protocol.BOOK_SNAPSHOT,
+        protocol.SUMMARY_SNAPSHOT,
+        protocol.SINGLE_SNAPSHOT,
+        protocol.MULTILEG_SNAPSHOT,
+    ),
+    b"X": (protocol.INDEX,),
 }
 
 
@@ -35,12 +40,12 @@ class _Template:
 
     def __init__(self, known: Schema, number: int, source: bytes) -> None:
         template = known.templates[number]
-        root = {b"I": wire.INCREMENTAL_ROOT, b"S": wire.SNAPSHOT_ROOT, b"X": ()}[source]
+        root = {b"I": protocol.INCREMENTAL_ROOT, b"S": protocol.SNAPSHOT_ROOT, b"X": ()}[source]
         self.block = template.block_length
-        self.is_lazy = number in (wire.TRADES, wire.SUMMARY)
+        self.is_lazy = number in (protocol.TRADES, protocol.SUMMARY)
         self.records: RecordReader | None = None
-        if number in (wire.ORDERS, wire.BOOK_SNAPSHOT):
-            order = wire.ORDER_CHANGE if number == wire.ORDERS else wire.ORDER_SNAPSHOT
+        if number in (protocol.ORDERS, protocol.BOOK_SNAPSHOT):
+            order = protocol.ORDER_CHANGE if number == protocol.ORDERS else protocol.ORDER_SNAPSHOT
             self.reader = Reader(known, template, root, "NoOrders", order)
             return
         group = template.groups[0].name if template.groups else None
@@ -48,7 +53,7 @@ class _Template:
         self.records = RecordReader(
             known, template, [field.name for field in template.fields], group, entry_names
         )
-        if number == wire.TRADES:
+        if number == protocol.TRADES:
             self.reader = Reader(known, template, root, group, ["TradeConditions"])
         else:
             self.reader = Reader(known, template, root)

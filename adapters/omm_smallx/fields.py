@@ -1,4 +1,4 @@
-"""From the venue's fields to OMM fields. docs/small-exchange.md has the same in tables."""
+"""From the venue's fields to OMM fields. docs/reference/small-exchange.md has the same in tables."""
 
 from decimal import Decimal
 from typing import Any
@@ -6,10 +6,10 @@ from typing import Any
 from omm.model.containers import Series
 from omm.model.primitives import Time
 from omm.model.quick import field_list
-from omm_sbe.book import Scale, exact, scale
-from omm_sbe.fields import DAY, DICTIONARY, Values, currency, date_of, last_trade, values
-from omm_sbe.records import Record
-from omm_smallx.wire import AUCTION, EXPONENT, SYNTHETIC
+from omm_sbe.codec.records import Record
+from omm_sbe.market.book import Scale, exact, scale
+from omm_sbe.market.fields import DAY, DICTIONARY, Values, currency, date_of, last_trade, values
+from omm_smallx.protocol import AUCTION, EXPONENT, SYNTHETIC
 
 # Each trading status as INST_PHASE and TRD_STATUS.
 _STATUSES = {"C": (1, 1), "P": (2, 1), "N": (2, 5), "O": (3, 1), "U": (0, 3), "H": (0, 2)}

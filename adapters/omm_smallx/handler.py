@@ -3,18 +3,18 @@
 from omm.model.messages import Domain
 from omm.model.primitives import DataType
 from omm.provider.hub import Hub
-from omm_sbe.capture import Line
-from omm_sbe.handler import NEVER, SECOND, Handler, Timing
-from omm_sbe.market import Market
-from omm_sbe.schema import DecodeError
-from omm_sbe.table import Table
-from omm_sbe.watchdog import Watchdog
-from omm_smallx import wire
+from omm_sbe.capture.datagrams import Line
+from omm_sbe.feed.handler import NEVER, SECOND, Handler, Timing
+from omm_sbe.feed.watchdog import Watchdog
+from omm_sbe.market.services import Market
+from omm_sbe.market.table import Table
+from omm_sbe.schema.model import DecodeError
+from omm_smallx import protocol
 from omm_smallx.channel import Channel, next_incarnation
 from omm_smallx.decoder import shared_decoder
 from omm_smallx.index import INDEX_LIST, IndexChannel
+from omm_smallx.protocol import ADMINISTRATIVE, FEEDS, INCARNATION_END
 from omm_smallx.retransmission import Retransmission
-from omm_smallx.wire import ADMINISTRATIVE, FEEDS, INCARNATION_END
 
 _BYTES = [bytes([code]) for code in range(256)]
 _INDEX_WAIT = 6 * SECOND  # Every line sends something within five.
@@ -129,7 +129,7 @@ class SmallxHandler(Handler):
             self._stop_awaiting_indices()
 
     def _on_refusal(self, channel: Channel | None, incarnation: int, payload: bytes, now: int) -> None:
-        sequence, _, code, wait, text = wire.read_admin_response(payload)
+        sequence, _, code, wait, text = protocol.read_admin_response(payload)
         if channel is not None and channel.retransmission is not None:
             channel.retransmission.refused(incarnation << 32 | sequence, code, wait, text, now)
             self.timer.wake_at(now)

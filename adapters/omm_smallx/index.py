@@ -7,14 +7,14 @@ from omm.model.messages import Domain, UpdateType
 from omm.model.quick import field_list
 from omm.model.state import StateCode, closed, suspect
 from omm.provider.item import Item
-from omm_sbe.fields import DICTIONARY, values
-from omm_sbe.handler import Timer, Timing
-from omm_sbe.market import MAX_INSTRUMENTS, Market
-from omm_sbe.records import Record
-from omm_sbe.sequencer import JOINED, Sequencer
-from omm_sbe.table import Table
-from omm_sbe.watchdog import Watchdog
-from omm_smallx import fields, wire
+from omm_sbe.codec.records import Record
+from omm_sbe.feed.handler import Timer, Timing
+from omm_sbe.feed.sequencer import JOINED, Sequencer
+from omm_sbe.feed.watchdog import Watchdog
+from omm_sbe.market.fields import DICTIONARY, values
+from omm_sbe.market.services import MAX_INSTRUMENTS, Market
+from omm_sbe.market.table import Table
+from omm_smallx import fields, protocol
 from omm_smallx.channel import next_incarnation
 
 INDEX_LIST = "INDICES"
@@ -54,7 +54,7 @@ class IndexChannel:
         if self._watchdog.alarm is not None:
             self._watchdog.revive(now)
         for template, _, _, record in messages[skip:]:
-            if template == wire.INDEX and len(self._items) < MAX_INSTRUMENTS:
+            if template == protocol.INDEX and len(self._items) < MAX_INSTRUMENTS:
                 self._take(record["Symbol"], record)
                 self._follow_cycle(record)
                 self.whole = len(self._items) >= (record["IndexCount"] or 0)
@@ -64,12 +64,12 @@ class IndexChannel:
     def _follow_cycle(self, record: Record) -> None:
         """Each cycle has every index, so one that a whole cycle lacks has been withdrawn."""
         flags = record["SnapshotMessageInstructions"] or 0
-        if flags & wire.SNAPSHOT_BEGIN:
+        if flags & protocol.SNAPSHOT_BEGIN:
             self._cycle = set()
         if self._cycle is None:
             return
         self._cycle.add(record["Symbol"])
-        if flags & wire.SNAPSHOT_END:
+        if flags & protocol.SNAPSHOT_END:
             cycle, self._cycle = self._cycle, None
             for name in (
                 sorted(self._items.keys() - cycle) if len(cycle) >= (record["IndexCount"] or 0) else ()

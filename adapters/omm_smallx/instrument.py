@@ -4,17 +4,15 @@ from typing import Any
 
 from omm.model.messages import UpdateType
 from omm.model.state import StateCode, suspect
-from omm_sbe.book import Scale, scale
-from omm_sbe.fields import DICTIONARY, Values, values
-from omm_sbe.listing import Listing
-from omm_sbe.market import Market
-from omm_sbe.records import Record
-from omm_smallx import fields, wire
+from omm_sbe.codec.records import Record
+from omm_sbe.market.book import Scale, scale
+from omm_sbe.market.fields import DICTIONARY, Values, values
+from omm_sbe.market.listing import Listing
+from omm_sbe.market.services import Market
+from omm_smallx import fields, protocol
 from omm_smallx.decoder import read_lazy
 from omm_smallx.orders import Contradiction, OrderBook
-from omm_smallx.snapshots import Snapshot
-from omm_smallx.trades import HeldTrades, price_updates
-from omm_smallx.wire import (
+from omm_smallx.protocol import (
     BOOK_RESET,
     DATE,
     FLAGS,
@@ -28,6 +26,8 @@ from omm_smallx.wire import (
     TRADING_STATUS,
     Message,
 )
+from omm_smallx.snapshots import Snapshot
+from omm_smallx.trades import HeldTrades, price_updates
 
 UNKNOWN = 2**62  # as a count of messages
 _EVENTS = UpdateType.TRADE, UpdateType.CORRECTION
@@ -123,7 +123,7 @@ class Instrument:
             return
         if self.listing is None:
             self.listing = Listing(str(self.id), counts_orders=True)
-            self.listing.scale = scale(wire.EXPONENT, 0)
+            self.listing.scale = scale(protocol.EXPONENT, 0)
             self.listing.prices |= fields.BLANK_PRICES
             self.listing.set_state(suspect("No definition of this id has come"))
             self._market.define(self.listing, values(PROV_SYMB=None, INSTR_TYPE=None))
@@ -141,7 +141,7 @@ class Instrument:
         self.define(snapshot.definition, snapshot.legs)
         listing, orders = self._restart(snapshot.number)
         for *order, time in snapshot.orders:
-            orders.apply([(b"N", *order, wire.ABSENT)], time)
+            orders.apply([(b"N", *order, protocol.ABSENT)], time)
         days = [fields.day_snapshot(summary, listing.scale) for summary in snapshot.summaries]
         if len(days) > 1:
             listing.prices |= fields.previous_day(days[-2])

@@ -8,12 +8,11 @@ from operator import attrgetter
 
 from omm import log
 from omm.model.state import StateCode, suspect
-from omm_sbe.market import MAX_INSTRUMENTS, Market
-from omm_smallx import wire
+from omm_sbe.market.services import MAX_INSTRUMENTS, Market
+from omm_smallx import protocol
 from omm_smallx.instrument import UNKNOWN, Instrument
 from omm_smallx.orders import Contradiction
-from omm_smallx.snapshots import Snapshot
-from omm_smallx.wire import (
+from omm_smallx.protocol import (
     FLAGS,
     ID,
     INSTRUMENT_END,
@@ -23,6 +22,7 @@ from omm_smallx.wire import (
     TRANSACTION_END,
     Message,
 )
+from omm_smallx.snapshots import Snapshot
 
 MAX_BACKLOG = 500_000  # messages kept for all recovering instruments together; also the longest transaction
 _ID = attrgetter("id")  # A capture must give its books in the same order every time.
@@ -101,14 +101,16 @@ class Instruments:
     def _believe(self, message: Message) -> bool:
         """Whether a message of an unknown template is an instrument's next, and harmless to its book."""
         template, root = message[:2]
-        if template == wire.LEGACY:
+        if template == protocol.LEGACY:
             self.meet_legacy()
         instrument = self._all.get(root[ID]) if root else None
         if instrument is None:
             return False
         if root[NUMBER] != instrument.heard + 1 and not (instrument.may_renumber and root[NUMBER] == 1):
             return False
-        if template == wire.UNKNOWN and not root[FLAGS] & (wire.BOOK_BEGIN | wire.BOOK_END | wire.BOOK_RESET):
+        if template == protocol.UNKNOWN and not root[FLAGS] & (
+            protocol.BOOK_BEGIN | protocol.BOOK_END | protocol.BOOK_RESET
+        ):
             return True
         self.interrupt("A message of an unknown template may have changed the book")
         return False
@@ -289,7 +291,7 @@ class Instruments:
         self._seen.add(instrument_id)
         # A count from before the run would leave out an instrument whose addition was missed.
         if self._fresh:
-            self._count = snapshot.root[wire.INSTRUMENT_COUNT]
+            self._count = snapshot.root[protocol.INSTRUMENT_COUNT]
         if instrument.ok:
             return
         if instrument.listing is None:

@@ -8,10 +8,10 @@ from omm.model.messages import Domain, UpdateType
 from omm.model.primitives import DataType, Time
 from omm.model.quick import field_list
 from omm.provider.item import Item
-from omm_sbe.book import decimal_size
-from omm_sbe.fields import DAY, DICTIONARY, Values, date_of
-from omm_sbe.listing import ASK_SIDE, BID_SIDE, Listing
-from omm_smallx.wire import ABSENT
+from omm_sbe.market.book import decimal_size
+from omm_sbe.market.fields import DAY, DICTIONARY, Values, date_of
+from omm_sbe.market.listing import ASK_SIDE, BID_SIDE, Listing
+from omm_smallx.protocol import ABSENT
 
 _ORDER_ID, _PRIORITY, _IMPLIED = (DICTIONARY[name].fid for name in ("ORDER_ID", "ORDER_PRIY", "IMPLIED"))
 _TRADE_ID, _DATE, _TIME = (DICTIONARY[name].fid for name in ("TRADE_ID", "OR_DATE", "OR_TIM_NS"))

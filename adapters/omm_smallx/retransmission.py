@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from omm import log
-from omm_sbe.handler import MILLISECOND, SECOND
-from omm_smallx import wire
+from omm_sbe.feed.handler import MILLISECOND, SECOND
+from omm_smallx import protocol
 
 LARGEST_GAP = 2500  # messages; beyond it the snapshot line is quicker
 TRIES = 4  # for each request that makes no progress
@@ -35,7 +35,7 @@ class Retransmission:
         if now < self._barred_until:
             return self._barred_until
         self._send(
-            wire.REQUEST.pack(self._channel, first >> 32, b"I", first & 0xFFFFFFFF, min(end - first, 255))
+            protocol.REQUEST.pack(self._channel, first >> 32, b"I", first & 0xFFFFFFFF, min(end - first, 255))
         )
         self.requests += 1
         self._retry_at = now + (ANSWER_TIME << self._tries)
@@ -45,9 +45,9 @@ class Retransmission:
     def refused(self, first: int, code: int, wait: int, text: str, now: int) -> None:
         """Take in an administrative response. Too high and dropped are tried again, as if there was no answer."""
         log.warn("the retransmission service refused a request", code=code, text=text[:200])
-        if code == wire.RATE_LIMIT:
+        if code == protocol.RATE_LIMIT:
             self._barred_until = now + min(max(wait, 0), 3600 * SECOND)
-        if first == self._asked and code not in (wire.SEQ_TOO_HIGH, wire.REQUEST_DROP):
+        if first == self._asked and code not in (protocol.SEQ_TOO_HIGH, protocol.REQUEST_DROP):
             self._retry_at = now
-            if code != wire.RATE_LIMIT:
+            if code != protocol.RATE_LIMIT:
                 self._tries = TRIES

@@ -5,9 +5,9 @@ from typing import Any
 
 import attrs
 
-from omm_sbe.records import Record
-from omm_smallx import wire
-from omm_smallx.wire import FLAGS, ID, LAST_SEQUENCE, NUMBER, Message
+from omm_sbe.codec.records import Record
+from omm_smallx import protocol
+from omm_smallx.protocol import FLAGS, ID, LAST_SEQUENCE, NUMBER, Message
 
 MAX_ORDERS = 2_000_000  # in one instrument's snapshot
 
@@ -51,31 +51,31 @@ class Assembler:
 
     def add(self, message: Message) -> None:
         template, root, entries, record = message
-        if template == wire.UNREADABLE:
+        if template == protocol.UNREADABLE:
             self.interrupt()
         if template < 0:
             return
         flags = root[FLAGS]
-        if template in (wire.SINGLE_SNAPSHOT, wire.MULTILEG_SNAPSHOT):
+        if template in (protocol.SINGLE_SNAPSHOT, protocol.MULTILEG_SNAPSHOT):
             self._close()  # A newer schema may have put the end mark on a message of its own.
             self._open = Snapshot(root, record, entries)
-        if flags & wire.SNAPSHOT_BEGIN:
+        if flags & protocol.SNAPSHOT_BEGIN:
             self._cycle = set()
         if self._cycle is not None:
             self._cycle.add(root[ID])
         snapshot = self._open
         if snapshot is None or snapshot.root[ID] != root[ID]:
             self._open = None
-        elif template == wire.BOOK_SNAPSHOT:
+        elif template == protocol.BOOK_SNAPSHOT:
             snapshot.orders += entries
             snapshot.book_flags |= flags
             if root[NUMBER] != snapshot.number or len(snapshot.orders) > MAX_ORDERS:
                 self._open = None
-        elif template == wire.SUMMARY_SNAPSHOT:
+        elif template == protocol.SUMMARY_SNAPSHOT:
             snapshot.summaries = [*snapshot.summaries[-1:], record]
-        if flags & wire.INSTRUMENT_END:
+        if flags & protocol.INSTRUMENT_END:
             self._close()
-        if flags & wire.SNAPSHOT_END and self._cycle is not None:
+        if flags & protocol.SNAPSHOT_END and self._cycle is not None:
             cycle, self._cycle = self._cycle, None
             self._on_cycle(cycle)
 
@@ -83,7 +83,7 @@ class Assembler:
         snapshot, self._open = self._open, None
         if (
             snapshot is not None
-            and snapshot.book_flags & wire.BOOK_BEGIN
-            and snapshot.book_flags & wire.BOOK_END
+            and snapshot.book_flags & protocol.BOOK_BEGIN
+            and snapshot.book_flags & protocol.BOOK_END
         ):
             self._on_snapshot(snapshot)

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from omm.domains.trades import book_unknown
 from omm.model.messages import UpdateType
 from omm.model.state import StateCode, suspect
-from omm_sbe.book import Scale
-from omm_sbe.fields import Values
-from omm_sbe.listing import Listing
+from omm_sbe.market.book import Scale
+from omm_sbe.market.fields import Values
+from omm_sbe.market.listing import Listing
 from omm_smallx import fields
 from omm_smallx.decoder import read_lazy
-from omm_smallx.wire import BUST, CORRECTION, SUMMARY, TRADES, Message
+from omm_smallx.protocol import BUST, CORRECTION, SUMMARY, TRADES, Message
 
 MAX_HELD = 100_000  # messages of one instrument
 

@@ -7,17 +7,17 @@ from typing import Any
 from omm.provider.adapter import Options, integer
 from omm.provider.hub import Hub
 from omm_sbe.adapter import SbeAdapter
-from omm_sbe.capture import Line
-from omm_sbe.handler import Timing
-from omm_sbe.market import Market
-from omm_sbe.replay import Replay
-from omm_sbe.schema import Schema
-from omm_sbe.wiring import address
-from omm_trfx import wire
+from omm_sbe.capture.datagrams import Line
+from omm_sbe.feed.handler import Timing
+from omm_sbe.market.services import Market
+from omm_sbe.schema.model import Schema
+from omm_sbe.sources.replay import Replay
+from omm_sbe.sources.wiring import address
+from omm_trfx import protocol
 from omm_trfx.definitions import SERVICE, TrfxMarket
 from omm_trfx.groups import OneGroup
 from omm_trfx.handler import TrfxHandler
-from omm_trfx.simulator import TrfxSimulator
+from omm_trfx.sim.simulator import TrfxSimulator
 
 
 class TrfxAdapter(SbeAdapter):
@@ -47,7 +47,7 @@ def _handler(market: TrfxMarket, timing: Timing, options: Options) -> TrfxHandle
 def _schema(options: Options) -> Schema:
     if "split" in options:  # Stored feeds files may have it, though no size of packet is assumed.
         options.take("split", integer(100, 65536), 0)
-    return wire.take_schema(options)
+    return protocol.take_schema(options)
 
 
 def _lines(value: Any) -> frozenset[Line]:
@@ -62,10 +62,10 @@ def _service(value: Any) -> str:
 
 ADAPTER = TrfxAdapter(
     title="FX Matching",
-    feeds=wire.FEEDS,
-    needed_feeds=(wire.INCREMENTAL, wire.SNAPSHOT, wire.DEFINITIONS),
+    feeds=protocol.FEEDS,
+    needed_feeds=(protocol.INCREMENTAL, protocol.SNAPSHOT, protocol.DEFINITIONS),
     make_market=TrfxMarket,
     make_handler=_handler,
-    make_splitter=wire.splitter,
+    make_splitter=protocol.splitter,
     make_simulator=TrfxSimulator,
 )

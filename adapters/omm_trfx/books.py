@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 from omm import log
 from omm.model.state import StateCode, suspect
-from omm_sbe.book import Quantity
-from omm_sbe.fields import DICTIONARY
-from omm_sbe.listing import Listing
-from omm_sbe.market import MAX_INSTRUMENTS
+from omm_sbe.market.book import Quantity
+from omm_sbe.market.fields import DICTIONARY
+from omm_sbe.market.listing import Listing
+from omm_sbe.market.services import MAX_INSTRUMENTS
 from omm_trfx.entries import Contradiction, PushedOut, apply_entries, room_for
-from omm_trfx.wire import BID, EMPTY_BOOK, OFFER
+from omm_trfx.protocol import BID, EMPTY_BOOK, OFFER
 
 MAX_BACKLOG = 2_000_000  # entries kept for all recovering books together
 _SEQ_NO = DICTIONARY["SEQ_NO"].fid

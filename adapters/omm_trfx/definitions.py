@@ -6,14 +6,14 @@ from omm.model.messages import Domain
 from omm.model.primitives import Qos, Rate
 from omm.model.state import OK, suspect
 from omm.provider.hub import Hub
-from omm_sbe.book import scale
-from omm_sbe.fields import Values, values
-from omm_sbe.handler import SECOND
-from omm_sbe.listing import Listing
-from omm_sbe.market import MAX_INSTRUMENTS, Market, Row
-from omm_sbe.records import Record
-from omm_sbe.table import Table
-from omm_trfx import fields, wire
+from omm_sbe.codec.records import Record
+from omm_sbe.feed.handler import SECOND
+from omm_sbe.market.book import scale
+from omm_sbe.market.fields import Values, values
+from omm_sbe.market.listing import Listing
+from omm_sbe.market.services import MAX_INSTRUMENTS, Market, Row
+from omm_sbe.market.table import Table
+from omm_trfx import fields, protocol
 from omm_trfx.books import Books, Instrument
 
 SERVICE = "TRFX"  # what the names of a group's two services begin with
@@ -42,7 +42,7 @@ class TrfxMarket(Market):
         super().__init__(hub, prices, lists)
         spot = self._asset_class("FX_SPOT")
         swaps = self._asset_class("FX_FORWARD_SWAP", "FX_FOWARD_SWAP")  # The guide has both spellings.
-        self._classes = {wire.SPOT: spot, wire.FORWARD: swaps, wire.SWAP: swaps}
+        self._classes = {protocol.SPOT: spot, protocol.FORWARD: swaps, protocol.SWAP: swaps}
         self._currencies = self.add_table(_CURRENCY_DATA, "*")
         self._currencies_of: dict[str, set[int]] = {}  # by the venue's symbol
         self._currency_uses: Counter[int] = Counter()
@@ -129,9 +129,9 @@ class Definitions:
             _forget_trades(pair.listing)
 
     def add(self, definition: Record, now: int) -> None:
-        symbol = definition[wire.SYMBOL]
-        action = [definition.pop(tag, None) for tag in wire.UPDATE_ACTIONS]
-        if not symbol or definition.get(wire.SECURITY_ID) is None:
+        symbol = definition[protocol.SYMBOL]
+        action = [definition.pop(tag, None) for tag in protocol.UPDATE_ACTIONS]
+        if not symbol or definition.get(protocol.SECURITY_ID) is None:
             return
         if "D" in action:
             self._delete(symbol, "The venue deleted the instrument")
@@ -207,7 +207,7 @@ class Definitions:
 
     def _define(self, pair: _Pair, definition: Record) -> None:
         listing, market, books = pair.listing, self._market, self._books
-        instrument, depth = books.get(definition[wire.SECURITY_ID]), definition.get(wire.DEPTH) or 0
+        instrument, depth = books.get(definition[protocol.SECURITY_ID]), definition.get(protocol.DEPTH) or 0
         if instrument.listing is not listing:
             instrument = self._bind(pair, instrument)
         elif depth != instrument.depth and instrument.ok:
@@ -221,10 +221,10 @@ class Definitions:
         listing.summary |= fields.identity(definition) | depth_row
         listing.prices |= fields.identity(definition)
         reference = instrument.id, fields.reference(definition, listing.name)
-        kind = definition.get(wire.SECURITY_TYPE) or wire.SPOT
+        kind = definition.get(protocol.SECURITY_TYPE) or protocol.SPOT
         rows = market.class_rows(kind, listing.name, depth_row, reference)
-        market.set_currencies(definition[wire.SYMBOL], fields.currencies(definition))
-        market.define(listing, fields.list_row(definition), reference, [definition[wire.SYMBOL]], rows)
+        market.set_currencies(definition[protocol.SYMBOL], fields.currencies(definition))
+        market.define(listing, fields.list_row(definition), reference, [definition[protocol.SYMBOL]], rows)
         if instrument.ok:  # The keys may be spelt differently now.
             listing.refresh(OK if books.hold is None else listing.by_price.state)
 

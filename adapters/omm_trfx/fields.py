@@ -1,14 +1,14 @@
-"""From the venue's fields to those of Matching Data Feed Direct. docs/fx-matching.md has the same in tables."""
+"""Turns the fields of the venue into those of Matching Data Feed Direct."""
 
 import datetime
 import re
 from decimal import Decimal
 
 from omm.model.primitives import Time
-from omm_sbe.book import Scale
-from omm_sbe.fields import DAY, Values, currency, date_of, values
-from omm_sbe.records import Record
-from omm_trfx import wire
+from omm_sbe.codec.records import Record
+from omm_sbe.market.book import Scale
+from omm_sbe.market.fields import DAY, Values, currency, date_of, values
+from omm_trfx import protocol
 
 _BASE = 1  # RateTerm
 _VWAP = 6  # TrdType
@@ -44,46 +44,48 @@ def item_name(symbol: str) -> str:
 
 
 def places(definition: Record) -> int:
-    return min(definition.get(wire.RATE_PRECISION) or 0, 9)
+    return min(definition.get(protocol.RATE_PRECISION) or 0, 9)
 
 
 def interval(definition: Record) -> int:
     """How often the definition is repeated, in nanoseconds."""
-    return 1_000_000 * (_milliseconds(definition, wire.DEFINITION_INTERVAL) or 0)
+    return 1_000_000 * (_milliseconds(definition, protocol.DEFINITION_INTERVAL) or 0)
 
 
 def _milliseconds(record: Record, tag: int) -> int | None:
     """A span of time, which a schema may give in parts or as one count."""
-    parts = [(record.get((tag, part)), unit) for part, unit in wire.INTERVAL_PARTS.items()]
+    parts = [(record.get((tag, part)), unit) for part, unit in protocol.INTERVAL_PARTS.items()]
     given = [count * unit for count, unit in parts if count not in (None, 65535 if unit == 1 else 255)]
     return sum(given) if given else _count(record.get(tag))
 
 
 def _date(record: Record, tag: int) -> datetime.date | None:
     try:
-        return datetime.date(*(record[tag, part] for part in wire.DATE_PARTS))
+        return datetime.date(*(record[tag, part] for part in protocol.DATE_PARTS))
     except (KeyError, TypeError, ValueError):
         return None
 
 
 def _tenor(definition: Record) -> str | None:
-    if not definition.get(wire.SECURITY_TYPE):
+    if not definition.get(protocol.SECURITY_TYPE):
         return "SPOT"
-    match = _PAIR.fullmatch(definition[wire.SYMBOL].upper())
+    match = _PAIR.fullmatch(definition[protocol.SYMBOL].upper())
     return (match and match[3].strip()) or None
 
 
 def _value_date(definition: Record) -> str | None:
-    date = _date(definition, wire.SETTLEMENT_DATE)
+    date = _date(definition, protocol.SETTLEMENT_DATE)
     return None if date is None else f"{date.day:02} {_MONTHS[date.month - 1]} {date.year}"
 
 
 def identity(definition: Record) -> Values:
     """What both the book's summary and MarketPrice carry."""
-    first, second, term = (definition.get(tag) for tag in (wire.CURRENCY_1, wire.CURRENCY_2, wire.RATE_TERM))
-    precision = definition.get(wire.RATE_PRECISION)
+    first, second, term = (
+        definition.get(tag) for tag in (protocol.CURRENCY_1, protocol.CURRENCY_2, protocol.RATE_TERM)
+    )
+    precision = definition.get(protocol.RATE_PRECISION)
     return values(
-        DSPLY_NAME=definition[wire.SYMBOL],
+        DSPLY_NAME=definition[protocol.SYMBOL],
         CCY1=first,
         CCY2=second,
         CURRENCY=currency(first if term == _BASE else second),
@@ -95,43 +97,43 @@ def identity(definition: Record) -> Values:
 
 
 def list_row(definition: Record) -> Values:
-    return values(PROV_SYMB=definition[wire.SYMBOL], BOOK_DEPTH=definition.get(wire.DEPTH))
+    return values(PROV_SYMB=definition[protocol.SYMBOL], BOOK_DEPTH=definition.get(protocol.DEPTH))
 
 
 def reference(definition: Record, name: str) -> Values:
-    first, second = (currency(definition.get(tag)) for tag in (wire.CURRENCY_1, wire.CURRENCY_2))
-    kind, updated = definition.get(wire.SECURITY_TYPE), definition.get(wire.UPDATE_TIME)
+    first, second = (currency(definition.get(tag)) for tag in (protocol.CURRENCY_1, protocol.CURRENCY_2))
+    kind, updated = definition.get(protocol.SECURITY_TYPE), definition.get(protocol.UPDATE_TIME)
     return identity(definition) | values(
-        MRKTNAME=definition[wire.SYMBOL],
-        SYMBOL=definition[wire.SYMBOL],
+        MRKTNAME=definition[protocol.SYMBOL],
+        SYMBOL=definition[protocol.SYMBOL],
         RIC=name,
-        SECURITY_ID=definition[wire.SECURITY_ID],
+        SECURITY_ID=definition[protocol.SECURITY_ID],
         # The guide's is an increment; the feed's counts decimals.
         PIPSIZE=Decimal(f"1E-{places(definition)}"),
-        PIP_DP=definition.get(wire.BASIS_POINT),
-        LEFT_DP=definition.get(wire.LEFT_DIGITS),
-        RGT_DP=definition.get(wire.RIGHT_DIGITS),
-        RGTSMDPS=definition.get(wire.FRACTION_DIGITS),
+        PIP_DP=definition.get(protocol.BASIS_POINT),
+        LEFT_DP=definition.get(protocol.LEFT_DIGITS),
+        RGT_DP=definition.get(protocol.RIGHT_DIGITS),
+        RGTSMDPS=definition.get(protocol.FRACTION_DIGITS),
         BASECURID=None if first is None else first.number,
         QTDCURRID=None if second is None else second.number,
         PERIODTXT=_tenor(definition),
-        VOL_CUR=definition.get(wire.RATE_TERM),
-        CLS_ID=definition.get(wire.CLS),
-        BOOK_DEPTH=definition.get(wire.DEPTH),
+        VOL_CUR=definition.get(protocol.RATE_TERM),
+        CLS_ID=definition.get(protocol.CLS),
+        BOOK_DEPTH=definition.get(protocol.DEPTH),
         INSTR_TYPE=None if kind is None else _TYPES.get(kind, str(kind)),
         UPDATE_DT=date_of(updated // DAY) if updated else None,
         UPDATE_TM=Time.from_nanoseconds(updated) if updated else None,
-        ORIGINATOR=definition.get(wire.ORIGINATOR) or None,
-        CHANNEL_ID=_count(definition.get(wire.CHANNEL)),
-        SEC_ID_SRC=_count(definition.get(wire.ID_SOURCE)),
-        CCY1_DP=definition.get(wire.AMOUNT_1_DIGITS),
-        CCY2_DP=definition.get(wire.AMOUNT_2_DIGITS),
-        MAX_PRC_VAR=_amount(definition.get(wire.MAX_VARIATION)),
-        HL_MIN_VOL=_amount(definition.get(wire.MIN_VOLUME)),
-        SNAP_INT_MS=_milliseconds(definition, wire.SNAPSHOT_INTERVAL),
-        BOOK_INT_MS=_milliseconds(definition, wire.BOOK_INTERVAL),
-        TRD_INT_MS=_milliseconds(definition, wire.TRADES_INTERVAL),
-        DEF_INT_MS=_milliseconds(definition, wire.DEFINITION_INTERVAL),
+        ORIGINATOR=definition.get(protocol.ORIGINATOR) or None,
+        CHANNEL_ID=_count(definition.get(protocol.CHANNEL)),
+        SEC_ID_SRC=_count(definition.get(protocol.ID_SOURCE)),
+        CCY1_DP=definition.get(protocol.AMOUNT_1_DIGITS),
+        CCY2_DP=definition.get(protocol.AMOUNT_2_DIGITS),
+        MAX_PRC_VAR=_amount(definition.get(protocol.MAX_VARIATION)),
+        HL_MIN_VOL=_amount(definition.get(protocol.MIN_VOLUME)),
+        SNAP_INT_MS=_milliseconds(definition, protocol.SNAPSHOT_INTERVAL),
+        BOOK_INT_MS=_milliseconds(definition, protocol.BOOK_INTERVAL),
+        TRD_INT_MS=_milliseconds(definition, protocol.TRADES_INTERVAL),
+        DEF_INT_MS=_milliseconds(definition, protocol.DEFINITION_INTERVAL),
     )
 
 
@@ -146,14 +148,14 @@ def _amount(value: int | float | None) -> int | float | None:
 
 def currencies(definition: Record) -> dict[int, Values]:
     """The pair's entries in the currency data, under the ids that `reference` gives them."""
-    known = (currency(definition.get(tag)) for tag in (wire.CURRENCY_1, wire.CURRENCY_2))
+    known = (currency(definition.get(tag)) for tag in (protocol.CURRENCY_1, protocol.CURRENCY_2))
     return {each.number: values(CURRISO=str(each), CUR_DS_CD=str(each)) for each in known if each is not None}
 
 
 def trade(entry: Record, prices: Scale) -> tuple[Values, Values]:
     """The fields for the book's summary, and those for MarketPrice."""
-    price, time = prices.price(entry.get(wire.PRICE)), entry.get(wire.TRANSACT_TIME)
-    aggressor = next((entry[tag] for tag in wire.AGGRESSORS if tag in entry), 0)
+    price, time = prices.price(entry.get(protocol.PRICE)), entry.get(protocol.TRANSACT_TIME)
+    aggressor = next((entry[tag] for tag in protocol.AGGRESSORS if tag in entry), 0)
     clock = None if time is None else Time.from_nanoseconds(time)
     last = values(
         PRIMACT_1=price,
@@ -163,20 +165,20 @@ def trade(entry: Record, prices: Scale) -> tuple[Values, Values]:
     )
     return last, last | values(
         TRDPRC_1=price,
-        TRDVOL_1=entry.get(wire.SIZE) or None,
+        TRDVOL_1=entry.get(protocol.SIZE) or None,
         SALTIM_NS=clock,
-        ACTIV_DATE=_date(entry, wire.TRADE_DATE),
-        VALUE_DATE=_date(entry, wire.SETTLEMENT_DATE),
-        ORIGINATOR=entry.get(wire.ORIGINATOR) or None,
+        ACTIV_DATE=_date(entry, protocol.TRADE_DATE),
+        VALUE_DATE=_date(entry, protocol.SETTLEMENT_DATE),
+        ORIGINATOR=entry.get(protocol.ORIGINATOR) or None,
     )
 
 
 def statistic(entry: Record, prices: Scale) -> Values:
-    names, volume = _STATISTICS.get(entry.get(wire.ENTRY_TYPE, "")), entry.get(wire.TRADE_VOLUME)
+    names, volume = _STATISTICS.get(entry.get(protocol.ENTRY_TYPE, "")), entry.get(protocol.TRADE_VOLUME)
     if names is None:
         return {}
-    name = names[2 if entry.get(wire.TRADE_TYPE) == _VWAP else 0 if volume is None else 1]
-    made = values(**{name: prices.price(entry.get(wire.PRICE))})
+    name = names[2 if entry.get(protocol.TRADE_TYPE) == _VWAP else 0 if volume is None else 1]
+    made = values(**{name: prices.price(entry.get(protocol.PRICE))})
     if name in _BRACKETS:
         made |= values(**{_BRACKETS[name]: _bracket(entry)})
     return made if volume is None else made | values(ACVOL_1=volume)
@@ -184,9 +186,9 @@ def statistic(entry: Record, prices: Scale) -> Values:
 
 def _bracket(entry: Record) -> str | None:
     """Text, because the venue has yet to say what type it has."""
-    if wire.TIME_BRACKET in entry:
-        return None if entry[wire.TIME_BRACKET] is None else str(entry[wire.TIME_BRACKET])
-    span = _milliseconds(entry, wire.TIME_BRACKET)
+    if protocol.TIME_BRACKET in entry:
+        return None if entry[protocol.TIME_BRACKET] is None else str(entry[protocol.TIME_BRACKET])
+    span = _milliseconds(entry, protocol.TIME_BRACKET)
     if span is None:
         return None
     return f"{span // 3600_000:02}:{span // 60_000 % 60:02}:{span // 1000 % 60:02}.{span % 1000:03}"

@@ -12,11 +12,11 @@ from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple, TypeVar
 
 from omm.errors import SourceError
-from omm_sbe.capture import Datagram, Line
-from omm_sbe.handler import MAX_LINES
-from omm_sbe.schema import DecodeError, Schema
-from omm_trfx import wire
-from omm_trfx.packets import HEADER, read_header
+from omm_sbe.capture.datagrams import Datagram, Line
+from omm_sbe.feed.handler import MAX_LINES
+from omm_sbe.schema.model import DecodeError, Schema
+from omm_trfx import protocol
+from omm_trfx.decoder import HEADER, read_header
 
 _BEHIND, _AHEAD = 2000, 50_000  # the most datagrams before and after a new line's first that are compared
 _ENOUGH = 5  # messages that agree. A few others may be garbled.
@@ -38,8 +38,8 @@ class OneGroup:
     def __init__(self, path: str, schema: Schema, silence: int, chosen: Collection[Line]) -> None:
         """If lines are `chosen`, all others are passed over, and their originators may differ."""
         self._path = path
-        self._decoder = wire.make_decoder(schema)
-        self._originators = wire.originator_readers(schema)
+        self._decoder = protocol.make_decoder(schema)
+        self._originators = protocol.originator_readers(schema)
         self._silence = silence
         self._chosen = chosen
         self._holds = os.path.isfile(path)  # A pipe's reader may be waiting for each datagram.
@@ -122,7 +122,7 @@ class OneGroup:
             root = read(payload, offset + HEADER.size, len(payload), block, version)[0]
         except DecodeError:
             return None
-        return feed, ascii(root.get(wire.ORIGINATOR) or "")[1:-1]
+        return feed, ascii(root.get(protocol.ORIGINATOR) or "")[1:-1]
 
     def _differ(self, one: list[bytes], other: list[bytes]) -> bool:
         """Whether two lines of the same feed are not lines A and B of one group."""

@@ -5,18 +5,18 @@ from functools import partial
 from typing import Any
 
 from omm.model.state import StateCode, suspect
-from omm_sbe.capture import Line
-from omm_sbe.handler import MAX_LINES, SECOND, Handler, Timing
-from omm_sbe.schema import DecodeError, Schema
-from omm_sbe.sequencer import JOINED, Sequencer, begin_again
-from omm_sbe.slower_lines import Place
-from omm_sbe.watchdog import Watchdog
-from omm_trfx import wire
+from omm_sbe.capture.datagrams import Line
+from omm_sbe.feed.handler import MAX_LINES, SECOND, Handler, Timing
+from omm_sbe.feed.sequencer import JOINED, Sequencer, begin_again
+from omm_sbe.feed.slower_lines import Place
+from omm_sbe.feed.watchdog import Watchdog
+from omm_sbe.schema.model import DecodeError, Schema
+from omm_trfx import protocol
 from omm_trfx.books import Books
+from omm_trfx.decoder import Joiner, read_header
 from omm_trfx.definitions import Definitions, TrfxMarket
-from omm_trfx.packets import Joiner, read_header
+from omm_trfx.protocol import DEFINITIONS, INCREMENTAL, SNAPSHOT, STATISTICS, TRADES
 from omm_trfx.side_feeds import SideFeeds
-from omm_trfx.wire import DEFINITIONS, INCREMENTAL, SNAPSHOT, STATISTICS, TRADES
 
 _TOO_HIGH = 2**62  # as a packet's number: the sequencer counts in 64 bits with a sign
 _MAX_RUNS = 100  # of heartbeats on a line whose feed is not known. Those that do not fit count as lost.
@@ -26,7 +26,7 @@ _BREAK = 3600 * SECOND  # After this long with no packet on any feed, a weekend 
 class TrfxHandler(Handler):
     def __init__(self, market: TrfxMarket, timing: Timing, schema: Schema) -> None:
         super().__init__(timing)
-        self._decoder = decoder = wire.make_decoder(schema)
+        self._decoder = decoder = protocol.make_decoder(schema)
         self._market = market
         self._books = Books(decoder.null_price)
         self._definitions = Definitions(market, self._books, decoder.exponent)
@@ -164,7 +164,7 @@ class TrfxHandler(Handler):
         self._hear(DEFINITIONS, now)
         for definition, *_ in packet[0]:
             self._definitions.add(definition, now)
-            self._side_feeds.release(definition.get(wire.SECURITY_ID))
+            self._side_feeds.release(definition.get(protocol.SECURITY_ID))
         self._report()
 
     def _on_side_feed(self, feed: str, packet: Any, _number: int, _skip: int, now: int) -> None:

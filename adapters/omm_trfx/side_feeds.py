@@ -5,11 +5,11 @@ from typing import Any
 from omm import log
 from omm.model.messages import UpdateType
 from omm.model.state import StateCode, suspect
-from omm_sbe.listing import Listing
-from omm_sbe.records import Record
-from omm_trfx import fields, wire
+from omm_sbe.codec.records import Record
+from omm_sbe.market.listing import Listing
+from omm_trfx import fields, protocol
 from omm_trfx.books import Books
-from omm_trfx.wire import STATISTICS, TRADES
+from omm_trfx.protocol import STATISTICS, TRADES
 
 MAX_HELD = 100_000  # messages that wait for their definitions
 _Event = tuple[str, list[Record] | str]  # a feed, and one pair's entries in a message or the words for a loss
@@ -27,7 +27,7 @@ class SideFeeds:
         by_id: dict[Any, list[Record]] = {}
         for entry in entries:
             record = root | entry
-            by_id.setdefault(record.get(wire.SECURITY_ID), []).append(record)
+            by_id.setdefault(record.get(protocol.SECURITY_ID), []).append(record)
         by_id.pop(None, None)
         for security_id, records in by_id.items():
             if (listing := self._listing(security_id)) is not None:

@@ -11,8 +11,8 @@ from typing import Any
 
 import click
 
+from omm.codecs.json.form import dumps
 from omm.errors import SourceError, UsageError
-from omm.model.json_form import dumps
 from omm.model.state import State
 from omm.secrets import secrets_in
 

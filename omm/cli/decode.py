@@ -8,9 +8,9 @@ import click
 
 from omm.channels.sources import open_decoding
 from omm.cli.common import json_line, progress_bar, write
+from omm.codecs.json.form import to_json
 from omm.dictionary import Dictionary
 from omm.errors import UsageError
-from omm.model.json_form import to_json
 from omm.model.primitives import Time
 from omm.model.text import printable, render
 

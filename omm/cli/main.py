@@ -7,7 +7,7 @@ from importlib.metadata import entry_points
 
 import click
 
-from omm import compiled, log
+from omm import log, native
 from omm.cli import book, decode, demo, dictionary, export, listing, serve, watch
 from omm.cli.log_lines import LogLines
 from omm.errors import OmmError
@@ -27,7 +27,7 @@ class _Group(click.Group):
 
 
 @click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="omm-consumer", message=f"omm %(version)s ({compiled.MODE})")
+@click.version_option(package_name="omm-consumer", message=f"omm %(version)s ({native.mode()})")
 def cli() -> None:
     """Market data from a SOURCE: sim:VENUE, VENUE:FILE for a capture, feeds.toml, or an rssl, ws or nats URL."""
 

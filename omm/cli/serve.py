@@ -97,9 +97,9 @@ def publish(
     """Publish ITEMS, or every item in the symbol list, into an RTDS as a non-interactive provider."""
     from omm.channels.rssl.client import open_rssl  # Other commands start without these.
     from omm.channels.tcp.connection import check_url
-    from omm.server.gateway import Gateway
-    from omm.server.publisher import Selection
-    from omm.server.publishing import Publishing
+    from omm.server.gateway.sources import Gateway
+    from omm.server.publish.publisher import Selection
+    from omm.server.publish.publishing import Publishing
 
     check_url(target)
     hub = open_rssl(_with_ports(target), {})

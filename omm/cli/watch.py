@@ -15,11 +15,11 @@ from omm.cli.common import (
     service_option,
     write,
 )
+from omm.codecs.json.form import to_json
 from omm.consumer.blocking import Consumer
 from omm.consumer.books import check_service
 from omm.consumer.events import Event, Handle
 from omm.errors import UsageError
-from omm.model.json_form import to_json
 from omm.model.messages import Domain, Refresh, Request, Status, to_domain
 from omm.model.state import State
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
+from omm.codecs.json.form import Form, dumps
 from omm.consumer.blocking import Consumer
 from omm.consumer.books import check_service, listed_services
 from omm.domains import symbol_list
@@ -14,7 +15,6 @@ from omm.frames import times
 from omm.frames.table import ITEM_COLUMNS, Kind, Table, shortfall
 from omm.model.containers import Container
 from omm.model.fields import FieldList, no_such_field
-from omm.model.json_form import Form, dumps
 from omm.model.messages import Domain
 from omm.model.primitives import DataType, DateTime, Time
 from omm.model.state import StateCode, word

@@ -12,15 +12,15 @@ from typing import TYPE_CHECKING, TypeVar
 
 from omm import log
 from omm.model.state import recoverable
-from omm.server.access import Admit
 from omm.server.backend import Backend
-from omm.server.connection import Connection
+from omm.server.clients.access import Admit
+from omm.server.clients.connection import Connection
 from omm.server.limits import Limits
+from omm.server.protocols.wire import Format
 from omm.server.watcher import Watcher
-from omm.server.wire import Format
 
 if TYPE_CHECKING:
-    from omm.server.nats import Bridge
+    from omm.server.publish.nats import Bridge
 
 T = TypeVar("T")
 _SWEEP = 0.2  # seconds between looks at quiet clients, for their pings and time limits

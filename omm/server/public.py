@@ -13,18 +13,18 @@ from omm.channels.sources import Source
 from omm.errors import OmmError, UsageError
 from omm.provider.public import Provider
 from omm.secrets import check_is_path, secrets_in
-from omm.server.access import Admit, Check, User, by_function, by_list, refuse_onward
 from omm.server.backend import Backend, Direct
-from omm.server.gateway import Gateway
+from omm.server.clients.access import Admit, Check, User, by_function, by_list, refuse_onward
+from omm.server.clients.users_file import read_users
+from omm.server.gateway.sources import Gateway
 from omm.server.limits import Limits
 from omm.server.loop import Loop
-from omm.server.users_file import read_users
-from omm.server.wire import Format
+from omm.server.protocols.wire import Format
 
 if TYPE_CHECKING:
     from omm.channels.nats.source import Broker
-    from omm.server.metrics import Metrics
-    from omm.server.nats import Bridge
+    from omm.server.monitoring.metrics import Metrics
+    from omm.server.publish.nats import Bridge
 
 _Path = str | os.PathLike[str]
 # What anyone who can reach a port beyond loopback could do.
@@ -61,10 +61,10 @@ class Server:
         from omm.channels.rssl.link import LinkOptions  # A consumer need not wait for these imports.
         from omm.channels.tcp.address import is_loopback
         from omm.channels.tcp.tls import server_context
-        from omm.server.listening import address_of, listen
-        from omm.server.rssl import Rssl
-        from omm.server.site import Site
-        from omm.server.websocket import WebSocket
+        from omm.server.protocols.listening import address_of, listen
+        from omm.server.protocols.rssl import Rssl
+        from omm.server.protocols.site import Site
+        from omm.server.protocols.websocket import WebSocket
 
         if not sources:
             raise UsageError("a server needs a source")
@@ -214,13 +214,13 @@ def _broker(url: str) -> "Broker":
 
 
 def _bridge(broker: "Broker", limits: Limits) -> "Bridge":
-    from omm.server.nats import Bridge  # These two need extras.
+    from omm.server.publish.nats import Bridge  # These two need extras.
 
     return Bridge(broker, limits.streams)
 
 
 def _metrics(listener: Socket, loop: Loop) -> "Metrics":
-    from omm.server.metrics import Metrics
+    from omm.server.monitoring.metrics import Metrics
 
     return Metrics(listener, loop)
 

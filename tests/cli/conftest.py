@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import pytest
 
-from consumer.rig import Script
 from omm.cli.main import main
+from tests.consumer.rig import Script
 
 
 class Result(NamedTuple):

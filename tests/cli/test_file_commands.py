@@ -6,11 +6,12 @@ from pathlib import Path
 
 import pytest
 
-from helpers import START
 from omm import Dictionary
-from smallx_packets import frame, new, orders
+from tests import ROOT
+from tests.adapters.omm_smallx.packets import frame, new, orders
+from tests.support.helpers import START
 
-SCHEMA = Path(__file__).parents[2] / "adapters/omm_smallx/schema.xml"
+SCHEMA = ROOT / "adapters/omm_smallx/schema.xml"
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from smallx_packets import definition, future, new, order, orders
+from tests.adapters.omm_smallx.packets import definition, future, new, order, orders
 
 
 def words(lines):

@@ -4,7 +4,7 @@ import shlex
 
 import pytest
 
-from smallx_packets import definition, future
+from tests.adapters.omm_smallx.packets import definition, future
 
 COMMANDS = "book", "decode", "demo", "dict", "list", "schema", "sim", "watch"
 MALFORMED = {

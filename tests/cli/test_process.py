@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from consumer.rig import PATIENCE, in_thread
+from tests.consumer.rig import PATIENCE, in_thread
 
 
 @pytest.fixture

@@ -3,8 +3,8 @@ import contextlib
 import pytest
 
 import omm
-from consumer.rig import Script
 from omm.cli.main import main
+from tests.consumer.rig import Script
 
 
 @pytest.fixture

@@ -5,8 +5,17 @@ import time
 from concurrent.futures import Future
 
 import omm
-from helpers import START, capture
-from smallx_packets import CYCLE_BEGIN, CYCLE_END, change, future, order, orders, packet, snapshot
+from tests.adapters.omm_smallx.packets import (
+    CYCLE_BEGIN,
+    CYCLE_END,
+    change,
+    future,
+    order,
+    orders,
+    packet,
+    snapshot,
+)
+from tests.support.helpers import START, capture
 
 PATIENCE = 20  # seconds after which a test gives up; none that passes waits for it
 _LINES = {b"I": ("239.255.1.1", 30001), b"S": ("239.255.1.2", 30002)}

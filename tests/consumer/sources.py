@@ -5,7 +5,7 @@ import contextlib
 import pytest
 
 import omm
-from brokers import broker  # noqa: F401
+from tests.support.brokers import broker  # noqa: F401
 
 KINDS = "provider", "rssl", "ws", "nats", "gateway"
 

@@ -7,8 +7,8 @@ import threading
 import pytest
 
 import omm
-from consumer.rig import PATIENCE, follow
-from helpers import books, messages
+from tests.consumer.rig import PATIENCE, follow
+from tests.support.helpers import books, messages
 
 WHOLE = "R1 U2 U3 U4 U5"
 

@@ -3,9 +3,9 @@
 import pytest
 
 import omm
-from consumer.rig import dispatch_until
-from consumer.sources import Ladder, broker, follow_ladder, source_of  # noqa: F401
-from rdm.rig import SUSPECT, Rig, fields
+from tests.consumer.rig import dispatch_until
+from tests.consumer.sources import Ladder, broker, follow_ladder, source_of  # noqa: F401
+from tests.consumer.watchlist.rig import SUSPECT, Rig, fields
 
 
 @pytest.fixture

@@ -6,9 +6,9 @@ from itertools import groupby, islice
 import pytest
 
 import omm
-from consumer.rig import PATIENCE, follow, in_thread
-from helpers import books
-from smallx_packets import definition, future, new, orders
+from tests.adapters.omm_smallx.packets import definition, future, new, orders
+from tests.consumer.rig import PATIENCE, follow, in_thread
+from tests.support.helpers import books
 
 ITEMS = {"smallx": ("/SM75H27", "/SM75M27"), "trfx": ("EUR=", "JPY=")}
 

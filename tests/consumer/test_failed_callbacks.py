@@ -7,8 +7,8 @@ from itertools import pairwise
 import pytest
 
 import omm
-from consumer.rig import dispatch_until, follow, is_update
-from consumer.sources import Follower, Ladder, broker, follow_ladder, level, source_of  # noqa: F401
+from tests.consumer.rig import dispatch_until, follow, is_update
+from tests.consumer.sources import Follower, Ladder, broker, follow_ladder, level, source_of  # noqa: F401
 
 
 def failing(count, kind=omm.Message):

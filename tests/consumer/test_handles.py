@@ -5,7 +5,7 @@ import copy
 import pytest
 
 import omm
-from consumer.rig import Recorder, dispatch_until, follow, is_update, verdict
+from tests.consumer.rig import Recorder, dispatch_until, follow, is_update, verdict
 
 WHOLE = "R1 U2 U3 U4 U5"
 

@@ -12,8 +12,8 @@ from functools import partial
 import pytest
 
 import omm
-from consumer.rig import PATIENCE, dispatch_until, follow, in_thread, wait_until
-from consumer.sources import Follower, Ladder, broker, follow_ladder, source_of  # noqa: F401
+from tests.consumer.rig import PATIENCE, dispatch_until, follow, in_thread, wait_until
+from tests.consumer.sources import Follower, Ladder, broker, follow_ladder, source_of  # noqa: F401
 
 ROUNDS = int(os.environ.get("OMM_TEST_EXAMPLES", 12))
 # As with a real signal, the exception can come inside a finalizer, which has nobody to raise it to.

@@ -3,8 +3,8 @@
 import pytest
 
 import omm
-from consumer.rig import dispatch_until, follow, verdict
-from helpers import START, capture
+from tests.consumer.rig import dispatch_until, follow, verdict
+from tests.support.helpers import START, capture
 
 LOGIN, SOURCE, DICTIONARY = omm.Domain.LOGIN, omm.Domain.SOURCE, omm.Domain.DICTIONARY
 

@@ -3,8 +3,8 @@
 import pytest
 
 import omm
-from consumer.rig import dispatch_until, follow, verdict
-from smallx_packets import definition, future, order
+from tests.adapters.omm_smallx.packets import definition, future, order
+from tests.consumer.rig import dispatch_until, follow, verdict
 
 BY_PRICE = omm.Domain.MARKET_BY_PRICE
 NOT_FOUND = "Closed/Suspect/NotFound"

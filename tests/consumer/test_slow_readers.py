@@ -6,9 +6,9 @@ from itertools import pairwise
 import pytest
 
 import omm
-from consumer.rig import dispatch_until, follow, verdict, wait_until
-from helpers import messages
 from omm.cli.main import main
+from tests.consumer.rig import dispatch_until, follow, verdict, wait_until
+from tests.support.helpers import messages
 
 ITEM = "/SM75H27"
 DOMAINS = "MarketByPrice", "MarketByOrder", "MarketPrice"

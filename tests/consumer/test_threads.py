@@ -9,7 +9,7 @@ import weakref
 import pytest
 
 import omm
-from consumer.rig import PATIENCE, dispatch_until, follow, in_thread, is_update, wait_until
+from tests.consumer.rig import PATIENCE, dispatch_until, follow, in_thread, is_update, wait_until
 
 
 @pytest.fixture

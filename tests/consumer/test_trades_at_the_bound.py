@@ -5,7 +5,7 @@ import random
 import pytest
 
 import omm
-from rdm.rig import ADD, SUSPECT, Rig, fields, rows
+from tests.consumer.watchlist.rig import ADD, SUSPECT, Rig, fields, rows
 
 LIMIT = 20
 EVENTS = {

@@ -1,8 +1,8 @@
 """A book with a level that cannot be read asks for a new image, but not without end."""
 
 import omm
-from consumer.sources import broker, source_of  # noqa: F401
-from rdm.rig import ADD, BUY, DELETE, Rig, fields, level, rows
+from tests.consumer.sources import broker, source_of  # noqa: F401
+from tests.consumer.watchlist.rig import ADD, BUY, DELETE, Rig, fields, level, rows
 
 GOOD, BAD = (ADD, b"a", level(BUY, 1, 5)), (ADD, b"b", fields(ORDER_SIDE=BUY, ORDER_SIZE=7))
 

@@ -6,8 +6,8 @@ from collections import Counter
 import pytest
 
 import omm
-from consumer.rig import dispatch_until, wait_until
-from rdm.rig import Rig, fields
+from tests.consumer.rig import dispatch_until, wait_until
+from tests.consumer.watchlist.rig import Rig, fields
 
 SINGLY = {"login_attributes": {"SupportBatchRequests": 0}, "on_post": lambda post, login: None}
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import omm
 from omm.channels.direct import DirectChannel
 from omm.domains.dictionary import parts
-from rssl_client.loopback import Relay
-from rssl_client.rig import until
+from tests.consumer.connection.loopback import Relay
+from tests.consumer.connection.rig import until
 
 VALUES = {"BID": "1.5", "FAIR_BID": "1.25", "FAIR_ASK": "1.75", "HAIRCUT": "0.02", "MOOD": "BUSY"}
 QUICK = {"retry_delay": 0.01, "max_retry_delay": 0.05}

@@ -1,13 +1,13 @@
 import re
-from pathlib import Path
 
 import attrs
 import pytest
 
 from omm.dictionary import Dictionary
 from omm.model.primitives import DataType
+from tests import ROOT
 
-FOLDER = Path(__file__).parents[2] / "etc/RDM"
+FOLDER = ROOT / "etc/RDM"
 
 
 @pytest.fixture

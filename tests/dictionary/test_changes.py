@@ -5,8 +5,8 @@ from decimal import Decimal
 import pytest
 
 import omm
-from brokers import Node, broker  # noqa: F401
-from dictionary.sites import (
+from tests.consumer.connection.rig import until
+from tests.dictionary.sites import (
     MORE,
     NO_NAMES,
     QUICK,
@@ -19,7 +19,7 @@ from dictionary.sites import (
     site,
     truth,
 )
-from rssl_client.rig import until
+from tests.support.brokers import Node, broker  # noqa: F401
 
 
 def moves_to(consumer, judge, dictionary):

@@ -1,7 +1,6 @@
 import codecs
 import gzip
 import re
-from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -10,6 +9,7 @@ from hypothesis import strategies as st
 from omm.dictionary import Dictionary, FieldDef, disk
 from omm.errors import DictionaryError, UsageError
 from omm.model.primitives import DataType
+from tests import ROOT
 
 FIELDS = """\
 !tag Version 2.1
@@ -160,7 +160,7 @@ def test_a_table_goes_by_its_id_unless_its_acronym_is_another_fields(load, caplo
 
 @pytest.mark.parametrize("order", [1, -1])
 def test_an_older_release_loads_beside_the_built_in_one(shared, order):
-    paths = [shared / "dictionaries/rdm-4.10.06", Path(__file__).parents[2] / "etc/RDM"]
+    paths = [shared / "dictionaries/rdm-4.10.06", ROOT / "etc/RDM"]
     both, ours = Dictionary.load(*paths[::order]), Dictionary.builtin()
     assert all(both[each.fid].type is each.type for each in Dictionary.load(paths[0]))
     assert all(

@@ -5,9 +5,9 @@ from decimal import Decimal
 import pytest
 
 import omm
-from brokers import broker  # noqa: F401
-from dictionary.sites import MORE, QUICK, WIRES, Judge, changed, follow, provider, site, truth
-from rssl_client.rig import until
+from tests.consumer.connection.rig import until
+from tests.dictionary.sites import MORE, QUICK, WIRES, Judge, changed, follow, provider, site, truth
+from tests.support.brokers import broker  # noqa: F401
 
 MOODY = "CALM BUSY WILD"
 

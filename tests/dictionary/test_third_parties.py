@@ -7,8 +7,8 @@ from decimal import Decimal
 import pytest
 
 import omm
-from dictionary.sites import NO_NAMES, Judge, ThirdParty, changed, site
-from rssl_client.rig import Farm
+from tests.consumer.connection.rig import Farm
+from tests.dictionary.sites import NO_NAMES, Judge, ThirdParty, changed, site
 
 HALVES = "RWFFld", "RWFEnum"
 NONE = {"dictionaries_provided": (), "dictionaries_used": ()}

@@ -7,7 +7,7 @@ import pytest
 from pyarrow import parquet
 
 import omm
-from server.rig import until
+from tests.server.rig import until
 
 DEPTH = 150
 

@@ -8,8 +8,8 @@ import pytest
 from pyarrow import compute
 
 import omm
-from helpers import books, messages
 from omm import frames
+from tests.support.helpers import books, messages
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import pytest
 
 import omm
 from omm import frames
-from smallx_packets import definition, future, last_trade, trade, trades
+from tests.adapters.omm_smallx.packets import definition, future, last_trade, trade, trades
 
 
 def live_rows(provider, publish, **keywords):

@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 import omm
-from rdm.rig import ADD, rows
+from tests.consumer.watchlist.rig import ADD, rows
 
 
 def test_constants_may_be_given_by_name_or_number():

@@ -3,8 +3,8 @@ import contextlib
 import pytest
 
 import omm
-from peers import pyrfa  # noqa: F401
-from server.rig import Net
+from tests.server.rig import Net
+from tests.support.peers import pyrfa  # noqa: F401
 
 
 @pytest.fixture

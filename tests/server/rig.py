@@ -10,7 +10,7 @@ import time
 
 import omm
 from omm.channels.rssl.link import Link
-from omm.channels.rssl.rwf import Decoder, encode
+from omm.codecs.rwf import Decoder, encode
 
 PATIENCE = 30
 DICTIONARY = omm.Dictionary.builtin()

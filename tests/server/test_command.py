@@ -9,7 +9,7 @@ import pytest
 
 import omm
 from omm.cli.main import main
-from server.rig import PATIENCE
+from tests.server.rig import PATIENCE
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

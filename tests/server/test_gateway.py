@@ -3,17 +3,17 @@
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 import omm
 from omm import StreamState, Update
-from omm.channels.rssl.rwf import lazy
+from omm.codecs.rwf import lazy
 from omm.model.state import word
-from server.rig import DICTIONARY, PATIENCE, small_buffers, until
+from tests import ROOT
+from tests.server.rig import DICTIONARY, PATIENCE, small_buffers, until
 
-ETC = Path(__file__).parents[2] / "etc" / "RDM"
+ETC = ROOT / "etc" / "RDM"
 
 
 def with_field(tmp_path, name, fid, kind="INTEGER 15 UINT64 8"):

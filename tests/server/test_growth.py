@@ -12,7 +12,7 @@ import pytest
 from websockets.sync.client import connect
 
 import omm
-from omm.server.client import Client
+from omm.server.clients.client import Client
 
 
 def logged_in(net, server):

@@ -3,14 +3,14 @@
 import pytest
 import trustme
 
-import namespace
 import omm
 from omm import Request, StateCode
 from omm.channels.rssl.link import LinkOptions
 from omm.channels.tcp.link import Failure
 from omm.channels.tcp.tls import client_context
-from omm.server.users_file import read_users
-from server.rig import until
+from omm.server.clients.users_file import read_users
+from tests.server.rig import until
+from tests.support import namespace
 
 TOKEN = "s3cret-token-0123456789"
 USERS = f"""\

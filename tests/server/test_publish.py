@@ -8,19 +8,19 @@ from pathlib import Path
 
 import pytest
 
-import namespace
 import omm
-from dictionary.sites import MORE, site
 from omm import Close, Domain, Refresh, Request, Status, StreamState, Update
 from omm.channels.rssl.link import LinkOptions
 from omm.cli.main import main
 from omm.consumer.settings import Settings
 from omm.domains import dictionary
-from omm.server.gateway import Gateway
+from omm.server.gateway.sources import Gateway
 from omm.server.limits import Limits
-from omm.server.publisher import Selection
-from omm.server.publishing import Publishing
-from server.rig import PATIENCE, until
+from omm.server.publish.publisher import Selection
+from omm.server.publish.publishing import Publishing
+from tests.dictionary.sites import MORE, site
+from tests.server.rig import PATIENCE, until
+from tests.support import namespace
 
 
 class Hub:

@@ -1,7 +1,7 @@
 """A hub may pass its clients' posts on to the publisher, which has nowhere to put them."""
 
 import omm
-from server.test_publish import hub, item, publish  # noqa: F401
+from tests.server.test_publish import hub, item, publish  # noqa: F401
 
 
 def test_a_post_from_the_hub_is_refused_and_the_item_stays_published(hub, publish, provider, caplog):  # noqa: F811

@@ -4,13 +4,14 @@ from pathlib import Path
 
 import pytest
 
-import namespace
 import omm
 from omm.domains.symbol_list import name_of
-from server.rig import until
+from tests import ROOT
+from tests.server.rig import until
+from tests.support import namespace
 
 PEER = Path(__file__).with_name("rfa_peer.py")
-ETC = Path(__file__).parents[2] / "etc" / "RDM"
+ETC = ROOT / "etc" / "RDM"
 DOWNLOAD = "-"
 UPDATES = 4
 

@@ -8,11 +8,11 @@ import pytest
 
 import omm
 from omm import Close, Refresh, Request, StateCode, Status, StreamState, Update
-from omm.channels.rssl.rwf import encode
+from omm.codecs.rwf import encode
 from omm.domains.dictionary import Download
-from omm.server import rssl
-from omm.server.parts import PART_BYTES
-from server.rig import DICTIONARY, until
+from omm.server.protocols import rssl
+from omm.server.protocols.parts import PART_BYTES
+from tests.server.rig import DICTIONARY, until
 
 
 def test_a_refresh_has_the_key_and_an_update_only_if_asked(net, serve, provider):

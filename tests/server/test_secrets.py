@@ -10,10 +10,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import namespace
 import omm
 from omm.cli.main import main
-from rssl_client.conftest import pem  # noqa: F401
+from tests.consumer.connection.conftest import pem  # noqa: F401
+from tests.support import namespace
 
 PIECES = "Qzx7Qzx", "Wvk9Wvk"
 BETWEEN = ["", "/", "?", "@", "#", " ", ",", "&", "=", ":", "'", "\\", "?a=", "@127.0.0.1:1?", "://"]

@@ -7,8 +7,8 @@ import pytest
 
 import omm
 from omm import Ack, Generic, Limits, NakCode, Post, Request
-from omm.channels.rssl.rwf import encode
-from server.rig import until
+from omm.codecs.rwf import encode
+from tests.server.rig import until
 
 BULK = bytes(1 << 18)
 COUNT = 60

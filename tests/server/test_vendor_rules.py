@@ -6,8 +6,8 @@ import pytest
 
 import omm
 from omm import Refresh, Request, Status, Update
-from omm.channels.rssl.rwf import Decoder, encode
-from server.rig import DICTIONARY
+from omm.codecs.rwf import Decoder, encode
+from tests.server.rig import DICTIONARY
 
 BID, ASK, TIMACT = 22, 25, 5
 SUSPECT = omm.State("Open", "Suspect", text="doubt")

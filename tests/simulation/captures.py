@@ -6,12 +6,12 @@ from pathlib import Path
 
 import omm
 from omm import frames
-from omm_cme.wire import OWN_SCHEMA
-from omm_sbe.handler import SECOND
-from simulation.capture_files import frame, pcap, pcapng
-from simulation.network import SILENCE, START, Network
-from simulation.program import Program, pick_habits
-from simulation.truth import Finding, Kind
+from omm_cme.protocol import OWN_SCHEMA
+from omm_sbe.feed.handler import SECOND
+from tests.simulation.capture_files import frame, pcap, pcapng
+from tests.simulation.network import SILENCE, START, Network
+from tests.simulation.program import Program, pick_habits
+from tests.simulation.truth import Finding, Kind
 
 _HEADERS = 42  # Ethernet, IPv4 and UDP
 _BATCH = SECOND // 4  # A capturing program writes each interface's packets for about this long at a time.

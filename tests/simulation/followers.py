@@ -1,7 +1,7 @@
 """One handle's own copy of an item, held against the truth after every message."""
 
 import omm
-from simulation.truth import Finding, Kind
+from tests.simulation.truth import Finding, Kind
 
 
 class Follower:

@@ -9,10 +9,10 @@ from unittest import mock
 import attrs
 
 from omm.channels import sources
-from omm_sbe.handler import MILLISECOND, SECOND, Timing
-from simulation import routes
-from simulation.network import CALM, SILENCE, START, Network
-from simulation.program import PATIENCE, Program, pick_habits
+from omm_sbe.feed.handler import MILLISECOND, SECOND, Timing
+from tests.simulation import routes
+from tests.simulation.network import CALM, SILENCE, START, Network
+from tests.simulation.program import PATIENCE, Program, pick_habits
 
 RETRANSMIT = "127.0.0.1", 30010
 SLACK = SECOND  # for a handler to give up on a missing packet

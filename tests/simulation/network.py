@@ -6,14 +6,14 @@ import random
 from typing import NamedTuple
 
 from omm.channels.adapters import find_adapter
-from omm_cme.simulator import CmeSimulator
-from omm_sbe.handler import MILLISECOND, SECOND
-from omm_sbe.network import multicast_lines
-from omm_smallx.simulator import SmallxSimulator
-from omm_trfx.simulator import TrfxSimulator
-from simulation.followers import BookFollower, QuoteFollower
-from simulation.garbling import garbled
-from simulation.truth import Truth
+from omm_cme.sim.simulator import CmeSimulator
+from omm_sbe.feed.handler import MILLISECOND, SECOND
+from omm_sbe.sim.network import multicast_lines
+from omm_smallx.sim.simulator import SmallxSimulator
+from omm_trfx.sim.simulator import TrfxSimulator
+from tests.simulation.followers import BookFollower, QuoteFollower
+from tests.simulation.garbling import garbled
+from tests.simulation.truth import Truth
 
 START = 1_800_000_000 * SECOND
 SILENCE = 2  # seconds

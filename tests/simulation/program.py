@@ -3,7 +3,7 @@
 import time
 
 import omm
-from simulation.truth import Finding, Kind
+from tests.simulation.truth import Finding, Kind
 
 PATIENCE = 15  # real seconds for data that is on its way through sockets
 HABITS = "churn", "raising callbacks", "interrupts", "slow callbacks"

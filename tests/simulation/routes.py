@@ -5,9 +5,9 @@ import functools
 import os
 from unittest import mock
 
-import brokers
 import omm
 from omm.consumer.waiting import Keeper
+from tests.support import brokers
 
 TRANSPORTS = "rssl", "ws", "nats"
 QUICK = {"retry_delay": 0.002, "max_retry_delay": 0.02}

@@ -5,10 +5,10 @@ import tempfile
 from pathlib import Path
 
 import omm
-from simulation import routes
-from simulation.followers import BookFollower, RecordFollower
-from simulation.program import PATIENCE, Program, pick_habits
-from simulation.truth import Truth
+from tests.simulation import routes
+from tests.simulation.followers import BookFollower, RecordFollower
+from tests.simulation.program import PATIENCE, Program, pick_habits
+from tests.simulation.truth import Truth
 
 QUOTES, BOOKS = ("Q1", "Q2"), ("B1", "B2")
 STEPS = 40  # under each dictionary

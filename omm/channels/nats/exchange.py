@@ -5,9 +5,9 @@ from collections import OrderedDict
 from collections.abc import Callable
 from typing import Protocol
 
-from omm.channels.errors import WireError
 from omm.channels.nats.frames import LAST, Frame, Joiner, Port, unpack
 from omm.channels.nats.subjects import Subjects
+from omm.codecs.errors import WireError
 from omm.model.state import State, StateCode, closed, recoverable
 from omm.timers import Timers
 

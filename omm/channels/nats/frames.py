@@ -5,7 +5,7 @@ import struct
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple, Protocol
 
-from omm.channels.errors import WireError
+from omm.codecs.errors import WireError
 from omm.dictionary import Dictionary
 from omm.provider.joining import content
 

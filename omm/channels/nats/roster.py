@@ -5,10 +5,10 @@ from functools import cache, partial
 from typing import TYPE_CHECKING
 
 from omm import log
-from omm.channels.errors import WireError
 from omm.channels.nats.exchange import Answer, Ask, Exchange
 from omm.channels.nats.frames import BEAT, LAST, MARK, MORE, PROBE_BEATS, Joiner, digest, unpack
-from omm.channels.rssl.rwf import Decoder
+from omm.codecs.errors import WireError
+from omm.codecs.rwf import Decoder
 from omm.dictionary import Dictionary
 from omm.domains import directory
 from omm.domains.dictionary import Download

@@ -6,8 +6,8 @@ import secrets
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from omm.channels.errors import WireError
-from omm.channels.rssl.rwf import encode
+from omm.codecs.errors import WireError
+from omm.codecs.rwf import encode
 from omm.errors import UsageError
 from omm.model.messages import Request
 

@@ -3,11 +3,11 @@
 from collections import deque
 from collections.abc import Callable
 
-from omm.channels.errors import WireError
 from omm.channels.nats.exchange import PATIENCE, Answer, Ask, Exchange
 from omm.channels.nats.frames import MARK, Frame, Joiner
 from omm.channels.nats.roster import Gateway
 from omm.channels.nats.subjects import ItemKey
+from omm.codecs.errors import WireError
 from omm.model.messages import Message
 from omm.model.state import State, StateCode, recoverable
 

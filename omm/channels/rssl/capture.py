@@ -7,12 +7,12 @@ from typing import Any
 import attrs
 
 from omm import log
-from omm.channels.errors import WireError
 from omm.channels.rssl.redaction import Redactor
 from omm.channels.rssl.ripc.handshake import Acceptance, Refusal, Request
 from omm.channels.rssl.ripc.observer import Key, Observer, Seen
-from omm.channels.rssl.rwf import Decoder
 from omm.channels.traffic import Piece, Traffic
+from omm.codecs.errors import WireError
+from omm.codecs.rwf import Decoder
 from omm.dictionary import Dictionary
 from omm.domains.dictionary import Download
 from omm.errors import DictionaryError, SourceError

@@ -8,12 +8,12 @@ import attrs
 
 from omm import log
 from omm.channels.channel import Unreadable
-from omm.channels.errors import WireError
 from omm.channels.rssl.link import Link, LinkOptions
 from omm.channels.rssl.ripc.settings import Compression
-from omm.channels.rssl.rwf import Decoder, encode, stream_id_of
 from omm.channels.tcp.address import Address, check_login, parse_addresses, take_transport
 from omm.channels.tcp.connection import TcpChannel, TcpConnection, query_options
+from omm.codecs.errors import WireError
+from omm.codecs.rwf import Decoder, encode, stream_id_of
 from omm.dictionary import Dictionary
 from omm.domains.set_definitions import SetDefinitions
 from omm.errors import SourceError, UsageError

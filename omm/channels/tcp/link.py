@@ -9,9 +9,9 @@ from typing import Generic, Protocol, Self, TypeVar
 
 import attrs
 
-from omm.channels.errors import WireError
 from omm.channels.tcp import tls
 from omm.channels.tcp.dialer import Dialer, UnknownHostError
+from omm.codecs.errors import WireError
 from omm.model.text import printable
 
 _READ_A_PUMP = 1 << 16

@@ -8,15 +8,15 @@ from websockets.uri import WebSocketURI
 
 from omm import log
 from omm.channels.channel import Unreadable
-from omm.channels.errors import WireError
 from omm.channels.tcp.address import Address, check_login, parse_addresses, take_transport
 from omm.channels.tcp.connection import TcpChannel, TcpConnection, query_options
 from omm.channels.websocket.frames import PATH, ClientFrames
 from omm.channels.websocket.link import WebSocketLink
-from omm.channels.websocket.reading import Reader, parse, stream_id_of
-from omm.channels.websocket.texts import Texts
-from omm.channels.websocket.values import DecodedEdit
-from omm.channels.websocket.writing import encode
+from omm.codecs.errors import WireError
+from omm.codecs.json.reading import Reader, parse, stream_id_of
+from omm.codecs.json.texts import Texts
+from omm.codecs.json.values import DecodedEdit
+from omm.codecs.json.writing import encode
 from omm.dictionary import Dictionary, FieldDef
 from omm.domains import batch
 from omm.domains.login import UserType

@@ -15,7 +15,7 @@ from websockets.server import ServerProtocol
 from websockets.typing import Subprotocol
 from websockets.uri import WebSocketURI
 
-from omm.channels.errors import WireError
+from omm.codecs.errors import WireError
 
 PATH = "/WebSocket"
 MAX_MESSAGE = 16 << 20  # bytes of a server's message

@@ -18,10 +18,10 @@ from omm.dictionary import Dictionary
 from omm.errors import OmmError
 from omm.model.messages import Domain
 from omm.provider.adapter import Options
-from omm.server.gateway import Gateway
-from omm.server.publisher import Publisher, Selection
-from omm.server.publishing import Publishing
-from omm.server.rssl import RsslWire
+from omm.server.gateway.sources import Gateway
+from omm.server.protocols.rssl import RsslWire
+from omm.server.publish.publisher import Publisher, Selection
+from omm.server.publish.publishing import Publishing
 
 
 class _Growing(Publishing):

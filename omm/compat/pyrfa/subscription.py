@@ -7,7 +7,7 @@ it is complete, in one group with the STATUS that says so if it is not Ok.
 from collections import deque
 from collections.abc import Callable
 
-from omm.channels.rssl.rwf.lazy import WireFields
+from omm.codecs.rwf.lazy import WireFields
 from omm.compat.pyrfa.spelling import Row, Speller, Texts, key_text
 from omm.compat.pyrfa.wire_rows import WireRows
 from omm.consumer.events import Event

@@ -1,4 +1,4 @@
-"""RIPC, the transport under RSSL, with no I/O and no clock. docs/ripc.md describes the wire."""
+"""RIPC, the transport under RSSL, with no I/O and no clock. docs/internals/ripc.md describes the wire."""
 
 from omm.channels.rssl.ripc.connection import Connection
 from omm.channels.rssl.ripc.settings import VERSIONS, Compression, Settings

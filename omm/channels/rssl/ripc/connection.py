@@ -2,13 +2,13 @@
 
 import secrets
 
-from omm.channels.errors import WireError
 from omm.channels.rssl.ripc import handshake
 from omm.channels.rssl.ripc.flags import PING
 from omm.channels.rssl.ripc.handshake import CLIENT_PINGS, RWF, SERVER_PINGS, Acceptance, Refusal, Request
 from omm.channels.rssl.ripc.reader import Reader
 from omm.channels.rssl.ripc.settings import RWF_MAJOR, RWF_MINOR, Compression, Settings
 from omm.channels.rssl.ripc.writer import Writer
+from omm.codecs.errors import WireError
 
 _PINGS_A_TIMEOUT = 3
 _KEY_BASE = 5

@@ -4,8 +4,8 @@ import struct
 
 import attrs
 
-from omm.channels.errors import WireError
 from omm.channels.rssl.ripc.settings import FRAGMENT_SIZES, RWF_MAJOR, RWF_MINOR, VERSIONS, Compression
+from omm.codecs.errors import WireError
 
 RWF = 0  # the protocol type
 CLIENT_PINGS, SERVER_PINGS = 0x01, 0x02

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from omm.channels.errors import WireError
 from omm.channels.rssl.ripc import handshake
 from omm.channels.rssl.ripc.handshake import Acceptance, Refusal, Request
 from omm.channels.rssl.ripc.reader import Reader
 from omm.channels.rssl.ripc.settings import Settings
+from omm.codecs.errors import WireError
 
 _MAX_EARLY = 1 << 20  # bytes of one end that may wait for the other's part of the handshake
 _REPLIES = b"\x01\x01", b"\x81\x01", b"\x01\x02"  # their flags; a capture may show one ahead of its request

@@ -1,6 +1,5 @@
 """From the bytes of one direction, after the handshake, to whole messages."""
 
-from omm.channels.errors import WireError
 from omm.channels.rssl.ripc.compression import Inflater
 from omm.channels.rssl.ripc.flags import (
     COMPRESSED,
@@ -13,6 +12,7 @@ from omm.channels.rssl.ripc.flags import (
     fragment_id_size,
 )
 from omm.channels.rssl.ripc.settings import Compression, Settings
+from omm.codecs.errors import WireError
 
 _INFLATED_A_FEED = 1 << 20
 

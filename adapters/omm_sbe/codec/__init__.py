@@ -1,0 +1,1 @@
+"""Reads and writes SBE messages by their schema."""

@@ -1,0 +1,1 @@
+"""Turns the datagrams of a feed's lines into one ordered stream, and recovers from its gaps."""

@@ -1,0 +1,1 @@
+"""Keeps books, and publishes instruments as OMM items."""

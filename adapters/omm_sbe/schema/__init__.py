@@ -1,0 +1,1 @@
+"""Loads an SBE schema from its XML."""

@@ -1,0 +1,192 @@
+"""Loads an SBE 1.0 or RC2 schema from XML."""
+
+import os
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any
+
+import attrs
+
+from omm_sbe.codec.wire import COUNTS, DIMENSION, HEADER, MAX_GROUP_DEPTH, capacity
+from omm_sbe.schema.files import Contents, Element, quote, read_tree, unchanged
+from omm_sbe.schema.model import Composite, Data, Group, Schema, SchemaError, Simple, Template, Type
+from omm_sbe.schema.types import MAX_BLOCK, TYPE_TAGS, Types, is_integer
+
+_BYTE_ORDERS = {"littleEndian": "<", "bigEndian": ">"}
+_SECTIONS = ("field", "group", "data")
+
+
+def load_schema(path: str | os.PathLike[str]) -> Schema:
+    """Load and check a schema. Raises SchemaError, which names the file, the line and the element."""
+    path = os.fspath(path)
+    latest = _latest(path)
+    for contents, schema in latest.copy():
+        if unchanged(contents):
+            return schema
+    root, contents = read_tree(path)
+    if root.tag != "messageSchema":
+        raise root.error("not an SBE schema, whose root element is <messageSchema>")
+    schema = _Loader(root).load()
+    latest[:] = [(contents, schema)]
+    return schema
+
+
+@lru_cache(maxsize=8)
+def _latest(path: str) -> list[tuple[Contents, Schema]]:
+    """Holds the last schema that was loaded from a path, if any, so that the same bytes are parsed once."""
+    return []
+
+
+def _flatten(parent: Element, wrapper: str, *tags: str) -> Iterator[Element]:
+    """The children, seen through the wrappers that included files bring with them."""
+    for child in parent.only(wrapper, *tags):
+        if child.tag == wrapper:
+            yield from _flatten(child, wrapper, *tags)
+        else:
+            yield child
+
+
+class _Loader:
+    def __init__(self, root: Element) -> None:
+        self._root = root
+        self._version = root.number("version", 0)
+        self._parts = list(_flatten(root, "messages", "types", "message"))
+        sections = (part for part in self._parts if part.tag == "types")
+        declared = (element for section in sections for element in _flatten(section, "types", *TYPE_TAGS))
+        self._types = Types(declared, self._version)
+        self._dimensions: dict[str, Composite] = {}
+        self._prefixes: dict[str, Composite] = {}
+
+    def load(self) -> Schema:
+        root = self._root
+        order = root.get("byteOrder") or "littleEndian"
+        if order not in _BYTE_ORDERS:
+            raise root.error(f"byteOrder must be littleEndian or bigEndian, not {quote(order)}")
+        messages = [part for part in self._parts if part.tag == "message"]
+        templates: dict[int, Template] = {}
+        names: set[str] = set()
+        for element in messages:
+            template = Template(**self._block(element, 0), semantic_type=element.get("semanticType"))
+            if template.id in templates or template.name in names:
+                raise element.error("another message has this name or id")
+            templates[template.id] = template
+            names.add(template.name)
+
+        header = _counters(self._types.named(root.get("headerType") or "messageHeader", root), root, HEADER)
+        _check_fit(root, header, schemaId=root.number("id"), version=self._version)
+        for element, template in zip(messages, templates.values(), strict=True):
+            _check_fit(element, header, templateId=template.id, **_sizes(template))
+        return Schema(
+            root.path,
+            root.number("id"),
+            self._version,
+            _BYTE_ORDERS[order],
+            header,
+            templates,
+            self._usual(self._dimensions, "groupSizeEncoding", DIMENSION),
+            self._usual(self._prefixes, "varDataEncoding", ("length",)),
+        )
+
+    def _block(self, element: Element, depth: int) -> dict[str, Any]:
+        """What a template and a group have in common."""
+        if depth > MAX_GROUP_DEPTH:
+            raise element.error(f"groups are nested more than {MAX_GROUP_DEPTH} deep")
+        sections: dict[str, list[Element]] = {tag: [] for tag in _SECTIONS}
+        names: set[str] = set()
+        for child in element.only(*_SECTIONS):
+            if any(sections[later] for later in _SECTIONS[_SECTIONS.index(child.tag) + 1 :]):
+                raise child.error("out of order: fields come first, then groups, then data")
+            if child.name in names:
+                raise child.error("this name is used twice")
+            names.add(child.name)
+            sections[child.tag].append(child)
+        fields, end, _ = self._types.lay_out(sections["field"])
+        length = element.number("blockLength", 0) or end
+        if not end <= length <= MAX_BLOCK:
+            raise element.error(
+                f"blockLength is {length}, but must be from {end} (its fields) to {MAX_BLOCK}"
+            )
+        return {
+            "name": element.name,
+            "id": element.number("id"),
+            "block_length": length,
+            "fields": fields,
+            "groups": tuple(self._group(child, depth + 1) for child in sections["group"]),
+            "data": tuple(self._data(child) for child in sections["data"]),
+            "since_version": self._types.since_version(element),
+            "place": element.place,
+        }
+
+    def _group(self, element: Element, depth: int) -> Group:
+        name = element.get("dimensionType") or "groupSizeEncoding"
+        dimension = self._dimensions[name] = _counters(self._types.named(name, element), element, DIMENSION)
+        count = next(member.simple for member in dimension.members if member.name == "numInGroup")
+        if count.size > 2 and count.maximum is None:
+            raise element.error(f"numInGroup of {name} is a {count.primitive.name}, so it needs a maxValue")
+        group = Group(**self._block(element, depth), dimension=dimension)
+        _check_fit(element, dimension, **_sizes(group))
+        return group
+
+    def _data(self, element: Element) -> Data:
+        element.only()
+        prefix, body = _split_data(self._types.named(element.required("type"), element), element)
+        self._prefixes[prefix.name] = prefix
+        since = self._types.since_version(element)
+        return Data(element.name, element.number("id"), prefix, body.encoding, since)
+
+    def _usual(self, used: dict[str, Composite], default: str, needed: tuple[str, ...]) -> Composite | None:
+        """The one layout that all of `used` share; or, if none is used, that of the type `default`."""
+        if not used and default in self._types:
+            found = self._types.named(default, self._root)
+            try:
+                is_data = needed != DIMENSION
+                return _split_data(found, self._root)[0] if is_data else _counters(found, self._root, needed)
+            except SchemaError:
+                return None  # A type that nothing uses may be anything.
+        layouts = {
+            (
+                composite.size,
+                *((member.name, member.offset, member.type.size) for member in composite.members),
+            )
+            for composite in used.values()
+        }
+        return next(iter(used.values())) if len(layouts) == 1 else None
+
+
+def _counters(type_: Type, user: Element, needed: tuple[str, ...]) -> Composite:
+    """Check a header, a group's dimension or the prefix of data."""
+    if not isinstance(type_, Composite):
+        raise user.error(f"the type {type_.name} must be a composite with {', '.join(needed)}")
+    for name in (*needed, *COUNTS):
+        member = type_.member(name)
+        if member is None and name in COUNTS:
+            continue
+        if member is None or not is_integer(member.type) or member.simple.primitive.low < 0:
+            raise user.error(f"the type {type_.name} needs a member {name} that is an unsigned integer")
+        if not member.type.size and name in ("numInGroup", "length"):
+            raise user.error(f"{name} of {type_.name} cannot be constant")
+    return type_
+
+
+def _split_data(type_: Type, user: Element) -> tuple[Composite, Simple]:
+    """The prefix and the body of a variable-length type."""
+    whole = _counters(type_, user, ("length",))
+    *members, body = whole.members
+    if body.name != "varData" or not isinstance(body.type, Simple) or body.type.primitive.size != 1:
+        raise user.error(f"the type {whole.name} must end with a member varData of char or uint8")
+    size = max(body.offset, *(member.offset + member.type.size for member in members))
+    return attrs.evolve(whole, members=tuple(members), size=size), body.type
+
+
+def _sizes(block: Template | Group) -> dict[str, int]:
+    return {
+        "blockLength": block.block_length,
+        "numGroups": len(block.groups),
+        "numVarDataFields": len(block.data),
+    }
+
+
+def _check_fit(element: Element, counters: Composite, **values: int) -> None:
+    for name, value in values.items():
+        if counters.member(name) and value > capacity(counters, name):
+            raise element.error(f"{value} does not fit in {name} of {counters.name}")

@@ -1,0 +1,54 @@
+"""A simulator as a source: its packets go through the real handler, in real time and with no sockets."""
+
+import socket
+import time
+from collections.abc import Iterator, Sequence, Sized
+from typing import Any
+
+from omm_sbe.capture.datagrams import Datagram
+from omm_sbe.feed.handler import Handler
+from omm_sbe.market.services import Market
+from omm_sbe.sources.health import Health
+
+_BATCH = 500  # datagrams in one poll, when catching up after the process was stopped
+
+
+class Simulation:
+    live = True
+    ended = False
+
+    def __init__(self, datagrams: Iterator[Datagram], handler: Handler, market: Market) -> None:
+        self._datagrams = datagrams
+        self._handler = handler
+        self._health = Health(handler, market)
+        self._next = next(datagrams)
+        self._offset = self._next[0] - time.monotonic_ns()
+
+    def poll(self, outbox: Sized) -> None:
+        handler, now = self._handler, time.monotonic_ns() + self._offset
+        if now >= self._health.due:
+            self._health.review(now)
+        for _ in range(_BATCH):
+            sent, line, payload = self._next
+            if handler.timer.due <= min(sent, now):
+                handler.tick(min(sent, now))
+            if sent > now:
+                return
+            if payload:
+                handler.receive(payload, line, sent)
+            self._next = next(self._datagrams)
+
+    def readers(self) -> Sequence[socket.socket]:
+        return ()
+
+    def deadline(self) -> int | None:
+        return min(self._next[0], self._handler.timer.due) - self._offset
+
+    def progress(self) -> None:
+        return None
+
+    def stats(self) -> dict[str, dict[str, Any]]:
+        return self._health.stats()
+
+    def close(self) -> None:
+        """There is nothing to release."""

@@ -1,0 +1,1 @@
+"""Feeds a venue's handler from live lines or from a capture."""

@@ -1,0 +1,1 @@
+"""Turns messages into bytes and back. Channels and servers share these codecs."""

@@ -1,0 +1,1 @@
+"""The JSON form of OMM messages, as the WebSocket API (`tr_json2`) defines it."""

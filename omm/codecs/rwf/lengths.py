@@ -1,0 +1,152 @@
+"""RWF's integers of varying width, and the runs of bytes that they measure."""
+
+from omm.codecs.errors import WireError
+
+BYTE = [bytes((number,)) for number in range(256)]
+
+
+class Cursor:
+    """Reads `data` from the front. Every read checks the length first."""
+
+    __slots__ = ("at", "data", "place")
+
+    def __init__(self, data: bytes, place: str, at: int = 0) -> None:
+        self.data = data
+        self.place = place  # what the bytes are, for an error's text
+        self.at = at
+
+    def fault(self, cause: str) -> WireError:
+        return WireError(f"{self.place} {cause}, at byte {self.at} of its {len(self.data)}")
+
+    def more(self) -> bool:
+        return self.at < len(self.data)
+
+    def finish(self) -> None:
+        """Bytes left over mean a wrong count, and so entries that would be lost in silence."""
+        if self.at != len(self.data):
+            raise self.fault("has bytes left over")
+
+    def take(self, size: int) -> bytes:
+        start = self.at
+        if start + size > len(self.data):
+            raise self.fault("is cut short")
+        self.at = start + size
+        return self.data[start : start + size]
+
+    def rest(self) -> bytes:
+        return self.take(len(self.data) - self.at)
+
+    def u8(self) -> int:
+        at = self.at
+        if at >= len(self.data):
+            raise self.fault("is cut short")
+        self.at = at + 1
+        return self.data[at]
+
+    def u16(self) -> int:
+        return int.from_bytes(self.take(2))
+
+    def i16(self) -> int:
+        return int.from_bytes(self.take(2), signed=True)
+
+    def u32(self) -> int:
+        return int.from_bytes(self.take(4))
+
+    def i32(self) -> int:
+        return int.from_bytes(self.take(4), signed=True)
+
+    def u15(self) -> int:
+        first = self.u8()
+        return first if first < 0x80 else (first & 0x7F) << 8 | self.u8()
+
+    def i15(self) -> int:
+        first = self.u8()
+        if first < 0x80:
+            return (first ^ 0x40) - 0x40
+        return (((first & 0x7F) << 8 | self.u8()) ^ 0x4000) - 0x4000
+
+    def u16ob(self) -> int:
+        first = self.u8()
+        if first == 0xFF:
+            raise self.fault("has the reserved length 0xFF")
+        return first if first < 0xFE else self.u16()
+
+    def u30(self) -> int:
+        first = self.u8()
+        more = (0, 2, 1, 3)[first >> 6]
+        return (first & 0x3F) << 8 * more | int.from_bytes(self.take(more))
+
+    def bytes8(self) -> bytes:
+        return self.take(self.u8())
+
+    def bytes15(self) -> bytes:
+        return self.take(self.u15())
+
+    def bytes16(self) -> bytes:
+        return self.take(self.u16ob())
+
+
+def _within(number: int, lowest: int, highest: int) -> int:
+    if not lowest <= number <= highest:
+        raise ValueError(f"{number} is not within {lowest} to {highest}")
+    return number
+
+
+def _sized(data: bytes, most: int) -> int:
+    if len(data) > most:
+        raise ValueError(f"it takes {len(data)} bytes, and there is room for {most}")
+    return len(data)
+
+
+def u8(number: int) -> bytes:
+    return BYTE[_within(number, 0, 0xFF)]
+
+
+def u16(number: int) -> bytes:
+    return _within(number, 0, 0xFFFF).to_bytes(2)
+
+
+def i16(number: int) -> bytes:
+    return _within(number, -0x8000, 0x7FFF).to_bytes(2, signed=True)
+
+
+def u32(number: int) -> bytes:
+    return _within(number, 0, 0xFFFF_FFFF).to_bytes(4)
+
+
+def i32(number: int) -> bytes:
+    return _within(number, -0x8000_0000, 0x7FFF_FFFF).to_bytes(4, signed=True)
+
+
+def u15(number: int) -> bytes:
+    return BYTE[number] if 0 <= number < 0x80 else (0x8000 | _within(number, 0, 0x7FFF)).to_bytes(2)
+
+
+def i15(number: int) -> bytes:
+    if 0 <= number < 0x40:
+        return BYTE[number]
+    return (0x8000 | _within(number, -0x4000, 0x3FFF) & 0x7FFF).to_bytes(2)
+
+
+def u16ob(number: int) -> bytes:
+    return BYTE[number] if 0 <= number < 0xFE else b"\xfe" + u16(number)
+
+
+def u30(number: int) -> bytes:
+    if _within(number, 0, 0x3FFF_FFFF) < 0x40:
+        return BYTE[number]
+    if number < 0x4000:
+        return (0x8000 | number).to_bytes(2)
+    return (0x40_0000 | number).to_bytes(3) if number < 0x40_0000 else (0xC000_0000 | number).to_bytes(4)
+
+
+def bytes8(data: bytes) -> bytes:
+    return BYTE[_sized(data, 0xFF)] + data
+
+
+def bytes15(data: bytes) -> bytes:
+    return u15(_sized(data, 0x7FFF)) + data
+
+
+def bytes16(data: bytes) -> bytes:
+    return u16ob(_sized(data, 0xFFFF)) + data

@@ -1,0 +1,1 @@
+"""Offers the services of any sources to a server's clients."""

@@ -1,0 +1,1 @@
+"""A server's figures and health."""

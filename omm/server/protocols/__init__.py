@@ -1,0 +1,1 @@
+"""The protocols that a server speaks to its clients."""

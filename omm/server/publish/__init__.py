@@ -1,0 +1,1 @@
+"""Publishes a server's items to an RTDS or to a NATS broker."""

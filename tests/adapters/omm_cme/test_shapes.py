@@ -1,0 +1,102 @@
+"""A message with the header of an earlier one is read by a quicker way, which must change nothing."""
+
+import random
+import struct
+
+import pytest
+
+from omm_cme import decoder
+from tests.adapters.omm_cme.packets import (
+    BID,
+    CHANGE,
+    END_OF_EVENT,
+    HEARTBEAT,
+    NEW,
+    OFFER,
+    book,
+    entry,
+    group,
+    message,
+    packet,
+    status,
+    volume,
+)
+from tests.support.helpers import START
+
+
+def resize(size, **how):
+    return book(entry(CHANGE, BID, 1, "9", size), **how)
+
+
+def with_orders(entries, orders, flags=END_OF_EVENT):
+    """Three entries take as many bytes as four orders."""
+    root, tail = struct.pack("<QB2x", START, flags), struct.pack("<H5xB", 24, orders) + b"\1" * 24 * orders
+    return message(46, root, group(32, entries), tail)
+
+
+def test_messages_of_one_size_with_other_groups_are_each_read_as_they_are(tape):
+    changes = [entry(CHANGE, OFFER, 1, "11", size) for size in (1, 2, 3)]
+    four, one = [entry(CHANGE, BID, 1, "9", 4), *changes], [entry(CHANGE, BID, 1, "9", 8)]
+    assert len(with_orders(four, 0)) == len(with_orders(one, 4))
+    tape.open()
+    for _ in range(2):
+        tape.send(with_orders(four, 0))
+        tape.send(with_orders(one, 4))
+    assert tape.story()[1:] == ["4@9 | 3@11", "8@9 | 3@11"] * 2
+
+
+def test_a_wrong_count_is_malformed_under_a_known_header_too(tape):
+    tape.open()
+    tape.send(resize(6))
+    wrong = bytearray(resize(7))
+    wrong[10 + 11 + 2] = 2
+    tape.send(bytes(wrong))
+    tape.settle()
+    assert tape.story()[1:] == ["6@9 | 7@11", "Suspect"]
+    assert [line["malformed"] for line in tape.stats()["lines"].values()] == [1, 1]
+
+
+def test_known_messages_in_one_packet_keep_their_events_and_exponents_apart(tape):
+    old = book(entry(CHANGE, OFFER, 1, "11", 2, exponent=-7), template=32, flags=0)
+    tape.open()
+    for _ in range(2):
+        tape.send(resize(1, flags=0), old, resize(2), resize(3, flags=0), resize(4), resize(9, flags=0))
+        tape.send(resize(5, time=START + 7))
+    assert tape.story()[1:] == ["2@9 | 2@11", "4@9 | 2@11", "5@9 | 2@11"] * 2
+    assert tape.messages()[-1].fields["QUOTIM_NS"].nanosecond == 7
+
+
+def test_more_headers_than_are_remembered(tape):
+    sizes = [*range(1, decoder.MAX_SHAPES + 50), 1, 2]
+    tape.open()
+    for size in sizes:
+        tape.send(resize(size, version=9 + size), lines="A")
+    assert tape.story()[1:] == [f"{size}@9 | 7@11" for size in sizes]
+
+
+def any_message(dice):
+    flags = dice.choice((0, END_OF_EVENT))
+    if dice.random() < 0.2:
+        return dice.choice((HEARTBEAT, status(flags), volume(3, flags=flags)))
+    entries = [entry(CHANGE, BID, 1, "9", dice.randint(1, 9)) for _ in range(dice.choice((0, 1, 4)))]
+    return with_orders(entries, dice.choice((0, 4)), flags)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_damaged_traffic_gives_the_same_with_no_shapes(tape, monkeypatch, seed):
+    dice = random.Random(seed)
+    tape.send(book(entry(NEW, BID, 1, "9", 5)))
+    for number in range(2, 200):
+        whole = packet(number, START + number, [any_message(dice) for _ in range(dice.randint(1, 4))])
+        at = dice.randrange(12, len(whole))
+        if number > 150 and dice.random() < 0.5:
+            tape.raw(whole[:at] + dice.choice((b"", dice.randbytes(1) + whole[at + 1 :])), lines="A")
+        tape.raw(whole)
+
+    def outcome():
+        return list(map(repr, tape.messages())), tape.stats()["lines"]
+
+    quick = outcome()
+    monkeypatch.setattr(decoder, "MAX_SHAPES", 0)
+    assert outcome() == quick
+    assert len(quick[0]) > 50

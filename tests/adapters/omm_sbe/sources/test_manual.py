@@ -1,0 +1,64 @@
+"""docs/reference/live-feeds.md against the source."""
+
+import ast
+import re
+
+import pytest
+
+import omm
+from tests import ROOT
+
+PAGE = (ROOT / "docs/reference/live-feeds.md").read_text("utf-8")
+VARIES = re.compile(r"\b(?:N|M|FEED|CAUSE|SERVICE|DOMAIN|NAME|(?<=action )A)\b")
+# The calls through which an adapter gives an item a status text.
+TELLERS = {"suspect", "doubt", "_doubt", "interrupt", "lose", "forget", "delist", "_delete", "set_hold"}
+
+
+def rows(heading):
+    """The first cell of each table row under a heading."""
+    section = PAGE.partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
+    return re.findall(r"^\| `([^`]+)` \|(.*)", section, re.M)
+
+
+def documented_texts():
+    return {VARIES.sub("{}", text) for text, _ in rows("Status texts")}
+
+
+def nodes(*folders):
+    paths = [path for folder in folders for path in (ROOT / folder).rglob("*.py")]
+    return (node for path in paths for node in ast.walk(ast.parse(path.read_text("utf-8"))))
+
+
+def text_of(node):
+    """A string literal, with {} for each part that varies."""
+    if isinstance(node, ast.JoinedStr):
+        return "".join(part.value if isinstance(part, ast.Constant) else "{}" for part in node.values)
+    return node.value if isinstance(node, ast.Constant) and isinstance(node.value, str) else None
+
+
+def test_each_status_text_of_the_page_is_in_the_source():
+    assert len(documented_texts()) > 30
+    assert documented_texts() - set(map(text_of, nodes("adapters", "omm"))) == set()
+
+
+def test_each_text_that_an_adapter_spells_out_for_a_status_is_on_the_page():
+    told = {
+        text_of(argument)
+        for node in nodes("adapters")
+        if isinstance(node, ast.Call) and ast.unparse(node.func).rpartition(".")[2] in TELLERS
+        for argument in node.args
+    }
+    assert len(told) > 10
+    assert told - {None} - documented_texts() == set()
+
+
+@pytest.mark.parametrize("venue", ["smallx", "trfx", "cme"])
+def test_the_page_has_exactly_the_keys_of_a_feeds_file(tmp_path, venue):
+    path = tmp_path / "feeds.toml"
+    path.write_text(f'[[feed]]\nvenue = "{venue}"\nnonsense = 1\n')
+    with pytest.raises(omm.SourceError, match="the options are") as refusal:
+        omm.Consumer(path)
+    keys = {
+        key for key, rest in rows("The feeds file") if re.search(f"All|`{venue}`", rest.partition("|")[0])
+    }
+    assert keys == set(str(refusal.value).rpartition("the options are ")[2].split(", "))

@@ -1,0 +1,8 @@
+from tests.consumer.watchlist.conftest import (  # noqa: F401
+    broker,
+    item,
+    make,
+    pytest_generate_tests,
+    rig,
+    scripted,
+)

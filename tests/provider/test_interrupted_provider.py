@@ -1,0 +1,73 @@
+"""Ctrl-C inside a provider in the same process, which several consumers share."""
+
+import contextlib
+import itertools
+
+import pytest
+
+import omm
+from tests.consumer.sources import Ladder, follow_ladder, level
+from tests.consumer.test_interrupts import interrupt, pytestmark  # noqa: F401
+
+SUSPECT = omm.State("Open", "Suspect")
+CHANGES = {
+    "update": lambda ladder: ladder.item.update({"1": None, "2": level(2)}),
+    "publish": lambda ladder: ladder.service.publish("X", {"2": level(2)}, domain="MarketByPrice"),
+    "doubt": lambda ladder: ladder.item.set_state(SUSPECT),
+    "withdraw": lambda ladder: ladder.item.set_state(omm.State("Closed", "Suspect")),
+    "doubt the service": lambda ladder: ladder.service.set_state(SUSPECT),
+    "take down": lambda ladder: ladder.service.set_up(False),
+    "bring up": lambda ladder: ladder.service.set_up(True),
+}
+
+
+def drain(*consumers):
+    while sum(consumer.dispatch() for consumer in consumers):
+        pass
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_every_consumer_ends_with_the_same_whole_image_wherever_a_change_was_interrupted(change):
+    now, finished, outcomes = [0.0], [], []
+    for after in itertools.count(0, 5):
+        ladder = Ladder()
+        with (
+            omm.Consumer(ladder.provider, clock=lambda: now[0]) as one,
+            omm.Consumer(ladder.provider, clock=lambda: now[0]) as two,
+        ):
+            followers = [follow_ladder(one), follow_ladder(two)]
+            if change == "bring up":
+                ladder.service.set_up(False)
+            drain(one, two)
+            interrupt(lambda ladder=ladder: finished.append(CHANGES[change](ladder)), after)
+            for _ in range(2):
+                drain(one, two)
+                now[0] += 2
+            followers.append(follow_ladder(one))
+            drain(one, two)
+        (outcome,) = {str(follower.shown[-1]) for follower in followers}
+        outcomes.append(outcome)
+        assert all(follower.was_always_true for follower in followers)
+        if finished:
+            break
+    assert len(list(itertools.groupby(outcomes))) == 2  # Up to some point it has no effect, and then all.
+
+
+def test_an_interrupted_timer_leaves_no_consumer_ok(connect):
+    def read_and_lose():
+        raise KeyboardInterrupt
+
+    now = [0.0]
+    ladder = Ladder(clock=lambda: now[0])
+    ladder.provider.every(1, read_and_lose)
+    consumers = connect(ladder.provider), connect(ladder.provider)
+    followers = [follow_ladder(each) for each in consumers]
+    drain(*consumers)
+    now[0] = 1.0
+    for consumer in consumers:
+        # Whichever thread polls first runs the timer.
+        with contextlib.suppress(KeyboardInterrupt, omm.OmmError):
+            drain(consumer)
+        with contextlib.suppress(omm.OmmError):
+            drain(consumer)
+    assert [follower.shown[-1] for follower in followers] == [None, None]
