@@ -3,9 +3,9 @@
 from itertools import takewhile
 from pathlib import Path
 
-from omm.channels.adapters import find_adapter
+from omm.channels import find_adapter
 from omm_sbe.capture.datagrams import write_capture
-from omm_sbe.sim.network import Faults, multicast_lines, transmit
+from omm_sbe.sim import Faults, multicast_lines, transmit
 
 START = 1_800_000_000 * 10**9
 

@@ -4,8 +4,7 @@ import importlib as _importlib
 import typing as _typing
 
 from omm import frames as frames
-from omm.consumer.blocking import Consumer
-from omm.consumer.events import Event, Handle
+from omm.consumer import Consumer, Event, Handle
 from omm.dictionary import Dictionary, FieldDef
 from omm.domains.chain import Chain
 from omm.domains.directory import Link, MirroringMode, Service
@@ -59,8 +58,7 @@ from omm.model.messages import (
 from omm.model.primitives import DataType, DateTime, EnumValue, PartialDate, Qos, Rate, Time, Timeliness
 from omm.model.rmtes import Rmtes
 from omm.model.state import DataState, State, StateCode, StreamState
-from omm.provider.public import Provider
-from omm.provider.published import PublishedItem, PublishedService
+from omm.provider import Provider, PublishedItem, PublishedService
 
 # Loaded at first use: with asyncio and the servers, every program would take longer to start.
 _LAZY = {

@@ -5,8 +5,7 @@ import os
 from itertools import islice
 
 from omm.errors import OmmError
-from omm.provider.adapter import Options, integer
-from omm.provider.hub import Hub
+from omm.provider import Hub, Options, integer
 from omm_cme import protocol
 from omm_cme.book import Depths
 from omm_cme.channel_file import take_lines
@@ -16,12 +15,10 @@ from omm_cme.handler import CmeHandler
 from omm_cme.sim.simulator import CmeSimulator
 from omm_sbe.adapter import SbeAdapter
 from omm_sbe.capture.datagrams import Capture
-from omm_sbe.feed.handler import SECOND, Timing
-from omm_sbe.market.services import one_service
+from omm_sbe.feed import SECOND, Timing
+from omm_sbe.market import one_service
 from omm_sbe.schema.loading import load_schema
-from omm_sbe.sources.decoding import Decoding
-from omm_sbe.sources.replay import Replay
-from omm_sbe.sources.wiring import Wiring
+from omm_sbe.sources import Decoding, Replay, Wiring
 
 _SAMPLE = 200  # datagrams
 _IMPLIED_DEPTH = 2  # unless `implied_depth` says otherwise

@@ -7,16 +7,14 @@ from omm.domains.trades import book_unknown
 from omm.model.containers import Map
 from omm.model.messages import UpdateType
 from omm.model.state import OK, State, StateCode, suspect
-from omm.provider.item import Item
+from omm.provider import Item
 from omm_cme import fields, protocol
 from omm_cme.depth import UNPROVED, Sides
 from omm_cme.levels import Level
 from omm_cme.notes import Notes
 from omm_cme.statistic import Statistic
-from omm_sbe.codec.records import Record
-from omm_sbe.market.book import Scale
-from omm_sbe.market.fields import Values
-from omm_sbe.market.listing import WAITING, Listing
+from omm_sbe.codec import Record
+from omm_sbe.market import WAITING, Listing, Scale, Values
 
 UNNUMBERED = -1  # as an RptSeq
 _UNNUMBERED = UNNUMBERED  # Compiled, a C variable, which no other module can import.

@@ -23,9 +23,8 @@ from omm_cme.recovery import MAX_WAITING, Snapshot
 from omm_cme.snapshots import Snapshots
 from omm_cme.start import DISPROVED
 from omm_cme.statistic import Form, Statistic
-from omm_sbe.codec.records import Record
-from omm_sbe.feed.handler import SECOND, Timer, Timing
-from omm_sbe.feed.sequencer import JOINED, Sequencer
+from omm_sbe.codec import Record
+from omm_sbe.feed import JOINED, SECOND, Sequencer, Timer, Timing
 
 if TYPE_CHECKING:
     from omm_cme.instruments import Instruments

@@ -1,11 +1,11 @@
 """CME's own file of channels, config.xml: the lines that a channel id stands for."""
 
-from omm.provider.adapter import Options, integer
+from omm.provider import Options, integer
 from omm_cme import protocol
 from omm_sbe.capture.datagrams import Line
 from omm_sbe.schema.files import Element, read_tree
 from omm_sbe.schema.model import SchemaError
-from omm_sbe.sources.wiring import address
+from omm_sbe.sources import address
 
 _FEEDS = {"I": protocol.INCREMENTAL, "S": protocol.SNAPSHOTS, "N": protocol.DEFINITIONS}
 

@@ -4,7 +4,7 @@ import struct
 from collections.abc import Callable
 from typing import Any
 
-from omm.provider.adapter import Options
+from omm.provider import Options
 from omm_cme import protocol
 from omm_cme.protocol import (
     ENTRIES,
@@ -19,9 +19,7 @@ from omm_cme.protocol import (
     Message,
 )
 from omm_cme.statistic import KEYS, NEEDED, Form, rescale
-from omm_sbe.codec.messages import Codec
-from omm_sbe.codec.plans import Reader, Shape, shape_of
-from omm_sbe.codec.records import Record, RecordReader
+from omm_sbe.codec import Codec, Reader, Record, RecordReader, Shape, shape_of
 from omm_sbe.schema.model import DecodeError, Schema, SchemaError, Template
 
 MAX_SHAPES = 1024  # A sender chooses them, so a full cache is emptied.

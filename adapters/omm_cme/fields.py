@@ -6,9 +6,8 @@ from decimal import Decimal
 from omm.model.messages import UpdateType
 from omm_cme import protocol
 from omm_cme.protocol import ACTION, ENTRY_TYPE, PRICE, SIZE
-from omm_sbe.codec.records import Record
-from omm_sbe.market.book import Scale
-from omm_sbe.market.fields import DICTIONARY, Values, currency, date_of, last_trade, values
+from omm_sbe.codec import Record
+from omm_sbe.market import DICTIONARY, Scale, Values, currency, date_of, last_trade, values
 
 _PRICES = {"7": "HIGH_1", "8": "LOW_1", "9": "VWAP", "N": "BID_HIGH_1", "O": "ASK_LOW_1"}
 _DAILY_SIZES = {"B": ("CLRD_VOL", "VOL_DATE"), "C": ("OPINT_1", "OPINT_DATE")}

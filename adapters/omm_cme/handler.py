@@ -15,11 +15,8 @@ from omm_cme.recovery import Snapshot, Turns
 from omm_cme.reference import ReferenceReader
 from omm_cme.survey import Survey
 from omm_sbe.capture.datagrams import Line
-from omm_sbe.feed.handler import NEVER, Handler, LineStats, Timing
-from omm_sbe.feed.sequencer import begin_again
-from omm_sbe.feed.watchdog import Watchdog
-from omm_sbe.market.book import scale
-from omm_sbe.market.services import Market
+from omm_sbe.feed import NEVER, Handler, LineStats, Timing, Watchdog, begin_again
+from omm_sbe.market import Market, scale
 from omm_sbe.schema.model import DecodeError, Schema
 
 _unpack_header = protocol.PACKET.unpack_from

@@ -14,9 +14,8 @@ from omm_cme.notes import Notes
 from omm_cme.recovery import Census
 from omm_cme.reference import ReferenceReader
 from omm_cme.start import EmptyStart
-from omm_sbe.codec.records import Record
-from omm_sbe.market.book import Scale
-from omm_sbe.market.services import MAX_INSTRUMENTS, Market
+from omm_sbe.codec import Record
+from omm_sbe.market import MAX_INSTRUMENTS, Market, Scale
 
 IMPLIED = ".implied"  # after an instrument's name
 

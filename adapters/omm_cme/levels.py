@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from omm_cme import protocol
-from omm_sbe.market.book import Side
+from omm_sbe.market import Side
 
 _NEW, _CHANGE, _DELETE = protocol.NEW, protocol.CHANGE, protocol.DELETE
 _DELETE_THRU, _DELETE_FROM, _OVERLAY = protocol.DELETE_THRU, protocol.DELETE_FROM, protocol.OVERLAY

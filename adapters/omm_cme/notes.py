@@ -5,12 +5,11 @@ from collections.abc import Callable
 from omm.domains.trades import book_unknown
 from omm.model.quick import field_list
 from omm.model.state import State, StateCode, suspect
-from omm.provider.stream import Stream
+from omm.provider import Stream
 from omm_cme import fields, protocol
 from omm_cme.statistic import Statistic
-from omm_sbe.codec.records import Record
-from omm_sbe.market.fields import DICTIONARY, Values
-from omm_sbe.market.listing import Listing
+from omm_sbe.codec import Record
+from omm_sbe.market import DICTIONARY, Listing, Values
 
 MAX_KEPT = 10_000  # trades of an instrument that has yet to get its name
 _UNPROVED_NAME = suspect("A gap may have hidden that the id is another instrument's", StateCode.GAP_DETECTED)

@@ -4,7 +4,7 @@ import struct
 from pathlib import Path
 from typing import Any
 
-from omm.provider.adapter import Options
+from omm.provider import Options
 from omm_sbe.schema.loading import load_schema
 from omm_sbe.schema.model import Schema
 

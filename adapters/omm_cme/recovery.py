@@ -7,9 +7,9 @@ from typing import NamedTuple
 from omm import log
 from omm_cme import fields, protocol
 from omm_cme.book import UNNUMBERED, Book, Entry, Image
-from omm_sbe.codec.records import Record
-from omm_sbe.feed.handler import MILLISECOND, SECOND
-from omm_sbe.market.services import MAX_INSTRUMENTS
+from omm_sbe.codec import Record
+from omm_sbe.feed import MILLISECOND, SECOND
+from omm_sbe.market import MAX_INSTRUMENTS
 
 MAX_WAITING = 50_000  # snapshots that are ahead of the incremental feed
 _LEAD = SECOND  # A snapshot that is this much older than a packet cannot be of a later one.

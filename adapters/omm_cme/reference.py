@@ -9,9 +9,8 @@ from omm.model.containers import ElementList, Series
 from omm.model.primitives import Time
 from omm.model.quick import field_list
 from omm_cme import protocol
-from omm_sbe.codec.messages import Codec
-from omm_sbe.market.book import exact
-from omm_sbe.market.fields import DAY, DICTIONARY, Values, date_of, values
+from omm_sbe.codec import Codec
+from omm_sbe.market import DAY, DICTIONARY, Values, date_of, exact, values
 from omm_sbe.schema.model import Block, DecodeError, Field, Schema
 
 # OMM fields by FIX tag.

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from omm_cme import protocol
 from omm_cme.book import EMPTY, UNNUMBERED, Book
 from omm_cme.recovery import Run, Snapshot, agrees, image_of, next_reached
-from omm_sbe.codec.records import Record
+from omm_sbe.codec import Record
 
 if TYPE_CHECKING:
     from omm_cme.channel import Channel

@@ -3,9 +3,8 @@
 from typing import Any
 
 from omm_cme import fields, protocol
-from omm_sbe.codec.records import Record, present, record_of
-from omm_sbe.market.book import Scale
-from omm_sbe.market.fields import Values
+from omm_sbe.codec import Record, present, record_of
+from omm_sbe.market import Scale, Values
 from omm_sbe.schema.model import Group, Template
 
 NEEDED = protocol.SECURITY_ID, protocol.RPT_SEQ, protocol.ENTRY_TYPE

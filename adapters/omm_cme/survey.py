@@ -9,8 +9,7 @@ from omm_cme.book import Book
 from omm_cme.channel import LONG_GAP, Channel
 from omm_cme.recovery import MAX_WAITING, Snapshot
 from omm_sbe.capture.datagrams import Line
-from omm_sbe.feed.handler import MAX_LINES, LineStats
-from omm_sbe.feed.sequencer import MAX_HELD
+from omm_sbe.feed import MAX_HELD, MAX_LINES, LineStats
 
 _REMEMBERED = 4096  # packets by which a twin line can be recognised
 _TRAIL = 2 * _REMEMBERED * protocol.PACKET.size  # of two lines

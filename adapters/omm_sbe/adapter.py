@@ -8,17 +8,11 @@ from typing import Any
 import attrs
 
 from omm.errors import SourceError
-from omm.provider.adapter import Options, integer
-from omm.provider.hub import Hub
-from omm_sbe.feed.handler import Handler, Timing
-from omm_sbe.feed.slower_lines import Locate
-from omm_sbe.market.services import Market
-from omm_sbe.sim.network import Faults, Simulator, multicast_lines, transmit
-from omm_sbe.sim.source import Simulation
-from omm_sbe.sources.decoding import Decoding
-from omm_sbe.sources.live import LiveFeed
-from omm_sbe.sources.replay import Replay
-from omm_sbe.sources.wiring import Wiring
+from omm.provider import Hub, Options, integer
+from omm_sbe.feed import Handler, Locate, Timing
+from omm_sbe.market import Market
+from omm_sbe.sim import Faults, Simulation, Simulator, multicast_lines, transmit
+from omm_sbe.sources import Decoding, LiveFeed, Replay, Wiring
 
 SEED = integer(0, 2**63)
 

@@ -1,16 +1,10 @@
 """The public part of the kit, for an adapter in a package of its own."""
 
-from omm.provider.adapter import Options
+from omm.provider import Options
 from omm_sbe.adapter import SbeAdapter
-from omm_sbe.codec.plans import Reader
-from omm_sbe.codec.writer import Writer
-from omm_sbe.feed.handler import Handler, Timing
-from omm_sbe.feed.sequencer import Sequencer
-from omm_sbe.feed.watchdog import Watchdog
-from omm_sbe.market.book import scale
-from omm_sbe.market.fields import values
-from omm_sbe.market.listing import Listing
-from omm_sbe.market.services import Market, one_service
+from omm_sbe.codec import Reader, Writer
+from omm_sbe.feed import Handler, Sequencer, Timing, Watchdog
+from omm_sbe.market import Listing, Market, one_service, scale, values
 from omm_sbe.schema.loading import load_schema
 from omm_sbe.schema.model import DecodeError
 

@@ -2,10 +2,8 @@
 
 from typing import Any
 
-from omm_sbe.feed.handler import MILLISECOND, Timer, Timing
-from omm_sbe.feed.sequencer import JOINED, Sequencer
-from omm_sbe.feed.watchdog import Watchdog
-from omm_sbe.market.services import Market
+from omm_sbe.feed import JOINED, MILLISECOND, Sequencer, Timer, Timing, Watchdog
+from omm_sbe.market import Market
 from omm_smallx import protocol
 from omm_smallx.instruments import Instruments
 from omm_smallx.retransmission import Retransmission

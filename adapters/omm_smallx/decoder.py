@@ -4,8 +4,7 @@ import struct
 from functools import cache
 from typing import Any
 
-from omm_sbe.codec.plans import Reader
-from omm_sbe.codec.records import Record, RecordReader
+from omm_sbe.codec import Reader, Record, RecordReader
 from omm_sbe.schema.model import DecodeError, Schema
 from omm_smallx import protocol
 from omm_smallx.protocol import LEGACY, UNKNOWN, UNREADABLE, Message, schema

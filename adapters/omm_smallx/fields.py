@@ -6,9 +6,8 @@ from typing import Any
 from omm.model.containers import Series
 from omm.model.primitives import Time
 from omm.model.quick import field_list
-from omm_sbe.codec.records import Record
-from omm_sbe.market.book import Scale, exact, scale
-from omm_sbe.market.fields import DAY, DICTIONARY, Values, currency, date_of, last_trade, values
+from omm_sbe.codec import Record
+from omm_sbe.market import DAY, DICTIONARY, Scale, Values, currency, date_of, exact, last_trade, scale, values
 from omm_smallx.protocol import AUCTION, EXPONENT, SYNTHETIC
 
 # Each trading status as INST_PHASE and TRD_STATUS.

@@ -2,12 +2,10 @@
 
 from omm.model.messages import Domain
 from omm.model.primitives import DataType
-from omm.provider.hub import Hub
+from omm.provider import Hub
 from omm_sbe.capture.datagrams import Line
-from omm_sbe.feed.handler import NEVER, SECOND, Handler, Timing
-from omm_sbe.feed.watchdog import Watchdog
-from omm_sbe.market.services import Market
-from omm_sbe.market.table import Table
+from omm_sbe.feed import NEVER, SECOND, Handler, Timing, Watchdog
+from omm_sbe.market import Market, Table
 from omm_sbe.schema.model import DecodeError
 from omm_smallx import protocol
 from omm_smallx.channel import Channel, next_incarnation

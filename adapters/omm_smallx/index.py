@@ -6,14 +6,10 @@ from typing import Any
 from omm.model.messages import Domain, UpdateType
 from omm.model.quick import field_list
 from omm.model.state import StateCode, closed, suspect
-from omm.provider.item import Item
-from omm_sbe.codec.records import Record
-from omm_sbe.feed.handler import Timer, Timing
-from omm_sbe.feed.sequencer import JOINED, Sequencer
-from omm_sbe.feed.watchdog import Watchdog
-from omm_sbe.market.fields import DICTIONARY, values
-from omm_sbe.market.services import MAX_INSTRUMENTS, Market
-from omm_sbe.market.table import Table
+from omm.provider import Item
+from omm_sbe.codec import Record
+from omm_sbe.feed import JOINED, Sequencer, Timer, Timing, Watchdog
+from omm_sbe.market import DICTIONARY, MAX_INSTRUMENTS, Market, Table, values
 from omm_smallx import fields, protocol
 from omm_smallx.channel import next_incarnation
 

@@ -4,11 +4,8 @@ from typing import Any
 
 from omm.model.messages import UpdateType
 from omm.model.state import StateCode, suspect
-from omm_sbe.codec.records import Record
-from omm_sbe.market.book import Scale, scale
-from omm_sbe.market.fields import DICTIONARY, Values, values
-from omm_sbe.market.listing import Listing
-from omm_sbe.market.services import Market
+from omm_sbe.codec import Record
+from omm_sbe.market import DICTIONARY, Listing, Market, Scale, Values, scale, values
 from omm_smallx import fields, protocol
 from omm_smallx.decoder import read_lazy
 from omm_smallx.orders import Contradiction, OrderBook

@@ -8,7 +8,7 @@ from operator import attrgetter
 
 from omm import log
 from omm.model.state import StateCode, suspect
-from omm_sbe.market.services import MAX_INSTRUMENTS, Market
+from omm_sbe.market import MAX_INSTRUMENTS, Market
 from omm_smallx import protocol
 from omm_smallx.instrument import UNKNOWN, Instrument
 from omm_smallx.orders import Contradiction

@@ -7,10 +7,8 @@ from omm.model.containers import Map, MapAction, MapEntry
 from omm.model.messages import Domain, UpdateType
 from omm.model.primitives import DataType, Time
 from omm.model.quick import field_list
-from omm.provider.item import Item
-from omm_sbe.market.book import decimal_size
-from omm_sbe.market.fields import DAY, DICTIONARY, Values, date_of
-from omm_sbe.market.listing import ASK_SIDE, BID_SIDE, Listing
+from omm.provider import Item
+from omm_sbe.market import ASK_SIDE, BID_SIDE, DAY, DICTIONARY, Listing, Values, date_of, decimal_size
 from omm_smallx.protocol import ABSENT
 
 _ORDER_ID, _PRIORITY, _IMPLIED = (DICTIONARY[name].fid for name in ("ORDER_ID", "ORDER_PRIY", "IMPLIED"))

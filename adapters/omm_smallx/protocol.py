@@ -6,9 +6,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from omm.provider.adapter import Options
-from omm_sbe.codec.messages import Codec
-from omm_sbe.feed.slower_lines import Place
+from omm.provider import Options
+from omm_sbe.codec import Codec
+from omm_sbe.feed import Place
 from omm_sbe.schema.loading import load_schema
 from omm_sbe.schema.model import DecodeError, Schema
 

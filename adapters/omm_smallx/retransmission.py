@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from omm import log
-from omm_sbe.feed.handler import MILLISECOND, SECOND
+from omm_sbe.feed import MILLISECOND, SECOND
 from omm_smallx import protocol
 
 LARGEST_GAP = 2500  # messages; beyond it the snapshot line is quicker

@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from omm_sbe.codec.records import Record
+from omm_sbe.codec import Record
 from omm_smallx import protocol
 from omm_smallx.protocol import FLAGS, ID, LAST_SEQUENCE, NUMBER, Message
 

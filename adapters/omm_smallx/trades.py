@@ -5,9 +5,7 @@ from collections.abc import Iterable
 from omm.domains.trades import book_unknown
 from omm.model.messages import UpdateType
 from omm.model.state import StateCode, suspect
-from omm_sbe.market.book import Scale
-from omm_sbe.market.fields import Values
-from omm_sbe.market.listing import Listing
+from omm_sbe.market import Listing, Scale, Values
 from omm_smallx import fields
 from omm_smallx.decoder import read_lazy
 from omm_smallx.protocol import BUST, CORRECTION, SUMMARY, TRADES, Message

@@ -4,15 +4,13 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from omm.provider.adapter import Options, integer
-from omm.provider.hub import Hub
+from omm.provider import Hub, Options, integer
 from omm_sbe.adapter import SbeAdapter
 from omm_sbe.capture.datagrams import Line
-from omm_sbe.feed.handler import Timing
-from omm_sbe.market.services import Market
+from omm_sbe.feed import Timing
+from omm_sbe.market import Market
 from omm_sbe.schema.model import Schema
-from omm_sbe.sources.replay import Replay
-from omm_sbe.sources.wiring import address
+from omm_sbe.sources import Replay, address
 from omm_trfx import protocol
 from omm_trfx.definitions import SERVICE, TrfxMarket
 from omm_trfx.groups import OneGroup

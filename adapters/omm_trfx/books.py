@@ -8,10 +8,7 @@ from typing import Any, NamedTuple
 
 from omm import log
 from omm.model.state import StateCode, suspect
-from omm_sbe.market.book import Quantity
-from omm_sbe.market.fields import DICTIONARY
-from omm_sbe.market.listing import Listing
-from omm_sbe.market.services import MAX_INSTRUMENTS
+from omm_sbe.market import DICTIONARY, MAX_INSTRUMENTS, Listing, Quantity
 from omm_trfx.entries import Contradiction, PushedOut, apply_entries, room_for
 from omm_trfx.protocol import BID, EMPTY_BOOK, OFFER
 

@@ -5,14 +5,10 @@ from collections import Counter
 from omm.model.messages import Domain
 from omm.model.primitives import Qos, Rate
 from omm.model.state import OK, suspect
-from omm.provider.hub import Hub
-from omm_sbe.codec.records import Record
-from omm_sbe.feed.handler import SECOND
-from omm_sbe.market.book import scale
-from omm_sbe.market.fields import Values, values
-from omm_sbe.market.listing import Listing
-from omm_sbe.market.services import MAX_INSTRUMENTS, Market, Row
-from omm_sbe.market.table import Table
+from omm.provider import Hub
+from omm_sbe.codec import Record
+from omm_sbe.feed import SECOND
+from omm_sbe.market import MAX_INSTRUMENTS, Listing, Market, Row, Table, Values, scale, values
 from omm_trfx import fields, protocol
 from omm_trfx.books import Books, Instrument
 

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from omm_sbe.market.book import Side
-from omm_sbe.market.listing import Listing
+from omm_sbe.market import Listing, Side
 from omm_trfx.protocol import BID, CHANGE, DELETE, EMPTY_BOOK, NEW, OFFER
 
 PushedOut = dict[tuple[Side, int], Any]  # the quantity of each level, by its side and price

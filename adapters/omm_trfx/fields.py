@@ -5,9 +5,8 @@ import re
 from decimal import Decimal
 
 from omm.model.primitives import Time
-from omm_sbe.codec.records import Record
-from omm_sbe.market.book import Scale
-from omm_sbe.market.fields import DAY, Values, currency, date_of, values
+from omm_sbe.codec import Record
+from omm_sbe.market import DAY, Scale, Values, currency, date_of, values
 from omm_trfx import protocol
 
 _BASE = 1  # RateTerm

@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeVar
 
 from omm.errors import SourceError
 from omm_sbe.capture.datagrams import Datagram, Line
-from omm_sbe.feed.handler import MAX_LINES
+from omm_sbe.feed import MAX_LINES
 from omm_sbe.schema.model import DecodeError, Schema
 from omm_trfx import protocol
 from omm_trfx.decoder import HEADER, read_header

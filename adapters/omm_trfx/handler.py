@@ -6,10 +6,7 @@ from typing import Any
 
 from omm.model.state import StateCode, suspect
 from omm_sbe.capture.datagrams import Line
-from omm_sbe.feed.handler import MAX_LINES, SECOND, Handler, Timing
-from omm_sbe.feed.sequencer import JOINED, Sequencer, begin_again
-from omm_sbe.feed.slower_lines import Place
-from omm_sbe.feed.watchdog import Watchdog
+from omm_sbe.feed import JOINED, MAX_LINES, SECOND, Handler, Place, Sequencer, Timing, Watchdog, begin_again
 from omm_sbe.schema.model import DecodeError, Schema
 from omm_trfx import protocol
 from omm_trfx.books import Books

@@ -5,11 +5,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from omm.provider.adapter import Options
-from omm_sbe.codec.keys import Key
-from omm_sbe.codec.messages import Codec
-from omm_sbe.codec.plans import Reader
-from omm_sbe.codec.records import RecordReader
+from omm.provider import Options
+from omm_sbe.codec import Codec, Key, Reader, RecordReader
 from omm_sbe.schema.loading import load_schema
 from omm_sbe.schema.model import Block, Composite, Schema, SchemaError, Template
 from omm_trfx.decoder import Decoder, Known, read_header

@@ -5,8 +5,8 @@ from typing import Any
 from omm import log
 from omm.model.messages import UpdateType
 from omm.model.state import StateCode, suspect
-from omm_sbe.codec.records import Record
-from omm_sbe.market.listing import Listing
+from omm_sbe.codec import Record
+from omm_sbe.market import Listing
 from omm_trfx import fields, protocol
 from omm_trfx.books import Books
 from omm_trfx.protocol import STATISTICS, TRADES

@@ -7,7 +7,7 @@ from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
 from omm.errors import SourceError
-from omm.provider.adapter import Adapter
+from omm.provider import Adapter
 
 
 def find_adapter(venue: str) -> Adapter:

@@ -8,8 +8,7 @@ from typing import Any
 
 from omm import log
 from omm.model.messages import Message
-from omm.provider.public import Provider
-from omm.provider.session import ProviderSession, log_failure
+from omm.provider import Provider, ProviderSession, log_failure
 
 
 class DirectChannel:

@@ -12,7 +12,7 @@ from typing import Any
 from omm import tomlfile
 from omm.channels.adapters import load_adapter, venues
 from omm.errors import SourceError
-from omm.provider.adapter import Options
+from omm.provider import Options
 
 MAX_BYTES = 2**20
 _TABLE = re.compile(r"""^\s*\[\[?\s*["']?feed["']?\s*\]\]?""", re.IGNORECASE)

@@ -7,9 +7,7 @@ from typing import Any
 from omm.channels.readiness import Ready
 from omm.model.messages import Domain, Message
 from omm.model.state import StateCode, suspect
-from omm.provider.adapter import Feed, Shortfall
-from omm.provider.hub import Hub
-from omm.provider.session import ProviderSession
+from omm.provider import Feed, Hub, ProviderSession, Shortfall
 
 
 class LocalChannel:

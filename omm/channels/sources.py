@@ -16,9 +16,7 @@ from omm.channels.traffic import open_traffic
 from omm.dictionary import Dictionary
 from omm.dictionary.merging import standard
 from omm.errors import SourceError
-from omm.provider.adapter import Decoding, Feed, Options
-from omm.provider.hub import Hub
-from omm.provider.public import Provider
+from omm.provider import Decoding, Feed, Hub, Options, Provider
 from omm.secrets import hidden, secrets_in
 
 Source = str | os.PathLike[str] | Provider

@@ -17,8 +17,7 @@ from omm.cli.common import (
     service_option,
     write,
 )
-from omm.consumer.blocking import Consumer
-from omm.consumer.books import check_service
+from omm.consumer import Consumer, check_service
 from omm.domains.market_by_price import Book, BookBuilder
 from omm.model.state import State, word
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from omm.codecs.json.form import dumps
+from omm.codecs.json import dumps
 from omm.errors import SourceError, UsageError
 from omm.model.state import State
 from omm.secrets import secrets_in

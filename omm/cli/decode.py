@@ -6,9 +6,9 @@ from typing import Any
 
 import click
 
-from omm.channels.sources import open_decoding
+from omm.channels import open_decoding
 from omm.cli.common import json_line, progress_bar, write
-from omm.codecs.json.form import to_json
+from omm.codecs.json import to_json
 from omm.dictionary import Dictionary
 from omm.errors import UsageError
 from omm.model.primitives import Time

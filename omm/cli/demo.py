@@ -11,8 +11,7 @@ from typing import Any
 import click
 
 from omm.cli.common import Seconds, on_signal
-from omm.consumer.blocking import Consumer
-from omm.consumer.events import Event
+from omm.consumer import Consumer, Event
 from omm.domains.market_by_price import BookBuilder
 from omm.model.messages import Domain, Request
 from omm.model.state import word

@@ -2,7 +2,7 @@
 
 import click
 
-from omm.channels.sources import file_version
+from omm.channels import file_version
 from omm.cli.common import items_argument, on_signal, progress_bar, seconds_option, service_option
 from omm.errors import SourceError, UsageError
 from omm.frames import files, images, ticks

@@ -7,8 +7,7 @@ import time
 import click
 
 from omm.cli.common import Seconds, fail_if_damaged, progress_bar, write
-from omm.consumer.blocking import Consumer
-from omm.consumer.events import Event
+from omm.consumer import Consumer, Event
 from omm.domains import symbol_list
 from omm.model.containers import Map, MapAction
 from omm.model.messages import Domain, Refresh, Request, Status

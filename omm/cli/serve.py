@@ -10,7 +10,7 @@ from click.core import ParameterSource
 from omm.cli.common import items_argument, on_signal, seconds_option
 from omm.cli.log_lines import LogLines
 from omm.cli.serve_file import configured, limit_values
-from omm.consumer.settings import Settings
+from omm.consumer import Settings
 from omm.errors import SourceError, UsageError
 from omm.model.messages import Domain, domain_name, to_domain
 from omm.server.limits import Limits

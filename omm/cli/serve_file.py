@@ -9,12 +9,11 @@ from urllib.parse import quote, unquote
 
 import attrs
 
-from omm.channels.feeds_file import read_serve
-from omm.channels.sources import is_feeds_file
+from omm.channels import is_feeds_file, read_serve
 from omm.channels.tcp.address import switch
 from omm.channels.tcp.connection import take_secret
 from omm.errors import UsageError
-from omm.provider.adapter import Options, number
+from omm.provider import Options, number
 from omm.secrets import check_private, secrets_in
 from omm.server.limits import Limits
 

@@ -15,10 +15,8 @@ from omm.cli.common import (
     service_option,
     write,
 )
-from omm.codecs.json.form import to_json
-from omm.consumer.blocking import Consumer
-from omm.consumer.books import check_service
-from omm.consumer.events import Event, Handle
+from omm.codecs.json import to_json
+from omm.consumer import Consumer, Event, Handle, check_service
 from omm.errors import UsageError
 from omm.model.messages import Domain, Refresh, Request, Status, to_domain
 from omm.model.state import State

@@ -11,7 +11,7 @@ from contextvars import copy_context
 from functools import partial
 from typing import Any, Self
 
-from omm.channels.sources import Source
+from omm.channels import Source
 from omm.consumer.books import BookReader
 from omm.consumer.dispatcher import Caller
 from omm.consumer.errands import ChainWalk, Errand

@@ -6,7 +6,7 @@ import weakref
 from collections.abc import Callable, Generator, Iterable
 from typing import Any, Self
 
-from omm.channels.sources import Source
+from omm.channels import Source
 from omm.consumer.books import BookReader, N, Reader
 from omm.consumer.errands import ChainWalk, Errand
 from omm.consumer.events import Callback

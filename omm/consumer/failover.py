@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 
 from omm import log
-from omm.channels.channel import Connection, Remote, Unreadable
+from omm.channels import Connection, Remote, Unreadable
 from omm.consumer.engine import Engine
 from omm.consumer.standby import Standby
 from omm.dictionary import Dictionary

@@ -9,7 +9,7 @@ from typing import Any
 
 import attrs
 
-from omm.channels.sources import Source, open_channel
+from omm.channels import Source, open_channel
 from omm.consumer.errands import Errand, Snapshots
 from omm.consumer.events import Callback, Client, Handle
 from omm.consumer.session import Session

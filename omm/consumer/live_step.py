@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 
-from omm.channels.readiness import Ready
+from omm.channels import Ready
 from omm.consumer.dispatcher import Caller, Dispatcher
 from omm.consumer.router import Router
 from omm.consumer.waiting import GRACE, Keeper, Waiter

@@ -12,10 +12,7 @@ from typing import Any, TypeVar
 import attrs
 
 from omm import log
-from omm.channels.channel import Channel, Remote
-from omm.channels.direct import DirectChannel
-from omm.channels.local import LocalChannel
-from omm.channels.readiness import Ready
+from omm.channels import Channel, DirectChannel, LocalChannel, Ready, Remote
 from omm.consumer import backlog, interruption, tokens
 from omm.consumer.engine import Engine
 from omm.consumer.events import Callback, Event, Handle

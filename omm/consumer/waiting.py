@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 
-from omm.channels.readiness import Ready, watch
+from omm.channels import Ready, watch
 
 GRACE = 10_000_000  # nanoseconds that the application may be away before the keeper polls
 _LONGEST_SLEEP = 3_600_000  # milliseconds

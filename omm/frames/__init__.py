@@ -6,8 +6,8 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from omm.channels.sources import Source
-from omm.consumer.blocking import Consumer
+from omm.channels import Source
+from omm.consumer import Consumer
 from omm.errors import UsageError
 from omm.frames import arrow as _arrow
 from omm.frames import images as _images

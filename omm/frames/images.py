@@ -5,9 +5,8 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
-from omm.codecs.json.form import Form, dumps
-from omm.consumer.blocking import Consumer
-from omm.consumer.books import check_service, listed_services
+from omm.codecs.json import Form, dumps
+from omm.consumer import Consumer, check_service, listed_services
 from omm.domains import symbol_list
 from omm.domains.images import Image, SymbolList
 from omm.errors import UsageError

@@ -5,11 +5,10 @@ import enum
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from omm.channels.local import LocalChannel
-from omm.channels.sources import Source
-from omm.consumer.blocking import Consumer
+from omm.channels import LocalChannel, Source
+from omm.consumer import Consumer
 from omm.errors import SourceError, UsageError
-from omm.provider.adapter import Shortfall
+from omm.provider import Shortfall
 
 
 class Kind(enum.Enum):

@@ -5,9 +5,8 @@ from decimal import Decimal
 from itertools import chain
 from typing import Any, NamedTuple
 
-from omm.channels.local import LocalChannel
-from omm.consumer.blocking import Consumer
-from omm.consumer.books import Reader, check_service
+from omm.channels import LocalChannel
+from omm.consumer import Consumer, Reader, check_service
 from omm.domains.images import Image
 from omm.domains.market_by_price import BookBuilder, Level
 from omm.domains.trades import has_true_trades

@@ -8,9 +8,8 @@ from socket import socket as Socket
 from typing import Any, Protocol
 
 from omm.model.messages import Message, Request
+from omm.provider import Hub, Provider
 from omm.provider.asking import log_failure
-from omm.provider.hub import Hub
-from omm.provider.public import Provider
 
 
 class Backend(Protocol):

@@ -9,9 +9,9 @@ from socket import socket as Socket
 from typing import TYPE_CHECKING, Any, Self
 
 from omm import log
-from omm.channels.sources import Source
+from omm.channels import Source
 from omm.errors import OmmError, UsageError
-from omm.provider.public import Provider
+from omm.provider import Provider
 from omm.secrets import check_is_path, secrets_in
 from omm.server.backend import Backend, Direct
 from omm.server.clients.access import Admit, Check, User, by_function, by_list, refuse_onward

@@ -5,7 +5,7 @@ from functools import cache
 from pathlib import Path
 
 import omm
-from omm.channels.direct import DirectChannel
+from omm.channels import DirectChannel
 from omm.domains.dictionary import parts
 from tests.consumer.connection.loopback import Relay
 from tests.consumer.connection.rig import until

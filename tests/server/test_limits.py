@@ -9,7 +9,7 @@ import pytest
 import omm
 from omm import Limits, Refresh, Request, StateCode, Status, StreamState, Update
 from omm.domains.login import standby_message
-from omm.provider.session import ProviderSession
+from omm.provider import ProviderSession
 from tests.server.rig import PATIENCE, small_buffers, until
 
 SMALL = Limits(backlog=1 << 19)  # more than `small_buffers` can absorb, or a client could catch up unasked

@@ -11,7 +11,7 @@ from selenium import webdriver
 from selenium.webdriver.common.keys import Keys
 
 import omm
-from omm_sbe.sim.source import Simulation
+from omm_sbe.sim import Simulation
 from tests.consumer.watchlist.rig import ADD, UPDATE, level, rows
 from tests.server.rig import until
 from tests.support import namespace

@@ -12,7 +12,7 @@ import omm
 from omm import Close, Domain, Refresh, Request, Status, StreamState, Update
 from omm.channels.rssl.link import LinkOptions
 from omm.cli.main import main
-from omm.consumer.settings import Settings
+from omm.consumer import Settings
 from omm.domains import dictionary
 from omm.server.gateway.sources import Gateway
 from omm.server.limits import Limits

@@ -7,7 +7,7 @@ import logging
 import sys
 
 from omm_cme import channel, levels
-from omm_sbe.feed.sequencer import JOINED, Sequencer
+from omm_sbe.feed import JOINED, Sequencer
 from omm_smallx import instruments, protocol
 from omm_trfx import books
 from omm_trfx import decoder as packets

@@ -5,10 +5,10 @@ import itertools
 import random
 from typing import NamedTuple
 
-from omm.channels.adapters import find_adapter
+from omm.channels import find_adapter
 from omm_cme.sim.simulator import CmeSimulator
-from omm_sbe.feed.handler import MILLISECOND, SECOND
-from omm_sbe.sim.network import multicast_lines
+from omm_sbe.feed import MILLISECOND, SECOND
+from omm_sbe.sim import multicast_lines
 from omm_smallx.sim.simulator import SmallxSimulator
 from omm_trfx.sim.simulator import TrfxSimulator
 from tests.simulation.followers import BookFollower, QuoteFollower

@@ -4,8 +4,7 @@ import random
 from typing import Any
 
 from omm_cme import protocol
-from omm_sbe.sim.network import Levels
-from omm_sbe.sim.parts import BIDS, RandomBook
+from omm_sbe.sim import BIDS, Levels, RandomBook
 
 UNIT = 10**9
 NO_PRICE, NO_COUNT = 2**63 - 1, 2**31 - 1

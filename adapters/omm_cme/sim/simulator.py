@@ -10,14 +10,12 @@ from omm_cme import protocol
 from omm_cme.instruments import IMPLIED
 from omm_cme.protocol import ACTION, ENTRY_TYPE, EVENT, LEVEL, ORDERS, PRICE, RPT_SEQ, SECURITY_ID, SIZE, TIME
 from omm_cme.sim.contract import UNIT, Contract
-from omm_sbe.codec.messages import Codec
-from omm_sbe.codec.writer import Writer
-from omm_sbe.feed.handler import MILLISECOND
-from omm_sbe.market.fields import DAY
+from omm_sbe.codec import Codec, Writer
+from omm_sbe.feed import MILLISECOND
+from omm_sbe.market import DAY
 from omm_sbe.schema.loading import load_schema
 from omm_sbe.schema.model import Schema
-from omm_sbe.sim.network import Levels
-from omm_sbe.sim.parts import bundle
+from omm_sbe.sim import Levels, bundle
 
 _STEP = 50 * MILLISECOND
 _LOOP = 10  # steps between turns of the snapshot and definition loops

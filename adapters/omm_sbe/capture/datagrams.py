@@ -12,7 +12,7 @@ from typing import BinaryIO, Self
 
 from omm import log
 from omm.errors import SourceError
-from omm.provider.adapter import Shortfall
+from omm.provider import Shortfall
 from omm_sbe.capture import pcap, pcapng
 from omm_sbe.capture.chunks import Chunks
 from omm_sbe.capture.frames import LINKS, Datagram, Frames, Line

@@ -9,7 +9,7 @@ from bisect import bisect_right
 from operator import itemgetter
 
 from omm_sbe.capture.shortcut import Datagram, Line
-from omm_sbe.feed.handler import SECOND
+from omm_sbe.feed import SECOND
 
 JITTER = SECOND  # A clock that goes back by more than this has been set.
 WINDOW = 10 * SECOND  # the most by which one interface may trail another in the file

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from omm.channels.traffic import Piece
+from omm.channels import Piece
 from omm_sbe.capture.datagrams import Capture
 from omm_sbe.capture.tcp_frames import TcpFrames, segment
 from omm_sbe.capture.tcp_streams import Streams

@@ -3,7 +3,7 @@
 import heapq
 from collections.abc import Iterator
 
-from omm.channels.traffic import Piece
+from omm.channels import Piece
 from omm_sbe.capture.tcp_frames import ACK, RST, SYN, Segment
 
 MAX_CONNECTIONS = 16_384

@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 
 from omm import log
-from omm.provider.adapter import Options, number
+from omm.provider import Options, number
 from omm_sbe.capture.shortcut import Line
 
 SECOND = 1_000_000_000

@@ -21,7 +21,7 @@ from omm.model.messages import Domain, UpdateType
 from omm.model.primitives import DataType
 from omm.model.quick import field_list, new_entry, new_map
 from omm.model.state import OK, State
-from omm.provider.item import Item
+from omm.provider import Item
 from omm_sbe.market.book import Rung, Scale, Side, Spelling, decimal_size, scale
 from omm_sbe.market.fields import DAY, DICTIONARY, Values, date_of
 from omm_sbe.market.floats import as_integer

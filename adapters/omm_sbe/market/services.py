@@ -9,9 +9,7 @@ from omm.domains.directory import Link
 from omm.model.messages import Domain
 from omm.model.primitives import DataType
 from omm.model.state import OK, StateCode, closed, suspect
-from omm.provider.catalog import Catalog
-from omm.provider.hub import Hub
-from omm.provider.item import Item
+from omm.provider import Catalog, Hub, Item
 from omm_sbe.market.fields import Values
 from omm_sbe.market.listing import Listing
 from omm_sbe.market.table import LazyValues, Table

@@ -8,7 +8,7 @@ from omm.model.fields import FieldList
 from omm.model.messages import UpdateType
 from omm.model.primitives import DataType
 from omm.model.quick import field_list, new_entry, new_map
-from omm.provider.item import Item
+from omm.provider import Item
 from omm_sbe.market.fields import DICTIONARY, Values
 
 LazyValues = Values | Callable[[], Values]  # A function is called only once somebody wants the row.

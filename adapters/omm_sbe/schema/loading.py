@@ -7,7 +7,7 @@ from typing import Any
 
 import attrs
 
-from omm_sbe.codec.wire import COUNTS, DIMENSION, HEADER, MAX_GROUP_DEPTH, capacity
+from omm_sbe.codec import COUNTS, DIMENSION, HEADER, MAX_GROUP_DEPTH, capacity
 from omm_sbe.schema.files import Contents, Element, quote, read_tree, unchanged
 from omm_sbe.schema.model import Composite, Data, Group, Schema, SchemaError, Simple, Template, Type
 from omm_sbe.schema.types import MAX_BLOCK, TYPE_TAGS, Types, is_integer

@@ -16,18 +16,16 @@ from typing import Any
 import click
 
 from omm import log
-from omm.channels.adapters import find_adapter
-from omm.channels.feeds_file import read_feeds
+from omm.channels import find_adapter, read_feeds
 from omm.errors import SourceError, UsageError
 from omm.model.text import printable
 from omm.output import Output
-from omm.provider.adapter import Options
+from omm.provider import Options
 from omm_sbe.adapter import SbeAdapter
 from omm_sbe.capture.datagrams import Datagram, Line, write_capture
-from omm_sbe.feed.handler import NEVER, SECOND
+from omm_sbe.feed import NEVER, SECOND
 from omm_sbe.sim.network import Faults, Simulator, multicast_lines, transmit
-from omm_sbe.sources.interfaces import Interface
-from omm_sbe.sources.wiring import Endpoint, Wiring
+from omm_sbe.sources import Endpoint, Interface, Wiring
 
 _LOOPBACK = Interface("127.0.0.1")
 _RETRANSMIT = "127.0.0.1", 30010

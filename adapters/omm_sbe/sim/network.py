@@ -8,9 +8,9 @@ from typing import Any, Protocol
 
 import attrs
 
-from omm.provider.adapter import Options, number
+from omm.provider import Options, number
 from omm_sbe.capture.datagrams import Datagram, Line
-from omm_sbe.feed.handler import MILLISECOND, SECOND
+from omm_sbe.feed import MILLISECOND, SECOND
 
 _B_LAG = 300_000
 _GAP_LENGTH = 300 * MILLISECOND

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence, Sized
 from typing import Any
 
 from omm_sbe.capture.datagrams import Datagram
-from omm_sbe.feed.handler import Handler
-from omm_sbe.market.services import Market
-from omm_sbe.sources.health import Health
+from omm_sbe.feed import Handler
+from omm_sbe.market import Market
+from omm_sbe.sources import Health
 
 _BATCH = 500  # datagrams in one poll, when catching up after the process was stopped
 

@@ -4,8 +4,8 @@ from typing import Any
 
 from omm.domains.directory import Link
 from omm_sbe.capture.datagrams import Line
-from omm_sbe.feed.handler import RETRANSMIT, SECOND, Handler
-from omm_sbe.market.services import Market
+from omm_sbe.feed import RETRANSMIT, SECOND, Handler
+from omm_sbe.market import Market
 
 _BROADCAST = 2
 

@@ -7,11 +7,11 @@ from collections.abc import Callable, Sequence, Sized
 from typing import Any
 
 from omm import log
-from omm.channels.readiness import watch
-from omm.provider.adapter import Options
+from omm.channels import watch
+from omm.provider import Options
 from omm_sbe.capture.datagrams import Line
-from omm_sbe.feed.handler import RETRANSMIT, Handler
-from omm_sbe.market.services import Market
+from omm_sbe.feed import RETRANSMIT, Handler
+from omm_sbe.market import Market
 from omm_sbe.sources.health import Health
 from omm_sbe.sources.receiver import Receiver
 from omm_sbe.sources.wiring import Wiring

@@ -5,11 +5,10 @@ from collections.abc import Callable, Iterator, Sequence, Sized
 from typing import Any
 
 from omm.errors import SourceError
-from omm.provider.adapter import Shortfall
+from omm.provider import Shortfall
 from omm_sbe.capture.datagrams import Capture, Datagram
 from omm_sbe.capture.interleaving import JITTER
-from omm_sbe.feed.handler import LATEST, SECOND, Handler
-from omm_sbe.feed.slower_lines import Locate, oldest_first
+from omm_sbe.feed import LATEST, SECOND, Handler, Locate, oldest_first
 
 _BATCH = 2000  # datagrams in one poll, so that a dispatch with nothing to deliver still returns on time
 _LONGEST_STEP = (

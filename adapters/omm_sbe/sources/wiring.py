@@ -6,7 +6,7 @@ from typing import Any
 
 import attrs
 
-from omm.provider.adapter import Options, integer
+from omm.provider import Options, integer
 from omm_sbe.capture.datagrams import Line
 from omm_sbe.sources.interfaces import Interface, find_interface
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from omm_sbe.sim.network import Levels
+from omm_sbe.sim import Levels
 from omm_smallx import protocol
 from omm_smallx.protocol import ABSENT
 

@@ -4,7 +4,7 @@ import struct
 from collections import deque
 from collections.abc import Iterable, Iterator
 
-from omm_sbe.feed.handler import MILLISECOND, SECOND
+from omm_sbe.feed import MILLISECOND, SECOND
 from omm_smallx import protocol
 
 _HISTORY = 10_000  # messages that can be sent again

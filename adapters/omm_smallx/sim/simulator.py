@@ -5,10 +5,10 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from omm_sbe.codec.writer import Writer
-from omm_sbe.feed.handler import MILLISECOND, SECOND
-from omm_sbe.market.fields import DAY
-from omm_sbe.sim.network import Levels
+from omm_sbe.codec import Writer
+from omm_sbe.feed import MILLISECOND, SECOND
+from omm_sbe.market import DAY
+from omm_sbe.sim import Levels
 from omm_smallx import protocol
 from omm_smallx.sim.contract import TICK, Contract, Draft
 from omm_smallx.sim.lines import Sender

@@ -3,8 +3,7 @@
 import random
 from typing import Any
 
-from omm_sbe.sim.network import Levels
-from omm_sbe.sim.parts import BIDS, RandomBook
+from omm_sbe.sim import BIDS, Levels, RandomBook
 from omm_trfx import protocol
 
 

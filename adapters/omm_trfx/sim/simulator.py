@@ -6,10 +6,9 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
-from omm_sbe.codec.keys import Key
-from omm_sbe.codec.writer import Writer
-from omm_sbe.feed.handler import MILLISECOND
-from omm_sbe.sim.network import Levels
+from omm_sbe.codec import Key, Writer
+from omm_sbe.feed import MILLISECOND
+from omm_sbe.sim import Levels
 from omm_trfx import fields, protocol
 from omm_trfx.decoder import PACKET
 from omm_trfx.protocol import DEFINITIONS, INCREMENTAL, SNAPSHOT, STATISTICS, TRADES

@@ -6,7 +6,7 @@ from omm.channels.nats.subjects import ItemKey
 from omm.channels.nats.tap import Tap
 from omm.model.messages import Generic, Message, Refresh, Status, Update
 from omm.model.state import DataState, State, StateCode, StreamState
-from omm.provider.stream import Stream
+from omm.provider import Stream
 
 
 class Follower(Following):

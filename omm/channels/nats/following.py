@@ -8,7 +8,7 @@ from omm.channels.nats.exchange import Exchange
 from omm.channels.nats.roster import Gateway
 from omm.channels.nats.subjects import ItemKey
 from omm.model.state import State, suspect
-from omm.provider.stream import Stream
+from omm.provider import Stream
 
 RETRY = 0.5  # seconds, doubling
 MAX_RETRY = 4.0

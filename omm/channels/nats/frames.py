@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 from omm.codecs.errors import WireError
 from omm.dictionary import Dictionary
-from omm.provider.joining import content
+from omm.provider import content
 
 BEAT = 0.25  # seconds between a gateway's heartbeats
 PROBE_BEATS = 120  # between the marks that every item gets, busy or not

@@ -24,11 +24,7 @@ from omm.errors import SourceError, UsageError
 from omm.model.messages import Domain, Message, Update
 from omm.model.primitives import Qos
 from omm.model.state import StateCode, closed
-from omm.provider.catalog import Catalog
-from omm.provider.hub import STANDARD, Hub
-from omm.provider.joining import joined
-from omm.provider.session import ProviderSession, Rules
-from omm.provider.stream import Stream
+from omm.provider import STANDARD, Catalog, Hub, ProviderSession, Rules, Stream, joined
 
 SETTLING = 2 * BEAT  # seconds after which no living gateway is still unheard
 _OPEN_WINDOW = (

@@ -11,7 +11,7 @@ from omm.channels.tcp import tls
 from omm.channels.tcp.address import check_secrecy, parse_addresses, take_transport
 from omm.channels.tcp.connection import check_url, query_options, take_secret
 from omm.errors import SourceError
-from omm.provider.adapter import number
+from omm.provider import number
 from omm.secrets import check_is_path, check_private
 
 _PORT = 4222

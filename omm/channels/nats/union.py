@@ -12,8 +12,7 @@ from omm.domains.images import Image
 from omm.model.containers import Map, MapAction, MapEntry
 from omm.model.messages import Domain, Message, Refresh, Status, Update
 from omm.model.state import OK, State, StreamState, suspect
-from omm.provider.item import parts_of
-from omm.provider.stream import Stream
+from omm.provider import Stream, parts_of
 
 _ORPHANED = suspect("A gateway that had some of the entries is gone")
 _ABSENT = object()

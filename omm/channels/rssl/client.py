@@ -18,7 +18,7 @@ from omm.dictionary import Dictionary
 from omm.domains.set_definitions import SetDefinitions
 from omm.errors import SourceError, UsageError
 from omm.model.messages import Close, Domain, Message, Request, Update
-from omm.provider.adapter import Options, integer
+from omm.provider import Options, integer
 
 _ADDED_LATER = 64  # bytes that a message may gain after its check, such as a service's id and a priority
 _RIC, _DEFAULT_PRIORITY = 1, (1, 1)

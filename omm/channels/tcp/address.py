@@ -11,7 +11,7 @@ from omm.domains.login import SECRET_TYPES
 from omm.errors import SourceError
 from omm.model.containers import SECRETS
 from omm.model.messages import Domain, Message, Request
-from omm.provider.adapter import Options, number
+from omm.provider import Options, number
 
 DEFAULT_PORT = 14002  # RSSL's
 TLS_OPTIONS = "ca_file", "server_name", "tls_verify", "certificate", "key"

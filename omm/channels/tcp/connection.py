@@ -13,7 +13,7 @@ from omm.channels.tcp.address import TLS_OPTIONS, Address, spell, switch
 from omm.channels.tcp.link import TcpLink
 from omm.dictionary import Dictionary
 from omm.errors import SourceError
-from omm.provider.adapter import Options, number
+from omm.provider import Options, number
 from omm.secrets import has_secret_option
 
 MAX_UNSENT = 32 << 20  # bytes

@@ -13,10 +13,7 @@ from omm.channels.tcp.connection import TcpChannel, TcpConnection, query_options
 from omm.channels.websocket.frames import PATH, ClientFrames
 from omm.channels.websocket.link import WebSocketLink
 from omm.codecs.errors import WireError
-from omm.codecs.json.reading import Reader, parse, stream_id_of
-from omm.codecs.json.texts import Texts
-from omm.codecs.json.values import DecodedEdit
-from omm.codecs.json.writing import encode
+from omm.codecs.json import DecodedEdit, Reader, Texts, encode, parse, stream_id_of
 from omm.dictionary import Dictionary, FieldDef
 from omm.domains import batch
 from omm.domains.login import UserType
@@ -37,7 +34,7 @@ from omm.model.messages import (
     Update,
 )
 from omm.model.state import StateCode, StreamState, closed
-from omm.provider.adapter import Options
+from omm.provider import Options
 
 _PORTS = {"ws": 15000, "wss": 443}
 _ADDED_LATER = 160  # bytes that a message may gain after its check, such as its service and a priority

@@ -1,1 +1,23 @@
 """The JSON form of OMM messages, as the WebSocket API (`tr_json2`) defines it."""
+
+from omm.codecs.json.form import Form, dumps, to_json
+from omm.codecs.json.reading import Reader, parse, stream_id_of
+from omm.codecs.json.texts import Texts, has_inexact_text
+from omm.codecs.json.values import DecodedEdit
+from omm.codecs.json.writing import Written, encode, to_bytes, to_form
+
+__all__ = [
+    "DecodedEdit",
+    "Form",
+    "Reader",
+    "Texts",
+    "Written",
+    "dumps",
+    "encode",
+    "has_inexact_text",
+    "parse",
+    "stream_id_of",
+    "to_bytes",
+    "to_form",
+    "to_json",
+]

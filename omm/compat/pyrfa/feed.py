@@ -11,9 +11,7 @@ from omm.compat.pyrfa import directory
 from omm.compat.pyrfa.parsing import Record
 from omm.compat.pyrfa.spelling import Row, Speller
 from omm.compat.pyrfa.subscription import Outbox, Subscription
-from omm.consumer.blocking import Consumer
-from omm.consumer.events import Event, Handle
-from omm.consumer.front import SLICE
+from omm.consumer import SLICE, Consumer, Event, Handle
 from omm.domains.images import SymbolList
 from omm.model.messages import Domain, Post, Refresh, Request, Status, Update
 

@@ -14,9 +14,7 @@ from omm.dictionary import Dictionary
 from omm.model.fields import FieldList
 from omm.model.messages import Ack, Message, NakCode, Post, Refresh, Request, Update
 from omm.model.state import OK, State, StateCode, StreamState, closed
-from omm.provider.published import PublishedItem
-from omm.provider.session import ProviderSession
-from omm.provider.stream import Stream
+from omm.provider import ProviderSession, PublishedItem, Stream
 from omm.server.public import Server
 
 _LOOK = 0.05  # seconds between looks for a client that has gone, which no hook tells of

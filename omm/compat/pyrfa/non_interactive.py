@@ -13,11 +13,11 @@ from omm.channels.rssl.link import Link
 from omm.channels.tcp.address import parse_addresses
 from omm.compat.pyrfa.shelf import CLOSED, Key, Shelf
 from omm.compat.pyrfa.spelling import Row
-from omm.consumer.settings import Settings
+from omm.consumer import Settings
 from omm.dictionary import Dictionary
 from omm.errors import OmmError
 from omm.model.messages import Domain
-from omm.provider.adapter import Options
+from omm.provider import Options
 from omm.server.gateway.sources import Gateway
 from omm.server.protocols.rssl import RsslWire
 from omm.server.publish.publisher import Publisher, Selection

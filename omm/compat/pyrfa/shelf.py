@@ -12,8 +12,7 @@ from omm.model.containers import Map, MapAction, MapEntry
 from omm.model.messages import Domain, Refresh, Update
 from omm.model.primitives import DataType
 from omm.model.state import State, StateCode, StreamState, closed, suspect
-from omm.provider.public import Provider
-from omm.provider.published import PublishedItem, PublishedService
+from omm.provider import Provider, PublishedItem, PublishedService
 
 DOMAINS = Domain.MARKET_PRICE, Domain.MARKET_BY_ORDER, Domain.MARKET_BY_PRICE, Domain.SYMBOL_LIST
 CLOSED = closed("The provider has closed the item", StateCode.NONE)

@@ -6,7 +6,7 @@ from decimal import Decimal
 from functools import lru_cache, partial
 from typing import Any
 
-from omm.codecs.rwf.primitives import READERS
+from omm.codecs.rwf import READERS
 from omm.compat.pyrfa.wire_rows import TWO, Plan, WireRows
 from omm.dictionary import Dictionary
 from omm.model.fields import FieldList

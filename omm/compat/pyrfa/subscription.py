@@ -7,10 +7,10 @@ it is complete, in one group with the STATUS that says so if it is not Ok.
 from collections import deque
 from collections.abc import Callable
 
-from omm.codecs.rwf.lazy import WireFields
+from omm.codecs.rwf import WireFields
 from omm.compat.pyrfa.spelling import Row, Speller, Texts, key_text
 from omm.compat.pyrfa.wire_rows import WireRows
-from omm.consumer.events import Event
+from omm.consumer import Event
 from omm.dictionary import Dictionary
 from omm.domains.symbol_list import name_of
 from omm.model.containers import Map, MapAction

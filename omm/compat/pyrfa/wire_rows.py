@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from omm.codecs.rwf.in_place import InPlace
+from omm.codecs.rwf import InPlace
 from omm.model.primitives import DataType
 from omm.model.rmtes import Rmtes
 

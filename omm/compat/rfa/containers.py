@@ -44,7 +44,7 @@ class OMMFieldEntry(OMMEntry):
             return wrap(None, data_type)
         if not isinstance(self._value, bytes):
             return super().getData()
-        from omm.codecs.rwf.primitives import PRIMITIVES, READERS  # Only a wire leaves bytes.
+        from omm.codecs.rwf import PRIMITIVES, READERS  # Only a wire leaves bytes.
 
         if data_type not in PRIMITIVES:
             fix = "name the dictionary's files in the configuration"

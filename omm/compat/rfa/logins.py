@@ -6,8 +6,7 @@ from typing import Any
 
 from omm import log
 from omm.compat.config import with_token
-from omm.consumer.blocking import Consumer
-from omm.consumer.settings import Settings
+from omm.consumer import Consumer, Settings
 from omm.domains.login import UserType
 from omm.errors import LoginError, OmmError, SourceError
 from omm.model.containers import ElementList

@@ -13,8 +13,7 @@ from omm.compat.rfa.events import ConnectionStatus, Event, Handle, OMMConnection
 from omm.compat.rfa.logins import Opening, keywords_for
 from omm.compat.rfa.queues import deliver, deliver_latest
 from omm.compat.rfa.streams import StreamHandle
-from omm.consumer import events
-from omm.consumer.blocking import Consumer
+from omm.consumer import Consumer, events
 from omm.errors import LoginError, OmmError, UsageError
 from omm.model.messages import Domain, Request
 from omm.model.state import State, StateCode, closed, recoverable, suspect

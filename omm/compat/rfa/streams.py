@@ -10,8 +10,7 @@ from omm.compat.rfa.directory import ServiceNames
 from omm.compat.rfa.events import Client, Handle, OMMItemEvent
 from omm.compat.rfa.messages import OMMMsg, received
 from omm.compat.rfa.queues import EventQueue, deliver
-from omm.consumer import events
-from omm.consumer.settings import Settings
+from omm.consumer import Settings, events
 from omm.model.messages import Ack, Domain, Generic, Message, Refresh, Request, Status, Update
 from omm.model.state import State, StateCode, closed, suspect
 

@@ -10,8 +10,8 @@ from omm import log
 from omm.domains.login import SECRET_TYPES
 from omm.model.messages import Ack, Generic, NakCode, Post, Request
 from omm.model.state import State, StateCode, closed
+from omm.provider import Stream
 from omm.provider.asking import log_failure
-from omm.provider.stream import Stream
 
 Admit = Callable[[Request], State | frozenset[str] | None]
 Check = Callable[[Request], bool | Collection[str] | State]

@@ -10,10 +10,7 @@ from omm.errors import UsageError
 from omm.model.containers import FilterList, Map
 from omm.model.messages import Close, Domain, Generic, Message, Post, Refresh, Request, Status, Update
 from omm.model.state import State, StateCode, StreamState, closed, recoverable, suspect
-from omm.provider.asking import may_be_token
-from omm.provider.hub import Hub
-from omm.provider.session import ProviderSession, Rules
-from omm.provider.stream import Stream
+from omm.provider import Hub, ProviderSession, Rules, Stream, may_be_token
 from omm.server.clients.access import Admit
 from omm.server.clients.quota import Cargo, Load, load_of
 from omm.server.limits import Limits

@@ -3,7 +3,7 @@
 import attrs
 
 from omm.model.messages import Domain, Message, Request
-from omm.provider.stream import Stream
+from omm.provider import Stream
 
 # Bytes. A request that is longer than these allow counts whatever it holds, since JSON bounds no name or header.
 _PLAIN, _LONGEST_NAME, _QUOTING = 1024, 255, 16

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, TypeVar
 import attrs
 
 from omm import log
-from omm.consumer.events import Event, Handle
+from omm.consumer import Event, Handle
 from omm.dictionary import Dictionary
 from omm.domains import symbol_list
 from omm.domains.directory import Service
@@ -15,13 +15,12 @@ from omm.errors import OmmError
 from omm.model.containers import ElementList
 from omm.model.messages import Ack, Generic, Message, NakCode, Post, Refresh, Request, Status, Update
 from omm.model.state import StateCode, closed, recoverable
-from omm.provider.catalog import Catalog
-from omm.provider.stream import Stream
+from omm.provider import Catalog, Stream
 from omm.server.gateway.foreign import Foreign
 from omm.server.gateway.unanswered import Unanswered
 
 if TYPE_CHECKING:
-    from omm.consumer.session import Session
+    from omm.consumer import Session
 
 M = TypeVar("M", bound=Message)
 _POST_IDS = 2**32 - 1

@@ -12,18 +12,13 @@ from typing import Any
 import attrs
 
 from omm import log
-from omm.channels.channel import Remote
-from omm.channels.sources import Source, open_channel
-from omm.consumer.events import Event
-from omm.consumer.session import Session
-from omm.consumer.settings import Settings
+from omm.channels import Remote, Source, open_channel
+from omm.consumer import Event, Session, Settings
 from omm.dictionary import Dictionary
 from omm.domains.directory import SERVICE_IDS, Service
 from omm.errors import SourceError
 from omm.model.messages import Ack, Domain, Generic, Message, NakCode, Post, Request
-from omm.provider.hub import STANDARD, Hub, Served
-from omm.provider.joining import content, joined
-from omm.provider.stream import Stream
+from omm.provider import STANDARD, Hub, Served, Stream, content, joined
 from omm.secrets import hidden
 from omm.server.gateway.relay import Poster, RelayCatalog, acknowledge
 

@@ -3,7 +3,7 @@
 from collections import OrderedDict
 
 from omm.model.state import suspect
-from omm.provider.stream import Stream
+from omm.provider import Stream
 
 REVIEW_EVERY = 4.0  # seconds. Twice this is well within the 15 that consumers usually allow a request.
 _WAITING = suspect("Waiting for the source, which has earlier requests to answer")

@@ -5,12 +5,11 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from omm.channels.direct import DirectChannel
-from omm.channels.local import LocalChannel
-from omm.consumer.session import Session
+from omm.channels import DirectChannel, LocalChannel
+from omm.consumer import Session
 from omm.model.messages import Domain
 from omm.model.state import word
-from omm.provider.hub import Hub
+from omm.provider import Hub
 from omm.server.gateway.sources import Gateway
 from omm.server.loop import Loop
 

@@ -11,8 +11,7 @@ from omm.domains import dictionary
 from omm.domains.directory import NO_GROUP
 from omm.model.containers import Series
 from omm.model.messages import Message, Refresh, Status, Update, replaced
-from omm.provider.hub import Hub
-from omm.provider.stream import Stream
+from omm.provider import Hub, Stream
 from omm.server.protocols.wire import DICTIONARIES_KEPT, Key, LinkWire, Shared
 
 ENCODERS = [partial(encode, minor_version=minor) for minor in range(RWF_MINOR + 1)]

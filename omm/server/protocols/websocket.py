@@ -9,16 +9,23 @@ from omm.channels.tcp.link import Transport
 from omm.channels.websocket.frames import PING_TIMEOUT, ServerFrames
 from omm.channels.websocket.link import WebSocketLink
 from omm.codecs.errors import WireError
-from omm.codecs.json.reading import Reader, parse, stream_id_of
-from omm.codecs.json.texts import Texts, has_inexact_text
-from omm.codecs.json.writing import Written, encode, to_bytes, to_form
+from omm.codecs.json import (
+    Reader,
+    Texts,
+    Written,
+    encode,
+    has_inexact_text,
+    parse,
+    stream_id_of,
+    to_bytes,
+    to_form,
+)
 from omm.dictionary import Dictionary, FieldDef
 from omm.domains import dictionary
 from omm.model.containers import Series
 from omm.model.messages import Domain, Message, Refresh, Request, Update, replaced
 from omm.model.rmtes import Rmtes
-from omm.provider.hub import Hub
-from omm.provider.stream import Stream
+from omm.provider import Hub, Stream
 from omm.server.protocols.site import Site
 from omm.server.protocols.wire import DICTIONARIES_KEPT, Key, LinkWire, Shared
 

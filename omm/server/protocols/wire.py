@@ -8,7 +8,7 @@ from omm.channels.tcp.link import Failure, TcpLink
 from omm.dictionary import Dictionary
 from omm.model.containers import Series
 from omm.model.messages import Message, Update, replaced
-from omm.provider.stream import Stream
+from omm.provider import Stream
 from omm.server.protocols.parts import Encode, Parts
 
 DICTIONARIES_KEPT = 32  # halves, each at one verbosity

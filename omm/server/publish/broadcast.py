@@ -22,9 +22,7 @@ from omm.domains import dictionary, directory, login
 from omm.errors import UsageError
 from omm.model.messages import Close, Domain, Message, Refresh, Request, Status, Update, replaced
 from omm.model.state import DataState, State, StateCode, StreamState, closed, recoverable
-from omm.provider.hub import STANDARD, Hub
-from omm.provider.session import ProviderSession, Rules
-from omm.provider.stream import Stream
+from omm.provider import STANDARD, Hub, ProviderSession, Rules, Stream
 
 MAX_ASKERS = 10_000  # that wait for one item
 MAX_KEY = 4096  # bytes of the rest of an item's key

@@ -24,8 +24,7 @@ from omm.model.containers import ElementList, Map, MapAction, Series
 from omm.model.messages import Ack, Close, Domain, Message, NakCode, Post, Refresh, Request, Status, Update
 from omm.model.primitives import DataType
 from omm.model.state import State, StateCode, closed, suspect
-from omm.provider.hub import STANDARD, Hub
-from omm.provider.stream import Stream
+from omm.provider import STANDARD, Hub, Stream
 from omm.server.clients.client import Client
 from omm.server.limits import Limits
 from omm.server.protocols.wire import Key, Outlet

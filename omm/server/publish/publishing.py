@@ -9,7 +9,7 @@ from socket import socket as Socket
 from omm import log
 from omm.channels.rssl.link import Link, LinkOptions
 from omm.channels.tcp.address import Address
-from omm.consumer.settings import Settings
+from omm.consumer import Settings
 from omm.errors import LoginError, OmmError, SourceError
 from omm.model.state import StreamState
 from omm.server.gateway.sources import Gateway

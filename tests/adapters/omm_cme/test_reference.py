@@ -5,7 +5,7 @@ import datetime
 import pytest
 
 import omm
-from omm_sbe.codec.messages import Codec
+from omm_sbe.codec import Codec
 from omm_sbe.schema.loading import load_schema
 from tests.support.helpers import messages
 

@@ -6,7 +6,7 @@ import omm
 from omm.cli.main import main
 from omm_cme.protocol import OWN_SCHEMA, PACKET
 from omm_sbe.capture.datagrams import read_capture
-from omm_sbe.codec.messages import Codec
+from omm_sbe.codec import Codec
 from omm_sbe.schema.loading import load_schema
 from tests.adapters.omm_cme.packets import packet
 from tests.support.helpers import books, capture, messages

@@ -4,7 +4,7 @@ import re
 
 import attrs
 
-from omm.provider.hub import Hub
+from omm.provider import Hub
 from omm_sbe import kit
 from tests import ROOT
 

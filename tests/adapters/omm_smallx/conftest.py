@@ -3,13 +3,10 @@
 import pytest
 
 import omm
-from omm.channels.adapters import find_adapter
-from omm.channels.local import LocalChannel
-from omm.consumer.session import Session
-from omm.consumer.settings import Settings
-from omm.provider.adapter import Options
-from omm.provider.hub import Hub
-from omm_sbe.feed.handler import Timing
+from omm.channels import LocalChannel, find_adapter
+from omm.consumer import Session, Settings
+from omm.provider import Hub, Options
+from omm_sbe.feed import Timing
 from tests.adapters.omm_smallx.packets import CYCLE_BEGIN, CYCLE_END, future, order, packet, snapshot
 from tests.support.helpers import START, books, capture, messages, story
 

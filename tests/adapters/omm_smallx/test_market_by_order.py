@@ -7,8 +7,8 @@ from itertools import takewhile
 import pytest
 
 import omm
-from omm.channels.adapters import find_adapter
-from omm_sbe.sim.network import Faults, multicast_lines, transmit
+from omm.channels import find_adapter
+from omm_sbe.sim import Faults, multicast_lines, transmit
 from tests.adapters.omm_smallx.packets import LAST_IN_QUEUE, NULL, change, delete, new, orders
 from tests.support.helpers import START, capture
 

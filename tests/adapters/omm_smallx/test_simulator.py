@@ -5,7 +5,7 @@ import struct
 
 import pytest
 
-from omm.channels.adapters import find_adapter
+from omm.channels import find_adapter
 from tests.adapters.omm_smallx.packets import ADMINISTRATIVE, RETRANSMITTED, request
 from tests.support.helpers import START
 

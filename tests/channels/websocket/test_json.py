@@ -13,8 +13,7 @@ from hypothesis import strategies as st
 import omm
 from omm.channels.websocket.frames import ServerFrames
 from omm.codecs.errors import WireError
-from omm.codecs.json.reading import Reader, parse
-from omm.codecs.json.writing import encode
+from omm.codecs.json import Reader, encode, parse
 from omm.model.rmtes import Rmtes
 from tests.codecs.rwf.test_properties import TYPED, payloads
 

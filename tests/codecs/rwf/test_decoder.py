@@ -11,7 +11,7 @@ import pytest
 import omm
 from omm import DataType, MapAction
 from omm.codecs.errors import WireError
-from omm.codecs.json.form import to_json
+from omm.codecs.json import to_json
 from omm.codecs.rwf import Decoder, decoder, encode, primitives, stream_id_of, with_stream_id
 from omm.consumer import backlog
 from omm.model import views

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import omm
 from omm import DataType
 from omm.codecs.errors import WireError
-from omm.codecs.json.form import dumps, to_json
+from omm.codecs.json import dumps, to_json
 from omm.codecs.rwf import Decoder, encode, kinds
 from omm.model import rmtes
 from omm.model.quick import field_list

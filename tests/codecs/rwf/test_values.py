@@ -8,7 +8,7 @@ import pytest
 
 import omm
 from omm import DataType
-from omm.codecs.json.form import dumps, to_json
+from omm.codecs.json import dumps, to_json
 from omm.codecs.rwf import Decoder, encode
 from omm.domains import dictionary as network
 from omm.model.quick import field_list

@@ -1,7 +1,7 @@
 """A provider and its consumers on one fake clock, joined by a channel that can speak for a foreign server."""
 
 import omm
-from omm.channels.direct import DirectChannel
+from omm.channels import DirectChannel
 
 LOGIN, SOURCE, DICTIONARY = omm.Domain.LOGIN, omm.Domain.SOURCE, omm.Domain.DICTIONARY
 PRICE = omm.Domain.MARKET_PRICE

@@ -4,7 +4,7 @@ import attrs
 import pytest
 
 import omm
-from omm.provider.session import ProviderSession
+from omm.provider import ProviderSession
 from tests.consumer.admin.rig import (
     DATA,
     GROUP,

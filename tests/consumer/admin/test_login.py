@@ -6,7 +6,7 @@ import re
 import pytest
 
 import omm
-from omm.provider.session import ProviderSession
+from omm.provider import ProviderSession
 from tests.consumer.admin.rig import LOGIN, OK, RECOVER, REFRESH, SOURCE, SUSPECT, state
 
 NO_SUCH_USER = state("Closed/Suspect", "NotEntitled", "no such user")

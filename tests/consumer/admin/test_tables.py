@@ -3,7 +3,7 @@
 import pytest
 
 import omm
-from omm.provider.session import ProviderSession
+from omm.provider import ProviderSession
 from tests.consumer.admin.rig import OK, PRICE, RECOVER, REFRESH, SUSPECT, state
 
 COLUMNS = (1, 1), (1, 0), (0, 1), (0, 0)  # SingleOpen, AllowSuspectData

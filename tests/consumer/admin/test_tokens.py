@@ -5,7 +5,7 @@ import contextlib
 import pytest
 
 import omm
-from omm.codecs.json.form import dumps, to_json
+from omm.codecs.json import dumps, to_json
 from tests.consumer.admin.rig import DICTIONARY, LOGIN, PRICE, RECOVER, REFRESH, SOURCE, state
 
 TYPES = "token", "cookie", "authn_token"

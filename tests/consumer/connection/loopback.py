@@ -14,9 +14,9 @@ from unittest import mock
 import attrs
 
 import omm
+from omm.channels import open_channel
 from omm.channels.rssl import client
 from omm.channels.rssl.link import Link, LinkOptions
-from omm.channels.sources import open_channel
 from omm.channels.tcp.address import spell
 from omm.channels.websocket import client as ws_client
 from omm.channels.websocket.frames import ServerFrames

@@ -4,7 +4,7 @@ import time
 from unittest import mock
 
 import omm
-from omm.channels.direct import DirectChannel
+from omm.channels import DirectChannel
 from omm.consumer.waiting import Keeper
 from tests.consumer.admin.rig import Watcher
 from tests.consumer.connection.loopback import PATIENCE, Relay, in_step

@@ -6,7 +6,7 @@ from unittest import mock
 import attrs
 
 import omm
-from omm.channels.direct import DirectChannel
+from omm.channels import DirectChannel
 from omm.consumer import front
 from omm.consumer.waiting import Keeper
 from tests.consumer.connection.loopback import FENCE_ID, Relay, Served, open_in_step

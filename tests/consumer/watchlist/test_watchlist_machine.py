@@ -13,8 +13,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
 
 import omm
-from omm.channels import sources
-from omm.channels.direct import DirectChannel
+from omm.channels import DirectChannel, sources
 from omm.consumer.waiting import Keeper
 
 BID, ASK = 22, 25

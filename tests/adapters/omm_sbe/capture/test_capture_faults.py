@@ -11,7 +11,7 @@ import pytest
 
 import omm
 from omm import frames
-from omm.channels.adapters import find_adapter
+from omm.channels import find_adapter
 from omm.cli.main import main
 from omm_cme.protocol import OWN_SCHEMA
 from omm_sbe.sim.network import Faults, multicast_lines, transmit

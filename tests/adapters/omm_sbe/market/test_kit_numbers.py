@@ -7,10 +7,9 @@ from decimal import Decimal
 import pytest
 
 import omm
-from omm.channels.local import LocalChannel
-from omm.consumer.session import Session
-from omm.consumer.settings import Settings
-from omm.provider.hub import Hub
+from omm.channels import LocalChannel
+from omm.consumer import Session, Settings
+from omm.provider import Hub
 from omm_sbe import kit
 from tests.support.helpers import START, capture
 

@@ -5,7 +5,7 @@ import codecs
 import pytest
 
 import omm
-from omm.provider.adapter import Options
+from omm.provider import Options
 from omm_cme.channel_file import take_lines
 from omm_cme.protocol import PACKET
 from tests.adapters.omm_cme.packets import HEARTBEAT, packet
