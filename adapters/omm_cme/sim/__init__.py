@@ -1,1 +1,5 @@
 """The venue's simulator."""
+
+from omm_cme.sim.simulator import CmeSimulator
+
+__all__ = ["CmeSimulator"]

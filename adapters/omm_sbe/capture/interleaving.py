@@ -8,8 +8,7 @@ converted from such a capture has the same batches, but no longer names the inte
 from bisect import bisect_right
 from operator import itemgetter
 
-from omm_sbe.capture.shortcut import Datagram, Line
-from omm_sbe.feed import SECOND
+from omm_sbe.datagram import SECOND, Datagram, Line
 
 JITTER = SECOND  # A clock that goes back by more than this has been set.
 WINDOW = 10 * SECOND  # the most by which one interface may trail another in the file

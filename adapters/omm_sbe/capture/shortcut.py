@@ -7,12 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from omm_sbe.capture.words import word_sum
-
-Line = tuple[str, int]
-"""A destination address and port."""
-
-Datagram = tuple[int, Line, bytes]
-"""Nanoseconds since the epoch, the line, and the UDP payload."""
+from omm_sbe.datagram import Datagram, Line
 
 _LATEST = 2**63 - 1
 _MAX_ROUTES = 4096

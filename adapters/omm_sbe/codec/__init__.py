@@ -4,14 +4,9 @@ from omm_sbe.codec.keys import Key
 from omm_sbe.codec.messages import Codec
 from omm_sbe.codec.plans import Reader, Shape, shape_of
 from omm_sbe.codec.records import Record, RecordReader, present, record_of
-from omm_sbe.codec.wire import COUNTS, DIMENSION, HEADER, MAX_GROUP_DEPTH, capacity
 from omm_sbe.codec.writer import Writer
 
 __all__ = [
-    "COUNTS",
-    "DIMENSION",
-    "HEADER",
-    "MAX_GROUP_DEPTH",
     "Codec",
     "Key",
     "Reader",
@@ -19,7 +14,6 @@ __all__ = [
     "RecordReader",
     "Shape",
     "Writer",
-    "capacity",
     "present",
     "record_of",
     "shape_of",

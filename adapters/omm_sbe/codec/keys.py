@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from omm.errors import UsageError
-from omm_sbe.schema.model import Block, Composite, Group, SchemaError, Slot, Template
+from omm_sbe.schema import Block, Composite, Group, SchemaError, Slot, Template
 
 # A name, a FIX tag, or (field, composite member). A member of a member is written "outer.inner".
 Key = str | int | tuple[str | int, str]

@@ -7,8 +7,8 @@ import attrs
 
 from omm.errors import UsageError
 from omm_sbe.codec.values import FieldWriter, check_keys, decode_fields, encode_text, refusal
-from omm_sbe.codec.wire import Cursor, Framing, blank, capacity, check_length, pack_counters, pack_opening
-from omm_sbe.schema.model import Block, Data, DecodeError, Group, Schema, SchemaError
+from omm_sbe.codec.wire import Cursor, Framing, blank, check_length, pack_counters, pack_opening
+from omm_sbe.schema import Block, Data, DecodeError, Group, Schema, SchemaError
 
 
 @attrs.frozen
@@ -103,7 +103,7 @@ class Codec:
         for group in groups:
             out += self._encode_group(group, values.get(group.name), version, f"{path}.{group.name}")
         for field in data:
-            value, most = values.get(field.name), capacity(field.prefix, "length")
+            value, most = values.get(field.name), field.prefix.capacity("length")
             body = b"" if value is None else encode_text(value, field.encoding, most, f"{path}.{field.name}")
             out += pack_counters(order, field.prefix, length=len(body)) + body
         return bytes(out)
@@ -113,7 +113,7 @@ class Codec:
             entries = ()
         if not isinstance(entries, list | tuple):
             raise refusal(path, entries, "a list of entries")
-        if len(entries) > (most := capacity(group.dimension, "numInGroup")):
+        if len(entries) > (most := group.dimension.capacity("numInGroup")):
             raise UsageError(f"{path}: {len(entries)} entries, but room for {most}")
         length = _length(group, version)
         return pack_opening(self.schema, group, version, length, len(entries)) + b"".join(

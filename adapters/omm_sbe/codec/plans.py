@@ -8,7 +8,6 @@ from collections.abc import Callable, Sequence
 
 from omm_sbe.codec.keys import Key, find_group, find_slot
 from omm_sbe.codec.wire import (
-    DIMENSION,
     Cursor,
     Framing,
     Layout,
@@ -17,7 +16,7 @@ from omm_sbe.codec.wire import (
     cut_short,
     has_counts,
 )
-from omm_sbe.schema.model import Group, Schema, Template
+from omm_sbe.schema import DIMENSION, Group, Schema, Template
 
 MAX_PLANS = 32  # for each cache. A sender chooses the keys, so a full cache is emptied.
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from omm_sbe.codec.keys import Key
 from omm_sbe.codec.plans import Reader
-from omm_sbe.schema.model import Group, Schema, Template
+from omm_sbe.schema import Group, Schema, Template
 
 Record = dict[Key, Any]
 

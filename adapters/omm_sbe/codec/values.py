@@ -6,7 +6,7 @@ from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from omm.errors import UsageError
-from omm_sbe.schema.model import Composite, Field, Simple, Type
+from omm_sbe.schema import Composite, Field, Simple, Type
 
 _UNNAMED_BIT = "bit "  # no name in a schema has a space
 

@@ -5,14 +5,22 @@ from operator import itemgetter
 from struct import Struct, pack, pack_into
 from typing import Any
 
-from omm_sbe.schema.model import Block, Composite, Data, DecodeError, Field, Group, Schema, Slot
+from omm_sbe.schema import (
+    COUNTS,
+    DIMENSION,
+    HEADER,
+    MAX_GROUP_DEPTH,
+    Block,
+    Composite,
+    Data,
+    DecodeError,
+    Field,
+    Group,
+    Schema,
+    Slot,
+)
 
-MAX_GROUP_DEPTH = 16
 MAX_EMPTY_ENTRIES = 1024  # in a message: entries that take no bytes, whose count the length cannot bound
-
-HEADER = ("blockLength", "templateId", "schemaId", "version")
-DIMENSION = ("blockLength", "numInGroup")
-COUNTS = ("numGroups", "numVarDataFields")
 
 Values = tuple[Any, ...]
 
@@ -73,12 +81,6 @@ def counters(order: str, composite: Composite, names: Iterable[str]) -> Layout:
 def has_counts(composite: Composite) -> bool:
     """Whether a header or a dimension says how many groups or data fields its block has."""
     return any(composite.member(name) for name in COUNTS)
-
-
-def capacity(composite: Composite, name: str) -> int:
-    """The most that a member of a header, a dimension or a prefix may hold."""
-    simple = next(member.simple for member in composite.members if member.name == name)
-    return simple.primitive.high if simple.maximum is None else simple.maximum
 
 
 def blank(order: str, slots: Iterable[Slot], size: int) -> bytearray:

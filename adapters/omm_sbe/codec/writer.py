@@ -6,8 +6,8 @@ from typing import Any
 
 from omm.errors import UsageError
 from omm_sbe.codec.keys import Key, find_group, find_slot
-from omm_sbe.codec.wire import blank, capacity, pack_counters, pack_opening, picker
-from omm_sbe.schema.model import Block, Schema, Slot, Template
+from omm_sbe.codec.wire import blank, pack_counters, pack_opening, picker
+from omm_sbe.schema import Block, Schema, Slot, Template
 
 
 class _Packer:
@@ -111,7 +111,7 @@ class Writer:
             rest = dimension[count.offset + count.type.size :]
             self._count = struct.Struct(f"{order}{count.simple.code}{len(rest)}s").pack
             self._rest = rest
-            self._most = capacity(chosen.dimension, count.name)
+            self._most = chosen.dimension.capacity(count.name)
             self._after = b"".join(tail[index + 1 :])
             self._entry = _Packer(order, chosen, entry_fields, b"", b"".join(_empty_tail(schema, chosen)))
         self._root = _Packer(order, template, fields, header, before)

@@ -1,12 +1,11 @@
 """Turns the datagrams of a feed's lines into one ordered stream, and recovers from its gaps."""
 
+from omm_sbe.datagram import MILLISECOND, SECOND
 from omm_sbe.feed.handler import (
     LATEST,
     MAX_LINES,
-    MILLISECOND,
     NEVER,
     RETRANSMIT,
-    SECOND,
     Handler,
     LineStats,
     Timer,

@@ -7,10 +7,8 @@ import attrs
 
 from omm import log
 from omm.provider import Options, number
-from omm_sbe.capture.shortcut import Line
+from omm_sbe.datagram import MILLISECOND, SECOND, Line
 
-SECOND = 1_000_000_000
-MILLISECOND = 1_000_000
 NEVER = 2**63 - 1
 LATEST = 2**62  # A handler is given no later time, so that it can add a timeout within 64 bits.
 MAX_LINES = 4096

@@ -5,7 +5,8 @@ from collections.abc import Callable, Collection
 from typing import Any
 
 from omm import log
-from omm_sbe.feed.handler import RETRANSMIT, SECOND, LineStats, Timer, Timing
+from omm_sbe.datagram import SECOND
+from omm_sbe.feed.handler import RETRANSMIT, LineStats, Timer, Timing
 
 JOINED = -1  # as the first missing number: nothing is known of what came before
 MAX_HELD = 10_000  # packets kept behind a hole before it is a gap, whatever the time

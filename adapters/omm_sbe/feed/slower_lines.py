@@ -9,8 +9,7 @@ from collections.abc import Callable, Hashable, Iterator
 from itertools import chain, islice
 from typing import NamedTuple
 
-from omm_sbe.capture.shortcut import Datagram, Line
-from omm_sbe.feed.handler import SECOND
+from omm_sbe.datagram import SECOND, Datagram, Line
 
 MAX_LAG = SECOND  # of one line behind another
 _OPENING = 50_000  # datagrams in which feeds may begin. The rest pass at no cost.

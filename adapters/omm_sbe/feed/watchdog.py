@@ -1,7 +1,8 @@
 """Notices a feed that has gone silent."""
 
 from omm import log
-from omm_sbe.feed.handler import SECOND, Timer
+from omm_sbe.datagram import SECOND
+from omm_sbe.feed.handler import Timer
 
 
 class Watchdog:

@@ -7,9 +7,21 @@ from typing import Any
 
 import attrs
 
-from omm_sbe.codec import COUNTS, DIMENSION, HEADER, MAX_GROUP_DEPTH, capacity
 from omm_sbe.schema.files import Contents, Element, quote, read_tree, unchanged
-from omm_sbe.schema.model import Composite, Data, Group, Schema, SchemaError, Simple, Template, Type
+from omm_sbe.schema.model import (
+    COUNTS,
+    DIMENSION,
+    HEADER,
+    MAX_GROUP_DEPTH,
+    Composite,
+    Data,
+    Group,
+    Schema,
+    SchemaError,
+    Simple,
+    Template,
+    Type,
+)
 from omm_sbe.schema.types import MAX_BLOCK, TYPE_TAGS, Types, is_integer
 
 _BYTE_ORDERS = {"littleEndian": "<", "bigEndian": ">"}
@@ -188,5 +200,5 @@ def _sizes(block: Template | Group) -> dict[str, int]:
 
 def _check_fit(element: Element, counters: Composite, **values: int) -> None:
     for name, value in values.items():
-        if counters.member(name) and value > capacity(counters, name):
+        if counters.member(name) and value > counters.capacity(name):
             raise element.error(f"{value} does not fit in {name} of {counters.name}")

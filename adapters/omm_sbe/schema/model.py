@@ -12,6 +12,13 @@ import attrs
 
 from omm.errors import OmmError, SourceError
 
+MAX_GROUP_DEPTH = 16
+
+# The members that a message header and a group's dimension must have, and those that either may have.
+HEADER = ("blockLength", "templateId", "schemaId", "version")
+DIMENSION = ("blockLength", "numInGroup")
+COUNTS = ("numGroups", "numVarDataFields")
+
 
 def printable(text: str) -> str:
     """`text` on one line, with terminal controls written as escapes."""
@@ -99,6 +106,11 @@ class Composite:
 
     def member(self, name: str) -> Field | None:
         return next((member for member in self.members if member.name == name), None)
+
+    def capacity(self, name: str) -> int:
+        """Return the greatest value that an integer member may hold."""
+        simple = next(member.simple for member in self.members if member.name == name)
+        return simple.primitive.high if simple.maximum is None else simple.maximum
 
     @property
     def first(self) -> Field:

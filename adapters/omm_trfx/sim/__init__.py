@@ -1,1 +1,5 @@
 """The venue's simulator."""
+
+from omm_trfx.sim.simulator import TrfxSimulator
+
+__all__ = ["TrfxSimulator"]

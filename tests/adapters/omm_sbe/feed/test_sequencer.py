@@ -6,7 +6,7 @@ from itertools import accumulate, pairwise
 from hypothesis import given
 from hypothesis import strategies as st
 
-from omm_sbe.feed.handler import MILLISECOND, NEVER, SECOND, LineStats, Timer, Timing
+from omm_sbe.feed import MILLISECOND, NEVER, SECOND, LineStats, Timer, Timing
 from omm_sbe.feed.sequencer import JOINED, MAX_HELD, Sequencer
 
 REORDER = Timing().reorder

@@ -3,7 +3,7 @@ import re
 import pytest
 from click.testing import CliRunner
 
-from omm_sbe.schema import command as commands
+from omm_sbe.commands import schema as commands
 from omm_sbe.schema import files as schema_files
 from omm_sbe.schema.loading import load_schema
 from omm_sbe.schema.model import SchemaError
