@@ -32,10 +32,11 @@ class Consumer(FrontEnd):
     def __init__(self, source: Source, **options: Any) -> None:
         super().__init__(source, **options)
         self._turn = threading.RLock()  # keeps events in order when several threads dispatch
-        self._stopping = False
         self._waiter: Waiter | None = None
         session = self._new_session()
         self._keep(session)
+        step = weakref.WeakMethod(self._step)
+        session.blocking_step = lambda deadline, served: step()(deadline, served)  # type: ignore[misc]
         if session.live:
             self._waiter = Waiter()
             session.notify = self._waiter.wake
@@ -105,25 +106,10 @@ class Consumer(FrontEnd):
 
     def _stop_reading(self) -> None:
         """Safe in a signal's handler."""
-        self._stopping = True
-        self._session.notify()
+        self._session.stop_reading()
 
     def _read(self, reader: Reader[N], seconds: float | None) -> Generator[N, None, None]:
-        deadline, pending = deadline_in(seconds), reader.pending
-        try:
-            while True:
-                try:
-                    busy = self._step(deadline, lambda: bool(pending))
-                except Exception:  # The last books say that the items are no longer Ok.
-                    while pending:
-                        yield pending.popleft()
-                    raise
-                while pending:
-                    yield pending.popleft()
-                if reader.done or self._stopping or passed(deadline) or (not busy and self.finished):
-                    return
-        finally:
-            reader.close()
+        return reader.read(seconds)
 
     def _check_callback(self, callback: Callback) -> None:
         if inspect.iscoroutinefunction(callback):

@@ -1,13 +1,14 @@
 """The subscriptions behind `consumer.books` and the data frames."""
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from functools import partial
 from typing import Any, Generic, Protocol, TypeVar
 
 from omm import log
 from omm.consumer.engine import Engine
 from omm.consumer.events import Event, Handle
+from omm.consumer.front import deadline_in, passed
 from omm.consumer.session import Session
 from omm.domains import symbol_list
 from omm.domains.directory import Directory, Service
@@ -104,6 +105,28 @@ class Reader(Generic[N]):
     @property
     def done(self) -> bool:
         return not self._books and not self._lists
+
+    def read(self, seconds: float | None) -> Generator[N, None, None]:
+        deadline, pending = deadline_in(seconds), self.pending
+        try:
+            while True:
+                try:
+                    busy = self._session.blocking_step(deadline, lambda: bool(pending))
+                except Exception:  # The last books say that the items are no longer Ok.
+                    while pending:
+                        yield pending.popleft()
+                    raise
+                while pending:
+                    yield pending.popleft()
+                if (
+                    self.done
+                    or self._session.reading_stopped
+                    or passed(deadline)
+                    or (not busy and self._session.finished)
+                ):
+                    return
+        finally:
+            self.close()
 
     def close(self) -> None:
         self._session.unregister(*self._lists, *(handle for handle, _ in self._books.values()))

@@ -53,6 +53,20 @@ class FrontEnd:
         return self._opened
 
     @property
+    def session(self) -> Session:
+        """The session behind this consumer. It is for omm's own layers, and is not part of the API."""
+        return self._session
+
+    @property
+    def live(self) -> bool:
+        """False for a capture, which moves only while it is dispatched."""
+        return self._session.live
+
+    def progress(self) -> tuple[int, int | None] | None:
+        """For a capture, the bytes that have been read and the bytes in all, if that is known. Otherwise `None`."""
+        return self._session.channel.progress()
+
+    @property
     def services(self) -> dict[str, Service]:
         """The source directory as it stands, by service name."""
         return dict(self._session.directory.services)

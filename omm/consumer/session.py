@@ -5,14 +5,14 @@ import math
 import socket
 import threading
 import time
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
 import attrs
 
 from omm import log
-from omm.channels import Channel, DirectChannel, LocalChannel, Ready, Remote
+from omm.channels import Channel, DirectChannel, LocalChannel, Ready, Remote, Source, open_channel
 from omm.consumer import backlog, interruption, tokens
 from omm.consumer.engine import Engine
 from omm.consumer.events import Callback, Event, Handle
@@ -21,9 +21,11 @@ from omm.consumer.live_step import LiveStep
 from omm.consumer.recovery import CALLBACK_FAILED, Recovery
 from omm.consumer.settings import Settings
 from omm.consumer.waiting import Keeper, Waiter
+from omm.domains.login import Login
 from omm.errors import LoginError, OmmError, SourceError, UsageError
-from omm.model.messages import Message, Request, Update
+from omm.model.messages import Domain, Generic, Message, Post, Request, Update
 from omm.model.state import State, StateCode, closed, recoverable, suspect
+from omm.provider import Shortfall
 
 T = TypeVar("T")
 _CALLBACK_PATIENCE = 1.0
@@ -66,6 +68,8 @@ class Session(LiveStep):
             if self.live:
                 log.prepare()  # The first fault may be that no file can be opened.
             self._keeper = Keeper(self._mind, self._failover is not None) if self.live and keeper else None
+            self.reading_stopped = False
+            self.blocking_step: Callable[[int | None, Callable[[], bool]], int]
         except BaseException:
             channel.close()
             raise
@@ -132,7 +136,7 @@ class Session(LiveStep):
                 if waiter is not None:
                     self.sleep(waiter, time.monotonic_ns() + 50_000_000)
                 self.poll()
-            if self._keeper is not None:
+            if self._keeper is not None and self._given.background:
                 self._keeper.start()
         except BaseException:
             self.close()
@@ -544,6 +548,81 @@ class Session(LiveStep):
         readers, due = self.wakeup()
         return [] if self.closed else waiter.wait(readers, _earliest(until, due))
 
+    @classmethod
+    def open(cls, source: Source, keywords: Mapping[str, object]) -> "Session":
+        """Open a source with the keywords of a `Consumer`, and log in."""
+        settings, options = Settings.split(keywords)
+        session = cls(open_channel(source, options), settings, keeper=settings.background)
+        session.start()
+        return session
+
+    @property
+    def login(self) -> Login:
+        return self.engine.context.login
+
+    @property
+    def login_error(self) -> LoginError | None:
+        return self.engine.login.error
+
+    @property
+    def has_directory(self) -> bool:
+        return self.engine.directory.whole
+
+    @property
+    def remote(self) -> bool:
+        return self._failover is not None
+
+    @property
+    def dictionaries(self) -> "InstalledDictionaries":
+        return InstalledDictionaries(self.engine)
+
+    @property
+    def callback_errors(self) -> int:
+        return self._callback_errors
+
+    @property
+    def unsent(self) -> int:
+        return 0 if self._failover is None else self._failover.unsent
+
+    @property
+    def shortfall(self) -> Shortfall | None:
+        return self.channel.shortfall if isinstance(self.channel, LocalChannel) else None
+
+    @property
+    def has_played(self) -> bool:
+        return isinstance(self.channel, LocalChannel) and self.channel.moved and not self.live
+
+    def item_streams(self) -> list[tuple[Request, State | None]]:
+        streams = self.engine.context.streams.values()
+        return [(each.request, each.state) for each in streams if each.request.domain != Domain.DICTIONARY]
+
+    def is_open(self, handle: Handle) -> bool:
+        return handle._open
+
+    def submit(self, handle: Handle, message: Post | Generic) -> int | None:
+        return self.perform(lambda engine: engine.submit(handle, message))
+
+    def deliver_all(self) -> None:
+        while self.queue:
+            self.call_next()
+
+    def check_service(self, service: str | None) -> None:
+        services = self.directory.services
+        if service not in (None, *services, *self._settings.service_groups):
+            raise UsageError(f"there is no service {service!r}; the services are {', '.join(services)}")
+
+    def stop_reading(self) -> None:
+        self.reading_stopped = True
+        self.notify()
+
+    @contextlib.contextmanager
+    def refreshing_on_overflow(self) -> Iterator[None]:
+        before, self.overflow = self.overflow, "refresh"
+        try:
+            yield
+        finally:
+            self.overflow = before
+
     def stats(self) -> dict[str, Any]:
         self.check_caller()
         with self._lock:
@@ -593,6 +672,12 @@ class Session(LiveStep):
         if len(self.queue) < before:
             self._merged += before - len(self.queue)
             log.warn("the application is behind its source", events=before, overflow=self.overflow)
+
+
+class InstalledDictionaries:
+    def __init__(self, engine: Engine) -> None:
+        self.by_id, self.by_service = engine.context.dictionaries, engine.context.service_dictionaries
+        self.lacking, self.of_service = engine.dictionaries.lacking, engine.context.dictionaries_of
 
 
 def _prepare_and_add(handles: list[Handle], engine: Engine) -> None:

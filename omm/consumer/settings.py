@@ -52,6 +52,7 @@ class Settings:
     queue_limit: int = 20_000
     overflow: str = "merge"
     on_error: str = "log"
+    background: bool = True
     clock: Callable[[], float] = time.monotonic
 
     def __attrs_post_init__(self) -> None:
@@ -84,6 +85,12 @@ class Settings:
             raise UsageError("login_attributes must be a dict")
         for value in (self.login_request("?").attributes or {}).values():
             type_of(value)
+
+    @classmethod
+    def split(cls, keywords: Mapping[str, Any]) -> tuple["Settings", dict[str, object]]:
+        """Separate the consumer's own keywords from the options of its source."""
+        options = dict(keywords)
+        return cls(**{name: options.pop(name) for name in attrs.fields_dict(cls) if name in options}), options
 
     def with_defaults(self, keywords: Mapping[str, Any]) -> "Settings":
         """These settings, with `keywords` for those that were left as they are by default."""
