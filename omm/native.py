@@ -30,8 +30,9 @@ def stamp_of(source: Path) -> Path:
 
 
 def digest(source: Path, extension: Path) -> bytes:
-    """The text of a stamp. It covers the extension too, so that a damaged one is never loaded."""
-    return hashlib.sha256(source.read_bytes() + extension.read_bytes()).hexdigest().encode()
+    """The text of a stamp. It covers the shared declarations, and the extension, which may have been damaged."""
+    parts = source, *sorted(source.parent.glob("*.px[di]")), extension
+    return hashlib.sha256(b"".join(map(Path.read_bytes, parts))).hexdigest().encode()
 
 
 def why_stale(source: Path) -> str | None:

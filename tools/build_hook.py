@@ -1,4 +1,4 @@
-"""Hatchling's hook: compiles for `pip install` and `pip wheel`. An editable install compiles in the checkout."""
+"""Hatchling's hook, which compiles the kernels for `pip install` and `pip wheel`."""
 
 import runpy
 import subprocess
@@ -15,24 +15,22 @@ class Compile(BuildHookInterface):
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         self._scratch = tempfile.TemporaryDirectory()
         if version == "editable":
-            self._compile()
+            self._compile(Path(self.root))
             return
         folder = Path(self._scratch.name)
         self._compile(folder)
-        compiled = SimpleNamespace(**runpy.run_path(str(Path(self.root, "omm/compiled/__init__.py"))))
-        made = compiled.recorded(folder)
-        if compiled.obstacle(made, folder):
+        native = SimpleNamespace(**runpy.run_path(str(Path(self.root, "omm/native.py"))))
+        sources = list(folder.rglob("*.pyx"))
+        if not sources or any(map(native.why_stale, sources)):
             return
         build_data.update(pure_python=False, infer_tag=True)
-        files = build_data["force_include"]
-        for path in folder / compiled.MANIFEST, *(compiled.extension(module, folder) for module in made):
-            files[str(path)] = f"omm/compiled/{path.name}"
-        for module in made:  # Its digest is checked at each start, and covers the .pxd.
-            files[str(compiled.source(module).with_suffix(".pxd"))] = module.replace(".", "/") + ".pxd"
+        for source in sources:
+            for path in native.extension_of(source), native.stamp_of(source):
+                build_data["force_include"][str(path)] = "/".join(path.parts[-3:])
 
     def finalize(self, version: str, build_data: dict[str, Any], artifact_path: str) -> None:
         self._scratch.cleanup()
 
-    def _compile(self, *folder: Path) -> None:
-        if subprocess.run([sys.executable, Path(self.root, "tools/compile.py"), *folder]).returncode:
+    def _compile(self, folder: Path) -> None:
+        if subprocess.run([sys.executable, Path(self.root, "tools/compile.py"), folder.resolve()]).returncode:
             sys.exit("omm was not built: see the error above, or set OMM_COMPILE=off for plain Python")

@@ -56,11 +56,8 @@ def names_in(wheel):
 
 def built_files(wheel):
     """What a wheel has for the sake of running compiled."""
-    names = {name for name in names_in(wheel) if name.startswith("omm/compiled/") or name.endswith(".pxd")}
-    return names - {"omm/compiled/__init__.py"}
+    return {name for name in names_in(wheel) if ".so" in name or name.endswith(".part")}
 
 
 def files_for(modules):
-    extensions = {f"omm/compiled/{module}{SUFFIX}" for module in modules}
-    declarations = {module.replace(".", "/") + ".pxd" for module in modules}
-    return {f"omm/compiled/modules{SUFFIX}.json", *extensions, *declarations}
+    return {module.replace(".", "/") + SUFFIX + ending for module in modules for ending in ("", ".sha256")}
