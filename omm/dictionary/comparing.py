@@ -104,3 +104,9 @@ def moved_book_field(dictionary: Dictionary) -> str | None:
             return acronym
     bid, ask = ((dictionary.enum("ORDER_SIDE", side).display or "").strip().upper() for side in (1, 2))
     return "ORDER_SIDE" if bid.startswith(("A", "S", "O")) or ask.startswith("B") else None
+
+
+def fingerprint(dictionary: Dictionary) -> str:
+    """Return a text that is equal for two dictionaries of one id if no client could tell them apart."""
+    versions = dictionary.version, dictionary.enum_version
+    return repr((*versions, fields_digest(dictionary), enums_digest(dictionary)))

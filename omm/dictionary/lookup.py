@@ -91,6 +91,16 @@ class Dictionary:
         """The dictionary id and the field id under which a key of a field list is sent."""
         return self._id or 1, key
 
+    def origin(self, key: int) -> tuple[int, int]:
+        return self._origin(key)
+
+    @property
+    def by_key(self) -> Mapping[str | int, FieldDef]:
+        return self._by_key
+
+    def table(self, key: str | int) -> EnumTable | None:
+        return self._tables.get(key)
+
     def enum(self, key: str | int, number: int) -> EnumValue:
         """A field's value with this number. Its display is None if the table or the number is unknown."""
         table = self._tables.get(key)

@@ -64,3 +64,7 @@ def standard_tables(fields: Dictionary) -> Dictionary:
 def standard() -> Dictionary:
     """The standard fields with their tables: all that is known of a server whose own dictionary is not."""
     return Dictionary(merged([standard_fields(), standard_tables(standard_fields())]))
+
+
+def merge(dictionaries: Sequence[Dictionary]) -> Dictionary:
+    return Dictionary(merged(dictionaries))

@@ -10,6 +10,7 @@ from omm.dictionary import Dictionary, FieldDef
 from omm.dictionary.comparing import enums_digest, fields_digest, table_users
 from omm.dictionary.definitions import FIDS, MARKETFEED_TYPES, UINT16, EnumTable
 from omm.dictionary.draft import NETWORK, Draft
+from omm.domains import set_definitions
 from omm.errors import DictionaryError, UsageError
 from omm.model import rmtes
 from omm.model.containers import Array, ElementList, Series
@@ -362,3 +363,6 @@ def _display(item: object, item_type: DataType) -> str:
         with suppress(UnicodeEncodeError):
             return rmtes.Rmtes(text.encode("latin-1", "surrogateescape"))
     return text
+
+
+read_sets, FIELD_SETS, ELEMENT_SETS = set_definitions.read, 8, 9

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import attrs
 
+from omm.domains.qos import best_match
 from omm.model.containers import (
     Array,
     ElementList,
@@ -295,3 +296,6 @@ class Directory:
 
     def offering(self, domain: int) -> list[Service]:
         return [service for service in self.services.values() if domain in service.capabilities]
+
+
+best_qos = best_match

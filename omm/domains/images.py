@@ -240,3 +240,6 @@ def register_domain(number: int, name: str, image: type[Image] = Image) -> None:
     if owner != number and (owner in _IMAGES or not Domain.SYMBOL_LIST < owner < 128):
         raise UsageError(f"{name} is the name of domain {int(owner)}")
     CUSTOM_NAMES[number], _IMAGES[number] = name, image
+
+
+IMAGE_CLASSES = _IMAGES

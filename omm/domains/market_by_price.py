@@ -1,18 +1,21 @@
 """The Market By Price domain (RDM guide, chapter 8): a sorted book from a stream's messages."""
 
 from bisect import bisect_right
+from collections.abc import Sequence
 from decimal import Decimal
 from operator import itemgetter
 from types import MemberDescriptorType
 from typing import Any, NamedTuple
 
+from omm.dictionary import Dictionary
 from omm.domains.book_html import book_html
-from omm.domains.level_fields import LevelFields
+from omm.domains.level_fields import LevelFields, level_fields
 from omm.domains.ranking import PR_RNK_RUL, price_ranking, price_rule
 from omm.errors import UsageError
-from omm.model.containers import Map, MapAction
+from omm.model.containers import Map, MapAction, MapEntry
 from omm.model.fields import FieldList
 from omm.model.messages import Message, Refresh, Status, Update, check_message
+from omm.model.primitives import DataType
 from omm.model.state import State, StateCode, following, suspect
 
 BID, ASK, BIDSIZE, ASKSIZE = 22, 25, 30, 31
@@ -359,3 +362,21 @@ def _exact(number: Any) -> Any:
     if not isinstance(number, int | float):
         raise TypeError
     return Decimal(float.__repr__(number) if isinstance(number, float) else number)
+
+
+class LevelChange(NamedTuple):
+    action: MapAction
+    key: bytes
+    side: int
+    price: Decimal
+    size: Decimal
+    orders: int | None = None
+
+
+def book_payload(changes: Sequence[LevelChange], summary: FieldList | None) -> Map:
+    known, entries = Dictionary.builtin(), []
+    for action, key, side, price, size, orders in changes:
+        rank = price.copy_negate() if side == BUY else price
+        fields = level_fields(known, known.enum(ORDER_SIDE, side), price, rank, size, orders)
+        entries.append(MapEntry(action, key, None if action is _DELETE else fields))
+    return Map(entries, summary, DataType.BUFFER)

@@ -6,12 +6,12 @@ from typing import Any
 import attrs
 
 from omm.dictionary.comparing import digest
-from omm.domains.dictionary import DIGEST
 from omm.errors import DictionaryError, UsageError
 from omm.model.containers import Array, ElementList, Vector, VectorAction, VectorEntry
 from omm.model.primitives import DataType
 
 FIELD_SETS, ELEMENT_SETS = 8, 9  # dictionary types
+DIGEST = "ContentDigest"
 _SETS_A_PART = 100
 _Sets = dict[int, tuple[tuple[int | str, int], ...]]
 

@@ -4,6 +4,7 @@ import attrs
 
 from omm.model.containers import ElementList
 from omm.model.messages import Request
+from omm.model.primitives import DataType
 from omm.model.rmtes import Rmtes
 
 ALL = "*"  # Every instrument. Its first refresh waits until the venue has defined them all.
@@ -33,3 +34,6 @@ def list_only(request: Request) -> Request:
         return request
     rest = {name: value for name, value in request.payload.items() if name != _BEHAVIOURS}
     return attrs.evolve(request, payload=ElementList(rest, request.payload._types) if rest else None)
+
+
+KEY_TYPE = DataType.ASCII_STRING

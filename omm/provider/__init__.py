@@ -3,19 +3,24 @@
 from omm.provider.adapter import Adapter, Decoding, Feed, Options, Shortfall, integer, number
 from omm.provider.asking import may_be_token
 from omm.provider.catalog import Catalog
-from omm.provider.hub import STANDARD, Hub, Served
+from omm.provider.hub import STANDARD, DictionaryHalf, Hub, Served
 from omm.provider.item import Item, parts_of
 from omm.provider.joining import content, joined
 from omm.provider.public import Provider
 from omm.provider.published import PublishedItem, PublishedService
+from omm.provider.runtime import Runtime
 from omm.provider.session import ProviderSession, Rules, log_failure
 from omm.provider.stream import Stream
+
+Registry = Hub
+merge_sources = joined
 
 __all__ = [
     "STANDARD",
     "Adapter",
     "Catalog",
     "Decoding",
+    "DictionaryHalf",
     "Feed",
     "Hub",
     "Item",
@@ -24,7 +29,9 @@ __all__ = [
     "ProviderSession",
     "PublishedItem",
     "PublishedService",
+    "Registry",
     "Rules",
+    "Runtime",
     "Served",
     "Shortfall",
     "Stream",
@@ -33,6 +40,7 @@ __all__ = [
     "joined",
     "log_failure",
     "may_be_token",
+    "merge_sources",
     "number",
     "parts_of",
 ]

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Mapping, Set
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import attrs
 
@@ -47,6 +47,11 @@ class Hooks:
 # Takes the message, its stream unless that is the login's, its session, and a function for the acknowledgement.
 Onward = Callable[[Post | Generic, Stream | None, object, Callable[[Ack], None]], None]
 Served = SetDefinitions | tuple[Dictionary, str]  # set definitions, or a dictionary and which half of it
+
+
+class DictionaryHalf(NamedTuple):
+    dictionary: Dictionary
+    half: str
 
 
 class Hub:

@@ -18,6 +18,7 @@ from omm.model.state import State, StateCode, closed
 from omm.provider.hub import STANDARD, Hooks, Hub, Served
 from omm.provider.interruption import INTERRUPTS, publishing, repeatable
 from omm.provider.published import PublishedService, check_attributes
+from omm.provider.runtime import Runtime
 
 _ITEM_DOMAINS = (
     *(each for each in Domain if Domain.MARKET_PRICE <= each <= Domain.SYMBOL_LIST),
@@ -65,6 +66,7 @@ class Provider:
         self._tickers: list[_Ticker] = []
         self._wakers: set[Callable[[], None]] = set()  # of the channels
         self._closed = False
+        self.runtime = Runtime(self)
         if dictionary is not None:
             self.set_dictionary(dictionary)
 

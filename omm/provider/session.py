@@ -131,9 +131,10 @@ class ProviderSession:
         else:
             self._send(Status(domain=message.domain, stream_id=message.stream_id, state=state))
 
-    def resend(self, stream: Stream) -> None:
+    def resend(self, stream: Stream, solicited: bool = False) -> None:
         """Give an item's stream a new refresh, since it has lost messages."""
         if self.streams.get(stream.request.stream_id) is stream:
+            stream.wants_refresh |= solicited
             stream.missed = True
             stream.review()
             self._hub.catalogs[stream.request.service or ""].serve(stream)

@@ -120,6 +120,18 @@ class Stream:
             if holder is not None:
                 holder.append(self)
 
+    @property
+    def is_open(self) -> bool:
+        return self.holder is not None
+
+    def miss(self) -> None:
+        self.missed |= self.has_image
+        self.review()
+
+    def when_ended(self, callback: "Callable[[Stream], object]") -> None:
+        before = self.on_end
+        self.on_end = lambda stream: (callback(stream), before(stream))
+
     def end(self) -> None:
         self.move_to(None)
         self.on_end(self)
