@@ -18,7 +18,7 @@ from harness import ROOT, SHARED, check, check_delivery, need_file, need_module,
 from workload import make_capture
 
 import omm
-from omm_sbe.capture.datagrams import read_capture
+from omm_sbe.capture import read_capture
 
 VENUE_SCHEMA = SHARED / "sbe/schemas/small-exchange-v6.xml"
 SCHEMA = VENUE_SCHEMA if VENUE_SCHEMA.exists() else ROOT / "adapters/omm_smallx/schema.xml"

@@ -18,7 +18,7 @@ from capture_to_books import read_books
 from harness import SHARED, check, need_file, need_module, report
 
 import omm
-from omm_sbe.capture.datagrams import read_capture
+from omm_sbe.capture import read_capture
 
 CAPTURE = SHARED / "captures/cme/market-open-v6.pcapng"
 SCHEMA = SHARED / "sbe/schemas/cme-mdp3-v6.xml"

@@ -15,7 +15,7 @@ from pathlib import Path
 from workload import START
 
 import omm
-from omm_sbe.capture.datagrams import write_capture
+from omm_sbe.capture import write_capture
 from omm_sbe.market.listing import DAY
 from omm_smallx import protocol
 from omm_smallx.sim.contract import TICK, Contract

@@ -4,7 +4,7 @@ from itertools import takewhile
 from pathlib import Path
 
 from omm.channels import find_adapter
-from omm_sbe.capture.datagrams import write_capture
+from omm_sbe.capture import write_capture
 from omm_sbe.sim import Faults, multicast_lines, transmit
 
 START = 1_800_000_000 * 10**9

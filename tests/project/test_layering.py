@@ -41,14 +41,11 @@ SHELLS = {
     "omm.server.protocols.websocket",
     "omm.server.protocols.wire",  # names the type of a socket
     "omm_sbe.adapter",
-    "omm_sbe.capture.frames",  # uses socket to spell addresses
-    "omm_sbe.sources.interfaces",
-    "omm_sbe.sources.live",
-    "omm_sbe.sources.receiver",
-    "omm_sbe.sources.replay",
-    "omm_sbe.sim.command",
+    "omm_sbe.capture",  # reads files and pipes, and uses socket to spell addresses
+    "omm_sbe._kernels",  # uses socket to spell addresses
+    "omm_sbe.sources",
+    "omm_sbe.commands",
     "omm_sbe.sim.source",
-    "omm_sbe.capture.tcp_frames",  # uses socket to spell addresses
 }
 LOGIC_AMONG_SHELLS = {"omm.channels.rssl.ripc", "omm.codecs.rwf", "omm.channels.websocket.frames"}
 LOGIC_AMONG_SHELLS |= {

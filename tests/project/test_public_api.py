@@ -21,9 +21,11 @@ AsyncConsumer.dictionaries
 AsyncConsumer.dictionary
 AsyncConsumer.dispatch(timeout=0.0) async
 AsyncConsumer.finished
+AsyncConsumer.live
 AsyncConsumer.login
 AsyncConsumer.open() async
 AsyncConsumer.pause_all()
+AsyncConsumer.progress()
 AsyncConsumer.register_batch(request, names, client, closure=None)
 AsyncConsumer.register_client(request, client, closure=None)
 AsyncConsumer.reissue_client(handle, *, pause=None, refresh=None, view=Ellipsis, priority=None, filter=None)
@@ -31,6 +33,7 @@ AsyncConsumer.renew_token(token)
 AsyncConsumer.resume_all()
 AsyncConsumer.run(seconds=None) async
 AsyncConsumer.services
+AsyncConsumer.session
 AsyncConsumer.set_definitions
 AsyncConsumer.set_mirroring(service, mode)
 AsyncConsumer.set_standby(standby)
@@ -53,8 +56,10 @@ Consumer.dictionaries
 Consumer.dictionary
 Consumer.dispatch(timeout=0.0)
 Consumer.finished
+Consumer.live
 Consumer.login
 Consumer.pause_all()
+Consumer.progress()
 Consumer.register_batch(request, names, client, closure=None)
 Consumer.register_client(request, client, closure=None)
 Consumer.reissue_client(handle, *, pause=None, refresh=None, view=Ellipsis, priority=None, filter=None)
@@ -62,6 +67,7 @@ Consumer.renew_token(token)
 Consumer.resume_all()
 Consumer.run(seconds=None)
 Consumer.services
+Consumer.session
 Consumer.set_definitions
 Consumer.set_mirroring(service, mode)
 Consumer.set_standby(standby)

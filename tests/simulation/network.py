@@ -6,11 +6,11 @@ import random
 from typing import NamedTuple
 
 from omm.channels import find_adapter
-from omm_cme.sim.simulator import CmeSimulator
+from omm_cme.sim import CmeSimulator
 from omm_sbe.feed import MILLISECOND, SECOND
 from omm_sbe.sim import multicast_lines
-from omm_smallx.sim.simulator import SmallxSimulator
-from omm_trfx.sim.simulator import TrfxSimulator
+from omm_smallx.sim import SmallxSimulator
+from omm_trfx.sim import TrfxSimulator
 from tests.simulation.followers import BookFollower, QuoteFollower
 from tests.simulation.garbling import garbled
 from tests.simulation.truth import Truth

@@ -1,7 +1,7 @@
 """What the tests of every venue share."""
 
 import omm
-from omm_sbe.capture.datagrams import write_capture
+from omm_sbe.capture import write_capture
 
 START = 1_800_000_000 * 10**9
 
