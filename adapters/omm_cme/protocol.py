@@ -11,6 +11,7 @@ from omm_sbe.schema.model import Schema
 INCREMENTAL, SNAPSHOTS, DEFINITIONS = FEEDS = "incremental", "snapshot", "definitions"
 PACKET = struct.Struct("<IQ")  # number, sending time
 OWN_SCHEMA = Path(__file__).with_name("schema.xml")
+IMPLIED = ".implied"  # after an instrument's name
 LAST_TRADE, END_OF_EVENT = 0x01, 0x80  # bits of MatchEventIndicator
 NEW, CHANGE, DELETE, DELETE_THRU, DELETE_FROM, OVERLAY = range(6)
 BID, OFFER, IMPLIED_BID, IMPLIED_OFFER, EMPTY_BOOK = b"0", b"1", b"E", b"F", b"J"

@@ -9,6 +9,7 @@ from omm.provider import Options
 from omm_sbe.codec import Codec, Key, Reader, RecordReader
 from omm_sbe.schema.loading import load_schema
 from omm_sbe.schema.model import Block, Composite, Schema, SchemaError, Template
+from omm_trfx.decoder import PACKET as PACKET
 from omm_trfx.decoder import Decoder, Known, read_header
 
 INCREMENTAL, SNAPSHOT, TRADES, DEFINITIONS, STATISTICS = FEEDS = (
