@@ -1,8 +1,12 @@
-"""RFA's configuration files, in the text format of C++ and pyrfa or as Java's preferences XML. Private."""
+"""Reads RFA's configuration files for the compatibility layers. This package is private.
+
+`text_format` and `preferences` parse the two formats into `entries`. `database` finds a session among them, and
+`sessions` turns its settings into a source and the keywords of `omm.Consumer`.
+"""
 
 from omm.compat.config.database import Config, load
 from omm.compat.config.entries import ConfigError
+from omm.compat.config.logins import Keywords
 from omm.compat.config.sessions import Connection, SessionConfig
-from omm.compat.config.tokens import is_token, with_token
 
-__all__ = ["Config", "ConfigError", "Connection", "SessionConfig", "is_token", "load", "with_token"]
+__all__ = ["Config", "ConfigError", "Connection", "Keywords", "SessionConfig", "load"]

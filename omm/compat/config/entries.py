@@ -1,4 +1,4 @@
-"""What both formats are read into: values by node path, each with its place in a file."""
+"""Both formats are read into entries. An entry is a value with its node path and its place in a file."""
 
 import re
 from collections.abc import Iterable
@@ -29,7 +29,7 @@ class ConfigError(SourceError):
 
 @attrs.frozen
 class Entry:
-    """One setting. `names` is its node path as the file spells it."""
+    """One setting. `names` is its node path, in the letter case of the file."""
 
     names: Key
     value: str = attrs.field(repr=False)
@@ -50,7 +50,7 @@ class Entry:
         return _TRUTHS[self.value.lower()]
 
     def listed(self) -> list[str]:
-        """The names in a list that has commas between them."""
+        """Return the names in a value that has commas between them."""
         return [name.strip() for name in self.value.split(",") if name.strip()]
 
 
@@ -59,7 +59,7 @@ def split(node_path: str) -> Key:
 
 
 def key_of(names: Iterable[str]) -> Key:
-    """In lower case, and with neither Java's root nor the default namespace."""
+    """Return a node path in lower case, without Java's root or the default namespace."""
     key = tuple(name.lower() for name in names)
     if key[:3] == _JAVA_ROOT:
         key = key[3:]

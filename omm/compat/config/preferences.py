@@ -1,4 +1,4 @@
-"""RFA Java's format: an export of `java.util.prefs`. Its DTD is never fetched."""
+"""Parses RFA Java's format, which is an export of `java.util.prefs`. Its DTD is never fetched."""
 
 import re
 from xml.parsers import expat
@@ -59,7 +59,7 @@ def parse(lines: list[str], path: str) -> list[Entry]:
     except expat.ExpatError as cause:
         why = f"is not well-formed XML: {expat.ErrorString(cause.code)}"
         raise ConfigError(why, path, cause.lineno + skipped) from None
-    # In a file that names a DTD, expat drops an unknown entity from an attribute without a word.
+    # In a file that names a DTD, expat drops an unknown entity from an attribute and reports nothing.
     for match in _COMMENT_OR_ENTITY.finditer(whole):
         if match[1]:
             line = whole.count("\n", 0, match.start()) + 1

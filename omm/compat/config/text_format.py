@@ -1,4 +1,4 @@
-r"""The format of RFA C++, RFA .NET and pyrfa: `\Node\Node\name = value`, one a line.
+r"""Parses the format of RFA C++, RFA .NET and pyrfa, which has `\Node\Node\name = value` on each line.
 
 No error repeats a line or a value, since either may hold a password.
 """
@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from omm.compat.config.entries import MAX_DEPTH, ConfigError, Entry, split
 
 _COMMENT = ("#", "//", ";")
-# A word processor or a mail program makes the curly ones.
+# These marks can close each opening quotation mark. A word processor or a mail program makes the curly ones.
 _CLOSERS = {'"': '"\u201d', "\u201c": '"\u201c\u201d', "\u201d": '"\u201d', "\u201e": '"\u201c\u201d'}
 
 

@@ -22,15 +22,14 @@ class ProviderCalls(SessionCalls):
             raise UsageError(f"a provider's connectionType is RSSL_PROV or RSSL_NIPROV, not {own.type:.40}")
         if not self._service:
             raise UsageError(f"a provider needs a serviceName in the connection {own.name}")
-        files, vendor = own.dictionary_files(), own.get("vendorName") or ""
+        files, vendor = own.dictionary_files, own.get("vendorName") or ""
         dictionary = Dictionary.load(*files) if files else Dictionary.builtin()
         if own.type == "RSSL_PROV":
             host, port = own.get("interfaceName"), own.port()
             address = port if host is None else f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
             self._server = Interactive(address, self._service, vendor, dictionary)
         else:
-            for check in own.servers, own.link_keywords, own.login_keywords:
-                check()
+            self._acquired.publisher()
             self._publisher = NonInteractive(self._service, vendor, dictionary)
         weakref.finalize(self, self._shelf.close)
         self._report_ignored()

@@ -6,7 +6,6 @@ import weakref
 from typing import TYPE_CHECKING, Any
 
 from omm.compat import config
-from omm.compat.config.entries import key_of, split
 from omm.compat.pyrfa import logbook
 from omm.compat.pyrfa.feed import Feed
 from omm.compat.pyrfa.spelling import Row
@@ -43,14 +42,8 @@ class SessionCalls:
 
     def printConfigDb(self, node: str | None = None, /) -> None:
         """Every setting under a node, but for the values of secrets."""
-        under = key_of(split(node or ""))
-        for entries in self._loaded._nodes.values():
-            application = entries["applicationid"].value if "applicationid" in entries else None
-            for entry in entries.values():
-                if (key := key_of(entry.names))[: len(under)] == under:
-                    path = "\\".join(entry.names[-len(key) :])
-                    value = "***" if _is_secret(key[-1], entry.value, application) else entry.value
-                    print(f"\\Default\\{path} = {value}")
+        for path, value in self._loaded.printable(node or ""):
+            print(f"\\Default\\{path} = {value}")
 
     def setDebugMode(self, mode: bool | None = None, /) -> None:
         """With no argument, as the configuration says. In debug mode a consumer prints what it dispatches."""
@@ -70,7 +63,8 @@ class SessionCalls:
     def createOMMConsumer(self) -> None:
         """Checks the configuration. It is `login` that connects."""
         self._check_unused()
-        source, keywords = self._acquired.consumer(_OWN_SETTINGS)
+        source, keywords = self._acquired.consumer()[0], config.Keywords()
+        self._report_ignored()
         if limit := self.getConfigDb("\\pyrfa\\queueLimit"):
             keywords["queue_limit"] = int(limit) if limit.isdecimal() else limit
         if overflow := self.getConfigDb("\\pyrfa\\overflow"):
@@ -91,15 +85,12 @@ class SessionCalls:
         if instanceId:
             given["login_attributes"] = {"InstanceId": str(instanceId)}
         if self._publisher is not None:
-            own = self._connection
-            self._publisher.log_in(
-                own.servers(), own.link_keywords(), config.with_token(own.login_keywords() | given)
-            )
+            self._publisher.log_in(*self._acquired.publisher(given))
         elif self._server is None:
             if self._source is None:
                 raise UsageError("call createOMMConsumer or createOMMProvider before login")
             if self._feed is None or self._feed.ended:
-                feed = Feed(self._source[0], config.with_token(self._source[1] | given))
+                feed = Feed(*self._acquired.consumer(self._source[1] | given))
                 feed.on_close = weakref.finalize(self, feed.close).detach
                 if self._feed is not None:
                     feed.succeed(self._feed)
@@ -201,12 +192,4 @@ class SessionCalls:
             raise UsageError("this Pyrfa has a consumer or a provider already: close it, or make another")
 
     def _report_ignored(self) -> None:
-        self._acquired.report_ignored(_OWN_SETTINGS)
-
-
-def _is_secret(setting: str, value: str, application_id: str | None) -> bool:
-    """Matching's token is sent as a long user name, and a source can have one too."""
-    if setting == "username" and config.is_token(value, application_id):
-        return True
-    has_user = setting == "username" or (setting == "source" and "user=" in value.lower())
-    return "password" in setting or "token" in setting or (has_user and len(value) >= 16)
+        self._acquired.report_ignored(*_OWN_SETTINGS)

@@ -1,13 +1,11 @@
 """From an RFA login request to an open `omm.Consumer`, however long the server takes to be there."""
 
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 from omm import log
-from omm.compat.config import with_token
 from omm.consumer import Consumer, Settings
-from omm.domains.login import UserType
 from omm.errors import LoginError, OmmError, SourceError
 from omm.model.containers import ElementList
 from omm.model.messages import Request
@@ -22,15 +20,16 @@ _KEYWORDS = {
 }
 
 
-def keywords_for(login: Request, configured: Mapping[str, Any]) -> dict[str, Any]:
+def keywords_for(login: Request) -> dict[str, Any]:
     """What the request says comes before what the configuration does."""
-    keywords = dict(configured)
     said = dict(login.attributes) if isinstance(login.attributes, ElementList) else {}
-    keywords |= {ours: said.pop(name) for name, ours in _KEYWORDS.items() if name in said}
-    keywords["login_attributes"] = {**keywords.get("login_attributes", {}), **said}
-    if name := login.name or keywords.get("user"):
-        keywords |= {"user": name, "user_type": login.name_type or UserType.NAME}
-    return with_token(keywords)
+    keywords = {ours: said.pop(name) for name, ours in _KEYWORDS.items() if name in said}
+    keywords["login_attributes"] = said
+    if login.name:
+        keywords["user"] = login.name
+    if login.name_type:
+        keywords["user_type"] = login.name_type
+    return keywords
 
 
 class Opening:

@@ -6,9 +6,9 @@ import time
 from collections import deque
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 from omm import log
+from omm.compat.config import ConfigError, SessionConfig
 from omm.compat.rfa.events import ConnectionStatus, Event, Handle, OMMConnectionEvent
 from omm.compat.rfa.logins import Opening, keywords_for
 from omm.compat.rfa.queues import deliver, deliver_latest
@@ -25,9 +25,7 @@ _NO_LOGIN = suspect("Waiting for the login")
 class Pump:
     """`lock` guards its members, and is never held during a callback or while the core waits for one."""
 
-    def __init__(
-        self, source: str, keywords: dict[str, Any], naming: Callable[[str], str], completions: bool
-    ) -> None:
+    def __init__(self, settings: SessionConfig, completions: bool) -> None:
         self.lock = threading.RLock()
         self.core: Consumer | None = None
         self.opening: Opening | None = None  # from the login request to the logout
@@ -36,7 +34,7 @@ class Pump:
         self.timers: dict[Handle, tuple[float, float | None]] = {}  # when each is due, and its period
         self.refreshes: dict[StreamHandle, float] = {}  # when to ask for each. Only the thread uses it.
         self.stopped = False
-        self._source, self._keywords, self._naming, self._completions = source, keywords, naming, completions
+        self._settings, self._naming, self._completions = settings, settings.connection_name, completions
         self._errands: deque[Callable[[], object]] = deque()
         self._stirred = threading.Event()
         self._live = True
@@ -61,7 +59,10 @@ class Pump:
     # What the application's threads ask for, under the lock
 
     def log_in(self, login: Request) -> None:
-        self.opening = Opening(self._source, keywords_for(login, self._keywords), self._reported)
+        try:
+            self.opening = Opening(*self._settings.consumer(keywords_for(login)), self._reported)
+        except ConfigError as error:
+            self.later(self._lose, None, closed(str(error), StateCode.USAGE_ERROR))
 
     def add(self, handle: StreamHandle) -> None:
         self.streams[handle] = None

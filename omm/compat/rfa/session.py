@@ -71,13 +71,9 @@ class Session:
             config.merge(database._config)
         settings = config.session(name)
         self._name, self._count = name, 0
-        self._source, self._keywords = settings.consumer()
-        self._first = settings.connections[0].name
-        self._by_server = {
-            server: each.name
-            for each in reversed(settings.connections)
-            for server in (each.servers() if each.type == "RSSL" else ())
-        }
+        settings.consumer()
+        settings.report_ignored()
+        self._settings = settings
         self._consumers: dict[OMMConsumer, None] = {}
 
     @classmethod
@@ -97,7 +93,7 @@ class Session:
         with _lock:
             if not self._count:
                 raise OMMException("the session is released")
-            pump = Pump(self._source, self._keywords, self._connection_of, completion_events)
+            pump = Pump(self._settings, completion_events)
             consumer = OMMConsumer(name, pump, self._consumers.pop)
             self._consumers[consumer] = None
             return consumer
@@ -119,6 +115,3 @@ class Session:
         self._count = 0
         for consumer in self._consumers.copy():
             consumer.destroy()
-
-    def _connection_of(self, server: str) -> str:
-        return self._by_server.get(server, self._first)

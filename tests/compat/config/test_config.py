@@ -24,7 +24,7 @@ XML = """<?xml version="1.0" encoding="UTF-8"?>
 <node name="Sessions"><node name="S"><map><entry key="connectionList" value="NS::C"/></map></node></node>
 </node></node></node></node></root></preferences>
 """
-RESULT = "rssl://one:14003,two:15000", {"tls": False, "user": "rené"}
+RESULT = "rssl://one:14003,two:15000", {"user": "rené"}
 
 
 @pytest.fixture
@@ -90,6 +90,8 @@ def test_namespaces_keep_sessions_apart(saved):
         (r"\Sessions\S\requestTimeout = 45000", {"request_timeout": 45}),
         (r"\Sessions\S\postAckTimeout = 500", {"post_timeout": 0.5}),
         (r"\Connections\C\tunnelingType = None", {}),
+        (r"\Connections\C\allowCleartextSecrets = true", {"tls": False}),
+        (r"\Connections\C\allowCleartextSecrets = false", {}),
         (
             "\\Sessions\\S\\serviceGroupList = G\n\\ServiceGroups\\G\\serviceList = A, B",
             {"service_groups": {"G": ["A", "B"]}},
@@ -101,7 +103,9 @@ def test_namespaces_keep_sessions_apart(saved):
     ],
 )
 def test_a_setting_becomes_a_keyword_with_no_log_line(saved, caplog, line, keywords):
-    assert load(saved(TEXT + line)).session("S").consumer()[1] == RESULT[1] | keywords
+    session = load(saved(TEXT + line)).session("S")
+    assert session.consumer()[1] == RESULT[1] | keywords
+    session.report_ignored()
     assert not caplog.records
 
 
@@ -213,19 +217,22 @@ def test_pyrfas_sample(shared, caplog):
     for _ in range(2):
         assert session.consumer() == (
             "rssl://127.0.0.1:14002",
-            keywords | {"tls": False, "login_attributes": {"InstanceId": "123"}},
+            keywords | {"login_attributes": {"InstanceId": "123"}},
         )
+        session.report_ignored()
     (record,) = caplog.records
     assert "dacs_CbeEnabled" in record.message
     assert "rsslPort" not in record.message
     connections = [config.session(f"Session{number}").connections[0] for number in range(1, 6)]
     assert [each.type for each in connections] == ["RSSL"] * 3 + ["RSSL_NIPROV", "RSSL_PROV"]
-    assert (connections[2].settings["symbollist"], config.get(r"\PYRFA\Debug")) == ("0#BMD", "false")
+    assert (connections[2].get("symbolList"), config.get(r"\PYRFA\Debug")) == ("0#BMD", "false")
 
 
 def test_the_java_sample(shared, caplog):
     config = load(shared / "configs" / "rfa-java.xml")
-    assert config.session("myNS::RSSLSession").consumer() == ("rssl://127.0.0.1:14002", {"tls": False})
+    session = config.session("myNS::RSSLSession")
+    assert session.consumer() == ("rssl://127.0.0.1:14002", {})
+    session.report_ignored()
     assert config.get("/com/reuters/rfa/myNS/Connections/CONNECT_RSSED/portNumber") == "14002"
     assert not caplog.records
 
