@@ -1,15 +1,24 @@
 """What carries OMM messages between a provider and a consumer."""
 
 from omm.channels.adapters import find_adapter
+from omm.channels.address import (
+    Address,
+    format_address,
+    is_loopback,
+    parse_address,
+    parse_addresses,
+    split_address,
+)
 from omm.channels.channel import Channel, Connection, Remote, Unreadable
 from omm.channels.direct import DirectChannel
-from omm.channels.feeds_file import read_feeds, read_serve
+from omm.channels.feeds_file import is_feeds_file, read_feeds, read_serve, read_serve_table
 from omm.channels.local import LocalChannel
 from omm.channels.readiness import Ready, watch
-from omm.channels.sources import Source, file_version, is_feeds_file, open_channel, open_decoding
+from omm.channels.sources import Source, file_version, open_channel, open_decoding
 from omm.channels.traffic import Piece
 
 __all__ = [
+    "Address",
     "Channel",
     "Connection",
     "DirectChannel",
@@ -21,10 +30,16 @@ __all__ = [
     "Unreadable",
     "file_version",
     "find_adapter",
+    "format_address",
     "is_feeds_file",
+    "is_loopback",
     "open_channel",
     "open_decoding",
+    "parse_address",
+    "parse_addresses",
     "read_feeds",
     "read_serve",
+    "read_serve_table",
+    "split_address",
     "watch",
 ]

@@ -33,3 +33,8 @@ def _entry_point(venue: str, _search_path: tuple[str, ...]) -> EntryPoint:
 
 def venues() -> list[str]:
     return sorted(entry_points(group="omm.adapters").names)
+
+
+def packet_venues() -> list[str]:
+    """The venues that send packets, and so can be in a feeds file."""
+    return [venue for venue in venues() if not inspect.isfunction(load_adapter(venue))]

@@ -10,7 +10,7 @@ from typing import Any
 from omm.channels.adapters import find_adapter, load_adapter, venues
 from omm.channels.channel import Channel, Remote
 from omm.channels.direct import DirectChannel
-from omm.channels.feeds_file import read_feeds
+from omm.channels.feeds_file import is_feeds_file, read_feeds
 from omm.channels.local import LocalChannel
 from omm.channels.traffic import open_traffic
 from omm.dictionary import Dictionary
@@ -87,10 +87,6 @@ def _call(function: Callable[..., Provider], target: str | None, options: Option
     if not isinstance(provider, Provider):
         raise options.error("", f"its adapter returned {provider!r:.80}, which is no omm.Provider")
     return provider
-
-
-def is_feeds_file(source: str) -> bool:
-    return source.lower().endswith(".toml") and (os.path.exists(source) or ":" not in source[2:])
 
 
 def _listen(hub: Hub, path: str, keywords: Mapping[str, Any]) -> list[Feed]:
