@@ -4,8 +4,8 @@ import random
 
 import pytest
 
-from omm_sbe.capture import tcp_streams
-from omm_sbe.capture.tcp_capture import TcpCapture
+from omm_sbe.capture.tcp import TcpCapture
+from omm_sbe.capture.tcp import streams as tcp_streams
 from tests.channels.rssl.ripc.packets import Tcp, write
 
 DATA = random.Random(1).randbytes(5000)

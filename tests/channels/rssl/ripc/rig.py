@@ -8,7 +8,7 @@ import time
 
 from omm.channels.rssl.link import Link, LinkOptions
 from omm.channels.rssl.ripc import Connection, Settings
-from omm_sbe.capture.tcp_capture import TcpCapture
+from omm_sbe.capture.tcp import TcpCapture
 
 
 def carry(source, sink, now=0.0):
