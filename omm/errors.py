@@ -9,10 +9,7 @@
 A fault of a peer or of the network never raises: it is a status event, a counter and a log line.
 """
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from omm.model.state import State
+from typing import Any
 
 
 class OmmError(Exception):
@@ -20,15 +17,15 @@ class OmmError(Exception):
 
 
 class UsageError(OmmError, ValueError):
-    """The caller asked for something that cannot be."""
+    """The caller asked for something that cannot be. It is also a `ValueError`."""
 
 
 class SourceError(OmmError):
-    """A source, or a file that it names, cannot be used."""
+    """A source, one of its options, or a file that it names cannot be used."""
 
 
 class DictionaryError(OmmError):
-    """A dictionary cannot be loaded. `path` and `line` say where, when the cause lies in a file."""
+    """A dictionary cannot be loaded. `cause` says why, and `path` and `line` say where, if those are known."""
 
     def __init__(self, cause: str, path: str | None = None, line: int | None = None) -> None:
         place = ":".join(str(part) for part in (path, line) if part is not None)
@@ -39,8 +36,9 @@ class DictionaryError(OmmError):
 
 
 class LoginError(OmmError):
-    """The provider refused the login, ended it, or did not answer. `state` is the provider's word, if any."""
+    """The provider refused the login, ended it, or did not answer. `state` is the `State` that it gave, or `None`."""
 
-    def __init__(self, cause: str, state: "State | None" = None) -> None:
+    # `State` raises these errors, so this module cannot import it.
+    def __init__(self, cause: str, state: Any = None) -> None:
         super().__init__(cause if state is None else f"{cause}: {state}")
         self.state = state

@@ -1,13 +1,11 @@
-"""Applies changes to a payload, whatever its containers. No payload is ever altered: each change makes a new one."""
+"""Applies changes to a payload, whatever its containers. No payload is altered: each change makes a new one."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import attrs
 
-from omm.model import rmtes
 from omm.model.containers import (
-    Container,
     ElementList,
     FilterAction,
     FilterEntry,
@@ -19,177 +17,223 @@ from omm.model.containers import (
     Vector,
     VectorAction,
     VectorEntry,
-    check_payload,
     kind_of,
+    summary_of,
 )
-from omm.model.fields import FieldList
+from omm.model.fields import FieldKey, FieldList
 from omm.model.messages import Message, Update, UpdateType
-from omm.model.quick import field_list
+from omm.model.values import Container, MapKey, Value, check_payload
+from omm.primitives import Rmtes, rmtes
+
+
+class Row(NamedTuple):
+    """The value at one place of a map, a vector or a filter list, and its permission data."""
+
+    value: Value = None
+    permission_data: bytes | None = None
+
+
+_NO_ROW = Row()
+
+
+class CacheChange(NamedTuple):
+    """What a message will do to a cache."""
+
+    head: Value
+    deleted: set[MapKey]  # A key that is deleted and then added again is both here and in `rows`.
+    rows: dict[MapKey, Row]
 
 
 class Cache:
-    """One item's payload. The rows of a map are kept by key, so a change costs no more in a large one."""
+    """One item's payload. The rows of a map are kept by key, so a change costs no more in a large map."""
 
     def __init__(self) -> None:
         self.clear()
 
     def clear(self) -> None:
         self.rows: dict[Any, Any] = {}
-        self.permissions: dict[Any, bytes] = {}  # the permission data of the rows that have any
-        self.head: Any = None  # the payload, or of a map, all but its entries
-
-    def apply(self, message: Message) -> None:
-        """Take in the payload of a refresh, of a part of one, or of an update."""
-        change = message.payload
-        if change is None:
-            return
-        check_payload(change, "a payload")
-        is_update = isinstance(message, Update)
-        if is_update and self.head is not None and not _alike(change, self.head):
-            return  # A service's broadcast data comes on every item, and is no part of any.
-        ripple = ripples(message)
-        if isinstance(change, Map):
-            _apply_entries(self.rows, self.permissions, change, ripple)
-            self.head = _map_head(self.head, change, ripple)
-        elif not is_update and isinstance(change, Series) and isinstance(self.head, Series):
-            self.head = attrs.evolve(self.head, entries=[*self.head, *change])
-        else:
-            self.head = merged(self.head, change, ripple)
+        self.permissions: dict[MapKey, bytes] = {}  # for the rows that have permission data
+        self.head: Any = None  # the payload, but without its entries if it is a map
 
     @property
     def payload(self) -> Any:
-        return _with_rows(self.head, self.rows, self.permissions) if isinstance(self.head, Map) else self.head
+        if not isinstance(self.head, Map):
+            return self.head
+        permissions = self.permissions
+        entries = [MapEntry(MapAction.ADD, key, row, permissions.get(key)) for key, row in self.rows.items()]
+        return attrs.evolve(self.head, entries=entries)
+
+    def apply(self, message: Message) -> None:
+        """Take in the payload of a refresh, of a part of one, or of an update."""
+        self.commit(self.prepare(message))
+
+    def prepare(self, message: Message) -> CacheChange:
+        """Work out what a message will do, and change nothing."""
+        change, head, is_update = message.payload, self.head, isinstance(message, Update)
+        check_payload(change, "a payload")
+        # A service's broadcast data comes as an update on every item, whatever its type, and is part of none.
+        if change is None or (is_update and head is not None and not _alike(change, head)):
+            return CacheChange(head, set(), {})
+        if isinstance(change, Map):
+            return self._prepare_map(change, ripples(message))
+        if not is_update and isinstance(change, Series) and isinstance(head, Series):
+            return CacheChange(attrs.evolve(head, entries=[*head, *change]), set(), {})
+        return CacheChange(merged(head, change, ripples(message)), set(), {})
+
+    def commit(self, change: CacheChange) -> None:
+        """Make a prepared change. If an exception stops this half way, calling it again completes the change."""
+        for key in change.deleted:
+            self.rows.pop(key, None)
+            self.permissions.pop(key, None)
+        for key, (value, permission_data) in change.rows.items():
+            self.rows[key] = value
+            if permission_data is not None:
+                self.permissions[key] = permission_data
+            elif self.permissions:
+                self.permissions.pop(key, None)
+        self.head = change.head
+
+    def _prepare_map(self, change: Map, ripple: bool) -> CacheChange:
+        deleted, rows = set[MapKey](), dict[MapKey, Row]()
+        for entry in change:
+            key = entry.key
+            if entry.action == MapAction.DELETE:
+                deleted.add(key)
+                rows.pop(key, None)
+            elif entry.action == MapAction.ADD or (key in deleted and key not in rows):
+                rows[key] = _updated(_NO_ROW, entry, False)
+            else:
+                before = rows.get(key) or Row(self.rows.get(key), self.permissions.get(key))
+                rows[key] = _updated(before, entry, ripple)
+        old = (
+            self.head
+            if isinstance(self.head, Map)
+            else Map([], None, change.key_type, None, change.key_field_id)
+        )
+        key_type = change.key_type if change.entries else old.key_type
+        head = Map([], _within(old.summary, change.summary, ripple), key_type, None, old.key_field_id)
+        return CacheChange(head, deleted, rows)
 
 
 def ripples(message: Message) -> bool:
-    """Whether the values that it replaces move on to other fields (RDM guide, section 2.6.4)."""
+    """Tell whether the values that a message replaces move on to other fields (RDM guide, section 2.6.4)."""
     return isinstance(message, Update) and not (
         message.do_not_ripple or message.update_type == UpdateType.CORRECTION
     )
 
 
+def ripple_moves(change: FieldList, held: Mapping[FieldKey, object] | None) -> Iterator[tuple[FieldKey, int]]:
+    """Yield the source and the target of each value that a change moves on.
+
+    A chain of moves ends at a field that is not among the `held` values, if those are given.
+    """
+    dictionary = change.dictionary
+    # A dictionary's ripples can form a ring, so each field moves only once.
+    moved = set[FieldKey]()
+    for fid in change.values_by_id:
+        while (held is None or fid in held) and fid not in moved:
+            field = dictionary.get(fid)
+            if field is None or not field.ripple_to:
+                break
+            moved.add(fid)
+            yield fid, field.ripple_to
+            fid = field.ripple_to
+
+
 def ripple_depths(payload: object) -> dict[int, int]:
-    """For each field whose earlier values `payload` also has, how many of them."""
+    """Count, for each field of a payload, how many of its earlier values the payload also has."""
     if not isinstance(payload, FieldList):
         return {}
-    depths, values, dictionary = {}, payload._values, payload._dictionary
-    for first in values:
-        fid, depth = first, 0
-        while (field := dictionary.get(fid)) and field.ripple_to and field.ripple_to in values:
-            fid, depth = field.ripple_to, depth + 1
-            depths[first] = depth
-            if depth == len(values):  # A dictionary's ripples can form a ring.
-                break
+    depths, values, dictionary = {}, payload.values_by_id, payload.dictionary
+    for first in filter(None, map(dictionary.get, values)):
+        target, depth = first.ripple_to, 0
+        # A dictionary's ripples can form a ring, so the depth has a limit.
+        while target and target in values and depth < len(values):
+            depths[first.fid] = depth = depth + 1
+            field = dictionary.get(target)
+            target = field.ripple_to if field else None
     return depths
 
 
-def merged(old: Any, change: Any, ripple: bool = False) -> Any:
-    """`old` after `change`. A primitive, an array or a series is replaced whole."""
-    if isinstance(change, rmtes.Rmtes) and change.partial:
+def merged(old: Value, change: Value, ripple: bool = False) -> Value:
+    """Return `old` after `change`. A primitive, an array or a series is replaced whole."""
+    if isinstance(change, Rmtes) and change.partial:
         return rmtes.encode(old if isinstance(old, str) else "").apply(change)
     if not isinstance(change, Container):
         return change
-    if not _alike(old, change):
-        old = None
     if isinstance(change, FieldList):
-        return _fields({} if old is None else old._values, change, ripple)
+        return _merged_fields(old.values_by_id if isinstance(old, FieldList) else {}, change, ripple)
     if isinstance(change, ElementList):
-        old = old or ElementList()
-        values = {name: merged(old.get(name), value, ripple) for name, value in change.items()}
-        return ElementList(old._values | values, old._types | change._types)
+        before = old if isinstance(old, ElementList) else ElementList()
+        values = {name: merged(before.get(name), value, ripple) for name, value in change.items()}
+        return ElementList({**before, **values}, {**before.types, **change.types})
     if isinstance(change, Map):
-        rows = {entry.key: entry.value for entry in old or ()}
-        permissions = {entry.key: entry.permission_data for entry in old or () if entry.permission_data}
-        _apply_entries(rows, permissions, change, ripple)
-        return _with_rows(_map_head(old, change, ripple), rows, permissions)
+        return _merged_map(old if isinstance(old, Map) else None, change, ripple)
     if isinstance(change, Vector):
-        return _vector(old, change, ripple)
+        return _merged_vector(old if isinstance(old, Vector) else None, change, ripple)
     if isinstance(change, FilterList):
-        return _filters(old or (), change, ripple)
+        return _merged_filters(old if isinstance(old, FilterList) else (), change, ripple)
     return change
 
 
 def _alike(one: object, other: object) -> bool:
-    return type(one) is type(other) or kind_of(one) is kind_of(other)
+    return kind_of(one) is kind_of(other)
 
 
-def _within(old: Any, change: Any, ripple: bool) -> Any:
-    """For a summary or an entry, where no value means no change."""
+def _within(old: Value, change: Value, ripple: bool) -> Value:
+    """Merge a summary or the value of an entry, where no value means no change."""
     return old if change is None else merged(old, change, ripple)
 
 
-def _fields(old: dict[int, Any], change: FieldList, ripple: bool) -> FieldList:
-    values, dictionary = dict(old), change._dictionary
-    if ripple:
-        moved: set[int] = set()  # A dictionary's ripples can form a ring.
-        for fid in change._values:
-            while fid in old and fid not in moved and (field := dictionary.get(fid)) and field.ripple_to:
-                moved.add(fid)
-                values[field.ripple_to], fid = old[fid], field.ripple_to
-    for fid, value in change._values.items():
-        values[fid] = merged(old.get(fid), value, ripple)
-    return field_list(values, dictionary)
-
-
-def _apply_entries(
-    rows: dict[Any, Any], permissions: dict[Any, bytes], entries: Iterable[MapEntry], ripple: bool
-) -> None:
-    for entry in entries:
-        if entry.permission_data is not None and entry.action != MapAction.DELETE:
-            permissions[entry.key] = entry.permission_data
-        elif permissions and entry.action != MapAction.UPDATE:
-            permissions.pop(entry.key, None)
-        if entry.action == MapAction.DELETE:
-            rows.pop(entry.key, None)
-        elif entry.action == MapAction.ADD:
-            rows[entry.key] = merged(None, entry.value)
-        else:
-            rows[entry.key] = _within(rows.get(entry.key), entry.value, ripple)
-
-
-def _map_head(old: Any, change: Map, ripple: bool) -> Map:
-    before = old if isinstance(old, Map) else Map(key_type=change.key_type, key_field_id=change.key_field_id)
-    key_type = change.key_type if change.entries else before.key_type
-    return Map([], _within(before.summary, change.summary, ripple), key_type, None, before.key_field_id)
-
-
-def _with_rows(head: Map, rows: dict[Any, Any], permissions: dict[Any, bytes]) -> Map:
-    entries = [MapEntry(MapAction.ADD, key, value, permissions.get(key)) for key, value in rows.items()]
-    return attrs.evolve(head, entries=entries)
-
-
-def _changed(old: Any, entry: Any, ripple: bool) -> tuple[Any, bytes | None]:
-    """The value and the permission data after `entry` updates `old`, which is such a pair, or None."""
-    value, permission = old or (None, None)
+def _updated(old: Row, entry: MapEntry | VectorEntry | FilterEntry, ripple: bool) -> Row:
     given = entry.permission_data
-    return _within(value, entry.value, ripple), permission if given is None else given
+    return Row(_within(old.value, entry.value, ripple), old.permission_data if given is None else given)
 
 
-def _vector(old: Vector | None, change: Vector, ripple: bool) -> Vector:
-    rows = {entry.index: (entry.value, entry.permission_data) for entry in old or ()}
+def _merged_fields(old: Mapping[FieldKey, Value], change: FieldList, ripple: bool) -> FieldList:
+    values = dict(old)
+    if ripple:
+        for source, target in ripple_moves(change, old):
+            values[target] = old[source]
+    for fid, value in change.values_by_id.items():
+        values[fid] = merged(old.get(fid), value, ripple)
+    return FieldList.from_ids(values, change.dictionary)
+
+
+def _merged_map(old: Map | None, change: Map, ripple: bool) -> Value:
+    cache = Cache()
+    if old is not None:
+        rows = {entry.key: Row(entry.value, entry.permission_data) for entry in old}
+        cache.commit(CacheChange(old, set(), rows))
+    cache.apply(Update(payload=change, do_not_ripple=not ripple))
+    result: Map = cache.payload
+    return result
+
+
+def _merged_vector(old: Vector | None, change: Vector, ripple: bool) -> Vector:
+    rows = {entry.index: Row(entry.value, entry.permission_data) for entry in old or ()}
     for entry in change:
         at = entry.index
         if entry.action == VectorAction.INSERT:
-            rows = {index + (index >= at): value for index, value in rows.items()}
+            rows = {index + (index >= at): row for index, row in rows.items()}
         if entry.action in (VectorAction.CLEAR, VectorAction.DELETE):
             rows.pop(at, None)
         elif entry.action == VectorAction.UPDATE:
-            rows[at] = _changed(rows.get(at), entry, ripple)
+            rows[at] = _updated(rows.get(at, _NO_ROW), entry, ripple)
         else:
-            rows[at] = _changed(None, entry, False)
+            rows[at] = _updated(_NO_ROW, entry, False)
         if entry.action == VectorAction.DELETE:
-            rows = {index - (index > at): value for index, value in rows.items()}
+            rows = {index - (index > at): row for index, row in rows.items()}
     entries = [VectorEntry(VectorAction.SET, index, *rows[index]) for index in sorted(rows)]
-    summary = _within(None if old is None else old.summary, change.summary, ripple)
-    return Vector(entries, summary, change.sortable)
+    return Vector(entries, _within(summary_of(old), change.summary, ripple), change.sortable)
 
 
-def _filters(old: Iterable[FilterEntry], change: FilterList, ripple: bool) -> FilterList:
-    rows = {entry.id: (entry.value, entry.permission_data) for entry in old}
+def _merged_filters(old: Iterable[FilterEntry], change: FilterList, ripple: bool) -> FilterList:
+    rows = {entry.id: Row(entry.value, entry.permission_data) for entry in old}
     for entry in change:
         if entry.action == FilterAction.CLEAR:
             rows.pop(entry.id, None)
         else:
-            before = rows.get(entry.id) if entry.action == FilterAction.UPDATE else None
-            rows[entry.id] = _changed(before, entry, ripple)
+            before = rows.get(entry.id, _NO_ROW) if entry.action == FilterAction.UPDATE else _NO_ROW
+            rows[entry.id] = _updated(before, entry, ripple)
     return FilterList([FilterEntry(FilterAction.SET, number, *row) for number, row in rows.items()])

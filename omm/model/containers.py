@@ -1,171 +1,79 @@
-"""The containers that need no dictionary. Handles share a message, so treat all of them as read-only."""
+"""Element lists and the four tables. Handles share a message, so treat every container as read-only."""
 
-import datetime
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from decimal import Decimal
-from typing import Any, ClassVar, SupportsIndex
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, Generic, Self, SupportsIndex, TypeVar
 
 import attrs
 
 from omm.errors import UsageError
-from omm.model import rmtes
-from omm.model.names import Named
-from omm.model.primitives import DataType, DateTime, EnumValue, PartialDate, Qos, Time, real_of
-from omm.model.slots import MapEntrySlots, MapSlots
-from omm.model.state import State
+from omm.model.text import one_line
+from omm.model.values import Array as Array
+from omm.model.values import Container as Container
+from omm.model.values import MapKey as MapKey
+from omm.model.values import Payload as Payload
+from omm.model.values import Value as Value
+from omm.model.values import (
+    check_payload,
+    common_type,
+    labelled,
+    listing_of,
+    plain,
+    typed,
+)
+from omm.model.values import type_of as type_of
+from omm.primitives import DataType, Named
+from omm.primitives import Primitive as Primitive
 
 HIDDEN = "(hidden)"
 SECRETS = {"Password", "AuthenticationToken", "AuthenticationExtended", "ApplicationAuthorizationToken"}
 
-_TYPES: tuple[tuple[type | tuple[type, ...], DataType], ...] = (
-    (EnumValue, DataType.ENUM),
-    (Decimal, DataType.REAL),
-    (float, DataType.DOUBLE),
-    (bytes, DataType.BUFFER),
-    (DateTime, DataType.DATE_TIME),
-    ((datetime.date, PartialDate), DataType.DATE),
-    (Time, DataType.TIME),
-    (Qos, DataType.QOS),
-    (State, DataType.STATE),
-)
-
-
-def type_of(value: object) -> DataType:
-    """The OMM type that a Python value has when nothing else declares one."""
-    if isinstance(value, Container):
-        return value.data_type
-    if isinstance(value, str):
-        return DataType.ASCII_STRING if value.isascii() else DataType.UTF8_STRING
-    for kind, data_type in _TYPES:
-        if isinstance(value, kind):
-            return data_type
-    if isinstance(value, int):
-        return DataType.UINT if value >= 0 else DataType.INT
-    if value is None:
-        return DataType.NO_DATA
-    raise UsageError(f"a {type(value).__name__} is no OMM value")
-
-
-def kind_of(value: object) -> type:
-    """The class of a value, for comparing. A list that a codec fills on demand counts as its public class."""
-    kind = type(value)
-    return getattr(kind, "stands_for", kind)
-
-
-def plain(value: Any, floats: bool) -> Any:
-    """`value` in types of the standard library alone."""
-    if isinstance(value, Decimal):
-        return float(value) if floats else value
-    if isinstance(value, EnumValue):
-        return int(value) if value.display is None else str(value)
-    if isinstance(value, Time):
-        return value.to_time()
-    if isinstance(value, DateTime) and isinstance(value.date, datetime.date) and value.time:
-        return datetime.datetime.combine(value.date, value.time.to_time())
-    if isinstance(value, str | DateTime | PartialDate | Qos | State):
-        return str(value)
-    return value.to_plain(floats) if isinstance(value, Container) else value
-
-
-def rmtes_text(text: str, place: str) -> str:
-    """Text for an RMTES value. A command in it would mean something else on each transport."""
-    if rmtes.looks_partial(text):
-        raise UsageError(f"{place}: a str is text, so give a partial update as bytes or as an omm.Rmtes")
-    return rmtes.as_text(text)
-
-
-def check_payload(value: object, place: str) -> None:
-    """Refuse what looks like a container and would be taken for an opaque value."""
-    if isinstance(value, (dict, list, tuple)):
-        raise UsageError(f"{place} is a container, such as an omm.FieldList, not a {type(value).__name__}")
-
-
-def _typed(value: Any, kind: DataType | None, place: str) -> Any:
-    """A value for which its author has declared a type."""
-    if kind is DataType.REAL and isinstance(value, float):
-        return real_of(value)
-    return rmtes_text(value, place) if kind is DataType.RMTES_STRING and isinstance(value, str) else value
-
-
-class Container:
-    """What can be a message's payload, or be nested in one."""
-
-    __slots__ = ()
-    data_type: ClassVar[DataType]
-
-    def to_plain(self, floats: bool) -> Any:
-        return self
-
-    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
-        return object.__reduce_ex__(self, 2)  # The older protocols cannot make a compiled base class.
-
-    def __str__(self) -> str:
-        from omm.model.text import render  # The printer has to know every container.
-
-        return render(self)
-
-
-@attrs.define(init=False)
-class Array(Container):
-    """Primitives of one type. `item_length` is their fixed width on the wire, or 0."""
-
-    data_type = DataType.ARRAY
-    items: tuple[Any, ...]
-    item_type: DataType
-    item_length: int
-
-    def __init__(
-        self, items: Iterable[Any] = (), item_type: DataType | None = None, item_length: int = 0
-    ) -> None:
-        self.items = tuple(items)
-        self.item_type = kind = _common_type(self.items) if item_type is None else DataType.parse(item_type)
-        if kind is DataType.REAL or kind is DataType.RMTES_STRING:
-            self.items = tuple(_typed(item, kind, "an array's item") for item in self.items)
-        self.item_length = item_length
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter(self.items)
-
-    def __len__(self) -> int:
-        return len(self.items)
-
-    def __getitem__(self, index: int) -> Any:
-        return self.items[index]
-
-    def to_plain(self, floats: bool) -> list[Any]:
-        return [plain(item, floats) for item in self.items]
-
-
-def _common_type(values: Iterable[object]) -> DataType:
-    types = {type_of(value) for value in values if value is not None}
-    for wide, narrow in (DataType.INT, DataType.UINT), (DataType.UTF8_STRING, DataType.ASCII_STRING):
-        if wide in types:
-            types.discard(narrow)
-    if len(types) > 1:
-        raise UsageError(f"the values must have one type, not {', '.join(map(str, sorted(types)))}")
-    return types.pop() if types else DataType.BUFFER
-
 
 class ElementList(Container, Mapping[str, Any]):
-    """Named values that carry their own types. `types` overrides what `type_of` makes of a value."""
+    """A read-only mapping of named values, each of which carries its own type.
+
+    `types` declares the `DataType` of any element whose value does not imply it. `number` names the list's record
+    template, and plays no part in equality.
+    """
 
     __slots__ = ("_types", "_values", "number")
     data_type = DataType.ELEMENT_LIST
 
     def __init__(
         self,
-        values: Mapping[str, Any] | None = None,
+        values: Mapping[str, object] | None = None,
         types: Mapping[str, DataType] | None = None,
         number: int | None = None,
     ) -> None:
         self.number = number
-        self._values = dict(values or {})
-        self._types = dict(types or {})
-        for name, kind in self._types.items():
-            if type(kind) is not DataType:
-                kind = self._types[name] = DataType.parse(kind)
-            if name in self._values:
-                self._values[name] = _typed(self._values[name], kind, name)
+        self._types = {name: DataType.parse(kind) for name, kind in (types or {}).items()}
+        self._values: Mapping[str, Any] = {
+            name: typed(value, self._types.get(name), name) for name, value in (values or {}).items()
+        }
+
+    @classmethod
+    def from_typed(cls, values: Mapping[str, Value], types: dict[str, DataType], number: int | None) -> Self:
+        """Make a list of values that already have their types. It checks nothing, and keeps both mappings."""
+        elements = cls(number=number)
+        elements._values, elements._types = values, types
+        return elements
+
+    @property
+    def values_by_name(self) -> Mapping[str, Value]:
+        """The list's own mapping of its values, which must not be changed."""
+        return self._values
+
+    @property
+    def types(self) -> Mapping[str, DataType]:
+        """The types that were declared, by name."""
+        return self._types
+
+    def type_of(self, name: str) -> DataType:
+        """Return the type that was declared for an element, or else the one that its value implies."""
+        return self._types.get(name) or type_of(self._values[name])
+
+    def to_dict(self, *, floats: bool = False) -> dict[str, Any]:
+        """Return plain values by name. Reals stay `Decimal` unless `floats` is set."""
+        return {name: plain(value, floats) for name, value in self._values.items()}
 
     def __getitem__(self, name: str) -> Any:
         return self._values[name]
@@ -177,98 +85,167 @@ class ElementList(Container, Mapping[str, Any]):
         return len(self._values)
 
     def __repr__(self) -> str:
-        return f"ElementList({self._shown()!r})"
+        return f"ElementList({self._without_secrets()!r})"
 
-    def _shown(self) -> dict[str, Any]:
+    def __str__(self) -> str:
+        return listing_of(self._without_secrets())
+
+    def _without_secrets(self) -> dict[str, object]:
         return {name: HIDDEN if name in SECRETS else value for name, value in self._values.items()}
-
-    def type_of(self, name: str) -> DataType:
-        return self._types.get(name) or type_of(self._values[name])
-
-    def to_dict(self, *, floats: bool = False) -> dict[str, Any]:
-        """The elements as plain values; Reals stay `Decimal` unless `floats` is set."""
-        return {name: plain(value, floats) for name, value in self._values.items()}
-
-    def to_plain(self, floats: bool) -> dict[str, Any]:
-        return self.to_dict(floats=floats)
-
-
-class _Entries(Container):
-    """A container that iterates over its `entries`."""
-
-    __slots__ = ()
-    entries: Sequence[Any]
-
-    def _check(self, kind: type | None) -> None:
-        """`kind` is the class of the entries, if they have one. A codec's own sequence is not read."""
-        check_payload(getattr(self, "summary", None), "a summary")
-        entries: Iterable[Any] = self.entries
-        if type(entries) is not list and not isinstance(entries, Sequence):
-            entries = self.entries = list(entries)  # type: ignore[misc]
-        for entry in entries if isinstance(entries, (list, tuple, str)) else ():
-            if kind is None:
-                check_payload(entry, "a row")
-            elif not isinstance(entry, kind):
-                raise UsageError(f"each entry is an omm.{kind.__name__}, not a {type(entry).__name__}")
-
-    def __len__(self) -> int:
-        return len(self.entries)
-
-    def to_dict(self, *, floats: bool = False) -> dict[str, Any]:
-        """`{"summary": ..., "entries": [...]}` as plain values; Reals stay `Decimal` unless `floats` is set."""
-        entries = [
-            entry.to_plain(floats) if isinstance(entry, _Entry) else plain(entry, floats)
-            for entry in self.entries
-        ]
-        return {"summary": plain(getattr(self, "summary", None), floats), "entries": entries}
-
-    def to_plain(self, floats: bool) -> dict[str, Any]:
-        return self.to_dict(floats=floats)
-
-
-class _Entry:
-    """An action on the value at one place in a container."""
-
-    __slots__ = ()
-    place: ClassVar[str]  # the attribute that says where
-    actions: ClassVar[type[Named]]
-    action: Named
-    value: Any
-
-    def __attrs_post_init__(self) -> None:
-        if type(self.action) is not self.actions:
-            self.action = self.actions.parse(self.action)  # type: ignore[misc]
-        check_payload(self.value, "an entry's value")
-
-    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
-        return object.__reduce_ex__(self, 2)  # The older protocols cannot make a compiled base class.
-
-    def to_plain(self, floats: bool) -> dict[str, Any]:
-        where = plain(getattr(self, self.place), floats)
-        return {"action": str(self.action), self.place: where, "value": plain(self.value, floats)}
 
 
 class MapAction(Named):
+    """What a `MapEntry` does to the value under its key."""
+
     UPDATE = 1
     ADD = 2
     DELETE = 3
 
 
-@attrs.define
-class MapEntry(MapEntrySlots, _Entry):
-    """`ADD` gives the whole value, `UPDATE` what changed in it, and `DELETE` none."""
+class VectorAction(Named):
+    """What a `VectorEntry` does to the value at its index."""
 
-    place = "key"
-    actions = MapAction
+    UPDATE = 1
+    SET = 2
+    CLEAR = 3
+    INSERT = 4
+    DELETE = 5
+
+
+class FilterAction(Named):
+    """What a `FilterEntry` does to the value with its id."""
+
+    UPDATE = 1
+    SET = 2
+    CLEAR = 3
+
+
+class _Entry:
+    __slots__ = ()
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[object, ...]:
+        return object.__reduce_ex__(self, 2)
+
+
+@attrs.define
+class MapEntry(_Entry):
+    """A change to the value under one `key` of a map.
+
+    The `action` is a `MapAction`, or its number or name. `ADD` gives the whole `value`, `UPDATE` gives what changed
+    in it, and `DELETE` gives none. `permission_data` is the entry's entitlement lock.
+    """
+
     action: MapAction
     key: Any
     value: Any = None
     permission_data: bytes | None = None
 
+    def __attrs_post_init__(self) -> None:
+        if type(self.action) is not MapAction:
+            self.action = MapAction.parse(self.action)
+        check_payload(self.value, "an entry's value")
+
 
 @attrs.define
-class Map(MapSlots, _Entries):
-    """Keyed entries, to be applied in order. `total_count_hint` counts them over all parts of a refresh."""
+class VectorEntry(_Entry):
+    """A change to the `value` at one `index` of a vector.
+
+    The `action` is a `VectorAction`, or its number or name. `permission_data` is the entry's entitlement lock.
+    """
+
+    action: VectorAction
+    index: int
+    value: Any = None
+    permission_data: bytes | None = None
+
+    def __attrs_post_init__(self) -> None:
+        self.action = VectorAction.parse(self.action)
+        check_payload(self.value, "an entry's value")
+
+
+@attrs.define
+class FilterEntry(_Entry):
+    """A change to the `value` of the category with one `id` in a filter list.
+
+    The `action` is a `FilterAction`, or its number or name. `permission_data` is the entry's entitlement lock.
+    """
+
+    action: FilterAction
+    id: int
+    value: Any = None
+    permission_data: bytes | None = None
+
+    def __attrs_post_init__(self) -> None:
+        self.action = FilterAction.parse(self.action)
+        check_payload(self.value, "an entry's value")
+
+
+Entry = MapEntry | VectorEntry | FilterEntry
+_Row = TypeVar("_Row")
+
+
+def place_of(entry: Entry) -> tuple[str, MapKey]:
+    """Return the name and the value of the member that says which row an entry changes."""
+    if isinstance(entry, MapEntry):
+        return "key", entry.key
+    return ("index", entry.index) if isinstance(entry, VectorEntry) else ("id", entry.id)
+
+
+def _plain_row(row: object, floats: bool) -> object:
+    if not isinstance(row, Entry):
+        return plain(row, floats)
+    name, place = place_of(row)
+    return {"action": str(row.action), name: plain(place, floats), "value": plain(row.value, floats)}
+
+
+class _Table(Container, Generic[_Row]):
+    """A container that iterates over its `entries`."""
+
+    __slots__ = ()
+    entries: Sequence[_Row]
+
+    def to_dict(self, *, floats: bool = False) -> dict[str, Any]:
+        """Return `{"summary": ..., "entries": [...]}` in plain values. Reals stay `Decimal` unless `floats` is set."""
+        entries = [_plain_row(entry, floats) for entry in self.entries]
+        return {"summary": plain(summary_of(self), floats), "entries": entries}
+
+    def __iter__(self) -> Iterator[_Row]:
+        return iter(self.entries)
+
+    def __len__(self) -> int:
+        return len(self.entries)
+
+    def __str__(self) -> str:
+        summary = summary_of(self)
+        lines = [] if summary is None else [labelled("Summary", summary)]
+        for number, entry in enumerate(self.entries):
+            if isinstance(entry, Entry):
+                label = f"{entry.action} {one_line(place_of(entry)[1])}"
+                lines.append(label if entry.value is None else labelled(label, entry.value))
+            else:
+                lines.append(labelled(f"Row {number}", entry))
+        return "\n".join(lines)
+
+    def _checked_entries(self, entry_class: type | None) -> Sequence[_Row]:
+        """Check the summary and the entries. A lazy sequence, such as a codec makes, is not read."""
+        check_payload(summary_of(self), "a summary")
+        given: Iterable[_Row] = self.entries
+        entries = given if isinstance(given, (list, Sequence)) else list(given)
+        for entry in entries if isinstance(entries, (list, tuple, str)) else ():
+            if entry_class is None:
+                check_payload(entry, "a row")
+            elif not isinstance(entry, entry_class):
+                raise UsageError(f"each entry is an omm.{entry_class.__name__}, not a {type(entry).__name__}")
+        return entries
+
+
+@attrs.define
+class Map(_Table[MapEntry]):
+    """Keyed `entries`, each a `MapEntry`, to be applied in order. It iterates over them, and has no lookup by key.
+
+    `summary` is data about the whole map. `key_type` defaults to the type of the keys, and `key_field_id` is the
+    field whose values the keys are. `total_count_hint` counts the entries of all parts of a refresh.
+    """
 
     data_type = DataType.MAP
     entries: Sequence[MapEntry] = attrs.field(factory=list, eq=list)
@@ -279,21 +256,20 @@ class Map(MapSlots, _Entries):
 
     @key_type.default
     def _type_of_keys(self) -> DataType:
-        self._check(MapEntry)
-        return _common_type(entry.key for entry in self.entries)
+        self.entries = self._checked_entries(MapEntry)
+        return common_type(entry.key for entry in self.entries)
 
     def __attrs_post_init__(self) -> None:
-        self._check(MapEntry)
-        if type(self.key_type) is not DataType:
-            self.key_type = DataType.parse(self.key_type)
-
-    def __iter__(self) -> Iterator[MapEntry]:
-        return iter(self.entries)
+        self.entries = self._checked_entries(MapEntry)
+        self.key_type = DataType.parse(self.key_type)
 
 
 @attrs.define
-class Series(_Entries):
-    """Rows of one container type, with no keys."""
+class Series(_Table[Any]):
+    """Rows with no keys, all of one container type. It iterates over these `entries`.
+
+    `summary` is data about the whole series. `total_count_hint` counts the rows of all parts of a refresh.
+    """
 
     data_type = DataType.SERIES
     entries: Sequence[Any] = attrs.field(factory=list, eq=list)
@@ -301,33 +277,16 @@ class Series(_Entries):
     total_count_hint: int | None = None
 
     def __attrs_post_init__(self) -> None:
-        self._check(None)
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter(self.entries)
-
-
-class VectorAction(Named):
-    UPDATE = 1
-    SET = 2
-    CLEAR = 3
-    INSERT = 4
-    DELETE = 5
+        self.entries = self._checked_entries(None)
 
 
 @attrs.define
-class VectorEntry(_Entry):
-    place = "index"
-    actions = VectorAction
-    action: VectorAction
-    index: int
-    value: Any = None
-    permission_data: bytes | None = None
+class Vector(_Table[VectorEntry]):
+    """Values by position. It iterates over its `entries`, each a `VectorEntry`.
 
-
-@attrs.define
-class Vector(_Entries):
-    """Entries by position. `INSERT` and `DELETE` move the later ones, and need `sortable`."""
+    `INSERT` and `DELETE` move the later values, and need `sortable`. `summary` is data about the whole vector.
+    `total_count_hint` counts the entries of all parts of a refresh.
+    """
 
     data_type = DataType.VECTOR
     entries: Sequence[VectorEntry] = attrs.field(factory=list, eq=list)
@@ -336,38 +295,48 @@ class Vector(_Entries):
     total_count_hint: int | None = None
 
     def __attrs_post_init__(self) -> None:
-        self._check(VectorEntry)
-
-    def __iter__(self) -> Iterator[VectorEntry]:
-        return iter(self.entries)
-
-
-class FilterAction(Named):
-    UPDATE = 1
-    SET = 2
-    CLEAR = 3
+        self.entries = self._checked_entries(VectorEntry)
 
 
 @attrs.define
-class FilterEntry(_Entry):
-    place = "id"
-    actions = FilterAction
-    action: FilterAction
-    id: int
-    value: Any = None
-    permission_data: bytes | None = None
+class FilterList(_Table[FilterEntry]):
+    """Categories of data, which a request's `filter` selects. It iterates over its `entries`, each a `FilterEntry`.
 
-
-@attrs.define
-class FilterList(_Entries):
-    """Categories of data by number, which a request's `filter` selects."""
+    `total_count_hint` counts the entries of all parts of a refresh.
+    """
 
     data_type = DataType.FILTER_LIST
     entries: Sequence[FilterEntry] = attrs.field(factory=list, eq=list)
     total_count_hint: int | None = None
 
     def __attrs_post_init__(self) -> None:
-        self._check(FilterEntry)
+        self.entries = self._checked_entries(FilterEntry)
 
-    def __iter__(self) -> Iterator[FilterEntry]:
-        return iter(self.entries)
+
+Table = Map | Series | Vector | FilterList
+
+
+def summary_of(payload: object) -> Payload:
+    """Return the summary of a payload, or None if it has none."""
+    return getattr(payload, "summary", None)
+
+
+def values_in(table: Table) -> Iterator[Payload]:
+    """Yield the summary of a table, and then the value of each of its entries."""
+    yield summary_of(table)
+    yield from table if isinstance(table, Series) else (entry.value for entry in table)
+
+
+def with_values(table: Table, change: Callable[[Payload], object]) -> Table:
+    """Copy a table, with `change` made to its summary and to the value of each of its entries."""
+    if isinstance(table, Series):
+        return attrs.evolve(table, entries=[*map(change, table)], summary=change(table.summary))
+    members: dict[str, Any] = {"entries": [attrs.evolve(entry, value=change(entry.value)) for entry in table]}
+    if not isinstance(table, FilterList):
+        members["summary"] = change(table.summary)
+    return attrs.evolve(table, **members)
+
+
+def kind_of(value: object) -> type:
+    kind = type(value)
+    return getattr(kind, "stands_for", kind)

@@ -1,72 +1,105 @@
-"""The field list: values by field id, named and typed by a dictionary."""
+"""The field list: values by field id, which a dictionary gives their names and types."""
 
 import datetime
 import difflib
 from collections.abc import Iterator, Mapping
 from decimal import Decimal, InvalidOperation
-from typing import TYPE_CHECKING, Any
+from typing import Any, Self
 
 from omm.dictionary import Dictionary, FieldDef
 from omm.errors import UsageError
-from omm.model.containers import Container, plain, rmtes_text, type_of
-from omm.model.primitives import DataType, DateTime, Time, real_of
-from omm.model.rmtes import Rmtes
-from omm.model.slots import FieldSlots
+from omm.model.values import Container, Value, listing_of, plain, type_of, typed
+from omm.primitives import DataType, DateTime, Rmtes, Time, real_of
 
-_TEXT = DataType.ASCII_STRING, DataType.UTF8_STRING, DataType.RMTES_STRING, DataType.XML, DataType.JSON
+FieldKey = int | str  # a field's id, or the name of a field that came in JSON and has no id
 
-
-if TYPE_CHECKING:
-    _Mapping = Mapping[str | int, Any]
-else:  # Mapping's methods without its metaclass, which makes `isinstance` several times slower.
-    _BORROWED = "__module__ __slots__ __reversed__ __contains__ __eq__ get keys items values"
-    _members = {name: getattr(Mapping, name) for name in _BORROWED.split()}
-    _Mapping = Mapping.register(type("Mapping", (), _members))
+_TEXTS = DataType.ASCII_STRING, DataType.UTF8_STRING, DataType.XML, DataType.JSON
+_BUFFERS = DataType.BUFFER, DataType.OPAQUE, DataType.ANSI_PAGE
 
 
-class FieldList(FieldSlots, Container, _Mapping):
-    """Field values, read by acronym or id. Blank is `None`; an absent field raises `KeyError`.
+class FieldList(Container, Mapping[FieldKey, Any]):
+    """A read-only mapping of field values, by acronym or by id. A blank is `None`; an absent field raises `KeyError`.
 
-    Iteration gives acronyms, or the id of a field that the dictionary lacks. If such a field came in JSON it has
-    no id, and is kept under its name. The constructor converts each value to its field's type, by the built-in
-    dictionary unless another is given.
+    Iteration gives acronyms, or the id of a field that the dictionary lacks. A field from the network is `bytes` if
+    the dictionary lacks it, or if it does not fit its type. Over WebSocket an unknown field has no id, so it is kept
+    under its name.
+
+    The constructor converts each of `values` to its field's type, by the built-in dictionary unless `dictionary` is
+    another. It raises `UsageError` for an unknown acronym, and for a value that does not fit.
+
+    - A `float` for a Real is the decimal that it stands for, so `0.1 + 0.2` is 0.3. A float that no short decimal
+      stands for, such as `1 / 3`, is rounded to 14 places.
+    - A `str` for RMTES is text: NUL is dropped, and an escape becomes U+FFFD. Give a partial update as `bytes`.
     """
 
-    __slots__ = ()
+    __slots__ = ("_dictionary", "_number", "_values")
     data_type = DataType.FIELD_LIST
+    _values: Mapping[Any, Any]
 
     def __init__(
         self,
-        values: Mapping[Any, Any] | None = None,
+        values: Mapping[Any, object] | None = None,
         dictionary: Dictionary | None = None,
         number: int | None = None,
     ) -> None:
+        self._dictionary = Dictionary.builtin() if dictionary is None else dictionary
         self._number = number
-        self._dictionary = known = Dictionary.builtin() if dictionary is None else dictionary
-        self._values: dict[int, Any] = {}
+        self._values = converted = dict[FieldKey, object]()
         for key, value in (values or {}).items():
-            field = known.get(key)
+            field = self._dictionary.get(key)
             if field is not None:
-                self._values[field.fid] = None if value is None else _convert(value, field, known)
+                converted[field.fid] = convert(value, field, self._dictionary)
             elif isinstance(key, int) or (isinstance(values, FieldList) and key in values._values):
-                self._values[key] = value
+                converted[key] = value
             else:
-                raise UsageError(no_such_field(str(key), known))
+                raise UsageError(no_such_field(str(key), self._dictionary))
 
-    def __getitem__(self, key: str | int) -> Any:
-        if isinstance(key, int):
-            return self._values[key]
+    @classmethod
+    def from_ids(
+        cls,
+        values: Mapping[int, object] | Mapping[FieldKey, object],
+        dictionary: Dictionary,
+        number: int | None = None,
+    ) -> Self:
+        """Make a list of values that already have their fields' types. It checks nothing, and keeps the mapping."""
+        fields = cls.__new__(cls)
+        fields._values, fields._dictionary, fields._number = values, dictionary, number
+        return fields
+
+    @property
+    def dictionary(self) -> Dictionary:
+        """The dictionary that names these fields."""
+        return self._dictionary
+
+    @property
+    def number(self) -> int | None:
+        """The number of the list's record template. It plays no part in equality, and an `Image` does not keep it."""
+        return getattr(self, "_number", None)
+
+    @property
+    def values_by_id(self) -> Mapping[FieldKey, Value]:
+        """The list's own mapping of its values, which must not be changed. `by_id()` gives a copy of it."""
+        return self._values
+
+    def by_id(self) -> dict[int, Any]:
+        """Return the values by field id, in the order that they came. A field with no id is there by name."""
+        return dict(self._values.items())
+
+    def to_dict(self, *, floats: bool = False) -> dict[FieldKey, Any]:
+        """Return plain values by acronym. An enum is its display, and Reals stay `Decimal` unless `floats` is set."""
+        return {self._name_of(fid): plain(value, floats) for fid, value in self._values.items()}
+
+    def __getitem__(self, key: FieldKey) -> Any:
         try:
-            return self._values[self._dictionary._by_key[key].fid]
+            return self._values[self._id_of(key)]
         except KeyError:
-            values: dict[Any, Any] = self._values
-            if key in values:
-                return values[key]
             raise KeyError(key) from None
 
-    def __iter__(self) -> Iterator[str | int]:
-        known = self._dictionary._by_key
-        return (known[fid].acronym if fid in known else fid for fid in self._values)
+    def __contains__(self, key: object) -> bool:
+        return isinstance(key, (int, str)) and self._id_of(key) in self._values
+
+    def __iter__(self) -> Iterator[FieldKey]:
+        return map(self._name_of, self._values)
 
     def __len__(self) -> int:
         return len(self._values)
@@ -77,64 +110,68 @@ class FieldList(FieldSlots, Container, _Mapping):
     def __repr__(self) -> str:
         return f"FieldList({dict(self)!r})"
 
-    @property
-    def number(self) -> int | None:
-        """The field list number, which names a record template. It plays no part in equality."""
-        return getattr(self, "_number", None)  # `field_list` saves the time of setting it.
+    def __str__(self) -> str:
+        return listing_of({str(name): value for name, value in self.items()})
 
-    def by_id(self) -> dict[int, Any]:
-        """The values by field id, in the order they came. A field that has no id is there by name."""
-        return dict(self._values)
+    def _id_of(self, key: FieldKey) -> FieldKey:
+        field = None if isinstance(key, int) else self._dictionary.get(key)
+        return key if field is None else field.fid
 
-    def to_dict(self, *, floats: bool = False) -> dict[str | int, Any]:
-        """Plain values by acronym: enums as their display, and Reals as `Decimal` unless `floats` is set."""
-        return {name: plain(value, floats) for name, value in zip(self, self._values.values(), strict=True)}
-
-    def to_plain(self, floats: bool) -> dict[str | int, Any]:
-        return self.to_dict(floats=floats)
+    def _name_of(self, fid: FieldKey) -> FieldKey:
+        field = self._dictionary.get(fid)
+        return fid if field is None else field.acronym
 
 
-def numbered_field_list(values: dict[int, Any], dictionary: Dictionary, number: int | None) -> FieldList:
-    fields = FieldList(None, dictionary, number)
-    fields._values = values
-    return fields
+numbered_field_list = FieldList.from_ids
 
 
 def no_such_field(name: str, dictionary: Dictionary) -> str:
+    """Word the error for an unknown acronym, with those that are most like it."""
     close = difflib.get_close_matches(name.upper(), [field.acronym for field in dictionary], n=3)
     return f"the dictionary has no field {name!r}" + (f"; did you mean {', '.join(close)}?" if close else "")
 
 
-def _convert(value: Any, field: FieldDef, dictionary: Dictionary) -> Any:
-    kind = field.type
-    if kind is DataType.RMTES_STRING and isinstance(value, str):
-        return rmtes_text(value, field.acronym)
+def convert(value: object, field: FieldDef, dictionary: Dictionary) -> object:
+    """Give a value the type of its field, or raise `UsageError`."""
+    if value is None or (isinstance(value, str) and field.type is DataType.RMTES_STRING):
+        return typed(value, field.type, field.acronym)
     try:
-        if kind is DataType.REAL and isinstance(value, Decimal | int | float | str):
-            return real_of(value) if isinstance(value, float) else Decimal(value)
-        if kind is DataType.ENUM and isinstance(value, int) and 0 <= value <= 0xFFFF:
-            return dictionary.enum(field.fid, value)
-        if kind is DataType.ENUM and isinstance(value, str):
-            return next(each for each in dictionary.enums(field.fid).values() if str(each) == value.strip())
-        if kind in (DataType.INT, DataType.UINT) and isinstance(value, int):
-            lowest = 0 if kind is DataType.UINT else -(2**63)
-            if lowest <= value < lowest + 2**64:
-                return int(value)
-        elif kind in (DataType.FLOAT, DataType.DOUBLE) and isinstance(value, int | float | Decimal):
-            return float(value)
-        elif kind in _TEXT and isinstance(value, str):
-            return value
-        elif kind is DataType.RMTES_STRING and isinstance(value, bytes):
-            return Rmtes(value)
-        elif kind in (DataType.BUFFER, DataType.OPAQUE, DataType.ANSI_PAGE) and isinstance(value, bytes):
-            return value
-        elif kind is DataType.TIME and isinstance(value, datetime.time):
-            return Time.from_time(value)
-        elif isinstance(value, datetime.datetime):
-            if kind is DataType.DATE_TIME:
-                return DateTime(value.date(), Time.from_time(value.time()))
-        elif type_of(value) is kind:
-            return value
-    except (InvalidOperation, StopIteration, UsageError):
-        pass
-    raise UsageError(f"{field.acronym} is of type {kind}, and cannot hold {value!r}")
+        converted = _converted(value, field, dictionary)
+    except (InvalidOperation, UsageError):
+        converted = None
+    if converted is None:
+        raise UsageError(f"{field.acronym} is of type {field.type}, and cannot hold {value!r}")
+    return converted
+
+
+def _converted(value: object, field: FieldDef, dictionary: Dictionary) -> object:
+    """Return the value in its field's type, or None if it does not fit."""
+    match field.type, value:
+        case DataType.REAL, float(number):
+            return real_of(number)
+        case DataType.REAL, (Decimal() | int() | str()) as exact:
+            return Decimal(exact)
+        case DataType.UINT, int(whole):
+            return int(whole) if 0 <= whole < 2**64 else None
+        case DataType.INT, int(whole):
+            return int(whole) if -(2**63) <= whole < 2**63 else None
+        case DataType.ENUM, int(whole) if 0 <= whole <= 0xFFFF:
+            return dictionary.enum(field.fid, whole)
+        case DataType.ENUM, str(display):
+            choices = dictionary.enums(field.fid).values()
+            return next((each for each in choices if str(each) == display.strip()), None)
+        case DataType.FLOAT | DataType.DOUBLE, (Decimal() | int() | float()) as any_number:
+            return float(any_number)
+        case DataType.RMTES_STRING, bytes(raw):
+            return Rmtes(raw)
+        case DataType.TIME, datetime.time() as time:
+            return Time.from_time(time)
+        case DataType.DATE_TIME, datetime.datetime() as moment:
+            return DateTime(moment.date(), Time.from_time(moment.time()))
+        case _, datetime.datetime():
+            return None
+        case _, str():
+            return value if field.type in _TEXTS else None
+        case _, bytes():
+            return value if field.type in _BUFFERS else None
+    return value if type_of(value) is field.type else None

@@ -1,76 +1,25 @@
-"""The eight message classes. Handles share a message, so treat it as read-only; it stays valid for ever."""
+"""The eight message classes."""
 
-from collections.abc import Callable, Iterable
-from functools import cache
-from operator import attrgetter
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Iterable
+from typing import Any, TypeVar
 
 import attrs
 
 from omm.errors import UsageError
-from omm.model.containers import HIDDEN, Container
+from omm.model.containers import HIDDEN, summary_of
+from omm.model.domain import CUSTOM_NAMES as CUSTOM_NAMES
+from omm.model.domain import Domain as Domain
+from omm.model.domain import domain_name as domain_name
+from omm.model.domain import to_domain as to_domain
 from omm.model.fields import FieldList
-from omm.model.names import Named, squash
-from omm.model.primitives import DataType, Qos
-from omm.model.slots import MessageSlots, UpdateSlots, fields_of
-from omm.model.state import OK, State
-
-
-class Domain(Named):
-    """The message models that have a name. Any other is its plain number, up to 255."""
-
-    LOGIN = 1
-    SOURCE = 4
-    DICTIONARY = 5
-    MARKET_PRICE = 6
-    MARKET_BY_ORDER = 7
-    MARKET_BY_PRICE = 8
-    MARKET_MAKER = 9
-    SYMBOL_LIST = 10
-    SERVICE_PROVIDER_STATUS = 11
-    HISTORY = 12
-    HEADLINE = 13
-    STORY = 14
-    REPLAY_HEADLINE = 15
-    REPLAY_STORY = 16
-    TRANSACTION = 17
-    YIELD_CURVE = 22
-    CONTRIBUTION = 27
-    PROVIDER_ADMIN = 29
-    ANALYTICS = 30
-    REFERENCE = 31
-    NEWS_TEXT_ANALYTICS = 33
-    ECONOMIC_INDICATOR = 34
-    POLL = 35
-    FORECAST = 36
-    MARKET_BY_TIME = 37
-    SYSTEM = 127
-    REFERENCE_DATA = 147
-
-
-_DOMAINS = {domain.value: domain for domain in Domain}
-CUSTOM_NAMES: dict[int, str] = {}  # of the domains that users have registered
-
-
-def to_domain(value: int | str) -> int:
-    """The domain with this name or number."""
-    if not isinstance(value, int | str):
-        raise UsageError(f"a domain is a name or a number, not {value!r}")
-    if isinstance(value, str) and not (value.isascii() and value.isdecimal() and len(value) < 10):
-        for number, name in CUSTOM_NAMES.items():
-            if squash(name) == squash(value):
-                return _DOMAINS.get(number, number)
-        return Domain.SOURCE if value.lower() == "directory" else Domain.parse(value)
-    if not 0 < int(value) < 256:
-        raise UsageError(f"a domain is a number from 1 to 255, not {value}")
-    return _DOMAINS.get(int(value), int(value))
-
-
-def domain_name(domain: int) -> str:
-    return CUSTOM_NAMES.get(domain) or str(_DOMAINS.get(domain, f"domain {domain}"))
+from omm.model.text import one_line, printable, under
+from omm.model.values import Container
+from omm.primitives import OK, DataType, Named, Qos, State, StreamState
 
 
 class UpdateType(Named):
+    """The kind of event that an `Update` reports."""
+
     UNSPECIFIED = 0
     QUOTE = 1
     TRADE = 2
@@ -86,6 +35,8 @@ class UpdateType(Named):
 
 
 class NakCode(Named):
+    """The reason why an `Ack` refuses a post."""
+
     NONE = 0
     ACCESS_DENIED = 1
     DENIED_BY_SRC = 2
@@ -100,8 +51,28 @@ class NakCode(Named):
 
 
 @attrs.define(kw_only=True, repr=False)
-class Message(MessageSlots, Container):
-    """What all messages have: the key (`name` to `attributes`), the stream's id and a payload."""
+class Message(Container):
+    """The base of the eight message classes. `name` may be given by position, and every other member is a keyword.
+
+    Handles share a message, so treat it as read-only. It stays valid for ever. `str()` gives an indented listing.
+
+    - `name`, `service`: the item and its service. A request or a post may give the service by its `service_id`.
+    - `domain`: a `Domain`, a number up to 255, or a name such as `"MarketByPrice"`.
+    - `name_type`, `filter`, `identifier`, `attributes`: the rest of the key. The first three are integers. The
+      attributes are an `ElementList`, or any payload in a custom domain.
+    - `stream_id`: the stream's number, which the consumer assigns. It changes when an item recovers, and is 0 in a
+      status that the consumer itself has made.
+    - `payload`: a container. Opaque data is `bytes`, and XML or JSON is a `str`.
+    - `extended_header`: up to 255 bytes, with a meaning of the domain's own.
+
+    Several classes also have these members.
+
+    - `seq_num`: the sender's own sequence number.
+    - `complete`, `part_number`: whether this is the last part of a message that comes in parts, and which part it is.
+    - `permission_data`: the bytes of an entitlement lock.
+    - `post_user`: who contributed the data, as an IPv4 address in an integer and a user id.
+    - `private`, `qualified`: whether the stream is a private stream, or a qualified stream.
+    """
 
     data_type = DataType.MSG
     name: str | None = attrs.field(default=None, kw_only=False)
@@ -111,7 +82,7 @@ class Message(MessageSlots, Container):
     name_type: int | None = None
     filter: int | None = None
     identifier: int | None = None
-    attributes: Any = None  # an ElementList in every standard domain
+    attributes: Any = None
     stream_id: int = 0
     payload: Any = None
     extended_header: bytes | None = None
@@ -122,46 +93,65 @@ class Message(MessageSlots, Container):
         if self.name_type is not None and not isinstance(self.name_type, int):
             raise UsageError(f"name_type is a number, such as an omm.UserType, not {self.name_type!r}")
 
-    if TYPE_CHECKING:
-
-        @property
-        def fields(self) -> FieldList: ...
-
-    else:
-        fields = property(fields_of)
-
-    def _other_fields(self) -> FieldList:
-        if isinstance(self.payload, dict):
-            return FieldList(self.payload)
-        summary = getattr(self.payload, "summary", None)
+    @property
+    def fields(self) -> FieldList:
+        """The payload if it is a `FieldList`, or else its summary if that is one, or else an empty `FieldList`."""
+        payload = self.payload
+        if isinstance(payload, FieldList):
+            return payload
+        if isinstance(payload, dict):
+            return FieldList(payload)
+        summary = summary_of(payload)
         return summary if isinstance(summary, FieldList) else FieldList()
 
+    # A login's name can be a token, and messages end up in logs. So neither `repr` nor `str` shows that name.
+
     def __repr__(self) -> str:
-        members = {field.name: getattr(self, field.name) for field in attrs.fields(type(self))}
-        if self.domain == Domain.LOGIN and self.name:  # It can be a token, and reprs end up in logs.
+        members = attrs.asdict(self, recurse=False)
+        if self.domain == Domain.LOGIN and self.name:
             members["name"] = HIDDEN
         return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in members.items())})"
 
+    def __str__(self) -> str:
+        name = "(user)" if self.domain == Domain.LOGIN and self.name else self.name
+        words = [type(self).__name__, domain_name(self.domain), self.service, name, state_of(self)]
+        for field in attrs.fields(type(self)):
+            value = getattr(self, field.name)
+            if field.name not in _NOT_SHOWN_BY_NAME and value != field.default:
+                words.append(f"{field.name}={one_line(value)}")
+        heading = printable(" ".join(str(word) for word in words if word is not None))
+        parts = (part for part in (self.attributes, self.payload) if part is not None)
+        return under(
+            heading, (str(part) if isinstance(part, Container) else one_line(part) for part in parts)
+        )
 
+
+_NOT_SHOWN_BY_NAME = "name", "domain", "service", "service_id", "stream_id", "payload", "attributes", "state"
 M = TypeVar("M", bound=Message)
-_put: Any = object.__setattr__
 
 
-def replaced(message: M, **changes: Any) -> M:
-    """A quick `attrs.evolve`, which converts and checks nothing."""
-    kind: Any = type(message)
-    made: M = kind.__new__(kind)
-    names, read = _members(kind)
-    put = _put.__get__(made)  # A request's own `__setattr__` would run its converters.
-    any(map(put, names, read(message)))
-    any(map(put, changes, changes.values()))
-    return made
+def replaced(message: M, **changes: object) -> M:
+    """Copy a message with some members changed. Unlike `attrs.evolve`, this converts and checks nothing."""
+    copy = object.__new__(type(message))
+    for field in attrs.fields(type(message)):
+        # A request's own `__setattr__` would run its converters.
+        object.__setattr__(copy, field.name, getattr(message, field.name))
+    for name, value in changes.items():
+        object.__setattr__(copy, name, value)
+    return copy
 
 
-@cache
-def _members(kind: type[Message]) -> tuple[tuple[str, ...], Callable[[Message], tuple[Any, ...]]]:
-    names = tuple(attrs.fields_dict(kind))
-    return names, attrgetter(*names)
+def state_of(message: Message) -> State | None:
+    """Return the state of a refresh or a status, and None for any other message."""
+    return message.state if isinstance(message, (Refresh, Status)) else None
+
+
+def ends_stream(message: Message) -> bool:
+    """Tell whether a message is the last of its stream: a close, a closed state, or the end of a snapshot."""
+    if isinstance(message, Refresh) and message.state.stream is StreamState.NON_STREAMING:
+        return message.complete
+    state = state_of(message)
+    return isinstance(message, Close) if state is None else state.closed
 
 
 def check_message(message: object) -> None:
@@ -201,7 +191,20 @@ def _priority(value: int | tuple[int, int] | None) -> tuple[int, int] | None:
 
 @attrs.define(kw_only=True, repr=False)
 class Request(Message):
-    """Opens a stream. Without `streaming` it is a snapshot: one refresh, then the stream ends."""
+    """Opens a stream, or changes one that is open.
+
+    - `streaming`: without it the request is for a snapshot, so the stream ends after one refresh.
+    - `pause`: asks the provider to send no updates for now.
+    - `qos`, `worst_qos`: the best and the worst quality of service that will do.
+    - `view`: the only fields to send, by id or by name. A reissue with `keep_view` leaves the view as it is.
+    - `priority`: a class up to 255, or a pair of that and a count up to 65535.
+    - `data_streams`: for a symbol list, also opens each item that the list names.
+    - `key_in_updates`, `conflation_in_updates`: ask for the key, or for the conflation count and time, in updates.
+
+    The consumer sets three members for the provider to read. `refresh` says whether a refresh is wanted, and a new
+    handle always gets one. `batch` has the names to open, on the stream ids that follow this one. `stream_ids` has
+    the open streams to reissue.
+    """
 
     streaming: bool = True
     pause: bool = False
@@ -212,9 +215,9 @@ class Request(Message):
     priority: tuple[int, int] | None = attrs.field(default=None, converter=_priority)
     private: bool = False
     data_streams: "Request | bool" = False
-    batch: tuple[str, ...] = ()  # the names to open, on the stream ids that follow this one
-    stream_ids: tuple[int, ...] = ()  # the open streams to reissue
-    keep_view: bool = False  # a reissue that leaves the view as it is
+    batch: tuple[str, ...] = ()
+    stream_ids: tuple[int, ...] = ()
+    keep_view: bool = False
     key_in_updates: bool = False
     conflation_in_updates: bool = False
     qualified: bool = False
@@ -237,7 +240,11 @@ class Request(Message):
 
 @attrs.define(kw_only=True, repr=False)
 class Refresh(Message):
-    """An item's whole image, or one part of it: `clear_cache` marks the first and `complete` the last."""
+    """An item's whole image, or one part of it. `clear_cache` marks the first part, and `complete` the last.
+
+    `solicited` says that the refresh answers a request, and `do_not_cache` that its payload is no part of the image.
+    `qos` is the stream's quality of service. `group_id` names the group of items whose state can change together.
+    """
 
     state: State = OK
     solicited: bool = True
@@ -260,8 +267,16 @@ class Refresh(Message):
 
 
 @attrs.define(kw_only=True, repr=False)
-class Update(UpdateSlots, Message):
-    """One whole change to the image. `conflation_count` is set if it stands for several."""
+class Update(Message):
+    """One whole change to an item's image.
+
+    - `update_type`: an `UpdateType`, or its number or name.
+    - `conflation_count`, `conflation_time`: how many updates were merged into this one, and over how many milliseconds.
+    - `do_not_cache`: the payload is no part of the image.
+    - `do_not_conflate`: the update must not be merged with another.
+    - `do_not_ripple`: the values that it replaces do not move on to other fields.
+    - `discardable`: the update may be dropped.
+    """
 
     update_type: int = UpdateType.UNSPECIFIED
     seq_num: int | None = None
@@ -282,7 +297,7 @@ class Update(UpdateSlots, Message):
 
 @attrs.define(kw_only=True, repr=False)
 class Status(Message):
-    """A change of state with no data."""
+    """A change of `state`, with no data. `clear_cache` empties the image, and `group_id` moves the item to a group."""
 
     state: State | None = None
     clear_cache: bool = False
@@ -300,7 +315,7 @@ class Status(Message):
 
 @attrs.define(kw_only=True, repr=False)
 class Close(Message):
-    """The consumer's end of a stream, or of all in `stream_ids`."""
+    """Ends a stream, or all of `stream_ids`. The consumer sends it for you. `ack` asks for an acknowledgement."""
 
     stream_ids: tuple[int, ...] = ()
     ack: bool = False
@@ -308,7 +323,10 @@ class Close(Message):
 
 @attrs.define(kw_only=True, repr=False)
 class Post(Message):
-    """A contribution from a consumer. With `ack`, the provider answers with an `Ack` of `post_id`."""
+    """A contribution from a consumer. With `ack`, the provider answers with an `Ack` whose `ack_id` is `post_id`.
+
+    `post_user_rights` is a sum of 1 to create items, 2 to delete them and 4 to change their permission data.
+    """
 
     post_id: int | None = None
     ack: bool = False
@@ -319,10 +337,18 @@ class Post(Message):
     post_user: tuple[int, int] | None = None
     post_user_rights: int | None = None
 
+    def bare(self) -> "Post":
+        """Return a copy with only the members that an acknowledgement repeats, since the rest may be large."""
+        kept = "name", "domain", "service", "stream_id", "post_id", "seq_num", "ack"
+        return Post(**{name: getattr(self, name) for name in kept})
+
 
 @attrs.define(kw_only=True, repr=False)
 class Ack(Message):
-    """The answer to a post. A `nak_code` means that it was refused."""
+    """The answer to the post whose id is `ack_id`.
+
+    It is a refusal if it has a `nak_code`, which is a `NakCode`, or its number or name. `text` says more in words.
+    """
 
     ack_id: int = 0
     nak_code: int | None = None
@@ -339,7 +365,7 @@ class Ack(Message):
 
 @attrs.define(kw_only=True, repr=False)
 class Generic(Message):
-    """A message in either direction on an open stream, with no meaning of its own."""
+    """A message in either direction on an open stream. It has no fixed meaning, nor has its `secondary_seq_num`."""
 
     complete: bool = True
     part_number: int | None = None

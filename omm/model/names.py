@@ -1,46 +1,4 @@
-"""Numbered constants that also have a name in messages, logs and commands."""
+"""These names have moved. Import them from `omm.model`."""
 
-from enum import IntEnum
-from typing import Self, cast
-
-from omm.errors import UsageError
-
-
-class Named(IntEnum):
-    """A constant that prints in the WebSocket API's spelling: `MARKET_BY_PRICE` as `MarketByPrice`."""
-
-    def __str__(self) -> str:
-        return self.name.title().replace("_", "")
-
-    def __format__(self, spec: str) -> str:
-        return format(str(self), spec)
-
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}.{self.name}"
-
-    @classmethod
-    def parse(cls, value: int | str) -> Self:
-        """The member with this number, or with this name in any case, with or without underscores.
-
-        A constant of another class counts by its name, since the same number can mean something else here.
-        """
-        if isinstance(value, Named):
-            value = value.name
-        if isinstance(value, int) and value in cls._value2member_map_:
-            return cls(value)
-        wanted = str(value) if isinstance(value, int) else squash(str(value))
-        for member in cls:
-            if wanted in (squash(member.name), str(member.value)):
-                return member
-        raise UsageError(f"{value!r} is no {cls.__name__}; choose from {', '.join(map(str, cls))}")
-
-    @classmethod
-    def parse_or_keep(cls, value: int | str) -> int:
-        """As `parse`, for a code of one byte that a peer may use without its having a name."""
-        if type(value) is int and 0 <= value < 256:
-            return cast(int, cls._value2member_map_.get(value, value))
-        return cls.parse(value)
-
-
-def squash(name: str) -> str:
-    return name.strip().lower().replace("_", "").replace("-", "")
+from omm.primitives import Named as Named
+from omm.primitives import squash as squash

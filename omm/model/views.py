@@ -1,25 +1,20 @@
-"""The same payload seen another way: through a view (RDM guide, section 2.6.5), or by another dictionary."""
+"""Copies of a payload: narrowed to a view (RDM guide, section 2.6.5), or named by another dictionary."""
 
-from collections.abc import Callable, Iterable, Set
+from collections.abc import Iterable, Set
 from functools import lru_cache
-from typing import Any
-
-import attrs
 
 from omm.dictionary import Dictionary
-from omm.model.containers import Container, ElementList, FilterList, Map, MapAction, Series, Vector
-from omm.model.fields import FieldList
-from omm.model.primitives import EnumValue
-from omm.model.quick import field_list
+from omm.model.containers import ElementList, Map, MapAction, Table, values_in, with_values
+from omm.model.fields import FieldKey, FieldList
+from omm.model.values import Container, Payload, Value
+from omm.primitives import EnumValue
 
-View = frozenset[
-    int | str
-]  # field ids, with the names of any fields that have no id; or the names of elements
-_WITH_ENTRIES = Map, Vector, FilterList, Series
+# A view holds either field keys or the names of elements.
+View = frozenset[FieldKey]
 
 
 def with_sources(ids: Iterable[int], dictionary: Dictionary) -> View:
-    """These fields and those that ripple into them. A provider updates BID_1 only by sending BID."""
+    """Return these fields and those that ripple into them, since a provider updates BID_1 only by sending BID."""
     view, sources = list(ids), _sources(dictionary)
     for fid in view:
         view += [source for source in sources.get(fid, ()) if source not in view]
@@ -35,63 +30,45 @@ def _sources(dictionary: Dictionary) -> dict[int, list[int]]:
     return sources
 
 
-def narrowed(payload: Any, view: Set[int | str]) -> Any:
-    """`payload` with only these fields or elements in its outermost lists. One that is kept is kept whole."""
+def narrowed(payload: Payload, view: Set[FieldKey]) -> Payload:
+    """Keep only the view's fields or elements in the outermost lists of a payload. What is kept is kept whole."""
     by_name = all(isinstance(each, str) for each in view)
     if isinstance(payload, FieldList) and not by_name:
-        values = {fid: value for fid, value in payload._values.items() if fid in view}
-        return field_list(values, payload._dictionary)
+        values = {fid: value for fid, value in payload.values_by_id.items() if fid in view}
+        return FieldList.from_ids(values, payload.dictionary)
     if isinstance(payload, ElementList) and by_name:
-        return ElementList({name: value for name, value in payload.items() if name in view}, payload._types)
-    return _each(payload, lambda part: narrowed(part, view))
+        return ElementList({name: value for name, value in payload.items() if name in view}, payload.types)
+    return with_values(payload, lambda part: narrowed(part, view)) if isinstance(payload, Table) else payload
 
 
-def says_nothing(payload: Any) -> bool:
-    """Whether an update's payload changes nothing, as when a view has left none of it."""
+def says_nothing(payload: Payload) -> bool:
+    """Tell whether an update's payload changes nothing, as when a view has left none of it."""
     if isinstance(payload, Map):
-        parts = payload.summary, *(entry.value for entry in payload)
-        return all(entry.action == MapAction.UPDATE for entry in payload) and all(
-            part is None or says_nothing(part) for part in parts
-        )
+        only_updates = all(entry.action == MapAction.UPDATE for entry in payload)
+        return only_updates and all(part is None or says_nothing(part) for part in values_in(payload))
     return isinstance(payload, FieldList | ElementList) and not payload
 
 
-def rebound(payload: Any, dictionary: Dictionary) -> Any:
-    """`payload` with the field names and enum displays of `dictionary`. A field that it lacks keeps its id."""
+def rebound(payload: Payload, dictionary: Dictionary) -> Payload:
+    """Give a payload the field names and enum displays of `dictionary`. A field that it lacks keeps its id."""
+
+    def inner(value: Value) -> Value:
+        return rebound(value, dictionary) if isinstance(value, Container) else value
+
     if isinstance(payload, FieldList):
-        values = dict(payload._values)
-        for fid, value in values.items():
-            if isinstance(value, EnumValue):
-                values[fid] = dictionary.enum(fid, value)
-            elif isinstance(value, Container):
-                values[fid] = rebound(value, dictionary)
-        return field_list(values, dictionary)
+        values = {
+            fid: dictionary.enum(fid, value) if isinstance(value, EnumValue) else inner(value)
+            for fid, value in payload.values_by_id.items()
+        }
+        return FieldList.from_ids(values, dictionary)
     if isinstance(payload, ElementList):
-        return ElementList(
-            {name: rebound(each, dictionary) for name, each in payload.items()}, payload._types
-        )
-    return _each(payload, lambda part: rebound(part, dictionary))
+        return ElementList({name: inner(value) for name, value in payload.items()}, payload.types)
+    return with_values(payload, inner) if isinstance(payload, Table) else payload
 
 
-def dictionary_of(payload: Any) -> Dictionary | None:
-    """The dictionary of the first field list in `payload`."""
+def dictionary_of(payload: Payload) -> Dictionary | None:
+    """Return the dictionary of the first field list in a payload."""
     if isinstance(payload, FieldList):
-        return payload._dictionary
-    if not isinstance(payload, _WITH_ENTRIES):
-        return None
-    if found := dictionary_of(getattr(payload, "summary", None)):
-        return found
-    values = payload if isinstance(payload, Series) else (entry.value for entry in payload)
-    return next(filter(None, map(dictionary_of, values)), None)
-
-
-def _each(payload: Any, change: Callable[[Any], Any]) -> Any:
-    """A container of entries, with `change` made to its summary and to every entry's value."""
-    if isinstance(payload, Series):
-        return attrs.evolve(payload, entries=[*map(change, payload)], summary=change(payload.summary))
-    if not isinstance(payload, Map | Vector | FilterList):
-        return payload
-    parts: dict[str, Any] = {"entries": [attrs.evolve(each, value=change(each.value)) for each in payload]}
-    if not isinstance(payload, FilterList):
-        parts["summary"] = change(payload.summary)
-    return attrs.evolve(payload, **parts)
+        return payload.dictionary
+    parts = values_in(payload) if isinstance(payload, Table) else ()
+    return next(filter(None, map(dictionary_of, parts)), None)

@@ -1,6 +1,6 @@
 """The JSON form of OMM messages, as the WebSocket API (`tr_json2`) defines it."""
 
-from omm.codecs.json.form import Form, dumps, to_json
+from omm.codecs.json.form import Form, Json, JsonObject, dumps, to_json
 from omm.codecs.json.reading import Reader, parse, stream_id_of
 from omm.codecs.json.texts import Texts, has_inexact_text
 from omm.codecs.json.values import DecodedEdit
@@ -9,6 +9,8 @@ from omm.codecs.json.writing import Written, encode, to_bytes, to_form
 __all__ = [
     "DecodedEdit",
     "Form",
+    "Json",
+    "JsonObject",
     "Reader",
     "Texts",
     "Written",

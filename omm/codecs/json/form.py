@@ -2,6 +2,7 @@
 
 import base64
 import math
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from functools import cache
 from ipaddress import IPv4Address
@@ -18,7 +19,7 @@ from omm.model.containers import (
     Map,
     Series,
     Vector,
-    check_payload,
+    place_of,
     type_of,
 )
 from omm.model.fields import FieldList
@@ -26,6 +27,10 @@ from omm.model.messages import Ack, Domain, Message, Request, Update
 from omm.model.names import Named
 from omm.model.primitives import DataType, EnumValue, Qos
 from omm.model.state import State
+from omm.model.values import check_payload
+
+Json = bool | int | float | Decimal | str | Sequence["Json"] | Mapping[str, "Json"] | None
+JsonObject = dict[str, Json]
 
 encoder = msgspec.json.Encoder(decimal_format="number")
 
@@ -178,8 +183,8 @@ class Form:
         }
 
     def _entry(self, entry: Any) -> dict[str, Any]:
-        place = {"key": "Key", "index": "Index", "id": "ID"}[entry.place]
-        form = {"Action": str(entry.action), place: self.value(getattr(entry, entry.place))}
+        place = {"key": "Key", "index": "Index", "id": "ID"}[place_of(entry)[0]]
+        form = {"Action": str(entry.action), place: self.value(place_of(entry)[1])}
         return form | self._present({"PermData": entry.permission_data}) | self._payload(entry.value)
 
     def _element(self, value: Any, data_type: DataType) -> Any:

@@ -11,7 +11,7 @@ import attrs
 from omm.dictionary import Dictionary, FieldDef
 from omm.model import rmtes
 from omm.model.cache import ripples
-from omm.model.containers import Container, ElementList, FilterList, Map, Vector, VectorAction
+from omm.model.containers import Container, ElementList, FilterList, Map, Vector, VectorAction, place_of
 from omm.model.fields import FieldList, numbered_field_list
 from omm.model.messages import Message, Refresh, Update, replaced
 from omm.model.rmtes import Rmtes
@@ -105,10 +105,10 @@ class Texts:
         ) is not summary:
             members["summary"] = new
         for at, entry in enumerate(change):
-            place, action = getattr(entry, entry.place), entry.action
+            place, action = place_of(entry)[1], entry.action
             if kept and (action is VectorAction.INSERT or action is VectorAction.DELETE):
                 _shift(kept, place, 1 if action is VectorAction.INSERT else -1)
-            elif action is not entry.actions.UPDATE:
+            elif action.name != "UPDATE":
                 kept.pop(place, None)
             if (
                 entry.value is not None

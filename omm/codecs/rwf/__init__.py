@@ -5,7 +5,7 @@ from omm.codecs.rwf.encoder import encode
 from omm.codecs.rwf.headers import stream_id_of, with_stream_id
 from omm.codecs.rwf.in_place import InPlace
 from omm.codecs.rwf.lazy import WireFields
-from omm.codecs.rwf.primitives import PRIMITIVES, READERS
+from omm.codecs.rwf.primitives import PRIMITIVES, READERS, read_primitive
 
 __all__ = [
     "PRIMITIVES",
@@ -14,6 +14,7 @@ __all__ = [
     "InPlace",
     "WireFields",
     "encode",
+    "read_primitive",
     "stream_id_of",
     "with_stream_id",
 ]

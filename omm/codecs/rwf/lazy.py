@@ -115,7 +115,7 @@ class WireFields(InPlace, FieldList):
         value = _checked(kind, data, scope, self._depth + 1) if kind in kinds.FRAMED else READERS[kind](data)
         if value is not None and not isinstance(value, bytes):
             with suppress(UsageError):
-                return fields._convert(value, field, scope.dictionary)
+                return fields.convert(value, field, scope.dictionary)
         return value
 
 

@@ -183,5 +183,11 @@ WRITERS: list[Writer | None] = [
     None if kind in kinds.FRAMED else _CODECS[kind][1] if kind in _CODECS else _write_raw
     for kind in range(256)
 ]
+
+
+def read_primitive(data_type: int, data: bytes) -> Any:
+    return READERS[data_type](data) if data else None
+
+
 OLD_WRITERS = list(WRITERS)  # for RWF 14.0
 OLD_WRITERS[kinds.TIME], OLD_WRITERS[kinds.DATE_TIME] = times.write_old_time, times.write_old_date_time

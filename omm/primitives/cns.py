@@ -2,7 +2,8 @@
 
 from functools import cache
 
-# Runs of characters that are in a row in both: the first's CNS code, its Big5 code, and their number.
+# Each run is a series of characters that both sets have in the same order. It gives the CNS code of its first
+# character, the Big5 code of that character, and its length.
 _RUNS = {
     1: """
 2121:A140:5 2127:A146:8 2130:A14F:6 2136:A157:2 2139:A156:1 213E:A15D:44 216A:A1AC:1 216B:A1AB:1
@@ -26,7 +27,7 @@ _RUNS = {
 
 @cache
 def plane(number: int) -> dict[bytes, str]:
-    """The characters of plane 1 or 2 by their two bytes, with the top bits clear."""
+    """Return the characters of plane 1 or 2 by their two bytes, with the top bits clear."""
     table = {}
     for run in _RUNS[number].split():
         cns, big5, count = run.split(":")

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from omm.model import cns
-from omm.model.rmtes import REACH, Rmtes, encode
+from omm.primitives import cns
+from omm.primitives.rmtes import REACH, Rmtes, encode
 
 # Where the vendor's library fails or has a defect, what we give instead.
 OURS = {

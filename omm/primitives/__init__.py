@@ -1,0 +1,52 @@
+"""The primitive values of OMM that Python has no type for. A blank value of any type is `None`.
+
+Dictionaries are built on these, and `omm.model` on both. Other code imports them from `omm.model`.
+"""
+
+from omm.primitives import rmtes
+from omm.primitives.data_types import DataType, Misfit, Primitive
+from omm.primitives.names import Named, squash
+from omm.primitives.numbers import EnumValue, real_of
+from omm.primitives.qos import Qos, Rate, Timeliness
+from omm.primitives.rmtes import Rmtes
+from omm.primitives.state import (
+    OK,
+    DataState,
+    State,
+    StateCode,
+    StreamState,
+    closed,
+    following,
+    recoverable,
+    suspect,
+    word,
+)
+from omm.primitives.times import DateTime, PartialDate, Time
+
+__all__ = [
+    "OK",
+    "DataState",
+    "DataType",
+    "DateTime",
+    "EnumValue",
+    "Misfit",
+    "Named",
+    "PartialDate",
+    "Primitive",
+    "Qos",
+    "Rate",
+    "Rmtes",
+    "State",
+    "StateCode",
+    "StreamState",
+    "Time",
+    "Timeliness",
+    "closed",
+    "following",
+    "real_of",
+    "recoverable",
+    "rmtes",
+    "squash",
+    "suspect",
+    "word",
+]
