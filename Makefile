@@ -10,7 +10,7 @@ INSTALL_TESTS := tests/test_install.py tests/test_compiled.py tests/compat_pyrfa
 CODEC_TESTS := tests/sbe tests/rwf tests/cme tests/smallx/test_strange_packets.py tests/trfx/test_strange_packets.py \
 	tests/ripc/test_connection.py tests/ripc/test_conversations.py tests/ripc/test_decode.py
 
-.PHONY: demo compile test asan peers lint bench
+.PHONY: demo compile test asan peers lint api bench
 
 demo: compile
 	$(BIN)/omm demo
@@ -36,7 +36,12 @@ peers:
 lint: .venv/with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
 	$(BIN)/mypy
+
+# The API reference, from the docstrings.
+api: .venv/with-test
+	$(BIN)/python tools/api_reference.py
 
 bench: .venv/with-bench compile
 	@bash .ci/peers || echo "Going on without pyrfa"

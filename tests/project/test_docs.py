@@ -1,4 +1,4 @@
-"""Runs the examples and the code of the manual, which is README.md and docs/*.md.
+"""Runs the examples and the code of the manual, which is README.md and the pages under docs/.
 
 Every `python` block is run as a program of its own. In an `sh` block, every line that begins with `omm ` is
 run by the shell, and the other lines are not. Each must end by itself, with status 0 and no traceback.
@@ -28,6 +28,7 @@ import pytest
 import omm
 from omm.cli.main import cli
 from tests import ROOT
+from tools import api_reference
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 # Each example, with words that it prints only if data came.
@@ -107,7 +108,7 @@ def results(request, tmp_path_factory):
 
     def run_page(page, folder):
         for name in "adapters", "etc", "examples":
-            shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+            shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__", "*.so"))
         if shared:
             (folder.parent / "shared").symlink_to(shared.resolve())
         return {
@@ -116,13 +117,22 @@ def results(request, tmp_path_factory):
             if shared or not needs_shared(command)
         }
 
+    selected = {
+        value
+        for item in request.session.items
+        if "results" in item.fixturenames
+        for value in item.callspec.params.values()
+    }
     with ThreadPoolExecutor(max_workers=4) as pool:
         pages = {
-            page: pool.submit(run_page, page, tmp_path_factory.mktemp("page") / "checkout") for page in PAGES
+            page: pool.submit(run_page, page, tmp_path_factory.mktemp("page") / "checkout")
+            for page in PAGES
+            if page in selected
         }
         yield pages | {
             name: pool.submit(run, (sys.executable, "-W", "error", f"examples/{name}"), ROOT)
             for name in EXAMPLES
+            if name in selected
         }
 
 
@@ -181,9 +191,10 @@ def test_the_readme_links_to_every_page_and_example():
     assert [path for path in paths if f"]({path})" not in readme] == []
 
 
-def test_the_api_page_names_everything_public():
-    named = set(re.findall(r"`(\w+)[`(]", prose(ROOT / "docs/reference/api.md")))
-    assert set(omm.__all__) - named == set()
+def test_the_api_page_is_current_and_names_everything_public():
+    text = api_reference.PAGE.read_text("utf-8")
+    assert text == api_reference.page(), "run `make api`"
+    assert set(omm.__all__) <= set(re.findall(r"^### `(\w+)`$", text, re.M))
 
 
 def test_the_command_line_page_has_every_command_and_flag():

@@ -3,10 +3,8 @@
 import contextlib
 import functools
 import os
-from unittest import mock
 
 import omm
-from omm.consumer.waiting import Keeper
 from tests.support import brokers
 
 TRANSPORTS = "rssl", "ws", "nats"
@@ -32,19 +30,19 @@ class Station(contextlib.ExitStack):
     def __init__(self, transport):
         super().__init__()
         self.transport = transport
-        self._address = _broker().fresh_url() if transport == "nats" else f"{_host()}:0"
+        self.address = _broker().fresh_url() if transport == "nats" else f"{_host()}:0"
 
     def serve(self, source, **options):
         self.close()
-        server = self.enter_context(omm.Server(source, **{self.transport: self._address}, **options))
+        server = self.enter_context(omm.Server(source, **{self.transport: self.address}, **options))
         if self.transport != "nats":
-            self._address = getattr(server, f"{self.transport}_address")
+            self.address = getattr(server, f"{self.transport}_address")
 
     @staticmethod
     def url(*stations):
         if stations[0].transport == "nats":
-            return stations[0]._address
-        return f"{stations[0].transport}://{','.join(each._address for each in stations)}"
+            return stations[0].address
+        return f"{stations[0].transport}://{','.join(each.address for each in stations)}"
 
 
 def connect(stack, source, transports, **options):
@@ -58,5 +56,4 @@ def connect(stack, source, transports, **options):
 
 def connect_in_process(stack, source, **options):
     """With no background thread, so that a seed gives the same run every time."""
-    with mock.patch.object(Keeper, "start"):
-        return connect(stack, source, (), **options)
+    return connect(stack, source, (), background=False, **options)
