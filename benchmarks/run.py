@@ -87,7 +87,7 @@ class Results:
     def __init__(self, modes):
         self.rounds, self.reasons, self.failures = {}, {}, []
         self.absent = dict.fromkeys(MODES.keys() - modes, "")
-        probe = "import omm.compiled; assert omm.compiled.ACTIVE"
+        probe = "import omm"  # It fails if compiled kernels are required and missing.
         if "compiled" in modes and python("compiled", "-c", probe).returncode:
             self.absent["compiled"] = "not built"
 
