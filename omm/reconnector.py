@@ -8,6 +8,7 @@ from typing import Generic, TypeVar
 import attrs
 
 from omm.errors import OmmError
+from omm.lifecycle import next_state
 
 A = TypeVar("A")
 
@@ -111,9 +112,7 @@ class Server(Generic[A]):
         self.error = None
 
     def _move(self, event: ConnectionEvent) -> None:
-        if event not in TRANSITIONS[self.state]:
-            raise RuntimeError(f"a connection that is {self.state.name} cannot {event.name}")
-        self.state = TRANSITIONS[self.state][event]
+        self.state = next_state(TRANSITIONS, self.state, event)
 
 
 class Reconnector(Generic[A]):

@@ -9,13 +9,14 @@ from omm.channels.address import (
     parse_addresses,
     split_address,
 )
-from omm.channels.channel import Channel, Connection, Remote, Unreadable
+from omm.channels.channel import Channel, Connection, Fault, Remote, Stats, Unreadable
 from omm.channels.direct import DirectChannel
 from omm.channels.feeds_file import is_feeds_file, read_feeds, read_serve, read_serve_table
 from omm.channels.local import LocalChannel
 from omm.channels.readiness import Ready, watch
 from omm.channels.sources import Source, file_version, open_channel, open_decoding
 from omm.channels.traffic import Piece
+from omm.channels.urls import switch, take_secret
 
 __all__ = [
     "Address",
@@ -41,5 +42,5 @@ __all__ = [
     "read_serve",
     "read_serve_table",
     "split_address",
-    "watch",
+    "watch", "Fault", "Stats", "switch", "take_secret",
 ]

@@ -1,17 +1,35 @@
-"""What a consumer asks of a channel."""
+"""What a consumer asks of a transport.
+
+A provider in the same process is reached by a `Channel`. Servers on a network are reached by a `Remote`,
+which makes a `Connection` for each attempt. A new transport implements those two, and has a line in
+`sources.SCHEMES`. Over TCP, `tcp.TcpChannel` does most of that. See docs/internals/channels.md.
+"""
 
 import socket
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence, Sized
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from omm.dictionary import Dictionary
-from omm.domains.set_definitions import SetDefinitions
-from omm.model.messages import Message, Request, Update
+from omm.domains import SetDefinitions
+from omm.model.messages import Message, Request
+
+Dictionaries = Mapping[int, Dictionary]
+"""Field dictionaries by their id. The standard fields have the id 1."""
+
+StandardOf = Callable[[int | None], Dictionary | None]
+"""Gives the standard fields of a stream's service by the stream's id, or None if they are the usual ones."""
+
+Stats = dict[str, dict[str, Any]]
+"""The counters of a source's feeds, in the sections `lines`, `feeds` and `skipped_frames`."""
+
+
+def empty_stats() -> Stats:
+    return {"lines": {}, "feeds": {}, "skipped_frames": {}}
 
 
 class Channel(Protocol):
-    """A link to one provider. No method blocks, and the caller makes one call at a time."""
+    """Carries messages to and from one provider. No method blocks, and the caller makes one call at a time."""
 
     @property
     def live(self) -> bool:
@@ -19,7 +37,7 @@ class Channel(Protocol):
 
     @property
     def ended(self) -> bool:
-        """No message will come again, except in answer to a request."""
+        """Whether no message will come again, except in answer to a request."""
 
     def send(self, message: Message) -> None: ...
 
@@ -35,19 +53,23 @@ class Channel(Protocol):
     def progress(self) -> tuple[int, int | None] | None:
         """For a capture, the bytes read and the bytes in all."""
 
-    def stats(self) -> dict[str, dict[str, Any]]: ...
+    def stats(self) -> Stats: ...
 
     def close(self) -> None: ...
 
 
 class Fault(NamedTuple):
-    """Why a connection ended. The text names the server. One that was `cut` had been accepted."""
+    """Why a connection ended.
+
+    Attributes:
+        text: The cause, after the server's address.
+        cut: The server had accepted the connection, so it may only be restarting.
+        refused: The transport logs in by its own means, and the server would not take the credentials.
+    """
 
     text: str
     cut: bool
-    refused: bool = (
-        False  # The server would not take the credentials, for a channel that logs in by its own means.
-    )
+    refused: bool = False
 
 
 class Unreadable(NamedTuple):
@@ -61,88 +83,105 @@ class Unreadable(NamedTuple):
 class Connection(Protocol):
     """One attempt to reach one server. No method blocks or raises. Times are by the consumer's clock."""
 
-    # Set while some service has other standard fields than the rest. For a stream's id, it gives those or None.
-    standard_of: Callable[[int | None], Dictionary | None] | None
+    standard_of: StandardOf | None  # OLD
+
+    def pump(self, now: float, read: bool) -> None: ...  # OLD
+
+    def take_past(self, offer: Any, queue: Any, limit: int) -> Message | Unreadable | None: ...  # OLD
 
     @property
     def ready(self) -> bool:
-        """Whether it carries messages."""
+        """Whether the connection carries messages."""
 
     @property
-    def fault(self) -> Fault | None: ...
+    def fault(self) -> Fault | None:
+        """Why the connection ended, once it has."""
 
     @property
     def waiting(self) -> int:
-        """The messages that have been read, and not taken."""
+        """How many messages have been read, and not taken."""
 
     @property
     def unsent(self) -> int:
-        """The bytes that the socket has not yet taken."""
+        """How many bytes the socket has not yet taken."""
 
-    def use(self, dictionaries: Mapping[int, Dictionary], sets: Mapping[str, SetDefinitions]) -> None:
-        """Decode with these from the next `take`."""
+    def use(
+        self, dictionaries: Dictionaries, sets: Mapping[str, SetDefinitions], standard_of: StandardOf | None = None
+    ) -> None:
+        """Decode with these from the next `take`. `standard_of` is None if all services have the same fields."""
 
     def send(self, message: Message) -> None:
-        """It goes at the next `flush` or `pump`."""
+        """Queue a message for the next `flush` or `poll`."""
 
-    def flush(self, now: float) -> None: ...
+    def flush(self, now: float) -> None:
+        """Write what the socket will take."""
 
-    def pump(self, now: float, read: bool) -> None:
+    def poll(self, now: float, read: bool) -> None:
         """Do what is due. Unless `read`, pings go out but nothing comes in, and silence is no fault."""
 
     def take(self) -> Message | Unreadable | None:
-        """The next message that has come, even after a fault. The caller may change it."""
+        """Decode the next message that has come, even after a fault. The caller may change it."""
 
-    def take_past(
-        self, offer: Callable[[Update], bool], queue: Sized, limit: int
-    ) -> Message | Unreadable | None:
-        """As `take`, but updates may go to `offer` instead, which returns whether it has put one in `queue`.
-
-        Nothing is taken once `queue` has `limit` members.
-        """
-
-    def reader(self) -> socket.socket | None: ...
+    def reader(self) -> socket.socket | None:
+        """The socket that calls for a poll when it is readable."""
 
     def deadline(self) -> float:
-        """When to pump at the latest."""
+        """When to poll at the latest."""
 
-    def facts(self) -> dict[str, Any]: ...
+    def facts(self) -> dict[str, object]:
+        """What this connection adds to the consumer's `stats()["connection"]`."""
 
     def close(self) -> None: ...
 
 
 class Remote(ABC):
-    """A channel to servers on a network. The consumer says which to connect to and when, and closes each."""
+    """The servers of one source. The consumer says which to connect to and when, and closes each connection.
+
+    Attributes:
+        servers: The name of each server, for errors and counters.
+        keywords: The consumer's keywords that the source gives, such as `user`.
+        warm_standby: The consumer is to keep a second server ready.
+        sends_names: Fields travel with their names, so none can be taken for another.
+        refreshes_on_renewal: A new token on an open login asks for an answer.
+        token_type: The user type of a login by token, if the consumer names none.
+        largest: The size in bytes past which `check` refuses a message. A gateway sets it.
+    """
 
     live = True
     ended = False
     servers: Sequence[str]
-    warm_standby: bool
-    keywords: Mapping[str, Any]  # of the consumer, where the source gives them
-    login: Callable[[], Request]  # the consumer's, for a channel that logs in by its own means
-    own_dictionaries: Mapping[
-        int, Dictionary
-    ]  # the application's, for a channel that decodes by its own means
-    sends_names = False  # Fields come with their names, so none can be taken for another.
-    refreshes_on_renewal = True  # A new token on an open login asks for an answer.
-    token_type: int | None = None  # of a login by token, if the consumer names none
-    largest: int | None = None  # the bytes of a message past which `check` raises
+    keywords: Mapping[str, Any]
+    warm_standby = False
+    sends_names = False
+    refreshes_on_renewal = True
+    token_type: int | None = None
+    largest: int | None = None
+    login: Callable[[], Request]  # OLD
+    own_dictionaries: Dictionaries  # OLD
 
     @abstractmethod
-    def connect(self, server: int, now: float) -> Connection: ...
+    def connect(
+        self, server: int, now: float, login: Request | None = None, own_dictionaries: Dictionaries | None = None
+    ) -> Connection:
+        """Begin an attempt on the server at this index.
+
+        The consumer's `login` and the application's `own_dictionaries` are for a transport that logs in and
+        decodes by its own means, as NATS does.
+        """
 
     @abstractmethod
     def check(self, message: Message) -> None:
-        """Raise `UsageError` if it cannot be encoded, or is too large."""
+        """Raise `UsageError` if the message cannot be sent, or `SourceError` if it would expose a secret."""
 
     @abstractmethod
-    def counters(self) -> dict[str, int]: ...
+    def counters(self) -> dict[str, int]:
+        """The totals of all connections so far."""
 
     def progress(self) -> None:
         return None
 
-    def stats(self) -> dict[str, dict[str, Any]]:
-        return {"lines": {}, "feeds": {}, "skipped_frames": {}}
+    def stats(self) -> Stats:
+        return empty_stats()
 
     def close(self) -> None:  # noqa: B027
         """Release whatever the connections shared."""

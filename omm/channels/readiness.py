@@ -3,13 +3,15 @@
 import select
 from collections.abc import Callable, Iterable
 
-Ready = list[tuple[int, int]]  # each descriptor, with flags that no caller needs
+Ready = list[tuple[int, int]]
+"""The readable descriptors, each with flags that no caller needs."""
 
 
 def watch(descriptors: Iterable[int]) -> Callable[[int], Ready]:
-    """A function that waits up to so many milliseconds for any of them, for one thread at a time.
+    """Make a function that waits up to so many milliseconds for any of the descriptors to be readable.
 
-    It keeps no state in the kernel, so it is safe with sockets that another thread closes.
+    One thread at a time may call the function. It keeps no state in the kernel, so it is safe with
+    sockets that another thread closes.
     """
     if not hasattr(select, "poll"):
         listed = list(descriptors)

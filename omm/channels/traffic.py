@@ -9,21 +9,30 @@ from omm.errors import SourceError
 
 
 class Piece(NamedTuple):
-    """The next bytes of one end of a connection, or else the end of them."""
+    """The next bytes that one end of a connection sent. The last piece of each end has no `data`.
 
-    time: int  # nanoseconds since the epoch, of the frame that put these bytes in order
-    connection: int  # a number that is never used again
-    ends: tuple[str, str]  # each as host:port
-    end: int  # which of them sent it
-    opened: bool  # whether the capture has the connection's start
-    data: bytes  # empty in the last piece of an end
-    hole: int | None = None  # in a last piece: the offset at which the capture lacks bytes, if it does
+    Attributes:
+        time: The capture's stamp of the frame that put these bytes in order, in nanoseconds.
+        connection: A number that is never used again.
+        ends: The two ends, each as `HOST:PORT`.
+        end: The index of the end that sent the bytes.
+        opened: Whether the capture has the connection's start.
+        hole: In a last piece, the offset at which the capture lacks bytes, if it does.
+    """
+
+    time: int
+    connection: int
+    ends: tuple[str, str]
+    end: int
+    opened: bool
+    data: bytes
+    hole: int | None = None
 
 
 class Traffic(Protocol):
-    """Made from a path. Each end of each connection has one last piece."""
+    """The pieces of one capture file. `skipped` counts the frames that were passed over, by reason."""
 
-    skipped: Counter[str]  # frames, by reason
+    skipped: Counter[str]
 
     def __iter__(self) -> Iterator[Piece]: ...
 

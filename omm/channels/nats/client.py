@@ -13,7 +13,7 @@ from omm.channels.nats.mirror import Memory, Mirror
 from omm.channels.nats.pipe import DENIED, EXCESS, Pipe
 from omm.channels.nats.source import Broker
 from omm.channels.nats.subjects import key_of
-from omm.channels.tcp.address import Address, check_login, spell
+from omm.channels.tcp.address import Address, spell
 from omm.dictionary import Dictionary
 from omm.domains import login
 from omm.domains.set_definitions import SetDefinitions
@@ -180,7 +180,7 @@ class NatsChannel(Remote):
         return NatsConnection(self.broker.addresses[server], now, self)
 
     def check(self, message: Message) -> None:
-        check_login(message, self.broker.transport, self.broker.addresses)
+        self.broker.transport.check_login(message, self.broker.addresses)
         if isinstance(message, Generic):
             raise UsageError("a broker carries no generic messages to a source")
         if isinstance(message, Request) and message.domain > Domain.DICTIONARY:

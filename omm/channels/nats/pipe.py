@@ -224,7 +224,7 @@ def _describe(error: Exception) -> str:
     if isinstance(error, ConnectionRefusedError):
         return "connection refused: nothing listens on that port"
     if isinstance(error, ssl.SSLError):
-        return f"TLS failed: {tls.describe(error)}"
+        return f"TLS failed: {tls.describe_error(error)}"
     if isinstance(error, TimeoutError):
         return "no NATS server answered in time"
     text = getattr(error, "strerror", None) or str(error).removeprefix("nats: ") or type(error).__name__

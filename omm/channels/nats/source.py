@@ -8,8 +8,9 @@ from urllib.parse import unquote
 from omm.channels.nats.frames import BEAT
 from omm.channels.nats.subjects import Subjects
 from omm.channels.tcp import tls
-from omm.channels.tcp.address import check_secrecy, parse_addresses, take_transport
-from omm.channels.tcp.connection import check_url, query_options, take_secret
+from omm.channels.address import parse_addresses
+from omm.channels.tcp import take_transport
+from omm.channels.urls import split_url, take_secret
 from omm.errors import SourceError
 from omm.provider import number
 from omm.secrets import check_is_path, check_private
@@ -28,8 +29,8 @@ class Broker:
     """Its URL, checked and taken apart."""
 
     def __init__(self, url: str, keywords: Mapping[str, Any]) -> None:
-        check_url(url, takes_user=True)
-        place, _, query = url.strip().partition("?")
+        source = split_url(url, takes_user=True)
+        place, _, _ = url.strip().partition("?")
         scheme = _SCHEME.match(place)
         if scheme is None:
             raise SourceError("a broker is nats://HOST:PORT, or several hosts with commas between them")
@@ -45,7 +46,7 @@ class Broker:
             raise SourceError(
                 "a host or port in the broker's URL is wrong, or a password's special characters are not written %XX"
             ) from None
-        options = query_options(f"nats://{hosts}", query, keywords)
+        options = source.options(f"nats://{hosts}", keywords, is_url=True)
         # A gateway may share a consumer's URL.
         self.silence = options.take("silence", number(2 * BEAT, 3600), 1.5)
         self.request_timeout = options.take("request_timeout", number(0.01, 86400), None)
@@ -74,7 +75,7 @@ class Broker:
             check_private(str(credentials), "mount it with mode 0400")
         options.finish()
         if self.keywords["password"] or self.keywords["token"]:
-            check_secrecy(transport, self.addresses)
+            transport.check_secrecy(self.addresses)
         self._connecting = {
             "tls": transport.tls,
             "tls_hostname": transport.server_name,

@@ -1,1 +1,8 @@
-"""RSSL: RWF messages over the RIPC transport."""
+"""RSSL: RWF messages in RIPC frames, as a consumer's channel, as a server's link, and in a capture."""
+
+from omm.channels.rssl.capture import RsslDecoding
+from omm.channels.rssl.channel import DEFAULT_PORT, RsslChannel
+from omm.channels.rssl.link import Link, LinkOptions, link_options
+from omm.channels.rssl.ripc import RWF_MINOR
+
+__all__ = ["DEFAULT_PORT", "RWF_MINOR", "Link", "LinkOptions", "RsslChannel", "RsslDecoding", "link_options"]

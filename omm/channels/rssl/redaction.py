@@ -11,7 +11,7 @@ from omm.model.primitives import DataType
 
 
 class Redactor:
-    """For one connection. It remembers what it has hidden, because a server may echo that in any text."""
+    """Hides one connection's secrets. It remembers them, because a server may echo one in any text."""
 
     def __init__(self) -> None:
         self._secrets = Secrets([])
@@ -35,10 +35,11 @@ class Redactor:
             changes["text"] = self._secrets.hide(message.text)
         return attrs.evolve(message, **changes) if changes else message
 
-    def _within_login(self, value: Any) -> Any:
+    def _within_login(self, value: object) -> object:
         if isinstance(value, Message):
             return self.hide(value)
-        if isinstance(value, bytes | str):  # What an opaque part of a login holds cannot be told.
+        # There is no telling what an opaque part of a login holds.
+        if isinstance(value, bytes | str):
             return HIDDEN
         if not isinstance(value, ElementList):
             return value
@@ -49,17 +50,13 @@ class Redactor:
         types = {name: DataType.ASCII_STRING if name in secret else value.type_of(name) for name in value}
         return ElementList(values, types, value.number)
 
-    def _element(self, value: Any) -> Any:
-        return (
-            self._within_login(value)
-            if isinstance(value, ElementList | Message)
-            else self._secrets.hide(value)
-        )
+    def _element(self, value: object) -> object:
+        return self._within_login(value) if isinstance(value, ElementList | Message) else self._secrets.hide(value)
 
     def _note(self, name: str, secret: object) -> None:
         text = secret.decode("latin-1") if isinstance(secret, bytes) else secret
         if text and isinstance(text, str) and self._latest.get(name) != text:
             self._latest[name] = text
-            # Only the latest few are kept, and tokens must not oust a password.
+            # `Secrets` keeps only the latest few, so all are added again, or new tokens would oust a password.
             for each in self._latest.values():
                 self._secrets.add(each)

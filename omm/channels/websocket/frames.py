@@ -2,8 +2,8 @@
 
 import codecs
 import logging
+import math
 from collections.abc import Callable
-from typing import Any
 
 import msgspec
 from websockets.client import ClientProtocol
@@ -18,18 +18,22 @@ from websockets.uri import WebSocketURI
 from omm.codecs.errors import WireError
 
 PATH = "/WebSocket"
-MAX_MESSAGE = 16 << 20  # bytes of a server's message
 PING_TIMEOUT = 30
-_SUBPROTOCOLS = Subprotocol("tr_json2"), Subprotocol("rssl.json.v2")  # two names for one protocol
-_PACKED = 61_440  # bytes of an array that we make, as an ADS has it
+# The most bytes in a WebSocket message from a server.
+MAX_MESSAGE = 16 << 20
+# We pack messages into arrays of up to so many bytes, as an ADS does.
+_FRAME_SIZE = 61_440
+# These are two names for one protocol.
+_SUBPROTOCOLS = Subprotocol("tr_json2"), Subprotocol("rssl.json.v2")
 _PING, _PONG = b'{"Type":"Ping"}', b'{"Type":"Pong"}'
 _DATA = Opcode.TEXT, Opcode.BINARY, Opcode.CONT
-_SILENT = logging.Logger("websockets", logging.CRITICAL + 1)  # Its own would log frames, and so tokens.
-_split = msgspec.json.Decoder(list[msgspec.Raw]).decode
+# The library's own logger would log frames, and so tokens.
+_SILENT = logging.Logger("websockets", logging.CRITICAL + 1)
+_split_array = msgspec.json.Decoder(list[msgspec.Raw]).decode
 
 
 class _Typed(msgspec.Struct):
-    Type: Any = None
+    Type: object = None
 
 
 def _as_latin_1(error: UnicodeError) -> tuple[str, int]:
@@ -41,38 +45,52 @@ codecs.register_error("omm.latin-1", _as_latin_1)
 
 
 class Frames:
-    """A `Framing` whose messages are JSON objects. Pings and pongs go no further."""
+    """The `Framing` of `tr_json2`, whose messages are JSON objects. Pings and pongs go no further.
+
+    The library's `protocol` keeps the connection's state. Each end has a subclass for its half of the handshake.
+    """
 
     behind = False
 
-    def __init__(self, protocol: Protocol, ping_timeout: int) -> None:
+    def __init__(self, protocol: Protocol) -> None:
         self.ready = False
+        self.finished = False
         self.refusal: str | None = None
-        self.farewell: str | None = None  # the peer's, once it has closed
-        self.finished = False  # It was plain HTTP, and has had its answer.
-        self.deaf = False  # Nothing is being read, so the peer gets pongs unasked.
-        self.ping_timeout = ping_timeout
-        self.packed = _PACKED
+        self.farewell: str | None = None
+        self.ping_timeout = PING_TIMEOUT
         self.unsent = 0
         self._protocol = protocol
+        self._frame_size = _FRAME_SIZE
         self._queue: list[bytes] = []
-        self._parts = bytearray()
-        self._heard = self._spoke = 0.0
-        self._asked: float | None = None  # when a ping went that has had no answer
+        self._fragments = bytearray()
+        self._reading = True
+        self._received_at = self._sent_at = 0.0
+        # When the ping went that has had no answer yet.
+        self._pinged_at: float | None = None
+
+    def limit_frames_to(self, size: int) -> None:
+        """Pack no more than so many bytes into one array."""
+        self._frame_size = min(self._frame_size, size)
+
+    def connected(self, host: str, address: str) -> None:
+        pass
+
+    def fall_back(self, secure: bool) -> bool:
+        return False
 
     def receive(self, data: bytes, now: float, messages: list[bytes]) -> None:
         protocol = self._protocol
-        self.excuse(now)
+        self._received_at, self._pinged_at = now, None
         protocol.receive_data(data)
         for event in protocol.events_received():
             if not isinstance(event, Frame):
-                self._shake(event)
-                self._spoke = now
+                self._on_handshake(event)
+                self._sent_at = now
             elif event.opcode in _DATA and self.ready:
-                self._parts += event.data
+                self._fragments += event.data
                 if event.fin:
-                    self._unpack(bytes(self._parts), messages)
-                    self._parts.clear()
+                    self._unpack(bytes(self._fragments), messages)
+                    self._fragments.clear()
             elif event.opcode is Opcode.CLOSE:
                 self.farewell = f"the peer closed the connection: {protocol.close_rcvd}"
         if isinstance(protocol.parser_exc, PayloadTooBig):
@@ -82,51 +100,29 @@ class Frames:
         if protocol.handshake_exc is not None and self.refusal is None:
             self.refusal = f"{protocol.handshake_exc}; the peer may speak TLS, or another protocol"
 
-    def _shake(self, event: Request | Response) -> None:
-        raise NotImplementedError
-
-    def _unpack(self, data: bytes, messages: list[bytes]) -> None:
-        if not data.isascii():  # An ADS sends some RMTES bytes as they are.
-            data = data.decode(errors="omm.latin-1").encode()
-        try:
-            members = list(map(bytes, _split(data)))
-        except (msgspec.DecodeError, RecursionError):  # One object, or something for the reader to refuse.
-            members = [data]
-        for member in members:
-            kind = _type_of(member) if b'ng"' in member and len(member) < 256 else None
-            if kind == "Ping":
-                if self._queue[-1:] != [_PONG]:
-                    self.send(_PONG)
-            elif kind != "Pong":
-                messages.append(member)
-
     def send(self, message: bytes) -> None:
         self._queue.append(message)
         self.unsent += len(message)
 
     def output(self, now: float) -> bytes:
-        if self.ready and self._protocol.state is State.OPEN:
+        if self.ready:
             if now >= self._ping_due():
-                self._queue.append(_PONG if self.deaf else _PING)
-                self._asked = None if self.deaf else now
+                # An end that is not reading would miss the answer to a ping, so it sends a pong unasked.
+                self._queue.append(_PING if self._reading else _PONG)
+                self._pinged_at = now if self._reading else None
             if self._queue:
-                self._spoke = now
+                self._sent_at = now
                 self._pack()
-        self._queue.clear()
-        self.unsent = 0
         return b"".join(self._protocol.data_to_send())
 
-    def _pack(self) -> None:
-        start, size = 0, 1
-        for at, message in enumerate(self._queue):
-            if at > start and size + len(message) + 1 > self.packed:
-                self._send_frame(self._queue[start:at])
-                start, size = at, 1
-            size += len(message) + 1
-        self._send_frame(self._queue[start:])
+    def set_reading(self, reading: bool, now: float) -> None:
+        self._reading, self._received_at, self._pinged_at = reading, now, None
 
-    def _send_frame(self, messages: list[bytes]) -> None:
-        self._protocol.send_text(b"[%b]" % b",".join(messages))
+    def timed_out(self, now: float) -> bool:
+        return self._pinged_at is not None and now >= self._pinged_at + self.ping_timeout
+
+    def deadline(self) -> float:
+        return self._ping_due() if self._pinged_at is None else self._pinged_at + self.ping_timeout
 
     def close(self) -> None:
         if self.ready and self._protocol.state is State.OPEN:
@@ -134,19 +130,47 @@ class Frames:
                 self._pack()
             self._protocol.send_close(CloseCode.NORMAL_CLOSURE)
 
-    def excuse(self, now: float) -> None:
-        self._heard, self._asked = now, None
+    def _on_handshake(self, event: Request | Response) -> None:
+        raise NotImplementedError
 
     def _ping_due(self) -> float:
-        if self._asked is not None:
-            return float("inf")
-        return (self._spoke if self.deaf else self._heard) + self.ping_timeout / 3
+        if self._pinged_at is not None:
+            return math.inf
+        return (self._received_at if self._reading else self._sent_at) + self.ping_timeout / 3
 
-    def timed_out(self, now: float) -> bool:
-        return self._asked is not None and now >= self._asked + self.ping_timeout
+    def _unpack(self, data: bytes, messages: list[bytes]) -> None:
+        # An ADS sends some RMTES bytes as they are, which is not UTF-8.
+        if not data.isascii():
+            data = data.decode(errors="omm.latin-1").encode()
+        try:
+            members = list(map(bytes, _split_array(data)))
+        except (msgspec.DecodeError, RecursionError):
+            # This is one object, or something for the codec to refuse.
+            members = [data]
+        for member in members:
+            may_be_ping_or_pong = len(member) < 256 and b'ng"' in member
+            kind = _type_of(member) if may_be_ping_or_pong else None
+            if kind == "Ping":
+                if self._queue[-1:] != [_PONG]:
+                    self.send(_PONG)
+            elif kind != "Pong":
+                messages.append(member)
 
-    def deadline(self) -> float:
-        return self._ping_due() if self._asked is None else self._asked + self.ping_timeout
+    def _pack(self) -> None:
+        """Empty the queue into frames. Once either end has begun to close, the messages are dropped."""
+        queue, self._queue, self.unsent = self._queue, [], 0
+        if self._protocol.state is not State.OPEN:
+            return
+        start, size = 0, 1
+        for at, message in enumerate(queue):
+            if at > start and size + len(message) + 1 > self._frame_size:
+                self._send_frame(queue[start:at])
+                start, size = at, 1
+            size += len(message) + 1
+        self._send_frame(queue[start:])
+
+    def _send_frame(self, messages: list[bytes]) -> None:
+        self._protocol.send_text(b"[%b]" % b",".join(messages))
 
 
 def _type_of(member: bytes) -> object:
@@ -162,9 +186,9 @@ class ClientFrames(Frames):
         request = protocol.connect()
         request.headers["User-Agent"] = "omm"
         protocol.send_request(request)
-        super().__init__(protocol, PING_TIMEOUT)
+        super().__init__(protocol)
 
-    def _shake(self, event: Request | Response) -> None:
+    def _on_handshake(self, event: Request | Response) -> None:
         error = self._protocol.handshake_exc
         if isinstance(error, InvalidStatus):
             said = bytes(error.response.body[:200]).decode(errors="replace").strip()
@@ -183,18 +207,19 @@ class ClientFrames(Frames):
 
 
 class ServerFrames(Frames):
-    """`answer` gives the response to any request that is not to be upgraded."""
+    """`answer` gives the response to any request that is not to be upgraded. `largest` limits a client's message."""
 
     def __init__(self, answer: Callable[[Request], Response | None], largest: int) -> None:
         self._server = ServerProtocol(subprotocols=_SUBPROTOCOLS, max_size=largest, logger=_SILENT)
         self._answer = answer
-        super().__init__(self._server, PING_TIMEOUT)
+        super().__init__(self._server)
 
-    def _shake(self, event: Request | Response) -> None:
+    def _on_handshake(self, event: Request | Response) -> None:
         assert isinstance(event, Request)
         response = self._answer(event) or self._server.accept(event)
         self._server.send_response(response)
         self.ready = response.status_code == 101
+        # These answer plain HTTP, such as a request for the page.
         if response.status_code in (200, 404):
             self.finished = True
         elif not self.ready:

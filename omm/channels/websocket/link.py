@@ -1,26 +1,5 @@
-"""One WebSocket connection on a non-blocking socket, as its client or its server."""
+"""OLD"""
 
-from omm.channels.tcp.link import Failure, TcpLink
-from omm.channels.websocket.frames import Frames
+from omm.channels.websocket import WebSocketLink
 
-
-class WebSocketLink(TcpLink[Frames]):
-    def pump(self, now: float, read: bool = True) -> list[bytes]:
-        self.framing.deaf = not read
-        return super().pump(now, read)
-
-    def flush(self, now: float) -> None:
-        super().flush(now)
-        if self.framing.finished and not self.unsent:
-            self.close()
-
-    def close(self) -> None:
-        if not self.closed and self.error is not None:  # The closing frame says what was wrong.
-            super().flush(self._now)
-        self.framing.close()
-        super().close()
-
-    def _receive(self, data: bytes, now: float, messages: list[bytes]) -> None:
-        super()._receive(data, now, messages)
-        if self.framing.farewell is not None:
-            self._fail(Failure.CLOSED, self.framing.farewell)
+__all__ = ["WebSocketLink"]

@@ -1,6 +1,8 @@
 """RIPC, the transport under RSSL, with no I/O and no clock. docs/internals/ripc.md describes the wire."""
 
 from omm.channels.rssl.ripc.connection import Connection
-from omm.channels.rssl.ripc.settings import VERSIONS, Compression, Settings
+from omm.channels.rssl.ripc.handshake import Acceptance, Refusal, Request
+from omm.channels.rssl.ripc.observer import Key, Observer, Seen
+from omm.channels.rssl.ripc.settings import RWF_MINOR, VERSIONS, Compression, Settings
 
-__all__ = ["VERSIONS", "Compression", "Connection", "Settings"]
+__all__ = ["RWF_MINOR", "VERSIONS", "Acceptance", "Compression", "Connection", "Key", "Observer", "Refusal", "Request", "Seen", "Settings"]

@@ -16,7 +16,7 @@ class Deflater:
         self._zlib = zlib.compressobj() if compression is Compression.ZLIB else None
 
     def deflate(self, body: bytes) -> bytes | None:
-        """None if the body should go as it is. Otherwise the result must be sent, even where it has grown."""
+        """Compress a body, or return None to have it sent as it is. A result must be sent even if it grew."""
         if self._zlib is not None:
             if len(body) < _ZLIB_THRESHOLD:
                 return None
@@ -32,7 +32,7 @@ class Inflater:
         self._zlib = zlib.decompressobj() if compression is Compression.ZLIB else None
 
     def inflate(self, data: bytes) -> bytes:
-        """The body of one frame. No more is ever inflated than a frame could have held."""
+        """Inflate the body of one frame. No more is ever inflated than a frame could have held."""
         if self._zlib is None:
             try:
                 return bytes(lz4.block.decompress(data, uncompressed_size=MAX_FRAME))

@@ -1,96 +1,137 @@
 """One end of a connection: the handshake, then messages and pings."""
 
 import secrets
+from enum import Enum, auto
 
 from omm.channels.rssl.ripc import handshake
 from omm.channels.rssl.ripc.flags import PING
-from omm.channels.rssl.ripc.handshake import CLIENT_PINGS, RWF, SERVER_PINGS, Acceptance, Refusal, Request
+from omm.channels.rssl.ripc.handshake import Acceptance, Refusal, Request
 from omm.channels.rssl.ripc.reader import Reader
-from omm.channels.rssl.ripc.settings import RWF_MAJOR, RWF_MINOR, Compression, Settings
+from omm.channels.rssl.ripc.settings import RWF_MAJOR, RWF_MINOR, VERSIONS, Compression, Settings
 from omm.channels.rssl.ripc.writer import Writer
 from omm.codecs.errors import WireError
+from omm.lifecycle import next_state
 
 _PINGS_A_TIMEOUT = 3
 _KEY_BASE = 5
 
 
-class Connection:
-    """Bytes and the time, in seconds, go in; messages, bytes to send and the next deadline come out.
+class RipcState(Enum):
+    """A client starts as `AWAITING_REPLY`, and a server as `AWAITING_REQUEST`."""
 
-    Make one with `client` or `server`. It ends with a WireError from `receive`, with a `refusal`, or when
-    it has `timed_out`. How long a handshake may take is for the owner to say.
+    AWAITING_REPLY = auto()
+    AWAITING_REQUEST = auto()
+    AWAITING_KEY = auto()
+    OPEN = auto()
+    REFUSED = auto()
+
+
+class RipcEvent(Enum):
+    OFFER_KEY = auto()
+    AGREE = auto()
+    REFUSE = auto()
+
+
+TRANSITIONS: dict[RipcState, dict[RipcEvent, RipcState]] = {
+    RipcState.AWAITING_REPLY: {RipcEvent.AGREE: RipcState.OPEN, RipcEvent.REFUSE: RipcState.REFUSED},
+    RipcState.AWAITING_REQUEST: {
+        RipcEvent.OFFER_KEY: RipcState.AWAITING_KEY,
+        RipcEvent.AGREE: RipcState.OPEN,
+        RipcEvent.REFUSE: RipcState.REFUSED,
+    },
+    RipcState.AWAITING_KEY: {RipcEvent.AGREE: RipcState.OPEN},
+    RipcState.OPEN: {},
+    RipcState.REFUSED: {},
+}
+
+
+class Connection:
+    """The `Framing` of RIPC, whose methods that protocol describes. Make one with `client` or `server`.
+
+    Attributes:
+        version: The RIPC version that was agreed, or that a client is trying.
+        agreed: The terms, once the server has set them.
+        peer_component: The peer's name and version, in printable ASCII. RIPC 11 and 12 give none.
     """
 
-    def __init__(self, settings: Settings, request: Request | None, refuse: str | None) -> None:
+    # RIPC has no closing handshake.
+    farewell = None
+    finished = False
+
+    def __init__(self, settings: Settings, state: RipcState, refuse: str | None = None) -> None:
+        self.state = state
+        self.version = settings.version
         self.agreed: Acceptance | None = None
-        self.refusal: str | None = None  # the text, whichever end refused
+        self.refusal: str | None = None
         self.peer_component = ""
-        self.ready = False
-        self.ping_timeout = settings.ping_timeout  # the agreed one, once ready
-        self.unsent = 0  # bytes of the messages that `output` has yet to give
+        self.ping_timeout = settings.ping_timeout
+        self.unsent = 0
         self._settings = settings
-        self._request = request  # ours, if we are the client
-        self._refuse = refuse
-        self._greeting = bytearray()  # what has come of the handshake and is not yet read
-        self._handshake = b"" if request is None else request.encode()  # what is to be sent of it
+        self._refuse_with = refuse
+        self._request = Request(version=self.version)
+        self._handshake_in = bytearray()
+        self._handshake_out = b""
         self._queue: list[bytes] = []
         self._reader: Reader | None = None
         self._writer: Writer | None = None
         self._expects_pings = False
-        self._heard = self._spoke = 0.0
+        self._received_at = self._sent_at = 0.0
 
     @classmethod
-    def client(
-        cls, settings: Settings, version: int | None = None, host: str = "", address: str = ""
-    ) -> "Connection":
-        """`host` and `address` are our own, for the server's logs. `version` is for falling back."""
-        version = version or settings.version
-        request = Request(
-            version=version,
-            wants_key=version >= 14,
-            compressions=_possible(settings.compression, version),
-            ping_timeout=settings.ping_timeout,
-            host=host,
-            address=address,
-            component=settings.component,
-        )
-        return cls(settings, request, None)
+    def client(cls, settings: Settings) -> "Connection":
+        connection = cls(settings, RipcState.AWAITING_REPLY)
+        connection.connected(host="", address="")
+        return connection
 
     @classmethod
     def server(cls, settings: Settings, refuse: str | None = None) -> "Connection":
         """With `refuse`, the client's request is answered by a refusal with that text."""
-        return cls(settings, None, refuse)
+        return cls(settings, RipcState.AWAITING_REQUEST, refuse)
+
+    @property
+    def ready(self) -> bool:
+        return self.state is RipcState.OPEN
 
     @property
     def behind(self) -> bool:
-        """Whether `receive` has more messages to give without being given more bytes."""
         return self._reader is not None and self._reader.behind
 
-    @property
-    def unanswered(self) -> bool:
-        """Whether the peer has sent nothing at all."""
-        return self.agreed is None and self.refusal is None and not self._greeting
+    def connected(self, host: str, address: str) -> None:
+        self._request = Request(
+            version=self.version,
+            wants_key=self.version >= 14,
+            compressions=_possible(self._settings.compression, self.version),
+            ping_timeout=self._settings.ping_timeout,
+            host=host,
+            address=address,
+            component=self._settings.component,
+        )
+        self._handshake_out = self._request.encode()
+
+    def fall_back(self, secure: bool) -> bool:
+        """A server turns down a version that it does not know by hanging up without a word."""
+        if self._handshake_in:
+            return False
+        if self.version == VERSIONS[0]:
+            hint = "" if secure else "; it may need TLS, or be no RSSL server"
+            self._refuse(f"the server closed at the handshake of every RIPC version{hint}")
+            return False
+        self.version -= 1
+        return True
 
     def receive(self, data: bytes, now: float, messages: list[bytes]) -> None:
-        """Append the messages that `data` completes. Those before a WireError stay in the list."""
-        self._heard = now
+        self._received_at = now
+        if self._reader is None:
+            data = self._receive_handshake(data, now)
         if self._reader is not None:
             self._reader.feed(data, messages)
-        elif self.refusal is None:
-            self._greeting += data
-            while self.refusal is None and (frame := handshake.take_frame(self._greeting)):
-                if agreed := self._shake(frame):
-                    self._begin(agreed, now).feed(bytes(self._greeting), messages)
-                    self._greeting.clear()
 
     def send(self, message: bytes) -> None:
-        """Queue a message. It waits for the end of the handshake."""
         self._queue.append(message)
         self.unsent += len(message)
 
     def output(self, now: float) -> bytes:
-        """All that is to be written now: the handshake, the queued messages, or a ping that is due."""
-        data, self._handshake = self._handshake, b""
+        data, self._handshake_out = self._handshake_out, b""
         if self._writer is not None:
             if self._queue:
                 data += self._writer.frames(self._queue)
@@ -99,91 +140,115 @@ class Connection:
             elif now >= self._ping_due():
                 data += PING
             if data:
-                self._spoke = now
+                self._sent_at = now
         return data
 
-    def excuse(self, now: float) -> None:
-        """Count the peer's silence from now, because we have not been listening."""
-        self._heard = now
+    def set_reading(self, reading: bool, now: float) -> None:
+        self._received_at = now
 
     def timed_out(self, now: float) -> bool:
-        return self._expects_pings and now >= self._heard + self.ping_timeout
+        return self._expects_pings and now >= self._received_at + self.ping_timeout
 
-    def deadline(self) -> float | None:
-        """When `output` will have a ping or `timed_out` will be true. None during the handshake."""
-        if not self.ready:
-            return None
-        return (
-            min(self._ping_due(), self._heard + self.ping_timeout)
-            if self._expects_pings
-            else self._ping_due()
-        )
+    def deadline(self) -> float:
+        if self._expects_pings:
+            return min(self._ping_due(), self._received_at + self.ping_timeout)
+        return self._ping_due()
+
+    def close(self) -> None:
+        pass
+
+    def _move(self, event: RipcEvent) -> None:
+        self.state = next_state(TRANSITIONS, self.state, event)
 
     def _ping_due(self) -> float:
-        return self._spoke + self.ping_timeout / _PINGS_A_TIMEOUT
+        return self._sent_at + self.ping_timeout / _PINGS_A_TIMEOUT
 
-    def _shake(self, frame: bytes) -> Acceptance | None:
-        """Take a frame of the handshake. If it was the last, return the terms."""
-        if self._request is not None:
-            return self._take_reply(handshake.read_reply(frame, self._request))
-        if self.agreed is None:
-            return self._answer(handshake.read_request(frame))
-        handshake.check_key(frame)
-        return self.agreed
+    def _receive_handshake(self, data: bytes, now: float) -> bytes:
+        """Act on each whole frame of the handshake. Once that has succeeded, return the bytes after it."""
+        self._handshake_in += data
+        while self.state is not RipcState.REFUSED and (frame := handshake.take_frame(self._handshake_in)):
+            if self.state is RipcState.AWAITING_REPLY:
+                self._on_reply(handshake.read_reply(frame, self._request))
+            elif self.state is RipcState.AWAITING_REQUEST:
+                self._on_request(handshake.read_request(frame))
+            else:
+                handshake.check_key(frame)
+                self._open(peer_pings=handshake.CLIENT_PINGS)
+            if self.ready:
+                rest, self._handshake_in, self._sent_at = bytes(self._handshake_in), bytearray(), now
+                return rest
+        return b""
 
-    def _take_reply(self, reply: Acceptance | Refusal) -> Acceptance | None:
+    def _on_reply(self, reply: Acceptance | Refusal) -> None:
         if isinstance(reply, Refusal):
-            self.refusal = reply.text or "no reason was given"
+            self._refuse(reply.text or "no reason was given")
         elif reply.major != RWF_MAJOR:
-            self.refusal = f"the server speaks RWF {reply.major}, not {RWF_MAJOR}"
+            self._refuse(f"the server speaks RWF {reply.major}, not {RWF_MAJOR}")
         else:
             self.agreed, self.peer_component = reply, reply.component
             if reply.key is not None:
-                self._handshake += handshake.key_frame(_public_number(*reply.key[:2]))
-        return self.agreed
+                self._handshake_out += handshake.key_frame(_public_number(*reply.key[:2]))
+            self._open(peer_pings=handshake.SERVER_PINGS)
 
-    def _answer(self, request: Request) -> Acceptance | None:
-        settings = self._settings
-        if request.version > settings.version:
-            # A client falls back when the connection closes, but not after a refusal.
-            raise WireError(f"the handshake is for RIPC version {request.version}, above {settings.version}")
+    def _on_request(self, request: Request) -> None:
+        # This is an error, not a refusal, because a client falls back only if the connection closes.
+        if request.version > self.version:
+            raise WireError(f"the handshake is for RIPC version {request.version}, above {self.version}")
         self.peer_component = request.component
-        self.refusal = self._refuse
-        if request.protocol != RWF:
-            self.refusal = f"protocol type {request.protocol} is not served, only RWF"
+        refusal = self._refuse_with
+        if request.protocol != handshake.RWF_PROTOCOL:
+            refusal = f"protocol type {request.protocol} is not served, only RWF"
         elif request.major < RWF_MAJOR:
-            self.refusal = f"RWF {request.major} is not served, only {RWF_MAJOR}"
-        if self.refusal is not None:
-            self._handshake = Refusal(self.refusal).encode()
-            return None
-        compression = _possible(settings.compression, request.version)
-        forced = settings.force_compression and bool(settings.compression)
-        if forced and request.version < 13 and not request.compressions & compression:
-            compression = Compression.ZLIB  # the only one that an old client is sure to have
-        elif not forced and not request.compressions & compression:
-            compression = Compression.NONE
-        modulus = secrets.randbits(62) | 1 << 62 | 1  # Java's numbers are signed.
-        self.agreed = Acceptance(
-            version=request.version,
-            fragment_size=settings.fragment_size,
-            ping_timeout=min(request.ping_timeout or settings.ping_timeout, settings.ping_timeout),
-            minor=min(request.minor, RWF_MINOR) if request.major == RWF_MAJOR else RWF_MINOR,
-            compression=compression,
-            forced=forced,
-            key=(modulus, _KEY_BASE, _public_number(modulus, _KEY_BASE) or 0) if request.wants_key else None,
-            component=settings.component,
-        )
-        self._handshake = self.agreed.encode()
-        return None if request.wants_key else self.agreed
+            refusal = f"RWF {request.major} is not served, only {RWF_MAJOR}"
+        if refusal is not None:
+            self._handshake_out = Refusal(refusal).encode()
+            self._refuse(refusal)
+            return
+        self.agreed = _terms(request, self._settings)
+        self._handshake_out = self.agreed.encode()
+        if request.wants_key:
+            self._move(RipcEvent.OFFER_KEY)
+        else:
+            self._open(peer_pings=handshake.CLIENT_PINGS)
 
-    def _begin(self, agreed: Acceptance, now: float) -> Reader:
+    def _refuse(self, text: str) -> None:
+        self._move(RipcEvent.REFUSE)
+        self.refusal = text
+
+    def _open(self, peer_pings: int) -> None:
+        """`peer_pings` is the bit of the terms that says whether the other end sends pings."""
+        self._move(RipcEvent.AGREE)
+        agreed = self.agreed
+        assert agreed is not None
+        self.version = agreed.version
+        self.ping_timeout = agreed.ping_timeout or self.ping_timeout
         self._reader = Reader(agreed.version, agreed.compression, self._settings)
         self._writer = Writer(agreed.version, agreed.compression, agreed.fragment_size)
-        self.ping_timeout = agreed.ping_timeout or self.ping_timeout
-        self._expects_pings = bool(agreed.pings & (CLIENT_PINGS if self._request is None else SERVER_PINGS))
-        self._spoke = now
-        self.ready = True
-        return self._reader
+        self._expects_pings = bool(agreed.pings & peer_pings)
+
+
+def _terms(request: Request, settings: Settings) -> Acceptance:
+    """What a server with these settings grants to the request."""
+    compression = _possible(settings.compression, request.version)
+    forced = settings.force_compression and bool(settings.compression)
+    if not request.compressions & compression:
+        if not forced:
+            compression = Compression.NONE
+        elif request.version < 13:
+            # An old client is sure to have only zlib.
+            compression = Compression.ZLIB
+    # The modulus is odd and has 63 bits, because Java's numbers are signed.
+    modulus = secrets.randbits(62) | 1 << 62 | 1
+    return Acceptance(
+        version=request.version,
+        fragment_size=settings.fragment_size,
+        ping_timeout=min(request.ping_timeout or settings.ping_timeout, settings.ping_timeout),
+        minor=min(request.minor, RWF_MINOR) if request.major == RWF_MAJOR else RWF_MINOR,
+        compression=compression,
+        forced=forced,
+        key=(modulus, _KEY_BASE, _public_number(modulus, _KEY_BASE) or 0) if request.wants_key else None,
+        component=settings.component,
+    )
 
 
 def _possible(compression: Compression, version: int) -> Compression:

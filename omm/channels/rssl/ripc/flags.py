@@ -1,18 +1,16 @@
 """The flags of a frame after the handshake."""
 
-from typing import Final
+EXTENDED = 0x01  # A byte of further flags follows.
+DATA = 0x02
+COMPRESSED = 0x04
+SPILLS = 0x08  # The compressed data goes on in the next compressed frame.
+PACKED = 0x10
 
-EXTENDED: Final = 0x01  # A byte of further flags follows.
-DATA: Final = 0x02
-COMPRESSED: Final = 0x04
-SPILLS: Final = 0x08  # The compressed data goes on in the next compressed frame.
-PACKED: Final = 0x10
+# These two are in the byte of further flags.
+LATER_FRAGMENT = 0x04
+FIRST_FRAGMENT = 0x08
 
-# In the byte of further flags.
-LATER_FRAGMENT: Final = 0x04
-FIRST_FRAGMENT: Final = 0x08
-
-PING: Final = b"\x00\x03\x02"
+PING = b"\x00\x03\x02"
 
 
 def fragment_id_size(version: int) -> int:

@@ -7,11 +7,12 @@ import attrs
 from omm.channels.rssl.ripc.settings import FRAGMENT_SIZES, RWF_MAJOR, RWF_MINOR, VERSIONS, Compression
 from omm.codecs.errors import WireError
 
-RWF = 0  # the protocol type
+RWF_PROTOCOL = 0
 CLIENT_PINGS, SERVER_PINGS = 0x01, 0x02
 
 _MAX_SIZE = 2048  # The vendor's longest refusal has 1,200 bytes of text.
-_IN_REQUEST, _IN_ACCEPTANCE = 9, -5  # Each numbers the versions in a way of its own.
+# A request and an acceptance each add their own offset to the version's number.
+_IN_REQUEST, _IN_ACCEPTANCE = 9, -5
 _EXTENDED, _FORCED = 0x01, 0x80
 _ACCEPTED, _REFUSED = 0x01, 0x02
 _KEY_EXCHANGE, _KEY_TYPE = 0x08, 1
@@ -20,11 +21,13 @@ _ZLIB_LEVEL = 6
 
 @attrs.frozen(kw_only=True)
 class Request:
+    """A client's first frame. `compressions` has a bit for each `Compression` that the client wants."""
+
     version: int
     wants_key: bool = False
-    compressions: int = 0  # a bit for each `Compression`
+    compressions: int = 0
     ping_timeout: int = 60
-    protocol: int = RWF
+    protocol: int = RWF_PROTOCOL
     major: int = RWF_MAJOR
     minor: int = RWF_MINOR
     host: str = ""
@@ -43,6 +46,8 @@ class Request:
 
 @attrs.frozen(kw_only=True)
 class Acceptance:
+    """The terms that a server sets. `key` has the modulus, the base and the server's public number."""
+
     version: int
     fragment_size: int = 6144
     pings: int = CLIENT_PINGS | SERVER_PINGS
@@ -51,7 +56,7 @@ class Acceptance:
     minor: int = RWF_MINOR
     compression: Compression = Compression.NONE
     forced: bool = False
-    key: tuple[int, int, int] | None = None  # the modulus, the base and the server's public number
+    key: tuple[int, int, int] | None = None
     component: str = ""
 
     def encode(self) -> bytes:
@@ -75,7 +80,7 @@ class Refusal:
 
 
 def key_frame(public: int | None) -> bytes:
-    """The client's last word in a key exchange. None declines it."""
+    """Make the client's frame of a key exchange. A `public` number of None declines the exchange."""
     return _frame(bytes([_KEY_EXCHANGE]) + _counted(b"" if public is None else public.to_bytes(8)))
 
 
@@ -106,7 +111,7 @@ def read_request(frame: bytes) -> Request:
         wants_key=version >= 14 and bool(flags & _KEY_EXCHANGE),
         compressions=bitmap[0] if bitmap else 0,
         ping_timeout=ping_timeout,
-        protocol=cursor.number() if version >= 12 else RWF,
+        protocol=cursor.number() if version >= 12 else RWF_PROTOCOL,
         major=cursor.number(),
         minor=cursor.number(),
         host=_text(cursor.counted()),
@@ -132,7 +137,8 @@ def read_reply(frame: bytes, request: Request) -> Acceptance | Refusal:
     compression = cursor.number(2) or (Compression.ZLIB if flags & _FORCED else 0)
     if compression > Compression.LZ4:
         raise WireError(f"the handshake sets the unknown compression {compression}")
-    cursor.skip(1)  # the zlib level, which only a compressor cares about
+    # The zlib level matters only to a compressor.
+    cursor.skip(1)
     key = None
     if request.wants_key and version >= 14:
         key_type, numbers = cursor.skip(1).number(), cursor.counted()
@@ -157,6 +163,8 @@ def check_key(frame: bytes) -> None:
 
 
 class _Cursor:
+    """Reads a frame's members in turn, after its length."""
+
     def __init__(self, frame: bytes) -> None:
         self._frame = frame
         self._at = 2
@@ -205,6 +213,6 @@ def _ascii(text: str, most: int) -> bytes:
 
 
 def _text(data: bytes) -> str:
-    """A peer's words, on one line and free of terminal controls."""
+    """Decode a peer's text, so that it is on one line and free of terminal controls."""
     text = data.partition(b"\0")[0].decode("latin-1").strip()
     return "".join(each if " " <= each <= "~" else f"\\x{ord(each):02x}" for each in text)

@@ -8,8 +8,10 @@ from omm.channels.rssl.ripc.reader import Reader
 from omm.channels.rssl.ripc.settings import Settings
 from omm.codecs.errors import WireError
 
-_MAX_EARLY = 1 << 20  # bytes of one end that may wait for the other's part of the handshake
-_REPLIES = b"\x01\x01", b"\x81\x01", b"\x01\x02"  # their flags; a capture may show one ahead of its request
+# So many bytes of one end may wait for the other end's part of the handshake.
+_MAX_EARLY = 1 << 20
+# These flags mark a reply, which a capture may show ahead of its request.
+_REPLIES = b"\x01\x01", b"\x81\x01", b"\x01\x02"
 
 
 class Key:
@@ -37,13 +39,13 @@ class Observer:
         return self._readers[end].mid_message if end in self._readers else bool(self._early[end])
 
     def stop(self, end: int) -> None:
-        """See no more of an end."""
+        """Ignore all further bytes of an end."""
         self._ended.add(end)
         self._early[end].clear()
         self._readers.pop(end, None)
 
     def feed(self, end: int, data: bytes) -> Iterator[tuple[int, Seen]]:
-        """What these bytes of one end complete, with the end that sent each."""
+        """Yield whatever these bytes of one end complete, each with the end that sent it."""
         if end in self._readers:
             yield from self._read(end, data)
         elif end not in self._ended:
@@ -51,9 +53,9 @@ class Observer:
             if self.client is None:
                 yield from self._find_request(end)
             if self.client is not None:
-                # Either may have been waiting for the other, where a capture is out of order.
-                yield from self._shake(1 - self.client)
-                yield from self._shake(self.client)
+                # Where a capture is out of order, either end may have been waiting for the other.
+                yield from self._read_handshake(1 - self.client)
+                yield from self._read_handshake(self.client)
             if len(self._early[end]) > _MAX_EARLY:
                 self.stop(end)
                 yield end, WireError("the other end's handshake is missing")
@@ -69,7 +71,7 @@ class Observer:
             self.stop(end)
             yield end, error
 
-    def _shake(self, end: int) -> Iterator[tuple[int, Seen]]:
+    def _read_handshake(self, end: int) -> Iterator[tuple[int, Seen]]:
         if end in self._readers or end in self._ended:
             return
         assert self._request is not None
@@ -96,7 +98,7 @@ class Observer:
             self.stop(end)
             yield end, error
             return
-        self._readers[end] = Reader(self._agreed.version, self._agreed.compression, Settings(), True)
+        self._readers[end] = Reader(self._agreed.version, self._agreed.compression, Settings(), keep_pings=True)
         data = bytes(early)
         early.clear()
         yield from self._read(end, data)

@@ -1,4 +1,4 @@
-"""From the bytes of one direction, after the handshake, to whole messages."""
+"""Turns the bytes of one direction, after the handshake, into whole messages."""
 
 from omm.channels.rssl.ripc.compression import Inflater
 from omm.channels.rssl.ripc.flags import (
@@ -15,90 +15,80 @@ from omm.channels.rssl.ripc.settings import Compression, Settings
 from omm.codecs.errors import WireError
 
 _INFLATED_A_FEED = 1 << 20
+# A frame starts with its length in two bytes, and its flags.
+_HEADER = 3
+
+
+def split_plain(data: bytes, at: int, messages: list[bytes]) -> int:
+    """Append the messages of the plain and packed frames from `at`, and return where those frames end.
+
+    This is the steady-state path, and it keeps no state. It stops at a frame that is incomplete, a ping,
+    compressed, a fragment or too short, and leaves that to `Reader`.
+    """
+    size = len(data)
+    while (start := at + _HEADER) <= size:
+        end, flags = at + (data[at] << 8 | data[at + 1]), data[at + 2]
+        if not start < end <= size:
+            break
+        if flags == DATA:
+            messages.append(data[start:end])
+        elif flags == DATA | PACKED:
+            _unpack(data, start, end, messages)
+        else:
+            break
+        at = end
+    return at
 
 
 class Reader:
-    """Splits frames, inflates them, unpacks them and joins fragments. After a WireError it is of no use.
+    """Splits frames, inflates them, unpacks them and joins fragments. After a `WireError` it is of no use.
 
-    One `feed` inflates about a mebibyte at most. If that left frames over, `behind` is true, and feeding
-    it no bytes goes on with them. With `keep_pings`, each ping comes out as an empty message.
+    With `keep_pings`, each ping comes out as an empty message.
     """
 
-    __slots__ = (
-        "_id_size",
-        "_inflater",
-        "_keep_pings",
-        "_promised",
-        "_rest",
-        "_settings",
-        "_spilled",
-        "_unfinished",
-        "_wanted",
-        "behind",
-    )
-
-    def __init__(
-        self, version: int, compression: Compression, settings: Settings, keep_pings: bool = False
-    ) -> None:
-        self.behind = False
+    def __init__(self, version: int, compression: Compression, settings: Settings, keep_pings: bool = False) -> None:
         self._id_size = fragment_id_size(version)
         self._inflater = Inflater(compression) if compression else None
         self._settings = settings
         self._keep_pings = keep_pings
-        self._rest = bytearray()
-        self._wanted = 0  # the size at which `_rest` is worth another look
-        self._spilled: tuple[bytes, bytes] | None = None  # a header, and the first part of its data
-        self._unfinished: dict[int, tuple[int, bytearray]] = {}  # by fragment id: the size, the bytes so far
-        self._promised = 0  # the sum of those sizes
+        self._unread = bytearray()
+        # The header and the first part of compressed data that goes on in the next compressed frame.
+        self._spilled: tuple[bytes, bytes] | None = None
+        # By fragment id, the size of each unfinished message and its bytes so far.
+        self._unfinished: dict[int, tuple[int, bytearray]] = {}
+        self._unfinished_size = 0
+
+    @property
+    def behind(self) -> bool:
+        """Whether a whole frame is left over, because one `feed` inflates about a mebibyte at most."""
+        return _frame_end(self._unread, 0) <= len(self._unread)
 
     @property
     def mid_message(self) -> bool:
-        return bool(self._rest or self._spilled or self._unfinished)
+        return bool(self._unread or self._spilled or self._unfinished)
 
     def feed(self, data: bytes, messages: list[bytes]) -> None:
-        """Append the messages that `data` completes. Those before a WireError stay in the list."""
-        rest = self._rest
-        if rest:
-            rest += data
-            if len(rest) < self._wanted:
+        """Append the messages that `data` completes. Those before a `WireError` stay in the list."""
+        if self._unread:
+            self._unread += data
+            if not self.behind:
                 return
-            data = bytes(rest)
-            rest.clear()
-        self._cut(bytes(data), messages)
-
-    def _cut(self, data: bytes, messages: list[bytes]) -> None:
-        at, size, wanted, inflated = 0, len(data), 3, 0
-        raw = data  # Compiled, a pointer, which is far quicker to slice.
-        while (start := at + 3) <= size:
-            end = at + data[at] * 256 + data[at + 1]
-            if end > size:
-                wanted = end - at
-                break
-            flags = data[at + 2]
-            if flags == DATA and end > start:
-                messages.append(raw[start:end])
-            elif end < start:
+            data, self._unread = bytes(self._unread), bytearray()
+        at, inflated = split_plain(data, 0, messages), 0
+        while (end := _frame_end(data, at)) <= len(data) and inflated < _INFLATED_A_FEED:
+            if end - at < _HEADER:
                 raise WireError(f"a frame claims {end - at} bytes, fewer than its header")
-            elif flags == DATA | PACKED:
-                _unpack(data, start, end, messages)
-            elif inflated < _INFLATED_A_FEED:
-                inflated += self._other(data[at + 2 : end], messages)
-            else:
-                wanted = 0
-                break
-            at = end
-        self._wanted = wanted
-        self.behind = not wanted
-        if at < size:
-            self._rest += data[at:]
+            inflated += self._read_frame(data[at + 2 : end], messages)
+            at = split_plain(data, end, messages)
+        self._unread += data[at:]
 
-    def _other(self, frame: bytes, messages: list[bytes]) -> int:
-        """Take a frame, from its flags on, and return how many bytes were inflated."""
+    def _read_frame(self, frame: bytes, messages: list[bytes]) -> int:
+        """Read any frame, from its flags on, and return how many bytes were inflated."""
         flags = frame[0]
         if not flags & COMPRESSED:
             if not flags & DATA:
                 raise WireError(f"a frame has the flags {flags:#04x}, which mark no data")
-            self._deliver(*self._split(frame), messages)
+            self._deliver(*self._split_header(frame), messages)
             return 0
         if self._inflater is None:
             raise WireError("a frame is compressed, though no compression was agreed")
@@ -106,9 +96,10 @@ class Reader:
             if flags & SPILLS:
                 raise WireError("compressed data spills into a third frame")
             (header, body), self._spilled = self._spilled, None
-            body += frame[1:]  # Whatever its flags say, the second frame has no further header.
+            # Whatever its flags say, the second frame has no further header.
+            body += frame[1:]
         else:
-            header, body = self._split(frame)
+            header, body = self._split_header(frame)
             if flags & SPILLS:
                 self._spilled = header, body
                 return 0
@@ -116,7 +107,7 @@ class Reader:
         self._deliver(header, body, messages)
         return len(body)
 
-    def _split(self, frame: bytes) -> tuple[bytes, bytes]:
+    def _split_header(self, frame: bytes) -> tuple[bytes, bytes]:
         size = 1
         if frame[0] & EXTENDED:
             size = 2
@@ -142,7 +133,8 @@ class Reader:
         if header[1] & FIRST_FRAGMENT:
             self._begin(number, int.from_bytes(header[2:6]))
         elif not body:
-            return  # The vendor's reader lets these pass, whatever their id.
+            # The vendor's reader lets an empty fragment pass, whatever its id.
+            return
         elif number not in self._unfinished:
             raise WireError(f"a fragment belongs to message {number}, which has not begun")
         size, parts = self._unfinished[number]
@@ -151,7 +143,7 @@ class Reader:
         parts += body
         if len(parts) == size:
             del self._unfinished[number]
-            self._promised -= size
+            self._unfinished_size -= size
             messages.append(bytes(parts))
 
     def _begin(self, number: int, size: int) -> None:
@@ -161,17 +153,21 @@ class Reader:
         if number in self._unfinished:
             # The vendor's reader drops the first in silence, but a lost message could leave wrong data Ok.
             raise WireError(f"fragmented message {number} begins again before it is whole")
-        if len(self._unfinished) >= at_once or self._promised + size > 2 * most:
+        if len(self._unfinished) >= at_once or self._unfinished_size + size > 2 * most:
             raise WireError(f"unfinished messages pass the limit of {at_once}, or of {2 * most} bytes")
         self._unfinished[number] = size, bytearray()
-        self._promised += size
+        self._unfinished_size += size
+
+
+def _frame_end(data: bytes | bytearray, at: int) -> int:
+    """Where the frame at this offset ends, or else where its header would."""
+    return at + (_HEADER if at + _HEADER > len(data) else data[at] << 8 | data[at + 1])
 
 
 def _unpack(data: bytes, at: int, end: int, messages: list[bytes]) -> None:
-    raw, end = data, min(end, len(data))
     while (start := at + 2) <= end:
         at = start + (data[at] << 8 | data[at + 1])
         if start < at <= end:
-            messages.append(raw[start:at])
+            messages.append(data[start:at])
     if at != end:
         raise WireError("a packed message runs past the end of its frame")

@@ -1,6 +1,6 @@
 """What one end of a connection asks for, and its limits."""
 
-from typing import Any
+from collections.abc import Callable
 
 import attrs
 
@@ -21,12 +21,10 @@ class Compression(Named):
     LZ4 = 2
 
 
-def _within(allowed: range) -> Any:
-    def check(_settings: object, field: Any, value: object) -> None:
+def _within(allowed: range) -> Callable[[object, "attrs.Attribute[int]", object], None]:
+    def check(_settings: object, field: "attrs.Attribute[int]", value: object) -> None:
         if not isinstance(value, int) or value not in allowed:
-            raise UsageError(
-                f"{field.name} is a whole number from {allowed[0]} to {allowed[-1]}, not {value!r}"
-            )
+            raise UsageError(f"{field.name} is a whole number from {allowed[0]} to {allowed[-1]}, not {value!r}")
 
     return check
 
@@ -37,15 +35,17 @@ def _compression(value: Compression | str) -> Compression:
 
 @attrs.frozen(kw_only=True)
 class Settings:
-    """
-    version            the newest RIPC version to speak
-    compression        what a client asks for; what a server grants to a client that asks for it
-    force_compression  a server compresses whatever the client asked for
-    ping_timeout       seconds; the server picks the lower of its own and the client's
-    fragment_size      a server's: the most that one frame carries, either way
-    component          our name and version, which the peer's operators see
-    max_message        bytes in one message received, and half of those in all unfinished ones
-    max_unfinished     fragmented messages that may be under way at once
+    """The terms that one end offers in the handshake, and the limits of what it reads.
+
+    Attributes:
+        version: The newest RIPC version to speak.
+        compression: What a client asks for, or what a server grants to a client that asks for it.
+        force_compression: A server compresses whatever the client asked for.
+        ping_timeout: Seconds of silence that end the connection. The server picks the lower of the two ends'.
+        fragment_size: The most that one frame carries, either way. Only a server's counts.
+        component: Our name and version, which the peer's operators see.
+        max_message: The bytes in one message received. All unfinished messages may have twice as many.
+        max_unfinished: How many fragmented messages may be under way at once.
     """
 
     version: int = attrs.field(default=VERSIONS[-1], validator=_within(VERSIONS))

@@ -1,4 +1,4 @@
-"""From whole messages to the bytes of one direction, after the handshake."""
+"""Turns whole messages into the bytes of one direction, after the handshake."""
 
 from collections.abc import Iterable
 
@@ -19,17 +19,17 @@ from omm.channels.rssl.ripc.settings import MAX_FRAME, Compression
 class Writer:
     """Packs small messages, fragments large ones and compresses. No frame passes the agreed size."""
 
-    __slots__ = ("_deflater", "_id_size", "_last_id", "_room")
-
     def __init__(self, version: int, compression: Compression, fragment_size: int) -> None:
         self._id_size = fragment_id_size(version)
         self._deflater = Deflater(compression) if compression else None
-        self._room = min(fragment_size, MAX_FRAME - 3)  # what may follow a frame's first three bytes
+        # This many bytes may follow a frame's length and flags.
+        self._room = min(fragment_size, MAX_FRAME - 3)
         self._last_id = 0
 
     def frames(self, messages: Iterable[bytes]) -> bytes:
         out: list[bytes] = []
-        pack: list[bytes] = []  # lengths and messages, by turns
+        # The next packed frame, as a length, a message, a length, and so on.
+        pack: list[bytes] = []
         room = left = self._room
         for message in messages:
             size = len(message)
@@ -52,7 +52,8 @@ class Writer:
         pack.clear()
 
     def _fragments(self, message: bytes, out: list[bytes]) -> None:
-        self._last_id = self._last_id % ((1 << 8 * self._id_size) - 1) + 1  # Zero would mean no fragment.
+        # The ids wrap round to 1, because 0 would mean no fragment.
+        self._last_id = self._last_id % ((1 << 8 * self._id_size) - 1) + 1
         number = self._last_id.to_bytes(self._id_size)
         header = bytes([FIRST_FRAGMENT]) + len(message).to_bytes(4) + number
         at = 0

@@ -1,0 +1,84 @@
+"""The channel of an `rssl://` source."""
+
+from collections.abc import Mapping
+
+import attrs
+
+from omm import log
+from omm.channels.address import Address, parse_addresses
+from omm.channels.channel import Dictionaries, StandardOf, Unreadable
+from omm.channels.rssl.link import Link, link_options
+from omm.channels.tcp import Codec, Outlet, TcpChannel
+from omm.channels.urls import split_url
+from omm.codecs.errors import WireError
+from omm.codecs.rwf import Decoder, encode, stream_id_of
+from omm.domains import SetDefinitions
+from omm.errors import SourceError, UsageError
+from omm.model.messages import Close, Domain, Message, Request
+
+DEFAULT_PORT = 14002
+# A message may gain so many bytes after its check, such as a service's id and a priority.
+_ADDED_LATER = 64
+_RIC, _DEFAULT_PRIORITY = 1, (1, 1)
+
+
+class RsslChannel(TcpChannel):
+    def __init__(self, url: str, keywords: Mapping[str, object], default_port: int = DEFAULT_PORT) -> None:
+        parts = split_url(url)
+        if not parts.target.startswith("//"):
+            raise SourceError("a server is rssl://HOST:PORT; to read a captured conversation, use `omm decode`")
+        addresses = parse_addresses(parts.target[2:].removesuffix("/"), default_port)
+        options = parts.options(f"rssl:{parts.target}", keywords, is_url=True)
+        self.link_options = link_options(options)
+        super().__init__(addresses, options)
+
+    def dial(self, address: Address, now: float) -> tuple[Link, Codec]:
+        link = Link.connect(*address, now, self.link_options)
+        return link, RwfCodec(link)
+
+    def check(self, message: Message) -> None:
+        self.link_options.check_login(message, self.addresses)
+        size = len(encode(message))
+        if self.largest is not None and size > (most := self.largest - _ADDED_LATER):
+            raise UsageError(f"the message has {size} bytes with its key, and at most {most} are passed on")
+
+
+class RwfCodec:
+    """The `Codec` of one RSSL connection."""
+
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        self._decoder = Decoder({})
+        self._standard_of: StandardOf | None = None
+
+    def use(self, dictionaries: Dictionaries, sets: Mapping[str, SetDefinitions], standard_of: StandardOf | None) -> None:
+        self._decoder.dictionaries = dictionaries
+        self._decoder.set_definitions = sets
+        self._standard_of = standard_of
+
+    def encode(self, message: Message, outlet: Outlet) -> None:
+        if isinstance(message, Close):
+            for stream_id in (message.stream_id, *message.stream_ids):
+                self._decoder.forget(stream_id)
+        try:
+            outlet.write(encode(_with_defaults(message), self._link.rwf_minor))
+        except UsageError:
+            # This is rare, because what callers give is checked first. The request will time out.
+            log.warn("a message could not be encoded", domain=str(message.domain), stream=message.stream_id)
+
+    def decode(self, data: bytes, outlet: Outlet) -> Message | Unreadable:
+        try:
+            return self._decoder.decode(data, self._standard_of and self._standard_of(stream_id_of(data)))
+        except WireError as error:
+            return Unreadable(stream_id_of(data), str(error))
+
+    def facts(self) -> dict[str, object]:
+        return {"component": self._link.framing.peer_component, "ripc_version": self._link.framing.version}
+
+
+def _with_defaults(message: Message) -> Message:
+    """The vendor's consumers send an item's name type and priority even when they are the defaults."""
+    if not isinstance(message, Request) or message.domain < Domain.MARKET_PRICE:
+        return message
+    name_type = _RIC if message.name_type is None and message.name is not None else message.name_type
+    return attrs.evolve(message, name_type=name_type, priority=message.priority or _DEFAULT_PRIORITY)

@@ -1,0 +1,15 @@
+"""Moves a state machine by its table."""
+
+from collections.abc import Mapping
+from enum import Enum
+from typing import TypeVar
+
+S = TypeVar("S", bound=Enum)
+E = TypeVar("E", bound=Enum)
+
+
+def next_state(table: Mapping[S, Mapping[E, S]], state: S, event: E) -> S:
+    """The state that the event leads to. A move that the table lacks is a bug, and raises `RuntimeError`."""
+    if event not in table[state]:
+        raise RuntimeError(f"{event.name} cannot happen in {type(state).__name__}.{state.name}")
+    return table[state][event]
