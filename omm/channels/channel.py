@@ -106,7 +106,10 @@ class Connection(Protocol):
         """How many bytes the socket has not yet taken."""
 
     def use(
-        self, dictionaries: Dictionaries, sets: Mapping[str, SetDefinitions], standard_of: StandardOf | None = None
+        self,
+        dictionaries: Dictionaries,
+        sets: Mapping[str, SetDefinitions],
+        standard_of: StandardOf | None = None,
     ) -> None:
         """Decode with these from the next `take`. `standard_of` is None if all services have the same fields."""
 
@@ -161,7 +164,11 @@ class Remote(ABC):
 
     @abstractmethod
     def connect(
-        self, server: int, now: float, login: Request | None = None, own_dictionaries: Dictionaries | None = None
+        self,
+        server: int,
+        now: float,
+        login: Request | None = None,
+        own_dictionaries: Dictionaries | None = None,
     ) -> Connection:
         """Begin an attempt on the server at this index.
 

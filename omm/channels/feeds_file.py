@@ -38,4 +38,4 @@ def read_serve_table(path: str) -> tuple[Table | None, bool]:
 
 def read_serve(path: str) -> tuple[Options | None, bool]:
     table, has_feeds = read_serve_table(path)
-    return table and Options(table.values, table.place, Path(path).parent), has_feeds
+    return None if table is None else Options(table.values, table.place, Path(path).parent), has_feeds

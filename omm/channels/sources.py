@@ -30,7 +30,9 @@ SCHEMES = {
     "nats": "omm.channels.nats:NatsChannel",
     "tls": "omm.channels.nats:NatsChannel",
 }
-_FORMS = "rssl://HOST:PORT, ws://HOST:PORT, nats://HOST:PORT, sim:VENUE, VENUE:FILE for a capture, or FILE.toml"
+_FORMS = (
+    "rssl://HOST:PORT, ws://HOST:PORT, nats://HOST:PORT, sim:VENUE, VENUE:FILE for a capture, or FILE.toml"
+)
 
 
 def open_channel(source: Source, keywords: Mapping[str, object]) -> Channel | Remote:
@@ -119,11 +121,15 @@ def _refuse_misspelled_url(source: str) -> None:
     scheme, _, rest = source.strip().partition(":")
     # One letter before a colon is a drive.
     if not rest or len(scheme) < 2 or "/" in scheme:
-        raise SourceError(f"{hidden(source)!r} is no source: write {_FORMS}; the venues are {', '.join(venues())}")
+        raise SourceError(
+            f"{hidden(source)!r} is no source: write {_FORMS}; the venues are {', '.join(venues())}"
+        )
     if ("@" not in rest and not rest.isdecimal()) or scheme.lower() in ("sim", "rssl", *venues()):
         return
     if "@" in rest:
         # What stands in the place of the scheme may be a user's name.
         shown = f"{f'{scheme}://' if rest.startswith('//') else ''}***@{rest.rpartition('@')[2]}"
         raise SourceError(f"{hidden(shown)!r} is no source: a broker is nats://USER:PASSWORD@HOST:PORT")
-    raise SourceError(f"{hidden(source)!r} is no source: a server is rssl://{scheme.rpartition('@')[2]}:{rest}")
+    raise SourceError(
+        f"{hidden(source)!r} is no source: a server is rssl://{scheme.rpartition('@')[2]}:{rest}"
+    )

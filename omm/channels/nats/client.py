@@ -57,7 +57,12 @@ class NatsConnection:
     def waiting(self) -> int:
         return len(self._outbox)
 
-    def use(self, dictionaries: Mapping[int, Dictionary], sets: Mapping[str, SetDefinitions]) -> None:
+    def use(
+        self,
+        dictionaries: Mapping[int, Dictionary],
+        sets: Mapping[str, SetDefinitions],
+        standard_of: Any = None,
+    ) -> None:
         """Each gateway's messages are decoded by that gateway's dictionaries."""
 
     def send(self, message: Message) -> None:
@@ -71,6 +76,9 @@ class NatsConnection:
             self._mirror.exchange.timers.now = time.monotonic()
             self._mirror.exchange.send()
         self.pipe.flush()
+
+    def poll(self, now: float, read: bool) -> None:
+        self.pump(now, read)
 
     def pump(self, now: float, read: bool) -> None:
         with contextlib.suppress(OSError):
@@ -176,7 +184,11 @@ class NatsChannel(Remote):
         self.counts = Counter(messages_in=0, bytes_in=0)
         self.started = False
 
-    def connect(self, server: int, now: float) -> NatsConnection:
+    def connect(
+        self, server: int, now: float, login: Any = None, own_dictionaries: Any = None
+    ) -> NatsConnection:
+        if login is not None:
+            self.login, self.own_dictionaries = lambda: login, own_dictionaries
         return NatsConnection(self.broker.addresses[server], now, self)
 
     def check(self, message: Message) -> None:

@@ -5,11 +5,10 @@ from collections.abc import Mapping
 from typing import Any
 from urllib.parse import unquote
 
+from omm.channels.address import parse_addresses
 from omm.channels.nats.frames import BEAT
 from omm.channels.nats.subjects import Subjects
-from omm.channels.tcp import tls
-from omm.channels.address import parse_addresses
-from omm.channels.tcp import take_transport
+from omm.channels.tcp import take_transport, tls
 from omm.channels.urls import split_url, take_secret
 from omm.errors import SourceError
 from omm.provider import number

@@ -16,7 +16,7 @@ from omm.dictionary import Dictionary
 from omm.domains import Download
 from omm.errors import DictionaryError, SourceError
 from omm.model.containers import ElementList, Series
-from omm.model.messages import Close, Domain, Message, Refresh
+from omm.model.messages import Close, Domain, Refresh
 
 # The most bytes in one connection's unfinished dictionary downloads.
 _MAX_DICTIONARY = 64 << 20

@@ -26,7 +26,9 @@ class RsslChannel(TcpChannel):
     def __init__(self, url: str, keywords: Mapping[str, object], default_port: int = DEFAULT_PORT) -> None:
         parts = split_url(url)
         if not parts.target.startswith("//"):
-            raise SourceError("a server is rssl://HOST:PORT; to read a captured conversation, use `omm decode`")
+            raise SourceError(
+                "a server is rssl://HOST:PORT; to read a captured conversation, use `omm decode`"
+            )
         addresses = parse_addresses(parts.target[2:].removesuffix("/"), default_port)
         options = parts.options(f"rssl:{parts.target}", keywords, is_url=True)
         self.link_options = link_options(options)
@@ -51,7 +53,9 @@ class RwfCodec:
         self._decoder = Decoder({})
         self._standard_of: StandardOf | None = None
 
-    def use(self, dictionaries: Dictionaries, sets: Mapping[str, SetDefinitions], standard_of: StandardOf | None) -> None:
+    def use(
+        self, dictionaries: Dictionaries, sets: Mapping[str, SetDefinitions], standard_of: StandardOf | None
+    ) -> None:
         self._decoder.dictionaries = dictionaries
         self._decoder.set_definitions = sets
         self._standard_of = standard_of

@@ -24,7 +24,9 @@ class Link(TcpLink[Connection]):
         return cls(Connection.client(options), options, now).dial(host, port)
 
     @classmethod
-    def accept(cls, sock: Socket, now: float, options: LinkOptions | None = None, refuse: str | None = None) -> "Link":
+    def accept(
+        cls, sock: Socket, now: float, options: LinkOptions | None = None, refuse: str | None = None
+    ) -> "Link":
         """With `refuse`, the client is told that text and the link fails."""
         options = options or LinkOptions()
         return cls(Connection.server(options, refuse), options, now).adopt(sock)

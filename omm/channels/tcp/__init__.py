@@ -7,6 +7,16 @@ from omm.channels.tcp.tls import client_context, describe_error, load_certificat
 from omm.channels.tcp.transport import Transport, take_transport
 
 __all__ = [
-    "Codec", "Failure", "LinkError", "Outlet", "TcpChannel", "TcpLink", "Transport", "client_context", "describe_error",
-    "load_certificate", "server_context", "take_transport",
+    "Codec",
+    "Failure",
+    "LinkError",
+    "Outlet",
+    "TcpChannel",
+    "TcpLink",
+    "Transport",
+    "client_context",
+    "describe_error",
+    "load_certificate",
+    "server_context",
+    "take_transport",
 ]

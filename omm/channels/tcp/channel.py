@@ -35,7 +35,11 @@ class TcpChannel(Remote):
         """Begin to connect a link, and make the codec of its messages."""
 
     def connect(
-        self, server: int, now: float, login: Request | None = None, own_dictionaries: Dictionaries | None = None
+        self,
+        server: int,
+        now: float,
+        login: Request | None = None,
+        own_dictionaries: Dictionaries | None = None,
     ) -> Connection:
         return TcpConnection(*self.dial(self.addresses[server], now), self.counts, now)
 

@@ -3,8 +3,10 @@
 import socket
 from collections import Counter, deque
 from collections.abc import Mapping
-from typing import Any  # OLD
-from typing import Protocol
+from typing import (
+    Any,  # OLD
+    Protocol,
+)
 
 from omm.channels.channel import Dictionaries, Fault, StandardOf, Unreadable
 from omm.channels.tcp.framing import Framing
@@ -34,7 +36,9 @@ class Outlet(Protocol):
 class Codec(Protocol):
     """Turns one connection's messages into bytes and back. No method raises."""
 
-    def use(self, dictionaries: Dictionaries, sets: Mapping[str, SetDefinitions], standard_of: StandardOf | None) -> None:
+    def use(
+        self, dictionaries: Dictionaries, sets: Mapping[str, SetDefinitions], standard_of: StandardOf | None
+    ) -> None:
         """See `Connection.use`."""
 
     def encode(self, message: Message, outlet: Outlet) -> None: ...
@@ -75,7 +79,12 @@ class TcpConnection:
     def unsent(self) -> int:
         return self._link.unsent
 
-    def use(self, dictionaries: Dictionaries, sets: Mapping[str, SetDefinitions], standard_of: StandardOf | None = None) -> None:
+    def use(
+        self,
+        dictionaries: Dictionaries,
+        sets: Mapping[str, SetDefinitions],
+        standard_of: StandardOf | None = None,
+    ) -> None:
         self._used = dictionaries, sets  # OLD
         self._codec.use(dictionaries, sets, standard_of)
 
@@ -103,7 +112,9 @@ class TcpConnection:
         if link.unsent > MAX_UNSENT:
             link.flush(self._now)
             if link.unsent > MAX_UNSENT:
-                self._overflow = Fault(f"{link.peer}: the server has left {MAX_UNSENT} bytes unread", cut=True)
+                self._overflow = Fault(
+                    f"{link.peer}: the server has left {MAX_UNSENT} bytes unread", cut=True
+                )
                 link.close()
         link.send(data)
 

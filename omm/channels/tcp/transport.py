@@ -56,7 +56,9 @@ def take_transport(options: Options, secure: bool | None, connect_timeout: float
     asked = options.take("tls", switch, None)
     implied = [name for name in TLS_OPTIONS if name in options]
     if None not in (asked, secure) and asked != secure:
-        raise options.error("tls", "tls contradicts the scheme: wss:// and tls:// have TLS, and ws:// has none")
+        raise options.error(
+            "tls", "tls contradicts the scheme: wss:// and tls:// have TLS, and ws:// has none"
+        )
     if secure is None:
         secure = bool(implied) if asked is None else asked
     if implied and not secure:

@@ -50,8 +50,13 @@ class WebSocketChannel(TcpChannel):
         size = len(encode(message))
         most = min(filter(None, (self.largest, self._history.max_message_size)), default=None)
         if most is not None and size > most - _ADDED_LATER:
-            raise UsageError(f"the message has {size} bytes of JSON, and the server takes {most - _ADDED_LATER}")
+            raise UsageError(
+                f"the message has {size} bytes of JSON, and the server takes {most - _ADDED_LATER}"
+            )
 
     def counters(self) -> dict[str, int]:
         history = self._history
-        return super().counters() | {"unknown_fields": history.unknown_fields, "server_errors": history.server_errors}
+        return super().counters() | {
+            "unknown_fields": history.unknown_fields,
+            "server_errors": history.server_errors,
+        }

@@ -10,12 +10,24 @@ from omm.channels.channel import Dictionaries, StandardOf, Unreadable
 from omm.channels.tcp import Outlet
 from omm.channels.websocket.frames import ClientFrames
 from omm.codecs.errors import WireError
-from omm.codecs.json import DecodedEdit, Form, Reader, Texts, encode, parse, stream_id_of
+from omm.codecs.json import DecodedEdit, JsonObject, Reader, Texts, encode, parse, stream_id_of
 from omm.dictionary import FieldDef
 from omm.domains import SetDefinitions, batch
 from omm.errors import UsageError
 from omm.model import rmtes
-from omm.model.messages import Ack, Close, Domain, Generic, Message, NakCode, Post, Refresh, Request, Status, Update
+from omm.model.messages import (
+    Ack,
+    Close,
+    Domain,
+    Generic,
+    Message,
+    NakCode,
+    Post,
+    Refresh,
+    Request,
+    Status,
+    Update,
+)
 from omm.model.state import StateCode, StreamState, closed
 
 _MAX_AWAITED_POSTS = 10_000
@@ -39,7 +51,9 @@ class History:
         self._log_once("a field is not in the dictionary, so it has no id or type", name[:80])
 
     def note_misfit(self, name: str, expected: str) -> None:
-        self._log_once("a value does not fit its field's type, and is kept as bytes", name[:80], expected=expected)
+        self._log_once(
+            "a value does not fit its field's type, and is kept as bytes", name[:80], expected=expected
+        )
 
     def _log_once(self, event: str, field: str, **details: str) -> None:
         if field not in self._logged and len(self._logged) < _MAX_LOGGED_FIELDS:
@@ -65,7 +79,9 @@ class JsonCodec:
         # The domains of the streams that are not MarketPrice.
         self._domains: dict[int, int] = {}
 
-    def use(self, dictionaries: Dictionaries, sets: Mapping[str, SetDefinitions], standard_of: StandardOf | None) -> None:
+    def use(
+        self, dictionaries: Dictionaries, sets: Mapping[str, SetDefinitions], standard_of: StandardOf | None
+    ) -> None:
         self._dictionaries = self._reader.dictionaries = dictionaries
         self._standard_of = standard_of
 
@@ -91,7 +107,9 @@ class JsonCodec:
         elif isinstance(message, Request | Close) and (message.stream_ids or getattr(message, "batch", ())):
             self._encode_each(message, outlet)
         else:
-            self._answer_unsent(message, f"it has {len(data)} bytes, and the server's MaxMsgSize is {most}", outlet)
+            self._answer_unsent(
+                message, f"it has {len(data)} bytes, and the server's MaxMsgSize is {most}", outlet
+            )
 
     def _encode_each(self, message: Request | Close, outlet: Outlet) -> None:
         for each in batch.split(message):
@@ -118,14 +136,16 @@ class JsonCodec:
         stream_id = message.stream_id
         log.warn("a message could not be sent", stream=stream_id, why=cause)
         if isinstance(message, Post) and message.ack:
-            outlet.answer(self._refuse_post(stream_id, message.post_id or 0, f"The post was not sent: {cause}"))
+            outlet.answer(
+                self._refuse_post(stream_id, message.post_id or 0, f"The post was not sent: {cause}")
+            )
         elif isinstance(message, Request):
             outlet.answer(self._refuse_request(stream_id, f"The request was not sent: {cause}", outlet))
 
     # From the server
 
     def decode(self, data: bytes, outlet: Outlet) -> Message | Unreadable:
-        form: Form = {}
+        form: JsonObject = {}
         try:
             form = parse(data)
             if form.get("Type") == "Error":
@@ -149,7 +169,7 @@ class JsonCodec:
                 self._dictionary_ids.pop(message.stream_id, None)
         return message
 
-    def _read(self, form: Form) -> Message:
+    def _read(self, form: JsonObject) -> Message:
         """An update has too few names to tell dictionaries apart, so it keeps to those of its image."""
         reader = self._reader
         if self._standard_of is not None:
@@ -180,7 +200,7 @@ class JsonCodec:
         if type(seconds) is int and 0 < seconds <= 86_400:
             self._frames.ping_timeout = seconds
 
-    def _read_error(self, form: Form, outlet: Outlet) -> Message | Unreadable:
+    def _read_error(self, form: JsonObject, outlet: Outlet) -> Message | Unreadable:
         """The server could not read a message of ours (section 22). `Debug` quotes that, so it is not passed on."""
         self._history.server_errors += 1
         stream_id, text, debug = stream_id_of(form), str(form.get("Text", ""))[:500], form.get("Debug")
@@ -218,4 +238,6 @@ def _apply_without_bytes(text: rmtes.Rmtes | None, edit: rmtes.Rmtes, field: Fie
         if field is not None and len(text) <= field.rwf_length and rmtes.covers(edit, field.rwf_length):
             return rmtes.Rmtes().apply(edit)
     name = "a text" if field is None else field.acronym
-    raise WireError(f"a partial update of {name} cannot be placed, since JSON does not give that text's bytes")
+    raise WireError(
+        f"a partial update of {name} cannot be placed, since JSON does not give that text's bytes"
+    )

@@ -14,14 +14,12 @@ from unittest import mock
 import attrs
 
 import omm
-from omm.channels import open_channel
-from omm.channels.rssl import client
-from omm.channels.rssl.link import Link, LinkOptions
-from omm.channels.tcp.address import spell
-from omm.channels.websocket import client as ws_client
-from omm.channels.websocket.frames import ServerFrames
-from omm.channels.websocket.link import WebSocketLink
-from omm.codecs.json import reading, writing
+from omm.channels import format_address, open_channel
+from omm.channels.rssl import Link, LinkOptions
+from omm.channels.tcp import channel as tcp_channel
+from omm.channels.tcp.connection import TcpConnection
+from omm.channels.websocket import ServerFrames, WebSocketLink
+from omm.codecs import json
 from omm.codecs.rwf import Decoder, encode, stream_id_of
 
 FENCE_ID = 2**31 - 1
@@ -30,7 +28,7 @@ PATIENCE = 20
 
 
 class Rssl:
-    scheme, module, connection = "rssl", client, "RsslConnection"
+    scheme = "rssl"
     encode, stream_id_of = staticmethod(encode), staticmethod(stream_id_of)
     decode = Decoder({1: omm.Dictionary.builtin()}).decode
 
@@ -40,16 +38,16 @@ class Rssl:
 
 
 class WebSocket:
-    scheme, module, connection = "ws", ws_client, "WebSocketConnection"
-    encode = staticmethod(writing.encode)
+    scheme = "ws"
+    encode = staticmethod(json.encode)
 
     @staticmethod
     def stream_id_of(data):
-        return reading.parse(data).get("ID") if isinstance(data, bytes) else None
+        return json.parse(data).get("ID")
 
     @staticmethod
     def decode(data):
-        return reading.Reader(print).message(reading.parse(data))
+        return json.Reader(print).message(json.parse(data))
 
     @staticmethod
     def accept(sock, now, options):
@@ -119,7 +117,7 @@ class Relay:
                 self._end(link, reset=not link.closed)
 
     def _serve(self, link, channel):
-        for data in link.pump(self.now):
+        for data in link.poll(self.now):
             if self.wire.stream_id_of(data) == FENCE_ID:
                 if not self._answer(link, channel):
                     return False
@@ -142,7 +140,11 @@ class Relay:
         return True
 
     def _services(self):
-        return [each.service for each in self._provider._hub.catalogs.values()] if self._provider else []
+        return (
+            [each.service for each in self._provider.runtime.registry.catalogs.values()]
+            if self._provider
+            else []
+        )
 
     def _named(self, message):
         if message.domain != omm.Domain.SOURCE and message.service is None:
@@ -182,65 +184,81 @@ class Served:
         self._server._idle()
 
 
+class FencedLink:
+    """A link that hides the answers to its fences."""
+
+    def __init__(self, link, wire):
+        self.link, self.wire, self.fenced = link, wire, False
+
+    def __getattr__(self, name):
+        return getattr(self.link, name)
+
+    def fence(self, now):
+        self.fenced = True
+        self.link.send(self.wire.encode(FENCE))
+        self.link.flush(now)
+
+    def poll(self, now, read):
+        came = self.link.poll(now, read)
+        messages = [each for each in came if self.wire.stream_id_of(each) != FENCE_ID]
+        self.fenced &= len(messages) == len(came)
+        return messages
+
+
+class InStep(TcpConnection):
+    def __init__(self, server, link, codec, counts, now):
+        self.server, self.link, self.now, self.spoken = server, FencedLink(link, server.wire), now, False
+        super().__init__(self.link, codec, counts, now)
+
+    def send(self, message):
+        self.spoken = True
+        super().send(message)
+
+    def flush(self, now):
+        self.now = now
+        super().flush(now)
+        if self.spoken:  # A provider in the same process has a request as soon as it is made.
+            self.poll(now, True)
+
+    def close(self):
+        self.flush(self.now)
+        super().close()
+
+    def poll(self, now, read):
+        server, link, self.now = self.server, self.link, now
+        if server.mute or not read:
+            super().poll(now, read)
+            return
+        give_up = time.monotonic() + PATIENCE
+        server.step()
+        self.spoken = False
+        if link.ready:
+            link.fence(now)
+        while not link.closed and (link.fenced or not link.ready):
+            assert time.monotonic() < give_up, "the server did not answer"
+            server.step()
+            if link.socket is not None:
+                select.select([link.socket], [link.socket] if link.wants_write else [], [], 0.001)
+            super().poll(now, True)
+
+
 def in_step(*servers):
     """While this is entered, connections to these servers move in step. Any other address is left alone."""
     by_address = {server.address: server for server in servers}
-    wire = servers[0].wire
-    plain = getattr(wire.module, wire.connection)
 
-    class InStep(plain):
-        spoken = False
-
-        def send(self, message):
-            self.spoken = True
-            super().send(message)
-
-        def flush(self, now):
-            super().flush(now)
-            if self.spoken:  # A provider in the same process has a request as soon as it is made.
-                self.pump(now, True)
-
-        def close(self):
-            self.flush(self._now)
-            super().close()
-
-        def pump(self, now, read):
-            server, link = self.server, self.link
-            if server.mute or not read:
-                super().pump(now, read)
-                return
-            give_up, fenced = time.monotonic() + PATIENCE, link.ready
-            server.step()
-            self.spoken = False
-            if fenced:
-                link.send(wire.encode(FENCE))
-                link.flush(now)
-            while not link.closed and (fenced or not link.ready):
-                assert time.monotonic() < give_up, "the server did not answer"
-                server.step()
-                if link.socket is not None:
-                    select.select([link.socket], [link.socket] if link.wants_write else [], [], 0.001)
-                super().pump(now, True)
-                for answer in [each for each in self._inbox if wire.stream_id_of(each) == FENCE_ID]:
-                    self._inbox.remove(answer)
-                    fenced = False
-
-    def connect(address, *rest):
-        server = by_address.get(spell(address))
-        connection = (plain if server is None else InStep)(address, *rest)
-        connection.server = server
-        return connection
+    def connect(link, *rest):
+        server = by_address.get(format_address(link.address))
+        return TcpConnection(link, *rest) if server is None else InStep(server, link, *rest)
 
     connect.by_address = by_address
-    return mock.patch.object(wire.module, wire.connection, connect)
+    return mock.patch.object(tcp_channel, "TcpConnection", connect)
 
 
 def open_in_step(stack, server):
     """A channel to a server that the stack will close."""
     stack.callback(server.close)
-    connect = getattr(server.wire.module, server.wire.connection)
-    if hasattr(connect, "by_address"):
-        connect.by_address[server.address] = server
+    if hasattr(tcp_channel.TcpConnection, "by_address"):
+        tcp_channel.TcpConnection.by_address[server.address] = server
     else:
         stack.enter_context(in_step(server))
     channel = open_channel(f"{server.wire.scheme}://{server.address}", {})

@@ -5,4 +5,16 @@ from omm.channels.rssl.ripc.handshake import Acceptance, Refusal, Request
 from omm.channels.rssl.ripc.observer import Key, Observer, Seen
 from omm.channels.rssl.ripc.settings import RWF_MINOR, VERSIONS, Compression, Settings
 
-__all__ = ["RWF_MINOR", "VERSIONS", "Acceptance", "Compression", "Connection", "Key", "Observer", "Refusal", "Request", "Seen", "Settings"]
+__all__ = [
+    "RWF_MINOR",
+    "VERSIONS",
+    "Acceptance",
+    "Compression",
+    "Connection",
+    "Key",
+    "Observer",
+    "Refusal",
+    "Request",
+    "Seen",
+    "Settings",
+]

@@ -98,7 +98,9 @@ class Observer:
             self.stop(end)
             yield end, error
             return
-        self._readers[end] = Reader(self._agreed.version, self._agreed.compression, Settings(), keep_pings=True)
+        self._readers[end] = Reader(
+            self._agreed.version, self._agreed.compression, Settings(), keep_pings=True
+        )
         data = bytes(early)
         early.clear()
         yield from self._read(end, data)

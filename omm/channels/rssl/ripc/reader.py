@@ -46,7 +46,9 @@ class Reader:
     With `keep_pings`, each ping comes out as an empty message.
     """
 
-    def __init__(self, version: int, compression: Compression, settings: Settings, keep_pings: bool = False) -> None:
+    def __init__(
+        self, version: int, compression: Compression, settings: Settings, keep_pings: bool = False
+    ) -> None:
         self._id_size = fragment_id_size(version)
         self._inflater = Inflater(compression) if compression else None
         self._settings = settings

@@ -24,7 +24,9 @@ class Compression(Named):
 def _within(allowed: range) -> Callable[[object, "attrs.Attribute[int]", object], None]:
     def check(_settings: object, field: "attrs.Attribute[int]", value: object) -> None:
         if not isinstance(value, int) or value not in allowed:
-            raise UsageError(f"{field.name} is a whole number from {allowed[0]} to {allowed[-1]}, not {value!r}")
+            raise UsageError(
+                f"{field.name} is a whole number from {allowed[0]} to {allowed[-1]}, not {value!r}"
+            )
 
     return check
 

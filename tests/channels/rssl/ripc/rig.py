@@ -6,7 +6,7 @@ import select
 import socket
 import time
 
-from omm.channels.rssl.link import Link, LinkOptions
+from omm.channels.rssl import Link, LinkOptions
 from omm.channels.rssl.ripc import Connection, Settings
 from omm_sbe.capture.tcp import TcpCapture
 
@@ -54,13 +54,13 @@ def listed(path):
 
 
 class Net:
-    """Pumps links at the time `now`, which only the test moves. `got` has what each has received."""
+    """Polls links at the time `now`, which only the test moves. `got` has what each has received."""
 
     def __init__(self, stack):
         self.now = 100.0
         self.got = {}
         self.accepted = []
-        self.deaf = set()  # links that are pumped without reading
+        self.deaf = set()  # links that are polled without reading
         self._stack = stack
         self._listeners = {}
 
@@ -84,7 +84,7 @@ class Net:
 
     def step(self):
         for link, got in list(self.got.items()):
-            got += link.pump(self.now, link not in self.deaf)
+            got += link.poll(self.now, link not in self.deaf)
         links = [link for link in self.got if link.socket]
         readers = [*self._listeners, *(link.socket for link in links if link not in self.deaf)]
         for sock in select.select(readers, [link.socket for link in links if link.wants_write], [], 0.002)[0]:

@@ -30,12 +30,12 @@ def exchange_pings(net, peer, link, count):
 
     def step():
         net.now = base + time.monotonic()
-        link.pump(net.now, read=False)
+        link.poll(net.now, read=False)
         time.sleep(0.01)
 
     for _ in range(count):
         peer.wait_for(lambda: link.error or pinged(link), step)
-        assert link.pump(net.now) == []
+        assert link.poll(net.now) == []
         assert link.ready, link.error
 
 
@@ -47,9 +47,9 @@ def test_our_client_with_its_provider(pyrfa, conversations, net):
             link = net.connect(14002, version=version, ping_timeout=3)
             link.send(login)
             peer.wait_for(lambda link=link: net.got[link] or link.error, net.step)
-            assert (link.error, link.version, link.rwf_minor) == (None, version, 1)
+            assert (link.error, link.framing.version, link.rwf_minor) == (None, version, 1)
             assert kind(net.got[link][0]) == (REFRESH, LOGIN)
-        assert "rfa" in link.component
+        assert "rfa" in link.framing.peer_component
         exchange_pings(net, peer, link, 1)
 
 
@@ -59,7 +59,7 @@ def test_its_consumer_with_our_server(pyrfa, net):
         peer.wait_for(lambda: net.accepted and net.got[net.accepted[-1]], net.step)
         (link,) = net.accepted
         assert kind(net.got[link][0]) == (REQUEST, LOGIN)
-        assert (link.version, "rfa" in link.component) == (14, True)
+        assert (link.framing.version, "rfa" in link.framing.peer_component) == (14, True)
         exchange_pings(net, peer, link, 4)
 
 
@@ -90,4 +90,4 @@ def test_its_consumer_reads_our_fragments_packs_and_compression(pyrfa, conversat
 def test_its_consumer_falls_back_to_our_oldest_version(pyrfa, net):
     with pyrfa.consumer(net.listen(version=11), "FEED", "marketPrice", "X") as peer:
         peer.wait_for(lambda: net.accepted and net.got[net.accepted[-1]], net.step)
-        assert (len(net.accepted), net.accepted[-1].version) == (4, 11)
+        assert (len(net.accepted), net.accepted[-1].framing.version) == (4, 11)

@@ -62,7 +62,7 @@ class Recording:
 
     def _note(self, row, rows):
         request = Decoder({}).decode(bytes.fromhex(row["hex"]))
-        key = self._key(request)
+        key = self.key(request)
         if key not in self.requests:
             self.requests[key] = request
             ids = range(request.stream_id, request.stream_id + len(request.batch) + 1)
@@ -72,15 +72,15 @@ class Recording:
                 if each["from"] == "server" and each["value"]["streamId"] in ids
             ]
 
-    def _key(self, request):
+    def key(self, request):
         return request.domain, None if request.domain == omm.Domain.LOGIN else request.name
 
     def values(self, request):
         """What the vendor's library made of the answers."""
-        return [value for _, _, value in self._answers[self._key(request)]]
+        return [value for _, _, value in self._answers[self.key(request)]]
 
     def send(self, message):
-        for offset, data, _ in self._answers[self._key(message)] if isinstance(message, omm.Request) else ():
+        for offset, data, _ in self._answers[self.key(message)] if isinstance(message, omm.Request) else ():
             self._outbox.append(with_stream_id(data, message.stream_id + offset))
 
     def poll(self):
@@ -144,7 +144,7 @@ def test_an_items_values_and_our_request_are_the_recorded_ones(
 
 def assert_same(ours, recording):
     assert with_stream_id(encode(ours), 0) == with_stream_id(
-        encode(recording.requests[recording._key(ours)]), 0
+        encode(recording.requests[recording.key(ours)]), 0
     )
 
 

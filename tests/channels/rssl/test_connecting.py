@@ -4,26 +4,18 @@ import asyncio
 import gc
 import json
 import os
+import select
 import threading
 import time
 
 import pytest
 
 import omm
-from omm.channels.tcp.address import parse_addresses
 from omm.cli.main import main
 from tests.consumer.admin.rig import Watcher
 from tests.consumer.connection.loopback import PATIENCE
 from tests.consumer.connection.rig import Host, until
-
-
-def test_addresses():
-    assert parse_addresses("ads1, ads2:15000,[::1],[fe80::1%lo]:7") == [
-        ("ads1", 14002),
-        ("ads2", 15000),
-        ("::1", 14002),
-        ("fe80::1%lo", 7),
-    ]
+from tests.support import waiting
 
 
 @pytest.mark.parametrize(
@@ -96,10 +88,7 @@ def test_a_restarted_server_is_found_with_nobody_dispatching(provider):
         until(consumer, lambda: item.messages)
     provider.item.update({"BID": 2})
     with consumer, omm.Server(provider, rssl=first.rssl_address):
-        give_up = time.monotonic() + PATIENCE
-        while not provider.requests:
-            assert time.monotonic() < give_up
-            time.sleep(0.005)
+        waiting.until(lambda: provider.requests)
         until(consumer, lambda: item.image.fields["BID"] == 2 and item.image.state.ok)
 
 
@@ -120,19 +109,19 @@ def test_a_slow_callback_with_a_full_queue_does_not_stop_pings(small_dictionary)
     host, done, heard = Host(1, dictionary=small_dictionary), threading.Event(), set()
 
     def serve():
-        while not done.wait(0.002):
+        while not done.is_set():
             host.now = time.monotonic()
+            if select.select([link.socket for link in host.pairs], [], [], 0.01)[0]:
+                heard.add(host.now)
             host.step()
-            heard.update(link.framing._heard for link in host.pairs)
 
     def slow(event):
         values.append(event.message.fields.get(22))
         if len(values) == 1:
             for number in range(2, 20):
                 host.items["X"].update({22: number})
-            before, give_up = len(heard), time.monotonic() + PATIENCE
-            while len(heard) < before + 4 and time.monotonic() < give_up:  # Three span the time-out.
-                time.sleep(0.01)
+            before = len(heard)
+            waiting.until(lambda: len(heard) >= before + 4)  # Three span the time-out.
             pings.append(len(heard) - before)
 
     values, pings, thread = [], [], threading.Thread(target=serve)

@@ -3,6 +3,7 @@ import contextlib
 import pytest
 
 from tests.channels.rssl.ripc.rig import Net
+from tests.consumer.connection.conftest import farm, pem, provider, server, small_dictionary  # noqa: F401
 from tests.support.peers import pyrfa  # noqa: F401
 
 

@@ -9,8 +9,7 @@ import pytest
 import trustme
 
 from omm.channels.rssl.ripc.handshake import Acceptance
-from omm.channels.tcp import tls
-from omm.channels.tcp.link import Failure
+from omm.channels.tcp import Failure, tls
 from omm.errors import SourceError
 from tests.channels.rssl.ripc.rig import frame
 
@@ -58,7 +57,12 @@ def closed_port():
 
 def test_messages_cross_both_ways_and_a_deaf_peer_leaves_them_unsent(net, options):
     client, server = net.pair(options[0] | {"component": "desk 1.0"}, options[1])
-    assert (server.component, client.component, client.version, client.rwf_minor) == (
+    assert (
+        server.framing.peer_component,
+        client.framing.peer_component,
+        client.framing.version,
+        client.rwf_minor,
+    ) == (
         "desk 1.0",
         "omm",
         14,
@@ -85,7 +89,7 @@ def test_a_client_falls_back_and_keeps_what_was_sent_early(net, options, version
     client = net.connect(net.listen(version=version, **options[1]), **options[0])
     client.send(b"login")
     net.until(lambda: net.accepted and net.got[net.accepted[-1]])
-    assert (client.version, len(net.accepted), net.got[net.accepted[-1]]) == (
+    assert (client.framing.version, len(net.accepted), net.got[net.accepted[-1]]) == (
         version,
         15 - version,
         [b"login"],
@@ -202,7 +206,7 @@ def test_a_peer_that_stops_pinging_times_out(net):
     client, _ = net.pair({"ping_timeout": 6})
     while not client.error:
         net.now = client.deadline()
-        client.pump(net.now)
+        client.poll(net.now)
     assert (net.now, net.failure(client).kind) == (106, Failure.PING_TIMEOUT)
 
 
