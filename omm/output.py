@@ -10,11 +10,12 @@ import signal
 import stat
 import sys
 from pathlib import Path
-from typing import Any, BinaryIO, Self
+from typing import BinaryIO, Self
 
 from omm.errors import UsageError
 
-_MARK = "user.omm.recipe"  # an extended attribute
+# This extended attribute of a file has a digest of its recipe, size and time.
+_MARK = "user.omm.recipe"
 _ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
@@ -23,6 +24,7 @@ class Output:
 
     A `recipe` says how the content could be made again. An old file is replaced if the same recipe made it and it
     has not changed since. Any other is kept as NAME.~1~ or the next free number, unless `replace` is given.
+    In that case `notice` has a sentence for the user. Set `private` before entering if only the owner may read it.
     """
 
     file: BinaryIO
@@ -30,23 +32,25 @@ class Output:
     def __init__(self, path: str, recipe: str | None = None, replace: bool = False) -> None:
         self.path = path
         self.recipe = recipe
-        self.notice = ""  # for the user, if an old file was kept
-        self.private = False  # Only its owner may read it. Set this before entering.
+        self.notice = ""
+        self.private = False
         self._replace = replace
         self._final = Path(os.path.realpath(os.path.expanduser(path)))
         self._draft: Path | None = None
-        self._sound = 0  # bytes that outlast a failure
-        self._handlers: dict[int, Any] = {}
+        self._checkpoint = 0
+        self._signals = contextlib.ExitStack()
 
     def __enter__(self) -> Self:
-        with contextlib.suppress(ValueError):  # Only the main thread has signals.
+        # These signals must raise, or the draft would be left behind. Only the main thread can set them.
+        with contextlib.suppress(ValueError):
             for number in _ENDING_SIGNALS:
                 if signal.getsignal(number) == signal.SIG_DFL:
-                    self._handlers[number] = signal.signal(number, signal.default_int_handler)
+                    signal.signal(number, signal.default_int_handler)
+                    self._signals.callback(signal.signal, number, signal.SIG_DFL)
         try:
             self.file = self._open()
         except OSError as error:
-            self._restore_signals()
+            self._signals.close()
             raise self._error(error) from None
         return self
 
@@ -57,21 +61,19 @@ class Output:
             elif isinstance(failure, OSError) and not isinstance(failure, BrokenPipeError):
                 raise self._error(failure) from None
         finally:
-            try:
-                self._clear_away()
-            finally:
-                self._restore_signals()
+            with self._signals:
+                self._clean_up()
 
     def checkpoint(self) -> None:
-        """What has been written so far cannot be had again, so it takes the name even after a failure."""
+        """Keep what has been written so far even after a failure, because it cannot be had again."""
         self.file.flush()
         if self._draft is not None:
-            self._sound = self.file.tell()
+            self._checkpoint = self.file.tell()
 
     def discard(self) -> None:
-        """Leave nothing of it."""
-        self._sound = 0
-        self._clear_away()
+        """Leave nothing of the new file."""
+        self._checkpoint = 0
+        self._clean_up()
 
     def _open(self) -> BinaryIO:
         path = os.path.expanduser(self.path)
@@ -79,7 +81,8 @@ class Output:
             status = os.stat(path)
             if not stat.S_ISREG(status.st_mode) or _is_standard_output(status):
                 return open(path, "ab")
-            self.private = True  # until it is whole, and takes the old file's permissions
+            # The draft is private until it is whole, and takes the old file's permissions.
+            self.private = True
         draft = self._final.with_name(f".{self._final.name[:50]}.{secrets.token_hex(4)}.part")
         mode = 0o600 if self.private else 0o666
         file = open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode))  # noqa: SIM115
@@ -92,28 +95,28 @@ class Output:
                 self.file.flush()
                 os.fsync(self.file.fileno())
             self.file.close()
-            self._publish()
+            self._rename_draft()
         except BrokenPipeError:
             raise
         except OSError as error:
             raise self._error(error) from None
 
-    def _clear_away(self) -> None:
+    def _clean_up(self) -> None:
         with contextlib.suppress(OSError):  # A full disk refuses the rest of the buffer again.
             self.file.close()
         if self._draft is None:
             return
-        if not self._sound:
+        if not self._checkpoint:
             self._draft.unlink(missing_ok=True)
             self._draft = None
             return
         try:
-            os.truncate(self._draft, self._sound)
-            self._publish()
+            os.truncate(self._draft, self._checkpoint)
+            self._rename_draft()
         except OSError as error:
             raise UsageError(f"{self._error(error)}; its data is in {self._draft}") from None
 
-    def _publish(self) -> None:
+    def _rename_draft(self) -> None:
         draft, final = self._draft, self._final
         if draft is None:
             return
@@ -122,12 +125,12 @@ class Output:
                 os.setxattr(draft, _MARK, self._mark(draft))
         if final.is_file():
             _copy_permissions(final, draft)
-            if not self._replace and not self._is_spare(final):
+            if not self._replace and not self._is_replaceable(final):
                 self.notice = f"kept the old {self.path} as {_set_aside(final).name}; --replace would not"
         draft.replace(final)
         self._draft = None
 
-    def _is_spare(self, old: Path) -> bool:
+    def _is_replaceable(self, old: Path) -> bool:
         if self.recipe is not None and sys.platform == "linux":
             with contextlib.suppress(OSError):
                 if os.getxattr(old, _MARK) == self._mark(old):
@@ -137,10 +140,6 @@ class Output:
     def _mark(self, path: Path) -> bytes:
         status = path.stat()
         return hashlib.sha256(ascii((self.recipe, status.st_size, status.st_mtime_ns)).encode()).digest()
-
-    def _restore_signals(self) -> None:
-        for number, handler in self._handlers.items():
-            signal.signal(number, handler)
 
     def _error(self, error: OSError) -> UsageError:
         return UsageError(f"cannot write {self.path}: {error.strerror or error}")
@@ -161,7 +160,7 @@ def _copy_permissions(old: Path, new: Path) -> None:
         try:
             shutil.chown(new, group=status.st_gid)
         except OSError:
-            mode &= ~stat.S_IRWXG  # They were meant for another group.
+            mode &= ~stat.S_IRWXG  # The group's rights were meant for another group.
     with contextlib.suppress(PermissionError):  # Some file systems have no modes.
         new.chmod(mode)
 

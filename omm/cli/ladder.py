@@ -1,4 +1,4 @@
-"""A book as a table."""
+"""Draws books as tables for a terminal."""
 
 from itertools import zip_longest
 
@@ -8,13 +8,13 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from omm.domains.market_by_price import Book
+from omm.domains import Book
 from omm.model.state import word
 from omm.model.text import printable
 
 
 def ladder(book: Book, rows: int = 0) -> Table:
-    """With at least `rows` rows, so that a live display holds still."""
+    """Draw at least `rows` rows, so that a live display holds still."""
     state = book.state
     title = Text.assemble(
         (printable(book.item), "bold"), " ", (word(state), "green" if state.ok else "bold red")

@@ -1,13 +1,12 @@
-"""What a command says on standard error: as text, or as one JSON object a line."""
+"""Writes a command's log on standard error: as text, or as one JSON object a line."""
 
 import datetime
 import json
 import logging
 import sys
 import traceback
-from typing import Any
 
-from omm.model.text import printable
+from omm.cli.printing import note
 
 
 class LogLines(logging.Handler):
@@ -15,7 +14,7 @@ class LogLines(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         if not self.as_json:
-            # A progress bar may have replaced the stream.
+            # The stream is looked up each time, since a progress bar may have replaced it.
             print(f"omm: {self.format(record)}", file=sys.stderr)
             return
         facts = getattr(record, "facts", {"event": record.getMessage()})
@@ -27,9 +26,9 @@ class LogLines(logging.Handler):
         if self.as_json:
             self._write(level, {"event": text})
         else:
-            print(f"omm: {printable(text)}", file=sys.stderr, flush=True)
+            note(text)
 
-    def _write(self, level: str, facts: dict[str, Any]) -> None:
+    def _write(self, level: str, facts: dict[str, object]) -> None:
         time = datetime.datetime.now(datetime.UTC).isoformat(timespec="milliseconds")
         sys.stderr.write(json.dumps({"time": time, "level": level} | facts, default=repr) + "\n")
         sys.stderr.flush()

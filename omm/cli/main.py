@@ -8,7 +8,7 @@ from importlib.metadata import entry_points
 import click
 
 from omm import log, native
-from omm.cli import book, decode, demo, dictionary, export, listing, serve, watch
+from omm.cli.commands import COMMANDS
 from omm.cli.log_lines import LogLines
 from omm.errors import OmmError
 from omm.secrets import without_secrets
@@ -26,20 +26,14 @@ class _Group(click.Group):
         return next((entry.load() for entry in entry_points(group="omm.commands", name=cmd_name)), None)
 
 
-@click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=_Group, commands=COMMANDS, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="omm-consumer", message=f"omm %(version)s ({native.mode()})")
 def cli() -> None:
     """Market data from a SOURCE: sim:VENUE, VENUE:FILE for a capture, feeds.toml, or an rssl, ws or nats URL."""
 
 
-for _command in book.book, decode.decode, demo.demo, dictionary.dictionary, listing.listing, watch.watch:
-    cli.add_command(_command)
-cli.add_command(export.export)
-cli.add_command(serve.serve)
-cli.add_command(serve.publish)
-
-
 def main(arguments: list[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
     handler = LogLines()
     written = sys.argv[1:] if arguments is None else arguments
     logging.getLogger("omm").addHandler(handler)
@@ -53,20 +47,18 @@ def main(arguments: list[str] | None = None) -> int:
         print(error.format_message())
         return 2
     except click.ClickException as error:
-        return _fail(handler, without_secrets(error.format_message(), written), error.exit_code)
+        handler.say(without_secrets(error.format_message(), written), "error")
+        return error.exit_code
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would complain as it exits
+        # Otherwise Python would complain of the closed pipe as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (OmmError, OSError) as error:
-        return _fail(handler, without_secrets(str(error), written), 1)
+        handler.say(without_secrets(str(error), written), "error")
+        return 1
     except (click.Abort, KeyboardInterrupt):
         return 130
     finally:
         log.report_suppressed(at_end=True)
         logging.getLogger("omm").removeHandler(handler)
     return result if isinstance(result, int) else 0
-
-
-def _fail(lines: LogLines, text: str, code: int) -> int:
-    lines.say(text, "error")
-    return code

@@ -1,131 +1,141 @@
-"""The `[serve]` table of a TOML file, whose keys are the flags of `omm serve`."""
+"""Reads the `[serve]` table of a TOML file, whose keys are the flags of `omm serve`."""
 
+import contextlib
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Annotated
 from urllib.parse import quote, unquote
 
 import attrs
+import msgspec
+from msgspec import Meta
 
-from omm.channels import is_feeds_file, read_serve
-from omm.channels.tcp.address import switch
-from omm.channels.tcp.connection import take_secret
+from omm.channels import is_feeds_file, read_serve_table, switch
 from omm.errors import UsageError
-from omm.provider import Options, number
-from omm.secrets import check_private, secrets_in
-from omm.server.limits import Limits
+from omm.secrets import check_private, hidden, secrets_in
+from omm.server import Limits
+from omm.tomlfile import Table
 
 _CAPTURE = re.compile(r"(\w{2,}):(?!//)([^?]+)(.*)", re.DOTALL)
 _FILE_OPTION = re.compile(r"([?&](?:credentials|ca_file|certificate|key|schema)=)([^&]+)", re.IGNORECASE)
 
-
-def _text(value: Any) -> str:
-    if type(value) not in (str, int) or not str(value).strip():
-        raise ValueError("it must be text in quotes")
-    return str(value).strip()
-
-
-def _texts(value: Any) -> tuple[str, ...]:
-    return tuple(map(_text, value if isinstance(value, list) else [value]))
+_Text = Annotated[str, Meta(pattern=r"\S", description="text in quotes")]
+_Texts = _Text | list[_Text]
+# An empty path must not start a server with no check of logins, or no TLS.
+_File = Annotated[str, Meta(pattern=r"\S", description="a file's path in quotes")]
+_Switch = Annotated[bool | int | str, Meta(description="true or false")]
 
 
-def _file(value: Any) -> str:
-    if not isinstance(value, str) or not value.strip() or secrets_in(value):
-        raise ValueError("it must be a file's path in quotes")
-    return value
+class _ServeTable(msgspec.Struct, forbid_unknown_fields=True):
+    sources: _Texts = []
+    rssl: _Text | int | None = None
+    ws: _Text | int | None = None
+    metrics: _Text | int | None = None
+    nats: _Texts = []
+    nats_env: _Text | None = None
+    origin: _Texts = []
+    origins: _Texts = []
+    users: _File | None = None
+    certificate: _File | None = None
+    key: _File | None = None
+    allow_anyone: _Switch = False
+    allow_cleartext: _Switch = False
+    log_json: _Switch = False
+    compression: Annotated[
+        str, Meta(pattern="(?i)^ *(none|zlib|lz4) *$", description="none, zlib or lz4")
+    ] = "none"
+    seconds: Annotated[float, Meta(ge=0, le=1e9, description="a number from 0 to 1e9")] | None = None
+    limits: Annotated[dict[str, object], Meta(description="a table, as [serve.limits]")] = {}
 
 
-def _compression(value: Any) -> str:
-    if _text(value).lower() not in ("none", "zlib", "lz4"):
-        raise ValueError("it must be none, zlib or lz4")
-    return _text(value).lower()
+def read_arguments(arguments: tuple[str, ...], has_nats: bool) -> tuple[list[str], dict[str, object]]:
+    """Return the sources, and the flags that the one `[serve]` table among the arguments sets.
 
-
-def _limits(value: Any) -> dict[str, Any]:
-    if not isinstance(value, dict):
-        raise ValueError("it must be a table, as [serve.limits]")
-    return limit_values(value)
-
-
-def limit_values(given: dict[str, Any]) -> dict[str, Any]:
-    """By their proper names, and checked. A value may be text."""
-    known, values = attrs.fields_dict(Limits), dict[str, Any]()
-    for name, value in given.items():
-        name = name.strip().lower().replace("-", "_")
-        if name not in known:
-            raise UsageError(f"there is no limit {name!r}; the limits are {', '.join(known)}")
-        try:
-            values[name] = (
-                (int if known[name].type is int else float)(value) if isinstance(value, str) else value
-            )
-        except ValueError:
-            values[name] = value  # `Limits` says what it should be.
-    Limits(**values)
-    return values
-
-
-_KEYS: dict[str, Callable[[Any], Any]] = dict.fromkeys(("rssl", "ws", "metrics"), _text)
-_KEYS |= dict.fromkeys(("allow_anyone", "allow_cleartext", "log_json"), switch)
-_KEYS |= {"origins": _texts, "compression": _compression}
-_KEYS |= {"nats": lambda value: ",".join(_texts(value)), "seconds": number(0, 1e9), "limits": _limits}
-
-
-def configured(arguments: tuple[str, ...], has_nats: bool = False) -> tuple[list[str], dict[str, Any]]:
-    """The sources, and what the one `[serve]` table among these arguments sets. A flag may give the broker."""
+    `has_nats` says that the command line names a broker, so the file's is not looked up.
+    """
     sources: list[str] = []
-    settings: dict[str, Any] | None = None
+    flags: dict[str, object] = {}
     for argument in arguments:
         path = os.path.expanduser(argument)
-        options, has_feeds = read_serve(path) if is_feeds_file(argument) else (None, True)
-        sources += [argument] * has_feeds
-        if options is not None:
-            if settings is not None:
-                raise options.error("serve", "only one file can have a [serve] table")
-            listed = options.take("sources", _texts, tuple[str, ...]())
-            _check_urls(path, listed)
-            sources += [_beside(path, each) for each in listed]
-            settings = _take(options, path, has_nats)
-            if not sources:
-                raise options.error("serve", "it needs sources = [...], or [[feed]] tables in the file")
-    return sources, settings or {}
+        table, has_feeds = read_serve_table(path) if is_feeds_file(argument) else (None, True)
+        if has_feeds:
+            sources.append(argument)
+        if table is None:
+            continue
+        if flags:
+            raise table.error("serve", "only one file can have a [serve] table")
+        given = table.convert(_ServeTable)
+        if any(map(secrets_in, _listed(given.sources) + _listed(given.nats))):
+            check_private(
+                path, "name an environment variable in the URL, as ?user=NAME&password_env=VARIABLE"
+            )
+        sources += [_source_beside(path, each) for each in _listed(given.sources)]
+        flags = _flags(table, given, path) | ({} if has_nats else {"nats": _broker(table, given, path)})
+        if not sources:
+            raise table.error("serve", "it needs sources = [...], or [[feed]] tables in the file")
+    return sources, flags
 
 
-def _take(options: Options, path: str, has_nats: bool) -> dict[str, Any]:
-    found = {name: options.take(name, convert, None) for name, convert in _KEYS.items()}
-    _check_urls(path, [found["nats"] or ""])
+def changed_limits(limits: Limits, changes: Mapping[str, object]) -> Limits:
+    """Apply changes as people type them: in any letter case, with hyphens, and with numbers as text."""
+    fields = attrs.fields_dict(Limits)
+    for written, value in changes.items():
+        name = written.strip().lower().replace("-", "_")
+        if name not in fields:
+            raise UsageError(f"there is no limit {name!r}; the limits are {', '.join(fields)}")
+        # `Limits` says what is wrong with text that is no number.
+        with contextlib.suppress(ValueError):
+            value = (int if fields[name].type is int else float)(value) if isinstance(value, str) else value
+        limits = attrs.evolve(limits, **{name: value})  # type: ignore[arg-type]
+    return limits
+
+
+def _flags(table: Table, given: _ServeTable, path: str) -> dict[str, object]:
+    flags: dict[str, object] = {name: getattr(given, name) for name in ("rssl", "ws", "metrics", "seconds")}
+    flags["origins"] = _listed(given.origin or given.origins)
+    flags["compression"] = given.compression.strip().lower()
+    flags["limits"] = changed_limits(Limits(), given.limits)
     for name in "users", "certificate", "key":
-        # An empty one must not start a server with no check of logins, or no TLS.
-        if (file := options.take(name, _file, None)) is not None:
-            found[name] = Path(path).parent / Path(file).expanduser()
-    found["origins"] = options.take("origin", _texts, found["origins"])
-    if has_nats:
-        options.take("nats_env", _text, None)
-    elif url := take_secret(options, "nats") or found["nats"]:
-        found["nats"] = _files_beside(path, url)
-    options.finish()
-    return {name: value for name, value in found.items() if value is not None}
+        if (file := getattr(given, name)) is not None and secrets_in(file):
+            raise table.error(
+                name, f"{name} is a URL with a password, but it must be a file's path in quotes"
+            )
+        flags[name] = file and Path(path).parent / Path(file).expanduser()
+    for name in "allow_anyone", "allow_cleartext", "log_json":
+        try:
+            flags[name] = switch(getattr(given, name))
+        except ValueError as error:
+            raise table.error(name, hidden(f"{name} is {getattr(given, name)!r}, but {error}")) from None
+    return flags
 
 
-def _check_urls(path: str, urls: Iterable[str]) -> None:
-    if any(map(secrets_in, urls)):
-        check_private(path, "name an environment variable in the URL, as ?user=NAME&password_env=VARIABLE")
+def _broker(table: Table, given: _ServeTable, path: str) -> str | None:
+    url = ",".join(_listed(given.nats))
+    # The error does not repeat the variable's name, which may be the URL itself.
+    if given.nats_env is not None and not (url := os.environ.get(given.nats_env, "")):
+        raise table.error("nats_env", "nats_env names an environment variable that is empty or not set")
+    return _options_beside(path, url) or None
 
 
-def _files_beside(path: str, url: str) -> str:
-    def moved(match: re.Match[str]) -> str:
-        name = unquote(match[2]) if "://" in url else match[2]
-        name = os.path.join(os.path.dirname(path), os.path.expanduser(name))
-        return match[1] + (quote(name) if "://" in url else name)
-
-    return _FILE_OPTION.sub(moved, url)
+def _listed(texts: str | list[str]) -> list[str]:
+    return [each.strip() for each in ([texts] if isinstance(texts, str) else texts)]
 
 
-def _beside(path: str, source: str) -> str:
-    """A file that the source names is relative to the file that names the source."""
-    source = _files_beside(path, source)
-    folder, match = os.path.dirname(path), _CAPTURE.fullmatch(source)
-    if match and match[1].lower() != "sim":
-        return f"{match[1]}:{os.path.join(folder, os.path.expanduser(match[2]))}{match[3]}"
-    return os.path.join(folder, os.path.expanduser(source)) if is_feeds_file(source) else source
+def _source_beside(path: str, source: str) -> str:
+    """Make the files that a source names relative to the file that names the source."""
+    source = _options_beside(path, source)
+    if (capture := _CAPTURE.fullmatch(source)) and capture[1].lower() != "sim":
+        return f"{capture[1]}:{_beside(path, capture[2])}{capture[3]}"
+    return _beside(path, source) if is_feeds_file(source) else source
+
+
+def _options_beside(path: str, source: str) -> str:
+    if "://" in source:
+        return _FILE_OPTION.sub(lambda option: option[1] + quote(_beside(path, unquote(option[2]))), source)
+    return _FILE_OPTION.sub(lambda option: option[1] + _beside(path, option[2]), source)
+
+
+def _beside(path: str, name: str) -> str:
+    return os.path.join(os.path.dirname(path), os.path.expanduser(name))

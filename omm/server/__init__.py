@@ -1,1 +1,7 @@
-"""Serving sources over a network. `wire.py` is what it asks of a wire format, and `rssl.py` is one."""
+"""Serves sources to network clients, and publishes them to an RTDS or a NATS broker."""
+
+from omm.server.limits import Limits
+from omm.server.server import Server
+from omm.server.stats import ServerStats
+
+__all__ = ["Limits", "Server", "ServerStats"]

@@ -1,75 +1,92 @@
-"""What a server's clients are served from, and the simplest case of it: one `omm.Provider`."""
+"""What a server's clients are served from: a gateway, or in the simplest case one `omm.Provider`."""
 
-import threading
+import contextlib
+import math
 import time
+from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
 from socket import socket as Socket
-from typing import Any, Protocol
 
 from omm.model.messages import Message, Request
-from omm.provider import Hub, Provider
-from omm.provider.asking import log_failure
+from omm.model.state import word
+from omm.provider import Provider, Registry
+from omm.server.stats import SourceStats
+
+# The number of items for each service's name and state's word.
+ItemCounts = Counter[tuple[str, str]]
 
 
-class Backend(Protocol):
-    """The loop holds `lock` except while it sleeps. Another thread that holds it may send to clients."""
+class Backend(ABC):
+    """Fills a registry with services.
 
-    hub: Hub
+    The loop holds `lock` except while it sleeps. Another thread that holds the lock may send to clients.
+    """
 
-    @property
-    def lock(self) -> AbstractContextManager[Any]: ...
+    registry: Registry
+    lock: contextlib.AbstractContextManager[object] = contextlib.nullcontext()
 
-    def attach(self, wake: Callable[[], None]) -> None:
-        """`wake` makes the loop take a turn."""
+    @abstractmethod
+    def poll(self, capture_steps: int) -> None:
+        """Do what is due. A capture that has an item open takes up to `capture_steps`."""
 
-    def takes(self, message: Message, login: Request | None) -> bool:
-        """Whether a client's message is to be dealt with."""
+    @abstractmethod
+    def wakeup(self, may_play: bool) -> tuple[Sequence[Socket], float]:
+        """Return the sockets that call for a poll, and the latest time for one, by `time.monotonic`."""
 
-    def unsent(self, service: str | None) -> int:
-        """The bytes that wait to be read by the source of this service."""
+    @abstractmethod
+    def count_items(self) -> ItemCounts: ...
 
-    def poll(self, play: int) -> None:
-        """Do what is due. A capture that has an item open takes up to `play` steps."""
-
-    def wakeup(self, playing: bool) -> tuple[Sequence[Socket], float | None]:
-        """The sockets that call for a poll, and the time of the next by `time.monotonic`."""
-
+    @abstractmethod
     def close(self) -> None: ...
 
+    def attach(self, wake: Callable[[], None]) -> None:  # noqa: B027
+        """Take a function that makes the loop poll, for work that no socket or deadline announces."""
 
-class Direct:
-    """Clients have sessions on the provider's own hub, so its hooks see each of them."""
+    def accepts(self, message: Message, login: Request | None) -> bool:
+        """Whether a client's message is to be dealt with."""
+        return True
+
+    def unsent(self, service: str) -> int:
+        """Return the bytes that wait to be read by the source of a service."""
+        return 0
+
+    def sources(self) -> list[SourceStats]:
+        return []
+
+    def take_queue_depths(self) -> list[int]:
+        """Return the most events that each source has had waiting since the last call."""
+        return []
+
+
+class ProviderBackend(Backend):
+    """Gives clients sessions on the provider's own registry, so that its hooks see each of them."""
 
     def __init__(self, provider: Provider) -> None:
-        self.hub = provider._hub
-        self.lock: threading.RLock = provider._lock
-        self._provider = provider
-        self._wake: Callable[[], None] = lambda: None
+        self._runtime = provider.runtime
+        self.registry, self.lock = self._runtime.registry, self._runtime.lock
 
     def attach(self, wake: Callable[[], None]) -> None:
         self._wake = wake
-        with self.lock:
-            self._provider._wakers.add(wake)
+        self._runtime.add_waker(wake)
 
-    def takes(self, message: Message, login: Request | None) -> bool:
-        tap = self._provider._on_message
-        try:
-            return tap is None or tap(message) is not False
-        except Exception:
-            log_failure(message, login)
-            return True
+    def accepts(self, message: Message, login: Request | None) -> bool:
+        return self._runtime.accepts(message, login)
 
-    def unsent(self, service: str | None) -> int:
-        return 0
+    def poll(self, capture_steps: int) -> None:
+        self._runtime.run_timers()
 
-    def poll(self, play: int) -> None:
-        self._provider._tick()
+    def wakeup(self, may_play: bool) -> tuple[Sequence[Socket], float]:
+        seconds = self._runtime.seconds_to_timer()
+        return (), math.inf if seconds is None else time.monotonic() + seconds
 
-    def wakeup(self, playing: bool) -> tuple[Sequence[Socket], float | None]:
-        seconds = self._provider._seconds_to_tick()
-        return (), None if seconds is None else time.monotonic() + seconds
+    def count_items(self) -> ItemCounts:
+        return count_offered_items(self.registry)
 
     def close(self) -> None:
-        with self.lock:
-            self._provider._wakers.discard(self._wake)
+        self._runtime.remove_waker(self._wake)
+
+
+def count_offered_items(registry: Registry) -> ItemCounts:
+    catalogs = registry.catalogs.items()
+    return Counter((name, word(item.state)) for name, catalog in catalogs for item in catalog.items())

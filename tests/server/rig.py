@@ -1,6 +1,5 @@
 """A bare RSSL peer that a test drives message by message, and `omm` as a program."""
 
-import contextlib
 import itertools
 import select
 import socket
@@ -8,20 +7,15 @@ import subprocess
 import sys
 import time
 
+import psutil
+
 import omm
-from omm.channels.rssl.link import Link
+from omm.channels.rssl import Link
 from omm.codecs.rwf import Decoder, encode
+from tests.support.waiting import until
 
 PATIENCE = 30
 DICTIONARY = omm.Dictionary.builtin()
-
-
-def until(condition, step=lambda: time.sleep(0.005)):
-    limit = time.monotonic() + PATIENCE
-    while not (result := condition()):
-        assert time.monotonic() < limit, "waited in vain"
-        step()
-    return result
 
 
 class Raw:
@@ -40,7 +34,7 @@ class Raw:
         sock = self.link.socket
         if sock is not None and self.link.deadline() > time.monotonic():
             select.select([sock], [sock] if self.link.wants_write else [], [], 0.02)
-        self.got += map(self._decoder.decode, self.link.pump(time.monotonic()))
+        self.got += map(self._decoder.decode, self.link.poll(time.monotonic()))
 
     def until(self, condition):
         def checked():
@@ -48,7 +42,7 @@ class Raw:
             assert result or not self.link.closed, self.link.error
             return result
 
-        return until(checked, self.step)
+        return until(checked, step=self.step)
 
     def on(self, stream_id, kind=omm.Message):
         return [each for each in self.got if each.stream_id == stream_id and isinstance(each, kind)]
@@ -82,7 +76,7 @@ class Raw:
         self.services()
 
     def wait_closed(self):
-        until(lambda: self.link.closed, self.step)
+        until(lambda: self.link.closed, step=self.step)
         return self.link.error
 
 
@@ -133,10 +127,14 @@ class Net:
         return process, line.strip().partition("//")[2]
 
 
-def small_buffers(server, raw):
-    """So that the kernel hides little of what a client leaves unread."""
+def shrink_send_buffer(peer):
+    """Shrink the send buffer of this process's socket that is connected to `peer`."""
+    (found,) = [each for each in psutil.Process().net_connections("tcp4") if each.raddr == peer]
+    with socket.fromfd(found.fd, socket.AF_INET, socket.SOCK_STREAM) as sock:
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 65536)
+
+
+def small_buffers(raw):
+    """Make the kernel hide little of what a client leaves unread."""
     raw.link.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 65536)
-    for sock in list(server._loop.connections.values()):
-        with contextlib.suppress(OSError):
-            if sock.getpeername() == raw.link.socket.getsockname():
-                sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 65536)
+    shrink_send_buffer(raw.link.socket.getsockname())

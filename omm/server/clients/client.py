@@ -1,4 +1,4 @@
-"""One client, whatever the wire: what it may ask, and what becomes of its items when it falls behind."""
+"""One client's session: what it may ask, and what becomes of its items when it falls behind."""
 
 from collections.abc import Callable, Iterator
 
@@ -10,51 +10,61 @@ from omm.errors import UsageError
 from omm.model.containers import FilterList, Map
 from omm.model.messages import Close, Domain, Generic, Message, Post, Refresh, Request, Status, Update
 from omm.model.state import State, StateCode, StreamState, closed, recoverable, suspect
-from omm.provider import Hub, ProviderSession, Rules, Stream, may_be_token
-from omm.server.clients.access import Admit
-from omm.server.clients.quota import Cargo, Load, load_of
+from omm.provider import ProviderSession, Registry, Rules, Stream, may_be_token
+from omm.server.clients.access import Admit, Verdict
+from omm.server.clients.delivery import Deliveries, Delivery
+from omm.server.clients.quota import RequestQuota, charge_for
 from omm.server.limits import Limits
-from omm.server.protocols.wire import Key, Outlet
+from omm.server.protocols import Outlet, UpdateKey
 
 _LAST_ID = 2**31 - 1
-_NO_KEY = Key()
+_NO_KEY = UpdateKey()
 _NOT_ITEMS = Domain.LOGIN, Domain.SOURCE, Domain.DICTIONARY
 _FELL_BEHIND = suspect("The client fell behind, so the server dropped updates", StateCode.NO_RESOURCES)
-_HEADROOM = 16 << 20  # past the backlog, for the rest of a refresh and for messages that cannot be dropped
-_A_STATUS = 400  # bytes at most
+# Past its backlog, a client may be sent the rest of a refresh, messages that cannot be dropped, and statuses.
+_HEADROOM_BYTES, _STATUS_BYTES = 16 << 20, 400
 
 
 class Client:
-    """Messages for it may come in the middle of a loop over an item's streams, so streams end only in `tidy`."""
+    """Messages for a client may come during a loop over an item's streams, so streams end only in `catch_up`.
+
+    - `dismissal`: Why the connection must be closed, or None.
+    - `behind`: Whether the client has passed its backlog, and not yet read it down to a quarter.
+    - `merged_updates`: The updates that were dropped, and that a refresh stands for.
+    """
 
     def __init__(
-        self, hub: Hub, outlet: Outlet, limits: Limits, admit: Admit | None, on_output: Callable[[], None]
+        self,
+        registry: Registry,
+        outlet: Outlet,
+        limits: Limits,
+        admit: Admit | None,
+        on_output: Callable[[], None] = lambda: None,
     ) -> None:
-        self._cargo = Cargo()
         rules = Rules(
-            admit=admit and self._admit,
+            admit=self._admit,
             streams=limits.streams,
             share=self._share,
             dictionary_parts=outlet.dictionary_parts,
             posts=limits.posts,
             on_end=self._forget,
         )
-        self.session = ProviderSession(hub, self._send, rules)
-        self.dismissal: str | None = None  # why its connection is to be closed
+        self.session = ProviderSession(registry, self._send, rules)
+        self.dismissal: str | None = None
         self.behind = False
-        self.merged = 0  # updates that a refresh will stand for
-        self._hub = hub
+        self.merged_updates = 0
+        self._registry = registry
         self._outlet = outlet
         self._limits = limits
-        self._check = admit
+        self._check_login = admit
         self._on_output = on_output
-        self._owed: dict[Stream, bool] = {}  # a refresh each, and whether the client asked for it
-        self._broken: dict[Stream, None] = {}  # The client has been told that these are closed.
-        self._refused = False
+        self._quota = RequestQuota()
+        self._deliveries = Deliveries()
+        self._was_refused = False
 
     @property
     def user(self) -> str | None:
-        """For the log."""
+        """The login's name, unless that may be a token."""
         login = self.session.login
         return None if login is None or may_be_token(login) else login.name
 
@@ -63,23 +73,40 @@ class Client:
         return any(each.request.domain not in _NOT_ITEMS for each in self.session.streams.values())
 
     @property
-    def has_chores(self) -> bool:
-        """Whether `tidy` would do something."""
-        caught_up = (self.behind or self._owed) and self._outlet.unsent <= self._limits.backlog // 4
-        return bool(self._broken or caught_up)
+    def has_caught_up(self) -> bool:
+        return self._outlet.unsent <= self._limits.backlog // 4
 
-    def _admit(self, request: Request) -> State | frozenset[str] | None:
-        verdict = None if self._check is None else self._check(request)
-        self._refused = isinstance(verdict, State)
-        return verdict
+    @property
+    def can_catch_up(self) -> bool:
+        """Whether `catch_up` would do something."""
+        if self._deliveries.oldest(Delivery.BROKEN):
+            return True
+        return bool(self.behind or self._deliveries.oldest(Delivery.DROPPED)) and self.has_caught_up
 
-    def _forget(self, stream: Stream) -> None:
-        self._cargo.forget(stream)
-        self._owed.pop(stream, None)
-        self._outlet.forget(stream.request.stream_id)
+    def dismiss(self, why: str) -> None:
+        """Send nothing more, and have the connection closed."""
+        self.dismissal = self.dismissal or why
 
-    def name_service(self, message: Message, implied: bool) -> None:
-        """A wire may give it only by id, or leave it `implied`."""
+    def catch_up(self, most: int) -> None:
+        """End the broken streams. If the client has caught up, ask again for up to `most` items that it lost."""
+        while stream := self._deliveries.oldest(Delivery.BROKEN):
+            self._deliveries.forget(stream)
+            if self.session.streams.get(stream.request.stream_id) is stream:
+                stream.end()
+        for _ in range(most):
+            if not self.has_caught_up:
+                break
+            self.behind = False
+            if not (stream := self._deliveries.oldest(Delivery.DROPPED)):
+                break
+            solicited = self._deliveries.owes_answer(stream)
+            self._deliveries.move(stream, Delivery.RESYNCING)
+            self.session.resend(stream, solicited=solicited)
+
+    # What the client sends
+
+    def resolve_service(self, message: Message, implied: bool) -> None:
+        """Give a message both its service's name and its id. If `implied`, a new request may have neither."""
         session = self.session
         if message.domain in (Domain.LOGIN, Domain.SOURCE):
             return
@@ -88,29 +115,31 @@ class Client:
             return
         if implied and isinstance(message, Request | Post) and message.stream_id not in session.streams:
             message.service = message.service or session.default_service(message.domain)
-        if (catalog := self._hub.catalogs.get(message.service or "")) is not None:
-            message.service_id = catalog.service.id
+        message.service_id = self._service_id(message.service, None)
 
     def steps(self, message: Message, size: int) -> Iterator[None]:
-        """Deal with a message of `size` bytes, stopping after each item that it concerns."""
-        load, most = load_of(message, size), self._limits.request_bytes
+        """Deal with a message of `size` bytes, and pause after each item that it concerns."""
+        charge, most = charge_for(message, size), self._limits.request_bytes
         if isinstance(message, Request | Close) and (refusal := self._refusal(message)) is not None:
             self.session.refuse(message, refusal)
-        elif load is not None and self._cargo.size + load.size > most:
+        elif charge is not None and self._quota.used + charge.size > most:
             text = f"The server keeps {most} bytes of a client's views, attributes and payloads"
             self.session.refuse(message, recoverable(text, StateCode.NO_RESOURCES))
         else:
             yield from self.session.steps(message)
-            if load is not None and isinstance(message, Request):
-                self._charge(message, load)
-        if self._refused:  # One guess a connection.
-            self.dismissal = "its login was refused"
+            if charge is not None and isinstance(message, Request):
+                first = message.stream_id
+                for stream_id in *range(first, first + len(message.batch) + 1), *message.stream_ids:
+                    if stream := self.session.streams.get(stream_id):
+                        self._quota.add(stream, charge)
+        # A connection gets one guess at a password.
+        if self._was_refused:
+            self.dismiss("its login was refused")
 
-    def _charge(self, request: Request, load: Load) -> None:
-        first = request.stream_id
-        for stream_id in *range(first, first + len(request.batch) + 1), *request.stream_ids:
-            if (stream := self.session.streams.get(stream_id)) is not None:
-                self._cargo.add(stream, load)
+    def _admit(self, request: Request) -> Verdict:
+        verdict = None if self._check_login is None else self._check_login(request)
+        self._was_refused = isinstance(verdict, State)
+        return verdict
 
     def _refusal(self, message: Request | Close) -> State | None:
         names = message.batch if isinstance(message, Request) else ()
@@ -123,57 +152,45 @@ class Client:
             return closed("Only items can be requested in a batch", StateCode.UNABLE_TO_REQUEST_AS_BATCH)
         return None
 
-    def tidy(self, most: int) -> None:
-        """End broken streams. If the client has caught up, ask again for up to `most` items that it lost."""
-        while self._broken:
-            stream = self._broken.popitem()[0]
-            if self.session.streams.get(stream.request.stream_id) is stream:
-                stream.end()
-        for _ in range(most):
-            if self._outlet.unsent > self._limits.backlog // 4:
-                break
-            self.behind = False
-            if not self._owed:
-                break
-            stream, asked = self._owed.popitem()
-            stream.wants_refresh |= asked
-            self.session.resend(stream)
+    def _forget(self, stream: Stream) -> None:
+        self._quota.forget(stream)
+        self._deliveries.forget(stream)
+        self._outlet.forget(stream.request.stream_id)
+
+    # What the client is sent
 
     def _share(self, stream: Stream, update: Update) -> None:
-        if self.dismissal is not None or (self._broken and stream in self._broken):
+        """Send an update that other streams get too. This is the steady-state path."""
+        if self.dismissal is not None:
             return
         if self._is_full():
-            self._drop(stream, asked=False)
-        if stream.dropped:
-            self.merged += 1
-        else:
-            key = self._key(stream.request) if stream.request.key_in_updates else _NO_KEY
+            self._drop(stream)
+        if self._deliveries.state(stream) is Delivery.CURRENT:
             try:
-                self._outlet.share(stream, update, key)
+                self._outlet.share(stream, update, self._update_key(stream.request))
             except UsageError as error:
-                self._break(stream, update, error)
+                self._break(stream, error)
+        else:
+            self.merged_updates += 1
         self._on_output()
 
     def _send(self, message: Message) -> None:
         stream = self.session.streams.get(message.stream_id)
-        if self.dismissal is not None or stream in self._broken:
+        if self.dismissal is not None or (stream and self._deliveries.state(stream) is Delivery.BROKEN):
             return
         if stream is not None and stream.request.domain not in _NOT_ITEMS:
             if self._passes(stream, message):
-                self._put(stream, message)
-            else:
-                self.merged += isinstance(message, Update)
-        elif message.domain == Domain.SOURCE and _says_ok(message) and self._has_dropped():
-            self.dismissal = "it is behind, and a status in the directory would make its lost items Ok"
+                self._write(stream, message)
+            elif isinstance(message, Update):
+                self.merged_updates += 1
+        elif self._deliveries.has_lost_messages and _makes_items_ok(message):
+            self.dismiss("it is behind, and a status in the directory would make its lost items Ok")
         else:
-            self._put(stream, message)
-        most = 2 * self._limits.backlog + _HEADROOM + _A_STATUS * len(self.session.streams)
+            self._write(stream, message)
+        most = 2 * self._limits.backlog + _HEADROOM_BYTES + _STATUS_BYTES * len(self.session.streams)
         if self._outlet.unsent > most:
-            self.dismissal = f"it has left more than {most} bytes unread"
+            self.dismiss(f"it has left more than {most} bytes unread")
         self._on_output()
-
-    def _has_dropped(self) -> bool:
-        return any(stream.dropped for stream in self.session.streams.values())
 
     def _is_full(self) -> bool:
         if not self.behind and self._outlet.unsent > self._limits.backlog:
@@ -188,70 +205,86 @@ class Client:
         if not isinstance(message, Refresh | Status | Update) or (state is not None and state.closed):
             return True
         if isinstance(message, Refresh):
-            if message.clear_cache and not self._is_full():
-                stream.dropped = False
-            elif message.clear_cache or stream.dropped:
-                self._drop(stream, message.solicited)
-                if message.complete and message.state.stream is StreamState.NON_STREAMING:
-                    self._tell(stream, recoverable(_FELL_BEHIND.text, _FELL_BEHIND.code))
-            return not stream.dropped
+            return self._refresh_passes(stream, message)
         if self._is_full():
-            self._drop(stream, asked=False)
+            self._drop(stream)
             return False
-        return not stream.dropped or (state is not None and not state.ok)
+        return self._deliveries.state(stream) is Delivery.CURRENT or (state is not None and not state.ok)
 
-    def _drop(self, stream: Stream, asked: bool) -> None:
-        self._owed[stream] = asked or self._owed.get(stream, False)
-        if not stream.dropped:
-            stream.dropped = True
-            told = stream.terms.as_told(_FELL_BEHIND)
-            self._tell(stream, told)
-            if told.closed:
-                self._broken[stream] = None
+    def _refresh_passes(self, stream: Stream, refresh: Refresh) -> bool:
+        """Only the first part of a refresh can make a stream current, and it must be the answer if one is owed."""
+        deliveries = self._deliveries
+        if not refresh.clear_cache:
+            passes = deliveries.state(stream) is Delivery.CURRENT
+        else:
+            passes = not self._is_full() and (refresh.solicited or not deliveries.owes_answer(stream))
+        if passes:
+            deliveries.move(stream, Delivery.CURRENT)
+            return True
+        self._drop(stream)
+        if refresh.solicited:
+            deliveries.owe_answer(stream)
+        if refresh.complete and refresh.state.stream is StreamState.NON_STREAMING:
+            self._tell(stream, recoverable(_FELL_BEHIND.text, _FELL_BEHIND.code))
+        return False
+
+    def _drop(self, stream: Stream) -> None:
+        before = self._deliveries.state(stream)
+        if before is not Delivery.BROKEN:
+            self._deliveries.move(stream, Delivery.DROPPED)
+        if before is Delivery.CURRENT:
+            self._tell(stream, stream.terms.as_told(_FELL_BEHIND))
 
     def _tell(self, stream: Stream, state: State) -> None:
-        self._put(stream, Status(state=state, private=stream.request.private, **stream.key()))
+        if self._deliveries.state(stream) is not Delivery.BROKEN:
+            self._write(stream, Status(state=state, private=stream.request.private, **stream.key()))
+        if state.closed:
+            self._deliveries.move(stream, Delivery.BROKEN)
 
-    def _put(self, stream: Stream | None, message: Message) -> None:
+    def _write(self, stream: Stream | None, message: Message) -> None:
         try:
-            self._outlet.send(self._keyed(stream, message))
+            self._outlet.send(self._with_key(stream, message))
         except UsageError as error:
-            self._break(stream, message, error)
+            if stream is None:
+                self.dismiss(f"a {type(message).__name__} for it cannot be encoded")
+            else:
+                self._break(stream, error)
 
-    def _break(self, stream: Stream | None, message: Message, error: UsageError) -> None:
-        """Without this message the stream's data would be false."""
-        if stream is None:
-            self.dismissal = f"a {type(message).__name__} for it cannot be encoded"
-            return
-        log.warn(
-            "a message cannot be encoded, so its stream is closed", item=stream.request.name, why=str(error)
-        )
-        state = self._hub.unencodable(stream.request.service, f"The server cannot encode a message: {error}")
-        self._outlet.send(
-            Status(domain=stream.request.domain, stream_id=stream.request.stream_id, state=state)
-        )
-        self._broken[stream] = None
+    def _break(self, stream: Stream, error: UsageError) -> None:
+        request = stream.request
+        state = unencodable_state(self._registry, request, error)
+        self._outlet.send(Status(domain=request.domain, stream_id=request.stream_id, state=state))
+        self._deliveries.move(stream, Delivery.BROKEN)
 
-    def _key(self, request: Request) -> Key:
-        catalog = self._hub.catalogs.get(request.service or "")
-        service_id = request.service_id if catalog is None else catalog.service.id
-        return Key(request.name, request.service, service_id, request.name_type)
-
-    def _keyed(self, stream: Stream | None, message: Message) -> Message:
-        catalog = self._hub.catalogs.get(message.service or "")
+    def _with_key(self, stream: Stream | None, message: Message) -> Message:
         if stream is None or isinstance(message, Generic):
-            return message if catalog is None else attrs.evolve(message, service_id=catalog.service.id)
+            return attrs.evolve(message, service_id=self._service_id(message.service, message.service_id))
         request = stream.request
         if isinstance(message, Update) and request.domain != Domain.SOURCE:
-            return attrs.evolve(
-                message, **(self._key(request) if request.key_in_updates else _NO_KEY).members()
-            )
-        service_id = request.service_id if catalog is None else catalog.service.id
+            return self._update_key(request).applied_to(message, stream)
+        service_id = self._service_id(message.service, request.service_id)
         return attrs.evolve(message, service_id=service_id, name_type=message.name_type or request.name_type)
 
+    def _update_key(self, request: Request) -> UpdateKey:
+        if not request.key_in_updates:
+            return _NO_KEY
+        service_id = self._service_id(request.service, request.service_id)
+        return UpdateKey(request.name, request.service, service_id, request.name_type)
 
-def _says_ok(message: Message) -> bool:
-    """Whether a directory message makes a service's or a group's items Ok."""
-    entries = message.payload if isinstance(message.payload, Map) else ()
-    filters = (entry.value for entry in entries if isinstance(entry.value, FilterList))
+    def _service_id(self, service: str | None, default: int | None) -> int | None:
+        catalog = self._registry.catalogs.get(service or "")
+        return default if catalog is None else catalog.service.id
+
+
+def unencodable_state(registry: Registry, request: Request, error: UsageError) -> State:
+    """Log that a message cannot be encoded, and return the state that ends its stream, whose data is now false."""
+    log.warn("a message cannot be encoded, so its stream is closed", item=request.name, why=str(error))
+    return registry.unencodable(request.service, f"The server cannot encode a message: {error}")
+
+
+def _makes_items_ok(message: Message) -> bool:
+    """Whether this is a directory message with an Ok status for a service's or a group's items."""
+    if message.domain != Domain.SOURCE or not isinstance(message.payload, Map):
+        return False
+    filters = (entry.value for entry in message.payload if isinstance(entry.value, FilterList))
     return any(notice.state and notice.state.ok for each in filters for notice in directory.notices(each))

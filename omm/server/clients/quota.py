@@ -1,49 +1,54 @@
-"""Counts what a client's open streams keep of its requests: views, attributes, payloads and overlong names."""
+"""Bounds what a client's open streams keep of its requests: views, attributes, payloads and overlong names."""
 
 import attrs
 
 from omm.model.messages import Domain, Message, Request
 from omm.provider import Stream
 
-# Bytes. A request that is longer than these allow counts whatever it holds, since JSON bounds no name or header.
-_PLAIN, _LONGEST_NAME, _QUOTING = 1024, 255, 16
+# A longer request is charged whatever it holds, since JSON bounds no name or header.
+PLAIN_REQUEST_BYTES = 1024
+# Each name of a batch is free up to this length, and so is the punctuation around it.
+_LONGEST_NAME, _PUNCTUATION = 255, 16
 
 
 @attrs.define(eq=False)
-class Load:
-    """One request's share. It counts until the last stream that has it ends."""
+class Charge:
+    """The bytes of one request, which count until the last stream that keeps the request ends."""
 
     size: int
     streams: int = 0
 
 
-def load_of(message: Message, size: int) -> Load | None:
-    """`size` is the message's on the wire. The items of a batch share a view, but each has its own key."""
+def charge_for(message: Message, size: int) -> Charge | None:
+    """Price a message of `size` bytes. The items of a batch share a view, but each has its own key."""
     if not isinstance(message, Request) or message.domain == Domain.LOGIN:
         return None
     size = max(1, size - sum(min(len(name), _LONGEST_NAME) + 1 for name in message.batch))
     if message.attributes is not None or message.payload is not None:
-        return Load(size * max(1, len(message.batch)))
-    return Load(size) if message.view or size > _PLAIN + _QUOTING * len(message.batch) else None
+        return Charge(size * max(1, len(message.batch)))
+    is_plain = not message.view and size <= PLAIN_REQUEST_BYTES + _PUNCTUATION * len(message.batch)
+    return None if is_plain else Charge(size)
 
 
-class Cargo:
+class RequestQuota:
+    """Each stream is charged for its first request and for its latest reissue."""
+
     def __init__(self) -> None:
-        self.size = 0
-        self._loads: dict[Stream, list[Load]] = {}  # of its first request, and of its latest reissue
+        self.used = 0
+        self._charges: dict[Stream, list[Charge]] = {}
 
-    def add(self, stream: Stream, load: Load) -> None:
-        loads = self._loads.setdefault(stream, [])
-        self.size += 0 if load.streams else load.size
-        load.streams += 1
-        if len(loads) == 2:
-            self._release(loads.pop())
-        loads.append(load)
+    def add(self, stream: Stream, charge: Charge) -> None:
+        charges = self._charges.setdefault(stream, [])
+        self.used += 0 if charge.streams else charge.size
+        charge.streams += 1
+        if len(charges) == 2:
+            self._release(charges.pop())
+        charges.append(charge)
 
     def forget(self, stream: Stream) -> None:
-        for load in self._loads.pop(stream, ()):
-            self._release(load)
+        for charge in self._charges.pop(stream, ()):
+            self._release(charge)
 
-    def _release(self, load: Load) -> None:
-        load.streams -= 1
-        self.size -= 0 if load.streams else load.size
+    def _release(self, charge: Charge) -> None:
+        charge.streams -= 1
+        self.used -= 0 if charge.streams else charge.size

@@ -1,187 +1,128 @@
-"""A service of a source, offered again. Each client's stream is a handle on the source's consumer session."""
+"""Offers one service of a source again. Each client's stream is a handle on the source's consumer session."""
 
-import itertools
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, TypeVar
+from collections.abc import Mapping
 
 import attrs
 
 from omm import log
-from omm.consumer import Event, Handle
+from omm.consumer import Event, Session
 from omm.dictionary import Dictionary
-from omm.domains import symbol_list
-from omm.domains.directory import Service
+from omm.domains import Service, symbol_list
 from omm.errors import OmmError
 from omm.model.containers import ElementList
 from omm.model.messages import Ack, Generic, Message, NakCode, Post, Refresh, Request, Status, Update
 from omm.model.state import StateCode, closed, recoverable
 from omm.provider import Catalog, Stream
-from omm.server.gateway.foreign import Foreign
-from omm.server.gateway.unanswered import Unanswered
+from omm.server.gateway.dictionary_guard import DictionaryGuard
+from omm.server.gateway.pending_requests import PendingRequests
+from omm.server.gateway.posts import PostForwarder, Reply, readdressed
 
-if TYPE_CHECKING:
-    from omm.consumer import Session
-
-M = TypeVar("M", bound=Message)
-_POST_IDS = 2**32 - 1
-_UNFINISHED_POSTS = 4096
-
-
-class Poster:
-    """Sends posts to one source under ids of its own, since those of different clients collide."""
-
-    def __init__(self, session: "Session") -> None:
-        self._session = session
-        self._ids = itertools.count()
-        self._unfinished: dict[tuple[object, int, int], int] = {}
-
-    def submit(
-        self, handle: Handle, post: Post, sender: object, reply: Callable[[Ack], None], service: Service
-    ) -> None:
-        """`reply` is left in the handle's closure, so that it goes when the handle does."""
-        own_id = None
-        if post.post_id is not None or post.ack:
-            key = sender, post.stream_id, post.post_id or 0
-            own_id = self._unfinished.pop(key, None) or next(self._ids) % _POST_IDS + 1
-            if not post.complete:
-                self._unfinished[key] = own_id
-            if len(self._unfinished) > _UNFINISHED_POSTS:
-                del self._unfinished[next(iter(self._unfinished))]
-        if post.ack and (own_id, post.seq_num) in handle._closure:
-            reply(Ack(nak_code=NakCode.DENIED_BY_SRC, text="Each part of a post needs a seq_num of its own"))
-            return
-        sent = attrs.evolve(_readdressed(post, service), post_id=own_id, service=service.name)
-        try:
-            self._session.perform(lambda engine: engine.submit(handle, sent))
-        except OmmError as error:
-            reply(Ack(nak_code=NakCode.DENIED_BY_SRC, text=str(error)))
-        else:
-            if post.ack:
-                handle._closure[own_id, post.seq_num] = reply
-
-
-def acknowledge(event: Event) -> None:
-    ack, awaited = event.message, event.closure
-    if isinstance(ack, Ack):
-        reply = awaited.pop((ack.ack_id, ack.seq_num), None) or awaited.pop((ack.ack_id, None), None)
-        if reply is not None:
-            reply(Ack(nak_code=ack.nak_code, text=ack.text))
-
-
-def _readdressed(message: M, service: Service) -> M:
-    """With the source's id for the service, also in a message within it."""
-    payload = (
-        _readdressed(message.payload, service) if isinstance(message.payload, Message) else message.payload
-    )
-    named = message.service_id is not None or message.service is not None
-    return attrs.evolve(message, service_id=service.id if named else None, payload=payload)
+_REQUEST_MEMBERS = "name_type", "filter", "identifier", "attributes", "streaming", "priority", "private"
+_REQUEST_OPTIONS = "extended_header", "qualified", "conflation_in_updates"
+_STATUS_MEMBERS = "clear_cache", "group_id", "permission_data", "post_user"
 
 
 class RelayCatalog(Catalog):
-    """It keeps no data. Views and pauses are left to each stream, so that all get the same message object."""
+    """Keeps no data. Views and pauses are left to each stream, so that all get the same message object."""
 
-    def __init__(self, service: Service, session: "Session", poster: Poster, login: Handle) -> None:
+    def __init__(self, service: Service, session: Session, posts: PostForwarder) -> None:
         super().__init__(service)
-        self.relays: dict[Stream, _Relay] = {}
-        self._session = session
-        self.unanswered = Unanswered()
-        self._poster = poster
-        self._login = login
-        self.foreign = Foreign({}, {}, False, False)
+        self.session = session
+        self.posts = posts
+        self.pending = PendingRequests()
+        self.guard = DictionaryGuard({}, {}, lacking=False, remote=False)
+        self._relays: dict[Stream, _Relay] = {}
+
+    @property
+    def has_streams(self) -> bool:
+        return bool(self._relays)
 
     def serve_under(self, served: Mapping[int, Dictionary]) -> None:
-        """Note the dictionaries, by id, by which clients will read this service's items."""
-        engine, name = self._session.engine, self.service.name
-        lacking = name in engine.dictionaries.lacking
-        basis = served, engine.context.dictionaries_of(name), lacking, engine.context.remote
-        if basis != self.foreign.basis:
-            before, self.foreign = self.foreign, Foreign(*basis)
-            # An image that a client holds may have such a field, which it would soon call by the other's name.
-            for relay in list(self.relays.values()) if self.foreign.fields - before.fields else ():
-                relay.ask_again()
+        """Take the dictionaries, by id, by which clients will read this service's items."""
+        own, name = self.session.dictionaries, self.service.name
+        basis = served, own.of_service(name), name in own.lacking, self.session.remote
+        if basis != self.guard.basis:
+            before, self.guard = self.guard, DictionaryGuard(*basis)
+            # A client's image may hold such a field, which the client would now call by another source's name.
+            if self.guard.foreign_fields - before.foreign_fields:
+                for relay in list(self._relays.values()):
+                    relay.request_refresh()
 
     def serve(self, stream: Stream) -> None:
-        request = stream.request
         try:
-            if stream in self.relays:
-                self.relays[stream].ask_again()
-            elif not isinstance(request.attributes, ElementList | None):
+            if stream in self._relays:
+                self._relays[stream].request_refresh()
+            elif not isinstance(stream.request.attributes, ElementList | None):
                 stream.status(closed("A request's attributes are an element list", StateCode.USAGE_ERROR))
             else:
-                self.relays[stream] = _Relay(stream, self._session, self._onward(stream), self)
-                self.unanswered.add(stream)
+                self._relays[stream] = _Relay(stream, self._request_for(stream), self)
+                self.pending.add(stream)
+                stream.when_ended(self._forget)
         except OmmError as error:
             stream.status(closed(str(error), StateCode.USAGE_ERROR))
 
-    def _onward(self, stream: Stream) -> Request:
-        names = "name_type", "filter", "identifier", "attributes", "streaming", "priority", "private"
-        options = "extended_header", "qualified", "conflation_in_updates"
+    def submit(self, message: Post | Generic, stream: Stream | None, sender: object, reply: Reply) -> None:
+        """Pass on a client's message, from an item's stream or with none from the login's."""
+        relay = None if stream is None else self._relays.get(stream)
+        service = self.session.directory.services.get(self.service.name)
+        if service is None or (stream is not None and relay is None):
+            if isinstance(message, Post):
+                reply(Ack(nak_code=NakCode.SOURCE_DOWN, text="The source cannot take it now"))
+        elif isinstance(message, Post):
+            self.posts.submit(relay.handle if relay else None, message, sender, reply, service)
+        elif relay is not None:
+            try:
+                self.session.submit(relay.handle, readdressed(message, service))
+            except OmmError as error:
+                log.warn("a client's generic message could not be passed on", why=str(error))
+
+    def _request_for(self, stream: Stream) -> Request:
         request = symbol_list.list_only(stream.request)
-        members = {name: getattr(request, name) for name in (*names, *options)}
-        payload = None if request.keep_view else request.payload  # It would hold a view that we cannot read.
         return Request(
             request.name,
             domain=request.domain,
             service=self.service.name,
             qos=stream.qos,
-            payload=payload,
-            **members,
+            # With `keep_view`, the payload holds a view that we cannot read.
+            payload=None if request.keep_view else request.payload,
+            **{name: getattr(request, name) for name in _REQUEST_MEMBERS + _REQUEST_OPTIONS},
         )
 
-    def submit(
-        self, message: Post | Generic, stream: Stream | None, sender: object, reply: Callable[[Ack], None]
-    ) -> None:
-        relay = None if stream is None else self.relays.get(stream)
-        service = self._session.directory.services.get(self.service.name)
-        if service is None or (stream is not None and relay is None):
-            if isinstance(message, Post):
-                reply(Ack(nak_code=NakCode.SOURCE_DOWN, text="The source cannot take it now"))
-        elif isinstance(message, Post):
-            self._poster.submit(relay.handle if relay else self._login, message, sender, reply, service)
-        elif relay is not None:
-            relay.send(_readdressed(message, service))
+    def _forget(self, stream: Stream) -> None:
+        handle = self._relays.pop(stream).handle
+        self.pending.discard(stream)
+        self.session.unregister(handle)
+        self.posts.forget(handle)
 
 
 class _Relay:
-    __slots__ = ("_catalog", "_cleared", "_in_parts", "_on_end", "_session", "_stream", "_view", "handle")
+    """Passes the events of one handle to one client's stream."""
 
-    def __init__(self, stream: Stream, session: "Session", request: Request, catalog: RelayCatalog) -> None:
+    __slots__ = ("_catalog", "_cleared_by", "_in_parts", "_refresh_view", "_stream", "handle")
+
+    def __init__(self, stream: Stream, request: Request, catalog: RelayCatalog) -> None:
         self._stream = stream
-        self._session = session
         self._catalog = catalog
-        self._cleared: Foreign | None = None  # While that is the catalog's, updates need no check.
+        # While this is still the catalog's guard, updates need no check.
+        self._cleared_by: DictionaryGuard | None = None
         self._in_parts = False
-        self._view = stream.view  # that the refresh under way began with
-        self.handle = session.register(request, self._on_event, {})
-        self._on_end, stream.on_end = stream.on_end, self._end
+        self._refresh_view = stream.view
+        self.handle = catalog.session.register(request, self._on_event)
 
-    def ask_again(self) -> None:
-        self._session.reissue([self.handle], {"priority": self._stream.request.priority}, refresh=True)
-
-    def send(self, message: Generic) -> None:
-        try:
-            self._session.perform(lambda engine: engine.submit(self.handle, message))
-        except OmmError as error:
-            log.warn("a client's generic message could not be passed on", why=str(error))
-
-    def _end(self, stream: Stream) -> None:
-        del self._catalog.relays[stream]
-        self._catalog.unanswered.discard(stream)
-        self._session.unregister(self.handle)
-        for reply in self.handle._closure.values():
-            reply(Ack(nak_code=NakCode.NO_RESPONSE, text="The stream ended first"))
-        self._on_end(stream)
+    def request_refresh(self) -> None:
+        self._catalog.session.reissue(
+            [self.handle], {"priority": self._stream.request.priority}, refresh=True
+        )
 
     def _on_event(self, event: Event) -> None:
         message, stream = event.message, self._stream
         if not stream.has_image:
-            self._catalog.unanswered.discard(stream)
-        is_clear = type(message) is Update and self._cleared is self._catalog.foreign
-        if not is_clear and (wrong := self._misreading(message)):
-            # The client asks again, since the source's next dictionary may settle it.
-            stream.status(recoverable(wrong, StateCode.ERROR), exactly=True)
-        elif type(message) is Update:
-            # A pause waits for the last part, or the image would lack the updates between them.
+            self._catalog.pending.discard(stream)
+        if misreading := self._misreading(message):
+            # The client may ask again, since the source's next dictionary may settle it.
+            stream.status(recoverable(misreading, StateCode.ERROR), exactly=True)
+        elif isinstance(message, Update):
+            # A pause waits for a refresh's last part, or the image would lack the updates between the parts.
             if stream.flowing or (self._in_parts and not stream.terms.standby):
                 stream.forward(message)
         elif isinstance(message, Refresh):
@@ -191,36 +132,36 @@ class _Relay:
         elif isinstance(message, Generic):
             stream.forward(attrs.evolve(message, service_id=None))
         else:
-            acknowledge(event)
+            self._catalog.posts.acknowledge(event)
 
     def _misreading(self, message: Message) -> str | None:
-        foreign = self._catalog.foreign
-        self._cleared = foreign if foreign.clears(message) else None
-        return None if self._cleared else foreign.misreading(message)
+        guard = self._catalog.guard
+        if self._cleared_by is not guard or not isinstance(message, Update):
+            self._cleared_by = guard if guard.clears(message) else None
+        return None if self._cleared_by else guard.misreading(message)
 
     def _on_refresh(self, message: Refresh) -> None:
         stream = self._stream
-        if message.clear_cache:
-            self._view = stream.view
-        # No image is made by two views.
-        elif self._in_parts and self._view != stream.view and self.handle._open:
-            self._in_parts = not message.complete
-            if message.complete:
-                self.ask_again()
-            return
+        view_changed = self._in_parts and not message.clear_cache and self._refresh_view != stream.view
         self._in_parts = not message.complete
-        if message.state.closed:
+        if message.clear_cache:
+            self._refresh_view = stream.view
+        if view_changed and self._catalog.session.is_open(self.handle):
+            # No image may be made by two views, so the remaining parts are left out.
+            if message.complete:
+                self.request_refresh()
+        elif message.state.closed:
             stream.status(message.state, exactly=True)
         elif (
             stream.part(attrs.evolve(message, service_id=None)) and message.complete and stream.wants_refresh
         ):
-            self.ask_again()  # That was a new image, which crossed the client's request.
+            # That was a new image which crossed the client's request, so the request still needs its answer.
+            self.request_refresh()
 
     def _on_status(self, message: Status) -> None:
-        stream, state = self._stream, message.state
-        names = "clear_cache", "group_id", "permission_data", "post_user"
-        members = {name: getattr(message, name) for name in names}
-        if state is None:
+        stream, members = self._stream, {name: getattr(message, name) for name in _STATUS_MEMBERS}
+        if message.state is None:
             stream.send(Status(private=stream.request.private, **stream.key(), **members))
-        else:  # The watchlist recovers all that it can, so a closed state is final.
-            stream.status(state, exactly=state.closed, **members)
+        else:
+            # The source's session recovers all that it can, so a closed state is final.
+            stream.status(message.state, exactly=message.state.closed, **members)

@@ -1,1 +1,5 @@
-"""A server's figures and health."""
+"""A server's `/metrics` and `/health`."""
+
+from omm.server.monitoring.http_server import MonitoringServer
+
+__all__ = ["MonitoringServer"]

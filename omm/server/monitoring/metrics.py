@@ -1,18 +1,11 @@
-"""Serves `/metrics` and `/health` on a thread of its own. Both ask the server's loop, so a stuck one fails them."""
+"""Turns a server's figures into Prometheus metrics. It needs the extra `metrics`."""
 
-import threading
-import time
-from collections.abc import Iterator
-from http import HTTPStatus
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from socket import socket as Socket
-from typing import Any
+from collections.abc import Iterable
 
-from omm import log
 from omm.errors import SourceError
-from omm.model.text import printable
-from omm.server.loop import Loop
-from omm.server.monitoring.readings import HELP, Reading, faults, readings
+from omm.server.backend import ItemCounts
+from omm.server.monitoring.health import faults
+from omm.server.stats import ServerStats, SourceStats
 
 try:
     from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCollector, generate_latest
@@ -21,100 +14,71 @@ try:
 except ImportError:
     raise SourceError("metrics need prometheus-client: pip install 'omm-consumer[metrics]'") from None
 
-_PATIENCE = 5.0  # seconds for the loop, and for a client
-_AT_ONCE = 16  # requests; further connections are closed
-_PAUSE = 0.2  # seconds after a connection could not be accepted
-_PLAIN = "text/plain; charset=utf-8"
+# Each is keyed by its counter in the `lines` of `Consumer.stats`.
+_LINE_METRICS = {
+    "packets": ("line_packets_total", "Packets received on a line"),
+    "duplicates": ("line_duplicates_total", "Packets that had come already"),
+    "malformed": ("line_malformed_total", "Datagrams that could not be read"),
+    "gaps": ("line_gaps_total", "Jumps in a line's own numbers"),
+    "recoveries": ("line_recoveries_total", "Packets of a line that filled a hole in its feed"),
+    "silence": ("line_silence_seconds", "Time since a line's last packet"),
+}
 
 
-class _Figures(Collector):
-    def __init__(self, taken: list[Reading]) -> None:
-        self._taken = taken
+class Scrape(Collector):
+    """The metrics of one moment."""
 
-    def collect(self) -> Iterator[Metric]:
-        for name, text in HELP.items():
-            metric = Metric(
-                name.removesuffix("_total"), text, "counter" if name.endswith("_total") else "gauge"
-            )
-            for each in self._taken:
-                if each.name == name:
-                    metric.add_sample(name, each.labels, float(each.value))
-            if metric.samples:
-                yield metric
+    def __init__(self, stats: ServerStats, items: ItemCounts, queue_depths: list[int]) -> None:
+        self._metrics: dict[str, Metric] = {}
+        self._add("healthy", "Whether /health passes", not faults(stats))
+        for service, up in stats.services.items():
+            self._add("service_up", "Whether a service is up", up, service=service)
+        usual = {(service, state): 0 for service in stats.services for state in ("Ok", "Suspect")}
+        for (service, state), count in (usual | items).items():
+            self._add("items", "Items by state", count, service=service, state=state)
+        for number, (source, depth) in enumerate(zip(stats.sources, queue_depths, strict=True), 1):
+            self._add_source(str(number), source, depth)
+        clients = [each for each in stats.clients if each.state not in ("HANDSHAKING", "REFUSING")]
+        slow, backlog = sum(each.behind for each in clients), sum(each.backlog for each in clients)
+        self._add("clients", "Connected clients", len(clients))
+        self._add("slow_clients", "Clients whose items are Suspect because they fell behind", slow)
+        self._add("client_backlog_bytes", "Bytes that wait for all clients", backlog)
+        self._add(
+            "merged_updates_total", "Updates that a slow client got as one refresh", stats.merged_updates
+        )
+        if nats := stats.nats:
+            self._add("nats_connected", "Whether the broker is connected", nats.node is not None)
+            self._add("nats_connects_total", "Connections made to the broker", nats.connects)
+            self._add("nats_items", "Items that are being published", nats.items)
+            self._add("nats_updates_total", "Updates published", nats.updates)
+            self._add("nats_refreshes_total", "Refreshes published or given in answer", nats.refreshes)
+            self._add("nats_backlog_bytes", "Bytes that wait for the broker", nats.backlog)
 
+    def collect(self) -> Iterable[Metric]:
+        return self._metrics.values()
 
-class _Handler(BaseHTTPRequestHandler):
-    server: "Metrics"
-    timeout = _PATIENCE
+    def render(self) -> tuple[str, bytes]:
+        """Return the content type and the body, which has the process's own metrics too."""
+        registry = CollectorRegistry()
+        registry.register(self)
+        ProcessCollector(registry=registry)
+        return CONTENT_TYPE_LATEST, generate_latest(registry)
 
-    def do_GET(self) -> None:
-        status, kind, body = self.server.answer(self.path.partition("?")[0])
-        self.send_response(status)
-        self.send_header("Content-Type", kind)
-        self.send_header("Content-Length", str(len(body)))
-        self.end_headers()
-        if self.command == "GET":
-            self.wfile.write(body)
+    def _add_source(self, number: str, source: SourceStats, depth: int) -> None:
+        text = "The most events that a source had waiting since the last scrape"
+        self._add("queue_depth", text, depth, source=number)
+        for line, counters in source.lines.items():
+            for counter, (name, text) in _LINE_METRICS.items():
+                if counter in counters:
+                    self._add(
+                        name, text, counters[counter], source=number, line=line, feed=str(counters["feed"])
+                    )
+        for feed, totals in source.feeds.items():
+            gaps = totals.get("gaps", 0)
+            self._add("feed_gaps_total", "Losses on every line of a feed", gaps, source=number, feed=feed)
 
-    do_HEAD = do_GET
-
-    def log_message(self, format: str, *args: Any) -> None:
-        """A scrape is no news."""
-
-
-class Metrics(ThreadingHTTPServer):
-    def __init__(self, listener: Socket, loop: Loop) -> None:
-        super().__init__(listener.getsockname(), _Handler, bind_and_activate=False)
-        self.socket.close()
-        self.socket = listener
-        self._loop = loop
-        self._room = threading.BoundedSemaphore(_AT_ONCE)
-        threading.Thread(target=self.serve_forever, args=(0.1,), name="omm-metrics", daemon=True).start()
-
-    def close(self) -> None:
-        self.shutdown()
-        self.server_close()
-
-    def get_request(self) -> tuple[Socket, Any]:
-        try:
-            return super().get_request()
-        except (BlockingIOError, ConnectionError):
-            raise
-        except OSError as error:  # Out of descriptors, as a rule, and the listener stays readable.
-            log.warn("a connection could not be accepted", why=error.strerror)
-            time.sleep(_PAUSE)
-            raise
-
-    def verify_request(self, request: Any, client_address: Any) -> bool:
-        return self._room.acquire(blocking=False)
-
-    def process_request(self, request: Any, client_address: Any) -> None:
-        try:
-            super().process_request(request, client_address)
-        except RuntimeError:  # No thread could be started.
-            self._room.release()
-            raise
-
-    def process_request_thread(self, request: Any, client_address: Any) -> None:
-        try:
-            super().process_request_thread(request, client_address)
-        finally:
-            self._room.release()
-
-    def handle_error(self, request: Any, client_address: Any) -> None:
-        """A client that leaves early is no fault."""
-
-    def answer(self, path: str) -> tuple[HTTPStatus, str, bytes]:
-        try:
-            if path == "/metrics":
-                registry = CollectorRegistry()
-                registry.register(_Figures(self._loop.call(readings, _PATIENCE)))
-                ProcessCollector(registry=registry)
-                return HTTPStatus.OK, CONTENT_TYPE_LATEST, generate_latest(registry)
-            if path != "/health":
-                return HTTPStatus.NOT_FOUND, _PLAIN, b"the routes are /metrics and /health\n"
-            found = self._loop.call(faults, _PATIENCE)
-        except TimeoutError:
-            found = ["the server's loop does not answer"]
-        text = "".join(f"{printable(each)}\n" for each in found or ["ok"])
-        return HTTPStatus.SERVICE_UNAVAILABLE if found else HTTPStatus.OK, _PLAIN, text.encode()
+    def _add(self, name: str, text: str, value: float | str, **labels: str) -> None:
+        """A name that ends in `_total` is a counter's, and any other is a gauge's."""
+        kind = "counter" if name.endswith("_total") else "gauge"
+        metric = self._metrics.setdefault(name, Metric(f"omm_{name.removesuffix('_total')}", text, kind))
+        metric.add_sample(f"omm_{name}", labels, float(value))

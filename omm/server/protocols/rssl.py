@@ -1,72 +1,75 @@
-"""The server's RSSL: a link for each client, and the encoding that they share."""
+"""The server's RSSL."""
 
 from functools import lru_cache, partial
 from socket import socket as Socket
 
-from omm.channels.rssl.link import Link, LinkOptions
-from omm.channels.rssl.ripc.settings import RWF_MINOR
+from omm.channels.rssl import RWF_MINOR, Link, LinkOptions
 from omm.codecs.rwf import Decoder, encode, with_stream_id
 from omm.dictionary import Dictionary
-from omm.domains import dictionary
+from omm.domains import SetDefinitions, dictionary
 from omm.domains.directory import NO_GROUP
 from omm.model.containers import Series
 from omm.model.messages import Message, Refresh, Status, Update, replaced
-from omm.provider import Hub, Stream
-from omm.server.protocols.wire import DICTIONARIES_KEPT, Key, LinkWire, Shared
+from omm.provider import Registry, Stream
+from omm.server.protocols.endpoint import DICTIONARIES_KEPT, Endpoint
+from omm.server.protocols.fanout import Encoding, Fanout, UpdateKey
 
-ENCODERS = [partial(encode, minor_version=minor) for minor in range(RWF_MINOR + 1)]
+# These are indexed by the minor version of RWF.
+ENCODINGS = [Encoding(partial(encode, minor_version=minor), with_stream_id) for minor in range(RWF_MINOR + 1)]
 
 
-class Rssl:
-    def __init__(self, hub: Hub, options: LinkOptions) -> None:
-        self._hub = hub
+class RsslProtocol:
+    """What the RSSL endpoints of one registry share."""
+
+    def __init__(self, registry: Registry, options: LinkOptions) -> None:
+        self.fanout = Fanout()
+        self.dictionary_parts = lru_cache(DICTIONARIES_KEPT)(_encoded_parts)
+        self._registry = registry
         self._options = options
         self._served: object = None
-        self._decoder = Decoder({1: hub.dictionary})
-        self.updates = Shared()
-        self.dictionary_parts = lru_cache(DICTIONARIES_KEPT)(_encoded_parts)
+        self._decoder = Decoder({})
 
-    def accept(self, sock: Socket, now: float, refuse: str | None) -> "RsslWire":
-        return RsslWire(Link.accept(sock, now, self._options, refuse), self)
+    def accept(self, sock: Socket, now: float, refusal: str | None) -> "RsslEndpoint":
+        return RsslEndpoint(Link.accept(sock, now, self._options, refusal), now, self)
 
     def decode(self, data: bytes) -> Message:
-        if self._served is not self._hub.dictionaries:
-            served = self._served = self._hub.dictionaries
-            sets = [each for each in served.values() if not isinstance(each, tuple)]
-            self._decoder = Decoder(self._hub.field_dictionaries(), sets)
+        if self._served is not self._registry.dictionaries:
+            served = self._served = self._registry.dictionaries
+            sets = [each for each in served.values() if isinstance(each, SetDefinitions)]
+            self._decoder = Decoder(self._registry.field_dictionaries(), sets)
         message = self._decoder.decode(data)
-        self._decoder.forget(message.stream_id)  # With nothing remembered, clients can share the decoder.
+        # Clients can share a decoder only if it remembers nothing of a stream.
+        self._decoder.forget(message.stream_id)
         return message
 
 
-def _encoded_parts(served: Dictionary, half: str, verbosity: int) -> list[Series]:
-    """A decoded payload that nobody reads keeps its bytes, and is sent as those."""
-    decoder = Decoder({1: served})
-    return [
-        decoder.decode(encode(Refresh(payload=each))).payload
-        for each in dictionary.parts(served, half, verbosity)
-    ]
+class RsslEndpoint(Endpoint):
+    link: Link
 
-
-class RsslWire(LinkWire[Link]):
-    implies_service = False
-
-    def __init__(self, link: Link, shared: Rssl) -> None:
-        super().__init__(link)
-        self._shared = shared
+    def __init__(self, link: Link, now: float, protocol: RsslProtocol) -> None:
+        super().__init__(link, now)
+        self._protocol = protocol
 
     def decode(self, data: bytes) -> Message:
-        return self._shared.decode(data)
+        return self._protocol.decode(data)
 
-    def _encode(self, message: Message) -> bytes:
+    def encode(self, message: Message) -> bytes:
         # The vendor's watchlist, and so every EMA consumer, fails at a group id of no bytes.
         if isinstance(message, Refresh | Status) and message.group_id == b"":
             message = replaced(message, group_id=NO_GROUP)
-        return encode(message, self._link.rwf_minor)
+        return encode(message, self.link.rwf_minor)
 
-    def share(self, stream: Stream, update: Update, key: Key) -> None:
-        if data := self._shared.updates.encoded(stream, update, key, ENCODERS[self._link.rwf_minor]):
-            self._link.send(with_stream_id(data, stream.request.stream_id))
+    def share(self, stream: Stream, update: Update, key: UpdateKey) -> None:
+        self._protocol.fanout.send(update, stream, key, ENCODINGS[self.link.rwf_minor], self.link.send)
 
     def dictionary_parts(self, served: Dictionary, half: str, verbosity: int) -> list[Series]:
-        return self._shared.dictionary_parts(served, half, dictionary.nearest(verbosity))
+        return self._protocol.dictionary_parts(served, half, dictionary.nearest(verbosity))
+
+
+def _encoded_parts(served: Dictionary, half: str, verbosity: int) -> list[Series]:
+    """Encode and decode each part, since a decoded payload that nobody reads is sent as its old bytes."""
+    decoder, parts = Decoder({1: served}), dictionary.parts(served, half, verbosity)
+    return [decoder.decode(encode(Refresh(payload=each))).payload for each in parts]
+
+
+RsslWire = RsslEndpoint

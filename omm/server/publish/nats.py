@@ -1,121 +1,127 @@
-"""Keeps a gateway connected to a NATS broker, on the server's loop."""
+"""Keeps a gateway connected to a NATS broker."""
 
 import time
 from collections.abc import Callable
 
 from omm import log
-from omm.channels.nats.pipe import DENIED, EXCESS, Pipe
-from omm.channels.nats.source import Broker
+from omm.channels import Address
 from omm.errors import SourceError
-from omm.server.backend import Backend
-from omm.server.publish.broadcast import Broadcast
+from omm.reconnector import BackOff, Reconnector, Server
+from omm.server.loop import CONGESTED, TIME_CHECK, Loop
+from omm.server.publish.nats_broadcast import Broadcast, Totals
+from omm.server.publish.nats_names import Broker, BrokerConnection, BrokerMessage, OverLimit
+from omm.server.stats import NatsStats
 
-_ASKS = 100  # in one turn of the loop, so that feeds are read and heartbeats go
-_RETRY = 0.5  # seconds after every node has failed
-_CONGESTED = 1 << 18  # bytes unsent, for which a capture waits
-
-
-class _Waking(Pipe):
-    """A `Provider`'s own thread may publish, and only the loop flushes."""
-
-    def publish(self, subject: str, data: bytes, reply: str = "") -> None:
-        if not self._calls:
-            self._wake()
-        super().publish(subject, data, reply)
+# A turn takes no more requests than this, so that feeds are read and heartbeats go.
+_REQUESTS_IN_A_TURN = 100
+# Requests wait while this many bytes are unsent to the broker.
+_MOST_UNSENT = 8 << 20
+_RETRY_SECONDS = 0.5
+# The connection's own thread does not say when it has sent its backlog, so the loop looks this often.
+_BACKLOG_SECONDS = 0.002
 
 
-class Bridge:
-    """It raises if no node takes the first connection. After that it tries them in turn for ever."""
+class NatsPublisher:
+    """The frontend for a broker's URL. `clock` gives the seconds by which heartbeats and retries are timed.
 
-    def __init__(self, broker: Broker, most: int) -> None:
+    `connection` is None between attempts, and `broadcast` is None until the connection is ready.
+    """
+
+    def __init__(self, url: str, clock: Callable[[], float] = time.monotonic) -> None:
+        self.connection: BrokerConnection | None = None
         self.broadcast: Broadcast | None = None
-        self.connects = 0
-        self.wake: Callable[[], None] = lambda: None
-        self._broker = broker
-        self._most = most
-        self._turn = self._failures = 0
-        self._retry_at = 0.0
-        self._totals = 0, 0
-        errors = []
-        for _ in self._broker.addresses:
-            self.pipe: Pipe | None = self._dial()
-            self.pipe.wait_until_settled()
-            if self.pipe.error is None:
-                self.first_node = self.pipe.peer
+        self._broker = Broker(url, {})
+        self._clock = clock
+        self._reconnector = Reconnector(self._broker.addresses, BackOff(_RETRY_SECONDS, _RETRY_SECONDS))
+        self._node: Server[Address] = self._reconnector.servers[0]
+        self._connects = 0
+        self._totals = Totals()
+
+    def start(self, loop: Loop, most_items: int) -> None:
+        """Join the loop, or raise if no node takes the first connection. Later ones are tried for ever."""
+        self._loop, self._most_items = loop, most_items
+        loop.add(self)
+        while not self._reconnector.all_failed and (connection := self._dial()):
+            connection.wait_until_settled()
+            if connection.error is None:
                 return
-            errors.append(self.pipe.error)
-            self.pipe.close()
-        raise SourceError("; ".join(errors))
+            self._fail(connection.error)
+        raise SourceError("; ".join(map(str, self._reconnector.errors)))
 
-    def _dial(self) -> Pipe:
-        broker = self._broker
-        address, self._turn = broker.addresses[self._turn % len(broker.addresses)], self._turn + 1
-        return _Waking(address, broker.connecting(**broker.keywords), lambda: self.wake())
-
-    @property
-    def congested(self) -> bool:
-        return self.pipe is not None and self.pipe.unsent > _CONGESTED
-
-    @property
-    def totals(self) -> tuple[int, int]:
-        """The updates and the refreshes that have been published."""
-        now = self.broadcast
-        return (
-            self._totals if now is None else (self._totals[0] + now.updates, self._totals[1] + now.refreshes)
+    def stats(self) -> NatsStats:
+        return NatsStats(
+            node=self.connection.peer if self.connection and self.broadcast else None,
+            connects=self._connects,
+            items=len(self.broadcast.items) if self.broadcast else 0,
+            updates=self._totals.updates,
+            refreshes=self._totals.refreshes,
+            backlog=self.connection.unsent if self.connection else 0,
         )
 
-    def attend(self, backend: Backend, now: float) -> bool:
-        """Return whether anything was asked."""
-        if self.pipe is None and now >= self._retry_at:
-            self.pipe = self._dial()
-        pipe = self.pipe
-        if pipe is None:
+    def read(self, ready: list[object], now: float) -> bool:
+        connection = self.connection or self._dial()
+        if connection is None:
             return False
-        if self.broadcast is None and pipe.ready:
-            self.broadcast = Broadcast(backend.hub, pipe, self._broker.subjects, self._most, backend.takes)
-            self.connects += 1
-        asked = self.broadcast is not None and self._read(pipe, self.broadcast)
-        # A broadcast that fails leaves the pipe whole, so that consumers hear at once that it has gone.
-        if why := pipe.error or (self.broadcast and self.broadcast.failure):
+        if self.broadcast is None and connection.ready:
+            backend, subjects, wake = self._loop.backend, self._broker.subjects, self._loop.selector.wake
+            self.broadcast = Broadcast(
+                backend.registry, connection, subjects, self._most_items, backend.accepts, self._totals, wake
+            )
+            self._node.succeed()
+            self._connects += 1
+        had_requests = self.broadcast is not None and self._read_requests(connection, self.broadcast)
+        # A broadcast that fails leaves the connection whole, so consumers hear at once that it has gone.
+        if why := connection.error or (self.broadcast and self.broadcast.failure):
             log.warn("the connection to the broker failed", why=why)
-            self.close()
-            self._failures += 1
-            self._retry_at = now + _RETRY * (self._failures % len(self._broker.addresses) == 0)
-        return asked
+            self._fail(why)
+        return had_requests
 
-    def _read(self, pipe: Pipe, broadcast: Broadcast) -> bool:
-        count = 0
-        while count < _ASKS and pipe.unsent < 32 * _CONGESTED and (arrival := pipe.take()) is not None:
-            count += 1
-            if arrival[0] == EXCESS:
-                pipe.fail("the broker's max_subscriptions leaves no room for a gateway, which needs 4")
-            elif arrival[0] != DENIED:
-                broadcast.receive(*arrival)
-            elif not arrival[2].startswith(b"_inbox.") or arrival[2].endswith(b".*"):
-                pipe.fail(f"the broker does not permit the subject {arrival[2].decode()}")
-        broadcast.settle()
-        return count > 0
+    def write(self, now: float) -> None:
+        if self.connection is not None and self.broadcast is not None:
+            self.broadcast.tick(self._clock())
+            self.connection.flush()
 
-    def flush(self) -> None:
-        if self.pipe is not None and self.broadcast is not None:
-            self.broadcast.tick(time.monotonic())
-            self.pipe.flush()
+    def holds_up_capture(self, now: float) -> bool:
+        return self.connection is not None and self.connection.unsent > CONGESTED
 
-    def deadline(self) -> float:
-        if self.pipe is None:
-            return self._retry_at
+    def deadline(self, now: float) -> float:
+        if self.connection is None:
+            return now + (self._reconnector.deadline() or 0) - self._clock()
         if self.broadcast is None:
-            return 0.0 if self.pipe.ready else time.monotonic() + _RETRY
-        if self.broadcast.failure is not None:
-            return 0.0
-        if self.pipe.waiting or self.congested:
-            return time.monotonic() + 0.002 * self.congested
-        return self.broadcast.deadline()
+            return now if self.connection.ready else now + TIME_CHECK
+        if self.holds_up_capture(now):
+            return now + _BACKLOG_SECONDS
+        return now if self.connection.waiting else now + self.broadcast.deadline() - self._clock()
 
     def close(self) -> None:
-        self._totals = self.totals
-        if self.broadcast is not None:
-            self.broadcast.close()
-        if self.pipe is not None:
-            self.pipe.close()
-        self.pipe = self.broadcast = None
+        with self._loop.backend.lock:
+            if self.broadcast is not None:
+                self.broadcast.close()
+            if self.connection is not None:
+                self.connection.close()
+            self.connection = self.broadcast = None
+
+    def _dial(self) -> BrokerConnection | None:
+        if node := self._reconnector.dial(self._clock()):
+            self._node, self.connection = node, self._broker.connect(node.address, self._loop.selector.wake)
+        return self.connection
+
+    def _fail(self, why: str) -> None:
+        self.close()
+        self._node.fail(SourceError(why), self._clock())
+
+    def _read_requests(self, connection: BrokerConnection, broadcast: Broadcast) -> bool:
+        count = 0
+        while (
+            count < _REQUESTS_IN_A_TURN and connection.unsent < _MOST_UNSENT and (news := connection.take())
+        ):
+            count += 1
+            if isinstance(news, BrokerMessage):
+                broadcast.receive(*news)
+            elif isinstance(news, OverLimit):
+                connection.fail("the broker's max_subscriptions leaves no room for a gateway, which needs 4")
+            # One consumer's inbox may be closed to us, which is that consumer's loss alone.
+            elif not news.subject.startswith("_inbox.") or news.subject.endswith(".*"):
+                connection.fail(f"the broker does not permit the subject {news.subject}")
+        broadcast.request_refreshes()
+        return count > 0

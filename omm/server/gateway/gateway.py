@@ -1,0 +1,163 @@
+"""Keeps one registry in step with the directories of several sources."""
+
+import contextlib
+import itertools
+import time
+from collections.abc import Callable, Mapping, Sequence
+from socket import socket as Socket
+
+import attrs
+
+from omm import log
+from omm.channels import Source
+from omm.domains import Service
+from omm.domains.directory import SERVICE_IDS
+from omm.errors import SourceError
+from omm.model.messages import Ack, Domain, Generic, NakCode, Post
+from omm.provider import Registry, Stream
+from omm.server.backend import Backend, ItemCounts
+from omm.server.gateway.dictionaries import ServedDictionaries
+from omm.server.gateway.relay import RelayCatalog
+from omm.server.gateway.upstream import Upstream
+from omm.server.stats import SourceStats
+
+
+class Gateway(Backend):
+    """Opens each source with the keywords of a `Consumer`, or raises if any fails or two conflict.
+
+    Without `offers_dictionaries`, the services name their dictionaries only as used. No message of more than
+    `largest_message` bytes is passed on to a source.
+    """
+
+    def __init__(
+        self,
+        sources: Sequence[Source],
+        options: Mapping[str, object],
+        offers_dictionaries: bool = True,
+        largest_message: int | None = None,
+    ) -> None:
+        self.registry = Registry()
+        self.registry.onward = self._submit
+        # Without this older name too, RFA warns that it cannot pause.
+        self.registry.features["SupportPauseResume"] = 1
+        self._offers_dictionaries = offers_dictionaries
+        self._dictionaries = ServedDictionaries(self.registry)
+        self._upstreams: list[Upstream] = []
+        # A service that comes back gets its old id.
+        self._service_ids: dict[str, int] = {}
+        with contextlib.ExitStack() as opened:
+            for number, source in enumerate(sources, 1):
+                self._upstreams.append(Upstream(source, number, options, largest_message, self._on_change))
+                opened.callback(self._upstreams[-1].session.close)
+            for conflict in self._update_services():
+                raise conflict
+            self._closing = opened.pop_all()
+
+    @property
+    def ended(self) -> bool:
+        """Whether every source is a capture that has been played to its end."""
+        return all(each.session.finished for each in self._upstreams)
+
+    def poll(self, capture_steps: int) -> None:
+        for upstream in self._upstreams:
+            upstream.poll(capture_steps)
+        if all(each.has_failed for each in self._upstreams):
+            raise self._upstreams[-1].session.login_error or SourceError("every source has ended")
+
+    def wakeup(self, may_play: bool) -> tuple[Sequence[Socket], float]:
+        wakeups = [each.wakeup(may_play, time.monotonic()) for each in self._upstreams]
+        return [sock for readers, _ in wakeups for sock in readers], min(due for _, due in wakeups)
+
+    def unsent(self, service: str) -> int:
+        return next((each.session.unsent for each in self._upstreams if service in each.catalogs), 0)
+
+    def sources(self) -> list[SourceStats]:
+        return [each.stats() for each in self._upstreams]
+
+    def count_items(self) -> ItemCounts:
+        return sum((each.count_items() for each in self._upstreams), ItemCounts())
+
+    def take_queue_depths(self) -> list[int]:
+        return [each.take_queue_depth() for each in self._upstreams]
+
+    def close(self) -> None:
+        self._closing.close()
+
+    def _submit(
+        self, message: Post | Generic, stream: Stream | None, sender: object, reply: Callable[[Ack], None]
+    ) -> None:
+        catalog = self.registry.catalogs.get((message if stream is None else stream.request).service or "")
+        if isinstance(catalog, RelayCatalog):
+            catalog.submit(message, stream, sender, reply)
+        elif isinstance(message, Post):
+            reply(Ack(nak_code=NakCode.SOURCE_UNKNOWN, text="There is no such service"))
+
+    def _on_change(self) -> None:
+        for conflict in self._update_services():
+            log.warn("a service is left out", why=str(conflict))
+
+    def _update_services(self) -> list[SourceError]:
+        """Follow the sources' directories and dictionaries, and return the conflicts that leave services out."""
+        conflicts = self._dictionaries.update(self._upstreams)
+        posts = any(each.session.login.supports_posts for each in self._upstreams)
+        self.registry.features["SupportOMMPost"] = 1 if posts else None
+        for upstream in self._upstreams:
+            self._withdraw_services(upstream)
+        for upstream in self._upstreams:
+            for name, service in upstream.session.directory.services.items():
+                owner = next((each for each in self._upstreams if name in each.catalogs), upstream)
+                if not self._dictionaries.suit(upstream, name):
+                    continue
+                if owner is upstream:
+                    self._offer(upstream, service)
+                else:
+                    conflicts.append(
+                        SourceError(f"{owner.name} and {upstream.name} both have a service {name!r}")
+                    )
+        return conflicts
+
+    def _withdraw_services(self, upstream: Upstream) -> None:
+        """While a source is being reached again its services stay listed, so that their streams stay open."""
+        session = upstream.session
+        for name, catalog in list(upstream.catalogs.items()):
+            is_listed = name in session.directory.services
+            is_deleted = session.has_directory and not is_listed
+            if upstream.has_failed or is_deleted or not self._dictionaries.suit(upstream, name):
+                self.registry.delete(upstream.catalogs.pop(name))
+            elif not is_listed:
+                self.registry.set_up(catalog, False)
+
+    def _offer(self, upstream: Upstream, service: Service) -> None:
+        offered, catalog = self._as_offered(service), upstream.catalogs.get(service.name)
+        if catalog is None:
+            catalog = upstream.catalogs[service.name] = RelayCatalog(
+                offered, upstream.session, upstream.posts
+            )
+            self.registry.add(catalog)
+        elif offered != catalog.service:
+            self.registry.change(catalog, offered)
+        catalog.serve_under(self.registry.field_dictionaries())
+
+    def _as_offered(self, service: Service) -> Service:
+        """Clients get no open limit or window, since the source's session keeps to those for them."""
+        names, offered = tuple(self.registry.dictionaries), self._offers_dictionaries
+        item_domains = [each for each in service.capabilities if each > Domain.DICTIONARY]
+        return attrs.evolve(
+            service,
+            id=self._service_id(service.name),
+            capabilities=(Domain.DICTIONARY, *item_domains) if offered else item_domains,
+            dictionaries_provided=names if offered else (),
+            dictionaries_used=names,
+            accepting_consumer_status=False,
+            open_limit=None,
+            open_window=None,
+            multicast=None,
+        )
+
+    def _service_id(self, name: str) -> int:
+        if name not in self._service_ids:
+            if len(self._service_ids) >= SERVICE_IDS[-1]:
+                self._service_ids = {own: each.service.id for own, each in self.registry.catalogs.items()}
+            taken = set(self._service_ids.values())
+            self._service_ids[name] = next(each for each in itertools.count(1) if each not in taken)
+        return self._service_ids[name]

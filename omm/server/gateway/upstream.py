@@ -1,0 +1,136 @@
+"""One source of a gateway. Its consumer session shares and recovers streams, and has no thread of its own."""
+
+import contextlib
+import math
+import os
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+from socket import socket as Socket
+
+from omm import log
+from omm.channels import DirectChannel, LocalChannel, Remote, Source
+from omm.consumer import Session
+from omm.errors import SourceError
+from omm.model.messages import Domain, Request
+from omm.model.state import word
+from omm.secrets import hidden
+from omm.server.backend import ItemCounts, count_offered_items
+from omm.server.gateway.posts import PostForwarder
+from omm.server.gateway.relay import RelayCatalog
+from omm.server.stats import SourceStats
+
+# A capture starts this many seconds after the first request, so that items asked for together all see its start.
+_LEAD_IN = 0.2
+# It plays for this many seconds at most before clients have their turn.
+_CAPTURE_SECONDS = 0.005
+# The queue is emptied after every poll, so conflating it would only lose what a client could have had.
+_KEYWORDS = {"background": False, "queue_limit": sys.maxsize, "single_open": True}
+
+
+class Upstream:
+    """Calls `on_change` when the source's directory or dictionaries change, or its login ends for good."""
+
+    def __init__(
+        self,
+        source: Source,
+        number: int,
+        options: Mapping[str, object],
+        largest_message: int | None,
+        on_change: Callable[[], None],
+    ) -> None:
+        # The name leaves out the source's options and user, which may hold a secret.
+        text = os.fspath(source).partition("?")[0] if isinstance(source, str | os.PathLike) else "a Provider"
+        self.name = f"source {number} ({hidden(text)})"
+        self.session = session = Session.open(source, {**options, **_KEYWORDS})
+        self.posts = PostForwarder(session)
+        self.catalogs: dict[str, RelayCatalog] = {}
+        self.has_failed = False
+        self._on_change = on_change
+        self._dictionaries, self._lacking = session.dictionaries.by_id, set(session.dictionaries.lacking)
+        self._deepest_queue = 0
+        self._watched_since: float | None = None
+        # For one message that is too large, a server would drop the connection that all clients share.
+        if isinstance(session.channel, Remote):
+            session.channel.largest = largest_message
+        session.register(Request(domain=Domain.SOURCE), lambda _event: on_change())
+
+    def poll(self, capture_steps: int) -> None:
+        if self.session.live:
+            self.session.poll()
+        else:
+            self._play(capture_steps)
+        self._deliver()
+        for catalog in self.catalogs.values():
+            catalog.pending.reassure(time.monotonic())
+
+    def wakeup(self, may_play: bool, now: float) -> tuple[Sequence[Socket], float]:
+        readers: Sequence[Socket] = ()
+        if self.session.live:
+            readers, nanoseconds = self.session.wakeup()
+            due = math.inf if nanoseconds is None else nanoseconds / 1e9
+        else:
+            due = self._plays_at(now) if may_play else math.inf
+        return readers, now if self.session.queue else due
+
+    def stats(self) -> SourceStats:
+        session, counters = self.session, self.session.stats()
+        return SourceStats(
+            name=self.name,
+            connected=session.has_directory and bool(session.directory.services),
+            ended=session.channel.ended,
+            progress=session.channel.progress(),
+            lines=counters["lines"],
+            feeds=counters["feeds"],
+            connection=counters.get("connection", {}),
+        )
+
+    def count_items(self) -> ItemCounts:
+        """Count all the items of a feed or a provider. Of a server, only the open ones are known."""
+        channel = self.session.channel
+        if isinstance(channel, LocalChannel | DirectChannel):
+            with channel.lock if isinstance(channel, DirectChannel) else contextlib.nullcontext():
+                return count_offered_items(channel.registry)
+        streams = self.session.item_streams()
+        return ItemCounts(
+            (each.service or "", word(state) if state else "Suspect") for each, state in streams
+        )
+
+    def take_queue_depth(self) -> int:
+        depth, self._deepest_queue = self._deepest_queue, 0
+        return depth
+
+    def _play(self, steps: int) -> None:
+        enough = time.monotonic() + _CAPTURE_SECONDS
+        for _ in range(steps):
+            now = time.monotonic()
+            if not self._plays_at(now) <= now < enough:
+                break
+            self.session.poll()
+            self._deliver()
+
+    def _plays_at(self, now: float) -> float:
+        """Return when a capture may move, which is never while no item is open."""
+        if not any(catalog.has_streams for catalog in self.catalogs.values()):
+            self._watched_since = None
+        elif self._watched_since is None:
+            self._watched_since = now
+        if self._watched_since is None or self.session.channel.ended:
+            return math.inf
+        return self._watched_since + _LEAD_IN
+
+    def _deliver(self) -> None:
+        session, dictionaries = self.session, self.session.dictionaries
+        # New dictionaries must be served before any message that needs them.
+        if dictionaries.by_id is not self._dictionaries or dictionaries.lacking != self._lacking:
+            self._dictionaries, self._lacking = dictionaries.by_id, set(dictionaries.lacking)
+            self._on_change()
+        self._deepest_queue = max(self._deepest_queue, len(session.queue))
+        session.deliver_all()
+        # After an error in a callback, some client has missed a message and does not know it.
+        if session.callback_errors:
+            raise SourceError(f"a message of {self.name} could not be passed on")
+        if session.login_error is not None and not self.has_failed:
+            self.has_failed = True
+            log.warn("a source has ended", source=self.name, why=str(session.login_error))
+            self._on_change()

@@ -1,0 +1,198 @@
+"""Decides which items go to an RTDS, and keeps those open at the gateway as its symbol lists change."""
+
+import itertools
+from collections import deque
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import NamedTuple
+
+import attrs
+
+from omm import log
+from omm.domains import Service, Verbosity, symbol_list
+from omm.errors import UsageError
+from omm.model.containers import Map, MapAction
+from omm.model.messages import Close, Domain, Message, Refresh, Request, Status, Update, domain_name
+from omm.model.state import State, StateCode, StreamState, closed
+from omm.provider import ProviderSession, Registry
+
+_RIC = 1
+
+
+class ItemKey(NamedTuple):
+    service: str
+    domain: int
+    name: str
+
+
+@attrs.frozen
+class Selection:
+    """What to publish. No `items` means those of the symbol lists, and no `services` or `domains` means all."""
+
+    items: tuple[str, ...] = ()
+    services: tuple[str, ...] = ()
+    domains: tuple[int, ...] = ()
+    dictionary: bool = False
+
+    def services_in(self, registry: Registry) -> list[Service]:
+        catalogs = registry.catalogs.items()
+        return [each.service for name, each in catalogs if not self.services or name in self.services]
+
+    def domains_of(self, service: Service) -> list[int]:
+        if self.domains:
+            return [each for each in service.capabilities if each in self.domains]
+        return [each for each in service.capabilities if each not in (Domain.DICTIONARY, Domain.SYMBOL_LIST)]
+
+    def check(self, registry: Registry) -> None:
+        """Raise `UsageError` if this names something that the registry does not offer."""
+        for name in set(self.services) - registry.catalogs.keys():
+            raise UsageError(f"there is no service {name!r}; the services are {', '.join(registry.catalogs)}")
+        services = self.services_in(registry)
+        offered = {domain for each in services for domain in each.capabilities} - {Domain.DICTIONARY}
+        for domain in set(self.domains) - offered:
+            raise UsageError(f"the source has no items of {domain_name(domain)}")
+        if not self.items and not any(each.item_list for each in services):
+            raise UsageError("there is no symbol list among the services: name the items")
+
+
+@attrs.define
+class _SymbolList:
+    service: str
+    names: set[str] = attrs.Factory(set)
+    # The list had these names when the refresh that is under way began.
+    before_refresh: set[str] = attrs.Factory(set)
+
+
+class PublishedItems:
+    """A stream cannot open or end in the middle of a send, so each such step is queued as a task.
+
+    The items in `added` are published besides the selection. One that the source closes for good is removed.
+    """
+
+    def __init__(
+        self,
+        registry: Registry,
+        session: ProviderSession,
+        selection: Selection,
+        added: dict[ItemKey, None],
+        first_id: int,
+    ) -> None:
+        self._registry = registry
+        self._session = session
+        self._selection = selection
+        self._added = added
+        self._ids = itertools.count(first_id, -1)
+        self._tasks: deque[Callable[[], None]] = deque(partial(self._request, key) for key in added)
+        self._stream_ids: dict[ItemKey, int] = {}
+        self._keys: dict[int, ItemKey] = {}
+        self._lists: dict[int, _SymbolList] = {}
+
+    @property
+    def services(self) -> list[Service]:
+        return self._selection.services_in(self._registry)
+
+    @property
+    def has_tasks(self) -> bool:
+        return bool(self._tasks)
+
+    def run_task(self) -> None:
+        self._tasks.popleft()()
+
+    def add(self, key: ItemKey) -> None:
+        self._tasks.append(partial(self._request, key))
+
+    def close(self, stream_id: int) -> ItemKey | None:
+        """Close an item's stream, and return its key if it was open."""
+        key = self._keys.get(stream_id)
+        if key is not None:
+            self._session.receive(Close(stream_id=stream_id))
+        return key
+
+    def forget(self, stream_id: int) -> None:
+        if (key := self._keys.pop(stream_id, None)) is not None:
+            del self._stream_ids[key]
+            self._lists.pop(stream_id, None)
+
+    def on_directory(self) -> None:
+        self._tasks.append(self._request_selection)
+
+    def on_message(self, stream_id: int, message: Message) -> None:
+        state = message.state if isinstance(message, Refresh | Status) else None
+        if state is not None and state.closed and (key := self._keys.get(stream_id)):
+            self.forget(stream_id)
+            if state.stream is StreamState.CLOSED:
+                self._added.pop(key, None)
+            if key.name in self._selection.items:
+                self._tasks.append(partial(self._warn_if_missing, key.name, state))
+        elif stream_id in self._lists and isinstance(message, Refresh | Update):
+            self._on_list(self._lists[stream_id], message)
+
+    def _request_selection(self) -> None:
+        services, selection = self.services, self._selection
+        if selection.dictionary and services:
+            for name in self._registry.dictionaries:
+                self._request(ItemKey(services[0].name, Domain.DICTIONARY, name))
+        self._queue(self._request, services, selection.items)
+        for service in () if selection.items else filter(_has_list, services):
+            self._request(ItemKey(service.name, Domain.SYMBOL_LIST, service.item_list or ""), follow=True)
+        for each in self._lists.values():
+            self._queue(self._request, self._services_of(each), each.names)
+
+    def _on_list(self, known: _SymbolList, message: Refresh | Update) -> None:
+        services, gone = self._services_of(known), set[str]()
+        if isinstance(message, Refresh) and message.clear_cache:
+            known.before_refresh |= known.names
+            known.names.clear()
+        for entry in message.payload if isinstance(message.payload, Map) else ():
+            name = symbol_list.name_of(entry.key)
+            if entry.action == MapAction.DELETE:
+                known.names.discard(name)
+                gone.add(name)
+            elif name not in known.names:
+                known.names.add(name)
+                self._queue(self._request, services, [name])
+        if isinstance(message, Refresh) and message.complete:
+            gone, known.before_refresh = gone | known.before_refresh, set()
+        self._queue(self._withdraw, services, gone - known.names)
+
+    def _services_of(self, known: _SymbolList) -> list[Service]:
+        """A list's items are on its own service, and on the services of the same vendor that have no list."""
+        services = self.services
+        own = [each for each in services if each.name == known.service and _has_list(each)]
+        return own + [
+            each for each in services if own and each.vendor == own[0].vendor and not _has_list(each)
+        ]
+
+    def _queue(self, task: Callable[[ItemKey], None], services: list[Service], names: Iterable[str]) -> None:
+        for service, name in itertools.product(services, names):
+            for domain in self._selection.domains_of(service):
+                self._tasks.append(partial(task, ItemKey(service.name, domain, name)))
+
+    def _request(self, key: ItemKey, follow: bool = False) -> None:
+        if key in self._stream_ids:
+            return
+        stream_id = self._stream_ids[key] = next(self._ids)
+        self._keys[stream_id] = key
+        if follow:
+            self._lists[stream_id] = _SymbolList(key.service)
+        request = Request(
+            key.name, domain=key.domain, service=key.service, stream_id=stream_id, key_in_updates=True
+        )
+        if key.domain == Domain.DICTIONARY:
+            request.filter = Verbosity.NORMAL
+        else:
+            request.name_type = _RIC
+        self._session.receive(request)
+
+    def _withdraw(self, key: ItemKey) -> None:
+        if (stream := self._session.streams.get(self._stream_ids.get(key, 0))) is not None:
+            stream.status(closed("The item left the symbol list", StateCode.NOT_FOUND))
+
+    def _warn_if_missing(self, name: str, state: State) -> None:
+        """An item need not exist in every domain, so only a name that is in none is worth a warning."""
+        if all(each.name != name for each in self._stream_ids):
+            log.warn("an item is not published", item=name, state=str(state))
+
+
+def _has_list(service: Service) -> bool:
+    return bool(service.item_list) and Domain.SYMBOL_LIST in service.capabilities
