@@ -63,14 +63,13 @@ from omm.provider import Provider, PublishedItem, PublishedService
 # Loaded at first use: with asyncio and the servers, every program would take longer to start.
 _LAZY = {
     "AsyncConsumer": "omm.consumer.asynchronous",
-    "Limits": "omm.server.limits",
-    "Server": "omm.server.public",
+    "Limits": "omm.server",
+    "Server": "omm.server",
 }
 
 if _typing.TYPE_CHECKING:
     from omm.consumer.asynchronous import AsyncConsumer
-    from omm.server.limits import Limits
-    from omm.server.public import Server
+    from omm.server import Limits, Server
 else:
 
     def __getattr__(name: str) -> object:
