@@ -10,15 +10,26 @@ from omm.dictionary.comparing import (
     fingerprint,
     moved_book_field,
     only_adds,
+)
+from omm.dictionary.definitions import (
+    FIDS,
+    MARKETFEED_TYPES,
+    UINT16,
+    Borrowed,
+    EnumTable,
+    FieldDef,
     same_field,
 )
-from omm.dictionary.definitions import EnumTable, FieldDef
 from omm.dictionary.draft import NETWORK, Draft
 from omm.dictionary.lookup import Dictionary
-from omm.dictionary.merging import as_standard, merge, standard, standard_fields, standard_tables
+from omm.dictionary.merging import as_standard, merge, merge_named, standard, standard_fields, standard_tables
 
 __all__ = [
+    "FIDS",
+    "MARKETFEED_TYPES",
     "NETWORK",
+    "UINT16",
+    "Borrowed",
     "Dictionary",
     "Draft",
     "EnumTable",
@@ -32,6 +43,7 @@ __all__ = [
     "fields_digest",
     "fingerprint",
     "merge",
+    "merge_named",
     "moved_book_field",
     "only_adds",
     "same_field",

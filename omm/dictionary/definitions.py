@@ -1,17 +1,18 @@
 """What a dictionary is made of: field definitions and enum tables."""
 
 import re
-from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Any
+from typing import NamedTuple
 
 import attrs
 
-from omm.model.primitives import DataType, EnumValue
+from omm.primitives import DataType, EnumValue
 
-FIDS = range(-32768, 32768)  # but for 0, which switches dictionary within a field list
+# No field has the id 0, which switches to another dictionary within a field list.
+FIDS = range(-32768, 32768)
 UINT16 = range(65536)
+
 # The vendor reserves ids under such names as PRE_TS008 and PREREAL089, and names them in a later release.
 _RESERVED = re.compile(r"PRE\w*\d{3}(?:_[MN]S)?")
 
@@ -34,11 +35,12 @@ MARKETFEED_TYPES = {
 
 @attrs.frozen
 class FieldDef:
-    """One field of a dictionary.
+    """One field of a dictionary. It is immutable.
 
-    `ripple_to` is the id of the field that takes this one's old value at an update. `rwf_length` is a
-    hint for caches. `marketfeed_type` (a keyword such as "PRICE") and `length` describe the field in the
-    older Marketfeed format, and `enum_length` is the width of an enum's displays.
+    `fid` is the field's id, `acronym` its name, `long_name` its description and `type` its `DataType`.
+    `ripple_to` is the id of the field that takes this field's old value at an update, or `None`.
+    `rwf_length` is a hint for caches. `marketfeed_type` (a keyword such as `"PRICE"`) and `length` describe
+    the field in the older Marketfeed format, and `enum_length` is the width of an enum's displays.
     """
 
     fid: int
@@ -53,21 +55,26 @@ class FieldDef:
 
 
 def is_reserved(field: FieldDef) -> bool:
+    """Return whether the field's name only reserves its id for a later release."""
     return field.fid > 0 and _RESERVED.fullmatch(field.acronym) is not None
 
 
-def field_defs(count: int, **columns: Iterable[Any]) -> list[FieldDef]:
-    """Many fields, from a column for each attribute. A frozen class's constructor takes four times as long."""
-    fields = list(map(object.__new__, [FieldDef] * count))
-    for name in attrs.fields_dict(FieldDef):
-        deque(map(getattr(FieldDef, name).__set__, fields, columns[name]), maxlen=0)
-    return fields
+def same_field(one: FieldDef, other: FieldDef) -> bool:
+    """Return whether two definitions of one id agree in name and type. A reserved name agrees with any."""
+    named_alike = one.acronym == other.acronym or is_reserved(one) or is_reserved(other)
+    return named_alike and one.type is other.type
+
+
+class Borrowed(NamedTuple):
+    """A field that a field list took from another dictionary. `field` is None if that dictionary lacks it."""
+
+    dictionary_id: int
+    fid: int
+    field: FieldDef | None
 
 
 class EnumTable:
     """The values of one or more enum fields. `rows` holds each number's display and meaning."""
-
-    __slots__ = ("_values", "rows")
 
     def __init__(self, rows: dict[int, tuple[str, str]]) -> None:
         self.rows = rows
@@ -80,6 +87,17 @@ class EnumTable:
         return value
 
     def values(self) -> Mapping[int, EnumValue]:
-        """Every value, in the order of the numbers."""
+        """Return every value, in the order of the numbers."""
         found = ((number, self.value(number)) for number in sorted(self.rows))
         return MappingProxyType({number: value for number, value in found if value is not None})
+
+    def first_dispute(self, other: "EnumTable") -> int | None:
+        """Return the first number that the two tables display differently, apart from padding."""
+        for number, (display, _) in other.rows.items():
+            if number in self.rows and self.rows[number][0].strip() != display.strip():
+                return number
+        return None
+
+    def includes(self, other: "EnumTable") -> bool:
+        """Return whether this table has every value of the other, with the same display."""
+        return other.rows.keys() <= self.rows.keys() and self.first_dispute(other) is None

@@ -1,53 +1,52 @@
 """A loaded dictionary."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections import ChainMap
+from collections.abc import Collection, Iterator, Mapping
 from functools import cache, lru_cache
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any, SupportsIndex
+from typing import SupportsIndex
+
+import attrs
 
 from omm.dictionary import files
-from omm.dictionary.definitions import EnumTable, FieldDef
+from omm.dictionary.definitions import Borrowed, EnumTable, FieldDef
 from omm.dictionary.draft import Draft
 from omm.errors import UsageError
-from omm.model.primitives import EnumValue
+from omm.primitives import EnumValue
 
-_unlisted = lru_cache(maxsize=1024)(EnumValue)
+_unlisted_value = lru_cache(maxsize=1024)(EnumValue)
 
 
 class Dictionary:
-    """Field definitions and enum tables, by acronym or by id. Immutable; get one from `load` or `builtin`."""
+    """Immutable field definitions and enum tables. Get one from `Dictionary.load` or `Dictionary.builtin`.
 
-    __slots__ = (
-        "__weakref__",
-        "_by_key",
-        "_enum_tags",
-        "_field_tags",
-        "_fields",
-        "_id",
-        "_shipped",
-        "_tables",
-    )
+    A key is an acronym, in its exact case, or a field id. `dictionary[key]` is a `FieldDef`, and raises `KeyError`
+    for an unknown key. `key in dictionary` and `len(dictionary)` work too, and iteration gives the fields in
+    the order of their ids.
+    """
 
     def __init__(self, draft: Draft) -> None:
         if not isinstance(draft, Draft):
             raise UsageError("get a Dictionary from Dictionary.load(path) or Dictionary.builtin()")
-        by_key = self._by_key = dict(draft.fields)
-        self._fields = [by_key[fid] for fid in sorted([key for key in by_key if isinstance(key, int)])]
+        by_key, tables = dict(draft.fields), draft.tables
+        fids = sorted(key for key in by_key if isinstance(key, int))
+        self.by_key: Mapping[str | int, FieldDef] = by_key
+        self.borrowed: Mapping[int, Borrowed] = {}
+        self._fields: Collection[FieldDef] = [by_key[fid] for fid in fids]
         self._tables: dict[str | int, EnumTable] = {}
-        for fid, table in draft.tables.items():
+        for fid, table in tables.items():
             self._tables[fid] = table
             if fid in by_key:
                 self._tables[by_key[fid].acronym] = table
-        self._field_tags = dict(draft.field_tags)
-        self._enum_tags = dict(draft.enum_tags)
+        self._field_tags: Mapping[str, str] = dict(draft.field_tags)
+        self._enum_tags: Mapping[str, str] = dict(draft.enum_tags)
         self._id = draft.id
-        self._shipped = False
 
     @staticmethod
     def load(*paths: str | os.PathLike[str]) -> "Dictionary":
-        """One dictionary from files of either kind, in any order, and directories that hold the pair.
+        """Return one dictionary from files of either kind, in any order, and directories that hold the pair.
 
         Raises `DictionaryError`, with the file and line, at a bad line or where two files disagree.
         """
@@ -58,63 +57,78 @@ class Dictionary:
     @staticmethod
     @cache
     def builtin() -> "Dictionary":
-        """The dictionary that comes with omm."""
+        """Return the dictionary that comes with omm."""
         package = Path(__file__).parent
-        folder = package / "RDM"  # where a wheel carries it
-        dictionary = Dictionary.load(folder if folder.is_dir() else package.parents[1] / "etc" / "RDM")
-        dictionary._shipped = True
-        return dictionary
+        in_wheel, in_checkout = package / "RDM", package.parents[1] / "etc" / "RDM"
+        return Dictionary.load(in_wheel if in_wheel.is_dir() else in_checkout)
 
-    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
-        return (_builtin, ()) if self._shipped else super().__reduce_ex__(2)
+    @staticmethod
+    def empty(dictionary_id: int) -> "Dictionary":
+        """Return a dictionary with this id and no fields. This is not part of the API."""
+        draft = Draft()
+        draft.id = dictionary_id
+        return Dictionary(draft)
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[object, ...]:
+        """Pickle the built-in dictionary by name, so that a pickled message stays small."""
+        return (Dictionary.builtin, ()) if self is Dictionary.builtin() else super().__reduce_ex__(2)
+
+    _by_key = property(lambda self: self.by_key, lambda self, value: setattr(self, "by_key", value))  # OLD
+    _origin = property(lambda self: self.origin)  # OLD
 
     def __getitem__(self, key: str | int) -> FieldDef:
-        return self._by_key[key]
-
-    def get(self, key: str | int) -> FieldDef | None:
-        return self._by_key.get(key)
+        return self.by_key[key]
 
     def __contains__(self, key: object) -> bool:
-        return key in self._by_key
+        return key in self.by_key
 
     def __len__(self) -> int:
         return len(self._fields)
 
     def __iter__(self) -> Iterator[FieldDef]:
-        """The fields, in the order of their ids."""
         return iter(self._fields)
 
     def __repr__(self) -> str:
         return f"<Dictionary of {len(self)} fields, version {self.version!r}>"
 
-    def _origin(self, key: int) -> tuple[int, int]:
-        """The dictionary id and the field id under which a key of a field list is sent."""
-        return self._id or 1, key
-
-    def origin(self, key: int) -> tuple[int, int]:
-        return self._origin(key)
-
-    @property
-    def by_key(self) -> Mapping[str | int, FieldDef]:
-        return self._by_key
-
-    def table(self, key: str | int) -> EnumTable | None:
-        return self._tables.get(key)
+    def get(self, key: str | int) -> FieldDef | None:
+        """Return the field with this acronym or id, or `None`."""
+        return self.by_key.get(key)
 
     def enum(self, key: str | int, number: int) -> EnumValue:
-        """A field's value with this number. Its display is None if the table or the number is unknown."""
-        table = self._tables.get(key)
+        """Return a field's value with this number. Its `display` is `None` if the table or number is unknown."""
+        table = self.table(key)
         value = table.value(number) if table else None
-        return _unlisted(int(number)) if value is None else value
+        return _unlisted_value(int(number)) if value is None else value
 
     def enums(self, key: str | int) -> Mapping[int, EnumValue]:
-        """A field's enum table, in the order of the numbers; empty if it has none."""
-        table = self._tables.get(key)
+        """Return a field's enum values in the order of their numbers. The mapping is empty if it has no table."""
+        table = self.table(key)
         return table.values() if table else MappingProxyType({})
+
+    def table(self, key: str | int) -> EnumTable | None:
+        """Return a field's enum table as the codecs use it. This is not part of the API."""
+        return self._tables.get(key)
+
+    def table_users(self) -> dict[EnumTable, list[int]]:
+        """Return each enum table, with the ids of the fields that share it. This is not part of the API."""
+        users: dict[EnumTable, list[int]] = {}
+        for key, table in self._tables.items():
+            if isinstance(key, int):
+                users.setdefault(table, []).append(key)
+        return users
+
+    def borrowing(self, borrowed: Mapping[int, Borrowed]) -> "Dictionary":
+        """Return this with other dictionaries' fields under these keys. This is not part of the API."""
+        return _Borrowing(self, borrowed, self._tables)
+
+    def origin(self, key: int) -> tuple[int, int]:
+        """Return the dictionary id and the field id under which a key is sent. This is not part of the API."""
+        return self.borrowed[key][:2] if key in self.borrowed else (self._id or 1, key)
 
     @property
     def field_tags(self) -> Mapping[str, str]:
-        """The `!tag` lines of the field files. Where several files have a tag, the first one's stands."""
+        """The `!tag` lines of the field files. Where several files have a tag, the first file's stands."""
         return MappingProxyType(self._field_tags)
 
     @property
@@ -124,19 +138,35 @@ class Dictionary:
 
     @property
     def version(self) -> str:
-        """The version of the fields; empty if none is given."""
+        """The `Version` tag of the fields, or `""` if there is none."""
         return self._field_tags.get("Version", "")
 
     @property
     def enum_version(self) -> str:
-        """The version of the enum tables, which is their DT_Version; empty if none is given."""
+        """The `DT_Version` tag of the enum tables, or else their `Version`, or else `""`."""
         return self._enum_tags.get("DT_Version") or self._enum_tags.get("Version", "")
 
     @property
     def id(self) -> int:
-        """The DictionaryId; 0 if none is given."""
+        """The `DictionaryId` tag, or 0 if there is none."""
         return self._id
 
 
-def _builtin() -> Dictionary:
-    return Dictionary.builtin()
+class _Borrowing(Dictionary):
+    """A dictionary with some borrowed fields. It shares all else with its base, so it costs little to make."""
+
+    def __init__(
+        self, base: Dictionary, borrowed: Mapping[int, Borrowed], tables: dict[str | int, EnumTable]
+    ) -> None:
+        extra: dict[str | int, FieldDef] = {}
+        for key, (_, _, field) in borrowed.items():
+            if field is not None and field.acronym not in base and field.acronym not in extra:
+                extra[key] = extra[field.acronym] = attrs.evolve(field, fid=key, ripple_to=None)
+        self.by_key = ChainMap(extra, base.by_key)  # type: ignore[arg-type]  # The chain is never written to.
+        self.borrowed = borrowed
+        self._fields, self._tables, self._id = base, tables, base.id
+        self._field_tags, self._enum_tags = base.field_tags, base.enum_tags
+        self._base = base
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[object, ...]:
+        return Dictionary.borrowing, (self._base, self.borrowed)

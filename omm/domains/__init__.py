@@ -1,28 +1,20 @@
-"""One module for each domain, with its image and how its messages are made and read."""
+"""One module for each domain, with its image and how its messages are made and read.
 
-from omm.domains.chain import Chain
-from omm.domains.dictionary import Download, Verbosity
+`image` has the base of all images, and `books` has what the two domains of books share.
+"""
+
+from omm.domains.books import Book, Level, Order, ranking_fields
+from omm.domains.dictionary import Download, SetDefinitions, Verbosity
 from omm.domains.directory import Directory, Link, MirroringMode, Notice, Service
-from omm.domains.images import (
-    IMAGE_CLASSES,
-    CurvePoint,
-    Image,
-    MarketByOrder,
-    MarketByPrice,
-    MarketMaker,
-    MarketPrice,
-    Order,
-    Quote,
-    SymbolList,
-    YieldCurve,
-    image_for,
-    register_domain,
-)
+from omm.domains.image import IMAGE_CLASSES, Image, image_for, register_domain
 from omm.domains.login import Login, ServerInfo, UserType
-from omm.domains.market_by_price import Book, BookBuilder, Level
-from omm.domains.ranking import ranking_fields
+from omm.domains.market_by_order import MarketByOrder
+from omm.domains.market_by_price import BookBuilder, MarketByPrice
+from omm.domains.market_maker import MarketMaker
+from omm.domains.market_price import Chain, MarketPrice, Quote
 from omm.domains.reference_data import ReferenceData
-from omm.domains.set_definitions import SetDefinitions
+from omm.domains.symbol_list import SymbolList
+from omm.domains.yield_curve import CurvePoint, YieldCurve
 
 __all__ = [
     "IMAGE_CLASSES",

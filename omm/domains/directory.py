@@ -1,11 +1,13 @@
 """The Source Directory domain (RDM guide, chapter 4): services, and their form in messages."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import attrs
 
-from omm.domains.qos import best_match
+from omm.domains.login import number
 from omm.model.containers import (
     Array,
     ElementList,
@@ -15,13 +17,15 @@ from omm.model.containers import (
     Map,
     MapAction,
     MapEntry,
+    Value,
 )
 from omm.model.messages import Domain, Generic, to_domain
 from omm.model.names import Named
 from omm.model.primitives import DataType, Qos, Rate, Timeliness
 from omm.model.state import State, StreamState
 
-INFO, STATE, GROUP, LOAD, DATA, LINK, MULTICAST = range(1, 8)  # Filter id N is bit N-1 of a request's filter.
+# These are the ids of the filters. Id N is bit N-1 of a request's filter.
+INFO, STATE, GROUP, LOAD, DATA, LINK, MULTICAST = range(1, 8)
 ALL_FILTERS = 0x7F
 SERVICE_IDS = range(65536)
 CONSUMER_STATUS = "ConsumerStatus"
@@ -29,13 +33,18 @@ NO_GROUP = b"\0\0"  # Table 51 requires a group, and this is what the vendor's p
 
 
 class MirroringMode(Named):
+    """How a consumer uses a service that another provider mirrors."""
+
     ACTIVE_NO_STANDBY = 0
     ACTIVE_WITH_STANDBY = 1
     STANDBY = 2
 
 
 class Link(NamedTuple):
-    """One upstream source of a service (Table 28)."""
+    """One upstream source of a service.
+
+    `up` is its state, which `code` and `text` explain. `type` is 1 if it is interactive, and 2 if it broadcasts.
+    """
 
     up: bool = True
     type: int = 1
@@ -49,7 +58,22 @@ def _domains(domains: Iterable[int | str]) -> tuple[int, ...]:
 
 @attrs.frozen
 class Service:
-    """What the source directory says of one service."""
+    """One entry of the source directory. It is immutable.
+
+    - `name`, `id`, `vendor`: what the service is called, its number, and who supplies its data.
+    - `up`, `accepting_requests`: its state.
+    - `capabilities`: the domains that it offers.
+    - `item_list`: the name of its symbol list, or `None`.
+    - `dictionaries_provided`, `dictionaries_used`: the dictionaries that it serves, and those that its data needs.
+    - `qos`, `supports_qos_range`: its qualities of service, and whether a request may give a range of them.
+    - `is_source`: the provider is the origin of the data, and does not pass it on from another.
+    - `out_of_band_snapshots`: snapshots are served even at the open limit.
+    - `accepting_consumer_status`: it takes messages about mirroring.
+    - `open_limit`, `open_window`, `load_factor`: the most items that a consumer may have open, the most that may
+      await a refresh, and how busy the service is. Each is `None` if it is not given.
+    - `links`: a `Link` for each upstream source, by name.
+    - `multicast`: the sequenced multicast filter as an `ElementList`, or `None`.
+    """
 
     name: str
     id: int
@@ -73,21 +97,47 @@ class Service:
 
 
 def takes_requests(service: Service) -> bool:
-    """Table 33 and Table 26. A service that is down may still take a request, and hold it."""
+    """Return whether to send a request (Tables 26 and 33). A service that is down may take it, and hold it."""
     return service.accepting_requests and service.open_window != 0
 
 
+def best_qos(offered: Sequence[Qos], best: Qos | None, worst: Qos | None) -> Qos | None:
+    """Return the best quality of service on offer from `best` to `worst` (Table 23), or None.
+
+    With only `best` it must be that one. With neither, any will do.
+    """
+    lowest = (0.0, 0.0) if best is None else _cost(best)
+    highest = _cost(worst) if worst else (math.inf, math.inf) if best is None else lowest
+    for qos in sorted(offered, key=_cost):
+        delay, period = _cost(qos)
+        if lowest[0] <= delay <= highest[0] and lowest[1] <= period <= highest[1]:
+            return qos
+    return None
+
+
+@lru_cache(maxsize=64)
+def _cost(qos: Qos) -> tuple[float, float]:
+    """Return a delay and a period, where lower is better. Unspecified is the best, and unknown the worst."""
+    delays = {Timeliness.DELAYED: qos.time_info + 1.0, Timeliness.DELAYED_UNKNOWN: math.inf}
+    periods = {Rate.TIME_CONFLATED: qos.rate_info + 1.0, Rate.JIT_CONFLATED: math.inf}
+    return delays.get(qos.timeliness, 0.0), periods.get(qos.rate, 0.0)
+
+
 class Notice(NamedTuple):
-    """The transient part of a directory message, for a service's open items (section 4.4.3)."""
+    """The transient part of a directory message (section 4.4.3), for the open items of a `group` or else of all."""
 
     state: State | None = None
-    group: bytes | None = None  # None for the whole service
+    group: bytes | None = None
     merged_to: bytes | None = None
-    data: Any = None
+    data: Value = None
 
 
-def _array_of(item_type: DataType, length: int = 0) -> Callable[[Iterable[Any]], Array]:
-    return lambda items: Array(items, item_type, length)
+class _Element(NamedTuple):
+    """An element of a filter, and the attribute of `Service` that it gives. `read` raises TypeError at nonsense."""
+
+    attribute: str
+    read: Callable[[object], object]
+    write: Callable[..., object]
 
 
 def _count(value: object) -> int:
@@ -106,8 +156,8 @@ def _text(value: object) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
-def _items(array: object) -> list[Any]:
-    """Those that are not blank."""
+def _items(array: object) -> list[object]:
+    """Return the items of an array that are not blank."""
     if not isinstance(array, Array):
         raise TypeError
     return [each for each in array if each is not None]
@@ -122,62 +172,69 @@ def _capabilities(array: object) -> tuple[int, ...]:
 
 
 def _qualities(array: object) -> tuple[Qos, ...]:
-    """Table 23: what is not specified is real time, tick by tick."""
+    """Read qualities of service. What is not specified is real time, tick by tick (Table 23)."""
+    given = [each for each in _items(array) if isinstance(each, Qos)] or [Qos()]
     return tuple(
         attrs.evolve(
-            each, timeliness=each.timeliness or Timeliness.REALTIME, rate=each.rate or Rate.TICK_BY_TICK
+            qos, timeliness=qos.timeliness or Timeliness.REALTIME, rate=qos.rate or Rate.TICK_BY_TICK
         )
-        for each in _items(array)
-        if isinstance(each, Qos)
-    ) or (Qos(),)
+        for qos in given
+    )
 
 
-_NAMES = _array_of(DataType.ASCII_STRING)
-# For each element of a filter: the attribute of `Service`, how to read it, and how to write it.
-_ELEMENTS: dict[int, dict[str, tuple[str, Callable[[Any], Any], Callable[[Any], Any]]]] = {
+def _name_array(names: Iterable[str]) -> Array:
+    return Array(names, DataType.ASCII_STRING)
+
+
+def _domain_array(domains: Iterable[int]) -> Array:
+    return Array(map(int, domains), DataType.UINT, 1)
+
+
+_ELEMENTS = {
     INFO: {
-        "Name": ("name", _text, str),
-        "Vendor": ("vendor", _text, str),
-        "IsSource": ("is_source", _flag, int),
-        "Capabilities": (
-            "capabilities",
-            _capabilities,
-            lambda domains: Array(map(int, domains), DataType.UINT, 1),
-        ),
-        "DictionariesProvided": ("dictionaries_provided", _texts, _NAMES),
-        "DictionariesUsed": ("dictionaries_used", _texts, _NAMES),
-        "QoS": ("qos", _qualities, _array_of(DataType.QOS)),
-        "SupportsQoSRange": ("supports_qos_range", _flag, int),
-        "ItemList": ("item_list", _text, str),
-        "SupportsOutOfBandSnapshots": ("out_of_band_snapshots", _flag, int),
-        "AcceptingConsumerStatus": ("accepting_consumer_status", _flag, int),
+        "Name": _Element("name", _text, str),
+        "Vendor": _Element("vendor", _text, str),
+        "IsSource": _Element("is_source", _flag, int),
+        "Capabilities": _Element("capabilities", _capabilities, _domain_array),
+        "DictionariesProvided": _Element("dictionaries_provided", _texts, _name_array),
+        "DictionariesUsed": _Element("dictionaries_used", _texts, _name_array),
+        "QoS": _Element("qos", _qualities, lambda qualities: Array(qualities, DataType.QOS)),
+        "SupportsQoSRange": _Element("supports_qos_range", _flag, int),
+        "ItemList": _Element("item_list", _text, str),
+        "SupportsOutOfBandSnapshots": _Element("out_of_band_snapshots", _flag, int),
+        "AcceptingConsumerStatus": _Element("accepting_consumer_status", _flag, int),
     },
-    STATE: {"ServiceState": ("up", _flag, int), "AcceptingRequests": ("accepting_requests", _flag, int)},
+    STATE: {
+        "ServiceState": _Element("up", _flag, int),
+        "AcceptingRequests": _Element("accepting_requests", _flag, int),
+    },
     LOAD: {
-        "OpenLimit": ("open_limit", _count, _count),
-        "OpenWindow": ("open_window", _count, _count),
-        "LoadFactor": ("load_factor", _count, _count),
+        "OpenLimit": _Element("open_limit", _count, _count),
+        "OpenWindow": _Element("open_window", _count, _count),
+        "LoadFactor": _Element("load_factor", _count, _count),
     },
 }
+_DEFAULTS = Service("", 0)
 _REQUIRED = "name", "capabilities", "up"  # These have no default to go back to.
-_LINK_ELEMENTS = {"LinkState": bool, "Type": int, "LinkCode": int, "Text": str}  # in the order of `Link`
 
 
 def selects(filters: int | None, filter_id: int) -> bool:
+    """Return whether a request's filter asks for the filter with this id."""
     return filters is None or (filter_id > 0 and bool(filters >> (filter_id - 1) & 1))
 
 
-def entries(service: Service) -> dict[int, Any]:
-    """The value of each lasting filter that the service has."""
-    parts: dict[int, Any] = {}
-    for filter_id, elements in _ELEMENTS.items():
-        values = {
-            name: write(value)
-            for name, (attribute, _, write) in elements.items()
-            if (value := getattr(service, attribute)) is not None
-        }
-        if values:
-            parts[filter_id] = ElementList(values)
+def elements(service: Service, filter_id: int) -> ElementList:
+    """Return the service's Info, State or Load filter."""
+    values = {}
+    for name, (attribute, _, write) in _ELEMENTS[filter_id].items():
+        if (value := getattr(service, attribute)) is not None:
+            values[name] = write(value)
+    return ElementList(values)
+
+
+def entries(service: Service) -> dict[int, ElementList | Map]:
+    """Return the value of each lasting filter that the service has, by id."""
+    parts: dict[int, ElementList | Map] = {key: each for key in _ELEMENTS if (each := elements(service, key))}
     if service.links:
         rows = [MapEntry(MapAction.ADD, name, _link_row(link)) for name, link in service.links.items()]
         parts[LINK] = Map(rows, None, DataType.ASCII_STRING)
@@ -187,12 +244,15 @@ def entries(service: Service) -> dict[int, Any]:
 
 
 def _link_row(link: Link) -> ElementList:
-    return ElementList(dict(zip(_LINK_ELEMENTS, (int(link.up), *link[1:]), strict=True)))
+    return ElementList(
+        {"LinkState": int(link.up), "Type": link.type, "LinkCode": link.code, "Text": link.text}
+    )
 
 
 def service_entry(
-    action: MapAction, service_id: int, parts: Mapping[int, Any], filters: int | None
+    action: MapAction, service_id: int, parts: Mapping[int, object], filters: int | None
 ) -> MapEntry:
+    """Return a service's entry in a message, with those of the filters in `parts` that `filters` asks for."""
     chosen = [
         FilterEntry(FilterAction.SET, filter_id, value)
         for filter_id, value in sorted(parts.items())
@@ -207,46 +267,41 @@ def payload(services: Iterable[Service], filters: int | None) -> Map:
 
 
 def changed(service: Service, filters: FilterList, on_bad: Callable[[str], object]) -> Service:
-    """`service` after these filter entries. An element that makes no sense is left out, and named to `on_bad`."""
-    blank = Service("", 0)
+    """Return the service after these filter entries. An element that makes no sense is skipped and told to `on_bad`."""
     for entry in filters:
-        value, keep = (
-            None if entry.action == FilterAction.CLEAR else entry.value,
-            entry.action == FilterAction.UPDATE,
-        )
+        value = None if entry.action == FilterAction.CLEAR else entry.value
+        said = value if isinstance(value, ElementList) else ElementList()
+        # An UPDATE keeps what it leaves out. Any other action puts that back to its default.
+        base = service if entry.action == FilterAction.UPDATE else _DEFAULTS
         changes: dict[str, Any] = {}
         for name, (attribute, read, _) in _ELEMENTS.get(entry.id, {}).items():
-            if isinstance(value, ElementList) and value.get(name) is not None:
+            if said.get(name) is not None:
                 try:
-                    changes[attribute] = read(value[name])
+                    changes[attribute] = read(said[name])
                 except TypeError:
                     on_bad(name)
-            elif not keep and attribute not in _REQUIRED:
-                changes[attribute] = getattr(blank, attribute)
+            elif attribute not in _REQUIRED:
+                changes[attribute] = getattr(base, attribute)
         if entry.id == LINK:
-            changes["links"] = _links(dict(service.links) if keep else {}, value)
+            changes["links"] = _changed_links(dict(base.links), value)
         elif entry.id == MULTICAST:
-            known = dict(service.multicast or {}) if keep else {}
-            known |= value if isinstance(value, ElementList) else {}
-            changes["multicast"] = ElementList(known) if known else None
+            changes["multicast"] = ElementList({**(base.multicast or {}), **said}) or None
         service = attrs.evolve(service, **changes)
     return service
 
 
-def _links(links: dict[str, Link], change: object) -> dict[str, Link]:
+def _changed_links(links: dict[str, Link], change: object) -> dict[str, Link]:
     for entry in change if isinstance(change, Map) else ():
-        before = links.pop(str(entry.key), Link())
+        before, said = links.pop(str(entry.key), Link()), entry.value
         if entry.action != MapAction.DELETE:
-            said = entry.value if isinstance(entry.value, ElementList) else ElementList()
-            values: list[Any] = [
-                kind(said[name]) if isinstance(said.get(name), str if kind is str else int) else old
-                for (name, kind), old in zip(
-                    _LINK_ELEMENTS.items(),
-                    before if entry.action == MapAction.UPDATE else Link(),
-                    strict=True,
-                )
-            ]
-            links[str(entry.key)] = Link(*values)
+            base = before if entry.action == MapAction.UPDATE else Link()
+            text = said.get("Text") if isinstance(said, ElementList) else None
+            links[str(entry.key)] = Link(
+                bool(number(said, "LinkState", base.up)),
+                int(number(said, "Type", base.type)),
+                int(number(said, "LinkCode", base.code)),
+                str(text) if isinstance(text, str) else base.text,
+            )
     return links
 
 
@@ -266,12 +321,12 @@ def notices(filters: FilterList) -> Iterator[Notice]:
 
 
 def _allowed(state: State) -> State:
-    """Tables 24 and 25: the directory can leave items open, or close them until they recover."""
+    """The directory can only leave items open, or close them until they recover (Tables 24 and 25)."""
     return attrs.evolve(state, stream=StreamState.CLOSED_RECOVER if state.closed else StreamState.OPEN)
 
 
 def consumer_status(modes: Mapping[int, MirroringMode]) -> Generic:
-    """Section 4.3.2: how the consumer uses each of these services, by id."""
+    """Return the message that says how the consumer uses each of these services, by id (section 4.3.2)."""
     rows = [
         MapEntry(MapAction.ADD, service_id, ElementList({"SourceMirroringMode": int(mode)}))
         for service_id, mode in modes.items()
@@ -287,7 +342,7 @@ class Directory:
         self.services: dict[str, Service] = {}
 
     def publish(self) -> None:
-        """Bring `services` into line with `by_id`. Of two with one name, the earlier has it."""
+        """Bring `services` into line with `by_id`. Of two services with one name, the earlier has it."""
         services: dict[str, Service] = {}
         for service in self.by_id.values():
             if service.name:
@@ -296,6 +351,3 @@ class Directory:
 
     def offering(self, domain: int) -> list[Service]:
         return [service for service in self.services.values() if domain in service.capabilities]
-
-
-best_qos = best_match

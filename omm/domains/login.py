@@ -3,7 +3,7 @@
 import re
 from collections import deque
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar, cast, overload
 
 import attrs
 
@@ -14,16 +14,19 @@ from omm.model.primitives import DataType
 from omm.model.state import DataState, State, StreamState
 
 CONNECTION_STATUS = "ConsumerConnectionStatus"
-# What the answer to one token says, and which does not hold for the next.
+# These attributes of an answer are about one token, and do not hold for the next.
 OF_ONE_TOKEN = "AuthenticationTTReissue", "AuthenticationErrorCode", "AuthenticationErrorText"
 _STANDBY_KEY, _STANDBY_MODE = "WarmStandbyInfo", "WarmStandbyMode"
 _TOKENS_KEPT = 16
+# A text that begins with this many characters of a secret is taken for the secret, cut short.
 _PREFIX = 24
-_SHORT = 8  # A secret of fewer characters could be part of any word, so only a whole word counts as it.
+# A secret of fewer characters could be part of any word, so only a whole word counts as it.
+_SHORT = 8
+T = TypeVar("T")
 
 
 class UserType(Named):
-    """What the name of a login is."""
+    """The kind of name that a login gives."""
 
     NAME = 1
     EMAIL_ADDRESS = 2
@@ -36,7 +39,10 @@ SECRET_TYPES = UserType.TOKEN, UserType.COOKIE, UserType.AUTHN_TOKEN
 
 
 class ServerInfo(NamedTuple):
-    """One provider of a connection configuration (Table 12)."""
+    """One provider of a connection configuration, at `host` and `port`.
+
+    A higher `load_factor` means a busier provider. `standby` is false for the provider that is meant to be active.
+    """
 
     host: str
     port: int
@@ -46,7 +52,17 @@ class ServerInfo(NamedTuple):
 
 @attrs.frozen
 class Login:
-    """What the provider said when it accepted the login, with the defaults of Table 6."""
+    """What the provider said when it accepted the login, with the RDM's defaults. It is immutable.
+
+    - `attributes`: the answer's attributes, as they came.
+    - `single_open`: the provider recovers items itself.
+    - `allow_suspect_data`: the provider may leave a stream open while its data is Suspect.
+    - `supports_batch`: the sum of 1 for batches that open, 2 for those that reissue and 4 for those that close.
+    - `supports_views`, `supports_pause`, `supports_posts`, `supports_standby`: the provider's other features.
+    - `renew_at`: when the token must be renewed, in seconds since 1970, or `None`.
+    - `servers`, `standby_servers`: a `ServerInfo` for each provider of the connection configuration, and how many
+      of them to use as standbys.
+    """
 
     attributes: ElementList = attrs.field(factory=ElementList, hash=False)
     single_open: bool = True
@@ -61,14 +77,14 @@ class Login:
     standby_servers: int = 0
 
 
-def request(user: str, user_type: int, attributes: Mapping[str, Any]) -> Request:
+def request(user: str, user_type: int, attributes: Mapping[str, object]) -> Request:
     if user_type == UserType.AUTHN_TOKEN:
         user, attributes = "\0", {**attributes, "AuthenticationToken": user}
     return Request(user, domain=Domain.LOGIN, name_type=user_type, attributes=ElementList(attributes))
 
 
 def reissued(before: Request, request: Request) -> Request:
-    """The login after a reissue, which may leave out whatever it does not change (section 3.2.1).
+    """Return the login after a reissue, which may leave out whatever it does not change (section 3.2.1).
 
     A password or a token is kept only for the same user, and only if the reissue brings none.
     """
@@ -82,12 +98,12 @@ def reissued(before: Request, request: Request) -> Request:
     kept = {key: value for key, value in old.items() if key not in new and key not in lapsed}
     attributes = request.attributes
     if kept:
-        attributes = ElementList({**kept, **new}, {key: old.type_of(key) for key in kept} | new._types)
+        attributes = ElementList({**kept, **new}, {key: old.type_of(key) for key in kept} | dict(new.types))
     return attrs.evolve(request, name=name, name_type=name_type, attributes=attributes)
 
 
 def credentials(login: Request) -> tuple[str | None, str | None, str | None]:
-    """The user, the password and the token of a request that `request` made."""
+    """Return the user, the password and the token of a login that `request` made."""
     said = login.attributes or {}
     if login.name_type in SECRET_TYPES:
         return None, None, said.get("AuthenticationToken") or login.name
@@ -106,11 +122,14 @@ class Secrets:
         self._renewals.append(token)
         self._pattern = _pattern([*self._given, *self._renewals])
 
-    def hide(self, value: Any) -> Any:
-        """A text, a buffer, a state or an element list without them. It is the same object if it had none."""
+    def hide(self, value: T) -> T:
+        """Return a text, a buffer, a state or an element list without the secrets. If it has none, return itself."""
+        return cast(T, self._hidden(value))
+
+    def _hidden(self, value: object) -> object:
         if isinstance(value, ElementList):
             kept = {name: self.hide(each) for name, each in value.items() if name not in SECRETS}
-            return value if value == kept else ElementList(kept, value._types)
+            return value if value == kept else ElementList(kept, value.types)
         text = value.text if isinstance(value, State) else _text(value)
         if not text or self._pattern is None or not self._pattern.search(text):
             return value
@@ -121,9 +140,10 @@ class Secrets:
 
 
 def _pattern(secrets: Iterable[object]) -> re.Pattern[str] | None:
-    texts = sorted(filter(None, map(_text, secrets)), key=len, reverse=True)  # One may begin with another.
+    # The longest comes first, since one secret may begin with another.
+    texts = sorted(filter(None, map(_text, secrets)), key=len, reverse=True)
     forms = [re.escape(each) if len(each) >= _SHORT else rf"(?<!\w){re.escape(each)}(?!\w)" for each in texts]
-    # A long one may have been cut short, by the provider or by a limit of ours.
+    # A long secret may have been cut short, by the provider or by a limit of ours.
     forms += [rf"""{re.escape(each[:_PREFIX])}[^\s'"]*""" for each in texts if len(each) > _PREFIX]
     return re.compile("|".join(forms)) if forms else None
 
@@ -132,15 +152,21 @@ def _text(value: object) -> str:
     return value.decode("latin-1") if isinstance(value, bytes) else value if isinstance(value, str) else ""
 
 
-def number(elements: object, name: str, default: Any = 0) -> Any:
-    """An element that should be a number, or else the default."""
+@overload
+def number(elements: object, name: str, default: int = 0) -> int: ...
+@overload
+def number(elements: object, name: str, default: None) -> int | None: ...
+def number(elements: object, name: str, default: int | None = 0) -> int | None:
+    """Return an element that should be a number, or else the default."""
     value = elements.get(name) if isinstance(elements, ElementList) else None
     return value if isinstance(value, int) else default
 
 
 def read(refresh: Refresh) -> Login:
+    """Return what a provider's answer says (Tables 6 and 12)."""
     said, payload = refresh.attributes, refresh.payload
-    rows = sorted(payload, key=lambda entry: entry.index) if isinstance(payload, Vector) else []
+    entries = sorted(payload, key=lambda entry: entry.index) if isinstance(payload, Vector) else []
+    rows = [entry.value for entry in entries if number(entry.value, "Port")]
     return Login(
         attributes=said or ElementList(),
         single_open=bool(number(said, "SingleOpen", 1)),
@@ -151,11 +177,7 @@ def read(refresh: Refresh) -> Login:
         supports_posts=bool(number(said, "SupportOMMPost")),
         supports_standby=bool(number(said, "SupportStandby")),
         renew_at=number(said, "AuthenticationTTReissue", None),
-        servers=tuple(
-            _server(row.value)
-            for row in rows
-            if number(row.value, "Port") and _text(row.value.get("Hostname"))
-        ),
+        servers=tuple(_server(row) for row in rows if _text(row.get("Hostname"))),
         standby_servers=number(getattr(payload, "summary", None), "NumStandbyServers"),
     )
 
@@ -165,44 +187,40 @@ def _server(row: ElementList) -> ServerInfo:
     return ServerInfo(_text(row["Hostname"]), row["Port"], load, standby)
 
 
-def acceptance(login: Request, offered: Mapping[str, Any]) -> Refresh:
-    """A provider's answer (section 3.4.2). It grants what was asked, unless `offered` says otherwise."""
+def acceptance(login: Request, offered: Mapping[str, object]) -> Refresh:
+    """Return a provider's answer (section 3.4.2). It grants what was asked, unless `offered` says otherwise."""
     asked = login.attributes or ElementList()
-    attributes = {
-        name: asked[name] for name in ("ApplicationId", "Position", "InstanceId", "Role") if name in asked
-    }
+    attributes = {name: asked.get(name) for name in ("ApplicationId", "Position", "InstanceId", "Role")}
     attributes |= {name: number(asked, name, 1) for name in ("SingleOpen", "AllowSuspectData")}
+    attributes.update(offered)
     return Refresh(
         None if login.name_type in SECRET_TYPES else login.name,
         domain=Domain.LOGIN,
         name_type=login.name_type,
-        attributes=ElementList(
-            {name: each for name, each in (attributes | dict(offered)).items() if each is not None}
-        ),
+        attributes=ElementList({name: each for name, each in attributes.items() if each is not None}),
         stream_id=login.stream_id,
         state=State(text="Login accepted"),
     )
 
 
 def converted(state: State, single_open: bool, allow_suspect_data: bool) -> State:
-    """An item's state as Table 15 has it told. Where the two settings contradict, SingleOpen wins."""
+    """Return an item's state as Table 15 converts it. Where the two settings contradict, SingleOpen wins."""
     if single_open and state.stream is StreamState.CLOSED_RECOVER:
         return attrs.evolve(state, stream=StreamState.OPEN, data=DataState.SUSPECT)
-    if not (single_open or allow_suspect_data) and (state.stream, state.data) == _OPEN_SUSPECT:
+    is_open_suspect = state.stream is StreamState.OPEN and state.data is DataState.SUSPECT
+    if is_open_suspect and not (single_open or allow_suspect_data):
         return attrs.evolve(state, stream=StreamState.CLOSED_RECOVER)
     return state
 
 
-_OPEN_SUSPECT = StreamState.OPEN, DataState.SUSPECT
-
-
 def standby_message(standby: bool) -> Generic:
+    """Return the message that tells a provider whether it is a warm standby (section 3.3.2)."""
     entry = MapEntry(MapAction.ADD, _STANDBY_KEY, ElementList({_STANDBY_MODE: int(standby)}))
     return Generic(CONNECTION_STATUS, domain=Domain.LOGIN, payload=Map([entry], None, DataType.ASCII_STRING))
 
 
 def read_standby(message: Message) -> bool | None:
-    """What a generic message says of the provider's role (section 3.3.2), if anything."""
+    """Return whether a generic message makes the provider a standby, or None if it does not say."""
     if message.name == CONNECTION_STATUS and isinstance(message.payload, Map):
         for entry in message.payload:
             if entry.key == _STANDBY_KEY and (mode := number(entry.value, _STANDBY_MODE, None)) is not None:

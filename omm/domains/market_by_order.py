@@ -1,109 +1,139 @@
-"""The Market By Order domain (RDM guide, chapter 7): the queue of orders at each price."""
+"""The Market By Order domain (RDM guide, chapter 7): a map of orders, ranked by price and then in a queue."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable
 from decimal import Decimal
-from typing import Any
+from typing import NamedTuple
 
-from omm.domains import ranking
-from omm.domains.market_by_price import BUY, SELL, lacks_a_part, read_level
-from omm.domains.ranking import Order
+from sortedcontainers import SortedDict
+
+from omm.domains.books import BUY, SELL, Order, OrderQueue, order_ranking, price_ranking, read_entry
+from omm.domains.image import Image, image_of
 from omm.domains.symbol_list import name_of
+from omm.model.containers import Map, MapAction
 from omm.model.fields import FieldList
+from omm.model.messages import Domain
 from omm.model.state import State, StateCode, suspect
 
 _UNREADABLE = suspect("An order cannot be read: it needs a side, a price and a size", StateCode.ERROR)
-_Place = tuple[int, Decimal]  # a side and a price
 
 
-class Queues:
-    """The orders of a cache's rows, ranked. A queue is ranked again only when it has changed and is read."""
+@image_of(Domain.MARKET_BY_ORDER)
+class MarketByOrder(Image):
+    """The image of a MarketByOrder item. Each side is ranked by the rules in the summary.
 
-    def __init__(self) -> None:
-        self._arrivals: dict[Any, int] = {}
-        self._count = 0
-        self._places: dict[Any, _Place] = {}
-        self._orders: dict[_Place, dict[Any, Order]] = {}
-        self._ranked: dict[_Place, list[Order]] = {}
-        self._doubts: dict[_Place, State] = {}
-        self._unreadable: set[Any] = set()
-        self._changed: set[Any] = set()  # keys
-        self._unranked: set[_Place] = set()
-        self._summary = FieldList()
-        self._rules: tuple[Any, Any] = None, None
+    An order with a blank price or size is only in `entries`.
+    """
 
-    def note(self, key: Any, deleted: bool) -> None:
-        """An entry has come for this key."""
-        if deleted:
-            self._arrivals.pop(key, None)
-        elif key not in self._arrivals:
-            self._arrivals[key] = self._count = self._count + 1
-        if deleted and key not in self._places and key not in self._unreadable:
-            self._changed.discard(key)
-        else:
-            self._changed.add(key)
+    def __init__(self, name: str = "") -> None:
+        super().__init__(name)
+        self._arrivals: dict[Hashable, int] = {}
+        self._last_arrival = 0
+        self._orders = _RankedOrders(FieldList())
 
-    def catch_up(self, rows: Mapping[Any, Any], summary: FieldList) -> None:
-        """Take in the rows that were noted, and the summary's rules."""
-        rules = ranking.price_rule(summary), ranking.order_rule(summary)
-        if rules != self._rules:
-            self._unranked.update(self._orders)
-        self._summary, self._rules = summary, rules
-        for key in self._changed:
-            for place in self._move(key, rows):
-                self._doubts.pop(place, None)
-                self._unranked.add(place)
-                if not self._orders[place]:
-                    del self._orders[place]
-                    self._ranked.pop(place, None)
-                    self._unranked.remove(place)
-        self._changed.clear()
-
-    def _rank(self) -> None:
-        for place in self._unranked:
-            self._doubts.pop(place, None)
-            orders = self._orders[place]
-            arrived = [orders[key] for key in sorted(orders, key=self._arrivals.__getitem__)]
-            self._ranked[place], doubt = ranking.queued(arrived, self._summary)
-            if doubt is not None:
-                self._doubts[place] = doubt
-        self._unranked.clear()
-
-    def _move(self, key: Any, rows: Mapping[Any, Any]) -> Iterable[_Place]:
-        """Put an order where its row says. Yield the places that it leaves and joins."""
-        self._unreadable.discard(key)
-        if (place := self._places.pop(key, None)) is not None:
-            del self._orders[place][key]
-            yield place
-        if key not in rows:
+    def cache_changed(self, payload: object, cleared: bool) -> None:
+        """Rank the orders that have changed, or all of them if the summary has new rules."""
+        if cleared:
+            self._arrivals, self._orders = {}, _RankedOrders(FieldList())
+        if not isinstance(payload, Map):
             return
+        for entry in payload:
+            self._orders.remove(entry.key)
+            if entry.action == MapAction.DELETE:
+                self._arrivals.pop(entry.key, None)
+            elif entry.key not in self._arrivals:
+                self._arrivals[entry.key] = self._last_arrival = self._last_arrival + 1
+        changed = [entry.key for entry in payload]
+        if payload.summary is not None and not self._orders.follows_rules_of(self.fields):
+            self._orders, changed = _RankedOrders(self.fields), list(self._arrivals)
+        entries = self.entries
+        for key in dict.fromkeys(changed):
+            if key in entries:
+                self._orders.add(key, self._arrivals[key], entries[key])
+
+    @property
+    def state(self) -> State:
+        """The item's state, which is also Suspect while an order cannot be read or the rules cannot rank it."""
+        state = super().state
+        return (self._orders.doubt or state) if state.ok else state
+
+    @property
+    def bids(self) -> list[Order]:
+        """The orders to buy, best first."""
+        return self._orders.best_first(BUY)
+
+    @property
+    def asks(self) -> list[Order]:
+        """The orders to sell, best first."""
+        return self._orders.best_first(SELL)
+
+
+class _Place(NamedTuple):
+    side: int
+    price: Decimal
+
+
+class _RankedOrders:
+    """The orders of both sides, under one summary's rules. A change costs the logarithm of their number."""
+
+    def __init__(self, summary: FieldList) -> None:
+        self._prices, self._priority = price_ranking(summary), order_ranking(summary)
+        self._sides: dict[int, SortedDict[Decimal, OrderQueue]] = {BUY: SortedDict(), SELL: SortedDict()}
+        self._places: dict[Hashable, tuple[_Place, int]] = {}  # Each order has a place and an arrival number.
+        self._unreadable: set[Hashable] = set()
+        self._unranked: dict[_Place, str] = {}  # The orders at each of these places lack what the text names.
+
+    def follows_rules_of(self, summary: FieldList) -> bool:
+        return (self._prices, self._priority) == (price_ranking(summary), order_ranking(summary))
+
+    def add(self, key: Hashable, arrival: int, fields: FieldList) -> None:
         try:
-            values = rows[key]._values
-            side, price, size = read_level(values, None, None, None)
-            if side in (BUY, SELL) and price is not None and size is not None:
-                if price.is_nan() or size.is_nan():
-                    raise ValueError
-                place = self._places[key] = int(side), price
-                self._orders.setdefault(place, {})[key] = Order(name_of(key), price, size, rows[key])
-                yield place
-            elif lacks_a_part(values):
-                raise ValueError
-        except (AttributeError, TypeError, ValueError, ArithmeticError):
+            side, price, size = read_entry(fields)
+        except ValueError:
             self._unreadable.add(key)
+            return
+        if side not in self._sides or price is None or size is None:
+            return
+        if size.is_nan():
+            self._unreadable.add(key)
+            return
+        place, queues = _Place(side, price), self._sides[side]
+        if price not in queues:
+            queues[price] = OrderQueue(self._priority.criteria)
+        queues[price].add(arrival, Order(name_of(key), price, size, fields))
+        self._places[key] = place, arrival
+        self._review(place)
+
+    def remove(self, key: Hashable) -> None:
+        self._unreadable.discard(key)
+        if key in self._places:
+            place, arrival = self._places.pop(key)
+            self._sides[place.side][place.price].remove(arrival)
+            self._review(place)
+
+    def _review(self, place: _Place) -> None:
+        """Note whether the queue at this place can be ranked, and drop it if it is empty."""
+        queue = self._sides[place.side][place.price]
+        if queue.lacking:
+            self._unranked[place] = queue.lacking
+        else:
+            self._unranked.pop(place, None)
+        if not queue:
+            del self._sides[place.side][place.price]
 
     @property
     def doubt(self) -> State | None:
-        """Why the sides may not be the venue's."""
+        """The state that says why the sides may not be the venue's, or None."""
         if self._unreadable:
             return _UNREADABLE
-        doubt = ranking.order_doubt(self._summary)
-        if doubt is not None or not ranking.needs_fields(self._summary):
+        if doubt := self._priority.doubt or self._prices.doubt:
             return doubt
-        self._rank()
-        return next(iter(self._doubts.values()), None)
+        for place, lacking in self._unranked.items():
+            return suspect(
+                f"The orders at {place.price:f} cannot be ranked: they have no {lacking}", StateCode.ERROR
+            )
+        return None
 
-    def side(self, wanted: int) -> list[Order]:
-        self._rank()
-        prices = ranking.price_ranking(self._rules[0])
-        descend = prices.bids_descend if wanted == BUY else prices.asks_descend
-        places = sorted((place for place in self._ranked if place[0] == wanted), reverse=descend)
-        return [order for place in places for order in self._ranked[place]]
+    def best_first(self, side: int) -> list[Order]:
+        descends = self._prices.bids_descend if side == BUY else self._prices.asks_descend
+        queues = self._sides[side]
+        return [order for price in queues.irange(reverse=descends) for order in queues[price].ranked()]

@@ -1,370 +1,66 @@
-"""The Market By Price domain (RDM guide, chapter 8): a sorted book from a stream's messages."""
+"""The Market By Price domain (RDM guide, chapter 8): a map of price levels, and the sorted book that it gives."""
 
-from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from decimal import Decimal
-from operator import itemgetter
-from types import MemberDescriptorType
-from typing import Any, NamedTuple
+from typing import NamedTuple, SupportsIndex
 
 from omm.dictionary import Dictionary
-from omm.domains.book_html import book_html
-from omm.domains.level_fields import LevelFields, level_fields
-from omm.domains.ranking import PR_RNK_RUL, price_ranking, price_rule
+from omm.domains.books import (
+    ASK,
+    ASKSIZE,
+    BID,
+    BIDSIZE,
+    BLANK,
+    BUY,
+    NO_ORD,
+    ORDER_PRC,
+    ORDER_SIDE,
+    ORDER_SIZE,
+    PR_RNK_RUL,
+    SELL,
+    Book,
+    BookEntry,
+    Ladder,
+    Level,
+    has_price_rule,
+    price_ranking,
+    read_entry,
+)
+from omm.domains.image import WAITING, Image, ImagePhase, Progress, image_of
 from omm.errors import UsageError
 from omm.model.containers import Map, MapAction, MapEntry
 from omm.model.fields import FieldList
-from omm.model.messages import Message, Refresh, Status, Update, check_message
+from omm.model.lazy import LazyEntries
+from omm.model.messages import Domain, Message, Refresh, Status
 from omm.model.primitives import DataType
-from omm.model.state import State, StateCode, following, suspect
+from omm.model.state import State, StateCode, suspect
 
-BID, ASK, BIDSIZE, ASKSIZE = 22, 25, 30, 31
-ORDER_PRC, ORDER_SIDE, ORDER_SIZE, ACC_SIZE = 3427, 3428, 3429, 4356
-BUY, SELL = 1, 2  # ORDER_SIDE
+__all__ = [
+    "ASK",
+    "ASKSIZE",
+    "BID",
+    "BIDSIZE",
+    "BUY",
+    "ORDER_PRC",
+    "ORDER_SIDE",
+    "ORDER_SIZE",
+    "PR_RNK_RUL",
+    "SELL",
+    "UNREADABLE",
+    "Book",
+    "BookBuilder",
+    "Level",
+    "LevelChange",
+    "MarketByPrice",
+    "book_payload",
+]
 
-_SIDES, _PRICES = (ORDER_SIDE, BID, ASK), (ORDER_PRC, BID, ASK)
-_SIZES = ORDER_SIZE, ACC_SIZE, BIDSIZE, ASKSIZE
-_WAITING = suspect("Waiting for a refresh")
 UNREADABLE = suspect("A level cannot be read: it needs a side, a price and a size", StateCode.ERROR)
-_new = tuple.__new__  # A named tuple's own constructor is a Python function, and three times as slow.
-_NEAR = 16
-_ADD, _UPDATE, _DELETE = MapAction.ADD, MapAction.UPDATE, MapAction.DELETE
-_WRONG_TYPE = AttributeError, TypeError, ValueError, ArithmeticError
-
-
-class Level(NamedTuple):
-    price: Decimal
-    size: Decimal
-
-    def __str__(self) -> str:
-        return f"{self.size:f} @ {self.price:f}"
-
-
-class Book(NamedTuple):
-    """An item's whole book at one moment, best level first. It is true if `state.ok`, and never changes."""
-
-    item: str
-    state: State
-    bids: tuple[Level, ...] = ()
-    asks: tuple[Level, ...] = ()
-    service: str | None = None
-
-    @property
-    def best_bid(self) -> Level | None:
-        bids = self.bids
-        return bids[0] if bids else None
-
-    @property
-    def best_ask(self) -> Level | None:
-        asks = self.asks
-        return asks[0] if asks else None
-
-    def _repr_html_(self) -> str:
-        return book_html(self)
-
-
-class _Row:
-    """What is known of one map entry and, if that makes a level, its place."""
-
-    __slots__ = ("ladder", "level", "price", "rank", "side", "size")
-    ladder: "_Ladder | None"
-    level: Level
-    price: Any
-    rank: Any
-    side: Any
-    size: Any
-
-
-class _Ladder:
-    """One side's levels in the usual order. `view` has them best first, which is the other way if `reverse`."""
-
-    __slots__ = ("levels", "ranks", "reverse", "view")
-
-    def __init__(self) -> None:
-        self.ranks: list[Decimal] = []  # ascending: a bid's rank is its negated price
-        self.levels: list[Level] = []
-        self.view: tuple[Level, ...] | None = ()  # None after a change
-        self.reverse = False
-
-    def find(self, row: _Row) -> int:
-        """Most changes are near the top, where to look for the very object beats comparing prices."""
-        levels, level = self.levels, row.level
-        if len(levels) > _NEAR and not row.rank <= self.ranks[_NEAR - 1]:
-            index = bisect_right(self.ranks, row.rank) - 1
-            while levels[index] is not level:  # Two keys can have one price.
-                index -= 1
-            return index
-        index = 0
-        while levels[index] is not level:
-            index += 1
-        return index
-
-    def remove(self, row: _Row) -> None:
-        index = self.find(row)
-        del self.ranks[index], self.levels[index]
-        row.ladder = self.view = None
-
-    def put(self, row: _Row, rank: Decimal) -> None:
-        level = _new(Level, (row.price, row.size))
-        self.view = None
-        if row.ladder is self and row.rank is rank:
-            index = self.find(row)
-            if index + 1 == len(self.ranks) or self.ranks[index + 1] != rank:
-                self.levels[index] = row.level = level
-                return
-        if row.ladder is not None:
-            row.ladder.remove(row)
-        index = bisect_right(self.ranks, rank)
-        self.ranks.insert(index, rank)
-        self.levels.insert(index, level)
-        row.ladder, row.rank, row.level = self, rank, level
-
-    def new_view(self, depth: int | None) -> tuple[Level, ...]:
-        levels = self.levels[::-1] if self.reverse else self.levels
-        self.view = tuple(levels if depth is None else levels[:depth])
-        return self.view
-
-
-class _Builder:
-    __slots__ = (
-        *("_asks", "_begun", "_bids", "_depth", "_doubt", "_rows", "_rule", "_state", "_whole"),
-        *("_item", "_service", "_shown_asks", "_shown_bids", "_shown_state", "book"),
-    )
-
-    def _begin(self, item: str, depth: int | None) -> None:
-        self._item, self._depth = item, depth
-        self._state = self._shown_state = _WAITING
-        self._service: str | None = None
-        self._shown_bids: tuple[Level, ...] = ()
-        self._shown_asks: tuple[Level, ...] = ()
-        self._begun: bool = False
-        self._whole: bool = False
-        self.book: Book = _new(Book, (item, _WAITING, (), (), None))
-        self._clear()
-
-    def apply(self, message: Message) -> Book | None:
-        """Take in a message. Return the new book, or None if there is no whole change of book or state."""
-        state, bids, asks = self._shown_state, self._shown_bids, self._shown_asks
-        if isinstance(message, Update):
-            update = message
-            try:
-                if update.do_not_cache or not self._apply(update.payload) or not self._whole:
-                    return None
-            except _WRONG_TYPE:
-                self._give_up()
-        elif isinstance(message, Refresh):
-            if message.clear_cache:
-                self._clear()
-            self._take_refresh(message)
-            self._item, self._service = self._item or message.name or "", message.service
-        elif isinstance(message, Status):
-            if self._state is not UNREADABLE or (message.state and message.state.closed):
-                self._take_state(message.state)
-            if message.clear_cache or self._state.closed:
-                self._clear()
-                state, bids, asks = _WAITING, (), ()
-        else:
-            check_message(message)
-            return None
-
-        if self._whole:
-            state = self._state if self._doubt is None or not self._state.ok else self._doubt
-            bids = self._bids.view or self._bids.new_view(self._depth)
-            asks = self._asks.view or self._asks.new_view(self._depth)
-        elif not self._state.ok:  # Half a refresh is never shown, but a doubt is, over the last whole book.
-            state = self._state
-        same = _same(bids, self._shown_bids) and _same(asks, self._shown_asks) and state == self._shown_state
-        self._shown_state, self._shown_bids, self._shown_asks = state, bids, asks
-        self.book = _new(Book, (self._item, state, bids, asks, self._service))
-        return None if same else self.book
-
-    def _saved(self) -> tuple[Any, ...]:
-        """As plain data, which is the same whether this is compiled or not."""
-        rows = []
-        for key, row in self._rows.items():
-            place = -1 if row.ladder is None else row.ladder.find(row)
-            rows.append((place, key, row.side, row.price, row.size))
-        rows.sort(key=itemgetter(0))
-        own = self._state, self._begun, self._whole, self._item, self._service, self.book
-        return self._depth, self._rule, rows, own
-
-    def _restore(self, saved: tuple[Any, ...]) -> None:
-        depth, rule, rows, own = saved
-        self._begin("", depth)
-        self._rank_by(rule)
-        self._state, self._begun, self._whole, self._item, self._service, self.book = own
-        _, self._shown_state, self._shown_bids, self._shown_asks, _ = self.book
-        for _, key, side, price, size in rows:
-            row = self._rows[key] = _Row.__new__(_Row)
-            row.ladder = None
-            self._take_fields(row, {ORDER_SIDE: side, ORDER_PRC: price, ORDER_SIZE: size}, MapAction.ADD)
-
-    def _take_refresh(self, message: Refresh) -> None:
-        if self._state is UNREADABLE and not message.clear_cache:
-            return
-        self._take_state(message.state)
-        if not message.do_not_cache and (self._begun or message.clear_cache or not message.part_number):
-            try:
-                self._apply(message.payload)
-            except _WRONG_TYPE:
-                self._give_up()
-                return
-            self._begun = True
-        self._whole = self._begun and message.complete
-        if not self._begun and self._state.ok:
-            self._state = _WAITING
-
-    def _give_up(self) -> None:
-        self._clear()
-        self._state = UNREADABLE
-
-    def _take_state(self, state: State | None) -> None:
-        if state is not None:
-            self._state = following(self._state, state)
-
-    def _clear(self) -> None:
-        self._rows: dict[Any, _Row] = {}
-        self._bids, self._asks = _Ladder(), _Ladder()
-        self._begun = self._whole = False
-        self._rule: object = None
-        self._doubt: State | None = None
-
-    def _rank_by(self, rule: object) -> None:
-        ranking = price_ranking(rule)
-        self._rule, self._doubt = rule, ranking.doubt
-        self._bids.reverse, self._asks.reverse = not ranking.bids_descend, ranking.asks_descend
-        self._bids.view = self._asks.view = None
-
-    def _apply(self, payload: object) -> bool:
-        if not isinstance(payload, Map):
-            if isinstance(payload, (dict, list)):
-                raise TypeError
-            return False
-        changes, rows = payload, self._rows
-        summary = changes.summary
-        if summary is not None and _has_rule(summary):
-            self._rank_by(price_rule(summary))
-        elif not changes.entries:
-            return False
-        for entry in changes.entries:
-            if entry.action is not _UPDATE and entry.action == _DELETE:
-                row = rows.pop(entry.key, None)
-                if row is not None and row.ladder is not None:
-                    row.ladder.remove(row)
-                continue
-            row, action = rows.get(entry.key), entry.action
-            if row is None:
-                if self._whole:  # An update of a level that a whole book lacks must give all of that level.
-                    action = _ADD
-                row = rows[entry.key] = _Row.__new__(_Row)
-                row.ladder = row.side = row.price = row.size = None
-            if type(entry.value) is LevelFields:
-                fields = entry.value
-                row.side, row.price, row.size = fields._side, fields._price, fields._size
-                (self._bids if fields._rank is not fields._price else self._asks).put(row, fields._rank)
-            else:
-                self._take_fields(row, {} if entry.value is None else entry.value._values, action)
-        return True
-
-    def _take_fields(self, row: _Row, values: dict[int, Any], action: MapAction) -> None:
-        try:
-            row.side, row.price, row.size = values[ORDER_SIDE], values[ORDER_PRC], values[ORDER_SIZE]
-        except KeyError:
-            if action == MapAction.ADD:
-                row.side = row.price = row.size = None
-                if lacks_a_part(values):
-                    raise ValueError from None
-            row.side, row.price, row.size = read_level(values, row.side, row.price, row.size)
-        if type(row.price) is not Decimal or type(row.size) is not Decimal:
-            row.price, row.size = _exact(row.price), _exact(row.size)
-        if row.price is not None and row.size is not None and row.side == BUY:
-            self._bids.put(row, row.price.copy_negate())
-        elif row.price is not None and row.size is not None and row.side == SELL:
-            self._asks.put(row, row.price)
-        elif row.side is not None and not isinstance(row.side, int):
-            row.side = _side(row.side)
-            self._take_fields(row, {}, _UPDATE)
-        elif row.ladder is not None:
-            row.ladder.remove(row)
-
-
-class BookBuilder(_Builder):
-    """Keeps one item's book from the messages of its MarketByPrice stream. `book` is the latest."""
-
-    __slots__ = ()
-
-    def __init__(self, item: str = "", *, depth: int | None = None) -> None:
-        if depth is not None and depth < 1:
-            raise UsageError(f"depth must be 1 or more, not {depth}")
-        self._begin(item, depth)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """With whatever a subclass keeps."""
-        kinds = type(self).__mro__[: type(self).__mro__.index(BookBuilder)]
-        slots = [
-            name for kind in kinds for name, each in vars(kind).items() if type(each) is MemberDescriptorType
-        ]
-        own = (
-            getattr(self, "__dict__", None),
-            {name: getattr(self, name) for name in slots if hasattr(self, name)},
-        )
-        return _restored, (type(self), self._saved()), own
-
-
-def _restored(kind: type[BookBuilder], saved: tuple[Any, ...]) -> BookBuilder:
-    builder = kind.__new__(kind)
-    builder._restore(saved)
-    return builder
-
-
-def _has_rule(summary: Any) -> bool:
-    """Most summaries have only a time, and make their values on demand: this must not ask for those."""
-    if type(summary) is FieldList:
-        values: dict[Any, Any] = summary._values
-        return PR_RNK_RUL in values or "PR_RNK_RUL" in values
-    return isinstance(summary, FieldList) and PR_RNK_RUL in summary
-
-
-def _same(one: tuple[Level, ...], other: tuple[Level, ...]) -> bool:
-    return one is other or (len(one) == len(other) and one == other)
-
-
-def lacks_a_part(values: dict[int, Any]) -> bool:
-    """Whether an entry has no field for its side, its price or its size. Unlike a blank, that hides a level."""
-    keys = values.keys()
-    return keys.isdisjoint(_SIDES) or keys.isdisjoint(_PRICES) or keys.isdisjoint(_SIZES)
-
-
-def read_level(values: dict[int, Any], side: Any, price: Any, size: Any) -> tuple[Any, Any, Any]:
-    """An entry in any of the forms of section 8.3.3. What it leaves out is unchanged."""
-    if values.get(BID) is not None:
-        side, price = BUY, values[BID]
-    elif values.get(ASK) is not None:
-        side, price = SELL, values[ASK]
-    side, price = _side(values.get(ORDER_SIDE, side)), values.get(ORDER_PRC, price)
-    for fid in ORDER_SIZE, ACC_SIZE, BIDSIZE if side == BUY else ASKSIZE:
-        if fid in values:
-            return side, _exact(price), _exact(values[fid])
-    return side, _exact(price), size
-
-
-def _side(side: Any) -> Any:
-    """JSON gives the display, which stays text if the dictionary has no table for it. Anything else is no side."""
-    if side is None or isinstance(side, int):
-        return side
-    return ("", "BID", "ASK").index(side.strip())
-
-
-def _exact(number: Any) -> Any:
-    """A price or a size as a Decimal, whatever number its dictionary makes it. A blank stays None."""
-    if number is None or isinstance(number, Decimal):
-        return number
-    if not isinstance(number, int | float):
-        raise TypeError
-    return Decimal(float.__repr__(number) if isinstance(number, float) else number)
 
 
 class LevelChange(NamedTuple):
+    """A change of one price level, as a venue publishes it. `side` is BUY or SELL. A DELETE needs only its key."""
+
     action: MapAction
     key: bytes
     side: int
@@ -373,10 +69,156 @@ class LevelChange(NamedTuple):
     orders: int | None = None
 
 
+class LevelEntries(LazyEntries[MapEntry]):
+    """The entries of a book's map, kept as a venue's `changes`, which a `BookBuilder` reads as they are."""
+
+    def __init__(self, changes: Sequence[LevelChange]) -> None:
+        self.changes = changes
+
+    def __len__(self) -> int:
+        return len(self.changes)
+
+    def expand(self) -> list[MapEntry]:
+        return [
+            MapEntry(
+                change.action, change.key, None if change.action is MapAction.DELETE else _fields(change)
+            )
+            for change in self.changes
+        ]
+
+
+def _fields(change: LevelChange) -> FieldList:
+    dictionary = Dictionary.builtin()
+    values = {
+        ORDER_PRC: change.price,
+        ORDER_SIDE: dictionary.enum(ORDER_SIDE, change.side),
+        ORDER_SIZE: change.size,
+    }
+    return FieldList.from_ids(
+        values if change.orders is None else {**values, NO_ORD: change.orders}, dictionary
+    )
+
+
 def book_payload(changes: Sequence[LevelChange], summary: FieldList | None) -> Map:
-    known, entries = Dictionary.builtin(), []
-    for action, key, side, price, size, orders in changes:
-        rank = price.copy_negate() if side == BUY else price
-        fields = level_fields(known, known.enum(ORDER_SIDE, side), price, rank, size, orders)
-        entries.append(MapEntry(action, key, None if action is _DELETE else fields))
-    return Map(entries, summary, DataType.BUFFER)
+    """Return the payload of an update or a refresh. The caller must not change `changes` afterwards."""
+    return Map(LevelEntries(changes), summary, DataType.BUFFER)
+
+
+class BookBuilder:
+    """Keeps one item's book from the messages of its MarketByPrice stream.
+
+    `book` is the latest `Book`, and starts empty and Suspect. With `depth`, it has only the best levels of each
+    side. A level with a blank price or size is left out. A level that is added with no field for its side, price or
+    size, as under too narrow a view, makes the book Suspect until a refresh comes without such a level.
+    """
+
+    def __init__(self, item: str = "", *, depth: int | None = None) -> None:
+        if depth is not None and depth < 1:
+            raise UsageError(f"depth must be 1 or more, not {depth}")
+        self.book = Book(item, WAITING)
+        self._depth = depth
+        self._progress = Progress()
+        self._levels = _Levels(depth)
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[object, ...]:
+        """The protocols before 2 would refuse a subclass that has slots."""
+        return super().__reduce_ex__(2)
+
+    def apply(self, message: Message) -> Book | None:
+        """Take in a message. Return the new `Book`, or `None` if there is no whole change of book or state."""
+        progress, before = self._progress, self.book
+        item, state, bids, asks, service = before
+        clears, applies = progress.follow(message)
+        if clears:
+            self._levels = _Levels(self._depth)
+        if applies:
+            try:
+                self._levels.apply(message.payload, progress.phase is ImagePhase.WHOLE)
+            except ValueError:
+                progress.fail(UNREADABLE)
+        if isinstance(message, Refresh):
+            item, service = item or message.name or "", message.service
+        elif clears and isinstance(message, Status):
+            state, bids, asks = WAITING, (), ()
+
+        if progress.phase is ImagePhase.WHOLE:
+            state, bids, asks = self._levels.show(progress.state)
+        elif not progress.state.ok:
+            # Half a refresh is never shown. A doubt is shown at once, over the last whole book.
+            state = progress.state
+        self.book = Book(item, state, bids, asks, service)
+        return None if (bids, asks, state) == (before.bids, before.asks, before.state) else self.book
+
+
+class _Levels:
+    """The entries of one image of a book, with a ladder for each side."""
+
+    def __init__(self, depth: int | None) -> None:
+        self._entries: dict[Hashable, BookEntry] = {}
+        self._ladders = {BUY: Ladder(True, depth), SELL: Ladder(False, depth)}
+        self._doubt: State | None = None
+
+    def apply(self, payload: object, is_whole: bool) -> None:
+        """Take in a payload. Raises `ValueError` if a level in it cannot be read."""
+        if isinstance(payload, (dict, list)):
+            raise ValueError("a payload is a container")
+        if not isinstance(payload, Map):
+            return
+        if has_price_rule(payload.summary):
+            bids_descend, asks_descend, self._doubt = price_ranking(payload.summary)
+            self._ladders[BUY].rank(bids_descend)
+            self._ladders[SELL].rank(asks_descend)
+        if isinstance(payload.entries, LevelEntries):
+            for action, key, side, price, size, _ in payload.entries.changes:
+                self._put(key, None if action is MapAction.DELETE else BookEntry(side, price, size))
+        else:
+            for entry in payload:
+                self._put(entry.key, self._read(entry, is_whole))
+
+    def _read(self, entry: MapEntry, is_whole: bool) -> BookEntry | None:
+        if entry.action == MapAction.DELETE:
+            return None
+        if entry.action == MapAction.ADD:
+            return read_entry(entry.value)
+        # An update of a level that a whole book lacks must give all of that level.
+        # During a refresh, the level may still come in a later part.
+        return read_entry(entry.value, self._entries.get(entry.key, None if is_whole else BLANK))
+
+    def _put(self, key: Hashable, entry: BookEntry | None) -> None:
+        side, price, size = self._entries.pop(key, BLANK)
+        if side in self._ladders and price is not None and size is not None:
+            self._ladders[side].remove(key, price)
+        if entry is not None:
+            side, price, size = self._entries[key] = entry
+            if side in self._ladders and price is not None and size is not None:
+                self._ladders[side].insert(key, Level(price, size))
+
+    def show(self, state: State) -> tuple[State, tuple[Level, ...], tuple[Level, ...]]:
+        """Return the book's state, given the provider's, with the bids and the asks."""
+        shown = (self._doubt or state) if state.ok else state
+        return shown, self._ladders[BUY].best_first(), self._ladders[SELL].best_first()
+
+
+@image_of(Domain.MARKET_BY_PRICE)
+class MarketByPrice(Image):
+    """The image of a MarketByPrice item."""
+
+    def __init__(self, name: str = "") -> None:
+        super().__init__(name)
+        self._builder = BookBuilder(name)
+
+    def apply(self, message: Message) -> bool:
+        """Take in a message. Return whether it completes a change of the image or of its state."""
+        self._builder.apply(message)
+        return super().apply(message)
+
+    @property
+    def state(self) -> State:
+        """The item's state, which is also Suspect while the summary's ranking rule cannot be applied."""
+        state = super().state
+        return (price_ranking(self.fields).doubt or state) if state.ok else state
+
+    @property
+    def book(self) -> Book:
+        """The latest whole `Book`, with its own state."""
+        return self._builder.book

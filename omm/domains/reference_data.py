@@ -1,34 +1,50 @@
-"""The Reference Data domain: a map of instruments' definitions, by security id."""
+"""The Reference Data domain (147, from the Matching guide): instruments' definitions, in a map by security id.
+
+A symbol list is also a map of field lists, so these functions make its payloads too, given its type of key.
+"""
 
 from collections.abc import Mapping
+from typing import TypeVar
 
-from omm.domains.images import Image
+from omm.domains.image import Image, image_of
 from omm.model.containers import Map, MapAction, MapEntry
 from omm.model.fields import FieldList
+from omm.model.messages import Domain
 from omm.model.primitives import DataType
-from omm.model.quick import field_list
 
-ALL = "*"
+ALL = "*"  # This item has the definition of every instrument.
 KEY_TYPE = DataType.UINT
+_NAME_FIELDS = "RIC", "PROV_SYMB", "DSPLY_NAME"
+_Key = TypeVar("_Key")
 
 
+@image_of(Domain.REFERENCE_DATA)
 class ReferenceData(Image):
-    pass
+    """The image of a ReferenceData item. `entries` has each instrument's fields by its security id."""
 
 
-def refresh_payload(rows: Mapping[int | str, FieldList], key_type: DataType = KEY_TYPE) -> Map:
+def instrument_name(key: object, definition: FieldList) -> str:
+    """Return the first name that a definition gives, or else its key."""
+    return str(next(filter(None, map(definition.get, _NAME_FIELDS)), key))
+
+
+def refresh_payload(rows: Mapping[_Key, FieldList], key_type: DataType = KEY_TYPE) -> Map:
     return Map([MapEntry(MapAction.ADD, key, fields) for key, fields in rows.items()], None, key_type)
 
 
 def update_payload(
-    key: int | str, old: FieldList | None, new: FieldList | None, key_type: DataType = KEY_TYPE
+    key: object, old: FieldList | None, new: FieldList | None, key_type: DataType = KEY_TYPE
 ) -> Map | None:
-    if new is None:
-        return None if old is None else Map([MapEntry(MapAction.DELETE, key)], None, key_type)
-    if old is None:
-        return Map([MapEntry(MapAction.ADD, key, new)], None, key_type)
-    before, after = old.by_id(), new.by_id()
-    if before == after:
+    """Return the map that changes one row from `old` to `new`, or None if they are equal. None is no row."""
+    if old == new:
         return None
-    changes = {fid: after.get(fid) for fid in before | after if after.get(fid) != before.get(fid)}
-    return Map([MapEntry(MapAction.UPDATE, key, field_list(changes, new._dictionary))], None, key_type)
+    if new is None:
+        entry = MapEntry(MapAction.DELETE, key)
+    elif old is None:
+        entry = MapEntry(MapAction.ADD, key, new)
+    else:
+        before, after = old.by_id(), new.by_id()
+        # An update cannot remove a field, so a field that has gone becomes blank.
+        changes = {fid: after.get(fid) for fid in before | after if after.get(fid) != before.get(fid)}
+        entry = MapEntry(MapAction.UPDATE, key, FieldList.from_ids(changes, new.dictionary))
+    return Map([entry], None, key_type)

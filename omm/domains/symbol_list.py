@@ -1,39 +1,48 @@
-"""The Symbol List domain (RDM guide, chapter 11)."""
+"""The Symbol List domain (RDM guide, chapter 11): a map whose keys are the names of items."""
 
 import attrs
 
+from omm.domains.image import Image, image_of
 from omm.model.containers import ElementList
-from omm.model.messages import Request
+from omm.model.messages import Domain, Request
 from omm.model.primitives import DataType
 from omm.model.rmtes import Rmtes
 
-ALL = "*"  # Every instrument. Its first refresh waits until the venue has defined them all.
-KNOWN = "*known"  # The instruments defined so far. It answers at once, and grows.
+# Our venues offer two lists. The first refresh of ALL waits until the venue has defined every instrument.
+# KNOWN answers at once with the instruments that are defined so far, and grows.
+ALL, KNOWN = "*", "*known"
+KEY_TYPE = DataType.ASCII_STRING
 _BEHAVIOURS = ":SymbolListBehaviors"
+_STREAMS, _SNAPSHOTS, _BOTH = 1, 2, 3  # These are the flags of :DataStreams.
 
 
-def name_of(key: bytes | str) -> str:
-    """The item that a map key names. Providers send it as a buffer, as ASCII or as RMTES."""
+@image_of(Domain.SYMBOL_LIST)
+class SymbolList(Image):
+    """The image of a SymbolList item."""
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the items, in the order in which they were added."""
+        return [name_of(key) for key in self.entries]
+
+
+def name_of(key: object) -> str:
+    """Return the name that a map key holds. Providers send it as a buffer, as ASCII or as RMTES."""
     return str(Rmtes(key) if isinstance(key, bytes) else key)
 
 
 def data_streams(request: Request) -> Request | bool:
-    """How the request wants its items opened: by its own word, or by the elements of Tables 78 and 79."""
-    if request.payload is None:
-        return request.data_streams
+    """Return how a request wants its items opened: by its `data_streams`, or else as in Tables 78 and 79."""
     behaviours = request.payload.get(_BEHAVIOURS) if isinstance(request.payload, ElementList) else None
     flags = behaviours.get(":DataStreams") if isinstance(behaviours, ElementList) else None
-    if request.data_streams or flags not in (1, 2, 3):
+    if request.data_streams or flags not in (_STREAMS, _SNAPSHOTS, _BOTH):
         return request.data_streams
-    return Request(streaming=flags != 2)
+    return Request(streaming=flags != _SNAPSHOTS)
 
 
 def list_only(request: Request) -> Request:
-    """The request with nothing that would make the provider open the items too."""
+    """Return the request without anything that would make the provider open the items too."""
     if not isinstance(request.payload, ElementList):
         return request
     rest = {name: value for name, value in request.payload.items() if name != _BEHAVIOURS}
-    return attrs.evolve(request, payload=ElementList(rest, request.payload._types) if rest else None)
-
-
-KEY_TYPE = DataType.ASCII_STRING
+    return attrs.evolve(request, payload=ElementList(rest, request.payload.types) if rest else None)

@@ -5,46 +5,36 @@ from operator import attrgetter
 
 from omm.model.messages import Close, Request, replaced
 
-OPEN, REISSUE, CLOSE = 1, 2, 4  # the bits of the login's SupportBatchRequests
-MOST = 200  # streams in one batch that we send, which keeps it to a few kilobytes
+OPEN, REISSUE, CLOSE = 1, 2, 4  # These are the bits of the login's SupportBatchRequests.
+MOST = 200  # A batch of this many streams is a few kilobytes, and we send none larger.
 _KEY = "domain", "service", "name_type", "filter", "identifier"
-_alike: Callable[[Request], tuple[object, ...]] = attrgetter(
+_shared_members: Callable[[Request], tuple[object, ...]] = attrgetter(
     *_KEY, "streaming", "pause", "refresh", "qos", "view", "priority"
 )
 
 
-class _Names(tuple[str, ...]):
-    """With the requests that they stand for, so that a provider in the same process need keep no copies."""
-
-    requests: Sequence[Request]
-
-
 def likeness(request: Request) -> tuple[object, ...] | None:
-    """Equal for requests that can go in one batch. None for one that must go alone."""
+    """Return a value that is equal for requests that can go in one batch, or None for one that must go alone."""
     if request.private or request.attributes is not None or request.payload is not None:
         return None
-    return _alike(request)
+    return _shared_members(request)
 
 
-def opening(requests: Sequence[Request], in_process: bool = False) -> Request:
-    """The requests' stream ids must be in a row, after a spare one."""
+def opening(requests: Sequence[Request], in_process: bool = False) -> Request:  # OLD in_process
+    """Return the batch that opens these streams. Their ids must be in a row, after a spare one."""
     names = tuple(request.name or "" for request in requests)
-    if in_process:
-        names = _Names(names)
-        names.requests = requests
     return replaced(requests[0], name=None, stream_id=requests[0].stream_id - 1, batch=names)
 
 
 def reissuing(requests: Sequence[Request], spare_id: int) -> Request:
+    """Return the batch that reissues these streams."""
     ids = tuple(request.stream_id for request in requests)
     return replaced(requests[0], name=None, stream_id=spare_id, stream_ids=ids)
 
 
 def split(message: Request | Close) -> Iterator[Request | Close]:
-    """The single messages of a batch. Those that reissue have no key: RFA gives their batch a made-up name."""
-    if isinstance(message, Request) and isinstance(message.batch, _Names):
-        yield from message.batch.requests
-    elif isinstance(message, Request):
+    """Yield the single messages of a batch. Those for open streams get no key, as RFA makes up their batch's name."""
+    if isinstance(message, Request):
         for stream_id, name in enumerate(message.batch, message.stream_id + 1):
             yield replaced(message, name=name, stream_id=stream_id, batch=(), stream_ids=())
     for stream_id in message.stream_ids:

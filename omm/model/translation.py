@@ -1,38 +1,33 @@
-"""The field lists of a payload, held against another dictionary than the one that they were made by."""
+"""Checks and translates the field lists of a payload for a reader with other dictionaries.
 
-from collections.abc import Container, Iterator, Mapping
-from typing import Any, NamedTuple
+Each function takes the reader's dictionaries by id.
+"""
 
-import attrs
+from collections.abc import Iterable, Iterator, Mapping, Set
+from typing import NamedTuple
 
-from omm.dictionary.comparing import same_field
-from omm.dictionary.definitions import FieldDef
-from omm.dictionary.lookup import Dictionary
-from omm.model.containers import ElementList, FilterList, Map, Series, Vector
-from omm.model.fields import FieldList, numbered_field_list
+from omm.dictionary import Dictionary, FieldDef, same_field
+from omm.model.containers import ElementList, Table, values_in, with_values
+from omm.model.fields import FieldKey, FieldList
 from omm.model.messages import Message
-from omm.model.primitives import EnumValue
-
-_TABLES = Map, Vector, FilterList
-_NESTING = (FieldList, ElementList, Series, Message, *_TABLES)
+from omm.model.values import Container
+from omm.primitives import EnumValue
 
 
-def field_lists(payload: Any) -> Iterator[FieldList]:
-    """Every one, however deep it is nested."""
-    inner: Any = ()
+def field_lists(payload: object) -> Iterator[FieldList]:
+    """Yield every field list of a payload, however deep it is nested."""
+    inner: Iterable[object] = ()
     if isinstance(payload, FieldList):
         yield payload
-        inner = payload._values.values()
+        inner = payload.values_by_id.values()
     elif isinstance(payload, ElementList):
         inner = payload.values()
-    elif isinstance(payload, Series):
-        inner = payload.summary, *payload
-    elif isinstance(payload, _TABLES):
-        inner = getattr(payload, "summary", None), *(entry.value for entry in payload)
+    elif isinstance(payload, Table):
+        inner = values_in(payload)
     elif isinstance(payload, Message):
         inner = (payload.payload,)
     for each in inner:
-        if isinstance(each, _NESTING):
+        if isinstance(each, Container):
             yield from field_lists(each)
 
 
@@ -40,11 +35,12 @@ class Undefined(NamedTuple):
     """A field, or one enum value of it, that came under a dictionary which lacks it."""
 
     dictionary_id: int
-    field: str | int
+    field: FieldKey
     number: int | None = None
 
     def is_in(self, dictionaries: Mapping[int, Dictionary]) -> bool:
-        if isinstance(self.field, str):  # It came in JSON, which does not say from which dictionary.
+        if isinstance(self.field, str):
+            # The field came in JSON, which does not say from which dictionary.
             return any(self.field in each for each in dictionaries.values())
         other = dictionaries.get(self.dictionary_id)
         if other is None or self.number is None:
@@ -57,25 +53,32 @@ class Undefined(NamedTuple):
         return f"{value}field {self.field}{place}"
 
 
-def undefined(payload: Any) -> set[Undefined]:
-    """The fields that have no name, and the enum values that have no display."""
+def undefined(payload: object) -> set[Undefined]:
+    """Return the fields that have no name, and the enum values that have no display."""
     found = set()
     for fields in field_lists(payload):
-        own = fields._dictionary
-        for key, value in fields._values.items():
-            if key not in own._by_key:
-                found.add(Undefined(*own._origin(key)))
-            elif type(value) is EnumValue and value.display is None:
-                found.add(Undefined(*own._origin(key), int(value)))
+        own, known = fields.dictionary, fields.dictionary.by_key
+        for key, value in fields.values_by_id.items():
+            if key not in known:
+                found.add(_undefined(own, key, None))
+            elif isinstance(value, EnumValue) and value.display is None:
+                found.add(_undefined(own, key, int(value)))
     return found
 
 
-def misreading(payload: Any, readers: Mapping[int, Dictionary]) -> str | None:
-    """What someone with these dictionaries, by id, would take for something else. None if nothing."""
+def _undefined(own: Dictionary, key: FieldKey, number: int | None) -> Undefined:
+    dictionary_id, field = own.origin(key) if isinstance(key, int) else (own.id or 1, key)
+    return Undefined(dictionary_id, field, number)
+
+
+def misreading(payload: object, readers: Mapping[int, Dictionary]) -> str | None:
+    """Return a text that says what the reader would take for something else, or None if nothing."""
     for fields in field_lists(payload):
-        own = fields._dictionary
+        own = fields.dictionary
         reader = readers.get(own.id or 1, own)
-        for fid, value in () if reader is own else fields._values.items():
+        if reader is own:
+            continue
+        for fid, value in fields.values_by_id.items():
             field, twin = own.get(fid), reader.get(fid)
             if field and twin and not same_field(field, twin):
                 return f"{field.acronym} ({field.type}) would be read as {twin.acronym} ({twin.type})"
@@ -86,44 +89,41 @@ def misreading(payload: Any, readers: Mapping[int, Dictionary]) -> str | None:
     return None
 
 
-def translated(payload: Any, readers: Mapping[int, Dictionary], by_id: Container[int], lost: set[str]) -> Any:
-    """`payload` with each field and enum value under the number that `readers` give its name.
+class Translation:
+    """Moves each field and enum value to the number that the reader's dictionary gives its name.
 
-    The fields in `by_id` keep their ids. One that has no counterpart is left out, and its name is put in `lost`.
+    The fields in `by_id` keep their ids. A field with no counterpart is left out, and its name is put in `lost`.
     """
 
-    def inner(value: Any) -> Any:
-        return translated(value, readers, by_id, lost) if isinstance(value, _NESTING) else value
+    def __init__(self, readers: Mapping[int, Dictionary], by_id: Set[int]) -> None:
+        self.lost: set[str] = set()
+        self._readers = readers
+        self._by_id = by_id
 
-    if isinstance(payload, FieldList):
-        own = payload._dictionary
-        reader, values = readers.get(own.id or 1, own), {}
-        for fid, value in payload._values.items():
+    def apply(self, value: object) -> object:
+        if isinstance(value, FieldList):
+            return self._fields(value)
+        if isinstance(value, ElementList):
+            return ElementList({name: self.apply(each) for name, each in value.items()}, value.types)
+        return with_values(value, self.apply) if isinstance(value, Table) else value
+
+    def _fields(self, fields: FieldList) -> FieldList:
+        own, values = fields.dictionary, dict[FieldKey, object]()
+        reader = self._readers.get(own.id or 1, own)
+        for fid, value in fields.values_by_id.items():
             field = own.get(fid)
-            twin = reader.get(fid if field is None or fid in by_id else field.acronym)
             try:
-                if twin is None and field is not None and fid not in by_id:
+                twin = reader.get(fid) if field is None or fid in self._by_id else reader[field.acronym]
+                if field and twin and twin.type is not field.type:
                     raise LookupError
-                if twin is not None and field is not None and twin.type is not field.type:
-                    raise LookupError
-                values[twin.fid if twin else fid] = _renumbered(inner(value), twin, reader)
+                values[twin.fid if twin else fid] = _renumbered(self.apply(value), twin, reader)
             except LookupError:
-                lost.add(field.acronym if field else str(fid))
-        return numbered_field_list(values, reader, payload.number)
-    if isinstance(payload, ElementList):
-        return ElementList({name: inner(each) for name, each in payload.items()}, payload._types)
-    if isinstance(payload, Series):
-        return attrs.evolve(payload, entries=[*map(inner, payload)], summary=inner(payload.summary))
-    if not isinstance(payload, _TABLES):
-        return payload
-    parts: dict[str, Any] = {"entries": [attrs.evolve(each, value=inner(each.value)) for each in payload]}
-    if not isinstance(payload, FilterList):
-        parts["summary"] = inner(payload.summary)
-    return attrs.evolve(payload, **parts)
+                self.lost.add(field.acronym if field else str(fid))
+        return FieldList.from_ids(values, reader, fields.number)
 
 
-def _renumbered(value: Any, field: FieldDef | None, reader: Dictionary) -> Any:
-    """An enum value follows its display. Raises `LookupError` if no value has that."""
+def _renumbered(value: object, field: FieldDef | None, reader: Dictionary) -> object:
+    """Return the reader's enum value with the same display, or raise `LookupError`. Other values stay as they are."""
     if field is None or not isinstance(value, EnumValue):
         return value
     same_number = reader.enum(field.fid, value)

@@ -1,19 +1,22 @@
-"""The source's side: services, their items, and the sessions that request them."""
+"""The source's side: services, their items, and the sessions that request them.
 
-from omm.provider.adapter import Adapter, Decoding, Feed, Options, Shortfall, integer, number
-from omm.provider.asking import may_be_token
+An adapter puts `Item`s in the `Catalog`s of a `Registry`. Each consumer has a `ProviderSession` on the registry,
+and each of its requests is a `Stream`. The package `published` builds `omm.Provider` on those.
+"""
+
+from omm.dictionary import fingerprint as content  # OLD
+from omm.provider.adapter import Adapter, Decoding, Feed, Shortfall
 from omm.provider.catalog import Catalog
-from omm.provider.hub import STANDARD, DictionaryHalf, Hub, Served
+from omm.provider.dictionaries import STANDARD, DictionaryHalf, Served, merge_sources
+from omm.provider.dictionaries import merge_sources as joined  # OLD
+from omm.provider.hooks import Rules, log_failure, may_be_token
 from omm.provider.item import Item, parts_of
-from omm.provider.joining import content, joined
-from omm.provider.public import Provider
-from omm.provider.published import PublishedItem, PublishedService
-from omm.provider.runtime import Runtime
-from omm.provider.session import ProviderSession, Rules, log_failure
+from omm.provider.options import Options, integer, number
+from omm.provider.published import Provider, PublishedItem, PublishedService, Runtime
+from omm.provider.registry import Registry
+from omm.provider.registry import Registry as Hub  # OLD
+from omm.provider.session import ProviderSession
 from omm.provider.stream import Stream
-
-Registry = Hub
-merge_sources = joined
 
 __all__ = [
     "STANDARD",
@@ -22,7 +25,7 @@ __all__ = [
     "Decoding",
     "DictionaryHalf",
     "Feed",
-    "Hub",
+    "Hub",  # OLD
     "Item",
     "Options",
     "Provider",
@@ -35,9 +38,9 @@ __all__ = [
     "Served",
     "Shortfall",
     "Stream",
-    "content",
+    "content",  # OLD
     "integer",
-    "joined",
+    "joined",  # OLD
     "log_failure",
     "may_be_token",
     "merge_sources",

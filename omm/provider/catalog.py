@@ -7,22 +7,26 @@ from omm.model.messages import Domain, Request, domain_name
 from omm.model.state import State, StateCode, closed, suspect
 from omm.provider.first_messages import FirstMessages
 from omm.provider.item import Item
-from omm.provider.stream import Stream
+from omm.provider.stream import Stream, Streams
+
+_Key = tuple[int, str | None]  # An item is known by its domain and its name.
 
 
 class Catalog:
+    """One service's items. A request for an unknown item waits, Suspect, until its domain is settled."""
+
     def __init__(self, service: Service) -> None:
         self.service = service
-        self._items: dict[tuple[int, str | None], Item] = {}
-        self._waiting: dict[tuple[int, str | None], list[Stream]] = {}
-        self._most_waiting = 0  # names, past which they are looked through
+        self._items: dict[_Key, Item] = {}
+        self._waiting: dict[_Key, Streams] = {}
+        self._sweep_at = 0
         self._settled: Set[int] = frozenset()
         self._growing = False
-        self._first: dict[tuple[int, str | None], FirstMessages] | None = None
+        self._first: dict[_Key, FirstMessages] | None = None
         self._why = suspect("Waiting for the venue's instrument definitions")
 
     def add(self, domain: int, name: str, item: Item) -> None:
-        """Offer `item` under this name. It can have several."""
+        """Offer `item` under this name. An item can have several names."""
         key = domain, name
         # Only MarketPrice has events. For a book, the image at the time of the request loses nothing.
         if self._first is not None and domain == Domain.MARKET_PRICE and self._items.get(key) is not item:
@@ -30,9 +34,8 @@ class Catalog:
                 self._first[key].close()
             self._first[key] = FirstMessages(item, Request(name, service=self.service.name))
         self._items[key] = item
-        if key in self._waiting:
-            for stream in self._waiting.pop(key).copy():
-                item.serve(stream)
+        for stream in list(self._waiting.pop(key, ())):
+            item.serve(stream)
 
     def remove(self, domain: int, name: str, item: Item) -> None:
         """Stop offering `item` under this name. Open streams stay open."""
@@ -43,11 +46,11 @@ class Catalog:
         return set(self._items.values())
 
     def has_waiting(self) -> bool:
-        """Whether a request may be waiting for an item that has yet to be offered."""
+        """Return whether a request may be waiting for an item that has yet to be offered."""
         return bool(self._waiting)
 
     def waiting(self, domain: int, name: str) -> list[Stream]:
-        """The streams that `add` would give to an item of this name."""
+        """Return the streams that `add` would give to an item of this name."""
         return list(self._waiting.get((domain, name), ()))
 
     def keep_first_messages(self) -> None:
@@ -60,7 +63,7 @@ class Catalog:
         self._first = {}
 
     def set_growing(self, growing: bool) -> None:
-        """While it grows no domain is settled, since a capture's reader cannot ask again for an item added later."""
+        """While a catalog grows, no domain is settled, as a capture's reader cannot ask again for a later item."""
         self._growing = growing
         self.settle(self._settled, self._why.text)
 
@@ -76,7 +79,7 @@ class Catalog:
         changed = why != self._why.text
         self._settled, self._why = domains, suspect(why)
         for key, streams in list(self._waiting.items()):
-            for stream in streams.copy():
+            for stream in list(streams):
                 if key[0] in domains and not self._growing:
                     self._refuse(stream)
                 elif changed:
@@ -85,6 +88,7 @@ class Catalog:
                 del self._waiting[key]
 
     def serve(self, stream: Stream) -> None:
+        """Answer a request or a reissue. A subclass that gets its items elsewhere overrides this."""
         request = stream.request
         key = request.domain, request.name
         if self._first and key in self._first and request.streaming and stream.holder is None:
@@ -95,15 +99,15 @@ class Catalog:
             self._refuse(stream)
         else:
             self._forget_unwanted()
-            stream.move_to(self._waiting.setdefault(key, []))
+            stream.move_to(self._waiting.setdefault(key, {}))
             stream.status(self._why)
 
     def _forget_unwanted(self) -> None:
-        """A request that was closed while it waited has left its name behind."""
-        if len(self._waiting) > self._most_waiting:
+        """Drop the names that closed requests have left behind, each time that the names have doubled."""
+        if len(self._waiting) > self._sweep_at:
             for key in [key for key, streams in self._waiting.items() if not streams]:
                 del self._waiting[key]
-            self._most_waiting = 2 * len(self._waiting)
+            self._sweep_at = 2 * len(self._waiting)
 
     def _refuse(self, stream: Stream) -> None:
         text = f"{self.service.name} has no {domain_name(stream.request.domain)} item {stream.request.name!r}"

@@ -11,8 +11,7 @@ class FirstMessages:
     def __init__(self, item: Item, request: Request) -> None:
         self._item = item
         self._messages: list[Message] = []
-        self._stream = Stream(request, Terms(), self._messages.append, lambda _: None)
-        self._stream.review()
+        self._stream = Stream(request, Terms(), self._messages.append)
         item.serve(self._stream)
 
     def serve(self, stream: Stream) -> None:

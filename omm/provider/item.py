@@ -1,73 +1,77 @@
 """An item, and the streams that are open on it."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import attrs
 
-from omm.model.containers import Map
+from omm.model.containers import Map, Payload
 from omm.model.state import OK, State, StreamState, suspect
-from omm.provider.stream import Stream
+from omm.provider.stream import Stream, Streams
 
-PART_SIZE = 500  # map entries in one part of a refresh
+PART_SIZE = 500  # One part of a refresh has at most this many map entries.
 
 
 class Item:
     """What a service offers under one name in one domain.
 
-    The publisher keeps the data, and `image` makes a payload of it when a refresh is due. So an item with no
-    `streams` costs nothing, and the publisher need not build its updates.
+    The publisher keeps the data, and `image()` makes a payload of it when a refresh is due. So the publisher need
+    not build updates for an item whose `streams` are empty. Until its first `refresh`, the item's `state` is
+    Suspect with the text `waiting`, and `has_image` is false.
     """
 
     __slots__ = ("_image", "group", "has_image", "part_size", "permission_data", "state", "streams")
 
-    def __init__(self, image: Callable[[], Any], waiting: str) -> None:
+    def __init__(self, image: Callable[[], Payload], waiting: str) -> None:
         self.state = suspect(waiting)
-        self.streams: list[Stream] = []
-        self._image = image
+        self.streams: Streams = {}
         self.has_image = False
         self.group = b""
         self.permission_data: bytes | None = None
         self.part_size = PART_SIZE
+        self._image = image
 
     def serve(self, stream: Stream) -> None:
-        """Answer a request, first or repeated."""
+        """Answer a request or a reissue."""
         stream.move_to(self.streams)
         if not self.has_image or self.state.closed:
             stream.status(self.state)
-        elif stream.wants_refresh or stream.is_stale:
+        elif stream.needs_refresh:
             self.send_image(stream)
 
     def send_image(self, stream: Stream) -> None:
+        """Send one stream the whole image."""
         stream.refresh(parts_of(self._image(), self.part_size), self.state, self.group, self.permission_data)
 
     def refresh(self, state: State = OK) -> None:
-        """Send every stream the whole image."""
+        """Send every stream the whole image, with this state."""
         self.state, self.has_image = state, True
         if self.streams:
             parts = parts_of(self._image(), self.part_size)
-            for stream in self.streams.copy():
+            for stream in list(self.streams):
                 stream.refresh(parts, state, self.group, self.permission_data)
 
-    def update(self, payload: Any, update_type: int) -> None:
-        for stream in self.streams:
+    def update(self, payload: Payload, update_type: int) -> None:
+        """Send a change to every stream that is flowing."""
+        for stream in list(self.streams):
             if stream.flowing:
                 stream.update(payload, update_type)
 
     def set_state(self, state: State) -> None:
-        if state != self.state:
-            self.state = state
-            for stream in self.streams.copy():
-                if self.has_image and state.stream is StreamState.NON_STREAMING:
-                    self.send_image(stream)  # Only a refresh ends a stream that way.
-                elif self.has_image and (stream.wants_refresh or stream.is_stale):
-                    self.serve(stream)
-                else:
-                    stream.status(state)
+        """Tell every stream of a new state. A stream that is owed a refresh gets the state in that."""
+        if state == self.state:
+            return
+        self.state = state
+        for stream in list(self.streams):
+            if self.has_image and state.stream is StreamState.NON_STREAMING:
+                self.send_image(stream)  # Only a refresh can end a stream in that state.
+            elif self.has_image and stream.needs_refresh:
+                self.serve(stream)
+            else:
+                stream.status(state)
 
 
-def parts_of(image: Any, size: int = PART_SIZE) -> list[Any]:
-    """The payloads of a refresh."""
+def parts_of(image: Payload, size: int = PART_SIZE) -> Sequence[Payload]:
+    """Return the payloads of a refresh. Only a map is ever split."""
     if not isinstance(image, Map) or len(image) <= size:
         return [image]
     later = [

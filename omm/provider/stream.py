@@ -1,6 +1,6 @@
 """One request that a provider has open, and how its consumer wants to be told of it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -8,60 +8,64 @@ import attrs
 
 from omm.domains.login import converted
 from omm.model import views
+from omm.model.containers import Payload
 from omm.model.messages import Message, Refresh, Request, Status, Update, replaced
 from omm.model.primitives import Qos
-from omm.model.quick import new_update
-from omm.model.state import State, StreamState
+from omm.model.state import OK, State, StreamState
+from omm.provider.states import ANSWER, FLOW, Answer, AnswerEvent, Flow, FlowEvent, after
 
-_NON_STREAMING = StreamState.NON_STREAMING  # quicker than by the enum
-
-
-@lru_cache(8)
-def _as_set(view: tuple[int | str, ...]) -> views.View:
-    """The items of a batch share one."""
-    return frozenset(view)
+# This is a set of streams that keeps their order.
+Streams = dict["Stream", None]
+# A server sends an update that several streams get with such a function, so that no stream needs its own copy.
+Share = Callable[["Stream", Update], None]
 
 
-@attrs.define
+@attrs.define(eq=False)
 class Terms:
-    """What a consumer's login settled."""
+    """What a consumer's login has settled. All the item streams of one login share one."""
 
     single_open: bool = True
     allow_suspect_data: bool = True
     views: bool = True
     pause: bool = True
     standby: bool = False
-    fans_out: bool = False  # It is known to give a directory's status to its items. RFA C++ 8.1 does not.
-    services: frozenset[str] | None = None  # the only ones that it may see
-    # A server's way to send an update that other streams get too, with no copy made for this one.
-    share: "Callable[[Stream, Update], None] | None" = None
+    # The consumer is known to pass a status in the directory on to its items. RFA C++ 8.1 does not.
+    fans_out: bool = False
+    # The consumer may see only these services, or all if this is None.
+    services: frozenset[str] | None = None
+    share: Share | None = None
 
     def allows(self, service: str | None) -> bool:
         return self.services is None or service in self.services
 
     def as_told(self, state: State) -> State:
+        """Return the state as this consumer is to be told it (RDM guide, Table 15)."""
         return converted(state, self.single_open, self.allow_suspect_data)
 
 
+@lru_cache(8)
+def _view_of(fields: tuple[int | str, ...]) -> views.View:
+    """The cache lets the items of a batch share one view."""
+    return frozenset(fields)
+
+
 class Stream:
-    """`holder` is the list that it is in: its item's streams, or those that wait for one."""
+    """Turns what an item publishes into the messages of one request. Once it is closed, it sends nothing.
+
+    `holder` is the set that it is in: its item's streams, or those that wait for an item.
+    """
 
     __slots__ = (
-        "_answering",
-        "_asked",
-        "_place",
+        "_answer",
+        "_flow",
+        "_on_end",
         "dropped",
-        "flowing",
-        "has_image",
         "holder",
-        "missed",
-        "on_end",
         "qos",
         "request",
         "send",
         "terms",
         "view",
-        "wants_refresh",
     )
 
     def __init__(
@@ -69,159 +73,107 @@ class Stream:
         request: Request,
         terms: Terms,
         send: Callable[[Message], None],
-        on_end: Callable[["Stream"], Any],
+        on_end: Callable[["Stream"], object] | None = None,
+        qos: Qos | None = None,
     ) -> None:
         self.request = request
         self.terms = terms
         self.send = send
-        self.on_end = on_end
-        self.holder: list[Stream] | None = None
-        self._place = 0  # in the holder
-        self.qos: Qos | None = None
-        self.view: views.View | None = None
-        self._asked: object = None  # the view as the request has it
-        self.has_image = False
-        self.wants_refresh = True
-        self._answering = False  # The refresh under way is the one that it wants.
-        self.flowing = False  # It gets updates.
-        self.missed = False  # It has gone without a change, as when paused, since its last refresh.
-        self.dropped = False  # A server has thrown away some of its messages, and has said so.
+        self.qos = qos
+        self.view = _view_of(request.view) if request.view and terms.views else None
+        self.holder: Streams | None = None
+        self._on_end = on_end
+        self._flow = Flow.WAITING
+        self._answer = Answer.OWED
+        self.dropped = False  # OLD
 
-    def review(self) -> None:
-        """Its request or its terms have changed."""
-        request, terms = self.request, self.terms
-        asked = request.view if terms.views else None
-        if asked != self._asked:
-            before, self._asked, self.view = self.view, asked, _as_set(asked) if asked else None
-            # Its image lacks the fields that a wider view adds, even if it asks for no refresh.
-            if before is not None and not self.wants_refresh:
-                self.missed |= self.view is None or not self.view <= before
-        self.missed |= self.held
-        self.flowing = self.has_image and not self.missed
-
-    @property
-    def held(self) -> bool:
-        return self.terms.standby or (self.request.pause and self.terms.pause)
-
-    @property
-    def is_stale(self) -> bool:
-        """It is resuming, so it needs a refresh whether or not it asks for one."""
-        return self.missed and not self.held
-
-    def move_to(self, holder: "list[Stream] | None") -> None:
-        # Other consumers share the lists. Ctrl-C can come after any call, so none is made between the changes.
-        if holder is not self.holder:
-            place = 0 if holder is None else len(holder)
-            if self.holder is not None:
-                last = self.holder[-1]
-                self.holder[self._place], last._place = last, self._place
-                del self.holder[-1]
-            self.holder, self._place = holder, place
-            if holder is not None:
-                holder.append(self)
+    missed = property(lambda self: False, lambda self, value: value and self.miss())  # OLD
+    on_end = property(lambda self: self._on_end, lambda self, value: setattr(self, "_on_end", value))  # OLD
+    review = property(lambda self: lambda: None)  # OLD
 
     @property
     def is_open(self) -> bool:
-        return self.holder is not None
+        return self._flow is not Flow.CLOSED
 
-    def miss(self) -> None:
-        self.missed |= self.has_image
-        self.review()
+    @property
+    def has_image(self) -> bool:
+        return self._flow is not Flow.WAITING and self._flow is not Flow.CLOSED
 
-    def when_ended(self, callback: "Callable[[Stream], object]") -> None:
-        before = self.on_end
-        self.on_end = lambda stream: (callback(stream), before(stream))
+    @property
+    def flowing(self) -> bool:
+        return self._flow is Flow.FLOWING
+
+    @property
+    def is_stale(self) -> bool:
+        return self._flow is Flow.STALE
+
+    @property
+    def wants_refresh(self) -> bool:
+        """The consumer has asked for a refresh, and has not had all of it."""
+        return self._answer is not Answer.GIVEN
+
+    @wants_refresh.setter  # OLD
+    def wants_refresh(self, value: bool) -> None:  # OLD
+        value and self._note(AnswerEvent.ASK)  # type: ignore  # OLD
+
+    @property
+    def needs_refresh(self) -> bool:
+        return self.wants_refresh or self.is_stale
+
+    @property
+    def held(self) -> bool:
+        """The request or the terms say that the stream is to get no updates."""
+        return self.terms.standby or (self.request.pause and self.terms.pause)
+
+    def _move(self, event: FlowEvent) -> None:
+        self._flow = after(FLOW, self._flow, event)
+
+    def _note(self, event: AnswerEvent) -> None:
+        self._answer = after(ANSWER, self._answer, event)
+
+    def reissue(self, request: Request) -> None:
+        """Follow a changed request, and any change of the terms."""
+        if request.refresh:
+            self._note(AnswerEvent.ASK)
+        before, fields = self.view, request.view if self.terms.views else None
+        self.request, self.view = request, _view_of(fields) if fields else None
+        # The consumer's image lacks the fields that a wider view adds, even if it asks for no refresh.
+        is_wider = before is not None and (self.view is None or not self.view <= before)
+        if is_wider and not self.wants_refresh:
+            self._move(FlowEvent.MISS)
+        self._move(FlowEvent.HOLD if self.held else FlowEvent.RELEASE)
+
+    def miss(self, solicited: bool = False) -> None:
+        """Stop the updates until the next refresh. That refresh is `solicited` if a lost one was."""
+        if self.is_open:
+            self._move(FlowEvent.MISS)
+            if solicited:
+                self._note(AnswerEvent.ASK)
+
+    def move_to(self, holder: Streams | None) -> None:
+        # Other consumers share the holders. In this order, Ctrl-C leaves no stream where `end` would miss it.
+        if holder is not self.holder:
+            if self.holder is not None:
+                self.holder.pop(self, None)
+            self.holder = holder
+            if holder is not None:
+                holder[self] = None
+
+    def when_ended(self, callback: Callable[["Stream"], object]) -> None:
+        """Call `callback` when the stream ends, before the callbacks that were given earlier."""
+        earlier = self._on_end
+        self._on_end = callback if earlier is None else lambda stream: (callback(stream), earlier(stream))
 
     def end(self) -> None:
+        """Close the stream, and send nothing. Calling this again does no harm."""
         self.move_to(None)
-        self.on_end(self)
-
-    def status(self, state: State, exactly: bool = False, **members: Any) -> None:
-        """Unless `exactly`, the state is converted by Table 15."""
-        state = state if exactly else self.terms.as_told(state)
-        self.send(Status(state=state, private=self.request.private, **self.key() | members))
-        if state.closed:
-            self.end()
-
-    def refresh(
-        self, parts: list[Any], state: State, group: bytes = b"", permission: bytes | None = None
-    ) -> None:
-        if self.terms.standby:  # Section 3.2.9: only the header.
-            parts = [None]
-        request, last = self.request, len(parts) - 1
-        for number, part in enumerate(parts):
-            message = Refresh(
-                request.name,
-                payload=part,
-                state=state,
-                clear_cache=number == 0,
-                complete=number == last,
-                part_number=number if last else None,
-                group_id=group,
-                permission_data=permission,
-            )
-            if not self._send_part(message):
-                break
-
-    def part(self, message: Refresh) -> bool:
-        """Send one part of a refresh. Return whether the stream is still open."""
-        return self._send_part(replaced(message, name=self.request.name))
-
-    def _send_part(self, message: Refresh) -> bool:
-        """The message is this stream's own, to change."""
-        request, state = self.request, self.terms.as_told(message.state)
-        if state.closed:
-            self.status(state)
-            return False
-        if not request.streaming:
-            state = attrs.evolve(state, stream=_NON_STREAMING)
-        message.domain, message.service = request.domain, request.service
-        message.filter, message.stream_id = request.filter, request.stream_id
-        if message.clear_cache or not self.has_image:
-            # A consumer gives an answer only to the handle that asked, so a source's new image must not pass for one.
-            self._answering = self.wants_refresh and (message.solicited or not self.has_image)
-        message.state, message.solicited = state, self._answering
-        message.qos, message.private = self.qos, request.private
-        message.payload = None if self.terms.standby else self._through_view(message.payload)
-        self.send(message)
-        if message.clear_cache or not self.has_image:
-            self.has_image, self.missed = True, False
-            self.review()
-        if message.complete and self._answering:
-            self._answering = self.wants_refresh = False
-        if message.complete and state.stream is _NON_STREAMING:
-            self.end()
-            return False
-        return True
-
-    def update(self, payload: Any, update_type: int) -> None:
-        request = self.request
-        if self.view is not None and views.says_nothing(payload := self._through_view(payload)):
-            return
-        self.send(
-            new_update(request.name, request.domain, request.service, request.stream_id, payload, update_type)
-        )
-
-    def forward(self, message: Message) -> None:
-        """Send a publisher's own update or generic message."""
-        if not isinstance(message, Update):
-            self.send(attrs.evolve(message, domain=self.request.domain, stream_id=self.request.stream_id))
-        elif self.terms.share is not None:
-            self.terms.share(self, message)
-        elif (seen := self.seen(message)) is not None:
-            self.send(attrs.evolve(seen, **self.key()))
-
-    def seen(self, update: Update) -> Update | None:
-        """The update through the view, unless that leaves nothing of it."""
-        if self.view is None:
-            return update
-        payload = views.narrowed(update.payload, self.view)
-        return None if views.says_nothing(payload) else attrs.evolve(update, payload=payload)
-
-    def _through_view(self, payload: Any) -> Any:
-        return payload if self.view is None else views.narrowed(payload, self.view)
+        self._move(FlowEvent.END)
+        on_end, self._on_end = self._on_end, None
+        if on_end is not None:
+            on_end(self)
 
     def key(self) -> dict[str, Any]:
+        """Return the keywords that put a message on this stream."""
         request = self.request
         return {
             "name": request.name,
@@ -230,3 +182,110 @@ class Stream:
             "filter": request.filter,
             "stream_id": request.stream_id,
         }
+
+    def status(self, state: State, exactly: bool = False, **members: Any) -> None:
+        """Send a status, which ends the stream if it is closed. Unless `exactly`, the terms convert the state."""
+        if self.is_open:
+            state = state if exactly else self.terms.as_told(state)
+            self.send(Status(state=state, private=self.request.private, **self.key() | members))
+            if state.closed:
+                self.end()
+
+    def refresh(
+        self, parts: Sequence[Payload], state: State, group: bytes = b"", permission: bytes | None = None
+    ) -> None:
+        """Send a whole refresh, with a part for each payload."""
+        if self.terms.standby:
+            parts = [None]  # A standby sends only the header (RDM guide, section 3.2.9).
+        last = len(parts) - 1
+        for number, payload in enumerate(parts):
+            part = Refresh(
+                payload=payload,
+                state=state,
+                clear_cache=number == 0,
+                complete=number == last,
+                part_number=number if last else None,
+                group_id=group,
+                permission_data=permission,
+            )
+            if not self._send_part(part):
+                break
+
+    def part(self, message: Refresh) -> bool:
+        """Send one part of a refresh, and return whether the stream is still open."""
+        return self._send_part(replaced(message))
+
+    def _send_part(self, part: Refresh) -> bool:
+        """Fit a part to this stream, in place, and send it."""
+        request, state = self.request, self.terms.as_told(part.state)
+        if state.closed or not self.is_open:
+            self.status(state)
+            return False
+        is_first = part.clear_cache or not self.has_image
+        if is_first:
+            # A consumer gives a solicited refresh only to the handle that asked, and the others would miss a new image.
+            can_answer = part.solicited or not self.has_image
+            self._note(AnswerEvent.SOLICITED if can_answer else AnswerEvent.UNSOLICITED)
+        part.name, part.domain, part.service = request.name, request.domain, request.service
+        part.filter, part.stream_id, part.private = request.filter, request.stream_id, request.private
+        part.state = self._as_streaming(state)
+        part.solicited, part.qos = self._answer is Answer.SENDING, self.qos
+        part.payload = None if self.terms.standby else self._through_view(part.payload)
+        self.send(part)
+        return self._sent(part, is_first)
+
+    def answer(self, payload: Payload) -> None:
+        """Send a refresh in one part, which no view or standby changes. The directory is sent in this way."""
+        self._note(AnswerEvent.SOLICITED)
+        refresh = Refresh(payload=payload, state=self._as_streaming(OK), **self.key())
+        self.send(refresh)
+        self._sent(refresh, True)
+
+    def _as_streaming(self, state: State) -> State:
+        return state if self.request.streaming else attrs.evolve(state, stream=StreamState.NON_STREAMING)
+
+    def _sent(self, part: Refresh, is_first: bool) -> bool:
+        # Sending can end the stream, if it overflows the connection.
+        if is_first and self.is_open:
+            self._move(FlowEvent.IMAGE)
+            if self.held:
+                self._move(FlowEvent.HOLD)
+        if part.complete:
+            self._note(AnswerEvent.LAST_PART)
+            if part.state.stream is StreamState.NON_STREAMING:
+                self.end()
+        return self.is_open
+
+    def update(self, payload: Payload, update_type: int) -> None:
+        """Send an update of this payload. The caller has made sure that the stream is flowing."""
+        request = self.request
+        if self.view is None or not views.says_nothing(payload := self._through_view(payload)):
+            self.send(
+                Update(
+                    request.name,
+                    domain=request.domain,
+                    service=request.service,
+                    stream_id=request.stream_id,
+                    payload=payload,
+                    update_type=update_type,
+                )
+            )
+
+    def forward(self, message: Message) -> None:
+        """Send an update or a generic message that a publisher has made."""
+        if not isinstance(message, Update):
+            self.send(attrs.evolve(message, domain=self.request.domain, stream_id=self.request.stream_id))
+        elif self.terms.share is not None:
+            self.terms.share(self, message)
+        elif (seen := self.seen(message)) is not None:
+            self.send(attrs.evolve(seen, **self.key()))
+
+    def seen(self, update: Update) -> Update | None:
+        """Return the update as the view shows it, or None if that leaves nothing of it."""
+        if self.view is None:
+            return update
+        payload = self._through_view(update.payload)
+        return None if views.says_nothing(payload) else attrs.evolve(update, payload=payload)
+
+    def _through_view(self, payload: Payload) -> Payload:
+        return payload if self.view is None else views.narrowed(payload, self.view)

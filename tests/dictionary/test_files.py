@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from omm.dictionary import Dictionary, FieldDef, disk
+from omm.dictionary import Dictionary, FieldDef, files
 from omm.errors import DictionaryError, UsageError
 from omm.model.primitives import DataType
 from tests import ROOT
@@ -189,7 +189,7 @@ def test_no_file_a_missing_file_and_a_huge_file_are_refused(load, tmp_path, monk
         Dictionary.load()
     with pytest.raises(DictionaryError, match="nowhere: cannot be read"):
         Dictionary.load(tmp_path / "nowhere")
-    monkeypatch.setattr(disk, "MAX_BYTES", len(BID))
+    monkeypatch.setattr(files, "MAX_BYTES", len(BID))
     assert len(load(BID)) == 1
     with pytest.raises(DictionaryError, match="larger than the limit"):
         load(BID + " ")
@@ -208,7 +208,7 @@ def test_a_damaged_file_loads_or_is_refused_in_one_line(load, text, start, lengt
 
 def test_the_vendors_pair_loads_whole(vendor):
     assert (len(vendor), vendor.version, vendor.enum_version, vendor.id) == (15595, "4.20.34", "18.91", 1)
-    assert sum(field.fid in vendor._tables for field in vendor) == 2113
+    assert sum(vendor.table(field.fid) is not None for field in vendor) == 2113
     assert vendor[vendor["TRDPRC_1"].ripple_to].acronym == "TRDPRC_2"
     assert [str(vendor.enum("ACT_TP_1", number)) for number in (2, 27)] == ["⇧", "B⇩"]
     assert vendor.enum("CLR_CTRY", 248).meaning.startswith("Å")

@@ -81,7 +81,7 @@ def test_we_send_the_fields_that_the_vendor_sends(recorded, vendor):
     assert ours[0].total_count_hint == theirs[0].total_count_hint
     assert all(part.summary is None and part.total_count_hint is None for part in ours[1:])
     for our_row, their_row in zip(itertools.chain(*ours), itertools.chain(*theirs), strict=True):
-        assert our_row._values == their_row._values
+        assert our_row == their_row
     assert typed(ours[0].entries[0]) == typed(theirs[0].entries[0])
 
 
@@ -241,7 +241,7 @@ def test_whatever_a_download_accepts_can_be_served_again(row, damage):
         dictionary = download(rows(row | damage))
     except DictionaryError:
         dictionary = download(rows(row))
-    assert list(download(*served(dictionary, Verbosity.MINIMAL))._by_key) == list(dictionary._by_key)
+    assert list(download(*served(dictionary, Verbosity.MINIMAL)).by_key) == list(dictionary.by_key)
 
 
 def test_parts_stand_for_their_dictionary_only_when_they_are_the_whole_of_it(load):

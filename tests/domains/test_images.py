@@ -270,8 +270,7 @@ def test_a_level_that_is_no_field_list_never_raises_or_shows(kind, value):
 
 
 def test_a_price_that_is_no_number_makes_the_book_suspect_until_a_whole_refresh():
-    wrong = level(BUY, 1, 1)
-    wrong._values[3427] = b"raw"
+    wrong = omm.FieldList.from_ids(level(BUY, 1, 1).by_id() | {3427: b"raw"}, omm.Dictionary.builtin())
     builder, good = omm.BookBuilder(), rows((ADD, "a", level(BUY, 1, 1)))
     builder.apply(Refresh(payload=good))
     assert "cannot be read" in builder.apply(Update(payload=rows((ADD, "k", wrong)))).state.text

@@ -1,0 +1,216 @@
+"""Images: an item's present value, kept from the messages of its stream (RDM guide, section 2.6)."""
+
+import enum
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple, TypeVar
+
+from omm.errors import UsageError
+from omm.model.cache import Cache
+from omm.model.fields import FieldList
+from omm.model.messages import (
+    CUSTOM_NAMES,
+    Domain,
+    Message,
+    Refresh,
+    Status,
+    Update,
+    check_message,
+    to_domain,
+)
+from omm.model.state import State, following, suspect
+
+WAITING = suspect("Waiting for a refresh")
+
+
+class ImagePhase(enum.Enum):
+    """How much of its item an image holds."""
+
+    EMPTY = enum.auto()
+    PARTIAL = enum.auto()
+    WHOLE = enum.auto()
+    UNREADABLE = enum.auto()
+
+
+class ImageEvent(enum.Enum):
+    CLEAR = enum.auto()
+    PART = enum.auto()
+    LAST_PART = enum.auto()
+    BAD_PAYLOAD = enum.auto()
+
+
+_ON_REFRESH = {
+    ImageEvent.CLEAR: ImagePhase.EMPTY,
+    ImageEvent.PART: ImagePhase.PARTIAL,
+    ImageEvent.LAST_PART: ImagePhase.WHOLE,
+}
+IMAGE_TRANSITIONS = {
+    ImagePhase.EMPTY: _ON_REFRESH,
+    ImagePhase.PARTIAL: _ON_REFRESH | {ImageEvent.BAD_PAYLOAD: ImagePhase.UNREADABLE},
+    ImagePhase.WHOLE: _ON_REFRESH | {ImageEvent.BAD_PAYLOAD: ImagePhase.UNREADABLE},
+    ImagePhase.UNREADABLE: {ImageEvent.CLEAR: ImagePhase.EMPTY},
+}
+_BEGUN = ImagePhase.PARTIAL, ImagePhase.WHOLE
+
+
+class Effect(NamedTuple):
+    """What a message asks of an image: first to drop all that it holds, and then to take in the payload."""
+
+    clears: bool
+    applies: bool
+
+
+_IGNORE, _APPLY = Effect(False, False), Effect(False, True)
+
+
+class Progress:
+    """Follows a stream's messages, to know the phase of its image and the `state` that the provider last gave."""
+
+    def __init__(self) -> None:
+        self.phase = ImagePhase.EMPTY
+        self.state = WAITING
+
+    def follow(self, message: Message) -> Effect:
+        if isinstance(message, Update):
+            return _APPLY if self.phase in _BEGUN and not message.do_not_cache else _IGNORE
+        if isinstance(message, Refresh):
+            return self._follow_refresh(message)
+        if isinstance(message, Status):
+            return self._follow_status(message)
+        check_message(message)
+        return _IGNORE
+
+    def fail(self, state: State) -> None:
+        """Note that a payload could not be read. `state` holds until a new image begins or the stream closes."""
+        self._move(ImageEvent.BAD_PAYLOAD)
+        self.state = state
+
+    def _follow_refresh(self, refresh: Refresh) -> Effect:
+        if refresh.clear_cache:
+            self._move(ImageEvent.CLEAR)
+        if self.phase is ImagePhase.UNREADABLE:
+            return _IGNORE
+        self.state = following(self.state, refresh.state)
+        is_first = refresh.clear_cache or not refresh.part_number
+        if self.phase is ImagePhase.EMPTY and (refresh.do_not_cache or not is_first):
+            self.state = WAITING if self.state.ok else self.state
+            return Effect(refresh.clear_cache, False)
+        self._move(ImageEvent.LAST_PART if refresh.complete else ImageEvent.PART)
+        return Effect(refresh.clear_cache, not refresh.do_not_cache)
+
+    def _follow_status(self, status: Status) -> Effect:
+        state = self.state if status.state is None else following(self.state, status.state)
+        clears = status.clear_cache or state.closed
+        if self.phase is not ImagePhase.UNREADABLE or state.closed:
+            self.state = state
+            if clears:
+                self._move(ImageEvent.CLEAR)
+        return Effect(clears, False)
+
+    def _move(self, event: ImageEvent) -> None:
+        if event not in IMAGE_TRANSITIONS[self.phase]:
+            raise RuntimeError(f"an image that is {self.phase.name} cannot take {event.name}")
+        self.phase = IMAGE_TRANSITIONS[self.phase][event]
+
+
+class Image:
+    """Any item's present value, which `apply` keeps from the messages of the item's stream.
+
+    `name` is the item's name, which the first refresh supplies if it is left out. `service` is the name of its
+    service, or `None` before the first refresh.
+    """
+
+    def __init__(self, name: str = "") -> None:
+        self.name = name
+        self.service: str | None = None
+        self._cache = Cache()
+        self._progress = Progress()
+
+    def apply(self, message: Message) -> bool:
+        """Take in a message. Return whether it completes a change of the image or of its state."""
+        clears, applies = self._progress.follow(message)
+        if clears:
+            self._cache.clear()
+        if applies:
+            self._cache.apply(message)
+        if clears or applies:
+            self.cache_changed(message.payload if applies else None, clears)
+        if isinstance(message, Refresh):
+            self.name, self.service = self.name or message.name or "", message.service
+            return message.complete
+        if isinstance(message, Status):
+            return message.state is not None or message.clear_cache
+        return applies and self._progress.phase is ImagePhase.WHOLE
+
+    def cache_changed(self, payload: object, cleared: bool) -> None:
+        """Do nothing. A subclass overrides this to keep an index of its own, and `apply` calls it after each change.
+
+        `cleared` says that the image was first emptied. `payload` is what was then taken in, or `None`.
+        """
+
+    @property
+    def state(self) -> State:
+        """The item's state. It is Ok only while the payload is whole and the provider vouches for it."""
+        state = self._progress.state
+        return WAITING if state.ok and self._progress.phase is not ImagePhase.WHOLE else state
+
+    @property
+    def payload(self) -> Any:
+        """The whole image as one container, which later messages do not change. It is `None` before a refresh."""
+        return self._cache.payload
+
+    @property
+    def fields(self) -> FieldList:
+        """The payload if it is a field list, else its summary if that is one, else an empty field list."""
+        head = self._cache.head
+        fields = getattr(head, "summary", head)
+        return fields if isinstance(fields, FieldList) else FieldList()
+
+    @property
+    def entries(self) -> Mapping[Any, Any]:
+        """A read-only view of a map's values by key. It follows later messages, until one clears the cache."""
+        return MappingProxyType(self._cache.rows)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.name!r} {self.state}>"
+
+
+IMAGE_CLASSES: dict[int, type[Image]] = {}
+_Class = TypeVar("_Class", bound=type[Image])
+
+
+def image_of(domain: Domain) -> Callable[[_Class], _Class]:
+    """Return a decorator that makes a class the image of a standard domain."""
+
+    def register(image: _Class) -> _Class:
+        IMAGE_CLASSES[domain] = image
+        return image
+
+    return register
+
+
+def image_for(domain: int | str, name: str = "") -> Image:
+    """Return an empty image of the domain's own class, or a plain `Image` if the domain has none."""
+    return IMAGE_CLASSES.get(to_domain(domain), Image)(name)
+
+
+def register_domain(number: int, name: str, image: type[Image] = Image) -> None:
+    """Give a domain of your own, from 128 to 255, a name and a subclass of `Image`, for the whole process.
+
+    Requests then take the name, messages print it, and `snapshot` and `image_for` use the class. A later call
+    for the same number replaces both.
+    """
+    if not isinstance(number, int) or not 128 <= number <= 255:
+        raise UsageError(f"a domain of your own has a number from 128 to 255, not {number!r}")
+    if not isinstance(name, str) or not name.isidentifier():
+        raise UsageError(f"a domain's name is one word, not {name!r}")
+    if not (isinstance(image, type) and issubclass(image, Image)):
+        raise UsageError("image must be a subclass of omm.Image")
+    try:
+        owner = to_domain(name)
+    except UsageError:
+        owner = number
+    # The name of a standard domain for which omm has no model may be taken over.
+    if owner != number and (owner in IMAGE_CLASSES or not Domain.SYMBOL_LIST < owner < 128):
+        raise UsageError(f"{name} is the name of domain {int(owner)}")
+    CUSTOM_NAMES[number], IMAGE_CLASSES[number] = name, image

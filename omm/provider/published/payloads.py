@@ -1,0 +1,122 @@
+"""Puts what a publisher gives as a payload into the form that its domain requires."""
+
+from collections.abc import Mapping
+
+import attrs
+
+from omm.dictionary import Dictionary
+from omm.errors import UsageError
+from omm.model import rmtes
+from omm.model.cache import Cache
+from omm.model.containers import Container, Map, MapAction, MapEntry
+from omm.model.fields import FieldKey, FieldList
+from omm.model.messages import Domain, Message, domain_name
+from omm.model.primitives import DataType
+from omm.model.translation import Translation, misreading
+from omm.provider.catalog import Catalog
+from omm.provider.registry import Registry
+
+# The payloads of the other standard domains are maps.
+_FIELD_LIST_DOMAINS = Domain.MARKET_PRICE, Domain.YIELD_CURVE
+# By Tables 58, 63, 68 and 80 of the RDM guide, these have buffers as keys. All but price levels may also have text.
+_KEYED_DOMAINS = Domain.MARKET_BY_ORDER, Domain.MARKET_BY_PRICE, Domain.MARKET_MAKER, Domain.SYMBOL_LIST
+_TEXTS = DataType.ASCII_STRING, DataType.RMTES_STRING, DataType.UTF8_STRING
+
+
+class Converter:
+    """Makes containers of a publisher's dicts and lists, by the dictionaries of one service."""
+
+    def __init__(self, registry: Registry, catalog: Catalog) -> None:
+        self._registry = registry
+        self._catalog = catalog
+        self._given_by_id: set[int] = set()
+
+    def translation(self) -> Translation:
+        """Return a translation to the present dictionaries. Fields that were published by id keep their ids."""
+        return Translation(self._dictionaries(), self._given_by_id)
+
+    def container(self, payload: object, action: MapAction, domain: int, is_map: bool) -> Container | bytes:
+        """Return a payload as a container. `is_map` says that the image is a map, for a domain of the user's own.
+
+        A dict is fields. In a domain of maps it is the fields by key, where None deletes, and a list is keys.
+        """
+        if isinstance(payload, Message):
+            raise UsageError(f"give the payload, and not the {type(payload).__name__} that holds it")
+        if isinstance(payload, Container | bytes):
+            return self._checked(payload)
+        if domain == Domain.SYMBOL_LIST and isinstance(payload, list | tuple):
+            payload = {name: {} for name in payload}
+        if not isinstance(payload, Mapping):
+            raise UsageError(f"a payload is a container or a dict, not {payload!r:.80}")
+        is_map = is_map or any(isinstance(each, dict) for each in payload.values())
+        if domain in _FIELD_LIST_DOMAINS or (domain >= 128 and not is_map):
+            return self._fields(payload)
+        return Map([self._entry(action, key, fields, domain) for key, fields in payload.items()])
+
+    def _entry(self, action: MapAction, key: object, fields: object, domain: int) -> MapEntry:
+        if fields is None:
+            return MapEntry(MapAction.DELETE, key)
+        if not isinstance(fields, Mapping):
+            raise UsageError(
+                f"{domain_name(domain)} is a map: give each key a dict of fields, not {fields!r:.80}"
+            )
+        return MapEntry(
+            action, key, self._checked(fields) if isinstance(fields, Container) else self._fields(fields)
+        )
+
+    def _fields(self, values: Mapping[FieldKey, object]) -> FieldList:
+        self._given_by_id.update(key for key in values if isinstance(key, int))
+        return FieldList(values, self._dictionaries()[self._registry.dictionary.id or 1])
+
+    def _checked(self, payload: Container | bytes) -> Container | bytes:
+        # Only ids go over RSSL, so a field list that another dictionary made must agree with the one that is served.
+        if wrong := misreading(payload, self._dictionaries()):
+            raise UsageError(f"{wrong} by the provider's dictionary: make the field list with that one")
+        return payload
+
+    def _dictionaries(self) -> Mapping[int, Dictionary]:
+        return self._registry.dictionaries_of(self._catalog.service)
+
+
+def with_allowed_keys(payload: Map, domain: int, image: Cache | None) -> Map:
+    """Return the map with keys of a type that its domain allows, and that the `image` which it changes has.
+
+    One key must have one form, since `"A"` and `b"A"` are the same to a consumer that reads bytes.
+    """
+    if domain not in _KEYED_DOMAINS:
+        return payload
+    key_type = image.head.key_type if image is not None and image.rows else payload.key_type
+    keys: list[bytes] | list[str]
+    if domain == Domain.MARKET_BY_PRICE or key_type not in _TEXTS:
+        key_type, keys = DataType.BUFFER, [_as_bytes(entry.key) for entry in payload]
+    else:
+        keys = texts = [_as_text(entry.key) for entry in payload]
+        if key_type is not DataType.ASCII_STRING or not all(map(str.isascii, texts)):
+            key_type = DataType.RMTES_STRING
+    entries = [
+        MapEntry(old.action, key, old.value, old.permission_data)
+        for key, old in zip(keys, payload, strict=True)
+    ]
+    return attrs.evolve(payload, entries=entries, key_type=key_type)
+
+
+def _as_bytes(key: object) -> bytes:
+    return key if isinstance(key, bytes) else rmtes.encode(str(key)).raw
+
+
+def _as_text(key: object) -> str:
+    return rmtes.Rmtes(key) if isinstance(key, bytes) else key if isinstance(key, str) else str(key)
+
+
+def with_exact_actions(change: Map, image: Cache) -> Map:
+    """Return the same change, with ADD only for a key that subscribers lack, and the others only for one they have."""
+    entries: list[MapEntry] = []
+    present: dict[object, bool] = {}
+    for entry in change:
+        known = present.get(entry.key, entry.key in image.rows)
+        if known and entry.action == MapAction.ADD:
+            entries.append(MapEntry(MapAction.DELETE, entry.key, None, entry.permission_data))
+        if known or entry.action != MapAction.DELETE:
+            entries.append(entry if known else attrs.evolve(entry, action=MapAction.ADD))
+        present[entry.key] = entry.action != MapAction.DELETE
+    return attrs.evolve(change, entries=entries)

@@ -1,0 +1,124 @@
+"""What runs a `Provider`: its lock, its timers, and its guard against Ctrl-C."""
+
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
+
+import attrs
+
+from omm import log
+from omm.model.messages import Message, Request
+from omm.model.state import StateCode, closed, recoverable
+from omm.provider.hooks import log_failure
+from omm.provider.registry import Registry
+from omm.provider.session import ProviderSession
+
+T = TypeVar("T")
+_INTERRUPTS = KeyboardInterrupt, SystemExit
+
+
+@attrs.define
+class _Timer:
+    due: float
+    period: float
+    action: Callable[[], object]
+
+
+class Runtime:
+    """The side of a `Provider` that channels and servers use. They hold `lock` whenever they use `registry`."""
+
+    def __init__(
+        self, on_message: Callable[[Message], bool | None] | None, clock: Callable[[], float]
+    ) -> None:
+        self.registry = Registry()
+        self.lock = threading.RLock()
+        self._on_message = on_message
+        self._clock = clock
+        self._timers: list[_Timer] = []
+        self._wakers: set[Callable[[], None]] = set()
+
+    @property
+    def in_hook(self) -> bool:
+        """The caller holds the lock, so it is one of the provider's hooks or timers."""
+        # An RLock has no public way to say that this thread owns it.
+        return bool(self.lock._is_owned())  # type: ignore[attr-defined]
+
+    @property
+    def sessions(self) -> list[ProviderSession]:
+        """The sessions that have a login."""
+        return [
+            each
+            for each in self.registry.sessions
+            if isinstance(each, ProviderSession) and each.login is not None
+        ]
+
+    def accepts(self, message: Message, login: Request | None) -> bool:
+        """Show a consumer's message to the `on_message` hook, and return whether to deal with it."""
+        try:
+            return self._on_message is None or self._on_message(message) is not False
+        except Exception:
+            log_failure(message, login)
+            return True
+
+    def attempt(self, change: Callable[[], T]) -> T:
+        """Make a change under the lock. After Ctrl-C only some consumers may have heard of it, so all log in again."""
+        with self.lock:
+            try:
+                return change()
+            except _INTERRUPTS:
+                self.registry.log_out(recoverable("The provider was interrupted"))
+                raise
+
+    def complete(self, change: Callable[[], T]) -> T:
+        """Attempt a change that does no harm twice. If Ctrl-C stops it half way, make it again before raising."""
+        with self.lock:
+            try:
+                return self.attempt(change)
+            except _INTERRUPTS:
+                # A refusal of the second call must not hide the interrupt.
+                with suppress(Exception):
+                    change()
+                raise
+
+    def add_waker(self, wake: Callable[[], None]) -> None:
+        """Call `wake` whenever a new timer may be due earlier than `seconds_to_timer` said."""
+        with self.lock:
+            self._wakers.add(wake)
+
+    def remove_waker(self, wake: Callable[[], None]) -> None:
+        with self.lock:
+            self._wakers.discard(wake)
+
+    def add_timer(self, period: float, action: Callable[[], object]) -> None:
+        with self.lock:
+            self._timers.append(_Timer(self._clock() + period, period, action))
+            for wake in self._wakers:
+                wake()
+
+    def seconds_to_timer(self) -> float | None:
+        return min((timer.due - self._clock() for timer in self._timers), default=None)
+
+    def run_timers(self) -> None:
+        """Run the timers that are due. The caller holds the lock."""
+        now = self._clock()
+        for timer in [each for each in self._timers if each.due <= now]:
+            timer.due += timer.period * (1 + (now - timer.due) // timer.period)
+            try:
+                timer.action()
+            except Exception:
+                # What the timer was publishing is now of unknown age, so none of it may stay Ok.
+                log.warn("a provider's timer raised", exc_info=True)
+                self.stop("The provider failed")
+                return
+            except _INTERRUPTS:
+                # The timer may have read a change from its source, and not published it.
+                self.stop("The provider's timer was interrupted")
+                raise
+
+    def stop(self, why: str) -> None:
+        """Stop the timers, end every login, and refuse every later login."""
+        state = closed(why, StateCode.ERROR)
+        self._timers.clear()
+        self.registry.hooks.login = lambda _request: state
+        self.registry.log_out(state)

@@ -1,0 +1,276 @@
+"""The image and the state of a published item, and how each change reaches its subscribers.
+
+An update or a part of a refresh must not be applied twice. So each is first worked out, which changes nothing, and
+then committed, which does no harm twice. Ctrl-C therefore leaves a change made whole or not at all.
+"""
+
+from collections.abc import Set
+
+import attrs
+
+from omm.domains.directory import NO_GROUP
+from omm.errors import UsageError
+from omm.model.cache import Cache, CacheChange
+from omm.model.containers import Map, MapAction, type_of
+from omm.model.fields import FieldKey, FieldList
+from omm.model.messages import Domain, Generic, Message, Refresh, Status, Update
+from omm.model.primitives import EnumValue
+from omm.model.state import OK, DataState, State, StreamState, following, suspect
+from omm.model.translation import undefined
+from omm.provider.catalog import Catalog
+from omm.provider.item import Item
+from omm.provider.published.payloads import Converter, with_allowed_keys, with_exact_actions
+from omm.provider.published.runtime import Runtime
+from omm.provider.stream import Terms
+
+
+class StoredService:
+    """What the items of one service share. `outage` is the state of every item while the service is down."""
+
+    def __init__(self, runtime: Runtime, catalog: Catalog) -> None:
+        self.runtime = runtime
+        self.catalog = catalog
+        self.converter = Converter(runtime.registry, catalog)
+        self.items: dict[tuple[int, str], StoredItem] = {}
+        self.outage: State | None = None
+
+    @property
+    def is_listed(self) -> bool:
+        return self.runtime.registry.catalogs.get(self.catalog.service.name) is self.catalog
+
+    def check_listed(self) -> None:
+        if not self.is_listed:
+            raise UsageError(f"the service {self.catalog.service.name} was deleted")
+
+
+class StoredItem:
+    """Keeps an item's image, so that a late subscriber gets the present one. The caller holds the lock."""
+
+    def __init__(self, service: StoredService, domain: int, name: str) -> None:
+        self._service = service
+        self._domain = domain
+        self._name = name
+        self._cache = Cache()
+        self._item = Item(lambda: self._cache.payload, "Waiting for the item's first image")
+        # This is the publisher's word. During an outage, subscribers are told the outage's state instead.
+        self._state = self._item.state
+        self._item.state = self._shown_state()
+        self._withdrawn = False
+        # Every subscriber's refresh has had these fields. Only a whole MarketPrice image keeps the set.
+        self._announced: set[FieldKey] | None = None
+
+    @property
+    def watched(self) -> bool:
+        return bool(self._item.streams)
+
+    def is_in(self, group: bytes) -> bool:
+        return (self._item.group or NO_GROUP) == (group or NO_GROUP)
+
+    def publish(self, payload: object, state: State, group: bytes, part_size: int) -> None:
+        """Take a new image or state, and offer the item if it is new."""
+        image = None if payload is None else self._converted(payload, MapAction.ADD, adds_to_image=False)
+        if image is None and state != OK:
+            self._check_could_be(state)
+        self._item.group, self._item.part_size = group, part_size
+        if image is not None:
+            self._refresh(image, state)
+        elif state != OK:
+            self._set_state(state)
+        if (self._domain, self._name) not in self._service.items and not self._withdrawn:
+            self._service.catalog.add(self._domain, self._name, self._item)
+            self._service.items[self._domain, self._name] = self
+
+    def update(self, payload: object, update: Update) -> None:
+        """Give `update` this payload, apply it to the image, and send it."""
+        self._check_open()
+        cache, head = self._cache, self._cache.head
+        if head is None:
+            raise UsageError(f"{self._name} has no image to update: publish one first")
+        update.payload = change = self._converted(payload, MapAction.UPDATE, adds_to_image=True)
+        if not update.do_not_cache:
+            if type_of(change) is not type_of(head):
+                raise UsageError(
+                    f"the image is a {type(head).__name__}, so an update cannot be a {type(change).__name__}"
+                )
+            if isinstance(change, Map):
+                update.payload = with_exact_actions(change, cache)
+        new = self._new_fields(change)
+        if new:
+            blanks = FieldList.from_ids(
+                {fid: None for fid in new if fid not in head.values_by_id}, head.dictionary
+            )
+            cache = _holding(head, blanks)
+        prepared = cache.prepare(Message() if update.do_not_cache else update)
+        widened = CacheChange(cache.head, set(), {})
+        self._service.runtime.complete(lambda: self._commit_update(update, new, widened, prepared))
+
+    def _new_fields(self, change: object) -> list[FieldKey]:
+        """Return the fields of an update that must first come in a refresh (RDM guide, section 6.2.2)."""
+        if self._announced is None or not isinstance(change, FieldList):
+            return []
+        new = {fid: value for fid, value in change.values_by_id.items() if fid not in self._announced}
+        # pyrfa 8.5.3 crashes on a blank enum with a negative id, so such a field comes first in its update.
+        return [
+            fid
+            for fid, value in new.items()
+            if not (isinstance(value, EnumValue) and isinstance(fid, int) and fid < 0)
+        ]
+
+    def _commit_update(
+        self, update: Update, new: list[FieldKey], widened: CacheChange, change: CacheChange
+    ) -> None:
+        streams = [stream for stream in self._item.streams if stream.flowing]
+        if new:
+            # The new fields are blank in this refresh, so that the update is still news.
+            self._cache.commit(widened)
+            for stream in streams:
+                if stream.view is None or not stream.view.isdisjoint(new):
+                    self._item.send_image(stream)
+        if self._announced is not None and isinstance(update.payload, FieldList):
+            self._announced.update(update.payload.values_by_id)
+        self._cache.commit(change)
+        for stream in streams:
+            if stream.flowing:
+                stream.forward(update)
+
+    def send_part(self, part: Refresh) -> None:
+        """Apply and send one part of a refresh that the publisher has made."""
+        self._check_open()
+        payload = part.payload
+        if payload is not None:
+            payload = self._converted(payload, MapAction.ADD, adds_to_image=not part.clear_cache)
+        part = attrs.evolve(part, payload=payload, group_id=self._item.group)
+        cache = Cache() if part.clear_cache else self._cache
+        prepared = cache.prepare(part)
+        self._service.runtime.complete(lambda: self._commit_part(part, cache, prepared))
+
+    def _commit_part(self, part: Refresh, cache: Cache, change: CacheChange) -> None:
+        item = self._item
+        cache.commit(change)
+        self._hold(cache, part.complete)
+        if part.permission_data is not None:
+            item.permission_data = part.permission_data
+        self._state, item.has_image = following(self._state, part.state), part.complete
+        item.state = self._shown_state() if part.complete else suspect("A refresh is under way")
+        for stream in list(item.streams):
+            if stream.flowing or (part.clear_cache and not stream.held):
+                stream.part(attrs.evolve(part, state=self._shown_state()))
+            elif part.complete:
+                # This stream came late, or has missed the updates between the parts.
+                item.send_image(stream)
+
+    def send_generic(self, message: Generic) -> None:
+        self._check_open()
+        for stream in list(self._item.streams):
+            stream.forward(message)
+
+    def set_state(self, state: State) -> None:
+        self._check_open()
+        self._check_could_be(state)
+        self._set_state(state)
+
+    def redirect(self, name: str, service: str | None) -> None:
+        self._check_open()
+        self._withdraw()
+        moved = State(StreamState.REDIRECTED, DataState.SUSPECT, text=f"Redirected to {name}")
+        for stream in list(self._item.streams):
+            stream.status(moved, name=name, service=service or stream.request.service)
+
+    def note_state(self, state: State) -> None:
+        """Take a state that the publisher gave to the item's service or group, and tell nobody."""
+        self._state = following(self._state, state)
+
+    def tell_state(self, state: State, told: Set[Terms]) -> None:
+        """Tell each stream of a state of the service or the group, unless its consumer was `told` by the directory."""
+        item = self._item
+        if item.has_image or not state.ok:
+            item.state = following(item.state, state)
+        for stream in list(item.streams):
+            if not stream.has_image or stream.needs_refresh:
+                item.serve(stream)
+            elif stream.terms not in told:
+                stream.status(state)
+            elif stream.terms.as_told(state).closed:
+                stream.end()
+
+    def move_to_group(self, group: bytes, told: Set[Terms]) -> None:
+        self._item.group = group
+        for stream in list(self._item.streams):
+            if stream.has_image and stream.terms not in told:
+                stream.send(
+                    Status(group_id=group or NO_GROUP, private=stream.request.private, **stream.key())
+                )
+
+    def restore(self) -> None:
+        """Give subscribers the publisher's own state again, and the image, after an outage."""
+        if self._item.has_image:
+            self._item.refresh(self._state)
+        else:
+            self._item.set_state(self._state)
+
+    def translate(self) -> None:
+        """Move the image to the ids that its fields' names have in a new dictionary."""
+        translation, before = self._service.converter.translation(), self._cache.payload
+        image = translation.apply(before)
+        self._hold(_holding(image), self._item.has_image)
+        if translation.lost:
+            self._set_state(
+                suspect(f"The new dictionary cannot hold {min(translation.lost)}: publish the item again")
+            )
+        elif self._item.has_image and undefined(before) != undefined(image):
+            # Subscribers have the fields that had no name as bytes, and the enum values as bare numbers.
+            self._item.refresh(self._item.state)
+
+    def _refresh(self, image: object, state: State) -> None:
+        self._hold(_holding(image), True)
+        if state.closed:
+            self._item.has_image = True
+            # A consumer that is told Suspect in place of this state is owed the image later.
+            for stream in self._item.streams:
+                stream.miss()
+            self._set_state(state)
+        else:
+            self.note_state(state)
+            self._item.refresh(self._shown_state())
+
+    def _hold(self, cache: Cache, is_whole: bool) -> None:
+        self._cache = cache
+        is_tracked = is_whole and self._domain == Domain.MARKET_PRICE and isinstance(cache.head, FieldList)
+        self._announced = set(cache.head.values_by_id) if is_tracked else None
+
+    def _set_state(self, state: State) -> None:
+        self.note_state(state)
+        if state.stream is StreamState.CLOSED:
+            self._withdraw()
+        self._item.set_state(self._state if self._withdrawn else self._shown_state())
+
+    def _shown_state(self) -> State:
+        return self._service.outage or self._state
+
+    def _withdraw(self) -> None:
+        self._service.catalog.remove(self._domain, self._name, self._item)
+        self._service.items.pop((self._domain, self._name), None)
+        self._withdrawn = True
+
+    def _converted(self, payload: object, action: MapAction, adds_to_image: bool) -> object:
+        made = self._service.converter.container(
+            payload, action, self._domain, isinstance(self._cache.head, Map)
+        )
+        image = self._cache if adds_to_image else None
+        return with_allowed_keys(made, self._domain, image) if isinstance(made, Map) else made
+
+    def _check_could_be(self, state: State) -> None:
+        if state.ok and not self._item.has_image:
+            raise UsageError(f"{self._name} has no image that could be Ok: publish one first")
+
+    def _check_open(self) -> None:
+        self._service.check_listed()
+        if self._withdrawn:
+            raise UsageError(f"{self._name} was withdrawn: publish it again")
+
+
+def _holding(*payloads: object) -> Cache:
+    cache = Cache()
+    for payload in payloads:
+        cache.apply(Message(payload=payload))
+    return cache

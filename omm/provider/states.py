@@ -1,0 +1,108 @@
+"""The lifecycles of a provider's streams and logins. `docs/internals/provider.md` shows the same tables."""
+
+from collections.abc import Mapping
+from enum import Enum, auto
+from typing import TypeVar
+
+S = TypeVar("S", bound=Enum)
+E = TypeVar("E", bound=Enum)
+
+
+def after(table: Mapping[S, Mapping[E, S]], state: S, event: E) -> S:
+    """Return the state to which an event leads. An event that the table lacks is a fault in omm."""
+    if event not in table[state]:
+        raise RuntimeError(f"{event} cannot happen in {state}")
+    return table[state][event]
+
+
+class Flow(Enum):
+    """Whether a stream gets updates."""
+
+    WAITING = auto()  # It has had no image.
+    FLOWING = auto()
+    HELD = auto()  # It is paused, or its provider is a standby.
+    STALE = auto()  # It has missed a change, so it needs a refresh whether or not it asks for one.
+    CLOSED = auto()
+
+
+class FlowEvent(Enum):
+    IMAGE = auto()  # The first part of a refresh was sent.
+    HOLD = auto()
+    RELEASE = auto()
+    MISS = auto()
+    END = auto()
+
+
+def _flow(image: Flow, hold: Flow, release: Flow, miss: Flow) -> dict[FlowEvent, Flow]:
+    return dict(zip(FlowEvent, (image, hold, release, miss, Flow.CLOSED), strict=True))
+
+
+FLOW = {
+    Flow.WAITING: _flow(image=Flow.FLOWING, hold=Flow.WAITING, release=Flow.WAITING, miss=Flow.WAITING),
+    Flow.FLOWING: _flow(image=Flow.FLOWING, hold=Flow.HELD, release=Flow.FLOWING, miss=Flow.STALE),
+    Flow.HELD: _flow(image=Flow.FLOWING, hold=Flow.HELD, release=Flow.STALE, miss=Flow.HELD),
+    Flow.STALE: _flow(image=Flow.FLOWING, hold=Flow.HELD, release=Flow.STALE, miss=Flow.STALE),
+    Flow.CLOSED: {FlowEvent.END: Flow.CLOSED},
+}
+
+
+class Answer(Enum):
+    """Whether a stream has had the refresh that it asked for."""
+
+    OWED = auto()
+    SENDING = auto()
+    GIVEN = auto()
+
+
+class AnswerEvent(Enum):
+    ASK = auto()
+    SOLICITED = auto()  # A refresh that can serve as the answer begins.
+    UNSOLICITED = auto()  # A source's new image begins, which must not pass for the answer.
+    LAST_PART = auto()
+
+
+def _answer(ask: Answer, solicited: Answer, unsolicited: Answer, last: Answer) -> dict[AnswerEvent, Answer]:
+    return dict(zip(AnswerEvent, (ask, solicited, unsolicited, last), strict=True))
+
+
+ANSWER = {
+    Answer.OWED: _answer(
+        ask=Answer.OWED, solicited=Answer.SENDING, unsolicited=Answer.OWED, last=Answer.OWED
+    ),
+    Answer.SENDING: _answer(
+        ask=Answer.SENDING, solicited=Answer.SENDING, unsolicited=Answer.OWED, last=Answer.GIVEN
+    ),
+    Answer.GIVEN: _answer(
+        ask=Answer.OWED, solicited=Answer.GIVEN, unsolicited=Answer.GIVEN, last=Answer.GIVEN
+    ),
+}
+
+
+class LoginState(Enum):
+    """Whether a session has a login."""
+
+    LOGGED_OUT = auto()
+    ACTIVE = auto()
+    PAUSED = auto()  # The consumer has paused all its items through the login.
+    CLOSED = auto()  # The connection has gone.
+
+
+class LoginEvent(Enum):
+    ACCEPT = auto()
+    ACCEPT_PAUSED = auto()
+    LOG_OUT = auto()  # The login was refused, or either side has ended it.
+    CLOSE = auto()
+
+
+_WHILE_CONNECTED = {
+    LoginEvent.ACCEPT: LoginState.ACTIVE,
+    LoginEvent.ACCEPT_PAUSED: LoginState.PAUSED,
+    LoginEvent.LOG_OUT: LoginState.LOGGED_OUT,
+    LoginEvent.CLOSE: LoginState.CLOSED,
+}
+LOGIN = {
+    LoginState.LOGGED_OUT: _WHILE_CONNECTED,
+    LoginState.ACTIVE: _WHILE_CONNECTED,
+    LoginState.PAUSED: _WHILE_CONNECTED,
+    LoginState.CLOSED: {LoginEvent.LOG_OUT: LoginState.CLOSED, LoginEvent.CLOSE: LoginState.CLOSED},
+}
