@@ -1,12 +1,9 @@
-"""`from omm.compat import pyrfa` stands in for `import pyrfa`."""
+"""`from omm.compat import pyrfa` stands in for `import pyrfa`. The submodules are private.
 
-from omm.compat.pyrfa.consumer_calls import ConsumerCalls
-from omm.compat.pyrfa.provider_calls import ProviderCalls
-from omm.compat.pyrfa.refused_calls import RefusedCalls
+`interface` has pyrfa's calls, and passes each to a `consumer`, an `interactive` provider or a `non_interactive` one.
+"""
+
+from omm.compat.pyrfa.interface import Pyrfa
 
 __all__ = ["Pyrfa"]
-__version__ = "8.5.3"  # of the interface that this follows
-
-
-class Pyrfa(ConsumerCalls, ProviderCalls, RefusedCalls):
-    """One session, as a consumer or as a provider. Any thread may call it. It closes when it is collected."""
+__version__ = "8.5.3"  # This is the version of pyrfa whose interface the package follows.

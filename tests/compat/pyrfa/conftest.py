@@ -1,9 +1,9 @@
 import socket
-import time
 
 import pytest
 
 from omm.compat import pyrfa as ours
+from tests.support import waiting
 from tests.support.peers import pyrfa  # noqa: F401
 
 
@@ -45,12 +45,13 @@ def until():
     """Dispatches until a dict has these values, and returns every dict to the end of that batch."""
 
     def dispatch(p, **wanted):
-        rows, give_up = [], time.monotonic() + 30
-        while time.monotonic() < give_up:
-            rows += (batch := p.dispatchEventQueue(50))
-            if any(wanted.items() <= row.items() for row in batch):
-                return rows
-        pytest.fail(f"no dict had {wanted}; the last were {rows[-5:]}")
+        def found():
+            rows.extend(batch := p.dispatchEventQueue(50))
+            return any(wanted.items() <= row.items() for row in batch)
+
+        rows = []
+        waiting.until(found)
+        return rows
 
     return dispatch
 

@@ -8,10 +8,11 @@ import threading
 import pytest
 
 import omm
-from omm.channels import sources
+from omm.channels import open_channel
 from omm.compat import pyrfa
-from omm.compat.pyrfa import feed as feed_module
-from omm.compat.pyrfa.spelling import Speller
+from omm.compat.pyrfa import subscription
+from omm.compat.pyrfa.event_queue import BATCH
+from tests.support.sessions import opening_channels_with
 
 LEVEL = {"ORDER_SIDE": "BID", "ORDER_PRC": "1.5", "ORDER_SIZE": 7}
 SUSPECT = omm.State("Open", "Suspect", text="A gap")
@@ -34,12 +35,10 @@ def feed(provider):
 
 
 @pytest.fixture
-def direct(start, provider, feed, monkeypatch):
+def direct(start, provider, feed):
     """Starts a consumer in process, where all that is published is ready for the next dispatch."""
-    monkeypatch.setattr(
-        "omm.consumer.front.open_channel", lambda _source, rest: sources.open_channel(provider, rest)
-    )
-    return lambda *lines: start(*lines, connectionType="OMM", source="scripted")
+    with opening_channels_with(lambda _source, options: open_channel(provider, options)):
+        yield lambda *lines: start(*lines, connectionType="OMM", source="scripted")
 
 
 @pytest.fixture
@@ -103,7 +102,7 @@ def test_a_batch_is_bounded_and_the_depth_can_be_read(direct, provider, feed):
     p, item = direct(), feed.publish("X", {"SEQNUM": 0})
     p.marketPriceRequest("X")
     drain(p)
-    with provider._lock:  # so that they arrive at once
+    with provider.runtime.lock:  # so that they arrive at once
         for number in range(1, 3001):
             item.update({"SEQNUM": number})
     first = p.dispatchEventQueue(10)
@@ -127,7 +126,7 @@ def test_dispatch_returns_while_a_producer_outruns_it(start, feed, port, until):
     producer.start()
     try:
         until(p, MTYPE="UPDATE")
-        assert max(len(p.dispatchEventQueue(10)) for _ in range(10)) <= feed_module.BATCH
+        assert max(len(p.dispatchEventQueue(10)) for _ in range(10)) <= BATCH
     finally:
         stop.set()
         producer.join()
@@ -144,7 +143,7 @@ def test_at_the_limit_the_policy_applies_and_is_logged(direct, provider, feed, c
     )
     p.marketPriceRequest("X")
     drain(p)
-    with provider._lock:  # so that they arrive at once
+    with provider.runtime.lock:  # so that they arrive at once
         item.update({"ASK": 5})
         for number in range(200):
             item.update({"BID": number})
@@ -202,7 +201,7 @@ def test_an_interrupted_update_is_told_and_made_good(direct, feed, monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(Speller, "row", interrupt)
+        patch.setattr(subscription, "format_fields", interrupt)
         with pytest.raises(KeyboardInterrupt):
             p.dispatchEventQueue(1000)
     rows = drain(p)
@@ -313,7 +312,7 @@ def test_a_token_that_the_server_echoes_is_hidden(configure, caplog, capsys, tok
 
 
 def test_a_new_login_keeps_the_statuses_that_were_not_yet_dispatched(direct, provider, feed):
-    names = [f"N{number}" for number in range(feed_module.BATCH + 500)]
+    names = [f"N{number}" for number in range(BATCH + 500)]
     for name in names:
         feed.publish(name, {"BID": "1.5"})
     p = direct()

@@ -7,6 +7,7 @@ import socket
 import threading
 import time
 
+import psutil
 import pytest
 
 import omm
@@ -48,7 +49,10 @@ def join(start, server, port, until):
 
 
 def test_it_listens_on_loopback(server, port):
-    assert server._server._server.rssl_address == f"127.0.0.1:{port}"
+    listening = [
+        each.laddr for each in psutil.Process().net_connections() if each.status == psutil.CONN_LISTEN
+    ]
+    assert [address.ip for address in listening if address.port == port] == ["127.0.0.1"]
 
 
 def test_a_clients_life_from_login_to_logout(server, join, until):
@@ -133,10 +137,12 @@ def test_maps(server, start, port, until, domain):
         ({"RIC": "X", "MTYPE": "STATUS"}, "IMAGE or UPDATE"),
     ],
 )
-def test_bad_data_raises_and_none_of_the_call_is_published(server, data, cause):
+def test_bad_data_raises_and_none_of_the_call_is_published(server, port, data, cause):
     with pytest.raises(omm.UsageError, match=cause):
         server.marketPriceSubmit(({"RIC": "GOOD", "BID": 1}, data))
-    assert not server._server._items
+    server.marketPriceSubmit({"RIC": "GOOD", "ASK": 2})
+    with omm.Consumer(f"rssl://127.0.0.1:{port}", dictionary=omm.Dictionary.builtin()) as consumer:
+        assert consumer.snapshot(["GOOD"])["GOOD"].fields.to_dict() == {"ASK": 2}
 
 
 class Hub:
@@ -221,7 +227,7 @@ def test_a_non_interactive_login_raises_if_there_is_no_hub(start, port):
 def test_a_program_that_never_dispatches_keeps_few_of_the_names_that_clients_gave_up(
     server, port, monkeypatch
 ):
-    monkeypatch.setattr("omm.compat.pyrfa.interactive._UNANSWERED", 10)
+    monkeypatch.setattr("omm.compat.pyrfa.interactive.MAX_UNANSWERED", 10)
 
     def published():
         gc.collect()

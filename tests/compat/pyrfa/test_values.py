@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 import omm
 from omm.codecs.rwf import Decoder, encode
-from omm.compat.pyrfa.parsing import records
-from omm.compat.pyrfa.spelling import Speller
+from omm.compat.pyrfa.formatting import format_fields
+from omm.compat.pyrfa.parsing import submissions
 
 DICTIONARY = omm.Dictionary.builtin()
 FIELDS = ["BID", "RDNDISPLAY", "RDN_EXCHID", "TRADE_DATE", "SALTIM", "DSPLY_NAME"]
@@ -17,26 +17,25 @@ def from_the_wire(fields):
     return Decoder({1: DICTIONARY}).decode(encode(omm.Update(payload=fields, stream_id=5))).payload
 
 
-def spelled(fields):
-    """The same whether or not it has been on the wire."""
-    row = Speller().row(fields, {})
-    assert repr(Speller().wire_rows(DICTIONARY).row(from_the_wire(fields), {})) == repr(row)
+def formatted(fields):
+    """Return pyrfa's dict, which must be the same whether or not the fields have been on the wire."""
+    row = format_fields(fields, {})
+    assert repr(format_fields(from_the_wire(fields), {})) == repr(row)
     return row
 
 
 @given(st.integers(-(2**63), 2**63 - 1), st.integers(-14, 7))
 def test_floats_are_correctly_rounded(mantissa, exponent):
     text = f"{mantissa}E{exponent}"
-    assert spelled(omm.FieldList({"BID": Decimal(text)})) == {"BID": float(text)}
+    assert formatted(omm.FieldList({"BID": Decimal(text)})) == {"BID": float(text)}
 
 
 @given(st.sampled_from(FIELDS), st.binary(max_size=10) | st.lists(st.integers(0, 4), max_size=9).map(bytes))
-def test_any_bytes_read_as_the_core_reads_them(name, data):
-    sent = omm.FieldList()
-    sent._values = {DICTIONARY[name].fid: data}
-    fields = from_the_wire(sent)
-    quick = Speller().wire_rows(DICTIONARY).row(fields, {})
-    assert fields[name].partial if quick is None else repr(quick) == repr(Speller().row(fields, {}))
+def test_any_bytes_give_a_value_of_one_of_pyrfas_types(name, data):
+    fields = from_the_wire(omm.FieldList.from_ids({DICTIONARY[name].fid: data}, DICTIONARY))
+    value = format_fields(fields, {})[name]
+    assert isinstance(value, str | int | float)
+    assert (value == "Unknown DataBuffer") == isinstance(fields[name], bytes)
 
 
 @given(st.times(), st.booleans())
@@ -44,7 +43,7 @@ def test_a_fine_time_is_spelled_in_full(time, whole_milliseconds):
     time = time.replace(microsecond=time.microsecond // 1000 * 1000) if whole_milliseconds else time
     milli, micro = divmod(time.microsecond, 1000)
     fields = omm.FieldList({"SALTIM": omm.Time(time.hour, time.minute, time.second, milli, micro, 0)})
-    assert spelled(fields) == {"SALTIM": f"{time:%H:%M:%S}:{milli:03}:{micro:03}:000"}
+    assert formatted(fields) == {"SALTIM": f"{time:%H:%M:%S}:{milli:03}:{micro:03}:000"}
 
 
 @pytest.mark.parametrize(
@@ -69,5 +68,5 @@ def test_a_fine_time_is_spelled_in_full(time, whole_milliseconds):
     ],
 )
 def test_what_is_submitted_comes_back_in_pyrfas_spelling(name, given, expected):
-    (record,) = records({"RIC": "X", name: given}, DICTIONARY)
-    assert repr(spelled(record.fields)) == repr({name: expected})
+    (submission,) = submissions({"RIC": "X", name: given}, omm.Domain.MARKET_PRICE, "FEED", DICTIONARY)
+    assert repr(formatted(submission.payload)) == repr({name: expected})

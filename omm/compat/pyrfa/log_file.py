@@ -1,4 +1,4 @@
-"""The log file that a program writes with `logInfo` and its like."""
+"""The log file that a program writes with `logInfo`, `logWarning` and `logError`."""
 
 import logging
 import os
@@ -8,21 +8,18 @@ import time
 
 from omm import log
 from omm.compat.config import Config
+from omm.compat.pyrfa.parsing import is_true
 
 SETTINGS = "fileLoggerEnabled", "fileLoggerFilename"
 _SEVERITIES = {logging.INFO: "Information", logging.WARNING: "Warning", logging.ERROR: "Error"}
 
 
-def is_true(value: str | None) -> bool:
-    return (value or "").lower() in ("true", "1", "yes")
-
-
-class Logbook:
+class LogFile:
     """With no file configured, lines go to the standard logger `omm.pyrfa`."""
 
     def __init__(self, config: Config) -> None:
         enabled, name = (config.get(f"\\Logger\\AppLogger\\{each}") for each in SETTINGS)
-        self._path = os.path.abspath(_filled(name or "pyrfa.log")) if is_true(enabled) else None
+        self._path = os.path.abspath(_expand_placeholders(name or "pyrfa.log")) if is_true(enabled) else None
 
     def write(self, level: int, text: object) -> None:
         if self._path is not None:
@@ -36,14 +33,14 @@ class Logbook:
         logging.getLogger("omm.pyrfa").log(level, "%s", text)
 
 
-def _filled(name: str) -> str:
-    marks = {
+def _expand_placeholders(name: str) -> str:
+    placeholders = {
         "{A}": os.path.basename(sys.executable),
         "{P}": str(os.getpid()),
         "{T}": time.strftime("%Y%m%d%H%M%S", time.gmtime()),
         "{H}": socket.gethostname(),
         "\\": os.sep,
     }
-    for mark, value in marks.items():
-        name = name.replace(mark, value)
+    for placeholder, value in placeholders.items():
+        name = name.replace(placeholder, value)
     return name

@@ -1,0 +1,202 @@
+"""A pyrfa consumer: its login and its watch list, over an `omm.Consumer`."""
+
+import os
+import threading
+import time
+from collections.abc import Iterable, Sequence
+from functools import partial
+
+from omm import log
+from omm.compat.config import Keywords, SessionConfig
+from omm.compat.pyrfa import directory
+from omm.compat.pyrfa.event_queue import EventQueue
+from omm.compat.pyrfa.formatting import Row
+from omm.compat.pyrfa.parsing import Submission
+from omm.compat.pyrfa.subscription import ItemKey, Subscription
+from omm.consumer import SLICE, Consumer, Event, Handle
+from omm.dictionary import Dictionary
+from omm.domains import SymbolList
+from omm.errors import UsageError
+from omm.model.messages import Domain, Post, Refresh, Request, Status, Update
+from omm.model.state import OK, State, suspect
+
+NEEDS_CONSUMER = "this call needs a consumer: call createOMMConsumer and login first"
+_NO_LOGIN = suspect("There is no login")
+_LOOPBACK = 0x7F000001
+
+
+class PyrfaConsumer:
+    """Each login has an `omm.Consumer` of its own, and all of them fill one queue. Any thread may call this."""
+
+    def __init__(self, session: SessionConfig, keywords: Keywords) -> None:
+        session.consumer()  # A fault of the configuration should raise before the login.
+        self._session, self._keywords = session, keywords
+        self._core: Consumer | None = None
+        self._login: Handle
+        self._login_state: State = _NO_LOGIN
+        self._queue = EventQueue()
+        self._closed = threading.Event()
+        # The lock guards the members below. It is never held while waiting for a callback.
+        self._lock = threading.RLock()
+        self._directory: Handle | None = None
+        self._handles: dict[Subscription, Handle] = {}
+        self._watch_list: dict[ItemKey, Subscription] = {}  # It leaves snapshots out.
+
+    @property
+    def core(self) -> Consumer:
+        if self._core is None:
+            raise UsageError(NEEDS_CONSUMER)
+        return self._core
+
+    @property
+    def dictionary(self) -> Dictionary | None:
+        return None if self._core is None else self._core.dictionary
+
+    @property
+    def logged_in(self) -> bool:
+        return self._login_state.ok
+
+    @property
+    def connected(self) -> bool:
+        if self._core is None or self._core.finished:
+            return False
+        connection = self._core.stats().get("connection")
+        return connection is None or connection["server"] is not None
+
+    @property
+    def depth(self) -> int:
+        return 0 if self._core is None else len(self._queue) + int(self._core.stats()["queue_depth"])
+
+    def log_in(self, login: Keywords) -> None:
+        """Connect, unless there is a login that has not ended."""
+        old = self._core
+        if old is not None and not (self._login_state.closed or old.finished):
+            return
+        source, keywords = self._session.consumer(self._keywords | login)
+        core = Consumer(source, **keywords)
+        if old is not None:
+            # The last events of the old login say that its items are no longer Ok, so the program must get them.
+            while old.dispatch(0):
+                pass
+            old.close()
+        with self._lock:
+            self._core, self._login_state = core, OK
+            self._directory, self._handles, self._watch_list = None, {}, {}
+            self._login = core.register_client(Request(domain=Domain.LOGIN), self._on_login)
+
+    def close(self) -> None:
+        if self._core is not None:
+            self._core.close()
+        self._queue.clear()
+        self._closed.set()
+
+    def dispatch(self, seconds: float) -> tuple[Row, ...]:
+        """Return a batch of dicts. No message is converted while dicts wait, so the core's queue limit holds."""
+        deadline = time.monotonic() + seconds
+        while True:
+            core = self.core
+            is_busy = bool(self._queue) or core.dispatch(max(0.0, deadline - time.monotonic())) > 0
+            left = deadline - time.monotonic()
+            # Events that make no dict may hide some that do, so a busy consumer gets a little longer.
+            if (rows := self._queue.take()) or left <= (-SLICE if is_busy else 0):
+                return rows
+            if core.finished:
+                # A program's endless loop should not spin after the end of a capture.
+                self._closed.wait(max(0.0, left))
+                return ()
+
+    def services(self) -> tuple[Row, ...]:
+        """Return a dict for each service, and from now on queue each change as an event."""
+        with self._lock:
+            if self._directory is None:
+                request = Request(domain=Domain.SOURCE, filter=directory.FILTERS)
+                callback = partial(self._on_directory, directory.DirectoryChanges())
+                self._directory = self.core.register_client(request, callback)
+        return tuple(map(directory.service_row, self.core.services.values()))
+
+    def request(self, key: ItemKey, streaming: bool, view: Sequence[int | str] | None) -> None:
+        """Open an item. An item that is open already is refreshed, or for a snapshot it is closed first."""
+        if not streaming:
+            self.cancel([key])
+        with self._lock:
+            watched = self._watch_list.get(key)
+            if watched is not None and self.core.session.is_open(self._handles[watched]):
+                watched.awaits_refresh = True
+                self.core.reissue_client(self._handles[watched], pause=False, refresh=True, view=view)
+                return
+            service = key.service or None
+            request = Request(key.name, domain=key.domain, service=service, streaming=streaming, view=view)
+            subscription = Subscription(key, self._queue)
+            self._handles[subscription] = self.core.register_client(request, self._on_item, subscription)
+            if streaming:
+                self._watch_list[key] = subscription
+
+    def cancel(self, keys: Iterable[ItemKey]) -> None:
+        with self._lock:
+            handles = [self._cancel(self._watch_list[key]) for key in keys if key in self._watch_list]
+        if handles:
+            self.core.unregister_client(handles)
+
+    def cancel_all(self, domain: Domain) -> None:
+        with self._lock:
+            handles = [self._cancel(each) for each in list(self._handles) if each.key.domain == domain]
+        if handles:
+            self.core.unregister_client(handles)
+
+    def pause(self, keys: Iterable[ItemKey], pause: bool) -> None:
+        with self._lock:
+            handles = [self._handles[self._watch_list[key]] for key in keys if key in self._watch_list]
+            self.core.reissue_client(handles, pause=pause)
+
+    def watched(self, domain: Domain) -> list[Subscription]:
+        with self._lock:
+            return [subscription for key, subscription in self._watch_list.items() if key.domain == domain]
+
+    def has_dispatched_refreshes(self, domain: Domain) -> bool:
+        watched = set(self.watched(domain))
+        return not any(each.awaits_refresh for each in watched) and not self._queue.has_refresh_of(watched)
+
+    def symbols(self, lists: list[str], service: str) -> list[str]:
+        """Return the members of these symbol lists. Other items' events are queued meanwhile."""
+        names: list[str] = []
+        for name, image in self.core.snapshot(
+            lists, domain=Domain.SYMBOL_LIST, service=service or None
+        ).items():
+            if image.state.ok and isinstance(image, SymbolList):
+                names += image.names
+            else:
+                log.warn("a symbol list is not available", item=name, state=str(image.state))
+        return names
+
+    def post(self, submission: Submission) -> None:
+        """Post on the login stream, and ask for no acknowledgement."""
+        (service, _, name), fields = submission.key, submission.payload
+        is_image = submission.is_image
+        inner = Refresh(name, payload=fields, solicited=False) if is_image else Update(name, payload=fields)
+        post = Post(name, service=service or None, payload=inner, post_user=(_LOOPBACK, os.getpid()))
+        self.core.submit(self._login, post)
+
+    def _cancel(self, subscription: Subscription) -> Handle:
+        """Drop a subscription's dicts, and return the handle, which the caller unregisters outside the lock."""
+        handle, subscription.cancelled = self._handles[subscription], True
+        self._forget(subscription)
+        return handle
+
+    def _forget(self, subscription: Subscription) -> None:
+        with self._lock:
+            self._handles.pop(subscription, None)
+            if self._watch_list.get(subscription.key) is subscription:
+                del self._watch_list[subscription.key]
+
+    def _on_item(self, event: Event) -> None:
+        event.closure.receive(event.message)
+        if not isinstance(event.message, Update) and not event.handle.active:
+            self._forget(event.closure)
+
+    def _on_login(self, event: Event) -> None:
+        if isinstance(event.message, Refresh | Status) and event.message.state is not None:
+            self._login_state = event.message.state
+
+    def _on_directory(self, changes: directory.DirectoryChanges, event: Event) -> None:
+        if rows := changes.rows(event.message.payload):
+            self._queue.put(rows)

@@ -1,0 +1,118 @@
+"""Formats field values as pyrfa gives them: a float, an int or a str, with "" for a blank."""
+
+import datetime
+from decimal import Decimal
+
+from omm.dictionary import Dictionary, FieldDef
+from omm.model import rmtes
+from omm.model.fields import FieldKey, FieldList
+from omm.model.primitives import DataType, DateTime, PartialDate, Time
+from omm.model.rmtes import Rmtes
+
+Row = dict[FieldKey, str | int | float]  # one of pyrfa's event dicts
+Texts = dict[FieldKey, Rmtes]  # the last value of each RMTES field, which a partial update changes
+
+MONTHS = "JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"
+_UNREADABLE = "Unknown DataBuffer"
+_PLAIN_TYPES = {
+    *(DataType.REAL, DataType.FLOAT, DataType.DOUBLE, DataType.INT, DataType.UINT),
+    *(DataType.DATE, DataType.TIME, DataType.DATE_TIME),
+    *(DataType.ASCII_STRING, DataType.UTF8_STRING, DataType.QOS, DataType.STATE),
+}
+
+
+def format_fields(fields: FieldList, texts: Texts) -> Row:
+    """Return the values by acronym. `texts` belong to the item or the map entry, and are brought up to date."""
+    dictionary = fields.dictionary
+    row: Row = {}
+    for key, value in fields.values_by_id.items():
+        field = dictionary.get(key)
+        if field is None:
+            row[key] = _untyped(key, value, texts)
+        elif field.type in _PLAIN_TYPES:
+            row[field.acronym] = _plain(value)
+        elif field.type is DataType.ENUM:
+            row[field.acronym] = _enum(field, value, dictionary)
+        elif field.type is DataType.RMTES_STRING:
+            row[field.acronym] = _rmtes(key, value, texts)
+        elif field.type is DataType.BUFFER:
+            row[field.acronym] = _trimmed(format_key(value))
+        else:
+            row[field.acronym] = _UNREADABLE
+    return row
+
+
+def format_key(key: object) -> str:
+    """Return a map entry's key, or a buffer, as text."""
+    if isinstance(key, bytes):
+        return key.decode(errors="backslashreplace")
+    return "" if key is None else str(key)
+
+
+def _plain(value: object) -> str | int | float:
+    match value:
+        case Decimal() | float():
+            return float(value)
+        case int():
+            return value
+        case None:
+            return ""
+        case Time():
+            return _time(value)
+        case datetime.date() | PartialDate():
+            return _date(value)
+        case DateTime():
+            return f"{_plain(value.date)} {_plain(value.time)}".strip()
+        case bytes():  # The core leaves as bytes a value that does not fit its type.
+            return _UNREADABLE
+    return _trimmed(str(value))
+
+
+def _date(date: datetime.date | PartialDate) -> str:
+    day, month, year = date.day, date.month, date.year
+    parts = day and f"{day:02}", month and MONTHS[month - 1], year and str(year)
+    return " ".join(part for part in parts if part)
+
+
+def _time(time: Time) -> str:
+    parts: list[str] = []
+    for part in time.hour, time.minute, time.second, time.millisecond, time.microsecond, time.nanosecond:
+        if part is None:
+            break
+        parts.append(str(part).zfill(2 if len(parts) < 3 else 3))
+    return ":".join(parts)
+
+
+def _enum(field: FieldDef, value: object, dictionary: Dictionary) -> str:
+    if isinstance(value, str):  # JSON gave a display that the table lacks.
+        return value
+    if not isinstance(value, int | None):
+        return _UNREADABLE
+    # pyrfa reads a blank as 0, whose display is spaces in most tables.
+    display = dictionary.enum(field.fid, value or 0).display
+    if display is not None:
+        return display
+    if dictionary.enums(field.fid):
+        return "Not provided"
+    return f" EnumDef not found, enum value={'' if value is None else int(value)}"
+
+
+def _rmtes(key: FieldKey, value: object, texts: Texts) -> str:
+    text = Rmtes(value) if isinstance(value, bytes) else rmtes.encode(value if isinstance(value, str) else "")
+    if text.partial:
+        text = texts.get(key, Rmtes()).apply(text)
+    texts[key] = text
+    return _trimmed(text)
+
+
+def _untyped(key: FieldKey, value: object, texts: Texts) -> str | int | float:
+    """Format a field that the dictionary lacks. It can be read only if it came in JSON, under its name."""
+    if isinstance(key, str) and isinstance(value, Decimal | int):
+        return _plain(value)
+    if isinstance(key, str) and isinstance(value, str | None):
+        return _rmtes(key, value, texts)
+    return _UNREADABLE
+
+
+def _trimmed(text: str) -> str:
+    return text.replace("\0", "").strip(" \t\r\n")
