@@ -1,4 +1,4 @@
-"""A Market By Price item with all that Matching puts in it (Matching guide, 4.1 and appendix A)."""
+"""Reads a MarketByPrice item with everything that Matching puts in it (Matching guide, 4.1 and appendix A)."""
 
 import datetime
 from decimal import Decimal
@@ -8,16 +8,16 @@ import attrs
 
 import omm
 from omm_trfx.mdfd.pricing import PriceLevel
-from omm_trfx.mdfd.reading import Reader
+from omm_trfx.mdfd.reading import FieldReader
 
-_RANKING_RULE = 3423
 BUY, SELL = 1, 2  # ORDER_SIDE
 PAID, GIVEN = 16, 18  # ACT_TP_1
 _DAY_MS = 86_400_000
+_Side = tuple[PriceLevel, ...]
 
 
 class Trade(NamedTuple):
-    """`side` is "paid" if the aggressor bought, and "given" if it sold. `time` is in UTC."""
+    """A book's last trade. `side` is "paid" if the aggressor bought, and "given" if it sold. `time` is in UTC."""
 
     price: Decimal
     side: Literal["paid", "given"] | None
@@ -26,7 +26,11 @@ class Trade(NamedTuple):
 
 @attrs.frozen(kw_only=True)
 class MatchingBook:
-    """An item at one moment, best level first. It is true if `state.ok`. What the source does not give is None."""
+    """An item at one moment, with the best level first. It is true if `state.ok`.
+
+    An attribute is None if the source does not give it. `depth`, `threshold` and `regular_amount` are the limits
+    on a side's count of levels, on their distance from the best price, and on the size that a level shows.
+    """
 
     item: str
     state: omm.State
@@ -52,29 +56,13 @@ class MatchingBook:
 
 
 class BookImage(omm.Image):
-    """Give `apply` every message of one MarketByPrice stream. A field that an update omits keeps its value."""
+    """The image of one MarketByPrice stream. Give `apply` every message, and read `book`."""
 
     @property
     def book(self) -> MatchingBook:
         """The item as it stands. It is Suspect if it has an unreadable level or breaks its own limits (5.2.2)."""
-        summary, sides, fault = Reader(self.fields), {BUY: list[PriceLevel](), SELL: list[PriceLevel]()}, None
-        for fields in map(Reader, self.entries.values()):
-            side, price = fields.integer("ORDER_SIDE"), fields.decimal("ORDER_PRC")
-            size = fields.decimal("ORDER_SIZE")
-            if side is None or side not in sides or price is None or size is None:
-                fault = "A level has no side, price or size"
-            else:
-                exceeded = fields.integer("ORDSIZEIND") == 1
-                sides[side].append(PriceLevel(price, size, fields.integer("NO_ORD"), exceeded))
-        if not self.entries and not isinstance(self.payload, omm.Map):
-            fault = "The item is not a map of levels"
-        bids = tuple(sorted(sides[BUY], key=lambda level: level.price, reverse=True))
-        asks = tuple(sorted(sides[SELL], key=lambda level: level.price))
-        if "PR_RNK_RUL" in self.fields or _RANKING_RULE in self.fields:
-            ranked = omm.BookBuilder().apply(omm.Refresh(self.name, payload=self.payload, state=omm.State()))
-            if ranked is not None:
-                fault = fault or (None if ranked.state.ok else ranked.state.text)
-                bids, asks = _like(bids, ranked.bids), _like(asks, ranked.asks)
+        summary = FieldReader(self.fields)
+        bids, asks, fault = _sides(self.payload)
         screened, standard = bool(self.name.partition("=")[2]), summary.decimal("STD_AMOUNT")
         book = MatchingBook(
             item=self.name,
@@ -96,7 +84,36 @@ class BookImage(omm.Image):
         return book
 
 
-def _last_trade(summary: Reader) -> Trade | None:
+def _sides(payload: object) -> tuple[_Side, _Side, str | None]:
+    """Return the bids and the asks, ranked as omm ranks any book, and the reason if they cannot be trusted."""
+    if not isinstance(payload, omm.Map):
+        return (), (), "The item is not a map of levels"
+    builder = omm.BookBuilder()
+    builder.apply(omm.Refresh(payload=payload))
+    ranked = builder.book
+    fault = None if ranked.state.ok else ranked.state.text
+    sides: dict[int | None, list[PriceLevel]] = {BUY: [], SELL: []}
+    for fields in (FieldReader(entry.value) for entry in payload):
+        side, price, size = (
+            fields.integer("ORDER_SIDE"),
+            fields.decimal("ORDER_PRC"),
+            fields.decimal("ORDER_SIZE"),
+        )
+        if side not in sides or price is None or size is None:
+            fault = "A level has no side, price or size"
+        else:
+            sides[side].append(
+                PriceLevel(price, size, fields.integer("NO_ORD"), fields.integer("ORDSIZEIND") == 1)
+            )
+    return _in_order_of(ranked.bids, sides[BUY]), _in_order_of(ranked.asks, sides[SELL]), fault
+
+
+def _in_order_of(ranked: tuple[omm.Level, ...], levels: list[PriceLevel]) -> _Side:
+    places = {level.price: place for place, level in enumerate(ranked) if level.price.is_finite()}
+    return tuple(sorted(levels, key=lambda level: places.get(level.price, 0)))
+
+
+def _last_trade(summary: FieldReader) -> Trade | None:
     price, side = summary.decimal("PRIMACT_1"), summary.integer("ACT_TP_1")
     if price is None:
         return None
@@ -106,7 +123,7 @@ def _last_trade(summary: Reader) -> Trade | None:
     return Trade(price, "paid" if side == PAID else "given" if side == GIVEN else None, when)
 
 
-def _quote_time(summary: Reader) -> datetime.datetime | None:
+def _quote_time(summary: FieldReader) -> datetime.datetime | None:
     day, since_midnight = summary.raw("QUOTE_DATE"), summary.integer("QUOTIM_MS")
     if not isinstance(day, datetime.date) or since_midnight is None or not 0 <= since_midnight < _DAY_MS:
         return None
@@ -114,8 +131,11 @@ def _quote_time(summary: Reader) -> datetime.datetime | None:
     return midnight + datetime.timedelta(milliseconds=since_midnight)
 
 
-def _worst(price: Decimal | None, side: tuple[PriceLevel, ...], standard: Decimal | None) -> Decimal | None:
-    """The guide's sample has 0 for no price. A swap can really be priced at 0, if its levels fill an order there."""
+def _worst(price: Decimal | None, side: _Side, standard: Decimal | None) -> Decimal | None:
+    """Return a worst price, or None for a 0 that means no price, as it does in the guide's sample.
+
+    A swap can really be priced at 0, so that price stands if the levels down to it fill a standard order.
+    """
     if price != 0:
         return price
     used = side[: next((at for at, level in enumerate(side, 1) if not level.price), 0)]
@@ -123,8 +143,8 @@ def _worst(price: Decimal | None, side: tuple[PriceLevel, ...], standard: Decima
     return price if used and filled else None
 
 
-def _broken_limit(book: MatchingBook, side: tuple[PriceLevel, ...]) -> str | None:
-    """A limit of 0 is none."""
+def _broken_limit(book: MatchingBook, side: _Side) -> str | None:
+    """Return how a side breaks the book's own limits, if it does. A limit of 0 means that there is none."""
     if book.depth and len(side) > book.depth:
         return f"A side has {len(side)} levels, but BOOK_DEPTH is {book.depth}"
     if book.threshold and side and abs(side[0].price - side[-1].price) > book.threshold:
@@ -132,8 +152,3 @@ def _broken_limit(book: MatchingBook, side: tuple[PriceLevel, ...]) -> str | Non
     if book.regular_amount and any(level.size > book.regular_amount for level in side):
         return f"A level is larger than REG_AMOUNT, {book.regular_amount}"
     return None
-
-
-def _like(levels: tuple[PriceLevel, ...], ranked: tuple[omm.Level, ...]) -> tuple[PriceLevel, ...]:
-    """The levels, which are in order of price, with the same end first as `ranked` has."""
-    return levels[::-1] if levels and ranked and levels[0].price != ranked[0].price else levels

@@ -1,4 +1,4 @@
-"""Snapshots of the four models, joined by their ids."""
+"""Takes snapshots of the four models, and joins them by their ids into a catalog."""
 
 from collections.abc import Iterator, Mapping
 from types import MappingProxyType
@@ -21,12 +21,12 @@ from omm_trfx.mdfd.models import (
     read,
 )
 from omm_trfx.mdfd.names import CONFIGURATION_ITEM, EVERYTHING, SYMBOL_SERVICE, AssetClassName, Model
-from omm_trfx.mdfd.reading import Reader, integer
+from omm_trfx.mdfd.reading import FieldReader, integer
 
 T = TypeVar("T")
 _Images = dict[tuple[Model, str], omm.Image]
-_MAX_LEVELS = 64  # of the display tree
-# Each item by its spellings.
+_MAX_DISPLAY_LEVELS = 64
+# These are the items to request, each with all the spellings of its name.
 _ITEMS = (
     *((Model.REFERENCE, each.spellings) for each in AssetClassName),
     (Model.CONFIGURATION, (CONFIGURATION_ITEM,)),
@@ -61,13 +61,13 @@ def load_catalog(
     images: _Images = {}
     for model, name in _wanted(images, missing):
         images[model, name] = consumer.snapshot([name], domain=model, service=service, timeout=timeout)[name]
-    return _Join(images).catalog(missing)
+    return _CatalogBuilder(images).catalog(missing)
 
 
 async def load_catalog_async(
     consumer: omm.AsyncConsumer, *, service: str = SYMBOL_SERVICE, timeout: float | None = None
 ) -> Catalog:
-    """As `load_catalog`."""
+    """Do as `load_catalog` does, for an `AsyncConsumer`."""
     if not isinstance(consumer, omm.AsyncConsumer):
         raise omm.UsageError("load_catalog_async takes an omm.AsyncConsumer; load_catalog takes a Consumer")
     missing = _missing(consumer.services, service)
@@ -75,7 +75,7 @@ async def load_catalog_async(
     for model, name in _wanted(images, missing):
         answers = await consumer.snapshot([name], domain=model, service=service, timeout=timeout)
         images[model, name] = answers[name]
-    return _Join(images).catalog(missing)
+    return _CatalogBuilder(images).catalog(missing)
 
 
 def _missing(services: Mapping[str, omm.Service], service: str) -> frozenset[Model]:
@@ -90,7 +90,7 @@ def _missing(services: Mapping[str, omm.Service], service: str) -> frozenset[Mod
 
 
 def _wanted(images: _Images, missing: frozenset[Model]) -> Iterator[tuple[Model, str]]:
-    """The items to ask for. The caller puts each answer in `images`, and a refusal leads to the next spelling."""
+    """Yield each item to request. The caller puts its answer in `images`, and a refusal leads to the next spelling."""
     for model, names in _ITEMS:
         for name in () if model in missing else names:
             yield model, name
@@ -104,7 +104,9 @@ def _find(table: Mapping[int, T], key: int | None) -> T | None:
     return None if key is None else table.get(key)
 
 
-class _Join:
+class _CatalogBuilder:
+    """Joins the snapshots, and collects every fault that it meets on the way."""
+
     def __init__(self, images: _Images) -> None:
         self._images = images
         self._faults = [
@@ -119,30 +121,15 @@ class _Join:
         configuration, presentation = self._configuration(currencies), self._presentation()
         by_id: dict[int, Instrument] = {}
         by_name: dict[str, Instrument] = {}
-        for name in [name for model, name in self._images if model is Model.REFERENCE]:
-            for key, row in self._rows(self._payload(Model.REFERENCE, name, omm.Map), name):
-                group = _find(configuration.market_groups, row.integer("INS_GP_ID"))
-                instrument = read(
-                    Instrument,
-                    row,
-                    id=key,
-                    listed_in=AssetClassName.parse(name),
-                    base=_find(currencies, row.integer("BASECURID")),
-                    terms=_find(currencies, row.integer("QTDCURRID")),
-                    tenor=_find(configuration.tenors, row.integer("TENORID")),
-                    market_group=group,
-                    asset_class=group and group.asset_class,
-                    display=presentation.displays.get(key),
-                )
-                if key in by_id or instrument.name in by_name:
-                    self._faults.append(f"Instrument {key} of {name} has the id or the name of another")
-                by_id[key] = instrument
-                if instrument.name is not None:
-                    by_name[instrument.name] = instrument
-                else:
-                    self._faults.append(
-                        f"Instrument {key} of {name} has no RIC: the dictionary may lack that field"
-                    )
+        for item, instrument in self._instruments(currencies, configuration, presentation):
+            where = f"Instrument {instrument.id} of {item}"
+            if instrument.id in by_id or instrument.name in by_name:
+                self._faults.append(f"{where} has the id or the name of another")
+            by_id[instrument.id] = instrument
+            if instrument.name is None:
+                self._faults.append(f"{where} has no RIC: the dictionary may lack that field")
+            else:
+                by_name[instrument.name] = instrument
         faults = self._faults
         more = f", and there are {len(faults) - 1} more faults" if len(faults) > 1 else ""
         return Catalog(
@@ -155,8 +142,29 @@ class _Join:
             presentation=presentation,
         )
 
+    def _instruments(
+        self, currencies: Mapping[int, Currency], configuration: Configuration, presentation: Presentation
+    ) -> Iterator[tuple[str, Instrument]]:
+        """Yield each instrument, after the name of the item that lists it."""
+        for item in [name for model, name in self._images if model is Model.REFERENCE]:
+            for key, row in self._rows(self._payload(Model.REFERENCE, item, omm.Map), item):
+                group = _find(configuration.market_groups, row.integer("INS_GP_ID"))
+                instrument = read(
+                    Instrument,
+                    row,
+                    id=key,
+                    listed_in=AssetClassName.parse(item),
+                    base=_find(currencies, row.integer("BASECURID")),
+                    terms=_find(currencies, row.integer("QTDCURRID")),
+                    tenor=_find(configuration.tenors, row.integer("TENORID")),
+                    market_group=group,
+                    asset_class=group and group.asset_class,
+                    display=presentation.displays.get(key),
+                )
+                yield item, instrument
+
     def _configuration(self, currencies: Mapping[int, Currency]) -> Configuration:
-        fields = Reader(self._payload(Model.CONFIGURATION, CONFIGURATION_ITEM, omm.FieldList))
+        fields = FieldReader(self._payload(Model.CONFIGURATION, CONFIGURATION_ITEM, omm.FieldList))
         # Appendix E leaves open whether the tip delays are in each asset class or beside them all.
         common = self._tip_delays(fields)
         classes = {
@@ -176,11 +184,11 @@ class _Join:
         tenors = {key: read(Tenor, row, id=key) for key, row in self._nested(fields, "TNRMAP")}
         return read(Configuration, fields, asset_classes=classes, market_groups=groups, tenors=tenors)
 
-    def _tip_delays(self, fields: Reader) -> dict[int, TipDelay]:
+    def _tip_delays(self, fields: FieldReader) -> dict[int, TipDelay]:
         return {key: read(TipDelay, row, id=key) for key, row in self._nested(fields, "ITDM")}
 
     def _presentation(self) -> Presentation:
-        fields = Reader(self._payload(Model.PRESENTATION, EVERYTHING, omm.FieldList))
+        fields = FieldReader(self._payload(Model.PRESENTATION, EVERYTHING, omm.FieldList))
         groups = {key: read(DisplayGroup, row, id=key) for key, row in self._nested(fields, "MKTDGMAP")}
         displays = {
             key: read(Display, row, id=key, path=self._path(groups, row.integer("MARKETDG")))
@@ -191,7 +199,7 @@ class _Join:
     def _path(self, groups: Mapping[int, DisplayGroup], key: int | None) -> tuple[DisplayGroup, ...]:
         path: list[DisplayGroup] = []
         while (group := _find(groups, key)) is not None:
-            if len(path) == _MAX_LEVELS:
+            if len(path) == _MAX_DISPLAY_LEVELS:
                 self._faults.append(f"The display groups above group {path[0].id} have no top")
                 return ()
             path.append(group)
@@ -205,15 +213,15 @@ class _Join:
         self._faults.append(f"{model.name.title()} data {name!r} is not a {kind.__name__}")
         return None
 
-    def _nested(self, fields: Reader, acronym: str) -> Iterator[tuple[int, Reader]]:
+    def _nested(self, fields: FieldReader, acronym: str) -> Iterator[tuple[int, FieldReader]]:
         return self._rows(fields.raw(acronym), acronym)
 
-    def _rows(self, table: object, where: str) -> Iterator[tuple[int, Reader]]:
+    def _rows(self, table: object, where: str) -> Iterator[tuple[int, FieldReader]]:
         if isinstance(table, omm.Map):
             for entry in table:
                 key = integer(entry.key)
                 if key is not None and isinstance(entry.value, omm.FieldList):
-                    yield key, Reader(entry.value)
+                    yield key, FieldReader(entry.value)
                 else:
                     self._faults.append(f"{where} has an entry that is not a field list under a number")
         elif table is not None:

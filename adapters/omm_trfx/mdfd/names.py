@@ -37,7 +37,7 @@ class AssetClassName(StrEnum):
 
     @classmethod
     def parse(cls, name: str) -> Self:
-        """From either spelling, with or without a service after a colon."""
+        """Read either spelling of a name, with or without a service after a colon."""
         for member in cls:
             if isinstance(name, str) and name.partition(":")[0] in member.spellings:
                 return member
@@ -45,11 +45,11 @@ class AssetClassName(StrEnum):
 
     @property
     def spellings(self) -> tuple[str, ...]:
-        """The guide has `FX_FOWARD_SWAP` too, so a server may know either."""
+        """Every name that a server may have for this class. The guide also writes `FX_FOWARD_SWAP`."""
         return (self.value, "FX_FOWARD_SWAP") if self is AssetClassName.FORWARD_SWAP else (self.value,)
 
     def with_service(self, service: str = PRICE_SERVICE) -> str:
-        """The name of the symbol list that has each instrument's `BOOK_DEPTH`."""
+        """Return the name of the symbol list that has each instrument's `BOOK_DEPTH`."""
         return f"{self.value}:{service}"
 
 
@@ -64,7 +64,7 @@ def check_tcid(tcid: object) -> None:
 
 @attrs.frozen
 class Symbol:
-    """An item name in its parts; `str` gives the name. One currency means that the other is USD, on either side."""
+    """An item name in its parts. `str` gives the name. One currency means that the other is USD, on either side."""
 
     currencies: tuple[str, ...]
     restriction: str | None = None
@@ -106,7 +106,7 @@ class Symbol:
         tenor: str | None = None,
         tcid: str | None = None,
     ) -> Self:
-        """The symbol of a pair, which leaves USD out."""
+        """Return the symbol of a pair, which leaves USD out."""
         codes = (terms,) if base == "USD" else (base,) if terms == "USD" else (base, terms)
         return cls(codes, restriction, tenor, tcid)
 
@@ -115,7 +115,7 @@ class Symbol:
         return AssetClassName.SPOT if self.tenor in _SPOT_TENORS else AssetClassName.FORWARD_SWAP
 
     def screened(self, tcid: str | None) -> Self:
-        """The same instrument screened for this TCID, or with None, unscreened."""
+        """Return the same instrument screened for this TCID, or unscreened if that is None."""
         return attrs.evolve(self, tcid=tcid)
 
     def __str__(self) -> str:

@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import omm
 
 
 class PriceLevel(NamedTuple):
-    """With `exceeded`, there is more at this price than `size`, and there may be more than `orders`."""
+    """One price of a book. If `exceeded`, it has more than `size`, and may have more orders than `orders`."""
 
     price: Decimal
     size: Decimal
@@ -35,7 +35,7 @@ def _positive(value: object, what: str) -> Decimal:
 def regular_level(
     price: Decimal, orders: Iterable[Decimal | int], regular_amount: Decimal | int
 ) -> PriceLevel:
-    """What the feed shows of the orders at one price, given as their sizes in the order that they would match."""
+    """Return what the feed shows for the orders at one price. Give their sizes in the order that they would match."""
     limit = _positive(regular_amount, "the regular amount")
     totals = [Decimal(0), *accumulate(_positive(size, "an order's size") for size in orders)]
     begun = sum(before < limit for before in totals[:-1])
@@ -43,15 +43,15 @@ def regular_level(
 
 
 def worst_price(
-    levels: Iterable[Sequence[Any]],
+    levels: Iterable[Sequence[object]],
     standard_quantity: Decimal | int | None,
     *,
     threshold: Decimal | None = None,
     minimum_quantity: Decimal | int = 0,
 ) -> Decimal | None:
-    """The limit price that would fill the standard quantity from one side's (price, size) levels, best first.
+    """Return the limit price that would fill the standard quantity from one side's (price, size) levels, best first.
 
-    It is None if there is no standard quantity above the minimum, or too little within `threshold` of the best price.
+    Return None if there is no standard quantity above the minimum, or too little within `threshold` of the best price.
     """
     side = []
     for level in levels:

@@ -1,4 +1,4 @@
-"""Typed values from a peer's fields. A value that cannot be what is wanted reads as None.
+"""Reads typed values from a server's fields. A value that cannot be what is wanted reads as None.
 
 The guide gives no types for its own fields, so a server's dictionary may differ from ours. Fields are therefore
 found by id, and a number is taken in whichever type it comes.
@@ -6,21 +6,20 @@ found by id, and a number is taken in whichever type it comes.
 
 import re
 from decimal import Decimal
-from typing import Any
 
 import omm
 
 _NUMERAL = re.compile(r"-?[0-9]{1,30}(\.[0-9]{1,30})?")
 
 
-class Reader:
-    """The fields of a payload. One that is no field list has none."""
+class FieldReader:
+    """Reads the fields of a payload by their built-in acronyms. A payload that is no field list has none."""
 
     def __init__(self, fields: object) -> None:
-        self._values = fields.by_id() if isinstance(fields, omm.FieldList) else {}
+        self._values = fields.values_by_id if isinstance(fields, omm.FieldList) else {}
         self._dictionary = omm.Dictionary.builtin()
 
-    def raw(self, acronym: str) -> Any:
+    def raw(self, acronym: str) -> object:
         return self._values.get(self._dictionary[acronym].fid)
 
     def text(self, acronym: str) -> str | None:
@@ -34,7 +33,7 @@ class Reader:
         return integer(self.raw(acronym))
 
     def choice(self, acronym: str) -> str | None:
-        """The guide's word for an enumerated value, or else its number."""
+        """Return the guide's word for an enumerated value, or else its number."""
         number = self.integer(acronym)
         if number is None:
             return self.text(acronym)

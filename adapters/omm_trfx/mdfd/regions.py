@@ -1,4 +1,4 @@
-"""One book from the same item on several regional connections (Matching guide, 3.2.6)."""
+"""Keeps one book from the same item on several regional connections (Matching guide, 3.2.6)."""
 
 import datetime
 from collections.abc import Iterable
@@ -13,9 +13,9 @@ _NEVER = datetime.datetime.min.replace(tzinfo=datetime.UTC)
 
 
 class NewestBook:
-    """`book` is the newest Ok book of any region, and `region` says whose it is. Use it from one thread at a time.
+    """`book` is the newest Ok book of any region, and `region` names that region. Use it from one thread at a time.
 
-    It never goes back. If no region is Ok and as new as the last book, that book stays, as Suspect.
+    The book never goes back in time. If no region is Ok and as new as the last book, that book stays, as Suspect.
     """
 
     def __init__(self, item: str, regions: Iterable[str]) -> None:
@@ -34,9 +34,9 @@ class NewestBook:
         self._images[region].apply(message)
         self._books[region] = self._images[region].book
         last = self.book
-        usable = {name: book for name, book in self._books.items() if self._objection(book) is None}
+        usable = {name: book for name, book in self._books.items() if self._why_unusable(book) is None}
         if not usable:
-            self.book, self.region = attrs.evolve(last, state=self._doubt()), None
+            self.book, self.region = attrs.evolve(last, state=self._suspect_state()), None
             return None if self.book == last else self.book
         best = max(
             usable, key=lambda name: (_number(usable[name]), _times(usable[name]), name == self.region)
@@ -47,7 +47,7 @@ class NewestBook:
         self.book, self.region = usable[best], best
         return self.book
 
-    def _objection(self, book: MatchingBook) -> str | None:
+    def _why_unusable(self, book: MatchingBook) -> str | None:
         last = self.book
         if not book.state.ok:
             return book.state.text or str(book.state)
@@ -58,8 +58,8 @@ class NewestBook:
             return f"Its book, at SEQ_NO {book.seq_no}, is older than the last one shown"
         return None
 
-    def _doubt(self) -> omm.State:
-        text = "; ".join(f"{name}: {self._objection(book)}" for name, book in self._books.items())
+    def _suspect_state(self) -> omm.State:
+        text = "; ".join(f"{name}: {self._why_unusable(book)}" for name, book in self._books.items())
         states = [book.state for book in self._books.values()]
         if all(state.closed for state in states):
             return attrs.evolve(states[0], data=omm.DataState.SUSPECT, text=text)
@@ -67,7 +67,7 @@ class NewestBook:
 
 
 def _number(book: MatchingBook) -> tuple[datetime.date, int]:
-    """Numbers start again each week, so the week comes first."""
+    """Return a book's place in the sequence. Numbers start again each week, so the week comes first."""
     return week_of((book.time or _NEVER).date()), -1 if book.seq_no is None else book.seq_no
 
 
@@ -76,5 +76,5 @@ def _times(book: MatchingBook) -> tuple[datetime.datetime, datetime.datetime]:
 
 
 def _same(one: MatchingBook, other: MatchingBook) -> bool:
-    """Whether they differ at most in state, and in when their regions calculated them."""
+    """Return whether two books differ at most in their state and in when their regions calculated them."""
     return _number(one) == _number(other) and attrs.evolve(one, state=other.state, time=other.time) == other

@@ -1,9 +1,8 @@
-"""Logging in with the token from a FIX session (Matching guide, 3.1 and 4.7)."""
+"""Makes the login for the token from a FIX session (Matching guide, 3.1 and 4.7)."""
 
 import platform
 import re
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import omm
 
@@ -11,13 +10,13 @@ PREFIX = "RFA:"
 APPLICATION_ID = "174"
 
 
-class _Keywords(Mapping[str, Any]):
-    """Not a dict, which would print the token."""
+class _Keywords(Mapping[str, object]):
+    """A mapping that hides the token when it is printed, as a dict would not."""
 
-    def __init__(self, **keywords: Any) -> None:
+    def __init__(self, **keywords: object) -> None:
         self._keywords = keywords
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> object:
         return self._keywords[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -30,8 +29,8 @@ class _Keywords(Mapping[str, Any]):
         return repr(self._keywords | {"token": "(hidden)"})
 
 
-def login(token: str, *, position: str | None = None) -> Mapping[str, Any]:
-    """The keywords for a consumer, from Text(58) of the FIX logon. `position` defaults to this host's name."""
+def login(token: str, *, position: str | None = None) -> Mapping[str, object]:
+    """Return a consumer's keywords for the Text(58) of a FIX logon. `position` defaults to this host's name."""
     if not isinstance(token, str):
         raise omm.UsageError(f"a token is a str, not a {type(token).__name__}")
     bare = token.strip().removeprefix(PREFIX).strip()

@@ -6,5 +6,5 @@ _A_SATURDAY = datetime.date(1970, 1, 3)
 
 
 def week_of(day: datetime.date) -> datetime.date:
-    """The Saturday that begins the day's week. In UTC, nothing trades on a Saturday."""
+    """Return the Saturday that begins the day's week. In UTC, nothing trades on a Saturday."""
     return day - datetime.timedelta(min((day - _A_SATURDAY).days % 7, day.toordinal() - 1))

@@ -10,50 +10,57 @@ DEMO_TOKEN = "RFA:00000000-0000-4000-8000-000000000174"
 _LIKE_A_TOKEN = re.compile(f"{PREFIX}.*|[0-9a-f]{{8}}(-[0-9a-f]{{4}}){{3}}-[0-9a-f]{{12}}", re.I | re.S)
 
 
-def refusal(text: str) -> omm.State:
+def _not_entitled(text: str) -> omm.State:
     return omm.State("Closed", "Suspect", "NotEntitled", text)
 
 
-EXPIRED = refusal("The RFA token expired at the weekend: get a new one from the FIX gateway")
+EXPIRED = _not_entitled("The RFA token expired at the weekend: get a new one from the FIX gateway")
 
 
-class Grant(NamedTuple):
+class Entitlement(NamedTuple):
+    """What one token may see. A `week` or `instruments` of None sets no limit."""
+
     tcid: str
-    week: int | None = None  # None is any week
-    instruments: frozenset[str] | None = None  # None is all of them
+    week: int | None = None
+    instruments: frozenset[str] | None = None
 
-    def objection(self, unscreened: str, tcid: str) -> omm.State | None:
-        """Why it may not see this instrument's prices, screened for `tcid` if that is not empty."""
+    def refusal(self, unscreened: str, tcid: str) -> omm.State | None:
+        """Return why the token may not see an instrument's prices, which are screened if `tcid` is not empty."""
         if tcid not in ("", self.tcid):
-            return refusal(f"The token is of TCID {self.tcid}, so it cannot see prices screened for another")
+            return _not_entitled(
+                f"The token is of TCID {self.tcid}, so it cannot see prices screened for another"
+            )
         if self.instruments is not None and unscreened not in self.instruments:
-            return refusal(f"TCID {self.tcid} is not allowed to trade {unscreened}")
+            return _not_entitled(f"TCID {self.tcid} is not allowed to trade {unscreened}")
         return None
 
 
 class Access:
     def __init__(self, demo: bool) -> None:
-        self._demo = Grant("DEMO") if demo else None
-        self.grants: dict[str, Grant] = {}  # by token, without its prefix
+        self._demo = Entitlement("DEMO") if demo else None
+        self._entitlements: dict[str, Entitlement] = {}  # by token, without its prefix
         if self._demo is not None:
-            self.grants[DEMO_TOKEN.removeprefix(PREFIX)] = self._demo
+            self.add(DEMO_TOKEN, self._demo)
 
-    def judge(self, login: omm.Request, week: int) -> Grant | omm.State:
-        """What a login may do in this week, or why it is refused."""
+    def add(self, token: str, entitlement: Entitlement) -> None:
+        self._entitlements[token.removeprefix(PREFIX)] = entitlement
+
+    def authorize(self, login: omm.Request, week: int) -> Entitlement | omm.State:
+        """Return what a login may see in this week, or the state that refuses it."""
         name, attributes = login.name or "", login.attributes or omm.ElementList()
         for_matching = attributes.get("ApplicationId") == APPLICATION_ID
         by_name = login.name_type in (None, omm.UserType.NAME)
         if by_name and not for_matching and not _LIKE_A_TOKEN.fullmatch(name):
-            return self._demo or refusal("The login has no RFA token")
+            return self._demo or _not_entitled("The login has no RFA token")
         if name.startswith(PREFIX):
-            return refusal(f"The RFA token must be sent without its prefix {PREFIX}")
-        grant = self.grants.get(name)
-        if grant is None:
-            return refusal("The RFA token is not known")
-        if grant.week not in (None, week):
+            return _not_entitled(f"The RFA token must be sent without its prefix {PREFIX}")
+        entitlement = self._entitlements.get(name)
+        if entitlement is None:
+            return _not_entitled("The RFA token is not known")
+        if entitlement.week not in (None, week):
             return EXPIRED
         if not for_matching:
-            return refusal(f"The ApplicationId must be {APPLICATION_ID}")
+            return _not_entitled(f"The ApplicationId must be {APPLICATION_ID}")
         if not re.fullmatch(".+/net", str(attributes.get("Position"))):
-            return refusal("The Position must be an address or a host name, followed by /net")
-        return grant
+            return _not_entitled("The Position must be an address or a host name, followed by /net")
+        return entitlement

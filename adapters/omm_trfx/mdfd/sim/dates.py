@@ -13,66 +13,66 @@ _OPEN, _CLOSE = (24 + 19) * _HOUR_MS, (6 * 24 + 22) * _HOUR_MS  # Sunday 19:00 a
 _MONTHS = "JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"
 
 
-def moment(ms: int) -> datetime.datetime:
+def to_datetime(ms: int) -> datetime.datetime:
     return _EPOCH + ms * _MILLISECOND
 
 
 def week_start(ms: int) -> int:
-    return (week_of(moment(ms).date()) - _EPOCH.date()) // _MILLISECOND
+    return (week_of(to_datetime(ms).date()) - _EPOCH.date()) // _MILLISECOND
 
 
 def trading_hours(ms: int) -> tuple[int, int]:
-    """When trading opens and closes in the week of this time."""
+    """Return when trading opens and closes in the week of this time."""
     start = week_start(ms)
     return start + _OPEN, start + _CLOSE
 
 
 def value_dates(pair: Pair, day: datetime.date) -> list[str]:
-    """A spot pair's date, or a swap's near and far dates, as the summary spells them."""
-    today = _working(day)
-    spot = _after(today, 1 if pair.name.startswith("CAD") else 2)
+    """Return a spot pair's date, or a swap's near and far dates, as the text that a summary has."""
+    today = _working_day(day)
+    spot = _add_working_days(today, 1 if pair.name.startswith("CAD") else 2)
     if pair.is_swap:
         legs = _legs(*SWAP_TENORS[pair.tenor or ""][:2], today, spot)
     else:
-        legs = [today if pair.tenor == "T" else _after(today, 1) if pair.tenor == "TOM" else spot]
+        legs = [today if pair.tenor == "T" else _add_working_days(today, 1) if pair.tenor == "TOM" else spot]
     return [f"{leg.day:02} {_MONTHS[leg.month - 1]} {leg.year}" for leg in legs]
 
 
 def _legs(count: int, unit: str, today: datetime.date, spot: datetime.date) -> list[datetime.date]:
     match unit:
         case "ON":
-            return [today, _after(today, 1)]
+            return [today, _add_working_days(today, 1)]
         case "TN":
-            return [_after(today, 1), _after(today, 2)]
+            return [_add_working_days(today, 1), _add_working_days(today, 2)]
         case "CS":
             return [today, spot]
         case "SN" | "D":
-            return [spot, _after(spot, count)]
+            return [spot, _add_working_days(spot, count)]
         case "SW" | "W":
             return [spot, spot + 7 * count * _DAY]
         case "M" | "Y":
-            return [spot, _months_on(spot, count * (12 if unit == "Y" else 1))]
+            return [spot, _add_months(spot, count * (12 if unit == "Y" else 1))]
     quarters = (_third_wednesday(spot.year + year, month) for year in (0, 1) for month in (3, 6, 9, 12))
     return [spot, [day for day in quarters if day > spot][count - 1]]
 
 
-def _working(day: datetime.date, step: datetime.timedelta = _DAY) -> datetime.date:
+def _working_day(day: datetime.date, step: datetime.timedelta = _DAY) -> datetime.date:
     while day.weekday() >= calendar.SATURDAY:
         day += step
     return day
 
 
-def _after(day: datetime.date, working_days: int) -> datetime.date:
+def _add_working_days(day: datetime.date, working_days: int) -> datetime.date:
     for _ in range(working_days):
-        day = _working(day + _DAY)
+        day = _working_day(day + _DAY)
     return day
 
 
-def _months_on(day: datetime.date, months: int) -> datetime.date:
-    """A weekend moves it forward, unless that would leave the month."""
+def _add_months(day: datetime.date, months: int) -> datetime.date:
+    """Add months to a date. A result on a weekend moves forward, unless that would take it out of the month."""
     year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
     plain = datetime.date(year, month + 1, min(day.day, calendar.monthrange(year, month + 1)[1]))
-    return _working(plain) if _working(plain).month == plain.month else _working(plain, -_DAY)
+    return _working_day(plain) if _working_day(plain).month == plain.month else _working_day(plain, -_DAY)
 
 
 def _third_wednesday(year: int, month: int) -> datetime.date:

@@ -1,14 +1,13 @@
 """The simulator's symbol lists and its four models (Matching guide, appendices B to F)."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import omm
 from omm_trfx.mdfd.names import CONFIGURATION_ITEM, EVERYTHING, PRICE_SERVICE, AssetClassName, Model
 from omm_trfx.mdfd.sim.pairs import CURRENCIES, MINIMUM_QUANTITY, PAIRS, SWAP_TENORS, Pair
 
-_Fields = dict[str, Any]
-_PART_SIZE = 25  # so that the swaps come in parts
+_Fields = dict[str, object]
+_PART_SIZE = 25  # This makes the swaps come in parts.
 _SPOT, _SWAP = 1, 2  # the ids of the asset classes, and of their display groups
 _MAJORS, _OTHERS, _SWAPS = 11, 12, 13  # the ids of the market groups
 _CLS = {"USD", "EUR", "GBP", "JPY", "CHF", "CAD", "AUD", "NZD", "SEK", "MXN"}
@@ -137,7 +136,7 @@ def _configuration() -> omm.FieldList:
 
 
 def _presentation() -> omm.FieldList:
-    """Spot pairs are directly under their asset class, and swaps under a group for each pair."""
+    """Return the display tree. Spot pairs are directly under their asset class, and swaps in a group for each pair."""
     groups: dict[int, _Fields] = {
         key: {"MKTDGNAME": name, "PRNTGRPID": None, "DISPORD": key}
         for key, name in ((_SPOT, "FX Spot"), (_SWAP, "FX Swap"))

@@ -8,10 +8,10 @@ import attrs
 
 from omm_trfx.mdfd.names import AssetClassName, Symbol
 
-CYCLE_MS = 250  # the shortest conflation period
+CYCLE_MS = 250  # This is the shortest conflation period.
 MINIMUM_QUANTITY = 1
 CURRENCIES = "USD", "EUR", "GBP", "JPY", "CHF", "CAD", "AUD", "NZD", "SEK", "MXN", "CNY", "RUB"
-# The count, the unit and the rough length in days of each swap tenor, from the shortest to the longest.
+# Each swap tenor has its count, its unit and its rough length in days. The shortest comes first.
 SWAP_TENORS = {
     "ON": (1, "ON", 1),
     "TN": (1, "TN", 1),
@@ -32,7 +32,7 @@ SWAP_TENORS = {
 
 @attrs.frozen
 class Pair:
-    """Prices are counted in ticks, and amounts in millions. A swap's price is its forward points."""
+    """One instrument. Prices are counted in ticks, and amounts in millions. A swap's price is its forward points."""
 
     id: int
     base: str

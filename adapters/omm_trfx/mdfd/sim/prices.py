@@ -2,31 +2,30 @@
 
 from collections.abc import Set
 from decimal import Decimal
-from typing import Any
 
 import omm
 from omm_trfx.mdfd.book import BUY, GIVEN, PAID, SELL
 from omm_trfx.mdfd.pricing import regular_level, worst_price
 from omm_trfx.mdfd.sim import dates
-from omm_trfx.mdfd.sim.market import Beat, Deal, Side
+from omm_trfx.mdfd.sim.market import MarketTrade, OrderBook, Side
 from omm_trfx.mdfd.sim.pairs import MINIMUM_QUANTITY, Pair
 
-_Fields = dict[str, Any]
+_Fields = dict[str, object]
 _PERMISSION, _TEMPLATE = 7583, 153
 
 
 class PriceItem:
-    """One pair, unscreened or screened for a TCID. It begins by publishing `beat`.
+    """One pair, unscreened or screened for a TCID. It begins by publishing `book`.
 
     `credit` has the parties whose orders the TCID can match, and is None for an unscreened item.
     """
 
     def __init__(
-        self, service: omm.PublishedService, pair: Pair, name: str, beat: Beat, credit: Set[int] | None
+        self, service: omm.PublishedService, pair: Pair, name: str, book: OrderBook, credit: Set[int] | None
     ) -> None:
         self.pair = pair
-        self.ms = beat.ms
-        self._summary, self._levels = _shown(pair, beat, credit)
+        self.ms = book.ms
+        self._summary, self._levels = _shown(pair, book, credit)
         entries = [_entry(omm.MapAction.ADD, key, fields) for key, fields in self._levels.items()]
         self._item = service.publish(name, _map(entries, self._summary), domain=omm.Domain.MARKET_BY_PRICE)
 
@@ -34,9 +33,9 @@ class PriceItem:
     def watched(self) -> bool:
         return self._item.watched
 
-    def update(self, beat: Beat, credit: Set[int] | None) -> None:
+    def update(self, book: OrderBook, credit: Set[int] | None) -> None:
         """Send only what has changed."""
-        summary, levels = _shown(self.pair, beat, credit)
+        summary, levels = _shown(self.pair, book, credit)
         entries = []
         for key, fields in levels.items():
             if key not in self._levels:
@@ -47,7 +46,7 @@ class PriceItem:
         changes = _changes(self._summary, summary)
         if "VALUE_TS1" in changes or "VALUE_DT1" in changes:  # Every trade has both (4.1.1).
             changes |= {name: summary[name] for name in ("VALUE_DT1", "VALUE_TS1")}
-        self.ms, self._summary, self._levels = beat.ms, summary, levels
+        self.ms, self._summary, self._levels = book.ms, summary, levels
         self._item.update(_map(entries, changes), update_type=omm.UpdateType.QUOTE, do_not_ripple=True)
 
 
@@ -60,15 +59,16 @@ def _entry(action: omm.MapAction, key: bytes, fields: _Fields) -> omm.MapEntry:
 
 
 def _map(entries: list[omm.MapEntry], summary: _Fields) -> omm.Map:
-    # Entries have no order (5.2.2). One that follows neither price nor action shows up a client that assumes one.
+    # Entries have no order (5.2.2). Sorting by neither price nor action exposes a client that assumes an order.
     entries.sort(key=lambda entry: entry.key[::-1])
     return omm.Map(entries, omm.FieldList(summary), omm.DataType.BUFFER)
 
 
-def _shown(pair: Pair, beat: Beat, credit: Set[int] | None) -> tuple[_Fields, dict[bytes, _Fields]]:
-    summary, levels = _summary(pair, beat), {}
+def _shown(pair: Pair, book: OrderBook, credit: Set[int] | None) -> tuple[_Fields, dict[bytes, _Fields]]:
+    """Return the summary, and the levels by their keys."""
+    summary, levels = _summary(pair, book), {}
     reach, worst_reach = pair.price(pair.threshold), pair.price(pair.worst_price_ticks)
-    for orders, letter, side, worst in (beat.bids, "B", BUY, "BID"), (beat.asks, "S", SELL, "ASK"):
+    for orders, letter, side, worst in (book.bids, "B", BUY, "BID"), (book.asks, "S", SELL, "ASK"):
         available = _available(pair, orders, credit)
         for price, sizes in available[: pair.depth]:
             if abs(price - available[0][0]) <= reach:
@@ -96,8 +96,8 @@ def _available(pair: Pair, side: Side, credit: Set[int] | None) -> list[tuple[De
     ]
 
 
-def _summary(pair: Pair, beat: Beat) -> _Fields:
-    day = dates.moment(beat.ms).date()
+def _summary(pair: Pair, book: OrderBook) -> _Fields:
+    day = dates.to_datetime(book.ms).date()
     return {
         "PROD_PERM": _PERMISSION,
         "RDNDISPLAY": _TEMPLATE,
@@ -109,26 +109,26 @@ def _summary(pair: Pair, beat: Beat) -> _Fields:
         "TRD_UNITS": pair.places,
         "PRICE_CONV": "Normal",
         "TENOR": pair.tenor or "SPOT",
-        **_last_trade(pair, beat.last),
+        **_last_trade(pair, book.last_trade),
         "LOTSZUNITS": "USD",
         "LOT_SIZE": MINIMUM_QUANTITY,
         "QUOTE_DATE": day,
-        "QUOTIM_MS": beat.ms % 86_400_000,
+        "QUOTIM_MS": book.ms % 86_400_000,
         "STD_AMOUNT": pair.standard,
         "REG_AMOUNT": pair.regular,
         "BOOK_DEPTH": pair.depth,
         "PRICETHOLD": pair.price(pair.threshold),
-        "SEQ_NO": beat.number,
+        "SEQ_NO": book.number,
     }
 
 
-def _last_trade(pair: Pair, deal: Deal | None) -> _Fields:
-    if deal is None:
+def _last_trade(pair: Pair, trade: MarketTrade | None) -> _Fields:
+    if trade is None:
         return dict.fromkeys(("PRIMACT_1", "ACT_TP_1", "VALUE_DT1", "VALUE_TS1"))
-    when = dates.moment(deal.ms)
+    when = dates.to_datetime(trade.ms)
     return {
-        "PRIMACT_1": pair.price(deal.ticks),
-        "ACT_TP_1": PAID if deal.paid else GIVEN,
+        "PRIMACT_1": pair.price(trade.ticks),
+        "ACT_TP_1": PAID if trade.paid else GIVEN,
         "VALUE_DT1": when.date(),
         "VALUE_TS1": when.time(),
     }

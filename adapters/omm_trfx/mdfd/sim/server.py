@@ -9,8 +9,8 @@ from typing import Self
 import omm
 from omm_trfx.mdfd.names import EVERYTHING, PRICE_SERVICE, SYMBOL_SERVICE, Model, check_tcid
 from omm_trfx.mdfd.sim import dates, lists
-from omm_trfx.mdfd.sim.access import EXPIRED, Access, Grant
-from omm_trfx.mdfd.sim.market import Market, inspected_at
+from omm_trfx.mdfd.sim.access import EXPIRED, Access, Entitlement
+from omm_trfx.mdfd.sim.market import Market, last_conflation
 from omm_trfx.mdfd.sim.pairs import CYCLE_MS, PAIRS
 from omm_trfx.mdfd.sim.prices import PriceItem
 from omm_trfx.mdfd.tokens import PREFIX
@@ -27,7 +27,7 @@ class Simulator:
     `clock` returns seconds since 1970 in UTC. Without one, the time begins on a Monday morning and moves by a
     conflation cycle each quarter of a second. With `demo`, a login that has no token gets the demo one.
 
-    The methods only leave word for the provider's timer and hooks, so any thread may call them.
+    Any thread may call the methods, because they only set what the provider's timer and hooks will read.
     """
 
     def __init__(
@@ -43,7 +43,7 @@ class Simulator:
         self._market = Market(seed)
         self._access = Access(demo)
         self._serials = itertools.count()
-        self._items: dict[str, PriceItem] = {}  # those that are kept up to date
+        self._items: dict[str, PriceItem] = {}  # These are kept up to date.
         self._no_credit: set[str] = set()
         self._up = self._wanted_up = True
         if clock is None:
@@ -73,7 +73,7 @@ class Simulator:
         self.provider.close()
 
     def issue_token(self, tcid: str, *, instruments: Iterable[str] | None = None) -> str:
-        """What Text(58) of a FIX logon would hold. It lasts until the weekend, and can be limited to some books."""
+        """Return what Text(58) of a FIX logon would hold. The token lasts until the weekend, and can be limited."""
         check_tcid(tcid)
         if isinstance(instruments, str) or not isinstance(instruments, Iterable | None):
             raise omm.UsageError(f"instruments is a list of unscreened names, not {instruments!r}")
@@ -81,14 +81,19 @@ class Simulator:
         for name in sorted((allowed or frozenset()) - _PAIRS.keys(), key=str):
             raise omm.UsageError(f"the simulator has no unscreened instrument {name!r}")
         week = dates.week_start(self._now())
-        token = str(uuid.UUID(bytes=self._market.draw("token", tcid, week, next(self._serials)), version=4))
-        self._access.grants[token] = Grant(tcid, week, allowed)
+        token = str(
+            uuid.UUID(bytes=self._market.random_bytes("token", tcid, week, next(self._serials)), version=4)
+        )
+        self._access.add(token, Entitlement(tcid, week, allowed))
         return PREFIX + token
 
     def set_credit(self, tcid: str, available: bool) -> None:
-        """Without credit, a TCID's screened books are empty from their next update."""
+        """Give a TCID credit or take it away. Without it, its screened books are empty from their next update."""
         check_tcid(tcid)
-        self._no_credit.discard(tcid) if available else self._no_credit.add(tcid)
+        if available:
+            self._no_credit.discard(tcid)
+        else:
+            self._no_credit.add(tcid)
 
     def set_up(self, up: bool) -> None:
         """From the next cycle, take the price service down, which makes its books Suspect, or bring it back."""
@@ -110,8 +115,8 @@ class Simulator:
         if self._up:
             # After an outage the books move on while still Suspect, so that no old one is refreshed as Ok.
             for name, item in self._items.items():
-                if (ms := inspected_at(item.pair, now)) != item.ms:
-                    item.update(self._market.beat(item.pair, ms), self._credit(name))
+                if (ms := last_conflation(item.pair, now)) != item.ms:
+                    item.update(self._market.order_book(item.pair, ms), self._credit(name))
         if self._up != was_up:
             self._prices.set_up(self._up, "The server has lost its connection to Matching")
 
@@ -132,29 +137,29 @@ class Simulator:
 
     def _on_login(self, login: omm.Request) -> omm.State | None:
         self._check_week()
-        verdict = self._access.judge(login, self._week)
-        return verdict if isinstance(verdict, omm.State) else None
+        outcome = self._access.authorize(login, self._week)
+        return outcome if isinstance(outcome, omm.State) else None
 
     def _on_request(self, request: omm.Request, login: omm.Request) -> omm.State | None:
-        """A book is made only while someone wants it. Any other name is left to end as NotFound."""
+        """Publish a book when it is requested. Any other name is left to end as NotFound."""
         now = self._check_week()
-        grant = self._access.judge(login, self._week)
-        if isinstance(grant, omm.State):
-            return grant
+        entitlement = self._access.authorize(login, self._week)
+        if isinstance(entitlement, omm.State):
+            return entitlement
         name = request.name or ""
         instrument, equals, tcid = name.partition("=")
         pair = _PAIRS.get(instrument + equals)
         if request.domain != omm.Domain.MARKET_BY_PRICE or pair is None:
             return None
-        objection = grant.objection(pair.name, tcid)
-        if objection is None and not (name in self._items and self._items[name].watched):
-            beat = self._market.beat(pair, inspected_at(pair, now))
-            self._items[name] = PriceItem(self._prices, pair, name, beat, self._credit(name))
-        return objection
+        refusal = entitlement.refusal(pair.name, tcid)
+        if refusal is None and not (name in self._items and self._items[name].watched):
+            book = self._market.order_book(pair, last_conflation(pair, now))
+            self._items[name] = PriceItem(self._prices, pair, name, book, self._credit(name))
+        return refusal
 
 
 def open_source(target: str | None, *, seed: int | str = 0) -> omm.Provider:
-    """The adapter behind `sim:mdfd`."""
+    """Open `sim:mdfd`."""
     if target is not None:
         raise ValueError("Matching Data Feed Direct has no captures; its simulator is sim:mdfd")
     if isinstance(seed, str) and re.fullmatch("-?[0-9]{1,40}", seed):
