@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from functools import cached_property
 
 from omm import log
-from omm.channels.tcp.address import DEFAULT_PORT, is_loopback, parse_address, spell
+from omm.channels import format_address, is_loopback, parse_address
+from omm.channels.rssl import DEFAULT_PORT
 from omm.compat.config import logins
 from omm.compat.config.entries import ConfigError, Entry
 from omm.compat.config.logins import Keywords
@@ -85,7 +86,7 @@ class Connection(Node):
         servers = []
         for server in filter(None, re.split(r"[,;\s]+", entry.value)):
             try:
-                servers.append(spell(parse_address(server, port)))
+                servers.append(format_address(parse_address(server, port)))
             except SourceError as cause:
                 raise entry.error(f"is wrong: {cause}") from None
         if not servers:
@@ -144,7 +145,7 @@ class Connection(Node):
         if self.type == "OMM" or self.flag(_ALLOW_CLEARTEXT) or not logins.needs_encryption(login):
             return
         for server in self.servers():
-            if not is_loopback(parse_address(server)[0]):
+            if not is_loopback(parse_address(server, DEFAULT_PORT)[0]):
                 raise self.error(
                     f"the connection {self.name} would send a password or a token to {server} in the clear:"
                     f" on a network that you trust, set {_ALLOW_CLEARTEXT} = true; {_USE_TLS}"
@@ -175,12 +176,12 @@ class SessionConfig:
             connection.check_secrecy(keywords)
         return source, keywords
 
-    def publisher(self, login: Keywords | None = None) -> tuple[list[str], Keywords, Keywords]:
-        """Return the servers, the link's keywords and the login's keywords for a non-interactive provider."""
+    def publisher(self, login: Keywords | None = None) -> tuple[str, Keywords]:
+        """Return the hub's URL and the keywords for a non-interactive provider, as `consumer` does."""
         connection = self.connections[0]
         keywords = logins.combine(connection.login_keywords(), login or {})
         connection.check_secrecy(keywords)
-        return connection.servers(), connection.link_keywords(), keywords
+        return "rssl://" + ",".join(connection.servers()), connection.link_keywords() | keywords
 
     def connection_name(self, server: str) -> str:
         """Return the name of the connection that lists this server, or else of the first connection."""

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Collection, Iterable
 
+from omm.channels import format_address
 from omm.compat.config import Connection, Keywords
 from omm.compat.pyrfa.clients import Clients
 from omm.compat.pyrfa.event_queue import BATCH
@@ -48,7 +49,7 @@ class InteractiveProvider:
         self.store = ItemStore(self._provider, connection.get("vendorName") or "")
         self.store.offer(service, DOMAINS)
         host, port = connection.get("interfaceName"), connection.port()
-        address = port if host is None else f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+        address = port if host is None else format_address((host, port))
         # A configuration that names an interface accepts that others may connect.
         self._server = Server(self._provider, rssl=address, allow_anyone=host is not None)
 

@@ -5,8 +5,7 @@ import time
 from collections.abc import Collection, Iterable
 
 from omm import log
-from omm.channels.rssl.client import link_options
-from omm.channels.tcp.address import parse_address
+from omm.channels.rssl import RsslChannel
 from omm.compat.config import Keywords, SessionConfig
 from omm.compat.pyrfa.formatting import Row
 from omm.compat.pyrfa.item_store import CLOSED, ItemStore
@@ -16,7 +15,7 @@ from omm.dictionary import Dictionary
 from omm.errors import OmmError, UsageError
 from omm.model.messages import Domain
 from omm.model.state import State
-from omm.provider import Options, Provider
+from omm.provider import Provider
 from omm.server.publish import RtdsPublisher
 
 
@@ -47,12 +46,14 @@ class NonInteractiveProvider:
         """Return once a hub has accepted the login, and raise if none does."""
         if self._publisher is not None and self._failure is None:
             return
-        servers, link_keywords, login_keywords = self._session.publisher(login)
+        url, keywords = self._session.publisher(login)
+        settings, link_keywords = Settings.split(keywords)
+        hub = RsslChannel(url, link_keywords)
         publisher = RtdsPublisher(
             self._provider,
-            [parse_address(server) for server in servers],
-            link_options(Options(link_keywords, lambda _name: "the connection")),
-            Settings.split(login_keywords)[0],
+            hub.addresses,
+            hub.link_options,
+            settings,
             on_login=lambda _peer: self._answered.set(),
         )
         with self.store.lock:
