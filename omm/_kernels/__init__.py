@@ -1,0 +1,13 @@
+"""Native code for the busiest loops. Each kernel `NAME_native.pyx` has its reference in plain Python, `NAME.py`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from omm.native import why_plain
+
+if TYPE_CHECKING or why_plain(Path(__file__).parent):
+    from omm._kernels.field_index import FieldIndex
+else:
+    from omm._kernels.field_index_native import FieldIndex
+
+__all__ = ["FieldIndex"]
