@@ -4,16 +4,16 @@ import datetime
 import difflib
 from collections.abc import Iterator, Mapping
 from decimal import Decimal, InvalidOperation
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from omm.dictionary import Dictionary, FieldDef
 from omm.errors import UsageError
-from omm.model.values import Container, Value, listing_of, plain, type_of, typed
-from omm.primitives import DataType, DateTime, Rmtes, Time, real_of
+from omm.model.values import Container, Value, listing_of, plain, rmtes_text, type_of
+from omm.primitives import TEXT_TYPES, DataType, DateTime, Rmtes, Time, real_of
 
 FieldKey = int | str  # a field's id, or the name of a field that came in JSON and has no id
 
-_TEXTS = DataType.ASCII_STRING, DataType.UTF8_STRING, DataType.XML, DataType.JSON
+_TEXTS = *TEXT_TYPES, DataType.XML, DataType.JSON
 _BUFFERS = DataType.BUFFER, DataType.OPAQUE, DataType.ANSI_PAGE
 
 
@@ -131,10 +131,12 @@ def no_such_field(name: str, dictionary: Dictionary) -> str:
     return f"the dictionary has no field {name!r}" + (f"; did you mean {', '.join(close)}?" if close else "")
 
 
-def convert(value: object, field: FieldDef, dictionary: Dictionary) -> object:
+def convert(value: object, field: FieldDef, dictionary: Dictionary) -> Value:
     """Give a value the type of its field, or raise `UsageError`."""
-    if value is None or (isinstance(value, str) and field.type is DataType.RMTES_STRING):
-        return typed(value, field.type, field.acronym)
+    if value is None:
+        return None
+    if isinstance(value, str) and field.type is DataType.RMTES_STRING:
+        return rmtes_text(value, field.acronym)
     try:
         converted = _converted(value, field, dictionary)
     except (InvalidOperation, UsageError):
@@ -144,7 +146,7 @@ def convert(value: object, field: FieldDef, dictionary: Dictionary) -> object:
     return converted
 
 
-def _converted(value: object, field: FieldDef, dictionary: Dictionary) -> object:
+def _converted(value: object, field: FieldDef, dictionary: Dictionary) -> Value:
     """Return the value in its field's type, or None if it does not fit."""
     match field.type, value:
         case DataType.REAL, float(number):
@@ -174,4 +176,4 @@ def _converted(value: object, field: FieldDef, dictionary: Dictionary) -> object
             return value if field.type in _TEXTS else None
         case _, bytes():
             return value if field.type in _BUFFERS else None
-    return value if type_of(value) is field.type else None
+    return cast(Value, value) if type_of(value) is field.type else None

@@ -117,11 +117,15 @@ def typed(value: object, data_type: DataType | None, place: str) -> object:
     if isinstance(value, float) and data_type is DataType.REAL:
         return real_of(value)
     if isinstance(value, str) and data_type is DataType.RMTES_STRING:
-        # A command in the text would mean something else on each transport.
-        if rmtes.looks_partial(value):
-            raise UsageError(f"{place}: a str is text, so give a partial update as bytes or as an omm.Rmtes")
-        return rmtes.as_text(value)
+        return rmtes_text(value, place)
     return value
+
+
+def rmtes_text(text: str, place: str) -> str:
+    """Make a `str` fit for an RMTES value. A command in it would mean something else on each transport."""
+    if rmtes.looks_partial(text):
+        raise UsageError(f"{place}: a str is text, so give a partial update as bytes or as an omm.Rmtes")
+    return rmtes.as_text(text)
 
 
 def check_payload(value: object, place: str) -> None:

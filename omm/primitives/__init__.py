@@ -4,7 +4,7 @@ Dictionaries are built on these, and `omm.model` on both. Other code imports the
 """
 
 from omm.primitives import rmtes
-from omm.primitives.data_types import DataType, Misfit, Primitive
+from omm.primitives.data_types import TEXT_TYPES, DataType, Misfit, Primitive
 from omm.primitives.names import Named, squash
 from omm.primitives.numbers import EnumValue, real_of
 from omm.primitives.qos import Qos, Rate, Timeliness
@@ -25,6 +25,7 @@ from omm.primitives.times import DateTime, PartialDate, Time
 
 __all__ = [
     "OK",
+    "TEXT_TYPES",
     "DataState",
     "DataType",
     "DateTime",

@@ -49,6 +49,9 @@ class DataType(Named):
         return "UInt" if self is DataType.UINT else super().__str__()
 
 
+TEXT_TYPES = DataType.ASCII_STRING, DataType.UTF8_STRING, DataType.RMTES_STRING
+
+
 class Misfit(bytes):
     """The text of a value that came in JSON and does not fit its field's type. These bytes are not RWF."""
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import omm
-from omm.model.views import narrowed
+from omm.model import Cache, narrowed
 from tests.consumer.watchlist.rig import ADD, DELETE, UPDATE, Rig, rows
 
 TRADES, SIZES = [6, 7, 8, 9, 10], [30, 31]
@@ -106,3 +106,17 @@ def test_merged_maps_end_true_and_in_order_with_our_provider_or_any_other(first,
         expected = truth if scripted else rig.open(domain=9).image
         assert rows_of(client.image.payload) == rows_of(expected.payload)
         assert dict(expected.entries) == dict(truth.entries)
+
+
+@given(entries, entries)
+def test_a_prepared_change_alters_nothing_until_it_is_committed_and_may_be_committed_twice(first, second):
+    cache, model = Cache(), {}
+    cache.apply(omm.Refresh(payload=as_map(first)))
+    change_rows(model, first)
+    change = cache.prepare(omm.Update(payload=as_map(second)))
+    assert rows_of(cache.payload) == list(model.items())
+    change_rows(model, second)
+    cache.commit(change)
+    assert rows_of(cache.payload) == list(model.items())
+    cache.commit(change)
+    assert dict(rows_of(cache.payload)) == model

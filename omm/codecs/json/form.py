@@ -1,193 +1,122 @@
-"""Messages in the JSON form of the WebSocket API (`tr_json2`), with numbers written exactly."""
+"""Turns a message into the plain values of its JSON form, with every number exact."""
 
 import base64
+import datetime
 import math
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from functools import cache
 from ipaddress import IPv4Address
-from typing import Any, cast
+from typing import cast
 
 import attrs
 import msgspec
 
-from omm.model.containers import (
+from omm.codecs.json.headers import PLAIN_MEMBERS
+from omm.model import (
+    Ack,
     Array,
     Container,
+    DataType,
+    DateTime,
+    Domain,
     ElementList,
-    FilterList,
+    Entry,
+    EnumValue,
+    FieldList,
     Map,
+    Message,
+    Named,
+    PartialDate,
+    Qos,
+    Request,
     Series,
+    State,
+    Table,
+    Time,
+    Update,
     Vector,
+    check_payload,
     place_of,
+    state_of,
+    summary_of,
     type_of,
 )
-from omm.model.fields import FieldList
-from omm.model.messages import Ack, Domain, Message, Request, Update
-from omm.model.names import Named
-from omm.model.primitives import DataType, EnumValue, Qos
-from omm.model.state import State
-from omm.model.values import check_payload
 
 Json = bool | int | float | Decimal | str | Sequence["Json"] | Mapping[str, "Json"] | None
 JsonObject = dict[str, Json]
 
 encoder = msgspec.json.Encoder(decimal_format="number")
 
-_KEY = {"service": "Service", "name": "Name", "name_type": "NameType", "filter": "Filter"}
-_KEY |= {"identifier": "Identifier", "attributes": "Elements"}
-# A member is left out at its default, which is the same in the model and in the protocol.
-MEMBERS = {
-    "streaming": "Streaming",
-    "pause": "Pause",
-    "refresh": "Refresh",
-    "qos": "Qos",
-    "worst_qos": "WorstQos",
-    "private": "Private",
-    "solicited": "Solicited",
-    "complete": "Complete",
-    "clear_cache": "ClearCache",
-    "do_not_cache": "DoNotCache",
-    "do_not_conflate": "DoNotConflate",
-    "do_not_ripple": "DoNotRipple",
-    "part_number": "PartNumber",
-    "seq_num": "SeqNumber",
-    "secondary_seq_num": "SecSeqNumber",
-    "post_id": "PostID",
-    "ack": "Ack",
-    "ack_id": "AckID",
-    "nak_code": "NakCode",
-    "text": "Text",
-    "qualified": "Qualified",
-    "discardable": "Discardable",
-    "permission_data": "PermData",
-    "extended_header": "ExtHdr",
-    "post_user_rights": "PostUserRights",
-    "conflation_in_updates": "ConfInfoInUpdates",
+_KEY_LABELS = {
+    "service": "Service",
+    "name": "Name",
+    "name_type": "NameType",
+    "filter": "Filter",
+    "identifier": "Identifier",
+    "attributes": "Elements",
 }
-_CONTAINERS = {DataType.FIELD_LIST: "Fields", DataType.ELEMENT_LIST: "Elements", DataType.MSG: "Message"}
+_PLACE_LABELS = {"key": "Key", "index": "Index", "id": "ID"}
+_TYPE_NAMES = {DataType.FIELD_LIST: "Fields", DataType.ELEMENT_LIST: "Elements", DataType.MSG: "Message"}
 
 
-def dumps(value: Any) -> str:
-    """One line of JSON from plain values, with each `Decimal` as a number."""
+def dumps(value: object) -> str:
+    """Write plain values as one line of JSON, with each `Decimal` as a number."""
     return encoder.encode(value).decode()
 
 
 def type_name(data_type: DataType) -> str:
-    return _CONTAINERS.get(data_type) or str(data_type)
+    return _TYPE_NAMES.get(data_type) or str(data_type)
 
 
 @cache
-def _defaults(kind: Any) -> list[tuple[str, Any]]:
-    return [(field.name, field.default) for field in attrs.fields(kind) if field.name in MEMBERS]
+def _plain_members(message_class: type) -> list[tuple[str, str, object]]:
+    """List the name, the label and the default of each plain member of a class."""
+    labels = {member.name: member.label for member in PLAIN_MEMBERS}
+    return [
+        (each.name, labels[each.name], each.default)
+        for each in attrs.fields(message_class)
+        if each.name in labels
+    ]
 
 
 class Form:
-    """Turns a message into plain values."""
+    """Makes the form that people read, as the commands print it. `writing.py` adapts it for the wire."""
 
-    def message(self, message: Message) -> dict[str, Any]:
-        form: dict[str, Any] = {"ID": message.stream_id, "Type": type(message).__name__}
+    def message(self, message: Message) -> JsonObject:
+        form: JsonObject = {"ID": message.stream_id, "Type": type(message).__name__}
         if message.domain != Domain.MARKET_PRICE:
-            # The protocol names no others.
-            named = isinstance(message.domain, Domain) and message.domain < 128
-            form["Domain"] = str(message.domain) if named else int(message.domain)
-        if key := {
-            label: self.value(part)
-            for name, label in _KEY.items()
-            if (part := getattr(message, name)) is not None
-        }:
-            form["Key"] = key
-        if (state := getattr(message, "state", None)) is not None:
-            form["State"] = self.value(state)
+            # The protocol has names only for the standard domains.
+            has_name = isinstance(message.domain, Domain) and message.domain < 128
+            form["Domain"] = str(message.domain) if has_name else int(message.domain)
+        form |= self._present({"Key": self.key(message), "State": state_of(message)})
         if isinstance(message, Request):
             if message.view is not None:
                 form["View"] = list(message.view)
             if message.priority is not None:
-                form["Priority"] = dict(zip(("Class", "Count"), message.priority, strict=True))
+                form["Priority"] = {"Class": message.priority[0], "Count": message.priority[1]}
         if isinstance(message, Update):
             form["UpdateType"] = self.value(message.update_type)
             if message.conflation_count is not None:
                 form["ConflationInfo"] = {"Count": message.conflation_count, "Time": message.conflation_time}
         if (user := getattr(message, "post_user", None)) is not None:
             form["PostUserInfo"] = {"Address": str(IPv4Address(user[0])), "UserID": user[1]}
-        for name, default in _defaults(cast(Any, type(message))):
+        message_class: type = type(message)
+        for name, label, default in _plain_members(message_class):
             if (value := getattr(message, name)) != default:
-                form[MEMBERS[name]] = self.value(value)
+                form[label] = self.value(value)
         if isinstance(message, Ack):
             form["AckID"] = message.ack_id
         return form | self._payload(message.payload)
 
-    def _payload(self, payload: Any) -> dict[str, Any]:
-        if payload is None:
-            return {}
-        if not isinstance(payload, Container):
-            check_payload(payload, "a payload")
-            return {"Opaque" if isinstance(payload, bytes) else "Xml": self.value(payload)}
-        return {type_name(payload.data_type): self.value(payload)}
+    def key(self, message: Message) -> JsonObject | None:
+        return self._present({label: getattr(message, name) for name, label in _KEY_LABELS.items()}) or None
 
-    def value(self, value: Any) -> Any:
-        if value is None or type(value) is int or (type(value) is Decimal and value.is_finite()):
-            return value
-        if isinstance(value, Container):
-            return self._container(value)
-        if isinstance(value, EnumValue):
-            return int(value) if value.display is None else value.display
-        if isinstance(value, Named | str):
-            return str(value)
-        if isinstance(value, Decimal | float) and not math.isfinite(value):
-            return "NaN" if math.isnan(value) else "Inf" if value > 0 else "-Inf"
-        if isinstance(value, bytes):
-            return base64.b64encode(value).decode()
-        if isinstance(value, State):
-            form = {
-                "Stream": value.stream,
-                "Data": value.data,
-                "Code": value.code or None,
-                "Text": value.text or None,
-            }
-            return self._present(form)
-        if isinstance(value, Qos):
-            rare = {"Dynamic": value.dynamic, "TimeInfo": value.time_info, "RateInfo": value.rate_info}
-            form = {"Timeliness": value.timeliness, "Rate": value.rate}
-            return self._present(form | {name: each or None for name, each in rare.items()})
-        return value.isoformat() if hasattr(value, "isoformat") else value
-
-    def _present(self, members: dict[str, Any]) -> dict[str, Any]:
-        return {name: self.value(value) for name, value in members.items() if value is not None}
-
-    def fields(self, fields: FieldList) -> dict[str, Any]:
+    def fields(self, fields: FieldList) -> JsonObject:
         return {str(name): self.value(each) for name, each in fields.items()}
 
-    def _container(self, value: Container) -> Any:
-        if isinstance(value, FieldList):
-            return self.fields(value)
-        if isinstance(value, ElementList):
-            return {name: self._element(each, value.type_of(name)) for name, each in value.items()}
-        if isinstance(value, Array):
-            head = self._present({"Type": value.item_type, "Length": value.item_length or None})
-            return head | {"Data": [self.value(item) for item in value]}
-        if isinstance(value, Message):
-            return self.message(value)
-        assert isinstance(value, Map | Series | Vector | FilterList)
-        form = self._present({"CountHint": value.total_count_hint})
-        if isinstance(value, Map):
-            form |= self._present({"KeyType": value.key_type, "KeyFieldID": value.key_field_id})
-        if isinstance(value, Vector) and value.sortable:
-            form["SupportSorting"] = True
-        if not isinstance(value, FilterList) and value.summary is not None:
-            form["Summary"] = self._payload(value.summary)
-        return form | {
-            "Entries": [
-                self._payload(entry) if isinstance(value, Series) else self._entry(entry) for entry in value
-            ]
-        }
-
-    def _entry(self, entry: Any) -> dict[str, Any]:
-        place = {"key": "Key", "index": "Index", "id": "ID"}[place_of(entry)[0]]
-        form = {"Action": str(entry.action), place: self.value(place_of(entry)[1])}
-        return form | self._present({"PermData": entry.permission_data}) | self._payload(entry.value)
-
-    def _element(self, value: Any, data_type: DataType) -> Any:
+    def element(self, value: object, data_type: DataType) -> Json:
+        """Write an element. It states its type, unless it is the number or the text that a reader would assume."""
         if (
             data_type in (DataType.UINT, DataType.ASCII_STRING)
             and type_of(value) is data_type
@@ -195,6 +124,78 @@ class Form:
         ):
             return self.value(value)
         return {"Type": type_name(data_type), "Data": self.value(value)}
+
+    def value(self, value: object) -> Json:
+        if value is None or type(value) is int or (type(value) is Decimal and value.is_finite()):
+            return value
+        match value:
+            case EnumValue():
+                return int(value) if value.display is None else value.display
+            case str() | Named():
+                return str(value)
+            case Container():
+                return self._container(value)
+            case Decimal() | float() if not math.isfinite(value):
+                return "NaN" if math.isnan(value) else "Inf" if value > 0 else "-Inf"
+            case bytes():
+                return base64.b64encode(value).decode()
+            case datetime.date() | datetime.time() | PartialDate() | Time() | DateTime():
+                return value.isoformat()
+            case State(stream, data, code, text):
+                return self._present(
+                    {"Stream": stream, "Data": data, "Code": code or None, "Text": text or None}
+                )
+            case Qos(timeliness, rate, dynamic, time_info, rate_info):
+                rare = {
+                    "Dynamic": dynamic or None,
+                    "TimeInfo": time_info or None,
+                    "RateInfo": rate_info or None,
+                }
+                return self._present({"Timeliness": timeliness, "Rate": rate, **rare})
+        # What is left is JSON already, or else the JSON encoder refuses it.
+        return cast(Json, value)
+
+    def _present(self, members: Mapping[str, object]) -> JsonObject:
+        return {label: self.value(value) for label, value in members.items() if value is not None}
+
+    def _payload(self, payload: object) -> JsonObject:
+        if isinstance(payload, Container):
+            return {type_name(payload.data_type): self.value(payload)}
+        check_payload(payload, "a payload")
+        return self._present({"Opaque" if isinstance(payload, bytes) else "Xml": payload})
+
+    def _container(self, value: Container) -> Json:
+        if isinstance(value, FieldList):
+            return self.fields(value)
+        if isinstance(value, ElementList):
+            return {name: self.element(each, value.type_of(name)) for name, each in value.items()}
+        if isinstance(value, Array):
+            items = [self.value(item) for item in value]
+            return self._present(
+                {"Type": value.item_type, "Length": value.item_length or None, "Data": items}
+            )
+        if isinstance(value, Message):
+            return self.message(value)
+        assert isinstance(value, Table)
+        return self._table(value)
+
+    def _table(self, table: Table) -> JsonObject:
+        form = self._present({"CountHint": table.total_count_hint})
+        if isinstance(table, Map):
+            form |= self._present({"KeyType": table.key_type, "KeyFieldID": table.key_field_id})
+        if isinstance(table, Vector) and table.sortable:
+            form["SupportSorting"] = True
+        if (summary := summary_of(table)) is not None:
+            form["Summary"] = self._payload(summary)
+        form["Entries"] = (
+            [*map(self._payload, table)] if isinstance(table, Series) else [*map(self._entry, table)]
+        )
+        return form
+
+    def _entry(self, entry: Entry) -> JsonObject:
+        name, place = place_of(entry)
+        form: JsonObject = {"Action": str(entry.action), _PLACE_LABELS[name]: self.value(place)}
+        return form | self._present({"PermData": entry.permission_data}) | self._payload(entry.value)
 
 
 to_json = Form().message

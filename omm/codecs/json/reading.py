@@ -1,117 +1,72 @@
-"""From JSON to messages (sections 20 to 29). A missing member has its default, and a strange one is ignored."""
+"""Turns JSON into messages and their containers (sections 11 to 19). A dictionary gives each field its type."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping, Set
+from contextlib import suppress
 from decimal import Decimal
-from ipaddress import IPv4Address
 from typing import Any
 
-import attrs
 import msgspec
 
 from omm.codecs.errors import WireError
-from omm.codecs.json import values
-from omm.codecs.json.containers import ContainerReader, Form, take
-from omm.codecs.json.form import MEMBERS
-from omm.codecs.json.values import buffer, flag, int32, members, text, uint8, uint15, uint16, uint32
-from omm.domains.login import UserType
-from omm.model.messages import (
-    Ack,
-    Close,
-    Domain,
-    Generic,
+from omm.codecs.json.form import dumps, type_name
+from omm.codecs.json.headers import read_message
+from omm.codecs.json.members import (
+    Members,
+    an_object,
+    array_of,
+    constant,
+    flag,
+    int16,
+    needed,
+    one_of,
+    optional,
+    read_member,
+    spellings,
+    uint8,
+    uint16,
+    uint30,
+)
+from omm.codecs.json.primitives import READERS, buffer, by_display, real, respelled
+from omm.codecs.limits import MAX_DEPTH, TOO_DEEP
+from omm.dictionary import Dictionary, FieldDef
+from omm.errors import UsageError
+from omm.model import (
+    Array,
+    Container,
+    DataType,
+    ElementList,
+    FieldKey,
+    FieldList,
+    FilterAction,
+    FilterEntry,
+    FilterList,
+    Map,
+    MapAction,
+    MapEntry,
     Message,
-    NakCode,
-    Post,
-    Refresh,
-    Request,
-    Status,
-    Update,
-    UpdateType,
+    Misfit,
+    Series,
+    Value,
+    Vector,
+    VectorAction,
+    VectorEntry,
 )
 
-_CLASSES: dict[str | int, type[Message]] = {
-    key: kind
-    for number, kind in enumerate((Request, Refresh, Status, Update, Close, Ack, Generic, Post), 1)
-    for key in (number, kind.__name__)
-}
-_DOMAINS: dict[str, int] = {str(each): each for each in Domain}
-_NAME_TYPES: dict[str, int] = {str(each): int(each) for each in UserType}
-_NAME_TYPES |= {"Unspecified": 0, "Ric": 1, "Contributor": 2}
+_FIELD_ID = re.compile(r"-?[1-9][0-9]{0,9}")
+_PAYLOAD_TYPES = {type_name(each): each for each in DataType if each > DataType.NO_DATA}
+_data_type = one_of(spellings(DataType) | {type_name(each): each for each in DataType}, "an OMM type")
 _parse = msgspec.json.Decoder(float_hook=Decimal).decode
-_domain_number = values.whole(1, 255)
 
 
-def _one_of(known: dict[Any, Any], what: str, number: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    def read(value: Any) -> Any:
-        try:
-            return known[value] if type(value) is str else number(value)
-        except KeyError:
-            raise ValueError(what) from None
-
-    return read
-
-
-_class = _one_of(_CLASSES, "a class of message", lambda value: _CLASSES[uint8(value)])
-_domain = _one_of(_DOMAINS, "a domain", _domain_number)
-_name_type = _one_of(_NAME_TYPES, "a type of name", uint8)
-
-
-def _post_user(value: Any) -> tuple[int, int]:
-    """An address that is not IPv4's, such as a host's name, reads as 0."""
-    address = members(value).get("Address")
-    try:
-        number = int(IPv4Address(address if type(address) in (str, int) else 0))
-    except ValueError:
-        number = 0
-    return number, take(value, "UserID", uint32, 0)
-
-
-def _view(value: Any) -> tuple[int | str, ...] | None:
-    return tuple(each if type(each) is str else values.int16(each) for each in values.items(value)) or None
-
-
-# Each member that is not a flag.
-_READERS: dict[str, Callable[[Any], Any]] = {
-    "qos": values.qos,
-    "worst_qos": values.qos,
-    "state": values.state,
-    "part_number": uint15,
-    "text": text,
-    "nak_code": values.named_or_numbered(NakCode, NakCode.DENIED_BY_SRC),
-    "update_type": values.named_or_numbered(UpdateType, UpdateType.UNSPECIFIED),
-    "post_user": _post_user,
-    "post_user_rights": uint15,
-    "view": _view,
-    "priority": lambda value: (take(members(value), "Class", uint8), take(value, "Count", uint16)),
-}
-_READERS |= dict.fromkeys(("seq_num", "secondary_seq_num", "post_id", "ack_id"), uint32)
-_READERS |= dict.fromkeys(("permission_data", "extended_header", "group_id"), buffer)
-_LABELS = MEMBERS | {
-    "state": "State",
-    "update_type": "UpdateType",
-    "post_user": "PostUserInfo",
-    "view": "View",
-}
-_LABELS |= {"priority": "Priority", "key_in_updates": "KeyInUpdates", "group_id": "GroupId"}
-# For each class, the attribute and the reader of each member.
-_PLANS = {
-    kind: {
-        label: (name, _READERS.get(name, flag))
-        for name, label in _LABELS.items()
-        if name in attrs.fields_dict(kind)
-    }
-    for kind in _CLASSES.values()
-}
-_PLANS[Refresh]["QOS"] = _PLANS[Refresh]["Qos"]  # as the examples of section 3 spell it
-
-
-def parse(data: bytes) -> Form:
+def parse(data: bytes) -> dict[str, Any]:
+    """Parse the JSON of one message, with each fraction as a `Decimal`, or raise `WireError`."""
     try:
         form = _parse(data)
-    except (msgspec.DecodeError, ArithmeticError, ValueError) as error:
-        raise WireError(
-            str(error) if isinstance(error, msgspec.DecodeError) else "a number is too large"
-        ) from None
+    except msgspec.DecodeError as error:
+        raise WireError(str(error)) from None
+    except (ArithmeticError, ValueError):
+        raise WireError("a number is too large") from None
     except RecursionError:
         raise WireError("JSON is nested too deep") from None
     if type(form) is not dict:
@@ -119,54 +74,223 @@ def parse(data: bytes) -> Form:
     return form
 
 
-def stream_id_of(form: Form) -> int | None:
+def stream_id_of(form: Members) -> int | None:
+    """Return the stream id of a parsed message, even of a malformed one, or None if it has none."""
     found = form.get("ID")
     return found if type(found) is int and -(2**31) <= found < 2**31 else None
 
 
-class Reader(ContainerReader):
-    """Raises `WireError`, which names the member at fault."""
+def _refuse(name: str, expected: str) -> None:
+    raise WireError(f"the field {name} must be {expected}")
 
-    def message(self, form: Form, depth: int = 1) -> Message:
-        kind = take(form, "Type", _class, Request)
-        plan, given = _PLANS[kind], self._key_of(take(form, "Key", members, {}), kind, depth)
-        given["domain"] = take(form, "Domain", _domain, Domain.MARKET_PRICE)
-        if kind is Request:
-            given["key_in_updates"] = True
-        if kind is Request and given["domain"] == Domain.LOGIN:  # as RWF spells it out
-            given["name_type"] = given.get("name_type") or UserType.NAME
-            given["name"] = given.get("name") or ("\0" if given["name_type"] >= UserType.COOKIE else None)
+
+class Reader:
+    """Reads parsed messages.
+
+    `on_unknown` is given the name of each field that no dictionary has. Unless it raises, the field is kept under
+    that name. `on_misfit` is given the name of each field whose value is of a wrong type, and what the value must be.
+    Unless it raises, the value is kept as a `Misfit`.
+
+    JSON does not say which of several `dictionaries` a field list uses, so the reader chooses. It chooses among the
+    ids in `usual` if that has any, and adds each id that it chooses to `chosen`.
+    """
+
+    def __init__(
+        self, on_unknown: Callable[[str], None], on_misfit: Callable[[str, str], None] = _refuse
+    ) -> None:
+        self.dictionaries: Mapping[int, Dictionary] = {1: Dictionary.builtin()}
+        self.usual: Set[int] = frozenset()
+        self.chosen: set[int] = set()
+        self._on_unknown = on_unknown
+        self._on_misfit = on_misfit
+        self._containers: dict[DataType, Callable[[Members, int], Container]] = {
+            DataType.ARRAY: self._array,
+            DataType.FIELD_LIST: self._field_list,
+            DataType.ELEMENT_LIST: self._element_list,
+            DataType.MAP: self._map,
+            DataType.SERIES: self._series,
+            DataType.VECTOR: self._vector,
+            DataType.FILTER_LIST: self._filter_list,
+            DataType.MSG: self.message,
+        }
+
+    def message(self, form: Members, depth: int = 1) -> Message:
+        """Read a message, or raise `WireError` with the name of the member at fault."""
+        return read_message(form, lambda holder: self._payload(holder, depth + 1), is_nested=depth > 1)
+
+    def _payload(self, form: Members, depth: int) -> Value:
+        """Read the container among the members of a message, a key, a summary or an entry."""
         for label, value in form.items():
-            if label in plan and value is not None:
-                name, read = plan[label]
-                given[name] = take(form, label, read)
-        if type(form.get("ID")) is list and kind in (Request, Close) and form["ID"]:
-            given["stream_ids"] = take(form, "ID", lambda each: tuple(map(int32, each)))
-            given["stream_id"] = given["stream_ids"][0]
-        else:
-            given["stream_id"] = take(form, "ID", int32, ... if depth == 1 else 0)
-        if kind is Update and (merged := take(form, "ConflationInfo", members, None)) is not None:
-            given["conflation_count"] = take(merged, "Count", uint15, 0)
-            given["conflation_time"] = take(merged, "Time", uint16, 0)
-        if given.get("nak_code") == NakCode.NONE:
-            del given["nak_code"]
-        message: Message = kind(payload=self.payload(form, depth + 1), **given)
-        return message
+            if label in _PAYLOAD_TYPES:
+                return self._member(label, value, _PAYLOAD_TYPES[label], depth)
+        return None
 
-    def _key_of(self, key: Form, kind: type[Message], depth: int) -> dict[str, Any]:
-        given: dict[str, Any] = {}
-        if not key:
-            return given
-        if kind is Request and type(key.get("Name")) is list:
-            given["batch"] = take(key, "Name", lambda each: tuple(map(text, each)))
-        else:
-            given["name"] = take(key, "Name", text, None)
-        if type(key.get("Service")) is str:
-            given["service"] = key["Service"]
-        else:
-            given["service_id"] = take(key, "Service", uint16, None)
-        given["name_type"] = take(key, "NameType", _name_type, None)
-        given["filter"] = take(key, "Filter", uint32, None)
-        given["identifier"] = take(key, "Identifier", int32, None)
-        given["attributes"] = self.payload(key, depth + 1)
-        return given
+    def _member(self, label: str, value: object, data_type: DataType, depth: int) -> Value:
+        return read_member(label, value, lambda each: self._value(each, data_type, depth))
+
+    def _value(self, value: object, data_type: DataType, depth: int) -> Value:
+        if value is None or data_type is DataType.NO_DATA:
+            return None
+        if data_type in READERS:
+            return READERS[data_type](value)
+        if data_type is DataType.JSON:
+            return dumps(value)
+        if depth > MAX_DEPTH:
+            raise WireError(TOO_DEEP)
+        if data_type not in self._containers:
+            raise ValueError("of a known type")
+        return self._containers[data_type](an_object(value), depth + 1)
+
+    def _field_list(self, form: Members, depth: int) -> FieldList:
+        dictionary, values = self._choose_dictionary(form), dict[FieldKey, object]()
+        for name, value in form.items():
+            field = dictionary.get(name)
+            if field is not None:
+                values[field.fid] = self._field(value, field, dictionary, depth)
+            elif _FIELD_ID.fullmatch(name):
+                values[int(name)] = self._field_by_id(name, value, dictionary, depth)
+            else:
+                self._on_unknown(name)
+                values[name] = self._unknown_field(name, value, depth)
+        return FieldList.from_ids(values, dictionary)
+
+    def _choose_dictionary(self, form: Members) -> Dictionary:
+        """Choose the dictionary that has most of a list's names. The standard dictionary wins a tie."""
+        known = self.dictionaries
+        if len(known) == 1:
+            return next(iter(known.values()))
+        choices = self.usual & known.keys() or known.keys()
+        chosen = min(choices, key=lambda each: (-sum(name in known[each] for name in form), each != 1))
+        if form:
+            self.chosen.add(chosen)
+        return known[chosen]
+
+    def _field(self, value: object, field: FieldDef, dictionary: Dictionary, depth: int) -> Value:
+        try:
+            if value is None or field.type is not DataType.ENUM:
+                return self._value(value, field.type, depth)
+            if type(value) is not str:
+                return dictionary.enum(field.fid, uint16(value))
+        except (TypeError, ValueError) as error:
+            return self._misfit(value, field, depth, str(error))
+        table = dictionary.table(field.fid)
+        return value if table is None else by_display(table).get(value, value)
+
+    def _misfit(self, value: object, field: FieldDef, depth: int, expected: str) -> Value:
+        # Later updates only change a nested container, so the loss of one costs the whole item.
+        if field.type in self._containers and field.type is not DataType.ARRAY:
+            _refuse(field.acronym, expected)
+        with suppress(TypeError, ValueError):
+            return self._value(respelled(value, field), field.type, depth)
+        self._on_misfit(field.acronym, expected)
+        return Misfit((value if type(value) is str else dumps(value)).encode())
+
+    def _field_by_id(self, name: str, value: object, dictionary: Dictionary, depth: int) -> object:
+        """Read a field that omm's server could not name. It comes under its id, and is spelled as an element is."""
+        read = self._element_list({name: value}, depth)[name]
+        try:
+            return FieldList({int(name): read}, dictionary)[int(name)]
+        except UsageError:
+            return read if isinstance(read, bytes) else Misfit(str(read).encode())
+
+    def _unknown_field(self, name: str, value: object, depth: int) -> Value:
+        """Read a field that has no type. An object is the container that it looks like, or else its JSON text."""
+        if value is None or type(value) is str:
+            return self._value(value, DataType.RMTES_STRING, depth)
+        if type(value) is dict and (data_type := _looks_like(value)) is not None:
+            return self._member(name, value, data_type, depth)
+        if type(value) in (int, Decimal):
+            with suppress(ValueError):
+                number = real(value)
+                return value if type(value) is int else number
+        return dumps(value)
+
+    def _element_list(self, form: Members, depth: int) -> ElementList:
+        values, types = dict[str, Value](), {}
+        for name, value in form.items():
+            if type(value) is dict:
+                types[name] = needed(value, "Type", _data_type)
+                values[name] = self._member(name, value.get("Data"), types[name], depth)
+            elif type(value) is bool:
+                values[name] = int(value)
+            else:
+                values[name] = self._member(name, value, _implied_type(value), depth)
+        return ElementList(values, types)
+
+    def _array(self, form: Members, depth: int) -> Array:
+        item_type = needed(form, "Type", _data_type)
+        if item_type not in READERS or item_type > DataType.NO_DATA:
+            raise WireError(f"an array cannot be of {item_type}")
+        items = optional(form, "Data", array_of(lambda item: self._value(item, item_type, depth)))
+        return Array(items or (), item_type, optional(form, "Length", uint16) or 0)
+
+    def _map(self, form: Members, depth: int) -> Map:
+        key_type, entries = needed(form, "KeyType", _data_type), []
+        if key_type >= DataType.NO_DATA or key_type is DataType.ARRAY:
+            raise WireError(f"a map's keys cannot be of {key_type}")
+        for row in _rows(form):
+            if "Key" not in row:
+                raise WireError("the member 'Key' of a map's entry is missing")
+            key = self._member("Key", row["Key"], key_type, depth)
+            entries.append(
+                MapEntry(needed(row, "Action", constant(MapAction)), key, *self._entry(row, depth))
+            )
+        return Map(
+            entries, self._summary(form, depth), key_type, _hint(form), optional(form, "KeyFieldID", int16)
+        )
+
+    def _series(self, form: Members, depth: int) -> Series:
+        # Section 17.2 shows rows that are bare fields.
+        rows = [row if not row or row.keys() & _PAYLOAD_TYPES else {"Fields": row} for row in _rows(form)]
+        return Series([self._payload(row, depth) for row in rows], self._summary(form, depth), _hint(form))
+
+    def _vector(self, form: Members, depth: int) -> Vector:
+        entries = []
+        for row in _rows(form):
+            action, index = needed(row, "Action", constant(VectorAction)), needed(row, "Index", uint30)
+            entries.append(VectorEntry(action, index, *self._entry(row, depth)))
+        sortable = optional(form, "SupportSorting", flag) or False
+        return Vector(entries, self._summary(form, depth), sortable, _hint(form))
+
+    def _filter_list(self, form: Members, depth: int) -> FilterList:
+        entries = []
+        for row in _rows(form):
+            action, number = needed(row, "Action", constant(FilterAction)), needed(row, "ID", uint8)
+            entries.append(FilterEntry(action, number, *self._entry(row, depth)))
+        return FilterList(entries, _hint(form))
+
+    def _summary(self, form: Members, depth: int) -> Value:
+        return self._payload(optional(form, "Summary", an_object) or {}, depth)
+
+    def _entry(self, row: Members, depth: int) -> tuple[Value, bytes | None]:
+        return self._payload(row, depth), optional(row, "PermData", buffer)
+
+
+def _rows(table: Members) -> tuple[Members, ...]:
+    return optional(table, "Entries", array_of(an_object)) or ()
+
+
+def _hint(table: Members) -> int | None:
+    return optional(table, "CountHint", uint30)
+
+
+def _implied_type(value: object) -> DataType:
+    """Return the type of an element that does not state one."""
+    if type(value) is str:
+        return DataType.ASCII_STRING
+    if type(value) is Decimal:
+        return DataType.REAL
+    return DataType.INT if type(value) is int and value < 0 else DataType.UINT
+
+
+def _looks_like(form: Members) -> DataType | None:
+    """Tell a container's type from its members. Its entries must be applied to those before, and not replace them."""
+    if "KeyType" in form:
+        return DataType.MAP
+    if type(form.get("Data")) is list and "Type" in form:
+        return DataType.ARRAY
+    entries = form.get("Entries")
+    first = entries[0] if type(entries) is list and entries and type(entries[0]) is dict else {}
+    if "Index" in first:
+        return DataType.VECTOR
+    return DataType.FILTER_LIST if "ID" in first else None

@@ -1,84 +1,61 @@
-"""Arrays: primitives of one type, each with its length or all of one width."""
+"""Reads and writes arrays: primitives of one type, each with its length or all of one width."""
 
+from collections.abc import Mapping
 from typing import Any
 
-from omm.codecs.rwf import kinds, times
-from omm.codecs.rwf.lengths import Cursor, bytes16, u8, u16, u16ob
-from omm.codecs.rwf.primitives import PRIMITIVES, READERS, Writer
-from omm.model.containers import Array
+from omm.codecs.rwf import times
+from omm.codecs.rwf.lengths import BYTE, Cursor, bytes16, u8, u16, u16ob
+from omm.codecs.rwf.primitives import BLANK_HINT, PRIMITIVES, WRITERS_14_0, Writer, read_primitive
+from omm.codecs.rwf.sets import ordinary_type
+from omm.model import TEXT_TYPES, Array, DataType
 
-_TEXTS = kinds.ASCII, kinds.UTF8, kinds.RMTES
+_WIDEST: dict[int, int] = {DataType.INT: 8, DataType.UINT: 8, DataType.ENUM: 2}
 
 
-def split_array(data: bytes) -> tuple[int, int, list[bytes]]:
-    """The items' type, their width, and the bytes of each."""
+def read_array(data: bytes) -> Array | bytes:
+    """Read an array, or raise `WireError`. An array of anything but primitives stays bytes."""
     cursor = Cursor(data, "an array")
-    kind, width, count = kinds.BASE[cursor.u8()], cursor.u16ob(), cursor.u16()
-    items = []
-    for _ in range(count):
-        items.append(cursor.take(width) if width else cursor.bytes16())
+    item_type, width, count = ordinary_type(cursor.u8()), cursor.u16ob(), cursor.u16()
+    items = [cursor.take(width) if width else cursor.bytes16() for _ in range(count)]
     cursor.finish()
-    return kind, width, items
-
-
-def read_array(data: bytes) -> Any:
-    kind, width, items = split_array(data)
-    if kind not in PRIMITIVES:
+    if item_type not in PRIMITIVES:
         return data
-    read = READERS[kind]
-    if width and kind in _TEXTS:
+    if width and item_type in TEXT_TYPES:
         items = [item.rstrip(b"\0") for item in items]
-    return Array([read(item) if item else None for item in items], kinds.NAMED[kind], width)
+    return Array([read_primitive(item_type, item) for item in items], DataType(item_type), width)
 
 
-def write_array(array: Array, writers: list[Writer | None]) -> bytes:
-    kind, width = int(array.item_type), array.item_length
-    write = writers[kind]
-    if write is None or kind not in PRIMITIVES:
-        raise ValueError(f"an array holds primitives, not {array.item_type}")
-    if kind in (kinds.TIME, kinds.DATE_TIME) and writers[kinds.TIME] is times.write_old_time:
-        width = 0  # Widening would bring back the parts that RWF 14.0 cannot have.
-    parts = [u8(kind), u16ob(width), u16(len(array.items))]
-    for item in array.items:
-        data = b"" if item is None else item if isinstance(item, bytes) else write(item)
-        parts.append(_widened(item, data, kind, width) if width else bytes16(data))
+def write_array(array: Array, writers: Mapping[int, Writer]) -> bytes:
+    item_type, width = array.item_type, array.item_length
+    if item_type not in PRIMITIVES:
+        raise ValueError(f"an array holds primitives, not {item_type}")
+    if writers is WRITERS_14_0 and item_type in (DataType.TIME, DataType.DATE_TIME):
+        # Widening would bring back the parts that RWF 14.0 cannot have.
+        width = 0
+    parts = [u8(item_type), u16ob(width), u16(len(array))]
+    for item in array:
+        data = b"" if item is None else item if isinstance(item, bytes) else writers[item_type](item)
+        if width and len(data) != width and not isinstance(item, bytes):
+            data = _widened(item, data, item_type, width)
+        if width and len(data) != width:
+            raise ValueError(f"an item does not fit the array's width of {width}")
+        parts.append(data if width else bytes16(data))
     return b"".join(parts)
 
 
-def _widened(item: Any, data: bytes, kind: int, width: int) -> bytes:
-    if len(data) == width:
-        return data
-    if isinstance(item, bytes):
-        pass
-    elif kind in _TEXTS:
-        data = data.ljust(width, b"\0")
-    elif kind in (kinds.INT, kinds.UINT, kinds.ENUM) and data and width <= (2 if kind == kinds.ENUM else 8):
-        data = data.rjust(width, b"\xff" if item < 0 else b"\0")
-    elif kind == kinds.REAL:
+def _widened(item: Any, data: bytes, item_type: DataType, width: int) -> bytes:
+    """Write an item again in `width` bytes, if its type has a way to. `data` is the item's shortest form."""
+    if item_type in TEXT_TYPES:
+        return data.ljust(width, b"\0")
+    if data and width <= _WIDEST.get(item_type, 0):
+        return data.rjust(width, b"\xff" if item < 0 else b"\0")
+    if item_type is DataType.REAL:
         sign = b"\xff" if len(data) > 1 and data[1] & 0x80 else b"\0"
-        data = (data[:1] or b"\x20") + data[1:].rjust(min(width, 9) - 1, sign)
-    elif kind == kinds.DATE:
-        data = times.write_date(item)
-    elif kind == kinds.TIME:
-        data = _time_in(item, width)
-    elif kind == kinds.DATE_TIME:
-        data = times.write_date(item and item.date) + _time_in(item and item.time, width - 4)
-    if len(data) != width:
-        raise ValueError(f"an item does not fit the array's width of {width}")
+        return (data[:1] or BYTE[BLANK_HINT]) + data[1:].rjust(min(width, 9) - 1, sign)
+    if item_type is DataType.DATE:
+        return times.write_date(item)
+    if item_type is DataType.TIME:
+        return times.write_time_in(width, item)
+    if item_type is DataType.DATE_TIME:
+        return times.write_date(item and item.date) + times.write_time_in(width - 4, item and item.time)
     return data
-
-
-def _time_in(time: Any, width: int) -> bytes:
-    """The time in this many bytes, or in none if that would lose a digit."""
-    data = times.full_time(time)[:width]
-    if width == 7:
-        data = data[:5] + bytes((data[5] & 7, data[6]))
-    kept = times.read_time(data)
-    if isinstance(kept, bytes) or (time is not None and _digits(kept) != _digits(time)):
-        return b""
-    return data
-
-
-def _digits(time: Any) -> list[int]:
-    parts = time.minute, time.second, time.millisecond, time.microsecond, time.nanosecond
-    return [part or 0 for part in parts]

@@ -1,311 +1,346 @@
-"""Messages to bytes."""
+"""Turns messages into bytes."""
 
-from collections.abc import Iterable
-from struct import Struct
-from typing import Any
+from collections.abc import Iterable, Mapping
 
-from omm.codecs.rwf import frames, kinds, requests
+from omm.codecs.limits import MAX_DEPTH, TOO_DEEP
+from omm.codecs.rwf import framing, views_and_batches
 from omm.codecs.rwf.arrays import write_array
+from omm.codecs.rwf.contents import DecodedEntries, original_bytes
 from omm.codecs.rwf.headers import write_header
-from omm.codecs.rwf.lazy import WireElements, WireEntries, WireFields
-from omm.codecs.rwf.lengths import BYTE, bytes8, bytes15, bytes16, i15, i16, u8, u16, u30
+from omm.codecs.rwf.irregular import home_of
+from omm.codecs.rwf.lengths import (
+    BYTE,
+    bytes8,
+    bytes15,
+    bytes16,
+    bytes_of,
+    container_type,
+    i15,
+    i16,
+    u8,
+    u16,
+    u30,
+)
 from omm.codecs.rwf.primitives import (
-    OLD_WRITERS,
     PRIMITIVES,
     REFUSALS,
     WRITERS,
+    WRITERS_14_0,
+    JsonPayload,
+    TypedPayload,
     Writer,
     refusal,
     write_int,
+    write_raw,
 )
-from omm.codecs.rwf.scopes import STANDARD, STRIDE, Mixed
-from omm.codecs.rwf.ticks import tick_header
+from omm.codecs.rwf.scopes import STANDARD
+from omm.dictionary import Dictionary, FieldDef
 from omm.errors import UsageError
-from omm.model.containers import Container, ElementList, FilterList, Map, Series, Vector, type_of
-from omm.model.fields import FieldList
-from omm.model.messages import Close, Domain, Message, Request, Update
-from omm.model.primitives import Misfit
-
-_Writers = list[Writer | None]
-_SOURCE = Domain.SOURCE  # quicker than by the enum
-_id_and_length = Struct(">hB").pack
+from omm.model import (
+    Array,
+    Close,
+    Container,
+    DataType,
+    Domain,
+    ElementList,
+    Entry,
+    FieldKey,
+    FieldList,
+    FilterList,
+    Map,
+    Message,
+    Misfit,
+    Request,
+    Series,
+    Table,
+    Vector,
+    summary_of,
+    type_of,
+)
 
 
 def encode(message: Message, minor_version: int = 1) -> bytes:
-    """`message` in RWF 14.`minor_version`. Raises `UsageError`, with the field's name, at a value that does not fit.
+    """Encode a message in RWF 14.`minor_version`, or raise `UsageError` with the name of a value that does not fit.
 
-    RWF 14.0 gets times cut to the millisecond. The service goes only as `service_id`.
+    RWF 14.0 gets times that are cut to the millisecond. The service goes only as `service_id`.
     """
     if not isinstance(message, Message):
         raise UsageError(f"a {type(message).__name__} is no message")
-    data = _message(message, WRITERS if minor_version else OLD_WRITERS, 1)
-    if len(data) > kinds.MAX_BYTES:
-        raise UsageError(f"a message of {len(data)} bytes passes the limit of {kinds.MAX_BYTES}")
+    data = (_ENCODER if minor_version else _ENCODER_14_0).message(message, 1)
+    if len(data) > framing.MAX_BYTES:
+        raise UsageError(f"a message of {len(data)} bytes passes the limit of {framing.MAX_BYTES}")
     return data
 
 
-def _message(message: Message, writers: _Writers, depth: int) -> bytes:
-    flags, payload, attributes = 0, message.payload, b""
-    if message.attributes is not None:
+class _Encoder:
+    """Writes containers in one version of RWF. Each method is given the depth at which its container lies."""
+
+    def __init__(self, writers: Mapping[int, Writer], reuses_bytes: bool) -> None:
+        self._writers = writers
+        self._reuses_bytes = reuses_bytes
+
+    def message(self, message: Message, depth: int) -> bytes:
+        flags, payload, attributes = 0, message.payload, b""
+        if message.attributes is not None:
+            try:
+                data_type = _payload_type(message.attributes)
+                attributes = container_type(data_type) + bytes15(
+                    self._value(data_type, message.attributes, depth + 1)
+                )
+            except REFUSALS as error:
+                raise refusal("attributes", error, message.attributes) from None
         try:
-            kind = _container_type(message.attributes)
-            attributes = BYTE[kind - 128] + bytes15(write_value(kind, message.attributes, writers, depth + 1))
+            if isinstance(message, (Request, Close)):
+                flags, payload = views_and_batches.into_payload(message)
+            data_type = _payload_type(payload)
+            usual = DataType.FILTER_LIST if message.domain == Domain.SOURCE else DataType.FIELD_LIST
+            body = self._value(data_type, payload, depth + 1, usual)
         except REFUSALS as error:
-            raise refusal("attributes", error, message.attributes) from None
-    try:
-        if isinstance(message, (Request, Close)):
-            flags, payload = requests.lower(message)
-        kind = _container_type(payload)
-        usual = kinds.FILTER_LIST if message.domain == _SOURCE else kinds.FIELD_LIST
-        body = write_value(kind, payload, writers, depth + 1, usual)
-    except REFUSALS as error:
-        raise refusal("payload", error, payload) from None
-    header = tick_header(message, kind) if type(message) is Update else None
-    return (header or write_header(message, flags, kind, attributes)) + body
+            raise refusal("payload", error, payload) from None
+        return write_header(message, flags, data_type, attributes) + body
+
+    def _value(self, data_type: int, value: object, depth: int, usual: int = DataType.FIELD_LIST) -> bytes:
+        """Write a value of any type, with no length before it. `bytes` go out as they are, whatever the type.
+
+        A map that is empty, or that only deletes, says that it holds the `usual` type. The vendor's libraries ignore
+        a directory message whose maps name any other type than the RDM's.
+        """
+        if value is None:
+            return b""
+        if isinstance(value, bytes):
+            return value
+        if data_type not in framing.FRAMED:
+            return self._writers.get(data_type, write_raw)(value)
+        if not isinstance(value, Container) or value.data_type != data_type:
+            raise TypeError
+        if isinstance(value, Array):
+            return write_array(value, self._writers)
+        if depth > MAX_DEPTH:
+            raise ValueError(TOO_DEEP)
+        if self._reuses_bytes and (original := original_bytes(value)) is not None:
+            return original
+        match value:
+            case FieldList():
+                return self._field_list(value, depth)
+            case Map():
+                return self._map(value, depth, usual)
+            case ElementList():
+                return self._element_list(value, depth)
+            case Series():
+                return self._series(value, depth)
+            case Vector():
+                return self._vector(value, depth)
+            case FilterList():
+                return self._filter_list(value, depth)
+            case Message():
+                return self.message(value, depth)
+        raise TypeError
+
+    def _field_list(self, fields: FieldList, depth: int) -> bytes:
+        dictionary, entries = fields.dictionary, []
+        in_force = own_id = dictionary.id or STANDARD
+        for key, value in fields.values_by_id.items():
+            field = dictionary.get(key)
+            try:
+                dictionary_id, fid, field = _origin(key, field, dictionary)
+                if dictionary_id != in_force:
+                    entries.append(i16(0) + bytes16(write_int(dictionary_id)))
+                    in_force = dictionary_id
+                if type(value) is Misfit and field is not None:
+                    value = _misfit_in_rwf(value, field.type)
+                data = self._value(type_of(value) if field is None else field.type, value, depth + 1)
+                entries.append(i16(fid) + bytes16(data))
+            except REFUSALS as error:
+                raise refusal(f"field {key if field is None else field.acronym}", error, value) from None
+        has_info = fields.number is not None or own_id != STANDARD
+        return _list(i15(own_id) + i16(fields.number or 0) if has_info else None, entries)
+
+    def _element_list(self, elements: ElementList, depth: int) -> bytes:
+        entries = []
+        for name, value in elements.values_by_name.items():
+            try:
+                data_type = elements.type_of(name)
+                if data_type is DataType.NO_DATA and value is not None:
+                    raise TypeError
+                entries.append(
+                    bytes15(bytes_of(name)) + BYTE[data_type] + self._sized(data_type, value, depth + 1)
+                )
+            except REFUSALS as error:
+                raise refusal(f"element {name!r}", error, value) from None
+        return _list(None if elements.number is None else i16(elements.number), entries)
+
+    def _map(self, table: Map, depth: int, usual: int) -> bytes:
+        if table.key_type not in PRIMITIVES:
+            raise ValueError(f"a map's keys are primitives, not {table.key_type}")
+        content = _content(table, _values_of(table), usual)
+        flags, head = self._head(table, content, framing.HINT, depth)
+        if table.key_field_id is not None:
+            flags, head = flags | framing.MAP_KEY_FIELD, i16(table.key_field_id) + head
+        parts = [head]
+        for entry in table:
+            try:
+                key = bytes15(self._value(table.key_type, entry.key, depth))
+                parts += BYTE[_action(table, entry)], _permission(entry), key
+                if _has_value(table, entry):
+                    parts.append(self._sized(content, entry.value, depth + 1))
+            except REFUSALS as error:
+                raise refusal(f"entry {entry.key!r:.40}", error, entry.key) from None
+        flags |= framing.PERMISSIONS if _has_permissions(table) else 0
+        return bytes((flags, table.key_type)) + container_type(content) + b"".join(parts)
+
+    def _series(self, table: Series, depth: int) -> bytes:
+        content = _content(table, table.entries)
+        flags, head = self._head(table, content, framing.SERIES_HINT, depth)
+        if content == DataType.NO_DATA:
+            _count(table, framing.MAX_EMPTY_ROWS)
+        parts = [head]
+        for number, row in enumerate(table):
+            try:
+                parts.append(self._sized(content, row, depth + 1))
+            except REFUSALS as error:
+                raise refusal(f"row {number}", error, row) from None
+        return BYTE[flags] + container_type(content) + b"".join(parts)
+
+    def _vector(self, table: Vector, depth: int) -> bytes:
+        content = _content(table, _values_of(table))
+        flags, head = self._head(table, content, framing.HINT, depth)
+        parts = [head]
+        for entry in table:
+            try:
+                parts += BYTE[_action(table, entry)], u30(entry.index), _permission(entry)
+                if _has_value(table, entry):
+                    parts.append(self._sized(content, entry.value, depth + 1))
+            except REFUSALS as error:
+                raise refusal(f"entry {entry.index}", error, entry.value) from None
+        flags |= framing.PERMISSIONS if _has_permissions(table) else 0
+        flags |= framing.VECTOR_SORTABLE if table.sortable else 0
+        return BYTE[flags] + container_type(content) + b"".join(parts)
+
+    def _filter_list(self, table: FilterList, depth: int) -> bytes:
+        content, hint = _content(table, _values_of(table)), table.total_count_hint
+        flags, parts = (0, []) if hint is None else (framing.FILTER_HINT, [u8(hint)])
+        parts.append(BYTE[_count(table, 0xFF)])
+        for entry in table:
+            try:
+                data_type = _payload_type(entry.value) if _has_value(table, entry) else content
+                if data_type == content:
+                    parts += BYTE[_action(table, entry)], u8(entry.id)
+                else:
+                    parts += (
+                        BYTE[_action(table, entry) | framing.ENTRY_TYPE],
+                        u8(entry.id),
+                        container_type(data_type),
+                    )
+                parts.append(_permission(entry))
+                if _has_value(table, entry):
+                    parts.append(self._sized(data_type, entry.value, depth + 1, DataType.ELEMENT_LIST))
+            except REFUSALS as error:
+                raise refusal(f"entry {entry.id}", error, entry.value) from None
+        flags |= framing.FILTER_PERMISSIONS if _has_permissions(table) else 0
+        return BYTE[flags] + container_type(content) + b"".join(parts)
+
+    def _head(
+        self, table: Map | Series | Vector, content: int, hint_flag: int, depth: int
+    ) -> tuple[int, bytes]:
+        """Return the flags for the summary and the hint, and the bytes from the summary to the count of entries."""
+        flags, data = 0, b""
+        if table.summary is not None:
+            try:
+                flags, data = framing.SUMMARY, bytes15(self._value(content, table.summary, depth + 1))
+            except REFUSALS as error:
+                raise refusal("summary", error, table.summary) from None
+        if table.total_count_hint is not None:
+            flags, data = flags | hint_flag, data + u30(table.total_count_hint)
+        return flags, data + u16(_count(table, 0xFFFF))
+
+    def _sized(self, data_type: int, value: object, depth: int, usual: int = DataType.FIELD_LIST) -> bytes:
+        """Write the value of an entry behind its length. The type NoData has neither."""
+        return b"" if data_type == DataType.NO_DATA else bytes16(self._value(data_type, value, depth, usual))
 
 
-def _container_type(value: Any) -> int:
+_ENCODER = _Encoder(WRITERS, reuses_bytes=True)
+# The bytes of a decoded container may hold times that are too fine for RWF 14.0.
+_ENCODER_14_0 = _Encoder(WRITERS_14_0, reuses_bytes=False)
+
+
+def _payload_type(value: object) -> int:
     if value is None:
-        return kinds.NO_DATA
-    if isinstance(value, Container) and value.data_type > kinds.NO_DATA:
-        return int(value.data_type)
+        return DataType.NO_DATA
+    if isinstance(value, Container) and not isinstance(value, Array):
+        return value.data_type
     if isinstance(value, bytes):
-        return value.kind if isinstance(value, kinds.Tagged) else kinds.OPAQUE
+        return value.data_type if isinstance(value, TypedPayload) else DataType.OPAQUE
     if isinstance(value, str):
-        return kinds.JSON if isinstance(value, kinds.Json) else kinds.XML
+        return DataType.JSON if isinstance(value, JsonPayload) else DataType.XML
     raise ValueError(f"a {type(value).__name__} is no container")
 
 
-def write_value(kind: int, value: Any, writers: _Writers, depth: int, usual: int = kinds.FIELD_LIST) -> bytes:
-    """A value of any type, with no length before it. `bytes` go out as they are, whatever the type.
-
-    A map that is empty, or only deletes, says that it holds the `usual` type. The vendor's libraries ignore
-    a directory message whose maps name any other than the RDM's.
-    """
-    if value is None:
-        return b""
-    if isinstance(value, bytes):
-        return value
-    write = writers[kind]
-    if write is not None:
-        return write(value)
-    if value.data_type != kind:
-        raise TypeError
-    if kind == kinds.ARRAY:
-        return write_array(value, writers)
-    if depth > kinds.MAX_DEPTH:
-        raise ValueError(f"containers are nested more than {kinds.MAX_DEPTH} deep")
-    if kind == kinds.MSG:
-        return _message(value, writers, depth)
-    if writers is WRITERS:  # The bytes may hold times that are too fine for RWF 14.0.
-        if isinstance(value, (WireFields, WireElements)):
-            if (wire := value.wire) is not None:
-                return wire
-        elif kind > kinds.ELEMENT_LIST and type(value.entries) is WireEntries:
-            wire = value.entries.wire(value)
-            if wire is not None:
-                return wire
-    if kind == kinds.FIELD_LIST:
-        return _fields(value, writers, depth)
-    if kind == kinds.ELEMENT_LIST:
-        return _elements(value, writers, depth)
-    if kind == kinds.MAP:
-        return _map(value, writers, depth, usual)
-    if kind == kinds.SERIES:
-        return _series(value, writers, depth)
-    return _vector(value, writers, depth) if kind == kinds.VECTOR else _filter_list(value, writers, depth)
+def _list(info: bytes | None, entries: list[bytes]) -> bytes:
+    head = (
+        BYTE[framing.STANDARD_DATA]
+        if info is None
+        else BYTE[framing.STANDARD_DATA | framing.INFO] + bytes8(info)
+    )
+    return head + u16(len(entries)) + b"".join(entries)
 
 
-def _fields(fields: FieldList, writers: _Writers, depth: int) -> bytes:
-    dictionary, values, number = fields._dictionary, fields._values, fields.number
-    known, own_id = dictionary._by_key, dictionary._id or STANDARD
-    borrowed = dictionary.borrowed if type(dictionary) is Mixed else None
-    parts, count, in_force = [b""], len(values), own_id
-    for fid, value in values.items():
-        field = known.get(fid)
-        try:
-            if type(value) is Misfit and field is not None:
-                value = _fitting_nothing(value, field.type)
-            if borrowed is not None or field is None or in_force != own_id:
-                if borrowed is not None and fid in borrowed:
-                    wanted, fid, field = borrowed[fid]
-                else:
-                    wanted, fid = _home_of(fid, own_id)
-                if wanted != in_force:
-                    parts.append(b"\0\0" + bytes16(write_int(wanted)))
-                    count, in_force = count + 1, wanted
-            kind = type_of(value) if field is None else field.type
-            write = writers[kind]
-            if write is None or value is None or type(value) is bytes:
-                data = write_value(kind, value, writers, depth + 1)
-            else:
-                data = write(value)
-            if len(data) < 0xFE:
-                parts.append(_id_and_length(fid, len(data)) + data)
-            else:
-                parts.append(i16(fid) + bytes16(data))
-        except REFUSALS as error:
-            raise refusal(f"field {fid if field is None else field.acronym}", error, value) from None
-    if number is None and own_id == STANDARD:
-        parts[0] = BYTE[frames.STANDARD_DATA] + u16(count)
-    else:
-        parts[0] = (
-            BYTE[frames.STANDARD_DATA | frames.INFO] + bytes8(i15(own_id) + i16(number or 0)) + u16(count)
-        )
-    return b"".join(parts)
-
-
-def _fitting_nothing(value: Misfit, kind: int) -> bytes | None:
-    """Bytes that are too long to be read as a number or a time. Any would pass for text, so that is blank."""
-    return bytes(value).ljust(16) if kind < kinds.ARRAY else None
-
-
-def _home_of(key: int, own_id: int) -> tuple[int, int]:
-    """The dictionary of a field that the list's own may lack, and its id there."""
+def _origin(
+    key: FieldKey, field: FieldDef | None, dictionary: Dictionary
+) -> tuple[int, int, FieldDef | None]:
+    """Return the dictionary id, the field id and the definition under which a key of a field list is sent."""
     if isinstance(key, str):
         raise ValueError("it came by name, and has no id: give the gateway a dictionary that has it")
-    dictionary_id = round(key / STRIDE)
-    fid = key - dictionary_id * STRIDE
-    if not fid or not -0x8000 <= fid <= 0x7FFF or abs(dictionary_id) > 0x4000:
-        raise ValueError("a field id is from -32768 to 32767, and not 0")
-    return dictionary_id or own_id, fid
+    if key in dictionary.borrowed:
+        return dictionary.borrowed[key]
+    own_id = dictionary.id or STANDARD
+    return (*home_of(key, own_id), None) if field is None else (own_id, key, field)
 
 
-def _elements(elements: ElementList, writers: _Writers, depth: int) -> bytes:
-    if elements.number is None:
-        parts = [BYTE[frames.STANDARD_DATA]]
-    else:
-        parts = [BYTE[frames.STANDARD_DATA | frames.INFO], bytes8(i16(elements.number))]
-    parts.append(u16(len(elements)))
-    for name, value in elements._values.items():
-        try:
-            kind = elements.type_of(name)
-            parts.append(bytes15(kinds.bytes_of(name)) + BYTE[kind])
-            if kind != kinds.NO_DATA:
-                parts.append(bytes16(write_value(kind, value, writers, depth + 1)))
-            elif value is not None:
-                raise TypeError
-        except REFUSALS as error:
-            raise refusal(f"element {name!r}", error, value) from None
-    return b"".join(parts)
+def _misfit_in_rwf(value: Misfit, data_type: DataType) -> str | bytes:
+    """Pass on the text of a value that did not fit its type in JSON. It must not read as a blank or as a number."""
+    if data_type <= DataType.ARRAY:
+        # No number, date or time is this long, so a reader keeps these bytes as they are.
+        return value.ljust(16)
+    return value.decode() if data_type in (DataType.ASCII_STRING, DataType.RMTES_STRING) else value
 
 
-def _content(container: Any, values: Iterable[Any], usual: int = kinds.FIELD_LIST) -> int:
-    """The one type of the summary and of `values`, which are those of the entries that can have one."""
-    kind, any_entry = _container_type(getattr(container, "summary", None)), False
-    for value in values:
-        if kind == kinds.NO_DATA:
-            kind, any_entry = _container_type(value), True
-        elif value is not None and _container_type(value) != kind and not isinstance(container, FilterList):
-            raise ValueError("the summary and the entries must be containers of one type")
-    if kind != kinds.NO_DATA:
-        return kind
-    if type(container.entries) is WireEntries:
-        return container.entries.content()
-    return kinds.NO_DATA if any_entry else usual
+def _content(table: Table, values: Iterable[object], usual: int = DataType.FIELD_LIST) -> int:
+    """Return the one type of a table's summary and of these values. A filter list's is that of its first value."""
+    types = [_payload_type(value) for value in (summary_of(table), *values)]
+    declared = [data_type for data_type in types if data_type != DataType.NO_DATA]
+    if len(set(declared)) > 1 and not isinstance(table, FilterList):
+        raise ValueError("the summary and the entries must be containers of one type")
+    if declared:
+        return declared[0]
+    if isinstance(table.entries, DecodedEntries):
+        return table.entries.content
+    has_entries = len(types) > 1
+    return DataType.NO_DATA if has_entries else usual
 
 
-def _head(container: Any, content: int, hint_flag: int, writers: _Writers, depth: int) -> tuple[int, bytes]:
-    """The flags for the summary and the hint, and the bytes from the summary to the count of entries."""
-    flags, data = 0, b""
-    if container.summary is not None:
-        try:
-            flags, data = frames.SUMMARY, bytes15(write_value(content, container.summary, writers, depth + 1))
-        except REFUSALS as error:
-            raise refusal("summary", error, container.summary) from None
-    if container.total_count_hint is not None:
-        flags, data = flags | hint_flag, data + u30(container.total_count_hint)
-    return flags, data + _count(container, 0xFFFF).to_bytes(2)
+def _count(table: Table, most: int) -> int:
+    if len(table) > most:
+        raise ValueError(f"a {table.data_type} holds up to {most} entries; send it in parts")
+    return len(table)
 
 
-def _count(container: Any, most: int) -> int:
-    if len(container.entries) > most:
-        raise ValueError(f"a {container.data_type} holds up to {most} entries; send it in parts")
-    return len(container.entries)
+def _has_value(table: Table, entry: Entry) -> bool:
+    return entry.action not in framing.NO_VALUE[table.data_type]
 
 
-def _action(entry: Any, last: int) -> int:
-    if not 0 < entry.action <= last:
+def _values_of(table: Map | Vector | FilterList) -> list[object]:
+    return [entry.value for entry in table if _has_value(table, entry)]
+
+
+def _action(table: Table, entry: Entry) -> int:
+    if entry.action not in framing.ACTIONS[table.data_type]:
         raise ValueError(f"{entry.action} is no action")
-    return int(entry.action) if entry.permission_data is None else int(entry.action) | frames.ENTRY_PERMISSION
+    return entry.action if entry.permission_data is None else entry.action | framing.ENTRY_PERMISSION
 
 
-def _map(container: Map, writers: _Writers, depth: int, usual: int) -> bytes:
-    if container.key_type not in PRIMITIVES:
-        raise ValueError(f"a map's keys are primitives, not {container.key_type}")
-    content = _content(container, [entry.value for entry in container.entries if entry.action != 3], usual)
-    flags, head = _head(container, content, frames.HINT, writers, depth)
-    if container.key_field_id is not None:
-        flags, head = flags | frames.KEY_FIELD, i16(container.key_field_id) + head
-    parts = [b"", head]
-    for entry in container.entries:
-        try:
-            parts.append(BYTE[_action(entry, 3)])
-            if entry.permission_data is not None:
-                flags |= frames.PERMISSIONS
-                parts.append(bytes15(entry.permission_data))
-            parts.append(bytes15(write_value(container.key_type, entry.key, writers, depth)))
-            if entry.action != 3 and content != kinds.NO_DATA:
-                parts.append(bytes16(write_value(content, entry.value, writers, depth + 1)))
-        except REFUSALS as error:
-            raise refusal(f"entry {entry.key!r:.40}", error, entry.key) from None
-    parts[0] = bytes((flags, container.key_type, content - 128))
-    return b"".join(parts)
+def _has_permissions(table: Map | Vector | FilterList) -> bool:
+    return any(entry.permission_data is not None for entry in table)
 
 
-def _series(container: Series, writers: _Writers, depth: int) -> bytes:
-    content = _content(container, container.entries)
-    flags, head = _head(container, content, frames.SERIES_HINT, writers, depth)
-    parts = [bytes((flags, content - 128)), head]
-    if content == kinds.NO_DATA:
-        _count(container, kinds.MAX_EMPTY_ROWS)
-        return b"".join(parts)
-    for number, row in enumerate(container.entries):
-        try:
-            parts.append(bytes16(write_value(content, row, writers, depth + 1)))
-        except REFUSALS as error:
-            raise refusal(f"row {number}", error, row) from None
-    return b"".join(parts)
-
-
-def _vector(container: Vector, writers: _Writers, depth: int) -> bytes:
-    content = _content(container, [entry.value for entry in container.entries if entry.action not in (3, 5)])
-    flags, head = _head(container, content, frames.HINT, writers, depth)
-    parts = [b"", head]
-    for entry in container.entries:
-        try:
-            parts.append(BYTE[_action(entry, 5)] + u30(entry.index))
-            if entry.permission_data is not None:
-                flags |= frames.PERMISSIONS
-                parts.append(bytes15(entry.permission_data))
-            if entry.action not in (3, 5) and content != kinds.NO_DATA:
-                parts.append(bytes16(write_value(content, entry.value, writers, depth + 1)))
-        except REFUSALS as error:
-            raise refusal(f"entry {entry.index}", error, entry.value) from None
-    parts[0] = bytes((flags | (frames.SORTABLE if container.sortable else 0), content - 128))
-    return b"".join(parts)
-
-
-def _filter_list(container: FilterList, writers: _Writers, depth: int) -> bytes:
-    content = _content(container, [entry.value for entry in container.entries if entry.action != 3])
-    flags, parts = 0, [b""]
-    if container.total_count_hint is not None:
-        flags = frames.FILTER_HINT
-        parts.append(u8(container.total_count_hint))
-    parts.append(BYTE[_count(container, 0xFF)])
-    for entry in container.entries:
-        try:
-            kind = content if entry.action == 3 else _container_type(entry.value)
-            if kind == content:
-                parts.append(BYTE[_action(entry, 3)] + u8(entry.id))
-            else:
-                parts.append(BYTE[_action(entry, 3) | frames.ENTRY_TYPE] + u8(entry.id) + BYTE[kind - 128])
-            if entry.permission_data is not None:
-                flags |= frames.FILTER_PERMISSIONS
-                parts.append(bytes15(entry.permission_data))
-            if entry.action != 3 and kind != kinds.NO_DATA:
-                parts.append(bytes16(write_value(kind, entry.value, writers, depth + 1, kinds.ELEMENT_LIST)))
-        except REFUSALS as error:
-            raise refusal(f"entry {entry.id}", error, entry.value) from None
-    parts[0] = bytes((flags, content - 128))
-    return b"".join(parts)
+def _permission(entry: Entry) -> bytes:
+    return b"" if entry.permission_data is None else bytes15(entry.permission_data)

@@ -1,21 +1,22 @@
-"""Message headers. One table gives each class's layout, for reading and for writing."""
+"""Reads and writes message headers. One table gives the layout of each class, for both."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import attrs
+
 from omm.codecs.errors import WireError
-from omm.codecs.rwf import kinds, lengths, primitives
-from omm.codecs.rwf.frames import container_type
-from omm.codecs.rwf.lengths import Cursor
-from omm.codecs.rwf.primitives import REFUSALS, refusal
+from omm.codecs.rwf import lengths, primitives
+from omm.codecs.rwf.lengths import Cursor, bytes_of, text_of
+from omm.codecs.rwf.primitives import REFUSALS, Writer, refusal
 from omm.errors import UsageError
-from omm.model.messages import (
+from omm.model import (
     Ack,
     Close,
+    DataType,
     Domain,
     Generic,
     Message,
-    NakCode,
     Post,
     Refresh,
     Request,
@@ -25,39 +26,45 @@ from omm.model.messages import (
 )
 
 _SERVICE_ID, _NAME, _NAME_TYPE, _FILTER, _IDENTIFIER, _ATTRIBUTES = 1, 2, 4, 8, 16, 32  # the flags of a key
-_ALWAYS = 0
-DOMAINS: list[int] = [Domain(number) if number in set(Domain) else number for number in range(256)]
-UPDATE_TYPES: list[int] = [*UpdateType, *range(len(UpdateType), 256)]
-_NAK_CODES = {int(code): code for code in NakCode}
+_ALWAYS = 0  # the flag of a part that every header of its class has
+_DOMAINS = [Domain.parse_or_keep(number) for number in range(256)]
+_UPDATE_TYPES = [UpdateType.parse_or_keep(number) for number in range(256)]
 
 
 class _Part(NamedTuple):
+    """A member of a message that has bytes in the header if its flag is set."""
+
     flag: int
     name: str
-    read: Callable[[Cursor], Any]
-    write: Callable[[Any], bytes]
-    late: bool = False  # It is a later addition to RWF: an old server may pass on its flag without it.
+    read: Callable[[Cursor], object]
+    write: Writer
+    late: bool = (
+        False  # The part is a later addition to RWF, so an old server may pass on its flag without it.
+    )
 
 
 class _Layout(NamedTuple):
     message_class: type[Message]
     switches: dict[str, int]  # the members that are only a flag
-    parts: tuple[_Part, ...]
+    parts: tuple[_Part, ...]  # in their order on the wire
     inverted: int = 0  # the flags that are set when their member is false
 
 
+@attrs.define
 class Header:
-    """A message with no payload or attributes yet, and the types and bytes of those two."""
+    """The members of a message, with the types and the bytes of its payload and its attributes."""
 
-    __slots__ = ("attributes", "attributes_type", "flags", "message", "payload", "payload_type")
-    message: Message
+    message_class: type[Message]
+    members: dict[str, Any]
+    flags: int
+    payload_type: int
+    payload: bytes
+    attributes_type: int = DataType.NO_DATA
+    attributes: bytes = b""
 
-    def __init__(self, flags: int, payload_type: int, payload: bytes) -> None:
-        self.flags = flags
-        self.payload_type = payload_type
-        self.payload = payload
-        self.attributes_type = kinds.NO_DATA
-        self.attributes = b""
+    def message(self) -> Message:
+        """Make the message, without its payload and its attributes."""
+        return self.message_class(**self.members)
 
 
 def _read_user(cursor: Cursor) -> tuple[int, int]:
@@ -83,33 +90,30 @@ def _write_priority(priority: tuple[int, int]) -> bytes:
 
 
 def _read_update_type(cursor: Cursor) -> int:
-    return UPDATE_TYPES[cursor.u8()]
-
-
-def _read_nak_code(cursor: Cursor) -> int:
-    code = cursor.u8()
-    return _NAK_CODES.get(code, code)
+    return _UPDATE_TYPES[cursor.u8()]
 
 
 def _read_text(cursor: Cursor) -> str:
-    return kinds.text_of(cursor.bytes16())
+    return text_of(cursor.bytes16())
 
 
 def _write_text(text: str) -> bytes:
-    return lengths.bytes16(kinds.bytes_of(text))
+    return lengths.bytes16(bytes_of(text))
 
 
 def _capped_count(count: int) -> bytes:
-    return lengths.u15(min(count, 0x7FFF))  # A long merge must not cost the update.
+    # An update is not refused because it merges very many.
+    return lengths.u15(min(count, 0x7FFF))
 
 
-def _wide(key: bytes) -> bytes:
-    """The vendor's libraries give a key's length in two bytes, however short it is."""
-    return key if key[0] & 0x80 else b"\x80" + key
+def _with_wide_length(key: bytes) -> bytes:
+    """Put a key's length before it in two bytes, however short it is, as the vendor's libraries do."""
+    data = lengths.bytes15(key)
+    return data if data[0] & 0x80 else b"\x80" + data
 
 
 def _key(flag: int) -> _Part:
-    return _Part(flag, "key", Cursor.bytes15, _wide)
+    return _Part(flag, "key", Cursor.bytes15, _with_wide_length)
 
 
 def _number(flag: int, name: str) -> _Part:
@@ -184,7 +188,7 @@ _LAYOUTS = {
         {"private": 0x4, "qualified": 0x40},
         (
             _number(_ALWAYS, "ack_id"),
-            _Part(0x20, "nak_code", _read_nak_code, lengths.u8),
+            _Part(0x20, "nak_code", Cursor.u8, lengths.u8),
             _Part(0x2, "text", _read_text, _write_text),
             *(_number(0x8, "seq_num"), _key(0x10), _EXTENDED),
         ),
@@ -211,12 +215,12 @@ _CLASS_NUMBERS = {layout.message_class: number for number, layout in _LAYOUTS.it
 
 
 def stream_id_of(data: bytes) -> int | None:
-    """The stream of an encoded message, even of a malformed one. None if it is too short to have one."""
+    """Return the stream id of an encoded message, even of a malformed one, or None if it is too short."""
     return int.from_bytes(data[4:8], signed=True) if len(data) >= 8 else None
 
 
 def with_stream_id(data: bytes, stream_id: int) -> bytes:
-    """The same encoded message on another stream."""
+    """Move an encoded message to another stream."""
     if len(data) < 8:
         raise UsageError("these bytes are too few to be a message")
     return data[:4] + _member("stream_id", lengths.i32, stream_id) + data[8:]
@@ -231,26 +235,25 @@ def read_header(data: bytes) -> Header:
     layout = _LAYOUTS.get(number)
     if layout is None or not domain:
         raise cursor.fault(f"has the class {number} and the domain {domain}")
-    members: dict[str, Any] = {"domain": DOMAINS[domain], "stream_id": cursor.i32()}
-    flags = cursor.u15()
-    header = Header(flags, container_type(cursor), data[end:])
+    stream_id, flags = cursor.i32(), cursor.u15()
+    members: dict[str, object] = {"domain": _DOMAINS[domain], "stream_id": stream_id}
+    header = Header(layout.message_class, members, flags, cursor.container_type(), data[end:])
     for name, flag in layout.switches.items():
         members[name] = (flags ^ layout.inverted) & flag != 0
     for flag, name, read, _, late in layout.parts:
-        if (flags & flag or not flag) and (not late or cursor.more()):
+        if (flags & flag or flag == _ALWAYS) and (not late or cursor.more()):
             members[name] = read(cursor)
     if "key" in members:
-        _read_key(Cursor(members.pop("key"), "a message's key"), members, header)
-    header.message = layout.message_class(**members)
+        _read_key(Cursor(header.members.pop("key"), "a message's key"), header)
     return header
 
 
-def _read_key(cursor: Cursor, members: dict[str, Any], header: Header) -> None:
-    flags = cursor.u15()
+def _read_key(cursor: Cursor, header: Header) -> None:
+    flags, members = cursor.u15(), header.members
     if flags & _SERVICE_ID:
         members["service_id"] = cursor.u16ob()
     if flags & _NAME:
-        name = members["name"] = kinds.text_of(cursor.bytes8())
+        name = members["name"] = text_of(cursor.bytes8())
         if flags & _NAME_TYPE:
             members["name"], members["name_type"] = name or None, cursor.u8()
     if flags & _FILTER:
@@ -258,12 +261,12 @@ def _read_key(cursor: Cursor, members: dict[str, Any], header: Header) -> None:
     if flags & _IDENTIFIER:
         members["identifier"] = cursor.i32()
     if flags & _ATTRIBUTES:
-        header.attributes_type = container_type(cursor)
-        if header.attributes_type != kinds.NO_DATA:
+        header.attributes_type = cursor.container_type()
+        if header.attributes_type != DataType.NO_DATA:
             header.attributes = cursor.bytes15()
 
 
-def _member(name: str, write: Callable[[Any], bytes], value: Any) -> bytes:
+def _member(name: str, write: Writer, value: object) -> bytes:
     try:
         return write(value)
     except REFUSALS as error:
@@ -271,18 +274,18 @@ def _member(name: str, write: Callable[[Any], bytes], value: Any) -> bytes:
 
 
 def write_header(message: Message, flags: int, payload_type: int, attributes: bytes) -> bytes:
-    """`flags` are added to the members' own. `attributes` are encoded, with their type and length."""
-    number = _CLASS_NUMBERS.get(type(message)) or _inherited_number(message)
+    """Write a header, with `flags` beside those of its members. `attributes` come with their type and length."""
+    number = _class_number(message)
     layout, parts, switched = _LAYOUTS[number], [], 0
     for name, flag in layout.switches.items():
         if getattr(message, name):
             switched |= flag
     flags |= switched ^ layout.inverted
     for flag, name, _, write, _ in layout.parts:
-        value = _write_key(message, attributes, not flag) if name == "key" else getattr(message, name)
+        value = _write_key(message, attributes, flag == _ALWAYS) if name == "key" else getattr(message, name)
         if name == "conflation_time" and not flags & _CONFLATION:
             continue
-        if not flag or (value is not None and value != ""):
+        if flag == _ALWAYS or (value is not None and value != ""):
             flags |= flag
             parts.append(_member(name, write, value))
     body = b"".join(
@@ -291,22 +294,22 @@ def write_header(message: Message, flags: int, payload_type: int, attributes: by
             _member("domain", lengths.u8, message.domain),
             _member("stream_id", lengths.i32, message.stream_id),
             lengths.u15(flags),
-            lengths.BYTE[payload_type - 128],
+            lengths.container_type(payload_type),
             *parts,
         )
     )
     return _member("the header's length", lengths.u16, len(body)) + body
 
 
-def _inherited_number(message: Message) -> int:
-    for message_class, number in _CLASS_NUMBERS.items():
-        if isinstance(message, message_class):
-            return number
+def _class_number(message: Message) -> int:
+    for message_class in type(message).__mro__:
+        if message_class in _CLASS_NUMBERS:
+            return _CLASS_NUMBERS[message_class]
     raise UsageError(f"a {type(message).__name__} is none of the eight message classes")
 
 
 def _write_name(name: str) -> bytes:
-    return lengths.bytes8(kinds.bytes_of(name))
+    return lengths.bytes8(bytes_of(name))
 
 
 def _write_key(message: Message, attributes: bytes, required: bool) -> bytes | None:
@@ -324,4 +327,4 @@ def _write_key(message: Message, attributes: bytes, required: bool) -> bytes | N
         flags, data = flags | _IDENTIFIER, data + _member("identifier", lengths.i32, message.identifier)
     if attributes:
         flags, data = flags | _ATTRIBUTES, data + attributes
-    return _member("the key", lengths.bytes15, lengths.BYTE[flags] + data) if flags or required else None
+    return lengths.BYTE[flags] + data if flags or required else None

@@ -1,12 +1,33 @@
-"""RWF's integers of varying width, and the runs of bytes that they measure."""
+"""RWF's integers of varying width, and the runs of bytes that they measure.
+
+A `Cursor` reads each form, and the function of the same name writes it. docs/internals/rwf.md describes the forms.
+"""
 
 from omm.codecs.errors import WireError
 
 BYTE = [bytes((number,)) for number in range(256)]
+_FIRST_CONTAINER_TYPE = 128  # A container's type is sent less this.
+
+
+class Latin1(str):
+    """A name or a text whose bytes were not UTF-8. It reads as Latin-1, and goes out as it came."""
+
+    __slots__ = ()
+
+
+def text_of(data: bytes) -> str:
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return Latin1(data.decode("latin-1"))
+
+
+def bytes_of(text: str) -> bytes:
+    return text.encode("latin-1") if type(text) is Latin1 else text.encode()
 
 
 class Cursor:
-    """Reads `data` from the front. Every read checks the length first."""
+    """Reads `data` from the front. A read that passes the end raises `WireError`."""
 
     __slots__ = ("at", "data", "place")
 
@@ -15,14 +36,16 @@ class Cursor:
         self.place = place  # what the bytes are, for an error's text
         self.at = at
 
-    def fault(self, cause: str) -> WireError:
-        return WireError(f"{self.place} {cause}, at byte {self.at} of its {len(self.data)}")
+    def fault(self, cause: str, at: int | None = None) -> WireError:
+        return WireError(
+            f"{self.place} {cause}, at byte {self.at if at is None else at} of its {len(self.data)}"
+        )
 
     def more(self) -> bool:
         return self.at < len(self.data)
 
     def finish(self) -> None:
-        """Bytes left over mean a wrong count, and so entries that would be lost in silence."""
+        """Refuse bytes that are left over. They mean a wrong count, and so entries that would be lost in silence."""
         if self.at != len(self.data):
             raise self.fault("has bytes left over")
 
@@ -84,6 +107,15 @@ class Cursor:
 
     def bytes16(self) -> bytes:
         return self.take(self.u16ob())
+
+    def name15(self) -> str:
+        return text_of(self.bytes15())
+
+    def container_type(self) -> int:
+        data_type = _FIRST_CONTAINER_TYPE + self.u8()
+        if data_type > 0xFF:
+            raise self.fault(f"has the container type {data_type}")
+        return data_type
 
 
 def _within(number: int, lowest: int, highest: int) -> int:
@@ -150,3 +182,7 @@ def bytes15(data: bytes) -> bytes:
 
 def bytes16(data: bytes) -> bytes:
     return u16ob(_sized(data, 0xFFFF)) + data
+
+
+def container_type(data_type: int) -> bytes:
+    return BYTE[data_type - _FIRST_CONTAINER_TYPE]

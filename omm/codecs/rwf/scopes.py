@@ -1,50 +1,87 @@
-"""What bytes are read by: dictionaries and global sets. A decoded payload keeps those of its own time."""
+"""Makes containers from frames, by the dictionary that is in force. A decoded payload keeps its scope for ever."""
 
-from collections import ChainMap
-from collections.abc import Iterable, Mapping
-from typing import Any, SupportsIndex, cast
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from functools import partial
+from typing import Any
 
-import attrs
+from omm.codecs.errors import WireError
+from omm.codecs.rwf import views_and_batches
+from omm.codecs.rwf.contents import DecodedEntries, DecodedFields, DecodedValues, Original
+from omm.codecs.rwf.framing import (
+    FRAMED,
+    ElementFrame,
+    FieldFrame,
+    Frame,
+    Framer,
+    MessageFrame,
+    Row,
+    TableFrame,
+)
+from omm.codecs.rwf.irregular import sort_out
+from omm.codecs.rwf.primitives import READERS, read_primitive
+from omm.codecs.rwf.sets import Layout, Sets
+from omm.dictionary import Borrowed, Dictionary
+from omm.domains import SetDefinitions
+from omm.errors import UsageError
+from omm.model import (
+    Close,
+    DataType,
+    ElementList,
+    FieldList,
+    FilterAction,
+    FilterEntry,
+    FilterList,
+    Map,
+    MapAction,
+    MapEntry,
+    Message,
+    Request,
+    Series,
+    Table,
+    Value,
+    Vector,
+    VectorAction,
+    VectorEntry,
+    convert,
+)
 
-from omm.codecs.rwf import kinds
-from omm.codecs.rwf.in_place import Finder, ScopeSlots
-from omm.codecs.rwf.primitives import READERS, Reader, read_raw
-from omm.codecs.rwf.sets import Sets
-from omm.dictionary import Dictionary, FieldDef
-from omm.dictionary.draft import Draft
-from omm.domains.set_definitions import SetDefinitions
-
-STANDARD = 1  # the id of the standard fields
-STRIDE = 100_000  # between dictionaries, in the id of a borrowed field whose own id is taken
+STANDARD = 1  # the id of the dictionary of the standard fields
 _MOST_SCOPES = 64
+_DATA_TYPES = {int(each): each for each in DataType}
+_Reader = Callable[[bytes], Value]
 
 
-class Tables:
-    """All of a connection's dictionaries and global sets. It is replaced, never changed."""
+def global_sets(definitions: Iterable[SetDefinitions]) -> Sets:
+    """Sort definitions into those of field lists and those of element lists. An empty set serves for both."""
+    fields: dict[int, Layout[Any]] = {}
+    elements: dict[int, Layout[Any]] = {}
+    for each in definitions:
+        for number, layout in each.sets.items():
+            if not layout or isinstance(layout[0][0], int):
+                fields[number] = layout
+            if not layout or isinstance(layout[0][0], str):
+                elements[number] = layout
+    return Sets(fields, elements)
 
-    __slots__ = ("_scopes", "_variants", "dictionaries", "element_sets", "field_sets")
 
-    def __init__(self, dictionaries: Mapping[int, Dictionary], definitions: Iterable[SetDefinitions]) -> None:
+class Scopes:
+    """All the dictionaries and global sets of a connection. When one of them changes, this is replaced whole."""
+
+    def __init__(self, dictionaries: Mapping[int, Dictionary], sets: Sets) -> None:
         self.dictionaries = dict(dictionaries)
-        self.field_sets: Sets = {}
-        self.element_sets: Sets = {}
+        self.sets = sets
+        self.framer = Framer(sets)
         self._scopes: dict[int, Scope] = {}
-        self._variants: dict[Dictionary, Tables] = {}
-        for each in definitions:
-            for number, layout in each.sets.items():
-                if not layout or isinstance(layout[0][0], str):
-                    self.element_sets[number] = layout
-                if not layout or not isinstance(layout[0][0], str):
-                    self.field_sets[number] = layout
+        self._variants: dict[Dictionary, Scopes] = {}
 
-    def with_standard(self, standard: Dictionary) -> "Tables":
-        """The same, but for the standard fields."""
+    def with_standard(self, standard: Dictionary) -> "Scopes":
+        """Return the same scopes, but with this dictionary for the standard fields."""
         if standard not in self._variants:
-            variant = self._variants[standard] = Tables({**self.dictionaries, STANDARD: standard}, ())
-            variant.field_sets, variant.element_sets = self.field_sets, self.element_sets
+            self._variants[standard] = Scopes({**self.dictionaries, STANDARD: standard}, self.sets)
         return self._variants[standard]
 
-    def scope(self, dictionary_id: int) -> "Scope":
+    def __getitem__(self, dictionary_id: int) -> "Scope":
         dictionary_id = dictionary_id or STANDARD
         scope = self._scopes.get(dictionary_id)
         if scope is None:
@@ -57,76 +94,141 @@ class Tables:
         found = self.dictionaries.get(dictionary_id)
         if found is None and dictionary_id == STANDARD:
             found = self.dictionaries.get(0)
-        # An empty one leaves every field raw, where another's types would give false values.
-        if found is None:
-            draft = Draft()
-            draft.id = dictionary_id
-            found = Dictionary(draft)
-        return found
+        # An empty dictionary leaves every field as bytes, where another's types would give false values.
+        return Dictionary.empty(dictionary_id) if found is None else found
 
 
-class Scope(ScopeSlots):
-    """One dictionary in force, with a reader for each field that has been met."""
+class Scope:
+    """One dictionary of a connection, in force for every field list that does not name another."""
 
-    __slots__ = ("portable", "tables")
-
-    def __init__(self, tables: Tables, dictionary_id: int, dictionary: Dictionary) -> None:
-        self.tables = tables
-        self.id = dictionary_id
-        self.dictionary = dictionary
-        self.finders = {}
-        self.readers = {}
-        # Whether bytes read here mean the same to a peer that knows nothing of this connection.
-        self.portable = dictionary_id == STANDARD and not tables.field_sets and not tables.element_sets
-
-    def reader(self, fid: int) -> Reader | None:
-        """None for a field that holds a container."""
-        field = self.dictionary.get(fid)
-        if field is None:
-            return read_raw
-        if field.type in kinds.FRAMED:
-            return None
-        read = _Enums(self.dictionary, fid).read if field.type == kinds.ENUM else READERS[field.type]
-        self.readers[fid] = read
-        if field.type != kinds.RMTES:  # Texts that come twice are joined.
-            finder = Finder(fid.to_bytes(2, signed=True), None if field.type == kinds.REAL else read)
-            self.finders[fid] = finder
-            if self.dictionary[field.acronym].fid == fid:
-                self.finders[field.acronym] = finder
-        return read
-
-
-class _Enums:
-    __slots__ = ("_dictionary", "_fid")
-
-    def __init__(self, dictionary: Dictionary, fid: int) -> None:
+    def __init__(self, scopes: Scopes, dictionary_id: int, dictionary: Dictionary) -> None:
+        self._scopes = scopes
+        self._id = dictionary_id
         self._dictionary = dictionary
-        self._fid = fid
+        self._readers: dict[int, _Readers] = {}  # by the depth of the list
+        # Bytes are portable if they mean the same to a peer that knows nothing of this connection.
+        self._is_portable = dictionary_id == STANDARD and not any(scopes.sets)
 
-    def read(self, data: bytes) -> Any:
-        return self._dictionary.enum(self._fid, int.from_bytes(data)) if len(data) < 3 else data
+    def fill(self, message: Message, frame: MessageFrame) -> Message:
+        """Give a message that has only its header the attributes and the payload of its frame."""
+        message.attributes, message.payload = self._value(frame.attributes), self._value(frame.payload)
+        if isinstance(message, (Request, Close)):
+            views_and_batches.from_payload(message, frame.header.flags)
+        return message
+
+    def _value(self, frame: Frame) -> Value:
+        match frame:
+            case None:
+                return None
+            case FieldFrame():
+                own = self if frame.dictionary_id is None else self._scopes[frame.dictionary_id]
+                return own._field_list(frame, self._is_portable and frame.set_members is None)
+            case TableFrame():
+                return self._table(frame)
+            case ElementFrame():
+                return self._element_list(frame)
+            case MessageFrame():
+                return self.fill(frame.header.message(), frame)
+        return frame
+
+    def _field_list(self, frame: FieldFrame, is_portable: bool) -> FieldList:
+        if frame.set_members is not None or not frame.index.is_regular():
+            return self._irregular_field_list(frame, is_portable)
+        original = Original(frame.data, self._dictionary, frame.number) if is_portable else None
+        values = DecodedFields(frame.index, self._readers_at(frame.depth), original)
+        return FieldList.from_ids(values, self._dictionary, frame.number)
+
+    def _irregular_field_list(self, frame: FieldFrame, is_portable: bool) -> FieldList:
+        members = [*(frame.set_members or ()), *((fid, 0, data) for fid, data in frame.index.entries())]
+        values, borrowed = DecodedValues(), {}
+        for key, entry in sort_out(members, self._id, lambda each: self._scopes[each]._dictionary).items():
+            home = self._scopes[entry.dictionary_id]
+            values[key] = home._read_member(entry.fid, entry.set_type, entry.data, frame.depth)
+            if entry.dictionary_id != self._id:
+                borrowed[key] = Borrowed(entry.dictionary_id, entry.fid, home._dictionary.get(entry.fid))
+        dictionary = self._dictionary.borrowing(borrowed) if borrowed else self._dictionary
+        values.original = Original(frame.data, dictionary, frame.number) if is_portable else None
+        return FieldList.from_ids(values, dictionary, frame.number)
+
+    def _read_member(self, fid: int, set_type: int, data: bytes, depth: int) -> Value:
+        field = self._dictionary.get(fid)
+        if field is None or set_type in (0, field.type):
+            return self._readers_at(depth)[fid](data) if data else None
+        # The set's type says what the bytes are, and the dictionary's type says what the user expects.
+        value = (
+            self._read_nested(set_type, depth, data) if set_type in FRAMED else read_primitive(set_type, data)
+        )
+        if not isinstance(value, bytes):
+            with suppress(UsageError):
+                return convert(value, field, self._dictionary)
+        return value
+
+    def _readers_at(self, depth: int) -> "_Readers":
+        if depth not in self._readers:
+            self._readers[depth] = _Readers(self._dictionary, self._read_nested, depth)
+        return self._readers[depth]
+
+    def _read_nested(self, data_type: int, depth: int, data: bytes) -> Value:
+        """Read the container in a field of a list at this depth. If it is malformed, the field stays bytes."""
+        try:
+            return self._value(self._scopes.framer.payload(data_type, data, depth + 1))
+        except WireError:
+            return data
+
+    def _element_list(self, frame: ElementFrame) -> ElementList:
+        values = DecodedValues((name, self._value(value)) for name, _, value in frame.elements)
+        if self._is_portable and not frame.has_set:
+            values.original = Original(frame.data, None, frame.number)
+        types = {name: _DATA_TYPES.get(number) or DataType.BUFFER for name, number, _ in frame.elements}
+        return ElementList.from_typed(values, types, frame.number)
+
+    def _table(self, frame: TableFrame) -> Table:
+        summary = self._value(frame.summary)
+        entries = DecodedEntries(frame, summary, self._entry, self._is_portable)
+        match frame.data_type:
+            case DataType.MAP:
+                return Map(entries, summary, _DATA_TYPES[frame.key_type], frame.hint, frame.key_field_id)
+            case DataType.SERIES:
+                return Series(entries, summary, frame.hint)
+            case DataType.VECTOR:
+                return Vector(entries, summary, frame.sortable, frame.hint)
+        return FilterList(entries, frame.hint)
+
+    def _entry(self, frame: TableFrame, row: Row) -> object:
+        action, place, permission_data, inner = row
+        value = self._value(inner)
+        if isinstance(place, bytes):
+            return MapEntry(
+                MapAction.parse(action), read_primitive(frame.key_type, place), value, permission_data
+            )
+        if frame.data_type == DataType.VECTOR:
+            return VectorEntry(VectorAction.parse(action), place, value, permission_data)
+        if frame.data_type == DataType.FILTER_LIST:
+            return FilterEntry(FilterAction.parse(action), place, value, permission_data)
+        return value
 
 
-class Mixed(Dictionary):
-    """The dictionary of a list in which field id 0 brought in other dictionaries' fields."""
+class _Readers(dict[int, _Reader]):
+    """The reader of each field of a dictionary, for the lists at one depth. It is found when the field is first met."""
 
-    __slots__ = ("_base", "borrowed")
+    def __init__(
+        self, dictionary: Dictionary, read_nested: Callable[[int, int, bytes], Value], depth: int
+    ) -> None:
+        self._dictionary = dictionary
+        self._read_nested = read_nested
+        self._depth = depth
 
-    def __init__(self, base: Dictionary, borrowed: dict[int, tuple[int, int, FieldDef | None]]) -> None:
-        """`borrowed` has, by its id in the list, each such field's dictionary id, own id and definition."""
-        for name in "_enum_tags", "_field_tags", "_fields", "_id", "_tables":
-            setattr(self, name, getattr(base, name))
-        self._shipped = False
-        self._base = base
-        self.borrowed = borrowed
-        extra: dict[str | int, FieldDef] = {}
-        for key, (_, _, field) in borrowed.items():
-            if field is not None and field.acronym not in base and field.acronym not in extra:
-                extra[key] = extra[field.acronym] = attrs.evolve(field, fid=key, ripple_to=None)
-        self._by_key = cast("dict[str | int, FieldDef]", ChainMap(extra, base._by_key))
+    def __missing__(self, fid: int) -> _Reader:
+        field = self._dictionary.get(fid)
+        if field is None:
+            return bytes
+        if field.type in FRAMED:
+            self[fid] = partial(self._read_nested, field.type, self._depth)
+        elif field.type is DataType.ENUM:
+            self[fid] = partial(self._read_enum, fid)
+        else:
+            self[fid] = READERS.get(field.type, bytes)
+        return self[fid]
 
-    def _origin(self, key: int) -> tuple[int, int]:
-        return self.borrowed[key][:2] if key in self.borrowed else self._base._origin(key)
-
-    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[Any, ...]:
-        return Mixed, (self._base, self.borrowed)
+    def _read_enum(self, fid: int, data: bytes) -> Value:
+        return self._dictionary.enum(fid, int.from_bytes(data)) if len(data) <= 2 else data

@@ -1,18 +1,18 @@
-"""Dates and times. A reader gives back the bytes themselves where they are no date or time."""
+"""Reads and writes dates and times. A reader gives back the bytes themselves if they are no date or time."""
 
 import datetime
-from typing import Any
 
-from omm.model.primitives import DateTime, PartialDate, Time
+from omm.errors import UsageError
+from omm.model import DateTime, PartialDate, Time
 
 _NO_DATE = bytes(4)
 _NO_TIME = b"\xff\xff\xff\xff\xff\x3f\xff\xff"
-_BLANK_PART = 0x7FF  # of microseconds and nanoseconds
-_new = object.__new__
-_set = object.__setattr__
+# A part whose bits are all set is blank. These are the minute, the second, and the milli-, micro- and nanosecond.
+_BLANKS = 0xFF, 0xFF, 0xFFFF, 0x7FF, 0x7FF
+_SIZES = 2, 3, 5, 7, 8  # of a time that ends with each of those parts
 
 
-def read_date(data: bytes) -> Any:
+def read_date(data: bytes) -> datetime.date | PartialDate | bytes | None:
     if len(data) != 4:
         return data
     day, month, year = data[0], data[1], data[2] << 8 | data[3]
@@ -26,50 +26,37 @@ def read_date(data: bytes) -> Any:
     return PartialDate(year or None, month or None, day or None) if day or month or year else None
 
 
-def read_time(data: bytes) -> Any:
-    """Parts that are left off the end are zero, or blank after a blank one."""
-    size = len(data)
-    if size < 2 or size > 8 or size == 4 or size == 6:
+def read_time(data: bytes) -> Time | bytes | None:
+    """Read a time. The parts that are left off its end are zero, or blank if the last part that is sent is blank."""
+    if len(data) not in _SIZES:
         return data
-    hour = data[0]
-    minute = None if data[1] == 0xFF else data[1]
-    second: int | None = None if minute is None else 0
-    if size > 2:
-        second = None if data[2] == 0xFF else data[2]
-    milli: int | None = None if second is None else 0
-    if size > 3:
-        word = data[3] << 8 | data[4]
-        milli = None if word == 0xFFFF else word
-    micro: int | None = None if milli is None else 0
-    if size > 5:
-        word = (data[5] << 8 | data[6]) & _BLANK_PART
-        micro = None if word == _BLANK_PART else word
-    nano: int | None = None if micro is None else 0
-    if size > 7:
-        word = (data[5] & 0x38) << 5 | data[7]
-        nano = None if word == _BLANK_PART else word
-    if hour > 23:
-        return None if (hour, minute, second, milli, micro, nano) == (0xFF, *[None] * 5) else data
-    if (minute or 0) > 59 or (second or 0) > 60 or max(milli or 0, micro or 0, nano or 0) > 999:
+    hour, minute, second, milli_high, milli_low, shared, micro_low, nano_low = data.ljust(8, b"\0")
+    sent = (
+        minute,
+        second,
+        milli_high << 8 | milli_low,
+        (shared & 7) << 8 | micro_low,
+        (shared & 0x38) << 5 | nano_low,
+    )
+    parts = [None if part == blank else part for part, blank in zip(sent, _BLANKS, strict=True)]
+    count = _SIZES.index(len(data)) + 1
+    parts[count:] = [None if parts[count - 1] is None else 0] * (len(parts) - count)
+    if hour == 0xFF and all(part is None for part in parts):
+        return None
+    try:
+        return Time(hour, *parts)
+    except UsageError:
         return data
-    time = _new(Time)  # Its validators would take three times as long as all of this.
-    _set(time, "hour", hour)
-    _set(time, "minute", minute)
-    _set(time, "second", second)
-    _set(time, "millisecond", milli)
-    _set(time, "microsecond", micro)
-    _set(time, "nanosecond", nano)
-    return time
 
 
-def read_date_time(data: bytes) -> Any:
+def read_date_time(data: bytes) -> DateTime | bytes | None:
     date, time = read_date(data[:4]), read_time(data[4:])
     if isinstance(date, bytes) or isinstance(time, bytes):
         return data
     return None if date is None and time is None else DateTime(date, time)
 
 
-def write_date(value: Any) -> bytes:
+def write_date(value: datetime.date | PartialDate | None) -> bytes:
     if value is None:
         return _NO_DATE
     if isinstance(value, datetime.datetime):
@@ -80,45 +67,55 @@ def write_date(value: Any) -> bytes:
     return (day << 24 | month << 16 | year).to_bytes(4)
 
 
-def full_time(value: Any) -> bytes:
-    """All eight bytes."""
-    if value is None:
+def _parts(time: Time) -> tuple[int | None, ...]:
+    return time.minute, time.second, time.millisecond, time.microsecond, time.nanosecond
+
+
+def _all_eight_bytes(time: Time | None) -> bytes:
+    if time is None:
         return _NO_TIME
-    minute, second, milli = value.minute, value.second, value.millisecond
-    micro = _BLANK_PART if value.microsecond is None else value.microsecond
-    nano = _BLANK_PART if value.nanosecond is None else value.nanosecond
-    clock = value.hour << 16 | (0xFF if minute is None else minute) << 8
-    clock |= 0xFF if second is None else second
-    fraction = (0xFFFF if milli is None else milli) << 24 | (nano & 0x700) << 11 | micro << 8 | nano & 0xFF
-    return int(clock << 40 | fraction).to_bytes(8)
+    minute, second, milli, micro, nano = [
+        blank if part is None else part for part, blank in zip(_parts(time), _BLANKS, strict=True)
+    ]
+    shared = nano >> 8 << 3 | micro >> 8
+    return bytes((time.hour, minute, second, milli >> 8, milli & 0xFF, shared, micro & 0xFF, nano & 0xFF))
 
 
-def write_time(value: Any) -> bytes:
-    data = full_time(value)
-    if data[7] or data[5] & 0x38:
+def write_time(value: Time | None) -> bytes:
+    """Write a time without the zero parts at its end, unless they follow a blank part and so would read as blank."""
+    data = _all_eight_bytes(value)
+    if value is None:
         return data
-    if data[5] or data[6]:
-        return data if value.microsecond is None else data[:7]
-    if data[3] or data[4]:
-        return data if value.millisecond is None else data[:5]
-    if data[2]:
-        return data if value.second is None else data[:3]
-    return data if value.minute is None else data[:2]
+    parts, count = _parts(value), 5
+    while count > 1 and parts[count - 1] == 0:
+        count -= 1
+    return data if parts[count - 1] is None else data[: _SIZES[count - 1]]
 
 
-def write_date_time(value: Any) -> bytes:
+def write_time_in(width: int, value: Time | None) -> bytes:
+    """Write a time in exactly this many bytes, or in none if that would lose a digit."""
+    data = _all_eight_bytes(value)[:width]
+    if width == 7:
+        # The high bits of the nanosecond go with its low byte.
+        data = data[:5] + bytes((data[5] & 7, data[6]))
+    kept = read_time(data)
+    if isinstance(kept, bytes):
+        return b""
+    if value is None or kept is None:
+        return data
+    return data if [part or 0 for part in _parts(kept)] == [part or 0 for part in _parts(value)] else b""
+
+
+def write_date_time(value: DateTime) -> bytes:
     return write_date(value.date) + write_time(value.time)
 
 
-def write_old_time(value: Any) -> bytes:
-    """RWF 14.0 has nothing finer than the millisecond. RFA Java raises at a blank part, so that counts as zero."""
-    return _NO_TIME[:5] if value is None else write_time(_without_blanks(value))
+def write_time_14_0(value: Time | None) -> bytes:
+    """Write a time for RWF 14.0, which ends at the millisecond. RFA Java raises at a blank part, so that is zero."""
+    if value is None:
+        return _NO_TIME[:5]
+    return write_time(Time(value.hour, value.minute or 0, value.second or 0, value.millisecond or 0, 0, 0))
 
 
-def _without_blanks(value: Any) -> Time:
-    """To the millisecond."""
-    return Time(value.hour, value.minute or 0, value.second or 0, value.millisecond or 0, 0, 0)
-
-
-def write_old_date_time(value: Any) -> bytes:
-    return write_date(value.date) + write_old_time(value.time)
+def write_date_time_14_0(value: DateTime) -> bytes:
+    return write_date(value.date) + write_time_14_0(value.time)

@@ -7,10 +7,8 @@ import attrs
 
 import omm
 from omm import DataType
-from omm.codecs.rwf import kinds
-from omm.dictionary.draft import NETWORK, Draft
-from omm.model.containers import kind_of
-from omm.model.fields import numbered_field_list
+from omm.codecs.rwf.primitives import read_payload
+from omm.dictionary import NETWORK, Draft
 
 TYPES = {str(kind).removesuffix("String"): kind for kind in DataType}
 TIME_BLANKS = {"hour": 255, "minute": 255, "second": 255, "millisecond": 65535}
@@ -135,7 +133,7 @@ def built(kind, form, dictionary):
                 number = (form["dictionaryId"] ^ 0x4000) - 0x4000
                 dictionary = dictionary_of({field.fid: field.type for field in dictionary}, number)
             values = {each["fid"]: built(each["type"], each["value"], dictionary) for each in form["entries"]}
-            return numbered_field_list(values, dictionary, form.get("fieldListNum"))
+            return omm.FieldList.from_ids(values, dictionary, form.get("fieldListNum"))
         case "ElementList":
             entries = form["entries"]
             values = {each["name"]: built(each["type"], each.get("value"), dictionary) for each in entries}
@@ -155,7 +153,7 @@ def _real(mantissa, hint):
 def _contained(kind, form, dictionary):
     value = built(kind, form, dictionary)
     if value is not None and kind in ("Json", "AnsiPage"):
-        return kinds.Json(value) if kind == "Json" else kinds.tagged(value, kinds.ANSI_PAGE)
+        return read_payload(TYPES[kind], bytes.fromhex(form))
     return value
 
 
@@ -221,7 +219,7 @@ def shape(value):
     if attrs.has(type(value)):
         members = {field.name: getattr(value, field.name) for field in attrs.fields(type(value))}
         entries = [*map(shape, members.pop("entries", ()))]
-        return kind_of(value), entries, {name: shape(each) for name, each in members.items()}
+        return type(value), entries, {name: shape(each) for name, each in members.items()}
     if isinstance(value, omm.EnumValue):
         return "enum", int(value)
     if isinstance(value, omm.Rmtes):

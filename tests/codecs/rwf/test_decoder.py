@@ -10,10 +10,9 @@ import pytest
 
 import omm
 from omm import DataType, MapAction
-from omm.codecs.errors import WireError
+from omm.codecs import WireError
 from omm.codecs.json import to_json
 from omm.codecs.rwf import Decoder, decoder, encode, primitives, stream_id_of, with_stream_id
-from omm.consumer import backlog
 from omm.model import views
 from tests.codecs.rwf.rig import carrying, dictionary_of, field_bytes, shape, update_of
 
@@ -84,7 +83,7 @@ def test_a_pickle_holds_the_ordinary_classes(decode):
 def test_decoded_and_hand_built_changes_mix(decode):
     ours, theirs = omm.FieldList({"ASK": 2}), decode(TICK).payload
     assert image_of(ours, theirs) == image_of(theirs, ours) == {"BID": PRICE, "ASK": 2}
-    assert backlog._can_join(omm.Update(payload=ours), decode(TICK))
+    assert type(theirs) is type(ours)
     builder = omm.BookBuilder()
     builder.apply(decode(encode(omm.Refresh(payload=BOOK))))
     book = builder.apply(decode(encode(omm.Update(payload=omm.Map([omm.MapEntry(MapAction.DELETE, b"a")])))))
@@ -99,9 +98,8 @@ def test_threads_can_share_a_message(decode):
 
 
 def test_only_the_fields_that_are_read_are_converted(monkeypatch):
-    seen, readers = [], list(primitives.READERS)
-    readers[DataType.REAL] = seen.append
-    monkeypatch.setattr("omm.codecs.rwf.scopes.READERS", readers)
+    seen = []
+    monkeypatch.setitem(primitives.READERS, DataType.REAL, seen.append)
     decode = Decoder({1: dictionary_of(dict.fromkeys(range(1, 21), DataType.REAL))}).decode
     fields = field_bytes(*((fid, bytes((12, fid))) for fid in range(1, 21)))
     wide = b"\0\x04\x04\0\x01\x02\x80\x01\x07\xfe" + len(fields).to_bytes(2) + fields
@@ -117,6 +115,15 @@ def test_a_changed_container_does_not_reuse_its_bytes(decode):
     for change in {"summary": None}, {"total_count_hint": 9}, {"key_field_id": 3}, {"entries": []}:
         changed = attrs.evolve(decode(data).payload, **change)
         assert decode(encode(omm.Refresh(payload=changed))).payload == attrs.evolve(BOOK, **change)
+
+
+def test_a_list_does_not_reuse_its_bytes_under_another_number_or_dictionary(decode):
+    values = decode(TICK).payload.values_by_id
+    assert decode(encode(omm.Update(payload=omm.FieldList.from_ids(values, STANDARD, 7)))).fields.number == 7
+    other = dictionary_of({22: DataType.REAL}, -5, "MY")
+    assert Decoder({-5: other}).decode(
+        encode(omm.Update(payload=omm.FieldList.from_ids(values, other)))
+    ).fields == {"MY22": PRICE}
 
 
 def test_a_message_outlives_its_buffer_and_its_dictionary():

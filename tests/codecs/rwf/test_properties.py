@@ -12,11 +12,12 @@ from hypothesis import strategies as st
 
 import omm
 from omm import DataType
-from omm.codecs.errors import WireError
+from omm.codecs import WireError
 from omm.codecs.json import dumps, to_json
-from omm.codecs.rwf import Decoder, encode, kinds
+from omm.codecs.limits import MAX_DEPTH
+from omm.codecs.rwf import Decoder, encode
+from omm.codecs.rwf.framing import MAX_BYTES
 from omm.model import rmtes
-from omm.model.quick import field_list
 from tests.codecs.rwf.rig import carrying, dictionary_of, field_bytes, shape, sized, update_of, vector_bytes
 
 longs = st.integers(-(2**63), 2**63 - 1)
@@ -40,7 +41,7 @@ VALUES = {
 TYPED = dictionary_of({int(kind): kind for kind in VALUES})
 fields = st.fixed_dictionaries(
     {}, optional={int(kind): st.none() | each for kind, each in VALUES.items()}
-).map(lambda values: field_list(values, TYPED))
+).map(lambda values: omm.FieldList.from_ids(values, TYPED))
 entries = st.builds(
     omm.MapEntry, st.just(omm.MapAction.ADD), longs, fields, st.none() | st.binary(max_size=3)
 )
@@ -122,8 +123,8 @@ def nested(depth):
 
 
 def test_nesting_is_capped(decode):
-    assert encode(pickle.loads(pickle.dumps(decode(nested(kinds.MAX_DEPTH - 1)))))
-    for depth in kinds.MAX_DEPTH, 3000:
+    assert encode(pickle.loads(pickle.dumps(decode(nested(MAX_DEPTH - 1)))))
+    for depth in MAX_DEPTH, 3000:
         with pytest.raises(WireError, match="nested"):
             decode(nested(depth))
 
@@ -135,7 +136,7 @@ def test_nesting_through_fields_ends_in_raw_bytes(typed):
     value, depth = Decoder({1: typed}).decode(update_of(data)).payload, 1
     while isinstance(value, omm.FieldList):
         value, depth = value[1101], depth + 1
-    assert (type(value), depth) == (bytes, kinds.MAX_DEPTH)
+    assert (type(value), depth) == (bytes, MAX_DEPTH)
 
 
 @pytest.mark.parametrize(
@@ -158,7 +159,6 @@ def test_a_false_count_allocates_nothing(decode, kind, text):
         tracemalloc.stop()
 
 
-def test_size_is_capped(decode, monkeypatch):
-    monkeypatch.setattr(kinds, "MAX_BYTES", 100)
+def test_size_is_capped(decode):
     with pytest.raises(WireError, match="limit"):
-        decode(carrying(DataType.OPAQUE, bytes(100)))
+        decode(bytes(MAX_BYTES + 1))

@@ -11,7 +11,6 @@ from omm import DataType
 from omm.codecs.json import dumps, to_json
 from omm.codecs.rwf import Decoder, encode
 from omm.domains import dictionary as network
-from omm.model.quick import field_list
 from tests.codecs.rwf.rig import dictionary_of, field_bytes, update_of
 
 BID, CURRENCY, NAME, TIME = 22, 15, 3, 5
@@ -51,7 +50,7 @@ def test_a_real_beyond_the_hints_goes_if_its_value_fits(decode, text):
         (omm.Update(payload=omm.FieldList({"ASK": "1E+999999"})), "field ASK"),
         (omm.Update(payload=omm.FieldList({"ASK": 2**63 + 1})), "field ASK"),
         (omm.Update(payload=omm.FieldList({"DSPLY_NAME": "x" * 70_000})), "field DSPLY_NAME"),
-        (omm.Update(payload=field_list({BID: "text"}, omm.Dictionary.builtin())), "field BID"),
+        (omm.Update(payload=omm.FieldList.from_ids({BID: "text"}, omm.Dictionary.builtin())), "field BID"),
         (omm.Update(payload=omm.FieldList({40_000: 1})), "field 40000"),
         (omm.Update(payload=omm.FieldList({0: 1})), "field 0"),
         (omm.Update(payload=omm.ElementList({"n": 2**64})), "element 'n'"),
@@ -151,4 +150,6 @@ def test_a_field_that_is_unknown_or_misfits_stays_raw_through_a_round_trip(typed
     data = update_of(field_bytes(*raw.items(), (BID, b"\x0c\x01")))
     message = Decoder({1: typed}).decode(data)
     assert message.fields.by_id() == raw | {BID: Decimal("0.01")}
-    assert encode(omm.Update(stream_id=5, payload=field_list(message.fields.by_id(), typed))) == data
+    assert (
+        encode(omm.Update(stream_id=5, payload=omm.FieldList.from_ids(message.fields.by_id(), typed))) == data
+    )

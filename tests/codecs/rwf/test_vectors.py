@@ -56,7 +56,7 @@ def test_every_vector_encodes_from_a_value_built_by_hand(vectors, typed, decoded
         if has_one_encoding(vector):
             assert data.hex() == vector_bytes(vector).hex(), vector["name"]
         else:
-            assert decoded(data) == message or shape(decoded(data)) == shape(message), vector["name"]
+            assert shape(decoded(data)) == shape(message), vector["name"]
 
 
 def test_every_vector_survives_a_gateway(vectors, decoded):
@@ -66,7 +66,7 @@ def test_every_vector_survives_a_gateway(vectors, decoded):
         if repeats_a_key(vector):
             assert untouched == vector_bytes(vector)
         for data in untouched, encode(message):
-            assert decoded(data) == message or shape(decoded(data)) == expected, vector["name"]
+            assert shape(decoded(data)) == expected, vector["name"]
 
 
 def test_every_recorded_message_decodes_to_its_value_and_encodes_again(shared, vendor):

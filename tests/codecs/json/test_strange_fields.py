@@ -5,30 +5,11 @@ from decimal import Decimal
 import pytest
 
 import omm
-from tests.channels.websocket.test_client import refresh
+from omm.codecs import rwf
+from omm.codecs.json import to_form
+from tests.codecs.json.rig import LEVEL, book, refresh, watch
+from tests.codecs.rwf.rig import dictionary_of, field_bytes, update_of
 from tests.consumer.rig import dispatch_until
-
-LEVEL = {"ORDER_SIDE": "BID", "ORDER_PRC": 5, "ORDER_SIZE": 1}
-
-
-def watch(consumer, domain="MarketPrice", **request):
-    """The image of X, and the messages that made it."""
-    image, messages = omm.image_for(domain), []
-
-    def take(event):
-        image.apply(event.message)
-        messages.append(event.message)
-
-    consumer.register_client(omm.Request("X", domain=domain, **request), take)
-    return image, messages
-
-
-def book(*levels, **summary):
-    entries = [{"Action": "Add", "Key": str(key), "Fields": each} for key, each in enumerate(levels)]
-    return {
-        "Type": "Refresh",
-        "Map": {"KeyType": "AsciiString", "Summary": {"Fields": summary}, "Entries": entries},
-    }
 
 
 @pytest.fixture(params=["direct", "ws"])
@@ -138,15 +119,41 @@ def test_a_value_that_does_not_fit_replaces_the_old_one_and_costs_nothing_else(
     assert (image.state.ok, image["BID"], image[name]) == (True, 2, value)
 
 
-def test_a_value_that_does_not_fit_is_no_number_to_an_rssl_client(mock, serve, connect):
-    mock.items["X"] = [refresh(BID=2, ASK="\x081", QUOTIM_MS="soon")]
+# As the hint of a Real, the first letters of the last four would mean a blank, the two infinities and NaN.
+@pytest.mark.parametrize("text", ["\x081", "`", "absent", "bad", "closed"])
+def test_a_value_that_does_not_fit_is_no_number_to_an_rssl_client(mock, serve, connect, text):
+    mock.items["X"] = [refresh(BID=2, ASK=text, QUOTIM_MS="soon")]
     image = connect(f"rssl://{serve(mock.source, rssl=0).rssl_address}").snapshot(["X"])["X"]
     assert (image.state.ok, image["BID"], image["ASK"].strip(b" "), image["QUOTIM_MS"].strip()) == (
         True,
         2,
-        b"\x081",
+        text.encode(),
         b"soon",
     )
+
+
+def test_a_value_that_is_no_text_is_not_blank_to_an_rssl_client(mock, serve, connect):
+    mock.items["X"] = [refresh(DSPLY_NAME=["Zürich"])]
+    image = connect(f"rssl://{serve(mock.source, rssl=0).rssl_address}").snapshot(["X"])["X"]
+    assert (image.state.ok, image["DSPLY_NAME"]) == (True, '["Zürich"]')
+
+
+@pytest.mark.parametrize(("name", "raw"), [("TRADE_DATE", "1e0207e8"), ("TIMACT", "1900"), ("ASK", "1f01")])
+def test_rwf_bytes_that_do_not_fit_are_served_in_hex_and_never_as_a_blank(
+    provider, serve, connect, name, raw
+):
+    standard = omm.Dictionary.builtin()
+    data = update_of(field_bytes((22, b"\x0e\x01"), (standard[name].fid, bytes.fromhex(raw))))
+    provider.feed.publish("X", rwf.Decoder({1: standard}).decode(data).payload)
+    image = connect(f"ws://{serve(provider).ws_address}").snapshot(["X"])["X"]
+    assert (image.state.ok, dict(image.fields)) == (True, {"BID": 1, name: f"0x{raw}".encode()})
+
+
+def test_bytes_that_are_not_utf8_go_as_damaged_text_and_not_as_base64():
+    decoder = rwf.Decoder({1: dictionary_of({1: omm.DataType.UTF8_STRING})})
+    assert to_form(decoder.decode(update_of(field_bytes((1, b"Z\xfcrich")))))["Fields"] == {
+        "F1": "Z\ufffdrich"
+    }
 
 
 @pytest.mark.parametrize("wrong", [{"ORDER_PRC": "n/a"}, {"ORDER_SIZE": "n/a"}, {"ORDER_SIDE": "BOTH"}])

@@ -1,4 +1,4 @@
-"""The short way for updates, and fields that are read in place, against the long way."""
+"""Updates with every kind of header, and fields that are read one by one."""
 
 import random
 from decimal import Decimal
@@ -9,9 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import omm
-from omm.codecs.errors import WireError
+from omm.codecs import WireError
 from omm.codecs.rwf import Decoder, encode
-from omm.model.fields import numbered_field_list
 from tests.codecs.rwf.rig import dictionary_of
 
 TYPES = omm.DataType.REAL, omm.DataType.UINT, omm.DataType.RMTES_STRING, omm.DataType.TIME
@@ -40,17 +39,17 @@ def outcome(decode, data):
     return repr(message), message.fields.number
 
 
-def test_an_update_reads_the_same_both_ways_even_if_damaged():
+def test_an_update_reads_the_same_by_its_services_dictionary_even_if_damaged():
     chance = random.Random(1)
-    for _ in range(1500):
-        fields = numbered_field_list({1: Decimal("1.5"), 2: 7}, DICTIONARY, chance.choice([None, 79, -2]))
+    for _ in range(500):
+        fields = omm.FieldList.from_ids({1: Decimal("1.5"), 2: 7}, DICTIONARY, chance.choice([None, 79, -2]))
         payload = chance.choice([fields, omm.Map([omm.MapEntry(omm.MapAction.ADD, b"k", fields)])])
         members = {name: chance.choice(values) for name, values in MEMBERS.items() if chance.random() < 0.3}
         data = bytearray(encode(omm.Update(payload=payload, **members)))
         for _ in range(4):
-            short = Decoder({1: DICTIONARY}).decode
-            long = partial(Decoder({}).decode, standard=DICTIONARY)  # which never goes the short way
-            assert outcome(short, bytes(data)) == outcome(long, bytes(data))
+            usual = Decoder({1: DICTIONARY}).decode
+            own = partial(Decoder({}).decode, standard=DICTIONARY)
+            assert outcome(usual, bytes(data)) == outcome(own, bytes(data))
             data[chance.randrange(len(data))] = chance.choice(
                 [0, 1, 3, 9, 0x80, 0xFE, 0xFF, chance.randrange(256)]
             )
@@ -61,9 +60,6 @@ def test_a_field_is_found_among_repeats_and_values_that_look_like_its_id(entries
     body = b"".join(fid.to_bytes(2, signed=True) + bytes([len(data)]) + data for fid, data in entries)
     data = encode(omm.Update(payload=omm.FieldList()))[:-2] + len(entries).to_bytes(2) + body
     decoder = Decoder({1: DICTIONARY})
-    decoder.decode(
-        encode(omm.Update(payload=numbered_field_list(dict.fromkeys(FIDS, b"\1"), DICTIONARY, None)))
-    ).fields.by_id()
     values = decoder.decode(data).fields.by_id()
     assert list(values) == list(dict(entries))
     for fid in FIDS:

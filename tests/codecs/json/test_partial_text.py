@@ -5,8 +5,7 @@ import random
 import pytest
 
 import omm
-from tests.channels.websocket.test_client import refresh
-from tests.channels.websocket.test_strange_fields import LEVEL, book, watch
+from tests.codecs.json.rig import LEVEL, book, refresh, watch
 from tests.consumer.rig import dispatch_until
 from tests.consumer.watchlist.rig import ADD, DELETE, UPDATE, rows
 
@@ -120,3 +119,24 @@ def test_a_str_is_text_whatever_commands_it_holds(provider, serve, connect, tran
         item.update({"DSPLY_NAME": "\x1b[3`xy"})
     image = connect(chained(serve, provider, *transports)).snapshot(["X"])["X"]
     assert image["DSPLY_NAME"] == "\ufffd%0ab\ufffdc\ufffd3`d\ufffd\te"
+
+
+@pytest.mark.parametrize("as_update", [False, True])
+@pytest.mark.parametrize(
+    ("whole", "edit", "result"),
+    [
+        (b"\x1b%0Z\xc3\xbcrich 1.0982", b"\x1b[16`3", "Zürich 1.0983"),
+        (b"plain 1.0982", b"\x1b[11`3", "plain 1.0983"),
+    ],
+)
+def test_an_edit_fits_a_text_whatever_its_bytes(provider, connect, whole, edit, result, as_update):
+    text = {"DSPLY_NAME": omm.Rmtes(whole)}
+    item, image = provider.feed.publish("T", {"DSPLY_NAME": ""} if as_update else text), omm.Image()
+    with omm.Server(provider, ws=0) as server:
+        consumer = connect(f"ws://{server.ws_address}")
+        consumer.register_client(omm.Request("T"), lambda event: image.apply(event.message))
+        dispatch_until(consumer, lambda: image.state.ok)
+        for change in [text] * as_update + [{"DSPLY_NAME": omm.Rmtes(edit)}] * 2 + [{"BID": 1}]:
+            item.update(change)
+        dispatch_until(consumer, lambda: "BID" in image.fields)
+    assert image.fields["DSPLY_NAME"] == result
