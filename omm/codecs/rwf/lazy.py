@@ -1,0 +1,5 @@
+"""This has moved to `contents.py`."""
+
+from omm.codecs.rwf.contents import DecodedFields
+
+WireFields = DecodedFields
