@@ -13,7 +13,8 @@ from omm.compat.rfa.events import ConnectionStatus, Event, Handle, OMMConnection
 from omm.compat.rfa.logins import Opening, keywords_for
 from omm.compat.rfa.queues import deliver, deliver_latest
 from omm.compat.rfa.streams import StreamHandle
-from omm.consumer import Consumer, events
+from omm.consumer import Consumer
+from omm.consumer import Event as CoreEvent
 from omm.errors import LoginError, OmmError, UsageError
 from omm.model.messages import Domain, Request
 from omm.model.state import State, StateCode, closed, recoverable, suspect
@@ -179,7 +180,7 @@ class Pump:
             return
         with self.lock:
             if opening is self.opening:
-                self.core, self._live, self._doubt = outcome, outcome._session.live, ""
+                self.core, self._live, self._doubt = outcome, outcome.live, ""
                 try:
                     outcome.register_client(Request(domain=Domain.LOGIN), self._on_login, outcome)
                     if opening.used.get("token") != opening.keywords.get("token"):
@@ -216,14 +217,14 @@ class Pump:
         else:
             self.end(handle, recoverable(self._waiting.text))
 
-    def _on_event(self, event: events.Event) -> None:
+    def _on_event(self, event: CoreEvent) -> None:
         handle, last = event.closure, not event.handle.active
         if handle in self.streams and (not last or self._forget(handle)):
             if handle._services is not None and (core := self.core) is not None:
                 handle._services.learn(core.services.values())
             handle._take(event.message, last, self._live)
 
-    def _on_login(self, event: events.Event) -> None:
+    def _on_login(self, event: CoreEvent) -> None:
         state = getattr(event.message, "state", None)
         if state is not None and state.closed:
             self._lose(event.closure, state)

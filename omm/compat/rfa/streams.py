@@ -10,7 +10,8 @@ from omm.compat.rfa.directory import ServiceNames
 from omm.compat.rfa.events import Client, Handle, OMMItemEvent
 from omm.compat.rfa.messages import OMMMsg, received
 from omm.compat.rfa.queues import EventQueue, deliver
-from omm.consumer import Settings, events
+from omm.consumer import Handle as CoreHandle
+from omm.consumer import Settings
 from omm.model.messages import Ack, Domain, Generic, Message, Refresh, Request, Status, Update
 from omm.model.state import State, StateCode, closed, suspect
 
@@ -79,7 +80,7 @@ class StreamHandle(Handle):
     ) -> None:
         super().__init__(owner, queue, client, closure)
         self._request = request
-        self._core: events.Handle | None = None
+        self._core: CoreHandle | None = None
         self._told: State | None = None
         self._in_parts = False  # A refresh has begun and is not complete.
         self._behind = False  # Its notice is in the queue, and nothing follows it.
