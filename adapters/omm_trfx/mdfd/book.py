@@ -94,17 +94,12 @@ def _sides(payload: object) -> tuple[_Side, _Side, str | None]:
     fault = None if ranked.state.ok else ranked.state.text
     sides: dict[int | None, list[PriceLevel]] = {BUY: [], SELL: []}
     for fields in (FieldReader(entry.value) for entry in payload):
-        side, price, size = (
-            fields.integer("ORDER_SIDE"),
-            fields.decimal("ORDER_PRC"),
-            fields.decimal("ORDER_SIZE"),
-        )
+        price, size = fields.decimal("ORDER_PRC"), fields.decimal("ORDER_SIZE")
+        side, exceeded = fields.integer("ORDER_SIDE"), fields.integer("ORDSIZEIND") == 1
         if side not in sides or price is None or size is None:
             fault = "A level has no side, price or size"
         else:
-            sides[side].append(
-                PriceLevel(price, size, fields.integer("NO_ORD"), fields.integer("ORDSIZEIND") == 1)
-            )
+            sides[side].append(PriceLevel(price, size, fields.integer("NO_ORD"), exceeded))
     return _in_order_of(ranked.bids, sides[BUY]), _in_order_of(ranked.asks, sides[SELL]), fault
 
 

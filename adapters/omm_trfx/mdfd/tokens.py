@@ -2,7 +2,8 @@
 
 import platform
 import re
-from collections.abc import Iterator, Mapping
+from collections import UserDict
+from collections.abc import Mapping
 
 import omm
 
@@ -10,23 +11,11 @@ PREFIX = "RFA:"
 APPLICATION_ID = "174"
 
 
-class _Keywords(Mapping[str, object]):
+class _Keywords(UserDict[str, object]):
     """A mapping that hides the token when it is printed, as a dict would not."""
 
-    def __init__(self, **keywords: object) -> None:
-        self._keywords = keywords
-
-    def __getitem__(self, name: str) -> object:
-        return self._keywords[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._keywords)
-
-    def __len__(self) -> int:
-        return len(self._keywords)
-
     def __repr__(self) -> str:
-        return repr(self._keywords | {"token": "(hidden)"})
+        return repr(self.data | {"token": "(hidden)"})
 
 
 def login(token: str, *, position: str | None = None) -> Mapping[str, object]:

@@ -21,7 +21,7 @@ class Clients:
     """
 
     def __init__(self, provider: Provider, service: str) -> None:
-        self._registry, self._service = provider.runtime.registry, service
+        self._runtime, self._service = provider.runtime, service
         self._ids: weakref.WeakKeyDictionary[ProviderSession, str] = weakref.WeakKeyDictionary()
         self._numbers = itertools.count(1)
         self._told_users: _Users = {}
@@ -33,7 +33,7 @@ class Clients:
 
     def sessions(self, ids: Collection[str] | None = None) -> list[ProviderSession]:
         """Return the sessions that are logged in, or those of them that have these ids."""
-        present = [session for session in self._registry.sessions if session.login is not None]
+        present = self._runtime.sessions
         return present if ids is None else [session for session in present if self.id_of(session) in ids]
 
     def id_of(self, session: ProviderSession) -> str:

@@ -11,8 +11,8 @@ from omm.compat.config import Keywords, SessionConfig
 from omm.compat.pyrfa import directory
 from omm.compat.pyrfa.event_queue import EventQueue
 from omm.compat.pyrfa.formatting import Row
-from omm.compat.pyrfa.parsing import Submission
-from omm.compat.pyrfa.subscription import ItemKey, Subscription
+from omm.compat.pyrfa.parsing import ItemKey, Submission
+from omm.compat.pyrfa.subscription import Subscription
 from omm.consumer import SLICE, Consumer, Event, Handle
 from omm.dictionary import Dictionary
 from omm.domains import SymbolList
@@ -35,7 +35,7 @@ class PyrfaConsumer:
         self._login: Handle
         self._login_state: State = _NO_LOGIN
         self._queue = EventQueue()
-        self._closed = threading.Event()
+        self._core_closed = threading.Event()
         # The lock guards the members below. It is never held while waiting for a callback.
         self._lock = threading.RLock()
         self._directory: Handle | None = None
@@ -83,18 +83,20 @@ class PyrfaConsumer:
             self._core, self._login_state = core, OK
             self._directory, self._handles, self._watch_list = None, {}, {}
             self._login = core.register_client(Request(domain=Domain.LOGIN), self._on_login)
+            old_closed, self._core_closed = self._core_closed, threading.Event()
+        old_closed.set()  # Another thread may be waiting out its dispatch on the old login.
 
     def close(self) -> None:
         if self._core is not None:
             self._core.close()
         self._queue.clear()
-        self._closed.set()
+        self._core_closed.set()
 
     def dispatch(self, seconds: float) -> tuple[Row, ...]:
         """Return a batch of dicts. No message is converted while dicts wait, so the core's queue limit holds."""
         deadline = time.monotonic() + seconds
         while True:
-            core = self.core
+            core_closed, core = self._core_closed, self.core
             is_busy = bool(self._queue) or core.dispatch(max(0.0, deadline - time.monotonic())) > 0
             left = deadline - time.monotonic()
             # Events that make no dict may hide some that do, so a busy consumer gets a little longer.
@@ -102,7 +104,7 @@ class PyrfaConsumer:
                 return rows
             if core.finished:
                 # A program's endless loop should not spin after the end of a capture.
-                self._closed.wait(max(0.0, left))
+                core_closed.wait(max(0.0, left))
                 return ()
 
     def services(self) -> tuple[Row, ...]:

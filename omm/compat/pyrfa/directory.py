@@ -14,8 +14,8 @@ _LEFT_OUT = "QoS", "Status"
 
 
 def service_row(service: Service) -> Row:
-    filters = directory.entries(service)
-    return _row(service.name, service.id, {**filters[directory.INFO], **filters[directory.STATE]})
+    info, state = directory.elements(service, directory.INFO), directory.elements(service, directory.STATE)
+    return _row(service.name, service.id, {**info, **state})
 
 
 class DirectoryChanges:

@@ -10,8 +10,7 @@ from omm.compat.pyrfa.clients import Clients
 from omm.compat.pyrfa.event_queue import BATCH
 from omm.compat.pyrfa.formatting import Row
 from omm.compat.pyrfa.item_store import DOMAINS, ItemStore, as_image, select
-from omm.compat.pyrfa.parsing import Submission
-from omm.compat.pyrfa.subscription import ItemKey
+from omm.compat.pyrfa.parsing import ItemKey, Submission
 from omm.dictionary import Dictionary
 from omm.model.fields import FieldList
 from omm.model.messages import Ack, NakCode, Post, Refresh, Request, Update

@@ -12,8 +12,7 @@ from omm.compat.pyrfa import log_file
 from omm.compat.pyrfa.consumer import NEEDS_CONSUMER, PyrfaConsumer
 from omm.compat.pyrfa.formatting import Row
 from omm.compat.pyrfa.item_store import CLOSED, DOMAINS, STALE
-from omm.compat.pyrfa.parsing import Data, is_true, names_in, submissions
-from omm.compat.pyrfa.subscription import ItemKey
+from omm.compat.pyrfa.parsing import Data, ItemKey, is_true, names_in, submissions
 from omm.dictionary import Dictionary, FieldDef
 from omm.errors import UsageError
 from omm.model.messages import Domain

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable
 
-from omm.compat.pyrfa.subscription import ItemKey
+from omm.compat.pyrfa.parsing import ItemKey
 from omm.model.cache import Cache
 from omm.model.containers import Map, MapAction, MapEntry
 from omm.model.fields import FieldList

@@ -8,7 +8,6 @@ from decimal import Context, Decimal
 from typing import Any, NamedTuple
 
 from omm.compat.pyrfa.formatting import MONTHS
-from omm.compat.pyrfa.subscription import ItemKey
 from omm.dictionary import Dictionary, FieldDef
 from omm.errors import UsageError
 from omm.model import rmtes
@@ -27,6 +26,14 @@ _WIDE = Context(prec=60)
 _NUMERIC_DATE = re.compile(r"(\d{4})[-/]?(\d\d)[-/]?(\d\d)")
 _DATE_WITH_MONTH_NAME = re.compile(r"(?:(\d\d?) +)?([A-Za-z]{3})(?: +(\d{4}))?")
 _DATE_AND_TIME = re.compile(r"(.*?)(?:(?:^|[ T]+)(\d\d?:[\d:.]+))?")
+
+
+class ItemKey(NamedTuple):
+    """Names an item. `service` is empty if a request leaves the choice of service to the consumer."""
+
+    service: str
+    domain: int
+    name: str
 
 
 class Submission(NamedTuple):

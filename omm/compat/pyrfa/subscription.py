@@ -4,10 +4,9 @@ A dict has no state, so a program takes an IMAGE to be whole and Ok. A refresh i
 it is complete, and in one group with a STATUS if it is not Ok.
 """
 
-from typing import NamedTuple
-
 from omm.compat.pyrfa.event_queue import EventQueue
 from omm.compat.pyrfa.formatting import Row, Texts, format_fields, format_key
+from omm.compat.pyrfa.parsing import ItemKey
 from omm.domains.symbol_list import name_of
 from omm.model.containers import Map, MapAction, MapEntry
 from omm.model.fields import FieldList
@@ -32,14 +31,6 @@ _CODES = (
     "GapDetected",
 )
 _CLEARED = suspect("The provider has cleared the item")
-
-
-class ItemKey(NamedTuple):
-    """`service` is empty if a request leaves the choice of service to the consumer."""
-
-    service: str
-    domain: int
-    name: str
 
 
 class Subscription:

@@ -12,6 +12,7 @@ from omm.channels import open_channel
 from omm.compat import pyrfa
 from omm.compat.pyrfa import subscription
 from omm.compat.pyrfa.event_queue import BATCH
+from tests.support import waiting
 from tests.support.sessions import opening_channels_with
 
 LEVEL = {"ORDER_SIDE": "BID", "ORDER_PRC": "1.5", "ORDER_SIZE": 7}
@@ -275,6 +276,23 @@ def test_a_forced_logout_closes_items_and_a_new_login_works(start, provider, fee
     p.login()
     p.marketPriceRequest("X")
     assert until(p, MTYPE="IMAGE")[-1]["BID"] == 1
+
+
+def test_a_new_login_frees_a_thread_that_dispatches_without_a_timeout(direct, provider, feed):
+    p, rows = direct(), []
+    feed.publish("X", {"BID": 1})
+
+    def dispatch():
+        while not any(row["MTYPE"] == "IMAGE" for row in rows):
+            rows.extend(p.dispatchEventQueue(-1))
+
+    thread = threading.Thread(target=dispatch, daemon=True)
+    thread.start()
+    provider.log_out()
+    waiting.until(lambda: not p.isLoggedIn())
+    p.login()
+    p.marketPriceRequest("X")
+    waiting.until(lambda: not thread.is_alive())
 
 
 def test_a_refused_login_raises_and_a_token_is_in_no_output(start, caplog, capsys):
