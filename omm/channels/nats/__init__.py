@@ -1,1 +1,13 @@
-"""Items over a NATS broker: the subjects and frames that both ends share, and the consumer's end."""
+"""NATS: what gateways and consumers share, and the consumer's side. See docs/internals/nats.md."""
+
+from omm.channels.nats.broker import Broker
+from omm.channels.nats.connection import BrokerConnection
+from omm.channels.nats.consumer import NatsChannel
+from omm.channels.nats.frames import HEARTBEAT, LAST, MARK, PROBE_BEATS, digest, pack, pieces
+from omm.channels.nats.pubsub import BrokerMessage, Denied, OverLimit, PubSub
+from omm.channels.nats.subjects import Subjects, read_path
+
+__all__ = [
+    "HEARTBEAT", "LAST", "MARK", "PROBE_BEATS", "Broker", "BrokerConnection", "BrokerMessage", "Denied", "NatsChannel", "OverLimit",
+    "PubSub", "Subjects", "digest", "pack", "pieces", "read_path",
+]

@@ -3,42 +3,40 @@
 import hashlib
 import struct
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
-from omm.codecs.errors import WireError
-from omm.dictionary import Dictionary
-from omm.provider import content
+from omm.channels.nats.pubsub import PubSub  # OLD
+from omm.codecs import WireError
+from omm.dictionary import Dictionary, fingerprint
 
-BEAT = 0.25  # seconds between a gateway's heartbeats
-PROBE_BEATS = 120  # between the marks that every item gets, busy or not
-SMALLEST_PAYLOAD = 64  # bytes that a broker must allow in a message
+# The seconds between a gateway's heartbeats.
+HEARTBEAT = 0.25
+# Every item, busy or not, gets a mark once in so many heartbeats.
+PROBE_BEATS = 120
+# A broker must allow at least so many bytes in a message.
+SMALLEST_PAYLOAD = 64
 MAX_MESSAGE = 1 << 26
-# MORE: the message goes on in the next frame. MARK: no message, but the number of the last. LAST: an answer's end.
+
+# The flags. With `MORE`, the message goes on in the next frame. A `MARK` has no message, and only repeats the
+# number of the last frame. `LAST` ends an answer, or a gateway's heartbeats.
 MORE, MARK, LAST = 1, 2, 4
 _VERSION = 1
 _HEAD = struct.Struct(">BBQI")
+BEAT, Port = HEARTBEAT, PubSub  # OLD
 
 
 class Frame(NamedTuple):
+    """One NATS message.
+
+    Attributes:
+        number: On a subject, the frame's own number. In an answer, that of the item's latest frame.
+        place: The frame's index within an answer or a description.
+    """
+
     flags: int
-    number: int  # on an item's subject, its own; in an answer, that of the latest on the subject
-    place: int  # within an answer
+    number: int
+    place: int
     data: bytes
-
-
-class Port(Protocol):
-    """A connection to the broker. Nothing blocks, and no message overtakes an earlier message or subscription."""
-
-    inbox: str  # leads the subjects of replies
-
-    @property
-    def max_payload(self) -> int: ...
-
-    def publish(self, subject: str, data: bytes, reply: str = "") -> None: ...
-
-    def subscribe(self, subject: str) -> None: ...
-
-    def unsubscribe(self, subject: str) -> None: ...
 
 
 def pack(flags: int, number: int, place: int = 0, data: bytes = b"") -> bytes:
@@ -55,18 +53,20 @@ def unpack(data: bytes) -> Frame:
 
 
 def pieces(data: bytes, max_payload: int) -> Iterator[tuple[int, bytes]]:
-    """Each with its flags."""
+    """Cut a message into pieces that fit the broker's limit, and yield each after its flags."""
     size = max_payload - _HEAD.size
     for start in range(0, len(data), size):
         yield MORE if start + size < len(data) else 0, data[start : start + size]
 
 
-class Joiner:
+class Reassembler:
+    """Joins the pieces of messages."""
+
     def __init__(self) -> None:
         self._data = bytearray()
 
     def add(self, frame: Frame) -> bytes:
-        """The message that this frame ends, or else no bytes."""
+        """Return the message that this frame ends, or no bytes if the message goes on."""
         if not (self._data or frame.flags & MORE):
             return frame.data
         self._data += frame.data
@@ -79,5 +79,6 @@ class Joiner:
 
 
 def digest(dictionaries: Mapping[int, Dictionary]) -> str:
-    said = repr([(number, content(each)) for number, each in sorted(dictionaries.items())])
+    """A short text that is equal for two gateways only if their dictionaries are."""
+    said = repr([(number, fingerprint(each)) for number, each in sorted(dictionaries.items())])
     return hashlib.sha256(said.encode(errors="replace")).hexdigest()[:24]

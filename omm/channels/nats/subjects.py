@@ -6,39 +6,28 @@ import secrets
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from omm.codecs.errors import WireError
+from omm.codecs import WireError
 from omm.codecs.rwf import encode
 from omm.errors import UsageError
-from omm.model.messages import Request
+from omm.model.messages import Domain, Request
 
-PLAIN = "-"  # the variant of an item that has nothing in its key but a name
-MAX_NAME = 255  # bytes, as in RWF
-_LONGEST_USER = 63  # characters, which are at most MAX_NAME bytes
+# The variant of an item whose key has nothing but a name.
+_PLAIN = "-"
+# A name has at most so many bytes, as in RWF. A user's name is cut to so many characters, which surely fit.
+MAX_NAME, _LONGEST_USER = 255, 63
 _SPECIAL = re.compile(rb"[^A-Za-z0-9_=/-]")
-
-
-def token(name: str) -> str:
-    data = name.encode(errors="replace")
-    if not 0 < len(data) <= MAX_NAME:
-        raise UsageError(f"over NATS, a name has from 1 to {MAX_NAME} bytes")
-    return _SPECIAL.sub(lambda match: b"%%%02X" % match[0][0], data).decode()
-
-
-def inbox(user: str | None) -> str:
-    """It has the user's name, so that the broker can keep each user to its own answers."""
-    return ".".join(["_INBOX", *([token(user[:_LONGEST_USER])] if user else []), secrets.token_hex(11)])
-
-
-def variant(body: bytes) -> str:
-    return hashlib.sha256(body).hexdigest()[:24] if body else PLAIN
+_EMPTY_KEY = Request()
 
 
 class ItemKey(NamedTuple):
-    path: str  # SERVICE.DOMAIN.NAME.VARIANT
-    body: bytes  # the rest of the key as an RWF request, if there is any
+    """`path` is `SERVICE.DOMAIN.NAME.VARIANT`. `body` is the rest of the key as an RWF request, if it has more."""
+
+    path: str
+    body: bytes
 
 
 def key_of(request: Request, usual_qos: bool) -> ItemKey:
+    """The key of a request's item. Raises `UsageError` if a name is too long for a subject."""
     rest = Request(
         name_type=None if request.name_type == 1 else request.name_type,
         filter=request.filter,
@@ -47,45 +36,53 @@ def key_of(request: Request, usual_qos: bool) -> ItemKey:
         payload=request.payload,
         qos=None if usual_qos else request.qos,
     )
-    body = b"" if rest == _NO_MORE else encode(rest)
-    path = token(request.service or ""), str(int(request.domain)), token(request.name or ""), variant(body)
-    return ItemKey(".".join(path), body)
+    body = b"" if rest == _EMPTY_KEY else encode(rest)
+    return ItemKey(_path(request.service or "", int(request.domain), request.name or "", body), body)
 
 
 def read_path(path: str, body: bytes) -> tuple[str, int, str]:
     """The service, the domain and the name. Only one spelling is taken, or a permission could be got around."""
-    service, domain, name, given = path.split(".")
-    found = (
-        unquote(service),
-        int(domain) if domain.isascii() and domain.isdecimal() and len(domain) < 4 else 0,
-        unquote(name),
-    )
-    if not 5 < found[1] < 256 or (token(found[0]), str(found[1]), token(found[2]), variant(body)) != (
-        service,
-        domain,
-        name,
-        given,
-    ):
+    service, domain, name, _ = map(unquote, path.split("."))
+    number = int(domain) if re.fullmatch("[0-9]{1,3}", domain) else 0
+    if not Domain.DICTIONARY < number < 256 or path != _path(service, number, name, body):
         raise WireError("the subject names no item")
-    return found
+    return service, number, name
 
 
-_NO_MORE = Request()
+def inbox(user: str | None) -> str:
+    """A new inbox. It has the user's name, so that the broker can keep each user to its own answers."""
+    return ".".join(["_INBOX", *([_token(user[:_LONGEST_USER])] if user else []), secrets.token_hex(11)])
+
+
+def _path(service: str, domain: int, name: str, body: bytes) -> str:
+    variant = hashlib.sha256(body).hexdigest()[:24] if body else _PLAIN
+    return f"{_token(service)}.{domain}.{_token(name)}.{variant}"
+
+
+def _token(name: str) -> str:
+    data = name.encode(errors="replace")
+    if not 0 < len(data) <= MAX_NAME:
+        raise UsageError(f"over NATS, a name has from 1 to {MAX_NAME} bytes")
+    return _SPECIAL.sub(lambda match: b"%%%02X" % match[0][0], data).decode()
 
 
 class Subjects:
+    """The subjects under one prefix. docs/reference/nats.md says what each carries."""
+
     def __init__(self, prefix: str) -> None:
         self.prefix = prefix
         self.hello = f"{prefix}.hello"
 
-    def beat(self, gateway: str) -> str:
+    def heartbeat(self, gateway: str) -> str:
         return f"{self.prefix}.beat.{gateway}"
 
     def dictionaries(self, gateway: str) -> str:
         return f"{self.prefix}.dictionaries.{gateway}"
 
-    def ask(self, path: str, gateway: str) -> str:
+    def request(self, path: str, gateway: str) -> str:
         return f"{self.prefix}.ask.{path}.{gateway}"
+
+    beat, ask = heartbeat, request  # OLD
 
     def data(self, path: str, gateway: str) -> str:
         return f"{self.prefix}.data.{path}.{gateway}"

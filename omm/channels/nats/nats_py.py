@@ -1,20 +1,18 @@
 """nats-py's client, with what it lacks for a broker that has limits."""
 
 import contextlib
-from typing import Any
 
-from omm.errors import SourceError
-
-try:
-    from nats.aio.client import Client
-except ImportError:
-    raise SourceError("NATS needs nats-py: pip install 'omm-consumer[nats]'") from None
+from nats.aio.client import Client
 
 
 class LimitedClient(Client):
-    """These methods are not public in nats-py, which has no hook for either message."""
+    """It overrides and calls private methods of nats-py, which has no hooks for these purposes.
 
-    excess = 0  # subscriptions that the broker has refused as too many
+    Attributes:
+        over_limit: How many subscriptions the broker has refused as too many.
+    """
+
+    over_limit = 0
 
     async def round_trip(self) -> None:
         """Return once the broker has dealt with all that was sent. The ping of `flush` alone would overtake it."""
@@ -27,7 +25,7 @@ class LimitedClient(Client):
             with contextlib.suppress(AttributeError):
                 getattr(self._transport, name).transport.abort()
 
-    async def _process_info(self, info: dict[str, Any], initial_connection: bool = False) -> None:
+    async def _process_info(self, info: dict[str, object], initial_connection: bool = False) -> None:
         """An account's own limit comes in a later INFO than the broker's, after the login."""
         if isinstance(limit := info.get("max_payload"), int) and limit > 0:
             self._max_payload = limit
@@ -36,6 +34,6 @@ class LimitedClient(Client):
     async def _process_err(self, err_msg: str) -> None:
         """The broker keeps the connection after this error, and nats-py would close it."""
         if "maximum subscriptions exceeded" in err_msg:
-            self.excess += 1
+            self.over_limit += 1
         else:
             await super()._process_err(err_msg)

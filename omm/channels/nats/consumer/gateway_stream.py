@@ -1,0 +1,155 @@
+"""One gateway's stream of one item: the answers to requests, and the item's subject, joined by their numbers."""
+
+from collections.abc import Callable
+from enum import Enum, auto
+
+from omm.channels.nats.consumer.gateways import Gateway
+from omm.channels.nats.consumer.renumbering import Renumberings, renumbered
+from omm.channels.nats.consumer.router import TIMEOUT, Answer, GatewayRequest, Router, garbled
+from omm.channels.nats.frames import MARK, Frame, Reassembler
+from omm.channels.nats.subjects import ItemKey
+from omm.codecs import WireError
+from omm.lifecycle import next_state
+from omm.model.messages import Message
+from omm.model.state import State, StateCode, recoverable
+
+# So many frames may be held while an answer is awaited.
+MAX_HELD = 100_000
+_LOST = recoverable("An update was lost on the way from the gateway", StateCode.GAP_DETECTED)
+
+
+class Phase(Enum):
+    OPENING = auto()
+    STREAMING = auto()
+    REFRESHING = auto()
+    CLOSED = auto()
+
+
+class PhaseEvent(Enum):
+    REQUEST = auto()
+    ANSWER = auto()
+    CLOSE = auto()
+
+
+TRANSITIONS: dict[Phase, dict[PhaseEvent, Phase]] = {
+    Phase.OPENING: {PhaseEvent.ANSWER: Phase.STREAMING, PhaseEvent.CLOSE: Phase.CLOSED},
+    Phase.STREAMING: {PhaseEvent.REQUEST: Phase.REFRESHING, PhaseEvent.CLOSE: Phase.CLOSED},
+    Phase.REFRESHING: {PhaseEvent.ANSWER: Phase.STREAMING, PhaseEvent.CLOSE: Phase.CLOSED},
+    Phase.CLOSED: {},
+}
+
+OnMessage = Callable[["GatewayStream", Message], None]
+OnLost = Callable[["GatewayStream", State], None]
+
+
+class GatewayStream:
+    """It gives an unbroken run of messages, of which the first is a refresh or a status, until `on_lost`."""
+
+    def __init__(
+        self, router: Router, gateway: Gateway, key: ItemKey, renumberings: Renumberings, on_message: OnMessage, on_lost: OnLost
+    ) -> None:
+        self.gateway = gateway
+        self._renumberings = renumberings
+        self._router = router
+        self._key = key
+        self._on_message, self._on_lost = on_message, on_lost
+        self._phase = Phase.OPENING
+        self._subject = router.subjects.data(key.path, gateway.id)
+        self._next_number = 0
+        self._reassembler = Reassembler()
+        self._idle = False
+        # The subject's frames that came while an answer was awaited.
+        self._held: list[Frame] = []
+        # The messages of an answer that wait for the subject to reach their numbers, with the last one first.
+        self._ahead: Answer = []
+        gateway.streams[self] = None
+        router.subscribe(self._subject, self)
+        self._request = self._send_request()
+
+    def refresh(self) -> None:
+        """Ask for a refresh, unless one is awaited. It is given at its own place among the updates."""
+        if self._phase is Phase.STREAMING:
+            self._move(PhaseEvent.REQUEST)
+            self._request = self._send_request()
+
+    def close(self) -> None:
+        if self._phase is not Phase.CLOSED:
+            self._move(PhaseEvent.CLOSE)
+            self._held, self._ahead = [], []
+            del self.gateway.streams[self]
+            self._router.unsubscribe(self._subject, self)
+            self._router.cancel(self._request)
+            self._router.timers.cancel(self)
+
+    def fail(self, why: State) -> None:
+        if self._phase is not Phase.CLOSED:
+            self.close()
+            self._on_lost(self, why)
+
+    def fail_if_idle(self, why: State) -> None:
+        """Fail if no frame has come since the last call."""
+        was_idle, self._idle = self._idle, True
+        if was_idle:
+            self.fail(why)
+
+    def on_frame(self, frame: Frame) -> None:
+        self._idle = False
+        if self._phase is Phase.STREAMING or not self._request.reply:
+            self._apply(frame)
+        elif len(self._held) < MAX_HELD:
+            self._held.append(frame)
+        else:
+            self.fail(_LOST)
+
+    def _move(self, event: PhaseEvent) -> None:
+        self._phase = next_state(TRANSITIONS, self._phase, event)
+
+    def _send_request(self) -> GatewayRequest:
+        subject = self._router.subjects.request(self._key.path, self.gateway.id)
+        can_wait = self._phase is Phase.OPENING
+        request = GatewayRequest(subject, self._key.body, self._on_answer, self.fail, can_wait)
+        self._router.request(request)
+        return request
+
+    def _on_answer(self, answer: Answer) -> None:
+        if self._phase is Phase.OPENING:
+            self._next_number = answer[0][0] + 1
+        self._move(PhaseEvent.ANSWER)
+        held, self._held = self._held, []
+        self._ahead[:0] = reversed(answer)
+        self._deliver_due_answers()
+        for frame in held:
+            self._apply(frame)
+        # The answer has overtaken some updates, which must be close behind.
+        if self._ahead:
+            self._router.timers.set(self, TIMEOUT, lambda: self.fail(_LOST) if self._ahead else None)
+
+    def _apply(self, frame: Frame) -> None:
+        if self._phase in (Phase.OPENING, Phase.CLOSED) or frame.number < self._next_number:
+            return
+        # A mark repeats the number of the last frame, so a mark with a new number shows a loss too.
+        if frame.number > self._next_number or frame.flags & MARK:
+            self.fail(_LOST)
+            return
+        self._next_number += 1
+        try:
+            self._deliver(self._reassembler.add(frame))
+        except WireError as error:
+            self.fail(garbled(error))
+        self._deliver_due_answers()
+
+    def _deliver_due_answers(self) -> None:
+        while self._ahead and self._ahead[-1][0] < self._next_number:
+            self._deliver(self._ahead.pop()[1])
+
+    def _deliver(self, data: bytes) -> None:
+        if not data:
+            return
+        try:
+            message = self.gateway.decoder.decode(data)
+            if self._renumberings:
+                message.payload = renumbered(message.payload, self._renumberings)
+        except WireError as error:
+            self.fail(recoverable(f"A message could not be decoded: {error}", StateCode.GAP_DETECTED))
+        else:
+            self._on_message(self, message)
