@@ -1,24 +1,24 @@
 """NATS brokers on loopback, and a channel through one that moves in step with a test."""
 
-import asyncio
 import contextlib
 import itertools
 import os
 import re
+import select
 import shutil
 import socket
 import subprocess
 import tempfile
-import time
 from pathlib import Path
 from unittest import mock
 
 import pytest
 
 import omm
-from omm.channels.nats import client, mirror
+from omm.channels.nats import HEARTBEAT, NatsChannel
+from omm.server.publish import NatsPublisher
+from tests.support.waiting import until
 
-PATIENCE = 20
 _prefixes = itertools.count()
 
 
@@ -49,11 +49,11 @@ class Node(contextlib.ExitStack):
         self.url = f"nats://{self.address}"
 
     def wait_for(self, words, count=1):
-        give_up = time.monotonic() + PATIENCE
-        while self._log.read_text().count(words) < count:
+        def has_said():
             assert self.process.poll() is None, self._log.read_text()
-            assert time.monotonic() < give_up, self._log.read_text()
-            time.sleep(0.005)
+            return self._log.read_text().count(words) >= count
+
+        until(has_said)
 
     def fresh_url(self):
         """With subjects of its own."""
@@ -78,75 +78,119 @@ def broker():
         yield node
 
 
-def _drain(pipe):
-    """Return once the broker has had all that was flushed, and the pipe has all that the broker had for it."""
+class Fenced:
+    """A connection to the broker that hides the answers to its fences, and counts all other traffic."""
 
-    async def round_trip():
-        # The ping of nats-py's flush goes ahead of whatever is still in that library's own buffer.
-        while pipe._batches or pipe._work.is_set() or pipe.unsent or pipe._client._pending:
-            await asyncio.sleep(0)
-        await pipe._client.flush()
-        for _ in range(3):
-            await asyncio.sleep(0)
+    def __init__(self, connection):
+        self.connection, self.traffic, self.awaited = connection, 0, None
+        self._numbers = itertools.count()
 
-    asyncio.run_coroutine_threadsafe(round_trip(), pipe._loop).result(PATIENCE)
+    def __getattr__(self, name):
+        return getattr(self.connection, name)
+
+    def fence(self, subject):
+        self.awaited = f"{self.inbox}.fence{next(self._numbers)}"
+        self.connection.publish(subject, b"", self.awaited)
+        self.connection.flush()
+
+    def publish(self, *message):
+        self.traffic += 1
+        self.connection.publish(*message)
+
+    def take(self):
+        while (arrival := self.connection.take()) and arrival.subject.startswith(f"{self.inbox}.fence"):
+            self.awaited = None if arrival.subject == self.awaited else self.awaited
+        self.traffic += arrival is not None
+        return arrival
+
+
+class SteppedGateway:
+    """A gateway whose clock moves only by `beat`."""
+
+    def __init__(self, stack, provider, url):
+        self.now = 0.0
+        self.publisher = NatsPublisher(url, clock=lambda: self.now)
+        self.server = stack.enter_context(omm.Server(provider, nats=self.publisher))
+
+    def beat(self):
+        self.now += HEARTBEAT
+        self.server.stats()
+
+
+class InStep:
+    """A consumer's connection whose poll returns only once the gateway has said all that it has to say.
+
+    The fence is a request that names no item. The gateway refuses it in its turn, after all that came before.
+    """
+
+    def __init__(self, connection, pubsub, subjects, gateway, hear, now):
+        self.connection, self.pubsub, self.subjects, self.gateway = connection, pubsub, subjects, gateway
+        self.hear, self.now = hear, now
+
+    def __getattr__(self, name):
+        return getattr(self.connection, name)
+
+    def send(self, message):
+        if self.hear(message):
+            self.connection.send(message)
+
+    def deadline(self):
+        return self.now
+
+    def poll(self, now, read):
+        self.now = now
+        self.connection.poll(now, read)
+        if self.ready and read:
+            self.settle()
+            if self.gateway.server.stats().nats.items > sum(self.facts()["gateways"].values()):
+                for _ in range(2):  # The first beat probes the items, and the second lets go.
+                    self.gateway.beat()
+                    self.settle()
+
+    pump = poll  # OLD
+
+    def settle(self):
+        """One quiet round is not enough: the answer to a request may follow that to the fence behind it."""
+        quiet = 0
+        while quiet < 2 and self.fault is None:
+            before, broadcast = self.pubsub.traffic, self.gateway.publisher.broadcast
+            if broadcast is None:
+                self.gateway.beat()
+            else:
+                self.fence(broadcast)
+                quiet = quiet + 1 if self.pubsub.traffic == before else 0
+
+    def fence(self, broadcast):
+        def step():
+            select.select([self.reader()], [], [], 0.01)
+            self.connection.poll(self.now, True)
+
+        self.pubsub.fence(self.subjects.request("none.0.none.-", broadcast.id))
+        until(
+            lambda: (
+                not self.pubsub.awaited or self.fault or self.gateway.publisher.broadcast is not broadcast
+            ),
+            step=step,
+        )
+        self.gateway.server.stats()
 
 
 def open_in_step(stack, provider, node, hear):
-    """A pump returns only once the gateway has said all that it has to say, and let go of what nobody follows.
-
-    `hear` is given the consumer's messages, and returns whether they are to go on.
-    """
+    """A channel to a gateway of the provider. `hear` returns whether a message of the consumer is to go on."""
     url = node.fresh_url()
-    stack.enter_context(mock.patch.object(client, "GATHERING", 0.002))
-    stack.enter_context(mock.patch.object(mirror, "SETTLING", 0))
-    stack.enter_context(mock.patch("omm.server.publish.broadcast._GREETING", 0))
+    stack.enter_context(mock.patch("omm.channels.nats.consumer.channel.GATHER_SECONDS", 0.002))
+    stack.enter_context(mock.patch("omm.channels.nats.consumer.provider.DISCOVERY", 0))
+    stack.enter_context(mock.patch("omm.server.publish.nats_broadcast.DESCRIPTION_GAP", 0))
+    stack.enter_context(mock.patch("omm.server.publish.nats_broadcast.PROBE_BEATS", 1))
+    gateway, channel, made = SteppedGateway(stack, provider, url), NatsChannel(f"{url}&silence=3600", {}), []
+    connect, connect_broker = channel.connect, channel.broker.connect
 
-    stack.enter_context(mock.patch("omm.server.publish.broadcast.PROBE_BEATS", 1))
-    server = stack.enter_context(omm.Server(provider, nats=url))
+    def fenced(*arguments):
+        made.append(Fenced(connect_broker(*arguments)))
+        return made[-1]
 
-    class InStep(client.NatsConnection):
-        def send(self, message):
-            if hear(message):
-                super().send(message)
+    def in_step(server, now, *rest):
+        return InStep(connect(server, now, *rest), made[-1], channel.broker.subjects, gateway, hear, now)
 
-        def pump(self, now, read):
-            super().pump(now, read)
-            if self.ready and read:
-                self.settle(now)
-                if server._loop.call(self.is_behind, PATIENCE):
-                    for _ in range(2):  # one to probe, and one to let go
-                        server._loop.call(self.beat, PATIENCE)
-                        self.settle(now)
-
-        def is_behind(self, loop):
-            return loop.bridge.broadcast and len(loop.bridge.broadcast.items) > sum(
-                self.facts()["gateways"].values()
-            )
-
-        def beat(self, loop):
-            loop.bridge.broadcast._after_beat()
-            loop.bridge.flush()
-
-        def settle(self, now):
-            """One quiet round is not enough: a request may be taken only as that round ends."""
-            quiet = 0
-            while self.fault is None:
-                _drain(self.pipe)
-                if (theirs := server._loop.bridge.pipe) is None or not theirs.ready:
-                    continue
-                _drain(theirs)
-                server._idle()
-                _drain(theirs)
-                _drain(self.pipe)
-                quiet = 0 if theirs.waiting or self.pipe.waiting else quiet + 1
-                if quiet == 2:
-                    break
-                super().pump(now, True)
-
-        def deadline(self):
-            return self._now
-
-    channel = client.NatsChannel(f"{url}&silence=60", {})
-    channel.connect = lambda number, now: InStep(channel.broker.addresses[number], now, channel)
+    channel.connect, channel.broker.connect = in_step, fenced
     return channel

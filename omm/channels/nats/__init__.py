@@ -8,6 +8,20 @@ from omm.channels.nats.pubsub import BrokerMessage, Denied, OverLimit, PubSub
 from omm.channels.nats.subjects import Subjects, read_path
 
 __all__ = [
-    "HEARTBEAT", "LAST", "MARK", "PROBE_BEATS", "Broker", "BrokerConnection", "BrokerMessage", "Denied", "NatsChannel", "OverLimit",
-    "PubSub", "Subjects", "digest", "pack", "pieces", "read_path",
+    "HEARTBEAT",
+    "LAST",
+    "MARK",
+    "PROBE_BEATS",
+    "Broker",
+    "BrokerConnection",
+    "BrokerMessage",
+    "Denied",
+    "NatsChannel",
+    "OverLimit",
+    "PubSub",
+    "Subjects",
+    "digest",
+    "pack",
+    "pieces",
+    "read_path",
 ]

@@ -46,7 +46,9 @@ class Broker:
         self, address: Address, wake: Callable[[], None], credentials: Credentials | None = None
     ) -> BrokerConnection:
         """Begin to connect to one node, with the URL's credentials unless others are given."""
-        return BrokerConnection(address, self.transport, credentials or self.credentials, self._credentials_file, wake)
+        return BrokerConnection(
+            address, self.transport, credentials or self.credentials, self._credentials_file, wake
+        )
 
 
 def _read_nodes(nodes: str) -> tuple[str, str, list[Address]]:

@@ -170,7 +170,9 @@ class BrokerConnection:
         loop.run_until_complete(asyncio.wait(left, timeout=_CLOSE_SECONDS) if left else asyncio.sleep(0))
         loop.close()
 
-    async def _run(self, transport: Transport, credentials: Credentials, credentials_file: Path | None) -> None:
+    async def _run(
+        self, transport: Transport, credentials: Credentials, credentials_file: Path | None
+    ) -> None:
         client = self._client
         try:
             # Even with no reconnection, nats-py tries a closed port again and again. `_on_error` stops that.
@@ -193,7 +195,9 @@ class BrokerConnection:
             # The account's limits follow the answer to the login.
             await client.round_trip()
             if client.max_payload < SMALLEST_PAYLOAD:
-                self.fail(f"the broker's max_payload is {client.max_payload}, and omm needs {SMALLEST_PAYLOAD}")
+                self.fail(
+                    f"the broker's max_payload is {client.max_payload}, and omm needs {SMALLEST_PAYLOAD}"
+                )
                 return
             self.ready = True
             self._settled.set()
@@ -210,7 +214,9 @@ class BrokerConnection:
                 continue
             batches = [self._flushed.popleft() for _ in range(len(self._flushed))]
             await self._subscribe(dict(change for each in batches for change in each.subscriptions.items()))
-            async for subject, reply, data in _with_pauses(message for each in batches for message in each.messages):
+            async for subject, reply, data in _with_pauses(
+                message for each in batches for message in each.messages
+            ):
                 await self._client.publish(subject, data, reply)
                 self._sent += len(data) + _OVERHEAD
 

@@ -5,7 +5,6 @@ import struct
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from omm.channels.nats.pubsub import PubSub  # OLD
 from omm.codecs import WireError
 from omm.dictionary import Dictionary, fingerprint
 
@@ -22,7 +21,6 @@ MAX_MESSAGE = 1 << 26
 MORE, MARK, LAST = 1, 2, 4
 _VERSION = 1
 _HEAD = struct.Struct(">BBQI")
-BEAT, Port = HEARTBEAT, PubSub  # OLD
 
 
 class Frame(NamedTuple):

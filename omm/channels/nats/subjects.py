@@ -82,7 +82,5 @@ class Subjects:
     def request(self, path: str, gateway: str) -> str:
         return f"{self.prefix}.ask.{path}.{gateway}"
 
-    beat, ask = heartbeat, request  # OLD
-
     def data(self, path: str, gateway: str) -> str:
         return f"{self.prefix}.data.{path}.{gateway}"

@@ -10,8 +10,8 @@ import omm
 from tests.consumer.admin.rig import write_dictionary
 from tests.consumer.rig import dispatch_until, follow
 from tests.consumer.watchlist.rig import ADD, DELETE, Client, level, rows
-from tests.server.rig import until
 from tests.support import brokers
+from tests.support.waiting import until
 
 
 def opened(consumer, name="X", **request):
@@ -32,7 +32,7 @@ def test_an_item_is_published_once_for_all_consumers(gateway, url, connect):
     source.items["X"].update({"BIDSIZE": 2})
     for consumer, client in zip(consumers, clients, strict=True):
         dispatch_until(consumer, lambda client=client: client.story == "R1 U2")
-    assert (source.server._loop.bridge.totals[0], len(source.requests)) == (1, 1)
+    assert (source.server.stats().nats.updates, len(source.requests)) == (1, 1)
 
 
 def test_no_name_can_alter_a_subject(gateway, url, connect):
@@ -85,7 +85,7 @@ def test_a_backup_takes_over_on_the_same_handle_with_a_fresh_refresh(stack, gate
     before, item = client.story, second.items["X"]
     item.update({"BIDSIZE": 30})
     if fault == "hangs":
-        stack.enter_context(first._lock)
+        stack.enter_context(first.runtime.lock)
     else:
         first.server.close() if fault == "closes" else first.items["X"].set_state(
             omm.State("Open", "Suspect")
@@ -173,7 +173,7 @@ def test_killing_a_gateway_or_a_node_shows_no_wrong_book_and_all_are_ok_again(st
         return set(states.values()) == {"Ok"} and len(states) >= len(items) - 1
 
     def wait_until_ok(marks):
-        until(lambda: all(map(all_ok, outputs, marks)), lambda: time.sleep(0.1))
+        until(lambda: all(map(all_ok, outputs, marks)), step=lambda: time.sleep(0.1))
 
     gateways, outputs = [serve(0), serve(1)], [tmp_path / f"books{number}" for number in range(3)]
     for number, path in enumerate(outputs):

@@ -3,116 +3,133 @@
 import pytest
 
 import omm
-from omm.cli.main import main
-from tests.channels.nats.test_gateways import listed, opened
-from tests.consumer.rig import dispatch_until, follow
+from tests.channels.nats.test_gateways import listed
+from tests.consumer.rig import follow
 from tests.consumer.watchlist.rig import DELETE, Client, rows
-from tests.support import brokers
+from tests.dictionary import sites
 
 SUSPECT = omm.State("Open", "Suspect")
 
 
-def shows(consumer, image, names, ok):
-    dispatch_until(consumer, lambda: (sorted(image.names), image.state.ok) == (list(names), ok))
-    consumer.run(seconds=0.3)
-    return (sorted(image.names), image.state.ok) == (list(names), ok)
+def shown(site, image):
+    site.run()
+    return "".join(sorted(image.names)), image.state.ok
 
 
-def test_a_suspect_backup_does_not_keep_an_entry_that_was_deleted(gateway, url, connect):
-    one, other, consumer = gateway("X", "Y"), gateway("X", "Y"), connect(url)
-    names = listed(consumer)
+def test_a_suspect_backup_does_not_keep_an_entry_that_was_deleted(site, feed):
+    one, other = site.serve(feed("X", "Y")), site.serve(feed("X", "Y"))
+    names = listed(site.connect())
+    assert shown(site, names) == ("XY", True)
     one.list.set_state(SUSPECT)
-    assert shows(consumer, names, "XY", True)
+    assert shown(site, names) == ("XY", True)
     other.list.update(rows((DELETE, "X")))
-    assert shows(consumer, names, "Y", True)
+    assert shown(site, names) == ("Y", True)
     one.list.update(rows("Z"))
-    assert shows(consumer, names, "YZ", False)
+    assert shown(site, names) == ("YZ", False)
     other.list.update(rows("Z"))
-    assert shows(consumer, names, "YZ", True)
+    assert shown(site, names) == ("YZ", True)
 
 
-def test_a_list_is_suspect_until_every_lost_gateway_is_back(stack, gateway, connect):
-    node = stack.enter_context(brokers.Node())
-    sources, consumer = [gateway(name, at=node.url) for name in "ABC"], connect(node.url, retry_delay=0.1)
-    names = listed(consumer)
-    assert shows(consumer, names, "ABC", True)
+def test_a_list_is_suspect_until_every_lost_gateway_is_back(site, feed):
+    sources = [site.serve(feed(name)) for name in "ABC"]
+    names = listed(site.connect())
+    connection = site.ports[-1]
+    assert shown(site, names) == ("ABC", True)
     for source in sources[:2]:
-        source.server.close()
-    gateway("A", "D", at=node.url)
-    assert shows(consumer, names, "ABCD", False)
-    node.close()
-    stack.enter_context(brokers.Node(port=node.port))
+        site.stop(source)
+    again = site.serve(feed("A", "D"))
+    assert shown(site, names) == ("ABCD", False)
+    # When the broker restarts, every connection is lost and every gateway has a new id.
+    connection.error = "the connection was lost"
+    for source in sources[2], again:
+        site.stop(source)
+        site.serve(source)
     sources[2].list.update(rows("E"))
-    assert shows(consumer, names, "ABCDE", False)
-    gateway("B", at=node.url)
-    assert shows(consumer, names, "ABCDE", True)
+    assert shown(site, names) == ("ABCDE", False)
+    assert site.consumer.stats()["connection"]["connects"] == 2
+    site.serve(feed("B"))
+    assert shown(site, names) == ("ABCDE", True)
 
 
-def test_a_gateway_that_had_no_such_list_is_asked_again(gateway, url, connect):
-    one, other, consumer = gateway(), gateway(), connect(url)
+def test_a_gateway_that_had_no_such_list_is_asked_again(site, feed):
+    one, other, client = site.serve(feed()), site.serve(feed()), Client("SymbolList")
     one.feed.publish("L", ["A"], domain="SymbolList")
-    client = Client("SymbolList")
-    consumer.register_client(omm.Request("L", domain="SymbolList"), client)
-    assert shows(consumer, client.image, "A", True)
+    site.connect().register_client(omm.Request("L", domain="SymbolList"), client)
+    assert shown(site, client.image) == ("A", True)
     other.feed.publish("L", ["B"], domain="SymbolList")
-    assert shows(consumer, client.image, "AB", True)
+    assert shown(site, client.image) == ("AB", True)
 
 
-def test_reference_data_that_is_no_map_follows_one_gateway(stack, url, connect):
+def test_reference_data_that_is_no_map_follows_one_gateway(stack, site):
     feeds = []
     for _ in range(2):
-        source = stack.enter_context(omm.Provider())
-        feeds.append(source.add_service("FEED", ["ReferenceData"]))
+        feeds.append(site.serve(stack.enter_context(omm.Provider())).add_service("FEED", ["ReferenceData"]))
         feeds[-1].publish("X", {"BIDSIZE": 1}, domain="ReferenceData")
-        stack.enter_context(omm.Server(source, nats=url))
-    consumer = connect(url)
-    client = opened(consumer, domain="ReferenceData")
-    for feed in feeds:
-        feed.publish("X", {"BIDSIZE": 2}, domain="ReferenceData").update({"BIDSIZE": 3})
-    dispatch_until(consumer, lambda: "U" in client.story)
-    consumer.run(seconds=0.3)
+    client = follow(site.connect(), "X", domain="ReferenceData")
+    site.run()
+    for each in feeds:
+        each.publish("X", {"BIDSIZE": 2}, domain="ReferenceData").update({"BIDSIZE": 3})
+    site.run()
     assert client.story == "R1 R2 U3"
 
 
-def test_a_delayed_gateway_is_no_backup_for_a_real_time_one(gateway, url, connect):
-    live, consumer = gateway("X"), connect(url)
-    client = opened(consumer)
-    gateway("X", size=900, service={"qos": [omm.Qos("Delayed", time_info=900)]})
-    dispatch_until(consumer, lambda: len(consumer.services["FEED"].qos) == 2)
-    live.server.close()
-    consumer.run(seconds=1.2)
+def test_a_delayed_gateway_is_no_backup_for_a_real_time_one(site, feed):
+    live = site.serve(feed("X"))
+    client = follow(site.connect(), "X")
+    site.run()
+    site.serve(feed("X", size=900, service={"qos": [omm.Qos("Delayed", time_info=900)]}))
+    site.run()
+    assert len(site.consumer.services["FEED"].qos) == 2
+    site.stop(live)
+    site.run()
     assert client.story == "R1 Suspect"
 
 
-def test_an_item_asked_for_while_its_gateway_is_away_waits_for_it(gateway, url, connect):
-    away, _, consumer = gateway("X"), gateway("Y"), connect(url)
-    consumer.run(seconds=0.6)
-    away.server.close()
-    dispatch_until(consumer, lambda: len(consumer.stats()["connection"]["gateways"]) == 1)
+def test_an_item_asked_for_while_its_gateway_is_away_waits_for_it(site, feed):
+    away, _, consumer = site.serve(feed("X")), site.serve(feed("Y")), site.connect()
+    site.run()
+    site.stop(away)
+    site.run(0.1)
+    assert len(consumer.stats()["connection"]["gateways"]) == 1
     client = follow(consumer, "X")
-    dispatch_until(consumer, lambda: client.events)
-    gateway("X", size=2)
-    dispatch_until(consumer, lambda: "R" in client.story)
+    site.run()
+    assert client.events
+    site.serve(feed("X", size=2))
+    site.run()
     assert client.story == "R2"
 
 
 @pytest.mark.parametrize(
-    ("arguments", "table"),
-    [
-        ("book u:SEKRET@127.0.0.1:1 X", ""),
-        ("book nats//u:SEKRET@127.0.0.1:1 X", ""),
-        ("book nats://SEKRET,x@127.0.0.1:1 X", ""),
-        ("serve sim:trfx {file}", 'nats = [["nats://u:SEKRET@127.0.0.1:1"]]'),
-        ("serve sim:trfx {file}", "password=SEKRET"),
-    ],
+    ("names", "fair_bid"),
+    [("FAIR_ASK FAIR_BID", {"FAIR_BID": "1.25"}), ("HAIRCUT FAIR_ASK", {})],
+    ids=["another id", "another field"],
 )
-def test_no_mistake_repeats_a_secret(tmp_path, capsys, arguments, table):
-    (tmp_path / "s.toml").write_text(f"[serve]\n{table}\n")
-    assert main(arguments.format(file=tmp_path / "s.toml").split()) == 1
-    assert "sekret" not in capsys.readouterr().err.lower()
+@pytest.mark.parametrize("beside", [False, True], ids=["alone", "beside another service"])
+def test_a_view_selects_its_field_by_name_when_a_services_gateways_contradict_each_other(
+    stack, site, names, fair_bid, beside
+):
+    if beside:  # Then the joined dictionary stays, and the service gets one of its own when `first` leaves.
+        site.serve(stack.enter_context(sites.provider(sites.site(), "B")))
+    first = site.serve(stack.enter_context(sites.provider(sites.site())))
+    consumer = site.connect()
+    second = site.serve(stack.enter_context(sites.provider(sites.site(names))))
+    whole = sites.truth(sites.site(names))
+    items = [second.service.publish(name, whole) for name in ("OWN", "SHARED")]
+    site.run()
+    # On a shared stream the consumer narrows the view, and otherwise the provider does.
+    narrow = [sites.Judge(consumer, name, view=["FAIR_BID"]) for name in ("OWN", "SHARED")]
+    wide = sites.Judge(consumer, "SHARED")
 
+    def check():
+        site.run()
+        for item in items:
+            item.update(whole)
+        site.run()
+        assert [(each.image.state.ok, each.untrue) for each in (*narrow, wide)] == [(True, [])] * 3
+        assert wide.shown == whole
 
-def test_a_file_in_a_url_is_relative_to_the_toml_file(tmp_path, capsys):
-    (tmp_path / "s.toml").write_text('[serve]\nnats = ["nats://127.0.0.1:1?silence=3&credentials=u.creds"]\n')
-    assert main(["serve", "sim:trfx", str(tmp_path / "s.toml")]) == 1
-    assert f"there is no file '{tmp_path}/u.creds'" in capsys.readouterr().err
+    check()
+    assert [each.shown for each in narrow] == [fair_bid] * 2
+    site.stop(first)
+    check()
+    assert all(each.shown.items() >= fair_bid.items() for each in narrow)

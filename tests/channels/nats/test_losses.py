@@ -1,45 +1,23 @@
 """Both ends on a fake broker, with a fake clock: frames are lost, cut into pieces, and overtaken by other subjects'."""
 
 import random
-from collections import defaultdict, deque
-from fnmatch import fnmatchcase
+from collections import deque
 
 import pytest
 
 import omm
-from omm.channels.nats.frames import Joiner, unpack
-from omm.channels.nats.mirror import Memory, Mirror
-from omm.channels.nats.subjects import Subjects, key_of
+from omm.channels.nats.consumer.item import History
+from omm.channels.nats.consumer.provider import GatewayProvider
+from omm.channels.nats.consumer.router import Router
+from omm.channels.nats.frames import Reassembler, unpack
+from omm.channels.nats.subjects import key_of
 from omm.codecs.rwf import Decoder
-from omm.server.publish.broadcast import Broadcast
+from omm.server.publish import Broadcast
+from omm.server.publish.nats_broadcast import Totals
+from omm.timers import Timers
+from tests.channels.nats.fake import SUBJECTS, Port
 from tests.consumer.watchlist.rig import ADD, DELETE, level, rows
 from tests.dictionary.sites import site
-
-SUBJECTS = Subjects("omm")
-
-
-class Port:
-    max_payload = 100
-
-    def __init__(self, ports):
-        self.inbox, self.ports, self.subjects = f"_INBOX.{len(ports)}", ports, set()
-        self.queues, self.loses = defaultdict(deque), lambda subject: False
-        self.subscribe, self.unsubscribe = self.subjects.add, self.subjects.remove
-        ports.append(self)
-
-    def publish(self, subject, data, reply=""):
-        assert len(data) <= self.max_payload
-        heard = [(port, each) for port in self.ports for each in port.subjects if fnmatchcase(subject, each)]
-        for port, pattern in heard:
-            if not port.loses(subject):
-                port.queues[pattern].append((subject, reply, data))
-        if reply and not heard:
-            self.queues[reply].append((reply, "", b""))
-
-    def take(self, chance):
-        """Only the order within a subscription is kept, as by nats-py."""
-        while waiting := sorted(name for name, each in self.queues.items() if each):
-            yield self.queues[chance.choice(waiting)].popleft()
 
 
 class World:
@@ -49,24 +27,32 @@ class World:
         self.chance, self.now, ports = random.Random(seed), 0.0, []
         self.refreshes, self.providers, self.heard = [], [], []
         self.true, self.gateways, self.builder, self.seen = {}, [], omm.BookBuilder(), []
+        self.totals = Totals()
         for number in range(gateways):
             provider, port = omm.Provider(), Port(ports)
-            item = provider.add_service("A", ["MarketByPrice"]).publish("X", rows(), domain="MarketByPrice")
-            item._item.part_size = 2
+            item = provider.add_service("A", ["MarketByPrice"]).publish(
+                "X", rows(), domain="MarketByPrice", part_size=2
+            )
             self.providers.append(provider)
             self.gateways.append(
-                (Broadcast(provider._hub, port, SUBJECTS, 10, lambda *_: True), port, item, {})
+                (
+                    Broadcast(provider.runtime.registry, port, SUBJECTS, 10, lambda *_: True, self.totals),
+                    port,
+                    item,
+                    {},
+                )
             )
             self.change(number)
         self.port = Port(ports)
-        self.mirror = Mirror(self.port, SUBJECTS, 1.5, Memory(), self.hear, 0.0)
+        self.router = Router(self.port, SUBJECTS, Timers(True))
+        self.merged = GatewayProvider(self.router, 1.5, History(), {}, self.hear)
         self.run(0.3)
-        self.mirror.send(omm.Request("me", domain="Login", stream_id=1))
+        self.merged.send(omm.Request("me", domain="Login", stream_id=1))
         self.ask()
         self.run(0.1)
 
     def ask(self):
-        self.mirror.send(omm.Request("X", domain="MarketByPrice", service="A", stream_id=5))
+        self.merged.send(omm.Request("X", domain="MarketByPrice", service="A", stream_id=5))
 
     def hear(self, message):
         self.heard.append(message)
@@ -94,16 +80,16 @@ class World:
             self.now += 0.05
             for broadcast, port, _, _ in self.gateways:
                 between()
-                for arrival in port.take(self.chance):
+                for arrival in port.arrivals(self.chance):
                     broadcast.receive(*arrival)
-                broadcast.settle()
+                broadcast.request_refreshes()
                 between()
                 broadcast.tick(self.now)
-            self.mirror.exchange.timers.now = self.now
-            for subject, _, data in self.port.take(self.chance):
-                self.mirror.receive(subject, data)
-            self.mirror.exchange.timers.fire()
-            self.mirror.exchange.send()
+            self.router.timers.now = self.now
+            for subject, _, data in self.port.arrivals(self.chance):
+                self.merged.receive(subject, data)
+            self.router.timers.fire()
+            self.router.send_requests()
 
     @property
     def is_current(self):
@@ -155,18 +141,18 @@ def test_the_loss_of_the_last_update_is_noticed_and_repaired(lost):
 def test_an_item_that_nobody_follows_is_let_go_and_one_that_is_quiet_is_kept():
     world = World(1, 1)
     world.run(200)
-    assert (len(world.gateways[0][0].items), world.gateways[0][0].refreshes, world.is_current) == (1, 1, True)
-    world.mirror.send(omm.Close(stream_id=5))
+    assert (len(world.gateways[0][0].items), world.totals.refreshes, world.is_current) == (1, 1, True)
+    world.merged.send(omm.Close(stream_id=5))
     world.run(35)
     assert not world.gateways[0][0].items
 
 
 def test_a_pause_of_the_consumers_own_is_allowed_for_once():
     world, states = World(1, 1), []
-    timers = world.mirror.exchange.timers
+    timers = world.router.timers
     for _ in range(2):
         timers.now += 3
-        world.mirror.roster.allow_for(3)
+        world.merged.monitor.allow_for(3)
         timers.fire()
         states.append(world.builder.book.state.ok)
     assert states == [True, False]
@@ -181,7 +167,7 @@ def test_a_gateway_that_is_slow_to_answer_is_waited_for():
         while delayed and delayed[0][0] <= world.now:
             receive(*delayed.popleft()[1])
 
-    world.mirror.send(omm.Close(stream_id=5))
+    world.merged.send(omm.Close(stream_id=5))
     world.change(0)
     world.ask()
     world.run(40, answer)
@@ -193,8 +179,8 @@ def test_a_request_that_crosses_a_new_image_is_answered_after_it():
     broadcast, port, item, book = world.gateways[0]
     world.refreshes.clear()
     world.ask()
-    world.mirror.exchange.send()
-    for arrival in port.take(world.chance):
+    world.router.send_requests()
+    for arrival in port.arrivals(world.chance):
         broadcast.receive(*arrival)
     item.send(omm.Refresh(payload=rows(*[(ADD, b"%d" % each, level(1, each, book[each])) for each in book])))
     world.run(0.5)
@@ -205,14 +191,16 @@ def test_a_refresh_that_goes_to_every_follower_is_no_answer():
     provider, ports = omm.Provider(), []
     item, port, listener = provider.add_service("A").publish("X"), Port(ports), Port(ports)
     port.max_payload = listener.max_payload = 1000
-    broadcast = Broadcast(provider._hub, port, SUBJECTS, 10, lambda *_: True)
+    broadcast = Broadcast(provider.runtime.registry, port, SUBJECTS, 10, lambda *_: True)
     path = key_of(omm.Request("X", service="A"), usual_qos=True).path
     listener.subscribe(SUBJECTS.data(path, broadcast.id))
-    broadcast.receive(SUBJECTS.ask(path, broadcast.id), "_INBOX.asker.1", b"")
-    broadcast.settle()
+    broadcast.receive(SUBJECTS.request(path, broadcast.id), "_INBOX.asker.1", b"")
+    broadcast.request_refreshes()
     item.send(omm.Refresh(payload=omm.FieldList({"BID": 1})))  # The source's answer comes after its status.
     decoder = Decoder({1: omm.Dictionary.builtin()})
-    (refresh,) = [decoder.decode(Joiner().add(unpack(data))) for *_, data in listener.take(random.Random(1))]
+    (refresh,) = [
+        decoder.decode(Reassembler().add(unpack(data))) for *_, data in listener.arrivals(random.Random(1))
+    ]
     assert (refresh.fields["BID"], refresh.solicited) == (1, False)
 
 
@@ -222,7 +210,9 @@ def test_dictionaries_are_asked_of_another_gateway_as_soon_as_the_first_has_left
     for _ in range(2):
         provider, port = omm.Provider(dictionary=site()), Port(world.port.ports)
         provider.add_service("A", ["MarketByPrice"]).publish("X", rows(), domain="MarketByPrice")
-        gateways.append((Broadcast(provider._hub, port, SUBJECTS, 10, lambda *_: True), port, None, {}))
+        gateways.append(
+            (Broadcast(provider.runtime.registry, port, SUBJECTS, 10, lambda *_: True), port, None, {})
+        )
     world.true[()] = 0, 0
     leaving, port, *_ = gateways[0]
     port.loses = lambda subject: subject == SUBJECTS.dictionaries(leaving.id)
@@ -231,7 +221,7 @@ def test_dictionaries_are_asked_of_another_gateway_as_soon_as_the_first_has_left
     world.gateways = gateways[1:]
     leaving.close()
     world.run(0.5)
-    world.mirror.send(omm.Request("me", domain="Login", stream_id=1))  # Another dictionary ends a login.
+    world.merged.send(omm.Request("me", domain="Login", stream_id=1))  # Another dictionary ends a login.
     world.ask()
     world.run(0.2)
     assert world.is_current
@@ -240,7 +230,7 @@ def test_dictionaries_are_asked_of_another_gateway_as_soon_as_the_first_has_left
 def test_a_gateway_whose_own_login_has_ended_closes_no_item_for_good():
     world = World(0, 1)
     world.providers[0].log_out(omm.State("ClosedRecover", "Suspect"))
-    world.mirror.send(omm.Request("Y", domain="MarketByPrice", service="A", stream_id=6))
+    world.merged.send(omm.Request("Y", domain="MarketByPrice", service="A", stream_id=6))
     world.run(3)
     states = [each.state for each in world.heard if each.stream_id == 6]
     assert states

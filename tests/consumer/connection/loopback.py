@@ -181,7 +181,7 @@ class Served:
         self.address, self.close = getattr(self._server, f"{wire}_address"), self._server.close
 
     def step(self):
-        self._server._idle()
+        self._server.stats()
 
 
 class FencedLink:

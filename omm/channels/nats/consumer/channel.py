@@ -58,18 +58,27 @@ class NatsChannel(Remote):
         was_ready: Some connection has found a gateway. After that, each waits for one as long as it takes.
     """
 
-    def __init__(self, url: str, keywords: Mapping[str, object], clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(
+        self, url: str, keywords: Mapping[str, object], clock: Callable[[], float] = time.monotonic
+    ) -> None:
         self.broker = broker = Broker(url, keywords)
         self.clock = clock
         self.servers = [format_address(each) for each in broker.addresses]
-        given = broker.credentials._asdict() | {"request_timeout": broker.request_timeout, "max_retry_delay": 2.0}
+        given = broker.credentials._asdict() | {
+            "request_timeout": broker.request_timeout,
+            "max_retry_delay": 2.0,
+        }
         self.keywords = {name: value for name, value in given.items() if value is not None}
         self.history = History()
         self.counts = Counter(messages_in=0, bytes_in=0)
         self.was_ready = False
 
     def connect(
-        self, server: int, now: float, login: Request | None = None, own_dictionaries: Dictionaries | None = None
+        self,
+        server: int,
+        now: float,
+        login: Request | None = None,
+        own_dictionaries: Dictionaries | None = None,
     ) -> Connection:
         login = login or self.login()  # OLD
         own_dictionaries = self.own_dictionaries if own_dictionaries is None else own_dictionaries  # OLD
@@ -99,7 +108,12 @@ class NatsConnection:
         return self.take() if len(queue) < limit else None  # OLD
 
     def __init__(
-        self, channel: NatsChannel, address: Address, now: float, login: Request, own_dictionaries: Dictionaries
+        self,
+        channel: NatsChannel,
+        address: Address,
+        now: float,
+        login: Request,
+        own_dictionaries: Dictionaries,
     ) -> None:
         broker = channel.broker
         self._channel = channel
@@ -129,7 +143,12 @@ class NatsConnection:
     def waiting(self) -> int:
         return len(self._inbox)
 
-    def use(self, dictionaries: Dictionaries, sets: Mapping[str, SetDefinitions], standard_of: StandardOf | None = None) -> None:
+    def use(
+        self,
+        dictionaries: Dictionaries,
+        sets: Mapping[str, SetDefinitions],
+        standard_of: StandardOf | None = None,
+    ) -> None:
         """Each gateway's messages are decoded by that gateway's dictionaries instead."""
 
     def send(self, message: Message) -> None:
@@ -151,7 +170,11 @@ class NatsConnection:
         if self._stage is Stage.CONNECTING and self._pubsub.ready:
             self._move(StageEvent.CONNECT)
             self._provider = GatewayProvider(
-                self._router, channel.broker.silence, channel.history, self._own_dictionaries, self._inbox.append
+                self._router,
+                channel.broker.silence,
+                channel.history,
+                self._own_dictionaries,
+                self._inbox.append,
             )
         if (provider := self._provider) is not None:
             if not self._reading:
@@ -210,7 +233,9 @@ class NatsConnection:
         subject = refusal.subject
         if isinstance(refusal, OverLimit):
             if subject.endswith(".*"):
-                self._pubsub.fail("the broker's max_subscriptions leaves no room for a consumer, which needs 2 and its items")
+                self._pubsub.fail(
+                    "the broker's max_subscriptions leaves no room for a consumer, which needs 2 and its items"
+                )
             else:
                 self._router.on_over_limit(subject)
         elif subject.startswith("_inbox.") or subject.endswith(".beat.*") or not self.ready:

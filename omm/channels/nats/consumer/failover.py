@@ -171,5 +171,8 @@ class FailoverItem:
             return
         if state.stream is StreamState.REDIRECTED:
             names = {each.id: each.name for each in gateway.services.values()}
-            members |= {"name": status.name, "service": names.get(status.service_id or -1, stream.request.service)}
+            members |= {
+                "name": status.name,
+                "service": names.get(status.service_id or -1, stream.request.service),
+            }
         stream.status(state, exactly=state.closed, **members)

@@ -46,7 +46,13 @@ class GatewayStream:
     """It gives an unbroken run of messages, of which the first is a refresh or a status, until `on_lost`."""
 
     def __init__(
-        self, router: Router, gateway: Gateway, key: ItemKey, renumberings: Renumberings, on_message: OnMessage, on_lost: OnLost
+        self,
+        router: Router,
+        gateway: Gateway,
+        key: ItemKey,
+        renumberings: Renumberings,
+        on_message: OnMessage,
+        on_lost: OnLost,
     ) -> None:
         self.gateway = gateway
         self._renumberings = renumberings

@@ -64,7 +64,9 @@ class Gateway:
 class GatewayMonitor:
     """It calls `on_change` when a gateway has come, gone or changed. `cache` has dictionaries by their digest."""
 
-    def __init__(self, router: Router, silence: float, cache: dict[str, Dictionaries], on_change: Callable[[], None]) -> None:
+    def __init__(
+        self, router: Router, silence: float, cache: dict[str, Dictionaries], on_change: Callable[[], None]
+    ) -> None:
         self.gateways: dict[str, Gateway] = {}
         self._router, self._timers = router, router.timers
         self._silence = silence
@@ -90,7 +92,10 @@ class GatewayMonitor:
         """
         for gateway in self.gateways.values():
             if not gateway.had_allowance:
-                gateway.heard_at, gateway.had_allowance = min(gateway.heard_at + pause, self._timers.now), True
+                gateway.heard_at, gateway.had_allowance = (
+                    min(gateway.heard_at + pause, self._timers.now),
+                    True,
+                )
 
     def receive(self, gateway_id: str, data: bytes) -> None:
         """Act on a frame of a gateway's heartbeat subject."""
@@ -111,7 +116,11 @@ class GatewayMonitor:
                 return
             gateway = self.gateways[gateway_id] = Gateway(gateway_id)
             self._timers.set(gateway, self._silence, partial(self._check_silence, gateway))
-        gateway.heard_at, gateway.next_number, gateway.had_allowance = self._timers.now, frame.number + 1, False
+        gateway.heard_at, gateway.next_number, gateway.had_allowance = (
+            self._timers.now,
+            frame.number + 1,
+            False,
+        )
         if frame.place == 0:
             gateway.reassembler = Reassembler()
         if not frame.flags & MARK and (description := gateway.reassembler.add(frame)):
@@ -176,7 +185,10 @@ class GatewayMonitor:
             self._on_change()
         elif wanted not in self._downloads:
             subject = self._router.subjects.dictionaries(gateway.id)
-            on_answer, on_failure = partial(self._on_download, wanted), partial(self._on_download_failure, wanted)
+            on_answer, on_failure = (
+                partial(self._on_download, wanted),
+                partial(self._on_download_failure, wanted),
+            )
             request = GatewayRequest(subject, b"", on_answer, on_failure)
             self._downloads[wanted] = gateway, request
             self._router.request(request)

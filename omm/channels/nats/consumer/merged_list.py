@@ -81,7 +81,9 @@ class MergedList:
 
     def _whole_parts(self) -> list[_Part]:
         """The parts that can supply entries, with those that are Ok first."""
-        return sorted((each for each in self._parts.values() if each.whole), key=lambda each: not each.image.state.ok)
+        return sorted(
+            (each for each in self._parts.values() if each.whole), key=lambda each: not each.image.state.ok
+        )
 
     def _on_lost(self, source: GatewayStream, why: State) -> None:
         item, part = self._item, self._parts.pop(source.gateway)
@@ -110,7 +112,9 @@ class MergedList:
         if isinstance(message, Refresh):
             # A gateway that has some of a lost gateway's entries is taken to be that one again.
             if message.complete and not part.whole:
-                self._leftovers = [each for each in self._leftovers if each.keys().isdisjoint(part.image.entries)]
+                self._leftovers = [
+                    each for each in self._leftovers if each.keys().isdisjoint(part.image.entries)
+                ]
             part.whole = message.complete
         if isinstance(message, Update) and changed:
             self._on_update(part, message)
@@ -145,7 +149,9 @@ class MergedList:
             self._shown, item.reported, payload = entries, state, parts[0].image.payload
             item.history.served.add(item.path)
             if isinstance(payload, Map):
-                payload = attrs.evolve(payload, entries=[MapEntry(MapAction.ADD, *each) for each in entries.items()])
+                payload = attrs.evolve(
+                    payload, entries=[MapEntry(MapAction.ADD, *each) for each in entries.items()]
+                )
             stream.refresh(parts_of(payload), state)
         else:
             item.report(state)
@@ -155,7 +161,11 @@ class MergedList:
         before, self._primary = self._primary, part
         if part is before:
             return False
-        return before is None or not isinstance(part.image.payload, Map) or before.image.fields != part.image.fields
+        return (
+            before is None
+            or not isinstance(part.image.payload, Map)
+            or before.image.fields != part.image.fields
+        )
 
     def _report_no_gateway(self) -> None:
         if self._refusals and len(self._refusals) >= len(self._item.gateways()):
@@ -203,7 +213,9 @@ class MergedList:
         parts = self._whole_parts()
         # That a Suspect gateway still has an entry is no reason to keep what an Ok gateway has deleted.
         if part.image.state.ok:
-            deletes = Map([each for each in changes if each.action is MapAction.DELETE], None, changes.key_type)
+            deletes = Map(
+                [each for each in changes if each.action is MapAction.DELETE], None, changes.key_type
+            )
             for other in parts:
                 if not other.image.state.ok:
                     other.image.apply(Update(payload=deletes))
@@ -213,7 +225,9 @@ class MergedList:
         if self._item.reported != OK and len(parts) > 1 and not self._merge_is_planned:
             self._merge_is_planned = True
             self._item.timers.set(self, BACK_OFF.first, self._merge)
-        return attrs.evolve(changes, entries=entries, summary=changes.summary if part is self._primary else None)
+        return attrs.evolve(
+            changes, entries=entries, summary=changes.summary if part is self._primary else None
+        )
 
     def _merge_entry(self, key: MapKey, parts: list[_Part]) -> MapEntry | None:
         """Bring one entry of the merged list up to date, and return the change, if there is one."""

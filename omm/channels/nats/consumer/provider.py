@@ -49,7 +49,9 @@ class _GatewayCatalog(Catalog):
             except UsageError as error:
                 stream.status(closed(str(error), StateCode.USAGE_ERROR))
                 return
-            self._open_items[stream] = MergedList(item) if request.domain in _MERGED_DOMAINS else FailoverItem(item)
+            self._open_items[stream] = (
+                MergedList(item) if request.domain in _MERGED_DOMAINS else FailoverItem(item)
+            )
         self._open_items[stream].refresh()
 
     def close_item(self, stream: Stream) -> None:
@@ -76,7 +78,12 @@ class GatewayProvider:
     """
 
     def __init__(
-        self, router: Router, silence: float, history: History, own_dictionaries: Dictionaries, emit: Callable[[Message], None]
+        self,
+        router: Router,
+        silence: float,
+        history: History,
+        own_dictionaries: Dictionaries,
+        emit: Callable[[Message], None],
     ) -> None:
         self.monitor = GatewayMonitor(router, silence, history.dictionaries, self._on_gateways_changed)
         self._router = router
@@ -88,7 +95,9 @@ class GatewayProvider:
         self._registry = Registry()
         self._dictionaries = JoinedDictionaries(self._registry)
         self._catalogs: dict[str, _GatewayCatalog] = {}
-        self._session = ProviderSession(self._registry, emit, Rules(share=self._emit_update, on_end=self._on_end))
+        self._session = ProviderSession(
+            self._registry, emit, Rules(share=self._emit_update, on_end=self._on_end)
+        )
 
     def send(self, message: Message) -> None:
         """Act on a message from the consumer."""
@@ -112,7 +121,11 @@ class GatewayProvider:
             catalog.close_item(stream)
 
     def _on_gateways_changed(self) -> None:
-        usable = {each: each.dictionaries for each in self.monitor.gateways.values() if each.dictionaries is not None}
+        usable = {
+            each: each.dictionaries
+            for each in self.monitor.gateways.values()
+            if each.dictionaries is not None
+        }
         self._dictionaries.join(list(usable.values()))
         offers: dict[str, dict[Gateway, Dictionaries]] = {name: {} for name in self._catalogs}
         for gateway, dictionaries in usable.items():
@@ -158,7 +171,9 @@ def _merged_service(services: list[Service], service_id: int, dictionary_names: 
         id=service_id,
         up=any(each.up for each in services),
         accepting_requests=any(each.accepting_requests for each in services),
-        capabilities=dict.fromkeys([Domain.DICTIONARY, *(domain for each in services for domain in each.capabilities)]),
+        capabilities=dict.fromkeys(
+            [Domain.DICTIONARY, *(domain for each in services for domain in each.capabilities)]
+        ),
         qos=tuple(dict.fromkeys(qos for each in services for qos in each.qos)),
         links={line: link for each in services for line, link in each.links.items()},
         dictionaries_provided=dictionary_names,

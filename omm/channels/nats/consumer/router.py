@@ -157,7 +157,9 @@ class Router:
     def _time_out(self, request: GatewayRequest, seconds: float) -> None:
         # Other consumers' requests may be ahead. To ask again at the same pace would only lengthen that queue.
         self._first_timeout = min(max(self._first_timeout, 2 * seconds), MAX_TIMEOUT)
-        self._fail(request, recoverable(f"The gateway did not answer in {seconds:g} seconds", StateCode.TIMEOUT))
+        self._fail(
+            request, recoverable(f"The gateway did not answer in {seconds:g} seconds", StateCode.TIMEOUT)
+        )
 
     def _fail(self, request: GatewayRequest, why: State) -> None:
         self.cancel(request)
