@@ -1,20 +1,30 @@
-"""Any source as a pandas or an Arrow table. It needs the extra `frames`.
+"""Any source as a pandas or an Arrow table. This needs the extra `frames`.
 
-`source` is what a `Consumer` takes, or an open one. With no items named, they are those of the symbol lists.
+`source` is what a `Consumer` takes, or an open consumer, which stays open. With no `items`, they are those of the
+symbol lists. [Data frames](frames.md) describes the columns. Every function takes these keywords:
+
+- `service`: the only service to ask. By default, it is whichever has the item.
+- `floats`: gives floats in place of exact decimals.
+- `arrow`: gives a `pyarrow.Table` in place of a `pandas.DataFrame`.
+- Any other keyword is one of the `Consumer`.
 """
 
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any, TypeAlias
 
 from omm.channels import Source
 from omm.consumer import Consumer
 from omm.errors import UsageError
-from omm.frames import arrow as _arrow
-from omm.frames import images as _images
-from omm.frames import ticks as _ticks
-from omm.frames.table import Table, opened
+from omm.frames import images, rows, ticks
+from omm.frames.source import opened
+from omm.frames.table import Table, require
 
 __all__ = ["levels", "quotes", "reference", "snapshot", "trades"]
+
+Frame: TypeAlias = (
+    Any  # This is a pandas.DataFrame or a pyarrow.Table, and neither package need be installed.
+)
 
 
 def quotes(
@@ -24,16 +34,10 @@ def quotes(
     seconds: float | None = None,
     floats: bool = False,
     arrow: bool = False,
-    **options: Any,
-) -> Any:
-    """A row for each change of an item's best bid and ask, or of its state."""
-    return _frame(
-        source,
-        options,
-        floats,
-        arrow,
-        lambda each: _ticks.quotes(_ends(each, seconds), items, service, seconds),
-    )
+    **options: object,
+) -> Frame:
+    """Return a row for each change of an item's best bid and ask, or of its state. A live source needs `seconds`."""
+    return _frame(source, options, floats, arrow, partial(_ticks, rows.QUOTES, items, service, seconds))
 
 
 def trades(
@@ -43,16 +47,10 @@ def trades(
     seconds: float | None = None,
     floats: bool = False,
     arrow: bool = False,
-    **options: Any,
-) -> Any:
-    """A row for each trade, cancellation and correction, and for each change of state."""
-    return _frame(
-        source,
-        options,
-        floats,
-        arrow,
-        lambda each: _ticks.trades(_ends(each, seconds), items, service, seconds),
-    )
+    **options: object,
+) -> Frame:
+    """Return a row for each trade, cancellation, correction or change of state. A live source needs `seconds`."""
+    return _frame(source, options, floats, arrow, partial(_ticks, rows.TRADES, items, service, seconds))
 
 
 def levels(
@@ -63,15 +61,14 @@ def levels(
     seconds: float | None = None,
     floats: bool = False,
     arrow: bool = False,
-    **options: Any,
-) -> Any:
-    """A row for each change of an item's best `depth` levels, or of its state."""
+    **options: object,
+) -> Frame:
+    """Return a row for each change within an item's best `depth` levels, up to 1,000, or of its state.
+
+    A live source needs `seconds`.
+    """
     return _frame(
-        source,
-        options,
-        floats,
-        arrow,
-        lambda each: _ticks.levels(_ends(each, seconds), items, service, seconds, depth),
+        source, options, floats, arrow, partial(_ticks, rows.levels(depth), items, service, seconds)
     )
 
 
@@ -82,10 +79,13 @@ def snapshot(
     service: str | None = None,
     floats: bool = False,
     arrow: bool = False,
-    **options: Any,
-) -> Any:
-    """A row for each MarketPrice item, with a column for each field. A capture is first read to its end."""
-    return _frame(source, options, floats, arrow, lambda each: _images.snapshot(each, items, service, fields))
+    **options: object,
+) -> Frame:
+    """Return a row for each MarketPrice item, with a column for each of `fields`, or else for every field.
+
+    A capture is first read to its end.
+    """
+    return _frame(source, options, floats, arrow, lambda each: images.snapshot(each, items, service, fields))
 
 
 def reference(
@@ -94,25 +94,33 @@ def reference(
     service: str | None = None,
     floats: bool = False,
     arrow: bool = False,
-    **options: Any,
-) -> Any:
-    """A row for each instrument's reference data. A capture is first read to its end."""
-    return _frame(source, options, floats, arrow, lambda each: _images.reference(each, items, service))
+    **options: object,
+) -> Frame:
+    """Return a row for each instrument's reference data. A capture is first read to its end."""
+    return _frame(source, options, floats, arrow, lambda each: images.reference(each, items, service))
 
 
-def _ends(consumer: Consumer, seconds: float | None) -> Consumer:
-    if seconds is None and consumer._session.live:
+def _ticks(
+    layout: rows.Layout,
+    items: tuple[str, ...],
+    service: str | None,
+    seconds: float | None,
+    consumer: Consumer,
+) -> Table:
+    if seconds is None and consumer.live:
         raise UsageError("a live source has no end: say how long to listen, as seconds=10")
-    return consumer
+    return ticks.read(consumer, layout, items, service, seconds)
 
 
 def _frame(
     source: Source | Consumer,
-    options: dict[str, Any],
+    options: Mapping[str, object],
     floats: bool,
     arrow: bool,
     read: Callable[[Consumer], Table],
-) -> Any:
-    _arrow.need("pyarrow", *(() if arrow else ("pandas",)))
+) -> Frame:
+    require("pyarrow", *(() if arrow else ("pandas",)))
+    from omm.frames.arrow import to_arrow, to_pandas
+
     with opened(source, options) as consumer:
-        return (_arrow.whole if arrow else _arrow.to_pandas)(read(consumer), floats)
+        return (to_arrow if arrow else to_pandas)(read(consumer), floats)

@@ -1,17 +1,19 @@
 """Rows with typed columns, before they are given a format."""
 
-import contextlib
 import enum
-from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from importlib import import_module
+from typing import NamedTuple
 
-from omm.channels import LocalChannel, Source
-from omm.consumer import Consumer
-from omm.errors import SourceError, UsageError
-from omm.provider import Shortfall
+from omm.errors import UsageError
+from omm.model.state import State, word
+
+Row = tuple[object, ...]
 
 
 class Kind(enum.Enum):
+    """The type of a column. A TIME_OF_DAY is in nanoseconds since midnight, and a MOMENT in those since 1970."""
+
     TEXT = enum.auto()
     REAL = enum.auto()
     FLOAT = enum.auto()
@@ -19,42 +21,30 @@ class Kind(enum.Enum):
     UINT = enum.auto()
     BYTES = enum.auto()
     DATE = enum.auto()
-    TIME_OF_DAY = enum.auto()  # nanoseconds since midnight
-    MOMENT = enum.auto()  # nanoseconds since the epoch
+    TIME_OF_DAY = enum.auto()
+    MOMENT = enum.auto()
 
 
 class Table(NamedTuple):
+    """The `rows` can be read only once. If they are `live`, they are a recording, which cannot be made again."""
+
     columns: dict[str, Kind]
-    rows: Iterable[tuple[Any, ...]]  # to be read once
-    live: bool = False  # They are a recording, which cannot be made again.
+    rows: Iterable[Row]
+    live: bool = False
 
 
 ITEM_COLUMNS = dict.fromkeys(("service", "item", "state", "reason"), Kind.TEXT)
 
 
-def shortfall(consumer: Consumer) -> Shortfall | None:
-    """Why a capture ended early, if it did. Raises SourceError if rows that it gave as Ok may be false."""
-    channel = consumer._session.channel
-    found = channel.shortfall if isinstance(channel, LocalChannel) else None
-    if found is not None and found.spoiled:
-        raise SourceError(found.text)
-    return found
+def item_cells(service: str | None, item: str, state: State) -> Row:
+    """Return the cells of `ITEM_COLUMNS`."""
+    return service, item, word(state), None if state.ok else state.text
 
 
-def opened(source: Source | Consumer, options: dict[str, Any]) -> contextlib.AbstractContextManager[Consumer]:
-    """If it falls behind, merging would drop trades unseen, where a refresh leaves a Suspect row."""
-    if not isinstance(source, Consumer):
-        return Consumer(source, **{"overflow": "refresh"} | options)
-    for name in options:
-        raise UsageError(f"unknown keyword {name!r}; an open consumer has its options already")
-    return _refreshing(source)
-
-
-@contextlib.contextmanager
-def _refreshing(consumer: Consumer) -> Iterator[Consumer]:
-    session = consumer._session
-    before, session.overflow = session.overflow, "refresh"
+def require(*packages: str) -> None:
+    """Raise `UsageError` unless these optional packages are installed."""
     try:
-        yield consumer
-    finally:
-        session.overflow = before
+        for package in packages:
+            import_module(package)
+    except ImportError as error:
+        raise UsageError(f"this needs {error.name}: pip install 'omm-consumer[frames]'") from None

@@ -7,7 +7,7 @@ import pytest
 from pyarrow import parquet
 
 import omm
-from tests.server.rig import until
+from tests.support.waiting import until
 
 DEPTH = 150
 

@@ -10,7 +10,7 @@ import pytest
 from pyarrow import parquet
 
 import omm
-from tests.server.rig import until
+from tests.support.waiting import until
 
 SIM = "sim", "trfx", "--seconds", "0.2"
 LIVE = "export", "sim:trfx", "--seconds", "0"

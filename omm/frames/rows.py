@@ -1,0 +1,181 @@
+"""Makes the rows of quotes, trades and levels from an item's messages. No other module knows their cells."""
+
+from collections.abc import Callable
+from decimal import Decimal
+from functools import partial
+from itertools import chain
+from typing import NamedTuple, Protocol
+
+from omm.domains import BookBuilder, Image, Level
+from omm.domains.market_price import has_true_trades
+from omm.errors import UsageError
+from omm.frames import times
+from omm.frames.table import ITEM_COLUMNS, Kind, Row, item_cells
+from omm.model.fields import FieldList
+from omm.model.messages import Domain, Message, Update, UpdateType
+from omm.model.state import OK, State, suspect
+
+MAX_DEPTH = 1000
+
+
+class Change(NamedTuple):
+    """The rows that one message gives. `service` is None until the item has had a refresh."""
+
+    item: str
+    state: State
+    service: str | None
+    rows: list[Row]
+
+
+class RowMaker(Protocol):
+    """Follows the stream of one item."""
+
+    def apply(self, message: Message) -> Change | None: ...
+
+
+class Layout(NamedTuple):
+    """One kind of table. `own_columns` follow the common ones, and `blank` is their cells in a row with no data."""
+
+    domain: Domain
+    own_columns: dict[str, Kind]
+    blank: Row
+    maker_for: Callable[[str], RowMaker]
+
+    @property
+    def columns(self) -> dict[str, Kind]:
+        return {"time": Kind.MOMENT} | ITEM_COLUMNS | self.own_columns
+
+    def unanswered_row(self, service: str | None, item: str, why: str) -> Row:
+        return None, *item_cells(service, item, suspect(why)), *self.blank
+
+
+class _Quotes:
+    def __init__(self, item: str) -> None:
+        self._image, self._clock = Image(item), times.Clock(times.QUOTE)
+        self._last: Row = ()
+
+    def apply(self, message: Message) -> Change | None:
+        image = self._image
+        self._clock.take(message)
+        if not (image.apply(message) or isinstance(message, Update)):
+            return None
+        quote = map(_number, map(image.fields.get, ("BID", "BIDSIZE", "ASK", "ASKSIZE")))
+        cells = *item_cells(image.service, image.name, image.state), *quote
+        if cells == self._last:
+            return None
+        self._last = cells
+        return Change(image.name, image.state, image.service, [(self._clock.now, *cells)])
+
+
+class _TradeFields(NamedTuple):
+    """The fields of one type of trade. Only the last trade has the item's time, so the others name their own."""
+
+    type: str
+    price: str
+    size: str
+    id: str
+    date_and_time: tuple[str, str] | None = None
+
+
+_TRADES = (
+    _TradeFields("Trade", "TRDPRC_1", "TRDVOL_1", "TRADE_ID"),
+    _TradeFields("Irregular", "IRGPRC", "IRGVOL", "IRG_TRDID", ("IRGDATE", "IRGTIM_NS")),
+)
+_CORRECTIONS = (
+    _TradeFields("Cancel", "CAN_PRC", "CAN_VOL", "CAN_TRD_ID", ("CAN_DATE", "CAN_TIM_NS")),
+    _TradeFields("Insert", "INSPRC", "INSVOL", "INS_TRDID", ("INSTRD_DT", "INSTIM_NS")),
+)
+_BY_UPDATE_TYPE: dict[int, tuple[_TradeFields, ...]] = {
+    UpdateType.TRADE: _TRADES,
+    UpdateType.QUOTES_TRADE: _TRADES,
+    UpdateType.MULTIPLE: _TRADES,
+    UpdateType.UNSPECIFIED: _TRADES,
+    UpdateType.CORRECTION: _CORRECTIONS,
+}
+_AGGRESSORS = {"AGGRS_SID1": {1: "Buy", 2: "Sell"}, "ACT_TP_1": {16: "Buy", 18: "Sell"}}
+_NO_TRADE = "State", None, None, None, None
+
+
+class _Trades:
+    def __init__(self, item: str) -> None:
+        self._image, self._clock = Image(item), times.Clock(times.TRADE)
+        self._last_state: Row = ()
+
+    def apply(self, message: Message) -> Change | None:
+        image, rows = self._image, list[Row]()
+        self._clock.take(message)
+        is_whole = image.apply(message)
+        state = OK if has_true_trades(image.state) else image.state
+        common = item_cells(image.service, image.name, state)
+        if isinstance(message, Update):
+            trades = _BY_UPDATE_TYPE.get(message.update_type, ())
+            rows = [self._row(message.fields, each, common) for each in trades if _reports(message, each)]
+        elif is_whole and common != self._last_state:
+            self._last_state, rows = common, [(self._clock.now, *common, *_NO_TRADE)]
+        return Change(image.name, state, image.service, rows) if rows else None
+
+    def _row(self, fields: FieldList, trade: _TradeFields, common: Row) -> Row:
+        time = times.own(fields, *trade.date_and_time) if trade.date_and_time else self._clock.now
+        price, size, trade_id = (
+            _number(fields[trade.price]),
+            _number(fields.get(trade.size)),
+            fields.get(trade.id),
+        )
+        aggressor = next(
+            (sides.get(fields[name]) for name, sides in _AGGRESSORS.items() if name in fields), None
+        )
+        return time, *common, trade.type, price, size, aggressor, None if trade_id is None else str(trade_id)
+
+
+def _reports(update: Update, trade: _TradeFields) -> bool:
+    """An update reports a trade if it has the price. If its type is unspecified, it must have the size too."""
+    needed = (trade.price,) if update.update_type else (trade.price, trade.size)
+    return all(update.fields.get(name) is not None for name in needed)
+
+
+def _number(value: object) -> Decimal | None:
+    if isinstance(value, Decimal):
+        return value
+    return Decimal(str(value)) if type(value) in (int, float) else None
+
+
+class _Levels:
+    def __init__(self, depth: int, item: str) -> None:
+        self._builder, self._clock = BookBuilder(item, depth=depth), times.Clock(times.QUOTE)
+        self._depth = depth
+
+    def apply(self, message: Message) -> Change | None:
+        self._clock.take(message)
+        book = self._builder.apply(message)
+        if book is None:
+            return None
+        common = item_cells(book.service, book.item, book.state)
+        row = self._clock.now, *common, *self._cells(book.bids), *self._cells(book.asks)
+        return Change(book.item, book.state, book.service, [row])
+
+    def _cells(self, side: tuple[Level, ...]) -> Row:
+        return *chain.from_iterable(side), *[None] * (2 * (self._depth - len(side)))
+
+
+QUOTES = Layout(
+    Domain.MARKET_PRICE,
+    dict.fromkeys(("bid", "bid_size", "ask", "ask_size"), Kind.REAL),
+    (None,) * 4,
+    _Quotes,
+)
+TRADES = Layout(
+    Domain.MARKET_PRICE,
+    {"type": Kind.TEXT, "price": Kind.REAL, "size": Kind.REAL, "aggressor": Kind.TEXT, "id": Kind.TEXT},
+    _NO_TRADE,
+    _Trades,
+)
+
+
+def levels(depth: int) -> Layout:
+    if not isinstance(depth, int) or not 1 <= depth <= MAX_DEPTH:
+        raise UsageError(f"depth must be from 1 to {MAX_DEPTH}, not {depth!r}")
+    numbers = range(1, depth + 1)
+    columns = {
+        f"{side}{part}_{n}": Kind.REAL for side in ("bid", "ask") for n in numbers for part in ("", "_size")
+    }
+    return Layout(Domain.MARKET_BY_PRICE, columns, (None,) * len(columns), partial(_Levels, depth))
