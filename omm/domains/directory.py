@@ -8,21 +8,27 @@ from typing import Any, NamedTuple
 import attrs
 
 from omm.domains.login import number
-from omm.model.containers import (
+from omm.model import (
     Array,
+    DataType,
+    Domain,
     ElementList,
     FilterAction,
     FilterEntry,
     FilterList,
+    Generic,
     Map,
     MapAction,
     MapEntry,
+    Named,
+    Qos,
+    Rate,
+    State,
+    StreamState,
+    Timeliness,
     Value,
+    to_domain,
 )
-from omm.model.messages import Domain, Generic, to_domain
-from omm.model.names import Named
-from omm.model.primitives import DataType, Qos, Rate, Timeliness
-from omm.model.state import State, StreamState
 
 # These are the ids of the filters. Id N is bit N-1 of a request's filter.
 INFO, STATE, GROUP, LOAD, DATA, LINK, MULTICAST = range(1, 8)

@@ -6,19 +6,21 @@ from types import MappingProxyType
 from typing import Any, NamedTuple, TypeVar
 
 from omm.errors import UsageError
-from omm.model.cache import Cache
-from omm.model.fields import FieldList
-from omm.model.messages import (
+from omm.model import (
     CUSTOM_NAMES,
+    Cache,
     Domain,
+    FieldList,
     Message,
     Refresh,
+    State,
     Status,
     Update,
     check_message,
+    following,
+    suspect,
     to_domain,
 )
-from omm.model.state import State, following, suspect
 
 WAITING = suspect("Waiting for a refresh")
 

@@ -7,11 +7,25 @@ from typing import NamedTuple, TypeVar, cast, overload
 
 import attrs
 
-from omm.model.containers import HIDDEN, SECRETS, ElementList, Map, MapAction, MapEntry, Vector
-from omm.model.messages import Domain, Generic, Message, Refresh, Request
-from omm.model.names import Named
-from omm.model.primitives import DataType
-from omm.model.state import DataState, State, StreamState
+from omm.model import (
+    HIDDEN,
+    SECRETS,
+    DataState,
+    DataType,
+    Domain,
+    ElementList,
+    Generic,
+    Map,
+    MapAction,
+    MapEntry,
+    Message,
+    Named,
+    Refresh,
+    Request,
+    State,
+    StreamState,
+    Vector,
+)
 
 CONNECTION_STATUS = "ConsumerConnectionStatus"
 # These attributes of an answer are about one token, and do not hold for the next.

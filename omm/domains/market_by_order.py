@@ -9,10 +9,7 @@ from sortedcontainers import SortedDict
 from omm.domains.books import BUY, SELL, Order, OrderQueue, order_ranking, price_ranking, read_entry
 from omm.domains.image import Image, image_of
 from omm.domains.symbol_list import name_of
-from omm.model.containers import Map, MapAction
-from omm.model.fields import FieldList
-from omm.model.messages import Domain
-from omm.model.state import State, StateCode, suspect
+from omm.model import Domain, FieldList, Map, MapAction, State, StateCode, suspect
 
 _UNREADABLE = suspect("An order cannot be read: it needs a side, a price and a size", StateCode.ERROR)
 

@@ -28,12 +28,21 @@ from omm.domains.books import (
 )
 from omm.domains.image import WAITING, Image, ImagePhase, Progress, image_of
 from omm.errors import UsageError
-from omm.model.containers import Map, MapAction, MapEntry
-from omm.model.fields import FieldList
-from omm.model.lazy import LazyEntries
-from omm.model.messages import Domain, Message, Refresh, Status
-from omm.model.primitives import DataType
-from omm.model.state import State, StateCode, suspect
+from omm.model import (
+    DataType,
+    Domain,
+    FieldList,
+    LazyEntries,
+    Map,
+    MapAction,
+    MapEntry,
+    Message,
+    Refresh,
+    State,
+    StateCode,
+    Status,
+    suspect,
+)
 
 __all__ = [
     "ASK",

@@ -3,7 +3,7 @@
 from omm.domains.image import Image, image_of
 from omm.domains.market_price import Quote, read_quote
 from omm.domains.symbol_list import name_of
-from omm.model.messages import Domain
+from omm.model import Domain
 
 
 @image_of(Domain.MARKET_MAKER)

@@ -5,9 +5,7 @@ from typing import Any, NamedTuple
 
 from omm.domains.books import ASK, ASKSIZE, BID, BIDSIZE
 from omm.domains.image import Image, image_of
-from omm.model.fields import FieldList
-from omm.model.messages import Domain
-from omm.model.state import State, StateCode, suspect
+from omm.model import Domain, FieldList, State, StateCode, suspect
 
 _TRDPRC_1, _REF_COUNT = 6, 239
 # Each template of a chain record has the ids of its 14 links and of the next record's name.

@@ -7,10 +7,7 @@ from collections.abc import Mapping
 from typing import TypeVar
 
 from omm.domains.image import Image, image_of
-from omm.model.containers import Map, MapAction, MapEntry
-from omm.model.fields import FieldList
-from omm.model.messages import Domain
-from omm.model.primitives import DataType
+from omm.model import DataType, Domain, FieldList, Map, MapAction, MapEntry
 
 ALL = "*"  # This item has the definition of every instrument.
 KEY_TYPE = DataType.UINT

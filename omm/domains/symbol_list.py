@@ -3,10 +3,7 @@
 import attrs
 
 from omm.domains.image import Image, image_of
-from omm.model.containers import ElementList
-from omm.model.messages import Domain, Request
-from omm.model.primitives import DataType
-from omm.model.rmtes import Rmtes
+from omm.model import DataType, Domain, ElementList, Request, Rmtes
 
 # Our venues offer two lists. The first refresh of ALL waits until the venue has defined every instrument.
 # KNOWN answers at once with the instruments that are defined so far, and grows.

@@ -3,9 +3,7 @@
 from typing import NamedTuple
 
 from omm.domains.image import Image, image_of
-from omm.model.containers import Array, Vector
-from omm.model.fields import FieldList
-from omm.model.messages import Domain
+from omm.model import Array, Domain, FieldList, Vector
 
 _TENORS, _YLD_CURVE = 30126, 30200
 

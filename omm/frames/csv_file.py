@@ -8,8 +8,7 @@ from decimal import Decimal
 from types import SimpleNamespace
 
 from omm.frames.table import Kind, Row, Table
-from omm.model.primitives import Time
-from omm.model.text import printable
+from omm.model import Time, printable
 from omm.output import Output
 
 _EPOCH = datetime.date(1970, 1, 1)

@@ -12,11 +12,7 @@ from omm.errors import UsageError
 from omm.frames import times
 from omm.frames.source import shortfall
 from omm.frames.table import ITEM_COLUMNS, Kind, Table, item_cells
-from omm.model.containers import Container
-from omm.model.fields import FieldList, no_such_field
-from omm.model.messages import Domain
-from omm.model.primitives import DataType, DateTime, Time
-from omm.model.state import StateCode
+from omm.model import Container, DataType, DateTime, Domain, FieldList, StateCode, Time, no_such_field
 
 # A field of one of these types has this kind of column, if all its values are of this class.
 _COLUMNS: dict[DataType, tuple[Kind, type]] = {

@@ -11,9 +11,7 @@ from omm.domains.market_price import has_true_trades
 from omm.errors import UsageError
 from omm.frames import times
 from omm.frames.table import ITEM_COLUMNS, Kind, Row, item_cells
-from omm.model.fields import FieldList
-from omm.model.messages import Domain, Message, Update, UpdateType
-from omm.model.state import OK, State, suspect
+from omm.model import OK, Domain, FieldList, Message, State, Update, UpdateType, suspect
 
 MAX_DEPTH = 1000
 

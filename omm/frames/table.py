@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import NamedTuple
 
 from omm.errors import UsageError
-from omm.model.state import State, word
+from omm.model import State, word
 
 Row = tuple[object, ...]
 
@@ -48,3 +48,10 @@ def require(*packages: str) -> None:
             import_module(package)
     except ImportError as error:
         raise UsageError(f"this needs {error.name}: pip install 'omm-consumer[frames]'") from None
+
+
+# OLD
+def __getattr__(name):  # type: ignore
+    if name not in ("opened", "shortfall"):
+        raise AttributeError(name)
+    return getattr(import_module("omm.frames.source"), name)

@@ -3,9 +3,7 @@
 import datetime
 from typing import NamedTuple
 
-from omm.model.fields import FieldList
-from omm.model.messages import Message, Refresh, Status
-from omm.model.primitives import Time
+from omm.model import FieldList, Message, Refresh, Status, Time
 
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _DAY = 86_400 * 10**9

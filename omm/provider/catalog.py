@@ -3,8 +3,7 @@
 from collections.abc import Set
 
 from omm.domains.directory import Service
-from omm.model.messages import Domain, Request, domain_name
-from omm.model.state import State, StateCode, closed, suspect
+from omm.model import Domain, Request, State, StateCode, closed, domain_name, suspect
 from omm.provider.first_messages import FirstMessages
 from omm.provider.item import Item
 from omm.provider.stream import Stream, Streams

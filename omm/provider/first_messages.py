@@ -1,6 +1,6 @@
 """What a new item publishes before a consumer has had the chance to ask for it."""
 
-from omm.model.messages import Message, Refresh, Request, Status, Update
+from omm.model import Message, Refresh, Request, Status, Update
 from omm.provider.item import Item
 from omm.provider.stream import Stream, Terms
 

@@ -9,9 +9,21 @@ import attrs
 from omm import log
 from omm.dictionary import Dictionary
 from omm.domains import dictionary, login
-from omm.model.containers import SECRETS, ElementList, Series
-from omm.model.messages import Ack, Domain, Generic, Message, Post, Refresh, Request
-from omm.model.state import State, StateCode, closed
+from omm.model import (
+    SECRETS,
+    Ack,
+    Domain,
+    ElementList,
+    Generic,
+    Message,
+    Post,
+    Refresh,
+    Request,
+    Series,
+    State,
+    StateCode,
+    closed,
+)
 from omm.provider.stream import Share, Stream
 
 T = TypeVar("T")

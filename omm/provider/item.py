@@ -4,8 +4,7 @@ from collections.abc import Callable, Sequence
 
 import attrs
 
-from omm.model.containers import Map, Payload
-from omm.model.state import OK, State, StreamState, suspect
+from omm.model import OK, Map, Payload, State, StreamState, suspect
 from omm.provider.stream import Stream, Streams
 
 PART_SIZE = 500  # One part of a refresh has at most this many map entries.

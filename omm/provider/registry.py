@@ -11,10 +11,22 @@ from omm.domains import dictionary, directory
 from omm.domains.dictionary import SetDefinitions, Verbosity
 from omm.domains.directory import Service
 from omm.errors import UsageError
-from omm.model.containers import ElementList, Map, MapAction
-from omm.model.messages import Domain, Request, Update, to_domain
-from omm.model.primitives import DataType
-from omm.model.state import OK, State, StateCode, closed, recoverable, suspect
+from omm.model import (
+    OK,
+    DataType,
+    Domain,
+    ElementList,
+    Map,
+    MapAction,
+    Request,
+    State,
+    StateCode,
+    Update,
+    closed,
+    recoverable,
+    suspect,
+    to_domain,
+)
 from omm.provider.catalog import Catalog
 from omm.provider.dictionaries import STANDARD, DictionaryHalf, Served, can_follow, halves
 from omm.provider.hooks import Hooks, Onward, Rules

@@ -7,11 +7,22 @@ from typing import Any
 import attrs
 
 from omm.domains.login import converted
-from omm.model import views
-from omm.model.containers import Payload
-from omm.model.messages import Message, Refresh, Request, Status, Update, replaced
-from omm.model.primitives import Qos
-from omm.model.state import OK, State, StreamState
+from omm.model import (
+    OK,
+    Message,
+    Payload,
+    Qos,
+    Refresh,
+    Request,
+    State,
+    Status,
+    StreamState,
+    Update,
+    View,
+    narrowed,
+    replaced,
+    says_nothing,
+)
 from omm.provider.states import ANSWER, FLOW, Answer, AnswerEvent, Flow, FlowEvent, after
 
 # This is a set of streams that keeps their order.
@@ -44,7 +55,7 @@ class Terms:
 
 
 @lru_cache(8)
-def _view_of(fields: tuple[int | str, ...]) -> views.View:
+def _view_of(fields: tuple[int | str, ...]) -> View:
     """The cache lets the items of a batch share one view."""
     return frozenset(fields)
 
@@ -259,7 +270,7 @@ class Stream:
     def update(self, payload: Payload, update_type: int) -> None:
         """Send an update of this payload. The caller has made sure that the stream is flowing."""
         request = self.request
-        if self.view is None or not views.says_nothing(payload := self._through_view(payload)):
+        if self.view is None or not says_nothing(payload := self._through_view(payload)):
             self.send(
                 Update(
                     request.name,
@@ -285,7 +296,7 @@ class Stream:
         if self.view is None:
             return update
         payload = self._through_view(update.payload)
-        return None if views.says_nothing(payload) else attrs.evolve(update, payload=payload)
+        return None if says_nothing(payload) else attrs.evolve(update, payload=payload)
 
     def _through_view(self, payload: Payload) -> Payload:
-        return payload if self.view is None else views.narrowed(payload, self.view)
+        return payload if self.view is None else narrowed(payload, self.view)

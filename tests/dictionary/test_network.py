@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 from omm.dictionary import Dictionary
 from omm.domains.dictionary import ENUMS, FIELDS, Download, Verbosity, original, parts
 from omm.errors import DictionaryError, UsageError
-from omm.model.containers import Array, ElementList, Map, Series
-from omm.model.primitives import DataType
+from omm.model import Array, DataType, ElementList, Map, Series
 
 TYPES = {"Int": DataType.INT, "UInt": DataType.UINT, "Ascii": DataType.ASCII_STRING}
 TYPES |= {"Enum": DataType.ENUM, "Array": DataType.ARRAY}

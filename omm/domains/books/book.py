@@ -5,8 +5,7 @@ from html import escape
 from itertools import zip_longest
 from typing import NamedTuple
 
-from omm.model.fields import FieldList
-from omm.model.state import State, word
+from omm.model import FieldList, State, word
 
 _HTML_ROWS = 25
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import attrs
 
 from omm.domains.books.book import Order
-from omm.model.primitives import Time
+from omm.model import Time
 
 _ORDER_PRIY, _ORDER_RNK, _INT_PR_RNK, _SEQNUM, _SEQ_NO, _SEQNUM_QT = 6919, 7439, 6541, 1021, 3859, 3887
 _PR_DATE, _PR_TIM_NS, _PR_TIM_MS, _PR_TIM_MSP = 6522, 14275, 6520, 6521

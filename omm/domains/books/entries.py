@@ -3,7 +3,7 @@
 from decimal import Decimal
 from typing import NamedTuple
 
-from omm.model.fields import FieldList
+from omm.model import FieldList
 
 BID, ASK, BIDSIZE, ASKSIZE = 22, 25, 30, 31
 ORDER_PRC, ORDER_SIDE, ORDER_SIZE, NO_ORD, ACC_SIZE = 3427, 3428, 3429, 3430, 4356

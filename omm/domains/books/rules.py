@@ -14,9 +14,7 @@ from omm.domains.books.criteria import (
     VENUE_NUMBER,
     Criterion,
 )
-from omm.model.fields import FieldList
-from omm.model.messages import Domain
-from omm.model.state import State, StateCode, suspect
+from omm.model import Domain, FieldList, State, StateCode, suspect
 
 PR_RNK_RUL, OR_RNK_RUL = 3423, 3425
 _ACRONYMS = {PR_RNK_RUL: "PR_RNK_RUL", OR_RNK_RUL: "OR_RNK_RUL"}

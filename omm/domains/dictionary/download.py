@@ -7,9 +7,7 @@ from omm import log
 from omm.dictionary import FIDS, MARKETFEED_TYPES, NETWORK, UINT16, Dictionary, Draft, EnumTable, FieldDef
 from omm.domains.dictionary.names import ENUM_TYPE, FIELD_TYPE
 from omm.errors import DictionaryError
-from omm.model.containers import Array, ElementList, Series
-from omm.model.primitives import DataType
-from omm.model.rmtes import Rmtes
+from omm.model import Array, DataType, ElementList, Rmtes, Series
 
 BAD_ROW = "a row of a downloaded dictionary is left out"
 _MARKETFEED_NAMES = {number: name for name, number in MARKETFEED_TYPES.items()}
@@ -43,7 +41,7 @@ class Download:
         self._disputed_fields: set[int] = set()
         self._disputed_tables: set[int] = set()
 
-    def add(self, series: Series) -> None:
+    def add(self, series: object) -> None:
         """Take one payload. Raises `DictionaryError` if it is no part of this dictionary at all."""
         if not isinstance(series, Series):
             raise DictionaryError(f"a dictionary's payload must be a Series, not {type(series).__name__}")

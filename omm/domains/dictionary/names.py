@@ -1,6 +1,6 @@
 """The names and numbers that requests for dictionaries, and their summaries, use."""
 
-from omm.model.names import Named
+from omm.model import Named
 
 # A dictionary is served in two halves, under these standard names.
 FIELDS, ENUMS = "RWFFld", "RWFEnum"

@@ -7,10 +7,7 @@ from typing import NamedTuple
 from omm.dictionary import MARKETFEED_TYPES, Dictionary, EnumTable, FieldDef, enums_digest, fields_digest
 from omm.domains.dictionary.names import DIGEST, ENUM_TYPE, ENUMS, FIELD_TYPE, FIELDS, Verbosity
 from omm.errors import UsageError
-from omm.model import rmtes
-from omm.model.containers import Array, ElementList, Series
-from omm.model.lazy import LazyEntries
-from omm.model.primitives import DataType
+from omm.model import Array, DataType, ElementList, LazyEntries, Series, rmtes
 
 _FIELDS_A_PART = 128
 _PART_BYTES = 16_000

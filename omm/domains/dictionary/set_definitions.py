@@ -7,8 +7,7 @@ import attrs
 from omm.dictionary import digest
 from omm.domains.dictionary.names import DIGEST, ELEMENT_SETS, FIELD_SETS
 from omm.errors import DictionaryError, UsageError
-from omm.model.containers import Array, ElementList, Vector, VectorAction, VectorEntry
-from omm.model.primitives import DataType
+from omm.model import Array, DataType, ElementList, Vector, VectorAction, VectorEntry
 
 _SETS_A_PART = 100
 _Layout = tuple[tuple[int | str, int], ...]
@@ -57,13 +56,19 @@ def _entry(number: int, layout: _Layout, named: bool) -> VectorEntry:
     return VectorEntry(VectorAction.SET, number, ElementList(row, {"NUMENTRIES": DataType.INT}))
 
 
-def read_sets(payloads: Iterable[Vector], version: object) -> SetDefinitions:
+def read_sets(payloads: Iterable[object], version: object) -> SetDefinitions:
     """Return the definitions that the payloads of a refresh hold, or raise `DictionaryError`."""
     try:
-        sets = {entry.index: _read_layout(entry.value) for payload in payloads for entry in payload}
+        sets = {entry.index: _read_layout(entry.value) for payload in payloads for entry in _vector(payload)}
         return SetDefinitions(sets, _text(version) if isinstance(version, bytes) else str(version or ""))
     except (AttributeError, KeyError, TypeError, ValueError):
         raise DictionaryError("a set definition needs FIDS or NAMES, and as many TYPES") from None
+
+
+def _vector(payload: object) -> Vector:
+    if not isinstance(payload, Vector):
+        raise TypeError
+    return payload
 
 
 def _read_layout(row: ElementList) -> _Layout:

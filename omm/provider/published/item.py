@@ -3,8 +3,7 @@
 from typing import Any
 
 from omm.errors import UsageError
-from omm.model.messages import Generic, Refresh, Update
-from omm.model.state import State, StreamState
+from omm.model import Generic, Refresh, State, StreamState, Update
 from omm.provider.published.runtime import Runtime
 from omm.provider.published.stored import StoredItem
 

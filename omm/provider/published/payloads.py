@@ -6,13 +6,22 @@ import attrs
 
 from omm.dictionary import Dictionary
 from omm.errors import UsageError
-from omm.model import rmtes
-from omm.model.cache import Cache
-from omm.model.containers import Container, Map, MapAction, MapEntry
-from omm.model.fields import FieldKey, FieldList
-from omm.model.messages import Domain, Message, domain_name
-from omm.model.primitives import DataType
-from omm.model.translation import Translation, misreading
+from omm.model import (
+    Cache,
+    Container,
+    DataType,
+    Domain,
+    FieldKey,
+    FieldList,
+    Map,
+    MapAction,
+    MapEntry,
+    Message,
+    Translation,
+    domain_name,
+    misreading,
+    rmtes,
+)
 from omm.provider.catalog import Catalog
 from omm.provider.registry import Registry
 

@@ -8,8 +8,7 @@ from typing import Self
 from omm.dictionary import Dictionary
 from omm.domains.dictionary import SetDefinitions
 from omm.errors import UsageError
-from omm.model.messages import Ack, Domain, Generic, Message, Post, Refresh, Request
-from omm.model.state import State, StateCode, closed
+from omm.model import Ack, Domain, Generic, Message, Post, Refresh, Request, State, StateCode, closed
 from omm.provider.dictionaries import STANDARD, halves
 from omm.provider.hooks import Hooks
 from omm.provider.published.runtime import Runtime

@@ -8,8 +8,7 @@ from typing import TypeVar
 import attrs
 
 from omm import log
-from omm.model.messages import Message, Request
-from omm.model.state import StateCode, closed, recoverable
+from omm.model import Message, Request, StateCode, closed, recoverable
 from omm.provider.hooks import log_failure
 from omm.provider.registry import Registry
 from omm.provider.session import ProviderSession

@@ -10,13 +10,29 @@ import attrs
 
 from omm.domains.directory import NO_GROUP
 from omm.errors import UsageError
-from omm.model.cache import Cache, CacheChange
-from omm.model.containers import Map, MapAction, type_of
-from omm.model.fields import FieldKey, FieldList
-from omm.model.messages import Domain, Generic, Message, Refresh, Status, Update
-from omm.model.primitives import EnumValue
-from omm.model.state import OK, DataState, State, StreamState, following, suspect
-from omm.model.translation import undefined
+from omm.model import (
+    OK,
+    Cache,
+    CacheChange,
+    DataState,
+    Domain,
+    EnumValue,
+    FieldKey,
+    FieldList,
+    Generic,
+    Map,
+    MapAction,
+    Message,
+    Refresh,
+    State,
+    Status,
+    StreamState,
+    Update,
+    following,
+    suspect,
+    type_of,
+    undefined,
+)
 from omm.provider.catalog import Catalog
 from omm.provider.item import Item
 from omm.provider.published.payloads import Converter, with_allowed_keys, with_exact_actions

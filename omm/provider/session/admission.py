@@ -3,9 +3,7 @@
 from collections import Counter
 
 from omm.domains.directory import Service, best_qos, takes_requests
-from omm.model.messages import Domain, Request, domain_name
-from omm.model.primitives import Qos
-from omm.model.state import State, StateCode, closed, recoverable
+from omm.model import Domain, Qos, Request, State, StateCode, closed, domain_name, recoverable
 from omm.provider.hooks import HOOK_FAILED, call_hook
 from omm.provider.registry import Registry
 from omm.provider.session.login import SessionLogin

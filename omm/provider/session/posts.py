@@ -5,7 +5,7 @@ from functools import partial
 
 import attrs
 
-from omm.model.messages import Ack, Generic, Message, NakCode, Post
+from omm.model import Ack, Generic, Message, NakCode, Post
 from omm.provider.hooks import HOOK_FAILED, call_hook
 from omm.provider.registry import Registry
 from omm.provider.session.login import SessionLogin

@@ -3,10 +3,23 @@
 from collections.abc import Callable, Iterator
 
 from omm.domains import login
-from omm.model import batch
-from omm.model.containers import ElementList
-from omm.model.messages import Close, Domain, Generic, Message, Post, Request, Status, replaced
-from omm.model.state import DataState, State, StateCode, StreamState, closed
+from omm.model import (
+    Close,
+    DataState,
+    Domain,
+    ElementList,
+    Generic,
+    Message,
+    Post,
+    Request,
+    State,
+    StateCode,
+    Status,
+    StreamState,
+    batch,
+    closed,
+    replaced,
+)
 from omm.provider.hooks import Rules
 from omm.provider.registry import Registry
 from omm.provider.session.admission import Admission, is_item
