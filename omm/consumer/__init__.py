@@ -1,20 +1,23 @@
-"""The application's side: handles, the watchlist, the event queue and the two front ends."""
+"""The application's side of OMM: two front ends over one session. `docs/internals/consumer.md` is the guide."""
 
 from omm.consumer.blocking import Consumer
-from omm.consumer.books import Reader, check_service, listed_services
-from omm.consumer.events import Event, Handle
-from omm.consumer.front import SLICE
+from omm.consumer.books import Reader, listed_services
+from omm.consumer.dispatch import CALLBACK_FAILED, FELL_BEHIND, SLICE, CallbackRecovery
 from omm.consumer.session import Session
 from omm.consumer.settings import Settings
+from omm.consumer.watchlist import Event, Handle, InstalledDictionaries
 
 __all__ = [
+    "CALLBACK_FAILED",
+    "FELL_BEHIND",
     "SLICE",
+    "CallbackRecovery",
     "Consumer",
     "Event",
     "Handle",
+    "InstalledDictionaries",
     "Reader",
     "Session",
     "Settings",
-    "check_service",
     "listed_services",
 ]

@@ -9,55 +9,68 @@ from collections.abc import AsyncGenerator, Awaitable, Callable, Iterable
 from concurrent.futures import Future
 from contextvars import copy_context
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 from omm.channels import Source
 from omm.consumer.books import BookReader
-from omm.consumer.dispatcher import Caller
-from omm.consumer.errands import ChainWalk, Errand
-from omm.consumer.front import BATCH, SLICE, FrontEnd, deadline_in, passed
+from omm.consumer.dispatch import BATCH, SLICE, Call, deadline_in, passed
+from omm.consumer.front_end import FrontEnd
 from omm.consumer.session import Session
-from omm.domains.chain import Chain
-from omm.domains.images import Image
-from omm.domains.market_by_price import Book
+from omm.consumer.settings import Settings
+from omm.consumer.snapshots import ChainWalk, Query, Snapshots
+from omm.domains import Book, Chain, Image
 from omm.errors import UsageError
 
-_READER_LEAD = 1000  # books that a capture may run ahead of a task that reads them
-_READER_PATIENCE = 5.0
+_READER_LEAD = 1000  # A capture may run so many books ahead of a task that reads them.
+_READER_PATIENCE = 5.0  # A reader that has not read for so many seconds no longer holds a capture back.
 
 
 class AsyncConsumer(FrontEnd):
-    """`Consumer` for asyncio. Callbacks run on the loop, inside `dispatch`, `run` and `books`.
+    """`Consumer` for asyncio, with the same keywords. `async with`, or `await consumer.open()`, opens the source.
 
-    A callback may be a coroutine function: the next event waits for it.
+    Callbacks run on the loop, inside the calls that dispatch. A client may be a coroutine function, which
+    `Consumer` refuses, and then the next event waits for it.
     """
 
-    def __init__(self, source: Source, **options: Any) -> None:
-        super().__init__(source, **options)
+    def __init__(self, source: Source, **options: object) -> None:
+        self._source = source
+        self._settings, self._options = Settings.split(options)
+        if not self._settings.background:
+            raise UsageError("an AsyncConsumer polls in the background, so it cannot have background=False")
+        self._session: Session | None = None
         self._sleepers: set[asyncio.Future[None]] = set()
-        self._turn: asyncio.Task[Any] | None = None  # the task that is inside a callback
-        self._readers: dict[BookReader, float] = {}  # with when each was last read
+        self._turn: asyncio.Task[object] | None = None  # This task is inside a callback.
+        self._readers: dict[BookReader, float] = {}  # This says when each was last read.
         self._opening = asyncio.Lock()
-        self._attempt: object = None  # to open, while it is wanted
+        self._attempt: object = None  # This stands for the attempt to open, while that is wanted.
+
+    @property
+    def session(self) -> Session:
+        """The session behind this consumer. It is for omm's own layers, and is not part of the API."""
+        if self._session is None:
+            raise UsageError("the consumer is not open: use `async with`, or await its open()")
+        return self._session
 
     async def open(self) -> Self:
-        """Log in, read the directory and load the dictionaries. `async with` does this."""
+        """Log in, read the directory and load the dictionaries, and return the consumer. `async with` does this."""
         async with self._opening:
-            if self._opened is None:
+            if self._session is None:
                 session = await self._open_on_a_thread()
-                session.notify = partial(_notify, asyncio.get_running_loop(), self._sleepers)
-                self._keep(session)
+                session.notify_by(partial(_notify, asyncio.get_running_loop(), self._sleepers))
+                session.close_with(self)
+                self._session = session
         return self
 
     async def _open_on_a_thread(self) -> Session:
         """If this is cancelled, the thread gives up, and closes whatever it has opened."""
         self._attempt = attempt = object()
         opening: Future[Session] = Future()
+        connect = partial(Session.connect, self._source, self._settings, self._options)
 
         def open_session() -> None:
             if opening.set_running_or_notify_cancel():
                 try:
-                    opening.set_result(self._new_session(lambda: self._attempt is attempt))
+                    opening.set_result(connect(lambda: self._attempt is attempt))
                 except BaseException as error:
                     opening.set_exception(error)
 
@@ -76,10 +89,10 @@ class AsyncConsumer(FrontEnd):
         return session
 
     async def close(self) -> None:
-        """Close every stream and the source, or stop an `open` that is under way. Calling it again does nothing."""
+        """Close every stream and the source, or stop an `open` that is under way. It may be repeated."""
         self._attempt = None
-        if self._opened is not None:
-            self._opened.close()
+        if self._session is not None:
+            self._session.close()
 
     async def __aenter__(self) -> Self:
         return await self.open()
@@ -88,7 +101,7 @@ class AsyncConsumer(FrontEnd):
         await self.close()
 
     async def dispatch(self, timeout: float | None = 0.0) -> int:
-        """Deliver the events that are ready, waiting up to `timeout` seconds for the first. Return how many."""
+        """See `Consumer.dispatch`."""
         deadline = deadline_in(timeout)
         while not (count := await self._step(deadline)) and not passed(deadline) and not self.finished:
             pass
@@ -101,42 +114,34 @@ class AsyncConsumer(FrontEnd):
             pass
 
     async def snapshot(
-        self, names: Iterable[str], *, timeout: float | None = None, **request: Any
+        self, names: Iterable[str], *, timeout: float | None = None, **request: object
     ) -> dict[str, Image]:
-        """Each item's image by name, with a closed state if it was refused or late. It dispatches meanwhile.
-
-        The other keywords are those of a `Request`.
-        """
-        patience, errand = self._patience(timeout), self._snapshots(names, request)
-        await self._complete(errand, patience)
-        return errand.images
+        """See `Consumer.snapshot`."""
+        query = Snapshots(self.session, timeout, names, request)
+        await self._complete(query)
+        return query.images
 
     async def chain(self, name: str, *, service: str | None = None, timeout: float | None = None) -> Chain:
-        """The members of the chain that begins at this record. It dispatches meanwhile."""
-        patience, errand = self._patience(timeout), ChainWalk(self._session, name, service)
-        await self._complete(errand, patience)
-        return errand.chain
+        """See `Consumer.chain`."""
+        query = ChainWalk(self.session, timeout, name, service)
+        await self._complete(query)
+        return query.chain
 
-    async def _complete(self, errand: Errand, deadline: Callable[[Errand], int | None]) -> None:
+    async def _complete(self, query: Query) -> None:
         try:
-            while (
-                not errand.done
-                and (await self._step(deadline(errand), lambda: errand.done) or not self.finished)
-                and not passed(deadline(errand))
-            ):
-                pass
+            while not query.done:
+                busy = await self._step(query.deadline, lambda: query.done)
+                if passed(query.deadline) or (not busy and self.finished):
+                    break
         finally:
-            errand.close()
+            query.close()
 
     async def books(
         self, *items: str, service: str | None = None, depth: int | None = None, seconds: float | None = None
     ) -> AsyncGenerator[Book, None]:
-        """Each new book or state of these items, or with none named, of all in the symbol list.
-
-        It dispatches, and ends when `run` would, or when every item is closed.
-        """
-        reader = BookReader(self._session, items, service, depth)
-        deadline, pending = deadline_in(seconds), reader.pending
+        """See `Consumer.books`. To close the streams at once when you leave early, use `contextlib.aclosing`."""
+        deadline, reader = deadline_in(seconds), BookReader(self.session, items, service, depth)
+        pending = reader.pending
         self._readers[reader] = time.monotonic()
         try:
             while True:
@@ -160,45 +165,47 @@ class AsyncConsumer(FrontEnd):
 
         `served` says whether another task has delivered what the caller waits for.
         """
-        session, me = self._session, asyncio.current_task()
+        session = self.session
         await asyncio.sleep(0)  # A capture never has to wait, but the loop's other tasks must run.
         if served is not None and served():
             return 0
-        if self._turn not in (None, me):
+        if not self._has_turn():
             await self._sleep(deadline)
             return 0
         try:
             await self._fill_queue(deadline)
         except Exception as error:
-            if not session.has_failed_by(error):
+            if not session.supervisor.has_failed_by(error):
                 raise
         count, end = 0, deadline_in(SLICE) if session.live else None
         try:
-            while session.queue and self._turn in (None, me):
-                if session.failure is None and count and (count >= BATCH or passed(end)):
+            while session.queue.events and self._has_turn():
+                if session.supervisor.failure is None and count and (count >= BATCH or passed(end)):
                     break
-                caller = Caller()
+                call = Call()
                 try:
-                    count += session.call_next(caller)
-                    if caller.result is not None and inspect.isawaitable(caller.result):
-                        await self._finish_callback(caller.result)
+                    count += session.dispatcher.deliver(1, call=call)
+                    if call.result is not None and inspect.isawaitable(call.result):
+                        await self._finish_callback(call.result)
                 except BaseException as error:
-                    if not inspect.isawaitable(caller.result):
+                    if not inspect.isawaitable(call.result):
                         raise
                     # A coroutine that is cancelled, or never begun, has failed as one that raises has.
-                    escapes = session.raises or not isinstance(error, Exception)
-                    session.callback_failed(caller.event, error, log_it=not escapes)
+                    escapes = session.dispatcher.raises or not isinstance(error, Exception)
+                    session.dispatcher.failed_callbacks.note(call.event, error, log_it=not escapes)
                     if escapes:
                         raise
         finally:
             if count:
-                _wake(self._sleepers)  # Their books may have come.
-        if not session.queue:
-            session.end_if_failed()
+                _wake(self._sleepers)  # The books of other tasks may have come.
+        session.raise_if_failed()
         return count
 
+    def _has_turn(self) -> bool:
+        return self._turn is None or self._turn is asyncio.current_task()
+
     async def _fill_queue(self, deadline: int | None) -> None:
-        session = self._session
+        session = self.session
         if not session.queue:
             session.catch_up()
         if session.queue:
@@ -229,9 +236,10 @@ class AsyncConsumer(FrontEnd):
         woken = asyncio.get_running_loop().create_future()
         self._sleepers.add(woken)
         try:
-            # The keeper's thread may have filled the queue before it could see this sleeper.
-            session, waits_turn = self._session, self._turn not in (None, asyncio.current_task())
-            if not session.closed and (waits_turn or not (session.queue or session.finished or session.cut)):
+            # The background poller may have filled the queue before it could see this sleeper.
+            session = self.session
+            is_idle = session.supervisor.running and not (session.queue or session.finished)
+            if is_idle or not (self._has_turn() or session.supervisor.closed):
                 timeout = None if deadline is None else max(0, deadline - time.monotonic_ns()) / 1e9
                 await asyncio.wait([woken], timeout=timeout)
         finally:

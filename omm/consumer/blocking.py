@@ -1,46 +1,52 @@
 """The blocking consumer."""
 
-import inspect
-import threading
-import weakref
-from collections.abc import Callable, Generator, Iterable
-from typing import Any, Self
+from collections.abc import Generator, Iterable
+from typing import Self
 
 from omm.channels import Source
-from omm.consumer.books import BookReader, N, Reader
-from omm.consumer.errands import ChainWalk, Errand
-from omm.consumer.events import Callback
-from omm.consumer.front import BATCH, SLICE, FrontEnd, deadline_in, passed
+from omm.consumer.books import BookReader
+from omm.consumer.dispatch import deadline_in, passed
+from omm.consumer.front_end import FrontEnd
 from omm.consumer.session import Session
-from omm.consumer.waiting import Waiter
-from omm.domains.chain import Chain
-from omm.domains.images import Image
-from omm.domains.market_by_price import Book
-from omm.errors import UsageError
-
-_TURN_PATIENCE = 0.01
-_SLICE_NS = round(SLICE * 1e9)
+from omm.consumer.snapshots import ChainWalk, Query, Snapshots
+from omm.domains import Book, Chain, Image
 
 
 class Consumer(FrontEnd):
-    """A session with one source. The constructor logs in, reads the directory and loads the dictionaries.
+    """A session with one [source](sources.md), given as a `str`, a path or a `Provider`.
 
-    Callbacks run only inside `dispatch`, `run` and `books`, one at a time. Every method may be called from
-    any thread, and from a callback.
+    The constructor returns once it has logged in, and has the directory and the dictionaries. As a context
+    manager, the consumer closes on exit. Callbacks run only inside the calls that dispatch, one at a time.
+    Every method may be called from any thread, and from a callback.
+
+    [Login and recovery](login-and-recovery.md) describes these keywords:
+
+    - `user`, `token`, `user_type`, `password`, `application_id`, `position` and `login_attributes` make the login.
+    - `single_open=True` and `allow_suspect_data=True` say who recovers an item.
+    - `service_groups` gives one name to several services.
+    - `request_timeout`, `post_timeout`, `retry_delay`, `max_retry_delay` and `clock` set the delays.
+    - `dictionary` is a `Dictionary`, a path or a list of those, in place of a download from the source.
+    - With `wait=False`, the constructor does not wait for a server. The consumer keeps trying in the
+      background, and each failed attempt makes its handles Suspect.
+
+    [Dispatch](dispatch.md) describes these:
+
+    - With `on_error="raise"`, a callback's exception leaves `dispatch`, and with the default `"log"` it is
+      logged. Either way its handle turns Suspect and is refreshed.
+    - `queue_limit=20_000` and `overflow="merge"` say what happens when the program falls behind.
+    - With `background=False`, no thread polls a live source while the program is not dispatching.
+
+    Any other keyword is an option of the source. It overrides the same option in the string or the feeds file.
     """
 
-    def __init__(self, source: Source, **options: Any) -> None:
-        super().__init__(source, **options)
-        self._turn = threading.RLock()  # keeps events in order when several threads dispatch
-        self._waiter: Waiter | None = None
-        session = self._new_session()
-        self._keep(session)
-        step = weakref.WeakMethod(self._step)
-        session.blocking_step = lambda deadline, served: step()(deadline, served)  # type: ignore[misc]
-        if session.live:
-            self._waiter = Waiter()
-            session.notify = self._waiter.wake
-            weakref.finalize(self, self._waiter.close)
+    def __init__(self, source: Source, **options: object) -> None:
+        self._session = Session.open(source, options)
+        self._session.close_with(self)
+
+    @property
+    def session(self) -> Session:
+        """The session behind this consumer. It is for omm's own layers, and is not part of the API."""
+        return self._session
 
     def __enter__(self) -> Self:
         return self
@@ -49,106 +55,62 @@ class Consumer(FrontEnd):
         self.close()
 
     def close(self) -> None:
-        """Close every stream and the source. Calling it again does nothing."""
+        """Close every stream and the source, and discard the queued events. It may be repeated."""
         self._session.close()
-        if self._waiter is not None:
-            self._waiter.close()
 
     def dispatch(self, timeout: float | None = 0.0) -> int:
-        """Deliver the events that are ready, waiting up to `timeout` seconds for the first. Return how many."""
-        deadline = deadline_in(timeout)
-        while not (count := self._step(deadline)) and not passed(deadline) and not self.finished:
-            pass
-        return count
+        """Deliver up to 1,000 ready events, and return how many.
+
+        It waits up to `timeout` seconds for the first, or with `None`, until one comes or the consumer is
+        finished. A capture with no packet of its venue raises `SourceError` from the dispatch that reaches its end.
+        """
+        session, deadline = self._session, deadline_in(timeout)
+        while True:
+            count = session.step(deadline)
+            if count or session.take_wake() or passed(deadline) or session.finished:
+                return count
 
     def run(self, seconds: float | None = None) -> None:
         """Dispatch until the capture ends, the consumer is closed, or `seconds` have passed."""
         deadline = deadline_in(seconds)
-        while (self._step(deadline, onward=True) or not self.finished) and not passed(deadline):
+        while (self._session.step(deadline, onward=True) or not self.finished) and not passed(deadline):
             pass
 
     def snapshot(
-        self, names: Iterable[str], *, timeout: float | None = None, **request: Any
+        self, names: Iterable[str], *, timeout: float | None = None, **request: object
     ) -> dict[str, Image]:
-        """Each item's image by name, with a closed state if it was refused or late. It dispatches meanwhile.
+        """Return each item's `Image` by name, with a closed state if it was refused or late. It dispatches meanwhile.
 
         The other keywords are those of a `Request`.
         """
-        patience, errand = self._patience(timeout), self._snapshots(names, request)
-        self._complete(errand, patience)
-        return errand.images
+        query = Snapshots(self._session, timeout, names, request)
+        self._complete(query)
+        return query.images
 
     def chain(self, name: str, *, service: str | None = None, timeout: float | None = None) -> Chain:
-        """The members of the chain that begins at this record. It dispatches meanwhile."""
-        patience, errand = self._patience(timeout), ChainWalk(self._session, name, service)
-        self._complete(errand, patience)
-        return errand.chain
-
-    def _complete(self, errand: Errand, deadline: Callable[[Errand], int | None]) -> None:
-        try:
-            while (
-                not errand.done
-                and (self._step(deadline(errand), lambda: errand.done) or not self.finished)
-                and not passed(deadline(errand))
-            ):
-                pass
-        finally:
-            errand.close()
+        """Return the `Chain` that begins at this record. It dispatches meanwhile."""
+        query = ChainWalk(self._session, timeout, name, service)
+        self._complete(query)
+        return query.chain
 
     def books(
         self, *items: str, service: str | None = None, depth: int | None = None, seconds: float | None = None
     ) -> Generator[Book, None, None]:
-        """Each new book or state of these items, or with none named, of all in the symbol list.
+        """Yield a `Book` for each whole change of book or state, within the best `depth` levels.
 
-        It dispatches, and ends when `run` would, or when every item is closed.
+        With no items, it follows the symbol list. Its streams open at the first iteration, and close with the
+        generator. It dispatches for every handle, and ends when `run` would, or when all its items are closed.
+
+        A book with a level that cannot be read is Suspect. After its next update a refresh is asked for, with
+        a back-off.
         """
-        yield from self._read(BookReader(self._session, items, service, depth), seconds)
+        yield from BookReader(self._session, items, service, depth).read(seconds)
 
-    def _stop_reading(self) -> None:
-        """Safe in a signal's handler."""
-        self._session.stop_reading()
-
-    def _read(self, reader: Reader[N], seconds: float | None) -> Generator[N, None, None]:
-        return reader.read(seconds)
-
-    def _check_callback(self, callback: Callback) -> None:
-        if inspect.iscoroutinefunction(callback):
-            raise UsageError("a coroutine function needs omm.AsyncConsumer")
-
-    def _step(
-        self, deadline: int | None, served: Callable[[], bool] | None = None, onward: bool = False
-    ) -> int:
-        """Poll or sleep once if the queue is empty, then deliver a batch.
-
-        `served` says whether another thread, in its turn, has delivered what the caller waits for.
-        With `onward`, the batch takes in as much of a capture as fills it.
-        """
-        session = self._session
-        session.check_caller()
+    def _complete(self, query: Query) -> None:
         try:
-            if not self._turn.acquire(True, _TURN_PATIENCE):
-                return 0
-            if served is not None and served():
-                return 1
-            try:
-                count = self._deliver(session, deadline, onward)
-            except Exception as error:
-                if not session.has_failed_by(error):
-                    raise
-            while session.failure is not None and session.deliver(BATCH, None, False):
-                pass
-            session.end_if_failed()
-            return count
+            while not query.done:
+                busy = self._session.step(query.deadline, lambda: query.done)
+                if passed(query.deadline) or (not busy and self.finished):
+                    break
         finally:
-            # Here it is released even if a signal's exception comes just as it is acquired.
-            try:  # noqa: SIM105
-                self._turn.release()
-            except RuntimeError:
-                pass
-
-    def _deliver(self, session: Session, deadline: int | None, onward: bool) -> int:
-        if self._waiter is not None:
-            return session.step(self._waiter, deadline, BATCH, _SLICE_NS)
-        if not session.queue:
-            session.poll()
-        return session.deliver(BATCH, deadline if onward else None, onward)
+            query.close()

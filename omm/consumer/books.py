@@ -3,26 +3,37 @@
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from functools import partial
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 from omm import log
-from omm.consumer.engine import Engine
-from omm.consumer.events import Event, Handle
-from omm.consumer.front import deadline_in, passed
+from omm.consumer.dispatch import deadline_in, passed
 from omm.consumer.session import Session
-from omm.domains import symbol_list
-from omm.domains.directory import Directory, Service
-from omm.domains.market_by_price import UNREADABLE, Book, BookBuilder
+from omm.consumer.watchlist import Event, Handle
+from omm.domains import Book, BookBuilder, Directory, Service, symbol_list
+from omm.domains.market_by_price import UNREADABLE
 from omm.errors import UsageError
-from omm.model.containers import Map, MapAction
-from omm.model.messages import Domain, Message, Refresh, Request, Status, Update, domain_name
-from omm.model.state import State, StateCode, closed
+from omm.model import (
+    Domain,
+    Map,
+    MapAction,
+    Message,
+    Refresh,
+    Request,
+    State,
+    StateCode,
+    Status,
+    Update,
+    closed,
+    domain_name,
+)
 
-BACKLOG = 100_000
+BACKLOG = 100_000  # Beyond so many unread books, only the latest of each item is kept.
 _UNLISTED = Status(state=closed("The item left the symbol list", StateCode.NOT_FOUND))
 
 
-class _News(Protocol):
+class Change(Protocol):
+    """What a builder makes of an item's messages. Its `service` is None until the first refresh."""
+
     @property
     def item(self) -> str: ...
     @property
@@ -31,11 +42,12 @@ class _News(Protocol):
     def service(self) -> str | None: ...
 
 
-N = TypeVar("N", bound=_News, covariant=True)
+N = TypeVar("N", bound=Change)
+N_co = TypeVar("N_co", bound=Change, covariant=True)
 
 
-class Builder(Protocol[N]):
-    def apply(self, message: Message) -> N | None: ...
+class Builder(Protocol[N_co]):
+    def apply(self, message: Message) -> N_co | None: ...
 
 
 class _Repair:
@@ -53,20 +65,12 @@ class _Repair:
             self._asked = False
         elif isinstance(event.message, Update) and not self._asked and event.handle.active:
             self._asked, self._failures = True, self._failures + 1
-            session.perform(partial(self._ask, event.handle))
-
-    def _ask(self, handle: Handle, engine: Engine) -> None:
-        context = engine.context
-        if context.timers.running:
-            context.timers.set(
-                self, context.settings.back_off(self._failures), partial(engine.refresh, handle)
-            )
-        else:
-            engine.refresh(handle)
+            delay, subscription = session.settings.back_off(self._failures), event.handle.subscription
+            session.supervisor.perform(lambda engine: engine.refresh_after(delay, self, subscription))
 
 
 class Reader(Generic[N]):
-    """Opens streams, and puts what their builders make in `pending`. With no items, it follows the lists."""
+    """Opens streams, and puts what their builders make in `pending`. With no items, it follows the symbol lists."""
 
     def __init__(
         self,
@@ -85,7 +89,7 @@ class Reader(Generic[N]):
         self._build = build
         self._lists: set[Handle] = set()
         self._books: dict[tuple[str | None, str], tuple[Handle, Builder[N]]] = {}
-        self._candidates: dict[str, set[str | None]] = {}  # the services that may have an item
+        self._candidates: dict[str, set[str | None]] = {}  # These services may still have each item.
         self._repairs: dict[Handle, _Repair] = {}
         try:
             offering = [each.name for each in session.directory.offering(domain)]
@@ -107,11 +111,13 @@ class Reader(Generic[N]):
         return not self._books and not self._lists
 
     def read(self, seconds: float | None) -> Generator[N, None, None]:
-        deadline, pending = deadline_in(seconds), self.pending
+        """Dispatch, and yield each change, until the items are closed, the source ends, or the time is up."""
+        session, pending = self._session, self.pending
         try:
+            deadline = deadline_in(seconds)
             while True:
                 try:
-                    busy = self._session.blocking_step(deadline, lambda: bool(pending))
+                    busy = session.step(deadline, lambda: bool(pending))
                 except Exception:  # The last books say that the items are no longer Ok.
                     while pending:
                         yield pending.popleft()
@@ -120,9 +126,9 @@ class Reader(Generic[N]):
                     yield pending.popleft()
                 if (
                     self.done
-                    or self._session.reading_stopped
+                    or session.reading_stopped
                     or passed(deadline)
-                    or (not busy and self._session.finished)
+                    or (not busy and session.finished)
                 ):
                     return
         finally:
@@ -147,8 +153,8 @@ class Reader(Generic[N]):
                 self._on_book(builder, Event(handle, (prices, name), _UNLISTED))
         if isinstance(message, Status | Refresh) and message.state and message.state.closed:
             self._lists.discard(event.handle)
-            # Only our providers have the growing list.
-            has_ended = self._session.failure or self._session.engine.login.error
+            # Only omm's providers have the growing list, so another's is followed by the name that it gives.
+            has_ended = self._session.supervisor.failure or self._session.login_error
             if event.handle.request.name != lists.item_list and not has_ended:
                 self._follow(lists, prices, lists.item_list)
 
@@ -171,7 +177,7 @@ class Reader(Generic[N]):
             return
         self._add(book)
 
-    def _repair(self, book: _News | None, event: Event) -> None:
+    def _repair(self, book: Change | None, event: Event) -> None:
         if book is not None and book.state is UNREADABLE:
             self._repairs.setdefault(event.handle, _Repair())
         elif book is not None:
@@ -179,10 +185,10 @@ class Reader(Generic[N]):
         if (repair := self._repairs.get(event.handle)) is not None:
             repair.follow(self._session, event)
 
-    def _add(self, book: Any) -> None:
+    def _add(self, book: N) -> None:
         self.pending.append(book)
 
-    def _speaks_for_item(self, book: _News, service: str | None) -> bool:
+    def _speaks_for_item(self, book: Change, service: str | None) -> bool:
         """Whether a book with no refresh yet is from the only service that may still have the item."""
         services = self._candidates.get(book.item, {service})
         alone = services == {service}
@@ -197,7 +203,7 @@ class BookReader(Reader[Book]):
     ) -> None:
         if isinstance(depth, str | float):
             raise UsageError(f"depth must be a whole number, not {depth!r}")
-        BookBuilder(depth=depth)  # refuses a wrong depth, even if no item ever comes
+        BookBuilder(depth=depth)  # This refuses a wrong depth, even if no item ever comes
         self._merge_at = BACKLOG
         super().__init__(session, items, service, Domain.MARKET_BY_PRICE, partial(BookBuilder, depth=depth))
 
@@ -234,10 +240,3 @@ def listed_services(directory: Directory, domain: int, wanted: str | None) -> li
     if not pairs:
         raise UsageError(f"{wanted or 'the source'} has no symbol list: name the items")
     return pairs
-
-
-def check_service(session: Session, service: str | None) -> None:
-    """A stream would wait for it to appear, but in a command or a frame it is far more likely a slip."""
-    services = session.directory.services
-    if service not in (None, *services, *session.engine.context.settings.service_groups):
-        raise UsageError(f"there is no service {service!r}; the services are {', '.join(services)}")

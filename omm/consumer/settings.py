@@ -1,4 +1,4 @@
-"""The keywords of a consumer. All others are options of its source."""
+"""The keywords of a consumer. Any other keyword is an option of its source."""
 
 import getpass
 import inspect
@@ -14,8 +14,8 @@ from omm.dictionary import Dictionary
 from omm.domains import login
 from omm.domains.login import SECRET_TYPES, Secrets, UserType
 from omm.errors import UsageError
-from omm.model.containers import SECRETS, type_of
-from omm.model.messages import Request
+from omm.model import SECRETS, Request, Value, type_of
+from omm.reconnector import BackOff
 
 _Path = str | os.PathLike[str]
 TokenSource = Callable[[], str | tuple[str, float]]
@@ -34,15 +34,17 @@ def _groups(groups: Mapping[str, Sequence[str]] | None) -> dict[str, tuple[str, 
 
 @attrs.frozen(kw_only=True)
 class Settings:
+    """`Consumer` describes each member. A wrong value raises `UsageError`."""
+
     user: str | None = attrs.field(default=None, repr=False)
-    token: Any = attrs.field(default=None, repr=False)  # a str, or until the session begins a TokenSource
+    token: str | TokenSource | None = attrs.field(default=None, repr=False)
     user_type: int | str | None = None
     password: str | None = attrs.field(default=None, repr=False)
     application_id: str = "256"
     position: str | None = None  # By default it is the address that the connection comes from.
     single_open: bool = True
     allow_suspect_data: bool = True
-    login_attributes: Mapping[str, Any] | None = attrs.field(default=None, repr=False)
+    login_attributes: Mapping[str, Value] | None = attrs.field(default=None, repr=False)
     dictionary: Dictionary | _Path | Sequence[Dictionary | _Path] | None = None
     service_groups: dict[str, tuple[str, ...]] = attrs.field(default=None, converter=_groups)
     request_timeout: float = 15.0
@@ -53,6 +55,7 @@ class Settings:
     overflow: str = "merge"
     on_error: str = "log"
     background: bool = True
+    wait: bool = True
     clock: Callable[[], float] = time.monotonic
 
     def __attrs_post_init__(self) -> None:
@@ -104,8 +107,8 @@ class Settings:
 
     @property
     def first_token(self) -> str | None:
-        """None if the login is by a name or an address."""
-        token: str | None = self.token
+        """The token that the consumer began with, or None if it logs in by a name or an address."""
+        token = None if callable(self.token) else self.token
         return token or (self.user if self._user_type in SECRET_TYPES else None)
 
     def secrets(self) -> Secrets:
@@ -113,7 +116,7 @@ class Settings:
         return Secrets([self.first_token, self.password, *(given.get(name) for name in SECRETS)])
 
     def login_request(self, token: str | None = None, address: str | None = None) -> Request:
-        """`token` replaces the one that the consumer began with. `address` is ours on the connection."""
+        """`token` replaces the one that the consumer began with. `address` is its own on the connection."""
         attributes = {
             "ApplicationId": str(self.application_id),
             "ApplicationName": "omm",
@@ -124,11 +127,11 @@ class Settings:
             attributes["Position"] = f"{address}/net" if self.position is None else self.position
         if self.password is not None:
             attributes["Password"] = self.password
-        name = token or self.token or self.user or _system_user()
+        name = token or self.first_token or self.user or _system_user()
         return login.request(name, self._user_type, attributes | dict(self.login_attributes or {}))
 
     def own_dictionaries(self) -> list[Dictionary]:
-        """All the paths make one dictionary."""
+        """The dictionaries that the application gave. All its paths together make one."""
         given = self.dictionary
         if given is None:
             return []
@@ -145,10 +148,8 @@ class Settings:
         return own
 
     def back_off(self, failures: int) -> float:
-        """The wait after this many failures in a row."""
-        return min(
-            self.retry_delay * 2.0 ** min(failures - 1, 60), max(self.max_retry_delay, self.retry_delay)
-        )
+        """The seconds to wait after this many failures in a row."""
+        return BackOff(self.retry_delay, self.max_retry_delay)(failures)
 
 
 def _system_user() -> str:

@@ -216,4 +216,4 @@ async def test_an_open_that_is_given_up_leaves_nothing_and_can_be_made_again(end
     await second.dispatch(PATIENCE)
     await consumer.close()
     assert follower.has(ladder)
-    assert not any(each.name == "omm-keeper" for each in set(threading.enumerate()) - threads)
+    assert not any(each.name == "omm-poller" for each in set(threading.enumerate()) - threads)

@@ -4,10 +4,9 @@ import itertools
 import pytest
 
 import omm
-from omm.consumer import front
-from omm.consumer.waiting import Keeper
 from tests.consumer.admin.rig import Site, Wire, write_dictionary
 from tests.consumer.connection.loopback import Relay, every_channel, open_in_step
+from tests.support.sessions import opening_channels_with
 
 # Every test with a site runs over the local channel, RSSL and WebSocket, except these tests and modules.
 EXCEPTIONS = {
@@ -47,17 +46,13 @@ def dictionary(tmp_path):
 
 
 @pytest.fixture
-def make_site(monkeypatch, small_dictionary, channel):
-    """Nothing moves but in a dispatch: the thread that minds a live source is never started."""
-    monkeypatch.setattr(Keeper, "start", lambda self: None)
-
+def make_site(small_dictionary, channel):
     def open_channel(site, _keywords):
         if channel == "local":
             return Wire(site)
         return open_in_step(stack, Relay(lambda: Wire(site), site.provider, channel))
 
-    monkeypatch.setattr(front, "open_channel", open_channel)
-    with contextlib.ExitStack() as stack:
+    with opening_channels_with(open_channel), contextlib.ExitStack() as stack:
         yield lambda **options: Site(stack, **{"dictionary": small_dictionary} | options)
 
 

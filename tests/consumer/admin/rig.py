@@ -112,7 +112,9 @@ class Site:
         return service
 
     def connect(self, **options):
-        self.consumer = self._stack.enter_context(omm.Consumer(self, clock=lambda: self.now, **options))
+        """Nothing moves but in a dispatch, since no thread polls."""
+        consumer = omm.Consumer(self, clock=lambda: self.now, background=False, **options)
+        self.consumer = self._stack.enter_context(consumer)
         return self.consumer
 
     def watch(self, name=None, **request):

@@ -3,6 +3,7 @@
 import pytest
 
 import omm
+from omm.provider import DictionaryHalf
 from tests.consumer.admin.rig import (
     DICTIONARY,
     PRICE,
@@ -128,7 +129,9 @@ def test_a_major_version_logs_out_and_no_item_is_asked_for_before_the_download(s
 def test_a_major_version_with_no_logout_makes_items_suspect_until_it_is_downloaded(site, dictionary):
     consumer = site.connect()
     item = site.opened("X")
-    site.provider._hub.dictionaries["RWFFld"] = dictionary("2.0", RENAMED), "RWFFld"
+    site.provider.runtime.registry.dictionaries["RWFFld"] = DictionaryHalf(
+        dictionary("2.0", RENAMED), "RWFFld"
+    )
     site.answer = lambda request: [] if request.filter == VERBOSE else None
     site.say(DICTIONARY, omm.Status(state=state(SUSPECT)), "RWFFld")
     assert (item.news(), site.provider.requests) == ([SUSPECT], [])

@@ -170,7 +170,7 @@ def test_a_handles_image_follows_the_directory(site):
 def foreign(site):
     """A foreign consumer's session, logged in, and the answers that it gets."""
     answers = []
-    session = ProviderSession(site.provider._hub, answers.append)
+    session = ProviderSession(site.provider.runtime.registry, answers.append)
     session.receive(omm.Request("me", domain="Login", stream_id=1))
     answers.clear()
     return session, answers

@@ -360,7 +360,7 @@ def test_the_connection_configuration_is_read_in_order_with_its_defaults(make_si
 )
 def test_the_provider_refuses_a_foreign_consumer_that_breaks_the_login_rules(site, requests, text):
     answers = []
-    session = ProviderSession(site.provider._hub, answers.append)
+    session = ProviderSession(site.provider.runtime.registry, answers.append)
     for request in requests:
         session.receive(request)
     assert answers[-1].state == state("Closed/Suspect", "UsageError", text)

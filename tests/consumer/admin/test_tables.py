@@ -44,7 +44,7 @@ def pair(message):
 @cells
 def test_table_15_as_the_provider_sends_it(site, row, single_open, allow_suspect, told):
     answers = []
-    session = ProviderSession(site.provider._hub, answers.append)
+    session = ProviderSession(site.provider.runtime.registry, answers.append)
     asked = omm.ElementList({"SingleOpen": single_open, "AllowSuspectData": allow_suspect})
     session.receive(omm.Request("me", domain="Login", attributes=asked, stream_id=1))
     play(site, row, lambda: session.receive(omm.Request("X", service_id=1, stream_id=5)))
@@ -116,7 +116,7 @@ def test_table_33_decides_new_requests_and_changes_no_open_stream(site, up, acce
 @pytest.mark.parametrize("closed_by", [{"accepting_requests": False}, {"open_window": 0}])
 def test_the_provider_refuses_a_request_that_table_33_forbids(site, closed_by):
     answers = []
-    session = ProviderSession(site.provider._hub, answers.append)
+    session = ProviderSession(site.provider.runtime.registry, answers.append)
     session.receive(omm.Request("me", domain="Login", stream_id=1))
     site.services["A"].change(**closed_by)
     session.receive(omm.Request("X", service="A", stream_id=5))

@@ -5,7 +5,7 @@ from unittest import mock
 
 import omm
 from omm.channels import DirectChannel
-from omm.consumer.waiting import Keeper
+from omm.consumer.dispatch.waiting import Waiter
 from tests.consumer.admin.rig import Watcher
 from tests.consumer.connection.loopback import PATIENCE, Relay, in_step
 
@@ -48,8 +48,8 @@ class Farm:
     def connect(self, query="", **options):
         self._stack.enter_context(in_step(*self.hosts))
         source = f"rssl://{','.join(host.address for host in self.hosts)}{query}"
-        with mock.patch.object(Keeper, "start"), mock.patch("omm.consumer.session.Session.sleep", self._wait):
-            self.consumer = omm.Consumer(source, clock=lambda: self.now, **options)
+        with mock.patch.object(Waiter, "sleep", self._wait):
+            self.consumer = omm.Consumer(source, clock=lambda: self.now, background=False, **options)
         return self._stack.enter_context(self.consumer)
 
     def _wait(self, *_):

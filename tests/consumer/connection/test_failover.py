@@ -295,7 +295,7 @@ def test_a_full_queue_stops_reading_and_neither_loses_nor_times_out(farm):
     late = []
     consumer.register_client(omm.Request("Y"), late.append)
     for _ in range(10):
-        consumer._session.poll()
+        consumer.session.poll()
         farm.now += 100
     assert (consumer.stats()["queue_depth"], farm.link["reading"]) == (10, False)
     farm.run()

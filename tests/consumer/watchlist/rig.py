@@ -1,16 +1,14 @@
 """A provider and a consumer that move only when a test says so."""
 
 import contextlib
-from unittest import mock
 
 import attrs
 
 import omm
 from omm.channels import DirectChannel
-from omm.consumer import front
-from omm.consumer.waiting import Keeper
 from tests.consumer.connection.loopback import FENCE_ID, Relay, Served, open_in_step
 from tests.support import brokers
+from tests.support.sessions import opening_channels_with
 
 BID, ASK = 22, 25
 BUY, SELL = 1, 2
@@ -92,11 +90,10 @@ class Rig(contextlib.ExitStack):
 
     def connect(self, **options):
         with contextlib.ExitStack() as patches:
-            patches.enter_context(mock.patch.object(Keeper, "start"))
             if channel := self._over_wire() if self._wire else self.channel:
-                patches.enter_context(mock.patch.object(front, "open_channel", return_value=channel))
+                patches.enter_context(opening_channels_with(lambda _source, _options: channel))
             options = {"clock": lambda: self.now, "dictionary": omm.Dictionary.builtin()} | options
-            return self.enter_context(omm.Consumer(self.provider, **options))
+            return self.enter_context(omm.Consumer(self.provider, background=False, **options))
 
     def _over_wire(self):
         """`omm.Server` would not pass on what a script says."""
@@ -149,7 +146,7 @@ class Rig(contextlib.ExitStack):
 
     def fall_behind(self):
         """Read the source without dispatching, as the consumer's own thread does for a busy program."""
-        self.consumer._session.poll()
+        self.consumer.session.poll()
 
     def say(self, *messages, to=None, run=True):
         """Script the provider's messages, on the stream of the latest request unless `to` is another's id."""

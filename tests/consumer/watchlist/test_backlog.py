@@ -3,7 +3,7 @@
 import pytest
 
 import omm
-from omm.consumer import backlog
+from omm.consumer.dispatch import conflation
 from tests.consumer.watchlist.rig import ADD, DELETE, SUSPECT, UPDATE, fields, rows
 
 LIMIT = 20
@@ -78,7 +78,7 @@ def test_a_key_that_another_provider_adds_again_and_then_deletes_is_gone_after_m
 
 
 def test_merged_deletes_do_not_grow_for_ever(make, monkeypatch):
-    monkeypatch.setattr(backlog, "_MANY_ROWS", 50)
+    monkeypatch.setattr(conflation, "MANY_ROWS", 50)
     rig = make(scripted=True, queue_limit=1)
     client = rig.open(domain=9)
     rig.say(omm.Refresh(domain=9, payload=rows()))

@@ -4,7 +4,7 @@ import pytest
 
 import omm
 from omm import NakCode, Post
-from omm.consumer import posts
+from omm.consumer.watchlist import posts
 from tests.consumer.watchlist.rig import fields
 
 CHANGE = omm.Update(payload=fields(BID=5))

@@ -125,8 +125,8 @@ async def test_a_snapshot_returns_when_another_task_has_dispatched_its_answer(pr
     async with omm.AsyncConsumer(provider) as consumer, asyncio.timeout(20):
         task = asyncio.ensure_future(consumer.snapshot(["X"], timeout=FOR_EVER))
         await asyncio.sleep(0)  # It has registered, and has given way before its first step.
-        consumer._session.poll()
-        consumer._session.call_next()
+        consumer.session.poll()
+        consumer.session.dispatcher.deliver(1)
         assert (await task)["X"].state.ok
 
 

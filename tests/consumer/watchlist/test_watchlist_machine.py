@@ -14,7 +14,6 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition,
 
 import omm
 from omm.channels import DirectChannel, sources
-from omm.consumer.waiting import Keeper
 
 BID, ASK = 22, 25
 PRICE, MAKERS = omm.Domain.MARKET_PRICE, omm.Domain.MARKET_MAKER
@@ -137,11 +136,15 @@ class Machine(RuleBasedStateMachine):
         for name in "AB":
             self.add_service(name)
         self.single_open = options["single_open"]
-        with mock.patch.object(sources, "DirectChannel", Wire), mock.patch.object(Keeper, "start"):
+        with mock.patch.object(sources, "DirectChannel", Wire):
             self.consumer = omm.Consumer(
-                self.provider, clock=lambda: self.now, service_groups={"EITHER": ["A", "B"]}, **options
+                self.provider,
+                clock=lambda: self.now,
+                service_groups={"EITHER": ["A", "B"]},
+                background=False,
+                **options,
             )
-        self.wire = self.consumer._session.channel
+        self.wire = self.consumer.session.channel
 
     def hear(self, message):
         opens_stream = (
@@ -220,7 +223,7 @@ class Machine(RuleBasedStateMachine):
     def pass_messages(self, up, down):
         self.wire.slow, self.wire.passing = True, down
         self.wire.let_up(up)
-        self.consumer._session.poll()
+        self.consumer.session.poll()
 
     @rule()
     def speed_up(self):

@@ -1,0 +1,17 @@
+"""The administrative streams: the login, the source directory and the dictionaries."""
+
+from omm.consumer.admin.credentials import Credentials, fetch_token
+from omm.consumer.admin.dictionaries import DictionaryLoader
+from omm.consumer.admin.directory import DirectoryStream
+from omm.consumer.admin.installer import DictionaryInstaller, initial_dictionaries
+from omm.consumer.admin.login import LoginStream
+
+__all__ = [
+    "Credentials",
+    "DictionaryInstaller",
+    "DictionaryLoader",
+    "DirectoryStream",
+    "LoginStream",
+    "fetch_token",
+    "initial_dictionaries",
+]

@@ -1,0 +1,290 @@
+"""The one source directory stream (RDM guide, chapter 4). The application's directory handles are served from it."""
+
+from collections.abc import Callable
+from enum import Enum, auto
+
+import attrs
+
+from omm.consumer.settings import Settings
+from omm.consumer.transitions import transition
+from omm.consumer.watchlist import Notifier, ProviderState, StreamIds, Subscription, Uplink, Watchlist
+from omm.domains import MirroringMode, Notice, Service, directory
+from omm.model import (
+    OK,
+    Close,
+    DataType,
+    Domain,
+    ElementList,
+    FilterList,
+    Map,
+    MapAction,
+    MapEntry,
+    Message,
+    Refresh,
+    Request,
+    State,
+    StateCode,
+    Status,
+    StreamState,
+    Update,
+    following,
+    recoverable,
+    suspect,
+)
+from omm.timers import Timers
+
+
+class DirectoryState(Enum):
+    CLOSED = auto()  # There is no login.
+    REQUESTED = auto()
+    WHOLE = auto()
+    FAILED = auto()  # It is asked for again after a back-off.
+
+
+_CLOSED, _REQUESTED, _WHOLE, _FAILED = DirectoryState
+TRANSITIONS = {
+    _CLOSED: {_REQUESTED},
+    _REQUESTED: {_CLOSED, _WHOLE, _FAILED},
+    _WHOLE: {_CLOSED, _FAILED},
+    _FAILED: {_CLOSED, _REQUESTED},
+}
+
+
+@attrs.define(eq=False, repr=False)
+class DirectoryStream:
+    _settings: Settings
+    _uplink: Uplink
+    _ids: StreamIds
+    _timers: Timers
+    _provider: ProviderState
+    _notifier: Notifier
+    _watchlist: Watchlist
+    _on_change: Callable[[], None]
+    state: DirectoryState = _CLOSED
+    stream_id: int = 0  # This is 0 while the stream is not open.
+    mirroring: dict[str, MirroringMode] = attrs.Factory(dict)
+    _subscriptions: dict[Subscription, None] = attrs.Factory(dict)
+    _heard: State = OK  # This is the provider's word on the directory stream itself.
+    _failures: int = 0
+
+    @property
+    def whole(self) -> bool:
+        return self.state is _WHOLE
+
+    @property
+    def failure(self) -> State | None:
+        """Why this login's directory was lost, until it is asked for again."""
+        return self._provider.outage if self.state is _FAILED else None
+
+    def _move(self, state: DirectoryState) -> None:
+        self.state = transition(TRANSITIONS, self.state, state)
+
+    def open(self) -> None:
+        self._move(_REQUESTED)
+        self.stream_id = self._ids.take()
+        self._uplink.send(
+            Request(domain=Domain.SOURCE, stream_id=self.stream_id, filter=directory.ALL_FILTERS)
+        )
+        self._timers.set(self, self._settings.request_timeout, self._on_timeout)
+
+    def set_mirroring(self, service: str, mode: MirroringMode) -> None:
+        self.mirroring[service] = mode
+        self._send_mirroring(
+            [each for each in self._provider.directory.services.values() if each.name == service]
+        )
+
+    def _send_mirroring(self, services: list[Service]) -> None:
+        modes = {
+            each.id: self.mirroring[each.name]
+            for each in services
+            if each.name in self.mirroring and each.accepting_consumer_status
+        }
+        if modes:
+            self._uplink.send(attrs.evolve(directory.consumer_status(modes), stream_id=self.stream_id))
+
+    # The application's handles
+
+    def serve(self, subscription: Subscription) -> None:
+        """Give a subscription the directory as it stands, and any later news."""
+        self._subscriptions[subscription] = None
+        request = subscription.request
+        if not self.whole:
+            if self._provider.outage is not None:
+                self._notifier.tell(subscription, suspect("Waiting for the directory"))
+            return
+        stream = StreamState.OPEN if request.streaming else StreamState.NON_STREAMING
+        services = [each for each in self._provider.directory.by_id.values() if self._wants(request, each)]
+        message = Refresh(domain=Domain.SOURCE, stream_id=self.stream_id, service=request.service)
+        message.state = attrs.evolve(self._heard, stream=stream)
+        message.filter = directory.ALL_FILTERS if request.filter is None else request.filter
+        message.payload = directory.payload(services, request.filter)
+        subscription.note_told(None)
+        self._notifier.deliver(subscription, message, last=not request.streaming)
+        if not request.streaming:
+            self.remove(subscription)
+
+    def remove(self, subscription: Subscription) -> None:
+        self._subscriptions.pop(subscription, None)
+
+    def _announce(self, message: Message, last: bool = False) -> None:
+        for subscription in self._subscriptions:
+            self._notifier.deliver(subscription, message, last)
+        if last:
+            self._subscriptions.clear()
+
+    def _forward(self, changes: list[tuple[Service, MapEntry]]) -> None:
+        """Give each subscription the changes of the services and filters that it asked for."""
+        for subscription in self._subscriptions:
+            request, entries = subscription.request, []
+            for service, entry in changes:
+                value = entry.value
+                if isinstance(value, FilterList):
+                    value = FilterList([each for each in value if directory.selects(request.filter, each.id)])
+                if self._wants(request, service) and (value or entry.action != MapAction.UPDATE):
+                    entries.append(MapEntry(entry.action, entry.key, value))
+            if entries:
+                update = Update(domain=Domain.SOURCE, stream_id=self.stream_id, service=request.service)
+                update.payload, update.do_not_conflate = Map(entries, None, DataType.UINT), True
+                self._notifier.deliver(subscription, update)
+
+    def _wants(self, request: Request, service: Service) -> bool:
+        names = self._settings.service_groups.get(request.service or "", (request.service,))
+        return (request.service is None or service.name in names) and request.service_id in (None, service.id)
+
+    # Losing it
+
+    def recover(self, why: State) -> None:
+        """Close the stream, and ask for the directory again after a back-off."""
+        self._uplink.send(Close(domain=Domain.SOURCE, stream_id=self.stream_id))
+        self._retry(why)
+
+    def lose(self, why: State, state: DirectoryState = _CLOSED) -> None:
+        """Every service goes with the directory (section 4.4.4)."""
+        self._move(state)
+        self._timers.cancel(self)
+        self._provider.outage, self.stream_id, self._heard = why, 0, OK
+        self._provider.directory.by_id.clear()
+        self._provider.directory.publish()
+        is_final = why.stream is not StreamState.CLOSED_RECOVER
+        told = why if is_final else suspect(why.text, why.code)
+        self._announce(Status(domain=Domain.SOURCE, state=told, clear_cache=True), last=is_final)
+        self._watchlist.lose_all(why)
+
+    def _on_timeout(self) -> None:
+        self.recover(recoverable("The provider did not send the directory", StateCode.TIMEOUT))
+
+    def _retry(self, why: State) -> None:
+        self._notifier.fault("the directory is lost", state=str(why))
+        self.lose(why, _FAILED)
+        self._failures += 1
+        self._timers.set(self, self._settings.back_off(self._failures), self.open)
+
+    # What the provider says
+
+    def receive(self, message: Message) -> None:
+        state = self._notifier.hide(message.state) if isinstance(message, Refresh | Status) else None
+        if state is not None and state.closed:
+            self._retry(recoverable(f"The directory was closed: {state.text or state}", state.code))
+            return
+        before, self._heard = self._heard, self._heard if state is None else following(self._heard, state)
+        if isinstance(message, Refresh):
+            if self.whole and self._heard.data is not before.data:
+                told = attrs.evolve(self._heard, stream=StreamState.OPEN)
+                self._announce(Status(domain=Domain.SOURCE, state=told))
+            self._apply(message.payload, clear=message.clear_cache, complete=message.complete)
+        elif isinstance(message, Update):
+            self._apply(message.payload)
+        elif isinstance(message, Status) and message.clear_cache:
+            self._apply(None, clear=True)
+            # The subscriptions have had a delete for each service. An image that is cleared would take no update.
+            self._announce(attrs.evolve(message, clear_cache=False))
+        else:
+            self._announce(message)
+
+    def _apply(self, payload: object, clear: bool = False, complete: bool = False) -> None:
+        known = self._provider.directory
+        before = dict(known.services)
+        entries = [MapEntry(MapAction.DELETE, number) for number in known.by_id] if clear else []
+        entries += self._valid_entries(payload)
+        changes = [(service, entry) for entry in entries if (service := self._apply_entry(entry)) is not None]
+        known.publish()
+        if self.whole:
+            self._forward(changes)
+        removed = {entry.key for entry in entries if entry.action == MapAction.DELETE}
+        names = {service.id: name for name, service in known.services.items()}
+        deleted = [name for name, old in before.items() if old.id in removed or names.get(old.id) != name]
+        for name in deleted:
+            del before[name]
+            self._watchlist.service_deleted(name)
+        for entry in entries:
+            for notice in _notices(entry) if entry.key in names else ():
+                self._watchlist.apply_notice(names[entry.key], notice)
+        if complete and not self.whole:
+            self._become_whole()
+            self._review({}, even_unchanged=True)
+        elif self.whole:
+            self._review(before, even_unchanged=bool(deleted))
+
+    def _valid_entries(self, payload: object) -> list[MapEntry]:
+        given = list(payload) if isinstance(payload, Map) else []
+        entries = [
+            each if each.value or each.action == MapAction.DELETE else attrs.evolve(each, value=FilterList())
+            for each in given
+            if isinstance(each.key, int)
+            and each.key in directory.SERVICE_IDS
+            and isinstance(each.value, FilterList | None)
+        ]
+        if len(entries) < len(given) or not isinstance(payload, Map | None):
+            self._notifier.fault("a directory message is not a map of filter lists by service id")
+        return entries
+
+    def _apply_entry(self, entry: MapEntry) -> Service | None:
+        """Return the service that the entry has changed or deleted."""
+        known = self._provider.directory.by_id
+        if entry.action == MapAction.DELETE:
+            return known.pop(entry.key, None)
+        # Only an ADD that has the Info filter can stand for the whole service.
+        is_whole = entry.action == MapAction.ADD and any(each.id == directory.INFO for each in entry.value)
+        base = Service("", entry.key) if is_whole or entry.key not in known else known[entry.key]
+        known[entry.key] = directory.changed(base, entry.value, self._on_bad_element)
+        return known[entry.key]
+
+    def _on_bad_element(self, name: str) -> None:
+        self._notifier.fault("a directory element is of the wrong type", element=name)
+
+    def _become_whole(self) -> None:
+        self._move(_WHOLE)
+        self._timers.cancel(self)
+        self._provider.outage, self._failures = None, 0
+        for subscription in list(self._subscriptions):
+            self.serve(subscription)
+
+    def _review(self, before: dict[str, Service], even_unchanged: bool) -> None:
+        changes = [
+            (before.get(name), service)
+            for name, service in self._provider.directory.services.items()
+            if _routing(service) != _routing(before.get(name))
+        ]
+        self._send_mirroring([service for old, service in changes if old is None])
+        if changes or even_unchanged:
+            self._on_change()
+            self._watchlist.services_changed(changes)
+
+
+def _notices(entry: MapEntry) -> list[Notice]:
+    """What an entry says of its service's items. On a wire, the empty group id is a blank."""
+    filters = [] if entry.action == MapAction.DELETE else list(entry.value)
+    for at, each in enumerate(filters):
+        elements = each.value
+        if (
+            each.id == directory.GROUP
+            and isinstance(elements, ElementList)
+            and elements.get("Group", b"") is None
+        ):
+            filters[at] = attrs.evolve(each, value=ElementList({**elements, "Group": b""}))
+    return list(directory.notices(FilterList(filters)))
+
+
+def _routing(service: Service | None) -> Service | None:
+    """All of a service that decides where a request goes, and when."""
+    return service and attrs.evolve(service, load_factor=None, links={}, multicast=None)

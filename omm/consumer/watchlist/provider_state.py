@@ -1,0 +1,58 @@
+"""What the consumer knows of its provider. The `admin` package writes it, and the watchlist reads it."""
+
+from collections.abc import Mapping
+
+import attrs
+
+from omm.dictionary import Dictionary
+from omm.domains import Directory, Login, SetDefinitions
+from omm.model import Domain, State
+
+_BOOKS = Domain.MARKET_BY_ORDER, Domain.MARKET_BY_PRICE
+
+
+@attrs.frozen(eq=False)
+class InstalledDictionaries:
+    """The dictionaries in force. Any change makes a new instance, and a change of definitions a new `by_id`."""
+
+    own: Mapping[int, Dictionary]  # The application gave these.
+    by_id: Mapping[int, Dictionary]
+    # These services have other standard fields than those under id 1.
+    by_service: Mapping[str, Dictionary] = attrs.Factory(dict)
+    sets: Mapping[str, SetDefinitions] = attrs.Factory(dict)
+    # These services do without a dictionary that the server offers.
+    lacking: frozenset[str] = frozenset()
+    # Some fields have not been downloaded, so any name may be a field's.
+    incomplete: bool = False
+    # By service, these states take the place of Ok: for every item while the names of fields are a guess,
+    # and for books while their fields are not defined as the RDM defines them.
+    guessed: Mapping[str, State] = attrs.Factory(dict)
+    unfit_for_books: Mapping[str, State] = attrs.Factory(dict)
+
+    @property
+    def standard(self) -> Dictionary:
+        """The dictionary of the standard fields, or else the only kind that there is."""
+        return self.by_id[1] if 1 in self.by_id else next(iter(self.by_id.values()))
+
+    def of_service(self, service: str) -> Mapping[int, Dictionary]:
+        """By id, the dictionaries that a service's data is read by."""
+        standard = self.by_service.get(service)
+        return self.by_id if standard is None else {**self.by_id, 1: standard}
+
+    def doubt(self, service: str, domain: int) -> State | None:
+        """Why such an item cannot be Ok under these dictionaries, if it cannot."""
+        if domain == Domain.DICTIONARY:
+            return None
+        return self.guessed.get(service) or (self.unfit_for_books.get(service) if domain in _BOOKS else None)
+
+
+@attrs.define
+class ProviderState:
+    """A plain record. The comment on each member names its only writer."""
+
+    dictionaries: InstalledDictionaries  # DictionaryInstaller
+    awaiting_dictionaries: bool = True  # DictionaryLoader, until this login has proved them
+    login: Login = attrs.Factory(Login)  # LoginStream
+    standby: bool = False  # LoginStream
+    directory: Directory = attrs.Factory(Directory)  # DirectoryStream
+    outage: State | None = None  # DirectoryStream, to say why there is no login or no directory

@@ -1,0 +1,77 @@
+"""Decides the true state of a stream's refresh, and gives each part to the subscriptions that it serves."""
+
+import attrs
+
+from omm.consumer.watchlist.notifier import Notifier
+from omm.consumer.watchlist.provider_state import ProviderState
+from omm.consumer.watchlist.stream import Stream
+from omm.consumer.watchlist.subscription import Subscription
+from omm.model import (
+    DataState,
+    Refresh,
+    StreamState,
+    dictionary_of,
+    following,
+    narrowed,
+    rebound,
+    replaced,
+    suspect,
+)
+
+STANDBY = suspect("The provider is on standby")
+
+
+@attrs.frozen
+class Refreshes:
+    _provider: ProviderState
+    _notifier: Notifier
+    _remote: bool
+
+    def with_true_state(self, stream: Stream, part: Refresh) -> Refresh:
+        """Fill in what the provider left out of the state, and withdraw an Ok that nothing proves."""
+        state = following(stream.state, part.state)
+        # The Matching guide has a snapshot end as Closed and Ok (section 5.1.2.2).
+        served = (state.stream, state.data) == (StreamState.CLOSED, DataState.OK) and not stream.streaming
+        if served or state.stream is StreamState.UNSPECIFIED:
+            state = attrs.evolve(
+                state, stream=StreamState.OPEN if stream.streaming else StreamState.NON_STREAMING
+            )
+        if stream.standby and state.ok:
+            state = attrs.evolve(STANDBY, stream=state.stream)
+        elif state.data is DataState.OK and (
+            doubt := self._provider.dictionaries.doubt(stream.service, stream.request.domain)
+        ):
+            state = attrs.evolve(doubt, stream=state.stream)
+        if state is part.state and (part.complete or not state.closed):
+            return part
+        return attrs.evolve(part, state=state, complete=part.complete or state.closed)
+
+    def deliver(self, stream: Stream, part: Refresh) -> list[Subscription]:
+        """Deliver one part. Return the subscriptions that it has ended."""
+        if stream.is_first_part(part) and stream.is_item and not self._remote:
+            self._choose_dictionary(stream, part)
+        part, receivers = stream.take_part(part, self._notifier.tell)
+        if stream.dictionary is not None:
+            part = replaced(part, payload=rebound(part.payload, stream.dictionary))
+        if part.clear_cache:
+            stream.note_image(part)
+        for subscription in receivers:
+            own = part
+            if subscription.view is not None:
+                own = replaced(own, payload=narrowed(own.payload, subscription.view))
+            if not subscription.request.streaming and own.state.stream is StreamState.OPEN:
+                own = replaced(own, state=attrs.evolve(own.state, stream=StreamState.NON_STREAMING))
+            subscription.note_refresh(stream.service, own)
+            is_last = own.complete and own.state.stream is not StreamState.OPEN
+            self._notifier.deliver(subscription, own, is_last)
+        return [each for each in receivers if not each.open]
+
+    def _choose_dictionary(self, stream: Stream, part: Refresh) -> None:
+        """In process, a field list brings the provider's dictionary, and the application's own comes first.
+
+        The dictionary id of a refresh holds for the stream (section 5.9.1). Ids 0 and 1 are the standard fields.
+        """
+        if (theirs := dictionary_of(part.payload)) is not None:
+            number, installed = theirs.id or 1, self._provider.dictionaries
+            ours = (installed.own if number == 1 else installed.by_id).get(number)
+            stream.name_fields_by(None if ours is theirs and number == 1 else ours)
