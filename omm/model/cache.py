@@ -105,11 +105,9 @@ class Cache:
             else:
                 before = rows.get(key) or Row(self.rows.get(key), self.permissions.get(key))
                 rows[key] = _updated(before, entry, ripple)
-        old = (
-            self.head
-            if isinstance(self.head, Map)
-            else Map([], None, change.key_type, None, change.key_field_id)
-        )
+        old = self.head
+        if not isinstance(old, Map):
+            old = Map(key_type=change.key_type, key_field_id=change.key_field_id)
         key_type = change.key_type if change.entries else old.key_type
         head = Map([], _within(old.summary, change.summary, ripple), key_type, None, old.key_field_id)
         return CacheChange(head, deleted, rows)

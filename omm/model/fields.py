@@ -49,7 +49,7 @@ class FieldList(Container, Mapping[FieldKey, Any]):
             field = self._dictionary.get(key)
             if field is not None:
                 converted[field.fid] = convert(value, field, self._dictionary)
-            elif isinstance(key, int) or (isinstance(values, FieldList) and key in values._values):
+            elif isinstance(key, int) or (isinstance(values, FieldList) and key in values.values_by_id):
                 converted[key] = value
             else:
                 raise UsageError(no_such_field(str(key), self._dictionary))
@@ -62,7 +62,7 @@ class FieldList(Container, Mapping[FieldKey, Any]):
         number: int | None = None,
     ) -> Self:
         """Make a list of values that already have their fields' types. It checks nothing, and keeps the mapping."""
-        fields = cls.__new__(cls)
+        fields = object.__new__(cls)
         fields._values, fields._dictionary, fields._number = values, dictionary, number
         return fields
 

@@ -82,9 +82,9 @@ def as_text(text: str) -> str:
 
 def looks_partial(text: str) -> bool:
     """Tell whether a plain `str` spells out an offset or a repeat."""
-    return (
-        not isinstance(text, Rmtes) and "\x1b[" in text and bool(_EDIT.search(text.encode(errors="replace")))
-    )
+    if isinstance(text, Rmtes) or "\x1b[" not in text:
+        return False
+    return _EDIT.search(text.encode(errors="replace")) is not None
 
 
 def covers(update: Rmtes, length: int) -> bool:

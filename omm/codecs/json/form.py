@@ -187,10 +187,9 @@ class Form:
             form["SupportSorting"] = True
         if (summary := summary_of(table)) is not None:
             form["Summary"] = self._payload(summary)
-        form["Entries"] = (
-            [*map(self._payload, table)] if isinstance(table, Series) else [*map(self._entry, table)]
-        )
-        return form
+        if isinstance(table, Series):
+            return form | {"Entries": [self._payload(row) for row in table]}
+        return form | {"Entries": [self._entry(entry) for entry in table]}
 
     def _entry(self, entry: Entry) -> JsonObject:
         name, place = place_of(entry)

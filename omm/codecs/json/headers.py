@@ -114,18 +114,15 @@ _OTHER_MEMBERS = (
     Member("key_in_updates", "KeyInUpdates"),
     Member("group_id", "GroupId", buffer),
 )
-_CLASSES: dict[object, type[Message]] = {
-    key: message_class
-    for number, message_class in enumerate((Request, Refresh, Status, Update, Close, Ack, Generic, Post), 1)
-    for key in (number, message_class.__name__)
-}
+# These are in the order of their numbers, from 1.
+_CLASSES: list[type[Message]] = [Request, Refresh, Status, Update, Close, Ack, Generic, Post]
 _BY_LABEL = {
     message_class: {
         member.label: member
         for member in (*PLAIN_MEMBERS, *_OTHER_MEMBERS)
         if member.name in attrs.fields_dict(message_class)
     }
-    for message_class in _CLASSES.values()
+    for message_class in _CLASSES
 }
 # The examples of section 3 use this spelling.
 _BY_LABEL[Refresh]["QOS"] = _BY_LABEL[Refresh]["Qos"]
@@ -141,12 +138,16 @@ def _by_name_or(
 _NAME_TYPES: dict[object, int] = {"Unspecified": 0, "Ric": 1, "Contributor": 2}
 _name_type = _by_name_or(uint8, _NAME_TYPES | {str(each): int(each) for each in UserType}, "a type of name")
 _domain = _by_name_or(whole(1, 255), {str(each): each for each in Domain}, "a domain")
-_message_class = one_of(_CLASSES, "a class of message")
+_class_number = _by_name_or(
+    whole(1, len(_CLASSES)),
+    {each.__name__: number for number, each in enumerate(_CLASSES, 1)},
+    "a class of message",
+)
 
 
 def read_message(form: Members, read_payload: Callable[[Members], Value], is_nested: bool) -> Message:
     """Read a message. `read_payload` reads the container among the members of the message, or of its key."""
-    message_class = optional(form, "Type", _message_class) or Request
+    message_class = _CLASSES[(optional(form, "Type", _class_number) or 1) - 1]
     given: dict[str, Any] = {"domain": optional(form, "Domain", _domain) or Domain.MARKET_PRICE}
     if key := optional(form, "Key", an_object):
         given |= _key_members(key, message_class is Request)

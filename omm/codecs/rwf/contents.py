@@ -112,16 +112,12 @@ class DecodedEntries(LazyEntries[Any]):
         # An entry that has been read may have been changed.
         if self._was_read or not self._is_portable or summary_of(table) is not self._summary:
             return None
-        if isinstance(table, Map) and (table.key_type, table.key_field_id) != (
-            frame.key_type,
-            frame.key_field_id,
-        ):
-            return None
-        if isinstance(table, Vector) and table.sortable != frame.sortable:
-            return None
-        return (
-            frame.data if (table.data_type, table.total_count_hint) == (frame.data_type, frame.hint) else None
-        )
+        same = table.data_type == frame.data_type and table.total_count_hint == frame.hint
+        if isinstance(table, Map):
+            same = same and table.key_type == frame.key_type and table.key_field_id == frame.key_field_id
+        elif isinstance(table, Vector):
+            same = same and table.sortable == frame.sortable
+        return frame.data if same else None
 
     def expand(self) -> list[object]:
         self._was_read = True

@@ -1,6 +1,7 @@
 """Turns messages into bytes."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from omm.codecs.limits import MAX_DEPTH, TOO_DEEP
 from omm.codecs.rwf import framing, views_and_batches
@@ -46,14 +47,18 @@ from omm.model import (
     Entry,
     FieldKey,
     FieldList,
+    FilterEntry,
     FilterList,
     Map,
+    MapEntry,
     Message,
     Misfit,
     Request,
     Series,
     Table,
     Vector,
+    VectorEntry,
+    place_of,
     summary_of,
     type_of,
 )
@@ -119,22 +124,14 @@ class _Encoder:
             raise ValueError(TOO_DEEP)
         if self._reuses_bytes and (original := original_bytes(value)) is not None:
             return original
-        match value:
-            case FieldList():
-                return self._field_list(value, depth)
-            case Map():
-                return self._map(value, depth, usual)
-            case ElementList():
-                return self._element_list(value, depth)
-            case Series():
-                return self._series(value, depth)
-            case Vector():
-                return self._vector(value, depth)
-            case FilterList():
-                return self._filter_list(value, depth)
-            case Message():
-                return self.message(value, depth)
-        raise TypeError
+        if isinstance(value, FieldList):
+            return self._field_list(value, depth)
+        if isinstance(value, Table):
+            return self._table(value, depth, usual)
+        if isinstance(value, ElementList):
+            return self._element_list(value, depth)
+        assert isinstance(value, Message)
+        return self.message(value, depth)
 
     def _field_list(self, fields: FieldList, depth: int) -> bytes:
         dictionary, entries = fields.dictionary, []
@@ -169,89 +166,69 @@ class _Encoder:
                 raise refusal(f"element {name!r}", error, value) from None
         return _list(None if elements.number is None else i16(elements.number), entries)
 
-    def _map(self, table: Map, depth: int, usual: int) -> bytes:
-        if table.key_type not in PRIMITIVES:
+    def _table(self, table: Table, depth: int, usual: int) -> bytes:
+        if isinstance(table, Map) and table.key_type not in PRIMITIVES:
             raise ValueError(f"a map's keys are primitives, not {table.key_type}")
-        content = _content(table, _values_of(table), usual)
-        flags, head = self._head(table, content, framing.HINT, depth)
-        if table.key_field_id is not None:
-            flags, head = flags | framing.MAP_KEY_FIELD, i16(table.key_field_id) + head
-        parts = [head]
-        for entry in table:
+        content = _content(table, usual if isinstance(table, Map) else DataType.FIELD_LIST)
+        parts = [self._head(table, content, depth)]
+        entries: Sequence[Any] = table.entries
+        for number, entry in enumerate(entries):
             try:
-                key = bytes15(self._value(table.key_type, entry.key, depth))
-                parts += BYTE[_action(table, entry)], _permission(entry), key
-                if _has_value(table, entry):
-                    parts.append(self._sized(content, entry.value, depth + 1))
-            except REFUSALS as error:
-                raise refusal(f"entry {entry.key!r:.40}", error, entry.key) from None
-        flags |= framing.PERMISSIONS if _has_permissions(table) else 0
-        return bytes((flags, table.key_type)) + container_type(content) + b"".join(parts)
-
-    def _series(self, table: Series, depth: int) -> bytes:
-        content = _content(table, table.entries)
-        flags, head = self._head(table, content, framing.SERIES_HINT, depth)
-        if content == DataType.NO_DATA:
-            _count(table, framing.MAX_EMPTY_ROWS)
-        parts = [head]
-        for number, row in enumerate(table):
-            try:
-                parts.append(self._sized(content, row, depth + 1))
-            except REFUSALS as error:
-                raise refusal(f"row {number}", error, row) from None
-        return BYTE[flags] + container_type(content) + b"".join(parts)
-
-    def _vector(self, table: Vector, depth: int) -> bytes:
-        content = _content(table, _values_of(table))
-        flags, head = self._head(table, content, framing.HINT, depth)
-        parts = [head]
-        for entry in table:
-            try:
-                parts += BYTE[_action(table, entry)], u30(entry.index), _permission(entry)
-                if _has_value(table, entry):
-                    parts.append(self._sized(content, entry.value, depth + 1))
-            except REFUSALS as error:
-                raise refusal(f"entry {entry.index}", error, entry.value) from None
-        flags |= framing.PERMISSIONS if _has_permissions(table) else 0
-        flags |= framing.VECTOR_SORTABLE if table.sortable else 0
-        return BYTE[flags] + container_type(content) + b"".join(parts)
-
-    def _filter_list(self, table: FilterList, depth: int) -> bytes:
-        content, hint = _content(table, _values_of(table)), table.total_count_hint
-        flags, parts = (0, []) if hint is None else (framing.FILTER_HINT, [u8(hint)])
-        parts.append(BYTE[_count(table, 0xFF)])
-        for entry in table:
-            try:
-                data_type = _payload_type(entry.value) if _has_value(table, entry) else content
-                if data_type == content:
-                    parts += BYTE[_action(table, entry)], u8(entry.id)
+                if isinstance(table, Series):
+                    parts.append(self._sized(content, entry, depth + 1))
                 else:
-                    parts += (
-                        BYTE[_action(table, entry) | framing.ENTRY_TYPE],
-                        u8(entry.id),
-                        container_type(data_type),
-                    )
-                parts.append(_permission(entry))
-                if _has_value(table, entry):
-                    parts.append(self._sized(data_type, entry.value, depth + 1, DataType.ELEMENT_LIST))
+                    parts.append(self._entry(table, entry, content, depth + 1))
             except REFUSALS as error:
-                raise refusal(f"entry {entry.id}", error, entry.value) from None
-        flags |= framing.FILTER_PERMISSIONS if _has_permissions(table) else 0
-        return BYTE[flags] + container_type(content) + b"".join(parts)
+                if isinstance(table, Series):
+                    raise refusal(f"row {number}", error, entry) from None
+                culprit = entry.key if isinstance(entry, MapEntry) else entry.value
+                raise refusal(f"entry {place_of(entry)[1]!r:.40}", error, culprit) from None
+        return b"".join(parts)
 
-    def _head(
-        self, table: Map | Series | Vector, content: int, hint_flag: int, depth: int
-    ) -> tuple[int, bytes]:
-        """Return the flags for the summary and the hint, and the bytes from the summary to the count of entries."""
-        flags, data = 0, b""
-        if table.summary is not None:
+    def _head(self, table: Table, content: int, depth: int) -> bytes:
+        """Write a table as far as the count of its entries."""
+        known, flags, data = framing.TABLES[table.data_type], 0, container_type(content)
+        if isinstance(table, Map):
+            data = BYTE[table.key_type] + data
+            if table.key_field_id is not None:
+                flags, data = known.key_field, data + i16(table.key_field_id)
+        if isinstance(table, Vector) and table.sortable:
+            flags |= known.sortable
+        if not isinstance(table, Series) and any(entry.permission_data is not None for entry in table):
+            flags |= known.permissions
+        if (summary := summary_of(table)) is not None:
             try:
-                flags, data = framing.SUMMARY, bytes15(self._value(content, table.summary, depth + 1))
+                flags, data = flags | known.summary, data + bytes15(self._value(content, summary, depth + 1))
             except REFUSALS as error:
-                raise refusal("summary", error, table.summary) from None
+                raise refusal("summary", error, summary) from None
+        write_hint, write_count, most = u30, u16, 0xFFFF
+        if isinstance(table, FilterList):
+            write_hint, write_count, most = u8, u8, 0xFF
+        if isinstance(table, Series) and content == DataType.NO_DATA:
+            most = framing.MAX_EMPTY_ROWS
+        if len(table) > most:
+            raise ValueError(f"a {table.data_type} holds up to {most} entries; send it in parts")
         if table.total_count_hint is not None:
-            flags, data = flags | hint_flag, data + u30(table.total_count_hint)
-        return flags, data + u16(_count(table, 0xFFFF))
+            flags, data = flags | known.hint, data + write_hint(table.total_count_hint)
+        return BYTE[flags] + data + write_count(len(table))
+
+    def _entry(self, table: Table, entry: Entry, content: int, depth: int) -> bytes:
+        has_value = framing.TABLES[table.data_type].has_value.get(entry.action)
+        if has_value is None:
+            raise ValueError(f"{entry.action} is no action")
+        first, data, usual = int(entry.action), b"", DataType.FIELD_LIST
+        if isinstance(entry, VectorEntry):
+            data = u30(entry.index)
+        elif isinstance(entry, FilterEntry):
+            data, usual = u8(entry.id), DataType.ELEMENT_LIST
+            if has_value and _payload_type(entry.value) != content:
+                content = _payload_type(entry.value)
+                first, data = first | framing.ENTRY_TYPE, data + container_type(content)
+        if entry.permission_data is not None:
+            first, data = first | framing.ENTRY_PERMISSION, data + bytes15(entry.permission_data)
+        if isinstance(table, Map) and isinstance(entry, MapEntry):
+            data += bytes15(self._value(table.key_type, entry.key, depth))
+        return BYTE[first] + data + (self._sized(content, entry.value, depth, usual) if has_value else b"")
 
     def _sized(self, data_type: int, value: object, depth: int, usual: int = DataType.FIELD_LIST) -> bytes:
         """Write the value of an entry behind its length. The type NoData has neither."""
@@ -276,11 +253,9 @@ def _payload_type(value: object) -> int:
 
 
 def _list(info: bytes | None, entries: list[bytes]) -> bytes:
-    head = (
-        BYTE[framing.STANDARD_DATA]
-        if info is None
-        else BYTE[framing.STANDARD_DATA | framing.INFO] + bytes8(info)
-    )
+    head = BYTE[framing.STANDARD_DATA]
+    if info is not None:
+        head = BYTE[framing.STANDARD_DATA | framing.INFO] + bytes8(info)
     return head + u16(len(entries)) + b"".join(entries)
 
 
@@ -304,43 +279,18 @@ def _misfit_in_rwf(value: Misfit, data_type: DataType) -> str | bytes:
     return value.decode() if data_type in (DataType.ASCII_STRING, DataType.RMTES_STRING) else value
 
 
-def _content(table: Table, values: Iterable[object], usual: int = DataType.FIELD_LIST) -> int:
-    """Return the one type of a table's summary and of these values. A filter list's is that of its first value."""
-    types = [_payload_type(value) for value in (summary_of(table), *values)]
-    declared = [data_type for data_type in types if data_type != DataType.NO_DATA]
-    if len(set(declared)) > 1 and not isinstance(table, FilterList):
+def _content(table: Table, usual: int) -> int:
+    """Return the one type of a table's summary and entries. In a filter list, an entry may have another type."""
+    has_value = framing.TABLES[table.data_type].has_value
+    if isinstance(table, Series):
+        values = table.entries
+    else:
+        values = [entry.value for entry in table if has_value.get(entry.action)]
+    types = [_payload_type(value) for value in (summary_of(table), *values) if value is not None]
+    if len(set(types)) > 1 and not isinstance(table, FilterList):
         raise ValueError("the summary and the entries must be containers of one type")
-    if declared:
-        return declared[0]
+    if types:
+        return types[0]
     if isinstance(table.entries, DecodedEntries):
         return table.entries.content
-    has_entries = len(types) > 1
-    return DataType.NO_DATA if has_entries else usual
-
-
-def _count(table: Table, most: int) -> int:
-    if len(table) > most:
-        raise ValueError(f"a {table.data_type} holds up to {most} entries; send it in parts")
-    return len(table)
-
-
-def _has_value(table: Table, entry: Entry) -> bool:
-    return entry.action not in framing.NO_VALUE[table.data_type]
-
-
-def _values_of(table: Map | Vector | FilterList) -> list[object]:
-    return [entry.value for entry in table if _has_value(table, entry)]
-
-
-def _action(table: Table, entry: Entry) -> int:
-    if entry.action not in framing.ACTIONS[table.data_type]:
-        raise ValueError(f"{entry.action} is no action")
-    return entry.action if entry.permission_data is None else entry.action | framing.ENTRY_PERMISSION
-
-
-def _has_permissions(table: Map | Vector | FilterList) -> bool:
-    return any(entry.permission_data is not None for entry in table)
-
-
-def _permission(entry: Entry) -> bytes:
-    return b"" if entry.permission_data is None else bytes15(entry.permission_data)
+    return DataType.NO_DATA if values else usual

@@ -5,7 +5,8 @@ cannot fail. It needs no dictionary: only a dictionary says that a field holds a
 the field is read.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import attrs
@@ -33,37 +34,46 @@ from omm.model import Array, DataType, FilterAction, MapAction, Primitive, Vecto
 MAX_BYTES = 1 << 26  # of one message
 MAX_EMPTY_ROWS = 255  # of a series with no data, whose rows take no bytes
 
-# The flags of a field list or an element list.
+# These are the flags of a field list or an element list.
 INFO, SET_DATA, SET_ID, STANDARD_DATA = 1, 2, 4, 8
-# The flags of a map or a vector. A series has the first two, and its own flag for the hint.
-SET_DEFINITIONS, SUMMARY, PERMISSIONS, HINT = 1, 2, 4, 8
-MAP_KEY_FIELD, VECTOR_SORTABLE, SERIES_HINT = 16, 16, 4
-# The flags of a filter list.
-FILTER_PERMISSIONS, FILTER_HINT = 1, 2
-# The flags that share a byte with an entry's action.
+# An entry of a table has these in its first byte, above its action.
 ENTRY_PERMISSION, ENTRY_TYPE = 0x10, 0x20
+ACTION_BITS = 0xF
 
-# The actions of each table by their numbers, and those whose entries have no value.
-ACTIONS: dict[int, dict[int, int]] = {
-    table: {action: action for action in actions}
-    for table, actions in (
-        (DataType.MAP, MapAction),
-        (DataType.VECTOR, VectorAction),
-        (DataType.FILTER_LIST, FilterAction),
-    )
+
+class TableFlags(NamedTuple):
+    """The flag for each part of one kind of table. It is 0 for a part that this kind cannot have."""
+
+    name: str
+    has_value: Mapping[int, bool]  # whether an entry has a value, for each of the table's actions
+    set_definitions: int = 1
+    summary: int = 2
+    permissions: int = 4
+    hint: int = 8
+    key_field: int = 0
+    sortable: int = 0
+
+
+TABLES: dict[int, TableFlags] = {
+    DataType.MAP: TableFlags(
+        "a map", {each: each is not MapAction.DELETE for each in MapAction}, key_field=16
+    ),
+    DataType.SERIES: TableFlags("a series", {}, permissions=0, hint=4),
+    DataType.VECTOR: TableFlags(
+        "a vector",
+        {each: each not in (VectorAction.CLEAR, VectorAction.DELETE) for each in VectorAction},
+        sortable=16,
+    ),
+    DataType.FILTER_LIST: TableFlags(
+        "a filter list",
+        {each: each is not FilterAction.CLEAR for each in FilterAction},
+        set_definitions=0,
+        summary=0,
+        permissions=1,
+        hint=2,
+    ),
 }
-NO_VALUE: dict[int, set[int]] = {
-    DataType.MAP: {MapAction.DELETE},
-    DataType.VECTOR: {VectorAction.CLEAR, VectorAction.DELETE},
-    DataType.FILTER_LIST: {FilterAction.CLEAR},
-}
-_TABLES: dict[int, str] = {
-    DataType.MAP: "a map",
-    DataType.SERIES: "a series",
-    DataType.VECTOR: "a vector",
-    DataType.FILTER_LIST: "a filter list",
-}
-FRAMED = frozenset((DataType.ARRAY, DataType.FIELD_LIST, DataType.ELEMENT_LIST, DataType.MSG, *_TABLES))
+FRAMED = frozenset((DataType.ARRAY, DataType.FIELD_LIST, DataType.ELEMENT_LIST, DataType.MSG, *TABLES))
 _NO_ENTRIES = FieldIndex(bytes(2), 0)
 
 
@@ -86,10 +96,12 @@ class ElementFrame:
 
 
 class Row(NamedTuple):
-    action: int
-    place: bytes | int  # a map's key, a vector's index or a filter's id
-    permission_data: bytes | None
+    """An entry of a table. The row of a series has only a value."""
+
     value: "Frame"
+    action: int = 0
+    place: bytes | int = 0  # a map's key, a vector's index or a filter's id
+    permission_data: bytes | None = None
 
 
 @attrs.define
@@ -104,7 +116,7 @@ class TableFrame:
     hint: int | None = None
     sortable: bool = False
     summary: "Frame" = None
-    rows: list[Row] = attrs.Factory(list)
+    rows: Sequence[Row] = ()
 
 
 @attrs.define
@@ -177,90 +189,64 @@ class Framer:
         return ElementFrame(data, number, bool(flags & SET_DATA), elements)
 
     def _element(self, data_type: int, data: bytes, depth: int) -> Frame:
-        return (
-            self.payload(data_type, data, depth) if data_type in FRAMED else read_primitive(data_type, data)
-        )
+        if data_type in FRAMED:
+            return self.payload(data_type, data, depth)
+        return read_primitive(data_type, data)
 
     def _table(self, data_type: int, data: bytes, depth: int) -> TableFrame:
-        cursor, frame = Cursor(data, _TABLES[data_type]), TableFrame(data_type, data)
+        known, frame = TABLES[data_type], TableFrame(data_type, data)
+        cursor = Cursor(data, known.name)
         flags = cursor.u8()
-        match data_type:
-            case DataType.MAP:
-                self._map(cursor, flags, frame, depth + 1)
-            case DataType.SERIES:
-                self._series(cursor, flags, frame, depth + 1)
-            case DataType.VECTOR:
-                self._vector(cursor, flags, frame, depth + 1)
-            case _:
-                self._filter_list(cursor, flags, frame, depth + 1)
+        if data_type == DataType.MAP:
+            frame.key_type = ordinary_type(cursor.u8())
+            if frame.key_type not in PRIMITIVES:
+                raise cursor.fault(f"has keys of the type {frame.key_type}")
+        frame.content, frame.sortable = cursor.container_type(), bool(flags & known.sortable)
+        frame.key_field_id = cursor.i16() if flags & known.key_field else None
+        sets = read_local_sets(cursor.bytes15(), frame.content) if flags & known.set_definitions else NO_SETS
+        if flags & known.summary:
+            frame.summary = self.payload(frame.content, cursor.bytes15(), depth + 1, sets)
+        is_small = data_type == DataType.FILTER_LIST
+        if flags & known.hint:
+            frame.hint = cursor.u8() if is_small else cursor.u30()
+        count = cursor.u8() if is_small else cursor.u16()
+        if data_type != DataType.SERIES:
+            has_permissions = bool(flags & known.permissions)
+            frame.rows = [self._entry(cursor, frame, has_permissions, depth + 1, sets) for _ in range(count)]
+        elif frame.content != DataType.NO_DATA:
+            frame.rows = [
+                Row(self.payload(frame.content, cursor.bytes16(), depth + 1, sets)) for _ in range(count)
+            ]
+        elif count <= MAX_EMPTY_ROWS:
+            frame.rows = _empty_rows(count)
+        else:
+            raise cursor.fault(f"has more than {MAX_EMPTY_ROWS} rows of no data")
         cursor.finish()
         return frame
 
-    # From here on, `depth` is that of the table's entries.
+    def _entry(self, cursor: Cursor, table: TableFrame, has_permissions: bool, depth: int, sets: Sets) -> Row:
+        first, content = cursor.u8(), table.content
+        action = first & ACTION_BITS
+        has_value = TABLES[table.data_type].has_value.get(action)
+        if has_value is None:
+            raise cursor.fault(f"has an entry with the unknown action {action}")
+        # An index or an id comes before the permission data, and a key comes after.
+        number = None
+        if table.data_type == DataType.VECTOR:
+            number = cursor.u30()
+        elif table.data_type == DataType.FILTER_LIST:
+            number = cursor.u8()
+            content = cursor.container_type() if first & ENTRY_TYPE else content
+        permission_data = cursor.bytes15() if has_permissions and first & ENTRY_PERMISSION else None
+        place = cursor.bytes15() if number is None else number
+        data = cursor.bytes16() if has_value and content != DataType.NO_DATA else b""
+        return Row(self.payload(content, data, depth, sets), action, place, permission_data)
 
-    def _map(self, cursor: Cursor, flags: int, frame: TableFrame, depth: int) -> None:
-        frame.key_type = ordinary_type(cursor.u8())
-        if frame.key_type not in PRIMITIVES:
-            raise cursor.fault(f"has keys of the type {frame.key_type}")
-        frame.content = cursor.container_type()
-        frame.key_field_id = cursor.i16() if flags & MAP_KEY_FIELD else None
-        sets = self._head(cursor, flags, HINT, frame, depth)
-        for _ in range(cursor.u16()):
-            entry_flags, action = _action(cursor, frame)
-            permission = cursor.bytes15() if flags & PERMISSIONS and entry_flags & ENTRY_PERMISSION else None
-            key = cursor.bytes15()
-            value = (
-                None
-                if action in NO_VALUE[frame.data_type]
-                else self._value(cursor, frame.content, depth, sets)
-            )
-            frame.rows.append(Row(action, key, permission, value))
 
-    def _series(self, cursor: Cursor, flags: int, frame: TableFrame, depth: int) -> None:
-        frame.content = cursor.container_type()
-        sets, count = self._head(cursor, flags, SERIES_HINT, frame, depth), cursor.u16()
-        if frame.content == DataType.NO_DATA and count > MAX_EMPTY_ROWS:
-            raise cursor.fault(f"has more than {MAX_EMPTY_ROWS} rows of no data")
-        for number in range(count):
-            frame.rows.append(Row(0, number, None, self._value(cursor, frame.content, depth, sets)))
-
-    def _vector(self, cursor: Cursor, flags: int, frame: TableFrame, depth: int) -> None:
-        frame.content, frame.sortable = cursor.container_type(), bool(flags & VECTOR_SORTABLE)
-        sets = self._head(cursor, flags, HINT, frame, depth)
-        for _ in range(cursor.u16()):
-            (entry_flags, action), index = _action(cursor, frame), cursor.u30()
-            permission = cursor.bytes15() if flags & PERMISSIONS and entry_flags & ENTRY_PERMISSION else None
-            value = (
-                None
-                if action in NO_VALUE[frame.data_type]
-                else self._value(cursor, frame.content, depth, sets)
-            )
-            frame.rows.append(Row(action, index, permission, value))
-
-    def _filter_list(self, cursor: Cursor, flags: int, frame: TableFrame, depth: int) -> None:
-        frame.content = cursor.container_type()
-        frame.hint = cursor.u8() if flags & FILTER_HINT else None
-        for _ in range(cursor.u8()):
-            (entry_flags, action), number = _action(cursor, frame), cursor.u8()
-            content = cursor.container_type() if entry_flags & ENTRY_TYPE else frame.content
-            permission = (
-                cursor.bytes15() if flags & FILTER_PERMISSIONS and entry_flags & ENTRY_PERMISSION else None
-            )
-            value = (
-                None if action in NO_VALUE[frame.data_type] else self._value(cursor, content, depth, NO_SETS)
-            )
-            frame.rows.append(Row(action, number, permission, value))
-
-    def _head(self, cursor: Cursor, flags: int, hint_flag: int, frame: TableFrame, depth: int) -> Sets:
-        """Read the summary and the hint into the frame, and return the table's own sets."""
-        sets = read_local_sets(cursor.bytes15(), frame.content) if flags & SET_DEFINITIONS else NO_SETS
-        if flags & SUMMARY:
-            frame.summary = self.payload(frame.content, cursor.bytes15(), depth, sets)
-        frame.hint = cursor.u30() if flags & hint_flag else None
-        return sets
-
-    def _value(self, cursor: Cursor, content: int, depth: int, sets: Sets) -> Frame:
-        return None if content == DataType.NO_DATA else self.payload(content, cursor.bytes16(), depth, sets)
+# These rows take no bytes, so they are shared: a small message must not be able to fill the memory.
+@cache
+def _empty_rows(count: int) -> tuple[Row, ...]:
+    return (Row(None),) * count
 
 
 def _set_data(
@@ -273,15 +259,6 @@ def _set_data(
     if layout is None:
         raise cursor.fault(f"uses the set {set_id}, which is not defined")
     return split_set(cursor.bytes15() if flags & STANDARD_DATA else cursor.rest(), layout)
-
-
-def _action(cursor: Cursor, frame: TableFrame) -> tuple[int, int]:
-    """Read the first byte of an entry, and return it with the action that it names."""
-    first = cursor.u8()
-    action = ACTIONS[frame.data_type].get(first & 0xF)
-    if action is None:
-        raise cursor.fault(f"has an entry with the unknown action {first & 0xF}")
-    return first, action
 
 
 def named_dictionary(frame: Frame) -> int | None:

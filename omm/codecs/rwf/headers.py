@@ -38,9 +38,8 @@ class _Part(NamedTuple):
     name: str
     read: Callable[[Cursor], object]
     write: Writer
-    late: bool = (
-        False  # The part is a later addition to RWF, so an old server may pass on its flag without it.
-    )
+    # A late part was added to RWF afterwards, so an old server may pass on its flag without it.
+    late: bool = False
 
 
 class _Layout(NamedTuple):

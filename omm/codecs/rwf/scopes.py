@@ -87,10 +87,10 @@ class Scopes:
         if scope is None:
             if len(self._scopes) >= _MOST_SCOPES:
                 self._scopes = {}
-            scope = self._scopes[dictionary_id] = Scope(self, dictionary_id, self._dictionary(dictionary_id))
+            scope = self._scopes[dictionary_id] = Scope(self, dictionary_id, self.dictionary(dictionary_id))
         return scope
 
-    def _dictionary(self, dictionary_id: int) -> Dictionary:
+    def dictionary(self, dictionary_id: int) -> Dictionary:
         found = self.dictionaries.get(dictionary_id)
         if found is None and dictionary_id == STANDARD:
             found = self.dictionaries.get(0)
@@ -104,7 +104,7 @@ class Scope:
     def __init__(self, scopes: Scopes, dictionary_id: int, dictionary: Dictionary) -> None:
         self._scopes = scopes
         self._id = dictionary_id
-        self._dictionary = dictionary
+        self.dictionary = dictionary
         self._readers: dict[int, _Readers] = {}  # by the depth of the list
         # Bytes are portable if they mean the same to a peer that knows nothing of this connection.
         self._is_portable = dictionary_id == STANDARD and not any(scopes.sets)
@@ -122,7 +122,7 @@ class Scope:
                 return None
             case FieldFrame():
                 own = self if frame.dictionary_id is None else self._scopes[frame.dictionary_id]
-                return own._field_list(frame, self._is_portable and frame.set_members is None)
+                return own.field_list(frame, self._is_portable and frame.set_members is None)
             case TableFrame():
                 return self._table(frame)
             case ElementFrame():
@@ -131,41 +131,44 @@ class Scope:
                 return self.fill(frame.header.message(), frame)
         return frame
 
-    def _field_list(self, frame: FieldFrame, is_portable: bool) -> FieldList:
+    def field_list(self, frame: FieldFrame, is_portable: bool) -> FieldList:
+        """Make a field list that uses this dictionary. If it `is_portable`, the encoder may reuse its bytes."""
         if frame.set_members is not None or not frame.index.is_regular():
             return self._irregular_field_list(frame, is_portable)
-        original = Original(frame.data, self._dictionary, frame.number) if is_portable else None
+        original = Original(frame.data, self.dictionary, frame.number) if is_portable else None
         values = DecodedFields(frame.index, self._readers_at(frame.depth), original)
-        return FieldList.from_ids(values, self._dictionary, frame.number)
+        return FieldList.from_ids(values, self.dictionary, frame.number)
 
     def _irregular_field_list(self, frame: FieldFrame, is_portable: bool) -> FieldList:
         members = [*(frame.set_members or ()), *((fid, 0, data) for fid, data in frame.index.entries())]
         values, borrowed = DecodedValues(), {}
-        for key, entry in sort_out(members, self._id, lambda each: self._scopes[each]._dictionary).items():
+        for key, entry in sort_out(members, self._id, self._scopes.dictionary).items():
             home = self._scopes[entry.dictionary_id]
-            values[key] = home._read_member(entry.fid, entry.set_type, entry.data, frame.depth)
+            values[key] = home.read_member(entry.fid, entry.set_type, entry.data, frame.depth)
             if entry.dictionary_id != self._id:
-                borrowed[key] = Borrowed(entry.dictionary_id, entry.fid, home._dictionary.get(entry.fid))
-        dictionary = self._dictionary.borrowing(borrowed) if borrowed else self._dictionary
+                borrowed[key] = Borrowed(entry.dictionary_id, entry.fid, home.dictionary.get(entry.fid))
+        dictionary = self.dictionary.borrowing(borrowed) if borrowed else self.dictionary
         values.original = Original(frame.data, dictionary, frame.number) if is_portable else None
         return FieldList.from_ids(values, dictionary, frame.number)
 
-    def _read_member(self, fid: int, set_type: int, data: bytes, depth: int) -> Value:
-        field = self._dictionary.get(fid)
+    def read_member(self, fid: int, set_type: int, data: bytes, depth: int) -> Value:
+        """Read one field of an irregular list. `set_type` is the type that a set gives the field, or 0."""
+        field = self.dictionary.get(fid)
         if field is None or set_type in (0, field.type):
             return self._readers_at(depth)[fid](data) if data else None
         # The set's type says what the bytes are, and the dictionary's type says what the user expects.
-        value = (
-            self._read_nested(set_type, depth, data) if set_type in FRAMED else read_primitive(set_type, data)
-        )
+        if set_type in FRAMED:
+            value = self._read_nested(set_type, depth, data)
+        else:
+            value = read_primitive(set_type, data)
         if not isinstance(value, bytes):
             with suppress(UsageError):
-                return convert(value, field, self._dictionary)
+                return convert(value, field, self.dictionary)
         return value
 
     def _readers_at(self, depth: int) -> "_Readers":
         if depth not in self._readers:
-            self._readers[depth] = _Readers(self._dictionary, self._read_nested, depth)
+            self._readers[depth] = _Readers(self.dictionary, self._read_nested, depth)
         return self._readers[depth]
 
     def _read_nested(self, data_type: int, depth: int, data: bytes) -> Value:
@@ -195,7 +198,7 @@ class Scope:
         return FilterList(entries, frame.hint)
 
     def _entry(self, frame: TableFrame, row: Row) -> object:
-        action, place, permission_data, inner = row
+        inner, action, place, permission_data = row
         value = self._value(inner)
         if isinstance(place, bytes):
             return MapEntry(

@@ -1,10 +1,13 @@
 """Reads and writes dates and times. A reader gives back the bytes themselves if they are no date or time."""
 
 import datetime
+import struct
 
 from omm.errors import UsageError
 from omm.model import DateTime, PartialDate, Time
 
+# In a whole time, the two bytes of the microsecond also hold the three high bits of the nanosecond.
+_LAYOUT = struct.Struct(">BBBHHB")
 _NO_DATE = bytes(4)
 _NO_TIME = b"\xff\xff\xff\xff\xff\x3f\xff\xff"
 # A part whose bits are all set is blank. These are the minute, the second, and the milli-, micro- and nanosecond.
@@ -30,14 +33,8 @@ def read_time(data: bytes) -> Time | bytes | None:
     """Read a time. The parts that are left off its end are zero, or blank if the last part that is sent is blank."""
     if len(data) not in _SIZES:
         return data
-    hour, minute, second, milli_high, milli_low, shared, micro_low, nano_low = data.ljust(8, b"\0")
-    sent = (
-        minute,
-        second,
-        milli_high << 8 | milli_low,
-        (shared & 7) << 8 | micro_low,
-        (shared & 0x38) << 5 | nano_low,
-    )
+    hour, minute, second, milli, micro, nano = _LAYOUT.unpack(data.ljust(_LAYOUT.size, b"\0"))
+    sent = minute, second, milli, micro & 0x7FF, (micro & 0x3800) >> 3 | nano
     parts = [None if part == blank else part for part, blank in zip(sent, _BLANKS, strict=True)]
     count = _SIZES.index(len(data)) + 1
     parts[count:] = [None if parts[count - 1] is None else 0] * (len(parts) - count)
@@ -77,8 +74,7 @@ def _all_eight_bytes(time: Time | None) -> bytes:
     minute, second, milli, micro, nano = [
         blank if part is None else part for part, blank in zip(_parts(time), _BLANKS, strict=True)
     ]
-    shared = nano >> 8 << 3 | micro >> 8
-    return bytes((time.hour, minute, second, milli >> 8, milli & 0xFF, shared, micro & 0xFF, nano & 0xFF))
+    return _LAYOUT.pack(time.hour, minute, second, milli, (nano & 0x700) << 3 | micro, nano & 0xFF)
 
 
 def write_time(value: Time | None) -> bytes:
@@ -96,7 +92,7 @@ def write_time_in(width: int, value: Time | None) -> bytes:
     """Write a time in exactly this many bytes, or in none if that would lose a digit."""
     data = _all_eight_bytes(value)[:width]
     if width == 7:
-        # The high bits of the nanosecond go with its low byte.
+        # This width has no nanosecond, so the high bits of that part are cleared.
         data = data[:5] + bytes((data[5] & 7, data[6]))
     kept = read_time(data)
     if isinstance(kept, bytes):
