@@ -52,14 +52,20 @@ class ElementList(Container, Mapping[str, Any]):
 
     @classmethod
     def from_typed(cls, values: Mapping[str, Value], types: dict[str, DataType], number: int | None) -> Self:
-        """Make a list of values that already have their types. It checks nothing, and keeps both mappings."""
+        """Make a list of values that already have their types. It checks nothing, and keeps both mappings.
+
+        This is not part of the API.
+        """
         elements = cls(number=number)
         elements._values, elements._types = values, types
         return elements
 
     @property
     def values_by_name(self) -> Mapping[str, Value]:
-        """The list's own mapping of its values, which must not be changed."""
+        """The list's own mapping of its values, which must not be changed.
+
+        This is not part of the API.
+        """
         return self._values
 
     @property

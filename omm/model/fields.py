@@ -61,7 +61,10 @@ class FieldList(Container, Mapping[FieldKey, Any]):
         dictionary: Dictionary,
         number: int | None = None,
     ) -> Self:
-        """Make a list of values that already have their fields' types. It checks nothing, and keeps the mapping."""
+        """Make a list of values that already have their fields' types. It checks nothing, and keeps the mapping.
+
+        This is not part of the API.
+        """
         fields = object.__new__(cls)
         fields._values, fields._dictionary, fields._number = values, dictionary, number
         return fields
@@ -78,7 +81,10 @@ class FieldList(Container, Mapping[FieldKey, Any]):
 
     @property
     def values_by_id(self) -> Mapping[FieldKey, Value]:
-        """The list's own mapping of its values, which must not be changed. `by_id()` gives a copy of it."""
+        """The list's own mapping of its values, which must not be changed. `by_id()` gives a copy of it.
+
+        This is not part of the API.
+        """
         return self._values
 
     def by_id(self) -> dict[int, Any]:

@@ -338,7 +338,10 @@ class Post(Message):
     post_user_rights: int | None = None
 
     def bare(self) -> "Post":
-        """Return a copy with only the members that an acknowledgement repeats, since the rest may be large."""
+        """Return a copy with only the members that an acknowledgement repeats, since the rest may be large.
+
+        This is not part of the API.
+        """
         kept = "name", "domain", "service", "stream_id", "post_id", "seq_num", "ack"
         return Post(**{name: getattr(self, name) for name in kept})
 

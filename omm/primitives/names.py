@@ -39,7 +39,10 @@ class Named(IntEnum):
 
     @classmethod
     def parse_or_keep(cls, value: int | str) -> int:
-        """Do as `parse` does, but keep a number from 0 to 255 that has no name, since a peer may use one."""
+        """Do as `parse` does, but keep a number from 0 to 255 that has no name, since a peer may use one.
+
+        This is not part of the API.
+        """
         if type(value) is int and 0 <= value < 256 and value not in cls._value2member_map_:
             return value
         return cls.parse(value)
