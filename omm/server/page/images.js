@@ -1,7 +1,8 @@
-// What the page keeps of each stream.
+// Keeps the data of each stream, and says why it may not be true.
 
 import { suspect } from "./session.js";
 
+export const MARKET_PRICE = 6, MARKET_BY_PRICE = 8, SYMBOL_LIST = 10, REFERENCE_DATA = 147;
 const TRADES_KEPT = 50;
 const WAITING = suspect("Waiting for a refresh");
 const UNREADABLE = "A level has no side, price or size";
@@ -45,7 +46,7 @@ export class Image {
     this.request = { Domain, Key: { Service, Name } };
   }
 
-  // Why the data may not be true, or null if it is.
+  // This says why the data may not be true, and is null if the data is Ok.
   get doubt() {
     const state = this.#state.Data === "Ok" && !this.#whole ? WAITING : this.#state;
     return state.Data === "Ok" && !this.closed ? null : state.Text || state.Code || "No reason was given";
@@ -69,17 +70,17 @@ export class Image {
     }
     if (message.DoNotCache || !(refresh || message.Type === "Update")) return;
     this.fields = merged(this.fields, message.Fields ?? message.Map?.Summary?.Fields);
-    for (const entry of message.Map?.Entries ?? []) this.take(entry, message.Map.KeyType);
+    for (const entry of message.Map?.Entries ?? []) this.applyEntry(entry, message.Map.KeyType);
     if (refresh) this.#whole = message.Complete ?? true;
   }
 
-  take(entry, _keyType) {
+  applyEntry(entry, _keyType) {
     if (entry.Action === "Delete") this.rows.delete(entry.Key);
     else this.rows.set(entry.Key, merged(entry.Action === "Update" && this.rows.get(entry.Key), entry.Fields));
   }
 }
 
-// By PR_RNK_RUL, 1 if a side's lowest price is its best and -1 if its highest is.
+// PR_RNK_RUL gives each side a direction: 1 if its lowest price is its best, and -1 if its highest is.
 const USUAL = { bid: -1, ask: 1 }, INVERTED = { bid: 1, ask: -1 }, ASCENDING = { bid: 1, ask: 1 };
 const RANKINGS = new Map([
   ...["", "0", "1", "NOR", "4", "PON"].map((rule) => [rule, USUAL]),
@@ -89,22 +90,22 @@ const RANKINGS = new Map([
 
 export class Book extends Image {
   get doubt() {
-    const levels = [...this.rows.values()].map(level);
+    const levels = [...this.rows.values()].map(readLevel);
     const rule = trimmed(this.fields.PR_RNK_RUL);
     const unranked = RANKINGS.has(rule) ? null : `The book ranks by PR_RNK_RUL ${rule}, a rule that omm cannot apply`;
     return super.doubt ?? (levels.some((each) => Object.values(each).includes(undefined)) ? UNREADABLE : unranked);
   }
 
-  // Best first.
+  // Returns the side's levels, with the best first.
   side(name) {
-    const levels = [...this.rows.values()].map(level).filter((each) => each.side === name && each.price != null && each.size != null);
+    const levels = [...this.rows.values()].map(readLevel).filter((each) => each.side === name && each.price != null && each.size != null);
     const direction = (RANKINGS.get(trimmed(this.fields.PR_RNK_RUL)) ?? USUAL)[name];
     return levels.sort((one, other) => (one.price - other.price) * direction);
   }
 }
 
-// In any of the forms of the RDM guide, section 8.3.3.
-function level(row) {
+// Reads a level in any of the forms of the RDM guide, section 8.3.3.
+function readLevel(row) {
   const named = { 1: "bid", BID: "bid", 2: "ask", ASK: "ask" }[trimmed(row.ORDER_SIDE)];
   const side = named ?? (row.BID != null ? "bid" : row.ASK != null ? "ask" : undefined);
   const first = (...names) => row[names.find((name) => name in row)];
@@ -125,19 +126,19 @@ export class Prices extends Image {
     super.apply(message);
     const given = message.Fields ?? {};
     if (message.UpdateType === "Correction" && given.CAN_PRC != null) {
-      this.#note(given.CAN_PRC, given.CAN_VOL, "Cancelled");
+      this.#addTrade(given.CAN_PRC, given.CAN_VOL, "Cancelled");
     } else if (message.Type === "Update" && isTrade(message.UpdateType ?? "Unspecified", given)) {
       const taker = Object.entries(TAKERS).map(([name, sides]) => sides[trimmed(given[name])]).find(Boolean);
-      this.#note(given.TRDPRC_1, given.TRDVOL_1, taker);
+      this.#addTrade(given.TRDPRC_1, given.TRDVOL_1, taker);
     }
   }
 
-  #note(price, size, taker) {
+  #addTrade(price, size, taker) {
     const time = taker === "Cancelled" ? "" : trimmed(this.fields.SALTIM_NS ?? this.fields.TIMACT_NS ?? this.fields.SALTIM).slice(0, 12);
     this.trades = [{ time, price, size, taker }, ...this.trades].slice(0, TRADES_KEPT);
   }
 
-  // The best bid or ask as a book's side, for an item that has no book.
+  // Returns the best bid or ask as a book's side, for an item that has no book.
   side(name) {
     const own = name.toUpperCase();
     return this.fields[own] == null ? [] : [{ price: this.fields[own], size: this.fields[`${own}SIZE`], orders: "" }];
@@ -145,9 +146,9 @@ export class Prices extends Image {
 }
 
 export class SymbolList extends Image {
-  take(entry, keyType) {
+  applyEntry(entry, keyType) {
     const bytes = () => Uint8Array.from(atob(entry.Key), (each) => each.charCodeAt(0));
-    super.take({ ...entry, Key: keyType === "Buffer" ? new TextDecoder().decode(bytes()) : String(entry.Key) });
+    super.applyEntry({ ...entry, Key: keyType === "Buffer" ? new TextDecoder().decode(bytes()) : String(entry.Key) });
   }
 }
 
@@ -166,7 +167,7 @@ export class Directory extends Image {
     super.apply({ ...message, DoNotCache: false });
   }
 
-  take(entry) {
+  applyEntry(entry) {
     if (entry.Action === "Delete") return void this.rows.delete(entry.Key);
     const service = (entry.Action === "Update" && this.rows.get(entry.Key)) || { links: new Map() };
     for (const filter of entry.FilterList?.Entries ?? []) {
@@ -184,8 +185,8 @@ export class Directory extends Image {
     return [...this.rows.values()].filter((each) => each.Name);
   }
 
-  // The service itself if it offers one of the domains, or else another of its vendor's that does.
-  partner(service, ...domains) {
+  // Returns the service itself if it offers one of the domains, or else another of its vendor's that does.
+  serviceOffering(service, ...domains) {
     const offers = (each) => each.Vendor === service.Vendor && domains.some((domain) => each.Capabilities?.includes(domain));
     return [service, ...this.services].find(offers);
   }

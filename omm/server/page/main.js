@@ -1,24 +1,24 @@
 // Joins the session, the images and the view.
 
 import { Book, Directory, Image, Prices, SymbolList } from "./images.js";
+import { MARKET_BY_PRICE, MARKET_PRICE, REFERENCE_DATA, SYMBOL_LIST } from "./images.js";
 import { Session } from "./session.js";
 import { byId, drawConnection, drawHealth, drawInstruments, drawItem, linkTo } from "./view.js";
 
-const MARKET_PRICE = 6, MARKET_BY_PRICE = 8, SYMBOL_LIST = 10, REFERENCE_DATA = 147;
-const REDRAW = 80; // milliseconds
+const REDRAW_MS = 80;
 
 const session = new Session(changed);
 const directory = session.open(new Directory());
-const lists = new Map(); // by service
+const lists = new Map(); // The keys are the names of services.
 let picked = null;
 let rate = 0;
-let pending = false;
+let drawIsDue = false;
 let drawnList = null;
 
 function changed() {
   followServices();
-  if (!pending) setTimeout(draw, REDRAW);
-  pending = true;
+  if (!drawIsDue) setTimeout(draw, REDRAW_MS);
+  drawIsDue = true;
 }
 
 const serviceNamed = (name) => directory.services.find((each) => each.Name === name);
@@ -40,7 +40,7 @@ function followServices() {
   if (!picked) return;
   const service = serviceNamed(picked.service);
   for (const [part, Kind, domain] of [["book", Book, MARKET_BY_PRICE], ["prices", Prices, MARKET_PRICE], ["reference", Image, REFERENCE_DATA]]) {
-    const source = service && directory.partner(service, domain)?.Name;
+    const source = service && directory.serviceOffering(service, domain)?.Name;
     if (picked[part]?.request.Key.Service === source) continue;
     if (picked[part]) session.close(picked[part]);
     picked[part] = source && session.open(new Kind(domain, source, picked.name));
@@ -54,21 +54,21 @@ function pick() {
   changed();
 }
 
-function groups() {
+function listedGroups() {
   return [...lists].map(([name, list]) => {
     const owner = serviceNamed(name);
-    const service = (owner && directory.partner(owner, MARKET_BY_PRICE, MARKET_PRICE)?.Name) ?? name;
+    const service = (owner && directory.serviceOffering(owner, MARKET_BY_PRICE, MARKET_PRICE)?.Name) ?? name;
     return { service, names: [...list.rows.keys()].sort(), first: list.rows.keys().next().value, doubt: list.doubt };
   });
 }
 
 function draw() {
-  pending = false;
+  drawIsDue = false;
   const search = byId("search").value;
   const listing = JSON.stringify([search, location.hash, [...lists].map(([name, list]) => [name, list.id, list.version])]);
   if (listing !== drawnList) {
     drawnList = listing;
-    const all = groups();
+    const all = listedGroups();
     drawInstruments(all, search, picked);
     if (!picked && all[0]?.names.length) location.replace(linkTo(all[0].service, all[0].first));
   }

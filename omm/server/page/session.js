@@ -1,9 +1,9 @@
-// A client of the WebSocket API: one login, streams that recover, and a connection that comes back.
+// A client of the WebSocket API. It logs in, reopens closed streams, and reconnects.
 
 const LOGIN = 1;
-const PING_EVERY = 2000;
-const SILENCE = 6000;
-const RETRY = 1000;
+const PING_EVERY_MS = 2000;
+const SILENCE_MS = 6000;
+const RETRY_MS = 1000;
 
 // Where the browser gives a number's own digits, a decimal stays text, so that no price is rounded.
 function exactly(_key, value, context) {
@@ -24,19 +24,19 @@ export const suspect = (Text) => ({ Stream: "Open", Data: "Suspect", Text });
 
 export class Session {
   credentials = { Name: "web" };
-  problem = "Connecting"; // null while logged in
+  problem = "Connecting"; // This is null while the session is logged in.
   refused = false;
   roundTrip = null;
   messages = 0;
   #streams = new Map();
   #nextId = LOGIN + 1;
   #socket = null;
-  #asked = null; // when a ping went that has had no answer
+  #askedAt = null; // This is the time of the ping or the login that awaits its answer.
   #onChange;
 
   constructor(onChange) {
     this.#onChange = onChange;
-    setInterval(() => this.#ping(), PING_EVERY);
+    setInterval(() => this.#ping(), PING_EVERY_MS);
     this.connect();
   }
 
@@ -54,7 +54,7 @@ export class Session {
     }
   }
 
-  // On a new id, so that a late message is not taken for the new stream's.
+  // The stream gets a new id, so that a late message is not taken for the new stream's.
   reopen(stream) {
     if (this.#streams.has(stream.id)) {
       this.close(stream);
@@ -67,7 +67,7 @@ export class Session {
     const address = new URL("WebSocket", location.href);
     address.protocol = address.protocol.replace("http", "ws");
     const socket = (this.#socket = new WebSocket(address, "tr_json2"));
-    this.#asked = performance.now();
+    this.#askedAt = performance.now();
     socket.onopen = () => this.#send({ ID: LOGIN, Domain: "Login", Key: this.credentials });
     socket.onclose = () => this.#lose("The connection to the server is lost");
     socket.onmessage = (event) => {
@@ -85,10 +85,10 @@ export class Session {
   }
 
   #ping() {
-    if (this.#socket && this.#asked === null) {
-      this.#asked = performance.now();
+    if (this.#socket && this.#askedAt === null) {
+      this.#askedAt = performance.now();
       this.#send({ Type: "Ping" });
-    } else if (this.#socket && performance.now() - this.#asked > SILENCE) {
+    } else if (this.#socket && performance.now() - this.#askedAt > SILENCE_MS) {
       this.#lose("The server does not answer");
     }
   }
@@ -97,8 +97,8 @@ export class Session {
     this.messages++;
     if (message.Type === "Ping") return this.#send({ Type: "Pong" });
     if (message.Type === "Pong") {
-      this.roundTrip = performance.now() - this.#asked;
-      this.#asked = null;
+      this.roundTrip = performance.now() - this.#askedAt;
+      this.#askedAt = null;
     } else if (message.ID === LOGIN) {
       this.#onLogin(message.State);
     } else if (message.Type === "Error") {
@@ -108,9 +108,9 @@ export class Session {
       stream.apply(message);
       if (message.State?.Stream === "Redirected" && message.Key?.Name) {
         Object.assign(stream.request.Key, { Name: message.Key.Name });
-        setTimeout(() => stream.id === message.ID && this.reopen(stream), RETRY);
+        setTimeout(() => stream.id === message.ID && this.reopen(stream), RETRY_MS);
       } else if (message.State?.Stream.startsWith("Closed")) {
-        const wait = message.State.Stream === "Closed" ? 5 * RETRY : RETRY;
+        const wait = message.State.Stream === "Closed" ? 5 * RETRY_MS : RETRY_MS;
         setTimeout(() => stream.id === message.ID && this.reopen(stream), wait);
       }
     }
@@ -121,7 +121,7 @@ export class Session {
       this.refused = state.Stream === "Closed";
       this.#lose(state.Text || "The login was closed");
     } else if (state?.Data === "Ok" && this.problem) {
-      this.problem = this.#asked = null;
+      this.problem = this.#askedAt = null;
       this.refused = false;
       for (const stream of this.#streams.values()) this.#request(stream);
     }
@@ -134,7 +134,7 @@ export class Session {
     this.#socket = this.roundTrip = null;
     this.problem = why;
     for (const stream of this.#streams.values()) stream.apply({ Type: "Status", State: suspect(why) });
-    if (!this.refused) setTimeout(() => this.connect(), RETRY);
+    if (!this.refused) setTimeout(() => this.connect(), RETRY_MS);
     this.#onChange();
   }
 }

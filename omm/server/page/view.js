@@ -1,7 +1,9 @@
 // Draws the page. All text goes in as text, never as markup.
 
-const LEVELS = 13; // of each side in the ladder
-const LISTED = 300;
+import { REFERENCE_DATA } from "./images.js";
+
+const LADDER_DEPTH = 13;
+const MOST_LISTED = 300;
 
 export const byId = (id) => document.getElementById(id);
 
@@ -40,7 +42,7 @@ export function drawInstruments(groups, search, picked) {
   for (const { service, names, doubt } of groups) {
     const matches = names.filter((name) => name.toLowerCase().includes(wanted));
     if (matches.length || doubt) items.push(make("li", make("h3", [service, doubt && make("p", doubt, "doubt")])));
-    for (const name of matches.slice(0, Math.max(0, LISTED - found))) {
+    for (const name of matches.slice(0, Math.max(0, MOST_LISTED - found))) {
       const link = make("a", name);
       link.href = linkTo(service, name);
       if (picked?.service === service && picked.name === name) link.setAttribute("aria-current", "true");
@@ -49,7 +51,7 @@ export function drawInstruments(groups, search, picked) {
     found += matches.length;
   }
   byId("instruments").replaceChildren(...items);
-  byId("count").textContent = `${found > LISTED ? `The first ${LISTED} of ` : ""}${found} instruments`;
+  byId("count").textContent = `${found > MOST_LISTED ? `The first ${MOST_LISTED} of ` : ""}${found} instruments`;
 }
 
 export function drawItem(picked) {
@@ -69,7 +71,7 @@ export function drawItem(picked) {
   const known = Object.entries(facts).filter(([, field]) => prices && !prices.doubt && prices.fields[field] != null);
   byId("facts").textContent = [service, ...known.map(([label, field]) => `${label} ${prices.fields[field]}`)].join("  ·  ");
   const [bids, asks] = ["bid", "ask"].map((side) => shown?.side(side) ?? []);
-  drawLadder(bids.slice(0, LEVELS), asks.slice(0, LEVELS));
+  drawLadder(bids.slice(0, LADDER_DEPTH), asks.slice(0, LADDER_DEPTH));
   drawDepth(bids, asks);
   drawTrades(prices);
   drawReference(reference && !reference.closed ? reference : shown);
@@ -83,7 +85,8 @@ function drawLadder(bids, asks) {
     line.style.setProperty("--share", `${(100 * level.size) / most}%`);
     return line;
   };
-  const blanks = Array.from({ length: LEVELS - asks.length }, () => row(["\u00a0"])); // keep the spread in one place
+  // Blank rows above the asks keep the spread in one place.
+  const blanks = Array.from({ length: LADDER_DEPTH - asks.length }, () => row(["\u00a0"]));
   byId("ladder").replaceChildren(
     ...blanks,
     ...asks.map((level) => draw(level, "ask")).reverse(),
@@ -99,7 +102,7 @@ function drawDepth(bids, asks) {
   const x = (level) => 2 + (96 * (level.price - low)) / (high - low || 1);
   const inverted = bids.length && asks.length && bids[0].price - asks[0].price > 0;
   for (const [id, side, usual] of [["depth-bids", bids, 0], ["depth-asks", asks, 100]]) {
-    const rise = side.length ? side.at(-1).price - side[0].price : 0; // from the best price to the worst
+    const rise = side.length ? side.at(-1).price - side[0].price : 0; // This runs from the best price to the worst.
     const edge = rise ? 100 * (rise > 0) : inverted ? 100 - usual : usual;
     let sum = 0;
     const steps = side.map((level) => `H${x(level)}V${100 - (96 * (sum += Number(level.size))) / most}`);
@@ -120,7 +123,7 @@ function drawTrades(prices) {
 }
 
 function drawReference(image) {
-  const isTable = image?.request.Domain === 147;
+  const isTable = image?.request.Domain === REFERENCE_DATA;
   const fields = Object.entries((isTable ? image.rows.values().next().value : image?.fields) ?? {});
   const spelled = (value) => (typeof value === "object" ? JSON.stringify(value) : value);
   byId("definition").className = image?.doubt ? "suspect" : "";
