@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 
 from omm.consumer import Consumer
-from omm.errors import SourceError, UsageError
+from omm.errors import UsageError
 from omm.model.state import State
 
 
 def raise_if_incomplete(consumer: Consumer, refusals: Mapping[str, State]) -> None:
     """Raise if a capture was damaged, or a named item was closed before it had data."""
-    if (shortfall := consumer.session.shortfall) and not shortfall.cut_off:
-        raise SourceError(shortfall.text)
+    if shortfall := consumer.session.shortfall:
+        shortfall.raise_if_damaged()
     if refusals:
         raise UsageError("; ".join(state.text or f"{name}: {state}" for name, state in refusals.items()))

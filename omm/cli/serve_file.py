@@ -3,7 +3,6 @@
 import contextlib
 import os
 import re
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated
 from urllib.parse import quote, unquote
@@ -78,25 +77,27 @@ def read_arguments(arguments: tuple[str, ...], has_nats: bool) -> tuple[list[str
     return sources, flags
 
 
-def changed_limits(limits: Limits, changes: Mapping[str, object]) -> Limits:
-    """Apply changes as people type them: in any letter case, with hyphens, and with numbers as text."""
-    fields = attrs.fields_dict(Limits)
-    for written, value in changes.items():
-        name = written.strip().lower().replace("-", "_")
-        if name not in fields:
-            raise UsageError(f"there is no limit {name!r}; the limits are {', '.join(fields)}")
-        # `Limits` says what is wrong with text that is no number.
-        with contextlib.suppress(ValueError):
-            value = (int if fields[name].type is int else float)(value) if isinstance(value, str) else value
-        limits = attrs.evolve(limits, **{name: value})  # type: ignore[arg-type]
-    return limits
+def with_limit(limits: Limits, name: str, value: object) -> Limits:
+    """Change a limit as people type it: in any letter case, with hyphens, and with its number as text."""
+    name, fields = name.strip().lower().replace("-", "_"), attrs.fields_dict(Limits)
+    if name not in fields:
+        raise UsageError(f"there is no limit {name!r}; the limits are {', '.join(fields)}")
+    # `Limits` says what is wrong with text that is no number.
+    with contextlib.suppress(ValueError):
+        value = (int if fields[name].type is int else float)(value) if isinstance(value, str) else value
+    return Limits(**attrs.asdict(limits) | {name: value})
 
 
 def _flags(table: Table, given: _ServeTable, path: str) -> dict[str, object]:
     flags: dict[str, object] = {name: getattr(given, name) for name in ("rssl", "ws", "metrics", "seconds")}
     flags["origins"] = _listed(given.origin or given.origins)
     flags["compression"] = given.compression.strip().lower()
-    flags["limits"] = changed_limits(Limits(), given.limits)
+    limits = Limits()
+    for name, value in given.limits.items():
+        try:
+            flags["limits"] = limits = with_limit(limits, name, value)
+        except UsageError as error:
+            raise table.error(name, hidden(str(error))) from None
     for name in "users", "certificate", "key":
         if (file := getattr(given, name)) is not None and secrets_in(file):
             raise table.error(

@@ -65,6 +65,7 @@ class ProviderBackend(Backend):
     def __init__(self, provider: Provider) -> None:
         self._runtime = provider.runtime
         self.registry, self.lock = self._runtime.registry, self._runtime.lock
+        self._wake: Callable[[], None] = lambda: None
 
     def attach(self, wake: Callable[[], None]) -> None:
         self._wake = wake

@@ -20,7 +20,7 @@ class Limits:
     - `request_bytes`: The views, attributes and payloads of open streams, and any request over 1 KiB.
       A request that would pass it ends as ClosedRecover, NoResources.
     - `login_size`: A message before the login. A larger one drops the client.
-    - `message_size`: Any message from a client. A larger one drops the client.
+    - `message_size`: Each message from a client. A larger one drops the client.
     - `backlog`: What may wait to be sent to a client before its items turn Suspect.
     - `handshake_timeout`: The time for TLS and the protocol's handshake.
     - `login_timeout`: The time without a login, after the handshake or a logout.

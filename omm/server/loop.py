@@ -41,22 +41,22 @@ class Frontend(Protocol):
 
 
 class Loop:
-    """In each turn the frontends read, the backend is polled, and the frontends write."""
+    """In each turn the frontends read, the backend is polled, and the frontends write. The loop owns them all."""
 
     def __init__(self, backend: Backend) -> None:
         log.prepare()
         self.backend = backend
-        self.selector = Selector()
         self._frontends: list[Frontend] = []
         self._calls: deque[Callable[[], None]] = deque()
         self._thread: int | None = None
         self._stopping = False
         self._closed = False
-        self._closing = contextlib.ExitStack()
-        self._closing.callback(log.report_suppressed, at_end=True)
-        self._closing.callback(self.selector.close)
-        self._closing.callback(backend.close)
-        backend.attach(self.selector.wake)
+        with contextlib.ExitStack() as opened:
+            opened.callback(log.report_suppressed, at_end=True)
+            opened.callback(backend.close)
+            self.selector = opened.enter_context(contextlib.closing(Selector()))
+            backend.attach(self.selector.wake)
+            self._closing = opened.pop_all()
 
     @property
     def is_current_thread(self) -> bool:

@@ -30,3 +30,15 @@ def test_closing_leaves_no_thread_or_descriptor(provider):
         omm.Server(provider, "nonsense", rssl=0)
     assert counts() == before
     assert not provider.runtime.registry.sessions
+
+
+def test_stats_are_given_to_a_hook_on_the_servers_thread_and_after_the_end(net):
+    seen = []
+    provider = net.stack.enter_context(omm.Provider(on_request=lambda *_: seen.append(server.stats())))
+    provider.add_service("FEED").publish("X", {"BID": 1})
+    server = net.server(provider)
+    net.client(server, "desk").open(5)
+    assert [(each.user, each.streams) for each in seen[0].clients] == [("desk", 1)]
+    server.stop()
+    assert server.wait()
+    assert (server.stats().services, server.stats().clients) == ({"FEED": True}, [])

@@ -37,7 +37,7 @@ def command(
 
     A TOML file among them can set every flag, in a [serve] table. --origin and --limit can be repeated.
     """
-    from omm.cli.serve_file import changed_limits, read_arguments
+    from omm.cli.serve_file import read_arguments, with_limit
     from omm.server import Limits, Server
 
     lines = context.ensure_object(LogLines)
@@ -47,16 +47,15 @@ def command(
         if name == "limits" or context.get_parameter_source(name) is not ParameterSource.COMMANDLINE:
             flags[name] = value
     lines.as_json, seconds = flags.pop("log_json"), flags.pop("seconds")
-    flags["limits"] = changed_limits(
-        flags.get("limits", Limits()), dict(each.partition("=")[::2] for each in limits)
-    )
+    for name, _, value in (each.partition("=") for each in limits):
+        flags["limits"] = with_limit(flags.get("limits", Limits()), name, value)
     with Server(*named, **flags) as server, on_signal(server.stop):
         if flags["rssl"] is not None:
             lines.say(f"listening on rssl://{server.rssl_address}")
         if flags["ws"] is not None:
             place = f"{'s' if flags['certificate'] else ''}://{server.ws_address}"
             lines.say(f"listening on ws{place}/WebSocket, with a page at http{place}/")
-        if (nats := server.stats().nats) and nats.node:
+        if flags["nats"] is not None and (nats := server.stats().nats) and nats.node:
             lines.say(f"publishing on nats://{nats.node}")
         if flags["metrics"] is not None:
             lines.say(f"metrics at http://{server.metrics_address}/metrics")

@@ -90,9 +90,8 @@ class Client:
     def catch_up(self, most: int) -> None:
         """End the broken streams. If the client has caught up, ask again for up to `most` items that it lost."""
         while stream := self._deliveries.oldest(Delivery.BROKEN):
+            stream.end()
             self._deliveries.forget(stream)
-            if self.session.streams.get(stream.request.stream_id) is stream:
-                stream.end()
         for _ in range(most):
             if not self.has_caught_up:
                 break

@@ -70,6 +70,3 @@ def _encoded_parts(served: Dictionary, half: str, verbosity: int) -> list[Series
     """Encode and decode each part, since a decoded payload that nobody reads is sent as its old bytes."""
     decoder, parts = Decoder({1: served}), dictionary.parts(served, half, verbosity)
     return [decoder.decode(encode(Refresh(payload=each))).payload for each in parts]
-
-
-RsslWire = RsslEndpoint

@@ -1,9 +1,8 @@
 """The server's WebSocket API."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import lru_cache, partial
 from socket import socket as Socket
-from typing import Any
 
 from omm.channels.tcp import Transport
 from omm.channels.websocket import PING_TIMEOUT, ServerFrames, WebSocketLink
@@ -43,7 +42,7 @@ class WebSocketProtocol:
         frames = ServerFrames(partial(self._http.answer, refusal=refusal), self.max_message)
         return WebSocketEndpoint(WebSocketLink(frames, self._transport, now).adopt(sock), now, self)
 
-    def read(self, form: dict[str, Any]) -> Message:
+    def read(self, form: json.JsonObject) -> Message:
         self._reader.dictionaries = self._registry.field_dictionaries()
         message = self._reader.message(form)
         if isinstance(message, Request) and message.view is not None:
@@ -81,8 +80,11 @@ class WebSocketEndpoint(Endpoint):
     def encode(self, message: Message) -> bytes:
         form = json.to_form(message)
         if message.domain == Domain.LOGIN and isinstance(message, Refresh):
-            own = {"MaxMsgSize": self._protocol.max_message, "PingTimeout": PING_TIMEOUT}
-            form["Elements"] = form.get("Elements", {}) | own
+            given, own = (
+                form.get("Elements"),
+                {"MaxMsgSize": self._protocol.max_message, "PingTimeout": PING_TIMEOUT},
+            )
+            form["Elements"] = {**given, **own} if isinstance(given, Mapping) else own
         return json.to_bytes(form)
 
     def send(self, message: Message) -> None:

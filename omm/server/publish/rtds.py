@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from omm import log
 from omm.channels import Address, Source
@@ -9,11 +10,11 @@ from omm.channels.rssl import Link, LinkOptions
 from omm.consumer import Settings
 from omm.errors import LoginError, OmmError, SourceError, UsageError
 from omm.model.state import StreamState
-from omm.reconnector import ConnectionState, Reconnector, Server
+from omm.reconnector import ConnectionState, Reconnector
 from omm.server.gateway import Gateway
 from omm.server.limits import Limits
 from omm.server.loop import CONGESTED, TIME_CHECK, Loop
-from omm.server.protocols import RsslEndpoint, RsslProtocol, drain
+from omm.server.protocols import RsslEndpoint, RsslProtocol
 from omm.server.publish.rtds_items import ItemKey, Selection
 from omm.server.publish.rtds_session import RtdsSession
 
@@ -39,21 +40,24 @@ class RtdsPublisher:
         self._loop = Loop(self._gateway)
         self._loop.add(self)
         self._options = options
-        self._settings = settings
         self._selection = selection
         self._on_login = on_login
-        self._limits = limits
         self._protocol = RsslProtocol(self._gateway.registry, options)
         self._reconnector = Reconnector(addresses, settings.back_off)
-        self._connection: tuple[Server[Address], RtdsSession] | None = None
+        # The session is None between attempts, and the hub is that of the latest attempt.
+        self._session: RtdsSession | None = None
+        self._hub = self._reconnector.servers[0]
         # An added item waits for one poll, by which the gateway hears of its service and of any earlier close.
         self._adding: deque[ItemKey] = deque()
         self._polled_for = 0
         self._added: dict[ItemKey, None] = {}
+        self._new_session = partial(
+            RtdsSession, self._gateway.registry, settings, selection, self._added, limits
+        )
 
     @property
     def logged_in(self) -> bool:
-        return any(each.state is ConnectionState.UP for each in self._reconnector.servers)
+        return self._hub.state is ConnectionState.UP
 
     def add(self, service: str, domain: int, name: str) -> None:
         """Publish an item besides the selection, after every login until the source closes it.
@@ -84,32 +88,26 @@ class RtdsPublisher:
 
     def read(self, ready: list[object], now: float) -> bool:
         self._polled_for = len(self._adding)
-        if self._connection is None and (hub := self._reconnector.dial(now)):
-            endpoint = RsslEndpoint(Link.connect(*hub.address, now, self._options), now, self._protocol)
-            session = RtdsSession(
-                self._gateway.registry, endpoint, self._settings, self._selection, self._added, self._limits
-            )
-            self._connection = hub, session
-        if self._connection is None:
+        session = self._session or self._dial(now)
+        if session is None:
             return False
-        hub, session = self._connection
         try:
             had_work = session.poll(now)
         except (LoginError, SourceError) as error:
-            self._fail(hub, error, now)
+            self._fail(error, now)
             return False
-        if session.logged_in and hub.state is not ConnectionState.UP:
-            hub.succeed()
+        if session.logged_in and not self.logged_in:
+            self._hub.succeed()
             self._on_login(session.peer)
         return had_work
 
     def write(self, now: float) -> None:
+        session = self._session
         for _ in range(self._polled_for):
             self._added[key := self._adding.popleft()] = None
-            if self._connection is not None:
-                self._connection[1].items.add(key)
-        if self._connection is not None:
-            session = self._connection[1]
+            if session is not None:
+                session.items.add(key)
+        if session is not None:
             session.endpoint.flush(now)
             link = session.endpoint.link
             self._loop.selector.watch(self, [link.socket], write=link.wants_write)
@@ -117,26 +115,29 @@ class RtdsPublisher:
                 self.stop()
 
     def holds_up_capture(self, now: float) -> bool:
-        return self._connection is None or self._connection[1].unsent >= CONGESTED
+        return self._session is None or self._session.unsent >= CONGESTED
 
     def deadline(self, now: float) -> float:
-        if self._connection is None:
+        if (session := self._session) is None:
             return self._reconnector.deadline() or now
-        session = self._connection[1]
         return now if session.has_work else min(session.endpoint.link.deadline() or now, now + TIME_CHECK)
 
     def close(self) -> None:
-        if self._connection is not None:
-            (hub, session), self._connection = self._connection, None
+        if self._session is not None:
             self._loop.selector.forget(self)
-            session.close()
-            drain([session.endpoint] if session.endpoint.link.ready else [])
-            session.endpoint.link.close()
-            if hub.state is not ConnectionState.DOWN:
-                hub.close()
+            self._session.close()
+            self._session = None
+        if self._hub.state is not ConnectionState.DOWN:
+            self._hub.close()
 
-    def _fail(self, hub: Server[Address], error: OmmError, now: float) -> None:
-        hub.fail(error, now)
+    def _dial(self, now: float) -> RtdsSession | None:
+        if hub := self._reconnector.dial(now):
+            endpoint = RsslEndpoint(Link.connect(*hub.address, now, self._options), now, self._protocol)
+            self._hub, self._session = hub, self._new_session(endpoint)
+        return self._session
+
+    def _fail(self, error: OmmError, now: float) -> None:
+        self._hub.fail(error, now)
         self.close()
         refusal = error.state if isinstance(error, LoginError) else None
         is_final = refusal is not None and refusal.stream is not StreamState.CLOSED_RECOVER

@@ -21,7 +21,7 @@ from omm.model.state import State, suspect
 from omm.provider import STANDARD, Registry, Stream
 from omm.server.clients import Client
 from omm.server.limits import Limits
-from omm.server.protocols import RsslEndpoint, UpdateKey
+from omm.server.protocols import RsslEndpoint, UpdateKey, drain
 from omm.server.publish.rtds_items import ItemKey, PublishedItems, Selection
 
 _LOGIN_ID, _DIRECTORY_ID, _FIRST_ITEM_ID = 1, -1, -4
@@ -49,16 +49,16 @@ RTDS_MOVES = {
 
 
 class RtdsSession:
-    """It is the `Outlet` of its own client, and passes what that is sent on to the endpoint."""
+    """The session is the `Outlet` of its own `Client`, and passes that client's messages on to the hub."""
 
     def __init__(
         self,
         registry: Registry,
-        endpoint: RsslEndpoint,
         settings: Settings,
         selection: Selection,
         added: dict[ItemKey, None],
         limits: Limits,
+        endpoint: RsslEndpoint,
     ) -> None:
         self.endpoint = endpoint
         self.peer = endpoint.peer
@@ -115,7 +115,7 @@ class RtdsSession:
         return had_work
 
     def close(self) -> None:
-        """Take the services down, so that nothing stays Ok in the hub's cache, and log out."""
+        """Take the services down, so that nothing stays Ok in the hub's cache, log out and disconnect."""
         self._client.session.close()
         if self.logged_in:
             stopped = {
@@ -133,6 +133,8 @@ class RtdsSession:
                 Update(domain=Domain.SOURCE, stream_id=_DIRECTORY_ID, filter=_STATE_FILTER, payload=payload)
             )
             self.endpoint.send(Close(domain=Domain.LOGIN, stream_id=_LOGIN_ID))
+            drain([self.endpoint])
+        self.endpoint.link.close()
         self._move(RtdsState.CLOSED)
 
     def _move(self, state: RtdsState) -> None:

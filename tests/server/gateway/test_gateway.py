@@ -10,7 +10,7 @@ import pytest
 
 import omm
 from omm import StreamState, Update
-from omm.codecs.rwf import lazy
+from omm.codecs.rwf.contents import DecodedFields
 from omm.model.state import word
 from tests import ROOT
 from tests.server.rig import DICTIONARY, PATIENCE, small_buffers
@@ -112,7 +112,8 @@ def test_a_gateway_of_a_gateway_reads_no_payload_and_recovers_its_clients(net, p
     raw = net.client(net.server(f"rssl://{second.rssl_address}"))
     assert raw.open(5).fields["BID"] == 1
     with monkeypatch.context() as patch:
-        patch.setattr(lazy.WireFields, "_values", property(lambda _: pytest.fail("decoded")), raising=False)
+        for name in "__getitem__", "items", "values":
+            patch.setattr(DecodedFields, name, lambda *_: pytest.fail("decoded"))
         provider.item.update({"BID": 3})
         update = raw.nth(5, kind=Update)
     assert update.fields["BID"] == 3

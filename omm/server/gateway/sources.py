@@ -1,1 +1,0 @@
-from omm.server.gateway.gateway import Gateway as Gateway
