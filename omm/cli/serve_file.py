@@ -85,7 +85,9 @@ def with_limit(limits: Limits, name: str, value: object) -> Limits:
     # `Limits` says what is wrong with text that is no number.
     with contextlib.suppress(ValueError):
         value = (int if fields[name].type is int else float)(value) if isinstance(value, str) else value
-    return Limits(**attrs.asdict(limits) | {name: value})
+    values = attrs.asdict(limits)
+    values[name] = value
+    return Limits(**values)
 
 
 def _flags(table: Table, given: _ServeTable, path: str) -> dict[str, object]:

@@ -127,8 +127,6 @@ class Server:
         """Return the services, sources and clients, once the server has read what had arrived by this call."""
         return self._loop.call(self._take_stats)
 
-    _idle = stats
-
     def wait(self, seconds: float | None = None) -> bool:
         """Wait for the server to end, and return whether it has.
 

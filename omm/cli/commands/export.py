@@ -8,11 +8,8 @@ from omm.cli.printing import note
 from omm.cli.progress import progress_bar
 from omm.cli.signals import on_signal
 from omm.errors import SourceError, UsageError
-from omm.frames import files, images, ticks
-from omm.frames.table import opened, shortfall
+from omm.frames.export import KINDS, MAX_DEPTH, opened, read_table, save, shortfall, writer_for
 from omm.output import Output
-
-_KINDS = "quotes", "trades", "levels", "snapshot", "reference"
 
 
 @click.command("export")
@@ -20,10 +17,10 @@ _KINDS = "quotes", "trades", "levels", "snapshot", "reference"
 @items_argument
 @click.option("--out", required=True, metavar="FILE", help="A name that ends in .parquet or .csv.")
 @click.option("--replace", is_flag=True, help="Keep no old file of that name.")
-@click.option("--kind", type=click.Choice(_KINDS, case_sensitive=False),
+@click.option("--kind", type=click.Choice(KINDS, case_sensitive=False),
               help="What a row is: quotes unless given, or with --depth levels.")  # fmt: skip
 @click.option(
-    "--depth", type=click.IntRange(1, ticks.MAX_DEPTH), metavar="N", help="The best N levels: 5 unless given."
+    "--depth", type=click.IntRange(1, MAX_DEPTH), metavar="N", help="The best N levels: 5 unless given."
 )
 @click.option("--floats", is_flag=True, help="In Parquet, floats in place of exact decimals.")
 @seconds_option
@@ -46,7 +43,7 @@ def command(
     kind = kind or ("levels" if depth else "quotes")
     if depth is not None and kind != "levels":
         raise UsageError("--depth goes with --kind levels")
-    write = files.writer_for(out)
+    write = writer_for(out)
     with Output(out, replace=replace) as output, opened(source, {}) as consumer:
         # Only a capture can be read again.
         recipe = file_version(source) if consumer.progress() else None
@@ -57,17 +54,8 @@ def command(
             consumer.session.stop_reading()
 
         with on_signal(stop), progress_bar(consumer.progress, streams_output=False):
-            if kind == "levels":
-                table = ticks.levels(consumer, items, service, seconds, depth or 5)
-            elif kind in ("quotes", "trades"):
-                table = (ticks.quotes if kind == "quotes" else ticks.trades)(
-                    consumer, items, service, seconds
-                )
-            elif kind == "snapshot":
-                table = images.snapshot(consumer, items, service, None)
-            else:
-                table = images.reference(consumer, items, service)
-            count, failure = files.save(write, table, output, floats)
+            table = read_table(consumer, kind, items, service, seconds, depth)
+            count, failure = save(write, table, output, floats)
         if fault := shortfall(consumer):
             failure = SourceError(fault.text)
         else:

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from functools import lru_cache
 
 from omm.dictionary import Dictionary, additions, contradicts
-from omm.dictionary.payloads import Undefined, misreading, undefined
 from omm.model.messages import Message
+from omm.model.translation import Undefined, misreading, undefined
 from omm.model.views import dictionary_of
 
 _ById = Mapping[int, Dictionary]

@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 from omm import log
 from omm.channels import Address
+from omm.channels.nats import Broker, BrokerConnection, BrokerMessage, OverLimit
 from omm.errors import SourceError
 from omm.reconnector import BackOff, Reconnector, Server
 from omm.server.loop import CONGESTED, TIME_CHECK, Loop
 from omm.server.publish.nats_broadcast import Broadcast, Totals
-from omm.server.publish.nats_names import Broker, BrokerConnection, BrokerMessage, OverLimit
 from omm.server.stats import NatsStats
 
 # A turn takes no more requests than this, so that feeds are read and heartbeats go.

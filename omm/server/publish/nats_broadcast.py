@@ -12,17 +12,7 @@ from collections.abc import Callable
 import attrs
 
 from omm import log
-from omm.codecs import WireError
-from omm.codecs.rwf import Decoder, encode
-from omm.dictionary import Dictionary
-from omm.domains import Verbosity, dictionary, directory, login
-from omm.errors import UsageError
-from omm.model.messages import Close, Domain, Message, Refresh, Request, Status, Update, replaced
-from omm.model.state import StateCode, StreamState, closed
-from omm.provider import STANDARD, ProviderSession, Registry, Rules, Stream
-from omm.server.clients import unencodable_state
-from omm.server.publish.nats_item import ENDED, NatsItem, answer
-from omm.server.publish.nats_names import (
+from omm.channels.nats import (
     HEARTBEAT,
     LAST,
     MARK,
@@ -34,6 +24,16 @@ from omm.server.publish.nats_names import (
     pieces,
     read_path,
 )
+from omm.codecs import WireError
+from omm.codecs.rwf import Decoder, encode
+from omm.dictionary import Dictionary
+from omm.domains import Verbosity, dictionary, directory, login
+from omm.errors import UsageError
+from omm.model.messages import Close, Domain, Message, Refresh, Request, Status, Update, replaced
+from omm.model.state import StateCode, StreamState, closed
+from omm.provider import STANDARD, ProviderSession, Registry, Rules, Stream
+from omm.server.clients import unencodable_state
+from omm.server.publish.nats_item import ENDED, NatsItem, answer
 
 # The body of a request, which has the rest of an item's key, has at most this many bytes.
 MAX_KEY = 4096

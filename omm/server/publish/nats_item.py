@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import attrs
 
+from omm.channels.nats import LAST, MARK, PubSub, pack, pieces
 from omm.codecs.rwf import encode
 from omm.model.messages import Refresh, Request, Status, replaced
 from omm.model.state import DataState, State, recoverable
-from omm.server.publish.nats_names import LAST, MARK, PubSub, pack, pieces
 
 # This many requesters may wait for one item. Any more get no answer, and ask again.
 MAX_REQUESTERS = 10_000

@@ -11,13 +11,13 @@ import attrs
 from omm import log
 from omm.consumer import Settings
 from omm.dictionary import Dictionary, contradicts
-from omm.dictionary.payloads import misreading
 from omm.domains import Download, Verbosity, directory, login
 from omm.errors import DictionaryError, LoginError, OmmError, SourceError, UsageError
 from omm.model.containers import ElementList, Map, MapAction, Payload, Series
 from omm.model.messages import Ack, Close, Domain, Message, NakCode, Post, Refresh, Request, Status, Update
 from omm.model.primitives import DataType
 from omm.model.state import State, suspect
+from omm.model.translation import misreading
 from omm.provider import STANDARD, Registry, Stream
 from omm.server.clients import Client
 from omm.server.limits import Limits

@@ -13,7 +13,7 @@ NAMES = dict(enumerate("ABC", 5))
 
 
 class Outlet:
-    """It keeps the client's images, and cannot encode a negative bid."""
+    """It keeps the client's images, and cannot encode a negative size."""
 
     peer, unsent, dictionary_parts = "a client", 0, None
 
@@ -22,8 +22,8 @@ class Outlet:
         self.awaited = set()
 
     def send(self, message):
-        if (message.fields.get("BID") or 0) < 0:
-            raise omm.UsageError("a negative bid")
+        if (message.fields.get("BIDSIZE") or 0) < 0:
+            raise omm.UsageError("a negative size")
         if message.stream_id in self.images:
             self.images[message.stream_id].apply(message)
         if getattr(message, "solicited", False) or (isinstance(message, omm.Status) and message.state.closed):
@@ -39,7 +39,7 @@ class Outlet:
 @pytest.mark.parametrize("seed", range(40))
 def test_an_image_that_is_ok_is_true_and_every_request_is_answered_in_the_end(provider, seed):
     chance, outlet = random.Random(seed), Outlet()
-    truth = {name: {"BID": 0, "ASK": 0} for name in NAMES.values()}
+    truth = {name: {"BIDSIZE": 0, "ASKSIZE": 0} for name in NAMES.values()}
     items = {name: provider.feed.publish(name, fields) for name, fields in truth.items()}
     client = Client(provider.runtime.registry, outlet, LIMITS, None)
     terms = omm.ElementList({} if seed % 4 else {"SingleOpen": 0, "AllowSuspectData": 0})
@@ -48,7 +48,7 @@ def test_an_image_that_is_ok_is_true_and_every_request_is_answered_in_the_end(pr
         stream_id, name = chance.choice(list(NAMES.items()))
         match chance.choice(["update"] * 4 + ["state", "image", "request", "backlog", "catch up"]):
             case "update":
-                change = {chance.choice(["BID", "ASK"]): step if chance.random() < 0.95 else -1}
+                change = {chance.choice(["BIDSIZE", "ASKSIZE"]): step if chance.random() < 0.95 else -1}
                 truth[name] |= change
                 items[name].update(change)
             case "state":

@@ -1,1 +1,0 @@
-from omm.server.server import Server as Server

@@ -1,1 +1,0 @@
-from omm.server.publish.nats_broadcast import Broadcast as Broadcast
