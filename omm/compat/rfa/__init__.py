@@ -1,4 +1,4 @@
-"""RFA's object model, by the names of RFA Java, over `omm.Consumer`. The names below are its public API."""
+"""RFA's object model, with the names of RFA Java, over `omm.Consumer`. The names below are its public API."""
 
 from omm.compat.rfa.constants import OMMTypes, RDMDictionary, RDMInstrument, RDMMsgTypes, RDMService, RDMUser
 from omm.compat.rfa.consumer import EventSource, OMMConsumer
@@ -18,10 +18,17 @@ from omm.compat.rfa.containers import (
     OMMVector,
     OMMVectorEntry,
 )
-from omm.compat.rfa.data import OMMData, OMMDataBuffer, OMMDateTime, OMMEnum, OMMNumeric, OMMState
-from omm.compat.rfa.dictionary import FidDef, FieldDictionary
+from omm.compat.rfa.data import (
+    OMMData,
+    OMMDataBuffer,
+    OMMDateTime,
+    OMMEnum,
+    OMMException,
+    OMMNumeric,
+    OMMState,
+)
+from omm.compat.rfa.dictionary import DictionaryException, FidDef, FieldDictionary
 from omm.compat.rfa.encoder import OMMEncoder, OMMPool
-from omm.compat.rfa.errors import DeactivatedException, DictionaryException, DispatchException, OMMException
 from omm.compat.rfa.events import (
     Client,
     ConnectionStatus,
@@ -37,7 +44,7 @@ from omm.compat.rfa.events import (
     TimerIntSpec,
 )
 from omm.compat.rfa.messages import OMMAttribInfo, OMMMsg
-from omm.compat.rfa.queues import Dispatchable, EventQueue
+from omm.compat.rfa.queues import DeactivatedException, Dispatchable, DispatchException, EventQueue
 from omm.compat.rfa.session import ConfigDb, Context, Session
 
 __all__ = [

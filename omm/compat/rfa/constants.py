@@ -6,12 +6,14 @@ class Constants:
 
     @classmethod
     def toString(cls, number: int) -> str:
-        """The name of a number; the first, if it has several."""
+        """Return the name of a number, or the first name if it has several."""
         names = (name for name, value in vars(cls).items() if name.isupper() and value == number)
         return next(names, str(int(number)))
 
 
 class Flags(Constants):
+    """A group of named bits."""
+
     @classmethod
     def toString(cls, number: int) -> str:
         return " | ".join(name for name, bit in vars(cls).items() if name.isupper() and bit & number)

@@ -1,17 +1,21 @@
-"""`OMMConsumer`: the calls that an application makes, from any thread."""
+"""`OMMConsumer`, which maps RFA's registrations onto the handles of an `omm.Consumer`."""
 
 import contextlib
 import itertools
+import threading
 import time
 from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 import attrs
 
 from omm import log
-from omm.compat.rfa.errors import OMMException
+from omm.compat.config import Keywords, SessionConfig
+from omm.compat.rfa.connection import ConnectionMonitor
+from omm.compat.rfa.data import OMMException
 from omm.compat.rfa.events import (
     Client,
+    Event,
     Handle,
     OMMCmdErrorEvent,
     OMMConnectionIntSpec,
@@ -20,21 +24,33 @@ from omm.compat.rfa.events import (
     OMMItemIntSpec,
     TimerIntSpec,
 )
-from omm.compat.rfa.messages import to_message, to_request
-from omm.compat.rfa.pump import Pump
-from omm.compat.rfa.queues import EventQueue, deliver_latest
-from omm.compat.rfa.streams import StreamHandle
-from omm.errors import LoginError, OmmError
-from omm.model.messages import Domain, Generic, Post, Request
-from omm.model.state import State, StateCode, closed
+from omm.compat.rfa.messages import Content
+from omm.compat.rfa.queues import EventQueue, Registration
+from omm.compat.rfa.streams import ItemStream
+from omm.compat.rfa.worker import Worker
+from omm.consumer import Consumer
+from omm.consumer import Event as CoreEvent
+from omm.consumer import Handle as CoreHandle
+from omm.errors import LoginError, OmmError, UsageError
+from omm.model.containers import ElementList
+from omm.model.messages import Domain, Generic, Post, Refresh, Request, Status
+from omm.model.state import State, StateCode, closed, suspect
 
 _Spec = OMMItemIntSpec | OMMConnectionIntSpec | OMMErrorIntSpec | TimerIntSpec
+_NO_LOGIN = suspect("Waiting for the login")
 _LOGGED_OUT = closed("The application has logged out", StateCode.NONE)
 _OTHER_USER = closed(
     "This consumer has a login already: create another for another user", StateCode.USAGE_ERROR
 )
 _BATCH_DONE = State("Closed", "Ok", text="Each item of the batch has a handle of its own")
 _SHORTEST_PERIOD = 0.001
+_LOGIN_KEYWORDS = {
+    "ApplicationId": "application_id",
+    "Position": "position",
+    "Password": "password",
+    "SingleOpen": "single_open",
+    "AllowSuspectData": "allow_suspect_data",
+}
 
 
 class EventSource:
@@ -42,183 +58,352 @@ class EventSource:
 
 
 class OMMConsumer(EventSource):
-    """One login and its streams. Get one from `Session.createEventSource`."""
+    """One login and its streams. Get one from `Session.createEventSource`. Any thread may call it."""
 
-    def __init__(self, name: str, pump: Pump, on_destroy: Callable[["OMMConsumer"], object]) -> None:
-        self._name, self._pump, self._on_destroy = name, pump, on_destroy
-        self._handles: dict[Handle, None] = {}  # of the connection and of errors
-        self._error_handles: dict[Handle, None] = {}
-        self._commands = itertools.count(1)
+    def __init__(
+        self,
+        name: str,
+        config: SessionConfig,
+        completion_events: bool,
+        on_destroy: Callable[["OMMConsumer"], object],
+    ) -> None:
+        self._name, self._config, self._on_destroy = name, config, on_destroy
+        self._completion_events = completion_events
+        self._monitor = ConnectionMonitor(config.connection_name)
+        # The lock guards the members below. It is never held while a client runs, or while the core waits for one.
+        self._lock = threading.RLock()
+        self._core: Consumer | None = None  # It exists from the login request to the logout.
         self._user: str | None = None
-        self._destroyed = False
+        self._user_is_token = False
+        self._streams: dict[ItemStream, CoreHandle | None] = {}
+        self._other_handles: dict[Registration, _Spec] = {}
+        self._command_ids = itertools.count(1)
+        self._is_destroyed = False
+        self._worker = Worker(self._poll, self._interrupt_poll, self._on_failure)
 
     def getName(self) -> str:
         return self._name
 
     def registerClient(
-        self, queue: EventQueue | None, spec: _Spec, client: Client, closure: Any = None
+        self, queue: EventQueue | None, spec: _Spec, client: Client, closure: object = None
     ) -> Handle:
-        """It never waits. With no queue, the client is called on this consumer's own thread."""
+        """Register a client, without waiting for a server. With no queue, it is called on this consumer's thread."""
         if not isinstance(queue, EventQueue | None) or not isinstance(spec, _Spec):
             raise OMMException("registerClient takes an EventQueue or None, then an interest specification")
         if not callable(getattr(client, "processEvent", None)):
             raise OMMException("the client must have a processEvent method")
-        pump = self._pump
-        with pump.lock:
-            self._check_open()
+        with self._lock:
+            self._check_not_destroyed()
             if isinstance(spec, OMMItemIntSpec):
-                return self._register(queue, spec, client, closure)
-            handle = Handle(self, queue, client, closure)
+                new_stream = partial(
+                    ItemStream, self, queue, client, closure, refresh_after=self._refresh_after
+                )
+                return self._register_request(_content_of(spec), new_stream)
+            handle = Registration(self, queue, client, closure)
+            self._other_handles[handle] = spec
             if isinstance(spec, TimerIntSpec):
-                period = max(spec._delay, _SHORTEST_PERIOD) if spec._repeating else None
-                pump.timers[handle] = time.monotonic() + spec._delay, period
-                pump.later(lambda: None)
-            elif isinstance(spec, OMMErrorIntSpec):
-                self._handles[handle] = self._error_handles[handle] = None
-            else:
-                self._handles[handle] = None
-                pump.watch(handle)
+                period = max(spec.seconds, _SHORTEST_PERIOD) if spec.repeats else None
+                self._set_timer(handle, time.monotonic() + spec.seconds, period)
+            elif isinstance(spec, OMMConnectionIntSpec):
+                self._worker.call_soon(self._monitor.add, handle)
             return handle
 
-    def _register(
-        self, queue: EventQueue | None, spec: OMMItemIntSpec, client: Client, closure: Any
-    ) -> Handle:
-        pump = self._pump
-        request, names = to_request(spec.getMsg())
-        request = attrs.evolve(request, refresh=True, keep_view=False)
-        if request.domain == Domain.LOGIN:
-            # The handle keeps no key, since the name can be a token.
-            handle = StreamHandle(self, queue, client, closure, Request(domain=Domain.LOGIN))
-            if pump.opening is None:
-                self._user = request.name
-                pump.log_in(request)
-            elif request.name not in (None, self._user):
-                return self._end_at_once(handle, _OTHER_USER)
-        else:
-            if request.domain != Domain.SOURCE and not (request.name or names):
-                raise OMMException("the request needs a name: call setAttribInfo")
-            handle = StreamHandle(self, queue, client, closure, request)
-            if names is not None:
-                self._end_at_once(handle, _BATCH_DONE)
-                for name in names:
-                    pump.add(StreamHandle(self, queue, client, closure, attrs.evolve(request, name=name)))
-                return handle
-        pump.add(handle)
-        return handle
-
-    def _end_at_once(self, handle: StreamHandle, state: State) -> Handle:
-        self._pump.later(handle._tell, state)
-        self._pump.complete(handle)
-        return handle
-
     def reissueClient(self, handle: Handle, spec: OMMItemIntSpec) -> None:
-        """The new request says whether it is paused, its view, and whether a refresh is wanted."""
-        self._check(handle)
-        if not isinstance(handle, StreamHandle) or not isinstance(spec, OMMItemIntSpec):
+        """Change a stream. The new request says whether it is paused, its view, and whether a refresh is wanted."""
+        stream = self._own(handle)
+        if not isinstance(stream, ItemStream) or not isinstance(spec, OMMItemIntSpec):
             raise OMMException("reissueClient takes a request's handle and an OMMItemIntSpec")
-        new, old, pump = to_request(spec.getMsg())[0], handle._request, self._pump
-        if new.domain != old.domain or (new.domain != Domain.LOGIN and new.name not in (None, old.name)):
+        new = _content_of(spec).to_request()
+        is_login = new.domain == Domain.LOGIN
+        if new.domain != stream.request.domain or not (is_login or new.name in (None, stream.request.name)):
             raise OMMException("a reissue cannot change the item: register another")
-        changes: dict[str, Any] = {"pause": new.pause, "priority": new.priority, "filter": new.filter}
-        if not new.keep_view:
-            changes["view"] = new.view
-        with pump.lock, contextlib.suppress(LoginError):  # A status is about to say that.
-            if handle not in pump.streams:  # It has ended, which the caller may not have heard yet.
-                return
-            changes = {
-                name: value
-                for name, value in changes.items()
-                if value != getattr(handle._request, name) and (value is not None or name == "view")
-            }
-            renewed = new.domain == Domain.LOGIN and self._renew(new.name)
-            if pump.core is not None and handle._core is not None:
-                pump.core.reissue_client(handle._core, refresh=new.refresh and not renewed, **changes)
-            handle._request = attrs.evolve(handle._request, **changes)
-            if new.domain == Domain.LOGIN and "pause" in changes:
-                for each in pump.streams:
-                    if each._request.domain > Domain.DICTIONARY:
-                        each._request = attrs.evolve(each._request, pause=new.pause)
-
-    def _renew(self, name: str | None) -> bool:
-        opening, core = self._pump.opening, self._pump.core
-        if opening is None or name in (None, self._user):
-            return False
-        if not name or "token" not in opening.keywords:
-            raise OMMException("a reissue can renew a token, but cannot change the user")
-        if core is not None:
-            core.renew_token(name)
-        self._user, opening.keywords = name, opening.keywords | {"token": name}
-        return True
+        # After a LoginError, a status is about to close the stream.
+        with self._lock, contextlib.suppress(LoginError):
+            if stream in self._streams:  # If it has ended, the caller may not have heard yet.
+                has_renewed = is_login and self._renew_token(new.name)
+                self._reissue(stream, new, new.refresh and not has_renewed)
 
     def unregisterClient(self, handle: Handle) -> None:
-        """Its queued events are dropped. Unregistering the last login logs out, which ends every stream."""
-        self._check(handle)
-        pump = self._pump
-        with pump.lock:
-            handle._wanted, core = False, pump.core
-            tables: list[dict[Any, Any]] = [pump.streams, pump.timers, self._handles]
-            if not any(handle in table for table in tables):
+        """Close a handle and drop its queued events. Closing the last login logs out, which ends every stream."""
+        own = self._own(handle)
+        with self._lock:
+            own.unregister()
+            core, core_handle = self._core, self._streams.get(own) if isinstance(own, ItemStream) else None
+            self._forget(own)
+            if core is None or core_handle is None:
                 return
-            for table in *tables, pump.watchers, self._error_handles:
-                table.pop(handle, None)
-            pump.complete(handle)
-            if not isinstance(handle, StreamHandle):
-                return
-            if handle._request.domain == Domain.LOGIN and all(
-                each._request.domain != Domain.LOGIN for each in pump.streams
+            if core_handle.request.domain == Domain.LOGIN and not any(
+                stream.request.domain == Domain.LOGIN for stream in self._streams
             ):
-                pump.log_out(_LOGGED_OUT)
+                self._log_out(_LOGGED_OUT)
                 return
-        if core is not None and handle._core is not None:
-            core.unregister_client(handle._core)
+        core.unregister_client(core_handle)
 
-    def submit(self, command: OMMHandleItemCmd, closure: Any = None) -> int:
+    def submit(self, command: OMMHandleItemCmd, closure: object = None) -> int:
         """Send a post or a generic message, and return the command's id. A failure is an error event."""
-        handle, msg = command.getHandle(), command.getMsg()
-        self._check(handle)
-        message = None if msg is None else to_message(msg)
-        if not isinstance(handle, StreamHandle) or not isinstance(message, Post | Generic):
+        stream, msg = self._own(command.getHandle()), command.getMsg()
+        message = None if msg is None else msg.content.to_message()
+        if not isinstance(stream, ItemStream) or not isinstance(message, Post | Generic):
             raise OMMException("a command needs a request's handle, and a POST or a GENERIC message")
-        pump = self._pump
-        with pump.lock:
-            self._check_open()
-            number = next(self._commands)
+        with self._lock:
+            self._check_not_destroyed()
+            number = next(self._command_ids)
             try:
-                if pump.core is None or handle._core is None or handle not in pump.streams:
+                if self._core is None or (core_handle := self._streams.get(stream)) is None:
                     raise OMMException("the stream is not open")
-                pump.core.submit(handle._core, message)
+                self._core.submit(core_handle, message)
             except OmmError as error:
                 log.warn("a command was not sent", why=str(error))
-                for each in self._error_handles:
-                    pump.later(deliver_latest, OMMCmdErrorEvent(each, command, number, closure, str(error)))
+                for handle, spec in self._other_handles.items():
+                    if isinstance(spec, OMMErrorIntSpec):
+                        event = OMMCmdErrorEvent(handle.origin, command, number, closure, str(error))
+                        self._worker.call_soon(handle.deliver_latest, event)
             return number
 
     def destroy(self) -> None:
-        """Unregister every handle and log out. It may be repeated, and called from a callback."""
-        pump = self._pump
-        with pump.lock:
-            if self._destroyed:
+        """Unregister every handle and log out. It may be repeated, and called from a client."""
+        with self._lock:
+            if self._is_destroyed:
                 return
-            self._destroyed = True
-            for handle in *pump.streams, *pump.timers, *self._handles:
-                handle._wanted = False
-                pump.complete(handle)
-            for table in pump.streams, pump.timers, pump.watchers, self._handles, self._error_handles:
-                table.clear()
-            pump.log_out(_LOGGED_OUT)
-        pump.stop()
+            self._is_destroyed = True
+            for handle in [*self._streams, *self._other_handles]:
+                handle.unregister()
+                self._forget(handle)
+            self._log_out(_LOGGED_OUT)
+        self._worker.stop()
         self._on_destroy(self)
 
-    def _catch_up(self, handle: StreamHandle) -> None:
-        self._pump.later(self._pump.catch_up, handle)
-
-    def _refresh_at(self, handle: StreamHandle, when: float) -> None:
-        self._pump.later(self._pump.refreshes.__setitem__, handle, when)
-
-    def _check(self, handle: object) -> None:
-        if not isinstance(handle, Handle) or handle._owner is not self:
+    def _own(self, handle: object) -> Registration:
+        if not isinstance(handle, Registration) or handle.origin.source is not self:
             raise OMMException("that is not a handle of this consumer")
+        return handle
 
-    def _check_open(self) -> None:
-        if self._destroyed:
+    def _check_not_destroyed(self) -> None:
+        if self._is_destroyed:
             raise OMMException("the consumer is destroyed")
+
+    # Streams and the login. The caller of each of these holds the lock.
+
+    def _register_request(self, content: Content, new_stream: Callable[[Request], ItemStream]) -> Handle:
+        request = attrs.evolve(content.to_request(), refresh=True, keep_view=False)
+        if request.domain == Domain.LOGIN:
+            # The handle keeps nothing of the request, because its name can be a token.
+            return self._register_login(new_stream(Request(domain=Domain.LOGIN)), request)
+        names = content.batch_names()
+        if request.domain != Domain.SOURCE and not (request.name or names):
+            raise OMMException("the request needs a name: call setAttribInfo")
+        stream = new_stream(request)
+        if names is None:
+            self._open(stream)
+        else:
+            self._end(stream, _BATCH_DONE)
+            for name in names:
+                self._open(new_stream(attrs.evolve(request, name=name)))
+        return stream
+
+    def _register_login(self, stream: ItemStream, login: Request) -> Handle:
+        if self._core is None:
+            self._streams = {stream: None} | self._streams  # The login's events come before the items'.
+            self._log_in(login)
+        elif login.name in (None, self._user):
+            self._open(stream)
+        else:
+            self._end(stream, _OTHER_USER)
+        return stream
+
+    def _log_in(self, login: Request) -> None:
+        try:
+            source, keywords = self._config.consumer(_login_keywords(login))
+            self._core = core = Consumer(source, wait=False, **keywords)
+            self._user, self._user_is_token = login.name, "token" in keywords
+            core.register_client(Request(domain=Domain.LOGIN), self._on_login, core)
+        except Exception as error:
+            state = _state_of(error)
+            log.warn("a login failed", why=state.text)
+            self._log_out(state)
+        for stream in list(self._streams):
+            self._open(stream)
+        self._worker.wakeup.set()
+
+    def _log_out(self, state: State) -> None:
+        """End every stream with this state. Those that are registered from now on await another login."""
+        for stream in list(self._streams):
+            self._end(stream, state)
+        if self._core is not None:
+            self._worker.call_soon(self._core.close)
+        self._worker.call_soon(self._monitor.announce_down, state.text)
+        self._core = None
+
+    def _renew_token(self, name: str | None) -> bool:
+        """Return whether a login's reissue had a new token."""
+        if self._core is None or name in (None, self._user):
+            return False
+        if not name or not self._user_is_token:
+            raise OMMException("a reissue can renew a token, but cannot change the user")
+        self._core.renew_token(name)
+        self._user = name
+        return True
+
+    def _open(self, stream: ItemStream) -> None:
+        self._streams[stream] = None
+        if self._core is None:
+            self._worker.call_soon(self._tell_no_login, stream)
+            return
+        if not self._core.live and stream.buffer is not None:
+            stream.buffer.signal_when_hungry(self._worker.wakeup)
+        try:
+            self._streams[stream] = self._core.register_client(stream.request, self._on_event, stream)
+        except LoginError:
+            pass  # The login's last status is on its way, and will end every stream.
+        except UsageError as error:
+            self._end(stream, closed(str(error), StateCode.USAGE_ERROR))
+        self._worker.wakeup.set()
+
+    def _reissue(self, stream: ItemStream, new: Request, refresh: bool) -> None:
+        old = stream.request
+        changes = {
+            name: value
+            for name in ("pause", "priority", "filter")
+            if (value := getattr(new, name)) not in (None, getattr(old, name))
+        }
+        if not new.keep_view and new.view != old.view:
+            changes["view"] = new.view
+        if self._core is not None and (core_handle := self._streams[stream]) is not None:
+            self._core.reissue_client(core_handle, refresh=refresh, **changes)
+        stream.request = attrs.evolve(old, **changes)
+        if new.domain == Domain.LOGIN and "pause" in changes:
+            for item in self._streams:
+                if item.request.domain > Domain.DICTIONARY:
+                    item.request = attrs.evolve(item.request, pause=new.pause)
+
+    def _end(self, stream: ItemStream, state: State) -> None:
+        self._streams.setdefault(stream)
+        self._worker.call_soon(stream.tell, state)
+        self._forget(stream)
+
+    def _forget(self, handle: Registration) -> bool:
+        """Take a handle out of service and complete it. Return False if that has been done already."""
+        if isinstance(handle, ItemStream) and handle in self._streams:
+            del self._streams[handle]
+        elif self._other_handles.pop(handle, None) is None:
+            return False
+        self._worker.cancel(handle)
+        self._worker.call_soon(self._monitor.remove, handle)
+        if self._completion_events:
+            self._worker.call_soon(handle.deliver, Event(Event.COMPLETION_EVENT, handle.origin, True))
+        return True
+
+    # What the worker's thread does
+
+    def _poll(self, seconds: float) -> bool:
+        core = self._core
+        if core is None or not (core.live or self._capture_may_move(core)):
+            return False
+        count = core.dispatch(seconds if core.live else 0)
+        if self._core is not None and core is self._core:
+            self._monitor.review(core)
+            if core.finished and not count:
+                self._monitor.announce_down("The source has ended")
+                return False
+        return True
+
+    def _interrupt_poll(self) -> None:
+        if (core := self._core) is not None and core.live:
+            core.session.wake()
+
+    def _capture_may_move(self, core: Consumer) -> bool:
+        """A capture moves when a queue has run dry or an item has no queue, and waits while any queue is full."""
+        with self._lock:
+            streams = list(self._streams)
+            watchers = [
+                each for each, spec in self._other_handles.items() if isinstance(spec, OMMConnectionIntSpec)
+            ]
+        buffers = {handle.buffer for handle in (*streams, *watchers) if handle.buffer is not None}
+        return not any(buffer.is_full for buffer in buffers) and (
+            core.stats()["queue_depth"] > 0
+            or any(buffer.is_hungry for buffer in buffers)
+            or any(stream.buffer is None and stream.request.domain > Domain.DICTIONARY for stream in streams)
+        )
+
+    def _on_event(self, event: CoreEvent) -> None:
+        stream, is_last = event.closure, not event.handle.active
+        with self._lock:
+            if (core := self._core) is None or stream not in self._streams:
+                return
+            if is_last:
+                self._forget(stream)
+        if stream.request.domain == Domain.SOURCE:
+            stream.note_services(core.services.values())
+        stream.receive(event.message, is_last, may_drop=core.live)
+
+    def _on_login(self, event: CoreEvent) -> None:
+        state = event.message.state if isinstance(event.message, Refresh | Status) else None
+        with self._lock:
+            if state is None or event.closure is not self._core:
+                return
+            if state.closed:
+                self._log_out(state)
+                return
+        self._monitor.note_login(state)
+        self._monitor.review(event.closure)
+
+    def _on_failure(self, error: Exception) -> None:
+        """With the source gone, no stream may stay Ok."""
+        log.warn("the source has failed", exc_info=not isinstance(error, OmmError))
+        with self._lock:
+            self._log_out(closed(f"The source has failed: {error}", StateCode.ERROR))
+
+    def _tell_no_login(self, stream: ItemStream) -> None:
+        if self._core is None and stream in self._streams:
+            stream.tell(_NO_LOGIN)
+
+    def _refresh_after(self, stream: ItemStream, seconds: float) -> None:
+        self._worker.call_at(stream, time.monotonic() + seconds, partial(self._refresh, stream))
+
+    def _refresh(self, stream: ItemStream) -> None:
+        with self._lock:
+            if self._core is None or (core_handle := self._streams.get(stream)) is None:
+                return
+            with contextlib.suppress(OmmError):  # The stream is ending, and will be told so.
+                self._core.reissue_client(core_handle, refresh=True)
+        stream.refresh_requested()
+
+    def _set_timer(self, handle: Registration, due: float, period: float | None) -> None:
+        self._worker.call_at(handle, due, partial(self._on_timer, handle, due, period))
+
+    def _on_timer(self, handle: Registration, due: float, period: float | None) -> None:
+        with self._lock:
+            if handle not in self._other_handles:
+                return
+            if period is None:
+                self._forget(handle)
+            else:
+                self._set_timer(handle, max(due + period, time.monotonic()), period)
+        if not handle.backlog:
+            handle.deliver(Event(Event.TIMER_EVENT, handle.origin, period is None))
+
+
+def _content_of(spec: OMMItemIntSpec) -> Content:
+    content = getattr(spec.getMsg(), "content", None)
+    if not isinstance(content, Content):
+        raise OMMException("the interest specification has no message: call setMsg")
+    return content
+
+
+def _login_keywords(login: Request) -> Keywords:
+    attributes = dict(login.attributes) if isinstance(login.attributes, ElementList) else {}
+    keywords: Keywords = {
+        ours: attributes.pop(name) for name, ours in _LOGIN_KEYWORDS.items() if name in attributes
+    }
+    key = {"user": login.name, "user_type": login.name_type, "login_attributes": attributes}
+    return keywords | {name: value for name, value in key.items() if value}
+
+
+def _state_of(error: Exception) -> State:
+    """Return the closed state of a login whose source could not be opened."""
+    if isinstance(error, LoginError) and error.state is not None and error.state.closed:
+        return closed(error.state.text, error.state.code)
+    if isinstance(error, OmmError):
+        return closed(str(error), StateCode.USAGE_ERROR)
+    # The text of any other exception could quote a secret.
+    return closed(f"The source could not be opened: {type(error).__name__}", StateCode.ERROR)

@@ -1,20 +1,35 @@
-"""Containers and their entries, read as RFA reads them."""
+"""Containers and their entries, with the methods by which RFA reads them."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sized
+from typing import TypeVar
 
+from omm.codecs import rwf
 from omm.compat.rfa.constants import Constants, OMMTypes
-from omm.compat.rfa.data import Cursor, OMMData, OMMDataBuffer, OMMDateTime, OMMEnum, OMMNumeric, OMMState
-from omm.compat.rfa.errors import OMMException
-from omm.model.containers import type_of
+from omm.compat.rfa.data import Cast, Cursor, OMMData, OMMException, not_blank, reads, wrap
+from omm.model.containers import (
+    Array,
+    ElementList,
+    FilterEntry,
+    FilterList,
+    Map,
+    MapEntry,
+    Series,
+    Vector,
+    VectorEntry,
+    type_of,
+)
+from omm.model.fields import FieldKey, FieldList
+from omm.model.primitives import DataType
 
+_Container = TypeVar("_Container", bound=Sized)
+_Table = TypeVar("_Table", bound=Map | Vector | Series)
 _BYTES = OMMTypes.UNKNOWN, OMMTypes.BUFFER, OMMTypes.OPAQUE_BUFFER, OMMTypes.ANSI_PAGE
 
 
 class OMMEntry:
-    """An entry of an array or a series, and the base of the others."""
+    """An entry of an array or a series, and the base of the other kinds."""
 
-    def __init__(self, kind: int, value: Any, data_type: int | None = None) -> None:
+    def __init__(self, kind: int, value: object, data_type: int | None = None) -> None:
         self._kind, self._value = kind, value
         self._data_type = int(type_of(value) if data_type is None else data_type)
 
@@ -24,67 +39,65 @@ class OMMEntry:
     def getDataType(self) -> int:
         return self._data_type
 
-    def getData(self) -> Any:
+    def getData(self) -> Cast:
         return wrap(self._value, self._data_type)
 
 
 class OMMFieldEntry(OMMEntry):
-    def __init__(self, fid: int, value: Any, data_type: int | None) -> None:
-        super().__init__(OMMTypes.FIELD_ENTRY, value, data_type)
-        self._fid, self._known = fid, data_type is not None
+    def __init__(self, fields: FieldList, key: FieldKey) -> None:
+        field = fields.dictionary.get(key)
+        super().__init__(OMMTypes.FIELD_ENTRY, fields[key], None if field is None else field.type)
+        self._key, self._is_defined = key, field is not None
 
-    def getFieldId(self) -> int:
-        return self._fid
+    def getFieldId(self) -> Cast:
+        """Return the id, or the name of a field that came in JSON and that the dictionary lacks."""
+        return self._key
 
-    def getData(self, data_type: int = OMMTypes.UNKNOWN) -> Any:
-        """The type is needed only for a field that the session's dictionary lacks."""
-        if self._known or data_type in _BYTES:
+    def getData(self, data_type: int = OMMTypes.UNKNOWN) -> Cast:
+        """Return the value. The type is used only for a field that the session's dictionary lacks."""
+        if self._is_defined or data_type in _BYTES or not isinstance(self._value, bytes | None):
             return super().getData()
         if self._value is None:
             return wrap(None, data_type)
-        if not isinstance(self._value, bytes):
-            return super().getData()
-        from omm.codecs.rwf import PRIMITIVES, READERS  # Only a wire leaves bytes.
-
-        if data_type not in PRIMITIVES:
+        if data_type not in rwf.PRIMITIVES:
             fix = "name the dictionary's files in the configuration"
-            raise OMMException(f"field {self._fid} is not in the session's dictionary: {fix}")
-        return wrap(READERS[data_type](self._value), data_type)
+            raise OMMException(f"field {self._key} is not in the session's dictionary: {fix}")
+        return wrap(rwf.read_primitive(DataType(data_type), self._value), data_type)
 
 
 class OMMElementEntry(OMMEntry):
-    def __init__(self, name: str, value: Any, data_type: int) -> None:
-        super().__init__(OMMTypes.ELEMENT_ENTRY, value, data_type)
+    def __init__(self, elements: ElementList, name: str) -> None:
+        super().__init__(OMMTypes.ELEMENT_ENTRY, elements[name], elements.type_of(name))
         self._name = name
 
     def getName(self) -> str:
         return self._name
 
 
-class _Change(OMMEntry):
-    def __init__(self, kind: int, entry: Any) -> None:
+class _EntryWithAction(OMMEntry):
+    def __init__(self, kind: int, entry: MapEntry | VectorEntry | FilterEntry) -> None:
         super().__init__(kind, entry.value)
-        self._entry = entry
+        self._action = int(entry.action)
 
     def getAction(self) -> int:
-        return int(self._entry.action)
+        return self._action
 
 
-class OMMMapEntry(_Change):
+class OMMMapEntry(_EntryWithAction):
     class Action(Constants):
         UPDATE = 1
         ADD = 2
         DELETE = 3
 
-    def __init__(self, entry: Any, key_type: int) -> None:
+    def __init__(self, entry: MapEntry, key_type: int) -> None:
         super().__init__(OMMTypes.MAP_ENTRY, entry)
-        self._key_type = key_type
+        self._key, self._key_type = entry.key, key_type
 
-    def getKey(self) -> Any:
-        return wrap(self._entry.key, self._key_type)
+    def getKey(self) -> Cast:
+        return wrap(self._key, self._key_type)
 
 
-class OMMVectorEntry(_Change):
+class OMMVectorEntry(_EntryWithAction):
     class Action(Constants):
         UPDATE = 1
         SET = 2
@@ -92,75 +105,83 @@ class OMMVectorEntry(_Change):
         INSERT = 4
         DELETE = 5
 
+    def __init__(self, entry: VectorEntry) -> None:
+        super().__init__(OMMTypes.VECTOR_ENTRY, entry)
+        self._position = entry.index
+
     def getPosition(self) -> int:
-        return int(self._entry.index)
+        return self._position
 
 
-class OMMFilterEntry(_Change):
+class OMMFilterEntry(_EntryWithAction):
     class Action(Constants):
         UPDATE = 1
         SET = 2
         CLEAR = 3
 
+    def __init__(self, entry: FilterEntry) -> None:
+        super().__init__(OMMTypes.FILTER_ENTRY, entry)
+        self._id = int(entry.id)
+
     def getFilterId(self) -> int:
-        return int(self._entry.id)
+        return self._id
 
 
-class OMMIterable(OMMData):
-    """Any container."""
+class OMMIterable(OMMData[_Container]):
+    """The base of every container."""
 
-    def __iter__(self) -> Iterator[Any]:
-        return iter(()) if self.value is None else self._entries()
+    def __iter__(self) -> Iterator[Cast]:
+        return iter(()) if self.value is None else self._entries(self.value)
 
-    def _entries(self) -> Iterator[Any]:
+    def _entries(self, container: _Container, /) -> Iterator[OMMEntry]:
         raise NotImplementedError
 
-    def iterator(self) -> Cursor[Any]:
+    def iterator(self) -> Cursor[Cast]:
         return Cursor(self)
 
     def getCount(self) -> int:
-        return len(self.value or ())
+        return 0 if self.value is None else len(self.value)
 
 
-class OMMFieldList(OMMIterable):
+@reads(OMMTypes.FIELD_LIST)
+class OMMFieldList(OMMIterable[FieldList]):
     HAS_INFO = 1
     HAS_STANDARD_DATA = 8
 
-    def _entries(self) -> Iterator[OMMFieldEntry]:
-        return (self._entry(fid, value) for fid, value in self.value.by_id().items())
-
-    def _entry(self, fid: int, value: Any) -> OMMFieldEntry:
-        field = self.value._dictionary.get(fid)
-        return OMMFieldEntry(fid, value, None if field is None else field.type)
+    def _entries(self, fields: FieldList) -> Iterator[OMMEntry]:
+        return (OMMFieldEntry(fields, key) for key in fields.values_by_id)
 
     def find(self, fid: int) -> OMMFieldEntry | None:
-        return self._entry(fid, self.value[fid]) if fid in (self.value or ()) else None
+        return OMMFieldEntry(self.value, fid) if self.value is not None and fid in self.value else None
 
     def getDictId(self) -> int:
-        return int(self._given()._dictionary.id or 1)
+        return not_blank(self.value).dictionary.id or 1
 
 
-class OMMElementList(OMMIterable):
+@reads(OMMTypes.ELEMENT_LIST)
+class OMMElementList(OMMIterable[ElementList]):
     HAS_STANDARD_DATA = 8
 
-    def _entries(self) -> Iterator[OMMElementEntry]:
-        return (OMMElementEntry(name, value, self.value.type_of(name)) for name, value in self.value.items())
+    def _entries(self, elements: ElementList) -> Iterator[OMMEntry]:
+        return (OMMElementEntry(elements, name) for name in elements)
 
     def find(self, name: str) -> OMMElementEntry | None:
-        return next((entry for entry in self if entry.getName() == name), None)
+        return OMMElementEntry(self.value, name) if self.value is not None and name in self.value else None
 
 
-class OMMArray(OMMIterable):
-    def _entries(self) -> Iterator[OMMEntry]:
-        return (OMMEntry(OMMTypes.ARRAY_ENTRY, item, self.value.item_type) for item in self.value)
+@reads(OMMTypes.ARRAY)
+class OMMArray(OMMIterable[Array]):
+    def _entries(self, array: Array) -> Iterator[OMMEntry]:
+        return (OMMEntry(OMMTypes.ARRAY_ENTRY, item, array.item_type) for item in array)
 
 
-class OMMFilterList(OMMIterable):
-    def _entries(self) -> Iterator[OMMFilterEntry]:
-        return (OMMFilterEntry(OMMTypes.FILTER_ENTRY, entry) for entry in self.value)
+@reads(OMMTypes.FILTER_LIST)
+class OMMFilterList(OMMIterable[FilterList]):
+    def _entries(self, filters: FilterList) -> Iterator[OMMEntry]:
+        return map(OMMFilterEntry, filters)
 
 
-class _Summarised(OMMIterable):
+class _WithSummary(OMMIterable[_Table]):
     HAS_SUMMARY_DATA = 2
     HAS_TOTAL_COUNT_HINT = 8
 
@@ -168,53 +189,26 @@ class _Summarised(OMMIterable):
         name = {self.HAS_SUMMARY_DATA: "summary", self.HAS_TOTAL_COUNT_HINT: "total_count_hint"}.get(hint, "")
         return getattr(self.value, name, None) is not None
 
-    def getSummaryData(self) -> Any:
-        return wrap(self._given().summary)
+    def getSummaryData(self) -> Cast:
+        return wrap(not_blank(self.value).summary)
 
     def getTotalCountHint(self) -> int:
-        return int(self._given().total_count_hint or 0)
+        return not_blank(self.value).total_count_hint or 0
 
 
-class OMMMap(_Summarised):
-    def _entries(self) -> Iterator[OMMMapEntry]:
-        return (OMMMapEntry(entry, self.value.key_type) for entry in self.value)
+@reads(OMMTypes.MAP)
+class OMMMap(_WithSummary[Map]):
+    def _entries(self, table: Map) -> Iterator[OMMEntry]:
+        return (OMMMapEntry(entry, table.key_type) for entry in table)
 
 
-class OMMVector(_Summarised):
-    def _entries(self) -> Iterator[OMMVectorEntry]:
-        return (OMMVectorEntry(OMMTypes.VECTOR_ENTRY, entry) for entry in self.value)
+@reads(OMMTypes.VECTOR)
+class OMMVector(_WithSummary[Vector]):
+    def _entries(self, vector: Vector) -> Iterator[OMMEntry]:
+        return map(OMMVectorEntry, vector)
 
 
-class OMMSeries(_Summarised):
-    def _entries(self) -> Iterator[OMMEntry]:
-        return (OMMEntry(OMMTypes.SERIES_ENTRY, row) for row in self.value)
-
-
-_READERS: dict[int, type[OMMData]] = {
-    **dict.fromkeys(
-        (OMMTypes.INT, OMMTypes.UINT, OMMTypes.FLOAT, OMMTypes.DOUBLE, OMMTypes.REAL), OMMNumeric
-    ),
-    **dict.fromkeys((OMMTypes.DATE, OMMTypes.TIME, OMMTypes.DATETIME), OMMDateTime),
-    **dict.fromkeys((OMMTypes.QOS, OMMTypes.NO_DATA), OMMData),
-    OMMTypes.ENUM: OMMEnum,
-    OMMTypes.STATE: OMMState,
-    OMMTypes.ARRAY: OMMArray,
-    OMMTypes.FIELD_LIST: OMMFieldList,
-    OMMTypes.ELEMENT_LIST: OMMElementList,
-    OMMTypes.FILTER_LIST: OMMFilterList,
-    OMMTypes.VECTOR: OMMVector,
-    OMMTypes.MAP: OMMMap,
-    OMMTypes.SERIES: OMMSeries,
-}
-
-
-def wrap(value: Any, data_type: int | None = None) -> Any:
-    """One of omm's values in RFA's class for its type. It is `Any` because Java would cast it."""
-    data_type = type_of(value) if data_type is None else data_type
-    if isinstance(value, bytes | str) and data_type in _READERS:  # It did not decode as its type.
-        data_type = OMMTypes.BUFFER
-    if data_type == OMMTypes.MSG and value is not None:
-        from omm.compat.rfa.messages import received  # Messages hold containers, and containers messages.
-
-        return received(value)
-    return _READERS.get(data_type, OMMDataBuffer)(value, data_type)
+@reads(OMMTypes.SERIES)
+class OMMSeries(_WithSummary[Series]):
+    def _entries(self, series: Series) -> Iterator[OMMEntry]:
+        return (OMMEntry(OMMTypes.SERIES_ENTRY, row) for row in series)

@@ -1,23 +1,61 @@
-"""Primitive values, read as RFA reads them."""
+"""`OMMData` and the primitive values, with the methods by which RFA reads them."""
 
 import datetime
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Generic, Self, TypeAlias, TypeVar
 
 from omm.compat.rfa.constants import Constants, OMMTypes
-from omm.compat.rfa.errors import OMMException
+from omm.errors import UsageError
 from omm.model import rmtes
+from omm.model.containers import type_of
 from omm.model.primitives import DateTime, PartialDate, Time
 from omm.model.rmtes import Rmtes
+from omm.model.state import State
+
+# This is the type of a result that a Java program casts. A translated program has no casts, so it is not checked.
+Cast: TypeAlias = Any
 
 _T = TypeVar("_T")
+_Class = TypeVar("_Class", bound=type)
+_Date = datetime.date | PartialDate
 _MONTHS = "JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"
+_CLASSES: dict[int, type] = {}
+
+
+class OMMException(UsageError):
+    """A message or a value is used as what it is not."""
+
+
+def reads(*data_types: int) -> Callable[[_Class], _Class]:
+    """Make `wrap` use the decorated class for these types. Containers and messages nest, so no table can list them."""
+
+    def register(cls: _Class) -> _Class:
+        _CLASSES.update(dict.fromkeys(data_types, cls))
+        return cls
+
+    return register
+
+
+def wrap(value: object, data_type: int | None = None) -> Cast:
+    """Return one of omm's values in RFA's class for its type."""
+    data_type = type_of(value) if data_type is None else data_type
+    if isinstance(value, bytes | str) and data_type in _CLASSES:  # The value did not decode as its type.
+        data_type = OMMTypes.BUFFER
+    is_blank_message = value is None and data_type == OMMTypes.MSG
+    return (OMMData if is_blank_message else _CLASSES.get(data_type, OMMDataBuffer))(value, data_type)
+
+
+def not_blank(value: _T | None) -> _T:
+    """Raise for a blank. Zero is a price too, so it cannot stand for one."""
+    if value is None:
+        raise OMMException("the value is blank: ask isBlank() first")
+    return value
 
 
 class Cursor(Generic[_T]):
-    """An iterator for Java's loop and for Python's."""
+    """An iterator that serves both Java's `hasNext` loop and Python's `for`."""
 
     def __init__(self, entries: Iterable[_T]) -> None:
         self._left = deque(entries)
@@ -36,10 +74,11 @@ class Cursor(Generic[_T]):
         return self
 
 
-class OMMData:
-    """Any value. `value` is the same thing as omm's own API gives it."""
+@reads(OMMTypes.QOS, OMMTypes.NO_DATA)
+class OMMData(Generic[_T]):
+    """The base of every value. `value` is the same thing as omm's own API gives it."""
 
-    def __init__(self, value: Any, data_type: int) -> None:
+    def __init__(self, value: _T | None, data_type: int) -> None:
         self.value = value
         self._type = int(data_type)
 
@@ -50,15 +89,10 @@ class OMMData:
         return self.value is None
 
     def toString(self) -> str:
-        return "" if self.value is None else self._text()
+        return "" if self.value is None else self._text(self.value)
 
-    def _text(self) -> str:
-        return str(self.value)
-
-    def _given(self) -> Any:
-        if self.value is None:  # Zero is a price too, so it cannot stand for a blank.
-            raise OMMException("the value is blank: ask isBlank() first")
-        return self.value
+    def _text(self, value: _T) -> str:
+        return str(value)
 
     def __str__(self) -> str:
         return self.toString()
@@ -67,8 +101,9 @@ class OMMData:
         return f"<{type(self).__name__} {OMMTypes.toString(self._type)}>"
 
 
-class OMMNumeric(OMMData):
-    # The hints of `OMMEncoder.encodeReal`.
+@reads(OMMTypes.INT, OMMTypes.UINT, OMMTypes.FLOAT, OMMTypes.DOUBLE, OMMTypes.REAL)
+class OMMNumeric(OMMData[int | float | Decimal]):
+    # These are the hints of `OMMEncoder.encodeReal`.
     EXPONENT_NEG8 = 6
     EXPONENT_NEG7 = 7
     EXPONENT_NEG6 = 8
@@ -80,32 +115,37 @@ class OMMNumeric(OMMData):
     EXPONENT_0 = 14
 
     def toLong(self) -> int:
-        return int(self._given())
+        return int(not_blank(self.value))
 
     def toDouble(self) -> float:
-        return float(self._given())
+        return float(not_blank(self.value))
 
     def toBigDecimal(self) -> Decimal:
-        return Decimal(str(self._given()))
+        return Decimal(str(not_blank(self.value)))
 
-    def _text(self) -> str:
-        return format(self.value, "f") if isinstance(self.value, Decimal) else str(self.value)
+    def _text(self, value: int | float | Decimal) -> str:
+        return format(value, "f") if isinstance(value, Decimal) else str(value)
 
 
-class OMMEnum(OMMData):
+@reads(OMMTypes.ENUM)
+class OMMEnum(OMMData[int]):
     def getValue(self) -> int:
-        """A blank is 0, which the enum tables keep for a value that is not given."""
+        """Return the number. A blank is 0, which the enum tables keep for a value that is not given."""
         return int(self.value or 0)
 
-    def _text(self) -> str:
-        return str(int(self.value))
+    def _text(self, value: int) -> str:
+        return str(int(value))
 
 
-class OMMDataBuffer(OMMData):
-    _position = 0
+class OMMDataBuffer(OMMData[bytes | str]):
+    """Text or bytes. It is the class for every type that has no other."""
+
+    def __init__(self, value: bytes | str | None, data_type: int, position: int = 0) -> None:
+        super().__init__(value, data_type)
+        self._position = position
 
     def getBytes(self) -> bytes:
-        """A buffer's bytes, or those of an RMTES text or partial update. Any other text is in UTF-8."""
+        """Return a buffer's bytes, or those of an RMTES text or partial update. Any other text is in UTF-8."""
         if self._type == OMMTypes.RMTES_STRING and isinstance(self.value, str):
             return rmtes.encode(self.value).raw
         return self.value if isinstance(self.value, bytes) else self.toString().encode()
@@ -114,61 +154,57 @@ class OMMDataBuffer(OMMData):
         return isinstance(self.value, Rmtes) and bool(self.value.partial)
 
     def partialUpdateIterator(self) -> Cursor["OMMDataBuffer"]:
-        """The texts that a partial update writes, in order. There is always one, as Java programs expect."""
-        pieces = []
-        for position, raw in list(rmtes.writes(self.getBytes())) or [(0, b"")]:
-            pieces.append(piece := OMMDataBuffer(Rmtes(raw), self._type))
-            piece._position = position
-        return Cursor(pieces)
+        """Return the texts that a partial update writes, in order. There is always one, as Java programs expect."""
+        writes = list(rmtes.writes(self.getBytes())) or [(0, b"")]
+        return Cursor(OMMDataBuffer(Rmtes(raw), self._type, position) for position, raw in writes)
 
     def horizontalPosition(self) -> int:
-        """The offset in bytes of one piece of a partial update."""
+        """Return the offset in bytes of one piece of a partial update."""
         return self._position
 
-    def _text(self) -> str:
-        return self.value.decode("latin-1") if isinstance(self.value, bytes) else str(self.value)
+    def _text(self, value: bytes | str) -> str:
+        return value.decode("latin-1") if isinstance(value, bytes) else str(value)
 
 
-class OMMDateTime(OMMData):
-    """A date, a time or both. A part that it lacks is 0."""
-
-    def _halves(self) -> tuple[datetime.date | PartialDate | None, Time | None]:
-        value = self._given()
-        if isinstance(value, DateTime):
-            return value.date, value.time
-        return (None, value) if isinstance(value, Time) else (value, None)
-
-    def _part(self, half: int, name: str) -> int:
-        return getattr(self._halves()[half], name, None) or 0
+@reads(OMMTypes.DATE, OMMTypes.TIME, OMMTypes.DATETIME)
+class OMMDateTime(OMMData[_Date | Time | DateTime]):
+    """A date, a time or both. A part that it lacks reads as 0."""
 
     def getYear(self) -> int:
-        return self._part(0, "year")
+        return self._part("year")
 
     def getMonth(self) -> int:
-        return self._part(0, "month")
+        return self._part("month")
 
     def getDate(self) -> int:
-        return self._part(0, "day")
+        return self._part("day")
 
     def getHour(self) -> int:
-        return self._part(1, "hour")
+        return self._part("hour")
 
     def getMinute(self) -> int:
-        return self._part(1, "minute")
+        return self._part("minute")
 
     def getSecond(self) -> int:
-        return self._part(1, "second")
+        return self._part("second")
 
     def getMillisecond(self) -> int:
-        return self._part(1, "millisecond")
+        return self._part("millisecond")
 
-    def _text(self) -> str:
-        day, month, year, time = self.getDate(), self.getMonth(), self.getYear(), self._halves()[1]
+    def _part(self, name: str) -> int:
+        value = not_blank(self.value)
+        date, time = (value.date, value.time) if isinstance(value, DateTime) else (value, value)
+        return getattr(date, name, None) or getattr(time, name, None) or 0
+
+    def _text(self, value: _Date | Time | DateTime) -> str:
+        day, month, year = self.getDate(), self.getMonth(), self.getYear()
+        time = value.time if isinstance(value, DateTime) else value if isinstance(value, Time) else None
         parts = day and f"{day:02}", 0 < month <= 12 and _MONTHS[month - 1], year and f"{year:04}", time
         return " ".join(str(part) for part in parts if part)
 
 
-class OMMState(OMMData):
+@reads(OMMTypes.STATE)
+class OMMState(OMMData[State]):
     class Stream(Constants):
         UNSPECIFIED = 0
         OPEN = 1
@@ -202,18 +238,17 @@ class OMMState(OMMData):
         NOT_OPEN = 16
 
     def getStreamState(self) -> int:
-        return int(self._given().stream)
+        return int(not_blank(self.value).stream)
 
     def getDataState(self) -> int:
-        return int(self._given().data)
+        return int(not_blank(self.value).data)
 
     def getCode(self) -> int:
-        return int(self._given().code)
+        return int(not_blank(self.value).code)
 
     def getText(self) -> str:
-        return str(self._given().text)
+        return str(not_blank(self.value).text)
 
-    def _text(self) -> str:
-        state = self.value
+    def _text(self, state: State) -> str:
         names = self.Stream.toString(state.stream), self.Data.toString(state.data)
         return ", ".join((*names, self.Code.toString(state.code), f'"{state.text}"'))

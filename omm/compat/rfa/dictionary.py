@@ -1,12 +1,13 @@
-"""`FieldDictionary`: RFA's dictionary, which is filled step by step, over omm's, which is immutable."""
+"""`FieldDictionary`, which a program fills step by step, over omm's immutable dictionaries."""
 
 import os
 
 from omm.compat.rfa.containers import OMMSeries
-from omm.compat.rfa.errors import DictionaryException
 from omm.dictionary import Dictionary, FieldDef
-from omm.domains.dictionary import Download
+from omm.domains import Download
+from omm.errors import DictionaryError
 
+DictionaryException = DictionaryError
 _Path = str | os.PathLike[str]
 
 
@@ -37,19 +38,19 @@ class FidDef:
 
 
 class FieldDictionary:
-    """It is empty until files are read or a download is decoded. What was downloaded comes before a file's."""
+    """A dictionary is empty until files are read or a download is decoded. A download overrides the files."""
 
     def __init__(self) -> None:
         self._paths: list[str] = []
         self._loaded: Dictionary | None = None
         self._downloads: dict[str, Download] = {}
-        self._known: list[Dictionary] | None = []  # None when it has to be built again
+        self._known: list[Dictionary] | None = []  # It is None when it has to be built again.
 
     @classmethod
     def create(cls) -> "FieldDictionary":
         return cls()
 
-    # RFA's are static methods that take the dictionary first, which is how Python can call any method.
+    # In RFA the next four are static methods that take the dictionary first, as Python allows of any method.
 
     def readRDMFieldDictionary(self, path: _Path) -> None:
         paths = list(dict.fromkeys([*self._paths, os.path.abspath(path)]))
@@ -64,7 +65,7 @@ class FieldDictionary:
         self._decode("enums", series)
 
     def _decode(self, half: str, series: OMMSeries) -> None:
-        if not isinstance(series, OMMSeries) or series.isBlank():
+        if not isinstance(series, OMMSeries) or series.value is None:
             raise DictionaryException("a dictionary is decoded from the series that its refresh carries")
         # A first part has the summary, and may be of a new version, which replaces the old.
         if half not in self._downloads or (series.value.summary and series.getCount()):
@@ -79,12 +80,12 @@ class FieldDictionary:
         return self._known
 
     def getFidDef(self, key: int | str) -> FidDef | None:
-        """By id or by acronym; None if there is no such field."""
+        """Return a field by its id or its acronym, or None if there is no such field."""
         field = next(filter(None, (each.get(key) for each in self._dictionaries())), None)
         return None if field is None else FidDef(field)
 
     def expandedValueFor(self, fid: int, number: int) -> str | None:
-        """An enumerated value's display, with its padding; None if the tables lack it."""
+        """Return an enumerated value's display, with its padding, or None if the tables lack it."""
         displays = (each.enum(fid, number).display for each in self._dictionaries())
         return next((display for display in displays if display is not None), None)
 

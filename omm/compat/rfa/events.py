@@ -1,22 +1,29 @@
-"""What a client registers for, its handle, and the events that come on it."""
+"""What a client registers for, the handle that it gets, and the events that come on that handle."""
 
-from typing import TYPE_CHECKING, Any
+from typing import NamedTuple
 
+from omm.compat.rfa.data import Cast
 from omm.compat.rfa.messages import OMMMsg
-
-if TYPE_CHECKING:
-    from omm.compat.rfa.consumer import OMMConsumer
-    from omm.compat.rfa.queues import EventQueue
 
 
 class Client:
-    """Any object with `processEvent` will do."""
+    """Receives events. Any object with a `processEvent` method will do."""
 
-    def processEvent(self, event: Any) -> None:
+    def processEvent(self, event: Cast) -> None:
+        raise NotImplementedError
+
+
+class Handle:
+    """Stands for one registration. It equals only itself."""
+
+    def isActive(self) -> bool:
+        """Return False once the handle is unregistered, or its last event has been dispatched."""
         raise NotImplementedError
 
 
 class OMMItemIntSpec:
+    """Asks for the stream that a request message names."""
+
     def __init__(self) -> None:
         self._msg: OMMMsg | None = None
 
@@ -28,55 +35,52 @@ class OMMItemIntSpec:
 
 
 class OMMConnectionIntSpec:
-    """Interest in the connection's going up and down."""
+    """Asks for an event whenever the connection goes up or down."""
 
 
 class OMMErrorIntSpec:
-    """Interest in commands that could not be sent."""
+    """Asks for an event whenever a command cannot be sent."""
 
 
 class TimerIntSpec:
+    """Asks for an event after a delay, once or repeatedly."""
+
     def __init__(self) -> None:
-        self._delay, self._repeating = 0.0, False
+        self.seconds = 0.0
+        self.repeats = False
 
     def setDelay(self, milliseconds: float) -> None:
-        self._delay = milliseconds / 1000
+        self.seconds = milliseconds / 1000
 
     def setRepeating(self, repeating: bool) -> None:
-        self._repeating = repeating
+        self.repeats = repeating
 
 
 class OMMHandleItemCmd(OMMItemIntSpec):
-    """A post or a generic message, and the handle of the stream to send it on."""
+    """Holds a post or a generic message, and the handle of the stream to send it on."""
 
     def __init__(self) -> None:
         super().__init__()
         self._handle: Handle | None = None
 
-    def setHandle(self, handle: "Handle") -> None:
+    def setHandle(self, handle: Handle) -> None:
         self._handle = handle
 
-    def getHandle(self) -> "Handle | None":
+    def getHandle(self) -> Handle | None:
         return self._handle
 
 
-class Handle:
-    """One registration. It equals only itself."""
+class Origin(NamedTuple):
+    """What all the events of one registration have in common."""
 
-    def __init__(
-        self, owner: "OMMConsumer", queue: "EventQueue | None", client: Client, closure: Any
-    ) -> None:
-        self._owner, self._queue, self._client, self._closure = owner, queue, client, closure
-        self._wanted = True  # It is not unregistered.
-        self._ended = False  # Its last event has been dispatched.
-        self._queued = 0  # under its queue's lock
-
-    def isActive(self) -> bool:
-        return self._wanted and not self._ended
+    handle: Handle
+    closure: object
+    source: object
+    queue: object
 
 
 class Event:
-    """A completion or a timer, and the base of the other events."""
+    """A completion event or a timer event, and the base of the other kinds."""
 
     OMM_ITEM_EVENT = 1
     OMM_CONNECTION_EVENT = 2
@@ -84,41 +88,33 @@ class Event:
     COMPLETION_EVENT = 4
     TIMER_EVENT = 5
 
-    def __init__(self, kind: int, handle: Handle, last: bool = False) -> None:
-        self._kind, self._handle, self._last = kind, handle, last
-        self._called = False
+    def __init__(self, kind: int, origin: Origin, is_last: bool = False) -> None:
+        self._kind, self._origin, self._is_last = kind, origin, is_last
 
     def getType(self) -> int:
         return self._kind
 
     def getHandle(self) -> Handle:
-        return self._handle
+        return self._origin.handle
 
-    def getClosure(self) -> Any:
-        return self._handle._closure
+    def getClosure(self) -> Cast:
+        return self._origin.closure
 
-    def getEventSource(self) -> "OMMConsumer":
-        return self._handle._owner
+    def getEventSource(self) -> Cast:
+        """Return the `OMMConsumer` with which the handle was registered."""
+        return self._origin.source
 
-    def getEventQueue(self) -> "EventQueue | None":
-        return self._handle._queue
+    def getEventQueue(self) -> Cast:
+        """Return the handle's `EventQueue`, or None if it has none."""
+        return self._origin.queue
 
     def isEventStreamClosed(self) -> bool:
-        return self._last
-
-    @property
-    def _due(self) -> bool:
-        return self._handle._wanted or self._kind == self.COMPLETION_EVENT
-
-    def _call(self) -> None:
-        self._called = True
-        self._handle._ended |= self._last
-        self._handle._client.processEvent(self)
+        return self._is_last
 
 
 class OMMItemEvent(Event):
-    def __init__(self, handle: Handle, msg: OMMMsg, last: bool) -> None:
-        super().__init__(self.OMM_ITEM_EVENT, handle, last)
+    def __init__(self, origin: Origin, msg: OMMMsg, is_last: bool) -> None:
+        super().__init__(self.OMM_ITEM_EVENT, origin, is_last)
         self._msg = msg
 
     def getMsg(self) -> OMMMsg:
@@ -149,9 +145,9 @@ class ConnectionStatus:
 
 class OMMConnectionEvent(Event):
     def __init__(
-        self, handle: Handle, name: str, status: ConnectionStatus, server: str, component: str
+        self, origin: Origin, name: str, status: ConnectionStatus, server: str, component: str
     ) -> None:
-        super().__init__(self.OMM_CONNECTION_EVENT, handle)
+        super().__init__(self.OMM_CONNECTION_EVENT, origin)
         self._name, self._status, self._server, self._component = name, status, server, component
 
     def getConnectionName(self) -> str:
@@ -172,11 +168,10 @@ class OMMConnectionEvent(Event):
 
 class OMMCmdErrorEvent(Event):
     def __init__(
-        self, handle: Handle, command: OMMHandleItemCmd, number: int, closure: Any, text: str
+        self, origin: Origin, command: OMMHandleItemCmd, number: int, closure: object, why: str
     ) -> None:
-        super().__init__(self.OMM_CMD_ERROR_EVENT, handle)
-        self._command, self._number, self._closure = command, number, closure
-        self._status = ConnectionStatus(ConnectionStatus.DOWN, text)
+        super().__init__(self.OMM_CMD_ERROR_EVENT, origin)
+        self._command, self._number, self._closure, self._why = command, number, closure, why
 
     def getCmd(self) -> OMMHandleItemCmd:
         return self._command
@@ -184,9 +179,9 @@ class OMMCmdErrorEvent(Event):
     def getCmdID(self) -> int:
         return self._number
 
-    def getSubmitClosure(self) -> Any:
+    def getSubmitClosure(self) -> Cast:
         return self._closure
 
     def getStatus(self) -> ConnectionStatus:
-        """Its `getStatusText` says why."""
-        return self._status
+        """Return a status whose `getStatusText` says why the command was not sent."""
+        return ConnectionStatus(ConnectionStatus.DOWN, self._why)

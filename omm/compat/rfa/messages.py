@@ -1,19 +1,32 @@
-"""`OMMMsg` and its attribute info, and the way between them and omm's messages."""
+"""`OMMMsg` and its attribute info, and their conversion to and from omm's messages."""
 
-import copy
-from typing import Any
+import attrs
 
 from omm.compat.rfa.constants import Constants, Flags, OMMTypes, RDMMsgTypes, RDMUser
-from omm.compat.rfa.containers import wrap
-from omm.compat.rfa.data import OMMData, OMMState
-from omm.compat.rfa.errors import OMMException
-from omm.model.containers import HIDDEN, Array, ElementList, type_of
-from omm.model.messages import Ack, Generic, Message, Post, Refresh, Request, Status, Update
+from omm.compat.rfa.data import Cast, OMMData, OMMException, OMMState, reads, wrap
+from omm.model.containers import HIDDEN, Array, ElementList, Payload, type_of
+from omm.model.messages import Ack, Generic, Message, Post, Refresh, Request, Status, Update, ends_stream
 from omm.model.state import State, StreamState
 
 
+@attrs.define
+class Key:
+    """The members of an `OMMAttribInfo`, by the names that omm's messages have, and in the order of their hints."""
+
+    service: str | None = None
+    name: str | None = attrs.field(default=None, repr=False)
+    name_type: int | None = None
+    filter: int | None = None
+    identifier: int | None = None
+    attributes: Payload = None
+    service_id: int | None = None
+
+
+_KEY_MEMBERS = {1 << bit: name for bit, name in enumerate(attrs.fields_dict(Key))}  # by hint
+
+
 class OMMAttribInfo:
-    """A message's key. A member that is not set is None."""
+    """A message's key. A member that is not set reads as None."""
 
     HAS_SERVICE_NAME = 1
     HAS_NAME = 2
@@ -23,68 +36,58 @@ class OMMAttribInfo:
     HAS_ATTRIB = 32
     HAS_SERVICE_ID = 64
 
-    def __init__(self) -> None:
-        self._members: dict[str, Any] = {}  # by the names that omm's messages have for them
+    def __init__(self, key: Key | None = None) -> None:
+        self.key = key or Key()
 
     def has(self, hint: int) -> bool:
-        return self._members.get(_KEY.get(hint, "")) is not None
+        return hint in _KEY_MEMBERS and getattr(self.key, _KEY_MEMBERS[hint]) is not None
 
     def getServiceName(self) -> str | None:
-        return self._members.get("service")
+        return self.key.service
 
     def setServiceName(self, name: str | None) -> None:
-        self._members["service"] = name or None
+        self.key.service = name or None
 
     def getServiceID(self) -> int | None:
-        return self._members.get("service_id")
+        return self.key.service_id
 
     def setServiceID(self, number: int) -> None:
-        self._members["service_id"] = number
+        self.key.service_id = number
 
     def getName(self) -> str | None:
-        return self._members.get("name")
+        return self.key.name
 
     def setName(self, name: str | None) -> None:
-        self._members["name"] = name
+        self.key.name = name
 
     def getNameType(self) -> int | None:
-        return self._members.get("name_type")
+        return self.key.name_type
 
     def setNameType(self, name_type: int | None) -> None:
-        self._members["name_type"] = name_type or None
+        self.key.name_type = name_type or None
 
     def getFilter(self) -> int | None:
-        return self._members.get("filter")
+        return self.key.filter
 
     def setFilter(self, bits: int) -> None:
-        self._members["filter"] = bits
+        self.key.filter = bits
 
     def getId(self) -> int | None:
-        return self._members.get("identifier")
+        return self.key.identifier
 
     def setId(self, number: int) -> None:
-        self._members["identifier"] = number
+        self.key.identifier = number
 
     def getAttribType(self) -> int:
-        return int(type_of(self._members.get("attributes")))
+        return int(type_of(self.key.attributes))
 
-    def getAttrib(self) -> Any:
-        return wrap(self._members.get("attributes"))
-
-
-_KEY = {
-    1: "service",
-    2: "name",
-    4: "name_type",
-    8: "filter",
-    16: "identifier",
-    32: "attributes",
-    64: "service_id",
-}
+    def getAttrib(self) -> Cast:
+        return wrap(self.key.attributes)
 
 
-class OMMMsg(OMMData):
-    """A message that came, with omm's own in `value`, or one that is being filled in to be sent."""
+@reads(OMMTypes.MSG)
+class OMMMsg(OMMData[Message]):
+    """A message that has come, which has omm's own in `value`, or one that is being filled in to be sent."""
 
     class MsgType(Constants):
         STREAMING_REQ = 1
@@ -129,106 +132,93 @@ class OMMMsg(OMMData):
     HAS_PERMISSION_DATA = 64
     HAS_ID = 128
 
-    def __init__(self) -> None:
-        super().__init__(None, OMMTypes.MSG)
-        self.clear()
+    def __init__(self, value: Message | None = None, data_type: int = OMMTypes.MSG) -> None:
+        super().__init__(value, data_type)
+        self.content = Content() if value is None else Content.of(value)
 
     def clear(self) -> None:
-        self.value = None
-        self._kind = self._domain = self._flags = 0
-        self._key = OMMAttribInfo()
-        self._payload: Any = None
-        self._state: State | None = None
-        self._priority: tuple[int, int] | None = None
-        self._id: int | None = None
-        self._seq_num: int | None = None
+        self.value, self.content = None, Content()
 
     def isBlank(self) -> bool:
         return False
 
     def getMsgType(self) -> int:
-        return self._kind
+        return self.content.kind
 
     def setMsgType(self, kind: int) -> None:
-        self._kind = kind
+        self.content.kind = kind
 
     def getMsgModelType(self) -> int:
-        return self._domain
+        return self.content.domain
 
     def setMsgModelType(self, domain: int) -> None:
-        self._domain = domain
+        self.content.domain = domain
 
     def isSet(self, flags: int) -> bool:
-        return bool(self._flags & flags)
+        return bool(self.content.flags & flags)
 
     def setIndicationFlags(self, flags: int) -> None:
-        self._flags = flags
+        self.content.flags = flags
 
     def getAttribInfo(self) -> OMMAttribInfo:
-        return self._key
+        return OMMAttribInfo(self.content.key)
 
     def setAttribInfo(
         self, service: OMMAttribInfo | str | None, name: str | None = None, name_type: int | None = None
     ) -> None:
-        """Takes an `OMMAttribInfo`, which is copied, or a service, a name and a name type."""
-        self._key = OMMAttribInfo()
+        """Set the key from an `OMMAttribInfo`, which is copied, or from a service, a name and a name type."""
         if isinstance(service, OMMAttribInfo):
-            self._key._members.update(service._members)
+            self.content.key = attrs.evolve(service.key)
         else:
-            self._key._members.update(service=service or None, name=name, name_type=name_type or None)
+            self.content.key = Key(service or None, name, name_type or None)
 
     def setPriority(self, priority_class: int, count: int = 1) -> None:
-        self._priority = priority_class, count
+        self.content.priority = priority_class, count
 
     def setAssociatedMetaInfo(self, handle: object) -> None:
-        """Does nothing: a message is encoded only when it is sent, for the connection that sends it."""
+        """Do nothing, because a message is encoded only when it is sent, for the connection that sends it."""
 
     def getId(self) -> int | None:
-        return self._id
+        return self.content.id
 
     def setId(self, number: int) -> None:
-        self._id = number
+        self.content.id = number
 
     def getSeqNum(self) -> int | None:
-        return self._seq_num
+        return self.content.seq_num
 
     def setSeqNum(self, number: int) -> None:
-        self._seq_num = number
+        self.content.seq_num = number
 
     def has(self, hint: int) -> bool:
         members = {
-            self.HAS_ATTRIB_INFO: next(
-                (each for each in self._key._members.values() if each is not None), None
-            ),
-            self.HAS_STATE: self._state,
+            self.HAS_ATTRIB_INFO: None if self.content.key == Key() else self.content.key,
+            self.HAS_STATE: self.content.state,
             self.HAS_QOS: getattr(self.value, "qos", None),
-            self.HAS_SEQ_NUM: self._seq_num,
+            self.HAS_SEQ_NUM: self.content.seq_num,
             self.HAS_RESP_TYPE_NUM: self.value if isinstance(self.value, Refresh | Update) else None,
             self.HAS_CONFLATION_INFO: getattr(self.value, "conflation_count", None),
             self.HAS_PERMISSION_DATA: self.getPermissionData(),
-            self.HAS_ID: self._id,
+            self.HAS_ID: self.content.id,
         }
         return members.get(hint) is not None
 
     def getState(self) -> OMMState:
-        if self._state is None:
+        if self.content.state is None:
             raise OMMException("the message has no state: ask has(OMMMsg.HAS_STATE) first")
-        return OMMState(self._state, OMMTypes.STATE)
+        return OMMState(self.content.state, OMMTypes.STATE)
 
     def isFinal(self) -> bool:
-        """Whether it ends its stream: a closed state, or the last part of a snapshot."""
-        if self._state is None or isinstance(self.value, Ack):
-            return False
-        whole = isinstance(self.value, Refresh) and self.value.complete
-        return self._state.closed or (whole and self._state.stream is StreamState.NON_STREAMING)
+        """Return whether the message ends its stream, by a closed state or as the last part of a snapshot."""
+        return self.value is not None and ends_stream(self.value)
 
     def getRespTypeNum(self) -> int:
-        """A refresh's `RespType`, or an update's `RDMInstrument.Update`."""
+        """Return a refresh's `RespType`, or an update's `RDMInstrument.Update`."""
         if isinstance(self.value, Refresh):
             return self.RespType.SOLICITED if self.value.solicited else self.RespType.UNSOLICITED
         return int(getattr(self.value, "update_type", 0))
 
-    def getQos(self) -> Any:
+    def getQos(self) -> Cast:
         return wrap(getattr(self.value, "qos", None), OMMTypes.QOS)
 
     def getConflationCount(self) -> int:
@@ -238,20 +228,18 @@ class OMMMsg(OMMData):
         return getattr(self.value, "permission_data", None)
 
     def getDataType(self) -> int:
-        return int(type_of(self._payload))
+        return int(type_of(self.content.payload))
 
-    def getPayload(self) -> Any:
-        return wrap(self._payload)
+    def getPayload(self) -> Cast:
+        return wrap(self.content.payload)
 
     def toString(self) -> str:
-        """One line. It never has a login's name, which can be a token."""
-        name = HIDDEN if self._domain == RDMMsgTypes.LOGIN and self._key.getName() else self._key.getName()
-        parts = (
-            self.MsgType.toString(self._kind),
-            RDMMsgTypes.toString(self._domain),
-            self._key.getServiceName(),
-        )
-        return " ".join(str(part) for part in (*parts, name, self._state and self.getState()) if part)
+        """Return one line. It never has a login's name, which can be a token."""
+        content, key = self.content, self.content.key
+        name = HIDDEN if content.domain == RDMMsgTypes.LOGIN and key.name else key.name
+        kind, domain = self.MsgType.toString(content.kind), RDMMsgTypes.toString(content.domain)
+        parts = kind, domain, key.service, name, content.state and self.getState()
+        return " ".join(str(part) for part in parts if part)
 
     def __repr__(self) -> str:
         return f"<OMMMsg {self}>"
@@ -280,72 +268,94 @@ _FLAGS = {
 }
 
 
-def received(message: Message) -> OMMMsg:
-    msg = OMMMsg()
-    msg.value, msg._domain, msg._payload = message, int(message.domain), message.payload
-    msg._kind = next((kind for cls, kind in _KINDS if isinstance(message, cls)), _Kind.REQUEST)
-    msg._flags = sum(flag for name, flag in _FLAGS.items() if getattr(message, name, False))
-    msg._flags |= _COMPLETE.get(msg._kind, 0) if getattr(message, "complete", False) else 0
-    msg._key._members = {name: getattr(message, name) for name in _KEY.values()}
-    msg._state, msg._seq_num = getattr(message, "state", None), getattr(message, "seq_num", None)
-    if isinstance(message, Ack):
-        msg._id = message.ack_id
-        if message.nak_code:
-            msg._state = State(StreamState.UNSPECIFIED, "Suspect", text=f"{message.nak_code}: {message.text}")
-    return msg
+@attrs.define(repr=False)
+class Content:
+    """The members of an `OMMMsg`. `kind` is a `MsgType`, and `flags` are `Indication` bits."""
+
+    kind: int = 0
+    domain: int = 0
+    flags: int = 0
+    key: Key = attrs.Factory(Key)
+    payload: Payload = None
+    state: State | None = None
+    priority: tuple[int, int] | None = None
+    id: int | None = None
+    seq_num: int | None = None
+
+    @classmethod
+    def of(cls, message: Message) -> "Content":
+        kind = next((kind for known, kind in _KINDS if isinstance(message, known)), _Kind.REQUEST)
+        flags = sum(flag for name, flag in _FLAGS.items() if getattr(message, name, False))
+        flags |= _COMPLETE.get(kind, 0) if getattr(message, "complete", False) else 0
+        key = Key(*(getattr(message, name) for name in _KEY_MEMBERS.values()))
+        content = cls(kind, int(message.domain), flags, key, message.payload)
+        content.state, content.seq_num = getattr(message, "state", None), getattr(message, "seq_num", None)
+        if isinstance(message, Ack):
+            content.id = message.ack_id
+            if message.nak_code:
+                content.state = State(
+                    StreamState.UNSPECIFIED, "Suspect", text=f"{message.nak_code}: {message.text}"
+                )
+        return content
+
+    def to_request(self) -> Request:
+        """Return the request. The elements of a view and of a batch are taken out of its payload."""
+        if self.kind not in (_Kind.REQUEST, _Kind.STREAMING_REQ, _Kind.NONSTREAMING_REQ) or not self.domain:
+            raise OMMException("a request needs setMsgType(OMMMsg.MsgType.REQUEST) and setMsgModelType")
+        payload, has_view = self.payload, self._has(_Flag.VIEW)
+        view = self._array(RDMUser.View.ViewData).items if has_view and payload is not None else None
+        if isinstance(payload, ElementList) and (has_view or self._has(_Flag.BATCH_REQ)):
+            own = RDMUser.View.ViewType, RDMUser.View.ViewData, RDMUser.Request.ItemList
+            payload = ElementList({name: each for name, each in payload.items() if name not in own}) or None
+        return Request(
+            domain=self.domain,
+            streaming=not (self.kind == _Kind.NONSTREAMING_REQ or self._has(_Flag.NONSTREAMING)),
+            refresh=self.kind != _Kind.REQUEST or self._has(_Flag.REFRESH),
+            pause=self._has(_Flag.PAUSE_REQ),
+            private=self._has(_Flag.PRIVATE_STREAM),
+            keep_view=has_view and view is None,
+            view=view,
+            priority=self.priority,
+            payload=payload,
+            **attrs.asdict(self.key, recurse=False),
+        )
+
+    def batch_names(self) -> list[str] | None:
+        """Return the names of a batch request, or None for any other request."""
+        return list(map(str, self._array(RDMUser.Request.ItemList))) if self._has(_Flag.BATCH_REQ) else None
+
+    def to_message(self) -> Message:
+        """Return a post, a generic message, or the refresh or the update that a post carries."""
+        common = attrs.asdict(self.key, recurse=False)
+        common.update(
+            domain=self.domain or RDMMsgTypes.MARKET_PRICE, payload=self.payload, seq_num=self.seq_num
+        )
+        complete = self._has(_COMPLETE.get(self.kind, 0))
+        match self.kind:
+            case _Kind.POST:
+                return Post(post_id=self.id, ack=self._has(_Flag.NEED_ACK), complete=complete, **common)
+            case _Kind.GENERIC:
+                return Generic(complete=complete, **common)
+            case _Kind.UPDATE_RESP:
+                return Update(**common)
+            case _Kind.REFRESH_RESP:
+                return Refresh(
+                    complete=complete, clear_cache=self._has(_Flag.CLEAR_CACHE), solicited=False, **common
+                )
+        raise OMMException(f"a consumer cannot send a {_Kind.toString(self.kind)} in this way")
+
+    def _has(self, flag: int) -> bool:
+        return bool(self.flags & flag)
+
+    def _array(self, name: str) -> Array:
+        array = self.payload.get(name) if isinstance(self.payload, ElementList) else None
+        if not isinstance(array, Array) or not array.items:
+            raise OMMException(f"the request's payload must be an element list with an array named {name}")
+        return array
 
 
-def copied(msg: OMMMsg) -> OMMMsg:
-    twin = copy.copy(msg)
-    twin.setAttribInfo(msg._key)
-    return twin
-
-
-def to_request(msg: OMMMsg | None) -> tuple[Request, list[str] | None]:
-    """The request, and the names if it is a batch."""
-    if not isinstance(msg, OMMMsg):
-        raise OMMException("the interest specification has no message: call setMsg")
-    if msg._kind not in (_Kind.REQUEST, _Kind.STREAMING_REQ, _Kind.NONSTREAMING_REQ) or not msg._domain:
-        raise OMMException("a request needs setMsgType(OMMMsg.MsgType.REQUEST) and setMsgModelType")
-    payload = msg._payload
-    view = _listed(payload, RDMUser.View.ViewData) if msg.isSet(_Flag.VIEW) and payload is not None else None
-    names = _listed(payload, RDMUser.Request.ItemList) if msg.isSet(_Flag.BATCH_REQ) else None
-    if view is not None or names is not None:
-        own = RDMUser.View.ViewType, RDMUser.View.ViewData, RDMUser.Request.ItemList
-        payload = ElementList({name: each for name, each in payload.items() if name not in own}) or None
-    request = Request(
-        domain=msg._domain,
-        streaming=not (msg._kind == _Kind.NONSTREAMING_REQ or msg.isSet(_Flag.NONSTREAMING)),
-        refresh=msg._kind != _Kind.REQUEST or msg.isSet(_Flag.REFRESH),
-        pause=msg.isSet(_Flag.PAUSE_REQ),
-        private=msg.isSet(_Flag.PRIVATE_STREAM),
-        keep_view=msg.isSet(_Flag.VIEW) and view is None,
-        view=view,
-        priority=msg._priority,
-        payload=payload,
-        **msg._key._members,
-    )
-    return request, names
-
-
-def _listed(payload: object, name: str) -> list[Any]:
-    array = payload.get(name) if isinstance(payload, ElementList) else None
-    if not isinstance(array, Array) or not array.items:
-        raise OMMException(f"the request's payload must be an element list with an array named {name}")
-    return list(array)
-
-
-def to_message(msg: OMMMsg) -> Message:
-    """A post, a generic message, or the refresh or update that a post carries."""
-    common = {"domain": msg._domain or RDMMsgTypes.MARKET_PRICE, "payload": msg._payload, **msg._key._members}
-    common["seq_num"] = msg._seq_num
-    complete = msg.isSet(_COMPLETE.get(msg._kind, 0))
-    if msg._kind == _Kind.POST:
-        return Post(post_id=msg._id, ack=msg.isSet(_Flag.NEED_ACK), complete=complete, **common)
-    if msg._kind == _Kind.GENERIC:
-        return Generic(complete=complete, **common)
-    if msg._kind == _Kind.UPDATE_RESP:
-        return Update(**common)
-    if msg._kind == _Kind.REFRESH_RESP:
-        return Refresh(complete=complete, clear_cache=msg.isSet(_Flag.CLEAR_CACHE), solicited=False, **common)
-    raise OMMException(f"a consumer cannot send a {_Kind.toString(msg._kind)} in this way")
+def copy_of(msg: OMMMsg) -> OMMMsg:
+    """Return a message that later changes to `msg` do not affect."""
+    copy = OMMMsg()
+    copy.value, copy.content = msg.value, attrs.evolve(msg.content, key=attrs.evolve(msg.content.key))
+    return copy

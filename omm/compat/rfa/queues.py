@@ -1,17 +1,27 @@
-"""`EventQueue`: events on their way from a consumer's thread to one of the application's."""
+"""Carries events from a consumer's thread to the client, through an `EventQueue` or by a direct call."""
 
 import math
 import threading
 import time
+import weakref
 from collections import deque
-from collections.abc import Callable
+
+import attrs
 
 from omm import log
-from omm.compat.rfa.errors import DeactivatedException
-from omm.compat.rfa.events import Event
+from omm.compat.rfa.events import Client, Event, Handle, Origin
 from omm.errors import UsageError
 
+_DEFAULT_LIMIT = 20_000
 _LONGEST_WAIT = 3600.0
+
+
+class DispatchException(UsageError):
+    """A queue cannot be dispatched."""
+
+
+class DeactivatedException(DispatchException):
+    """The queue is deactivated or destroyed."""
 
 
 class Dispatchable:
@@ -21,116 +31,185 @@ class Dispatchable:
 
 
 class EventQueue(Dispatchable):
-    """Any thread may dispatch it. Its events are delivered in order, one at a time."""
+    """Any thread may dispatch a queue. Its events are delivered in order, and one at a time."""
 
-    def __init__(self, name: str = "", limit: int = 20_000) -> None:
+    def __init__(self, name: str = "", limit: int = _DEFAULT_LIMIT) -> None:
         if not isinstance(limit, int) or limit < 1:
             raise UsageError(f"a queue's limit must be 1 or more, not {limit!r}")
-        self._name, self._limit = name, limit
-        self._events: deque[Event] = deque()
-        self._changed = threading.Condition()
-        self._active = True
-        self._caller: int | None = None  # the thread that is in a callback
-        self._hungry = False  # A dispatch has found it empty, and nothing has come since.
-        self._on_hunger: set[Callable[[], None]] = set()
+        self.buffer = EventBuffer(name, limit)
 
     @classmethod
-    def create(cls, name: str = "", *, limit: int = 20_000) -> "EventQueue":
+    def create(cls, name: str = "", *, limit: int = _DEFAULT_LIMIT) -> "EventQueue":
         return cls(name, limit)
 
     def getName(self) -> str:
-        return self._name
+        return self.buffer.name
 
     def getCount(self) -> int:
-        return len(self._events)
+        return self.buffer.count()
 
     def isActive(self) -> bool:
-        return self._active
+        return self.buffer.is_active
 
     def deactivate(self) -> None:
-        """For good. Its events are dropped, and `dispatch` raises, also in a thread that waits in it."""
-        with self._changed:
-            self._active = False
-            self._events.clear()
-            self._changed.notify_all()
+        """Drop the events for good. From now on `dispatch` raises, also in a thread that waits in it."""
+        self.buffer.deactivate()
 
     destroy = deactivate
 
     def dispatch(self, milliseconds: float = Dispatchable.NO_WAIT) -> int:
         """Deliver one event. Return how many are left, or `NOTHING_DISPATCHED`. A client's exception passes."""
         deadline = math.inf if milliseconds < 0 else time.monotonic() + milliseconds / 1000
-        event, nested = None, self._caller == threading.get_ident()
-        try:
-            with self._changed:
-                event = self._take(deadline)
-                if event is None:
-                    return self.NOTHING_DISPATCHED
-                self._caller = threading.get_ident()
-            event._call()
-        finally:
-            with self._changed:
-                if event is not None and not event._called:  # An interrupt came before its client had it.
-                    self._put(event, True)
-                if not nested and self._caller == threading.get_ident():
-                    self._caller = None
-                    self._changed.notify_all()
-        return len(self._events)
+        return self.buffer.count() if self.buffer.dispatch(deadline) else self.NOTHING_DISPATCHED
 
-    def _take(self, deadline: float) -> Event | None:
-        while self._active:
-            if self._caller in (None, threading.get_ident()):
-                while self._events:
-                    event = self._events[0]
-                    is_due = event._due
-                    del self._events[0]
-                    event._handle._queued -= 1
-                    if is_due:
-                        return event
-                self._hungry = True
-                for wake in self._on_hunger.copy():
-                    wake()
-            if (left := deadline - time.monotonic()) <= 0:
-                return None
-            self._changed.wait(min(left, _LONGEST_WAIT))
-        raise DeactivatedException(f"the event queue {self._name!r} is deactivated")
+
+@attrs.define(eq=False)
+class Delivery:
+    """An event on its way. Until it has `begun`, an interrupt puts it back in its queue."""
+
+    handle: "Registration"
+    event: Event
+    begun: bool = False
+
+
+class EventBuffer:
+    """The inside of an `EventQueue`. It `is_hungry` if a dispatch has found it empty and nothing has come since."""
+
+    def __init__(self, name: str, limit: int) -> None:
+        self.name = name
+        self.is_active = True
+        self.is_hungry = False
+        self._limit = limit
+        self._changed = threading.Condition()
+        self._deliveries: deque[Delivery] = deque()
+        self._counts: dict[Handle, int] = {}
+        self._calling_thread: int | None = None
+        self._hunger_signals: weakref.WeakSet[threading.Event] = weakref.WeakSet()
 
     @property
-    def _full(self) -> bool:
-        return len(self._events) >= self._limit
+    def is_full(self) -> bool:
+        return len(self._deliveries) >= self._limit
 
-    def _put(self, event: Event, first: bool) -> None:
+    def count(self, handle: Handle | None = None) -> int:
+        return len(self._deliveries) if handle is None else self._counts.get(handle, 0)
+
+    def signal_when_hungry(self, signal: threading.Event) -> None:
         with self._changed:
-            if self._active:
-                self._events.insert(0 if first else len(self._events), event)
-                event._handle._queued += 1
-                self._hungry = False
+            self._hunger_signals.add(signal)
+
+    def put(self, delivery: Delivery, first: bool) -> None:
+        with self._changed:
+            if self.is_active:
+                self._deliveries.insert(0 if first else len(self._deliveries), delivery)
+                self._counts[delivery.handle] = self.count(delivery.handle) + 1
+                self.is_hungry = False
                 self._changed.notify_all()
 
-    def _drop_oldest(self, like: Event) -> None:
-        """Make room for an event of a handle that has no refresh to fall back on."""
+    def drop_oldest(self, handle: Handle) -> None:
         with self._changed:
-            oldest = next((event for event in self._events if event._handle is like._handle), None)
+            oldest = next((each for each in self._deliveries if each.handle is handle), None)
             if oldest is not None:
-                self._events.remove(oldest)
-                like._handle._queued -= 1
-        log.warn("an event queue is full, so an old event is dropped", queue=self._name)
+                self._deliveries.remove(oldest)
+                self._uncount(handle)
+        log.warn("an event queue is full, so an old event is dropped", queue=self.name)
 
+    def deactivate(self) -> None:
+        with self._changed:
+            self.is_active = False
+            self._deliveries.clear()
+            self._counts.clear()
+            self._changed.notify_all()
 
-def deliver(event: Event, first: bool = False) -> None:
-    """Queue an event, behind the others unless `first`. In the queueless mode, call its client now."""
-    queue = event._handle._queue
-    if queue is not None:
-        queue._put(event, first)
-    elif event._due:
+    def dispatch(self, deadline: float) -> bool:
+        """Deliver one event, and return whether there was one before the deadline."""
+        thread = threading.get_ident()
+        delivery, is_nested = None, self._calling_thread == thread
         try:
-            event._call()
-        except (Exception, SystemExit):  # Either would end the thread that serves every other handle.
-            log.warn("a callback raised", exc_info=True)
+            with self._changed:
+                if not self._wait_for_event(deadline):
+                    return False
+                # No call lies between these lines, so no interrupt can lose the event.
+                delivery, self._calling_thread = self._deliveries[0], thread
+                del self._deliveries[0]
+                self._uncount(delivery.handle)
+            delivery.handle.call_client(delivery)
+        finally:
+            with self._changed:
+                if delivery is not None and not delivery.begun:
+                    self.put(delivery, first=True)
+                if not is_nested and self._calling_thread == thread:
+                    self._calling_thread = None
+                    self._changed.notify_all()
+        return True
+
+    def _wait_for_event(self, deadline: float) -> bool:
+        """Wait until the first event is a wanted one, and no other thread is in a client."""
+        while self.is_active:
+            if self._calling_thread in (None, threading.get_ident()):
+                while self._deliveries:
+                    if self._deliveries[0].handle.wants(self._deliveries[0].event):
+                        return True
+                    self._uncount(self._deliveries.popleft().handle)
+                self.is_hungry = True
+                for signal in self._hunger_signals:
+                    signal.set()
+            if (left := deadline - time.monotonic()) <= 0:
+                return False
+            self._changed.wait(min(left, _LONGEST_WAIT))
+        raise DeactivatedException(f"the event queue {self.name!r} is deactivated")
+
+    def _uncount(self, handle: Handle) -> None:
+        if left := self._counts.pop(handle) - 1:
+            self._counts[handle] = left
 
 
-def deliver_latest(event: Event) -> None:
-    """The same, but at the queue's bound it takes the place of its handle's oldest."""
-    queue = event._handle._queue
-    if queue is not None and queue._full and event._handle._queued > 1:
-        queue._drop_oldest(event)
-    deliver(event)
+class Registration(Handle):
+    """A handle with its client. If `buffer` is None, the client is called on the consumer's thread."""
+
+    def __init__(self, source: object, queue: EventQueue | None, client: Client, closure: object) -> None:
+        self.origin = Origin(self, closure, source, queue)
+        self.buffer = None if queue is None else queue.buffer
+        self._client = client
+        # Different threads set these two, so they are not one state.
+        self._is_unregistered = False
+        self._has_ended = False
+
+    def isActive(self) -> bool:
+        return not self._is_unregistered and not self._has_ended
+
+    @property
+    def backlog(self) -> int:
+        """How many of this handle's events are queued."""
+        return 0 if self.buffer is None else self.buffer.count(self)
+
+    @property
+    def overflows(self) -> bool:
+        """Whether another event would not fit. A handle may have two events even in a full queue."""
+        return self.buffer is not None and self.buffer.is_full and self.backlog >= 2
+
+    def unregister(self) -> None:
+        self._is_unregistered = True
+
+    def wants(self, event: Event) -> bool:
+        return not self._is_unregistered or event.getType() == Event.COMPLETION_EVENT
+
+    def deliver(self, event: Event, first: bool = False) -> None:
+        """Queue an event, behind the others unless it is to be `first`. With no queue, call the client now."""
+        if self.buffer is not None:
+            self.buffer.put(Delivery(self, event), first)
+        elif self.wants(event):
+            try:
+                self.call_client(Delivery(self, event))
+            except (Exception, SystemExit):  # Either would end the thread that serves every other handle.
+                log.warn("a callback raised", exc_info=True)
+
+    def deliver_latest(self, event: Event) -> None:
+        """Deliver an event that no refresh could make good. In a full queue it replaces the handle's oldest."""
+        if self.buffer is not None and self.overflows:
+            self.buffer.drop_oldest(self)
+        self.deliver(event)
+
+    def call_client(self, delivery: Delivery) -> None:
+        self._has_ended |= delivery.event.isEventStreamClosed()
+        delivery.begun = True
+        self._client.processEvent(delivery.event)

@@ -1,37 +1,45 @@
-"""`Context`, `ConfigDb` and `Session`: from a configuration to consumers."""
+"""`ConfigDb`, `Context` and `Session`, which lead from a configuration to consumers."""
 
 import os
 import threading
-from typing import ClassVar
 
 from omm.compat.config import Config, load
 from omm.compat.rfa.consumer import EventSource, OMMConsumer
-from omm.compat.rfa.errors import OMMException
-from omm.compat.rfa.pump import Pump
+from omm.compat.rfa.data import OMMException
 
 _Path = str | os.PathLike[str]
-_lock = threading.RLock()
 
 
 class ConfigDb:
-    """Settings from files of either format, or given one by one. A later one replaces an earlier."""
+    """Holds settings from files of either format, or given one by one. A later setting replaces an earlier one."""
 
     def __init__(self) -> None:
-        self._config = Config()
+        self.config = Config()
 
     def load(self, path: _Path) -> None:
-        self._config.merge(load(path))
+        self.config.merge(load(path))
 
     def addVariable(self, name: str, value: str) -> None:
-        r"""`name` is as `myNS.Sessions.Main.connectionList`, or `\Sessions\Main\connectionList`."""
-        self._config.set(name if "\\" in name or "/" in name else name.replace(".", "/"), str(value).strip())
+        r"""Add a setting, named as `myNS.Sessions.Main.connectionList` or as `\Sessions\Main\connectionList`."""
+        self.config.set(name if "\\" in name or "/" in name else name.replace(".", "/"), str(value).strip())
+
+
+class _Process:
+    """RFA keeps its configuration and its sessions for the whole process."""
+
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+        self.initializations = 0
+        self.databases: list[ConfigDb] = []
+        self.sessions: dict[str, Session] = {}  # by name, in lower case
+        self.acquisitions: dict[Session, int] = {}
+
+
+_process = _Process()
 
 
 class Context:
-    """The configuration of the process. Each `initialize` is matched by an `uninitialize`."""
-
-    _databases: ClassVar[list[ConfigDb]] = []
-    _count = 0
+    """Holds the configuration of the process. Each `initialize` is matched by an `uninitialize`."""
 
     @classmethod
     def initialize(cls, configuration: ConfigDb | _Path | None = None) -> bool:
@@ -39,49 +47,47 @@ class Context:
         if not isinstance(database, ConfigDb | None):
             path, database = database, ConfigDb()
             database.load(path)
-        with _lock:
-            Context._count += 1
-            Context._databases += [] if database is None else [database]
+        with _process.lock:
+            _process.initializations += 1
+            if database is not None:
+                _process.databases.append(database)
         return True
 
     @classmethod
     def uninitialize(cls) -> bool:
         """The last call releases every session, and forgets the configuration."""
-        with _lock:
-            Context._count = max(0, Context._count - 1)
-            if Context._count:
+        with _process.lock:
+            _process.initializations = max(0, _process.initializations - 1)
+            if _process.initializations:
                 return True
-            Context._databases, sessions = [], list(Session._acquired.values())
-            Session._acquired.clear()
+            sessions = list(_process.acquisitions)
+            # Each session is left with one acquisition, which is released outside the lock.
+            _process.databases, _process.sessions, _process.acquisitions = [], {}, dict.fromkeys(sessions, 1)
         for session in sessions:
-            session._close()
+            session.release()
         return True
 
 
 class Session:
     """A named session of the configuration. Each `acquire` is matched by a `release`."""
 
-    _acquired: ClassVar[dict[str, "Session"]] = {}
-
     def __init__(self, name: str) -> None:
-        if not Context._databases:
+        if not _process.databases:
             raise OMMException("there is no configuration: give Context.initialize a file or a ConfigDb")
         config = Config()
-        for database in Context._databases:
-            config.merge(database._config)
-        settings = config.session(name)
-        self._name, self._count = name, 0
-        settings.consumer()
-        settings.report_ignored()
-        self._settings = settings
+        for database in _process.databases:
+            config.merge(database.config)
+        self._name, self._config = name, config.session(name)
+        self._config.consumer()  # A fault of the configuration should raise before any login.
+        self._config.report_ignored()
         self._consumers: dict[OMMConsumer, None] = {}
 
     @classmethod
     def acquire(cls, name: str) -> "Session":
-        """It connects to nothing yet. A fault of the configuration raises `omm.SourceError`."""
-        with _lock:
-            session = cls._acquired[name.lower()] = cls._acquired.get(name.lower()) or cls(name)
-            session._count += 1
+        """Return a session, without connecting. A fault of the configuration raises `omm.SourceError`."""
+        with _process.lock:
+            session = _process.sessions[name.lower()] = _process.sessions.get(name.lower()) or cls(name)
+            _process.acquisitions[session] = _process.acquisitions.get(session, 0) + 1
             return session
 
     def getName(self) -> str:
@@ -90,11 +96,10 @@ class Session:
     def createEventSource(self, kind: int, name: str = "", completion_events: bool = False) -> OMMConsumer:
         if kind != EventSource.OMM_CONSUMER:
             raise OMMException("the only kind of event source is EventSource.OMM_CONSUMER")
-        with _lock:
-            if not self._count:
+        with _process.lock:
+            if self not in _process.acquisitions:
                 raise OMMException("the session is released")
-            pump = Pump(self._settings, completion_events)
-            consumer = OMMConsumer(name, pump, self._consumers.pop)
+            consumer = OMMConsumer(name, self._config, completion_events, self._consumers.pop)
             self._consumers[consumer] = None
             return consumer
 
@@ -102,16 +107,12 @@ class Session:
         return self.createEventSource(EventSource.OMM_CONSUMER, name, completion_events)
 
     def release(self) -> None:
-        """The last call destroys its consumers."""
-        with _lock:
-            if self._count != 1:
-                self._count = max(0, self._count - 1)
+        """The last call destroys the session's consumers."""
+        with _process.lock:
+            if (left := _process.acquisitions.pop(self, 0) - 1) > 0:
+                _process.acquisitions[self] = left
                 return
-            self._count = 0
-            self._acquired.pop(self._name.lower(), None)
-        self._close()
-
-    def _close(self) -> None:
-        self._count = 0
+            if _process.sessions.get(self._name.lower()) is self:
+                del _process.sessions[self._name.lower()]
         for consumer in self._consumers.copy():
             consumer.destroy()

@@ -1,178 +1,232 @@
-"""The handle of a request: how its messages become events, and what it gets when it has missed one."""
+"""The handle of a request. It turns the core's messages into events, and recovers when its client misses one.
+
+The core cannot do that recovery, because events are lost after they have left it: in a full `EventQueue`, or in a
+client that raises on one of the application's threads.
+"""
 
 import time
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable
+from enum import Enum, auto
 
 import attrs
 
 from omm import log
-from omm.compat.rfa.directory import ServiceNames
-from omm.compat.rfa.events import Client, Handle, OMMItemEvent
-from omm.compat.rfa.messages import OMMMsg, received
-from omm.compat.rfa.queues import EventQueue, deliver
-from omm.consumer import Handle as CoreHandle
-from omm.consumer import Settings
+from omm.compat.rfa.events import Client, OMMItemEvent
+from omm.compat.rfa.messages import OMMMsg
+from omm.compat.rfa.queues import Delivery, EventQueue, Registration
+from omm.consumer import FELL_BEHIND, CallbackRecovery, Settings
+from omm.domains import Service, directory
+from omm.model.containers import ElementList, FilterList, Map, MapAction, MapEntry
 from omm.model.messages import Ack, Domain, Generic, Message, Refresh, Request, Status, Update
-from omm.model.state import State, StateCode, closed, suspect
+from omm.model.primitives import DataType
+from omm.model.state import State, StateCode, suspect
 
-if TYPE_CHECKING:
-    from omm.compat.rfa.consumer import OMMConsumer
-
-_FELL_BEHIND = suspect("The application fell behind, so updates were dropped", StateCode.NO_RESOURCES)
-_RAISED = suspect("The client raised an exception, so it may have missed a change", StateCode.GAP_DETECTED)
+_CLIENT_RAISED = suspect(
+    "The client raised an exception, so it may have missed a change", StateCode.GAP_DETECTED
+)
 _RETRIES = Settings(retry_delay=0.25)
-_CALM = 60.0  # seconds with no exception, after which the wait for a refresh is the shortest again
-_FEW = 2  # events that a handle may have even in a full queue
 
 
-class _Event(OMMItemEvent):
-    """If its client raises, the handle is Suspect until the start of a new image."""
+class Flow(Enum):
+    """Whether a stream's messages reach its queue."""
 
-    def _call(self) -> None:
-        handle, message = self._handle, self._msg.value
-        assert isinstance(handle, StreamHandle)
-        if isinstance(message, Refresh) and message.clear_cache:
-            handle._missed = handle._unaware = False
-        elif handle._missed and (state := self._msg._state) is not None and state.ok:
-            self._msg._state = state = attrs.evolve(_RAISED, stream=state.stream)
-            self._msg.value = attrs.evolve(message, state=state)
-        elif handle._unaware and isinstance(message, Update):
-            self._called = True
-            return _Aftermath(handle, received(handle._status(_RAISED)), False)._call()
-        try:
-            return super()._call()
-        except BaseException:
-            if self._last:
-                state = self._msg._state
-                state = state if state is not None and state.closed else closed(_RAISED.text, _RAISED.code)
-                deliver(_Aftermath(handle, received(handle._status(state)), True), first=True)
-            elif not (isinstance(message, Ack | Generic) or message.domain == Domain.LOGIN):
-                handle._raised()
-            raise
+    FLOWING = auto()
+    BEHIND = auto()
+    AWAITING_REFRESH = auto()
 
 
-class _Aftermath(OMMItemEvent):
-    """That the client raised. The program has had that exception, so another from this event is only logged."""
-
-    def _call(self) -> None:
-        assert isinstance(self._handle, StreamHandle)
-        try:
-            super()._call()
-            self._handle._unaware = False
-        except Exception:
-            log.warn("a callback raised", exc_info=True)
+class FlowEvent(Enum):
+    OVERFLOW = auto()
+    CATCH_UP = auto()
+    REFRESH = auto()
 
 
-class _Notice(OMMItemEvent):
-    """That a handle fell behind. The refresh is asked for only once the application has got this far."""
-
-    def _call(self) -> None:
-        assert isinstance(self._handle, StreamHandle)
-        self._handle._owner._catch_up(self._handle)
-        super()._call()
+TRANSITIONS = {
+    Flow.FLOWING: {FlowEvent.OVERFLOW: Flow.BEHIND},
+    Flow.BEHIND: {FlowEvent.CATCH_UP: Flow.AWAITING_REFRESH},
+    Flow.AWAITING_REFRESH: {FlowEvent.OVERFLOW: Flow.BEHIND, FlowEvent.REFRESH: Flow.FLOWING},
+}
 
 
-class StreamHandle(Handle):
-    """Only its consumer's thread calls these methods, but for `_raised`, which is for the one that dispatches."""
+class ItemStream(Registration):
+    """`call_client` runs on the thread that dispatches, and the other methods on the consumer's thread.
+
+    `refresh_after(stream, seconds)` makes the consumer's thread ask the core for a refresh.
+    """
 
     def __init__(
-        self, owner: "OMMConsumer", queue: EventQueue | None, client: Client, closure: Any, request: Request
+        self,
+        source: object,
+        queue: EventQueue | None,
+        client: Client,
+        closure: object,
+        request: Request,
+        refresh_after: Callable[["ItemStream", float], None],
     ) -> None:
-        super().__init__(owner, queue, client, closure)
-        self._request = request
-        self._core: CoreHandle | None = None
-        self._told: State | None = None
+        super().__init__(source, queue, client, closure)
+        self.request = request
+        self._refresh_after = refresh_after
+        self._flow = Flow.FLOWING
         self._in_parts = False  # A refresh has begun and is not complete.
-        self._behind = False  # Its notice is in the queue, and nothing follows it.
-        self._owed = False  # It has lost events, and waits for the start of a refresh.
+        self._overflow_notice: Status | None = None
         self._withheld: Status | None = None
-        self._missed = False  # Its client has raised, and no image has begun since.
-        self._unaware = False  # Nor has it taken the news of that, so it gets the news again for each update.
-        self._failures, self._failed_at = 0, 0.0
-        self._attributes: Any = None  # of a login, from its latest refresh
-        self._services = ServiceNames() if request.domain == Domain.SOURCE else None
+        self._recovery = CallbackRecovery(self._status(_CLIENT_RAISED), _RETRIES)
+        self._login_attributes: ElementList | None = None
+        self._service_names = _ServiceNames() if request.domain == Domain.SOURCE else None
 
-    def _as_rfa(self, message: Message) -> OMMMsg:
-        """A login's Ok status has the provider's attributes, and a directory has names for keys."""
-        msg = received(message)
-        if self._services is not None:
-            msg._payload = self._services.keyed(message.payload)
-        elif message.domain == Domain.LOGIN and isinstance(message, Refresh):
-            self._attributes = message.attributes
-        elif (
-            message.domain == Domain.LOGIN
-            and isinstance(message, Status)
-            and message.state
-            and message.state.ok
-        ):
-            msg._key._members["attributes"] = message.attributes or self._attributes
-        return msg
+    # From the core to the queue
 
-    def _raised(self) -> None:
-        """Say so before any other event, and have a refresh asked for, less and less often."""
-        if self._missed:
-            return
-        now = time.monotonic()
-        self._failures = self._failures + 1 if now - self._failed_at < _CALM else 1
-        self._missed, self._unaware, self._failed_at = True, True, now
-        self._owner._refresh_at(self, now + _RETRIES.back_off(self._failures))
-        deliver(_Aftermath(self, received(self._status(_RAISED)), False), first=True)
+    def tell(self, state: State) -> None:
+        """Deliver a state of this layer's own making."""
+        self.receive(self._status(state), state.closed, may_drop=False)
 
-    def _status(self, state: State) -> Status:
-        request = self._request
-        return Status(request.name, domain=request.domain, service=request.service, state=state)
+    def note_services(self, services: Iterable[Service]) -> None:
+        if self._service_names is not None:
+            self._service_names.learn(services)
 
-    def _tell(self, state: State, live: bool = True) -> None:
-        """A state of this layer's own making, unless that is what it last heard."""
-        if state != self._told:
-            self._told = state
-            self._take(self._status(state), state.closed, live)
-
-    def _take(self, message: Message, last: bool, live: bool) -> None:
-        is_first = False
+    def receive(self, message: Message, is_last: bool, may_drop: bool) -> None:
+        """Deliver a message, unless the stream has lost an earlier one or loses this one to a full queue."""
+        begins_image = isinstance(message, Refresh) and (message.clear_cache or not self._in_parts)
         if isinstance(message, Refresh):
-            is_first, self._in_parts = message.clear_cache or not self._in_parts, not message.complete
-        if not isinstance(message, Ack) and not last:
-            if live and self._overflows(message, is_first):
-                self._fall_behind()
-            if self._owed:
-                if self._behind or not is_first:
-                    self._withhold(message)
-                    return
-                assert isinstance(message, Refresh)
-                self._owed, message = False, attrs.evolve(message, clear_cache=True)
-        elif last and self._owed and not (isinstance(message, Refresh) and is_first):
-            state = getattr(message, "state", None) or _FELL_BEHIND
-            stream = state.stream if state.closed else "ClosedRecover"
-            message = self._status(State(stream, "Suspect", state.code, state.text))
-        deliver(_Event(self, self._as_rfa(message), last))
-        if message.domain == Domain.LOGIN and isinstance(message, Refresh) and message.state.ok and not last:
-            # Java programs wait for a status that says Ok, and C++ programs for the refresh.
-            deliver(OMMItemEvent(self, self._as_rfa(self._status(message.state)), False))
+            self._in_parts = not message.complete
+        if may_drop and not is_last and self._does_not_fit(message, begins_image):
+            self._fall_behind()
+        if self._flow is Flow.FLOWING or isinstance(message, Ack):
+            self._deliver_message(message, is_last)
+        elif is_last:
+            self._deliver_message(message if begins_image else self._closing_status(message), is_last)
+        elif self._flow is Flow.AWAITING_REFRESH and isinstance(message, Refresh) and begins_image:
+            self._move(FlowEvent.REFRESH)
+            self._deliver_message(attrs.evolve(message, clear_cache=True), is_last)
+        elif isinstance(message, Refresh | Status) and message.state is not None:
+            # Nothing may say Ok before the refresh does, but the latest reason for doubt is passed on.
+            self._withheld = None if message.state.ok else self._status(message.state)
+            self._release_withheld()
 
-    def _overflows(self, message: Message, is_first: bool) -> bool:
-        """The later parts of a refresh always fit, or an image larger than the limit could never come."""
-        queue = self._queue
-        if queue is None or self._behind or not queue._full or self._queued < _FEW:
+    def refresh_requested(self) -> None:
+        """Let the next refresh through, if the client has had the notice of the overflow."""
+        if self._flow is Flow.BEHIND and self._overflow_notice is None:
+            self._move(FlowEvent.CATCH_UP)
+            self._release_withheld()
+
+    def _move(self, event: FlowEvent) -> None:
+        if event not in TRANSITIONS[self._flow]:
+            raise RuntimeError(f"a stream that is {self._flow.name} cannot {event.name}")
+        self._flow = TRANSITIONS[self._flow][event]
+
+    def _does_not_fit(self, message: Message, begins_image: bool) -> bool:
+        if not self.overflows or self._flow is Flow.BEHIND or isinstance(message, Ack):
             return False
-        if isinstance(message, Refresh) and (self._owed or not is_first):
+        # The later parts of a refresh always fit, or an image larger than the limit could never come.
+        if isinstance(message, Refresh) and not begins_image:
             return False
-        return isinstance(message, Status) or (self._request.streaming and not self._owed)
+        return isinstance(message, Status) or (self.request.streaming and self._flow is Flow.FLOWING)
 
     def _fall_behind(self) -> None:
-        self._behind = self._owed = True
-        log.warn("an event queue is full", queue=self._queue and self._queue.getName())
-        deliver(_Notice(self, received(self._status(_FELL_BEHIND)), False))
+        self._move(FlowEvent.OVERFLOW)
+        log.warn("an event queue is full", queue=self.buffer and self.buffer.name)
+        self._overflow_notice = self._status(FELL_BEHIND)
+        self.deliver(self._event(self._overflow_notice))
 
-    def _withhold(self, message: Message) -> None:
-        """Nothing may say Ok before the refresh does, but the latest reason for doubt is kept."""
-        state = getattr(message, "state", None)
-        if state is not None:
-            self._withheld = None if state.ok else self._status(state)
-        if not self._behind:
-            self._resume()
+    def _release_withheld(self) -> None:
+        if self._flow is Flow.AWAITING_REFRESH and self._withheld is not None:
+            self.deliver(self._event(self._withheld))
+            self._withheld = None
 
-    def _resume(self) -> None:
-        self._behind, status, self._withheld = False, self._withheld, None
-        if status is not None:
-            deliver(_Event(self, received(status), False))
+    def _closing_status(self, message: Message) -> Status:
+        """Return what stands for the last message of a stream that has lost some, which cannot be Ok."""
+        state = (message.state if isinstance(message, Refresh | Status) else None) or FELL_BEHIND
+        return self._status(
+            State(state.stream if state.closed else "ClosedRecover", "Suspect", state.code, state.text)
+        )
+
+    def _deliver_message(self, message: Message, is_last: bool) -> None:
+        """Give the directory names for its keys, and give a login the Ok status that RFA Java has."""
+        if self._service_names is not None and isinstance(message.payload, Map):
+            message = attrs.evolve(message, payload=self._service_names.keyed_by_name(message.payload))
+        is_login = self.request.domain == Domain.LOGIN
+        if is_login and isinstance(message, Status) and message.state is not None and message.state.ok:
+            message = attrs.evolve(message, attributes=message.attributes or self._login_attributes)
+        self.deliver(self._event(message, is_last))
+        if is_login and isinstance(message, Refresh):
+            self._login_attributes = message.attributes
+            if message.state.ok and not is_last:
+                # Java programs wait for a status that says Ok, and C++ programs for the refresh.
+                self._deliver_message(self._status(message.state), is_last)
+
+    # From the queue to the client
+
+    def call_client(self, delivery: Delivery) -> None:
+        event, recovery = delivery.event, self._recovery
+        if not isinstance(event, OMMItemEvent) or (message := event.getMsg().value) is None:
+            return super().call_client(delivery)
+        if message is self._overflow_notice:
+            # The refresh is asked for only now, or it would find the queue still full.
+            self._overflow_notice = None
+            self._refresh_after(self, 0)
+        screened = recovery.screen(message)
+        if screened is recovery.notice and isinstance(message, Update):
+            self._call_guarded(Delivery(self, self._event(recovery.notice)), recovery.notice)
+            screened = recovery.screen(message)
+        if screened is None:
+            delivery.begun = True
+            return None
+        if screened is not message:
+            delivery.event = self._event(screened, event.isEventStreamClosed())
+        return self._call_guarded(delivery, screened)
+
+    def _call_guarded(self, delivery: Delivery, message: Message) -> None:
+        is_notice = message is self._recovery.notice
+        try:
+            super().call_client(delivery)
+        except BaseException as error:
+            if delivery.begun:
+                self._on_client_failure(message, delivery.event.isEventStreamClosed())
+            # The program has had the exception that caused a notice, so one from the notice is only logged.
+            if not (is_notice and isinstance(error, Exception)):
+                raise
+            log.warn("a callback raised", exc_info=True)
+
+    def _on_client_failure(self, message: Message, is_last: bool) -> None:
+        recovery = self._recovery
+        if is_last:
+            if (notice := recovery.last_notice(message)) is not None:
+                self.deliver(self._event(notice, is_last), first=True)
+        elif recovery.doubted:
+            recovery.failed_again(message)
+        elif not isinstance(message, Ack | Generic) and self.request.domain != Domain.LOGIN:
+            self._refresh_after(self, max(recovery.begin(time.monotonic()), _RETRIES.retry_delay))
+            self.deliver(self._event(recovery.notice), first=True)
+
+    def _event(self, message: Message, is_last: bool = False) -> OMMItemEvent:
+        return OMMItemEvent(self.origin, OMMMsg(message), is_last)
+
+    def _status(self, state: State) -> Status:
+        request = self.request
+        return Status(request.name, domain=request.domain, service=request.service, state=state)
+
+
+class _ServiceNames:
+    """Replaces the service ids of a directory by names, which RFA has as its keys."""
+
+    def __init__(self) -> None:
+        self._told: dict[int, str] = {}  # An update or a deletion has only the id.
+        self._present: dict[int, str] = {}  # A stream's filter may leave the names out.
+
+    def learn(self, services: Iterable[Service]) -> None:
+        self._present = {service.id: service.name for service in services}
+
+    def keyed_by_name(self, services: Map) -> Map:
+        entries = [attrs.evolve(entry, key=self._name(entry)) for entry in services]
+        return attrs.evolve(services, entries=entries, key_type=DataType.ASCII_STRING)
+
+    def _name(self, entry: MapEntry) -> str:
+        name = self._told.pop(entry.key, None)
+        if entry.action is MapAction.ADD or name is None:
+            name = self._present.get(entry.key, name or str(entry.key))
+        for each in entry.value if isinstance(entry.value, FilterList) else ():
+            if each.id == directory.INFO and isinstance(each.value, ElementList) and each.value.get("Name"):
+                name = str(each.value["Name"])
+        if entry.action is not MapAction.DELETE:
+            self._told[entry.key] = name
+        return name

@@ -1,8 +1,7 @@
 """An RFA program's usual steps."""
 
-import time
-
 from omm.compat import rfa
+from tests.support.waiting import until
 
 Kind, Flag, Types = rfa.OMMMsg.MsgType, rfa.OMMMsg.Indication, rfa.OMMTypes
 PATIENCE = 20
@@ -102,7 +101,4 @@ class Program:
         return self.register(with_elements(msg, attributes, in_key=True), queue)
 
     def until(self, done, queue=None):
-        deadline = time.monotonic() + PATIENCE
-        while not done():
-            assert time.monotonic() < deadline, "it never happened"
-            (queue or self.queue).dispatch(10)
+        until(done, step=lambda: (queue or self.queue).dispatch(10))
