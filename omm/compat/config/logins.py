@@ -6,7 +6,7 @@ RFA has one setting for a user's name and for a token, but the core hides a toke
 from collections.abc import Mapping
 
 from omm.domains.login import SECRET_TYPES, UserType
-from omm.model.containers import SECRETS
+from omm.model import SECRETS
 
 Keywords = dict[str, object]  # of `omm.Consumer`
 

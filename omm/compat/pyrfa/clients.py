@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 
 from omm.compat.pyrfa.formatting import Row
 from omm.compat.pyrfa.item_store import DOMAINS
-from omm.model.messages import Request
+from omm.model import Request
 from omm.provider import Provider, ProviderSession, Stream
 
 _Users = dict[ProviderSession, str]

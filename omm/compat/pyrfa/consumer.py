@@ -17,8 +17,7 @@ from omm.consumer import SLICE, Consumer, Event, Handle
 from omm.dictionary import Dictionary
 from omm.domains import SymbolList
 from omm.errors import UsageError
-from omm.model.messages import Domain, Post, Refresh, Request, Status, Update
-from omm.model.state import OK, State, suspect
+from omm.model import OK, Domain, Post, Refresh, Request, State, Status, Update, suspect
 
 NEEDS_CONSUMER = "this call needs a consumer: call createOMMConsumer and login first"
 _NO_LOGIN = suspect("There is no login")

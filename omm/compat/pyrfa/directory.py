@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from omm.compat.pyrfa.formatting import Row
 from omm.domains import Service, directory
-from omm.model.containers import Array, FilterList, Map, MapAction
+from omm.model import Array, FilterList, Map, MapAction
 
 FILTERS = 0b11  # Info and State
 # This splits an element's name into words as pyrfa does, which gives SUPPORTS_QO_S_RANGE.

@@ -4,10 +4,7 @@ import datetime
 from decimal import Decimal
 
 from omm.dictionary import Dictionary, FieldDef
-from omm.model import rmtes
-from omm.model.fields import FieldKey, FieldList
-from omm.model.primitives import DataType, DateTime, PartialDate, Time
-from omm.model.rmtes import Rmtes
+from omm.model import DataType, DateTime, FieldKey, FieldList, PartialDate, Rmtes, Time, rmtes
 
 Row = dict[FieldKey, str | int | float]  # one of pyrfa's event dicts
 Texts = dict[FieldKey, Rmtes]  # the last value of each RMTES field, which a partial update changes

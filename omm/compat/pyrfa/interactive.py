@@ -12,9 +12,20 @@ from omm.compat.pyrfa.formatting import Row
 from omm.compat.pyrfa.item_store import DOMAINS, ItemStore, as_image, select
 from omm.compat.pyrfa.parsing import ItemKey, Submission
 from omm.dictionary import Dictionary
-from omm.model.fields import FieldList
-from omm.model.messages import Ack, NakCode, Post, Refresh, Request, Update
-from omm.model.state import OK, State, StateCode, StreamState, closed
+from omm.model import (
+    OK,
+    Ack,
+    FieldList,
+    NakCode,
+    Post,
+    Refresh,
+    Request,
+    State,
+    StateCode,
+    StreamState,
+    Update,
+    closed,
+)
 from omm.provider import Provider, PublishedItem
 from omm.server import Server
 

@@ -15,7 +15,7 @@ from omm.compat.pyrfa.item_store import CLOSED, DOMAINS, STALE
 from omm.compat.pyrfa.parsing import Data, ItemKey, is_true, names_in, submissions
 from omm.dictionary import Dictionary, FieldDef
 from omm.errors import UsageError
-from omm.model.messages import Domain
+from omm.model import Domain
 
 if TYPE_CHECKING:
     from omm.compat.pyrfa.interactive import InteractiveProvider

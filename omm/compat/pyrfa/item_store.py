@@ -3,12 +3,22 @@
 from collections.abc import Collection, Iterable
 
 from omm.compat.pyrfa.parsing import ItemKey
-from omm.model.cache import Cache
-from omm.model.containers import Map, MapAction, MapEntry
-from omm.model.fields import FieldList
-from omm.model.messages import Domain, Refresh, Update
-from omm.model.primitives import DataType
-from omm.model.state import State, StateCode, StreamState, closed, suspect
+from omm.model import (
+    Cache,
+    DataType,
+    Domain,
+    FieldList,
+    Map,
+    MapAction,
+    MapEntry,
+    Refresh,
+    State,
+    StateCode,
+    StreamState,
+    Update,
+    closed,
+    suspect,
+)
 from omm.provider import Provider, PublishedItem, PublishedService
 
 DOMAINS = Domain.MARKET_PRICE, Domain.MARKET_BY_ORDER, Domain.MARKET_BY_PRICE, Domain.SYMBOL_LIST

@@ -13,8 +13,7 @@ from omm.compat.pyrfa.parsing import Submission
 from omm.consumer import Settings
 from omm.dictionary import Dictionary
 from omm.errors import OmmError, UsageError
-from omm.model.messages import Domain
-from omm.model.state import State
+from omm.model import Domain, State
 from omm.provider import Provider
 from omm.server.publish import RtdsPublisher
 

@@ -10,11 +10,20 @@ from typing import Any, NamedTuple
 from omm.compat.pyrfa.formatting import MONTHS
 from omm.dictionary import Dictionary, FieldDef
 from omm.errors import UsageError
-from omm.model import rmtes
-from omm.model.containers import Map, MapAction, MapEntry
-from omm.model.fields import FieldList, no_such_field
-from omm.model.messages import Domain
-from omm.model.primitives import DataType, DateTime, PartialDate, Time, real_of
+from omm.model import (
+    DataType,
+    DateTime,
+    Domain,
+    FieldList,
+    Map,
+    MapAction,
+    MapEntry,
+    PartialDate,
+    Time,
+    no_such_field,
+    real_of,
+    rmtes,
+)
 
 # The keys are acronyms or ids. They are `Any` because a mapping's key type is invariant.
 _Dict = Mapping[Any, object]

@@ -8,10 +8,20 @@ from omm.compat.pyrfa.event_queue import EventQueue
 from omm.compat.pyrfa.formatting import Row, Texts, format_fields, format_key
 from omm.compat.pyrfa.parsing import ItemKey
 from omm.domains.symbol_list import name_of
-from omm.model.containers import Map, MapAction, MapEntry
-from omm.model.fields import FieldList
-from omm.model.messages import Domain, Message, Refresh, Status, Update
-from omm.model.state import DataState, State, suspect
+from omm.model import (
+    DataState,
+    Domain,
+    FieldList,
+    Map,
+    MapAction,
+    MapEntry,
+    Message,
+    Refresh,
+    State,
+    Status,
+    Update,
+    suspect,
+)
 
 # These are pyrfa's words for the parts of a state, by their numbers.
 _STREAM_STATES = "UnspecifiedStreamState", "Open", "NonStreaming", "ClosedRecoverable", "Closed", "Redirected"

@@ -32,9 +32,19 @@ from omm.consumer import Consumer
 from omm.consumer import Event as CoreEvent
 from omm.consumer import Handle as CoreHandle
 from omm.errors import LoginError, OmmError, UsageError
-from omm.model.containers import ElementList
-from omm.model.messages import Domain, Generic, Post, Refresh, Request, Status
-from omm.model.state import State, StateCode, closed, suspect
+from omm.model import (
+    Domain,
+    ElementList,
+    Generic,
+    Post,
+    Refresh,
+    Request,
+    State,
+    StateCode,
+    Status,
+    closed,
+    suspect,
+)
 
 _Spec = OMMItemIntSpec | OMMConnectionIntSpec | OMMErrorIntSpec | TimerIntSpec
 _NO_LOGIN = suspect("Waiting for the login")

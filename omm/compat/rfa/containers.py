@@ -6,9 +6,12 @@ from typing import TypeVar
 from omm.codecs import rwf
 from omm.compat.rfa.constants import Constants, OMMTypes
 from omm.compat.rfa.data import Cast, Cursor, OMMData, OMMException, not_blank, reads, wrap
-from omm.model.containers import (
+from omm.model import (
     Array,
+    DataType,
     ElementList,
+    FieldKey,
+    FieldList,
     FilterEntry,
     FilterList,
     Map,
@@ -18,8 +21,6 @@ from omm.model.containers import (
     VectorEntry,
     type_of,
 )
-from omm.model.fields import FieldKey, FieldList
-from omm.model.primitives import DataType
 
 _Container = TypeVar("_Container", bound=Sized)
 _Table = TypeVar("_Table", bound=Map | Vector | Series)

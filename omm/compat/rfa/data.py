@@ -8,11 +8,7 @@ from typing import Any, Generic, Self, TypeAlias, TypeVar
 
 from omm.compat.rfa.constants import Constants, OMMTypes
 from omm.errors import UsageError
-from omm.model import rmtes
-from omm.model.containers import type_of
-from omm.model.primitives import DateTime, PartialDate, Time
-from omm.model.rmtes import Rmtes
-from omm.model.state import State
+from omm.model import DateTime, PartialDate, Rmtes, State, Time, rmtes, type_of
 
 # This is the type of a result that a Java program casts. A translated program has no casts, so it is not checked.
 Cast: TypeAlias = Any

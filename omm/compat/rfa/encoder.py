@@ -10,9 +10,7 @@ from omm.compat.rfa.constants import OMMTypes
 from omm.compat.rfa.data import Cast, OMMException, wrap
 from omm.compat.rfa.messages import OMMAttribInfo, OMMMsg, copy_of
 from omm.dictionary import Dictionary
-from omm.model.containers import Array, Container, ElementList, Payload, Value
-from omm.model.fields import FieldList
-from omm.model.primitives import DataType, EnumValue
+from omm.model import Array, Container, DataType, ElementList, EnumValue, FieldList, Payload, Value
 
 # A Real's hints are first powers of ten, and then fractions whose divisors are powers of two.
 _EXPONENT_0, _LARGEST_EXPONENT, _DIVISOR_1, _LAST_HINT = 14, 21, 22, 30

@@ -4,9 +4,24 @@ import attrs
 
 from omm.compat.rfa.constants import Constants, Flags, OMMTypes, RDMMsgTypes, RDMUser
 from omm.compat.rfa.data import Cast, OMMData, OMMException, OMMState, reads, wrap
-from omm.model.containers import HIDDEN, Array, ElementList, Payload, type_of
-from omm.model.messages import Ack, Generic, Message, Post, Refresh, Request, Status, Update, ends_stream
-from omm.model.state import State, StreamState
+from omm.model import (
+    HIDDEN,
+    Ack,
+    Array,
+    ElementList,
+    Generic,
+    Message,
+    Payload,
+    Post,
+    Refresh,
+    Request,
+    State,
+    Status,
+    StreamState,
+    Update,
+    ends_stream,
+    type_of,
+)
 
 
 @attrs.define

@@ -16,10 +16,25 @@ from omm.compat.rfa.messages import OMMMsg
 from omm.compat.rfa.queues import Delivery, EventQueue, Registration
 from omm.consumer import FELL_BEHIND, CallbackRecovery, Settings
 from omm.domains import Service, directory
-from omm.model.containers import ElementList, FilterList, Map, MapAction, MapEntry
-from omm.model.messages import Ack, Domain, Generic, Message, Refresh, Request, Status, Update
-from omm.model.primitives import DataType
-from omm.model.state import State, StateCode, suspect
+from omm.model import (
+    Ack,
+    DataType,
+    Domain,
+    ElementList,
+    FilterList,
+    Generic,
+    Map,
+    MapAction,
+    MapEntry,
+    Message,
+    Refresh,
+    Request,
+    State,
+    StateCode,
+    Status,
+    Update,
+    suspect,
+)
 
 _CLIENT_RAISED = suspect(
     "The client raised an exception, so it may have missed a change", StateCode.GAP_DETECTED
