@@ -20,6 +20,7 @@ class ConnectionMonitor:
         self._announced: tuple[ConnectionStatus, str, str] | None = None  # with the server and its version
         self._link: tuple[str, int] | None = None  # the server that is up, and the count of connections
         self._login_change: State | None = None  # It stays until a connection is up.
+        self._held: list[Callable[[], None]] = []
 
     def add(self, handle: Registration) -> None:
         self._handles[handle] = None
@@ -30,6 +31,15 @@ class ConnectionMonitor:
 
     def note_login(self, state: State) -> None:
         self._login_change = state
+        if not state.ok:
+            self._held.clear()
+
+    def hold_until_up(self, action: Callable[[], None]) -> None:
+        """Do something when the connection is up, unless the login is lost first."""
+        if self._login_change is None:
+            action()
+        else:
+            self._held.append(action)
 
     def review(self, core: Consumer) -> None:
         """Announce what has become of the connection, if the login's state has changed."""
@@ -43,6 +53,8 @@ class ConnectionMonitor:
         if link is not None:
             self._link, self._login_change = link, None
             self._announce(ConnectionStatus(ConnectionStatus.UP, ""), link[0], facts["component"] or "")
+            while self._held:
+                self._held.pop(0)()
 
     def announce_down(self, why: str) -> None:
         self._link = None

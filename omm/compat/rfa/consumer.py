@@ -37,12 +37,11 @@ from omm.model import (
     ElementList,
     Generic,
     Post,
-    Refresh,
     Request,
     State,
     StateCode,
-    Status,
     closed,
+    state_of,
     suspect,
 )
 
@@ -142,9 +141,8 @@ class OMMConsumer(EventSource):
             self._forget(own)
             if core is None or core_handle is None:
                 return
-            if core_handle.request.domain == Domain.LOGIN and not any(
-                stream.request.domain == Domain.LOGIN for stream in self._streams
-            ):
+            domains_left = (stream.request.domain for stream in self._streams)
+            if core_handle.request.domain == Domain.LOGIN and Domain.LOGIN not in domains_left:
                 self._log_out(_LOGGED_OUT)
                 return
         core.unregister_client(core_handle)
@@ -226,14 +224,13 @@ class OMMConsumer(EventSource):
             source, keywords = self._config.consumer(_login_keywords(login))
             self._core = core = Consumer(source, wait=False, **keywords)
             self._user, self._user_is_token = login.name, "token" in keywords
-            core.register_client(Request(domain=Domain.LOGIN), self._on_login, core)
+            core.register_client(Request(domain=Domain.LOGIN), partial(self._on_login, core))
         except Exception as error:
             state = _state_of(error)
             log.warn("a login failed", why=state.text)
             self._log_out(state)
         for stream in list(self._streams):
             self._open(stream)
-        self._worker.wakeup.set()
 
     def _log_out(self, state: State) -> None:
         """End every stream with this state. Those that are registered from now on await another login."""
@@ -255,14 +252,16 @@ class OMMConsumer(EventSource):
         return True
 
     def _open(self, stream: ItemStream) -> None:
-        self._streams[stream] = None
-        if self._core is None:
+        core, self._streams[stream] = self._core, None
+        if core is None:
             self._worker.call_soon(self._tell_no_login, stream)
             return
-        if not self._core.live and stream.buffer is not None:
+        if not core.live and stream.buffer is not None:
             stream.buffer.signal_when_hungry(self._worker.wakeup)
         try:
-            self._streams[stream] = self._core.register_client(stream.request, self._on_event, stream)
+            self._streams[stream] = core.register_client(
+                stream.request, partial(self._on_event, core), stream
+            )
         except LoginError:
             pass  # The login's last status is on its way, and will end every stream.
         except UsageError as error:
@@ -287,6 +286,7 @@ class OMMConsumer(EventSource):
                     item.request = attrs.evolve(item.request, pause=new.pause)
 
     def _end(self, stream: ItemStream, state: State) -> None:
+        """Close a stream with a state of this layer's own making, even one that was never opened."""
         self._streams.setdefault(stream)
         self._worker.call_soon(stream.tell, state)
         self._forget(stream)
@@ -309,13 +309,11 @@ class OMMConsumer(EventSource):
         core = self._core
         if core is None or not (core.live or self._capture_may_move(core)):
             return False
-        count = core.dispatch(seconds if core.live else 0)
-        if self._core is not None and core is self._core:
-            self._monitor.review(core)
-            if core.finished and not count:
-                self._monitor.announce_down("The source has ended")
-                return False
-        return True
+        self._monitor.review(core)
+        if core.dispatch(seconds if core.live else 0) or not core.finished:
+            return True
+        self._monitor.announce_down("The source has ended")
+        return False
 
     def _interrupt_poll(self) -> None:
         if (core := self._core) is not None and core.live:
@@ -335,10 +333,20 @@ class OMMConsumer(EventSource):
             or any(stream.buffer is None and stream.request.domain > Domain.DICTIONARY for stream in streams)
         )
 
-    def _on_event(self, event: CoreEvent) -> None:
+    def _on_event(self, core: Consumer, event: CoreEvent) -> None:
+        if core is not self._core:
+            return
+        self._monitor.review(core)
+        if event.message.domain == Domain.LOGIN and (state := state_of(event.message)) and state.ok:
+            # A program that hears Ok may post at once, which needs the directory and the dictionaries.
+            self._monitor.hold_until_up(partial(self._pass_on, core, event))
+        else:
+            self._pass_on(core, event)
+
+    def _pass_on(self, core: Consumer, event: CoreEvent) -> None:
         stream, is_last = event.closure, not event.handle.active
         with self._lock:
-            if (core := self._core) is None or stream not in self._streams:
+            if stream not in self._streams:
                 return
             if is_last:
                 self._forget(stream)
@@ -346,16 +354,12 @@ class OMMConsumer(EventSource):
             stream.note_services(core.services.values())
         stream.receive(event.message, is_last, may_drop=core.live)
 
-    def _on_login(self, event: CoreEvent) -> None:
-        state = event.message.state if isinstance(event.message, Refresh | Status) else None
+    def _on_login(self, core: Consumer, event: CoreEvent) -> None:
         with self._lock:
-            if state is None or event.closure is not self._core:
-                return
-            if state.closed:
-                self._log_out(state)
-                return
-        self._monitor.note_login(state)
-        self._monitor.review(event.closure)
+            if core is self._core and (state := state_of(event.message)) is not None:
+                self._monitor.note_login(state)
+                if state.closed:
+                    self._log_out(state)
 
     def _on_failure(self, error: Exception) -> None:
         """With the source gone, no stream may stay Ok."""

@@ -11,6 +11,7 @@ from enum import Enum, auto
 import attrs
 
 from omm import log
+from omm.compat.rfa.data import not_blank
 from omm.compat.rfa.events import Client, OMMItemEvent
 from omm.compat.rfa.messages import OMMMsg
 from omm.compat.rfa.queues import Delivery, EventQueue, Registration
@@ -33,6 +34,7 @@ from omm.model import (
     StateCode,
     Status,
     Update,
+    state_of,
     suspect,
 )
 
@@ -113,9 +115,9 @@ class ItemStream(Registration):
         elif self._flow is Flow.AWAITING_REFRESH and isinstance(message, Refresh) and begins_image:
             self._move(FlowEvent.REFRESH)
             self._deliver_message(attrs.evolve(message, clear_cache=True), is_last)
-        elif isinstance(message, Refresh | Status) and message.state is not None:
+        elif (state := state_of(message)) is not None:
             # Nothing may say Ok before the refresh does, but the latest reason for doubt is passed on.
-            self._withheld = None if message.state.ok else self._status(message.state)
+            self._withheld = None if state.ok else self._status(state)
             self._release_withheld()
 
     def refresh_requested(self) -> None:
@@ -150,10 +152,9 @@ class ItemStream(Registration):
 
     def _closing_status(self, message: Message) -> Status:
         """Return what stands for the last message of a stream that has lost some, which cannot be Ok."""
-        state = (message.state if isinstance(message, Refresh | Status) else None) or FELL_BEHIND
-        return self._status(
-            State(state.stream if state.closed else "ClosedRecover", "Suspect", state.code, state.text)
-        )
+        state = state_of(message) or FELL_BEHIND
+        stream_state = state.stream if state.closed else "ClosedRecover"
+        return self._status(State(stream_state, "Suspect", state.code, state.text))
 
     def _deliver_message(self, message: Message, is_last: bool) -> None:
         """Give the directory names for its keys, and give a login the Ok status that RFA Java has."""
@@ -173,22 +174,25 @@ class ItemStream(Registration):
 
     def call_client(self, delivery: Delivery) -> None:
         event, recovery = delivery.event, self._recovery
-        if not isinstance(event, OMMItemEvent) or (message := event.getMsg().value) is None:
-            return super().call_client(delivery)
+        if not isinstance(event, OMMItemEvent):
+            super().call_client(delivery)
+            return
+        message = not_blank(event.getMsg().value)
         if message is self._overflow_notice:
             # The refresh is asked for only now, or it would find the queue still full.
             self._overflow_notice = None
             self._refresh_after(self, 0)
         screened = recovery.screen(message)
-        if screened is recovery.notice and isinstance(message, Update):
-            self._call_guarded(Delivery(self, self._event(recovery.notice)), recovery.notice)
+        if isinstance(message, Update) and screened is not message and screened is not None:
+            # The client has not taken the notice yet, so it gets that again before the update.
+            self.call_client(Delivery(self, self._event(recovery.notice)))
             screened = recovery.screen(message)
         if screened is None:
             delivery.begun = True
-            return None
+            return
         if screened is not message:
             delivery.event = self._event(screened, event.isEventStreamClosed())
-        return self._call_guarded(delivery, screened)
+        self._call_guarded(delivery, screened)
 
     def _call_guarded(self, delivery: Delivery, message: Message) -> None:
         is_notice = message is self._recovery.notice

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import omm
-from omm.channels.rssl.link import Link, LinkOptions
+from omm.channels.rssl import Link, LinkOptions
 from omm.codecs.rwf import Decoder, encode
 from tests.server.rig import Net
 

@@ -76,6 +76,24 @@ def spec_of(msg):
     return spec
 
 
+def post(handle):
+    outer, inner, encoder = rfa.OMMMsg(), rfa.OMMMsg(), rfa.OMMEncoder()
+    outer.setMsgType(Kind.POST)
+    outer.setIndicationFlags(Flag.POST_INIT | Flag.POST_COMPLETE | Flag.NEED_ACK)
+    outer.setId(41)
+    inner.setMsgType(Kind.UPDATE_RESP)
+    encoder.encodeMsgInit(outer, Types.NO_DATA, Types.MSG)
+    encoder.encodeMsgInit(inner, Types.NO_DATA, Types.FIELD_LIST)
+    encoder.encodeFieldListInit(rfa.OMMFieldList.HAS_STANDARD_DATA, 0, 1, 0)
+    encoder.encodeFieldEntryInit(22, Types.REAL)
+    encoder.encodeReal(10982, rfa.OMMNumeric.EXPONENT_NEG4)
+    encoder.encodeAggregateComplete()
+    command = rfa.OMMHandleItemCmd()
+    command.setMsg(encoder.getEncodedObject())
+    command.setHandle(handle)
+    return command
+
+
 class Program:
     def __init__(self, completions=False, **connection):
         config = rfa.ConfigDb()

@@ -1,7 +1,7 @@
 import pytest
 
 from omm.compat import rfa
-from tests.compat.rfa.rig import Flag, Kind, Recorder, Types, message, spec_of, with_elements
+from tests.compat.rfa.rig import Flag, Kind, Recorder, Types, message, post, spec_of, with_elements
 
 
 def fids(msg):
@@ -86,24 +86,6 @@ def test_each_item_of_a_batch_has_its_own_handle(program, feed):
     assert sorted(batch.values()) == ["1", "150"]
     assert len({event.getHandle() for event in batch.events}) == 3
     assert not batch.handle.isActive()
-
-
-def post(handle):
-    outer, inner, encoder = rfa.OMMMsg(), rfa.OMMMsg(), rfa.OMMEncoder()
-    outer.setMsgType(Kind.POST)
-    outer.setIndicationFlags(Flag.POST_INIT | Flag.POST_COMPLETE | Flag.NEED_ACK)
-    outer.setId(41)
-    inner.setMsgType(Kind.UPDATE_RESP)
-    encoder.encodeMsgInit(outer, Types.NO_DATA, Types.MSG)
-    encoder.encodeMsgInit(inner, Types.NO_DATA, Types.FIELD_LIST)
-    encoder.encodeFieldListInit(rfa.OMMFieldList.HAS_STANDARD_DATA, 0, 1, 0)
-    encoder.encodeFieldEntryInit(22, Types.REAL)
-    encoder.encodeReal(10982, rfa.OMMNumeric.EXPONENT_NEG4)
-    encoder.encodeAggregateComplete()
-    command = rfa.OMMHandleItemCmd()
-    command.setMsg(encoder.getEncodedObject())
-    command.setHandle(handle)
-    return command
 
 
 def test_a_post_is_acknowledged_and_one_that_cannot_go_is_an_error_event(program):

@@ -3,9 +3,11 @@ import socket
 import pytest
 
 import omm
+from omm.channels import open_channel
 from omm.compat import rfa
 from omm_trfx import mdfd
-from tests.compat.rfa.rig import Flag, Kind, message, spec_of
+from tests.compat.rfa.rig import Flag, Kind, Recorder, message, post, spec_of
+from tests.support.sessions import opening_channels_with
 
 Stream, Code = rfa.OMMState.Stream, rfa.OMMState.Code
 TOKEN = "4cd7666a-b053-44f7-91d0-000000000000"
@@ -21,6 +23,20 @@ def test_a_login_is_answered_by_a_refresh_and_then_a_status(program):
     assert [msg.getMsgType() for msg in login.msgs] == [Kind.REFRESH_RESP, Kind.STATUS_RESP]
     assert all(state.toString().startswith("OPEN, OK, NONE") for state in login.states)
     assert login.msgs[0].getAttribInfo().getAttrib().find("SingleOpen").getData().toLong() == 1
+
+
+def test_a_login_is_ok_only_once_the_connection_is_up_and_a_post_can_go(connect, provider, euro):
+    program, client, errors = connect(provider), Recorder(), Recorder()
+    program.register(rfa.OMMErrorIntSpec(), client=errors)
+    program.register(rfa.OMMConnectionIntSpec(), client=client)
+    program.register(message("desk", rfa.RDMMsgTypes.LOGIN), client=client)
+    program.until(lambda: client.ok)
+    assert client.events[0].getConnectionStatus().getState() == rfa.ConnectionStatus.UP
+    command = post(client.handle)
+    command.getMsg().setAttribInfo("FEED", "EUR=")
+    program.consumer.submit(command)
+    program.until(lambda: errors.events or client.msgs[-1].getMsgType() == Kind.ACK_RESP)
+    assert (errors.events, client.msgs[-1].has(rfa.OMMMsg.HAS_STATE)) == ([], False)
 
 
 def test_the_request_comes_before_the_configuration(connect, provider, euro):
@@ -109,8 +125,8 @@ def test_a_source_that_cannot_be_opened_is_a_status(start, tmp_path):
     assert "absent.pcap" in login.states[-1].getText()
 
 
-def test_the_providers_logout_closes_every_stream(start, monkeypatch, provider, euro):
-    monkeypatch.setattr("omm.channels.sources.load_adapter", lambda name: lambda target: provider)
+def test_the_providers_logout_closes_every_stream(stack, start, provider, euro):
+    stack.enter_context(opening_channels_with(lambda _source, options: open_channel(provider, options)))
     program = start(connectionType="OMM", source="sim:scripted")
     login, item = program.login(), program.register("EUR=")
     program.until(lambda: item.ok)
