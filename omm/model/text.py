@@ -29,6 +29,3 @@ def one_line(value: object) -> str:
 def under(heading: str, listings: Iterable[str]) -> str:
     """Put listings under a heading, one level further in."""
     return "\n  ".join([heading, *(line for listing in listings for line in listing.splitlines())])
-
-
-render = str
