@@ -8,81 +8,102 @@ from typing import Any
 import attrs
 
 from omm.errors import SourceError
-from omm.provider import Hub, Options, integer
+from omm.provider import Options, Registry, integer
+from omm_sbe.datagram import Line
 from omm_sbe.feed import Handler, Locate, Timing
 from omm_sbe.market import Market
 from omm_sbe.sim import Faults, Simulation, Simulator, multicast_lines, transmit
-from omm_sbe.sources import Decoding, LiveFeed, Replay, Wiring
-
-SEED = integer(0, 2**63)
+from omm_sbe.sources import Decoding, LiveFeed, Replay, Splitter, Wiring
 
 
 @attrs.frozen(kw_only=True)
 class SbeAdapter:
-    title: str
-    # The names of the venue's live feeds, the incremental one first.
-    feeds: tuple[str, ...] = ("incremental",)
-    needed_feeds: tuple[str, ...] = ("incremental",)  # without which no book can be Ok
-    lone_feeds: tuple[str, ...] = ()  # that have no books, so a table may name only these
-    retransmits: bool = False
-    timing: Timing = attrs.Factory(Timing)  # unless the options say otherwise
-    make_market: Callable[[Hub], Market]
-    make_handler: Callable[[Any, Timing, Options], Handler]  # given the market; takes the venue's own options
-    make_splitter: Callable[[Options], Callable[[bytes], list[dict[str, Any]]]] | None = (
-        None  # for `omm decode`
-    )
-    make_simulator: Callable[[int, int], Simulator] | None = None  # given a seed and the time
-    locate: Locate | None = None  # a packet's feed and number, so that a capture begins at its oldest
+    """A venue's adapter, which its entry point in the group `omm.adapters` names.
 
-    def replay(self, hub: Hub, path: str, options: Options) -> Replay:
-        handler = self.make_handler(self.make_market(hub), self.timing.take(options), options)
-        options.finish()
+    - `title`: the venue's name in messages.
+    - `make_market`: makes the venue's services, as the result of `one_service(name, vendor)` does.
+    - `make_handler(market, timing, options)`: returns a `Handler`, for a capture, a simulator or one `[[feed]]` table.
+      It takes the venue's own options, and any option that nothing takes is refused.
+    - `feeds`: the keys of a [`[[feed]]` table](feeds-file.md) that name lines, with the incremental feed first.
+    - `needed_feeds`: the feeds that a table must have, because no book can be Ok without them.
+    - `lone_feeds`: feeds that carry no books, so that a table may have only these.
+    - `retransmits`: whether a table may name a retransmission service, to which the handler's `outbox` is sent.
+    - `timing`: the default `Timing`.
+    - `make_simulator(seed, start)`: optional, for `sim:VENUE` and `omm sim`. It returns an object with the time `now`;
+      `step()`, which returns `(feed, payload)` pairs and moves `now` on; and `restart()` and `reset()`, for those
+      faults.
+    - `make_splitter(options)`: optional, for `omm decode`. It returns a function from a datagram's payload to a list
+      of dicts, each with `sequence`, `template`, `name` and `fields`. That function raises `DecodeError`.
+    - `locate(payload)`: optional. It gives a packet's feed and number, so that each feed of a capture begins at its
+      oldest packet on any line.
+    """
+
+    title: str
+    make_market: Callable[[Registry], Market]
+    make_handler: Callable[[Any, Timing, Options], Handler]  # It may expect the venue's own kind of market.
+    feeds: tuple[str, ...] = ("incremental",)
+    needed_feeds: tuple[str, ...] = ("incremental",)
+    lone_feeds: tuple[str, ...] = ()
+    retransmits: bool = False
+    timing: Timing = attrs.Factory(Timing)
+    make_simulator: Callable[[int, int], Simulator] | None = None
+    make_splitter: Callable[[Options], Splitter] | None = None
+    locate: Locate | None = None
+
+    def replay(self, registry: Registry, path: str, options: Options) -> Replay:
+        """Open the source `VENUE:FILE`. This is not part of the API."""
+        handler = self._handler(self.make_market(registry), options)
         return Replay(path, self.title, handler, locate=self.locate)
 
-    def simulate(self, hub: Hub, options: Options) -> Simulation:
-        seed = options.take("seed", SEED, 1)
+    def simulate(self, registry: Registry, options: Options) -> Simulation:
+        """Open the source `sim:VENUE`. This is not part of the API."""
+        seed = options.take("seed", integer(0, 2**63), 1)
         simulator, faults = self.simulator(seed, time.time_ns()), Faults.take(options)
-        market = self.make_market(hub)
-        handler = self.make_handler(market, self.timing.take(options), options)
-        options.finish()
-        lines = multicast_lines(self.feeds)
+        market, lines = self.make_market(registry), multicast_lines(self.feeds)
+        handler = self._handler(market, options)
         for feed, addresses in lines.items():
             for line in addresses:
                 handler.assign(line, feed)
         return Simulation(transmit(simulator, lines, faults, seed), handler, market)
 
-    def listen(self, hub: Hub, tables: Sequence[Options]) -> list[LiveFeed]:
-        taken: set[object] = set()
-        parts = []
-        for options, market in zip(tables, self.markets(hub, tables), strict=True):
+    def listen(self, registry: Registry, tables: Sequence[Options]) -> list[LiveFeed]:
+        """Check all the venue's `[[feed]]` tables, and then open them. This is not part of the API."""
+        taken: set[tuple[Line, str]] = set()
+        checked = []
+        for options, market in zip(tables, self.markets(registry, tables), strict=True):
             wiring = self.wiring(options)
-            parts.append(
-                (options, wiring, self.make_handler(market, self.timing.take(options), options), market)
-            )
-            options.finish()
+            checked.append((options, wiring, self._handler(market, options), market))
             named = {endpoint.feed for endpoint in wiring.endpoints}
             wiring.check(options, () if named and named <= set(self.lone_feeds) else self.needed_feeds, taken)
         with contextlib.ExitStack() as opened:
-            alone = len(parts) == 1
-            feeds = [opened.enter_context(contextlib.closing(LiveFeed(*each, alone))) for each in parts]
+            alone = len(checked) == 1
+            feeds = [opened.enter_context(contextlib.closing(LiveFeed(*each, alone))) for each in checked]
             opened.pop_all()
         return feeds
 
-    def markets(self, hub: Hub, tables: Sequence[Options]) -> list[Market]:
-        """The market of each `[[feed]]` table."""
-        return [self.make_market(hub)] * len(tables)
-
-    def wiring(self, options: Options) -> Wiring:
-        return Wiring.take(options, {feed: [] for feed in self.feeds}, self.retransmits)
-
-    def simulator(self, seed: int, start: int) -> Simulator:
-        if self.make_simulator is None:
-            raise SourceError(f"there is no simulator of {self.title}")
-        return self.make_simulator(seed, start)
-
     def decode(self, path: str, options: Options) -> Decoding:
+        """Open a capture for `omm decode`. This is not part of the API."""
         if self.make_splitter is None:
             raise SourceError(f"the adapter of {self.title} cannot show raw messages")
         split = self.make_splitter(options)
         options.finish()
         return Decoding(path, self.title, split)
+
+    def markets(self, registry: Registry, tables: Sequence[Options]) -> list[Market]:
+        """Return the market of each `[[feed]]` table. By default they share one. This is not part of the API."""
+        return [self.make_market(registry)] * len(tables)
+
+    def wiring(self, options: Options) -> Wiring:
+        """Take the network keys of a `[[feed]]` table. This is not part of the API."""
+        return Wiring.take(options, {feed: [] for feed in self.feeds}, self.retransmits)
+
+    def simulator(self, seed: int, start: int) -> Simulator:
+        """Make the venue's simulator, or raise SourceError if it has none. This is not part of the API."""
+        if self.make_simulator is None:
+            raise SourceError(f"there is no simulator of {self.title}")
+        return self.make_simulator(seed, start)
+
+    def _handler(self, market: Market, options: Options) -> Handler:
+        handler = self.make_handler(market, self.timing.take(options), options)
+        options.finish()
+        return handler

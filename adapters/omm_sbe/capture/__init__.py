@@ -1,5 +1,11 @@
-"""Reads and writes packet captures."""
+"""Reads and writes packet captures.
 
-from omm_sbe.capture.datagrams import Capture, CaptureError, read_capture, write_capture
+From the disk up, the layers are `chunks` (bytes, gzip), `file` with `pcap` and `pcapng` (records), `frames` (link and
+IP), `udp` with `fragments` and `checksums` (datagrams), and `ordering` (time). `datagrams.Capture` joins them.
+"""
+
+from omm_sbe.capture.datagrams import Capture, read_capture
+from omm_sbe.capture.file import CaptureError
+from omm_sbe.capture.writing import write_capture
 
 __all__ = ["Capture", "CaptureError", "read_capture", "write_capture"]

@@ -1,62 +1,47 @@
-"""Which datagrams of a capture a receiving host would have discarded for their UDP checksum (RFC 768).
+"""Decides whether a wrong UDP checksum means that a datagram was damaged.
 
-A capture on the sending host is taken before the network card has finished the checksums, and a tool that rewrites
-addresses may leave them all wrong. So a wrong checksum means damage only if its sender's others are right.
+A tool that rewrites addresses may leave every checksum wrong. So a wrong one means damage only if its sender's other
+checksums are right.
 """
 
-from omm_sbe.capture.shortcut import Datagram, Sender
+import attrs
 
-UDP = 17
 _MAX_SENDERS = 4096
-_SAMPLE = 16  # datagrams that show what a sender's checksums are worth
-_FEW = 2  # wrong checksums that may all be damage, though their sender has no right one
+_SAMPLE = 16  # This many datagrams show what a sender's checksums are worth.
+_FEW = 2  # This many wrong checksums may all be damage, although their sender has no right one.
 _ODDS = 8  # A sender with more wrong checksums than this for each right one is right only by chance.
 
 
-def checksum(data: bytes) -> int:
-    """The Internet checksum (RFC 1071): zero over data that includes its own."""
-    # 0x10000 is 1 modulo 0xFFFF, so the remainder of the whole number is the sum of its 16-bit words.
-    return -int.from_bytes(data + bytes(len(data) % 2)) % 0xFFFF
-
-
-def is_wrong(addresses: bytes, segment: bytes) -> bool:
-    """Whether a UDP header and payload fail their checksum. `addresses` are the source and the destination."""
-    field, pseudo_header = int.from_bytes(segment[6:8]), int.from_bytes(addresses) + UDP + len(segment)
-    # Zero means none, and the sum of the pseudo-header alone is what a host leaves for its network card.
-    return bool(field and (field - pseudo_header) % 0xFFFF and (pseudo_header - checksum(segment)) % 0xFFFF)
+@attrs.define
+class _Tally:
+    right: int = 0
+    wrong: int = 0
 
 
 class Checksums:
-    """Counts each sender's right and wrong checksums, and keeps the wrong ones until `take_damaged`."""
+    """Counts the right and the wrong checksums of each sender, which is known by its packed address."""
 
     def __init__(self) -> None:
-        self._senders: dict[bytes, Sender] = {}
-        self._wrong: list[tuple[Datagram, Sender]] = []
+        self._tallies: dict[bytes, _Tally] = {}
 
-    def sender(self, address: bytes) -> Sender:
-        if address not in self._senders and len(self._senders) >= _MAX_SENDERS:
-            address = b""  # The rest are counted as one.
-        return self._senders.get(address) or self._senders.setdefault(address, Sender())
+    def count(self, sender: bytes, right: int = 0, wrong: int = 0) -> None:
+        tally = self._tally(sender)
+        tally.right += right
+        tally.wrong += wrong
 
-    def check(self, datagram: Datagram, addresses: bytes, segment: bytes) -> None:
-        sender = self.sender(addresses[: len(addresses) // 2])
-        if is_wrong(addresses, segment):
-            sender.wrong += 1
-            self._wrong.append((datagram, sender))
-        else:
-            sender.right += 1
+    def is_known(self, sender: bytes) -> bool:
+        """Say whether enough of a sender's datagrams have been counted to judge it."""
+        tally = self._tally(sender)
+        return tally.right + tally.wrong >= _SAMPLE
 
-    @property
-    def undecided(self) -> bool:
-        """Whether later datagrams could change what `take_damaged` gives."""
-        return any(sender.right + sender.wrong < _SAMPLE for _, sender in self._wrong)
-
-    def take_damaged(self) -> list[Datagram]:
-        """Of the datagrams checked since the last call, those that were damaged on the wire."""
-        wrong, self._wrong = self._wrong, []
-        return [datagram for datagram, sender in wrong if self._has_checksums(sender)]
-
-    def _has_checksums(self, sender: Sender) -> bool:
+    def are_reliable(self, sender: bytes) -> bool:
+        """Say whether a wrong checksum from this sender means damage."""
+        tally = self._tally(sender)
         # Damage to the source address makes a new sender, so one that is hardly known is judged by the others.
-        judges = [sender] if sender.right or sender.wrong > _FEW else self._senders.values()
+        judges = [tally] if tally.right or tally.wrong > _FEW else self._tallies.values()
         return sum(each.right * _ODDS - each.wrong for each in judges) >= 0
+
+    def _tally(self, sender: bytes) -> _Tally:
+        if sender not in self._tallies and len(self._tallies) >= _MAX_SENDERS:
+            sender = b""  # The senders past the limit are counted as one.
+        return self._tallies.setdefault(sender, _Tally())

@@ -1,23 +1,14 @@
-"""Turns the datagrams of a feed's lines into one ordered stream, and recovers from its gaps."""
+"""The base of each venue's handler, and the parts that turn a feed's lines into one ordered stream."""
 
 from omm_sbe.datagram import MILLISECOND, SECOND
-from omm_sbe.feed.handler import (
-    LATEST,
-    MAX_LINES,
-    NEVER,
-    RETRANSMIT,
-    Handler,
-    LineStats,
-    Timer,
-    Timing,
-)
+from omm_sbe.feed.handler import MAX_LINES, RETRANSMIT, Handler, LineStats, Stats
 from omm_sbe.feed.sequencer import JOINED, MAX_HELD, Sequencer, begin_again
 from omm_sbe.feed.slower_lines import Locate, Place, oldest_first
+from omm_sbe.feed.timing import NEVER, Timer, Timing
 from omm_sbe.feed.watchdog import Watchdog
 
 __all__ = [
     "JOINED",
-    "LATEST",
     "MAX_HELD",
     "MAX_LINES",
     "MILLISECOND",
@@ -29,6 +20,7 @@ __all__ = [
     "Locate",
     "Place",
     "Sequencer",
+    "Stats",
     "Timer",
     "Timing",
     "Watchdog",

@@ -1,113 +1,101 @@
-"""What a venue's protocol logic looks like from outside: datagrams and the time go in, and no I/O is inside."""
+"""The base of each venue's protocol logic, which takes datagrams and the time and does no I/O."""
 
 from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
 
 from omm import log
-from omm.provider import Options, number
-from omm_sbe.datagram import MILLISECOND, SECOND, Line
+from omm_sbe.datagram import Line, line_name
+from omm_sbe.feed.timing import NEVER, Timer, Timing
 
-NEVER = 2**63 - 1
-LATEST = 2**62  # A handler is given no later time, so that it can add a timeout within 64 bits.
 MAX_LINES = 4096
 RETRANSMIT = "retransmit"  # the feed of the line that carries the answers of a retransmission service
-_COUNTERS = "feed", "packets", "duplicates", "malformed", "gaps", "recoveries"
+
+Stats = dict[str, dict[str, Any]]
+"""The sections `lines`, `feeds` and `skipped_frames` of a consumer's `stats()`."""
 
 
-@attrs.frozen
-class Timing:
-    """In nanoseconds."""
-
-    reorder: int = 50 * MILLISECOND  # how long a missing packet may be late before it is lost
-    silence: int = 15 * SECOND
-
-    def take(self, options: Options) -> "Timing":
-        """These values, or those that the options have."""
-        reorder = options.take("reorder", number(0, 60), self.reorder / SECOND)
-        silence = options.take("silence", number(0.01, 1e6), self.silence / SECOND)
-        return Timing(round(reorder * SECOND), round(silence * SECOND))
-
-
-class Timer:
-    """The earliest time at which any part of a handler wants a tick."""
-
-    __slots__ = ("due",)
-
-    def __init__(self) -> None:
-        self.due = NEVER
-
-    def wake_at(self, time: int) -> None:
-        if time < self.due:
-            self.due = time
-
-
+@attrs.define(eq=False)
 class LineStats:
-    __slots__ = ("duplicates", "end", "feed", "gaps", "malformed", "packets", "recoveries")
+    """The counters of one line. `feed` is the line's key in its `[[feed]]` table."""
 
-    def __init__(self, feed: str = "") -> None:
-        self.feed = feed
-        self.packets = self.duplicates = self.malformed = 0
-        self.gaps = 0  # times that this line's own numbers jumped ahead
-        self.recoveries = 0  # packets of this line that filled a hole in the feed
-        self.end = -1  # the number after its furthest packet
+    feed: str = ""
+    packets: int = 0
+    duplicates: int = 0
+    malformed: int = 0
+    gaps: int = 0  # the times that this line's own numbers jumped ahead
+    recoveries: int = 0  # the packets of this line that filled a hole in the feed
+    end: int = -1  # the number after the line's furthest packet, or -1 before its first
 
 
 class Handler:
-    """The base of each venue's handler. Times are nanoseconds on any steady clock."""
+    """The base of a venue's handler, which does no I/O and reads no clock.
+
+    Override `receive`, `on_tick` and `finish`, and if you like `wants` and `feed_stats`. Times are integer nanoseconds
+    on a steady clock, and a line is `(address, port)`.
+
+    - `timing`: the `Timing` that the handler was made with.
+    - `timer`: the timer to hand to each `Sequencer` and `Watchdog`.
+    - `lines`: the counters of each known line, whose `feed` is the line's key in its `[[feed]]` table. The lines of a
+      capture are not known until `add_line`.
+    - `outbox`: a list to which you may append requests for the venue's retransmission service.
+    """
 
     def __init__(self, timing: Timing) -> None:
         self.timing = timing
         self.timer = Timer()
         self.lines: dict[Line, LineStats] = {}
         self.skipped: Counter[str] = Counter()
-        self.outbox: list[bytes] = []  # requests for the retransmission service
+        self.outbox: list[bytes] = []
 
     def receive(self, payload: bytes, line: Line, now: int) -> None:
-        """Take in one datagram. It never raises, whatever the bytes."""
-
-    def tick(self, now: int) -> None:
-        """Call this once at the start, and then whenever `timer.due` has come."""
-        self.timer.due = NEVER
-        self.on_tick(now)
+        """Override this to take in one datagram. It must never raise, whatever the bytes are."""
 
     def on_tick(self, now: int) -> None:
-        """Act on what is due, and ask the timer again for what is not."""
+        """Override this to call `tick` on each sequencer and watchdog."""
 
     def finish(self) -> None:
-        """The capture has ended: what is missing will not come."""
-
-    def assign(self, line: Line, feed: str) -> None:
-        """Learn from the configuration which feed a line carries."""
-        self.lines[line] = LineStats(feed)
+        """Override this to `flush` each sequencer and `finish` the market when a capture has ended."""
 
     def wants(self, feed: str) -> bool:
-        """Whether the feed's lines need to be joined now."""
+        """Say whether a feed is needed now. Its multicast groups are left for as long as it is not."""
         return True
 
-    def feed_stats(self) -> dict[str, dict[str, int]]:
+    def feed_stats(self) -> Mapping[str, Mapping[str, int]]:
+        """Return counters by the name of their feed, for `stats()` and the metrics."""
         return {}
 
-    def stats(self) -> dict[str, dict[str, Any]]:
-        lines = {
-            f"{host}:{port}": {name: getattr(stats, name) for name in _COUNTERS}
-            for (host, port), stats in self.lines.items()
-        }
-        return {"lines": lines, "feeds": self.feed_stats(), "skipped_frames": dict(self.skipped)}
-
     def add_line(self, line: Line, feed: str) -> LineStats:
-        """Begin to count a line that no configuration named, as in a capture."""
+        """Make a capture's line known, once its content has shown its feed. Return the line's counters."""
         stats = LineStats(feed)
         if len(self.lines) < MAX_LINES:
             self.lines[line] = stats
         return stats
 
     def reject(self, line: Line, cause: object) -> None:
-        """Count a datagram that cannot be read. The sequencer never sees it, so it is as good as lost."""
+        """Count and log a datagram that cannot be read. No sequencer sees it, so it counts as lost on its line."""
         stats = self.lines.get(line)
         if stats is None:
             self.skipped["not of this venue"] += 1
         else:
             stats.malformed += 1
-            log.warn("a malformed packet was dropped", line=f"{line[0]}:{line[1]}", cause=str(cause))
+            log.warn("a malformed packet was dropped", line=line_name(line), cause=str(cause))
+
+    def assign(self, line: Line, feed: str) -> None:
+        """Learn from the configuration which feed a line carries. This is not part of the API."""
+        self.lines[line] = LineStats(feed)
+
+    def tick(self, now: int) -> None:
+        """Clear the timer and run `on_tick`, once `timer.due` has come. This is not part of the API."""
+        self.timer.due = NEVER
+        self.on_tick(now)
+
+    def stats(self) -> Stats:
+        """Return the counters of the lines and the feeds. This is not part of the API."""
+        lines = {
+            line_name(line): attrs.asdict(stats, filter=attrs.filters.exclude("end"))
+            for line, stats in self.lines.items()
+        }
+        return {"lines": lines, "feeds": dict(self.feed_stats()), "skipped_frames": dict(self.skipped)}

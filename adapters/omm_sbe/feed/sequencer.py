@@ -1,169 +1,145 @@
-"""Line arbitration: one ordered stream out of the copies on any number of lines."""
+"""Line arbitration: makes one ordered stream out of the copies on any number of lines."""
 
 import heapq
 from collections.abc import Callable, Collection
-from typing import Any
+from enum import Enum, auto
+from typing import Generic, TypeVar
+
+import attrs
 
 from omm import log
-from omm_sbe.datagram import SECOND
-from omm_sbe.feed.handler import RETRANSMIT, LineStats, Timer, Timing
+from omm_sbe.datagram import MILLISECOND, SECOND
+from omm_sbe.feed.handler import RETRANSMIT, LineStats
+from omm_sbe.feed.timing import Timer, Timing
 
-JOINED = -1  # as the first missing number: nothing is known of what came before
-MAX_HELD = 10_000  # packets kept behind a hole before it is a gap, whatever the time
-_FAR = 1000  # a jump beyond this is not believed on the word of one datagram
-_STRAGGLERS = 10 * SECOND  # how long packets with the old numbers may go on arriving
+JOINED = -1  # As the first missing number of a gap, it says that nothing is known of what came before.
+MAX_HELD = 10_000  # Once more packets than this wait behind a hole, it is a gap, whatever the time.
 
+_FAR = 1000  # A jump of more numbers than this is not believed on the word of one datagram.
+_STRAGGLERS = 10 * SECOND  # Packets with the old numbers may go on arriving for this long after a restart.
+# The two lines may stamp their copies of a packet apart. Within these bounds, an old number is taken for a copy.
+_COPY_NUMBERS, _COPY_TIME = 64, 100 * MILLISECOND
 
-class _Held:
-    __slots__ = ("arrived", "copies", "packet", "progress")
-
-    def __init__(self, packet: Any, arrived: int, progress: int) -> None:
-        self.packet = packet
-        self.arrived = arrived
-        self.progress = progress  # the number that was expected when it came
-        self.copies = 1
+P = TypeVar("P")
 
 
-class Sequencer:
-    """The first copy of each number wins, and a hole is a gap once nothing has filled it in time.
+class Position(Enum):
+    """How sure a sequencer is of the number that it expects."""
 
-    A packet takes `count` numbers from `first`. With a count of 0 it is a heartbeat that names the next.
-    `deliver(packet, first, skip, now)` gets each packet in order, with how many of its numbers were had before.
-    `gap(missing, resume)` comes before the first packet of each unbroken run.
+    UNKNOWN = auto()  # No packet has come since the start or the latest reset.
+    UNCONFIRMED = auto()  # It jumped on the word of one datagram, whose number may be garbled.
+    CONFIRMED = auto()
+
+
+class Event(Enum):
+    JOIN = auto()  # The first packet comes.
+    LONE_GAP = auto()  # A hole is given up, and only one datagram is behind it.
+    GAP = auto()  # A hole is given up, and several datagrams agree on where the stream goes on.
+    CONFIRM = auto()  # Another datagram goes on from the jump.
+    RESET = auto()
+
+
+TRANSITIONS = {
+    (Position.UNKNOWN, Event.JOIN): Position.UNCONFIRMED,
+    (Position.UNKNOWN, Event.RESET): Position.UNKNOWN,
+    (Position.UNCONFIRMED, Event.CONFIRM): Position.CONFIRMED,
+    (Position.UNCONFIRMED, Event.LONE_GAP): Position.UNCONFIRMED,
+    (Position.UNCONFIRMED, Event.GAP): Position.CONFIRMED,
+    (Position.UNCONFIRMED, Event.RESET): Position.UNKNOWN,
+    (Position.CONFIRMED, Event.LONE_GAP): Position.UNCONFIRMED,
+    (Position.CONFIRMED, Event.GAP): Position.CONFIRMED,
+    (Position.CONFIRMED, Event.RESET): Position.UNKNOWN,
+}
+
+
+@attrs.define
+class _Held(Generic[P]):
+    packet: P
+    arrived: int
+    expected: int  # the number that was expected when it came
+    copies: int = 1
+
+
+class Sequencer(Generic[P]):
+    """Puts the packets of one feed in order, from any number of lines.
+
+    The first copy of each number wins, and a hole is a gap once nothing has filled it within `timing.reorder`. A
+    packet takes `count` numbers from `first`. With a count of 0 it is a heartbeat that names the next number. Call
+    `is_new` or `admit` for every packet, and `offer` if the answer is true.
+
+    `deliver(packet, first, skip, now)` gets each packet in order, with how many of its numbers came before.
+    `gap(missing, resume)` is called before the first packet of each unbroken run, and `missing` is -1 at a join.
+
+    - `name`: the feed's name in the log.
+    - `gaps`: the number of holes that nothing filled.
+    - `expected`: the next number, or -1 before the first packet.
+    - `repair`: `None`, or a function that you set to put off a gap. It gets an overdue hole's first number, its end
+      and the time. It returns when to ask again, or `None` to give the hole up.
     """
 
-    __slots__ = (
-        "_before",
-        "_deliver",
-        "_gap",
-        "_held",
-        "_landing",
-        "_moved",
-        "_old_before",
-        "_order",
-        "_reorder",
-        "_silence",
-        "_skipped",
-        "_timer",
-        "expected",
-        "gaps",
-        "last_sent",
-        "name",
-        "old_until",
-        "repair",
-    )
+    gaps = 0
 
     def __init__(
         self,
         name: str,
         timing: Timing,
         timer: Timer,
-        deliver: Callable[[Any, int, int, int], None],
+        deliver: Callable[[P, int, int, int], None],
         gap: Callable[[int, int], None],
     ) -> None:
         self.name = name
         self.expected = JOINED
-        self.gaps = 0
-        self.last_sent = 0  # the sending time of the newest packet, if the venue gives one
-        self._old_before = self.old_until = 0
-        # Asked about an overdue hole, with its first number, its end and the time: when to ask again, or None.
         self.repair: Callable[[int, int, int], int | None] | None = None
-        self._reorder, self._silence = timing.reorder, timing.silence
+        self.last_sent = 0  # the sending time of the newest packet, if the venue gives one
+        self.old_until = 0  # Stragglers from before the latest restart are looked for until this time.
+        self._old_before = 0  # A straggler was sent before this time.
+        self._timing = timing
         self._timer = timer
         self._deliver = deliver
         self._gap = gap
-        self._held: dict[tuple[int, int], _Held] = {}
-        self._order: list[tuple[int, int]] = []
+        self._position = Position.UNKNOWN
+        self._held: dict[tuple[int, int], _Held[P]] = {}  # by first number and count
+        self._order: list[tuple[int, int]] = []  # a heap of those keys
+        self._jump = JOINED, JOINED  # the two ends of the latest gap
         self._skipped = JOINED, JOINED  # the two ends of the latest `skip_to`
-        self._moved = 0  # when a packet was last delivered
-        self._before = self._landing = JOINED  # the two ends of a jump that no second datagram has confirmed
+        self._delivered_at = 0
 
     @property
     def behind(self) -> bool:
-        """Later packets are held than the one being delivered."""
+        """Whether later packets are held than the one that is being delivered."""
         return bool(self._held)
 
     @property
     def held_since(self) -> int:
-        """When the packet behind the first hole came."""
+        """When the packet behind the first hole came. There is one only while the sequencer is `behind`."""
         return self._held[self._order[0]].arrived
 
     def is_new(self, first: int, count: int, line: LineStats, now: int) -> bool:
-        """Count a packet, and say whether it is worth decoding."""
+        """Count a packet in its line's counters, and say whether it is worth decoding and offering."""
         line.packets += 1
         end, reached = first + count, line.end
         if first == reached:
             line.end = end
         else:
-            self._note_jump(first, end, line)
-        if self._landing >= 0:
-            if first >= self._landing:
-                self._landing = JOINED
-            elif self._before <= first < self._landing - _FAR:
-                self.reset()  # The stream goes on where it was, so the jump was a garbled number.
+            self._count_line_jump(first, end, line)
+        if self._position is Position.UNCONFIRMED:
+            self._review_jump(first)
         if end > self.expected or first == self.expected:
             if not self._held or (first, count) not in self._held:
                 return True
             self._held[first, count].copies += 1
-        elif now - self._moved > self._silence and not self._is_late_copy(first, end, reached):
-            self.reset()  # Nothing but old numbers for so long: the sender has started again.
+        elif now - self._delivered_at > self._timing.silence and not self._is_late_copy(first, end, reached):
+            self.reset()  # Only old numbers have come for so long that the sender must have started again.
             return True
         line.duplicates += 1
         return False
 
-    def offer(self, first: int, count: int, packet: Any, line: LineStats, now: int) -> None:
-        """Take a packet that `is_new` let through and that decoded."""
-        if self.expected == JOINED:
-            self._jump(first, lone=True)
-        if first <= self.expected:
-            skip = self.expected - first
-            self.expected = first + count
-            self._moved = now
-            self._deliver(packet, first, skip, now)
-            if self._held:
-                line.recoveries += count > 0
-                self._drain(now)
-        elif (first, count) not in self._held:
-            self._held[first, count] = _Held(packet, now, self.expected)
-            heapq.heappush(self._order, (first, count))
-            if len(self._held) > MAX_HELD:
-                self._give_up(now)
-            self._timer.wake_at(now + self._reorder)
-
-    def tick(self, now: int) -> None:
-        while self._held:
-            first = self._order[0][0]
-            head = self._held[self._order[0]]
-            if now < head.arrived + self._reorder:
-                self._timer.wake_at(head.arrived + self._reorder)
-                return
-            stream_went_on = head.progress < self.expected
-            if stream_went_on and head.copies == 1 and first - self.expected > _FAR and self._alone():
-                del self._held[heapq.heappop(self._order)]  # Its number was garbled.
-            elif self.repair and (again := self.repair(self.expected, first, now)) is not None:
-                self._timer.wake_at(again)
-                return
-            else:
-                self._give_up(now)
-
-    def flush(self) -> None:
-        """Give up on every hole."""
-        while self._held:
-            self._give_up(self._moved)
-
-    def skip_to(self, number: int) -> None:
-        """From within `deliver`: the stream goes on at this number, with nothing missing."""
-        self._skipped = self.expected, number
-        self.expected = number
-
-    def reset(self) -> None:
-        """Forget the stream, and join it again at the next packet."""
-        self.expected = self._landing = JOINED
-        self._held.clear()
-        self._order.clear()
-
     def admit(self, number: int, sent: int, line: LineStats, now: int) -> bool:
-        """`is_new`, for a decoded packet that has one number and a sending time. It notices a new start."""
+        """Use this in place of `is_new` if each packet has one number and a sending time.
+
+        It sees at once that the numbers have started again, whereas `is_new` takes the new packets for copies until
+        `timing.silence` has passed.
+        """
         if self.is_straggler(sent, line, now):
             return False
         if self.has_restarted(number, sent, line):
@@ -173,23 +149,79 @@ class Sequencer:
         self.note_sent(number, sent)
         return True
 
+    def offer(self, first: int, count: int, packet: P, line: LineStats, now: int) -> None:
+        """Take a new packet that has decoded. It is delivered at once, unless it is behind a hole."""
+        if self._position is Position.UNKNOWN:
+            self._jump_to(first, Event.JOIN)
+        if first <= self.expected:
+            self._pass_on(first, count, packet, now)
+            if self._held:
+                line.recoveries += count > 0
+                self._release(now)
+        elif (first, count) not in self._held:
+            self._held[first, count] = _Held(packet, now, self.expected)
+            heapq.heappush(self._order, (first, count))
+            if len(self._held) > MAX_HELD:
+                self._give_up(now)
+            self._timer.wake_at(now + self._timing.reorder)
+
+    def tick(self, now: int) -> None:
+        """Declare a gap at each hole that is overdue."""
+        while self._held:
+            first, head = self._order[0][0], self._held[self._order[0]]
+            if now < head.arrived + self._timing.reorder:
+                self._timer.wake_at(head.arrived + self._timing.reorder)
+                return
+            stream_went_on = head.expected < self.expected
+            if stream_went_on and first - self.expected > _FAR and self._is_head_alone():
+                del self._held[heapq.heappop(self._order)]  # The packet's number was garbled.
+            elif self.repair and (again := self.repair(self.expected, first, now)) is not None:
+                self._timer.wake_at(again)
+                return
+            else:
+                self._give_up(now)
+
+    def flush(self) -> None:
+        """Declare a gap at every hole, as at the end of a capture."""
+        while self._held:
+            self._give_up(self._delivered_at)
+
+    def skip_to(self, number: int) -> None:
+        """From within `deliver`, say that the stream goes on at this number with nothing missing."""
+        self._skipped = self.expected, number
+        self.expected = number
+
+    def reset(self) -> None:
+        """Forget the stream, and join it again at the next packet."""
+        self._move(Event.RESET)
+        self.expected = JOINED
+        self._held.clear()
+        self._order.clear()
+
+    # A venue whose feeds start again together uses the next four, with `begin_again`, in place of `admit`.
+
     def note_sent(self, number: int, sent: int) -> None:
-        """Before `offer`, for `has_restarted`. The newest packet sets a garbled time right."""
+        """Note a packet's sending time before `offer`. This is not part of the API."""
+        # The next packet in order sets a garbled time right.
         if sent > self.last_sent or (number == self.expected and not self._held):
             self.last_sent = sent
 
     def has_restarted(self, number: int, sent: int, line: LineStats) -> bool:
-        """Whether a packet with an old number was sent later than the newest, and so is no mere copy.
-
-        The two lines may stamp their copies apart, so a short step back must be one on its own line too.
-        """
+        """Say whether an old number was sent after the newest, and so is no copy. This is not part of the API."""
         behind = self.expected - number
         if behind <= 0 or sent <= self.last_sent:
             return False
-        return behind > 64 or (sent - self.last_sent > 100_000_000 and not 0 <= line.end <= number + 1)
+        line_went_back = not 0 <= line.end <= number + 1
+        return behind > _COPY_NUMBERS or (sent - self.last_sent > _COPY_TIME and line_went_back)
+
+    def restart(self, old_before: int, now: int) -> None:
+        """Reset, and for a while refuse the packets sent before `old_before`. This is not part of the API."""
+        self.reset()
+        self.last_sent = 0
+        self._old_before, self.old_until = old_before, now + _STRAGGLERS
 
     def is_straggler(self, sent: int, line: LineStats | None, now: int) -> bool:
-        """Whether a packet is from before the latest `begin_again`. If so, `line` counts it as a duplicate."""
+        """Say whether a packet is from before a restart, and count it as a copy. This is not part of the API."""
         if now >= self.old_until or sent >= self._old_before:
             return False
         if line is not None:
@@ -197,55 +229,70 @@ class Sequencer:
             line.duplicates += 1
         return True
 
+    def _move(self, event: Event) -> None:
+        if (self._position, event) not in TRANSITIONS:
+            raise RuntimeError(f"a sequencer in the state {self._position.name} cannot take {event.name}")
+        self._position = TRANSITIONS[self._position, event]
+
+    def _review_jump(self, first: int) -> None:
+        missing, resume = self._jump
+        if first >= resume:
+            self._move(Event.CONFIRM)
+        elif missing <= first < resume - _FAR:
+            self.reset()  # The stream goes on where it was, so the jump came from a garbled number.
+
     def _is_late_copy(self, first: int, end: int, reached: int) -> bool:
-        """Whether an old number only carries on a slower line, which had `reached` so far.
+        """Say whether an old number only carries on a slower line, which had `reached` so far.
 
         A new start takes the line itself back. The time proves nothing, since a clock can be set forward.
         """
         return reached <= end and self.expected - first <= _FAR
 
-    def _note_jump(self, first: int, end: int, line: LineStats) -> None:
-        if line.feed == RETRANSMIT:  # It carries only what was asked for.
-            return
+    def _count_line_jump(self, first: int, end: int, line: LineStats) -> None:
+        if line.feed == RETRANSMIT:
+            return  # That line carries only what was asked for.
         if first > line.end >= 0 and (line.end, first) != self._skipped:
             line.gaps += 1
         # A late packet does not set a line back, unless the stream itself has gone back.
         if end > line.end or (line.end > self.expected and not self._held):
             line.end = end
 
-    def _alone(self) -> bool:
-        """Whether no other held packet is near the first one."""
-        return all(first - self._order[0][0] > _FAR for first, _ in self._order[1:3])
+    def _is_head_alone(self) -> bool:
+        """Say whether the first held packet came only once, and no other held packet is near it."""
+        head = self._order[0]
+        return self._held[head].copies == 1 and all(first - head[0] > _FAR for first, _ in self._order[1:3])
 
     def _give_up(self, now: int) -> None:
-        key = self._order[0]
         self.gaps += 1
         log.warn("packets were lost on every line", feed=self.name)
-        self._jump(key[0], lone=self._held[key].copies == 1 and self._alone())
-        self._drain(now)
+        self._jump_to(self._order[0][0], Event.LONE_GAP if self._is_head_alone() else Event.GAP)
+        self._release(now)
 
-    def _jump(self, first: int, lone: bool) -> None:
-        missing, self.expected = self.expected, first
-        self._before, self._landing = missing, first if lone else JOINED
-        self._gap(missing, first)
+    def _jump_to(self, first: int, event: Event) -> None:
+        self._move(event)
+        self._jump, self.expected = (self.expected, first), first
+        self._gap(*self._jump)
 
-    def _drain(self, now: int) -> None:
+    def _pass_on(self, first: int, count: int, packet: P, now: int) -> None:
+        skip, self.expected = self.expected - first, first + count
+        self._delivered_at = now
+        self._deliver(packet, first, skip, now)
+
+    def _release(self, now: int) -> None:
+        """Deliver the held packets that are now in order."""
         while self._order and self._order[0][0] <= self.expected:
-            first, count = key = heapq.heappop(self._order)
-            packet = self._held.pop(key).packet
+            first, count = heapq.heappop(self._order)
+            packet = self._held.pop((first, count)).packet
             if first + count > self.expected or first == self.expected:
-                skip = self.expected - first
-                self.expected = first + count
-                self._moved = now
-                self._deliver(packet, first, skip, now)
-        if self._order:  # The next hole may be overdue already.
-            self._timer.wake_at(self.held_since + self._reorder)
+                self._pass_on(first, count, packet, now)
+        if self._order:
+            self._timer.wake_at(
+                self.held_since + self._timing.reorder
+            )  # The next hole may be overdue already.
 
 
-def begin_again(sequencers: Collection[Sequencer], sent: int, now: int) -> None:
-    """A packet that was sent at this time shows that the numbers of these feeds have started again."""
-    last = max([each.last_sent for each in sequencers if each.last_sent < sent], default=0)
+def begin_again(sequencers: Collection[Sequencer[P]], sent: int, now: int) -> None:
+    """Restart feeds whose numbers start again together, as a packet with the sending time `sent` has shown."""
+    last = max((each.last_sent for each in sequencers if each.last_sent < sent), default=0)
     for sequencer in sequencers:
-        sequencer.reset()
-        sequencer.last_sent = 0
-        sequencer._old_before, sequencer.old_until = (last + sent + 1) // 2, now + _STRAGGLERS
+        sequencer.restart((last + sent + 1) // 2, now)

@@ -1,4 +1,4 @@
-"""Begins each feed of a capture at the oldest packet that any of its lines has. No I/O.
+"""Begins each feed of a capture at the oldest packet that any of its lines has.
 
 A capture starts at one moment on every line, so a slower line opens with packets that the faster one sent before
 that moment. A sequencer that had joined the faster line would take them for copies, and their trades would be lost.
@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from omm_sbe.datagram import SECOND, Datagram, Line
 
-MAX_LAG = SECOND  # of one line behind another
-_OPENING = 50_000  # datagrams in which feeds may begin. The rest pass at no cost.
+MAX_LAG = SECOND  # One line may lag another by this much.
+_OPENING = 50_000  # Feeds may begin within this many datagrams. The rest pass at no cost.
 
 
 class Place(NamedTuple):
@@ -23,17 +23,25 @@ class Place(NamedTuple):
     sent: int = 0
 
 
-Locate = Callable[[bytes], Place | None]  # None for a datagram that is not the venue's
+Locate = Callable[[bytes], Place | None]
+"""Gives the place of a payload, or None if it is not one of the venue's packets."""
 
 
-def oldest_first(datagrams: Iterator[Datagram], locate: Locate) -> Iterator[Datagram]:
-    """The same datagrams, with those that are older than their feed's first moved in front of it."""
-    return chain(_opening(islice(datagrams, _OPENING), locate), datagrams)
+def oldest_first(
+    datagrams: Iterator[Datagram], locate: Locate, has_paused: Callable[[], bool]
+) -> Iterator[Datagram]:
+    """Yield the same datagrams, with those that are older than their feed's first moved in front of it.
+
+    The search for them ends early if `has_paused` says that the next datagram would be long in coming.
+    """
+    return chain(_opening(islice(datagrams, _OPENING), locate, has_paused), datagrams)
 
 
-def _opening(datagrams: Iterator[Datagram], locate: Locate) -> Iterator[Datagram]:
+def _opening(
+    datagrams: Iterator[Datagram], locate: Locate, has_paused: Callable[[], bool]
+) -> Iterator[Datagram]:
     ahead: deque[Datagram] = deque()
-    settled: set[Line] = set()
+    settled: set[Line] = set()  # the lines that can begin no feed
     begun: set[Hashable] = set()
     while datagram := ahead.popleft() if ahead else next(datagrams, None):
         time, line, payload = datagram
@@ -42,7 +50,9 @@ def _opening(datagrams: Iterator[Datagram], locate: Locate) -> Iterator[Datagram
             settled.add(line)
         elif first.feed is not None:
             begun.add(first.feed)
-            while not (ahead and ahead[-1][0] > time + MAX_LAG) and (later := next(datagrams, None)):
+            while not (ahead and ahead[-1][0] > time + MAX_LAG) and not has_paused():
+                if (later := next(datagrams, None)) is None:
+                    break
                 ahead.append(later)
             if older := _older(first, ahead, locate, settled.copy()):
                 yield from ((time, *each[1:]) for _, each in sorted(older.values()))
@@ -53,7 +63,7 @@ def _opening(datagrams: Iterator[Datagram], locate: Locate) -> Iterator[Datagram
 def _older(
     first: Place, ahead: deque[Datagram], locate: Locate, passed: set[Line]
 ) -> dict[int, tuple[int, Datagram]]:
-    """The packets with which the feed's lines lead up to `first`, each with its number, by their index."""
+    """Find the packets with which the feed's lines lead up to `first`. Map the index of each to its number and it."""
     leading: dict[Line, dict[int, tuple[int, Datagram]]] = defaultdict(dict)
     of_feed: set[Line] = set()
     for at, datagram in enumerate(ahead):

@@ -2,25 +2,38 @@
 
 from omm import log
 from omm_sbe.datagram import SECOND
-from omm_sbe.feed.handler import Timer
+from omm_sbe.feed.timing import Timer
 
 
 class Watchdog:
-    """The feed sets `heard` at each packet, and calls `revive` if `alarm` is set."""
+    """Notices when a feed has sent nothing for `limit` nanoseconds. Call `hear` at each of its packets.
 
-    __slots__ = ("_feed", "_limit", "_name", "_timer", "alarm", "heard")
+    `name` is the feed's name in the log, and `feed` is its word in the status text.
+
+    - `alarm`: the status text while the feed is silent, and otherwise `None`.
+    - `heard`: the time of the latest packet. Setting it, and calling `revive` at an alarm, is the same as `hear`.
+    """
+
+    heard: int | None = None
+    alarm: str | None = None
 
     def __init__(self, name: str, limit: int, timer: Timer, feed: str = "incremental") -> None:
-        self.heard: int | None = None
-        self.alarm: str | None = None  # while silent, the status text
         self._name = name
         self._feed = feed
         self._limit = limit
         self._timer = timer
         timer.wake_at(0)
 
+    def hear(self, now: int) -> bool:
+        """Note a packet, and say whether it ends a silence."""
+        self.heard = now
+        if self.alarm is None:
+            return False
+        self.revive(now)
+        return True
+
     def tick(self, now: int) -> bool:
-        """Whether the silence begins now."""
+        """Say whether a silence begins now. With no packet yet, the time counts from the first tick."""
         if self.heard is None:
             self.heard = now
         if self.alarm is not None:
@@ -33,5 +46,6 @@ class Watchdog:
         return True
 
     def revive(self, now: int) -> None:
+        """End a silence, and watch for the next one."""
         self.alarm = None
         self._timer.wake_at(now + self._limit)

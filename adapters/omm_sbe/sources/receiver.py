@@ -13,6 +13,8 @@ _ADD_SOURCE, _DROP_SOURCE = (39, 40) if _LINUX else (15, 16) if sys.platform == 
 
 
 class Receiver:
+    """A bound, non-blocking socket. `granted` is the size of its receive buffer."""
+
     def __init__(self, endpoint: Endpoint, buffer: int) -> None:
         self.endpoint = endpoint
         self.joined = False
@@ -31,14 +33,15 @@ class Receiver:
         self._ask_for(buffer)
         if self.endpoint.is_multicast:
             self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)  # Others may listen too.
-            if _LINUX:  # Else it would hear the group on any interface where any process has joined it.
+            if _LINUX:
+                # Otherwise the socket would hear the group on any interface where any process has joined it.
                 self.socket.setsockopt(socket.IPPROTO_IP, _IP_MULTICAST_ALL, 0)
         # Binding to the group keeps other groups on the port out. Windows refuses that, and filters by itself.
         self.socket.bind(("" if self.endpoint.is_multicast and sys.platform == "win32" else host, port))
         self.set_joined(True)
 
     def _ask_for(self, buffer: int) -> None:
-        """Linux grants what it can. The BSDs and macOS refuse a request that is over their limit."""
+        # Linux grants what it can, but the BSDs and macOS refuse a request that is over their limit.
         while buffer:
             try:
                 self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, buffer)
@@ -48,6 +51,7 @@ class Receiver:
                 return
 
     def set_joined(self, joined: bool) -> None:
+        """Join or leave the line's group, if it has one. Raises OSError."""
         endpoint = self.endpoint
         if joined != self.joined and endpoint.is_multicast and endpoint.interface is not None:
             group, local = socket.inet_aton(endpoint.line[0]), socket.inet_aton(endpoint.interface.address)

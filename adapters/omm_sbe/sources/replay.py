@@ -1,23 +1,24 @@
-"""A capture as a source: pulled by the consumer, with its own timestamps as the clock."""
+"""A capture as a source. The consumer pulls it, and its own timestamps are the clock."""
 
 import socket
-from collections.abc import Callable, Iterator, Sequence, Sized
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
+from itertools import islice
 
 from omm.errors import SourceError
 from omm.provider import Shortfall
-from omm_sbe.capture.datagrams import Capture, Datagram
-from omm_sbe.capture.interleaving import JITTER
-from omm_sbe.feed import LATEST, SECOND, Handler, Locate, oldest_first
+from omm_sbe.capture import Capture
+from omm_sbe.datagram import SECOND, Datagram
+from omm_sbe.feed import Handler, Locate, Stats, oldest_first
 
-_BATCH = 2000  # datagrams in one poll, so that a dispatch with nothing to deliver still returns on time
+_BATCH = 2000  # A poll takes at most this many datagrams, so that a dispatch with no events returns on time.
 _LONGEST_STEP = (
     14 * 86_400 * SECOND
-)  # over any timeout, yet garbled timestamps cannot use up the clock's range
-_JITTER = JITTER  # Compiled, a C variable.
+)  # It is over any timeout, yet garbled timestamps cannot use up the clock.
 
 
 class Replay:
+    """The `Feed` of a capture."""
+
     live = False
 
     def __init__(
@@ -28,9 +29,9 @@ class Replay:
         screen: Callable[[Iterator[Datagram]], Iterator[Datagram]] = iter,
         locate: Locate | None = None,
     ) -> None:
-        """`screen` may choose among the datagrams, and raises `SourceError` to refuse the capture.
+        """`screen` may choose among the datagrams, and raises SourceError to refuse the capture.
 
-        With `locate`, each feed of a file begins at its oldest packet on any line. A pipe is not read ahead.
+        With `locate`, each feed begins at its oldest packet on any line.
         """
         self.ended = False
         self.shortfall: Shortfall | None = None
@@ -38,32 +39,43 @@ class Replay:
         self._title = title
         self._handler = handler
         self._capture = Capture(path, replay=True)
-        # The handler's clock follows the timestamps only forward. Were it set back with the capturing machine's,
-        # every timeout would be put off, and a silence hidden.
-        self._now = self._stamp = 0
+        self._now = 0  # the handler's clock
+        self._time = 0  # the time of the latest datagram
         self._datagrams = screen(iter(self._capture))
-        if locate is not None and self._capture.size is not None:
-            self._datagrams = oldest_first(self._datagrams, locate)
+        if locate is not None:
+            self._datagrams = oldest_first(self._datagrams, locate, self._capture.has_paused)
 
     def poll(self, outbox: Sized) -> None:
         if self.ended:
             return
-        handler, left = self._handler, _BATCH
-        for now, line, payload in self._datagrams:
-            step = now - self._stamp if now < LATEST else LATEST - self._stamp
-            if step > 0:
-                self._now += step if step < _LONGEST_STEP else _LONGEST_STEP
-            if step > 0 or step < -_JITTER:
-                self._stamp += step
-            now = self._now
+        handler, exhausted = self._handler, True
+        for time, line, payload in islice(self._datagrams, _BATCH):
+            now = self._now = self._now + min(time - self._time, _LONGEST_STEP)
+            self._time, exhausted = time, False
             if now >= handler.timer.due:
                 handler.tick(now)
             handler.receive(payload, line, now)
-            left -= 1
-            if outbox or not left:
+            if outbox:
                 return
-        if left == _BATCH:
+        if exhausted:
             self._end()
+
+    def readers(self) -> Sequence[socket.socket]:
+        return ()
+
+    def deadline(self) -> int | None:
+        return None
+
+    def progress(self) -> tuple[int, int | None]:
+        return self._capture.progress()
+
+    def stats(self) -> Stats:
+        stats = self._handler.stats()
+        stats["skipped_frames"] |= self._capture.skipped
+        return stats
+
+    def close(self) -> None:
+        self._capture.close()
 
     def _end(self) -> None:
         self.ended = True
@@ -74,26 +86,9 @@ class Replay:
             raise nothing_found(self._path, self._title, self.stats()["skipped_frames"])
         self._handler.finish()
 
-    def readers(self) -> Sequence[socket.socket]:
-        return ()
 
-    def deadline(self) -> int | None:
-        return None
-
-    def progress(self) -> tuple[int, int | None]:
-        return self._capture.position, self._capture.size
-
-    def stats(self) -> dict[str, dict[str, Any]]:
-        stats = self._handler.stats()
-        stats["skipped_frames"] |= self._capture.skipped
-        return stats
-
-    def close(self) -> None:
-        self._capture.close()
-
-
-def nothing_found(path: str, title: str, skipped: dict[str, Any]) -> SourceError:
+def nothing_found(path: str, title: str, skipped: Mapping[str, int]) -> SourceError:
+    """Make the error for a capture that holds no packet of the venue `title`."""
     reasons = ", ".join(f"{count} {reason}" for reason, count in skipped.items())
-    return SourceError(
-        f"{path} holds no {title} packets" + (f" (frames skipped: {reasons})" if reasons else "")
-    )
+    note = f" (frames skipped: {reasons})" if reasons else ""
+    return SourceError(f"{path} holds no {title} packets{note}")

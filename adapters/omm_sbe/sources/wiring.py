@@ -1,25 +1,30 @@
-"""Where one channel's lines are: the network keys of a `[[feed]]` table."""
+"""The network keys of a `[[feed]]` table, which say where one channel's lines are."""
 
 import ipaddress
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
 
 import attrs
 
+from omm.channels import split_address
 from omm.provider import Options, integer
-from omm_sbe.capture.datagrams import Line
+from omm_sbe.datagram import Line, line_name
 from omm_sbe.sources.interfaces import Interface, find_interface
 
 RECEIVE_BUFFER = 4 * 2**20
 _MAX_LINES = 8  # of one feed
 
+T = TypeVar("T")
+
 
 @attrs.frozen
 class Endpoint:
+    """One line of a feed, and how to join it."""
+
     feed: str
     line: Line
     interface: Interface | None = None
-    source: str | None = None  # for a source-specific join
+    source: str | None = None  # the sender, for a source-specific join
 
     @property
     def is_multicast(self) -> bool:
@@ -27,57 +32,48 @@ class Endpoint:
 
     @property
     def route(self) -> str:
-        """What tells this line from another of the same group and port."""
+        """The interface and the source, which tell this line from another of the same group and port."""
         if not self.is_multicast or self.interface is None:
             return ""
         return str(self.interface) + (f"/{self.source}" if self.source else "")
 
     def __str__(self) -> str:
-        return f"{self.line[0]}:{self.line[1]}"
+        return line_name(self.line)
 
 
 @attrs.frozen
 class Wiring:
+    """The lines of one channel, and its retransmission service."""
+
     endpoints: list[Endpoint]
     retransmit: Line | None = None
     receive_buffer: int = RECEIVE_BUFFER
 
     @classmethod
     def take(cls, options: Options, feeds: Mapping[str, list[Line]], retransmits: bool) -> "Wiring":
-        """`feeds` has each feed's lines for when the table names none.
-
-        `interface` and `source` are one for all, or a list with one for each line: A, then B.
-        """
-        each_line: dict[str, list[Any]] = {
-            "interface": options.take("interface", lambda value: [*map(find_interface, _texts(value))], []),
-            "source": options.take("source", lambda value: [*map(_sender, _texts(value))], []),
-        }
+        """Take the network keys of a table. `feeds` has each feed's lines for when the table names none."""
+        interfaces = _take_list(options, "interface", find_interface, [])
+        sources = _take_list(options, "source", _sender, [])
         endpoints = []
         for feed, known in feeds.items():
-            lines: list[Line] = options.take(feed, lambda value: [*map(address, _texts(value))], known)
-            for key, values in each_line.items():
-                if 1 < len(values) < len(lines):
-                    raise options.error(
-                        key, f"{key} has {len(values)} entries, but {feed} has {len(lines)} lines"
-                    )
+            lines = _take_list(options, feed, address, known)
+            for key, count in ("interface", len(interfaces)), ("source", len(sources)):
+                if 1 < count < len(lines):
+                    raise options.error(key, f"{key} has {count} entries, but {feed} has {len(lines)} lines")
             for at, line in enumerate(lines):
-                interface, source = (
-                    values[at % len(values)] if values else None for values in each_line.values()
-                )
-                endpoints.append(Endpoint(feed, line, interface, source))
+                endpoints.append(Endpoint(feed, line, _for_line(interfaces, at), _for_line(sources, at)))
         retransmit = options.take("retransmit", address, None) if retransmits else None
-        return cls(
-            endpoints, retransmit, options.take("receive_buffer", integer(1024, 2**30), RECEIVE_BUFFER)
-        )
+        receive_buffer = options.take("receive_buffer", integer(1024, 2**30), RECEIVE_BUFFER)
+        return cls(endpoints, retransmit, receive_buffer)
 
     def name_of(self, endpoint: Endpoint) -> Line:
-        """What a line is known as in counters and logs: its address, and its route if another shares that."""
+        """Return what a line is known as in counters and logs. It has its route if another line has its address."""
         host, port = endpoint.line
         shared = sum(each.line == endpoint.line for each in self.endpoints) > 1
         return (f"{host}@{endpoint.route}" if shared else host), port
 
-    def check(self, options: Options, needed: Sequence[str], taken: set[object]) -> None:
-        """Refuse what could never give a book. `taken` has the lines of earlier tables, and gains these."""
+    def check(self, options: Options, needed: Sequence[str], taken: set[tuple[Line, str]]) -> None:
+        """Refuse a table that could never give a book. `taken` has the lines of earlier tables, and gains these."""
         for feed in needed:
             if not any(endpoint.feed == feed for endpoint in self.endpoints):
                 raise options.error(feed, f'this feed needs {feed} = ["ADDRESS:PORT"], or no book can be Ok')
@@ -91,32 +87,43 @@ class Wiring:
             raise options.error("retransmit", "retransmit must be a unicast address")
 
 
-def address(value: Any) -> Line:
-    host, _, port = value.rpartition(":") if isinstance(value, str) else ("", "", "")
-    port = port.strip()
-    if not host or not (port.isascii() and port.isdecimal() and len(port) < 6 and 0 < int(port) < 65536):
-        raise ValueError(f"{value!r} is not ADDRESS:PORT with a port from 1 to 65535")
-    return _host(host), int(port)
-
-
-def _host(text: str) -> str:
+def address(value: object) -> Line:
+    """Convert an option's `ADDRESS:PORT`, whose address is IPv4 or `localhost`. Raises ValueError."""
     try:
-        return str(
-            ipaddress.IPv4Address("127.0.0.1" if text.strip().lower() == "localhost" else text.strip())
-        )
+        host, port = split_address(":".join(part.strip() for part in str(value).split(":")))
+    except ValueError:
+        host, port = "", None
+    if not port:
+        raise ValueError(f"{value!r} is not ADDRESS:PORT with a port from 1 to 65535")
+    return str(_ipv4(host)), port
+
+
+def _ipv4(text: str) -> ipaddress.IPv4Address:
+    try:
+        return ipaddress.IPv4Address("127.0.0.1" if text.lower() == "localhost" else text)
     except ValueError:
         raise ValueError(f"{text!r} is not an IPv4 address") from None
 
 
 def _sender(text: str) -> str:
-    host = ipaddress.IPv4Address(_host(text))
+    host = _ipv4(text.strip())
     if host.is_multicast or host.is_unspecified:
         raise ValueError("it must be the address of the machine that sends")
     return str(host)
 
 
-def _texts(value: Any) -> list[str]:
-    texts = list(value) if isinstance(value, list | tuple) else [value]
-    if len(texts) > _MAX_LINES or not all(isinstance(text, str) for text in texts):
-        raise ValueError(f"it must be text in quotes, or a list of up to {_MAX_LINES} such")
-    return texts
+def _take_list(options: Options, key: str, convert: Callable[[str], T], default: list[T]) -> list[T]:
+    """Take an option that is one text or a list of them."""
+
+    def convert_each(value: object) -> list[T]:
+        texts = value if isinstance(value, list | tuple) else [value]
+        if len(texts) > _MAX_LINES or not all(isinstance(text, str) for text in texts):
+            raise ValueError(f"it must be text in quotes, or a list of up to {_MAX_LINES} such")
+        return [convert(str(text)) for text in texts]
+
+    return options.take(key, convert_each, default)
+
+
+def _for_line(values: list[T], at: int) -> T | None:
+    """Pick a line's value from a list that has none, one for all the lines, or one for each."""
+    return values[at % len(values)] if values else None

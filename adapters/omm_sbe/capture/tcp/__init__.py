@@ -1,6 +1,5 @@
-"""Reads a capture as TCP connections, for `omm decode` of RSSL and WebSocket traffic."""
+"""Reads a capture as TCP connections, for `omm decode`."""
 
-from omm_sbe.capture.tcp.streams import MAX_WAITING
 from omm_sbe.capture.tcp.traffic import TcpCapture
 
-__all__ = ["MAX_WAITING", "TcpCapture"]
+__all__ = ["TcpCapture"]

@@ -1,29 +1,43 @@
-"""Packet captures, read as TCP connections."""
+"""A capture as the bytes of its TCP connections."""
 
 from collections.abc import Iterator
 
 from omm.channels import Piece
-from omm_sbe.capture.datagrams import Capture
-from omm_sbe.capture.tcp.segments import TcpFrames, segment
-from omm_sbe.capture.tcp.streams import Streams
+from omm_sbe._kernels import Run
+from omm_sbe.capture.file import CaptureFile
+from omm_sbe.capture.frames import SkipError
+from omm_sbe.capture.tcp.segments import read_segment
+from omm_sbe.capture.tcp.streams import Reassembler
 
 
 class TcpCapture:
-    """The `Traffic` of any file that `Capture` reads."""
+    """The `Traffic` of a capture, which the framework finds in the entry point group `omm.captures`."""
 
     def __init__(self, path: str) -> None:
-        self._capture = Capture(path, TcpFrames())
-        self.skipped = self._capture.skipped
+        self._file = CaptureFile(path)
+        self.skipped = self._file.skipped
 
     def __iter__(self) -> Iterator[Piece]:
-        streams = Streams()
-        for datagram in self._capture:
-            yield from streams.add(datagram[0], segment(datagram))
-        yield from streams.finish()
-        self._capture.raise_if_damaged()
+        reassembler = Reassembler()
+        while not self._file.ended:
+            for frame in self._file.read():
+                if isinstance(frame, Run):
+                    self.skipped["not TCP"] += len(frame.datagrams)
+                    continue
+                try:
+                    segment = read_segment(frame)
+                except SkipError as skip:
+                    self.skipped[str(skip)] += 1
+                    continue
+                if len(segment.data) < segment.size:
+                    self.skipped["cut by snap length"] += 1
+                yield from reassembler.add(frame.time, segment)
+        self._file.finish()
+        yield from reassembler.finish()
+        self._file.raise_if_damaged()
 
     def progress(self) -> tuple[int, int | None]:
-        return self._capture.position, self._capture.size
+        return self._file.progress()
 
     def close(self) -> None:
-        self._capture.close()
+        self._file.close()

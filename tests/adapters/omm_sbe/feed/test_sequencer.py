@@ -1,13 +1,15 @@
 """Line arbitration, by seeded properties and at its edges."""
 
 import random
+import re
 from itertools import accumulate, pairwise
 
 from hypothesis import given
 from hypothesis import strategies as st
 
-from omm_sbe.feed import MILLISECOND, NEVER, SECOND, LineStats, Timer, Timing
-from omm_sbe.feed.sequencer import JOINED, MAX_HELD, Sequencer
+from omm_sbe.feed import JOINED, MAX_HELD, MILLISECOND, NEVER, SECOND, LineStats, Sequencer, Timer, Timing
+from omm_sbe.feed.sequencer import TRANSITIONS
+from tests import ROOT
 
 REORDER = Timing().reorder
 STARTS = st.integers(0, 2**48)
@@ -200,3 +202,26 @@ def test_the_end_of_a_capture_gives_up_on_every_hole():
     bench.receive(12)
     bench.sequencer.flush()
     assert bench.told == [(10, 12), 12, (13, 14), 14]
+
+
+@given(CHANCES)
+def test_no_order_of_wild_numbers_waits_and_resets_makes_an_illegal_move(chance):
+    bench = Bench(10)
+    for _ in range(60):
+        near = max(bench.sequencer.expected, 2) + chance.randint(-2, 3)
+        bench.receive(
+            chance.choice((near, near, chance.randrange(9000))), chance.randrange(3), chance.choice("AB")
+        )
+        bench.wait_until(bench.now + chance.choice((0, 0, REORDER, 20 * SECOND)))
+        if chance.random() < 0.1:
+            chance.choice((bench.sequencer.reset, bench.sequencer.flush))()
+    expected = None
+    for each in bench.told[next((at for at, each in enumerate(bench.told) if type(each) is tuple), 999) :]:
+        assert isinstance(each, tuple) or each == expected
+        expected = each[1] if isinstance(each, tuple) else each + 1
+
+
+def test_the_manual_draws_the_table_of_the_code():
+    page = (ROOT / "docs/internals/feeds.md").read_text("utf-8")
+    drawn = re.findall(r"^\| `([A-Z_]+)` \| `([A-Z_]+)` \| `([A-Z_]+)` \|$", page, re.M)
+    assert drawn == [(old.name, event.name, new.name) for (old, event), new in TRANSITIONS.items()]

@@ -1,4 +1,4 @@
-"""Sends a capture in real time to `omm book feeds.toml --json --each`. It must run in a private namespace.
+"""Sends a capture at a steady pace to `omm book feeds.toml --json --each`. It must run in a private namespace.
 
 Arguments: the venue, the capture, the script that checks books, and a folder for books.jsonl.
 """
@@ -10,12 +10,13 @@ import sys
 import time
 from pathlib import Path
 
-from omm_sbe.capture.datagrams import Capture
-from omm_sbe.sim.network import multicast_lines
+from omm_sbe.capture import Capture
+from omm_sbe.sim import multicast_lines
 from tests.adapters.omm_sbe.sources.rig import sender, table, wait_for, write_feeds
 from tests.simulation.network import ADAPTERS
 
-_LOOK_EVERY = 0.05  # seconds of the capture
+_SPEED = 4  # times real time
+_LOOK_EVERY = 0.05  # seconds
 
 
 def unread():
@@ -29,7 +30,7 @@ def send(capture):
     offset, looked = None, 0
     with sender() as sock:
         for nanoseconds, line, payload in Capture(str(capture)):
-            sent = nanoseconds / 1e9
+            sent = nanoseconds / 1e9 / _SPEED
             if sent > looked + _LOOK_EVERY:
                 wait_for(lambda: not any(unread()), lambda: time.sleep(0.001))
                 looked = sent

@@ -10,7 +10,7 @@ from collections import defaultdict
 from decimal import Decimal
 
 import omm
-from omm_sbe.sim.network import multicast_lines
+from omm_sbe.sim import multicast_lines
 from omm_sbe.sources import live
 from tests.simulation.network import ADAPTERS, EXPONENTS, START
 from tests.support import namespace

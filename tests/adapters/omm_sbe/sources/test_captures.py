@@ -1,7 +1,8 @@
 """The reference captures against their true books: from the file, and over live multicast."""
 
 import contextlib
-import subprocess
+import json
+import runpy
 import sys
 
 import pytest
@@ -14,13 +15,14 @@ TRFX = "clean", "deep-book", "gaps", "lossy-lines", "new-week", "newer-schema", 
 CAPTURES = [f"smallx/{name}" for name in SMALLX] + [f"trfx/{name}" for name in TRFX]
 LIVE = [name for name in CAPTURES if name != "trfx/new-week"]  # That one lasts a weekend.
 FORMS = "cooked.pcap", "gzip.pcap.gz", "pcap-us-big-endian.pcap", "pcapng.pcapng", "vlan.pcap"
+LIVE_REPLAY = "tests.adapters.omm_sbe.sources.live_replay"
 TRUE = "every Ok book was true, and the final books match"
 
 
 def verdict(shared, name, books):
-    command = sys.executable, shared / "tools/check_books.py", shared / f"captures/{name}.expected.json"
-    result = subprocess.run(command, input=books, capture_output=True, text=True)
-    return (result.stdout + result.stderr).strip()
+    check = runpy.run_path(str(shared / "tools/check_books.py"))["check"]
+    expected = json.loads((shared / f"captures/{name}.expected.json").read_text())
+    return check(expected, map(json.loads, books.splitlines())) or TRUE
 
 
 @pytest.fixture
@@ -41,7 +43,7 @@ def replays(request, shared, tmp_path_factory):
         for name in names:
             folder = tmp_path_factory.mktemp("live")
             arguments = name.split("/")[0], shared / f"captures/{name}.pcap", shared / "tools/check_books.py"
-            process = namespace.start(sys.executable, "-m", "feeds.live_replay", *arguments, folder)
+            process = namespace.start(sys.executable, "-m", LIVE_REPLAY, *arguments, folder)
             started[name] = stack.enter_context(process), folder / "books.jsonl"
         yield started
 
@@ -71,7 +73,7 @@ def test_real_cme_market_open_shows_only_true_books(shared, books):
 
 
 @pytest.mark.parametrize("name", LIVE)
-def test_capture_sent_in_real_time_to_multicast_shows_only_true_books(shared, replays, name):
+def test_capture_sent_to_multicast_shows_only_true_books(shared, replays, name):
     process, output = replays[name]
     namespace.finish(process)
     assert verdict(shared, name, output.read_text().rpartition("\n")[0]) == TRUE

@@ -1,6 +1,7 @@
-"""docs/reference/live-feeds.md against the source."""
+"""The manual's status texts and keys of a feeds file, against the source."""
 
 import ast
+import functools
 import re
 
 import pytest
@@ -9,24 +10,22 @@ import omm
 from tests import ROOT
 
 PAGE = (ROOT / "docs/reference/live-feeds.md").read_text("utf-8")
+KEYS = (ROOT / "docs/reference/feeds-file.md").read_text("utf-8")
 VARIES = re.compile(r"\b(?:N|M|FEED|CAUSE|SERVICE|DOMAIN|NAME|(?<=action )A)\b")
 # The calls through which an adapter gives an item a status text.
 TELLERS = {"suspect", "doubt", "_doubt", "interrupt", "lose", "forget", "delist", "_delete", "set_hold"}
 
 
-def rows(heading):
-    """The first cell of each table row under a heading."""
-    section = PAGE.partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
-    return re.findall(r"^\| `([^`]+)` \|(.*)", section, re.M)
-
-
 def documented_texts():
-    return {VARIES.sub("{}", text) for text, _ in rows("Status texts")}
+    texts = re.findall(r"^- `([^`]+)`", PAGE.partition("\n## Status texts\n")[2], re.M)
+    return {VARIES.sub("{}", text) for text in texts}
 
 
-def nodes(*folders):
-    paths = [path for folder in folders for path in (ROOT / folder).rglob("*.py")]
-    return (node for path in paths for node in ast.walk(ast.parse(path.read_text("utf-8"))))
+@functools.cache
+def nodes(folder):
+    trees = (ast.parse(path.read_text("utf-8")) for path in (ROOT / folder).rglob("*.py"))
+    kinds = ast.Call | ast.Constant | ast.JoinedStr
+    return [node for tree in trees for node in ast.walk(tree) if isinstance(node, kinds)]
 
 
 def text_of(node):
@@ -38,7 +37,7 @@ def text_of(node):
 
 def test_each_status_text_of_the_page_is_in_the_source():
     assert len(documented_texts()) > 30
-    assert documented_texts() - set(map(text_of, nodes("adapters", "omm"))) == set()
+    assert documented_texts() - set(map(text_of, nodes("adapters") + nodes("omm"))) == set()
 
 
 def test_each_text_that_an_adapter_spells_out_for_a_status_is_on_the_page():
@@ -58,7 +57,6 @@ def test_the_page_has_exactly_the_keys_of_a_feeds_file(tmp_path, venue):
     path.write_text(f'[[feed]]\nvenue = "{venue}"\nnonsense = 1\n')
     with pytest.raises(omm.SourceError, match="the options are") as refusal:
         omm.Consumer(path)
-    keys = {
-        key for key, rest in rows("The feeds file") if re.search(f"All|`{venue}`", rest.partition("|")[0])
-    }
+    rows = re.findall(r"^\| `(\w+)` \|(.*?)\|", KEYS, re.M)
+    keys = {key for key, venues in rows if re.search(f"All|`{venue}`", venues)}
     assert keys == set(str(refusal.value).rpartition("the options are ")[2].split(", "))

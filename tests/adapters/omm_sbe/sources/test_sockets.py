@@ -242,7 +242,7 @@ def test_closing_or_failing_to_start_leaves_no_socket_open(tmp_path):
 def test_the_feeds_file_of_the_manual_opens(tmp_path):
     add_interface("eth1")
     add_interface("eth2")
-    page = (ROOT / "docs/reference/live-feeds.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/feeds-file.md").read_text("utf-8")
     path = tmp_path / "feeds.toml"
     path.write_text(re.search(r"```toml\n(.*?)```", page, re.S)[1])
     with omm.Consumer(path) as consumer:

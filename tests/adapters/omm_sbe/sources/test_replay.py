@@ -5,6 +5,7 @@ import gzip
 import os
 import random
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from itertools import takewhile
 
 import pytest
@@ -14,10 +15,11 @@ from omm import frames
 from omm.channels import find_adapter
 from omm.cli.main import main
 from omm_cme.protocol import OWN_SCHEMA
-from omm_sbe.sim.network import Faults, multicast_lines, transmit
-from tests.server.rig import until
+from omm_sbe.capture import chunks
+from omm_sbe.sim import Faults, multicast_lines, transmit
 from tests.simulation.capture_files import frame, pcap, pcapng
 from tests.support.helpers import START, books
+from tests.support.waiting import until
 
 SECOND = 10**9
 HEADERS = 42  # Ethernet, IPv4 and UDP
@@ -47,11 +49,20 @@ class Day:
         return f"{self.venue}:{self.path}?silence=1.5" + f"&schema={OWN_SCHEMA}" * (self.venue == "cme")
 
     def play(self, content):
-        source, seen = self.source(content), {}
+        return self.books_of(self.source(content)), self.trades_of(self.source())
+
+    def books_of(self, source):
+        seen = {}
         for book in books(source):
             seen.setdefault(book.item, []).append((book.state.ok, book.bids, book.asks))
+        return seen
+
+    def trades_of(self, source):
         rows = frames.trades(source, arrow=True).drop_columns("time").to_pylist()
-        return seen, sorted((row for row in rows if row["type"] == "Trade"), key=lambda row: row["item"])
+        return sorted((row for row in rows if row["type"] == "Trade"), key=lambda row: row["item"])
+
+    def trades_in(self, content):
+        return self.trades_of(self.source(content))
 
     def assert_ends_suspect(self, content):
         last = {}
@@ -62,13 +73,21 @@ class Day:
         assert all(state.closed or (not state.ok and "ends early" in state.text) for state in last.values())
 
     @contextlib.contextmanager
-    def piped(self, content):
+    def piped(self, content, held_open=None):
+        """Give the content through a pipe, which stays open until the event `held_open` is set."""
+
+        def write():
+            with self.path.open("wb") as pipe:
+                pipe.write(content)
+                pipe.flush()
+                return held_open is None or held_open.wait(20)
+
         self.path.unlink(missing_ok=True)
         os.mkfifo(self.path)
-        writer = threading.Thread(target=self.path.write_bytes, args=(content,), daemon=True)
-        writer.start()
-        yield self.source()
-        writer.join()
+        with ThreadPoolExecutor() as pool:
+            writing = pool.submit(write)
+            yield self.source()
+        assert writing.result(), "the reader waited for the pipe to close"
 
 
 @pytest.fixture(scope="module", params=["smallx", "trfx", "cme"])
@@ -92,7 +111,7 @@ def test_packets_that_were_damaged_on_one_line_change_nothing(day):
         else (time, side, data)
         for at, (time, side, data) in enumerate(day.records)
     ]
-    assert day.play(pcap(records))[1] == day.trades
+    assert day.trades_in(pcap(records)) == day.trades
     for book in books(day.source()):
         assert not book.state.ok or (True, book.bids, book.asks) in day.books[book.item]
 
@@ -122,7 +141,7 @@ def test_interfaces_that_were_written_in_batches_lose_nothing(day, form, step):
     kept = [each for each in day.records if each[1] or each[0] < SETTLED or chance.random() > 0.1]
     kept.sort(key=lambda each: (each[0] // (SECOND // 4), each[1]))
     records = [(time + step * (time > START + 2.1 * SECOND), *rest) for time, *rest in kept]
-    assert day.play(form(records))[1] == day.trades
+    assert day.trades_in(form(records)) == day.trades
 
 
 @pytest.mark.parametrize("step", [-SECOND // 2, -5 * SECOND])
@@ -137,8 +156,32 @@ def test_a_clock_that_is_set_back_in_a_pcap_file_loses_nothing(day, step):
 def test_the_trades_that_a_slower_line_has_from_before_the_start_are_kept(day):
     lagging = sorted((time + SECOND * 3 // 4 * side, side, data) for time, side, data in day.records)
     records = [each for each in lagging if each[0] >= START + SECOND]
-    slower_alone = day.play(pcap([each for each in records if each[1]]))[1]
-    assert day.play(pcap(records))[1] == slower_alone
+    slower_alone = day.trades_in(pcap([each for each in records if each[1]]))
+    assert day.trades_in(pcap(records)) == slower_alone
+    with day.piped(pcap(records)) as source:
+        assert day.trades_of(source) == slower_alone
+
+
+@pytest.mark.parametrize("form", [pcap, pcapng])
+def test_a_pipe_gives_the_same_books_as_the_file(day, form):
+    chance = random.Random(1)
+    kept = [each for each in day.records if each[1] or chance.random() > 0.1]
+    content = form(sorted(kept, key=lambda each: (each[0] // (SECOND // 4), each[1])))
+    from_file = day.books_of(day.source(content))
+    with day.piped(content) as source:
+        assert day.books_of(source) == from_file
+
+
+@pytest.mark.parametrize("day", ["smallx", "trfx"], indirect=True)
+@pytest.mark.parametrize("form", [pcap, pcapng])
+def test_a_pipe_that_pauses_holds_nothing_back(day, form, monkeypatch):
+    monkeypatch.setattr(chunks, "PAUSE", 0.01)
+    records, seen = [each for each in day.records if each[0] < START + 0.8 * SECOND], threading.Event()
+    whole = [book for book in books(day.source(form(records))) if book.state.ok]
+    with day.piped(form(records), held_open=seen) as source, omm.Consumer(source) as consumer:
+        for book in consumer.books():
+            if book == whole[len(whole) * 3 // 4]:
+                seen.set()
 
 
 @pytest.mark.parametrize("command", [["book"], ["book", "--each", "--json"], ["list"], ["watch"], ["decode"]])
@@ -171,7 +214,7 @@ def test_a_clock_that_is_set_forward_between_two_copies_repeats_no_trade(day):
     records = [
         (time + 20 * SECOND * at, side, data) for at, (time, side, data) in enumerate(day.records[:250])
     ]
-    got = [(row["item"], row["price"], row["size"], row["id"]) for row in day.play(pcap(records))[1]]
+    got = [(row["item"], row["price"], row["size"], row["id"]) for row in day.trades_in(pcap(records))]
     true = iter([(row["item"], row["price"], row["size"], row["id"]) for row in day.trades])
     assert got
     assert all(trade in true for trade in got)
@@ -213,7 +256,7 @@ def test_a_gateway_tells_its_clients_that_the_capture_ended_early(day):
         consumer.register_client(
             omm.Request(item, domain="MarketByPrice"), lambda each: image.apply(each.message)
         )
-        until(lambda: "ends early" in image.state.text, lambda: consumer.dispatch(0.05))
+        until(lambda: "ends early" in image.state.text, step=lambda: consumer.dispatch(0.05))
     assert not image.state.ok
 
 

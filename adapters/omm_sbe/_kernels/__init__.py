@@ -1,0 +1,14 @@
+"""The kit's kernels. Each is native code if it has been compiled, and otherwise its reference in plain Python."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from omm.native import why_plain
+from omm_sbe._kernels.capture import MAX_FRAME, InterfacePlan, Run, ScanPlan
+
+if TYPE_CHECKING or why_plain(Path(__file__).parent):
+    from omm_sbe._kernels.capture import is_checksum_wrong, scan
+else:
+    from omm_sbe._kernels.capture_native import is_checksum_wrong, scan
+
+__all__ = ["MAX_FRAME", "InterfacePlan", "Run", "ScanPlan", "is_checksum_wrong", "scan"]

@@ -1,0 +1,116 @@
+"""The capture kernel's reference: turns a run of ordinary records into datagrams.
+
+An ordinary record holds a whole IPv4 and UDP frame with no IP options, whose checksum is not wrong. The scan stops at
+any other record, and `omm_sbe.capture` reads that one, or says what is wrong with it.
+"""
+
+import struct
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from omm_sbe.datagram import SECOND, Datagram, line_at
+
+MAX_FRAME = 256 * 1024  # the largest snap length that tcpdump uses
+
+_UDP = 17
+_IPV4 = b"\x08\x00"
+_VLAN_TAGS = b"\x81\x00", b"\x88\xa8", b"\x91\x00"
+_ENHANCED_PACKET = 6
+_IPV4_AND_UDP = struct.Struct(">BxH2xHxB2x8s2xHH2x")
+
+
+class InterfacePlan(NamedTuple):
+    """How to read the records of one interface."""
+
+    ether_type_at: int  # the offset of the EtherType in the link header
+    link_size: int  # the size of the link header
+    tick: int  # the nanoseconds in one unit of a timestamp, up to a second's
+
+
+class ScanPlan(NamedTuple):
+    """How to read the records of one file. An interface whose plan is None has no ordinary records."""
+
+    pcapng: bool
+    order: str  # "<" or ">", as in `struct`
+    interfaces: list[InterfacePlan | None]
+
+
+class Run(NamedTuple):
+    """The datagrams of consecutive ordinary records."""
+
+    datagrams: list[Datagram]
+    interfaces: list[int]  # the index of each datagram's interface
+    senders: dict[bytes, int]  # how many of the datagrams came from each IPv4 address
+
+
+def scan(buffer: bytes, at: int, plan: ScanPlan) -> tuple[Run, int]:
+    """Read the ordinary records from the offset `at` on. Return them, and the offset of the next record."""
+    run = Run([], [], Counter())
+    records = _pcapng_blocks if plan.pcapng else _pcap_records
+    for index, interface, time, frame, end in records(buffer, at, plan):
+        ether_type, ip = frame[interface.ether_type_at : interface.ether_type_at + 2], interface.link_size
+        while ether_type in _VLAN_TAGS:
+            ether_type, ip = frame[ip + 2 : ip + 4], ip + 4
+        if ether_type != _IPV4 or ip + _IPV4_AND_UDP.size > len(frame):
+            break
+        first, size, fragment, protocol, addresses, port, udp_size = _IPV4_AND_UDP.unpack_from(frame, ip)
+        if first != 0x45 or fragment & 0x3FFF or protocol != _UDP:
+            break
+        if not 8 <= udp_size == size - 20 or ip + size > len(frame):
+            break
+        segment = frame[ip + 20 : ip + size]
+        if is_checksum_wrong(addresses, segment):
+            break
+        run.datagrams.append((time, line_at(addresses[4:], port), segment[8:]))
+        run.interfaces.append(index)
+        run.senders[addresses[:4]] += 1
+        at = end
+    return run, at
+
+
+def is_checksum_wrong(addresses: bytes, segment: bytes) -> bool:
+    """Check a UDP header and payload (RFC 768). `addresses` are the packed source and destination.
+
+    A checksum of zero means that there is none. The sum of the pseudo-header alone is not wrong either: a sending
+    host leaves that for its network card to finish.
+    """
+    checksum = int.from_bytes(segment[6:8])
+    if not checksum:
+        return False
+    # 0x10000 is 1 modulo 0xFFFF, so the remainder of a whole number is the sum of its 16-bit words.
+    pseudo_header = int.from_bytes(addresses) + _UDP + len(segment)
+    whole = pseudo_header + int.from_bytes(segment + bytes(len(segment) % 2))
+    return bool(whole % 0xFFFF and (pseudo_header - checksum) % 0xFFFF)
+
+
+# An interface's index and its plan, then the record's time, its frame and the offset of its end.
+_Record = tuple[int, InterfacePlan, int, bytes, int]
+
+
+def _pcap_records(buffer: bytes, at: int, plan: ScanPlan) -> Iterator[_Record]:
+    interface, header = plan.interfaces[0] if plan.interfaces else None, plan.order + "3I"
+    while interface and 0 <= at <= len(buffer) - 16:
+        seconds, fraction, captured = struct.unpack_from(header, buffer, at)
+        end = at + 16 + captured
+        if captured > MAX_FRAME or end > len(buffer):
+            return
+        yield 0, interface, seconds * SECOND + fraction * interface.tick, buffer[at + 16 : end], end
+        at = end
+
+
+def _pcapng_blocks(buffer: bytes, at: int, plan: ScanPlan) -> Iterator[_Record]:
+    header = plan.order + "6I"
+    while 0 <= at <= len(buffer) - 32:
+        kind, size, index, upper, lower, captured = struct.unpack_from(header, buffer, at)
+        end = at + size
+        if kind != _ENHANCED_PACKET or size % 4 or not 32 + captured <= size <= MAX_FRAME:
+            return
+        interface = plan.interfaces[index] if index < len(plan.interfaces) else None
+        if interface is None or buffer[end - 4 : end] != buffer[at + 4 : at + 8]:
+            return
+        time = (upper << 32 | lower) * interface.tick
+        if time >= 2**63:
+            return
+        yield index, interface, time, buffer[at + 28 : at + 28 + captured], end
+        at = end

@@ -1,0 +1,144 @@
+"""The capture kernel on C integers. `capture.py` is its reference, and describes the interface."""
+
+from cpython.bytes cimport PyBytes_FromStringAndSize
+from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint32_t, uint64_t
+
+from omm_sbe._kernels import capture as reference
+from omm_sbe.datagram import line_at
+
+cdef enum:
+    UDP = 17
+    IPV4 = 0x0800
+    ENHANCED_PACKET = 6
+
+cdef int64_t MAX_FRAME = reference.MAX_FRAME
+
+
+cdef struct Record:
+    uint32_t index  # of its interface
+    uint64_t base  # the nanoseconds of its time that do not depend on the interface
+    uint64_t ticks  # the rest of its time, in the interface's unit
+    const uint8_t *frame
+    int64_t captured  # the size of the frame
+    int64_t size  # the size of the whole record
+
+
+def scan(bytes buffer not None, Py_ssize_t at, plan):
+    cdef const uint8_t *data = buffer
+    cdef const uint8_t *ip
+    cdef bint pcapng = plan.pcapng, big = plan.order == ">"
+    cdef list interfaces = plan.interfaces, datagrams = [], indexes = []
+    cdef dict lines = {}, senders = {}
+    cdef Record record
+    cdef int64_t index = -1
+    cdef uint32_t ether_type_at = 0, link_size = 0, tick = 0
+    while 0 <= at < len(buffer):
+        if pcapng:
+            if not read_pcapng_block(data + at, len(buffer) - at, big, &record):
+                break
+        elif not read_pcap_record(data + at, len(buffer) - at, big, &record):
+            break
+        if record.index != index:
+            index = record.index
+            if index >= len(interfaces) or interfaces[index] is None:
+                break
+            ether_type_at, link_size, tick = interfaces[index]
+        if pcapng and tick and record.ticks > <uint64_t>INT64_MAX // tick:
+            break
+        ip = find_ordinary_packet(record.frame, record.captured, ether_type_at, link_size)
+        if ip == NULL:
+            break
+        destination = <uint64_t>read32(ip + 16, True) << 16 | read16(ip + 22)
+        line = lines.get(destination)
+        if line is None:
+            line = lines[destination] = line_at(copy(ip + 16, 4), read16(ip + 22))
+        datagrams.append((record.base + record.ticks * tick, line, copy(ip + 28, read16(ip + 24) - 8)))
+        indexes.append(index)
+        sender = copy(ip + 12, 4)
+        senders[sender] = senders.get(sender, 0) + 1
+        at += record.size
+    return reference.Run(datagrams, indexes, senders), at
+
+
+def is_checksum_wrong(bytes addresses not None, bytes segment not None):
+    return len(segment) >= 8 and is_wrong(addresses, len(addresses), segment, len(segment))
+
+
+cdef bint read_pcap_record(const uint8_t *data, int64_t left, bint big, Record *record) noexcept:
+    if left < 16:
+        return False
+    record.index = 0
+    record.base = <uint64_t>read32(data, big) * 1_000_000_000
+    record.ticks = read32(data + 4, big)
+    record.captured = read32(data + 8, big)
+    record.frame = data + 16
+    record.size = 16 + record.captured
+    return record.captured <= MAX_FRAME and record.size <= left
+
+
+cdef bint read_pcapng_block(const uint8_t *data, int64_t left, bint big, Record *record) noexcept:
+    if left < 32 or read32(data, big) != ENHANCED_PACKET:
+        return False
+    record.size = read32(data + 4, big)
+    record.index = read32(data + 8, big)
+    record.base = 0
+    record.ticks = <uint64_t>read32(data + 12, big) << 32 | read32(data + 16, big)
+    record.captured = read32(data + 20, big)
+    record.frame = data + 28
+    if record.size & 3 or not 32 + record.captured <= record.size <= min(left, MAX_FRAME):
+        return False
+    return read32(data + record.size - 4, big) == record.size
+
+
+cdef const uint8_t *find_ordinary_packet(
+    const uint8_t *frame, int64_t captured, int64_t ether_type_at, int64_t at
+) noexcept:
+    """Return the frame's IPv4 header, or NULL if the frame is not ordinary."""
+    if ether_type_at + 2 > captured:
+        return NULL
+    cdef uint32_t ether_type = read16(frame + ether_type_at)
+    while ether_type in (0x8100, 0x88A8, 0x9100) and at + 4 <= captured:
+        ether_type = read16(frame + at + 2)
+        at += 4
+    if ether_type != IPV4 or at + 28 > captured:
+        return NULL
+    cdef const uint8_t *ip = frame + at
+    cdef int64_t size = read16(ip + 2), udp_size = read16(ip + 24)
+    if ip[0] != 0x45 or read16(ip + 6) & 0x3FFF or ip[9] != UDP:
+        return NULL
+    if udp_size < 8 or udp_size != size - 20 or at + size > captured:
+        return NULL
+    if is_wrong(ip + 12, 8, ip + 20, udp_size):
+        return NULL
+    return ip
+
+
+cdef bint is_wrong(const uint8_t *addresses, int64_t address_size, const uint8_t *segment, int64_t size) noexcept:
+    cdef uint64_t checksum = read16(segment + 6)
+    if not checksum:
+        return False
+    cdef uint64_t pseudo_header = word_sum(addresses, address_size) + UDP + size
+    return (pseudo_header + word_sum(segment, size)) % 0xFFFF != 0 and pseudo_header % 0xFFFF != checksum % 0xFFFF
+
+
+cdef uint64_t word_sum(const uint8_t *data, int64_t size) noexcept:
+    cdef uint64_t total = data[size - 1] << 8 if size & 1 else 0
+    cdef int64_t word
+    for word in range(size >> 1):
+        total += read16(data + 2 * word)
+    return total
+
+
+cdef inline uint32_t read16(const uint8_t *data) noexcept:
+    """Read in network byte order."""
+    return data[0] << 8 | data[1]
+
+
+cdef inline uint32_t read32(const uint8_t *data, bint big) noexcept:
+    if big:
+        return read16(data) << 16 | read16(data + 2)
+    return <uint32_t>data[3] << 24 | data[2] << 16 | data[1] << 8 | data[0]
+
+
+cdef inline bytes copy(const uint8_t *data, Py_ssize_t size):
+    return PyBytes_FromStringAndSize(<const char *>data, size)
