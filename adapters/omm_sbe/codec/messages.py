@@ -1,45 +1,51 @@
-"""Any message of a schema, to and from plain values. For speed, see `plans`."""
+"""Converts any whole message of a schema to and from plain Python values."""
 
 from collections.abc import Mapping
-from typing import Any
+from itertools import zip_longest
 
 import attrs
 
 from omm.errors import UsageError
-from omm_sbe.codec.values import FieldWriter, check_keys, decode_fields, encode_text, refusal
-from omm_sbe.codec.wire import Cursor, Framing, blank, check_length, pack_counters, pack_opening
-from omm_sbe.schema import Block, Data, DecodeError, Group, Schema, SchemaError
+from omm_sbe.codec.cursor import Cursor, Tail
+from omm_sbe.codec.field_decoding import decode_fields
+from omm_sbe.codec.field_encoding import checked_mapping, encode_fields, encode_text, refusal
+from omm_sbe.codec.packing import blank, pack_counters, pack_opening
+from omm_sbe.codec.plan import BlockPlan, plan_block, plan_framing, sent_parts
+from omm_sbe.schema import Block, DecodeError, Group, Schema, SchemaError
 
 
 @attrs.frozen
 class Decoded:
-    """A message. One of an unknown template or another schema has no name and no fields."""
+    """A message. One of an unknown template or of another schema has no name and no fields."""
 
     template_id: int
     schema_id: int
     version: int
     name: str | None
-    fields: dict[str, Any]
+    fields: dict[str, object]
 
 
 class Codec:
-    """Decodes and encodes whole messages, header included.
+    """Decodes and encodes whole messages, with their headers.
 
-    A decimal is an exact Decimal, a null None, an enum its name (or the raw value, if it has none), a set a
-    list of names, text a str, other data bytes, a group a list of dicts and any other composite a dict.
+    A decimal is an exact Decimal, and a null is None. An enum is its name, or its raw value if that has no name. A set
+    is a list of names, text is a str, and other data is bytes. A group is a list of dicts, and a composite is a dict.
     """
 
     def __init__(self, schema: Schema) -> None:
         self.schema = schema
-        self._framing = Framing(schema)
+        self._framing = plan_framing(schema)
+        self._plans: dict[
+            tuple[int, int], BlockPlan
+        ] = {}  # by template id and version, up to the schema's own
         schema_id = schema.header.member("schemaId")
         self._sends_id = schema_id is not None and schema_id.constant is None
 
     def decode(self, data: bytes, start: int = 0, end: int | None = None) -> tuple[Decoded, int]:
         """Decode the message at `start`, reading nothing from `end` on. Raises DecodeError.
 
-        Returns it and the offset after it; for an unknown message, the offset after its root block.
-        What the sender's version lacks is left out.
+        Return the message and the offset after it, which for an unknown message is the offset after its root block.
+        Fields that the sender's version lacks are left out.
         """
         if start < 0:
             raise UsageError(f"start must be 0 or more, not {start}")
@@ -49,36 +55,24 @@ class Codec:
             raise DecodeError(
                 f"a message header takes {header.size} bytes, but {max(end - start, 0)} are left"
             )
-        length, template_id, schema_id, version, groups, fields = header.read(data, start)
+        length, template_id, schema_id, version, groups, fields = header.layout.read(data, start)
         cursor = Cursor(self._framing, data, start + header.size, end, version)
         template = self.schema.templates.get(template_id)
         if template is None or (self._sends_id and schema_id != self.schema.id):
             cursor.take(length, f"template {template_id} of schema {schema_id}")
             return Decoded(template_id, schema_id, version, None, {}), cursor.at
-        check_length(template, length, version)
-        values = self._decode_block(cursor, template, length, groups, fields)
+        key = template_id, min(version, self.schema.version)
+        if key not in self._plans:
+            self._plans[key] = plan_block(self.schema, template, version)
+        tail = cursor.take_block(self._plans[key], length, groups, fields)
+        values = self._decode_block(template, data, start + header.size, tail, version)
         return Decoded(template_id, schema_id, version, template.name, values), cursor.at
 
-    def _decode_block(
-        self, cursor: Cursor, block: Block, length: int, groups: int | None, data: int | None
-    ) -> dict[str, Any]:
-        at = cursor.take(length, block.name)
-        values = decode_fields(self.schema.byte_order, block.fields, cursor.data, at, cursor.version)
-        if not (block.groups or block.data or groups or data):
-            return values
-        for part, found in cursor.tail(block, groups, data):
-            if isinstance(part, Data):
-                values[part.name] = found.decode(part.encoding, "replace") if part.encoding else found
-            else:
-                size, count, *counts = found
-                values[part.name] = [self._decode_block(cursor, part, size, *counts) for _ in range(count)]
-        return values
+    def encode(self, template: str | int, fields: Mapping[str, object], version: int | None = None) -> bytes:
+        """Do the inverse of `decode`, in the schema's version or an earlier one.
 
-    def encode(self, template: str | int, fields: Mapping[str, Any], version: int | None = None) -> bytes:
-        """The inverse of `decode`, in the schema's version or an earlier one.
-
-        An optional field that is left out is null; a set, a group or data is empty. Raises UsageError,
-        naming the field, for a value that is missing or does not fit, or a field that `version` lacks.
+        An optional field that is left out is null, and a set, a group or data is empty. Raises UsageError, naming the
+        field, for a value that is missing or does not fit, or for a field that `version` lacks.
         """
         try:
             found = self.schema.template(template)
@@ -88,25 +82,41 @@ class Codec:
             version = self.schema.version
         if not 0 <= version <= self.schema.version:
             raise UsageError(f"version must be from 0 to {self.schema.version}, not {version}")
-        length = _length(found, version)
+        length = _block_length(found, version)
         header = pack_opening(self.schema, found, version, length)
         return header + self._encode_block(found, fields, length, version, found.name)
 
-    def _encode_block(self, block: Block, values: Any, length: int, version: int, path: str) -> bytes:
-        order = self.schema.byte_order
-        groups = [group for group in block.groups if group.since_version <= version]
-        data = [field for field in block.data if field.since_version <= version]
+    def _decode_block(
+        self, block: Block, data: bytes, at: int, tail: Tail | None, version: int
+    ) -> dict[str, object]:
+        values = decode_fields(self.schema.byte_order, block.fields, data, at, version)
+        if tail is None:
+            return values
+        groups, fields = sent_parts(block, version)
+        for group, entries in zip(groups, tail.groups, strict=False):
+            places = zip_longest(entries.starts, entries.tails)
+            values[group.name] = [
+                self._decode_block(group, data, start, rest, version) for start, rest in places
+            ]
+        for field, raw in zip(fields, tail.data, strict=False):
+            values[field.name] = raw.decode(field.encoding, "replace") if field.encoding else raw
+        return values
+
+    def _encode_block(self, block: Block, given: object, length: int, version: int, path: str) -> bytes:
+        order, (groups, data) = self.schema.byte_order, sent_parts(block, version)
         names = [field.name for field in block.fields if field.since_version <= version]
-        check_keys(path, values, names + [group.name for group in groups] + [d.name for d in data], version)
-        out = blank(order, (slot for slot in block.slots() if slot.since_version <= version), length)
-        FieldWriter(order, out, version).write(block.fields, values, 0, path)
+        names += [group.name for group in groups] + [field.name for field in data]
+        values = checked_mapping(path, given, names, version)
+        fixed = blank(order, (slot for slot in block.slots() if slot.since_version <= version), length)
+        encode_fields(order, block.fields, values, memoryview(fixed), version, path)
+        parts = [bytes(fixed)]
         for group in groups:
-            out += self._encode_group(group, values.get(group.name), version, f"{path}.{group.name}")
+            parts.append(self._encode_group(group, values.get(group.name), version, f"{path}.{group.name}"))
         for field in data:
             value, most = values.get(field.name), field.prefix.capacity("length")
             body = b"" if value is None else encode_text(value, field.encoding, most, f"{path}.{field.name}")
-            out += pack_counters(order, field.prefix, length=len(body)) + body
-        return bytes(out)
+            parts += pack_counters(order, field.prefix, length=len(body)), body
+        return b"".join(parts)
 
     def _encode_group(self, group: Group, entries: object, version: int, path: str) -> bytes:
         if entries is None:
@@ -115,15 +125,15 @@ class Codec:
             raise refusal(path, entries, "a list of entries")
         if len(entries) > (most := group.dimension.capacity("numInGroup")):
             raise UsageError(f"{path}: {len(entries)} entries, but room for {most}")
-        length = _length(group, version)
+        length = _block_length(group, version)
         return pack_opening(self.schema, group, version, length, len(entries)) + b"".join(
             self._encode_block(group, entry, length, version, f"{path}[{index}]")
             for index, entry in enumerate(entries)
         )
 
 
-def _length(block: Block, version: int) -> int:
-    """The block length of `version`. The schema gives the padding only of the latest."""
+def _block_length(block: Block, version: int) -> int:
+    # The schema gives the padding only of its latest version.
     if all(slot.since_version <= version for slot in block.slots()):
         return block.block_length
     return block.shortest(version)

@@ -1,11 +1,11 @@
-"""`omm schema`: what an SBE schema holds."""
+"""`omm schema`, which shows what an SBE schema holds."""
 
 from collections.abc import Iterator, Sequence
 
 import click
 
-from omm_sbe.schema.loading import load_schema
-from omm_sbe.schema.model import Block, Composite, Field, Schema, Simple, printable
+from omm.model import printable
+from omm_sbe.schema import Block, Composite, Field, Schema, Simple, load_schema
 
 Row = Sequence[object]
 
@@ -41,11 +41,8 @@ def _overview(schema: Schema) -> list[str]:
 def _template(schema: Schema, key: str | int) -> list[str]:
     template = schema.template(key)
     title = f"Template {template.id}, {template.name}, block length {template.block_length}"
-    return [
-        title,
-        "",
-        *_table(("FIELD", "TAG", "OFFSET", "SIZE", "SINCE", "TYPE"), list(_rows(template, ""))),
-    ]
+    heads = "FIELD", "TAG", "OFFSET", "SIZE", "SINCE", "TYPE"
+    return [title, "", *_table(heads, list(_rows(template, "")))]
 
 
 def _rows(block: Block, indent: str) -> Iterator[Row]:
@@ -85,7 +82,9 @@ def _describe(field: Field) -> str:
 
 def _constant(simple: Simple) -> str:
     value = simple.constant
-    return repr(value.decode(simple.encoding, "replace").rstrip("\0") if simple.encoding else value)
+    if isinstance(value, bytes) and simple.encoding:
+        return repr(value.decode(simple.encoding, "replace").rstrip("\0"))
+    return repr(value)
 
 
 def _table(heads: Row, rows: Sequence[Row]) -> list[str]:

@@ -1,8 +1,10 @@
-"""Schema files as a tree of elements that know their file and line, with XIncludes spliced in."""
+"""Reads XML files as a tree of elements that know their file and line, with XIncludes spliced in."""
 
 from __future__ import annotations
 
 import codecs
+import contextlib
+import json
 import os
 import re
 from urllib.parse import unquote
@@ -12,30 +14,29 @@ import attrs
 
 from omm_sbe.schema.model import SchemaError
 
-MAX_BYTES = 4 << 20  # all files together
+MAX_BYTES = 4 << 20  # of all the files together
 MAX_FILES = 64
 MAX_INCLUDE_DEPTH = 8
 MAX_ELEMENT_DEPTH = 32
 
-Contents = list[tuple[str, bytes]]  # of files, with their paths
+Contents = list[tuple[str, bytes]]  # the path and the bytes of each file
 
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]{0,254}")
-_DECLARED = re.compile(rb"\s*<\?xml[^>]{0,80}?encoding\s*=\s*[\"']([-\w.:]{1,40})")
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:|[/\\]{2}")
 # Python has these codecs for other jobs. They are no character sets, and some fail or warn on stray bytes.
 _NOT_CHARSETS = {"idna", "punycode", "undefined", "unicode-escape", "raw-unicode-escape"}
 
 
 def quote(text: str) -> str:
-    """Schema text for an error message, cut short."""
+    """Quote a text for an error message, and cut it short if it is long."""
     return repr(text if len(text) <= 60 else text[:60] + "...")
 
 
 def charset(name: str) -> str | None:
-    """Python's name for a character set, or None if it knows none such."""
+    """Return Python's name for a character set, or None if it knows no such set."""
     try:
         found = codecs.lookup(name).name
-        "".encode(found)  # refuses codecs that are not for text
+        "".encode(found)  # This refuses the codecs that are not for text.
     except (LookupError, ValueError):
         return None
     return None if found in _NOT_CHARSETS else found
@@ -43,7 +44,7 @@ def charset(name: str) -> str | None:
 
 @attrs.define
 class Element:
-    """An XML element. `tag` has no namespace prefix: the SBE dialects differ in little else."""
+    """An XML element. `tag` has no namespace prefix, because the SBE dialects differ in little else."""
 
     tag: str
     attributes: dict[str, str]
@@ -81,7 +82,7 @@ class Element:
         return text
 
     def number(self, attribute: str, default: int | None = None) -> int:
-        """An attribute that is a whole number, 0 or more. With no default it is required."""
+        """Read an attribute that is a whole number, 0 or more. With no default it is required."""
         if default is not None and self.get(attribute) is None:
             return default
         text = self.required(attribute)
@@ -90,7 +91,7 @@ class Element:
         return int(text)
 
     def only(self, *tags: str) -> list[Element]:
-        """The children, which must all have one of these tags."""
+        """Return the children, which must all have one of these tags."""
         for child in self.children:
             if child.tag not in tags:
                 raise child.error(f"not supported inside <{self.tag}>")
@@ -98,13 +99,13 @@ class Element:
 
 
 def read_tree(path: str, what: str = "schema") -> tuple[Element, Contents]:
-    """The root element of a schema file, and what it was read from. Raises SchemaError."""
+    """Return a file's root element, and all that was read. Raises SchemaError, which calls the file `what`."""
     files = _Files(what)
     return files.read(path, None, (), 0), files.contents
 
 
 def unchanged(contents: Contents) -> bool:
-    """Whether each is a regular file that still has these bytes. A pipe can be read only once."""
+    """Say whether each path is a regular file that still has these bytes. A pipe can be read only once."""
     try:
         for path, data in contents:
             if not os.path.isfile(path):
@@ -124,7 +125,6 @@ class _Files:
         self._what = what
         self.contents: Contents = []
         self._bytes = 0
-        self._count = 0
 
     def read(self, path: str, include: Element | None, chain: tuple[str, ...], depth: int) -> Element:
         def refusal(cause: str) -> SchemaError:
@@ -134,11 +134,10 @@ class _Files:
             real = os.path.realpath(path)
             if real in chain:
                 raise refusal("the file includes itself")
-            self._count += 1
-            if self._count > MAX_FILES or len(chain) > MAX_INCLUDE_DEPTH:
+            if len(self.contents) >= MAX_FILES or len(chain) > MAX_INCLUDE_DEPTH:
                 raise refusal(f"more than {MAX_FILES} files, or includes more than {MAX_INCLUDE_DEPTH} deep")
             if include and os.path.exists(path) and not os.path.isfile(path):
-                raise refusal("not a regular file")  # a pipe would block for ever
+                raise refusal("not a regular file")  # A pipe would block for ever.
             with open(path, "rb") as file:
                 data = file.read(MAX_BYTES - self._bytes + 1)
         except (OSError, ValueError) as error:
@@ -147,7 +146,7 @@ class _Files:
         if self._bytes > MAX_BYTES:
             raise refusal(f"the {self._what} is larger than {MAX_BYTES >> 20} MiB")
         self.contents.append((path, data))
-        root = _parse(_decode(data, path), path, depth)
+        root = _parse_file(data, path, depth)
         self._splice(root, (*chain, real), depth + 1)
         return root
 
@@ -165,30 +164,20 @@ class _Files:
             parent.children[index] = self.read(path, child, chain, depth)
 
 
-def _decode(data: bytes, path: str) -> str:
-    """A file's text. Its first bytes outrank its declaration, which editors do not update on saving.
-
-    A byte that does not fit becomes U+FFFD: harmless in a description, and refused in a name or a value.
-    """
-    for wide in "utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be":
-        if data.startswith(tuple(first.encode(wide) for first in "\ufeff< \t\r\n")):
-            return data.decode(wide, "replace")
-    encoding = "utf-8"
-    if declared := _DECLARED.match(data):
-        name = declared[1].decode()
-        found = charset(name)
-        if found is None:
-            raise SchemaError(f"{path}:1: <?xml>: unknown encoding {quote(name)}")
-        if not found.startswith("utf"):
-            encoding = found
-    return data.decode(encoding, "replace")
-
-
-def _parse(text: str, path: str, depth: int) -> Element:
-    body = text.lstrip("\ufeff \t\r\n")
+def _parse_file(data: bytes, path: str, depth: int) -> Element:
+    with contextlib.suppress(SchemaError, ValueError):
+        return _parse(data, path, depth, 0)
+    # Editors add blank lines, and save a file in another encoding than it declares. A byte that does not fit becomes
+    # U+FFFD, which is harmless in a description, and is refused in a name or a value.
+    text = data.decode(json.detect_encoding(data), "replace")
+    body = text.lstrip()
     if not body:
         raise SchemaError(f"{path}: the file is empty")
-    skipped = text.count("\n", 0, len(text) - len(body))
+    return _parse(body.rstrip("\0\x1a"), path, depth, text.count("\n", 0, len(text) - len(body)))
+
+
+def _parse(content: bytes | str, path: str, depth: int, skipped: int) -> Element:
+    """Parse one file's content, in front of which `skipped` lines were left out."""
     parser = expat.ParserCreate()
     parser.buffer_text = True
     stack = [Element("", {}, path, 0)]
@@ -200,17 +189,23 @@ def _parse(text: str, path: str, depth: int) -> Element:
         stack[-1].children.append(element)
         stack.append(element)
 
+    def declaration(_version: str, encoding: str | None, _standalone: int) -> None:
+        if encoding and charset(encoding) is None:
+            raise SchemaError(f"{path}:{1 + skipped}: <?xml>: unknown encoding {quote(encoding)}")
+
     def doctype(_name: str, system_id: str | None, _public_id: str | None, has_subset: bool) -> None:
-        if system_id is not None or has_subset:  # A bare <!DOCTYPE xml>, as B3 writes, declares nothing.
+        # A bare <!DOCTYPE xml>, as B3 writes, declares nothing.
+        if system_id is not None or has_subset:
             line = parser.CurrentLineNumber + skipped
             raise SchemaError(f"{path}:{line}: <!DOCTYPE>: DTDs and entities are not supported")
 
+    parser.XmlDeclHandler = declaration
     parser.StartElementHandler = start
     parser.EndElementHandler = lambda _: stack.pop()
     parser.CharacterDataHandler = lambda chunk: stack[-1].chunks.append(chunk)
     parser.StartDoctypeDeclHandler = doctype
     try:
-        parser.Parse(body.rstrip("\0\x1a"), True)
+        parser.Parse(content, True)
     except expat.ExpatError as error:
         inside = stack[-1].tag[:60] or "?xml"
         cause = f"bad XML at column {error.offset + 1}: {expat.ErrorString(error.code)}"

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import Any
 
 import attrs
 
@@ -13,6 +12,7 @@ from omm_sbe.schema.model import (
     DIMENSION,
     HEADER,
     MAX_GROUP_DEPTH,
+    Block,
     Composite,
     Data,
     Group,
@@ -29,7 +29,10 @@ _SECTIONS = ("field", "group", "data")
 
 
 def load_schema(path: str | os.PathLike[str]) -> Schema:
-    """Load and check a schema. Raises SchemaError, which names the file, the line and the element."""
+    """Load and check an [SBE schema](sbe.md), which has an `id`, a `version` and `template(name_or_id)`.
+
+    A fault raises `SourceError`, which names the file, the line and the element.
+    """
     path = os.fspath(path)
     latest = _latest(path)
     for contents, schema in latest.copy():
@@ -45,12 +48,12 @@ def load_schema(path: str | os.PathLike[str]) -> Schema:
 
 @lru_cache(maxsize=8)
 def _latest(path: str) -> list[tuple[Contents, Schema]]:
-    """Holds the last schema that was loaded from a path, if any, so that the same bytes are parsed once."""
+    """Return the list that holds the last schema loaded from a path, so that the same bytes are parsed once."""
     return []
 
 
 def _flatten(parent: Element, wrapper: str, *tags: str) -> Iterator[Element]:
-    """The children, seen through the wrappers that included files bring with them."""
+    """Yield the children, looking through the wrappers that included files bring with them."""
     for child in parent.only(wrapper, *tags):
         if child.tag == wrapper:
             yield from _flatten(child, wrapper, *tags)
@@ -59,6 +62,8 @@ def _flatten(parent: Element, wrapper: str, *tags: str) -> Iterator[Element]:
 
 
 class _Loader:
+    """Builds the templates of one schema, and checks that its header and its dimensions can frame them."""
+
     def __init__(self, root: Element) -> None:
         self._root = root
         self._version = root.number("version", 0)
@@ -78,7 +83,7 @@ class _Loader:
         templates: dict[int, Template] = {}
         names: set[str] = set()
         for element in messages:
-            template = Template(**self._block(element, 0), semantic_type=element.get("semanticType"))
+            template = self._template(element)
             if template.id in templates or template.name in names:
                 raise element.error("another message has this name or id")
             templates[template.id] = template
@@ -99,8 +104,8 @@ class _Loader:
             self._usual(self._prefixes, "varDataEncoding", ("length",)),
         )
 
-    def _block(self, element: Element, depth: int) -> dict[str, Any]:
-        """What a template and a group have in common."""
+    def _block(self, element: Element, depth: int) -> Block:
+        """Build what a template and a group have in common."""
         if depth > MAX_GROUP_DEPTH:
             raise element.error(f"groups are nested more than {MAX_GROUP_DEPTH} deep")
         sections: dict[str, list[Element]] = {tag: [] for tag in _SECTIONS}
@@ -118,16 +123,16 @@ class _Loader:
             raise element.error(
                 f"blockLength is {length}, but must be from {end} (its fields) to {MAX_BLOCK}"
             )
-        return {
-            "name": element.name,
-            "id": element.number("id"),
-            "block_length": length,
-            "fields": fields,
-            "groups": tuple(self._group(child, depth + 1) for child in sections["group"]),
-            "data": tuple(self._data(child) for child in sections["data"]),
-            "since_version": self._types.since_version(element),
-            "place": element.place,
-        }
+        name, number = element.name, element.number("id")
+        groups = tuple(self._group(child, depth + 1) for child in sections["group"])
+        data = tuple(self._data(child) for child in sections["data"])
+        return Block(
+            name, number, length, fields, groups, data, self._types.since_version(element), element.place
+        )
+
+    def _template(self, element: Element) -> Template:
+        block = attrs.asdict(self._block(element, 0), recurse=False)
+        return Template(**block, semantic_type=element.get("semanticType"))
 
     def _group(self, element: Element, depth: int) -> Group:
         name = element.get("dimensionType") or "groupSizeEncoding"
@@ -135,7 +140,7 @@ class _Loader:
         count = next(member.simple for member in dimension.members if member.name == "numInGroup")
         if count.size > 2 and count.maximum is None:
             raise element.error(f"numInGroup of {name} is a {count.primitive.name}, so it needs a maxValue")
-        group = Group(**self._block(element, depth), dimension=dimension)
+        group = Group(**attrs.asdict(self._block(element, depth), recurse=False), dimension=dimension)
         _check_fit(element, dimension, **_sizes(group))
         return group
 
@@ -147,7 +152,7 @@ class _Loader:
         return Data(element.name, element.number("id"), prefix, body.encoding, since)
 
     def _usual(self, used: dict[str, Composite], default: str, needed: tuple[str, ...]) -> Composite | None:
-        """The one layout that all of `used` share; or, if none is used, that of the type `default`."""
+        """Find the one layout that all of `used` share. If none is used, take that of the type `default`."""
         if not used and default in self._types:
             found = self._types.named(default, self._root)
             try:
@@ -156,11 +161,8 @@ class _Loader:
             except SchemaError:
                 return None  # A type that nothing uses may be anything.
         layouts = {
-            (
-                composite.size,
-                *((member.name, member.offset, member.type.size) for member in composite.members),
-            )
-            for composite in used.values()
+            (each.size, *((member.name, member.offset, member.type.size) for member in each.members))
+            for each in used.values()
         }
         return next(iter(used.values())) if len(layouts) == 1 else None
 
@@ -181,7 +183,7 @@ def _counters(type_: Type, user: Element, needed: tuple[str, ...]) -> Composite:
 
 
 def _split_data(type_: Type, user: Element) -> tuple[Composite, Simple]:
-    """The prefix and the body of a variable-length type."""
+    """Split a variable-length type into its prefix and its body."""
     whole = _counters(type_, user, ("length",))
     *members, body = whole.members
     if body.name != "varData" or not isinstance(body.type, Simple) or body.type.primitive.size != 1:
@@ -190,7 +192,7 @@ def _split_data(type_: Type, user: Element) -> tuple[Composite, Simple]:
     return attrs.evolve(whole, members=tuple(members), size=size), body.type
 
 
-def _sizes(block: Template | Group) -> dict[str, int]:
+def _sizes(block: Block) -> dict[str, int]:
     return {
         "blockLength": block.block_length,
         "numGroups": len(block.groups),

@@ -1,16 +1,14 @@
-"""The model of an SBE schema: types, fields, groups and templates, with every offset worked out.
-
-A raw value is what `struct` reads from the wire: an int, a float, or bytes for a char or an array.
-"""
+"""The model of an SBE schema: its types, fields, groups and templates, with every offset worked out."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Literal
 
 import attrs
 
 from omm.errors import OmmError, SourceError
+from omm.model import printable
 
 MAX_GROUP_DEPTH = 16
 
@@ -19,31 +17,29 @@ HEADER = ("blockLength", "templateId", "schemaId", "version")
 DIMENSION = ("blockLength", "numInGroup")
 COUNTS = ("numGroups", "numVarDataFields")
 
-
-def printable(text: str) -> str:
-    """`text` on one line, with terminal controls written as escapes."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+Raw = int | float | bytes
+"""A value as `struct` reads it from the wire. A char or an array is bytes."""
 
 
 class SchemaError(SourceError):
-    """A schema cannot be read, or lacks what is asked of it: `file:line: <element name>: cause`."""
+    """A schema cannot be read, or lacks what is asked of it. The text is `file:line: <element name>: cause`."""
 
     def __init__(self, text: str) -> None:
         super().__init__(printable(text))
 
 
 class DecodeError(OmmError):
-    """The bytes are not a message of this schema. Malformed bytes raise no other error."""
+    """The bytes are not a message of this schema. Malformed bytes make the kit raise no other error."""
 
 
 @attrs.frozen
 class Primitive:
-    """One of SBE's built-in types. `code` is its letter in `struct`; `low` and `high` bound an integer."""
+    """One of SBE's built-in types. `code` is its letter in `struct`, and `low` and `high` bound an integer."""
 
     name: str
     code: str
     size: int
-    null: Any
+    null: Raw
     low: int = 0
     high: int = 0
 
@@ -71,16 +67,16 @@ class Simple:
 
     name: str
     primitive: Primitive
-    null: Any  # of one element, whether or not the type is optional
+    null: Raw  # the null of one element, whether or not the type is optional
     kind: Literal["plain", "enum", "set"] = "plain"
     length: int = 1
     optional: bool = False
-    constant: Any = None
+    constant: Raw | None = None
     encoding: str | None = None  # the Python codec, if the value is text
     minimum: int | None = None
     maximum: int | None = None
-    values: dict[str, Any] = attrs.field(factory=dict)  # by name: an enum's raw values, or a set's bits
-    names: dict[Any, str] = attrs.field(factory=dict)  # the inverse
+    values: dict[str, Raw] = attrs.field(factory=dict)  # an enum's raw values or a set's bits, by name
+    names: dict[Raw, str] = attrs.field(factory=dict)  # the inverse of `values`
 
     @property
     def size(self) -> int:
@@ -91,6 +87,15 @@ class Simple:
         """The `struct` format of the raw value."""
         return self.primitive.code if self.length == 1 else f"{self.size}s"
 
+    @property
+    def unsent_value(self) -> Raw:
+        """The raw value of a type that takes no bytes, which is a constant or an array of no elements."""
+        return b"" if self.constant is None else self.constant
+
+    def is_null(self, element: object) -> bool:
+        """Say whether the raw value of one element means null. A null of NaN matches any NaN."""
+        return self.optional and (element == self.null or (element != element and self.null != self.null))
+
 
 @attrs.frozen
 class Composite:
@@ -99,10 +104,10 @@ class Composite:
     name: str
     members: tuple[Field, ...]
     size: int
-    depth: int
+    depth: int  # how deeply composites are nested in it, itself included
     parts: int  # how many members it has at every depth
     is_decimal: bool
-    first_is_null: bool = False  # a field declared it optional: a null first member makes the whole null
+    first_is_null: bool = False  # A field has declared it optional, so a null `first` makes the whole null.
 
     def member(self, name: str) -> Field | None:
         return next((member for member in self.members if member.name == name), None)
@@ -114,9 +119,15 @@ class Composite:
 
     @property
     def first(self) -> Field:
-        """The member that stands for the whole: a decimal's mantissa, else the first that is sent."""
+        """The member that stands for the whole, which is a decimal's mantissa or else the first that is sent."""
         mantissa = self.member("mantissa") if self.is_decimal else None
         return mantissa or next((member for member in self.members if member.type.size), self.members[0])
+
+    @property
+    def exponent(self) -> int | None:
+        """The exponent of a decimal, if it is constant."""
+        member = self.member("exponent") if self.is_decimal else None
+        return member.constant if member and isinstance(member.constant, int) else None
 
     @property
     def optional(self) -> bool:
@@ -149,34 +160,32 @@ class Field:
 
     @property
     def simple(self) -> Simple:
-        """The type of the raw value: for a composite, that of its mantissa or first member."""
+        """The type of the raw value. For a composite it is the type of its `first` member."""
         return self.type if isinstance(self.type, Simple) else self.type.first.simple
 
     @property
     def exponent(self) -> int | None:
-        """The constant exponent of a decimal, else None."""
-        is_decimal = isinstance(self.type, Composite) and self.type.is_decimal
-        member = self.member("exponent") if is_decimal else None
-        return None if member is None else member.simple.constant
+        """The exponent of a decimal, if it is constant."""
+        return self.type.exponent if isinstance(self.type, Composite) else None
 
     @property
-    def null(self) -> Any:
+    def null(self) -> Raw:
         """The raw null value, whether or not the field is optional. An array of numbers gives one element."""
         simple = self.simple
         return simple.null * simple.length if isinstance(simple.null, bytes) else simple.null
 
     @property
-    def constant(self) -> Any:
-        """The raw value of a constant, else None."""
+    def constant(self) -> Raw | None:
+        """The raw value, if the field is constant."""
         return self.simple.constant
 
     def member(self, name: str) -> Field | None:
-        """A member of this composite field, with its offset and version as seen from the field's block."""
+        """Find a member of this composite field, with its offset and version as seen from the field's block."""
         member = self.type.member(name) if isinstance(self.type, Composite) else None
         return None if member is None else self._place(member)
 
     def slots(self) -> Iterator[Slot]:
-        """Every raw value in the field, constants included."""
+        """Yield every raw value in the field, constants included."""
         if isinstance(self.type, Simple):
             yield Slot(self.offset, self.type, self.since_version)
         else:
@@ -216,19 +225,19 @@ class Block:
         return f"<{type(self).__name__} {self.name} {self.id}>"
 
     def field(self, key: str | int) -> Field | None:
-        """The field with this name or FIX tag. Of several with one tag, the first."""
+        """Find the first field with this name or FIX tag."""
         return next((field for field in self.fields if key in (field.name, field.id)), None)
 
     def group(self, key: str | int) -> Group | None:
-        """The group with this name or FIX tag. Of several with one tag, the first."""
+        """Find the first group with this name or FIX tag."""
         return next((group for group in self.groups if key in (group.name, group.id)), None)
 
     def slots(self) -> list[Slot]:
-        """The raw values that take up bytes."""
+        """Return the raw values that take up bytes."""
         return [slot for field in self.fields for slot in field.slots() if slot.type.size]
 
     def shortest(self, version: int) -> int:
-        """The least block length that holds every field of `version`."""
+        """Return the least block length that holds every field of `version`."""
         ends = (slot.offset + slot.type.size for slot in self.slots() if slot.since_version <= version)
         return max(ends, default=0)
 
@@ -242,14 +251,19 @@ class Group(Block):
 
 @attrs.frozen(eq=False, repr=False)
 class Template(Block):
-    """A message."""
+    """A kind of message. Its `id` is the template id that a message header carries."""
 
     semantic_type: str | None
 
 
 @attrs.frozen(eq=False)
 class Schema:
-    """A loaded schema. `byte_order` is `<` or `>`, as in `struct`."""
+    """A loaded [SBE schema](sbe.md).
+
+    - `id` and `version`: the numbers that its message headers carry.
+    - `templates`: its templates, by id.
+    - `byte_order`: `<` or `>`, as in `struct`.
+    """
 
     path: str
     id: int
@@ -257,12 +271,12 @@ class Schema:
     byte_order: str
     header: Composite = attrs.field(repr=False)
     templates: dict[int, Template] = attrs.field(repr=False)
-    # How to step over a newer sender's groups and data. None if the schema has no single way to send them.
+    # These frame a newer sender's extra groups and data. Each is None if the schema has no single way to do so.
     usual_dimension: Composite | None = attrs.field(repr=False)
     usual_prefix: Composite | None = attrs.field(repr=False)
 
     def template(self, key: str | int) -> Template:
-        """The template with this name or id. Raises SchemaError if there is none."""
+        """Find the template with this name or id. Raises `SourceError` if there is none."""
         for template in self.templates.values():
             if key in (template.name, template.id):
                 return template

@@ -1,19 +1,20 @@
-"""The <types> of a schema, and the laying out of fields and members."""
+"""Builds the <types> of a schema, and lays out the fields of blocks and the members of composites."""
 
+import contextlib
 import re
 import struct
 from collections.abc import Iterable
-from typing import Any
 
 import attrs
 
 from omm_sbe.schema.files import Element, charset, quote
-from omm_sbe.schema.model import PRIMITIVES, Composite, Field, Primitive, Simple, Type
+from omm_sbe.schema.model import PRIMITIVES, Composite, Field, Primitive, Raw, Simple, Type
 
 MAX_BLOCK = 65535
 MAX_CONSTANT = 255
 MAX_COMPOSITE_DEPTH = 16
-MAX_PARTS = 1024  # of a composite or a block. Refs could otherwise double the count at each level.
+# Without a limit on the values in a composite or a block, refs could double their count at each level.
+MAX_PARTS = 1024
 
 TYPE_TAGS = ("type", "enum", "set", "composite")
 _DEFAULT_CHARSET = "iso8859-1"
@@ -37,7 +38,7 @@ class Types:
         return name in self._elements
 
     def named(self, name: str, user: Element) -> Type:
-        """The type that the element `user` names."""
+        """Return the type that the element `user` names."""
         if name not in self._built:
             element = self._elements.get(name)
             if element is None:
@@ -56,7 +57,7 @@ class Types:
         return since
 
     def lay_out(self, elements: Iterable[Element]) -> tuple[tuple[Field, ...], int, int]:
-        """Place a block's fields or a composite's members. Returns them, their end and their parts."""
+        """Place a block's fields or a composite's members. Return them, their end and their count of parts."""
         fields: dict[str, Field] = {}
         end = parts = 0
         for element in elements:
@@ -110,7 +111,7 @@ class Types:
         elif length == 1 and primitive.is_integer:
             encoding = None
         low, high = (
-            _literal(element, text, primitive) if text and primitive.is_integer else None
+            _integer(element, text, primitive) if text and primitive.is_integer else None
             for text in (element.get("minValue"), element.get("maxValue"))
         )
         return attrs.evolve(simple, length=length, encoding=encoding, minimum=low, maximum=high)
@@ -125,11 +126,10 @@ class Types:
         base = self._encoding_type(element)
         if not base.primitive.is_integer and base.primitive.name != "char":
             raise element.error("encodingType must be a single char or integer")
-        values: dict[str, Any] = {}
+        values: dict[str, Raw] = {}
         for child in element.only("validValue"):
             value = _literal(child, child.text, base.primitive)
-            too_low = base.minimum is not None and value < base.minimum
-            if too_low or (base.maximum is not None and value > base.maximum):
+            if isinstance(value, int) and not _is_in_range(value, base):
                 raise child.error(f"{value} is outside the range of {base.name}")
             _add(values, child, value)
         return attrs.evolve(base, name=element.name, kind="enum", values=values, names=_inverse(values))
@@ -138,9 +138,9 @@ class Types:
         primitive = self._encoding_type(element).primitive
         if not primitive.name.startswith("uint"):
             raise element.error("encodingType must be an unsigned integer")
-        bits: dict[str, Any] = {}
+        bits: dict[str, Raw] = {}
         for child in element.only("choice"):
-            bit = _literal(child, child.text, PRIMITIVES["uint8"])
+            bit = _integer(child, child.text, PRIMITIVES["uint8"])
             if bit >= primitive.size * 8:
                 raise child.error(f"a {primitive.name} has no bit {bit}")
             _add(bits, child, bit)
@@ -156,15 +156,16 @@ class Types:
         return Composite(element.name, members, size, depth, parts, _is_decimal(members))
 
     def _with_presence(self, type_: Type, element: Element) -> Type:
-        """`type_` as `element` declares it. An optional type stays so: its null is never a real value."""
+        """Give a type the presence that `element` declares. An optional type stays optional in any field."""
         presence = element.get("presence") or ("constant" if element.get("valueRef") else "required")
         if presence not in ("required", "optional", "constant"):
             raise element.error(f"presence must be required, optional or constant, not {quote(presence)}")
         if isinstance(type_, Simple) and type_.kind != "set" and (null := element.get("nullValue")):
             # Schemas write a char's null as a number, since XML cannot hold a NUL.
-            as_number = type_.primitive.name == "char" and (null == "0" or len(null) > 1)
-            value = _literal(element, null, PRIMITIVES["uint8"] if as_number else type_.primitive)
-            type_ = attrs.evolve(type_, null=bytes([value]) if as_number else value)
+            if type_.primitive.name == "char" and (null == "0" or len(null) > 1):
+                type_ = attrs.evolve(type_, null=bytes([_integer(element, null, PRIMITIVES["uint8"])]))
+            else:
+                type_ = attrs.evolve(type_, null=_literal(element, null, type_.primitive))
         if presence == "optional":
             return _optional(type_)
         if presence == "constant" and (type_.size or element.get("valueRef") or element.tag == "type"):
@@ -186,11 +187,11 @@ class Types:
         elif not text:
             raise element.error("a constant needs a value or a valueRef")
         elif simple.encoding and simple.kind == "plain":
-            value = _text(element, text, simple.encoding)
-            length = len(value) if element.tag == "type" and not element.get("length") else simple.length
-            if not len(value) <= length <= MAX_CONSTANT:
+            encoded = _text(element, text, simple.encoding)
+            length = len(encoded) if element.tag == "type" and not element.get("length") else simple.length
+            if not len(encoded) <= length <= MAX_CONSTANT:
                 raise element.error(f"a constant must fit its length, which is at most {MAX_CONSTANT}")
-            value = value.ljust(length, b"\0")
+            value = encoded.ljust(length, b"\0")
         else:
             value, length = _literal(element, text, simple.primitive), 1
         return attrs.evolve(simple, constant=value, length=length, optional=False)
@@ -213,7 +214,7 @@ def _optional(type_: Type) -> Type:
 
 
 def is_integer(type_: Type) -> bool:
-    """Whether this is one plain integer."""
+    """Say whether a type is one plain integer."""
     if isinstance(type_, Composite):
         return False
     return type_.kind == "plain" and type_.length == 1 and type_.primitive.is_integer
@@ -226,17 +227,22 @@ def _is_decimal(members: tuple[Field, ...]) -> bool:
     if any(member.since_version for member in members):
         return False
     exponent = by_name["exponent"].simple
-    return exponent.size == 1 or (exponent.constant is not None and abs(exponent.constant) <= 128)
+    return exponent.size == 1 or (isinstance(exponent.constant, int) and abs(exponent.constant) <= 128)
 
 
-def _add(values: dict[str, Any], element: Element, value: Any) -> None:
+def _is_in_range(value: int, simple: Simple) -> bool:
+    low, high = simple.minimum, simple.maximum
+    return (low is None or low <= value) and (high is None or value <= high)
+
+
+def _add(values: dict[str, Raw], element: Element, value: Raw) -> None:
     if element.name in values:
         raise element.error("this name is used twice")
     values[element.name] = value
 
 
-def _inverse(values: dict[str, Any]) -> dict[Any, str]:
-    return {value: name for name, value in reversed(values.items())}  # of two names, the first stands
+def _inverse(values: dict[str, Raw]) -> dict[Raw, str]:
+    return {value: name for name, value in reversed(values.items())}  # Of two names, the first stands.
 
 
 def _text(element: Element, text: str, encoding: str) -> bytes:
@@ -248,18 +254,24 @@ def _text(element: Element, text: str, encoding: str) -> bytes:
         raise element.error(f"{quote(text)} cannot be written in {encoding}") from None
 
 
-def _literal(element: Element, text: str, primitive: Primitive) -> Any:
-    """One raw value, from its spelling in a schema."""
+def _literal(element: Element, text: str, primitive: Primitive) -> Raw:
+    """Read one raw value from its spelling in a schema."""
+    if primitive.is_integer:
+        return _integer(element, text, primitive)
     if primitive.name == "char":
-        text = text.strip() or text  # a space is a value too
+        text = text.strip() or text  # A space is a value too.
         if len(text) == 1:
             return _text(element, text, _DEFAULT_CHARSET)
-    elif primitive.is_integer:
-        if re.fullmatch(r"\s*[-+]?[0-9]{1,20}\s*", text) and primitive.low <= int(text) <= primitive.high:
-            return int(text)
     else:
-        try:  # Rounded as on the wire, so that a float's null compares equal.
-            return struct.unpack("<" + primitive.code, struct.pack("<" + primitive.code, float(text)))[0]
-        except (ValueError, OverflowError):
-            pass
+        # A float is rounded as it is on the wire, so that its null compares equal.
+        with contextlib.suppress(ValueError, OverflowError):
+            return float(
+                struct.unpack("<" + primitive.code, struct.pack("<" + primitive.code, float(text)))[0]
+            )
+    raise element.error(f"{quote(text)} is not a valid {primitive.name}")
+
+
+def _integer(element: Element, text: str, primitive: Primitive) -> int:
+    if re.fullmatch(r"\s*[-+]?[0-9]{1,20}\s*", text) and primitive.low <= int(text) <= primitive.high:
+        return int(text)
     raise element.error(f"{quote(text)} is not a valid {primitive.name}")

@@ -4,7 +4,7 @@ import struct
 import tempfile
 from pathlib import Path
 
-from omm_sbe.schema.loading import load_schema
+from omm_sbe.schema import load_schema
 
 
 def composite(name, **members):
@@ -72,7 +72,7 @@ TYPES = """
   <type name="year" primitiveType="uint16"/><type name="day" primitiveType="uint8" offset="3"/>
 </composite>
 """
-# Flat groups only, which a Reader takes by its short way.
+# These groups have no groups or data of their own.
 FLAT = """
 <field name="seq" id="34" type="uint32"/>
 <field name="symbol" id="55" type="Text"/>
@@ -96,3 +96,4 @@ NESTED = (
     )
     + '<data name="blob" id="96" type="varDataEncoding" sinceVersion="1"/>'
 )
+CONSTANT = '<type name="K" primitiveType="char" presence="constant" description="caf\xe9 \u2019">{}</type>'

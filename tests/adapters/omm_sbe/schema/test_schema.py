@@ -1,17 +1,14 @@
 import re
 
 import pytest
-from click.testing import CliRunner
 
-from omm_sbe.commands import schema as commands
+from omm_sbe.schema import SchemaError, load_schema
 from omm_sbe.schema import files as schema_files
-from omm_sbe.schema.loading import load_schema
-from omm_sbe.schema.model import SchemaError
 from tests.adapters.omm_sbe.schemas import (
+    CONSTANT,
     FLAT,
     FRAMING,
     HEADER_MEMBERS,
-    NESTED,
     TYPES,
     composite,
     field,
@@ -130,9 +127,6 @@ def test_a_block_must_fit_the_header():
         load(framing=framing, message='blockLength="256"')
 
 
-CONSTANT = '<type name="K" primitiveType="char" presence="constant" description="caf\xe9 \u2019">{}</type>'
-
-
 @pytest.mark.parametrize(
     "save",
     [
@@ -224,38 +218,6 @@ def test_includes_are_relative_to_the_file_that_names_them(tmp_path):
 def test_bad_includes(tmp_path, first, files, expected):
     with pytest.raises(SchemaError, match=expected):
         load_files(tmp_path, first, files)
-
-
-def run(tmp_path, text, *arguments):
-    (tmp_path / "s.xml").write_text(text, encoding="utf-8")
-    arguments = [str(tmp_path / "s.xml"), *arguments]
-    return CliRunner().invoke(commands.schema, arguments, catch_exceptions=False).output
-
-
-def test_the_command_lists_templates(tmp_path):
-    lines = run(tmp_path, xml(FLAT, TYPES, version=2, root='byteOrder="bigEndian"')).splitlines()
-    assert lines[0] == "Schema 9, version 2, big-endian"
-    assert lines[-1].split() == ["1", "M", "13"]
-
-
-def test_the_command_shows_a_template_by_name_or_id(tmp_path):
-    text = xml(NESTED, TYPES, version=2)
-    assert run(tmp_path, text, "M") == run(tmp_path, text, "1")
-    assert {" ".join(line.split()) for line in run(tmp_path, text, "M").splitlines()} >= {
-        "symbol 55 4 4 Text: char[4]",
-        "kind 167 0 Side: char enum, constant SELL",
-        "day 11 1 uint8",
-        "orders 268 13 group",
-        "price 270 1 8 Price: int64 x 10^-4, optional",
-        "blob 96 1 data",
-    }
-    with pytest.raises(SchemaError, match="no template 2"):
-        run(tmp_path, text, "2")
-
-
-def test_the_command_prints_no_terminal_controls(tmp_path):
-    output = run(tmp_path, xml(field("k", "K"), CONSTANT.format("A&#x9b;2J")), "M")
-    assert r"constant 'A\x9b2J'" in output
 
 
 def test_a_schema_is_parsed_again_only_when_one_of_its_files_changes(tmp_path):

@@ -4,8 +4,7 @@ from importlib.resources import files
 
 import pytest
 
-from omm_sbe.schema.loading import load_schema
-from omm_sbe.schema.model import Composite, Group
+from omm_sbe.schema import Composite, Group, load_schema
 
 
 def type_layout(type_):

@@ -7,12 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from omm.errors import UsageError
-from omm_sbe.codec import plans
-from omm_sbe.codec.messages import Codec
-from omm_sbe.codec.plans import Reader
-from omm_sbe.codec.wire import Layout
-from omm_sbe.codec.writer import Writer
-from omm_sbe.schema.model import DecodeError, SchemaError
+from omm_sbe.codec import Codec, Reader, Writer
+from omm_sbe.codec.layout import Layout
+from omm_sbe.schema import DecodeError, SchemaError
 from tests.adapters.omm_sbe.schemas import (
     COUNTED_FRAMING,
     FLAT,
@@ -130,10 +127,13 @@ def test_a_sender_cannot_grow_the_caches():
     def layouts():
         return sum(type(found) is Layout for found in gc.get_objects())
 
-    plan, before = reader([34], 268, [270]), layouts()
-    for extra in range(10 * plans.MAX_PLANS):
-        assert read(plan, message(ROOT + bytes(extra), orders(1, bytes(extra)), version=2))[1] == [(100,)]
-    assert layouts() - before <= 2 * plans.MAX_PLANS
+    plan = reader([34], 268, [270])
+    read(plan, message(ROOT, orders(1), version=2))
+    before = layouts()
+    for extra in range(300):
+        data = message(ROOT + bytes(extra), orders(1, bytes(extra)), version=2 + extra)
+        assert read(plan, data)[1] == [(100,)]
+    assert layouts() <= before
 
 
 @pytest.mark.parametrize("make", [reader, writer])

@@ -9,10 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from omm.errors import UsageError
-from omm_sbe.capture.datagrams import read_capture
-from omm_sbe.codec.messages import Codec, Decoded
-from omm_sbe.schema.loading import load_schema
-from omm_sbe.schema.model import DecodeError
+from omm_sbe.capture import read_capture
+from omm_sbe.codec import Codec, Decoded
+from omm_sbe.schema import DecodeError, load_schema
 from tests.adapters.omm_sbe.schemas import (
     COUNTED_FRAMING,
     NESTED,

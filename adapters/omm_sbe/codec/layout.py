@@ -1,0 +1,83 @@
+"""Finds the fields that a caller names, and reads them from a block with one struct."""
+
+from collections.abc import Callable, Iterable, Sequence
+from operator import itemgetter
+from struct import Struct
+from typing import Any
+
+from omm.errors import UsageError
+from omm_sbe.schema import Block, Composite, Group, Raw, SchemaError, Slot, Template
+
+Key = str | int | tuple[str | int, str]
+"""A field's name or FIX tag, or `(field, member)` of a composite. A member of a member is "outer.inner"."""
+
+Values = tuple[Any, ...]
+"""Raw values, in the order of their keys. Only the schema says what type each has."""
+
+
+def find_slot(block: Block, key: Key) -> Slot:
+    """Find the raw value that a key names. A decimal stands for its mantissa. Raises SchemaError."""
+    head, path = (key[0], key[1].split(".")) if isinstance(key, tuple) else (key, [])
+    field = block.field(head)
+    for name in path:
+        field = field and field.member(name)
+    if field is not None and isinstance(field.type, Composite):
+        if not field.type.is_decimal:
+            raise SchemaError(f"{block.place}: {key!r} is a composite: name one of its members")
+        field = field.member("mantissa")
+    if field is None:
+        raise SchemaError(f"{block.place}: has no field {key!r}")
+    return Slot(field.offset, field.simple, field.since_version)
+
+
+def find_group(template: Template, key: str | int | None, entry_fields: Sequence[Key]) -> Group | None:
+    """Find the group that a reader or a writer has chosen, if any. Raises SchemaError."""
+    if key is None:
+        if entry_fields:
+            raise UsageError("entry fields need a group")
+        return None
+    group = template.group(key)
+    if group is None:
+        raise SchemaError(f"{template.place}: has no group {key!r}")
+    return group
+
+
+def _picker(indexes: Sequence[int]) -> Callable[[Values], Values]:
+    """Make a function that takes these items from a tuple, and returns a tuple however few they are."""
+    if len(indexes) > 1:
+        return itemgetter(*indexes)
+    return itemgetter(slice(indexes[0], indexes[0] + 1) if indexes else slice(0))
+
+
+class Layout:
+    """Reads chosen slots of a block, as one version sends it. A slot that is None, or is too new, reads as None.
+
+    `read(data, at)` returns the values of the block at an offset. The caller has checked that the block is whole.
+    """
+
+    def __init__(self, order: str, slots: Sequence[Slot | None], version: int) -> None:
+        present = [slot if slot and slot.since_version <= version else None for slot in slots]
+        sent = {slot.offset: slot.type for slot in present if slot and slot.type.size}
+        offsets, codes, end = sorted(sent), order, 0
+        for offset in offsets:
+            codes += f"{offset - end}x{sent[offset].code}"
+            end = offset + sent[offset].size
+        # The values that are not on the wire go after those that are, and `indexes` puts all of them in order.
+        indexes: list[int] = []
+        unsent: list[Raw | None] = []
+        for slot in present:
+            if slot and slot.type.size:
+                indexes.append(offsets.index(slot.offset))
+            else:
+                indexes.append(len(offsets) + len(unsent))
+                unsent.append(slot.type.unsent_value if slot else None)
+        unpack, pick, rest = Struct(codes).unpack_from, _picker(indexes), tuple(unsent)
+        self.read: Callable[[bytes, int], Values] = unpack
+        if indexes != list(range(len(offsets))):
+            self.read = lambda data, at: pick(unpack(data, at) + rest)
+
+    @classmethod
+    def of_members(cls, order: str, composite: Composite, names: Iterable[str]) -> "Layout":
+        """Read members of a header, a dimension or a prefix. A member that it lacks reads as None."""
+        members = map(composite.member, names)
+        return cls(order, [Slot(each.offset, each.simple, 0) if each else None for each in members], 0)

@@ -1,5 +1,0 @@
-"""Moved."""
-
-from omm_sbe.commands.schema import schema
-
-__all__ = ["schema"]
