@@ -1,4 +1,4 @@
-"""`omm sim`: a venue's simulator as a program."""
+"""`omm sim`, which sends a simulated venue's packets over UDP or writes them to a capture."""
 
 import contextlib
 import ipaddress
@@ -11,20 +11,20 @@ import time
 from collections.abc import Iterator
 from itertools import takewhile
 from pathlib import Path
-from typing import Any
 
 import click
 
 from omm import log
 from omm.channels import find_adapter, read_feeds
 from omm.errors import SourceError, UsageError
-from omm.model.text import printable
+from omm.model import printable
 from omm.output import Output
 from omm.provider import Options
 from omm_sbe.adapter import SbeAdapter
-from omm_sbe.capture.datagrams import Datagram, Line, write_capture
-from omm_sbe.feed import NEVER, SECOND
-from omm_sbe.sim.network import Faults, Simulator, multicast_lines, transmit
+from omm_sbe.capture import write_capture
+from omm_sbe.datagram import SECOND, Datagram, Line, line_name
+from omm_sbe.feed import NEVER
+from omm_sbe.sim import Faults, Simulator, multicast_lines, transmit
 from omm_sbe.sources import Endpoint, Interface, Wiring
 
 _LOOPBACK = Interface("127.0.0.1")
@@ -61,7 +61,7 @@ def sim(
     beyond_loopback: bool,
     seconds: float | None,
     seed: int,
-    **faults: Any,
+    **faults: str | None,
 ) -> None:
     """Run a simulated VENUE, such as smallx, trfx or cme, over UDP on loopback, and print its feeds file."""
     if seconds is not None and math.isnan(seconds):
@@ -70,21 +70,12 @@ def sim(
     adapter = find_adapter(venue)
     if not isinstance(adapter, SbeAdapter):
         raise UsageError(f"{venue} has no simulator that sends packets")
-    try:
-        chosen = Faults.take(
-            Options({name: value for name, value in faults.items() if value}, lambda _: "sim")
-        )
-    except SourceError as error:
-        raise click.UsageError(str(error)) from None
-    simulator = adapter.simulator(seed, time.time_ns())
+    seconds = _CAPTURE_SECONDS if out and seconds is None else seconds
+    chosen, simulator = _take_faults(faults, seconds), adapter.simulator(seed, time.time_ns())
     wiring = _default_wiring(adapter) if feeds is None else _read_wiring(adapter, venue, feeds)
     lines: dict[str, list[Line]] = {}
     for each in wiring.endpoints:
         lines.setdefault(each.feed, []).append(each.line if out else wiring.name_of(each))
-    seconds = _CAPTURE_SECONDS if out and seconds is None else seconds
-    for name in "gap", "restart", "reset":
-        if seconds is not None and (getattr(chosen, name) or 0) > seconds:
-            log.warn("a fault is set for after the end", fault=name, seconds=seconds)
     end = NEVER if seconds is None else simulator.now + int(seconds * SECOND)
     datagrams = takewhile(lambda datagram: datagram[0] < end, transmit(simulator, lines, chosen, seed))
     if out is not None:
@@ -103,6 +94,17 @@ def sim(
         _send(datagrams, senders, server, simulator)
 
 
+def _take_faults(flags: dict[str, str | None], seconds: float | None) -> Faults:
+    try:
+        faults = Faults.take(Options({name: text for name, text in flags.items() if text}, lambda _: "sim"))
+    except SourceError as error:
+        raise click.UsageError(str(error)) from None
+    for name, moment in ("gap", faults.gap), ("restart", faults.restart), ("reset", faults.reset):
+        if seconds is not None and (moment or 0) > seconds:
+            log.warn("a fault is set for after the end", fault=name, seconds=seconds)
+    return faults
+
+
 def _default_wiring(adapter: SbeAdapter) -> Wiring:
     lines = multicast_lines(adapter.feeds)
     endpoints = [Endpoint(feed, line, _LOOPBACK) for feed in lines for line in lines[feed]]
@@ -119,6 +121,7 @@ def _read_wiring(adapter: SbeAdapter, venue: str, path: str) -> Wiring:
 
 
 def _beyond_loopback(wiring: Wiring) -> str | None:
+    """Name an interface or an address by which packets would leave this machine, if there is one."""
     ways = [
         each.interface if each.is_multicast and each.interface else Interface(each.line[0])
         for each in wiring.endpoints
@@ -128,9 +131,10 @@ def _beyond_loopback(wiring: Wiring) -> str | None:
 
 
 def _feeds_file(venue: str, lines: dict[str, list[Line]], wiring: Wiring) -> str:
-    keys: dict[str, Any] = {"venue": venue, "interface": _LOOPBACK.address}
-    keys |= {feed: [f"{host}:{port}" for host, port in addresses] for feed, addresses in lines.items()}
-    keys |= {"retransmit": "{}:{}".format(*wiring.retransmit)} if wiring.retransmit else {}
+    keys: dict[str, object] = {"venue": venue, "interface": _LOOPBACK.address}
+    keys |= {feed: list(map(line_name, addresses)) for feed, addresses in lines.items()}
+    if wiring.retransmit:
+        keys["retransmit"] = line_name(wiring.retransmit)
     return "[[feed]]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
 
 
@@ -145,11 +149,13 @@ def _sender(endpoint: Endpoint) -> socket.socket:
     sender = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     if endpoint.is_multicast and endpoint.interface is not None:
         way, index = socket.inet_aton(endpoint.interface.address), endpoint.interface.index
-        if index:  # An ip_mreqn. By address alone, an interface that has none would mean the default route.
+        if index:
+            # This is an ip_mreqn. By address alone, an interface that has none would mean the default route.
             way = bytes(4) + way + struct.pack("i", index)
         sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, way)
         try:
-            sender.bind((endpoint.source or "", 0))  # or a source-specific listener would hear nothing
+            # A source-specific listener hears only packets from its source.
+            sender.bind((endpoint.source or "", 0))
         except OSError as error:
             sender.close()
             raise UsageError(f"cannot send from the source {endpoint.source}: {error.strerror}") from None
@@ -162,9 +168,8 @@ def _server(line: Line) -> socket.socket:
         server.bind(line)
     except OSError as error:
         server.close()
-        raise UsageError(
-            f"the retransmission service cannot use {line[0]}:{line[1]}: {error.strerror}"
-        ) from None
+        cause = f"the retransmission service cannot use {line_name(line)}: {error.strerror}"
+        raise UsageError(cause) from None
     return server
 
 
@@ -174,6 +179,7 @@ def _send(
     server: socket.socket | None,
     simulator: Simulator,
 ) -> None:
+    """Send each datagram at its time, and meanwhile answer the requests for retransmission."""
     offset = simulator.now - time.monotonic_ns()
     for due, line, payload in datagrams:
         while True:

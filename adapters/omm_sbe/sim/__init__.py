@@ -1,17 +1,24 @@
-"""What the venues' simulators share."""
+"""What the venues' simulators share, the network that carries their packets, and the source `sim:VENUE`."""
 
-from omm_sbe.sim.network import Faults, Levels, Simulator, multicast_lines, transmit
-from omm_sbe.sim.parts import BIDS, RandomBook, bundle
+from omm_sbe.sim.book import ASKS, BIDS, Levels, RandomBook
+from omm_sbe.sim.network import Faults, multicast_lines, transmit
+from omm_sbe.sim.packets import Encoder, Fields, bundle, with_size
+from omm_sbe.sim.simulator import SeededSimulator, Simulator
 from omm_sbe.sim.source import Simulation
 
 __all__ = [
+    "ASKS",
     "BIDS",
+    "Encoder",
     "Faults",
+    "Fields",
     "Levels",
     "RandomBook",
+    "SeededSimulator",
     "Simulation",
     "Simulator",
     "bundle",
     "multicast_lines",
     "transmit",
+    "with_size",
 ]

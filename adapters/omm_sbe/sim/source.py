@@ -1,19 +1,20 @@
-"""A simulator as a source: its packets go through the real handler, in real time and with no sockets."""
+"""A simulator as a source. Its packets go through the real handler, in real time and with no sockets."""
 
 import socket
 import time
 from collections.abc import Iterator, Sequence, Sized
-from typing import Any
 
-from omm_sbe.capture.datagrams import Datagram
-from omm_sbe.feed import Handler
+from omm_sbe.datagram import Datagram
+from omm_sbe.feed import Handler, Stats
 from omm_sbe.market import Market
 from omm_sbe.sources import Health
 
-_BATCH = 500  # datagrams in one poll, when catching up after the process was stopped
+_BATCH = 500  # A poll takes at most this many datagrams, as when it catches up after the process was stopped.
 
 
 class Simulation:
+    """The `Feed` of `sim:VENUE`. The handler's clock is the simulator's."""
+
     live = True
     ended = False
 
@@ -26,8 +27,7 @@ class Simulation:
 
     def poll(self, outbox: Sized) -> None:
         handler, now = self._handler, time.monotonic_ns() + self._offset
-        if now >= self._health.due:
-            self._health.review(now)
+        self._health.review(now)
         for _ in range(_BATCH):
             sent, line, payload = self._next
             if handler.timer.due <= min(sent, now):
@@ -47,7 +47,7 @@ class Simulation:
     def progress(self) -> None:
         return None
 
-    def stats(self) -> dict[str, dict[str, Any]]:
+    def stats(self) -> Stats:
         return self._health.stats()
 
     def close(self) -> None:

@@ -1,18 +1,18 @@
-"""The sending side of the protocol, for the simulator: framing, packets and the retransmission service."""
+"""The sending side of the protocol: packets, their numbers, and the retransmission service."""
 
-import struct
 from collections import deque
 from collections.abc import Iterable, Iterator
 
-from omm_sbe.feed import MILLISECOND, SECOND
+from omm_sbe.datagram import MILLISECOND, SECOND
+from omm_sbe.sim import bundle, with_size
 from omm_smallx import protocol
 
-_HISTORY = 10_000  # messages that can be sent again
+_HISTORY = 10_000  # This many of the latest messages can be sent again.
 _REQUESTS_A_SECOND = 500
 
 
 class Sender:
-    """One line's numbering."""
+    """Numbers the messages of one feed, and keeps the latest for retransmission."""
 
     def __init__(self, channel: int, source: bytes, incarnation: int, sequence: int) -> None:
         self.channel = channel
@@ -23,15 +23,11 @@ class Sender:
         self._second = self._requests = 0
 
     def packets(self, messages: Iterable[bytes], size: int = protocol.MAX_PAYLOAD) -> Iterator[bytes]:
-        frames: list[bytes] = []
-        for message in messages:
-            frame = struct.pack("<H", len(message) + 2) + message
-            if frames and protocol.PACKET.size + sum(map(len, frames)) + len(frame) > size:
-                yield self._packet(frames)
-                frames = []
-            frames.append(frame)
-        if frames:
-            yield self._packet(frames)
+        for frames in bundle(map(with_size, messages), size - protocol.PACKET.size):
+            header = self._header(0, self.sequence, len(frames))
+            self.sequence += len(frames)
+            self._history += frames
+            yield header + b"".join(frames)
 
     def heartbeat(self, flags: int = 0) -> bytes:
         return self._header(flags, self.sequence, 0)
@@ -41,7 +37,7 @@ class Sender:
         self._history.clear()
 
     def answer(self, request: bytes, now: int) -> bytes | None:
-        """As many of the requested messages as fit in one packet, or an administrative response."""
+        """Answer with as many of the requested messages as fit in one packet, or with an administrative response."""
         if len(request) != protocol.REQUEST.size:
             return None
         channel, incarnation, source, first, count = protocol.REQUEST.unpack(request)
@@ -50,43 +46,28 @@ class Sender:
         self._requests += 1
         oldest = self.sequence - len(self._history)
         if (channel, incarnation, source) != (self.channel, self.incarnation, self._source):
-            return refusal(request, protocol.UNKNOWN_SOURCE, "unknown channel, source or incarnation")
+            return _refusal(request, protocol.UNKNOWN_SOURCE, "unknown channel, source or incarnation")
         if self._requests > _REQUESTS_A_SECOND:
-            return refusal(
-                request, protocol.RATE_LIMIT, "too many requests", SECOND - now % SECOND + MILLISECOND
-            )
+            wait = SECOND - now % SECOND + MILLISECOND
+            return _refusal(request, protocol.RATE_LIMIT, "too many requests", wait)
         if first < oldest:
-            return refusal(request, protocol.SEQ_TOO_LOW, "those messages are no longer kept")
+            return _refusal(request, protocol.SEQ_TOO_LOW, "those messages are no longer kept")
         if first >= self.sequence:
-            return refusal(request, protocol.SEQ_TOO_HIGH, "those messages have not been sent")
-        body, fitted = b"", 0
-        for number in range(first, min(first + count, self.sequence)):
-            if protocol.PACKET.size + len(body) + len(self._history[number - oldest]) > protocol.MAX_PAYLOAD:
-                break
-            body, fitted = body + self._history[number - oldest], fitted + 1
-        return self._header(protocol.RETRANSMITTED, first, fitted) + body
-
-    def _packet(self, frames: list[bytes]) -> bytes:
-        header = self._header(0, self.sequence, len(frames))
-        self.sequence += len(frames)
-        self._history += frames
-        return header + b"".join(frames)
+            return _refusal(request, protocol.SEQ_TOO_HIGH, "those messages have not been sent")
+        wanted = [
+            self._history[number - oldest] for number in range(first, min(first + count, self.sequence))
+        ]
+        frames = bundle(wanted, protocol.MAX_PAYLOAD - protocol.PACKET.size)[0] if wanted else []
+        return self._header(protocol.RETRANSMITTED, first, len(frames)) + b"".join(frames)
 
     def _header(self, flags: int, sequence: int, count: int) -> bytes:
         return protocol.PACKET.pack(self.channel, self.incarnation, self._source, flags, sequence, count)
 
 
-def refusal(request: bytes, code: int, text: str, wait: int = 0) -> bytes:
+def _refusal(request: bytes, code: int, text: str, wait: int = 0) -> bytes:
     channel, incarnation, source, first, count = protocol.REQUEST.unpack(request)
     body = protocol.ADMIN_RESPONSE.pack(first, count, code, wait, len(text)) + text.encode()
     block = protocol.ADMIN_RESPONSE.size - 2
-    frame = protocol.FRAME.pack(
-        protocol.FRAME.size + len(body), block, protocol.ADMIN_TEMPLATE, protocol.ADMIN_SCHEMA, 1
-    )
-    return (
-        protocol.PACKET.pack(
-            channel, incarnation, source, protocol.RETRANSMITTED | protocol.ADMINISTRATIVE, 0, 1
-        )
-        + frame
-        + body
-    )
+    size, flags = protocol.FRAME.size + len(body), protocol.RETRANSMITTED | protocol.ADMINISTRATIVE
+    frame = protocol.FRAME.pack(size, block, protocol.ADMIN_TEMPLATE, protocol.ADMIN_SCHEMA, 1)
+    return protocol.PACKET.pack(channel, incarnation, source, flags, 0, 1) + frame + body
