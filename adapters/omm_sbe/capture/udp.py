@@ -43,7 +43,8 @@ class UdpReceiver:
         """Remove the first `count` pending datagrams. Return those that are sound, and their interfaces."""
         datagrams, interfaces = self.pending[:count], self._interfaces[:count]
         del self.pending[:count], self._interfaces[:count]
-        wrong, self._wrong = self._wrong, {at - count: each for at, each in self._wrong.items() if at >= count}
+        wrong = self._wrong
+        self._wrong = {at - count: sender for at, sender in wrong.items() if at >= count}
         for at, sender in reversed(wrong.items()):
             if at < count and self._checksums.are_reliable(sender):
                 self._skipped["bad checksum"] += 1
