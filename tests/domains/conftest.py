@@ -1,1 +1,1 @@
-from tests.model.conftest import typed  # noqa: F401
+from tests.dictionary.conftest import contents, load, vendor  # noqa: F401

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import omm
+from omm.domains.market_by_price import BUY, SELL, LevelChange, book_payload
 
 SUSPECT = omm.State(data="Suspect", text="A gap")
 
@@ -167,3 +168,37 @@ def test_a_copy_goes_on_from_where_its_original_was():
     copy = pickle.loads(pickle.dumps(builder, 0))
     update = pickle.loads(pickle.dumps(omm.Update(payload=omm.Map([level(omm.MapAction.UPDATE, 2, 4)])), 0))
     assert (copy.note, copy.book, copy.apply(update)) == ("kept", builder.book, builder.apply(update))
+
+
+def test_a_venues_changes_are_the_map_that_they_stand_for():
+    actions = omm.MapAction
+    changes = [
+        LevelChange(actions.ADD, b"b", BUY, Decimal(-1), Decimal(2), 3),
+        LevelChange(actions.ADD, b"a", SELL, Decimal(0), Decimal(4)),
+        LevelChange(actions.ADD, b"gone", SELL, Decimal(1), Decimal(1)),
+        LevelChange(actions.UPDATE, b"a", SELL, Decimal(0), Decimal(5)),
+        LevelChange(actions.DELETE, b"gone", SELL, Decimal(1), Decimal(0)),
+    ]
+    payload = book_payload(changes, None)
+    book = omm.BookBuilder().apply(omm.Refresh(payload=payload))
+    plain = pickle.loads(pickle.dumps(payload))
+    assert (type(plain.entries), plain, plain.entries[-1].value) == (list, payload, None)
+    assert plain.entries[0].value.to_dict() == {
+        "ORDER_PRC": -1,
+        "ORDER_SIDE": "BID",
+        "ORDER_SIZE": 2,
+        "NO_ORD": 3,
+    }
+    assert book == omm.BookBuilder().apply(omm.Refresh(payload=plain))
+    assert spell(book) == "2 @ -1 | 5 @ 0"
+
+
+def test_a_price_that_is_not_a_number_is_never_ok():
+    assert not omm.BookBuilder().apply(refresh(add("k", "BID", "NaN", 1))).state.ok
+
+
+def test_a_copy_of_an_unreadable_book_stays_suspect(builder):
+    builder.apply(update(resize("unknown", 1)))
+    copy = pickle.loads(pickle.dumps(builder))
+    copy.apply(refresh(clear_cache=False))
+    assert not copy.book.state.ok

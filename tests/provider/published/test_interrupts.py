@@ -71,3 +71,39 @@ def test_an_interrupted_timer_leaves_no_consumer_ok(connect):
         with contextlib.suppress(omm.OmmError):
             drain(consumer)
     assert [follower.shown[-1] for follower in followers] == [None, None]
+
+
+def inserted(price):
+    entry = omm.VectorEntry(omm.VectorAction.INSERT, 0, omm.FieldList({"BID": price}))
+    return omm.Vector([entry], sortable=True)
+
+
+def rows_of(value):
+    return omm.Map([omm.MapEntry(omm.MapAction.UPDATE, key, value) for key in "abc"])
+
+
+# Each is an image and a change to it, which would give another image if it were made twice.
+UNREPEATABLE = {
+    "a ripple": (rows_of(omm.FieldList({"BID": 1})), rows_of(omm.FieldList({"BID": 2}))),
+    "a nested insert": (rows_of(inserted(1)), rows_of(inserted(2))),
+    "a part of a series": (
+        omm.Series([b"one"]),
+        omm.Refresh(payload=omm.Series([b"two"]), clear_cache=False),
+    ),
+}
+
+
+@pytest.mark.parametrize("case", UNREPEATABLE)
+def test_an_interrupted_change_is_never_made_twice(case, connect):
+    image, change = UNREPEATABLE[case]
+    provider, finished = omm.Provider(), []
+    service = provider.add_service("FEED", [200])
+    for after in itertools.count():
+        item = service.publish(str(after), image, domain=200)
+        make = item.send if isinstance(change, omm.Refresh) else item.update
+        interrupt(lambda make=make: finished.append(make(change)), after)
+        if finished:
+            break
+    images = connect(provider).snapshot([str(each) for each in range(after + 1)], domain=200)
+    payloads = [images[str(each)].payload for each in range(after + 1)]
+    assert len(list(itertools.groupby(payloads))) == 2  # Up to some point it has no effect, and then all.

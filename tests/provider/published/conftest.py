@@ -1,3 +1,4 @@
+from tests.consumer.conftest import connect  # noqa: F401
 from tests.consumer.watchlist.conftest import (  # noqa: F401
     broker,
     item,
