@@ -5,29 +5,32 @@ import os
 from itertools import islice
 
 from omm.errors import OmmError
-from omm.provider import Hub, Options, integer
+from omm.provider import Options, Registry, integer
 from omm_cme import protocol
-from omm_cme.book import Depths
 from omm_cme.channel_file import take_lines
 from omm_cme.decoder import Decoder, splitter
-from omm_cme.depth import MAX_DEPTH
 from omm_cme.handler import CmeHandler
-from omm_cme.sim.simulator import CmeSimulator
+from omm_cme.instrument import MAX_DEPTH
+from omm_cme.protocol import Definition, Depths, Unknown
+from omm_cme.sim import CmeSimulator
 from omm_sbe.adapter import SbeAdapter
-from omm_sbe.capture.datagrams import Capture
-from omm_sbe.feed import SECOND, Timing
+from omm_sbe.capture import Capture
+from omm_sbe.datagram import SECOND
+from omm_sbe.feed import Timing
 from omm_sbe.market import one_service
-from omm_sbe.schema.loading import load_schema
+from omm_sbe.schema import load_schema
 from omm_sbe.sources import Decoding, Replay, Wiring
 
-_SAMPLE = 200  # datagrams
-_IMPLIED_DEPTH = 2  # unless `implied_depth` says otherwise
+_SAMPLE = 200  # This many datagrams show whether a capture is in the built-in schema.
+_USUAL_IMPLIED_DEPTH = 2
 
 
 class CmeAdapter(SbeAdapter):
-    def replay(self, hub: Hub, path: str, options: Options) -> Replay:
+    """A capture needs CME's own schema and may hold many channels, and a table may name its lines by channel id."""
+
+    def replay(self, registry: Registry, path: str, options: Options) -> Replay:
         _need_schema(path, options)
-        market = self.make_market(hub)
+        market = self.make_market(registry)
         market.follow_capture()
         timing, schema = self.timing.take(options), protocol.take_schema(options)
         handler = CmeHandler(
@@ -45,30 +48,29 @@ class CmeAdapter(SbeAdapter):
 
 
 def _take_depths(options: Options) -> Depths:
-    """The user's word for the books that have no definition."""
+    """Return the user's word for the books that have no definition."""
     outright = options.take("book_depth", integer(1, MAX_DEPTH), None)
-    return outright, options.take(
-        "implied_depth", integer(1, MAX_DEPTH), _IMPLIED_DEPTH if outright else None
-    )
+    implied = options.take("implied_depth", integer(1, MAX_DEPTH), _USUAL_IMPLIED_DEPTH if outright else None)
+    return Depths(outright, implied)
 
 
-def _start(value: str) -> bool:
+def _start(value: object) -> bool:
     if str(value).lower() != "empty":
         raise ValueError("its only value is empty")
     return True
 
 
 def _need_schema(path: str, options: Options) -> None:
-    """Our own schema does for a capture that begins with none but its templates, as those of `omm sim` do."""
+    """Refuse a capture with no `schema`, unless it begins with only built-in templates, as those of `omm sim` do."""
     if "schema" in options:
         return
     if os.path.isfile(path):  # A pipe can be read only once.
         decoder = Decoder(load_schema(protocol.OWN_SCHEMA))
         with contextlib.suppress(OmmError), Capture(path) as capture:
             kinds = {
-                kind for *_, payload in islice(capture, _SAMPLE) for kind, _, _ in decoder.decode(payload)
+                type(each) for *_, payload in islice(capture, _SAMPLE) for each in decoder.decode(payload)
             }
-            if protocol.UNKNOWN not in kinds and protocol.DEFINITION in kinds:
+            if Unknown not in kinds and Definition in kinds:
                 return
     raise options.error("schema", "name CME's template file for the capture's date, as ?schema=FILE.xml")
 

@@ -1,17 +1,16 @@
-"""CME's own file of channels, config.xml: the lines that a channel id stands for."""
+"""Reads CME's own file of channels, config.xml, for the lines that a channel id stands for."""
 
 from omm.provider import Options, integer
 from omm_cme import protocol
-from omm_sbe.capture.datagrams import Line
-from omm_sbe.schema.files import Element, read_tree
-from omm_sbe.schema.model import SchemaError
+from omm_sbe.datagram import Line
+from omm_sbe.schema import Element, SchemaError, read_tree
 from omm_sbe.sources import address
 
 _FEEDS = {"I": protocol.INCREMENTAL, "S": protocol.SNAPSHOTS, "N": protocol.DEFINITIONS}
 
 
 def take_lines(options: Options) -> dict[str, list[Line]]:
-    """Each feed's lines, with A first. There are none unless the options name a channel."""
+    """Return each feed's lines, with A first. There are none unless the options name a channel."""
     number, path = options.take("channel", integer(0, 2**15), None), options.take_path("config")
     if number is None and path is None:
         return {feed: [] for feed in protocol.FEEDS}

@@ -1,99 +1,284 @@
-"""CME MDP 3.0 packets into plain tuples. Template ids and exponents vary by version, so all is bound by FIX tag."""
+"""Reads CME MDP 3.0 packets into the records of `protocol`. Anything garbled raises `DecodeError`.
+
+Template ids and price exponents vary with the schema's version, so everything is bound by FIX tag.
+"""
 
 import struct
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
+from omm.errors import SourceError
 from omm.provider import Options
-from omm_cme import protocol
+from omm_cme import fields, protocol
 from omm_cme.protocol import (
+    ACTION,
     ENTRIES,
     ENTRY_TYPE,
     EVENT,
     LEVEL,
+    ORDERS,
+    PACKET,
     PRICE,
     RPT_SEQ,
     SECURITY_ID,
     SIZE,
     TIME,
+    BookUpdate,
+    ChannelReset,
+    Definition,
+    Heartbeat,
+    LevelEntry,
     Message,
+    OtherEvent,
+    Snapshot,
+    Statistics,
+    Status,
+    Unknown,
 )
-from omm_cme.statistic import KEYS, NEEDED, Form, rescale
-from omm_sbe.codec import Codec, Reader, Record, RecordReader, Shape, shape_of
-from omm_sbe.schema.model import DecodeError, Schema, SchemaError, Template
+from omm_sbe.codec import Codec, Reader, Record, RecordReader
+from omm_sbe.schema import DecodeError, Schema, SchemaError, Template
 
-MAX_SHAPES = 1024  # A sender chooses them, so a full cache is emptied.
-_END = protocol.END_OF_EVENT
-_unpack_header = struct.Struct("<5H").unpack
-_NULLABLE = PRICE, SIZE, protocol.ORDERS
+_FRAME = struct.Struct("<5H")  # message size, block length, template, schema, version
+_SBE_HEADER_SIZE = 8
+_LIMITS = protocol.HIGH_LIMIT, protocol.LOW_LIMIT, protocol.BAND
+_DECIMALS = PRICE, *_LIMITS, protocol.TICK, protocol.DISPLAY_FACTOR
 _BOOK_ENTRY = (
     PRICE,
     SIZE,
     SECURITY_ID,
     RPT_SEQ,
-    protocol.ORDERS,
+    ORDERS,
     LEVEL,
-    protocol.ACTION,
+    ACTION,
     ENTRY_TYPE,
-)  # in wire order
-_DECIMALS = (
-    PRICE,
-    protocol.HIGH_LIMIT,
-    protocol.LOW_LIMIT,
-    protocol.BAND,
-    protocol.TICK,
-    protocol.DISPLAY_FACTOR,
+)  # This is the order on the wire.
+_STATISTIC = (
+    *(SECURITY_ID, RPT_SEQ, ACTION, ENTRY_TYPE, PRICE, SIZE, ORDERS, LEVEL, protocol.AGGRESSOR),
+    *(protocol.OPEN_FLAG, protocol.SETTLEMENT_TYPE, protocol.REFERENCE_DATE, *protocol.TRADE_IDS, *_LIMITS),
 )
-_STATUS = (
-    *(TIME, EVENT, SECURITY_ID, protocol.GROUP, protocol.ASSET, protocol.TRADE_DATE),
-    *(protocol.TRADING_STATUS, protocol.HALT_REASON, protocol.TRADING_EVENT),
-)
-_SNAPSHOT = (
-    *(
-        protocol.LAST_PACKET,
-        protocol.TOTAL,
-        SECURITY_ID,
-        RPT_SEQ,
-        TIME,
-        protocol.UPDATED,
-        protocol.TRADE_DATE,
+# The tags that are read from the root of each kind of message.
+_ROOTS: dict[type[Message], tuple[int, ...]] = {
+    Status: (
+        *(TIME, EVENT, SECURITY_ID, protocol.GROUP, protocol.ASSET, protocol.TRADE_DATE),
+        *(protocol.TRADING_STATUS, protocol.HALT_REASON, protocol.TRADING_EVENT),
     ),
-    *(protocol.SNAPSHOT_STATUS, protocol.HIGH_LIMIT, protocol.LOW_LIMIT, protocol.BAND),
-)
-_DEFINITION = (
-    *(
-        EVENT,
-        protocol.TOTAL,
-        protocol.UPDATE_ACTION,
-        protocol.UPDATED,
-        protocol.CHANNEL,
-        protocol.GROUP,
-        protocol.ASSET,
+    Snapshot: (
+        *(protocol.LAST_PACKET, protocol.TOTAL, SECURITY_ID, RPT_SEQ, TIME, protocol.UPDATED),
+        *(protocol.TRADE_DATE, protocol.SNAPSHOT_STATUS, *_LIMITS),
     ),
-    *(protocol.SYMBOL, SECURITY_ID, protocol.CURRENCY, protocol.TICK, protocol.DISPLAY_FACTOR),
-)
-_DEFINITION_GROUPS = {
-    protocol.FEED_TYPES: (protocol.FEED_TYPE, protocol.DEPTH),
-    protocol.ATTRIBUTES: (protocol.ATTRIBUTE_BITS,),
+    Definition: (
+        *(EVENT, protocol.TOTAL, protocol.UPDATE_ACTION, protocol.UPDATED, protocol.CHANNEL, protocol.GROUP),
+        *(
+            protocol.ASSET,
+            protocol.SYMBOL,
+            SECURITY_ID,
+            protocol.CURRENCY,
+            protocol.TICK,
+            protocol.DISPLAY_FACTOR,
+        ),
+    ),
+}
+_SIDES = {
+    each.decode(): each
+    for each in (protocol.BID, protocol.OFFER, protocol.IMPLIED_BID, protocol.IMPLIED_OFFER)
 }
 
 
-def _kind_of(template: Template) -> int:
+class _Frame(NamedTuple):
+    """Where a message's body is in its packet, and what its SBE header says."""
+
+    start: int
+    end: int
+    block: int
+    template: int
+    schema_id: int
+    version: int
+
+
+class _Binding:
+    """What kind of message a template is, and how to read it with its decimals at one exponent."""
+
+    def __init__(self, schema: Schema, template: Template, exponent: int) -> None:
+        self._kind = kind = _kind_of(template)
+        self._template = template
+        self._version = schema.version
+        self._factors = {
+            tag: 10 ** (own - exponent) for tag, own in _exponents(template).items() if own != exponent
+        }
+        root = _ROOTS.get(kind, (TIME, EVENT))
+        group = template.group(ENTRIES)
+        if kind is BookUpdate and group:
+            self._levels = Reader(schema, template, root, ENTRIES, _BOOK_ENTRY)
+            self._nulls = [field.null for tag in (PRICE, SIZE, ORDERS) if (field := group.field(tag))]
+        elif kind is Definition:
+            depths = protocol.FEED_TYPE, protocol.DEPTH
+            self._records = RecordReader(schema, template, root, protocol.FEED_TYPES, depths)
+            self._attributes = RecordReader(
+                schema, template, (), protocol.ATTRIBUTES, [protocol.ATTRIBUTE_BITS]
+            )
+        elif kind in (Statistics, Snapshot):
+            self._records = RecordReader(schema, template, root, ENTRIES, _STATISTIC)
+        else:
+            self._records = RecordReader(schema, template, root)
+
+    def read(self, payload: bytes, frame: _Frame) -> Message:
+        if self._kind is BookUpdate:
+            return self._read_book_update(payload, frame)
+        root, entries, end = self._records.read(payload, frame.start, frame.end, frame.block, frame.version)
+        self._check(payload, frame, entries, end)
+        for tag, factor in self._factors.items():
+            for record in root, *entries:
+                if record.get(tag):
+                    record[tag] *= factor
+        flags = root.get(EVENT) or 0
+        if self._kind is Statistics:
+            time: Record = {TIME: root.get(TIME)}
+            return Statistics(flags, [entry | time for entry in entries if entry[SECURITY_ID] is not None])
+        if self._kind is Definition:
+            return self._definition(root, entries, payload, frame)
+        if self._kind is Snapshot and None not in (root[protocol.LAST_PACKET], root[RPT_SEQ]):
+            return _snapshot(root, entries, sent=PACKET.unpack_from(payload)[1])
+        if self._kind is Status:
+            return Status(flags, root | {ENTRY_TYPE: protocol.STATUS_TYPE})
+        if self._kind is ChannelReset:
+            return ChannelReset(flags, root.get(TIME))
+        return OtherEvent(flags) if self._kind is OtherEvent else Heartbeat()
+
+    def _read_book_update(self, payload: bytes, frame: _Frame) -> BookUpdate:
+        (time, flags), rows, end = self._levels.read(
+            payload, frame.start, frame.end, frame.block, frame.version
+        )
+        self._check(payload, frame, rows, end)
+        factor, (null_price, null_size, null_orders) = self._factors.get(PRICE, 1), self._nulls
+        entries = [
+            LevelEntry(
+                security_id,
+                rpt_seq,
+                entry_type,
+                action,
+                number,
+                None if price == null_price else price * factor,
+                None if size == null_size else size,
+                None if orders == null_orders else orders,
+            )
+            for price, size, security_id, rpt_seq, orders, number, action, entry_type in rows
+        ]
+        return BookUpdate(flags, time, entries)
+
+    def _definition(
+        self, root: Record, feed_types: list[Record], payload: bytes, frame: _Frame
+    ) -> Definition:
+        attributes = self._attributes.read(payload, frame.start, frame.end, frame.block, frame.version)[1]
+        depths = {
+            each.get(protocol.FEED_TYPE): each[protocol.DEPTH]
+            for each in feed_types
+            if (each.get(protocol.DEPTH) or 0) > 0
+        }
+        encoded = bytearray(payload[frame.start - _SBE_HEADER_SIZE : frame.end])
+        # Two copies of one definition may differ in these fields, so they are zeroed.
+        for field in filter(None, map(self._template.field, (EVENT, protocol.TOTAL))):
+            if field.offset + field.type.size <= frame.block:
+                at = _SBE_HEADER_SIZE + field.offset
+                encoded[at : at + field.type.size] = bytes(field.type.size)
+        return Definition(
+            flags=root.get(EVENT) or 0,
+            total=root.get(protocol.TOTAL),
+            security_id=root[SECURITY_ID],
+            symbol=root[protocol.SYMBOL],
+            action=root[protocol.UPDATE_ACTION],
+            updated=root.get(protocol.UPDATED) or 0,
+            channel_id=root.get(protocol.CHANNEL),
+            group=root.get(protocol.GROUP),
+            asset=root.get(protocol.ASSET),
+            currency=root.get(protocol.CURRENCY),
+            tick=root.get(protocol.TICK),
+            display_factor=root.get(protocol.DISPLAY_FACTOR),
+            depths=protocol.Depths(depths.get("GBX"), depths.get("GBI")),
+            inverted=any(
+                (row.get(protocol.ATTRIBUTE_BITS) or 0) & protocol.INVERTED_BOOK for row in attributes
+            ),
+            encoded=bytes(encoded),
+        )
+
+    def _check(self, payload: bytes, frame: _Frame, entries: Sequence[object], end: int) -> None:
+        if not entries and frame.version == self._version and self._kind not in _ROOTS:
+            self._check_padding(payload, frame)
+        if end != frame.end and frame.version <= self._version:  # Only a newer sender can have more to say.
+            raise DecodeError(f"a message of template {frame.template} does not fill its size")
+
+    def _check_padding(self, payload: bytes, frame: _Frame) -> None:
+        """After damage to a length or a count, the entries can pass for padding of the root or of the next group."""
+        groups = self._template.groups
+        if not groups or groups[0].id != ENTRIES:
+            return
+        at = frame.start + frame.block + groups[0].dimension.size
+        next_length = int.from_bytes(payload[at : at + 2], "little")
+        if frame.block > self._template.block_length or (
+            len(groups) > 1 and next_length > groups[1].block_length
+        ):
+            raise DecodeError(
+                f"a message of template {frame.template} has no entries, and more padding than the schema"
+            )
+
+
+class Decoder:
+    """Reads packets by one schema, and gives every decimal as a mantissa at `exponent`."""
+
+    def __init__(self, schema: Schema) -> None:
+        templates = schema.templates
+        if not any(_kind_of(template) is BookUpdate for template in templates.values()):
+            raise SchemaError(
+                f"{schema.path}: this is no CME MDP 3.0 schema: no template has book entries with an MDPriceLevel"
+            )
+        # Version 9 has most templates twice, at the old exponent and at the new.
+        self.exponent = min(each for template in templates.values() for each in _exponents(template).values())
+        self._schema_id = schema.id
+        self._bindings = {number: _Binding(schema, each, self.exponent) for number, each in templates.items()}
+        self._has_read_market_data = False
+        self._last_unknown: Unknown | None = None
+
+    def decode(self, payload: bytes) -> list[Message]:
+        messages: list[Message] = []
+        for frame in _frames(payload):
+            binding = self._bindings.get(frame.template) if frame.schema_id == self._schema_id else None
+            messages.append(
+                binding.read(payload, frame) if binding else Unknown(frame.template, frame.version)
+            )
+        if not self._has_read_market_data:
+            self._has_read_market_data = any(
+                isinstance(each, BookUpdate | Definition | Snapshot) for each in messages
+            )
+            self._last_unknown = next(
+                (each for each in messages if isinstance(each, Unknown)), self._last_unknown
+            )
+        return messages
+
+    def check_fit(self) -> None:
+        """Raise `SourceError` if the packets had unknown templates, and no book or definition that could be read."""
+        if self._last_unknown is not None and not self._has_read_market_data:
+            template, version = self._last_unknown
+            raise SourceError(
+                f"the schema does not fit the capture, which has template {template} of version {version}: "
+                "name CME's template file for the capture's date"
+            )
+
+
+def _kind_of(template: Template) -> type[Message]:
     group = template.group(ENTRIES)
     entry_type = group.field(ENTRY_TYPE) if group else None
     if template.semantic_type == "W":  # The snapshots of orders, and those for TCP, have no RptSeq.
-        return protocol.SNAPSHOT if template.field(RPT_SEQ) else protocol.OTHER
+        return Snapshot if template.field(RPT_SEQ) else Heartbeat
     if template.semantic_type == "d":
-        return protocol.DEFINITION
+        return Definition
     if not template.field(EVENT):
-        return protocol.OTHER
+        return Heartbeat
     if group and group.field(LEVEL):
-        return protocol.BOOK
-    if group and all(map(group.field, NEEDED)):
-        return protocol.STATISTICS
+        return BookUpdate
+    if group and entry_type and group.field(SECURITY_ID) and group.field(RPT_SEQ):
+        return Statistics
     if entry_type and entry_type.constant == protocol.EMPTY_BOOK:
-        return protocol.RESET
-    return protocol.STATUS if template.field(protocol.TRADING_STATUS) else protocol.MARKET_EVENT
+        return ChannelReset
+    return Status if template.field(protocol.TRADING_STATUS) else OtherEvent
 
 
 def _exponents(template: Template) -> dict[int, int]:
@@ -101,212 +286,71 @@ def _exponents(template: Template) -> dict[int, int]:
     return {tag: field.exponent or 0 for block in blocks for tag in _DECIMALS if (field := block.field(tag))}
 
 
-class _Binding:
-    """What kind of message a template is, and how to read it."""
+def _frames(payload: bytes) -> Iterator[_Frame]:
+    """A packet has no count of its messages, but it has at least one."""
+    if len(payload) < PACKET.size + _FRAME.size:
+        raise DecodeError("it is too short for a message")
+    end = PACKET.size
+    while end < len(payload):
+        start = end + _FRAME.size
+        if start > len(payload):
+            raise DecodeError("the packet ends inside a message header")
+        size, block, template, schema_id, version = _FRAME.unpack_from(payload, end)
+        end += size
+        if not start + block <= end <= len(payload):
+            raise DecodeError(f"a message size of {size} does not fit")
+        yield _Frame(start, end, block, template, schema_id, version)
 
-    __slots__ = ("event_at", "factors", "kind", "reader", "records", "terms", "varying")
 
-    def __init__(self, schema: Schema, template: Template, exponent: int) -> None:
-        self.kind = kind = _kind_of(template)
-        self.factors = {
-            tag: 10 ** (own - exponent) for tag, own in _exponents(template).items() if own != exponent
-        }
-        flags = (
-            template.field(EVENT)
-            if kind in (protocol.BOOK, protocol.STATISTICS, protocol.MARKET_EVENT)
-            else None
+def _snapshot(root: Record, entries: list[Record], sent: int) -> Snapshot:
+    levels = [
+        LevelEntry(
+            root[SECURITY_ID],
+            protocol.UNNUMBERED,
+            _SIDES[entry[ENTRY_TYPE]],
+            protocol.NEW,
+            entry.get(LEVEL) or 0,
+            entry.get(PRICE),
+            entry.get(SIZE),
+            entry.get(ORDERS),
         )
-        self.event_at = flags.offset if flags and flags.type.size == 1 else -1  # if its messages get shapes
-        self.reader: Reader | None = None
-        self.records: dict[int, RecordReader] = {}  # by group
-        self.terms: tuple[Any, ...] | Form | None = None
-        # The fields in which two copies of one definition may differ.
-        self.varying = [each for tag in (EVENT, protocol.TOTAL) if (each := template.field(tag))]
-        group = template.group(ENTRIES)
-        if kind == protocol.BOOK:
-            self.reader = Reader(schema, template, (TIME, EVENT), ENTRIES, _BOOK_ENTRY)
-            nulls = [field.null for tag in _NULLABLE if group and (field := group.field(tag))]
-            self.terms = self.factors.get(PRICE, 1), *nulls
-        elif kind == protocol.STATISTICS and group:
-            self.terms = form = Form(template, group, self.factors)
-            self.reader = Reader(schema, template, (TIME, EVENT), ENTRIES, form.keys)
-        elif kind == protocol.DEFINITION:
-            for tag, keys in _DEFINITION_GROUPS.items():
-                self.records[tag] = RecordReader(
-                    schema, template, () if self.records else _DEFINITION, tag, keys
-                )
-        elif kind in (protocol.SNAPSHOT, protocol.STATUS):
-            root = _SNAPSHOT if kind == protocol.SNAPSHOT else _STATUS
-            self.records[ENTRIES] = RecordReader(schema, template, root, ENTRIES, (*KEYS, LEVEL))
-        else:
-            self.reader = Reader(
-                schema, template, {protocol.RESET: (TIME, EVENT), protocol.OTHER: ()}.get(kind, (EVENT,))
-            )
-
-    def read_record(
-        self, payload: bytes, start: int, end: int, block: int, version: int
-    ) -> tuple[Record, int]:
-        whole: Record | None = None
-        for group, reader in self.records.items():
-            root, entries, stop = reader.read(payload, start, end, block, version)
-            for record in (root, *entries) if self.factors else ():
-                rescale(record, self.factors)
-            if whole is None:  # Only the first reader has the root's keys.
-                whole = root
-            whole[group] = entries
-        whole = whole or {}
-        if self.kind == protocol.DEFINITION:
-            message = bytearray(payload[start - 8 : end])
-            for field in self.varying:
-                if field.offset + field.type.size <= block:
-                    message[8 + field.offset : 8 + field.offset + field.type.size] = bytes(field.type.size)
-            whole[protocol.WHOLE] = bytes(message)
-        return whole, stop
+        for entry in entries
+        if entry[ENTRY_TYPE] in _SIDES
+    ]
+    # The root has the limits and the trading status, which the incremental feed sends as messages of their own.
+    statistics = [
+        root | {ENTRY_TYPE: protocol.LIMITS},
+        root
+        | {ENTRY_TYPE: protocol.STATUS_TYPE, protocol.TRADING_STATUS: root.get(protocol.SNAPSHOT_STATUS)},
+        *(entry for entry in entries if entry[ENTRY_TYPE] not in _SIDES),
+    ]
+    return Snapshot(
+        position=root[protocol.LAST_PACKET],
+        number=root[RPT_SEQ],
+        sent=sent,
+        changed=root.get(TIME) or 0,
+        levels=sorted(levels, key=lambda entry: entry.number),
+        statistics=sorted(statistics, key=fields.age_order),
+        security_id=root[SECURITY_ID],
+        total=root.get(protocol.TOTAL),
+        definitions_updated=root.get(protocol.UPDATED) or 0,
+    )
 
 
-class _Usual:
-    """What the first message with this size and header was."""
-
-    __slots__ = ("binding", "event_at", "header", "joins", "shape", "size")
-
-    def __init__(self, binding: _Binding, shape: Shape, header: bytes) -> None:
-        self.binding, self.shape, self.event_at = binding, shape, binding.event_at
-        self.joins = None if binding.kind == protocol.STATISTICS else binding  # Trades keep their own times.
-        self.header, self.size = header, _unpack_header(header)[0]
-
-    def message(self, payload: bytes, start: int, entries: list[Any]) -> Message:
-        return self.binding.kind, self.shape.root(payload, start), (self.binding.terms, entries)
-
-
-class Decoder:
-    """A root is a tuple that ends with the event flags. Every decimal is a mantissa at `exponent`.
-
-    The body of a book message is its terms and its entries. The terms are a factor for the prices, then the null
-    values of price, size and number of orders. That of trades or statistics is their `Form` and their entries. Any
-    other body is a record, with each group under its tag.
-    """
-
-    def __init__(self, schema: Schema) -> None:
-        templates = schema.templates
-        if not any(_kind_of(template) == protocol.BOOK for template in templates.values()):
-            raise SchemaError(
-                f"{schema.path}: this is no CME MDP 3.0 schema: no template has book entries with an MDPriceLevel"
-            )
-        self._schema_id, self._version = schema.id, schema.version
-        # Version 9 has most templates twice, at the old exponent and at the new.
-        self.exponent = min(each for template in templates.values() for each in _exponents(template).values())
-        self._bindings = {number: _Binding(schema, each, self.exponent) for number, each in templates.items()}
-        self._usual: dict[bytes, _Usual | None] = {}  # by size and SBE header
-        self._latest: list[_Usual | None] = [None] * 256  # by the first byte of those, which needs no hash
-
-    def decode(self, payload: bytes) -> list[Message]:
-        messages: list[Message] = []
-        at, size = 12, len(payload)
-        while at < size or not messages:
-            end = self._read_usual(payload, at, size, messages)
-            at = end if end > at else self._read(payload, at, messages)
-        return messages
-
-    def _read_usual(self, payload: bytes, at: int, size: int, messages: list[Message]) -> int:
-        """Read while the messages have known shapes, and return where they stop.
-
-        Book messages of one template that follow each other within an event become one, with the root of the last.
-        """
-        raw = payload  # Compiled, a pointer.
-        entries: list[Any] = []
-        last, start = None, 0  # of the messages that have given those entries
-        while at + 10 <= size:
-            usual = self._latest[raw[at]]
-            if usual is None or not payload.startswith(usual.header, at):
-                usual = self._usual.get(raw[at : at + 10])
-                if usual is None:
-                    break
-                self._latest[raw[at]] = usual
-            if at + usual.size > size:
-                break
-            if last is not None and (
-                last.joins is not usual.binding or payload[start + last.event_at] & _END
-            ):
-                messages.append(last.message(payload, start, entries))
-                last, entries = None, []
-            if not usual.shape.read_entries(payload, at + 10, entries):
-                break
-            last, start, at = usual, at + 10, at + usual.size
-        if last is not None:
-            messages.append(last.message(payload, start, entries))
-        return at
-
-    def _read(self, payload: bytes, at: int, messages: list[Message]) -> int:
-        """Any message. Return where it ends."""
-        start, end = at + 10, _end_of_message(payload, at)
-        header = payload[at:start]
-        _, block, template, schema_id, version = _unpack_header(header)
-        binding = self._bindings.get(template) if schema_id == self._schema_id else None
-        if binding is None:
-            messages.append((protocol.UNKNOWN, (template, version), None))
-            return end
-        if binding.reader is not None:
-            root, entries, stop = binding.reader.read(payload, start, end, block, version)
-            if not entries and version == self._version:
-                _check_no_entries(binding.reader.template, payload, start, block)
-            messages.append((binding.kind, root, (binding.terms, entries)))
-        else:
-            record, stop = binding.read_record(payload, start, end, block, version)
-            messages.append((binding.kind, (record.get(EVENT) or 0,), record))
-        if stop != end and version <= self._version:  # Only a newer sender can have more to say.
-            raise DecodeError(f"a message of template {template} does not fill its size")
-        if binding.reader is not None and 0 <= binding.event_at < block and header not in self._usual:
-            shape = shape_of(binding.reader, payload, start, block, version)
-            self._usual[header] = None if shape is None else _Usual(binding, shape, header)
-            if len(self._usual) > MAX_SHAPES:
-                self._usual.clear()
-        return end
-
-
-def _check_no_entries(template: Template, payload: bytes, start: int, block: int) -> None:
-    """After damage to a length or a count, the entries can pass for padding of the root or of the next group."""
-    if not template.groups or template.groups[0].id != ENTRIES:
-        return
-    at = start + block + template.groups[0].dimension.size
-    row = int.from_bytes(payload[at : at + 2], "little")
-    if block > template.block_length or (len(template.groups) > 1 and row > template.groups[1].block_length):
-        raise DecodeError(
-            f"a message of template {template.id} has no entries, and more padding than the schema"
-        )
-
-
-def _end_of_message(payload: bytes, at: int) -> int:
-    """Its size and the SBE header take ten bytes."""
-    if at + 10 > len(payload):
-        raise DecodeError(
-            "the packet ends inside a message header" if at > 12 else "it is too short for a message"
-        )
-    length = payload[at] | payload[at + 1] << 8
-    if length < 10 + (payload[at + 2] | payload[at + 3] << 8) or at + length > len(payload):
-        raise DecodeError(f"a message size of {length} does not fit")
-    return at + length
-
-
-def splitter(options: Options) -> Callable[[bytes], list[dict[str, Any]]]:
+def splitter(options: Options) -> Callable[[bytes], list[dict[str, object]]]:
+    """Return the function with which `omm decode` shows every field of a packet."""
     schema = protocol.take_schema(options)
-    Decoder(schema)  # refuses another venue's
+    Decoder(schema)  # This refuses another venue's schema.
     codec = Codec(schema)
 
-    def split(payload: bytes) -> list[dict[str, Any]]:
-        messages: list[Any] = []
-        end = protocol.PACKET.size
-        while not messages or end < len(payload):
-            start, end = end, _end_of_message(payload, end)
-            messages.append(codec.decode(payload, start + 2, end)[0])
-        number, sent = protocol.PACKET.unpack_from(payload)
+    def split(payload: bytes) -> list[dict[str, object]]:
+        messages = [
+            codec.decode(payload, each.start - _SBE_HEADER_SIZE, each.end)[0] for each in _frames(payload)
+        ]
+        number, sent = PACKET.unpack_from(payload)
+        head = {"sequence": number, "sent": sent}
         return [
-            {
-                "sequence": number,
-                "sent": sent,
-                "template": each.template_id,
-                "name": each.name,
-                "fields": each.fields,
-            }
+            head | {"template": each.template_id, "name": each.name, "fields": each.fields}
             for each in messages
         ]
 

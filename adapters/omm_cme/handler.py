@@ -1,266 +1,169 @@
-"""Takes CME datagrams to their channel: the configured one, or in a capture those that `Survey` finds."""
+"""Routes CME datagrams to their channel: the configured one, or in a capture one that `CaptureLines` finds."""
 
 from collections import defaultdict
 
 import attrs
 
 from omm import log
-from omm.errors import SourceError
 from omm_cme import protocol
-from omm_cme.book import Depths
-from omm_cme.channel import LATE, RECENT, Channel, warn_of_unknown
+from omm_cme.channel import Channel, warn_of_unknown
 from omm_cme.decoder import Decoder
-from omm_cme.instruments import Instruments
-from omm_cme.recovery import Snapshot, Turns
+from omm_cme.definitions import Definitions
+from omm_cme.lines import CaptureLines
+from omm_cme.protocol import PACKET, Definition, Depths, Message, Snapshot, Unknown
 from omm_cme.reference import ReferenceReader
-from omm_cme.survey import Survey
-from omm_sbe.capture.datagrams import Line
-from omm_sbe.feed import NEVER, Handler, LineStats, Timing, Watchdog, begin_again
-from omm_sbe.market import Market, scale
-from omm_sbe.schema.model import DecodeError, Schema
+from omm_cme.snapshots import Received, Turns
+from omm_sbe.datagram import Line, line_name
+from omm_sbe.feed import NEVER, Handler, LineStats, Timing, Watchdog
+from omm_sbe.market import WAITING, Market, scale
+from omm_sbe.schema import DecodeError, Schema
 
-_unpack_header = protocol.PACKET.unpack_from
-_LAST_BITS = RECENT - 1
-_REMEMBERED = 4096  # packets by which a copy is recognised
+_REMEMBERED = 4096  # A copy of a loop's packet is recognised among at most this many.
+_UNSORTED = "other"  # This is the feed of a capture's line that has yet to show what it is.
+_LATE_START = "The capture may have begun after the open. If it did not, add start=empty"
 
 
 class CmeHandler(Handler):
     def __init__(
-        self,
-        market: Market,
-        timing: Timing,
-        schema: Schema,
-        depths: Depths = (None, None),
-        start_empty: bool = False,
+        self, market: Market, timing: Timing, schema: Schema, depths: Depths, start_empty: bool = False
     ) -> None:
         """`depths` and `start_empty` are the user's word."""
         super().__init__(timing)
-        self._decoder = decoder = Decoder(schema)
         self._market = market
         self._start_empty = start_empty
-        self._needs_definitions = not start_empty and depths[0] is None  # where they are to be had
-        prices = scale(decoder.exponent, 0)
-        self._instruments = Instruments(market, prices, ReferenceReader(schema), depths, self._report)
-        self._routes: dict[LineStats | None, Channel] = {}  # of incremental lines
-        self._survey = Survey(self, self._routes, self._instruments.rehome)
-        self._instruments.on_first_entry = self._survey.on_first_entry
-        self._watchdog: Watchdog | None = None  # if the lines are configured
-        self._loop_packets: dict[bytes, None] = {}  # the latest headers
-        self._turns: dict[object, Turns] = defaultdict(Turns)  # by channel, or by line until that is known
-        self._understood = False  # A book entry or a definition has been read.
-        self._unknown: tuple[int, int] | None = None  # a template that the schema lacks, and its version
+        self._waits_for_definitions = not start_empty and depths.outright is None
+        self._decoder = Decoder(schema)
+        prices = scale(self._decoder.exponent, 0)
+        self._definitions = Definitions(market, prices, ReferenceReader(schema), depths, self._report)
+        self._routes = CaptureLines(self, self._decoder, self._make_channel)
+        self._definitions.on_adopted = self._routes.on_adopted
+        # Configured lines have one channel and a watchdog.
+        self._configured: Channel | None = None
+        self._watchdog: Watchdog | None = None
+        self._loop_packets: set[bytes] = set()
+        self._turns: dict[Channel | Line, Turns] = defaultdict(
+            Turns
+        )  # A line is the key until it has a channel.
 
     def assign(self, line: Line, feed: str) -> None:
         super().assign(line, feed)
-        instruments = self._instruments
-        if instruments.home is None:
-            instruments.home = Channel(
-                "cme incremental", instruments, "Waiting for a snapshot", self.timing, self.timer
+        if self._configured is None:
+            self._configured = Channel(
+                "cme incremental", self._decoder, self._definitions, WAITING, self.timing, self.timer
             )
-            instruments.insists = self._needs_definitions
-            self._survey.channels.append(instruments.home)
             self._watchdog = Watchdog("cme", self.timing.silence, self.timer)
+            self._routes.channels.append(self._configured)
+            self._definitions.only_channel = self._configured.books
+            self._definitions.will_come = self._waits_for_definitions
             self._report()
         if feed == protocol.INCREMENTAL:
-            self._routes[self.lines[line]] = instruments.home
+            self._routes.incremental[line] = self._configured
         elif feed == protocol.SNAPSHOTS:
-            self._survey.snapshot_routes[line] = instruments.home
+            self._routes.snapshot[line] = self._configured
 
-    def make_channel(self, line: Line) -> Channel:
-        # The sending time shows a new start, so an old number after a quiet spell is only a late copy.
-        timing, doubt = attrs.evolve(self.timing, silence=NEVER), None if self._start_empty else LATE
-        return Channel(f"cme {line[0]}:{line[1]} incremental", self._instruments, doubt, timing, self.timer)
+    def _make_channel(self, line: Line) -> Channel:
+        # The sending time shows a new start, so an old number after a long pause is only a late copy.
+        timing, doubt = attrs.evolve(self.timing, silence=NEVER), None if self._start_empty else _LATE_START
+        name = f"cme {line_name(line)} incremental"
+        return Channel(name, self._decoder, self._definitions, doubt, timing, self.timer)
 
     def wants(self, feed: str) -> bool:
         """CME asks that its loops be joined only for recovery."""
-        instruments, channel = self._instruments, self._instruments.home
-        if channel is None or feed == protocol.INCREMENTAL:
+        if self._configured is None or feed == protocol.INCREMENTAL:
             return True
         if feed == protocol.SNAPSHOTS:
-            return channel.doubt is not None or bool(channel.pending)
-        return not instruments.whole or bool(instruments.undefined)
+            return self._configured.books.doubt is not None or bool(self._configured.books.recovering)
+        return not self._definitions.whole or bool(self._definitions.undefined)
 
     def receive(self, payload: bytes, line: Line, now: int) -> None:
-        stats = self.lines.get(line)
-        channel = self._routes.get(stats)
+        channel = self._routes.incremental.get(line)
         try:
-            if len(payload) < 12:
+            if len(payload) < PACKET.size:
                 raise DecodeError("it is shorter than a packet header")
-            if stats is None or channel is None:
+            if channel is None:
                 self._on_other_line(payload, line, now)
-            elif channel.kin:
-                messages = self._read(payload)
-                self.take(self._survey.place(channel, payload, messages), payload, messages, stats, now)
-            else:
-                self.take(channel, payload, None, stats, now)
+            elif self._watchdog is None:
+                self._routes.take(line, payload, None, now)
+            elif channel.receive(payload, None, self.lines[line], now) and self._watchdog.hear(now):
+                self._definitions.interrupt()
         except DecodeError as error:
             self.reject(line, error)
-            self._survey.on_unreadable(line)
-
-    def _read(self, payload: bytes) -> list[protocol.Message]:
-        messages = self._decoder.decode(payload)
-        if not self._understood:
-            self._understand(messages)
-        return messages
-
-    def _understand(self, messages: list[protocol.Message]) -> None:
-        self._understood = any(
-            kind in (protocol.BOOK, protocol.DEFINITION, protocol.SNAPSHOT) for kind, _, _ in messages
-        )
-        self._unknown = next((root for kind, root, _ in messages if kind == protocol.UNKNOWN), self._unknown)
-
-    def take(
-        self,
-        channel: Channel,
-        payload: bytes,
-        messages: list[protocol.Message] | None,
-        stats: LineStats,
-        now: int,
-    ) -> None:
-        """An incremental packet. If its `messages` have been read, `payload` need only be its header."""
-        raw = payload  # Compiled, a pointer.
-        number, sent = _unpack_header(payload)
-        sequencer = channel.sequencer
-        if now < sequencer.old_until and sequencer.is_straggler(sent, stats, now):
-            return
-        if (
-            number < sequencer.expected
-            and sent > sequencer.last_sent
-            and sequencer.has_restarted(number, sent, stats)
-        ):
-            messages = self._read(payload) if messages is None else messages
-            begin_again([sequencer], sent, now)
-        is_new = sequencer.is_new(number, 1, stats, now)
-        kept = channel.recent[number & _LAST_BITS]
-        if is_new:
-            messages = self._read(payload) if messages is None else messages
-            channel.recent[number & _LAST_BITS] = payload
-            sequencer.note_sent(number, sent)
-            sequencer.offer(number, 1, (sent, messages), stats, now)
-        elif payload != kept:
-            self._on_other_copy(channel, payload, messages, kept)
-        if self._watchdog is None:
-            self._survey.saw(raw[:12], channel, now)  # New or not: it may have come too late to be used.
-        elif is_new:
-            self._watchdog.heard = now
-            if self._watchdog.alarm is not None:
-                self._watchdog.revive(now)
-                self._instruments.interrupt()
-
-    def _on_other_copy(
-        self, channel: Channel, payload: bytes, messages: list[protocol.Message] | None, kept: bytes
-    ) -> None:
-        """A packet whose number has been passed, and which is not the one that was `kept` for that number."""
-        number, sent = _unpack_header(payload)
-        if kept.startswith(payload[:12]):
-            # A packet has no length or count, so only its copy can show that it was cut between two messages.
-            if len(payload) > len(kept) > 12 and payload.startswith(kept):
-                rest = self._read(payload[:12] + payload[len(kept) :])
-                channel.recent[number & _LAST_BITS] = payload
-                channel.complete(number, sent, rest)
-        elif channel.first is not None and number < channel.first and sent <= channel.sent:
-            messages = self._read(payload) if messages is None else messages
-            if not kept or _unpack_header(kept)[0] < channel.first:
-                channel.recent[number & _LAST_BITS] = payload
-            channel.take_early(number, messages)
+            self._routes.on_unreadable(line)
 
     def _on_other_line(self, payload: bytes, line: Line, now: int) -> None:
-        """A line of a loop, or one that has yet to show what it is. A loop's messages stand alone, in any order."""
-        header, stats = payload[:12], self.lines.get(line)
-        looping = stats is not None and stats.feed in (protocol.SNAPSHOTS, protocol.DEFINITIONS)
-        # With the first template, since the two loops number their packets alike.
-        key = header + payload[14:18]
-        messages = [] if looping and key in self._loop_packets else self._read(payload)
-        stats = stats or self.add_line(line, "other")
+        """Take a packet of a loop, whose messages stand alone, or of a line that has yet to show what it is."""
+        stats = self.lines.get(line)
+        in_loop = stats is not None and stats.feed in (protocol.SNAPSHOTS, protocol.DEFINITIONS)
+        # The two loops number their packets alike, so the key has the first message's template too.
+        key = payload[: PACKET.size] + payload[PACKET.size + 2 : PACKET.size + 6]
+        messages = [] if in_loop and key in self._loop_packets else self._decoder.decode(payload)
+        stats = stats or self.add_line(line, _UNSORTED)
         if line not in self.lines or (
-            not looping and self._survey.is_incremental(payload, messages, line, now)
+            not in_loop and self._routes.take_if_incremental(line, payload, messages, now)
         ):
             return
-        number, sent = _unpack_header(header)
-        if looping and self._watchdog is None:
-            self._survey.note_time(sent)
+        number, sent = PACKET.unpack_from(payload)
+        if in_loop and self._configured is None:
+            self._routes.note_time(sent)
         stats.packets += 1
         stats.duplicates += not messages
-        stats.gaps += looping and 0 <= stats.end < number
+        stats.gaps += in_loop and 0 <= stats.end < number
         stats.end = number + 1
-        self._loop_packets[key] = None
-        if len(self._loop_packets) > _REMEMBERED:
-            self._loop_packets = {key: None}
-        channel = self._instruments.home or self._survey.snapshot_routes.get(line)
+        if len(self._loop_packets) >= _REMEMBERED:
+            self._loop_packets.clear()
+        self._loop_packets.add(key)
+        channel = self._configured or self._routes.snapshot.get(line)
         if messages and (channel is None or not channel.sequencer.is_straggler(sent, None, now)):
-            self._on_loop(messages, number, sent, line, stats)
+            self._on_definitions(messages, sent, line, stats)
+            self._on_snapshots([each for each in messages if isinstance(each, Snapshot)], number, line, stats)
 
-    def _on_loop(
-        self, messages: list[protocol.Message], number: int, sent: int, line: Line, stats: LineStats
-    ) -> None:
-        snapshots = []
-        for kind, root, body in messages:
-            if (
-                kind == protocol.SNAPSHOT
-                and body[protocol.LAST_PACKET] is not None
-                and body[protocol.RPT_SEQ] is not None
-            ):
-                snapshots.append(body)
-            elif kind == protocol.DEFINITION:
-                if stats.feed == "other" and body.get(protocol.TOTAL):  # Only the loop gives a total.
-                    stats.feed, self._instruments.insists = protocol.DEFINITIONS, self._needs_definitions
-                self._instruments.define(body, sent)
-                if stats.feed == "other" and (
-                    book := self._instruments.books.get(body[protocol.SECURITY_ID])
-                ):
-                    self._survey.defined.setdefault(line, set()).add(book)
-            elif kind == protocol.UNKNOWN:
-                warn_of_unknown(root)
-        if stats.feed == protocol.DEFINITIONS:
-            if snapshots:
-                log.warn(
-                    "a line of definitions has snapshots: are the two swapped?", line=f"{line[0]}:{line[1]}"
-                )
+    def _on_definitions(self, messages: list[Message], sent: int, line: Line, stats: LineStats) -> None:
+        for message in messages:
+            if isinstance(message, Unknown):
+                warn_of_unknown(message)
+            if not isinstance(message, Definition) or message.security_id is None:
+                continue
+            if stats.feed == _UNSORTED and message.total:  # Only the loop gives a total.
+                stats.feed, self._definitions.will_come = protocol.DEFINITIONS, self._waits_for_definitions
+            self._definitions.define(message, sent)
+            if stats.feed == _UNSORTED and message.security_id in self._definitions.instruments:
+                self._routes.on_definition(line, self._definitions.instruments[message.security_id])
+
+    def _on_snapshots(self, snapshots: list[Snapshot], number: int, line: Line, stats: LineStats) -> None:
+        if snapshots and stats.feed == protocol.DEFINITIONS:
+            log.warn("a line of definitions has snapshots: are the two swapped?", line=line_name(line))
         elif snapshots or stats.feed == protocol.SNAPSHOTS:
             stats.feed = protocol.SNAPSHOTS
-            channel = self._survey.snapshot_routes.get(line)
+            channel = self._routes.snapshot.get(line)
             if channel is not None and line in self._turns:
                 self._turns[channel] = self._turns.pop(line)
             turn = self._turns[channel or line].of(number)
-            taken = [Snapshot(sent, record, turn) for record in snapshots]
-            self._survey.on_snapshots(taken, line, self._instruments.books)
+            received = [Received(snapshot, turn) for snapshot in snapshots]
+            self._routes.on_snapshots(line, received, self._definitions.instruments)
 
     def on_tick(self, now: int) -> None:
-        self._survey.tick(now)
-        for channel in self._survey.channels:
+        self._routes.tick(now)
+        for channel in self._routes.channels:
             channel.sequencer.tick(now)
-        if self._watchdog is not None and self._watchdog.tick(now):
-            self._survey.channels[0].set_silence(self._watchdog.alarm)
-            self._instruments.interrupt()
+        if self._configured is not None and self._watchdog is not None and self._watchdog.tick(now):
+            self._configured.books.set_silence(self._watchdog.alarm)
+            self._definitions.interrupt()
 
     def _report(self) -> None:
-        instruments, watchdog = self._instruments, self._watchdog
-        # In a capture, what has no definition may be of a channel whose loop is not there.
-        if watchdog is None:
-            self._market.report(self, instruments.whole and not instruments.undefined, None)
-        else:
-            self._market.report(self, instruments.whole, watchdog.alarm)
+        definitions = self._definitions
+        if self._watchdog is not None:
+            self._market.report(self, definitions.whole, self._watchdog.alarm)
+        else:  # In a capture, an instrument with no definition may be of a channel whose loop is not there.
+            self._market.report(self, definitions.whole and not definitions.undefined, None)
 
     def finish(self) -> None:
-        if self._unknown is not None and not self._understood:
-            template, version = self._unknown
-            raise SourceError(
-                f"the schema does not fit the capture, which has template {template} of version {version}: "
-                "name CME's template file for the capture's date"
-            )
-        self._survey.finish()
-        for channel in self._survey.channels:
+        self._decoder.check_fit()
+        self._routes.finish()
+        for channel in self._routes.channels:
             channel.sequencer.flush()
-            channel.send_notes()
-        self._instruments.finish()
+            channel.books.send_trades()
+        self._definitions.finish()
         self._market.finish()
 
     def feed_stats(self) -> dict[str, dict[str, int]]:
-        return {
-            each.sequencer.name: {
-                "gaps": each.sequencer.gaps,
-                "recoveries": each.recoveries,
-                "mismatches": each.snapshots.mismatches,
-            }
-            for each in self._survey.channels
-        }
+        return {channel.sequencer.name: channel.stats() for channel in self._routes.channels}

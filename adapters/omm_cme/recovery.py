@@ -1,176 +1,236 @@
-"""Which snapshots a channel's books can begin from. The *run* is its incremental packets since the last one missed."""
+"""The instruments of one channel: what is known of each after a loss, and when their changes are published."""
 
-from collections import deque
-from collections.abc import Hashable
-from typing import NamedTuple
+from collections.abc import Iterable
 
-from omm import log
-from omm_cme import fields, protocol
-from omm_cme.book import UNNUMBERED, Book, Entry, Image
-from omm_sbe.codec import Record
-from omm_sbe.feed import MILLISECOND, SECOND
-from omm_sbe.market import MAX_INSTRUMENTS
+from omm_cme.definitions import Definitions
+from omm_cme.empty_start import DISPROVED
+from omm_cme.instrument import MAX_HELD, Instrument
+from omm_cme.protocol import Snapshot
+from omm_sbe.datagram import MILLISECOND
+from omm_sbe.recovery import Recovery, RecoveryState, Run
 
-MAX_WAITING = 50_000  # snapshots that are ahead of the incremental feed
-_LEAD = SECOND  # A snapshot that is this much older than a packet cannot be of a later one.
-_LOOP = 100 * MILLISECOND  # Two snapshots that were sent closer than this may be copies on lines A and B.
-_SIDES = {
-    side.decode(): side
-    for side in (protocol.BID, protocol.OFFER, protocol.IMPLIED_BID, protocol.IMPLIED_OFFER)
-}
+MAX_BACKLOG = 1_000_000  # The limit counts the entries of all recovering books together.
+_BACKLOG_WITHOUT_SNAPSHOTS = 10_000
+_COPY_WINDOW = (
+    100 * MILLISECOND
+)  # Two snapshots that were sent closer than this may be copies on lines A and B.
+_MAY_BE_TWIN = "Its line began late and may be the twin of another, so start=empty may not cover it"
 
 
-class Snapshot(NamedTuple):
-    sent: int
-    record: Record
-    turn: object  # the same for an unbroken stretch of the loop's packets, or None for one out of place
+class Books(Recovery[Instrument]):
+    """Times here are the sending times of packets."""
 
+    def __init__(self, definitions: Definitions, doubt: str | None) -> None:
+        """With no `doubt`, the books begin empty on the user's word."""
+        super().__init__(_BACKLOG_WITHOUT_SNAPSHOTS)
+        self.number = self.sent = 0  # They are those of the latest packet.
+        self.doubt = doubt  # It says why a book that is first seen now cannot be taken to be empty.
+        self.presumes = doubt is None  # If so, such a book is empty on the user's word alone.
+        self.silence: str | None = None  # It is the status text while the channel is silent.
+        self.losses = 0
+        self.lost_after = 0  # The last packet before the latest loss was sent at this time.
+        self.resumed = 0  # No packet is missing from this time on.
+        self._definitions = definitions
+        self._has_snapshots = False
+        self._may_be_twin = False
+        self._reset_at = 0
+        self._in_event: dict[Instrument, None] = {}
+        self._event_time: int | None = None
+        self._event_has_levels = False
 
-class Turns:
-    """Tells the unbroken stretches of a loop, whose packet numbers begin again with each turn."""
+    # Runs.
 
-    def __init__(self) -> None:
-        self._next = -1
-        self._turn = object()
+    def begin_packet(self, number: int, sent: int) -> None:
+        self.number, self.sent = number, sent
+        if not self.run.started:
+            self.run, self.resumed = Run(number, sent, _COPY_WINDOW), sent
 
-    def of(self, number: int) -> object:
-        if 1 < number < self._next:
-            return None
-        if number != self._next:
-            self._turn = object()
-        self._next = number + 1
-        return self._turn
+    def lose(self, why: str) -> None:
+        """Take note that no book of this channel is known, until a snapshot or a reset."""
+        for instrument in self.instruments.values():
+            if instrument.proved_until >= self.resumed:
+                instrument.proved_until = max(instrument.proved_until, self.sent)
+        self.interrupt(why, None)
+        self.doubt, self.presumes = why, False
+        self.lost_after, self.resumed = self.sent, self.sent + 1
+        self.losses += 1
+        self.end_event()
 
+    def forget_positions(self) -> None:
+        super().forget_positions()
+        self._reset_at = 0
 
-class Census:
-    """Tells when every member of a loop has been seen."""
+    def expect_snapshots(self) -> None:
+        self._has_snapshots, self.backlog_limit = True, MAX_BACKLOG
 
-    def __init__(self) -> None:
-        self.members: set[Hashable] = set()
-        self._total: int | None = None
+    def on_overflow(self) -> None:
+        if self._has_snapshots:
+            super().on_overflow()
+        else:  # There may never be a snapshot, so this is no cause for a warning.
+            for instrument in self.instruments.values():
+                instrument.on_overflow()
+        # A status of a group raises no instrument's floor, so every snapshot must now be proved anew.
+        if self.run.started:
+            self.run = Run(self.number + 1, self.sent, _COPY_WINDOW)
 
-    def count(self, member: Hashable, total: int | None) -> bool:
-        """`total` is TotNumReports. Return whether this one makes it whole."""
-        if total != self._total:
-            self.members, self._total = set(), total
-        was_whole = self.whole
-        self.members.add(member)
-        return self.whole and not was_whole
+    def stop_doubting(self) -> None:
+        """Take note of a proof that any book which is first seen from now on was empty."""
+        self.doubt, self.presumes = None, False
 
-    @property
-    def whole(self) -> bool:
-        return 0 < (self._total or 0) <= len(self.members)
+    # Members.
 
-
-class _Sighting(NamedTuple):
-    """What an instrument's latest snapshot said, and when that was first sent."""
-
-    time: int
-    last: int
-    rpt_seq: int
-    sent: int
-
-
-class Run:
-    def __init__(self, first: int, sent: int) -> None:
-        self.first = first  # the number of its first packet
-        self._began = sent
-        self._reach = -1  # the furthest packet that any snapshot has named
-        self._caught_up: int | None = None  # when the first snapshot was sent that has all the packets missed
-        self._sightings: dict[int, _Sighting] = {}  # by security id
-        self._turn: object = None
-        self._census = Census()  # of that turn
-        self._turn_reach = -1  # as that turn began
-        self._turn_is_ours = False  # It has an instrument that the channel defines.
-
-    @property
-    def has_caught_up(self) -> bool:
-        return self._caught_up is not None
-
-    def is_current(self, snapshot: Snapshot, numbered: bool, newest: int) -> bool:
-        """Whether it has all that came before the run. `newest` is when the run's last packet was sent.
-
-        Unless it is `numbered` as the run is, the packet that it names proves nothing.
-        """
-        record = snapshot.record
-        seen = _Sighting(
-            record.get(protocol.TIME) or 0,
-            record[protocol.LAST_PACKET],
-            record[protocol.RPT_SEQ],
-            snapshot.sent,
-        )
-        if numbered:
-            self._reach = max(self._reach, seen.last)
-            if seen.last >= self.first - 1 and (self._caught_up is None or seen.sent < self._caught_up):
-                self._caught_up = seen.sent
-        # A quiet instrument's snapshot can name an old packet, just as one of a loop that lags does. It is believed
-        # only when it is repeated by a loop that has shown that it does not lag.
-        before = self._sightings.get(record[protocol.SECURITY_ID])
-        repeats = before is not None and before.sent >= self._began and before[1:3] == seen[1:3]
-        if (
-            not repeats
-            and (before is None or seen[:2] >= before[:2])
-            and len(self._sightings) < MAX_INSTRUMENTS
-        ):
-            self._sightings[record[protocol.SECURITY_ID]] = seen
-        if numbered and seen.last >= self.first:
-            return True
-        if not repeats or before is None or self._caught_up is None:
+    def adopt(self, instrument: Instrument) -> bool:
+        """Make an instrument this channel's. Return False if it is another's, or has been deleted."""
+        if instrument.is_removed:
             return False
-        return seen.sent >= max(self._caught_up, before.sent + _LOOP) and before.sent <= newest
-
-    def count(self, snapshot: Snapshot, defined: bool) -> bool:
-        """Count a current snapshot, and return whether it completes a turn of them."""
-        if snapshot.turn is None:
-            return False
-        if snapshot.turn is not self._turn or self._census.whole:
-            self._turn, self._census = snapshot.turn, Census()
-            self._turn_reach, self._turn_is_ours = self._reach, False
-        self._turn_is_ours |= defined
-        record = snapshot.record
-        return self._census.count(record[protocol.SECURITY_ID], record[protocol.TOTAL]) and self._turn_is_ours
-
-    def leaves_out(self, book: Book) -> bool:
-        """Whether the turn that was just completed lacks the book, and is late enough to speak for it."""
-        return book.id not in self._census.members and book.floor <= max(self.first - 1, self._turn_reach)
-
-
-def next_reached(waiting: deque[Snapshot], number: int, sent: int) -> Snapshot | None:
-    """Take the next snapshot that the incremental feed has reached with this packet."""
-    while waiting:
-        if waiting[0].record[protocol.LAST_PACKET] <= number:
-            return waiting.popleft()
-        if waiting[0].sent + _LEAD > sent:
-            break
-        waiting.popleft()
-    return None
-
-
-def image_of(record: Record) -> Image:
-    levels: list[Entry] = []
-    others: list[Record] = [
-        record | {protocol.ENTRY_TYPE: protocol.LIMITS},
-        record
-        | {
-            protocol.ENTRY_TYPE: protocol.STATUS_TYPE,
-            protocol.TRADING_STATUS: record.get(protocol.SNAPSHOT_STATUS),
-        },
-    ]
-    for entry in record[protocol.ENTRIES]:
-        side = _SIDES.get(entry[protocol.ENTRY_TYPE])
-        if side is None:
-            others.append(entry)
-        else:
-            level = entry.get(protocol.PRICE), entry.get(protocol.SIZE), entry.get(protocol.ORDERS)
-            levels.append((side, protocol.NEW, entry.get(protocol.LEVEL) or 0, level))
-    levels.sort(key=lambda each: each[2])
-    others.sort(key=fields.age_order)
-    return Image(record[protocol.RPT_SEQ], (*levels, *others), time=record.get(protocol.TIME) or None)
-
-
-def agrees(book: Book, image: Image) -> bool:
-    """Check a trusted book by a snapshot that is no older than it."""
-    if book.rpt_seq in (UNNUMBERED, image.rpt_seq) and not book.differs_from(image):
+        if instrument.channel is not None:
+            if instrument.channel is not self:
+                instrument.doubt("Its entries come on two channels", lost=True)
+            return instrument.channel is self
+        instrument.transfer(self)
+        instrument.channel = self
+        instrument.position = self.number if instrument.has_past else max(instrument.position, self._reset_at)
+        instrument.floor = instrument.position
+        if self.doubt is not None:
+            instrument.show_doubt(self.silence or self.doubt, lost=self.losses > 0)
+        elif not instrument.has_past:
+            instrument.begin_from(Snapshot())
+            instrument.presumed = self.presumes
+        self._definitions.note_channel(instrument, self)
         return True
-    log.warn("a book differed from its snapshot, and was refreshed", item=book.listing.name)
-    return False
+
+    def absorb(self, twin: "Books") -> None:
+        """Take over the instruments of a channel that has proved to be this one."""
+        self._definitions.merge_channels(twin, self)
+        for instrument in list(twin.instruments.values()):
+            instrument.channel, instrument.presumed = None, False
+            self.adopt(instrument)
+
+    # Caveats.
+
+    def caveat(self, instrument: Instrument) -> str | None:
+        """Return why a book that lacks no entry may still be untrue. A later packet can lift this doubt."""
+        if self.silence is not None:
+            return self.silence
+        if not instrument.presumed:
+            return None
+        if self._may_be_twin:
+            return _MAY_BE_TWIN
+        return None if self._definitions.empty_start.covers(instrument.first_rpt_seq) else DISPROVED
+
+    def set_may_be_twin(self, may_be_twin: bool) -> None:
+        """Say whether this may be the twin of an earlier line, with packets missing between the two."""
+        if may_be_twin != self._may_be_twin:
+            self._may_be_twin = may_be_twin
+            self.review_caveats()
+
+    def set_silence(self, silence: str | None) -> None:
+        """The books are Suspect until the next packet, whose number shows whether any was lost."""
+        self.silence = silence
+        self._review_caveats(list(self.instruments.values()))
+
+    def review_caveats(self) -> None:
+        """Show what the user's word is now worth to the books that rest on it."""
+        self._review_caveats([each for each in self.instruments.values() if each.presumed])
+
+    def _review_caveats(self, instruments: list[Instrument]) -> None:
+        for instrument in instruments:
+            instrument.review_caveat(in_event=instrument in self._in_event)
+            self.settle(instrument)
+
+    # Events.
+
+    @property
+    def in_event(self) -> bool:
+        return bool(self._in_event)
+
+    def entry_for(self, security_id: int | None) -> Instrument | None:
+        """Return the instrument that an entry of the latest packet is for, as a part of the open event."""
+        instrument = self.instruments.get(security_id)
+        if instrument is None:
+            instrument = self._definitions.get(security_id, self)
+            if instrument is None or not self.adopt(instrument):
+                return None
+        instrument.position = self.number
+        self.add_to_event(instrument)
+        return instrument
+
+    def add_to_event(self, instrument: Instrument) -> None:
+        self._in_event[instrument] = None
+
+    def note_levels(self, time: int | None) -> None:
+        """Take note that the open event has a book message of this TransactTime."""
+        self._event_time, self._event_has_levels = time, True
+
+    def empty(self, instrument: Instrument, kept_fields: Iterable[int]) -> None:
+        """This proves the levels, but unlike a snapshot it tells nothing of whose the id is after a gap."""
+        instrument.empty(kept_fields, self._event_time)
+        if self.losses:
+            self._definitions.require_proof(instrument, self.resumed)
+
+    def reset(self, time: int | None, kept_fields: Iterable[int], ends_event: bool) -> None:
+        self.stop_doubting()
+        self._event_time, self._reset_at = time, self.number
+        for instrument in list(self.instruments.values()):
+            self.entry_for(instrument.id)
+            self.empty(instrument, kept_fields)
+            if not ends_event:
+                instrument.show_doubt("The venue is resetting the channel")
+
+    def send_trades(self) -> None:
+        """Send the open event's trades ahead of its books."""
+        for instrument in self._in_event:
+            self._check_rpt_seq(instrument)
+            instrument.send_trades()
+
+    def abandon_event(self) -> None:
+        """Act on a heartbeat, after which no more of an open event will come."""
+        if self._event_has_levels and self._in_event:
+            self.lose("An event had no end, so one of its packets may have been cut short")
+        self.end_event()
+
+    def end_event(self) -> None:
+        self._event_has_levels = False
+        # Each leaves the event only at its turn, so that nothing settles it before then with no time.
+        for instrument in list(self._in_event):
+            del self._in_event[instrument]
+            self._publish(instrument, self._event_time)
+
+    def settle(self, instrument: Instrument) -> None:
+        """Publish what has changed with no entry, unless an event is changing the instrument."""
+        if instrument.state is not RecoveryState.WAITING and instrument not in self._in_event:
+            self._publish(instrument, None)
+
+    def _publish(self, instrument: Instrument, time: int | None) -> None:
+        if instrument.is_removed:
+            return
+        self._check_rpt_seq(instrument)
+        was_live = instrument.is_live
+        instrument.end_event(time)
+        if instrument.is_live and not was_live:
+            instrument.proved_until = max(instrument.proved_until, self.resumed)
+        if instrument.trades.held >= MAX_HELD:
+            self._definitions.release_trades(instrument)
+        self._act_on_findings(instrument)
+
+    def _check_rpt_seq(self, instrument: Instrument) -> None:
+        """An RptSeq that has gone back may be that of another instrument, which was given the id in a gap."""
+        if instrument.findings.went_back:
+            instrument.findings.went_back = False
+            self._definitions.require_proof(instrument, self.resumed)
+
+    def _act_on_findings(self, instrument: Instrument) -> None:
+        findings = instrument.findings
+        # Without snapshots the outright book could never recover, so it goes on while the implied one is wrong.
+        if (
+            instrument.implied_doubt
+            and instrument.is_live
+            and (self._has_snapshots or findings.was_not_empty)
+        ):
+            instrument.doubt(instrument.implied_doubt)
+        if findings.too_deep is not None:
+            which, findings.too_deep = findings.too_deep, None
+            self._definitions.refute_depth(instrument, which)
+        if findings.was_not_empty:
+            findings.was_not_empty = False
+            self._definitions.refute_empty_start(instrument.first_rpt_seq or 0)

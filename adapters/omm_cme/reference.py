@@ -1,19 +1,19 @@
-"""A whole definition as reference data. What has no OMM field of its own keeps the venue's name, in VENUE_DEF."""
+"""Turns a whole definition into reference data. What has no OMM field keeps the venue's name, in VENUE_DEF."""
 
 from collections.abc import Set
 from decimal import Decimal
 from typing import Any
 
 from omm import log
-from omm.model.containers import ElementList, Series
-from omm.model.primitives import Time
-from omm.model.quick import field_list
+from omm.model import ElementList, Series, Time
 from omm_cme import protocol
-from omm_sbe.codec import Codec
-from omm_sbe.market import DAY, DICTIONARY, Values, date_of, exact, values
-from omm_sbe.schema.model import Block, DecodeError, Field, Schema
+from omm_sbe.codec import Codec, Record
+from omm_sbe.market import DAY, Values, blank, date_of, exact, field_list, values
+from omm_sbe.schema import Block, DecodeError, Field, Schema
 
-# OMM fields by FIX tag.
+_Decoded = dict[str, Any]  # `Codec` gives a block's values by the names of its fields and groups.
+
+# The OMM fields, by FIX tag.
 _AS_THEY_ARE = {
     55: "SYMBOL",
     461: "CFI_CODE",
@@ -54,18 +54,11 @@ _LEGS, _LEG_SIDE, _UNDERLYINGS, _UNDERLYING_ID, _UNDERLYING_SYMBOL = 555, 624, 7
 # These have OMM fields, or tell of the message and not of the instrument.
 _TAKEN = {
     *(*_AS_THEY_ARE, *_AS_TEXT, _SECURITY_TYPE, _PUT_OR_CALL, _USER_DEFINED, _LEGS),
-    *(
-        protocol.EVENT,
-        protocol.TOTAL,
-        protocol.UPDATE_ACTION,
-        protocol.SECURITY_ID,
-        protocol.CURRENCY,
-        protocol.TICK,
-        protocol.DISPLAY_FACTOR,
-    ),
+    *(protocol.EVENT, protocol.TOTAL, protocol.UPDATE_ACTION, protocol.SECURITY_ID),
+    *(protocol.CURRENCY, protocol.TICK, protocol.DISPLAY_FACTOR),
 }
 # These are there even when they are blank. The others are left out, since most instruments lack most of them.
-_ALWAYS = values(**dict.fromkeys(("SYMBOL", "CFI_CODE", "XMIC_CODE", "PROD_GRP", "MNEMONIC", "LOT_SIZE")))
+_ALWAYS = blank(["SYMBOL", "CFI_CODE", "XMIC_CODE", "PROD_GRP", "MNEMONIC", "LOT_SIZE"])
 
 
 class ReferenceReader:
@@ -73,7 +66,7 @@ class ReferenceReader:
         self._codec = Codec(schema)
 
     def read(self, message: bytes, known: Values) -> Values:
-        """The fields that are `known` already, and the rest of this definition's."""
+        """Return the fields that are `known` already, and the rest of this definition's."""
         try:
             decoded = self._codec.decode(message)[0]
         except DecodeError as error:
@@ -96,11 +89,11 @@ class ReferenceReader:
             (only,) = tags[_UNDERLYINGS]
             row |= values(UN_SEC_ID=only.get(_UNDERLYING_ID), UN_SYMBOL=only.get(_UNDERLYING_SYMBOL))
         if tags.get(_LEGS):
-            row |= values(LEGS=Series([field_list(_leg(leg), DICTIONARY) for leg in tags[_LEGS]]))
+            row |= values(LEGS=Series([field_list(_leg(leg)) for leg in tags[_LEGS]]))
         return known | row
 
 
-def _dates(events: list[dict[int, Any]]) -> dict[str, Any]:
+def _dates(events: list[Record]) -> dict[str, object]:
     times = {event.get(_EVENT_TYPE): event.get(_EVENT_TIME) for event in events}
     first, last = times.get(_FIRST_DAY), times.get(_LAST_DAY)
     return {
@@ -110,16 +103,16 @@ def _dates(events: list[dict[int, Any]]) -> dict[str, Any]:
     }
 
 
-def _leg(leg: dict[int, Any]) -> Values:
+def _leg(leg: Record) -> Values:
     side = leg.get(_LEG_SIDE)
     return values(
         **{name: leg.get(tag) for tag, name in _LEG.items()}, LEG_SIDE=side if side in (1, 2) else None
     )
 
 
-def _by_tag(block: Block, decoded: dict[str, Any]) -> dict[int, Any]:
-    """The values that are not null. An enum is its code, since the names differ between versions."""
-    tags: dict[int, Any] = {}
+def _by_tag(block: Block, decoded: _Decoded) -> Record:
+    """Return the values that are not null. An enum is its code, since the names differ between versions."""
+    tags: Record = {}
     for field in block.fields:
         value = decoded.get(field.name)
         if value is not None and field.simple.kind == "enum":
@@ -131,7 +124,7 @@ def _by_tag(block: Block, decoded: dict[str, Any]) -> dict[int, Any]:
     }
 
 
-def _by_name(block: Block, decoded: dict[str, Any], taken: Set[int] = frozenset()) -> ElementList:
+def _by_name(block: Block, decoded: _Decoded, taken: Set[int] = frozenset()) -> ElementList:
     named = {}
     for field in block.fields:
         value = decoded.get(field.name)
@@ -143,8 +136,8 @@ def _by_name(block: Block, decoded: dict[str, Any], taken: Set[int] = frozenset(
     return ElementList({name: value for name, value in named.items() if value is not None})
 
 
-def _plain(field: Field, value: Any) -> Any:
-    """A decoded value as one that OMM has, or None if it says nothing."""
+def _plain(field: Field, value: object) -> object:
+    """Return a decoded value as one that OMM has, or None if it says nothing."""
     if isinstance(value, Decimal):
         sign, digits, exponent = value.as_tuple()
         return exact(int(Decimal((sign, digits, 0))), int(exponent))
@@ -153,6 +146,6 @@ def _plain(field: Field, value: Any) -> Any:
     if isinstance(value, dict):
         members = {name: each for name, each in value.items() if each is not None}
         return ElementList(members) if members else None
-    if isinstance(value, list):  # the names of a set's bits
+    if isinstance(value, list):  # It has the names of a set's bits.
         return " ".join(map(str, value)) or None
-    return (value.decode("latin-1") if isinstance(value, bytes) else value).rstrip("\0 ") or None
+    return (value.decode("latin-1") if isinstance(value, bytes) else str(value)).rstrip("\0 ") or None

@@ -1,104 +1,173 @@
-"""What a channel's snapshots do to its books: they restore those in doubt, and check the others."""
+"""What a channel's loop of snapshots does to its books: it restores those in doubt, and checks the others."""
 
 from collections import deque
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
-from omm_cme import protocol
-from omm_cme.book import EMPTY, UNNUMBERED, Book
-from omm_cme.recovery import Run, Snapshot, agrees, image_of, next_reached
-from omm_sbe.codec import Record
+from omm import log
+from omm_cme.definitions import Definitions, LoopCount
+from omm_cme.instrument import Instrument
+from omm_cme.protocol import Snapshot
+from omm_cme.recovery import Books
+from omm_sbe.datagram import SECOND
+from omm_sbe.recovery import RecoveryState, Run
 
-if TYPE_CHECKING:
-    from omm_cme.channel import Channel
-    from omm_cme.instruments import Instruments
+MAX_WAITING = 50_000  # This many snapshots may be ahead of the incremental feed.
+_MAX_LEAD = SECOND  # A snapshot that was sent this long before a packet cannot reflect a later one.
 
 
-class Snapshots:
-    def __init__(self, channel: "Channel", instruments: "Instruments", waiting: deque[Snapshot]) -> None:
-        self.waiting = waiting  # until the incremental feed reaches them
-        self.run: Run | None = None  # until a packet follows the latest loss
+class Received(NamedTuple):
+    """`turn` is the same object for an unbroken stretch of the loop's packets, or None for one out of place."""
+
+    snapshot: Snapshot
+    turn: object
+
+
+class Turns:
+    """Tells the unbroken stretches of a loop, whose packet numbers begin again with each turn."""
+
+    def __init__(self) -> None:
+        self._next = -1
+        self._turn = object()
+
+    def of(self, number: int) -> object:
+        if 1 < number < self._next:
+            return None
+        if number != self._next:
+            self._turn = object()
+        self._next = number + 1
+        return self._turn
+
+
+class _TurnCount(LoopCount):
+    """The current snapshots that one unbroken turn has had during one run."""
+
+    def __init__(self, turn: object, run: Run) -> None:
+        super().__init__()
+        self.turn, self.run = turn, run
+        self.is_ours = False  # It turns true at an instrument that the channel is known to have.
+        self._reflects = max(run.first - 1, run.furthest_named)
+
+    def leaves_out(self, instrument: Instrument) -> bool:
+        """Whether the turn lacks the instrument, and is late enough to speak for it."""
+        return instrument.id not in self.members and instrument.floor <= self._reflects
+
+
+class SnapshotLoop:
+    """The snapshots wait in one queue, because only their order shows what a whole turn leaves out."""
+
+    def __init__(self, books: Books, definitions: Definitions) -> None:
         self.mismatches = 0
-        self._channel = channel
-        self._instruments = instruments
-        self._broken = 0  # the sending time of the last packet before the latest loss
-        self._renumbered = 0  # about when the packet numbers started again, until a snapshot is from later
+        self._books = books
+        self._definitions = definitions
+        self._waiting: deque[Received] = deque(maxlen=MAX_WAITING)
+        self._count = _TurnCount(None, books.run)
+        # The packet numbers started again at about this time. It is 0 once the loop has shown the new numbers.
+        self._renumbered_at = 0
 
-    def end_run(self, sent: int) -> None:
-        """What came after the packet with this sending time is lost."""
-        self.run, self._broken = None, sent
+    def add(self, snapshots: list[Received]) -> None:
+        self._waiting.extend(snapshots)
 
-    def begin_run(self, first: int, sent: int, renumbered: bool = False) -> None:
-        self.run = Run(first, sent)
-        if renumbered:
-            self._renumbered = (self._broken + sent) // 2
+    def clear(self) -> None:
+        self._waiting.clear()
 
-    def use(self, number: int, sent: int) -> None:
-        """Use those that the incremental feed has reached with this packet. No event may be open."""
-        run, channel = self.run, self._channel
-        while run is not None and (snapshot := next_reached(self.waiting, number, sent)) is not None:
-            record = snapshot.record
-            book = self._instruments.book(record[protocol.SECURITY_ID])
-            expired = self._instruments.is_deleted(record[protocol.SECURITY_ID])  # It stays in the loop.
-            if not expired and (book is None or not channel.adopt(book)):
-                continue
-            # One from before the packet numbers started again may name a packet of the old numbering.
-            last, numbered = (
-                record[protocol.LAST_PACKET],
-                (record.get(protocol.TIME) or sent) >= self._renumbered,
-            )
-            current = run.is_current(snapshot, numbered, sent)
-            if run.has_caught_up:
-                self._renumbered = 0
-            if book is not None:
-                self._check_start(book, record)
-                # The last packet missed may have ended inside an event, so its snapshots do not end the recovery.
-                usable = current or (numbered and last == run.first - 1)
-                if usable and last >= (book.last_packet if book.trusted else book.floor):
-                    self._take(book, record)
-            if current and run.count(snapshot, book is None or book.ready or bool(book.definition)):
-                self._on_whole_loop(run, record)
+    def note_renumbering(self) -> None:
+        """Take note that the run which has just begun has new packet numbers."""
+        self._renumbered_at = (self._books.lost_after + self._books.resumed) // 2
 
-    def _check_start(self, book: Book, record: Record) -> None:
-        """A snapshot with levels that no entry of the capture gave disproves an empty start."""
-        predates = book.first_number is None or record[protocol.RPT_SEQ] < book.first_number
-        if book.presumed and predates and any(isinstance(each, tuple) for each in image_of(record).changes):
-            self._channel.doubt_book(book, "A snapshot shows that it was not empty at the start")
-            self._instruments.refute_start(record[protocol.RPT_SEQ] + 1)
-
-    def _take(self, book: Book, record: Record) -> None:
-        image, presumed = image_of(record), book.presumed
-        if not book.trusted:
-            self._check_identity(book, record, went_back=image.rpt_seq < book.passed)
-        elif image.rpt_seq < book.rpt_seq:
+    def use(self, number: int) -> None:
+        """Use the snapshots that the incremental feed has reached with this packet, unless an event is open."""
+        books, waiting = self._books, self._waiting
+        if books.in_event or not books.run.started:
             return
-        differs = book.trusted and book.has_proved_levels() and not agrees(book, image)
-        self.mismatches += differs
-        book.presumed = False
-        if differs or not book.trusted or book.rpt_seq == UNNUMBERED or not book.is_sure():
-            book.image = image
-            self._channel.settle(book)
-        if differs and presumed:
-            self._instruments.refute_start(book.first_number or 0)
+        books.run.advance(number, books.sent)
+        while waiting:
+            snapshot = waiting[0].snapshot
+            if books.run.has_reached(snapshot.position):
+                self._use(*waiting.popleft())
+            elif snapshot.sent + _MAX_LEAD <= books.sent:
+                waiting.popleft()
+            else:
+                break
 
-    def _check_identity(self, book: Book, record: Record, went_back: bool) -> None:
+    def _use(self, snapshot: Snapshot, turn: object) -> None:
+        books, run = self._books, self._books.run
+        instrument = self._definitions.get(snapshot.security_id)
+        # A deleted instrument stays in the loop, and counts towards its turn.
+        if not (
+            books.adopt(instrument) if instrument else self._definitions.is_deleted(snapshot.security_id)
+        ):
+            return
+        # A snapshot from before the packet numbers started again may name a packet of the old numbering.
+        numbered = (snapshot.changed or books.sent) >= self._renumbered_at
+        if numbered:
+            run.note_position(snapshot.position, snapshot.sent)
+        if run.loop_is_current:
+            self._renumbered_at = 0
+        run.compare(snapshot.security_id, snapshot)
+        covered = numbered and run.covers(snapshot.position)
+        # The last packet missed may have ended inside an event, so its snapshots do not count towards a turn.
+        current = (covered and snapshot.position >= run.first) or snapshot.is_confirmed
+        if instrument is not None:
+            self._check_empty_start(instrument, snapshot)
+            needed = instrument.position if instrument.is_live else instrument.floor
+            if (covered or current) and snapshot.position >= needed:
+                self._take(instrument, snapshot)
+        if current and turn is not None:
+            self._count_towards_turn(instrument, snapshot, turn)
+
+    def _check_empty_start(self, instrument: Instrument, snapshot: Snapshot) -> None:
+        """A snapshot with levels that no entry of the capture gave disproves an empty start."""
+        predates = instrument.first_rpt_seq is None or snapshot.number < instrument.first_rpt_seq
+        if instrument.presumed and predates and snapshot.levels:
+            instrument.doubt("A snapshot shows that it was not empty at the start")
+            self._definitions.refute_empty_start(snapshot.number + 1)
+
+    def _take(self, instrument: Instrument, snapshot: Snapshot) -> None:
+        if not instrument.is_live:
+            self._check_identity(
+                instrument, snapshot, went_back=snapshot.number < instrument.rpt_seq_at_doubt
+            )
+        elif snapshot.number < instrument.rpt_seq:
+            return
+        differs = instrument.is_live and instrument.contradicts(snapshot)
+        if differs:
+            log.warn("a book differed from its snapshot, and was refreshed", item=instrument.listing.name)
+            self.mismatches += 1
+        was_presumed, instrument.presumed = instrument.presumed, False
+        if differs or not instrument.is_proved():
+            instrument.begin_from(snapshot)
+            self._books.settle(instrument)
+        if differs and was_presumed:
+            self._definitions.refute_empty_start(instrument.first_rpt_seq or 0)
+
+    def _check_identity(self, instrument: Instrument, snapshot: Snapshot, went_back: bool) -> None:
         """A snapshot tells when a definition of the channel last changed. A gap may have hidden that change."""
-        changed = record.get(protocol.UPDATED) or 0
-        if self._channel.losses and self._broken < changed <= self._channel.resumed:
-            self._instruments.await_change(book, self._broken)
-        if went_back or changed > book.proved_until:
-            self._instruments.question(book, self._channel.resumed)
+        books, updated = self._books, snapshot.definitions_updated
+        if books.losses and books.lost_after < updated <= books.resumed:
+            self._definitions.require_change(instrument, books.lost_after)
+        if went_back or updated > instrument.proved_until:
+            self._definitions.require_proof(instrument, books.resumed)
 
-    def _on_whole_loop(self, run: Run, last: Record) -> None:
+    def _count_towards_turn(self, instrument: Instrument | None, snapshot: Snapshot, turn: object) -> None:
+        count, run = self._count, self._books.run
+        if count.turn is not turn or count.run is not run or count.whole:
+            count = self._count = _TurnCount(turn, run)
+        count.is_ours |= instrument is None or instrument.named or instrument.definition is not None
+        if count.add(snapshot.security_id, snapshot.total) and count.is_ours:
+            self._on_whole_turn(snapshot)
+
+    def _on_whole_turn(self, last: Snapshot) -> None:
         """The loop leaves out only the instruments that have had no order since the week or the channel began."""
-        channel = self._channel
-        for book in list(channel.books.values() if channel.presumes else channel.pending):
-            if not run.leaves_out(book):
+        books = self._books
+        for instrument in list((books.instruments if books.presumes else books.recovering).values()):
+            if not self._count.leaves_out(instrument):
                 continue
-            if book.presumed:
-                book.presumed = False
-                book.weigh_again()
-            elif book.image is None and not book.trusted:
-                self._check_identity(book, last, went_back=book.has_levels())
-                book.image = EMPTY
-            channel.settle(book)
-        channel.doubt, channel.presumes = None, False
+            if instrument.presumed:
+                instrument.presumed = False
+                instrument.review_caveat(in_event=False)
+            elif instrument.state is RecoveryState.WAITING:
+                had_levels = bool(instrument.listing.bids or instrument.listing.asks)
+                self._check_identity(instrument, last, went_back=had_levels)
+                instrument.begin_from(Snapshot())
+            books.settle(instrument)
+        books.stop_doubting()

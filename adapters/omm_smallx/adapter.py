@@ -1,9 +1,9 @@
 """The entry point of the Small Exchange adapter."""
 
 from omm_sbe.adapter import SbeAdapter
-from omm_smallx import protocol
+from omm_smallx import decoder
 from omm_smallx.handler import SmallxHandler, SmallxMarket
-from omm_smallx.sim.simulator import SmallxSimulator
+from omm_smallx.sim import SmallxSimulator
 
 ADAPTER = SbeAdapter(
     title="Small Exchange",
@@ -13,7 +13,7 @@ ADAPTER = SbeAdapter(
     retransmits=True,
     make_market=SmallxMarket,
     make_handler=lambda market, timing, _options: SmallxHandler(market, timing),
-    locate=protocol.locate,
-    make_splitter=protocol.splitter,
+    locate=decoder.locate,
+    make_splitter=decoder.splitter,
     make_simulator=SmallxSimulator,
 )

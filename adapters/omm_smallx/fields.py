@@ -1,14 +1,26 @@
-"""From the venue's fields to OMM fields. docs/reference/small-exchange.md has the same in tables."""
+"""Turns the venue's fields into OMM fields. docs/reference/small-exchange.md has the same in tables."""
 
 from decimal import Decimal
-from typing import Any
+from typing import NamedTuple
 
-from omm.model.containers import Series
-from omm.model.primitives import Time
-from omm.model.quick import field_list
+from omm.model import Series, Time, UpdateType
 from omm_sbe.codec import Record
-from omm_sbe.market import DAY, DICTIONARY, Scale, Values, currency, date_of, exact, last_trade, scale, values
-from omm_smallx.protocol import AUCTION, EXPONENT, SYNTHETIC
+from omm_sbe.market import (
+    DAY,
+    DICTIONARY,
+    Scale,
+    Values,
+    blank,
+    currency,
+    date_of,
+    exact,
+    field_list,
+    last_trade,
+    scale,
+    values,
+)
+from omm_smallx import protocol
+from omm_smallx.protocol import AUCTION, EXPONENT, SYNTHETIC, Message
 
 # Each trading status as INST_PHASE and TRD_STATUS.
 _STATUSES = {"C": (1, 1), "P": (2, 1), "N": (2, 5), "O": (3, 1), "U": (0, 3), "H": (0, 2)}
@@ -25,10 +37,11 @@ _BUSTED: tuple[str, ...] = ("CAN_PRC", "CAN_VOL", "CAN_TRD_ID", "CAN_DATE", "CAN
 _BUSTED += ("CAN_AGGRS", "CAN_BID_ID", "CAN_ASK_ID")
 _INSERTED: tuple[str, ...] = ("INSPRC", "INSVOL", "INS_TRDID", "INSTRD_DT", "INSTIM_NS", "INS_COND_N")
 _INSERTED += ("INS_AGGRS", "INS_BID_ID", "INS_ASK_ID")
+_OF_LAST_TRADE = "TRADE_ID", "AGGRS_SID1", "TRADE_COND", "BID_ORD_ID", "ASK_ORD_ID"
 _TODAY = (
-    *("TRDPRC_1", "TRDVOL_1", "TRADE_DATE", "SALTIM_MS", "SALTIM_NS", "TRADE_ID", "AGGRS_SID1", "TRADE_COND"),
+    *("TRDPRC_1", "TRDVOL_1", "TRADE_DATE", "SALTIM_MS", "SALTIM_NS", *_OF_LAST_TRADE),
     *("ACVOL_1", "OPEN_PRC", "IND_AUC", "HIGH_1", "LOW_1", "OFF_CLOSE", "SETTLE", "SETL_TYPE"),
-    *("BID_ORD_ID", "ASK_ORD_ID", *_IRREGULAR, *_BUSTED, *_INSERTED),
+    *(*_IRREGULAR, *_BUSTED, *_INSERTED),
 )
 # Each of today's fields that has a twin for the day before.
 _PREVIOUS = {"OFF_CLOSE": "HST_CLOSE", "SETTLE": "PRE_SETTLE", "OPEN_PRC": "PRV_OPEN", "HIGH_1": "PRV_HIGH"}
@@ -36,11 +49,29 @@ _PREVIOUS |= {"LOW_1": "PRV_LOW", "ACVOL_1": "HST_VOL", "OPINT_1": "OPINT_2", "A
 _PREVIOUS |= {"TRDPRC_1": "PRV_LAST", "TRDVOL_1": "PRV_TRDVOL", "TRADE_DATE": "PRV_TRD_DT"}
 _PREVIOUS |= {"SALTIM_NS": "PRV_TIM_NS", "SETL_TYPE": "PRV_SETL_T"}
 # Every MarketPrice field that can come, since a refresh must name them all (RDM guide, 6.2.2).
-BLANK_PRICES = values(**dict.fromkeys([*_TODAY, *_PREVIOUS, *_PREVIOUS.values()]))
+BLANK_PRICES = blank([*_TODAY, *_PREVIOUS, *_PREVIOUS.values()])
+
+
+class PriceUpdate(NamedTuple):
+    fields: Values
+    update_type: int
+
+
+def price_updates(message: Message, prices: Scale) -> list[PriceUpdate]:
+    """Return the MarketPrice updates that an incremental message makes."""
+    record, entries = message.record, message.entries
+    if message.template == protocol.TRADES and entries:
+        return [PriceUpdate(each, UpdateType.TRADE) for each in _trades(record, entries, prices)]
+    if message.is_trade:
+        return [PriceUpdate(each, UpdateType.CORRECTION) for each in _corrections(record, entries, prices)]
+    if message.template == protocol.SUMMARY:
+        return [PriceUpdate(_summary(record, prices), UpdateType.UNSPECIFIED)]
+    return []
 
 
 def new_day(prices: Values) -> Values:
-    return previous_day(prices) | values(**dict.fromkeys(_TODAY))
+    """Return the changes that move today's values to the previous day's fields."""
+    return previous_day(prices) | blank(_TODAY)
 
 
 def previous_day(today: Values) -> Values:
@@ -59,7 +90,7 @@ def status(code: bytes, date: int) -> Values:
 
 
 def identity(definition: Record) -> Values:
-    """What every item of the instrument carries."""
+    """Return the fields that every item of the instrument carries."""
     return values(
         DSPLY_NAME=definition["Symbol"],
         PROV_SYMB=definition["Symbol"],
@@ -87,12 +118,8 @@ def reference(definition: Record, legs: list[Record]) -> Values:
     )
     if "StrategyType" in definition:
         number = definition["StrategyType"]
-        strategy = (
-            None if number is None else _STRATEGIES[number] if number < len(_STRATEGIES) else str(number)
-        )
-        return row | values(
-            STRGY_TYPN=strategy, LEGS=Series([field_list(_leg(leg), DICTIONARY) for leg in legs])
-        )
+        strategy = _STRATEGIES[number] if number in range(len(_STRATEGIES)) else _text(number)
+        return row | values(STRGY_TYPN=strategy, LEGS=Series([field_list(_leg(leg)) for leg in legs]))
     row |= values(
         PROD_GRP=definition["Product"],
         EXPIR_CYCL={"D": 1, "W": 2, "S": 3, "Q": 4}.get(definition["ExpirationStyle"]),
@@ -120,38 +147,38 @@ def _leg(leg: Record) -> Values:
     )
 
 
-def trades(message: Record, entries: list[Record], prices: Scale) -> list[Values]:
-    """One set of fields for each trade, with the day's volume as it was after that trade."""
+def _trades(message: Record, entries: list[Record], prices: Scale) -> list[Values]:
+    """Return the fields of each trade, with the day's volume as it was after that trade."""
     total = message["TotalVolume"]
     to_come = sum(trade["Size"] or 0 for trade in entries)
     made = []
     for trade in entries:
         to_come -= trade["Size"] or 0
         conditions = trade["TradeConditions"] or 0
-        price, size, number = prices.price(trade["Price"]), trade["Size"], _text(trade["TradeId"])
         if conditions & SYNTHETIC:  # A leg's calculated price is not the last price (section 6.4).
             fields = _other_trade(_IRREGULAR, trade, message["TransactTime"], prices)
         else:
-            fields = last_trade(price, size, message["LastTradeTime"] or message["TransactTime"])
-            side, condition = (
-                _SIDES.get(trade["AggressorSide"], 0),
-                "AUCTION" if conditions & AUCTION else None,
+            time = message["LastTradeTime"] or message["TransactTime"]
+            fields = last_trade(prices.price(trade["Price"]), trade["Size"], time)
+            fields |= values(
+                TRADE_ID=_text(trade["TradeId"]),
+                AGGRS_SID1=_SIDES.get(trade["AggressorSide"], 0),
+                TRADE_COND="AUCTION" if conditions & AUCTION else None,
+                BID_ORD_ID=_text(trade["BuyOrderId"]),
+                ASK_ORD_ID=_text(trade["SellOrderId"]),
             )
-            fields |= values(TRADE_ID=number, AGGRS_SID1=side, TRADE_COND=condition)
-            fields |= values(BID_ORD_ID=_text(trade["BuyOrderId"]), ASK_ORD_ID=_text(trade["SellOrderId"]))
         made.append(fields | values(ACVOL_1=None if total is None else total - to_come))
     return made
 
 
-def corrections(message: Record, entries: list[Record], prices: Scale) -> list[Values]:
-    """One set of fields for each trade that is busted or corrected, with the last trade as it now stands."""
-    after = _last_and_volume(message, prices) | values(TRADE_ID=None, AGGRS_SID1=None, TRADE_COND=None)
-    after |= values(BID_ORD_ID=None, ASK_ORD_ID=None)
+def _corrections(message: Record, entries: list[Record], prices: Scale) -> list[Values]:
+    """Return the fields of each trade that is busted or corrected, with the last trade as it now stands."""
+    after = _last_and_volume(message, prices) | blank(_OF_LAST_TRADE)
     made: list[Values] = []
     for trade in entries:
         busted = trade.get("TradeUpdateAction", "D") == "D"
         if busted or not made:
-            made.append(after | values(**dict.fromkeys(_INSERTED)))
+            made.append(after | blank(_INSERTED))
         made[-1] |= _other_trade(_BUSTED if busted else _INSERTED, trade, trade["Time"], prices)
     return made or [after]
 
@@ -174,7 +201,7 @@ def _last_and_volume(message: Record, prices: Scale) -> Values:
     return last | values(ACVOL_1=message["TotalVolume"])
 
 
-def summary(message: Record, prices: Scale) -> Values:
+def _summary(message: Record, prices: Scale) -> Values:
     opening, indicative = prices.price(message["OpenPrice"]), message["OpenPriceType"] == "I"
     return values(
         OPEN_PRC=None if indicative else opening,
@@ -192,7 +219,7 @@ def late_summary(message: Record, date: int, known: Values, prices: Scale) -> Va
     """The summary of a session that is over is the previous day's, or else no longer of interest."""
     if known.get(DICTIONARY["HSTCLSDATE"].fid) not in (None, date_of(date)):
         return {}
-    then = summary(message, prices) | values(ACTIV_DATE=date_of(date))
+    then = _summary(message, prices) | values(ACTIV_DATE=date_of(date))
     return {
         DICTIONARY[old].fid: then[fid]
         for new, old in _PREVIOUS.items()
@@ -202,7 +229,7 @@ def late_summary(message: Record, date: int, known: Values, prices: Scale) -> Va
 
 def day_snapshot(message: Record, prices: Scale) -> Values:
     day = values(ACTIV_DATE=date_of(message["TradingSessionDate"]))
-    return _last_and_volume(message, prices) | summary(message, prices) | day
+    return _last_and_volume(message, prices) | _summary(message, prices) | day
 
 
 def index(message: Record) -> Values:
@@ -226,5 +253,5 @@ def _decimal(mantissa: int | None) -> Decimal | None:
     return None if mantissa is None else exact(mantissa, EXPONENT)
 
 
-def _text(number: Any) -> str | None:
+def _text(number: int | None) -> str | None:
     return None if number is None else str(number)

@@ -1,254 +1,278 @@
-"""One instrument's data, and what each message does to it."""
+"""What the Small Exchange's protocol says of one instrument's recovery (section 10).
 
-from typing import Any
+A position is a message's sequence number within the current incarnation. Each instrument also numbers its own
+messages, and those numbers can prove that a gap held nothing for it.
+"""
 
-from omm.model.messages import UpdateType
-from omm.model.state import StateCode, suspect
-from omm_sbe.codec import Record
-from omm_sbe.market import DICTIONARY, Listing, Market, Scale, Values, scale, values
+from collections.abc import Callable
+
+from omm.model import StateCode, suspect
+from omm_sbe import recovery
+from omm_sbe.market import WAITING, Listing, Market, scale, values
+from omm_sbe.recovery import Contradiction, Recovery, RecoveryEvent, RecoveryState
 from omm_smallx import fields, protocol
-from omm_smallx.decoder import read_lazy
-from omm_smallx.orders import Contradiction, OrderBook
-from omm_smallx.protocol import (
-    BOOK_RESET,
-    DATE,
-    FLAGS,
-    NUMBER,
-    ORDERS,
-    SINGLE,
-    SUMMARY,
-    SYNTHETIC,
-    TIME,
-    TRADES,
-    TRADING_STATUS,
-    Message,
-)
+from omm_smallx.items import Items
+from omm_smallx.protocol import Message
 from omm_smallx.snapshots import Snapshot
-from omm_smallx.trades import HeldTrades, price_updates
+from omm_smallx.trades import HeldTrades
 
-UNKNOWN = 2**62  # as a count of messages
-_EVENTS = UpdateType.TRADE, UpdateType.CORRECTION
-_SYMBOL = DICTIONARY["SYMBOL"].fid
+_ANY_NUMBER = 2**62
+_DELETED = "The venue deleted the instrument"
 
 
-class Instrument:
-    """The data is true as of message `number`, unless that is None. It is also current if `ok`."""
+class Instrument(recovery.Instrument[Message, Snapshot]):
+    """A gap can hide the deletion of an instrument, and the first messages of another that has its id.
 
-    __slots__ = (
-        "_channel",
-        "_date",
-        "_day",
-        "_key",
-        "_market",
-        "_orders",
-        "_status",
-        "backlog",
-        "backlog_end",
-        "heard",
-        "id",
-        "listing",
-        "may_renumber",
-        "missed",
-        "number",
-        "ok",
-        "pending",
-        "sighting",
-        "snapshot",
-        "trades",
-    )
+    `missed` is how many messages could have done that. While it is 0, the id is known to be this instrument's.
+    """
 
-    def __init__(self, instrument_id: int, market: Market, channel: int) -> None:
-        self.id = instrument_id
-        self.ok = False
-        self.number: int | None = None
-        self.heard = 0  # the number of its latest message, applied or not
-        self.may_renumber = False  # An incarnation has ended, so its next message may be number 1.
-        self.pending: list[Message] = []  # of the open transaction
-        self.backlog: list[Message] = []  # of whole transactions that came while it was not Ok
-        self.backlog_end = 0  # the sequence number of its latest message
-        self.snapshot: Snapshot | None = None  # one that is ahead of the incremental line
-        self.sighting: tuple[int, int] | None = None  # the numbers of the last snapshot of this run
-        self.listing: Listing | None = None
-        # How many messages may have deleted it and given its id to another. With 0, the id is known to be its own.
-        self.missed = UNKNOWN
-        self.trades = HeldTrades()
-        self._channel = channel
-        self._key = instrument_id  # in the reference data
+    id: int
+
+    def __init__(
+        self,
+        instrument_id: int,
+        channel_recovery: Recovery["Instrument"],
+        market: Market,
+        channel: int,
+        on_doubt: Callable[[], None],
+    ) -> None:
+        """`on_doubt` is called when a change of its definition could go unseen."""
+        super().__init__(instrument_id, channel_recovery)
+        self.missed = _ANY_NUMBER
+        self.open_messages: list[Message] = []  # They belong to a transaction that has not ended.
         self._market = market
-        self._orders: OrderBook | None = None
-        self._status = b""
-        self._date = 0  # of the latest message
-        self._day = 0  # that today's prices belong to
+        self._channel = channel
+        self._on_doubt = on_doubt
+        self._items: Items | None = None
+        self._trades = HeldTrades()
+        self._applied = 0  # The data is true as of this message number, unless the state is WAITING.
+        self.heard = 0  # This is the number of its latest message, applied or not.
+        self._may_renumber = False  # An incarnation has ended, so its next message may be number 1.
 
-    def define(self, definition: Record, legs: list[Record]) -> None:
-        """List it, or change what is said of it. Under a new symbol it is a new item, with no data yet."""
-        if self.listing is not None and self.listing.name != definition["Symbol"]:
-            self.delist("The venue gave the instrument another symbol")
+    # Incremental messages.
+
+    def expects(self, number: int) -> bool:
+        """Whether this is the number of its next message."""
+        return number == self.heard + 1 or (self._may_renumber and number == 1)
+
+    def hear(self, message: Message) -> None:
+        """Keep a message until its transaction ends."""
+        number = message.root.number
+        if not self.is_live and number <= self.heard and not self._may_renumber:
+            self._forget_messages()
+        if self.missed:  # To give the id to another instrument takes as many messages as this one's number.
+            self.missed = 0 if number > self.missed else self.missed + 1
+        if self._may_renumber and number == 1:
+            self._applied = 0
+        elif (
+            self._may_renumber and not self.is_live
+        ):  # With messages lost, the number could follow by chance.
+            self.move(RecoveryEvent.DOUBT)
+        self._may_renumber, self.heard, self.position = False, number, message.position
+        self.open_messages.append(message)
+
+    def commit(self) -> None:
+        """Apply and publish the transaction that has just ended, or keep it until the book is known."""
+        messages, self.open_messages = self.open_messages, []
+        if self.is_live:
+            self._publish(messages)
+            return
+        can_resume = self.state is not RecoveryState.WAITING and self._heard_in_run() and not self.missed
+        if (
+            can_resume
+            and not self.backlog
+            and not messages[0].is_definition
+            and _follow(self._applied, messages)
+        ):
+            self.resume()  # The gap passed it by, so subscribers get these messages as updates.
+            self._publish(messages)
+            return
         if self.listing is None:
-            self.listing = Listing(definition["Symbol"], counts_orders=True)
-            self._orders = OrderBook(self.listing)
-            row = self._market.reference.get(self.id)
-            taken = row is not None and row[_SYMBOL] != definition["Symbol"]  # by another channel
-            self._key = (self._channel + 1) << 32 | self.id & 0xFFFFFFFF if taken else self.id
-        self.listing.scale = fields.scale_of(definition)
-        self.listing.summary |= fields.identity(definition)
-        self.listing.prices |= fields.identity(definition)
-        self._market.define(
-            self.listing, fields.list_row(definition), (self._key, fields.reference(definition, legs))
-        )
+            self._on_doubt()
+        self._set_aside(messages)
+        if can_resume and _follow(self._applied, self.backlog):
+            self.resume()
+        elif can_resume:
+            self.move(RecoveryEvent.DOUBT)
 
-    def delist(self, why: str) -> None:
+    def apply(self, change: Message) -> None:
+        assert self._items is not None  # A snapshot or an addition has defined it.
+        self._items.apply(change)
+        self._applied = change.root.number
+
+    def _publish(self, messages: list[Message]) -> None:
+        for message in messages:
+            self.take(message)
+        if self.is_live and self._items is not None:
+            self._items.publish()
+        else:
+            self._trades.add(messages)
+            self._publish_trades()
+
+    def _set_aside(self, messages: list[Message]) -> None:
+        for message in messages:
+            self.take(message)
+        self._trades.add(messages)
+        self._publish_trades()
+
+    def _heard_in_run(self) -> bool:
+        return self.position >= self.recovery.run.first
+
+    def _forget_messages(self) -> None:
+        """Its numbers have gone back, so what came before may be another instrument's."""
+        self.move(RecoveryEvent.DOUBT)
+        self.discard_backlog()
+        self._trades.doubt()
+
+    # Definitions.
+
+    def define(self, definition: Message) -> Items:
+        """List it, or change what is said of it. Under a new symbol it has new items, with no data yet."""
+        if self.listing is not None and self.listing.name != definition.record["Symbol"]:
+            self._market.delist(self.listing, "The venue gave the instrument another symbol")
+            self._items = None
+        if self._items is None:
+            self._items = Items(self._market, self._channel, definition)
+            self.listing = self._items.listing
+        self._items.define(definition)
+        return self._items
+
+    def start_empty(self, definition: Message) -> None:
+        """Begin an instrument that the venue has just added. Any held trades are of the id's last instrument."""
+        self._flush_trades(_DELETED)
+        self.define(definition).reset()
+        self._applied = self.missed = 0
+        self.move(RecoveryEvent.RESTORE)
+
+    def delete(self, definition: Message | None = None) -> None:
+        """Close its items. The definition that deletes it, if one came, says whose the last trades are."""
+        self._trades.add(self.open_messages)
+        if definition is not None and self._trades:
+            self.define(definition)
+            self.missed = 0
+        self._flush_trades(_DELETED)
         if self.listing is not None:
-            self._market.delist(self.listing, why)
-        self.listing = self._orders = self.number = None
-        self.ok = False
+            self._market.delist(self.listing, _DELETED)
+        self.remove()
 
-    def doubt(self, why: str) -> None:
-        self.ok = False
-        if self.listing is not None:
-            self.listing.set_state(suspect(why, StateCode.GAP_DETECTED))
+    # Snapshots.
 
-    def publish_trades(self, why: str = "Waiting for a snapshot") -> None:
-        """Send the trades that wait, if it is known whose they are."""
-        if self.trades.events and self.listing is not None and not self.missed:
+    def on_snapshot(self, snapshot: Snapshot) -> None:
+        heard_before_run = self.position > 0 and not self._heard_in_run()
+        went_back = self.recovery.run.covers(snapshot.position) and snapshot.number < self.heard
+        if heard_before_run and went_back and not self.is_live:
+            self._forget_messages()
+        super().on_snapshot(snapshot)
+
+    def is_usable(self, snapshot: Snapshot) -> bool:
+        run, number, later = self.recovery.run, self._number_of(snapshot), self.changes_after(snapshot)
+        if not later:
+            lacks_a_heard_message = self.position > snapshot.position and (
+                snapshot.predates_incarnation or number < self.heard
+            )
+            return not lacks_a_heard_message and run.proves(snapshot)
+        # With messages lost, the new incarnation's numbers could follow the old one's by chance.
+        if snapshot.predates_incarnation and number and run.first > 1:
+            return False
+        # So could those of another instrument with the same id, if enough messages were missed.
+        unseen = run.first - 1 - snapshot.position
+        if number < unseen and not snapshot.loop_is_current:
+            return False
+        return self._heard_in_run() and _follow(number, later)
+
+    def changes_after(self, snapshot: Snapshot) -> list[Message]:
+        number = self._number_of(snapshot)
+        return [message for message in self.backlog if message.root.number > number]
+
+    def load(self, snapshot: Snapshot) -> None:
+        items = self.define(snapshot.definition)
+        self.missed = 0
+        items.load(snapshot)
+        later = self.changes_after(snapshot)
+        self._applied = self._number_of(snapshot)
+        self.heard = later[-1].root.number if later else self._applied
+        self._may_renumber = snapshot.predates_incarnation and not later
+
+    def _number_of(self, snapshot: Snapshot) -> int:
+        """Return the snapshot's message number as this incarnation counts."""
+        renumbered = snapshot.predates_incarnation and self.backlog and self.backlog[0].root.number == 1
+        return 0 if renumbered else snapshot.number
+
+    # Gaps and doubts.
+
+    def on_gap(self, why: str) -> None:
+        """The book and the backlog are kept, since the numbers of later messages may show that they are whole."""
+        was_live = self.is_live
+        if was_live:
+            self.move(RecoveryEvent.SUSPEND)
+        if self.open_messages:
+            messages, self.open_messages = self.open_messages, []
+            self._set_aside(messages)
+        self._trades.note_loss(why)
+        if was_live:
+            self.show_doubt(why)
+        elif self.listing is not None:  # Its trades may have been vouched for.
+            self.listing.market_price.set_state(suspect(why, StateCode.GAP_DETECTED))
+
+    def count_missed(self, messages: int) -> None:
+        self.missed += messages
+
+    def doubt_identity(self) -> None:
+        """Take note that any number of messages may have been missed."""
+        self.missed = _ANY_NUMBER
+        self._trades.doubt()
+
+    def forget_positions(self) -> None:
+        super().forget_positions()
+        self._may_renumber = self.is_live
+        if not self.is_live:
+            self.move(RecoveryEvent.DOUBT)
+            self.heard = 0
+
+    def on_contradiction(self, error: Contradiction) -> None:
+        if self._items is not None:
+            self._items.discard_book()  # It may hold half of a transaction.
+        super().on_contradiction(error)
+        self._on_doubt()
+
+    def on_overflow(self) -> None:
+        super().on_overflow()
+        self._trades.drop()
+
+    def on_live(self) -> None:
+        if self._items is not None:
+            self._items.forget_changes()
+        self._publish_trades()
+        super().on_live()
+
+    # Trades that come while the book is not live.
+
+    def finish(self) -> None:
+        """End a capture. The trades of an open transaction are true, though its book is never shown."""
+        self._trades.add(self.open_messages)
+        self._flush_trades("The capture ended inside a transaction")
+
+    def _publish_trades(self, why: str = WAITING) -> None:
+        """Send the held trades, if it is known whose they are."""
+        if self._trades and self.listing is not None and not self.missed:
             state = self.listing.by_price.state
-            self.trades.publish(self.listing, why if state.ok else state.text)
+            self._trades.publish(self.listing, why if state.ok else state.text)
 
-    def flush_trades(self, why: str) -> None:
-        """Nothing more will be learnt of it. If it has no symbol, its id is the only name for its trades."""
-        if not self.trades.events:
+    def _flush_trades(self, why: str) -> None:
+        """Send the held trades, because nothing more will be learnt. With no symbol, the id is their name."""
+        if not self._trades:
             return
         if self.listing is None:
             self.listing = Listing(str(self.id), counts_orders=True)
-            self.listing.scale = scale(protocol.EXPONENT, 0)
-            self.listing.prices |= fields.BLANK_PRICES
+            self.listing.scale, self.listing.blanks = scale(protocol.EXPONENT, 0), fields.BLANK_PRICES
             self.listing.set_state(suspect("No definition of this id has come"))
             self._market.define(self.listing, values(PROV_SYMB=None, INSTR_TYPE=None))
         elif self.missed:
-            self.trades.doubt()
+            self._trades.doubt()
         self.missed = 0
-        self.publish_trades(why)
-
-    def start_empty(self, definition: Message) -> None:
-        """Take the state that came before its first message."""
-        self.define(definition[3], definition[2])
-        self._restart(0)
-
-    def load(self, snapshot: Snapshot) -> None:
-        self.define(snapshot.definition, snapshot.legs)
-        listing, orders = self._restart(snapshot.number)
-        for *order, time in snapshot.orders:
-            orders.apply([(b"N", *order, protocol.ABSENT)], time)
-        days = [fields.day_snapshot(summary, listing.scale) for summary in snapshot.summaries]
-        if len(days) > 1:
-            listing.prices |= fields.previous_day(days[-2])
-        if days:
-            listing.prices |= days[-1]
-        root = snapshot.root
-        listing.time = root[TIME] if root[TIME] > 0 else None
-        self._status = root[TRADING_STATUS]
-        # The definition has the date of the instrument's last message (section 7.1), which may be days old.
-        dates = [summary["TradingSessionDate"] or 0 for summary in snapshot.summaries]
-        self._date = self._day = max(root[DATE], max(dates, default=0))
-        listing.summary |= fields.status(self._status, self._date)
-        listing.prices |= fields.status(self._status, self._date)
-
-    def _restart(self, number: int) -> tuple[Listing, OrderBook]:
-        assert self.listing is not None
-        assert self._orders is not None
-        self._orders.clear()
-        self.listing.prices |= fields.BLANK_PRICES
-        self.listing.summary |= values(PR_RNK_RUL=1, OR_RNK_RUL=5)
-        self.number, self.missed, self._status, self._date, self._day = number, 0, b"", 0, 0
-        return self.listing, self._orders
-
-    def apply(self, messages: list[Message], publish: bool) -> None:
-        """Apply whole transactions. If that raises `Contradiction`, call `discard`."""
-        listing, orders = self.listing, self._orders
-        assert listing is not None
-        assert orders is not None
-        redraw = False
-        summary: Values | None = None
-        updates: list[tuple[Values, int]] = []
-        for message in messages:
-            template, root, entries, _ = message
-            if root[TRADING_STATUS] != self._status or root[DATE] != self._date:
-                summary = self._change_status(listing, root[TRADING_STATUS], root[DATE], updates)
-            flags = root[FLAGS]
-            if flags & BOOK_RESET:
-                orders.clear()
-                redraw = True
-            if template == ORDERS:
-                orders.apply(entries, root[TIME])
-                listing.time = root[TIME]
-            elif template >= SINGLE:
-                if message[3]["Symbol"] != listing.name:
-                    raise Contradiction("its symbol has changed")
-                self.define(message[3], entries)
-                redraw = True
-            elif template == SUMMARY and 0 < root[DATE] < self._day:
-                changes = fields.late_summary(
-                    read_lazy(message)[0], root[DATE], listing.prices, listing.scale
-                )
-                listing.prices |= changes
-                updates.append((changes, UpdateType.UNSPECIFIED))
-            elif TRADES <= template <= SUMMARY and not listing.level_one.streams:
-                listing.put_off(_kind(template, entries), _price_changes, message)
-            else:
-                for changes, update_type in price_updates(message, listing.scale):
-                    listing.prices |= changes
-                    updates.append((changes, update_type))
-        self.number = root[NUMBER]
-        if not publish:
-            return
-        for changes, update_type in updates:
-            if update_type in _EVENTS:
-                listing.vouch_for_trades()
-            listing.send_prices(changes, update_type)
-        if redraw:
-            self.refresh(keep_state=True)
-            return
-        if orders.item.streams:
-            orders.publish(summary)
-        listing.publish(summary)
-
-    def _change_status(
-        self, listing: Listing, status: bytes, date: int, updates: list[tuple[Values, int]]
-    ) -> Values:
-        if date > self._day > 0:
-            updates.append((fields.new_day(listing.prices), UpdateType.CLOSING_RUN))
-            listing.prices |= updates[-1][0]
-        self._status, self._date, self._day = status, date, max(date, self._day)
-        changes = fields.status(status, self._day)
-        listing.summary |= changes
-        listing.prices |= changes
-        updates.append((changes.copy(), UpdateType.UNSPECIFIED))
-        return changes
-
-    def refresh(self, keep_state: bool = False) -> None:
-        assert self.listing is not None
-        assert self._orders is not None
-        self._orders.forget_changes()
-        self.listing.refresh(self.listing.by_price.state) if keep_state else self.listing.refresh()
-
-    def discard(self) -> None:
-        """Drop data that may be half applied."""
-        self.number = None
-        if self._orders is not None:
-            self._orders.clear()
+        self._publish_trades(why)
 
 
-def _kind(template: int, entries: list[Any]) -> int:
-    """The same number for all the messages that set the same fields."""
-    if template == SUMMARY:
-        return -1
-    if template != TRADES and entries:  # Corrections and busts, as `fields.corrections` tells them apart.
-        return 4 + any([trade.get("TradeUpdateAction", "D") == "D" for trade in entries])  # noqa: C419
-    kind = 0
-    for trade in entries:
-        kind |= 1 if trade[0] & SYNTHETIC else 2
-    return kind
-
-
-def _price_changes(message: Message, prices: Scale) -> list[Values]:
-    return [changes for changes, _ in price_updates(message, prices)]
+def _follow(number: int, messages: list[Message]) -> bool:
+    """Whether these are exactly the messages that come after this number."""
+    return all(message.root.number == expected for expected, message in enumerate(messages, number + 1))

@@ -1,36 +1,31 @@
 """Puts the snapshot line's messages together (section 7). A snapshot that lost a packet is no snapshot."""
 
 from collections.abc import Callable
-from typing import Any
 
 import attrs
 
+from omm_sbe import recovery
 from omm_sbe.codec import Record
 from omm_smallx import protocol
-from omm_smallx.protocol import FLAGS, ID, LAST_SEQUENCE, NUMBER, Message
+from omm_smallx.protocol import Message, Order
 
-MAX_ORDERS = 2_000_000  # in one instrument's snapshot
+MAX_ORDERS = 2_000_000  # The limit is for one instrument's snapshot.
+_WHOLE_BOOK = protocol.BOOK_BEGIN | protocol.BOOK_END
 
 
-@attrs.define
-class Snapshot:
-    root: tuple[Any, ...]  # of its first message
-    definition: Record
-    legs: list[Record]
-    orders: list[tuple[Any, ...]] = attrs.Factory(list)
-    summaries: list[Record] = attrs.Factory(list)  # the previous day's, then today's
+@attrs.define(kw_only=True, eq=False)
+class Snapshot(recovery.Snapshot):
+    """Its `position` is the LastIncrementalMessageSeq, and its `number` the InstrumentMessageNo."""
+
+    definition: Message
+    orders: list[Order] = attrs.Factory(list)
+    summaries: list[Record] = attrs.Factory(list)  # The previous day's comes before today's.
     book_flags: int = 0
-    run: int = 0  # how many times the incremental line had been interrupted when it came
-    fresh: bool = False  # The loop had reached that run by then.
 
     @property
-    def number(self) -> int:
-        return int(self.root[NUMBER])
-
-    @property
-    def last_sequence(self) -> int:
-        """0 if the instrument has had no message in this incarnation, however the venue says so."""
-        return max(0, int(self.root[LAST_SEQUENCE]))
+    def predates_incarnation(self) -> bool:
+        """Whether the instrument has had no message in this incarnation, so that `number` may be the last one's."""
+        return self.position == 0
 
 
 class Assembler:
@@ -45,45 +40,43 @@ class Assembler:
     def interrupt(self) -> None:
         self._open = self._cycle = None
 
-    def restart_cycle(self) -> None:
-        """The cycle under way can no longer tell which instruments exist."""
+    def abandon_cycle(self) -> None:
+        """Do not report the cycle under way, which can no longer tell which instruments exist."""
         self._cycle = None
 
     def add(self, message: Message) -> None:
-        template, root, entries, record = message
-        if template == protocol.UNREADABLE:
+        root = message.root
+        if message.template == protocol.UNREADABLE:
             self.interrupt()
-        if template < 0:
+        if message.template < 0:
             return
-        flags = root[FLAGS]
-        if template in (protocol.SINGLE_SNAPSHOT, protocol.MULTILEG_SNAPSHOT):
+        if message.is_definition:
             self._close()  # A newer schema may have put the end mark on a message of its own.
-            self._open = Snapshot(root, record, entries)
-        if flags & protocol.SNAPSHOT_BEGIN:
+            self._open = Snapshot(position=max(0, root.last_sequence), number=root.number, definition=message)
+        if root.flags & protocol.SNAPSHOT_BEGIN:
             self._cycle = set()
         if self._cycle is not None:
-            self._cycle.add(root[ID])
-        snapshot = self._open
-        if snapshot is None or snapshot.root[ID] != root[ID]:
-            self._open = None
-        elif template == protocol.BOOK_SNAPSHOT:
-            snapshot.orders += entries
-            snapshot.book_flags |= flags
-            if root[NUMBER] != snapshot.number or len(snapshot.orders) > MAX_ORDERS:
-                self._open = None
-        elif template == protocol.SUMMARY_SNAPSHOT:
-            snapshot.summaries = [*snapshot.summaries[-1:], record]
-        if flags & protocol.INSTRUMENT_END:
+            self._cycle.add(root.instrument_id)
+        self._extend(message)
+        if root.flags & protocol.INSTRUMENT_END:
             self._close()
-        if flags & protocol.SNAPSHOT_END and self._cycle is not None:
+        if root.flags & protocol.SNAPSHOT_END and self._cycle is not None:
             cycle, self._cycle = self._cycle, None
             self._on_cycle(cycle)
 
+    def _extend(self, message: Message) -> None:
+        snapshot, root = self._open, message.root
+        if snapshot is None or snapshot.definition.root.instrument_id != root.instrument_id:
+            self._open = None
+        elif message.template == protocol.BOOK_SNAPSHOT:
+            snapshot.orders += message.orders
+            snapshot.book_flags |= root.flags
+            if root.number != snapshot.number or len(snapshot.orders) > MAX_ORDERS:
+                self._open = None
+        elif message.template == protocol.SUMMARY_SNAPSHOT:
+            snapshot.summaries = [*snapshot.summaries[-1:], message.record]
+
     def _close(self) -> None:
         snapshot, self._open = self._open, None
-        if (
-            snapshot is not None
-            and snapshot.book_flags & protocol.BOOK_BEGIN
-            and snapshot.book_flags & protocol.BOOK_END
-        ):
+        if snapshot is not None and snapshot.book_flags & _WHOLE_BOOK == _WHOLE_BOOK:
             self._on_snapshot(snapshot)

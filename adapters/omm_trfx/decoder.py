@@ -1,142 +1,219 @@
-"""FX Matching packets (chapter 6) into whole messages, as plain tuples."""
+"""Reads FX Matching packets (chapter 6) into the records of `protocol`. Anything garbled raises `DecodeError`."""
 
 import struct
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
-from omm import log
-from omm_sbe.schema.model import DecodeError, Schema
+from omm.provider import Options
+from omm_sbe.codec import Codec, Key, Reader, RecordReader
+from omm_sbe.feed import Place
+from omm_sbe.schema import Block, Composite, DecodeError, Schema, SchemaError, Template
+from omm_trfx import protocol
+from omm_trfx.protocol import (
+    DEFINITIONS,
+    ENTRIES,
+    INCREMENTAL,
+    PACKET,
+    SNAPSHOT,
+    BookRoot,
+    Entry,
+    Packet,
+    Part,
+    RecordMessage,
+)
 
-PACKET = struct.Struct("<QQBBH")  # number, sending time, header length, header version, packet length
-HEADER = struct.Struct("<4H")
-_PACKET_SIZE, _unpack_packet = PACKET.size, PACKET.unpack_from
-_HEADER_SIZE, _unpack_header = HEADER.size, HEADER.unpack_from
-MAX_ENTRIES = 100_000  # of one joined message
+_MESSAGE = struct.Struct("<4H")  # block length, template, schema, version
+_GROUP_HEADER_SIZE = 4
+_ANY_LENGTH = 65535
+# The tags that are read from the root, and from each entry, on the feeds that have no books.
+_ROOT_TAGS = {
+    protocol.TRADES: (protocol.SECURITY_ID, protocol.TRADE_DATE, protocol.ORIGINATOR),
+    protocol.STATISTICS: (protocol.SECURITY_ID,),
+    DEFINITIONS: (
+        *protocol.UPDATE_ACTIONS,
+        *(protocol.SYMBOL, protocol.SECURITY_ID, protocol.SECURITY_TYPE, protocol.SETTLEMENT_DATE),
+        *(protocol.CURRENCY_1, protocol.CURRENCY_2, protocol.CLS, protocol.DEPTH),
+        *(protocol.BASIS_POINT, protocol.RATE_PRECISION, protocol.RATE_TERM),
+        *(protocol.FRACTION_DIGITS, protocol.LEFT_DIGITS, protocol.RIGHT_DIGITS),
+        *(protocol.UPDATE_TIME, protocol.CHANNEL, protocol.ORIGINATOR, protocol.ID_SOURCE),
+        *(protocol.AMOUNT_1_DIGITS, protocol.AMOUNT_2_DIGITS, protocol.MAX_VARIATION, protocol.MIN_VOLUME),
+        *(protocol.SNAPSHOT_INTERVAL, protocol.BOOK_INTERVAL),
+        *(protocol.TRADES_INTERVAL, protocol.DEFINITION_INTERVAL),
+    ),
+}
+_ENTRY_TAGS = {
+    protocol.TRADES: (
+        *(protocol.TRANSACT_TIME, protocol.SETTLEMENT_DATE, protocol.PRICE, protocol.SIZE),
+        *protocol.AGGRESSORS,
+    ),
+    protocol.STATISTICS: (
+        *(protocol.SECURITY_ID, protocol.ENTRY_TYPE, protocol.PRICE),
+        *(protocol.TRADE_VOLUME, protocol.TRADE_TYPE, protocol.TIME_BRACKET),
+    ),
+}
 
-# The root, the entries, where the message ends in its packet, and the bytes of each entry.
-Message = tuple[Any, list[Any], int, int]
+
+class Header(NamedTuple):
+    number: int
+    sent: int
+    length: int
 
 
-def read_header(payload: bytes) -> tuple[int, int, int]:
-    """The packet's number, its sending time, and where its messages begin."""
-    if len(payload) >= _PACKET_SIZE:
-        number, sent, length, _, total = _unpack_packet(payload)
-        if _PACKET_SIZE <= length < total == len(payload):
-            return number, sent, length
+def read_header(payload: bytes) -> Header:
+    if len(payload) >= PACKET.size:
+        number, sent, length, _, total = PACKET.unpack_from(payload)
+        if PACKET.size <= length < total == len(payload):
+            return Header(number, sent, length)
     raise DecodeError("its header does not give its length")
 
 
-class Known:
-    """A template's feed, its reader, and the lengths of its root and of an entry."""
+class _Binding:
+    """Which feed a template belongs to, and how to read it."""
 
-    __slots__ = ("block", "entry", "feed", "read")
+    def __init__(self, schema: Schema, template: Template) -> None:
+        self.feed = feed = protocol.feed_of(template)
+        self.originator = RecordReader(schema, template, [protocol.ORIGINATOR])
+        self.root_length = template.block_length
+        group = template.group(ENTRIES)
+        plain = group and len(template.groups) == 1 and not (template.data or group.groups or group.data)
+        self.entry_length = group.block_length if group and plain else _ANY_LENGTH
+        self.price = group.field(protocol.PRICE) if feed and group else None
+        self.reader: Reader | RecordReader
+        if feed == INCREMENTAL:
+            self.reader = Reader(
+                schema, template, protocol.BOOK_ROOT, ENTRIES, (protocol.ACTION, *protocol.LEVEL)
+            )
+        elif feed == SNAPSHOT:
+            root = *protocol.BOOK_ROOT, protocol.LAST_PACKET
+            self.reader = Reader(schema, template, root, ENTRIES, protocol.LEVEL)
+        else:
+            root_keys = _keys(template, _ROOT_TAGS.get(feed or "", ()))
+            entry_keys = _keys(group, _ENTRY_TAGS.get(feed or "", ())) if group else []
+            self.reader = RecordReader(
+                schema, template, root_keys, ENTRIES if entry_keys else None, entry_keys
+            )
 
-    def __init__(self, feed: str | None, read: Any, block: int, entry: int) -> None:
-        self.feed, self.read, self.block, self.entry = feed, read, block, entry
+    def read(
+        self, payload: bytes, start: int, block: int, version: int
+    ) -> tuple[Part | RecordMessage, int, int]:
+        """Return the message, where it ends, and the length of each of its entries."""
+        if isinstance(self.reader, RecordReader):
+            record, records, end = self.reader.read(payload, start, len(payload), block, version)
+            return RecordMessage(record, records), end, _entry_length(start + block, end, len(records))
+        root, rows, end = self.reader.read(payload, start, len(payload), block, version)
+        if self.feed == SNAPSHOT:
+            rows = [(protocol.NEW, *row) for row in rows]
+        null = self.price.null if self.price else None
+        entries = [
+            Entry(action, kind, None if price == null else price, size) for action, kind, price, size in rows
+        ]
+        length = _entry_length(start + block, end, len(entries))
+        return Part(BookRoot(*root), entries, end == len(payload), length), end, length
 
 
 class Decoder:
-    def __init__(self, schema: Schema, templates: dict[int, Known], exponent: int, null_price: Any) -> None:
-        self.exponent = exponent
-        self.null_price = null_price
-        self._schema_id = schema.id
-        self._version = schema.version
-        self._templates = templates
+    """Reads packets by one schema, whose prices are mantissas at `exponent`. Another venue's schema is refused."""
 
-    def decode(self, payload: bytes, offset: int) -> tuple[str | None, list[Message]]:
-        """The feed that the messages belong to, or None for a heartbeat, and the messages."""
-        size, feed, messages = len(payload), None, []
+    def __init__(self, schema: Schema) -> None:
+        self._schema = schema
+        try:
+            self._bindings = {number: _Binding(schema, each) for number, each in schema.templates.items()}
+        except SchemaError as error:
+            raise self._wrong_schema(str(error)) from None
+        bindings = self._bindings.values()
+        if missing := {INCREMENTAL, SNAPSHOT, DEFINITIONS} - {each.feed for each in bindings}:
+            raise self._wrong_schema(f"it has no template for the {min(missing)} feed")
+        exponents = {each.price.exponent for each in bindings if each.price}
+        nulls = {each.price.null for each in bindings if each.price and each.feed in (INCREMENTAL, SNAPSHOT)}
+        exponent = exponents.pop()
+        if exponent is None or exponents or len(nulls) > 1:
+            raise self._wrong_schema("its prices do not have one constant exponent and one null value")
+        self.exponent = exponent
+
+    def decode(self, payload: bytes) -> Packet:
+        offset, size = read_header(payload).length, len(payload)
+        feed = None
+        parts: list[Part] = []
+        records: list[RecordMessage] = []
         while offset < size:
-            start = offset + _HEADER_SIZE
+            start = offset + _MESSAGE.size
             if start > size:
                 raise DecodeError("the packet ends inside a message header")
-            block, template, schema_id, version = _unpack_header(payload, offset)
-            known = self._templates.get(template) if schema_id == self._schema_id else None
-            if known is None:
-                if start + block != size:  # With no size prefix, what follows it cannot be found.
+            block, template, schema_id, version = _MESSAGE.unpack_from(payload, offset)
+            binding = self._bindings.get(template) if schema_id == self._schema.id else None
+            if binding is None:
+                if start + block != size:  # A message has no size before it, so the next cannot be found.
                     raise DecodeError(f"unknown template {template} of schema {schema_id} is not last")
                 break
-            root, entries, offset = known.read(payload, start, size, block, version)
-            each = (offset - start - block - 4) // (len(entries) or 1)
-            # With no size prefix, a garbled length could swallow the next message unseen.
-            if (block > known.block or each > known.entry) and version <= self._version:
+            message, offset, entry_length = binding.read(payload, start, block, version)
+            # For the same reason, a garbled length could swallow the next message unseen.
+            too_long = block > binding.root_length or entry_length > binding.entry_length
+            if too_long and version <= self._schema.version:
                 raise DecodeError(f"template {template} is longer than its version allows")
-            if known.feed is not None:
-                if feed not in (None, known.feed):
-                    raise DecodeError(f"it mixes {feed} and {known.feed} messages")
-                feed = known.feed
-                messages.append((root, entries, offset, each))
-        return feed, messages
+            if binding.feed is None:
+                continue
+            if feed not in (None, binding.feed):
+                raise DecodeError(f"it mixes {feed} and {binding.feed} messages")
+            feed = binding.feed
+            if isinstance(message, Part):
+                parts.append(message)
+            else:
+                records.append(message)
+        return Packet(feed, parts, records, size)
+
+    def locate(self, payload: bytes) -> Place | None:
+        """Return a packet's feed, number and sending time, or None if it cannot be read."""
+        try:
+            header = read_header(payload)
+            return Place(self.decode(payload).feed, header.number, header.sent)
+        except DecodeError:
+            return None
+
+    def originator(self, payload: bytes) -> str:
+        """Return the MDEntryOriginator of the first message in a packet that `decode` has given a feed."""
+        offset = read_header(payload).length
+        block, template, _, version = _MESSAGE.unpack_from(payload, offset)
+        reader = self._bindings[template].originator
+        root = reader.read(payload, offset + _MESSAGE.size, len(payload), block, version)[0]
+        return ascii(root.get(protocol.ORIGINATOR) or "")[1:-1]
+
+    def _wrong_schema(self, cause: str) -> SchemaError:
+        return SchemaError(f"{self._schema.path}: this is no FX Matching schema: {cause}")
 
 
-class Joiner:
-    """Joins the parts of a message that was too large for a packet (section 5.1.3).
+def _entry_length(root_end: int, end: int, count: int) -> int:
+    return (end - root_end - _GROUP_HEADER_SIZE) // (count or 1)
 
-    The parts have identical roots and no end mark, and no size of packet is stated. So a message that ends its
-    packet waits for the next, unless the feed has sent a packet that was larger by another entry.
 
-    `emit(root, entries, packet, cut)` gets each message, with the number of its last packet. It is `cut` if
-    earlier parts may have been missed. On a feed that `repeats` its messages, the next copy of one has the same
-    root too, and is known by its first entry.
-    """
+def _keys(block: Block, tags: Sequence[int]) -> list[Key]:
+    """Return the tags, with each date or span of time replaced by its members."""
+    keys: list[Key] = []
+    for tag in tags:
+        field = block.field(tag)
+        if field is not None and isinstance(field.type, Composite) and not field.type.is_decimal:
+            keys += [
+                (tag, part) for part in (*protocol.DATE_PARTS, *protocol.INTERVAL_PARTS) if field.member(part)
+            ]
+        else:
+            keys.append(tag)
+    return keys
 
-    __slots__ = ("_cut", "_emit", "_fills", "_held", "_largest", "_released", "_repeats", "held_from")
 
-    def __init__(self, emit: Callable[[Any, list[Any], int, bool], None], repeats: bool) -> None:
-        self.held_from: int | None = None  # the first packet of the message that waits
-        self._emit = emit
-        self._repeats = repeats
-        self._held: tuple[Any, list[Any], int, bool] | None = None
-        self._released: tuple[Any, list[Any], int, bool] | None = (
-            None  # It ended the last packet, which had room.
-        )
-        self._cut = True  # The next message may be a later part.
-        self._largest = 0  # of the packets since the last gap, in which the sender may have changed
-        self._fills = True  # The feed has never split a message in a packet that had room.
+def splitter(options: Options) -> Callable[[bytes], list[dict[str, object]]]:
+    """Return the function with which `omm decode` shows every field of a packet."""
+    schema = protocol.take_schema(options)
+    Decoder(schema)  # This refuses another venue's schema.
+    codec = Codec(schema)
 
-    @property
-    def waiting(self) -> Any:
-        """The root of the message that waits, or None."""
-        return None if self._held is None else self._held[0]
+    def split(payload: bytes) -> list[dict[str, object]]:
+        number, sent, offset = read_header(payload)
+        shown: list[dict[str, object]] = []
+        while offset < len(payload):
+            message, offset = codec.decode(payload, offset)
+            body = {"template": message.template_id, "name": message.name, "fields": message.fields}
+            shown.append({"sequence": number, "sent": sent, **body})
+            if message.name is None:
+                break
+        return shown
 
-    def interrupt(self) -> None:
-        self._held = self._released = self.held_from = None
-        self._cut, self._largest = True, 0
-
-    def add(self, messages: list[Message], packet: int, size: int) -> None:
-        held, released = self._held, self._released
-        self._held = self._released = None
-        if size > self._largest:
-            self._largest = size
-        if released is not None and messages and released[0] == messages[0][0]:
-            self._review(released, messages[0][1])
-        end = each = 0
-        for message in messages:
-            root, entries, end, each = message
-            if held is not None and held[0] == root and len(held[1]) < MAX_ENTRIES:
-                if not self._repeats or held[1][:1] != entries[:1]:
-                    held = root, held[1] + entries, packet, held[3]
-                    continue
-                # It has come round, so all its parts are here. If it began at a later part, so does this copy.
-                self._cut = held[3]
-                held = root, held[1], held[2], False
-            if held is not None:
-                self.held_from = None
-                self._emit(*held)
-            held, self._cut = (root, entries, packet, self._cut), False
-        self._cut = False
-        if held is None:
-            return
-        if end == size and held[1]:
-            if size + each > self._largest or not self._fills:
-                self._held, self.held_from = held, packet if self.held_from is None else self.held_from
-                return
-            self._released = held
-        self.held_from = None
-        self._emit(*held)
-
-    def _review(self, released: tuple[Any, list[Any], int, bool], entries: list[Any]) -> None:
-        """A message has the root of one that was taken as whole. Unless it is a copy, that was a first part."""
-        if not self._repeats or not (released[3] or released[1][:1] == entries[:1]):
-            log.warn("the venue split a message in a packet that had room, so each packet waits for the next")
-            self._cut, self._fills = True, False
+    return split

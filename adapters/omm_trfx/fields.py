@@ -1,23 +1,25 @@
 """Turns the fields of the venue into those of Matching Data Feed Direct."""
 
 import datetime
+import itertools
 import re
 from decimal import Decimal
 
-from omm.model.primitives import Time
+from omm.model import Time
 from omm_sbe.codec import Record
-from omm_sbe.market import DAY, Scale, Values, currency, date_of, values
+from omm_sbe.market import DAY, Scale, Values, blank, currency, date_of, values
 from omm_trfx import protocol
 
 _BASE = 1  # RateTerm
 _VWAP = 6  # TrdType
+_PAID_OR_GIVEN = {1: 16, 2: 18}  # ACT_TP_1 by AggressorSide
 _MONTHS = "JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"
 _TYPES = dict(enumerate(("FXSPOT", "FXNDF", "FXFWD", "FXSWAP", "FXNDS")))
 _PAIR = re.compile(r"([A-Z]{3})/?([A-Z]{3})(.*)")
 
-NO_TRADE = values(PRIMACT_1=None, ACT_TP_1=None, VALUE_DT1=None, VALUE_TS1=None)
-NO_TRADE_PRICES = NO_TRADE | values(
-    TRDPRC_1=None, TRDVOL_1=None, SALTIM_NS=None, ACTIV_DATE=None, VALUE_DATE=None, ORIGINATOR=None
+NO_TRADE = blank(["PRIMACT_1", "ACT_TP_1", "VALUE_DT1", "VALUE_TS1"])
+NO_TRADE_PRICES = NO_TRADE | blank(
+    ["TRDPRC_1", "TRDVOL_1", "SALTIM_NS", "ACTIV_DATE", "VALUE_DATE", "ORIGINATOR"]
 )
 # The fields of each entry type: when it is plain, when it has a volume, and when it is a weighted average.
 _STATISTICS = {
@@ -27,9 +29,7 @@ _STATISTICS = {
     "8": ("LOW_1", "SESSION1LO", "VWAP_LOW"),
 }
 _BRACKETS = {"VWAP_HIGH": "VWAP_HI_TM", "VWAP_LOW": "VWAP_LO_TM"}
-NO_STATISTICS = values(
-    **{name: None for names in (*_STATISTICS.values(), _BRACKETS.values(), ["ACVOL_1"]) for name in names}
-)
+NO_STATISTICS = blank(itertools.chain(*_STATISTICS.values(), _BRACKETS.values(), ["ACVOL_1"]))
 
 
 def item_name(symbol: str) -> str:
@@ -47,12 +47,12 @@ def places(definition: Record) -> int:
 
 
 def interval(definition: Record) -> int:
-    """How often the definition is repeated, in nanoseconds."""
+    """Return how often the definition is repeated, in nanoseconds."""
     return 1_000_000 * (_milliseconds(definition, protocol.DEFINITION_INTERVAL) or 0)
 
 
 def _milliseconds(record: Record, tag: int) -> int | None:
-    """A span of time, which a schema may give in parts or as one count."""
+    """Return a span of time, which a schema may give in parts or as one count."""
     parts = [(record.get((tag, part)), unit) for part, unit in protocol.INTERVAL_PARTS.items()]
     given = [count * unit for count, unit in parts if count not in (None, 65535 if unit == 1 else 255)]
     return sum(given) if given else _count(record.get(tag))
@@ -78,7 +78,7 @@ def _value_date(definition: Record) -> str | None:
 
 
 def identity(definition: Record) -> Values:
-    """What both the book's summary and MarketPrice carry."""
+    """Return the fields that both the book's summary and MarketPrice carry."""
     first, second, term = (
         definition.get(tag) for tag in (protocol.CURRENCY_1, protocol.CURRENCY_2, protocol.RATE_TERM)
     )
@@ -107,7 +107,7 @@ def reference(definition: Record, name: str) -> Values:
         SYMBOL=definition[protocol.SYMBOL],
         RIC=name,
         SECURITY_ID=definition[protocol.SECURITY_ID],
-        # The guide's is an increment; the feed's counts decimals.
+        # The guide's PIPSIZE is an increment, while the feed's counts decimals.
         PIPSIZE=Decimal(f"1E-{places(definition)}"),
         PIP_DP=definition.get(protocol.BASIS_POINT),
         LEFT_DP=definition.get(protocol.LEFT_DIGITS),
@@ -146,19 +146,19 @@ def _amount(value: int | float | None) -> int | float | None:
 
 
 def currencies(definition: Record) -> dict[int, Values]:
-    """The pair's entries in the currency data, under the ids that `reference` gives them."""
+    """Return the pair's entries in the currency data, under the ids that `reference` gives them."""
     known = (currency(definition.get(tag)) for tag in (protocol.CURRENCY_1, protocol.CURRENCY_2))
     return {each.number: values(CURRISO=str(each), CUR_DS_CD=str(each)) for each in known if each is not None}
 
 
 def trade(entry: Record, prices: Scale) -> tuple[Values, Values]:
-    """The fields for the book's summary, and those for MarketPrice."""
+    """Return the fields for the book's summary, and those for MarketPrice."""
     price, time = prices.price(entry.get(protocol.PRICE)), entry.get(protocol.TRANSACT_TIME)
     aggressor = next((entry[tag] for tag in protocol.AGGRESSORS if tag in entry), 0)
     clock = None if time is None else Time.from_nanoseconds(time)
     last = values(
         PRIMACT_1=price,
-        ACT_TP_1={1: 16, 2: 18}.get(aggressor),
+        ACT_TP_1=_PAID_OR_GIVEN.get(aggressor),
         VALUE_DT1=None if time is None else date_of(time // DAY),
         VALUE_TS1=clock and Time(clock.hour, clock.minute, clock.second, clock.millisecond),
     )
@@ -184,7 +184,7 @@ def statistic(entry: Record, prices: Scale) -> Values:
 
 
 def _bracket(entry: Record) -> str | None:
-    """Text, because the venue has yet to say what type it has."""
+    """Return the TimeBracket as text, because the venue has yet to say what type it has."""
     if protocol.TIME_BRACKET in entry:
         return None if entry[protocol.TIME_BRACKET] is None else str(entry[protocol.TIME_BRACKET])
     span = _milliseconds(entry, protocol.TIME_BRACKET)

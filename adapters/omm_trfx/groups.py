@@ -12,15 +12,15 @@ from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple, TypeVar
 
 from omm.errors import SourceError
-from omm_sbe.capture.datagrams import Datagram, Line
+from omm_sbe.datagram import Datagram, Line, line_name
 from omm_sbe.feed import MAX_LINES
-from omm_sbe.schema.model import DecodeError, Schema
-from omm_trfx import protocol
-from omm_trfx.decoder import HEADER, read_header
+from omm_sbe.schema import DecodeError
+from omm_trfx.decoder import Decoder, read_header
 
-_BEHIND, _AHEAD = 2000, 50_000  # the most datagrams before and after a new line's first that are compared
-_ENOUGH = 5  # messages that agree. A few others may be garbled.
-_NUMBER = 8  # the bytes of a packet's number, with which it begins
+# At most this many datagrams before and after a new line's first are compared.
+_BEHIND, _AHEAD = 2000, 50_000
+_ENOUGH_VOTES = 5  # A few messages may be garbled, so this many must agree.
+_NUMBER_SIZE = 8  # A packet begins with its number.
 T = TypeVar("T", bool, tuple[str, str])
 
 
@@ -35,16 +35,16 @@ class _Heard(NamedTuple):
 class OneGroup:
     """At each new line, reads on until every live line must have spoken, and compares them before any is used."""
 
-    def __init__(self, path: str, schema: Schema, silence: int, chosen: Collection[Line]) -> None:
+    def __init__(self, path: str, decoder: Decoder, silence: int, chosen: Collection[Line]) -> None:
         """If lines are `chosen`, all others are passed over, and their originators may differ."""
         self._path = path
-        self._decoder = protocol.make_decoder(schema)
-        self._originators = protocol.originator_readers(schema)
+        self._decoder = decoder
         self._silence = silence
         self._chosen = chosen
-        self._holds = os.path.isfile(path)  # A pipe's reader may be waiting for each datagram.
+        self._reads_ahead = os.path.isfile(path)  # A pipe's reader may be waiting for each datagram.
 
     def screen(self, datagrams: Iterator[Datagram]) -> Iterator[Datagram]:
+        """Yield the datagrams of the one group, or raise `SourceError`."""
         if self._chosen:
             datagrams = (each for each in datagrams if each[1] in self._chosen)
         known: set[Line] = set()
@@ -57,17 +57,12 @@ class OneGroup:
                 yield from self._examine(itertools.chain([datagram], datagrams), recent, known)
 
     def _is_new(self, datagram: Datagram, known: set[Line]) -> bool:
-        """Whether it is the first with a message on its line, which is then `known`."""
+        """Whether the datagram has the first message of its line. If so, the line is added to `known`."""
         _, line, payload = datagram
-        if len(known) >= MAX_LINES:
+        if len(known) >= MAX_LINES or self._sender(payload) is None:
             return False
-        try:
-            feed = self._decoder.decode(payload, read_header(payload)[2])[0]
-        except DecodeError:
-            return False
-        if feed is not None:
-            known.add(line)
-        return feed is not None
+        known.add(line)
+        return True
 
     def _examine(
         self, datagrams: Iterator[Datagram], recent: deque[Datagram], known: set[Line]
@@ -76,7 +71,7 @@ class OneGroup:
         for datagram in itertools.islice(datagrams, _AHEAD):
             ahead.append(datagram)
             is_new = datagram[1] not in known and self._is_new(datagram, known)
-            if not self._holds:
+            if not self._reads_ahead:
                 if is_new or len(ahead).bit_count() == 1:
                     self._compare([*recent, *ahead], known)
                 yield datagram
@@ -84,7 +79,7 @@ class OneGroup:
                 break
         self._compare([*recent, *ahead], known)
         recent += ahead
-        if self._holds:
+        if self._reads_ahead:
             yield from ahead
 
     def _compare(self, datagrams: Iterable[Datagram], known: set[Line]) -> None:
@@ -98,8 +93,8 @@ class OneGroup:
             for one, other in itertools.combinations(heard.values(), 2)
         ):
             found = ", ".join(
-                f"{host}:{port} ({each.originator} {each.feed})".replace("( ", "(")
-                for (host, port), each in itertools.islice(heard.items(), 40)
+                f"{line_name(line)} ({each.originator} {each.feed})".replace("( ", "(")
+                for line, each in itertools.islice(heard.items(), 40)
             )
             raise SourceError(
                 f"{self._path} holds more than one market data group. Name the lines of one, as in "
@@ -107,27 +102,22 @@ class OneGroup:
             )
 
     def _hear(self, payloads: list[bytes]) -> _Heard | None:
-        """A line's feed and originator, by its first messages. None if it has sent no message."""
+        """Judge a line's feed and originator by its first messages. Return None if it has sent no message."""
         sender = _majority(filter(None, map(self._sender, payloads)))
         return sender and _Heard(*sender, payloads)
 
     def _sender(self, payload: bytes) -> tuple[str, str] | None:
-        """The feed and the originator of a packet's first message."""
+        """Return the feed and the originator of a packet's first message."""
         try:
-            offset = read_header(payload)[2]
-            if (feed := self._decoder.decode(payload, offset)[0]) is None:
-                return None
-            block, template, _, version = HEADER.unpack_from(payload, offset)
-            read = self._originators[template].read
-            root = read(payload, offset + HEADER.size, len(payload), block, version)[0]
+            feed = self._decoder.decode(payload).feed
+            return None if feed is None else (feed, self._decoder.originator(payload))
         except DecodeError:
             return None
-        return feed, ascii(root.get(protocol.ORIGINATOR) or "")[1:-1]
 
     def _differ(self, one: list[bytes], other: list[bytes]) -> bool:
         """Whether two lines of the same feed are not lines A and B of one group."""
-        twins = {payload[:_NUMBER]: payload for payload in other}
-        common = {number: payload for payload in one if (number := payload[:_NUMBER]) in twins}
+        twins = {payload[:_NUMBER_SIZE]: payload for payload in other}
+        common = {number: payload for payload in one if (number := payload[:_NUMBER_SIZE]) in twins}
         if common:
             pairs = ((self._messages(each), self._messages(twins[number])) for number, each in common.items())
             return bool(_majority(a != b for a, b in pairs if a is not None and b is not None and (a or b)))
@@ -138,26 +128,25 @@ class OneGroup:
         return len(turns) > 1 and any(early > late for early, late in turns)
 
     def _messages(self, payload: bytes) -> bytes | None:
-        """Those of a packet, or None if it cannot be read. A heartbeat has none."""
+        """Return the bytes of a packet's messages, or None if it cannot be read. A heartbeat has none."""
         try:
-            offset = read_header(payload)[2]
-            return b"" if self._decoder.decode(payload, offset)[0] is None else payload[offset:]
+            return payload[read_header(payload).length :] if self._decoder.decode(payload).feed else b""
         except DecodeError:
             return None
 
 
 def _majority(votes: Iterable[T]) -> T | None:
-    """The first value with `_ENOUGH` votes, or else the one with the most. A tie goes to the greater value."""
+    """Return the first value with `_ENOUGH_VOTES` votes, or else the one with the most. The greater wins a tie."""
     counts: Counter[T] = Counter()
     for vote in votes:
         counts[vote] += 1
-        if counts[vote] == _ENOUGH:
+        if counts[vote] == _ENOUGH_VOTES:
             break
     return max(counts, key=lambda vote: (counts[vote], vote), default=None)
 
 
 def _times(payloads: list[bytes], line: int) -> Iterator[tuple[int, int, int]]:
-    """The sending time and the number of each packet, with `line`."""
+    """Yield the sending time and the number of each packet, with `line`."""
     for payload in payloads:
         with contextlib.suppress(DecodeError):
             number, sent, _ = read_header(payload)

@@ -1,65 +1,92 @@
-"""What FX Matching's messages (chapter 6) hold. Templates are recognised by their FIX tags."""
+"""The numbers, FIX tags and records of FX Matching (chapter 6). Templates are recognised by their tags."""
 
-from collections.abc import Callable, Iterator, Sequence
+import struct
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from omm.provider import Options
-from omm_sbe.codec import Codec, Key, Reader, RecordReader
-from omm_sbe.schema.loading import load_schema
-from omm_sbe.schema.model import Block, Composite, Schema, SchemaError, Template
-from omm_trfx.decoder import PACKET as PACKET
-from omm_trfx.decoder import Decoder, Known, read_header
+from omm_sbe.codec import Record
+from omm_sbe.schema import Schema, Template, load_schema
 
-INCREMENTAL, SNAPSHOT, TRADES, DEFINITIONS, STATISTICS = FEEDS = (
-    *("incremental", "snapshot", "trades", "definitions", "statistics"),
-)
-NEW, CHANGE, DELETE = range(3)
-BID, OFFER, EMPTY_BOOK = b"0", b"1", b"J"
+FEEDS = "incremental", "snapshot", "trades", "definitions", "statistics"
+INCREMENTAL, SNAPSHOT, TRADES, DEFINITIONS, STATISTICS = FEEDS
+PACKET = struct.Struct("<QQBBH")  # number, sending time, header length, header version, packet length
+
+NEW, CHANGE, DELETE = range(3)  # MDUpdateAction
+BID, OFFER, EMPTY_BOOK = b"0", b"1", b"J"  # MDEntryType
 SPOT, FORWARD, SWAP = 0, 2, 3  # SecurityType
 
-# FIX tags
+# The FIX tags of book messages, trades and statistics.
 ACTION, ENTRIES, ENTRY_TYPE, PRICE, SIZE = 279, 268, 269, 270, 271
-SECURITY_ID, RPT_SEQ, TRANSACT_TIME, LAST_PACKET, SYMBOL = 48, 83, 60, 369, 55
-SECURITY_TYPE, SETTLEMENT_DATE, TRADE_DATE, TRADE_VOLUME, TRADE_TYPE = 167, 64, 75, 1020, 828
+SECURITY_ID, RPT_SEQ, TRANSACT_TIME, LAST_PACKET, ORIGINATOR = 48, 83, 60, 369, 282
+SETTLEMENT_DATE, TRADE_DATE, TRADE_VOLUME, TRADE_TYPE, TIME_BRACKET = 64, 75, 1020, 828, 943
+# The further tags of a definition.
+SYMBOL, SECURITY_TYPE, UPDATE_TIME, CHANNEL, ID_SOURCE = 55, 167, 779, 1180, 22
 CURRENCY_1, CURRENCY_2, BASIS_POINT, RATE_PRECISION, RATE_TERM = 30375, 30376, 30378, 30379, 30380
 FRACTION_DIGITS, LEFT_DIGITS, RIGHT_DIGITS, CLS, DEPTH = 30433, 30434, 30435, 30436, 30439
-SNAPSHOT_INTERVAL, BOOK_INTERVAL, TRADES_INTERVAL, DEFINITION_INTERVAL = INTERVALS = (
-    30437,
-    30438,
-    30430,
-    30431,
-)
-UPDATE_TIME, CHANNEL, ORIGINATOR, ID_SOURCE, TIME_BRACKET = 779, 1180, 282, 22, 943
+SNAPSHOT_INTERVAL, BOOK_INTERVAL, TRADES_INTERVAL, DEFINITION_INTERVAL = 30437, 30438, 30430, 30431
 AMOUNT_1_DIGITS, AMOUNT_2_DIGITS, MAX_VARIATION, MIN_VOLUME = 30381, 30382, 1143, 562
-# For these two, the specification's text and the venue's schema give different tags.
+# For each of these two fields, the specification's text and the venue's schema give different tags.
 UPDATE_ACTIONS, AGGRESSORS = (980, 279), (30432, 5797)
 
+# The members of a date, and those of a span of time with their lengths in milliseconds.
 DATE_PARTS = "year", "month", "day"
 INTERVAL_PARTS = {"hour": 3600_000, "minute": 60_000, "second": 1000, "millisecond": 1}
-_DEFINITION = (
-    *UPDATE_ACTIONS,
-    *(SYMBOL, SECURITY_ID, SECURITY_TYPE, CURRENCY_1, CURRENCY_2, BASIS_POINT, RATE_PRECISION),
-    *(RATE_TERM, FRACTION_DIGITS, LEFT_DIGITS, RIGHT_DIGITS, CLS, DEPTH),
-    *(
-        UPDATE_TIME,
-        CHANNEL,
-        ORIGINATOR,
-        ID_SOURCE,
-        AMOUNT_1_DIGITS,
-        AMOUNT_2_DIGITS,
-        MAX_VARIATION,
-        MIN_VOLUME,
-    ),
-    SETTLEMENT_DATE,
-    *INTERVALS,
-)
-_TRADE_ROOT = SECURITY_ID, TRADE_DATE, ORIGINATOR
-_TRADE = TRANSACT_TIME, SETTLEMENT_DATE, PRICE, SIZE, *AGGRESSORS
-_STATISTIC = SECURITY_ID, ENTRY_TYPE, PRICE, TRADE_VOLUME, TRADE_TYPE, TIME_BRACKET
-BOOK_ROOT = SECURITY_ID, RPT_SEQ, TRANSACT_TIME  # A snapshot's has LAST_PACKET after these.
-LEVEL = ENTRY_TYPE, PRICE, SIZE  # An incremental's has ACTION before these.
+BOOK_ROOT = SECURITY_ID, RPT_SEQ, TRANSACT_TIME
+LEVEL = ENTRY_TYPE, PRICE, SIZE
+
+
+class BookRoot(NamedTuple):
+    """The root of an incremental or a snapshot. Only a snapshot names its `last_packet`."""
+
+    security_id: int
+    rpt_seq: int
+    time: int
+    last_packet: int = 0
+
+
+class Entry(NamedTuple):
+    """One level in an incremental. Those of a snapshot have the action `NEW`."""
+
+    action: int
+    entry_type: bytes
+    price: int | None
+    size: int
+
+
+class Part(NamedTuple):
+    """A book message as one packet has it, which may be only a part of the whole (section 5.1.3)."""
+
+    root: BookRoot
+    entries: list[Entry]
+    ends_packet: bool
+    entry_length: int
+
+
+class BookMessage(NamedTuple):
+    """A whole incremental or snapshot, whose `position` is the number of its last packet."""
+
+    root: BookRoot
+    entries: list[Entry]
+    position: int
+    may_lack_start: bool  # It follows a gap or a join, so its earlier parts may have been missed.
+
+
+class RecordMessage(NamedTuple):
+    """A definition, or a message of trades or statistics."""
+
+    root: Record
+    entries: list[Record]
+
+
+class Packet(NamedTuple):
+    """The messages of one packet. A heartbeat has none, and no `feed`."""
+
+    feed: str | None
+    parts: list[Part]
+    records: list[RecordMessage]
+    size: int
 
 
 @cache
@@ -73,6 +100,7 @@ def take_schema(options: Options) -> Schema:
 
 
 def feed_of(template: Template) -> str | None:
+    """Return the feed that carries a template, or None for one that is of no use, such as the heartbeat."""
     group = template.group(ENTRIES)
     if group is None:
         return DEFINITIONS if template.field(SYMBOL) else None
@@ -86,87 +114,3 @@ def feed_of(template: Template) -> str | None:
     if template.field(RPT_SEQ):
         return INCREMENTAL
     return STATISTICS if group.field(SECURITY_ID) else TRADES if template.field(TRADE_DATE) else None
-
-
-def _reader(schema: Schema, template: Template, feed: str | None) -> Reader | RecordReader:
-    if feed == INCREMENTAL:
-        return Reader(schema, template, BOOK_ROOT, ENTRIES, (ACTION, *LEVEL))
-    if feed == SNAPSHOT:
-        return Reader(schema, template, (*BOOK_ROOT, LAST_PACKET), ENTRIES, LEVEL)
-    keys = {
-        TRADES: (_TRADE_ROOT, _TRADE),
-        STATISTICS: ((SECURITY_ID,), _STATISTIC),
-        DEFINITIONS: (_DEFINITION, ()),
-    }
-    root, entry = keys.get(feed or "", ((), ()))
-    group = template.group(ENTRIES) if entry else None
-    return RecordReader(
-        schema,
-        template,
-        _parts(template, root),
-        ENTRIES if group else None,
-        _parts(group, entry) if group else (),
-    )
-
-
-def _parts(block: Block, tags: Sequence[int]) -> list[Key]:
-    """The tags, with a date or a span of time as its members."""
-    keys: list[Key] = []
-    for tag in tags:
-        field = block.field(tag)
-        if field is not None and isinstance(field.type, Composite) and not field.type.is_decimal:
-            keys += [(tag, part) for part in (*DATE_PARTS, *INTERVAL_PARTS) if field.member(part)]
-        else:
-            keys.append(tag)
-    return keys
-
-
-def originator_readers(schema: Schema) -> dict[int, RecordReader]:
-    """For each template, a reader of nothing but its MDEntryOriginator."""
-    return {each.id: RecordReader(schema, each, [ORIGINATOR]) for each in schema.templates.values()}
-
-
-def make_decoder(schema: Schema) -> Decoder:
-    templates: dict[int, Known] = {}
-    exponents: set[int | None] = set()
-    nulls: set[Any] = set()  # of the books' prices, which are read raw
-    for template in schema.templates.values():
-        feed, group = feed_of(template), template.group(ENTRIES)
-        try:
-            read = _reader(schema, template, feed).read
-        except SchemaError as error:
-            raise _wrong_schema(schema, str(error)) from None
-        plain = group and len(template.groups) == 1 and not (template.data or group.groups or group.data)
-        entry = group.block_length if group and plain else 65535
-        templates[template.id] = Known(feed, read, template.block_length, entry)
-        if feed and group and (price := group.field(PRICE)):
-            exponents.add(price.exponent)
-            if feed in (INCREMENTAL, SNAPSHOT):
-                nulls.add(price.null)
-    if missing := {INCREMENTAL, SNAPSHOT, DEFINITIONS} - {known.feed for known in templates.values()}:
-        raise _wrong_schema(schema, f"it has no template for the {min(missing)} feed")
-    exponent = exponents.pop()
-    if exponent is None or exponents or len(nulls) > 1:
-        raise _wrong_schema(schema, "its prices do not have one constant exponent and one null value")
-    return Decoder(schema, templates, exponent, nulls.pop())
-
-
-def _wrong_schema(schema: Schema, cause: str) -> SchemaError:
-    return SchemaError(f"{schema.path}: this is no FX Matching schema: {cause}")
-
-
-def splitter(options: Options) -> Callable[[bytes], list[dict[str, Any]]]:
-    schema = take_schema(options)
-    make_decoder(schema)  # refuses another venue's
-    codec = Codec(schema)
-
-    def split(payload: bytes) -> Iterator[dict[str, Any]]:
-        number, sent, offset = read_header(payload)
-        while offset < len(payload):
-            message, offset = codec.decode(payload, offset)
-            body = {"template": message.template_id, "name": message.name, "fields": message.fields}
-            yield {"sequence": number, "sent": sent} | body
-            if message.name is None:
-                return
-
-    return lambda payload: list(split(payload))

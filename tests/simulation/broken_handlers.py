@@ -1,23 +1,23 @@
-"""Runs the fault simulation with a handler that is broken on purpose: `broken_handlers.py FAULT VENUE SEEDS`.
-
-It needs OMM_COMPILE=off, since compiled code cannot be patched.
-"""
+"""Runs the fault simulation with a handler that is broken on purpose: `broken_handlers.py FAULT VENUE SEEDS`."""
 
 import logging
 import sys
 
-from omm_cme import channel, levels
+from omm_cme import channel
+from omm_cme.instrument.levels import Levels
 from omm_sbe.feed import JOINED, Sequencer
-from omm_smallx import instruments, protocol
-from omm_trfx import books
-from omm_trfx import decoder as packets
+from omm_sbe.recovery import Run
+from omm_smallx import protocol, recovery
+from omm_trfx.book import BookEdit
+from omm_trfx.recovery import Books
+from omm_trfx.split_messages import Joiner
 from tests import fault_simulation
 from tests.simulation import lines, program
 
 
 def skip_the_trim():
-    apply = books.apply_entries
-    books.apply_entries = lambda book, entries, _depth, *rest: apply(book, entries, 10**6, *rest)
+    construct = BookEdit.__init__
+    BookEdit.__init__ = lambda self, listing, _depth: construct(self, listing, 10**6)
 
 
 def ignore_gaps():
@@ -32,12 +32,22 @@ def ignore_gaps():
 
 
 def publish_half_a_transaction():
-    instruments.TRANSACTION_END = protocol.TRANSACTION_END | protocol.BOOK_BEGIN
+    add = recovery.Instruments.add
+
+    def end_at_the_book(self, message):
+        ends = protocol.TRANSACTION_END if message.root.flags & protocol.BOOK_BEGIN else 0
+        add(self, message._replace(root=message.root._replace(flags=message.root.flags | ends)))
+
+    recovery.Instruments.add = end_at_the_book
 
 
 def take_a_first_part_for_the_whole():
-    add = packets.Joiner.add
-    packets.Joiner.add = lambda self, messages, packet, _size: add(self, messages, packet, 0)
+    add = Joiner.add
+
+    def hold_nothing(self, packet, number):
+        add(self, packet._replace(parts=[part._replace(ends_packet=False) for part in packet.parts]), number)
+
+    Joiner.add = hold_nothing
 
 
 def publish_half_an_event():
@@ -45,19 +55,23 @@ def publish_half_an_event():
 
 
 def take_every_book_for_ten_deep():
-    apply = levels.Levels.apply
-    levels.Levels.apply = lambda *arguments: apply(*arguments[:-1], 10)
+    apply = Levels.apply
+    Levels.apply = lambda self, entry, _depth: apply(self, entry, 10)
+
+
+def believe_every_snapshot():
+    Run.covers = lambda *_: True
 
 
 def never_recover():
-    books.Books.on_snapshot = lambda *_: None
+    Books.on_snapshot = lambda *_: None
 
 
 if __name__ == "__main__":
     fault, venue, seeds = sys.argv[1:]
     logging.disable(logging.WARNING)
     globals()[fault]()
-    program.HABITS = ()  # so that the handler alone is to blame
+    program.HABITS = ()  # With a well-behaved program, the handler alone is to blame.
     lines.GATEWAYS = 0
     for seed in range(int(seeds)):
         fault_simulation.run(seed, venue, lines)

@@ -1,6 +1,5 @@
-"""The fault simulation fails when a handler is broken on purpose. These run as plain Python, which can be patched."""
+"""The fault simulation fails when a handler is broken on purpose."""
 
-import os
 import re
 import subprocess
 import sys
@@ -23,10 +22,13 @@ WRONG, STUCK = "a guess marked Ok", "did not come back"
         ("take_a_first_part_for_the_whole", "trfx", WRONG),
         ("publish_half_an_event", "cme", WRONG),
         ("take_every_book_for_ten_deep", "cme", WRONG),
+        ("believe_every_snapshot", "smallx", WRONG),
         ("never_recover", "trfx", STUCK),
     ],
 )
 def test_a_broken_handler_is_caught(fault, venue, finding):
     command = [sys.executable, broken_handlers.__file__, fault, venue, str(SEEDS)]
-    result = subprocess.run(command, env=os.environ | {"OMM_COMPILE": "off"}, capture_output=True, text=True)
-    assert re.search(f"^simulation.truth.Finding: .*({finding})", result.stderr, re.MULTILINE), result.stderr
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert re.search(f"^tests.simulation.truth.Finding: .*({finding})", result.stderr, re.MULTILINE), (
+        result.stderr
+    )

@@ -1,44 +1,71 @@
 """What every venue needs to make OMM fields."""
 
 import datetime
+from collections.abc import Iterable
 from decimal import Decimal
 from functools import lru_cache
-from typing import Any
 
 from omm.dictionary import Dictionary
 from omm.errors import UsageError
-from omm.model.primitives import DataType, EnumValue, Time
+from omm.model import DataType, EnumValue, FieldList, Time
 from omm_sbe.market.floats import as_decimal, as_integer
 
-Values = dict[int, Any]  # by field id
+Values = dict[int, object]  # The keys are field ids.
 
 DICTIONARY = Dictionary.builtin()
 DAY = 86_400_000_000_000
+QUOTE_DATE, _QUOTIM_MS, _QUOTIM_NS = (
+    DICTIONARY[name].fid for name in ("QUOTE_DATE", "QUOTIM_MS", "QUOTIM_NS")
+)
 _EPOCH = datetime.date(1970, 1, 1)
-_KINDS = {
-    field.acronym: (field.fid, field.type is DataType.ENUM, field.type is DataType.REAL)
-    for field in DICTIONARY
-}
+_FIELDS = {field.acronym: field for field in DICTIONARY}
+_CURRENCIES = {str(each): each for each in DICTIONARY.enums("CURRENCY").values() if each}
+# These two codes have had several numbers.
+_CURRENCIES |= {"BRL": DICTIONARY.enum("CURRENCY", 986), "RUB": DICTIONARY.enum("CURRENCY", 643)}
 
 
-def values(**by_acronym: Any) -> Values:
-    """Values by field id. An enumerated field takes its number."""
-    made = {}
+def values(**by_acronym: object) -> Values:
+    """Return fields of the built-in dictionary, for a `Listing` or a `Market`: `values(TRDVOL_1=5)`.
+
+    An enumerated field takes its number. For data of your own, `GEN_VAL1` to `GEN_VAL4` and `GV1_TEXT` to
+    `GV4_TEXT` are free. An unknown acronym raises `omm.UsageError`.
+    """
+    made: Values = {}
     for acronym, value in by_acronym.items():
-        if acronym not in _KINDS:
+        field = _FIELDS.get(acronym)
+        if field is None:
             raise UsageError(f"the built-in dictionary has no field {acronym}")
-        fid, is_enum, is_real = _KINDS[acronym]
+        is_real = field.type is DataType.REAL
         if isinstance(value, float):
             value = as_decimal(value, acronym) if is_real else as_integer(value, acronym)
-        if is_enum and value is not None:
-            value = DICTIONARY.enum(fid, value)
-        elif is_real and isinstance(value, int):
+        if is_real and isinstance(value, int):
             value = Decimal(value)
-        made[fid] = value
+        elif field.type is DataType.ENUM and isinstance(value, int):
+            value = DICTIONARY.enum(field.fid, value)
+        made[field.fid] = value
     return made
 
 
-def last_trade(price: Decimal | None, size: int | None, time: int | None) -> Values:
+def blank(acronyms: Iterable[str]) -> Values:
+    """Return these fields with no values."""
+    return values(**dict.fromkeys(acronyms))
+
+
+def field_list(fields: Values) -> FieldList:
+    """Wrap the fields, which the caller must not change afterwards."""
+    return FieldList.from_ids(fields, DICTIONARY)
+
+
+def quote_time(time: int | None) -> Values:
+    """Return the fields that say when a book last changed."""
+    if time is None:
+        return {QUOTE_DATE: None, _QUOTIM_MS: None, _QUOTIM_NS: None}
+    day, clock = divmod(time, DAY)
+    return {QUOTE_DATE: date_of(day), _QUOTIM_MS: clock // 1_000_000, _QUOTIM_NS: Time.from_nanoseconds(time)}
+
+
+def last_trade(price: Decimal | None, size: int | Decimal | None, time: int | None) -> Values:
+    """Return the MarketPrice fields of a trade: its price, its size, and the date and time that frames read."""
     if not time:
         return values(TRDPRC_1=price, TRDVOL_1=size, TRADE_DATE=None, SALTIM_MS=None, SALTIM_NS=None)
     return values(
@@ -54,12 +81,7 @@ def currency(code: str | None) -> EnumValue | None:
     return _CURRENCIES.get(code or "")
 
 
-# Two codes have had several numbers.
-_CURRENCIES = {str(each): each for each in DICTIONARY.enums("CURRENCY").values() if each}
-_CURRENCIES |= {"BRL": DICTIONARY.enum("CURRENCY", 986), "RUB": DICTIONARY.enum("CURRENCY", 643)}
-
-
 @lru_cache(maxsize=1024)
 def date_of(days: int | None) -> datetime.date | None:
-    """Any 64-bit time in nanoseconds is within the range of a date."""
+    """Return the date that is this many days after the start of 1970. Any 64-bit time in nanoseconds has one."""
     return None if days is None else _EPOCH + datetime.timedelta(days)

@@ -1,57 +1,48 @@
 """An item that is a map of field lists, such as a symbol list or reference data."""
 
 from collections.abc import Callable
-from typing import Any
 
-from omm.model.containers import Map, MapAction, MapEntry
-from omm.model.fields import FieldList
-from omm.model.messages import UpdateType
-from omm.model.primitives import DataType
-from omm.model.quick import field_list, new_entry, new_map
+from omm.domains import reference_data
+from omm.model import DataType, FieldList, Map, UpdateType
 from omm.provider import Item
-from omm_sbe.market.fields import DICTIONARY, Values
+from omm_sbe.market.fields import Values, field_list
 
-LazyValues = Values | Callable[[], Values]  # A function is called only once somebody wants the row.
+DEFINING = "Waiting for the venue's instrument definitions"
+# A row that is costly to make is given as a function, which is called only once somebody wants the row.
+LazyValues = Values | Callable[[], Values]
 
 
 class Table:
-    __slots__ = ("_key_type", "_rows", "item")
-
     def __init__(self, key_type: DataType) -> None:
-        self._rows: dict[Any, LazyValues] = {}
-        self.item = Item(self._image, "Waiting for the venue's instrument definitions")
+        self.item = Item(self._image, DEFINING)
+        self._rows: dict[str | int, LazyValues] = {}
         self._key_type = key_type
 
-    def get(self, key: Any) -> Values | None:
-        return self._read(key) if key in self._rows else None
-
-    def _read(self, key: Any) -> Values:
-        row = self._rows[key]
+    def get(self, key: str | int) -> Values | None:
+        row = self._rows.get(key)
         if callable(row):
             row = self._rows[key] = row()
         return row
 
-    def put(self, key: Any, values: LazyValues) -> None:
-        if not self.item.streams:
-            self._rows[key] = values
-            return
-        old, self._rows[key] = self.get(key), values
-        row = self._read(key)
-        if old is None:
-            self._send(MapAction.ADD, key, field_list(row, DICTIONARY))
-        elif row != old:
-            changes = {fid: row.get(fid) for fid in old | row if row.get(fid) != old.get(fid)}
-            self._send(MapAction.UPDATE, key, field_list(changes, DICTIONARY))
+    def put(self, key: str | int, row: LazyValues | None) -> None:
+        """Add or change a row. None deletes it."""
+        old = self._fields(key) if self.item.streams else None
+        if row is None:
+            self._rows.pop(key, None)
+        else:
+            self._rows[key] = row
+        if self.item.streams:
+            payload = reference_data.update_payload(key, old, self._fields(key), self._key_type)
+            if payload is not None:
+                self.item.update(payload, UpdateType.UNSPECIFIED)
 
-    def delete(self, key: Any) -> None:
-        if self._rows.pop(key, None) is not None:
-            self._send(MapAction.DELETE, key, None)
+    def delete(self, key: str | int) -> None:
+        self.put(key, None)
 
-    def _send(self, action: MapAction, key: Any, row: FieldList | None) -> None:
-        self.item.update(new_map([new_entry(action, key, row)], None, self._key_type), UpdateType.UNSPECIFIED)
+    def _fields(self, key: str | int) -> FieldList | None:
+        row = self.get(key)
+        return None if row is None else field_list(row)
 
     def _image(self) -> Map:
-        entries = [
-            MapEntry(MapAction.ADD, key, field_list(self._read(key), DICTIONARY)) for key in self._rows
-        ]
-        return Map(entries, None, self._key_type)
+        rows = {key: field_list(self.get(key) or {}) for key in self._rows}
+        return reference_data.refresh_payload(rows, self._key_type)

@@ -17,7 +17,7 @@
   <sbe:message name="Book" id="1">
     <field name="Symbol" id="1" type="Text8"/>
     <field name="Time" id="2" type="uint64" description="Nanoseconds since 1970"/>
-    <field name="IsImage" id="3" type="uint8" description="1 for the whole book, 0 for changes to it"/>
+    <field name="LastPacket" id="3" type="uint32" description="In a snapshot, the last packet that it reflects. 0 for changes"/>
     <field name="Instruments" id="4" type="uint16" description="How many the venue has"/>
     <group name="Levels" id="5">
       <field name="Side" id="6" type="char" description="B or S"/>

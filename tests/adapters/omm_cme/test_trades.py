@@ -4,7 +4,7 @@ import pytest
 
 import omm
 from omm import frames
-from omm_cme.notes import MAX_KEPT
+from omm_cme.instrument import MAX_HELD
 from tests.adapters.omm_cme.packets import (
     BID,
     CHANGE,
@@ -87,7 +87,7 @@ def test_they_go_out_under_the_id_if_it_never_comes(late):
 
 
 def test_past_the_bound_a_request_by_symbol_is_told_that_trades_are_missing(late):
-    for _ in range(MAX_KEPT // 20 + 1):
+    for _ in range(MAX_HELD // 20 + 1):
         late.send(*[trade(9, 1, flags=0)] * 19, trade(9, 1), lines="A")
     late.loop(definition(1, "ESH7", total=2), channel=3)
     found = rows(late, "ESH7")

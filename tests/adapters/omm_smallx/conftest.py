@@ -131,8 +131,7 @@ class Wire(Venue):
 
     def messages(self):
         self.session.poll()
-        while self.session.queue:
-            self.session.call_next()
+        self.session.deliver_all()
         return [event.message for event in self._events]
 
     def story(self):

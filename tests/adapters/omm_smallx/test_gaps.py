@@ -3,6 +3,7 @@
 import pytest
 
 import omm
+from omm_smallx import recovery
 from tests.adapters.omm_smallx.packets import (
     BEGIN,
     END,
@@ -105,7 +106,7 @@ def test_an_order_that_contradicts_the_book_makes_only_that_instrument_suspect(t
 
 
 def test_a_full_recovery_buffer_waits_for_a_later_snapshot(tape, monkeypatch, caplog):
-    monkeypatch.setattr("omm_smallx.instruments.MAX_BACKLOG", 3)
+    monkeypatch.setattr(recovery, "MAX_BACKLOG", 3)
     tape.send()
     for size in range(1, 9):
         tape.send(orders(1, 10 + size, change(1, "B", "9", size)))

@@ -155,8 +155,7 @@ class Wire(Venue):
 
     def story(self):
         self.session.poll()
-        while self.session.queue:
-            self.session.call_next()
+        self.session.deliver_all()
         builder = omm.BookBuilder()
         return story(filter(None, (builder.apply(event.message) for event in self._events)))
 

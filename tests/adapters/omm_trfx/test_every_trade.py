@@ -3,7 +3,7 @@
 import pytest
 
 from omm import frames
-from omm_trfx import side_feeds
+from omm_trfx import trades as held
 from tests.adapters.omm_trfx.packets import incremental, level, new, trade, trades
 
 
@@ -85,7 +85,7 @@ def test_a_trade_under_an_id_that_may_have_been_dealt_again_waits_for_the_defini
 
 
 def test_trades_past_the_bound_on_those_that_wait_are_a_loss_that_shows(tape, monkeypatch):
-    monkeypatch.setattr(side_feeds, "MAX_HELD", 8)
+    monkeypatch.setattr(held, "MAX_HELD", 8)
     for size in range(1, 11):
         send(tape, size)
     tape.join()

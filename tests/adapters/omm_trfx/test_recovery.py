@@ -3,7 +3,7 @@
 import pytest
 
 import omm
-from omm_trfx import books
+from omm_trfx import recovery
 from tests.adapters.omm_trfx.packets import delete, incremental, level, new, trade, trades
 
 BOOK, JOINED = (level("B", "1.1", 5), level("S", "1.5", 7)), "5@1.1 | 7@1.5"
@@ -187,7 +187,7 @@ def test_loss_on_a_feed_that_repeats_itself_leaves_books_ok(tape, feed):
 
 
 def test_a_full_recovery_buffer_makes_recovery_wait_for_a_later_snapshot(tape, monkeypatch):
-    monkeypatch.setattr(books, "MAX_BACKLOG", 3)
+    monkeypatch.setattr(recovery, "MAX_BACKLOG", 3)
     tape.begin()
     for number in 1, 2, 3, 4:
         tape.send(incremental(1, 10 + number, new("B", "1.1", number)))

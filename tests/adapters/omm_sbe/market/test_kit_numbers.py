@@ -47,8 +47,7 @@ def published(tmp_path, change, then=lambda _listing: None):
             session.register(omm.Request("ACME", domain=domain), events.append)
         for _ in range(3):
             session.poll()
-            while session.queue:
-                session.call_next()
+            session.deliver_all()
     finally:
         session.close()
     return [event.message for event in events if not isinstance(event.message, omm.Status)]

@@ -1,11 +1,11 @@
-"""A message with the header of an earlier one is read by a quicker way, which must change nothing."""
+"""Each message is read by its own header and dimensions, whatever came before it."""
 
 import random
 import struct
 
 import pytest
 
-from omm_cme import decoder
+from tests.adapters.omm_cme.conftest import Tape
 from tests.adapters.omm_cme.packets import (
     BID,
     CHANGE,
@@ -66,8 +66,8 @@ def test_known_messages_in_one_packet_keep_their_events_and_exponents_apart(tape
     assert tape.messages()[-1].fields["QUOTIM_NS"].nanosecond == 7
 
 
-def test_more_headers_than_are_remembered(tape):
-    sizes = [*range(1, decoder.MAX_SHAPES + 50), 1, 2]
+def test_each_message_is_read_by_its_own_version(tape):
+    sizes = [*range(1, 100), 1, 2]
     tape.open()
     for size in sizes:
         tape.send(resize(size, version=9 + size), lines="A")
@@ -82,21 +82,19 @@ def any_message(dice):
     return with_orders(entries, dice.choice((0, 4)), flags)
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_damaged_traffic_gives_the_same_with_no_shapes(tape, monkeypatch, seed):
-    dice = random.Random(seed)
-    tape.send(book(entry(NEW, BID, 1, "9", 5)))
-    for number in range(2, 200):
-        whole = packet(number, START + number, [any_message(dice) for _ in range(dice.randint(1, 4))])
-        at = dice.randrange(12, len(whole))
-        if number > 150 and dice.random() < 0.5:
-            tape.raw(whole[:at] + dice.choice((b"", dice.randbytes(1) + whole[at + 1 :])), lines="A")
-        tape.raw(whole)
+@pytest.mark.parametrize("seed", range(5))
+def test_a_packet_that_is_cut_short_on_one_line_changes_no_book(tmp_path, shared, seed):
+    def story(damage):
+        tape, dice = Tape(tmp_path / "cme.pcap", shared / "sbe/schemas/cme-mdp3-v9.xml"), random.Random(seed)
+        tape.send(book(entry(NEW, BID, 1, "9", 5)))
+        for number in range(2, 200):
+            whole = packet(number, START + number, [any_message(dice) for _ in range(dice.randint(1, 4))])
+            cut = whole[: dice.randrange(12, len(whole))]
+            if damage and number > 100:
+                tape.raw(cut, lines="A")
+            tape.raw(whole)
+        return tape.story()
 
-    def outcome():
-        return list(map(repr, tape.messages())), tape.stats()["lines"]
-
-    quick = outcome()
-    monkeypatch.setattr(decoder, "MAX_SHAPES", 0)
-    assert outcome() == quick
-    assert len(quick[0]) > 50
+    whole = story(damage=False)
+    assert story(damage=True) == whole
+    assert len(whole) > 50

@@ -1,0 +1,135 @@
+"""An outright or an implied book, and what is known of how deep the venue keeps it.
+
+The venue sends no deletion for a level that is pushed past the depth. While the depth is not known, every level is
+kept with its *reach*: the deepest place that it has had. A level is still in the venue's book if its reach is within
+the depth, and the entries give bounds for that depth.
+"""
+
+from omm_cme import protocol
+from omm_cme.instrument.levels import Levels
+from omm_cme.protocol import LevelEntry
+from omm_sbe.market import PriceBook
+
+MAX_DEPTH = 127  # No definition can give more.
+_ADVICE = "No definition gives its depth: add book_depth=N, or implied_depth=N for an implied book"
+UNPROVED = f"The venue may have dropped the last levels. {_ADVICE}"
+UNPROVED_TOP = f"The venue may have dropped every level of a side. {_ADVICE}"
+
+
+class Book:
+    def __init__(self, bid_type: bytes, ask_type: bytes, depth: int | None) -> None:
+        self.depth = depth  # A definition has given it, or the user has.
+        self.doubt: str | None = None  # It says why the levels are not all proved.
+        self._bids, self._asks = Levels(descends=True), Levels(descends=False)
+        self._sides = {bid_type: self._bids, ask_type: self._asks}
+        self._reaches: dict[bytes, list[int]] = {bid_type: [], ask_type: []}
+        self._min_depth, self._max_depth = depth or 0, depth or MAX_DEPTH
+
+    @property
+    def moved(self) -> bool:
+        return self._bids.moved or self._asks.moved
+
+    def takes(self, entry: LevelEntry) -> bool:
+        """Whether the entry is for one of this book's sides."""
+        return entry.entry_type in self._sides
+
+    def apply(self, entry: LevelEntry) -> bool:
+        """Return whether the entry can apply."""
+        if self._min_depth == self._max_depth:
+            return self._sides[entry.entry_type].apply(entry, self._max_depth)
+        return self._apply_at_unknown_depth(entry)
+
+    def clear(self) -> None:
+        for entry_type, side in self._sides.items():
+            side.keep(0)
+            self._reaches[entry_type] = []
+        self.doubt = None
+
+    def is_sorted(self) -> bool:
+        return all(side.is_sorted() for side in self._sides.values() if side.moved)
+
+    def differs_from(self, entries: list[LevelEntry]) -> bool:
+        return not all(
+            side.equals([entry for entry in entries if entry.entry_type == entry_type])
+            for entry_type, side in self._sides.items()
+        )
+
+    def copy_to(self, published: PriceBook) -> None:
+        self._bids.copy_to(published.bids)
+        self._asks.copy_to(published.asks)
+
+    def forget_bounds(self) -> None:
+        """Forget what was learnt from levels that are now in doubt. `clear` must come before the next entry."""
+        self._min_depth, self._max_depth = self.depth or 0, self.depth or MAX_DEPTH
+        for reaches in self._reaches.values():
+            reaches.clear()
+
+    def reshape(self, depth: int | None, inverted: bool) -> str | None:
+        """Take a depth and an order of prices. Return why the levels cannot be kept, if they cannot."""
+        has_depth = self._set_depth(depth)
+        if inverted != self._asks.descends:
+            self._bids.descends, self._asks.descends = not inverted, inverted
+            if not (self._bids.is_sorted() and self._asks.is_sorted()):
+                return "Its definition ranks the prices the other way"
+        return None if has_depth else "Its levels were kept to another depth than the venue's"
+
+    def _set_depth(self, depth: int | None) -> bool:
+        if depth == self.depth:
+            return True
+        self.depth = depth
+        if depth is None or not self._min_depth <= depth <= self._max_depth:
+            self.forget_bounds()
+            return False
+        if self._min_depth < self._max_depth:
+            self._min_depth = self._max_depth = depth
+            self._trim()
+        return True
+
+    def _apply_at_unknown_depth(self, entry: LevelEntry) -> bool:
+        side, reaches = self._sides[entry.entry_type], self._reaches[entry.entry_type]
+        action, at = entry.action, entry.number - 1
+        places_a_level = action in (protocol.NEW, protocol.OVERLAY)
+        if action != protocol.DELETE_THRU:
+            if not 0 <= at < min(len(reaches) + places_a_level, self._max_depth):
+                return False
+            # The entry proves its own place, and that the levels above it are still there.
+            proved = reaches[: at if places_a_level else at + 1]
+            self._min_depth = max(self._min_depth, at + 1, *proved)
+        if (
+            action == protocol.NEW
+            and at < len(reaches)
+            and reaches[at] > self._min_depth
+            and side.outranks(entry)
+        ):
+            # The entry has taken the place of a level that the venue had dropped.
+            self._max_depth = reaches[at] - 1
+            self._trim()
+        if not side.apply(entry, self._max_depth):
+            return False
+        if action == protocol.NEW:
+            pushed_down = [max(reach, place) for place, reach in enumerate(reaches[at:], at + 2)]
+            reaches[at:] = [at + 1, *pushed_down][: self._max_depth - at]
+        elif action == protocol.OVERLAY:
+            reaches[at : at + 1] = [at + 1]
+        elif action == protocol.DELETE:
+            del reaches[at]
+        elif action == protocol.DELETE_FROM:
+            del reaches[: at + 1]
+        elif action == protocol.DELETE_THRU:
+            reaches.clear()
+        self._review()
+        return True
+
+    def _trim(self) -> None:
+        for entry_type, reaches in self._reaches.items():
+            while reaches and reaches[-1] > self._max_depth:
+                reaches.pop()
+                self._sides[entry_type].keep(len(reaches))
+        self._review()
+
+    def _review(self) -> None:
+        sides = [reaches for reaches in self._reaches.values() if reaches]
+        if any(reaches[0] > self._min_depth for reaches in sides):
+            self.doubt = UNPROVED_TOP
+        else:
+            self.doubt = UNPROVED if any(max(reaches) > self._min_depth for reaches in sides) else None

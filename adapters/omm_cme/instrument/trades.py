@@ -1,0 +1,116 @@
+"""One instrument's trades, statistics and statuses, on their way to its MarketPrice item."""
+
+from collections.abc import Callable
+
+from omm.domains.market_price import book_unknown
+from omm.model import State, StateCode, suspect
+from omm.provider import Stream
+from omm_cme import fields
+from omm_cme.fields import is_trade
+from omm_sbe.codec import Record
+from omm_sbe.market import Listing, Values, field_list
+
+MAX_HELD = 10_000  # This many trades may wait for their instrument's name, or for the end of an event.
+_UNPROVED_NAME = suspect("A gap may have hidden that the id is another instrument's", StateCode.GAP_DETECTED)
+_TOO_MANY = suspect("Earlier trades were sent only under the security id", StateCode.GAP_DETECTED)
+_BEFORE_DEFINITION = book_unknown("These trades came before the instrument's definition")
+
+
+class Trades:
+    """A trade is true whatever is known of the book. It is held only while its instrument has no proved name.
+
+    In each method, `named` says whether the listing's name is proved. In the lists of trades, a state marks a place
+    where some may be missing.
+    """
+
+    def __init__(self, symbol_is_awaited: Callable[[], bool]) -> None:
+        """`symbol_is_awaited` says whether any request waits for a symbol, which may prove to be this one's."""
+        self.last_rpt_seq = -1  # It is that of the latest trade.
+        self._symbol_is_awaited: Callable[[], bool] | None = symbol_is_awaited
+        self._open_event: list[Record] = []
+        self._held: list[Record | State] = []
+        self._sent_under_id: list[Record | State] = []
+
+    @property
+    def held(self) -> int:
+        return len(self._held)
+
+    def add(self, rpt_seq: int, entry: Record) -> bool:
+        """Keep an entry of the open event. Return whether so many wait that they must be sent."""
+        if is_trade(entry):
+            self.last_rpt_seq = rpt_seq
+        self._open_event.append(entry)
+        return len(self._open_event) >= MAX_HELD
+
+    def send(self, listing: Listing, named: bool) -> None:
+        """Send the entries of the open event."""
+        if not self._open_event:
+            return
+        entries, self._open_event = self._open_event, []
+        if not named:
+            self._held += [entry for entry in entries if is_trade(entry)]
+            entries = [entry for entry in entries if not is_trade(entry)]
+        self._publish(listing, entries, named)
+
+    def mark_loss(self, listing: Listing, state: State, named: bool) -> None:
+        """Send what came before a loss, so that the loss has its true place among the trades."""
+        self.send(listing, named)
+        for trades in self._held, self._sent_under_id:
+            if trades and not isinstance(trades[-1], State):
+                trades.append(state)
+
+    def release(self, listing: Listing, named: bool) -> None:
+        """Send the held trades. Unless the instrument is `named` by now, they leave it Suspect."""
+        held, self._held = self._held, []
+        for trade in held:
+            if isinstance(trade, State):
+                listing.market_price.set_state(trade)
+            else:
+                self._publish(listing, [trade], named)
+
+    def replay_to(self, listing: Listing, streams: list[Stream]) -> list[Stream]:
+        """Send the trades that went out under the id to the streams that have waited for the symbol.
+
+        Return those streams, which need an image next.
+        """
+        trades, self._sent_under_id, self._symbol_is_awaited = self._sent_under_id, [], None
+        streams = [stream for stream in streams if trades and stream.request.streaming]
+        for stream in streams:
+            stream.refresh([field_list(fields.BLANK_PRICES.copy())], _BEFORE_DEFINITION)
+            for trade in trades:
+                if isinstance(trade, State):
+                    stream.status(trade)
+                    stream.status(_BEFORE_DEFINITION)
+                elif stream.flowing:
+                    stream.update(
+                        field_list(fields.statistic(trade, listing.scale)), fields.update_type(trade)
+                    )
+        return streams
+
+    def _publish(self, listing: Listing, entries: list[Record], named: bool) -> None:
+        item = listing.market_price
+        if not item.has_image:
+            item.refresh(
+                item.state if item.state.code == StateCode.GAP_DETECTED else book_unknown(item.state.text)
+            )
+        updates: list[tuple[Values, int]] = []
+        for entry in entries:
+            if is_trade(entry) and named:
+                listing.vouch_for_trades()
+                self._keep_for_symbol(entry)
+            elif is_trade(entry):
+                item.set_state(_UNPROVED_NAME)
+            changes = fields.statistic(entry, listing.scale)
+            listing.prices.update(changes)
+            if updates and not is_trade(entry) and updates[-1][0].keys().isdisjoint(changes):
+                updates[-1][0].update(changes)  # In this way the volume comes with the event's last trade.
+            else:
+                updates.append((changes, fields.update_type(entry)))
+        for changes, update_type in updates:
+            listing.send_prices(changes, update_type)
+
+    def _keep_for_symbol(self, trade: Record) -> None:
+        if self._symbol_is_awaited is not None and self._symbol_is_awaited():
+            self._sent_under_id.append(trade)
+            if len(self._sent_under_id) > MAX_HELD:
+                self._sent_under_id[: MAX_HELD // 2] = [_TOO_MANY]

@@ -1,0 +1,115 @@
+"""One side of a price-level book, which remembers what has changed since it was last published."""
+
+from bisect import bisect_left, insort
+from collections.abc import Iterator, Mapping
+from decimal import Decimal
+from typing import NamedTuple
+
+from omm_sbe.market.floats import as_decimal, as_integer
+
+# The size of a level, and its number of orders if the venue gives that.
+Quantity = tuple[int | Decimal, int | None]
+
+
+class PriceLevel(NamedTuple):
+    """All that rests at one price, which is a mantissa."""
+
+    price: int
+    size: int | Decimal
+    orders: int | None
+
+
+class Side:
+    """The bids or the asks of a `Listing`. Iterating gives the levels, best first.
+
+    A price is an integer mantissa, and a size is an `int` or a `Decimal`. `orders` is the number of orders at a
+    price, or None if the venue does not give it.
+    """
+
+    def __init__(self, descends: bool) -> None:
+        # Whether the highest price is the best. That is so for the bids, unless the book is inverted.
+        self.descends = descends
+        self._levels: dict[int, PriceLevel] = {}
+        # Up to tens of thousands of levels, one move of a list's memory beats the many steps of a tree.
+        self._ascending: list[int] = []
+        # For each price that has changed, the level that subscribers have there.
+        self._published: dict[int, PriceLevel | None] = {}
+
+    def __len__(self) -> int:
+        return len(self._levels)
+
+    def __iter__(self) -> Iterator[PriceLevel]:
+        prices = reversed(self._ascending) if self.descends else self._ascending
+        return (self._levels[price] for price in prices)
+
+    def get(self, price: int) -> Quantity | None:
+        """Return the size and the number of orders at this price, or None if it has no level."""
+        level = self._levels.get(price)
+        return None if level is None else (level.size, level.orders)
+
+    def quantities(self) -> dict[int, Quantity]:
+        """Return every level as `{price: (size, orders)}`."""
+        return {price: (size, orders) for price, size, orders in self._levels.values()}
+
+    def best(self) -> PriceLevel | None:
+        """Return the best level, or None if the side is empty."""
+        return self._levels[self._ascending[-1 if self.descends else 0]] if self._levels else None
+
+    def worst(self) -> PriceLevel | None:
+        """Return the worst level, or None if the side is empty."""
+        return self._levels[self._ascending[0 if self.descends else -1]] if self._levels else None
+
+    def put(self, price: int, size: int | Decimal | float, orders: int | None) -> None:
+        """Add a level, or change the one at this price."""
+        price = as_integer(price, "a price's mantissa")
+        if isinstance(size, float):
+            size = as_decimal(size, "a size")
+        if orders is not None:
+            orders = as_integer(orders, "a number of orders")
+        self._set(price, PriceLevel(price, size, orders))
+
+    def remove(self, price: int) -> None:
+        """Remove the level at this price, if there is one."""
+        self._set(as_integer(price, "a price's mantissa"), None)
+
+    def add_orders(self, price: int, size: int, orders: int) -> None:
+        """Add orders to the level at this price. Negative numbers take them away."""
+        level = self._levels.get(price)
+        total = PriceLevel(price, size, orders)
+        if level is not None:
+            total = PriceLevel(price, level.size + size, (level.orders or 0) + orders)
+        self._set(price, total if total.orders else None)
+
+    def replace(self, levels: Mapping[int, Quantity]) -> None:
+        """Make the side hold exactly these levels, given as `{price: (size, orders)}`."""
+        for price in [price for price in self._levels if price not in levels]:
+            self._set(price, None)
+        for price, (size, orders) in levels.items():
+            if self._levels.get(price) != (price, size, orders):
+                self.put(price, size, orders)
+
+    def take_changes(self) -> list[tuple[PriceLevel | None, PriceLevel | None]]:
+        """Return the old and the new level at each price that differs from what was last taken.
+
+        This is not part of the API.
+        """
+        if not self._published:
+            return []
+        published, self._published = self._published, {}
+        return [(old, new) for price, old in published.items() if (new := self._levels.get(price)) != old]
+
+    def undo(self) -> None:
+        """Take back the changes that have not been published."""
+        for price, level in list(self._published.items()):
+            self._set(price, level)
+        self._published.clear()
+
+    def _set(self, price: int, level: PriceLevel | None) -> None:
+        old = self._levels.get(price)
+        self._published.setdefault(price, old)
+        if level is not None:
+            self._levels[price] = level
+            if old is None:
+                insort(self._ascending, price)
+        elif old is not None:
+            del self._levels[price], self._ascending[bisect_left(self._ascending, price)]

@@ -1,0 +1,68 @@
+"""What the entries of one incremental message do to a book (section 6.6 and chapter 7)."""
+
+from omm_sbe.market import Listing, PriceLevel, Side
+from omm_sbe.recovery import Contradiction
+from omm_trfx.protocol import BID, CHANGE, DELETE, EMPTY_BOOK, NEW, OFFER, Entry
+
+Place = tuple[bytes, int]  # A level is known by its entry type and its price.
+
+
+class BookEdit:
+    """Applies the entries of one message in their order. A `Contradiction` leaves the book half changed.
+
+    A level that is pushed past the depth leaves the book at once. It stays in `pushed_out` unless a later entry
+    names it.
+    """
+
+    def __init__(self, listing: Listing, depth: int) -> None:
+        self.emptied = False
+        self.pushed_out: dict[Place, PriceLevel] = {}
+        self._scale = listing.scale
+        self._sides = {BID: listing.bids, OFFER: listing.asks}
+        self._depth = depth
+
+    def apply(self, entry: Entry) -> None:
+        action, entry_type, price, size = entry
+        side = self._sides.get(entry_type)
+        if side is None:
+            if entry_type == EMPTY_BOOK:
+                self._empty()
+            return
+        if price is None or action not in (NEW, CHANGE, DELETE) or (size < 0 and action != DELETE):
+            raise Contradiction("an entry has no valid action, price or size")
+        exists = side.get(price) is not None or self.pushed_out.pop((entry_type, price), None) is not None
+        if not exists and (action == CHANGE or (action == DELETE and not _is_beyond(side, price))):
+            raise Contradiction(f"there is no level at {self._scale.price(price)}")
+        if action == DELETE or not size:
+            side.remove(price)
+            return
+        side.put(price, size, None)
+        while len(side) > self._depth and (worst := side.worst()) is not None:
+            self.pushed_out[entry_type, worst.price] = worst
+            side.remove(worst.price)
+
+    def room_for(self) -> list[Place]:
+        """Return the levels that the message pushed out, never deleted, and then made room for again."""
+        places: list[Place] = []
+        for entry_type, side in self._sides.items():
+            best_first = sorted(
+                (each for each in self.pushed_out if each[0] == entry_type), reverse=side.descends
+            )
+            places += best_first[: self._depth - len(side)]
+        return places
+
+    def put_back(self, places: list[Place]) -> None:
+        for entry_type, price in places:
+            self._sides[entry_type].put(*self.pushed_out[entry_type, price])
+
+    def _empty(self) -> None:
+        for side in self._sides.values():
+            side.replace({})
+        self.pushed_out.clear()
+        self.emptied = True
+
+
+def _is_beyond(side: Side, price: int) -> bool:
+    """Whether the price is worse than every level, so that its level may have left the book for lack of depth."""
+    worst = side.worst()
+    return worst is None or (price < worst.price if side.descends else price > worst.price)

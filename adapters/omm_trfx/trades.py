@@ -1,0 +1,128 @@
+"""The trades and the statistics (sections 6.7 and 6.9). Nothing repeats them, so none is dropped in silence."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from omm import log
+from omm.model import StateCode, UpdateType, suspect
+from omm_sbe.codec import Record
+from omm_sbe.market import Listing, Values
+from omm_trfx import fields, protocol
+from omm_trfx.protocol import STATISTICS, TRADES, RecordMessage
+from omm_trfx.recovery import Books
+
+MAX_HELD = 100_000  # This many messages may wait for their definitions.
+
+
+class _Entries(NamedTuple):
+    """One pair's entries in a message."""
+
+    feed: str
+    records: list[Record]
+
+
+class _Loss(NamedTuple):
+    feed: str
+    why: str
+
+
+class Trades:
+    """Publishes each message once it is known which pair its security id is, whatever the state of the book."""
+
+    def __init__(self, books: Books) -> None:
+        self._books = books
+        self._held: dict[int, list[_Entries | _Loss]] = {}
+        self._count = 0
+
+    def add(self, feed: str, message: RecordMessage) -> None:
+        by_id: dict[int, list[Record]] = defaultdict(list)
+        for record in (message.root | entry for entry in message.entries):
+            if record.get(protocol.SECURITY_ID) is not None:
+                by_id[record[protocol.SECURITY_ID]].append(record)
+        for security_id, records in by_id.items():
+            if (listing := self._proved_listing(security_id)) is not None:
+                _publish(listing, _Entries(feed, records), proved=True)
+            else:
+                self._hold(security_id, _Entries(feed, records))
+
+    def lose(self, feed: str, why: str, listings: list[Listing]) -> None:
+        """Tell these listings, and those that are still to be defined, that messages of the feed were lost."""
+        for listing in listings:
+            _publish_loss(listing, _Loss(feed, why))
+        for security_id in self.waiting_ids():
+            self._hold(security_id, _Loss(feed, why))
+
+    def release(self, security_id: int | None) -> None:
+        """Publish what has waited for the definition of this id."""
+        if security_id in self._held and (listing := self._proved_listing(security_id)) is not None:
+            self._publish_held(security_id, listing, proved=True)
+
+    def waiting_ids(self) -> list[int]:
+        return list(self._held)
+
+    def flush(self) -> None:
+        """Publish all that waits under the name that its id has, because no definition will come to prove it."""
+        for security_id in self.waiting_ids():
+            if (listing := self._books.get(security_id).listing) is not None:
+                self._publish_held(security_id, listing, proved=listing.name == str(security_id))
+
+    def drop_held(self) -> None:
+        if self._held:
+            log.warn(
+                "trades or statistics were dropped, because their pairs were never defined",
+                ids=len(self._held),
+            )
+        self._held, self._count = {}, 0
+
+    def _proved_listing(self, security_id: int) -> Listing | None:
+        instrument = self._books.instruments.get(security_id)
+        return None if instrument is None or instrument.renumbered else instrument.listing
+
+    def _hold(self, security_id: int, event: _Entries | _Loss) -> None:
+        if self._count >= MAX_HELD:
+            ids = self.waiting_ids()[-MAX_HELD // 4 :]
+            self.drop_held()
+            why = "Too many messages came before the definition, and were dropped"
+            self._held = {each: [_Loss(TRADES, why), _Loss(STATISTICS, why)] for each in ids}
+            self._count = 2 * len(ids)
+        self._held.setdefault(security_id, []).append(event)
+        self._count += 1
+
+    def _publish_held(self, security_id: int, listing: Listing, proved: bool) -> None:
+        events = self._held.pop(security_id)
+        self._count -= len(events)
+        for event in events:
+            if isinstance(event, _Loss):
+                _publish_loss(listing, event)
+            else:
+                _publish(listing, event, proved)
+
+
+def _publish(listing: Listing, entries: _Entries, proved: bool) -> None:
+    if entries.feed == STATISTICS:
+        changes: Values = {}
+        for record in entries.records:
+            changes |= fields.statistic(record, listing.scale)
+        listing.publish_prices(changes, UpdateType.UNSPECIFIED)
+        return
+    if proved:
+        listing.vouch_for_trades()
+    else:
+        listing.market_price.refresh(suspect("The id may be another instrument's"))
+    for record in entries.records:
+        summary, prices = fields.trade(record, listing.scale)
+        listing.publish_prices(prices, UpdateType.TRADE)
+    listing.publish(summary)
+
+
+def _publish_loss(listing: Listing, loss: _Loss) -> None:
+    """Say that messages were lost, and blank the fields that they could have changed."""
+    of_trades = loss.feed == TRADES
+    listing.prices |= fields.NO_TRADE_PRICES if of_trades else fields.NO_STATISTICS
+    item, before = listing.market_price, listing.market_price.state
+    if before.ok or of_trades:
+        item.set_state(suspect(loss.why, StateCode.GAP_DETECTED))
+    if item.has_image or of_trades:
+        item.refresh(before if before.ok else item.state)
+    if of_trades and any(listing.summary[fid] is not None for fid in fields.NO_TRADE):
+        listing.publish(fields.NO_TRADE.copy())
