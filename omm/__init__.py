@@ -6,25 +6,31 @@ import typing as _typing
 from omm import frames as frames
 from omm.consumer import Consumer, Event, Handle
 from omm.dictionary import Dictionary, FieldDef
-from omm.domains.chain import Chain
-from omm.domains.directory import Link, MirroringMode, Service
-from omm.domains.images import (
+from omm.domains import (
+    Book,
+    BookBuilder,
+    Chain,
     CurvePoint,
     Image,
+    Level,
+    Link,
+    Login,
     MarketByOrder,
     MarketByPrice,
     MarketMaker,
     MarketPrice,
+    MirroringMode,
     Order,
     Quote,
+    ServerInfo,
+    Service,
+    SetDefinitions,
     SymbolList,
+    UserType,
     YieldCurve,
     image_for,
     register_domain,
 )
-from omm.domains.login import Login, ServerInfo, UserType
-from omm.domains.market_by_price import Book, BookBuilder, Level
-from omm.domains.set_definitions import SetDefinitions
 from omm.errors import DictionaryError, LoginError, OmmError, SourceError, UsageError
 from omm.model.containers import (
     Array,

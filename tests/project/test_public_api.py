@@ -253,7 +253,7 @@ frames.reference(source, *items, service=None, floats=False, arrow=False, **opti
 frames.snapshot(source, *items, fields=None, service=None, floats=False, arrow=False, **options)
 frames.trades(source, *items, service=None, seconds=None, floats=False, arrow=False, **options)
 image_for(domain, name='')
-register_domain(number, name, image=<class 'omm.domains.images.Image'>)
+register_domain(number, name, image=<class 'omm.domains.image.Image'>)
 """
 UNDOCUMENTED = {"to_plain", "number"}
 
