@@ -39,12 +39,13 @@ _ITEMS = (
 class Catalog:
     """What a source said of its market at one time. It is whole and true if `state.ok`.
 
-    `missing` has the models that the source does not offer, which are empty here and leave the state Ok.
+    `instruments` are keyed by item name. `missing` has the models that the source does not offer, which are
+    empty here and leave the state Ok.
     """
 
     state: omm.State
     missing: frozenset[Model]
-    instruments: Mapping[str, Instrument] = attrs.field(hash=False, repr=False)  # by item name
+    instruments: Mapping[str, Instrument] = attrs.field(hash=False, repr=False)
     by_id: Mapping[int, Instrument] = attrs.field(hash=False, repr=False)
     currencies: Mapping[int, Currency] = attrs.field(hash=False, repr=False)
     configuration: Configuration = attrs.field(repr=False)

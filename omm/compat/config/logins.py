@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from omm.domains.login import SECRET_TYPES, UserType
 from omm.model import SECRETS
 
-Keywords = dict[str, object]  # of `omm.Consumer`
+Keywords = dict[str, object]
 
 # Matching's application sends its token as the user's name (Matching guide, 4.7.1).
 _MATCHING_APPLICATION = "174"

@@ -6,8 +6,10 @@ from decimal import Decimal
 from omm.dictionary import Dictionary, FieldDef
 from omm.model import DataType, DateTime, FieldKey, FieldList, PartialDate, Rmtes, Time, rmtes
 
-Row = dict[FieldKey, str | int | float]  # one of pyrfa's event dicts
-Texts = dict[FieldKey, Rmtes]  # the last value of each RMTES field, which a partial update changes
+# A row is one of pyrfa's event dicts.
+Row = dict[FieldKey, str | int | float]
+# The last value of each RMTES field is kept, because a partial update changes it.
+Texts = dict[FieldKey, Rmtes]
 
 MONTHS = "JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"
 _UNREADABLE = "Unknown DataBuffer"

@@ -17,9 +17,12 @@ class ConnectionMonitor:
     def __init__(self, name_of: Callable[[str], str]) -> None:
         self._name_of = name_of
         self._handles: dict[Registration, None] = {}
-        self._announced: tuple[ConnectionStatus, str, str] | None = None  # with the server and its version
-        self._link: tuple[str, int] | None = None  # the server that is up, and the count of connections
-        self._login_change: State | None = None  # It stays until a connection is up.
+        # The latest status is kept with its server and that server's version.
+        self._announced: tuple[ConnectionStatus, str, str] | None = None
+        # A connection is known by its server and by the count of connections so far.
+        self._link: tuple[str, int] | None = None
+        # The login's latest state is kept until a connection is up.
+        self._login_change: State | None = None
         self._held: list[Callable[[], None]] = []
 
     def add(self, handle: Registration) -> None:

@@ -137,7 +137,8 @@ class OMMConsumer(EventSource):
         own = self._own(handle)
         with self._lock:
             own.unregister()
-            core, core_handle = self._core, self._streams.get(own) if isinstance(own, ItemStream) else None
+            core = self._core
+            core_handle = self._streams.get(own) if isinstance(own, ItemStream) else None
             self._forget(own)
             if core is None or core_handle is None:
                 return
@@ -226,7 +227,7 @@ class OMMConsumer(EventSource):
             self._user, self._user_is_token = login.name, "token" in keywords
             core.register_client(Request(domain=Domain.LOGIN), partial(self._on_login, core))
         except Exception as error:
-            state = _state_of(error)
+            state = _failure_state(error)
             log.warn("a login failed", why=state.text)
             self._log_out(state)
         for stream in list(self._streams):
@@ -236,10 +237,10 @@ class OMMConsumer(EventSource):
         """End every stream with this state. Those that are registered from now on await another login."""
         for stream in list(self._streams):
             self._end(stream, state)
-        if self._core is not None:
-            self._worker.call_soon(self._core.close)
+        core, self._core = self._core, None
+        if core is not None:
+            self._worker.call_soon(core.close)
         self._worker.call_soon(self._monitor.announce_down, state.text)
-        self._core = None
 
     def _renew_token(self, name: str | None) -> bool:
         """Return whether a login's reissue had a new token."""
@@ -252,16 +253,15 @@ class OMMConsumer(EventSource):
         return True
 
     def _open(self, stream: ItemStream) -> None:
-        core, self._streams[stream] = self._core, None
-        if core is None:
+        self._streams[stream] = None
+        if (core := self._core) is None:
             self._worker.call_soon(self._tell_no_login, stream)
             return
         if not core.live and stream.buffer is not None:
             stream.buffer.signal_when_hungry(self._worker.wakeup)
+        callback = partial(self._on_event, core, stream)
         try:
-            self._streams[stream] = core.register_client(
-                stream.request, partial(self._on_event, core), stream
-            )
+            self._streams[stream] = core.register_client(stream.request, callback)
         except LoginError:
             pass  # The login's last status is on its way, and will end every stream.
         except UsageError as error:
@@ -291,17 +291,16 @@ class OMMConsumer(EventSource):
         self._worker.call_soon(stream.tell, state)
         self._forget(stream)
 
-    def _forget(self, handle: Registration) -> bool:
-        """Take a handle out of service and complete it. Return False if that has been done already."""
+    def _forget(self, handle: Registration) -> None:
+        """Take a handle out of service and complete it, unless that has been done already."""
         if isinstance(handle, ItemStream) and handle in self._streams:
             del self._streams[handle]
         elif self._other_handles.pop(handle, None) is None:
-            return False
+            return
         self._worker.cancel(handle)
         self._worker.call_soon(self._monitor.remove, handle)
         if self._completion_events:
             self._worker.call_soon(handle.deliver, Event(Event.COMPLETION_EVENT, handle.origin, True))
-        return True
 
     # What the worker's thread does
 
@@ -333,18 +332,18 @@ class OMMConsumer(EventSource):
             or any(stream.buffer is None and stream.request.domain > Domain.DICTIONARY for stream in streams)
         )
 
-    def _on_event(self, core: Consumer, event: CoreEvent) -> None:
+    def _on_event(self, core: Consumer, stream: ItemStream, event: CoreEvent) -> None:
         if core is not self._core:
             return
         self._monitor.review(core)
         if event.message.domain == Domain.LOGIN and (state := state_of(event.message)) and state.ok:
             # A program that hears Ok may post at once, which needs the directory and the dictionaries.
-            self._monitor.hold_until_up(partial(self._pass_on, core, event))
+            self._monitor.hold_until_up(partial(self._pass_on, core, stream, event))
         else:
-            self._pass_on(core, event)
+            self._pass_on(core, stream, event)
 
-    def _pass_on(self, core: Consumer, event: CoreEvent) -> None:
-        stream, is_last = event.closure, not event.handle.active
+    def _pass_on(self, core: Consumer, stream: ItemStream, event: CoreEvent) -> None:
+        is_last = not event.handle.active
         with self._lock:
             if stream not in self._streams:
                 return
@@ -413,7 +412,7 @@ def _login_keywords(login: Request) -> Keywords:
     return keywords | {name: value for name, value in key.items() if value}
 
 
-def _state_of(error: Exception) -> State:
+def _failure_state(error: Exception) -> State:
     """Return the closed state of a login whose source could not be opened."""
     if isinstance(error, LoginError) and error.state is not None and error.state.closed:
         return closed(error.state.text, error.state.code)

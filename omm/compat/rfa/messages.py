@@ -37,7 +37,7 @@ class Key:
     service_id: int | None = None
 
 
-_KEY_MEMBERS = {1 << bit: name for bit, name in enumerate(attrs.fields_dict(Key))}  # by hint
+_MEMBERS_BY_HINT = {1 << bit: name for bit, name in enumerate(attrs.fields_dict(Key))}
 
 
 class OMMAttribInfo:
@@ -55,7 +55,7 @@ class OMMAttribInfo:
         self.key = key or Key()
 
     def has(self, hint: int) -> bool:
-        return hint in _KEY_MEMBERS and getattr(self.key, _KEY_MEMBERS[hint]) is not None
+        return hint in _MEMBERS_BY_HINT and getattr(self.key, _MEMBERS_BY_HINT[hint]) is not None
 
     def getServiceName(self) -> str | None:
         return self.key.service
@@ -302,7 +302,7 @@ class Content:
         kind = next((kind for known, kind in _KINDS if isinstance(message, known)), _Kind.REQUEST)
         flags = sum(flag for name, flag in _FLAGS.items() if getattr(message, name, False))
         flags |= _COMPLETE.get(kind, 0) if getattr(message, "complete", False) else 0
-        key = Key(*(getattr(message, name) for name in _KEY_MEMBERS.values()))
+        key = Key(*(getattr(message, name) for name in _MEMBERS_BY_HINT.values()))
         content = cls(kind, int(message.domain), flags, key, message.payload)
         content.state, content.seq_num = getattr(message, "state", None), getattr(message, "seq_num", None)
         if isinstance(message, Ack):

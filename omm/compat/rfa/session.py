@@ -31,7 +31,7 @@ class _Process:
         self.lock = threading.RLock()
         self.initializations = 0
         self.databases: list[ConfigDb] = []
-        self.sessions: dict[str, Session] = {}  # by name, in lower case
+        self.sessions: dict[str, Session] = {}  # The keys are names in lower case.
         self.acquisitions: dict[Session, int] = {}
 
 

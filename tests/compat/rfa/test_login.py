@@ -39,6 +39,15 @@ def test_a_login_is_ok_only_once_the_connection_is_up_and_a_post_can_go(connect,
     assert (errors.events, client.msgs[-1].has(rfa.OMMMsg.HAS_STATE)) == ([], False)
 
 
+def test_an_item_that_is_registered_before_the_login_waits_for_it(connect, provider, euro):
+    program = connect(provider)
+    item = program.register("EUR=")
+    program.until(lambda: item.states)
+    assert item.states[0].toString() == 'OPEN, SUSPECT, NONE, "Waiting for the login"'
+    program.login()
+    program.until(lambda: item.ok)
+
+
 def test_the_request_comes_before_the_configuration(connect, provider, euro):
     seen = []
     program = connect(

@@ -38,7 +38,7 @@ class Entitlement(NamedTuple):
 class Access:
     def __init__(self, demo: bool) -> None:
         self._demo = Entitlement("DEMO") if demo else None
-        self._entitlements: dict[str, Entitlement] = {}  # by token, without its prefix
+        self._entitlements: dict[str, Entitlement] = {}  # The keys are tokens without their prefix.
         if self._demo is not None:
             self.add(DEMO_TOKEN, self._demo)
 

@@ -8,8 +8,8 @@ from omm_trfx.mdfd.sim.pairs import CURRENCIES, MINIMUM_QUANTITY, PAIRS, SWAP_TE
 
 _Fields = dict[str, object]
 _PART_SIZE = 25  # This makes the swaps come in parts.
-_SPOT, _SWAP = 1, 2  # the ids of the asset classes, and of their display groups
-_MAJORS, _OTHERS, _SWAPS = 11, 12, 13  # the ids of the market groups
+_SPOT, _SWAP = 1, 2  # These are the ids of the asset classes, and of their display groups.
+_MAJORS, _OTHERS, _SWAPS = 11, 12, 13  # These are the ids of the market groups.
 _CLS = {"USD", "EUR", "GBP", "JPY", "CHF", "CAD", "AUD", "NZD", "SEK", "MXN"}
 _TENORS = {"T": (0, "D"), "TOM": (1, "D"), "SPOT": (2, "D")} | {
     name: (count, unit) for name, (count, unit, _) in SWAP_TENORS.items()

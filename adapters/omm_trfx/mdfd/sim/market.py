@@ -26,7 +26,7 @@ class MarketTrade(NamedTuple):
     ms: int
 
 
-Side = list[tuple[int, list[Order]]]  # best price first
+Side = list[tuple[int, list[Order]]]  # The best price comes first.
 
 
 class OrderBook(NamedTuple):

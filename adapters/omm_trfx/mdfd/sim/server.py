@@ -17,7 +17,7 @@ from omm_trfx.mdfd.tokens import PREFIX
 
 _VENDOR = "Thomson Reuters"
 _START = 1_799_053_200_000  # Monday 4 January 2027, 09:00 UTC
-_END_OF_TIME = 100_000_000_000  # in seconds: the year 5138
+_END_OF_TIME = 100_000_000_000  # As seconds, this is the year 5138.
 _PAIRS = {pair.name: pair for pair in PAIRS}
 
 
