@@ -164,7 +164,7 @@ class Hub:
         decoder = Decoder({1: omm.Dictionary.builtin()})
         while link.error is None and not self.stop.is_set():
             select.select([link.socket], [], [], 0.02)
-            for message in map(decoder.decode, link.pump(time.monotonic())):
+            for message in map(decoder.decode, link.poll(time.monotonic())):
                 if isinstance(message, omm.Request):
                     link.send(encode(omm.Refresh("u", domain="Login", stream_id=message.stream_id)))
                     link.flush(time.monotonic())
