@@ -1,14 +1,13 @@
 """A seeded CME channel: futures, a spread, an option, a quiet contract, one with no order, and one that is added."""
 
 from collections.abc import Sequence
-from decimal import Decimal
 from functools import cache
 from typing import NamedTuple
 
 from omm_cme import protocol
 from omm_cme.protocol import ACTION, ENTRY_TYPE, EVENT, LEVEL, ORDERS, PRICE, RPT_SEQ, SECURITY_ID, SIZE, TIME
-from omm_cme.sim.contract import NO_COUNT, SETTLEMENT, VOLUME, Contract, Terms
-from omm_sbe.codec import Codec
+from omm_cme.sim.contract import NO_COUNT, SETTLEMENT, UNIT, VOLUME, Contract, Terms
+from omm_sbe.codec import Row
 from omm_sbe.datagram import MILLISECOND
 from omm_sbe.market import DAY
 from omm_sbe.schema import load_schema
@@ -39,7 +38,7 @@ class _Draft(NamedTuple):
 
     template: str
     keys: tuple[int, ...] = ()
-    entries: Sequence[Sequence[object]] = ()
+    entries: Sequence[Row] = ()
     root: Fields | None = None
 
 
@@ -51,35 +50,35 @@ def _encoder() -> Encoder:
 @cache
 def _definition(terms: Terms, total: int | None) -> bytes:
     """Encode a definition for a loop of `total`, or with None for the incremental feed."""
-    symbol = terms.symbol
-    template = "Option" if " " in symbol else "Spread" if "-" in symbol else "Future"
-    depths = {"GBX": terms.depth, "GBI": terms.implied_depth}
-    fields: dict[str, object] = {
+    symbol = terms.symbol.encode()
+    template = "Option" if b" " in symbol else "Spread" if b"-" in symbol else "Future"
+    root = {
         "MatchEventIndicator": 0 if total else protocol.END_OF_EVENT,
-        "TotNumReports": total,
-        "SecurityUpdateAction": "A",
-        "LastUpdateTime": 0,
+        "SecurityUpdateAction": b"A",
         "ApplID": _CHANNEL,
-        "SecurityExchange": "XCME",
+        "SecurityExchange": b"XCME",
         "SecurityGroup": symbol[:2],
         "Asset": symbol[:2],
-        "Currency": "USD",
+        "Currency": b"USD",
         "Symbol": symbol,
         "SecurityID": terms.id,
-        "SecurityType": "FUT",
-        "CFICode": "FFIXSX",
-        "MinPriceIncrement": terms.tick,
-        "DisplayFactor": Decimal("0.01"),
-        "NoMDFeedTypes": [
-            {"MDFeedType": kind, "MarketDepth": depth} for kind, depth in depths.items() if depth
-        ],
+        "SecurityType": b"FUT",
+        "CFICode": b"FFIXSX",
+        "MinPriceIncrement": terms.tick * UNIT,
+        "DisplayFactor": UNIT // 100,
+    }
+    if total:
+        root["TotNumReports"] = total
+    depths: list[Row] = [each for each in ((b"GBX", terms.depth), (b"GBI", terms.implied_depth)) if each[1]]
+    groups: dict[str, tuple[tuple[str, ...], list[Row]]] = {
+        "NoMDFeedTypes": (("MDFeedType", "MarketDepth"), depths)
     }
     if template == "Option":
-        fields |= {"SecurityType": "OOF", "CFICode": "OCAFPS", "PutOrCall": 1, "StrikePrice": 600000}
+        root |= {"SecurityType": b"OOF", "CFICode": b"OCAFPS", "PutOrCall": 1, "StrikePrice": 600000 * UNIT}
     elif template == "Spread":
-        legs = [{"LegSecurityID": 4100 + side, "LegSide": side, "LegRatioQty": 1} for side in (1, 2)]
-        fields |= {"CFICode": "FMIXSX", "NoLegs": legs}
-    return Codec(_encoder().schema).encode(template, fields)
+        root["CFICode"] = b"FMIXSX"
+        groups["NoLegs"] = ("LegSecurityID", "LegSide", "LegRatioQty"), [(4101, 1, 1), (4102, 2, 1)]
+    return _encoder().encode_groups(template, root, groups)
 
 
 class CmeSimulator(SeededSimulator):

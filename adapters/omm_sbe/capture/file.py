@@ -107,8 +107,8 @@ class CaptureFile:
 
     def raise_if_damaged(self) -> None:
         """After `finish`, raise CaptureError if reading stopped before the file did."""
-        if self.shortfall is not None and not self.shortfall.cut_off:
-            raise CaptureError(self.shortfall.text)
+        if self.shortfall is not None:
+            self.shortfall.raise_if_damaged(CaptureError)
 
     def close(self) -> None:
         self._chunks.close()

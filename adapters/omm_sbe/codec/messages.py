@@ -1,17 +1,18 @@
-"""Converts any whole message of a schema to and from plain Python values."""
+"""Decodes any whole message of a schema to plain Python values, as `omm decode` shows them."""
 
-from collections.abc import Mapping
+import struct
+from collections.abc import Iterable
+from decimal import Decimal
 from itertools import zip_longest
 
 import attrs
 
 from omm.errors import UsageError
 from omm_sbe.codec.cursor import Cursor, Tail
-from omm_sbe.codec.field_decoding import decode_fields
-from omm_sbe.codec.field_encoding import checked_mapping, encode_fields, encode_text, refusal
-from omm_sbe.codec.packing import blank, pack_counters, pack_opening
 from omm_sbe.codec.plan import BlockPlan, plan_block, plan_framing, sent_parts
-from omm_sbe.schema import Block, DecodeError, Group, Schema, SchemaError
+from omm_sbe.schema import Block, Composite, DecodeError, Field, Raw, Schema, Simple
+
+UNNAMED_BIT = "bit "  # It cannot be mistaken for a name, because no name in a schema has a space.
 
 
 @attrs.frozen
@@ -25,8 +26,8 @@ class Decoded:
     fields: dict[str, object]
 
 
-class Codec:
-    """Decodes and encodes whole messages, with their headers.
+class MessageDecoder:
+    """Decodes whole messages, with their headers.
 
     A decimal is an exact Decimal, and a null is None. An enum is its name, or its raw value if that has no name. A set
     is a list of names, text is a str, and other data is bytes. A group is a list of dicts, and a composite is a dict.
@@ -68,28 +69,10 @@ class Codec:
         values = self._decode_block(template, data, start + header.size, tail, version)
         return Decoded(template_id, schema_id, version, template.name, values), cursor.at
 
-    def encode(self, template: str | int, fields: Mapping[str, object], version: int | None = None) -> bytes:
-        """Do the inverse of `decode`, in the schema's version or an earlier one.
-
-        An optional field that is left out is null, and a set, a group or data is empty. Raises UsageError, naming the
-        field, for a value that is missing or does not fit, or for a field that `version` lacks.
-        """
-        try:
-            found = self.schema.template(template)
-        except SchemaError as error:
-            raise UsageError(str(error)) from None
-        if version is None:
-            version = self.schema.version
-        if not 0 <= version <= self.schema.version:
-            raise UsageError(f"version must be from 0 to {self.schema.version}, not {version}")
-        length = _block_length(found, version)
-        header = pack_opening(self.schema, found, version, length)
-        return header + self._encode_block(found, fields, length, version, found.name)
-
     def _decode_block(
         self, block: Block, data: bytes, at: int, tail: Tail | None, version: int
     ) -> dict[str, object]:
-        values = decode_fields(self.schema.byte_order, block.fields, data, at, version)
+        values = _decode_fields(self.schema.byte_order, block.fields, data, at, version)
         if tail is None:
             return values
         groups, fields = sent_parts(block, version)
@@ -102,38 +85,50 @@ class Codec:
             values[field.name] = raw.decode(field.encoding, "replace") if field.encoding else raw
         return values
 
-    def _encode_block(self, block: Block, given: object, length: int, version: int, path: str) -> bytes:
-        order, (groups, data) = self.schema.byte_order, sent_parts(block, version)
-        names = [field.name for field in block.fields if field.since_version <= version]
-        names += [group.name for group in groups] + [field.name for field in data]
-        values = checked_mapping(path, given, names, version)
-        fixed = blank(order, (slot for slot in block.slots() if slot.since_version <= version), length)
-        encode_fields(order, block.fields, values, memoryview(fixed), version, path)
-        parts = [bytes(fixed)]
-        for group in groups:
-            parts.append(self._encode_group(group, values.get(group.name), version, f"{path}.{group.name}"))
-        for field in data:
-            value, most = values.get(field.name), field.prefix.capacity("length")
-            body = b"" if value is None else encode_text(value, field.encoding, most, f"{path}.{field.name}")
-            parts += pack_counters(order, field.prefix, length=len(body)), body
-        return b"".join(parts)
 
-    def _encode_group(self, group: Group, entries: object, version: int, path: str) -> bytes:
-        if entries is None:
-            entries = ()
-        if not isinstance(entries, list | tuple):
-            raise refusal(path, entries, "a list of entries")
-        if len(entries) > (most := group.dimension.capacity("numInGroup")):
-            raise UsageError(f"{path}: {len(entries)} entries, but room for {most}")
-        length = _block_length(group, version)
-        return pack_opening(self.schema, group, version, length, len(entries)) + b"".join(
-            self._encode_block(group, entry, length, version, f"{path}[{index}]")
-            for index, entry in enumerate(entries)
-        )
+def _decode_fields(
+    order: str, fields: Iterable[Field], data: bytes, at: int, version: int
+) -> dict[str, object]:
+    """Decode the fields that `version` has of the block or the composite at `at`, which must lie within `data`."""
+    values: dict[str, object] = {}
+    for field in fields:
+        if field.since_version > version:
+            continue
+        type_, start = field.type, at + field.offset
+        if isinstance(type_, Composite):
+            values[field.name] = _composite(type_, _decode_fields(order, type_.members, data, start, version))
+        elif type_.size:
+            values[field.name] = decode_raw(
+                order, type_, struct.unpack_from(order + type_.code, data, start)[0]
+            )
+        else:
+            values[field.name] = decode_raw(order, type_, type_.unsent_value)
+    return values
 
 
-def _block_length(block: Block, version: int) -> int:
-    # The schema gives the padding only of its latest version.
-    if all(slot.since_version <= version for slot in block.slots()):
-        return block.block_length
-    return block.shortest(version)
+def decode_raw(order: str, simple: Simple, raw: Raw) -> object:
+    """Convert the raw value of a number, an enum, a set, text or an array."""
+    if simple.kind == "set" and isinstance(raw, int):
+        bits = (bit for bit in range(raw.bit_length()) if raw >> bit & 1)
+        return [simple.names.get(bit) or f"{UNNAMED_BIT}{bit}" for bit in bits]
+    if simple.kind == "enum" or not isinstance(raw, bytes):
+        return simple.names.get(raw) or (None if simple.is_null(raw) else raw)
+    items = list(struct.unpack(f"{order}{simple.length}{simple.primitive.code}", raw))
+    is_null = simple.optional and all(map(simple.is_null, items))
+    if simple.encoding:
+        text = raw.decode(simple.encoding, "replace").partition("\0")[0]
+        return None if is_null or (simple.optional and not text) else text
+    return None if is_null else items
+
+
+def _composite(composite: Composite, members: dict[str, object]) -> object:
+    if composite.is_decimal:
+        if members["mantissa"] is None or members["exponent"] is None:
+            return None
+        # Unlike arithmetic, the constructor never rounds to the thread's context.
+        return Decimal(f"{members['mantissa']}E{members['exponent']}")
+    if members.get(composite.first.name) is None and composite.optional:
+        sent = (members.get(member.name) for member in composite.members if member.type.size)
+        if composite.first_is_null or all(value is None for value in sent):
+            return None
+    return members

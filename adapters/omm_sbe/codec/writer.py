@@ -1,49 +1,14 @@
 """Writes chosen fields of one template from raw values. It is the inverse of `reader`."""
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from omm.errors import UsageError
 from omm_sbe.codec.layout import Key, find_group, find_slot
-from omm_sbe.codec.packing import blank, pack_counters, pack_opening
-from omm_sbe.schema import Block, Schema, Template
+from omm_sbe.schema import Block, Composite, Field, Group, Schema, Slot, Template
 
-
-class _BlockWriter:
-    """Writes chosen fields into a copy of a blank block."""
-
-    def __init__(self, order: str, block: Block, keys: Sequence[Key]) -> None:
-        self._name = block.name
-        self._blank = bytes(blank(order, block.slots(), block.block_length))
-        self._fields = []
-        offsets = set()
-        for key in keys:
-            slot = find_slot(block, key)
-            if slot.type.size:
-                if slot.offset in offsets:
-                    raise UsageError(f"{block.name}: the field {key!r} is named twice")
-                offsets.add(slot.offset)
-            packer = struct.Struct(order + slot.type.code) if slot.type.size else None
-            self._fields.append((key, slot.offset, packer))
-
-    def write(self, values: Sequence[object]) -> bytearray:
-        if len(values) != len(self._fields):
-            raise UsageError(f"{self._name}: {len(values)} values for {len(self._fields)} fields")
-        block = bytearray(self._blank)
-        for (key, offset, packer), value in zip(self._fields, values, strict=True):
-            if packer is None:
-                continue
-            try:
-                packer.pack_into(block, offset, value)
-            except (struct.error, TypeError, OverflowError):
-                raise self._refusal(key, value) from None
-            # `struct` cuts long text short in silence.
-            if isinstance(value, bytes | bytearray) and len(value) > packer.size:
-                raise self._refusal(key, value)
-        return block
-
-    def _refusal(self, key: Key, value: object) -> UsageError:
-        return UsageError(f"{self._name}: the field {key!r} cannot hold {value!r:.60}")
+Row = Sequence[object]
+"""The raw values of one block, in the order of their keys."""
 
 
 class Writer:
@@ -64,33 +29,94 @@ class Writer:
         entry_fields: Sequence[Key] = (),
     ) -> None:
         self.template = template
-        self._schema = schema
-        self._group = chosen = find_group(template, group, entry_fields)
-        self._header = pack_opening(schema, template, schema.version, template.block_length)
-        self._root = _BlockWriter(schema.byte_order, template, fields)
-        self._tail = _empty_tail(schema, template)
-        self._entry = _BlockWriter(schema.byte_order, chosen, entry_fields) if chosen else None
-        self._entry_tail = b"".join(_empty_tail(schema, chosen)) if chosen else b""
-        self._most = chosen.dimension.capacity("numInGroup") if chosen else 0
-        self._dimensions: dict[int, bytes] = {}  # by the count of entries
+        chosen = find_group(template, group, entry_fields)
+        self._root = BlockWriter(schema, template, fields)
+        self._entry = BlockWriter(schema, chosen, entry_fields) if chosen else None
 
-    def write(self, root: Sequence[object], entries: Sequence[Sequence[object]] = ()) -> bytes:
+    def write(self, root: Row, entries: Sequence[Row] = ()) -> bytes:
         """Return the SBE header and the message. Raises `UsageError` for a value or a count that does not fit."""
-        count, group, tail = len(entries), self._group, self._tail.copy()
-        if count > self._most:
-            raise UsageError(f"{self.template.name}: {count} entries, but room for {self._most}")
-        if group and self._entry:
-            if count not in self._dimensions:
-                schema = self._schema
-                self._dimensions[count] = pack_opening(
-                    schema, group, schema.version, group.block_length, count
-                )
-            blocks = [self._entry.write(entry) + self._entry_tail for entry in entries]
-            tail[self.template.groups.index(group)] = b"".join([self._dimensions[count], *blocks])
-        return b"".join([self._header, self._root.write(root), *tail])
+        if self._entry is not None:
+            return self._root.write([root], {self._entry.name: self._entry.write(entries)})
+        if entries:
+            raise UsageError(f"{self.template.name}: {len(entries)} entries, but no group was named")
+        return self._root.write([root])
 
 
-def _empty_tail(schema: Schema, block: Block) -> list[bytes]:
-    """Pack a block's groups and data, each with nothing in it."""
-    groups = [pack_opening(schema, group, schema.version, group.block_length) for group in block.groups]
-    return groups + [pack_counters(schema.byte_order, data.prefix, length=0) for data in block.data]
+class BlockWriter:
+    """Writes a template's root behind its header, or a group's entries behind their dimension."""
+
+    def __init__(self, schema: Schema, block: Block, keys: Sequence[Key]) -> None:
+        order = schema.byte_order
+        self.name = block.name
+        self._schema = schema
+        self._block = block
+        self._blank = bytes(blank(order, block.slots(), block.block_length))
+        self._openings: dict[int, bytes] = {}  # by the count of blocks
+        self._empty_tail = {group.name: _opening(schema, group, 0) for group in block.groups}
+        self._empty_tail |= {data.name: pack_counters(order, data.prefix, length=0) for data in block.data}
+        self._fields: list[tuple[Key, int, struct.Struct | None]] = []  # A constant has no struct.
+        for key in keys:
+            slot = find_slot(block, key)
+            if slot.type.size and any(packer and offset == slot.offset for _, offset, packer in self._fields):
+                raise UsageError(f"{block.name}: the field {key!r} is named twice")
+            packer = struct.Struct(order + slot.type.code) if slot.type.size else None
+            self._fields.append((key, slot.offset, packer))
+
+    def write(self, rows: Sequence[Row], groups: Mapping[str, bytes] | None = None) -> bytes:
+        """Write a block for each row. `groups` has the bytes of those of its groups that are not empty, by name."""
+        if len(rows) not in self._openings:
+            self._openings[len(rows)] = _opening(self._schema, self._block, len(rows))
+        tail = b"".join({**self._empty_tail, **(groups or {})}.values())
+        return self._openings[len(rows)] + b"".join([self._pack(row) + tail for row in rows])
+
+    def _pack(self, row: Row) -> bytearray:
+        if len(row) != len(self._fields):
+            raise UsageError(f"{self.name}: {len(row)} values for {len(self._fields)} fields")
+        block = bytearray(self._blank)
+        for (key, offset, packer), value in zip(self._fields, row, strict=True):
+            if packer is None:
+                continue
+            try:
+                packer.pack_into(block, offset, value)
+                # `struct` cuts long text short in silence.
+                fits = not isinstance(value, (bytes, bytearray)) or len(value) <= packer.size
+            except (struct.error, TypeError, OverflowError):
+                fits = False
+            if not fits:
+                raise UsageError(f"{self.name}: the field {key!r} cannot hold {value!r:.60}")
+        return block
+
+
+def blank(order: str, slots: Iterable[Slot], size: int) -> bytearray:
+    """Return a block whose optional slots are null, and whose other bytes are zero."""
+    block = bytearray(size)
+    for slot in slots:
+        simple = slot.type
+        if simple.optional:
+            null = struct.pack(order + simple.primitive.code, simple.null) * simple.length
+            block[slot.offset : slot.offset + simple.size] = null
+    return block
+
+
+def pack_counters(order: str, composite: Composite, **values: int) -> bytes:
+    """Pack a header, a dimension or a prefix. A value for which it has no member is left out."""
+    packed = blank(order, Field("", 0, composite, 0).slots(), composite.size)
+    for member in composite.members:
+        if member.name in values and member.type.size:
+            struct.pack_into(order + member.simple.code, packed, member.offset, values[member.name])
+    return bytes(packed)
+
+
+def _opening(schema: Schema, block: Block, count: int) -> bytes:
+    """Pack the header of a template, or the dimension of a group of `count` entries."""
+    values = {
+        "blockLength": block.block_length,
+        "numGroups": len(block.groups),
+        "numVarDataFields": len(block.data),
+    }
+    if not isinstance(block, Group):
+        values.update(templateId=block.id, schemaId=schema.id, version=schema.version)
+        return pack_counters(schema.byte_order, schema.header, **values)
+    if count > (most := block.dimension.capacity("numInGroup")):
+        raise UsageError(f"{block.name}: {count} entries, but room for {most}")
+    return pack_counters(schema.byte_order, block.dimension, numInGroup=count, **values)

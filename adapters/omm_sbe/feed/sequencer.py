@@ -91,7 +91,7 @@ class Sequencer(Generic[P]):
         self.expected = JOINED
         self.repair: Callable[[int, int, int], int | None] | None = None
         self.last_sent = 0  # the sending time of the newest packet, if the venue gives one
-        self.old_until = 0  # Stragglers from before the latest restart are looked for until this time.
+        self._old_until = 0  # Stragglers from before the latest restart are looked for until this time.
         self._old_before = 0  # A straggler was sent before this time.
         self._timing = timing
         self._timer = timer
@@ -218,11 +218,11 @@ class Sequencer(Generic[P]):
         """Reset, and for a while refuse the packets sent before `old_before`. This is not part of the API."""
         self.reset()
         self.last_sent = 0
-        self._old_before, self.old_until = old_before, now + _STRAGGLERS
+        self._old_before, self._old_until = old_before, now + _STRAGGLERS
 
     def is_straggler(self, sent: int, line: LineStats | None, now: int) -> bool:
         """Say whether a packet is from before a restart, and count it as a copy. This is not part of the API."""
-        if now >= self.old_until or sent >= self._old_before:
+        if now >= self._old_until or sent >= self._old_before:
             return False
         if line is not None:
             line.packets += 1

@@ -4,7 +4,7 @@ import datetime
 from collections.abc import Sequence
 from functools import cache
 
-from omm_sbe.codec import Key
+from omm_sbe.codec import Key, Row
 from omm_sbe.datagram import MILLISECOND
 from omm_sbe.sim import Encoder, Fields, SeededSimulator
 from omm_trfx import fields, protocol
@@ -38,9 +38,7 @@ def _template_of(feed: str | None) -> int:
     )
 
 
-def _encode(
-    feed: str | None, root: Fields, keys: tuple[Key, ...] = (), entries: Sequence[Sequence[object]] = ()
-) -> bytes:
+def _encode(feed: str | None, root: Fields, keys: tuple[Key, ...] = (), entries: Sequence[Row] = ()) -> bytes:
     """Encode a message of a feed, or with None a heartbeat."""
     return _encoder().encode(_template_of(feed), root, keys, entries)
 
@@ -165,12 +163,7 @@ class TrfxSimulator(SeededSimulator):
         }
 
     def _pack(
-        self,
-        bodies: list[bytes],
-        feed: str,
-        root: Fields,
-        keys: tuple[Key, ...],
-        entries: Sequence[Sequence[object]],
+        self, bodies: list[bytes], feed: str, root: Fields, keys: tuple[Key, ...], entries: Sequence[Row]
     ) -> None:
         """Add a message to the bodies of some packets, in as many parts as it needs."""
         fixed = len(_encode(feed, root, keys))

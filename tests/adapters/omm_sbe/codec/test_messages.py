@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 
 from omm.errors import UsageError
 from omm_sbe.capture import read_capture
-from omm_sbe.codec import Codec, Decoded
+from omm_sbe.codec import Decoded
 from omm_sbe.schema import DecodeError, load_schema
+from tests.adapters.omm_sbe.encoding import Codec
 from tests.adapters.omm_sbe.schemas import (
     COUNTED_FRAMING,
     NESTED,

@@ -7,9 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from omm.errors import UsageError
-from omm_sbe.codec import Codec, Reader, Writer
+from omm_sbe.codec import Reader, Writer
 from omm_sbe.codec.layout import Layout
 from omm_sbe.schema import DecodeError, SchemaError
+from tests.adapters.omm_sbe.encoding import Codec
 from tests.adapters.omm_sbe.schemas import (
     COUNTED_FRAMING,
     FLAT,

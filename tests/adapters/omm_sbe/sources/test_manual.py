@@ -13,7 +13,8 @@ PAGE = (ROOT / "docs/reference/live-feeds.md").read_text("utf-8")
 KEYS = (ROOT / "docs/reference/feeds-file.md").read_text("utf-8")
 VARIES = re.compile(r"\b(?:N|M|FEED|CAUSE|SERVICE|DOMAIN|NAME|(?<=action )A)\b")
 # The calls through which an adapter gives an item a status text.
-TELLERS = {"suspect", "doubt", "_doubt", "interrupt", "lose", "forget", "delist", "_delete", "set_hold"}
+TELLERS = {"suspect", "doubt", "_doubt", "show_doubt", "interrupt", "lose", "forget", "drop_all"}
+TELLERS |= {"delist", "_delete", "set_hold"}
 
 
 def documented_texts():

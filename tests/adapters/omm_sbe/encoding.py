@@ -1,12 +1,81 @@
-"""Converts plain Python values to the bytes of fixed-length fields. Each error names the field's path."""
+"""Encodes any message from the plain values that `MessageDecoder` gives, for tests that need a whole schema."""
 
 import struct
 from collections.abc import Iterable, Mapping
 from decimal import Decimal, InvalidOperation
 
 from omm.errors import UsageError
-from omm_sbe.codec.field_decoding import UNNAMED_BIT, decode_raw
-from omm_sbe.schema import Composite, Field, Simple
+from omm_sbe.codec import MessageDecoder
+from omm_sbe.codec.messages import UNNAMED_BIT, decode_raw
+from omm_sbe.codec.plan import sent_parts
+from omm_sbe.codec.writer import blank, pack_counters
+from omm_sbe.schema import Block, Composite, Field, Group, Schema, SchemaError, Simple
+
+
+class Codec(MessageDecoder):
+    def encode(self, template: str | int, fields: Mapping[str, object], version: int | None = None) -> bytes:
+        """Do the inverse of `decode`, in the schema's version or an earlier one.
+
+        An optional field that is left out is null, and a set, a group or data is empty. Raises UsageError, naming the
+        field, for a value that is missing or does not fit, or for a field that `version` lacks.
+        """
+        try:
+            found = self.schema.template(template)
+        except SchemaError as error:
+            raise UsageError(str(error)) from None
+        if version is None:
+            version = self.schema.version
+        if not 0 <= version <= self.schema.version:
+            raise UsageError(f"version must be from 0 to {self.schema.version}, not {version}")
+        length = _block_length(found, version)
+        header = pack_opening(self.schema, found, version, length)
+        return header + self._encode_block(found, fields, length, version, found.name)
+
+    def _encode_block(self, block: Block, given: object, length: int, version: int, path: str) -> bytes:
+        order, (groups, data) = self.schema.byte_order, sent_parts(block, version)
+        names = [field.name for field in block.fields if field.since_version <= version]
+        names += [group.name for group in groups] + [field.name for field in data]
+        values = checked_mapping(path, given, names, version)
+        fixed = blank(order, (slot for slot in block.slots() if slot.since_version <= version), length)
+        encode_fields(order, block.fields, values, memoryview(fixed), version, path)
+        parts = [bytes(fixed)]
+        for group in groups:
+            parts.append(self._encode_group(group, values.get(group.name), version, f"{path}.{group.name}"))
+        for field in data:
+            value, most = values.get(field.name), field.prefix.capacity("length")
+            body = b"" if value is None else encode_text(value, field.encoding, most, f"{path}.{field.name}")
+            parts += pack_counters(order, field.prefix, length=len(body)), body
+        return b"".join(parts)
+
+    def _encode_group(self, group: Group, entries: object, version: int, path: str) -> bytes:
+        if entries is None:
+            entries = ()
+        if not isinstance(entries, list | tuple):
+            raise refusal(path, entries, "a list of entries")
+        if len(entries) > (most := group.dimension.capacity("numInGroup")):
+            raise UsageError(f"{path}: {len(entries)} entries, but room for {most}")
+        length = _block_length(group, version)
+        return pack_opening(self.schema, group, version, length, len(entries)) + b"".join(
+            self._encode_block(group, entry, length, version, f"{path}[{index}]")
+            for index, entry in enumerate(entries)
+        )
+
+
+def _block_length(block: Block, version: int) -> int:
+    # The schema gives the padding only of its latest version.
+    if all(slot.since_version <= version for slot in block.slots()):
+        return block.block_length
+    return block.shortest(version)
+
+
+def pack_opening(schema: Schema, block: Block, version: int, length: int, count: int = 0) -> bytes:
+    """Pack the header of a template, or the dimension of a group of `count` entries."""
+    groups, data = sent_parts(block, version)
+    values = {"blockLength": length, "numGroups": len(groups), "numVarDataFields": len(data)}
+    if isinstance(block, Group):
+        return pack_counters(schema.byte_order, block.dimension, numInGroup=count, **values)
+    values.update(templateId=block.id, schemaId=schema.id, version=version)
+    return pack_counters(schema.byte_order, schema.header, **values)
 
 
 def refusal(path: str, value: object, wanted: str) -> UsageError:
