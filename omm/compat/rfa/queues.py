@@ -82,7 +82,6 @@ class EventBuffer:
         self._limit = limit
         self._changed = threading.Condition()
         self._deliveries: deque[Delivery] = deque()
-        self._counts: dict[Handle, int] = {}
         self._calling_thread: int | None = None
         self._hunger_signals: weakref.WeakSet[threading.Event] = weakref.WeakSet()
 
@@ -90,8 +89,8 @@ class EventBuffer:
     def is_full(self) -> bool:
         return len(self._deliveries) >= self._limit
 
-    def count(self, handle: Handle | None = None) -> int:
-        return len(self._deliveries) if handle is None else self._counts.get(handle, 0)
+    def count(self) -> int:
+        return len(self._deliveries)
 
     def signal_when_hungry(self, signal: threading.Event) -> None:
         with self._changed:
@@ -101,23 +100,22 @@ class EventBuffer:
         with self._changed:
             if self.is_active:
                 self._deliveries.insert(0 if first else len(self._deliveries), delivery)
-                self._counts[delivery.handle] = self.count(delivery.handle) + 1
+                delivery.handle.backlog += 1
                 self.is_hungry = False
                 self._changed.notify_all()
 
-    def drop_oldest(self, handle: Handle) -> None:
+    def drop_oldest(self, handle: "Registration") -> None:
         with self._changed:
             oldest = next((each for each in self._deliveries if each.handle is handle), None)
             if oldest is not None:
                 self._deliveries.remove(oldest)
-                self._uncount(handle)
+                handle.backlog -= 1
         log.warn("an event queue is full, so an old event is dropped", queue=self.name)
 
     def deactivate(self) -> None:
         with self._changed:
             self.is_active = False
             self._deliveries.clear()
-            self._counts.clear()
             self._changed.notify_all()
 
     def dispatch(self, deadline: float) -> bool:
@@ -131,7 +129,7 @@ class EventBuffer:
                 # No call lies between these lines, so no interrupt can lose the event.
                 delivery, self._calling_thread = self._deliveries[0], thread
                 del self._deliveries[0]
-                self._uncount(delivery.handle)
+                delivery.handle.backlog -= 1
             delivery.handle.call_client(delivery)
         finally:
             with self._changed:
@@ -147,9 +145,11 @@ class EventBuffer:
         while self.is_active:
             if self._calling_thread in (None, threading.get_ident()):
                 while self._deliveries:
-                    if self._deliveries[0].handle.wants(self._deliveries[0].event):
+                    first = self._deliveries[0]
+                    if first.handle.wants(first.event):
                         return True
-                    self._uncount(self._deliveries.popleft().handle)
+                    del self._deliveries[0]
+                    first.handle.backlog -= 1
                 self.is_hungry = True
                 for signal in self._hunger_signals:
                     signal.set()
@@ -158,10 +158,6 @@ class EventBuffer:
             self._changed.wait(min(left, _LONGEST_WAIT))
         raise DeactivatedException(f"the event queue {self.name!r} is deactivated")
 
-    def _uncount(self, handle: Handle) -> None:
-        if left := self._counts.pop(handle) - 1:
-            self._counts[handle] = left
-
 
 class Registration(Handle):
     """A handle with its client. If `buffer` is None, the client is called on the consumer's thread."""
@@ -169,6 +165,7 @@ class Registration(Handle):
     def __init__(self, source: object, queue: EventQueue | None, client: Client, closure: object) -> None:
         self.origin = Origin(self, closure, source, queue)
         self.buffer = None if queue is None else queue.buffer
+        self.backlog = 0  # The buffer counts this handle's events here, under its own lock.
         self._client = client
         # Different threads set these two, so they are not one state.
         self._is_unregistered = False
@@ -176,11 +173,6 @@ class Registration(Handle):
 
     def isActive(self) -> bool:
         return not self._is_unregistered and not self._has_ended
-
-    @property
-    def backlog(self) -> int:
-        """How many of this handle's events are queued."""
-        return 0 if self.buffer is None else self.buffer.count(self)
 
     @property
     def overflows(self) -> bool:
