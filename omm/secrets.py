@@ -17,11 +17,12 @@ _OPTION = re.compile(
     re.IGNORECASE | re.DOTALL,
 )
 _PUNCTUATION = re.compile(r"""[\s:/?&=,;@#'"\\]+""")
-_SHORTEST_PIECE = 4  # A shorter one could be any word of the error.
+# A shorter piece of a secret could be any word of the error.
+_SHORTEST_PIECE = 4
 
 
 def secrets_in(written: str) -> list[str]:
-    """What may be a password or a token in a URL, or in something that was meant as one."""
+    """Find what may be a password or a token in a URL, or in text that was meant as a URL."""
     return [written[start:end] for start, end in _find(written)]
 
 
@@ -31,11 +32,12 @@ def _find(written: str) -> list[tuple[int, int]]:
 
 
 def has_secret_option(written: str) -> bool:
+    """Whether the text has an option such as `password=` or `token=`."""
     return _OPTION.search(written) is not None
 
 
 def without_secrets(text: str, written: Iterable[str]) -> str:
-    """An error's text, which may quote any of `written`: whole or in pieces, escaped, or in lower case."""
+    """Hide the secrets of `written` in an error's text, even in pieces, escaped, or in another letter case."""
     secrets = [secret for each in written for secret in secrets_in(each)]
     forms = {form for each in secrets for form in (each, repr(each)[1:-1])}
     forms |= {
@@ -48,7 +50,7 @@ def without_secrets(text: str, written: Iterable[str]) -> str:
 
 
 def hidden(text: str) -> str:
-    """Something that a user wrote, without its secrets or what stands before the @ of a URL."""
+    """Hide the secrets in text that a user wrote, and whatever stands before the @ of a URL."""
     if found := _find(text):
         text = f"{text[: min(each[0] for each in found)]}***{text[max(each[1] for each in found) :]}"
     return _CREDENTIALS.sub(r"\1***@", text) if "@" in text else text
@@ -65,7 +67,7 @@ def is_readable_by_all(path: str) -> bool:
 
 
 def check_private(path: str, instead: str) -> None:
-    """For a file that holds a secret. `instead` says how to do without one there."""
+    """Refuse a file with a secret if everyone can read it. `instead` says how to keep the secret elsewhere."""
     if is_readable_by_all(path):
         raise SourceError(
             f"{path}: it holds a password or a token, and every account of this machine can read it:"
@@ -74,7 +76,7 @@ def check_private(path: str, instead: str) -> None:
 
 
 def check_protected(path: str) -> None:
-    """For a file that says who may log in."""
+    """Refuse a file that says who may log in, if everyone can change it."""
     if _others_may(path, stat.S_IWOTH):
         raise SourceError(
             f"{path}: every account of this machine can change it: run `chmod o-rw {shlex.quote(path)}`"
@@ -82,6 +84,6 @@ def check_protected(path: str) -> None:
 
 
 def _others_may(path: str, permission: int) -> bool:
-    """Windows keeps permissions elsewhere, and reports these bits as set."""
+    """This is never true on Windows, which keeps permissions elsewhere and reports these bits as set."""
     mode = os.stat(path).st_mode
     return os.name == "posix" and stat.S_ISREG(mode) and bool(mode & permission)

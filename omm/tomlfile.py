@@ -228,18 +228,3 @@ def _plain(key: str) -> str:
 
 def _error(cause: str, path: str, line: int | None = None) -> SourceError:
     return SourceError(f"{path}: {cause}" if line is None else f"{path}:{line}: {cause}")
-
-
-# Until the users file is read by `TomlFile`.
-fault = _error
-
-
-def read_lines(path: str, limit: int) -> list[str]:
-    lines = [_ODD_SPACE.sub(lambda m: m[1] or " ", line) for line in textfile.read_lines(path, limit, _error)]
-    _check_tokens("\n".join(lines), path)
-    return lines
-
-
-def place(path: str, lines: list[str], start: int, end: int, key: str) -> str:
-    found = (at for at in range(start, end) if (m := _KEY.match(lines[at])) and _plain(m[1]) == _plain(key))
-    return f"{path}:{next(found, start) + 1}"

@@ -11,7 +11,7 @@ from omm.channels.address import (
 )
 from omm.channels.channel import Channel, Connection, Fault, Remote, Stats, Unreadable
 from omm.channels.direct import DirectChannel
-from omm.channels.feeds_file import is_feeds_file, read_feeds, read_serve, read_serve_table
+from omm.channels.feeds_file import is_feeds_file, read_feeds, read_serve_table
 from omm.channels.local import LocalChannel
 from omm.channels.readiness import Ready, watch
 from omm.channels.sources import Source, file_version, open_channel, open_decoding
@@ -41,7 +41,6 @@ __all__ = [
     "parse_address",
     "parse_addresses",
     "read_feeds",
-    "read_serve",
     "read_serve_table",
     "split_address",
     "switch",

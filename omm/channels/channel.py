@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Protocol
 
 from omm.dictionary import Dictionary
 from omm.domains import SetDefinitions
-from omm.model.messages import Message, Request
+from omm.model import Message, Request
 
 Dictionaries = Mapping[int, Dictionary]
 """Field dictionaries by their id. The standard fields have the id 1."""
@@ -83,12 +83,6 @@ class Unreadable(NamedTuple):
 class Connection(Protocol):
     """One attempt to reach one server. No method blocks or raises. Times are by the consumer's clock."""
 
-    standard_of: StandardOf | None  # OLD
-
-    def pump(self, now: float, read: bool) -> None: ...  # OLD
-
-    def take_past(self, offer: Any, queue: Any, limit: int) -> Message | Unreadable | None: ...  # OLD
-
     @property
     def ready(self) -> bool:
         """Whether the connection carries messages."""
@@ -106,10 +100,7 @@ class Connection(Protocol):
         """How many bytes the socket has not yet taken."""
 
     def use(
-        self,
-        dictionaries: Dictionaries,
-        sets: Mapping[str, SetDefinitions],
-        standard_of: StandardOf | None = None,
+        self, dictionaries: Dictionaries, sets: Mapping[str, SetDefinitions], standard_of: StandardOf | None
     ) -> None:
         """Decode with these from the next `take`. `standard_of` is None if all services have the same fields."""
 
@@ -159,17 +150,9 @@ class Remote(ABC):
     refreshes_on_renewal = True
     token_type: int | None = None
     largest: int | None = None
-    login: Callable[[], Request]  # OLD
-    own_dictionaries: Dictionaries  # OLD
 
     @abstractmethod
-    def connect(
-        self,
-        server: int,
-        now: float,
-        login: Request | None = None,
-        own_dictionaries: Dictionaries | None = None,
-    ) -> Connection:
+    def connect(self, server: int, now: float, login: Request, own_dictionaries: Dictionaries) -> Connection:
         """Begin an attempt on the server at this index.
 
         The consumer's `login` and the application's `own_dictionaries` are for a transport that logs in and

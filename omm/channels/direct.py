@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from omm import log
 from omm.channels.channel import Stats, empty_stats
-from omm.model.messages import Message
+from omm.model import Message
 from omm.provider import Provider, ProviderSession
 from omm.wakeup import Wakeup
 
@@ -20,7 +20,6 @@ class DirectChannel:
     def __init__(self, provider: Provider, owned: bool) -> None:
         self._provider, self._runtime = provider, provider.runtime
         self.registry, self.lock = self._runtime.registry, self._runtime.lock
-        self.hub = self.registry  # OLD
         self._owned = owned
         # This needs no bound: the consumer's background thread empties it, however slow the application is.
         self._outbox: list[Message] = []

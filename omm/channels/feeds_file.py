@@ -34,8 +34,3 @@ def read_serve_table(path: str) -> tuple[Table | None, bool]:
     file = TomlFile(path, MAX_BYTES, "feed", "serve")
     table = file.table()
     return table, table is None or file.has_array
-
-
-def read_serve(path: str) -> tuple[Options | None, bool]:
-    table, has_feeds = read_serve_table(path)
-    return None if table is None else Options(table.values, table.place, Path(path).parent), has_feeds

@@ -5,8 +5,7 @@ from collections.abc import Callable, Sequence
 
 from omm.channels.channel import Stats, empty_stats
 from omm.channels.readiness import Ready
-from omm.model.messages import Domain, Message
-from omm.model.state import StateCode, suspect
+from omm.model import Domain, Message, StateCode, suspect
 from omm.provider import Feed, ProviderSession, Registry, Shortfall
 
 
@@ -20,7 +19,6 @@ class LocalChannel:
 
     def __init__(self, registry: Registry, feeds: Sequence[Feed]) -> None:
         self.registry = registry
-        self.hub = self.registry  # OLD
         self.live = any(feed.live for feed in feeds)
         self.moved = False
         self.shortfall: Shortfall | None = None

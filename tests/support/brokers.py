@@ -147,8 +147,6 @@ class InStep:
                     self.gateway.beat()
                     self.settle()
 
-    pump = poll  # OLD
-
     def settle(self):
         """One quiet round is not enough: the answer to a request may follow that to the fence behind it."""
         quiet = 0

@@ -15,7 +15,7 @@ from omm.channels.nats.frames import SMALLEST_PAYLOAD
 from omm.channels.nats.pubsub import Arrival, BrokerMessage, Denied, OverLimit
 from omm.channels.nats.subjects import inbox
 from omm.channels.tcp import Transport, describe_error
-from omm.model.text import printable
+from omm.model import printable
 
 if TYPE_CHECKING:
     from nats.aio.msg import Msg

@@ -9,7 +9,7 @@ from urllib.parse import unquote
 from omm.codecs import WireError
 from omm.codecs.rwf import encode
 from omm.errors import UsageError
-from omm.model.messages import Domain, Request
+from omm.model import Domain, Request
 
 # The variant of an item whose key has nothing but a name.
 _PLAIN = "-"

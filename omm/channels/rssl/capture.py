@@ -10,13 +10,12 @@ from omm import log
 from omm.channels.rssl.redaction import Redactor
 from omm.channels.rssl.ripc import Acceptance, Key, Observer, Refusal, Request, Seen
 from omm.channels.traffic import Piece, Traffic
-from omm.codecs.errors import WireError
+from omm.codecs import WireError
 from omm.codecs.rwf import Decoder
 from omm.dictionary import Dictionary
 from omm.domains import Download
 from omm.errors import DictionaryError, SourceError
-from omm.model.containers import ElementList, Series
-from omm.model.messages import Close, Domain, Refresh
+from omm.model import Close, Domain, ElementList, Refresh, Series
 
 # The most bytes in one connection's unfinished dictionary downloads.
 _MAX_DICTIONARY = 64 << 20

@@ -10,11 +10,11 @@ from omm.channels.channel import Dictionaries, StandardOf, Unreadable
 from omm.channels.rssl.link import Link, link_options
 from omm.channels.tcp import Codec, Outlet, TcpChannel
 from omm.channels.urls import split_url
-from omm.codecs.errors import WireError
+from omm.codecs import WireError
 from omm.codecs.rwf import Decoder, encode, stream_id_of
 from omm.domains import SetDefinitions
 from omm.errors import SourceError, UsageError
-from omm.model.messages import Close, Domain, Message, Request
+from omm.model import Close, Domain, Message, Request
 
 DEFAULT_PORT = 14002
 # A message may gain so many bytes after its check, such as a service's id and a priority.
@@ -51,7 +51,7 @@ class RwfCodec:
     def __init__(self, link: Link) -> None:
         self._link = link
         self._decoder = Decoder({})
-        self._standard_of: StandardOf | None = None
+        self._standard_of: StandardOf | None
 
     def use(
         self, dictionaries: Dictionaries, sets: Mapping[str, SetDefinitions], standard_of: StandardOf | None

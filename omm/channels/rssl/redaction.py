@@ -5,9 +5,7 @@ from typing import Any
 import attrs
 
 from omm.domains.login import Secrets
-from omm.model.containers import HIDDEN, SECRETS, ElementList
-from omm.model.messages import Ack, Domain, Message
-from omm.model.primitives import DataType
+from omm.model import HIDDEN, SECRETS, Ack, DataType, Domain, ElementList, Message
 
 
 class Redactor:

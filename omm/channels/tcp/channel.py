@@ -10,7 +10,7 @@ from omm.channels.tcp.connection import Codec, TcpConnection
 from omm.channels.tcp.framing import Framing
 from omm.channels.tcp.link import TcpLink
 from omm.channels.urls import switch, take_secret
-from omm.model.messages import Request
+from omm.model import Request
 from omm.provider import Options, number
 
 _COUNTERS = "messages_in", "bytes_in", "messages_out", "bytes_out", "undecodable"
@@ -34,13 +34,7 @@ class TcpChannel(Remote):
     def dial(self, address: Address, now: float) -> tuple[TcpLink[Framing], Codec]:
         """Begin to connect a link, and make the codec of its messages."""
 
-    def connect(
-        self,
-        server: int,
-        now: float,
-        login: Request | None = None,
-        own_dictionaries: Dictionaries | None = None,
-    ) -> Connection:
+    def connect(self, server: int, now: float, login: Request, own_dictionaries: Dictionaries) -> Connection:
         return TcpConnection(*self.dial(self.addresses[server], now), self.counts, now)
 
     def counters(self) -> dict[str, int]:

@@ -3,20 +3,14 @@
 import socket
 from collections import Counter, deque
 from collections.abc import Mapping
-from typing import (
-    Any,  # OLD
-    Protocol,
-)
+from typing import Protocol
 
 from omm.channels.channel import Dictionaries, Fault, StandardOf, Unreadable
 from omm.channels.tcp.framing import Framing
 from omm.channels.tcp.link import TcpLink
-from omm.channels.urls import split_url as check_url  # OLD
-from omm.channels.urls import take_secret  # OLD
 from omm.domains import SetDefinitions
-from omm.model.messages import Message
+from omm.model import Message
 
-__all__ = ["check_url", "take_secret"]  # OLD
 # A server that leaves more bytes than this unread is treated as lost.
 MAX_UNSENT = 32 << 20
 # A sleeping consumer watches sockets only for reading, so one that must write is polled this often.
@@ -80,27 +74,9 @@ class TcpConnection:
         return self._link.unsent
 
     def use(
-        self,
-        dictionaries: Dictionaries,
-        sets: Mapping[str, SetDefinitions],
-        standard_of: StandardOf | None = None,
+        self, dictionaries: Dictionaries, sets: Mapping[str, SetDefinitions], standard_of: StandardOf | None
     ) -> None:
-        self._used = dictionaries, sets  # OLD
         self._codec.use(dictionaries, sets, standard_of)
-
-    @property  # OLD
-    def standard_of(self) -> StandardOf | None:  # OLD
-        return None  # OLD
-
-    @standard_of.setter  # OLD
-    def standard_of(self, value: StandardOf | None) -> None:  # OLD
-        self._codec.use(*self._used, value)  # OLD
-
-    def pump(self, now: float, read: bool) -> None:  # OLD
-        self.poll(now, read)  # OLD
-
-    def take_past(self, offer: Any, queue: Any, limit: int) -> Message | Unreadable | None:  # OLD
-        return self.take() if len(queue) < limit else None  # OLD
 
     def send(self, message: Message) -> None:
         self._codec.encode(message, self)

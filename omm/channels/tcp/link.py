@@ -14,9 +14,9 @@ from omm.channels.tcp.dialer import Dialer, UnknownHostError
 from omm.channels.tcp.framing import Framing
 from omm.channels.tcp.tls import TlsSession, describe_error
 from omm.channels.tcp.transport import Transport
-from omm.codecs.errors import WireError
+from omm.codecs import WireError
 from omm.lifecycle import next_state
-from omm.model.text import printable
+from omm.model import printable
 
 F_co = TypeVar("F_co", bound=Framing, covariant=True)
 _BYTES_A_READ = 1 << 16

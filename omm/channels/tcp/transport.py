@@ -10,8 +10,7 @@ from omm.channels.tcp.tls import client_context
 from omm.channels.urls import TLS_OPTIONS, switch
 from omm.domains.login import SECRET_TYPES
 from omm.errors import SourceError
-from omm.model.containers import SECRETS
-from omm.model.messages import Domain, Message, Request
+from omm.model import SECRETS, Domain, Message, Request
 from omm.provider import Options, number
 
 

@@ -13,7 +13,7 @@ from omm.channels.websocket.frames import PATH, ClientFrames
 from omm.codecs.json import encode
 from omm.domains import UserType
 from omm.errors import SourceError, UsageError
-from omm.model.messages import Message
+from omm.model import Message
 
 _PORTS = {"ws": 15000, "wss": 443}
 # A message may gain so many bytes after its check, such as its service and a priority.

@@ -9,13 +9,12 @@ from omm import log
 from omm.channels.channel import Dictionaries, StandardOf, Unreadable
 from omm.channels.tcp import Outlet
 from omm.channels.websocket.frames import ClientFrames
-from omm.codecs.errors import WireError
+from omm.codecs import WireError
 from omm.codecs.json import DecodedEdit, JsonObject, Reader, Texts, encode, parse, stream_id_of
 from omm.dictionary import FieldDef
-from omm.domains import SetDefinitions, batch
+from omm.domains import SetDefinitions
 from omm.errors import UsageError
-from omm.model import rmtes
-from omm.model.messages import (
+from omm.model import (
     Ack,
     Close,
     Domain,
@@ -25,10 +24,14 @@ from omm.model.messages import (
     Post,
     Refresh,
     Request,
+    StateCode,
     Status,
+    StreamState,
     Update,
+    batch,
+    closed,
+    rmtes,
 )
-from omm.model.state import StateCode, StreamState, closed
 
 _MAX_AWAITED_POSTS = 10_000
 _MAX_LOGGED_FIELDS = 1000
@@ -70,7 +73,7 @@ class JsonCodec:
         self._reader = Reader(history.note_unknown_field, history.note_misfit)
         self._texts = Texts(_apply_without_bytes)
         self._dictionaries: Dictionaries = self._reader.dictionaries
-        self._standard_of: StandardOf | None = None
+        self._standard_of: StandardOf | None
         self._max_message_size: int | None = None
         # By stream, the ids of the dictionaries that its image uses, while there are several dictionaries.
         self._dictionary_ids: dict[int | None, set[int]] = {}

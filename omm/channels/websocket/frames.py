@@ -15,7 +15,7 @@ from websockets.server import ServerProtocol
 from websockets.typing import Subprotocol
 from websockets.uri import WebSocketURI
 
-from omm.codecs.errors import WireError
+from omm.codecs import WireError
 
 PATH = "/WebSocket"
 PING_TIMEOUT = 30

@@ -1,10 +1,12 @@
 """A broker's limits, permissions and lack of TLS."""
 
+import re
 import socket
 
 import pytest
 
 import omm
+from tests import ROOT
 from tests.consumer.rig import dispatch_until
 from tests.support import brokers
 
@@ -118,3 +120,15 @@ def test_a_list_is_not_ok_while_a_gateways_entries_cannot_be_had(stack, gateway,
     consumer.unregister_client(handle)
     dispatch_until(consumer, lambda: (True, 2) in seen)
     assert (True, 1) not in seen
+
+
+def test_the_permissions_in_the_manual_keep_a_user_from_one_service(stack, gateway, connect, monkeypatch):
+    page = (ROOT / "docs/how-to/share-over-nats.md").read_text("utf-8")
+    monkeypatch.setenv("FEEDS_PASSWORD", "horse")
+    monkeypatch.setenv("DESK_PASSWORD", "staple")
+    node = stack.enter_context(brokers.Node(re.search(r"(?ms)^    authorization .*?^    }", page)[0]))
+    gateway("X", at=f"nats://feeds:horse@{node.address}").add_service("CME").publish("X", {"BID": 1})
+    consumer = connect(f"nats://desk:staple@{node.address}")
+    dispatch_until(consumer, lambda: len(consumer.services) == 2)
+    states = [consumer.snapshot(["X"], service=name)["X"].state for name in ("FEED", "CME")]
+    assert (states[0].ok, states[1].code) == (True, omm.StateCode.NOT_ENTITLED)

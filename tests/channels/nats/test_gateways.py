@@ -1,6 +1,7 @@
 """Gateways and consumers on a real broker."""
 
 import json
+import operator
 import socket
 import time
 
@@ -172,17 +173,23 @@ def test_killing_a_gateway_or_a_node_shows_no_wrong_book_and_all_are_ok_again(st
         states = {each["item"]: each["state"] for each in map(json.loads, lines(path)[mark:])}
         return set(states.values()) == {"Ok"} and len(states) >= len(items) - 1
 
+    def losses_noticed():
+        logs = [path.with_suffix(".log").read_text() for path in outputs]
+        return [each.count("has gone silent") + each.count("a connection failed") for each in logs]
+
     def wait_until_ok(marks):
         until(lambda: all(map(all_ok, outputs, marks)), step=lambda: time.sleep(0.1))
 
     gateways, outputs = [serve(0), serve(1)], [tmp_path / f"books{number}" for number in range(3)]
     for number, path in enumerate(outputs):
-        net.program("book", url(number), "--each", "--json", stdout=stack.enter_context(path.open("w")))
+        files = [stack.enter_context(each.open("w")) for each in (path, path.with_suffix(".log"))]
+        net.program("book", url(number), "--each", "--json", stdout=files[0], stderr=files[1])
     wait_until_ok([0, 0, 0])
     for victim in gateways[0], nodes[1].process:
+        before, killed = losses_noticed(), time.monotonic()
         victim.kill()
-        killed = time.monotonic()
-        time.sleep(1.7)  # Until the silence is noticed, an item could pass for Ok.
+        # Until a consumer has noticed, an item could pass for Ok.
+        until(lambda before=before: all(map(operator.gt, losses_noticed(), before)))
         wait_until_ok([len(lines(path)) for path in outputs])
         print(f"All were Ok and moving {time.monotonic() - killed:.1f} s after the kill")
     for path in outputs:

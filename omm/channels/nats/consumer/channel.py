@@ -5,7 +5,6 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable, Mapping
 from enum import Enum, auto
-from typing import Any  # OLD
 
 from omm.channels.address import Address, format_address
 from omm.channels.channel import Connection, Dictionaries, Fault, Remote, StandardOf
@@ -21,7 +20,7 @@ from omm.domains import SetDefinitions
 from omm.domains.login import credentials
 from omm.errors import UsageError
 from omm.lifecycle import next_state
-from omm.model.messages import Domain, Generic, Message, Request, replaced
+from omm.model import Domain, Generic, Message, Request, replaced
 from omm.timers import Timers
 from omm.wakeup import Wakeup
 
@@ -73,15 +72,7 @@ class NatsChannel(Remote):
         self.counts = Counter(messages_in=0, bytes_in=0)
         self.was_ready = False
 
-    def connect(
-        self,
-        server: int,
-        now: float,
-        login: Request | None = None,
-        own_dictionaries: Dictionaries | None = None,
-    ) -> Connection:
-        login = login or self.login()  # OLD
-        own_dictionaries = self.own_dictionaries if own_dictionaries is None else own_dictionaries  # OLD
+    def connect(self, server: int, now: float, login: Request, own_dictionaries: Dictionaries) -> Connection:
         return NatsConnection(self, self.broker.addresses[server], now, login, own_dictionaries)
 
     def check(self, message: Message) -> None:
@@ -99,13 +90,6 @@ class NatsConnection:
     """A `Connection` to one node of the broker, with a `GatewayProvider` in place of a server."""
 
     unsent = 0
-    standard_of: StandardOf | None = None  # OLD
-
-    def pump(self, now: float, read: bool) -> None:  # OLD
-        self.poll(now, read)  # OLD
-
-    def take_past(self, offer: Any, queue: Any, limit: int) -> Message | None:  # OLD
-        return self.take() if len(queue) < limit else None  # OLD
 
     def __init__(
         self,
@@ -144,10 +128,7 @@ class NatsConnection:
         return len(self._inbox)
 
     def use(
-        self,
-        dictionaries: Dictionaries,
-        sets: Mapping[str, SetDefinitions],
-        standard_of: StandardOf | None = None,
+        self, dictionaries: Dictionaries, sets: Mapping[str, SetDefinitions], standard_of: StandardOf | None
     ) -> None:
         """Each gateway's messages are decoded by that gateway's dictionaries instead."""
 

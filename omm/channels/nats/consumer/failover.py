@@ -7,8 +7,18 @@ import attrs
 from omm.channels.nats.consumer.gateway_stream import GatewayStream
 from omm.channels.nats.consumer.gateways import Gateway
 from omm.channels.nats.consumer.item import BACK_OFF, NO_GATEWAY, Item
-from omm.model.messages import Generic, Message, Refresh, Status, Update
-from omm.model.state import DataState, State, StateCode, StreamState, suspect
+from omm.model import (
+    DataState,
+    Generic,
+    Message,
+    Refresh,
+    State,
+    StateCode,
+    Status,
+    StreamState,
+    Update,
+    suspect,
+)
 
 
 @attrs.define

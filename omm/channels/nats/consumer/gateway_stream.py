@@ -10,8 +10,7 @@ from omm.channels.nats.frames import MARK, Frame, Reassembler
 from omm.channels.nats.subjects import ItemKey
 from omm.codecs import WireError
 from omm.lifecycle import next_state
-from omm.model.messages import Message
-from omm.model.state import State, StateCode, recoverable
+from omm.model import Message, State, StateCode, recoverable
 
 # So many frames may be held while an answer is awaited.
 MAX_HELD = 100_000

@@ -13,8 +13,7 @@ from omm.codecs.rwf import Decoder
 from omm.dictionary import Dictionary
 from omm.domains import Download, Service, directory
 from omm.errors import DictionaryError
-from omm.model.containers import FilterList, Map
-from omm.model.state import State, StateCode, recoverable
+from omm.model import FilterList, Map, State, StateCode, recoverable
 
 MAX_GATEWAYS = 1000
 # Within so many seconds, every item has had at least two marks.

@@ -12,8 +12,7 @@ from omm.channels.nats.consumer.gateways import Gateway
 from omm.channels.nats.consumer.renumbering import Renumberings
 from omm.channels.nats.consumer.router import Router
 from omm.channels.nats.subjects import ItemKey
-from omm.model.containers import MapKey, Payload
-from omm.model.state import State, suspect
+from omm.model import MapKey, Payload, State, suspect
 from omm.provider import Stream
 from omm.reconnector import BackOff
 

@@ -6,9 +6,21 @@ from omm.channels.nats.consumer.gateway_stream import GatewayStream
 from omm.channels.nats.consumer.gateways import Gateway
 from omm.channels.nats.consumer.item import BACK_OFF, NO_GATEWAY, Entries, Item
 from omm.domains import Image
-from omm.model.containers import Map, MapAction, MapEntry, MapKey
-from omm.model.messages import Domain, Message, Refresh, Status, Update
-from omm.model.state import OK, State, StreamState, suspect
+from omm.model import (
+    OK,
+    Domain,
+    Map,
+    MapAction,
+    MapEntry,
+    MapKey,
+    Message,
+    Refresh,
+    State,
+    Status,
+    StreamState,
+    Update,
+    suspect,
+)
 from omm.provider import parts_of
 
 _GATEWAY_GONE = suspect("A gateway that had some of the entries is gone")

@@ -17,8 +17,7 @@ from omm.channels.nats.frames import HEARTBEAT
 from omm.channels.nats.subjects import key_of
 from omm.domains import Service, symbol_list
 from omm.errors import UsageError
-from omm.model.messages import Domain, Message, Update
-from omm.model.state import StateCode, closed, recoverable
+from omm.model import Domain, Message, StateCode, Update, closed, recoverable
 from omm.provider import Catalog, ProviderSession, Registry, Rules, Stream
 
 # So many seconds after connecting, every gateway that is alive has been heard.

@@ -11,9 +11,7 @@ import attrs
 
 from omm.channels.channel import Dictionaries
 from omm.dictionary import NETWORK, Dictionary, Draft, same_field
-from omm.model.containers import Table, with_values
-from omm.model.fields import FieldKey, FieldList
-from omm.model.values import Payload
+from omm.model import FieldKey, FieldList, Payload, Table, with_values
 
 
 @attrs.frozen

@@ -11,7 +11,7 @@ from omm.channels.nats.frames import LAST, Frame, Reassembler, unpack
 from omm.channels.nats.pubsub import PubSub
 from omm.channels.nats.subjects import Subjects
 from omm.codecs import WireError
-from omm.model.state import State, StateCode, closed, recoverable
+from omm.model import State, StateCode, closed, recoverable
 from omm.timers import Timers
 
 MAX_OUTSTANDING = 200

@@ -5,7 +5,7 @@ import zlib
 import lz4.block  # type: ignore[import-untyped,unused-ignore]
 
 from omm.channels.rssl.ripc.settings import MAX_FRAME, Compression
-from omm.codecs.errors import WireError
+from omm.codecs import WireError
 
 # Below these sizes the vendor's libraries do not compress either.
 _ZLIB_THRESHOLD, _LZ4_THRESHOLD = 30, 300

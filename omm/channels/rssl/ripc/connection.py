@@ -9,7 +9,7 @@ from omm.channels.rssl.ripc.handshake import Acceptance, Refusal, Request
 from omm.channels.rssl.ripc.reader import Reader
 from omm.channels.rssl.ripc.settings import RWF_MAJOR, RWF_MINOR, VERSIONS, Compression, Settings
 from omm.channels.rssl.ripc.writer import Writer
-from omm.codecs.errors import WireError
+from omm.codecs import WireError
 from omm.lifecycle import next_state
 
 _PINGS_A_TIMEOUT = 3

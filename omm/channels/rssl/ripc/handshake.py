@@ -5,7 +5,7 @@ import struct
 import attrs
 
 from omm.channels.rssl.ripc.settings import FRAGMENT_SIZES, RWF_MAJOR, RWF_MINOR, VERSIONS, Compression
-from omm.codecs.errors import WireError
+from omm.codecs import WireError
 
 RWF_PROTOCOL = 0
 CLIENT_PINGS, SERVER_PINGS = 0x01, 0x02

@@ -6,7 +6,7 @@ from omm.channels.rssl.ripc import handshake
 from omm.channels.rssl.ripc.handshake import Acceptance, Refusal, Request
 from omm.channels.rssl.ripc.reader import Reader
 from omm.channels.rssl.ripc.settings import Settings
-from omm.codecs.errors import WireError
+from omm.codecs import WireError
 
 # So many bytes of one end may wait for the other end's part of the handshake.
 _MAX_EARLY = 1 << 20

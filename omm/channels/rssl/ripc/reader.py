@@ -12,7 +12,7 @@ from omm.channels.rssl.ripc.flags import (
     fragment_id_size,
 )
 from omm.channels.rssl.ripc.settings import Compression, Settings
-from omm.codecs.errors import WireError
+from omm.codecs import WireError
 
 _INFLATED_A_FEED = 1 << 20
 # A frame starts with its length in two bytes, and its flags.

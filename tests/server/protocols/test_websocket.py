@@ -8,9 +8,18 @@ import pytest
 import websocket
 
 import omm
+from tests.channels.websocket import conftest as fixtures
 from tests.consumer.rig import dispatch_until, follow
 from tests.consumer.watchlist.rig import ADD, level, rows
-from tests.server.rig import until
+from tests.support.waiting import until
+
+client, connect, pem, serve, stack = (
+    fixtures.client,
+    fixtures.connect,
+    fixtures.pem,
+    fixtures.serve,
+    fixtures.stack,
+)
 
 
 def test_the_conversation_of_the_specification(serve, provider, client):

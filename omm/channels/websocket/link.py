@@ -1,5 +1,0 @@
-"""OLD"""
-
-from omm.channels.websocket import WebSocketLink
-
-__all__ = ["WebSocketLink"]

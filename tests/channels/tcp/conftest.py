@@ -1,0 +1,1 @@
+from tests.channels.rssl.conftest import net  # noqa: F401
