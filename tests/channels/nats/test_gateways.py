@@ -132,7 +132,8 @@ def test_the_brokers_tls_users_and_permissions_decide_access(
         connect(node.url, user="desk", password="p@ss", tls=True)
 
 
-def test_each_failure_to_start_has_its_own_words(url, provider, stack):
+def test_each_failure_to_start_has_its_own_words(url, provider, stack, monkeypatch):
+    monkeypatch.setattr("omm.channels.nats.consumer.channel.SEARCH_SECONDS", 0.1)
     closed = f"nats://127.0.0.1:{brokers.free_ports(1)[0]}"
     silent = stack.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1]
     for source, words in {
