@@ -1,4 +1,7 @@
-"""What carries OMM messages between a provider and a consumer."""
+"""What carries OMM messages between a provider and a consumer. See docs/internals/channels.md.
+
+Each network transport is a package of its own, which is imported only when a source needs it.
+"""
 
 from omm.channels.adapters import find_adapter
 from omm.channels.address import (

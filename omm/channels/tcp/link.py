@@ -181,9 +181,6 @@ class TcpLink(Generic[F_co]):
         self._check_time()
         return messages
 
-    def pump(self, now: float, read: bool = True) -> list[bytes]:  # OLD
-        return self.poll(now, read)  # OLD
-
     def flush(self, now: float) -> None:
         """Write what the socket will take. If that fails, `poll` says so after the last message has been read."""
         if self._socket is None:

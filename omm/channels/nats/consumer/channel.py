@@ -80,7 +80,10 @@ class NatsChannel(Remote):
         if isinstance(message, Generic):
             raise UsageError("a broker carries no generic messages to a source")
         if isinstance(message, Request) and message.domain > Domain.DICTIONARY:
-            key_of(replaced(message, name=message.name or "?", service=message.service or "?"), False)
+            # Making the key raises if a name is too long, or the rest cannot be encoded.
+            key_of(
+                replaced(message, name=message.name or "?", service=message.service or "?"), usual_qos=False
+            )
 
     def counters(self) -> dict[str, int]:
         return dict(self.counts)

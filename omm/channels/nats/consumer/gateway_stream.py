@@ -99,6 +99,7 @@ class GatewayStream:
 
     def on_frame(self, frame: Frame) -> None:
         self._idle = False
+        # A request that is still queued holds up nothing.
         if self._phase is Phase.STREAMING or not self._request.reply:
             self._apply(frame)
         elif len(self._held) < MAX_HELD:
