@@ -73,9 +73,6 @@ class Dictionary:
         """Pickle the built-in dictionary by name, so that a pickled message stays small."""
         return (Dictionary.builtin, ()) if self is Dictionary.builtin() else super().__reduce_ex__(2)
 
-    _by_key = property(lambda self: self.by_key, lambda self, value: setattr(self, "by_key", value))  # OLD
-    _origin = property(lambda self: self.origin)  # OLD
-
     def __getitem__(self, key: str | int) -> FieldDef:
         return self.by_key[key]
 

@@ -94,6 +94,3 @@ def standard_tables(fields: Dictionary) -> Dictionary:
 def standard() -> Dictionary:
     """Return the standard fields with their tables, which is all that is known of a server with no dictionary."""
     return merge([standard_fields(), standard_tables(standard_fields())])
-
-
-merged = _merged_draft  # OLD

@@ -48,10 +48,3 @@ def require(*packages: str) -> None:
             import_module(package)
     except ImportError as error:
         raise UsageError(f"this needs {error.name}: pip install 'omm-consumer[frames]'") from None
-
-
-# OLD
-def __getattr__(name):  # type: ignore
-    if name not in ("opened", "shortfall"):
-        raise AttributeError(name)
-    return getattr(import_module("omm.frames.source"), name)

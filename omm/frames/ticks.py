@@ -41,17 +41,3 @@ def _rows(
         raise SourceError(fault.text)
     for item, why in unanswered.items():
         yield layout.unanswered_row(service, item, why)
-
-
-# OLD
-MAX_DEPTH = 1000
-
-
-def __getattr__(name):  # type: ignore
-    if name not in ("quotes", "trades", "levels"):
-        raise AttributeError(name)
-    from omm.frames.export import read_table
-
-    return lambda consumer, items, service, seconds, depth=None: read_table(
-        consumer, name, items, service, seconds, depth
-    )

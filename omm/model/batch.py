@@ -20,7 +20,7 @@ def likeness(request: Request) -> tuple[object, ...] | None:
     return _shared_members(request)
 
 
-def opening(requests: Sequence[Request], in_process: bool = False) -> Request:  # OLD in_process
+def opening(requests: Sequence[Request]) -> Request:
     """Return the batch that opens these streams. Their ids must be in a row, after a spare one."""
     names = tuple(request.name or "" for request in requests)
     return replaced(requests[0], name=None, stream_id=requests[0].stream_id - 1, batch=names)

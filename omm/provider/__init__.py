@@ -4,17 +4,14 @@ An adapter puts `Item`s in the `Catalog`s of a `Registry`. Each consumer has a `
 and each of its requests is a `Stream`. The package `published` builds `omm.Provider` on those.
 """
 
-from omm.dictionary import fingerprint as content  # OLD
 from omm.provider.adapter import Adapter, Decoding, Feed, Shortfall
 from omm.provider.catalog import Catalog
 from omm.provider.dictionaries import STANDARD, DictionaryHalf, Served, merge_sources
-from omm.provider.dictionaries import merge_sources as joined  # OLD
 from omm.provider.hooks import Rules, log_failure, may_be_token
 from omm.provider.item import Item, parts_of
 from omm.provider.options import Options, integer, number
 from omm.provider.published import Provider, PublishedItem, PublishedService, Runtime
 from omm.provider.registry import Registry
-from omm.provider.registry import Registry as Hub  # OLD
 from omm.provider.session import ProviderSession
 from omm.provider.stream import Stream
 
@@ -25,7 +22,6 @@ __all__ = [
     "Decoding",
     "DictionaryHalf",
     "Feed",
-    "Hub",  # OLD
     "Item",
     "Options",
     "Provider",
@@ -38,9 +34,7 @@ __all__ = [
     "Served",
     "Shortfall",
     "Stream",
-    "content",  # OLD
     "integer",
-    "joined",  # OLD
     "log_failure",
     "may_be_token",
     "merge_sources",

@@ -21,17 +21,18 @@ class Catalog:
         self._sweep_at = 0
         self._settled: Set[int] = frozenset()
         self._growing = False
-        self._first: dict[_Key, FirstMessages] | None = None
-        self._why = suspect("Waiting for the venue's instrument definitions")
+        self._first_messages: dict[_Key, FirstMessages] | None = None
+        self._waiting_state = suspect("Waiting for the venue's instrument definitions")
 
     def add(self, domain: int, name: str, item: Item) -> None:
         """Offer `item` under this name. An item can have several names."""
         key = domain, name
         # Only MarketPrice has events. For a book, the image at the time of the request loses nothing.
-        if self._first is not None and domain == Domain.MARKET_PRICE and self._items.get(key) is not item:
-            if key in self._first:
-                self._first[key].close()
-            self._first[key] = FirstMessages(item, Request(name, service=self.service.name))
+        kept = self._first_messages
+        if kept is not None and domain == Domain.MARKET_PRICE and self._items.get(key) is not item:
+            if key in kept:
+                kept[key].close()
+            kept[key] = FirstMessages(item, Request(name, service=self.service.name))
         self._items[key] = item
         for stream in list(self._waiting.pop(key, ())):
             item.serve(stream)
@@ -57,14 +58,14 @@ class Catalog:
 
         One packet of a capture can list an instrument and have its first trade, before a consumer sees the list.
         """
-        for first in (self._first or {}).values():
+        for first in (self._first_messages or {}).values():
             first.close()
-        self._first = {}
+        self._first_messages = {}
 
     def set_growing(self, growing: bool) -> None:
         """While a catalog grows, no domain is settled, as a capture's reader cannot ask again for a later item."""
         self._growing = growing
-        self.settle(self._settled, self._why.text)
+        self.settle(self._settled, self._waiting_state.text)
 
     def doubt(self, state: State) -> None:
         """Give the state to every item, and to each request for one that is unknown."""
@@ -75,14 +76,14 @@ class Catalog:
 
     def settle(self, domains: Set[int], why: str) -> None:
         """Name the domains that have all their items. In the rest, a request for an unknown one waits."""
-        changed = why != self._why.text
-        self._settled, self._why = domains, suspect(why)
+        changed = why != self._waiting_state.text
+        self._settled, self._waiting_state = domains, suspect(why)
         for key, streams in list(self._waiting.items()):
             for stream in list(streams):
                 if key[0] in domains and not self._growing:
                     self._refuse(stream)
                 elif changed:
-                    stream.status(self._why)
+                    stream.status(self._waiting_state)
             if not streams:
                 del self._waiting[key]
 
@@ -90,8 +91,9 @@ class Catalog:
         """Answer a request or a reissue. A subclass that gets its items elsewhere overrides this."""
         request = stream.request
         key = request.domain, request.name
-        if self._first and key in self._first and request.streaming and stream.holder is None:
-            self._first[key].serve(stream)
+        first = self._first_messages and self._first_messages.get(key)
+        if first and request.streaming and stream.holder is None:
+            first.serve(stream)
         elif key in self._items:
             self._items[key].serve(stream)
         elif request.domain in self._settled and not self._growing:
@@ -99,7 +101,7 @@ class Catalog:
         else:
             self._forget_unwanted()
             stream.move_to(self._waiting.setdefault(key, {}))
-            stream.status(self._why)
+            stream.status(self._waiting_state)
 
     def _forget_unwanted(self) -> None:
         """Drop the names that closed requests have left behind, each time that the names have doubled."""

@@ -27,6 +27,7 @@ from omm.model import (
 from omm.provider.stream import Share, Stream
 
 T = TypeVar("T")
+U = TypeVar("U")
 HOOK_FAILED = closed("The provider failed", StateCode.ERROR)
 _TOKEN_LENGTH = 16
 
@@ -62,8 +63,8 @@ class Rules:
 
 
 def call_hook(
-    hook: Callable[..., T | None] | None, kinds: tuple[type, ...], failure: T, *arguments: Message
-) -> T | None:
+    hook: Callable[..., T | None] | None, kinds: tuple[type, ...], failure: U, *arguments: Message
+) -> T | U | None:
     """Return the hook's answer, or `failure` if it raises or returns none of `kinds`. The login is the last argument.
 
     So a hook that raises harms no other stream, and one that returns False is not taken to agree.

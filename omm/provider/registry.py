@@ -200,7 +200,6 @@ class Registry:
 
         Any other change makes them log in again, whatever the version, so that none reads new data by old names.
         """
-        served = {k: DictionaryHalf(*v) if isinstance(v, tuple) else v for k, v in served.items()}  # OLD
         before = self.dictionaries
         self.dictionaries = {
             name: each for name, each in {**before, **served}.items() if name not in withdrawn

@@ -96,11 +96,6 @@ class Stream:
         self._on_end = on_end
         self._flow = Flow.WAITING
         self._answer = Answer.OWED
-        self.dropped = False  # OLD
-
-    missed = property(lambda self: False, lambda self, value: value and self.miss())  # OLD
-    on_end = property(lambda self: self._on_end, lambda self, value: setattr(self, "_on_end", value))  # OLD
-    review = property(lambda self: lambda: None)  # OLD
 
     @property
     def is_open(self) -> bool:
@@ -122,10 +117,6 @@ class Stream:
     def wants_refresh(self) -> bool:
         """The consumer has asked for a refresh, and has not had all of it."""
         return self._answer is not Answer.GIVEN
-
-    @wants_refresh.setter  # OLD
-    def wants_refresh(self, value: bool) -> None:  # OLD
-        value and self._note(AnswerEvent.ASK)  # type: ignore  # OLD
 
     @property
     def needs_refresh(self) -> bool:

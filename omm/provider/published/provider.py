@@ -65,9 +65,6 @@ class Provider:
         self._registry.features |= login_attributes or {}
         self._on_close = on_close
         self._closed = False
-        r = self.runtime  # OLD
-        self._hub, self._lock, self._on_message = r.registry, r.lock, on_message  # OLD
-        self._wakers, self._tick, self._seconds_to_tick = r._wakers, r.run_timers, r.seconds_to_timer  # OLD
         if dictionary is not None:
             self.set_dictionary(dictionary)
 

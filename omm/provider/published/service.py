@@ -57,7 +57,6 @@ class PublishedService:
         self._stored = StoredService(runtime, catalog)
         # While a publisher keeps an item's handle, `publish` returns that same handle.
         self._handles: WeakValueDictionary[StoredItem, PublishedItem] = WeakValueDictionary()
-        self._is_restored = True  # No item is left in the state of an outage.
         self._registry.on_redefined[catalog.service.name] = self._translate
         self._settle()
         if not catalog.service.up:
@@ -172,21 +171,19 @@ class PublishedService:
         return self._runtime.complete(checked_change)
 
     def _take_down(self, text: str) -> None:
-        self._is_restored = False
         self._stored.outage = outage = suspect(text or f"The service {self._catalog.service.name} is down")
         self._registry.set_up(self._catalog, False)
         self._tell_state(outage, None)
         self._settle()
 
     def _bring_up(self) -> None:
-        if self._is_restored and self._catalog.service.up:
-            return
-        self._is_restored, self._stored.outage = False, None
+        was_down = self._stored.outage is not None or not self._catalog.service.up
         self._registry.set_up(self._catalog, True)
         self._settle()
-        for item in self._items(None):
+        for item in self._items(None) if was_down else ():
             item.restore()
-        self._is_restored = True
+        # The outage ends last, so that a second call restores any item that Ctrl-C has left in it.
+        self._stored.outage = None
 
     def _tell_state(self, state: State, group: bytes | None) -> None:
         told: set[Terms] = set()

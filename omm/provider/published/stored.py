@@ -99,55 +99,38 @@ class StoredItem:
     def update(self, payload: object, update: Update) -> None:
         """Give `update` this payload, apply it to the image, and send it."""
         self._check_open()
-        cache, head = self._cache, self._cache.head
+        head = self._cache.head
         if head is None:
             raise UsageError(f"{self._name} has no image to update: publish one first")
         update.payload = change = self._converted(payload, MapAction.UPDATE, adds_to_image=True)
         if not update.do_not_cache:
             if type_of(change) is not type_of(head):
-                raise UsageError(
-                    f"the image is a {type(head).__name__}, so an update cannot be a {type(change).__name__}"
-                )
+                kind, wrong = type(head).__name__, type(change).__name__
+                raise UsageError(f"the image is a {kind}, so an update cannot be a {wrong}")
             if isinstance(change, Map):
-                update.payload = with_exact_actions(change, cache)
-        new = self._new_fields(change)
-        if new:
-            blanks = FieldList.from_ids(
-                {fid: None for fid in new if fid not in head.values_by_id}, head.dictionary
-            )
-            cache = _holding(head, blanks)
-        prepared = cache.prepare(Message() if update.do_not_cache else update)
-        widened = CacheChange(cache.head, set(), {})
-        self._service.runtime.complete(lambda: self._commit_update(update, new, widened, prepared))
+                update.payload = with_exact_actions(change, self._cache)
+        if self._announced is not None and isinstance(change, FieldList):
+            self._announce_fields(change, self._announced)
+        prepared = self._cache.prepare(Message() if update.do_not_cache else update)
+        self._service.runtime.complete(lambda: self._commit_update(update, prepared))
 
-    def _new_fields(self, change: object) -> list[FieldKey]:
-        """Return the fields of an update that must first come in a refresh (RDM guide, section 6.2.2)."""
-        if self._announced is None or not isinstance(change, FieldList):
-            return []
-        new = {fid: value for fid, value in change.values_by_id.items() if fid not in self._announced}
-        # pyrfa 8.5.3 crashes on a blank enum with a negative id, so such a field comes first in its update.
-        return [
-            fid
-            for fid, value in new.items()
-            if not (isinstance(value, EnumValue) and isinstance(fid, int) and fid < 0)
-        ]
-
-    def _commit_update(
-        self, update: Update, new: list[FieldKey], widened: CacheChange, change: CacheChange
-    ) -> None:
-        streams = [stream for stream in self._item.streams if stream.flowing]
-        if new:
-            # The new fields are blank in this refresh, so that the update is still news.
-            self._cache.commit(widened)
-            for stream in streams:
-                if stream.view is None or not stream.view.isdisjoint(new):
-                    self._item.send_image(stream)
-        if self._announced is not None and isinstance(update.payload, FieldList):
-            self._announced.update(update.payload.values_by_id)
+    def _commit_update(self, update: Update, change: CacheChange) -> None:
         self._cache.commit(change)
-        for stream in streams:
+        for stream in list(self._item.streams):
             if stream.flowing:
                 stream.forward(update)
+
+    def _announce_fields(self, change: FieldList, announced: set[FieldKey]) -> None:
+        """Send each new field blank in a refresh, since an update may not bring one (RDM guide, section 6.2.2)."""
+        values = change.values_by_id
+        new = [fid for fid in values if fid not in announced and _can_be_blank(fid, values[fid])]
+        if new:
+            blanks = {fid: None for fid in new if fid not in self._cache.head.values_by_id}
+            self._cache.apply(Message(payload=FieldList.from_ids(blanks, change.dictionary)))
+            for stream in list(self._item.streams):
+                if stream.flowing and (stream.view is None or not stream.view.isdisjoint(new)):
+                    self._item.send_image(stream)
+        announced.update(values)
 
     def send_part(self, part: Refresh) -> None:
         """Apply and send one part of a refresh that the publisher has made."""
@@ -211,11 +194,10 @@ class StoredItem:
 
     def move_to_group(self, group: bytes, told: Set[Terms]) -> None:
         self._item.group = group
+        group_id = group or NO_GROUP
         for stream in list(self._item.streams):
             if stream.has_image and stream.terms not in told:
-                stream.send(
-                    Status(group_id=group or NO_GROUP, private=stream.request.private, **stream.key())
-                )
+                stream.send(Status(group_id=group_id, private=stream.request.private, **stream.key()))
 
     def restore(self) -> None:
         """Give subscribers the publisher's own state again, and the image, after an outage."""
@@ -230,9 +212,8 @@ class StoredItem:
         image = translation.apply(before)
         self._hold(_holding(image), self._item.has_image)
         if translation.lost:
-            self._set_state(
-                suspect(f"The new dictionary cannot hold {min(translation.lost)}: publish the item again")
-            )
+            lost = min(translation.lost)
+            self._set_state(suspect(f"The new dictionary cannot hold {lost}: publish the item again"))
         elif self._item.has_image and undefined(before) != undefined(image):
             # Subscribers have the fields that had no name as bytes, and the enum values as bare numbers.
             self._item.refresh(self._item.state)
@@ -269,9 +250,8 @@ class StoredItem:
         self._withdrawn = True
 
     def _converted(self, payload: object, action: MapAction, adds_to_image: bool) -> object:
-        made = self._service.converter.container(
-            payload, action, self._domain, isinstance(self._cache.head, Map)
-        )
+        is_map = isinstance(self._cache.head, Map)
+        made = self._service.converter.container(payload, action, self._domain, is_map)
         image = self._cache if adds_to_image else None
         return with_allowed_keys(made, self._domain, image) if isinstance(made, Map) else made
 
@@ -285,8 +265,12 @@ class StoredItem:
             raise UsageError(f"{self._name} was withdrawn: publish it again")
 
 
-def _holding(*payloads: object) -> Cache:
+def _holding(image: object) -> Cache:
     cache = Cache()
-    for payload in payloads:
-        cache.apply(Message(payload=payload))
+    cache.apply(Message(payload=image))
     return cache
+
+
+def _can_be_blank(fid: FieldKey, value: object) -> bool:
+    """pyrfa 8.5.3 crashes on a blank enum with a negative id, so such a field comes first in its update."""
+    return not (isinstance(value, EnumValue) and isinstance(fid, int) and fid < 0)

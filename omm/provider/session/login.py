@@ -42,8 +42,7 @@ class SessionLogin:
             services = self._admit(request)
             if isinstance(services, State):
                 return Refresh(state=services)
-            hook = self._registry.hooks.login
-            said: State | Refresh | None = call_hook(hook, (State, Refresh), HOOK_FAILED, request)
+            said = call_hook(self._registry.hooks.login, (State, Refresh), HOOK_FAILED, request)
             verdict = said if isinstance(said, Refresh) else Refresh(state=said or OK)
             if verdict.state.closed:
                 return verdict

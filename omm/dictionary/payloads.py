@@ -1,1 +1,0 @@
-from omm.model.translation import *  # noqa: F403

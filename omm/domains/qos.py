@@ -1,3 +1,0 @@
-from omm.domains.directory import best_qos as best_match
-
-__all__ = ["best_match"]

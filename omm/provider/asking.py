@@ -1,3 +1,0 @@
-from omm.provider.hooks import log_failure
-
-__all__ = ["log_failure"]
