@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import omm
-from omm.domains.market_by_price import BUY, SELL, LevelChange, book_payload
+from omm.domains.books import BUY, SELL
+from omm.domains.market_by_price import LevelChange, book_payload
 
 SUSPECT = omm.State(data="Suspect", text="A gap")
 
