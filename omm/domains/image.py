@@ -37,19 +37,19 @@ class ImagePhase(enum.Enum):
 class ImageEvent(enum.Enum):
     CLEAR = enum.auto()
     PART = enum.auto()
-    LAST_PART = enum.auto()
+    COMPLETE = enum.auto()
     BAD_PAYLOAD = enum.auto()
 
 
-_ON_REFRESH = {
+_WITH_DATA = {
     ImageEvent.CLEAR: ImagePhase.EMPTY,
     ImageEvent.PART: ImagePhase.PARTIAL,
-    ImageEvent.LAST_PART: ImagePhase.WHOLE,
+    ImageEvent.BAD_PAYLOAD: ImagePhase.UNREADABLE,
 }
 IMAGE_TRANSITIONS = {
-    ImagePhase.EMPTY: _ON_REFRESH,
-    ImagePhase.PARTIAL: _ON_REFRESH | {ImageEvent.BAD_PAYLOAD: ImagePhase.UNREADABLE},
-    ImagePhase.WHOLE: _ON_REFRESH | {ImageEvent.BAD_PAYLOAD: ImagePhase.UNREADABLE},
+    ImagePhase.EMPTY: {ImageEvent.CLEAR: ImagePhase.EMPTY, ImageEvent.PART: ImagePhase.PARTIAL},
+    ImagePhase.PARTIAL: _WITH_DATA | {ImageEvent.COMPLETE: ImagePhase.WHOLE},
+    ImagePhase.WHOLE: _WITH_DATA,
     ImagePhase.UNREADABLE: {ImageEvent.CLEAR: ImagePhase.EMPTY},
 }
 _BEGUN = ImagePhase.PARTIAL, ImagePhase.WHOLE
@@ -65,7 +65,7 @@ class Effect(NamedTuple):
 _IGNORE, _APPLY = Effect(False, False), Effect(False, True)
 
 
-class Progress:
+class ImageProgress:
     """Follows a stream's messages, to know the phase of its image and the `state` that the provider last gave."""
 
     def __init__(self) -> None:
@@ -73,6 +73,7 @@ class Progress:
         self.state = WAITING
 
     def follow(self, message: Message) -> Effect:
+        """Return what to do with a message. For a refresh, call `finish` once that is done."""
         if isinstance(message, Update):
             return _APPLY if self.phase in _BEGUN and not message.do_not_cache else _IGNORE
         if isinstance(message, Refresh):
@@ -81,6 +82,11 @@ class Progress:
             return self._follow_status(message)
         check_message(message)
         return _IGNORE
+
+    def finish(self, refresh: Refresh) -> None:
+        """Note that a part has been taken in. Until then the image is not whole, so an exception leaves it Suspect."""
+        if refresh.complete and self.phase is ImagePhase.PARTIAL:
+            self._move(ImageEvent.COMPLETE)
 
     def fail(self, state: State) -> None:
         """Note that a payload could not be read. `state` holds until a new image begins or the stream closes."""
@@ -97,7 +103,7 @@ class Progress:
         if self.phase is ImagePhase.EMPTY and (refresh.do_not_cache or not is_first):
             self.state = WAITING if self.state.ok else self.state
             return Effect(refresh.clear_cache, False)
-        self._move(ImageEvent.LAST_PART if refresh.complete else ImageEvent.PART)
+        self._move(ImageEvent.PART)
         return Effect(refresh.clear_cache, not refresh.do_not_cache)
 
     def _follow_status(self, status: Status) -> Effect:
@@ -126,7 +132,7 @@ class Image:
         self.name = name
         self.service: str | None = None
         self._cache = Cache()
-        self._progress = Progress()
+        self._progress = ImageProgress()
 
     def apply(self, message: Message) -> bool:
         """Take in a message. Return whether it completes a change of the image or of its state."""
@@ -138,6 +144,7 @@ class Image:
         if clears or applies:
             self.cache_changed(message.payload if applies else None, clears)
         if isinstance(message, Refresh):
+            self._progress.finish(message)
             self.name, self.service = self.name or message.name or "", message.service
             return message.complete
         if isinstance(message, Status):

@@ -26,7 +26,7 @@ from omm.domains.books import (
     price_ranking,
     read_entry,
 )
-from omm.domains.image import WAITING, Image, ImagePhase, Progress, image_of
+from omm.domains.image import WAITING, Image, ImagePhase, ImageProgress, image_of
 from omm.errors import UsageError
 from omm.model import (
     DataType,
@@ -88,24 +88,18 @@ class LevelEntries(LazyEntries[MapEntry]):
         return len(self.changes)
 
     def expand(self) -> list[MapEntry]:
-        return [
-            MapEntry(
-                change.action, change.key, None if change.action is MapAction.DELETE else _fields(change)
-            )
-            for change in self.changes
-        ]
+        return list(map(_entry, self.changes))
 
 
-def _fields(change: LevelChange) -> FieldList:
+def _entry(change: LevelChange) -> MapEntry:
+    action, key, side, price, size, orders = change
+    if action is MapAction.DELETE:
+        return MapEntry(action, key)
     dictionary = Dictionary.builtin()
-    values = {
-        ORDER_PRC: change.price,
-        ORDER_SIDE: dictionary.enum(ORDER_SIDE, change.side),
-        ORDER_SIZE: change.size,
-    }
-    return FieldList.from_ids(
-        values if change.orders is None else {**values, NO_ORD: change.orders}, dictionary
-    )
+    values = {ORDER_PRC: price, ORDER_SIDE: dictionary.enum(ORDER_SIDE, side), ORDER_SIZE: size}
+    if orders is not None:
+        values[NO_ORD] = orders
+    return MapEntry(action, key, FieldList.from_ids(values, dictionary))
 
 
 def book_payload(changes: Sequence[LevelChange], summary: FieldList | None) -> Map:
@@ -126,7 +120,7 @@ class BookBuilder:
             raise UsageError(f"depth must be 1 or more, not {depth}")
         self.book = Book(item, WAITING)
         self._depth = depth
-        self._progress = Progress()
+        self._progress = ImageProgress()
         self._levels = _Levels(depth)
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[object, ...]:
@@ -141,11 +135,15 @@ class BookBuilder:
         if clears:
             self._levels = _Levels(self._depth)
         if applies:
+            is_whole = (
+                message.complete if isinstance(message, Refresh) else progress.phase is ImagePhase.WHOLE
+            )
             try:
-                self._levels.apply(message.payload, progress.phase is ImagePhase.WHOLE)
+                self._levels.apply(message.payload, is_whole)
             except ValueError:
                 progress.fail(UNREADABLE)
         if isinstance(message, Refresh):
+            progress.finish(message)
             item, service = item or message.name or "", message.service
         elif clears and isinstance(message, Status):
             state, bids, asks = WAITING, (), ()
@@ -168,7 +166,7 @@ class _Levels:
         self._doubt: State | None = None
 
     def apply(self, payload: object, is_whole: bool) -> None:
-        """Take in a payload. Raises `ValueError` if a level in it cannot be read."""
+        """Take in a payload, or raise `ValueError`. `is_whole` says that no part of a refresh is yet to come."""
         if isinstance(payload, (dict, list)):
             raise ValueError("a payload is a container")
         if not isinstance(payload, Map):

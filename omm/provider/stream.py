@@ -25,7 +25,7 @@ from omm.model import (
 )
 from omm.provider.states import ANSWER, FLOW, Answer, AnswerEvent, Flow, FlowEvent, after
 
-# This is a set of streams that keeps their order.
+# A dict serves as a set of streams that keeps their order.
 Streams = dict["Stream", None]
 # A server sends an update that several streams get with such a function, so that no stream needs its own copy.
 Share = Callable[["Stream", Update], None]
@@ -66,18 +66,7 @@ class Stream:
     `holder` is the set that it is in: its item's streams, or those that wait for an item.
     """
 
-    __slots__ = (
-        "_answer",
-        "_flow",
-        "_on_end",
-        "dropped",
-        "holder",
-        "qos",
-        "request",
-        "send",
-        "terms",
-        "view",
-    )
+    __slots__ = ("_answer", "_flow", "_on_end", "holder", "qos", "request", "send", "terms", "view")
 
     def __init__(
         self,
@@ -127,30 +116,30 @@ class Stream:
         """The request or the terms say that the stream is to get no updates."""
         return self.terms.standby or (self.request.pause and self.terms.pause)
 
-    def _move(self, event: FlowEvent) -> None:
+    def _move_flow(self, event: FlowEvent) -> None:
         self._flow = after(FLOW, self._flow, event)
 
-    def _note(self, event: AnswerEvent) -> None:
+    def _move_answer(self, event: AnswerEvent) -> None:
         self._answer = after(ANSWER, self._answer, event)
 
     def reissue(self, request: Request) -> None:
         """Follow a changed request, and any change of the terms."""
         if request.refresh:
-            self._note(AnswerEvent.ASK)
+            self._move_answer(AnswerEvent.ASK)
         before, fields = self.view, request.view if self.terms.views else None
         self.request, self.view = request, _view_of(fields) if fields else None
         # The consumer's image lacks the fields that a wider view adds, even if it asks for no refresh.
         is_wider = before is not None and (self.view is None or not self.view <= before)
         if is_wider and not self.wants_refresh:
-            self._move(FlowEvent.MISS)
-        self._move(FlowEvent.HOLD if self.held else FlowEvent.RELEASE)
+            self._move_flow(FlowEvent.MISS)
+        self._move_flow(FlowEvent.HOLD if self.held else FlowEvent.RELEASE)
 
     def miss(self, solicited: bool = False) -> None:
         """Stop the updates until the next refresh. That refresh is `solicited` if a lost one was."""
         if self.is_open:
-            self._move(FlowEvent.MISS)
+            self._move_flow(FlowEvent.MISS)
             if solicited:
-                self._note(AnswerEvent.ASK)
+                self._move_answer(AnswerEvent.ASK)
 
     def move_to(self, holder: Streams | None) -> None:
         # Other consumers share the holders. In this order, Ctrl-C leaves no stream where `end` would miss it.
@@ -169,7 +158,7 @@ class Stream:
     def end(self) -> None:
         """Close the stream, and send nothing. Calling this again does no harm."""
         self.move_to(None)
-        self._move(FlowEvent.END)
+        self._move_flow(FlowEvent.END)
         on_end, self._on_end = self._on_end, None
         if on_end is not None:
             on_end(self)
@@ -225,9 +214,9 @@ class Stream:
             return False
         is_first = part.clear_cache or not self.has_image
         if is_first:
-            # A consumer gives a solicited refresh only to the handle that asked, and the others would miss a new image.
+            # A consumer gives a solicited refresh only to the handle that asked, so a new image is unsolicited.
             can_answer = part.solicited or not self.has_image
-            self._note(AnswerEvent.SOLICITED if can_answer else AnswerEvent.UNSOLICITED)
+            self._move_answer(AnswerEvent.SOLICITED if can_answer else AnswerEvent.UNSOLICITED)
         part.name, part.domain, part.service = request.name, request.domain, request.service
         part.filter, part.stream_id, part.private = request.filter, request.stream_id, request.private
         part.state = self._as_streaming(state)
@@ -238,7 +227,7 @@ class Stream:
 
     def answer(self, payload: Payload) -> None:
         """Send a refresh in one part, which no view or standby changes. The directory is sent in this way."""
-        self._note(AnswerEvent.SOLICITED)
+        self._move_answer(AnswerEvent.SOLICITED)
         refresh = Refresh(payload=payload, state=self._as_streaming(OK), **self.key())
         self.send(refresh)
         self._sent(refresh, True)
@@ -249,11 +238,11 @@ class Stream:
     def _sent(self, part: Refresh, is_first: bool) -> bool:
         # Sending can end the stream, if it overflows the connection.
         if is_first and self.is_open:
-            self._move(FlowEvent.IMAGE)
+            self._move_flow(FlowEvent.IMAGE)
             if self.held:
-                self._move(FlowEvent.HOLD)
+                self._move_flow(FlowEvent.HOLD)
         if part.complete:
-            self._note(AnswerEvent.LAST_PART)
+            self._move_answer(AnswerEvent.LAST_PART)
             if part.state.stream is StreamState.NON_STREAMING:
                 self.end()
         return self.is_open

@@ -85,6 +85,12 @@ def test_half_a_refresh_is_never_ok_and_an_update_between_parts_is_kept(image):
     assert (numbers(image), image.state.ok) == ([1, 2, 3], True)
 
 
+def test_a_refresh_that_cannot_be_taken_in_leaves_nothing_ok(image):
+    with pytest.raises(omm.UsageError, match="container"):
+        image.apply(Refresh(payload={"BID": 1}))
+    assert not image.state.ok
+
+
 def test_the_last_part_alone_is_no_image(image):
     image.apply(Refresh(payload=having(image, 1), clear_cache=False, part_number=3))
     assert (numbers(image), image.state.ok) == ([], False)

@@ -63,9 +63,7 @@ class ProviderSession:
         if self._login.state is LoginState.CLOSED:
             return
         match message:
-            case Request() | Close() if message.stream_ids or (
-                isinstance(message, Request) and message.batch
-            ):
+            case Request() | Close() if _is_batch(message):
                 yield from self._take_batch(message)
             case Request(domain=Domain.LOGIN):
                 yield from self._log_in(message)
@@ -176,9 +174,8 @@ class ProviderSession:
 
     def _open(self, request: Request) -> None:
         if request.service is None and request.service_id is not None and request.domain != Domain.SOURCE:
-            request = replaced(
-                request, service=self.service_named(request.service_id) or str(request.service_id)
-            )
+            name = self.service_named(request.service_id)
+            request = replaced(request, service=name or str(request.service_id))
         terms = _DICTIONARY_TERMS if request.domain == Domain.DICTIONARY else self._login.terms
         stream = Stream(request, terms, self._send, self._forget, self._admission.qos_for(request))
         self.streams[request.stream_id] = stream
@@ -202,6 +199,10 @@ class ProviderSession:
         del self.streams[stream.request.stream_id]
         self._admission.release(stream.request)
         self._rules.on_end(stream)
+
+
+def _is_batch(message: Request | Close) -> bool:
+    return bool(message.stream_ids or (isinstance(message, Request) and message.batch))
 
 
 def _is_reissue(request: Request, known: Request) -> bool:
