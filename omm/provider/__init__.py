@@ -41,3 +41,4 @@ __all__ = [
     "number",
     "parts_of",
 ]
+Hub = Registry  # OLD

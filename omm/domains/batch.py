@@ -1,1 +1,0 @@
-from omm.model.batch import *  # noqa: F403
