@@ -33,10 +33,9 @@ class AsyncConsumer(FrontEnd):
     """
 
     def __init__(self, source: Source, **options: object) -> None:
-        self._source = source
-        self._settings, self._options = Settings.split(options)
-        if not self._settings.background:
+        if not Settings.split(options)[0].background:
             raise UsageError("an AsyncConsumer polls in the background, so it cannot have background=False")
+        self._open_session = partial(Session.open, source, options)
         self._session: Session | None = None
         self._sleepers: set[asyncio.Future[None]] = set()
         self._turn: asyncio.Task[object] | None = None  # This task is inside a callback.
@@ -65,12 +64,11 @@ class AsyncConsumer(FrontEnd):
         """If this is cancelled, the thread gives up, and closes whatever it has opened."""
         self._attempt = attempt = object()
         opening: Future[Session] = Future()
-        connect = partial(Session.connect, self._source, self._settings, self._options)
 
         def open_session() -> None:
             if opening.set_running_or_notify_cancel():
                 try:
-                    opening.set_result(connect(lambda: self._attempt is attempt))
+                    opening.set_result(self._open_session(lambda: self._attempt is attempt))
                 except BaseException as error:
                     opening.set_exception(error)
 

@@ -124,12 +124,8 @@ class Reader(Generic[N]):
                     raise
                 while pending:
                     yield pending.popleft()
-                if (
-                    self.done
-                    or session.reading_stopped
-                    or passed(deadline)
-                    or (not busy and session.finished)
-                ):
+                is_exhausted = not busy and session.finished
+                if self.done or is_exhausted or session.reading_stopped or passed(deadline):
                     return
         finally:
             self.close()

@@ -31,7 +31,7 @@ _REGISTER_AT_ONCE = 2000  # Between so many registrations, requests and pings go
 
 
 class Session:
-    """Any thread may call it. With `background=False` it has no thread, and moves only when it is polled."""
+    """Every thread may call it. With `background=False` it has no thread, and moves only when it is polled."""
 
     def __init__(
         self,
@@ -61,18 +61,11 @@ class Session:
         self._notify = self._loop.waiter.wake
 
     @classmethod
-    def open(cls, source: Source, keywords: Mapping[str, object]) -> "Session":
-        """Open a source with the keywords of a `Consumer`, and log in."""
-        return cls.connect(source, *Settings.split(keywords))
-
-    @classmethod
-    def connect(
-        cls,
-        source: Source,
-        settings: Settings,
-        options: Mapping[str, object],
-        wanted: Callable[[], bool] = lambda: True,
+    def open(
+        cls, source: Source, keywords: Mapping[str, object], wanted: Callable[[], bool] = lambda: True
     ) -> "Session":
+        """Open a source with the keywords of a `Consumer`, and log in."""
+        settings, options = Settings.split(keywords)
         reopen = partial(open_channel, source, options)
         session = cls(reopen(), settings, reopen)
         session.start(wanted)

@@ -1,4 +1,4 @@
-"""The keywords of a consumer. Any other keyword is an option of its source."""
+"""The keywords of a consumer. All others are options of its source."""
 
 import getpass
 import inspect

@@ -1,7 +1,6 @@
 """A scripted venue, a client that records, and ways to wait for a condition without hanging."""
 
 import threading
-import time
 from concurrent.futures import Future
 
 import omm
@@ -16,6 +15,7 @@ from tests.adapters.omm_smallx.packets import (
     snapshot,
 )
 from tests.support.helpers import START, capture
+from tests.support.waiting import until
 
 PATIENCE = 20  # seconds after which a test gives up; none that passes waits for it
 _LINES = {b"I": ("239.255.1.1", 30001), b"S": ("239.255.1.2", 30002)}
@@ -129,18 +129,11 @@ def verdict(state):
 
 
 def dispatch_until(consumer, condition):
-    give_up = time.monotonic() + PATIENCE
-    while not condition():
+    def dispatch():
         assert not consumer.finished, "the source ended first"
-        assert time.monotonic() < give_up, "it never happened"
         consumer.dispatch(0.05)
 
-
-def wait_until(condition):
-    give_up = time.monotonic() + PATIENCE
-    while not condition():
-        assert time.monotonic() < give_up, "it never happened"
-        time.sleep(0.002)
+    until(condition, step=dispatch, seconds=PATIENCE)
 
 
 def in_thread(function, *arguments):

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import gc
+import inspect
 import os
 import random
 import sys
@@ -12,8 +13,9 @@ from functools import partial
 import pytest
 
 import omm
-from tests.consumer.rig import PATIENCE, dispatch_until, follow, in_thread, wait_until
+from tests.consumer.rig import PATIENCE, dispatch_until, follow, in_thread
 from tests.consumer.sources import Follower, Ladder, broker, follow_ladder, source_of  # noqa: F401
+from tests.support.waiting import until
 
 ROUNDS = int(os.environ.get("OMM_TEST_EXAMPLES", 12))
 # As with a real signal, the exception can come inside a finalizer, which has nobody to raise it to.
@@ -157,7 +159,9 @@ class BrokenClock:
         self.fails_on = lambda thread: False
 
     def __call__(self):
-        if sys._getframe(1).f_code.co_name != "wakeup" and self.fails_on(threading.current_thread()):
+        if inspect.currentframe().f_back.f_code.co_name != "wakeup" and self.fails_on(
+            threading.current_thread()
+        ):
             self.fails_on = lambda thread: False
             raise OSError(24, "Too many open files")
         return 0.0
@@ -172,7 +176,7 @@ def test_an_error_in_a_poll_closes_every_handle_before_it_is_raised(source_of, c
     clock.fails_on = lambda thread: in_the_background == (thread is not threading.main_thread())
     ladder.step()
     if in_the_background:
-        wait_until(lambda: consumer.stats()["queue_depth"] >= 2 and not clock.fails_on(None))
+        until(lambda: consumer.stats()["queue_depth"] >= 2 and not clock.fails_on(None))
     last = []
     with pytest.raises(OSError, match="open files"):
         last.extend(books)
@@ -210,7 +214,7 @@ async def test_an_open_that_is_given_up_leaves_nothing_and_can_be_made_again(end
     go_on.set()
     with pytest.raises(asyncio.CancelledError if ending == "cancelled" else omm.UsageError):
         await task
-    wait_until(lambda: not any(each.name.startswith("omm") for each in set(threading.enumerate()) - threads))
+    until(lambda: not any(each.name.startswith("omm") for each in set(threading.enumerate()) - threads))
     first, second = await asyncio.gather(consumer.open(), consumer.open())
     follower = follow_ladder(first)
     await second.dispatch(PATIENCE)

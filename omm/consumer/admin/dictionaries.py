@@ -129,7 +129,7 @@ class DictionaryLoader:
     # Which to ask for, and from whom
 
     def _plan(self) -> None:
-        """Section 5.9.2: ask for each dictionary that a service uses, from a service that provides it."""
+        """Ask for each dictionary that a service uses, from a service that provides it (section 5.9.2)."""
         services = self._provider.directory.services
         for entry in list(self._entries.values()):
             self._follow(entry, services.get(entry.service))
@@ -306,13 +306,9 @@ class DictionaryLoader:
         self._kept = dict([*self._kept.items(), (entry.name, copy)][-MAX_DICTIONARIES:])
 
     def _on_alarm(self, entry: _Entry, state: State) -> None:
-        """Section 5.9.3.2: Open and Suspect announces a new version. ClosedRecover may mean a new source."""
-        if (
-            entry.ready
-            and not state.closed
-            and entry.copy is not None
-            and not self._is_identified(entry.copy)
-        ):
+        """Open and Suspect announces a new version, and ClosedRecover may mean a new source (section 5.9.3.2)."""
+        has_unprovable_copy = entry.copy is not None and not self._is_identified(entry.copy)
+        if entry.ready and not state.closed and has_unprovable_copy:
             is_unplaced = entry.subscription and self._watchlist.stream_of(entry.subscription) is None
             entry.cut_off = bool(is_unplaced) and not entry.pending
             self._distrust(entry)
@@ -385,6 +381,7 @@ class DictionaryLoader:
                 self._released.remove(service.name)
 
     def _awaits(self, service: Service, entry: _Entry) -> bool:
+        """Whether a service has no other copy to go on with while this entry is pending."""
         if entry.name not in self._names(service):
             return False
         source = self._source(entry.name, service.name)
@@ -411,9 +408,9 @@ class DictionaryLoader:
 
 
 def _provided(service: Service) -> tuple[str, ...]:
-    return tuple(service.dictionaries_provided) or (
-        _STANDARD if Domain.DICTIONARY in service.capabilities else ()
-    )
+    """A service that offers the domain and lists no dictionary is taken to have the standard pair."""
+    implied = _STANDARD if Domain.DICTIONARY in service.capabilities else ()
+    return tuple(service.dictionaries_provided) or implied
 
 
 def _names_any(service: Service) -> bool:

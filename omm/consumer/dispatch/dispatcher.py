@@ -75,20 +75,18 @@ class Dispatcher:
                     supervisor.refill()
                 if not events:
                     break
-                event: Event | None = events[0]
-                subscription = events[0].handle.subscription
+                event = events[0]
+                subscription = event.handle.subscription
                 if event is subscription.last_event:
                     self._queue.subscriptions.pop(subscription, None)
                     subscription.end()
                 callback = subscription.callback
-                if subscription.parent is not None and not subscription.registered:
-                    callback = None
-                if callback is not None and self.failed_callbacks.count:
-                    event = self.failed_callbacks.screen(events[0])
-                if callback is not None and event is not None:
-                    call.event, call.subscription = event, subscription
-                    events.popleft()
-                    return callback
+                if callback is not None and (subscription.parent is None or subscription.registered):
+                    shown = self.failed_callbacks.screen(event) if self.failed_callbacks.count else event
+                    if shown is not None:
+                        call.event, call.subscription = shown, subscription
+                        events.popleft()
+                        return callback
                 events.popleft()
         return None
 

@@ -13,7 +13,7 @@ _BOOKS = Domain.MARKET_BY_ORDER, Domain.MARKET_BY_PRICE
 
 @attrs.frozen(eq=False)
 class InstalledDictionaries:
-    """The dictionaries in force. Any change makes a new instance, and a change of definitions a new `by_id`."""
+    """The dictionaries in force. Each change makes a new instance, and a change of definitions a new `by_id`."""
 
     own: Mapping[int, Dictionary]  # The application gave these.
     by_id: Mapping[int, Dictionary]

@@ -1,6 +1,5 @@
 """Servers that can be cut, killed and restarted, and a consumer that moves in step with them on a fake clock."""
 
-import time
 from unittest import mock
 
 import omm
@@ -8,6 +7,7 @@ from omm.channels import DirectChannel
 from omm.consumer.dispatch.waiting import Waiter
 from tests.consumer.admin.rig import Watcher
 from tests.consumer.connection.loopback import PATIENCE, Relay, in_step
+from tests.support import waiting
 
 
 class Host(Relay):
@@ -83,8 +83,5 @@ def bid(watcher):
 
 
 def until(consumer, condition):
-    """On the real clock."""
-    give_up = time.monotonic() + PATIENCE
-    while not condition():
-        assert time.monotonic() < give_up
-        consumer.dispatch(0.02)
+    """Dispatch until the condition holds, on the real clock."""
+    waiting.until(condition, step=lambda: consumer.dispatch(0.02), seconds=PATIENCE)

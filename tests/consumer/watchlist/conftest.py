@@ -50,7 +50,7 @@ EXCEPTIONS = {
         "test_a_refused_batch_of_reissues_is_sent_singly",
         "test_a_refused_batch_of_closes_leaves_no_stream_open_upstream",
     ],
-    "a connection is read more slowly, so nothing is merged or dropped": ["rssl ws nats", "test_backlog"],
+    "a connection is read more slowly, so nothing is merged or dropped": ["rssl ws nats", "test_conflation"],
     "only a hook in the consumer's own process is forbidden to call it": [
         "rssl ws nats",
         "test_a_hook_or_timer_that_calls_a_consumer_of_its_provider_is_told_not_to",

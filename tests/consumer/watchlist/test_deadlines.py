@@ -6,8 +6,9 @@ from collections import Counter
 import pytest
 
 import omm
-from tests.consumer.rig import dispatch_until, wait_until
+from tests.consumer.rig import dispatch_until
 from tests.consumer.watchlist.rig import Rig, fields
+from tests.support.waiting import until
 
 SINGLY = {"login_attributes": {"SupportBatchRequests": 0}, "on_post": lambda post, login: None}
 
@@ -97,9 +98,7 @@ def test_through_a_gateway_each_item_is_requested_once_however_long_they_all_tak
     names, asked, ok = [f"I{n}" for n in range(600)], Counter(), set()
 
     def count(request, _login):
-        wait_until(
-            lambda: len(asked) - len(ok) < 30
-        )  # or the clock could outrun answers that are on their way
+        until(lambda: len(asked) - len(ok) < 30)  # or the clock could outrun answers that are on their way
         asked[request.name] += 1
 
     provider = omm.Provider(on_request=count)
@@ -136,9 +135,9 @@ def test_a_snapshot_out_of_band_does_not_wait_with_a_stream_of_its_item(snapshot
     )
 
 
-@pytest.mark.parametrize("channel", ["local", "rssl", "ws"])
-def test_a_requests_members_reach_the_provider(channel):
-    with Rig(channel=channel) as rig:
+@pytest.mark.parametrize("wire", ["local", "rssl", "ws"])
+def test_a_requests_members_reach_the_provider(wire):
+    with Rig(channel=wire) as rig:
         for name in "XYZ":
             rig.service.publish(name, fields(BID=1))
         rig.open("X", extended_header=b"1")

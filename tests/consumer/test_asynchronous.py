@@ -9,6 +9,7 @@ import pytest
 import omm
 from tests.consumer.rig import PATIENCE, follow
 from tests.support.helpers import books, messages
+from tests.support.waiting import until
 
 WHOLE = "R1 U2 U3 U4 U5"
 
@@ -175,12 +176,18 @@ async def test_what_a_provider_publishes_is_ready_for_the_next_dispatch():
 
 
 async def test_a_dispatch_sees_that_a_fake_clock_has_moved():
-    now, events = 0.0, []
+    now, events, readers = 0.0, [], []
+
+    def clock():
+        readers.append(threading.current_thread().name)
+        return now
+
     provider = omm.Provider(on_message=lambda message: message.name != "X")
     provider.add_service("A")
-    async with omm.AsyncConsumer(provider, clock=lambda: now) as consumer:
+    async with omm.AsyncConsumer(provider, clock=clock) as consumer:
         consumer.register_client(omm.Request("X"), events.append)
-        await asyncio.sleep(0.02)  # for its thread to fall asleep
+        # The background poller reads the clock to poll, and again to fall asleep until the request's time-out.
+        until(lambda: readers[-2:] == ["omm-poller"] * 2)
         now += 16
         await consumer.dispatch()
     assert [event.message.state.code for event in events] == [omm.StateCode.TIMEOUT]

@@ -7,8 +7,9 @@ import pytest
 
 import omm
 from omm.cli.main import main
-from tests.consumer.rig import dispatch_until, follow, verdict, wait_until
+from tests.consumer.rig import dispatch_until, follow, verdict
 from tests.support.helpers import messages
+from tests.support.waiting import until
 
 ITEM = "/SM75H27"
 DOMAINS = "MarketByPrice", "MarketByOrder", "MarketPrice"
@@ -53,7 +54,7 @@ def truth(tmp_path):
 
 def fall_behind(consumer, events):
     enough = consumer.stats()["merged_events"] + events
-    wait_until(lambda: consumer.stats()["merged_events"] >= enough)
+    until(lambda: consumer.stats()["merged_events"] >= enough)
 
 
 def ready(consumer, domains=DOMAINS):
@@ -72,7 +73,7 @@ def catch_up(consumer, readers):
 def test_events_queue_while_the_program_is_busy_and_below_the_limit_none_is_merged(connect):
     consumer = connect("sim:smallx")
     reader = follow(consumer, ITEM, domain="MarketByPrice")
-    wait_until(lambda: consumer.stats()["queue_depth"] >= 10)
+    until(lambda: consumer.stats()["queue_depth"] >= 10)
     dispatch_until(consumer, lambda: len(reader.events) >= 10)
     assert consumer.stats()["merged_events"] == 0
     assert {each.conflation_count for each in reader.of(omm.Update)} == {None}
@@ -121,7 +122,7 @@ def test_the_refresh_option_says_suspect_then_refreshes_and_every_image_is_true(
 def test_a_reader_that_slept_through_a_gap_ends_with_a_true_book(truth, connect, overflow):
     consumer = connect("sim:smallx?gap=0.3", queue_limit=2, overflow=overflow)
     reader = follow(consumer, ITEM, domain="MarketByPrice")
-    wait_until(lambda: any(feed["gaps"] for feed in consumer.stats()["feeds"].values()))
+    until(lambda: any(feed["gaps"] for feed in consumer.stats()["feeds"].values()))
     fall_behind(consumer, 10)
     catch_up(consumer, {ITEM: reader})
     consumer.close()

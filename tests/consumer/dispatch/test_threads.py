@@ -9,7 +9,8 @@ import weakref
 import pytest
 
 import omm
-from tests.consumer.rig import PATIENCE, dispatch_until, follow, in_thread, is_update, wait_until
+from tests.consumer.rig import PATIENCE, dispatch_until, follow, in_thread, is_update
+from tests.support.waiting import until
 
 
 @pytest.fixture
@@ -35,7 +36,7 @@ def test_a_second_thread_subscribes_while_a_callback_is_held_which_then_reissues
     second = in_thread(follow, live, "/SM75M27")()
     assert in_thread(live.stats)()["callback_errors"] == 0
     barrier.wait()
-    wait_until(lambda: second.of(omm.Update))
+    until(lambda: second.of(omm.Update))
     live.close()
     running()
     assert (len(held.events), live.stats()["callback_errors"]) == (1, 0)
@@ -44,7 +45,7 @@ def test_a_second_thread_subscribes_while_a_callback_is_held_which_then_reissues
 def test_callbacks_run_only_on_the_dispatching_thread(live):
     threads = set()
     first = follow(live, "/SM75H27", lambda _event: threads.add(threading.current_thread()))
-    wait_until(lambda: live.stats()["queue_depth"] > 1)
+    until(lambda: live.stats()["queue_depth"] > 1)
     assert first.events == []
     dispatch_until(live, lambda: first.of(omm.Update))
     assert threads == {threading.current_thread()}
@@ -71,11 +72,11 @@ def test_no_callback_begins_after_another_thread_has_unregistered(live):
         one = follow(live, "/SM75H27")
         for _ in range(20):
             live.reissue_client(one.handle)
-        wait_until(lambda one=one: one.events)
+        until(lambda one=one: one.events)
         live.unregister_client(one.handle)
         counts[one] = len(one.events)
     witness = follow(live, "/SM75H27")
-    wait_until(lambda: witness.of(omm.Update))
+    until(lambda: witness.of(omm.Update))
     live.close()
     running()
     assert {one: len(one.events) for one in counts} == counts
@@ -104,7 +105,7 @@ def test_closing_from_another_thread_ends_a_call_with_no_time_limit(live, call):
     if call == "books":
         next(books)  # Its streams must be open by the time of the close, which would refuse them.
     reading = in_thread(*{"run": [live.run], "dispatch": [live.dispatch, None], "books": [list, books]}[call])
-    wait_until(lambda: sum(line["packets"] for line in live.stats()["lines"].values()) > 30)
+    until(lambda: sum(line["packets"] for line in live.stats()["lines"].values()) > 30)
     in_thread(live.close)()
     reading()
     assert live.finished
@@ -122,7 +123,7 @@ def test_a_callback_closes_the_consumer_and_no_event_follows(connect, simulated,
 
 def test_a_closed_consumer_can_be_closed_again_and_refuses_only_new_streams(live):
     first = follow(live, "/SM75H27")
-    wait_until(lambda: live.stats()["queue_depth"])
+    until(lambda: live.stats()["queue_depth"])
     live.close()
     live.close()
     live.reissue_client(first.handle)
