@@ -47,9 +47,8 @@ class Session:
         self._woken = self._released = False
         self._on_close: Callable[[], object] = lambda: None
         try:
-            self.supervisor = Supervisor(
-                channel, settings, queue, reopen if self.live else None, self._wake_all
-            )
+            reopen = reopen if self.live else None
+            self.supervisor = Supervisor(channel, settings, queue, reopen, self._wake_all)
             self.dispatcher = Dispatcher(self.supervisor, queue)
             self._poller = BackgroundPoller(self.supervisor, queue, lambda: self._notify())
             if self.live:
@@ -205,9 +204,8 @@ class Session:
     def register_all(self, requests: Iterable[Request], callback: Callback, closure: object) -> list[Handle]:
         """Open all of the requests or, if one is wrong, none."""
         made = [Subscription(request, callback, closure, owner=self.queue) for request in requests]
-        first, *rest = (
-            made[at : at + _REGISTER_AT_ONCE] for at in range(0, len(made) or 1, _REGISTER_AT_ONCE)
-        )
+        first = made[:_REGISTER_AT_ONCE]
+        rest = [made[at : at + _REGISTER_AT_ONCE] for at in range(len(first), len(made), _REGISTER_AT_ONCE)]
 
         def open_first(engine: Engine) -> None:
             engine.prepare(first)

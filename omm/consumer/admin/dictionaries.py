@@ -31,9 +31,8 @@ from omm.timers import Timers
 
 MAX_DICTIONARIES = 64
 MAX_ROWS = 200_000  # This bounds one dictionary, and there are only 65,535 field ids.
-_MOST_ASKED = (
-    8  # So many services are asked in turn for one name, besides those that items are requested from.
-)
+# So many services are asked in turn for one name, besides those that items are requested from.
+_MOST_ASKED = 8
 _STANDARD = dictionary.FIELDS, dictionary.ENUMS
 _NOT_UNDERSTOOD = StateCode.TIMEOUT, StateCode.USAGE_ERROR, StateCode.INVALID_ARGUMENT
 _MATCHING_MODELS = {148, 149, 175}  # Matching Data Feed Direct has these domains besides its reference data.
@@ -98,9 +97,8 @@ class DictionaryLoader:
         """Whether a service's items may be requested. At the first, the service may be asked for its own copies."""
         if service not in self._requested:
             self._requested.add(service)
-            if not all(
-                self._is_identified(each.copy) for each in self._entries.values() if each.service != service
-            ):
+            others = [each.copy for each in self._entries.values() if each.service != service]
+            if not all(map(self._is_identified, others)):
                 self._released.discard(service)
                 self._notifier.defer(self.review)
         return service in self._released
@@ -196,9 +194,8 @@ class DictionaryLoader:
         """
         if copy is None or copy.has_digest:
             return copy is not None
-        domains = {
-            domain for each in self._provider.directory.services.values() for domain in each.capabilities
-        }
+        services = self._provider.directory.services.values()
+        domains = {domain for each in services for domain in each.capabilities}
         is_matching = Domain.REFERENCE_DATA in domains and not domains.isdisjoint(_MATCHING_MODELS)
         return is_matching and Domain.MARKET_PRICE not in domains
 

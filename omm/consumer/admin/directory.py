@@ -5,16 +5,16 @@ from enum import Enum, auto
 
 import attrs
 
+from omm.consumer.admin.directory_entries import apply_entry, directory_request, notices_in, valid_entries
 from omm.consumer.settings import Settings
 from omm.consumer.transitions import transition
 from omm.consumer.watchlist import Notifier, ProviderState, StreamIds, Subscription, Uplink, Watchlist
-from omm.domains import MirroringMode, Notice, Service, directory
+from omm.domains import MirroringMode, Service, directory
 from omm.model import (
     OK,
     Close,
     DataType,
     Domain,
-    ElementList,
     FilterList,
     Map,
     MapAction,
@@ -82,16 +82,13 @@ class DirectoryStream:
     def open(self) -> None:
         self._move(_REQUESTED)
         self.stream_id = self._ids.take()
-        self._uplink.send(
-            Request(domain=Domain.SOURCE, stream_id=self.stream_id, filter=directory.ALL_FILTERS)
-        )
+        self._uplink.send(directory_request(self.stream_id))
         self._timers.set(self, self._settings.request_timeout, self._on_timeout)
 
     def set_mirroring(self, service: str, mode: MirroringMode) -> None:
         self.mirroring[service] = mode
-        self._send_mirroring(
-            [each for each in self._provider.directory.services.values() if each.name == service]
-        )
+        if (listed := self._provider.directory.services.get(service)) is not None:
+            self._send_mirroring([listed])
 
     def _send_mirroring(self, services: list[Service]) -> None:
         modes = {
@@ -203,13 +200,15 @@ class DirectoryStream:
 
     def _apply(self, payload: object, clear: bool = False, complete: bool = False) -> None:
         known = self._provider.directory
-        before = dict(known.services)
-        entries = [MapEntry(MapAction.DELETE, number) for number in known.by_id] if clear else []
-        entries += self._valid_entries(payload)
-        changes = [(service, entry) for entry in entries if (service := self._apply_entry(entry)) is not None]
+        before, (entries, is_valid) = dict(known.services), valid_entries(payload)
+        if not is_valid:
+            self._notifier.fault("a directory message is not a map of filter lists by service id")
+        if clear:
+            entries[:0] = [MapEntry(MapAction.DELETE, number) for number in known.by_id]
+        changes = [(apply_entry(known, entry, self._on_bad_element), entry) for entry in entries]
         known.publish()
         if self.whole:
-            self._forward(changes)
+            self._forward([(service, entry) for service, entry in changes if service is not None])
         removed = {entry.key for entry in entries if entry.action == MapAction.DELETE}
         names = {service.id: name for name, service in known.services.items()}
         deleted = [name for name, old in before.items() if old.id in removed or names.get(old.id) != name]
@@ -217,37 +216,13 @@ class DirectoryStream:
             del before[name]
             self._watchlist.service_deleted(name)
         for entry in entries:
-            for notice in _notices(entry) if entry.key in names else ():
+            for notice in notices_in(entry) if entry.key in names else ():
                 self._watchlist.apply_notice(names[entry.key], notice)
         if complete and not self.whole:
             self._become_whole()
             self._review({}, even_unchanged=True)
         elif self.whole:
             self._review(before, even_unchanged=bool(deleted))
-
-    def _valid_entries(self, payload: object) -> list[MapEntry]:
-        given = list(payload) if isinstance(payload, Map) else []
-        entries = [
-            each if each.value or each.action == MapAction.DELETE else attrs.evolve(each, value=FilterList())
-            for each in given
-            if isinstance(each.key, int)
-            and each.key in directory.SERVICE_IDS
-            and isinstance(each.value, FilterList | None)
-        ]
-        if len(entries) < len(given) or not isinstance(payload, Map | None):
-            self._notifier.fault("a directory message is not a map of filter lists by service id")
-        return entries
-
-    def _apply_entry(self, entry: MapEntry) -> Service | None:
-        """Return the service that the entry has changed or deleted."""
-        known = self._provider.directory.by_id
-        if entry.action == MapAction.DELETE:
-            return known.pop(entry.key, None)
-        # Only an ADD that has the Info filter can stand for the whole service.
-        is_whole = entry.action == MapAction.ADD and any(each.id == directory.INFO for each in entry.value)
-        base = Service("", entry.key) if is_whole or entry.key not in known else known[entry.key]
-        known[entry.key] = directory.changed(base, entry.value, self._on_bad_element)
-        return known[entry.key]
 
     def _on_bad_element(self, name: str) -> None:
         self._notifier.fault("a directory element is of the wrong type", element=name)
@@ -269,20 +244,6 @@ class DirectoryStream:
         if changes or even_unchanged:
             self._on_change()
             self._watchlist.services_changed(changes)
-
-
-def _notices(entry: MapEntry) -> list[Notice]:
-    """What an entry says of its service's items. On a wire, the empty group id is a blank."""
-    filters = [] if entry.action == MapAction.DELETE else list(entry.value)
-    for at, each in enumerate(filters):
-        elements = each.value
-        if (
-            each.id == directory.GROUP
-            and isinstance(elements, ElementList)
-            and elements.get("Group", b"") is None
-        ):
-            filters[at] = attrs.evolve(each, value=ElementList({**elements, "Group": b""}))
-    return list(directory.notices(FilterList(filters)))
 
 
 def _routing(service: Service | None) -> Service | None:

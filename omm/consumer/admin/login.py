@@ -153,9 +153,8 @@ class LoginStream:
             self._send_standby()
 
     def _send_standby(self) -> None:
-        self._uplink.send(
-            attrs.evolve(login.standby_message(self._provider.standby), stream_id=self.stream_id)
-        )
+        message = login.standby_message(self._provider.standby)
+        self._uplink.send(attrs.evolve(message, stream_id=self.stream_id))
 
     def _send(self, refresh: bool) -> None:
         self._uplink.send(attrs.evolve(self.request, stream_id=self.stream_id, refresh=refresh))
@@ -225,9 +224,8 @@ class LoginStream:
             before = self._refresh.attributes or ElementList()
             kept = {name: each for name, each in before.items() if name not in login.OF_ONE_TOKEN}
             attributes = ElementList({**kept, **(message.attributes or {})})
-            message = attrs.evolve(
-                message, attributes=attributes, payload=message.payload or self._refresh.payload
-            )
+            payload = message.payload or self._refresh.payload
+            message = attrs.evolve(message, attributes=attributes, payload=payload)
         self._move(_ACCEPTED)
         self._timers.cancel(self)
         self._provider.login, self._refresh, self._ever_accepted = login.read(message), message, True

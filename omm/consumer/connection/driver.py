@@ -13,6 +13,8 @@ ROUNDS = 16  # One poll has at most so many rounds of request and answer. Loggin
 
 
 class Sink(Protocol):
+    """The part of the `EventQueue` that a driver uses."""
+
     events: deque[Event]
     subscriptions: dict[Subscription, None]
 
@@ -57,7 +59,8 @@ class Driver(Protocol):
     def in_hook(self) -> bool:
         """Whether the caller is a hook or a timer of the provider, and so holds the provider's lock."""
 
-    def read_clock(self) -> None: ...
+    def read_clock(self) -> None:
+        """Bring the engine's time up to date."""
 
     def poll(self, dispatching: bool) -> None:
         """Move what the channel has into the queue, and run the timers.

@@ -106,19 +106,16 @@ class Failover:
         return min(times, default=math.inf)
 
     def stats(self, reading: bool) -> dict[str, object]:
-        active, spare = (
-            each if each is not None and each.up else None for each in (self.active, self._spare)
-        )
-        own = {"server": active and active.name, "standby": spare and spare.name, "reading": reading}
+        names = [each.name if each and each.up else None for each in (self.active, self._spare)]
+        own = {"server": names[0], "standby": names[1], "reading": reading}
         facts: dict[str, object] = {"component": "", "ripc_version": None, "unsent_bytes": 0}
-        facts |= {} if active is None else active.connection.facts()
+        if self.active is not None and self.active.up:
+            facts |= self.active.connection.facts()
         return {**own, **self._counts, **facts, **self._remote.counters()}
 
     def login_is_over(self, was_accepted: bool) -> bool:
         """A logout ends the login for good. A refusal does so once every server has refused."""
-        others = [
-            each for each in self._reconnector.servers if not self.active or each is not self.active.server
-        ]
+        others = set(self._reconnector.servers) - {self.active and self.active.server}
         return self.started and (was_accepted or all(map(_has_refused, others)))
 
     def note_new_token(self) -> None:
@@ -151,12 +148,8 @@ class Failover:
 
     @property
     def _wants_connection(self) -> bool:
-        engine = self._engine
-        if (
-            self.error is not None
-            or engine.login.error is not None
-            or (engine.credentials.spent and self.started)
-        ):
+        awaits_token = self.started and self._engine.credentials.spent
+        if self.error is not None or self._engine.login.error is not None or awaits_token:
             return False
         return self.active is None or (self._remote.warm_standby and self.active.up and not self._spare)
 
@@ -219,7 +212,7 @@ class Failover:
             self._note_up(active)
 
     def _protocol_error(self, active: Attempt) -> OmmError | None:
-        """Why a connection that still carries messages is of no use, if it is not."""
+        """The reason to give up a connection that still carries messages, if there is one."""
         login_failure, no_directory = self._engine.login.failure, self._engine.directory.failure
         if not active.sent_login:
             return None
@@ -281,7 +274,8 @@ class Failover:
             else:
                 standby.receive(message)
         fault = connection.fault
-        if why := f"{spare.name}: {standby.failure}" if standby and standby.failure else fault and fault.text:
+        why = f"{spare.name}: {standby.failure}" if standby and standby.failure else fault and fault.text
+        if why:
             self._dismiss_spare()
             self._note_failure(spare, SourceError(why), now)
             log.warn("a standby connection failed", why=self._engine.notifier.hide(why))

@@ -4,23 +4,12 @@ from collections.abc import Callable
 
 import attrs
 
+from omm.consumer.admin import apply_entry, directory_request, valid_entries
 from omm.consumer.engine import Engine
 from omm.consumer.watchlist import Stream
-from omm.domains import Directory, Service, directory, login
+from omm.domains import Directory, login
 from omm.domains.directory import best_qos, takes_requests
-from omm.model import (
-    Close,
-    DataState,
-    Domain,
-    FilterList,
-    Map,
-    MapAction,
-    Message,
-    Refresh,
-    Request,
-    Status,
-    Update,
-)
+from omm.model import Close, DataState, Domain, Message, Refresh, Request, Status, Update
 
 
 class Standby:
@@ -102,9 +91,7 @@ class Standby:
         if self._terms.supports_standby:
             self._say_mode(True)
             self._directory_id = self._engine.ids.take()
-            self._send(
-                Request(domain=Domain.SOURCE, stream_id=self._directory_id, filter=directory.ALL_FILTERS)
-            )
+            self._send(directory_request(self._directory_id))
 
     def _say_mode(self, standby: bool) -> None:
         self._send(attrs.evolve(login.standby_message(standby), stream_id=self._login_id))
@@ -113,18 +100,11 @@ class Standby:
         self.failure = f"the login was not accepted in {self._engine.settings.request_timeout:g} seconds"
 
     def _on_directory(self, message: Message) -> None:
-        known, before = self._directory.by_id, _routes(self._directory)
+        before = _routes(self._directory)
         if isinstance(message, Refresh | Status) and message.clear_cache:
-            known.clear()
-        payload = message.payload if isinstance(message, Refresh | Update) else None
-        for entry in payload if isinstance(payload, Map) else ():
-            if not isinstance(entry.key, int) or entry.key not in directory.SERVICE_IDS:
-                continue
-            if entry.action == MapAction.DELETE:
-                known.pop(entry.key, None)
-            elif isinstance(entry.value, FilterList):
-                service = known.get(entry.key) or Service("", entry.key)
-                known[entry.key] = directory.changed(service, entry.value, lambda _name: None)
+            self._directory.by_id.clear()
+        for entry in valid_entries(message.payload)[0] if isinstance(message, Refresh | Update) else ():
+            apply_entry(self._directory, entry, lambda _bad_element: None)
         self._directory.publish()
         if _routes(self._directory) != before:
             self._changed |= dict.fromkeys(self._streams.values())

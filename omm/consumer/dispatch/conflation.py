@@ -27,9 +27,8 @@ from omm.model import (
     ripples,
 )
 
-MANY_ROWS = (
-    10_000  # A refresh replaces a merged update that deletes more rows than this and the queue's limit.
-)
+# A refresh replaces a merged update that deletes more rows than this, and more than the queue's limit.
+MANY_ROWS = 10_000
 _FEW_EVENTS = 16  # A subscription with no more than this to read is never restarted to make room.
 _OF_THE_IMAGE = Refresh, Update, Status
 _StreamOf = Callable[[Subscription], Stream | None]
@@ -149,10 +148,8 @@ def without_paused(events: Collection[Event], stream_of: _StreamOf) -> list[Even
 
 
 def _can_join(first: Message, second: Message) -> bool:
-    alike = isinstance(first.payload, Map) == isinstance(second.payload, Map) and ripples(first) == ripples(
-        second
-    )
-    return alike and _is_mergeable(second) and _is_mergeable(first)
+    same_kind = isinstance(first.payload, Map) == isinstance(second.payload, Map)
+    return same_kind and ripples(first) == ripples(second) and _is_mergeable(second) and _is_mergeable(first)
 
 
 def _is_mergeable(message: Message) -> bool:

@@ -20,7 +20,8 @@ class FailedCallbacks:
     _queue: EventQueue
     count: int = 0
     _recoveries: WeakKeyDictionary[Subscription, CallbackRecovery] = attrs.Factory(WeakKeyDictionary)
-    # These refreshes have yet to be arranged: on a live source after a delay, and on a capture at an update.
+    # These refreshes have yet to be arranged. On a live source the number is the delay in seconds, and on a
+    # capture it is the count of updates at which to ask.
     _refresh_due: WeakKeyDictionary[Subscription, float] = attrs.Factory(WeakKeyDictionary)
 
     def note(self, event: Event, error: BaseException, log_it: bool) -> None:
@@ -70,9 +71,10 @@ class FailedCallbacks:
         else:
             self._queue.events.appendleft(subscription.event(recovery.notice))
             if engine.timers.running:
-                self._refresh_due[subscription] = recovery.begin(engine.settings.clock())
+                due = recovery.begin(engine.settings.clock())
             else:
-                self._refresh_due[subscription] = recovery.updates + recovery.begin(recovery.updates)
+                due = recovery.updates + recovery.begin(recovery.updates)
+            self._refresh_due[subscription] = due
 
     def _arrange_refresh(self, subscription: Subscription, recovery: CallbackRecovery) -> None:
         due = self._refresh_due[subscription]

@@ -43,12 +43,9 @@ class BackgroundPoller:
     def stop(self) -> None:
         self._stopped.set()
         self.wake()
-        if (
-            self._thread is not None
-            and self._thread.is_alive()
-            and self._thread is not threading.current_thread()
-        ):
-            self._thread.join()
+        thread = self._thread
+        if thread is not None and thread.is_alive() and thread is not threading.current_thread():
+            thread.join()
         if self._waiter is not None:
             self._waiter.close()
 
@@ -64,9 +61,8 @@ class BackgroundPoller:
             self.wake()  # If the thread has taken over, it would sleep through any timer that the poll sets.
             poll()
         finally:
-            self._attended_until = (
-                before  # An interrupt in the next line must not keep the thread away for good.
-            )
+            # This is set twice, so that an interrupt of the clock's call cannot keep the thread away for good.
+            self._attended_until = before
             self._attended_until = now = time.monotonic_ns()
         return now
 
@@ -81,9 +77,7 @@ class BackgroundPoller:
                     self._notify()
                 waiter.sleep(self._supervisor, None)
             except BaseException as error:
-                failure = (
-                    error if isinstance(error, Exception) else SourceError(f"the source raised {error!r}")
-                )
-                self._supervisor.fail(failure)
+                fallback = SourceError(f"the source raised {error!r}")
+                self._supervisor.fail(error if isinstance(error, Exception) else fallback)
                 self._notify()
                 waiter.wait([], None)

@@ -12,7 +12,7 @@ from omm.model import Ack, Message, Refresh, State, Status, replaced
 
 
 class Notifier:
-    """No secret passes it, though a provider may echo one in any text."""
+    """It hides the login's secrets, which a provider may echo in any text."""
 
     def __init__(self, emit: Callable[[Event], None], settings: Settings, secrets: Secrets) -> None:
         self.faults = 0

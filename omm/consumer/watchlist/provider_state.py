@@ -48,11 +48,14 @@ class InstalledDictionaries:
 
 @attrs.define
 class ProviderState:
-    """A plain record. The comment on each member names its only writer."""
+    """A plain record, in which each member has one writer."""
 
-    dictionaries: InstalledDictionaries  # DictionaryInstaller
-    awaiting_dictionaries: bool = True  # DictionaryLoader, until this login has proved them
-    login: Login = attrs.Factory(Login)  # LoginStream
-    standby: bool = False  # LoginStream
-    directory: Directory = attrs.Factory(Directory)  # DirectoryStream
-    outage: State | None = None  # DirectoryStream, to say why there is no login or no directory
+    # `DictionaryInstaller` writes the first, and `DictionaryLoader` the second until this login has proved them.
+    dictionaries: InstalledDictionaries
+    awaiting_dictionaries: bool = True
+    # `LoginStream` writes these.
+    login: Login = attrs.Factory(Login)
+    standby: bool = False
+    # `DirectoryStream` writes these. The outage says why there is no login or no directory.
+    directory: Directory = attrs.Factory(Directory)
+    outage: State | None = None

@@ -33,14 +33,12 @@ class Refreshes:
         # The Matching guide has a snapshot end as Closed and Ok (section 5.1.2.2).
         served = (state.stream, state.data) == (StreamState.CLOSED, DataState.OK) and not stream.streaming
         if served or state.stream is StreamState.UNSPECIFIED:
-            state = attrs.evolve(
-                state, stream=StreamState.OPEN if stream.streaming else StreamState.NON_STREAMING
-            )
+            implied = StreamState.OPEN if stream.streaming else StreamState.NON_STREAMING
+            state = attrs.evolve(state, stream=implied)
+        doubt = self._provider.dictionaries.doubt(stream.service, stream.request.domain)
         if stream.standby and state.ok:
             state = attrs.evolve(STANDBY, stream=state.stream)
-        elif state.data is DataState.OK and (
-            doubt := self._provider.dictionaries.doubt(stream.service, stream.request.domain)
-        ):
+        elif doubt is not None and state.data is DataState.OK:
             state = attrs.evolve(doubt, stream=state.stream)
         if state is part.state and (part.complete or not state.closed):
             return part

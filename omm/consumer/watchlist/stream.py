@@ -64,6 +64,8 @@ class _Arriving:
 
 @attrs.define(eq=False, repr=False, weakref_slot=False)
 class Stream:
+    """The watchlist decides what a message means for the stream, and the stream says who is to get it."""
+
     key: Hashable  # Subscriptions share a stream if their keys are equal.
     request: Request  # This has only the item's key and quality of service.
     standby: bool = False  # The provider is not keeping the stream up to date.

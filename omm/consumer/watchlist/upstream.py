@@ -292,9 +292,8 @@ class Upstream:
         for stream, request in outgoing:
             may_join = len(outgoing) > 1 and self._batch_size(kind, request.domain) > 1
             likeness = batch.likeness(request) if may_join else None
-            alike.setdefault((likeness, _options(request)) if likeness else stream, []).append(
-                (stream, request)
-            )
+            key = (likeness, _options(request)) if likeness else stream
+            alike.setdefault(key, []).append((stream, request))
         return [run for each in alike.values() for run in _slices(each, batch.MOST)]
 
     def _batch_size(self, kind: int, domain: int) -> int:

@@ -124,6 +124,8 @@ class Validator:
         if len(standards) > 1:  # The services of a group may give one name different ids.
             return None
         known = [*(standards or [installed.standard]), *installed.by_id.values()]
+        has_only_names = all(isinstance(name, str) for name in request.view)
+        may_name_elements = has_only_names and request.domain >= _FIRST_CUSTOM_DOMAIN
         ids: list[int] = []
         for each in request.view:
             field = next(filter(None, (dictionary.get(each) for dictionary in known)), None)
@@ -131,9 +133,7 @@ class Validator:
                 raise UsageError(f"a field id is a number from -32768 to 32767, not {each}")
             if field is not None or isinstance(each, int):
                 ids.append(int(each if field is None else field.fid))
-            elif request.domain >= _FIRST_CUSTOM_DOMAIN and all(
-                isinstance(name, str) for name in request.view
-            ):
+            elif may_name_elements:
                 return frozenset(request.view)
             elif installed.incomplete:  # The subscription gets every field until the dictionary comes.
                 return None

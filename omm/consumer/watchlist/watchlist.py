@@ -109,9 +109,8 @@ class Watchlist:
             key = key, "snapshot"
         stream = self.upstream.by_key.get(key)
         if stream is None:
-            stream = Stream(
-                key, choice, standby=self._provider.standby and choice.domain != Domain.DICTIONARY
-            )
+            on_standby = self._provider.standby and choice.domain != Domain.DICTIONARY
+            stream = Stream(key, choice, on_standby)
             self.upstream.add(stream)
         self._placed[subscription] = stream
         stream.attach(subscription)
@@ -290,9 +289,8 @@ class Watchlist:
                 self._notifier.fault("redirects lead nowhere", item=subscription.request.name)
                 self._notifier.tell(subscription, _REDIRECTED_TOO_OFTEN)
             else:
-                self._notifier.tell(
-                    subscription, suspect(f"Redirected to {name}", state.code), stream.service
-                )
+                why = suspect(f"Redirected to {name}", state.code)
+                self._notifier.tell(subscription, why, stream.service)
                 subscription.redirect(moved)
                 self.place(subscription)
 
