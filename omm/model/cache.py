@@ -17,7 +17,6 @@ from omm.model.containers import (
     Vector,
     VectorAction,
     VectorEntry,
-    kind_of,
     summary_of,
 )
 from omm.model.fields import FieldKey, FieldList
@@ -72,7 +71,7 @@ class Cache:
         change, head, is_update = message.payload, self.head, isinstance(message, Update)
         check_payload(change, "a payload")
         # A service's broadcast data comes as an update on every item, whatever its type, and is part of none.
-        if change is None or (is_update and head is not None and not _alike(change, head)):
+        if change is None or (is_update and head is not None and type(change) is not type(head)):
             return CacheChange(head, set(), {})
         if isinstance(change, Map):
             return self._prepare_map(change, ripples(message))
@@ -172,10 +171,6 @@ def merged(old: Value, change: Value, ripple: bool = False) -> Value:
     if isinstance(change, FilterList):
         return _merged_filters(old if isinstance(old, FilterList) else (), change, ripple)
     return change
-
-
-def _alike(one: object, other: object) -> bool:
-    return kind_of(one) is kind_of(other)
 
 
 def _within(old: Value, change: Value, ripple: bool) -> Value:

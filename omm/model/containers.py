@@ -341,8 +341,3 @@ def with_values(table: Table, change: Callable[[Payload], object]) -> Table:
     if not isinstance(table, FilterList):
         members["summary"] = change(table.summary)
     return attrs.evolve(table, **members)
-
-
-def kind_of(value: object) -> type:
-    kind = type(value)
-    return getattr(kind, "stands_for", kind)

@@ -77,7 +77,7 @@ class FieldList(Container, Mapping[FieldKey, Any]):
     @property
     def number(self) -> int | None:
         """The number of the list's record template. It plays no part in equality, and an `Image` does not keep it."""
-        return getattr(self, "_number", None)
+        return self._number
 
     @property
     def values_by_id(self) -> Mapping[FieldKey, Value]:
@@ -126,9 +126,6 @@ class FieldList(Container, Mapping[FieldKey, Any]):
     def _name_of(self, fid: FieldKey) -> FieldKey:
         field = self._dictionary.get(fid)
         return fid if field is None else field.acronym
-
-
-numbered_field_list = FieldList.from_ids
 
 
 def no_such_field(name: str, dictionary: Dictionary) -> str:
