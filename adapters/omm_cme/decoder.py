@@ -35,7 +35,7 @@ from omm_cme.protocol import (
     Status,
     Unknown,
 )
-from omm_sbe.codec import Codec, Reader, Record, RecordReader
+from omm_sbe.codec import MessageDecoder, Reader, Record, RecordReader
 from omm_sbe.schema import DecodeError, Schema, SchemaError, Template
 
 _FRAME = struct.Struct("<5H")  # message size, block length, template, schema, version
@@ -341,7 +341,7 @@ def splitter(options: Options) -> Callable[[bytes], list[dict[str, object]]]:
     """Return the function with which `omm decode` shows every field of a packet."""
     schema = protocol.take_schema(options)
     Decoder(schema)  # This refuses another venue's schema.
-    codec = Codec(schema)
+    codec = MessageDecoder(schema)
 
     def split(payload: bytes) -> list[dict[str, object]]:
         messages = [

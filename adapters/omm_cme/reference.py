@@ -7,11 +7,11 @@ from typing import Any
 from omm import log
 from omm.model import ElementList, Series, Time
 from omm_cme import protocol
-from omm_sbe.codec import Codec, Record
+from omm_sbe.codec import MessageDecoder, Record
 from omm_sbe.market import DAY, Values, blank, date_of, exact, field_list, values
 from omm_sbe.schema import Block, DecodeError, Field, Schema
 
-_Decoded = dict[str, Any]  # `Codec` gives a block's values by the names of its fields and groups.
+_Decoded = dict[str, Any]  # `MessageDecoder` gives a block's values by the names of its fields and groups.
 
 # The OMM fields, by FIX tag.
 _AS_THEY_ARE = {
@@ -63,7 +63,7 @@ _ALWAYS = blank(["SYMBOL", "CFI_CODE", "XMIC_CODE", "PROD_GRP", "MNEMONIC", "LOT
 
 class ReferenceReader:
     def __init__(self, schema: Schema) -> None:
-        self._codec = Codec(schema)
+        self._codec = MessageDecoder(schema)
 
     def read(self, message: bytes, known: Values) -> Values:
         """Return the fields that are `known` already, and the rest of this definition's."""

@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from omm.domains.market_by_price import BUY, ORDER_PRC, ORDER_SIDE, ORDER_SIZE, SELL
+from omm.domains.books import BUY, ORDER_PRC, ORDER_SIDE, ORDER_SIZE, SELL
 from omm.model import DataType, Domain, Map, MapAction, MapEntry, Time, UpdateType
 from omm.provider import Item
 from omm_sbe.market import DAY, DICTIONARY, WAITING, Listing, Values, date_of, field_list, quote_time

@@ -9,7 +9,7 @@ from functools import cache
 from typing import NamedTuple
 
 from omm.provider import Options
-from omm_sbe.codec import Codec, Reader, RecordReader
+from omm_sbe.codec import MessageDecoder, Reader, RecordReader
 from omm_sbe.feed import Place
 from omm_sbe.schema import DecodeError, Template
 from omm_smallx import protocol
@@ -202,7 +202,7 @@ def locate(payload: bytes) -> Place | None:
 
 def splitter(_options: Options) -> Callable[[bytes], list[dict[str, object]]]:
     """Return the function with which `omm decode` shows every field of a packet."""
-    codec = Codec(schema())
+    codec = MessageDecoder(schema())
 
     def split(payload: bytes) -> list[dict[str, object]]:
         header = read_header(payload)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from omm.provider import Options
-from omm_sbe.codec import Codec, Key, Reader, RecordReader
+from omm_sbe.codec import Key, MessageDecoder, Reader, RecordReader
 from omm_sbe.feed import Place
 from omm_sbe.schema import Block, Composite, DecodeError, Schema, SchemaError, Template
 from omm_trfx import protocol
@@ -203,7 +203,7 @@ def splitter(options: Options) -> Callable[[bytes], list[dict[str, object]]]:
     """Return the function with which `omm decode` shows every field of a packet."""
     schema = protocol.take_schema(options)
     Decoder(schema)  # This refuses another venue's schema.
-    codec = Codec(schema)
+    codec = MessageDecoder(schema)
 
     def split(payload: bytes) -> list[dict[str, object]]:
         number, sent, offset = read_header(payload)

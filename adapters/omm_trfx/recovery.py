@@ -239,19 +239,19 @@ class Instrument(recovery.Instrument[BookMessage, Snapshot]):
         own = {BID: listing.bids.quantities(), OFFER: listing.asks.quantities()}
         if snapshot.number != self._rpt_seq:
             log.warn("a snapshot contradicts the book's RptSeq", item=listing.name)
-            self._books.count_mismatch()
-            self.doubt(
-                f"A snapshot contradicts the book: it has RptSeq {snapshot.number}, not {self._rpt_seq}"
-            )
+            self._mismatch(f"it has RptSeq {snapshot.number}, not {self._rpt_seq}")
         elif not self._is_whole(snapshot):
             if any(side.items() - own[entry_type].items() for entry_type, side in snapshot.sides.items()):
-                self._books.count_mismatch()
-                self.doubt("A snapshot contradicts the book: it has other levels")
+                self._mismatch("it has other levels")
         elif own != snapshot.sides:
             log.warn("a book differed from its snapshot, and was refreshed", item=listing.name)
             self._books.count_mismatch()
             self._load_levels(listing, snapshot)
             listing.refresh(listing.by_price.state)
+
+    def _mismatch(self, cause: str) -> None:
+        self._books.count_mismatch()
+        self.doubt(f"A snapshot contradicts the book: {cause}")
 
     def _learn_of_pushed_out(self, snapshot: Snapshot) -> None:
         """A snapshot that has an unproved level, which no entry has named since, shows that the venue keeps them."""

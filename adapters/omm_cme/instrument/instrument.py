@@ -16,8 +16,7 @@ from omm_sbe.codec import Record
 from omm_sbe.market import WAITING, Listing, PriceBook, Scale, Values
 from omm_sbe.recovery import Contradiction, Recovery, RecoveryEvent, RecoveryState
 
-_CONTRADICTS = "An entry contradicts the book: "
-_OUT_OF_ORDER = _CONTRADICTS + "its prices are out of order"
+_OUT_OF_ORDER = "An entry contradicts the book: its prices are out of order"
 
 
 class Home(Protocol):
@@ -50,7 +49,7 @@ class Findings:
 
 class _OutOfSequence(Contradiction):
     def __init__(self, change: Change, previous: int) -> None:
-        super().__init__(f"RptSeq {change.rpt_seq} follows {previous}")
+        super().__init__(f"An entry contradicts the book: RptSeq {change.rpt_seq} follows {previous}")
         self.change = change
 
 
@@ -170,13 +169,13 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
             return
         if book.apply(entry):
             return
-        why = f"action {entry.action} cannot apply to level {entry.number}"
+        why = f"An entry contradicts the book: action {entry.action} cannot apply to level {entry.number}"
         too_deep = book.depth is not None and entry.number > book.depth
         if too_deep:
             self.findings.too_deep = which
-            why = f"level {entry.number} is past its depth of {book.depth}"
+            why = f"An entry contradicts the book: level {entry.number} is past its depth of {book.depth}"
         if book is self._implied:
-            self._doubt_implied(_CONTRADICTS + why, contradicts=not too_deep)
+            self._doubt_implied(why, contradicts=not too_deep)
             return
         self.findings.was_not_empty |= self.presumed and not too_deep
         raise Contradiction(why)
@@ -266,7 +265,7 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
         self.doubt(why, lost=True)
 
     def on_contradiction(self, error: Contradiction) -> None:
-        self.doubt(f"{_CONTRADICTS}{error}", lost=isinstance(error, _OutOfSequence))
+        self.doubt(str(error), lost=isinstance(error, _OutOfSequence))
         if isinstance(error, _OutOfSequence):  # The entry itself is sound, and may follow a snapshot.
             self.rpt_seq = error.change.rpt_seq
             super().take(error.change)

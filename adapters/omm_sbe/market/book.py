@@ -2,7 +2,8 @@
 
 from decimal import Decimal
 
-from omm.domains.market_by_price import BUY, SELL, LevelChange, book_payload
+from omm.domains.books import BUY, SELL
+from omm.domains.market_by_price import LevelChange, book_payload
 from omm.model import OK, FieldList, Map, MapAction, State, UpdateType
 from omm.provider import Item
 from omm_sbe.market.fields import DAY, QUOTE_DATE, Values, field_list, quote_time

@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from omm.domains.market_by_price import ASK, ASKSIZE, BID, BIDSIZE
+from omm.domains.books import ASK, ASKSIZE, BID, BIDSIZE
 from omm.domains.market_price import book_unknown
 from omm.model import OK, Domain, FieldList, State, UpdateType
 from omm.provider import Item

@@ -5,8 +5,8 @@ import datetime
 import pytest
 
 import omm
-from omm_sbe.codec import Codec
-from omm_sbe.schema.loading import load_schema
+from omm_sbe.schema import load_schema
+from tests.adapters.omm_sbe.encoding import Codec
 from tests.support.helpers import messages
 
 OF_THE_MESSAGE = "MatchEventIndicator", "TotNumReports", "SecurityUpdateAction"

@@ -5,10 +5,10 @@ import pytest
 import omm
 from omm.cli.main import main
 from omm_cme.protocol import OWN_SCHEMA, PACKET
-from omm_sbe.capture.datagrams import read_capture
-from omm_sbe.codec import Codec
-from omm_sbe.schema.loading import load_schema
+from omm_sbe.capture import read_capture
+from omm_sbe.schema import load_schema
 from tests.adapters.omm_cme.packets import packet
+from tests.adapters.omm_sbe.encoding import Codec
 from tests.support.helpers import books, capture, messages
 
 # The templates that had these jobs while prices had seven decimals.

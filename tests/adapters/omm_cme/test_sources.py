@@ -10,7 +10,7 @@ import sbedecoder
 
 import omm
 from omm.cli.main import main
-from omm_sbe.capture.datagrams import read_capture
+from omm_sbe.capture import read_capture
 from tests.support.helpers import books, messages
 
 

@@ -5,7 +5,7 @@ import pytest
 import omm
 from omm.channels import LocalChannel, find_adapter
 from omm.consumer import Session, Settings
-from omm.provider import Hub, Options
+from omm.provider import Options, Registry
 from omm_sbe.feed import Timing
 from tests.adapters.omm_smallx.packets import CYCLE_BEGIN, CYCLE_END, future, order, packet, snapshot
 from tests.support.helpers import START, books, capture, messages, story
@@ -99,15 +99,15 @@ class Wire(Venue):
 
     def __init__(self, name):
         super().__init__()
-        adapter, hub = find_adapter("smallx"), Hub()
-        self.handler = adapter.make_handler(adapter.make_market(hub), Timing(), Options({}, str))
+        adapter, registry = find_adapter("smallx"), Registry()
+        self.handler = adapter.make_handler(adapter.make_market(registry), Timing(), Options({}, str))
         for source, feed in (b"I", "incremental"), (b"S", "snapshot"):
             for line in "AB":
                 self.handler.assign(address(source, line), feed)
         self.handler.assign(RETRANSMIT, "retransmit")
         self.requests = []
         self.request_times = []
-        self.session = Session(LocalChannel(hub, [self]), Settings(dictionary=hub.dictionary))
+        self.session = Session(LocalChannel(registry, [self]), Settings(dictionary=registry.dictionary))
         self.session.start()
         self._events = []
         self.session.register(omm.Request(name, domain=omm.Domain.MARKET_BY_PRICE), self._events.append)

@@ -5,7 +5,7 @@ import pytest
 import omm
 from omm.channels import LocalChannel, find_adapter
 from omm.consumer import Session, Settings
-from omm.provider import Hub, Options
+from omm.provider import Options, Registry
 from omm_sbe.feed import Timing
 from tests.adapters.omm_trfx.packets import HEARTBEAT, definition, incremental, level, packet, snapshot
 from tests.support.helpers import START, books, capture, messages, story
@@ -133,12 +133,12 @@ class Wire(Venue):
 
     def __init__(self):
         super().__init__()
-        adapter, hub = find_adapter("trfx"), Hub()
-        self.handler = adapter.make_handler(adapter.make_market(hub), Timing(), Options({}, str))
+        adapter, registry = find_adapter("trfx"), Registry()
+        self.handler = adapter.make_handler(adapter.make_market(registry), Timing(), Options({}, str))
         for feed in FEEDS:
             for line in "AB":
                 self.handler.assign(address(feed, line), feed)
-        self.session = Session(LocalChannel(hub, [self]), Settings(dictionary=hub.dictionary))
+        self.session = Session(LocalChannel(registry, [self]), Settings(dictionary=registry.dictionary))
         self.session.start()
         self._events = []
         self.session.register(omm.Request("EUR=", domain=omm.Domain.MARKET_BY_PRICE), self._events.append)

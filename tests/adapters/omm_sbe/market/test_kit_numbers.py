@@ -9,7 +9,7 @@ import pytest
 import omm
 from omm.channels import LocalChannel
 from omm.consumer import Session, Settings
-from omm.provider import Hub
+from omm.provider import Registry
 from omm_sbe import kit
 from tests.support.helpers import START, capture
 
@@ -33,14 +33,14 @@ def published(tmp_path, change, then=lambda _listing: None):
             listing.refresh()
             then(listing)
 
-    adapter, hub, events = (
+    adapter, registry, events = (
         kit.SbeAdapter(title="X", make_market=kit.one_service("X", "X"), make_handler=OneBook),
-        Hub(),
+        Registry(),
         [],
     )
     path = capture(tmp_path / "one.pcap", [(START, ("239.255.1.1", 30001), b"x")])
-    feed = adapter.replay(hub, str(path), kit.Options({}, str))
-    session = Session(LocalChannel(hub, [feed]), Settings(dictionary=hub.dictionary))
+    feed = adapter.replay(registry, str(path), kit.Options({}, str))
+    session = Session(LocalChannel(registry, [feed]), Settings(dictionary=registry.dictionary))
     try:
         session.start()
         for domain in "MarketByPrice", "MarketPrice":
