@@ -16,9 +16,8 @@ from omm.model.text import printable
 def ladder(book: Book, rows: int = 0) -> Table:
     """Draw at least `rows` rows, so that a live display holds still."""
     state = book.state
-    title = Text.assemble(
-        (printable(book.item), "bold"), " ", (word(state), "green" if state.ok else "bold red")
-    )
+    badge = word(state), "green" if state.ok else "bold red"
+    title = Text.assemble((printable(book.item), "bold"), " ", badge)
     caption = None if state.ok else Text(printable(state.text), "red")
     table = Table(title=title, caption=caption, box=box.SIMPLE_HEAD, pad_edge=False, min_width=36)
     for heading, colour in ("Size", "cyan"), ("Bid", "cyan"), ("Ask", "magenta"), ("Size", "magenta"):

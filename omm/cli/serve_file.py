@@ -24,6 +24,7 @@ _Text = Annotated[str, Meta(pattern=r"\S", description="text in quotes")]
 _Texts = _Text | list[_Text]
 # An empty path must not start a server with no check of logins, or no TLS.
 _File = Annotated[str, Meta(pattern=r"\S", description="a file's path in quotes")]
+_Compression = Annotated[str, Meta(pattern="(?i)^ *(none|zlib|lz4) *$", description="none, zlib or lz4")]
 _Switch = Annotated[bool | int | str, Meta(description="true or false")]
 
 
@@ -42,9 +43,7 @@ class _ServeTable(msgspec.Struct, forbid_unknown_fields=True):
     allow_anyone: _Switch = False
     allow_cleartext: _Switch = False
     log_json: _Switch = False
-    compression: Annotated[
-        str, Meta(pattern="(?i)^ *(none|zlib|lz4) *$", description="none, zlib or lz4")
-    ] = "none"
+    compression: _Compression = "none"
     seconds: Annotated[float, Meta(ge=0, le=1e9, description="a number from 0 to 1e9")] | None = None
     limits: Annotated[dict[str, object], Meta(description="a table, as [serve.limits]")] = {}
 
@@ -102,9 +101,7 @@ def _flags(table: Table, given: _ServeTable, path: str) -> dict[str, object]:
             raise table.error(name, hidden(str(error))) from None
     for name in "users", "certificate", "key":
         if (file := getattr(given, name)) is not None and secrets_in(file):
-            raise table.error(
-                name, f"{name} is a URL with a password, but it must be a file's path in quotes"
-            )
+            raise table.error(name, f"{name} is a URL with a password, but it must be a file's path")
         flags[name] = file and Path(path).parent / Path(file).expanduser()
     for name in "allow_anyone", "allow_cleartext", "log_json":
         try:

@@ -6,7 +6,7 @@ import attrs
 
 from omm.errors import UsageError
 
-_MESSAGE_SIZES = range(0xFFFF, 1 << 32)
+_SIZES = range(0xFFFF, 1 << 32)
 
 
 @attrs.frozen(kw_only=True)
@@ -49,7 +49,5 @@ class Limits:
             if not fits or not 0 < value < math.inf:
                 kind = "a whole number" if whole else "a number of seconds"
                 raise UsageError(f"the limit {field.name} must be {kind} above 0, not {value!r}")
-        if self.message_size not in _MESSAGE_SIZES:
-            raise UsageError(
-                f"the limit message_size must be from {_MESSAGE_SIZES[0]} to {_MESSAGE_SIZES[-1]}"
-            )
+        if self.message_size not in _SIZES:
+            raise UsageError(f"the limit message_size must be from {_SIZES[0]} to {_SIZES[-1]}")

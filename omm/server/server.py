@@ -124,7 +124,7 @@ class Server:
         return self._address("metrics")
 
     def stats(self) -> ServerStats:
-        """Return the services, sources and clients, once the server has read what had arrived by this call."""
+        """Return [the services, sources and clients](metrics.md#in-python), after the server's next turn."""
         return self._loop.call(self._take_stats)
 
     def wait(self, seconds: float | None = None) -> bool:

@@ -88,9 +88,8 @@ def _show_live(books: Iterator[Book], latest: _Latest, depth: int | None) -> Non
 
     def picture() -> RenderableType:
         rows = depth or 10
-        return ladders(
-            [one._replace(bids=one.bids[:rows], asks=one.asks[:rows]) for one in list(latest.values())], rows
-        )
+        tops = [one._replace(bids=one.bids[:rows], asks=one.asks[:rows]) for one in list(latest.values())]
+        return ladders(tops, rows)
 
     with Live(get_renderable=picture, refresh_per_second=8, transient=True):
         for _ in books:

@@ -56,9 +56,7 @@ def _rssl_text(record: dict[str, Any]) -> str:
         return f"{head} Malformed: {printable(record['malformed'])}"
     if "transport" in record:
         facts = dict(record["transport"])
-        return " ".join(
-            [head, facts.pop("type"), *(f"{name}={_value(each)}" for name, each in facts.items())]
-        )
+        return " ".join([head, facts.pop("type"), *_pairs(facts)])
     return f"{head} #{record['message'].stream_id} {record['message']}"
 
 
@@ -75,12 +73,16 @@ def _add_fields(lines: list[str], fields: dict[str, object], indent: str) -> Non
         for name, value in fields.items()
         if isinstance(value, list) and value and isinstance(value[0], dict)
     }
-    if pairs := [f"{name}={_value(value)}" for name, value in fields.items() if name not in groups]:
+    if pairs := _pairs({name: value for name, value in fields.items() if name not in groups}):
         lines.append(indent + " ".join(pairs))
     for name, entries in groups.items():
         lines.append(f"{indent}{name}:")
         for entry in entries:
             _add_fields(lines, entry, indent + "  ")
+
+
+def _pairs(fields: dict[str, object]) -> list[str]:
+    return [f"{name}={_value(value)}" for name, value in fields.items()]
 
 
 def _value(value: object) -> str:

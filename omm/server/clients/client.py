@@ -8,7 +8,18 @@ from omm import log
 from omm.domains import directory
 from omm.errors import UsageError
 from omm.model.containers import FilterList, Map
-from omm.model.messages import Close, Domain, Generic, Message, Post, Refresh, Request, Status, Update
+from omm.model.messages import (
+    Close,
+    Domain,
+    Generic,
+    Message,
+    Post,
+    Refresh,
+    Request,
+    Status,
+    Update,
+    state_of,
+)
 from omm.model.state import State, StateCode, StreamState, closed, recoverable, suspect
 from omm.provider import ProviderSession, Registry, Rules, Stream, may_be_token
 from omm.server.clients.access import Admit, Verdict
@@ -200,7 +211,7 @@ class Client:
 
     def _passes(self, stream: Stream, message: Message) -> bool:
         """Whether a message for an item goes out. If not, the client has been told that the item is Suspect."""
-        state = message.state if isinstance(message, Refresh | Status) else None
+        state = state_of(message)
         if not isinstance(message, Refresh | Status | Update) or (state is not None and state.closed):
             return True
         if isinstance(message, Refresh):

@@ -158,7 +158,7 @@ class Connection:
         )
 
     def _answer_requests(self, now: float) -> bool:
-        enough_bytes, enough_time = self.endpoint.unsent + TURN_BYTES, time.monotonic() + TURN_SECONDS
+        most_unsent, end = self.endpoint.unsent + TURN_BYTES, time.monotonic() + TURN_SECONDS
         self._update_state(now)
         count = 0
         while self.has_requests and self.client.dismissal is None:
@@ -171,20 +171,14 @@ class Connection:
                 self._steps = self._destination = None
                 self.client.catch_up(0)
             self._update_state(now)
-            if (
-                count == TURN_REQUESTS
-                or self.endpoint.unsent > enough_bytes
-                or time.monotonic() >= enough_time
-            ):
+            if count == TURN_REQUESTS or self.endpoint.unsent > most_unsent or time.monotonic() >= end:
                 break
         return count > 0
 
     def _receive(self, data: bytes) -> Iterator[None]:
         client, most = self.client, self._limits.login_size
         if client.session.login is None and len(data) > most:
-            client.dismiss(
-                f"it sent {len(data)} bytes in one message before its login, and {most} are allowed"
-            )
+            client.dismiss(f"it sent a message of {len(data)} bytes before its login, and {most} are allowed")
             return
         try:
             message = self.endpoint.decode(data)

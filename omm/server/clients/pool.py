@@ -149,10 +149,9 @@ class ClientPool:
                 log.warn("a connection was closed, since the server is full")
                 sock.close()
                 continue
-            endpoint, backend = self._listeners[listener](sock, now, refusal), self._loop.backend
-            connection = Connection(
-                endpoint, state, backend, self._limits, self._access.admit, self._on_output
-            )
+            endpoint = self._listeners[listener](sock, now, refusal)
+            backend, admit = self._loop.backend, self._access.admit
+            connection = Connection(endpoint, state, backend, self._limits, admit, self._on_output)
             self._connections[connection] = self._due[connection] = None
 
     def _on_output(self, connection: Connection) -> None:

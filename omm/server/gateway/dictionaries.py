@@ -25,10 +25,9 @@ class ServedDictionaries:
 
     def update(self, upstreams: Sequence[Upstream]) -> list[SourceError]:
         """Serve the sources' present dictionaries, and return the conflicts that leave whole sources out."""
-        self._registry.provisional = {
-            name for each in upstreams for name in each.session.dictionaries.lacking
-        }
-        present = {each: each.session.dictionaries.by_id for each in upstreams}
+        installed = {each: each.session.dictionaries for each in upstreams}
+        self._registry.provisional = {name for each in installed.values() for name in each.lacking}
+        present = {each: installed[each].by_id for each in upstreams}
         changed = {each for each in upstreams if self._merged.get(each) is not present[each]}
         if not changed:
             return []
@@ -38,10 +37,9 @@ class ServedDictionaries:
         accepted: dict[_Claim, tuple[str, _ById]] = {}
         errors = [self._claim(accepted, (each, ""), each.name, present[each]) for each in ranked]
         for upstream in [each for each in ranked if self.suit(each, "")]:
-            for service, own in upstream.session.dictionaries.by_service.items():
-                if error := self._claim(
-                    accepted, (upstream, service), f"{service} of {upstream.name}", {1: own}
-                ):
+            for service, own in installed[upstream].by_service.items():
+                name = f"{service} of {upstream.name}"
+                if error := self._claim(accepted, (upstream, service), name, {1: own}):
                     log.warn("a service is left out", why=str(error))
         in_order = sorted(accepted, key=lambda claim: (upstreams.index(claim[0]), claim[1]))
         known, served = self._registry.dictionaries, merge_sources([accepted[each] for each in in_order])

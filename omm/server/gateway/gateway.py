@@ -69,7 +69,8 @@ class Gateway(Backend):
         return [sock for readers, _ in wakeups for sock in readers], min(due for _, due in wakeups)
 
     def unsent(self, service: str) -> int:
-        return next((each.session.unsent for each in self._upstreams if service in each.catalogs), 0)
+        upstream = self._source_of(service)
+        return 0 if upstream is None else upstream.session.unsent
 
     def sources(self) -> list[SourceStats]:
         return [each.stats() for each in self._upstreams]
@@ -82,6 +83,9 @@ class Gateway(Backend):
 
     def close(self) -> None:
         self._closing.close()
+
+    def _source_of(self, service: str) -> Upstream | None:
+        return next((each for each in self._upstreams if service in each.catalogs), None)
 
     def _submit(
         self, message: Post | Generic, stream: Stream | None, sender: object, reply: Callable[[Ack], None]
@@ -105,15 +109,13 @@ class Gateway(Backend):
             self._withdraw_services(upstream)
         for upstream in self._upstreams:
             for name, service in upstream.session.directory.services.items():
-                owner = next((each for each in self._upstreams if name in each.catalogs), upstream)
                 if not self._dictionaries.suit(upstream, name):
                     continue
-                if owner is upstream:
+                if (owner := self._source_of(name)) is None or owner is upstream:
                     self._offer(upstream, service)
                 else:
-                    conflicts.append(
-                        SourceError(f"{owner.name} and {upstream.name} both have a service {name!r}")
-                    )
+                    clash = f"{owner.name} and {upstream.name} both have a service {name!r}"
+                    conflicts.append(SourceError(clash))
         return conflicts
 
     def _withdraw_services(self, upstream: Upstream) -> None:
@@ -130,9 +132,8 @@ class Gateway(Backend):
     def _offer(self, upstream: Upstream, service: Service) -> None:
         offered, catalog = self._as_offered(service), upstream.catalogs.get(service.name)
         if catalog is None:
-            catalog = upstream.catalogs[service.name] = RelayCatalog(
-                offered, upstream.session, upstream.posts
-            )
+            catalog = RelayCatalog(offered, upstream.session, upstream.posts)
+            upstream.catalogs[service.name] = catalog
             self.registry.add(catalog)
         elif offered != catalog.service:
             self.registry.change(catalog, offered)

@@ -72,8 +72,7 @@ class PostForwarder:
 
 def readdressed(message: M, service: Service) -> M:
     """Return a copy with the source's id for the service, in any message within it too."""
-    payload = (
-        readdressed(message.payload, service) if isinstance(message.payload, Message) else message.payload
-    )
+    inner = message.payload
+    payload = readdressed(inner, service) if isinstance(inner, Message) else inner
     names_service = message.service_id is not None or message.service is not None
     return attrs.evolve(message, service_id=service.id if names_service else None, payload=payload)

@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping
 
-import attrs
-
 from omm import log
 from omm.consumer import Event, Session
 from omm.dictionary import Dictionary
 from omm.domains import Service, symbol_list
 from omm.errors import OmmError
+from omm.model import replaced
 from omm.model.containers import ElementList
 from omm.model.messages import Ack, Generic, Message, NakCode, Post, Refresh, Request, Status, Update
 from omm.model.state import StateCode, closed, recoverable
@@ -110,9 +109,8 @@ class _Relay:
         self.handle = catalog.session.register(request, self._on_event)
 
     def request_refresh(self) -> None:
-        self._catalog.session.reissue(
-            [self.handle], {"priority": self._stream.request.priority}, refresh=True
-        )
+        changes = {"priority": self._stream.request.priority}
+        self._catalog.session.reissue([self.handle], changes, refresh=True)
 
     def _on_event(self, event: Event) -> None:
         message, stream = event.message, self._stream
@@ -130,7 +128,7 @@ class _Relay:
         elif isinstance(message, Status):
             self._on_status(message)
         elif isinstance(message, Generic):
-            stream.forward(attrs.evolve(message, service_id=None))
+            stream.forward(replaced(message, service_id=None))
         else:
             self._catalog.posts.acknowledge(event)
 
@@ -152,9 +150,7 @@ class _Relay:
                 self.request_refresh()
         elif message.state.closed:
             stream.status(message.state, exactly=True)
-        elif (
-            stream.part(attrs.evolve(message, service_id=None)) and message.complete and stream.wants_refresh
-        ):
+        elif stream.part(replaced(message, service_id=None)) and message.complete and stream.wants_refresh:
             # That was a new image which crossed the client's request, so the request still needs its answer.
             self.request_refresh()
 

@@ -92,9 +92,7 @@ class Upstream:
             with channel.lock if isinstance(channel, DirectChannel) else contextlib.nullcontext():
                 return count_offered_items(channel.registry)
         streams = self.session.item_streams()
-        return ItemCounts(
-            (each.service or "", word(state) if state else "Suspect") for each, state in streams
-        )
+        return ItemCounts((key.service or "", word(state) if state else "Suspect") for key, state in streams)
 
     def take_queue_depth(self) -> int:
         depth, self._deepest_queue = self._deepest_queue, 0

@@ -33,9 +33,7 @@ class MonitoringServer(ThreadingHTTPServer):
         self.socket = listener
         self._loop = loop
         self._take_stats = take_stats
-        self._scrape = lambda: Scrape(
-            take_stats(), loop.backend.count_items(), loop.backend.take_queue_depths()
-        )
+        self._scrape = lambda: Scrape(take_stats(), loop.backend)
         # A request's socket is closed when it has been answered.
         self._requests: list[Socket] = []
         threading.Thread(target=self.serve_forever, args=(0.1,), name="omm-metrics", daemon=True).start()

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from omm.errors import SourceError
-from omm.server.backend import ItemCounts
+from omm.server.backend import Backend
 from omm.server.monitoring.health import faults
 from omm.server.stats import ServerStats, SourceStats
 
@@ -26,16 +26,17 @@ _LINE_METRICS = {
 
 
 class Scrape(Collector):
-    """The metrics of one moment."""
+    """The metrics of one moment. Make it on the loop's thread."""
 
-    def __init__(self, stats: ServerStats, items: ItemCounts, queue_depths: list[int]) -> None:
+    def __init__(self, stats: ServerStats, backend: Backend) -> None:
         self._metrics: dict[str, Metric] = {}
         self._add("healthy", "Whether /health passes", not faults(stats))
         for service, up in stats.services.items():
             self._add("service_up", "Whether a service is up", up, service=service)
         usual = {(service, state): 0 for service in stats.services for state in ("Ok", "Suspect")}
-        for (service, state), count in (usual | items).items():
+        for (service, state), count in (usual | backend.count_items()).items():
             self._add("items", "Items by state", count, service=service, state=state)
+        queue_depths = backend.take_queue_depths()
         for number, (source, depth) in enumerate(zip(stats.sources, queue_depths, strict=True), 1):
             self._add_source(str(number), source, depth)
         clients = [each for each in stats.clients if each.state not in ("HANDSHAKING", "REFUSING")]
@@ -43,9 +44,7 @@ class Scrape(Collector):
         self._add("clients", "Connected clients", len(clients))
         self._add("slow_clients", "Clients whose items are Suspect because they fell behind", slow)
         self._add("client_backlog_bytes", "Bytes that wait for all clients", backlog)
-        self._add(
-            "merged_updates_total", "Updates that a slow client got as one refresh", stats.merged_updates
-        )
+        self._add("merged_updates_total", "Updates that slow clients got as a refresh", stats.merged_updates)
         if nats := stats.nats:
             self._add("nats_connected", "Whether the broker is connected", nats.node is not None)
             self._add("nats_connects_total", "Connections made to the broker", nats.connects)
@@ -68,11 +67,10 @@ class Scrape(Collector):
         text = "The most events that a source had waiting since the last scrape"
         self._add("queue_depth", text, depth, source=number)
         for line, counters in source.lines.items():
+            feed = str(counters["feed"])
             for counter, (name, text) in _LINE_METRICS.items():
                 if counter in counters:
-                    self._add(
-                        name, text, counters[counter], source=number, line=line, feed=str(counters["feed"])
-                    )
+                    self._add(name, text, counters[counter], source=number, line=line, feed=feed)
         for feed, totals in source.feeds.items():
             gaps = totals.get("gaps", 0)
             self._add("feed_gaps_total", "Losses on every line of a feed", gaps, source=number, feed=feed)

@@ -19,10 +19,8 @@ class UpdateKey(NamedTuple):
 
     def applied_to(self, update: Update, stream: Stream) -> Update:
         """Return a copy of the update with this key, and the stream's id and domain."""
-        request = stream.request
-        return replaced(
-            update, stream_id=request.stream_id, domain=request.domain, filter=None, **self._asdict()
-        )
+        stream_id, domain = stream.request.stream_id, stream.request.domain
+        return replaced(update, stream_id=stream_id, domain=domain, filter=None, **self._asdict())
 
 
 @attrs.frozen(eq=False)

@@ -80,10 +80,8 @@ class WebSocketEndpoint(Endpoint):
     def encode(self, message: Message) -> bytes:
         form = json.to_form(message)
         if message.domain == Domain.LOGIN and isinstance(message, Refresh):
-            given, own = (
-                form.get("Elements"),
-                {"MaxMsgSize": self._protocol.max_message, "PingTimeout": PING_TIMEOUT},
-            )
+            given = form.get("Elements")
+            own = {"MaxMsgSize": self._protocol.max_message, "PingTimeout": PING_TIMEOUT}
             form["Elements"] = {**given, **own} if isinstance(given, Mapping) else own
         return json.to_bytes(form)
 

@@ -13,7 +13,7 @@ from omm.server.publish.nats_broadcast import Broadcast, Totals
 from omm.server.stats import NatsStats
 
 # A turn takes no more requests than this, so that feeds are read and heartbeats go.
-_REQUESTS_IN_A_TURN = 100
+_TURN_REQUESTS = 100
 # Requests wait while this many bytes are unsent to the broker.
 _MOST_UNSENT = 8 << 20
 _RETRY_SECONDS = 0.5
@@ -112,9 +112,7 @@ class NatsPublisher:
 
     def _read_requests(self, connection: BrokerConnection, broadcast: Broadcast) -> bool:
         count = 0
-        while (
-            count < _REQUESTS_IN_A_TURN and connection.unsent < _MOST_UNSENT and (news := connection.take())
-        ):
+        while count < _TURN_REQUESTS and connection.unsent < _MOST_UNSENT and (news := connection.take()):
             count += 1
             if isinstance(news, BrokerMessage):
                 broadcast.receive(*news)

@@ -12,24 +12,14 @@ from collections.abc import Callable
 import attrs
 
 from omm import log
-from omm.channels.nats import (
-    HEARTBEAT,
-    LAST,
-    MARK,
-    PROBE_BEATS,
-    PubSub,
-    Subjects,
-    digest,
-    pack,
-    pieces,
-    read_path,
-)
+from omm.channels import nats
+from omm.channels.nats import HEARTBEAT, LAST, MARK, PROBE_BEATS, PubSub, Subjects, pack, pieces
 from omm.codecs import WireError
 from omm.codecs.rwf import Decoder, encode
 from omm.dictionary import Dictionary
 from omm.domains import Verbosity, dictionary, directory, login
 from omm.errors import UsageError
-from omm.model.messages import Close, Domain, Message, Refresh, Request, Status, Update, replaced
+from omm.model.messages import Close, Domain, Message, Refresh, Request, Status, Update, replaced, state_of
 from omm.model.state import StateCode, StreamState, closed
 from omm.provider import STANDARD, ProviderSession, Registry, Rules, Stream
 from omm.server.clients import unencodable_state
@@ -90,9 +80,8 @@ class Broadcast:
         self._dictionary_parts: list[bytes] = []
         rules = Rules(streams=most_items + 1, share=self._share, on_end=self._on_end)
         self._session = ProviderSession(registry, self._on_message, rules)
-        self._request(
-            replaced(login.request("nats", 1, {"ApplicationName": "omm gateway"}), stream_id=_LOGIN_ID)
-        )
+        own_login = login.request("nats", 1, {"ApplicationName": "omm gateway"})
+        self._request(replaced(own_login, stream_id=_LOGIN_ID))
         self._request(Request(domain=Domain.SOURCE, stream_id=_DIRECTORY_ID))
         requests, probe_replies = subjects.request("*.*.*.*", self.id), f"{broker.inbox}.*"
         for subject in requests, subjects.dictionaries(self.id), probe_replies, subjects.hello:
@@ -146,7 +135,7 @@ class Broadcast:
         self._requested[item] = None
 
     def _open(self, path: str, body: bytes) -> NatsItem:
-        service, domain, name = read_path(path, body)
+        service, domain, name = nats.read_path(path, body)
         registry, catalog = self._registry, self._registry.catalogs.get(service)
         if catalog is not None and registry.dictionaries_of(catalog.service) != registry.field_dictionaries():
             raise UsageError(
@@ -160,10 +149,8 @@ class Broadcast:
         stream_id, members = next(self._stream_ids), {each: getattr(rest, each) for each in _KEY_MEMBERS}
         request = Request(name, domain=domain, service=service, stream_id=stream_id, **members)
         # An item that is opened again must not take up its old numbers.
-        number = stream_id % 2**24 << 40
-        item = NatsItem(
-            path, self._subjects.data(path, self.id), request, number, self._broker, self._on_publish
-        )
+        number, subject = stream_id % 2**24 << 40, self._subjects.data(path, self.id)
+        item = NatsItem(path, subject, request, number, self._broker, self._on_publish)
         self.items[stream_id] = self._by_path[path] = item
         self._probes[stream_id % len(self._probes)].add(item)
         return item
@@ -184,7 +171,7 @@ class Broadcast:
         self._on_message(replaced(update, stream_id=request.stream_id, domain=request.domain))
 
     def _on_message(self, message: Message) -> None:
-        state = message.state if isinstance(message, Refresh | Status) else None
+        state = state_of(message)
         if (item := self.items.get(message.stream_id)) is not None:
             self._send(item, message)
         elif message.stream_id == _DIRECTORY_ID:
@@ -194,10 +181,7 @@ class Broadcast:
         self._on_output()
 
     def _send(self, item: NatsItem, message: Message) -> None:
-        state, catalogs = (
-            message.state if isinstance(message, Refresh | Status) else None,
-            self._registry.catalogs,
-        )
+        state, catalogs = state_of(message), self._registry.catalogs
         if isinstance(message, Update):
             self._totals.updates += 1
             message.name = None
@@ -240,16 +224,15 @@ class Broadcast:
     def deadline(self) -> float:
         if self._requested or self.failure is not None:
             return -math.inf
-        return min(
-            self._heartbeat_at, self._described_at + DESCRIPTION_GAP if self._needs_description else math.inf
-        )
+        describe_at = self._described_at + DESCRIPTION_GAP if self._needs_description else math.inf
+        return min(self._heartbeat_at, describe_at)
 
     def tick(self, now: float) -> None:
         if self.failure is not None:
             return
         if (dictionaries := self._registry.field_dictionaries()) != self._dictionaries:
-            self._dictionaries, self._digest, self._dictionary_parts = dictionaries, digest(dictionaries), []
-            self._needs_description = True
+            self._dictionaries, self._digest = dictionaries, nats.digest(dictionaries)
+            self._dictionary_parts, self._needs_description = [], True
         if self._needs_description and now >= self._described_at + DESCRIPTION_GAP:
             self._needs_description, self._described_at = False, now
             self._describe()

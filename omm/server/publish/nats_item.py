@@ -73,10 +73,9 @@ class NatsItem:
             # It is news to every follower, so none may take it for the answer to one of its own requests.
             self.publish(encode(replaced(refresh, solicited=False)) if refresh.solicited else data)
             return
-        self._place = answer(
-            self._broker, self._answering, self.number, [data], self._place, refresh.complete
-        )
-        if refresh.complete:
+        is_last = refresh.complete
+        self._place = answer(self._broker, self._answering, self.number, [data], self._place, is_last)
+        if is_last:
             self._answering = []
 
     def end(self) -> None:
@@ -87,10 +86,8 @@ class NatsItem:
     def _begin_refresh(self, refresh: Refresh) -> None:
         self._waiting += self._answering
         self._answering, self._place = [], 0
-        is_news = self._state is not None and not (
-            refresh.solicited and self._has_image and refresh.state == self._state
-        )
-        if self._waiting and not is_news:
+        is_repeat = refresh.solicited and self._has_image and refresh.state == self._state
+        if self._waiting and (is_repeat or self._state is None):
             self._answering, self._waiting = self._waiting, []
         elif refresh.clear_cache:
             # The refresh goes to all, so the requesters are only told where on the subject it begins.

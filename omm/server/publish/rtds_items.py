@@ -12,7 +12,7 @@ from omm import log
 from omm.domains import Service, Verbosity, symbol_list
 from omm.errors import UsageError
 from omm.model.containers import Map, MapAction
-from omm.model.messages import Close, Domain, Message, Refresh, Request, Status, Update, domain_name
+from omm.model.messages import Close, Domain, Message, Refresh, Request, Update, domain_name, state_of
 from omm.model.state import State, StateCode, StreamState, closed
 from omm.provider import ProviderSession, Registry
 
@@ -117,7 +117,7 @@ class PublishedItems:
         self._tasks.append(self._request_selection)
 
     def on_message(self, stream_id: int, message: Message) -> None:
-        state = message.state if isinstance(message, Refresh | Status) else None
+        state = state_of(message)
         if state is not None and state.closed and (key := self._keys.get(stream_id)):
             self.forget(stream_id)
             if state.stream is StreamState.CLOSED:
@@ -159,9 +159,8 @@ class PublishedItems:
         """A list's items are on its own service, and on the services of the same vendor that have no list."""
         services = self.services
         own = [each for each in services if each.name == known.service and _has_list(each)]
-        return own + [
-            each for each in services if own and each.vendor == own[0].vendor and not _has_list(each)
-        ]
+        vendors = {each.vendor for each in own}
+        return own + [each for each in services if each.vendor in vendors and not _has_list(each)]
 
     def _queue(self, task: Callable[[ItemKey], None], services: list[Service], names: Iterable[str]) -> None:
         for service, name in itertools.product(services, names):
@@ -175,10 +174,9 @@ class PublishedItems:
         self._keys[stream_id] = key
         if follow:
             self._lists[stream_id] = _SymbolList(key.service)
-        request = Request(
-            key.name, domain=key.domain, service=key.service, stream_id=stream_id, key_in_updates=True
-        )
-        if key.domain == Domain.DICTIONARY:
+        service, domain, name = key
+        request = Request(name, domain=domain, service=service, stream_id=stream_id, key_in_updates=True)
+        if domain == Domain.DICTIONARY:
             request.filter = Verbosity.NORMAL
         else:
             request.name_type = _RIC

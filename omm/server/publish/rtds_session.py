@@ -5,18 +5,18 @@ answers then go to the hub as unsolicited messages.
 """
 
 from enum import Enum, auto
+from typing import NoReturn
 
 import attrs
 
 from omm import log
 from omm.consumer import Settings
 from omm.dictionary import Dictionary, contradicts
-from omm.domains import Download, Verbosity, directory, login
+from omm.domains import Download, Service, Verbosity, directory, login
 from omm.errors import DictionaryError, LoginError, OmmError, SourceError, UsageError
+from omm.model import DataType, State, state_of, suspect
 from omm.model.containers import ElementList, Map, MapAction, Payload, Series
-from omm.model.messages import Ack, Close, Domain, Message, NakCode, Post, Refresh, Request, Status, Update
-from omm.model.primitives import DataType
-from omm.model.state import State, suspect
+from omm.model.messages import Ack, Close, Domain, Message, NakCode, Post, Refresh, Request, Update
 from omm.model.translation import misreading
 from omm.provider import STANDARD, Registry, Stream
 from omm.server.clients import Client
@@ -26,7 +26,8 @@ from omm.server.publish.rtds_items import ItemKey, PublishedItems, Selection
 
 _LOGIN_ID, _DIRECTORY_ID, _FIRST_ITEM_ID = 1, -1, -4
 _DOWNLOADS = {-2: STANDARD[0], -3: STANDARD[1]}
-_INFO_FILTER, _STATE_FILTER = 1, 2
+# These are filters of the directory.
+_STATE, _INFO_AND_STATE = 0b10, 0b11
 _ITEMS_IN_A_TURN = 64
 
 
@@ -118,20 +119,7 @@ class RtdsSession:
         """Take the services down, so that nothing stays Ok in the hub's cache, log out and disconnect."""
         self._client.session.close()
         if self.logged_in:
-            stopped = {
-                "ServiceState": 0,
-                "AcceptingRequests": 0,
-                "Status": suspect("The publisher has stopped"),
-            }
-            filters = {directory.STATE: ElementList(stopped)}
-            rows = [
-                directory.service_entry(MapAction.UPDATE, each.id, filters, None)
-                for each in self.items.services
-            ]
-            payload = Map(rows, None, DataType.UINT)
-            self.endpoint.send(
-                Update(domain=Domain.SOURCE, stream_id=_DIRECTORY_ID, filter=_STATE_FILTER, payload=payload)
-            )
+            self.endpoint.send(_services_down(self.items.services))
             self.endpoint.send(Close(domain=Domain.LOGIN, stream_id=_LOGIN_ID))
             drain([self.endpoint])
         self.endpoint.link.close()
@@ -163,12 +151,15 @@ class RtdsSession:
         self._move(RtdsState.LOGGING_IN)
 
     def _receive(self, message: Message) -> None:
-        state = message.state if isinstance(message, Refresh | Status) else None
+        state = state_of(message)
         closed = state if state is not None and state.closed else None
         if isinstance(message, Post):
             self._refuse_post(message)
         elif message.stream_id == _LOGIN_ID:
-            self._on_login(message, closed)
+            if closed is not None:
+                self._on_login_closed(closed)
+            if self._state is RtdsState.LOGGING_IN and isinstance(message, Refresh) and message.state.ok:
+                self._on_login_accepted(message)
         elif self._state is RtdsState.DOWNLOADING and message.stream_id in self._downloading:
             self._on_download(message, closed)
         elif (closed or isinstance(message, Close)) and (item := self.items.close(message.stream_id)):
@@ -178,27 +169,19 @@ class RtdsSession:
         text = "The publisher takes no posts"
         log.warn("a post from the hub was refused", why=text, item=post.name)
         if post.ack:
-            ack = Ack(
-                ack_id=post.post_id or 0, nak_code=NakCode.ACCESS_DENIED, text=text, seq_num=post.seq_num
-            )
-            self.endpoint.send(attrs.evolve(ack, domain=post.domain, stream_id=post.stream_id))
+            ack = Ack(ack_id=post.post_id or 0, nak_code=NakCode.ACCESS_DENIED, text=text)
+            ack.domain, ack.stream_id, ack.seq_num = post.domain, post.stream_id, post.seq_num
+            self.endpoint.send(ack)
 
-    def _on_login(self, message: Message, closed: State | None) -> None:
-        if closed is not None:
-            cause = f"{self.peer} {'ended' if self.logged_in else 'refused'} the login"
-            self._move(RtdsState.CLOSED)
-            raise LoginError(cause, self._settings.secrets().hide(closed))
-        if (
-            self._state is not RtdsState.LOGGING_IN
-            or not isinstance(message, Refresh)
-            or not message.state.ok
-        ):
-            return
+    def _on_login_closed(self, state: State) -> NoReturn:
+        cause = f"{self.peer} {'ended' if self.logged_in else 'refused'} the login"
+        self._move(RtdsState.CLOSED)
+        raise LoginError(cause, self._settings.secrets().hide(state))
+
+    def _on_login_accepted(self, message: Refresh) -> None:
         session, services = self._client.session, self.items.services
         session.receive(Request("publisher", domain=Domain.LOGIN, stream_id=_LOGIN_ID))
-        session.receive(
-            Request(domain=Domain.SOURCE, stream_id=_DIRECTORY_ID, filter=_INFO_FILTER | _STATE_FILTER)
-        )
+        session.receive(Request(domain=Domain.SOURCE, stream_id=_DIRECTORY_ID, filter=_INFO_AND_STATE))
         if not services or not login.number(message.attributes, "SupportProviderDictionaryDownload"):
             self._move(RtdsState.PUBLISHING)
             return
@@ -239,7 +222,7 @@ class RtdsSession:
         return self.endpoint.unsent
 
     def send(self, message: Message) -> None:
-        stream_id, state = message.stream_id, message.state if isinstance(message, Refresh | Status) else None
+        stream_id, state = message.stream_id, state_of(message)
         if stream_id == _LOGIN_ID:
             if state is not None and state.closed:
                 self._client.dismiss(state.text)
@@ -275,3 +258,11 @@ class RtdsSession:
             return
         if wrong := misreading(payload, {1: theirs}):
             raise UsageError(f"{wrong} by the hub's dictionary")
+
+
+def _services_down(services: list[Service]) -> Update:
+    status = suspect("The publisher has stopped")
+    filters = {directory.STATE: ElementList({"ServiceState": 0, "AcceptingRequests": 0, "Status": status})}
+    rows = [directory.service_entry(MapAction.UPDATE, each.id, filters, None) for each in services]
+    payload = Map(rows, None, DataType.UINT)
+    return Update(domain=Domain.SOURCE, stream_id=_DIRECTORY_ID, filter=_STATE, payload=payload)
