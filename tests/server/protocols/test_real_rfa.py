@@ -118,7 +118,7 @@ def test_it_downloads_the_dictionary_and_reads_prices_books_and_the_list_of_fx_m
     books = rfa_rows(updated(prices, "GBP="), ROW)
     until(
         lambda: has_run(list(running(quotes)), list(running(theirs))) and has_run(levels, books),
-        lambda: local.dispatch(0.05),
+        step=lambda: local.dispatch(0.05),
     )
 
     lists = []
