@@ -9,8 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from omm.domains import Book
-from omm.model.state import word
-from omm.model.text import printable
+from omm.model import printable, word
 
 
 def ladder(book: Book, rows: int = 0) -> Table:

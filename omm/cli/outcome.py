@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from omm.consumer import Consumer
 from omm.errors import UsageError
-from omm.model.state import State
+from omm.model import State
 
 
 def raise_if_incomplete(consumer: Consumer, refusals: Mapping[str, State]) -> None:

@@ -4,7 +4,7 @@ import json
 import sys
 
 from omm.codecs.json import dumps
-from omm.model.text import printable
+from omm.model import printable
 
 
 def write(line: str, flush: bool = False) -> None:

@@ -8,8 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from socket import socket as Socket
 
-from omm.model.messages import Message, Request
-from omm.model.state import word
+from omm.model import Message, Request, word
 from omm.provider import Provider, Registry
 from omm.server.stats import SourceStats
 

@@ -14,7 +14,7 @@ from omm.cli.printing import note, write
 from omm.cli.progress import progress_bar
 from omm.consumer import Consumer
 from omm.domains import Book, BookBuilder
-from omm.model.state import word
+from omm.model import word
 
 _Latest = dict[str, Book]
 

@@ -12,8 +12,7 @@ from omm.cli.progress import progress_bar
 from omm.codecs.json import to_json
 from omm.dictionary import Dictionary
 from omm.errors import UsageError
-from omm.model.primitives import Time
-from omm.model.text import printable
+from omm.model import Time, printable
 
 
 @click.command("decode")

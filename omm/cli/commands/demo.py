@@ -13,8 +13,7 @@ from omm.cli.options import Seconds
 from omm.cli.signals import on_signal
 from omm.consumer import Consumer, Event
 from omm.domains import BookBuilder
-from omm.model.messages import Domain, Request
-from omm.model.state import word
+from omm.model import Domain, Request, word
 
 _SHOWN = {"smallx": ("/SM75H27", "/SM75H27-/SM75M27"), "trfx": ("EUR=", "JPY=")}
 _DEPTH = 5

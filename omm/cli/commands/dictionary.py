@@ -8,8 +8,7 @@ import click
 from omm.cli.printing import write
 from omm.dictionary import Dictionary, FieldDef
 from omm.errors import UsageError
-from omm.model.fields import no_such_field
-from omm.model.text import printable
+from omm.model import no_such_field, printable
 
 
 # A negative field id looks like an unknown option.

@@ -12,8 +12,7 @@ from omm.cli.printing import note, write
 from omm.cli.progress import progress_bar
 from omm.consumer import Consumer
 from omm.domains import Service, SymbolList
-from omm.model.messages import Domain, Request
-from omm.model.text import printable
+from omm.model import Domain, Request, printable
 
 
 @click.command("list")

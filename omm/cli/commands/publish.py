@@ -9,7 +9,7 @@ from omm.cli.printing import note
 from omm.cli.signals import on_signal
 from omm.consumer import Settings
 from omm.errors import SourceError, UsageError
-from omm.model.messages import to_domain
+from omm.model import to_domain
 
 _HUB_PORT = 14003
 

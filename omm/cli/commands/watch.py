@@ -12,8 +12,7 @@ from omm.cli.progress import progress_bar
 from omm.codecs.json import to_json
 from omm.consumer import Consumer, Event, Handle
 from omm.errors import UsageError
-from omm.model.messages import Domain, Refresh, Request, Status, to_domain
-from omm.model.state import State
+from omm.model import Domain, Refresh, Request, State, Status, to_domain
 
 _NAMELESS = Domain.LOGIN, Domain.SOURCE
 

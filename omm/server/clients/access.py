@@ -11,8 +11,7 @@ import attrs
 from omm import log
 from omm.domains.login import SECRET_TYPES
 from omm.errors import UsageError
-from omm.model.messages import Ack, Generic, NakCode, Post, Request
-from omm.model.state import State, StateCode, closed
+from omm.model import Ack, Generic, NakCode, Post, Request, State, StateCode, closed
 from omm.provider import Registry, Stream, log_failure
 from omm.secrets import check_is_path
 from omm.server.clients.users_file import User, read_users

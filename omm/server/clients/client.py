@@ -7,20 +7,26 @@ import attrs
 from omm import log
 from omm.domains import directory
 from omm.errors import UsageError
-from omm.model.containers import FilterList, Map
-from omm.model.messages import (
+from omm.model import (
     Close,
     Domain,
+    FilterList,
     Generic,
+    Map,
     Message,
     Post,
     Refresh,
     Request,
+    State,
+    StateCode,
     Status,
+    StreamState,
     Update,
+    closed,
+    recoverable,
     state_of,
+    suspect,
 )
-from omm.model.state import State, StateCode, StreamState, closed, recoverable, suspect
 from omm.provider import ProviderSession, Registry, Rules, Stream, may_be_token
 from omm.server.clients.access import Admit, Verdict
 from omm.server.clients.delivery import Deliveries, Delivery

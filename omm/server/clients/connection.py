@@ -10,7 +10,7 @@ from typing import NamedTuple
 from omm import log
 from omm.channels.tcp import Failure
 from omm.errors import OmmError
-from omm.model.messages import Close, Domain, Message, Request
+from omm.model import Close, Domain, Message, Request
 from omm.provider import log_failure
 from omm.server.backend import Backend
 from omm.server.clients.access import Admit

@@ -5,7 +5,7 @@ from collections import Counter
 from socket import socket as Socket
 
 from omm import log
-from omm.model.state import recoverable
+from omm.model import recoverable
 from omm.server.clients.access import Access
 from omm.server.clients.connection import Connection, ConnectionState
 from omm.server.limits import Limits

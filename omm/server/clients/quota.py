@@ -2,7 +2,7 @@
 
 import attrs
 
-from omm.model.messages import Domain, Message, Request
+from omm.model import Domain, Message, Request
 from omm.provider import Stream
 
 # A longer request is charged whatever it holds, since JSON bounds no name or header.

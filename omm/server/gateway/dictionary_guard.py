@@ -4,9 +4,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 
 from omm.dictionary import Dictionary, additions, contradicts
-from omm.model.messages import Message
-from omm.model.translation import Undefined, misreading, undefined
-from omm.model.views import dictionary_of
+from omm.model import Message, Undefined, dictionary_of, misreading, undefined
 
 _ById = Mapping[int, Dictionary]
 

@@ -13,7 +13,7 @@ from omm.channels import Source
 from omm.domains import Service
 from omm.domains.directory import SERVICE_IDS
 from omm.errors import SourceError
-from omm.model.messages import Ack, Domain, Generic, NakCode, Post
+from omm.model import Ack, Domain, Generic, NakCode, Post
 from omm.provider import Registry, Stream
 from omm.server.backend import Backend, ItemCounts
 from omm.server.gateway.dictionaries import ServedDictionaries

@@ -2,7 +2,7 @@
 
 from collections import OrderedDict
 
-from omm.model.state import suspect
+from omm.model import suspect
 from omm.provider import Stream
 
 # Twice this many seconds is well within the 15 that consumers usually allow a request.

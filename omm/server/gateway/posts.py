@@ -9,7 +9,7 @@ import attrs
 from omm.consumer import Event, Handle, Session
 from omm.domains import Service
 from omm.errors import OmmError
-from omm.model.messages import Ack, Domain, Message, NakCode, Post, Request
+from omm.model import Ack, Domain, Message, NakCode, Post, Request
 
 M = TypeVar("M", bound=Message)
 Reply = Callable[[Ack], None]

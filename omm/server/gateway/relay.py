@@ -7,10 +7,22 @@ from omm.consumer import Event, Session
 from omm.dictionary import Dictionary
 from omm.domains import Service, symbol_list
 from omm.errors import OmmError
-from omm.model import replaced
-from omm.model.containers import ElementList
-from omm.model.messages import Ack, Generic, Message, NakCode, Post, Refresh, Request, Status, Update
-from omm.model.state import StateCode, closed, recoverable
+from omm.model import (
+    Ack,
+    ElementList,
+    Generic,
+    Message,
+    NakCode,
+    Post,
+    Refresh,
+    Request,
+    StateCode,
+    Status,
+    Update,
+    closed,
+    recoverable,
+    replaced,
+)
 from omm.provider import Catalog, Stream
 from omm.server.gateway.dictionary_guard import DictionaryGuard
 from omm.server.gateway.pending_requests import PendingRequests

@@ -12,8 +12,7 @@ from omm import log
 from omm.channels import DirectChannel, LocalChannel, Remote, Source
 from omm.consumer import Session
 from omm.errors import SourceError
-from omm.model.messages import Domain, Request
-from omm.model.state import word
+from omm.model import Domain, Request, word
 from omm.secrets import hidden
 from omm.server.backend import ItemCounts, count_offered_items
 from omm.server.gateway.posts import PostForwarder

@@ -8,7 +8,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from socket import socket as Socket
 
 from omm import log
-from omm.model.text import printable
+from omm.model import printable
 from omm.server.loop import Loop
 from omm.server.monitoring.health import faults
 from omm.server.stats import ServerStats

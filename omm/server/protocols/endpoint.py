@@ -9,8 +9,7 @@ from typing import Protocol
 from omm.channels.rssl import Link
 from omm.channels.websocket import WebSocketLink
 from omm.dictionary import Dictionary
-from omm.model.containers import Series
-from omm.model.messages import Message, Update
+from omm.model import Message, Series, Update
 from omm.provider import Stream
 from omm.server.protocols.fanout import UpdateKey
 from omm.server.protocols.refresh_splitter import RefreshSplitter

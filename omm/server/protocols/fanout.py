@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import attrs
 
-from omm.model.messages import Update, replaced
+from omm.model import Update, replaced
 from omm.provider import Stream
 
 

@@ -4,8 +4,7 @@ from collections.abc import Callable, Iterator
 
 import attrs
 
-from omm.model.containers import Map
-from omm.model.messages import Message, Refresh
+from omm.model import Map, Message, Refresh
 
 # This is half of what 16 bits can count, which leaves room for the header that an RTDS adds.
 PART_BYTES = 32_768

@@ -8,8 +8,7 @@ from omm.codecs.rwf import Decoder, encode, with_stream_id
 from omm.dictionary import Dictionary
 from omm.domains import SetDefinitions, dictionary
 from omm.domains.directory import NO_GROUP
-from omm.model.containers import Series
-from omm.model.messages import Message, Refresh, Status, Update, replaced
+from omm.model import Message, Refresh, Series, Status, Update, replaced
 from omm.provider import Registry, Stream
 from omm.server.protocols.endpoint import DICTIONARIES_KEPT, Endpoint
 from omm.server.protocols.fanout import Encoding, Fanout, UpdateKey

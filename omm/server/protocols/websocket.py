@@ -9,9 +9,7 @@ from omm.channels.websocket import PING_TIMEOUT, ServerFrames, WebSocketLink
 from omm.codecs import WireError, json
 from omm.dictionary import Dictionary, FieldDef
 from omm.domains import dictionary
-from omm.model.containers import Series
-from omm.model.messages import Domain, Message, Refresh, Request, Update
-from omm.model.rmtes import Rmtes
+from omm.model import Domain, Message, Refresh, Request, Rmtes, Series, Update
 from omm.provider import Registry, Stream
 from omm.server.protocols.endpoint import DICTIONARIES_KEPT, Endpoint
 from omm.server.protocols.fanout import Encoding, Fanout, UpdateKey

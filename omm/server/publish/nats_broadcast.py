@@ -19,8 +19,20 @@ from omm.codecs.rwf import Decoder, encode
 from omm.dictionary import Dictionary
 from omm.domains import Verbosity, dictionary, directory, login
 from omm.errors import UsageError
-from omm.model.messages import Close, Domain, Message, Refresh, Request, Status, Update, replaced, state_of
-from omm.model.state import StateCode, StreamState, closed
+from omm.model import (
+    Close,
+    Domain,
+    Message,
+    Refresh,
+    Request,
+    StateCode,
+    Status,
+    StreamState,
+    Update,
+    closed,
+    replaced,
+    state_of,
+)
 from omm.provider import STANDARD, ProviderSession, Registry, Rules, Stream
 from omm.server.clients import unencodable_state
 from omm.server.publish.nats_item import ENDED, NatsItem, answer

@@ -6,8 +6,7 @@ import attrs
 
 from omm.channels.nats import LAST, MARK, PubSub, pack, pieces
 from omm.codecs.rwf import encode
-from omm.model.messages import Refresh, Request, Status, replaced
-from omm.model.state import DataState, State, recoverable
+from omm.model import DataState, Refresh, Request, State, Status, recoverable, replaced
 
 # This many requesters may wait for one item. Any more get no answer, and ask again.
 MAX_REQUESTERS = 10_000

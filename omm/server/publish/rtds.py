@@ -9,7 +9,7 @@ from omm.channels import Address, Source
 from omm.channels.rssl import Link, LinkOptions
 from omm.consumer import Settings
 from omm.errors import LoginError, OmmError, SourceError, UsageError
-from omm.model.state import StreamState
+from omm.model import StreamState
 from omm.reconnector import ConnectionState, Reconnector
 from omm.server.gateway import Gateway
 from omm.server.limits import Limits

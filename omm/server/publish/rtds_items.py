@@ -11,9 +11,22 @@ import attrs
 from omm import log
 from omm.domains import Service, Verbosity, symbol_list
 from omm.errors import UsageError
-from omm.model.containers import Map, MapAction
-from omm.model.messages import Close, Domain, Message, Refresh, Request, Update, domain_name, state_of
-from omm.model.state import State, StateCode, StreamState, closed
+from omm.model import (
+    Close,
+    Domain,
+    Map,
+    MapAction,
+    Message,
+    Refresh,
+    Request,
+    State,
+    StateCode,
+    StreamState,
+    Update,
+    closed,
+    domain_name,
+    state_of,
+)
 from omm.provider import ProviderSession, Registry
 
 _RIC = 1

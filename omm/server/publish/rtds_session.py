@@ -14,10 +14,27 @@ from omm.consumer import Settings
 from omm.dictionary import Dictionary, contradicts
 from omm.domains import Download, Service, Verbosity, directory, login
 from omm.errors import DictionaryError, LoginError, OmmError, SourceError, UsageError
-from omm.model import DataType, State, state_of, suspect
-from omm.model.containers import ElementList, Map, MapAction, Payload, Series
-from omm.model.messages import Ack, Close, Domain, Message, NakCode, Post, Refresh, Request, Update
-from omm.model.translation import misreading
+from omm.model import (
+    Ack,
+    Close,
+    DataType,
+    Domain,
+    ElementList,
+    Map,
+    MapAction,
+    Message,
+    NakCode,
+    Payload,
+    Post,
+    Refresh,
+    Request,
+    Series,
+    State,
+    Update,
+    misreading,
+    state_of,
+    suspect,
+)
 from omm.provider import STANDARD, Registry, Stream
 from omm.server.clients import Client
 from omm.server.limits import Limits
