@@ -128,9 +128,8 @@ class CmeSimulator(SeededSimulator):
     def _contract(self, terms: Terms) -> Contract:
         if self._varied_depths:
             depth = self.chance.choice((1, 2, 3, 5, 10, 15))
-            terms = terms._replace(
-                depth=depth, implied_depth=terms.implied_depth and self.chance.randint(1, 3)
-            )
+            implied_depth = terms.implied_depth and self.chance.randint(1, 3)
+            terms = terms._replace(depth=depth, implied_depth=implied_depth)
         return Contract(terms, self.chance)
 
     def _reset_channel(self) -> None:
@@ -160,12 +159,9 @@ class CmeSimulator(SeededSimulator):
         self._trades += 1
         self.on_trade(contract.symbol, trade.price, trade.size)
         keys = *_ENTRY, PRICE, SIZE, ORDERS, protocol.AGGRESSOR, protocol.TRADE_IDS[0]
-        drafts = [
-            _Draft(
-                "Trades", keys, [contract.entry(trade.price, trade.size, 2, trade.aggressor, self._trades)]
-            ),
-            _Draft("Volume", (*_ENTRY, SIZE), [contract.entry(contract.statistics[VOLUME][1])]),
-        ]
+        traded = contract.entry(trade.price, trade.size, 2, trade.aggressor, self._trades)
+        volume = contract.entry(contract.statistics[VOLUME][1])
+        drafts = [_Draft("Trades", keys, [traded]), _Draft("Volume", (*_ENTRY, SIZE), [volume])]
         if prices := [contract.entry(trade.price, kind) for kind in trade.sets]:
             drafts.append(_Draft("SessionStatistics", (*_ENTRY, PRICE, ENTRY_TYPE), prices))
         return drafts
@@ -219,9 +215,8 @@ class CmeSimulator(SeededSimulator):
             protocol.HIGH_LIMIT: contract.limits[0],
             protocol.LOW_LIMIT: contract.limits[1],
         }
-        return _encoder().encode(
-            "Snapshot", root, (PRICE, SIZE, ORDERS, LEVEL, ENTRY_TYPE), contract.snapshot()
-        )
+        keys = PRICE, SIZE, ORDERS, LEVEL, ENTRY_TYPE
+        return _encoder().encode("Snapshot", root, keys, contract.snapshot())
 
     def _send_incrementals(self, messages: list[bytes]) -> None:
         room = self.chance.choice((200, 1400))

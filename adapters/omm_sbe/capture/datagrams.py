@@ -9,12 +9,9 @@ from omm.provider import Shortfall
 from omm_sbe.capture.file import CaptureFile
 from omm_sbe.capture.ordering import WINDOW, TimeOrder
 from omm_sbe.capture.udp import UdpReceiver
-from omm_sbe.capture.writing import write_capture
-from omm_sbe.datagram import Datagram, Line
+from omm_sbe.datagram import Datagram
 
-__all__ = ["Capture", "Datagram", "Line", "read_capture", "write_capture"]  # TEMP
-
-_LOOK_AHEAD = 4096  # datagrams
+_LOOK_AHEAD = 4096  # At most this many datagrams wait for an interface's description or a checksum's verdict.
 
 
 class Capture:
@@ -26,7 +23,7 @@ class Capture:
     """
 
     def __init__(self, path: str | os.PathLike[str], replay: bool = False) -> None:
-        """The datagrams come in the file's order.
+        """By default the datagrams come in the file's order.
 
         For a `replay` they come in the order of time, and whatever the file's damage may have changed is left out.
         """

@@ -10,11 +10,8 @@ from omm_sbe.codec.reader import Reader
 from omm_sbe.codec.records import Record, RecordReader
 from omm_sbe.codec.writer import BlockWriter, Row, Writer
 
-Codec = MessageDecoder
-
 __all__ = [
     "BlockWriter",
-    "Codec",
     "Decoded",
     "Key",
     "MessageDecoder",

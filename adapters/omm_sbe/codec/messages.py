@@ -36,9 +36,8 @@ class MessageDecoder:
     def __init__(self, schema: Schema) -> None:
         self.schema = schema
         self._framing = plan_framing(schema)
-        self._plans: dict[
-            tuple[int, int], BlockPlan
-        ] = {}  # by template id and version, up to the schema's own
+        # The key is a template id and a version up to the schema's own, so a sender cannot add to the plans.
+        self._plans: dict[tuple[int, int], BlockPlan] = {}
         schema_id = schema.header.member("schemaId")
         self._sends_id = schema_id is not None and schema_id.constant is None
 
@@ -98,9 +97,8 @@ def _decode_fields(
         if isinstance(type_, Composite):
             values[field.name] = _composite(type_, _decode_fields(order, type_.members, data, start, version))
         elif type_.size:
-            values[field.name] = decode_raw(
-                order, type_, struct.unpack_from(order + type_.code, data, start)[0]
-            )
+            (raw,) = struct.unpack_from(order + type_.code, data, start)
+            values[field.name] = decode_raw(order, type_, raw)
         else:
             values[field.name] = decode_raw(order, type_, type_.unsent_value)
     return values

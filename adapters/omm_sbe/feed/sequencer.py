@@ -286,9 +286,8 @@ class Sequencer(Generic[P]):
             if first + count > self.expected or first == self.expected:
                 self._pass_on(first, count, packet, now)
         if self._order:
-            self._timer.wake_at(
-                self.held_since + self._timing.reorder
-            )  # The next hole may be overdue already.
+            # The next hole may be overdue already.
+            self._timer.wake_at(self.held_since + self._timing.reorder)
 
 
 def begin_again(sequencers: Collection[Sequencer[P]], sent: int, now: int) -> None:

@@ -169,6 +169,7 @@ def _parse_file(data: bytes, path: str, depth: int) -> Element:
         return _parse(data, path, depth, 0)
     # Editors add blank lines, and save a file in another encoding than it declares. A byte that does not fit becomes
     # U+FFFD, which is harmless in a description, and is refused in a name or a value.
+    # `detect_encoding` tells the forms of Unicode apart by the first bytes, which suits XML as well as JSON.
     text = data.decode(json.detect_encoding(data), "replace")
     body = text.lstrip()
     if not body:

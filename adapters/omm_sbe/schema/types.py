@@ -265,9 +265,8 @@ def _literal(element: Element, text: str, primitive: Primitive) -> Raw:
     else:
         # A float is rounded as it is on the wire, so that its null compares equal.
         with contextlib.suppress(ValueError, OverflowError):
-            return float(
-                struct.unpack("<" + primitive.code, struct.pack("<" + primitive.code, float(text)))[0]
-            )
+            layout = struct.Struct("<" + primitive.code)
+            return float(layout.unpack(layout.pack(float(text)))[0])
     raise element.error(f"{quote(text)} is not a valid {primitive.name}")
 
 

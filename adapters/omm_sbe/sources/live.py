@@ -144,6 +144,5 @@ class LiveFeed:
             try:
                 receiver.set_joined(self._handler.wants(receiver.endpoint.feed))
             except OSError as error:
-                log.warn(
-                    "a group cannot be joined or left", line=str(receiver.endpoint), cause=error.strerror
-                )
+                line = str(receiver.endpoint)
+                log.warn("a group cannot be joined or left", line=line, cause=error.strerror)

@@ -11,9 +11,8 @@ from omm_sbe.datagram import SECOND, Datagram
 from omm_sbe.feed import Handler, Locate, Stats, oldest_first
 
 _BATCH = 2000  # A poll takes at most this many datagrams, so that a dispatch with no events returns on time.
-_LONGEST_STEP = (
-    14 * 86_400 * SECOND
-)  # It is over any timeout, yet garbled timestamps cannot use up the clock.
+# This step of the clock is longer than any timeout, yet garbled timestamps cannot use up the clock's range.
+_LONGEST_STEP = 14 * 86_400 * SECOND
 
 
 class Replay:

@@ -54,9 +54,8 @@ class Sender:
             return _refusal(request, protocol.SEQ_TOO_LOW, "those messages are no longer kept")
         if first >= self.sequence:
             return _refusal(request, protocol.SEQ_TOO_HIGH, "those messages have not been sent")
-        wanted = [
-            self._history[number - oldest] for number in range(first, min(first + count, self.sequence))
-        ]
+        numbers = range(first, min(first + count, self.sequence))
+        wanted = [self._history[number - oldest] for number in numbers]
         frames = bundle(wanted, protocol.MAX_PAYLOAD - protocol.PACKET.size)[0] if wanted else []
         return self._header(protocol.RETRANSMITTED, first, len(frames)) + b"".join(frames)
 

@@ -33,9 +33,8 @@ def _encoder() -> Encoder:
 
 @cache
 def _template_of(feed: str | None) -> int:
-    return next(
-        each.id for each in protocol.own_schema().templates.values() if protocol.feed_of(each) == feed
-    )
+    templates = protocol.own_schema().templates.values()
+    return next(each.id for each in templates if protocol.feed_of(each) == feed)
 
 
 def _encode(feed: str | None, root: Fields, keys: tuple[Key, ...] = (), entries: Sequence[Row] = ()) -> bytes:
@@ -82,9 +81,8 @@ class TrfxSimulator(SeededSimulator):
         for pair in moving:
             if self.chance.random() < 0.15 and (trade := pair.trade()):
                 keys = protocol.TRANSACT_TIME, protocol.PRICE, protocol.AGGRESSORS[1]
-                self._send(
-                    TRADES, _encode(TRADES, {protocol.SECURITY_ID: pair.id}, keys, [(self.now, *trade)])
-                )
+                message = _encode(TRADES, {protocol.SECURITY_ID: pair.id}, keys, [(self.now, *trade)])
+                self._send(TRADES, message)
                 self.on_trade(fields.item_name(pair.symbol), trade[0], None)
         # The first turns come quickly, for a new listener.
         if self.steps % _LOOP == 0 or self.steps == 1:
