@@ -5,7 +5,6 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Self
 
-from omm.provider import Shortfall
 from omm_sbe.capture.file import CaptureFile
 from omm_sbe.capture.ordering import WINDOW, TimeOrder
 from omm_sbe.capture.udp import UdpReceiver
@@ -18,8 +17,8 @@ class Capture:
     """The UDP datagrams of a pcap or pcapng file, or of several that were joined, plain or in gzip.
 
     The file is read a chunk at a time, and may be a pipe. Opening raises CaptureError, but iterating never does. A
-    file that proves cut off or damaged gives what is whole before the fault, logs one warning and has a `shortfall`.
-    `skipped` counts by reason the frames that gave no datagram.
+    file that proves cut off or damaged gives what is whole before the fault, and logs one warning.
+    `file` has the progress, the count of skipped frames, and at the end any shortfall.
     """
 
     def __init__(self, path: str | os.PathLike[str], replay: bool = False) -> None:
@@ -27,20 +26,14 @@ class Capture:
 
         For a `replay` they come in the order of time, and whatever the file's damage may have changed is left out.
         """
-        self._file = CaptureFile(path, strict=replay)
-        self.skipped = self._file.skipped
-        self._receiver = UdpReceiver(self.skipped)
+        self.file = CaptureFile(path, strict=replay)
+        self._receiver = UdpReceiver(self.file.skipped)
         self._order = TimeOrder() if replay else None
         # pcapng may describe an interface only after another's first packets.
-        self._awaits_interfaces = replay and self._file.is_pcapng
+        self._awaits_interfaces = replay and self.file.is_pcapng
         self._ready: deque[Datagram] = deque()
         self._closed = False
         self._datagrams = self._generate()
-
-    @property
-    def shortfall(self) -> Shortfall | None:
-        """Why the capture ended early. It is known once every datagram has been taken."""
-        return self._file.shortfall
 
     def __iter__(self) -> Iterator[Datagram]:
         """Iterate over the datagrams that have not been taken yet."""
@@ -48,23 +41,15 @@ class Capture:
 
     def has_paused(self) -> bool:
         """Say whether the next datagram has to wait for a pipe that has paused. Finding out takes a short wait."""
-        while not (self._ready or self._file.paused or self._file.ended or self._closed):
+        while not (self._ready or self.file.paused or self.file.ended or self._closed):
             self._read()
-        return self._file.paused and not self._ready
-
-    def progress(self) -> tuple[int, int | None]:
-        """Return the bytes used of the file on disk, and its size, which is None for a pipe."""
-        return self._file.progress()
-
-    def raise_if_damaged(self) -> None:
-        """After the last datagram, raise CaptureError if reading stopped before the file did."""
-        self._file.raise_if_damaged()
+        return self.file.paused and not self._ready
 
     def close(self) -> None:
         """Close the file and end any iteration. Closing again does nothing."""
         self._closed = True
         self._ready.clear()
-        self._file.close()
+        self.file.close()
 
     def __enter__(self) -> Self:
         return self
@@ -78,15 +63,15 @@ class Capture:
                 yield self._ready.popleft()
             if self._closed:
                 return
-            if self._file.ended:
+            if self.file.ended:
                 break
             self._read()
         self._receiver.finish()
-        self._file.finish()
+        self.file.finish()
 
     def _read(self) -> None:
         """Read one chunk, and make ready the datagrams that nothing later can affect."""
-        file, receiver = self._file, self._receiver
+        file, receiver = self.file, self._receiver
         receiver.add(file.read())
         flushes = file.ended or file.paused
         if not flushes and self._looks_ahead():

@@ -2,12 +2,11 @@
 
 import os
 from collections import Counter
-from typing import Protocol
 
 from omm import log
 from omm.errors import SourceError
 from omm.provider import Shortfall
-from omm_sbe._kernels import Run, ScanPlan, scan
+from omm_sbe._kernels import Run, scan
 from omm_sbe.capture import pcap, pcapng
 from omm_sbe.capture.chunks import Chunks
 from omm_sbe.capture.frames import LINKS, DamageError, Frame, SkipError
@@ -17,23 +16,12 @@ from omm_sbe.capture.other_formats import describe
 _ACCEPTED = "expected a pcap or pcapng capture, plain or in gzip"
 _PREFIX = 12  # In both formats, this many bytes of a record give its size.
 
+# A capture has several sections where `cat` has joined files. Both kinds of section have the same members.
+_Section = pcap.PcapSection | pcapng.PcapngSection
+
 
 class CaptureError(SourceError):
     """A file cannot be opened, is not a capture, has no link type that can be read, or is damaged."""
-
-
-class _Section(Protocol):
-    """A pcap file or a pcapng section. A capture has several where `cat` has joined files."""
-
-    begun: bool  # Its header has been read.
-    link_types: list[int]  # one for each interface that it has described so far
-    plan: ScanPlan
-
-    def record_size(self, prefix: bytes) -> int:
-        """Return the size of the record that starts with `prefix`. Raises DamageError."""
-
-    def read(self, record: bytes, previous_time: int) -> Frame | None:
-        """Read a whole record, and return its frame if it has one. Raises DamageError or SkipError."""
 
 
 class CaptureFile:
@@ -166,7 +154,7 @@ class CaptureFile:
     def _record_size(self, prefix: bytes) -> int:
         if len(prefix) < _PREFIX:
             return _PREFIX
-        if self._section.begun and (pcap.starts_file(prefix) or pcapng.starts_file(prefix)):
+        if self._section.begun and (prefix.startswith(pcap.STARTS) or pcapng.starts_file(prefix)):
             self._link_types.update(self._section.link_types)
             self._section, self.at_join = _section_for(prefix), True
         return self._section.record_size(prefix)

@@ -21,12 +21,12 @@ class _Pending:
     size: int | None = None  # known once the last fragment has arrived
 
 
+@attrs.define
 class Fragments:
     """The datagrams that wait for their other fragments. Each fragment that is given up is counted in `skipped`."""
 
-    def __init__(self, skipped: Counter[str]) -> None:
-        self._skipped = skipped
-        self._pending: dict[bytes, _Pending] = {}
+    _skipped: Counter[str]
+    _pending: dict[bytes, _Pending] = attrs.Factory(dict)
 
     def add(self, time: int, fragment: Fragment, piece: bytes) -> bytes | None:
         """Take one fragment, and return its datagram's IP payload if that is now whole. Raises SkipError."""

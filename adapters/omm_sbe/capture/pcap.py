@@ -14,17 +14,15 @@ MAGICS = {
     b"\xa1\xb2\x3c\x4d": (">", 1),
 }
 HEADER_SIZE = 24
-
-_STARTS = tuple(magic + struct.pack(f"{order}HH", 2, 4) for magic, (order, _) in MAGICS.items())
-
-
-def starts_file(prefix: bytes) -> bool:
-    """Say whether a record's first bytes are really the header of a pcap file."""
-    return prefix.startswith(_STARTS)
+# Where a record would start with one of these, the header of another file does.
+STARTS = tuple(magic + struct.pack(f"{order}HH", 2, 4) for magic, (order, _) in MAGICS.items())
 
 
 class PcapSection:
-    """One pcap file. Its header counts as its first record."""
+    """One pcap file. Its header counts as its first record, and it has `begun` once that has been read.
+
+    `link_types` has an entry for each interface that has been described, and `plan` tells the kernel how to scan.
+    """
 
     def __init__(self, prefix: bytes) -> None:
         self._order, self._tick = MAGICS[prefix[:4]]
@@ -33,6 +31,7 @@ class PcapSection:
         self.plan = ScanPlan(False, self._order, [])
 
     def record_size(self, prefix: bytes) -> int:
+        """Return the size of the record that starts with `prefix`. Raises DamageError."""
         if not self.begun:
             return HEADER_SIZE
         captured: int = struct.unpack_from(f"{self._order}I", prefix, 8)[0]
@@ -42,6 +41,7 @@ class PcapSection:
         return 16 + captured
 
     def read(self, record: bytes, previous_time: int) -> Frame | None:
+        """Read a whole record, and return its frame if it has one. Raises DamageError."""
         if not self.begun:
             self._read_header(record)
             return None

@@ -29,7 +29,7 @@ def starts_file(prefix: bytes) -> bool:
 
 
 class PcapngSection:
-    """One section of a pcapng file, with its own byte order and interfaces. Each block is a record."""
+    """One section of a pcapng file, with its own byte order and interfaces. It is used as a `PcapSection` is."""
 
     def __init__(self, prefix: bytes) -> None:
         self._order = _ORDERS.get(prefix[8:12], "<")

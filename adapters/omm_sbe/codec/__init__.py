@@ -4,21 +4,9 @@
 Python values. Both ways of reading follow a `plan`, and step through a message with one `cursor`.
 """
 
-from omm_sbe.codec.layout import Key, Values
-from omm_sbe.codec.messages import Decoded, MessageDecoder
-from omm_sbe.codec.reader import Reader
-from omm_sbe.codec.records import Record, RecordReader
+from omm_sbe.codec.layout import Key
+from omm_sbe.codec.messages import MessageDecoder
+from omm_sbe.codec.reader import Reader, Record, RecordReader
 from omm_sbe.codec.writer import BlockWriter, Row, Writer
 
-__all__ = [
-    "BlockWriter",
-    "Decoded",
-    "Key",
-    "MessageDecoder",
-    "Reader",
-    "Record",
-    "RecordReader",
-    "Row",
-    "Values",
-    "Writer",
-]
+__all__ = ["BlockWriter", "Key", "MessageDecoder", "Reader", "Record", "RecordReader", "Row", "Writer"]

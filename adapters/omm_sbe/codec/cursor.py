@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import attrs
 
-from omm_sbe.codec.plan import BlockPlan, DataPlan, Framing, GroupPlan
+from omm_sbe.codec.plan import BlockPlan, Framing, GroupPlan, Prefix
 from omm_sbe.schema import MAX_GROUP_DEPTH, DecodeError
 
 # The length of a message cannot bound the count of entries that take no bytes, so this does.
@@ -53,19 +53,24 @@ class Cursor:
     ) -> Tail:
         """Step over a block of `length` bytes and all that follows it.
 
-        `groups` and `data` are the sender's own counts of those parts, if its header or dimension has them.
+        `groups` and `data` are the sender's own counts of those parts, if its header or dimension has them. `depth`
+        says how many groups that the schema lacks are around the block.
         """
         self.take(length, plan.name)
         self._check_length(plan, length)
         tail = Tail([], [])
         for group in plan.groups[:groups]:
             tail.groups.append(self._take_group(group, depth))
-        if groups:
-            self._skip_unknown_groups(plan.name, groups - len(plan.groups), depth + 1)
-        for field in plan.data[:data]:
-            tail.data.append(self._take_data(field))
-        if data:
-            self._skip_unknown_data(plan.name, data - len(plan.data))
+        for _ in range(len(plan.groups), groups) if groups else ():
+            if self.framing.usual_dimension is None or depth >= MAX_GROUP_DEPTH:
+                raise DecodeError(f"{plan.name}: cannot step over a group that the schema lacks")
+            self._take_group(GroupPlan(self.framing.usual_dimension, BlockPlan(plan.name)), depth + 1)
+        for name, prefix in plan.data[:data]:
+            tail.data.append(self._take_data(name, prefix))
+        for _ in range(len(plan.data), data) if data else ():
+            if self.framing.usual_prefix is None:
+                raise DecodeError(f"{plan.name}: cannot step over data that the schema lacks")
+            self._take_data(plan.name, self.framing.usual_prefix)
         return tail
 
     def _take_group(self, group: GroupPlan, depth: int) -> Entries:
@@ -85,21 +90,9 @@ class Cursor:
                 raise DecodeError(f"{entry.name}: more than {MAX_EMPTY_ENTRIES} entries of no length")
         return Entries(places, tails)
 
-    def _take_data(self, field: DataPlan) -> bytes:
-        (length,) = field.prefix.layout.read(self.data, self.take(field.prefix.size, field.name))
-        return bytes(self.data[self.take(length, field.name) : self.at])
-
-    def _skip_unknown_groups(self, name: str, count: int, depth: int) -> None:
-        for _ in range(count):
-            if self.framing.usual_dimension is None or depth > MAX_GROUP_DEPTH:
-                raise DecodeError(f"{name}: cannot step over a group that the schema lacks")
-            self._take_group(GroupPlan(self.framing.usual_dimension, BlockPlan(name)), depth)
-
-    def _skip_unknown_data(self, name: str, count: int) -> None:
-        for _ in range(count):
-            if self.framing.usual_prefix is None:
-                raise DecodeError(f"{name}: cannot step over data that the schema lacks")
-            self._take_data(DataPlan(name, self.framing.usual_prefix))
+    def _take_data(self, name: str, prefix: Prefix) -> bytes:
+        (length,) = prefix.layout.read(self.data, self.take(prefix.size, name))
+        return bytes(self.data[self.take(length, name) : self.at])
 
     def _check_length(self, plan: BlockPlan, length: int) -> None:
         if length < plan.shortest:

@@ -1,12 +1,12 @@
 """Finds the fields that a caller names, and reads them from a block with one struct."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from operator import itemgetter
 from struct import Struct
 from typing import Any
 
 from omm.errors import UsageError
-from omm_sbe.schema import Block, Composite, Group, Raw, SchemaError, Slot, Template
+from omm_sbe.schema import Block, Composite, Field, Group, Raw, SchemaError, Template
 
 Key = str | int | tuple[str | int, str]
 """A field's name or FIX tag, or `(field, member)` of a composite. A member of a member is "outer.inner"."""
@@ -15,8 +15,8 @@ Values = tuple[Any, ...]
 """Raw values, in the order of their keys. Only the schema says what type each has."""
 
 
-def find_slot(block: Block, key: Key) -> Slot:
-    """Find the raw value that a key names. A decimal stands for its mantissa. Raises SchemaError."""
+def find_slot(block: Block, key: Key) -> Field:
+    """Find the slot that a key names. A decimal stands for its mantissa. Raises SchemaError."""
     head, path = (key[0], key[1].split(".")) if isinstance(key, tuple) else (key, [])
     field = block.field(head)
     for name in path:
@@ -27,7 +27,7 @@ def find_slot(block: Block, key: Key) -> Slot:
         field = field.member("mantissa")
     if field is None:
         raise SchemaError(f"{block.place}: has no field {key!r}")
-    return Slot(field.offset, field.simple, field.since_version)
+    return field
 
 
 def find_group(template: Template, key: str | int | None, entry_fields: Sequence[Key]) -> Group | None:
@@ -55,9 +55,9 @@ class Layout:
     `read(data, at)` returns the values of the block at an offset. The caller has checked that the block is whole.
     """
 
-    def __init__(self, order: str, slots: Sequence[Slot | None], version: int) -> None:
+    def __init__(self, order: str, slots: Sequence[Field | None], version: int) -> None:
         present = [slot if slot and slot.since_version <= version else None for slot in slots]
-        sent = {slot.offset: slot.type for slot in present if slot and slot.type.size}
+        sent = {slot.offset: slot.simple for slot in present if slot and slot.type.size}
         offsets, codes, end = sorted(sent), order, 0
         for offset in offsets:
             codes += f"{offset - end}x{sent[offset].code}"
@@ -70,14 +70,8 @@ class Layout:
                 indexes.append(offsets.index(slot.offset))
             else:
                 indexes.append(len(offsets) + len(unsent))
-                unsent.append(slot.type.unsent_value if slot else None)
+                unsent.append(slot.simple.unsent_value if slot else None)
         unpack, pick, rest = Struct(codes).unpack_from, _picker(indexes), tuple(unsent)
         self.read: Callable[[bytes, int], Values] = unpack
         if indexes != list(range(len(offsets))):
             self.read = lambda data, at: pick(unpack(data, at) + rest)
-
-    @classmethod
-    def of_members(cls, order: str, composite: Composite, names: Iterable[str]) -> "Layout":
-        """Read members of a header, a dimension or a prefix. A member that it lacks reads as None."""
-        members = map(composite.member, names)
-        return cls(order, [Slot(each.offset, each.simple, 0) if each else None for each in members], 0)

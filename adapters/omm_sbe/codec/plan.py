@@ -17,21 +17,13 @@ class Prefix:
 
 
 @attrs.frozen
-class DataPlan:
-    """Variable-length data. Its prefix gives the length."""
-
-    name: str
-    prefix: Prefix
-
-
-@attrs.frozen
 class BlockPlan:
     """A message's root or a group's entry, with the groups and the data that follow it in this version."""
 
     name: str
     shortest: int = 0  # the least block length that holds every field
     groups: tuple[GroupPlan, ...] = ()
-    data: tuple[DataPlan, ...] = ()
+    data: tuple[tuple[str, Prefix], ...] = ()  # the name of each, and the prefix that gives its length
 
 
 @attrs.frozen
@@ -65,17 +57,12 @@ def plan_framing(schema: Schema) -> Framing:
 
 def plan_block(schema: Schema, block: Block, version: int) -> BlockPlan:
     groups, data = sent_parts(block, version)
-    return BlockPlan(
-        block.name,
-        block.shortest(version),
-        tuple(
-            GroupPlan(
-                _prefix(schema, group.dimension, DIMENSION + COUNTS), plan_block(schema, group, version)
-            )
-            for group in groups
-        ),
-        tuple(DataPlan(field.name, _prefix(schema, field.prefix, ("length",))) for field in data),
+    group_plans = tuple(
+        GroupPlan(_prefix(schema, group.dimension, DIMENSION + COUNTS), plan_block(schema, group, version))
+        for group in groups
     )
+    data_plans = tuple((field.name, _prefix(schema, field.prefix, ("length",))) for field in data)
+    return BlockPlan(block.name, block.shortest(version), group_plans, data_plans)
 
 
 def sent_parts(block: Block, version: int) -> tuple[list[Group], list[Data]]:
@@ -85,4 +72,4 @@ def sent_parts(block: Block, version: int) -> tuple[list[Group], list[Data]]:
 
 
 def _prefix(schema: Schema, composite: Composite, names: tuple[str, ...]) -> Prefix:
-    return Prefix(composite.size, Layout.of_members(schema.byte_order, composite, names))
+    return Prefix(composite.size, Layout(schema.byte_order, [*map(composite.member, names)], schema.version))

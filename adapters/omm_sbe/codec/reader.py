@@ -1,13 +1,17 @@
-"""Reads chosen fields of one template as raw values. This is the codec's steady-state path."""
+"""Reads chosen fields of one template, as raw tuples or as dicts. `Reader.read` is the codec's steady-state path."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 
 from omm_sbe.codec.cursor import Cursor
 from omm_sbe.codec.layout import Key, Layout, Values, find_group, find_slot
 from omm_sbe.codec.plan import BlockPlan, plan_block, plan_framing, sent_parts
-from omm_sbe.schema import Schema, Template
+from omm_sbe.schema import Block, Raw, Schema, Template
+
+Record = dict[Key, Any]
+"""Values by key. Only the schema says what type each has."""
 
 
 @attrs.frozen
@@ -80,3 +84,43 @@ class Reader:
                 Layout(order, self._entry_slots, version),
             )
         return self._plans[version]
+
+
+class RecordReader:
+    """Works like `Reader`, but gives dicts. A key that the template lacks is left out, a null is None, text is str."""
+
+    def __init__(
+        self,
+        schema: Schema,
+        template: Template,
+        keys: Sequence[Key],
+        group: str | int | None = None,
+        entry_keys: Sequence[Key] = (),
+    ) -> None:
+        block = None if group is None else template.group(group)
+        self._root = _nulls(template, keys)
+        self._entry = _nulls(block, entry_keys) if block else {}
+        self._reader = Reader(schema, template, list(self._root), group if block else None, list(self._entry))
+
+    def read(
+        self, data: bytes, start: int, end: int, block_length: int, version: int
+    ) -> tuple[Record, list[Record], int]:
+        root, entries, stop = self._reader.read(data, start, end, block_length, version)
+        return _record(self._root, root), [_record(self._entry, entry) for entry in entries], stop
+
+
+def _nulls(block: Block, keys: Sequence[Key]) -> dict[Key, Raw | None]:
+    """Map each key that the block has to its null value. A member of a composite is never null."""
+    fields = {key: block.field(key[0] if isinstance(key, tuple) else key) for key in keys}
+    return {key: None if isinstance(key, tuple) else field.null for key, field in fields.items() if field}
+
+
+def _record(nulls: dict[Key, Raw | None], values: Values) -> Record:
+    return {
+        key: _text(value) if type(value) is bytes else None if value == null else value
+        for (key, null), value in zip(nulls.items(), values, strict=True)
+    }
+
+
+def _text(raw: bytes) -> str:
+    return raw.partition(b"\0")[0].decode("latin-1").rstrip(" ")

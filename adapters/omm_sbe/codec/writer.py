@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from omm.errors import UsageError
 from omm_sbe.codec.layout import Key, find_group, find_slot
-from omm_sbe.schema import Block, Composite, Field, Group, Schema, Slot, Template
+from omm_sbe.schema import Block, Composite, Field, Group, Schema, Template
 
 Row = Sequence[object]
 """The raw values of one block, in the order of their keys."""
@@ -59,7 +59,7 @@ class BlockWriter:
             slot = find_slot(block, key)
             if slot.type.size and any(packer and offset == slot.offset for _, offset, packer in self._fields):
                 raise UsageError(f"{block.name}: the field {key!r} is named twice")
-            packer = struct.Struct(order + slot.type.code) if slot.type.size else None
+            packer = struct.Struct(order + slot.simple.code) if slot.type.size else None
             self._fields.append((key, slot.offset, packer))
 
     def write(self, rows: Sequence[Row], groups: Mapping[str, bytes] | None = None) -> bytes:
@@ -87,11 +87,11 @@ class BlockWriter:
         return block
 
 
-def blank(order: str, slots: Iterable[Slot], size: int) -> bytearray:
+def blank(order: str, slots: Iterable[Field], size: int) -> bytearray:
     """Return a block whose optional slots are null, and whose other bytes are zero."""
     block = bytearray(size)
     for slot in slots:
-        simple = slot.type
+        simple = slot.simple
         if simple.optional:
             null = struct.pack(order + simple.primitive.code, simple.null) * simple.length
             block[slot.offset : slot.offset + simple.size] = null

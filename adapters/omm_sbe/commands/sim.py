@@ -10,7 +10,6 @@ import struct
 import time
 from collections.abc import Iterator
 from itertools import takewhile
-from pathlib import Path
 
 import click
 
@@ -34,9 +33,7 @@ _CAPTURE_SECONDS = 10
 
 @click.command()
 @click.argument("venue")
-@click.option(
-    "--out", type=click.Path(dir_okay=False, path_type=Path), help="Write a capture, at full speed."
-)
+@click.option("--out", type=click.Path(dir_okay=False), help="Write a capture, at full speed.")
 @click.option("--replace", is_flag=True, help="Keep no old file of the name that --out gives.")
 @click.option(
     "--feeds", metavar="FILE", help="Send to the addresses of this venue's first table in a feeds file."
@@ -55,7 +52,7 @@ _CAPTURE_SECONDS = 10
 @click.option("--reset", metavar="S", help="When the venue begins a new week in the orderly way.")
 def sim(
     venue: str,
-    out: Path | None,
+    out: str | None,
     replace: bool,
     feeds: str | None,
     beyond_loopback: bool,
@@ -70,26 +67,27 @@ def sim(
     adapter = find_adapter(venue)
     if not isinstance(adapter, SbeAdapter):
         raise UsageError(f"{venue} has no simulator that sends packets")
-    seconds = _CAPTURE_SECONDS if out and seconds is None else seconds
+    seconds = _CAPTURE_SECONDS if out is not None and seconds is None else seconds
     chosen, simulator = _take_faults(faults, seconds), adapter.simulator(seed, time.time_ns())
     wiring = _default_wiring(adapter) if feeds is None else _read_wiring(adapter, venue, feeds)
     lines: dict[str, list[Line]] = {}
     for each in wiring.endpoints:
-        lines.setdefault(each.feed, []).append(each.line if out else wiring.name_of(each))
+        lines.setdefault(each.feed, []).append(wiring.name_of(each) if out is None else each.line)
     end = NEVER if seconds is None else simulator.now + int(seconds * SECOND)
     datagrams = takewhile(lambda datagram: datagram[0] < end, transmit(simulator, lines, chosen, seed))
     if out is not None:
-        _write(Output(str(out), "sim", replace), datagrams)
+        with Output(out, "sim", replace) as output:
+            write_capture(output.file, (datagram for datagram in datagrams if datagram[2]))
+        if output.notice:
+            click.echo(printable(f"omm: {output.notice}"), err=True)
         return
     if not beyond_loopback and (remote := _beyond_loopback(wiring)):
         raise UsageError(
             f"simulated prices on {remote} could reach real listeners; if you mean it, add --beyond-loopback"
         )
     with contextlib.ExitStack() as stack, contextlib.suppress(KeyboardInterrupt):
-        senders = {
-            wiring.name_of(each): (stack.enter_context(_sender(each)), each.line) for each in wiring.endpoints
-        }
-        server = stack.enter_context(_server(wiring.retransmit)) if wiring.retransmit else None
+        senders = {wiring.name_of(each): (_sender(stack, each), each.line) for each in wiring.endpoints}
+        server = _server(stack, wiring.retransmit) if wiring.retransmit else None
         click.echo(_feeds_file(venue, lines, wiring) if feeds is None else "", nl=False)
         _send(datagrams, senders, server, simulator)
 
@@ -138,15 +136,8 @@ def _feeds_file(venue: str, lines: dict[str, list[Line]], wiring: Wiring) -> str
     return "[[feed]]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
 
 
-def _write(output: Output, datagrams: Iterator[Datagram]) -> None:
-    with output:
-        write_capture(output.file, (datagram for datagram in datagrams if datagram[2]))
-    if output.notice:
-        click.echo(printable(f"omm: {output.notice}"), err=True)
-
-
-def _sender(endpoint: Endpoint) -> socket.socket:
-    sender = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+def _sender(stack: contextlib.ExitStack, endpoint: Endpoint) -> socket.socket:
+    sender = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
     if endpoint.is_multicast and endpoint.interface is not None:
         way, index = socket.inet_aton(endpoint.interface.address), endpoint.interface.index
         if index:
@@ -157,17 +148,15 @@ def _sender(endpoint: Endpoint) -> socket.socket:
             # A source-specific listener hears only packets from its source.
             sender.bind((endpoint.source or "", 0))
         except OSError as error:
-            sender.close()
             raise UsageError(f"cannot send from the source {endpoint.source}: {error.strerror}") from None
     return sender
 
 
-def _server(line: Line) -> socket.socket:
-    server = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+def _server(stack: contextlib.ExitStack, line: Line) -> socket.socket:
+    server = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
     try:
         server.bind(line)
     except OSError as error:
-        server.close()
         cause = f"the retransmission service cannot use {line_name(line)}: {error.strerror}"
         raise UsageError(cause) from None
     return server

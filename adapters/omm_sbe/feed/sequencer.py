@@ -60,6 +60,7 @@ class _Held(Generic[P]):
     copies: int = 1
 
 
+@attrs.define(eq=False)
 class Sequencer(Generic[P]):
     """Puts the packets of one feed in order, from any number of lines.
 
@@ -77,32 +78,23 @@ class Sequencer(Generic[P]):
       and the time. It returns when to ask again, or `None` to give the hole up.
     """
 
-    gaps = 0
-
-    def __init__(
-        self,
-        name: str,
-        timing: Timing,
-        timer: Timer,
-        deliver: Callable[[P, int, int, int], None],
-        gap: Callable[[int, int], None],
-    ) -> None:
-        self.name = name
-        self.expected = JOINED
-        self.repair: Callable[[int, int, int], int | None] | None = None
-        self.last_sent = 0  # the sending time of the newest packet, if the venue gives one
-        self._old_until = 0  # Stragglers from before the latest restart are looked for until this time.
-        self._old_before = 0  # A straggler was sent before this time.
-        self._timing = timing
-        self._timer = timer
-        self._deliver = deliver
-        self._gap = gap
-        self._position = Position.UNKNOWN
-        self._held: dict[tuple[int, int], _Held[P]] = {}  # by first number and count
-        self._order: list[tuple[int, int]] = []  # a heap of those keys
-        self._jump = JOINED, JOINED  # the two ends of the latest gap
-        self._skipped = JOINED, JOINED  # the two ends of the latest `skip_to`
-        self._delivered_at = 0
+    name: str
+    _timing: Timing
+    _timer: Timer
+    _deliver: Callable[[P, int, int, int], None]
+    _gap: Callable[[int, int], None]
+    gaps: int = attrs.field(default=0, init=False)
+    expected: int = attrs.field(default=JOINED, init=False)
+    repair: Callable[[int, int, int], int | None] | None = attrs.field(default=None, init=False)
+    last_sent: int = attrs.field(default=0, init=False)  # the sending time of the newest packet
+    _position: Position = attrs.field(default=Position.UNKNOWN, init=False)
+    _held: dict[tuple[int, int], _Held[P]] = attrs.field(factory=dict, init=False)  # by first and count
+    _order: list[tuple[int, int]] = attrs.field(factory=list, init=False)  # a heap of those keys
+    _jump: tuple[int, int] = attrs.field(default=(JOINED, JOINED), init=False)  # the latest gap
+    _skipped: tuple[int, int] = attrs.field(default=(JOINED, JOINED), init=False)  # the latest skip
+    _delivered_at: int = attrs.field(default=0, init=False)
+    _old_before: int = attrs.field(default=0, init=False)  # A straggler was sent before this time.
+    _old_until: int = attrs.field(default=0, init=False)  # Stragglers are looked for until this time.
 
     @property
     def behind(self) -> bool:

@@ -17,9 +17,7 @@ from omm_sbe.schema.model import (
     Schema,
     SchemaError,
     Simple,
-    Slot,
     Template,
-    Type,
 )
 
 __all__ = [
@@ -38,9 +36,7 @@ __all__ = [
     "Schema",
     "SchemaError",
     "Simple",
-    "Slot",
     "Template",
-    "Type",
     "load_schema",
     "read_tree",
 ]

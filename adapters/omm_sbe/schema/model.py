@@ -140,15 +140,6 @@ Type = Simple | Composite
 
 
 @attrs.frozen
-class Slot:
-    """One raw value, at its offset in a block."""
-
-    offset: int
-    type: Simple
-    since_version: int
-
-
-@attrs.frozen
 class Field:
     """A field of a block, or a member of a composite (whose `id` is 0). `type` has the field's presence."""
 
@@ -184,10 +175,10 @@ class Field:
         member = self.type.member(name) if isinstance(self.type, Composite) else None
         return None if member is None else self._place(member)
 
-    def slots(self) -> Iterator[Slot]:
-        """Yield every raw value in the field, constants included."""
+    def slots(self) -> Iterator[Field]:
+        """Yield the field's slots, constants included. A slot is a field or a member that holds one raw value."""
         if isinstance(self.type, Simple):
-            yield Slot(self.offset, self.type, self.since_version)
+            yield self
         else:
             for member in self.type.members:
                 yield from self._place(member).slots()
@@ -232,8 +223,8 @@ class Block:
         """Find the first group with this name or FIX tag."""
         return next((group for group in self.groups if key in (group.name, group.id)), None)
 
-    def slots(self) -> list[Slot]:
-        """Return the raw values that take up bytes."""
+    def slots(self) -> list[Field]:
+        """Return the slots that take up bytes."""
         return [slot for field in self.fields for slot in field.slots() if slot.type.size]
 
     def shortest(self, version: int) -> int:

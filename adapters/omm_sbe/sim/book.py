@@ -3,21 +3,23 @@
 import random
 from collections.abc import Iterator
 
+import attrs
+
 BIDS, ASKS = -1, 1  # Each side is the direction in which its prices get worse.
 
 Levels = list[tuple[int, int]]
 """The price mantissa and the size of each level of one side, best first."""
 
 
+@attrs.define
 class RandomBook:
     """A deep hidden book, of which the venue shows the top `depth` levels."""
 
-    def __init__(self, middle: int, tick: int, depth: int, chance: random.Random) -> None:
-        self.depth = depth
-        self._middle = middle
-        self._tick = tick
-        self._chance = chance
-        self._sides: dict[int, dict[int, int]] = {BIDS: {}, ASKS: {}}
+    _middle: int
+    _tick: int
+    _depth: int
+    _chance: random.Random
+    _sides: dict[int, dict[int, int]] = attrs.Factory(lambda: {BIDS: {}, ASKS: {}})
 
     def move(self, events: int) -> Iterator[tuple[int, Levels]]:
         """Change this many levels on each side, and yield each side with the levels that it now shows."""
@@ -26,12 +28,12 @@ class RandomBook:
         for sign, old in self._sides.items():
             side = {price: size for price, size in old.items() if sign * (price - self._middle) > 0}
             for _ in range(events):
-                price = self._middle + sign * self._tick * chance.randint(1, self.depth * 3 // 2 + 2)
+                price = self._middle + sign * self._tick * chance.randint(1, self._depth * 3 // 2 + 2)
                 side[price] = chance.randint(1, 35) if chance.random() < 0.8 else 0
             ranked = sorted(((price, size) for price, size in side.items() if size), reverse=sign < 0)
-            self._sides[sign] = dict(ranked[: 2 * self.depth])
-            yield sign, ranked[: self.depth]
+            self._sides[sign] = dict(ranked[: 2 * self._depth])
+            yield sign, ranked[: self._depth]
 
     def pushes_out(self, price: int, sign: int, shown: Levels) -> bool:
         """Say whether a price lies past the depth of a side that shows these levels."""
-        return len(shown) == self.depth and sign * (price - shown[-1][0]) > 0
+        return len(shown) == self._depth and sign * (price - shown[-1][0]) > 0

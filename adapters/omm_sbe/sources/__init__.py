@@ -1,10 +1,9 @@
 """Feeds a venue's handler from live lines or from a capture. The sockets and the clocks are here."""
 
-from omm_sbe.sources.decoding import Decoding, RawMessage, Splitter
 from omm_sbe.sources.health import Health
 from omm_sbe.sources.interfaces import Interface
 from omm_sbe.sources.live import LiveFeed
-from omm_sbe.sources.replay import Replay
+from omm_sbe.sources.replay import Decoding, Replay, Splitter
 from omm_sbe.sources.wiring import Endpoint, Wiring, address
 
 __all__ = [
@@ -13,7 +12,6 @@ __all__ = [
     "Health",
     "Interface",
     "LiveFeed",
-    "RawMessage",
     "Replay",
     "Splitter",
     "Wiring",

@@ -125,7 +125,7 @@ class Reading:
         with pytest.MonkeyPatch.context() as patch, Capture(path) as capture:
             patch.setattr(log, "warn", lambda _, **facts: self.warnings.append(facts))
             self.datagrams = list(capture)
-        self.skipped = capture.skipped
+        self.skipped = capture.file.skipped
         self.times = [time for time, _, _ in self.datagrams]
         self.payloads = [payload for _, _, payload in self.datagrams]
 

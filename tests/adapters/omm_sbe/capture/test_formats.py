@@ -177,4 +177,4 @@ def test_real_cme_captures(shared, caplog, name, count, line_count, first_time, 
     with Capture(shared / "captures/cme" / name) as capture:
         times, lines, payloads = zip(*capture, strict=True)
     assert (len(payloads), len(set(lines)), times[0]) == (count, line_count, first_time)
-    assert (zlib.crc32(b"".join(payloads)), capture.skipped, caplog.messages) == (crc, skipped, [])
+    assert (zlib.crc32(b"".join(payloads)), capture.file.skipped, caplog.messages) == (crc, skipped, [])

@@ -27,7 +27,7 @@ def test_a_pipe_gives_each_datagram_as_it_arrives(tmp_path, parts, wrap):
     writer = threading.Thread(target=write, daemon=True)
     writer.start()
     with Capture(pipe) as capture:
-        assert (next(iter(capture))[2], capture.progress()[1]) == (b"one", None)
+        assert (next(iter(capture))[2], capture.file.progress()[1]) == (b"one", None)
         taken.set()
         assert [payload for _, _, payload in capture] == PAYLOADS[1:]
     writer.join()
@@ -39,14 +39,14 @@ def test_position_climbs_to_the_size_in_flat_memory(path, wrap):
     tracemalloc.start()
     try:
         with Capture(path) as capture:
-            positions = [capture.progress()[0] for _ in capture]
+            positions = [capture.file.progress()[0] for _ in capture]
         _, peak = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()
     assert peak < 1_000_000
     assert positions == sorted(positions)
     assert len(set(positions)) > 100
-    assert capture.progress() == (path.stat().st_size,) * 2
+    assert capture.file.progress() == (path.stat().st_size,) * 2
 
 
 def test_lines_that_are_mirrored_on_two_vlans_take_flat_memory(path):

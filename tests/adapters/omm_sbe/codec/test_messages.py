@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from omm.errors import UsageError
 from omm_sbe.capture import read_capture
-from omm_sbe.codec import Decoded
+from omm_sbe.codec.messages import Decoded
 from omm_sbe.schema import DecodeError, load_schema
 from tests.adapters.omm_sbe.encoding import Codec
 from tests.adapters.omm_sbe.schemas import (
