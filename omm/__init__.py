@@ -32,38 +32,46 @@ from omm.domains import (
     register_domain,
 )
 from omm.errors import DictionaryError, LoginError, OmmError, SourceError, UsageError
-from omm.model.containers import (
+from omm.model import (
+    Ack,
     Array,
+    Close,
+    DataState,
+    DataType,
+    DateTime,
+    Domain,
     ElementList,
+    EnumValue,
+    FieldList,
     FilterAction,
     FilterEntry,
     FilterList,
+    Generic,
     Map,
     MapAction,
     MapEntry,
+    Message,
+    NakCode,
+    PartialDate,
+    Post,
+    Qos,
+    Rate,
+    Refresh,
+    Request,
+    Rmtes,
     Series,
+    State,
+    StateCode,
+    Status,
+    StreamState,
+    Time,
+    Timeliness,
+    Update,
+    UpdateType,
     Vector,
     VectorAction,
     VectorEntry,
 )
-from omm.model.fields import FieldList
-from omm.model.messages import (
-    Ack,
-    Close,
-    Domain,
-    Generic,
-    Message,
-    NakCode,
-    Post,
-    Refresh,
-    Request,
-    Status,
-    Update,
-    UpdateType,
-)
-from omm.model.primitives import DataType, DateTime, EnumValue, PartialDate, Qos, Rate, Time, Timeliness
-from omm.model.rmtes import Rmtes
-from omm.model.state import DataState, State, StateCode, StreamState
 from omm.provider import Provider, PublishedItem, PublishedService
 
 # Loaded at first use: with asyncio and the servers, every program would take longer to start.
