@@ -20,7 +20,6 @@ from omm.model.containers import (
     VectorEntry,
     place_of,
     summary_of,
-    values_in,
     with_values,
 )
 from omm.model.domain import CUSTOM_NAMES, Domain, domain_name, to_domain
@@ -43,9 +42,8 @@ from omm.model.messages import (
     replaced,
     state_of,
 )
-from omm.model.text import printable
 from omm.model.translation import Translation, Undefined, misreading, undefined
-from omm.model.values import Array, Container, MapKey, Payload, Value, check_payload, type_of
+from omm.model.values import Array, Container, MapKey, Payload, Value, check_payload, printable, type_of
 from omm.model.views import View, dictionary_of, narrowed, rebound, says_nothing, with_sources
 from omm.primitives import (
     OK,
@@ -71,7 +69,6 @@ from omm.primitives import (
     real_of,
     recoverable,
     rmtes,
-    squash,
     suspect,
     word,
 )
@@ -161,14 +158,12 @@ __all__ = [
     "ripples",
     "rmtes",
     "says_nothing",
-    "squash",
     "state_of",
     "summary_of",
     "suspect",
     "to_domain",
     "type_of",
     "undefined",
-    "values_in",
     "with_sources",
     "with_values",
     "word",

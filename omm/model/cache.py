@@ -5,10 +5,9 @@ from typing import Any, NamedTuple
 
 import attrs
 
+from omm.model import containers
 from omm.model.containers import (
     ElementList,
-    FilterAction,
-    FilterEntry,
     FilterList,
     Map,
     MapAction,
@@ -16,8 +15,6 @@ from omm.model.containers import (
     Series,
     Vector,
     VectorAction,
-    VectorEntry,
-    summary_of,
 )
 from omm.model.fields import FieldKey, FieldList
 from omm.model.messages import Message, Update, UpdateType
@@ -30,9 +27,6 @@ class Row(NamedTuple):
 
     value: Value = None
     permission_data: bytes | None = None
-
-
-_NO_ROW = Row()
 
 
 class CacheChange(NamedTuple):
@@ -100,7 +94,7 @@ class Cache:
                 deleted.add(key)
                 rows.pop(key, None)
             elif entry.action == MapAction.ADD or (key in deleted and key not in rows):
-                rows[key] = _updated(_NO_ROW, entry, False)
+                rows[key] = _updated(Row(), entry, False)
             else:
                 before = rows.get(key) or Row(self.rows.get(key), self.permissions.get(key))
                 rows[key] = _updated(before, entry, ripple)
@@ -178,7 +172,9 @@ def _within(old: Value, change: Value, ripple: bool) -> Value:
     return old if change is None else merged(old, change, ripple)
 
 
-def _updated(old: Row, entry: MapEntry | VectorEntry | FilterEntry, ripple: bool) -> Row:
+def _updated(
+    old: Row, entry: MapEntry | containers.VectorEntry | containers.FilterEntry, ripple: bool
+) -> Row:
     given = entry.permission_data
     return Row(_within(old.value, entry.value, ripple), old.permission_data if given is None else given)
 
@@ -212,21 +208,23 @@ def _merged_vector(old: Vector | None, change: Vector, ripple: bool) -> Vector:
         if entry.action in (VectorAction.CLEAR, VectorAction.DELETE):
             rows.pop(at, None)
         elif entry.action == VectorAction.UPDATE:
-            rows[at] = _updated(rows.get(at, _NO_ROW), entry, ripple)
+            rows[at] = _updated(rows.get(at, Row()), entry, ripple)
         else:
-            rows[at] = _updated(_NO_ROW, entry, False)
+            rows[at] = _updated(Row(), entry, False)
         if entry.action == VectorAction.DELETE:
             rows = {index - (index > at): row for index, row in rows.items()}
-    entries = [VectorEntry(VectorAction.SET, index, *rows[index]) for index in sorted(rows)]
-    return Vector(entries, _within(summary_of(old), change.summary, ripple), change.sortable)
+    entries = [containers.VectorEntry(VectorAction.SET, index, *rows[index]) for index in sorted(rows)]
+    return Vector(entries, _within(containers.summary_of(old), change.summary, ripple), change.sortable)
 
 
-def _merged_filters(old: Iterable[FilterEntry], change: FilterList, ripple: bool) -> FilterList:
+def _merged_filters(old: Iterable[containers.FilterEntry], change: FilterList, ripple: bool) -> FilterList:
     rows = {entry.id: Row(entry.value, entry.permission_data) for entry in old}
     for entry in change:
-        if entry.action == FilterAction.CLEAR:
+        if entry.action == containers.FilterAction.CLEAR:
             rows.pop(entry.id, None)
         else:
-            before = rows.get(entry.id, _NO_ROW) if entry.action == FilterAction.UPDATE else _NO_ROW
+            before = rows.get(entry.id, Row()) if entry.action == containers.FilterAction.UPDATE else Row()
             rows[entry.id] = _updated(before, entry, ripple)
-    return FilterList([FilterEntry(FilterAction.SET, number, *row) for number, row in rows.items()])
+    return FilterList(
+        [containers.FilterEntry(containers.FilterAction.SET, number, *row) for number, row in rows.items()]
+    )

@@ -1,28 +1,26 @@
 """Element lists and the four tables. Handles share a message, so treat every container as read-only."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, Generic, Self, SupportsIndex, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import attrs
 
 from omm.errors import UsageError
-from omm.model.text import one_line
-from omm.model.values import Array as Array
-from omm.model.values import Container as Container
-from omm.model.values import MapKey as MapKey
-from omm.model.values import Payload as Payload
-from omm.model.values import Value as Value
 from omm.model.values import (
+    Container,
+    MapKey,
+    Payload,
+    Value,
     check_payload,
     common_type,
     labelled,
     listing_of,
+    one_line,
     plain,
+    type_of,
     typed,
 )
-from omm.model.values import type_of as type_of
 from omm.primitives import DataType, Named
-from omm.primitives import Primitive as Primitive
 
 HIDDEN = "(hidden)"
 SECRETS = {"Password", "AuthenticationToken", "AuthenticationExtended", "ApplicationAuthorizationToken"}
@@ -35,7 +33,7 @@ class ElementList(Container, Mapping[str, Any]):
     template, and plays no part in equality.
     """
 
-    __slots__ = ("_types", "_values", "number")
+    __slots__ = ("number", "types", "values_by_name")
     data_type = DataType.ELEMENT_LIST
 
     def __init__(
@@ -45,9 +43,9 @@ class ElementList(Container, Mapping[str, Any]):
         number: int | None = None,
     ) -> None:
         self.number = number
-        self._types = {name: DataType.parse(kind) for name, kind in (types or {}).items()}
-        self._values: Mapping[str, Any] = {
-            name: typed(value, self._types.get(name), name) for name, value in (values or {}).items()
+        self.types = {name: DataType.parse(kind) for name, kind in (types or {}).items()}
+        self.values_by_name: Mapping[str, Any] = {
+            name: typed(value, self.types.get(name), name) for name, value in (values or {}).items()
         }
 
     @classmethod
@@ -57,38 +55,25 @@ class ElementList(Container, Mapping[str, Any]):
         This is not part of the API.
         """
         elements = cls(number=number)
-        elements._values, elements._types = values, types
+        elements.values_by_name, elements.types = values, types
         return elements
-
-    @property
-    def values_by_name(self) -> Mapping[str, Value]:
-        """The list's own mapping of its values, which must not be changed.
-
-        This is not part of the API.
-        """
-        return self._values
-
-    @property
-    def types(self) -> Mapping[str, DataType]:
-        """The types that were declared, by name."""
-        return self._types
 
     def type_of(self, name: str) -> DataType:
         """Return the type that was declared for an element, or else the one that its value implies."""
-        return self._types.get(name) or type_of(self._values[name])
+        return self.types.get(name) or type_of(self.values_by_name[name])
 
     def to_dict(self, *, floats: bool = False) -> dict[str, Any]:
         """Return plain values by name. Reals stay `Decimal` unless `floats` is set."""
-        return {name: plain(value, floats) for name, value in self._values.items()}
+        return {name: plain(value, floats) for name, value in self.values_by_name.items()}
 
     def __getitem__(self, name: str) -> Any:
-        return self._values[name]
+        return self.values_by_name[name]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._values)
+        return iter(self.values_by_name)
 
     def __len__(self) -> int:
-        return len(self._values)
+        return len(self.values_by_name)
 
     def __repr__(self) -> str:
         return f"ElementList({self._without_secrets()!r})"
@@ -97,7 +82,7 @@ class ElementList(Container, Mapping[str, Any]):
         return listing_of(self._without_secrets())
 
     def _without_secrets(self) -> dict[str, object]:
-        return {name: HIDDEN if name in SECRETS else value for name, value in self._values.items()}
+        return {name: HIDDEN if name in SECRETS else value for name, value in self.values_by_name.items()}
 
 
 class MapAction(Named):
@@ -126,15 +111,8 @@ class FilterAction(Named):
     CLEAR = 3
 
 
-class _Entry:
-    __slots__ = ()
-
-    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[object, ...]:
-        return object.__reduce_ex__(self, 2)
-
-
 @attrs.define
-class MapEntry(_Entry):
+class MapEntry:
     """A change to the value under one `key` of a map.
 
     The `action` is a `MapAction`, or its number or name. `ADD` gives the whole `value`, `UPDATE` gives what changed
@@ -153,7 +131,7 @@ class MapEntry(_Entry):
 
 
 @attrs.define
-class VectorEntry(_Entry):
+class VectorEntry:
     """A change to the `value` at one `index` of a vector.
 
     The `action` is a `VectorAction`, or its number or name. `permission_data` is the entry's entitlement lock.
@@ -170,7 +148,7 @@ class VectorEntry(_Entry):
 
 
 @attrs.define
-class FilterEntry(_Entry):
+class FilterEntry:
     """A change to the `value` of the category with one `id` in a filter list.
 
     The `action` is a `FilterAction`, or its number or name. `permission_data` is the entry's entitlement lock.

@@ -24,6 +24,9 @@ class FieldList(Container, Mapping[FieldKey, Any]):
     the dictionary lacks it, or if it does not fit its type. Over WebSocket an unknown field has no id, so it is kept
     under its name.
 
+    `dictionary` names the fields. `number` names the list's record template. It plays no part in equality, and an
+    `Image` does not keep it.
+
     The constructor converts each of `values` to its field's type, by the built-in dictionary unless `dictionary` is
     another. It raises `UsageError` for an unknown acronym, and for a value that does not fit.
 
@@ -32,9 +35,9 @@ class FieldList(Container, Mapping[FieldKey, Any]):
     - A `str` for RMTES is text: NUL is dropped, and an escape becomes U+FFFD. Give a partial update as `bytes`.
     """
 
-    __slots__ = ("_dictionary", "_number", "_values")
+    __slots__ = ("dictionary", "number", "values_by_id")
     data_type = DataType.FIELD_LIST
-    _values: Mapping[Any, Any]
+    values_by_id: Mapping[FieldKey, Value]  # Readers may use this mapping, but must not change it.
 
     def __init__(
         self,
@@ -42,76 +45,55 @@ class FieldList(Container, Mapping[FieldKey, Any]):
         dictionary: Dictionary | None = None,
         number: int | None = None,
     ) -> None:
-        self._dictionary = Dictionary.builtin() if dictionary is None else dictionary
-        self._number = number
-        self._values = converted = dict[FieldKey, object]()
+        self.dictionary = Dictionary.builtin() if dictionary is None else dictionary
+        self.number = number
+        self.values_by_id = converted = dict[FieldKey, Any]()
         for key, value in (values or {}).items():
-            field = self._dictionary.get(key)
+            field = self.dictionary.get(key)
             if field is not None:
-                converted[field.fid] = convert(value, field, self._dictionary)
+                converted[field.fid] = convert(value, field, self.dictionary)
             elif isinstance(key, int) or (isinstance(values, FieldList) and key in values.values_by_id):
                 converted[key] = value
             else:
-                raise UsageError(no_such_field(str(key), self._dictionary))
+                raise UsageError(no_such_field(str(key), self.dictionary))
 
     @classmethod
-    def from_ids(
-        cls,
-        values: Mapping[int, object] | Mapping[FieldKey, object],
-        dictionary: Dictionary,
-        number: int | None = None,
-    ) -> Self:
+    def from_ids(cls, values: Mapping[Any, Any], dictionary: Dictionary, number: int | None = None) -> Self:
         """Make a list of values that already have their fields' types. It checks nothing, and keeps the mapping.
 
         This is not part of the API.
         """
         fields = object.__new__(cls)
-        fields._values, fields._dictionary, fields._number = values, dictionary, number
+        fields.values_by_id, fields.dictionary, fields.number = values, dictionary, number
         return fields
-
-    @property
-    def dictionary(self) -> Dictionary:
-        """The dictionary that names these fields."""
-        return self._dictionary
-
-    @property
-    def number(self) -> int | None:
-        """The number of the list's record template. It plays no part in equality, and an `Image` does not keep it."""
-        return self._number
-
-    @property
-    def values_by_id(self) -> Mapping[FieldKey, Value]:
-        """The list's own mapping of its values, which must not be changed. `by_id()` gives a copy of it.
-
-        This is not part of the API.
-        """
-        return self._values
 
     def by_id(self) -> dict[int, Any]:
         """Return the values by field id, in the order that they came. A field with no id is there by name."""
-        return dict(self._values.items())
+        return cast(dict[int, Value], dict(self.values_by_id.items()))
 
     def to_dict(self, *, floats: bool = False) -> dict[FieldKey, Any]:
         """Return plain values by acronym. An enum is its display, and Reals stay `Decimal` unless `floats` is set."""
-        return {self._name_of(fid): plain(value, floats) for fid, value in self._values.items()}
+        return {self._name_of(fid): plain(value, floats) for fid, value in self.values_by_id.items()}
 
     def __getitem__(self, key: FieldKey) -> Any:
         try:
-            return self._values[self._id_of(key)]
+            return self.values_by_id[self._id_of(key)]
         except KeyError:
             raise KeyError(key) from None
 
     def __contains__(self, key: object) -> bool:
-        return isinstance(key, (int, str)) and self._id_of(key) in self._values
+        return isinstance(key, (int, str)) and self._id_of(key) in self.values_by_id
 
     def __iter__(self) -> Iterator[FieldKey]:
-        return map(self._name_of, self._values)
+        return map(self._name_of, self.values_by_id)
 
     def __len__(self) -> int:
-        return len(self._values)
+        return len(self.values_by_id)
 
     def __eq__(self, other: object) -> bool:
-        return self._values == other._values if isinstance(other, FieldList) else super().__eq__(other)
+        if isinstance(other, FieldList):
+            return self.values_by_id == other.values_by_id
+        return super().__eq__(other)
 
     def __repr__(self) -> str:
         return f"FieldList({dict(self)!r})"
@@ -120,11 +102,11 @@ class FieldList(Container, Mapping[FieldKey, Any]):
         return listing_of({str(name): value for name, value in self.items()})
 
     def _id_of(self, key: FieldKey) -> FieldKey:
-        field = None if isinstance(key, int) else self._dictionary.get(key)
+        field = None if isinstance(key, int) else self.dictionary.get(key)
         return key if field is None else field.fid
 
     def _name_of(self, fid: FieldKey) -> FieldKey:
-        field = self._dictionary.get(fid)
+        field = self.dictionary.get(fid)
         return fid if field is None else field.acronym
 
 

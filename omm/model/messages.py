@@ -7,13 +7,9 @@ import attrs
 
 from omm.errors import UsageError
 from omm.model.containers import HIDDEN, summary_of
-from omm.model.domain import CUSTOM_NAMES as CUSTOM_NAMES
-from omm.model.domain import Domain as Domain
-from omm.model.domain import domain_name as domain_name
-from omm.model.domain import to_domain as to_domain
+from omm.model.domain import Domain, domain_name, to_domain
 from omm.model.fields import FieldList
-from omm.model.text import one_line, printable, under
-from omm.model.values import Container
+from omm.model.values import Container, one_line, printable, under
 from omm.primitives import OK, DataType, Named, Qos, State, StreamState
 
 
@@ -159,14 +155,11 @@ def check_message(message: object) -> None:
         raise UsageError(f"apply takes a message, such as event.message, not this {type(message).__name__}")
 
 
-def _check_qos(qos: object) -> None:
-    if qos is not None and not isinstance(qos, Qos):
-        raise UsageError(f"a quality of service is an omm.Qos, not {qos!r}")
-
-
-def _check_state(state: object) -> None:
+def _check(state: object = OK, qos: object = None) -> None:
     if not isinstance(state, State):
         raise UsageError(f'a state is an omm.State, such as State("Open", "Suspect"), not {state!r}')
+    if qos is not None and not isinstance(qos, Qos):
+        raise UsageError(f"a quality of service is an omm.Qos, not {qos!r}")
 
 
 def _view(fields: Iterable[int | str] | None) -> tuple[int | str, ...] | None:
@@ -234,8 +227,8 @@ class Request(Message):
             raise UsageError(
                 f"a filter is a number, the sum of the bits that are wanted, not {self.filter!r}"
             )
-        _check_qos(self.qos)
-        _check_qos(self.worst_qos)
+        _check(qos=self.qos)
+        _check(qos=self.worst_qos)
 
 
 @attrs.define(kw_only=True, repr=False)
@@ -262,8 +255,7 @@ class Refresh(Message):
 
     def __attrs_post_init__(self) -> None:
         Message.__attrs_post_init__(self)
-        _check_state(self.state)
-        _check_qos(self.qos)
+        _check(self.state, self.qos)
 
 
 @attrs.define(kw_only=True, repr=False)
@@ -310,7 +302,7 @@ class Status(Message):
     def __attrs_post_init__(self) -> None:
         Message.__attrs_post_init__(self)
         if self.state is not None:
-            _check_state(self.state)
+            _check(self.state)
 
 
 @attrs.define(kw_only=True, repr=False)

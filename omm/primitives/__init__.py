@@ -4,10 +4,18 @@ Dictionaries are built on these, and `omm.model` on both. Other code imports the
 """
 
 from omm.primitives import rmtes
-from omm.primitives.data_types import TEXT_TYPES, DataType, Misfit, Primitive
+from omm.primitives.data_types import (
+    TEXT_TYPES,
+    DataType,
+    EnumValue,
+    Misfit,
+    Primitive,
+    Qos,
+    Rate,
+    Timeliness,
+    real_of,
+)
 from omm.primitives.names import Named, squash
-from omm.primitives.numbers import EnumValue, real_of
-from omm.primitives.qos import Qos, Rate, Timeliness
 from omm.primitives.rmtes import Rmtes
 from omm.primitives.state import (
     OK,

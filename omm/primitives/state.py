@@ -65,6 +65,7 @@ class StateCode(Named):
 _CLOSED = frozenset((StreamState.CLOSED_RECOVER, StreamState.CLOSED, StreamState.REDIRECTED))
 
 
+# mypy accepts only a plain function as a converter.
 def _stream(value: int | str) -> StreamState:
     return StreamState.parse(value)
 

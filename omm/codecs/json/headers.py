@@ -6,43 +6,12 @@ from typing import Any, NamedTuple
 
 import attrs
 
-from omm.codecs.json.members import (
-    Members,
-    an_array,
-    an_object,
-    array_of,
-    code,
-    flag,
-    int16,
-    int32,
-    needed,
-    one_of,
-    optional,
-    read_member,
-    text,
-    uint8,
-    uint15,
-    uint16,
-    uint32,
-    whole,
-)
+from omm import model
+from omm.codecs.json import members
+from omm.codecs.json.members import Members, flag, needed, optional, text
 from omm.codecs.json.primitives import buffer, qos, state
 from omm.domains import UserType
-from omm.model import (
-    Ack,
-    Close,
-    Domain,
-    Generic,
-    Message,
-    NakCode,
-    Post,
-    Refresh,
-    Request,
-    Status,
-    Update,
-    UpdateType,
-    Value,
-)
+from omm.model import Message, Value
 
 
 class Member(NamedTuple):
@@ -53,26 +22,27 @@ class Member(NamedTuple):
 
 def _post_user(value: object) -> tuple[int, int]:
     """Read who posted. An address that is not of IPv4, such as a host's name, reads as 0."""
-    form = an_object(value)
+    form = members.an_object(value)
     address = form.get("Address")
     try:
         number = int(IPv4Address(address if type(address) in (str, int) else 0))
     except ValueError:
         number = 0
-    return number, optional(form, "UserID", uint32) or 0
+    return number, optional(form, "UserID", members.uint32) or 0
 
 
 def _priority(value: object) -> tuple[int, int]:
-    form = an_object(value)
-    return needed(form, "Class", uint8), needed(form, "Count", uint16)
+    form = members.an_object(value)
+    return needed(form, "Class", members.uint8), needed(form, "Count", members.uint16)
 
 
 def _view(value: object) -> tuple[int | str, ...] | None:
-    return tuple(each if type(each) is str else int16(each) for each in an_array(value)) or None
+    keys = members.an_array(value)
+    return tuple(each if type(each) is str else members.int16(each) for each in keys) or None
 
 
 def _nak_code(value: object) -> int | None:
-    return code(NakCode, NakCode.DENIED_BY_SRC)(value) or None
+    return members.code(model.NakCode, model.NakCode.DENIED_BY_SRC)(value) or None
 
 
 # Each of these is written as it is, and is left out at its default, which the model and the protocol share.
@@ -89,25 +59,25 @@ PLAIN_MEMBERS = (
     Member("do_not_cache", "DoNotCache"),
     Member("do_not_conflate", "DoNotConflate"),
     Member("do_not_ripple", "DoNotRipple"),
-    Member("part_number", "PartNumber", uint15),
-    Member("seq_num", "SeqNumber", uint32),
-    Member("secondary_seq_num", "SecSeqNumber", uint32),
-    Member("post_id", "PostID", uint32),
+    Member("part_number", "PartNumber", members.uint15),
+    Member("seq_num", "SeqNumber", members.uint32),
+    Member("secondary_seq_num", "SecSeqNumber", members.uint32),
+    Member("post_id", "PostID", members.uint32),
     Member("ack", "Ack"),
-    Member("ack_id", "AckID", uint32),
+    Member("ack_id", "AckID", members.uint32),
     Member("nak_code", "NakCode", _nak_code),
     Member("text", "Text", text),
     Member("qualified", "Qualified"),
     Member("discardable", "Discardable"),
     Member("permission_data", "PermData", buffer),
     Member("extended_header", "ExtHdr", buffer),
-    Member("post_user_rights", "PostUserRights", uint15),
+    Member("post_user_rights", "PostUserRights", members.uint15),
     Member("conflation_in_updates", "ConfInfoInUpdates"),
 )
 # Each of these is written by a rule of its own.
 _OTHER_MEMBERS = (
     Member("state", "State", state),
-    Member("update_type", "UpdateType", code(UpdateType, UpdateType.UNSPECIFIED)),
+    Member("update_type", "UpdateType", members.code(model.UpdateType, model.UpdateType.UNSPECIFIED)),
     Member("post_user", "PostUserInfo", _post_user),
     Member("view", "View", _view),
     Member("priority", "Priority", _priority),
@@ -115,7 +85,16 @@ _OTHER_MEMBERS = (
     Member("group_id", "GroupId", buffer),
 )
 # These are in the order of their numbers, from 1.
-_CLASSES: list[type[Message]] = [Request, Refresh, Status, Update, Close, Ack, Generic, Post]
+_CLASSES: list[type[Message]] = [
+    model.Request,
+    model.Refresh,
+    model.Status,
+    model.Update,
+    model.Close,
+    model.Ack,
+    model.Generic,
+    model.Post,
+]
 _BY_LABEL = {
     message_class: {
         member.label: member
@@ -125,21 +104,23 @@ _BY_LABEL = {
     for message_class in _CLASSES
 }
 # The examples of section 3 use this spelling.
-_BY_LABEL[Refresh]["QOS"] = _BY_LABEL[Refresh]["Qos"]
+_BY_LABEL[model.Refresh]["QOS"] = _BY_LABEL[model.Refresh]["Qos"]
 
 
 def _by_name_or(
     read_number: Callable[[object], int], names: dict[object, int], what: str
 ) -> Callable[[object], int]:
-    read_name = one_of(names, what)
+    read_name = members.one_of(names, what)
     return lambda value: read_name(value) if type(value) is str else read_number(value)
 
 
 _NAME_TYPES: dict[object, int] = {"Unspecified": 0, "Ric": 1, "Contributor": 2}
-_name_type = _by_name_or(uint8, _NAME_TYPES | {str(each): int(each) for each in UserType}, "a type of name")
-_domain = _by_name_or(whole(1, 255), {str(each): each for each in Domain}, "a domain")
+_name_type = _by_name_or(
+    members.uint8, _NAME_TYPES | {str(each): int(each) for each in UserType}, "a type of name"
+)
+_domain = _by_name_or(members.whole(1, 255), {str(each): each for each in model.Domain}, "a domain")
 _class_number = _by_name_or(
-    whole(1, len(_CLASSES)),
+    members.whole(1, len(_CLASSES)),
     {each.__name__: number for number, each in enumerate(_CLASSES, 1)},
     "a class of message",
 )
@@ -148,42 +129,45 @@ _class_number = _by_name_or(
 def read_message(form: Members, read_payload: Callable[[Members], Value], is_nested: bool) -> Message:
     """Read a message. `read_payload` reads the container among the members of the message, or of its key."""
     message_class = _CLASSES[(optional(form, "Type", _class_number) or 1) - 1]
-    given: dict[str, Any] = {"domain": optional(form, "Domain", _domain) or Domain.MARKET_PRICE}
-    if key := optional(form, "Key", an_object):
-        given |= _key_members(key, message_class is Request)
+    given: dict[str, Any] = {"domain": optional(form, "Domain", _domain) or model.Domain.MARKET_PRICE}
+    if key := optional(form, "Key", members.an_object):
+        given |= _key_members(key, message_class is model.Request)
         given["attributes"] = read_payload(key)
-    if message_class is Request:
+    if message_class is model.Request:
         given["key_in_updates"] = True
-    if message_class is Request and given["domain"] == Domain.LOGIN:
+    if message_class is model.Request and given["domain"] == model.Domain.LOGIN:
         # RWF spells out these defaults of a login.
         given["name_type"] = given.get("name_type") or UserType.NAME
         given["name"] = given.get("name") or ("\0" if given["name_type"] >= UserType.COOKIE else None)
     known = _BY_LABEL[message_class]
     for label, value in form.items():
         if label in known and value is not None:
-            given[known[label].name] = read_member(label, value, known[label].read)
-    if type(form.get("ID")) is list and form["ID"] and message_class in (Request, Close):
-        given["stream_ids"] = needed(form, "ID", array_of(int32))
+            given[known[label].name] = members.read_member(label, value, known[label].read)
+    if type(form.get("ID")) is list and form["ID"] and message_class in (model.Request, model.Close):
+        given["stream_ids"] = needed(form, "ID", members.array_of(members.int32))
         given["stream_id"] = given["stream_ids"][0]
-    else:
-        given["stream_id"] = (optional(form, "ID", int32) or 0) if is_nested else needed(form, "ID", int32)
-    if message_class is Update and (conflation := optional(form, "ConflationInfo", an_object)) is not None:
-        given["conflation_count"] = optional(conflation, "Count", uint15) or 0
-        given["conflation_time"] = optional(conflation, "Time", uint16) or 0
+    elif not is_nested or form.get("ID") is not None:
+        given["stream_id"] = needed(form, "ID", members.int32)
+    conflation = (
+        optional(form, "ConflationInfo", members.an_object) if message_class is model.Update else None
+    )
+    if conflation is not None:
+        given["conflation_count"] = optional(conflation, "Count", members.uint15) or 0
+        given["conflation_time"] = optional(conflation, "Time", members.uint16) or 0
     return message_class(payload=read_payload(form), **given)
 
 
 def _key_members(key: Members, is_request: bool) -> dict[str, object]:
     given: dict[str, object] = {}
     if is_request and type(key.get("Name")) is list:
-        given["batch"] = needed(key, "Name", array_of(text))
+        given["batch"] = needed(key, "Name", members.array_of(text))
     else:
         given["name"] = optional(key, "Name", text)
     if type(key.get("Service")) is str:
         given["service"] = key["Service"]
     else:
-        given["service_id"] = optional(key, "Service", uint16)
+        given["service_id"] = optional(key, "Service", members.uint16)
     given["name_type"] = optional(key, "NameType", _name_type)
-    given["filter"] = optional(key, "Filter", uint32)
-    given["identifier"] = optional(key, "Identifier", int32)
+    given["filter"] = optional(key, "Filter", members.uint32)
+    given["identifier"] = optional(key, "Identifier", members.int32)
     return given

@@ -98,6 +98,4 @@ def constant(constants: type[N]) -> Callable[[object], N]:
 def code(constants: type[Named], unknown: int) -> Callable[[object], int]:
     """Make a reader of a code that need have no name. A name from a later protocol version reads as `unknown`."""
     known = spellings(constants)
-    return lambda value: (
-        known.get(value, unknown) if type(value) is str else constants.parse_or_keep(uint8(value))
-    )
+    return lambda value: known.get(value, unknown) if type(value) is str else uint8(value)

@@ -8,54 +8,22 @@ from typing import Any
 
 import msgspec
 
-from omm.codecs.errors import WireError
-from omm.codecs.json.form import dumps, type_name
+from omm import model
+from omm.codecs.errors import MAX_DEPTH, TOO_DEEP, WireError
+from omm.codecs.json import members
 from omm.codecs.json.headers import read_message
-from omm.codecs.json.members import (
-    Members,
-    an_object,
-    array_of,
-    constant,
-    flag,
-    int16,
-    needed,
-    one_of,
-    optional,
-    read_member,
-    spellings,
-    uint8,
-    uint16,
-    uint30,
-)
+from omm.codecs.json.members import Members, T, an_object, array_of, constant, needed, optional
 from omm.codecs.json.primitives import READERS, buffer, by_display, real, respelled
-from omm.codecs.limits import MAX_DEPTH, TOO_DEEP
+from omm.codecs.json.writing import dumps, type_name
 from omm.dictionary import Dictionary, FieldDef
 from omm.errors import UsageError
-from omm.model import (
-    Array,
-    Container,
-    DataType,
-    ElementList,
-    FieldKey,
-    FieldList,
-    FilterAction,
-    FilterEntry,
-    FilterList,
-    Map,
-    MapAction,
-    MapEntry,
-    Message,
-    Misfit,
-    Series,
-    Value,
-    Vector,
-    VectorAction,
-    VectorEntry,
-)
+from omm.model import DataType, FieldList, Message, Named, Value
 
 _FIELD_ID = re.compile(r"-?[1-9][0-9]{0,9}")
 _PAYLOAD_TYPES = {type_name(each): each for each in DataType if each > DataType.NO_DATA}
-_data_type = one_of(spellings(DataType) | {type_name(each): each for each in DataType}, "an OMM type")
+_data_type = members.one_of(
+    members.spellings(DataType) | {type_name(each): each for each in DataType}, "an OMM type"
+)
 _parse = msgspec.json.Decoder(float_hook=Decimal).decode
 
 
@@ -103,7 +71,7 @@ class Reader:
         self.chosen: set[int] = set()
         self._on_unknown = on_unknown
         self._on_misfit = on_misfit
-        self._containers: dict[DataType, Callable[[Members, int], Container]] = {
+        self._containers: dict[DataType, Callable[[Members, int], model.Container]] = {
             DataType.ARRAY: self._array,
             DataType.FIELD_LIST: self._field_list,
             DataType.ELEMENT_LIST: self._element_list,
@@ -126,7 +94,7 @@ class Reader:
         return None
 
     def _member(self, label: str, value: object, data_type: DataType, depth: int) -> Value:
-        return read_member(label, value, lambda each: self._value(each, data_type, depth))
+        return members.read_member(label, value, lambda each: self._value(each, data_type, depth))
 
     def _value(self, value: object, data_type: DataType, depth: int) -> Value:
         if value is None or data_type is DataType.NO_DATA:
@@ -142,7 +110,7 @@ class Reader:
         return self._containers[data_type](an_object(value), depth + 1)
 
     def _field_list(self, form: Members, depth: int) -> FieldList:
-        dictionary, values = self._choose_dictionary(form), dict[FieldKey, object]()
+        dictionary, values = self._choose_dictionary(form), dict[model.FieldKey, object]()
         for name, value in form.items():
             field = dictionary.get(name)
             if field is not None:
@@ -170,7 +138,7 @@ class Reader:
             if value is None or field.type is not DataType.ENUM:
                 return self._value(value, field.type, depth)
             if type(value) is not str:
-                return dictionary.enum(field.fid, uint16(value))
+                return dictionary.enum(field.fid, members.uint16(value))
         except (TypeError, ValueError) as error:
             return self._misfit(value, field, depth, str(error))
         table = dictionary.table(field.fid)
@@ -183,7 +151,7 @@ class Reader:
         with suppress(TypeError, ValueError):
             return self._value(respelled(value, field), field.type, depth)
         self._on_misfit(field.acronym, expected)
-        return Misfit((value if type(value) is str else dumps(value)).encode())
+        return model.Misfit((value if type(value) is str else dumps(value)).encode())
 
     def _field_by_id(self, name: str, value: object, dictionary: Dictionary, depth: int) -> object:
         """Read a field that omm's server could not name. It comes under its id, and is spelled as an element is."""
@@ -191,7 +159,7 @@ class Reader:
         try:
             return FieldList({int(name): read}, dictionary)[int(name)]
         except UsageError:
-            return read if isinstance(read, bytes) else Misfit(str(read).encode())
+            return read if isinstance(read, bytes) else model.Misfit(str(read).encode())
 
     def _unknown_field(self, name: str, value: object, depth: int) -> Value:
         """Read a field that has no type. An object is the container that it looks like, or else its JSON text."""
@@ -205,7 +173,7 @@ class Reader:
                 return value if type(value) is int else number
         return dumps(value)
 
-    def _element_list(self, form: Members, depth: int) -> ElementList:
+    def _element_list(self, form: Members, depth: int) -> model.ElementList:
         values, types = dict[str, Value](), {}
         for name, value in form.items():
             if type(value) is dict:
@@ -215,16 +183,16 @@ class Reader:
                 values[name] = int(value)
             else:
                 values[name] = self._member(name, value, _implied_type(value), depth)
-        return ElementList(values, types)
+        return model.ElementList(values, types)
 
-    def _array(self, form: Members, depth: int) -> Array:
+    def _array(self, form: Members, depth: int) -> model.Array:
         item_type = needed(form, "Type", _data_type)
         if item_type not in READERS or item_type > DataType.NO_DATA:
             raise WireError(f"an array cannot be of {item_type}")
         items = optional(form, "Data", array_of(lambda item: self._value(item, item_type, depth)))
-        return Array(items or (), item_type, optional(form, "Length", uint16) or 0)
+        return model.Array(items or (), item_type, optional(form, "Length", members.uint16) or 0)
 
-    def _map(self, form: Members, depth: int) -> Map:
+    def _map(self, form: Members, depth: int) -> model.Map:
         key_type, entries = needed(form, "KeyType", _data_type), []
         if key_type >= DataType.NO_DATA or key_type is DataType.ARRAY:
             raise WireError(f"a map's keys cannot be of {key_type}")
@@ -232,38 +200,41 @@ class Reader:
             if "Key" not in row:
                 raise WireError("the member 'Key' of a map's entry is missing")
             key = self._member("Key", row["Key"], key_type, depth)
-            entries.append(
-                MapEntry(needed(row, "Action", constant(MapAction)), key, *self._entry(row, depth))
-            )
-        return Map(
-            entries, self._summary(form, depth), key_type, _hint(form), optional(form, "KeyFieldID", int16)
-        )
+            entries.append(self._entry(model.MapEntry, model.MapAction, key, row, depth))
+        key_field_id = optional(form, "KeyFieldID", members.int16)
+        return model.Map(entries, self._summary(form, depth), key_type, _hint(form), key_field_id)
 
-    def _series(self, form: Members, depth: int) -> Series:
+    def _series(self, form: Members, depth: int) -> model.Series:
         # Section 17.2 shows rows that are bare fields.
         rows = [row if not row or row.keys() & _PAYLOAD_TYPES else {"Fields": row} for row in _rows(form)]
-        return Series([self._payload(row, depth) for row in rows], self._summary(form, depth), _hint(form))
+        entries = [self._payload(row, depth) for row in rows]
+        return model.Series(entries, self._summary(form, depth), _hint(form))
 
-    def _vector(self, form: Members, depth: int) -> Vector:
-        entries = []
-        for row in _rows(form):
-            action, index = needed(row, "Action", constant(VectorAction)), needed(row, "Index", uint30)
-            entries.append(VectorEntry(action, index, *self._entry(row, depth)))
-        sortable = optional(form, "SupportSorting", flag) or False
-        return Vector(entries, self._summary(form, depth), sortable, _hint(form))
+    def _vector(self, form: Members, depth: int) -> model.Vector:
+        entries = [
+            self._entry(
+                model.VectorEntry, model.VectorAction, needed(row, "Index", members.uint30), row, depth
+            )
+            for row in _rows(form)
+        ]
+        sortable = optional(form, "SupportSorting", members.flag) or False
+        return model.Vector(entries, self._summary(form, depth), sortable, _hint(form))
 
-    def _filter_list(self, form: Members, depth: int) -> FilterList:
-        entries = []
-        for row in _rows(form):
-            action, number = needed(row, "Action", constant(FilterAction)), needed(row, "ID", uint8)
-            entries.append(FilterEntry(action, number, *self._entry(row, depth)))
-        return FilterList(entries, _hint(form))
+    def _filter_list(self, form: Members, depth: int) -> model.FilterList:
+        entries = [
+            self._entry(model.FilterEntry, model.FilterAction, needed(row, "ID", members.uint8), row, depth)
+            for row in _rows(form)
+        ]
+        return model.FilterList(entries, _hint(form))
 
     def _summary(self, form: Members, depth: int) -> Value:
         return self._payload(optional(form, "Summary", an_object) or {}, depth)
 
-    def _entry(self, row: Members, depth: int) -> tuple[Value, bytes | None]:
-        return self._payload(row, depth), optional(row, "PermData", buffer)
+    def _entry(
+        self, make: Callable[..., T], actions: type[Named], place: Value, row: Members, depth: int
+    ) -> T:
+        action = needed(row, "Action", constant(actions))
+        return make(action, place, self._payload(row, depth), optional(row, "PermData", buffer))
 
 
 def _rows(table: Members) -> tuple[Members, ...]:
@@ -271,7 +242,7 @@ def _rows(table: Members) -> tuple[Members, ...]:
 
 
 def _hint(table: Members) -> int | None:
-    return optional(table, "CountHint", uint30)
+    return optional(table, "CountHint", members.uint30)
 
 
 def _implied_type(value: object) -> DataType:

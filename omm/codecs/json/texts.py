@@ -8,32 +8,9 @@ from typing import Any, TypeVar
 
 import attrs
 
+from omm import model
 from omm.dictionary import FieldDef
-from omm.model import (
-    Container,
-    ElementList,
-    Entry,
-    FieldList,
-    FilterAction,
-    FilterList,
-    Map,
-    MapAction,
-    Message,
-    Refresh,
-    Rmtes,
-    Update,
-    Value,
-    Vector,
-    VectorAction,
-    VectorEntry,
-    ends_stream,
-    place_of,
-    replaced,
-    ripple_moves,
-    ripples,
-    rmtes,
-    summary_of,
-)
+from omm.model import FieldList, Message, Rmtes, Value, rmtes
 
 # An `Edit` is given a partial update and its field, after the text that it changes if that text is inexact.
 # It returns what takes the update's place.
@@ -42,6 +19,7 @@ Edit = Callable[[Rmtes | None, Rmtes, FieldDef | None], Rmtes]
 _Kept = dict[object, "Rmtes | _Kept"]
 _Key = TypeVar("_Key")
 _SUMMARY = object()
+_SHIFTS = {model.VectorAction.INSERT: 1, model.VectorAction.DELETE: -1}  # of the entries further on
 
 
 class Texts:
@@ -61,16 +39,16 @@ class Texts:
         """Take note of a message. Return it, or a copy with what `edit` makes of its partial updates."""
         if getattr(message, "clear_cache", False):
             self.forget(message.stream_id)
-        if isinstance(message, Refresh | Update) and not message.do_not_cache:
+        if isinstance(message, model.Refresh | model.Update) and not message.do_not_cache:
             kept = self._streams.get(message.stream_id, {})
-            payload = self._container(kept, message.payload, ripples(message))
+            payload = self._container(kept, message.payload, model.ripples(message))
             if kept:
                 self._streams[message.stream_id] = kept
             else:
                 self.forget(message.stream_id)
             if payload is not message.payload:
-                message = replaced(message, payload=payload)
-        if ends_stream(message):
+                message = model.replaced(message, payload=payload)
+        if model.ends_stream(message):
             self.forget(message.stream_id)
         return message
 
@@ -81,10 +59,10 @@ class Texts:
                 _ripple(kept, change)
             if fields := self._replacements(kept, change.values_by_id, change.dictionary.get, ripple):
                 return FieldList.from_ids({**change.values_by_id, **fields}, change.dictionary, change.number)
-        elif isinstance(change, ElementList):
+        elif isinstance(change, model.ElementList):
             if elements := self._replacements(kept, change.values_by_name, lambda _name: None, ripple):
-                return ElementList({**change, **elements}, change.types, change.number)
-        elif isinstance(change, Map | Vector | FilterList):
+                return model.ElementList({**change, **elements}, change.types, change.number)
+        elif isinstance(change, model.Map | model.Vector | model.FilterList):
             return self._table(kept, change, ripple)
         return change
 
@@ -98,23 +76,23 @@ class Texts:
         """Follow the values of a list, and return the new value of each one that has an edit replaced."""
         replacements = {}
         for key, value in values.items():
-            if isinstance(value, (str, Container)) or key in kept:
+            if isinstance(value, (str, model.Container)) or key in kept:
                 new = self._value(kept, key, value, field_of(key), ripple)
                 if new is not value:
                     replacements[key] = new
         return replacements
 
-    def _table(self, kept: _Kept, change: Map | Vector | FilterList, ripple: bool) -> Value:
+    def _table(self, kept: _Kept, change: model.Map | model.Vector | model.FilterList, ripple: bool) -> Value:
         replacements: dict[str, Any] = {}
-        summary = summary_of(change)
+        summary = model.summary_of(change)
         if summary is not None and (new := self._value(kept, _SUMMARY, summary, None, ripple)) is not summary:
             replacements["summary"] = new
-        entries: list[Entry] = [*change]
+        entries: list[model.Entry] = [*change]
         for number, entry in enumerate(entries):
-            _, place = place_of(entry)
-            if isinstance(entry, VectorEntry) and entry.action in (VectorAction.INSERT, VectorAction.DELETE):
-                _shift(kept, entry.index, 1 if entry.action is VectorAction.INSERT else -1)
-            elif entry.action not in (MapAction.UPDATE, VectorAction.UPDATE, FilterAction.UPDATE):
+            _, place = model.place_of(entry)
+            if isinstance(entry, model.VectorEntry) and entry.action in _SHIFTS:
+                _shift(kept, entry.index, _SHIFTS[entry.action])
+            elif entry.action.name != "UPDATE":
                 kept.pop(place, None)
             new = None if entry.value is None else self._value(kept, place, entry.value, None, ripple)
             if new is not entry.value:
@@ -126,7 +104,7 @@ class Texts:
         before = kept.get(key)
         if isinstance(value, Rmtes) and value.partial:
             value = self._edit(before if isinstance(before, Rmtes) else None, value, field)
-        inner = before if isinstance(before, dict) and isinstance(value, Container) else {}
+        inner = before if isinstance(before, dict) and isinstance(value, model.Container) else {}
         value = self._container(inner, value, ripple)
         if inner:
             kept[key] = inner
@@ -152,7 +130,7 @@ def _is_inexact(text: str) -> bool:
 def _ripple(kept: _Kept, change: FieldList) -> None:
     """Move the texts along as a cache will."""
     before = dict(kept)
-    for source, target in ripple_moves(change, None):
+    for source, target in model.ripple_moves(change, None):
         kept.pop(target, None)
         if source in before:
             kept[target] = before[source]

@@ -7,21 +7,13 @@ lock: a result is stored whole, so threads that race only make equal values twic
 from collections.abc import Callable, ItemsView, Iterator, Mapping, ValuesView
 from typing import Any, NamedTuple
 
+import attrs
+
+from omm import model
 from omm._kernels import FieldIndex
 from omm.codecs.rwf.framing import Row, TableFrame
 from omm.dictionary import Dictionary
-from omm.model import (
-    Container,
-    ElementList,
-    FieldKey,
-    FieldList,
-    LazyEntries,
-    Map,
-    Table,
-    Value,
-    Vector,
-    summary_of,
-)
+from omm.model import FieldList, Table, Value
 
 
 class Original(NamedTuple):
@@ -32,20 +24,16 @@ class Original(NamedTuple):
     number: int | None
 
 
-class DecodedFields(Mapping[FieldKey, Value]):
+@attrs.define(eq=False, getstate_setstate=False)
+class DecodedFields(Mapping[model.FieldKey, Value]):
     """The values of a regular field list. A field is converted only when it is read."""
 
-    __slots__ = ("_all", "_index", "_readers", "original")
+    _index: FieldIndex
+    _readers: Mapping[int, Callable[[bytes], Value]]
+    original: Original | None
+    _all: dict[Any, Value] | None = None
 
-    def __init__(
-        self, index: FieldIndex, readers: Mapping[int, Callable[[bytes], Value]], original: Original | None
-    ) -> None:
-        self._index = index
-        self._readers = readers
-        self._all: dict[Any, Value] | None = None
-        self.original = original
-
-    def __getitem__(self, fid: FieldKey) -> Value:
+    def __getitem__(self, fid: model.FieldKey) -> Value:
         if self._all is not None:
             return self._all[fid]
         if not isinstance(fid, int) or (data := self._index.get(fid)) is None:
@@ -61,7 +49,7 @@ class DecodedFields(Mapping[FieldKey, Value]):
     def __len__(self) -> int:
         return len(self._index)
 
-    def items(self) -> ItemsView[FieldKey, Value]:
+    def items(self) -> ItemsView[model.FieldKey, Value]:
         return self._read_all().items()
 
     def values(self) -> ValuesView[Value]:
@@ -85,46 +73,35 @@ class DecodedValues(dict[Any, Value]):
         return dict, (dict(self),)
 
 
-class DecodedEntries(LazyEntries[Any]):
+@attrs.define(eq=False, repr=False, slots=False)
+class DecodedEntries(model.LazyEntries[Any]):
     """The entries of a table, which are all made when the first is read."""
 
-    def __init__(
-        self,
-        frame: TableFrame,
-        summary: Value,
-        make_entry: Callable[[TableFrame, Row], object],
-        is_portable: bool,
-    ) -> None:
-        self._frame = frame
-        self._summary = summary
-        self._make_entry = make_entry
-        self._is_portable = is_portable
-        self._was_read = False
-
-    @property
-    def content(self) -> int:
-        """The type that the table declared for its entries."""
-        return self._frame.content
+    frame: TableFrame
+    _summary: Value
+    _make_entry: Callable[[TableFrame, Row], object]
+    _is_portable: bool
+    _was_read: bool = False
 
     def bytes_of(self, table: Table) -> bytes | None:
         """Return the bytes that these entries came in, if `table` is still just what those bytes say."""
-        frame = self._frame
+        frame = self.frame
         # An entry that has been read may have been changed.
-        if self._was_read or not self._is_portable or summary_of(table) is not self._summary:
+        if self._was_read or not self._is_portable or model.summary_of(table) is not self._summary:
             return None
         same = table.data_type == frame.data_type and table.total_count_hint == frame.hint
-        if isinstance(table, Map):
+        if isinstance(table, model.Map):
             same = same and table.key_type == frame.key_type and table.key_field_id == frame.key_field_id
-        elif isinstance(table, Vector):
+        elif isinstance(table, model.Vector):
             same = same and table.sortable == frame.sortable
         return frame.data if same else None
 
     def expand(self) -> list[object]:
         self._was_read = True
-        return [self._make_entry(self._frame, row) for row in self._frame.rows]
+        return [self._make_entry(self.frame, row) for row in self.frame.rows]
 
     def __len__(self) -> int:
-        return len(self._frame.rows)
+        return len(self.frame.rows)
 
     def __add__(self, other: list[object]) -> list[object]:
         return [*self, *other]
@@ -133,12 +110,12 @@ class DecodedEntries(LazyEntries[Any]):
         return [*other, *self]
 
 
-def original_bytes(container: Container) -> bytes | None:
+def original_bytes(container: model.Container) -> bytes | None:
     """Return the bytes that a container was decoded from, if they would mean the same to any peer."""
     values: object
     if isinstance(container, FieldList):
         values, dictionary = container.values_by_id, container.dictionary
-    elif isinstance(container, ElementList):
+    elif isinstance(container, model.ElementList):
         values, dictionary = container.values_by_name, None
     elif isinstance(container, Table) and isinstance(container.entries, DecodedEntries):
         return container.entries.bytes_of(container)

@@ -3,65 +3,21 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from omm.codecs.limits import MAX_DEPTH, TOO_DEEP
-from omm.codecs.rwf import framing, views_and_batches
+import attrs
+
+from omm import model
+from omm.codecs.errors import MAX_DEPTH, TOO_DEEP
+from omm.codecs.rwf import framing, lengths, primitives, views_and_batches
 from omm.codecs.rwf.arrays import write_array
 from omm.codecs.rwf.contents import DecodedEntries, original_bytes
 from omm.codecs.rwf.headers import write_header
 from omm.codecs.rwf.irregular import home_of
-from omm.codecs.rwf.lengths import (
-    BYTE,
-    bytes8,
-    bytes15,
-    bytes16,
-    bytes_of,
-    container_type,
-    i15,
-    i16,
-    u8,
-    u16,
-    u30,
-)
-from omm.codecs.rwf.primitives import (
-    PRIMITIVES,
-    REFUSALS,
-    WRITERS,
-    WRITERS_14_0,
-    JsonPayload,
-    TypedPayload,
-    Writer,
-    refusal,
-    write_int,
-    write_raw,
-)
+from omm.codecs.rwf.lengths import BYTE
+from omm.codecs.rwf.primitives import REFUSALS, refusal
 from omm.codecs.rwf.scopes import STANDARD
 from omm.dictionary import Dictionary, FieldDef
 from omm.errors import UsageError
-from omm.model import (
-    Array,
-    Close,
-    Container,
-    DataType,
-    Domain,
-    ElementList,
-    Entry,
-    FieldKey,
-    FieldList,
-    FilterEntry,
-    FilterList,
-    Map,
-    MapEntry,
-    Message,
-    Misfit,
-    Request,
-    Series,
-    Table,
-    Vector,
-    VectorEntry,
-    place_of,
-    summary_of,
-    type_of,
-)
+from omm.model import DataType, FieldList, Message, Table
 
 
 def encode(message: Message, minor_version: int = 1) -> bytes:
@@ -77,28 +33,27 @@ def encode(message: Message, minor_version: int = 1) -> bytes:
     return data
 
 
+@attrs.define
 class _Encoder:
     """Writes containers in one version of RWF. Each method is given the depth at which its container lies."""
 
-    def __init__(self, writers: Mapping[int, Writer], reuses_bytes: bool) -> None:
-        self._writers = writers
-        self._reuses_bytes = reuses_bytes
+    _writers: Mapping[int, primitives.Writer]
+    _reuses_bytes: bool
 
     def message(self, message: Message, depth: int) -> bytes:
         flags, payload, attributes = 0, message.payload, b""
         if message.attributes is not None:
             try:
                 data_type = _payload_type(message.attributes)
-                attributes = container_type(data_type) + bytes15(
-                    self._value(data_type, message.attributes, depth + 1)
-                )
+                data = self._value(data_type, message.attributes, depth + 1)
+                attributes = lengths.container_type(data_type) + lengths.bytes15(data)
             except REFUSALS as error:
                 raise refusal("attributes", error, message.attributes) from None
         try:
-            if isinstance(message, (Request, Close)):
+            if isinstance(message, (model.Request, model.Close)):
                 flags, payload = views_and_batches.into_payload(message)
             data_type = _payload_type(payload)
-            usual = DataType.FILTER_LIST if message.domain == Domain.SOURCE else DataType.FIELD_LIST
+            usual = DataType.FILTER_LIST if message.domain == model.Domain.SOURCE else DataType.FIELD_LIST
             body = self._value(data_type, payload, depth + 1, usual)
         except REFUSALS as error:
             raise refusal("payload", error, payload) from None
@@ -115,10 +70,10 @@ class _Encoder:
         if isinstance(value, bytes):
             return value
         if data_type not in framing.FRAMED:
-            return self._writers.get(data_type, write_raw)(value)
-        if not isinstance(value, Container) or value.data_type != data_type:
+            return self._writers.get(data_type, primitives.write_raw)(value)
+        if not isinstance(value, model.Container) or value.data_type != data_type:
             raise TypeError
-        if isinstance(value, Array):
+        if isinstance(value, model.Array):
             return write_array(value, self._writers)
         if depth > MAX_DEPTH:
             raise ValueError(TOO_DEEP)
@@ -128,7 +83,7 @@ class _Encoder:
             return self._field_list(value, depth)
         if isinstance(value, Table):
             return self._table(value, depth, usual)
-        if isinstance(value, ElementList):
+        if isinstance(value, model.ElementList):
             return self._element_list(value, depth)
         assert isinstance(value, Message)
         return self.message(value, depth)
@@ -141,70 +96,72 @@ class _Encoder:
             try:
                 dictionary_id, fid, field = _origin(key, field, dictionary)
                 if dictionary_id != in_force:
-                    entries.append(i16(0) + bytes16(write_int(dictionary_id)))
+                    entries.append(lengths.i16(0) + lengths.bytes16(primitives.write_int(dictionary_id)))
                     in_force = dictionary_id
-                if type(value) is Misfit and field is not None:
+                if type(value) is model.Misfit and field is not None:
                     value = _misfit_in_rwf(value, field.type)
-                data = self._value(type_of(value) if field is None else field.type, value, depth + 1)
-                entries.append(i16(fid) + bytes16(data))
+                data = self._value(model.type_of(value) if field is None else field.type, value, depth + 1)
+                entries.append(lengths.i16(fid) + lengths.bytes16(data))
             except REFUSALS as error:
                 raise refusal(f"field {key if field is None else field.acronym}", error, value) from None
         has_info = fields.number is not None or own_id != STANDARD
-        return _list(i15(own_id) + i16(fields.number or 0) if has_info else None, entries)
+        return _list(lengths.i15(own_id) + lengths.i16(fields.number or 0) if has_info else None, entries)
 
-    def _element_list(self, elements: ElementList, depth: int) -> bytes:
+    def _element_list(self, elements: model.ElementList, depth: int) -> bytes:
         entries = []
         for name, value in elements.values_by_name.items():
             try:
                 data_type = elements.type_of(name)
                 if data_type is DataType.NO_DATA and value is not None:
                     raise TypeError
-                entries.append(
-                    bytes15(bytes_of(name)) + BYTE[data_type] + self._sized(data_type, value, depth + 1)
-                )
+                head = lengths.bytes15(lengths.bytes_of(name)) + BYTE[data_type]
+                entries.append(head + self._sized(data_type, value, depth + 1))
             except REFUSALS as error:
                 raise refusal(f"element {name!r}", error, value) from None
-        return _list(None if elements.number is None else i16(elements.number), entries)
+        return _list(None if elements.number is None else lengths.i16(elements.number), entries)
 
     def _table(self, table: Table, depth: int, usual: int) -> bytes:
-        if isinstance(table, Map) and table.key_type not in PRIMITIVES:
+        if isinstance(table, model.Map) and table.key_type not in primitives.PRIMITIVES:
             raise ValueError(f"a map's keys are primitives, not {table.key_type}")
-        content = _content(table, usual if isinstance(table, Map) else DataType.FIELD_LIST)
+        content = _content(table, usual if isinstance(table, model.Map) else DataType.FIELD_LIST)
         parts = [self._head(table, content, depth)]
         entries: Sequence[Any] = table.entries
         for number, entry in enumerate(entries):
             try:
-                if isinstance(table, Series):
+                if isinstance(table, model.Series):
                     parts.append(self._sized(content, entry, depth + 1))
                 else:
                     parts.append(self._entry(table, entry, content, depth + 1))
             except REFUSALS as error:
-                if isinstance(table, Series):
+                if isinstance(table, model.Series):
                     raise refusal(f"row {number}", error, entry) from None
-                culprit = entry.key if isinstance(entry, MapEntry) else entry.value
-                raise refusal(f"entry {place_of(entry)[1]!r:.40}", error, culprit) from None
+                culprit = entry.key if isinstance(entry, model.MapEntry) else entry.value
+                raise refusal(f"entry {model.place_of(entry)[1]!r:.40}", error, culprit) from None
         return b"".join(parts)
 
     def _head(self, table: Table, content: int, depth: int) -> bytes:
         """Write a table as far as the count of its entries."""
-        known, flags, data = framing.TABLES[table.data_type], 0, container_type(content)
-        if isinstance(table, Map):
+        known, flags, data = framing.TABLES[table.data_type], 0, lengths.container_type(content)
+        if isinstance(table, model.Map):
             data = BYTE[table.key_type] + data
             if table.key_field_id is not None:
-                flags, data = known.key_field, data + i16(table.key_field_id)
-        if isinstance(table, Vector) and table.sortable:
+                flags, data = known.key_field, data + lengths.i16(table.key_field_id)
+        if isinstance(table, model.Vector) and table.sortable:
             flags |= known.sortable
-        if not isinstance(table, Series) and any(entry.permission_data is not None for entry in table):
+        if not isinstance(table, model.Series) and any(entry.permission_data is not None for entry in table):
             flags |= known.permissions
-        if (summary := summary_of(table)) is not None:
+        if (summary := model.summary_of(table)) is not None:
             try:
-                flags, data = flags | known.summary, data + bytes15(self._value(content, summary, depth + 1))
+                flags, data = (
+                    flags | known.summary,
+                    data + lengths.bytes15(self._value(content, summary, depth + 1)),
+                )
             except REFUSALS as error:
                 raise refusal("summary", error, summary) from None
-        write_hint, write_count, most = u30, u16, 0xFFFF
-        if isinstance(table, FilterList):
-            write_hint, write_count, most = u8, u8, 0xFF
-        if isinstance(table, Series) and content == DataType.NO_DATA:
+        write_hint, write_count, most = lengths.u30, lengths.u16, 0xFFFF
+        if isinstance(table, model.FilterList):
+            write_hint, write_count, most = lengths.u8, lengths.u8, 0xFF
+        if isinstance(table, model.Series) and content == DataType.NO_DATA:
             most = framing.MAX_EMPTY_ROWS
         if len(table) > most:
             raise ValueError(f"a {table.data_type} holds up to {most} entries; send it in parts")
@@ -212,55 +169,59 @@ class _Encoder:
             flags, data = flags | known.hint, data + write_hint(table.total_count_hint)
         return BYTE[flags] + data + write_count(len(table))
 
-    def _entry(self, table: Table, entry: Entry, content: int, depth: int) -> bytes:
+    def _entry(self, table: Table, entry: model.Entry, content: int, depth: int) -> bytes:
         has_value = framing.TABLES[table.data_type].has_value.get(entry.action)
         if has_value is None:
             raise ValueError(f"{entry.action} is no action")
         first, data, usual = int(entry.action), b"", DataType.FIELD_LIST
-        if isinstance(entry, VectorEntry):
-            data = u30(entry.index)
-        elif isinstance(entry, FilterEntry):
-            data, usual = u8(entry.id), DataType.ELEMENT_LIST
+        if isinstance(entry, model.VectorEntry):
+            data = lengths.u30(entry.index)
+        elif isinstance(entry, model.FilterEntry):
+            data, usual = lengths.u8(entry.id), DataType.ELEMENT_LIST
             if has_value and _payload_type(entry.value) != content:
                 content = _payload_type(entry.value)
-                first, data = first | framing.ENTRY_TYPE, data + container_type(content)
+                first, data = first | framing.ENTRY_TYPE, data + lengths.container_type(content)
         if entry.permission_data is not None:
-            first, data = first | framing.ENTRY_PERMISSION, data + bytes15(entry.permission_data)
-        if isinstance(table, Map) and isinstance(entry, MapEntry):
-            data += bytes15(self._value(table.key_type, entry.key, depth))
+            first, data = first | framing.ENTRY_PERMISSION, data + lengths.bytes15(entry.permission_data)
+        if isinstance(table, model.Map) and isinstance(entry, model.MapEntry):
+            data += lengths.bytes15(self._value(table.key_type, entry.key, depth))
         return BYTE[first] + data + (self._sized(content, entry.value, depth, usual) if has_value else b"")
 
     def _sized(self, data_type: int, value: object, depth: int, usual: int = DataType.FIELD_LIST) -> bytes:
         """Write the value of an entry behind its length. The type NoData has neither."""
-        return b"" if data_type == DataType.NO_DATA else bytes16(self._value(data_type, value, depth, usual))
+        return (
+            b""
+            if data_type == DataType.NO_DATA
+            else lengths.bytes16(self._value(data_type, value, depth, usual))
+        )
 
 
-_ENCODER = _Encoder(WRITERS, reuses_bytes=True)
+_ENCODER = _Encoder(primitives.WRITERS, reuses_bytes=True)
 # The bytes of a decoded container may hold times that are too fine for RWF 14.0.
-_ENCODER_14_0 = _Encoder(WRITERS_14_0, reuses_bytes=False)
+_ENCODER_14_0 = _Encoder(primitives.WRITERS_14_0, reuses_bytes=False)
 
 
 def _payload_type(value: object) -> int:
     if value is None:
         return DataType.NO_DATA
-    if isinstance(value, Container) and not isinstance(value, Array):
+    if isinstance(value, model.Container) and not isinstance(value, model.Array):
         return value.data_type
     if isinstance(value, bytes):
-        return value.data_type if isinstance(value, TypedPayload) else DataType.OPAQUE
+        return value.data_type if isinstance(value, primitives.TypedPayload) else DataType.OPAQUE
     if isinstance(value, str):
-        return DataType.JSON if isinstance(value, JsonPayload) else DataType.XML
+        return DataType.JSON if isinstance(value, primitives.JsonPayload) else DataType.XML
     raise ValueError(f"a {type(value).__name__} is no container")
 
 
 def _list(info: bytes | None, entries: list[bytes]) -> bytes:
     head = BYTE[framing.STANDARD_DATA]
     if info is not None:
-        head = BYTE[framing.STANDARD_DATA | framing.INFO] + bytes8(info)
-    return head + u16(len(entries)) + b"".join(entries)
+        head = BYTE[framing.STANDARD_DATA | framing.INFO] + lengths.bytes8(info)
+    return head + lengths.u16(len(entries)) + b"".join(entries)
 
 
 def _origin(
-    key: FieldKey, field: FieldDef | None, dictionary: Dictionary
+    key: model.FieldKey, field: FieldDef | None, dictionary: Dictionary
 ) -> tuple[int, int, FieldDef | None]:
     """Return the dictionary id, the field id and the definition under which a key of a field list is sent."""
     if isinstance(key, str):
@@ -271,7 +232,7 @@ def _origin(
     return (*home_of(key, own_id), None) if field is None else (own_id, key, field)
 
 
-def _misfit_in_rwf(value: Misfit, data_type: DataType) -> str | bytes:
+def _misfit_in_rwf(value: model.Misfit, data_type: DataType) -> str | bytes:
     """Pass on the text of a value that did not fit its type in JSON. It must not read as a blank or as a number."""
     if data_type <= DataType.ARRAY:
         # No number, date or time is this long, so a reader keeps these bytes as they are.
@@ -282,15 +243,15 @@ def _misfit_in_rwf(value: Misfit, data_type: DataType) -> str | bytes:
 def _content(table: Table, usual: int) -> int:
     """Return the one type of a table's summary and entries. In a filter list, an entry may have another type."""
     has_value = framing.TABLES[table.data_type].has_value
-    if isinstance(table, Series):
+    if isinstance(table, model.Series):
         values = table.entries
     else:
         values = [entry.value for entry in table if has_value.get(entry.action)]
-    types = [_payload_type(value) for value in (summary_of(table), *values) if value is not None]
-    if len(set(types)) > 1 and not isinstance(table, FilterList):
+    types = [_payload_type(value) for value in (model.summary_of(table), *values) if value is not None]
+    if len(set(types)) > 1 and not isinstance(table, model.FilterList):
         raise ValueError("the summary and the entries must be containers of one type")
     if types:
         return types[0]
     if isinstance(table.entries, DecodedEntries):
-        return table.entries.content
+        return table.entries.frame.content
     return DataType.NO_DATA if values else usual

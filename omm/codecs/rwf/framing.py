@@ -12,8 +12,7 @@ from typing import NamedTuple
 import attrs
 
 from omm._kernels import FieldIndex
-from omm.codecs.errors import WireError
-from omm.codecs.limits import MAX_DEPTH, TOO_DEEP
+from omm.codecs.errors import MAX_DEPTH, TOO_DEEP, WireError
 from omm.codecs.rwf.arrays import read_array
 from omm.codecs.rwf.headers import Header, read_header
 from omm.codecs.rwf.lengths import Cursor
@@ -214,9 +213,8 @@ class Framer:
             has_permissions = bool(flags & known.permissions)
             frame.rows = [self._entry(cursor, frame, has_permissions, depth + 1, sets) for _ in range(count)]
         elif frame.content != DataType.NO_DATA:
-            frame.rows = [
-                Row(self.payload(frame.content, cursor.bytes16(), depth + 1, sets)) for _ in range(count)
-            ]
+            rows = (cursor.bytes16() for _ in range(count))
+            frame.rows = [Row(self.payload(frame.content, row, depth + 1, sets)) for row in rows]
         elif count <= MAX_EMPTY_ROWS:
             frame.rows = _empty_rows(count)
         else:

@@ -5,46 +5,19 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+import attrs
+
+from omm import model
 from omm.codecs.errors import WireError
-from omm.codecs.rwf import views_and_batches
+from omm.codecs.rwf import framing, views_and_batches
 from omm.codecs.rwf.contents import DecodedEntries, DecodedFields, DecodedValues, Original
-from omm.codecs.rwf.framing import (
-    FRAMED,
-    ElementFrame,
-    FieldFrame,
-    Frame,
-    Framer,
-    MessageFrame,
-    Row,
-    TableFrame,
-)
 from omm.codecs.rwf.irregular import sort_out
 from omm.codecs.rwf.primitives import READERS, read_primitive
 from omm.codecs.rwf.sets import Layout, Sets
 from omm.dictionary import Borrowed, Dictionary
 from omm.domains import SetDefinitions
 from omm.errors import UsageError
-from omm.model import (
-    Close,
-    DataType,
-    ElementList,
-    FieldList,
-    FilterAction,
-    FilterEntry,
-    FilterList,
-    Map,
-    MapAction,
-    MapEntry,
-    Message,
-    Request,
-    Series,
-    Table,
-    Value,
-    Vector,
-    VectorAction,
-    VectorEntry,
-    convert,
-)
+from omm.model import DataType, FieldList, Message, Table, Value
 
 STANDARD = 1  # the id of the dictionary of the standard fields
 _MOST_SCOPES = 64
@@ -71,7 +44,7 @@ class Scopes:
     def __init__(self, dictionaries: Mapping[int, Dictionary], sets: Sets) -> None:
         self.dictionaries = dict(dictionaries)
         self.sets = sets
-        self.framer = Framer(sets)
+        self.framer = framing.Framer(sets)
         self._scopes: dict[int, Scope] = {}
         self._variants: dict[Dictionary, Scopes] = {}
 
@@ -109,29 +82,29 @@ class Scope:
         # Bytes are portable if they mean the same to a peer that knows nothing of this connection.
         self._is_portable = dictionary_id == STANDARD and not any(scopes.sets)
 
-    def fill(self, message: Message, frame: MessageFrame) -> Message:
+    def fill(self, message: Message, frame: framing.MessageFrame) -> Message:
         """Give a message that has only its header the attributes and the payload of its frame."""
         message.attributes, message.payload = self._value(frame.attributes), self._value(frame.payload)
-        if isinstance(message, (Request, Close)):
+        if isinstance(message, (model.Request, model.Close)):
             views_and_batches.from_payload(message, frame.header.flags)
         return message
 
-    def _value(self, frame: Frame) -> Value:
+    def _value(self, frame: framing.Frame) -> Value:
         match frame:
             case None:
                 return None
-            case FieldFrame():
+            case framing.FieldFrame():
                 own = self if frame.dictionary_id is None else self._scopes[frame.dictionary_id]
                 return own.field_list(frame, self._is_portable and frame.set_members is None)
-            case TableFrame():
+            case framing.TableFrame():
                 return self._table(frame)
-            case ElementFrame():
+            case framing.ElementFrame():
                 return self._element_list(frame)
-            case MessageFrame():
+            case framing.MessageFrame():
                 return self.fill(frame.header.message(), frame)
         return frame
 
-    def field_list(self, frame: FieldFrame, is_portable: bool) -> FieldList:
+    def field_list(self, frame: framing.FieldFrame, is_portable: bool) -> FieldList:
         """Make a field list that uses this dictionary. If it `is_portable`, the encoder may reuse its bytes."""
         if frame.set_members is not None or not frame.index.is_regular():
             return self._irregular_field_list(frame, is_portable)
@@ -139,7 +112,7 @@ class Scope:
         values = DecodedFields(frame.index, self._readers_at(frame.depth), original)
         return FieldList.from_ids(values, self.dictionary, frame.number)
 
-    def _irregular_field_list(self, frame: FieldFrame, is_portable: bool) -> FieldList:
+    def _irregular_field_list(self, frame: framing.FieldFrame, is_portable: bool) -> FieldList:
         members = [*(frame.set_members or ()), *((fid, 0, data) for fid, data in frame.index.entries())]
         values, borrowed = DecodedValues(), {}
         for key, entry in sort_out(members, self._id, self._scopes.dictionary).items():
@@ -157,13 +130,13 @@ class Scope:
         if field is None or set_type in (0, field.type):
             return self._readers_at(depth)[fid](data) if data else None
         # The set's type says what the bytes are, and the dictionary's type says what the user expects.
-        if set_type in FRAMED:
+        if set_type in framing.FRAMED:
             value = self._read_nested(set_type, depth, data)
         else:
             value = read_primitive(set_type, data)
         if not isinstance(value, bytes):
             with suppress(UsageError):
-                return convert(value, field, self.dictionary)
+                return model.convert(value, field, self.dictionary)
         return value
 
     def _readers_at(self, depth: int) -> "_Readers":
@@ -178,54 +151,53 @@ class Scope:
         except WireError:
             return data
 
-    def _element_list(self, frame: ElementFrame) -> ElementList:
+    def _element_list(self, frame: framing.ElementFrame) -> model.ElementList:
         values = DecodedValues((name, self._value(value)) for name, _, value in frame.elements)
         if self._is_portable and not frame.has_set:
             values.original = Original(frame.data, None, frame.number)
         types = {name: _DATA_TYPES.get(number) or DataType.BUFFER for name, number, _ in frame.elements}
-        return ElementList.from_typed(values, types, frame.number)
+        return model.ElementList.from_typed(values, types, frame.number)
 
-    def _table(self, frame: TableFrame) -> Table:
+    def _table(self, frame: framing.TableFrame) -> Table:
         summary = self._value(frame.summary)
         entries = DecodedEntries(frame, summary, self._entry, self._is_portable)
         match frame.data_type:
             case DataType.MAP:
-                return Map(entries, summary, _DATA_TYPES[frame.key_type], frame.hint, frame.key_field_id)
+                return model.Map(
+                    entries, summary, _DATA_TYPES[frame.key_type], frame.hint, frame.key_field_id
+                )
             case DataType.SERIES:
-                return Series(entries, summary, frame.hint)
+                return model.Series(entries, summary, frame.hint)
             case DataType.VECTOR:
-                return Vector(entries, summary, frame.sortable, frame.hint)
-        return FilterList(entries, frame.hint)
+                return model.Vector(entries, summary, frame.sortable, frame.hint)
+        return model.FilterList(entries, frame.hint)
 
-    def _entry(self, frame: TableFrame, row: Row) -> object:
+    def _entry(self, frame: framing.TableFrame, row: framing.Row) -> object:
         inner, action, place, permission_data = row
         value = self._value(inner)
         if isinstance(place, bytes):
-            return MapEntry(
-                MapAction.parse(action), read_primitive(frame.key_type, place), value, permission_data
-            )
+            key = read_primitive(frame.key_type, place)
+            return model.MapEntry(model.MapAction(action), key, value, permission_data)
         if frame.data_type == DataType.VECTOR:
-            return VectorEntry(VectorAction.parse(action), place, value, permission_data)
+            return model.VectorEntry(model.VectorAction(action), place, value, permission_data)
         if frame.data_type == DataType.FILTER_LIST:
-            return FilterEntry(FilterAction.parse(action), place, value, permission_data)
+            return model.FilterEntry(model.FilterAction(action), place, value, permission_data)
         return value
 
 
+@attrs.define(eq=False)
 class _Readers(dict[int, _Reader]):
     """The reader of each field of a dictionary, for the lists at one depth. It is found when the field is first met."""
 
-    def __init__(
-        self, dictionary: Dictionary, read_nested: Callable[[int, int, bytes], Value], depth: int
-    ) -> None:
-        self._dictionary = dictionary
-        self._read_nested = read_nested
-        self._depth = depth
+    _dictionary: Dictionary
+    _read_nested: Callable[[int, int, bytes], Value]
+    _depth: int
 
     def __missing__(self, fid: int) -> _Reader:
         field = self._dictionary.get(fid)
         if field is None:
             return bytes
-        if field.type in FRAMED:
+        if field.type in framing.FRAMED:
             self[fid] = partial(self._read_nested, field.type, self._depth)
         elif field.type is DataType.ENUM:
             self[fid] = partial(self._read_enum, fid)

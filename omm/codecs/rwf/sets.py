@@ -23,31 +23,20 @@ class Sets(NamedTuple):
 
 NO_SETS = Sets({}, {})
 
-# Set definitions have types of their own, with fixed widths. This gives the ordinary type and the width of each.
+# Set definitions have types of their own, with fixed widths. These are their numbers and widths, by ordinary type.
 _FIXED = {
-    64: (DataType.INT, 1),
-    65: (DataType.UINT, 1),
-    66: (DataType.INT, 2),
-    67: (DataType.UINT, 2),
-    68: (DataType.INT, 4),
-    69: (DataType.UINT, 4),
-    70: (DataType.INT, 8),
-    71: (DataType.UINT, 8),
-    72: (DataType.FLOAT, 4),
-    73: (DataType.DOUBLE, 8),
-    76: (DataType.DATE, 4),
-    77: (DataType.TIME, 3),
-    78: (DataType.TIME, 5),
-    79: (DataType.DATE_TIME, 7),
-    80: (DataType.DATE_TIME, 9),
-    81: (DataType.DATE_TIME, 11),
-    82: (DataType.DATE_TIME, 12),
-    83: (DataType.TIME, 7),
-    84: (DataType.TIME, 8),
+    DataType.INT: {64: 1, 66: 2, 68: 4, 70: 8},
+    DataType.UINT: {65: 1, 67: 2, 69: 4, 71: 8},
+    DataType.FLOAT: {72: 4},
+    DataType.DOUBLE: {73: 8},
+    DataType.DATE: {76: 4},
+    DataType.TIME: {77: 3, 78: 5, 83: 7, 84: 8},
+    DataType.DATE_TIME: {79: 7, 80: 9, 81: 11, 82: 12},
 }
+_WIDTHS = {number: width for widths in _FIXED.values() for number, width in widths.items()}
 # A packed Real has the length of its mantissa above its hint. That length counts in units of this many bytes.
 _PACKED_REALS = {74: 1, 75: 2}
-_ORDINARY = {number: data_type for number, (data_type, _) in _FIXED.items()}
+_ORDINARY = {number: data_type for data_type, widths in _FIXED.items() for number in widths}
 _ORDINARY |= dict.fromkeys(_PACKED_REALS, DataType.REAL)
 _ORDINARY |= {1: DataType.INT, 2: DataType.UINT, 7: DataType.REAL}  # the numbers of RWF's first, 32-bit types
 _WITH_LENGTH = frozenset(DataType) - {DataType.UNKNOWN, DataType.NO_DATA}
@@ -94,8 +83,8 @@ def _split(data: bytes, layout: Layout[Key], long_blanks: bool) -> list[Member[K
     cursor = Cursor(data, "set data")
     members: list[Member[Key]] = []
     for key, data_type in layout:
-        if data_type in _FIXED:
-            value = cursor.take(_FIXED[data_type][1])
+        if data_type in _WIDTHS:
+            value = cursor.take(_WIDTHS[data_type])
         elif data_type in _PACKED_REALS:
             first = cursor.u8()
             size, is_blank = ((first >> 6) + 1) * _PACKED_REALS[data_type], first & 0x20

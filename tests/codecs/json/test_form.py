@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import omm
-from omm.codecs.json.form import dumps, to_json
+from omm.codecs.json import dumps, to_json
 
 ROW = omm.FieldList({"BID": 1})
 ROW_FORM = {"Fields": {"BID": 1}}

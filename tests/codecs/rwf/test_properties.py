@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 import omm
 from omm import DataType
 from omm.codecs import WireError
+from omm.codecs.errors import MAX_DEPTH
 from omm.codecs.json import dumps, to_json
-from omm.codecs.limits import MAX_DEPTH
 from omm.codecs.rwf import Decoder, encode
 from omm.codecs.rwf.framing import MAX_BYTES
 from omm.model import rmtes
