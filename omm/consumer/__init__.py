@@ -2,20 +2,18 @@
 
 from omm.consumer.blocking import Consumer
 from omm.consumer.books import Reader, listed_services
-from omm.consumer.dispatch import CALLBACK_FAILED, FELL_BEHIND, SLICE, CallbackRecovery
+from omm.consumer.dispatch import FELL_BEHIND, SLICE, CallbackRecovery
 from omm.consumer.session import Session
 from omm.consumer.settings import Settings
-from omm.consumer.watchlist import Event, Handle, InstalledDictionaries
+from omm.consumer.watchlist import Event, Handle
 
 __all__ = [
-    "CALLBACK_FAILED",
     "FELL_BEHIND",
     "SLICE",
     "CallbackRecovery",
     "Consumer",
     "Event",
     "Handle",
-    "InstalledDictionaries",
     "Reader",
     "Session",
     "Settings",

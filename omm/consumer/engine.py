@@ -49,9 +49,9 @@ class Engine:
         self.provider = provider = ProviderState(initial_dictionaries(settings))
         self.notifier = notifier = Notifier(emit, settings, credentials.secrets)
         common = settings, uplink, ids, timers, provider, notifier
-        self.watchlist = watchlist = Watchlist(*common, has_dictionaries=self._has_dictionaries)
-        self.login = LoginStream(*common, watchlist, credentials, self._on_login, self._on_logout)
+        self.watchlist = watchlist = Watchlist(*common, lambda service: self.dictionaries.admits(service))
         self.directory = DirectoryStream(*common, watchlist, self._on_directory)
+        self.login = LoginStream(*common, watchlist, credentials, self.directory.open, self._on_logout)
         installer = DictionaryInstaller(uplink, provider, notifier, watchlist, self._on_dictionaries)
         self.dictionaries = DictionaryLoader(settings, timers, provider, notifier, watchlist, installer)
         self._validator = Validator(uplink, provider, watchlist.chooser)
@@ -110,12 +110,6 @@ class Engine:
     def _is_open(self, stream_id: int) -> bool:
         is_admin = stream_id in (self.login.stream_id, self.directory.stream_id)
         return is_admin or stream_id in self.watchlist.upstream.by_id
-
-    def _has_dictionaries(self, service: str) -> bool:
-        return self.dictionaries.admits(service)
-
-    def _on_login(self) -> None:
-        self.directory.open()
 
     def _on_logout(self, why: State) -> None:
         self.dictionaries.login_lost()

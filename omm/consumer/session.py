@@ -11,14 +11,7 @@ from typing import Any
 
 from omm import log
 from omm.channels import Channel, LocalChannel, Remote, Source, open_channel
-from omm.consumer.dispatch import (
-    BackgroundPoller,
-    BlockingLoop,
-    Dispatcher,
-    EventQueue,
-    Supervisor,
-    deadline_in,
-)
+from omm.consumer.dispatch import BlockingLoop, Dispatcher, Supervisor, deadline_in
 from omm.consumer.engine import Engine
 from omm.consumer.settings import Settings
 from omm.consumer.watchlist import Callback, Changes, Handle, InstalledDictionaries, Subscription
@@ -42,22 +35,20 @@ class Session:
         """`reopen` gives a new channel to the same source, so that a live one can go on after an interrupt."""
         self.live = channel.live
         self.remote = isinstance(channel, Remote)
-        self.queue = queue = EventQueue(settings)
         self.reading_stopped = False
         self._woken = self._released = False
         self._on_close: Callable[[], object] = lambda: None
         try:
-            reopen = reopen if self.live else None
-            self.supervisor = Supervisor(channel, settings, queue, reopen, self._wake_all)
-            self.dispatcher = Dispatcher(self.supervisor, queue)
-            self._poller = BackgroundPoller(self.supervisor, queue, lambda: self._notify())
+            self.supervisor = Supervisor(channel, settings, reopen, self._wake_all)
+            self.dispatcher = Dispatcher(self.supervisor)
             if self.live:
                 log.prepare()  # The first fault may be that no file can be opened.
-            self._loop = BlockingLoop(self.supervisor, queue, self.dispatcher, self._poller)
+            self._loop = BlockingLoop(self.supervisor, self.dispatcher, lambda: self._notify())
         except BaseException:
             channel.close()
             raise
-        self._notify = self._loop.waiter.wake
+        self._notify: Callable[[], None] = self._loop.waiter.wake
+        self.queue = self.supervisor.queue
 
     @classmethod
     def open(
@@ -83,9 +74,8 @@ class Session:
                     self._loop.waiter.sleep(supervisor, deadline_in(0.05))
                 self.poll()
             if self.live and self.settings.background:
-                self._poller.start(
-                    0.1 if self.remote else 0.01
-                )  # TCP holds a server back, and loses nothing.
+                # TCP holds a server back and loses nothing, so the thread can check less often.
+                self._loop.poller.start(0.1 if self.remote else 0.01)
         except BaseException:
             self.close()
             raise
@@ -96,7 +86,7 @@ class Session:
         if self._released:
             return
         self.supervisor.close()
-        self._poller.stop()
+        self._loop.poller.stop()
         self._loop.waiter.close()
         self._on_close()
         self._released = True
@@ -106,13 +96,14 @@ class Session:
 
     def close_with(self, owner: object) -> None:
         """Close when `owner` is collected. The finalizer holds the callbacks, so it must not outlive the close."""
-        self._on_close = weakref.finalize(owner, self._abandon).detach
 
-    def _abandon(self) -> None:
-        try:
-            self.close()
-        except UsageError:  # The garbage collector can run anywhere, even inside a provider's hook.
-            threading.Thread(target=self.close, name="omm-closer", daemon=True).start()
+        def abandon() -> None:
+            try:
+                self.close()
+            except UsageError:  # The garbage collector can run anywhere, even inside a provider's hook.
+                threading.Thread(target=self.close, name="omm-closer", daemon=True).start()
+
+        self._on_close = weakref.finalize(owner, abandon).detach
 
     # What it knows
 
@@ -156,7 +147,7 @@ class Session:
     @property
     def unsent(self) -> int:
         """The bytes that a server has yet to read."""
-        return self.supervisor.driver.unsent
+        return self.supervisor.driver.unsent()
 
     @property
     def shortfall(self) -> Shortfall | None:
@@ -186,14 +177,12 @@ class Session:
     def stats(self) -> dict[str, Any]:
         self.supervisor.check_caller()
         with self.supervisor.lock:
-            source = self.supervisor.driver.stats()
             return {
-                "queue_depth": source.pop("queue_depth"),
                 "merged_events": self.queue.merged,
                 "callback_errors": self.callback_errors,
                 "open_streams": len(self.item_streams()),
                 "provider_faults": self.supervisor.engine.notifier.faults,
-                **source,
+                **self.supervisor.driver.stats(),
             }
 
     # What the application does
@@ -302,12 +291,12 @@ class Session:
     def catch_up(self) -> None:
         """For a front end that leaves polling to the background thread: take what is known to be waiting."""
         supervisor = self.supervisor
-        if supervisor.driver.has_unseen_work or not supervisor.running:
+        if supervisor.driver.has_unseen_work() or not supervisor.running:
             with supervisor.lock:
                 before = supervisor.engine.timers.due(), self.finished
                 self.poll()
                 if (supervisor.engine.timers.due(), self.finished) != before:
-                    self._poller.wake()  # The thread has slept through this change.
+                    self._loop.poller.wake()  # The thread has slept through this change.
 
     def notify_by(self, notify: Callable[[], None]) -> None:
         """Give the function by which any thread wakes a front end that does not sleep in `step`."""
@@ -320,10 +309,9 @@ class Session:
 
     def take_wake(self) -> bool:
         """Return whether `wake` has been called since this last returned True."""
-        if self._woken:
+        if woken := self._woken:
             self._woken = False
-            return True
-        return False
+        return woken
 
     def stop_reading(self) -> None:
         """End every `Reader.read`. A signal's handler may call this."""
@@ -331,5 +319,5 @@ class Session:
         self._notify()
 
     def _wake_all(self) -> None:
-        self._poller.wake()
+        self._loop.poller.wake()
         self._notify()

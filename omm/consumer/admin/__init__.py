@@ -2,8 +2,7 @@
 
 from omm.consumer.admin.credentials import Credentials, fetch_token
 from omm.consumer.admin.dictionaries import DictionaryLoader
-from omm.consumer.admin.directory import DirectoryStream
-from omm.consumer.admin.directory_entries import apply_entry, directory_request, valid_entries
+from omm.consumer.admin.directory import DirectoryStream, apply_entry, directory_request, valid_entries
 from omm.consumer.admin.installer import DictionaryInstaller, initial_dictionaries
 from omm.consumer.admin.login import LoginStream
 

@@ -7,8 +7,7 @@ from functools import partial
 
 import attrs
 
-from omm.consumer.admin.downloads import Copy, Uses
-from omm.consumer.admin.installer import DictionaryInstaller
+from omm.consumer.admin.installer import Copy, DictionaryInstaller, Uses
 from omm.consumer.settings import Settings
 from omm.consumer.watchlist import Notifier, ProviderState, Subscription, Watchlist
 from omm.domains import Service, Verbosity, dictionary
@@ -88,11 +87,6 @@ class DictionaryLoader:
         self._released.clear()
         self._installer.forget_undefined()
 
-    def review(self) -> None:
-        """Ask for what is missing, and once nothing is, install the dictionaries and release the items."""
-        self._plan()
-        self._finish()
-
     def admits(self, service: str) -> bool:
         """Whether a service's items may be requested. At the first, the service may be asked for its own copies."""
         if service not in self._requested:
@@ -100,7 +94,7 @@ class DictionaryLoader:
             others = [each.copy for each in self._entries.values() if each.service != service]
             if not all(map(self._is_identified, others)):
                 self._released.discard(service)
-                self._notifier.defer(self.review)
+                self._notifier.deferred.append(self.review)
         return service in self._released
 
     def screen(self, message: Message) -> None:
@@ -126,7 +120,7 @@ class DictionaryLoader:
 
     # Which to ask for, and from whom
 
-    def _plan(self) -> None:
+    def review(self) -> None:
         """Ask for each dictionary that a service uses, from a service that provides it (section 5.9.2)."""
         services = self._provider.directory.services
         for entry in list(self._entries.values()):
@@ -141,6 +135,7 @@ class DictionaryLoader:
         for name in self._in_use:
             self._choose_providers(name)
         self._hold()
+        self._release()
 
     def _choose_providers(self, name: str) -> None:
         providers = [each for each in self._provider.directory.services.values() if name in _provided(each)]
@@ -289,7 +284,7 @@ class DictionaryLoader:
 
     def _on_download(self, entry: _Entry, summary: ElementList, parts: list[Payload]) -> None:
         try:
-            copy = Copy(entry.name, summary, parts, self._notifier.fault)
+            copy = Copy(entry.name, summary, parts, self._notifier)
         except DictionaryError as error:
             self._give_up(entry, str(error))
             return
@@ -384,7 +379,8 @@ class DictionaryLoader:
         source = self._source(entry.name, service.name)
         return entry.service == service.name or source is None or source is entry or source.copy is None
 
-    def _finish(self) -> None:
+    def _release(self) -> None:
+        """Once no dictionary is pending, install them and let the items that wait be requested."""
         provider, services = self._provider, self._provider.directory.services
         self.checking = any(each.checking for each in self._entries.values())
         if provider.outage is not None or any(each.pending for each in self._entries.values()):

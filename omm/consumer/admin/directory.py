@@ -2,19 +2,20 @@
 
 from collections.abc import Callable
 from enum import Enum, auto
+from functools import partial
 
 import attrs
 
-from omm.consumer.admin.directory_entries import apply_entry, directory_request, notices_in, valid_entries
 from omm.consumer.settings import Settings
 from omm.consumer.transitions import transition
 from omm.consumer.watchlist import Notifier, ProviderState, StreamIds, Subscription, Uplink, Watchlist
-from omm.domains import MirroringMode, Service, directory
+from omm.domains import Directory, MirroringMode, Notice, Service, directory
 from omm.model import (
     OK,
     Close,
     DataType,
     Domain,
+    ElementList,
     FilterList,
     Map,
     MapAction,
@@ -32,6 +33,8 @@ from omm.model import (
     suspect,
 )
 from omm.timers import Timers
+
+_NOT_SENT = recoverable("The provider did not send the directory", StateCode.TIMEOUT)
 
 
 class DirectoryState(Enum):
@@ -83,7 +86,7 @@ class DirectoryStream:
         self._move(_REQUESTED)
         self.stream_id = self._ids.take()
         self._uplink.send(directory_request(self.stream_id))
-        self._timers.set(self, self._settings.request_timeout, self._on_timeout)
+        self._timers.set(self, self._settings.request_timeout, lambda: self.recover(_NOT_SENT))
 
     def set_mirroring(self, service: str, mode: MirroringMode) -> None:
         self.mirroring[service] = mode
@@ -167,9 +170,6 @@ class DirectoryStream:
         self._announce(Status(domain=Domain.SOURCE, state=told, clear_cache=True), last=is_final)
         self._watchlist.lose_all(why)
 
-    def _on_timeout(self) -> None:
-        self.recover(recoverable("The provider did not send the directory", StateCode.TIMEOUT))
-
     def _retry(self, why: State) -> None:
         self._notifier.fault("the directory is lost", state=str(why))
         self.lose(why, _FAILED)
@@ -205,7 +205,10 @@ class DirectoryStream:
             self._notifier.fault("a directory message is not a map of filter lists by service id")
         if clear:
             entries[:0] = [MapEntry(MapAction.DELETE, number) for number in known.by_id]
-        changes = [(apply_entry(known, entry, self._on_bad_element), entry) for entry in entries]
+        on_bad_element = partial(self._notifier.fault, "a directory element is of the wrong type")
+        changes = [
+            (apply_entry(known, entry, lambda name: on_bad_element(element=name)), entry) for entry in entries
+        ]
         known.publish()
         if self.whole:
             self._forward([(service, entry) for service, entry in changes if service is not None])
@@ -214,25 +217,20 @@ class DirectoryStream:
         deleted = [name for name, old in before.items() if old.id in removed or names.get(old.id) != name]
         for name in deleted:
             del before[name]
-            self._watchlist.service_deleted(name)
+            why = recoverable(f"The service {name} was deleted", StateCode.SOURCE_UNKNOWN)
+            self._watchlist.reopen(self._watchlist.upstream.streams_of(name), why)
         for entry in entries:
-            for notice in notices_in(entry) if entry.key in names else ():
+            for notice in _notices(entry) if entry.key in names else ():
                 self._watchlist.apply_notice(names[entry.key], notice)
         if complete and not self.whole:
-            self._become_whole()
+            self._move(_WHOLE)
+            self._timers.cancel(self)
+            self._provider.outage, self._failures = None, 0
+            for subscription in list(self._subscriptions):
+                self.serve(subscription)
             self._review({}, even_unchanged=True)
         elif self.whole:
             self._review(before, even_unchanged=bool(deleted))
-
-    def _on_bad_element(self, name: str) -> None:
-        self._notifier.fault("a directory element is of the wrong type", element=name)
-
-    def _become_whole(self) -> None:
-        self._move(_WHOLE)
-        self._timers.cancel(self)
-        self._provider.outage, self._failures = None, 0
-        for subscription in list(self._subscriptions):
-            self.serve(subscription)
 
     def _review(self, before: dict[str, Service], even_unchanged: bool) -> None:
         changes = [
@@ -249,3 +247,42 @@ class DirectoryStream:
 def _routing(service: Service | None) -> Service | None:
     """All of a service that decides where a request goes, and when."""
     return service and attrs.evolve(service, load_factor=None, links={}, multicast=None)
+
+
+def directory_request(stream_id: int) -> Request:
+    return Request(domain=Domain.SOURCE, stream_id=stream_id, filter=directory.ALL_FILTERS)
+
+
+def valid_entries(payload: object) -> tuple[list[MapEntry], bool]:
+    """Return the entries that make sense, and whether that is all of the payload."""
+    given = list(payload) if isinstance(payload, Map) else []
+    entries = [
+        each if each.value or each.action == MapAction.DELETE else attrs.evolve(each, value=FilterList())
+        for each in given
+        if isinstance(each.key, int)
+        and each.key in directory.SERVICE_IDS
+        and isinstance(each.value, FilterList | None)
+    ]
+    return entries, len(entries) == len(given) and isinstance(payload, Map | None)
+
+
+def apply_entry(known: Directory, entry: MapEntry, on_bad_element: Callable[[str], None]) -> Service | None:
+    """Return the service that a valid entry has changed or deleted. The caller then publishes the directory."""
+    if entry.action == MapAction.DELETE:
+        return known.by_id.pop(entry.key, None)
+    service = known.by_id.get(entry.key)
+    # Only an ADD that has the Info filter can stand for the whole service.
+    is_whole = entry.action == MapAction.ADD and any(each.id == directory.INFO for each in entry.value)
+    base = Service("", entry.key) if is_whole or service is None else service
+    service = known.by_id[entry.key] = directory.changed(base, entry.value, on_bad_element)
+    return service
+
+
+def _notices(entry: MapEntry) -> list[Notice]:
+    """What a valid entry says of its service's items. On a wire, the empty group id is a blank."""
+    filters = [] if entry.action == MapAction.DELETE else list(entry.value)
+    for at, each in enumerate(filters):
+        is_group = each.id == directory.GROUP and isinstance(each.value, ElementList)
+        if is_group and each.value.get("Group", b"") is None:
+            filters[at] = attrs.evolve(each, value=ElementList({**each.value, "Group": b""}))
+    return list(directory.notices(FilterList(filters)))

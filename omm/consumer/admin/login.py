@@ -29,6 +29,8 @@ from omm.model import (
 )
 from omm.timers import Timers
 
+_IN_PROCESS = "127.0.0.1"
+
 
 class LoginState(Enum):
     CLOSED = auto()  # It waits for a connection, or for the end of a back-off.
@@ -63,7 +65,7 @@ class LoginStream:
     state: LoginState = _CLOSED
     stream_id: int = 0  # This is 0 while the stream is not open.
     _subscriptions: dict[Subscription, None] = attrs.Factory(dict)
-    _address: str | None = "127.0.0.1"  # This stands for the consumer's own until it has a connection.
+    _address: str | None = _IN_PROCESS
     _paused: bool = False
     # Before the login is accepted, these are a Suspect refresh that a status may make Ok, and the latest state.
     _refresh: Refresh | None = None
@@ -98,17 +100,15 @@ class LoginStream:
 
     # What the consumer sends
 
-    def use_address(self, address: str | None) -> None:
-        self._address = address
-
-    def open(self) -> None:
-        self.adopt(self._ids.take())
+    def open(self, address: str | None = _IN_PROCESS) -> None:
+        """Log in. `address` is the consumer's own on the connection."""
+        self.adopt(self._ids.take(), address)
         self._send(refresh=True)
 
-    def adopt(self, stream_id: int) -> None:
+    def adopt(self, stream_id: int, address: str | None) -> None:
         """Await the answer to a login that has been sent on this stream."""
         self._move(_REQUESTED)
-        self.stream_id, self._heard = stream_id, None
+        self.stream_id, self._address, self._heard = stream_id, address, None
         self._timers.set(self, self._settings.request_timeout, self._on_timeout)
 
     def close(self) -> None:

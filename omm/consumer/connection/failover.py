@@ -179,8 +179,7 @@ class Failover:
             active.connection.poll(now, read)
             if active.connection.ready and not active.sent_login:
                 self._note_connected(active)
-                self._engine.login.use_address(active.own_address)
-                self._engine.login.open()
+                self._engine.login.open(active.own_address)
 
     def note_unreadable(self, active: Attempt, message: Unreadable) -> None:
         notifier, cause = self._engine.notifier, f"{active.name}: {message.text}"
@@ -242,8 +241,7 @@ class Failover:
             if spare.up:
                 spare.server.log_in()
             self._counts["takeovers"] += standby.logged_in
-            login.use_address(spare.own_address)
-            standby.take_over()
+            standby.take_over(spare.own_address)
 
     def _start_error(self, now: float) -> OmmError | None:
         """The reason to give up. A server that cut a connection may be restarting, so then all are tried longer."""

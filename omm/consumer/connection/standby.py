@@ -44,13 +44,13 @@ class Standby:
         self._engine.timers.cancel(self)
         self._engine.watchlist.upstream.mirror_to(None)
 
-    def take_over(self) -> None:
+    def take_over(self, own_address: str | None) -> None:
         """Make the server active. Its answer to the new directory request follows all that it said on standby."""
         if self._directory_id:
             self._say_mode(self._engine.provider.standby)
             self._send(Close(domain=Domain.SOURCE, stream_id=self._directory_id))
         self._engine.watchlist.upstream.inherit({stream.key: sent for stream, sent in self._open.values()})
-        self._engine.login.adopt(self._login_id)
+        self._engine.login.adopt(self._login_id, own_address)
         self._engine.receive(self._answers)
 
     def _touch(self, stream: Stream) -> None:
@@ -67,7 +67,7 @@ class Standby:
         state = message.state if isinstance(message, Refresh | Status) else None
         if stream_id in self._open:
             if state is not None:
-                self._answered(stream_id)
+                self._unanswered[self._open[stream_id][0].service].discard(stream_id)
                 if state.closed:  # The item is tried again when the directory changes, or at a take-over.
                     self._close(stream_id)
         elif stream_id not in (self._login_id, self._directory_id) or not stream_id:
@@ -146,12 +146,10 @@ class Standby:
         view = sent.view if self._terms.supports_views else None
         return attrs.evolve(sent, service_id=service.id, view=view, pause=False, refresh=True)
 
-    def _answered(self, stream_id: int) -> None:
-        self._unanswered[self._open[stream_id][0].service].discard(stream_id)
-
     def _close(self, stream_id: int) -> None:
-        self._answered(stream_id)
-        self._send(Close(domain=self._open.pop(stream_id)[1].domain, stream_id=stream_id))
+        stream, sent = self._open.pop(stream_id)
+        self._unanswered[stream.service].discard(stream_id)
+        self._send(Close(domain=sent.domain, stream_id=stream_id))
 
 
 def _routes(known: Directory) -> object:

@@ -5,7 +5,6 @@ import time
 from collections.abc import Collection
 
 from omm.consumer.dispatch.failed_callbacks import FailedCallbacks
-from omm.consumer.dispatch.queue import EventQueue
 from omm.consumer.dispatch.supervisor import Supervisor
 from omm.consumer.watchlist import Callback, Event, Subscription
 
@@ -26,11 +25,10 @@ class Call:
 
 
 class Dispatcher:
-    def __init__(self, supervisor: Supervisor, queue: EventQueue) -> None:
-        self.failed_callbacks = FailedCallbacks(supervisor, queue)
+    def __init__(self, supervisor: Supervisor) -> None:
+        self.failed_callbacks = FailedCallbacks(supervisor)
         self.raises = supervisor.engine.settings.on_error == "raise"
         self._supervisor = supervisor
-        self._queue = queue
         self._calls: list[Call] = []
 
     def deliver(
@@ -68,7 +66,7 @@ class Dispatcher:
 
         A signal's exception can come after any call, so an event leaves the queue only once `call` has it.
         """
-        supervisor, events = self._supervisor, self._queue.events
+        supervisor, events = self._supervisor, self._supervisor.queue.events
         with supervisor.lock:
             while not supervisor.busy:
                 if refill and not events:
@@ -78,7 +76,7 @@ class Dispatcher:
                 event = events[0]
                 subscription = event.handle.subscription
                 if event is subscription.last_event:
-                    self._queue.subscriptions.pop(subscription, None)
+                    supervisor.queue.subscriptions.pop(subscription, None)
                     subscription.end()
                 callback = subscription.callback
                 if callback is not None and (subscription.parent is None or subscription.registered):

@@ -49,7 +49,6 @@ class Supervisor:
         self,
         channel: Channel | Remote,
         settings: Settings,
-        queue: EventQueue,
         reopen: Callable[[], Channel | Remote] | None,
         wake: Callable[[], None],
     ) -> None:
@@ -58,12 +57,12 @@ class Supervisor:
         self.busy = False  # The lock's holder is inside the engine or the channel.
         self.state = _RUNNING
         self.failure: Exception | None = None
-        self.driver = new_driver(channel, settings, queue, wake)
+        self.queue = EventQueue(settings)
+        self.driver = new_driver(channel, settings, self.queue, wake)
         # After an interrupt, the application sees the old engine's directory until the new one is whole.
         self.directory = self.engine.provider.directory
         self._settings = settings
-        self._queue = queue
-        self._reopen = reopen
+        self._reopen = reopen if channel.live else None
         self._wake = wake
         self._cause: BaseException | None = None
 
@@ -82,10 +81,10 @@ class Supervisor:
     @property
     def finished(self) -> bool:
         """Whether nothing more will come unless the application asks for it."""
-        if self._queue.events or not (self.driver.channel.ended or self.engine.login.error):
+        if self.queue.events or not (self.driver.channel.ended or self.engine.login.error):
             return self.closed
         with self.lock:  # The background poller may be about to queue the last events.
-            return self.closed or (self.running and not self._queue.events)
+            return self.closed or (self.running and not self.queue.events)
 
     def _move(self, state: SessionState) -> None:
         self.state = transition(TRANSITIONS, self.state, state)
@@ -109,7 +108,7 @@ class Supervisor:
             self.driver.read_clock()
             result = self._guarded(lambda: action(self.engine), harmless=(Exception,))
             self._guarded(self._flush)
-            if self._queue.events:
+            if self.queue.events:
                 self._wake()
         return result
 
@@ -152,10 +151,10 @@ class Supervisor:
             try:
                 self.busy, was_sound = True, self.running
                 self._move(_CLOSED)
-                self._queue.close()
+                self.queue.close()
                 if was_sound:
                     self.engine.close()
-                    self._queue.close()
+                    self.queue.close()
                 self._disconnect(was_sound)
             finally:
                 self.busy = False
@@ -168,7 +167,8 @@ class Supervisor:
         except harmless:
             raise
         except BaseException as error:
-            self._halt(error)
+            self._cause = error
+            self._move(_HALTED)
             raise
         finally:
             self.busy = False
@@ -206,9 +206,8 @@ class Supervisor:
         except Exception as error:
             with contextlib.suppress(OmmError):
                 self.perform(lambda _engine: credentials.note_fetch_failed())
-                log.warn(
-                    "the token could not be renewed", error=type(error).__name__
-                )  # Its text may hold one.
+                # The error's text may hold a token.
+                log.warn("the token could not be renewed", error=type(error).__name__)
         self._wake()
 
     # Repair
@@ -217,7 +216,8 @@ class Supervisor:
         """End the session for an error that no caller is there to take. The next dispatch raises it."""
         with self.lock:
             if self.state in (_RUNNING, _HALTED):
-                self._halt(error)
+                self._cause = error
+                self._move(_HALTED)
                 self._repair_if_halted()
 
     def has_failed_by(self, error: Exception) -> bool:
@@ -226,10 +226,6 @@ class Supervisor:
             if error is self._cause:
                 self._repair_if_halted()
             return error is self.failure
-
-    def _halt(self, cause: BaseException) -> None:
-        self._cause = cause
-        self._move(_HALTED)
 
     def _repair_if_halted(self) -> None:
         """After an interrupt, a live source is opened anew. An error, or an interrupted capture, ends the session."""
@@ -255,12 +251,12 @@ class Supervisor:
             with contextlib.ExitStack() as cleanup:
                 channel = reopen()
                 cleanup.callback(channel.close)
-                driver = new_driver(channel, self._settings, self._queue, self._wake)
+                driver = new_driver(channel, self._settings, self.queue, self._wake)
                 driver.read_clock()
                 driver.engine.inherit_choices(self.engine)
                 self.driver = driver
                 cleanup.pop_all()
-            driver.engine.adopt(self._queue.salvage(), _INTERRUPTED)
+            driver.engine.adopt(self.queue.salvage(), _INTERRUPTED)
             driver.open()
         except Exception as error:
             self._disconnect(is_sound=False)
@@ -270,12 +266,11 @@ class Supervisor:
 
     def _end(self, error: Exception) -> None:
         cause = self.engine.notifier.hide(str(error) if isinstance(error, OmmError) else type(error).__name__)
-        self._queue.end_all(closed(f"The consumer has stopped: {cause}", StateCode.ERROR))
+        self.queue.end_all(closed(f"The consumer has stopped: {cause}", StateCode.ERROR))
         self._move(_FAILED)
         self.failure = error
 
     def _disconnect(self, is_sound: bool) -> None:
         """A channel that was stopped half way may fail to close, which must not hide why it stopped."""
-        for close in self.driver.disconnect, self.driver.channel.close:
-            with contextlib.suppress(*(() if is_sound else [Exception])):
-                close()
+        with contextlib.suppress(*(() if is_sound else [Exception])):
+            self.driver.close()

@@ -1,11 +1,10 @@
 """Subscriptions, the item streams that they share, and the routing of a provider's messages to them."""
 
 from omm.consumer.watchlist.notifier import Notifier
-from omm.consumer.watchlist.provider_state import InstalledDictionaries, ProviderState
+from omm.consumer.watchlist.provider import InstalledDictionaries, ProviderState, StreamIds, Uplink
 from omm.consumer.watchlist.stream import Stream
 from omm.consumer.watchlist.subscription import Callback, Changes, Event, Handle, Subscription
 from omm.consumer.watchlist.symbol_lists import ListFollower
-from omm.consumer.watchlist.uplink import StreamIds, Uplink
 from omm.consumer.watchlist.validation import Validator
 from omm.consumer.watchlist.watchlist import Watchlist
 

@@ -30,7 +30,7 @@ class Notifier:
         if subscription.callback is not None:
             self._emit(event)
         if subscription.observer is not None:
-            self.defer(partial(_observe, subscription, message))
+            self.deferred.append(partial(_observe, subscription, message))
 
     def deliver(self, subscription: Subscription, message: Message, last: bool = False) -> None:
         """Give a subscription any message. With `last`, the message ends the subscription."""
@@ -59,9 +59,6 @@ class Notifier:
         """Count and log something that the provider did wrong. `event` must be a fixed text."""
         self.faults += 1
         log.warn(event, **{name: self.hide(fact) for name, fact in facts.items()})
-
-    def defer(self, action: Callable[[], None]) -> None:
-        self.deferred.append(action)
 
     def run_deferred(self) -> None:
         while self.deferred:

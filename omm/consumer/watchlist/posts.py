@@ -6,9 +6,8 @@ import attrs
 
 from omm.consumer.watchlist.deadlines import Deadlines
 from omm.consumer.watchlist.notifier import Notifier
-from omm.consumer.watchlist.provider_state import ProviderState
+from omm.consumer.watchlist.provider import ProviderState, Uplink
 from omm.consumer.watchlist.subscription import Subscription
-from omm.consumer.watchlist.uplink import Uplink
 from omm.errors import UsageError
 from omm.model import Ack, NakCode, Post
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection
 import attrs
 
 from omm.consumer.settings import Settings
-from omm.consumer.watchlist.provider_state import ProviderState
+from omm.consumer.watchlist.provider import ProviderState
 from omm.consumer.watchlist.subscription import Subscription
 from omm.domains import Service, Verbosity
 from omm.domains.directory import best_qos, takes_requests

@@ -10,9 +10,8 @@ import attrs
 
 from omm.consumer.watchlist.deadlines import Deadlines
 from omm.consumer.watchlist.notifier import Notifier
-from omm.consumer.watchlist.provider_state import ProviderState
+from omm.consumer.watchlist.provider import ProviderState, StreamIds, Uplink
 from omm.consumer.watchlist.stream import Stream
-from omm.consumer.watchlist.uplink import StreamIds, Uplink
 from omm.domains import Service
 from omm.model import Close, DataState, Domain, Message, Request, Status, batch
 

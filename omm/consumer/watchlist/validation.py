@@ -2,10 +2,9 @@
 
 import attrs
 
-from omm.consumer.watchlist.provider_state import ProviderState
+from omm.consumer.watchlist.provider import ProviderState, Uplink
 from omm.consumer.watchlist.services import ServiceChooser
 from omm.consumer.watchlist.subscription import Changes, Subscription
-from omm.consumer.watchlist.uplink import Uplink
 from omm.domains import ranking_fields, symbol_list
 from omm.errors import UsageError
 from omm.model import (

@@ -9,13 +9,11 @@ from omm.consumer.settings import Settings
 from omm.consumer.watchlist.deadlines import Deadlines
 from omm.consumer.watchlist.notifier import Notifier
 from omm.consumer.watchlist.posts import Posts
-from omm.consumer.watchlist.provider_state import ProviderState
-from omm.consumer.watchlist.refreshes import STANDBY, Refreshes
-from omm.consumer.watchlist.router import Router
+from omm.consumer.watchlist.provider import ProviderState, StreamIds, Uplink
+from omm.consumer.watchlist.router import STANDBY, Router
 from omm.consumer.watchlist.services import ServiceChooser
 from omm.consumer.watchlist.stream import Stream
 from omm.consumer.watchlist.subscription import Subscription
-from omm.consumer.watchlist.uplink import StreamIds, Uplink
 from omm.consumer.watchlist.upstream import Upstream
 from omm.domains import Notice, Service
 from omm.domains.directory import takes_requests
@@ -68,10 +66,9 @@ class Watchlist:
         self.upstream = Upstream(
             uplink, ids, provider, notifier, self.deadlines, timeout, self._on_limit, self._on_timeout
         )
-        self.router = Router(self.upstream.by_id, notifier, owns_messages=uplink.remote)
+        self.router = Router(self.upstream.by_id, provider, notifier, uplink.remote)
         self.posts = Posts(uplink, provider, notifier, self.deadlines, settings.post_timeout)
         self.chooser = ServiceChooser(settings, provider, uplink.remote)
-        self._refreshes = Refreshes(provider, notifier, uplink.remote)
         self._settings = settings
         self._timers = timers
         self._provider = provider
@@ -221,7 +218,7 @@ class Watchlist:
             self._notifier.fault("a private stream was answered in public", item=stream.request.name)
             self._end(stream, stream.status(_NOT_PRIVATE), close=True)
             return
-        part = self._refreshes.with_true_state(stream, part)
+        part = self.router.with_true_state(stream, part)
         state = part.state
         if not (state.ok or self._settings.single_open or self._settings.allow_suspect_data):
             for subscription in list(stream.subscriptions):
@@ -230,7 +227,7 @@ class Watchlist:
                     self._detach(subscription)
         if not stream.in_parts:
             self.upstream.set_group(stream, part.group_id)
-        for ended in self._refreshes.deliver(stream, part):
+        for ended in self.router.fan_out_refresh(stream, part):
             self._detach(ended)
         if not part.complete and stream.subscriptions:
             self.upstream.expect_answer(stream)
@@ -323,10 +320,6 @@ class Watchlist:
         if notice.merged_to is not None:
             for stream in self.upstream.streams_of(service, notice.group):
                 self.upstream.set_group(stream, notice.merged_to)
-
-    def service_deleted(self, service: str) -> None:
-        why = recoverable(f"The service {service} was deleted", StateCode.SOURCE_UNKNOWN)
-        self.reopen(self.upstream.streams_of(service), why)
 
     def services_changed(self, changes: Iterable[tuple[Service | None, Service]]) -> None:
         """Take each service that is new, or has a new state or limit, as it was before and as it is now."""
