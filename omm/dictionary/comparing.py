@@ -16,7 +16,6 @@ _BOOK_FIELDS |= {"ORDER_PRC": 3427, "ORDER_SIDE": 3428, "ORDER_SIZE": 3429}
 
 
 def digest(content: object) -> str:
-    """Return a short text that stands for the `repr` of `content`."""
     return hashlib.sha256(repr(content).encode(errors="backslashreplace")).hexdigest()[:32]
 
 
@@ -38,7 +37,6 @@ def fingerprint(dictionary: Dictionary) -> str:
 
 
 def alike(one: Dictionary, other: Dictionary) -> bool:
-    """Return whether no client could tell the two apart."""
     return one is other or (one.id == other.id and fingerprint(one) == fingerprint(other))
 
 

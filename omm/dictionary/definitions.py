@@ -55,7 +55,6 @@ class FieldDef:
 
 
 def is_reserved(field: FieldDef) -> bool:
-    """Return whether the field's name only reserves its id for a later release."""
     return field.fid > 0 and _RESERVED.fullmatch(field.acronym) is not None
 
 
@@ -87,7 +86,6 @@ class EnumTable:
         return value
 
     def values(self) -> Mapping[int, EnumValue]:
-        """Return every value, in the order of the numbers."""
         found = ((number, self.value(number)) for number in sorted(self.rows))
         return MappingProxyType({number: value for number, value in found if value is not None})
 

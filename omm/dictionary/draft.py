@@ -14,8 +14,6 @@ NETWORK: Place = (None, None)
 
 
 class _PlacedTable(NamedTuple):
-    """An enum table, with the place where each of its values was given."""
-
     table: EnumTable
     places: Mapping[int, Place]
 
@@ -34,7 +32,6 @@ class Draft:
 
     @property
     def tables(self) -> dict[int, EnumTable]:
-        """The enum tables, by field id."""
         return {fid: placed.table for fid, placed in self._tables.items()}
 
     def set_id(self, dictionary_id: int, place: Place) -> None:
@@ -89,7 +86,6 @@ class Draft:
             self._tables[fid] = joined[old.table] if old else new
 
     def disputes(self, fid: int, table: EnumTable) -> bool:
-        """Return whether the field's present table gives one of these values another display."""
         return fid in self._tables and self._tables[fid].table.first_dispute(table) is not None
 
     def remove_table(self, fid: int) -> None:

@@ -40,7 +40,6 @@ _TAG_NAMES = {
 
 
 def load(paths: Iterable[str | os.PathLike[str]]) -> Draft:
-    """Return everything that these files and directories define."""
     files = [_File(found) for path in paths for found in _find(path)]
     draft = Draft()
     for file in files:

@@ -63,7 +63,6 @@ def _merged_draft(dictionaries: Sequence[Dictionary]) -> Draft:
 
 
 def as_standard(dictionary: Dictionary) -> Dictionary:
-    """Return the same definitions, with the id of the standard fields."""
     draft = _merged_draft([dictionary])
     draft.id = 1
     return Dictionary(draft)

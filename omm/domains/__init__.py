@@ -1,9 +1,6 @@
-"""One module for each domain, with its image and how its messages are made and read.
+"""One module for each domain, with its image and how its messages are made and read."""
 
-`image` has the base of all images, and `books` has what the two domains of books share.
-"""
-
-from omm.domains.books import Book, Level, Order, ranking_fields
+from omm.domains.books import Book, Level, Order
 from omm.domains.dictionary import Download, SetDefinitions, Verbosity
 from omm.domains.directory import Directory, Link, MirroringMode, Notice, Service
 from omm.domains.image import IMAGE_CLASSES, Image, image_for, register_domain
@@ -12,6 +9,7 @@ from omm.domains.market_by_order import MarketByOrder
 from omm.domains.market_by_price import BookBuilder, MarketByPrice
 from omm.domains.market_maker import MarketMaker
 from omm.domains.market_price import Chain, MarketPrice, Quote
+from omm.domains.order_ranking import ranking_fields
 from omm.domains.reference_data import ReferenceData
 from omm.domains.symbol_list import SymbolList
 from omm.domains.yield_curve import CurvePoint, YieldCurve

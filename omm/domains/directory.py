@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import attrs
@@ -163,7 +163,6 @@ def _text(value: object) -> str:
 
 
 def _items(array: object) -> list[object]:
-    """Return the items of an array that are not blank."""
     if not isinstance(array, Array):
         raise TypeError
     return [each for each in array if each is not None]
@@ -173,8 +172,8 @@ def _texts(array: object) -> tuple[str, ...]:
     return tuple(map(_text, _items(array)))
 
 
-def _capabilities(array: object) -> tuple[int, ...]:
-    return _domains(each for each in map(_count, _items(array)) if 0 < each < 256)
+def _capabilities(array: object) -> list[int]:
+    return [each for each in map(_count, _items(array)) if 0 < each < 256]
 
 
 def _qualities(array: object) -> tuple[Qos, ...]:
@@ -188,23 +187,17 @@ def _qualities(array: object) -> tuple[Qos, ...]:
     )
 
 
-def _name_array(names: Iterable[str]) -> Array:
-    return Array(names, DataType.ASCII_STRING)
-
-
-def _domain_array(domains: Iterable[int]) -> Array:
-    return Array(map(int, domains), DataType.UINT, 1)
-
-
+_name_array = partial(Array, item_type=DataType.ASCII_STRING)
+_domain_array = partial(Array, item_type=DataType.UINT, item_length=1)
 _ELEMENTS = {
     INFO: {
         "Name": _Element("name", _text, str),
         "Vendor": _Element("vendor", _text, str),
         "IsSource": _Element("is_source", _flag, int),
-        "Capabilities": _Element("capabilities", _capabilities, _domain_array),
+        "Capabilities": _Element("capabilities", _capabilities, lambda each: _domain_array(map(int, each))),
         "DictionariesProvided": _Element("dictionaries_provided", _texts, _name_array),
         "DictionariesUsed": _Element("dictionaries_used", _texts, _name_array),
-        "QoS": _Element("qos", _qualities, lambda qualities: Array(qualities, DataType.QOS)),
+        "QoS": _Element("qos", _qualities, partial(Array, item_type=DataType.QOS)),
         "SupportsQoSRange": _Element("supports_qos_range", _flag, int),
         "ItemList": _Element("item_list", _text, str),
         "SupportsOutOfBandSnapshots": _Element("out_of_band_snapshots", _flag, int),
@@ -225,12 +218,10 @@ _REQUIRED = "name", "capabilities", "up"  # These have no default to go back to.
 
 
 def selects(filters: int | None, filter_id: int) -> bool:
-    """Return whether a request's filter asks for the filter with this id."""
     return filters is None or (filter_id > 0 and bool(filters >> (filter_id - 1) & 1))
 
 
 def elements(service: Service, filter_id: int) -> ElementList:
-    """Return the service's Info, State or Load filter."""
     values = {}
     for name, (attribute, _, write) in _ELEMENTS[filter_id].items():
         if (value := getattr(service, attribute)) is not None:
@@ -242,23 +233,19 @@ def entries(service: Service) -> dict[int, ElementList | Map]:
     """Return the value of each lasting filter that the service has, by id."""
     parts: dict[int, ElementList | Map] = {key: each for key in _ELEMENTS if (each := elements(service, key))}
     if service.links:
-        rows = [MapEntry(MapAction.ADD, name, _link_row(link)) for name, link in service.links.items()]
+        rows = []
+        for name, (up, kind, code, text) in service.links.items():
+            row = ElementList({"LinkState": int(up), "Type": kind, "LinkCode": code, "Text": text})
+            rows.append(MapEntry(MapAction.ADD, name, row))
         parts[LINK] = Map(rows, None, DataType.ASCII_STRING)
     if service.multicast is not None:
         parts[MULTICAST] = service.multicast
     return parts
 
 
-def _link_row(link: Link) -> ElementList:
-    return ElementList(
-        {"LinkState": int(link.up), "Type": link.type, "LinkCode": link.code, "Text": link.text}
-    )
-
-
 def service_entry(
     action: MapAction, service_id: int, parts: Mapping[int, object], filters: int | None
 ) -> MapEntry:
-    """Return a service's entry in a message, with those of the filters in `parts` that `filters` asks for."""
     chosen = [
         FilterEntry(FilterAction.SET, filter_id, value)
         for filter_id, value in sorted(parts.items())
@@ -316,7 +303,12 @@ def notices(filters: FilterList) -> Iterator[Notice]:
         said = entry.value
         if not isinstance(said, ElementList):
             continue
-        state = _allowed(said["Status"]) if isinstance(said.get("Status"), State) else None
+        state = said["Status"] if isinstance(said.get("Status"), State) else None
+        if state is not None:
+            # The directory can only leave items open, or close them until they recover (Tables 24 and 25).
+            state = attrs.evolve(
+                state, stream=StreamState.CLOSED_RECOVER if state.closed else StreamState.OPEN
+            )
         if entry.id == STATE and state is not None:
             yield Notice(state)
         elif entry.id == GROUP and isinstance(said.get("Group"), bytes):
@@ -324,11 +316,6 @@ def notices(filters: FilterList) -> Iterator[Notice]:
             yield Notice(state, said["Group"], target if isinstance(target, bytes) else None)
         elif entry.id == DATA and said.get("Data") is not None:
             yield Notice(data=said["Data"])
-
-
-def _allowed(state: State) -> State:
-    """The directory can only leave items open, or close them until they recover (Tables 24 and 25)."""
-    return attrs.evolve(state, stream=StreamState.CLOSED_RECOVER if state.closed else StreamState.OPEN)
 
 
 def consumer_status(modes: Mapping[int, MirroringMode]) -> Generic:

@@ -1,11 +1,12 @@
 """Images: an item's present value, kept from the messages of its stream (RDM guide, section 2.6)."""
 
 import enum
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Any, NamedTuple, TypeVar
+from typing import Any
 
 from omm.errors import UsageError
+from omm.lifecycle import next_state
 from omm.model import (
     CUSTOM_NAMES,
     Cache,
@@ -23,11 +24,10 @@ from omm.model import (
 )
 
 WAITING = suspect("Waiting for a refresh")
+IMAGE_CLASSES: dict[int, type["Image"]] = {}
 
 
 class ImagePhase(enum.Enum):
-    """How much of its item an image holds."""
-
     EMPTY = enum.auto()
     PARTIAL = enum.auto()
     WHOLE = enum.auto()
@@ -55,16 +55,6 @@ IMAGE_TRANSITIONS = {
 _BEGUN = ImagePhase.PARTIAL, ImagePhase.WHOLE
 
 
-class Effect(NamedTuple):
-    """What a message asks of an image: first to drop all that it holds, and then to take in the payload."""
-
-    clears: bool
-    applies: bool
-
-
-_IGNORE, _APPLY = Effect(False, False), Effect(False, True)
-
-
 class ImageProgress:
     """Follows a stream's messages, to know the phase of its image and the `state` that the provider last gave."""
 
@@ -72,16 +62,16 @@ class ImageProgress:
         self.phase = ImagePhase.EMPTY
         self.state = WAITING
 
-    def follow(self, message: Message) -> Effect:
-        """Return what to do with a message. For a refresh, call `finish` once that is done."""
+    def follow(self, message: Message) -> tuple[bool, bool]:
+        """Return whether to empty the image, and whether then to apply the payload. A refresh also needs `finish`."""
         if isinstance(message, Update):
-            return _APPLY if self.phase in _BEGUN and not message.do_not_cache else _IGNORE
+            return False, self.phase in _BEGUN and not message.do_not_cache
         if isinstance(message, Refresh):
             return self._follow_refresh(message)
         if isinstance(message, Status):
             return self._follow_status(message)
         check_message(message)
-        return _IGNORE
+        return False, False
 
     def finish(self, refresh: Refresh) -> None:
         """Note that a part has been taken in. Until then the image is not whole, so an exception leaves it Suspect."""
@@ -93,32 +83,30 @@ class ImageProgress:
         self._move(ImageEvent.BAD_PAYLOAD)
         self.state = state
 
-    def _follow_refresh(self, refresh: Refresh) -> Effect:
+    def _follow_refresh(self, refresh: Refresh) -> tuple[bool, bool]:
         if refresh.clear_cache:
             self._move(ImageEvent.CLEAR)
         if self.phase is ImagePhase.UNREADABLE:
-            return _IGNORE
+            return False, False
         self.state = following(self.state, refresh.state)
         is_first = refresh.clear_cache or not refresh.part_number
         if self.phase is ImagePhase.EMPTY and (refresh.do_not_cache or not is_first):
             self.state = WAITING if self.state.ok else self.state
-            return Effect(refresh.clear_cache, False)
+            return refresh.clear_cache, False
         self._move(ImageEvent.PART)
-        return Effect(refresh.clear_cache, not refresh.do_not_cache)
+        return refresh.clear_cache, not refresh.do_not_cache
 
-    def _follow_status(self, status: Status) -> Effect:
+    def _follow_status(self, status: Status) -> tuple[bool, bool]:
         state = self.state if status.state is None else following(self.state, status.state)
         clears = status.clear_cache or state.closed
         if self.phase is not ImagePhase.UNREADABLE or state.closed:
             self.state = state
             if clears:
                 self._move(ImageEvent.CLEAR)
-        return Effect(clears, False)
+        return clears, False
 
     def _move(self, event: ImageEvent) -> None:
-        if event not in IMAGE_TRANSITIONS[self.phase]:
-            raise RuntimeError(f"an image that is {self.phase.name} cannot take {event.name}")
-        self.phase = IMAGE_TRANSITIONS[self.phase][event]
+        self.phase = next_state(IMAGE_TRANSITIONS, self.phase, event)
 
 
 class Image:
@@ -127,6 +115,10 @@ class Image:
     `name` is the item's name, which the first refresh supplies if it is left out. `service` is the name of its
     service, or `None` before the first refresh.
     """
+
+    def __init_subclass__(cls, domain: Domain | None = None) -> None:
+        if domain is not None:
+            IMAGE_CLASSES[domain] = cls
 
     def __init__(self, name: str = "") -> None:
         self.name = name
@@ -182,20 +174,6 @@ class Image:
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name!r} {self.state}>"
-
-
-IMAGE_CLASSES: dict[int, type[Image]] = {}
-_Class = TypeVar("_Class", bound=type[Image])
-
-
-def image_of(domain: Domain) -> Callable[[_Class], _Class]:
-    """Return a decorator that makes a class the image of a standard domain."""
-
-    def register(image: _Class) -> _Class:
-        IMAGE_CLASSES[domain] = image
-        return image
-
-    return register
 
 
 def image_for(domain: int | str, name: str = "") -> Image:

@@ -3,7 +3,7 @@
 import re
 from collections import deque
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple, TypeVar, cast, overload
+from typing import Any, NamedTuple, overload
 
 import attrs
 
@@ -36,7 +36,6 @@ _TOKENS_KEPT = 16
 _PREFIX = 24
 # A secret of fewer characters could be part of any word, so only a whole word counts as it.
 _SHORT = 8
-T = TypeVar("T")
 
 
 class UserType(Named):
@@ -136,11 +135,8 @@ class Secrets:
         self._renewals.append(token)
         self._pattern = _pattern([*self._given, *self._renewals])
 
-    def hide(self, value: T) -> T:
+    def hide(self, value: Any) -> Any:
         """Return a text, a buffer, a state or an element list without the secrets. If it has none, return itself."""
-        return cast(T, self._hidden(value))
-
-    def _hidden(self, value: object) -> object:
         if isinstance(value, ElementList):
             kept = {name: self.hide(each) for name, each in value.items() if name not in SECRETS}
             return value if value == kept else ElementList(kept, value.types)
@@ -171,7 +167,6 @@ def number(elements: object, name: str, default: int = 0) -> int: ...
 @overload
 def number(elements: object, name: str, default: None) -> int | None: ...
 def number(elements: object, name: str, default: int | None = 0) -> int | None:
-    """Return an element that should be a number, or else the default."""
     value = elements.get(name) if isinstance(elements, ElementList) else None
     return value if isinstance(value, int) else default
 
@@ -234,7 +229,6 @@ def standby_message(standby: bool) -> Generic:
 
 
 def read_standby(message: Message) -> bool | None:
-    """Return whether a generic message makes the provider a standby, or None if it does not say."""
     if message.name == CONNECTION_STATUS and isinstance(message.payload, Map):
         for entry in message.payload:
             if entry.key == _STANDBY_KEY and (mode := number(entry.value, _STANDBY_MODE, None)) is not None:

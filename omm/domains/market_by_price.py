@@ -1,32 +1,14 @@
 """The Market By Price domain (RDM guide, chapter 8): a map of price levels, and the sorted book that it gives."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Hashable, Sequence
 from decimal import Decimal
 from typing import NamedTuple, SupportsIndex
 
 from omm.dictionary import Dictionary
-from omm.domains.books import (
-    ASK,
-    ASKSIZE,
-    BID,
-    BIDSIZE,
-    BLANK,
-    BUY,
-    NO_ORD,
-    ORDER_PRC,
-    ORDER_SIDE,
-    ORDER_SIZE,
-    PR_RNK_RUL,
-    SELL,
-    Book,
-    BookEntry,
-    Ladder,
-    Level,
-    has_price_rule,
-    price_ranking,
-    read_entry,
-)
-from omm.domains.image import WAITING, Image, ImagePhase, ImageProgress, image_of
+from omm.domains import books
+from omm.domains.books import BLANK, BUY, SELL, Book, BookEntry, Level, price_ranking, read_entry
+from omm.domains.image import WAITING, Image, ImagePhase, ImageProgress
 from omm.errors import UsageError
 from omm.model import (
     DataType,
@@ -43,26 +25,6 @@ from omm.model import (
     Status,
     suspect,
 )
-
-__all__ = [
-    "ASK",
-    "ASKSIZE",
-    "BID",
-    "BIDSIZE",
-    "BUY",
-    "ORDER_PRC",
-    "ORDER_SIDE",
-    "ORDER_SIZE",
-    "PR_RNK_RUL",
-    "SELL",
-    "UNREADABLE",
-    "Book",
-    "BookBuilder",
-    "Level",
-    "LevelChange",
-    "MarketByPrice",
-    "book_payload",
-]
 
 UNREADABLE = suspect("A level cannot be read: it needs a side, a price and a size", StateCode.ERROR)
 
@@ -96,9 +58,10 @@ def _entry(change: LevelChange) -> MapEntry:
     if action is MapAction.DELETE:
         return MapEntry(action, key)
     dictionary = Dictionary.builtin()
-    values = {ORDER_PRC: price, ORDER_SIDE: dictionary.enum(ORDER_SIDE, side), ORDER_SIZE: size}
+    named_side = dictionary.enum(books.ORDER_SIDE, side)
+    values = {books.ORDER_PRC: price, books.ORDER_SIDE: named_side, books.ORDER_SIZE: size}
     if orders is not None:
-        values[NO_ORD] = orders
+        values[books.NO_ORD] = orders
     return MapEntry(action, key, FieldList.from_ids(values, dictionary))
 
 
@@ -157,12 +120,34 @@ class BookBuilder:
         return None if (bids, asks, state) == (before.bids, before.asks, before.state) else self.book
 
 
-class _Levels:
-    """The entries of one image of a book, with a ladder for each side."""
+class MarketByPrice(Image, domain=Domain.MARKET_BY_PRICE):
+    """The image of a MarketByPrice item."""
 
+    def __init__(self, name: str = "") -> None:
+        super().__init__(name)
+        self._builder = BookBuilder(name)
+
+    def apply(self, message: Message) -> bool:
+        """Take in a message. Return whether it completes a change of the image or of its state."""
+        self._builder.apply(message)
+        return super().apply(message)
+
+    @property
+    def state(self) -> State:
+        """The item's state, which is also Suspect while the summary's ranking rule cannot be applied."""
+        state = super().state
+        return (price_ranking(self.fields).doubt or state) if state.ok else state
+
+    @property
+    def book(self) -> Book:
+        """The latest whole `Book`, with its own state."""
+        return self._builder.book
+
+
+class _Levels:
     def __init__(self, depth: int | None) -> None:
         self._entries: dict[Hashable, BookEntry] = {}
-        self._ladders = {BUY: Ladder(True, depth), SELL: Ladder(False, depth)}
+        self._ladders = {BUY: _Ladder(True, depth), SELL: _Ladder(False, depth)}
         self._doubt: State | None = None
 
     def apply(self, payload: object, is_whole: bool) -> None:
@@ -171,8 +156,9 @@ class _Levels:
             raise ValueError("a payload is a container")
         if not isinstance(payload, Map):
             return
-        if has_price_rule(payload.summary):
-            bids_descend, asks_descend, self._doubt = price_ranking(payload.summary)
+        summary = payload.summary
+        if isinstance(summary, FieldList) and (books.PR_RNK_RUL in summary or "PR_RNK_RUL" in summary):
+            bids_descend, asks_descend, self._doubt = price_ranking(summary)
             self._ladders[BUY].rank(bids_descend)
             self._ladders[SELL].rank(asks_descend)
         if isinstance(payload.entries, LevelEntries):
@@ -201,31 +187,46 @@ class _Levels:
                 self._ladders[side].insert(key, Level(price, size))
 
     def show(self, state: State) -> tuple[State, tuple[Level, ...], tuple[Level, ...]]:
-        """Return the book's state, given the provider's, with the bids and the asks."""
         shown = (self._doubt or state) if state.ok else state
         return shown, self._ladders[BUY].best_first(), self._ladders[SELL].best_first()
 
 
-@image_of(Domain.MARKET_BY_PRICE)
-class MarketByPrice(Image):
-    """The image of a MarketByPrice item."""
+class _Ladder:
+    """Keeps levels in bisected lists, with the usual best price first, since most changes are near that end."""
 
-    def __init__(self, name: str = "") -> None:
-        super().__init__(name)
-        self._builder = BookBuilder(name)
+    def __init__(self, is_bid: bool, depth: int | None) -> None:
+        self._is_bid = is_bid
+        self._depth = depth
+        self._is_reversed = False
+        # The three lists run in parallel. Two keys can have one price.
+        self._ranks: list[Decimal] = []
+        self._keys: list[Hashable] = []
+        self._levels: list[Level] = []
+        self._shown: tuple[Level, ...] | None = None
 
-    def apply(self, message: Message) -> bool:
-        """Take in a message. Return whether it completes a change of the image or of its state."""
-        self._builder.apply(message)
-        return super().apply(message)
+    def rank(self, descending: bool) -> None:
+        self._is_reversed, self._shown = descending != self._is_bid, None
 
-    @property
-    def state(self) -> State:
-        """The item's state, which is also Suspect while the summary's ranking rule cannot be applied."""
-        state = super().state
-        return (price_ranking(self.fields).doubt or state) if state.ok else state
+    def insert(self, key: Hashable, level: Level) -> None:
+        rank = self._rank_of(level.price)
+        index = bisect_right(self._ranks, rank)
+        self._ranks.insert(index, rank)
+        self._keys.insert(index, key)
+        self._levels.insert(index, level)
+        self._shown = None
 
-    @property
-    def book(self) -> Book:
-        """The latest whole `Book`, with its own state."""
-        return self._builder.book
+    def remove(self, key: Hashable, price: Decimal) -> None:
+        index = self._keys.index(key, bisect_left(self._ranks, self._rank_of(price)))
+        del self._ranks[index], self._keys[index], self._levels[index]
+        self._shown = None
+
+    def best_first(self) -> tuple[Level, ...]:
+        """Return the levels within the depth. Books share the tuple until the ladder changes."""
+        if self._shown is None:
+            levels = self._levels[::-1] if self._is_reversed else self._levels
+            self._shown = tuple(levels[: self._depth])
+        return self._shown
+
+    def _rank_of(self, price: Decimal) -> Decimal:
+        # Unlike the minus sign, copy_negate never rounds.
+        return price.copy_negate() if self._is_bid else price

@@ -1,13 +1,12 @@
 """The Market Maker domain (RDM guide, chapter 9): a map of quotes, by the id of the market maker."""
 
-from omm.domains.image import Image, image_of
+from omm.domains.image import Image
 from omm.domains.market_price import Quote, read_quote
 from omm.domains.symbol_list import name_of
 from omm.model import Domain
 
 
-@image_of(Domain.MARKET_MAKER)
-class MarketMaker(Image):
+class MarketMaker(Image, domain=Domain.MARKET_MAKER):
     """The image of a MarketMaker item."""
 
     @property

@@ -4,7 +4,7 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from omm.domains.books import ASK, ASKSIZE, BID, BIDSIZE
-from omm.domains.image import Image, image_of
+from omm.domains.image import Image
 from omm.model import Domain, FieldList, State, StateCode, suspect
 
 _TRDPRC_1, _REF_COUNT = 6, 239
@@ -27,8 +27,7 @@ def read_quote(fields: object) -> Quote:
     return Quote(*map(known.get, (BID, ASK, BIDSIZE, ASKSIZE)))
 
 
-@image_of(Domain.MARKET_PRICE)
-class MarketPrice(Image):
+class MarketPrice(Image, domain=Domain.MARKET_PRICE):
     """The image of a MarketPrice item. `image[field]` and `field in image` take an acronym or a field id."""
 
     def __getitem__(self, field: str | int) -> Any:

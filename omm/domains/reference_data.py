@@ -6,7 +6,7 @@ A symbol list is also a map of field lists, so these functions make its payloads
 from collections.abc import Mapping
 from typing import TypeVar
 
-from omm.domains.image import Image, image_of
+from omm.domains.image import Image
 from omm.model import DataType, Domain, FieldList, Map, MapAction, MapEntry
 
 ALL = "*"  # This item has the definition of every instrument.
@@ -15,13 +15,11 @@ _NAME_FIELDS = "RIC", "PROV_SYMB", "DSPLY_NAME"
 _Key = TypeVar("_Key")
 
 
-@image_of(Domain.REFERENCE_DATA)
-class ReferenceData(Image):
+class ReferenceData(Image, domain=Domain.REFERENCE_DATA):
     """The image of a ReferenceData item. `entries` has each instrument's fields by its security id."""
 
 
 def instrument_name(key: object, definition: FieldList) -> str:
-    """Return the first name that a definition gives, or else its key."""
     return str(next(filter(None, map(definition.get, _NAME_FIELDS)), key))
 
 

@@ -2,7 +2,7 @@
 
 import attrs
 
-from omm.domains.image import Image, image_of
+from omm.domains.image import Image
 from omm.model import DataType, Domain, ElementList, Request, Rmtes
 
 # Our venues offer two lists. The first refresh of ALL waits until the venue has defined every instrument.
@@ -13,8 +13,7 @@ _BEHAVIOURS = ":SymbolListBehaviors"
 _STREAMS, _SNAPSHOTS, _BOTH = 1, 2, 3  # These are the flags of :DataStreams.
 
 
-@image_of(Domain.SYMBOL_LIST)
-class SymbolList(Image):
+class SymbolList(Image, domain=Domain.SYMBOL_LIST):
     """The image of a SymbolList item."""
 
     @property

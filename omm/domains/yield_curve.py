@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from omm.domains.image import Image, image_of
+from omm.domains.image import Image
 from omm.model import Array, Domain, FieldList, Vector
 
 _TENORS, _YLD_CURVE = 30126, 30200
@@ -15,8 +15,7 @@ class CurvePoint(NamedTuple):
     fields: FieldList
 
 
-@image_of(Domain.YIELD_CURVE)
-class YieldCurve(Image):
+class YieldCurve(Image, domain=Domain.YIELD_CURVE):
     """The image of a YieldCurve item."""
 
     def points(self, field: str | int = _YLD_CURVE) -> list[CurvePoint]:

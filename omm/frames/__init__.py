@@ -1,30 +1,23 @@
 """Any source as a pandas or an Arrow table. This needs the extra `frames`.
 
-`source` is what a `Consumer` takes, or an open consumer, which stays open. With no `items`, they are those of the
-symbol lists. [Data frames](frames.md) describes the columns. Every function takes these keywords:
-
-- `service`: the only service to ask. By default, it is whichever has the item.
-- `floats`: gives floats in place of exact decimals.
-- `arrow`: gives a `pyarrow.Table` in place of a `pandas.DataFrame`.
-- Any other keyword is one of the `Consumer`.
+[Data frames](frames.md) describes the keywords and the columns that these functions share.
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from functools import partial
 from typing import Any, TypeAlias
 
 from omm.channels import Source
 from omm.consumer import Consumer
 from omm.errors import UsageError
-from omm.frames import images, rows, ticks
-from omm.frames.source import opened
+from omm.frames import images, rows
+from omm.frames.source import opened, read_rows
 from omm.frames.table import Table, require
 
 __all__ = ["levels", "quotes", "reference", "snapshot", "trades"]
 
-Frame: TypeAlias = (
-    Any  # This is a pandas.DataFrame or a pyarrow.Table, and neither package need be installed.
-)
+# A frame is a pandas.DataFrame or a pyarrow.Table, and neither package need be installed.
+Frame: TypeAlias = Any
+_Read = Callable[[Consumer], Table]
 
 
 def quotes(
@@ -37,7 +30,7 @@ def quotes(
     **options: object,
 ) -> Frame:
     """Return a row for each change of an item's best bid and ask, or of its state. A live source needs `seconds`."""
-    return _frame(source, options, floats, arrow, partial(_ticks, rows.QUOTES, items, service, seconds))
+    return _frame(source, options, floats, arrow, _ticks(rows.QUOTES, items, service, seconds))
 
 
 def trades(
@@ -50,7 +43,7 @@ def trades(
     **options: object,
 ) -> Frame:
     """Return a row for each trade, cancellation, correction or change of state. A live source needs `seconds`."""
-    return _frame(source, options, floats, arrow, partial(_ticks, rows.TRADES, items, service, seconds))
+    return _frame(source, options, floats, arrow, _ticks(rows.TRADES, items, service, seconds))
 
 
 def levels(
@@ -67,9 +60,7 @@ def levels(
 
     A live source needs `seconds`.
     """
-    return _frame(
-        source, options, floats, arrow, partial(_ticks, rows.levels(depth), items, service, seconds)
-    )
+    return _frame(source, options, floats, arrow, _ticks(rows.levels(depth), items, service, seconds))
 
 
 def snapshot(
@@ -100,27 +91,20 @@ def reference(
     return _frame(source, options, floats, arrow, lambda each: images.reference(each, items, service))
 
 
-def _ticks(
-    layout: rows.Layout,
-    items: tuple[str, ...],
-    service: str | None,
-    seconds: float | None,
-    consumer: Consumer,
-) -> Table:
-    if seconds is None and consumer.live:
-        raise UsageError("a live source has no end: say how long to listen, as seconds=10")
-    return ticks.read(consumer, layout, items, service, seconds)
-
-
 def _frame(
-    source: Source | Consumer,
-    options: Mapping[str, object],
-    floats: bool,
-    arrow: bool,
-    read: Callable[[Consumer], Table],
+    source: Source | Consumer, options: Mapping[str, object], floats: bool, arrow: bool, read: _Read
 ) -> Frame:
     require("pyarrow", *(() if arrow else ("pandas",)))
     from omm.frames.arrow import to_arrow, to_pandas
 
     with opened(source, options) as consumer:
         return (to_arrow if arrow else to_pandas)(read(consumer), floats)
+
+
+def _ticks(layout: rows.Layout, items: tuple[str, ...], service: str | None, seconds: float | None) -> _Read:
+    def read(consumer: Consumer) -> Table:
+        if seconds is None and consumer.live:
+            raise UsageError("a live source has no end: say how long to listen, as seconds=10")
+        return Table(layout.columns, read_rows(consumer, layout, items, service, seconds), consumer.live)
+
+    return read

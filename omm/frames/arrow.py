@@ -80,7 +80,6 @@ def _schema(table: Table, floats: bool) -> pa.Schema:
 
 
 def _batches(table: Table, schema: pa.Schema, floats: bool) -> Iterator[list[pa.Array]]:
-    """Yield an array for each column, for so many rows at a time."""
     rows, types = iter(table.rows), dict(zip(schema.names, schema.types, strict=True))
     # Blank columns share their arrays, since most of a deep table is blank.
     blank = lru_cache(32)(pa.nulls)

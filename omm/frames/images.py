@@ -29,8 +29,6 @@ _COLUMNS: dict[DataType, tuple[Kind, type]] = {
 
 
 class _Record(NamedTuple):
-    """The name and the fields of one row, with the image that gives its service and its state."""
-
     image: Image
     name: str
     fields: FieldList

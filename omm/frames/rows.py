@@ -11,9 +11,10 @@ from omm.domains.market_price import has_true_trades
 from omm.errors import UsageError
 from omm.frames import times
 from omm.frames.table import ITEM_COLUMNS, Kind, Row, item_cells
-from omm.model import OK, Domain, FieldList, Message, State, Update, UpdateType, suspect
+from omm.model import OK, Domain, FieldList, Message, State, Update, UpdateType
 
 MAX_DEPTH = 1000
+_COMMON_COLUMNS = {"time": Kind.MOMENT} | ITEM_COLUMNS
 
 
 class Change(NamedTuple):
@@ -26,25 +27,16 @@ class Change(NamedTuple):
 
 
 class RowMaker(Protocol):
-    """Follows the stream of one item."""
-
     def apply(self, message: Message) -> Change | None: ...
 
 
 class Layout(NamedTuple):
-    """One kind of table. `own_columns` follow the common ones, and `blank` is their cells in a row with no data."""
+    """One kind of table. `blank` is the cells that follow the common columns in a row with no data."""
 
     domain: Domain
-    own_columns: dict[str, Kind]
+    columns: dict[str, Kind]
     blank: Row
     maker_for: Callable[[str], RowMaker]
-
-    @property
-    def columns(self) -> dict[str, Kind]:
-        return {"time": Kind.MOMENT} | ITEM_COLUMNS | self.own_columns
-
-    def unanswered_row(self, service: str | None, item: str, why: str) -> Row:
-        return None, *item_cells(service, item, suspect(why)), *self.blank
 
 
 class _Quotes:
@@ -114,15 +106,10 @@ class _Trades:
 
     def _row(self, fields: FieldList, trade: _TradeFields, common: Row) -> Row:
         time = times.own(fields, *trade.date_and_time) if trade.date_and_time else self._clock.now
-        price, size, trade_id = (
-            _number(fields[trade.price]),
-            _number(fields.get(trade.size)),
-            fields.get(trade.id),
-        )
-        aggressor = next(
-            (sides.get(fields[name]) for name, sides in _AGGRESSORS.items() if name in fields), None
-        )
-        return time, *common, trade.type, price, size, aggressor, None if trade_id is None else str(trade_id)
+        price, size = _number(fields[trade.price]), _number(fields.get(trade.size))
+        aggressors = (sides.get(fields[name]) for name, sides in _AGGRESSORS.items() if name in fields)
+        trade_id = None if fields.get(trade.id) is None else str(fields[trade.id])
+        return time, *common, trade.type, price, size, next(aggressors, None), trade_id
 
 
 def _reports(update: Update, trade: _TradeFields) -> bool:
@@ -155,25 +142,22 @@ class _Levels:
         return *chain.from_iterable(side), *[None] * (2 * (self._depth - len(side)))
 
 
-QUOTES = Layout(
-    Domain.MARKET_PRICE,
-    dict.fromkeys(("bid", "bid_size", "ask", "ask_size"), Kind.REAL),
-    (None,) * 4,
-    _Quotes,
-)
-TRADES = Layout(
-    Domain.MARKET_PRICE,
-    {"type": Kind.TEXT, "price": Kind.REAL, "size": Kind.REAL, "aggressor": Kind.TEXT, "id": Kind.TEXT},
-    _NO_TRADE,
-    _Trades,
-)
+_QUOTE_COLUMNS = dict.fromkeys(("bid", "bid_size", "ask", "ask_size"), Kind.REAL)
+_TRADE_COLUMNS = {
+    "type": Kind.TEXT,
+    "price": Kind.REAL,
+    "size": Kind.REAL,
+    "aggressor": Kind.TEXT,
+    "id": Kind.TEXT,
+}
+QUOTES = Layout(Domain.MARKET_PRICE, _COMMON_COLUMNS | _QUOTE_COLUMNS, (None,) * 4, _Quotes)
+TRADES = Layout(Domain.MARKET_PRICE, _COMMON_COLUMNS | _TRADE_COLUMNS, _NO_TRADE, _Trades)
 
 
 def levels(depth: int) -> Layout:
     if not isinstance(depth, int) or not 1 <= depth <= MAX_DEPTH:
         raise UsageError(f"depth must be from 1 to {MAX_DEPTH}, not {depth!r}")
     numbers = range(1, depth + 1)
-    columns = {
-        f"{side}{part}_{n}": Kind.REAL for side in ("bid", "ask") for n in numbers for part in ("", "_size")
-    }
-    return Layout(Domain.MARKET_BY_PRICE, columns, (None,) * len(columns), partial(_Levels, depth))
+    names = [f"{side}{part}_{n}" for side in ("bid", "ask") for n in numbers for part in ("", "_size")]
+    columns = _COMMON_COLUMNS | dict.fromkeys(names, Kind.REAL)
+    return Layout(Domain.MARKET_BY_PRICE, columns, (None,) * len(names), partial(_Levels, depth))

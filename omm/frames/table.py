@@ -37,12 +37,10 @@ ITEM_COLUMNS = dict.fromkeys(("service", "item", "state", "reason"), Kind.TEXT)
 
 
 def item_cells(service: str | None, item: str, state: State) -> Row:
-    """Return the cells of `ITEM_COLUMNS`."""
     return service, item, word(state), None if state.ok else state.text
 
 
 def require(*packages: str) -> None:
-    """Raise `UsageError` unless these optional packages are installed."""
     try:
         for package in packages:
             import_module(package)

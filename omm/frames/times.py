@@ -40,7 +40,6 @@ def moment(date: object, time_of_day: int | None) -> int | None:
 
 
 def own(fields: FieldList, date: str, time: str) -> int | None:
-    """Return the moment that these two fields of one message give, if it has both."""
     given = fields.get(time)
     return moment(fields.get(date), of_day(given)) if isinstance(given, Time) else None
 

@@ -4,15 +4,16 @@ An adapter puts `Item`s in the `Catalog`s of a `Registry`. Each consumer has a `
 and each of its requests is a `Stream`. The package `published` builds `omm.Provider` on those.
 """
 
-from omm.provider.adapter import Adapter, Decoding, Feed, Shortfall
+from omm.provider.adapter import Adapter, Decoding, Feed, Options, Shortfall, integer, number
 from omm.provider.catalog import Catalog
 from omm.provider.dictionaries import STANDARD, DictionaryHalf, Served, merge_sources
 from omm.provider.hooks import Rules, log_failure, may_be_token
 from omm.provider.item import Item, parts_of
-from omm.provider.options import Options, integer, number
-from omm.provider.published import Provider, PublishedItem, PublishedService, Runtime
+from omm.provider.published.item import PublishedItem
+from omm.provider.published.provider import Provider
+from omm.provider.published.service import PublishedService
 from omm.provider.registry import Registry
-from omm.provider.session import ProviderSession
+from omm.provider.session.session import ProviderSession
 from omm.provider.stream import Stream
 
 __all__ = [
@@ -30,7 +31,6 @@ __all__ = [
     "PublishedService",
     "Registry",
     "Rules",
-    "Runtime",
     "Served",
     "Shortfall",
     "Stream",
@@ -41,4 +41,3 @@ __all__ = [
     "number",
     "parts_of",
 ]
-Hub = Registry  # OLD

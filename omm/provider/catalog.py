@@ -3,10 +3,21 @@
 from collections.abc import Set
 
 from omm.domains.directory import Service
-from omm.model import Domain, Request, State, StateCode, closed, domain_name, suspect
-from omm.provider.first_messages import FirstMessages
+from omm.model import (
+    Domain,
+    Message,
+    Refresh,
+    Request,
+    State,
+    StateCode,
+    Status,
+    Update,
+    closed,
+    domain_name,
+    suspect,
+)
 from omm.provider.item import Item
-from omm.provider.stream import Stream, Streams
+from omm.provider.stream import Stream, Streams, Terms
 
 _Key = tuple[int, str | None]  # An item is known by its domain and its name.
 
@@ -46,7 +57,6 @@ class Catalog:
         return set(self._items.values())
 
     def has_waiting(self) -> bool:
-        """Return whether a request may be waiting for an item that has yet to be offered."""
         return bool(self._waiting)
 
     def waiting(self, domain: int, name: str) -> list[Stream]:
@@ -113,3 +123,27 @@ class Catalog:
     def _refuse(self, stream: Stream) -> None:
         text = f"{self.service.name} has no {domain_name(stream.request.domain)} item {stream.request.name!r}"
         stream.status(closed(text, StateCode.NOT_FOUND))
+
+
+class FirstMessages:
+    """A stream that stands in for the consumer, from the moment that the item is offered."""
+
+    def __init__(self, item: Item, request: Request) -> None:
+        self._item = item
+        self._messages: list[Message] = []
+        self._stream = Stream(request, Terms(), self._messages.append)
+        item.serve(self._stream)
+
+    def serve(self, stream: Stream) -> None:
+        """Open the stream as if it had been requested at that moment."""
+        stream.move_to(self._item.streams)
+        for message in self._messages:
+            if isinstance(message, Refresh):
+                stream.refresh([message.payload], message.state, message.group_id)
+            elif isinstance(message, Status) and message.state is not None:
+                stream.status(message.state)
+            elif isinstance(message, Update) and stream.flowing:
+                stream.update(message.payload, message.update_type)
+
+    def close(self) -> None:
+        self._stream.end()

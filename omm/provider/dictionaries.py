@@ -21,7 +21,6 @@ Served = DictionaryHalf | SetDefinitions
 
 
 def halves(dictionary: Dictionary, names: Sequence[str] = STANDARD) -> dict[str, Served]:
-    """Return the dictionary's fields under the first name, and its enum tables under any second name."""
     return {name: DictionaryHalf(dictionary, half) for name, half in zip(names, STANDARD, strict=False)}
 
 

@@ -30,7 +30,6 @@ class Item:
         self._image = image
 
     def serve(self, stream: Stream) -> None:
-        """Answer a request or a reissue."""
         stream.move_to(self.streams)
         if not self.has_image or self.state.closed:
             stream.status(self.state)

@@ -79,13 +79,10 @@ class Registry:
         self._dictionaries_by_use: dict[tuple[str, ...], dict[int, Dictionary]] = {}
         self._service_ids = itertools.count(1)
 
-    # Sessions and their streams
-
     def streams(self) -> list[Stream]:
         return [stream for session in self.sessions for stream in session.streams.values()]
 
     def log_out(self, state: State, user: str | None = None) -> None:
-        """End every login, or those with this name."""
         for session in list(self.sessions):
             if session.login is not None and user in (None, session.login.name):
                 session.log_out(state)
@@ -103,10 +100,7 @@ class Registry:
         """Return the state that ends a stream whose message cannot be encoded. A dictionary may yet mend that."""
         return (recoverable if service in self.provisional else closed)(text[:300], StateCode.ERROR)
 
-    # The directory
-
     def services_for(self, terms: Terms) -> list[Service]:
-        """Return the services that a consumer may see."""
         return [catalog.service for name, catalog in self.catalogs.items() if terms.allows(name)]
 
     def add_service(
@@ -140,7 +134,6 @@ class Registry:
             self.change(catalog, attrs.evolve(catalog.service, up=up))
 
     def change(self, catalog: Catalog, service: Service) -> None:
-        """Give a catalog's service new attributes, and announce the filters that differ."""
         before, after = directory.entries(catalog.service), directory.entries(service)
         catalog.service = service
         # A filter is never cleared, but set empty (section 4.3.1).
@@ -193,8 +186,6 @@ class Registry:
             services = [each for each in self.services_for(stream.terms) if _asks_about(stream.request, each)]
             stream.answer(directory.payload(services, stream.request.filter))
 
-    # The dictionaries
-
     def set_dictionaries(self, served: Mapping[str, Served], withdrawn: Set[str] = frozenset()) -> None:
         """Serve these by name. Consumers are told of one that only adds to the one before (section 5.9.3.2).
 
@@ -216,7 +207,6 @@ class Registry:
                 on_redefined()
 
     def field_dictionaries(self) -> dict[int, Dictionary]:
-        """Return every dictionary that is served, by id."""
         served = [each.dictionary for each in self.dictionaries.values() if isinstance(each, DictionaryHalf)]
         return {each.id or 1: each for each in (*served, self.dictionary)}
 
@@ -251,7 +241,6 @@ def _asks_about(request: Request, service: Service) -> bool:
 
 
 def _as_told(value: object, terms: Terms) -> object:
-    """Return a filter's value with any status in it converted for one consumer."""
     if isinstance(value, ElementList) and isinstance(value.get("Status"), State):
         return ElementList({**value, "Status": terms.as_told(value["Status"])})
     return value

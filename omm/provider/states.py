@@ -1,18 +1,6 @@
 """The lifecycles of a provider's streams and logins. `docs/internals/provider.md` shows the same tables."""
 
-from collections.abc import Mapping
 from enum import Enum, auto
-from typing import TypeVar
-
-S = TypeVar("S", bound=Enum)
-E = TypeVar("E", bound=Enum)
-
-
-def after(table: Mapping[S, Mapping[E, S]], state: S, event: E) -> S:
-    """Return the state to which an event leads. An event that the table lacks is a fault in omm."""
-    if event not in table[state]:
-        raise RuntimeError(f"{event} cannot happen in {state}")
-    return table[state][event]
 
 
 class Flow(Enum):
@@ -79,8 +67,6 @@ ANSWER = {
 
 
 class LoginState(Enum):
-    """Whether a session has a login."""
-
     LOGGED_OUT = auto()
     ACTIVE = auto()
     PAUSED = auto()  # The consumer has paused all its items through the login.

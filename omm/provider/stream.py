@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 
 from omm.domains.login import converted
+from omm.lifecycle import next_state
 from omm.model import (
     OK,
     Message,
@@ -23,12 +24,14 @@ from omm.model import (
     replaced,
     says_nothing,
 )
-from omm.provider.states import ANSWER, FLOW, Answer, AnswerEvent, Flow, FlowEvent, after
+from omm.provider.states import ANSWER, FLOW, Answer, AnswerEvent, Flow, FlowEvent
 
 # A dict serves as a set of streams that keeps their order.
 Streams = dict["Stream", None]
 # A server sends an update that several streams get with such a function, so that no stream needs its own copy.
 Share = Callable[["Stream", Update], None]
+# The cache lets the items of a batch share one view.
+_shared_view = lru_cache(8)(frozenset[int | str])
 
 
 @attrs.define(eq=False)
@@ -54,37 +57,26 @@ class Terms:
         return converted(state, self.single_open, self.allow_suspect_data)
 
 
-@lru_cache(8)
-def _view_of(fields: tuple[int | str, ...]) -> View:
-    """The cache lets the items of a batch share one view."""
-    return frozenset(fields)
+def _view_of(request: Request, terms: Terms) -> View | None:
+    return _shared_view(request.view) if request.view and terms.views else None
 
 
+@attrs.define(eq=False, repr=False)
 class Stream:
     """Turns what an item publishes into the messages of one request. Once it is closed, it sends nothing.
 
     `holder` is the set that it is in: its item's streams, or those that wait for an item.
     """
 
-    __slots__ = ("_answer", "_flow", "_on_end", "holder", "qos", "request", "send", "terms", "view")
-
-    def __init__(
-        self,
-        request: Request,
-        terms: Terms,
-        send: Callable[[Message], None],
-        on_end: Callable[["Stream"], object] | None = None,
-        qos: Qos | None = None,
-    ) -> None:
-        self.request = request
-        self.terms = terms
-        self.send = send
-        self.qos = qos
-        self.view = _view_of(request.view) if request.view and terms.views else None
-        self.holder: Streams | None = None
-        self._on_end = on_end
-        self._flow = Flow.WAITING
-        self._answer = Answer.OWED
+    request: Request
+    terms: Terms
+    send: Callable[[Message], None]
+    _on_end: Callable[["Stream"], object] | None = None
+    qos: Qos | None = None
+    view: View | None = attrs.Factory(lambda self: _view_of(self.request, self.terms), takes_self=True)
+    holder: Streams | None = None
+    _flow: Flow = Flow.WAITING
+    _answer: Answer = Answer.OWED
 
     @property
     def is_open(self) -> bool:
@@ -104,7 +96,6 @@ class Stream:
 
     @property
     def wants_refresh(self) -> bool:
-        """The consumer has asked for a refresh, and has not had all of it."""
         return self._answer is not Answer.GIVEN
 
     @property
@@ -117,17 +108,16 @@ class Stream:
         return self.terms.standby or (self.request.pause and self.terms.pause)
 
     def _move_flow(self, event: FlowEvent) -> None:
-        self._flow = after(FLOW, self._flow, event)
+        self._flow = next_state(FLOW, self._flow, event)
 
     def _move_answer(self, event: AnswerEvent) -> None:
-        self._answer = after(ANSWER, self._answer, event)
+        self._answer = next_state(ANSWER, self._answer, event)
 
     def reissue(self, request: Request) -> None:
         """Follow a changed request, and any change of the terms."""
         if request.refresh:
             self._move_answer(AnswerEvent.ASK)
-        before, fields = self.view, request.view if self.terms.views else None
-        self.request, self.view = request, _view_of(fields) if fields else None
+        before, self.request, self.view = self.view, request, _view_of(request, self.terms)
         # The consumer's image lacks the fields that a wider view adds, even if it asks for no refresh.
         is_wider = before is not None and (self.view is None or not self.view <= before)
         if is_wider and not self.wants_refresh:
@@ -164,7 +154,6 @@ class Stream:
             on_end(self)
 
     def key(self) -> dict[str, Any]:
-        """Return the keywords that put a message on this stream."""
         request = self.request
         return {
             "name": request.name,
@@ -185,7 +174,6 @@ class Stream:
     def refresh(
         self, parts: Sequence[Payload], state: State, group: bytes = b"", permission: bytes | None = None
     ) -> None:
-        """Send a whole refresh, with a part for each payload."""
         if self.terms.standby:
             parts = [None]  # A standby sends only the header (RDM guide, section 3.2.9).
         last = len(parts) - 1
@@ -251,19 +239,11 @@ class Stream:
         """Send an update of this payload. The caller has made sure that the stream is flowing."""
         request = self.request
         if self.view is None or not says_nothing(payload := self._through_view(payload)):
-            self.send(
-                Update(
-                    request.name,
-                    domain=request.domain,
-                    service=request.service,
-                    stream_id=request.stream_id,
-                    payload=payload,
-                    update_type=update_type,
-                )
-            )
+            update = Update(request.name, domain=request.domain, payload=payload, update_type=update_type)
+            update.service, update.stream_id = request.service, request.stream_id
+            self.send(update)
 
     def forward(self, message: Message) -> None:
-        """Send an update or a generic message that a publisher has made."""
         if not isinstance(message, Update):
             self.send(attrs.evolve(message, domain=self.request.domain, stream_id=self.request.stream_id))
         elif self.terms.share is not None:

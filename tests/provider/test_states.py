@@ -8,6 +8,7 @@ import pytest
 import omm
 from omm.domains.image import IMAGE_TRANSITIONS, ImageEvent
 from omm.domains.login import standby_message
+from omm.lifecycle import next_state
 from omm.provider import Item, ProviderSession, Registry, states
 from tests import ROOT
 
@@ -35,7 +36,7 @@ def test_the_internals_page_shows_the_table(table, events):
 
 def test_an_event_that_the_table_lacks_raises():
     with pytest.raises(RuntimeError, match="IMAGE cannot happen"):
-        states.after(states.FLOW, states.Flow.CLOSED, states.FlowEvent.IMAGE)
+        next_state(states.FLOW, states.Flow.CLOSED, states.FlowEvent.IMAGE)
 
 
 class Counters:

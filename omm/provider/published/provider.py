@@ -24,23 +24,9 @@ _LOGGED_OUT = closed("Logged out by the provider", StateCode.NOT_ENTITLED)
 class Provider:
     """A [source that you script](provider.md). Any number of consumers may share it, and any thread may call it.
 
-    As a context manager, it closes on exit. Every keyword is optional:
-
-    - `dictionary`: the `Dictionary` that it serves, and converts fields by. The default is the built-in one.
-    - `login_attributes`: overrides what it says at login. `{"SupportViewRequests": 0}` turns views off, and
-      `{"SingleOpen": 0}` leaves recovery to the consumer.
-    - `on_login(request)`: is called for a login and for each new token. Return a closed `State` to refuse. Or return
-      a `Refresh`, whose `attributes` are added to the answer and whose `payload` is the connection configuration.
-    - `on_request(request, login)`: is called before a new item or dictionary stream is served, and may publish the
-      item. A `State` that it returns is sent as it is, and refuses the request if it is closed.
-    - `on_post(post, login)`: returns `None` to accept a post, or an `Ack` with a `nak_code` to refuse it. Without
-      this hook, the provider takes no posts.
-    - `on_generic(message, login)`: may return a `Generic` as the answer.
-    - `on_message(message)`: sees each message from a consumer as it arrives, and returns `False` to lose it.
-    - `on_close()`: is called once, by `close`.
-    - `clock`: a function that returns seconds, for `every`.
-
-    Hooks and timers run one at a time, on a consumer's thread. They may call the provider, but none of its consumers.
+    It serves `dictionary`, or else the built-in one. `login_attributes` override what it says at login, and `clock`
+    gives the seconds for `every`. The other keywords are [hooks](provider.md#hooks-and-timers). As a context
+    manager, it closes on exit.
     """
 
     def __init__(

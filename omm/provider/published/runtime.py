@@ -11,7 +11,7 @@ from omm import log
 from omm.model import Message, Request, StateCode, closed, recoverable
 from omm.provider.hooks import log_failure
 from omm.provider.registry import Registry
-from omm.provider.session import ProviderSession
+from omm.provider.session.session import ProviderSession
 
 T = TypeVar("T")
 _INTERRUPTS = KeyboardInterrupt, SystemExit
@@ -45,7 +45,6 @@ class Runtime:
 
     @property
     def sessions(self) -> list[ProviderSession]:
-        """The sessions that have a login."""
         return [
             each
             for each in self.registry.sessions

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
-from weakref import WeakValueDictionary
 
 import attrs
 
@@ -14,14 +13,13 @@ from omm.provider.catalog import Catalog
 from omm.provider.item import PART_SIZE
 from omm.provider.published.item import PublishedItem, check_item_state, check_state
 from omm.provider.published.runtime import Runtime
-from omm.provider.published.stored import StoredItem, StoredService
+from omm.provider.published.store import ServiceStore
 from omm.provider.stream import Terms
 
 T = TypeVar("T")
 
 
 def check_attributes(given: Mapping[str, object], *fixed: str) -> dict[str, Any]:
-    """Return the attributes of a `Service` that a publisher gives, once they are checked. None may be `fixed`."""
     attributes: dict[str, Any] = dict(given)
     known = [name for name in attrs.fields_dict(Service) if name not in fixed]
     for name in attributes.keys() - known:
@@ -51,12 +49,9 @@ class PublishedService:
     """A service, from `Provider.add_service`. A request for an item that it has not published ends `NotFound`."""
 
     def __init__(self, runtime: Runtime, catalog: Catalog) -> None:
-        self._runtime = runtime
         self._registry = runtime.registry
         self._catalog = catalog
-        self._stored = StoredService(runtime, catalog)
-        # While a publisher keeps an item's handle, `publish` returns that same handle.
-        self._handles: WeakValueDictionary[StoredItem, PublishedItem] = WeakValueDictionary()
+        self._store = ServiceStore[PublishedItem](runtime, catalog)
         self._registry.on_redefined[catalog.service.name] = self._translate
         self._settle()
         if not catalog.service.up:
@@ -79,24 +74,19 @@ class PublishedService:
         """
         number = to_domain(domain)
         check_item_state(state)
-        if not (
-            isinstance(name, str)
-            and isinstance(group, bytes)
-            and isinstance(part_size, int)
-            and part_size > 0
-        ):
+        has_part_size = isinstance(part_size, int) and part_size > 0
+        if not (isinstance(name, str) and isinstance(group, bytes) and has_part_size):
             raise UsageError(
                 "an item needs a str for its name, bytes for its group, and a part_size of 1 or more"
             )
 
         def change() -> PublishedItem:
-            if number not in self._catalog.service.capabilities or number <= Domain.DICTIONARY:
-                raise UsageError(
-                    f"{self._catalog.service.name} does not offer items of {domain_name(number)}"
-                )
-            item = self._stored.items.get((number, name)) or StoredItem(self._stored, number, name)
-            item.publish(payload, state, group, part_size)
-            return self._handles.setdefault(item, PublishedItem(self._runtime, item))
+            service = self._catalog.service
+            if number not in service.capabilities or number <= Domain.DICTIONARY:
+                raise UsageError(f"{service.name} does not offer items of {domain_name(number)}")
+            item = self._store.items.get((number, name)) or PublishedItem(self._store, number, name)
+            item.offer(payload, state, group, part_size)
+            return item
 
         return self._complete(change)
 
@@ -130,7 +120,7 @@ class PublishedService:
         def change() -> None:
             for item in self._items(group):
                 item.note_state(state)
-            if self._stored.outage is None:
+            if self._store.outage is None:
                 self._tell_state(state, group)
 
         self._complete(change)
@@ -159,31 +149,29 @@ class PublishedService:
 
     def delete(self) -> None:
         """Remove the service from the directory. Consumers wait for another service of its name."""
-        with self._runtime.lock:
-            if self._stored.is_listed:
+        with self._store.runtime.lock:
+            if self._registry.catalogs.get(self._catalog.service.name) is self._catalog:
                 self._complete(lambda: self._registry.delete(self._catalog))
 
     def _complete(self, change: Callable[[], T]) -> T:
-        def checked_change() -> T:
-            self._stored.check_listed()
-            return change()
-
-        return self._runtime.complete(checked_change)
+        with self._store.runtime.lock:
+            self._store.check_listed()
+            return self._store.runtime.complete(change)
 
     def _take_down(self, text: str) -> None:
-        self._stored.outage = outage = suspect(text or f"The service {self._catalog.service.name} is down")
+        self._store.outage = outage = suspect(text or f"The service {self._catalog.service.name} is down")
         self._registry.set_up(self._catalog, False)
         self._tell_state(outage, None)
         self._settle()
 
     def _bring_up(self) -> None:
-        was_down = self._stored.outage is not None or not self._catalog.service.up
+        was_down = self._store.outage is not None or not self._catalog.service.up
         self._registry.set_up(self._catalog, True)
         self._settle()
         for item in self._items(None) if was_down else ():
             item.restore()
         # The outage ends last, so that a second call restores any item that Ctrl-C has left in it.
-        self._stored.outage = None
+        self._store.outage = None
 
     def _tell_state(self, state: State, group: bytes | None) -> None:
         told: set[Terms] = set()
@@ -201,12 +189,12 @@ class PublishedService:
 
     def _settle(self) -> None:
         """Make requests for unknown items wait while the service is down, and refuse them while it is up."""
-        service, outage = self._catalog.service, self._stored.outage
+        service, outage = self._catalog.service, self._store.outage
         why = outage.text if outage else f"The service {service.name} is down"
         self._catalog.settle(set(service.capabilities) if service.up else set(), why)
 
     def _announce(self, filter_id: int, elements: Mapping[str, object]) -> set[Terms]:
         return self._registry.announce(self._catalog.service, {filter_id: ElementList(elements)})
 
-    def _items(self, group: bytes | None) -> list[StoredItem]:
-        return [item for item in self._stored.items.values() if group is None or item.is_in(group)]
+    def _items(self, group: bytes | None) -> list[PublishedItem]:
+        return [item for item in self._store.items.values() if group is None or item.is_in(group)]

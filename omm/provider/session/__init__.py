@@ -1,5 +1,1 @@
 """One consumer's side of a provider: its login, the admission of its requests, and its posts."""
-
-from omm.provider.session.session import ProviderSession
-
-__all__ = ["ProviderSession"]

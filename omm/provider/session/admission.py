@@ -49,19 +49,14 @@ class Admission:
         return refusal or call_hook(self._registry.hooks.request, (State,), HOOK_FAILED, request, login)
 
     def release(self, request: Request) -> None:
-        """Stop counting a stream that has ended."""
         if request.streaming and is_item(request):
             self._streaming_items[request.service] -= 1
             # The consumer chooses the name, so names that are no service's must not pile up.
             if not self._streaming_items[request.service]:
                 del self._streaming_items[request.service]
 
-    def release_all(self) -> None:
-        self._streaming_items.clear()
-
 
 def _refusal(service: Service, stream: Stream, other_items: int) -> State | None:
-    """Return why the service, as the directory describes it, does not take the request."""
     request, name, limit = stream.request, service.name, service.open_limit
     if request.domain not in service.capabilities:
         return closed(

@@ -1,10 +1,11 @@
 """A session's login: whether to accept it, and what it settles (RDM guide, chapter 3)."""
 
 from omm.domains import login
+from omm.lifecycle import next_state
 from omm.model import OK, ElementList, Refresh, Request, State, StateCode, closed, recoverable
 from omm.provider.hooks import HOOK_FAILED, Rules, call_hook
 from omm.provider.registry import Registry
-from omm.provider.states import LOGIN, LoginEvent, LoginState, after
+from omm.provider.states import LOGIN, LoginEvent, LoginState
 from omm.provider.stream import Terms
 
 
@@ -57,10 +58,9 @@ class SessionLogin:
         self.terms, self._granted = Terms(share=self._rules.share), Refresh()
 
     def _move(self, event: LoginEvent, request: Request | None) -> None:
-        self.state, self.request = after(LOGIN, self.state, event), request
+        self.state, self.request = next_state(LOGIN, self.state, event), request
 
     def _admit(self, request: Request) -> State | frozenset[str] | None:
-        """Return a refusal, or the user's services, or None for all of them."""
         if self.request is None and not request.streaming:
             return closed("A login must be streaming", StateCode.USAGE_ERROR)  # See section 3.2.1.
         if login.number(request.attributes, "Role"):

@@ -12,21 +12,21 @@ from omm.provider.session.login import SessionLogin
 from omm.provider.states import LoginState
 from omm.provider.stream import Stream
 
+_ACK_KEY = "name", "domain", "service", "stream_id", "seq_num"
 
+
+@attrs.define(eq=False)
 class Posts:
     """Gives each message to the publisher's hook, or passes it on through a gateway, and sends the answer.
 
     A message comes with its stream, or with None if it is not on an item's stream.
     """
 
-    def __init__(
-        self, registry: Registry, login: SessionLogin, send: Callable[[Message], None], most: int | None
-    ) -> None:
-        self._registry = registry
-        self._login = login
-        self._send = send
-        self._most_unacknowledged = most
-        self._unacknowledged = 0
+    _registry: Registry
+    _login: SessionLogin
+    _send: Callable[[Message], None]
+    _most_unacknowledged: int | None
+    _unacknowledged: int = 0
 
     def post(self, post: Post, stream: Stream | None) -> None:
         login, onward, hook = self._login.request, self._registry.onward, self._registry.hooks.post
@@ -77,7 +77,5 @@ class Posts:
 
     def _acknowledge(self, post: Post, ack: Ack) -> None:
         if post.ack and self._login.state is not LoginState.CLOSED:
-            key = {
-                name: getattr(post, name) for name in ("name", "domain", "service", "stream_id", "seq_num")
-            }
+            key = {name: getattr(post, name) for name in _ACK_KEY}
             self._send(attrs.evolve(ack, ack_id=post.post_id or 0, **key))

@@ -51,7 +51,6 @@ class ProviderSession:
 
     @property
     def login(self) -> Request | None:
-        """The login that is in force."""
         return self._login.request
 
     def receive(self, message: Message) -> None:
@@ -103,7 +102,6 @@ class ProviderSession:
             self._registry.catalogs[stream.request.service or ""].serve(stream)
 
     def service_named(self, service_id: int) -> str | None:
-        """Return the name of the service with this id, or None if there is none that the user may see."""
         return self._login.service_named(service_id)
 
     def default_service(self, domain: int) -> str | None:
@@ -161,14 +159,15 @@ class ProviderSession:
             stream.end()
         # Ctrl-C may have stopped a stream half way through its end.
         self.streams.clear()
-        self._admission.release_all()
+        self._admission = Admission(self._registry, self._login, self._rules.streams)
 
     def _request(self, request: Request) -> None:
         stream = self.streams.get(request.stream_id)
         if stream is None and not self._login.has_stream(request.stream_id):
             self._open(request)
         elif stream is not None and _is_reissue(request, stream.request):
-            self._reissue(stream, _reissued(stream.request, request))
+            stream.reissue(_reissued(stream.request, request))
+            self._registry.serve(stream, self._rules)
         else:
             self.refuse(request, _ID_IN_USE)
 
@@ -185,14 +184,11 @@ class ProviderSession:
         if stream.is_open:
             self._registry.serve(stream, self._rules)
 
-    def _reissue(self, stream: Stream, request: Request) -> None:
-        stream.reissue(request)
-        self._registry.serve(stream, self._rules)
-
     def _reissue_items(self, **changes: bool) -> Iterator[None]:
         for stream in list(self.streams.values()):
             if stream.is_open and is_item(stream.request):
-                self._reissue(stream, replaced(stream.request, refresh=False, **changes))
+                stream.reissue(replaced(stream.request, refresh=False, **changes))
+                self._registry.serve(stream, self._rules)
                 yield
 
     def _forget(self, stream: Stream) -> None:

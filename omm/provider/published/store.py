@@ -1,6 +1,7 @@
-"""Puts what a publisher gives as a payload into the form that its domain requires."""
+"""What the items of one service share, and how a publisher's payloads get the form that their domain requires."""
 
 from collections.abc import Mapping
+from typing import Generic, TypeVar
 
 import attrs
 
@@ -17,14 +18,16 @@ from omm.model import (
     MapAction,
     MapEntry,
     Message,
+    State,
     Translation,
     domain_name,
     misreading,
     rmtes,
 )
 from omm.provider.catalog import Catalog
-from omm.provider.registry import Registry
+from omm.provider.published.runtime import Runtime
 
+T = TypeVar("T")
 # The payloads of the other standard domains are maps.
 _FIELD_LIST_DOMAINS = Domain.MARKET_PRICE, Domain.YIELD_CURVE
 # By Tables 58, 63, 68 and 80 of the RDM guide, these have buffers as keys. All but price levels may also have text.
@@ -32,13 +35,22 @@ _KEYED_DOMAINS = Domain.MARKET_BY_ORDER, Domain.MARKET_BY_PRICE, Domain.MARKET_M
 _TEXTS = DataType.ASCII_STRING, DataType.RMTES_STRING, DataType.UTF8_STRING
 
 
-class Converter:
-    """Makes containers of a publisher's dicts and lists, by the dictionaries of one service."""
+@attrs.define
+class ServiceStore(Generic[T]):
+    """What the `items` of one service share. It makes containers by the service's dictionaries.
 
-    def __init__(self, registry: Registry, catalog: Catalog) -> None:
-        self._registry = registry
-        self._catalog = catalog
-        self._given_by_id: set[int] = set()
+    `outage` is the state of every item while the service is down.
+    """
+
+    runtime: Runtime
+    catalog: Catalog
+    items: dict[tuple[int, str], T] = attrs.Factory(dict)
+    outage: State | None = None
+    _given_by_id: set[int] = attrs.Factory(set)
+
+    def check_listed(self) -> None:
+        if self.runtime.registry.catalogs.get(self.catalog.service.name) is not self.catalog:
+            raise UsageError(f"the service {self.catalog.service.name} was deleted")
 
     def translation(self) -> Translation:
         """Return a translation to the present dictionaries. Fields that were published by id keep their ids."""
@@ -69,13 +81,12 @@ class Converter:
             raise UsageError(
                 f"{domain_name(domain)} is a map: give each key a dict of fields, not {fields!r:.80}"
             )
-        return MapEntry(
-            action, key, self._checked(fields) if isinstance(fields, Container) else self._fields(fields)
-        )
+        value = self._checked(fields) if isinstance(fields, Container) else self._fields(fields)
+        return MapEntry(action, key, value)
 
     def _fields(self, values: Mapping[FieldKey, object]) -> FieldList:
         self._given_by_id.update(key for key in values if isinstance(key, int))
-        return FieldList(values, self._dictionaries()[self._registry.dictionary.id or 1])
+        return FieldList(values, self._dictionaries()[self.runtime.registry.dictionary.id or 1])
 
     def _checked(self, payload: Container | bytes) -> Container | bytes:
         # Only ids go over RSSL, so a field list that another dictionary made must agree with the one that is served.
@@ -84,7 +95,7 @@ class Converter:
         return payload
 
     def _dictionaries(self) -> Mapping[int, Dictionary]:
-        return self._registry.dictionaries_of(self._catalog.service)
+        return self.runtime.registry.dictionaries_of(self.catalog.service)
 
 
 def with_allowed_keys(payload: Map, domain: int, image: Cache | None) -> Map:
@@ -95,26 +106,17 @@ def with_allowed_keys(payload: Map, domain: int, image: Cache | None) -> Map:
     if domain not in _KEYED_DOMAINS:
         return payload
     key_type = image.head.key_type if image is not None and image.rows else payload.key_type
-    keys: list[bytes] | list[str]
+    keys: list[object] = [entry.key for entry in payload]
     if domain == Domain.MARKET_BY_PRICE or key_type not in _TEXTS:
-        key_type, keys = DataType.BUFFER, [_as_bytes(entry.key) for entry in payload]
+        key_type = DataType.BUFFER
+        keys = [key if isinstance(key, bytes) else rmtes.encode(str(key)).raw for key in keys]
     else:
-        keys = texts = [_as_text(entry.key) for entry in payload]
-        if key_type is not DataType.ASCII_STRING or not all(map(str.isascii, texts)):
+        keys = [rmtes.Rmtes(key) if isinstance(key, bytes) else key for key in keys]
+        keys = [key if isinstance(key, str) else str(key) for key in keys]
+        if key_type is not DataType.ASCII_STRING or not all(str(key).isascii() for key in keys):
             key_type = DataType.RMTES_STRING
-    entries = [
-        MapEntry(old.action, key, old.value, old.permission_data)
-        for key, old in zip(keys, payload, strict=True)
-    ]
+    entries = [attrs.evolve(entry, key=key) for key, entry in zip(keys, payload, strict=True)]
     return attrs.evolve(payload, entries=entries, key_type=key_type)
-
-
-def _as_bytes(key: object) -> bytes:
-    return key if isinstance(key, bytes) else rmtes.encode(str(key)).raw
-
-
-def _as_text(key: object) -> str:
-    return rmtes.Rmtes(key) if isinstance(key, bytes) else key if isinstance(key, str) else str(key)
 
 
 def with_exact_actions(change: Map, image: Cache) -> Map:
