@@ -6,22 +6,13 @@ from collections.abc import Mapping
 from functools import cache
 from typing import TYPE_CHECKING
 
-import attrs
-
 if TYPE_CHECKING:
     from structlog.stdlib import BoundLogger
 
 _BURST = 10
 _PERIOD = 10.0
-
-
-@attrs.define
-class _Window:
-    start: float
-    lines: int = 0
-
-
-_windows: dict[str, _Window] = {}
+# Each event has the time at which its window began, and the count of its lines since.
+_windows: dict[str, tuple[float, int]] = {}
 
 
 @cache
@@ -49,23 +40,23 @@ def prepare() -> None:
 
 def warn(event: str, **facts: object) -> None:
     """Log a warning, at most ten times in ten seconds for each `event`, which must be a fixed text."""
-    now, window = time.monotonic(), _windows.get(event)
-    if window is None or now - window.start > _PERIOD:
-        if window is not None and window.lines > _BURST:
-            facts["suppressed"] = window.lines - _BURST
-        window = _windows[event] = _Window(now)
-    window.lines += 1
-    if window.lines <= _BURST:
+    now = time.monotonic()
+    start, lines = _windows.get(event, (now, 0))
+    if now - start > _PERIOD:
+        if lines > _BURST:
+            facts["suppressed"] = lines - _BURST
+        start, lines = now, 0
+    _windows[event] = start, lines + 1
+    if lines < _BURST:
         _logger().warning(event, **facts)
 
 
 def report_suppressed(at_end: bool = False) -> None:
     """Log the count of lines left out of each window that has passed, or `at_end` of every window."""
-    now = time.monotonic()
-    for event, window in list(_windows.items()):
-        if window.lines > _BURST and (at_end or now - window.start > _PERIOD):
-            count, window.lines = window.lines - _BURST, _BURST
-            _logger().warning(event, suppressed=count)
+    for event, (start, lines) in list(_windows.items()):
+        if lines > _BURST and (at_end or time.monotonic() - start > _PERIOD):
+            _windows[event] = start, _BURST
+            _logger().warning(event, suppressed=lines - _BURST)
 
 
 def reset_limits() -> None:

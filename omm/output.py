@@ -147,10 +147,9 @@ class Output:
 
 def _is_standard_output(status: os.stat_result) -> bool:
     """/dev/stdout may lead to a regular file, which whoever redirected it has open."""
-    try:
+    with contextlib.suppress(OSError):
         return os.path.samestat(status, os.fstat(1))
-    except OSError:
-        return False
+    return False
 
 
 def _copy_permissions(old: Path, new: Path) -> None:

@@ -13,7 +13,7 @@ from omm.model import printable, word
 
 
 def ladder(book: Book, rows: int = 0) -> Table:
-    """Draw at least `rows` rows, so that a live display holds still."""
+    """Draw every level, or exactly `rows` rows so that a live display holds still."""
     state = book.state
     badge = word(state), "green" if state.ok else "bold red"
     title = Text.assemble((printable(book.item), "bold"), " ", badge)
@@ -21,7 +21,7 @@ def ladder(book: Book, rows: int = 0) -> Table:
     table = Table(title=title, caption=caption, box=box.SIMPLE_HEAD, pad_edge=False, min_width=36)
     for heading, colour in ("Size", "cyan"), ("Bid", "cyan"), ("Ask", "magenta"), ("Size", "magenta"):
         table.add_column(heading, justify="right", style=colour if state.ok else "dim")
-    for bid, ask, _ in zip_longest(book.bids, book.asks, range(rows)):
+    for bid, ask, _ in zip_longest(book.bids[: rows or None], book.asks[: rows or None], range(rows)):
         left = (f"{bid.size:f}", f"{bid.price:f}") if bid else ("", "")
         right = (f"{ask.price:f}", f"{ask.size:f}") if ask else ("", "")
         table.add_row(*left, *right)

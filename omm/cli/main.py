@@ -9,7 +9,7 @@ import click
 
 from omm import log, native
 from omm.cli.commands import COMMANDS
-from omm.cli.log_lines import LogLines
+from omm.cli.printing import LogLines
 from omm.errors import OmmError
 from omm.secrets import without_secrets
 

@@ -37,6 +37,4 @@ def _check_items(ctx: click.Context, param: click.Parameter, items: tuple[str, .
 
 items_argument = click.argument("items", nargs=-1, callback=_check_items)
 seconds_option = click.option("--seconds", type=Seconds(min=0), metavar="S", help="Stop after S seconds.")
-service_option = click.option(
-    "--service", callback=_check_name, help="Needed where several services offer the domain."
-)
+service_option = click.option("--service", callback=_check_name, help="Ask only this service.")

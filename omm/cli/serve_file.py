@@ -66,9 +66,7 @@ def read_arguments(arguments: tuple[str, ...], has_nats: bool) -> tuple[list[str
             raise table.error("serve", "only one file can have a [serve] table")
         given = table.convert(_ServeTable)
         if any(map(secrets_in, _listed(given.sources) + _listed(given.nats))):
-            check_private(
-                path, "name an environment variable in the URL, as ?user=NAME&password_env=VARIABLE"
-            )
+            check_private(path, "name an environment variable, as in ?user=NAME&password_env=VARIABLE")
         sources += [_source_beside(path, each) for each in _listed(given.sources)]
         flags = _flags(table, given, path) | ({} if has_nats else {"nats": _broker(table, given, path)})
         if not sources:

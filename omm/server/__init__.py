@@ -2,6 +2,5 @@
 
 from omm.server.limits import Limits
 from omm.server.server import Server
-from omm.server.stats import ServerStats
 
-__all__ = ["Limits", "Server", "ServerStats"]
+__all__ = ["Limits", "Server"]

@@ -13,20 +13,7 @@ _SIZES = range(0xFFFF, 1 << 32)
 class Limits:
     """What a `Server` allows. Sizes are in bytes and times in seconds. All but `clients` are for each client.
 
-    - `clients`: Connections, logged in or not. One more has its handshake refused.
-    - `streams`: Open streams. One more ends as ClosedRecover, TooManyItems.
-    - `batch`: Items in one batch. A larger batch is closed as UnableToRequestAsBatch.
-    - `posts`: Posts that wait for a source's acknowledgement. One more is refused as NoResources.
-    - `request_bytes`: The views, attributes and payloads of open streams, and any request over 1 KiB.
-      A request that would pass it ends as ClosedRecover, NoResources.
-    - `login_size`: A message before the login. A larger one drops the client.
-    - `message_size`: Each message from a client. A larger one drops the client.
-    - `backlog`: What may wait to be sent to a client before its items turn Suspect.
-    - `handshake_timeout`: The time for TLS and the protocol's handshake.
-    - `login_timeout`: The time without a login, after the handshake or a logout.
-    - `stall_timeout`: How long a client with half its backlog may read nothing, or a client may wait for
-      a source to have room for its message.
-    - `capture_wait`: How long a capture waits for a client that reads nothing, if another has an item open.
+    [Limits](serving.md#limits) says what each one bounds, and what happens at it.
     """
 
     clients: int = 500

@@ -1,16 +1,18 @@
 """The one thread on which a backend's messages reach every frontend: clients, a broker or an RTDS."""
 
 import contextlib
+import selectors
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
+from socket import socket as Socket
 from typing import Protocol, TypeVar
 
 from omm import log
 from omm.server.backend import Backend
-from omm.server.selector import Selector
+from omm.wakeup import Wakeup
 
 T = TypeVar("T")
 
@@ -19,6 +21,7 @@ CONGESTED = 1 << 18
 # A frontend looks at its time limits at least this often, in seconds.
 TIME_CHECK = 0.2
 _CAPTURE_STEPS = 100
+_LONGEST_SLEEP = 3600.0
 
 
 class Frontend(Protocol):
@@ -30,11 +33,9 @@ class Frontend(Protocol):
     def write(self, now: float) -> None:
         """Send what the backend has given, and tell the selector what to watch."""
 
-    def holds_up_capture(self, now: float) -> bool:
-        """Whether a capture must pause, because this frontend's readers lag."""
+    def holds_up_capture(self, now: float) -> bool: ...
 
-    def deadline(self, now: float) -> float:
-        """Return the latest time for the next turn."""
+    def deadline(self, now: float) -> float: ...
 
     def close(self) -> None:
         """Say goodbye. Only this method is called without the backend's lock."""
@@ -45,18 +46,18 @@ class Loop:
 
     def __init__(self, backend: Backend) -> None:
         log.prepare()
-        self.backend = backend
         self._frontends: list[Frontend] = []
         self._calls: deque[Callable[[], None]] = deque()
         self._thread: int | None = None
-        self._stopping = False
-        self._closed = False
+        self._stopping = self._closed = False
         with contextlib.ExitStack() as opened:
+            opened.callback(self._answer_last_calls)
             opened.callback(log.report_suppressed, at_end=True)
-            opened.callback(backend.close)
+            self.backend = opened.enter_context(contextlib.closing(backend))
             self.selector = opened.enter_context(contextlib.closing(Selector()))
-            backend.attach(self.selector.wake)
-            self._closing = opened.pop_all()
+            closing = opened.pop_all()
+        # Closing undoes everything in reverse, so the frontends go before the backend.
+        self.close, self.at_close = closing.close, closing.callback
 
     @property
     def is_current_thread(self) -> bool:
@@ -64,7 +65,7 @@ class Loop:
 
     def add(self, frontend: Frontend) -> None:
         self._frontends.append(frontend)
-        self._closing.callback(frontend.close)
+        self.at_close(frontend.close)
 
     def stop(self) -> None:
         """Make `run` return. Any thread or signal handler may call this."""
@@ -72,29 +73,22 @@ class Loop:
         self.selector.wake()
 
     def call(self, function: Callable[[], T], seconds: float | None = None) -> T:
-        """Run a function at the end of a turn that begins after this call, or raise `TimeoutError`.
-
-        On the loop's own thread, and once the loop has closed, the function runs at once.
-        """
+        """Run a function after the next whole turn, or at once if there can be none. May raise `TimeoutError`."""
         if self.is_current_thread:
             return function()
         result: Future[T] = Future()
 
         def answer() -> None:
             try:
-                if result.set_running_or_notify_cancel():
-                    result.set_result(function())
+                result.set_result(function())
             except Exception as error:
                 result.set_exception(error)
 
         self._calls.append(answer)
         self.selector.wake()
         if self._closed:
-            self._answer(len(self._calls))
-        try:
-            return result.result(seconds)
-        finally:
-            result.cancel()
+            self._answer_last_calls()
+        return result.result(seconds)
 
     def run(self) -> None:
         """Take turns until `stop` or an error, and then close."""
@@ -107,23 +101,13 @@ class Loop:
                 with self.backend.lock:
                     self._turn(ready, time.monotonic())
                     seconds = self._time_to_sleep(time.monotonic())
-                    self._answer(calls)
-
-    def close(self) -> None:
-        """Close the frontends, latest first, and then the backend."""
-        try:
-            self._closing.close()
-        finally:
-            self._closed = True
-            self._answer(len(self._calls))
+                    for _ in range(calls):
+                        self._calls.popleft()()
 
     def _turn(self, ready: list[object], now: float) -> None:
         had_requests = [each.read(ready, now) for each in self._frontends]
-        if any(had_requests):
-            # One step fetches the answers. A capture must not run ahead of requests that are still unread.
-            self.backend.poll(1)
-        else:
-            self.backend.poll(_CAPTURE_STEPS if self._may_play(now) else 0)
+        # One step fetches the answers. A capture must not run ahead of requests that are still unread.
+        self.backend.poll(1 if any(had_requests) else _CAPTURE_STEPS if self._may_play(now) else 0)
         for frontend in self._frontends:
             frontend.write(now)
 
@@ -135,8 +119,53 @@ class Loop:
         self.selector.watch(self.backend, readers)
         return max(0.0, min(due, *(each.deadline(now) for each in self._frontends)) - now)
 
-    def _answer(self, count: int) -> None:
-        # Once the loop has closed, several callers may be emptying the queue.
+    def _answer_last_calls(self) -> None:
+        self._closed = True
+        # Several callers may be emptying the queue at once.
         with contextlib.suppress(IndexError):
-            for _ in range(count):
+            while True:
                 self._calls.popleft()()
+
+
+class Selector:
+    """Watches each socket for an owner, which is any hashable object. Any thread or signal handler may `wake` it."""
+
+    def __init__(self) -> None:
+        self._selector = selectors.DefaultSelector()
+        self._watched: dict[object, list[tuple[Socket, int, int]]] = {}
+        self._wakeup = Wakeup()
+        self.wake = self._wakeup.wake
+        self.watch(self._wakeup, [self._wakeup.reader])
+
+    def watch(
+        self, owner: object, sockets: Sequence[Socket | None], read: bool = True, write: bool = False
+    ) -> None:
+        """Watch these sockets in place of the owner's earlier ones. Closed ones are left out."""
+        events = read * selectors.EVENT_READ | write * selectors.EVENT_WRITE
+        wanted = [(sock, sock.fileno(), events) for sock in sockets if sock and events and sock.fileno() >= 0]
+        if wanted == self._watched.get(owner):
+            return
+        self.forget(owner)
+        self._watched[owner] = wanted
+        for _, descriptor, _ in wanted:
+            # Another owner's socket may have been closed, and its number used again.
+            if descriptor in self._selector.get_map():
+                self._selector.unregister(descriptor)
+            self._selector.register(descriptor, events, owner)
+
+    def forget(self, owner: object) -> None:
+        for _, descriptor, _ in self._watched.pop(owner, ()):
+            key = self._selector.get_map().get(descriptor)
+            if key is not None and key.data is owner:
+                self._selector.unregister(descriptor)
+
+    def wait(self, seconds: float) -> list[object]:
+        """Sleep until a socket is ready or `wake` is called, and return the owners of the ready sockets."""
+        owners = [key.data for key, _ in self._selector.select(min(seconds, _LONGEST_SLEEP))]
+        if self._wakeup in owners:
+            self._wakeup.clear()
+        return owners
+
+    def close(self) -> None:
+        self._selector.close()
+        self._wakeup.close()

@@ -20,7 +20,7 @@ from omm.server.gateway import Gateway
 from omm.server.limits import Limits
 from omm.server.loop import Loop
 from omm.server.monitoring import MonitoringServer
-from omm.server.protocols import HttpHandler, RsslProtocol, WebSocketProtocol, listen
+from omm.server.protocols import RsslProtocol, WebSocketProtocol, listen
 from omm.server.publish import NatsPublisher
 from omm.server.stats import ServerStats
 
@@ -93,8 +93,7 @@ class Server:
             }
             self._loop = Loop(_open_backend(sources, options, self._limits))
             opened.callback(self._loop.close)
-            self._clients = ClientPool(self._loop, self._limits, access)
-            self._start_frontends(listeners, link, origins)
+            self._start_frontends(listeners, access, link, origins)
             opened.pop_all()
         self._addresses = {name: format_address(each.getsockname()[:2]) for name, each in listeners.items()}
         self._failure: Exception | None = None
@@ -148,20 +147,22 @@ class Server:
             self._thread.join()
 
     def _start_frontends(
-        self, listeners: Mapping[str, Socket], link: LinkOptions, origins: list[str]
+        self, listeners: Mapping[str, Socket], access: Access, link: LinkOptions, origins: list[str]
     ) -> None:
-        registry = self._loop.backend.registry
+        registry = (backend := self._loop.backend).registry
+        self._upstreams = backend.upstreams if isinstance(backend, Gateway) else []
+        access.apply_to(registry)
+        self._clients = ClientPool(self._loop, self._limits, access.admit)
         self._loop.add(self._clients)
         if listener := listeners.get("rssl"):
-            self._clients.listen(listener, RsslProtocol(registry, link).accept)
+            self._clients.listeners[listener] = RsslProtocol(registry, link).accept
         if listener := listeners.get("ws"):
-            http = HttpHandler(origins, is_loopback(listener.getsockname()[0]))
-            protocol = WebSocketProtocol(registry, link, self._limits.message_size, http)
-            self._clients.listen(listener, protocol.accept)
+            protocol = WebSocketProtocol(registry, link, origins, is_loopback(listener.getsockname()[0]))
+            self._clients.listeners[listener] = protocol.accept
         if self._nats is not None:
             self._nats.start(self._loop, self._limits.streams)
-        listener = listeners.get("metrics")
-        self._monitoring = listener and MonitoringServer(listener, self._loop, self._take_stats)
+        if listener := listeners.get("metrics"):
+            MonitoringServer(listener, self._loop, self._take_stats, self._upstreams).start()
 
     def _address(self, name: str) -> str:
         if name not in self._addresses:
@@ -169,14 +170,9 @@ class Server:
         return self._addresses[name]
 
     def _take_stats(self) -> ServerStats:
-        backend = self._loop.backend
-        return ServerStats(
-            services={name: each.service.up for name, each in backend.registry.catalogs.items()},
-            sources=backend.sources(),
-            clients=self._clients.stats(),
-            merged_updates=self._clients.merged_updates,
-            nats=self._nats.stats() if self._nats else None,
-        )
+        services = {name: each.service.up for name, each in self._loop.backend.registry.catalogs.items()}
+        sources, nats = [each.stats() for each in self._upstreams], self._nats.stats() if self._nats else None
+        return ServerStats(services, sources, self._clients.stats(), self._clients.merged_updates, nats)
 
     def _run(self) -> None:
         try:
@@ -185,8 +181,6 @@ class Server:
             self._failure = error
             log.warn("the server has stopped", why=str(error), exc_info=not isinstance(error, OmmError))
         finally:
-            if self._monitoring is not None:
-                self._monitoring.close()
             self._ended.set()
 
 
@@ -210,12 +204,10 @@ def _check_combination(
     if users is not None and not listens:
         raise UsageError("users are checked over RSSL and WebSocket; on NATS, the broker decides access")
     if certificate is not None and not listens:
-        raise UsageError(
-            "a certificate is for RSSL and WebSocket; for TLS to a broker, write tls://HOST:PORT"
-        )
+        raise UsageError("a certificate is for RSSL and WebSocket; a broker with TLS is tls://HOST:PORT")
 
 
 def _open_backend(sources: Sequence[Source], options: Mapping[str, object], limits: Limits) -> Backend:
     if len(sources) == 1 and isinstance(sources[0], Provider) and not options:
         return ProviderBackend(sources[0])
-    return Gateway(sources, options, largest_message=limits.message_size)
+    return Gateway(sources, options, limits.message_size)

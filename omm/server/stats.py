@@ -1,22 +1,10 @@
-"""A snapshot of a server. Metrics and health are computed from it."""
+"""A snapshot of a server, from which its metrics and health are computed. The manual describes each member."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
-import attrs
 
-
-@attrs.frozen(kw_only=True)
-class ClientStats:
-    """One connection.
-
-    - `peer`: The client's `HOST:PORT`.
-    - `user`: The name in its login, or None if there is none or the name may be a token.
-    - `state`: The name of the connection's state, such as `LOGGED_IN`.
-    - `backlog`: The bytes that wait for it.
-    - `behind`: Whether its items are turning Suspect because it reads too slowly.
-    - `stalled`: The seconds for which it has left its backlog untouched.
-    """
-
+class ClientStats(NamedTuple):
     peer: str
     user: str | None
     state: str
@@ -26,16 +14,7 @@ class ClientStats:
     stalled: float
 
 
-@attrs.frozen(kw_only=True)
-class SourceStats:
-    """One source of a gateway.
-
-    - `connected`: Whether it has given a whole directory, with at least one service.
-    - `ended`: Whether it is a capture that has been played to its end.
-    - `progress`: For a capture, the bytes read and the bytes in all.
-    - `lines`, `feeds`, `connection`: Those sections of `Consumer.stats`.
-    """
-
+class SourceStats(NamedTuple):
     name: str
     connected: bool
     ended: bool
@@ -45,10 +24,7 @@ class SourceStats:
     connection: Mapping[str, object]
 
 
-@attrs.frozen(kw_only=True)
-class NatsStats:
-    """The connection to a broker. `node` is None while there is none, and `backlog` is in bytes."""
-
+class NatsStats(NamedTuple):
     node: str | None
     connects: int
     items: int
@@ -57,16 +33,22 @@ class NatsStats:
     backlog: int
 
 
-@attrs.frozen(kw_only=True)
-class ServerStats:
-    """What `Server.stats` returns.
-
-    - `services`: Whether each service is up, by name.
-    - `merged_updates`: The updates that slow clients have lost, for which they got a refresh.
-    """
-
+class ServerStats(NamedTuple):
     services: Mapping[str, bool]
     sources: list[SourceStats]
     clients: list[ClientStats]
     merged_updates: int
     nats: NatsStats | None
+
+    @property
+    def faults(self) -> list[str]:
+        """A sentence for each thing that makes the server unhealthy."""
+        found = [f"the service {name} is down" for name, up in self.services.items() if not up]
+        for source in self.sources:
+            if not source.connected:
+                found.append(f"{source.name} is not connected, or has no service")
+            if silent := [line for line, counters in source.lines.items() if counters.get("feed_down")]:
+                found.append(f"{source.name} has a silent feed, on {' and '.join(silent)}")
+        if self.nats is not None and self.nats.node is None:
+            found.append("the broker is not connected")
+        return found

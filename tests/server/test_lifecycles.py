@@ -6,13 +6,11 @@ import pytest
 
 from omm.server.clients.connection import CONNECTION_MOVES
 from omm.server.clients.delivery import DELIVERY_MOVES
-from omm.server.publish.rtds_session import RTDS_MOVES
 from tests import ROOT
 
 TABLES = {
     "A client's connection": CONNECTION_MOVES,
     "A stream that falls behind": DELIVERY_MOVES,
-    "A publisher's session": RTDS_MOVES,
 }
 
 

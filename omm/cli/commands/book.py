@@ -3,20 +3,16 @@
 import contextlib
 import json
 import sys
-from collections.abc import Iterator
 from decimal import Decimal
 
 import click
 
 from omm.cli.options import items_argument, seconds_option, service_option
-from omm.cli.outcome import raise_if_incomplete
-from omm.cli.printing import note, write
-from omm.cli.progress import progress_bar
+from omm.cli.printing import note
+from omm.cli.reading import progress_bar, raise_if_incomplete
 from omm.consumer import Consumer
 from omm.domains import Book, BookBuilder
 from omm.model import word
-
-_Latest = dict[str, Book]
 
 
 @click.command("book")
@@ -40,19 +36,16 @@ def command(
 
     A live source runs until --seconds or Ctrl-C.
     """
-    latest: _Latest = {item: BookBuilder(item).book for item in items}
+    latest = {item: BookBuilder(item).book for item in items}
     with Consumer(source) as consumer, contextlib.suppress(KeyboardInterrupt):
         consumer.session.check_service(service)
-        books = _remembered(consumer.books(*items, service=service, depth=depth, seconds=seconds), latest)
-        with progress_bar(consumer.progress, streams_output=each):
-            if each:
-                for one in books:
+        books = consumer.books(*items, service=service, depth=depth, seconds=seconds)
+        is_moving = consumer.live and not (each or as_json) and sys.stdout.isatty()
+        with _moving(latest, depth or 10) if is_moving else progress_bar(consumer.progress, each):
+            for one in books:
+                latest[one.item] = one
+                if each:
                     _print([one], as_json, consumer.live)
-            elif consumer.live and not as_json and sys.stdout.isatty():
-                _show_live(books, latest, depth)
-            else:
-                for _ in books:
-                    pass
     # Only a refresh tells a book its service, so a closed book with none was refused.
     refusals = {name: one.state for name, one in latest.items() if one.state.closed and one.service is None}
     if not each:
@@ -62,38 +55,24 @@ def command(
     raise_if_incomplete(consumer, {name: state for name, state in refusals.items() if name in items})
 
 
-def _remembered(books: Iterator[Book], latest: _Latest) -> Iterator[Book]:
-    for one in books:
-        latest[one.item] = one
-        yield one
+def _moving(books: dict[str, Book], rows: int) -> contextlib.AbstractContextManager[object]:
+    from rich.live import Live
+
+    from omm.cli.ladder import ladders
+
+    return Live(get_renderable=lambda: ladders([*books.values()], rows), refresh_per_second=8, transient=True)
 
 
 def _print(books: list[Book], as_json: bool, flush: bool = False) -> None:
     if as_json:
         for one in books:
-            write(_json_line(one), flush)
+            print(_json_line(one), flush=flush)
     elif books:
         from rich.console import Console
 
         from omm.cli.ladder import ladders
 
         Console().print(ladders(books))
-
-
-def _show_live(books: Iterator[Book], latest: _Latest, depth: int | None) -> None:
-    from rich.console import RenderableType
-    from rich.live import Live
-
-    from omm.cli.ladder import ladders
-
-    def picture() -> RenderableType:
-        rows = depth or 10
-        tops = [one._replace(bids=one.bids[:rows], asks=one.asks[:rows]) for one in list(latest.values())]
-        return ladders(tops, rows)
-
-    with Live(get_renderable=picture, refresh_per_second=8, transient=True):
-        for _ in books:
-            pass
 
 
 def _json_line(one: Book) -> str:

@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 from omm.channels import open_decoding
-from omm.cli.printing import json_line, write
-from omm.cli.progress import progress_bar
+from omm.cli.printing import json_line
+from omm.cli.reading import progress_bar
 from omm.codecs.json import to_json
 from omm.dictionary import Dictionary
 from omm.errors import UsageError
@@ -26,15 +26,13 @@ def command(source: str, as_json: bool, transport: bool, paths: tuple[str, ...])
     is_rssl = source.strip().lower().startswith("rssl:")
     if (transport or paths) and not is_rssl:
         raise UsageError("--transport and --dictionary are only for rssl:FILE")
-    with (
-        contextlib.closing(open_decoding(source, Dictionary.load(*paths) if paths else None)) as messages,
-        progress_bar(messages.progress, streams_output=True),
-    ):
+    messages = open_decoding(source, Dictionary.load(*paths) if paths else None)
+    with contextlib.closing(messages), progress_bar(messages.progress, streams_output=True):
         for message in messages:
             if not is_rssl:
-                write(json_line(message) if as_json else _venue_text(message))
+                print(json_line(message) if as_json else _venue_text(message))
             elif transport or "transport" not in message:
-                write(_rssl_json(message) if as_json else _rssl_text(message))
+                print(_rssl_json(message) if as_json else _rssl_text(message))
 
 
 def _rssl_json(record: dict[str, Any]) -> str:

@@ -42,9 +42,7 @@ def _in_browser(seconds: float | None) -> None:
     gap = min(_LATEST_GAP_SECONDS, (seconds or math.inf) / 3)
     with Server(*[f"sim:{venue}" for venue in _SHOWN], ws=0, gap=gap) as server, on_signal(server.stop):
         address = f"http://{server.ws_address}/"
-        click.echo(
-            f"The simulated venues are at {address}, with a gap after {gap:.2g} seconds. Ctrl-C ends them."
-        )
+        click.echo(f"The simulators are at {address}, with a gap after {gap:.2g} seconds. Ctrl-C ends them.")
         # A browser in the terminal would not return until it is closed.
         page = f"{address}#service=SMALLX&item=/SM75H27"
         threading.Thread(target=webbrowser.open, args=(page,), daemon=True).start()

@@ -5,7 +5,6 @@ import re
 
 import click
 
-from omm.cli.printing import write
 from omm.dictionary import Dictionary, FieldDef
 from omm.errors import UsageError
 from omm.model import no_such_field, printable
@@ -23,20 +22,20 @@ def command(field: str | None, paths: tuple[str, ...], as_json: bool) -> None:
         raise click.NoSuchOption(field)
     known = Dictionary.load(*paths) if paths else Dictionary.builtin()
     found = None if field is None else _find(known, field.strip())
-    facts = _dictionary_facts(known) if found is None else _field_facts(found, known)
+    versions = {"fields": len(known), "version": known.version, "enum_version": known.enum_version}
+    facts = versions if found is None else _field_facts(found, known)
     enums = {} if found is None else known.enums(found.fid)
     if as_json:
         table = [
-            {"value": number, "display": each.display, "meaning": each.meaning}
-            for number, each in enums.items()
+            {"value": at, "display": each.display, "meaning": each.meaning} for at, each in enums.items()
         ]
-        write(json.dumps(facts if found is None else facts | {"enums": table}))
+        print(json.dumps(facts if found is None else facts | {"enums": table}))
         return
     for name, value in facts.items():
         if value is not None:
-            write(printable(f"{name.replace('_', ' '):<13}{value}"))
+            print(printable(f"{name.replace('_', ' '):<13}{value}"))
     for number, each in enums.items():
-        write(printable(f'{number:>7}  "{each.display}"  {each.meaning}'))
+        print(printable(f'{number:>7}  "{each.display}"  {each.meaning}'))
 
 
 def _find(known: Dictionary, name: str) -> FieldDef:
@@ -45,10 +44,6 @@ def _find(known: Dictionary, name: str) -> FieldDef:
     if field is None:
         raise UsageError(no_such_field(name, known))
     return field
-
-
-def _dictionary_facts(known: Dictionary) -> dict[str, object]:
-    return {"fields": len(known), "version": known.version, "enum_version": known.enum_version}
 
 
 def _field_facts(field: FieldDef, known: Dictionary) -> dict[str, object]:

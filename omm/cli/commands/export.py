@@ -5,7 +5,7 @@ import click
 from omm.channels import file_version
 from omm.cli.options import items_argument, seconds_option, service_option
 from omm.cli.printing import note
-from omm.cli.progress import progress_bar
+from omm.cli.reading import progress_bar
 from omm.cli.signals import on_signal
 from omm.errors import SourceError, UsageError
 from omm.frames.export import KINDS, MAX_DEPTH, opened, read_table, save, shortfall, writer_for
@@ -19,9 +19,7 @@ from omm.output import Output
 @click.option("--replace", is_flag=True, help="Keep no old file of that name.")
 @click.option("--kind", type=click.Choice(KINDS, case_sensitive=False),
               help="What a row is: quotes unless given, or with --depth levels.")  # fmt: skip
-@click.option(
-    "--depth", type=click.IntRange(1, MAX_DEPTH), metavar="N", help="The best N levels: 5 unless given."
-)
+@click.option("--depth", type=click.IntRange(1, MAX_DEPTH), metavar="N", help="The best N levels, or 5.")
 @click.option("--floats", is_flag=True, help="In Parquet, floats in place of exact decimals.")
 @seconds_option
 @service_option

@@ -7,9 +7,8 @@ import time
 import click
 
 from omm.cli.options import Seconds
-from omm.cli.outcome import raise_if_incomplete
-from omm.cli.printing import note, write
-from omm.cli.progress import progress_bar
+from omm.cli.printing import note
+from omm.cli.reading import progress_bar, raise_if_incomplete
 from omm.consumer import Consumer
 from omm.domains import Service, SymbolList
 from omm.model import Domain, Request, printable
@@ -48,8 +47,8 @@ def command(source: str, seconds: float, as_json: bool) -> None:
 def _print(service: Service, items: list[str], as_json: bool) -> None:
     domains, state = [str(domain) for domain in service.capabilities], "Up" if service.up else "Down"
     if as_json:
-        write(json.dumps({"service": service.name, "state": state, "domains": domains, "items": items}))
+        print(json.dumps({"service": service.name, "state": state, "domains": domains, "items": items}))
     else:
-        write(printable(f"{service.name} ({state}): {', '.join(domains)}"))
+        print(printable(f"{service.name} ({state}): {', '.join(domains)}"))
         for item in items:
-            write(printable(f"  {item}"))
+            print(printable(f"  {item}"))

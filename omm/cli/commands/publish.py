@@ -45,12 +45,11 @@ def command(
         raise UsageError("a publisher has no warm standby: run one for each hub")
     selection = Selection(items, services, tuple(map(to_domain, domains)), send_dictionary)
     publisher = RtdsPublisher(source, hubs.addresses, hubs.link_options, settings, selection, _say_connected)
-    publisher.check_selection()
     timer = threading.Timer(min(1e9 if seconds is None else seconds, threading.TIMEOUT_MAX), publisher.stop)
     timer.start()
     try:
         with on_signal(publisher.stop):
-            publisher.run()
+            publisher.run(check_selection=True)
     finally:
         timer.cancel()
 

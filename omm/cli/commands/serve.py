@@ -5,8 +5,8 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from omm.cli.log_lines import LogLines
 from omm.cli.options import seconds_option
+from omm.cli.printing import LogLines
 from omm.cli.signals import on_signal
 
 _PORT = "[HOST:]PORT"
@@ -30,9 +30,7 @@ _PORT = "[HOST:]PORT"
 @click.option("--limit", "limits", multiple=True, metavar="NAME=N", help="Change a limit, as clients=50.")
 @seconds_option
 @click.pass_context
-def command(
-    context: click.Context, /, sources: tuple[str, ...], limits: tuple[str, ...], **flags: Any
-) -> None:
+def command(ctx: click.Context, /, sources: tuple[str, ...], limits: tuple[str, ...], **flags: Any) -> None:
     """Serve the sources over RSSL, the WebSocket API or NATS, until Ctrl-C or SIGTERM.
 
     A TOML file among them can set every flag, in a [serve] table. --origin and --limit can be repeated.
@@ -40,11 +38,11 @@ def command(
     from omm.cli.serve_file import read_arguments, with_limit
     from omm.server import Limits, Server
 
-    lines = context.ensure_object(LogLines)
+    lines = ctx.ensure_object(LogLines)
     lines.as_json = flags["log_json"]
     named, from_file = read_arguments(sources, has_nats=flags["nats"] is not None)
     for name, value in from_file.items():
-        if name == "limits" or context.get_parameter_source(name) is not ParameterSource.COMMANDLINE:
+        if name == "limits" or ctx.get_parameter_source(name) is not ParameterSource.COMMANDLINE:
             flags[name] = value
     lines.as_json, seconds = flags.pop("log_json"), flags.pop("seconds")
     for name, _, value in (each.partition("=") for each in limits):

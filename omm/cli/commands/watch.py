@@ -6,9 +6,8 @@ import time
 import click
 
 from omm.cli.options import items_argument, seconds_option, service_option
-from omm.cli.outcome import raise_if_incomplete
-from omm.cli.printing import json_line, write
-from omm.cli.progress import progress_bar
+from omm.cli.printing import json_line
+from omm.cli.reading import progress_bar, raise_if_incomplete
 from omm.codecs.json import to_json
 from omm.consumer import Consumer, Event, Handle
 from omm.errors import UsageError
@@ -27,9 +26,7 @@ def _domain(_ctx: click.Context, _param: click.Parameter, value: str) -> int:
 @click.command("watch")
 @click.argument("source")
 @items_argument
-@click.option(
-    "--domain", default="MarketPrice", show_default=True, callback=_domain, help="A name or a number."
-)
+@click.option("--domain", default="MarketPrice", show_default=True, callback=_domain, help="Name or number.")
 @service_option
 @seconds_option
 @click.option("--json", "as_json", is_flag=True, help="One message a line, in the WebSocket API's form.")
@@ -60,7 +57,7 @@ def command(
                 consumer.dispatch(max(end - time.monotonic(), 0))
                 for event in events:
                     message = event.message
-                    write(json_line(to_json(message)) if as_json else str(message), flush=consumer.live)
+                    print(json_line(to_json(message)) if as_json else str(message), flush=consumer.live)
                     if isinstance(message, Refresh):
                         refreshed.add(event.handle)
                     elif isinstance(message, Status) and message.state and message.state.closed:

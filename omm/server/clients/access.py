@@ -126,9 +126,7 @@ def _ask(check: LoginCheck, request: Request) -> Verdict:
 def _refuse_onward(
     message: Post | Generic, stream: Stream | None, _sender: object, reply: Callable[[Ack], None]
 ) -> None:
-    why = (
-        "A gateway passes this on under its own login, so only if it checks logins: give it --users (users=)"
-    )
+    why = "A gateway passes this on under its own login, so it must check logins: give it --users (users=)"
     if isinstance(message, Post):
         log.warn("a client's post was refused", why=why)
         reply(Ack(nak_code=NakCode.ACCESS_DENIED, text=why))

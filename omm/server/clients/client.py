@@ -4,80 +4,48 @@ from collections.abc import Callable, Iterator
 
 import attrs
 
-from omm import log
+from omm import log, model
 from omm.domains import directory
 from omm.errors import UsageError
-from omm.model import (
-    Close,
-    Domain,
-    FilterList,
-    Generic,
-    Map,
-    Message,
-    Post,
-    Refresh,
-    Request,
-    State,
-    StateCode,
-    Status,
-    StreamState,
-    Update,
-    closed,
-    recoverable,
-    state_of,
-    suspect,
-)
+from omm.model import Close, Domain, Message, Refresh, Request, State, StateCode, Status, Update
 from omm.provider import ProviderSession, Registry, Rules, Stream, may_be_token
 from omm.server.clients.access import Admit, Verdict
 from omm.server.clients.delivery import Deliveries, Delivery
 from omm.server.clients.quota import RequestQuota, charge_for
 from omm.server.limits import Limits
-from omm.server.protocols import Outlet, UpdateKey
+from omm.server.protocols import Endpoint, UpdateKey
 
 _LAST_ID = 2**31 - 1
 _NO_KEY = UpdateKey()
 _NOT_ITEMS = Domain.LOGIN, Domain.SOURCE, Domain.DICTIONARY
-_FELL_BEHIND = suspect("The client fell behind, so the server dropped updates", StateCode.NO_RESOURCES)
+_FELL_BEHIND = model.suspect("The client fell behind, so the server dropped updates", StateCode.NO_RESOURCES)
 # Past its backlog, a client may be sent the rest of a refresh, messages that cannot be dropped, and statuses.
 _HEADROOM_BYTES, _STATUS_BYTES = 16 << 20, 400
 
 
+@attrs.define(eq=False)
 class Client:
-    """Messages for a client may come during a loop over an item's streams, so streams end only in `catch_up`.
+    """Messages for a client may come during a loop over an item's streams, so streams end only in `catch_up`."""
 
-    - `dismissal`: Why the connection must be closed, or None.
-    - `behind`: Whether the client has passed its backlog, and not yet read it down to a quarter.
-    - `merged_updates`: The updates that were dropped, and that a refresh stands for.
-    """
+    _registry: Registry
+    _endpoint: Endpoint
+    _limits: Limits
+    _check_login: Admit | None
+    _on_output: Callable[[], None] = lambda: None
+    session: ProviderSession = attrs.field(init=False)
+    # This says why the connection must be closed.
+    dismissal: str | None = None
+    # The client has passed its backlog, and has not yet read it down to a quarter.
+    behind: bool = False
+    merged_updates: int = 0
+    _quota: RequestQuota = attrs.Factory(RequestQuota)
+    _deliveries: Deliveries = attrs.Factory(Deliveries)
+    _was_refused: bool = False
 
-    def __init__(
-        self,
-        registry: Registry,
-        outlet: Outlet,
-        limits: Limits,
-        admit: Admit | None,
-        on_output: Callable[[], None] = lambda: None,
-    ) -> None:
-        rules = Rules(
-            admit=self._admit,
-            streams=limits.streams,
-            share=self._share,
-            dictionary_parts=outlet.dictionary_parts,
-            posts=limits.posts,
-            on_end=self._forget,
-        )
-        self.session = ProviderSession(registry, self._send, rules)
-        self.dismissal: str | None = None
-        self.behind = False
-        self.merged_updates = 0
-        self._registry = registry
-        self._outlet = outlet
-        self._limits = limits
-        self._check_login = admit
-        self._on_output = on_output
-        self._quota = RequestQuota()
-        self._deliveries = Deliveries()
-        self._was_refused = False
+    def __attrs_post_init__(self) -> None:
+        limits, parts = self._limits, self._endpoint.dictionary_parts
+        rules = Rules(self._admit, limits.streams, self._share, parts, limits.posts, self._forget)
+        self.session = ProviderSession(self._registry, self._send, rules)
 
     @property
     def user(self) -> str | None:
@@ -91,7 +59,7 @@ class Client:
 
     @property
     def has_caught_up(self) -> bool:
-        return self._outlet.unsent <= self._limits.backlog // 4
+        return self._endpoint.link.unsent <= self._limits.backlog // 4
 
     @property
     def can_catch_up(self) -> bool:
@@ -115,7 +83,7 @@ class Client:
             self.behind = False
             if not (stream := self._deliveries.oldest(Delivery.DROPPED)):
                 break
-            solicited = self._deliveries.owes_answer(stream)
+            solicited = stream in self._deliveries.owed_answers
             self._deliveries.move(stream, Delivery.RESYNCING)
             self.session.resend(stream, solicited=solicited)
 
@@ -129,7 +97,7 @@ class Client:
         if message.service_id is not None:
             message.service = session.service_named(message.service_id)
             return
-        if implied and isinstance(message, Request | Post) and message.stream_id not in session.streams:
+        if implied and isinstance(message, Request | model.Post) and message.stream_id not in session.streams:
             message.service = message.service or session.default_service(message.domain)
         message.service_id = self._service_id(message.service, None)
 
@@ -140,7 +108,7 @@ class Client:
             self.session.refuse(message, refusal)
         elif charge is not None and self._quota.used + charge.size > most:
             text = f"The server keeps {most} bytes of a client's views, attributes and payloads"
-            self.session.refuse(message, recoverable(text, StateCode.NO_RESOURCES))
+            self.session.refuse(message, model.recoverable(text, StateCode.NO_RESOURCES))
         else:
             yield from self.session.steps(message)
             if charge is not None and isinstance(message, Request):
@@ -160,18 +128,18 @@ class Client:
     def _refusal(self, message: Request | Close) -> State | None:
         names = message.batch if isinstance(message, Request) else ()
         if isinstance(message, Request) and not 0 < message.stream_id <= _LAST_ID - len(names):
-            return closed(f"A consumer's stream ids are from 1 to {_LAST_ID}", StateCode.USAGE_ERROR)
+            return model.closed(f"A consumer's stream ids are from 1 to {_LAST_ID}", StateCode.USAGE_ERROR)
         if len(names) + len(message.stream_ids) > self._limits.batch:
             text = f"The server allows {self._limits.batch} items in a batch"
-            return closed(text, StateCode.UNABLE_TO_REQUEST_AS_BATCH)
+            return model.closed(text, StateCode.UNABLE_TO_REQUEST_AS_BATCH)
         if message.domain in _NOT_ITEMS and isinstance(message, Request) and (names or message.stream_ids):
-            return closed("Only items can be requested in a batch", StateCode.UNABLE_TO_REQUEST_AS_BATCH)
+            return model.closed("A batch can only be of items", StateCode.UNABLE_TO_REQUEST_AS_BATCH)
         return None
 
     def _forget(self, stream: Stream) -> None:
         self._quota.forget(stream)
         self._deliveries.forget(stream)
-        self._outlet.forget(stream.request.stream_id)
+        self._endpoint.forget(stream.request.stream_id)
 
     # What the client is sent
 
@@ -183,7 +151,7 @@ class Client:
             self._drop(stream)
         if self._deliveries.state(stream) is Delivery.CURRENT:
             try:
-                self._outlet.share(stream, update, self._update_key(stream.request))
+                self._endpoint.share(stream, update, self._update_key(stream.request))
             except UsageError as error:
                 self._break(stream, error)
         else:
@@ -199,25 +167,26 @@ class Client:
                 self._write(stream, message)
             elif isinstance(message, Update):
                 self.merged_updates += 1
-        elif self._deliveries.has_lost_messages and _makes_items_ok(message):
+        elif _makes_items_ok(message) and self._deliveries.oldest(Delivery.DROPPED, Delivery.RESYNCING):
             self.dismiss("it is behind, and a status in the directory would make its lost items Ok")
         else:
             self._write(stream, message)
         most = 2 * self._limits.backlog + _HEADROOM_BYTES + _STATUS_BYTES * len(self.session.streams)
-        if self._outlet.unsent > most:
+        if self._endpoint.link.unsent > most:
             self.dismiss(f"it has left more than {most} bytes unread")
         self._on_output()
 
     def _is_full(self) -> bool:
-        if not self.behind and self._outlet.unsent > self._limits.backlog:
+        if not self.behind and self._endpoint.link.unsent > self._limits.backlog:
             self.behind = True
-            facts = {"peer": self._outlet.peer, "user": self.user, "unread_bytes": self._outlet.unsent}
+            link = self._endpoint.link
+            facts = {"peer": link.peer, "user": self.user, "unread_bytes": link.unsent}
             log.warn("a client is not keeping up, so its items are Suspect until it does", **facts)
         return self.behind
 
     def _passes(self, stream: Stream, message: Message) -> bool:
         """Whether a message for an item goes out. If not, the client has been told that the item is Suspect."""
-        state = state_of(message)
+        state = model.state_of(message)
         if not isinstance(message, Refresh | Status | Update) or (state is not None and state.closed):
             return True
         if isinstance(message, Refresh):
@@ -233,15 +202,15 @@ class Client:
         if not refresh.clear_cache:
             passes = deliveries.state(stream) is Delivery.CURRENT
         else:
-            passes = not self._is_full() and (refresh.solicited or not deliveries.owes_answer(stream))
+            passes = not self._is_full() and (refresh.solicited or stream not in deliveries.owed_answers)
         if passes:
             deliveries.move(stream, Delivery.CURRENT)
             return True
         self._drop(stream)
         if refresh.solicited:
-            deliveries.owe_answer(stream)
-        if refresh.complete and refresh.state.stream is StreamState.NON_STREAMING:
-            self._tell(stream, recoverable(_FELL_BEHIND.text, _FELL_BEHIND.code))
+            deliveries.owed_answers.add(stream)
+        if refresh.complete and refresh.state.stream is model.StreamState.NON_STREAMING:
+            self._tell(stream, model.recoverable(_FELL_BEHIND.text, _FELL_BEHIND.code))
         return False
 
     def _drop(self, stream: Stream) -> None:
@@ -259,7 +228,7 @@ class Client:
 
     def _write(self, stream: Stream | None, message: Message) -> None:
         try:
-            self._outlet.send(self._with_key(stream, message))
+            self._endpoint.send(self._with_key(stream, message))
         except UsageError as error:
             if stream is None:
                 self.dismiss(f"a {type(message).__name__} for it cannot be encoded")
@@ -269,17 +238,18 @@ class Client:
     def _break(self, stream: Stream, error: UsageError) -> None:
         request = stream.request
         state = unencodable_state(self._registry, request, error)
-        self._outlet.send(Status(domain=request.domain, stream_id=request.stream_id, state=state))
+        self._endpoint.send(Status(domain=request.domain, stream_id=request.stream_id, state=state))
         self._deliveries.move(stream, Delivery.BROKEN)
 
     def _with_key(self, stream: Stream | None, message: Message) -> Message:
-        if stream is None or isinstance(message, Generic):
-            return attrs.evolve(message, service_id=self._service_id(message.service, message.service_id))
+        if stream is None or isinstance(message, model.Generic):
+            return model.replaced(message, service_id=self._service_id(message.service, message.service_id))
         request = stream.request
         if isinstance(message, Update) and request.domain != Domain.SOURCE:
             return self._update_key(request).applied_to(message, stream)
         service_id = self._service_id(message.service, request.service_id)
-        return attrs.evolve(message, service_id=service_id, name_type=message.name_type or request.name_type)
+        name_type = message.name_type or request.name_type
+        return model.replaced(message, service_id=service_id, name_type=name_type)
 
     def _update_key(self, request: Request) -> UpdateKey:
         if not request.key_in_updates:
@@ -300,7 +270,7 @@ def unencodable_state(registry: Registry, request: Request, error: UsageError) -
 
 def _makes_items_ok(message: Message) -> bool:
     """Whether this is a directory message with an Ok status for a service's or a group's items."""
-    if message.domain != Domain.SOURCE or not isinstance(message.payload, Map):
+    if message.domain != Domain.SOURCE or not isinstance(message.payload, model.Map):
         return False
-    filters = (entry.value for entry in message.payload if isinstance(entry.value, FilterList))
+    filters = (entry.value for entry in message.payload if isinstance(entry.value, model.FilterList))
     return any(notice.state and notice.state.ok for each in filters for notice in directory.notices(each))

@@ -2,10 +2,10 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from enum import Enum, auto
-from functools import partial
-from typing import NamedTuple
+
+import attrs
 
 from omm import log
 from omm.channels.tcp import Failure
@@ -13,11 +13,9 @@ from omm.errors import OmmError
 from omm.model import Close, Domain, Message, Request
 from omm.provider import log_failure
 from omm.server.backend import Backend
-from omm.server.clients.access import Admit
 from omm.server.clients.client import Client
 from omm.server.clients.quota import PLAIN_REQUEST_BYTES
 from omm.server.limits import Limits
-from omm.server.loop import CONGESTED
 from omm.server.protocols import Endpoint
 from omm.server.stats import ClientStats
 
@@ -27,62 +25,37 @@ TURN_REQUESTS, TURN_BYTES, TURN_SECONDS = 64, 1 << 18, 0.005
 _ROOM_FOR_BULK, _ROOM_FOR_REQUESTS = 1 << 20, 8 << 20
 
 
-class ConnectionState(Enum):
-    # The server is full, and the handshake will say so.
-    REFUSING = auto()
+class Phase(Enum):
+    REFUSING = auto()  # The server is full, and the handshake will say so.
     HANDSHAKING = auto()
     ANONYMOUS = auto()
     LOGGED_IN = auto()
-    # The client's next message is for a source that has too much to read already.
-    WAITING_FOR_SOURCE = auto()
+    WAITING_FOR_SOURCE = auto()  # The client's next message is for a source that has too much to read.
     CLOSED = auto()
 
 
 CONNECTION_MOVES = {
-    ConnectionState.REFUSING: {ConnectionState.CLOSED},
-    ConnectionState.HANDSHAKING: {ConnectionState.ANONYMOUS, ConnectionState.CLOSED},
-    ConnectionState.ANONYMOUS: {ConnectionState.LOGGED_IN, ConnectionState.CLOSED},
-    ConnectionState.LOGGED_IN: {
-        ConnectionState.ANONYMOUS,
-        ConnectionState.WAITING_FOR_SOURCE,
-        ConnectionState.CLOSED,
-    },
-    ConnectionState.WAITING_FOR_SOURCE: {
-        ConnectionState.ANONYMOUS,
-        ConnectionState.LOGGED_IN,
-        ConnectionState.CLOSED,
-    },
-    ConnectionState.CLOSED: set(),
+    Phase.REFUSING: {Phase.CLOSED},
+    Phase.HANDSHAKING: {Phase.ANONYMOUS, Phase.CLOSED},
+    Phase.ANONYMOUS: {Phase.LOGGED_IN, Phase.CLOSED},
+    Phase.LOGGED_IN: {Phase.ANONYMOUS, Phase.WAITING_FOR_SOURCE, Phase.CLOSED},
+    Phase.WAITING_FOR_SOURCE: {Phase.ANONYMOUS, Phase.LOGGED_IN, Phase.CLOSED},
+    Phase.CLOSED: set(),
 }
 
 
-class _Destination(NamedTuple):
-    """The service that a message is for, and the most that may be unsent to its source."""
-
-    service: str
-    room: int
-
-
+@attrs.define(eq=False)
 class Connection:
-    def __init__(
-        self,
-        endpoint: Endpoint,
-        state: ConnectionState,
-        backend: Backend,
-        limits: Limits,
-        admit: Admit | None,
-        on_output: Callable[["Connection"], None],
-    ) -> None:
-        self.endpoint = endpoint
-        self.client = Client(backend.registry, endpoint, limits, admit, partial(on_output, self))
-        self.state = state
-        self._entered_at = 0.0
-        self._backend = backend
-        self._limits = limits
-        self._inbox: deque[bytes] = deque()
-        # These two belong to the message that is being dealt with.
-        self._steps: Iterator[None] | None = None
-        self._destination: _Destination | None = None
+    endpoint: Endpoint
+    client: Client
+    state: Phase
+    _backend: Backend
+    _limits: Limits
+    _entered_at: float = 0.0
+    _inbox: deque[bytes] = attrs.Factory(deque)
+    # These belong to the message in hand: its steps, its service, and the most that may be unsent to that source.
+    _steps: Iterator[None] | None = None
+    _destination: tuple[str, int] | None = None
 
     @property
     def wants_read(self) -> bool:
@@ -95,12 +68,8 @@ class Connection:
 
     @property
     def source_is_full(self) -> bool:
-        destination = self._destination
-        return destination is not None and self._backend.unsent(destination.service) > destination.room
-
-    @property
-    def congested(self) -> bool:
-        return self.endpoint.unsent > min(CONGESTED, self._limits.backlog // 4)
+        service, room = self._destination or (None, 0)
+        return service is not None and self._backend.unsent(service) > room
 
     @property
     def is_finished(self) -> bool:
@@ -112,7 +81,7 @@ class Connection:
     @property
     def _has_room(self) -> bool:
         """Requests wait while the client leaves its answers unread, so asking again and again queues nothing."""
-        return self.endpoint.unsent <= self._limits.backlog // 2
+        return self.endpoint.link.unsent <= self._limits.backlog // 2
 
     def is_due(self, now: float) -> bool:
         """Whether it needs another turn, whatever its socket does."""
@@ -120,17 +89,14 @@ class Connection:
         return self.has_requests or self.client.can_catch_up or (deadline is not None and deadline <= now)
 
     def take_turn(self, now: float) -> bool:
-        """Deal with a fair share of the requests, and return whether there were any.
-
-        No fault here reaches another client.
-        """
+        """Deal with a fair share of the requests, and return whether there were any."""
         had_requests = False
         try:
             self.endpoint.flush(now)
             self._inbox.extend(self.endpoint.link.poll(now, self.wants_read))
             had_requests = self._answer_requests(now)
             self.client.catch_up(TURN_REQUESTS)
-        except Exception:
+        except Exception:  # No fault may reach another client.
             log_failure(self.client.session.login, event="a client's message could not be dealt with")
             self.client.dismiss("its message could not be dealt with")
         self._check_time_limits(now)
@@ -144,21 +110,15 @@ class Connection:
             log.warn("a client was dropped", peer=link.peer, user=self.client.user, why=why)
         self.client.session.close()
         link.close()
-        self._move(ConnectionState.CLOSED, now)
+        self._move(Phase.CLOSED, now)
 
     def stats(self, now: float) -> ClientStats:
-        return ClientStats(
-            peer=self.endpoint.peer,
-            user=self.client.user,
-            state=self.state.name,
-            streams=len(self.client.session.streams),
-            backlog=self.endpoint.unsent,
-            behind=self.client.behind,
-            stalled=self.endpoint.stalled_for(now),
-        )
+        client, link, stalled = self.client, self.endpoint.link, now - self.endpoint.drained_at
+        state, streams = self.state.name, len(client.session.streams)
+        return ClientStats(link.peer, client.user, state, streams, link.unsent, client.behind, stalled)
 
     def _answer_requests(self, now: float) -> bool:
-        most_unsent, end = self.endpoint.unsent + TURN_BYTES, time.monotonic() + TURN_SECONDS
+        most_unsent, end = self.endpoint.link.unsent + TURN_BYTES, time.monotonic() + TURN_SECONDS
         self._update_state(now)
         count = 0
         while self.has_requests and self.client.dismissal is None:
@@ -171,7 +131,7 @@ class Connection:
                 self._steps = self._destination = None
                 self.client.catch_up(0)
             self._update_state(now)
-            if count == TURN_REQUESTS or self.endpoint.unsent > most_unsent or time.monotonic() >= end:
+            if count == TURN_REQUESTS or self.endpoint.link.unsent > most_unsent or time.monotonic() >= end:
                 break
         return count > 0
 
@@ -194,7 +154,7 @@ class Connection:
         if self._backend.accepts(message, client.session.login):
             yield from client.steps(message, len(data))
 
-    def _destination_of(self, message: Message, size: int) -> _Destination | None:
+    def _destination_of(self, message: Message, size: int) -> tuple[str, int] | None:
         session = self.client.session
         if session.login is None or isinstance(message, Close):
             return None
@@ -204,21 +164,21 @@ class Connection:
         if key.service is None or key.domain in (Domain.SOURCE, Domain.DICTIONARY):
             return None
         is_plain = isinstance(message, Request) and size <= PLAIN_REQUEST_BYTES * max(1, len(message.batch))
-        return _Destination(key.service, _ROOM_FOR_REQUESTS if is_plain else _ROOM_FOR_BULK)
+        return key.service, _ROOM_FOR_REQUESTS if is_plain else _ROOM_FOR_BULK
 
     def _update_state(self, now: float) -> None:
-        if self.state is ConnectionState.REFUSING:
+        if self.state is Phase.REFUSING:
             return
-        if self.state is ConnectionState.HANDSHAKING and not (self.endpoint.link.ready or self._inbox):
+        if self.state is Phase.HANDSHAKING and not (self.endpoint.link.ready or self._inbox):
             return
         if self.client.session.login is None:
-            self._move(ConnectionState.ANONYMOUS, now)
+            self._move(Phase.ANONYMOUS, now)
         elif self.source_is_full:
-            self._move(ConnectionState.WAITING_FOR_SOURCE, now)
+            self._move(Phase.WAITING_FOR_SOURCE, now)
         else:
-            self._move(ConnectionState.LOGGED_IN, now)
+            self._move(Phase.LOGGED_IN, now)
 
-    def _move(self, state: ConnectionState, now: float) -> None:
+    def _move(self, state: Phase, now: float) -> None:
         if state is self.state:
             return
         if state not in CONNECTION_MOVES[self.state]:
@@ -227,9 +187,9 @@ class Connection:
 
     def _check_time_limits(self, now: float) -> None:
         client, limits, seconds = self.client, self._limits, now - self._entered_at
-        if self.state is ConnectionState.ANONYMOUS and seconds >= limits.login_timeout:
+        if self.state is Phase.ANONYMOUS and seconds >= limits.login_timeout:
             client.dismiss(f"it did not log in within {limits.login_timeout:g} s")
-        if self.state is ConnectionState.WAITING_FOR_SOURCE and seconds >= limits.stall_timeout:
+        if self.state is Phase.WAITING_FOR_SOURCE and seconds >= limits.stall_timeout:
             client.dismiss(f"its source has had no room for its message for {limits.stall_timeout:g} s")
-        if (client.behind or not self._has_room) and self.endpoint.stalled_for(now) >= limits.stall_timeout:
+        if (client.behind or not self._has_room) and now - self.endpoint.drained_at >= limits.stall_timeout:
             client.dismiss(f"it has read nothing for {limits.stall_timeout:g} s")

@@ -7,14 +7,10 @@ from omm.provider import Stream
 
 
 class Delivery(Enum):
-    # Every message goes out.
-    CURRENT = auto()
-    # The client fell behind, and has been told that the item is Suspect. It is owed a refresh.
-    DROPPED = auto()
-    # The client has caught up, and the source has been asked for that refresh.
-    RESYNCING = auto()
-    # The client has been told that the stream is closed. The server has yet to end it.
-    BROKEN = auto()
+    CURRENT = auto()  # Every message goes out.
+    DROPPED = auto()  # The client fell behind, has been told that the item is Suspect, and is owed a refresh.
+    RESYNCING = auto()  # The client has caught up, and the source has been asked for that refresh.
+    BROKEN = auto()  # The client has been told that the stream is closed, and the server has yet to end it.
 
 
 DELIVERY_MOVES = {
@@ -31,18 +27,15 @@ class Deliveries:
     def __init__(self) -> None:
         self._states: dict[Stream, Delivery] = {}
         self._by_state = {state: OrderedDict[Stream, None]() for state in Delivery}
-        self._owed_answers: set[Stream] = set()
-
-    @property
-    def has_lost_messages(self) -> bool:
-        return bool(self._by_state[Delivery.DROPPED] or self._by_state[Delivery.RESYNCING])
+        # These dropped streams have lost a refresh that the client asked for.
+        self.owed_answers: set[Stream] = set()
 
     def state(self, stream: Stream) -> Delivery:
         return self._states.get(stream, Delivery.CURRENT)
 
-    def oldest(self, state: Delivery) -> Stream | None:
-        """Return the stream that has been longest in a state other than CURRENT."""
-        return next(iter(self._by_state[state]), None)
+    def oldest(self, *states: Delivery) -> Stream | None:
+        """Return the stream that has been longest in the first of these states that has any."""
+        return next((stream for state in states for stream in self._by_state[state]), None)
 
     def move(self, stream: Stream, state: Delivery) -> None:
         before = self.state(stream)
@@ -55,14 +48,7 @@ class Deliveries:
             self._states[stream] = state
             self._by_state[state][stream] = None
 
-    def owe_answer(self, stream: Stream) -> None:
-        """Note that a dropped stream has lost a refresh which the client asked for."""
-        self._owed_answers.add(stream)
-
-    def owes_answer(self, stream: Stream) -> bool:
-        return stream in self._owed_answers
-
     def forget(self, stream: Stream) -> None:
         if (state := self._states.pop(stream, None)) is not None:
             del self._by_state[state][stream]
-        self._owed_answers.discard(stream)
+        self.owed_answers.discard(stream)

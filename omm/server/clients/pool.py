@@ -4,13 +4,16 @@ import time
 from collections import Counter
 from socket import socket as Socket
 
+import attrs
+
 from omm import log
 from omm.model import recoverable
-from omm.server.clients.access import Access
-from omm.server.clients.connection import Connection, ConnectionState
+from omm.server.clients.access import Admit
+from omm.server.clients.client import Client
+from omm.server.clients.connection import Connection, Phase
 from omm.server.limits import Limits
-from omm.server.loop import TIME_CHECK, Loop
-from omm.server.protocols import Accept, drain
+from omm.server.loop import CONGESTED, TIME_CHECK, Loop
+from omm.server.protocols import Accept, Endpoint, drain
 from omm.server.stats import ClientStats
 
 _ACCEPTS_IN_A_TURN = 32
@@ -20,30 +23,26 @@ _REFUSALS = 32
 _FLUSH_EVERY = 256
 
 
+@attrs.define(eq=False)
 class ClientPool:
     """The frontend for RSSL and WebSocket clients. Its dicts of None are ordered sets."""
 
-    def __init__(self, loop: Loop, limits: Limits, access: Access) -> None:
-        access.apply_to(loop.backend.registry)
-        self._loop = loop
-        self._limits = limits
-        self._access = access
-        self._listeners: dict[Socket, Accept] = {}
-        self._connections: dict[Connection, None] = {}
-        self._due: dict[Connection, None] = {}
-        # These connections have had a turn or a message since the last write, with the count of messages.
-        self._touched: Counter[Connection] = Counter()
-        self._congested: set[Connection] = set()
-        self._waiting_for_source: dict[Connection, None] = {}
-        self._time_check_at = 0.0
-        self._merged_for_closed = 0
+    _loop: Loop
+    _limits: Limits
+    _admit: Admit | None
+    listeners: dict[Socket, Accept] = attrs.Factory(dict)
+    _connections: dict[Connection, None] = attrs.Factory(dict)
+    _due: dict[Connection, None] = attrs.Factory(dict)
+    # These connections have had a turn or a message since the last write, with the count of messages.
+    _touched: Counter[Connection] = attrs.Factory(Counter)
+    _congested: set[Connection] = attrs.Factory(set)
+    _waiting_for_source: dict[Connection, None] = attrs.Factory(dict)
+    _time_check_at: float = 0.0
+    _merged_for_closed: int = 0
 
     @property
     def merged_updates(self) -> int:
         return self._merged_for_closed + sum(each.client.merged_updates for each in self._connections)
-
-    def listen(self, listener: Socket, accept: Accept) -> None:
-        self._listeners[listener] = accept
 
     def stats(self) -> list[ClientStats]:
         return [each.stats(time.monotonic()) for each in self._connections]
@@ -53,7 +52,7 @@ class ClientPool:
             self._time_check_at = now + TIME_CHECK
             self._due |= self._connections
             log.report_suppressed()
-            for listener in self._listeners:
+            for listener in self.listeners:
                 self._loop.selector.watch(listener, [listener])
         for owner in ready:
             if isinstance(owner, Connection):
@@ -72,7 +71,7 @@ class ClientPool:
     def write(self, now: float) -> None:
         touched, self._touched = self._touched, Counter()
         for connection in touched:
-            if connection.state is not ConnectionState.CLOSED:
+            if connection.state is not Phase.CLOSED:
                 self._write(connection, now)
         # The longest waiting client goes first and alone, or one client would always take all the room.
         first = next((each for each in self._waiting_for_source if not each.source_is_full), None)
@@ -84,7 +83,7 @@ class ClientPool:
         """A capture waits for a client that is reading. It waits for a stalled one only if no other has an item."""
         if not self._congested:
             return False
-        if any(each.endpoint.stalled_for(now) < self._limits.capture_wait for each in self._congested):
+        if any(now - each.endpoint.drained_at < self._limits.capture_wait for each in self._congested):
             return True
         return not any(each.client.has_items for each in self._connections if each not in self._congested)
 
@@ -93,14 +92,14 @@ class ClientPool:
 
     def close(self) -> None:
         """Close each login, and with it every stream (RDM guide, section 3.4.1)."""
-        for listener in self._listeners:
+        for listener in self.listeners:
             self._loop.selector.forget(listener)
             listener.close()
         with self._loop.backend.lock:
             for connection in self._connections:
                 connection.client.session.log_out(recoverable("The server is shutting down"))
                 connection.client.session.close()
-        drain(each.endpoint for each in self._connections)
+        drain([each.endpoint for each in self._connections])
         with self._loop.backend.lock:
             for connection in list(self._connections):
                 self._remove(connection, time.monotonic())
@@ -117,7 +116,7 @@ class ClientPool:
             self._waiting_for_source[connection] = None
         else:
             self._waiting_for_source.pop(connection, None)
-        if connection.congested:
+        if link.unsent > min(CONGESTED, self._limits.backlog // 4):
             self._congested.add(connection)
         if connection.is_due(now):
             self._due[connection] = None
@@ -140,19 +139,22 @@ class ClientPool:
                 log.warn("a connection could not be accepted", why=error.strerror)
                 self._loop.selector.forget(listener)
                 return
-            refusing = sum(each.state is ConnectionState.REFUSING for each in self._connections)
+            refusing = sum(each.state is Phase.REFUSING for each in self._connections)
             if len(self._connections) - refusing < self._limits.clients:
-                state, refusal = ConnectionState.HANDSHAKING, None
+                state, refusal = Phase.HANDSHAKING, None
             elif refusing < _REFUSALS:
-                state, refusal = ConnectionState.REFUSING, f"the server allows {self._limits.clients} clients"
+                state, refusal = Phase.REFUSING, f"the server allows {self._limits.clients} clients"
             else:
                 log.warn("a connection was closed, since the server is full")
                 sock.close()
                 continue
-            endpoint = self._listeners[listener](sock, now, refusal)
-            backend, admit = self._loop.backend, self._access.admit
-            connection = Connection(endpoint, state, backend, self._limits, admit, self._on_output)
-            self._connections[connection] = self._due[connection] = None
+            self._add(self.listeners[listener](sock, now, refusal), state)
+
+    def _add(self, endpoint: Endpoint, state: Phase) -> None:
+        backend, limits = self._loop.backend, self._limits
+        client = Client(backend.registry, endpoint, limits, self._admit, lambda: self._on_output(connection))
+        connection: Connection = Connection(endpoint, client, state, backend, limits)
+        self._connections[connection] = self._due[connection] = None
 
     def _on_output(self, connection: Connection) -> None:
         count = self._touched[connection] = self._touched[connection] + 1

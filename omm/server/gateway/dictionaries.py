@@ -11,6 +11,7 @@ from omm.server.gateway.upstream import Upstream
 _ById = Mapping[int, Dictionary]
 # A claim is a source's dictionaries, or with a service's name the own dictionary of that service.
 _Claim = tuple[Upstream, str]
+_Accepted = dict[_Claim, tuple[str, _ById]]
 
 
 class ServedDictionaries:
@@ -34,7 +35,7 @@ class ServedDictionaries:
         # What is being served goes first, so that a source which changes cannot push another out.
         ranked = sorted(upstreams, key=lambda each: (not self.suit(each, ""), each in changed))
         is_first, self._merged, self._refused = not self._merged, present, set()
-        accepted: dict[_Claim, tuple[str, _ById]] = {}
+        accepted: _Accepted = {}
         errors = [self._claim(accepted, (each, ""), each.name, present[each]) for each in ranked]
         for upstream in [each for each in ranked if self.suit(each, "")]:
             for service, own in installed[upstream].by_service.items():
@@ -47,16 +48,14 @@ class ServedDictionaries:
         self._registry.set_dictionaries(news, known.keys() - served.keys() - set(STANDARD))
         return [each for each in errors if each is not None]
 
-    def _claim(
-        self, accepted: dict[_Claim, tuple[str, _ById]], claim: _Claim, name: str, dictionaries: _ById
-    ) -> SourceError | None:
+    def _claim(self, accepted: _Accepted, claim: _Claim, name: str, by_id: _ById) -> SourceError | None:
         """Add dictionaries to those `accepted`, or else return how they conflict."""
         try:
-            merge_sources([*accepted.values(), (name, dictionaries)])
+            merge_sources([*accepted.values(), (name, by_id)])
         except SourceError as error:
             self._refused.add(claim)
             return error
-        accepted[claim] = name, dictionaries
+        accepted[claim] = name, by_id
         return None
 
 

@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from socket import socket as Socket
 
 import attrs
@@ -15,81 +15,61 @@ from omm.domains.directory import SERVICE_IDS
 from omm.errors import SourceError
 from omm.model import Ack, Domain, Generic, NakCode, Post
 from omm.provider import Registry, Stream
-from omm.server.backend import Backend, ItemCounts
+from omm.server.backend import Backend
 from omm.server.gateway.dictionaries import ServedDictionaries
+from omm.server.gateway.posts import Reply
 from omm.server.gateway.relay import RelayCatalog
 from omm.server.gateway.upstream import Upstream
-from omm.server.stats import SourceStats
 
 
 class Gateway(Backend):
     """Opens each source with the keywords of a `Consumer`, or raises if any fails or two conflict.
 
-    Without `offers_dictionaries`, the services name their dictionaries only as used. No message of more than
-    `largest_message` bytes is passed on to a source.
+    Unless it `offers` dictionaries, its services name them only as used. No message of more than `largest` bytes
+    is passed on to a source.
     """
 
     def __init__(
-        self,
-        sources: Sequence[Source],
-        options: Mapping[str, object],
-        offers_dictionaries: bool = True,
-        largest_message: int | None = None,
+        self, sources: Sequence[Source], options: Mapping[str, object], largest: int, offers: bool = True
     ) -> None:
         self.registry = Registry()
         self.registry.onward = self._submit
         # Without this older name too, RFA warns that it cannot pause.
         self.registry.features["SupportPauseResume"] = 1
-        self._offers_dictionaries = offers_dictionaries
+        self._offers_dictionaries = offers
         self._dictionaries = ServedDictionaries(self.registry)
-        self._upstreams: list[Upstream] = []
+        self.upstreams: list[Upstream] = []
         # A service that comes back gets its old id.
         self._service_ids: dict[str, int] = {}
         with contextlib.ExitStack() as opened:
             for number, source in enumerate(sources, 1):
-                self._upstreams.append(Upstream(source, number, options, largest_message, self._on_change))
-                opened.callback(self._upstreams[-1].session.close)
+                self.upstreams.append(Upstream(source, number, options, largest, self._on_change))
+                opened.callback(self.upstreams[-1].session.close)
             for conflict in self._update_services():
                 raise conflict
             self._closing = opened.pop_all()
 
-    @property
-    def ended(self) -> bool:
-        """Whether every source is a capture that has been played to its end."""
-        return all(each.session.finished for each in self._upstreams)
-
     def poll(self, capture_steps: int) -> None:
-        for upstream in self._upstreams:
+        for upstream in self.upstreams:
             upstream.poll(capture_steps)
-        if all(each.has_failed for each in self._upstreams):
-            raise self._upstreams[-1].session.login_error or SourceError("every source has ended")
+        if all(each.has_failed for each in self.upstreams):
+            raise self.upstreams[-1].session.login_error or SourceError("every source has ended")
 
     def wakeup(self, may_play: bool) -> tuple[Sequence[Socket], float]:
-        wakeups = [each.wakeup(may_play, time.monotonic()) for each in self._upstreams]
+        wakeups = [each.wakeup(may_play, time.monotonic()) for each in self.upstreams]
         return [sock for readers, _ in wakeups for sock in readers], min(due for _, due in wakeups)
 
     def unsent(self, service: str) -> int:
         upstream = self._source_of(service)
         return 0 if upstream is None else upstream.session.unsent
 
-    def sources(self) -> list[SourceStats]:
-        return [each.stats() for each in self._upstreams]
-
-    def count_items(self) -> ItemCounts:
-        return sum((each.count_items() for each in self._upstreams), ItemCounts())
-
-    def take_queue_depths(self) -> list[int]:
-        return [each.take_queue_depth() for each in self._upstreams]
-
     def close(self) -> None:
         self._closing.close()
 
     def _source_of(self, service: str) -> Upstream | None:
-        return next((each for each in self._upstreams if service in each.catalogs), None)
+        return next((each for each in self.upstreams if service in each.catalogs), None)
 
-    def _submit(
-        self, message: Post | Generic, stream: Stream | None, sender: object, reply: Callable[[Ack], None]
-    ) -> None:
+    def _submit(self, message: Post | Generic, stream: Stream | None, sender: object, reply: Reply) -> None:
         catalog = self.registry.catalogs.get((message if stream is None else stream.request).service or "")
         if isinstance(catalog, RelayCatalog):
             catalog.submit(message, stream, sender, reply)
@@ -102,12 +82,12 @@ class Gateway(Backend):
 
     def _update_services(self) -> list[SourceError]:
         """Follow the sources' directories and dictionaries, and return the conflicts that leave services out."""
-        conflicts = self._dictionaries.update(self._upstreams)
-        posts = any(each.session.login.supports_posts for each in self._upstreams)
+        conflicts = self._dictionaries.update(self.upstreams)
+        posts = any(each.session.login.supports_posts for each in self.upstreams)
         self.registry.features["SupportOMMPost"] = 1 if posts else None
-        for upstream in self._upstreams:
+        for upstream in self.upstreams:
             self._withdraw_services(upstream)
-        for upstream in self._upstreams:
+        for upstream in self.upstreams:
             for name, service in upstream.session.directory.services.items():
                 if not self._dictionaries.suit(upstream, name):
                     continue

@@ -30,9 +30,7 @@ class PostForwarder:
         # Each handle's replies are keyed by our post id and the sequence number.
         self._replies: dict[Handle, dict[tuple[int | None, int | None], Reply]] = {}
 
-    def submit(
-        self, handle: Handle | None, post: Post, sender: object, reply: Reply, service: Service
-    ) -> None:
+    def submit(self, handle: Handle | None, post: Post, sender: object, reply: Reply, to: Service) -> None:
         """Send a post on an item's handle, or with none on the login's."""
         handle = handle or self._login
         post_id = self._own_id(post, sender) if post.post_id is not None or post.ack else None
@@ -40,7 +38,7 @@ class PostForwarder:
             reply(Ack(nak_code=NakCode.DENIED_BY_SRC, text="Each part of a post needs a seq_num of its own"))
             return
         try:
-            own = attrs.evolve(readdressed(post, service), post_id=post_id, service=service.name)
+            own = attrs.evolve(readdressed(post, to), post_id=post_id, service=to.name)
             self._session.submit(handle, own)
         except OmmError as error:
             reply(Ack(nak_code=NakCode.DENIED_BY_SRC, text=str(error)))

@@ -2,34 +2,19 @@
 
 from collections.abc import Mapping
 
-from omm import log
+from omm import log, model
 from omm.consumer import Event, Session
 from omm.dictionary import Dictionary
 from omm.domains import Service, symbol_list
-from omm.errors import OmmError
-from omm.model import (
-    Ack,
-    ElementList,
-    Generic,
-    Message,
-    NakCode,
-    Post,
-    Refresh,
-    Request,
-    StateCode,
-    Status,
-    Update,
-    closed,
-    recoverable,
-    replaced,
-)
+from omm.errors import OmmError, UsageError
+from omm.model import Generic, Message, Post, Refresh, Request, Status, Update, replaced
 from omm.provider import Catalog, Stream
 from omm.server.gateway.dictionary_guard import DictionaryGuard
 from omm.server.gateway.pending_requests import PendingRequests
 from omm.server.gateway.posts import PostForwarder, Reply, readdressed
 
-_REQUEST_MEMBERS = "name_type", "filter", "identifier", "attributes", "streaming", "priority", "private"
-_REQUEST_OPTIONS = "extended_header", "qualified", "conflation_in_updates"
+_REQUEST_KEY = "name", "domain", "name_type", "filter", "identifier", "attributes"
+_REQUEST_OPTIONS = "streaming", "priority", "private", "extended_header", "qualified", "conflation_in_updates"
 _STATUS_MEMBERS = "clear_cache", "group_id", "permission_data", "post_user"
 
 
@@ -42,11 +27,7 @@ class RelayCatalog(Catalog):
         self.posts = posts
         self.pending = PendingRequests()
         self.guard = DictionaryGuard({}, {}, lacking=False, remote=False)
-        self._relays: dict[Stream, _Relay] = {}
-
-    @property
-    def has_streams(self) -> bool:
-        return bool(self._relays)
+        self.relays: dict[Stream, _Relay] = {}
 
     def serve_under(self, served: Mapping[int, Dictionary]) -> None:
         """Take the dictionaries, by id, by which clients will read this service's items."""
@@ -56,29 +37,29 @@ class RelayCatalog(Catalog):
             before, self.guard = self.guard, DictionaryGuard(*basis)
             # A client's image may hold such a field, which the client would now call by another source's name.
             if self.guard.foreign_fields - before.foreign_fields:
-                for relay in list(self._relays.values()):
+                for relay in list(self.relays.values()):
                     relay.request_refresh()
 
     def serve(self, stream: Stream) -> None:
         try:
-            if stream in self._relays:
-                self._relays[stream].request_refresh()
-            elif not isinstance(stream.request.attributes, ElementList | None):
-                stream.status(closed("A request's attributes are an element list", StateCode.USAGE_ERROR))
+            if stream in self.relays:
+                self.relays[stream].request_refresh()
+            elif not isinstance(stream.request.attributes, model.ElementList | None):
+                raise UsageError("A request's attributes are an element list")
             else:
-                self._relays[stream] = _Relay(stream, self._request_for(stream), self)
+                self.relays[stream] = _Relay(stream, self._request_for(stream), self)
                 self.pending.add(stream)
                 stream.when_ended(self._forget)
         except OmmError as error:
-            stream.status(closed(str(error), StateCode.USAGE_ERROR))
+            stream.status(model.closed(str(error), model.StateCode.USAGE_ERROR))
 
     def submit(self, message: Post | Generic, stream: Stream | None, sender: object, reply: Reply) -> None:
         """Pass on a client's message, from an item's stream or with none from the login's."""
-        relay = None if stream is None else self._relays.get(stream)
+        relay = None if stream is None else self.relays.get(stream)
         service = self.session.directory.services.get(self.service.name)
         if service is None or (stream is not None and relay is None):
             if isinstance(message, Post):
-                reply(Ack(nak_code=NakCode.SOURCE_DOWN, text="The source cannot take it now"))
+                reply(model.Ack(nak_code=model.NakCode.SOURCE_DOWN, text="The source cannot take it now"))
         elif isinstance(message, Post):
             self.posts.submit(relay.handle if relay else None, message, sender, reply, service)
         elif relay is not None:
@@ -89,18 +70,13 @@ class RelayCatalog(Catalog):
 
     def _request_for(self, stream: Stream) -> Request:
         request = symbol_list.list_only(stream.request)
-        return Request(
-            request.name,
-            domain=request.domain,
-            service=self.service.name,
-            qos=stream.qos,
-            # With `keep_view`, the payload holds a view that we cannot read.
-            payload=None if request.keep_view else request.payload,
-            **{name: getattr(request, name) for name in _REQUEST_MEMBERS + _REQUEST_OPTIONS},
-        )
+        members = {name: getattr(request, name) for name in _REQUEST_KEY + _REQUEST_OPTIONS}
+        # With `keep_view`, the payload holds a view that we cannot read.
+        payload = None if request.keep_view else request.payload
+        return Request(service=self.service.name, qos=stream.qos, payload=payload, **members)
 
     def _forget(self, stream: Stream) -> None:
-        handle = self._relays.pop(stream).handle
+        handle = self.relays.pop(stream).handle
         self.pending.discard(stream)
         self.session.unregister(handle)
         self.posts.forget(handle)
@@ -130,7 +106,7 @@ class _Relay:
             self._catalog.pending.discard(stream)
         if misreading := self._misreading(message):
             # The client may ask again, since the source's next dictionary may settle it.
-            stream.status(recoverable(misreading, StateCode.ERROR), exactly=True)
+            stream.status(model.recoverable(misreading, model.StateCode.ERROR), exactly=True)
         elif isinstance(message, Update):
             # A pause waits for a refresh's last part, or the image would lack the updates between the parts.
             if stream.flowing or (self._in_parts and not stream.terms.standby):

@@ -5,6 +5,7 @@ import math
 import os
 import sys
 import time
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from socket import socket as Socket
 
@@ -13,12 +14,13 @@ from omm.channels import DirectChannel, LocalChannel, Remote, Source
 from omm.consumer import Session
 from omm.errors import SourceError
 from omm.model import Domain, Request, word
+from omm.provider import Registry
 from omm.secrets import hidden
-from omm.server.backend import ItemCounts, count_offered_items
 from omm.server.gateway.posts import PostForwarder
 from omm.server.gateway.relay import RelayCatalog
 from omm.server.stats import SourceStats
 
+_Options = Mapping[str, object]
 # A capture starts this many seconds after the first request, so that items asked for together all see its start.
 _LEAD_IN = 0.2
 # It plays for this many seconds at most before clients have their turn.
@@ -31,12 +33,7 @@ class Upstream:
     """Calls `on_change` when the source's directory or dictionaries change, or its login ends for good."""
 
     def __init__(
-        self,
-        source: Source,
-        number: int,
-        options: Mapping[str, object],
-        largest_message: int | None,
-        on_change: Callable[[], None],
+        self, source: Source, number: int, options: _Options, largest: int, on_change: Callable[[], None]
     ) -> None:
         # The name leaves out the source's options and user, which may hold a secret.
         text = os.fspath(source).partition("?")[0] if isinstance(source, str | os.PathLike) else "a Provider"
@@ -51,7 +48,7 @@ class Upstream:
         self._watched_since: float | None = None
         # For one message that is too large, a server would drop the connection that all clients share.
         if isinstance(session.channel, Remote):
-            session.channel.largest = largest_message
+            session.channel.largest = largest
         session.register(Request(domain=Domain.SOURCE), lambda _event: on_change())
 
     def poll(self, capture_steps: int) -> None:
@@ -74,24 +71,18 @@ class Upstream:
 
     def stats(self) -> SourceStats:
         session, counters = self.session, self.session.stats()
-        return SourceStats(
-            name=self.name,
-            connected=session.has_directory and bool(session.directory.services),
-            ended=session.channel.ended,
-            progress=session.channel.progress(),
-            lines=counters["lines"],
-            feeds=counters["feeds"],
-            connection=counters.get("connection", {}),
-        )
+        connected = session.has_directory and bool(session.directory.services)
+        sections = counters["lines"], counters["feeds"], counters.get("connection", {})
+        return SourceStats(self.name, connected, session.channel.ended, session.channel.progress(), *sections)
 
-    def count_items(self) -> ItemCounts:
+    def count_items(self) -> Counter[tuple[str, str]]:
         """Count all the items of a feed or a provider. Of a server, only the open ones are known."""
         channel = self.session.channel
         if isinstance(channel, LocalChannel | DirectChannel):
             with channel.lock if isinstance(channel, DirectChannel) else contextlib.nullcontext():
-                return count_offered_items(channel.registry)
+                return count_items(channel.registry)
         streams = self.session.item_streams()
-        return ItemCounts((key.service or "", word(state) if state else "Suspect") for key, state in streams)
+        return Counter((key.service or "", word(state) if state else "Suspect") for key, state in streams)
 
     def take_queue_depth(self) -> int:
         depth, self._deepest_queue = self._deepest_queue, 0
@@ -108,7 +99,7 @@ class Upstream:
 
     def _plays_at(self, now: float) -> float:
         """Return when a capture may move, which is never while no item is open."""
-        if not any(catalog.has_streams for catalog in self.catalogs.values()):
+        if not any(catalog.relays for catalog in self.catalogs.values()):
             self._watched_since = None
         elif self._watched_since is None:
             self._watched_since = now
@@ -131,3 +122,9 @@ class Upstream:
             self.has_failed = True
             log.warn("a source has ended", source=self.name, why=str(session.login_error))
             self._on_change()
+
+
+def count_items(registry: Registry) -> Counter[tuple[str, str]]:
+    """Count a registry's items by service and state."""
+    catalogs = registry.catalogs.items()
+    return Counter((name, word(item.state)) for name, catalog in catalogs for item in catalog.items())

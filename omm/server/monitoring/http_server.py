@@ -9,38 +9,35 @@ from socket import socket as Socket
 
 from omm import log
 from omm.model import printable
+from omm.server.gateway import Upstream
 from omm.server.loop import Loop
-from omm.server.monitoring.health import faults
 from omm.server.stats import ServerStats
 
-# The loop has this many seconds to answer, and so has a client.
-_TIMEOUT = 5.0
-# Beyond this many requests at once, a connection is closed unanswered.
-_MOST_REQUESTS = 16
+_TIMEOUT_SECONDS = 5.0
+_MOST_REQUESTS = 16  # Any further connection is closed unanswered.
 _ACCEPT_RETRY_SECONDS = 0.2
 _PLAIN = "text/plain; charset=utf-8"
 
 
 class MonitoringServer(ThreadingHTTPServer):
-    """`take_stats` is called on the loop's thread."""
-
-    def __init__(self, listener: Socket, loop: Loop, take_stats: Callable[[], ServerStats]) -> None:
-        # Only a server with metrics needs their library.
-        from omm.server.monitoring.metrics import Scrape
+    def __init__(
+        self, listener: Socket, loop: Loop, take_stats: Callable[[], ServerStats], upstreams: list[Upstream]
+    ) -> None:
+        from omm.server.monitoring.metrics import Scrape  # Its library is an extra.
 
         super().__init__(listener.getsockname(), _Handler, bind_and_activate=False)
         self.socket.close()
         self.socket = listener
         self._loop = loop
         self._take_stats = take_stats
-        self._scrape = lambda: Scrape(take_stats(), loop.backend)
+        self._scrape = lambda: Scrape(take_stats(), loop.backend.registry, upstreams)
         # A request's socket is closed when it has been answered.
         self._requests: list[Socket] = []
-        threading.Thread(target=self.serve_forever, args=(0.1,), name="omm-metrics", daemon=True).start()
 
-    def close(self) -> None:
-        self.shutdown()
-        self.server_close()
+    def start(self) -> None:
+        threading.Thread(target=self.serve_forever, args=(0.1,), name="omm-metrics", daemon=True).start()
+        self._loop.at_close(self.server_close)
+        self._loop.at_close(self.shutdown)
 
     def answer(self, path: str) -> tuple[HTTPStatus, str, bytes]:
         """Return the status, the content type and the body."""
@@ -48,8 +45,8 @@ class MonitoringServer(ThreadingHTTPServer):
             return HTTPStatus.NOT_FOUND, _PLAIN, b"the routes are /metrics and /health\n"
         try:
             if path == "/metrics":
-                return HTTPStatus.OK, *self._loop.call(self._scrape, _TIMEOUT).render()
-            found = faults(self._loop.call(self._take_stats, _TIMEOUT))
+                return HTTPStatus.OK, *self._loop.call(self._scrape, _TIMEOUT_SECONDS).render()
+            found = self._loop.call(self._take_stats, _TIMEOUT_SECONDS).faults
         except TimeoutError:
             found = ["the server's loop does not answer"]
         text = "".join(f"{printable(each)}\n" for each in found or ["ok"])
@@ -78,7 +75,7 @@ class MonitoringServer(ThreadingHTTPServer):
 
 class _Handler(BaseHTTPRequestHandler):
     server: MonitoringServer
-    timeout = _TIMEOUT
+    timeout = _TIMEOUT_SECONDS
 
     def do_GET(self) -> None:
         status, kind, body = self.server.answer(self.path.partition("?")[0])

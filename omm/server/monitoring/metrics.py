@@ -1,10 +1,11 @@
 """Turns a server's figures into Prometheus metrics. It needs the extra `metrics`."""
 
+from collections import Counter
 from collections.abc import Iterable
 
 from omm.errors import SourceError
-from omm.server.backend import Backend
-from omm.server.monitoring.health import faults
+from omm.provider import Registry
+from omm.server.gateway import Upstream, count_items
 from omm.server.stats import ServerStats, SourceStats
 
 try:
@@ -28,17 +29,17 @@ _LINE_METRICS = {
 class Scrape(Collector):
     """The metrics of one moment. Make it on the loop's thread."""
 
-    def __init__(self, stats: ServerStats, backend: Backend) -> None:
+    def __init__(self, stats: ServerStats, registry: Registry, upstreams: list[Upstream]) -> None:
         self._metrics: dict[str, Metric] = {}
-        self._add("healthy", "Whether /health passes", not faults(stats))
+        self._add("healthy", "Whether /health passes", not stats.faults)
         for service, up in stats.services.items():
             self._add("service_up", "Whether a service is up", up, service=service)
         usual = {(service, state): 0 for service in stats.services for state in ("Ok", "Suspect")}
-        for (service, state), count in (usual | backend.count_items()).items():
+        counts = [each.count_items() for each in upstreams] or [count_items(registry)]
+        for (service, state), count in (usual | sum(counts, Counter())).items():
             self._add("items", "Items by state", count, service=service, state=state)
-        queue_depths = backend.take_queue_depths()
-        for number, (source, depth) in enumerate(zip(stats.sources, queue_depths, strict=True), 1):
-            self._add_source(str(number), source, depth)
+        for number, (source, upstream) in enumerate(zip(stats.sources, upstreams, strict=True), 1):
+            self._add_source(str(number), source, upstream.take_queue_depth())
         clients = [each for each in stats.clients if each.state not in ("HANDSHAKING", "REFUSING")]
         slow, backlog = sum(each.behind for each in clients), sum(each.backlog for each in clients)
         self._add("clients", "Connected clients", len(clients))

@@ -2,55 +2,41 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterator
+from functools import lru_cache
 from socket import socket as Socket
-from typing import Protocol
+
+import attrs
 
 from omm.channels.rssl import Link
 from omm.channels.websocket import WebSocketLink
 from omm.dictionary import Dictionary
-from omm.model import Message, Series, Update
+from omm.domains import dictionary
+from omm.model import Map, Message, Refresh, Series, Update, replaced
 from omm.provider import Stream
 from omm.server.protocols.fanout import UpdateKey
-from omm.server.protocols.refresh_splitter import RefreshSplitter
 
-# A protocol keeps this many encoded halves of dictionaries, each at one verbosity.
-DICTIONARIES_KEPT = 32
+# A larger refresh of a map is split. This is half of what 16 bits can count, which leaves room for a hub's header.
+PART_BYTES = 32_768
+# A longer map is split before its size is known.
+_PART_ENTRIES = 4096
 _DRAIN_SECONDS = 2.0
+_Parts = Callable[[Dictionary, str, int], list[Series]]
 
 
-class Outlet(Protocol):
-    """Where one client's messages go. Sending raises `UsageError` at a value that the protocol cannot carry."""
-
-    peer: str
-
-    @property
-    def unsent(self) -> int:
-        """The bytes that the socket has not yet taken."""
-
-    def send(self, message: Message) -> None: ...
-
-    def share(self, stream: Stream, update: Update, key: UpdateKey) -> None:
-        """Send an update that other streams get too, through this stream's view."""
-
-    def forget(self, stream_id: int) -> None:
-        """Forget what is kept for a stream that has ended."""
-
-    def dictionary_parts(self, served: Dictionary, half: str, verbosity: int) -> Iterable[Series]:
-        """Return `dictionary.parts` from a cache, since making them each time would hold up other clients."""
-
-
-class Endpoint(Outlet, ABC):
-    """An outlet that writes to a link. Nothing blocks, and a failure closes the link and sets its `error`."""
+class Endpoint(ABC):
+    """Nothing blocks, and a failure closes the link. Sending raises `UsageError` at a value that it cannot carry."""
 
     # Whether a request that names no service is for the first service that offers its domain.
     implies_service = False
 
-    def __init__(self, link: Link | WebSocketLink, now: float) -> None:
+    def __init__(self, link: Link | WebSocketLink, now: float, cached_parts: _Parts) -> None:
         self.link = link
-        self.peer = link.peer
-        self._splitter = RefreshSplitter(self.encode)
-        self._drained_at = now
+        self._cached_parts = cached_parts
+        # The socket last took some bytes, or had none to take, at this time.
+        self.drained_at = now
+        # Once a part of a stream's refresh has been split, its later parts are numbered from here.
+        self._next_parts: dict[int, int] = {}
 
     @abstractmethod
     def encode(self, message: Message) -> bytes: ...
@@ -59,40 +45,78 @@ class Endpoint(Outlet, ABC):
     def decode(self, data: bytes) -> Message | None:
         """Raise `OmmError` at a malformed message, or else answer it and return None."""
 
-    @property
-    def unsent(self) -> int:
-        return self.link.unsent
+    @abstractmethod
+    def share(self, stream: Stream, update: Update, key: UpdateKey) -> None:
+        """Send an update that other streams get too, through this stream's view."""
+
+    def dictionary_parts(self, served: Dictionary, half: str, verbosity: int) -> list[Series]:
+        return self._cached_parts(served, half, dictionary.nearest(verbosity))
 
     def send(self, message: Message) -> None:
-        for data in self._splitter.encoded(message):
+        for data in self._parts(message) if isinstance(message, Refresh) else [self.encode(message)]:
             self.link.send(data)
 
     def forget(self, stream_id: int) -> None:
-        self._splitter.forget(stream_id)
+        """Forget what is kept for a stream that has ended."""
+        self._next_parts.pop(stream_id, None)
 
     def flush(self, now: float) -> None:
         before = self.link.unsent
         self.link.flush(now)
         if not before or self.link.unsent < before:
-            self._drained_at = now
+            self.drained_at = now
 
-    def stalled_for(self, now: float) -> float:
-        """Return the seconds since the socket last took some bytes, or had none to take."""
-        return now - self._drained_at
+    def _parts(self, refresh: Refresh) -> list[bytes]:
+        own_number = refresh.part_number or 0
+        next_number = self._next_parts.pop(refresh.stream_id, own_number)
+        first = own_number if refresh.clear_cache else next_number
+        pieces = list(self._split(refresh))
+        if len(pieces) == 1 and first == own_number:
+            return [pieces[0][1]]
+        if not refresh.complete:
+            self._next_parts[refresh.stream_id] = first + len(pieces)
+        return [self.encode(replaced(piece, part_number=at)) for at, (piece, _) in enumerate(pieces, first)]
+
+    def _split(self, refresh: Refresh) -> Iterator[tuple[Refresh, bytes]]:
+        whole = refresh.payload
+        count = len(whole) if isinstance(whole, Map) else 0
+        data = self.encode(refresh) if count <= _PART_ENTRIES else None
+        if data is not None and (len(data) <= PART_BYTES or count < 2):
+            yield refresh, data
+            return
+        # Entries differ in size, so aiming an eighth low spares most pieces a second split.
+        size = _PART_ENTRIES if data is None else max(1, count * PART_BYTES * 7 // 8 // len(data))
+        entries = list(whole)
+        for start in range(0, count, size):
+            part = attrs.evolve(whole, entries=entries[start : start + size])
+            if start:
+                part.summary = part.total_count_hint = None
+            elif refresh.clear_cache and refresh.complete:
+                part.total_count_hint = count
+            clear, complete = refresh.clear_cache and not start, refresh.complete and start + size >= count
+            yield from self._split(replaced(refresh, payload=part, clear_cache=clear, complete=complete))
 
 
-# Makes an endpoint from an accepted socket and the time. With a text as well, the endpoint refuses the handshake.
+# This makes an endpoint from an accepted socket and the time. Given a text too, the endpoint refuses the handshake.
 Accept = Callable[[Socket, float, str | None], Endpoint]
 
 
-def drain(endpoints: Iterable[Endpoint]) -> None:
+def cache_parts(prepare: Callable[[Dictionary, Series], Series]) -> _Parts:
+    """Keep the parts of the latest dictionaries ready to send, since making them would hold up other clients."""
+
+    @lru_cache(32)
+    def parts(served: Dictionary, half: str, verbosity: int) -> list[Series]:
+        return [prepare(served, each) for each in dictionary.parts(served, half, verbosity)]
+
+    return parts
+
+
+def drain(endpoints: list[Endpoint]) -> None:
     """Block until the peers have taken their last messages, for two seconds at most."""
     give_up = time.monotonic() + _DRAIN_SECONDS
-    waiting = list(endpoints)
     while (now := time.monotonic()) < give_up:
-        for endpoint in waiting:
+        for endpoint in endpoints:
             endpoint.flush(now)
-        waiting = [each for each in waiting if each.link.wants_write]
-        if not waiting:
+        if not any(each.link.wants_write for each in endpoints):
             return
         time.sleep(0.002)

@@ -3,10 +3,12 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-import attrs
-
+from omm.channels.rssl import Link
+from omm.channels.websocket import WebSocketLink
 from omm.model import Update, replaced
 from omm.provider import Stream
+
+_Link = Link | WebSocketLink
 
 
 class UpdateKey(NamedTuple):
@@ -23,8 +25,7 @@ class UpdateKey(NamedTuple):
         return replaced(update, stream_id=stream_id, domain=domain, filter=None, **self._asdict())
 
 
-@attrs.frozen(eq=False)
-class Encoding:
+class Encoding(NamedTuple):
     """`encode` makes the bytes that streams share, and `address` puts one stream's id into those."""
 
     encode: Callable[[Update], bytes]
@@ -41,15 +42,8 @@ class Fanout:
         self._update: Update | None = None
         self._by_group: dict[object, bytes] = {}
 
-    def send(
-        self,
-        update: Update,
-        stream: Stream,
-        key: UpdateKey,
-        encoding: Encoding,
-        write: Callable[[bytes], None],
-    ) -> None:
-        """Write the update as the stream sees it, unless the stream's view leaves nothing of it."""
+    def send(self, update: Update, stream: Stream, key: UpdateKey, encoding: Encoding, link: _Link) -> None:
+        """Send the update as the stream sees it, unless the stream's view leaves nothing of it."""
         if update is not self._update:
             self._update = update
             self._by_group.clear()
@@ -61,4 +55,4 @@ class Fanout:
             data = b"" if seen is None else encoding.encode(key.applied_to(seen, stream))
             self._by_group[group] = data
         if data:
-            write(encoding.address(data, request.stream_id))
+            link.send(encoding.address(data, request.stream_id))

@@ -1,16 +1,16 @@
 """The server's RSSL."""
 
-from functools import lru_cache, partial
+from functools import partial
 from socket import socket as Socket
 
 from omm.channels.rssl import RWF_MINOR, Link, LinkOptions
 from omm.codecs.rwf import Decoder, encode, with_stream_id
 from omm.dictionary import Dictionary
-from omm.domains import SetDefinitions, dictionary
+from omm.domains import SetDefinitions
 from omm.domains.directory import NO_GROUP
 from omm.model import Message, Refresh, Series, Status, Update, replaced
 from omm.provider import Registry, Stream
-from omm.server.protocols.endpoint import DICTIONARIES_KEPT, Endpoint
+from omm.server.protocols.endpoint import Endpoint, cache_parts
 from omm.server.protocols.fanout import Encoding, Fanout, UpdateKey
 
 # These are indexed by the minor version of RWF.
@@ -22,20 +22,20 @@ class RsslProtocol:
 
     def __init__(self, registry: Registry, options: LinkOptions) -> None:
         self.fanout = Fanout()
-        self.dictionary_parts = lru_cache(DICTIONARIES_KEPT)(_encoded_parts)
-        self._registry = registry
-        self._options = options
+        self.dictionary_parts = cache_parts(_as_bytes)
+        self.registry = registry
+        self.options = options
         self._served: object = None
         self._decoder = Decoder({})
 
     def accept(self, sock: Socket, now: float, refusal: str | None) -> "RsslEndpoint":
-        return RsslEndpoint(Link.accept(sock, now, self._options, refusal), now, self)
+        return RsslEndpoint(Link.accept(sock, now, self.options, refusal), now, self)
 
     def decode(self, data: bytes) -> Message:
-        if self._served is not self._registry.dictionaries:
-            served = self._served = self._registry.dictionaries
+        if self._served is not self.registry.dictionaries:
+            served = self._served = self.registry.dictionaries
             sets = [each for each in served.values() if isinstance(each, SetDefinitions)]
-            self._decoder = Decoder(self._registry.field_dictionaries(), sets)
+            self._decoder = Decoder(self.registry.field_dictionaries(), sets)
         message = self._decoder.decode(data)
         # Clients can share a decoder only if it remembers nothing of a stream.
         self._decoder.forget(message.stream_id)
@@ -46,7 +46,7 @@ class RsslEndpoint(Endpoint):
     link: Link
 
     def __init__(self, link: Link, now: float, protocol: RsslProtocol) -> None:
-        super().__init__(link, now)
+        super().__init__(link, now, protocol.dictionary_parts)
         self._protocol = protocol
 
     def decode(self, data: bytes) -> Message:
@@ -59,13 +59,10 @@ class RsslEndpoint(Endpoint):
         return encode(message, self.link.rwf_minor)
 
     def share(self, stream: Stream, update: Update, key: UpdateKey) -> None:
-        self._protocol.fanout.send(update, stream, key, ENCODINGS[self.link.rwf_minor], self.link.send)
-
-    def dictionary_parts(self, served: Dictionary, half: str, verbosity: int) -> list[Series]:
-        return self._protocol.dictionary_parts(served, half, dictionary.nearest(verbosity))
+        self._protocol.fanout.send(update, stream, key, ENCODINGS[self.link.rwf_minor], self.link)
 
 
-def _encoded_parts(served: Dictionary, half: str, verbosity: int) -> list[Series]:
-    """Encode and decode each part, since a decoded payload that nobody reads is sent as its old bytes."""
-    decoder, parts = Decoder({1: served}), dictionary.parts(served, half, verbosity)
-    return [decoder.decode(encode(Refresh(payload=each))).payload for each in parts]
+def _as_bytes(served: Dictionary, part: Series) -> Series:
+    """Encode and decode a part, since a decoded payload that nobody reads is sent as its old bytes."""
+    decoded: Series = Decoder({1: served}).decode(encode(Refresh(payload=part))).payload
+    return decoded

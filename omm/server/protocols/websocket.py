@@ -1,17 +1,16 @@
 """The server's WebSocket API."""
 
-from collections.abc import Iterable, Mapping
-from functools import lru_cache, partial
+from collections.abc import Mapping
+from functools import partial
 from socket import socket as Socket
 
-from omm.channels.tcp import Transport
+from omm.channels.rssl import LinkOptions
 from omm.channels.websocket import PING_TIMEOUT, ServerFrames, WebSocketLink
 from omm.codecs import WireError, json
-from omm.dictionary import Dictionary, FieldDef
-from omm.domains import dictionary
-from omm.model import Domain, Message, Refresh, Request, Rmtes, Series, Update
+from omm.dictionary import Dictionary
+from omm.model import Domain, Message, Refresh, Request, Update
 from omm.provider import Registry, Stream
-from omm.server.protocols.endpoint import DICTIONARIES_KEPT, Endpoint
+from omm.server.protocols.endpoint import Endpoint, cache_parts
 from omm.server.protocols.fanout import Encoding, Fanout, UpdateKey
 from omm.server.protocols.http_handler import HttpHandler
 
@@ -26,13 +25,13 @@ _ENCODING = Encoding(
 class WebSocketProtocol:
     """What the WebSocket endpoints of one registry share."""
 
-    def __init__(self, registry: Registry, transport: Transport, max_message: int, http: HttpHandler) -> None:
-        self.max_message = max_message
+    def __init__(self, registry: Registry, options: LinkOptions, origins: list[str], loopback: bool) -> None:
+        self.max_message = options.max_message
         self.fanout = Fanout()
-        self.dictionary_parts = lru_cache(DICTIONARIES_KEPT)(_written_parts)
+        self.dictionary_parts = cache_parts(lambda _served, part: json.Written.of(part))
         self._registry = registry
-        self._transport = transport
-        self._http = http
+        self._transport = options
+        self._http = HttpHandler(origins, loopback)
         self._reader = json.Reader(_refuse_unknown_field)
         self._checked: tuple[Update | None, bool] = None, False
 
@@ -60,9 +59,9 @@ class WebSocketEndpoint(Endpoint):
     implies_service = True
 
     def __init__(self, link: WebSocketLink, now: float, protocol: WebSocketProtocol) -> None:
-        super().__init__(link, now)
+        super().__init__(link, now, protocol.dictionary_parts)
         self._protocol = protocol
-        self._texts = json.Texts(_whole_text)
+        self._texts = json.Texts(lambda text, edit, _field: edit if text is None else text.apply(edit))
 
     def decode(self, data: bytes) -> Message | None:
         """Answer what cannot be read with an error message (section 22), which quotes none of it."""
@@ -93,14 +92,11 @@ class WebSocketEndpoint(Endpoint):
             if (rewritten := self._texts.followed(own)) is not own:
                 self.link.send(self.encode(rewritten))
                 return
-        self._protocol.fanout.send(update, stream, key, _ENCODING, self.link.send)
+        self._protocol.fanout.send(update, stream, key, _ENCODING, self.link)
 
     def forget(self, stream_id: int) -> None:
         super().forget(stream_id)
         self._texts.forget(stream_id)
-
-    def dictionary_parts(self, served: Dictionary, half: str, verbosity: int) -> Iterable[Series]:
-        return self._protocol.dictionary_parts(served, half, dictionary.nearest(verbosity))
 
 
 def _refuse_unknown_field(name: str) -> None:
@@ -118,11 +114,3 @@ def _view_by_id(view: tuple[int | str, ...], known: Dictionary, domain: int) -> 
         return names
     ids = tuple(known[each].fid if isinstance(each, str) and each in known else each for each in view)
     return ids if any(isinstance(each, int) for each in ids) else (*ids, 0)
-
-
-def _written_parts(served: Dictionary, half: str, verbosity: int) -> list[Series]:
-    return [json.Written.of(each) for each in dictionary.parts(served, half, verbosity)]
-
-
-def _whole_text(text: Rmtes | None, edit: Rmtes, _field: FieldDef | None) -> Rmtes:
-    return edit if text is None else text.apply(edit)

@@ -34,7 +34,6 @@ class NatsPublisher:
         self._clock = clock
         self._reconnector = Reconnector(self._broker.addresses, BackOff(_RETRY_SECONDS, _RETRY_SECONDS))
         self._node: Server[Address] = self._reconnector.servers[0]
-        self._connects = 0
         self._totals = Totals()
 
     def start(self, loop: Loop, most_items: int) -> None:
@@ -49,14 +48,10 @@ class NatsPublisher:
         raise SourceError("; ".join(map(str, self._reconnector.errors)))
 
     def stats(self) -> NatsStats:
-        return NatsStats(
-            node=self.connection.peer if self.connection and self.broadcast else None,
-            connects=self._connects,
-            items=len(self.broadcast.items) if self.broadcast else 0,
-            updates=self._totals.updates,
-            refreshes=self._totals.refreshes,
-            backlog=self.connection.unsent if self.connection else 0,
-        )
+        connection, broadcast, totals = self.connection, self.broadcast, self._totals
+        node = connection.peer if connection and broadcast else None
+        items, backlog = len(broadcast.items) if broadcast else 0, connection.unsent if connection else 0
+        return NatsStats(node, totals.connects, items, totals.updates, totals.refreshes, backlog)
 
     def read(self, ready: list[object], now: float) -> bool:
         connection = self.connection or self._dial()
@@ -68,7 +63,7 @@ class NatsPublisher:
                 backend.registry, connection, subjects, self._most_items, backend.accepts, self._totals, wake
             )
             self._node.succeed()
-            self._connects += 1
+            self._totals.connects += 1
         had_requests = self.broadcast is not None and self._read_requests(connection, self.broadcast)
         # A broadcast that fails leaves the connection whole, so consumers hear at once that it has gone.
         if why := connection.error or (self.broadcast and self.broadcast.failure):

@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import attrs
 
-from omm import log
+from omm import log, model
 from omm.channels import nats
 from omm.channels.nats import HEARTBEAT, LAST, MARK, PROBE_BEATS, PubSub, Subjects, pack, pieces
 from omm.codecs import WireError
@@ -19,61 +19,46 @@ from omm.codecs.rwf import Decoder, encode
 from omm.dictionary import Dictionary
 from omm.domains import Verbosity, dictionary, directory, login
 from omm.errors import UsageError
-from omm.model import (
-    Close,
-    Domain,
-    Message,
-    Refresh,
-    Request,
-    StateCode,
-    Status,
-    StreamState,
-    Update,
-    closed,
-    replaced,
-    state_of,
-)
+from omm.model import Domain, Message, Refresh, Request, Status, Update, replaced, state_of
 from omm.provider import STANDARD, ProviderSession, Registry, Rules, Stream
 from omm.server.clients import unencodable_state
 from omm.server.publish.nats_item import ENDED, NatsItem, answer
 
-# The body of a request, which has the rest of an item's key, has at most this many bytes.
-MAX_KEY = 4096
+MAX_KEY_BYTES = 4096
 # At least this many seconds pass between two descriptions of the gateway's services.
 DESCRIPTION_GAP = 0.02
-# A quiet item gets a mark after each of these numbers of heartbeats.
-_MARK_AFTER = 1, 4
+_MARK_AFTER_HEARTBEATS = 1, 4
 _LOGIN_ID, _DIRECTORY_ID = 1, 2
 _KEY_MEMBERS = "name_type", "filter", "identifier", "attributes", "payload", "qos"
 
 
 @attrs.define
 class Totals:
+    connects: int = 0
     updates: int = 0
     refreshes: int = 0
 
 
+@attrs.define(eq=False, slots=False)
 class Broadcast:
     """It lasts for one connection to the broker, or until `failure` says why it cannot go on.
 
     `accepts` is the backend's. `on_output` is called for each message of the registry, on any thread that publishes.
     """
 
-    def __init__(
-        self,
-        registry: Registry,
-        broker: PubSub,
-        subjects: Subjects,
-        most_items: int,
-        accepts: Callable[[Message, Request | None], bool],
-        totals: Totals | None = None,
-        on_output: Callable[[], None] = lambda: None,
-    ) -> None:
+    _registry: Registry
+    _broker: PubSub
+    _subjects: Subjects
+    _most_items: int
+    _accepts: Callable[[Message, Request | None], bool]
+    _totals: Totals = attrs.Factory(Totals)
+    _on_output: Callable[[], None] = lambda: None
+
+    def __attrs_post_init__(self) -> None:
+        registry, broker, subjects = self._registry, self._broker, self._subjects
         self.id = secrets.token_hex(6)
         self.failure: str | None = None
         self.items: dict[int, NatsItem] = {}
-        self._registry, self._broker, self._subjects = registry, broker, subjects
-        self._accepts, self._totals, self._on_output = accepts, totals or Totals(), on_output
         self._by_path: dict[str, NatsItem] = {}
         self._stream_ids = itertools.count(_DIRECTORY_ID + 1)
         self._requested: dict[NatsItem, None] = {}
@@ -90,7 +75,7 @@ class Broadcast:
         self._dictionaries: dict[int, Dictionary] = {}
         self._digest = ""
         self._dictionary_parts: list[bytes] = []
-        rules = Rules(streams=most_items + 1, share=self._share, on_end=self._on_end)
+        rules = Rules(streams=self._most_items + 1, share=self._share, on_end=self._on_end)
         self._session = ProviderSession(registry, self._on_message, rules)
         own_login = login.request("nats", 1, {"ApplicationName": "omm gateway"})
         self._request(replaced(own_login, stream_id=_LOGIN_ID))
@@ -139,7 +124,7 @@ class Broadcast:
         try:
             item = self._by_path.get(path) or self._open(path, body)
         except (WireError, UsageError) as error:
-            state = closed(f"The gateway cannot read the request: {error}", StateCode.USAGE_ERROR)
+            state = model.closed(f"The gateway cannot read the request: {error}", model.StateCode.USAGE_ERROR)
             answer(self._broker, [reply], 0, [encode(Status(state=state))])
             return
         self._unfollowed.discard(item)
@@ -150,14 +135,12 @@ class Broadcast:
         service, domain, name = nats.read_path(path, body)
         registry, catalog = self._registry, self._registry.catalogs.get(service)
         if catalog is not None and registry.dictionaries_of(catalog.service) != registry.field_dictionaries():
-            raise UsageError(
-                f"a broker has one dictionary for each id, and {service} uses another with a taken id"
-            )
+            raise UsageError(f"a broker has one dictionary for each id, and {service} uses another one")
         rest: Message | None = Request()
         if body:
-            rest = self._decoder.decode(body) if len(body) <= MAX_KEY else None
+            rest = self._decoder.decode(body) if len(body) <= MAX_KEY_BYTES else None
         if not isinstance(rest, Request):
-            raise WireError(f"the rest of a key must be a request of {MAX_KEY} bytes at most")
+            raise WireError(f"the rest of a key must be a request of {MAX_KEY_BYTES} bytes at most")
         stream_id, members = next(self._stream_ids), {each: getattr(rest, each) for each in _KEY_MEMBERS}
         request = Request(name, domain=domain, service=service, stream_id=stream_id, **members)
         # An item that is opened again must not take up its old numbers.
@@ -179,8 +162,7 @@ class Broadcast:
     # What the registry says
 
     def _share(self, stream: Stream, update: Update) -> None:
-        request = stream.request
-        self._on_message(replaced(update, stream_id=request.stream_id, domain=request.domain))
+        self._on_message(replaced(update, stream_id=stream.request.stream_id, domain=stream.request.domain))
 
     def _on_message(self, message: Message) -> None:
         state = state_of(message)
@@ -197,7 +179,7 @@ class Broadcast:
         if isinstance(message, Update):
             self._totals.updates += 1
             message.name = None
-        elif state is not None and state.stream is StreamState.REDIRECTED and message.service in catalogs:
+        elif state and state.stream is model.StreamState.REDIRECTED and message.service in catalogs:
             message.service_id = catalogs[message.service].service.id
         try:
             data = encode(message)
@@ -214,7 +196,8 @@ class Broadcast:
             item.send_status(message, data)
         else:
             item.publish(data)
-        if state and (state.closed or (state.stream is StreamState.NON_STREAMING and not item.in_parts)):
+        is_snapshot = state and state.stream is model.StreamState.NON_STREAMING
+        if state and (state.closed or (is_snapshot and not item.in_parts)):
             self._remove(item)
 
     def _on_publish(self, item: NatsItem) -> None:
@@ -264,12 +247,12 @@ class Broadcast:
         self._broker.publish(self._subjects.heartbeat(self.id), pack(MARK, self._number))
         unfollowed, self._unfollowed = self._unfollowed, set()
         for item in unfollowed:
-            self._request(Close(domain=item.request.domain, stream_id=item.request.stream_id))
+            self._request(model.Close(domain=item.request.domain, stream_id=item.request.stream_id))
         for item, published_in in list(self._active.items()):
             quiet = self._heartbeats - published_in
-            if quiet in _MARK_AFTER:
+            if quiet in _MARK_AFTER_HEARTBEATS:
                 item.repeat_number()
-            if quiet == max(_MARK_AFTER):
+            if quiet == max(_MARK_AFTER_HEARTBEATS):
                 del self._active[item]
         for item in self._probes[self._heartbeats % len(self._probes)]:
             item.repeat_number(f"{self._broker.inbox}.{item.request.stream_id}")

@@ -8,28 +8,15 @@ from typing import NamedTuple
 
 import attrs
 
-from omm import log
+from omm import log, model
 from omm.domains import Service, Verbosity, symbol_list
 from omm.errors import UsageError
-from omm.model import (
-    Close,
-    Domain,
-    Map,
-    MapAction,
-    Message,
-    Refresh,
-    Request,
-    State,
-    StateCode,
-    StreamState,
-    Update,
-    closed,
-    domain_name,
-    state_of,
-)
+from omm.model import Domain, Message, Refresh, Request, State, Update, state_of
 from omm.provider import ProviderSession, Registry
 
 _RIC = 1
+# The directory and the downloads have the stream ids above this.
+_FIRST_ID = -4
 
 
 class ItemKey(NamedTuple):
@@ -46,6 +33,8 @@ class Selection:
     services: tuple[str, ...] = ()
     domains: tuple[int, ...] = ()
     dictionary: bool = False
+    # These items are published as well. One that the source closes for good is removed.
+    added: dict[ItemKey, None] = attrs.Factory(dict)
 
     def services_in(self, registry: Registry) -> list[Service]:
         catalogs = registry.catalogs.items()
@@ -63,7 +52,7 @@ class Selection:
         services = self.services_in(registry)
         offered = {domain for each in services for domain in each.capabilities} - {Domain.DICTIONARY}
         for domain in set(self.domains) - offered:
-            raise UsageError(f"the source has no items of {domain_name(domain)}")
+            raise UsageError(f"the source has no items of {model.domain_name(domain)}")
         if not self.items and not any(each.item_list for each in services):
             raise UsageError("there is no symbol list among the services: name the items")
 
@@ -77,71 +66,38 @@ class _SymbolList:
 
 
 class PublishedItems:
-    """A stream cannot open or end in the middle of a send, so each such step is queued as a task.
+    """A stream cannot open or end in the middle of a send, so each such step waits in `tasks`."""
 
-    The items in `added` are published besides the selection. One that the source closes for good is removed.
-    """
-
-    def __init__(
-        self,
-        registry: Registry,
-        session: ProviderSession,
-        selection: Selection,
-        added: dict[ItemKey, None],
-        first_id: int,
-    ) -> None:
-        self._registry = registry
-        self._session = session
-        self._selection = selection
-        self._added = added
-        self._ids = itertools.count(first_id, -1)
-        self._tasks: deque[Callable[[], None]] = deque(partial(self._request, key) for key in added)
+    def __init__(self, registry: Registry, session: ProviderSession, selection: Selection) -> None:
+        self._registry, self._session, self._selection = registry, session, selection
+        self.tasks: deque[Callable[[], None]] = deque(partial(self._request, key) for key in selection.added)
+        self.keys: dict[int, ItemKey] = {}
         self._stream_ids: dict[ItemKey, int] = {}
-        self._keys: dict[int, ItemKey] = {}
+        self._ids = itertools.count(_FIRST_ID, -1)
         self._lists: dict[int, _SymbolList] = {}
-
-    @property
-    def services(self) -> list[Service]:
-        return self._selection.services_in(self._registry)
-
-    @property
-    def has_tasks(self) -> bool:
-        return bool(self._tasks)
-
-    def run_task(self) -> None:
-        self._tasks.popleft()()
+        self.services = partial(selection.services_in, registry)
 
     def add(self, key: ItemKey) -> None:
-        self._tasks.append(partial(self._request, key))
-
-    def close(self, stream_id: int) -> ItemKey | None:
-        """Close an item's stream, and return its key if it was open."""
-        key = self._keys.get(stream_id)
-        if key is not None:
-            self._session.receive(Close(stream_id=stream_id))
-        return key
+        self.tasks.append(partial(self._request, key))
 
     def forget(self, stream_id: int) -> None:
-        if (key := self._keys.pop(stream_id, None)) is not None:
+        if (key := self.keys.pop(stream_id, None)) is not None:
             del self._stream_ids[key]
             self._lists.pop(stream_id, None)
 
-    def on_directory(self) -> None:
-        self._tasks.append(self._request_selection)
-
     def on_message(self, stream_id: int, message: Message) -> None:
         state = state_of(message)
-        if state is not None and state.closed and (key := self._keys.get(stream_id)):
+        if state is not None and state.closed and (key := self.keys.get(stream_id)):
             self.forget(stream_id)
-            if state.stream is StreamState.CLOSED:
-                self._added.pop(key, None)
+            if state.stream is model.StreamState.CLOSED:
+                self._selection.added.pop(key, None)
             if key.name in self._selection.items:
-                self._tasks.append(partial(self._warn_if_missing, key.name, state))
+                self.tasks.append(partial(self._warn_if_missing, key.name, state))
         elif stream_id in self._lists and isinstance(message, Refresh | Update):
             self._on_list(self._lists[stream_id], message)
 
-    def _request_selection(self) -> None:
-        services, selection = self.services, self._selection
+    def request_selection(self) -> None:
+        services, selection = self.services(), self._selection
         if selection.dictionary and services:
             for name in self._registry.dictionaries:
                 self._request(ItemKey(services[0].name, Domain.DICTIONARY, name))
@@ -156,9 +112,9 @@ class PublishedItems:
         if isinstance(message, Refresh) and message.clear_cache:
             known.before_refresh |= known.names
             known.names.clear()
-        for entry in message.payload if isinstance(message.payload, Map) else ():
+        for entry in message.payload if isinstance(message.payload, model.Map) else ():
             name = symbol_list.name_of(entry.key)
-            if entry.action == MapAction.DELETE:
+            if entry.action == model.MapAction.DELETE:
                 known.names.discard(name)
                 gone.add(name)
             elif name not in known.names:
@@ -170,7 +126,7 @@ class PublishedItems:
 
     def _services_of(self, known: _SymbolList) -> list[Service]:
         """A list's items are on its own service, and on the services of the same vendor that have no list."""
-        services = self.services
+        services = self.services()
         own = [each for each in services if each.name == known.service and _has_list(each)]
         vendors = {each.vendor for each in own}
         return own + [each for each in services if each.vendor in vendors and not _has_list(each)]
@@ -178,13 +134,13 @@ class PublishedItems:
     def _queue(self, task: Callable[[ItemKey], None], services: list[Service], names: Iterable[str]) -> None:
         for service, name in itertools.product(services, names):
             for domain in self._selection.domains_of(service):
-                self._tasks.append(partial(task, ItemKey(service.name, domain, name)))
+                self.tasks.append(partial(task, ItemKey(service.name, domain, name)))
 
     def _request(self, key: ItemKey, follow: bool = False) -> None:
         if key in self._stream_ids:
             return
         stream_id = self._stream_ids[key] = next(self._ids)
-        self._keys[stream_id] = key
+        self.keys[stream_id] = key
         if follow:
             self._lists[stream_id] = _SymbolList(key.service)
         service, domain, name = key
@@ -197,7 +153,7 @@ class PublishedItems:
 
     def _withdraw(self, key: ItemKey) -> None:
         if (stream := self._session.streams.get(self._stream_ids.get(key, 0))) is not None:
-            stream.status(closed("The item left the symbol list", StateCode.NOT_FOUND))
+            stream.status(model.closed("The item left the symbol list", model.StateCode.NOT_FOUND))
 
     def _warn_if_missing(self, name: str, state: State) -> None:
         """An item need not exist in every domain, so only a name that is in none is worth a warning."""

@@ -12,12 +12,13 @@ LIMITS = omm.Limits(backlog=1000)
 NAMES = dict(enumerate("ABC", 5))
 
 
-class Outlet:
+class Endpoint:
     """It keeps the client's images, and cannot encode a negative size."""
 
     peer, unsent, dictionary_parts = "a client", 0, None
 
     def __init__(self):
+        self.link = self
         self.images = {stream_id: omm.Image() for stream_id in NAMES}
         self.awaited = set()
 
@@ -38,10 +39,10 @@ class Outlet:
 
 @pytest.mark.parametrize("seed", range(40))
 def test_an_image_that_is_ok_is_true_and_every_request_is_answered_in_the_end(provider, seed):
-    chance, outlet = random.Random(seed), Outlet()
+    chance, endpoint = random.Random(seed), Endpoint()
     truth = {name: {"BIDSIZE": 0, "ASKSIZE": 0} for name in NAMES.values()}
     items = {name: provider.feed.publish(name, fields) for name, fields in truth.items()}
-    client = Client(provider.runtime.registry, outlet, LIMITS, None)
+    client = Client(provider.runtime.registry, endpoint, LIMITS, None)
     terms = omm.ElementList({} if seed % 4 else {"SingleOpen": 0, "AllowSuspectData": 0})
     client.session.receive(omm.Request("desk", domain="Login", stream_id=1, attributes=terms))
     for step in range(1, 300):
@@ -57,20 +58,20 @@ def test_an_image_that_is_ok_is_true_and_every_request_is_answered_in_the_end(pr
                 items[name] = provider.feed.publish(name, truth[name])
             case "request":
                 client.catch_up(0)
-                outlet.awaited.add(stream_id)
+                endpoint.awaited.add(stream_id)
                 client.session.receive(omm.Request(name, service="FEED", stream_id=stream_id))
             case "backlog":
-                outlet.unsent = chance.choice([0, LIMITS.backlog // 2, LIMITS.backlog + 1])
+                endpoint.unsent = chance.choice([0, LIMITS.backlog // 2, LIMITS.backlog + 1])
             case "catch up":
                 client.catch_up(chance.randint(0, 2))
-        for stream_id, image in outlet.images.items():
+        for stream_id, image in endpoint.images.items():
             assert not image.state.ok or dict(image.fields) == truth[NAMES[stream_id]]
-    outlet.unsent = 0
+    endpoint.unsent = 0
     while client.can_catch_up:
         client.catch_up(1)
-    assert not outlet.awaited
+    assert not endpoint.awaited
     for stream_id in client.session.streams:
-        assert dict(outlet.images[stream_id].fields) == truth[NAMES[stream_id]]
+        assert dict(endpoint.images[stream_id].fields) == truth[NAMES[stream_id]]
 
 
 def test_a_move_that_is_not_in_the_table_raises():

@@ -71,8 +71,9 @@ def test_nothing_is_kept_of_the_texts_of_streams_that_ended_with_a_login(net, pr
 
 def test_no_refresh_is_owed_for_a_stream_that_a_slow_client_has_closed(provider):
     limits = omm.Limits()
-    outlet = mock.Mock(unsent=limits.backlog + 1, peer="a client", send=id, forget=id)
-    client = Client(provider.runtime.registry, outlet, limits, None)
+    link = mock.Mock(unsent=limits.backlog + 1, peer="a client")
+    endpoint = mock.Mock(link=link, send=id, forget=id)
+    client = Client(provider.runtime.registry, endpoint, limits, None)
 
     def held_after(count):
         for _ in range(count):

@@ -11,8 +11,8 @@ from omm import Close, Refresh, Request, StateCode, Status, StreamState, Update
 from omm.codecs.rwf import encode, with_stream_id
 from omm.domains import Download
 from omm.server.protocols import rssl
+from omm.server.protocols.endpoint import PART_BYTES
 from omm.server.protocols.fanout import Encoding
-from omm.server.protocols.refresh_splitter import PART_BYTES
 from tests.server.rig import DICTIONARY
 from tests.support.waiting import until
 

@@ -5,7 +5,7 @@ import socket
 
 import pytest
 
-from omm.server.selector import Selector
+from omm.server.loop import Selector
 
 
 @pytest.fixture

@@ -1,9 +1,13 @@
-"""The progress bar of a long capture."""
+"""What the commands that read a source share: a progress bar, and the error after incomplete data."""
 
 import contextlib
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+
+from omm.consumer import Consumer
+from omm.errors import UsageError
+from omm.model import State
 
 # This gives the bytes read and the bytes in all, or None for a live source.
 _Progress = Callable[[], tuple[int, int | None] | None]
@@ -38,3 +42,11 @@ def _show(progress: _Progress, done: threading.Event) -> None:
         while (position := progress()) is not None and not done.is_set():
             bar.update(task, completed=position[0], total=position[1])
             done.wait(0.1)
+
+
+def raise_if_incomplete(consumer: Consumer, refusals: Mapping[str, State]) -> None:
+    """Raise if a capture was damaged, or a named item was closed before it had data."""
+    if shortfall := consumer.session.shortfall:
+        shortfall.raise_if_damaged()
+    if refusals:
+        raise UsageError("; ".join(state.text or f"{name}: {state}" for name, state in refusals.items()))
