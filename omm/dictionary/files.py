@@ -184,9 +184,8 @@ def _add_tables(draft: Draft, file: _File) -> None:
             if value not in UINT16:
                 raise DictionaryError(f"enum value {value} is not within 0 to 65535", *place)
             if value in rows:
-                raise DictionaryError(
-                    f"value {value} is given twice: also on line {places[value][1]}", *place
-                )
+                _, first = places[value]
+                raise DictionaryError(f"value {value} is given twice: also on line {first}", *place)
             rows[value] = Rmtes(bytes.fromhex(hexadecimal)) if display is None else display, meaning
             places[value] = place
         elif match := _TABLE_FIELD.fullmatch(line):

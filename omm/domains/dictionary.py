@@ -126,10 +126,8 @@ def _our_rows(payloads: Sequence[object]) -> list[_Rows]:
 def _summary(dictionary: Dictionary, name: str) -> ElementList:
     if name not in (FIELDS, ENUMS):
         raise UsageError(f"{name!r} is no dictionary; choose from {FIELDS}, {ENUMS}")
-    summary: dict[str, object] = {
-        "Type": FIELD_TYPE if name == FIELDS else ENUM_TYPE,
-        "DictionaryId": dictionary.id,
-    }
+    kind = FIELD_TYPE if name == FIELDS else ENUM_TYPE
+    summary: dict[str, object] = {"Type": kind, "DictionaryId": dictionary.id}
     if name == FIELDS:
         summary |= {"Version": _ascii(dictionary.version), DIGEST: fields_digest(dictionary)}
     else:
@@ -437,8 +435,7 @@ def read_sets(payloads: Iterable[object], version: object) -> SetDefinitions:
                 keys = entry.value.get("NAMES", entry.value.get("FIDS"))
                 names = (key.decode(errors="replace") if isinstance(key, bytes) else key for key in keys)
                 sets[entry.index] = list(zip(names, entry.value["TYPES"], strict=True))
-        return SetDefinitions(
-            sets, version.decode(errors="replace") if isinstance(version, bytes) else str(version or "")
-        )
+        text = version.decode(errors="replace") if isinstance(version, bytes) else str(version or "")
+        return SetDefinitions(sets, text)
     except (AttributeError, KeyError, TypeError, ValueError):
         raise DictionaryError("a set definition needs FIDS or NAMES, and as many TYPES") from None

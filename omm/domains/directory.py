@@ -178,13 +178,11 @@ def _capabilities(array: object) -> list[int]:
 
 def _qualities(array: object) -> tuple[Qos, ...]:
     """Read qualities of service. What is not specified is real time, tick by tick (Table 23)."""
-    given = [each for each in _items(array) if isinstance(each, Qos)] or [Qos()]
-    return tuple(
-        attrs.evolve(
-            qos, timeliness=qos.timeliness or Timeliness.REALTIME, rate=qos.rate or Rate.TICK_BY_TICK
-        )
-        for qos in given
-    )
+    qualities = []
+    for qos in [each for each in _items(array) if isinstance(each, Qos)] or [Qos()]:
+        timeliness, rate = qos.timeliness or Timeliness.REALTIME, qos.rate or Rate.TICK_BY_TICK
+        qualities.append(attrs.evolve(qos, timeliness=timeliness, rate=rate))
+    return tuple(qualities)
 
 
 _name_array = partial(Array, item_type=DataType.ASCII_STRING)
@@ -246,11 +244,8 @@ def entries(service: Service) -> dict[int, ElementList | Map]:
 def service_entry(
     action: MapAction, service_id: int, parts: Mapping[int, object], filters: int | None
 ) -> MapEntry:
-    chosen = [
-        FilterEntry(FilterAction.SET, filter_id, value)
-        for filter_id, value in sorted(parts.items())
-        if selects(filters, filter_id)
-    ]
+    wanted = [filter_id for filter_id in sorted(parts) if selects(filters, filter_id)]
+    chosen = [FilterEntry(FilterAction.SET, filter_id, parts[filter_id]) for filter_id in wanted]
     return MapEntry(action, service_id, FilterList(chosen))
 
 
@@ -306,9 +301,8 @@ def notices(filters: FilterList) -> Iterator[Notice]:
         state = said["Status"] if isinstance(said.get("Status"), State) else None
         if state is not None:
             # The directory can only leave items open, or close them until they recover (Tables 24 and 25).
-            state = attrs.evolve(
-                state, stream=StreamState.CLOSED_RECOVER if state.closed else StreamState.OPEN
-            )
+            stream = StreamState.CLOSED_RECOVER if state.closed else StreamState.OPEN
+            state = attrs.evolve(state, stream=stream)
         if entry.id == STATE and state is not None:
             yield Notice(state)
         elif entry.id == GROUP and isinstance(said.get("Group"), bytes):

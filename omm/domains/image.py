@@ -62,6 +62,10 @@ class ImageProgress:
         self.phase = ImagePhase.EMPTY
         self.state = WAITING
 
+    @property
+    def is_whole(self) -> bool:
+        return self.phase is ImagePhase.WHOLE
+
     def follow(self, message: Message) -> tuple[bool, bool]:
         """Return whether to empty the image, and whether then to apply the payload. A refresh also needs `finish`."""
         if isinstance(message, Update):
@@ -141,7 +145,7 @@ class Image:
             return message.complete
         if isinstance(message, Status):
             return message.state is not None or message.clear_cache
-        return applies and self._progress.phase is ImagePhase.WHOLE
+        return applies and self._progress.is_whole
 
     def cache_changed(self, payload: object, cleared: bool) -> None:
         """Do nothing. A subclass overrides this to keep an index of its own, and `apply` calls it after each change.
@@ -153,7 +157,7 @@ class Image:
     def state(self) -> State:
         """The item's state. It is Ok only while the payload is whole and the provider vouches for it."""
         state = self._progress.state
-        return WAITING if state.ok and self._progress.phase is not ImagePhase.WHOLE else state
+        return WAITING if state.ok and not self._progress.is_whole else state
 
     @property
     def payload(self) -> Any:

@@ -69,9 +69,8 @@ class _RankedOrders:
         self.rules = price_ranking(summary), order_ranking(summary)
         self._prices, (self._criteria, self._rule_doubt) = self.rules
         self._sides: dict[int, SortedDict[Decimal, OrderQueue]] = {BUY: SortedDict(), SELL: SortedDict()}
-        self._places: dict[
-            Hashable, tuple[int, Decimal, int]
-        ] = {}  # A place is a side, a price and an arrival.
+        # An order's place is its side, its price and its number of arrival.
+        self._places: dict[Hashable, tuple[int, Decimal, int]] = {}
         self._unreadable: set[Hashable] = set()
         self._unranked: dict[tuple[int, Decimal], State] = {}
 

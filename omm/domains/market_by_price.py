@@ -8,7 +8,7 @@ from typing import NamedTuple, SupportsIndex
 from omm.dictionary import Dictionary
 from omm.domains import books
 from omm.domains.books import BLANK, BUY, SELL, Book, BookEntry, Level, price_ranking, read_entry
-from omm.domains.image import WAITING, Image, ImagePhase, ImageProgress
+from omm.domains.image import WAITING, Image, ImageProgress
 from omm.errors import UsageError
 from omm.model import (
     DataType,
@@ -98,9 +98,7 @@ class BookBuilder:
         if clears:
             self._levels = _Levels(self._depth)
         if applies:
-            is_whole = (
-                message.complete if isinstance(message, Refresh) else progress.phase is ImagePhase.WHOLE
-            )
+            is_whole = message.complete if isinstance(message, Refresh) else progress.is_whole
             try:
                 self._levels.apply(message.payload, is_whole)
             except ValueError:
@@ -111,8 +109,9 @@ class BookBuilder:
         elif clears and isinstance(message, Status):
             state, bids, asks = WAITING, (), ()
 
-        if progress.phase is ImagePhase.WHOLE:
-            state, bids, asks = self._levels.show(progress.state)
+        if progress.is_whole:
+            state = (self._levels.doubt or progress.state) if progress.state.ok else progress.state
+            bids, asks = self._levels.ladders[BUY].best_first(), self._levels.ladders[SELL].best_first()
         elif not progress.state.ok:
             # Half a refresh is never shown. A doubt is shown at once, over the last whole book.
             state = progress.state
@@ -147,8 +146,8 @@ class MarketByPrice(Image, domain=Domain.MARKET_BY_PRICE):
 class _Levels:
     def __init__(self, depth: int | None) -> None:
         self._entries: dict[Hashable, BookEntry] = {}
-        self._ladders = {BUY: _Ladder(True, depth), SELL: _Ladder(False, depth)}
-        self._doubt: State | None = None
+        self.ladders = {BUY: _Ladder(True, depth), SELL: _Ladder(False, depth)}
+        self.doubt: State | None = None
 
     def apply(self, payload: object, is_whole: bool) -> None:
         """Take in a payload, or raise `ValueError`. `is_whole` says that no part of a refresh is yet to come."""
@@ -158,9 +157,9 @@ class _Levels:
             return
         summary = payload.summary
         if isinstance(summary, FieldList) and (books.PR_RNK_RUL in summary or "PR_RNK_RUL" in summary):
-            bids_descend, asks_descend, self._doubt = price_ranking(summary)
-            self._ladders[BUY].rank(bids_descend)
-            self._ladders[SELL].rank(asks_descend)
+            bids_descend, asks_descend, self.doubt = price_ranking(summary)
+            self.ladders[BUY].rank(bids_descend)
+            self.ladders[SELL].rank(asks_descend)
         if isinstance(payload.entries, LevelEntries):
             for action, key, side, price, size, _ in payload.entries.changes:
                 self._put(key, None if action is MapAction.DELETE else BookEntry(side, price, size))
@@ -179,16 +178,12 @@ class _Levels:
 
     def _put(self, key: Hashable, entry: BookEntry | None) -> None:
         side, price, size = self._entries.pop(key, BLANK)
-        if side in self._ladders and price is not None and size is not None:
-            self._ladders[side].remove(key, price)
+        if side in self.ladders and price is not None and size is not None:
+            self.ladders[side].remove(key, price)
         if entry is not None:
             side, price, size = self._entries[key] = entry
-            if side in self._ladders and price is not None and size is not None:
-                self._ladders[side].insert(key, Level(price, size))
-
-    def show(self, state: State) -> tuple[State, tuple[Level, ...], tuple[Level, ...]]:
-        shown = (self._doubt or state) if state.ok else state
-        return shown, self._ladders[BUY].best_first(), self._ladders[SELL].best_first()
+            if side in self.ladders and price is not None and size is not None:
+                self.ladders[side].insert(key, Level(price, size))
 
 
 class _Ladder:

@@ -59,15 +59,13 @@ def reference(consumer: Consumer, items: Sequence[str], service: str | None) -> 
         images = []
         for each in _offering(consumer, service, Domain.REFERENCE_DATA):
             images += _named(consumer, [reference_data.ALL], each, Domain.REFERENCE_DATA)
-    records = [
-        _Record(image, reference_data.instrument_name(key, fields), fields)
-        for image in images
-        for key, fields in image.entries.items()
-        if isinstance(fields, FieldList)
-    ]
-    records += [
-        _Record(image, image.name, FieldList()) for image in images if not (image.entries or image.state.ok)
-    ]
+    records = []
+    for image in images:
+        for key, fields in image.entries.items():
+            if isinstance(fields, FieldList):
+                records.append(_Record(image, reference_data.instrument_name(key, fields), fields))
+    unanswered = [image for image in images if not (image.entries or image.state.ok)]
+    records += [_Record(image, image.name, FieldList()) for image in unanswered]
     return _table(consumer, records, [])
 
 
@@ -100,9 +98,8 @@ def _named(consumer: Consumer, items: Sequence[str], service: str | None, domain
     left = list(items)
     for each in _offering(consumer, service, domain):
         found |= consumer.snapshot(left, domain=domain, service=each)
-        left = [
-            name for name in left if found[name].state.closed and found[name].state.code != StateCode.TIMEOUT
-        ]
+        closed = [name for name in left if found[name].state.closed]
+        left = [name for name in closed if found[name].state.code != StateCode.TIMEOUT]
     for name in left:
         raise UsageError(found[name].state.text or f"{name}: {found[name].state}")
     return list(found.values())
@@ -111,13 +108,10 @@ def _named(consumer: Consumer, items: Sequence[str], service: str | None, domain
 def _table(consumer: Consumer, records: list[_Record], names: list[str]) -> Table:
     present = dict.fromkeys(name for each in records for name in each.fields if isinstance(name, str))
     columns = {name: _kind(consumer, name, records) for name in names or present}
-    rows = [
-        (
-            *item_cells(image.service, item, image.state),
-            *map(_cell, map(fields.get, columns), columns.values()),
-        )
-        for image, item, fields in records
-    ]
+    rows = []
+    for image, item, fields in records:
+        cells = (_cell(fields.get(name), kind) for name, kind in columns.items())
+        rows.append((*item_cells(image.service, item, image.state), *cells))
     return Table(ITEM_COLUMNS | columns, rows)
 
 
@@ -127,9 +121,8 @@ def _kind(consumer: Consumer, name: str, records: list[_Record]) -> Kind:
     if field is None or field.type not in _COLUMNS:
         return Kind.TEXT
     kind, value_class = _COLUMNS[field.type]
-    return (
-        kind if all(isinstance(each.fields.get(name), value_class | None) for each in records) else Kind.TEXT
-    )
+    fits = all(isinstance(each.fields.get(name), value_class | None) for each in records)
+    return kind if fits else Kind.TEXT
 
 
 def _cell(value: object, kind: Kind) -> object:

@@ -41,7 +41,7 @@ class Layout(NamedTuple):
 
 class _Quotes:
     def __init__(self, item: str) -> None:
-        self._image, self._clock = Image(item), times.Clock(times.QUOTE)
+        self._image, self._clock = Image(item), times.Clock(*times.QUOTE)
         self._last: Row = ()
 
     def apply(self, message: Message) -> Change | None:
@@ -88,7 +88,7 @@ _NO_TRADE = "State", None, None, None, None
 
 class _Trades:
     def __init__(self, item: str) -> None:
-        self._image, self._clock = Image(item), times.Clock(times.TRADE)
+        self._image, self._clock = Image(item), times.Clock(*times.TRADE)
         self._last_state: Row = ()
 
     def apply(self, message: Message) -> Change | None:
@@ -126,7 +126,7 @@ def _number(value: object) -> Decimal | None:
 
 class _Levels:
     def __init__(self, depth: int, item: str) -> None:
-        self._builder, self._clock = BookBuilder(item, depth=depth), times.Clock(times.QUOTE)
+        self._builder, self._clock = BookBuilder(item, depth=depth), times.Clock(*times.QUOTE)
         self._depth = depth
 
     def apply(self, message: Message) -> Change | None:
@@ -143,13 +143,8 @@ class _Levels:
 
 
 _QUOTE_COLUMNS = dict.fromkeys(("bid", "bid_size", "ask", "ask_size"), Kind.REAL)
-_TRADE_COLUMNS = {
-    "type": Kind.TEXT,
-    "price": Kind.REAL,
-    "size": Kind.REAL,
-    "aggressor": Kind.TEXT,
-    "id": Kind.TEXT,
-}
+_TRADE_COLUMNS = {"type": Kind.TEXT, "price": Kind.REAL, "size": Kind.REAL}
+_TRADE_COLUMNS |= {"aggressor": Kind.TEXT, "id": Kind.TEXT}
 QUOTES = Layout(Domain.MARKET_PRICE, _COMMON_COLUMNS | _QUOTE_COLUMNS, (None,) * 4, _Quotes)
 TRADES = Layout(Domain.MARKET_PRICE, _COMMON_COLUMNS | _TRADE_COLUMNS, _NO_TRADE, _Trades)
 

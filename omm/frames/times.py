@@ -1,27 +1,14 @@
 """A moment in UTC, from whichever of the usual date and time fields an item has. Times are in nanoseconds."""
 
 import datetime
-from typing import NamedTuple
 
 from omm.model import FieldList, Message, Refresh, Status, Time
 
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _DAY = 86_400 * 10**9
-
-
-class TimeFields(NamedTuple):
-    """The fields that can give a date and a time of day, the best first."""
-
-    dates: tuple[str, ...]
-    times: tuple[str, ...]
-
-
-QUOTE = TimeFields(
-    ("QUOTE_DATE", "ACTIV_DATE"), ("QUOTIM_NS", "QUOTIM_MS", "TIMACT_NS", "TIMACT_MS", "QUOTIM")
-)
-TRADE = TimeFields(
-    ("TRADE_DATE", "VALUE_DT1"), ("SALTIM_NS", "TIMACT_NS", "SALTIM_MS", "TRDTIM_MS", "SALTIM")
-)
+# These fields can give a date and a time of day, the best first.
+QUOTE = ("QUOTE_DATE", "ACTIV_DATE"), ("QUOTIM_NS", "QUOTIM_MS", "TIMACT_NS", "TIMACT_MS", "QUOTIM")
+TRADE = ("TRADE_DATE", "VALUE_DT1"), ("SALTIM_NS", "TIMACT_NS", "SALTIM_MS", "TRDTIM_MS", "SALTIM")
 
 
 def of_day(time: Time) -> int:
@@ -47,8 +34,8 @@ def own(fields: FieldList, date: str, time: str) -> int | None:
 class Clock:
     """The date and the time that an item last gave. A finer field from an earlier message does not count."""
 
-    def __init__(self, names: TimeFields) -> None:
-        self._names = names
+    def __init__(self, date_names: tuple[str, ...], time_names: tuple[str, ...]) -> None:
+        self._date_names, self._time_names = date_names, time_names
         self._dates: dict[str, object] = {}
         self._time: int | None = None
 
@@ -56,8 +43,8 @@ class Clock:
         if isinstance(message, Refresh | Status) and message.clear_cache:
             self._dates, self._time = {}, None
         fields, before = message.fields, self._time
-        dates = {name: fields[name] for name in self._names.dates if name in fields}
-        if given := [fields[name] for name in self._names.times if name in fields]:
+        dates = {name: fields[name] for name in self._date_names if name in fields}
+        if given := [fields[name] for name in self._time_names if name in fields]:
             self._time = _first_time(given)
         if not dates and before is not None and self._time is not None and before - self._time > _DAY // 2:
             self._dates = {}  # Midnight has passed, and the new date has not been given.
@@ -65,7 +52,7 @@ class Clock:
 
     @property
     def now(self) -> int | None:
-        return moment(next(filter(None, map(self._dates.get, self._names.dates)), None), self._time)
+        return moment(next(filter(None, map(self._dates.get, self._date_names)), None), self._time)
 
 
 def _first_time(values: list[object]) -> int | None:

@@ -49,9 +49,8 @@ class Options:
 
     def take_path(self, name: str) -> Path | None:
         """Return the path that the option names, or `None` if it is empty or not given."""
-        return self.take(
-            name, lambda value: self._folder / Path(str(value)).expanduser() if value else None, None
-        )
+        path = self.take(name, lambda value: str(value or ""), "")
+        return self._folder / Path(path).expanduser() if path else None
 
     def error(self, name: str, cause: str) -> SourceError:
         """Return an error to raise, which says where the option was given."""

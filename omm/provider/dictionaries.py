@@ -35,9 +35,8 @@ def merge_sources(sources: Sequence[tuple[str, Mapping[int, Dictionary]]]) -> di
             by_id[number].append((source, dictionary))
     served: dict[str, Served] = {}
     for number, named in sorted(by_id.items()):
-        served |= halves(
-            merge_named(named), [name if number == 1 else f"{name}{number}" for name in STANDARD]
-        )
+        names = [name if number == 1 else f"{name}{number}" for name in STANDARD]
+        served |= halves(merge_named(named), names)
     return served
 
 

@@ -49,21 +49,13 @@ class AnswerEvent(Enum):
     LAST_PART = auto()
 
 
-def _answer(ask: Answer, solicited: Answer, unsolicited: Answer, last: Answer) -> dict[AnswerEvent, Answer]:
-    return dict(zip(AnswerEvent, (ask, solicited, unsolicited, last), strict=True))
-
-
-ANSWER = {
-    Answer.OWED: _answer(
-        ask=Answer.OWED, solicited=Answer.SENDING, unsolicited=Answer.OWED, last=Answer.OWED
-    ),
-    Answer.SENDING: _answer(
-        ask=Answer.SENDING, solicited=Answer.SENDING, unsolicited=Answer.OWED, last=Answer.GIVEN
-    ),
-    Answer.GIVEN: _answer(
-        ask=Answer.OWED, solicited=Answer.GIVEN, unsolicited=Answer.GIVEN, last=Answer.GIVEN
-    ),
+_ANSWER_CHANGES = {
+    Answer.OWED: {AnswerEvent.SOLICITED: Answer.SENDING},
+    Answer.SENDING: {AnswerEvent.UNSOLICITED: Answer.OWED, AnswerEvent.LAST_PART: Answer.GIVEN},
+    Answer.GIVEN: {AnswerEvent.ASK: Answer.OWED},
 }
+# Any other event leaves the state as it is.
+ANSWER = {state: dict.fromkeys(AnswerEvent, state) | changes for state, changes in _ANSWER_CHANGES.items()}
 
 
 class LoginState(Enum):

@@ -31,7 +31,6 @@ from omm.model import (
     Update,
     following,
     suspect,
-    type_of,
     undefined,
 )
 from omm.provider.item import Item
@@ -135,7 +134,7 @@ class PublishedItem:
         """Move the image to the ids that a new dictionary gives its fields. This is not part of the API."""
         translation, before = self._service.translation(), self._cache.payload
         image = translation.apply(before)
-        self._hold(_holding(image), self._item.has_image)
+        self._replace_image(image, self._item.has_image)
         if translation.lost:
             lost = min(translation.lost)
             self._set_state(suspect(f"The new dictionary cannot hold {lost}: publish the item again"))
@@ -156,7 +155,7 @@ class PublishedItem:
             raise UsageError(f"{self._name} has no image to update: publish one first")
         update.payload = change = self._converted(payload, MapAction.UPDATE, adds_to_image=True)
         if not update.do_not_cache:
-            if type_of(change) is not type_of(head):
+            if type(change) is not type(head):
                 kind, wrong = type(head).__name__, type(change).__name__
                 raise UsageError(f"the image is a {kind}, so an update cannot be a {wrong}")
             if isinstance(change, Map):
@@ -220,7 +219,7 @@ class PublishedItem:
             stream.status(moved, name=name, service=service or stream.request.service)
 
     def _refresh(self, image: object, state: State) -> None:
-        self._hold(_holding(image), True)
+        self._replace_image(image, True)
         if state.closed:
             self._item.has_image = True
             # A consumer that is told Suspect in place of this state is owed the image later.
@@ -230,6 +229,11 @@ class PublishedItem:
         else:
             self.note_state(state)
             self._item.refresh(self._shown_state())
+
+    def _replace_image(self, image: object, is_whole: bool) -> None:
+        cache = Cache()
+        cache.apply(Message(payload=image))
+        self._hold(cache, is_whole)
 
     def _hold(self, cache: Cache, is_whole: bool) -> None:
         self._cache = cache
@@ -257,12 +261,6 @@ class PublishedItem:
         made = self._service.container(payload, action, self._domain, is_map)
         image = self._cache if adds_to_image else None
         return with_allowed_keys(made, self._domain, image) if isinstance(made, Map) else made
-
-
-def _holding(image: object) -> Cache:
-    cache = Cache()
-    cache.apply(Message(payload=image))
-    return cache
 
 
 def _can_be_blank(fid: FieldKey, value: object) -> bool:

@@ -45,11 +45,8 @@ class Runtime:
 
     @property
     def sessions(self) -> list[ProviderSession]:
-        return [
-            each
-            for each in self.registry.sessions
-            if isinstance(each, ProviderSession) and each.login is not None
-        ]
+        logged_in = [each for each in self.registry.sessions if each.login is not None]
+        return [each for each in logged_in if isinstance(each, ProviderSession)]
 
     def accepts(self, message: Message, login: Request | None) -> bool:
         """Show a consumer's message to the `on_message` hook, and return whether to deal with it."""

@@ -38,9 +38,8 @@ class Admission:
         if login is None:
             return closed("Log in first", StateCode.USAGE_ERROR)
         if self._most_streams is not None and open_streams > self._most_streams:
-            return recoverable(
-                f"The server allows {self._most_streams} open streams", StateCode.TOO_MANY_ITEMS
-            )
+            text = f"The server allows {self._most_streams} open streams"
+            return recoverable(text, StateCode.TOO_MANY_ITEMS)
         if request.domain == Domain.SOURCE:
             return None
         if request.service not in self._registry.catalogs or not self._login.terms.allows(request.service):
@@ -59,9 +58,8 @@ class Admission:
 def _refusal(service: Service, stream: Stream, other_items: int) -> State | None:
     request, name, limit = stream.request, service.name, service.open_limit
     if request.domain not in service.capabilities:
-        return closed(
-            f"{name} does not offer the domain {domain_name(request.domain)}", StateCode.USAGE_ERROR
-        )
+        text = f"{name} does not offer the domain {domain_name(request.domain)}"
+        return closed(text, StateCode.USAGE_ERROR)
     if not takes_requests(service):
         return recoverable(f"The service {name} is not accepting requests")
     if not is_item(request):

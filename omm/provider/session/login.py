@@ -27,9 +27,8 @@ class SessionLogin:
 
     def service_named(self, service_id: int) -> str | None:
         """Return the name of the service with this id, or None if there is none that the user may see."""
-        return next(
-            (each.name for each in self._registry.services_for(self.terms) if each.id == service_id), None
-        )
+        services = self._registry.services_for(self.terms)
+        return next((each.name for each in services if each.id == service_id), None)
 
     def is_new(self, request: Request) -> bool:
         """Return whether a request must be judged, as it is the first or has other credentials."""
