@@ -33,9 +33,8 @@ class CmeAdapter(SbeAdapter):
         market = self.make_market(registry)
         market.follow_capture()
         timing, schema = self.timing.take(options), protocol.take_schema(options)
-        handler = CmeHandler(
-            market, timing, schema, _take_depths(options), options.take("start", _start, False)
-        )
+        depths, start_empty = _take_depths(options), options.take("start", _start, False)
+        handler = CmeHandler(market, timing, schema, depths, start_empty)
         options.finish()
         return Replay(path, self.title, handler)
 
@@ -67,9 +66,7 @@ def _need_schema(path: str, options: Options) -> None:
     if os.path.isfile(path):  # A pipe can be read only once.
         decoder = Decoder(load_schema(protocol.OWN_SCHEMA))
         with contextlib.suppress(OmmError), Capture(path) as capture:
-            kinds = {
-                type(each) for *_, payload in islice(capture, _SAMPLE) for each in decoder.decode(payload)
-            }
+            kinds = {type(each) for *_, data in islice(capture, _SAMPLE) for each in decoder.decode(data)}
             if Unknown not in kinds and Definition in kinds:
                 return
     raise options.error("schema", "name CME's template file for the capture's date, as ?schema=FILE.xml")

@@ -3,59 +3,32 @@
 from omm import log
 from omm_cme import fields, protocol
 from omm_cme.decoder import Decoder
-from omm_cme.definitions import Definitions
-from omm_cme.protocol import (
-    END_OF_EVENT,
-    PACKET,
-    UNNUMBERED,
-    BookUpdate,
-    ChannelReset,
-    Definition,
-    EventMessage,
-    Heartbeat,
-    Message,
-    Statistics,
-    Status,
-    Unknown,
-)
+from omm_cme.protocol import END_OF_EVENT, PACKET, BookUpdate, EventMessage, Message, Statistics, Unknown
 from omm_cme.recovery import Books
-from omm_cme.snapshots import Received, SnapshotLoop
+from omm_cme.snapshots import SnapshotLoop
 from omm_sbe.codec import Record
 from omm_sbe.datagram import SECOND
 from omm_sbe.feed import JOINED, LineStats, Sequencer, Timer, Timing, begin_again
 from omm_sbe.recovery import RecoveryState
 
-LONG_GAP = (
-    60 * SECOND
-)  # Over two heartbeats are missing by then, so nothing is assumed of what the venue did.
+# After this long, over two heartbeats are missing, so nothing is assumed of what the venue did.
+LONG_GAP = 60 * SECOND
 _RECENT = 1024  # This many packets are kept for comparison with their copies.
 
 
 class Channel:
-    def __init__(
-        self,
-        name: str,
-        decoder: Decoder,
-        definitions: Definitions,
-        doubt: str | None,
-        timing: Timing,
-        timer: Timer,
-    ) -> None:
-        """With no `doubt`, its books begin empty on the user's word."""
+    def __init__(self, name: str, books: Books, decoder: Decoder, timing: Timing, timer: Timer) -> None:
         self.sequencer = Sequencer(name, timing, timer, self._on_packet, self._on_gap)
-        self.books = Books(definitions, doubt)
-        self.loop = SnapshotLoop(self.books, definitions)
+        self.books = books
+        self.loop = SnapshotLoop(books)
         self.first: int | None = None  # The channel was joined at this packet.
         self._decoder = decoder
-        self._definitions = definitions
+        self._definitions = books.definitions
+        self._is_configured = books is books.definitions.only_channel
         self._recent = [b""] * _RECENT
         self._restarting = False  # The packet numbers start again with the next packet.
         # The messages that were cut from packets which still wait in the sequencer, by packet number.
         self._rests: dict[int, list[Message]] = {}
-
-    @property
-    def _is_configured(self) -> bool:
-        return self.books is self._definitions.only_channel
 
     def receive(self, payload: bytes, messages: list[Message] | None, stats: LineStats, now: int) -> bool:
         """Take in a packet, and return whether it is new. With its `messages`, only its header is needed."""
@@ -89,17 +62,14 @@ class Channel:
             self._take_early(number, messages)
         return False
 
-    def on_snapshots(self, snapshots: list[Received]) -> None:
+    def on_snapshots(self, snapshots: list[protocol.Snapshot]) -> None:
         self.books.expect_snapshots()
-        self.loop.add(snapshots)
+        self.loop.waiting.extend(snapshots)
         self.loop.use(self.books.number)
 
     def stats(self) -> dict[str, int]:
-        return {
-            "gaps": self.sequencer.gaps,
-            "recoveries": self.books.recoveries,
-            "mismatches": self.loop.mismatches,
-        }
+        gaps, recoveries = self.sequencer.gaps, self.books.recoveries
+        return {"gaps": gaps, "recoveries": recoveries, "mismatches": self.loop.mismatches}
 
     def _on_gap(self, missing: int, resume: int) -> None:
         if self.first is None:
@@ -109,7 +79,6 @@ class Channel:
         elif missing == JOINED:
             self.first, self._restarting = resume, True
             self.books.forget_positions()
-            self.loop.clear()
             self._rests.clear()
             self._definitions.begin_week(self.books)
             self.books.lose("The packet numbers started again")
@@ -129,9 +98,8 @@ class Channel:
                 books.end_event()
                 closes_trades = False
                 self.loop.use(number - 1)  # It may be that no packet ever ends where an event does.
-        if (
-            closes_trades
-        ):  # This waits until now, so that the volume comes with the last trade if the packet has it.
+        # This waits until now, so that the volume comes with the last trade if the packet has it.
+        if closes_trades:
             books.send_trades()
         self.loop.use(number)
 
@@ -144,7 +112,7 @@ class Channel:
         resumes = not books.run.started
         books.begin_packet(number, sent)
         if resumes and self._restarting:
-            self.loop.note_renumbering()
+            self.loop.restart()
         if resumes and (self._restarting or long_gap):
             for instrument in list(books.instruments.values()):
                 self._definitions.require_proof(instrument, sent)
@@ -160,15 +128,15 @@ class Channel:
             case Statistics():
                 for entry in message.entries:
                     self._on_statistic(entry[protocol.SECURITY_ID], entry[protocol.RPT_SEQ] or 0, entry)
-            case Status() if message.record.get(protocol.SECURITY_ID) is not None:
-                self._on_statistic(message.record[protocol.SECURITY_ID], UNNUMBERED, message.record)
-            case Status():
+            case protocol.Status() if message.record.get(protocol.SECURITY_ID) is not None:
+                self._on_statistic(message.record[protocol.SECURITY_ID], protocol.UNNUMBERED, message.record)
+            case protocol.Status():
                 self._on_group_status(message.record)
-            case Definition():
+            case protocol.Definition():
                 self._definitions.define(message, books.sent, books)
-            case ChannelReset():
+            case protocol.ChannelReset():
                 books.reset(message.time, fields.LASTING, bool(message.flags & END_OF_EVENT))
-            case Heartbeat() if pause > SECOND:
+            case protocol.Heartbeat() if pause > SECOND:
                 books.abandon_event()
             case Unknown():
                 warn_of_unknown(message)
@@ -200,7 +168,7 @@ class Channel:
             own = instrument.definition if instrument.named else None
             if own is None or (own.group == group and (not asset or own.asset == asset)):
                 self.books.add_to_event(instrument)
-                instrument.take_statistic(UNNUMBERED, status if own else unsure)
+                instrument.take_statistic(protocol.UNNUMBERED, status if own else unsure)
 
     def _complete(self, number: int, sent: int, rest: list[Message]) -> None:
         """Act on the further messages of a copy, which show that the packet that was taken had been cut short."""
@@ -229,8 +197,4 @@ class Channel:
 
 
 def warn_of_unknown(message: Unknown) -> None:
-    log.warn(
-        "a template is not in the schema: is it the one for this feed?",
-        template=message.template,
-        version=message.version,
-    )
+    log.warn("a template is not in the schema: is it the one for this feed?", **message._asdict())

@@ -34,16 +34,12 @@ def take_lines(options: Options) -> dict[str, list[Line]]:
 
 def _lines(channel: Element) -> dict[str, list[Line]]:
     lines: dict[str, list[Line]] = {feed: [] for feed in protocol.FEEDS}
-    connections = [
-        each for parent in _within(channel, "connections") for each in _within(parent, "connection")
-    ]
+    connections = [each for group in _within(channel, "connections") for each in _within(group, "connection")]
     for connection in sorted(connections, key=lambda each: _text(each, "feed")):
-        kinds = [(each.get("feed-type") or "").upper() for each in _within(connection, "type")]
-        if kinds and kinds[0] in _FEEDS:
+        kind = next((each.get("feed-type") or "" for each in _within(connection, "type")), "").upper()
+        if kind in _FEEDS:
             try:
-                lines[_FEEDS[kinds[0]]].append(
-                    address(f"{_text(connection, 'ip')}:{_text(connection, 'port')}")
-                )
+                lines[_FEEDS[kind]].append(address(f"{_text(connection, 'ip')}:{_text(connection, 'port')}"))
             except ValueError as error:
                 raise connection.error(str(error)) from None
     return lines

@@ -3,96 +3,42 @@
 Template ids and price exponents vary with the schema's version, so everything is bound by FIX tag.
 """
 
-import struct
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 from omm.errors import SourceError
 from omm.provider import Options
 from omm_cme import fields, protocol
-from omm_cme.protocol import (
-    ACTION,
-    ENTRIES,
-    ENTRY_TYPE,
-    EVENT,
-    LEVEL,
-    ORDERS,
-    PACKET,
-    PRICE,
-    RPT_SEQ,
-    SECURITY_ID,
-    SIZE,
-    TIME,
-    BookUpdate,
-    ChannelReset,
-    Definition,
-    Heartbeat,
-    LevelEntry,
-    Message,
-    OtherEvent,
-    Snapshot,
-    Statistics,
-    Status,
-    Unknown,
-)
+from omm_cme import protocol as tag  # This name marks the constants that are FIX tags.
+from omm_cme.protocol import BookUpdate, Definition, LevelEntry, Message, Snapshot, Statistics, Unknown
 from omm_sbe.codec import MessageDecoder, Reader, Record, RecordReader
+from omm_sbe.framing import SBE_HEADER_SIZE, Frame, frames, show
 from omm_sbe.schema import DecodeError, Schema, SchemaError, Template
+from omm_sbe.sources import Splitter
 
-_FRAME = struct.Struct("<5H")  # message size, block length, template, schema, version
-_SBE_HEADER_SIZE = 8
-_LIMITS = protocol.HIGH_LIMIT, protocol.LOW_LIMIT, protocol.BAND
-_DECIMALS = PRICE, *_LIMITS, protocol.TICK, protocol.DISPLAY_FACTOR
-_BOOK_ENTRY = (
-    PRICE,
-    SIZE,
-    SECURITY_ID,
-    RPT_SEQ,
-    ORDERS,
-    LEVEL,
-    ACTION,
-    ENTRY_TYPE,
-)  # This is the order on the wire.
+_DECIMALS = tag.PRICE, *tag.LIMIT_TAGS, tag.TICK, tag.DISPLAY_FACTOR
+_NULLABLE = tag.PRICE, tag.SIZE, tag.ORDERS
+# The tags that are read from each entry. Those of a level are in the order of `LevelEntry`.
+_LEVEL_ENTRY = tag.SECURITY_ID, tag.RPT_SEQ, tag.ENTRY_TYPE, tag.ACTION, tag.LEVEL, *_NULLABLE
 _STATISTIC = (
-    *(SECURITY_ID, RPT_SEQ, ACTION, ENTRY_TYPE, PRICE, SIZE, ORDERS, LEVEL, protocol.AGGRESSOR),
-    *(protocol.OPEN_FLAG, protocol.SETTLEMENT_TYPE, protocol.REFERENCE_DATE, *protocol.TRADE_IDS, *_LIMITS),
+    *(*_LEVEL_ENTRY, tag.AGGRESSOR, *tag.TRADE_IDS, *tag.LIMIT_TAGS),
+    *(tag.OPEN_FLAG, tag.SETTLEMENT_TYPE, tag.REFERENCE_DATE),
 )
-# The tags that are read from the root of each kind of message.
+# The tags that are read from the root of each kind of message. The others have only their times and flags.
 _ROOTS: dict[type[Message], tuple[int, ...]] = {
-    Status: (
-        *(TIME, EVENT, SECURITY_ID, protocol.GROUP, protocol.ASSET, protocol.TRADE_DATE),
-        *(protocol.TRADING_STATUS, protocol.HALT_REASON, protocol.TRADING_EVENT),
+    protocol.Status: (
+        *(tag.TIME, tag.EVENT, tag.SECURITY_ID, tag.GROUP, tag.ASSET, tag.TRADE_DATE),
+        *(tag.TRADING_STATUS, tag.HALT_REASON, tag.TRADING_EVENT),
     ),
     Snapshot: (
-        *(protocol.LAST_PACKET, protocol.TOTAL, SECURITY_ID, RPT_SEQ, TIME, protocol.UPDATED),
-        *(protocol.TRADE_DATE, protocol.SNAPSHOT_STATUS, *_LIMITS),
+        *(tag.LAST_PACKET, tag.TOTAL, tag.SECURITY_ID, tag.RPT_SEQ, tag.TIME, tag.UPDATED),
+        *(tag.TRADE_DATE, tag.SNAPSHOT_STATUS, *tag.LIMIT_TAGS),
     ),
     Definition: (
-        *(EVENT, protocol.TOTAL, protocol.UPDATE_ACTION, protocol.UPDATED, protocol.CHANNEL, protocol.GROUP),
-        *(
-            protocol.ASSET,
-            protocol.SYMBOL,
-            SECURITY_ID,
-            protocol.CURRENCY,
-            protocol.TICK,
-            protocol.DISPLAY_FACTOR,
-        ),
+        *(tag.EVENT, tag.TOTAL, tag.UPDATE_ACTION, tag.UPDATED, tag.CHANNEL, tag.GROUP, tag.ASSET),
+        *(tag.SYMBOL, tag.SECURITY_ID, tag.CURRENCY, tag.TICK, tag.DISPLAY_FACTOR),
     ),
 }
-_SIDES = {
-    each.decode(): each
-    for each in (protocol.BID, protocol.OFFER, protocol.IMPLIED_BID, protocol.IMPLIED_OFFER)
-}
-
-
-class _Frame(NamedTuple):
-    """Where a message's body is in its packet, and what its SBE header says."""
-
-    start: int
-    end: int
-    block: int
-    template: int
-    schema_id: int
-    version: int
+_SIDES = {"0": protocol.BID, "1": protocol.OFFER, "E": protocol.IMPLIED_BID, "F": protocol.IMPLIED_OFFER}
 
 
 class _Binding:
@@ -102,123 +48,97 @@ class _Binding:
         self._kind = kind = _kind_of(template)
         self._template = template
         self._version = schema.version
-        self._factors = {
-            tag: 10 ** (own - exponent) for tag, own in _exponents(template).items() if own != exponent
-        }
-        root = _ROOTS.get(kind, (TIME, EVENT))
-        group = template.group(ENTRIES)
+        exponents = _exponents(template).items()
+        self._factors = {key: 10 ** (own - exponent) for key, own in exponents if own != exponent}
+        root, group = _ROOTS.get(kind, (tag.TIME, tag.EVENT)), template.group(tag.ENTRIES)
         if kind is BookUpdate and group:
-            self._levels = Reader(schema, template, root, ENTRIES, _BOOK_ENTRY)
-            self._nulls = [field.null for tag in (PRICE, SIZE, ORDERS) if (field := group.field(tag))]
+            self._levels = Reader(schema, template, root, tag.ENTRIES, _LEVEL_ENTRY)
+            self._nulls = [field.null for key in _NULLABLE if (field := group.field(key))]
         elif kind is Definition:
-            depths = protocol.FEED_TYPE, protocol.DEPTH
-            self._records = RecordReader(schema, template, root, protocol.FEED_TYPES, depths)
-            self._attributes = RecordReader(
-                schema, template, (), protocol.ATTRIBUTES, [protocol.ATTRIBUTE_BITS]
-            )
+            self._records = RecordReader(schema, template, root, tag.FEED_TYPES, (tag.FEED_TYPE, tag.DEPTH))
+            self._attributes = RecordReader(schema, template, (), tag.ATTRIBUTES, [tag.ATTRIBUTE_BITS])
         elif kind in (Statistics, Snapshot):
-            self._records = RecordReader(schema, template, root, ENTRIES, _STATISTIC)
+            self._records = RecordReader(schema, template, root, tag.ENTRIES, _STATISTIC)
         else:
             self._records = RecordReader(schema, template, root)
 
-    def read(self, payload: bytes, frame: _Frame) -> Message:
+    def read(self, frame: Frame) -> Message:
         if self._kind is BookUpdate:
-            return self._read_book_update(payload, frame)
-        root, entries, end = self._records.read(payload, frame.start, frame.end, frame.block, frame.version)
-        self._check(payload, frame, entries, end)
-        for tag, factor in self._factors.items():
+            return self._book_update(frame)
+        root, entries, end = self._records.read(*frame.body)
+        self._check(frame, entries, end)
+        for key, factor in self._factors.items():
             for record in root, *entries:
-                if record.get(tag):
-                    record[tag] *= factor
-        flags = root.get(EVENT) or 0
+                if record.get(key):
+                    record[key] *= factor
+        flags, time = root.get(tag.EVENT) or 0, root.get(tag.TIME)
         if self._kind is Statistics:
-            time: Record = {TIME: root.get(TIME)}
-            return Statistics(flags, [entry | time for entry in entries if entry[SECURITY_ID] is not None])
+            identified = (entry for entry in entries if entry[tag.SECURITY_ID] is not None)
+            return Statistics(flags, [entry | {tag.TIME: time} for entry in identified])
         if self._kind is Definition:
-            return self._definition(root, entries, payload, frame)
-        if self._kind is Snapshot and None not in (root[protocol.LAST_PACKET], root[RPT_SEQ]):
-            return _snapshot(root, entries, sent=PACKET.unpack_from(payload)[1])
-        if self._kind is Status:
-            return Status(flags, root | {ENTRY_TYPE: protocol.STATUS_TYPE})
-        if self._kind is ChannelReset:
-            return ChannelReset(flags, root.get(TIME))
-        return OtherEvent(flags) if self._kind is OtherEvent else Heartbeat()
+            return self._definition(frame, root, entries)
+        if self._kind is Snapshot and None not in (root[tag.LAST_PACKET], root[tag.RPT_SEQ]):
+            return _snapshot(root, entries, sent=protocol.PACKET.unpack_from(frame.payload)[1])
+        if self._kind is protocol.Status:
+            return protocol.Status(flags, root | {tag.ENTRY_TYPE: protocol.STATUS_TYPE})
+        if self._kind is protocol.ChannelReset:
+            return protocol.ChannelReset(flags, time)
+        return protocol.OtherEvent(flags) if self._kind is protocol.OtherEvent else protocol.Heartbeat()
 
-    def _read_book_update(self, payload: bytes, frame: _Frame) -> BookUpdate:
-        (time, flags), rows, end = self._levels.read(
-            payload, frame.start, frame.end, frame.block, frame.version
-        )
-        self._check(payload, frame, rows, end)
-        factor, (null_price, null_size, null_orders) = self._factors.get(PRICE, 1), self._nulls
-        entries = [
-            LevelEntry(
-                security_id,
-                rpt_seq,
-                entry_type,
-                action,
-                number,
-                None if price == null_price else price * factor,
-                None if size == null_size else size,
-                None if orders == null_orders else orders,
-            )
-            for price, size, security_id, rpt_seq, orders, number, action, entry_type in rows
-        ]
+    def _book_update(self, frame: Frame) -> BookUpdate:
+        (time, flags), rows, end = self._levels.read(*frame.body)
+        self._check(frame, rows, end)
+        factor, (null_price, null_size, null_orders) = self._factors.get(tag.PRICE, 1), self._nulls
+        entries = []
+        for *head, price, size, orders in rows:
+            price = None if price == null_price else price * factor
+            size, orders = None if size == null_size else size, None if orders == null_orders else orders
+            entries.append(LevelEntry._make((*head, price, size, orders)))
         return BookUpdate(flags, time, entries)
 
-    def _definition(
-        self, root: Record, feed_types: list[Record], payload: bytes, frame: _Frame
-    ) -> Definition:
-        attributes = self._attributes.read(payload, frame.start, frame.end, frame.block, frame.version)[1]
-        depths = {
-            each.get(protocol.FEED_TYPE): each[protocol.DEPTH]
-            for each in feed_types
-            if (each.get(protocol.DEPTH) or 0) > 0
-        }
-        encoded = bytearray(payload[frame.start - _SBE_HEADER_SIZE : frame.end])
+    def _definition(self, frame: Frame, root: Record, feeds: list[Record]) -> Definition:
+        bits = [row.get(tag.ATTRIBUTE_BITS) or 0 for row in self._attributes.read(*frame.body)[1]]
+        depths = {row.get(tag.FEED_TYPE): row[tag.DEPTH] for row in feeds if (row.get(tag.DEPTH) or 0) > 0}
+        encoded = bytearray(frame.with_header)
         # Two copies of one definition may differ in these fields, so they are zeroed.
-        for field in filter(None, map(self._template.field, (EVENT, protocol.TOTAL))):
+        for field in filter(None, map(self._template.field, (tag.EVENT, tag.TOTAL))):
             if field.offset + field.type.size <= frame.block:
-                at = _SBE_HEADER_SIZE + field.offset
+                at = SBE_HEADER_SIZE + field.offset
                 encoded[at : at + field.type.size] = bytes(field.type.size)
         return Definition(
-            flags=root.get(EVENT) or 0,
-            total=root.get(protocol.TOTAL),
-            security_id=root[SECURITY_ID],
-            symbol=root[protocol.SYMBOL],
-            action=root[protocol.UPDATE_ACTION],
-            updated=root.get(protocol.UPDATED) or 0,
-            channel_id=root.get(protocol.CHANNEL),
-            group=root.get(protocol.GROUP),
-            asset=root.get(protocol.ASSET),
-            currency=root.get(protocol.CURRENCY),
-            tick=root.get(protocol.TICK),
-            display_factor=root.get(protocol.DISPLAY_FACTOR),
+            flags=root.get(tag.EVENT) or 0,
+            total=root.get(tag.TOTAL),
+            security_id=root[tag.SECURITY_ID],
+            symbol=root[tag.SYMBOL],
+            action=root[tag.UPDATE_ACTION],
+            channel_id=root.get(tag.CHANNEL),
+            group=root.get(tag.GROUP),
+            asset=root.get(tag.ASSET),
+            currency=root.get(tag.CURRENCY),
+            tick=root.get(tag.TICK),
+            display_factor=root.get(tag.DISPLAY_FACTOR),
+            updated=root.get(tag.UPDATED) or 0,
             depths=protocol.Depths(depths.get("GBX"), depths.get("GBI")),
-            inverted=any(
-                (row.get(protocol.ATTRIBUTE_BITS) or 0) & protocol.INVERTED_BOOK for row in attributes
-            ),
+            inverted=any(each & protocol.INVERTED_BOOK for each in bits),
             encoded=bytes(encoded),
         )
 
-    def _check(self, payload: bytes, frame: _Frame, entries: Sequence[object], end: int) -> None:
-        if not entries and frame.version == self._version and self._kind not in _ROOTS:
-            self._check_padding(payload, frame)
+    def _check(self, frame: Frame, entries: Sequence[object], end: int) -> None:
+        may_hide_entries = not entries and frame.version == self._version and self._kind not in _ROOTS
+        if may_hide_entries and self._is_padded(frame):
+            raise DecodeError(f"template {frame.template} has no entries, and more padding than the schema")
         if end != frame.end and frame.version <= self._version:  # Only a newer sender can have more to say.
             raise DecodeError(f"a message of template {frame.template} does not fill its size")
 
-    def _check_padding(self, payload: bytes, frame: _Frame) -> None:
+    def _is_padded(self, frame: Frame) -> bool:
         """After damage to a length or a count, the entries can pass for padding of the root or of the next group."""
         groups = self._template.groups
-        if not groups or groups[0].id != ENTRIES:
-            return
+        if not groups or groups[0].id != tag.ENTRIES:
+            return False
         at = frame.start + frame.block + groups[0].dimension.size
-        next_length = int.from_bytes(payload[at : at + 2], "little")
-        if frame.block > self._template.block_length or (
-            len(groups) > 1 and next_length > groups[1].block_length
-        ):
-            raise DecodeError(
-                f"a message of template {frame.template} has no entries, and more padding than the schema"
-            )
+        next_length = int.from_bytes(frame.payload[at : at + 2], "little")
+        pads_next_group = len(groups) > 1 and next_length > groups[1].block_length
+        return pads_next_group or frame.block > self._template.block_length
 
 
 class Decoder:
@@ -234,28 +154,22 @@ class Decoder:
         self.exponent = min(each for template in templates.values() for each in _exponents(template).values())
         self._schema_id = schema.id
         self._bindings = {number: _Binding(schema, each, self.exponent) for number, each in templates.items()}
-        self._has_read_market_data = False
+        self._fits = False  # It turns true at the first book, definition or snapshot.
         self._last_unknown: Unknown | None = None
 
     def decode(self, payload: bytes) -> list[Message]:
         messages: list[Message] = []
         for frame in _frames(payload):
             binding = self._bindings.get(frame.template) if frame.schema_id == self._schema_id else None
-            messages.append(
-                binding.read(payload, frame) if binding else Unknown(frame.template, frame.version)
-            )
-        if not self._has_read_market_data:
-            self._has_read_market_data = any(
-                isinstance(each, BookUpdate | Definition | Snapshot) for each in messages
-            )
-            self._last_unknown = next(
-                (each for each in messages if isinstance(each, Unknown)), self._last_unknown
-            )
+            message = binding.read(frame) if binding else Unknown(frame.template, frame.version)
+            messages.append(message)
+            self._last_unknown = message if isinstance(message, Unknown) else self._last_unknown
+        self._fits |= any(isinstance(each, BookUpdate | Definition | Snapshot) for each in messages)
         return messages
 
     def check_fit(self) -> None:
         """Raise `SourceError` if the packets had unknown templates, and no book or definition that could be read."""
-        if self._last_unknown is not None and not self._has_read_market_data:
+        if self._last_unknown is not None and not self._fits:
             template, version = self._last_unknown
             raise SourceError(
                 f"the schema does not fit the capture, which has template {template} of version {version}: "
@@ -264,94 +178,66 @@ class Decoder:
 
 
 def _kind_of(template: Template) -> type[Message]:
-    group = template.group(ENTRIES)
-    entry_type = group.field(ENTRY_TYPE) if group else None
+    group = template.group(tag.ENTRIES)
+    entry_type = group.field(tag.ENTRY_TYPE) if group else None
     if template.semantic_type == "W":  # The snapshots of orders, and those for TCP, have no RptSeq.
-        return Snapshot if template.field(RPT_SEQ) else Heartbeat
+        return Snapshot if template.field(tag.RPT_SEQ) else protocol.Heartbeat
     if template.semantic_type == "d":
         return Definition
-    if not template.field(EVENT):
-        return Heartbeat
-    if group and group.field(LEVEL):
+    if not template.field(tag.EVENT):
+        return protocol.Heartbeat
+    if group and group.field(tag.LEVEL):
         return BookUpdate
-    if group and entry_type and group.field(SECURITY_ID) and group.field(RPT_SEQ):
+    if group and entry_type and group.field(tag.SECURITY_ID) and group.field(tag.RPT_SEQ):
         return Statistics
     if entry_type and entry_type.constant == protocol.EMPTY_BOOK:
-        return ChannelReset
-    return Status if template.field(protocol.TRADING_STATUS) else OtherEvent
+        return protocol.ChannelReset
+    return protocol.Status if template.field(tag.TRADING_STATUS) else protocol.OtherEvent
 
 
 def _exponents(template: Template) -> dict[int, int]:
-    blocks = filter(None, (template, template.group(ENTRIES)))
-    return {tag: field.exponent or 0 for block in blocks for tag in _DECIMALS if (field := block.field(tag))}
+    blocks = filter(None, (template, template.group(tag.ENTRIES)))
+    return {key: field.exponent or 0 for block in blocks for key in _DECIMALS if (field := block.field(key))}
 
 
-def _frames(payload: bytes) -> Iterator[_Frame]:
-    """A packet has no count of its messages, but it has at least one."""
-    if len(payload) < PACKET.size + _FRAME.size:
+def _frames(payload: bytes) -> list[Frame]:
+    if len(payload) <= protocol.PACKET.size:
         raise DecodeError("it is too short for a message")
-    end = PACKET.size
-    while end < len(payload):
-        start = end + _FRAME.size
-        if start > len(payload):
-            raise DecodeError("the packet ends inside a message header")
-        size, block, template, schema_id, version = _FRAME.unpack_from(payload, end)
-        end += size
-        if not start + block <= end <= len(payload):
-            raise DecodeError(f"a message size of {size} does not fit")
-        yield _Frame(start, end, block, template, schema_id, version)
+    return frames(payload, protocol.PACKET.size)
 
 
 def _snapshot(root: Record, entries: list[Record], sent: int) -> Snapshot:
-    levels = [
-        LevelEntry(
-            root[SECURITY_ID],
-            protocol.UNNUMBERED,
-            _SIDES[entry[ENTRY_TYPE]],
-            protocol.NEW,
-            entry.get(LEVEL) or 0,
-            entry.get(PRICE),
-            entry.get(SIZE),
-            entry.get(ORDERS),
-        )
-        for entry in entries
-        if entry[ENTRY_TYPE] in _SIDES
-    ]
     # The root has the limits and the trading status, which the incremental feed sends as messages of their own.
-    statistics = [
-        root | {ENTRY_TYPE: protocol.LIMITS},
-        root
-        | {ENTRY_TYPE: protocol.STATUS_TYPE, protocol.TRADING_STATUS: root.get(protocol.SNAPSHOT_STATUS)},
-        *(entry for entry in entries if entry[ENTRY_TYPE] not in _SIDES),
-    ]
+    status: Record = {tag.ENTRY_TYPE: protocol.STATUS_TYPE, tag.TRADING_STATUS: root.get(tag.SNAPSHOT_STATUS)}
+    statistics, levels = [root | {tag.ENTRY_TYPE: protocol.LIMITS}, root | status], []
+    for entry in entries:
+        if side := _SIDES.get(entry[tag.ENTRY_TYPE]):
+            head = root[tag.SECURITY_ID], protocol.UNNUMBERED, side, protocol.NEW, entry.get(tag.LEVEL) or 0
+            levels.append(LevelEntry(*head, *map(entry.get, _NULLABLE)))
+        else:
+            statistics.append(entry)
     return Snapshot(
-        position=root[protocol.LAST_PACKET],
-        number=root[RPT_SEQ],
+        position=root[tag.LAST_PACKET],
+        number=root[tag.RPT_SEQ],
         sent=sent,
-        changed=root.get(TIME) or 0,
+        changed=root.get(tag.TIME) or 0,
         levels=sorted(levels, key=lambda entry: entry.number),
         statistics=sorted(statistics, key=fields.age_order),
-        security_id=root[SECURITY_ID],
-        total=root.get(protocol.TOTAL),
-        definitions_updated=root.get(protocol.UPDATED) or 0,
+        security_id=root[tag.SECURITY_ID],
+        total=root.get(tag.TOTAL),
+        definitions_updated=root.get(tag.UPDATED) or 0,
     )
 
 
-def splitter(options: Options) -> Callable[[bytes], list[dict[str, object]]]:
+def splitter(options: Options) -> Splitter:
     """Return the function with which `omm decode` shows every field of a packet."""
     schema = protocol.take_schema(options)
     Decoder(schema)  # This refuses another venue's schema.
-    codec = MessageDecoder(schema)
+    decoder = MessageDecoder(schema)
 
     def split(payload: bytes) -> list[dict[str, object]]:
-        messages = [
-            codec.decode(payload, each.start - _SBE_HEADER_SIZE, each.end)[0] for each in _frames(payload)
-        ]
-        number, sent = PACKET.unpack_from(payload)
-        head = {"sequence": number, "sent": sent}
-        return [
-            head | {"template": each.template_id, "name": each.name, "fields": each.fields}
-            for each in messages
-        ]
+        messages = [show(decoder, frame.with_header)[0] for frame in _frames(payload)]
+        number, sent = protocol.PACKET.unpack_from(payload)
+        return [{"sequence": number, "sent": sent, **message} for message in messages]
 
     return split

@@ -5,6 +5,8 @@ from collections.abc import Callable, Hashable
 from functools import partial
 from typing import NamedTuple
 
+import attrs
+
 from omm import log
 from omm.model import Domain
 from omm_cme import fields
@@ -14,6 +16,7 @@ from omm_cme.protocol import IMPLIED, Definition, Depths
 from omm_cme.reference import ReferenceReader
 from omm_sbe.market import MAX_INSTRUMENTS, Market, Scale
 from omm_sbe.recovery import Recovery
+from omm_sbe.schema import Schema
 
 
 class LoopCount:
@@ -43,8 +46,13 @@ class _Deletion(NamedTuple):
     channel: Home | None
     losses: int  # The channel had had this many by then.
 
+    def may_be_undone_on(self, channel: Home | None) -> bool:
+        """Whether a gap on this channel may have hidden a definition that gave the id again."""
+        return channel is not None and self.channel in (None, channel) and self.losses != channel.losses
 
-class _Awaited(NamedTuple):
+
+@attrs.define
+class _Awaited:
     """What a definition must show before an instrument goes on under its name."""
 
     sent: int = 0  # It was sent no earlier than this.
@@ -55,12 +63,7 @@ class Definitions:
     """All the channels of a source share one, since only its entries show which channel an instrument is on."""
 
     def __init__(
-        self,
-        market: Market,
-        prices: Scale,
-        reference: ReferenceReader,
-        depths: Depths,
-        on_change: Callable[[], None],
+        self, market: Market, schema: Schema, prices: Scale, depths: Depths, on_change: Callable[[], None]
     ) -> None:
         """`depths` are the user's word. `on_change` is called when `whole` or `undefined` may have changed."""
         self.instruments: dict[int, Instrument] = {}
@@ -71,12 +74,12 @@ class Definitions:
         self.on_adopted: Callable[[Instrument], None] = lambda _instrument: None
         self._market = market
         self._scale = prices
-        self._reference = reference
+        self._reference = ReferenceReader(schema)
         self._depths = depths
         self._on_change = on_change
         self._unassigned: Recovery[Instrument] = Recovery()
         self._deleted: dict[int, _Deletion] = {}
-        self._awaited: dict[int, _Awaited] = {}
+        self._awaited: dict[int, _Awaited] = defaultdict(_Awaited)
         self._next_in_line: dict[str, Instrument] = {}  # Each has a symbol that another instrument holds.
         # The keys of these four are the channel ids that the definitions give.
         self._loops: dict[int | None, LoopCount] = defaultdict(LoopCount)
@@ -95,9 +98,7 @@ class Definitions:
 
     def begin_week(self, channel: Home) -> None:
         """Forget the channel's deletions, because its packet numbers have started again."""
-        self._deleted = {
-            key: each for key, each in self._deleted.items() if each.channel not in (None, channel)
-        }
+        self._deleted = {key: at for key, at in self._deleted.items() if at.channel not in (None, channel)}
 
     def finish(self) -> None:
         """End a capture, so that what waits for a definition is listed by its id."""
@@ -119,10 +120,7 @@ class Definitions:
         if security_id in self.instruments:
             return self.instruments[security_id]
         deletion = self._deleted.get(security_id)
-        # Only a gap on its channel can have hidden the definition that gave the id again.
-        if deletion is not None and (
-            channel is None or deletion.channel not in (None, channel) or deletion.losses == channel.losses
-        ):
+        if deletion is not None and not deletion.may_be_undone_on(channel):
             return None
         instrument = self._add(security_id)
         if instrument is not None:
@@ -145,11 +143,9 @@ class Definitions:
 
     def merge_channels(self, old: Home, new: Home) -> None:
         self._channels |= {key: new for key, each in self._channels.items() if each is old}
-        self._deleted |= {
-            key: each._replace(channel=new, losses=-1)
-            for key, each in self._deleted.items()
-            if each.channel is old
-        }
+        for security_id, deletion in self._deleted.items():
+            if deletion.channel is old:
+                self._deleted[security_id] = _Deletion(deletion.updated, new, losses=-1)
 
     def _add(self, security_id: int) -> Instrument | None:
         if len(self.instruments) >= MAX_INSTRUMENTS:
@@ -167,22 +163,15 @@ class Definitions:
 
     def require_proof(self, instrument: Instrument, since: int) -> None:
         """Make an instrument wait for a definition, unless its id is proved to have been its own at this time."""
-        if (
-            instrument.definition
-            and instrument.proved_until < since
-            and self.instruments.get(instrument.id) is instrument
-        ):
-            self._await(instrument, self._awaited.get(instrument.id, _Awaited())._replace(sent=since))
+        if instrument.definition and instrument.proved_until < since and not instrument.is_removed:
+            self._await(instrument).sent = since
 
     def require_change(self, instrument: Instrument, after: int) -> None:
         """A definition has changed after this time. A loop that does not show that lags, and proves no name."""
         if instrument.definition and self._last_updated[instrument.channel_id] <= after:
-            self._await(
-                instrument, self._awaited.get(instrument.id, _Awaited())._replace(changed_after=after)
-            )
+            self._await(instrument).changed_after = after
 
-    def _await(self, instrument: Instrument, awaited: _Awaited) -> None:
-        self._awaited[instrument.id] = awaited
+    def _await(self, instrument: Instrument) -> _Awaited:
         if instrument.named:
             instrument.named = False
             self.undefined[instrument.id] = instrument
@@ -190,6 +179,7 @@ class Definitions:
             if loop is not None and loop.whole:  # Only a further turn can show that it has gone.
                 self._loops[instrument.channel_id] = LoopCount()
             self._on_change()
+        return self._awaited[instrument.id]
 
     def refute_empty_start(self, first_rpt_seq: int) -> None:
         if self.empty_start.refute(first_rpt_seq):
@@ -203,10 +193,8 @@ class Definitions:
         defined = instrument.definition.depths if instrument.definition else Depths()
         if getattr(defined, which) is not None or getattr(self._depths, which) is None:
             return
-        log.warn(
-            "a book has another depth than the one given, so that option is set aside",
-            item=instrument.listing.name,
-        )
+        name = instrument.listing.name
+        log.warn("a book has another depth than the one given, so that option is set aside", item=name)
         self._depths = self._depths._replace(**{which: None})
         for each in list(self.instruments.values()):
             self._reshape(each, each.definition)
@@ -245,20 +233,14 @@ class Definitions:
             return definition.updated < deletion.updated
         if instrument.named:
             return definition.updated < instrument.definition.updated
-        awaited, updated = (
-            self._awaited.get(security_id, _Awaited()),
-            self._last_updated[definition.channel_id],
-        )
+        awaited, updated = self._awaited[security_id], self._last_updated[definition.channel_id]
         return sent < awaited.sent or (awaited.changed_after is not None and updated <= awaited.changed_after)
 
     def _on_whole_loop(self, channel_id: int | None, sent: int) -> None:
         members = self._loops[channel_id].members
         for instrument in list(self.undefined.values()):
-            if (
-                instrument.definition
-                and instrument.channel_id == channel_id
-                and (instrument.id, False) not in members
-            ):
+            of_this_loop = instrument.definition is not None and instrument.channel_id == channel_id
+            if of_this_loop and (instrument.id, False) not in members:
                 self._last_updated[channel_id] = max(self._last_updated[channel_id], sent)
                 self._delete(instrument, "The venue no longer defines the instrument")
 
@@ -275,9 +257,8 @@ class Definitions:
         instrument.definition, instrument.named = definition, True
         instrument.proved_until = max(instrument.proved_until, sent)
         listing = instrument.listing
-        late_streams = instrument.trades.replay_to(
-            listing, self._market.prices.waiting(Domain.MARKET_PRICE, listing.name)
-        )
+        waiting = self._market.prices.waiting(Domain.MARKET_PRICE, listing.name)
+        late_streams = instrument.trades.replay_to(listing, waiting)
         self._list(instrument)
         for stream in late_streams:
             if stream.is_open:
@@ -370,13 +351,10 @@ class Definitions:
         identity = fields.identity(instrument.id, listing.name, definition, self._scale)
         row, reference = fields.list_row(instrument.id, definition, self._scale), None
         if definition is not None:
-            reference = (
-                instrument.id % 2**32,
-                partial(self._reference.read, definition.encoded, identity | row),
-            )
+            read = partial(self._reference.read, definition.encoded, identity | row)
+            reference = instrument.id % 2**32, read
         known = listing.summary
-        instrument.publish_identity(
-            {fid: new for fid, new in identity.items() if fid not in known or known[fid] != new}
-        )
+        changes = {fid: new for fid, new in identity.items() if fid not in known or known[fid] != new}
+        instrument.publish_identity(changes)
         further_books = {IMPLIED: instrument.implied.by_price}
         self._market.define(listing, row, reference, [str(instrument.id)], further_books=further_books)

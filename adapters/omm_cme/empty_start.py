@@ -3,7 +3,7 @@
 DISPROVED = "Other books have contradicted start=empty, so this one may not have been empty at the start"
 _NO_ENTRY = 2**32  # This stands for the first RptSeq of a book that has had no entry.
 # Four entries need no order: the limits, the settlement, the cleared volume and the open interest.
-_FIRST_AFTER_STATISTICS = 5
+_AFTER_STATISTICS = 5
 
 
 class EmptyStart:
@@ -30,7 +30,5 @@ class EmptyStart:
         else:
             self._first_refuted = first_rpt_seq
             if first_rpt_seq > 1:  # A book that had no past says nothing of the start.
-                self._highest_covered = (
-                    _FIRST_AFTER_STATISTICS if first_rpt_seq > _FIRST_AFTER_STATISTICS else 1
-                )
+                self._highest_covered = _AFTER_STATISTICS if first_rpt_seq > _AFTER_STATISTICS else 1
         return self._highest_covered < before

@@ -28,32 +28,16 @@ _IMPLIED_MATCHING = {5: 1, 6: 2}  # IMP_QTE_ST by event
 _NORMAL, _INVERTED = 1, 2  # PR_RNK_RUL
 SECURITY_ID = DICTIONARY["SECURITY_ID"].fid
 
-_NO_TERMS = blank(["CURRENCY", "PRC_TICK", "DISP_FACTR", "PR_RNK_RUL"])
-_NO_SESSION = last_trade(None, None, None) | blank(
-    [
-        *("TRADE_ID", "AGGRS_SID1", "ACVOL_1", "OPEN_PRC", "IND_AUC", "IND_AUCVOL", *_PRICES.values()),
-        *("CAN_PRC", "CAN_VOL", "CAN_TRD_ID", "INSPRC", "INSVOL", "INS_TRDID", "TRD_ORDERS"),
-        *("REPO_0830", "REPO_1000"),
-    ]
-)
+_NO_SESSION = last_trade(None, None, None) | blank(_PRICES.values())
+_NO_SESSION |= blank(["TRADE_ID", "AGGRS_SID1", "TRD_ORDERS", "ACVOL_1", "OPEN_PRC", "IND_AUC", "IND_AUCVOL"])
+_NO_SESSION |= blank(["CAN_PRC", "CAN_VOL", "CAN_TRD_ID", "INSPRC", "INSVOL", "INS_TRDID"])
+_NO_SESSION |= blank(["REPO_0830", "REPO_1000"])
 # These fields outlast a session, and a reset of the channel.
-LASTING = blank(
-    [
-        *("SETTLE", "SETL_TYPE", "SETTLEDATE", "CLRD_VOL", "OPINT_1", "UPLIMIT", "LOLIMIT"),
-        *("MKT_STATUS", "INST_PHASE", "TRD_STATUS", "HALT_REASN", "ACTIV_DATE"),
-        *("SETL_FLAGS", "SETTLE1", "SETL1_DT", "SETTLE2", "SETL2_DT", "ALT_SETTLE", "ALTSETLDAT"),
-        *(
-            "VOL_DATE",
-            "OPINT_DATE",
-            "FIXING_1",
-            "FIX_DATE",
-            "PRV_REPO",
-            "PRC_BAND",
-            "TRD_EVENT",
-            "IMP_QTE_ST",
-        ),
-    ]
-)
+LASTING = blank(["SETTLE", "SETL_TYPE", "SETTLEDATE", "SETL_FLAGS", "ALT_SETTLE", "ALTSETLDAT"])
+LASTING |= blank(["SETTLE1", "SETL1_DT", "SETTLE2", "SETL2_DT", "FIXING_1", "FIX_DATE", "PRV_REPO"])
+LASTING |= blank(["CLRD_VOL", "VOL_DATE", "OPINT_1", "OPINT_DATE", "UPLIMIT", "LOLIMIT", "PRC_BAND"])
+LASTING |= blank(["MKT_STATUS", "INST_PHASE", "TRD_STATUS", "HALT_REASN", "ACTIV_DATE"])
+LASTING |= blank(["TRD_EVENT", "IMP_QTE_ST"])
 # A refresh must name every MarketPrice field that can come (RDM guide, 6.2.2).
 BLANK_PRICES = _NO_SESSION | LASTING | blank([*_MARKET_BEST["x"], *_MARKET_BEST["w"]])
 # These fields outlast the emptying of one book.
@@ -68,9 +52,7 @@ def statistic(entry: Record, prices: Scale) -> Values:
     if kind == protocol.STATUS_TYPE:
         return _status(entry)
     if kind == protocol.LIMITS:
-        high, low, band = (
-            prices.price(entry.get(tag)) for tag in (protocol.HIGH_LIMIT, protocol.LOW_LIMIT, protocol.BAND)
-        )
+        high, low, band = (prices.price(entry.get(tag)) for tag in protocol.LIMIT_TAGS)
         return values(UPLIMIT=high, LOLIMIT=low, PRC_BAND=band)
     price, size = (None, None) if deleted else (prices.price(entry.get(PRICE)), entry.get(SIZE))
     flag, date = entry.get(protocol.OPEN_FLAG) or 0, date_of(entry.get(protocol.REFERENCE_DATE))
@@ -158,10 +140,8 @@ def _trade(entry: Record, prices: Scale) -> Values:
 def _status(message: Record) -> Values:
     event, is_sure = message.get(protocol.TRADING_EVENT), _UNSURE not in message
     changes = _NO_SESSION.copy() if event == _RESET_STATISTICS else {}
-    changes |= values(
-        ACTIV_DATE=date_of(message.get(protocol.TRADE_DATE)),
-        TRD_EVENT=_EVENTS.get(event or 0) if is_sure else None,
-    )
+    changes |= values(ACTIV_DATE=date_of(message.get(protocol.TRADE_DATE)))
+    changes |= values(TRD_EVENT=_EVENTS.get(event or 0) if is_sure else None)
     if event in _IMPLIED_MATCHING:
         changes |= values(IMP_QTE_ST=_IMPLIED_MATCHING[event] if is_sure else None)
     code = message.get(protocol.TRADING_STATUS)
@@ -188,26 +168,21 @@ def unsure_status(message: Record) -> Record:
 
 
 def identity(security_id: int, name: str, definition: Definition | None, prices: Scale) -> Values:
-    """Return the fields that every item of the instrument carries."""
-    if definition is None:
-        return values(DSPLY_NAME=name, PROV_SYMB=None, SECURITY_ID=security_id) | _NO_TERMS
+    """Return the fields that every item of the instrument carries. With no definition, most are blank."""
     return values(
         DSPLY_NAME=name,
-        PROV_SYMB=definition.symbol,
+        PROV_SYMB=definition and definition.symbol,
         SECURITY_ID=security_id,
-        CURRENCY=currency(definition.currency),
-        PRC_TICK=prices.price(definition.tick),
-        DISP_FACTR=prices.price(definition.display_factor),
-        PR_RNK_RUL=_INVERTED if definition.inverted else _NORMAL,
+        CURRENCY=definition and currency(definition.currency),
+        PRC_TICK=definition and prices.price(definition.tick),
+        DISP_FACTR=definition and prices.price(definition.display_factor),
+        PR_RNK_RUL=definition and (_INVERTED if definition.inverted else _NORMAL),
     )
 
 
 def list_row(security_id: int, definition: Definition | None, prices: Scale) -> Values:
-    if definition is None:
-        return values(PROV_SYMB=None, SECURITY_ID=security_id)
-    return values(
-        PROV_SYMB=definition.symbol,
-        SECURITY_ID=security_id,
-        BOOK_DEPTH=definition.depths.outright,
-        DISP_FACTR=prices.price(definition.display_factor),
-    )
+    row = values(PROV_SYMB=definition and definition.symbol, SECURITY_ID=security_id)
+    if definition is not None:
+        depth, factor = definition.depths.outright, prices.price(definition.display_factor)
+        row |= values(BOOK_DEPTH=depth, DISP_FACTR=factor)
+    return row

@@ -11,8 +11,8 @@ from omm_cme.decoder import Decoder
 from omm_cme.definitions import Definitions
 from omm_cme.lines import CaptureLines
 from omm_cme.protocol import PACKET, Definition, Depths, Message, Snapshot, Unknown
-from omm_cme.reference import ReferenceReader
-from omm_cme.snapshots import Received, Turns
+from omm_cme.recovery import Books
+from omm_cme.snapshots import Turns
 from omm_sbe.datagram import Line, line_name
 from omm_sbe.feed import NEVER, Handler, LineStats, Timing, Watchdog
 from omm_sbe.market import WAITING, Market, scale
@@ -34,26 +34,23 @@ class CmeHandler(Handler):
         self._waits_for_definitions = not start_empty and depths.outright is None
         self._decoder = Decoder(schema)
         prices = scale(self._decoder.exponent, 0)
-        self._definitions = Definitions(market, prices, ReferenceReader(schema), depths, self._report)
+        self._definitions = Definitions(market, schema, prices, depths, self._report)
         self._routes = CaptureLines(self, self._decoder, self._make_channel)
         self._definitions.on_adopted = self._routes.on_adopted
         # Configured lines have one channel and a watchdog.
         self._configured: Channel | None = None
         self._watchdog: Watchdog | None = None
         self._loop_packets: set[bytes] = set()
-        self._turns: dict[Channel | Line, Turns] = defaultdict(
-            Turns
-        )  # A line is the key until it has a channel.
+        # A line is the key until it has a channel.
+        self._turns: dict[Channel | Line, Turns] = defaultdict(Turns)
 
     def assign(self, line: Line, feed: str) -> None:
         super().assign(line, feed)
         if self._configured is None:
-            self._configured = Channel(
-                "cme incremental", self._decoder, self._definitions, WAITING, self.timing, self.timer
-            )
+            books = self._definitions.only_channel = Books(self._definitions, WAITING)
+            self._configured = Channel("cme incremental", books, self._decoder, self.timing, self.timer)
             self._watchdog = Watchdog("cme", self.timing.silence, self.timer)
             self._routes.channels.append(self._configured)
-            self._definitions.only_channel = self._configured.books
             self._definitions.will_come = self._waits_for_definitions
             self._report()
         if feed == protocol.INCREMENTAL:
@@ -63,9 +60,9 @@ class CmeHandler(Handler):
 
     def _make_channel(self, line: Line) -> Channel:
         # The sending time shows a new start, so an old number after a long pause is only a late copy.
-        timing, doubt = attrs.evolve(self.timing, silence=NEVER), None if self._start_empty else _LATE_START
-        name = f"cme {line_name(line)} incremental"
-        return Channel(name, self._decoder, self._definitions, doubt, timing, self.timer)
+        timing = attrs.evolve(self.timing, silence=NEVER)
+        books = Books(self._definitions, None if self._start_empty else _LATE_START)
+        return Channel(f"cme {line_name(line)} incremental", books, self._decoder, timing, self.timer)
 
     def wants(self, feed: str) -> bool:
         """CME asks that its loops be joined only for recovery."""
@@ -98,9 +95,7 @@ class CmeHandler(Handler):
         key = payload[: PACKET.size] + payload[PACKET.size + 2 : PACKET.size + 6]
         messages = [] if in_loop and key in self._loop_packets else self._decoder.decode(payload)
         stats = stats or self.add_line(line, _UNSORTED)
-        if line not in self.lines or (
-            not in_loop and self._routes.take_if_incremental(line, payload, messages, now)
-        ):
+        if line not in self.lines or (not in_loop and self._routes.classify(line, payload, messages, now)):
             return
         number, sent = PACKET.unpack_from(payload)
         if in_loop and self._configured is None:
@@ -138,8 +133,9 @@ class CmeHandler(Handler):
             if channel is not None and line in self._turns:
                 self._turns[channel] = self._turns.pop(line)
             turn = self._turns[channel or line].of(number)
-            received = [Received(snapshot, turn) for snapshot in snapshots]
-            self._routes.on_snapshots(line, received, self._definitions.instruments)
+            for snapshot in snapshots:
+                snapshot.turn = turn
+            self._routes.on_snapshots(line, snapshots, self._definitions.instruments)
 
     def on_tick(self, now: int) -> None:
         self._routes.tick(now)

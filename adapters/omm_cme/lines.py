@@ -12,8 +12,8 @@ from omm_cme import protocol
 from omm_cme.channel import LONG_GAP, Channel
 from omm_cme.decoder import Decoder
 from omm_cme.instrument import Instrument
-from omm_cme.protocol import PACKET, BookUpdate, MarketEvent, Message, Statistics, Unknown
-from omm_cme.snapshots import MAX_WAITING, Received
+from omm_cme.protocol import PACKET, BookUpdate, MarketEvent, Message, Snapshot, Statistics, Unknown
+from omm_cme.snapshots import MAX_WAITING
 from omm_sbe.datagram import Line
 from omm_sbe.feed import MAX_HELD, MAX_LINES, Handler
 
@@ -32,8 +32,8 @@ class _Packet(NamedTuple):
         return self.payload[: PACKET.size]
 
 
-class _Start(NamedTuple):
-    """A channel's first packet."""
+class _Stamp(NamedTuple):
+    """What a packet's header says."""
 
     sent: int
     number: int
@@ -48,7 +48,7 @@ class CaptureLines:
         self._decoder = decoder
         self._make_channel = make_channel
         self._next_silence = 0  # No channel will have been silent for too long before this sending time.
-        self._starts: dict[Channel, _Start] = {}
+        self._starts: dict[Channel, _Stamp] = {}
         self._possible_twins: dict[Channel, list[Channel]] = defaultdict(list)
         # The channel of each of the latest packets, by header, in two generations.
         self._recent: dict[bytes, Channel] = {}
@@ -60,7 +60,7 @@ class CaptureLines:
         # The incremental lines that wait for a twin, with the time at which they give up.
         self._unpaired: dict[Line, tuple[int, list[_Packet]]] = {}
         # The latest snapshot of each instrument, on the lines of snapshots that have no channel yet.
-        self._unplaced: dict[Line, dict[int | None, Received]] = defaultdict(dict)
+        self._unplaced: dict[Line, dict[int | None, Snapshot]] = defaultdict(dict)
 
     def tick(self, now: int) -> None:
         for line, (due, _) in list(self._unpaired.items()):
@@ -87,15 +87,14 @@ class CaptureLines:
     # Lines that have yet to show what they are.
 
     def on_unreadable(self, line: Line) -> None:
-        if line not in self._handler.lines and (
-            line in self._unreadable or len(self._unreadable) < MAX_LINES
-        ):
+        has_room = line in self._unreadable or len(self._unreadable) < MAX_LINES
+        if has_room and line not in self._handler.lines:
             self._unreadable[line] += 1
 
     def on_definition(self, line: Line, instrument: Instrument) -> None:
         self._defined[line][instrument.id] = instrument
 
-    def take_if_incremental(self, line: Line, payload: bytes, messages: list[Message], now: int) -> bool:
+    def classify(self, line: Line, payload: bytes, messages: list[Message], now: int) -> bool:
         """Take the packet, and return True, if its line has had a market event."""
         packet = _Packet(payload, messages)
         if line not in self._unpaired:
@@ -154,7 +153,7 @@ class CaptureLines:
         _, packets = self._unpaired.pop(line)
         first, sent = PACKET.unpack(packets[0].header)
         channel = next(filter(None, map(self._channel_of, packets)), None)
-        channel = self.incremental[line] = channel or self._add_channel(line, _Start(sent, first))
+        channel = self.incremental[line] = channel or self._add_channel(line, _Stamp(sent, first))
         unreadable = self._unreadable.pop(line, 0)
         if unreadable and (channel.first is None or channel.first > first - unreadable):
             channel.books.lose("The channel's first packets could not be read")
@@ -165,12 +164,10 @@ class CaptureLines:
         for instrument in adopted:
             self.incremental[line].books.settle(instrument)
 
-    def _add_channel(self, line: Line, start: _Start) -> Channel:
+    def _add_channel(self, line: Line, start: _Stamp) -> Channel:
         """A line that shares no packet with a channel may still be its twin, and have come up as that one failed."""
         channel = self._make_channel(line)
-        possible_twins = [
-            each for each in self.channels if not self._rules_out(each, start.number, start.sent)
-        ]
+        possible_twins = [each for each in self.channels if not self._rules_out(each, start)]
         self.channels.append(channel)
         self._starts[channel] = start
         if len(possible_twins) > _MAX_POSSIBLE_TWINS:
@@ -182,16 +179,14 @@ class CaptureLines:
         self._review_late_starts(channel, *possible_twins)
         return channel
 
-    def _rules_out(self, channel: Channel, number: int, sent: int) -> bool:
+    def _rules_out(self, channel: Channel, packet: _Stamp) -> bool:
         """Whether a packet cannot be this channel's, in which a later packet has a higher number.
 
         After a long gap, the numbers may have started again.
         """
-        for own_sent, own_number in self._starts[channel], (channel.books.sent, channel.books.number):
-            clashes = (
-                sent != own_sent if number == own_number else (number - own_number) * (sent - own_sent) < 0
-            )
-            if clashes and abs(sent - own_sent) <= LONG_GAP:
+        for own in self._starts[channel], _Stamp(channel.books.sent, channel.books.number):
+            ahead, later = packet.number - own.number, packet.sent - own.sent
+            if (ahead * later < 0 or (later and not ahead)) and abs(later) <= LONG_GAP:
                 return True
         return False
 
@@ -207,7 +202,7 @@ class CaptureLines:
         """Return the channel for a packet from a line of this one, which the packet may show to be a twin."""
         number, sent = PACKET.unpack(packet.header)
         for other in self._possible_twins[channel].copy():
-            if self._rules_out(other, number, sent):
+            if self._rules_out(other, _Stamp(sent, number)):
                 self._possible_twins[channel].remove(other)
                 self._possible_twins[other].remove(channel)
                 self._review_late_starts(channel, other)
@@ -238,15 +233,15 @@ class CaptureLines:
 
     # Lines of snapshots.
 
-    def on_snapshots(self, line: Line, snapshots: list[Received], instruments: dict[int, Instrument]) -> None:
+    def on_snapshots(self, line: Line, snapshots: list[Snapshot], instruments: dict[int, Instrument]) -> None:
         if line in self.snapshot:
             self.snapshot[line].on_snapshots(snapshots)
             return
         kept, channel = self._unplaced[line], None
-        for received in snapshots:
-            security_id = received.snapshot.security_id
+        for snapshot in snapshots:
+            security_id = snapshot.security_id
             if security_id in kept or len(kept) < MAX_WAITING:
-                kept[security_id] = received
+                kept[security_id] = snapshot
             if security_id is not None and security_id in instruments:
                 channel = channel or self._channel_with(instruments[security_id])
         if channel is not None:
@@ -258,7 +253,7 @@ class CaptureLines:
         for line in [line for line, kept in self._unplaced.items() if instrument.id in kept]:
             if (channel := self._channel_with(instrument)) is not None:
                 self.snapshot[line] = channel
-                channel.loop.add(list(self._unplaced.pop(line).values()))
+                channel.loop.waiting.extend(self._unplaced.pop(line).values())
 
     def _channel_with(self, instrument: Instrument) -> Channel | None:
         return next((channel for channel in self.channels if channel.books is instrument.channel), None)

@@ -9,6 +9,7 @@ import attrs
 from omm.provider import Options
 from omm_sbe import recovery
 from omm_sbe.codec import Record
+from omm_sbe.market import PriceLevel
 from omm_sbe.schema import Schema, load_schema
 
 INCREMENTAL, SNAPSHOTS, DEFINITIONS = FEEDS = "incremental", "snapshot", "definitions"
@@ -29,6 +30,7 @@ TRADE, VOLUME, LIMITS, STATUS_TYPE = "2", "e", "g", "status"
 EVENT, TIME, ENTRIES, SECURITY_ID, RPT_SEQ, ACTION, ENTRY_TYPE = 5799, 60, 268, 48, 83, 279, 269
 PRICE, SIZE, ORDERS, LEVEL, AGGRESSOR, TRADE_IDS = 270, 271, 346, 1023, 5797, (37711, 1003)
 HIGH_LIMIT, LOW_LIMIT, OPEN_FLAG, SETTLEMENT_TYPE, REFERENCE_DATE, BAND = 1149, 1148, 286, 731, 5796, 1143
+LIMIT_TAGS = HIGH_LIMIT, LOW_LIMIT, BAND
 # The further tags of a status and of a snapshot.
 GROUP, ASSET, TRADE_DATE, TRADING_STATUS, HALT_REASON, TRADING_EVENT = 1151, 6937, 75, 326, 327, 1174
 LAST_PACKET, TOTAL, SNAPSHOT_STATUS = 369, 911, 1682
@@ -49,6 +51,13 @@ class LevelEntry(NamedTuple):
     price: int | None
     size: int | None
     orders: int | None
+
+    @property
+    def level(self) -> PriceLevel | None:
+        """The level that it gives, unless it lacks a valid price or size."""
+        if self.price is None or self.size is None or self.size < 0:
+            return None
+        return PriceLevel(self.price, self.size, self.orders)
 
 
 class Depths(NamedTuple):
@@ -93,7 +102,7 @@ class OtherEvent(NamedTuple):
 
 
 class Heartbeat:
-    """Any message that is of no use and belongs to no event."""
+    """A message that is of no use and belongs to no event."""
 
 
 class Unknown(NamedTuple):
@@ -103,7 +112,7 @@ class Unknown(NamedTuple):
     version: int
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen
 class Definition:
     """`total` is the number of definitions in a turn of the loop. One on an incremental line has none."""
 
@@ -112,13 +121,13 @@ class Definition:
     security_id: int | None
     symbol: str
     action: str
-    updated: int
     channel_id: int | None
     group: str | None
     asset: str | None
     currency: str | None
     tick: int | None
     display_factor: int | None
+    updated: int
     depths: Depths
     inverted: bool  # Its prices are rates, so that the best bid is the lowest.
     # The whole message, which is read in full only when its reference data is wanted.
@@ -140,12 +149,13 @@ class Snapshot(recovery.Snapshot):
     security_id: int | None = None
     total: int | None = None  # A turn of the loop has this many snapshots.
     definitions_updated: int = 0  # Some definition of the channel last changed at this time.
+    # This is the same object for an unbroken stretch of the loop's packets, and None for a packet out of place.
+    turn: object = None
 
 
-MarketEvent = (
-    BookUpdate | Statistics | Status | ChannelReset | OtherEvent
-)  # Only an incremental line has these.
-EventMessage = MarketEvent | Definition  # Any of these can end an event.
+# Only an incremental line has these.
+MarketEvent = BookUpdate | Statistics | Status | ChannelReset | OtherEvent
+EventMessage = MarketEvent | Definition  # Each of these can end an event.
 Message = EventMessage | Snapshot | Heartbeat | Unknown
 
 

@@ -11,9 +11,8 @@ from omm_sbe.recovery import Recovery, RecoveryState, Run
 
 MAX_BACKLOG = 1_000_000  # The limit counts the entries of all recovering books together.
 _BACKLOG_WITHOUT_SNAPSHOTS = 10_000
-_COPY_WINDOW = (
-    100 * MILLISECOND
-)  # Two snapshots that were sent closer than this may be copies on lines A and B.
+# Two snapshots that were sent closer than this may be copies on lines A and B.
+_COPY_WINDOW = 100 * MILLISECOND
 _MAY_BE_TWIN = "Its line began late and may be the twin of another, so start=empty may not cover it"
 
 
@@ -30,15 +29,13 @@ class Books(Recovery[Instrument]):
         self.losses = 0
         self.lost_after = 0  # The last packet before the latest loss was sent at this time.
         self.resumed = 0  # No packet is missing from this time on.
-        self._definitions = definitions
+        self.definitions = definitions
         self._has_snapshots = False
         self._may_be_twin = False
         self._reset_at = 0
         self._in_event: dict[Instrument, None] = {}
         self._event_time: int | None = None
         self._event_has_levels = False
-
-    # Runs.
 
     def begin_packet(self, number: int, sent: int) -> None:
         self.number, self.sent = number, sent
@@ -77,8 +74,6 @@ class Books(Recovery[Instrument]):
         """Take note of a proof that any book which is first seen from now on was empty."""
         self.doubt, self.presumes = None, False
 
-    # Members.
-
     def adopt(self, instrument: Instrument) -> bool:
         """Make an instrument this channel's. Return False if it is another's, or has been deleted."""
         if instrument.is_removed:
@@ -96,17 +91,15 @@ class Books(Recovery[Instrument]):
         elif not instrument.has_past:
             instrument.begin_from(Snapshot())
             instrument.presumed = self.presumes
-        self._definitions.note_channel(instrument, self)
+        self.definitions.note_channel(instrument, self)
         return True
 
     def absorb(self, twin: "Books") -> None:
         """Take over the instruments of a channel that has proved to be this one."""
-        self._definitions.merge_channels(twin, self)
+        self.definitions.merge_channels(twin, self)
         for instrument in list(twin.instruments.values()):
             instrument.channel, instrument.presumed = None, False
             self.adopt(instrument)
-
-    # Caveats.
 
     def caveat(self, instrument: Instrument) -> str | None:
         """Return why a book that lacks no entry may still be untrue. A later packet can lift this doubt."""
@@ -116,7 +109,7 @@ class Books(Recovery[Instrument]):
             return None
         if self._may_be_twin:
             return _MAY_BE_TWIN
-        return None if self._definitions.empty_start.covers(instrument.first_rpt_seq) else DISPROVED
+        return None if self.definitions.empty_start.covers(instrument.first_rpt_seq) else DISPROVED
 
     def set_may_be_twin(self, may_be_twin: bool) -> None:
         """Say whether this may be the twin of an earlier line, with packets missing between the two."""
@@ -127,18 +120,13 @@ class Books(Recovery[Instrument]):
     def set_silence(self, silence: str | None) -> None:
         """The books are Suspect until the next packet, whose number shows whether any was lost."""
         self.silence = silence
-        self._review_caveats(list(self.instruments.values()))
+        self.review_caveats(only_presumed=False)
 
-    def review_caveats(self) -> None:
-        """Show what the user's word is now worth to the books that rest on it."""
-        self._review_caveats([each for each in self.instruments.values() if each.presumed])
-
-    def _review_caveats(self, instruments: list[Instrument]) -> None:
-        for instrument in instruments:
+    def review_caveats(self, only_presumed: bool = True) -> None:
+        """Show what `caveat` now says. By default, do so only for the books that rest on the user's word."""
+        for instrument in [each for each in self.instruments.values() if each.presumed or not only_presumed]:
             instrument.review_caveat(in_event=instrument in self._in_event)
             self.settle(instrument)
-
-    # Events.
 
     @property
     def in_event(self) -> bool:
@@ -148,7 +136,7 @@ class Books(Recovery[Instrument]):
         """Return the instrument that an entry of the latest packet is for, as a part of the open event."""
         instrument = self.instruments.get(security_id)
         if instrument is None:
-            instrument = self._definitions.get(security_id, self)
+            instrument = self.definitions.get(security_id, self)
             if instrument is None or not self.adopt(instrument):
                 return None
         instrument.position = self.number
@@ -166,7 +154,7 @@ class Books(Recovery[Instrument]):
         """This proves the levels, but unlike a snapshot it tells nothing of whose the id is after a gap."""
         instrument.empty(kept_fields, self._event_time)
         if self.losses:
-            self._definitions.require_proof(instrument, self.resumed)
+            self.definitions.require_proof(instrument, self.resumed)
 
     def reset(self, time: int | None, kept_fields: Iterable[int], ends_event: bool) -> None:
         self.stop_doubting()
@@ -209,28 +197,25 @@ class Books(Recovery[Instrument]):
         instrument.end_event(time)
         if instrument.is_live and not was_live:
             instrument.proved_until = max(instrument.proved_until, self.resumed)
-        if instrument.trades.held >= MAX_HELD:
-            self._definitions.release_trades(instrument)
+        if len(instrument.trades.held) >= MAX_HELD:
+            self.definitions.release_trades(instrument)
         self._act_on_findings(instrument)
 
     def _check_rpt_seq(self, instrument: Instrument) -> None:
         """An RptSeq that has gone back may be that of another instrument, which was given the id in a gap."""
         if instrument.findings.went_back:
             instrument.findings.went_back = False
-            self._definitions.require_proof(instrument, self.resumed)
+            self.definitions.require_proof(instrument, self.resumed)
 
     def _act_on_findings(self, instrument: Instrument) -> None:
         findings = instrument.findings
         # Without snapshots the outright book could never recover, so it goes on while the implied one is wrong.
-        if (
-            instrument.implied_doubt
-            and instrument.is_live
-            and (self._has_snapshots or findings.was_not_empty)
-        ):
+        doubts_both = self._has_snapshots or findings.was_not_empty
+        if instrument.implied_doubt and instrument.is_live and doubts_both:
             instrument.doubt(instrument.implied_doubt)
         if findings.too_deep is not None:
             which, findings.too_deep = findings.too_deep, None
-            self._definitions.refute_depth(instrument, which)
+            self.definitions.refute_depth(instrument, which)
         if findings.was_not_empty:
             findings.was_not_empty = False
-            self._definitions.refute_empty_start(instrument.first_rpt_seq or 0)
+            self.definitions.refute_empty_start(instrument.first_rpt_seq or 0)

@@ -105,9 +105,8 @@ def _dates(events: list[Record]) -> dict[str, object]:
 
 def _leg(leg: Record) -> Values:
     side = leg.get(_LEG_SIDE)
-    return values(
-        **{name: leg.get(tag) for tag, name in _LEG.items()}, LEG_SIDE=side if side in (1, 2) else None
-    )
+    fields = values(**{name: leg.get(tag) for tag, name in _LEG.items()})
+    return fields | values(LEG_SIDE=side if side in (1, 2) else None)
 
 
 def _by_tag(block: Block, decoded: _Decoded) -> Record:
@@ -119,9 +118,9 @@ def _by_tag(block: Block, decoded: _Decoded) -> Record:
             value = field.simple.values.get(value, value)
         if value is not None and (value := _plain(field, value)) is not None:
             tags[field.id] = value
-    return tags | {
-        each.id: [_by_tag(each, row) for row in decoded.get(each.name, ())] for each in block.groups
-    }
+    for group in block.groups:
+        tags[group.id] = [_by_tag(group, row) for row in decoded.get(group.name, ())]
+    return tags
 
 
 def _by_name(block: Block, decoded: _Decoded, taken: Set[int] = frozenset()) -> ElementList:

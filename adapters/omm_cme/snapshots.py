@@ -1,10 +1,9 @@
 """What a channel's loop of snapshots does to its books: it restores those in doubt, and checks the others."""
 
 from collections import deque
-from typing import NamedTuple
 
 from omm import log
-from omm_cme.definitions import Definitions, LoopCount
+from omm_cme.definitions import LoopCount
 from omm_cme.instrument import Instrument
 from omm_cme.protocol import Snapshot
 from omm_cme.recovery import Books
@@ -13,13 +12,6 @@ from omm_sbe.recovery import RecoveryState, Run
 
 MAX_WAITING = 50_000  # This many snapshots may be ahead of the incremental feed.
 _MAX_LEAD = SECOND  # A snapshot that was sent this long before a packet cannot reflect a later one.
-
-
-class Received(NamedTuple):
-    """`turn` is the same object for an unbroken stretch of the loop's packets, or None for one out of place."""
-
-    snapshot: Snapshot
-    turn: object
 
 
 class Turns:
@@ -55,47 +47,40 @@ class _TurnCount(LoopCount):
 class SnapshotLoop:
     """The snapshots wait in one queue, because only their order shows what a whole turn leaves out."""
 
-    def __init__(self, books: Books, definitions: Definitions) -> None:
+    def __init__(self, books: Books) -> None:
         self.mismatches = 0
         self._books = books
-        self._definitions = definitions
-        self._waiting: deque[Received] = deque(maxlen=MAX_WAITING)
+        self._definitions = books.definitions
+        self.waiting: deque[Snapshot] = deque(maxlen=MAX_WAITING)
         self._count = _TurnCount(None, books.run)
         # The packet numbers started again at about this time. It is 0 once the loop has shown the new numbers.
         self._renumbered_at = 0
 
-    def add(self, snapshots: list[Received]) -> None:
-        self._waiting.extend(snapshots)
-
-    def clear(self) -> None:
-        self._waiting.clear()
-
-    def note_renumbering(self) -> None:
+    def restart(self) -> None:
         """Take note that the run which has just begun has new packet numbers."""
+        self.waiting.clear()
         self._renumbered_at = (self._books.lost_after + self._books.resumed) // 2
 
     def use(self, number: int) -> None:
         """Use the snapshots that the incremental feed has reached with this packet, unless an event is open."""
-        books, waiting = self._books, self._waiting
+        books, waiting = self._books, self.waiting
         if books.in_event or not books.run.started:
             return
         books.run.advance(number, books.sent)
         while waiting:
-            snapshot = waiting[0].snapshot
+            snapshot = waiting[0]
             if books.run.has_reached(snapshot.position):
-                self._use(*waiting.popleft())
+                self._use(waiting.popleft())
             elif snapshot.sent + _MAX_LEAD <= books.sent:
                 waiting.popleft()
             else:
                 break
 
-    def _use(self, snapshot: Snapshot, turn: object) -> None:
-        books, run = self._books, self._books.run
-        instrument = self._definitions.get(snapshot.security_id)
+    def _use(self, snapshot: Snapshot) -> None:
+        books, run, security_id = self._books, self._books.run, snapshot.security_id
+        instrument = self._definitions.get(security_id)
         # A deleted instrument stays in the loop, and counts towards its turn.
-        if not (
-            books.adopt(instrument) if instrument else self._definitions.is_deleted(snapshot.security_id)
-        ):
+        if not (books.adopt(instrument) if instrument else self._definitions.is_deleted(security_id)):
             return
         # A snapshot from before the packet numbers started again may name a packet of the old numbering.
         numbered = (snapshot.changed or books.sent) >= self._renumbered_at
@@ -103,7 +88,7 @@ class SnapshotLoop:
             run.note_position(snapshot.position, snapshot.sent)
         if run.loop_is_current:
             self._renumbered_at = 0
-        run.compare(snapshot.security_id, snapshot)
+        run.compare(security_id, snapshot)
         covered = numbered and run.covers(snapshot.position)
         # The last packet missed may have ended inside an event, so its snapshots do not count towards a turn.
         current = (covered and snapshot.position >= run.first) or snapshot.is_confirmed
@@ -112,8 +97,8 @@ class SnapshotLoop:
             needed = instrument.position if instrument.is_live else instrument.floor
             if (covered or current) and snapshot.position >= needed:
                 self._take(instrument, snapshot)
-        if current and turn is not None:
-            self._count_towards_turn(instrument, snapshot, turn)
+        if current and snapshot.turn is not None:
+            self._count_towards_turn(instrument, snapshot)
 
     def _check_empty_start(self, instrument: Instrument, snapshot: Snapshot) -> None:
         """A snapshot with levels that no entry of the capture gave disproves an empty start."""
@@ -124,9 +109,7 @@ class SnapshotLoop:
 
     def _take(self, instrument: Instrument, snapshot: Snapshot) -> None:
         if not instrument.is_live:
-            self._check_identity(
-                instrument, snapshot, went_back=snapshot.number < instrument.rpt_seq_at_doubt
-            )
+            self._check_identity(instrument, snapshot, snapshot.number < instrument.rpt_seq_at_doubt)
         elif snapshot.number < instrument.rpt_seq:
             return
         differs = instrument.is_live and instrument.contradicts(snapshot)
@@ -148,10 +131,10 @@ class SnapshotLoop:
         if went_back or updated > instrument.proved_until:
             self._definitions.require_proof(instrument, books.resumed)
 
-    def _count_towards_turn(self, instrument: Instrument | None, snapshot: Snapshot, turn: object) -> None:
+    def _count_towards_turn(self, instrument: Instrument | None, snapshot: Snapshot) -> None:
         count, run = self._count, self._books.run
-        if count.turn is not turn or count.run is not run or count.whole:
-            count = self._count = _TurnCount(turn, run)
+        if count.turn is not snapshot.turn or count.run is not run or count.whole:
+            count = self._count = _TurnCount(snapshot.turn, run)
         count.is_ours |= instrument is None or instrument.named or instrument.definition is not None
         if count.add(snapshot.security_id, snapshot.total) and count.is_ours:
             self._on_whole_turn(snapshot)

@@ -1,21 +1,25 @@
-"""One instrument's orders, which are published as MarketByOrder and summed into its price levels."""
+"""What each message does to a defined instrument: to its orders, its price levels and its MarketPrice."""
 
 from decimal import Decimal
 
 from omm.domains.books import BUY, ORDER_PRC, ORDER_SIDE, ORDER_SIZE, SELL
-from omm.model import DataType, Domain, Map, MapAction, MapEntry, Time, UpdateType
+from omm.model import DataType, Domain, Map, MapAction, MapEntry, UpdateType
 from omm.provider import Item
-from omm_sbe.market import DAY, DICTIONARY, WAITING, Listing, Values, date_of, field_list, quote_time
+from omm_sbe.market import DICTIONARY, WAITING, Listing, Market, Values, field_list, quote_time, values
 from omm_sbe.recovery import Contradiction
-from omm_smallx.protocol import ABSENT, Order
+from omm_smallx import fields, protocol
+from omm_smallx.fields import PriceUpdate
+from omm_smallx.protocol import ABSENT, Message, Order
+from omm_smallx.snapshots import Snapshot
 
+_SYMBOL = DICTIONARY["SYMBOL"].fid
 _ORDER_ID, _PRIORITY, _IMPLIED = (DICTIONARY[name].fid for name in ("ORDER_ID", "ORDER_PRIY", "IMPLIED"))
 _TRADE_ID, _DATE, _TIME = (DICTIONARY[name].fid for name in ("TRADE_ID", "OR_DATE", "OR_TIM_NS"))
 _SIDES = {b"B": DICTIONARY.enum(ORDER_SIDE, BUY), b"S": DICTIONARY.enum(ORDER_SIDE, SELL)}
 
 
 class OrderBook:
-    """An order of size 0 is kept, since the venue may change or delete it, but subscribers do not see it."""
+    """The MarketByOrder item. An order of size 0 is kept, since the venue may change it, but is not shown."""
 
     def __init__(self, listing: Listing) -> None:
         self._listing = listing
@@ -27,7 +31,6 @@ class OrderBook:
 
     def clear(self) -> None:
         self._orders.clear()
-        self._was_shown.clear()
         for side in self._sides.values():
             side.replace({})
 
@@ -41,12 +44,8 @@ class OrderBook:
         if order.action == b"D":
             del self._orders[order.id]
             return
-        if (
-            order.price == ABSENT
-            or order.size < 0
-            or order.side not in _SIDES
-            or order.action not in (b"N", b"U")
-        ):
+        has_valid_codes = order.side in _SIDES and order.action in (b"N", b"U")
+        if order.price == ABSENT or order.size < 0 or not has_valid_codes:
             raise Contradiction(f"order {order.id} has no valid action, side, price or size")
         if old is not None and order.priority == ABSENT:
             order = order._replace(priority=old.priority)
@@ -70,15 +69,16 @@ class OrderBook:
             elif was_shown:
                 entries.append(MapEntry(MapAction.DELETE, b"%d" % order_id))
         if entries or summary:
-            fields = field_list(summary | quote_time(self._listing.time))
-            self._item.update(Map(entries, fields, DataType.BUFFER, None, _ORDER_ID), UpdateType.QUOTE)
+            changes = field_list(summary | quote_time(self._listing.time))
+            self._item.update(Map(entries, changes, DataType.BUFFER, None, _ORDER_ID), UpdateType.QUOTE)
 
     def _image(self) -> Map:
         entries = [self._entry(MapAction.ADD, order) for order in self._orders.values() if order.size]
         return Map(entries, self._listing.summary_image(), DataType.BUFFER, None, _ORDER_ID)
 
     def _entry(self, action: MapAction, order: Order) -> MapEntry:
-        fields: Values = {
+        date, time = fields.date_and_time(max(order.time, 0))
+        row: Values = {
             _ORDER_ID: str(order.id),
             ORDER_PRC: self._listing.scale.price(order.price),
             ORDER_SIDE: _SIDES[order.side],
@@ -86,7 +86,112 @@ class OrderBook:
             _PRIORITY: None if order.priority == ABSENT else order.priority,
             _IMPLIED: DICTIONARY.enum(_IMPLIED, order.attributes & 1),
             _TRADE_ID: None if order.trade_id == ABSENT else str(order.trade_id),
-            _DATE: date_of(order.time // DAY) if order.time > 0 else None,
-            _TIME: Time.from_nanoseconds(order.time) if order.time > 0 else None,
         }
-        return MapEntry(action, b"%d" % order.id, field_list(fields))
+        return MapEntry(action, b"%d" % order.id, field_list(row | {_DATE: date, _TIME: time}))
+
+
+class Items:
+    """`apply` changes the data, and subscribers see nothing of that until `publish` ends the transaction."""
+
+    def __init__(self, market: Market, channel: int, definition: Message) -> None:
+        self.listing = Listing(definition.record["Symbol"], counts_orders=True)
+        self._market = market
+        self._orders = OrderBook(self.listing)
+        self._reference_key = definition.root.instrument_id
+        row = market.reference.get(self._reference_key)
+        if row is not None and row[_SYMBOL] != self.listing.name:  # Another channel has the same id.
+            self._reference_key = (channel + 1) << 32 | self._reference_key & 0xFFFFFFFF
+        self._status = b""
+        self._message_date = 0
+        self._session_date = 0  # Today's prices belong to this date.
+        # What the open transaction has changed, apart from the book.
+        self._summary_changes: Values = {}
+        self._price_updates: list[PriceUpdate] = []
+        self._needs_refresh = False
+
+    def define(self, definition: Message) -> None:
+        listing, record = self.listing, definition.record
+        listing.scale = fields.scale_of(record)
+        listing.summary |= fields.identity(record)
+        listing.prices |= fields.identity(record)
+        reference = self._reference_key, fields.reference(record, definition.entries)
+        self._market.define(listing, fields.list_row(record), reference)
+
+    def reset(self) -> None:
+        """Take the state that an instrument has before its first message."""
+        self.discard_book()
+        self.listing.prices |= fields.BLANK_PRICES
+        self.listing.summary |= values(PR_RNK_RUL=1, OR_RNK_RUL=5)
+        self._status, self._message_date, self._session_date = b"", 0, 0
+
+    def discard_book(self) -> None:
+        self._orders.clear()
+        self.forget_changes()
+
+    def load(self, snapshot: Snapshot) -> None:
+        listing, root = self.listing, snapshot.definition.root
+        self.reset()
+        for order in snapshot.orders:
+            self._orders.apply(order)
+        days = [fields.day_snapshot(summary, listing.scale) for summary in snapshot.summaries]
+        if len(days) > 1:
+            listing.prices |= fields.previous_day(days[-2])
+        if days:
+            listing.prices |= days[-1]
+        listing.time = root.time if root.time > 0 else None
+        # The definition has the date of the instrument's last message (section 7.1), which may be days old.
+        dates = [summary["TradingSessionDate"] or 0 for summary in snapshot.summaries]
+        self._change_status(root.status, max([root.date, *dates]))
+
+    def apply(self, message: Message) -> None:
+        listing, root = self.listing, message.root
+        if root.status != self._status or root.date != self._message_date:
+            self._change_status(root.status, root.date)
+        if root.flags & protocol.BOOK_RESET:
+            self._orders.clear()
+            self._needs_refresh = True
+        if message.template == protocol.ORDERS:
+            for order in message.orders:
+                self._orders.apply(order)
+            listing.time = root.time
+        elif message.is_definition:
+            if message.record["Symbol"] != listing.name:
+                raise Contradiction("its symbol has changed")
+            self.define(message)
+            self._needs_refresh = True
+        elif message.template == protocol.SUMMARY and 0 < root.date < self._session_date:
+            changes = fields.late_summary(message.record, root.date, listing.prices, listing.scale)
+            self._change_prices(PriceUpdate(changes, UpdateType.UNSPECIFIED))
+        else:
+            for update in fields.price_updates(message, listing.scale):
+                self._change_prices(update)
+
+    def publish(self) -> None:
+        listing = self.listing
+        for changes, update_type in self._price_updates:
+            if update_type in (UpdateType.TRADE, UpdateType.CORRECTION):
+                listing.vouch_for_trades()
+            listing.send_prices(changes, update_type)
+        if self._needs_refresh:
+            listing.refresh(listing.by_price.state)
+        else:
+            self._orders.publish(self._summary_changes)
+            listing.publish(self._summary_changes)
+        self.forget_changes()
+
+    def forget_changes(self) -> None:
+        """Send no update for what has been applied, because a refresh will show it."""
+        self._orders.forget_changes()
+        self._summary_changes, self._price_updates, self._needs_refresh = {}, [], False
+
+    def _change_status(self, status: bytes, date: int) -> None:
+        if date > self._session_date > 0:
+            self._change_prices(PriceUpdate(fields.new_day(self.listing.prices), UpdateType.CLOSING_RUN))
+        self._status, self._message_date, self._session_date = status, date, max(date, self._session_date)
+        self._summary_changes = fields.status(status, self._session_date)
+        self.listing.summary |= self._summary_changes
+        self._change_prices(PriceUpdate(self._summary_changes, UpdateType.UNSPECIFIED))
+
+    def _change_prices(self, update: PriceUpdate) -> None:
+        self.listing.prices |= update.fields
+        self._price_updates.append(update)

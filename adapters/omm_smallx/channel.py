@@ -5,11 +5,9 @@ from functools import partial
 from omm_sbe.datagram import MILLISECOND
 from omm_sbe.feed import JOINED, Sequencer, Timer, Timing, Watchdog
 from omm_sbe.market import Market
-from omm_smallx import protocol
 from omm_smallx.protocol import Packet, next_incarnation, split_number
 from omm_smallx.recovery import Instruments
 from omm_smallx.retransmission import Retransmission
-from omm_smallx.snapshots import Assembler
 
 # A retransmission may take this long before the items are shown as Suspect meanwhile.
 _PATIENCE = 500 * MILLISECOND
@@ -22,17 +20,13 @@ class Channel:
     ) -> None:
         name = f"smallx {number}"
         self.incrementals = Sequencer(f"{name} incremental", timing, timer, self._on_packet, self._on_gap)
-        self.snapshots = Sequencer(
-            f"{name} snapshot", timing, timer, self._on_snapshots, self._on_snapshot_gap
-        )
+        self.snapshots = Sequencer(f"{name} snapshot", timing, timer, self._on_snapshots, self._on_loop_gap)
         self.retransmission = retransmission
         self.needs_snapshots = True
         # One datagram could have had a garbled channel id, so a channel counts only from its second.
         self.established = False
         self._market = market
         self._instruments = Instruments(market, number)
-        self._assembler = Assembler(self._instruments.offer, self._instruments.end_cycle)
-        self._cycle_run = self._instruments.run  # The assembler's cycle began during this run.
         self._watchdog = Watchdog(name, timing.silence, timer)
         self._incarnation = -1
         self._ended_at = JOINED  # The last incarnation was said to end at this number.
@@ -75,7 +69,6 @@ class Channel:
             self._ended_at = first + len(packet.messages)
             self.incrementals.skip_to(next_incarnation(first))
             self._incarnation = split_number(next_incarnation(first))[0]
-            self._assembler.interrupt()
             instruments.next_incarnation()
         elif not packet.messages:
             instruments.idle()
@@ -92,11 +85,9 @@ class Channel:
             self._instruments.interrupt(f"Messages {first_lost} to {sequence - 1} were lost", sequence)
             return
         why = f"The venue began incarnation {incarnation} with no clean end to the last"
-        self._instruments.start_again(
-            "The message numbers started again" if missing == JOINED else why, sequence
-        )
+        why = "The message numbers started again" if missing == JOINED else why
+        self._instruments.start_again(why, sequence)
         self._incarnation, self._ended_at = incarnation, JOINED
-        self._assembler.interrupt()
 
     def _repair(self, retransmission: Retransmission, first: int, end: int, now: int) -> int | None:
         """Work on an overdue hole. Return when to be called again, or None to make it a gap."""
@@ -115,29 +106,23 @@ class Channel:
     def _on_snapshots(self, packet: Packet, first: int, skip: int, _now: int) -> None:
         if split_number(first)[0] == self._incarnation:
             for message in packet.messages[skip:]:
-                if message.template == protocol.LEGACY:
-                    self._instruments.meet_legacy()
-                self._assembler.add(message)
+                self._instruments.add_to_snapshot(message)
         else:
-            self._assembler.interrupt()
+            self._instruments.assembler.interrupt()
         if packet.ends_incarnation:
             self.snapshots.skip_to(next_incarnation(first))
         self._review()
 
-    def _on_snapshot_gap(self, _missing: int, _resume: int) -> None:
-        self._assembler.interrupt()
+    def _on_loop_gap(self, _missing: int, _resume: int) -> None:
+        self._instruments.assembler.interrupt()
 
     def _review(self) -> None:
         """Decide whether the snapshot line is still needed, and tell the market what the channel knows."""
         instruments = self._instruments
-        if instruments.run is not self._cycle_run:
-            self._cycle_run = instruments.run
-            self._assembler.abandon_cycle()
         needed_before, self.needs_snapshots = self.needs_snapshots, instruments.needs_snapshots()
         if needed_before and not self.needs_snapshots:
             self.snapshots.reset()  # Step 3a of section 10 leaves the line, and joins it afresh next time.
         if self.established:
             listed = instruments.is_listed()
-            self._market.report(
-                self, listed, self._watchdog.alarm or (None if listed else instruments.obstacle)
-            )
+            obstacle = None if listed else instruments.obstacle
+            self._market.report(self, listed, self._watchdog.alarm or obstacle)

@@ -1,24 +1,13 @@
 """Turns the venue's fields into OMM fields. docs/reference/small-exchange.md has the same in tables."""
 
+import datetime
 from decimal import Decimal
 from typing import NamedTuple
 
 from omm.model import Series, Time, UpdateType
+from omm_sbe import market
 from omm_sbe.codec import Record
-from omm_sbe.market import (
-    DAY,
-    DICTIONARY,
-    Scale,
-    Values,
-    blank,
-    currency,
-    date_of,
-    exact,
-    field_list,
-    last_trade,
-    scale,
-    values,
-)
+from omm_sbe.market import DAY, DICTIONARY, Scale, Values, blank, date_of, exact, last_trade, scale, values
 from omm_smallx import protocol
 from omm_smallx.protocol import AUCTION, EXPONENT, SYNTHETIC, Message
 
@@ -48,7 +37,8 @@ _PREVIOUS = {"OFF_CLOSE": "HST_CLOSE", "SETTLE": "PRE_SETTLE", "OPEN_PRC": "PRV_
 _PREVIOUS |= {"LOW_1": "PRV_LOW", "ACVOL_1": "HST_VOL", "OPINT_1": "OPINT_2", "ACTIV_DATE": "HSTCLSDATE"}
 _PREVIOUS |= {"TRDPRC_1": "PRV_LAST", "TRDVOL_1": "PRV_TRDVOL", "TRADE_DATE": "PRV_TRD_DT"}
 _PREVIOUS |= {"SALTIM_NS": "PRV_TIM_NS", "SETL_TYPE": "PRV_SETL_T"}
-# Every MarketPrice field that can come, since a refresh must name them all (RDM guide, 6.2.2).
+_PREVIOUS_IDS = {DICTIONARY[new].fid: DICTIONARY[old].fid for new, old in _PREVIOUS.items()}
+# A refresh must name every MarketPrice field that can come (RDM guide, 6.2.2).
 BLANK_PRICES = blank([*_TODAY, *_PREVIOUS, *_PREVIOUS.values()])
 
 
@@ -75,7 +65,7 @@ def new_day(prices: Values) -> Values:
 
 
 def previous_day(today: Values) -> Values:
-    return {DICTIONARY[then].fid: today.get(DICTIONARY[now].fid) for now, then in _PREVIOUS.items()}
+    return {old: today.get(new) for new, old in _PREVIOUS_IDS.items()}
 
 
 def scale_of(definition: Record) -> Scale:
@@ -94,7 +84,7 @@ def identity(definition: Record) -> Values:
     return values(
         DSPLY_NAME=definition["Symbol"],
         PROV_SYMB=definition["Symbol"],
-        CURRENCY=currency(definition["Currency"]),
+        CURRENCY=market.currency(definition["Currency"]),
         PRC_TICK=_decimal(definition["PriceIncrement"]),
     )
 
@@ -119,7 +109,7 @@ def reference(definition: Record, legs: list[Record]) -> Values:
     if "StrategyType" in definition:
         number = definition["StrategyType"]
         strategy = _STRATEGIES[number] if number in range(len(_STRATEGIES)) else _text(number)
-        return row | values(STRGY_TYPN=strategy, LEGS=Series([field_list(_leg(leg)) for leg in legs]))
+        return row | values(STRGY_TYPN=strategy, LEGS=Series([market.field_list(_leg(leg)) for leg in legs]))
     row |= values(
         PROD_GRP=definition["Product"],
         EXPIR_CYCL={"D": 1, "W": 2, "S": 3, "Q": 4}.get(definition["ExpirationStyle"]),
@@ -187,7 +177,7 @@ def _other_trade(names: tuple[str, ...], trade: Record, time: int | None, prices
     conditions = trade["TradeConditions"] or 0
     parts = (
         *(prices.price(trade["Price"]), trade["Size"], _text(trade["TradeId"])),
-        *((date_of(time // DAY), Time.from_nanoseconds(time)) if time else (None, None)),
+        *date_and_time(time),
         "S" * bool(conditions & SYNTHETIC) + "A" * bool(conditions & AUCTION) or None,
         *(trade["AggressorSide"] or None, _text(trade["BuyOrderId"]), _text(trade["SellOrderId"])),
     )
@@ -195,9 +185,8 @@ def _other_trade(names: tuple[str, ...], trade: Record, time: int | None, prices
 
 
 def _last_and_volume(message: Record, prices: Scale) -> Values:
-    last = last_trade(
-        prices.price(message["LastTradePrice"]), message["LastTradeSize"], message["LastTradeTime"]
-    )
+    price = prices.price(message["LastTradePrice"])
+    last = last_trade(price, message["LastTradeSize"], message["LastTradeTime"])
     return last | values(ACVOL_1=message["TotalVolume"])
 
 
@@ -220,11 +209,7 @@ def late_summary(message: Record, date: int, known: Values, prices: Scale) -> Va
     if known.get(DICTIONARY["HSTCLSDATE"].fid) not in (None, date_of(date)):
         return {}
     then = _summary(message, prices) | values(ACTIV_DATE=date_of(date))
-    return {
-        DICTIONARY[old].fid: then[fid]
-        for new, old in _PREVIOUS.items()
-        if (fid := DICTIONARY[new].fid) in then
-    }
+    return {old: then[new] for new, old in _PREVIOUS_IDS.items() if new in then}
 
 
 def day_snapshot(message: Record, prices: Scale) -> Values:
@@ -247,6 +232,10 @@ def index(message: Record) -> Values:
         LOW_1=prices.price(message["LowPrice"]),
         OFF_CLOSE=prices.price(message["ClosePrice"]),
     )
+
+
+def date_and_time(time: int | None) -> tuple[datetime.date | None, Time | None]:
+    return (date_of(time // DAY), Time.from_nanoseconds(time)) if time else (None, None)
 
 
 def _decimal(mantissa: int | None) -> Decimal | None:

@@ -8,7 +8,7 @@ from omm_sbe.market import Market, Table
 from omm_sbe.schema import DecodeError
 from omm_smallx import protocol
 from omm_smallx.channel import Channel
-from omm_smallx.decoder import read_header, read_refusal, shared_decoder
+from omm_smallx.decoder import decode, read_header, read_refusal
 from omm_smallx.index import IndexChannel
 from omm_smallx.protocol import Header, Packet, feed_number, next_incarnation
 from omm_smallx.retransmission import Retransmission
@@ -46,26 +46,21 @@ class SmallxHandler(Handler):
     def __init__(self, market: SmallxMarket, timing: Timing) -> None:
         super().__init__(timing)
         self._market = market
-        self._decoder = shared_decoder()
         self._channels: dict[int, Channel] = {}
         self._indices: dict[int, IndexChannel] = {}
         self._configured_feeds: set[str] = set()
+        self._only_indices = False  # With only index lines, it has no instruments to wait for.
         # This watchdog serves until a channel is heard, which has its own.
         self._watchdog: Watchdog | None = Watchdog("smallx", timing.silence, self.timer)
-        self._index_deadline: int | None = (
-            None  # The first tick sets it, and it is NEVER once the wait is over.
-        )
+        # The first tick sets this, and it is NEVER once the wait is over.
+        self._index_deadline: int | None = None
         market.report(self, False, None)
         market.await_indices(self)
-
-    @property
-    def _only_indices(self) -> bool:
-        """Whether its table names only index lines, so that it has no instruments to wait for."""
-        return self._configured_feeds == {"index"}
 
     def assign(self, line: Line, feed: str) -> None:
         super().assign(line, feed)
         self._configured_feeds.add(feed)
+        self._only_indices = self._configured_feeds == {"index"}
         awaited = "index" if self._only_indices else "incremental"
         self._watchdog = Watchdog("smallx", self.timing.silence, self.timer, awaited)
 
@@ -87,7 +82,7 @@ class SmallxHandler(Handler):
         stats, feed = self.lines.get(line), protocol.FEEDS[header.source]
         if stats is None or stats.feed != feed or (feed != "index" and header.channel not in self._channels):
             # Neither foreign traffic nor a garbled source may make a line or reach a channel.
-            self._decoder.decode(payload, header)
+            decode(payload, header)
             stats = stats or self.add_line(line, feed)
         sequencer = self._sequencer(header, payload, stats)
         if sequencer is None:
@@ -99,7 +94,7 @@ class SmallxHandler(Handler):
         # The end of an incarnation takes up a number, so that it is delivered once, and in its turn.
         count = header.message_count + ends
         if sequencer.is_new(first, count, stats, now):
-            sequencer.offer(first, count, Packet(self._decoder.decode(payload, header), ends), stats, now)
+            sequencer.offer(first, count, Packet(decode(payload, header), ends), stats, now)
             if feed == "index":
                 self._review_indices(now)
 
@@ -110,7 +105,7 @@ class SmallxHandler(Handler):
         channel = self._channel(header.channel)
         if header.source == b"I":
             if channel.goes_past_end(feed_number(header.incarnation, header.sequence), header.message_count):
-                self._decoder.decode(payload, header)  # The count may be what is garbled.
+                decode(payload, header)  # The count may be what is garbled.
                 channel.incrementals.reset()  # The incarnation goes on, so its end was a garbled flag.
             return channel.incrementals
         if channel.needs_snapshots:
@@ -149,9 +144,8 @@ class SmallxHandler(Handler):
 
     def _index_channel(self, number: int) -> IndexChannel:
         if number not in self._indices:
-            self._indices[number] = IndexChannel(
-                number, self._market, self._market.indices, self.timing, self.timer
-            )
+            names = self._market.indices
+            self._indices[number] = IndexChannel(number, self._market, names, self.timing, self.timer)
         return self._indices[number]
 
     def _stop_awaiting_indices(self) -> None:

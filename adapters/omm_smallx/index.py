@@ -86,4 +86,4 @@ class IndexChannel:
         item = self._indices.pop(name).item
         self._market.prices.remove(Domain.MARKET_PRICE, name, item)
         item.set_state(closed("The venue no longer sends the index", StateCode.NOT_FOUND))
-        self._names.delete(name)
+        self._names.put(name, None)

@@ -11,11 +11,12 @@ from omm_sbe import recovery
 from omm_sbe.market import WAITING, Listing, Market, scale, values
 from omm_sbe.recovery import Contradiction, Recovery, RecoveryEvent, RecoveryState
 from omm_smallx import fields, protocol
-from omm_smallx.items import Items
+from omm_smallx.book import Items
 from omm_smallx.protocol import Message
 from omm_smallx.snapshots import Snapshot
 from omm_smallx.trades import HeldTrades
 
+_Owner = Recovery["Instrument"]
 _ANY_NUMBER = 2**62
 _DELETED = "The venue deleted the instrument"
 
@@ -29,15 +30,10 @@ class Instrument(recovery.Instrument[Message, Snapshot]):
     id: int
 
     def __init__(
-        self,
-        instrument_id: int,
-        channel_recovery: Recovery["Instrument"],
-        market: Market,
-        channel: int,
-        on_doubt: Callable[[], None],
+        self, id: int, owner: _Owner, market: Market, channel: int, on_doubt: Callable[[], None]
     ) -> None:
         """`on_doubt` is called when a change of its definition could go unseen."""
-        super().__init__(instrument_id, channel_recovery)
+        super().__init__(id, owner)
         self.missed = _ANY_NUMBER
         self.open_messages: list[Message] = []  # They belong to a transaction that has not ended.
         self._market = market
@@ -64,9 +60,7 @@ class Instrument(recovery.Instrument[Message, Snapshot]):
             self.missed = 0 if number > self.missed else self.missed + 1
         if self._may_renumber and number == 1:
             self._applied = 0
-        elif (
-            self._may_renumber and not self.is_live
-        ):  # With messages lost, the number could follow by chance.
+        elif self._may_renumber and not self.is_live:  # After a loss, the number could follow by chance.
             self.move(RecoveryEvent.DOUBT)
         self._may_renumber, self.heard, self.position = False, number, message.position
         self.open_messages.append(message)
@@ -75,21 +69,17 @@ class Instrument(recovery.Instrument[Message, Snapshot]):
         """Apply and publish the transaction that has just ended, or keep it until the book is known."""
         messages, self.open_messages = self.open_messages, []
         if self.is_live:
-            self._publish(messages)
+            self._take_all(messages)
             return
         can_resume = self.state is not RecoveryState.WAITING and self._heard_in_run() and not self.missed
-        if (
-            can_resume
-            and not self.backlog
-            and not messages[0].is_definition
-            and _follow(self._applied, messages)
-        ):
+        can_resume_first = can_resume and not self.backlog and not messages[0].is_definition
+        if can_resume_first and _follow(self._applied, messages):
             self.resume()  # The gap passed it by, so subscribers get these messages as updates.
-            self._publish(messages)
+            self._take_all(messages)
             return
         if self.listing is None:
             self._on_doubt()
-        self._set_aside(messages)
+        self._take_all(messages)
         if can_resume and _follow(self._applied, self.backlog):
             self.resume()
         elif can_resume:
@@ -100,7 +90,8 @@ class Instrument(recovery.Instrument[Message, Snapshot]):
         self._items.apply(change)
         self._applied = change.root.number
 
-    def _publish(self, messages: list[Message]) -> None:
+    def _take_all(self, messages: list[Message]) -> None:
+        """Publish the messages if the book is live and stays so. Otherwise only their trades are news."""
         for message in messages:
             self.take(message)
         if self.is_live and self._items is not None:
@@ -108,12 +99,6 @@ class Instrument(recovery.Instrument[Message, Snapshot]):
         else:
             self._trades.add(messages)
             self._publish_trades()
-
-    def _set_aside(self, messages: list[Message]) -> None:
-        for message in messages:
-            self.take(message)
-        self._trades.add(messages)
-        self._publish_trades()
 
     def _heard_in_run(self) -> bool:
         return self.position >= self.recovery.run.first
@@ -138,7 +123,7 @@ class Instrument(recovery.Instrument[Message, Snapshot]):
         return self._items
 
     def start_empty(self, definition: Message) -> None:
-        """Begin an instrument that the venue has just added. Any held trades are of the id's last instrument."""
+        """Begin an instrument that the venue has just added. The held trades are of the id's last instrument."""
         self._flush_trades(_DELETED)
         self.define(definition).reset()
         self._applied = self.missed = 0
@@ -167,9 +152,8 @@ class Instrument(recovery.Instrument[Message, Snapshot]):
     def is_usable(self, snapshot: Snapshot) -> bool:
         run, number, later = self.recovery.run, self._number_of(snapshot), self.changes_after(snapshot)
         if not later:
-            lacks_a_heard_message = self.position > snapshot.position and (
-                snapshot.predates_incarnation or number < self.heard
-            )
+            is_older = snapshot.predates_incarnation or number < self.heard
+            lacks_a_heard_message = is_older and self.position > snapshot.position
             return not lacks_a_heard_message and run.proves(snapshot)
         # With messages lost, the new incarnation's numbers could follow the old one's by chance.
         if snapshot.predates_incarnation and number and run.first > 1:
@@ -206,21 +190,19 @@ class Instrument(recovery.Instrument[Message, Snapshot]):
         if was_live:
             self.move(RecoveryEvent.SUSPEND)
         if self.open_messages:
-            messages, self.open_messages = self.open_messages, []
-            self._set_aside(messages)
+            self._take_all(self.open_messages)
+            self.open_messages = []
         self._trades.note_loss(why)
         if was_live:
             self.show_doubt(why)
         elif self.listing is not None:  # Its trades may have been vouched for.
             self.listing.market_price.set_state(suspect(why, StateCode.GAP_DETECTED))
 
-    def count_missed(self, messages: int) -> None:
-        self.missed += messages
-
-    def doubt_identity(self) -> None:
-        """Take note that any number of messages may have been missed."""
-        self.missed = _ANY_NUMBER
-        self._trades.doubt()
+    def count_missed(self, messages: int | None) -> None:
+        """Take note of a gap's length. With None, it may have had any number of messages."""
+        self.missed = _ANY_NUMBER if messages is None else self.missed + messages
+        if messages is None:
+            self._trades.doubt()
 
     def forget_positions(self) -> None:
         super().forget_positions()

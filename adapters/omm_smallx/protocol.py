@@ -32,20 +32,10 @@ ABSENT = -(2**63)
 EXPONENT = -7
 
 # The schema's names for the fields of `Root`.
-_COMMON = (
-    "InstrumentId",
-    "InstrumentMessageNo",
-    "TransactTime",
-    "TradingSessionDate",
-    "InstrumentTradingStatus",
-)
-INCREMENTAL_ROOT = (*_COMMON, "IncrementalMessageInstructions")
-SNAPSHOT_ROOT = (
-    *_COMMON,
-    "SnapshotMessageInstructions",
-    "SnapshotInstrumentsCount",
-    "LastIncrementalMessageSeq",
-)
+_COMMON = "InstrumentId", "InstrumentMessageNo", "TransactTime", "TradingSessionDate"
+INCREMENTAL_ROOT = (*_COMMON, "InstrumentTradingStatus", "IncrementalMessageInstructions")
+_OF_SNAPSHOT = "SnapshotMessageInstructions", "SnapshotInstrumentsCount", "LastIncrementalMessageSeq"
+SNAPSHOT_ROOT = (*_COMMON, "InstrumentTradingStatus", *_OF_SNAPSHOT)
 
 
 class Header(NamedTuple):
@@ -88,7 +78,7 @@ class Order(NamedTuple):
 
 
 class Message(NamedTuple):
-    """A book message has `orders`. Any other has its whole root in `record`, and its group in `entries`."""
+    """A book message has `orders`. The others have the whole root in `record`, and the group in `entries`."""
 
     template: int
     position: int  # It is the message's sequence number.

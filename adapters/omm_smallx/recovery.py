@@ -6,7 +6,7 @@ from omm_sbe.recovery import Recovery, Run
 from omm_smallx import protocol
 from omm_smallx.instrument import Instrument
 from omm_smallx.protocol import Message
-from omm_smallx.snapshots import Snapshot
+from omm_smallx.snapshots import Assembler, Snapshot
 
 MAX_BACKLOG = 500_000  # The limit counts the messages of all recovering instruments, or of one transaction.
 _CHANGES_BOOK = protocol.BOOK_BEGIN | protocol.BOOK_END | protocol.BOOK_RESET
@@ -17,6 +17,7 @@ class Instruments(Recovery[Instrument]):
     def __init__(self, market: Market, channel: int) -> None:
         super().__init__(MAX_BACKLOG)
         self.obstacle: str | None = None  # It says why the instruments will never be listed.
+        self.assembler = Assembler(self._offer, self._end_cycle)
         self._market = market
         self._channel = channel
         self._position = 0
@@ -40,12 +41,10 @@ class Instruments(Recovery[Instrument]):
     def needs_snapshots(self) -> bool:
         return bool(self.recovering) or not self.is_listed()
 
-    def meet_legacy(self) -> None:
-        if self.obstacle is None:
+    def _check_legacy(self, message: Message) -> None:
+        if message.template == protocol.LEGACY and self.obstacle is None:
             log.warn(_LEGACY)
-        self.obstacle = _LEGACY
-
-    # The incremental line.
+            self.obstacle = _LEGACY
 
     def add(self, message: Message) -> None:
         """Take in the next incremental message."""
@@ -82,8 +81,7 @@ class Instruments(Recovery[Instrument]):
 
     def _is_harmless(self, message: Message) -> bool:
         """Whether a message of an unknown template is an instrument's next, and leaves its book alone."""
-        if message.template == protocol.LEGACY:
-            self.meet_legacy()
+        self._check_legacy(message)
         instrument = self.instruments.get(message.root.instrument_id)
         if instrument is None or not instrument.expects(message.root.number):
             return False
@@ -113,9 +111,8 @@ class Instruments(Recovery[Instrument]):
             self.interrupt("A transaction had no end", self._position + 1)
 
     def _instruments_ended(self) -> bool:
-        return all(
-            each.open_messages[-1].root.flags & protocol.INSTRUMENT_END for each in self._in_transaction
-        )
+        last_messages = (each.open_messages[-1] for each in self._in_transaction)
+        return all(message.root.flags & protocol.INSTRUMENT_END for message in last_messages)
 
     def _commit(self) -> None:
         instruments, self._in_transaction = self._in_transaction, []
@@ -131,30 +128,24 @@ class Instruments(Recovery[Instrument]):
             if action == "D":
                 if len(self._deleted_at) < MAX_INSTRUMENTS:
                     self._deleted_at[instrument.id] = instrument.position
-                self._delete(instrument, message)
+                instrument.delete(message)
+                self._seen.discard(instrument.id)
                 return False
-            if (
-                action == "A"
-                and message.root.number == 1
-                and (instrument.listing is None or instrument.missed)
-            ):
+            may_be_new = instrument.listing is None or instrument.missed
+            if action == "A" and message.root.number == 1 and may_be_new:
                 instrument.start_empty(message)
                 self._count = None  # A count may or may not include it, until it is on the snapshot line too.
         return True
 
-    def _delete(self, instrument: Instrument, definition: Message | None = None) -> None:
-        instrument.delete(definition)
-        self._seen.discard(instrument.id)
+    def add_to_snapshot(self, message: Message) -> None:
+        self._check_legacy(message)
+        self.assembler.add(message)
 
-    # The snapshot line.
-
-    def offer(self, snapshot: Snapshot) -> None:
+    def _offer(self, snapshot: Snapshot) -> None:
         """Take in a snapshot of the current incarnation."""
         root = snapshot.definition.root
         self.run.note_position(snapshot.position)
-        if self.run.covers(
-            snapshot.position
-        ):  # It is of this incarnation, so it counts even while it is ahead.
+        if self.run.covers(snapshot.position):  # It is of this incarnation, so it counts even if it is ahead.
             self.run.trust_loop()
         instrument = None if self._is_of_deleted(snapshot) else self._get(root.instrument_id)
         if instrument is None:
@@ -169,20 +160,18 @@ class Instruments(Recovery[Instrument]):
             instrument.queue_snapshot(snapshot)
             self.catch_up()
 
-    def end_cycle(self, ids: set[int]) -> None:
+    def _end_cycle(self, ids: set[int]) -> None:
         """Act on a whole cycle that began during this run. What it lacks, and is silent, was deleted unseen."""
-        gone = [
-            each for each in self.recovering.values() if each.id not in ids and each.position < self.run.first
-        ]
+        silent = (each for each in self.recovering.values() if each.position < self.run.first)
+        gone = [each for each in silent if each.id not in ids]
         if self._lost_only_deletions(gone):
             self.run.trust_loop()
         self._named_by_last_cycle = self.run.furthest_named
-        if (
-            self._count is not None and len(ids) >= self._count
-        ):  # A shorter one may lack the latest additions.
+        if self._count is not None and len(ids) >= self._count:  # A shorter cycle may lack late additions.
             for instrument in gone:
                 if not instrument.open_messages:
-                    self._delete(instrument)
+                    instrument.delete()
+                    self._seen.discard(instrument.id)
 
     def _is_of_deleted(self, snapshot: Snapshot) -> bool:
         """A cycle never shrinks (section 7), so it may show an instrument even after its deletion."""
@@ -199,13 +188,12 @@ class Instruments(Recovery[Instrument]):
             return False
         return sum(each.missed == self._lost for each in gone) >= self._lost
 
-    # Gaps and incarnations.
-
     def interrupt(self, why: str, resume: int | None) -> None:
         assert resume is not None
         self._in_transaction = []
         self._lost, self._position = max(0, resume - 1 - self._position), resume - 1
         self._seen, self._count, self._named_by_last_cycle, self._listed = set(), None, -1, False
+        self.assembler.abandon_cycle()
         super().interrupt(why, resume)
         for instrument in self.instruments.values():
             instrument.count_missed(self._lost)
@@ -215,7 +203,7 @@ class Instruments(Recovery[Instrument]):
         self.interrupt(why, resume)
         self.forget_positions()
         for instrument in self.instruments.values():
-            instrument.doubt_identity()
+            instrument.count_missed(None)
 
     def next_incarnation(self) -> None:
         """The incarnation has ended cleanly, so the books stay live."""
@@ -227,6 +215,7 @@ class Instruments(Recovery[Instrument]):
     def forget_positions(self) -> None:
         super().forget_positions()
         self._deleted_at.clear()
+        self.assembler.interrupt()
 
     def finish(self) -> None:
         for instrument in self.instruments.values():

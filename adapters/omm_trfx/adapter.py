@@ -10,9 +10,9 @@ from omm_sbe.market import Market
 from omm_sbe.sources import Replay, address
 from omm_trfx import protocol
 from omm_trfx.decoder import Decoder, splitter
+from omm_trfx.definitions import SERVICE, TrfxMarket
 from omm_trfx.groups import OneGroup
 from omm_trfx.handler import TrfxHandler
-from omm_trfx.market import SERVICE, TrfxMarket
 from omm_trfx.sim import TrfxSimulator
 
 
@@ -31,9 +31,8 @@ class TrfxAdapter(SbeAdapter):
         for number, options in enumerate(tables, 1):
             service = options.take("service", _service, SERVICE if number == 1 else f"{SERVICE}{number}")
             if service in markets:
-                raise options.error(
-                    "service", f"an earlier table has the service {service}: give this one another"
-                )
+                why = f"an earlier table has the service {service}: give this one another"
+                raise options.error("service", why)
             markets[service] = TrfxMarket(registry, service)
         return list(markets.values())
 

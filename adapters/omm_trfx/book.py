@@ -45,10 +45,8 @@ class BookEdit:
         """Return the levels that the message pushed out, never deleted, and then made room for again."""
         places: list[Place] = []
         for entry_type, side in self._sides.items():
-            best_first = sorted(
-                (each for each in self.pushed_out if each[0] == entry_type), reverse=side.descends
-            )
-            places += best_first[: self._depth - len(side)]
+            of_this_side = [place for place in self.pushed_out if place[0] == entry_type]
+            places += sorted(of_this_side, reverse=side.descends)[: self._depth - len(side)]
         return places
 
     def put_back(self, places: list[Place]) -> None:

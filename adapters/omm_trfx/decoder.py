@@ -1,54 +1,40 @@
 """Reads FX Matching packets (chapter 6) into the records of `protocol`. Anything garbled raises `DecodeError`."""
 
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from omm.provider import Options
 from omm_sbe.codec import Key, MessageDecoder, Reader, RecordReader
 from omm_sbe.feed import Place
+from omm_sbe.framing import show
 from omm_sbe.schema import Block, Composite, DecodeError, Schema, SchemaError, Template
+from omm_sbe.sources import Splitter
 from omm_trfx import protocol
-from omm_trfx.protocol import (
-    DEFINITIONS,
-    ENTRIES,
-    INCREMENTAL,
-    PACKET,
-    SNAPSHOT,
-    BookRoot,
-    Entry,
-    Packet,
-    Part,
-    RecordMessage,
-)
+from omm_trfx import protocol as tag  # This name marks the constants that are FIX tags.
+from omm_trfx.protocol import DEFINITIONS, ENTRIES, INCREMENTAL, SNAPSHOT, Entry, Packet, Part, RecordMessage
 
 _MESSAGE = struct.Struct("<4H")  # block length, template, schema, version
 _GROUP_HEADER_SIZE = 4
 _ANY_LENGTH = 65535
+_Message = Part | RecordMessage
 # The tags that are read from the root, and from each entry, on the feeds that have no books.
 _ROOT_TAGS = {
-    protocol.TRADES: (protocol.SECURITY_ID, protocol.TRADE_DATE, protocol.ORIGINATOR),
-    protocol.STATISTICS: (protocol.SECURITY_ID,),
+    protocol.TRADES: (tag.SECURITY_ID, tag.TRADE_DATE, tag.ORIGINATOR),
+    protocol.STATISTICS: (tag.SECURITY_ID,),
     DEFINITIONS: (
-        *protocol.UPDATE_ACTIONS,
-        *(protocol.SYMBOL, protocol.SECURITY_ID, protocol.SECURITY_TYPE, protocol.SETTLEMENT_DATE),
-        *(protocol.CURRENCY_1, protocol.CURRENCY_2, protocol.CLS, protocol.DEPTH),
-        *(protocol.BASIS_POINT, protocol.RATE_PRECISION, protocol.RATE_TERM),
-        *(protocol.FRACTION_DIGITS, protocol.LEFT_DIGITS, protocol.RIGHT_DIGITS),
-        *(protocol.UPDATE_TIME, protocol.CHANNEL, protocol.ORIGINATOR, protocol.ID_SOURCE),
-        *(protocol.AMOUNT_1_DIGITS, protocol.AMOUNT_2_DIGITS, protocol.MAX_VARIATION, protocol.MIN_VOLUME),
-        *(protocol.SNAPSHOT_INTERVAL, protocol.BOOK_INTERVAL),
-        *(protocol.TRADES_INTERVAL, protocol.DEFINITION_INTERVAL),
+        *(*tag.UPDATE_ACTIONS, tag.SYMBOL, tag.SECURITY_ID, tag.SECURITY_TYPE, tag.SETTLEMENT_DATE),
+        *(tag.CURRENCY_1, tag.CURRENCY_2, tag.CLS, tag.DEPTH, tag.BASIS_POINT, tag.RATE_PRECISION),
+        *(tag.RATE_TERM, tag.FRACTION_DIGITS, tag.LEFT_DIGITS, tag.RIGHT_DIGITS),
+        *(tag.UPDATE_TIME, tag.CHANNEL, tag.ORIGINATOR, tag.ID_SOURCE),
+        *(tag.AMOUNT_1_DIGITS, tag.AMOUNT_2_DIGITS, tag.MAX_VARIATION, tag.MIN_VOLUME),
+        *(tag.SNAPSHOT_INTERVAL, tag.BOOK_INTERVAL, tag.TRADES_INTERVAL, tag.DEFINITION_INTERVAL),
     ),
 }
 _ENTRY_TAGS = {
-    protocol.TRADES: (
-        *(protocol.TRANSACT_TIME, protocol.SETTLEMENT_DATE, protocol.PRICE, protocol.SIZE),
-        *protocol.AGGRESSORS,
-    ),
+    protocol.TRADES: (tag.TRANSACT_TIME, tag.SETTLEMENT_DATE, tag.PRICE, tag.SIZE, *tag.AGGRESSORS),
     protocol.STATISTICS: (
-        *(protocol.SECURITY_ID, protocol.ENTRY_TYPE, protocol.PRICE),
-        *(protocol.TRADE_VOLUME, protocol.TRADE_TYPE, protocol.TIME_BRACKET),
+        *(tag.SECURITY_ID, tag.ENTRY_TYPE, tag.PRICE, tag.TRADE_VOLUME, tag.TRADE_TYPE, tag.TIME_BRACKET),
     ),
 }
 
@@ -60,9 +46,9 @@ class Header(NamedTuple):
 
 
 def read_header(payload: bytes) -> Header:
-    if len(payload) >= PACKET.size:
-        number, sent, length, _, total = PACKET.unpack_from(payload)
-        if PACKET.size <= length < total == len(payload):
+    if len(payload) >= protocol.PACKET.size:
+        number, sent, length, _, total = protocol.PACKET.unpack_from(payload)
+        if protocol.PACKET.size <= length < total == len(payload):
             return Header(number, sent, length)
     raise DecodeError("its header does not give its length")
 
@@ -80,35 +66,28 @@ class _Binding:
         self.price = group.field(protocol.PRICE) if feed and group else None
         self.reader: Reader | RecordReader
         if feed == INCREMENTAL:
-            self.reader = Reader(
-                schema, template, protocol.BOOK_ROOT, ENTRIES, (protocol.ACTION, *protocol.LEVEL)
-            )
+            entry = protocol.ACTION, *protocol.LEVEL
+            self.reader = Reader(schema, template, protocol.BOOK_ROOT, ENTRIES, entry)
         elif feed == SNAPSHOT:
             root = *protocol.BOOK_ROOT, protocol.LAST_PACKET
             self.reader = Reader(schema, template, root, ENTRIES, protocol.LEVEL)
         else:
             root_keys = _keys(template, _ROOT_TAGS.get(feed or "", ()))
             entry_keys = _keys(group, _ENTRY_TAGS.get(feed or "", ())) if group else []
-            self.reader = RecordReader(
-                schema, template, root_keys, ENTRIES if entry_keys else None, entry_keys
-            )
+            self.reader = RecordReader(schema, template, root_keys, ENTRIES, entry_keys)
 
-    def read(
-        self, payload: bytes, start: int, block: int, version: int
-    ) -> tuple[Part | RecordMessage, int, int]:
+    def read(self, data: bytes, start: int, block: int, version: int) -> tuple[_Message, int, int]:
         """Return the message, where it ends, and the length of each of its entries."""
         if isinstance(self.reader, RecordReader):
-            record, records, end = self.reader.read(payload, start, len(payload), block, version)
+            record, records, end = self.reader.read(data, start, len(data), block, version)
             return RecordMessage(record, records), end, _entry_length(start + block, end, len(records))
-        root, rows, end = self.reader.read(payload, start, len(payload), block, version)
+        root, rows, end = self.reader.read(data, start, len(data), block, version)
         if self.feed == SNAPSHOT:
             rows = [(protocol.NEW, *row) for row in rows]
         null = self.price.null if self.price else None
-        entries = [
-            Entry(action, kind, None if price == null else price, size) for action, kind, price, size in rows
-        ]
+        entries = [Entry(action, kind, None if px == null else px, size) for action, kind, px, size in rows]
         length = _entry_length(start + block, end, len(entries))
-        return Part(BookRoot(*root), entries, end == len(payload), length), end, length
+        return Part(protocol.BookRoot(*root), entries, end == len(data), length), end, length
 
 
 class Decoder:
@@ -188,32 +167,30 @@ def _entry_length(root_end: int, end: int, count: int) -> int:
 def _keys(block: Block, tags: Sequence[int]) -> list[Key]:
     """Return the tags, with each date or span of time replaced by its members."""
     keys: list[Key] = []
-    for tag in tags:
-        field = block.field(tag)
+    for key in tags:
+        field = block.field(key)
         if field is not None and isinstance(field.type, Composite) and not field.type.is_decimal:
-            keys += [
-                (tag, part) for part in (*protocol.DATE_PARTS, *protocol.INTERVAL_PARTS) if field.member(part)
-            ]
+            parts = *protocol.DATE_PARTS, *protocol.INTERVAL_PARTS
+            keys += [(key, part) for part in parts if field.member(part)]
         else:
-            keys.append(tag)
+            keys.append(key)
     return keys
 
 
-def splitter(options: Options) -> Callable[[bytes], list[dict[str, object]]]:
+def splitter(options: Options) -> Splitter:
     """Return the function with which `omm decode` shows every field of a packet."""
     schema = protocol.take_schema(options)
     Decoder(schema)  # This refuses another venue's schema.
-    codec = MessageDecoder(schema)
+    decoder = MessageDecoder(schema)
 
     def split(payload: bytes) -> list[dict[str, object]]:
         number, sent, offset = read_header(payload)
-        shown: list[dict[str, object]] = []
+        messages: list[dict[str, object]] = []
         while offset < len(payload):
-            message, offset = codec.decode(payload, offset)
-            body = {"template": message.template_id, "name": message.name, "fields": message.fields}
-            shown.append({"sequence": number, "sent": sent, **body})
-            if message.name is None:
+            message, offset = show(decoder, payload, offset)
+            messages.append({"sequence": number, "sent": sent, **message})
+            if message["name"] is None:
                 break
-        return shown
+        return messages
 
     return split

@@ -1,21 +1,72 @@
 """The security definition feed (section 6.8): which pairs there are, and which id each has this week."""
 
+from collections import Counter
 from collections.abc import Collection
 
 import attrs
 
-from omm.model import suspect
+from omm.model import Domain, Qos, Rate, suspect
+from omm.provider import Registry
 from omm_sbe.codec import Record
 from omm_sbe.datagram import SECOND
-from omm_sbe.market import MAX_INSTRUMENTS, Listing, scale, values
+from omm_sbe.market import MAX_INSTRUMENTS, Listing, Market, Row, Table, Values, scale, values
 from omm_trfx import fields, protocol
-from omm_trfx.market import TrfxMarket
 from omm_trfx.recovery import Books, Instrument
 
 # The list waits this long for the definition of an id that has had messages but is not in the loop.
 _LONGEST_WAIT = 60 * SECOND
 _OVERDUE_INTERVALS = 3
 _GONE = "The venue no longer defines the instrument"
+SERVICE = "TRFX"  # The names of a group's two services begin with this.
+# Each pair has its own interval, and this is the only rate that needs no figure.
+_CONFLATED = (Qos(rate=Rate.JIT_CONFLATED),)
+_CURRENCY_DATA = 175
+_VENDOR = "Thomson Reuters"
+
+
+class TrfxMarket(Market):
+    """The two services of one market data group. No other group shares its pairs, ids or books (section 3.1)."""
+
+    def __init__(self, registry: Registry, service: str = SERVICE) -> None:
+        # A consumer finds the prices that belong to a list by their common vendor.
+        vendor = _VENDOR if service == SERVICE else f"{_VENDOR} ({service})"
+        price_domains = Domain.MARKET_PRICE, Domain.MARKET_BY_PRICE
+        list_domains = Domain.SYMBOL_LIST, Domain.REFERENCE_DATA, _CURRENCY_DATA
+        prices = registry.add_service(f"{service}_MDFD_Standard", vendor, price_domains, qos=_CONFLATED)
+        lists = registry.add_service(f"{service}_MDFD_Symbols", vendor, list_domains, "*")
+        super().__init__(registry, prices, lists)
+        spot = self._add_class("FX_SPOT")
+        swaps = self._add_class("FX_FORWARD_SWAP", "FX_FOWARD_SWAP")  # The guide has both spellings.
+        self._classes = {protocol.SPOT: spot, protocol.FORWARD: swaps, protocol.SWAP: swaps}
+        self._currencies = self.add_table(_CURRENCY_DATA, "*")
+        self._currencies_by_symbol: dict[str, set[int]] = {}
+        self._currency_uses: Counter[int] = Counter()
+
+    def class_rows(self, kind: int, name: str, depth: Values, reference: tuple[int, Values]) -> list[Row]:
+        """Return an instrument's entries in the lists of its asset class (Matching guide, 4.2.4 and 4.3.1)."""
+        if kind not in self._classes:
+            return []
+        names, depths, references = self._classes[kind]
+        return [Row(names, name, {}), Row(depths, name, depth), Row(references, *reference)]
+
+    def set_currencies(self, symbol: str, rows: dict[int, Values]) -> None:
+        """Say which currencies a pair has now. Each is listed for as long as any pair has it."""
+        for key, row in rows.items():
+            self._currency_uses[key] += 1
+            self._currencies.put(key, row)
+        for key in self._currencies_by_symbol.pop(symbol, ()):
+            self._currency_uses[key] -= 1
+            if not self._currency_uses[key]:
+                self._currencies.put(key, None)
+        if rows:
+            self._currencies_by_symbol[symbol] = set(rows)
+
+    def _add_class(self, *names: str) -> tuple[Table, Table, Table]:
+        return (
+            self.add_table(Domain.SYMBOL_LIST, *names),
+            self.add_table(Domain.SYMBOL_LIST, *(f"{name}:{self.prices.service.name}" for name in names)),
+            self.add_table(Domain.REFERENCE_DATA, *names),
+        )
 
 
 @attrs.define(eq=False)

@@ -18,9 +18,8 @@ _TYPES = dict(enumerate(("FXSPOT", "FXNDF", "FXFWD", "FXSWAP", "FXNDS")))
 _PAIR = re.compile(r"([A-Z]{3})/?([A-Z]{3})(.*)")
 
 NO_TRADE = blank(["PRIMACT_1", "ACT_TP_1", "VALUE_DT1", "VALUE_TS1"])
-NO_TRADE_PRICES = NO_TRADE | blank(
-    ["TRDPRC_1", "TRDVOL_1", "SALTIM_NS", "ACTIV_DATE", "VALUE_DATE", "ORIGINATOR"]
-)
+_OF_TRADE = "TRDPRC_1", "TRDVOL_1", "SALTIM_NS", "ACTIV_DATE", "VALUE_DATE", "ORIGINATOR"
+NO_TRADE_PRICES = NO_TRADE | blank(_OF_TRADE)
 # The fields of each entry type: when it is plain, when it has a volume, and when it is a weighted average.
 _STATISTICS = {
     "N": ("BID_HIGH_1",) * 3,
@@ -79,10 +78,8 @@ def _value_date(definition: Record) -> str | None:
 
 def identity(definition: Record) -> Values:
     """Return the fields that both the book's summary and MarketPrice carry."""
-    first, second, term = (
-        definition.get(tag) for tag in (protocol.CURRENCY_1, protocol.CURRENCY_2, protocol.RATE_TERM)
-    )
-    precision = definition.get(protocol.RATE_PRECISION)
+    first, second = definition.get(protocol.CURRENCY_1), definition.get(protocol.CURRENCY_2)
+    term, precision = definition.get(protocol.RATE_TERM), definition.get(protocol.RATE_PRECISION)
     return values(
         DSPLY_NAME=definition[protocol.SYMBOL],
         CCY1=first,

@@ -50,7 +50,7 @@ class OneGroup:
         known: set[Line] = set()
         recent: deque[Datagram] = deque(maxlen=_BEHIND)
         for datagram in datagrams:
-            if datagram[1] in known or not self._is_new(datagram, known):
+            if not self._is_new(datagram, known):
                 recent.append(datagram)
                 yield datagram
             else:
@@ -59,7 +59,7 @@ class OneGroup:
     def _is_new(self, datagram: Datagram, known: set[Line]) -> bool:
         """Whether the datagram has the first message of its line. If so, the line is added to `known`."""
         _, line, payload = datagram
-        if len(known) >= MAX_LINES or self._sender(payload) is None:
+        if line in known or len(known) >= MAX_LINES or self._sender(payload) is None:
             return False
         known.add(line)
         return True
@@ -70,8 +70,9 @@ class OneGroup:
         ahead: list[Datagram] = []
         for datagram in itertools.islice(datagrams, _AHEAD):
             ahead.append(datagram)
-            is_new = datagram[1] not in known and self._is_new(datagram, known)
+            is_new = self._is_new(datagram, known)
             if not self._reads_ahead:
+                # To compare only each time that the datagrams have doubled keeps the cost linear.
                 if is_new or len(ahead).bit_count() == 1:
                     self._compare([*recent, *ahead], known)
                 yield datagram
@@ -86,7 +87,11 @@ class OneGroup:
         by_line: dict[Line, list[bytes]] = defaultdict(list)
         for _, line, payload in datagrams:
             by_line[line].append(payload)
-        heard = {line: each for line in sorted(known & by_line.keys()) if (each := self._hear(by_line[line]))}
+        heard = {
+            line: _Heard(*sender, by_line[line])
+            for line in sorted(known & by_line.keys())
+            if (sender := _majority(filter(None, map(self._sender, by_line[line]))))
+        }
         originators = {each.originator for each in heard.values()} - {""}
         if (len(originators) > 1 and not self._chosen) or any(
             one.feed == other.feed and self._differ(one.payloads, other.payloads)
@@ -100,11 +105,6 @@ class OneGroup:
                 f"{self._path} holds more than one market data group. Name the lines of one, as in "
                 f"?lines=ADDRESS:PORT,ADDRESS:PORT. It has {found}"
             )
-
-    def _hear(self, payloads: list[bytes]) -> _Heard | None:
-        """Judge a line's feed and originator by its first messages. Return None if it has sent no message."""
-        sender = _majority(filter(None, map(self._sender, payloads)))
-        return sender and _Heard(*sender, payloads)
 
     def _sender(self, payload: bytes) -> tuple[str, str] | None:
         """Return the feed and the originator of a packet's first message."""

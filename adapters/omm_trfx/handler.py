@@ -8,8 +8,7 @@ from omm_sbe.feed import JOINED, MAX_LINES, Handler, LineStats, Sequencer, Timin
 from omm_sbe.schema import DecodeError
 from omm_trfx import protocol
 from omm_trfx.decoder import Decoder, read_header
-from omm_trfx.definitions import Definitions
-from omm_trfx.market import TrfxMarket
+from omm_trfx.definitions import Definitions, TrfxMarket
 from omm_trfx.protocol import DEFINITIONS, INCREMENTAL, SNAPSHOT, Packet
 from omm_trfx.recovery import Books
 from omm_trfx.split_messages import Joiner
@@ -31,16 +30,10 @@ class TrfxHandler(Handler):
         self._trades = Trades(self._books)
         self._incrementals = Joiner(self._books.on_incremental, repeats=False)
         self._snapshots = Joiner(self._books.on_snapshot, repeats=True)
-        self._sequencers: dict[str, Sequencer[Packet]] = {
-            feed: Sequencer(
-                f"trfx {feed}",
-                timing,
-                self.timer,
-                partial(self._on_packet, feed),
-                partial(self._on_gap, feed),
-            )
-            for feed in protocol.FEEDS
-        }
+        self._sequencers: dict[str, Sequencer[Packet]] = {}
+        for feed in protocol.FEEDS:
+            deliver, gap = partial(self._on_packet, feed), partial(self._on_gap, feed)
+            self._sequencers[feed] = Sequencer(f"trfx {feed}", timing, self.timer, deliver, gap)
         self._watchdog = Watchdog("trfx", timing.silence, self.timer)
         # The definitions, the trades and the statistics each get a watchdog once they are heard.
         self._other_watchdogs: dict[str, Watchdog] = {}
@@ -123,9 +116,8 @@ class TrfxHandler(Handler):
         if feed == SNAPSHOT:
             self._snapshots.add(packet, number)
             return
-        if (
-            feed not in self._other_watchdogs
-        ):  # It waits twice as long, so a silence of every feed is known first.
+        # These watchdogs wait twice as long, so that a silence of every feed is known first.
+        if feed not in self._other_watchdogs:
             self._other_watchdogs[feed] = Watchdog(f"trfx {feed}", 2 * self.timing.silence, self.timer, feed)
         self._other_watchdogs[feed].hear(now)
         for message in packet.records:

@@ -48,6 +48,9 @@ class _FormerPair(NamedTuple):
     rpt_seq: int
     time: int
 
+    def was(self, snapshot: Snapshot) -> bool:
+        return (self.rpt_seq, self.time) == (snapshot.number, snapshot.time)
+
 
 class _Unproved(Contradiction):
     """A message follows the book, but does not tell whether it leaves these levels."""
@@ -128,9 +131,8 @@ class Instrument(recovery.Instrument[BookMessage, Snapshot]):
 
     def _settle_pushed_out(self, edit: BookEdit) -> None:
         if self._deepest != self._depth or not self._depth:
-            raise _Unproved(
-                "The depth of the book is not known, and it has more levels than any snapshot had"
-            )
+            why = "The depth of the book is not known, and it has more levels than any snapshot had"
+            raise _Unproved(why)
         levels = edit.room_for()
         # Section 6.6 calls a message a final set of changes, yet chapter 7 applies its entries one by one.
         if levels and not self._books.keeps_pushed_out_levels:
@@ -165,11 +167,7 @@ class Instrument(recovery.Instrument[BookMessage, Snapshot]):
             self.keep_snapshot(snapshot)
             return
         former = self._former
-        if (
-            former
-            and former.name != self.listing.name
-            and (former.rpt_seq, former.time) == (snapshot.number, snapshot.time)
-        ):
+        if former and former.name != self.listing.name and former.was(snapshot):
             return
         behind = self._is_behind(snapshot)
         if self.is_live and snapshot.position >= self.position:
@@ -245,12 +243,12 @@ class Instrument(recovery.Instrument[BookMessage, Snapshot]):
                 self._mismatch("it has other levels")
         elif own != snapshot.sides:
             log.warn("a book differed from its snapshot, and was refreshed", item=listing.name)
-            self._books.count_mismatch()
+            self._books.mismatches += 1
             self._load_levels(listing, snapshot)
             listing.refresh(listing.by_price.state)
 
     def _mismatch(self, cause: str) -> None:
-        self._books.count_mismatch()
+        self._books.mismatches += 1
         self.doubt(f"A snapshot contradicts the book: {cause}")
 
     def _learn_of_pushed_out(self, snapshot: Snapshot) -> None:
@@ -270,9 +268,7 @@ class Books(Recovery[Instrument]):
         self.mismatches = 0
         # Whether the venue is known to keep a pushed-out level for which the same message makes room again.
         self.keeps_pushed_out_levels = False
-        self._freed_ids: dict[
-            int, tuple[int, _FormerPair | None]
-        ] = {}  # Each has its floor and its last pair.
+        self._freed_ids: dict[int, tuple[int, _FormerPair | None]] = {}  # Each has a floor and a pair.
 
     def get(self, security_id: int) -> Instrument:
         """Return the instrument of this id, which is added if it is new. One past the limit never recovers."""
@@ -286,10 +282,8 @@ class Books(Recovery[Instrument]):
         """Free the id, and keep its old snapshots, which may still come, from the pair that gets it next."""
         instrument.remove()
         if len(self._freed_ids) < MAX_INSTRUMENTS:
-            self._freed_ids[instrument.id] = (
-                max(instrument.floor, instrument.position),
-                instrument.former_pair(),
-            )
+            floor = max(instrument.floor, instrument.position)
+            self._freed_ids[instrument.id] = floor, instrument.former_pair()
 
     def drop_all(self, why: str) -> None:
         """Forget every id, because the venue deals them anew."""
@@ -305,9 +299,6 @@ class Books(Recovery[Instrument]):
     def all_defined(self) -> bool:
         """Whether every id that has had a message has a pair."""
         return all(each.listing is not None for each in self.instruments.values())
-
-    def count_mismatch(self) -> None:
-        self.mismatches += 1
 
     def on_incremental(self, message: BookMessage) -> None:
         self.get(message.root.security_id).on_incremental(message)

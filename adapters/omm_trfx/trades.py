@@ -1,6 +1,7 @@
 """The trades and the statistics (sections 6.7 and 6.9). Nothing repeats them, so none is dropped in silence."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from omm import log
@@ -14,16 +15,12 @@ from omm_trfx.recovery import Books
 MAX_HELD = 100_000  # This many messages may wait for their definitions.
 
 
-class _Entries(NamedTuple):
-    """One pair's entries in a message."""
+class _Event(NamedTuple):
+    """One pair's entries in a message of this feed, or else the text of a `loss` on it."""
 
     feed: str
-    records: list[Record]
-
-
-class _Loss(NamedTuple):
-    feed: str
-    why: str
+    records: Sequence[Record] = ()
+    loss: str = ""
 
 
 class Trades:
@@ -31,7 +28,7 @@ class Trades:
 
     def __init__(self, books: Books) -> None:
         self._books = books
-        self._held: dict[int, list[_Entries | _Loss]] = {}
+        self._held: dict[int, list[_Event]] = {}
         self._count = 0
 
     def add(self, feed: str, message: RecordMessage) -> None:
@@ -41,16 +38,16 @@ class Trades:
                 by_id[record[protocol.SECURITY_ID]].append(record)
         for security_id, records in by_id.items():
             if (listing := self._proved_listing(security_id)) is not None:
-                _publish(listing, _Entries(feed, records), proved=True)
+                _publish(listing, _Event(feed, records), proved=True)
             else:
-                self._hold(security_id, _Entries(feed, records))
+                self._hold(security_id, _Event(feed, records))
 
     def lose(self, feed: str, why: str, listings: list[Listing]) -> None:
         """Tell these listings, and those that are still to be defined, that messages of the feed were lost."""
         for listing in listings:
-            _publish_loss(listing, _Loss(feed, why))
+            _publish_loss(listing, feed, why)
         for security_id in self.waiting_ids():
-            self._hold(security_id, _Loss(feed, why))
+            self._hold(security_id, _Event(feed, loss=why))
 
     def release(self, security_id: int | None) -> None:
         """Publish what has waited for the definition of this id."""
@@ -68,22 +65,20 @@ class Trades:
 
     def drop_held(self) -> None:
         if self._held:
-            log.warn(
-                "trades or statistics were dropped, because their pairs were never defined",
-                ids=len(self._held),
-            )
+            why = "trades or statistics were dropped, because their pairs were never defined"
+            log.warn(why, ids=len(self._held))
         self._held, self._count = {}, 0
 
     def _proved_listing(self, security_id: int) -> Listing | None:
         instrument = self._books.instruments.get(security_id)
         return None if instrument is None or instrument.renumbered else instrument.listing
 
-    def _hold(self, security_id: int, event: _Entries | _Loss) -> None:
+    def _hold(self, security_id: int, event: _Event) -> None:
         if self._count >= MAX_HELD:
             ids = self.waiting_ids()[-MAX_HELD // 4 :]
             self.drop_held()
             why = "Too many messages came before the definition, and were dropped"
-            self._held = {each: [_Loss(TRADES, why), _Loss(STATISTICS, why)] for each in ids}
+            self._held = {each: [_Event(TRADES, loss=why), _Event(STATISTICS, loss=why)] for each in ids}
             self._count = 2 * len(ids)
         self._held.setdefault(security_id, []).append(event)
         self._count += 1
@@ -92,13 +87,13 @@ class Trades:
         events = self._held.pop(security_id)
         self._count -= len(events)
         for event in events:
-            if isinstance(event, _Loss):
-                _publish_loss(listing, event)
+            if event.loss:
+                _publish_loss(listing, event.feed, event.loss)
             else:
                 _publish(listing, event, proved)
 
 
-def _publish(listing: Listing, entries: _Entries, proved: bool) -> None:
+def _publish(listing: Listing, entries: _Event, proved: bool) -> None:
     if entries.feed == STATISTICS:
         changes: Values = {}
         for record in entries.records:
@@ -115,13 +110,13 @@ def _publish(listing: Listing, entries: _Entries, proved: bool) -> None:
     listing.publish(summary)
 
 
-def _publish_loss(listing: Listing, loss: _Loss) -> None:
+def _publish_loss(listing: Listing, feed: str, why: str) -> None:
     """Say that messages were lost, and blank the fields that they could have changed."""
-    of_trades = loss.feed == TRADES
+    of_trades = feed == TRADES
     listing.prices |= fields.NO_TRADE_PRICES if of_trades else fields.NO_STATISTICS
     item, before = listing.market_price, listing.market_price.state
     if before.ok or of_trades:
-        item.set_state(suspect(loss.why, StateCode.GAP_DETECTED))
+        item.set_state(suspect(why, StateCode.GAP_DETECTED))
     if item.has_image or of_trades:
         item.refresh(before if before.ok else item.state)
     if of_trades and any(listing.summary[fid] is not None for fid in fields.NO_TRADE):

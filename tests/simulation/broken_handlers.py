@@ -4,7 +4,7 @@ import logging
 import sys
 
 from omm_cme import channel
-from omm_cme.instrument.levels import Levels
+from omm_cme.instrument.book import Levels
 from omm_sbe.feed import JOINED, Sequencer
 from omm_sbe.recovery import Run
 from omm_smallx import protocol, recovery

@@ -5,15 +5,70 @@ kept with its *reach*: the deepest place that it has had. A level is still in th
 the depth, and the entries give bounds for that depth.
 """
 
-from omm_cme import protocol
-from omm_cme.instrument.levels import Levels
-from omm_cme.protocol import LevelEntry
-from omm_sbe.market import PriceBook
+from itertools import pairwise
+
+from omm_cme.protocol import CHANGE, DELETE, DELETE_FROM, DELETE_THRU, NEW, OVERLAY, LevelEntry
+from omm_sbe.market import PriceBook, PriceLevel, Side
 
 MAX_DEPTH = 127  # No definition can give more.
 _ADVICE = "No definition gives its depth: add book_depth=N, or implied_depth=N for an implied book"
 UNPROVED = f"The venue may have dropped the last levels. {_ADVICE}"
 UNPROVED_TOP = f"The venue may have dropped every level of a side. {_ADVICE}"
+
+
+class Levels:
+    """One side, kept by level number. It has the changes of the open event, which subscribers see only at its end."""
+
+    def __init__(self, descends: bool) -> None:
+        self.descends = descends  # If so, level 1 has the highest price.
+        self.moved = False  # It turns true at a change, until the next `copy_to`.
+        self._levels: list[PriceLevel] = []
+
+    def apply(self, entry: LevelEntry, depth: int) -> bool:
+        """Return whether the entry can apply. A level that it pushes past the depth is dropped."""
+        levels, action, at, level = self._levels, entry.action, entry.number - 1, entry.level
+        exists = 0 <= at < len(levels)
+        has_room = 0 <= at < min(len(levels) + 1, depth)
+        if action == CHANGE and level and exists and level.price == levels[at].price:
+            levels[at] = level
+        elif action == NEW and level and has_room:
+            levels.insert(at, level)
+            del levels[depth:]
+        elif action == DELETE and exists and entry.price in (None, levels[at].price):
+            del levels[at]
+        elif action == OVERLAY and level and has_room:
+            levels[at : at + 1] = [level]
+        elif action == DELETE_FROM and exists:
+            del levels[: at + 1]
+        elif action == DELETE_THRU:
+            levels.clear()
+        else:
+            return False
+        self.moved = True
+        return True
+
+    def keep(self, count: int) -> None:
+        """Drop all but the best `count` levels."""
+        del self._levels[count:]
+        self.moved = True
+
+    def outranks(self, entry: LevelEntry) -> bool:
+        """Whether the level that has the entry's number has a price that is no worse than the entry's."""
+        own = self._levels[entry.number - 1].price
+        return entry.price is not None and (own >= entry.price if self.descends else own <= entry.price)
+
+    def is_sorted(self) -> bool:
+        ascending = reversed(self._levels) if self.descends else self._levels
+        return all(lower.price < higher.price for lower, higher in pairwise(ascending))
+
+    def equals(self, entries: list[LevelEntry], entry_type: bytes) -> bool:
+        """Whether it has exactly the levels that those of the entries with this type give."""
+        return self._levels == [entry.level for entry in entries if entry.entry_type == entry_type]
+
+    def copy_to(self, side: Side) -> None:
+        if self.moved:
+            side.replace({price: (size, orders) for price, size, orders in self._levels})
+            self.moved = False
 
 
 class Book:
@@ -49,10 +104,7 @@ class Book:
         return all(side.is_sorted() for side in self._sides.values() if side.moved)
 
     def differs_from(self, entries: list[LevelEntry]) -> bool:
-        return not all(
-            side.equals([entry for entry in entries if entry.entry_type == entry_type])
-            for entry_type, side in self._sides.items()
-        )
+        return not all(side.equals(entries, entry_type) for entry_type, side in self._sides.items())
 
     def copy_to(self, published: PriceBook) -> None:
         self._bids.copy_to(published.bids)
@@ -88,34 +140,30 @@ class Book:
     def _apply_at_unknown_depth(self, entry: LevelEntry) -> bool:
         side, reaches = self._sides[entry.entry_type], self._reaches[entry.entry_type]
         action, at = entry.action, entry.number - 1
-        places_a_level = action in (protocol.NEW, protocol.OVERLAY)
-        if action != protocol.DELETE_THRU:
+        places_a_level = action in (NEW, OVERLAY)
+        if action != DELETE_THRU:
             if not 0 <= at < min(len(reaches) + places_a_level, self._max_depth):
                 return False
             # The entry proves its own place, and that the levels above it are still there.
             proved = reaches[: at if places_a_level else at + 1]
             self._min_depth = max(self._min_depth, at + 1, *proved)
-        if (
-            action == protocol.NEW
-            and at < len(reaches)
-            and reaches[at] > self._min_depth
-            and side.outranks(entry)
-        ):
+        displaces_unproved = action == NEW and at < len(reaches) and reaches[at] > self._min_depth
+        if displaces_unproved and side.outranks(entry):
             # The entry has taken the place of a level that the venue had dropped.
             self._max_depth = reaches[at] - 1
             self._trim()
         if not side.apply(entry, self._max_depth):
             return False
-        if action == protocol.NEW:
+        if action == NEW:
             pushed_down = [max(reach, place) for place, reach in enumerate(reaches[at:], at + 2)]
             reaches[at:] = [at + 1, *pushed_down][: self._max_depth - at]
-        elif action == protocol.OVERLAY:
+        elif action == OVERLAY:
             reaches[at : at + 1] = [at + 1]
-        elif action == protocol.DELETE:
+        elif action == DELETE:
             del reaches[at]
-        elif action == protocol.DELETE_FROM:
+        elif action == DELETE_FROM:
             del reaches[: at + 1]
-        elif action == protocol.DELETE_THRU:
+        elif action == DELETE_THRU:
             reaches.clear()
         self._review()
         return True

@@ -63,14 +63,10 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
     listing: Listing
 
     def __init__(
-        self,
-        security_id: int,
-        unassigned: Recovery["Instrument"],
-        prices: Scale,
-        depths: Depths,
-        trades: Trades,
+        self, security_id: int, pool: Recovery["Instrument"], prices: Scale, depths: Depths, trades: Trades
     ) -> None:
-        super().__init__(security_id, unassigned)
+        """It belongs to `pool` until a channel adopts it."""
+        super().__init__(security_id, pool)
         self.trades = trades
         self.channel: Home | None = None
         self.findings = Findings()
@@ -114,10 +110,8 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
     def reshape(self, depths: Depths, inverted: bool) -> None:
         """Take its depths and its order of prices. A live book that does not fit them is in doubt."""
         self._needs_review = True
-        why, implied_why = (
-            self._outright.reshape(depths.outright, inverted),
-            self._implied.reshape(depths.implied, inverted),
-        )
+        why = self._outright.reshape(depths.outright, inverted)
+        implied_why = self._implied.reshape(depths.implied, inverted)
         self.listing.invert(inverted)
         self.implied.invert(inverted)
         if implied_why is not None and self.is_live:
@@ -201,9 +195,8 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
     def is_usable(self, snapshot: Snapshot) -> bool:
         """Whether its RptSeq meets the backlog. The channel has already checked its packet number."""
         numbers = [change.rpt_seq for change in self.backlog if change.rpt_seq != UNNUMBERED]
-        return (
-            snapshot.number == UNNUMBERED or not numbers or numbers[0] - 1 <= snapshot.number <= numbers[-1]
-        )
+        meets = not numbers or numbers[0] - 1 <= snapshot.number <= numbers[-1]
+        return meets or snapshot.number == UNNUMBERED
 
     def changes_after(self, snapshot: Snapshot) -> list[Change]:
         # A status has no number. One that the snapshot has already does no harm a second time.

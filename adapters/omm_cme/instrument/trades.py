@@ -28,12 +28,8 @@ class Trades:
         self.last_rpt_seq = -1  # It is that of the latest trade.
         self._symbol_is_awaited: Callable[[], bool] | None = symbol_is_awaited
         self._open_event: list[Record] = []
-        self._held: list[Record | State] = []
+        self.held: list[Record | State] = []
         self._sent_under_id: list[Record | State] = []
-
-    @property
-    def held(self) -> int:
-        return len(self._held)
 
     def add(self, rpt_seq: int, entry: Record) -> bool:
         """Keep an entry of the open event. Return whether so many wait that they must be sent."""
@@ -48,20 +44,20 @@ class Trades:
             return
         entries, self._open_event = self._open_event, []
         if not named:
-            self._held += [entry for entry in entries if is_trade(entry)]
+            self.held += [entry for entry in entries if is_trade(entry)]
             entries = [entry for entry in entries if not is_trade(entry)]
         self._publish(listing, entries, named)
 
     def mark_loss(self, listing: Listing, state: State, named: bool) -> None:
         """Send what came before a loss, so that the loss has its true place among the trades."""
         self.send(listing, named)
-        for trades in self._held, self._sent_under_id:
+        for trades in self.held, self._sent_under_id:
             if trades and not isinstance(trades[-1], State):
                 trades.append(state)
 
     def release(self, listing: Listing, named: bool) -> None:
         """Send the held trades. Unless the instrument is `named` by now, they leave it Suspect."""
-        held, self._held = self._held, []
+        held, self.held = self.held, []
         for trade in held:
             if isinstance(trade, State):
                 listing.market_price.set_state(trade)
@@ -82,17 +78,15 @@ class Trades:
                     stream.status(trade)
                     stream.status(_BEFORE_DEFINITION)
                 elif stream.flowing:
-                    stream.update(
-                        field_list(fields.statistic(trade, listing.scale)), fields.update_type(trade)
-                    )
+                    changes = fields.statistic(trade, listing.scale)
+                    stream.update(field_list(changes), fields.update_type(trade))
         return streams
 
     def _publish(self, listing: Listing, entries: list[Record], named: bool) -> None:
         item = listing.market_price
         if not item.has_image:
-            item.refresh(
-                item.state if item.state.code == StateCode.GAP_DETECTED else book_unknown(item.state.text)
-            )
+            after_loss = item.state.code == StateCode.GAP_DETECTED
+            item.refresh(item.state if after_loss else book_unknown(item.state.text))
         updates: list[tuple[Values, int]] = []
         for entry in entries:
             if is_trade(entry) and named:

@@ -1,23 +1,11 @@
 """Keeps books, and publishes instruments as OMM items."""
 
-from omm_sbe.market.book import WAITING, PriceBook
-from omm_sbe.market.fields import (
-    DAY,
-    DICTIONARY,
-    Values,
-    blank,
-    currency,
-    date_of,
-    field_list,
-    last_trade,
-    quote_time,
-    values,
-)
-from omm_sbe.market.listing import Listing
+from omm_sbe.market.book import WAITING, PriceBook, quote_time
+from omm_sbe.market.fields import DAY, DICTIONARY, Values, blank, currency, date_of, field_list, values
+from omm_sbe.market.listing import Listing, last_trade
 from omm_sbe.market.prices import Scale, exact, scale
-from omm_sbe.market.services import MAX_INSTRUMENTS, Market, Row, one_service
+from omm_sbe.market.services import MAX_INSTRUMENTS, Market, Row, Table, one_service
 from omm_sbe.market.side import PriceLevel, Quantity, Side
-from omm_sbe.market.table import Table
 
 __all__ = [
     "DAY",

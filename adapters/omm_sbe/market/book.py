@@ -4,14 +4,14 @@ from decimal import Decimal
 
 from omm.domains.books import BUY, SELL
 from omm.domains.market_by_price import LevelChange, book_payload
-from omm.model import OK, FieldList, Map, MapAction, State, UpdateType
+from omm.model import OK, FieldList, Map, MapAction, State, Time, UpdateType
 from omm.provider import Item
-from omm_sbe.market.fields import DAY, QUOTE_DATE, Values, field_list, quote_time
-from omm_sbe.market.floats import as_integer
-from omm_sbe.market.prices import scale
+from omm_sbe.market.fields import DAY, DICTIONARY, Values, date_of, field_list
+from omm_sbe.market.prices import as_integer, price_and_text, scale
 from omm_sbe.market.side import PriceLevel, Side
 
 WAITING = "Waiting for a snapshot"
+_DATE, _MILLISECONDS, _TIME = (DICTIONARY[name].fid for name in ("QUOTE_DATE", "QUOTIM_MS", "QUOTIM_NS"))
 _KEY_PREFIXES = {BUY: b"B.", SELL: b"S."}
 
 
@@ -24,16 +24,13 @@ class PriceBook:
         self.time: int | None = None
         self.summary: Values = {}
         self.by_price = Item(self._image, WAITING)
-        # A key spells out its price, so a new scale takes effect only with a refresh.
+        # A key spells out its price, so a new scale needs a refresh.
         self._published_scale = self.scale
         # Updates leave out the date for as long as every subscriber has it.
         self._published_day: int | None = None
 
     def invert(self, inverted: bool) -> None:
-        """Say whether the prices are rates, so that the lowest bid and the highest ask are the best.
-
-        This is not part of the API.
-        """
+        """Say whether the lowest bid and the highest ask are the best. This is not part of the API."""
         self.bids.descends, self.asks.descends = not inverted, inverted
 
     def publish(self, summary: Values | None = None) -> None:
@@ -41,6 +38,8 @@ class PriceBook:
         self._check_time()
         if summary:
             self.summary.update(summary)
+        if self.scale != self._published_scale and self.by_price.has_image:
+            self.refresh_book(self.by_price.state)
         bids, asks = self.bids.take_changes(), self.asks.take_changes()
         if self.by_price.streams and (bids or asks or summary):
             changes = [self._change(BUY, *each) for each in bids]
@@ -73,7 +72,7 @@ class PriceBook:
         level = new or old
         assert level is not None
         action = MapAction.ADD if old is None else MapAction.DELETE if new is None else MapAction.UPDATE
-        price, text = self._published_scale.price_and_text(level.price)
+        price, text = price_and_text(level.price, self._published_scale)
         return LevelChange(action, _KEY_PREFIXES[side] + text, side, price, Decimal(level.size), level.orders)
 
     def _summary_update(self, changes: Values) -> FieldList:
@@ -81,6 +80,14 @@ class PriceBook:
             return field_list(changes)
         fields = changes | quote_time(self.time)
         if self.time // DAY == self._published_day:
-            del fields[QUOTE_DATE]
+            del fields[_DATE]
         self._published_day = self.time // DAY
         return field_list(fields)
+
+
+def quote_time(time: int | None) -> Values:
+    """Return the fields that say when a book last changed."""
+    if time is None:
+        return {_DATE: None, _MILLISECONDS: None, _TIME: None}
+    day, clock = divmod(time, DAY)
+    return {_DATE: date_of(day), _MILLISECONDS: clock // 1_000_000, _TIME: Time.from_nanoseconds(time)}

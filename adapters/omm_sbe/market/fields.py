@@ -7,16 +7,13 @@ from functools import lru_cache
 
 from omm.dictionary import Dictionary
 from omm.errors import UsageError
-from omm.model import DataType, EnumValue, FieldList, Time
-from omm_sbe.market.floats import as_decimal, as_integer
+from omm.model import DataType, EnumValue, FieldList
+from omm_sbe.market.prices import as_decimal, as_integer
 
 Values = dict[int, object]  # The keys are field ids.
 
 DICTIONARY = Dictionary.builtin()
 DAY = 86_400_000_000_000
-QUOTE_DATE, _QUOTIM_MS, _QUOTIM_NS = (
-    DICTIONARY[name].fid for name in ("QUOTE_DATE", "QUOTIM_MS", "QUOTIM_NS")
-)
 _EPOCH = datetime.date(1970, 1, 1)
 _FIELDS = {field.acronym: field for field in DICTIONARY}
 _CURRENCIES = {str(each): each for each in DICTIONARY.enums("CURRENCY").values() if each}
@@ -54,27 +51,6 @@ def blank(acronyms: Iterable[str]) -> Values:
 def field_list(fields: Values) -> FieldList:
     """Wrap the fields, which the caller must not change afterwards."""
     return FieldList.from_ids(fields, DICTIONARY)
-
-
-def quote_time(time: int | None) -> Values:
-    """Return the fields that say when a book last changed."""
-    if time is None:
-        return {QUOTE_DATE: None, _QUOTIM_MS: None, _QUOTIM_NS: None}
-    day, clock = divmod(time, DAY)
-    return {QUOTE_DATE: date_of(day), _QUOTIM_MS: clock // 1_000_000, _QUOTIM_NS: Time.from_nanoseconds(time)}
-
-
-def last_trade(price: Decimal | None, size: int | Decimal | None, time: int | None) -> Values:
-    """Return the MarketPrice fields of a trade: its price, its size, and the date and time that frames read."""
-    if not time:
-        return values(TRDPRC_1=price, TRDVOL_1=size, TRADE_DATE=None, SALTIM_MS=None, SALTIM_NS=None)
-    return values(
-        TRDPRC_1=price,
-        TRDVOL_1=size,
-        TRADE_DATE=date_of(time // DAY),
-        SALTIM_MS=time % DAY // 1_000_000,
-        SALTIM_NS=Time.from_nanoseconds(time),
-    )
 
 
 def currency(code: str | None) -> EnumValue | None:

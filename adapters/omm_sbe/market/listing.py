@@ -4,10 +4,10 @@ from decimal import Decimal
 
 from omm.domains.books import ASK, ASKSIZE, BID, BIDSIZE
 from omm.domains.market_price import book_unknown
-from omm.model import OK, Domain, FieldList, State, UpdateType
+from omm.model import OK, Domain, FieldList, State, Time, UpdateType
 from omm.provider import Item
-from omm_sbe.market.book import WAITING, PriceBook
-from omm_sbe.market.fields import DICTIONARY, Values, field_list, quote_time
+from omm_sbe.market.book import WAITING, PriceBook, quote_time
+from omm_sbe.market.fields import DAY, DICTIONARY, Values, date_of, field_list, values
 from omm_sbe.market.side import PriceLevel
 
 # The ids of the price, the size and the number of orders, for the best bid and for the best ask.
@@ -24,7 +24,7 @@ class Listing(PriceBook):
     - `name`: the name of its items.
     - `bids`: the bid `Side`.
     - `asks`: the ask `Side`.
-    - `scale`: how its mantissas become decimals. A new scale takes effect at the next `refresh`.
+    - `scale`: how its mantissas become decimals. After a change of scale, `publish` sends the whole book.
     - `time`: the venue's time of the last change to the book, in nanoseconds since 1970, or None.
     """
 
@@ -36,17 +36,15 @@ class Listing(PriceBook):
         # Fields that an image has blank while `prices` lacks them. Many listings can share one such dict.
         self.blanks: Values = {}
         self.market_price = Item(self._price_image, WAITING)
-        self.items: dict[int, Item] = {
-            Domain.MARKET_BY_PRICE: self.by_price,
-            Domain.MARKET_PRICE: self.market_price,
-        }
+        self.items: dict[int, Item] = {Domain.MARKET_BY_PRICE: self.by_price}
+        self.items[Domain.MARKET_PRICE] = self.market_price
         self._counts_orders = counts_orders
         self._published_top: _Top | None = None
 
     def publish(self, summary: Values | None = None) -> None:
         """Send the book's changes, and any changes of its `summary` fields, as one update."""
         super().publish(summary)
-        if self.market_price.streams and (top := self._top()) != self._published_top:
+        if self.market_price.streams and (top := (self.bids.best(), self.asks.best())) != self._published_top:
             quote, self._published_top = self._quote(top, self._published_top), top
             self.send_prices(quote, UpdateType.QUOTE)
 
@@ -63,10 +61,7 @@ class Listing(PriceBook):
             item.set_state(state)
 
     def set_price_state(self, state: State) -> None:
-        """Set the state of MarketPrice alone. It gets an image if it has none, so that trades can follow.
-
-        This is not part of the API.
-        """
+        """Set the state of MarketPrice, with a first image so that trades can follow. This is not part of the API."""
         if self.market_price.has_image:
             self.market_price.set_state(state)
         else:
@@ -85,8 +80,9 @@ class Listing(PriceBook):
 
         A field that the item has never had first comes blank in a refresh (RDM guide, section 6.2.2).
         """
-        if self.market_price.streams and self.market_price.has_image:
-            self._announce([fid for fid in changes if fid not in self.prices and fid not in self.blanks])
+        new_fields = [fid for fid in changes if fid not in self.prices and fid not in self.blanks]
+        if new_fields and self.market_price.streams and self.market_price.has_image:
+            self._announce(new_fields)
         self.prices.update(changes)
         self.send_prices(changes, update_type)
 
@@ -96,8 +92,6 @@ class Listing(PriceBook):
             self.market_price.update(field_list(changes), update_type)
 
     def _announce(self, new_fields: list[int]) -> None:
-        if not new_fields:
-            return
         # The sides may hold half of a transaction, so the top stays the one that subscribers know.
         quote = self._quote(self._published_top or (None, None))
         image = field_list(self.blanks | self.prices | dict.fromkeys(sorted(new_fields)) | quote)
@@ -106,11 +100,8 @@ class Listing(PriceBook):
             stream.refresh([image], item.state, item.group, item.permission_data)
 
     def _price_image(self) -> FieldList:
-        self._published_top = self._top()
+        self._published_top = self.bids.best(), self.asks.best()
         return field_list(self.blanks | self.prices | self._quote(self._published_top))
-
-    def _top(self) -> _Top:
-        return self.bids.best(), self.asks.best()
 
     def _quote(self, top: _Top, old: _Top | None = None) -> Values:
         """Return the time, and the fields of each side whose best level differs from `old`."""
@@ -123,3 +114,16 @@ class Listing(PriceBook):
                 if self._counts_orders:
                     quote[orders_id] = level and level.orders
         return quote | quote_time(self.time)
+
+
+def last_trade(price: Decimal | None, size: int | Decimal | None, time: int | None) -> Values:
+    """Return the MarketPrice fields of a trade: its price, its size, and the date and time that frames read."""
+    if not time:
+        return values(TRDPRC_1=price, TRDVOL_1=size, TRADE_DATE=None, SALTIM_MS=None, SALTIM_NS=None)
+    return values(
+        TRDPRC_1=price,
+        TRDVOL_1=size,
+        TRADE_DATE=date_of(time // DAY),
+        SALTIM_MS=time % DAY // 1_000_000,
+        SALTIM_NS=Time.from_nanoseconds(time),
+    )

@@ -1,28 +1,24 @@
-"""Turns a venue's integer prices into exact decimals."""
+"""Turns a venue's integer prices into exact decimals, and keeps the noise of binary floats out of them."""
 
+import sys
 from decimal import Decimal
-from functools import cache, lru_cache
+from functools import lru_cache
+from typing import NamedTuple
 
-from omm_sbe.market.floats import as_integer
+from omm.errors import UsageError
 
 
-class Scale:
+class Scale(NamedTuple):
     """How the mantissas of one instrument become decimals. `scale` makes one."""
 
-    def __init__(self, exponent: int, places: int) -> None:
-        self._exponent = exponent
-        self._places = places
+    exponent: int
+    places: int
 
     def price(self, mantissa: int | None) -> Decimal | None:
         """Return the price that the mantissa stands for, or None for None."""
-        return None if mantissa is None else self.price_and_text(mantissa)[0]
-
-    def price_and_text(self, mantissa: int) -> tuple[Decimal, bytes]:
-        """Return the price, and its digits as they appear in the key of a level. This is not part of the API."""
-        return _price_and_text(mantissa, self._exponent, self._places)
+        return None if mantissa is None else price_and_text(mantissa, self)[0]
 
 
-@cache
 def scale(exponent: int, places: int) -> Scale:
     """Return the scale on which a mantissa `m` is the price `m * 10**exponent`.
 
@@ -41,6 +37,27 @@ def exact(mantissa: int, exponent: int, places: int = 0) -> Decimal:
 
 
 @lru_cache(maxsize=50_000)
-def _price_and_text(mantissa: int, exponent: int, places: int) -> tuple[Decimal, bytes]:
-    price = exact(mantissa, exponent, places)
+def price_and_text(mantissa: int, on: Scale) -> tuple[Decimal, bytes]:
+    """Return a price, and its digits as they appear in the key of a level."""
+    price = exact(mantissa, on.exponent, on.places)
     return price, f"{price:f}".encode()
+
+
+def as_decimal(number: float, what: str) -> Decimal:
+    """Return the decimal that the float was made from. A float with more digits than that is refused."""
+    made = Decimal(float.__repr__(number))
+    digits = "".join(map(str, made.as_tuple().digits)).rstrip("0")
+    if not made.is_finite() or len(digits) > sys.float_info.dig:
+        raise UsageError(
+            f"{what} is the float {number!r}, which is no exact decimal: give an int or a Decimal"
+        )
+    return Decimal(int(made)) if number.is_integer() else made
+
+
+def as_integer(number: int | float, what: str) -> int:
+    """Return the number as an int. A float is refused unless it is exactly a whole number."""
+    if not isinstance(number, float):
+        return number
+    if not (number.is_integer() and abs(number) < 2**sys.float_info.mant_dig):
+        raise UsageError(f"{what} is the float {number!r}, which is no exact whole number: give an int")
+    return int(number)

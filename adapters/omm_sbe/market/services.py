@@ -5,15 +5,52 @@ from typing import NamedTuple
 
 import attrs
 
-from omm.domains import Link, symbol_list
-from omm.model import DataType, Domain, StateCode, closed, suspect
+from omm.domains import Link, reference_data, symbol_list
+from omm.model import DataType, Domain, FieldList, Map, StateCode, UpdateType, closed, suspect
 from omm.provider import Catalog, Item, Registry
-from omm_sbe.market.fields import Values
+from omm_sbe.market.fields import Values, field_list
 from omm_sbe.market.listing import Listing
-from omm_sbe.market.table import DEFINING, LazyValues, Table
 
 MAX_INSTRUMENTS = 500_000  # The limit is for each channel.
 _DOMAINS = Domain.MARKET_PRICE, Domain.MARKET_BY_PRICE, Domain.SYMBOL_LIST, Domain.REFERENCE_DATA
+_DEFINING = "Waiting for the venue's instrument definitions"
+# A row that is costly to make is given as a function, which is called only once somebody wants the row.
+LazyValues = Values | Callable[[], Values]
+
+
+class Table:
+    """An item that is a map of field lists, such as a symbol list or reference data."""
+
+    def __init__(self, key_type: DataType) -> None:
+        self.item = Item(self._image, _DEFINING)
+        self._rows: dict[str | int, LazyValues] = {}
+        self._key_type = key_type
+
+    def get(self, key: str | int) -> Values | None:
+        row = self._rows.get(key)
+        if callable(row):
+            row = self._rows[key] = row()
+        return row
+
+    def put(self, key: str | int, row: LazyValues | None) -> None:
+        """Add or change a row. None deletes it."""
+        old = self._fields(key) if self.item.streams else None
+        if row is None:
+            self._rows.pop(key, None)
+        else:
+            self._rows[key] = row
+        if self.item.streams:
+            payload = reference_data.update_payload(key, old, self._fields(key), self._key_type)
+            if payload is not None:
+                self.item.update(payload, UpdateType.UNSPECIFIED)
+
+    def _fields(self, key: str | int) -> FieldList | None:
+        row = self.get(key)
+        return None if row is None else field_list(row)
+
+    def _image(self) -> Map:
+        rows = {key: field_list(self.get(key) or {}) for key in self._rows}
+        return reference_data.refresh_payload(rows, self._key_type)
 
 
 class Row(NamedTuple):
@@ -22,11 +59,6 @@ class Row(NamedTuple):
     table: Table
     key: str | int
     fields: LazyValues
-
-
-class _Report(NamedTuple):
-    whole: bool
-    silence: str | None
 
 
 @attrs.define(eq=False)
@@ -54,10 +86,10 @@ class Market:
         self._registry = registry
         self._offers: dict[str, _Offer] = {}
         self._by_any_name: dict[str, _Offer] = {}  # It has the old names and the aliases too.
-        self._reports: dict[object, _Report] = {}
+        self._reports: dict[object, tuple[bool, str | None]] = {}
         self._links: dict[object, dict[str, Link]] = {}
         self._tables: list[Table] = []
-        self._doubt: str | None = DEFINING
+        self._doubt: str | None = _DEFINING
         self._finished = False
         self.symbols = self.add_table(Domain.SYMBOL_LIST, symbol_list.ALL)
         self.reference = self.add_table(Domain.REFERENCE_DATA, symbol_list.ALL)
@@ -115,23 +147,17 @@ class Market:
             catalog.add(domain, name, item)
 
     def rename(self, listing: Listing, name: str) -> None:
-        """List an instrument under a new name at its next `define`. The old name goes on working.
-
-        This is not part of the API.
-        """
+        """Give a new name from the next `define` on. The old one goes on working. This is not part of the API."""
         if self.find(listing.name) is listing:
             self._offers[name] = self._offers.pop(listing.name)
         listing.name = name
 
     def forget_ids(self, listings: Iterable[Listing]) -> None:
-        """Take these instruments out of the reference data, because the venue is dealing its ids anew.
-
-        This is not part of the API.
-        """
+        """Take these listings out of the reference data, which is keyed by id. This is not part of the API."""
         for offer in (self._offers[listing.name] for listing in listings if listing.name in self._offers):
             for table, key in [(table, key) for table, key in offer.places if isinstance(key, int)]:
                 offer.places.remove((table, key))
-                table.delete(key)
+                table.put(key, None)
 
     def delist(self, listing: Listing, why: str) -> None:
         """Take an instrument out of the lists, and close its streams with `NotFound` and this text."""
@@ -151,7 +177,7 @@ class Market:
         The lists are Ok while every channel is whole and none is silent. The service is down while all are silent.
         """
         if self._reports.get(channel) != (whole, silence):
-            self._reports[channel] = _Report(whole, silence)
+            self._reports[channel] = whole, silence
             self.review()
 
     def withdraw(self, channel: object) -> None:
@@ -167,10 +193,7 @@ class Market:
             self._registry.change(self.prices, attrs.evolve(self.prices.service, links=every))
 
     def follow_capture(self) -> None:
-        """Refuse no name before the end, for a capture in which another channel may appear at any time.
-
-        This is not part of the API.
-        """
+        """Refuse no name before the capture ends, since any channel may yet appear. This is not part of the API."""
         self.late_domains = set(self.prices.service.capabilities)
         self.symbols.item.refresh(suspect("It has only the instruments that the capture has shown so far"))
 
@@ -185,15 +208,15 @@ class Market:
 
     def review(self) -> None:
         """Set the states of the services and tables by the reports. This is not part of the API."""
-        silences = [report.silence for report in self._reports.values() if report.silence]
-        whole = bool(self._reports) and all(report.whole for report in self._reports.values())
-        doubt = silences[0] if silences else None if whole else DEFINING
+        silences = [silence for _, silence in self._reports.values() if silence]
+        whole = bool(self._reports) and all(whole for whole, _ in self._reports.values())
+        doubt = silences[0] if silences else None if whole else _DEFINING
         for catalog in [self.prices] if self.lists is self.prices else [self.prices, self.lists]:
             self._registry.set_up(catalog, not silences or len(silences) < len(self._reports))
             settled = set(catalog.service.capabilities)
             if not self._finished:
                 settled = set() if doubt else settled - self.late_domains
-            catalog.settle(settled, doubt or DEFINING)
+            catalog.settle(settled, doubt or _DEFINING)
         if doubt != self._doubt:
             self._doubt = doubt
             for table in self._all_tables():
@@ -223,7 +246,7 @@ class Market:
         before, offer.places = offer.places, [(row.table, row.key) for row in rows]
         for table, key in before:
             if (table, key) not in offer.places:
-                table.delete(key)
+                table.put(key, None)
         for table, key, fields in rows:
             table.put(key, fields)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from typing import NamedTuple
 
-from omm_sbe.market.floats import as_decimal, as_integer
+from omm_sbe.market.prices import as_decimal, as_integer
 
 # The size of a level, and its number of orders if the venue gives that.
 Quantity = tuple[int | Decimal, int | None]
@@ -89,10 +89,7 @@ class Side:
                 self.put(price, size, orders)
 
     def take_changes(self) -> list[tuple[PriceLevel | None, PriceLevel | None]]:
-        """Return the old and the new level at each price that differs from what was last taken.
-
-        This is not part of the API.
-        """
+        """Return the old and the new level of each net change since the last call. This is not part of the API."""
         if not self._published:
             return []
         published, self._published = self._published, {}

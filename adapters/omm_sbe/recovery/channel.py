@@ -6,6 +6,7 @@ from typing import Generic, Protocol, TypeVar
 from sortedcontainers import SortedDict
 
 from omm import log
+from omm_sbe.market import Listing
 from omm_sbe.recovery.run import Run
 from omm_sbe.recovery.states import RecoveryState
 
@@ -13,10 +14,12 @@ from omm_sbe.recovery.states import RecoveryState
 class _Member(Protocol):
     """What a channel needs of an `Instrument`."""
 
+    state: RecoveryState
+
     @property
     def id(self) -> Hashable: ...
     @property
-    def state(self) -> RecoveryState: ...
+    def listing(self) -> Listing | None: ...
     def interrupt(self, why: str) -> None: ...
     def forget_positions(self) -> None: ...
     def use_snapshot(self) -> None: ...
@@ -49,6 +52,7 @@ class Recovery(Generic[M]):
         self.recoveries = 0
         self.backlog_limit = backlog_limit
         self._backlog_cost = 0
+        self._reached = -1  # Unlike the run, this outlasts a gap.
         # The instruments whose snapshots wait for the incremental feed, by position and id.
         self._ahead: SortedDict[tuple[int, Hashable], M] = SortedDict()
 
@@ -58,15 +62,15 @@ class Recovery(Generic[M]):
         A `resume` that the feed has passed already means that the numbers have started again. With None, nothing
         recovers until the next call.
         """
-        started_again = resume is not None and self.run.has_reached(resume)
         self.run = Run(resume)
         for instrument in self.instruments.values():
             instrument.interrupt(why)
-        if started_again:
+        if resume is not None and resume <= self._reached:
             self.forget_positions()
 
     def forget_positions(self) -> None:
         """Drop the backlogs and the waiting snapshots, whose positions are of a numbering that has ended."""
+        self._reached = -1
         for instrument in self.instruments.values():
             instrument.forget_positions()
 
@@ -75,6 +79,7 @@ class Recovery(Generic[M]):
 
         Call this only between transactions.
         """
+        self._reached = position
         self.run.advance(position)
         while self._ahead and self.run.has_reached(self._ahead.peekitem(0)[0][0]):
             self._ahead.popitem(0)[1].use_snapshot()
@@ -94,13 +99,12 @@ class Recovery(Generic[M]):
         for instrument in self.instruments.values():
             instrument.on_overflow()
 
-    # Only `Instrument` calls the methods below.
-
     def enrol(self, instrument: M) -> None:
         """Add an instrument, or take note of its new state. This is not part of the API."""
         self.instruments[instrument.id] = instrument
         if instrument.state is RecoveryState.LIVE:
-            self.recovering.pop(instrument.id, None)
+            if self.recovering.pop(instrument.id, None) and instrument.listing:
+                self.recoveries += instrument.listing.by_price.has_image
         elif instrument.state is not RecoveryState.RESTORING:
             self.recovering[instrument.id] = instrument
 
@@ -109,24 +113,15 @@ class Recovery(Generic[M]):
         del self.instruments[instrument.id]
         self.recovering.pop(instrument.id, None)
 
-    def count_recovery(self, instrument: M) -> None:
-        """Count an instrument that is about to turn live, if it was in doubt. This is not part of the API."""
-        self.recoveries += instrument.id in self.recovering
-
-    def reserve(self, cost: int) -> None:
-        """Make room for a change in a backlog. This is not part of the API."""
-        if self._backlog_cost > self.backlog_limit:
+    def charge(self, cost: int) -> None:
+        """Count changes that enter a backlog, or with a negative cost leave it. This is not part of the API."""
+        if cost > 0 and self._backlog_cost > self.backlog_limit:
             self.on_overflow()
         self._backlog_cost += cost
 
-    def release(self, cost: int) -> None:
-        """Give back the room of changes that have left a backlog. This is not part of the API."""
-        self._backlog_cost -= cost
-
-    def call_at(self, position: int, instrument: M) -> None:
-        """Have an instrument use its snapshot at this position. This is not part of the API."""
-        self._ahead[position, instrument.id] = instrument
-
-    def cancel_call(self, position: int, instrument: M) -> None:
-        """Undo `call_at`. This is not part of the API."""
-        self._ahead.pop((position, instrument.id), None)
+    def schedule(self, position: int, instrument: M, waits: bool) -> None:
+        """Say whether an instrument has a snapshot that waits for this position. This is not part of the API."""
+        if waits:
+            self._ahead[position, instrument.id] = instrument
+        else:
+            self._ahead.pop((position, instrument.id), None)

@@ -93,7 +93,7 @@ class Instrument(Generic[C, S]):
         """
         if self.state is RecoveryState.LIVE:
             return self._apply_or_doubt(change)
-        self.recovery.reserve(self.cost(change))
+        self.recovery.charge(self.cost(change))
         self.backlog.append(change)
         self.position = change.position
         return False
@@ -111,12 +111,12 @@ class Instrument(Generic[C, S]):
         # Keep a snapshot that the feed is about to reach, or a feed that always lags would never reach any.
         if waiting is None or not (run.started and run.reached < waiting.position < snapshot.position):
             self.keep_snapshot(snapshot)
-            self.recovery.call_at(snapshot.position, self)
+            self.recovery.schedule(snapshot.position, self, waits=True)
 
     def keep_snapshot(self, snapshot: S | None) -> None:
         """Keep this snapshot for the next `use_snapshot`, in place of any other."""
         if self._snapshot is not None:
-            self.recovery.cancel_call(self._snapshot.position, self)
+            self.recovery.schedule(self._snapshot.position, self, waits=False)
         self._snapshot = snapshot
 
     def use_snapshot(self) -> None:
@@ -167,10 +167,7 @@ class Instrument(Generic[C, S]):
         self.move(RecoveryEvent.DOUBT)
 
     def move(self, event: RecoveryEvent) -> None:
-        """Change the state by the table. An event that the state does not allow raises `RuntimeError`.
-
-        This is not part of the API.
-        """
+        """Change the state by the table, or raise `RuntimeError`. This is not part of the API."""
         state = TRANSITIONS[self.state].get(event)
         if state is None:
             raise RuntimeError(f"instrument {self.id} cannot {event.name} while it is {self.state.name}")
@@ -222,8 +219,8 @@ class Instrument(Generic[C, S]):
 
     def on_live(self) -> None:
         """Tell the subscribers that the book has been recovered."""
-        if self.recovery.hold is None:
-            self.refresh()
+        if self.recovery.hold is None and self.listing is not None:
+            self.listing.refresh()
 
     def on_hold(self, why: str | None, before: str | None) -> None:
         """Show the start or the end of a hold. This is not part of the API."""
@@ -232,14 +229,9 @@ class Instrument(Generic[C, S]):
         if why is not None:
             self.listing.set_state(suspect(why))
         elif self.is_live:
-            self.refresh()
+            self.listing.refresh()
         elif self.listing.by_price.state.text == before:
             self.show_doubt(WAITING)
-
-    def refresh(self) -> None:
-        """Send the items whole, as Ok."""
-        if self.listing is not None:
-            self.listing.refresh()
 
     def show_doubt(self, why: str) -> None:
         """Send the subscribers a Suspect state."""
@@ -262,13 +254,11 @@ class Instrument(Generic[C, S]):
                 for later in changes[count:]:  # They may still follow a later snapshot.
                     self.take(later)
                 return
-        if self.listing is not None and self.listing.by_price.has_image:
-            self.recovery.count_recovery(self)
         self.move(RecoveryEvent.CATCH_UP)
         self.on_live()
 
     def _clear_backlog(self) -> None:
-        self.recovery.release(sum(map(self.cost, self.backlog)))
+        self.recovery.charge(-sum(map(self.cost, self.backlog)))
         self.backlog = []
 
     def _leave(self) -> None:

@@ -39,16 +39,6 @@ class Snapshot:
         return self.repeated and self.loop_is_current
 
 
-@attrs.frozen
-class _Sighting:
-    """The numbers of an instrument's latest snapshot, and when those numbers were first sent."""
-
-    position: int
-    number: int
-    sent: int
-    changed: int
-
-
 class Run:
     """One unbroken run of the incremental feed, and what the snapshot loop has shown during it.
 
@@ -68,7 +58,8 @@ class Run:
         self._began = self._newest = began
         self._copy_window = copy_window
         self._loop_current_since: int | None = None
-        self._sightings: dict[Hashable, _Sighting] = {}
+        # The numbers of each instrument's latest snapshot, as they were first sent.
+        self._sightings: dict[Hashable, Snapshot] = {}
 
     @property
     def started(self) -> bool:
@@ -101,10 +92,7 @@ class Run:
         self.reached, self._newest = position, sent
 
     def note_position(self, position: int, sent: int = 0) -> None:
-        """Take note of the position that a snapshot names. One within the run shows that the loop is current.
-
-        This is not part of the API.
-        """
+        """Take note of a position that a snapshot names. This is not part of the API."""
         self.furthest_named = max(self.furthest_named, position)
         if self.covers(position) and self.has_reached(position):
             self.trust_loop(sent)
@@ -119,29 +107,25 @@ class Run:
         self._loop_current_since = None
 
     def compare(self, instrument_id: Hashable, snapshot: Snapshot) -> None:
-        """Compare a snapshot with its instrument's last one, and set its `repeated` and `loop_is_current`.
-
-        This is not part of the API.
-        """
+        """Set the snapshot's `repeated` and `loop_is_current`. This is not part of the API."""
         since = self._loop_current_since
         snapshot.loop_is_current = since is not None and snapshot.sent >= since
         last = self._sightings.get(instrument_id)
         if last is not None:
-            if (last.position, last.number) == (
-                snapshot.position,
-                snapshot.number,
-            ) and last.sent >= self._began:
+            same = (last.position, last.number) == (snapshot.position, snapshot.number)
+            if same and last.sent >= self._began:
                 snapshot.repeated = last.sent <= min(self._newest, snapshot.sent - self._copy_window)
                 return
             if last.changed and (snapshot.changed, snapshot.position) < (last.changed, last.position):
                 return
         if last is not None or len(self._sightings) < MAX_INSTRUMENTS:
-            sighting = _Sighting(snapshot.position, snapshot.number, snapshot.sent, snapshot.changed)
-            self._sightings[instrument_id] = sighting
+            self._sightings[instrument_id] = Snapshot(  # The copy leaves out the book.
+                position=snapshot.position,
+                number=snapshot.number,
+                sent=snapshot.sent,
+                changed=snapshot.changed,
+            )
 
     def forget(self, instrument_id: Hashable) -> None:
-        """Let none of this instrument's snapshots so far count as the first of a repeated pair.
-
-        This is not part of the API.
-        """
+        """Let no earlier snapshot of this instrument count towards a repeat. This is not part of the API."""
         self._sightings.pop(instrument_id, None)

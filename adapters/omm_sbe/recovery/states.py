@@ -30,28 +30,12 @@ class RecoveryEvent(Enum):
     REMOVE = auto()
 
 
+_WAITING, _STALE, _RESTORING, _LIVE, _REMOVED = RecoveryState
+_DOUBT, _SUSPEND, _RESTORE, _CATCH_UP, _REMOVE = RecoveryEvent
 TRANSITIONS: dict[RecoveryState, dict[RecoveryEvent, RecoveryState]] = {
-    RecoveryState.WAITING: {
-        RecoveryEvent.DOUBT: RecoveryState.WAITING,
-        RecoveryEvent.RESTORE: RecoveryState.RESTORING,
-        RecoveryEvent.REMOVE: RecoveryState.REMOVED,
-    },
-    RecoveryState.STALE: {
-        RecoveryEvent.DOUBT: RecoveryState.WAITING,
-        RecoveryEvent.RESTORE: RecoveryState.RESTORING,
-        RecoveryEvent.REMOVE: RecoveryState.REMOVED,
-    },
-    RecoveryState.RESTORING: {
-        RecoveryEvent.DOUBT: RecoveryState.WAITING,
-        RecoveryEvent.RESTORE: RecoveryState.RESTORING,
-        RecoveryEvent.CATCH_UP: RecoveryState.LIVE,
-        RecoveryEvent.REMOVE: RecoveryState.REMOVED,
-    },
-    RecoveryState.LIVE: {
-        RecoveryEvent.DOUBT: RecoveryState.WAITING,
-        RecoveryEvent.SUSPEND: RecoveryState.STALE,
-        RecoveryEvent.RESTORE: RecoveryState.RESTORING,
-        RecoveryEvent.REMOVE: RecoveryState.REMOVED,
-    },
-    RecoveryState.REMOVED: {},
+    _WAITING: {_DOUBT: _WAITING, _RESTORE: _RESTORING, _REMOVE: _REMOVED},
+    _STALE: {_DOUBT: _WAITING, _RESTORE: _RESTORING, _REMOVE: _REMOVED},
+    _RESTORING: {_DOUBT: _WAITING, _RESTORE: _RESTORING, _CATCH_UP: _LIVE, _REMOVE: _REMOVED},
+    _LIVE: {_DOUBT: _WAITING, _SUSPEND: _STALE, _RESTORE: _RESTORING, _REMOVE: _REMOVED},
+    _REMOVED: {},
 }

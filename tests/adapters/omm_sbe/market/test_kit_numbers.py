@@ -86,6 +86,17 @@ def test_a_new_field_comes_blank_in_a_refresh_that_has_no_half_of_a_transaction(
     ]
 
 
+def test_a_new_scale_sends_the_whole_book_so_that_no_level_keeps_its_old_key(tmp_path):
+    def rescale(listing):
+        listing.scale = kit.scale(-3, 3)
+        listing.bids.put(100, 2, 1)
+        listing.publish()
+
+    messages = published(tmp_path, lambda listing: listing.bids.put(101, 5, 1), rescale)
+    *_, last = (each for each in messages if each.domain == omm.Domain.MARKET_BY_PRICE)
+    assert (type(last), [entry.key for entry in last.payload]) == (omm.Refresh, [b"B.0.101", b"B.0.100"])
+
+
 def test_any_decimal_of_up_to_fifteen_digits_comes_back_from_its_float():
     chance = random.Random(1)
     for _ in range(500):

@@ -8,7 +8,7 @@ import attrs
 import pytest
 
 from omm_sbe import kit
-from omm_sbe.recovery import TRANSITIONS, RecoveryEvent, RecoveryState
+from omm_sbe.recovery.states import TRANSITIONS, RecoveryEvent, RecoveryState
 from tests import ROOT
 
 
@@ -154,9 +154,12 @@ def test_at_the_bound_recovery_waits_for_a_snapshot_that_has_the_dropped_changes
     assert (book.is_live, book.total) == (True, 8)
 
 
-def test_numbers_that_start_again_drop_the_floor_and_the_waiting_snapshot(live, recovery):
+@pytest.mark.parametrize("stops_first", [False, True])
+def test_numbers_that_start_again_drop_the_floor_and_the_waiting_snapshot(live, recovery, stops_first):
     live.send(Change(100))
     live.offer(Snapshot(position=102, total=99))
+    if stops_first:
+        recovery.interrupt("Stopped", None)
     recovery.interrupt("Restarted", 1)
     recovery.advance(102)
     assert not live.is_live
