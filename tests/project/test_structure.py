@@ -45,6 +45,8 @@ def test_no_class_shares_a_private_member_with_a_base_in_another_module(modules)
         for base in kind.bases:
             name = re.sub(r"\[.*", "", ast.unparse(base)).rpartition(".")[2]
             named = [each for each in classes if each[1].name == name and each[1] is not kind]
+            if name == kind.name:  # The base is its namesake, and not another class that extends that one.
+                named = [each for each in named if name not in "".join(map(ast.unparse, each[1].bases))]
             near = [each for each in named if each[0] == path]
             for each in near or [each for each in named if not each[0].startswith("tests/")]:
                 yield each
