@@ -4,11 +4,8 @@ BIN := .venv/bin
 WORKERS ?= 4
 # A file stays on one worker: its tests share costly fixtures, and one pytest in a private namespace.
 PYTEST := $(BIN)/pytest -n $(WORKERS) --dist=loadfile
-# These choose the mode of what they build or run, so once is enough.
-INSTALL_TESTS := tests/test_install.py tests/test_compiled.py tests/compat_pyrfa/test_wheel.py \
-	tests/feeds/test_broken_handlers.py
-CODEC_TESTS := tests/sbe tests/rwf tests/cme tests/smallx/test_strange_packets.py tests/trfx/test_strange_packets.py \
-	tests/ripc/test_connection.py tests/ripc/test_conversations.py tests/ripc/test_decode.py
+# The tests of the kernels, and of the code that calls them.
+KERNEL_TESTS := tests/_kernels tests/codecs tests/adapters/omm_sbe/_kernels tests/adapters/omm_sbe/capture
 
 .PHONY: demo compile test asan peers lint api bench
 
@@ -21,13 +18,12 @@ compile: .venv/with-compile
 # Status 3 says that there is no compiler. Any other failure to compile fails the tests.
 test: .venv/with-test
 	@OMM_COMPILE=required $(BIN)/python tools/compile.py; status=$$?; \
-	if [ $$status = 3 ] && [ -z "$$CI" ]; then echo "No C compiler: testing plain Python alone"; \
+	if [ $$status = 3 ] && [ -z "$$CI" ]; then echo "No C compiler: testing plain Python alone"; $(PYTEST); \
 	elif [ $$status != 0 ]; then exit $$status; \
-	else OMM_COMPILE=required $(PYTEST) $(addprefix --ignore=,$(INSTALL_TESTS)); fi
-	OMM_COMPILE=off $(PYTEST)
+	else OMM_COMPILE=required $(PYTEST) && OMM_COMPILE=off $(PYTEST) $(KERNEL_TESTS); fi
 
 asan: .venv/with-test
-	bash tools/asan $(CODEC_TESTS)
+	bash tools/asan $(KERNEL_TESTS)
 
 # Real RFA, for the tests that talk to it. Without it they are skipped.
 peers:

@@ -28,7 +28,7 @@ SECTIONS = {
     "Services and logins": ("omm.domains.directory", "omm.domains.login"),
     "Dictionaries": ("omm.dictionary", "omm.domains.dictionary"),
     "Images and books": ("omm.domains",),
-    "Messages": ("omm.model.messages",),
+    "Messages": ("omm.model.messages", "omm.model.domain"),
     "Containers": ("omm.model",),
     "Primitives and states": ("omm.primitives",),
     "Providers": ("omm.provider",),
@@ -74,8 +74,9 @@ def docstring(value: object, name: str) -> str:
 
 
 def members(kind: type, public: list[object]) -> Iterator[str]:
-    """Describe the methods and properties of a class, less those that it inherits from another public class."""
-    inherited = {base for other in kind.__mro__[1:] if other in public for base in other.__mro__}
+    """Describe the methods and properties of a class, less those that another public class has too."""
+    others = [omm.Consumer] if kind is omm.AsyncConsumer else kind.__mro__[1:]
+    inherited = {base for other in others if other in public for base in other.__mro__}
     ours = [base for base in kind.__mro__ if base.__module__.startswith("omm") and base not in inherited]
     for name in dict.fromkeys(name for base in ours for name in vars(base) if not name.startswith("_")):
         member = getattr(kind, name, None)

@@ -185,10 +185,18 @@ def test_relative_links_resolve(page):
     assert not broken
 
 
-def test_the_readme_links_to_every_page_and_example():
-    readme = prose(PAGES[0])
-    paths = [path.relative_to(ROOT).as_posix() for path in (*PAGES[1:], *ROOT.glob("examples/*.py"))]
-    assert [path for path in paths if f"]({path})" not in readme] == []
+def test_the_readme_links_to_every_page_and_example_or_the_architecture_does():
+    architecture = ROOT / "docs/internals/architecture.md"
+    for path in *PAGES[1:], *ROOT.glob("examples/*.py"):
+        index = architecture if path.parent == architecture.parent and path != architecture else PAGES[0]
+        assert f"]({path.relative_to(index.parent).as_posix()})" in prose(index)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_no_table_cell_holds_an_explanation(page):
+    rows = re.findall(r"^\|(.*)\|$", re.sub(r"`[^`\n]*`|\[[^]\n]*\]\([^)]*\)", "", prose(page)), re.M)
+    cells = [cell for row in rows for cell in row.split("|")]
+    assert [cell for cell in cells if len(re.findall(r"\w[\w']*", cell)) > 20] == []
 
 
 def test_the_api_page_is_current_and_names_everything_public():
