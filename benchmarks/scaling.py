@@ -16,7 +16,7 @@ from workload import START
 
 import omm
 from omm_sbe.capture import write_capture
-from omm_sbe.market.listing import DAY
+from omm_sbe.market import DAY
 from omm_smallx import protocol
 from omm_smallx.sim.contract import TICK, Contract
 from omm_smallx.sim.lines import Sender

@@ -10,6 +10,46 @@ from tests import ROOT
 
 SOURCES = [*ROOT.glob("omm/**/*.py"), *ROOT.glob("adapters/**/*.py")]
 
+IO_MODULES = {"asyncio", "select", "selectors", "socket", "ssl", "subprocess", "threading", "time"}
+# Only a file whose path begins with one of these may import those. All others are given bytes and the time.
+SHELLS = (
+    "adapters/omm_sbe/adapter.py",
+    "adapters/omm_sbe/capture/chunks.py",
+    "adapters/omm_sbe/commands/",
+    "adapters/omm_sbe/sim/source.py",
+    "adapters/omm_sbe/sources/",
+    "omm/channels/channel.py",
+    "omm/channels/direct.py",
+    "omm/channels/local.py",
+    "omm/channels/nats/connection.py",
+    "omm/channels/nats/consumer/channel.py",
+    "omm/channels/readiness.py",
+    "omm/channels/rssl/link.py",
+    "omm/channels/tcp/",
+    "omm/cli/",
+    "omm/compat/pyrfa/",
+    "omm/compat/rfa/",
+    "omm/consumer/asynchronous.py",
+    "omm/consumer/connection/",
+    "omm/consumer/dispatch/",
+    "omm/consumer/session.py",
+    "omm/consumer/settings.py",
+    "omm/log.py",
+    "omm/provider/adapter.py",
+    "omm/provider/published/",
+    "omm/server/backend.py",
+    "omm/server/clients/connection.py",
+    "omm/server/clients/pool.py",
+    "omm/server/gateway/gateway.py",
+    "omm/server/gateway/upstream.py",
+    "omm/server/loop.py",
+    "omm/server/monitoring/",
+    "omm/server/protocols/",
+    "omm/server/publish/nats.py",
+    "omm/server/server.py",
+    "omm/wakeup.py",
+)
+
 
 @pytest.fixture(scope="module")
 def modules():
@@ -91,3 +131,18 @@ def test_no_private_member_is_reached_by_its_name_as_text(modules):
 def test_a_folder_has_few_enough_modules_to_read_its_listing():
     counts = Counter(path.parent for path in SOURCES if path.name != "__init__.py")
     assert {folder: count for folder, count in counts.items() if count > 15} == {}
+
+
+def test_protocol_logic_imports_no_sockets_threads_or_clock(modules):
+    imported = [
+        f"{path}: {name}"
+        for path, tree in modules.items()
+        if not path.startswith(("tests/", *SHELLS))
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Import | ast.ImportFrom)
+        for name in (
+            [node.module] if isinstance(node, ast.ImportFrom) else [each.name for each in node.names]
+        )
+        if name.partition(".")[0] in IO_MODULES
+    ]
+    assert imported == []
