@@ -4,36 +4,33 @@ Each network transport is a package of its own, which is imported only when a so
 """
 
 from omm.channels.adapters import find_adapter
-from omm.channels.address import (
-    Address,
-    format_address,
-    is_loopback,
-    parse_address,
-    parse_addresses,
-    split_address,
-)
-from omm.channels.channel import Channel, Connection, Fault, Remote, Stats, Unreadable
+from omm.channels.address import Address, format_address, is_loopback, parse_address, split_address
+from omm.channels.channel import Channel, Connection, Remote, Unreadable
 from omm.channels.direct import DirectChannel
 from omm.channels.feeds_file import is_feeds_file, read_feeds, read_serve_table
 from omm.channels.local import LocalChannel
-from omm.channels.readiness import Ready, watch
+from omm.channels.reconnector import BackOff, ConnectionState, Reconnector, Server
 from omm.channels.sources import Source, file_version, open_channel, open_decoding
 from omm.channels.traffic import Piece
-from omm.channels.urls import switch, take_secret
+from omm.channels.urls import switch
+from omm.channels.waiting import Ready, Wakeup, watch
 
 __all__ = [
     "Address",
+    "BackOff",
     "Channel",
     "Connection",
+    "ConnectionState",
     "DirectChannel",
-    "Fault",
     "LocalChannel",
     "Piece",
     "Ready",
+    "Reconnector",
     "Remote",
+    "Server",
     "Source",
-    "Stats",
     "Unreadable",
+    "Wakeup",
     "file_version",
     "find_adapter",
     "format_address",
@@ -42,11 +39,9 @@ __all__ = [
     "open_channel",
     "open_decoding",
     "parse_address",
-    "parse_addresses",
     "read_feeds",
     "read_serve_table",
     "split_address",
     "switch",
-    "take_secret",
     "watch",
 ]

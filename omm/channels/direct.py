@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 from omm import log
 from omm.channels.channel import Stats, empty_stats
+from omm.channels.waiting import Wakeup
 from omm.model import Message
 from omm.provider import Provider, ProviderSession
-from omm.wakeup import Wakeup
 
 
 class DirectChannel:

@@ -4,7 +4,7 @@ import socket
 from collections.abc import Callable, Sequence
 
 from omm.channels.channel import Stats, empty_stats
-from omm.channels.readiness import Ready
+from omm.channels.waiting import Ready
 from omm.model import Domain, Message, StateCode, suspect
 from omm.provider import Feed, ProviderSession, Registry, Shortfall
 

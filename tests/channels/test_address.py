@@ -3,7 +3,7 @@ import random
 import pytest
 
 from omm import SourceError
-from omm.channels import format_address, parse_address, parse_addresses, split_address
+from omm.channels.address import format_address, parse_address, parse_addresses, split_address
 
 
 def test_addresses():

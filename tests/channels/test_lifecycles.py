@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from omm import reconnector
+from omm.channels import reconnector
 from omm.channels.nats.consumer import channel, gateway_stream
 from omm.channels.rssl.ripc import Connection, Settings, connection
 from omm.channels.tcp import link

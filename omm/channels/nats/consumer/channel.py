@@ -16,13 +16,13 @@ from omm.channels.nats.consumer.router import Router
 from omm.channels.nats.frames import HEARTBEAT
 from omm.channels.nats.pubsub import BrokerMessage, Denied, OverLimit
 from omm.channels.nats.subjects import key_of
+from omm.channels.waiting import Wakeup
 from omm.domains import SetDefinitions
 from omm.domains.login import credentials
 from omm.errors import UsageError
 from omm.lifecycle import next_state
 from omm.model import Domain, Generic, Message, Request, replaced
 from omm.timers import Timers
-from omm.wakeup import Wakeup
 
 # The seconds to wait for a first gateway, then for the others to answer too, and for all their dictionaries.
 SEARCH_SECONDS, GATHER_SECONDS, LOAD_SECONDS = 2.0, 0.05, 10.0

@@ -12,9 +12,9 @@ from omm.channels.nats.consumer.gateways import Gateway
 from omm.channels.nats.consumer.renumbering import Renumberings
 from omm.channels.nats.consumer.router import Router
 from omm.channels.nats.subjects import ItemKey
+from omm.channels.reconnector import BackOff
 from omm.model import MapKey, Payload, State, suspect
 from omm.provider import Stream
-from omm.reconnector import BackOff
 
 BACK_OFF = BackOff(first=0.5, longest=4.0)
 # For so many seconds after a gateway is lost, an item that the others lack may still be one of its own.

@@ -1,7 +1,7 @@
 import select
 import threading
 
-from omm.wakeup import Wakeup
+from omm.channels.waiting import Wakeup
 
 
 def is_readable(wakeup, seconds=0):

@@ -3,7 +3,7 @@ import random
 import pytest
 
 from omm import SourceError
-from omm.reconnector import TRANSITIONS, BackOff, ConnectionEvent, ConnectionState, Reconnector
+from omm.channels.reconnector import TRANSITIONS, BackOff, ConnectionEvent, ConnectionState, Reconnector
 
 LOST = SourceError("lost")
 
