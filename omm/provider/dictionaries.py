@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from omm.dictionary import Dictionary, merge_named, only_adds
-from omm.domains.dictionary import ENUMS, FIELDS, SetDefinitions
+from omm.domains import SetDefinitions
+from omm.domains.dictionary import ENUMS, FIELDS
 
 STANDARD = FIELDS, ENUMS
 

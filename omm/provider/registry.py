@@ -7,9 +7,8 @@ from typing import Any, Protocol
 import attrs
 
 from omm.dictionary import Dictionary
-from omm.domains import dictionary, directory
-from omm.domains.dictionary import SetDefinitions, Verbosity
-from omm.domains.directory import Service
+from omm.domains import Service, SetDefinitions, Verbosity, dictionary, directory
+from omm.domains.set_definitions import set_parts
 from omm.errors import UsageError
 from omm.model import (
     OK,
@@ -231,7 +230,7 @@ class Registry:
             stream.move_to(self._dictionary_streams)
             verbosity = Verbosity.NORMAL if request.filter is None else request.filter
             if isinstance(served, SetDefinitions):
-                stream.refresh(list(dictionary.set_parts(served, verbosity == Verbosity.INFO)), OK)
+                stream.refresh(list(set_parts(served, verbosity == Verbosity.INFO)), OK)
             else:
                 stream.refresh(list(rules.dictionary_parts(*served, verbosity)), OK)
 

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from omm.dictionary import Dictionary
-from omm.domains.dictionary import ENUMS, FIELDS, Download, Verbosity, original, parts
+from omm.domains import Download, Verbosity
+from omm.domains.dictionary import ENUMS, FIELDS, original, parts
 from omm.errors import DictionaryError, UsageError
 from omm.model import Array, DataType, ElementList, Map, Series
 

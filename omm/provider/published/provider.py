@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Self
 
 from omm.dictionary import Dictionary
-from omm.domains.dictionary import SetDefinitions
+from omm.domains import SetDefinitions
 from omm.errors import UsageError
 from omm.model import Ack, Domain, Generic, Message, Post, Refresh, Request, State, StateCode, closed
 from omm.provider.dictionaries import STANDARD, halves
