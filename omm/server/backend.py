@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from socket import socket as Socket
 from typing import Protocol
 
+from omm.channels import Wakeup
 from omm.model import Message, Request
 from omm.provider import Provider, Registry
-from omm.wakeup import Wakeup
 
 
 class Backend(Protocol):

@@ -11,8 +11,8 @@ from socket import socket as Socket
 from typing import Protocol, TypeVar
 
 from omm import log
+from omm.channels import Wakeup
 from omm.server.backend import Backend
-from omm.wakeup import Wakeup
 
 T = TypeVar("T")
 

@@ -4,10 +4,9 @@ import time
 from collections.abc import Callable
 
 from omm import log
-from omm.channels import Address
+from omm.channels import Address, BackOff, Reconnector, Server
 from omm.channels.nats import Broker, BrokerConnection, BrokerMessage, OverLimit
 from omm.errors import SourceError
-from omm.reconnector import BackOff, Reconnector, Server
 from omm.server.loop import CONGESTED, TIME_CHECK, Loop
 from omm.server.publish.nats_broadcast import Broadcast, Totals
 from omm.server.stats import NatsStats

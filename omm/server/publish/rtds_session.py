@@ -5,7 +5,7 @@ answers then go to the hub as unsolicited messages.
 """
 
 from omm import log, model
-from omm.channels import Address
+from omm.channels import Address, ConnectionState, Server
 from omm.channels.rssl import Link
 from omm.consumer import Settings
 from omm.dictionary import Dictionary, contradicts
@@ -13,7 +13,6 @@ from omm.domains import Download, Service, Verbosity, directory, login
 from omm.errors import DictionaryError, LoginError, OmmError, SourceError, UsageError
 from omm.model import Close, Domain, Message, Post, Refresh, Request, State, Update, replaced, state_of
 from omm.provider import STANDARD, Stream
-from omm.reconnector import ConnectionState, Server
 from omm.server.clients import Client
 from omm.server.limits import Limits
 from omm.server.protocols import RsslEndpoint, RsslProtocol, UpdateKey, drain

@@ -11,7 +11,7 @@ from omm import Close, Domain, Refresh, Request, Status, StreamState, Update
 from omm.channels.rssl import LinkOptions
 from omm.cli.main import main
 from omm.consumer import Settings
-from omm.domains import dictionary
+from omm.domains import Download, dictionary
 from omm.server import Limits
 from omm.server.publish import RtdsPublisher, Selection
 from tests import ROOT
@@ -228,7 +228,7 @@ def test_it_goes_on_without_a_dictionary_that_the_hub_refuses_and_can_send_its_o
         Status(domain="Dictionary", stream_id=item(raw, "RWFFld", 5).stream_id, state=omm.State("Closed"))
     )
     item(raw, "X")
-    download = dictionary.Download()
+    download = Download()
     for each in raw.got:
         if isinstance(each, Refresh) and each.domain == Domain.DICTIONARY:
             download.add(each.payload)
