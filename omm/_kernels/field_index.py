@@ -23,7 +23,7 @@ class FieldIndex:
         at, size = start + 2, len(data)
         if not 0 <= start <= size - 2:
             raise ValueError("is cut short", start)
-        self._entries = entries = list[tuple[int, bytes]]()
+        entries: list[tuple[int, bytes]] = []
         for _ in range(data[start] << 8 | data[start + 1]):
             first = at + 3
             if first > size:
@@ -41,7 +41,7 @@ class FieldIndex:
             entries.append((fid if fid < 0x8000 else fid - 0x10000, data[first:at]))
         if at != size:
             raise ValueError("has bytes left over", at)
-        self._values = dict(entries)
+        self._entries, self._values = entries, dict(entries)
 
     def __len__(self) -> int:
         return len(self._values)

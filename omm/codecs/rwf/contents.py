@@ -1,27 +1,21 @@
 """What a decoded container holds in place of a dict or a list. The container itself is of the ordinary class.
 
-These contents make their values on first use, and keep the bytes that they came from for the encoder. They need no
-lock: a result is stored whole, so threads that race only make equal values twice. They pickle as a dict or a list.
+These contents keep the bytes that they came from, for the encoder. A list's contents also keep the dictionary and the
+number that the list was given. They need no lock: a result is stored whole, so threads that race only make equal
+values twice. They pickle as a dict or a list.
 """
 
-from collections.abc import Callable, ItemsView, Iterator, Mapping, ValuesView
-from typing import Any, NamedTuple
+from collections.abc import Callable, ItemsView, Iterator, Mapping, Sequence, ValuesView
+from typing import Any
 
 import attrs
 
 from omm import model
 from omm._kernels import FieldIndex
-from omm.codecs.rwf.framing import Row, TableFrame
 from omm.dictionary import Dictionary
 from omm.model import FieldList, Table, Value
 
-
-class Original(NamedTuple):
-    """The bytes of a list, and the dictionary and the number that the list was given."""
-
-    data: bytes
-    dictionary: Dictionary | None
-    number: int | None
+_TABLE_HEAD = "data_type", "total_count_hint", "key_type", "key_field_id", "sortable"
 
 
 @attrs.define(eq=False, getstate_setstate=False)
@@ -30,7 +24,9 @@ class DecodedFields(Mapping[model.FieldKey, Value]):
 
     _index: FieldIndex
     _readers: Mapping[int, Callable[[bytes], Value]]
-    original: Original | None
+    data: bytes | None
+    dictionary: Dictionary
+    number: int | None
     _all: dict[Any, Value] | None = None
 
     def __getitem__(self, fid: model.FieldKey) -> Value:
@@ -64,10 +60,13 @@ class DecodedFields(Mapping[model.FieldKey, Value]):
         return self._all
 
 
+@attrs.define(eq=False, repr=False, getstate_setstate=False)
 class DecodedValues(dict[Any, Value]):
     """The values of an element list or of an irregular field list, which are all read at once."""
 
-    original: Original | None = None
+    data: bytes | None
+    dictionary: Dictionary | None
+    number: int | None
 
     def __reduce__(self) -> tuple[object, ...]:
         return dict, (dict(self),)
@@ -75,39 +74,40 @@ class DecodedValues(dict[Any, Value]):
 
 @attrs.define(eq=False, repr=False, slots=False)
 class DecodedEntries(model.LazyEntries[Any]):
-    """The entries of a table, which are all made when the first is read."""
+    """The entries of a table. `content` is the type of their values."""
 
-    frame: TableFrame
-    _summary: Value
-    _make_entry: Callable[[TableFrame, Row], object]
-    _is_portable: bool
-    _was_read: bool = False
+    _parsed: Sequence[object]
+    content: int
+    _data: bytes | None = None
+    _summary: object = None
+    _head: list[object] | None = None
+
+    def keep_bytes(self, data: bytes, table: Table) -> None:
+        self._data, self._summary, self._head = data, model.summary_of(table), _head_of(table)
 
     def bytes_of(self, table: Table) -> bytes | None:
         """Return the bytes that these entries came in, if `table` is still just what those bytes say."""
-        frame = self.frame
-        # An entry that has been read may have been changed.
-        if self._was_read or not self._is_portable or model.summary_of(table) is not self._summary:
-            return None
-        same = table.data_type == frame.data_type and table.total_count_hint == frame.hint
-        if isinstance(table, model.Map):
-            same = same and table.key_type == frame.key_type and table.key_field_id == frame.key_field_id
-        elif isinstance(table, model.Vector):
-            same = same and table.sortable == frame.sortable
-        return frame.data if same else None
+        return (
+            self._data if model.summary_of(table) is self._summary and _head_of(table) == self._head else None
+        )
 
     def expand(self) -> list[object]:
-        self._was_read = True
-        return [self._make_entry(self.frame, row) for row in self.frame.rows]
+        # An entry that has been read may be changed.
+        self._data = None
+        return list(self._parsed)
 
     def __len__(self) -> int:
-        return len(self.frame.rows)
+        return len(self._parsed)
 
     def __add__(self, other: list[object]) -> list[object]:
         return [*self, *other]
 
     def __radd__(self, other: list[object]) -> list[object]:
         return [*other, *self]
+
+
+def _head_of(table: Table) -> list[object]:
+    return [getattr(table, name, None) for name in _TABLE_HEAD]
 
 
 def original_bytes(container: model.Container) -> bytes | None:
@@ -121,7 +121,6 @@ def original_bytes(container: model.Container) -> bytes | None:
         return container.entries.bytes_of(container)
     else:
         return None
-    original = values.original if isinstance(values, (DecodedFields, DecodedValues)) else None
-    if original is None or original.dictionary is not dictionary or original.number != container.number:
+    if type(values) is not DecodedFields and type(values) is not DecodedValues:
         return None
-    return original.data
+    return values.data if values.dictionary is dictionary and values.number == container.number else None

@@ -4,8 +4,10 @@ from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 
 from omm.codecs.errors import WireError
-from omm.codecs.rwf.framing import MAX_BYTES, named_dictionary
-from omm.codecs.rwf.scopes import STANDARD, Scopes, global_sets
+from omm.codecs.rwf.headers import MAX_BYTES, read_header
+from omm.codecs.rwf.parser import Parser, read_nested
+from omm.codecs.rwf.scopes import STANDARD, Scopes
+from omm.codecs.rwf.sets import global_sets
 from omm.dictionary import Dictionary
 from omm.domains import SetDefinitions
 from omm.model import Close, Message, Refresh, ends_stream
@@ -28,7 +30,7 @@ class Decoder:
 
     def _use(self, dictionaries: Mapping[int, Dictionary], definitions: _Definitions) -> None:
         self._definitions = tuple(definitions.values() if isinstance(definitions, Mapping) else definitions)
-        self._scopes = Scopes(dictionaries, global_sets(self._definitions))
+        self._scopes = Scopes(dict(dictionaries), global_sets(self._definitions), read_nested)
 
     @property
     def dictionaries(self) -> Mapping[int, Dictionary]:
@@ -59,11 +61,15 @@ class Decoder:
             raise WireError(f"a message of {len(data)} bytes passes the limit of {MAX_BYTES}")
         scopes = self._scopes if standard is None else self._scopes.with_standard(standard)
         # The payload keeps the bytes, so a buffer that can change is copied.
-        frame = scopes.framer.message(bytes(data))
-        message = frame.header.message()
+        header = read_header(bytes(data))
+        before = self._dictionary_ids.get(header.message.stream_id, STANDARD)
+        parser = Parser(scopes[before])
+        message = parser.message(header, 1)
         if isinstance(message, Refresh):
-            self._follow(message, named_dictionary(frame.payload))
-        scopes[self._dictionary_ids.get(message.stream_id, STANDARD)].fill(message, frame)
+            self._follow(message, parser.named_dictionary)
+            # A refresh that changes the stream's dictionary changes it for its own lists too.
+            if (now := self._dictionary_ids.get(message.stream_id, STANDARD)) != before:
+                Parser(scopes[now]).message(header, 1)
         if self._dictionary_ids and ends_stream(message):
             for stream_id in message.stream_id, *(message.stream_ids if isinstance(message, Close) else ()):
                 self.forget(stream_id)

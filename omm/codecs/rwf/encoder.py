@@ -1,5 +1,6 @@
 """Turns messages into bytes."""
 
+import struct
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,17 +8,18 @@ import attrs
 
 from omm import model
 from omm.codecs.errors import MAX_DEPTH, TOO_DEEP
-from omm.codecs.rwf import framing, lengths, primitives, views_and_batches
+from omm.codecs.rwf import lengths, parser, primitives, views_and_batches
 from omm.codecs.rwf.arrays import write_array
 from omm.codecs.rwf.contents import DecodedEntries, original_bytes
-from omm.codecs.rwf.headers import write_header
+from omm.codecs.rwf.headers import MAX_BYTES, write_header
 from omm.codecs.rwf.irregular import home_of
 from omm.codecs.rwf.lengths import BYTE
 from omm.codecs.rwf.primitives import REFUSALS, refusal
 from omm.codecs.rwf.scopes import STANDARD
-from omm.dictionary import Dictionary, FieldDef
 from omm.errors import UsageError
-from omm.model import DataType, FieldList, Message, Table
+from omm.model import DataType, FieldList, Message, Table, rmtes
+
+_FIELD_ID = struct.Struct(">h").pack
 
 
 def encode(message: Message, minor_version: int = 1) -> bytes:
@@ -28,8 +30,8 @@ def encode(message: Message, minor_version: int = 1) -> bytes:
     if not isinstance(message, Message):
         raise UsageError(f"a {type(message).__name__} is no message")
     data = (_ENCODER if minor_version else _ENCODER_14_0).message(message, 1)
-    if len(data) > framing.MAX_BYTES:
-        raise UsageError(f"a message of {len(data)} bytes passes the limit of {framing.MAX_BYTES}")
+    if len(data) > MAX_BYTES:
+        raise UsageError(f"a message of {len(data)} bytes passes the limit of {MAX_BYTES}")
     return data
 
 
@@ -68,8 +70,8 @@ class _Encoder:
         if value is None:
             return b""
         if isinstance(value, bytes):
-            return value
-        if data_type not in framing.FRAMED:
+            return _misfit(value, data_type) if isinstance(value, model.Misfit) else value
+        if data_type not in primitives.CONTAINERS:
             return self._writers.get(data_type, primitives.write_raw)(value)
         if not isinstance(value, model.Container) or value.data_type != data_type:
             raise TypeError
@@ -92,16 +94,21 @@ class _Encoder:
         dictionary, entries = fields.dictionary, []
         in_force = own_id = dictionary.id or STANDARD
         for key, value in fields.values_by_id.items():
-            field = dictionary.get(key)
+            field = dictionary.by_key.get(key)
             try:
-                dictionary_id, fid, field = _origin(key, field, dictionary)
+                if isinstance(key, str):
+                    raise ValueError(
+                        "it came by name, and has no id: give the gateway a dictionary that has it"
+                    )
+                if key in dictionary.borrowed:
+                    dictionary_id, fid, field = dictionary.borrowed[key]
+                else:
+                    dictionary_id, fid = home_of(key, own_id) if field is None else (own_id, key)
                 if dictionary_id != in_force:
-                    entries.append(lengths.i16(0) + lengths.bytes16(primitives.write_int(dictionary_id)))
+                    entries.append(_FIELD_ID(0) + lengths.bytes16(primitives.write_int(dictionary_id)))
                     in_force = dictionary_id
-                if type(value) is model.Misfit and field is not None:
-                    value = _misfit_in_rwf(value, field.type)
-                data = self._value(model.type_of(value) if field is None else field.type, value, depth + 1)
-                entries.append(lengths.i16(fid) + lengths.bytes16(data))
+                data_type = model.type_of(value) if field is None else field.type
+                entries.append(_FIELD_ID(fid) + lengths.bytes16(self._value(data_type, value, depth + 1)))
             except REFUSALS as error:
                 raise refusal(f"field {key if field is None else field.acronym}", error, value) from None
         has_info = fields.number is not None or own_id != STANDARD
@@ -141,38 +148,37 @@ class _Encoder:
 
     def _head(self, table: Table, content: int, depth: int) -> bytes:
         """Write a table as far as the count of its entries."""
-        known, flags, data = framing.TABLES[table.data_type], 0, lengths.container_type(content)
+        kind, flags, data = parser.TABLES[table.data_type], 0, lengths.container_type(content)
         if isinstance(table, model.Map):
             data = BYTE[table.key_type] + data
             if table.key_field_id is not None:
-                flags, data = known.key_field, data + lengths.i16(table.key_field_id)
+                flags, data = kind.key_field, data + lengths.i16(table.key_field_id)
         if isinstance(table, model.Vector) and table.sortable:
-            flags |= known.sortable
+            flags |= kind.sortable
         if not isinstance(table, model.Series) and any(entry.permission_data is not None for entry in table):
-            flags |= known.permissions
+            flags |= kind.permissions
         if (summary := model.summary_of(table)) is not None:
+            flags |= kind.summary
             try:
-                flags, data = (
-                    flags | known.summary,
-                    data + lengths.bytes15(self._value(content, summary, depth + 1)),
-                )
+                data += lengths.bytes15(self._value(content, summary, depth + 1))
             except REFUSALS as error:
                 raise refusal("summary", error, summary) from None
         write_hint, write_count, most = lengths.u30, lengths.u16, 0xFFFF
         if isinstance(table, model.FilterList):
             write_hint, write_count, most = lengths.u8, lengths.u8, 0xFF
         if isinstance(table, model.Series) and content == DataType.NO_DATA:
-            most = framing.MAX_EMPTY_ROWS
+            most = parser.MAX_EMPTY_ROWS
         if len(table) > most:
             raise ValueError(f"a {table.data_type} holds up to {most} entries; send it in parts")
         if table.total_count_hint is not None:
-            flags, data = flags | known.hint, data + write_hint(table.total_count_hint)
+            flags, data = flags | kind.hint, data + write_hint(table.total_count_hint)
         return BYTE[flags] + data + write_count(len(table))
 
     def _entry(self, table: Table, entry: model.Entry, content: int, depth: int) -> bytes:
-        has_value = framing.TABLES[table.data_type].has_value.get(entry.action)
-        if has_value is None:
+        kind = parser.TABLES[table.data_type]
+        if entry.action not in kind.actions:
             raise ValueError(f"{entry.action} is no action")
+        has_value = entry.action not in kind.without_value
         first, data, usual = int(entry.action), b"", DataType.FIELD_LIST
         if isinstance(entry, model.VectorEntry):
             data = lengths.u30(entry.index)
@@ -180,20 +186,18 @@ class _Encoder:
             data, usual = lengths.u8(entry.id), DataType.ELEMENT_LIST
             if has_value and _payload_type(entry.value) != content:
                 content = _payload_type(entry.value)
-                first, data = first | framing.ENTRY_TYPE, data + lengths.container_type(content)
+                first, data = first | parser.ENTRY_TYPE, data + lengths.container_type(content)
         if entry.permission_data is not None:
-            first, data = first | framing.ENTRY_PERMISSION, data + lengths.bytes15(entry.permission_data)
+            first, data = first | parser.ENTRY_PERMISSION, data + lengths.bytes15(entry.permission_data)
         if isinstance(table, model.Map) and isinstance(entry, model.MapEntry):
             data += lengths.bytes15(self._value(table.key_type, entry.key, depth))
         return BYTE[first] + data + (self._sized(content, entry.value, depth, usual) if has_value else b"")
 
     def _sized(self, data_type: int, value: object, depth: int, usual: int = DataType.FIELD_LIST) -> bytes:
         """Write the value of an entry behind its length. The type NoData has neither."""
-        return (
-            b""
-            if data_type == DataType.NO_DATA
-            else lengths.bytes16(self._value(data_type, value, depth, usual))
-        )
+        if data_type == DataType.NO_DATA:
+            return b""
+        return lengths.bytes16(self._value(data_type, value, depth, usual))
 
 
 _ENCODER = _Encoder(primitives.WRITERS, reuses_bytes=True)
@@ -214,44 +218,34 @@ def _payload_type(value: object) -> int:
 
 
 def _list(info: bytes | None, entries: list[bytes]) -> bytes:
-    head = BYTE[framing.STANDARD_DATA]
+    head = BYTE[parser.STANDARD_DATA]
     if info is not None:
-        head = BYTE[framing.STANDARD_DATA | framing.INFO] + lengths.bytes8(info)
+        head = BYTE[parser.STANDARD_DATA | parser.INFO] + lengths.bytes8(info)
     return head + lengths.u16(len(entries)) + b"".join(entries)
 
 
-def _origin(
-    key: model.FieldKey, field: FieldDef | None, dictionary: Dictionary
-) -> tuple[int, int, FieldDef | None]:
-    """Return the dictionary id, the field id and the definition under which a key of a field list is sent."""
-    if isinstance(key, str):
-        raise ValueError("it came by name, and has no id: give the gateway a dictionary that has it")
-    if key in dictionary.borrowed:
-        return dictionary.borrowed[key]
-    own_id = dictionary.id or STANDARD
-    return (*home_of(key, own_id), None) if field is None else (own_id, key, field)
-
-
-def _misfit_in_rwf(value: model.Misfit, data_type: DataType) -> str | bytes:
+def _misfit(value: model.Misfit, data_type: int) -> bytes:
     """Pass on the text of a value that did not fit its type in JSON. It must not read as a blank or as a number."""
-    if data_type <= DataType.ARRAY:
-        # No number, date or time is this long, so a reader keeps these bytes as they are.
-        return value.ljust(16)
-    return value.decode() if data_type in (DataType.ASCII_STRING, DataType.RMTES_STRING) else value
+    if data_type == DataType.RMTES_STRING:
+        return rmtes.encode(value.decode()).raw
+    if data_type == DataType.ASCII_STRING:
+        return value.decode().encode("latin-1", "backslashreplace")
+    # No number, date or time is this long, so a reader keeps these bytes as they are.
+    return value.ljust(16) if data_type <= DataType.ARRAY else value
 
 
 def _content(table: Table, usual: int) -> int:
     """Return the one type of a table's summary and entries. In a filter list, an entry may have another type."""
-    has_value = framing.TABLES[table.data_type].has_value
+    without_value = parser.TABLES[table.data_type].without_value
     if isinstance(table, model.Series):
         values = table.entries
     else:
-        values = [entry.value for entry in table if has_value.get(entry.action)]
+        values = [entry.value for entry in table if entry.action not in without_value]
     types = [_payload_type(value) for value in (model.summary_of(table), *values) if value is not None]
     if len(set(types)) > 1 and not isinstance(table, model.FilterList):
         raise ValueError("the summary and the entries must be containers of one type")
     if types:
         return types[0]
     if isinstance(table.entries, DecodedEntries):
-        return table.entries.frame.content
+        return table.entries.content
     return DataType.NO_DATA if values else usual

@@ -1,6 +1,8 @@
 """Reads and writes message headers. One table gives the layout of each class, for both."""
 
-from collections.abc import Callable
+import struct
+from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import attrs
@@ -13,12 +15,12 @@ from omm.codecs.rwf.primitives import REFUSALS, Writer, refusal
 from omm.errors import UsageError
 from omm.model import DataType, Message
 
-_SERVICE_ID, _NAME, _NAME_TYPE, _FILTER, _IDENTIFIER, _ATTRIBUTES = 1, 2, 4, 8, 16, 32  # the flags of a key
-_ALWAYS = 0  # the flag of a part that every header of its class has
+MAX_BYTES = 1 << 26  # of one message
+
+_IDENTITY = struct.Struct(">BBi")  # the class, the domain and the stream id
 _DOMAINS = [model.Domain.parse_or_keep(number) for number in range(256)]
 _UPDATE_TYPES = [model.UpdateType.parse_or_keep(number) for number in range(256)]
-_CONFLATION = 0x20  # the flag of an update's conflation count and time
-_INVERTED = "refresh"  # the switch whose flag is set when the member is false
+_ALWAYS = 0  # the flag of a part that every header of its class has
 
 
 class _Layout(NamedTuple):
@@ -27,6 +29,7 @@ class _Layout(NamedTuple):
     number: int
     switches: dict[str, int]
     parts: dict[str, int]
+    inverted: int = 0  # the flag that is set when its switch is false
 
 
 _LAYOUTS: dict[type[Message], _Layout] = {
@@ -35,6 +38,7 @@ _LAYOUTS: dict[type[Message], _Layout] = {
         {"streaming": 0x4, "key_in_updates": 0x8, "conflation_in_updates": 0x10, "refresh": 0x20}
         | {"private": 0x100, "pause": 0x200, "keep_view": 0x400, "qualified": 0x1000},
         {"priority": 0x2, "qos": 0x40, "worst_qos": 0x80, "key": _ALWAYS, "extended_header": 0x1},
+        inverted=0x20,
     ),
     model.Refresh: _Layout(
         2,
@@ -52,22 +56,15 @@ _LAYOUTS: dict[type[Message], _Layout] = {
     model.Update: _Layout(
         4,
         {"do_not_cache": 0x40, "do_not_conflate": 0x80, "do_not_ripple": 0x100, "discardable": 0x400},
-        {"update_type": _ALWAYS, "seq_num": 0x10}
-        | {"conflation_count": _CONFLATION, "conflation_time": _CONFLATION, "permission_data": 0x2}
-        | {"key": 0x8, "extended_header": 0x1, "post_user": 0x200},
+        {"update_type": _ALWAYS, "seq_num": 0x10, "conflation_count": 0x20, "conflation_time": 0x20}
+        | {"permission_data": 0x2, "key": 0x8, "extended_header": 0x1, "post_user": 0x200},
     ),
     model.Close: _Layout(5, {"ack": 0x2}, {"extended_header": 0x1}),
     model.Ack: _Layout(
         6,
         {"private": 0x4, "qualified": 0x40},
-        {
-            "ack_id": _ALWAYS,
-            "nak_code": 0x20,
-            "text": 0x2,
-            "seq_num": 0x8,
-            "key": 0x10,
-            "extended_header": 0x1,
-        },
+        {"ack_id": _ALWAYS, "nak_code": 0x20, "text": 0x2, "seq_num": 0x8}
+        | {"key": 0x10, "extended_header": 0x1},
     ),
     model.Generic: _Layout(
         7,
@@ -85,23 +82,21 @@ _LAYOUTS: dict[type[Message], _Layout] = {
 _CLASSES = {layout.number: message_class for message_class, layout in _LAYOUTS.items()}
 # These parts were added to RWF afterwards, so an old server may pass on the flag of one without its bytes.
 _LATE = "post_user", "part_number", "post_user_rights"
+# A key has flags and parts of its own. Its attributes come last.
+_KEY_PARTS = {"service_id": 0x1, "name": 0x2, "name_type": 0x4, "filter": 0x8, "identifier": 0x10}
+_ATTRIBUTES = 0x20
 
 
 @attrs.define
 class Header:
-    """The members of a message, with the types and the bytes of its payload and its attributes."""
+    """A message that still lacks its payload and its attributes, with the types and the bytes of those."""
 
-    message_class: type[Message]
-    members: dict[str, Any]
+    message: Message
     flags: int
     payload_type: int
     payload: bytes
     attributes_type: int = DataType.NO_DATA
     attributes: bytes = b""
-
-    def message(self) -> Message:
-        """Make the message, without its payload and its attributes."""
-        return self.message_class(**self.members)
 
 
 def _write_user(user: tuple[int, int] | None) -> bytes:
@@ -122,7 +117,11 @@ _FORMS: dict[str, tuple[Callable[[Cursor], object], Writer]] = {
     **dict.fromkeys(("group_id", "extended_header"), (Cursor.bytes8, lengths.bytes8)),
     **dict.fromkeys(("qos", "worst_qos"), (primitives.take_qos, primitives.write_qos)),
     "update_type": (lambda cursor: _UPDATE_TYPES[cursor.u8()], lengths.u8),
-    "nak_code": (Cursor.u8, lengths.u8),
+    **dict.fromkeys(("nak_code", "name_type"), (Cursor.u8, lengths.u8)),
+    "service_id": (Cursor.u16ob, lengths.u16ob),
+    "name": (lambda cursor: text_of(cursor.bytes8()), lambda name: lengths.bytes8(bytes_of(name))),
+    "filter": (Cursor.u32, lengths.u32),
+    "identifier": (Cursor.i32, lengths.i32),
     "state": (primitives.take_state, primitives.write_state),
     "key": (Cursor.bytes15, _with_wide_length),
     "permission_data": (Cursor.bytes15, lengths.bytes15),
@@ -150,46 +149,96 @@ def with_stream_id(data: bytes, stream_id: int) -> bytes:
     return data[:4] + _member("stream_id", lengths.i32, stream_id) + data[8:]
 
 
+@lru_cache(256)
+def _announced(number: int, flags: int) -> tuple[dict[str, bool], list[str]]:
+    """Return what the flags of a class say: the value of each switch, and the parts that follow."""
+    layout = _LAYOUTS[_CLASSES[number]]
+    switches = {name: bool((flags ^ layout.inverted) & flag) for name, flag in layout.switches.items()}
+    return switches, [name for name, flag in layout.parts.items() if flag == _ALWAYS or flags & flag]
+
+
 def read_header(data: bytes) -> Header:
     end = 2 + int.from_bytes(data[:2])
     if end > len(data):
         raise WireError(f"a message of {len(data)} bytes ends within its header")
     cursor = Cursor(data[:end], "a message's header", 2)
-    number, domain = cursor.u8() & 0x1F, cursor.u8()
+    number, domain, stream_id = _IDENTITY.unpack(cursor.take(_IDENTITY.size))
+    number &= 0x1F
     if number not in _CLASSES or not domain:
         raise cursor.fault(f"has the class {number} and the domain {domain}")
-    members: dict[str, object] = {"domain": _DOMAINS[domain], "stream_id": cursor.i32()}
-    flags, layout = cursor.u15(), _LAYOUTS[_CLASSES[number]]
-    header = Header(_CLASSES[number], members, flags, cursor.container_type(), data[end:])
-    for name, flag in layout.switches.items():
-        members[name] = bool(flags & flag) != (name == _INVERTED)
-    for name, flag in layout.parts.items():
-        if flag == _ALWAYS or (flags & flag and (name not in _LATE or cursor.more())):
+    flags, payload_type, message_class = cursor.u15(), cursor.container_type(), _CLASSES[number]
+    switches, parts = _announced(number, flags)
+    members: dict[str, Any] = dict(switches, domain=_DOMAINS[domain], stream_id=stream_id)
+    for name in parts:
+        if name not in _LATE or cursor.more() or _LAYOUTS[message_class].parts[name] == _ALWAYS:
             members[name] = _FORMS[name][0](cursor)
     # A post always has a user, which is all zeros if there is none.
-    if header.message_class is model.Post and members["post_user"] == (0, 0):
+    if message_class is model.Post and members["post_user"] == (0, 0):
         del members["post_user"]
-    if "key" in members:
-        _read_key(Cursor(header.members.pop("key"), "a message's key"), header)
-    return header
+    attributes = _read_key(members.pop("key"), members) if "key" in members else ()
+    return Header(message_class(**members), flags, payload_type, data[end:], *attributes)
 
 
-def _read_key(cursor: Cursor, header: Header) -> None:
-    flags, members = cursor.u15(), header.members
-    if flags & _SERVICE_ID:
-        members["service_id"] = cursor.u16ob()
-    if flags & _NAME:
-        name = members["name"] = text_of(cursor.bytes8())
-        if flags & _NAME_TYPE:
-            members["name"], members["name_type"] = name or None, cursor.u8()
-    if flags & _FILTER:
-        members["filter"] = cursor.u32()
-    if flags & _IDENTIFIER:
-        members["identifier"] = cursor.i32()
-    if flags & _ATTRIBUTES:
-        header.attributes_type = cursor.container_type()
-        if header.attributes_type != DataType.NO_DATA:
-            header.attributes = cursor.bytes15()
+def _read_key(data: bytes, members: dict[str, object]) -> tuple[int, bytes]:
+    """Add the parts of a key to `members`, and return the type and the bytes of its attributes."""
+    cursor = Cursor(data, "a message's key")
+    flags = cursor.u15()
+    for name, flag in _KEY_PARTS.items():
+        # A name type travels only after a name, which is empty if there is none.
+        if flags & flag and (name != "name_type" or "name" in members):
+            members[name] = _FORMS[name][0](cursor)
+    if "name_type" in members:
+        members["name"] = members["name"] or None
+    data_type = cursor.container_type() if flags & _ATTRIBUTES else DataType.NO_DATA
+    return data_type, b"" if data_type == DataType.NO_DATA else cursor.bytes15()
+
+
+def write_header(message: Message, flags: int, payload_type: int, attributes: bytes) -> bytes:
+    """Write a header, with `flags` beside those of its members. `attributes` come with their type and length."""
+    for each in type(message).__mro__:
+        if layout := _LAYOUTS.get(each):
+            break
+    else:
+        raise UsageError(f"a {type(message).__name__} is none of the eight message classes")
+    for name, flag in layout.switches.items():
+        if getattr(message, name):
+            flags |= flag
+    instead: dict[str, object] = {}
+    if "key" in layout.parts:
+        instead["key"] = _write_key(message, attributes, required=layout.parts["key"] == _ALWAYS)
+    if isinstance(message, model.Update) and message.conflation_count is None:
+        instead["conflation_time"] = None
+    elif isinstance(message, model.Ack) and not message.text:
+        instead["text"] = None
+    part_flags, parts = _write_parts(layout.parts, message, instead)
+    body = lengths.BYTE[layout.number] + _member("domain", lengths.u8, message.domain)
+    body += _member("stream_id", lengths.i32, message.stream_id)
+    body += lengths.u15(flags ^ layout.inverted | part_flags) + lengths.container_type(payload_type) + parts
+    return _member("the header's length", lengths.u16, len(body)) + body
+
+
+def _write_key(message: Message, attributes: bytes, required: bool) -> bytes | None:
+    instead: dict[str, object] = {}
+    # A name type travels only after a name. An empty name carries any but the default, which is 1.
+    if message.name is None and message.name_type is not None:
+        instead = {"name_type": None} if message.name_type == 1 else {"name": ""}
+    flags, data = _write_parts(_KEY_PARTS, message, instead)
+    if attributes:
+        flags |= _ATTRIBUTES
+    return lengths.BYTE[flags] + data + attributes if flags or required else None
+
+
+def _write_parts(
+    parts: Mapping[str, int], message: Message, instead: Mapping[str, object]
+) -> tuple[int, bytes]:
+    """Return the flags and the bytes of the parts that are not None. A value in `instead` overrides the message's."""
+    flags, data = 0, b""
+    for name, flag in parts.items():
+        value = instead[name] if name in instead else getattr(message, name)
+        if value is not None or flag == _ALWAYS:
+            flags |= flag
+            data += _member(name, _FORMS[name][1], value)
+    return flags, data
 
 
 def _member(name: str, write: Writer, value: object) -> bytes:
@@ -197,47 +246,3 @@ def _member(name: str, write: Writer, value: object) -> bytes:
         return write(value)
     except REFUSALS as error:
         raise refusal(name, error, value) from None
-
-
-def write_header(message: Message, flags: int, payload_type: int, attributes: bytes) -> bytes:
-    """Write a header, with `flags` beside those of its members. `attributes` come with their type and length."""
-    layout = next((_LAYOUTS[each] for each in type(message).__mro__ if each in _LAYOUTS), None)
-    if layout is None:
-        raise UsageError(f"a {type(message).__name__} is none of the eight message classes")
-    for name, flag in layout.switches.items():
-        if bool(getattr(message, name)) != (name == _INVERTED):
-            flags |= flag
-    parts = b""
-    for name, flag in layout.parts.items():
-        value = _write_key(message, attributes, flag == _ALWAYS) if name == "key" else getattr(message, name)
-        if name == "conflation_time" and not flags & _CONFLATION:
-            continue
-        if flag == _ALWAYS or (value is not None and value != ""):
-            flags |= flag
-            parts += _member(name, _FORMS[name][1], value)
-    body = lengths.BYTE[layout.number] + _member("domain", lengths.u8, message.domain)
-    body += _member("stream_id", lengths.i32, message.stream_id)
-    body += lengths.u15(flags) + lengths.container_type(payload_type) + parts
-    return _member("the header's length", lengths.u16, len(body)) + body
-
-
-def _write_name(name: str) -> bytes:
-    return lengths.bytes8(bytes_of(name))
-
-
-def _write_key(message: Message, attributes: bytes, required: bool) -> bytes | None:
-    flags, data, name = 0, b"", message.name
-    if message.service_id is not None:
-        flags, data = _SERVICE_ID, _member("service_id", lengths.u16ob, message.service_id)
-    # A name type travels only after a name. An empty name carries any but the default, which is 1.
-    if name is not None or message.name_type not in (None, 1):
-        flags, data = flags | _NAME, data + _member("name", _write_name, name or "")
-        if message.name_type is not None:
-            flags, data = flags | _NAME_TYPE, data + _member("name_type", lengths.u8, message.name_type)
-    if message.filter is not None:
-        flags, data = flags | _FILTER, data + _member("filter", lengths.u32, message.filter)
-    if message.identifier is not None:
-        flags, data = flags | _IDENTIFIER, data + _member("identifier", lengths.i32, message.identifier)
-    if attributes:
-        flags, data = flags | _ATTRIBUTES, data + attributes
-    return lengths.BYTE[flags] + data if flags or required else None

@@ -3,6 +3,8 @@
 A `Cursor` reads each form, and the function of the same name writes it. docs/internals/rwf.md describes the forms.
 """
 
+from collections.abc import Callable
+
 from omm.codecs.errors import WireError
 
 BYTE = [bytes((number,)) for number in range(256)]
@@ -37,9 +39,8 @@ class Cursor:
         self.at = at
 
     def fault(self, cause: str, at: int | None = None) -> WireError:
-        return WireError(
-            f"{self.place} {cause}, at byte {self.at if at is None else at} of its {len(self.data)}"
-        )
+        at = self.at if at is None else at
+        return WireError(f"{self.place} {cause}, at byte {at} of its {len(self.data)}")
 
     def more(self) -> bool:
         return self.at < len(self.data)
@@ -124,30 +125,16 @@ def _within(number: int, lowest: int, highest: int) -> int:
     return number
 
 
-def _sized(data: bytes, most: int) -> int:
-    if len(data) > most:
-        raise ValueError(f"it takes {len(data)} bytes, and there is room for {most}")
-    return len(data)
-
-
 def u8(number: int) -> bytes:
     return BYTE[_within(number, 0, 0xFF)]
 
 
-def u16(number: int) -> bytes:
-    return _within(number, 0, 0xFFFF).to_bytes(2)
+def _fixed(size: int, lowest: int) -> Callable[[int], bytes]:
+    highest = lowest + 256**size - 1
+    return lambda number: _within(number, lowest, highest).to_bytes(size, signed=lowest < 0)
 
 
-def i16(number: int) -> bytes:
-    return _within(number, -0x8000, 0x7FFF).to_bytes(2, signed=True)
-
-
-def u32(number: int) -> bytes:
-    return _within(number, 0, 0xFFFF_FFFF).to_bytes(4)
-
-
-def i32(number: int) -> bytes:
-    return _within(number, -0x8000_0000, 0x7FFF_FFFF).to_bytes(4, signed=True)
+u16, i16, u32, i32 = _fixed(2, 0), _fixed(2, -(2**15)), _fixed(4, 0), _fixed(4, -(2**31))
 
 
 def u15(number: int) -> bytes:
@@ -172,16 +159,16 @@ def u30(number: int) -> bytes:
     return (0x40_0000 | number).to_bytes(3) if number < 0x40_0000 else (0xC000_0000 | number).to_bytes(4)
 
 
-def bytes8(data: bytes) -> bytes:
-    return BYTE[_sized(data, 0xFF)] + data
+def _measured(write_length: Callable[[int], bytes], most: int) -> Callable[[bytes], bytes]:
+    def write(data: bytes) -> bytes:
+        if len(data) > most:
+            raise ValueError(f"it takes {len(data)} bytes, and there is room for {most}")
+        return write_length(len(data)) + data
+
+    return write
 
 
-def bytes15(data: bytes) -> bytes:
-    return u15(_sized(data, 0x7FFF)) + data
-
-
-def bytes16(data: bytes) -> bytes:
-    return u16ob(_sized(data, 0xFFFF)) + data
+bytes8, bytes15, bytes16 = _measured(u8, 0xFF), _measured(u15, 0x7FFF), _measured(u16ob, 0xFFFF)
 
 
 def container_type(data_type: int) -> bytes:

@@ -8,7 +8,6 @@ import struct
 from collections.abc import Callable
 from decimal import Context, Decimal
 from functools import partial
-from itertools import chain
 from typing import Any
 
 from omm import model
@@ -83,6 +82,7 @@ BLANK_HINT, _INFINITY, _MINUS_INFINITY, _NAN = 32, 33, 34, 35
 _SCALES = [Decimal(f"1E{hint - _UNIT}") for hint in range(_FIRST_FRACTION)]
 _SCALES += [Decimal(f"{5**power}E-{power}") for power in range(9)]
 _RATIOS = [scale.as_integer_ratio() for scale in _SCALES]
+_HINTS = tuple(range(len(_SCALES)))
 _SPECIAL = {
     BLANK_HINT: None,
     _INFINITY: Decimal("Inf"),
@@ -113,7 +113,7 @@ def _write_real(value: Decimal | float) -> bytes:
     if not value or -15 < value.adjusted() < 27:
         top, bottom = value.as_integer_ratio() if value else (0, 1)
         own = min(max(int(value.as_tuple().exponent) + _UNIT, 0), _FIRST_FRACTION - 1)
-        for hint in chain((own,), range(len(_SCALES))):
+        for hint in own, *_HINTS:
             scale_top, scale_bottom = _RATIOS[hint]
             mantissa, rest = divmod(top * scale_bottom, bottom * scale_top)
             if not rest and mantissa in _MANTISSAS:
@@ -234,6 +234,10 @@ _CODECS: dict[int, tuple[Reader, Writer]] = {
     DataType.JSON: (_read_utf8, str.encode),
 }
 PRIMITIVES = frozenset(data_type for data_type in _CODECS if data_type < DataType.NO_DATA)
+_LISTS = DataType.ARRAY, DataType.FIELD_LIST, DataType.ELEMENT_LIST
+CONTAINERS = frozenset(
+    (*_LISTS, DataType.MAP, DataType.SERIES, DataType.VECTOR, DataType.FILTER_LIST, DataType.MSG)
+)
 READERS = {data_type: read for data_type, (read, _) in _CODECS.items()}
 WRITERS = {data_type: write for data_type, (_, write) in _CODECS.items()}
 WRITERS_14_0: dict[int, Writer] = WRITERS | {

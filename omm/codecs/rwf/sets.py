@@ -1,10 +1,11 @@
 """Set definitions: layouts that let a list carry its values with no ids, names or types."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple, TypeVar
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 from omm.codecs.errors import WireError
 from omm.codecs.rwf.lengths import BYTE, Cursor
+from omm.domains import SetDefinitions
 from omm.model import DataType
 
 Key = TypeVar("Key", int, str)  # a field's id, or an element's name
@@ -47,7 +48,15 @@ def ordinary_type(number: int) -> int:
     return _ORDINARY.get(number, number)
 
 
-def read_local_sets(data: bytes, content: int) -> Sets:
+def global_sets(definitions: Iterable[SetDefinitions]) -> Sets:
+    """Sort definitions into those of field lists and those of element lists. An empty set serves for both."""
+    layouts: list[tuple[int, Layout[Any]]] = [pair for each in definitions for pair in each.sets.items()]
+    fields = {number: each for number, each in layouts if not each or isinstance(each[0][0], int)}
+    elements = {number: each for number, each in layouts if not each or isinstance(each[0][0], str)}
+    return Sets(fields, elements)
+
+
+def read_local(data: bytes, content: int) -> Sets:
     """Read the definitions in the head of a map, a series or a vector, whose entries are of the type `content`."""
     if data and content == DataType.FIELD_LIST:
         return Sets(_read_layouts(data, Cursor.i16), {})
@@ -70,7 +79,7 @@ def _read_layouts(data: bytes, read_key: Callable[[Cursor], Key]) -> dict[int, L
     return layouts
 
 
-def split_set(data: bytes, layout: Layout[Key]) -> list[Member[Key]]:
+def split(data: bytes, layout: Layout[Key]) -> list[Member[Key]]:
     """Cut set data into its members, or raise `WireError`."""
     # A blank packed Real is one byte in the vendor's C library. The Java library adds a mantissa to that byte.
     try:
