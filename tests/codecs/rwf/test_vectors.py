@@ -9,7 +9,7 @@ import pytest
 
 import omm
 from omm.codecs.rwf import Decoder, encode
-from omm.domains.dictionary import Download
+from omm.domains import Download
 from tests.codecs.rwf.rig import built, dictionary_of, shape, vector_bytes, vector_message
 
 
