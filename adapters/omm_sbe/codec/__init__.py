@@ -1,7 +1,7 @@
 """Reads and writes SBE messages by their schema.
 
 `Reader` and `Writer` deal in the raw values of chosen fields, and `MessageDecoder` gives a whole message as plain
-Python values. Both ways of reading follow a `plan`, and step through a message with one `cursor`.
+Python values. Both ways of reading step through a message with one `plan`.
 """
 
 from omm_sbe.codec.layout import Key

@@ -6,13 +6,16 @@ from struct import Struct
 from typing import Any
 
 from omm.errors import UsageError
-from omm_sbe.schema import Block, Composite, Field, Group, Raw, SchemaError, Template
+from omm_sbe.schema import Block, Composite, Field, Group, Raw, Schema, SchemaError, Template
 
 Key = str | int | tuple[str | int, str]
 """A field's name or FIX tag, or `(field, member)` of a composite. A member of a member is "outer.inner"."""
 
 Values = tuple[Any, ...]
 """Raw values, in the order of their keys. Only the schema says what type each has."""
+
+Read = Callable[[bytes, int], Values]
+"""Returns the values of the block at an offset. The caller has checked that the block is whole."""
 
 
 def find_slot(block: Block, key: Key) -> Field:
@@ -42,36 +45,32 @@ def find_group(template: Template, key: str | int | None, entry_fields: Sequence
     return group
 
 
-def _picker(indexes: Sequence[int]) -> Callable[[Values], Values]:
-    """Make a function that takes these items from a tuple, and returns a tuple however few they are."""
-    if len(indexes) > 1:
-        return itemgetter(*indexes)
-    return itemgetter(slice(indexes[0], indexes[0] + 1) if indexes else slice(0))
+def slot_reader(order: str, slots: Sequence[Field | None], version: int) -> Read:
+    """Make the reader of chosen slots, as one version sends them. A slot that is None or too new reads as None."""
+    present = [slot if slot and slot.since_version <= version else None for slot in slots]
+    sent = {slot.offset: slot.simple for slot in present if slot and slot.type.size}
+    offsets, codes, end = sorted(sent), order, 0
+    for offset in offsets:
+        codes += f"{offset - end}x{sent[offset].code}"
+        end = offset + sent[offset].size
+    # The values that are not on the wire go after those that are, and `indexes` puts all of them in order.
+    indexes: list[int] = []
+    unsent: tuple[Raw | None, ...] = ()
+    for slot in present:
+        if slot and slot.type.size:
+            indexes.append(offsets.index(slot.offset))
+        else:
+            indexes.append(len(offsets) + len(unsent))
+            unsent += (slot.simple.unsent_value if slot else None,)
+    unpack = Struct(codes).unpack_from
+    if indexes == list(range(len(offsets))):
+        return unpack
+    if not offsets:
+        return lambda _data, _at: unsent
+    pick = itemgetter(*indexes)  # There are at least two, so it returns a tuple.
+    return lambda data, at: pick(unpack(data, at) + unsent)
 
 
-class Layout:
-    """Reads chosen slots of a block, as one version sends it. A slot that is None, or is too new, reads as None.
-
-    `read(data, at)` returns the values of the block at an offset. The caller has checked that the block is whole.
-    """
-
-    def __init__(self, order: str, slots: Sequence[Field | None], version: int) -> None:
-        present = [slot if slot and slot.since_version <= version else None for slot in slots]
-        sent = {slot.offset: slot.simple for slot in present if slot and slot.type.size}
-        offsets, codes, end = sorted(sent), order, 0
-        for offset in offsets:
-            codes += f"{offset - end}x{sent[offset].code}"
-            end = offset + sent[offset].size
-        # The values that are not on the wire go after those that are, and `indexes` puts all of them in order.
-        indexes: list[int] = []
-        unsent: list[Raw | None] = []
-        for slot in present:
-            if slot and slot.type.size:
-                indexes.append(offsets.index(slot.offset))
-            else:
-                indexes.append(len(offsets) + len(unsent))
-                unsent.append(slot.simple.unsent_value if slot else None)
-        unpack, pick, rest = Struct(codes).unpack_from, _picker(indexes), tuple(unsent)
-        self.read: Callable[[bytes, int], Values] = unpack
-        if indexes != list(range(len(offsets))):
-            self.read = lambda data, at: pick(unpack(data, at) + rest)
+def member_reader(schema: Schema, composite: Composite, names: Sequence[str]) -> Read:
+    """Make the reader of a header, a group's dimension or the prefix of data. A missing member reads as None."""
+    return slot_reader(schema.byte_order, [*map(composite.member, names)], schema.version)

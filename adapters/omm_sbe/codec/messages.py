@@ -3,14 +3,14 @@
 import struct
 from collections.abc import Iterable
 from decimal import Decimal
-from itertools import zip_longest
+from itertools import repeat
 
 import attrs
 
 from omm.errors import UsageError
-from omm_sbe.codec.cursor import Cursor, Tail
-from omm_sbe.codec.plan import BlockPlan, plan_block, plan_framing, sent_parts
-from omm_sbe.schema import Block, Composite, DecodeError, Field, Raw, Schema, Simple
+from omm_sbe.codec.layout import member_reader
+from omm_sbe.codec.plan import Plan, Tail
+from omm_sbe.schema import COUNTS, HEADER, Block, Composite, DecodeError, Field, Raw, Schema, Simple
 
 UNNAMED_BIT = "bit "  # It cannot be mistaken for a name, because no name in a schema has a space.
 
@@ -35,9 +35,9 @@ class MessageDecoder:
 
     def __init__(self, schema: Schema) -> None:
         self.schema = schema
-        self._framing = plan_framing(schema)
+        self._read_header = member_reader(schema, schema.header, HEADER + COUNTS)
         # The key is a template id and a version up to the schema's own, so a sender cannot add to the plans.
-        self._plans: dict[tuple[int, int], BlockPlan] = {}
+        self._plans: dict[tuple[int, int], Plan] = {}
         schema_id = schema.header.member("schemaId")
         self._sends_id = schema_id is not None and schema_id.constant is None
 
@@ -49,39 +49,34 @@ class MessageDecoder:
         """
         if start < 0:
             raise UsageError(f"start must be 0 or more, not {start}")
-        header = self._framing.header
+        schema, size = self.schema, self.schema.header.size
         end = len(data) if end is None else min(end, len(data))
-        if start + header.size > end:
-            raise DecodeError(
-                f"a message header takes {header.size} bytes, but {max(end - start, 0)} are left"
-            )
-        length, template_id, schema_id, version, groups, fields = header.layout.read(data, start)
-        cursor = Cursor(self._framing, data, start + header.size, end, version)
-        template = self.schema.templates.get(template_id)
-        if template is None or (self._sends_id and schema_id != self.schema.id):
-            cursor.take(length, f"template {template_id} of schema {schema_id}")
-            return Decoded(template_id, schema_id, version, None, {}), cursor.at
-        key = template_id, min(version, self.schema.version)
+        if start + size > end:
+            raise DecodeError(f"a message header takes {size} bytes, but {max(end - start, 0)} are left")
+        length, template_id, schema_id, version, *counts = self._read_header(data, start)
+        template, start = schema.templates.get(template_id), start + size
+        if template is None or (self._sends_id and schema_id != schema.id):
+            unknown = Plan(schema, version, f"template {template_id} of schema {schema_id}", None)
+            _, stop = unknown.walk(data, start, end, length)
+            return Decoded(template_id, schema_id, version, None, {}), stop
+        key = template_id, min(version, schema.version)
         if key not in self._plans:
-            self._plans[key] = plan_block(self.schema, template, version)
-        tail = cursor.take_block(self._plans[key], length, groups, fields)
-        values = self._decode_block(template, data, start + header.size, tail, version)
-        return Decoded(template_id, schema_id, version, template.name, values), cursor.at
+            self._plans[key] = Plan(schema, key[1], template.name, template)
+        tail, stop = self._plans[key].walk(data, start, end, length, counts)
+        values = self._values(template, data, start, tail, version)
+        return Decoded(template_id, schema_id, version, template.name, values), stop
 
-    def _decode_block(
-        self, block: Block, data: bytes, at: int, tail: Tail | None, version: int
-    ) -> dict[str, object]:
+    def _values(self, block: Block, data: bytes, at: int, tail: Tail, version: int) -> dict[str, object]:
         values = _decode_fields(self.schema.byte_order, block.fields, data, at, version)
-        if tail is None:
-            return values
-        groups, fields = sent_parts(block, version)
-        for group, entries in zip(groups, tail.groups, strict=False):
-            places = zip_longest(entries.starts, entries.tails)
-            values[group.name] = [
-                self._decode_block(group, data, start, rest, version) for start, rest in places
-            ]
-        for field, raw in zip(fields, tail.data, strict=False):
-            values[field.name] = raw.decode(field.encoding, "replace") if field.encoding else raw
+        for group in block.groups:
+            if group.name in tail:
+                starts, tails = tail[group.name]
+                entries = zip(starts, tails or repeat({}), strict=False)
+                values[group.name] = [self._values(group, data, at, rest, version) for at, rest in entries]
+        for field in block.data:
+            if field.name in tail:
+                raw = bytes(data[at] for at in tail[field.name][0])
+                values[field.name] = raw.decode(field.encoding, "replace") if field.encoding else raw
         return values
 
 

@@ -3,25 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-import attrs
-
-from omm_sbe.codec.cursor import Cursor
-from omm_sbe.codec.layout import Key, Layout, Values, find_group, find_slot
-from omm_sbe.codec.plan import BlockPlan, plan_block, plan_framing, sent_parts
-from omm_sbe.schema import Block, Raw, Schema, Template
+from omm_sbe.codec.layout import Key, Read, Values, find_group, find_slot, member_reader, slot_reader
+from omm_sbe.codec.plan import Plan
+from omm_sbe.schema import COUNTS, Block, Raw, Schema, Template
 
 Record = dict[Key, Any]
 """Values by key. Only the schema says what type each has."""
-
-
-@attrs.frozen
-class _ReadPlan:
-    """How to read the chosen fields from one version of the template."""
-
-    message: BlockPlan
-    root: Layout
-    group: int | None  # the index of the chosen group among those that this version sends
-    entry: Layout
 
 
 class Reader:
@@ -46,11 +33,14 @@ class Reader:
     ) -> None:
         self.template = template
         self._schema = schema
-        self._framing = plan_framing(schema)
-        self._group = find_group(template, group, entry_fields)
+        self._has_counts = any(map(schema.header.member, COUNTS))
+        self._read_counts = member_reader(schema, schema.header, COUNTS)
+        chosen = find_group(template, group, entry_fields)
+        self._group = chosen.name if chosen else ""
         self._slots = [find_slot(template, key) for key in fields]
-        self._entry_slots = [find_slot(self._group, key) for key in entry_fields] if self._group else []
-        self._plans: dict[int, _ReadPlan] = {}  # by version, up to the schema's own
+        self._entry_slots = [find_slot(chosen, key) for key in entry_fields] if chosen else []
+        # Each version up to the schema's own has a plan, and readers of the root and of an entry.
+        self._versions: dict[int, tuple[Plan, Read, Read]] = {}
 
     def read(
         self, data: bytes, start: int, end: int, block_length: int, version: int
@@ -61,29 +51,28 @@ class Reader:
         message. Values are in the order of their keys, and one that `version` lacks is `None`. Nothing is read from
         `end` on. Raises `DecodeError`.
         """
-        plan = self._plans.get(version) or self._plan(min(version, self._schema.version))
-        framing, groups, fields = self._framing, None, None
-        if framing.header_has_counts and framing.header.size <= start <= len(data):
-            groups, fields = framing.header.layout.read(data, start - framing.header.size)[-2:]
-        cursor = Cursor(framing, data, start, min(end, len(data)), version)
-        found = cursor.take_block(plan.message, block_length, groups, fields).groups
+        plan, read_root, read_entry = self._versions.get(version) or self._prepare(version)
+        counts: Values = ()
+        if self._has_counts and self._schema.header.size <= start <= len(data):
+            counts = self._read_counts(data, start - self._schema.header.size)
+        if end > len(data):
+            end = len(data)
+        tail, stop = plan.walk(data, start, end, block_length, counts)
         entries = []
-        if plan.group is not None and plan.group < len(found):
-            read_entry = plan.entry.read
-            for at in found[plan.group].starts:
+        if self._group in tail:
+            for at in tail[self._group][0]:
                 entries.append(read_entry(data, at))
-        return plan.root.read(data, start), entries, cursor.at
+        return read_root(data, start), entries, stop
 
-    def _plan(self, version: int) -> _ReadPlan:
-        if version not in self._plans:
-            order, (groups, _) = self._schema.byte_order, sent_parts(self.template, version)
-            self._plans[version] = _ReadPlan(
-                plan_block(self._schema, self.template, version),
-                Layout(order, self._slots, version),
-                groups.index(self._group) if self._group and self._group in groups else None,
-                Layout(order, self._entry_slots, version),
+    def _prepare(self, version: int) -> tuple[Plan, Read, Read]:
+        schema, version = self._schema, min(version, self._schema.version)
+        if version not in self._versions:
+            self._versions[version] = (
+                Plan(schema, version, self.template.name, self.template),
+                slot_reader(schema.byte_order, self._slots, version),
+                slot_reader(schema.byte_order, self._entry_slots, version),
             )
-        return self._plans[version]
+        return self._versions[version]
 
 
 class RecordReader:

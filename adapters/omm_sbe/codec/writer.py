@@ -109,11 +109,7 @@ def pack_counters(order: str, composite: Composite, **values: int) -> bytes:
 
 def _opening(schema: Schema, block: Block, count: int) -> bytes:
     """Pack the header of a template, or the dimension of a group of `count` entries."""
-    values = {
-        "blockLength": block.block_length,
-        "numGroups": len(block.groups),
-        "numVarDataFields": len(block.data),
-    }
+    values = block.counters()
     if not isinstance(block, Group):
         values.update(templateId=block.id, schemaId=schema.id, version=schema.version)
         return pack_counters(schema.byte_order, schema.header, **values)

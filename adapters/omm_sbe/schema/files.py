@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import codecs
-import contextlib
 import json
 import os
 import re
@@ -19,9 +18,10 @@ MAX_FILES = 64
 MAX_INCLUDE_DEPTH = 8
 MAX_ELEMENT_DEPTH = 32
 
-Contents = list[tuple[str, bytes]]  # the path and the bytes of each file
+Contents = tuple[tuple[str, bytes], ...]  # the path and the bytes of each file
 
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]{0,254}")
+_DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]{0,80}?encoding\s*=\s*[\"']([-\w.:]{1,40})")
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:|[/\\]{2}")
 # Python has these codecs for other jobs. They are no character sets, and some fail or warn on stray bytes.
 _NOT_CHARSETS = {"idna", "punycode", "undefined", "unicode-escape", "raw-unicode-escape"}
@@ -104,27 +104,13 @@ def read_tree(path: str, what: str = "schema") -> tuple[Element, Contents]:
     return files.read(path, None, (), 0), files.contents
 
 
-def unchanged(contents: Contents) -> bool:
-    """Say whether each path is a regular file that still has these bytes. A pipe can be read only once."""
-    try:
-        for path, data in contents:
-            if not os.path.isfile(path):
-                return False
-            with open(path, "rb") as file:
-                if file.read(len(data) + 1) != data:
-                    return False
-    except OSError:
-        return False
-    return True
-
-
+@attrs.define
 class _Files:
     """Reads one schema's files, within limits that they share."""
 
-    def __init__(self, what: str) -> None:
-        self._what = what
-        self.contents: Contents = []
-        self._bytes = 0
+    _what: str
+    contents: Contents = ()
+    _bytes: int = 0
 
     def read(self, path: str, include: Element | None, chain: tuple[str, ...], depth: int) -> Element:
         def refusal(cause: str) -> SchemaError:
@@ -145,8 +131,8 @@ class _Files:
         self._bytes += len(data)
         if self._bytes > MAX_BYTES:
             raise refusal(f"the {self._what} is larger than {MAX_BYTES >> 20} MiB")
-        self.contents.append((path, data))
-        root = _parse_file(data, path, depth)
+        self.contents += ((path, data),)
+        root = _parse(_decode(data, path), path, depth)
         self._splice(root, (*chain, real), depth + 1)
         return root
 
@@ -164,21 +150,26 @@ class _Files:
             parent.children[index] = self.read(path, child, chain, depth)
 
 
-def _parse_file(data: bytes, path: str, depth: int) -> Element:
-    with contextlib.suppress(SchemaError, ValueError):
-        return _parse(data, path, depth, 0)
-    # Editors add blank lines, and save a file in another encoding than it declares. A byte that does not fit becomes
-    # U+FFFD, which is harmless in a description, and is refused in a name or a value.
-    # `detect_encoding` tells the forms of Unicode apart by the first bytes, which suits XML as well as JSON.
-    text = data.decode(json.detect_encoding(data), "replace")
-    body = text.lstrip()
+def _decode(data: bytes, path: str) -> str:
+    """Decode a file by the code page that it declares, and otherwise as Unicode. expat knows too few code pages.
+
+    A byte that does not fit becomes U+FFFD, which is harmless in a description, and is refused in a name or a value.
+    """
+    declared = _DECLARED_ENCODING.match(data)
+    name = declared[1].decode() if declared else "utf-8"
+    encoding = charset(name)
+    if encoding is None:
+        raise SchemaError(f"{path}:1: <?xml>: unknown encoding {quote(name)}")
+    # Editors save in another form of Unicode than is declared, so the first bytes decide, as they do in JSON.
+    return data.decode(json.detect_encoding(data) if encoding.startswith("utf") else encoding, "replace")
+
+
+def _parse(text: str, path: str, depth: int) -> Element:
+    # XML allows nothing before its declaration, but editors add blank lines there, and Ctrl-Z at the end.
+    body = text.lstrip("\ufeff \t\r\n")
     if not body:
         raise SchemaError(f"{path}: the file is empty")
-    return _parse(body.rstrip("\0\x1a"), path, depth, text.count("\n", 0, len(text) - len(body)))
-
-
-def _parse(content: bytes | str, path: str, depth: int, skipped: int) -> Element:
-    """Parse one file's content, in front of which `skipped` lines were left out."""
+    skipped = text.count("\n", 0, len(text) - len(body))
     parser = expat.ParserCreate()
     parser.buffer_text = True
     stack = [Element("", {}, path, 0)]
@@ -190,23 +181,18 @@ def _parse(content: bytes | str, path: str, depth: int, skipped: int) -> Element
         stack[-1].children.append(element)
         stack.append(element)
 
-    def declaration(_version: str, encoding: str | None, _standalone: int) -> None:
-        if encoding and charset(encoding) is None:
-            raise SchemaError(f"{path}:{1 + skipped}: <?xml>: unknown encoding {quote(encoding)}")
-
     def doctype(_name: str, system_id: str | None, _public_id: str | None, has_subset: bool) -> None:
         # A bare <!DOCTYPE xml>, as B3 writes, declares nothing.
         if system_id is not None or has_subset:
             line = parser.CurrentLineNumber + skipped
             raise SchemaError(f"{path}:{line}: <!DOCTYPE>: DTDs and entities are not supported")
 
-    parser.XmlDeclHandler = declaration
     parser.StartElementHandler = start
     parser.EndElementHandler = lambda _: stack.pop()
     parser.CharacterDataHandler = lambda chunk: stack[-1].chunks.append(chunk)
     parser.StartDoctypeDeclHandler = doctype
     try:
-        parser.Parse(content, True)
+        parser.Parse(body.rstrip("\0\x1a"), True)
     except expat.ExpatError as error:
         inside = stack[-1].tag[:60] or "?xml"
         cause = f"bad XML at column {error.offset + 1}: {expat.ErrorString(error.code)}"

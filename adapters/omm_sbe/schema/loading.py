@@ -2,11 +2,11 @@
 
 import os
 from collections.abc import Iterator
-from functools import lru_cache
+from weakref import WeakValueDictionary
 
 import attrs
 
-from omm_sbe.schema.files import Contents, Element, quote, read_tree, unchanged
+from omm_sbe.schema.files import Contents, Element, quote, read_tree
 from omm_sbe.schema.model import (
     COUNTS,
     DIMENSION,
@@ -26,6 +26,8 @@ from omm_sbe.schema.types import MAX_BLOCK, TYPE_TAGS, Types, is_integer
 
 _BYTE_ORDERS = {"littleEndian": "<", "bigEndian": ">"}
 _SECTIONS = ("field", "group", "data")
+# Tables and captures that name the same files share one schema, for as long as any of them uses it.
+_loaded: WeakValueDictionary[Contents, Schema] = WeakValueDictionary()
 
 
 def load_schema(path: str | os.PathLike[str]) -> Schema:
@@ -33,23 +35,11 @@ def load_schema(path: str | os.PathLike[str]) -> Schema:
 
     A fault raises `SourceError`, which names the file, the line and the element.
     """
-    path = os.fspath(path)
-    latest = _latest(path)
-    for contents, schema in latest.copy():
-        if unchanged(contents):
-            return schema
-    root, contents = read_tree(path)
+    root, contents = read_tree(os.fspath(path))
     if root.tag != "messageSchema":
         raise root.error("not an SBE schema, whose root element is <messageSchema>")
-    schema = _Loader(root).load()
-    latest[:] = [(contents, schema)]
+    schema = _loaded[contents] = _loaded.get(contents) or _Loader(root).load()
     return schema
-
-
-@lru_cache(maxsize=8)
-def _latest(path: str) -> list[tuple[Contents, Schema]]:
-    """Return the list that holds the last schema loaded from a path, so that the same bytes are parsed once."""
-    return []
 
 
 def _flatten(parent: Element, wrapper: str, *tags: str) -> Iterator[Element]:
@@ -92,7 +82,7 @@ class _Loader:
         header = _counters(self._types.named(root.get("headerType") or "messageHeader", root), root, HEADER)
         _check_fit(root, header, schemaId=root.number("id"), version=self._version)
         for element, template in zip(messages, templates.values(), strict=True):
-            _check_fit(element, header, templateId=template.id, **_sizes(template))
+            _check_fit(element, header, templateId=template.id, **template.counters())
         return Schema(
             root.path,
             root.number("id"),
@@ -141,7 +131,7 @@ class _Loader:
         if count.size > 2 and count.maximum is None:
             raise element.error(f"numInGroup of {name} is a {count.primitive.name}, so it needs a maxValue")
         group = Group(**attrs.asdict(self._block(element, depth), recurse=False), dimension=dimension)
-        _check_fit(element, dimension, **_sizes(group))
+        _check_fit(element, dimension, **group.counters())
         return group
 
     def _data(self, element: Element) -> Data:
@@ -190,14 +180,6 @@ def _split_data(type_: Type, user: Element) -> tuple[Composite, Simple]:
         raise user.error(f"the type {whole.name} must end with a member varData of char or uint8")
     size = max(body.offset, *(member.offset + member.type.size for member in members))
     return attrs.evolve(whole, members=tuple(members), size=size), body.type
-
-
-def _sizes(block: Block) -> dict[str, int]:
-    return {
-        "blockLength": block.block_length,
-        "numGroups": len(block.groups),
-        "numVarDataFields": len(block.data),
-    }
 
 
 def _check_fit(element: Element, counters: Composite, **values: int) -> None:

@@ -124,12 +124,6 @@ class Composite:
         return mantissa or next((member for member in self.members if member.type.size), self.members[0])
 
     @property
-    def exponent(self) -> int | None:
-        """The exponent of a decimal, if it is constant."""
-        member = self.member("exponent") if self.is_decimal else None
-        return member.constant if member and isinstance(member.constant, int) else None
-
-    @property
     def optional(self) -> bool:
         if self.is_decimal or self.first_is_null:
             return self.first.type.optional
@@ -157,7 +151,9 @@ class Field:
     @property
     def exponent(self) -> int | None:
         """The exponent of a decimal, if it is constant."""
-        return self.type.exponent if isinstance(self.type, Composite) else None
+        is_decimal = isinstance(self.type, Composite) and self.type.is_decimal
+        member = self.member("exponent") if is_decimal else None
+        return member.constant if member and isinstance(member.constant, int) else None
 
     @property
     def null(self) -> Raw:
@@ -226,6 +222,16 @@ class Block:
     def slots(self) -> list[Field]:
         """Return the slots that take up bytes."""
         return [slot for field in self.fields for slot in field.slots() if slot.type.size]
+
+    def sent_parts(self, version: int) -> tuple[list[Group], list[Data]]:
+        """Return the groups and the data that follow the block in this version."""
+        groups = [group for group in self.groups if group.since_version <= version]
+        return groups, [field for field in self.data if field.since_version <= version]
+
+    def counters(self) -> dict[str, int]:
+        """Return what a header or a dimension says of the block, by the names of its members."""
+        groups, data = len(self.groups), len(self.data)
+        return {"blockLength": self.block_length, "numGroups": groups, "numVarDataFields": data}
 
     def shortest(self, version: int) -> int:
         """Return the least block length that holds every field of `version`."""

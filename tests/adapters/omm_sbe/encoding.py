@@ -7,7 +7,6 @@ from decimal import Decimal, InvalidOperation
 from omm.errors import UsageError
 from omm_sbe.codec import MessageDecoder
 from omm_sbe.codec.messages import UNNAMED_BIT, decode_raw
-from omm_sbe.codec.plan import sent_parts
 from omm_sbe.codec.writer import blank, pack_counters
 from omm_sbe.schema import Block, Composite, Field, Group, Schema, SchemaError, Simple
 
@@ -32,7 +31,7 @@ class Codec(MessageDecoder):
         return header + self._encode_block(found, fields, length, version, found.name)
 
     def _encode_block(self, block: Block, given: object, length: int, version: int, path: str) -> bytes:
-        order, (groups, data) = self.schema.byte_order, sent_parts(block, version)
+        order, (groups, data) = self.schema.byte_order, block.sent_parts(version)
         names = [field.name for field in block.fields if field.since_version <= version]
         names += [group.name for group in groups] + [field.name for field in data]
         values = checked_mapping(path, given, names, version)
@@ -70,7 +69,7 @@ def _block_length(block: Block, version: int) -> int:
 
 def pack_opening(schema: Schema, block: Block, version: int, length: int, count: int = 0) -> bytes:
     """Pack the header of a template, or the dimension of a group of `count` entries."""
-    groups, data = sent_parts(block, version)
+    groups, data = block.sent_parts(version)
     values = {"blockLength": length, "numGroups": len(groups), "numVarDataFields": len(data)}
     if isinstance(block, Group):
         return pack_counters(schema.byte_order, block.dimension, numInGroup=count, **values)
@@ -193,7 +192,7 @@ def _split_decimal(composite: Composite, value: object, path: str) -> dict[str, 
     text = "".join(map(str, digits))
     significant = text.rstrip("0")
     shortest = int(given) + len(text) - len(significant)  # the exponent of the shortest mantissa
-    constant, limits = composite.exponent, composite.first.simple.primitive
+    constant, limits = Field("", 0, composite, 0).exponent, composite.first.simple.primitive
     exponents = [constant] if constant is not None else [int(given), min(shortest, 127), 0]
     for exponent in exponents:
         zeros = shortest - exponent if significant else 0

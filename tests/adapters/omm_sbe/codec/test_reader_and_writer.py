@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from omm.errors import UsageError
 from omm_sbe.codec import Reader, Writer
-from omm_sbe.codec.layout import Layout
+from omm_sbe.codec.plan import Plan
 from omm_sbe.schema import DecodeError, SchemaError
 from tests.adapters.omm_sbe.encoding import Codec
 from tests.adapters.omm_sbe.schemas import (
@@ -125,16 +125,16 @@ def test_entries_of_constants_alone_are_limited():
 
 
 def test_a_sender_cannot_grow_the_caches():
-    def layouts():
-        return sum(type(found) is Layout for found in gc.get_objects())
+    def plans():
+        return sum(type(found) is Plan for found in gc.get_objects())
 
     plan = reader([34], 268, [270])
     read(plan, message(ROOT, orders(1), version=2))
-    before = layouts()
+    before = plans()
     for extra in range(300):
         data = message(ROOT + bytes(extra), orders(1, bytes(extra)), version=2 + extra)
         assert read(plan, data)[1] == [(100,)]
-    assert layouts() <= before
+    assert plans() <= before
 
 
 @pytest.mark.parametrize("make", [reader, writer])

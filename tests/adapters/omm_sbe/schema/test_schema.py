@@ -146,6 +146,20 @@ def test_a_file_loads_the_same_however_it_was_saved(tmp_path, save):
     assert load_schema(tmp_path / "s.xml").template(1).field("k").constant == b"AB"
 
 
+@pytest.mark.parametrize(("before", "after"), [("", ""), ("\n\n", "\x1a")])
+@pytest.mark.parametrize(
+    ("code_page", "value"),
+    [("Shift_JIS", "東証"), ("GBK", "上海"), ("EUC-KR", "한국"), ("windows-1252", "\xe9")],
+)
+def test_a_constant_is_read_in_the_declared_code_page(tmp_path, code_page, value, before, after):
+    constant = (
+        f'<type name="K" primitiveType="char" presence="constant" characterEncoding="UTF-8">{value}</type>'
+    )
+    text = before + xml(field("k", "K"), constant).replace("UTF-8", code_page, 1) + after
+    (tmp_path / "s.xml").write_bytes(text.encode(code_page))
+    assert load_schema(tmp_path / "s.xml").template(1).field("k").constant == value.encode()
+
+
 def test_a_value_in_an_undeclared_code_page_is_not_guessed(tmp_path):
     path, text = tmp_path / "s.xml", xml(field("k", "K"), CONSTANT.format("\xe9"))
     path.write_bytes(b"\n\n" + text.encode("cp1252"))
