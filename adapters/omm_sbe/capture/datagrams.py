@@ -66,7 +66,7 @@ class Capture:
             if self.file.ended:
                 break
             self._read()
-        self._receiver.finish()
+        self._receiver.fragments.finish()
         self.file.finish()
 
     def _read(self) -> None:

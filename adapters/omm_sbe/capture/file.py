@@ -38,7 +38,7 @@ class CaptureFile:
             raise self._error(f"{getattr(error, 'strerror', error)}; {_ACCEPTED}") from None
         self.skipped: Counter[str] = Counter()  # the frames that gave nothing, by reason
         self.shortfall: Shortfall | None = None
-        self.paused = False  # The latest `read` found that a pipe had paused.
+        self.paused = False  # The latest `read` found that a pipe had paused between two records.
         self.damage: str | None = None  # what is wrong with the record at which reading stopped
         self.at_join = False  # No frame has come since the header of a joined file.
         self._strict = strict
@@ -126,7 +126,8 @@ class CaptureFile:
 
     def _read_chunk(self) -> None:
         chunk = self._chunks.read()
-        self.paused = not chunk and not self._chunks.ended
+        # A writer that stops within a record has more to give, so it is only slow.
+        self.paused = not (chunk or self._buffer or self._chunks.ended)
         self._buffer += chunk
         if len(self._buffer) >= self._wanted:
             self._parse()

@@ -4,10 +4,36 @@ from collections import Counter
 from collections.abc import Iterable
 
 from omm_sbe._kernels import Run, is_checksum_wrong
-from omm_sbe.capture.checksums import Checksums
 from omm_sbe.capture.fragments import Fragments
 from omm_sbe.capture.frames import UDP, Frame, SkipError, read_ip
 from omm_sbe.datagram import Datagram, line_at
+
+_MAX_SENDERS = 4096
+_SAMPLE = 16  # This many datagrams show what a sender's checksums are worth.
+_FEW = 2  # This many wrong checksums may all be damage, although their sender has no right one.
+_ODDS = 8  # A sender with more wrong checksums than this for each right one is right only by chance.
+
+
+class _Checksums:
+    """Counts the right and the wrong checksums of each sender, which is known by its packed address.
+
+    A tool that rewrites addresses may leave every checksum wrong. So a wrong one means damage only if its sender's
+    other checksums are right.
+    """
+
+    def __init__(self) -> None:
+        self._counts: dict[bytes, Counter[str]] = {}
+
+    def of(self, sender: bytes) -> Counter[str]:
+        if sender not in self._counts and len(self._counts) >= _MAX_SENDERS:
+            sender = b""  # The senders past the limit are counted as one.
+        return self._counts.get(sender) or self._counts.setdefault(sender, Counter())
+
+    def are_reliable(self, sender: bytes) -> bool:
+        own = self.of(sender)
+        # Damage to the source address makes a new sender, so one that is hardly known is judged by the others.
+        judges = [own] if own["right"] or own["wrong"] > _FEW else self._counts.values()
+        return sum(each["right"] * _ODDS - each["wrong"] for each in judges) >= 0
 
 
 class UdpReceiver:
@@ -18,13 +44,13 @@ class UdpReceiver:
         self._interfaces: list[int] = []  # the interface of each pending datagram
         self._wrong: dict[int, bytes] = {}  # the sender of each whose checksum is wrong, by its index
         self._skipped = skipped
-        self._checksums = Checksums()
-        self._fragments = Fragments(skipped)
+        self._checksums = _Checksums()
+        self.fragments = Fragments(skipped)
 
     @property
     def undecided(self) -> bool:
         """Whether later datagrams could change the verdict on a pending one's wrong checksum."""
-        return not all(map(self._checksums.is_known, set(self._wrong.values())))
+        return any(self._checksums.of(sender).total() < _SAMPLE for sender in self._wrong.values())
 
     def add(self, frames: Iterable[Frame | Run]) -> None:
         for each in frames:
@@ -32,7 +58,7 @@ class UdpReceiver:
                 self.pending += each.datagrams
                 self._interfaces += each.interfaces
                 for sender, count in each.senders.items():
-                    self._checksums.count(sender, right=count)
+                    self._checksums.of(sender)["right"] += count
                 continue
             try:
                 self._add_frame(each)
@@ -51,10 +77,6 @@ class UdpReceiver:
                 del datagrams[at], interfaces[at]
         return datagrams, interfaces
 
-    def finish(self) -> None:
-        """Count the fragments that the capture never completed."""
-        self._fragments.finish()
-
     def _add_frame(self, frame: Frame) -> None:
         addresses, protocol, start, end, fragment = read_ip(frame)
         if protocol != UDP:
@@ -63,11 +85,11 @@ class UdpReceiver:
         if fragment is None:
             segment = _segment(frame, start, end)
             wrong = is_checksum_wrong(addresses, segment)
-            self._checksums.count(sender, right=not wrong, wrong=wrong)
+            self._checksums.of(sender)["wrong" if wrong else "right"] += 1
             if wrong:
                 self._wrong[len(self.pending)] = sender
         else:
-            whole = self._fragments.add(frame.time, fragment, frame.take(start, end - start))
+            whole = self.fragments.add(frame.time, fragment, frame.take(start, end - start))
             if whole is None:
                 return
             segment = _segment(frame._replace(data=whole), 0, len(whole))

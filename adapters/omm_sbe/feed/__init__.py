@@ -4,8 +4,7 @@ from omm_sbe.datagram import MILLISECOND, SECOND
 from omm_sbe.feed.handler import MAX_LINES, RETRANSMIT, Handler, LineStats, Stats
 from omm_sbe.feed.sequencer import JOINED, MAX_HELD, Sequencer, begin_again
 from omm_sbe.feed.slower_lines import Locate, Place, oldest_first
-from omm_sbe.feed.timing import NEVER, Timer, Timing
-from omm_sbe.feed.watchdog import Watchdog
+from omm_sbe.feed.timing import NEVER, Timer, Timing, Watchdog
 
 __all__ = [
     "JOINED",

@@ -2,7 +2,6 @@
 
 import heapq
 from collections.abc import Callable, Collection
-from enum import Enum, auto
 from typing import Generic, TypeVar
 
 import attrs
@@ -21,35 +20,6 @@ _STRAGGLERS = 10 * SECOND  # Packets with the old numbers may go on arriving for
 _COPY_NUMBERS, _COPY_TIME = 64, 100 * MILLISECOND
 
 P = TypeVar("P")
-
-
-class Position(Enum):
-    """How sure a sequencer is of the number that it expects."""
-
-    UNKNOWN = auto()  # No packet has come since the start or the latest reset.
-    UNCONFIRMED = auto()  # It jumped on the word of one datagram, whose number may be garbled.
-    CONFIRMED = auto()
-
-
-class Event(Enum):
-    JOIN = auto()  # The first packet comes.
-    LONE_GAP = auto()  # A hole is given up, and only one datagram is behind it.
-    GAP = auto()  # A hole is given up, and several datagrams agree on where the stream goes on.
-    CONFIRM = auto()  # Another datagram goes on from the jump.
-    RESET = auto()
-
-
-TRANSITIONS = {
-    (Position.UNKNOWN, Event.JOIN): Position.UNCONFIRMED,
-    (Position.UNKNOWN, Event.RESET): Position.UNKNOWN,
-    (Position.UNCONFIRMED, Event.CONFIRM): Position.CONFIRMED,
-    (Position.UNCONFIRMED, Event.LONE_GAP): Position.UNCONFIRMED,
-    (Position.UNCONFIRMED, Event.GAP): Position.CONFIRMED,
-    (Position.UNCONFIRMED, Event.RESET): Position.UNKNOWN,
-    (Position.CONFIRMED, Event.LONE_GAP): Position.UNCONFIRMED,
-    (Position.CONFIRMED, Event.GAP): Position.CONFIRMED,
-    (Position.CONFIRMED, Event.RESET): Position.UNKNOWN,
-}
 
 
 @attrs.define
@@ -87,10 +57,10 @@ class Sequencer(Generic[P]):
     expected: int = attrs.field(default=JOINED, init=False)
     repair: Callable[[int, int, int], int | None] | None = attrs.field(default=None, init=False)
     last_sent: int = attrs.field(default=0, init=False)  # the sending time of the newest packet
-    _position: Position = attrs.field(default=Position.UNKNOWN, init=False)
     _held: dict[tuple[int, int], _Held[P]] = attrs.field(factory=dict, init=False)  # by first and count
     _order: list[tuple[int, int]] = attrs.field(factory=list, init=False)  # a heap of those keys
-    _jump: tuple[int, int] = attrs.field(default=(JOINED, JOINED), init=False)  # the latest gap
+    # These are the two ends of a jump that was made on the word of one datagram, whose number may be garbled.
+    _unconfirmed: tuple[int, int] | None = attrs.field(default=None, init=False)
     _skipped: tuple[int, int] = attrs.field(default=(JOINED, JOINED), init=False)  # the latest skip
     _delivered_at: int = attrs.field(default=0, init=False)
     _old_before: int = attrs.field(default=0, init=False)  # A straggler was sent before this time.
@@ -114,8 +84,8 @@ class Sequencer(Generic[P]):
             line.end = end
         else:
             self._count_line_jump(first, end, line)
-        if self._position is Position.UNCONFIRMED:
-            self._review_jump(first)
+        if self._unconfirmed:
+            self._review_jump(first, *self._unconfirmed)
         if end > self.expected or first == self.expected:
             if not self._held or (first, count) not in self._held:
                 return True
@@ -143,8 +113,8 @@ class Sequencer(Generic[P]):
 
     def offer(self, first: int, count: int, packet: P, line: LineStats, now: int) -> None:
         """Take a new packet that has decoded. It is delivered at once, unless it is behind a hole."""
-        if self._position is Position.UNKNOWN:
-            self._jump_to(first, Event.JOIN)
+        if self.expected == JOINED:
+            self._jump_to(first, is_confirmed=False)
         if first <= self.expected:
             self._pass_on(first, count, packet, now)
             if self._held:
@@ -185,8 +155,7 @@ class Sequencer(Generic[P]):
 
     def reset(self) -> None:
         """Forget the stream, and join it again at the next packet."""
-        self._move(Event.RESET)
-        self.expected = JOINED
+        self.expected, self._unconfirmed = JOINED, None
         self._held.clear()
         self._order.clear()
 
@@ -221,15 +190,9 @@ class Sequencer(Generic[P]):
             line.duplicates += 1
         return True
 
-    def _move(self, event: Event) -> None:
-        if (self._position, event) not in TRANSITIONS:
-            raise RuntimeError(f"a sequencer in the state {self._position.name} cannot take {event.name}")
-        self._position = TRANSITIONS[self._position, event]
-
-    def _review_jump(self, first: int) -> None:
-        missing, resume = self._jump
+    def _review_jump(self, first: int, missing: int, resume: int) -> None:
         if first >= resume:
-            self._move(Event.CONFIRM)
+            self._unconfirmed = None
         elif missing <= first < resume - _FAR:
             self.reset()  # The stream goes on where it was, so the jump came from a garbled number.
 
@@ -257,13 +220,13 @@ class Sequencer(Generic[P]):
     def _give_up(self, now: int) -> None:
         self.gaps += 1
         log.warn("packets were lost on every line", feed=self.name)
-        self._jump_to(self._order[0][0], Event.LONE_GAP if self._is_head_alone() else Event.GAP)
+        self._jump_to(self._order[0][0], is_confirmed=not self._is_head_alone())
         self._release(now)
 
-    def _jump_to(self, first: int, event: Event) -> None:
-        self._move(event)
-        self._jump, self.expected = (self.expected, first), first
-        self._gap(*self._jump)
+    def _jump_to(self, first: int, is_confirmed: bool) -> None:
+        missing, self.expected = self.expected, first
+        self._unconfirmed = None if is_confirmed else (missing, first)
+        self._gap(missing, first)
 
     def _pass_on(self, first: int, count: int, packet: P, now: int) -> None:
         skip, self.expected = self.expected - first, first + count

@@ -1,20 +1,35 @@
 """The network keys of a `[[feed]]` table, which say where one channel's lines are."""
 
+import contextlib
 import ipaddress
+import socket
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
 import attrs
+import psutil
 
 from omm.channels import split_address
 from omm.provider import Options, integer
 from omm_sbe.datagram import Line, line_name
-from omm_sbe.sources.interfaces import Interface, find_interface
 
 RECEIVE_BUFFER = 4 * 2**20
 _MAX_LINES = 8  # of one feed
 
 T = TypeVar("T")
+
+
+@attrs.frozen
+class Interface:
+    """A network interface. One that only listens often has no address, and then `address` is 0.0.0.0."""
+
+    address: str
+    index: int = 0  # known only on Linux, for an interface that was given by name
+    name: str = ""
+
+    def __str__(self) -> str:
+        return self.name if self.name and self.address == "0.0.0.0" else self.address
 
 
 @attrs.frozen
@@ -52,7 +67,7 @@ class Wiring:
     @classmethod
     def take(cls, options: Options, feeds: Mapping[str, list[Line]], retransmits: bool) -> "Wiring":
         """Take the network keys of a table. `feeds` has each feed's lines for when the table names none."""
-        interfaces = _take_list(options, "interface", find_interface, [])
+        interfaces = _take_list(options, "interface", _interface, [])
         sources = _take_list(options, "source", _sender, [])
         endpoints = []
         for feed, known in feeds.items():
@@ -96,6 +111,25 @@ def address(value: object) -> Line:
     if not port:
         raise ValueError(f"{value!r} is not ADDRESS:PORT with a port from 1 to 65535")
     return str(_ipv4(host)), port
+
+
+def _interface(text: str) -> Interface:
+    """Find an interface by its name or its IPv4 address. The ValueError lists the interfaces that there are."""
+    text = text.strip()
+    addresses = {
+        name: next((each.address for each in found if each.family == socket.AF_INET), None)
+        for name, found in psutil.net_if_addrs().items()
+    }
+    if text in addresses and sys.platform == "linux":
+        return Interface(addresses[text] or "0.0.0.0", socket.if_nametoindex(text), text)
+    # Binding also accepts the local addresses that are in no list, such as the rest of 127.0.0.0/8.
+    with contextlib.suppress(ValueError, OSError), socket.socket(type=socket.SOCK_DGRAM) as probe:
+        address = ipaddress.IPv4Address(addresses.get(text) or text)
+        if not address.is_multicast:
+            probe.bind((str(address), 0))
+            return Interface(str(address))
+    known = ", ".join(f"{name} ({address})" if address else name for name, address in addresses.items())
+    raise ValueError(f"this machine has no interface {text!r}; it has {known}")
 
 
 def _ipv4(text: str) -> ipaddress.IPv4Address:

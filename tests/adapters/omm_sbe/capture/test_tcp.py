@@ -4,8 +4,8 @@ import random
 
 import pytest
 
+from omm_sbe.capture import tcp as reassembly
 from omm_sbe.capture.tcp import TcpCapture
-from omm_sbe.capture.tcp import streams as tcp_streams
 from tests.channels.rssl.ripc.packets import Tcp, write
 
 DATA = random.Random(1).randbytes(5000)
@@ -59,7 +59,7 @@ def test_a_hole_ends_its_direction(tmp_path, sign):
 
 
 def test_what_waits_behind_a_gap_is_bounded(tmp_path, monkeypatch):
-    monkeypatch.setattr(tcp_streams, "MAX_WAITING", 1000)
+    monkeypatch.setattr(reassembly, "MAX_WAITING", 1000)
     tcp = Tcp()
     frames = [*tcp.opening(), tcp.frame("client", 1, DATA[1:]), tcp.frame("client", 0, DATA[:1])]
     assert read(write(tmp_path, frames)) == ({}, {(1, "192.0.2.1:50000"): 0})

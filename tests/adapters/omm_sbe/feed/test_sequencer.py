@@ -1,15 +1,13 @@
 """Line arbitration, by seeded properties and at its edges."""
 
 import random
-import re
 from itertools import accumulate, pairwise
 
 from hypothesis import given
 from hypothesis import strategies as st
 
-from omm_sbe.feed import JOINED, MAX_HELD, MILLISECOND, NEVER, SECOND, LineStats, Sequencer, Timer, Timing
-from omm_sbe.feed.sequencer import TRANSITIONS
-from tests import ROOT
+from omm_sbe.datagram import MILLISECOND, SECOND
+from omm_sbe.feed import JOINED, MAX_HELD, NEVER, LineStats, Sequencer, Timer, Timing
 
 REORDER = Timing().reorder
 STARTS = st.integers(0, 2**48)
@@ -205,7 +203,7 @@ def test_the_end_of_a_capture_gives_up_on_every_hole():
 
 
 @given(CHANCES)
-def test_no_order_of_wild_numbers_waits_and_resets_makes_an_illegal_move(chance):
+def test_no_order_of_wild_numbers_waits_and_resets_hides_a_gap(chance):
     bench = Bench(10)
     for _ in range(60):
         near = max(bench.sequencer.expected, 2) + chance.randint(-2, 3)
@@ -219,9 +217,3 @@ def test_no_order_of_wild_numbers_waits_and_resets_makes_an_illegal_move(chance)
     for each in bench.told[next((at for at, each in enumerate(bench.told) if type(each) is tuple), 999) :]:
         assert isinstance(each, tuple) or each == expected
         expected = each[1] if isinstance(each, tuple) else each + 1
-
-
-def test_the_manual_draws_the_table_of_the_code():
-    page = (ROOT / "docs/internals/feeds.md").read_text("utf-8")
-    drawn = re.findall(r"^\| `([A-Z_]+)` \| `([A-Z_]+)` \| `([A-Z_]+)` \|$", page, re.M)
-    assert drawn == [(old.name, event.name, new.name) for (old, event), new in TRANSITIONS.items()]

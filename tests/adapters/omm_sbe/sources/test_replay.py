@@ -6,7 +6,8 @@ import os
 import random
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from itertools import takewhile
+from itertools import pairwise, takewhile
+from unittest import mock
 
 import pytest
 
@@ -73,18 +74,30 @@ class Day:
         assert all(state.closed or (not state.ok and "ends early" in state.text) for state in last.values())
 
     @contextlib.contextmanager
-    def piped(self, content, held_open=None):
-        """Give the content through a pipe, which stays open until the event `held_open` is set."""
+    def piped(self, content, held_open=None, stalls=()):
+        """Give the content through a pipe, which stays open until the event `held_open` is set.
+
+        At each offset in `stalls`, the writer waits until the reader has noticed a pause.
+        """
+        read, pauses = chunks.Chunks.read, {0}
+
+        def watched_read(file):
+            chunk = read(file)
+            if not chunk and file.position in stalls:
+                pauses.add(file.position)
+            return chunk
 
         def write():
             with self.path.open("wb") as pipe:
-                pipe.write(content)
-                pipe.flush()
+                for start, end in pairwise([0, *stalls, len(content)]):
+                    until(lambda start=start: start in pauses)
+                    pipe.write(content[start:end])
+                    pipe.flush()
                 return held_open is None or held_open.wait(20)
 
         self.path.unlink(missing_ok=True)
         os.mkfifo(self.path)
-        with ThreadPoolExecutor() as pool:
+        with ThreadPoolExecutor() as pool, mock.patch.object(chunks.Chunks, "read", watched_read):
             writing = pool.submit(write)
             yield self.source()
         assert writing.result(), "the reader waited for the pipe to close"
@@ -170,6 +183,17 @@ def test_a_pipe_gives_the_same_books_as_the_file(day, form):
     from_file = day.books_of(day.source(content))
     with day.piped(content) as source:
         assert day.books_of(source) == from_file
+
+
+@pytest.mark.parametrize("day", ["smallx", "trfx"], indirect=True)
+@pytest.mark.parametrize("form", [pcap, pcapng])
+def test_a_writer_that_stalls_within_records_changes_no_trade(day, form, monkeypatch):
+    monkeypatch.setattr(chunks, "PAUSE", 0.001)
+    lagging = sorted((time + SECOND * 3 // 4 * side, side, data) for time, side, data in day.records)
+    records = [each for each in lagging if each[0] >= START + SECOND]
+    from_file = day.trades_in(form(records))
+    with day.piped(form(records), stalls=[len(form(records[:count])) - 9 for count in (2, 9, 50)]) as source:
+        assert day.trades_of(source) == from_file
 
 
 @pytest.mark.parametrize("day", ["smallx", "trfx"], indirect=True)
