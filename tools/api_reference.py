@@ -26,7 +26,7 @@ of their own. Everything else is private and may change. [Concepts](../concepts.
 SECTIONS = {
     "Consumers": ("omm.consumer",),
     "Services and logins": ("omm.domains.directory", "omm.domains.login"),
-    "Dictionaries": ("omm.dictionary", "omm.domains.dictionary"),
+    "Dictionaries": ("omm.dictionary", "omm.domains.dictionary", "omm.domains.set_definitions"),
     "Images and books": ("omm.domains",),
     "Messages": ("omm.model.messages", "omm.model.domain"),
     "Containers": ("omm.model",),

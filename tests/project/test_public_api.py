@@ -188,6 +188,7 @@ PublishedService.set_up(up, text='')
 Qos(timeliness=Timeliness.REALTIME, rate=Rate.TICK_BY_TICK, dynamic=False, time_info=0, rate_info=0)
 Quote(bid, ask, bid_size, ask_size)
 Rate UNSPECIFIED=0 TICK_BY_TICK=1 JIT_CONFLATED=2 TIME_CONFLATED=3
+ReferenceData(name='')
 Refresh(*, state=State(stream=StreamState.OPEN, data=DataState.OK, code=StateCode.NONE, text=''),
     solicited=True, complete=True, clear_cache=True, do_not_cache=False, part_number=None, seq_num=None,
     qos=None, group_id=b'', private=False, qualified=False, permission_data=None, post_user=None)
