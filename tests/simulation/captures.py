@@ -7,7 +7,7 @@ from pathlib import Path
 import omm
 from omm import frames
 from omm_cme.protocol import OWN_SCHEMA
-from omm_sbe.feed import SECOND
+from omm_sbe.datagram import SECOND
 from tests.simulation.capture_files import frame, pcap, pcapng
 from tests.simulation.network import SILENCE, START, Network
 from tests.simulation.program import Program, pick_habits

@@ -9,7 +9,8 @@ from unittest import mock
 import attrs
 
 from omm.channels import sources
-from omm_sbe.feed import MILLISECOND, SECOND, Timing
+from omm_sbe.datagram import MILLISECOND, SECOND
+from omm_sbe.feed import Timing
 from tests.simulation import routes
 from tests.simulation.network import CALM, SILENCE, START, Network
 from tests.simulation.program import PATIENCE, Program, pick_habits

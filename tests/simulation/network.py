@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from omm.channels import find_adapter
 from omm_cme.sim import CmeSimulator
-from omm_sbe.feed import MILLISECOND, SECOND
+from omm_sbe.datagram import MILLISECOND, SECOND
 from omm_sbe.sim import multicast_lines
 from omm_smallx.sim import SmallxSimulator
 from omm_trfx.sim import TrfxSimulator
