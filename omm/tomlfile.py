@@ -3,7 +3,7 @@
 import difflib
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import TypeVar, get_args
 
 import msgspec
@@ -44,8 +44,7 @@ class TomlFile:
     """
 
     def __init__(self, path: str, limit: int, array: str, table: str = "", secret: bool = False) -> None:
-        self.path = path
-        self.secret = secret
+        self.path, self.secret = path, secret
         self._array, self._table = array, table
         self._lines = [_respell(line, array, table) for line in textfile.read_lines(path, limit, _error)]
         text = "\n".join(self._lines)
@@ -54,11 +53,8 @@ class TomlFile:
             self._document = tomllib.loads(text)
         except (RecursionError, ValueError) as error:
             raise self._syntax_error(str(error)) from None
+        self.has_array = array in self._document
         self._refuse_stray_keys()
-
-    @property
-    def has_array(self) -> bool:
-        return self._array in self._document
 
     def array(self) -> list["Table"]:
         """The `[[array]]` tables, of which there must be at least one."""
@@ -102,11 +98,9 @@ class TomlFile:
         position = _POSITION.search(message)
         number = int(position[1]) if position else "\n".join(self._lines).rstrip().count("\n") + 1
         if self.secret:
-            cause = re.split(r" \(| '|:", message)[0].lower()
-            hint = f"each line is [[{self._array}]] or KEY = VALUE, once a {self._array}"
-            return _error(
-                f"not valid TOML ({cause}): {hint}, with text in straight quotes", self.path, number
-            )
+            cause, name = re.split(r" \(| '|:", message)[0].lower(), self._array
+            hint = f"each line is [[{name}]] or KEY = VALUE, once a {name}, with text in straight quotes"
+            return _error(f"not valid TOML ({cause}): {hint}", self.path, number)
         if position is None:
             return _error(f"not valid TOML: {message}", self.path)
         line, column = self._lines[number - 1], int(position[2])
@@ -141,52 +135,40 @@ class Table:
         return SourceError(f"{self.place(key)}: {cause}")
 
     def convert(self, struct: type[S]) -> S:
-        """Check the table against a struct that forbids unknown fields, or raise `SourceError`.
+        """Make a struct of the table, or raise `SourceError`. A number, `true` or `false` may be in quotes.
 
         Annotate each field with `msgspec.Meta(description=WORDS)`, where the words complete "it must be".
-        A number, `true` or `false` may be in quotes.
+        They take the place of msgspec's own message, which may quote a secret.
         """
-        try:
-            return msgspec.convert(self.values, struct, strict=False)
-        except msgspec.ValidationError as error:
-            raise self._explain(str(error), struct) from None
-
-    def _explain(self, message: str, struct: type[msgspec.Struct]) -> SourceError:
-        """Put msgspec's message, which may quote a secret, in the words of the struct's descriptions."""
-        wanted = {
-            field.name: next(_descriptions(field.type), "of another type")
-            for field in msgspec.structs.fields(struct)
-        }
-        if unknown := [key for key in self.values if key not in wanted]:
-            return self._unknown(unknown[0], sorted(wanted))
-        if missing := re.search(r"missing required field `(\w+)`", message):
-            key, name = missing[1], self._name
-            return self.error(key, f"this {name} has no {key}; each {name} needs {key}, as {wanted[key]}")
-        if wrong := re.search(r"at `\$\.(\w+)[^`]*`$", message):
-            key = wrong[1]
-            if self._file.secret:
-                return self.error(key, f"{key} must be {wanted[key]}")
-            return self.error(key, hidden(f"{key} is {self.values[key]!r}, but it must be {wanted[key]}"))
-        # The struct's own `__post_init__` raised this.
-        return self.error("", message)
+        fields = {field.name: field for field in msgspec.structs.fields(struct)}
+        if unknown := [key for key in self.values if key not in fields]:
+            raise self._unknown(unknown[0], sorted(fields))
+        given, name = {}, self._name
+        for key, value in self.values.items():
+            try:
+                given[key] = msgspec.convert(value, fields[key].type, strict=False)
+            except msgspec.ValidationError:
+                subject = key if self._file.secret else f"{key} is {value!r}, but it"
+                raise self.error(key, hidden(f"{subject} must be {_words(fields[key].type)}")) from None
+        for key, field in fields.items():
+            if field.required and key not in given:
+                cause = f"this {name} has no {key}; each {name} needs {key}, as {_words(field.type)}"
+                raise self.error(key, cause)
+        return struct(**given)
 
     def _unknown(self, key: str, known: list[str]) -> SourceError:
-        listed = ", ".join(known)
-        if self._file.secret:
-            cause = f"unknown key; the keys are {listed}"
-        else:
-            cause = f"unknown option {key!r}; the options are {listed}"
+        cause = "unknown key; the keys" if self._file.secret else f"unknown option {key!r}; the options"
+        cause += f" are {', '.join(known)}"
         for nearest in difflib.get_close_matches(key, known, n=1):
             cause += f"; did you mean {nearest}?"
         return self.error(key, cause)
 
 
-def _descriptions(annotation: object) -> Iterator[str]:
-    """The descriptions in an annotation, outermost first."""
+def _words(annotation: object) -> str:
+    """The outermost description in an annotation."""
     members = get_args(annotation)
-    yield from (each.description for each in members if isinstance(each, msgspec.Meta) and each.description)
-    for member in members:
-        yield from _descriptions(member)
+    own = [each.description for each in members if isinstance(each, msgspec.Meta)]
+    return next(filter(None, [*own, *map(_words, members)]), "")
 
 
 def _respell(line: str, array: str, table: str) -> str:

@@ -2,38 +2,23 @@
 
 import ipaddress
 import re
-from urllib.parse import urlsplit
 
 from omm.errors import SourceError
 
 Address = tuple[str, int]
 
-# `urlsplit` takes any characters for a host, and passes over a user, a path or text beside the brackets.
-_HOST = re.compile(r"[\w.-]+|\[[0-9A-Fa-f:.]+(%[\w.-]+)?\]")
-_BAD_FORM = "write HOST:PORT, with an IPv6 host in brackets"
-_BAD_PORT = "a port is a number from 1 to 65535"
+# `urlsplit` would take any characters for a host, and pass over a user, a path or text beside the brackets.
+_ADDRESS = re.compile(r"([\w.-]+|\[[0-9A-Fa-f.]*:[0-9A-Fa-f:.]+(?:%[\w.-]+)?\])(?::([0-9]{1,9}))?")
 
 
-def split_address(text: str) -> tuple[str, int | None]:
-    """Split `HOST`, `HOST:PORT` or `[IPV6]:PORT`. The port is None if there is none, and may be 0.
-
-    Raises:
-        ValueError: The text has another form. The message says what to write, and repeats none of the text.
-    """
-    text = text.strip()
-    host, colon, port = text.rpartition(":")
-    if not colon or text.endswith("]"):
-        host, port = text, "0"
-    if not _HOST.fullmatch(host) or not port.isdecimal():
-        raise ValueError(_BAD_FORM)
-    try:
-        parts = urlsplit(f"//{text}")
-    except ValueError:
-        raise ValueError(_BAD_FORM) from None
-    try:
-        return host.strip("[]"), parts.port
-    except ValueError:
-        raise ValueError(_BAD_PORT) from None
+def split_address(text: str, lowest_port: int = 0) -> tuple[str, int | None]:
+    """Split `HOST`, `HOST:PORT` or `[IPV6]:PORT`, or raise a `ValueError` that repeats none of the text."""
+    if (match := _ADDRESS.fullmatch(text.strip())) is None:
+        raise ValueError("write HOST:PORT, with an IPv6 host in brackets")
+    host, port = match.groups()
+    if port and not lowest_port <= int(port) <= 65535:
+        raise ValueError("a port is a number from 1 to 65535")
+    return host.strip("[]"), int(port) if port else None
 
 
 def parse_address(text: str, default_port: int) -> Address:
@@ -42,11 +27,9 @@ def parse_address(text: str, default_port: int) -> Address:
     if "@" in text:
         raise SourceError("an address cannot hold a user or a password: write HOST:PORT")
     try:
-        host, port = split_address(text)
+        host, port = split_address(text, lowest_port=1)
     except ValueError as error:
         raise SourceError(f"{text!r} is no address: {error}") from None
-    if port == 0:
-        raise SourceError(f"{text!r} is no address: {_BAD_PORT}")
     return host, port or default_port
 
 

@@ -7,9 +7,11 @@ which makes a `Connection` for each attempt. A new transport implements those tw
 
 import socket
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
+from omm.channels.address import Address, format_address
 from omm.dictionary import Dictionary
 from omm.domains import SetDefinitions
 from omm.model import Message, Request
@@ -20,42 +22,49 @@ Dictionaries = Mapping[int, Dictionary]
 StandardOf = Callable[[int | None], Dictionary | None]
 """Gives the standard fields of a stream's service by the stream's id, or None if they are the usual ones."""
 
-Stats = dict[str, dict[str, Any]]
-"""The counters of a source's feeds, in the sections `lines`, `feeds` and `skipped_frames`."""
 
+class OpenSource:
+    """What a `Channel` and a `Remote` have in common. The defaults suit a source that has no feeds.
 
-def empty_stats() -> Stats:
-    return {"lines": {}, "feeds": {}, "skipped_frames": {}}
+    Time passes for a source that is `live` even when nobody polls. It does not for a capture.
+    """
 
-
-class Channel(Protocol):
-    """Carries messages to and from one provider. No method blocks, and the caller makes one call at a time."""
-
-    @property
-    def live(self) -> bool:
-        """Whether time passes for the provider when nobody polls. It does not for a capture."""
+    live = True
 
     @property
     def ended(self) -> bool:
         """Whether no message will come again, except in answer to a request."""
-
-    def send(self, message: Message) -> None: ...
-
-    def poll(self) -> list[Message]:
-        """The messages that have come. Answers to requests come before a capture moves on."""
-
-    def readers(self) -> Sequence[socket.socket]:
-        """The sockets that call for a poll when they are readable."""
-
-    def deadline(self) -> int | None:
-        """When to poll at the latest, by `time.monotonic_ns`."""
+        return False
 
     def progress(self) -> tuple[int, int | None] | None:
         """For a capture, the bytes read and the bytes in all."""
+        return None
 
-    def stats(self) -> Stats: ...
+    def stats(self) -> dict[str, dict[str, Any]]:
+        """The counters of the source's feeds, by section."""
+        return {"lines": {}, "feeds": {}, "skipped_frames": {}}
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Release whatever the source holds. A remote's connections are closed one by one instead."""
+
+
+class Channel(OpenSource, ABC):
+    """Carries messages to and from one provider. No method blocks, and the caller makes one call at a time."""
+
+    @abstractmethod
+    def send(self, message: Message) -> None: ...
+
+    @abstractmethod
+    def poll(self) -> list[Message]:
+        """The messages that have come. Answers to requests come before a capture moves on."""
+
+    @abstractmethod
+    def readers(self) -> Sequence[socket.socket]:
+        """The sockets that call for a poll when they are readable."""
+
+    @abstractmethod
+    def deadline(self) -> int | None:
+        """When to poll at the latest, by `time.monotonic_ns`."""
 
 
 class Fault(NamedTuple):
@@ -128,12 +137,13 @@ class Connection(Protocol):
     def close(self) -> None: ...
 
 
-class Remote(ABC):
+class Remote(OpenSource, ABC):
     """The servers of one source. The consumer says which to connect to and when, and closes each connection.
 
     Attributes:
         servers: The name of each server, for errors and counters.
         keywords: The consumer's keywords that the source gives, such as `user`.
+        counts: The totals of all connections so far.
         warm_standby: The consumer is to keep a second server ready.
         sends_names: Fields travel with their names, so none can be taken for another.
         refreshes_on_renewal: A new token on an open login asks for an answer.
@@ -141,15 +151,17 @@ class Remote(ABC):
         largest: The size in bytes past which `check` refuses a message. A gateway sets it.
     """
 
-    live = True
-    ended = False
-    servers: Sequence[str]
-    keywords: Mapping[str, Any]
     warm_standby = False
     sends_names = False
     refreshes_on_renewal = True
     token_type: int | None = None
     largest: int | None = None
+
+    def __init__(self, addresses: Sequence[Address], keywords: Mapping[str, Any]) -> None:
+        self.addresses = addresses
+        self.servers = [format_address(each) for each in addresses]
+        self.keywords = {name: value for name, value in keywords.items() if value is not None}
+        self.counts = Counter(messages_in=0, bytes_in=0)
 
     @abstractmethod
     def connect(self, server: int, now: float, login: Request, own_dictionaries: Dictionaries) -> Connection:
@@ -163,15 +175,5 @@ class Remote(ABC):
     def check(self, message: Message) -> None:
         """Raise `UsageError` if the message cannot be sent, or `SourceError` if it would expose a secret."""
 
-    @abstractmethod
     def counters(self) -> dict[str, int]:
-        """The totals of all connections so far."""
-
-    def progress(self) -> None:
-        return None
-
-    def stats(self) -> Stats:
-        return empty_stats()
-
-    def close(self) -> None:  # noqa: B027
-        """Release whatever the connections shared."""
+        return dict(self.counts)

@@ -5,17 +5,14 @@ import time
 from collections.abc import Sequence
 
 from omm import log
-from omm.channels.channel import Stats, empty_stats
+from omm.channels.channel import Channel
 from omm.channels.waiting import Wakeup
 from omm.model import Message
 from omm.provider import Provider, ProviderSession
 
 
-class DirectChannel:
-    """A `Channel`. A provider that is `owned` was made for this channel, and closes with it."""
-
-    live = True
-    ended = False
+class DirectChannel(Channel):
+    """A provider that is `owned` was made for this channel, and closes with it."""
 
     def __init__(self, provider: Provider, owned: bool) -> None:
         self._provider, self._runtime = provider, provider.runtime
@@ -53,12 +50,6 @@ class DirectChannel:
         with self.lock:
             seconds = self._runtime.seconds_to_timer()
         return None if seconds is None else time.monotonic_ns() + int(seconds * 1e9) + 1
-
-    def progress(self) -> None:
-        return None
-
-    def stats(self) -> Stats:
-        return empty_stats()
 
     def close(self) -> None:
         with self.lock:

@@ -2,15 +2,16 @@
 
 import socket
 from collections.abc import Callable, Sequence
+from typing import Any
 
-from omm.channels.channel import Stats, empty_stats
+from omm.channels.channel import Channel
 from omm.channels.waiting import Ready
 from omm.model import Domain, Message, StateCode, suspect
 from omm.provider import Feed, ProviderSession, Registry, Shortfall
 
 
-class LocalChannel:
-    """A `Channel` over live feeds or one capture.
+class LocalChannel(Channel):
+    """Polls live feeds or one capture.
 
     Attributes:
         moved: The feeds have been polled, so a capture is no longer at its start.
@@ -76,8 +77,8 @@ class LocalChannel:
     def progress(self) -> tuple[int, int | None] | None:
         return self._feeds[0].progress() if self._feeds else None
 
-    def stats(self) -> Stats:
-        sections = empty_stats()
+    def stats(self) -> dict[str, dict[str, Any]]:
+        sections = super().stats()
         for feed in self._feeds:
             for name, counters in feed.stats().items():
                 sections[name] |= counters

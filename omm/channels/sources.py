@@ -12,7 +12,6 @@ from omm.channels.channel import Channel, Remote
 from omm.channels.direct import DirectChannel
 from omm.channels.feeds_file import is_feeds_file, read_feeds
 from omm.channels.local import LocalChannel
-from omm.channels.traffic import open_traffic
 from omm.channels.urls import split_source
 from omm.dictionary import Dictionary, standard
 from omm.errors import SourceError
@@ -44,8 +43,9 @@ def open_channel(source: Source, keywords: Mapping[str, object]) -> Channel | Re
     if not isinstance(source, str | os.PathLike):
         raise SourceError(f"a source is a str, a path or an omm.Provider, not {hidden(repr(source))}")
     source = os.fspath(source)
-    if ":" in source and (transport := SCHEMES.get(split_source(source).scheme)):
-        remote: Remote = pkgutil.resolve_name(transport)(source, keywords)
+    scheme, colon, _ = source.strip().lower().partition(":")
+    if colon and scheme in SCHEMES:
+        remote: Remote = pkgutil.resolve_name(SCHEMES[scheme])(source, keywords)
         return remote
     if is_feeds_file(source):
         return _open_feeds(os.path.expanduser(source), keywords)
@@ -66,7 +66,7 @@ def open_decoding(source: str, dictionary: Dictionary | None = None) -> Decoding
         raise options.error("", "an RSSL capture has no options")
     from omm.channels.rssl import RsslDecoding  # Other sources need not wait for this import.
 
-    return RsslDecoding(path, open_traffic(path), standard() if dictionary is None else dictionary)
+    return RsslDecoding(path, standard() if dictionary is None else dictionary)
 
 
 def file_version(source: str) -> str | None:
@@ -130,6 +130,5 @@ def _refuse_misspelled_url(source: str) -> None:
         # What stands in the place of the scheme may be a user's name.
         shown = f"{f'{scheme}://' if rest.startswith('//') else ''}***@{rest.rpartition('@')[2]}"
         raise SourceError(f"{hidden(shown)!r} is no source: a broker is nats://USER:PASSWORD@HOST:PORT")
-    raise SourceError(
-        f"{hidden(source)!r} is no source: a server is rssl://{scheme.rpartition('@')[2]}:{rest}"
-    )
+    host = scheme.rpartition("@")[2]
+    raise SourceError(f"{hidden(source)!r} is no source: a server is rssl://{host}:{rest}")

@@ -8,7 +8,7 @@ import os
 import re
 from collections.abc import Mapping
 from typing import NamedTuple
-from urllib.parse import parse_qsl
+from urllib.parse import unquote
 
 from omm.errors import SourceError
 from omm.provider import Options
@@ -30,17 +30,17 @@ class SourceParts(NamedTuple):
     target: str
     query: str
 
-    def options(self, place: str, keywords: Mapping[str, object], is_url: bool) -> Options:
+    def options(self, place: str, keywords: Mapping[str, object], is_url: bool = True) -> Options:
         """The query's options, with a consumer's keywords over them. `place` leads their errors.
 
         A `+` is never a space. `%XX` is an escape only in a URL: after a file's name it is likely in a path.
         """
         values: dict[str, object] = {}
         for pair in filter(None, self.query.split("&")):
-            name, equals, _ = pair.lower().partition("=")
+            name, equals, value = pair.partition("=")
+            name = name.lower()
             if equals:
-                escaped = (pair if is_url else pair.replace("%", "%25")).replace("+", "%2B")
-                values[name] = parse_qsl(escaped, keep_blank_values=True)[0][1]
+                values[name] = unquote(value) if is_url else value
             elif is_url and name in _SWITCHES:
                 values[name] = True
             else:
@@ -65,16 +65,18 @@ def split_url(url: str, takes_user: bool = False) -> SourceParts:
             "a password or a token in a source could show in a log or the list of processes:"
             " put it in an environment variable, and name that as ?password_env=NAME or ?token_env=NAME"
         )
-    parts = split_source(url)
-    has_stray_at = any("@" in pair and not _MAY_HAVE_AT.match(pair) for pair in parts.query.split("&"))
+    # `split_source` would look for a file, and Windows looks for `//HOST` on the network.
+    scheme, _, rest = url.strip().partition(":")
+    target, _, query = rest.partition("?")
+    has_stray_at = any("@" in pair and not _MAY_HAVE_AT.match(pair) for pair in query.split("&"))
     if takes_user and has_stray_at:
         raise SourceError(UNESCAPED_PASSWORD)
-    if not takes_user and (has_stray_at or "@" in parts.target):
+    if not takes_user and (has_stray_at or "@" in target):
         raise SourceError(
             "an address cannot hold a user or a password: write HOST:PORT?user=NAME&password_env=VARIABLE,"
             " and any other @ as %40"
         )
-    return parts
+    return SourceParts(scheme.lower(), target, query)
 
 
 def switch(value: object) -> bool:

@@ -6,8 +6,8 @@ import re
 import pytest
 
 from omm.channels import reconnector
-from omm.channels.nats.consumer import channel, gateway_stream
-from omm.channels.rssl.ripc import Connection, Settings, connection
+from omm.channels.nats.consumer import gateway_stream
+from omm.channels.rssl.ripc import Connection, Settings
 from omm.channels.tcp import link
 from omm.codecs import WireError
 from omm.lifecycle import next_state
@@ -16,8 +16,6 @@ from tests import ROOT
 TABLES = {
     "reconnector": ("channels.md", "A server's connection", reconnector.TRANSITIONS),
     "link": ("channels.md", "The link", link.TRANSITIONS),
-    "ripc": ("ripc.md", "The states of a connection", connection.TRANSITIONS),
-    "nats connection": ("nats.md", "Connecting", channel.TRANSITIONS),
     "nats stream": ("nats.md", "One gateway's stream", gateway_stream.TRANSITIONS),
 }
 
@@ -44,7 +42,7 @@ def test_every_state_has_a_row_and_any_other_move_raises(name):
                 next_state(table, state, event)
 
 
-def test_a_damaged_handshake_in_any_pieces_makes_no_illegal_move():
+def test_a_damaged_handshake_in_any_pieces_ends_ready_or_refused_and_never_both():
     chance, seen = random.Random(1), set()
     for _ in range(500):
         settings = Settings(version=chance.randint(11, 14))
@@ -58,7 +56,7 @@ def test_a_damaged_handshake_in_any_pieces_makes_no_illegal_move():
                 cut = chance.randint(0, len(data))
                 for piece in data[:cut], data[cut:]:
                     sink.receive(bytes(piece), 0.0, [])
-                    seen.add(sink.state)
+                    seen.add((sink.ready, sink.refusal is not None))
         except WireError:
             pass
-    assert seen == set(connection.RipcState)
+    assert seen == {(False, False), (True, False), (False, True)}

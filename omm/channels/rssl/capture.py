@@ -9,7 +9,7 @@ import attrs
 from omm import log
 from omm.channels.rssl.redaction import Redactor
 from omm.channels.rssl.ripc import Acceptance, Key, Observer, Refusal, Request, Seen
-from omm.channels.traffic import Piece, Traffic
+from omm.channels.traffic import Piece, open_traffic
 from omm.codecs import WireError
 from omm.codecs.rwf import Decoder
 from omm.dictionary import Dictionary
@@ -66,7 +66,7 @@ class _Conversation:
     def __init__(self, dictionary: Dictionary) -> None:
         self.observer = Observer()
         self.redactor = Redactor()
-        self.decoders = Decoder(_by_id(dictionary)), Decoder(_by_id(dictionary))
+        self.decoders = [Decoder({1: dictionary, dictionary.id or 1: dictionary}) for _ in range(2)]
         self.downloads = _Downloads()
         self.server = ""
         self.has_data = False
@@ -81,9 +81,9 @@ class RsslDecoding:
     - `malformed`: why some bytes could not be read.
     """
 
-    def __init__(self, path: str, traffic: Traffic, dictionary: Dictionary) -> None:
+    def __init__(self, path: str, dictionary: Dictionary) -> None:
         self._path = path
-        self._traffic = traffic
+        self._traffic = open_traffic(path)
         self._dictionary = dictionary
         # These are kept by server, since a connection often relies on an earlier one's download.
         self._learned: dict[str, Dictionary] = {}
@@ -94,10 +94,8 @@ class RsslDecoding:
     def __iter__(self) -> Iterator[Record]:
         for piece in self._traffic:
             if piece.connection not in self._conversations:
-                known = next(
-                    (self._learned[each] for each in piece.ends if each in self._learned), self._dictionary
-                )
-                self._conversations[piece.connection] = _Conversation(known)
+                known = [self._learned[each] for each in piece.ends if each in self._learned]
+                self._conversations[piece.connection] = _Conversation(known[0] if known else self._dictionary)
             conversation = self._conversations[piece.connection]
             if not piece.data:
                 self._end(conversation, piece)
@@ -150,9 +148,8 @@ class RsslDecoding:
         route = {"sender": piece.ends[piece.end], "receiver": piece.ends[1 - piece.end]}
         if conversation.observer.client is not None:
             if piece.hole is not None:
-                log.warn(
-                    "capture has a hole, and the rest of that direction is lost", **route, offset=piece.hole
-                )
+                event = "capture has a hole, and the rest of that direction is lost"
+                log.warn(event, **route, offset=piece.hole)
             elif conversation.observer.mid_message(piece.end):
                 log.warn("capture ends within a message", **route)
         elif piece.hole is not None and piece.opened:
@@ -174,10 +171,6 @@ class RsslDecoding:
             raise SourceError(f"{self._path} holds no RSSL conversation that can be read{why}")
         if reasons:
             log.warn("some traffic was passed over", reasons="; ".join(reasons))
-
-
-def _by_id(dictionary: Dictionary) -> dict[int, Dictionary]:
-    return {1: dictionary, dictionary.id or 1: dictionary}
 
 
 def _facts(seen: Request | Acceptance | Refusal | Key | bytes) -> Record:

@@ -1,5 +1,6 @@
 """The channel of an `rssl://` source."""
 
+from collections import Counter
 from collections.abc import Mapping
 
 import attrs
@@ -8,7 +9,7 @@ from omm import log
 from omm.channels.address import Address, parse_addresses
 from omm.channels.channel import Dictionaries, StandardOf, Unreadable
 from omm.channels.rssl.link import Link, link_options
-from omm.channels.tcp import Codec, Outlet, TcpChannel
+from omm.channels.tcp import TcpChannel, TcpConnection
 from omm.channels.urls import split_url
 from omm.codecs import WireError
 from omm.codecs.rwf import Decoder, encode, stream_id_of
@@ -30,13 +31,12 @@ class RsslChannel(TcpChannel):
                 "a server is rssl://HOST:PORT; to read a captured conversation, use `omm decode`"
             )
         addresses = parse_addresses(parts.target[2:].removesuffix("/"), default_port)
-        options = parts.options(f"rssl:{parts.target}", keywords, is_url=True)
+        options = parts.options(f"rssl:{parts.target}", keywords)
         self.link_options = link_options(options)
         super().__init__(addresses, options)
 
-    def dial(self, address: Address, now: float) -> tuple[Link, Codec]:
-        link = Link.connect(*address, now, self.link_options)
-        return link, RwfCodec(link)
+    def dial(self, address: Address, now: float) -> "RsslConnection":
+        return RsslConnection(Link.connect(*address, now, self.link_options), self.counts, now)
 
     def check(self, message: Message) -> None:
         self.link_options.check_login(message, self.addresses)
@@ -45,11 +45,11 @@ class RsslChannel(TcpChannel):
             raise UsageError(f"the message has {size} bytes with its key, and at most {most} are passed on")
 
 
-class RwfCodec:
-    """The `Codec` of one RSSL connection."""
+class RsslConnection(TcpConnection):
+    link: Link
 
-    def __init__(self, link: Link) -> None:
-        self._link = link
+    def __init__(self, link: Link, counts: Counter[str], now: float) -> None:
+        super().__init__(link, counts, now)
         self._decoder = Decoder({})
         self._standard_of: StandardOf | None
 
@@ -60,24 +60,25 @@ class RwfCodec:
         self._decoder.set_definitions = sets
         self._standard_of = standard_of
 
-    def encode(self, message: Message, outlet: Outlet) -> None:
+    def send(self, message: Message) -> None:
         if isinstance(message, Close):
             for stream_id in (message.stream_id, *message.stream_ids):
                 self._decoder.forget(stream_id)
         try:
-            outlet.write(encode(_with_defaults(message), self._link.rwf_minor))
+            self.write(encode(_with_defaults(message), self.link.rwf_minor))
         except UsageError:
             # This is rare, because what callers give is checked first. The request will time out.
             log.warn("a message could not be encoded", domain=str(message.domain), stream=message.stream_id)
 
-    def decode(self, data: bytes, outlet: Outlet) -> Message | Unreadable:
+    def decode(self, data: bytes) -> Message | Unreadable:
         try:
             return self._decoder.decode(data, self._standard_of and self._standard_of(stream_id_of(data)))
         except WireError as error:
             return Unreadable(stream_id_of(data), str(error))
 
     def facts(self) -> dict[str, object]:
-        return {"component": self._link.framing.peer_component, "ripc_version": self._link.framing.version}
+        ripc = self.link.framing
+        return super().facts() | {"component": ripc.peer_component, "ripc_version": ripc.version}
 
 
 def _with_defaults(message: Message) -> Message:

@@ -49,11 +49,9 @@ class Redactor:
         return ElementList(values, types, value.number)
 
     def _element(self, value: object) -> object:
-        return (
-            self._within_login(value)
-            if isinstance(value, ElementList | Message)
-            else self._secrets.hide(value)
-        )
+        if isinstance(value, ElementList | Message):
+            return self._within_login(value)
+        return self._secrets.hide(value)
 
     def _note(self, name: str, secret: object) -> None:
         text = secret.decode("latin-1") if isinstance(secret, bytes) else secret

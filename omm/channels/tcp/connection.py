@@ -1,134 +1,124 @@
-"""A consumer's `Connection` over TCP: a link that carries bytes, and a codec that makes messages of them."""
+"""The parts of a consumer's `Remote` and `Connection` that are the same for every protocol over TCP."""
 
 import socket
+from abc import ABC, abstractmethod
 from collections import Counter, deque
-from collections.abc import Mapping
-from typing import Protocol
+from collections.abc import Sequence
 
-from omm.channels.channel import Dictionaries, Fault, StandardOf, Unreadable
+from omm.channels.address import Address
+from omm.channels.channel import Connection, Dictionaries, Fault, Remote, Unreadable
 from omm.channels.tcp.framing import Framing
 from omm.channels.tcp.link import TcpLink
-from omm.domains import SetDefinitions
-from omm.model import Message
+from omm.channels.urls import switch, take_secret
+from omm.model import Message, Request
+from omm.provider import Options, number
 
 # A server that leaves more bytes than this unread is treated as lost.
 MAX_UNSENT = 32 << 20
 # A sleeping consumer watches sockets only for reading, so one that must write is polled this often.
 _WRITE_POLL = 0.005
+_TEXT_KEYWORDS = "user", "user_type", "application_id", "position", "dictionary"
 
 
-class Outlet(Protocol):
-    """Where a codec puts what it makes."""
+class TcpChannel(Remote):
+    """A subclass takes its own options, and then calls this constructor, which refuses any that are left."""
 
-    def write(self, data: bytes) -> None:
-        """Send an encoded message to the server."""
+    def __init__(self, addresses: Sequence[Address], options: Options) -> None:
+        # A source may give these keywords of a consumer, since a command has no other way to.
+        keywords: dict[str, object] = {name: options.take(name, str, None) for name in _TEXT_KEYWORDS}
+        keywords["request_timeout"] = options.take("request_timeout", number(0.01, 86400), None)
+        keywords |= {secret: take_secret(options, secret) for secret in ("token", "password")}
+        super().__init__(addresses, keywords)
+        self.counts.update(messages_out=0, bytes_out=0, undecodable=0)
+        self.warm_standby = options.take("warm_standby", switch, False)
+        options.finish()
+        if self.warm_standby and len(addresses) < 2:
+            raise options.error("warm_standby", "warm_standby needs two servers or more")
 
-    def answer(self, message: Message) -> None:
-        """Give the consumer a message in the server's place, after those that have come."""
+    @abstractmethod
+    def dial(self, address: Address, now: float) -> Connection:
+        """Begin to connect to a server."""
 
-
-class Codec(Protocol):
-    """Turns one connection's messages into bytes and back. No method raises."""
-
-    def use(
-        self, dictionaries: Dictionaries, sets: Mapping[str, SetDefinitions], standard_of: StandardOf | None
-    ) -> None:
-        """See `Connection.use`."""
-
-    def encode(self, message: Message, outlet: Outlet) -> None: ...
-
-    def decode(self, data: bytes, outlet: Outlet) -> Message | Unreadable: ...
-
-    def facts(self) -> dict[str, object]:
-        """See `Connection.facts`."""
+    def connect(self, server: int, now: float, login: Request, own_dictionaries: Dictionaries) -> Connection:
+        return self.dial(self.addresses[server], now)
 
 
-class TcpConnection:
-    """A `Connection`, and its codec's `Outlet`. It adds its traffic to `counts`."""
+class TcpConnection(ABC):
+    """A `Connection` over a link, once a subclass adds `use`, `send` and `decode`. Its traffic adds to `counts`."""
 
-    def __init__(self, link: TcpLink[Framing], codec: Codec, counts: Counter[str], now: float) -> None:
-        self._link = link
-        self._codec = codec
-        self._counts = counts
+    def __init__(self, link: TcpLink[Framing], counts: Counter[str], now: float) -> None:
+        self.link = link
+        self.counts = counts
+        # A message from the server is decoded only as it is taken, since it may bring the next one's dictionary.
+        self.inbox: deque[bytes | Message] = deque()
         self._now = now
         self._reading = True
         self._overflow: Fault | None = None
-        # Messages are decoded only as they are taken, since one may bring the dictionary for the next.
-        self._inbox: deque[bytes | Message] = deque()
+
+    @abstractmethod
+    def decode(self, data: bytes) -> Message | Unreadable: ...
 
     @property
     def ready(self) -> bool:
-        return self._link.ready
+        return self.link.ready
 
     @property
     def fault(self) -> Fault | None:
-        error = self._link.error
+        error = self.link.error
         return self._overflow if error is None else Fault(error.text, error.cut)
 
     @property
     def waiting(self) -> int:
-        return len(self._inbox)
+        return len(self.inbox)
 
     @property
     def unsent(self) -> int:
-        return self._link.unsent
-
-    def use(
-        self, dictionaries: Dictionaries, sets: Mapping[str, SetDefinitions], standard_of: StandardOf | None
-    ) -> None:
-        self._codec.use(dictionaries, sets, standard_of)
-
-    def send(self, message: Message) -> None:
-        self._codec.encode(message, self)
+        return self.link.unsent
 
     def write(self, data: bytes) -> None:
-        self._counts["messages_out"] += 1
-        self._counts["bytes_out"] += len(data)
-        link = self._link
+        """Queue an encoded message for the server."""
+        self.counts["messages_out"] += 1
+        self.counts["bytes_out"] += len(data)
+        link = self.link
         if link.unsent > MAX_UNSENT:
             link.flush(self._now)
             if link.unsent > MAX_UNSENT:
-                self._overflow = Fault(
-                    f"{link.peer}: the server has left {MAX_UNSENT} bytes unread", cut=True
-                )
+                self._overflow = Fault(f"{link.peer}: the server has left {MAX_UNSENT} bytes unread", True)
                 link.close()
         link.send(data)
 
-    def answer(self, message: Message) -> None:
-        self._inbox.append(message)
-
     def flush(self, now: float) -> None:
         self._now = now
-        self._link.flush(now)
+        self.link.flush(now)
 
     def poll(self, now: float, read: bool) -> None:
         self._now, self._reading = now, read
-        if messages := self._link.poll(now, read):
-            self._inbox += messages
-            self._counts["messages_in"] += len(messages)
-            self._counts["bytes_in"] += sum(map(len, messages))
+        if messages := self.link.poll(now, read):
+            self.inbox += messages
+            self.counts["messages_in"] += len(messages)
+            self.counts["bytes_in"] += sum(map(len, messages))
 
     def take(self) -> Message | Unreadable | None:
-        if not self._inbox:
+        if not self.inbox:
             return None
-        data = self._inbox.popleft()
-        message = self._codec.decode(data, self) if isinstance(data, bytes) else data
+        data = self.inbox.popleft()
+        message = self.decode(data) if isinstance(data, bytes) else data
         if isinstance(message, Unreadable) and not message.ours:
-            self._counts["undecodable"] += 1
+            self.counts["undecodable"] += 1
         return message
 
     def reader(self) -> socket.socket | None:
-        return self._link.socket
+        return self.link.socket
 
     def deadline(self) -> float:
-        due = self._link.deadline()
-        if due is None or (self._inbox and self._reading):
+        due = self.link.deadline()
+        if due is None or (self.inbox and self._reading):
             return self._now
-        return min(due, self._now + _WRITE_POLL) if self._link.wants_write else due
+        return min(due, self._now + _WRITE_POLL) if self.link.wants_write else due
 
     def facts(self) -> dict[str, object]:
-        return self._codec.facts() | {"unsent_bytes": self._link.unsent}
+        return {"unsent_bytes": self.link.unsent}
 
     def close(self) -> None:
-        self._inbox.clear()
-        self._link.close()
+        self.inbox.clear()
+        self.link.close()

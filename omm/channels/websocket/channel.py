@@ -1,14 +1,15 @@
 """The channel of a `ws://` or `wss://` source. Sections are those of the WebSocket API's specification."""
 
+import math
 import re
 from collections.abc import Mapping
 
 from websockets.uri import WebSocketURI
 
 from omm.channels.address import Address, parse_addresses
-from omm.channels.tcp import Codec, TcpChannel, TcpLink, take_transport
+from omm.channels.tcp import TcpChannel, TcpLink, take_transport
 from omm.channels.urls import split_url
-from omm.channels.websocket.codec import History, JsonCodec
+from omm.channels.websocket.connection import History, WebSocketConnection
 from omm.channels.websocket.frames import PATH, ClientFrames
 from omm.codecs.json import encode
 from omm.domains import UserType
@@ -33,30 +34,23 @@ class WebSocketChannel(TcpChannel):
             raise SourceError("a WebSocket server is ws://HOST:PORT or wss://HOST:PORT")
         hosts, _, path = target[2:].partition("/")
         addresses = parse_addresses(hosts, _PORTS[scheme])
-        options = parts.options(f"{scheme}:{target}", keywords, is_url=True)
+        options = parts.options(f"{scheme}:{target}", keywords)
         self._path = f"/{path}" if path else PATH
         if not re.fullmatch("[!-~]+", self._path):
             raise options.error("", "a path is printable ASCII, with no spaces")
         self._transport = take_transport(options, secure=scheme == "wss")
         super().__init__(addresses, options)
+        self.counts.update(unknown_fields=0, server_errors=0)
         self._history = History()
 
-    def dial(self, address: Address, now: float) -> tuple[TcpLink[ClientFrames], Codec]:
+    def dial(self, address: Address, now: float) -> WebSocketConnection:
         frames = ClientFrames(WebSocketURI(self._transport.tls is not None, *address, self._path, ""))
-        return TcpLink(frames, self._transport, now).dial(*address), JsonCodec(frames, self._history)
+        link = TcpLink(frames, self._transport, now).dial(*address)
+        return WebSocketConnection(link, self.counts, now, self._history)
 
     def check(self, message: Message) -> None:
         self._transport.check_login(message, self.addresses)
         size = len(encode(message))
-        most = min(filter(None, (self.largest, self._history.max_message_size)), default=None)
-        if most is not None and size > most - _ADDED_LATER:
-            raise UsageError(
-                f"the message has {size} bytes of JSON, and the server takes {most - _ADDED_LATER}"
-            )
-
-    def counters(self) -> dict[str, int]:
-        history = self._history
-        return super().counters() | {
-            "unknown_fields": history.unknown_fields,
-            "server_errors": history.server_errors,
-        }
+        most = min(self.largest or math.inf, self._history.max_message_size or math.inf) - _ADDED_LATER
+        if size > most:
+            raise UsageError(f"the message has {size} bytes of JSON, and the server takes {most}")

@@ -3,6 +3,7 @@
 import codecs
 import logging
 import math
+from abc import abstractmethod
 from collections.abc import Callable
 
 import msgspec
@@ -15,6 +16,7 @@ from websockets.server import ServerProtocol
 from websockets.typing import Subprotocol
 from websockets.uri import WebSocketURI
 
+from omm.channels.tcp import Framing
 from omm.codecs import WireError
 
 PATH = "/WebSocket"
@@ -44,39 +46,22 @@ def _as_latin_1(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("omm.latin-1", _as_latin_1)
 
 
-class Frames:
-    """The `Framing` of `tr_json2`, whose messages are JSON objects. Pings and pongs go no further.
+class Frames(Framing):
+    """The messages are JSON objects. Pings and pongs go no further.
 
     The library's `protocol` keeps the connection's state. Each end has a subclass for its half of the handshake.
+    Messages are packed into arrays of up to `frame_size` bytes.
     """
 
-    behind = False
-
     def __init__(self, protocol: Protocol) -> None:
-        self.ready = False
-        self.finished = False
-        self.refusal: str | None = None
-        self.farewell: str | None = None
-        self.ping_timeout = PING_TIMEOUT
-        self.unsent = 0
+        super().__init__(PING_TIMEOUT)
+        self.frame_size = _FRAME_SIZE
         self._protocol = protocol
-        self._frame_size = _FRAME_SIZE
-        self._queue: list[bytes] = []
         self._fragments = bytearray()
         self._reading = True
         self._received_at = self._sent_at = 0.0
         # When the ping went that has had no answer yet.
         self._pinged_at: float | None = None
-
-    def limit_frames_to(self, size: int) -> None:
-        """Pack no more than so many bytes into one array."""
-        self._frame_size = min(self._frame_size, size)
-
-    def connected(self, host: str, address: str) -> None:
-        pass
-
-    def fall_back(self, secure: bool) -> bool:
-        return False
 
     def receive(self, data: bytes, now: float, messages: list[bytes]) -> None:
         protocol = self._protocol
@@ -100,17 +85,13 @@ class Frames:
         if protocol.handshake_exc is not None and self.refusal is None:
             self.refusal = f"{protocol.handshake_exc}; the peer may speak TLS, or another protocol"
 
-    def send(self, message: bytes) -> None:
-        self._queue.append(message)
-        self.unsent += len(message)
-
     def output(self, now: float) -> bytes:
         if self.ready:
             if now >= self._ping_due():
                 # An end that is not reading would miss the answer to a ping, so it sends a pong unasked.
-                self._queue.append(_PING if self._reading else _PONG)
+                self.queue.append(_PING if self._reading else _PONG)
                 self._pinged_at = now if self._reading else None
-            if self._queue:
+            if self.queue:
                 self._sent_at = now
                 self._pack()
         return b"".join(self._protocol.data_to_send())
@@ -126,12 +107,12 @@ class Frames:
 
     def close(self) -> None:
         if self.ready and self._protocol.state is State.OPEN:
-            if self._queue:
+            if self.queue:
                 self._pack()
             self._protocol.send_close(CloseCode.NORMAL_CLOSURE)
 
-    def _on_handshake(self, event: Request | Response) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def _on_handshake(self, event: Request | Response) -> None: ...
 
     def _ping_due(self) -> float:
         if self._pinged_at is not None:
@@ -151,19 +132,19 @@ class Frames:
             may_be_ping_or_pong = len(member) < 256 and b'ng"' in member
             kind = _type_of(member) if may_be_ping_or_pong else None
             if kind == "Ping":
-                if self._queue[-1:] != [_PONG]:
+                if self.queue[-1:] != [_PONG]:
                     self.send(_PONG)
             elif kind != "Pong":
                 messages.append(member)
 
     def _pack(self) -> None:
         """Empty the queue into frames. Once either end has begun to close, the messages are dropped."""
-        queue, self._queue, self.unsent = self._queue, [], 0
+        queue = self.take_queue()
         if self._protocol.state is not State.OPEN:
             return
         start, size = 0, 1
         for at, message in enumerate(queue):
-            if at > start and size + len(message) + 1 > self._frame_size:
+            if at > start and size + len(message) + 1 > self.frame_size:
                 self._send_frame(queue[start:at])
                 start, size = at, 1
             size += len(message) + 1

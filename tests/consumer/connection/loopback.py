@@ -14,10 +14,9 @@ from unittest import mock
 import attrs
 
 import omm
-from omm.channels import format_address, open_channel
+from omm.channels import open_channel
 from omm.channels.rssl import Link, LinkOptions
-from omm.channels.tcp import channel as tcp_channel
-from omm.channels.tcp.connection import TcpConnection
+from omm.channels.tcp import TcpChannel
 from omm.channels.websocket import ServerFrames, WebSocketLink
 from omm.codecs import json
 from omm.codecs.rwf import Decoder, encode, stream_id_of
@@ -205,29 +204,34 @@ class FencedLink:
         return messages
 
 
-class InStep(TcpConnection):
-    def __init__(self, server, link, codec, counts, now):
-        self.server, self.link, self.now, self.spoken = server, FencedLink(link, server.wire), now, False
-        super().__init__(self.link, codec, counts, now)
+class InStep:
+    """A connection that moves in step with its server."""
+
+    def __init__(self, server, connection, now):
+        self.server, self.connection, self.now, self.spoken = server, connection, now, False
+        connection.link = FencedLink(connection.link, server.wire)
+
+    def __getattr__(self, name):
+        return getattr(self.connection, name)
 
     def send(self, message):
         self.spoken = True
-        super().send(message)
+        self.connection.send(message)
 
     def flush(self, now):
         self.now = now
-        super().flush(now)
+        self.connection.flush(now)
         if self.spoken:  # A provider in the same process has a request as soon as it is made.
             self.poll(now, True)
 
     def close(self):
         self.flush(self.now)
-        super().close()
+        self.connection.close()
 
     def poll(self, now, read):
         server, link, self.now = self.server, self.link, now
         if server.mute or not read:
-            super().poll(now, read)
+            self.connection.poll(now, read)
             return
         give_up = time.monotonic() + PATIENCE
         server.step()
@@ -239,26 +243,29 @@ class InStep(TcpConnection):
             server.step()
             if link.socket is not None:
                 select.select([link.socket], [link.socket] if link.wants_write else [], [], 0.001)
-            super().poll(now, True)
+            self.connection.poll(now, True)
 
 
 def in_step(*servers):
     """While this is entered, connections to these servers move in step. Any other address is left alone."""
     by_address = {server.address: server for server in servers}
 
-    def connect(link, *rest):
-        server = by_address.get(format_address(link.address))
-        return TcpConnection(link, *rest) if server is None else InStep(server, link, *rest)
+    def connect(channel, index, now, *_):
+        server, connection = (
+            by_address.get(channel.servers[index]),
+            channel.dial(channel.addresses[index], now),
+        )
+        return connection if server is None else InStep(server, connection, now)
 
     connect.by_address = by_address
-    return mock.patch.object(tcp_channel, "TcpConnection", connect)
+    return mock.patch.object(TcpChannel, "connect", connect)
 
 
 def open_in_step(stack, server):
     """A channel to a server that the stack will close."""
     stack.callback(server.close)
-    if hasattr(tcp_channel.TcpConnection, "by_address"):
-        tcp_channel.TcpConnection.by_address[server.address] = server
+    if hasattr(TcpChannel.connect, "by_address"):
+        TcpChannel.connect.by_address[server.address] = server
     else:
         stack.enter_context(in_step(server))
     channel = open_channel(f"{server.wire.scheme}://{server.address}", {})

@@ -3,11 +3,10 @@
 from omm.channels.rssl.ripc.connection import Connection
 from omm.channels.rssl.ripc.handshake import Acceptance, Refusal, Request
 from omm.channels.rssl.ripc.observer import Key, Observer, Seen
-from omm.channels.rssl.ripc.settings import RWF_MINOR, VERSIONS, Compression, Settings
+from omm.channels.rssl.ripc.settings import RWF_MINOR, Compression, Settings
 
 __all__ = [
     "RWF_MINOR",
-    "VERSIONS",
     "Acceptance",
     "Compression",
     "Connection",

@@ -1,52 +1,21 @@
 """One end of a connection: the handshake, then messages and pings."""
 
 import secrets
-from enum import Enum, auto
+from collections.abc import Callable
 
 from omm.channels.rssl.ripc import handshake
-from omm.channels.rssl.ripc.flags import PING
+from omm.channels.rssl.ripc.frames import PING, Reader, Writer
 from omm.channels.rssl.ripc.handshake import Acceptance, Refusal, Request
-from omm.channels.rssl.ripc.reader import Reader
 from omm.channels.rssl.ripc.settings import RWF_MAJOR, RWF_MINOR, VERSIONS, Compression, Settings
-from omm.channels.rssl.ripc.writer import Writer
+from omm.channels.tcp import Framing
 from omm.codecs import WireError
-from omm.lifecycle import next_state
 
 _PINGS_A_TIMEOUT = 3
 _KEY_BASE = 5
 
 
-class RipcState(Enum):
-    """A client starts as `AWAITING_REPLY`, and a server as `AWAITING_REQUEST`."""
-
-    AWAITING_REPLY = auto()
-    AWAITING_REQUEST = auto()
-    AWAITING_KEY = auto()
-    OPEN = auto()
-    REFUSED = auto()
-
-
-class RipcEvent(Enum):
-    OFFER_KEY = auto()
-    AGREE = auto()
-    REFUSE = auto()
-
-
-TRANSITIONS: dict[RipcState, dict[RipcEvent, RipcState]] = {
-    RipcState.AWAITING_REPLY: {RipcEvent.AGREE: RipcState.OPEN, RipcEvent.REFUSE: RipcState.REFUSED},
-    RipcState.AWAITING_REQUEST: {
-        RipcEvent.OFFER_KEY: RipcState.AWAITING_KEY,
-        RipcEvent.AGREE: RipcState.OPEN,
-        RipcEvent.REFUSE: RipcState.REFUSED,
-    },
-    RipcState.AWAITING_KEY: {RipcEvent.AGREE: RipcState.OPEN},
-    RipcState.OPEN: {},
-    RipcState.REFUSED: {},
-}
-
-
-class Connection:
-    """The `Framing` of RIPC, whose methods that protocol describes. Make one with `client` or `server`.
+class Connection(Framing):
+    """Make one with `client` or `server`.
 
     Attributes:
         version: The RIPC version that was agreed, or that a client is trying.
@@ -54,24 +23,18 @@ class Connection:
         peer_component: The peer's name and version, in printable ASCII. RIPC 11 and 12 give none.
     """
 
-    # RIPC has no closing handshake.
-    farewell = None
-    finished = False
-
-    def __init__(self, settings: Settings, state: RipcState, refuse: str | None = None) -> None:
-        self.state = state
+    def __init__(self, settings: Settings, is_client: bool, refuse: str | None = None) -> None:
+        super().__init__(settings.ping_timeout)
         self.version = settings.version
         self.agreed: Acceptance | None = None
-        self.refusal: str | None = None
         self.peer_component = ""
-        self.ping_timeout = settings.ping_timeout
-        self.unsent = 0
         self._settings = settings
         self._refuse_with = refuse
+        # This reads the peer's next frame of the handshake.
+        self._on_frame: Callable[[bytes], None] = self._on_reply if is_client else self._on_request
         self._request = Request(version=self.version)
         self._handshake_in = bytearray()
         self._handshake_out = b""
-        self._queue: list[bytes] = []
         self._reader: Reader | None = None
         self._writer: Writer | None = None
         self._expects_pings = False
@@ -79,22 +42,14 @@ class Connection:
 
     @classmethod
     def client(cls, settings: Settings) -> "Connection":
-        connection = cls(settings, RipcState.AWAITING_REPLY)
+        connection = cls(settings, is_client=True)
         connection.connected(host="", address="")
         return connection
 
     @classmethod
     def server(cls, settings: Settings, refuse: str | None = None) -> "Connection":
         """With `refuse`, the client's request is answered by a refusal with that text."""
-        return cls(settings, RipcState.AWAITING_REQUEST, refuse)
-
-    @property
-    def ready(self) -> bool:
-        return self.state is RipcState.OPEN
-
-    @property
-    def behind(self) -> bool:
-        return self._reader is not None and self._reader.behind
+        return cls(settings, is_client=False, refuse=refuse)
 
     def connected(self, host: str, address: str) -> None:
         self._request = Request(
@@ -114,7 +69,7 @@ class Connection:
             return False
         if self.version == VERSIONS[0]:
             hint = "" if secure else "; it may need TLS, or be no RSSL server"
-            self._refuse(f"the server closed at the handshake of every RIPC version{hint}")
+            self.refusal = f"the server closed at the handshake of every RIPC version{hint}"
             return False
         self.version -= 1
         return True
@@ -125,18 +80,13 @@ class Connection:
             data = self._receive_handshake(data, now)
         if self._reader is not None:
             self._reader.feed(data, messages)
-
-    def send(self, message: bytes) -> None:
-        self._queue.append(message)
-        self.unsent += len(message)
+            self.behind = self._reader.behind
 
     def output(self, now: float) -> bytes:
         data, self._handshake_out = self._handshake_out, b""
         if self._writer is not None:
-            if self._queue:
-                data += self._writer.frames(self._queue)
-                self._queue.clear()
-                self.unsent = 0
+            if self.queue:
+                data += self._writer.frames(self.take_queue())
             elif now >= self._ping_due():
                 data += PING
             if data:
@@ -154,73 +104,61 @@ class Connection:
             return min(self._ping_due(), self._received_at + self.ping_timeout)
         return self._ping_due()
 
-    def close(self) -> None:
-        pass
-
-    def _move(self, event: RipcEvent) -> None:
-        self.state = next_state(TRANSITIONS, self.state, event)
-
     def _ping_due(self) -> float:
         return self._sent_at + self.ping_timeout / _PINGS_A_TIMEOUT
 
     def _receive_handshake(self, data: bytes, now: float) -> bytes:
         """Act on each whole frame of the handshake. Once that has succeeded, return the bytes after it."""
         self._handshake_in += data
-        while self.state is not RipcState.REFUSED and (frame := handshake.take_frame(self._handshake_in)):
-            if self.state is RipcState.AWAITING_REPLY:
-                self._on_reply(handshake.read_reply(frame, self._request))
-            elif self.state is RipcState.AWAITING_REQUEST:
-                self._on_request(handshake.read_request(frame))
-            else:
-                handshake.check_key(frame)
-                self._open(peer_pings=handshake.CLIENT_PINGS)
+        while self.refusal is None and (frame := handshake.take_frame(self._handshake_in)):
+            self._on_frame(frame)
             if self.ready:
                 rest, self._handshake_in, self._sent_at = bytes(self._handshake_in), bytearray(), now
                 return rest
         return b""
 
-    def _on_reply(self, reply: Acceptance | Refusal) -> None:
+    def _on_reply(self, frame: bytes) -> None:
+        reply = handshake.read_reply(frame, self._request)
         if isinstance(reply, Refusal):
-            self._refuse(reply.text or "no reason was given")
+            self.refusal = reply.text or "no reason was given"
         elif reply.major != RWF_MAJOR:
-            self._refuse(f"the server speaks RWF {reply.major}, not {RWF_MAJOR}")
+            self.refusal = f"the server speaks RWF {reply.major}, not {RWF_MAJOR}"
         else:
             self.agreed, self.peer_component = reply, reply.component
             if reply.key is not None:
                 self._handshake_out += handshake.key_frame(_public_number(*reply.key[:2]))
             self._open(peer_pings=handshake.SERVER_PINGS)
 
-    def _on_request(self, request: Request) -> None:
+    def _on_request(self, frame: bytes) -> None:
+        request = handshake.read_request(frame)
         # This is an error, not a refusal, because a client falls back only if the connection closes.
         if request.version > self.version:
             raise WireError(f"the handshake is for RIPC version {request.version}, above {self.version}")
         self.peer_component = request.component
-        refusal = self._refuse_with
+        self.refusal = self._refuse_with
         if request.protocol != handshake.RWF_PROTOCOL:
-            refusal = f"protocol type {request.protocol} is not served, only RWF"
+            self.refusal = f"protocol type {request.protocol} is not served, only RWF"
         elif request.major < RWF_MAJOR:
-            refusal = f"RWF {request.major} is not served, only {RWF_MAJOR}"
-        if refusal is not None:
-            self._handshake_out = Refusal(refusal).encode()
-            self._refuse(refusal)
+            self.refusal = f"RWF {request.major} is not served, only {RWF_MAJOR}"
+        if self.refusal is not None:
+            self._handshake_out = Refusal(self.refusal).encode()
             return
         self.agreed = _terms(request, self._settings)
         self._handshake_out = self.agreed.encode()
         if request.wants_key:
-            self._move(RipcEvent.OFFER_KEY)
+            self._on_frame = self._on_key
         else:
             self._open(peer_pings=handshake.CLIENT_PINGS)
 
-    def _refuse(self, text: str) -> None:
-        self._move(RipcEvent.REFUSE)
-        self.refusal = text
+    def _on_key(self, frame: bytes) -> None:
+        handshake.check_key(frame)
+        self._open(peer_pings=handshake.CLIENT_PINGS)
 
     def _open(self, peer_pings: int) -> None:
         """`peer_pings` is the bit of the terms that says whether the other end sends pings."""
-        self._move(RipcEvent.AGREE)
         agreed = self.agreed
         assert agreed is not None
-        self.version = agreed.version
+        self.ready, self.version = True, agreed.version
         self.ping_timeout = agreed.ping_timeout or self.ping_timeout
         self._reader = Reader(agreed.version, agreed.compression, self._settings)
         self._writer = Writer(agreed.version, agreed.compression, agreed.fragment_size)

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from omm.channels.rssl.ripc import handshake
+from omm.channels.rssl.ripc.frames import Reader
 from omm.channels.rssl.ripc.handshake import Acceptance, Refusal, Request
-from omm.channels.rssl.ripc.reader import Reader
 from omm.channels.rssl.ripc.settings import Settings
 from omm.codecs import WireError
 
@@ -29,94 +29,69 @@ class Observer:
         self.client: int | None = None
         self._request: Request | None = None
         self._agreed: Acceptance | None = None
-        self._early = bytearray(), bytearray()
+        self._unread = bytearray(), bytearray()
         self._readers: dict[int, Reader] = {}
         self._ended: set[int] = set()
 
     def mid_message(self, end: int) -> bool:
-        if end in self._ended:
-            return False
-        return self._readers[end].mid_message if end in self._readers else bool(self._early[end])
+        return self._readers[end].mid_message if end in self._readers else bool(self._unread[end])
 
     def stop(self, end: int) -> None:
         """Ignore all further bytes of an end."""
         self._ended.add(end)
-        self._early[end].clear()
+        self._unread[end].clear()
         self._readers.pop(end, None)
 
     def feed(self, end: int, data: bytes) -> Iterator[tuple[int, Seen]]:
         """Yield whatever these bytes of one end complete, each with the end that sent it."""
-        if end in self._readers:
-            yield from self._read(end, data)
-        elif end not in self._ended:
-            self._early[end].extend(data)
-            if self.client is None:
-                yield from self._find_request(end)
-            if self.client is not None:
-                # Where a capture is out of order, either end may have been waiting for the other.
-                yield from self._read_handshake(1 - self.client)
-                yield from self._read_handshake(self.client)
-            if len(self._early[end]) > _MAX_EARLY:
-                self.stop(end)
-                yield end, WireError("the other end's handshake is missing")
-
-    def _find_request(self, end: int) -> Iterator[tuple[int, Seen]]:
-        if len(self._early[end]) < 4 or bytes(self._early[end][2:4]) in _REPLIES:
+        if end in self._ended:
             return
-        try:
-            if frame := handshake.take_frame(self._early[end]):
-                self._request, self.client = handshake.read_request(frame), end
-                yield end, self._request
-        except WireError as error:
+        self._unread[end].extend(data)
+        # Where a capture is out of order, either end's handshake may have been waiting for the other's.
+        for each in end, 1 - end, end:
+            try:
+                yield from ((each, seen) for seen in self._read(each))
+            except WireError as error:
+                self.stop(each)
+                yield each, error
+        if len(self._unread[end]) > _MAX_EARLY:
             self.stop(end)
-            yield end, error
+            yield end, WireError("the other end's handshake is missing")
 
-    def _read_handshake(self, end: int) -> Iterator[tuple[int, Seen]]:
-        if end in self._readers or end in self._ended:
-            return
-        assert self._request is not None
-        early = self._early[end]
-        try:
-            if end != self.client:
-                if not (frame := handshake.take_frame(early)):
-                    return
-                reply = handshake.read_reply(frame, self._request)
-                yield end, reply
+    def _read(self, end: int) -> Iterator[Seen]:
+        unread = self._unread[end]
+        if end not in self._readers and end not in self._ended:
+            yield from self._read_handshake(end, unread)
+        while (reader := self._readers.get(end)) and (unread or reader.behind):
+            data, messages = bytes(unread), list[bytes]()
+            unread.clear()
+            try:
+                reader.feed(data, messages)
+            finally:
+                yield from messages
+
+    def _read_handshake(self, end: int, unread: bytearray) -> Iterator[Seen]:
+        """Read this end's next frame of the handshake, if it has come and the frames before it have too."""
+        request, agreed = self._request, self._agreed
+        if request is None:
+            if len(unread) >= 4 and unread[2:4] not in _REPLIES and (frame := handshake.take_frame(unread)):
+                self._request, self.client = handshake.read_request(frame), end
+                yield self._request
+        elif end != self.client:
+            if frame := handshake.take_frame(unread):
+                yield (reply := handshake.read_reply(frame, request))
                 if isinstance(reply, Refusal):
                     self.stop(0)
                     self.stop(1)
-                    return
-                self._agreed = reply
-            elif self._agreed is None:
-                return
-            elif self._agreed.key is not None:
-                if not (frame := handshake.take_frame(early)):
-                    return
-                handshake.check_key(frame)
-                yield end, Key()
-        except WireError as error:
-            self.stop(end)
-            yield end, error
-            return
-        self._readers[end] = Reader(
-            self._agreed.version, self._agreed.compression, Settings(), keep_pings=True
-        )
-        data = bytes(early)
-        early.clear()
-        yield from self._read(end, data)
+                else:
+                    self._open(end, reply)
+        elif agreed is not None and agreed.key is None:
+            self._open(end, agreed)
+        elif agreed is not None and (frame := handshake.take_frame(unread)):
+            handshake.check_key(frame)
+            yield Key()
+            self._open(end, agreed)
 
-    def _read(self, end: int, data: bytes) -> Iterator[tuple[int, Seen]]:
-        reader = self._readers[end]
-        while data or reader.behind:
-            messages: list[bytes] = []
-            fault = None
-            try:
-                reader.feed(data, messages)
-            except WireError as error:
-                fault = error
-            yield from ((end, message) for message in messages)
-            if fault is not None:
-                self.stop(end)
-                yield end, fault
-                return
-            data = b""
+    def _open(self, end: int, agreed: Acceptance) -> None:
+        self._agreed = agreed
+        self._readers[end] = Reader(agreed.version, agreed.compression, Settings(), keep_pings=True)

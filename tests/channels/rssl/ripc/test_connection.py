@@ -7,8 +7,9 @@ import zlib
 import lz4.block
 import pytest
 
-from omm.channels.rssl.ripc import VERSIONS, Compression, Connection, Settings, handshake
+from omm.channels.rssl.ripc import Compression, Connection, Settings, handshake
 from omm.channels.rssl.ripc.handshake import Acceptance, Request
+from omm.channels.rssl.ripc.settings import VERSIONS
 from omm.codecs.errors import WireError
 from omm.errors import UsageError
 from tests.channels.rssl.ripc.rig import carry, frame, pair

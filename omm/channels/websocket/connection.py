@@ -1,13 +1,14 @@
 """A consumer's messages as the JSON of one connection. Sections are those of the WebSocket API's specification."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 
 import attrs
 
 from omm import log
 from omm.channels.channel import Dictionaries, StandardOf, Unreadable
-from omm.channels.tcp import Outlet
+from omm.channels.tcp import TcpConnection, TcpLink
 from omm.channels.websocket.frames import ClientFrames
 from omm.codecs import WireError
 from omm.codecs.json import DecodedEdit, JsonObject, Reader, Texts, encode, parse, stream_id_of
@@ -42,35 +43,20 @@ _REFRESH, _UPDATE = ("Refresh", 2), ("Update", 4)
 
 @attrs.define
 class History:
-    """What outlives a connection: the latest server's `MaxMsgSize`, counters, and the fields that were logged."""
+    """What outlives a connection: the latest server's `MaxMsgSize`, and the fields that were logged."""
 
     max_message_size: int | None = None
-    unknown_fields: int = 0
-    server_errors: int = 0
-    _logged: set[str] = attrs.Factory(set)
-
-    def note_unknown_field(self, name: str) -> None:
-        self.unknown_fields += 1
-        self._log_once("a field is not in the dictionary, so it has no id or type", name[:80])
-
-    def note_misfit(self, name: str, expected: str) -> None:
-        self._log_once(
-            "a value does not fit its field's type, and is kept as bytes", name[:80], expected=expected
-        )
-
-    def _log_once(self, event: str, field: str, **details: str) -> None:
-        if field not in self._logged and len(self._logged) < _MAX_LOGGED_FIELDS:
-            self._logged.add(field)
-            log.warn(event, field=field, **details)
+    logged: set[str] = attrs.Factory(set)
 
 
-class JsonCodec:
-    """The `Codec` of one WebSocket connection."""
-
-    def __init__(self, frames: ClientFrames, history: History) -> None:
-        self._frames = frames
+class WebSocketConnection(TcpConnection):
+    def __init__(
+        self, link: TcpLink[ClientFrames], counts: Counter[str], now: float, history: History
+    ) -> None:
+        super().__init__(link, counts, now)
+        self._frames = link.framing
         self._history = history
-        self._reader = Reader(history.note_unknown_field, history.note_misfit)
+        self._reader = Reader(self._note_unknown_field, self._note_misfit)
         self._texts = Texts(_apply_without_bytes)
         self._dictionaries: Dictionaries = self._reader.dictionaries
         self._standard_of: StandardOf | None
@@ -89,34 +75,32 @@ class JsonCodec:
         self._standard_of = standard_of
 
     def facts(self) -> dict[str, object]:
-        return {"max_message_size": self._max_message_size}
+        return super().facts() | {"max_message_size": self._max_message_size}
 
     # To the server
 
-    def encode(self, message: Message, outlet: Outlet) -> None:
+    def send(self, message: Message) -> None:
         # A server answers a batch of reissues by closing the first stream's id, so those go one by one.
         if isinstance(message, Request) and message.stream_ids:
-            self._encode_each(message, outlet)
+            self._send_each(message)
             return
         self._note_sent(message)
         try:
             data = encode(message)
         except UsageError as error:
-            self._answer_unsent(message, str(error), outlet)
+            self._answer_unsent(message, str(error))
             return
         most = self._max_message_size
         if most is None or len(data) <= most:
-            outlet.write(data)
+            self.write(data)
         elif isinstance(message, Request | Close) and (message.stream_ids or getattr(message, "batch", ())):
-            self._encode_each(message, outlet)
+            self._send_each(message)
         else:
-            self._answer_unsent(
-                message, f"it has {len(data)} bytes, and the server's MaxMsgSize is {most}", outlet
-            )
+            self._answer_unsent(message, f"it has {len(data)} bytes, and the server's MaxMsgSize is {most}")
 
-    def _encode_each(self, message: Request | Close, outlet: Outlet) -> None:
+    def _send_each(self, message: Request | Close) -> None:
         for each in batch.split(message):
-            self.encode(each, outlet)
+            self.send(each)
 
     def _note_sent(self, message: Message) -> None:
         """Keep what is needed to act on an `Error`, which gives little more than a stream's id."""
@@ -135,24 +119,24 @@ class JsonCodec:
         elif isinstance(message, Request) and message.domain != Domain.MARKET_PRICE:
             self._domains[message.stream_id] = message.domain
 
-    def _answer_unsent(self, message: Message, cause: str, outlet: Outlet) -> None:
+    def _answer_unsent(self, message: Message, cause: str) -> None:
+        """Give the consumer a refusal in the server's place, after the messages that have come."""
         stream_id = message.stream_id
         log.warn("a message could not be sent", stream=stream_id, why=cause)
         if isinstance(message, Post) and message.ack:
-            outlet.answer(
-                self._refuse_post(stream_id, message.post_id or 0, f"The post was not sent: {cause}")
-            )
+            refusal = self._refuse_post(stream_id, message.post_id or 0, f"The post was not sent: {cause}")
+            self.inbox.append(refusal)
         elif isinstance(message, Request):
-            outlet.answer(self._refuse_request(stream_id, f"The request was not sent: {cause}", outlet))
+            self.inbox.append(self._refuse_request(stream_id, f"The request was not sent: {cause}"))
 
     # From the server
 
-    def decode(self, data: bytes, outlet: Outlet) -> Message | Unreadable:
+    def decode(self, data: bytes) -> Message | Unreadable:
         form: JsonObject = {}
         try:
             form = parse(data)
             if form.get("Type") == "Error":
-                return self._read_error(form, outlet)
+                return self._read_error(form)
             if form.get("Domain") in ("Login", Domain.LOGIN) and form.get("Type") in _REFRESH:
                 self._adopt_limits(form.pop("Elements", None))
             message = self._texts.followed(self._read(form))
@@ -192,6 +176,20 @@ class JsonCodec:
             self._dictionary_ids.pop(stream_id, None)
         return message
 
+    def _note_unknown_field(self, name: str) -> None:
+        self.counts["unknown_fields"] += 1
+        self._log_once("a field is not in the dictionary, so it has no id or type", name[:80])
+
+    def _note_misfit(self, name: str, expected: str) -> None:
+        event = "a value does not fit its field's type, and is kept as bytes"
+        self._log_once(event, name[:80], expected=expected)
+
+    def _log_once(self, event: str, field: str, **details: str) -> None:
+        logged = self._history.logged
+        if field not in logged and len(logged) < _MAX_LOGGED_FIELDS:
+            logged.add(field)
+            log.warn(event, field=field, **details)
+
     def _adopt_limits(self, elements: object) -> None:
         """Obey the `MaxMsgSize` and the `PingTimeout` of a login's refresh."""
         if not isinstance(elements, dict):
@@ -199,16 +197,16 @@ class JsonCodec:
         size, seconds = elements.get("MaxMsgSize"), elements.get("PingTimeout")
         if type(size) is int and size > 0:
             self._max_message_size = self._history.max_message_size = size
-            self._frames.limit_frames_to(size)
+            self._frames.frame_size = min(self._frames.frame_size, size)
         if type(seconds) is int and 0 < seconds <= 86_400:
             self._frames.ping_timeout = seconds
 
-    def _read_error(self, form: JsonObject, outlet: Outlet) -> Message | Unreadable:
+    def _read_error(self, form: JsonObject) -> Message | Unreadable:
         """The server could not read a message of ours (section 22). `Debug` quotes that, so it is not passed on."""
-        self._history.server_errors += 1
+        self.counts["server_errors"] += 1
         stream_id, text, debug = stream_id_of(form), str(form.get("Text", ""))[:500], form.get("Debug")
         if stream_id and stream_id not in self._submitted:
-            return self._refuse_request(stream_id, f"The server could not read the request: {text}", outlet)
+            return self._refuse_request(stream_id, f"The server could not read the request: {text}")
         quoted = _POST_ID.findall(str(debug.get("Message"))) if isinstance(debug, dict) else []
         suspects = [*map(int, quoted)] if len(quoted) == 1 else [*self._submitted.get(stream_id or 0, ())]
         post_id = suspects[0] if len(suspects) == 1 else None
@@ -226,10 +224,10 @@ class JsonCodec:
         self._note_answered(stream_id, post_id)
         return Ack(stream_id=stream_id, ack_id=post_id, nak_code=NakCode.INVALID_CONTENT, text=text)
 
-    def _refuse_request(self, stream_id: int, text: str, outlet: Outlet) -> Status:
+    def _refuse_request(self, stream_id: int, text: str) -> Status:
         domain = self._domains.pop(stream_id, Domain.MARKET_PRICE)
         # If the request was a reissue, its stream is still open at the server.
-        outlet.write(encode(Close(stream_id=stream_id, domain=domain)))
+        self.write(encode(Close(stream_id=stream_id, domain=domain)))
         return Status(stream_id=stream_id, domain=domain, state=closed(text, StateCode.USAGE_ERROR))
 
 

@@ -1,22 +1,25 @@
-"""Turns the bytes of one direction, after the handshake, into whole messages."""
+"""The frames after the handshake. A reader makes whole messages of them, and a writer does the reverse."""
 
-from omm.channels.rssl.ripc.compression import Inflater
-from omm.channels.rssl.ripc.flags import (
-    COMPRESSED,
-    DATA,
-    EXTENDED,
-    FIRST_FRAGMENT,
-    LATER_FRAGMENT,
-    PACKED,
-    SPILLS,
-    fragment_id_size,
-)
-from omm.channels.rssl.ripc.settings import Compression, Settings
+from collections.abc import Iterable
+
+from omm.channels.rssl.ripc.compression import Deflater, Inflater
+from omm.channels.rssl.ripc.settings import MAX_FRAME, Compression, Settings
 from omm.codecs import WireError
 
-_INFLATED_A_FEED = 1 << 20
-# A frame starts with its length in two bytes, and its flags.
+# A frame starts with its length in two bytes, and a byte of these flags.
 _HEADER = 3
+EXTENDED = 0x01  # A byte of further flags follows.
+DATA = 0x02
+COMPRESSED = 0x04
+SPILLS = 0x08  # The compressed data goes on in the next compressed frame.
+PACKED = 0x10
+
+# These two are in the byte of further flags.
+LATER_FRAGMENT = 0x04
+FIRST_FRAGMENT = 0x08
+
+PING = b"\x00\x03\x02"
+_INFLATED_A_FEED = 1 << 20
 
 
 def split_plain(data: bytes, at: int, messages: list[bytes]) -> int:
@@ -49,7 +52,7 @@ class Reader:
     def __init__(
         self, version: int, compression: Compression, settings: Settings, keep_pings: bool = False
     ) -> None:
-        self._id_size = fragment_id_size(version)
+        self._id_size = _id_size(version)
         self._inflater = Inflater(compression) if compression else None
         self._settings = settings
         self._keep_pings = keep_pings
@@ -173,3 +176,70 @@ def _unpack(data: bytes, at: int, end: int, messages: list[bytes]) -> None:
             messages.append(data[start:at])
     if at != end:
         raise WireError("a packed message runs past the end of its frame")
+
+
+class Writer:
+    """Packs small messages, fragments large ones and compresses. No frame passes the agreed size."""
+
+    def __init__(self, version: int, compression: Compression, fragment_size: int) -> None:
+        self._id_size = _id_size(version)
+        self._deflater = Deflater(compression) if compression else None
+        # This many bytes may follow a frame's length and flags.
+        self._room = min(fragment_size, MAX_FRAME - _HEADER)
+        self._last_id = 0
+
+    def frames(self, messages: Iterable[bytes]) -> bytes:
+        out: list[bytes] = []
+        # The next packed frame, as a length, a message, a length, and so on.
+        pack: list[bytes] = []
+        room = left = self._room
+        for message in messages:
+            size = len(message)
+            if size + 2 > left:
+                self._pack(pack, out)
+                left = room
+                if size > room:
+                    self._fragments(message, out)
+                    continue
+            left -= size + 2
+            pack += size.to_bytes(2), message
+        self._pack(pack, out)
+        return b"".join(out)
+
+    def _pack(self, pack: list[bytes], out: list[bytes]) -> None:
+        if len(pack) == 2:
+            self._frame(0, b"", pack[1], out)
+        elif pack:
+            self._frame(PACKED, b"", b"".join(pack), out)
+        pack.clear()
+
+    def _fragments(self, message: bytes, out: list[bytes]) -> None:
+        # The ids wrap round to 1, because 0 would mean no fragment.
+        self._last_id = self._last_id % ((1 << 8 * self._id_size) - 1) + 1
+        number = self._last_id.to_bytes(self._id_size)
+        header = bytes([FIRST_FRAGMENT]) + len(message).to_bytes(4) + number
+        at = 0
+        while at < len(message):
+            end = at + self._room - len(header)
+            self._frame(EXTENDED, header, message[at:end], out)
+            at, header = end, bytes([LATER_FRAGMENT]) + number
+
+    def _frame(self, flags: int, header: bytes, body: bytes, out: list[bytes]) -> None:
+        deflated = None if self._deflater is None else self._deflater.deflate(body)
+        fits = self._room - len(header)
+        if deflated is None:
+            _put(flags | DATA, header, body, out)
+        elif len(deflated) <= fits:
+            _put(flags | COMPRESSED, header, deflated, out)
+        else:
+            _put(flags | COMPRESSED | SPILLS, header, deflated[:fits], out)
+            _put(COMPRESSED, b"", deflated[fits:], out)
+
+
+def _put(flags: int, header: bytes, body: bytes, out: list[bytes]) -> None:
+    out += ((_HEADER + len(header) + len(body)) << 8 | flags).to_bytes(3), header, body
+
+
+def _id_size(version: int) -> int:
+    """The bytes in the id of a fragmented message."""
+    return 2 if version >= 13 else 1
