@@ -36,28 +36,21 @@ class AsyncConsumer(FrontEnd):
         if not Settings.split(options)[0].background:
             raise UsageError("an AsyncConsumer polls in the background, so it cannot have background=False")
         self._open_session = partial(Session.open, source, options)
-        self._session: Session | None = None
+        self._was_opened = False
         self._sleepers: set[asyncio.Future[None]] = set()
         self._turn: asyncio.Task[object] | None = None  # This task is inside a callback.
         self._readers: dict[BookReader, float] = {}  # This says when each was last read.
         self._opening = asyncio.Lock()
         self._attempt: object = None  # This stands for the attempt to open, while that is wanted.
 
-    @property
-    def session(self) -> Session:
-        """The session behind this consumer. It is for omm's own layers, and is not part of the API."""
-        if self._session is None:
-            raise UsageError("the consumer is not open: use `async with`, or await its open()")
-        return self._session
-
     async def open(self) -> Self:
         """Log in, read the directory and load the dictionaries, and return the consumer. `async with` does this."""
         async with self._opening:
-            if self._session is None:
+            if not self._was_opened:
                 session = await self._open_on_a_thread()
                 session.notify_by(partial(_notify, asyncio.get_running_loop(), self._sleepers))
                 session.close_with(self)
-                self._session = session
+                self.session, self._was_opened = session, True
         return self
 
     async def _open_on_a_thread(self) -> Session:
@@ -89,8 +82,8 @@ class AsyncConsumer(FrontEnd):
     async def close(self) -> None:
         """Close every stream and the source, or stop an `open` that is under way. It may be repeated."""
         self._attempt = None
-        if self._session is not None:
-            self._session.close()
+        if self._was_opened:
+            self.session.close()
 
     async def __aenter__(self) -> Self:
         return await self.open()

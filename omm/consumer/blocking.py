@@ -40,13 +40,8 @@ class Consumer(FrontEnd):
     """
 
     def __init__(self, source: Source, **options: object) -> None:
-        self._session = Session.open(source, options)
-        self._session.close_with(self)
-
-    @property
-    def session(self) -> Session:
-        """The session behind this consumer. It is for omm's own layers, and is not part of the API."""
-        return self._session
+        self.session = Session.open(source, options)
+        self.session.close_with(self)
 
     def __enter__(self) -> Self:
         return self
@@ -56,7 +51,7 @@ class Consumer(FrontEnd):
 
     def close(self) -> None:
         """Close every stream and the source, and discard the queued events. It may be repeated."""
-        self._session.close()
+        self.session.close()
 
     def dispatch(self, timeout: float | None = 0.0) -> int:
         """Deliver up to 1,000 ready events, and return how many.
@@ -64,7 +59,7 @@ class Consumer(FrontEnd):
         It waits up to `timeout` seconds for the first, or with `None`, until one comes or the consumer is
         finished. A capture with no packet of its venue raises `SourceError` from the dispatch that reaches its end.
         """
-        session, deadline = self._session, deadline_in(timeout)
+        session, deadline = self.session, deadline_in(timeout)
         while True:
             count = session.step(deadline)
             if count or session.take_wake() or passed(deadline) or session.finished:
@@ -73,7 +68,7 @@ class Consumer(FrontEnd):
     def run(self, seconds: float | None = None) -> None:
         """Dispatch until the capture ends, the consumer is closed, or `seconds` have passed."""
         deadline = deadline_in(seconds)
-        while (self._session.step(deadline, onward=True) or not self.finished) and not passed(deadline):
+        while (self.session.step(deadline, onward=True) or not self.finished) and not passed(deadline):
             pass
 
     def snapshot(
@@ -83,13 +78,13 @@ class Consumer(FrontEnd):
 
         The other keywords are those of a `Request`.
         """
-        query = Snapshots(self._session, timeout, names, request)
+        query = Snapshots(self.session, timeout, names, request)
         self._complete(query)
         return query.images
 
     def chain(self, name: str, *, service: str | None = None, timeout: float | None = None) -> Chain:
         """Return the `Chain` that begins at this record. It dispatches meanwhile."""
-        query = ChainWalk(self._session, timeout, name, service)
+        query = ChainWalk(self.session, timeout, name, service)
         self._complete(query)
         return query.chain
 
@@ -104,12 +99,12 @@ class Consumer(FrontEnd):
         A book with a level that cannot be read is Suspect. After its next update a refresh is asked for, with
         a back-off.
         """
-        yield from BookReader(self._session, items, service, depth).read(seconds)
+        yield from BookReader(self.session, items, service, depth).read(seconds)
 
     def _complete(self, query: Query) -> None:
         try:
             while not query.done:
-                busy = self._session.step(query.deadline, lambda: query.done)
+                busy = self.session.step(query.deadline, lambda: query.done)
                 if passed(query.deadline) or (not busy and self.finished):
                     break
         finally:

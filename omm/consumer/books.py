@@ -233,6 +233,8 @@ def listed_services(directory: Directory, domain: int, wanted: str | None) -> li
         )
     if not priced and directory.offering(Domain.SYMBOL_LIST):
         raise UsageError(f"no service of the source offers {domain_name(domain)}")
+    if not directory.services:
+        raise UsageError("the source lists no service yet, so it has no symbol list: name the items")
     if not pairs:
         raise UsageError(f"{wanted or 'the source'} has no symbol list: name the items")
     return pairs

@@ -88,14 +88,14 @@ class Engine:
             self.watchlist.recover(stream, why)
         elif stream_id == self.directory.stream_id:
             self.directory.recover(why)
-        self.notifier.run_deferred()
+        self.notifier.run_postponed()
         return True
 
     def settle(self) -> None:
         """Send all that the changes since the last call require."""
         upstream = self.watchlist.upstream
-        while self.notifier.deferred or not upstream.idle:
-            self.notifier.run_deferred()
+        while self.notifier.postponed or not upstream.idle:
+            self.notifier.run_postponed()
             upstream.flush()
         if self.ready:
             upstream.close_unclaimed()
@@ -260,6 +260,7 @@ class Engine:
     def renew_token(self, token: str) -> None:
         self._check_login()
         self.login.renew(token)
+        self._uplink.on_new_token()
 
     def set_standby(self, standby: bool) -> None:
         self._check_login()

@@ -3,6 +3,7 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from types import EllipsisType
 from typing import Any, Protocol
 
@@ -20,10 +21,10 @@ class Client(Protocol):
 
 
 class FrontEnd(ABC):
-    @property
-    @abstractmethod
+    @cached_property
     def session(self) -> Session:
-        """The session behind this consumer. It is for omm's own layers, and is not part of the API."""
+        """A front end sets this when it opens. It is for omm's own layers, and is not part of the API."""
+        raise UsageError("the consumer is not open: use `async with`, or await its open()")
 
     @abstractmethod
     def dispatch(self, timeout: float | None = 0.0) -> object: ...
@@ -151,8 +152,7 @@ class FrontEnd(ABC):
         """Give the provider a new token on the open login. Items go on, and any later login uses the token."""
         if not isinstance(token, str) or not token:
             raise UsageError("a token is a str that is not empty")
-        supervisor = self.session.supervisor
-        supervisor.perform(lambda _engine: supervisor.driver.renew_token(token))
+        self.session.supervisor.perform(lambda engine: engine.renew_token(token))
 
     def set_standby(self, standby: bool) -> None:
         """Put the provider on warm standby, where its items are Suspect, or make it active again."""

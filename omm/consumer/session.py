@@ -232,6 +232,16 @@ class Session:
 
         self.supervisor.perform(pause_all)
 
+    def restart(self, handle: Handle, why: State) -> bool:
+        """Drop an open handle's queued events, tell it why, and get it a refresh. Return whether it was open."""
+
+        def restart(engine: Engine) -> bool:
+            if was_open := self.is_open(handle):
+                self.queue.restart([handle.subscription], why, engine)
+            return was_open
+
+        return self.supervisor.perform(restart)
+
     def unregister(self, *handles: Handle) -> None:
         subscriptions = self._subscriptions(handles)
         self.supervisor.check_caller()

@@ -11,7 +11,7 @@ from omm.consumer.watchlist import Changes, Event
 from omm.domains import Chain, Image, image_for
 from omm.domains.market_price import read_links
 from omm.errors import UsageError
-from omm.model import OK, Domain, Message, Refresh, Request, State, StateCode, Status, closed
+from omm.model import OK, Domain, Message, Refresh, Request, StateCode, Status, closed
 
 MAX_RECORDS = 10_000  # One chain has at most so many records.
 
@@ -21,13 +21,10 @@ class Query(ABC):
 
     def __init__(self, session: Session, timeout: float | None) -> None:
         """With no `timeout`, a capture is waited for to its end, and a live source while answers keep coming."""
+        self.done = False
         self._session = session
         self._patience = session.settings.request_timeout if timeout is None and session.live else None
         self.deadline = deadline_in(self._patience or timeout)
-
-    @property
-    @abstractmethod
-    def done(self) -> bool: ...
 
     @abstractmethod
     def close(self) -> None:
@@ -49,14 +46,10 @@ class Snapshots(Query):
                 "a snapshot gives the items in its list of names, so it has no name or data_streams"
             )
         self.images = {name: image_for(template.domain, name) for name in listed}
-        self._left = set(self.images)
+        self._left, self.done = set(self.images), not self.images
         requests = [attrs.evolve(template, name=name, streaming=False) for name in self.images]
         self._handles = session.register_all(requests, self._on_event, None)
         self._note_answer()  # Making very many requests takes time too.
-
-    @property
-    def done(self) -> bool:
-        return not self._left
 
     def _on_event(self, event: Event) -> None:
         if event.handle.subscription.parent is not None:  # A payload can ask for a list's items too.
@@ -65,6 +58,7 @@ class Snapshots(Query):
         _keep(self.images[name], event.message)
         if not event.handle.active:
             self._left.discard(name)
+            self.done = not self._left
             self._note_answer()
 
     def close(self) -> None:
@@ -96,16 +90,12 @@ class ChainWalk(Query):
         self._service = service
         self._names: list[str] = []
         self._records: dict[str, None] = {}
-        self._state: State | None = None
+        self._state = OK
         self._ask(name)
 
     @property
-    def done(self) -> bool:
-        return self._state is not None
-
-    @property
     def chain(self) -> Chain:
-        return Chain(tuple(self._names), self._state or OK, tuple(self._records))
+        return Chain(tuple(self._names), self._state, tuple(self._records))
 
     def _ask(self, name: str) -> None:
         self._records[name] = None
@@ -127,7 +117,7 @@ class ChainWalk(Query):
         else:
             self._names += links.members
             if links.following is None:
-                self._state = OK
+                self.done = True
             elif links.following in self._records:
                 self._stop(f"leads back to {links.following!r}", StateCode.ERROR)
             elif len(self._records) == MAX_RECORDS:
@@ -138,8 +128,9 @@ class ChainWalk(Query):
 
     def _stop(self, fault: str, code: int) -> None:
         self._state = closed(f"The chain's record {self._image.name!r} {fault}".removesuffix(": "), code)
+        self.done = True
 
     def close(self) -> None:
         self._session.unregister(self._handle)
-        if self._state is None:
+        if not self.done:
             self._stop(f"did not come in time: {self._image.state.text}", StateCode.TIMEOUT)

@@ -134,6 +134,33 @@ def test_what_the_program_had_set_up_outlasts_an_interrupt(connect):
     assert (paused.of(omm.Update), paused.messages[-1].state.ok) == ([], True)
 
 
+def test_a_provider_that_never_answers_the_login_after_an_interrupt_closes_every_handle(connect):
+    errors, now, answers = [], [0.0], [True]
+
+    def hear(_message):
+        if errors:
+            raise errors.pop()
+        return answers[0]
+
+    ladder = Ladder(on_message=hear)
+    consumer = connect(ladder.provider, clock=lambda: now[0], background=False)
+    item = follow(consumer, "X", domain="MarketByPrice")
+    dispatch_until(consumer, lambda: item.events)
+    interrupted_in_the_source(consumer, errors)
+    answers[0] = False
+    dispatch_until(consumer, lambda: not item.messages[-1].state.ok)
+    assert item.handle.active
+    now[0] += 16
+    consumer.run(PATIENCE)
+    last = item.messages[-1].state
+    assert (last.closed, last.code, "did not answer the login" in last.text) == (
+        True,
+        omm.StateCode.TIMEOUT,
+        True,
+    )
+    assert (item.handle.active, consumer.finished) == (False, True)
+
+
 def test_an_interrupted_capture_plays_to_its_end_or_says_that_it_cannot(script):
     source, dice, endings = script.snapshots().ticks(20).source, random.Random(2), set()
     for _ in range(3 * ROUNDS):
@@ -198,26 +225,33 @@ async def test_an_error_in_a_poll_reaches_an_asyncio_program_after_the_closes():
     assert follower.shown == [[1], None]
 
 
+@pytest.mark.parametrize("served", [False, True])
 @pytest.mark.parametrize("ending", ["cancelled", "closed"])
-async def test_an_open_that_is_given_up_leaves_nothing_and_can_be_made_again(ending):
+async def test_an_open_that_is_given_up_leaves_nothing_and_can_be_made_again(ending, served):
     asked, go_on = threading.Event(), threading.Event()
     ladder = Ladder(on_login=lambda _request: asked.set() or (go_on.wait(PATIENCE) and None))
-    threads = set(threading.enumerate())
-    consumer = omm.AsyncConsumer(ladder.provider)
-    task = asyncio.create_task(consumer.open())
-    await asyncio.to_thread(asked.wait)
-    if ending == "cancelled":
-        task.cancel()
-    else:
+
+    def started():
+        """The names of the new threads, other than those of `asyncio.to_thread`."""
+        return [each.name for each in set(threading.enumerate()) - before if "asyncio" not in each.name]
+
+    with omm.Server(ladder.provider, rssl="127.0.0.1:0") if served else contextlib.nullcontext() as server:
+        before = set(threading.enumerate())
+        consumer = omm.AsyncConsumer(f"rssl://{server.rssl_address}" if served else ladder.provider)
+        task = asyncio.create_task(consumer.open())
+        await asyncio.to_thread(asked.wait)
+        if ending == "cancelled":
+            task.cancel()
+        else:
+            await consumer.close()
+        await asyncio.sleep(0)
+        go_on.set()
+        with pytest.raises(asyncio.CancelledError if ending == "cancelled" else omm.UsageError):
+            await task
+        until(lambda: not started() and not ladder.provider.runtime.registry.sessions)
+        first, second = await asyncio.gather(consumer.open(), consumer.open())
+        follower = follow_ladder(first)
+        await second.dispatch(PATIENCE)
+        until(lambda: started() == ["omm-poller"])
         await consumer.close()
-    await asyncio.sleep(0)
-    go_on.set()
-    with pytest.raises(asyncio.CancelledError if ending == "cancelled" else omm.UsageError):
-        await task
-    until(lambda: not any(each.name.startswith("omm") for each in set(threading.enumerate()) - threads))
-    first, second = await asyncio.gather(consumer.open(), consumer.open())
-    follower = follow_ladder(first)
-    await second.dispatch(PATIENCE)
-    await consumer.close()
-    assert follower.has(ladder)
-    assert not any(each.name == "omm-poller" for each in set(threading.enumerate()) - threads)
+        assert (follower.has(ladder), started()) == (True, [])

@@ -56,3 +56,18 @@ def test_a_handle_is_not_open_once_its_last_event_is_queued_but_is_active_until_
     assert (consumer.session.is_open(handle), handle.active) == (False, True)
     consumer.session.deliver_all()
     assert not handle.active
+
+
+def test_a_restart_puts_a_status_and_a_refresh_in_place_of_an_open_handles_events(connect, provider):
+    consumer, why = connect(provider, background=False), omm.State("Open", "Suspect", text="behind")
+    item = follow(consumer, "X")
+    consumer.session.poll()
+    assert consumer.session.restart(item.handle, why)
+    while consumer.dispatch():
+        pass
+    assert [(type(each), each.state.ok) for each in item.messages] == [
+        (omm.Status, False),
+        (omm.Refresh, True),
+    ]
+    consumer.unregister_client(item.handle)
+    assert not consumer.session.restart(item.handle, why)

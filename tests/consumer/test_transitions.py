@@ -1,52 +1,33 @@
-"""The state tables: the manual draws them, an illegal move raises, and no provider can cause one."""
+"""A stream's state table: the manual draws it, and no provider can cause a move that it lacks."""
 
 import random
-import re
 from functools import partial
 
 import pytest
 
 import omm
-from omm.consumer.admin import directory, login
-from omm.consumer.dispatch import supervisor
-from omm.consumer.transitions import transition
-from omm.consumer.watchlist import stream, subscription
+from omm.consumer.watchlist import stream
+from omm.consumer.watchlist.stream import TRANSITIONS, StreamEvent, StreamPhase
+from omm.lifecycle import next_state
 from tests import ROOT
 from tests.consumer.watchlist.rig import SUSPECT, Rig, fields
 
-MODULES = subscription, stream, login, directory, supervisor
-every_table = pytest.mark.parametrize(
-    "table", [each.TRANSITIONS for each in MODULES], ids=lambda table: name_of(table)
-)
+
+def test_the_manual_draws_the_table():
+    rows = [["Phase", *(event.name for event in StreamEvent)]]
+    for phase in StreamPhase:
+        moves = TRANSITIONS[phase]
+        rows.append([phase.name, *(moves[each].name if each in moves else "-" for each in StreamEvent)])
+    lines = [f"| {' | '.join(row)} |" for row in rows]
+    lines.insert(1, "|---" * len(rows[0]) + "|")
+    assert "\n".join(lines) + "\n\n" in (ROOT / "docs/internals/consumer.md").read_text("utf-8")
 
 
-def name_of(table):
-    return type(next(iter(table))).__name__
-
-
-def moves_in(table):
-    return {(old, new) for old, allowed in table.items() for new in allowed}
-
-
-@every_table
-def test_the_manual_draws_the_table(table):
-    page = (ROOT / "docs/internals/consumer.md").read_text()
-    section = page.partition(f"### {name_of(table)}\n")[2].partition("\n#")[0]
-    rows = [re.findall(r"`(\w+)`", line) for line in section.splitlines() if line.startswith("| `")]
-    states = type(next(iter(table)))
-    assert {states[old]: {states[each] for each in new} for old, *new in rows} == table
-    assert set(table) == set(states)
-
-
-@every_table
-def test_a_move_that_is_not_in_the_table_raises(table):
-    for old in table:
-        for new in table:
-            if new is old or new in table[old]:
-                assert transition(table, old, new) is new
-            else:
-                with pytest.raises(RuntimeError, match=f"{old.name} cannot change to {new.name}"):
-                    transition(table, old, new)
+def test_a_move_that_is_not_in_the_table_raises():
+    unsent = stream.Stream("key", omm.Request("X"))
+    unsent.note_dropped()
+    with pytest.raises(RuntimeError, match=r"REQUEST cannot happen in StreamPhase\.DROPPED"):
+        unsent.note_sent(unsent.request)
 
 
 def any_answer(dice):
@@ -68,11 +49,11 @@ def any_answer(dice):
 def test_random_answers_use_every_move_of_a_stream_and_no_other(monkeypatch):
     seen, dice = set(), random.Random(1)
 
-    def recording(table, old, new):
-        seen.add((old, new))
-        return transition(table, old, new)
+    def recording(table, phase, event):
+        seen.add((phase, event))
+        return next_state(table, phase, event)
 
-    monkeypatch.setattr(stream, "transition", recording)
+    monkeypatch.setattr(stream, "next_state", recording)
     with Rig(scripted=True) as rig:
         clients = [rig.open()]
         for _ in range(1500):
@@ -94,4 +75,4 @@ def test_random_answers_use_every_move_of_a_stream_and_no_other(monkeypatch):
             clients = [each for each in clients if each.handle.active]
             if len(clients) < 2 and (not clients or dice.random() < 0.1):
                 clients.append(rig.open())
-    assert {(old, new) for old, new in seen if old is not new} == moves_in(stream.TRANSITIONS)
+    assert seen == {(phase, event) for phase, moves in TRANSITIONS.items() for event in moves}

@@ -2,7 +2,7 @@
 
 from omm.consumer.admin.credentials import Credentials, fetch_token
 from omm.consumer.admin.dictionaries import DictionaryLoader
-from omm.consumer.admin.directory import DirectoryStream, apply_entry, directory_request, valid_entries
+from omm.consumer.admin.directory import DirectoryStream, apply_payload, directory_request
 from omm.consumer.admin.installer import DictionaryInstaller, initial_dictionaries
 from omm.consumer.admin.login import LoginStream
 
@@ -12,9 +12,8 @@ __all__ = [
     "DictionaryLoader",
     "DirectoryStream",
     "LoginStream",
-    "apply_entry",
+    "apply_payload",
     "directory_request",
     "fetch_token",
     "initial_dictionaries",
-    "valid_entries",
 ]

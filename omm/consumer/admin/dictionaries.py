@@ -3,6 +3,7 @@
 Each login proves them anew: by a download, or by a summary that identifies a copy from an earlier login.
 """
 
+from enum import Enum, auto
 from functools import partial
 
 import attrs
@@ -38,6 +39,28 @@ _MATCHING_MODELS = {148, 149, 175}  # Matching Data Feed Direct has these domain
 _CHECKED = recoverable("The dictionary may have changed, and is being downloaded again")
 
 
+class _Proof(Enum):
+    """How far this login has proved a dictionary."""
+
+    PENDING = auto()  # Items wait for it.
+    CUT_OFF = auto()  # Items wait for it, but only because its stream has ended.
+    CHECKING = auto()  # The copy is in use, but the provider may have added to the dictionary since.
+    SETTLED = auto()  # The copy is proved, or items go on without one.
+
+
+class _Offer(Enum):
+    """Whether a service gives a dictionary."""
+
+    LISTED = auto()
+    REFUSED = auto()  # Another service is asked for it, and this one only now and then.
+    ABSENT = auto()  # The service lists no dictionary, and says that it has none of this name.
+    WITHDRAWN = auto()  # The copy is kept only until another service has given one.
+
+
+_PENDING, _CUT_OFF, _CHECKING, _SETTLED = _Proof
+_LISTED, _REFUSED, _ABSENT, _WITHDRAWN = _Offer
+
+
 @attrs.define(eq=False)
 class _Entry:
     """One dictionary of one service, for one login. It has one stream at a time, as some providers insist."""
@@ -45,14 +68,10 @@ class _Entry:
     name: str
     service: str
     ready: bool  # Its service was up and taking requests at the last look.
+    proof: _Proof = _PENDING
+    offer: _Offer = _LISTED
     copy: Copy | None = None  # This login has proved the dictionary to be this.
     why: str = "it has not come yet"  # This says why there is no copy.
-    pending: bool = True  # Items wait for it.
-    cut_off: bool = False  # It is pending only because its stream has ended.
-    checking: bool = False  # The provider may have added to it since the copy was made.
-    refused: bool = False  # Another service is asked for it, and this one only now and then.
-    absent: bool = False  # The service does not list it, and says that there is none.
-    provided: bool = True  # If not, the copy is kept only until another service has given one.
     was_up: bool = False  # Its service was up when it last gave a copy.
     verbosity: Verbosity = Verbosity.VERBOSE
     alarms: int = 0  # It has been put in doubt so many times since it last changed.
@@ -61,6 +80,10 @@ class _Entry:
     answered: bool = False  # The present subscription has had a whole refresh.
     parts: list[Payload] = attrs.Factory(list)
     rows: int = 0
+
+    @property
+    def pending(self) -> bool:
+        return self.proof in (_PENDING, _CUT_OFF)
 
 
 @attrs.define(eq=False, repr=False)
@@ -94,7 +117,7 @@ class DictionaryLoader:
             others = [each.copy for each in self._entries.values() if each.service != service]
             if not all(map(self._is_identified, others)):
                 self._released.discard(service)
-                self._notifier.deferred.append(self.review)
+                self._notifier.postponed.append(self.review)
         return service in self._released
 
     def screen(self, message: Message) -> None:
@@ -127,11 +150,9 @@ class DictionaryLoader:
             self._follow(entry, services.get(entry.service))
         used = dict.fromkeys(name for service in services.values() for name in self._used(service))
         self._in_use = list(used)[:MAX_DICTIONARIES]
-        self._entries = {
-            key: each
-            for key, each in self._entries.items()
-            if each.provided or (each.copy and each.name in used)
-        }
+        for key, entry in list(self._entries.items()):
+            if entry.offer is _WITHDRAWN and not (entry.copy and entry.name in used):
+                del self._entries[key]
         for name in self._in_use:
             self._choose_providers(name)
         self._hold()
@@ -141,8 +162,8 @@ class DictionaryLoader:
         providers = [each for each in self._provider.directory.services.values() if name in _provided(each)]
         providers.sort(key=lambda each: not _is_ready(each))
         unasked = [each for each in providers if (name, each.name) not in self._entries]
-        asked = [each for each in self._named(name) if each.provided and not each.refused]
-        refusals = sum(each.refused for each in self._named(name))
+        asked = [each for each in self._named(name) if each.offer is _LISTED]
+        refusals = sum(each.offer in (_REFUSED, _ABSENT) for each in self._named(name))
         may_come = unasked and any(each.answered or each.ready or not _is_ready(unasked[0]) for each in asked)
         if unasked and not may_come and refusals < _MOST_ASKED:
             self._add(name, unasked.pop(0))
@@ -170,11 +191,11 @@ class DictionaryLoader:
         """
         best = min(
             self._named(name),
-            key=lambda each: (each.copy is None, not each.provided, each.absent),
+            key=lambda each: (each.copy is None, each.offer is _WITHDRAWN, each.offer is _ABSENT),
             default=None,
         )
         own = self._entries.get((name, service))
-        if own is None or own.absent or not own.provided:
+        if own is None or own.offer in (_ABSENT, _WITHDRAWN):
             return best
         return best if own.copy is None and best and self._is_identified(best.copy) else own
 
@@ -198,24 +219,23 @@ class DictionaryLoader:
         entry = self._entries[name, service.name] = _Entry(name, service.name, _is_ready(service))
         known = self._best_copy(name)
         if self._is_identified(known):
-            entry.copy, entry.pending, entry.checking = known, False, True
+            entry.copy, entry.proof = known, _CHECKING
         self._ask(entry)
 
     def _follow(self, entry: _Entry, service: Service | None) -> None:
         """Follow the state of an entry's service. A service that comes back may have a new source behind it."""
-        provided = service is not None and entry.name in _provided(service)
-        was_ready, entry.ready = entry.ready, provided and service is not None and _is_ready(service)
-        was_provided, entry.provided = entry.provided, provided
-        if not provided:
+        if service is None or entry.name not in _provided(service):
             self._close(entry)
-            entry.pending = entry.checking = False
-        elif entry.cut_off and not entry.ready:
+            entry.ready, entry.proof, entry.offer = False, _SETTLED, _WITHDRAWN
+            return
+        was_ready, entry.ready = entry.ready, _is_ready(service)
+        if entry.proof is _CUT_OFF and not entry.ready:
             # The stream ended because the service went down, so other services may still use the copy.
-            entry.pending = entry.cut_off = False
-        elif not was_provided or (entry.ready and not was_ready):
-            entry.refused, entry.verbosity = False, Verbosity.VERBOSE
+            entry.proof = _SETTLED
+        elif entry.offer is _WITHDRAWN or (entry.ready and not was_ready):
+            entry.offer, entry.verbosity = _LISTED, Verbosity.VERBOSE
             if not self._is_identified(entry.copy):
-                entry.pending = True
+                entry.proof = _PENDING
                 self._hold()
                 streams = self._watchlist.item_streams(entry.service)
                 self._watchlist.reopen([each for each in streams if not each.ok], _CHECKED)
@@ -275,7 +295,7 @@ class DictionaryLoader:
     def _on_summary(self, entry: _Entry, summary: ElementList) -> None:
         known = entry.copy or self._kept.get(entry.name)
         if known is not None and known.is_described_by(summary):
-            entry.copy, entry.pending, entry.checking = known, False, False
+            entry.copy, entry.proof = known, _SETTLED
             return
         # An omm provider logs its consumers out for any change but an addition.
         if entry.copy and not (entry.copy.has_digest and _major(summary) == _major(entry.copy.summary)):
@@ -290,8 +310,7 @@ class DictionaryLoader:
             return
         if entry.copy is not None and not entry.copy.is_described_by(summary):
             entry.alarms, entry.quiet_until = 0, 0.0
-        entry.copy, entry.pending, entry.checking = copy, False, False
-        entry.refused = entry.absent = entry.cut_off = False
+        entry.copy, entry.proof, entry.offer = copy, _SETTLED, _LISTED
         service = self._provider.directory.services.get(entry.service)
         entry.was_up = service is not None and service.up
         self._kept.pop(entry.name, None)
@@ -302,9 +321,9 @@ class DictionaryLoader:
         has_unprovable_copy = entry.copy is not None and not self._is_identified(entry.copy)
         if entry.ready and not state.closed and has_unprovable_copy:
             is_unplaced = entry.subscription and self._watchlist.stream_of(entry.subscription) is None
-            entry.cut_off = bool(is_unplaced) and not entry.pending
-            self._distrust(entry)
-        entry.checking = entry.ready
+            self._distrust(entry, _CUT_OFF if is_unplaced and not entry.pending else _PENDING)
+        elif not entry.pending:
+            entry.proof = _CHECKING if entry.ready else _SETTLED
         wait = entry.quiet_until - self._timers.now
         if wait > 0:
             self._timers.set(entry, wait, partial(self._check, entry))
@@ -317,11 +336,11 @@ class DictionaryLoader:
         entry.quiet_until = self._timers.now + self._settings.back_off(entry.alarms)
         self._open(entry, entry.verbosity if entry.pending else Verbosity.INFO)
 
-    def _distrust(self, entry: _Entry) -> None:
+    def _distrust(self, entry: _Entry, proof: _Proof = _PENDING) -> None:
         """Nothing that is read by this dictionary is Ok until it has been downloaded again."""
         services = self._provider.directory.services.values()
         readers = [each.name for each in services if entry in self._sources(each)]
-        entry.pending = True
+        entry.proof = proof
         self._hold()
         for service in readers:
             self._watchlist.reopen(self._watchlist.item_streams(service), _CHECKED)
@@ -339,21 +358,21 @@ class DictionaryLoader:
         else:
             service = self._provider.directory.services.get(entry.service)
             unlisted = service is not None and not service.dictionaries_provided
-            entry.absent = unlisted and state.code == StateCode.NOT_FOUND
-            self._give_up(entry, str(state))
+            self._give_up(entry, str(state), absent=unlisted and state.code == StateCode.NOT_FOUND)
 
     def _stop_waiting(self, entry: _Entry, why: str) -> None:
         if entry.pending:
-            entry.copy = None
-        entry.pending, entry.cut_off, entry.why = False, False, why
+            entry.copy, entry.proof = None, _SETTLED
+        entry.why = why
 
-    def _give_up(self, entry: _Entry, why: str) -> None:
+    def _give_up(self, entry: _Entry, why: str, absent: bool = False) -> None:
         self._close(entry)
-        if not (entry.refused or entry.absent):
+        if entry.offer is _LISTED and not absent:
             self._notifier.fault("a dictionary could not be downloaded", name=entry.name, why=why)
         self._stop_waiting(entry, why)
-        entry.refused, entry.checking, entry.verbosity = True, False, Verbosity.VERBOSE
-        if not entry.absent:
+        entry.offer = _ABSENT if absent else _REFUSED
+        entry.proof, entry.verbosity = _SETTLED, Verbosity.VERBOSE
+        if not absent:
             self._timers.set(entry, self._settings.max_retry_delay, partial(self._ask, entry))
 
     # Which services wait
@@ -382,7 +401,7 @@ class DictionaryLoader:
     def _release(self) -> None:
         """Once no dictionary is pending, install them and let the items that wait be requested."""
         provider, services = self._provider, self._provider.directory.services
-        self.checking = any(each.checking for each in self._entries.values())
+        self.checking = any(each.copy and each.proof is not _SETTLED for each in self._entries.values())
         if provider.outage is not None or any(each.pending for each in self._entries.values()):
             return
         if services:
@@ -396,7 +415,7 @@ class DictionaryLoader:
 
     def _uses(self, service: Service) -> Uses:
         sources = self._sources(service)
-        lacking = {each.name: each.why for each in sources if each.copy is None and not each.absent}
+        lacking = {each.name: each.why for each in sources if not each.copy and each.offer is not _ABSENT}
         return Uses(tuple(each.copy for each in sources if each.copy), lacking, _names_any(service))
 
 

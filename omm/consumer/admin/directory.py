@@ -1,13 +1,10 @@
 """The one source directory stream (RDM guide, chapter 4). The application's directory handles are served from it."""
 
 from collections.abc import Callable
-from enum import Enum, auto
-from functools import partial
 
 import attrs
 
 from omm.consumer.settings import Settings
-from omm.consumer.transitions import transition
 from omm.consumer.watchlist import Notifier, ProviderState, StreamIds, Subscription, Uplink, Watchlist
 from omm.domains import Directory, MirroringMode, Notice, Service, directory
 from omm.model import (
@@ -30,27 +27,12 @@ from omm.model import (
     Update,
     following,
     recoverable,
+    state_of,
     suspect,
 )
 from omm.timers import Timers
 
 _NOT_SENT = recoverable("The provider did not send the directory", StateCode.TIMEOUT)
-
-
-class DirectoryState(Enum):
-    CLOSED = auto()  # There is no login.
-    REQUESTED = auto()
-    WHOLE = auto()
-    FAILED = auto()  # It is asked for again after a back-off.
-
-
-_CLOSED, _REQUESTED, _WHOLE, _FAILED = DirectoryState
-TRANSITIONS = {
-    _CLOSED: {_REQUESTED},
-    _REQUESTED: {_CLOSED, _WHOLE, _FAILED},
-    _WHOLE: {_CLOSED, _FAILED},
-    _FAILED: {_CLOSED, _REQUESTED},
-}
 
 
 @attrs.define(eq=False, repr=False)
@@ -63,28 +45,18 @@ class DirectoryStream:
     _notifier: Notifier
     _watchlist: Watchlist
     _on_change: Callable[[], None]
-    state: DirectoryState = _CLOSED
     stream_id: int = 0  # This is 0 while the stream is not open.
+    whole: bool = False  # The last part of its first refresh has come.
+    failure: State | None = (
+        None  # This says why this login's directory was lost, until it is asked for again.
+    )
     mirroring: dict[str, MirroringMode] = attrs.Factory(dict)
     _subscriptions: dict[Subscription, None] = attrs.Factory(dict)
     _heard: State = OK  # This is the provider's word on the directory stream itself.
     _failures: int = 0
 
-    @property
-    def whole(self) -> bool:
-        return self.state is _WHOLE
-
-    @property
-    def failure(self) -> State | None:
-        """Why this login's directory was lost, until it is asked for again."""
-        return self._provider.outage if self.state is _FAILED else None
-
-    def _move(self, state: DirectoryState) -> None:
-        self.state = transition(TRANSITIONS, self.state, state)
-
     def open(self) -> None:
-        self._move(_REQUESTED)
-        self.stream_id = self._ids.take()
+        self.stream_id, self.failure = self._ids.take(), None
         self._uplink.send(directory_request(self.stream_id))
         self._timers.set(self, self._settings.request_timeout, lambda: self.recover(_NOT_SENT))
 
@@ -126,12 +98,6 @@ class DirectoryStream:
     def remove(self, subscription: Subscription) -> None:
         self._subscriptions.pop(subscription, None)
 
-    def _announce(self, message: Message, last: bool = False) -> None:
-        for subscription in self._subscriptions:
-            self._notifier.deliver(subscription, message, last)
-        if last:
-            self._subscriptions.clear()
-
     def _forward(self, changes: list[tuple[Service, MapEntry]]) -> None:
         """Give each subscription the changes of the services and filters that it asked for."""
         for subscription in self._subscriptions:
@@ -158,28 +124,29 @@ class DirectoryStream:
         self._uplink.send(Close(domain=Domain.SOURCE, stream_id=self.stream_id))
         self._retry(why)
 
-    def lose(self, why: State, state: DirectoryState = _CLOSED) -> None:
+    def lose(self, why: State) -> None:
         """Every service goes with the directory (section 4.4.4)."""
-        self._move(state)
         self._timers.cancel(self)
-        self._provider.outage, self.stream_id, self._heard = why, 0, OK
+        self.stream_id, self.whole, self.failure = 0, False, None
+        self._provider.outage, self._heard = why, OK
         self._provider.directory.by_id.clear()
         self._provider.directory.publish()
         is_final = why.stream is not StreamState.CLOSED_RECOVER
         told = why if is_final else suspect(why.text, why.code)
-        self._announce(Status(domain=Domain.SOURCE, state=told, clear_cache=True), last=is_final)
+        status = Status(domain=Domain.SOURCE, state=told, clear_cache=True)
+        self._notifier.broadcast(self._subscriptions, status, last=is_final)
         self._watchlist.lose_all(why)
 
     def _retry(self, why: State) -> None:
         self._notifier.fault("the directory is lost", state=str(why))
-        self.lose(why, _FAILED)
-        self._failures += 1
+        self.lose(why)
+        self.failure, self._failures = why, self._failures + 1
         self._timers.set(self, self._settings.back_off(self._failures), self.open)
 
     # What the provider says
 
     def receive(self, message: Message) -> None:
-        state = self._notifier.hide(message.state) if isinstance(message, Refresh | Status) else None
+        state = self._notifier.hide(state_of(message))
         if state is not None and state.closed:
             self._retry(recoverable(f"The directory was closed: {state.text or state}", state.code))
             return
@@ -187,31 +154,24 @@ class DirectoryStream:
         if isinstance(message, Refresh):
             if self.whole and self._heard.data is not before.data:
                 told = attrs.evolve(self._heard, stream=StreamState.OPEN)
-                self._announce(Status(domain=Domain.SOURCE, state=told))
+                self._notifier.broadcast(self._subscriptions, Status(domain=Domain.SOURCE, state=told))
             self._apply(message.payload, clear=message.clear_cache, complete=message.complete)
         elif isinstance(message, Update):
             self._apply(message.payload)
         elif isinstance(message, Status) and message.clear_cache:
             self._apply(None, clear=True)
             # The subscriptions have had a delete for each service. An image that is cleared would take no update.
-            self._announce(attrs.evolve(message, clear_cache=False))
+            self._notifier.broadcast(self._subscriptions, attrs.evolve(message, clear_cache=False))
         else:
-            self._announce(message)
+            self._notifier.broadcast(self._subscriptions, message)
 
     def _apply(self, payload: object, clear: bool = False, complete: bool = False) -> None:
         known = self._provider.directory
-        before, (entries, is_valid) = dict(known.services), valid_entries(payload)
-        if not is_valid:
-            self._notifier.fault("a directory message is not a map of filter lists by service id")
-        if clear:
-            entries[:0] = [MapEntry(MapAction.DELETE, number) for number in known.by_id]
-        on_bad_element = partial(self._notifier.fault, "a directory element is of the wrong type")
-        changes = [
-            (apply_entry(known, entry, lambda name: on_bad_element(element=name)), entry) for entry in entries
-        ]
-        known.publish()
+        before = dict(known.services)
+        changes = apply_payload(known, payload, clear, self._notifier.fault)
         if self.whole:
-            self._forward([(service, entry) for service, entry in changes if service is not None])
+            self._forward(changes)
+        entries = [entry for _, entry in changes]
         removed = {entry.key for entry in entries if entry.action == MapAction.DELETE}
         names = {service.id: name for name, service in known.services.items()}
         deleted = [name for name, old in before.items() if old.id in removed or names.get(old.id) != name]
@@ -223,9 +183,8 @@ class DirectoryStream:
             for notice in _notices(entry) if entry.key in names else ():
                 self._watchlist.apply_notice(names[entry.key], notice)
         if complete and not self.whole:
-            self._move(_WHOLE)
             self._timers.cancel(self)
-            self._provider.outage, self._failures = None, 0
+            self.whole, self._provider.outage, self._failures = True, None, 0
             for subscription in list(self._subscriptions):
                 self.serve(subscription)
             self._review({}, even_unchanged=True)
@@ -253,29 +212,39 @@ def directory_request(stream_id: int) -> Request:
     return Request(domain=Domain.SOURCE, stream_id=stream_id, filter=directory.ALL_FILTERS)
 
 
-def valid_entries(payload: object) -> tuple[list[MapEntry], bool]:
-    """Return the entries that make sense, and whether that is all of the payload."""
+def apply_payload(
+    known: Directory, payload: object, clear: bool, fault: Callable[..., None]
+) -> list[tuple[Service, MapEntry]]:
+    """Apply the entries that make sense, and return each with the service that it has changed or deleted."""
     given = list(payload) if isinstance(payload, Map) else []
-    entries = [
-        each if each.value or each.action == MapAction.DELETE else attrs.evolve(each, value=FilterList())
-        for each in given
-        if isinstance(each.key, int)
-        and each.key in directory.SERVICE_IDS
-        and isinstance(each.value, FilterList | None)
-    ]
-    return entries, len(entries) == len(given) and isinstance(payload, Map | None)
+    valid = [each for each in given if _is_valid(each)]
+    if len(valid) < len(given) or not isinstance(payload, Map | None):
+        fault("a directory message is not a map of filter lists by service id")
+    cleared = [MapEntry(MapAction.DELETE, number) for number in known.by_id] if clear else []
+    changes = []
+    for entry in cleared + valid:
+        if entry.action != MapAction.DELETE:
+            entry = attrs.evolve(entry, value=entry.value or FilterList())
+            service = known.by_id[entry.key] = _changed(known.by_id.get(entry.key), entry, fault)
+            changes.append((service, entry))
+        elif entry.key in known.by_id:
+            changes.append((known.by_id.pop(entry.key), entry))
+    known.publish()
+    return changes
 
 
-def apply_entry(known: Directory, entry: MapEntry, on_bad_element: Callable[[str], None]) -> Service | None:
-    """Return the service that a valid entry has changed or deleted. The caller then publishes the directory."""
-    if entry.action == MapAction.DELETE:
-        return known.by_id.pop(entry.key, None)
-    service = known.by_id.get(entry.key)
-    # Only an ADD that has the Info filter can stand for the whole service.
+def _is_valid(entry: MapEntry) -> bool:
+    is_service_id = isinstance(entry.key, int) and entry.key in directory.SERVICE_IDS
+    return is_service_id and isinstance(entry.value, FilterList | None)
+
+
+def _changed(service: Service | None, entry: MapEntry, fault: Callable[..., None]) -> Service:
+    """Only an ADD that has the Info filter can stand for the whole service."""
     is_whole = entry.action == MapAction.ADD and any(each.id == directory.INFO for each in entry.value)
     base = Service("", entry.key) if is_whole or service is None else service
-    service = known.by_id[entry.key] = directory.changed(base, entry.value, on_bad_element)
-    return service
+    return directory.changed(
+        base, entry.value, lambda name: fault("a directory element is of the wrong type", element=name)
+    )
 
 
 def _notices(entry: MapEntry) -> list[Notice]:

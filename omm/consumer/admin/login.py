@@ -7,7 +7,6 @@ import attrs
 
 from omm.consumer.admin.credentials import Credentials
 from omm.consumer.settings import Settings
-from omm.consumer.transitions import transition
 from omm.consumer.watchlist import Notifier, ProviderState, StreamIds, Subscription, Uplink, Watchlist
 from omm.domains import login
 from omm.errors import LoginError, UsageError
@@ -26,6 +25,7 @@ from omm.model import (
     Update,
     following,
     recoverable,
+    state_of,
 )
 from omm.timers import Timers
 
@@ -41,13 +41,6 @@ class LoginState(Enum):
 
 
 _CLOSED, _REQUESTED, _ACCEPTED, _FAILED, _ENDED = LoginState
-TRANSITIONS = {
-    _CLOSED: {_REQUESTED},
-    _REQUESTED: {_CLOSED, _ACCEPTED, _FAILED, _ENDED},
-    _ACCEPTED: {_CLOSED, _FAILED, _ENDED},
-    _FAILED: {_CLOSED, _REQUESTED},
-    _ENDED: set(),
-}
 
 
 @attrs.define(eq=False, repr=False)
@@ -95,9 +88,6 @@ class LoginStream:
         """Why the login is over for good, if it is."""
         return self._cause if self.state is _ENDED else None
 
-    def _move(self, state: LoginState) -> None:
-        self.state = transition(TRANSITIONS, self.state, state)
-
     # What the consumer sends
 
     def open(self, address: str | None = _IN_PROCESS) -> None:
@@ -107,7 +97,7 @@ class LoginStream:
 
     def adopt(self, stream_id: int, address: str | None) -> None:
         """Await the answer to a login that has been sent on this stream."""
-        self._move(_REQUESTED)
+        self.state = _REQUESTED
         self.stream_id, self._address, self._heard = stream_id, address, None
         self._timers.set(self, self._settings.request_timeout, self._on_timeout)
 
@@ -190,7 +180,7 @@ class LoginStream:
 
     def receive(self, message: Message) -> None:
         message = self._without_secrets(message)
-        state = message.state if isinstance(message, Refresh | Status) else None
+        state = state_of(message)
         if isinstance(message, Update):  # Section 3.2.7 forbids it.
             self._notifier.fault("an update came on the login stream")
         elif state is not None and state.closed:
@@ -205,8 +195,7 @@ class LoginStream:
             elif state is not None:
                 self._heard = state
                 self._refresh = message if isinstance(message, Refresh) else self._refresh
-            for subscription in self._subscriptions:
-                self._notifier.deliver(subscription, message)
+            self._notifier.broadcast(self._subscriptions, message)
 
     def note_directory(self) -> None:
         """The directory has come too, so the next failure is a first one."""
@@ -226,7 +215,7 @@ class LoginStream:
             attributes = ElementList({**kept, **(message.attributes or {})})
             payload = message.payload or self._refresh.payload
             message = attrs.evolve(message, attributes=attributes, payload=payload)
-        self._move(_ACCEPTED)
+        self.state = _ACCEPTED
         self._timers.cancel(self)
         self._provider.login, self._refresh, self._ever_accepted = login.read(message), message, True
         self._credentials.note_accepted(self._provider.login.renew_at)
@@ -271,17 +260,14 @@ class LoginStream:
             self.open()
 
     def _reset(self, state: LoginState) -> None:
-        self._move(state)
+        self.state = state
         self._timers.cancel(self)
         self.close()
         self._refresh, self._paused = None, False
 
     def _announce(self, state: State, attributes: ElementList | None) -> None:
         status = Status(domain=Domain.LOGIN, attributes=attributes, state=login.converted(state, True, True))
-        for subscription in self._subscriptions:
-            self._notifier.deliver(subscription, status, last=self.state is _ENDED)
-        if self.state is _ENDED:
-            self._subscriptions.clear()
+        self._notifier.broadcast(self._subscriptions, status, last=self.state is _ENDED)
 
     def _without_secrets(self, message: Message) -> Message:
         """A provider may echo a token in its key, its attributes or its text."""

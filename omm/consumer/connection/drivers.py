@@ -105,9 +105,6 @@ class Driver(ABC):
         """The bytes that the provider has yet to read."""
         return 0
 
-    def renew_token(self, token: str) -> None:
-        self.engine.renew_token(token)
-
     def stats(self) -> dict[str, object]:
         return {"queue_depth": len(self._queue.events), **self.channel.stats()}
 
@@ -221,6 +218,7 @@ class RemoteDriver(Driver):
             remote=True,
             sends_names=channel.sends_names,
             refreshes_on_renewal=channel.refreshes_on_renewal,
+            on_new_token=lambda: self._failover.note_new_token(),
             login_is_over=lambda was_accepted: self._failover.login_is_over(was_accepted),
         )
         super().__init__(settings, uplink, queue, wake)
@@ -318,10 +316,6 @@ class RemoteDriver(Driver):
         before, now = self._watched, self.watch()
         if now.sockets != before.sockets or now.due < before.due:
             self._wake()
-
-    def renew_token(self, token: str) -> None:
-        self.engine.renew_token(token)
-        self._failover.note_new_token()
 
     def stats(self) -> dict[str, object]:
         depth = len(self._events) + (self._undecoded if self._in_batches else 0)

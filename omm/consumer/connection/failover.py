@@ -217,8 +217,8 @@ class Failover:
             return None
         if login_failure is not None:
             return _login_error(f"{active.name}: {login_failure}", login_failure)
-        # With no other server to try, the directory is asked for again on this connection.
-        if no_directory is not None and (len(self._remote.servers) > 1 or not self.started):
+        # If the only server has worked before, the directory is asked for again on this connection.
+        if no_directory is not None and (len(self._remote.servers) > 1 or not self._reconnector.was_up):
             return LoginError(f"{active.name}: the provider gave no source directory", no_directory)
         return None if active.broken is None else SourceError(active.broken)
 

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import attrs
 
-from omm.consumer.admin import apply_entry, directory_request, valid_entries
+from omm.consumer.admin import apply_payload, directory_request
 from omm.consumer.engine import Engine
 from omm.consumer.watchlist import Stream
 from omm.domains import Directory, login
 from omm.domains.directory import best_qos, takes_requests
-from omm.model import Close, DataState, Domain, Message, Refresh, Request, Status, Update
+from omm.model import Close, DataState, Domain, Message, Refresh, Request, Status, Update, state_of
 
 
 class Standby:
@@ -63,8 +63,7 @@ class Standby:
             self.failure = f"a message could not be decoded: {cause}"
 
     def receive(self, message: Message) -> None:
-        stream_id = message.stream_id
-        state = message.state if isinstance(message, Refresh | Status) else None
+        stream_id, state = message.stream_id, state_of(message)
         if stream_id in self._open:
             if state is not None:
                 self._unanswered[self._open[stream_id][0].service].discard(stream_id)
@@ -101,11 +100,9 @@ class Standby:
 
     def _on_directory(self, message: Message) -> None:
         before = _routes(self._directory)
-        if isinstance(message, Refresh | Status) and message.clear_cache:
-            self._directory.by_id.clear()
-        for entry in valid_entries(message.payload)[0] if isinstance(message, Refresh | Update) else ():
-            apply_entry(self._directory, entry, lambda _bad_element: None)
-        self._directory.publish()
+        clear = isinstance(message, Refresh | Status) and message.clear_cache
+        payload = message.payload if isinstance(message, Refresh | Update) else None
+        apply_payload(self._directory, payload, clear, lambda *_fault, **_facts: None)
         if _routes(self._directory) != before:
             self._changed |= dict.fromkeys(self._streams.values())
 

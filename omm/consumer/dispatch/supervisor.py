@@ -16,7 +16,6 @@ from omm.consumer.connection import new_driver
 from omm.consumer.dispatch.queue import EventQueue
 from omm.consumer.engine import Engine
 from omm.consumer.settings import Settings, TokenSource
-from omm.consumer.transitions import transition
 from omm.errors import OmmError, SourceError, UsageError
 from omm.model import StateCode, closed, recoverable
 
@@ -34,12 +33,6 @@ class SessionState(Enum):
 
 
 _RUNNING, _HALTED, _FAILED, _CLOSED = SessionState
-TRANSITIONS = {
-    _RUNNING: {_HALTED, _CLOSED},
-    _HALTED: {_RUNNING, _FAILED, _CLOSED},
-    _FAILED: {_CLOSED},
-    _CLOSED: set(),
-}
 
 
 class Supervisor:
@@ -85,9 +78,6 @@ class Supervisor:
             return self.closed
         with self.lock:  # The background poller may be about to queue the last events.
             return self.closed or (self.running and not self.queue.events)
-
-    def _move(self, state: SessionState) -> None:
-        self.state = transition(TRANSITIONS, self.state, state)
 
     # Calls on the engine
 
@@ -150,7 +140,7 @@ class Supervisor:
                 raise UsageError(_FROM_HOOK)
             try:
                 self.busy, was_sound = True, self.running
-                self._move(_CLOSED)
+                self.state = _CLOSED
                 self.queue.close()
                 if was_sound:
                     self.engine.close()
@@ -167,8 +157,7 @@ class Supervisor:
         except harmless:
             raise
         except BaseException as error:
-            self._cause = error
-            self._move(_HALTED)
+            self.state, self._cause = _HALTED, error
             raise
         finally:
             self.busy = False
@@ -196,8 +185,8 @@ class Supervisor:
     def _renew_token(self, source: TokenSource, credentials: Credentials) -> None:
         """This runs on a thread of its own, since the function is likely to wait for a web service."""
 
-        def renew(_engine: Engine) -> None:
-            self.driver.renew_token(token)
+        def renew(engine: Engine) -> None:
+            engine.renew_token(token)
             credentials.note_fetched(seconds)
 
         try:
@@ -216,8 +205,7 @@ class Supervisor:
         """End the session for an error that no caller is there to take. The next dispatch raises it."""
         with self.lock:
             if self.state in (_RUNNING, _HALTED):
-                self._cause = error
-                self._move(_HALTED)
+                self.state, self._cause = _HALTED, error
                 self._repair_if_halted()
 
     def has_failed_by(self, error: Exception) -> bool:
@@ -262,13 +250,12 @@ class Supervisor:
             self._disconnect(is_sound=False)
             self._end(error)
         else:
-            self._move(_RUNNING)
+            self.state = _RUNNING
 
     def _end(self, error: Exception) -> None:
         cause = self.engine.notifier.hide(str(error) if isinstance(error, OmmError) else type(error).__name__)
         self.queue.end_all(closed(f"The consumer has stopped: {cause}", StateCode.ERROR))
-        self._move(_FAILED)
-        self.failure = error
+        self.state, self.failure = _FAILED, error
 
     def _disconnect(self, is_sound: bool) -> None:
         """A channel that was stopped half way may fail to close, which must not hide why it stopped."""

@@ -1,7 +1,7 @@
 """The engine's only way out: events for subscriptions, and log lines for the provider's faults."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 
 from omm import log
@@ -18,7 +18,7 @@ class Notifier:
         self.faults = 0
         self.hide = secrets.hide
         # An observer may change the watchlist, so it runs only once the present message has been dealt with.
-        self.deferred: deque[Callable[[], None]] = deque()
+        self.postponed: deque[Callable[[], None]] = deque()
         self._emit = emit
         self._settings = settings
 
@@ -30,7 +30,7 @@ class Notifier:
         if subscription.callback is not None:
             self._emit(event)
         if subscription.observer is not None:
-            self.deferred.append(partial(_observe, subscription, message))
+            self.postponed.append(partial(_observe, subscription, message))
 
     def deliver(self, subscription: Subscription, message: Message, last: bool = False) -> None:
         """Give a subscription any message. With `last`, the message ends the subscription."""
@@ -39,6 +39,10 @@ class Notifier:
         elif isinstance(message, Ack):
             message = replaced(message, text=self.hide(message.text))
         self.forward(subscription, message, last)
+
+    def broadcast(self, subscriptions: Iterable[Subscription], message: Message, last: bool = False) -> None:
+        for subscription in subscriptions:
+            self.deliver(subscription, message, last)
 
     def tell(self, subscription: Subscription, state: State, service: str | None = None) -> None:
         """Give a subscription a state of the consumer's own making, unless that is what it last heard."""
@@ -60,9 +64,9 @@ class Notifier:
         self.faults += 1
         log.warn(event, **{name: self.hide(fact) for name, fact in facts.items()})
 
-    def run_deferred(self) -> None:
-        while self.deferred:
-            self.deferred.popleft()()
+    def run_postponed(self) -> None:
+        while self.postponed:
+            self.postponed.popleft()()
 
 
 def _observe(subscription: Subscription, message: Message) -> None:

@@ -23,6 +23,7 @@ class Uplink:
     remote: bool = False
     sends_names: bool = False  # Fields come with their names, and not only with their ids.
     refreshes_on_renewal: bool = True  # A new token on an open login asks for an answer.
+    on_new_token: Callable[[], None] = lambda: None
     # Given whether a closed login had been accepted, this says whether no server is left to log in to.
     login_is_over: Callable[[bool], bool] = lambda _was_accepted: True
 

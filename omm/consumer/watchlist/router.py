@@ -13,7 +13,6 @@ from omm.model import (
     Generic,
     Message,
     Refresh,
-    Status,
     StreamState,
     Update,
     dictionary_of,
@@ -22,6 +21,7 @@ from omm.model import (
     rebound,
     replaced,
     says_nothing,
+    state_of,
     suspect,
 )
 
@@ -49,8 +49,8 @@ class Router:
                 self.fan_out(stream, message)
             else:
                 yield stream, message
-            if notifier.deferred:
-                notifier.run_deferred()
+            if notifier.postponed:
+                notifier.run_postponed()
 
     def fan_out(self, stream: Stream, update: Update) -> None:
         """Give an update to each subscription that has the stream's image, through that subscription's view."""
@@ -94,10 +94,6 @@ class Router:
         if stream.is_first_part(part) and stream.is_item and not self._remote:
             self._choose_dictionary(stream, part)
         part, receivers = stream.take_part(part, self._notifier.tell)
-        if stream.dictionary is not None:
-            part = replaced(part, payload=rebound(part.payload, stream.dictionary))
-        if part.clear_cache:
-            stream.note_image(part)
         for subscription in receivers:
             own = part
             if subscription.view is not None:
@@ -122,6 +118,6 @@ class Router:
 
 def _has_its_own_key(message: Message, service_id: int | None) -> bool:
     """A generic message's name is its own, and a redirect may name another service."""
-    state = message.state if isinstance(message, Refresh | Status) else None
+    state = state_of(message)
     redirects = state is not None and state.stream is StreamState.REDIRECTED
     return isinstance(message, Generic) or (redirects and message.service_id not in (None, service_id))

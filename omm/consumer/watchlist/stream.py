@@ -6,11 +6,11 @@ from types import MappingProxyType
 
 import attrs
 
-from omm.consumer.transitions import transition
 from omm.consumer.watchlist.demand import DEFAULT_PRIORITY, Demand, has_options
 from omm.consumer.watchlist.subscription import Subscription
 from omm.dictionary import Dictionary
 from omm.domains import Login
+from omm.lifecycle import next_state
 from omm.model import (
     Domain,
     Message,
@@ -21,6 +21,7 @@ from omm.model import (
     StreamState,
     View,
     following,
+    rebound,
     replaced,
     ripple_depths,
     suspect,
@@ -42,14 +43,23 @@ class StreamPhase(Enum):
     DROPPED = auto()
 
 
+class StreamEvent(Enum):
+    REQUEST = auto()
+    ANSWER = auto()  # A refresh has begun that is surely the answer, or none is awaited any longer.
+    DEFER = auto()  # A Suspect status has come.
+    OVERTAKE = auto()  # An unsolicited refresh has begun on a stream that was reissued.
+    DROP = auto()
+
+
 _UNSENT, _REQUESTED, _DEFERRED, _OVERTAKEN, _ANSWERED, _DROPPED = StreamPhase
-TRANSITIONS = {
-    _UNSENT: {_REQUESTED, _DROPPED},
-    _REQUESTED: {_DEFERRED, _OVERTAKEN, _ANSWERED, _DROPPED},
-    _DEFERRED: {_ANSWERED, _DROPPED},
-    _OVERTAKEN: {_DEFERRED, _ANSWERED, _DROPPED},
-    _ANSWERED: {_REQUESTED, _DROPPED},
-    _DROPPED: set(),
+_REQUEST, _ANSWER, _DEFER, _OVERTAKE, _DROP = StreamEvent
+TRANSITIONS: dict[StreamPhase, dict[StreamEvent, StreamPhase]] = {
+    _UNSENT: {_REQUEST: _REQUESTED, _DROP: _DROPPED},
+    _REQUESTED: {_ANSWER: _ANSWERED, _DEFER: _DEFERRED, _OVERTAKE: _OVERTAKEN, _DROP: _DROPPED},
+    _DEFERRED: {_ANSWER: _ANSWERED, _DEFER: _DEFERRED, _OVERTAKE: _ANSWERED, _DROP: _DROPPED},
+    _OVERTAKEN: {_ANSWER: _ANSWERED, _DEFER: _DEFERRED, _OVERTAKE: _OVERTAKEN, _DROP: _DROPPED},
+    _ANSWERED: {_REQUEST: _REQUESTED, _DROP: _DROPPED},
+    _DROPPED: {},
 }
 
 
@@ -75,7 +85,6 @@ class Stream:
     state: State | None = None  # This is the provider's latest word.
     opened: bool = False  # It has had a refresh or an Ok status, so group status applies (Table 25).
     reissued: bool = False
-    inherited: bool = False  # It was opened on a standby server, and has had no image since.
     group: bytes = b""
     dictionary: Dictionary | None = None  # Its fields are named by this, in place of the provider's own.
     ripples: Mapping[int, int] = _NO_RIPPLES  # The provider's image has so many earlier values of a field.
@@ -88,6 +97,7 @@ class Stream:
     _covers: View | None = None  # The provider is surely sending these fields, or with None, all.
     _may_skip: bool = False  # The provider may be leaving out updates: no image has followed a pause.
     _answer_may_skip: bool = False  # The awaited refresh may be made while the stream is paused.
+    _inherited: bool = False  # It was opened on a standby server, and has had no image since.
     _marks_answers: bool = False  # The provider has marked an answer as solicited.
 
     @property
@@ -120,8 +130,8 @@ class Stream:
         key = self.request
         return Status(key.name, domain=key.domain, service=key.service, stream_id=self.id, state=state)
 
-    def _move(self, phase: StreamPhase) -> None:
-        self.phase = transition(TRANSITIONS, self.phase, phase)
+    def _move(self, event: StreamEvent) -> None:
+        self.phase = next_state(TRANSITIONS, self.phase, event)
 
     # Its subscriptions
 
@@ -185,7 +195,7 @@ class Stream:
         priority: tuple[int, int] | None = rank, min(count, 0xFFFF)
         if priority == DEFAULT_PRIORITY and not (sent and sent.priority):
             priority = None
-        flags = {name: True for name in (demand.in_updates() if demand else ()) if not getattr(sent, name, 0)}
+        flags = {name: True for name in (demand.in_updates if demand else ()) if not getattr(sent, name, 0)}
         if sent is None:
             return replaced(
                 self.request, streaming=self.streaming, view=view, pause=pause, priority=priority, **flags
@@ -205,10 +215,10 @@ class Stream:
             self._covers = view
         elif view is not None:  # More fields are not there until the provider has answered.
             self._covers &= view
-        self.inherited |= inherited
+        self._inherited |= inherited
         self.id, self.reissued, self.sent = request.stream_id, inherited or self.sent is not None, request
         if request.refresh:
-            self._move(_REQUESTED)
+            self._move(_REQUEST)
             self._answer_may_skip = False
         if request.pause:
             self._may_skip = self._answer_may_skip = True
@@ -230,7 +240,7 @@ class Stream:
         self.group = group
 
     def note_dropped(self) -> None:
-        self._move(_DROPPED)
+        self._move(_DROP)
 
     def name_fields_by(self, dictionary: Dictionary | None) -> None:
         self.dictionary = dictionary
@@ -239,13 +249,13 @@ class Stream:
 
     def note_deferred(self) -> None:
         if self.awaits_refresh:
-            self._move(_DEFERRED)
+            self._move(_DEFER)
 
     def accept_overtaker(self) -> bool:
         """At a time-out, take an unsolicited refresh for the answer. Return whether there was one."""
         if self.phase is not _OVERTAKEN or self.in_parts:
             return False
-        self._move(_ANSWERED)
+        self._move(_ANSWER)
         self._marks_answers = False
         self._note_answered()
         return True
@@ -274,13 +284,12 @@ class Stream:
     def give_up_on_refresh(self) -> bool:
         """After a recovery the provider may think that we have the image. Return whether one is still owed."""
         if self._owed and self.awaits_refresh:
-            self._move(_ANSWERED)
+            self._move(_ANSWER)
         return bool(self._owed)
 
-    def take_inherited(self) -> bool:
-        """Return whether the refresh in hand is the first since the server took over."""
-        inherited, self.inherited = self.inherited, False
-        return inherited
+    def may_predate_takeover(self, part: Refresh) -> bool:
+        """Whether this is the first refresh since a standby server took over, and is no whole new image."""
+        return self._inherited and not part.state.closed and (part.payload is None or not part.clear_cache)
 
     def is_broken_by(self, message: Message) -> bool:
         """Whether the message shows that a part of a refresh is missing."""
@@ -296,7 +305,7 @@ class Stream:
         return self._arriving is None or (part.clear_cache and not part.part_number)
 
     def take_part(self, part: Refresh, tell: Tell) -> tuple[Refresh, list[Subscription]]:
-        """Return one part of a refresh with its flags put right, and the subscriptions that are to get it."""
+        """Return one part of a refresh as it is to be delivered, and the subscriptions that are to get it."""
         arriving = self._arriving
         if arriving is None or self.is_first_part(part):
             # Without clearing, a recovered book would keep its old levels.
@@ -306,15 +315,16 @@ class Stream:
             clears = False  # Only the first part may clear (section 7.2.2).
         if (part.clear_cache, part.solicited) != (clears, arriving.solicited):
             part = replaced(part, clear_cache=clears, solicited=arriving.solicited)
+        if self.dictionary is not None:
+            part = replaced(part, payload=rebound(part.payload, self.dictionary))
+        if clears:
+            self.ripples = ripple_depths(part.payload) or _NO_RIPPLES
         arriving.next_part = None if part.part_number is None else part.part_number + 1
         self.state, self.opened, self._arriving = part.state, True, None if part.complete else arriving
         for subscription in arriving.receivers if part.complete else ():
             if subscription.paused or self._may_skip:
                 self.listeners.pop(subscription, None)
         return part, list(arriving.receivers)
-
-    def note_image(self, part: Refresh) -> None:
-        self.ripples = ripple_depths(part.payload) or _NO_RIPPLES
 
     def _begin_refresh(self, part: Refresh, clears: bool, tell: Tell) -> _Arriving:
         before, state = self.state, part.state
@@ -326,6 +336,7 @@ class Stream:
         is_marked = answers and self._marks_answers and self.phase is not _DEFERRED
         only_repeats = is_marked and unchanged and not self.in_parts
         self._match_to_request(part.solicited)
+        self._inherited = False
         if clears:
             for subscription in list(self._owed if only_repeats else self.subscriptions):
                 if self._serves(subscription):  # Paused or not, it listens until the last part.
@@ -354,7 +365,7 @@ class Stream:
         elif self.awaits_refresh and not self._marks_answers:  # No refresh of this provider's will say more.
             self._may_skip = self._answer_may_skip
         if self.awaits_refresh:
-            self._move(_ANSWERED if solicited or deferred or not self.reissued else _OVERTAKEN)
+            self._move(_ANSWER if solicited or not self.reissued else _OVERTAKE)
 
     def _serves(self, subscription: Subscription) -> bool:
         """Whether a refresh that begins now is all that the subscription asked for."""

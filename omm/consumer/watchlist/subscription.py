@@ -6,7 +6,6 @@ from typing import Any
 
 import attrs
 
-from omm.consumer.transitions import transition
 from omm.domains import symbol_list
 from omm.model import Domain, Message, Refresh, Request, State, Status, View, domain_name, replaced
 
@@ -56,6 +55,8 @@ class Event:
 
 
 class SubscriptionState(Enum):
+    """A subscription goes through these in order, and may skip any."""
+
     OPEN = auto()  # The engine may still make events for it.
     ENDING = auto()  # Its last event is in the queue.
     ENDED = auto()  # Its last event has been dispatched, or the consumer is closed.
@@ -63,12 +64,6 @@ class SubscriptionState(Enum):
 
 
 _OPEN, _ENDING, _ENDED, _UNREGISTERED = SubscriptionState
-TRANSITIONS = {
-    _OPEN: {_ENDING, _ENDED, _UNREGISTERED},
-    _ENDING: {_ENDED, _UNREGISTERED},
-    _ENDED: {_UNREGISTERED},
-    _UNREGISTERED: set(),
-}
 
 
 @attrs.define(eq=False, repr=False)
@@ -144,20 +139,16 @@ class Subscription:
     # Lifecycle
 
     def end_with(self, event: Event) -> None:
-        self._move(_ENDING)
-        self.last_event = event
+        if self.state is _OPEN:
+            self.state, self.last_event = _ENDING, event
 
     def end(self) -> None:
         if self.state is not _UNREGISTERED:
-            self._move(_ENDED)
-            self.last_event = None
+            self.state, self.last_event = _ENDED, None
 
     def unregister(self) -> None:
-        self._move(_UNREGISTERED)
+        self.state = _UNREGISTERED
         self.callback = self.observer = self.last_event = None
-
-    def _move(self, state: SubscriptionState) -> None:
-        self.state = transition(TRANSITIONS, self.state, state)
 
     # What it asks for
 
@@ -207,9 +198,7 @@ class Subscription:
         self.failures += 1
         self.tried = (service,)
 
-    def note_redirect(self) -> None:
-        self.redirects += 1
-        self.home = None
-
     def redirect(self, changes: Changes) -> None:
-        self._rewritten, self.implied_service = attrs.evolve(self.placed_target, **changes), None
+        self._rewritten = attrs.evolve(self.placed_target, **changes)
+        self.implied_service = self.home = None
+        self.redirects += 1

@@ -25,20 +25,14 @@ class _ServiceStreams:
     """A container that empties is also cleared, or it would keep the memory that its longest backlog took."""
 
     def __init__(self) -> None:
-        self.streams: dict[Stream, None] = {}
+        self.streams: dict[Stream, bool] = {}  # This says whether each counts towards the open limit.
+        self.counted = 0
         self.groups: dict[bytes, dict[Stream, None]] = {}
         # These two queues hold the unsent streams that are subject to the open limit, and those that are not.
         self.limited: OrderedDict[Stream, None] = OrderedDict()
         self.exempt: OrderedDict[Stream, None] = OrderedDict()
         self.untold: dict[Stream, None] = {}  # These are in `limited`, and have not heard of the limit.
         self.unanswered: set[Stream] = set()  # These count towards the open window.
-        self._open = 0
-        self._open_exempt: set[Stream] = set()
-
-    @property
-    def counted(self) -> int:
-        """How many streams count towards the open limit."""
-        return self._open - len(self._open_exempt)
 
     def enqueue(self, stream: Stream, exempt: bool) -> None:
         queue = self.exempt if exempt else self.limited
@@ -54,14 +48,13 @@ class _ServiceStreams:
         while window is None or len(self.unanswered) < window:
             if self.exempt:
                 stream = next(iter(self.exempt))
-                self._open_exempt.add(stream)
             elif self.limited and (limit is None or self.counted < limit):
                 stream = next(iter(self.limited))
+                self.streams[stream], self.counted = True, self.counted + 1
             else:
                 return
             self._dequeue(stream)
             self.unanswered.add(stream)
-            self._open += 1
             yield stream
 
     def note_answered(self, stream: Stream) -> None:
@@ -70,12 +63,10 @@ class _ServiceStreams:
             self.unanswered.clear()
 
     def remove(self, stream: Stream) -> None:
-        del self.streams[stream]
+        self.counted -= self.streams.pop(stream)
         self._leave_group(stream)
         self._dequeue(stream)
         self.note_answered(stream)
-        self._open -= stream.sent is not None
-        self._open_exempt.discard(stream)
 
     def set_group(self, stream: Stream, group: bytes) -> None:
         self._leave_group(stream)
@@ -134,7 +125,7 @@ class Upstream:
 
     def add(self, stream: Stream) -> None:
         self.by_key[stream.key] = stream
-        self._services[stream.service].streams[stream] = None
+        self._services[stream.service].streams[stream] = False
 
     def touch(self, stream: Stream) -> None:
         """Have the next `flush` look at a stream whose subscriptions have changed."""

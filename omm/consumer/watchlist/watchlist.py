@@ -185,20 +185,17 @@ class Watchlist:
         elif isinstance(message, Refresh | Status):
             self._on_response(stream, message)
         elif isinstance(message, Generic):
-            for subscription in stream.subscriptions:
-                self._notifier.deliver(subscription, message)
+            self._notifier.broadcast(stream.subscriptions, message)
         else:
             self._notifier.fault("the provider sent a consumer's message", kind=type(message).__name__)
 
     def _on_response(self, stream: Stream, message: Refresh | Status) -> None:
         state = message.state
-        is_open = state is None or not state.closed
         if state is not None and (isinstance(message, Refresh) or not state.ok):
             self.deadlines.note_progress(stream)
-        first_since_standby = isinstance(message, Refresh) and is_open and stream.take_inherited()
-        if first_since_standby and (message.payload is None or not message.clear_cache):
-            self._replace(stream, close=True)  # The refresh may date from the time on standby.
-        elif is_open and stream.is_broken_by(message):
+        if isinstance(message, Refresh) and stream.may_predate_takeover(message):
+            self._replace(stream, close=True)
+        elif not (state and state.closed) and stream.is_broken_by(message):
             self._notifier.fault("a refresh lacks a part", item=stream.request.name)
             self.recover(stream, _PART_LOST)
         elif isinstance(message, Refresh) and message.state.stream not in _ELSEWHERE:
@@ -244,8 +241,7 @@ class Watchlist:
         """With `close`, the state is not the provider's word on this very stream, which it may still have open."""
         state = status.state
         if state is None:
-            for subscription in stream.subscriptions:
-                self._notifier.deliver(subscription, status)
+            self._notifier.broadcast(stream.subscriptions, status)
             self._leave_if_down(stream)
         elif state.stream is StreamState.CLOSED_RECOVER:
             self.recover(stream, state, close)
@@ -279,10 +275,9 @@ class Watchlist:
         if service != stream.service:  # A service that is not listed yet is known only by its id.
             moved |= {"service": service, "service_id": message.service_id if service is None else None}
         for subscription in self._dissolve(stream, close=False):
-            subscription.note_redirect()
             if not (self._settings.single_open or subscription.internal):
                 self._notifier.deliver(subscription, replaced(stream.status(state), **moved), last=True)
-            elif subscription.redirects > MAX_REDIRECTS:
+            elif subscription.redirects >= MAX_REDIRECTS:
                 self._notifier.fault("redirects lead nowhere", item=subscription.request.name)
                 self._notifier.tell(subscription, _REDIRECTED_TOO_OFTEN)
             else:
@@ -347,12 +342,7 @@ class Watchlist:
 
     def lose_all(self, why: State) -> None:
         """The login or the directory has gone. Unless `why` is ClosedRecover, so has every subscription."""
-        for stream in list(self.upstream.by_key.values()):
-            if why.stream is StreamState.CLOSED_RECOVER:
-                self.reopen([stream], why)
-            else:
-                for subscription in self._dissolve(stream, close=False):
-                    self._notifier.tell(subscription, why, stream.service)
+        self.reopen(list(self.upstream.by_key.values()), why)
         for subscription in [*self._waiting, *self._backing_off]:
             self.place(subscription)
 

@@ -1,5 +1,7 @@
 """RDM guide, chapter 5: downloading and serving dictionaries, and what a new version does."""
 
+import functools
+
 import pytest
 
 import omm
@@ -19,6 +21,7 @@ INFO, MINIMAL, NORMAL, VERBOSE = 0, 3, 7, 15
 MORE = (*ROWS, "EXTRA -7 PRICE REAL64")
 RENAMED = ("OFFER 22 PRICE REAL64", *ROWS[1:])
 NAMES = "RWFFld", "RWFEnum"
+load = functools.cache(omm.Dictionary.load)
 
 
 def asked(site, name="RWFFld"):
@@ -79,13 +82,22 @@ def test_an_unknown_dictionary_is_not_found(site):
 
 @pytest.mark.parametrize("folder", ["rdm-4.10.06", "rdm-4.20.34"])
 def test_a_real_dictionary_comes_whole_in_parts(make_site, shared, folder):
-    real = omm.Dictionary.load(shared / "dictionaries" / folder)
+    real = load(shared / "dictionaries" / folder)
     site = make_site(dictionary=real)
     site.add()
     mine = site.connect().dictionary
     assert (list(mine), mine.version, mine.enum_version) == (list(real), real.version, real.enum_version)
     assert all(str(mine.enums(fid)) == str(real.enums(fid)) for fid in (4, 14, 15))
+
+
+def test_only_the_first_part_clears_and_has_the_summary_and_only_the_last_is_complete(make_site, dictionary):
+    site = make_site(
+        dictionary=dictionary(rows=[*ROWS, *(f"F{n} {n} PRICE REAL64" for n in range(100, 900))])
+    )
+    site.add()
+    site.connect()
     parts = site.watch("RWFFld", domain=DICTIONARY, filter=MINIMAL).messages
+    assert (len(parts) > 2, sum(len(each.payload) for each in parts)) == (True, 803)
     flags = [(each.clear_cache, each.payload.summary is not None, each.complete) for each in parts]
     assert flags == [(True, True, False), *[(False, False, False)] * (len(parts) - 2), (False, False, True)]
 

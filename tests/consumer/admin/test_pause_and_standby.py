@@ -133,6 +133,15 @@ def test_a_provider_on_standby_still_says_that_an_item_has_closed(site):
     assert item.news() == [SUSPECT, "Closed/Suspect"]
 
 
+@pytest.mark.parametrize("ending", ["NonStreaming/Ok", "Closed/Ok"])
+def test_a_snapshot_from_a_provider_on_standby_is_not_ok_however_it_ends(site, ending):
+    site.connect().set_standby(True)
+    site.answer = lambda request: [omm.Refresh(state=state(ending), payload=omm.FieldList({22: 1}))]
+    item = site.watch("X", streaming=False)
+    assert (item.news(), item.handle.active) == (["Refresh NonStreaming/Suspect"], False)
+    assert "standby" in item.last.state.text
+
+
 def test_standby_needs_the_providers_support(make_site):
     with pytest.raises(omm.UsageError, match="does not support standby"):
         make_site(login_attributes={"SupportStandby": 0}).connect().set_standby(True)

@@ -3,7 +3,7 @@
 import pytest
 
 import omm
-from tests.consumer.admin.rig import LOGIN, RECOVER, REFRESH, SUSPECT, state
+from tests.consumer.admin.rig import LOGIN, RECOVER, REFRESH, SOURCE, SUSPECT, state
 from tests.consumer.connection.rig import bid
 
 
@@ -45,12 +45,29 @@ def test_a_refusal_by_every_server_closes_every_handle(farm):
     assert consumer.finished
 
 
+def test_an_attempt_that_gives_a_login_but_no_directory_has_failed(farm):
+    host = unreachable(farm, on_message=lambda message: message.domain != SOURCE)
+    farm.connect(wait=False)
+    login = farm.watch(None, domain=LOGIN)
+    host.start()
+    farm.run(1)
+    assert login.news()[-1] == REFRESH
+    farm.run(15)
+    assert (login.news(), "no source directory" in login.last.state.text) == ([SUSPECT], True)
+
+
 def test_a_token_that_is_renewed_before_the_first_login_is_the_one_used(farm):
     host = unreachable(farm)
     farm.connect(wait=False, token="first").renew_token("second")
     host.start()
     farm.run(5)
     assert [each.name for each in host.asked(LOGIN)] == ["second"]
+
+
+def test_books_of_the_whole_symbol_list_say_that_the_directory_has_not_come(farm):
+    unreachable(farm)
+    with pytest.raises(omm.UsageError, match="lists no service yet"):
+        next(farm.connect(wait=False).books())
 
 
 def test_a_wrong_option_still_raises():

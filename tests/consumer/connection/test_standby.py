@@ -4,7 +4,18 @@ import pytest
 
 import omm
 from omm.domains.login import read_standby
-from tests.consumer.admin.rig import LOGIN, RECOVER, REFRESH, SUSPECT, state
+from tests.consumer.admin.rig import (
+    INFO,
+    LOGIN,
+    RECOVER,
+    REFRESH,
+    SOURCE,
+    STATE,
+    SUSPECT,
+    entry,
+    services_map,
+    state,
+)
 from tests.consumer.connection.rig import bid
 
 
@@ -116,6 +127,21 @@ def test_a_service_that_comes_late_to_the_standby_gets_its_items(farm, pair):
     pair[1].provider.add_service("B").publish("Z", {22: 2})
     farm.run()
     assert pair[1].open_items == ["Z"]
+
+
+def test_an_add_with_the_info_filter_replaces_all_that_the_standby_said_of_a_service(farm, pair):
+    def announce(*entries):
+        stream_id = pair[1].asked(SOURCE)[-1].stream_id
+        pair[1].say(omm.Update(domain=SOURCE, stream_id=stream_id, payload=services_map(*entries)))
+        farm.run()
+
+    announce(entry(3, (STATE, {"ServiceState": 1, "AcceptingRequests": 0})))
+    item = farm.watch()
+    announce(entry(3, (INFO, {"Name": "A"})), entry(70_000, action="Add"))
+    assert pair[1].open_items == []
+    offer = {"Name": "A", "Capabilities": omm.Array([6], omm.DataType.UINT)}
+    announce(entry(3, (INFO, offer), action="Add"))
+    assert (pair[1].open_items, item.news(), farm.link["standby"]) == (["X"], [REFRESH], pair[1].address)
 
 
 def test_a_renewed_token_reaches_both(farm, pair):
