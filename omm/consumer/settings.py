@@ -10,12 +10,12 @@ from typing import Any
 
 import attrs
 
+from omm.channels import BackOff
 from omm.dictionary import Dictionary
 from omm.domains import login
 from omm.domains.login import SECRET_TYPES, Secrets, UserType
 from omm.errors import UsageError
 from omm.model import SECRETS, Request, Value, type_of
-from omm.reconnector import BackOff
 
 _Path = str | os.PathLike[str]
 TokenSource = Callable[[], str | tuple[str, float]]

@@ -20,11 +20,13 @@ from omm.dictionary import (
 )
 from omm.domains import SetDefinitions, dictionary
 from omm.domains.dictionary import DIGEST, ENUM_TYPE, FIELD_TYPE
+from omm.domains.dictionary_download import BAD_ROW, Download
 from omm.domains.login import number
+from omm.domains.set_definitions import ELEMENT_SETS, FIELD_SETS, read_sets
 from omm.errors import DictionaryError
 from omm.model import ElementList, Message, Payload, State, Undefined, recoverable, suspect, undefined
 
-_SETS = dictionary.FIELD_SETS, dictionary.ELEMENT_SETS
+_SETS = FIELD_SETS, ELEMENT_SETS
 _IDENTITY = "Type", "DictionaryId", "Version", "RT_Version", "DT_Version", DIGEST
 _CHANGED = recoverable("The dictionary has changed")
 
@@ -44,7 +46,7 @@ class Copy:
         if self.kind is None:
             raise DictionaryError("its summary has no Type")
         if self.kind in _SETS:
-            self.sets = dictionary.read_sets(parts, summary.get("Version"))
+            self.sets = read_sets(parts, summary.get("Version"))
         elif self.kind in (FIELD_TYPE, ENUM_TYPE) and not dictionary.are_ours(parts):
             self.parts = []  # Once they are read, only the parts of a provider in this process are of any use.
             self.content = self._read(parts)
@@ -56,8 +58,8 @@ class Copy:
         return self._read(self.parts)
 
     def _read(self, parts: list[Payload]) -> Dictionary:
-        on_bad_row = partial(self._notifier.fault, dictionary.BAD_ROW, name=self.name)
-        download = dictionary.Download(lambda why: on_bad_row(why=why))
+        on_bad_row = partial(self._notifier.fault, BAD_ROW, name=self.name)
+        download = Download(lambda why: on_bad_row(why=why))
         for part in parts:
             download.add(part)
         return download.build()

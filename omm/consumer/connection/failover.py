@@ -7,14 +7,13 @@ import socket
 import attrs
 
 from omm import log
-from omm.channels import Connection, Remote, Unreadable
+from omm.channels import Connection, ConnectionState, Reconnector, Remote, Server, Unreadable
 from omm.consumer.connection.standby import Standby
 from omm.consumer.engine import Engine
 from omm.consumer.watchlist import InstalledDictionaries
 from omm.dictionary import Dictionary
 from omm.errors import LoginError, OmmError, SourceError
 from omm.model import Message, StreamState, recoverable
-from omm.reconnector import ConnectionState, Reconnector, Server
 
 
 @attrs.define(eq=False)

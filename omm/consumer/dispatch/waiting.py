@@ -11,11 +11,10 @@ from collections.abc import Callable, Sequence
 
 import attrs
 
-from omm.channels import Ready, watch
+from omm.channels import Ready, Wakeup, watch
 from omm.consumer.dispatch.dispatcher import Dispatcher
 from omm.consumer.dispatch.supervisor import Supervisor
 from omm.errors import SourceError, UsageError
-from omm.wakeup import Wakeup
 
 _LONGEST_SLEEP_MS = 3_600_000
 GRACE = 10_000_000  # The application may be away for so many nanoseconds before the thread polls.

@@ -7,7 +7,7 @@ import pytest
 
 import omm
 from omm.domains import IMAGE_CLASSES
-from omm.model import messages
+from omm.model import CUSTOM_NAMES
 from tests.consumer.watchlist.rig import Client, fields
 
 
@@ -139,7 +139,7 @@ def test_a_mistake_in_data_streams_raises(rig, members):
 
 @pytest.fixture
 def _own_domains():
-    with mock.patch.dict(messages.CUSTOM_NAMES), mock.patch.dict(IMAGE_CLASSES):
+    with mock.patch.dict(CUSTOM_NAMES), mock.patch.dict(IMAGE_CLASSES):
         yield
 
 
