@@ -4,7 +4,7 @@ import random
 from typing import NamedTuple
 
 from omm_cme import protocol
-from omm_sbe.sim import BIDS, Levels, RandomBook
+from omm_sbe.sim import Levels, RandomBook
 
 UNIT = 10**9  # the mantissa of a price of 1
 NO_PRICE, NO_COUNT = 2**63 - 1, 2**31 - 1
@@ -40,23 +40,25 @@ class Trade(NamedTuple):
 
 
 class Contract:
+    """`books` has the outright book and any implied one, by the names of their items."""
+
     def __init__(self, terms: Terms, chance: random.Random) -> None:
         self.terms = terms
         self.id, self.symbol = terms.id, terms.symbol
         self.price, tick = terms.price * UNIT, terms.tick * UNIT
         self.limits = self.price + 2000 * tick, self.price - 2000 * tick
         self.rpt_seq = self.last_packet = self.time = 0
-        self.shown: dict[bytes, Levels] = {}  # by entry type
         self.statistics: dict[bytes, tuple[int, int]] = {}  # a price and a size by entry type
         self._chance = chance
-        self._books = {(protocol.BID, protocol.OFFER): RandomBook(self.price, tick, terms.depth, chance)}
-        if terms.implied_depth:
-            implied = RandomBook(self.price, tick, terms.implied_depth, chance)
-            self._books[protocol.IMPLIED_BID, protocol.IMPLIED_OFFER] = implied
-        self.empty()
+        scale = self.price, tick
+        self.books = {self.symbol: RandomBook(protocol.BID, protocol.OFFER, *scale, terms.depth, chance)}
+        if depth := terms.implied_depth:
+            implied = RandomBook(protocol.IMPLIED_BID, protocol.IMPLIED_OFFER, *scale, depth, chance)
+            self.books[self.symbol + protocol.IMPLIED] = implied
 
     def empty(self) -> None:
-        self.shown = {kind: [] for sides in self._books for kind in sides}
+        for book in self.books.values():
+            book.shown.update({kind: [] for kind in book.shown})
         self.statistics = {}
         self.rpt_seq = 0
 
@@ -68,20 +70,17 @@ class Contract:
     def move(self, events: int) -> list[tuple[object, ...]]:
         """Let the market move, and return the entries that turn the last shown books into the new ones."""
         entries = []
-        for (bid, offer), book in self._books.items():
-            for sign, levels in book.move(events):
-                kind = bid if sign == BIDS else offer
-                for price, size, level, action in self._changes(book, sign, self.shown[kind], levels):
+        for book in self.books.values():
+            for kind, old in book.move(events):
+                for price, size, level, action in self._changes(book, kind, old):
                     entries.append(self.entry(price, size, _orders(kind, size), level, action, kind))
-                self.shown[kind] = levels
         return entries
 
     def trade(self) -> Trade | None:
         """Trade at the best price of one side, unless that side is empty."""
-        aggressor, kind = self._chance.choice(((1, protocol.OFFER), (2, protocol.BID)))
-        if not self.shown[kind]:
+        if (hit := self.books[self.symbol].hit()) is None:
             return None
-        (price, most), known = self.shown[kind][0], self.statistics
+        (aggressor, price, most), known = hit, self.statistics
         size = self._chance.randint(1, most)
         sets = [OPEN, HIGH, LOW]
         if OPEN in known:
@@ -94,13 +93,15 @@ class Contract:
         """Return the price, the size, the number of orders, the level and the type of each entry."""
         levels = [
             (price, size, _orders(kind, size), level, kind)
-            for kind, side in self.shown.items()
+            for book in self.books.values()
+            for kind, side in book.shown.items()
             for level, (price, size) in enumerate(side, 1)
         ]
         return levels + [(*values, NO_COUNT, _NO_LEVEL, kind) for kind, values in self.statistics.items()]
 
-    def _changes(self, book: RandomBook, sign: int, old: Levels, new: Levels) -> list[Change]:
+    def _changes(self, book: RandomBook, kind: bytes, old: Levels) -> list[Change]:
         """Choose among the actions that can turn one side's old levels into its new ones."""
+        new = book.shown[kind]
         roll, sizes = self._chance.random(), dict(new)
         if roll < 0.03 and len(new) >= len(old):
             return [Change(*level, at, protocol.OVERLAY) for at, level in enumerate(new, 1)]
@@ -112,7 +113,7 @@ class Contract:
             changes, kept = [Change(NO_PRICE, NO_COUNT, gone, protocol.DELETE_FROM)], old[gone:]
         for price, size in list(kept):
             # The venue never deletes a level that is pushed past the depth.
-            if price not in sizes and not book.pushes_out(price, sign, new):
+            if price not in sizes and not book.pushes_out(kind, price):
                 changes.append(Change(price, size, kept.index((price, size)) + 1, protocol.DELETE))
                 kept.remove((price, size))
         before = dict(kept)

@@ -11,7 +11,7 @@ from omm_sbe.codec import Row
 from omm_sbe.datagram import MILLISECOND
 from omm_sbe.market import DAY
 from omm_sbe.schema import load_schema
-from omm_sbe.sim import Encoder, Fields, SeededSimulator, bundle, with_size
+from omm_sbe.sim import Encoder, Fields, Group, SeededSimulator, bundle, with_size
 
 _STEP = 50 * MILLISECOND
 _LOOP = 10  # the steps between turns of the snapshot and definition loops
@@ -31,6 +31,7 @@ _BUSY = (
 _QUIET = Terms(4104, "ESU7", 610000, 25, 10)
 _UNUSED = Terms(4105, "ESZ7", 615000, 25, 10)
 _ADDED = Terms(4202, "NQM7", 2170000, 25, 10)
+_ENCODER = Encoder(lambda: load_schema(protocol.OWN_SCHEMA))
 
 
 class _Draft(NamedTuple):
@@ -40,11 +41,6 @@ class _Draft(NamedTuple):
     keys: tuple[int, ...] = ()
     entries: Sequence[Row] = ()
     root: Fields | None = None
-
-
-@cache
-def _encoder() -> Encoder:
-    return Encoder(load_schema(protocol.OWN_SCHEMA))
 
 
 @cache
@@ -70,15 +66,13 @@ def _definition(terms: Terms, total: int | None) -> bytes:
     if total:
         root["TotNumReports"] = total
     depths: list[Row] = [each for each in ((b"GBX", terms.depth), (b"GBI", terms.implied_depth)) if each[1]]
-    groups: dict[str, tuple[tuple[str, ...], list[Row]]] = {
-        "NoMDFeedTypes": (("MDFeedType", "MarketDepth"), depths)
-    }
+    groups: dict[str, Group] = {"NoMDFeedTypes": (("MDFeedType", "MarketDepth"), depths)}
     if template == "Option":
         root |= {"SecurityType": b"OOF", "CFICode": b"OCAFPS", "PutOrCall": 1, "StrikePrice": 600000 * UNIT}
     elif template == "Spread":
         root["CFICode"] = b"FMIXSX"
         groups["NoLegs"] = ("LegSecurityID", "LegSide", "LegRatioQty"), [(4101, 1, 1), (4102, 2, 1)]
-    return _encoder().encode_groups(template, root, groups)
+    return _ENCODER.encode(template, root, (), (), **groups)
 
 
 class CmeSimulator(SeededSimulator):
@@ -114,7 +108,7 @@ class CmeSimulator(SeededSimulator):
             self._send_loops()
         moving = [contract for contract in self._busy if self.chance.random() < 0.6 * self.activity]
         if not moving:
-            self._send_incrementals([_encoder().encode("Heartbeat", {})])
+            self._send_incrementals([_ENCODER.encode("Heartbeat", {})])
         for contracts in filter(None, (moving[:2], moving[2:])):
             self._move(contracts, self._trade(contracts[0]) if self.chance.random() < 0.3 else [], 1)
 
@@ -141,9 +135,8 @@ class CmeSimulator(SeededSimulator):
 
     def _open(self) -> None:
         status = {protocol.TRADE_DATE: self.now // DAY, protocol.TRADING_STATUS: _READY_TO_TRADE}
-        self._send_event(
-            [_Draft("Status", root={protocol.GROUP: each, **status}) for each in (b"ES", b"NQ")], []
-        )
+        drafts = [_Draft("Status", root={protocol.GROUP: each, **status}) for each in (b"ES", b"NQ")]
+        self._send_event(drafts, [])
         for contract in *self._busy, self._quiet:
             contract.statistics[SETTLEMENT] = contract.price, NO_COUNT
             limits, settlement = contract.entry(*contract.limits), contract.entry(contract.price, SETTLEMENT)
@@ -176,13 +169,10 @@ class CmeSimulator(SeededSimulator):
 
     def _send_event(self, drafts: list[_Draft], contracts: list[Contract]) -> None:
         messages = []
-        for number, draft in enumerate(drafts, 1):
-            root = {
-                TIME: self.now,
-                EVENT: protocol.END_OF_EVENT if number == len(drafts) else 0,
-                **(draft.root or {}),
-            }
-            messages.append(_encoder().encode(draft.template, root, draft.keys, draft.entries))
+        for number, (template, keys, entries, own) in enumerate(drafts, 1):
+            flags = protocol.END_OF_EVENT if number == len(drafts) else 0
+            root = {TIME: self.now, EVENT: flags, **(own or {})}
+            messages.append(_ENCODER.encode(template, root, keys, entries))
         self._send_incrementals(messages)
         for contract in contracts:
             contract.last_packet, contract.time = self._next_number - 1, self.now
@@ -190,11 +180,8 @@ class CmeSimulator(SeededSimulator):
 
     def _report_books(self, contracts: list[Contract]) -> None:
         for contract in contracts:
-            shown = contract.shown
-            self.on_book(contract.symbol, shown[protocol.BID], shown[protocol.OFFER])
-            if contract.terms.implied_depth:
-                item = contract.symbol + protocol.IMPLIED
-                self.on_book(item, shown[protocol.IMPLIED_BID], shown[protocol.IMPLIED_OFFER])
+            for item, book in contract.books.items():
+                self.on_book(item, *book.shown.values())
 
     def _send_loops(self) -> None:
         definitions = [_definition(each.terms, len(self._contracts)) for each in self._contracts]
@@ -216,7 +203,7 @@ class CmeSimulator(SeededSimulator):
             protocol.LOW_LIMIT: contract.limits[1],
         }
         keys = PRICE, SIZE, ORDERS, LEVEL, ENTRY_TYPE
-        return _encoder().encode("Snapshot", root, keys, contract.snapshot())
+        return _ENCODER.encode("Snapshot", root, keys, contract.snapshot())
 
     def _send_incrementals(self, messages: list[bytes]) -> None:
         room = self.chance.choice((200, 1400))

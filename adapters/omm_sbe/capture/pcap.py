@@ -42,15 +42,11 @@ class PcapSection:
 
     def read(self, record: bytes, previous_time: int) -> Frame | None:
         """Read a whole record, and return its frame if it has one. Raises DamageError."""
-        if not self.begun:
-            self._read_header(record)
-            return None
-        seconds, fraction, _, wire_size = struct.unpack_from(f"{self._order}4I", record)
-        time = seconds * SECOND + fraction * self._tick
-        return Frame(time, 0, LINKS[self.link_types[0]], record[16:], wire_size)
-
-    def _read_header(self, header: bytes) -> None:
-        major, minor, link_type = struct.unpack(f"{self._order}4xHH12xI", header)
+        if self.begun:
+            seconds, fraction, _, wire_size = struct.unpack_from(f"{self._order}4I", record)
+            time = seconds * SECOND + fraction * self._tick
+            return Frame(time, 0, LINKS[self.link_types[0]], record[16:], wire_size)
+        major, minor, link_type = struct.unpack(f"{self._order}4xHH12xI", record)
         if major != 2:
             raise DamageError(f"pcap version {major}.{minor} is not supported, only version 2")
         link_type &= 0xFFFF  # The upper bits describe the FCS, which the UDP length cuts off anyway.
@@ -59,3 +55,4 @@ class PcapSection:
             raise DamageError(f"link type {link_type} is not supported")
         self.plan.interfaces.append(LINKS[link_type].plan(self._tick))
         self.begun = True
+        return None

@@ -3,37 +3,42 @@
 import random
 from collections.abc import Iterator
 
-import attrs
-
-BIDS, ASKS = -1, 1  # Each side is the direction in which its prices get worse.
-
 Levels = list[tuple[int, int]]
 """The price mantissa and the size of each level of one side, best first."""
 
 
-@attrs.define
 class RandomBook:
-    """A deep hidden book, of which the venue shows the top `depth` levels."""
+    """A deep hidden book, of which the top `depth` levels are `shown`. A side is known by its entry type."""
 
-    _middle: int
-    _tick: int
-    _depth: int
-    _chance: random.Random
-    _sides: dict[int, dict[int, int]] = attrs.Factory(lambda: {BIDS: {}, ASKS: {}})
+    def __init__(
+        self, bid: bytes, offer: bytes, middle: int, tick: int, depth: int, chance: random.Random
+    ) -> None:
+        self.shown: dict[bytes, Levels] = {bid: [], offer: []}
+        self._hidden: dict[bytes, Levels] = {bid: [], offer: []}
+        self._signs = {bid: -1, offer: 1}  # the direction in which each side's prices get worse
+        self._middle, self._tick, self._depth, self._chance = middle, tick, depth, chance
 
-    def move(self, events: int) -> Iterator[tuple[int, Levels]]:
-        """Change this many levels on each side, and yield each side with the levels that it now shows."""
+    def move(self, events: int) -> Iterator[tuple[bytes, Levels]]:
+        """Change this many levels on each side, and yield each side with the levels that it showed before."""
         chance = self._chance
         self._middle += self._tick * chance.choice((-1, 0, 0, 0, 1))
-        for sign, old in self._sides.items():
-            side = {price: size for price, size in old.items() if sign * (price - self._middle) > 0}
+        for kind, sign in self._signs.items():
+            side = {price: size for price, size in self._hidden[kind] if sign * (price - self._middle) > 0}
             for _ in range(events):
                 price = self._middle + sign * self._tick * chance.randint(1, self._depth * 3 // 2 + 2)
                 side[price] = chance.randint(1, 35) if chance.random() < 0.8 else 0
             ranked = sorted(((price, size) for price, size in side.items() if size), reverse=sign < 0)
-            self._sides[sign] = dict(ranked[: 2 * self._depth])
-            yield sign, ranked[: self._depth]
+            old = self.shown[kind]
+            self._hidden[kind], self.shown[kind] = ranked[: 2 * self._depth], ranked[: self._depth]
+            yield kind, old
 
-    def pushes_out(self, price: int, sign: int, shown: Levels) -> bool:
-        """Say whether a price lies past the depth of a side that shows these levels."""
-        return len(shown) == self._depth and sign * (price - shown[-1][0]) > 0
+    def pushes_out(self, kind: bytes, price: int) -> bool:
+        """Say whether a price lies past the depth of a side."""
+        shown = self.shown[kind]
+        return len(shown) == self._depth and self._signs[kind] * (price - shown[-1][0]) > 0
+
+    def hit(self) -> tuple[int, int, int] | None:
+        """Choose a side to trade with. Return the aggressor (1 buys, 2 sells) and its best level, if it has one."""
+        bids, offers = self.shown.values()
+        aggressor, levels = self._chance.choice(((1, offers), (2, bids)))
+        return (aggressor, *levels[0]) if levels else None

@@ -1,39 +1,37 @@
 """Encodes a simulator's messages, and fills packets with them."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 from omm_sbe.codec import BlockWriter, Key, Row
-from omm_sbe.schema import Block, Schema
+from omm_sbe.schema import Schema
 
 Fields = Mapping[Any, object]
 """Raw values by key. The keys are of any kind that a `Writer` takes."""
 
+Keys = tuple[Key, ...]
+Group = tuple[Keys, Sequence[Row]]
+
 
 class Encoder:
-    """Writes any template of a schema from raw values. It keeps a writer for each choice of fields."""
+    """Writes any template from raw values. It loads its schema at first use, and keeps each writer that it makes."""
 
-    def __init__(self, schema: Schema) -> None:
-        self._template = cache(schema.template)
-        self._writer: Callable[[Block, tuple[Key, ...]], BlockWriter] = cache(partial(BlockWriter, schema))
+    def __init__(self, load: Callable[[], Schema]) -> None:
+        schema = cache(load)
+        self.template = cache(lambda key: schema().template(key))
+        self._writer = cache(lambda block, keys: BlockWriter(schema(), block, keys))
 
     def encode(
-        self, template: str | int, root: Fields, keys: tuple[Key, ...] = (), entries: Sequence[Row] = ()
+        self, template: str | int, root: Fields, keys: Keys = (), rows: Sequence[Row] = (), **groups: Group
     ) -> bytes:
-        """Return a message. `entries` belong to the template's first group, and `keys` name their values."""
-        groups = {self._template(template).groups[0].name: (keys, entries)} if keys else {}
-        return self.encode_groups(template, root, groups)
-
-    def encode_groups(
-        self, template: str | int, root: Fields, groups: Mapping[str, tuple[tuple[Key, ...], Sequence[Row]]]
-    ) -> bytes:
-        """Return a message. `groups` has the keys and the entries of each group that is not empty, by its name."""
-        found, written = self._template(template), {}
-        for group in found.groups:
-            if group.name in groups:
-                keys, entries = groups[group.name]
-                written[group.name] = self._writer(group, keys).write(entries)
+        """Return a message. `keys` and `rows` fill its first group, and `groups` fill any by their names."""
+        found = self.template(template)
+        if keys:
+            groups[found.groups[0].name] = keys, rows
+        written = {}
+        for name, (its_keys, its_rows) in groups.items():
+            written[name] = self._writer(found.group(name), its_keys).write(its_rows)
         return self._writer(found, tuple(root)).write([tuple(root.values())], written)
 
 

@@ -90,23 +90,23 @@ class LiveFeed:
     def _open(self, options: Options, wiring: Wiring) -> None:
         for endpoint in wiring.endpoints:
             try:
-                receiver = Receiver(endpoint, wiring.receive_buffer)
+                sock = self._add_socket(wiring.name_of(endpoint), endpoint.feed)
+                self._receivers.append(Receiver(sock, endpoint, wiring.receive_buffer))
             except OSError as error:
                 raise options.error(endpoint.feed, f"cannot listen to {endpoint}: {error.strerror}") from None
-            self._receivers.append(receiver)
-            self._add_socket(receiver.socket, wiring.name_of(endpoint), endpoint.feed)
         if wiring.retransmit is not None:
-            self._retransmit = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-            self._retransmit.setblocking(False)
-            self._add_socket(self._retransmit, wiring.retransmit, RETRANSMIT)
+            self._retransmit = self._add_socket(wiring.retransmit, RETRANSMIT)
             try:
                 self._retransmit.connect(wiring.retransmit)  # From here on, only the service is heard.
             except OSError as error:
                 raise options.error("retransmit", f"cannot reach the service: {error.strerror}") from None
 
-    def _add_socket(self, sock: socket.socket, line: Line, feed: str) -> None:
+    def _add_socket(self, line: Line, feed: str) -> socket.socket:
+        sock = socket.socket(type=socket.SOCK_DGRAM)
         self._sockets[sock.fileno()] = sock, line
         self._handler.assign(line, feed)
+        sock.setblocking(False)
+        return sock
 
     def _drain(self) -> tuple[bool, int]:
         """Read the sockets. Return whether all that had come by a certain time has been read, and that time.

@@ -1,5 +1,6 @@
 """One line's UDP socket, and its membership of a multicast group."""
 
+import contextlib
 import socket
 import struct
 import sys
@@ -13,42 +14,29 @@ _ADD_SOURCE, _DROP_SOURCE = (39, 40) if _LINUX else (15, 16) if sys.platform == 
 
 
 class Receiver:
-    """A bound, non-blocking socket. `granted` is the size of its receive buffer."""
+    """Binds a socket to a line and joins its group, or raises OSError. `granted` is its receive buffer's size."""
 
-    def __init__(self, endpoint: Endpoint, buffer: int) -> None:
+    def __init__(self, sock: socket.socket, endpoint: Endpoint, buffer: int) -> None:
         self.endpoint = endpoint
         self.joined = False
-        self.socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        try:
-            self._open(buffer)
-        except OSError:
-            self.socket.close()
-            raise
-        # Linux reports twice what it grants, the other half being for its own records.
-        self.granted = self.socket.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) // (2 if _LINUX else 1)
-
-    def _open(self, buffer: int) -> None:
-        host, port = self.endpoint.line
-        self.socket.setblocking(False)
-        self._ask_for(buffer)
-        if self.endpoint.is_multicast:
-            self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)  # Others may listen too.
-            if _LINUX:
-                # Otherwise the socket would hear the group on any interface where any process has joined it.
-                self.socket.setsockopt(socket.IPPROTO_IP, _IP_MULTICAST_ALL, 0)
-        # Binding to the group keeps other groups on the port out. Windows refuses that, and filters by itself.
-        self.socket.bind(("" if self.endpoint.is_multicast and sys.platform == "win32" else host, port))
-        self.set_joined(True)
-
-    def _ask_for(self, buffer: int) -> None:
+        self._socket = sock
         # Linux grants what it can, but the BSDs and macOS refuse a request that is over their limit.
         while buffer:
-            try:
-                self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, buffer)
-            except OSError:
-                buffer //= 2
-            else:
-                return
+            with contextlib.suppress(OSError):
+                sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, buffer)
+                break
+            buffer //= 2
+        # Linux reports twice what it grants, the other half being for its own records.
+        self.granted = sock.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) // (2 if _LINUX else 1)
+        if endpoint.is_multicast:
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)  # Others may listen too.
+            if _LINUX:
+                # Otherwise the socket would hear the group on any interface where any process has joined it.
+                sock.setsockopt(socket.IPPROTO_IP, _IP_MULTICAST_ALL, 0)
+        # Binding to the group keeps other groups on the port out. Windows refuses that, and filters by itself.
+        host, port = endpoint.line
+        sock.bind(("" if endpoint.is_multicast and sys.platform == "win32" else host, port))
+        self.set_joined(True)
 
     def set_joined(self, joined: bool) -> None:
         """Join or leave the line's group, if it has one. Raises OSError."""
@@ -63,5 +51,5 @@ class Receiver:
             else:
                 option, source = _ADD_SOURCE if joined else _DROP_SOURCE, socket.inet_aton(endpoint.source)
                 request = group + (local + source if _LINUX else source + local)
-            self.socket.setsockopt(socket.IPPROTO_IP, option, request)
+            self._socket.setsockopt(socket.IPPROTO_IP, option, request)
         self.joined = joined

@@ -23,26 +23,17 @@ _OPTION = {
     "UnderlyingInstrumentId": 1,
     "SharesPerContract": 1,
 }
+_LEG = {"LegProduct": b"SM75", "LegRatioQuantity": 1}
 _LEGS = [
-    {
-        "LegInstrumentId": leg,
-        "LegSymbol": symbol,
-        "LegProduct": b"SM75",
-        "LegRatioQuantity": 1,
-        "LegSide": side,
-    }
-    for leg, symbol, side in ((1, b"/SM75H27", b"B"), (2, b"/SM75M27", b"S"))
+    {**_LEG, "LegInstrumentId": 1, "LegSymbol": b"/SM75H27", "LegSide": b"B"},
+    {**_LEG, "LegInstrumentId": 2, "LegSymbol": b"/SM75M27", "LegSide": b"S"},
 ]
-
-
-@cache
-def _encoder() -> Encoder:
-    return Encoder(protocol.schema())
+_ENCODER = Encoder(protocol.schema)
 
 
 @cache
 def _known(template: int, names: tuple[str, ...], of_entries: bool) -> tuple[str, ...]:
-    found = protocol.schema().templates[template]
+    found = _ENCODER.template(template)
     return tuple(filter((found.groups[0] if of_entries else found).field, names))
 
 
@@ -50,7 +41,7 @@ def encode(template: int, root: Named, entries: Sequence[Named] = ()) -> bytes:
     """Encode a message. Names that its template lacks are passed over."""
     fields = {name: root[name] for name in _known(template, tuple(root), False)}
     keys = _known(template, tuple(entries[0]), True) if entries else ()
-    return _encoder().encode(template, fields, keys, [[entry[key] for key in keys] for entry in entries])
+    return _ENCODER.encode(template, fields, keys, [[entry[key] for key in keys] for entry in entries])
 
 
 class SmallxSimulator(SeededSimulator):
@@ -177,10 +168,8 @@ class SmallxSimulator(SeededSimulator):
             "LastIncrementalMessageSeq": contract.last_sequence,
         }
         messages = [
-            encode(
-                draft.template, {**common, "SnapshotMessageInstructions": flags, **draft.root}, draft.entries
-            )
-            for draft, flags in zip(drafts, instructions, strict=True)
+            encode(template, {**common, "SnapshotMessageInstructions": flags, **root}, entries)
+            for (template, root, entries), flags in zip(drafts, instructions, strict=True)
         ]
         self._send("snapshot", messages, self._packet_size)
 

@@ -3,7 +3,7 @@
 import random
 from typing import NamedTuple
 
-from omm_sbe.sim import BIDS, Levels, RandomBook
+from omm_sbe.sim import Levels, RandomBook
 from omm_trfx import protocol
 
 _NO_PRICE = 2**63 - 1
@@ -26,43 +26,40 @@ class Pair:
         self.depth = depth
         self.id = self.rpt_seq = self.last_packet = self.time = 0
         self.high = self.low = 0  # Both are 0 until the first trade.
-        self.shown: dict[bytes, Levels] = {protocol.BID: [], protocol.OFFER: []}
         self._chance = chance
         tick = 10 ** (9 - places)
-        self._book = RandomBook(price * tick, tick, depth, chance)
+        self.book = RandomBook(protocol.BID, protocol.OFFER, price * tick, tick, depth, chance)
         self.move(3 * depth)
 
     def move(self, events: int) -> list[Change]:
         """Let the market move, and return the entries that turn the last shown book into the new one."""
-        return [change for sign, levels in self._book.move(events) for change in self._show(sign, levels)]
+        return [change for kind, old in self.book.move(events) for change in self._changes(kind, old)]
 
     def snapshot(self) -> list[tuple[bytes, int, int]]:
         """Return the type, the price and the size of each entry."""
-        levels = [(kind, *level) for kind, side in self.shown.items() for level in side]
+        levels = [(kind, *level) for kind, side in self.book.shown.items() for level in side]
         return levels or [(protocol.EMPTY_BOOK, _NO_PRICE, 0)]
 
     def trade(self) -> tuple[int, int] | None:
         """Trade at the best price of one side. Return the price and the aggressor, or None if that side is empty."""
-        aggressor, kind = self._chance.choice(((1, protocol.OFFER), (2, protocol.BID)))
-        if not self.shown[kind]:
+        if (hit := self.book.hit()) is None:
             return None
-        price = self.shown[kind][0][0]
+        aggressor, price, _ = hit
         self.high, self.low = max(self.high, price), min(self.low or price, price)
         return price, aggressor
 
-    def _show(self, sign: int, levels: Levels) -> list[Change]:
-        kind = protocol.BID if sign == BIDS else protocol.OFFER
-        old, new, self.shown[kind] = dict(self.shown[kind]), dict(levels), levels
+    def _changes(self, kind: bytes, before: Levels) -> list[Change]:
+        old, new = dict(before), dict(self.book.shown[kind])
         changes = [
             Change(protocol.CHANGE if price in old else protocol.NEW, kind, price, size)
-            for price, size in levels
+            for price, size in new.items()
             if old.get(price) != size
         ]
         # The deletions that make room come first, so that no level is pushed out only for a moment.
         deletions = []
         for price in sorted(old.keys() - new.keys()):
             deletion = Change(protocol.DELETE, kind, price, old[price])
-            if not self._book.pushes_out(price, sign, levels):
+            if not self.book.pushes_out(kind, price):
                 deletions.append(deletion)
             elif self._chance.random() < 0.5:  # The venue may leave this one to its listeners.
                 changes.append(deletion)

@@ -24,11 +24,7 @@ _PAIRS = (
     ("USD/CAD", 136500, 5, 50),
     ("USD/CHF", 9012, 4, 5),
 )
-
-
-@cache
-def _encoder() -> Encoder:
-    return Encoder(protocol.own_schema())
+_ENCODER = Encoder(protocol.own_schema)
 
 
 @cache
@@ -39,7 +35,7 @@ def _template_of(feed: str | None) -> int:
 
 def _encode(feed: str | None, root: Fields, keys: tuple[Key, ...] = (), entries: Sequence[Row] = ()) -> bytes:
     """Encode a message of a feed, or with None a heartbeat."""
-    return _encoder().encode(_template_of(feed), root, keys, entries)
+    return _ENCODER.encode(_template_of(feed), root, keys, entries)
 
 
 class TrfxSimulator(SeededSimulator):
@@ -110,7 +106,7 @@ class TrfxSimulator(SeededSimulator):
 
     def _report_books(self, pairs: list[Pair]) -> None:
         for pair in pairs:
-            self.on_book(fields.item_name(pair.symbol), pair.shown[protocol.BID], pair.shown[protocol.OFFER])
+            self.on_book(fields.item_name(pair.symbol), *pair.book.shown.values())
 
     def _send_incrementals(self, pairs: list[Pair]) -> None:
         bodies: list[bytes] = []
