@@ -19,6 +19,7 @@ from omm.model.containers import (
     VectorAction,
     VectorEntry,
     place_of,
+    shift,
     summary_of,
     with_values,
 )
@@ -26,6 +27,7 @@ from omm.model.domain import CUSTOM_NAMES, Domain, domain_name, to_domain
 from omm.model.fields import FieldKey, FieldList, convert, no_such_field
 from omm.model.lazy import LazyEntries
 from omm.model.messages import (
+    MESSAGE_CLASSES,
     Ack,
     Close,
     Generic,
@@ -76,6 +78,7 @@ from omm.primitives import (
 __all__ = [
     "CUSTOM_NAMES",
     "HIDDEN",
+    "MESSAGE_CLASSES",
     "OK",
     "SECRETS",
     "TEXT_TYPES",
@@ -158,6 +161,7 @@ __all__ = [
     "ripples",
     "rmtes",
     "says_nothing",
+    "shift",
     "state_of",
     "summary_of",
     "suspect",

@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 import attrs
 
-from omm.model import containers
 from omm.model.containers import (
     ElementList,
+    Entry,
+    FilterAction,
+    FilterEntry,
     FilterList,
     Map,
     MapAction,
@@ -15,6 +17,9 @@ from omm.model.containers import (
     Series,
     Vector,
     VectorAction,
+    VectorEntry,
+    place_of,
+    shift,
 )
 from omm.model.fields import FieldKey, FieldList
 from omm.model.messages import Message, Update, UpdateType
@@ -87,7 +92,8 @@ class Cache:
         self.head = change.head
 
     def _prepare_map(self, change: Map, ripple: bool) -> CacheChange:
-        deleted, rows = set[MapKey](), dict[MapKey, Row]()
+        deleted: set[MapKey] = set()
+        rows: dict[MapKey, Row] = {}
         for entry in change:
             key = entry.key
             if entry.action == MapAction.DELETE:
@@ -98,12 +104,7 @@ class Cache:
             else:
                 before = rows.get(key) or Row(self.rows.get(key), self.permissions.get(key))
                 rows[key] = _updated(before, entry, ripple)
-        old = self.head
-        if not isinstance(old, Map):
-            old = Map(key_type=change.key_type, key_field_id=change.key_field_id)
-        key_type = change.key_type if change.entries else old.key_type
-        head = Map([], _within(old.summary, change.summary, ripple), key_type, None, old.key_field_id)
-        return CacheChange(head, deleted, rows)
+        return CacheChange(_merged_head(self.head, change, ripple), deleted, rows)
 
 
 def ripples(message: Message) -> bool:
@@ -159,11 +160,15 @@ def merged(old: Value, change: Value, ripple: bool = False) -> Value:
         values = {name: merged(before.get(name), value, ripple) for name, value in change.items()}
         return ElementList({**before, **values}, {**before.types, **change.types})
     if isinstance(change, Map):
-        return _merged_map(old if isinstance(old, Map) else None, change, ripple)
+        entries = [MapEntry(MapAction.ADD, key, *row) for key, row in _merged_rows(old, change, ripple)]
+        return attrs.evolve(_merged_head(old, change, ripple), entries=entries)
     if isinstance(change, Vector):
-        return _merged_vector(old if isinstance(old, Vector) else None, change, ripple)
+        rows = sorted(_merged_rows(old, change, ripple))
+        summary = _within(old.summary if isinstance(old, Vector) else None, change.summary, ripple)
+        return Vector([VectorEntry(VectorAction.SET, at, *row) for at, row in rows], summary, change.sortable)
     if isinstance(change, FilterList):
-        return _merged_filters(old if isinstance(old, FilterList) else (), change, ripple)
+        rows = _merged_rows(old, change, ripple)
+        return FilterList([FilterEntry(FilterAction.SET, number, *row) for number, row in rows])
     return change
 
 
@@ -172,9 +177,7 @@ def _within(old: Value, change: Value, ripple: bool) -> Value:
     return old if change is None else merged(old, change, ripple)
 
 
-def _updated(
-    old: Row, entry: MapEntry | containers.VectorEntry | containers.FilterEntry, ripple: bool
-) -> Row:
+def _updated(old: Row, entry: Entry, ripple: bool) -> Row:
     given = entry.permission_data
     return Row(_within(old.value, entry.value, ripple), old.permission_data if given is None else given)
 
@@ -189,42 +192,25 @@ def _merged_fields(old: Mapping[FieldKey, Value], change: FieldList, ripple: boo
     return FieldList.from_ids(values, change.dictionary)
 
 
-def _merged_map(old: Map | None, change: Map, ripple: bool) -> Value:
-    cache = Cache()
-    if old is not None:
-        rows = {entry.key: Row(entry.value, entry.permission_data) for entry in old}
-        cache.commit(CacheChange(old, set(), rows))
-    cache.apply(Update(payload=change, do_not_ripple=not ripple))
-    result: Map = cache.payload
-    return result
+def _merged_head(old: Value, change: Map, ripple: bool) -> Map:
+    """Return a map after a change, but without its entries."""
+    if not isinstance(old, Map):
+        old = Map(key_type=change.key_type, key_field_id=change.key_field_id)
+    key_type = change.key_type if change.entries else old.key_type
+    return Map([], _within(old.summary, change.summary, ripple), key_type, None, old.key_field_id)
 
 
-def _merged_vector(old: Vector | None, change: Vector, ripple: bool) -> Vector:
-    rows = {entry.index: Row(entry.value, entry.permission_data) for entry in old or ()}
+def _merged_rows(old: Value, change: Map | Vector | FilterList, ripple: bool) -> list[tuple[Any, Row]]:
+    """Return the place and the row of each entry that a table has after a change."""
+    before: Iterable[Entry] = old if isinstance(old, type(change)) else ()
+    rows = {place_of(entry)[1]: Row(entry.value, entry.permission_data) for entry in before}
     for entry in change:
-        at = entry.index
-        if entry.action == VectorAction.INSERT:
-            rows = {index + (index >= at): row for index, row in rows.items()}
-        if entry.action in (VectorAction.CLEAR, VectorAction.DELETE):
-            rows.pop(at, None)
-        elif entry.action == VectorAction.UPDATE:
-            rows[at] = _updated(rows.get(at, Row()), entry, ripple)
-        else:
-            rows[at] = _updated(Row(), entry, False)
-        if entry.action == VectorAction.DELETE:
-            rows = {index - (index > at): row for index, row in rows.items()}
-    entries = [containers.VectorEntry(VectorAction.SET, index, *rows[index]) for index in sorted(rows)]
-    return Vector(entries, _within(containers.summary_of(old), change.summary, ripple), change.sortable)
-
-
-def _merged_filters(old: Iterable[containers.FilterEntry], change: FilterList, ripple: bool) -> FilterList:
-    rows = {entry.id: Row(entry.value, entry.permission_data) for entry in old}
-    for entry in change:
-        if entry.action == containers.FilterAction.CLEAR:
-            rows.pop(entry.id, None)
-        else:
-            before = rows.get(entry.id, Row()) if entry.action == containers.FilterAction.UPDATE else Row()
-            rows[entry.id] = _updated(before, entry, ripple)
-    return FilterList(
-        [containers.FilterEntry(containers.FilterAction.SET, number, *row) for number, row in rows.items()]
-    )
+        _, place = place_of(entry)
+        has_shifted = shift(rows, entry)
+        if entry.action.name == "UPDATE":
+            rows[place] = _updated(rows.get(place, Row()), entry, ripple)
+        elif entry.action.name in ("ADD", "SET", "INSERT"):
+            rows[place] = _updated(Row(), entry, False)
+        elif not has_shifted:
+            rows.pop(place, None)
+    return list(rows.items())

@@ -1,7 +1,7 @@
 """Element lists and the four tables. Handles share a message, so treat every container as read-only."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import attrs
 
@@ -166,6 +166,7 @@ class FilterEntry:
 
 Entry = MapEntry | VectorEntry | FilterEntry
 _Row = TypeVar("_Row")
+_SHIFTS = {VectorAction.INSERT: 1, VectorAction.DELETE: -1}
 
 
 def place_of(entry: Entry) -> tuple[str, MapKey]:
@@ -173,6 +174,15 @@ def place_of(entry: Entry) -> tuple[str, MapKey]:
     if isinstance(entry, MapEntry):
         return "key", entry.key
     return ("index", entry.index) if isinstance(entry, VectorEntry) else ("id", entry.id)
+
+
+def shift(rows: dict[Any, _Row], entry: Entry) -> bool:
+    """Make room in `rows` if the entry inserts into a vector, or close up if it deletes. Tell whether it does."""
+    if not isinstance(entry, VectorEntry) or not (step := _SHIFTS.get(entry.action)):
+        return False
+    moved = {at: rows.pop(at) for at in list(rows) if isinstance(at, int) and at >= entry.index}
+    rows.update({at + step: row for at, row in moved.items() if at + step >= entry.index})
+    return True
 
 
 def _plain_row(row: object, floats: bool) -> object:
@@ -185,8 +195,22 @@ def _plain_row(row: object, floats: bool) -> object:
 class _Table(Container, Generic[_Row]):
     """A container that iterates over its `entries`."""
 
-    __slots__ = ()
+    __slots__ = ("entries",)
     entries: Sequence[_Row]
+    _entry_class: ClassVar[type | None] = None  # The rows of a series have no class of their own.
+
+    def __attrs_post_init__(self) -> None:
+        """Check the summary and the entries. A lazy sequence, such as a codec makes, is not read."""
+        check_payload(summary_of(self), "a summary")
+        given: Iterable[_Row] = self.entries
+        self.entries = given if isinstance(given, (list, Sequence)) else list(given)
+        for entry in self.entries if isinstance(self.entries, (list, tuple, str)) else ():
+            if self._entry_class is None:
+                check_payload(entry, "a row")
+            elif not isinstance(entry, self._entry_class):
+                raise UsageError(
+                    f"each entry is an omm.{self._entry_class.__name__}, not a {type(entry).__name__}"
+                )
 
     def to_dict(self, *, floats: bool = False) -> dict[str, Any]:
         """Return `{"summary": ..., "entries": [...]}` in plain values. Reals stay `Decimal` unless `floats` is set."""
@@ -210,18 +234,6 @@ class _Table(Container, Generic[_Row]):
                 lines.append(labelled(f"Row {number}", entry))
         return "\n".join(lines)
 
-    def _checked_entries(self, entry_class: type | None) -> Sequence[_Row]:
-        """Check the summary and the entries. A lazy sequence, such as a codec makes, is not read."""
-        check_payload(summary_of(self), "a summary")
-        given: Iterable[_Row] = self.entries
-        entries = given if isinstance(given, (list, Sequence)) else list(given)
-        for entry in entries if isinstance(entries, (list, tuple, str)) else ():
-            if entry_class is None:
-                check_payload(entry, "a row")
-            elif not isinstance(entry, entry_class):
-                raise UsageError(f"each entry is an omm.{entry_class.__name__}, not a {type(entry).__name__}")
-        return entries
-
 
 @attrs.define
 class Map(_Table[MapEntry]):
@@ -232,6 +244,7 @@ class Map(_Table[MapEntry]):
     """
 
     data_type = DataType.MAP
+    _entry_class = MapEntry
     entries: Sequence[MapEntry] = attrs.field(factory=list, eq=list)
     summary: Any = None
     key_type: DataType = attrs.field()
@@ -240,11 +253,11 @@ class Map(_Table[MapEntry]):
 
     @key_type.default
     def _type_of_keys(self) -> DataType:
-        self.entries = self._checked_entries(MapEntry)
+        _Table.__attrs_post_init__(self)
         return common_type(entry.key for entry in self.entries)
 
     def __attrs_post_init__(self) -> None:
-        self.entries = self._checked_entries(MapEntry)
+        _Table.__attrs_post_init__(self)
         self.key_type = DataType.parse(self.key_type)
 
 
@@ -260,9 +273,6 @@ class Series(_Table[Any]):
     summary: Any = None
     total_count_hint: int | None = None
 
-    def __attrs_post_init__(self) -> None:
-        self.entries = self._checked_entries(None)
-
 
 @attrs.define
 class Vector(_Table[VectorEntry]):
@@ -273,13 +283,11 @@ class Vector(_Table[VectorEntry]):
     """
 
     data_type = DataType.VECTOR
+    _entry_class = VectorEntry
     entries: Sequence[VectorEntry] = attrs.field(factory=list, eq=list)
     summary: Any = None
     sortable: bool = False
     total_count_hint: int | None = None
-
-    def __attrs_post_init__(self) -> None:
-        self.entries = self._checked_entries(VectorEntry)
 
 
 @attrs.define
@@ -290,11 +298,9 @@ class FilterList(_Table[FilterEntry]):
     """
 
     data_type = DataType.FILTER_LIST
+    _entry_class = FilterEntry
     entries: Sequence[FilterEntry] = attrs.field(factory=list, eq=list)
     total_count_hint: int | None = None
-
-    def __attrs_post_init__(self) -> None:
-        self.entries = self._checked_entries(FilterEntry)
 
 
 Table = Map | Series | Vector | FilterList

@@ -28,11 +28,9 @@ class FieldList(Container, Mapping[FieldKey, Any]):
     `Image` does not keep it.
 
     The constructor converts each of `values` to its field's type, by the built-in dictionary unless `dictionary` is
-    another. It raises `UsageError` for an unknown acronym, and for a value that does not fit.
-
-    - A `float` for a Real is the decimal that it stands for, so `0.1 + 0.2` is 0.3. A float that no short decimal
-      stands for, such as `1 / 3`, is rounded to 14 places.
-    - A `str` for RMTES is text: NUL is dropped, and an escape becomes U+FFFD. Give a partial update as `bytes`.
+    another. It raises `UsageError` for an unknown acronym, and for a value that does not fit. A `float` for a Real is
+    the decimal that it stands for, so `0.1 + 0.2` is 0.3, and `1 / 3` is rounded to 14 places. A `str` for RMTES is
+    text: NUL is dropped, and an escape becomes U+FFFD. Give a partial update as `bytes`.
     """
 
     __slots__ = ("dictionary", "number", "values_by_id")
@@ -47,7 +45,8 @@ class FieldList(Container, Mapping[FieldKey, Any]):
     ) -> None:
         self.dictionary = Dictionary.builtin() if dictionary is None else dictionary
         self.number = number
-        self.values_by_id = converted = dict[FieldKey, Any]()
+        converted: dict[FieldKey, Any] = {}
+        self.values_by_id = converted
         for key, value in (values or {}).items():
             field = self.dictionary.get(key)
             if field is not None:

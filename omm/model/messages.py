@@ -1,6 +1,7 @@
 """The eight message classes."""
 
 from collections.abc import Iterable
+from types import UnionType
 from typing import Any, TypeVar
 
 import attrs
@@ -117,9 +118,8 @@ class Message(Container):
                 words.append(f"{field.name}={one_line(value)}")
         heading = printable(" ".join(str(word) for word in words if word is not None))
         parts = (part for part in (self.attributes, self.payload) if part is not None)
-        return under(
-            heading, (str(part) if isinstance(part, Container) else one_line(part) for part in parts)
-        )
+        listings = (str(part) if isinstance(part, Container) else one_line(part) for part in parts)
+        return under(heading, listings)
 
 
 _NOT_SHOWN_BY_NAME = "name", "domain", "service", "service_id", "stream_id", "payload", "attributes", "state"
@@ -129,11 +129,12 @@ M = TypeVar("M", bound=Message)
 def replaced(message: M, **changes: object) -> M:
     """Copy a message with some members changed. Unlike `attrs.evolve`, this converts and checks nothing."""
     copy = object.__new__(type(message))
+    # A request's own `__setattr__` would run its converters.
+    put = object.__setattr__ if isinstance(message, Request) else setattr
     for field in attrs.fields(type(message)):
-        # A request's own `__setattr__` would run its converters.
-        object.__setattr__(copy, field.name, getattr(message, field.name))
+        put(copy, field.name, getattr(message, field.name))
     for name, value in changes.items():
-        object.__setattr__(copy, name, value)
+        put(copy, name, value)
     return copy
 
 
@@ -155,11 +156,21 @@ def check_message(message: object) -> None:
         raise UsageError(f"apply takes a message, such as event.message, not this {type(message).__name__}")
 
 
-def _check(state: object = OK, qos: object = None) -> None:
-    if not isinstance(state, State):
-        raise UsageError(f'a state is an omm.State, such as State("Open", "Suspect"), not {state!r}')
-    if qos is not None and not isinstance(qos, Qos):
-        raise UsageError(f"a quality of service is an omm.Qos, not {qos!r}")
+# This gives the type of each member that is often given wrongly, and the error for a value of another type.
+_RULES: dict[str, tuple[type | UnionType, str]] = {
+    "name": (str | None, "an item's name is a str, not {!r}"),
+    "service": (str | None, "service is a name, and service_id a number; service cannot be {!r}"),
+    "filter": (int | None, "a filter is a number, the sum of the bits that are wanted, not {!r}"),
+    "state": (State, 'a state is an omm.State, such as State("Open", "Suspect"), not {!r}'),
+    **dict.fromkeys(("qos", "worst_qos"), (Qos | None, "a quality of service is an omm.Qos, not {!r}")),
+}
+
+
+def _check(message: Message, *names: str) -> None:
+    for name in names:
+        kind, error = _RULES[name]
+        if not isinstance(value := getattr(message, name), kind):
+            raise UsageError(error.format(value))
 
 
 def _view(fields: Iterable[int | str] | None) -> tuple[int | str, ...] | None:
@@ -217,18 +228,7 @@ class Request(Message):
 
     def __attrs_post_init__(self) -> None:
         Message.__attrs_post_init__(self)
-        if not (self.name is None or isinstance(self.name, str)):
-            raise UsageError(f"an item's name is a str, not {self.name!r}")
-        if self.service is not None and not isinstance(self.service, str):
-            raise UsageError(
-                f"service is a name, and service_id a number; service cannot be {self.service!r}"
-            )
-        if self.filter is not None and not isinstance(self.filter, int):
-            raise UsageError(
-                f"a filter is a number, the sum of the bits that are wanted, not {self.filter!r}"
-            )
-        _check(qos=self.qos)
-        _check(qos=self.worst_qos)
+        _check(self, "name", "service", "filter", "qos", "worst_qos")
 
 
 @attrs.define(kw_only=True, repr=False)
@@ -255,7 +255,7 @@ class Refresh(Message):
 
     def __attrs_post_init__(self) -> None:
         Message.__attrs_post_init__(self)
-        _check(self.state, self.qos)
+        _check(self, "state", "qos")
 
 
 @attrs.define(kw_only=True, repr=False)
@@ -302,7 +302,7 @@ class Status(Message):
     def __attrs_post_init__(self) -> None:
         Message.__attrs_post_init__(self)
         if self.state is not None:
-            _check(self.state)
+            _check(self, "state")
 
 
 @attrs.define(kw_only=True, repr=False)
@@ -367,3 +367,8 @@ class Generic(Message):
     seq_num: int | None = None
     secondary_seq_num: int | None = None
     permission_data: bytes | None = None
+
+
+# Every format gives the classes these numbers.
+_IN_ORDER = Request, Refresh, Status, Update, Close, Ack, Generic, Post
+MESSAGE_CLASSES: dict[int, type[Message]] = dict(enumerate(_IN_ORDER, 1))

@@ -11,7 +11,7 @@ from omm.codecs.json import members
 from omm.codecs.json.members import Members, flag, needed, optional, text
 from omm.codecs.json.primitives import buffer, qos, state
 from omm.domains import UserType
-from omm.model import Message, Value
+from omm.model import MESSAGE_CLASSES, Message, Value
 
 
 class Member(NamedTuple):
@@ -84,24 +84,13 @@ _OTHER_MEMBERS = (
     Member("key_in_updates", "KeyInUpdates"),
     Member("group_id", "GroupId", buffer),
 )
-# These are in the order of their numbers, from 1.
-_CLASSES: list[type[Message]] = [
-    model.Request,
-    model.Refresh,
-    model.Status,
-    model.Update,
-    model.Close,
-    model.Ack,
-    model.Generic,
-    model.Post,
-]
 _BY_LABEL = {
     message_class: {
         member.label: member
         for member in (*PLAIN_MEMBERS, *_OTHER_MEMBERS)
         if member.name in attrs.fields_dict(message_class)
     }
-    for message_class in _CLASSES
+    for message_class in MESSAGE_CLASSES.values()
 }
 # The examples of section 3 use this spelling.
 _BY_LABEL[model.Refresh]["QOS"] = _BY_LABEL[model.Refresh]["Qos"]
@@ -120,15 +109,15 @@ _name_type = _by_name_or(
 )
 _domain = _by_name_or(members.whole(1, 255), {str(each): each for each in model.Domain}, "a domain")
 _class_number = _by_name_or(
-    members.whole(1, len(_CLASSES)),
-    {each.__name__: number for number, each in enumerate(_CLASSES, 1)},
+    members.whole(1, len(MESSAGE_CLASSES)),
+    {each.__name__: number for number, each in MESSAGE_CLASSES.items()},
     "a class of message",
 )
 
 
 def read_message(form: Members, read_payload: Callable[[Members], Value], is_nested: bool) -> Message:
     """Read a message. `read_payload` reads the container among the members of the message, or of its key."""
-    message_class = _CLASSES[(optional(form, "Type", _class_number) or 1) - 1]
+    message_class = MESSAGE_CLASSES[optional(form, "Type", _class_number) or 1]
     given: dict[str, Any] = {"domain": optional(form, "Domain", _domain) or model.Domain.MARKET_PRICE}
     if key := optional(form, "Key", members.an_object):
         given |= _key_members(key, message_class is model.Request)
@@ -148,10 +137,8 @@ def read_message(form: Members, read_payload: Callable[[Members], Value], is_nes
         given["stream_id"] = given["stream_ids"][0]
     elif not is_nested or form.get("ID") is not None:
         given["stream_id"] = needed(form, "ID", members.int32)
-    conflation = (
-        optional(form, "ConflationInfo", members.an_object) if message_class is model.Update else None
-    )
-    if conflation is not None:
+    if message_class is model.Update and form.get("ConflationInfo") is not None:
+        conflation = needed(form, "ConflationInfo", members.an_object)
         given["conflation_count"] = optional(conflation, "Count", members.uint15) or 0
         given["conflation_time"] = optional(conflation, "Time", members.uint16) or 0
     return message_class(payload=read_payload(form), **given)

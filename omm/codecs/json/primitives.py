@@ -29,6 +29,12 @@ class DecodedEdit(Rmtes):
     __slots__ = ()
 
 
+class JsonMisfit(model.Misfit):
+    """A misfit that was no string. It goes on as the JSON that came, since as a string it might fit."""
+
+    __slots__ = ()
+
+
 def real(value: object) -> Decimal:
     if type(value) is int:
         value = Decimal(value)
@@ -64,10 +70,12 @@ def _date(value: str) -> datetime.date | model.PartialDate | None:
     parts = [int(each) if each.isdecimal() else 0 for each in match.groups("")] if match else []
     if not parts or parts[1] > 12 or parts[2] > 31:
         raise ValueError("a date, as YYYY-MM-DD")
+    if not all(parts):
+        return model.PartialDate(*[each or None for each in parts]) if any(parts) else None
     try:
         return datetime.date(*parts)
     except ValueError:
-        return model.PartialDate(*[each or None for each in parts]) if any(parts) else None
+        raise ValueError("a day of the calendar") from None
 
 
 def _time(value: str) -> model.Time:

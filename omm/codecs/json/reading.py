@@ -13,17 +13,22 @@ from omm.codecs.errors import MAX_DEPTH, TOO_DEEP, WireError
 from omm.codecs.json import members
 from omm.codecs.json.headers import read_message
 from omm.codecs.json.members import Members, T, an_object, array_of, constant, needed, optional
-from omm.codecs.json.primitives import READERS, buffer, by_display, real, respelled
+from omm.codecs.json.primitives import READERS, JsonMisfit, buffer, by_display, real, respelled
 from omm.codecs.json.writing import dumps, type_name
 from omm.dictionary import Dictionary, FieldDef
 from omm.errors import UsageError
-from omm.model import DataType, FieldList, Message, Named, Value
+from omm.model import DataType, FieldList, Message, Value
 
 _FIELD_ID = re.compile(r"-?[1-9][0-9]{0,9}")
 _PAYLOAD_TYPES = {type_name(each): each for each in DataType if each > DataType.NO_DATA}
 _data_type = members.one_of(
     members.spellings(DataType) | {type_name(each): each for each in DataType}, "an OMM type"
 )
+_ACTIONS: dict[object, Callable[[object], int]] = {
+    model.MapEntry: constant(model.MapAction),
+    model.VectorEntry: constant(model.VectorAction),
+    model.FilterEntry: constant(model.FilterAction),
+}
 _parse = msgspec.json.Decoder(float_hook=Decimal).decode
 
 
@@ -110,7 +115,8 @@ class Reader:
         return self._containers[data_type](an_object(value), depth + 1)
 
     def _field_list(self, form: Members, depth: int) -> FieldList:
-        dictionary, values = self._choose_dictionary(form), dict[model.FieldKey, object]()
+        dictionary = self._choose_dictionary(form)
+        values: dict[model.FieldKey, object] = {}
         for name, value in form.items():
             field = dictionary.get(name)
             if field is not None:
@@ -151,7 +157,7 @@ class Reader:
         with suppress(TypeError, ValueError):
             return self._value(respelled(value, field), field.type, depth)
         self._on_misfit(field.acronym, expected)
-        return model.Misfit((value if type(value) is str else dumps(value)).encode())
+        return model.Misfit(value.encode()) if type(value) is str else JsonMisfit(dumps(value).encode())
 
     def _field_by_id(self, name: str, value: object, dictionary: Dictionary, depth: int) -> object:
         """Read a field that omm's server could not name. It comes under its id, and is spelled as an element is."""
@@ -200,7 +206,7 @@ class Reader:
             if "Key" not in row:
                 raise WireError("the member 'Key' of a map's entry is missing")
             key = self._member("Key", row["Key"], key_type, depth)
-            entries.append(self._entry(model.MapEntry, model.MapAction, key, row, depth))
+            entries.append(self._entry(model.MapEntry, key, row, depth))
         key_field_id = optional(form, "KeyFieldID", members.int16)
         return model.Map(entries, self._summary(form, depth), key_type, _hint(form), key_field_id)
 
@@ -211,29 +217,21 @@ class Reader:
         return model.Series(entries, self._summary(form, depth), _hint(form))
 
     def _vector(self, form: Members, depth: int) -> model.Vector:
-        entries = [
-            self._entry(
-                model.VectorEntry, model.VectorAction, needed(row, "Index", members.uint30), row, depth
-            )
-            for row in _rows(form)
-        ]
+        rows = [(needed(row, "Index", members.uint30), row) for row in _rows(form)]
+        entries = [self._entry(model.VectorEntry, index, row, depth) for index, row in rows]
         sortable = optional(form, "SupportSorting", members.flag) or False
         return model.Vector(entries, self._summary(form, depth), sortable, _hint(form))
 
     def _filter_list(self, form: Members, depth: int) -> model.FilterList:
-        entries = [
-            self._entry(model.FilterEntry, model.FilterAction, needed(row, "ID", members.uint8), row, depth)
-            for row in _rows(form)
-        ]
+        rows = [(needed(row, "ID", members.uint8), row) for row in _rows(form)]
+        entries = [self._entry(model.FilterEntry, number, row, depth) for number, row in rows]
         return model.FilterList(entries, _hint(form))
 
     def _summary(self, form: Members, depth: int) -> Value:
         return self._payload(optional(form, "Summary", an_object) or {}, depth)
 
-    def _entry(
-        self, make: Callable[..., T], actions: type[Named], place: Value, row: Members, depth: int
-    ) -> T:
-        action = needed(row, "Action", constant(actions))
+    def _entry(self, make: Callable[..., T], place: Value, row: Members, depth: int) -> T:
+        action = needed(row, "Action", _ACTIONS[make])
         return make(action, place, self._payload(row, depth), optional(row, "PermData", buffer))
 
 

@@ -19,7 +19,6 @@ Edit = Callable[[Rmtes | None, Rmtes, FieldDef | None], Rmtes]
 _Kept = dict[object, "Rmtes | _Kept"]
 _Key = TypeVar("_Key")
 _SUMMARY = object()
-_SHIFTS = {model.VectorAction.INSERT: 1, model.VectorAction.DELETE: -1}  # of the entries further on
 
 
 class Texts:
@@ -39,7 +38,7 @@ class Texts:
         """Take note of a message. Return it, or a copy with what `edit` makes of its partial updates."""
         if getattr(message, "clear_cache", False):
             self.forget(message.stream_id)
-        if isinstance(message, model.Refresh | model.Update) and not message.do_not_cache:
+        if isinstance(message, (model.Refresh, model.Update)) and not message.do_not_cache:
             kept = self._streams.get(message.stream_id, {})
             payload = self._container(kept, message.payload, model.ripples(message))
             if kept:
@@ -90,9 +89,7 @@ class Texts:
         entries: list[model.Entry] = [*change]
         for number, entry in enumerate(entries):
             _, place = model.place_of(entry)
-            if isinstance(entry, model.VectorEntry) and entry.action in _SHIFTS:
-                _shift(kept, entry.index, _SHIFTS[entry.action])
-            elif entry.action.name != "UPDATE":
+            if not model.shift(kept, entry) and entry.action.name != "UPDATE":
                 kept.pop(place, None)
             new = None if entry.value is None else self._value(kept, place, entry.value, None, ripple)
             if new is not entry.value:
@@ -134,9 +131,3 @@ def _ripple(kept: _Kept, change: FieldList) -> None:
         kept.pop(target, None)
         if source in before:
             kept[target] = before[source]
-
-
-def _shift(kept: _Kept, index: int, step: int) -> None:
-    """Make room for a vector's new entry, or close up after a deleted one."""
-    moved = {at: kept.pop(at) for at in list(kept) if isinstance(at, int) and at >= index}
-    kept.update({at + step: each for at, each in moved.items() if at + step >= index})

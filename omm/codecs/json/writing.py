@@ -14,7 +14,7 @@ import msgspec
 
 from omm import model
 from omm.codecs.json.headers import PLAIN_MEMBERS
-from omm.codecs.json.primitives import by_display
+from omm.codecs.json.primitives import JsonMisfit, by_display
 from omm.dictionary import Dictionary, FieldDef
 from omm.domains import UserType
 from omm.errors import UsageError
@@ -186,7 +186,7 @@ class _WireForm(Form):
             form["KeyInUpdates"] = False
         elif isinstance(message, model.Close) and message.stream_ids:
             form["ID"] = message.stream_ids
-        elif isinstance(message, model.Refresh | model.Status) and message.group_id:
+        elif isinstance(message, (model.Refresh, model.Status)) and message.group_id:
             form["GroupId"] = self.value(message.group_id)
         elif isinstance(message, model.Post):
             form.setdefault("PostUserInfo", {"Address": "0.0.0.0", "UserID": 0})
@@ -209,12 +209,12 @@ class _WireForm(Form):
         return key if key or isinstance(message, model.Request) else None
 
     def fields(self, fields: FieldList) -> JsonObject:
-        dictionary, form = fields.dictionary, JsonObject()
+        form: JsonObject = {}
         for key, value in fields.values_by_id.items():
-            if (field := dictionary.get(key)) is None:
+            if (field := fields.dictionary.get(key)) is None:
                 form[str(key)] = self._unknown_field(key, value)
             else:
-                form[field.acronym] = self._field(value, field, dictionary)
+                form[field.acronym] = self._field(value, field, fields.dictionary)
         return form
 
     def _field(self, value: Value, field: FieldDef, dictionary: Dictionary) -> Json:
@@ -225,12 +225,10 @@ class _WireForm(Form):
             return value.display if is_unique else int(value)
         if type(value) is str and field.type is DataType.RMTES_STRING:
             return rmtes.as_text(value)
-        # RWF keeps the bytes that do not fit their type. They must not pass for a blank, nor for a value in Base64.
-        if type(value) is bytes and field.type <= DataType.ARRAY and field.type is not DataType.UNKNOWN:
-            return f"0x{value.hex()}"
-        if type(value) is bytes and field.type is DataType.UTF8_STRING:
-            return value.decode(errors="replace")
-        return self.value(value)
+        return _unread(value, field.type) if type(value) is bytes else self.value(value)
+
+    def element(self, value: object, data_type: DataType) -> Json:
+        return super().element(_unread(value, data_type) if type(value) is bytes else value, data_type)
 
     def _unknown_field(self, key: model.FieldKey, value: Value) -> Json:
         """Write a field that the dictionary lacks. It goes with its type, unless it came by name."""
@@ -242,11 +240,22 @@ class _WireForm(Form):
     def value(self, value: object) -> Json:
         if type(value) is Written:
             return cast(Json, value.json)
+        if type(value) is JsonMisfit:
+            return cast(Json, msgspec.Raw(value))
         if type(value) is model.Misfit:
             return value.decode()
         if type(value) is Rmtes and value.partial:
             return value.raw.decode("latin-1")
         return super().value(value)
+
+
+def _unread(data: bytes, data_type: DataType) -> str:
+    """Spell the bytes of a value. Those that RWF could not read must not pass for a blank, nor for Base64."""
+    if DataType.INT <= data_type <= DataType.ARRAY:
+        return f"0x{data.hex()}"
+    if data_type in (DataType.UTF8_STRING, DataType.XML):
+        return data.decode(errors="replace")
+    return base64.b64encode(data).decode()
 
 
 to_json = Form().message

@@ -13,7 +13,7 @@ from omm.codecs.rwf import lengths, primitives
 from omm.codecs.rwf.lengths import Cursor, bytes_of, text_of
 from omm.codecs.rwf.primitives import REFUSALS, Writer, refusal
 from omm.errors import UsageError
-from omm.model import DataType, Message
+from omm.model import MESSAGE_CLASSES, DataType, Message
 
 MAX_BYTES = 1 << 26  # of one message
 
@@ -26,7 +26,6 @@ _ALWAYS = 0  # the flag of a part that every header of its class has
 class _Layout(NamedTuple):
     """The flags of one class. A switch is only a flag. A part has bytes too, which come in the order given here."""
 
-    number: int
     switches: dict[str, int]
     parts: dict[str, int]
     inverted: int = 0  # the flag that is set when its switch is false
@@ -34,52 +33,45 @@ class _Layout(NamedTuple):
 
 _LAYOUTS: dict[type[Message], _Layout] = {
     model.Request: _Layout(
-        1,
         {"streaming": 0x4, "key_in_updates": 0x8, "conflation_in_updates": 0x10, "refresh": 0x20}
         | {"private": 0x100, "pause": 0x200, "keep_view": 0x400, "qualified": 0x1000},
         {"priority": 0x2, "qos": 0x40, "worst_qos": 0x80, "key": _ALWAYS, "extended_header": 0x1},
         inverted=0x20,
     ),
     model.Refresh: _Layout(
-        2,
         {"solicited": 0x20, "complete": 0x40, "clear_cache": 0x100, "do_not_cache": 0x200}
         | {"private": 0x400, "qualified": 0x4000},
         {"seq_num": 0x10, "state": _ALWAYS, "group_id": _ALWAYS, "permission_data": 0x2, "qos": 0x80}
         | {"key": 0x8, "extended_header": 0x1, "post_user": 0x800, "part_number": 0x1000},
     ),
     model.Status: _Layout(
-        3,
         {"clear_cache": 0x40, "private": 0x80, "qualified": 0x400},
         {"state": 0x20, "group_id": 0x10, "permission_data": 0x2}
         | {"key": 0x8, "extended_header": 0x1, "post_user": 0x100},
     ),
     model.Update: _Layout(
-        4,
         {"do_not_cache": 0x40, "do_not_conflate": 0x80, "do_not_ripple": 0x100, "discardable": 0x400},
         {"update_type": _ALWAYS, "seq_num": 0x10, "conflation_count": 0x20, "conflation_time": 0x20}
         | {"permission_data": 0x2, "key": 0x8, "extended_header": 0x1, "post_user": 0x200},
     ),
-    model.Close: _Layout(5, {"ack": 0x2}, {"extended_header": 0x1}),
+    model.Close: _Layout({"ack": 0x2}, {"extended_header": 0x1}),
     model.Ack: _Layout(
-        6,
         {"private": 0x4, "qualified": 0x40},
         {"ack_id": _ALWAYS, "nak_code": 0x20, "text": 0x2, "seq_num": 0x8}
         | {"key": 0x10, "extended_header": 0x1},
     ),
     model.Generic: _Layout(
-        7,
         {"complete": 0x10},
         {"seq_num": 0x8, "secondary_seq_num": 0x20, "permission_data": 0x2}
         | {"key": 0x4, "extended_header": 0x1, "part_number": 0x40},
     ),
     model.Post: _Layout(
-        8,
         {"complete": 0x20, "ack": 0x40},
         {"post_user": _ALWAYS, "seq_num": 0x8, "post_id": 0x2, "permission_data": 0x80}
         | {"key": 0x4, "extended_header": 0x1, "part_number": 0x100, "post_user_rights": 0x200},
     ),
 }
-_CLASSES = {layout.number: message_class for message_class, layout in _LAYOUTS.items()}
+_NUMBERS = {message_class: number for number, message_class in MESSAGE_CLASSES.items()}
 # These parts were added to RWF afterwards, so an old server may pass on the flag of one without its bytes.
 _LATE = "post_user", "part_number", "post_user_rights"
 # A key has flags and parts of its own. Its attributes come last.
@@ -116,8 +108,8 @@ _FORMS: dict[str, tuple[Callable[[Cursor], object], Writer]] = {
     **dict.fromkeys(("part_number", "post_user_rights"), (Cursor.u15, lengths.u15)),
     **dict.fromkeys(("group_id", "extended_header"), (Cursor.bytes8, lengths.bytes8)),
     **dict.fromkeys(("qos", "worst_qos"), (primitives.take_qos, primitives.write_qos)),
-    "update_type": (lambda cursor: _UPDATE_TYPES[cursor.u8()], lengths.u8),
     **dict.fromkeys(("nak_code", "name_type"), (Cursor.u8, lengths.u8)),
+    "update_type": (lambda cursor: _UPDATE_TYPES[cursor.u8()], lengths.u8),
     "service_id": (Cursor.u16ob, lengths.u16ob),
     "name": (lambda cursor: text_of(cursor.bytes8()), lambda name: lengths.bytes8(bytes_of(name))),
     "filter": (Cursor.u32, lengths.u32),
@@ -152,7 +144,7 @@ def with_stream_id(data: bytes, stream_id: int) -> bytes:
 @lru_cache(256)
 def _announced(number: int, flags: int) -> tuple[dict[str, bool], list[str]]:
     """Return what the flags of a class say: the value of each switch, and the parts that follow."""
-    layout = _LAYOUTS[_CLASSES[number]]
+    layout = _LAYOUTS[MESSAGE_CLASSES[number]]
     switches = {name: bool((flags ^ layout.inverted) & flag) for name, flag in layout.switches.items()}
     return switches, [name for name, flag in layout.parts.items() if flag == _ALWAYS or flags & flag]
 
@@ -164,9 +156,9 @@ def read_header(data: bytes) -> Header:
     cursor = Cursor(data[:end], "a message's header", 2)
     number, domain, stream_id = _IDENTITY.unpack(cursor.take(_IDENTITY.size))
     number &= 0x1F
-    if number not in _CLASSES or not domain:
+    if number not in MESSAGE_CLASSES or not domain:
         raise cursor.fault(f"has the class {number} and the domain {domain}")
-    flags, payload_type, message_class = cursor.u15(), cursor.container_type(), _CLASSES[number]
+    flags, payload_type, message_class = cursor.u15(), cursor.container_type(), MESSAGE_CLASSES[number]
     switches, parts = _announced(number, flags)
     members: dict[str, Any] = dict(switches, domain=_DOMAINS[domain], stream_id=stream_id)
     for name in parts:
@@ -195,8 +187,8 @@ def _read_key(data: bytes, members: dict[str, object]) -> tuple[int, bytes]:
 
 def write_header(message: Message, flags: int, payload_type: int, attributes: bytes) -> bytes:
     """Write a header, with `flags` beside those of its members. `attributes` come with their type and length."""
-    for each in type(message).__mro__:
-        if layout := _LAYOUTS.get(each):
+    for message_class in type(message).__mro__:
+        if layout := _LAYOUTS.get(message_class):
             break
     else:
         raise UsageError(f"a {type(message).__name__} is none of the eight message classes")
@@ -211,7 +203,7 @@ def write_header(message: Message, flags: int, payload_type: int, attributes: by
     elif isinstance(message, model.Ack) and not message.text:
         instead["text"] = None
     part_flags, parts = _write_parts(layout.parts, message, instead)
-    body = lengths.BYTE[layout.number] + _member("domain", lengths.u8, message.domain)
+    body = lengths.BYTE[_NUMBERS[message_class]] + _member("domain", lengths.u8, message.domain)
     body += _member("stream_id", lengths.i32, message.stream_id)
     body += lengths.u15(flags ^ layout.inverted | part_flags) + lengths.container_type(payload_type) + parts
     return _member("the header's length", lengths.u16, len(body)) + body

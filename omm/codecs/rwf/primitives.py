@@ -82,7 +82,8 @@ BLANK_HINT, _INFINITY, _MINUS_INFINITY, _NAN = 32, 33, 34, 35
 _SCALES = [Decimal(f"1E{hint - _UNIT}") for hint in range(_FIRST_FRACTION)]
 _SCALES += [Decimal(f"{5**power}E-{power}") for power in range(9)]
 _RATIOS = [scale.as_integer_ratio() for scale in _SCALES]
-_HINTS = tuple(range(len(_SCALES)))
+# A Real is tried with the hint of its own exponent first, and then with each.
+_HINTS = {own - _UNIT: (own, *range(len(_SCALES))) for own in range(_FIRST_FRACTION)}
 _SPECIAL = {
     BLANK_HINT: None,
     _INFINITY: Decimal("Inf"),
@@ -112,8 +113,8 @@ def _write_real(value: Decimal | float) -> bytes:
     # The magnitude is checked first, since the ratio of a number with a huge exponent takes long to make.
     if not value or -15 < value.adjusted() < 27:
         top, bottom = value.as_integer_ratio() if value else (0, 1)
-        own = min(max(int(value.as_tuple().exponent) + _UNIT, 0), _FIRST_FRACTION - 1)
-        for hint in own, *_HINTS:
+        exponent = int(value.as_tuple().exponent)
+        for hint in _HINTS.get(exponent) or _HINTS[7 if exponent > 0 else -14]:
             scale_top, scale_bottom = _RATIOS[hint]
             mantissa, rest = divmod(top * scale_bottom, bottom * scale_top)
             if not rest and mantissa in _MANTISSAS:
@@ -189,20 +190,11 @@ def read_payload(data_type: int, data: bytes) -> str | bytes:
     return payload
 
 
-def _read_ascii(data: bytes) -> str:
-    # Providers do send high bytes, and Latin-1 loses none of them.
-    return data.decode("latin-1")
-
-
 def _read_utf8(data: bytes) -> str | bytes:
     try:
         return data.decode()
     except UnicodeDecodeError:
         return data
-
-
-def _write_ascii(value: str) -> bytes:
-    return str.encode(value, "latin-1")
 
 
 def _write_rmtes(value: str) -> bytes:
@@ -227,17 +219,16 @@ _CODECS: dict[int, tuple[Reader, Writer]] = {
     DataType.STATE: (partial(_read_whole, take_state), write_state),
     DataType.ENUM: (_read_enum, _write_enum),
     DataType.BUFFER: (bytes, write_raw),
-    DataType.ASCII_STRING: (_read_ascii, _write_ascii),
+    # Providers do send high bytes in Ascii, and Latin-1 loses none of them.
+    DataType.ASCII_STRING: (lambda data: data.decode("latin-1"), lambda text: str.encode(text, "latin-1")),
     DataType.UTF8_STRING: (_read_utf8, str.encode),
     DataType.RMTES_STRING: (Rmtes, _write_rmtes),
     DataType.XML: (_read_utf8, str.encode),
     DataType.JSON: (_read_utf8, str.encode),
 }
 PRIMITIVES = frozenset(data_type for data_type in _CODECS if data_type < DataType.NO_DATA)
-_LISTS = DataType.ARRAY, DataType.FIELD_LIST, DataType.ELEMENT_LIST
-CONTAINERS = frozenset(
-    (*_LISTS, DataType.MAP, DataType.SERIES, DataType.VECTOR, DataType.FILTER_LIST, DataType.MSG)
-)
+_TABLES = DataType.MAP, DataType.SERIES, DataType.VECTOR, DataType.FILTER_LIST
+CONTAINERS = frozenset((DataType.ARRAY, DataType.FIELD_LIST, DataType.ELEMENT_LIST, DataType.MSG, *_TABLES))
 READERS = {data_type: read for data_type, (read, _) in _CODECS.items()}
 WRITERS = {data_type: write for data_type, (_, write) in _CODECS.items()}
 WRITERS_14_0: dict[int, Writer] = WRITERS | {

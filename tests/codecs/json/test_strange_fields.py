@@ -6,7 +6,7 @@ import pytest
 
 import omm
 from omm.codecs import rwf
-from omm.codecs.json import to_form
+from omm.codecs.json import Reader, to_form
 from tests.codecs.json.rig import LEVEL, book, refresh, watch
 from tests.codecs.rwf.rig import dictionary_of, field_bytes, update_of
 from tests.consumer.rig import dispatch_until
@@ -104,6 +104,9 @@ def test_the_ranking_rule_is_obeyed_under_a_dictionary_that_lacks_it(mock, conne
         ("ASK", "high", b"high"),
         ("ASK", [1], b"[1]"),
         ("TRADE_DATE", 20240101, b"20240101"),
+        ("TRADE_DATE", 2024, b"2024"),
+        ("TRADE_DATE", "2024-02-30", b"2024-02-30"),
+        ("TIMACT", 12, b"12"),
         ("DSPLY_NAME", 700, "700"),
         ("CURRENCY", "NEW", "NEW"),
     ],
@@ -111,7 +114,7 @@ def test_the_ranking_rule_is_obeyed_under_a_dictionary_that_lacks_it(mock, conne
 def test_a_value_that_does_not_fit_replaces_the_old_one_and_costs_nothing_else(
     mock, reach, name, sent, value
 ):
-    old = {"TRADE_DATE": "2020-01-01", "DSPLY_NAME": "old"}.get(name, 840)
+    old = {"TRADE_DATE": "2020-01-01", "TIMACT": "09:30", "DSPLY_NAME": "old"}.get(name, 840)
     mock.items["X"] = [refresh(**{name: old}), {"Type": "Update", "Fields": {name: sent, "BID": 2}}]
     consumer = reach()
     image, messages = watch(consumer)
@@ -147,6 +150,20 @@ def test_rwf_bytes_that_do_not_fit_are_served_in_hex_and_never_as_a_blank(
     provider.feed.publish("X", rwf.Decoder({1: standard}).decode(data).payload)
     image = connect(f"ws://{serve(provider).ws_address}").snapshot(["X"])["X"]
     assert (image.state.ok, dict(image.fields)) == (True, {"BID": 1, name: f"0x{raw}".encode()})
+
+
+def test_a_value_that_is_no_text_does_not_cost_its_message_in_rwf():
+    dictionary = dictionary_of({1: omm.DataType.ASCII_STRING})
+    reader = Reader(print, lambda _name, _expected: None)
+    reader.dictionaries = {1: dictionary}
+    data = rwf.encode(reader.message({"ID": 5, "Type": "Update", "Fields": {"F1": ["é東"]}}))
+    assert rwf.Decoder({1: dictionary}).decode(data).fields == {"F1": '["é\\u6771"]'}
+
+
+def test_an_element_that_is_not_utf8_goes_as_damaged_text_and_not_as_base64():
+    elements = omm.ElementList({"Name": b"Z\xfcrich"}, {"Name": omm.DataType.UTF8_STRING})
+    message = rwf.Decoder({}).decode(rwf.encode(omm.Update(payload=elements)))
+    assert to_form(message)["Elements"] == {"Name": {"Type": "Utf8String", "Data": "Z\ufffdrich"}}
 
 
 def test_bytes_that_are_not_utf8_go_as_damaged_text_and_not_as_base64():
