@@ -15,6 +15,7 @@ from omm.model.containers import (
     MapAction,
     MapEntry,
     Series,
+    Table,
     Vector,
     VectorAction,
     VectorEntry,
@@ -104,6 +105,9 @@ class Cache:
             else:
                 before = rows.get(key) or Row(self.rows.get(key), self.permissions.get(key))
                 rows[key] = _updated(before, entry, ripple)
+        if deleted:
+            # A repeated commit adds the deleted keys again, so it must add the new ones again too, in their order.
+            deleted.update([key for key in rows if key not in self.rows])
         return CacheChange(_merged_head(self.head, change, ripple), deleted, rows)
 
 
@@ -202,7 +206,7 @@ def _merged_head(old: Value, change: Map, ripple: bool) -> Map:
 
 def _merged_rows(old: Value, change: Map | Vector | FilterList, ripple: bool) -> list[tuple[Any, Row]]:
     """Return the place and the row of each entry that a table has after a change."""
-    before: Iterable[Entry] = old if isinstance(old, type(change)) else ()
+    before: Iterable[Any] = old if isinstance(old, Table) and old.data_type is change.data_type else ()
     rows = {place_of(entry)[1]: Row(entry.value, entry.permission_data) for entry in before}
     for entry in change:
         _, place = place_of(entry)
