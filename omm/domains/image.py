@@ -6,7 +6,6 @@ from types import MappingProxyType
 from typing import Any
 
 from omm.errors import UsageError
-from omm.lifecycle import next_state
 from omm.model import (
     CUSTOM_NAMES,
     Cache,
@@ -27,49 +26,31 @@ WAITING = suspect("Waiting for a refresh")
 IMAGE_CLASSES: dict[int, type["Image"]] = {}
 
 
-class ImagePhase(enum.Enum):
+class _Phase(enum.Enum):
     EMPTY = enum.auto()
-    PARTIAL = enum.auto()
+    PARTIAL = enum.auto()  # A refresh has begun, and its last part is yet to be taken in.
     WHOLE = enum.auto()
     UNREADABLE = enum.auto()
 
 
-class ImageEvent(enum.Enum):
-    CLEAR = enum.auto()
-    PART = enum.auto()
-    COMPLETE = enum.auto()
-    BAD_PAYLOAD = enum.auto()
-
-
-_WITH_DATA = {
-    ImageEvent.CLEAR: ImagePhase.EMPTY,
-    ImageEvent.PART: ImagePhase.PARTIAL,
-    ImageEvent.BAD_PAYLOAD: ImagePhase.UNREADABLE,
-}
-IMAGE_TRANSITIONS = {
-    ImagePhase.EMPTY: {ImageEvent.CLEAR: ImagePhase.EMPTY, ImageEvent.PART: ImagePhase.PARTIAL},
-    ImagePhase.PARTIAL: _WITH_DATA | {ImageEvent.COMPLETE: ImagePhase.WHOLE},
-    ImagePhase.WHOLE: _WITH_DATA,
-    ImagePhase.UNREADABLE: {ImageEvent.CLEAR: ImagePhase.EMPTY},
-}
-_BEGUN = ImagePhase.PARTIAL, ImagePhase.WHOLE
+_BEGUN = _Phase.PARTIAL, _Phase.WHOLE
 
 
 class ImageProgress:
-    """Follows a stream's messages, to know the phase of its image and the `state` that the provider last gave."""
+    """Follows a stream's messages, to know whether its image is whole, and the `state` that the provider last gave."""
 
     def __init__(self) -> None:
-        self.phase = ImagePhase.EMPTY
+        self._phase = _Phase.EMPTY
         self.state = WAITING
 
     @property
     def is_whole(self) -> bool:
-        return self.phase is ImagePhase.WHOLE
+        return self._phase is _Phase.WHOLE
 
     def follow(self, message: Message) -> tuple[bool, bool]:
         """Return whether to empty the image, and whether then to apply the payload. A refresh also needs `finish`."""
         if isinstance(message, Update):
-            return False, self.phase in _BEGUN and not message.do_not_cache
+            return False, self._phase in _BEGUN and not message.do_not_cache
         if isinstance(message, Refresh):
             return self._follow_refresh(message)
         if isinstance(message, Status):
@@ -79,38 +60,35 @@ class ImageProgress:
 
     def finish(self, refresh: Refresh) -> None:
         """Note that a part has been taken in. Until then the image is not whole, so an exception leaves it Suspect."""
-        if refresh.complete and self.phase is ImagePhase.PARTIAL:
-            self._move(ImageEvent.COMPLETE)
+        if refresh.complete and self._phase is _Phase.PARTIAL:
+            self._phase = _Phase.WHOLE
 
     def fail(self, state: State) -> None:
         """Note that a payload could not be read. `state` holds until a new image begins or the stream closes."""
-        self._move(ImageEvent.BAD_PAYLOAD)
+        self._phase = _Phase.UNREADABLE
         self.state = state
 
     def _follow_refresh(self, refresh: Refresh) -> tuple[bool, bool]:
         if refresh.clear_cache:
-            self._move(ImageEvent.CLEAR)
-        if self.phase is ImagePhase.UNREADABLE:
+            self._phase = _Phase.EMPTY
+        if self._phase is _Phase.UNREADABLE:
             return False, False
         self.state = following(self.state, refresh.state)
         is_first = refresh.clear_cache or not refresh.part_number
-        if self.phase is ImagePhase.EMPTY and (refresh.do_not_cache or not is_first):
+        if self._phase is _Phase.EMPTY and (refresh.do_not_cache or not is_first):
             self.state = WAITING if self.state.ok else self.state
             return refresh.clear_cache, False
-        self._move(ImageEvent.PART)
+        self._phase = _Phase.PARTIAL
         return refresh.clear_cache, not refresh.do_not_cache
 
     def _follow_status(self, status: Status) -> tuple[bool, bool]:
         state = self.state if status.state is None else following(self.state, status.state)
         clears = status.clear_cache or state.closed
-        if self.phase is not ImagePhase.UNREADABLE or state.closed:
+        if self._phase is not _Phase.UNREADABLE or state.closed:
             self.state = state
             if clears:
-                self._move(ImageEvent.CLEAR)
+                self._phase = _Phase.EMPTY
         return clears, False
-
-    def _move(self, event: ImageEvent) -> None:
-        self.phase = next_state(IMAGE_TRANSITIONS, self.phase, event)
 
 
 class Image:

@@ -13,7 +13,7 @@ from omm.provider.published.item import PublishedItem
 from omm.provider.published.provider import Provider
 from omm.provider.published.service import PublishedService
 from omm.provider.registry import Registry
-from omm.provider.session.session import ProviderSession
+from omm.provider.session import ProviderSession
 from omm.provider.stream import Stream
 
 __all__ = [

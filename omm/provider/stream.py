@@ -1,12 +1,13 @@
 """One request that a provider has open, and how its consumer wants to be told of it."""
 
 from collections.abc import Callable, Sequence
+from enum import Enum, auto
 from functools import lru_cache
 from typing import Any
 
 import attrs
 
-from omm.domains.login import converted
+from omm.domains.login import Login, converted
 from omm.lifecycle import next_state
 from omm.model import (
     OK,
@@ -24,7 +25,6 @@ from omm.model import (
     replaced,
     says_nothing,
 )
-from omm.provider.states import ANSWER, FLOW, Answer, AnswerEvent, Flow, FlowEvent
 
 # A dict serves as a set of streams that keeps their order.
 Streams = dict["Stream", None]
@@ -34,14 +34,48 @@ Share = Callable[["Stream", Update], None]
 _shared_view = lru_cache(8)(frozenset[int | str])
 
 
+class Flow(Enum):
+    """Whether a stream gets updates."""
+
+    WAITING = auto()  # It has had no image.
+    FLOWING = auto()
+    HELD = auto()  # It is paused, or its provider is a standby.
+    STALE = auto()  # It has missed a change, so it needs a refresh whether or not it asks for one.
+    CLOSED = auto()
+
+
+class FlowEvent(Enum):
+    IMAGE = auto()  # The first part of a refresh was sent.
+    HOLD = auto()
+    RELEASE = auto()
+    MISS = auto()
+    END = auto()
+
+
+_WAITING, _FLOWING, _HELD, _STALE, _CLOSED = Flow
+_IMAGE, _HOLD, _RELEASE, _MISS, _END = FlowEvent
+FLOW = {
+    _WAITING: {_IMAGE: _FLOWING, _HOLD: _WAITING, _RELEASE: _WAITING, _MISS: _WAITING, _END: _CLOSED},
+    _FLOWING: {_IMAGE: _FLOWING, _HOLD: _HELD, _RELEASE: _FLOWING, _MISS: _STALE, _END: _CLOSED},
+    _HELD: {_IMAGE: _FLOWING, _HOLD: _HELD, _RELEASE: _STALE, _MISS: _HELD, _END: _CLOSED},
+    _STALE: {_IMAGE: _FLOWING, _HOLD: _HELD, _RELEASE: _STALE, _MISS: _STALE, _END: _CLOSED},
+    _CLOSED: {_END: _CLOSED},
+}
+
+
+class _Answer(Enum):
+    """Whether a stream has had the refresh that it asked for."""
+
+    OWED = auto()
+    SENDING = auto()
+    GIVEN = auto()
+
+
 @attrs.define(eq=False)
 class Terms:
     """What a consumer's login has settled. All the item streams of one login share one."""
 
-    single_open: bool = True
-    allow_suspect_data: bool = True
-    views: bool = True
-    pause: bool = True
+    agreed: Login = attrs.Factory(Login)
     standby: bool = False
     # The consumer is known to pass a status in the directory on to its items. RFA C++ 8.1 does not.
     fans_out: bool = False
@@ -54,11 +88,11 @@ class Terms:
 
     def as_told(self, state: State) -> State:
         """Return the state as this consumer is to be told it (RDM guide, Table 15)."""
-        return converted(state, self.single_open, self.allow_suspect_data)
+        return converted(state, self.agreed.single_open, self.agreed.allow_suspect_data)
 
 
 def _view_of(request: Request, terms: Terms) -> View | None:
-    return _shared_view(request.view) if request.view and terms.views else None
+    return _shared_view(request.view) if request.view and terms.agreed.supports_views else None
 
 
 @attrs.define(eq=False, repr=False)
@@ -75,28 +109,28 @@ class Stream:
     qos: Qos | None = None
     view: View | None = attrs.Factory(lambda self: _view_of(self.request, self.terms), takes_self=True)
     holder: Streams | None = None
-    _flow: Flow = Flow.WAITING
-    _answer: Answer = Answer.OWED
+    _flow: Flow = _WAITING
+    _answer: _Answer = _Answer.OWED
 
     @property
     def is_open(self) -> bool:
-        return self._flow is not Flow.CLOSED
+        return self._flow is not _CLOSED
 
     @property
     def has_image(self) -> bool:
-        return self._flow is not Flow.WAITING and self._flow is not Flow.CLOSED
+        return self._flow is not _WAITING and self._flow is not _CLOSED
 
     @property
     def flowing(self) -> bool:
-        return self._flow is Flow.FLOWING
+        return self._flow is _FLOWING
 
     @property
     def is_stale(self) -> bool:
-        return self._flow is Flow.STALE
+        return self._flow is _STALE
 
     @property
     def wants_refresh(self) -> bool:
-        return self._answer is not Answer.GIVEN
+        return self._answer is not _Answer.GIVEN
 
     @property
     def needs_refresh(self) -> bool:
@@ -105,31 +139,28 @@ class Stream:
     @property
     def held(self) -> bool:
         """The request or the terms say that the stream is to get no updates."""
-        return self.terms.standby or (self.request.pause and self.terms.pause)
+        return self.terms.standby or (self.request.pause and self.terms.agreed.supports_pause)
 
-    def _move_flow(self, event: FlowEvent) -> None:
+    def _move(self, event: FlowEvent) -> None:
         self._flow = next_state(FLOW, self._flow, event)
-
-    def _move_answer(self, event: AnswerEvent) -> None:
-        self._answer = next_state(ANSWER, self._answer, event)
 
     def reissue(self, request: Request) -> None:
         """Follow a changed request, and any change of the terms."""
-        if request.refresh:
-            self._move_answer(AnswerEvent.ASK)
+        if request.refresh and not self.wants_refresh:
+            self._answer = _Answer.OWED
         before, self.request, self.view = self.view, request, _view_of(request, self.terms)
-        # The consumer's image lacks the fields that a wider view adds, even if it asks for no refresh.
+        # The consumer's image lacks the fields that a wider view adds, and so does an answer that has begun.
         is_wider = before is not None and (self.view is None or not self.view <= before)
-        if is_wider and not self.wants_refresh:
-            self._move_flow(FlowEvent.MISS)
-        self._move_flow(FlowEvent.HOLD if self.held else FlowEvent.RELEASE)
+        if is_wider and self._answer is not _Answer.OWED:
+            self.miss(solicited=self.wants_refresh)
+        self._move(_HOLD if self.held else _RELEASE)
 
     def miss(self, solicited: bool = False) -> None:
         """Stop the updates until the next refresh. That refresh is `solicited` if a lost one was."""
         if self.is_open:
-            self._move_flow(FlowEvent.MISS)
+            self._move(_MISS)
             if solicited:
-                self._move_answer(AnswerEvent.ASK)
+                self._answer = _Answer.OWED
 
     def move_to(self, holder: Streams | None) -> None:
         # Other consumers share the holders. In this order, Ctrl-C leaves no stream where `end` would miss it.
@@ -148,7 +179,7 @@ class Stream:
     def end(self) -> None:
         """Close the stream, and send nothing. Calling this again does no harm."""
         self.move_to(None)
-        self._move_flow(FlowEvent.END)
+        self._move(_END)
         on_end, self._on_end = self._on_end, None
         if on_end is not None:
             on_end(self)
@@ -201,21 +232,20 @@ class Stream:
             self.status(state)
             return False
         is_first = part.clear_cache or not self.has_image
-        if is_first:
+        if is_first and self.wants_refresh:
             # A consumer gives a solicited refresh only to the handle that asked, so a new image is unsolicited.
-            can_answer = part.solicited or not self.has_image
-            self._move_answer(AnswerEvent.SOLICITED if can_answer else AnswerEvent.UNSOLICITED)
+            self._answer = _Answer.SENDING if part.solicited or not self.has_image else _Answer.OWED
         part.name, part.domain, part.service = request.name, request.domain, request.service
         part.filter, part.stream_id, part.private = request.filter, request.stream_id, request.private
         part.state = self._as_streaming(state)
-        part.solicited, part.qos = self._answer is Answer.SENDING, self.qos
+        part.solicited, part.qos = self._answer is _Answer.SENDING, self.qos
         part.payload = None if self.terms.standby else self._through_view(part.payload)
         self.send(part)
         return self._sent(part, is_first)
 
     def answer(self, payload: Payload) -> None:
         """Send a refresh in one part, which no view or standby changes. The directory is sent in this way."""
-        self._move_answer(AnswerEvent.SOLICITED)
+        self._answer = _Answer.SENDING
         refresh = Refresh(payload=payload, state=self._as_streaming(OK), **self.key())
         self.send(refresh)
         self._sent(refresh, True)
@@ -226,13 +256,13 @@ class Stream:
     def _sent(self, part: Refresh, is_first: bool) -> bool:
         # Sending can end the stream, if it overflows the connection.
         if is_first and self.is_open:
-            self._move_flow(FlowEvent.IMAGE)
+            self._move(_IMAGE)
             if self.held:
-                self._move_flow(FlowEvent.HOLD)
-        if part.complete:
-            self._move_answer(AnswerEvent.LAST_PART)
-            if part.state.stream is StreamState.NON_STREAMING:
-                self.end()
+                self._move(_HOLD)
+        if part.complete and self._answer is _Answer.SENDING:
+            self._answer = _Answer.GIVEN
+        if part.complete and part.state.stream is StreamState.NON_STREAMING:
+            self.end()
         return self.is_open
 
     def update(self, payload: Payload, update_type: int) -> None:
@@ -255,7 +285,7 @@ class Stream:
         """Return the update as the view shows it, or None if that leaves nothing of it."""
         if self.view is None:
             return update
-        payload = self._through_view(update.payload)
+        payload = narrowed(update.payload, self.view)
         return None if says_nothing(payload) else attrs.evolve(update, payload=payload)
 
     def _through_view(self, payload: Payload) -> Payload:

@@ -1,4 +1,4 @@
-"""The state tables, and a stream under any order of events."""
+"""The state table, and a stream under any order of events."""
 
 import random
 
@@ -6,29 +6,20 @@ import attrs
 import pytest
 
 import omm
-from omm.domains.image import IMAGE_TRANSITIONS, ImageEvent
 from omm.domains.login import standby_message
 from omm.lifecycle import next_state
-from omm.provider import Item, ProviderSession, Registry, states
+from omm.provider import Item, ProviderSession, Registry
+from omm.provider.stream import FLOW, Flow, FlowEvent
 from tests import ROOT
 
-TABLES = [
-    (states.FLOW, states.FlowEvent),
-    (states.ANSWER, states.AnswerEvent),
-    (states.LOGIN, states.LoginEvent),
-    (IMAGE_TRANSITIONS, ImageEvent),
-]
 LOGIN = omm.Request("desk", domain="Login", stream_id=1)
 REQUEST = omm.Request("X", service="FEED", stream_id=5)
 
 
-@pytest.mark.parametrize(("table", "events"), TABLES, ids=[events.__name__ for _, events in TABLES])
-def test_the_internals_page_shows_the_table(table, events):
-    kind = type(next(iter(table)))
-    rows = [[kind.__name__, *(event.name for event in events)]]
-    rows += [
-        [state.name, *(table[state][e].name if e in table[state] else "-" for e in events)] for state in kind
-    ]
+def test_the_internals_page_shows_the_table():
+    rows = [["Flow", *(event.name for event in FlowEvent)]]
+    for state, moves in FLOW.items():
+        rows.append([state.name, *(moves[event].name if event in moves else "-" for event in FlowEvent)])
     lines = [f"| {' | '.join(row)} |" for row in rows]
     lines.insert(1, "|---" * len(rows[0]) + "|")
     assert "\n".join(lines) + "\n\n" in (ROOT / "docs/internals/provider.md").read_text("utf-8")
@@ -36,7 +27,7 @@ def test_the_internals_page_shows_the_table(table, events):
 
 def test_an_event_that_the_table_lacks_raises():
     with pytest.raises(RuntimeError, match="IMAGE cannot happen"):
-        next_state(states.FLOW, states.Flow.CLOSED, states.FlowEvent.IMAGE)
+        next_state(FLOW, Flow.CLOSED, FlowEvent.IMAGE)
 
 
 class Counters:

@@ -43,6 +43,7 @@ class PublishedItem:
 
     def __init__(self, service: ServiceStore["PublishedItem"], domain: int, name: str) -> None:
         self._service = service
+        self._runtime = service.runtime
         self._domain = domain
         self._name = name
         self._cache = Cache()
@@ -61,24 +62,43 @@ class PublishedItem:
 
     def update(self, payload: object, **members: Any) -> None:
         """Change the image by a [payload](provider.md#payloads), and tell subscribers. The keywords are `Update`'s."""
-        self._run(self._service.runtime.attempt, lambda: self._update(payload, Update(**members)))
+        update = Update(**members)
+        with self._runtime.lock:
+            self._check_open()
+            update.payload = self._as_change(payload, is_cached=not update.do_not_cache)
+            if self._announced is not None and isinstance(update.payload, FieldList):
+                self._announce_fields(update.payload, self._announced)
+            prepared = self._cache.prepare(Message() if update.do_not_cache else update)
+            self._runtime.complete(lambda: self._commit_update(update, prepared))
 
     def set_state(self, state: State) -> None:
         """Set the state. `Closed` withdraws the item. `ClosedRecover` keeps it for a later state or image."""
         check_item_state(state)
-        self._run(self._service.runtime.complete, lambda: self._set_state(state))
+        self._complete(lambda: self._set_state(state))
 
     def redirect(self, name: str, service: str | None = None) -> None:
         """Withdraw the item, and send its subscribers to another name, which may be in another service."""
         if not isinstance(name, str) or not name or not isinstance(service, str | None):
             raise UsageError("a redirect needs the name of an item, and can have that of a service")
-        self._run(self._service.runtime.complete, lambda: self._redirect(name, service))
+        self._complete(lambda: self._redirect(name, service))
 
     def send(self, message: Refresh | Generic) -> None:
         """Send subscribers a `Generic`, or one part of a `Refresh` that you make yourself."""
         if not isinstance(message, Refresh | Generic):
             raise UsageError("send takes a Generic or a Refresh; for the rest, use update or set_state")
-        self._run(self._service.runtime.attempt, lambda: self._send(message))
+        if isinstance(message, Generic):
+            self._complete(lambda: self._forward(message))
+            return
+        check_item_state(message.state)
+        with self._runtime.lock:
+            self._check_open()
+            payload = message.payload
+            if payload is not None:
+                payload = self._converted(payload, MapAction.ADD, adds_to_image=not message.clear_cache)
+            part = attrs.evolve(message, payload=payload, group_id=self._item.group)
+            cache = Cache() if part.clear_cache else self._cache
+            prepared = cache.prepare(part)
+            self._runtime.complete(lambda: self._commit_part(part, cache, prepared))
 
     # The item's service calls the following, under the lock.
 
@@ -134,68 +154,58 @@ class PublishedItem:
         """Move the image to the ids that a new dictionary gives its fields. This is not part of the API."""
         translation, before = self._service.translation(), self._cache.payload
         image = translation.apply(before)
-        self._replace_image(image, self._item.has_image)
+        # The state comes first, since a second call after Ctrl-C would find nothing lost in the new image.
         if translation.lost:
             lost = min(translation.lost)
             self._set_state(suspect(f"The new dictionary cannot hold {lost}: publish the item again"))
-        elif self._item.has_image and undefined(before) != undefined(image):
+        self._replace_image(image, self._item.has_image)
+        if self._item.has_image and not translation.lost and undefined(before) != undefined(image):
             # Subscribers have the fields that had no name as bytes, and the enum values as bare numbers.
             self._item.refresh(self._item.state)
 
-    def _run(self, guard: Callable[[Callable[[], None]], None], change: Callable[[], None]) -> None:
-        with self._service.runtime.lock:
-            self._service.check_listed()
-            if self._withdrawn:
-                raise UsageError(f"{self._name} was withdrawn: publish it again")
-            guard(change)
+    def _check_open(self) -> None:
+        self._service.check_listed()
+        if self._withdrawn:
+            raise UsageError(f"{self._name} was withdrawn: publish it again")
 
-    def _update(self, payload: object, update: Update) -> None:
+    def _complete(self, change: Callable[[], None]) -> None:
+        with self._runtime.lock:
+            self._check_open()
+            self._runtime.complete(change)
+
+    def _as_change(self, payload: object, is_cached: bool) -> object:
         head = self._cache.head
         if head is None:
             raise UsageError(f"{self._name} has no image to update: publish one first")
-        update.payload = change = self._converted(payload, MapAction.UPDATE, adds_to_image=True)
-        if not update.do_not_cache:
-            if type(change) is not type(head):
-                kind, wrong = type(head).__name__, type(change).__name__
-                raise UsageError(f"the image is a {kind}, so an update cannot be a {wrong}")
-            if isinstance(change, Map):
-                update.payload = with_exact_actions(change, self._cache)
-        if self._announced is not None and isinstance(change, FieldList):
-            self._announce_fields(change, self._announced)
-        prepared = self._cache.prepare(Message() if update.do_not_cache else update)
-        self._service.runtime.complete(lambda: self._commit_update(update, prepared))
+        change = self._converted(payload, MapAction.UPDATE, adds_to_image=True)
+        if is_cached and type(change) is not type(head):
+            kind, wrong = type(head).__name__, type(change).__name__
+            raise UsageError(f"the image is a {kind}, so an update cannot be a {wrong}")
+        return with_exact_actions(change, self._cache) if is_cached and isinstance(change, Map) else change
 
     def _commit_update(self, update: Update, change: CacheChange) -> None:
         self._cache.commit(change)
+        self._forward(update)
+
+    def _forward(self, message: Update | Generic) -> None:
         for stream in list(self._item.streams):
-            if stream.flowing:
-                stream.forward(update)
+            if stream.flowing or isinstance(message, Generic):
+                stream.forward(message)
 
     def _announce_fields(self, change: FieldList, announced: set[FieldKey]) -> None:
         """Send each new field blank in a refresh, since an update may not bring one (RDM guide, section 6.2.2)."""
         values = change.values_by_id
         new = [fid for fid in values if fid not in announced and _can_be_blank(fid, values[fid])]
         if new:
-            blanks = {fid: None for fid in new if fid not in self._cache.head.values_by_id}
-            self._cache.apply(Message(payload=FieldList.from_ids(blanks, change.dictionary)))
-            for stream in list(self._item.streams):
-                if stream.flowing and (stream.view is None or not stream.view.isdisjoint(new)):
-                    self._item.send_image(stream)
+            self._runtime.complete(lambda: self._send_blanks(new, change))
         announced.update(values)
 
-    def _send(self, part: Refresh | Generic) -> None:
-        if isinstance(part, Generic):
-            for stream in list(self._item.streams):
-                stream.forward(part)
-            return
-        check_item_state(part.state)
-        payload = part.payload
-        if payload is not None:
-            payload = self._converted(payload, MapAction.ADD, adds_to_image=not part.clear_cache)
-        part = attrs.evolve(part, payload=payload, group_id=self._item.group)
-        cache = Cache() if part.clear_cache else self._cache
-        prepared = cache.prepare(part)
-        self._service.runtime.complete(lambda: self._commit_part(part, cache, prepared))
+    def _send_blanks(self, new: list[FieldKey], change: FieldList) -> None:
+        blanks = {fid: None for fid in new if fid not in self._cache.head.values_by_id}
+        self._cache.apply(Message(payload=FieldList.from_ids(blanks, change.dictionary)))
+        for stream in list(self._item.streams):
+            if stream.flowing and (stream.view is None or not stream.view.isdisjoint(new)):
+                self._item.send_image(stream)
 
     def _commit_part(self, part: Refresh, cache: Cache, change: CacheChange) -> None:
         item = self._item
@@ -206,10 +216,11 @@ class PublishedItem:
         self._state, item.has_image = following(self._state, part.state), part.complete
         item.state = self._shown_state() if part.complete else suspect("A refresh is under way")
         for stream in list(item.streams):
-            if stream.flowing or (part.clear_cache and not stream.held):
+            gets_parts = stream.flowing or (part.clear_cache and not stream.held)
+            if gets_parts:
                 stream.part(attrs.evolve(part, state=self._shown_state()))
-            elif part.complete:
-                # This stream came late, or has missed the updates between the parts.
+            # A stream that came late, missed something or asked again between the parts needs the whole image.
+            if part.complete and (stream.wants_refresh or not gets_parts):
                 item.send_image(stream)
 
     def _redirect(self, name: str, service: str | None) -> None:

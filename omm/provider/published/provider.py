@@ -72,9 +72,8 @@ class Provider:
             raise UsageError("a service needs a name, and a list of its domains")
         more = check_attributes(attributes, "name", "capabilities")
         vendor = more.pop("vendor", "")
-        return self.runtime.attempt(
-            lambda: PublishedService(self.runtime, self._registry.add_service(name, vendor, domains, **more))
-        )
+        with self.runtime.lock:
+            return PublishedService(self.runtime, self._registry.add_service(name, vendor, domains, **more))
 
     def set_dictionary(self, dictionary: Dictionary | SetDefinitions, *names: str) -> None:
         """Serve a `Dictionary` under the names of its fields and its enum tables, or `SetDefinitions` under one name.

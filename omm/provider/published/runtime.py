@@ -11,7 +11,7 @@ from omm import log
 from omm.model import Message, Request, StateCode, closed, recoverable
 from omm.provider.hooks import log_failure
 from omm.provider.registry import Registry
-from omm.provider.session.session import ProviderSession
+from omm.provider.session import ProviderSession
 
 T = TypeVar("T")
 _INTERRUPTS = KeyboardInterrupt, SystemExit
@@ -32,6 +32,7 @@ class Runtime:
     ) -> None:
         self.registry = Registry()
         self.lock = threading.RLock()
+        self._condition = threading.Condition(self.lock)
         self._on_message = on_message
         self._clock = clock
         self._timers: list[_Timer] = []
@@ -40,8 +41,12 @@ class Runtime:
     @property
     def in_hook(self) -> bool:
         """The caller holds the lock, so it is one of the provider's hooks or timers."""
-        # An RLock has no public way to say that this thread owns it.
-        return bool(self.lock._is_owned())  # type: ignore[attr-defined]
+        # Nothing waits on the condition. It serves because `notify` raises in a thread that lacks the lock.
+        try:
+            self._condition.notify()
+        except RuntimeError:
+            return False
+        return True
 
     @property
     def sessions(self) -> list[ProviderSession]:
@@ -56,21 +61,14 @@ class Runtime:
             log_failure(message, login)
             return True
 
-    def attempt(self, change: Callable[[], T]) -> T:
-        """Make a change under the lock. After Ctrl-C only some consumers may have heard of it, so all log in again."""
+    def complete(self, change: Callable[[], T]) -> T:
+        """Make a change that does no harm twice. If Ctrl-C stops it half way, make it again before raising."""
         with self.lock:
             try:
                 return change()
             except _INTERRUPTS:
+                # Only some consumers may have heard of the change, so all must start again.
                 self.registry.log_out(recoverable("The provider was interrupted"))
-                raise
-
-    def complete(self, change: Callable[[], T]) -> T:
-        """Attempt a change that does no harm twice. If Ctrl-C stops it half way, make it again before raising."""
-        with self.lock:
-            try:
-                return self.attempt(change)
-            except _INTERRUPTS:
                 # A refusal of the second call must not hide the interrupt.
                 with suppress(Exception):
                     change()

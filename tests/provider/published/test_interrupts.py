@@ -6,6 +6,7 @@ import itertools
 import pytest
 
 import omm
+from omm.provider import ProviderSession
 from tests.consumer.sources import Ladder, follow_ladder, level
 from tests.consumer.test_interrupts import interrupt, pytestmark  # noqa: F401
 
@@ -107,3 +108,36 @@ def test_an_interrupted_change_is_never_made_twice(case, connect):
     images = connect(provider).snapshot([str(each) for each in range(after + 1)], domain=200)
     payloads = [images[str(each)].payload for each in range(after + 1)]
     assert len(list(itertools.groupby(payloads))) == 2  # Up to some point it has no effect, and then all.
+
+
+def test_an_interrupted_update_keeps_the_orders_in_their_queue(connect):
+    order = {"ORDER_SIDE": "BID", "ORDER_PRC": 1, "ORDER_SIZE": 1}
+    change = omm.Map([omm.MapEntry(omm.MapAction.ADD, key, omm.FieldList(order)) for key in "ac"])
+    provider, finished = omm.Provider(), []
+    service = provider.add_service("FEED")
+    for after in itertools.count():
+        item = service.publish(str(after), {"a": order, "b": order}, domain="MarketByOrder")
+        interrupt(lambda item=item: finished.append(item.update(change)), after)
+        if finished:
+            break
+    images = connect(provider).snapshot([str(each) for each in range(after + 1)], domain="MarketByOrder")
+    assert {"".join(each.id for each in image.bids) for image in images.values()} == {"ab", "bac"}
+
+
+def test_an_item_that_loses_a_field_to_an_interrupted_dictionary_is_not_ok(tmp_path):
+    dictionaries = []
+    for name in "OURS", "THEIRS":
+        (tmp_path / name).write_text(f'{name} "" -1 NULL PRICE 17 REAL64 7\n')
+        dictionaries.append(omm.Dictionary.load(tmp_path / name))
+    finished = []
+    for after in itertools.count():
+        provider, sent = omm.Provider(dictionary=dictionaries[0]), []
+        provider.add_service("FEED").publish("X", {"OURS": 1})
+        interrupt(lambda each=provider: finished.append(each.set_dictionary(dictionaries[1])), after)
+        session = ProviderSession(provider.runtime.registry, sent.append)
+        session.receive(omm.Request("desk", domain="Login", stream_id=1))
+        session.receive(omm.Request("X", service="FEED", stream_id=5))
+        assert "OURS" in sent[-1].fields or not sent[-1].state.ok
+        # Python swallows an interrupt that comes as a generator is discarded, so one finish is not the end.
+        if len(finished) == 10:
+            break

@@ -1,8 +1,10 @@
-"""Routes one consumer's messages to its login, its streams and its posts."""
+"""Routes one consumer's messages to its login, its streams and its posts, and says which requests to refuse."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 
-from omm.domains import login
+from omm.domains import Login, Service, login
+from omm.domains.directory import best_qos, takes_requests
 from omm.model import (
     Close,
     DataState,
@@ -18,20 +20,20 @@ from omm.model import (
     StreamState,
     batch,
     closed,
+    domain_name,
+    recoverable,
     replaced,
 )
-from omm.provider.hooks import Rules
+from omm.provider.hooks import HOOK_FAILED, Rules, call_hook
+from omm.provider.login import SessionLogin
+from omm.provider.posts import Posts
 from omm.provider.registry import Registry
-from omm.provider.session.admission import Admission, is_item
-from omm.provider.session.login import SessionLogin
-from omm.provider.session.posts import Posts
-from omm.provider.states import LoginEvent, LoginState
 from omm.provider.stream import Stream, Terms
 
 _BATCH_DONE = State(StreamState.CLOSED, DataState.OK, text="Batch accepted")
 _ID_IN_USE = closed("The stream's id is in use for something else", StateCode.USAGE_ERROR)
 # A dictionary is no item, so no state is converted for it, and views, pauses and standby do not apply.
-_DICTIONARY_TERMS = Terms(single_open=False, views=False, pause=False)
+_DICTIONARY_TERMS = Terms(Login(single_open=False))
 
 
 class ProviderSession:
@@ -45,8 +47,8 @@ class ProviderSession:
         self._send = send
         self._rules = rules or Rules()
         self._login = SessionLogin(registry, self._rules)
-        self._admission = Admission(registry, self._login, self._rules.streams)
-        self._posts = Posts(registry, self._login, send, self._rules.posts)
+        self._streaming_items: Counter[str | None] = Counter()  # Each service has its own count.
+        self._posts = Posts(registry, self._login, self._send_if_connected, self._rules.posts)
         registry.sessions[self] = None
 
     @property
@@ -59,7 +61,7 @@ class ProviderSession:
 
     def steps(self, message: Message) -> Iterator[None]:
         """Do what `receive` does, but stop after each item of a message that concerns many, so others get a turn."""
-        if self._login.state is LoginState.CLOSED:
+        if self not in self._registry.sessions:
             return
         match message:
             case Request() | Close() if _is_batch(message):
@@ -69,7 +71,7 @@ class ProviderSession:
             case Request():
                 self._request(message)
             case Close() if self._login.has_stream(message.stream_id):
-                self._end_all(LoginEvent.LOG_OUT)
+                self._end_all()
             case Close() if message.stream_id in self.streams:
                 self.streams[message.stream_id].end()
             case Post():
@@ -78,7 +80,7 @@ class ProviderSession:
                 yield from self._take_generic(message)
 
     def close(self) -> None:
-        self._end_all(LoginEvent.CLOSE)
+        self._end_all()
         self._registry.sessions.pop(self, None)
 
     def log_out(self, state: State) -> None:
@@ -109,6 +111,10 @@ class ProviderSession:
         allowed = self._registry.services_for(self._login.terms)
         return min(allowed, key=lambda each: domain not in each.capabilities).name if allowed else None
 
+    def _send_if_connected(self, message: Message) -> None:
+        if self in self._registry.sessions:
+            self._send(message)
+
     def _take_batch(self, message: Request | Close) -> Iterator[None]:
         for single in batch.split(message):
             if single.name is not None:
@@ -122,7 +128,7 @@ class ProviderSession:
     def _take_generic(self, message: Generic) -> Iterator[None]:
         if self._login.has_stream(message.stream_id):
             standby = login.read_standby(message)
-            if standby is not None and self._login.agreed.supports_standby:
+            if standby is not None and self._login.terms.agreed.supports_standby:
                 self._login.terms.standby = standby
                 yield from self._reissue_items()
             self._posts.generic(message, None)
@@ -130,7 +136,7 @@ class ProviderSession:
             self._posts.generic(message, self.streams[message.stream_id])
 
     def _log_in(self, request: Request) -> Iterator[None]:
-        before, was_paused = self.login, self._login.state is LoginState.PAUSED
+        before = self.login
         if before is not None:
             if request.stream_id != before.stream_id:
                 self.refuse(request, closed("This connection has a login already", StateCode.USAGE_ERROR))
@@ -144,22 +150,22 @@ class ProviderSession:
         if request.refresh or before is None:
             self._send(answer)
         # A reissue pauses or resumes every item (section 2.6.3), unless it only brings a new token.
-        if before is not None and (request.pause or was_paused or not brings_token):
+        if before is not None and (request.pause or before.pause or not brings_token):
             yield from self._reissue_items(pause=request.pause)
 
     def _end_login(self, request: Request, state: State, attributes: ElementList | None) -> None:
         self._send(
             Status(domain=Domain.LOGIN, stream_id=request.stream_id, state=state, attributes=attributes)
         )
-        self._end_all(LoginEvent.LOG_OUT)
+        self._end_all()
 
-    def _end_all(self, event: LoginEvent) -> None:
-        self._login.end(event)
+    def _end_all(self) -> None:
+        self._login.reset()
         for stream in list(self.streams.values()):
             stream.end()
         # Ctrl-C may have stopped a stream half way through its end.
         self.streams.clear()
-        self._admission = Admission(self._registry, self._login, self._rules.streams)
+        self._streaming_items.clear()
 
     def _request(self, request: Request) -> None:
         stream = self.streams.get(request.stream_id)
@@ -176,25 +182,72 @@ class ProviderSession:
             name = self.service_named(request.service_id)
             request = replaced(request, service=name or str(request.service_id))
         terms = _DICTIONARY_TERMS if request.domain == Domain.DICTIONARY else self._login.terms
-        stream = Stream(request, terms, self._send, self._forget, self._admission.qos_for(request))
-        self.streams[request.stream_id] = stream
-        if state := self._admission.admit(stream, len(self.streams)):
+        stream = self.streams[request.stream_id] = Stream(request, terms, self._send, self._forget)
+        self._streaming_items[request.service] += _is_counted(request)
+        if state := self._judge(stream):
             stream.status(state, exactly=True)
         # A refusal has ended the stream, and so may the publisher's hook.
         if stream.is_open:
             self._registry.serve(stream, self._rules)
 
+    def _judge(self, stream: Stream) -> State | None:
+        """Return any state to send first on a new stream. A closed one refuses the stream."""
+        request, most = stream.request, self._rules.streams
+        if self.login is None:
+            return closed("Log in first", StateCode.USAGE_ERROR)
+        if most is not None and len(self.streams) > most:
+            return recoverable(f"The server allows {most} open streams", StateCode.TOO_MANY_ITEMS)
+        if request.domain == Domain.SOURCE:
+            return None
+        if request.service not in self._registry.catalogs or not self._login.terms.allows(request.service):
+            return recoverable(f"There is no service {request.service!r}", StateCode.SOURCE_UNKNOWN)
+        refusal = self._judge_by_directory(stream, self._registry.catalogs[request.service].service)
+        return refusal or call_hook(self._registry.hooks.request, (State,), HOOK_FAILED, request, self.login)
+
+    def _judge_by_directory(self, stream: Stream, service: Service) -> State | None:
+        """Return why the service refuses the stream, if it does. An item's stream also gets its quality of service."""
+        request, name, limit = stream.request, service.name, service.open_limit
+        if request.domain not in service.capabilities:
+            text = f"{name} does not offer the domain {domain_name(request.domain)}"
+            return closed(text, StateCode.USAGE_ERROR)
+        if not takes_requests(service):
+            return recoverable(f"The service {name} is not accepting requests")
+        if request.domain == Domain.DICTIONARY:
+            return None
+        stream.qos = best_qos(service.qos, request.qos, request.worst_qos)
+        if stream.qos is None:
+            return closed(f"{name} has no such quality of service", StateCode.USAGE_ERROR)
+        if not service.up and not stream.terms.agreed.single_open:
+            return recoverable(f"The service {name} is down")
+        is_full = limit is not None and self._streaming_items[name] - _is_counted(request) >= limit
+        if is_full and (request.streaming or not service.out_of_band_snapshots):
+            return recoverable(f"{name} allows {limit} open items", StateCode.TOO_MANY_ITEMS)
+        return None
+
     def _reissue_items(self, **changes: bool) -> Iterator[None]:
         for stream in list(self.streams.values()):
-            if stream.is_open and is_item(stream.request):
+            if stream.is_open and _is_item(stream.request):
                 stream.reissue(replaced(stream.request, refresh=False, **changes))
                 self._registry.serve(stream, self._rules)
                 yield
 
     def _forget(self, stream: Stream) -> None:
-        del self.streams[stream.request.stream_id]
-        self._admission.release(stream.request)
+        request = stream.request
+        del self.streams[request.stream_id]
+        self._streaming_items[request.service] -= _is_counted(request)
+        # The consumer chooses the name, so names that are no service's must not pile up.
+        if not self._streaming_items[request.service]:
+            del self._streaming_items[request.service]
         self._rules.on_end(stream)
+
+
+def _is_item(request: Request) -> bool:
+    return request.domain not in (Domain.SOURCE, Domain.DICTIONARY)
+
+
+def _is_counted(request: Request) -> bool:
+    """Return whether a request counts towards its service's open limit."""
+    return request.streaming and _is_item(request)
 
 
 def _is_batch(message: Request | Close) -> bool:

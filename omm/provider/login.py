@@ -1,24 +1,23 @@
 """A session's login: whether to accept it, and what it settles (RDM guide, chapter 3)."""
 
 from omm.domains import login
-from omm.lifecycle import next_state
 from omm.model import OK, ElementList, Refresh, Request, State, StateCode, closed, recoverable
 from omm.provider.hooks import HOOK_FAILED, Rules, call_hook
 from omm.provider.registry import Registry
-from omm.provider.states import LOGIN, LoginEvent, LoginState
 from omm.provider.stream import Terms
 
 
 class SessionLogin:
-    """`request` is the login in force, or None. `agreed` is what the answer said, and `terms` is what streams obey."""
+    """`request` is the login in force, or None. `terms` is what it has settled for the streams."""
 
     def __init__(self, registry: Registry, rules: Rules) -> None:
-        self.state = LoginState.LOGGED_OUT
-        self.request: Request | None = None
-        self.agreed = login.Login()
-        self.terms = Terms(share=rules.share)
         self._registry = registry
         self._rules = rules
+        self.reset()
+
+    def reset(self) -> None:
+        self.request: Request | None = None
+        self.terms = Terms(share=self._rules.share)
         # This gathers all that the login hook has said since the login began.
         self._granted = Refresh()
 
@@ -49,15 +48,10 @@ class SessionLogin:
             self.terms.services = services
             self._grant(verdict)
         answer = self._acceptance(request, verdict.state)
-        self._agree(request, answer)
+        self.terms.agreed = login.read(answer)
+        self.terms.fans_out = (request.attributes or {}).get("ApplicationName") == "omm"
+        self.request = request
         return answer
-
-    def end(self, event: LoginEvent) -> None:
-        self._move(event, None)
-        self.terms, self._granted = Terms(share=self._rules.share), Refresh()
-
-    def _move(self, event: LoginEvent, request: Request | None) -> None:
-        self.state, self.request = next_state(LOGIN, self.state, event), request
 
     def _admit(self, request: Request) -> State | frozenset[str] | None:
         if self.request is None and not request.streaming:
@@ -85,11 +79,3 @@ class SessionLogin:
         if login.number(request.attributes, "DownloadConnectionConfig"):
             answer.payload = self._granted.payload
         return answer
-
-    def _agree(self, request: Request, answer: Refresh) -> None:
-        self.agreed = agreed = login.read(answer)
-        terms = self.terms
-        terms.single_open, terms.allow_suspect_data = agreed.single_open, agreed.allow_suspect_data
-        terms.views, terms.pause = agreed.supports_views, agreed.supports_pause
-        terms.fans_out = (request.attributes or {}).get("ApplicationName") == "omm"
-        self._move(LoginEvent.ACCEPT_PAUSED if request.pause else LoginEvent.ACCEPT, request)

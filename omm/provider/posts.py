@@ -7,9 +7,8 @@ import attrs
 
 from omm.model import Ack, Generic, Message, NakCode, Post
 from omm.provider.hooks import HOOK_FAILED, call_hook
+from omm.provider.login import SessionLogin
 from omm.provider.registry import Registry
-from omm.provider.session.login import SessionLogin
-from omm.provider.states import LoginState
 from omm.provider.stream import Stream
 
 _ACK_KEY = "name", "domain", "service", "stream_id", "seq_num"
@@ -35,7 +34,7 @@ class Posts:
             self._refuse(post, NakCode.NOT_OPEN, "The stream is not open")
         elif not self._login.terms.allows(service) or not self._is_permitted(post):
             self._refuse(post, NakCode.SOURCE_UNKNOWN, "There is no such service")
-        elif not self._login.agreed.supports_posts or (onward is None and hook is None):
+        elif not self._login.terms.agreed.supports_posts or (onward is None and hook is None):
             self._refuse(post, NakCode.ACCESS_DENIED, "The provider takes no posts")
         elif onward is None:
             failure = Ack(nak_code=NakCode.DENIED_BY_SRC, text=HOOK_FAILED.text)
@@ -76,6 +75,6 @@ class Posts:
         self._acknowledge(post, Ack(nak_code=code, text=text))
 
     def _acknowledge(self, post: Post, ack: Ack) -> None:
-        if post.ack and self._login.state is not LoginState.CLOSED:
+        if post.ack:
             key = {name: getattr(post, name) for name in _ACK_KEY}
             self._send(attrs.evolve(ack, ack_id=post.post_id or 0, **key))
