@@ -1,7 +1,6 @@
 """Gathers definitions from files or from the network, and refuses those that contradict each other."""
 
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
 
 import attrs
 
@@ -13,26 +12,18 @@ Place = tuple[str | None, int | None]
 NETWORK: Place = (None, None)
 
 
-class _PlacedTable(NamedTuple):
-    table: EnumTable
-    places: Mapping[int, Place]
-
-
 class Draft:
     """A dictionary in the making. Where two sources differ only in their wording, the first one stands."""
 
     def __init__(self) -> None:
         self.fields: dict[str | int, FieldDef] = {}  # Each field is here by its acronym and by its id.
+        self.tables: dict[int, EnumTable] = {}
         self.field_tags: dict[str, str] = {}
         self.enum_tags: dict[str, str] = {}
         self.id = 0
         self._id_place = NETWORK
         self._places: dict[int, Place] = {}
-        self._tables: dict[int, _PlacedTable] = {}
-
-    @property
-    def tables(self) -> dict[int, EnumTable]:
-        return {fid: placed.table for fid, placed in self._tables.items()}
+        self._value_places: dict[EnumTable, Mapping[int, Place]] = {}
 
     def set_id(self, dictionary_id: int, place: Place) -> None:
         """Note a DictionaryId. The id 0 means none in particular, and goes with any other."""
@@ -77,19 +68,23 @@ class Draft:
 
     def add_table(self, fids: Iterable[int], table: EnumTable, places: Mapping[int, Place]) -> None:
         """Give `table` to these fields. A field that has a table already gets the values of both."""
-        new = _PlacedTable(table, places)
-        joined: dict[EnumTable, _PlacedTable] = {}  # Fields that shared a table go on sharing one.
+        self._value_places.setdefault(table, places)
+        joined: dict[EnumTable, EnumTable] = {}  # Fields that shared a table go on sharing one.
         for fid in fids:
-            old = self._tables.get(fid)
-            if old and old.table not in joined:
-                joined[old.table] = _join(fid, old, new)
-            self._tables[fid] = joined[old.table] if old else new
+            old = self.tables.get(fid)
+            if old and old not in joined:
+                joined[old] = self._join(fid, old, table)
+            self.tables[fid] = joined[old] if old else table
 
-    def disputes(self, fid: int, table: EnumTable) -> bool:
-        return fid in self._tables and self._tables[fid].table.first_dispute(table) is not None
-
-    def remove_table(self, fid: int) -> None:
-        del self._tables[fid]
+    def _join(self, fid: int, old: EnumTable, new: EnumTable) -> EnumTable:
+        before, here = self._value_places[old], self._value_places[new]
+        if (number := old.first_dispute(new)) is not None:
+            claim = f"value {number} of field {fid} has display {new.rows[number][0]!r}"
+            known = repr(old.rows[number][0])
+            raise _conflict(claim, here.get(number, NETWORK), known, before.get(number, NETWORK))
+        joined = EnumTable(new.rows | old.rows)
+        self._value_places[joined] = {**here, **before}
+        return joined
 
 
 def check_fid(fid: int, place: Place) -> None:
@@ -97,14 +92,6 @@ def check_fid(fid: int, place: Place) -> None:
         raise DictionaryError("field id 0 is reserved", *place)
     if fid not in FIDS:
         raise DictionaryError(f"field id {fid} is not within -32768 to 32767", *place)
-
-
-def _join(fid: int, old: _PlacedTable, new: _PlacedTable) -> _PlacedTable:
-    if (number := old.table.first_dispute(new.table)) is not None:
-        claim = f"value {number} of field {fid} has display {new.table.rows[number][0]!r}"
-        known = repr(old.table.rows[number][0])
-        raise _conflict(claim, new.places.get(number, NETWORK), known, old.places.get(number, NETWORK))
-    return _PlacedTable(EnumTable(new.table.rows | old.table.rows), {**new.places, **old.places})
 
 
 def _conflict(claim: str, place: Place, earlier: object, earlier_place: Place) -> DictionaryError:

@@ -2,10 +2,9 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
 
 from omm import log, textfile
 from omm.dictionary.definitions import MARKETFEED_TYPES, UINT16, EnumTable, FieldDef
@@ -37,6 +36,8 @@ _TAG_NAMES = {
     name.lower(): name
     for name in ("Filename", "Desc", "Type", "Version", "Build", "Date", "RT_Version", "DT_Version")
 } | {"dictionaryid": "DictionaryId", "build_rdmd": "Build_RDMD"}
+# These are the `type` of a `FieldDef`, and the columns that follow its `ripple_to`.
+_Types = tuple[DataType, tuple[int, str, int, int]]
 
 
 def load(paths: Iterable[str | os.PathLike[str]]) -> Draft:
@@ -46,9 +47,17 @@ def load(paths: Iterable[str | os.PathLike[str]]) -> Draft:
         _add_tags(draft, file)
     lines = [line for file in files if file.holds_fields for line in _field_lines(file)]
     # A field may ripple to one of a later file. Of two fields with one acronym, the first has it.
-    fids = {line.acronym: line.fid for line in reversed(lines)}
-    for line in lines:
-        _add_field(draft, _field(line, fids), line.place)
+    fids = {acronym: fid for _, acronym, _, fid, _, _ in reversed(lines)}
+    # Thousands of fields share a few hundred spellings of their types, so each spelling is read only once.
+    types: dict[str, _Types] = {}
+    for place, acronym, long_name, fid, target, text in lines:
+        if text not in types:
+            types[text] = _types(text, place)
+        data_type, others = types[text]
+        ripple_to = None if target == "NULL" else fids.get(target)
+        if ripple_to is None and target.upper() != "NULL":
+            _warn(f"{acronym} ripples to {target[:40]!r}, which is not defined", place)
+        _add_field(draft, FieldDef(fid, acronym, long_name, data_type, ripple_to, *others), place)
     for file in files:
         if not file.holds_fields:
             _add_tables(draft, file)
@@ -83,7 +92,7 @@ class _File:
         self.rows: dict[int, str] = {}
         lines = textfile.read_lines(path, MAX_BYTES, DictionaryError)
         for number, line in enumerate(map(str.strip, lines), 1):
-            if line and not line.startswith("!"):
+            if line and line[0] != "!":
                 self.rows[number] = line
             elif tag := _TAG.match(line):
                 name = _TAG_NAMES.get(tag[1].lower(), tag[1])
@@ -117,16 +126,8 @@ def _add_tags(draft: Draft, file: _File) -> None:
         draft.set_id(int(text), place)
 
 
-class _FieldLine(NamedTuple):
-    place: Place
-    acronym: str
-    long_name: str
-    fid: int
-    ripple_target: str
-    types: str
-
-
-def _field_lines(file: _File) -> Iterator[_FieldLine]:
+def _field_lines(file: _File) -> Iterator[tuple[Place, str, str, int, str, str]]:
+    """Yield each field's place, acronym, long name, id and ripple target, and the text that gives its types."""
     first_lines: dict[int, int] = {}
     for number, line in file.rows.items():
         place, match = (file.path, number), _FIELD.match(line)
@@ -135,11 +136,10 @@ def _field_lines(file: _File) -> Iterator[_FieldLine]:
         fid = int(match[3])
         if first_lines.setdefault(fid, number) != number:
             raise DictionaryError(f"field {fid} is defined twice: also on line {first_lines[fid]}", *place)
-        yield _FieldLine(place, match[1], match[2], fid, match[4], match[5])
+        yield place, match[1], match[2], fid, match[4], match[5]
 
 
-def _field(line: _FieldLine, fids: Mapping[str, int]) -> FieldDef:
-    place, acronym, long_name, fid, target, types = line
+def _types(types: str, place: Place) -> _Types:
     match = _TYPES.fullmatch(types)
     if not match:
         raise _bad_line("FIELD_TYPE LENGTH RWF_TYPE RWF_LEN after the ripple field or NULL", types, place)
@@ -151,12 +151,7 @@ def _field(line: _FieldLine, fids: Mapping[str, int]) -> FieldDef:
     length, enum_length, rwf_length = int(match[2]), int(match[3] or 0), int(match[5])
     if not (length in UINT16 and enum_length in UINT16 and rwf_length in UINT16):
         raise _bad_line("lengths within 0 to 65535", types, place)
-    ripple_to = None if target == "NULL" else fids.get(target)
-    if ripple_to is None and target.upper() != "NULL":
-        _warn(f"{acronym} ripples to {target[:40]!r}, which is not defined", place)
-    return FieldDef(
-        fid, acronym, long_name, rwf_type, ripple_to, rwf_length, marketfeed_type, length, enum_length
-    )
+    return rwf_type, (rwf_length, marketfeed_type, length, enum_length)
 
 
 def _add_field(draft: Draft, field: FieldDef, place: Place) -> None:
@@ -178,7 +173,8 @@ def _add_tables(draft: Draft, file: _File) -> None:
     for number, line in file.rows.items():
         place = file.path, number
         if match := _VALUE.match(line):
-            value, display, hexadecimal, meaning = int(match[1]), match[2], match[3], match[4]
+            digits, display, hexadecimal, meaning = match.groups()
+            value = int(digits)
             if not fields:
                 raise DictionaryError("an enum value comes before any ACRONYM FID line", *place)
             if value not in UINT16:

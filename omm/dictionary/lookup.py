@@ -30,13 +30,13 @@ class Dictionary:
     def __init__(self, draft: Draft) -> None:
         if not isinstance(draft, Draft):
             raise UsageError("get a Dictionary from Dictionary.load(path) or Dictionary.builtin()")
-        by_key, tables = dict(draft.fields), draft.tables
-        fids = sorted(key for key in by_key if isinstance(key, int))
+        by_key = dict(draft.fields)
+        fids = sorted([key for key in by_key if isinstance(key, int)])
         self.by_key: Mapping[str | int, FieldDef] = by_key
         self.borrowed: Mapping[int, Borrowed] = {}
         self._fields: Collection[FieldDef] = [by_key[fid] for fid in fids]
         self._tables: dict[str | int, EnumTable] = {}
-        for fid, table in tables.items():
+        for fid, table in draft.tables.items():
             self._tables[fid] = table
             if fid in by_key:
                 self._tables[by_key[fid].acronym] = table

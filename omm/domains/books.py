@@ -4,7 +4,7 @@ from collections.abc import Container
 from decimal import Decimal
 from html import escape
 from itertools import zip_longest
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 from omm.dictionary import Dictionary
 from omm.model import FieldList, State, StateCode, suspect, word
@@ -144,6 +144,10 @@ class PriceRanking(NamedTuple):
 def price_ranking(summary: FieldList) -> PriceRanking:
     rule, doubt = read_rule(summary, PR_RNK_RUL, (_NOR, _INV, PON, _DCB))
     return PriceRanking(rule not in (_INV, _DCB), rule == _INV, doubt)
+
+
+def has_rule(summary: object, fid: int) -> TypeGuard[FieldList]:
+    return isinstance(summary, FieldList) and (fid in summary or _RULE_ACRONYMS[fid] in summary)
 
 
 def read_rule(summary: FieldList, fid: int, known: Container[int]) -> tuple[int, State | None]:

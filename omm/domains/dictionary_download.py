@@ -109,13 +109,14 @@ class Download:
         if len(fids) < len(given):
             self._on_bad_row(f"the enum table of fields {fids[:5]} also lists an id that no field can have")
         table = EnumTable(self._table_rows(row, fids))
-        fids = [each for each in dict.fromkeys(fids) if each not in self._disputed_tables]
-        for fid in [each for each in fids if self._draft.disputes(each, table)]:
-            self._on_bad_row(f"field {fid} has two enum tables that disagree")
-            self._disputed_tables.add(fid)
-            self._draft.remove_table(fid)
-            fids.remove(fid)
-        self._draft.add_table(fids, table, {})
+        for fid in fids:
+            known = self._draft.tables.get(fid)
+            if known and known.first_dispute(table) is not None:
+                self._on_bad_row(f"field {fid} has two enum tables that disagree")
+                self._disputed_tables.add(fid)
+                del self._draft.tables[fid]
+        agreed = [each for each in dict.fromkeys(fids) if each not in self._disputed_tables]
+        self._draft.add_table(agreed, table, {})
 
     def _table_rows(self, row: _Row, fids: list[int]) -> dict[int, tuple[str, str]]:
         numbers, displays, meanings = _array(row, "VALUE"), _array(row, "DISPLAY"), row.get("MEANING")

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from sortedcontainers import SortedDict
 
-from omm.domains.books import BUY, SELL, Order, price_ranking, read_entry
+from omm.domains.books import BUY, OR_RNK_RUL, PR_RNK_RUL, SELL, Order, has_rule, price_ranking, read_entry
 from omm.domains.image import Image
 from omm.domains.order_ranking import OrderQueue, order_ranking
 from omm.domains.symbol_list import name_of
@@ -39,11 +39,14 @@ class MarketByOrder(Image, domain=Domain.MARKET_BY_ORDER):
             elif entry.key not in self._arrivals:
                 self._arrivals[entry.key] = self._last_arrival = self._last_arrival + 1
         changed = [entry.key for entry in payload]
-        if payload.summary is not None and (empty := _RankedOrders(self.fields)).rules != self._orders.rules:
-            self._orders, changed = empty, list(self._arrivals)
+        if has_rule(payload.summary, PR_RNK_RUL) or has_rule(payload.summary, OR_RNK_RUL):
+            empty = _RankedOrders(self.fields)
+            if empty.rules != self._orders.rules:
+                self._orders, changed = empty, list(self._arrivals)
+        entries = self.entries
         for key in dict.fromkeys(changed):
-            if key in self.entries:
-                self._orders.add(key, self._arrivals[key], self.entries[key])
+            if key in entries:
+                self._orders.add(key, self._arrivals[key], entries[key])
 
     @property
     def state(self) -> State:

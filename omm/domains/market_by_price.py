@@ -155,9 +155,8 @@ class _Levels:
             raise ValueError("a payload is a container")
         if not isinstance(payload, Map):
             return
-        summary = payload.summary
-        if isinstance(summary, FieldList) and (books.PR_RNK_RUL in summary or "PR_RNK_RUL" in summary):
-            bids_descend, asks_descend, self.doubt = price_ranking(summary)
+        if books.has_rule(payload.summary, books.PR_RNK_RUL):
+            bids_descend, asks_descend, self.doubt = price_ranking(payload.summary)
             self.ladders[BUY].rank(bids_descend)
             self.ladders[SELL].rank(asks_descend)
         if isinstance(payload.entries, LevelEntries):

@@ -50,6 +50,10 @@ def _numbers(fids: tuple[int, ...], order: Order) -> _Keys:
             yield (fid,), (value,)
 
 
+def _largest_size(order: Order) -> _Keys:
+    yield ("size",), (order.size.copy_negate(),)
+
+
 def _times(order: Order) -> _Keys:
     """Yield the priority time, then the quote's time, each with its date, and last the place in the queue."""
     fields = order.fields
@@ -75,7 +79,7 @@ def _lowest(name: str, *fids: int) -> Criterion:
     return Criterion(name, partial(_numbers, fids))
 
 
-_SIZE = Criterion("size", lambda order: [(("size",), (order.size.copy_negate(),))])
+_SIZE = Criterion("size", _largest_size)
 _TIME = Criterion("time, such as PR_TIM_MS or QUOTIM_MS", _times)
 _RANK = _lowest("rank, such as ORDER_RNK", _ORDER_RNK, _INT_PR_RNK, _ORDER_PRIY)
 _QUEUE = _lowest("queue number, such as ORDER_PRIY", _ORDER_PRIY, _SEQNUM, _SEQNUM_QT, _SEQ_NO)

@@ -1,6 +1,7 @@
 """Any source as a pandas or an Arrow table. This needs the extra `frames`.
 
-[Data frames](frames.md) describes the keywords and the columns that these functions share.
+[Data frames](frames.md) describes the keywords and the columns that these functions share. The module `export`
+offers the same tables to the command line.
 """
 
 from collections.abc import Callable, Iterable, Mapping

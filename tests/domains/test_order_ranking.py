@@ -1,5 +1,6 @@
 """The orders at one price, as they come and go."""
 
+import pickle
 import random
 import sys
 
@@ -36,6 +37,15 @@ def test_a_queue_moves_to_a_better_field_once_every_order_has_it():
     assert [order.id for order in image.bids] == ["a", "b", "c"]
     image.apply(omm.Update(payload=rows((DELETE, "c"))))
     assert [order.id for order in image.bids] == ["b", "a"]
+
+
+@pytest.mark.parametrize("rule", range(1, 10))
+def test_a_pickled_book_goes_on_as_the_original_does(rule):
+    image = book(rule, *[(ADD, str(n), level(BUY, 5, n, QUOTIM_MS=n, ORDER_PRIY=n)) for n in (1, 3)])
+    copy = pickle.loads(pickle.dumps(image))
+    for each in image, copy:
+        each.apply(omm.Update(payload=rows((ADD, "2", level(BUY, 5, 2, QUOTIM_MS=2, ORDER_PRIY=2)))))
+    assert (copy.state, copy.bids) == (image.state, image.bids)
 
 
 @pytest.mark.parametrize("prices", [1, 1000], ids=["one price", "many prices"])
