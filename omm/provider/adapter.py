@@ -97,7 +97,7 @@ class Feed(Protocol):
     """The I/O shell that moves a venue's packets into a registry.
 
     A feed that is not `live` is a capture, which moves only when it is polled. A capture that has `ended` may also
-    have a `shortfall`.
+    have a `shortfall`. A subclass inherits the answers of a feed that has no sockets, deadline or file.
     """
 
     live: bool
@@ -108,12 +108,15 @@ class Feed(Protocol):
 
     def readers(self) -> Sequence[socket.socket]:
         """Return the sockets that call for a poll when they are readable."""
+        return ()
 
     def deadline(self) -> int | None:
         """Return when to poll at the latest, by `time.monotonic_ns`."""
+        return None
 
     def progress(self) -> tuple[int, int | None] | None:
         """For a capture, return the bytes read and the bytes in all."""
+        return None
 
     def stats(self) -> Mapping[str, Mapping[str, object]]:
         """Return counters, in the sections `lines`, `feeds` and `skipped_frames`."""
