@@ -14,9 +14,6 @@ from omm.dictionary import (
     enums_digest,
     fields_digest,
 )
-from omm.domains.dictionary_download import BAD_ROW as BAD_ROW
-from omm.domains.dictionary_download import Download as Download
-from omm.domains.set_definitions import read_sets as read_sets
 from omm.errors import UsageError
 from omm.model import (
     Array,
@@ -31,7 +28,7 @@ from omm.model import (
 # A dictionary is served in two halves, under these standard names.
 FIELDS, ENUMS = "RWFFld", "RWFEnum"
 # The Type in a summary says what follows.
-FIELD_TYPE, ENUM_TYPE, FIELD_SETS, ELEMENT_SETS = 1, 2, 8, 9
+FIELD_TYPE, ENUM_TYPE = 1, 2
 # This element of a summary is omm's own. Unlike the version, it follows the content.
 DIGEST = "ContentDigest"
 

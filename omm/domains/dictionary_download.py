@@ -5,10 +5,10 @@ from contextlib import suppress
 
 from omm import log
 from omm.dictionary import FIDS, MARKETFEED_TYPES, NETWORK, UINT16, Dictionary, Draft, EnumTable, FieldDef
+from omm.domains.dictionary import ENUM_TYPE, FIELD_TYPE
 from omm.errors import DictionaryError
 from omm.model import Array, DataType, ElementList, Rmtes, Series
 
-FIELD_TYPE, ENUM_TYPE = 1, 2
 BAD_ROW = "a row of a downloaded dictionary is left out"
 _MARKETFEED_NAMES = {number: name for name, number in MARKETFEED_TYPES.items()}
 # The vendor's library also reads the old 32-bit types, and those of set definitions, as their plain types.

@@ -5,10 +5,11 @@ from collections.abc import Iterable, Iterator, Mapping
 import attrs
 
 from omm.dictionary import digest
+from omm.domains.dictionary import DIGEST
 from omm.errors import DictionaryError, UsageError
 from omm.model import Array, DataType, ElementList, Vector, VectorAction, VectorEntry
 
-FIELD_SETS, ELEMENT_SETS, DIGEST = 8, 9, "ContentDigest"
+FIELD_SETS, ELEMENT_SETS = 8, 9  # These are values of the Type in a summary.
 _SETS_A_PART = 100
 _Layout = tuple[tuple[int | str, int], ...]
 
