@@ -124,3 +124,29 @@ def test_the_key_of_one_connection_does_not_cover_another(configure, port):
     path = configure(*other, r'\Sessions\S\connectionList = "C, D"', password=SECRET, **{KEY: "true"})
     with pytest.raises(omm.SourceError, match=f"the connection D .* {KEY}"):
         load(path).session("S").consumer()
+
+
+@pytest.mark.parametrize(
+    ("options", "request_"),
+    [
+        ("token_env=OMM_TEST_TOKEN", {"name": None}),
+        ("user_type=token", {"name": MATCHING_TOKEN, "name_type": None}),
+        ("user=desk", {"name": None, "Password": SECRET}),
+    ],
+)
+def test_a_request_cannot_take_an_omm_sources_secret_out_of_the_cores_rule(
+    port, logins, monkeypatch, options, request_
+):
+    monkeypatch.setenv("OMM_TEST_TOKEN", SECRET)
+    with contextlib.ExitStack() as stack:
+        stack.callback(rfa.Context.uninitialize)
+        program = Program(connectionType="OMM", source=f"rssl://127.1:{port}?{options}")
+        login = program.login(**request_)
+        program.until(lambda: login.states)
+    assert logins == []
+    assert "in the clear" in login.states[-1].getText()
+
+
+def test_a_printed_configuration_hides_the_password_in_a_source(configure):
+    config = load(configure(source=f"nats://me:{SECRET}@127.0.0.1:4222"))
+    assert SECRET not in str(list(config.printable("")))

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Iterator
 
 from omm.compat.config import preferences, text_format
 from omm.compat.config.entries import MAX_BYTES, ConfigError, Entry, Key, key_of, split
-from omm.compat.config.logins import is_token
+from omm.compat.config.logins import Login
 from omm.compat.config.sessions import Connection, Node, SessionConfig
+from omm.secrets import secrets_in
 from omm.textfile import read_lines
 
 # Each kind of node that a session refers to, and what an error calls one.
@@ -76,7 +77,8 @@ class Config:
     def _is_secret(self, key: Key) -> bool:
         node, name = self._nodes[key[:-1]], key[-1]
         value, application = node[name].value, node.get("applicationid")
-        if name == "username" and is_token(value, application and application.value):
+        login = Login(value, None, {"ApplicationId": application and application.value})
+        if (name == "username" and login.is_token) or (name == "source" and secrets_in(value)):
             return True
         has_user = name == "username" or (name == "source" and "user=" in value.lower())
         return "password" in name or "token" in name or (has_user and len(value) >= _LONG_NAME)

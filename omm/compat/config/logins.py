@@ -1,12 +1,13 @@
-"""Combines a program's login with the configuration's, and finds the secrets in it.
+"""A login as a program or a configuration gives it.
 
 RFA has one setting for a user's name and for a token, but the core hides a token only if it is given as one.
 """
 
 from collections.abc import Mapping
 
+import attrs
+
 from omm.domains.login import SECRET_TYPES, UserType
-from omm.model import SECRETS
 
 Keywords = dict[str, object]
 
@@ -14,38 +15,44 @@ Keywords = dict[str, object]
 _MATCHING_APPLICATION = "174"
 # No user's name is this long.
 _TOKEN_LENGTH = 32
+# These attributes have a keyword of their own.
+_KEYWORDS = {
+    "ApplicationId": "application_id",
+    "Position": "position",
+    "Password": "password",
+    "SingleOpen": "single_open",
+    "AllowSuspectData": "allow_suspect_data",
+}
 
 
-def is_token(name: str, application_id: object, user_type: object = None) -> bool:
-    """Return whether a login's name must be kept out of logs and status texts."""
-    is_for_matching = str(application_id) == _MATCHING_APPLICATION
-    return user_type in SECRET_TYPES or is_for_matching or len(name) >= _TOKEN_LENGTH
+@attrs.frozen(repr=False)
+class Login:
+    """A login, or a part of one. `attributes` have the names of the RDM's elements."""
 
+    user: str | None = None
+    user_type: int | None = None
+    attributes: Mapping[str, object] = attrs.Factory(dict)
 
-def combine(configured: Keywords, given: Keywords) -> Keywords:
-    """Return the configured keywords with the program's over them.
+    @property
+    def is_token(self) -> bool:
+        """Whether the user's name must be kept out of logs and status texts."""
+        is_for_matching = str(self.attributes.get("ApplicationId")) == _MATCHING_APPLICATION
+        return self.user_type in SECRET_TYPES or is_for_matching or len(str(self.user)) >= _TOKEN_LENGTH
 
-    A `user` that is a token becomes `token`, which does not change the login on the wire.
-    """
-    keywords = configured | given
-    if attributes := _attributes(configured) | _attributes(given):
-        keywords["login_attributes"] = attributes
-    name, user_type = keywords.get("user"), keywords.get("user_type") or UserType.NAME
-    if isinstance(name, str) and is_token(name, keywords.get("application_id"), user_type):
-        keywords["token"], keywords["user_type"] = keywords.pop("user"), user_type
-    return keywords
+    def over(self, other: "Login") -> "Login":
+        """Return this login, with whatever it lacks taken from the other."""
+        attributes = {**other.attributes, **self.attributes}
+        return Login(self.user or other.user, self.user_type or other.user_type, attributes)
 
-
-def needs_encryption(keywords: Keywords) -> bool:
-    """Return whether the login has a secret that the core would not send in the clear.
-
-    A token that is sent as a user's name does not count, because Matching's server takes it in no other way.
-    """
-    attributes = _attributes(keywords)
-    has_password = bool(keywords.get("password")) or any(attributes.get(name) for name in SECRETS)
-    return has_password or keywords.get("user_type") in SECRET_TYPES
-
-
-def _attributes(keywords: Keywords) -> dict[str, object]:
-    attributes = keywords.get("login_attributes")
-    return dict(attributes) if isinstance(attributes, Mapping) else {}
+    def keywords(self) -> Keywords:
+        """Return the keywords of `omm.Consumer`. Giving a name as `token` does not change the login on the wire."""
+        rest = dict(self.attributes)
+        keywords = {keyword: rest.pop(name) for name, keyword in _KEYWORDS.items() if name in rest}
+        if rest:
+            keywords["login_attributes"] = rest
+        # With no name, the type is left out. It could turn the token of an OMM source into a name, which is not secret.
+        if self.user and self.is_token:
+            keywords |= {"token": self.user, "user_type": self.user_type or UserType.NAME}
+        elif self.user:
+            keywords |= {"user": self.user} | ({"user_type": self.user_type} if self.user_type else {})
+        return keywords

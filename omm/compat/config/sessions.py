@@ -3,25 +3,25 @@
 import os
 import re
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, reduce
+
+import attrs
 
 from omm import log
-from omm.channels import format_address, is_loopback, parse_address
+from omm.channels import format_address, parse_address
 from omm.channels.rssl import DEFAULT_PORT
-from omm.compat.config import logins
+from omm.channels.tcp import Transport
 from omm.compat.config.entries import ConfigError, Entry
-from omm.compat.config.logins import Keywords
+from omm.compat.config.logins import Keywords, Login
+from omm.consumer import Settings
+from omm.domains.login import UserType
 from omm.errors import SourceError
+from omm.model import Request
 
 _ALLOW_CLEARTEXT = "allowCleartextSecrets"
 _USE_TLS = 'for TLS, write connectionType = "OMM" and source = "rssl://HOST:PORT?tls=true"'
 _COMPRESSIONS = {"0": "none", "1": "zlib", "2": "lz4", "none": "none", "zlib": "zlib", "lz4": "lz4"}
-_LOGIN = {
-    "userName": "user",
-    "password": "password",
-    "applicationId": "application_id",
-    "position": "position",
-}
+_LOGIN_ATTRIBUTES = "Password", "ApplicationId", "Position", "InstanceId"
 _TIMEOUTS = {"requestTimeout": "request_timeout", "postAckTimeout": "post_timeout"}
 _DICTIONARIES = {"fieldDictionaryFilename": "RDMFieldDictionary", "enumTypeFilename": "enumtype.def"}
 _PINGS_MISSED = 3  # The protocol's time-out is three intervals.
@@ -116,11 +116,11 @@ class Connection(Node):
         paths = [found.get(name, os.path.join(folder, usual)) for name, usual in _DICTIONARIES.items()]
         return [path for path in paths if os.path.isfile(path)]
 
-    def login_keywords(self) -> Keywords:
-        keywords: Keywords = {keyword: value for name, keyword in _LOGIN.items() if (value := self.get(name))}
-        if instance := self.get("instanceId"):
-            keywords["login_attributes"] = {"InstanceId": instance}
-        return keywords
+    def login(self) -> Login:
+        attributes = {name: value for name in _LOGIN_ATTRIBUTES if (value := self.get(name))}
+        # A source that calls its user a token must not have that sent as an ordinary name.
+        option = self.type == "OMM" and re.search(r"(?i)[?&]user_type=(\w+)", self.source())
+        return Login(self.get("userName"), UserType.parse(option[1]) if option else None, attributes)
 
     def link_keywords(self) -> Keywords:
         """Return the options of an `rssl://` source."""
@@ -137,33 +137,29 @@ class Connection(Node):
             keywords["ping_timeout"] = min(255, -(-interval * _PINGS_MISSED // 1000))
         return keywords
 
-    def check_secrecy(self, login: Keywords) -> None:
-        """Raise if this login would take a secret off the machine in the clear without the user's consent.
-
-        The core has the same rule, and applies it to the source of an OMM connection.
-        """
-        if self.type == "OMM" or self.flag(_ALLOW_CLEARTEXT) or not logins.needs_encryption(login):
-            return
-        for server in self.servers():
-            if not is_loopback(parse_address(server, DEFAULT_PORT)[0]):
+    def check_secrecy(self, login: Request) -> None:
+        """Apply the core's rule for secrets before any login, with an error that names this file's own remedies."""
+        for server in () if self.type == "OMM" or self.flag(_ALLOW_CLEARTEXT) else self.servers():
+            try:
+                Transport().check_login(login, [parse_address(server, DEFAULT_PORT)])
+            except SourceError:
                 raise self.error(
                     f"the connection {self.name} would send a password or a token to {server} in the clear:"
                     f" on a network that you trust, set {_ALLOW_CLEARTEXT} = true; {_USE_TLS}"
-                )
+                ) from None
 
 
+@attrs.define(repr=False)
 class SessionConfig:
     """A session with its connections. `general` has the settings that belong to no session or connection."""
 
-    def __init__(
-        self, node: Node, connections: list[Connection], groups: dict[str, list[str]], general: list[Entry]
-    ) -> None:
-        self.name = node.name
-        self.connections = connections
-        self._node, self._groups, self._general = node, groups, general
-        self._has_reported = False
+    _node: Node
+    connections: list[Connection]
+    _groups: dict[str, list[str]]
+    _general: list[Entry]
+    _has_reported: bool = False
 
-    def consumer(self, login: Keywords | None = None) -> tuple[str, Keywords]:
+    def consumer(self, login: Login | None = None) -> tuple[str, Keywords]:
         """Return the source and the keywords for `omm.Consumer`. The program's `login` overrides the configured one.
 
         The servers of several connections make one list to fail over in. Where two set a keyword, the first holds.
@@ -171,17 +167,12 @@ class SessionConfig:
         source, keywords = self._source(), Keywords()
         for connection in self.connections:
             keywords = self._keywords_of(connection) | keywords
-        keywords = logins.combine(keywords, login or {})
-        for connection in self.connections:
-            connection.check_secrecy(keywords)
-        return source, keywords
+        return source, keywords | _login_keywords(login, self.connections)
 
-    def publisher(self, login: Keywords | None = None) -> tuple[str, Keywords]:
+    def publisher(self, login: Login | None = None) -> tuple[str, Keywords]:
         """Return the hub's URL and the keywords for a non-interactive provider, as `consumer` does."""
-        connection = self.connections[0]
-        keywords = logins.combine(connection.login_keywords(), login or {})
-        connection.check_secrecy(keywords)
-        return "rssl://" + ",".join(connection.servers()), connection.link_keywords() | keywords
+        hub = self.connections[0]
+        return "rssl://" + ",".join(hub.servers()), hub.link_keywords() | _login_keywords(login, [hub])
 
     def connection_name(self, server: str) -> str:
         """Return the name of the connection that lists this server, or else of the first connection."""
@@ -194,7 +185,7 @@ class SessionConfig:
         names = dict.fromkeys(entry.names[-1] for entry in unread + self._general)
         ignored = ", ".join(name for name in names if name.lower() not in map(str.lower, known))
         if ignored and not self._has_reported:
-            log.warn("settings with no meaning here are ignored", session=self.name, settings=ignored)
+            log.warn("settings with no meaning here are ignored", session=self._node.name, settings=ignored)
         self._has_reported = True
 
     def _source(self) -> str:
@@ -202,13 +193,13 @@ class SessionConfig:
         if len(sources) == 1:
             return sources[0]
         if any(connection.type == "OMM" for connection in self.connections):
-            raise self._node.error(f"the session {self.name} has an OMM connection, so it can have no other")
+            name = self._node.name
+            raise self._node.error(f"the session {name} has an OMM connection, so it can have no other")
         servers = (server for connection in self.connections for server in connection.servers())
         return "rssl://" + ",".join(dict.fromkeys(servers))
 
     def _keywords_of(self, connection: Connection) -> Keywords:
         keywords = connection.link_keywords() if connection.type == "RSSL" else {}
-        keywords |= connection.login_keywords()
         for name, keyword in _TIMEOUTS.items():
             of_session = self._node.milliseconds(name)
             if wait := connection.milliseconds(name) if connection.get(name) else of_session:
@@ -218,6 +209,14 @@ class SessionConfig:
         if self._groups:
             keywords["service_groups"] = self._groups
         return keywords
+
+
+def _login_keywords(given: Login | None, connections: list[Connection]) -> Keywords:
+    keywords = reduce(Login.over, map(Connection.login, connections), given or Login()).keywords()
+    request = Settings.split(keywords)[0].login_request()
+    for connection in connections:
+        connection.check_secrecy(request)
+    return keywords
 
 
 def _find_file(entry: Entry) -> str:

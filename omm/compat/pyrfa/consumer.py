@@ -7,17 +7,16 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 
 from omm import log
-from omm.compat.config import Keywords, SessionConfig
+from omm.compat.config import Keywords, Login, SessionConfig
 from omm.compat.pyrfa import directory
-from omm.compat.pyrfa.event_queue import EventQueue
 from omm.compat.pyrfa.formatting import Row
 from omm.compat.pyrfa.parsing import ItemKey, Submission
-from omm.compat.pyrfa.subscription import Subscription
+from omm.compat.pyrfa.subscription import EventQueue, Subscription
 from omm.consumer import SLICE, Consumer, Event, Handle
 from omm.dictionary import Dictionary
 from omm.domains import SymbolList
 from omm.errors import UsageError
-from omm.model import OK, Domain, Post, Refresh, Request, State, Status, Update, suspect
+from omm.model import OK, Domain, Post, Refresh, Request, Update, state_of, suspect
 
 NEEDS_CONSUMER = "this call needs a consumer: call createOMMConsumer and login first"
 _NO_LOGIN = suspect("There is no login")
@@ -32,13 +31,13 @@ class PyrfaConsumer:
         self._session, self._keywords = session, keywords
         self._core: Consumer | None = None
         self._login: Handle
-        self._login_state: State = _NO_LOGIN
+        self._login_state = _NO_LOGIN
         self._queue = EventQueue()
         self._core_closed = threading.Event()
         # The lock guards the members below. It is never held while waiting for a callback.
         self._lock = threading.RLock()
         self._directory: Handle | None = None
-        self._handles: dict[Subscription, Handle] = {}
+        self._subscriptions: set[Subscription] = set()
         self._watch_list: dict[ItemKey, Subscription] = {}  # It leaves snapshots out.
 
     @property
@@ -66,13 +65,13 @@ class PyrfaConsumer:
     def depth(self) -> int:
         return 0 if self._core is None else len(self._queue) + int(self._core.stats()["queue_depth"])
 
-    def log_in(self, login: Keywords) -> None:
+    def log_in(self, login: Login) -> None:
         """Connect, unless there is a login that has not ended."""
         old = self._core
         if old is not None and not (self._login_state.closed or old.finished):
             return
-        source, keywords = self._session.consumer(self._keywords | login)
-        core = Consumer(source, **keywords)
+        source, keywords = self._session.consumer(login)
+        core = Consumer(source, **keywords, **self._keywords)
         if old is not None:
             # The last events of the old login say that its items are no longer Ok, so the program must get them.
             while old.dispatch(0):
@@ -80,7 +79,7 @@ class PyrfaConsumer:
             old.close()
         with self._lock:
             self._core, self._login_state = core, OK
-            self._directory, self._handles, self._watch_list = None, {}, {}
+            self._directory, self._subscriptions, self._watch_list = None, set(), {}
             self._login = core.register_client(Request(domain=Domain.LOGIN), self._on_login)
             old_closed, self._core_closed = self._core_closed, threading.Event()
         old_closed.set()  # Another thread may be waiting out its dispatch on the old login.
@@ -121,33 +120,27 @@ class PyrfaConsumer:
             self.cancel([key])
         with self._lock:
             watched = self._watch_list.get(key)
-            if watched is not None and self.core.session.is_open(self._handles[watched]):
+            if watched is not None and self.core.session.is_open(watched.handle):
                 watched.awaits_refresh = True
-                self.core.reissue_client(self._handles[watched], pause=False, refresh=True, view=view)
+                self.core.reissue_client(watched.handle, pause=False, refresh=True, view=view)
                 return
             service = key.service or None
             request = Request(key.name, domain=key.domain, service=service, streaming=streaming, view=view)
             subscription = Subscription(key, self._queue)
-            self._handles[subscription] = self.core.register_client(request, self._on_item, subscription)
+            subscription.handle = self.core.register_client(request, self._on_item, subscription)
+            self._subscriptions.add(subscription)
             if streaming:
                 self._watch_list[key] = subscription
 
     def cancel(self, keys: Iterable[ItemKey]) -> None:
-        with self._lock:
-            handles = [self._cancel(self._watch_list[key]) for key in keys if key in self._watch_list]
-        if handles:
-            self.core.unregister_client(handles)
+        self._cancel(self._watching(keys))
 
     def cancel_all(self, domain: Domain) -> None:
-        with self._lock:
-            handles = [self._cancel(each) for each in list(self._handles) if each.key.domain == domain]
-        if handles:
-            self.core.unregister_client(handles)
+        self._cancel([each for each in self._subscriptions.copy() if each.key.domain == domain])
 
     def pause(self, keys: Iterable[ItemKey], pause: bool) -> None:
         with self._lock:
-            handles = [self._handles[self._watch_list[key]] for key in keys if key in self._watch_list]
-            self.core.reissue_client(handles, pause=pause)
+            self.core.reissue_client([each.handle for each in self._watching(keys)], pause=pause)
 
     def watched(self, domain: Domain) -> list[Subscription]:
         with self._lock:
@@ -160,9 +153,8 @@ class PyrfaConsumer:
     def symbols(self, lists: list[str], service: str) -> list[str]:
         """Return the members of these symbol lists. Other items' events are queued meanwhile."""
         names: list[str] = []
-        for name, image in self.core.snapshot(
-            lists, domain=Domain.SYMBOL_LIST, service=service or None
-        ).items():
+        images = self.core.snapshot(lists, domain=Domain.SYMBOL_LIST, service=service or None)
+        for name, image in images.items():
             if image.state.ok and isinstance(image, SymbolList):
                 names += image.names
             else:
@@ -177,15 +169,21 @@ class PyrfaConsumer:
         post = Post(name, service=service or None, payload=inner, post_user=(_LOOPBACK, os.getpid()))
         self.core.submit(self._login, post)
 
-    def _cancel(self, subscription: Subscription) -> Handle:
-        """Drop a subscription's dicts, and return the handle, which the caller unregisters outside the lock."""
-        handle, subscription.cancelled = self._handles[subscription], True
-        self._forget(subscription)
-        return handle
+    def _watching(self, keys: Iterable[ItemKey]) -> list[Subscription]:
+        return list(filter(None, map(self._watch_list.get, keys)))
+
+    def _cancel(self, subscriptions: list[Subscription]) -> None:
+        with self._lock:
+            core, present = self._core, [each for each in subscriptions if each in self._subscriptions]
+            for subscription in present:
+                subscription.cancelled = True
+                self._forget(subscription)
+        if core is not None and present:
+            core.unregister_client([each.handle for each in present])
 
     def _forget(self, subscription: Subscription) -> None:
         with self._lock:
-            self._handles.pop(subscription, None)
+            self._subscriptions.discard(subscription)
             if self._watch_list.get(subscription.key) is subscription:
                 del self._watch_list[subscription.key]
 
@@ -195,8 +193,7 @@ class PyrfaConsumer:
             self._forget(event.closure)
 
     def _on_login(self, event: Event) -> None:
-        if isinstance(event.message, Refresh | Status) and event.message.state is not None:
-            self._login_state = event.message.state
+        self._login_state = state_of(event.message) or self._login_state
 
     def _on_directory(self, changes: directory.DirectoryChanges, event: Event) -> None:
         if rows := changes.rows(event.message.payload):

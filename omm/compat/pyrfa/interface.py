@@ -4,24 +4,19 @@ import logging
 import os
 import weakref
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NoReturn
+from typing import NoReturn
 
 from omm import log
 from omm.compat import config
 from omm.compat.pyrfa import log_file
+from omm.compat.pyrfa.clients import Clients
 from omm.compat.pyrfa.consumer import NEEDS_CONSUMER, PyrfaConsumer
 from omm.compat.pyrfa.formatting import Row
-from omm.compat.pyrfa.item_store import CLOSED, DOMAINS, STALE
-from omm.compat.pyrfa.parsing import Data, ItemKey, is_true, names_in, submissions
+from omm.compat.pyrfa.parsing import DOMAINS, Data, ItemKey, is_true, names_in, submissions
+from omm.compat.pyrfa.provider import CLOSED, STALE, PyrfaProvider
 from omm.dictionary import Dictionary, FieldDef
 from omm.errors import UsageError
 from omm.model import Domain
-
-if TYPE_CHECKING:
-    from omm.compat.pyrfa.interactive import InteractiveProvider
-    from omm.compat.pyrfa.non_interactive import NonInteractiveProvider
-
-    _Provider = InteractiveProvider | NonInteractiveProvider
 
 _OWN_SETTINGS = "serviceName", "symbolList", "vendorName", *log_file.SETTINGS
 _TS1, _HISTORY = "TS1 time series", "history domain (12)"
@@ -49,7 +44,7 @@ class Pyrfa:
         self._service = ""
         self._streaming = True
         self._view: list[str] = []
-        self._role: PyrfaConsumer | _Provider | None = None
+        self._role: PyrfaConsumer | PyrfaProvider | None = None
         self._close_role: Callable[[], object] = lambda: None
 
     # Configuration and logging
@@ -133,17 +128,17 @@ class Pyrfa:
         """Return once logged in, or raise. What is left out comes from the configuration."""
         if self._role is None:
             raise UsageError("call createOMMConsumer or createOMMProvider before login")
-        given = {"user": username, "application_id": applicationId, "position": position}
-        login: config.Keywords = {name: value for name, value in given.items() if value}
-        if instanceId:
-            login["login_attributes"] = {"InstanceId": str(instanceId)}
-        self._role.log_in(login)
+        given = {"InstanceId": instanceId, "ApplicationId": applicationId, "Position": position}
+        attributes = {name: str(value) for name, value in given.items() if value}
+        self._role.log_in(config.Login(username, None, attributes))
 
     def isLoggedIn(self) -> bool:
         return self._role is not None and self._role.logged_in
 
     def isConnectionUp(self) -> bool:
-        return self._role is not None and self._role.connected
+        if isinstance(self._role, PyrfaConsumer):
+            return self._role.connected
+        return self._clients is not None or self.isLoggedIn()
 
     def close(self) -> None:
         """Log out and release the connection. Calling it again does nothing."""
@@ -194,7 +189,9 @@ class Pyrfa:
 
     def getEventQueueDepth(self) -> int:
         """Return how many messages wait for a dispatch. One message of a book can make many dicts."""
-        return 0 if self._role is None else self._role.depth
+        if isinstance(self._role, PyrfaConsumer):
+            return self._role.depth
+        return 0 if self._clients is None else self._clients.count_events()
 
     # A consumer's requests
 
@@ -293,7 +290,7 @@ class Pyrfa:
         numbers = names_in(str(domains or ""))
         for number in set(numbers) - {str(int(domain)) for domain in DOMAINS}:
             raise UsageError(f"the domain {number:.40} is not supported: a provider has 6, 7, 8 and 10")
-        self._provider.store.offer(service or self._service, [int(number) for number in numbers] or DOMAINS)
+        self._provider.offer(service or self._service, [int(number) for number in numbers] or DOMAINS)
 
     def serviceUpSubmit(self, service: str | None = None, /) -> None:
         self._provider.set_up(service or self._service, True)
@@ -328,18 +325,19 @@ class Pyrfa:
         self._provider.mark(STALE, None, None)
 
     def getClientSessions(self) -> str:
-        return "" if self._server is None else " ".join(self._server.session_ids())
+        return "" if self._clients is None else " ".join(self._clients.ids())
 
     def getClientWatchList(self, session: str, /) -> str:
-        return "" if self._server is None else " ".join(self._server.watch_list(str(session)))
+        streams = [] if self._clients is None else self._clients.streams(str(session))
+        return " ".join(stream.request.name or "" for stream in streams)
 
     def logoutSubmit(self, sessions: str, /) -> None:
-        if self._server is not None:
-            self._server.log_out(names_in(sessions))
+        if self._clients is not None:
+            self._clients.log_out(names_in(sessions))
 
     def logoutAllSubmit(self) -> None:
-        if self._server is not None:
-            self._server.log_out(None)
+        if self._clients is not None:
+            self._clients.log_out(self._clients.ids())
 
     # What omm does not offer
 
@@ -382,16 +380,14 @@ class Pyrfa:
         return self._role
 
     @property
-    def _provider(self) -> "_Provider":
+    def _provider(self) -> PyrfaProvider:
         if isinstance(self._role, PyrfaConsumer | None):
             raise UsageError("this call needs a provider: call createOMMProvider first")
         return self._role
 
     @property
-    def _server(self) -> "InteractiveProvider | None":
-        from omm.compat.pyrfa.interactive import InteractiveProvider
-
-        return self._role if isinstance(self._role, InteractiveProvider) else None
+    def _clients(self) -> Clients | None:
+        return self._role.clients if isinstance(self._role, PyrfaProvider) else None
 
     @property
     def _dictionary(self) -> Dictionary | None:
@@ -402,7 +398,7 @@ class Pyrfa:
         if self._dictionary is not None:
             raise UsageError("this Pyrfa has a consumer or a provider already: close it, or make another")
 
-    def _take_role(self, role: "PyrfaConsumer | _Provider") -> None:
+    def _take_role(self, role: PyrfaConsumer | PyrfaProvider) -> None:
         self._role, self._close_role = role, weakref.finalize(self, role.close)
         self._acquired_session.report_ignored(*_OWN_SETTINGS)
 

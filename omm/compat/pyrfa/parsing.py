@@ -29,6 +29,7 @@ from omm.model import (
 _Dict = Mapping[Any, object]
 Data = _Dict | Iterable[_Dict]
 
+DOMAINS = Domain.MARKET_PRICE, Domain.MARKET_BY_ORDER, Domain.MARKET_BY_PRICE, Domain.SYMBOL_LIST
 _NOT_FIELDS = {"RIC", "SERVICE", "MTYPE", "SESSIONID", "ACTION", "KEY"}
 _FINEST_REAL = Decimal("1E-14")
 _WIDE = Context(prec=60)
@@ -76,9 +77,8 @@ def submissions(data: Data, domain: Domain, service: str, dictionary: Dictionary
     # A provider's loop over an empty watch list submits "", which is nothing to publish and no mistake.
     named = (row for row in rows if row.get("RIC") != "")
     parsed = []
-    for (key, is_image, session_id), run in itertools.groupby(
-        named, lambda row: _header(row, domain, service)
-    ):
+    runs = itertools.groupby(named, lambda row: _header(row, domain, service))
+    for (key, is_image, session_id), run in runs:
         payloads: list[FieldList | Map]
         if domain is Domain.MARKET_PRICE:
             payloads = [_fields(row, dictionary) for row in run]

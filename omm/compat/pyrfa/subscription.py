@@ -1,12 +1,16 @@
-"""Turns one item's messages into pyrfa's dicts.
+"""Turns each item's messages into pyrfa's dicts, and queues those for the next `dispatchEventQueue`.
 
 A dict has no state, so a program takes an IMAGE to be whole and Ok. A refresh is therefore passed on only when
 it is complete, and in one group with a STATUS if it is not Ok.
 """
 
-from omm.compat.pyrfa.event_queue import EventQueue
+import threading
+from collections import deque
+from collections.abc import Container
+
 from omm.compat.pyrfa.formatting import Row, Texts, format_fields, format_key
 from omm.compat.pyrfa.parsing import ItemKey
+from omm.consumer import Handle
 from omm.domains.symbol_list import name_of
 from omm.model import (
     DataState,
@@ -18,29 +22,60 @@ from omm.model import (
     Message,
     Refresh,
     State,
+    StateCode,
     Status,
     Update,
     suspect,
 )
 
-# These are pyrfa's words for the parts of a state, by their numbers.
-_STREAM_STATES = "UnspecifiedStreamState", "Open", "NonStreaming", "ClosedRecoverable", "Closed", "Redirected"
-_DATA_STATES = "Unspecified", "Ok", "Suspect"
-_CODES = (
-    "None",
-    "NotFound",
-    "Timeout",
-    "NotAuthorized",
-    "InvalidArgument",
-    "UsageError",
-    "Preempted",
-    "JustInTimeFilteringStarted",
-    "TickByTickResumed",
-    "FailoverStarted",
-    "FailoverCompleted",
-    "GapDetected",
-)
+BATCH = 1000  # A dispatch takes no further group once it has this many dicts.
+# These are pyrfa's words for the parts of a state, where they differ from omm's.
+_WORDS = {
+    "Unspecified": "UnspecifiedStreamState",
+    "ClosedRecover": "ClosedRecoverable",
+    "NoChange": "Unspecified",
+    "NotEntitled": "NotAuthorized",
+    "JitConflationStarted": "JustInTimeFilteringStarted",
+    "RealtimeResumed": "TickByTickResumed",
+}
 _CLEARED = suspect("The provider has cleared the item")
+
+
+class EventQueue:
+    """Holds dicts in groups, and never splits a group. The groups of a cancelled owner are dropped."""
+
+    def __init__(self) -> None:
+        self._groups: deque[tuple[list[Row], Subscription | None]] = deque()
+        self._taking = threading.Lock()
+
+    def __len__(self) -> int:
+        return len(self._groups)
+
+    def put(self, rows: list[Row], owner: "Subscription | None" = None) -> None:
+        self._groups.append((rows, owner))
+
+    def take(self) -> tuple[Row, ...]:
+        rows: list[Row] = []
+        groups = self._groups
+        try:
+            with self._taking:
+                while groups and len(rows) < BATCH:
+                    group, owner = groups[0]
+                    if owner is None or not owner.cancelled:
+                        rows += group
+                    del groups[0]
+            return tuple(rows)
+        except BaseException:
+            # Programs catch KeyboardInterrupt around the dispatch and go on, so the rows must go back.
+            groups.appendleft((rows, None))
+            raise
+
+    def has_refresh_of(self, owners: Container["Subscription | None"]) -> bool:
+        return any(owner in owners and rows[0]["MTYPE"] == "REFRESH" for rows, owner in self._groups.copy())
+
+    def clear(self) -> None:
+        with self._taking:
+            self._groups.clear()
 
 
 class Subscription:
@@ -49,6 +84,7 @@ class Subscription:
     def __init__(self, key: ItemKey, queue: EventQueue) -> None:
         self.key = key
         self.service = key.service
+        self.handle: Handle
         self.awaits_refresh = True
         self.cancelled = False
         self._queue = queue
@@ -119,12 +155,10 @@ class Subscription:
         return {"RIC": self.key.name, "SERVICE": self.service, "MTYPE": kind}
 
     def _status_row(self, state: State) -> Row:
-        return self._header("STATUS") | {
-            "TEXT": state.text,
-            "DATA_STATE": _DATA_STATES[state.data],
-            "STREAM_STATE": _STREAM_STATES[state.stream],
-            "STATUS_CODE": _CODES[state.code] if state.code < len(_CODES) else "Unknown RespCode",
-        }
+        code = state.code if 0 <= state.code <= StateCode.GAP_DETECTED else "Unknown RespCode"
+        parts = {"DATA_STATE": state.data, "STREAM_STATE": state.stream, "STATUS_CODE": code}
+        words: Row = {name: _WORDS.get(str(part), str(part)) for name, part in parts.items()}
+        return self._header("STATUS") | {"TEXT": state.text} | words
 
 
 def _is_bad(state: State) -> bool:

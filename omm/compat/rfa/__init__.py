@@ -1,7 +1,7 @@
 """RFA's object model, with the names of RFA Java, over `omm.Consumer`. The names below are its public API."""
 
 from omm.compat.rfa.constants import OMMTypes, RDMDictionary, RDMInstrument, RDMMsgTypes, RDMService, RDMUser
-from omm.compat.rfa.consumer import EventSource, OMMConsumer
+from omm.compat.rfa.consumer import OMMConsumer
 from omm.compat.rfa.containers import (
     OMMArray,
     OMMElementEntry,
@@ -30,10 +30,7 @@ from omm.compat.rfa.data import (
 from omm.compat.rfa.dictionary import DictionaryException, FidDef, FieldDictionary
 from omm.compat.rfa.encoder import OMMEncoder, OMMPool
 from omm.compat.rfa.events import (
-    Client,
     ConnectionStatus,
-    Event,
-    Handle,
     OMMCmdErrorEvent,
     OMMConnectionEvent,
     OMMConnectionIntSpec,
@@ -44,7 +41,16 @@ from omm.compat.rfa.events import (
     TimerIntSpec,
 )
 from omm.compat.rfa.messages import OMMAttribInfo, OMMMsg
-from omm.compat.rfa.queues import DeactivatedException, Dispatchable, DispatchException, EventQueue
+from omm.compat.rfa.queues import (
+    Client,
+    DeactivatedException,
+    Dispatchable,
+    DispatchException,
+    Event,
+    EventQueue,
+    EventSource,
+    Handle,
+)
 from omm.compat.rfa.session import ConfigDb, Context, Session
 
 __all__ = [

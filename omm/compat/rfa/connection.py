@@ -5,7 +5,7 @@ from collections.abc import Callable
 from omm.compat.rfa.events import ConnectionStatus, OMMConnectionEvent
 from omm.compat.rfa.queues import Registration
 from omm.consumer import Consumer
-from omm.model import State
+from omm.model import Domain, State
 
 # A source that is no server counts as connected from the start.
 _IN_PROCESS = {"server": "", "connects": 0, "component": ""}
@@ -16,33 +16,29 @@ class ConnectionMonitor:
 
     def __init__(self, name_of: Callable[[str], str]) -> None:
         self._name_of = name_of
-        self._handles: dict[Registration, None] = {}
-        # The latest status is kept with its server and that server's version.
-        self._announced: tuple[ConnectionStatus, str, str] | None = None
+        self._handles: list[Registration] = []
+        self._status: ConnectionStatus | None = None
         # A connection is known by its server and by the count of connections so far.
         self._link: tuple[str, int] | None = None
         # The login's latest state is kept until a connection is up.
         self._login_change: State | None = None
-        self._held: list[Callable[[], None]] = []
+        self._held: list[tuple[int, Callable[[], None]]] = []
 
     def add(self, handle: Registration) -> None:
-        self._handles[handle] = None
+        self._handles = [*filter(Registration.isActive, self._handles), handle]
         self._tell(handle)
-
-    def remove(self, handle: Registration) -> None:
-        self._handles.pop(handle, None)
 
     def note_login(self, state: State) -> None:
         self._login_change = state
-        if not state.ok:
-            self._held.clear()
+        if not state.ok:  # The program never hears of a login that was lost before it could be used.
+            self._held = [(domain, deliver) for domain, deliver in self._held if domain != Domain.LOGIN]
+            self._release_held()
 
-    def hold_until_up(self, action: Callable[[], None]) -> None:
-        """Do something when the connection is up, unless the login is lost first."""
-        if self._login_change is None:
-            action()
-        else:
-            self._held.append(action)
+    def deliver_once_up(self, domain: int, deliver: Callable[[], None]) -> None:
+        """Deliver an event of this domain now, or if the login is accepted but not yet usable, after `UP`."""
+        self._held.append((domain, deliver))
+        if self._login_change is None or not self._login_change.ok:
+            self._release_held()
 
     def review(self, core: Consumer) -> None:
         """Announce what has become of the connection, if the login's state has changed."""
@@ -55,22 +51,24 @@ class ConnectionMonitor:
             self.announce_down("The connection was lost" if state.ok else state.text)
         if link is not None:
             self._link, self._login_change = link, None
-            self._announce(ConnectionStatus(ConnectionStatus.UP, ""), link[0], facts["component"] or "")
-            while self._held:
-                self._held.pop(0)()
+            self._announce(ConnectionStatus(ConnectionStatus.UP, "", link[0], facts["component"] or ""))
+            self._release_held()
 
     def announce_down(self, why: str) -> None:
         self._link = None
-        self._announce(ConnectionStatus(ConnectionStatus.DOWN, why), "", "")
+        self._announce(ConnectionStatus(ConnectionStatus.DOWN, why))
 
-    def _announce(self, status: ConnectionStatus, server: str, component: str) -> None:
-        if self._announced is None or self._announced[0].getState() != status.getState():
-            self._announced = status, server, component
+    def _release_held(self) -> None:
+        held, self._held = self._held, []
+        for _domain, deliver in held:
+            deliver()
+
+    def _announce(self, status: ConnectionStatus) -> None:
+        if self._status is None or self._status.getState() != status.getState():
+            self._status = status
             for handle in self._handles:
                 self._tell(handle)
 
     def _tell(self, handle: Registration) -> None:
-        if self._announced is not None:
-            status, server, component = self._announced
-            name = self._name_of(server)
-            handle.deliver_latest(OMMConnectionEvent(handle.origin, name, status, server, component))
+        if (status := self._status) is not None and handle.isActive():
+            handle.deliver_latest(OMMConnectionEvent(handle, self._name_of(status.server), status))

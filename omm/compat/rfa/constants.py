@@ -1,4 +1,6 @@
-"""RFA's names for the numbers of the OMM and of its domain models."""
+"""RFA's names for the numbers of the OMM and of its domain models. Those that omm has too are taken from it."""
+
+from omm.model import DataType, Domain, UpdateType
 
 
 class Constants:
@@ -20,35 +22,35 @@ class Flags(Constants):
 
 
 class OMMTypes(Constants):
-    UNKNOWN = 0
-    INT = INT32 = INT64 = 3
-    UINT = UINT32 = UINT64 = 4
-    FLOAT = 5
-    DOUBLE = 6
-    REAL = REAL32 = REAL64 = 8
-    DATE = 9
-    TIME = 10
-    DATETIME = 11
-    QOS = 12
-    STATE = 13
-    ENUM = 14
-    ARRAY = 15
-    BUFFER = 16
-    ASCII_STRING = 17
-    UTF8_STRING = 18
-    RMTES_STRING = 19
-    NO_DATA = 128
-    OPAQUE_BUFFER = 130
-    XML = 131
-    FIELD_LIST = 132
-    ELEMENT_LIST = 133
-    ANSI_PAGE = 134
-    FILTER_LIST = 135
-    VECTOR = 136
-    MAP = 137
-    SERIES = 138
-    MSG = 141
-    JSON = 142
+    UNKNOWN = DataType.UNKNOWN.value
+    INT = INT32 = INT64 = DataType.INT.value
+    UINT = UINT32 = UINT64 = DataType.UINT.value
+    FLOAT = DataType.FLOAT.value
+    DOUBLE = DataType.DOUBLE.value
+    REAL = REAL32 = REAL64 = DataType.REAL.value
+    DATE = DataType.DATE.value
+    TIME = DataType.TIME.value
+    DATETIME = DataType.DATE_TIME.value
+    QOS = DataType.QOS.value
+    STATE = DataType.STATE.value
+    ENUM = DataType.ENUM.value
+    ARRAY = DataType.ARRAY.value
+    BUFFER = DataType.BUFFER.value
+    ASCII_STRING = DataType.ASCII_STRING.value
+    UTF8_STRING = DataType.UTF8_STRING.value
+    RMTES_STRING = DataType.RMTES_STRING.value
+    NO_DATA = DataType.NO_DATA.value
+    OPAQUE_BUFFER = DataType.OPAQUE.value
+    XML = DataType.XML.value
+    FIELD_LIST = DataType.FIELD_LIST.value
+    ELEMENT_LIST = DataType.ELEMENT_LIST.value
+    ANSI_PAGE = DataType.ANSI_PAGE.value
+    FILTER_LIST = DataType.FILTER_LIST.value
+    VECTOR = DataType.VECTOR.value
+    MAP = DataType.MAP.value
+    SERIES = DataType.SERIES.value
+    MSG = DataType.MSG.value
+    JSON = DataType.JSON.value
     # The kinds of entry have no number on the wire.
     FIELD_ENTRY = 257
     ELEMENT_ENTRY = 258
@@ -65,16 +67,16 @@ class OMMTypes(Constants):
 
 
 class RDMMsgTypes(Constants):
-    LOGIN = 1
-    DIRECTORY = 4
-    DICTIONARY = 5
-    MARKET_PRICE = 6
-    MARKET_BY_ORDER = 7
-    MARKET_BY_PRICE = 8
-    MARKET_MAKER = 9
-    SYMBOL_LIST = 10
-    HISTORY = 12
-    YIELD_CURVE = 22
+    LOGIN = Domain.LOGIN.value
+    DIRECTORY = Domain.SOURCE.value
+    DICTIONARY = Domain.DICTIONARY.value
+    MARKET_PRICE = Domain.MARKET_PRICE.value
+    MARKET_BY_ORDER = Domain.MARKET_BY_ORDER.value
+    MARKET_BY_PRICE = Domain.MARKET_BY_PRICE.value
+    MARKET_MAKER = Domain.MARKET_MAKER.value
+    SYMBOL_LIST = Domain.SYMBOL_LIST.value
+    HISTORY = Domain.HISTORY.value
+    YIELD_CURVE = Domain.YIELD_CURVE.value
 
 
 class RDMUser:
@@ -121,18 +123,18 @@ class RDMInstrument:
         CONTRIBUTOR = 2
 
     class Update(Constants):
-        UNSPECIFIED = 0
-        QUOTE = 1
-        TRADE = 2
-        NEWS_ALERT = 3
-        VOLUME_ALERT = 4
-        ORDER_INDICATION = 5
-        CLOSING_RUN = 6
-        CORRECTION = 7
-        MARKET_DIGEST = 8
-        QUOTES_TRADE = 9
-        MULTIPLE = 10
-        VERIFY = 11
+        UNSPECIFIED = UpdateType.UNSPECIFIED.value
+        QUOTE = UpdateType.QUOTE.value
+        TRADE = UpdateType.TRADE.value
+        NEWS_ALERT = UpdateType.NEWS_ALERT.value
+        VOLUME_ALERT = UpdateType.VOLUME_ALERT.value
+        ORDER_INDICATION = UpdateType.ORDER_INDICATION.value
+        CLOSING_RUN = UpdateType.CLOSING_RUN.value
+        CORRECTION = UpdateType.CORRECTION.value
+        MARKET_DIGEST = UpdateType.MARKET_DIGEST.value
+        QUOTES_TRADE = UpdateType.QUOTES_TRADE.value
+        MULTIPLE = UpdateType.MULTIPLE.value
+        VERIFY = UpdateType.VERIFY.value
 
 
 class RDMService:

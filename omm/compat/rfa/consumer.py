@@ -10,13 +10,10 @@ from functools import partial
 import attrs
 
 from omm import log
-from omm.compat.config import Keywords, SessionConfig
+from omm.compat.config import Login, SessionConfig
 from omm.compat.rfa.connection import ConnectionMonitor
 from omm.compat.rfa.data import OMMException
 from omm.compat.rfa.events import (
-    Client,
-    Event,
-    Handle,
     OMMCmdErrorEvent,
     OMMConnectionIntSpec,
     OMMErrorIntSpec,
@@ -24,18 +21,18 @@ from omm.compat.rfa.events import (
     OMMItemIntSpec,
     TimerIntSpec,
 )
-from omm.compat.rfa.messages import Content
-from omm.compat.rfa.queues import EventQueue, Registration
+from omm.compat.rfa.messages import OMMMsg, batch_names, to_message, to_request
+from omm.compat.rfa.queues import Client, Event, EventQueue, EventSource, Handle, Registration
 from omm.compat.rfa.streams import ItemStream
 from omm.compat.rfa.worker import Worker
 from omm.consumer import Consumer
 from omm.consumer import Event as CoreEvent
-from omm.consumer import Handle as CoreHandle
 from omm.errors import LoginError, OmmError, UsageError
 from omm.model import (
     Domain,
     ElementList,
     Generic,
+    Message,
     Post,
     Request,
     State,
@@ -53,17 +50,6 @@ _OTHER_USER = closed(
 )
 _BATCH_DONE = State("Closed", "Ok", text="Each item of the batch has a handle of its own")
 _SHORTEST_PERIOD = 0.001
-_LOGIN_KEYWORDS = {
-    "ApplicationId": "application_id",
-    "Position": "position",
-    "Password": "password",
-    "SingleOpen": "single_open",
-    "AllowSuspectData": "allow_suspect_data",
-}
-
-
-class EventSource:
-    OMM_CONSUMER = 1
 
 
 class OMMConsumer(EventSource):
@@ -84,11 +70,10 @@ class OMMConsumer(EventSource):
         self._core: Consumer | None = None  # It exists from the login request to the logout.
         self._user: str | None = None
         self._user_is_token = False
-        self._streams: dict[ItemStream, CoreHandle | None] = {}
-        self._other_handles: dict[Registration, _Spec] = {}
+        self._handles: dict[Registration, _Spec | None] = {}  # A stream has None for its specification.
         self._command_ids = itertools.count(1)
         self._is_destroyed = False
-        self._worker = Worker(self._poll, self._interrupt_poll, self._on_failure)
+        self._worker = Worker(self._poll, self._on_failure)
 
     def getName(self) -> str:
         return self._name
@@ -104,15 +89,14 @@ class OMMConsumer(EventSource):
         with self._lock:
             self._check_not_destroyed()
             if isinstance(spec, OMMItemIntSpec):
-                new_stream = partial(
-                    ItemStream, self, queue, client, closure, refresh_after=self._refresh_after
-                )
-                return self._register_request(_content_of(spec), new_stream)
+                new_stream = partial(ItemStream, self, queue, client, closure, self._worker)
+                return self._register_request(_message_of(spec), new_stream)
             handle = Registration(self, queue, client, closure)
-            self._other_handles[handle] = spec
+            self._handles[handle] = spec
             if isinstance(spec, TimerIntSpec):
                 period = max(spec.seconds, _SHORTEST_PERIOD) if spec.repeats else None
-                self._set_timer(handle, time.monotonic() + spec.seconds, period)
+                due = time.monotonic() + spec.seconds
+                self._worker.call_at(handle, due, self._on_timer, handle, due, period)
             elif isinstance(spec, OMMConnectionIntSpec):
                 self._worker.call_soon(self._monitor.add, handle)
             return handle
@@ -122,13 +106,13 @@ class OMMConsumer(EventSource):
         stream = self._own(handle)
         if not isinstance(stream, ItemStream) or not isinstance(spec, OMMItemIntSpec):
             raise OMMException("reissueClient takes a request's handle and an OMMItemIntSpec")
-        new = _content_of(spec).to_request()
+        new = to_request(_message_of(spec))
         is_login = new.domain == Domain.LOGIN
         if new.domain != stream.request.domain or not (is_login or new.name in (None, stream.request.name)):
             raise OMMException("a reissue cannot change the item: register another")
         # After a LoginError, a status is about to close the stream.
         with self._lock, contextlib.suppress(LoginError):
-            if stream in self._streams:  # If it has ended, the caller may not have heard yet.
+            if stream in self._handles:  # If it has ended, the caller may not have heard yet.
                 has_renewed = is_login and self._renew_token(new.name)
                 self._reissue(stream, new, new.refresh and not has_renewed)
 
@@ -138,34 +122,33 @@ class OMMConsumer(EventSource):
         with self._lock:
             own.unregister()
             core = self._core
-            core_handle = self._streams.get(own) if isinstance(own, ItemStream) else None
-            self._forget(own)
-            if core is None or core_handle is None:
+            if not self._forget(own) or not isinstance(own, ItemStream) or core is None:
                 return
-            domains_left = (stream.request.domain for stream in self._streams)
-            if core_handle.request.domain == Domain.LOGIN and Domain.LOGIN not in domains_left:
+            is_login = own.request.domain == Domain.LOGIN
+            if is_login and all(each.request.domain != Domain.LOGIN for each in self._streams):
                 self._log_out(_LOGGED_OUT)
                 return
-        core.unregister_client(core_handle)
+        if own.core_handle is not None:
+            core.unregister_client(own.core_handle)
 
     def submit(self, command: OMMHandleItemCmd, closure: object = None) -> int:
         """Send a post or a generic message, and return the command's id. A failure is an error event."""
         stream, msg = self._own(command.getHandle()), command.getMsg()
-        message = None if msg is None else msg.content.to_message()
+        message = None if msg is None else to_message(msg)
         if not isinstance(stream, ItemStream) or not isinstance(message, Post | Generic):
             raise OMMException("a command needs a request's handle, and a POST or a GENERIC message")
         with self._lock:
             self._check_not_destroyed()
             number = next(self._command_ids)
             try:
-                if self._core is None or (core_handle := self._streams.get(stream)) is None:
+                if self._core is None or stream.core_handle is None or stream not in self._handles:
                     raise OMMException("the stream is not open")
-                self._core.submit(core_handle, message)
+                self._core.submit(stream.core_handle, message)
             except OmmError as error:
                 log.warn("a command was not sent", why=str(error))
-                for handle, spec in self._other_handles.items():
+                for handle, spec in self._handles.items():
                     if isinstance(spec, OMMErrorIntSpec):
-                        event = OMMCmdErrorEvent(handle.origin, command, number, closure, str(error))
+                        event = OMMCmdErrorEvent(handle, command, number, closure, str(error))
                         self._worker.call_soon(handle.deliver_latest, event)
             return number
 
@@ -175,7 +158,7 @@ class OMMConsumer(EventSource):
             if self._is_destroyed:
                 return
             self._is_destroyed = True
-            for handle in [*self._streams, *self._other_handles]:
+            for handle in list(self._handles):
                 handle.unregister()
                 self._forget(handle)
             self._log_out(_LOGGED_OUT)
@@ -183,7 +166,7 @@ class OMMConsumer(EventSource):
         self._on_destroy(self)
 
     def _own(self, handle: object) -> Registration:
-        if not isinstance(handle, Registration) or handle.origin.source is not self:
+        if not isinstance(handle, Registration) or handle.source is not self:
             raise OMMException("that is not a handle of this consumer")
         return handle
 
@@ -193,12 +176,16 @@ class OMMConsumer(EventSource):
 
     # Streams and the login. The caller of each of these holds the lock.
 
-    def _register_request(self, content: Content, new_stream: Callable[[Request], ItemStream]) -> Handle:
-        request = attrs.evolve(content.to_request(), refresh=True, keep_view=False)
+    @property
+    def _streams(self) -> list[ItemStream]:
+        return [handle for handle in self._handles if isinstance(handle, ItemStream)]
+
+    def _register_request(self, msg: OMMMsg, new_stream: Callable[[Request], ItemStream]) -> Handle:
+        request = attrs.evolve(to_request(msg), refresh=True, keep_view=False)
         if request.domain == Domain.LOGIN:
             # The handle keeps nothing of the request, because its name can be a token.
             return self._register_login(new_stream(Request(domain=Domain.LOGIN)), request)
-        names = content.batch_names()
+        names = batch_names(msg)
         if request.domain != Domain.SOURCE and not (request.name or names):
             raise OMMException("the request needs a name: call setAttribInfo")
         stream = new_stream(request)
@@ -212,7 +199,7 @@ class OMMConsumer(EventSource):
 
     def _register_login(self, stream: ItemStream, login: Request) -> Handle:
         if self._core is None:
-            self._streams = {stream: None} | self._streams  # The login's events come before the items'.
+            self._handles = {stream: None} | self._handles  # The login's events come before the items'.
             self._log_in(login)
         elif login.name in (None, self._user):
             self._open(stream)
@@ -221,25 +208,26 @@ class OMMConsumer(EventSource):
         return stream
 
     def _log_in(self, login: Request) -> None:
+        attributes = login.attributes if isinstance(login.attributes, ElementList) else {}
         try:
-            source, keywords = self._config.consumer(_login_keywords(login))
+            source, keywords = self._config.consumer(Login(login.name, login.name_type, attributes))
             self._core = core = Consumer(source, wait=False, **keywords)
             self._user, self._user_is_token = login.name, "token" in keywords
-            core.register_client(Request(domain=Domain.LOGIN), partial(self._on_login, core))
+            self._worker.change_core(core)
+            core.register_client(Request(domain=Domain.LOGIN), self._on_login, core)
         except Exception as error:
             state = _failure_state(error)
             log.warn("a login failed", why=state.text)
             self._log_out(state)
-        for stream in list(self._streams):
+        for stream in self._streams:
             self._open(stream)
 
     def _log_out(self, state: State) -> None:
         """End every stream with this state. Those that are registered from now on await another login."""
-        for stream in list(self._streams):
+        for stream in self._streams:
             self._end(stream, state)
-        core, self._core = self._core, None
-        if core is not None:
-            self._worker.call_soon(core.close)
+        self._core = None
+        self._worker.change_core(None)
         self._worker.call_soon(self._monitor.announce_down, state.text)
 
     def _renew_token(self, name: str | None) -> bool:
@@ -253,15 +241,12 @@ class OMMConsumer(EventSource):
         return True
 
     def _open(self, stream: ItemStream) -> None:
-        self._streams[stream] = None
-        if (core := self._core) is None:
+        self._handles[stream] = None
+        if self._core is None:
             self._worker.call_soon(self._tell_no_login, stream)
             return
-        if not core.live and stream.buffer is not None:
-            stream.buffer.signal_when_hungry(self._worker.wakeup)
-        callback = partial(self._on_event, core, stream)
         try:
-            self._streams[stream] = core.register_client(stream.request, callback)
+            stream.open(self._core, partial(self._on_event, self._core))
         except LoginError:
             pass  # The login's last status is on its way, and will end every stream.
         except UsageError as error:
@@ -277,36 +262,33 @@ class OMMConsumer(EventSource):
         }
         if not new.keep_view and new.view != old.view:
             changes["view"] = new.view
-        if self._core is not None and (core_handle := self._streams[stream]) is not None:
-            self._core.reissue_client(core_handle, refresh=refresh, **changes)
+        if self._core is not None and stream.core_handle is not None:
+            self._core.reissue_client(stream.core_handle, refresh=refresh, **changes)
         stream.request = attrs.evolve(old, **changes)
         if new.domain == Domain.LOGIN and "pause" in changes:
-            for item in self._streams:
-                if item.request.domain > Domain.DICTIONARY:
-                    item.request = attrs.evolve(item.request, pause=new.pause)
+            for item in filter(_is_item, self._streams):
+                item.request = attrs.evolve(item.request, pause=new.pause)
 
     def _end(self, stream: ItemStream, state: State) -> None:
         """Close a stream with a state of this layer's own making, even one that was never opened."""
-        self._streams.setdefault(stream)
+        self._handles.setdefault(stream)
         self._worker.call_soon(stream.tell, state)
         self._forget(stream)
 
-    def _forget(self, handle: Registration) -> None:
-        """Take a handle out of service and complete it, unless that has been done already."""
-        if isinstance(handle, ItemStream) and handle in self._streams:
-            del self._streams[handle]
-        elif self._other_handles.pop(handle, None) is None:
-            return
+    def _forget(self, handle: Registration) -> bool:
+        """Take a handle out of service and complete it. Return False if that has been done already."""
+        if handle not in self._handles:
+            return False
+        del self._handles[handle]
         self._worker.cancel(handle)
-        self._worker.call_soon(self._monitor.remove, handle)
         if self._completion_events:
-            self._worker.call_soon(handle.deliver, Event(Event.COMPLETION_EVENT, handle.origin, True))
+            self._worker.call_soon(handle.deliver, Event(Event.COMPLETION_EVENT, handle, True))
+        return True
 
     # What the worker's thread does
 
-    def _poll(self, seconds: float) -> bool:
-        core = self._core
-        if core is None or not (core.live or self._capture_may_move(core)):
+    def _poll(self, core: Consumer, seconds: float) -> bool:
+        if not (core.live or self._capture_may_move(core)):
             return False
         self._monitor.review(core)
         if core.dispatch(seconds if core.live else 0) or not core.finished:
@@ -314,102 +296,75 @@ class OMMConsumer(EventSource):
         self._monitor.announce_down("The source has ended")
         return False
 
-    def _interrupt_poll(self) -> None:
-        if (core := self._core) is not None and core.live:
-            core.session.wake()
-
     def _capture_may_move(self, core: Consumer) -> bool:
-        """A capture moves when a queue has run dry or an item has no queue, and waits while any queue is full."""
+        """A capture moves when a queue is drained or an item has no queue, and waits while any queue is full."""
         with self._lock:
-            streams = list(self._streams)
-            watchers = [
-                each for each, spec in self._other_handles.items() if isinstance(spec, OMMConnectionIntSpec)
+            fed = [
+                each for each, spec in self._handles.items() if isinstance(spec, OMMConnectionIntSpec | None)
             ]
-        buffers = {handle.buffer for handle in (*streams, *watchers) if handle.buffer is not None}
+        buffers = {handle.queue.buffer for handle in fed if handle.queue is not None}
         return not any(buffer.is_full for buffer in buffers) and (
             core.stats()["queue_depth"] > 0
-            or any(buffer.is_hungry for buffer in buffers)
-            or any(stream.buffer is None and stream.request.domain > Domain.DICTIONARY for stream in streams)
+            or any(buffer.is_drained for buffer in buffers)
+            or any(handle.queue is None and _is_item(handle) for handle in fed)
         )
 
-    def _on_event(self, core: Consumer, stream: ItemStream, event: CoreEvent) -> None:
-        if core is not self._core:
-            return
+    def _on_event(self, core: Consumer, event: CoreEvent) -> None:
+        stream, message, is_last = event.closure, event.message, not event.handle.active
         self._monitor.review(core)
-        if event.message.domain == Domain.LOGIN and (state := state_of(event.message)) and state.ok:
-            # A program that hears Ok may post at once, which needs the directory and the dictionaries.
-            self._monitor.hold_until_up(partial(self._pass_on, core, stream, event))
+        if message.domain > Domain.DICTIONARY:
+            self._pass_on(stream, message, is_last)
         else:
-            self._pass_on(core, stream, event)
+            # A program that hears Ok may post at once, which needs the directory and the dictionaries.
+            self._monitor.deliver_once_up(message.domain, partial(self._pass_on, stream, message, is_last))
 
-    def _pass_on(self, core: Consumer, stream: ItemStream, event: CoreEvent) -> None:
-        is_last = not event.handle.active
+    def _pass_on(self, stream: ItemStream, message: Message, is_last: bool) -> None:
         with self._lock:
-            if stream not in self._streams:
-                return
-            if is_last:
-                self._forget(stream)
-        if stream.request.domain == Domain.SOURCE:
-            stream.note_services(core.services.values())
-        stream.receive(event.message, is_last, may_drop=core.live)
+            is_wanted = self._forget(stream) if is_last else stream in self._handles
+        if is_wanted:
+            stream.receive(message, is_last)
 
-    def _on_login(self, core: Consumer, event: CoreEvent) -> None:
-        with self._lock:
-            if core is self._core and (state := state_of(event.message)) is not None:
-                self._monitor.note_login(state)
-                if state.closed:
-                    self._log_out(state)
+    def _on_login(self, event: CoreEvent) -> None:
+        if (state := state_of(event.message)) is not None:
+            self._monitor.note_login(state)
+            if state.closed:
+                self._lose(event.closure, state)
 
-    def _on_failure(self, error: Exception) -> None:
+    def _on_failure(self, core: Consumer | None, error: Exception) -> None:
         """With the source gone, no stream may stay Ok."""
         log.warn("the source has failed", exc_info=not isinstance(error, OmmError))
+        self._lose(core, closed(f"The source has failed: {error}", StateCode.ERROR))
+
+    def _lose(self, core: Consumer | None, state: State) -> None:
         with self._lock:
-            self._log_out(closed(f"The source has failed: {error}", StateCode.ERROR))
+            if core is self._core:  # The application may have logged in anew.
+                self._log_out(state)
 
     def _tell_no_login(self, stream: ItemStream) -> None:
-        if self._core is None and stream in self._streams:
+        if self._core is None and stream in self._handles:
             stream.tell(_NO_LOGIN)
-
-    def _refresh_after(self, stream: ItemStream, seconds: float) -> None:
-        self._worker.call_at(stream, time.monotonic() + seconds, partial(self._refresh, stream))
-
-    def _refresh(self, stream: ItemStream) -> None:
-        with self._lock:
-            if self._core is None or (core_handle := self._streams.get(stream)) is None:
-                return
-            with contextlib.suppress(OmmError):  # The stream is ending, and will be told so.
-                self._core.reissue_client(core_handle, refresh=True)
-        stream.refresh_requested()
-
-    def _set_timer(self, handle: Registration, due: float, period: float | None) -> None:
-        self._worker.call_at(handle, due, partial(self._on_timer, handle, due, period))
 
     def _on_timer(self, handle: Registration, due: float, period: float | None) -> None:
         with self._lock:
-            if handle not in self._other_handles:
+            if handle not in self._handles:
                 return
             if period is None:
                 self._forget(handle)
             else:
-                self._set_timer(handle, max(due + period, time.monotonic()), period)
+                due = max(due + period, time.monotonic())
+                self._worker.call_at(handle, due, self._on_timer, handle, due, period)
         if not handle.backlog:
-            handle.deliver(Event(Event.TIMER_EVENT, handle.origin, period is None))
+            handle.deliver(Event(Event.TIMER_EVENT, handle, period is None))
 
 
-def _content_of(spec: OMMItemIntSpec) -> Content:
-    content = getattr(spec.getMsg(), "content", None)
-    if not isinstance(content, Content):
+def _is_item(handle: Registration) -> bool:
+    return isinstance(handle, ItemStream) and handle.request.domain > Domain.DICTIONARY
+
+
+def _message_of(spec: OMMItemIntSpec) -> OMMMsg:
+    if not isinstance(msg := spec.getMsg(), OMMMsg):
         raise OMMException("the interest specification has no message: call setMsg")
-    return content
-
-
-def _login_keywords(login: Request) -> Keywords:
-    attributes = dict(login.attributes) if isinstance(login.attributes, ElementList) else {}
-    keywords: Keywords = {
-        ours: attributes.pop(name) for name, ours in _LOGIN_KEYWORDS.items() if name in attributes
-    }
-    key = {"user": login.name, "user_type": login.name_type, "login_attributes": attributes}
-    return keywords | {name: value for name, value in key.items() if value}
+    return msg
 
 
 def _failure_state(error: Exception) -> State:

@@ -1,11 +1,11 @@
 """Containers and their entries, with the methods by which RFA reads them."""
 
 from collections.abc import Iterator, Sized
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 from omm.codecs import rwf
 from omm.compat.rfa.constants import Constants, OMMTypes
-from omm.compat.rfa.data import Cast, Cursor, OMMData, OMMException, not_blank, reads, wrap
+from omm.compat.rfa.data import Cursor, OMMData, OMMException, not_blank, wrap
 from omm.model import (
     Array,
     DataType,
@@ -23,6 +23,8 @@ from omm.model import (
 )
 
 _Container = TypeVar("_Container", bound=Sized)
+_Entry = TypeVar("_Entry", bound="OMMEntry")
+_Change = TypeVar("_Change", bound=MapEntry | VectorEntry | FilterEntry)
 _Table = TypeVar("_Table", bound=Map | Vector | Series)
 _BYTES = OMMTypes.UNKNOWN, OMMTypes.BUFFER, OMMTypes.OPAQUE_BUFFER, OMMTypes.ANSI_PAGE
 
@@ -40,7 +42,7 @@ class OMMEntry:
     def getDataType(self) -> int:
         return self._data_type
 
-    def getData(self) -> Cast:
+    def getData(self) -> OMMData[object]:
         return wrap(self._value, self._data_type)
 
 
@@ -50,11 +52,11 @@ class OMMFieldEntry(OMMEntry):
         super().__init__(OMMTypes.FIELD_ENTRY, fields[key], None if field is None else field.type)
         self._key, self._is_defined = key, field is not None
 
-    def getFieldId(self) -> Cast:
+    def getFieldId(self) -> FieldKey:
         """Return the id, or the name of a field that came in JSON and that the dictionary lacks."""
         return self._key
 
-    def getData(self, data_type: int = OMMTypes.UNKNOWN) -> Cast:
+    def getData(self, data_type: int = OMMTypes.UNKNOWN) -> OMMData[object]:
         """Return the value. The type is used only for a field that the session's dictionary lacks."""
         if self._is_defined or data_type in _BYTES or not isinstance(self._value, bytes | None):
             return super().getData()
@@ -75,30 +77,26 @@ class OMMElementEntry(OMMEntry):
         return self._name
 
 
-class _EntryWithAction(OMMEntry):
-    def __init__(self, kind: int, entry: MapEntry | VectorEntry | FilterEntry) -> None:
+class _EntryWithAction(OMMEntry, Generic[_Change]):
+    def __init__(self, kind: int, entry: _Change, key_type: int | None = None) -> None:
         super().__init__(kind, entry.value)
-        self._action = int(entry.action)
+        self._entry, self._key_type = entry, key_type
 
     def getAction(self) -> int:
-        return self._action
+        return int(self._entry.action)
 
 
-class OMMMapEntry(_EntryWithAction):
+class OMMMapEntry(_EntryWithAction[MapEntry]):
     class Action(Constants):
         UPDATE = 1
         ADD = 2
         DELETE = 3
 
-    def __init__(self, entry: MapEntry, key_type: int) -> None:
-        super().__init__(OMMTypes.MAP_ENTRY, entry)
-        self._key, self._key_type = entry.key, key_type
-
-    def getKey(self) -> Cast:
-        return wrap(self._key, self._key_type)
+    def getKey(self) -> OMMData[object]:
+        return wrap(self._entry.key, self._key_type)
 
 
-class OMMVectorEntry(_EntryWithAction):
+class OMMVectorEntry(_EntryWithAction[VectorEntry]):
     class Action(Constants):
         UPDATE = 1
         SET = 2
@@ -106,50 +104,41 @@ class OMMVectorEntry(_EntryWithAction):
         INSERT = 4
         DELETE = 5
 
-    def __init__(self, entry: VectorEntry) -> None:
-        super().__init__(OMMTypes.VECTOR_ENTRY, entry)
-        self._position = entry.index
-
     def getPosition(self) -> int:
-        return self._position
+        return self._entry.index
 
 
-class OMMFilterEntry(_EntryWithAction):
+class OMMFilterEntry(_EntryWithAction[FilterEntry]):
     class Action(Constants):
         UPDATE = 1
         SET = 2
         CLEAR = 3
 
-    def __init__(self, entry: FilterEntry) -> None:
-        super().__init__(OMMTypes.FILTER_ENTRY, entry)
-        self._id = int(entry.id)
-
     def getFilterId(self) -> int:
-        return self._id
+        return int(self._entry.id)
 
 
-class OMMIterable(OMMData[_Container]):
+class OMMIterable(OMMData[_Container], Generic[_Container, _Entry]):
     """The base of every container."""
 
-    def __iter__(self) -> Iterator[Cast]:
+    def __iter__(self) -> Iterator[_Entry]:
         return iter(()) if self.value is None else self._entries(self.value)
 
-    def _entries(self, container: _Container, /) -> Iterator[OMMEntry]:
+    def _entries(self, container: _Container, /) -> Iterator[_Entry]:
         raise NotImplementedError
 
-    def iterator(self) -> Cursor[Cast]:
+    def iterator(self) -> Cursor[_Entry]:
         return Cursor(self)
 
     def getCount(self) -> int:
         return 0 if self.value is None else len(self.value)
 
 
-@reads(OMMTypes.FIELD_LIST)
-class OMMFieldList(OMMIterable[FieldList]):
+class OMMFieldList(OMMIterable[FieldList, OMMFieldEntry], reads=[OMMTypes.FIELD_LIST]):
     HAS_INFO = 1
     HAS_STANDARD_DATA = 8
 
-    def _entries(self, fields: FieldList) -> Iterator[OMMEntry]:
+    def _entries(self, fields: FieldList) -> Iterator[OMMFieldEntry]:
         return (OMMFieldEntry(fields, key) for key in fields.values_by_id)
 
     def find(self, fid: int) -> OMMFieldEntry | None:
@@ -159,30 +148,27 @@ class OMMFieldList(OMMIterable[FieldList]):
         return not_blank(self.value).dictionary.id or 1
 
 
-@reads(OMMTypes.ELEMENT_LIST)
-class OMMElementList(OMMIterable[ElementList]):
+class OMMElementList(OMMIterable[ElementList, OMMElementEntry], reads=[OMMTypes.ELEMENT_LIST]):
     HAS_STANDARD_DATA = 8
 
-    def _entries(self, elements: ElementList) -> Iterator[OMMEntry]:
+    def _entries(self, elements: ElementList) -> Iterator[OMMElementEntry]:
         return (OMMElementEntry(elements, name) for name in elements)
 
     def find(self, name: str) -> OMMElementEntry | None:
         return OMMElementEntry(self.value, name) if self.value is not None and name in self.value else None
 
 
-@reads(OMMTypes.ARRAY)
-class OMMArray(OMMIterable[Array]):
+class OMMArray(OMMIterable[Array, OMMEntry], reads=[OMMTypes.ARRAY]):
     def _entries(self, array: Array) -> Iterator[OMMEntry]:
         return (OMMEntry(OMMTypes.ARRAY_ENTRY, item, array.item_type) for item in array)
 
 
-@reads(OMMTypes.FILTER_LIST)
-class OMMFilterList(OMMIterable[FilterList]):
-    def _entries(self, filters: FilterList) -> Iterator[OMMEntry]:
-        return map(OMMFilterEntry, filters)
+class OMMFilterList(OMMIterable[FilterList, OMMFilterEntry], reads=[OMMTypes.FILTER_LIST]):
+    def _entries(self, filters: FilterList) -> Iterator[OMMFilterEntry]:
+        return (OMMFilterEntry(OMMTypes.FILTER_ENTRY, entry) for entry in filters)
 
 
-class _WithSummary(OMMIterable[_Table]):
+class _WithSummary(OMMIterable[_Table, _Entry]):
     HAS_SUMMARY_DATA = 2
     HAS_TOTAL_COUNT_HINT = 8
 
@@ -190,26 +176,23 @@ class _WithSummary(OMMIterable[_Table]):
         name = {self.HAS_SUMMARY_DATA: "summary", self.HAS_TOTAL_COUNT_HINT: "total_count_hint"}.get(hint, "")
         return getattr(self.value, name, None) is not None
 
-    def getSummaryData(self) -> Cast:
+    def getSummaryData(self) -> OMMData[object]:
         return wrap(not_blank(self.value).summary)
 
     def getTotalCountHint(self) -> int:
         return not_blank(self.value).total_count_hint or 0
 
 
-@reads(OMMTypes.MAP)
-class OMMMap(_WithSummary[Map]):
-    def _entries(self, table: Map) -> Iterator[OMMEntry]:
-        return (OMMMapEntry(entry, table.key_type) for entry in table)
+class OMMMap(_WithSummary[Map, OMMMapEntry], reads=[OMMTypes.MAP]):
+    def _entries(self, table: Map) -> Iterator[OMMMapEntry]:
+        return (OMMMapEntry(OMMTypes.MAP_ENTRY, entry, table.key_type) for entry in table)
 
 
-@reads(OMMTypes.VECTOR)
-class OMMVector(_WithSummary[Vector]):
-    def _entries(self, vector: Vector) -> Iterator[OMMEntry]:
-        return map(OMMVectorEntry, vector)
+class OMMVector(_WithSummary[Vector, OMMVectorEntry], reads=[OMMTypes.VECTOR]):
+    def _entries(self, vector: Vector) -> Iterator[OMMVectorEntry]:
+        return (OMMVectorEntry(OMMTypes.VECTOR_ENTRY, entry) for entry in vector)
 
 
-@reads(OMMTypes.SERIES)
-class OMMSeries(_WithSummary[Series]):
+class OMMSeries(_WithSummary[Series, OMMEntry], reads=[OMMTypes.SERIES]):
     def _entries(self, series: Series) -> Iterator[OMMEntry]:
         return (OMMEntry(OMMTypes.SERIES_ENTRY, row) for row in series)

@@ -2,45 +2,33 @@
 
 import datetime
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from decimal import Decimal
-from typing import Any, Generic, Self, TypeAlias, TypeVar
+from typing import Generic, Self, TypeVar
 
 from omm.compat.rfa.constants import Constants, OMMTypes
 from omm.errors import UsageError
-from omm.model import DateTime, PartialDate, Rmtes, State, Time, rmtes, type_of
-
-# This is the type of a result that a Java program casts. A translated program has no casts, so it is not checked.
-Cast: TypeAlias = Any
+from omm.model import (
+    DataState,
+    DateTime,
+    PartialDate,
+    Rmtes,
+    State,
+    StateCode,
+    StreamState,
+    Time,
+    rmtes,
+    type_of,
+)
 
 _T = TypeVar("_T")
-_Class = TypeVar("_Class", bound=type)
+_Value = TypeVar("_Value", covariant=True)
 _Date = datetime.date | PartialDate
 _MONTHS = "JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"
-_CLASSES: dict[int, type] = {}
 
 
 class OMMException(UsageError):
     """A message or a value is used as what it is not."""
-
-
-def reads(*data_types: int) -> Callable[[_Class], _Class]:
-    """Make `wrap` use the decorated class for these types. Containers and messages nest, so no table can list them."""
-
-    def register(cls: _Class) -> _Class:
-        _CLASSES.update(dict.fromkeys(data_types, cls))
-        return cls
-
-    return register
-
-
-def wrap(value: object, data_type: int | None = None) -> Cast:
-    """Return one of omm's values in RFA's class for its type."""
-    data_type = type_of(value) if data_type is None else data_type
-    if isinstance(value, bytes | str) and data_type in _CLASSES:  # The value did not decode as its type.
-        data_type = OMMTypes.BUFFER
-    is_blank_message = value is None and data_type == OMMTypes.MSG
-    return (OMMData if is_blank_message else _CLASSES.get(data_type, OMMDataBuffer))(value, data_type)
 
 
 def not_blank(value: _T | None) -> _T:
@@ -70,13 +58,17 @@ class Cursor(Generic[_T]):
         return self
 
 
-@reads(OMMTypes.QOS, OMMTypes.NO_DATA)
-class OMMData(Generic[_T]):
+class OMMData(Generic[_Value]):
     """The base of every value. `value` is the same thing as omm's own API gives it."""
 
-    def __init__(self, value: _T | None, data_type: int) -> None:
+    def __init__(self, value: _Value | None, data_type: int) -> None:
         self.value = value
         self._type = int(data_type)
+
+    def __init_subclass__(cls, reads: Iterable[int] = ()) -> None:
+        """Make `wrap` use the subclass for these types. Containers and messages nest, so no table can list them."""
+        super().__init_subclass__()
+        _CLASSES.update(dict.fromkeys(reads, cls))
 
     def getType(self) -> int:
         return self._type
@@ -85,10 +77,7 @@ class OMMData(Generic[_T]):
         return self.value is None
 
     def toString(self) -> str:
-        return "" if self.value is None else self._text(self.value)
-
-    def _text(self, value: _T) -> str:
-        return str(value)
+        return "" if self.value is None else str(self.value)
 
     def __str__(self) -> str:
         return self.toString()
@@ -97,8 +86,20 @@ class OMMData(Generic[_T]):
         return f"<{type(self).__name__} {OMMTypes.toString(self._type)}>"
 
 
-@reads(OMMTypes.INT, OMMTypes.UINT, OMMTypes.FLOAT, OMMTypes.DOUBLE, OMMTypes.REAL)
-class OMMNumeric(OMMData[int | float | Decimal]):
+_CLASSES: dict[int, type[OMMData[object]]] = {OMMTypes.QOS: OMMData, OMMTypes.NO_DATA: OMMData}
+_NUMBERS = OMMTypes.INT, OMMTypes.UINT, OMMTypes.FLOAT, OMMTypes.DOUBLE, OMMTypes.REAL
+
+
+def wrap(value: object, data_type: int | None = None) -> OMMData[object]:
+    """Return one of omm's values in RFA's class for its type."""
+    data_type = type_of(value) if data_type is None else data_type
+    if isinstance(value, bytes | str) and data_type in _CLASSES:  # The value did not decode as its type.
+        data_type = OMMTypes.BUFFER
+    is_blank_message = value is None and data_type == OMMTypes.MSG
+    return (OMMData if is_blank_message else _CLASSES.get(data_type, OMMDataBuffer))(value, data_type)
+
+
+class OMMNumeric(OMMData[int | float | Decimal], reads=_NUMBERS):
     # These are the hints of `OMMEncoder.encodeReal`.
     EXPONENT_NEG8 = 6
     EXPONENT_NEG7 = 7
@@ -119,18 +120,17 @@ class OMMNumeric(OMMData[int | float | Decimal]):
     def toBigDecimal(self) -> Decimal:
         return Decimal(str(not_blank(self.value)))
 
-    def _text(self, value: int | float | Decimal) -> str:
-        return format(value, "f") if isinstance(value, Decimal) else str(value)
+    def toString(self) -> str:
+        return format(self.value, "f") if isinstance(self.value, Decimal) else super().toString()
 
 
-@reads(OMMTypes.ENUM)
-class OMMEnum(OMMData[int]):
+class OMMEnum(OMMData[int], reads=[OMMTypes.ENUM]):
     def getValue(self) -> int:
         """Return the number. A blank is 0, which the enum tables keep for a value that is not given."""
         return int(self.value or 0)
 
-    def _text(self, value: int) -> str:
-        return str(int(value))
+    def toString(self) -> str:
+        return "" if self.value is None else str(int(self.value))
 
 
 class OMMDataBuffer(OMMData[bytes | str]):
@@ -158,12 +158,11 @@ class OMMDataBuffer(OMMData[bytes | str]):
         """Return the offset in bytes of one piece of a partial update."""
         return self._position
 
-    def _text(self, value: bytes | str) -> str:
-        return value.decode("latin-1") if isinstance(value, bytes) else str(value)
+    def toString(self) -> str:
+        return self.value.decode("latin-1") if isinstance(self.value, bytes) else super().toString()
 
 
-@reads(OMMTypes.DATE, OMMTypes.TIME, OMMTypes.DATETIME)
-class OMMDateTime(OMMData[_Date | Time | DateTime]):
+class OMMDateTime(OMMData[_Date | Time | DateTime], reads=[OMMTypes.DATE, OMMTypes.TIME, OMMTypes.DATETIME]):
     """A date, a time or both. A part that it lacks reads as 0."""
 
     def getYear(self) -> int:
@@ -192,46 +191,47 @@ class OMMDateTime(OMMData[_Date | Time | DateTime]):
         date, time = (value.date, value.time) if isinstance(value, DateTime) else (value, value)
         return getattr(date, name, None) or getattr(time, name, None) or 0
 
-    def _text(self, value: _Date | Time | DateTime) -> str:
+    def toString(self) -> str:
+        if (value := self.value) is None:
+            return ""
         day, month, year = self.getDate(), self.getMonth(), self.getYear()
         time = value.time if isinstance(value, DateTime) else value if isinstance(value, Time) else None
         parts = day and f"{day:02}", 0 < month <= 12 and _MONTHS[month - 1], year and f"{year:04}", time
         return " ".join(str(part) for part in parts if part)
 
 
-@reads(OMMTypes.STATE)
-class OMMState(OMMData[State]):
+class OMMState(OMMData[State], reads=[OMMTypes.STATE]):
     class Stream(Constants):
-        UNSPECIFIED = 0
-        OPEN = 1
-        NONSTREAMING = 2
-        CLOSED_RECOVER = 3
-        CLOSED = 4
-        REDIRECT = 5
+        UNSPECIFIED = StreamState.UNSPECIFIED.value
+        OPEN = StreamState.OPEN.value
+        NONSTREAMING = StreamState.NON_STREAMING.value
+        CLOSED_RECOVER = StreamState.CLOSED_RECOVER.value
+        CLOSED = StreamState.CLOSED.value
+        REDIRECT = StreamState.REDIRECTED.value
 
     class Data(Constants):
-        NO_CHANGE = 0
-        OK = 1
-        SUSPECT = 2
+        NO_CHANGE = DataState.NO_CHANGE.value
+        OK = DataState.OK.value
+        SUSPECT = DataState.SUSPECT.value
 
     class Code(Constants):
-        NONE = 0
-        NOT_FOUND = 1
-        TIMEOUT = 2
-        NOT_ENTITLED = 3
-        INVALID_ARGUMENT = 4
-        USAGE_ERROR = 5
-        PREEMPTED = 6
-        JIT_CONFLATION_STARTED = 7
-        REALTIME_RESUMED = 8
-        FAILOVER_STARTED = 9
-        FAILOVER_COMPLETED = 10
-        GAP_DETECTED = 11
-        NO_RESOURCES = 12
-        TOO_MANY_ITEMS = 13
-        ALREADY_OPEN = 14
-        SOURCE_UNKNOWN = 15
-        NOT_OPEN = 16
+        NONE = StateCode.NONE.value
+        NOT_FOUND = StateCode.NOT_FOUND.value
+        TIMEOUT = StateCode.TIMEOUT.value
+        NOT_ENTITLED = StateCode.NOT_ENTITLED.value
+        INVALID_ARGUMENT = StateCode.INVALID_ARGUMENT.value
+        USAGE_ERROR = StateCode.USAGE_ERROR.value
+        PREEMPTED = StateCode.PREEMPTED.value
+        JIT_CONFLATION_STARTED = StateCode.JIT_CONFLATION_STARTED.value
+        REALTIME_RESUMED = StateCode.REALTIME_RESUMED.value
+        FAILOVER_STARTED = StateCode.FAILOVER_STARTED.value
+        FAILOVER_COMPLETED = StateCode.FAILOVER_COMPLETED.value
+        GAP_DETECTED = StateCode.GAP_DETECTED.value
+        NO_RESOURCES = StateCode.NO_RESOURCES.value
+        TOO_MANY_ITEMS = StateCode.TOO_MANY_ITEMS.value
+        ALREADY_OPEN = StateCode.ALREADY_OPEN.value
+        SOURCE_UNKNOWN = StateCode.SOURCE_UNKNOWN.value
+        NOT_OPEN = StateCode.NOT_OPEN.value
 
     def getStreamState(self) -> int:
         return int(not_blank(self.value).stream)
@@ -245,6 +245,8 @@ class OMMState(OMMData[State]):
     def getText(self) -> str:
         return str(not_blank(self.value).text)
 
-    def _text(self, state: State) -> str:
+    def toString(self) -> str:
+        if (state := self.value) is None:
+            return ""
         names = self.Stream.toString(state.stream), self.Data.toString(state.data)
         return ", ".join((*names, self.Code.toString(state.code), f'"{state.text}"'))

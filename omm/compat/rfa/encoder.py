@@ -1,17 +1,20 @@
 """`OMMPool` and `OMMEncoder`. The encoder's calls build omm's containers, and make no bytes."""
 
+import copy
 from collections.abc import Callable
 from decimal import Decimal
 from functools import partial
+from typing import TypeVar
 
 import attrs
 
 from omm.compat.rfa.constants import OMMTypes
-from omm.compat.rfa.data import Cast, OMMException, wrap
-from omm.compat.rfa.messages import OMMAttribInfo, OMMMsg, copy_of
+from omm.compat.rfa.data import OMMData, OMMException, wrap
+from omm.compat.rfa.messages import OMMAttribInfo, OMMMsg, to_message
 from omm.dictionary import Dictionary
 from omm.model import Array, Container, DataType, ElementList, EnumValue, FieldList, Payload, Value
 
+_Data = TypeVar("_Data")
 # A Real's hints are first powers of ten, and then fractions whose divisors are powers of two.
 _EXPONENT_0, _LARGEST_EXPONENT, _DIVISOR_1, _LAST_HINT = 14, 21, 22, 30
 
@@ -36,11 +39,11 @@ def _field_list(done: _Open) -> FieldList:
 
 
 def _message(msg: OMMMsg, done: _Open) -> OMMMsg:
-    attributes = done.values.get("attributes", msg.content.key.attributes)
+    attributes = done.values.get("attributes", msg.key.attributes)
     payload = done.values.get("payload")
     if not isinstance(attributes, Payload) or not isinstance(payload, Payload):
         raise OMMException("a message's attributes and its payload are containers, text or bytes")
-    msg.content.key.attributes, msg.content.payload = attributes, payload
+    msg.key.attributes, msg.payload = attributes, payload
     return msg
 
 
@@ -52,12 +55,12 @@ class OMMEncoder:
 
     def initialize(self, data_type: int, size: int = 0) -> None:
         self._open: list[_Open] = []
-        self._done: object = None
+        self._done: OMMData[object] | None = None
 
     def encodeMsgInit(self, msg: OMMMsg, attrib_type: int, payload_type: int) -> None:
         wanted = ("attributes", attrib_type), ("payload", payload_type)
         awaited: list[int | str] = [name for name, data_type in wanted if data_type != OMMTypes.NO_DATA]
-        self._open.append(_Open(OMMTypes.MSG, partial(_message, copy_of(msg)), awaited))
+        self._open.append(_Open(OMMTypes.MSG, partial(_message, copy.copy(msg)), awaited))
         self._finish_message()
 
     def encodeElementListInit(self, flags: int = 0, number: int = 0, definition: int = 0) -> None:
@@ -118,7 +121,7 @@ class OMMEncoder:
         done = self._open.pop()
         self._put(done.build(done))
 
-    def getEncodedObject(self) -> Cast:
+    def getEncodedObject(self) -> OMMData[object]:
         if self._open or self._done is None:
             raise OMMException("the encoding is not complete: each container needs encodeAggregateComplete")
         return self._done
@@ -138,7 +141,7 @@ class OMMEncoder:
         top = self._open[-1]
         if not top.awaited:
             raise OMMException("a value needs an entry: call the container's encode...EntryInit first")
-        top.values[top.awaited.pop(0)] = value.content.to_message() if isinstance(value, OMMMsg) else value
+        top.values[top.awaited.pop(0)] = to_message(value) if isinstance(value, OMMMsg) else value
         self._finish_message()
 
     def _finish_message(self) -> None:
@@ -166,8 +169,8 @@ class OMMPool:
     def acquireEncoder(self) -> OMMEncoder:
         return OMMEncoder()
 
-    def acquireCopy(self, data: object, deep: bool = True) -> Cast:
-        return copy_of(data) if isinstance(data, OMMMsg) else data
+    def acquireCopy(self, data: _Data, deep: bool = True) -> _Data:
+        return copy.copy(data) if isinstance(data, OMMMsg) else data
 
     def releaseMsg(self, thing: object) -> None:
         pass

@@ -1,9 +1,11 @@
 """`OMMMsg` and its attribute info, and their conversion to and from omm's messages."""
 
+import copy
+
 import attrs
 
 from omm.compat.rfa.constants import Constants, Flags, OMMTypes, RDMMsgTypes, RDMUser
-from omm.compat.rfa.data import Cast, OMMData, OMMException, OMMState, reads, wrap
+from omm.compat.rfa.data import OMMData, OMMException, OMMState, wrap
 from omm.model import (
     HIDDEN,
     Ack,
@@ -24,22 +26,7 @@ from omm.model import (
 )
 
 
-@attrs.define
-class Key:
-    """The members of an `OMMAttribInfo`, by the names that omm's messages have, and in the order of their hints."""
-
-    service: str | None = None
-    name: str | None = attrs.field(default=None, repr=False)
-    name_type: int | None = None
-    filter: int | None = None
-    identifier: int | None = None
-    attributes: Payload = None
-    service_id: int | None = None
-
-
-_MEMBERS_BY_HINT = {1 << bit: name for bit, name in enumerate(attrs.fields_dict(Key))}
-
-
+@attrs.define(eq=False, slots=False)
 class OMMAttribInfo:
     """A message's key. A member that is not set reads as None."""
 
@@ -51,57 +38,65 @@ class OMMAttribInfo:
     HAS_ATTRIB = 32
     HAS_SERVICE_ID = 64
 
-    def __init__(self, key: Key | None = None) -> None:
-        self.key = key or Key()
+    # These have the names that omm's messages have, and are in the order of their hints.
+    service: str | None = None
+    name: str | None = attrs.field(default=None, repr=False)
+    name_type: int | None = None
+    filter: int | None = None
+    identifier: int | None = None
+    attributes: Payload = None
+    service_id: int | None = None
 
     def has(self, hint: int) -> bool:
-        return hint in _MEMBERS_BY_HINT and getattr(self.key, _MEMBERS_BY_HINT[hint]) is not None
+        return hint in _MEMBERS_BY_HINT and getattr(self, _MEMBERS_BY_HINT[hint]) is not None
 
     def getServiceName(self) -> str | None:
-        return self.key.service
+        return self.service
 
     def setServiceName(self, name: str | None) -> None:
-        self.key.service = name or None
+        self.service = name or None
 
     def getServiceID(self) -> int | None:
-        return self.key.service_id
+        return self.service_id
 
     def setServiceID(self, number: int) -> None:
-        self.key.service_id = number
+        self.service_id = number
 
     def getName(self) -> str | None:
-        return self.key.name
+        return self.name
 
     def setName(self, name: str | None) -> None:
-        self.key.name = name
+        self.name = name
 
     def getNameType(self) -> int | None:
-        return self.key.name_type
+        return self.name_type
 
     def setNameType(self, name_type: int | None) -> None:
-        self.key.name_type = name_type or None
+        self.name_type = name_type or None
 
     def getFilter(self) -> int | None:
-        return self.key.filter
+        return self.filter
 
     def setFilter(self, bits: int) -> None:
-        self.key.filter = bits
+        self.filter = bits
 
     def getId(self) -> int | None:
-        return self.key.identifier
+        return self.identifier
 
     def setId(self, number: int) -> None:
-        self.key.identifier = number
+        self.identifier = number
 
     def getAttribType(self) -> int:
-        return int(type_of(self.key.attributes))
+        return int(type_of(self.attributes))
 
-    def getAttrib(self) -> Cast:
-        return wrap(self.key.attributes)
+    def getAttrib(self) -> OMMData[object]:
+        return wrap(self.attributes)
 
 
-@reads(OMMTypes.MSG)
-class OMMMsg(OMMData[Message]):
+_MEMBERS_BY_HINT = {1 << bit: name for bit, name in enumerate(attrs.fields_dict(OMMAttribInfo))}
+
+
+class OMMMsg(OMMData[Message], reads=[OMMTypes.MSG]):
     """A message that has come, which has omm's own in `value`, or one that is being filled in to be sent."""
 
     class MsgType(Constants):
@@ -149,79 +144,96 @@ class OMMMsg(OMMData[Message]):
 
     def __init__(self, value: Message | None = None, data_type: int = OMMTypes.MSG) -> None:
         super().__init__(value, data_type)
-        self.content = Content() if value is None else Content.of(value)
+        self.kind = _KINDS.get(type(value), 0)
+        self.domain = 0 if value is None else int(value.domain)
+        self.flags = sum(flag for name, flag in _FLAGS.items() if getattr(value, name, False))
+        self.flags |= _COMPLETE.get(self.kind, 0) if getattr(value, "complete", False) else 0
+        self.key = OMMAttribInfo(**{name: getattr(value, name, None) for name in _MEMBERS_BY_HINT.values()})
+        self.payload: Payload = getattr(value, "payload", None)
+        self.priority: tuple[int, int] | None = None
+        self.id: int | None = getattr(value, "ack_id", None)
+        self.seq_num: int | None = getattr(value, "seq_num", None)
+        self._state: State | None = getattr(value, "state", None)
+        if isinstance(value, Ack) and value.nak_code:
+            self._state = State(StreamState.UNSPECIFIED, "Suspect", text=f"{value.nak_code}: {value.text}")
+
+    def __copy__(self) -> "OMMMsg":
+        """Return a message that later changes to this one do not affect."""
+        duplicate = OMMMsg()
+        vars(duplicate).update(vars(self), key=copy.copy(self.key))
+        return duplicate
 
     def clear(self) -> None:
-        self.value, self.content = None, Content()
+        vars(self).update(vars(OMMMsg()))
 
     def isBlank(self) -> bool:
         return False
 
     def getMsgType(self) -> int:
-        return self.content.kind
+        return self.kind
 
     def setMsgType(self, kind: int) -> None:
-        self.content.kind = kind
+        self.kind = kind
 
     def getMsgModelType(self) -> int:
-        return self.content.domain
+        return self.domain
 
     def setMsgModelType(self, domain: int) -> None:
-        self.content.domain = domain
+        self.domain = domain
 
     def isSet(self, flags: int) -> bool:
-        return bool(self.content.flags & flags)
+        return bool(self.flags & flags)
 
     def setIndicationFlags(self, flags: int) -> None:
-        self.content.flags = flags
+        self.flags = flags
 
     def getAttribInfo(self) -> OMMAttribInfo:
-        return OMMAttribInfo(self.content.key)
+        return self.key
 
     def setAttribInfo(
         self, service: OMMAttribInfo | str | None, name: str | None = None, name_type: int | None = None
     ) -> None:
         """Set the key from an `OMMAttribInfo`, which is copied, or from a service, a name and a name type."""
         if isinstance(service, OMMAttribInfo):
-            self.content.key = attrs.evolve(service.key)
+            self.key = copy.copy(service)
         else:
-            self.content.key = Key(service or None, name, name_type or None)
+            self.key = OMMAttribInfo(service or None, name, name_type or None)
 
     def setPriority(self, priority_class: int, count: int = 1) -> None:
-        self.content.priority = priority_class, count
+        self.priority = priority_class, count
 
     def setAssociatedMetaInfo(self, handle: object) -> None:
         """Do nothing, because a message is encoded only when it is sent, for the connection that sends it."""
 
     def getId(self) -> int | None:
-        return self.content.id
+        return self.id
 
     def setId(self, number: int) -> None:
-        self.content.id = number
+        self.id = number
 
     def getSeqNum(self) -> int | None:
-        return self.content.seq_num
+        return self.seq_num
 
     def setSeqNum(self, number: int) -> None:
-        self.content.seq_num = number
+        self.seq_num = number
 
     def has(self, hint: int) -> bool:
         members = {
-            self.HAS_ATTRIB_INFO: None if self.content.key == Key() else self.content.key,
-            self.HAS_STATE: self.content.state,
+            self.HAS_ATTRIB_INFO: any(map(self.key.has, _MEMBERS_BY_HINT)) or None,
+            self.HAS_STATE: self._state,
             self.HAS_QOS: getattr(self.value, "qos", None),
-            self.HAS_SEQ_NUM: self.content.seq_num,
+            self.HAS_SEQ_NUM: self.seq_num,
             self.HAS_RESP_TYPE_NUM: self.value if isinstance(self.value, Refresh | Update) else None,
             self.HAS_CONFLATION_INFO: getattr(self.value, "conflation_count", None),
             self.HAS_PERMISSION_DATA: self.getPermissionData(),
-            self.HAS_ID: self.content.id,
+            self.HAS_ID: self.id,
         }
         return members.get(hint) is not None
 
     def getState(self) -> OMMState:
-        if self.content.state is None:
+        if self._state is None:
             raise OMMException("the message has no state: ask has(OMMMsg.HAS_STATE) first")
-        return OMMState(self.content.state, OMMTypes.STATE)
+        return OMMState(self._state, OMMTypes.STATE)
 
     def isFinal(self) -> bool:
         """Return whether the message ends its stream, by a closed state or as the last part of a snapshot."""
@@ -233,7 +245,7 @@ class OMMMsg(OMMData[Message]):
             return self.RespType.SOLICITED if self.value.solicited else self.RespType.UNSOLICITED
         return int(getattr(self.value, "update_type", 0))
 
-    def getQos(self) -> Cast:
+    def getQos(self) -> OMMData[object]:
         return wrap(getattr(self.value, "qos", None), OMMTypes.QOS)
 
     def getConflationCount(self) -> int:
@@ -243,17 +255,16 @@ class OMMMsg(OMMData[Message]):
         return getattr(self.value, "permission_data", None)
 
     def getDataType(self) -> int:
-        return int(type_of(self.content.payload))
+        return int(type_of(self.payload))
 
-    def getPayload(self) -> Cast:
-        return wrap(self.content.payload)
+    def getPayload(self) -> OMMData[object]:
+        return wrap(self.payload)
 
     def toString(self) -> str:
         """Return one line. It never has a login's name, which can be a token."""
-        content, key = self.content, self.content.key
-        name = HIDDEN if content.domain == RDMMsgTypes.LOGIN and key.name else key.name
-        kind, domain = self.MsgType.toString(content.kind), RDMMsgTypes.toString(content.domain)
-        parts = kind, domain, key.service, name, content.state and self.getState()
+        name = HIDDEN if self.domain == RDMMsgTypes.LOGIN and self.key.name else self.key.name
+        kind, domain = self.MsgType.toString(self.kind), RDMMsgTypes.toString(self.domain)
+        parts = kind, domain, self.key.service, name, self._state and self.getState()
         return " ".join(str(part) for part in parts if part)
 
     def __repr__(self) -> str:
@@ -261,14 +272,15 @@ class OMMMsg(OMMData[Message]):
 
 
 _Kind, _Flag = OMMMsg.MsgType, OMMMsg.Indication
-_KINDS = (
-    (Update, _Kind.UPDATE_RESP),
-    (Refresh, _Kind.REFRESH_RESP),
-    (Status, _Kind.STATUS_RESP),
-    (Ack, _Kind.ACK_RESP),
-    (Generic, _Kind.GENERIC),
-    (Post, _Kind.POST),
-)
+_KINDS: dict[type, int] = {
+    Update: _Kind.UPDATE_RESP,
+    Refresh: _Kind.REFRESH_RESP,
+    Status: _Kind.STATUS_RESP,
+    Ack: _Kind.ACK_RESP,
+    Generic: _Kind.GENERIC,
+    Post: _Kind.POST,
+    Request: _Kind.REQUEST,
+}
 _COMPLETE = {
     _Kind.REFRESH_RESP: _Flag.REFRESH_COMPLETE,
     _Kind.GENERIC: _Flag.GENERIC_COMPLETE,
@@ -283,94 +295,55 @@ _FLAGS = {
 }
 
 
-@attrs.define(repr=False)
-class Content:
-    """The members of an `OMMMsg`. `kind` is a `MsgType`, and `flags` are `Indication` bits."""
-
-    kind: int = 0
-    domain: int = 0
-    flags: int = 0
-    key: Key = attrs.Factory(Key)
-    payload: Payload = None
-    state: State | None = None
-    priority: tuple[int, int] | None = None
-    id: int | None = None
-    seq_num: int | None = None
-
-    @classmethod
-    def of(cls, message: Message) -> "Content":
-        kind = next((kind for known, kind in _KINDS if isinstance(message, known)), _Kind.REQUEST)
-        flags = sum(flag for name, flag in _FLAGS.items() if getattr(message, name, False))
-        flags |= _COMPLETE.get(kind, 0) if getattr(message, "complete", False) else 0
-        key = Key(*(getattr(message, name) for name in _MEMBERS_BY_HINT.values()))
-        content = cls(kind, int(message.domain), flags, key, message.payload)
-        content.state, content.seq_num = getattr(message, "state", None), getattr(message, "seq_num", None)
-        if isinstance(message, Ack):
-            content.id = message.ack_id
-            if message.nak_code:
-                content.state = State(
-                    StreamState.UNSPECIFIED, "Suspect", text=f"{message.nak_code}: {message.text}"
-                )
-        return content
-
-    def to_request(self) -> Request:
-        """Return the request. The elements of a view and of a batch are taken out of its payload."""
-        if self.kind not in (_Kind.REQUEST, _Kind.STREAMING_REQ, _Kind.NONSTREAMING_REQ) or not self.domain:
-            raise OMMException("a request needs setMsgType(OMMMsg.MsgType.REQUEST) and setMsgModelType")
-        payload, has_view = self.payload, self._has(_Flag.VIEW)
-        view = self._array(RDMUser.View.ViewData).items if has_view and payload is not None else None
-        if isinstance(payload, ElementList) and (has_view or self._has(_Flag.BATCH_REQ)):
-            own = RDMUser.View.ViewType, RDMUser.View.ViewData, RDMUser.Request.ItemList
-            payload = ElementList({name: each for name, each in payload.items() if name not in own}) or None
-        return Request(
-            domain=self.domain,
-            streaming=not (self.kind == _Kind.NONSTREAMING_REQ or self._has(_Flag.NONSTREAMING)),
-            refresh=self.kind != _Kind.REQUEST or self._has(_Flag.REFRESH),
-            pause=self._has(_Flag.PAUSE_REQ),
-            private=self._has(_Flag.PRIVATE_STREAM),
-            keep_view=has_view and view is None,
-            view=view,
-            priority=self.priority,
-            payload=payload,
-            **attrs.asdict(self.key, recurse=False),
-        )
-
-    def batch_names(self) -> list[str] | None:
-        """Return the names of a batch request, or None for any other request."""
-        return list(map(str, self._array(RDMUser.Request.ItemList))) if self._has(_Flag.BATCH_REQ) else None
-
-    def to_message(self) -> Message:
-        """Return a post, a generic message, or the refresh or the update that a post carries."""
-        common = attrs.asdict(self.key, recurse=False)
-        common.update(
-            domain=self.domain or RDMMsgTypes.MARKET_PRICE, payload=self.payload, seq_num=self.seq_num
-        )
-        complete = self._has(_COMPLETE.get(self.kind, 0))
-        match self.kind:
-            case _Kind.POST:
-                return Post(post_id=self.id, ack=self._has(_Flag.NEED_ACK), complete=complete, **common)
-            case _Kind.GENERIC:
-                return Generic(complete=complete, **common)
-            case _Kind.UPDATE_RESP:
-                return Update(**common)
-            case _Kind.REFRESH_RESP:
-                return Refresh(
-                    complete=complete, clear_cache=self._has(_Flag.CLEAR_CACHE), solicited=False, **common
-                )
-        raise OMMException(f"a consumer cannot send a {_Kind.toString(self.kind)} in this way")
-
-    def _has(self, flag: int) -> bool:
-        return bool(self.flags & flag)
-
-    def _array(self, name: str) -> Array:
-        array = self.payload.get(name) if isinstance(self.payload, ElementList) else None
-        if not isinstance(array, Array) or not array.items:
-            raise OMMException(f"the request's payload must be an element list with an array named {name}")
-        return array
+def to_request(msg: OMMMsg) -> Request:
+    """Return the request. The elements of a view and of a batch are taken out of its payload."""
+    if msg.kind not in (_Kind.REQUEST, _Kind.STREAMING_REQ, _Kind.NONSTREAMING_REQ) or not msg.domain:
+        raise OMMException("a request needs setMsgType(OMMMsg.MsgType.REQUEST) and setMsgModelType")
+    payload, has_view = msg.payload, msg.isSet(_Flag.VIEW)
+    view = _array(msg, RDMUser.View.ViewData).items if has_view and payload is not None else None
+    if isinstance(payload, ElementList) and (has_view or msg.isSet(_Flag.BATCH_REQ)):
+        own = RDMUser.View.ViewType, RDMUser.View.ViewData, RDMUser.Request.ItemList
+        payload = ElementList({name: each for name, each in payload.items() if name not in own}) or None
+    return Request(
+        domain=msg.domain,
+        streaming=not (msg.kind == _Kind.NONSTREAMING_REQ or msg.isSet(_Flag.NONSTREAMING)),
+        refresh=msg.kind != _Kind.REQUEST or msg.isSet(_Flag.REFRESH),
+        pause=msg.isSet(_Flag.PAUSE_REQ),
+        private=msg.isSet(_Flag.PRIVATE_STREAM),
+        keep_view=has_view and view is None,
+        view=view,
+        priority=msg.priority,
+        payload=payload,
+        **attrs.asdict(msg.key, recurse=False),
+    )
 
 
-def copy_of(msg: OMMMsg) -> OMMMsg:
-    """Return a message that later changes to `msg` do not affect."""
-    copy = OMMMsg()
-    copy.value, copy.content = msg.value, attrs.evolve(msg.content, key=attrs.evolve(msg.content.key))
-    return copy
+def batch_names(msg: OMMMsg) -> list[str] | None:
+    """Return the names of a batch request, or None for any other request."""
+    return list(map(str, _array(msg, RDMUser.Request.ItemList))) if msg.isSet(_Flag.BATCH_REQ) else None
+
+
+def to_message(msg: OMMMsg) -> Message:
+    """Return a post, a generic message, or the refresh or the update that a post carries."""
+    common = attrs.asdict(msg.key, recurse=False)
+    common.update(domain=msg.domain or RDMMsgTypes.MARKET_PRICE, payload=msg.payload, seq_num=msg.seq_num)
+    complete = msg.isSet(_COMPLETE.get(msg.kind, 0))
+    match msg.kind:
+        case _Kind.POST:
+            return Post(post_id=msg.id, ack=msg.isSet(_Flag.NEED_ACK), complete=complete, **common)
+        case _Kind.GENERIC:
+            return Generic(complete=complete, **common)
+        case _Kind.UPDATE_RESP:
+            return Update(**common)
+        case _Kind.REFRESH_RESP:
+            return Refresh(
+                complete=complete, clear_cache=msg.isSet(_Flag.CLEAR_CACHE), solicited=False, **common
+            )
+    raise OMMException(f"a consumer cannot send a {_Kind.toString(msg.kind)} in this way")
+
+
+def _array(msg: OMMMsg, name: str) -> Array:
+    array = msg.payload.get(name) if isinstance(msg.payload, ElementList) else None
+    if not isinstance(array, Array) or not array.items:
+        raise OMMException(f"the request's payload must be an element list with an array named {name}")
+    return array

@@ -1,4 +1,7 @@
-"""Carries events from a consumer's thread to the client, through an `EventQueue` or by a direct call."""
+"""Carries an `Event` from a consumer's thread to the `Client` of its `Handle`, through an `EventQueue` or directly.
+
+Where a Java program casts a result, a typed Python program narrows it with `isinstance`.
+"""
 
 import math
 import threading
@@ -6,10 +9,7 @@ import time
 import weakref
 from collections import deque
 
-import attrs
-
 from omm import log
-from omm.compat.rfa.events import Client, Event, Handle, Origin
 from omm.errors import UsageError
 
 _DEFAULT_LIMIT = 20_000
@@ -22,6 +22,59 @@ class DispatchException(UsageError):
 
 class DeactivatedException(DispatchException):
     """The queue is deactivated or destroyed."""
+
+
+class EventSource:
+    OMM_CONSUMER = 1
+
+
+class Handle:
+    """Stands for one registration. It equals only itself."""
+
+    def isActive(self) -> bool:
+        """Return False once the handle is unregistered, or its last event has been dispatched."""
+        raise NotImplementedError
+
+
+class Event:
+    """A completion event or a timer event, and the base of the other kinds."""
+
+    OMM_ITEM_EVENT = 1
+    OMM_CONNECTION_EVENT = 2
+    OMM_CMD_ERROR_EVENT = 3
+    COMPLETION_EVENT = 4
+    TIMER_EVENT = 5
+
+    def __init__(self, kind: int, handle: "Registration", is_last: bool = False) -> None:
+        self.handle = handle
+        self.is_delivered = False  # Until it is, an interrupt puts the event back in its queue.
+        self._kind, self._is_last = kind, is_last
+
+    def getType(self) -> int:
+        return self._kind
+
+    def getHandle(self) -> Handle:
+        return self.handle
+
+    def getClosure(self) -> object:
+        return self.handle.closure
+
+    def getEventSource(self) -> EventSource:
+        """Return the `OMMConsumer` with which the handle was registered."""
+        return self.handle.source
+
+    def getEventQueue(self) -> "EventQueue | None":
+        return self.handle.queue
+
+    def isEventStreamClosed(self) -> bool:
+        return self._is_last
+
+
+class Client:
+    """Receives events. Any object with a `processEvent` method will do."""
+
+    def processEvent(self, event: Event) -> None:
+        raise NotImplementedError
 
 
 class Dispatchable:
@@ -46,7 +99,7 @@ class EventQueue(Dispatchable):
         return self.buffer.name
 
     def getCount(self) -> int:
-        return self.buffer.count()
+        return len(self.buffer.events)
 
     def isActive(self) -> bool:
         return self.buffer.is_active
@@ -60,81 +113,68 @@ class EventQueue(Dispatchable):
     def dispatch(self, milliseconds: float = Dispatchable.NO_WAIT) -> int:
         """Deliver one event. Return how many are left, or `NOTHING_DISPATCHED`. A client's exception passes."""
         deadline = math.inf if milliseconds < 0 else time.monotonic() + milliseconds / 1000
-        return self.buffer.count() if self.buffer.dispatch(deadline) else self.NOTHING_DISPATCHED
-
-
-@attrs.define(eq=False)
-class Delivery:
-    """An event on its way. Until it has `begun`, an interrupt puts it back in its queue."""
-
-    handle: "Registration"
-    event: Event
-    begun: bool = False
+        return self.getCount() if self.buffer.dispatch(deadline) else self.NOTHING_DISPATCHED
 
 
 class EventBuffer:
-    """The inside of an `EventQueue`. It `is_hungry` if a dispatch has found it empty and nothing has come since."""
+    """The inside of an `EventQueue`. It `is_drained` if a dispatch has found it empty and nothing has come since."""
 
     def __init__(self, name: str, limit: int) -> None:
         self.name = name
+        self.events: deque[Event] = deque()
         self.is_active = True
-        self.is_hungry = False
+        self.is_drained = False
         self._limit = limit
         self._changed = threading.Condition()
-        self._deliveries: deque[Delivery] = deque()
         self._calling_thread: int | None = None
-        self._hunger_signals: weakref.WeakSet[threading.Event] = weakref.WeakSet()
+        self._drain_signals: weakref.WeakSet[threading.Event] = weakref.WeakSet()
 
     @property
     def is_full(self) -> bool:
-        return len(self._deliveries) >= self._limit
+        return len(self.events) >= self._limit
 
-    def count(self) -> int:
-        return len(self._deliveries)
-
-    def signal_when_hungry(self, signal: threading.Event) -> None:
+    def signal_when_drained(self, signal: threading.Event) -> None:
         with self._changed:
-            self._hunger_signals.add(signal)
+            self._drain_signals.add(signal)
 
-    def put(self, delivery: Delivery, first: bool) -> None:
+    def put(self, event: Event, first: bool) -> None:
         with self._changed:
             if self.is_active:
-                self._deliveries.insert(0 if first else len(self._deliveries), delivery)
-                delivery.handle.backlog += 1
-                self.is_hungry = False
+                self.events.insert(0 if first else len(self.events), event)
+                event.handle.backlog += 1
+                self.is_drained = False
                 self._changed.notify_all()
 
     def drop_oldest(self, handle: "Registration") -> None:
         with self._changed:
-            oldest = next((each for each in self._deliveries if each.handle is handle), None)
-            if oldest is not None:
-                self._deliveries.remove(oldest)
+            if oldest := next((each for each in self.events if each.handle is handle), None):
+                self.events.remove(oldest)
                 handle.backlog -= 1
         log.warn("an event queue is full, so an old event is dropped", queue=self.name)
 
     def deactivate(self) -> None:
         with self._changed:
             self.is_active = False
-            self._deliveries.clear()
+            self.events.clear()
             self._changed.notify_all()
 
     def dispatch(self, deadline: float) -> bool:
         """Deliver one event, and return whether there was one before the deadline."""
         thread = threading.get_ident()
-        delivery, is_nested = None, self._calling_thread == thread
+        event, is_nested = None, self._calling_thread == thread
         try:
             with self._changed:
                 if not self._wait_for_event(deadline):
                     return False
                 # No call lies between these lines, so no interrupt can lose the event.
-                delivery, self._calling_thread = self._deliveries[0], thread
-                del self._deliveries[0]
-                delivery.handle.backlog -= 1
-            delivery.handle.call_client(delivery)
+                event, self._calling_thread = self.events[0], thread
+                del self.events[0]
+                event.handle.backlog -= 1
+            event.handle.call_client(event)
         finally:
             with self._changed:
-                if delivery is not None and not delivery.begun:
-                    self.put(delivery, first=True)
+                if event is not None and not event.is_delivered:
+                    self.put(event, first=True)
                 if not is_nested and self._calling_thread == thread:
                     self._calling_thread = None
                     self._changed.notify_all()
@@ -144,14 +184,12 @@ class EventBuffer:
         """Wait until the first event is a wanted one, and no other thread is in a client."""
         while self.is_active:
             if self._calling_thread in (None, threading.get_ident()):
-                while self._deliveries:
-                    first = self._deliveries[0]
-                    if first.handle.wants(first.event):
+                while self.events:
+                    if self.events[0].handle.wants(self.events[0]):
                         return True
-                    del self._deliveries[0]
-                    first.handle.backlog -= 1
-                self.is_hungry = True
-                for signal in self._hunger_signals:
+                    self.events.popleft().handle.backlog -= 1
+                self.is_drained = True
+                for signal in self._drain_signals:
                     signal.set()
             if (left := deadline - time.monotonic()) <= 0:
                 return False
@@ -160,12 +198,13 @@ class EventBuffer:
 
 
 class Registration(Handle):
-    """A handle with its client. If `buffer` is None, the client is called on the consumer's thread."""
+    """A handle with its client. If it has no queue, the client is called on the consumer's thread."""
 
-    def __init__(self, source: object, queue: EventQueue | None, client: Client, closure: object) -> None:
-        self.origin = Origin(self, closure, source, queue)
-        self.buffer = None if queue is None else queue.buffer
-        self.backlog = 0  # The buffer counts this handle's events here, under its own lock.
+    def __init__(
+        self, source: EventSource, queue: EventQueue | None, client: Client, closure: object
+    ) -> None:
+        self.source, self.queue, self.closure = source, queue, closure
+        self.backlog = 0  # The queue counts this handle's events here, under its own lock.
         self._client = client
         # Different threads set these two, so they are not one state.
         self._is_unregistered = False
@@ -177,7 +216,7 @@ class Registration(Handle):
     @property
     def overflows(self) -> bool:
         """Whether another event would not fit. A handle may have two events even in a full queue."""
-        return self.buffer is not None and self.buffer.is_full and self.backlog >= 2
+        return self.queue is not None and self.backlog >= 2 and self.queue.buffer.is_full
 
     def unregister(self) -> None:
         self._is_unregistered = True
@@ -187,21 +226,21 @@ class Registration(Handle):
 
     def deliver(self, event: Event, first: bool = False) -> None:
         """Queue an event, behind the others unless it is to be `first`. With no queue, call the client now."""
-        if self.buffer is not None:
-            self.buffer.put(Delivery(self, event), first)
+        if self.queue is not None:
+            self.queue.buffer.put(event, first)
         elif self.wants(event):
             try:
-                self.call_client(Delivery(self, event))
+                self.call_client(event)
             except (Exception, SystemExit):  # Either would end the thread that serves every other handle.
                 log.warn("a callback raised", exc_info=True)
 
     def deliver_latest(self, event: Event) -> None:
         """Deliver an event that no refresh could make good. In a full queue it replaces the handle's oldest."""
-        if self.buffer is not None and self.overflows:
-            self.buffer.drop_oldest(self)
+        if self.queue is not None and self.overflows:
+            self.queue.buffer.drop_oldest(self)
         self.deliver(event)
 
-    def call_client(self, delivery: Delivery) -> None:
-        self._has_ended |= delivery.event.isEventStreamClosed()
-        delivery.begun = True
-        self._client.processEvent(delivery.event)
+    def call_client(self, event: Event) -> None:
+        self._has_ended |= event.isEventStreamClosed()
+        event.is_delivered = True
+        self._client.processEvent(event)

@@ -2,10 +2,12 @@
 
 import os
 import threading
+from collections import Counter
 
 from omm.compat.config import Config, load
-from omm.compat.rfa.consumer import EventSource, OMMConsumer
+from omm.compat.rfa.consumer import OMMConsumer
 from omm.compat.rfa.data import OMMException
+from omm.compat.rfa.queues import EventSource
 
 _Path = str | os.PathLike[str]
 
@@ -13,8 +15,8 @@ _Path = str | os.PathLike[str]
 class ConfigDb:
     """Holds settings from files of either format, or given one by one. A later setting replaces an earlier one."""
 
-    def __init__(self) -> None:
-        self.config = Config()
+    def __init__(self, config: Config | None = None) -> None:
+        self.config = config or Config()
 
     def load(self, path: _Path) -> None:
         self.config.merge(load(path))
@@ -31,8 +33,7 @@ class _Process:
         self.lock = threading.RLock()
         self.initializations = 0
         self.databases: list[ConfigDb] = []
-        self.sessions: dict[str, Session] = {}  # The keys are names in lower case.
-        self.acquisitions: dict[Session, int] = {}
+        self.acquisitions: Counter[Session] = Counter()
 
 
 _process = _Process()
@@ -45,8 +46,7 @@ class Context:
     def initialize(cls, configuration: ConfigDb | _Path | None = None) -> bool:
         database = configuration
         if not isinstance(database, ConfigDb | None):
-            path, database = database, ConfigDb()
-            database.load(path)
+            database = ConfigDb(load(database))
         with _process.lock:
             _process.initializations += 1
             if database is not None:
@@ -60,9 +60,7 @@ class Context:
             _process.initializations = max(0, _process.initializations - 1)
             if _process.initializations:
                 return True
-            sessions = list(_process.acquisitions)
-            # Each session is left with one acquisition, which is released outside the lock.
-            _process.databases, _process.sessions, _process.acquisitions = [], {}, dict.fromkeys(sessions, 1)
+            _process.databases, sessions = [], list(_process.acquisitions.elements())
         for session in sessions:
             session.release()
         return True
@@ -86,8 +84,9 @@ class Session:
     def acquire(cls, name: str) -> "Session":
         """Return a session, without connecting. A fault of the configuration raises `omm.SourceError`."""
         with _process.lock:
-            session = _process.sessions[name.lower()] = _process.sessions.get(name.lower()) or cls(name)
-            _process.acquisitions[session] = _process.acquisitions.get(session, 0) + 1
+            acquired = {session.getName().lower(): session for session in _process.acquisitions}
+            session = acquired.get(name.lower()) or cls(name)
+            _process.acquisitions[session] += 1
             return session
 
     def getName(self) -> str:
@@ -109,10 +108,8 @@ class Session:
     def release(self) -> None:
         """The last call destroys the session's consumers."""
         with _process.lock:
-            if (left := _process.acquisitions.pop(self, 0) - 1) > 0:
-                _process.acquisitions[self] = left
+            _process.acquisitions -= Counter([self])  # This drops a session whose count falls to 0.
+            if self in _process.acquisitions:
                 return
-            if _process.sessions.get(self._name.lower()) is self:
-                del _process.sessions[self._name.lower()]
         for consumer in self._consumers.copy():
             consumer.destroy()

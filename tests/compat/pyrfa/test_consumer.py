@@ -11,7 +11,7 @@ import omm
 from omm.channels import open_channel
 from omm.compat import pyrfa
 from omm.compat.pyrfa import subscription
-from omm.compat.pyrfa.event_queue import BATCH
+from omm.compat.pyrfa.subscription import BATCH
 from tests.support import waiting
 from tests.support.sessions import opening_channels_with
 

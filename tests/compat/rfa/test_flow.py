@@ -1,25 +1,25 @@
-"""One stream and a small queue, with no consumer and no thread."""
+"""One stream and a small queue over a real core, with no thread, so that a seed decides every interleaving."""
 
 import random
-import re
+from functools import partial
 
 import pytest
 
 import omm
 from omm.compat import rfa
-from omm.compat.rfa.streams import TRANSITIONS, ItemStream
-from tests import ROOT
+from omm.compat.rfa.streams import ItemStream
 
 SUSPECT = omm.State("Open", "Suspect", text="The line is down")
 
 
-def test_the_page_draws_the_table():
-    page = (ROOT / "docs/internals/compat.md").read_text("utf-8")
-    drawn = re.findall(r"^\| `([A-Z_]+)` \| `([A-Z_]+)` \| `([A-Z_]+)` \|$", page, re.M)
-    table = [
-        (old.name, event.name, new.name) for old, row in TRANSITIONS.items() for event, new in row.items()
-    ]
-    assert drawn == table
+class Tasks(list):
+    """Stands in for the worker, and keeps its tasks until the test runs them."""
+
+    def call_soon(self, task):
+        self.append(task)
+
+    def call_at(self, _key, _due, task):
+        self.append(task)
 
 
 class Counter(rfa.Client):
@@ -33,32 +33,30 @@ class Counter(rfa.Client):
         if self.chance.random() < self.failure_rate:
             raise KeyError("mine")
         message = event.getMsg().value
+        number = message.fields.get("BID")
         if not isinstance(message, omm.Update):
             self.is_ok = message.state.ok
         if isinstance(message, omm.Refresh):
-            self.number = message.seq_num
+            self.number = number
         elif isinstance(message, omm.Update):
-            if self.is_ok and message.seq_num != self.number + 1:
-                self.errors.append(f"update {message.seq_num} followed {self.number} under Ok")
-            self.number = message.seq_num if self.number == message.seq_num - 1 else -2
+            if self.is_ok and number != self.number + 1:
+                self.errors.append(f"update {number} followed {self.number} under Ok")
+            self.number = number if self.number == number - 1 else -2
         if self.is_ok and self.number == -2:
             self.errors.append("a status said Ok over a gap")
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_a_client_is_never_ok_over_a_gap_and_recovers_in_the_end(seed):
-    chance, asked, number = random.Random(seed), [], 0
+def test_a_client_is_never_ok_over_a_gap_and_recovers_in_the_end(seed, provider, feed, stack):
+    chance, tasks, number = random.Random(seed), Tasks(), 0
     client, queue = Counter(chance), rfa.EventQueue.create(limit=chance.randint(1, 5))
-    stream = ItemStream(None, queue, client, None, omm.Request("X"), lambda *timer: asked.append(timer))
+    item, core = feed.publish("X", {"BID": 0}), stack.enter_context(omm.Consumer(provider, background=False))
+    stream = ItemStream(None, queue, client, None, tasks, omm.Request("X"))
+    stream.open(core, lambda event: stream.receive(event.message, is_last=False))
 
-    def send(message):
-        stream.receive(message, is_last=False, may_drop=True)
-
-    def answer():
-        if asked:
-            asked.clear()
-            stream.refresh_requested()
-            send(omm.Refresh(seq_num=number))
+    def work():
+        while tasks:
+            tasks.pop(0)()
 
     def dispatch():
         try:
@@ -66,16 +64,14 @@ def test_a_client_is_never_ok_over_a_gap_and_recovers_in_the_end(seed):
         except KeyError:
             return True
 
-    send(omm.Refresh(seq_num=number))
-    for step in chance.choices(["update", "status", answer, dispatch], [4, 1, 1, 5], k=300):
+    steps = ["update", partial(item.set_state, SUSPECT), partial(item.set_state, omm.State())]
+    for step in chance.choices([*steps, work, core.dispatch, dispatch], [4, 1, 2, 1, 3, 5], k=300):
         if step == "update":
-            send(omm.Update(seq_num=(number := number + 1)))
-        elif step == "status":
-            send(omm.Status(state=SUSPECT))
-            send(omm.Status(state=omm.State()))
+            item.update({"BID": (number := number + 1)})
         else:
             step()
+    item.set_state(omm.State())
     client.failure_rate = 0
-    while dispatch() or asked:
-        answer()
+    while dispatch() or tasks or core.dispatch():
+        work()
     assert (client.errors, client.is_ok, client.number) == ([], True, number)

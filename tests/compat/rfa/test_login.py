@@ -39,6 +39,32 @@ def test_a_login_is_ok_only_once_the_connection_is_up_and_a_post_can_go(connect,
     assert (errors.events, client.msgs[-1].has(rfa.OMMMsg.HAS_STATE)) == ([], False)
 
 
+def test_the_directory_comes_after_the_connection_event_and_the_login(connect, provider, euro):
+    program, client = connect(provider), Recorder()
+    models = rfa.RDMMsgTypes.LOGIN, rfa.RDMMsgTypes.DIRECTORY, rfa.RDMMsgTypes.MARKET_PRICE
+    for what in rfa.OMMConnectionIntSpec(), *map(message, ("desk", None, "EUR="), models):
+        program.register(what, client=client)
+    program.until(client.values)
+    assert client.events[0].getType() == rfa.Event.OMM_CONNECTION_EVENT
+    assert [msg.getMsgModelType() for msg in client.msgs] == [rfa.RDMMsgTypes.LOGIN, *models]
+
+
+def test_a_new_login_from_a_client_ends_with_the_connection_up(start):
+    program, watcher = start(connectionType="OMM", source="sim:mdfd"), Recorder()
+    program.register(rfa.OMMConnectionIntSpec(), client=watcher)
+    logins = [program.login()]
+    program.until(lambda: logins[0].ok)
+
+    class Again(rfa.Client):
+        def processEvent(self, event):
+            program.consumer.unregisterClient(logins[0].handle)
+            logins.append(program.login())
+
+    program.register(rfa.TimerIntSpec(), None, client=Again())
+    program.until(lambda: len(logins) == 2 and logins[1].ok and len(watcher.events) >= 2)
+    assert links(watcher) == [rfa.ConnectionStatus.UP, rfa.ConnectionStatus.DOWN, rfa.ConnectionStatus.UP]
+
+
 def test_an_item_that_is_registered_before_the_login_waits_for_it(connect, provider, euro):
     program = connect(provider)
     item = program.register("EUR=")
