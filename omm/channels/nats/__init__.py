@@ -4,7 +4,7 @@ from omm.channels.nats.broker import Broker
 from omm.channels.nats.connection import BrokerConnection
 from omm.channels.nats.consumer import NatsChannel
 from omm.channels.nats.frames import HEARTBEAT, LAST, MARK, PROBE_BEATS, digest, pack, pieces
-from omm.channels.nats.pubsub import BrokerMessage, Denied, OverLimit, PubSub
+from omm.channels.nats.pubsub import BrokerMessage, OverLimit, PubSub
 from omm.channels.nats.subjects import Subjects, read_path
 
 __all__ = [
@@ -15,7 +15,6 @@ __all__ = [
     "Broker",
     "BrokerConnection",
     "BrokerMessage",
-    "Denied",
     "NatsChannel",
     "OverLimit",
     "PubSub",

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Callable, Mapping
 from importlib.util import find_spec
-from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import unquote
 
 from omm.channels.address import Address, parse_addresses
-from omm.channels.nats.connection import BrokerConnection, Credentials
+from omm.channels.nats.connection import BrokerConnection
 from omm.channels.nats.frames import HEARTBEAT
 from omm.channels.nats.subjects import Subjects
 from omm.channels.tcp import Transport, load_certificate, take_transport
@@ -21,6 +21,12 @@ _PORT = 4222
 _SCHEME = re.compile(r"(?:^|(?<=,))\s*(nats|tls)://", re.IGNORECASE)
 
 
+class Credentials(NamedTuple):
+    user: str | None
+    password: str | None
+    token: str | None
+
+
 class Broker:
     """A broker's URL, checked and taken apart. A gateway takes a consumer's options too, so they can share one."""
 
@@ -28,7 +34,7 @@ class Broker:
         parts = split_url(url, takes_user=True)
         nodes = f"{parts.scheme}:{parts.target}"
         userinfo, hosts, self.addresses = _read_nodes(nodes)
-        options = parts.options(f"nats://{hosts}", keywords, is_url=True)
+        options = parts.options(f"nats://{hosts}", keywords)
         self.silence = options.take("silence", number(2 * HEARTBEAT, 3600), 1.5)
         self.request_timeout = options.take("request_timeout", number(0.01, 86400), None)
         self.subjects = Subjects(options.take("prefix", _prefix, "omm"))
@@ -46,9 +52,17 @@ class Broker:
         self, address: Address, wake: Callable[[], None], credentials: Credentials | None = None
     ) -> BrokerConnection:
         """Begin to connect to one node, with the URL's credentials unless others are given."""
-        return BrokerConnection(
-            address, self.transport, credentials or self.credentials, self._credentials_file, wake
-        )
+        user, password, token = credentials or self.credentials
+        options = {
+            "user": user if password else None,
+            "password": password,
+            "token": token,
+            "user_credentials": self._credentials_file,
+            "tls": self.transport.tls,
+            "tls_hostname": self.transport.server_name,
+            "connect_timeout": self.transport.connect_timeout,
+        }
+        return BrokerConnection(address, options, wake)
 
 
 def _read_nodes(nodes: str) -> tuple[str, str, list[Address]]:
@@ -97,11 +111,11 @@ def _take_transport(options: Options, has_tls_scheme: bool) -> Transport:
     return transport
 
 
-def _take_credentials_file(options: Options) -> Path | None:
-    path = options.take_path("credentials")
-    if path is not None:
-        check_is_path("credentials", path)
-        if not path.is_file():
-            raise options.error("credentials", f"there is no file {str(path)!r}")
-        check_private(str(path), "mount it with mode 0400")
-    return path
+def _take_credentials_file(options: Options) -> str | None:
+    if (path := options.take_path("credentials")) is None:
+        return None
+    check_is_path("credentials", path)
+    if not path.is_file():
+        raise options.error("credentials", f"there is no file {str(path)!r}")
+    check_private(str(path), "mount it with mode 0400")
+    return str(path)

@@ -6,15 +6,14 @@ import re
 import ssl
 import threading
 from collections import deque
-from collections.abc import AsyncIterator, Callable, Iterable
-from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from omm.channels.address import Address, format_address
 from omm.channels.nats.frames import SMALLEST_PAYLOAD
 from omm.channels.nats.pubsub import Arrival, BrokerMessage, Denied, OverLimit
 from omm.channels.nats.subjects import inbox
-from omm.channels.tcp import Transport, describe_error
+from omm.channels.tcp import describe_error
 from omm.model import printable
 
 if TYPE_CHECKING:
@@ -30,12 +29,6 @@ _CLOSE_SECONDS = 1.0
 _DENIAL = re.compile(r'permissions violation for \w+ to "([^"]*)"', re.IGNORECASE)
 
 
-class Credentials(NamedTuple):
-    user: str | None
-    password: str | None
-    token: str | None
-
-
 class _Batch(NamedTuple):
     """What the owner has asked for between two flushes. A subject maps to whether it is to be subscribed."""
 
@@ -46,23 +39,18 @@ class _Batch(NamedTuple):
 class BrokerConnection:
     """A `PubSub`, for one thread at a time. It calls `wake`, on its own thread, when there is news.
 
+    `options` are keywords for nats-py's `connect`.
+
     Attributes:
         ready: The broker has accepted the login.
         error: Why the connection failed, if it has.
     """
 
-    def __init__(
-        self,
-        address: Address,
-        transport: Transport,
-        credentials: Credentials,
-        credentials_file: Path | None,
-        wake: Callable[[], None],
-    ) -> None:
+    def __init__(self, address: Address, options: Mapping[str, Any], wake: Callable[[], None]) -> None:
         from omm.channels.nats.nats_py import LimitedClient  # nats-py is an extra.
 
         self.peer = format_address(address)
-        self.inbox = inbox(credentials.user if credentials.password else None)
+        self.inbox = inbox(options["user"])
         self.ready = False
         self.error: str | None = None
         self._wake = wake
@@ -78,7 +66,7 @@ class BrokerConnection:
         self._settled = threading.Event()
         self._loop = asyncio.new_event_loop()
         self._has_work = asyncio.Event()
-        self._task = self._loop.create_task(self._run(transport, credentials, credentials_file))
+        self._task = self._loop.create_task(self._run(options))
         self._thread = threading.Thread(target=self._run_loop, name="omm-nats", daemon=True)
         self._thread.start()
 
@@ -97,10 +85,6 @@ class BrokerConnection:
     def waiting(self) -> int:
         """How many arrivals `take` has yet to give."""
         return len(self._arrivals)
-
-    @property
-    def has_unflushed(self) -> bool:
-        return any(self._unflushed)
 
     def wait_until_settled(self) -> None:
         """Block until the connection is ready or has failed."""
@@ -121,7 +105,7 @@ class BrokerConnection:
 
     def flush(self) -> None:
         """Hand all that has been asked for to the connection's thread."""
-        if self.has_unflushed:
+        if self._unflushed.subscriptions or self._unflushed.messages:
             self._flushed.append(self._unflushed)
             self._unflushed = _Batch({}, [])
             self._call_soon(self._has_work.set)
@@ -170,9 +154,7 @@ class BrokerConnection:
         loop.run_until_complete(asyncio.wait(left, timeout=_CLOSE_SECONDS) if left else asyncio.sleep(0))
         loop.close()
 
-    async def _run(
-        self, transport: Transport, credentials: Credentials, credentials_file: Path | None
-    ) -> None:
+    async def _run(self, options: Mapping[str, Any]) -> None:
         client = self._client
         try:
             # Even with no reconnection, nats-py tries a closed port again and again. `_on_error` stops that.
@@ -184,20 +166,12 @@ class BrokerConnection:
                 allow_reconnect=False,
                 ping_interval=1,
                 max_outstanding_pings=2,
-                tls=transport.tls,
-                tls_hostname=transport.server_name,
-                connect_timeout=transport.connect_timeout,  # type: ignore[arg-type]  # It takes fractions too.
-                user=credentials.user if credentials.password else None,
-                password=credentials.password,
-                token=credentials.token,
-                user_credentials=None if credentials_file is None else str(credentials_file),
+                **options,
             )
             # The account's limits follow the answer to the login.
             await client.round_trip()
-            if client.max_payload < SMALLEST_PAYLOAD:
-                self.fail(
-                    f"the broker's max_payload is {client.max_payload}, and omm needs {SMALLEST_PAYLOAD}"
-                )
+            if (most := client.max_payload) < SMALLEST_PAYLOAD:
+                self.fail(f"the broker's max_payload is {most}, and omm needs {SMALLEST_PAYLOAD}")
                 return
             self.ready = True
             self._settled.set()
@@ -214,9 +188,8 @@ class BrokerConnection:
                 continue
             batches = [self._flushed.popleft() for _ in range(len(self._flushed))]
             await self._subscribe(dict(change for each in batches for change in each.subscriptions.items()))
-            async for subject, reply, data in _with_pauses(
-                message for each in batches for message in each.messages
-            ):
+            messages = (message for each in batches for message in each.messages)
+            async for subject, reply, data in _with_pauses(messages):
                 await self._client.publish(subject, data, reply)
                 self._sent += len(data) + _OVERHEAD
 

@@ -147,6 +147,16 @@ def test_an_item_that_nobody_follows_is_let_go_and_one_that_is_quiet_is_kept():
     assert not world.gateways[0][0].items
 
 
+def test_an_item_whose_subject_has_gone_silent_is_repaired_although_heartbeats_come():
+    world = World(1, 1)
+    world.port.loses = lambda subject: ".data." in subject
+    world.change(0)
+    world.run(70)
+    assert not world.is_current
+    world.run(85)
+    assert world.is_current
+
+
 def test_a_pause_of_the_consumers_own_is_allowed_for_once():
     world, states = World(1, 1), []
     timers = world.router.timers

@@ -2,14 +2,12 @@
 
 import socket
 import time
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Mapping
-from enum import Enum, auto
 
-from omm.channels.address import Address, format_address
+from omm.channels.address import Address
 from omm.channels.channel import Connection, Dictionaries, Fault, Remote, StandardOf
-from omm.channels.nats.broker import Broker
-from omm.channels.nats.connection import Credentials
+from omm.channels.nats.broker import Broker, Credentials
 from omm.channels.nats.consumer.item import History
 from omm.channels.nats.consumer.provider import GatewayProvider
 from omm.channels.nats.consumer.router import Router
@@ -20,34 +18,13 @@ from omm.channels.waiting import Wakeup
 from omm.domains import SetDefinitions
 from omm.domains.login import credentials
 from omm.errors import UsageError
-from omm.lifecycle import next_state
 from omm.model import Domain, Generic, Message, Request, replaced
 from omm.timers import Timers
 
 # The seconds to wait for a first gateway, then for the others to answer too, and for all their dictionaries.
 SEARCH_SECONDS, GATHER_SECONDS, LOAD_SECONDS = 2.0, 0.05, 10.0
 _ARRIVALS_A_POLL = 500
-
-
-class Stage(Enum):
-    CONNECTING = auto()
-    SEARCHING = auto()
-    GATHERING = auto()
-    READY = auto()
-
-
-class StageEvent(Enum):
-    CONNECT = auto()
-    HEAR_GATEWAY = auto()
-    LOAD_DICTIONARIES = auto()
-
-
-TRANSITIONS: dict[Stage, dict[StageEvent, Stage]] = {
-    Stage.CONNECTING: {StageEvent.CONNECT: Stage.SEARCHING},
-    Stage.SEARCHING: {StageEvent.HEAR_GATEWAY: Stage.GATHERING},
-    Stage.GATHERING: {StageEvent.LOAD_DICTIONARIES: Stage.READY},
-    Stage.READY: {},
-}
+_NO_ROOM = "the broker's max_subscriptions leaves no room for a consumer, which needs 2 and its items"
 
 
 class NatsChannel(Remote):
@@ -61,32 +38,23 @@ class NatsChannel(Remote):
         self, url: str, keywords: Mapping[str, object], clock: Callable[[], float] = time.monotonic
     ) -> None:
         self.broker = broker = Broker(url, keywords)
+        delays = {"request_timeout": broker.request_timeout, "max_retry_delay": 2.0}
+        super().__init__(broker.addresses, broker.credentials._asdict() | delays)
         self.clock = clock
-        self.servers = [format_address(each) for each in broker.addresses]
-        given = broker.credentials._asdict() | {
-            "request_timeout": broker.request_timeout,
-            "max_retry_delay": 2.0,
-        }
-        self.keywords = {name: value for name, value in given.items() if value is not None}
         self.history = History()
-        self.counts = Counter(messages_in=0, bytes_in=0)
         self.was_ready = False
 
     def connect(self, server: int, now: float, login: Request, own_dictionaries: Dictionaries) -> Connection:
-        return NatsConnection(self, self.broker.addresses[server], now, login, own_dictionaries)
+        return NatsConnection(self, self.addresses[server], now, login, own_dictionaries)
 
     def check(self, message: Message) -> None:
-        self.broker.transport.check_login(message, self.broker.addresses)
+        self.broker.transport.check_login(message, self.addresses)
         if isinstance(message, Generic):
             raise UsageError("a broker carries no generic messages to a source")
         if isinstance(message, Request) and message.domain > Domain.DICTIONARY:
             # Making the key raises if a name is too long, or the rest cannot be encoded.
-            key_of(
-                replaced(message, name=message.name or "?", service=message.service or "?"), usual_qos=False
-            )
-
-    def counters(self) -> dict[str, int]:
-        return dict(self.counts)
+            named = replaced(message, name=message.name or "?", service=message.service or "?")
+            key_of(named, usual_qos=False)
 
 
 class NatsConnection:
@@ -95,30 +63,22 @@ class NatsConnection:
     unsent = 0
 
     def __init__(
-        self,
-        channel: NatsChannel,
-        address: Address,
-        now: float,
-        login: Request,
-        own_dictionaries: Dictionaries,
+        self, channel: NatsChannel, address: Address, now: float, login: Request, own: Dictionaries
     ) -> None:
         broker = channel.broker
+        self.ready = False
         self._channel = channel
-        self._own_dictionaries = own_dictionaries
         self._now = now
         self._reading = True
         self._inbox: deque[Message] = deque()
         self._timers = Timers(True)
-        self._stage = Stage.CONNECTING
-        self._stage_began = self._polled_at = self._timers.now = channel.clock()
+        self._connected_at: float | None = None
+        self._polled_at = self._timers.now = channel.clock()
         self._wakeup = Wakeup()
         self._pubsub = broker.connect(address, self._wakeup.wake, Credentials(*credentials(login)))
-        self._router = Router(self._pubsub, broker.subjects, self._timers)
-        self._provider: GatewayProvider | None = None
-
-    @property
-    def ready(self) -> bool:
-        return self._stage is Stage.READY
+        self._router = router = Router(self._pubsub, broker.subjects, self._timers)
+        self._provider = GatewayProvider(router, broker.silence, channel.history, own, self._inbox.append)
+        self._monitor = self._provider.monitor
 
     @property
     def fault(self) -> Fault | None:
@@ -136,40 +96,26 @@ class NatsConnection:
         """Each gateway's messages are decoded by that gateway's dictionaries instead."""
 
     def send(self, message: Message) -> None:
-        if self._provider is not None:
-            self._timers.now = self._channel.clock()
-            self._provider.send(message)
+        self._timers.now = self._channel.clock()
+        self._provider.send(message)
 
     def flush(self, now: float) -> None:
-        self._now = now
-        if self._provider is not None:
-            self._timers.now = self._channel.clock()
-            self._router.send_requests()
-            self._pubsub.flush()
+        self._now, self._timers.now = now, self._channel.clock()
+        self._router.send_requests()
+        self._pubsub.flush()
 
     def poll(self, now: float, read: bool) -> None:
         self._wakeup.clear()
-        channel = self._channel
-        self._timers.now = polled_at = channel.clock()
-        if self._stage is Stage.CONNECTING and self._pubsub.ready:
-            self._move(StageEvent.CONNECT)
-            self._provider = GatewayProvider(
-                self._router,
-                channel.broker.silence,
-                channel.history,
-                self._own_dictionaries,
-                self._inbox.append,
-            )
-        if (provider := self._provider) is not None:
-            if not self._reading:
-                provider.monitor.restart_silence()
-            elif (pause := polled_at - self._polled_at) > 2 * HEARTBEAT:
-                provider.monitor.allow_for(pause)
-            if read:
-                self._read(provider)
-                self._timers.fire()
-            if not self.ready:
-                self._look_for_gateways(provider)
+        self._timers.now = polled_at = self._channel.clock()
+        if not self._reading:
+            self._monitor.restart_silence()
+        elif (pause := polled_at - self._polled_at) > 2 * HEARTBEAT:
+            self._monitor.allow_for(pause)
+        if read:
+            self._read()
+            self._timers.fire()
+        if self._pubsub.ready and not self.ready:
+            self._look_for_gateways(polled_at)
         self._reading, self._polled_at = read, polled_at
         self.flush(now)
 
@@ -188,19 +134,14 @@ class NatsConnection:
         return self._now + (HEARTBEAT if due is None else max(0.0, due - self._channel.clock()))
 
     def facts(self) -> dict[str, object]:
-        gateways = {} if self._provider is None else self._provider.monitor.gateways
-        return {"gateways": {name: len(each.streams) for name, each in gateways.items()}}
+        return {"gateways": {name: len(each.streams) for name, each in self._monitor.gateways.items()}}
 
     def close(self) -> None:
         self._pubsub.close()
         self._inbox.clear()
-        self._provider = None
         self._wakeup.close()
 
-    def _move(self, event: StageEvent) -> None:
-        self._stage, self._stage_began = next_state(TRANSITIONS, self._stage, event), self._timers.now
-
-    def _read(self, provider: GatewayProvider) -> None:
+    def _read(self) -> None:
         counts = self._channel.counts
         for _ in range(_ARRIVALS_A_POLL):
             if (arrival := self._pubsub.take()) is None:
@@ -208,7 +149,7 @@ class NatsConnection:
             if isinstance(arrival, BrokerMessage):
                 counts["messages_in"] += 1
                 counts["bytes_in"] += len(arrival.data)
-                provider.receive(arrival.subject, arrival.data)
+                self._provider.receive(arrival.subject, arrival.data)
             else:
                 self._on_refusal(arrival)
 
@@ -217,9 +158,7 @@ class NatsConnection:
         subject = refusal.subject
         if isinstance(refusal, OverLimit):
             if subject.endswith(".*"):
-                self._pubsub.fail(
-                    "the broker's max_subscriptions leaves no room for a consumer, which needs 2 and its items"
-                )
+                self._pubsub.fail(_NO_ROOM)
             else:
                 self._router.on_over_limit(subject)
         elif subject.startswith("_inbox.") or subject.endswith(".beat.*") or not self.ready:
@@ -227,14 +166,15 @@ class NatsConnection:
         else:
             self._router.on_denied(subject)
 
-    def _look_for_gateways(self, provider: GatewayProvider) -> None:
-        loaded = [each.dictionaries is not None for each in provider.monitor.gateways.values()]
-        if self._stage is Stage.SEARCHING and loaded:
-            self._move(StageEvent.HEAR_GATEWAY)
-        waited = self._timers.now - self._stage_began
-        longest = SEARCH_SECONDS if self._stage is Stage.SEARCHING else LOAD_SECONDS
-        if any(loaded) and waited >= (GATHER_SECONDS if all(loaded) else longest):
-            self._move(StageEvent.LOAD_DICTIONARIES)
-            self._channel.was_ready = True
-        elif waited >= longest and not self._channel.was_ready:
-            self._pubsub.fail(f"no gateway answers under the prefix {self._channel.broker.subjects.prefix!r}")
+    def _look_for_gateways(self, now: float) -> None:
+        """Become ready once the gateways have answered and their dictionaries are loaded, or give up."""
+        channel, heard_at = self._channel, self._monitor.first_heard_at
+        if self._connected_at is None:
+            self._connected_at = now
+        give_up_at = self._connected_at + SEARCH_SECONDS if heard_at is None else heard_at + LOAD_SECONDS
+        loaded = [each.dictionaries is not None for each in self._monitor.gateways.values()]
+        if heard_at is not None and any(loaded):
+            self.ready = now >= (heard_at + GATHER_SECONDS if all(loaded) else give_up_at)
+            channel.was_ready |= self.ready
+        elif now >= give_up_at and not channel.was_ready:
+            self._pubsub.fail(f"no gateway answers under the prefix {channel.broker.subjects.prefix!r}")

@@ -1,10 +1,10 @@
 """One gateway's stream of one item: the answers to requests, and the item's subject, joined by their numbers."""
 
-from collections.abc import Callable
 from enum import Enum, auto
+from typing import Protocol
 
 from omm.channels.nats.consumer.gateways import Gateway
-from omm.channels.nats.consumer.renumbering import Renumberings, renumbered
+from omm.channels.nats.consumer.renumbering import renumbered
 from omm.channels.nats.consumer.router import TIMEOUT, Answer, GatewayRequest, Router, garbled
 from omm.channels.nats.frames import MARK, Frame, Reassembler
 from omm.channels.nats.subjects import ItemKey
@@ -37,37 +37,35 @@ TRANSITIONS: dict[Phase, dict[PhaseEvent, Phase]] = {
     Phase.CLOSED: {},
 }
 
-OnMessage = Callable[["GatewayStream", Message], None]
-OnLost = Callable[["GatewayStream", State], None]
+
+class Owner(Protocol):
+    """The item that a `GatewayStream` works for."""
+
+    key: ItemKey
+    service: str
+
+    def on_message(self, source: "GatewayStream", message: Message) -> None: ...
+
+    def on_lost(self, source: "GatewayStream", why: State) -> None: ...
 
 
 class GatewayStream:
     """It gives an unbroken run of messages, of which the first is a refresh or a status, until `on_lost`."""
 
-    def __init__(
-        self,
-        router: Router,
-        gateway: Gateway,
-        key: ItemKey,
-        renumberings: Renumberings,
-        on_message: OnMessage,
-        on_lost: OnLost,
-    ) -> None:
+    def __init__(self, router: Router, gateway: Gateway, owner: Owner) -> None:
         self.gateway = gateway
-        self._renumberings = renumberings
         self._router = router
-        self._key = key
-        self._on_message, self._on_lost = on_message, on_lost
+        self._owner = owner
+        self._renumberings = gateway.renumberings[owner.service]
         self._phase = Phase.OPENING
-        self._subject = router.subjects.data(key.path, gateway.id)
+        self._subject = router.subjects.data(owner.key.path, gateway.id)
         self._next_number = 0
         self._reassembler = Reassembler()
-        self._idle = False
         # The subject's frames that came while an answer was awaited.
         self._held: list[Frame] = []
         # The messages of an answer that wait for the subject to reach their numbers, with the last one first.
         self._ahead: Answer = []
-        gateway.streams[self] = None
+        gateway.streams[self] = owner.service
         router.subscribe(self._subject, self)
         self._request = self._send_request()
 
@@ -89,16 +87,9 @@ class GatewayStream:
     def fail(self, why: State) -> None:
         if self._phase is not Phase.CLOSED:
             self.close()
-            self._on_lost(self, why)
-
-    def fail_if_idle(self, why: State) -> None:
-        """Fail if no frame has come since the last call."""
-        was_idle, self._idle = self._idle, True
-        if was_idle:
-            self.fail(why)
+            self._owner.on_lost(self, why)
 
     def on_frame(self, frame: Frame) -> None:
-        self._idle = False
         # A request that is still queued holds up nothing.
         if self._phase is Phase.STREAMING or not self._request.reply:
             self._apply(frame)
@@ -111,9 +102,9 @@ class GatewayStream:
         self._phase = next_state(TRANSITIONS, self._phase, event)
 
     def _send_request(self) -> GatewayRequest:
-        subject = self._router.subjects.request(self._key.path, self.gateway.id)
+        subject = self._router.subjects.request(self._owner.key.path, self.gateway.id)
         can_wait = self._phase is Phase.OPENING
-        request = GatewayRequest(subject, self._key.body, self._on_answer, self.fail, can_wait)
+        request = GatewayRequest(subject, self._owner.key.body, self._on_answer, self.fail, can_wait)
         self._router.request(request)
         return request
 
@@ -158,4 +149,4 @@ class GatewayStream:
         except WireError as error:
             self.fail(recoverable(f"A message could not be decoded: {error}", StateCode.GAP_DETECTED))
         else:
-            self._on_message(self, message)
+            self._owner.on_message(self, message)

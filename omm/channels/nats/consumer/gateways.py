@@ -1,34 +1,24 @@
 """The gateways that a consumer hears: their heartbeats, their services, and the download of their dictionaries."""
 
+import math
 from collections.abc import Callable
 from functools import cache, partial
-from typing import Protocol
 
 from omm import log
 from omm.channels.channel import Dictionaries
-from omm.channels.nats.consumer.router import Answer, GatewayRequest, Router
-from omm.channels.nats.frames import HEARTBEAT, LAST, MARK, MORE, PROBE_BEATS, Reassembler, digest, unpack
+from omm.channels.nats.consumer.renumbering import Renumberings
+from omm.channels.nats.consumer.router import LOST, Answer, GatewayRequest, Router, Subscriber
+from omm.channels.nats.frames import HEARTBEAT, LAST, MARK, MORE, Reassembler, digest, unpack
 from omm.codecs import WireError
 from omm.codecs.rwf import Decoder
 from omm.dictionary import Dictionary
 from omm.domains import Download, Service, directory
 from omm.errors import DictionaryError
-from omm.model import FilterList, Map, State, StateCode, recoverable
+from omm.model import FilterList, Map, State, recoverable
 
 MAX_GATEWAYS = 1000
-# Within so many seconds, every item has had at least two marks.
-_IDLE_CHECK = 2.5 * PROBE_BEATS * HEARTBEAT
 _DOWNLOAD_RETRY = 1.0
-_LOST = recoverable("Messages were lost on the way from the gateway", StateCode.GAP_DETECTED)
 _SHUT_DOWN = recoverable("The gateway has shut down")
-
-
-class ItemStream(Protocol):
-    """What is asked here of a `GatewayStream`."""
-
-    def fail(self, why: State) -> None: ...
-
-    def fail_if_idle(self, why: State) -> None: ...
 
 
 class Gateway:
@@ -38,7 +28,8 @@ class Gateway:
         services: Its source directory, by name.
         digest: The digest of its dictionaries, once it has described itself.
         dictionaries: Its dictionaries, from when they are loaded until it is lost. Only then is it usable.
-        streams: The streams that are open on it.
+        renumberings: By service, what gives its fields the ids of that service.
+        streams: The streams that are open on it, each with its service.
     """
 
     def __init__(self, gateway_id: str) -> None:
@@ -47,7 +38,8 @@ class Gateway:
         self.digest: str | None = None
         self.dictionaries: Dictionaries | None = None
         self.decoder = Decoder({})
-        self.streams: dict[ItemStream, None] = {}
+        self.renumberings: dict[str, Renumberings] = {}
+        self.streams: dict[Subscriber, str] = {}
         self.reassembler = Reassembler()
         self.next_number: int | None = None
         self.heard_at = 0.0
@@ -59,6 +51,13 @@ class Gateway:
         for stream in list(self.streams):
             stream.fail(why)
 
+    def renumber(self, service: str, renumberings: Renumberings) -> None:
+        """A change ends the service's streams, since an image with old field ids must not take new ones."""
+        if self.renumberings.get(service) != renumberings:
+            self.renumberings[service] = renumberings
+            for stream in [each for each, its_service in self.streams.items() if its_service == service]:
+                stream.fail(recoverable("The service's dictionary has changed"))
+
 
 class GatewayMonitor:
     """It calls `on_change` when a gateway has come, gone or changed. `cache` has dictionaries by their digest."""
@@ -67,6 +66,7 @@ class GatewayMonitor:
         self, router: Router, silence: float, cache: dict[str, Dictionaries], on_change: Callable[[], None]
     ) -> None:
         self.gateways: dict[str, Gateway] = {}
+        self.first_heard_at: float | None = None
         self._router, self._timers = router, router.timers
         self._silence = silence
         self._cache = cache
@@ -74,10 +74,9 @@ class GatewayMonitor:
         # The downloads under way, by digest.
         self._downloads: dict[str, tuple[Gateway, GatewayRequest]] = {}
         self._decoder = Decoder({1: Dictionary.builtin()})
-        self._hello_at: float | None = None
+        self._hello_at = -math.inf
         router.pubsub.subscribe(router.subjects.heartbeat("*"))
         self._say_hello()
-        self._timers.set(self, _IDLE_CHECK, self._fail_idle_streams)
 
     def restart_silence(self) -> None:
         """Count every gateway's silence from now, because we have not been reading."""
@@ -91,10 +90,8 @@ class GatewayMonitor:
         """
         for gateway in self.gateways.values():
             if not gateway.had_allowance:
-                gateway.heard_at, gateway.had_allowance = (
-                    min(gateway.heard_at + pause, self._timers.now),
-                    True,
-                )
+                gateway.heard_at = min(gateway.heard_at + pause, self._timers.now)
+                gateway.had_allowance = True
 
     def receive(self, gateway_id: str, data: bytes) -> None:
         """Act on a frame of a gateway's heartbeat subject."""
@@ -103,23 +100,22 @@ class GatewayMonitor:
         except WireError as error:
             log.warn("a gateway could not be understood", gateway=gateway_id[:40], why=str(error))
             if gateway_id in self.gateways:
-                self._drop(self.gateways[gateway_id], _LOST)
+                self._drop(self.gateways[gateway_id], LOST)
 
     def _receive(self, gateway_id: str, data: bytes) -> None:
         frame, gateway = unpack(data), self.gateways.get(gateway_id)
         if gateway is not None and (frame.flags & LAST or frame.number != gateway.next_number):
-            self._drop(gateway, _SHUT_DOWN if frame.flags & LAST else _LOST)
+            self._drop(gateway, _SHUT_DOWN if frame.flags & LAST else LOST)
             gateway = None
         if gateway is None:
             if frame.flags & LAST or len(self.gateways) >= MAX_GATEWAYS:
                 return
             gateway = self.gateways[gateway_id] = Gateway(gateway_id)
             self._timers.set(gateway, self._silence, partial(self._check_silence, gateway))
-        gateway.heard_at, gateway.next_number, gateway.had_allowance = (
-            self._timers.now,
-            frame.number + 1,
-            False,
-        )
+            if self.first_heard_at is None:
+                self.first_heard_at = self._timers.now
+        gateway.heard_at, gateway.had_allowance = self._timers.now, False
+        gateway.next_number = frame.number + 1
         if frame.place == 0:
             gateway.reassembler = Reassembler()
         if not frame.flags & MARK and (description := gateway.reassembler.add(frame)):
@@ -131,7 +127,7 @@ class GatewayMonitor:
 
     def _say_hello(self) -> None:
         """Ask every gateway to describe itself, at most once a heartbeat."""
-        if self._hello_at is None or self._timers.now >= self._hello_at + HEARTBEAT:
+        if self._timers.now >= self._hello_at + HEARTBEAT:
             self._hello_at = self._timers.now
             self._router.pubsub.publish(self._router.subjects.hello, b"")
 
@@ -160,12 +156,6 @@ class GatewayMonitor:
             log.warn("a gateway has gone silent", gateway=gateway.id[:40])
             self._drop(gateway, recoverable(f"The gateway has been silent for {self._silence:g} seconds"))
 
-    def _fail_idle_streams(self) -> None:
-        """Every item has a mark now and then, so a stream that has had nothing is cut off from its subject."""
-        self._timers.set(self, _IDLE_CHECK, self._fail_idle_streams)
-        for stream in [stream for gateway in self.gateways.values() for stream in gateway.streams]:
-            stream.fail_if_idle(_LOST)
-
     def _drop(self, gateway: Gateway, why: State) -> None:
         self.gateways.pop(gateway.id, None)
         self._timers.cancel(gateway)
@@ -184,11 +174,8 @@ class GatewayMonitor:
             self._on_change()
         elif wanted not in self._downloads:
             subject = self._router.subjects.dictionaries(gateway.id)
-            on_answer, on_failure = (
-                partial(self._on_download, wanted),
-                partial(self._on_download_failure, wanted),
-            )
-            request = GatewayRequest(subject, b"", on_answer, on_failure)
+            on_failure = partial(self._on_download_failure, wanted)
+            request = GatewayRequest(subject, b"", partial(self._on_download, wanted), on_failure)
             self._downloads[wanted] = gateway, request
             self._router.request(request)
 

@@ -2,18 +2,18 @@
 
 import math
 import zlib
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 import attrs
 
 from omm.channels.channel import Dictionaries
-from omm.channels.nats.consumer.gateway_stream import GatewayStream, OnLost, OnMessage
+from omm.channels.nats.consumer.gateway_stream import GatewayStream
 from omm.channels.nats.consumer.gateways import Gateway
-from omm.channels.nats.consumer.renumbering import Renumberings
 from omm.channels.nats.consumer.router import Router
 from omm.channels.nats.subjects import ItemKey
 from omm.channels.reconnector import BackOff
-from omm.model import MapKey, Payload, State, suspect
+from omm.model import MapKey, Message, Payload, State, suspect
 from omm.provider import Stream
 
 BACK_OFF = BackOff(first=0.5, longest=4.0)
@@ -47,35 +47,47 @@ class Offer:
 
     Attributes:
         discovered_at: When every gateway that is alive will have been heard on this connection.
-        gateways: Each gateway, with what brings its field ids into line with the service's.
         lost_at: When one of the service's gateways was last lost.
     """
 
     router: Router
     history: History
     discovered_at: float
-    gateways: dict[Gateway, Renumberings] = attrs.Factory(dict)
+    gateways: list[Gateway] = attrs.Factory(list)
     lost_at: float = -math.inf
 
 
-class Item:
+class Item(ABC):
     """One stream that the consumer has open, and the gateways that could serve it.
 
     Attributes:
         reported: The state that the consumer was last given, or None before the first.
+        retries: How many retries there have been since the item was last Ok.
     """
 
     def __init__(self, stream: Stream, key: ItemKey, has_usual_qos: bool, offer: Offer) -> None:
-        self.stream = stream
-        self.path = key.path
+        self.stream, self.key = stream, key
+        self.service = stream.request.service or ""
         self.history, self.timers = offer.history, offer.router.timers
         self.reported: State | None = None
         self.closed = False
-        self._key = key
-        self._service = stream.request.service or ""
         self._has_usual_qos = has_usual_qos
         self._offer = offer
-        self._failures = 0
+        self.retries = 0
+
+    @abstractmethod
+    def refresh(self) -> None:
+        """The consumer has asked for a refresh."""
+
+    @abstractmethod
+    def try_gateways(self) -> None:
+        """A gateway has come, or it is time to try again."""
+
+    @abstractmethod
+    def on_message(self, source: GatewayStream, message: Message) -> None: ...
+
+    @abstractmethod
+    def on_lost(self, source: GatewayStream, why: State) -> None: ...
 
     @property
     def undiscovered_for(self) -> float:
@@ -90,26 +102,22 @@ class Item:
         """
 
         def rank(gateway: Gateway) -> tuple[bool, int]:
-            spread = zlib.crc32((gateway.id + self.path).encode()) * 2654435761 % 2**32
-            return not gateway.services[self._service].up, spread
+            spread = zlib.crc32((gateway.id + self.key.path).encode()) * 2654435761 % 2**32
+            return not gateway.services[self.service].up, spread
 
         return sorted(filter(self._can_serve, self._offer.gateways), key=rank)
 
-    def open(self, gateway: Gateway, on_message: OnMessage, on_lost: OnLost) -> GatewayStream:
-        renumberings = self._offer.gateways[gateway]
-        return GatewayStream(self._offer.router, gateway, self._key, renumberings, on_message, on_lost)
+    def open(self, gateway: Gateway) -> GatewayStream:
+        return GatewayStream(self._offer.router, gateway, self)
 
-    def retry_in(self, seconds: float, retry: Callable[[], None]) -> None:
+    def retry_in(self, seconds: float) -> None:
         """This takes the place of any retry that is planned."""
         if not self.closed:
-            self.timers.set(self, seconds, retry)
+            self.timers.set(self, seconds, self.try_gateways)
 
-    def retry_later(self, retry: Callable[[], None]) -> None:
-        self._failures += 1
-        self.retry_in(BACK_OFF(self._failures), retry)
-
-    def reset_back_off(self) -> None:
-        self._failures = 0
+    def retry_later(self) -> None:
+        self.retries += 1
+        self.retry_in(BACK_OFF(self.retries))
 
     def report(self, state: State) -> None:
         """Send a status, unless the consumer has this state already."""
@@ -117,23 +125,23 @@ class Item:
             self.reported = state
             self.stream.status(state)
 
-    def refuse(self, refusal: State, retry: Callable[[], None]) -> None:
+    def refuse(self, refusal: State) -> None:
         """Every gateway has refused the item. It is closed, unless a gateway that has it may yet appear."""
         if self.undiscovered_for > 0:
-            self.retry_in(self.undiscovered_for, retry)
-        elif self.path in self.history.served or self.timers.now < self._offer.lost_at + GRACE:
+            self.retry_in(self.undiscovered_for)
+        elif self.key.path in self.history.served or self.timers.now < self._offer.lost_at + GRACE:
             self.report(NO_GATEWAY)
-            self.retry_later(retry)
+            self.retry_later()
         else:
             self.stream.status(refusal, exactly=True)
 
     def close(self) -> None:
         self.closed = True
         self.timers.cancel(self)
-        self.history.served.discard(self.path)
+        self.history.served.discard(self.key.path)
 
     def _can_serve(self, gateway: Gateway) -> bool:
-        service = gateway.services.get(self._service)
+        service = gateway.services.get(self.service)
         if service is None or gateway.dictionaries is None:
             return False
         # A key leaves out the usual QoS, so then that must be the gateway's first too.

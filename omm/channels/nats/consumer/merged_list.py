@@ -4,7 +4,8 @@ import attrs
 
 from omm.channels.nats.consumer.gateway_stream import GatewayStream
 from omm.channels.nats.consumer.gateways import Gateway
-from omm.channels.nats.consumer.item import BACK_OFF, NO_GATEWAY, Entries, Item
+from omm.channels.nats.consumer.item import BACK_OFF, NO_GATEWAY, Entries, Item, Offer
+from omm.channels.nats.subjects import ItemKey
 from omm.domains import Image
 from omm.model import (
     OK,
@@ -21,7 +22,7 @@ from omm.model import (
     Update,
     suspect,
 )
-from omm.provider import parts_of
+from omm.provider import Stream, parts_of
 
 _GATEWAY_GONE = suspect("A gateway that had some of the entries is gone")
 
@@ -42,11 +43,11 @@ class _Part:
     whole: bool = False
 
 
-class MergedList:
+class MergedList(Item):
     """An entry comes from the first gateway that has it. Those of a lost gateway stay, and make the list Suspect."""
 
-    def __init__(self, item: Item) -> None:
-        self._item, self._stream = item, item.stream
+    def __init__(self, stream: Stream, key: ItemKey, has_usual_qos: bool, offer: Offer) -> None:
+        super().__init__(stream, key, has_usual_qos, offer)
         self._parts: dict[Gateway, _Part] = {}
         # Until the gateways are asked again, these say why each refused the list or failed to give it.
         self._refusals: dict[Gateway, State] = {}
@@ -56,12 +57,11 @@ class MergedList:
         self._primary: _Part | None = None
         self._merge_is_planned = False
         # The entries of each lost gateway. After a reconnection, every gateway of before counts as lost.
-        earlier = item.history.lists.get(item.path)
+        earlier = self.history.lists.get(self.key.path)
         self._leftovers = earlier() if earlier else []
-        item.history.lists[item.path] = self._entries_by_gateway
+        self.history.lists[self.key.path] = self._entries_by_gateway
 
     def refresh(self) -> None:
-        """The consumer has asked for a refresh."""
         if self._parts:
             self._merge()
         else:
@@ -70,20 +70,16 @@ class MergedList:
     def try_gateways(self) -> None:
         """Ask for the list at every gateway that is not giving it."""
         refusals, self._refusals, self._failures = self._refusals, {}, {}
-        for gateway in () if self._item.closed else self._item.gateways():
+        for gateway in () if self.closed else self.gateways():
             if gateway not in self._parts:
-                source = self._item.open(gateway, self._on_message, self._on_lost)
-                self._parts[gateway] = _Part(source, refused_before=gateway in refusals)
+                self._parts[gateway] = _Part(self.open(gateway), refused_before=gateway in refusals)
         self._merge()
 
-    def sources(self) -> list[GatewayStream]:
-        return [part.source for part in self._parts.values()]
-
     def close(self) -> None:
-        self._item.close()
-        self._item.history.lists.pop(self._item.path, None)
-        for source in self.sources():
-            source.close()
+        super().close()
+        self.history.lists.pop(self.key.path, None)
+        for part in self._parts.values():
+            part.source.close()
 
     def _entries_by_gateway(self) -> list[Entries]:
         return self._leftovers + [self._shown_from(part) for part in self._parts.values()]
@@ -97,23 +93,23 @@ class MergedList:
             (each for each in self._parts.values() if each.whole), key=lambda each: not each.image.state.ok
         )
 
-    def _on_lost(self, source: GatewayStream, why: State) -> None:
-        item, part = self._item, self._parts.pop(source.gateway)
+    def on_lost(self, source: GatewayStream, why: State) -> None:
+        part = self._parts.pop(source.gateway)
         if why.stream is StreamState.CLOSED:
             self._refusals[source.gateway] = why
             if part.whole and not self._parts:
-                item.history.served.discard(item.path)
+                self.history.served.discard(self.key.path)
             # The gateway may have a symbol list later.
-            if self._parts and self._stream.request.domain == Domain.SYMBOL_LIST:
-                item.retry_later(self.try_gateways)
+            if self._parts and self.stream.request.domain == Domain.SYMBOL_LIST:
+                self.retry_later()
         else:
             self._leftovers.append(self._shown_from(part))
             if not (part.whole or part.refused_before):
                 self._failures[source.gateway] = suspect(why.text, why.code)
-            item.retry_later(self.try_gateways)
+            self.retry_later()
         self._merge()
 
-    def _on_message(self, source: GatewayStream, message: Message) -> None:
+    def on_message(self, source: GatewayStream, message: Message) -> None:
         part = self._parts[source.gateway]
         state = message.state if isinstance(message, Refresh | Status) else None
         if state is not None and state.closed:
@@ -140,16 +136,16 @@ class MergedList:
 
     def _merge(self, must_refresh: bool = False) -> None:
         """Give the consumer a refresh if the merged entries have changed, or a status if only the state has."""
-        item, stream, self._merge_is_planned = self._item, self._stream, False
-        is_first = item.reported is None
-        if item.closed or (is_first and not all(each.answered for each in self._parts.values())):
+        stream, self._merge_is_planned = self.stream, False
+        is_first = self.reported is None
+        if self.closed or (is_first and not all(each.answered for each in self._parts.values())):
             return
         if not self._parts:
             self._report_no_gateway()
             return
         # A gateway that has not been heard yet may have more entries.
-        if is_first and item.undiscovered_for > 0:
-            item.timers.set(self, item.undiscovered_for, self._merge)
+        if is_first and self.undiscovered_for > 0:
+            self.timers.set((self, "merge"), self.undiscovered_for, self._merge)
             return
         parts = self._whole_parts()
         state = self._merged_state(parts)
@@ -158,32 +154,27 @@ class MergedList:
             entries |= each
         must_refresh |= bool(parts) and self._make_primary(parts[0])
         if parts and (must_refresh or entries != self._shown or stream.wants_refresh or stream.is_stale):
-            self._shown, item.reported, payload = entries, state, parts[0].image.payload
-            item.history.served.add(item.path)
+            self._shown, self.reported, payload = entries, state, parts[0].image.payload
+            self.history.served.add(self.key.path)
             if isinstance(payload, Map):
-                payload = attrs.evolve(
-                    payload, entries=[MapEntry(MapAction.ADD, *each) for each in entries.items()]
-                )
+                added = [MapEntry(MapAction.ADD, *each) for each in entries.items()]
+                payload = attrs.evolve(payload, entries=added)
             stream.refresh(parts_of(payload), state)
         else:
-            item.report(state)
+            self.report(state)
 
     def _make_primary(self, part: _Part) -> bool:
         """Return whether that changes what the consumer has, apart from the entries."""
         before, self._primary = self._primary, part
-        if part is before:
-            return False
-        return (
-            before is None
-            or not isinstance(part.image.payload, Map)
-            or before.image.fields != part.image.fields
-        )
+        if before is None or part is before:
+            return before is None
+        return not isinstance(part.image.payload, Map) or before.image.fields != part.image.fields
 
     def _report_no_gateway(self) -> None:
-        if self._refusals and len(self._refusals) >= len(self._item.gateways()):
-            self._item.refuse(next(iter(self._refusals.values())), self.try_gateways)
+        if self._refusals and len(self._refusals) >= len(self.gateways()):
+            self.refuse(next(iter(self._refusals.values())))
         else:
-            self._item.report(NO_GATEWAY)
+            self.report(NO_GATEWAY)
 
     def _merged_state(self, parts: list[_Part]) -> State:
         """A part that is not Ok does no harm if a part that is Ok has all its entries. Nor do such leftovers."""
@@ -195,7 +186,7 @@ class MergedList:
             is_covered = entries and any(entries.keys() <= each.keys() for each in true)
             if not (part.image.state.ok or is_covered or (part.refused_before and not part.answered)):
                 return part.image.state
-        for gateway in self._item.gateways():
+        for gateway in self.gateways():
             if gateway in self._failures:
                 return self._failures[gateway]
         uncovered = (
@@ -213,33 +204,30 @@ class MergedList:
             if not update.payload.entries and update.payload.summary is None:
                 return
             # The consumer must not take a Suspect gateway's change as true.
-            if not part.image.state.ok and self._item.reported == OK:
-                self._item.report(part.image.state)
+            if not part.image.state.ok and self.reported == OK:
+                self.report(part.image.state)
         elif part is not self._primary:
             return
-        if self._stream.flowing:
-            self._stream.forward(update)
+        if self.stream.flowing:
+            self.stream.forward(update)
 
     def _merged_changes(self, part: _Part, changes: Map) -> Map:
         """What one gateway's changes, which its part has had, do to the merged list."""
         parts = self._whole_parts()
         # That a Suspect gateway still has an entry is no reason to keep what an Ok gateway has deleted.
         if part.image.state.ok:
-            deletes = Map(
-                [each for each in changes if each.action is MapAction.DELETE], None, changes.key_type
-            )
+            deletes = [each for each in changes if each.action is MapAction.DELETE]
             for other in parts:
                 if not other.image.state.ok:
-                    other.image.apply(Update(payload=deletes))
+                    other.image.apply(Update(payload=Map(deletes, None, changes.key_type)))
         merged = (self._merge_entry(key, parts) for key in dict.fromkeys(each.key for each in changes))
         entries = [each for each in merged if each is not None]
         # An Ok gateway may now have caught up with a Suspect one. To tell takes a look at every entry, so it waits.
-        if self._item.reported != OK and len(parts) > 1 and not self._merge_is_planned:
+        if self.reported != OK and len(parts) > 1 and not self._merge_is_planned:
             self._merge_is_planned = True
-            self._item.timers.set(self, BACK_OFF.first, self._merge)
-        return attrs.evolve(
-            changes, entries=entries, summary=changes.summary if part is self._primary else None
-        )
+            self.timers.set((self, "merge"), BACK_OFF.first, self._merge)
+        summary = changes.summary if part is self._primary else None
+        return attrs.evolve(changes, entries=entries, summary=summary)
 
     def _merge_entry(self, key: MapKey, parts: list[_Part]) -> MapEntry | None:
         """Bring one entry of the merged list up to date, and return the change, if there is one."""

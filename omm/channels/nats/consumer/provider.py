@@ -11,21 +11,20 @@ from omm.channels.nats.consumer.failover import FailoverItem
 from omm.channels.nats.consumer.gateways import Gateway, GatewayMonitor
 from omm.channels.nats.consumer.item import History, Item, Offer
 from omm.channels.nats.consumer.merged_list import MergedList
-from omm.channels.nats.consumer.renumbering import Renumberings, renumberings
+from omm.channels.nats.consumer.renumbering import renumberings
 from omm.channels.nats.consumer.router import Router
 from omm.channels.nats.frames import HEARTBEAT
 from omm.channels.nats.subjects import key_of
 from omm.domains import Service, symbol_list
 from omm.errors import UsageError
-from omm.model import Domain, Message, StateCode, Update, closed, recoverable
+from omm.model import Domain, Message, StateCode, Update, closed
 from omm.provider import Catalog, ProviderSession, Registry, Rules, Stream
 
-# So many seconds after connecting, every gateway that is alive has been heard.
+# So many seconds after the first gateway is heard, every other that is alive has been heard too.
 DISCOVERY = 2 * HEARTBEAT
 # The consumer keeps to so many requests under way, so those of a large watchlist do not time out in a queue.
 _OPEN_WINDOW = 2000
 _MERGED_DOMAINS = Domain.SYMBOL_LIST, Domain.REFERENCE_DATA
-_RENUMBERED = recoverable("The service's dictionary has changed")
 
 
 class _GatewayCatalog(Catalog):
@@ -34,7 +33,7 @@ class _GatewayCatalog(Catalog):
     def __init__(self, service: Service, offer: Offer) -> None:
         super().__init__(service)
         self.offer = offer
-        self._open_items: dict[Stream, FailoverItem | MergedList] = {}
+        self._open_items: dict[Stream, Item] = {}
 
     def serve(self, stream: Stream) -> None:
         if stream.request.private:
@@ -44,27 +43,21 @@ class _GatewayCatalog(Catalog):
             request = attrs.evolve(symbol_list.list_only(stream.request), qos=stream.qos)
             has_usual_qos = stream.qos == self.service.qos[0]
             try:
-                item = Item(stream, key_of(request, has_usual_qos), has_usual_qos, self.offer)
+                key = key_of(request, has_usual_qos)
             except UsageError as error:
                 stream.status(closed(str(error), StateCode.USAGE_ERROR))
                 return
-            self._open_items[stream] = (
-                MergedList(item) if request.domain in _MERGED_DOMAINS else FailoverItem(item)
-            )
+            kind = MergedList if request.domain in _MERGED_DOMAINS else FailoverItem
+            self._open_items[stream] = kind(stream, key, has_usual_qos, self.offer)
         self._open_items[stream].refresh()
 
     def close_item(self, stream: Stream) -> None:
         if stream in self._open_items:
             self._open_items.pop(stream).close()
 
-    def set_gateways(self, gateways: dict[Gateway, Renumberings]) -> None:
+    def set_gateways(self, gateways: list[Gateway]) -> None:
         before, self.offer.gateways = self.offer.gateways, gateways
-        # An image with the old field ids must not take updates with the new ones.
-        if renumbered := {each for each in gateways if before.get(each, gateways[each]) != gateways[each]}:
-            for source in [source for item in self._open_items.values() for source in item.sources()]:
-                if source.gateway in renumbered:
-                    source.fail(_RENUMBERED)
-        if gateways.keys() - before.keys():
+        if set(gateways) - set(before):
             for item in list(self._open_items.values()):
                 item.try_gateways()
 
@@ -89,14 +82,12 @@ class GatewayProvider:
         self._history = history
         self._own_dictionaries = own_dictionaries
         self._emit = emit
-        self._discovered_at = router.timers.now + DISCOVERY
         self._heartbeat_prefix = router.subjects.heartbeat("")
         self._registry = Registry()
         self._dictionaries = JoinedDictionaries(self._registry)
         self._catalogs: dict[str, _GatewayCatalog] = {}
-        self._session = ProviderSession(
-            self._registry, emit, Rules(share=self._emit_update, on_end=self._on_end)
-        )
+        rules = Rules(share=self._emit_update, on_end=self._on_end)
+        self._session = ProviderSession(self._registry, emit, rules)
 
     def send(self, message: Message) -> None:
         """Act on a message from the consumer."""
@@ -120,11 +111,8 @@ class GatewayProvider:
             catalog.close_item(stream)
 
     def _on_gateways_changed(self) -> None:
-        usable = {
-            each: each.dictionaries
-            for each in self.monitor.gateways.values()
-            if each.dictionaries is not None
-        }
+        heard = self.monitor.gateways.values()
+        usable = {each: each.dictionaries for each in heard if each.dictionaries is not None}
         self._dictionaries.join(list(usable.values()))
         offers: dict[str, dict[Gateway, Dictionaries]] = {name: {} for name in self._catalogs}
         for gateway, dictionaries in usable.items():
@@ -133,17 +121,17 @@ class GatewayProvider:
             for name in gateway.services:
                 offers.setdefault(name, {})[gateway] = dictionaries
         for catalog in self._catalogs.values():
-            if catalog.offer.gateways.keys() - usable.keys():
+            if any(each not in usable for each in catalog.offer.gateways):
                 catalog.offer.lost_at = self._router.timers.now
         for name, gateways in offers.items():
             if gateways:
                 self._offer(name, gateways)
-            elif self._catalogs[name].offer.gateways.keys() & usable.keys():
+            elif any(each in usable for each in self._catalogs[name].offer.gateways):
                 # A gateway that is still there has deleted the service.
                 self._registry.delete(self._catalogs[name])
                 del self._catalogs[name]
             else:
-                self._catalogs[name].set_gateways({})
+                self._catalogs[name].set_gateways([])
                 self._registry.set_up(self._catalogs[name], False)
 
     def _offer(self, name: str, gateways: dict[Gateway, Dictionaries]) -> None:
@@ -154,25 +142,26 @@ class GatewayProvider:
         service = _merged_service([each.services[name] for each in gateways], ids[name], dictionary_names)
         catalog = self._catalogs.get(name)
         if catalog is None:
-            offer = Offer(self._router, self._history, self._discovered_at)
+            offer = Offer(self._router, self._history, (self.monitor.first_heard_at or 0) + DISCOVERY)
             catalog = self._catalogs[name] = _GatewayCatalog(service, offer)
             self._registry.add(catalog)
         elif service != catalog.service:
             self._registry.change(catalog, service)
         wanted = {**self._registry.dictionaries_of(service), **self._own_dictionaries}
-        catalog.set_gateways({each: renumberings(each.decoder.dictionaries, wanted) for each in gateways})
+        for gateway in gateways:
+            gateway.renumber(name, renumberings(gateway.decoder.dictionaries, wanted))
+        catalog.set_gateways(list(gateways))
 
 
 def _merged_service(services: list[Service], service_id: int, dictionary_names: tuple[str, ...]) -> Service:
     """One entry of the directory, for a service that several gateways offer."""
+    domains = [domain for each in services for domain in each.capabilities]
     return attrs.evolve(
         services[0],
         id=service_id,
         up=any(each.up for each in services),
         accepting_requests=any(each.accepting_requests for each in services),
-        capabilities=dict.fromkeys(
-            [Domain.DICTIONARY, *(domain for each in services for domain in each.capabilities)]
-        ),
+        capabilities=dict.fromkeys([Domain.DICTIONARY, *domains]),
         qos=tuple(dict.fromkeys(qos for each in services for qos in each.qos)),
         links={line: link for each in services for line, link in each.links.items()},
         dictionaries_provided=dictionary_names,

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import attrs
 
-from omm.channels.nats.frames import LAST, Frame, Reassembler, unpack
+from omm.channels.nats.frames import HEARTBEAT, LAST, PROBE_BEATS, Frame, Reassembler, unpack
 from omm.channels.nats.pubsub import PubSub
 from omm.channels.nats.subjects import Subjects
 from omm.codecs import WireError
@@ -20,6 +20,9 @@ MAX_ANSWER_BYTES = 256 << 20
 TIMEOUT = 5.0
 # While a gateway is busy, the wait for an item's first answer grows up to so many seconds.
 MAX_TIMEOUT = 160.0
+# Within so many seconds, every item has had at least two marks.
+_IDLE_CHECK = 2.5 * PROBE_BEATS * HEARTBEAT
+LOST = recoverable("Messages were lost on the way from the gateway", StateCode.GAP_DETECTED)
 _DENIED = closed("The broker does not permit this item", StateCode.NOT_ENTITLED)
 _OVER_LIMIT = recoverable("The broker's max_subscriptions allows no more items", StateCode.TOO_MANY_ITEMS)
 
@@ -75,15 +78,19 @@ class Router:
         self._subscribers: dict[str, list[Subscriber]] = {}
         # The subscribed subjects by their lower case, which is all that a denial gives.
         self._spellings: dict[str, set[str]] = {}
+        # The subjects that have had no frame since the last check.
+        self._idle: set[str] = set()
         self._queued: OrderedDict[GatewayRequest, None] = OrderedDict()
         self._outstanding: dict[str, GatewayRequest] = {}
         self._first_timeout = TIMEOUT
         self._numbers = itertools.count()
         pubsub.subscribe(f"{pubsub.inbox}.*")
+        self._fail_idle_subjects()
 
     def subscribe(self, subject: str, subscriber: Subscriber) -> None:
         if subject not in self._subscribers:
             self.pubsub.subscribe(subject)
+            self._idle.discard(subject)
             self._spellings.setdefault(subject.lower(), set()).add(subject)
         self._subscribers.setdefault(subject, []).append(subscriber)
 
@@ -121,6 +128,7 @@ class Router:
         if (request := self._outstanding.get(subject)) is not None:
             self._receive_answer(request, data)
             return
+        self._idle.discard(subject)
         try:
             frame = unpack(data)
         except WireError as error:
@@ -157,13 +165,19 @@ class Router:
     def _time_out(self, request: GatewayRequest, seconds: float) -> None:
         # Other consumers' requests may be ahead. To ask again at the same pace would only lengthen that queue.
         self._first_timeout = min(max(self._first_timeout, 2 * seconds), MAX_TIMEOUT)
-        self._fail(
-            request, recoverable(f"The gateway did not answer in {seconds:g} seconds", StateCode.TIMEOUT)
-        )
+        why = recoverable(f"The gateway did not answer in {seconds:g} seconds", StateCode.TIMEOUT)
+        self._fail(request, why)
 
     def _fail(self, request: GatewayRequest, why: State) -> None:
         self.cancel(request)
         request.on_failure(why)
+
+    def _fail_idle_subjects(self) -> None:
+        """Every item has a mark now and then, so a subject that has had nothing is cut off."""
+        self.timers.set(self, _IDLE_CHECK, self._fail_idle_subjects)
+        idle, self._idle = self._idle, set(self._subscribers)
+        for subject in sorted(idle):
+            self._fail_subscribers(subject, LOST)
 
     def _fail_subscribers(self, subject: str, why: State) -> None:
         for subscriber in tuple(self._subscribers.get(subject, ())):
