@@ -1,3 +1,0 @@
-from omm.channels import BackOff, ConnectionState, Reconnector, Server
-
-__all__ = ["BackOff", "ConnectionState", "Reconnector", "Server"]

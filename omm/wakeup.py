@@ -1,3 +1,0 @@
-from omm.channels import Wakeup
-
-__all__ = ["Wakeup"]
