@@ -56,10 +56,17 @@ class Output:
 
     def __exit__(self, _kind: object, failure: BaseException | None, _traceback: object) -> None:
         try:
-            if failure is None:
-                self._complete()
-            elif isinstance(failure, OSError) and not isinstance(failure, BrokenPipeError):
-                raise self._error(failure) from None
+            if failure is not None:
+                raise failure
+            if self._draft is not None:
+                self.file.flush()
+                os.fsync(self.file.fileno())
+            self.file.close()
+            self._rename_draft()
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise self._error(error) from None
         finally:
             with self._signals:
                 self._clean_up()
@@ -88,18 +95,6 @@ class Output:
         file = open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode))  # noqa: SIM115
         self._draft = draft
         return file
-
-    def _complete(self) -> None:
-        try:
-            if self._draft is not None:
-                self.file.flush()
-                os.fsync(self.file.fileno())
-            self.file.close()
-            self._rename_draft()
-        except BrokenPipeError:
-            raise
-        except OSError as error:
-            raise self._error(error) from None
 
     def _clean_up(self) -> None:
         with contextlib.suppress(OSError):  # A full disk refuses the rest of the buffer again.

@@ -3,30 +3,33 @@
 import logging
 import os
 import sys
-from importlib.metadata import entry_points
+from collections import UserDict
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
 
 import click
 
 from omm import log, native
-from omm.cli.commands import COMMANDS
 from omm.cli.printing import LogLines
 from omm.errors import OmmError
 from omm.secrets import without_secrets
 
-
-class _Group(click.Group):
-    """Adds the commands that adapters offer in the entry point group `omm.commands`."""
-
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return sorted({*self.commands, *entry_points(group="omm.commands").names})
-
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name in self.commands:
-            return self.commands[cmd_name]
-        return next((entry.load() for entry in entry_points(group="omm.commands", name=cmd_name)), None)
+_GROUP = "omm.commands"
+_OWN = "book", "decode", "demo", "dict", "export", "list", "publish", "serve", "watch"
 
 
-@click.group(cls=_Group, commands=COMMANDS, context_settings={"help_option_names": ["-h", "--help"]})
+class _Commands(UserDict[str, Any]):
+    """Holds the entry points of omm's commands and of adapters', and loads a command when it is looked up."""
+
+    def __init__(self) -> None:
+        own = [EntryPoint(name, f"omm.cli.commands.{name}:command", _GROUP) for name in _OWN]
+        self.data = {each.name: each for each in (*entry_points(group=_GROUP), *own)}
+
+    def __getitem__(self, name: str) -> Any:
+        return self.data[name].load()
+
+
+@click.group(commands=_Commands(), context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="omm-consumer", message=f"omm %(version)s ({native.mode()})")
 def cli() -> None:
     """Market data from a SOURCE: sim:VENUE, VENUE:FILE for a capture, feeds.toml, or an rssl, ws or nats URL."""

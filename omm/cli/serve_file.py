@@ -13,6 +13,7 @@ from msgspec import Meta
 
 from omm.channels import is_feeds_file, read_serve_table, switch
 from omm.errors import UsageError
+from omm.provider import number
 from omm.secrets import check_private, hidden, secrets_in
 from omm.server import Limits
 from omm.tomlfile import Table
@@ -26,6 +27,12 @@ _Texts = _Text | list[_Text]
 _File = Annotated[str, Meta(pattern=r"\S", description="a file's path in quotes")]
 _Compression = Annotated[str, Meta(pattern="(?i)^ *(none|zlib|lz4) *$", description="none, zlib or lz4")]
 _Switch = Annotated[bool | int | str, Meta(description="true or false")]
+_CONVERTERS = {
+    "allow_anyone": switch,
+    "allow_cleartext": switch,
+    "log_json": switch,
+    "seconds": number(0, 1e9),
+}
 
 
 class _ServeTable(msgspec.Struct, forbid_unknown_fields=True):
@@ -33,7 +40,7 @@ class _ServeTable(msgspec.Struct, forbid_unknown_fields=True):
     rssl: _Text | int | None = None
     ws: _Text | int | None = None
     metrics: _Text | int | None = None
-    nats: _Texts = []
+    nats: _Text | Annotated[list[_Text], Meta(min_length=1)] = []
     nats_env: _Text | None = None
     origin: _Texts = []
     origins: _Texts = []
@@ -44,7 +51,7 @@ class _ServeTable(msgspec.Struct, forbid_unknown_fields=True):
     allow_cleartext: _Switch = False
     log_json: _Switch = False
     compression: _Compression = "none"
-    seconds: Annotated[float, Meta(ge=0, le=1e9, description="a number from 0 to 1e9")] | None = None
+    seconds: Annotated[float | str, Meta(description="a number")] | None = None
     limits: Annotated[dict[str, object], Meta(description="a table, as [serve.limits]")] = {}
 
 
@@ -88,7 +95,7 @@ def with_limit(limits: Limits, name: str, value: object) -> Limits:
 
 
 def _flags(table: Table, given: _ServeTable, path: str) -> dict[str, object]:
-    flags: dict[str, object] = {name: getattr(given, name) for name in ("rssl", "ws", "metrics", "seconds")}
+    flags: dict[str, object] = {name: getattr(given, name) for name in ("rssl", "ws", "metrics")}
     flags["origins"] = _listed(given.origin or given.origins)
     flags["compression"] = given.compression.strip().lower()
     limits = Limits()
@@ -96,16 +103,17 @@ def _flags(table: Table, given: _ServeTable, path: str) -> dict[str, object]:
         try:
             flags["limits"] = limits = with_limit(limits, name, value)
         except UsageError as error:
-            raise table.error(name, hidden(str(error))) from None
+            has_own_line = table.place(name) != table.place("serve")
+            raise table.error(name if has_own_line else "limits", hidden(str(error))) from None
     for name in "users", "certificate", "key":
         if (file := getattr(given, name)) is not None and secrets_in(file):
             raise table.error(name, f"{name} is a URL with a password, but it must be a file's path")
         flags[name] = file and Path(path).parent / Path(file).expanduser()
-    for name in "allow_anyone", "allow_cleartext", "log_json":
+    for name, convert in _CONVERTERS.items():
         try:
-            flags[name] = switch(getattr(given, name))
+            flags[name] = None if (value := getattr(given, name)) is None else convert(value)
         except ValueError as error:
-            raise table.error(name, hidden(f"{name} is {getattr(given, name)!r}, but {error}")) from None
+            raise table.error(name, hidden(f"{name} is {value!r}, but {error}")) from None
     return flags
 
 

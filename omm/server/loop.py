@@ -1,18 +1,21 @@
 """The one thread on which a backend's messages reach every frontend: clients, a broker or an RTDS."""
 
 import contextlib
+import math
 import selectors
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
+from concurrent import futures
+from functools import partial
 from socket import socket as Socket
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from omm import log
 from omm.channels import Wakeup
-from omm.server.backend import Backend
+from omm.model import Message, Request
+from omm.provider import Registry
 
 T = TypeVar("T")
 
@@ -22,6 +25,29 @@ CONGESTED = 1 << 18
 TIME_CHECK = 0.2
 _CAPTURE_STEPS = 100
 _LONGEST_SLEEP = 3600.0
+
+
+class Backend(Protocol):
+    """Fills a registry. The loop holds `lock` except while it sleeps, and any thread that holds it may send."""
+
+    registry: Registry
+    lock: contextlib.AbstractContextManager[object] = contextlib.nullcontext()
+
+    def poll(self, capture_steps: int) -> None:
+        """Do what is due. A capture that has an item open takes up to `capture_steps`."""
+
+    def wakeup(self, may_play: bool) -> tuple[Sequence[Socket], float]:
+        """Return the sockets that call for a poll, and the latest time for one, by `time.monotonic`."""
+
+    def accepts(self, message: Message, login: Request | None) -> bool:
+        """Whether a client's message is to be dealt with."""
+        return True
+
+    def unsent(self, service: str) -> int:
+        """Return the bytes that wait to be read by the source of a service."""
+        return 0
+
+    def close(self) -> None: ...
 
 
 class Frontend(Protocol):
@@ -49,9 +75,10 @@ class Loop:
         self._frontends: list[Frontend] = []
         self._calls: deque[Callable[[], None]] = deque()
         self._thread: int | None = None
-        self._stopping = self._closed = False
+        self._stopping = False
+        self._closed: futures.Future[Any] = futures.Future()
         with contextlib.ExitStack() as opened:
-            opened.callback(self._answer_last_calls)
+            opened.callback(self._closed.set_result, None)
             opened.callback(log.report_suppressed, at_end=True)
             self.backend = opened.enter_context(contextlib.closing(backend))
             self.selector = opened.enter_context(contextlib.closing(Selector()))
@@ -74,30 +101,27 @@ class Loop:
 
     def call(self, function: Callable[[], T], seconds: float | None = None) -> T:
         """Run a function after the next whole turn, or at once if there can be none. May raise `TimeoutError`."""
-        if self.is_current_thread:
+        if self.is_current_thread or self._closed.done():
             return function()
-        result: Future[T] = Future()
-
-        def answer() -> None:
-            try:
-                result.set_result(function())
-            except Exception as error:
-                result.set_exception(error)
-
-        self._calls.append(answer)
+        result: futures.Future[T] = futures.Future()
+        self._calls.append(partial(_answer, result, function))
         self.selector.wake()
-        if self._closed:
-            self._answer_last_calls()
-        return result.result(seconds)
+        futures.wait([result, self._closed], seconds, futures.FIRST_COMPLETED)
+        # A loop that was stuck must not go on to do the work of every caller that gave up.
+        if not result.cancel():
+            return result.result(seconds)
+        if self._closed.done():
+            return function()
+        raise TimeoutError
 
-    def run(self) -> None:
-        """Take turns until `stop` or an error, and then close."""
+    def run(self, most_seconds: float | None = None) -> None:
+        """Take turns until `stop`, an error or the end of that time, and then close."""
         self._thread = threading.get_ident()
+        seconds, end = 0.0, math.inf if most_seconds is None else time.monotonic() + most_seconds
         with contextlib.closing(self):
-            seconds = 0.0
-            while not self._stopping:
+            while not self._stopping and (left := end - time.monotonic()) > 0:
                 calls = len(self._calls)
-                ready = self.selector.wait(0 if calls else seconds)
+                ready = self.selector.wait(0 if calls else min(seconds, left))
                 with self.backend.lock:
                     self._turn(ready, time.monotonic())
                     seconds = self._time_to_sleep(time.monotonic())
@@ -119,12 +143,13 @@ class Loop:
         self.selector.watch(self.backend, readers)
         return max(0.0, min(due, *(each.deadline(now) for each in self._frontends)) - now)
 
-    def _answer_last_calls(self) -> None:
-        self._closed = True
-        # Several callers may be emptying the queue at once.
-        with contextlib.suppress(IndexError):
-            while True:
-                self._calls.popleft()()
+
+def _answer(result: futures.Future[T], function: Callable[[], T]) -> None:
+    if result.set_running_or_notify_cancel():
+        try:
+            result.set_result(function())
+        except Exception as error:
+            result.set_exception(error)
 
 
 class Selector:

@@ -1,30 +1,32 @@
-"""`omm.Server`, which checks its arguments, assembles the parts and runs them on a thread."""
+"""`omm.Server`, which assembles the parts and runs them on a thread, and the backend of a lone provider."""
 
 import contextlib
+import math
 import os
+import socket
 import threading
+import time
 from collections.abc import Iterable, Mapping, Sequence
-from socket import socket as Socket
 from typing import Self
 
 from omm import log
-from omm.channels import Source, format_address, is_loopback
+from omm.channels import Source, Wakeup, format_address, is_loopback, split_address
 from omm.channels.rssl import LinkOptions
 from omm.channels.tcp import server_context
-from omm.errors import OmmError, UsageError
+from omm.errors import OmmError, SourceError, UsageError
+from omm.model import Message, Request
 from omm.provider import Provider
 from omm.secrets import secrets_in
-from omm.server.backend import Backend, ProviderBackend
 from omm.server.clients import Access, ClientPool, LoginCheck
 from omm.server.gateway import Gateway
 from omm.server.limits import Limits
-from omm.server.loop import Loop
-from omm.server.monitoring import MonitoringServer
-from omm.server.protocols import RsslProtocol, WebSocketProtocol, listen
+from omm.server.loop import Backend, Loop
+from omm.server.protocols import HttpHandler, RsslProtocol, WebSocketProtocol
 from omm.server.publish import NatsPublisher
 from omm.server.stats import ServerStats
 
 _Path = str | os.PathLike[str]
+_LISTEN_BACKLOG = 512
 
 
 class Server:
@@ -76,8 +78,9 @@ class Server:
         _refuse_secrets(users=users, certificate=certificate, key=key)
         _check_combination(rssl is not None or ws is not None, nats, users, allow_anyone, certificate, key)
         self._limits = limits or Limits()
-        self._nats = nats if isinstance(nats, NatsPublisher | None) else NatsPublisher(str(nats))
-        access = Access.of(users)
+        self._providers = [each for each in sources if isinstance(each, Provider)]
+        self._nats = NatsPublisher(nats) if isinstance(nats, str) else nats
+        access = Access(users)
         objection = access.objection(allow_anyone is True, certificate is not None or allow_cleartext is True)
         link = LinkOptions(
             tls=None if certificate is None else server_context(certificate, key),
@@ -87,11 +90,14 @@ class Server:
         )
         with contextlib.ExitStack() as opened:
             listeners = {
-                name: opened.enter_context(listen(address, None if name == "metrics" else objection))
+                name: opened.enter_context(_listen(address, None if name == "metrics" else objection))
                 for name, address in {"rssl": rssl, "ws": ws, "metrics": metrics}.items()
                 if address is not None
             }
-            self._loop = Loop(_open_backend(sources, options, self._limits))
+            if len(sources) == 1 and self._providers and not options:
+                self._loop = Loop(ProviderBackend(self._providers[0]))
+            else:
+                self._loop = Loop(Gateway(sources, options, self._limits.message_size))
             opened.callback(self._loop.close)
             self._start_frontends(listeners, access, link, origins)
             opened.pop_all()
@@ -124,6 +130,9 @@ class Server:
 
     def stats(self) -> ServerStats:
         """Return [the services, sources and clients](metrics.md#in-python), after the server's next turn."""
+        # The next turn needs the lock that the caller of a hook holds.
+        if not self._loop.is_current_thread and any(each.runtime.in_hook for each in self._providers):
+            raise UsageError("a provider's hook can call stats() only if it runs on the server's thread")
         return self._loop.call(self._take_stats)
 
     def wait(self, seconds: float | None = None) -> bool:
@@ -137,7 +146,7 @@ class Server:
         return ended
 
     def stop(self) -> None:
-        """Begin to close, and return at once. A signal handler may call this."""
+        """Begin to close, and return at once. Unlike `close`, this is safe in a signal handler or any hook."""
         self._loop.stop()
 
     def close(self) -> None:
@@ -147,7 +156,7 @@ class Server:
             self._thread.join()
 
     def _start_frontends(
-        self, listeners: Mapping[str, Socket], access: Access, link: LinkOptions, origins: list[str]
+        self, listeners: Mapping[str, socket.socket], access: Access, link: LinkOptions, origins: list[str]
     ) -> None:
         registry = (backend := self._loop.backend).registry
         self._upstreams = backend.upstreams if isinstance(backend, Gateway) else []
@@ -157,12 +166,15 @@ class Server:
         if listener := listeners.get("rssl"):
             self._clients.listeners[listener] = RsslProtocol(registry, link).accept
         if listener := listeners.get("ws"):
-            protocol = WebSocketProtocol(registry, link, origins, is_loopback(listener.getsockname()[0]))
+            http = HttpHandler(origins, is_loopback(listener.getsockname()[0]))
+            protocol = WebSocketProtocol(registry, link, self._limits.message_size, http)
             self._clients.listeners[listener] = protocol.accept
         if self._nats is not None:
             self._nats.start(self._loop, self._limits.streams)
         if listener := listeners.get("metrics"):
-            MonitoringServer(listener, self._loop, self._take_stats, self._upstreams).start()
+            from omm.server.monitoring import MonitoringServer  # Its library is an extra.
+
+            MonitoringServer(listener, self._loop, self._take_stats, self._upstreams)
 
     def _address(self, name: str) -> str:
         if name not in self._addresses:
@@ -182,6 +194,30 @@ class Server:
             log.warn("the server has stopped", why=str(error), exc_info=not isinstance(error, OmmError))
         finally:
             self._ended.set()
+
+
+class ProviderBackend(Backend):
+    """Gives clients sessions on the provider's own registry, so that its hooks see each of them."""
+
+    def __init__(self, provider: Provider) -> None:
+        self._runtime, self._wakeup = provider.runtime, Wakeup()
+        self.registry, self.lock = self._runtime.registry, self._runtime.lock
+        self._runtime.add_waker(self._wakeup.wake)
+
+    def poll(self, capture_steps: int) -> None:
+        self._wakeup.clear()
+        self._runtime.run_timers()
+
+    def wakeup(self, may_play: bool) -> tuple[Sequence[socket.socket], float]:
+        seconds = self._runtime.seconds_to_timer()
+        return [self._wakeup.reader], math.inf if seconds is None else time.monotonic() + seconds
+
+    def accepts(self, message: Message, login: Request | None) -> bool:
+        return self._runtime.accepts(message, login)
+
+    def close(self) -> None:
+        self._runtime.remove_waker(self._wakeup.wake)
+        self._wakeup.close()
 
 
 def _refuse_secrets(**arguments: object) -> None:
@@ -207,7 +243,29 @@ def _check_combination(
         raise UsageError("a certificate is for RSSL and WebSocket; a broker with TLS is tls://HOST:PORT")
 
 
-def _open_backend(sources: Sequence[Source], options: Mapping[str, object], limits: Limits) -> Backend:
-    if len(sources) == 1 and isinstance(sources[0], Provider) and not options:
-        return ProviderBackend(sources[0])
-    return Gateway(sources, options, limits.message_size)
+def _listen(address: str | int, objection: str | None) -> socket.socket:
+    """Listen on `HOST:PORT`, or on a bare port of loopback.
+
+    An `objection` says what anyone could do if the host were not loopback, and makes such a host an error.
+    """
+    text = str(address).strip()
+    try:
+        host, port = split_address(text if ":" in text else f"127.0.0.1:{text}")
+    except ValueError:
+        port = None
+    if port is None:
+        raise UsageError(f"{address!r} is no address to listen on: write PORT, HOST:PORT or [IPV6]:PORT")
+    try:
+        found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
+        family, _, _, _, place = min(found, key=lambda each: each[0] != socket.AF_INET)
+    except (OSError, ValueError):
+        raise SourceError(f"cannot listen on {address!r}: unknown host") from None
+    if objection is not None and not is_loopback(str(place[0])):
+        raise UsageError(f"anyone who can reach {address} could {objection}")
+    try:
+        listener = socket.create_server(place, family=family, backlog=_LISTEN_BACKLOG)
+    except OSError as error:
+        why = (error.strerror or str(error)).partition(" (while")[0]
+        raise SourceError(f"cannot listen on {address}: {why}") from None
+    listener.setblocking(False)
+    return listener

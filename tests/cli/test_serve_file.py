@@ -51,6 +51,9 @@ def test_a_file_sets_everything_with_secrets_from_the_environment_and_a_flag_win
         ('sources = ["sim:trfx"]\nallow_anyone = "maybe"', "serve.toml:3: allow_anyone is 'maybe'"),
         ('sources = ["sim:trfx"]\n[serve.limits]\nclient = 1', "there is no limit 'client'"),
         ('sources = ["sim:trfx"]\n[serve.limits]\nclients = 0', "serve.toml:4: the limit clients must be"),
+        ('sources = ["sim:trfx"]\nlimits.clients = 0', "serve.toml:3: the limit clients must be"),
+        ('sources = ["sim:trfx"]\nrssl = 0\nseconds = 0\nnats = []', "serve.toml:5: nats is []"),
+        ('sources = ["sim:trfx"]\nseconds = -1', "serve.toml:3: seconds is -1"),
         ('sources = ["sim:trfx"]\nmetric = 0', "did you mean metrics?"),
         ('sources = ["sim:trfx"]\nnats_env = "OMM_UNSET"', "empty or not set"),
         ('sources = ["sim:trfx"]', "say where to serve"),
@@ -87,3 +90,9 @@ def test_values_are_read_as_people_write_them_and_paths_are_beside_the_file(tmp_
         }.items()
     )
     assert flags["origins"] == ["https://desk.example"]
+
+
+@pytest.mark.parametrize("seconds", ['".5"', '" 0.5 "', "0.5"])
+def test_seconds_may_be_written_as_on_the_command_line(tmp_path, seconds):
+    (path := tmp_path / "serve.toml").write_text(f'[serve]\nsources = "sim:trfx"\nseconds = {seconds}')
+    assert read_arguments((str(path),), has_nats=False)[1]["seconds"] == 0.5

@@ -1,11 +1,15 @@
-"""Waiting on sockets that come and go."""
+"""Waiting on sockets that come and go, and calls from other threads."""
 
 import contextlib
 import socket
+import threading
 
 import pytest
 
-from omm.server.loop import Selector
+from omm.server import Limits
+from omm.server.clients import ClientPool
+from omm.server.loop import Loop, Selector
+from omm.server.server import ProviderBackend
 
 
 @pytest.fixture
@@ -43,3 +47,17 @@ def test_a_wake_ends_one_wait(selector):
     selector.wake()
     assert selector.wait(60)
     assert not selector.wait(0)
+
+
+def test_a_call_that_was_given_up_is_never_made(provider):
+    loop, made = Loop(ProviderBackend(provider)), []
+    loop.add(ClientPool(loop, Limits(), lambda _login: None))
+    with pytest.raises(TimeoutError):
+        loop.call(lambda: made.append("late"), 0)
+    thread = threading.Thread(target=loop.run)
+    thread.start()
+    loop.call(lambda: made.append("in time"))
+    loop.stop()
+    loop.call(lambda: made.append("at the end"))
+    thread.join()
+    assert made == ["in time", "at the end"]

@@ -42,3 +42,19 @@ def test_stats_are_given_to_a_hook_on_the_servers_thread_and_after_the_end(net):
     server.stop()
     assert server.wait()
     assert (server.stats().services, server.stats().clients) == ({"FEED": True}, [])
+
+
+@pytest.mark.parametrize("options", [{}, {"user": "gateway"}])
+def test_stats_are_refused_to_a_hook_that_holds_up_the_server_from_another_thread(net, options):
+    def ask(request, _login):
+        if request.name == "X":
+            with pytest.raises(omm.UsageError, match="on the server's thread") as raised:
+                server.stats()
+            errors.append(raised.value)
+
+    errors, provider = [], net.stack.enter_context(omm.Provider(on_request=ask))
+    provider.add_service("FEED").publish("X", {"BID": 1})
+    server = net.server(provider, **options)
+    with omm.Consumer(provider) as consumer:
+        consumer.snapshot(["X"])
+    assert errors

@@ -9,7 +9,7 @@ import click
 
 from omm.cli.options import items_argument, seconds_option, service_option
 from omm.cli.printing import note
-from omm.cli.reading import progress_bar, raise_if_incomplete
+from omm.cli.running import progress_bar, raise_if_incomplete
 from omm.consumer import Consumer
 from omm.domains import Book, BookBuilder
 from omm.model import word

@@ -8,7 +8,7 @@ import click
 
 from omm.channels import open_decoding
 from omm.cli.printing import json_line
-from omm.cli.reading import progress_bar
+from omm.cli.running import progress_bar
 from omm.codecs.json import to_json
 from omm.dictionary import Dictionary
 from omm.errors import UsageError

@@ -5,15 +5,20 @@ import logging
 import math
 import threading
 import time
+import webbrowser
 from collections import deque
 
 import click
+from rich.console import Console, RenderableType
+from rich.live import Live
 
+from omm.cli.ladder import ladders
 from omm.cli.options import Seconds
-from omm.cli.signals import on_signal
+from omm.cli.running import on_signal
 from omm.consumer import Consumer, Event
 from omm.domains import BookBuilder
 from omm.model import Domain, Request, word
+from omm.server import Server
 
 _SHOWN = {"smallx": ("/SM75H27", "/SM75H27-/SM75M27"), "trfx": ("EUR=", "JPY=")}
 _DEPTH = 5
@@ -35,10 +40,6 @@ def command(seconds: float | None, web: bool) -> None:
 
 
 def _in_browser(seconds: float | None) -> None:
-    import webbrowser
-
-    from omm.server import Server
-
     gap = min(_LATEST_GAP_SECONDS, (seconds or math.inf) / 3)
     with Server(*[f"sim:{venue}" for venue in _SHOWN], ws=0, gap=gap) as server, on_signal(server.stop):
         address = f"http://{server.ws_address}/"
@@ -50,14 +51,9 @@ def _in_browser(seconds: float | None) -> None:
 
 
 def _in_terminal(seconds: float) -> None:
-    from rich.console import Console, RenderableType
-    from rich.live import Live
-
-    from omm.cli.ladder import ladders
-
     console, start = Console(), time.monotonic()
     builders: list[BookBuilder] = []
-    news: deque[str] = deque(maxlen=None if not console.is_terminal else 4)
+    news: deque[str] = deque(maxlen=4 if console.is_terminal else None)
 
     def on_event(event: Event) -> None:
         builder: BookBuilder = event.closure

@@ -5,10 +5,9 @@ import click
 from omm.channels import file_version
 from omm.cli.options import items_argument, seconds_option, service_option
 from omm.cli.printing import note
-from omm.cli.reading import progress_bar
-from omm.cli.signals import on_signal
+from omm.cli.running import on_signal, progress_bar
 from omm.errors import SourceError, UsageError
-from omm.frames.export import KINDS, MAX_DEPTH, opened, read_table, save, shortfall, writer_for
+from omm.frames import export
 from omm.output import Output
 
 
@@ -17,9 +16,11 @@ from omm.output import Output
 @items_argument
 @click.option("--out", required=True, metavar="FILE", help="A name that ends in .parquet or .csv.")
 @click.option("--replace", is_flag=True, help="Keep no old file of that name.")
-@click.option("--kind", type=click.Choice(KINDS, case_sensitive=False),
+@click.option("--kind", type=click.Choice(export.KINDS, case_sensitive=False),
               help="What a row is: quotes unless given, or with --depth levels.")  # fmt: skip
-@click.option("--depth", type=click.IntRange(1, MAX_DEPTH), metavar="N", help="The best N levels, or 5.")
+@click.option(
+    "--depth", type=click.IntRange(1, export.MAX_DEPTH), metavar="N", help="The best N levels, or 5."
+)
 @click.option("--floats", is_flag=True, help="In Parquet, floats in place of exact decimals.")
 @seconds_option
 @service_option
@@ -41,8 +42,8 @@ def command(
     kind = kind or ("levels" if depth else "quotes")
     if depth is not None and kind != "levels":
         raise UsageError("--depth goes with --kind levels")
-    write = writer_for(out)
-    with Output(out, replace=replace) as output, opened(source, {}) as consumer:
+    write = export.writer_for(out)
+    with Output(out, replace=replace) as output, export.opened(source, {}) as consumer:
         # Only a capture can be read again.
         recipe = file_version(source) if consumer.progress() else None
 
@@ -52,9 +53,9 @@ def command(
             consumer.session.stop_reading()
 
         with on_signal(stop), progress_bar(consumer.progress, streams_output=False):
-            table = read_table(consumer, kind, items, service, seconds, depth)
-            count, failure = save(write, table, output, floats)
-        if fault := shortfall(consumer):
+            table = export.read_table(consumer, kind, items, service, seconds, depth)
+            count, failure = export.save(write, table, output, floats)
+        if fault := export.shortfall(consumer):
             failure = SourceError(fault.text)
         else:
             output.recipe = recipe

@@ -1,15 +1,15 @@
 """`omm publish`."""
 
-import threading
-
 import click
 
+from omm.channels.rssl import RsslChannel
 from omm.cli.options import items_argument, seconds_option
 from omm.cli.printing import note
-from omm.cli.signals import on_signal
+from omm.cli.running import on_signal
 from omm.consumer import Settings
 from omm.errors import SourceError, UsageError
 from omm.model import to_domain
+from omm.server.publish import RtdsPublisher, Selection
 
 _HUB_PORT = 14003
 
@@ -33,9 +33,6 @@ def command(
     seconds: float | None,
 ) -> None:
     """Publish ITEMS, or every item in the symbol list, into an RTDS as a non-interactive provider."""
-    from omm.channels.rssl import RsslChannel
-    from omm.server.publish import RtdsPublisher, Selection
-
     if not target.strip().lower().startswith("rssl://"):
         raise SourceError("write the hub as rssl://HOST:PORT")
     hubs = RsslChannel(target, {}, _HUB_PORT)
@@ -45,13 +42,8 @@ def command(
         raise UsageError("a publisher has no warm standby: run one for each hub")
     selection = Selection(items, services, tuple(map(to_domain, domains)), send_dictionary)
     publisher = RtdsPublisher(source, hubs.addresses, hubs.link_options, settings, selection, _say_connected)
-    timer = threading.Timer(min(1e9 if seconds is None else seconds, threading.TIMEOUT_MAX), publisher.stop)
-    timer.start()
-    try:
-        with on_signal(publisher.stop):
-            publisher.run(check_selection=True)
-    finally:
-        timer.cancel()
+    with on_signal(publisher.stop):
+        publisher.run(seconds, check_selection=True)
 
 
 def _say_connected(peer: str) -> None:

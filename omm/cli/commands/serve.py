@@ -7,7 +7,9 @@ from click.core import ParameterSource
 
 from omm.cli.options import seconds_option
 from omm.cli.printing import LogLines
-from omm.cli.signals import on_signal
+from omm.cli.running import on_signal
+from omm.cli.serve_file import read_arguments, with_limit
+from omm.server import Limits, Server
 
 _PORT = "[HOST:]PORT"
 
@@ -35,9 +37,6 @@ def command(ctx: click.Context, /, sources: tuple[str, ...], limits: tuple[str, 
 
     A TOML file among them can set every flag, in a [serve] table. --origin and --limit can be repeated.
     """
-    from omm.cli.serve_file import read_arguments, with_limit
-    from omm.server import Limits, Server
-
     lines = ctx.ensure_object(LogLines)
     lines.as_json = flags["log_json"]
     named, from_file = read_arguments(sources, has_nats=flags["nats"] is not None)

@@ -7,7 +7,7 @@ import click
 
 from omm.cli.options import items_argument, seconds_option, service_option
 from omm.cli.printing import json_line
-from omm.cli.reading import progress_bar, raise_if_incomplete
+from omm.cli.running import progress_bar, raise_if_incomplete
 from omm.codecs.json import to_json
 from omm.consumer import Consumer, Event, Handle
 from omm.errors import UsageError

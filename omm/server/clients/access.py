@@ -2,19 +2,13 @@
 
 import hashlib
 import hmac
-import os
-from collections.abc import Callable, Collection, Sequence
-from functools import partial
-
-import attrs
+from collections.abc import Callable, Collection
 
 from omm import log
 from omm.domains.login import SECRET_TYPES
-from omm.errors import UsageError
 from omm.model import Ack, Generic, NakCode, Post, Request, State, StateCode, closed
 from omm.provider import Registry, Stream, log_failure
-from omm.secrets import check_is_path
-from omm.server.clients.users_file import User, read_users
+from omm.server.clients.users_file import read_users
 
 # A verdict on a login is a refusal, the user's services, or None for all services.
 Verdict = State | frozenset[str] | None
@@ -25,39 +19,29 @@ LoginCheck = Callable[[Request], bool | Collection[str] | State]
 _REFUSED = closed("The user, password or token is not accepted", StateCode.NOT_ENTITLED)
 
 
-@attrs.frozen
 class Access:
-    """A server's rule for logins. With no `admit`, anyone may log in."""
+    """A server's rule for logins, from its `users` argument."""
 
-    admit: Admit | None = None
-    takes_secrets: bool = False
-    named_services: frozenset[str] = frozenset()
+    def __init__(self, users: object) -> None:
+        self._rule = users
+        self._users = [] if users is None or callable(users) else read_users(users)
+        self._named = {each.name: each for each in self._users if each.token is None}
+        self._tokens = [(_digests(each.token)[0], each) for each in self._users if each.token is not None]
 
-    @classmethod
-    def of(cls, users: object) -> "Access":
-        """Read a server's `users` argument. No error repeats it, since it may hold passwords by mistake."""
-        if users is None:
-            return cls()
-        if callable(users):
-            return cls(partial(_ask, users), takes_secrets=True)
-        if not isinstance(users, str | os.PathLike):
-            raise UsageError(f"users is the path of a file, or a function, not a {type(users).__name__}")
-        path = os.path.expanduser(users)
-        check_is_path("users", path)
-        if ":" in os.path.splitdrive(path)[1] and not os.path.exists(path):
-            raise UsageError("users is the path of a file of [[user]] tables, and not NAME:PASSWORD")
-        listed = read_users(path)
-        services = frozenset(name for user in listed for name in user.services or ())
-        return cls(_admit_listed(listed), any(each.password or each.token for each in listed), services)
+    def admit(self, request: Request) -> Verdict:
+        if self._rule is None:
+            return None
+        return _ask(self._rule, request) if callable(self._rule) else self._look_up(request)
 
     def objection(self, allow_anyone: bool, may_send_secrets: bool) -> str | None:
         """Say what anyone who can reach a port beyond loopback could do, unless the operator has allowed it."""
-        if self.admit is None and not allow_anyone:
+        if self._rule is None and not allow_anyone:
             return (
                 "log in: check logins with --users and --certificate, or allow it with --allow-anyone"
                 " (in Python, users= and certificate=, or allow_anyone=True)"
             )
-        if self.takes_secrets and not may_send_secrets:
+        takes_secrets = callable(self._rule) or any(each.password or each.token for each in self._users)
+        if takes_secrets and not may_send_secrets:
             return (
                 "overhear passwords and tokens: speak TLS with --certificate, or on a network that you trust,"
                 " add --allow-cleartext (in Python, certificate= or allow_cleartext=True)"
@@ -66,29 +50,22 @@ class Access:
 
     def apply_to(self, registry: Registry) -> None:
         """Keep unchecked clients from posting under a gateway's login, and warn of unknown services."""
-        if self.admit is None and registry.onward is not None:
+        if self._rule is None and registry.onward is not None:
             registry.onward = _refuse_onward
-        for name in sorted(self.named_services - registry.catalogs.keys()):
+        named = {name for user in self._users for name in user.services or ()}
+        for name in sorted(named - registry.catalogs.keys()):
             log.warn("the users file names a service that no source has now", service=name)
 
-
-def _admit_listed(users: Sequence[User]) -> Admit:
-    """Secrets are compared as digests, in constant time. Every token is tried, whichever matches."""
-    named = {each.name: each for each in users if each.token is None}
-    tokens = [(_digests(each.token)[0], each) for each in users if each.token is not None]
-
-    def admit(request: Request) -> Verdict:
+    def _look_up(self, request: Request) -> Verdict:
+        """Secrets are compared as digests, in constant time. Every token is tried, whichever matches."""
         attributes = request.attributes or {}
         offered = _digests(attributes.get("AuthenticationToken") or request.name)
-        holders = [user for token, user in tokens if _matches(token, offered)]
-        if holders:
+        if holders := [user for token, user in self._tokens if _matches(token, offered)]:
             return holders[0].services
-        user = None if request.name_type in SECRET_TYPES else named.get(request.name or "")
+        user = None if request.name_type in SECRET_TYPES else self._named.get(request.name or "")
         password = None if user is None else user.password
         right = _matches(_digests(password or "")[0], _digests(attributes.get("Password")))
         return user.services if user is not None and (right or password is None) else _REFUSED
-
-    return admit
 
 
 def _digests(secret: object) -> list[bytes]:

@@ -1,5 +1,6 @@
 """One client's session: what it may ask, and what becomes of its items when it falls behind."""
 
+from collections import OrderedDict
 from collections.abc import Callable, Iterator
 
 import attrs
@@ -10,7 +11,6 @@ from omm.errors import UsageError
 from omm.model import Close, Domain, Message, Refresh, Request, State, StateCode, Status, Update
 from omm.provider import ProviderSession, Registry, Rules, Stream, may_be_token
 from omm.server.clients.access import Admit, Verdict
-from omm.server.clients.delivery import Deliveries, Delivery
 from omm.server.clients.quota import RequestQuota, charge_for
 from omm.server.limits import Limits
 from omm.server.protocols import Endpoint, UpdateKey
@@ -25,12 +25,12 @@ _HEADROOM_BYTES, _STATUS_BYTES = 16 << 20, 400
 
 @attrs.define(eq=False)
 class Client:
-    """Messages for a client may come during a loop over an item's streams, so streams end only in `catch_up`."""
+    """A stream cannot open or end in the middle of a send, so each such step waits for `catch_up`."""
 
     _registry: Registry
     _endpoint: Endpoint
     _limits: Limits
-    _check_login: Admit | None
+    _check_login: Admit = lambda _login: None
     _on_output: Callable[[], None] = lambda: None
     session: ProviderSession = attrs.field(init=False)
     # This says why the connection must be closed.
@@ -39,7 +39,12 @@ class Client:
     behind: bool = False
     merged_updates: int = 0
     _quota: RequestQuota = attrs.Factory(RequestQuota)
-    _deliveries: Deliveries = attrs.Factory(Deliveries)
+    # These streams have lost a message. The client knows them as Suspect, and only a new refresh ends that.
+    _lost: set[Stream] = attrs.Factory(set)
+    # The source has yet to be asked for these refreshes. Each is True if the client asked for one that was lost.
+    _to_resend: OrderedDict[Stream, bool] = attrs.Factory(OrderedDict)
+    # The client has been told that these streams are closed.
+    _to_end: set[Stream] = attrs.Factory(set)
     _was_refused: bool = False
 
     def __attrs_post_init__(self) -> None:
@@ -64,28 +69,23 @@ class Client:
     @property
     def can_catch_up(self) -> bool:
         """Whether `catch_up` would do something."""
-        if self._deliveries.oldest(Delivery.BROKEN):
-            return True
-        return bool(self.behind or self._deliveries.oldest(Delivery.DROPPED)) and self.has_caught_up
+        return bool(self._to_end or ((self.behind or self._to_resend) and self.has_caught_up))
 
     def dismiss(self, why: str) -> None:
         """Send nothing more, and have the connection closed."""
         self.dismissal = self.dismissal or why
 
     def catch_up(self, most: int) -> None:
-        """End the broken streams. If the client has caught up, ask again for up to `most` items that it lost."""
-        while stream := self._deliveries.oldest(Delivery.BROKEN):
-            stream.end()
-            self._deliveries.forget(stream)
+        """End the closed streams. If the client has caught up, ask again for up to `most` items that it lost."""
+        while self._to_end:
+            self._to_end.pop().end()
         for _ in range(most):
             if not self.has_caught_up:
                 break
             self.behind = False
-            if not (stream := self._deliveries.oldest(Delivery.DROPPED)):
+            if not self._to_resend:
                 break
-            solicited = stream in self._deliveries.owed_answers
-            self._deliveries.move(stream, Delivery.RESYNCING)
-            self.session.resend(stream, solicited=solicited)
+            self.session.resend(*self._to_resend.popitem(last=False))
 
     # What the client sends
 
@@ -121,7 +121,7 @@ class Client:
             self.dismiss("its login was refused")
 
     def _admit(self, request: Request) -> Verdict:
-        verdict = None if self._check_login is None else self._check_login(request)
+        verdict = self._check_login(request)
         self._was_refused = isinstance(verdict, State)
         return verdict
 
@@ -138,36 +138,38 @@ class Client:
 
     def _forget(self, stream: Stream) -> None:
         self._quota.forget(stream)
-        self._deliveries.forget(stream)
+        self._lost.discard(stream)
+        self._to_resend.pop(stream, None)
+        self._to_end.discard(stream)
         self._endpoint.forget(stream.request.stream_id)
 
     # What the client is sent
 
     def _share(self, stream: Stream, update: Update) -> None:
         """Send an update that other streams get too. This is the steady-state path."""
-        if self.dismissal is not None:
+        if self.dismissal is not None or stream in self._to_end:
             return
         if self._is_full():
             self._drop(stream)
-        if self._deliveries.state(stream) is Delivery.CURRENT:
+        if stream in self._lost:
+            self.merged_updates += 1
+        else:
             try:
                 self._endpoint.share(stream, update, self._update_key(stream.request))
             except UsageError as error:
                 self._break(stream, error)
-        else:
-            self.merged_updates += 1
         self._on_output()
 
     def _send(self, message: Message) -> None:
         stream = self.session.streams.get(message.stream_id)
-        if self.dismissal is not None or (stream and self._deliveries.state(stream) is Delivery.BROKEN):
+        if self.dismissal is not None or stream in self._to_end:
             return
         if stream is not None and stream.request.domain not in _NOT_ITEMS:
             if self._passes(stream, message):
                 self._write(stream, message)
             elif isinstance(message, Update):
                 self.merged_updates += 1
-        elif _makes_items_ok(message) and self._deliveries.oldest(Delivery.DROPPED, Delivery.RESYNCING):
+        elif self._lost and _makes_items_ok(message):
             self.dismiss("it is behind, and a status in the directory would make its lost items Ok")
         else:
             self._write(stream, message)
@@ -194,37 +196,31 @@ class Client:
         if self._is_full():
             self._drop(stream)
             return False
-        return self._deliveries.state(stream) is Delivery.CURRENT or (state is not None and not state.ok)
+        return stream not in self._lost or (state is not None and not state.ok)
 
     def _refresh_passes(self, stream: Stream, refresh: Refresh) -> bool:
-        """Only the first part of a refresh can make a stream current, and it must be the answer if one is owed."""
-        deliveries = self._deliveries
-        if not refresh.clear_cache:
-            passes = deliveries.state(stream) is Delivery.CURRENT
-        else:
-            passes = not self._is_full() and (refresh.solicited or stream not in deliveries.owed_answers)
-        if passes:
-            deliveries.move(stream, Delivery.CURRENT)
-            return True
-        self._drop(stream)
-        if refresh.solicited:
-            deliveries.owed_answers.add(stream)
-        if refresh.complete and refresh.state.stream is model.StreamState.NON_STREAMING:
-            self._tell(stream, model.recoverable(_FELL_BEHIND.text, _FELL_BEHIND.code))
-        return False
+        """Only the first part of a refresh makes up for a loss, and it must be the answer if one is owed."""
+        leaves_unanswered = self._to_resend.get(stream) and not refresh.solicited
+        if refresh.clear_cache and not self._is_full() and not leaves_unanswered:
+            self._lost.discard(stream)
+            self._to_resend.pop(stream, None)
+        elif refresh.clear_cache or stream in self._lost:
+            self._drop(stream, refresh.solicited)
+            if refresh.complete and refresh.state.stream is model.StreamState.NON_STREAMING:
+                self._tell(stream, model.recoverable(_FELL_BEHIND.text, _FELL_BEHIND.code))
+        return stream not in self._lost
 
-    def _drop(self, stream: Stream) -> None:
-        before = self._deliveries.state(stream)
-        if before is not Delivery.BROKEN:
-            self._deliveries.move(stream, Delivery.DROPPED)
-        if before is Delivery.CURRENT:
+    def _drop(self, stream: Stream, solicited: bool = False) -> None:
+        self._to_resend[stream] = solicited or self._to_resend.get(stream, False)
+        if stream not in self._lost:
+            self._lost.add(stream)
             self._tell(stream, stream.terms.as_told(_FELL_BEHIND))
 
     def _tell(self, stream: Stream, state: State) -> None:
-        if self._deliveries.state(stream) is not Delivery.BROKEN:
+        if stream not in self._to_end:
             self._write(stream, Status(state=state, private=stream.request.private, **stream.key()))
         if state.closed:
-            self._deliveries.move(stream, Delivery.BROKEN)
+            self._to_end.add(stream)
 
     def _write(self, stream: Stream | None, message: Message) -> None:
         try:
@@ -239,7 +235,7 @@ class Client:
         request = stream.request
         state = unencodable_state(self._registry, request, error)
         self._endpoint.send(Status(domain=request.domain, stream_id=request.stream_id, state=state))
-        self._deliveries.move(stream, Delivery.BROKEN)
+        self._to_end.add(stream)
 
     def _with_key(self, stream: Stream | None, message: Message) -> Message:
         if stream is None or isinstance(message, model.Generic):

@@ -12,10 +12,10 @@ from omm.channels.tcp import Failure
 from omm.errors import OmmError
 from omm.model import Close, Domain, Message, Request
 from omm.provider import log_failure
-from omm.server.backend import Backend
 from omm.server.clients.client import Client
 from omm.server.clients.quota import PLAIN_REQUEST_BYTES
 from omm.server.limits import Limits
+from omm.server.loop import Backend
 from omm.server.protocols import Endpoint
 from omm.server.stats import ClientStats
 
@@ -26,22 +26,13 @@ _ROOM_FOR_BULK, _ROOM_FOR_REQUESTS = 1 << 20, 8 << 20
 
 
 class Phase(Enum):
+    """What a connection waits for. This follows from its link and its login, and decides which time limit runs."""
+
     REFUSING = auto()  # The server is full, and the handshake will say so.
     HANDSHAKING = auto()
     ANONYMOUS = auto()
     LOGGED_IN = auto()
     WAITING_FOR_SOURCE = auto()  # The client's next message is for a source that has too much to read.
-    CLOSED = auto()
-
-
-CONNECTION_MOVES = {
-    Phase.REFUSING: {Phase.CLOSED},
-    Phase.HANDSHAKING: {Phase.ANONYMOUS, Phase.CLOSED},
-    Phase.ANONYMOUS: {Phase.LOGGED_IN, Phase.CLOSED},
-    Phase.LOGGED_IN: {Phase.ANONYMOUS, Phase.WAITING_FOR_SOURCE, Phase.CLOSED},
-    Phase.WAITING_FOR_SOURCE: {Phase.ANONYMOUS, Phase.LOGGED_IN, Phase.CLOSED},
-    Phase.CLOSED: set(),
-}
 
 
 @attrs.define(eq=False)
@@ -102,7 +93,7 @@ class Connection:
         self._check_time_limits(now)
         return had_requests
 
-    def close(self, now: float) -> None:
+    def close(self) -> None:
         link, why = self.endpoint.link, self.client.dismissal
         if why is None and link.error is not None and link.error.kind is not Failure.CLOSED:
             why = link.error.text.removeprefix(f"{link.peer}: ")
@@ -110,7 +101,6 @@ class Connection:
             log.warn("a client was dropped", peer=link.peer, user=self.client.user, why=why)
         self.client.session.close()
         link.close()
-        self._move(Phase.CLOSED, now)
 
     def stats(self, now: float) -> ClientStats:
         client, link, stalled = self.client, self.endpoint.link, now - self.endpoint.drained_at
@@ -129,7 +119,6 @@ class Connection:
                 next(self._steps)
             except StopIteration:
                 self._steps = self._destination = None
-                self.client.catch_up(0)
             self._update_state(now)
             if count == TURN_REQUESTS or self.endpoint.link.unsent > most_unsent or time.monotonic() >= end:
                 break
@@ -137,6 +126,8 @@ class Connection:
 
     def _receive(self, data: bytes) -> Iterator[None]:
         client, most = self.client, self._limits.login_size
+        # The message may reuse the id of a stream that the client has been told is closed.
+        client.catch_up(0)
         if client.session.login is None and len(data) > most:
             client.dismiss(f"it sent a message of {len(data)} bytes before its login, and {most} are allowed")
             return
@@ -167,23 +158,15 @@ class Connection:
         return key.service, _ROOM_FOR_REQUESTS if is_plain else _ROOM_FOR_BULK
 
     def _update_state(self, now: float) -> None:
-        if self.state is Phase.REFUSING:
-            return
-        if self.state is Phase.HANDSHAKING and not (self.endpoint.link.ready or self._inbox):
+        is_handshaking = self.state is Phase.HANDSHAKING and not (self.endpoint.link.ready or self._inbox)
+        if is_handshaking or self.state is Phase.REFUSING:
             return
         if self.client.session.login is None:
-            self._move(Phase.ANONYMOUS, now)
-        elif self.source_is_full:
-            self._move(Phase.WAITING_FOR_SOURCE, now)
+            state = Phase.ANONYMOUS
         else:
-            self._move(Phase.LOGGED_IN, now)
-
-    def _move(self, state: Phase, now: float) -> None:
-        if state is self.state:
-            return
-        if state not in CONNECTION_MOVES[self.state]:
-            raise RuntimeError(f"a connection that is {self.state.name} cannot become {state.name}")
-        self.state, self._entered_at = state, now
+            state = Phase.WAITING_FOR_SOURCE if self.source_is_full else Phase.LOGGED_IN
+        if state is not self.state:
+            self.state, self._entered_at = state, now
 
     def _check_time_limits(self, now: float) -> None:
         client, limits, seconds = self.client, self._limits, now - self._entered_at

@@ -29,7 +29,7 @@ class ClientPool:
 
     _loop: Loop
     _limits: Limits
-    _admit: Admit | None
+    _admit: Admit
     listeners: dict[Socket, Accept] = attrs.Factory(dict)
     _connections: dict[Connection, None] = attrs.Factory(dict)
     _due: dict[Connection, None] = attrs.Factory(dict)
@@ -71,7 +71,7 @@ class ClientPool:
     def write(self, now: float) -> None:
         touched, self._touched = self._touched, Counter()
         for connection in touched:
-            if connection.state is not Phase.CLOSED:
+            if connection in self._connections:
                 self._write(connection, now)
         # The longest waiting client goes first and alone, or one client would always take all the room.
         first = next((each for each in self._waiting_for_source if not each.source_is_full), None)
@@ -102,14 +102,14 @@ class ClientPool:
         drain([each.endpoint for each in self._connections])
         with self._loop.backend.lock:
             for connection in list(self._connections):
-                self._remove(connection, time.monotonic())
+                self._remove(connection)
 
     def _write(self, connection: Connection, now: float) -> None:
         link = connection.endpoint.link
         connection.endpoint.flush(now)
         self._congested.discard(connection)
         if connection.is_finished:
-            self._remove(connection, now)
+            self._remove(connection)
             return
         self._loop.selector.watch(connection, [link.socket], connection.wants_read, link.wants_write)
         if connection.source_is_full:
@@ -121,12 +121,12 @@ class ClientPool:
         if connection.is_due(now):
             self._due[connection] = None
 
-    def _remove(self, connection: Connection, now: float) -> None:
+    def _remove(self, connection: Connection) -> None:
         self._loop.selector.forget(connection)
         del self._connections[connection]
         self._waiting_for_source.pop(connection, None)
         self._merged_for_closed += connection.client.merged_updates
-        connection.close(now)
+        connection.close()
 
     def _accept(self, listener: Socket, now: float) -> None:
         for _ in range(_ACCEPTS_IN_A_TURN):

@@ -1,4 +1,4 @@
-"""Reads a users file. No error repeats a value from it, which could be a secret."""
+"""Reads a users file. No error repeats a value from it, or what was given as its path: either could be a secret."""
 
 import os
 from typing import Annotated
@@ -6,7 +6,8 @@ from typing import Annotated
 import attrs
 import msgspec
 
-from omm.secrets import check_private, check_protected
+from omm.errors import UsageError
+from omm.secrets import check_is_path, check_private, check_protected
 from omm.tomlfile import Table, TomlFile
 
 MAX_BYTES = 2**22
@@ -35,7 +36,13 @@ class _UserTable(msgspec.Struct, forbid_unknown_fields=True):
     token_env: _Text | None = None
 
 
-def read_users(path: str) -> list[User]:
+def read_users(given: object) -> list[User]:
+    if not isinstance(given, str | os.PathLike):
+        raise UsageError(f"users is the path of a file, or a function, not a {type(given).__name__}")
+    path = os.path.expanduser(given)
+    check_is_path("users", path)
+    if ":" in os.path.splitdrive(path)[1] and not os.path.exists(path):
+        raise UsageError("users is the path of a file of [[user]] tables, and not NAME:PASSWORD")
     tables = TomlFile(path, MAX_BYTES, "user", secret=True).array()
     users = []
     first_tables: dict[tuple[str, str], Table] = {}

@@ -15,11 +15,11 @@ from omm.domains.directory import SERVICE_IDS
 from omm.errors import SourceError
 from omm.model import Ack, Domain, Generic, NakCode, Post
 from omm.provider import Registry, Stream
-from omm.server.backend import Backend
 from omm.server.gateway.dictionaries import ServedDictionaries
 from omm.server.gateway.posts import Reply
 from omm.server.gateway.relay import RelayCatalog
 from omm.server.gateway.upstream import Upstream
+from omm.server.loop import Backend
 
 
 class Gateway(Backend):

@@ -1,5 +1,6 @@
 """Offers one service of a source again. Each client's stream is a handle on the source's consumer session."""
 
+from collections import OrderedDict
 from collections.abc import Mapping
 
 from omm import log, model
@@ -7,15 +8,17 @@ from omm.consumer import Event, Session
 from omm.dictionary import Dictionary
 from omm.domains import Service, symbol_list
 from omm.errors import OmmError, UsageError
-from omm.model import Generic, Message, Post, Refresh, Request, Status, Update, replaced
+from omm.model import Generic, Message, Post, Refresh, Request, Status, Update, replaced, suspect
 from omm.provider import Catalog, Stream
 from omm.server.gateway.dictionary_guard import DictionaryGuard
-from omm.server.gateway.pending_requests import PendingRequests
 from omm.server.gateway.posts import PostForwarder, Reply, readdressed
 
 _REQUEST_KEY = "name", "domain", "name_type", "filter", "identifier", "attributes"
 _REQUEST_OPTIONS = "streaming", "priority", "private", "extended_header", "qualified", "conflation_in_updates"
 _STATUS_MEMBERS = "clear_cache", "group_id", "permission_data", "post_user"
+# Twice this many seconds is well within the 15 that consumers usually allow a request.
+REASSURE_EVERY = 4.0
+_WAITING = suspect("Waiting for the source, which has earlier requests to answer")
 
 
 class RelayCatalog(Catalog):
@@ -149,3 +152,39 @@ class _Relay:
         else:
             # The source's session recovers all that it can, so a closed state is final.
             stream.status(message.state, exactly=message.state.closed, **members)
+
+
+class PendingRequests:
+    """Keeps a client from giving up on requests that wait at the source behind those of other clients.
+
+    A status for its oldest request shows it that the rest are waiting their turn. The source's session times them out.
+    """
+
+    def __init__(self) -> None:
+        # The streams of one client share their `send`.
+        self._by_client: dict[object, OrderedDict[Stream, None]] = {}
+        self._oldest_before: set[Stream] = set()
+        self._reassure_at = 0.0
+
+    def add(self, stream: Stream) -> None:
+        if not stream.terms.as_told(_WAITING).closed:
+            self._by_client.setdefault(stream.send, OrderedDict())[stream] = None
+
+    def discard(self, stream: Stream) -> None:
+        streams = self._by_client.get(stream.send)
+        if streams is not None:
+            streams.pop(stream, None)
+            if not streams:
+                del self._by_client[stream.send]
+
+    def reassure(self, now: float) -> None:
+        """Send a status for each request that was already its client's oldest at the last look."""
+        if now < self._reassure_at:
+            return
+        for stream in self._oldest_before & self._oldest():
+            self.discard(stream)
+            stream.status(_WAITING)
+        self._oldest_before, self._reassure_at = self._oldest(), now + REASSURE_EVERY
+
+    def _oldest(self) -> set[Stream]:
+        return {next(iter(streams)) for streams in self._by_client.values()}

@@ -2,9 +2,9 @@
 
 from omm.server.protocols.endpoint import Accept, Endpoint, drain
 from omm.server.protocols.fanout import UpdateKey
-from omm.server.protocols.listening import listen
+from omm.server.protocols.http_handler import HttpHandler
 from omm.server.protocols.rssl import RsslEndpoint, RsslProtocol
 from omm.server.protocols.websocket import WebSocketProtocol
 
-__all__ = ["Accept", "Endpoint", "RsslEndpoint", "RsslProtocol", "UpdateKey", "WebSocketProtocol"]
-__all__ += ["drain", "listen"]
+__all__ = ["Accept", "Endpoint", "HttpHandler", "RsslEndpoint", "RsslProtocol", "UpdateKey"]
+__all__ += ["WebSocketProtocol", "drain"]

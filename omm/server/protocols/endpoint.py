@@ -8,8 +8,7 @@ from socket import socket as Socket
 
 import attrs
 
-from omm.channels.rssl import Link
-from omm.channels.websocket import WebSocketLink
+from omm.channels.tcp import Framing, TcpLink
 from omm.dictionary import Dictionary
 from omm.domains import dictionary
 from omm.model import Map, Message, Refresh, Series, Update, replaced
@@ -30,9 +29,9 @@ class Endpoint(ABC):
     # Whether a request that names no service is for the first service that offers its domain.
     implies_service = False
 
-    def __init__(self, link: Link | WebSocketLink, now: float, cached_parts: _Parts) -> None:
+    def __init__(self, link: TcpLink[Framing], now: float, dictionary_parts: _Parts) -> None:
         self.link = link
-        self._cached_parts = cached_parts
+        self.dictionary_parts = dictionary_parts
         # The socket last took some bytes, or had none to take, at this time.
         self.drained_at = now
         # Once a part of a stream's refresh has been split, its later parts are numbered from here.
@@ -48,9 +47,6 @@ class Endpoint(ABC):
     @abstractmethod
     def share(self, stream: Stream, update: Update, key: UpdateKey) -> None:
         """Send an update that other streams get too, through this stream's view."""
-
-    def dictionary_parts(self, served: Dictionary, half: str, verbosity: int) -> list[Series]:
-        return self._cached_parts(served, half, dictionary.nearest(verbosity))
 
     def send(self, message: Message) -> None:
         for data in self._parts(message) if isinstance(message, Refresh) else [self.encode(message)]:
@@ -108,7 +104,7 @@ def cache_parts(prepare: Callable[[Dictionary, Series], Series]) -> _Parts:
     def parts(served: Dictionary, half: str, verbosity: int) -> list[Series]:
         return [prepare(served, each) for each in dictionary.parts(served, half, verbosity)]
 
-    return parts
+    return lambda served, half, verbosity: parts(served, half, dictionary.nearest(verbosity))
 
 
 def drain(endpoints: list[Endpoint]) -> None:

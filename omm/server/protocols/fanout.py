@@ -3,12 +3,9 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from omm.channels.rssl import Link
-from omm.channels.websocket import WebSocketLink
+from omm.channels.tcp import Framing, TcpLink
 from omm.model import Update, replaced
 from omm.provider import Stream
-
-_Link = Link | WebSocketLink
 
 
 class UpdateKey(NamedTuple):
@@ -42,7 +39,9 @@ class Fanout:
         self._update: Update | None = None
         self._by_group: dict[object, bytes] = {}
 
-    def send(self, update: Update, stream: Stream, key: UpdateKey, encoding: Encoding, link: _Link) -> None:
+    def send(
+        self, update: Update, stream: Stream, key: UpdateKey, encoding: Encoding, link: TcpLink[Framing]
+    ) -> None:
         """Send the update as the stream sees it, unless the stream's view leaves nothing of it."""
         if update is not self._update:
             self._update = update

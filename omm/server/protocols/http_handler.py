@@ -1,6 +1,5 @@
 """Answers HTTP on the WebSocket port: it serves the page's files, and decides who may be upgraded."""
 
-import ipaddress
 import re
 import socket
 from collections.abc import Iterable
@@ -10,6 +9,7 @@ from importlib.resources import files
 from websockets.datastructures import Headers
 from websockets.http11 import Request, Response
 
+from omm.channels import is_loopback
 from omm.channels.websocket import PATH
 from omm.errors import UsageError
 
@@ -62,12 +62,8 @@ class HttpHandler:
         match = _ORIGIN.fullmatch(origin)
         if match is None or [origin.partition("://")[2]] != list(map(_normalized, hosts)):
             return False
-        if not self._on_loopback or match["host"] in ("localhost", socket.gethostname().lower()):
-            return True
-        try:
-            return ipaddress.ip_address(match["host"].strip("[]")).is_loopback
-        except ValueError:
-            return False
+        host = match["host"].strip("[]")
+        return not self._on_loopback or is_loopback(host) or host == socket.gethostname().lower()
 
 
 def _normalized(origin: str) -> str:

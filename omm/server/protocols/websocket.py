@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 from socket import socket as Socket
 
-from omm.channels.rssl import LinkOptions
+from omm.channels.tcp import Transport
 from omm.channels.websocket import PING_TIMEOUT, ServerFrames, WebSocketLink
 from omm.codecs import WireError, json
 from omm.dictionary import Dictionary
@@ -25,13 +25,13 @@ _ENCODING = Encoding(
 class WebSocketProtocol:
     """What the WebSocket endpoints of one registry share."""
 
-    def __init__(self, registry: Registry, options: LinkOptions, origins: list[str], loopback: bool) -> None:
-        self.max_message = options.max_message
+    def __init__(self, registry: Registry, transport: Transport, max_message: int, http: HttpHandler) -> None:
+        self.max_message = max_message
         self.fanout = Fanout()
         self.dictionary_parts = cache_parts(lambda _served, part: json.Written.of(part))
         self._registry = registry
-        self._transport = options
-        self._http = HttpHandler(origins, loopback)
+        self._transport = transport
+        self._http = http
         self._reader = json.Reader(_refuse_unknown_field)
         self._checked: tuple[Update | None, bool] = None, False
 

@@ -145,7 +145,7 @@ class Broadcast:
         request = Request(name, domain=domain, service=service, stream_id=stream_id, **members)
         # An item that is opened again must not take up its old numbers.
         number, subject = stream_id % 2**24 << 40, self._subjects.data(path, self.id)
-        item = NatsItem(path, subject, request, number, self._broker, self._on_publish)
+        item = NatsItem(path, subject, request, number, self._broker)
         self.items[stream_id] = self._by_path[path] = item
         self._probes[stream_id % len(self._probes)].add(item)
         return item
@@ -165,17 +165,16 @@ class Broadcast:
         self._on_message(replaced(update, stream_id=stream.request.stream_id, domain=stream.request.domain))
 
     def _on_message(self, message: Message) -> None:
-        state = state_of(message)
         if (item := self.items.get(message.stream_id)) is not None:
             self._send(item, message)
         elif message.stream_id == _DIRECTORY_ID:
             self._needs_description = True
-        elif message.stream_id == _LOGIN_ID and state is not None and state.closed:
+        elif message.stream_id == _LOGIN_ID and (state := state_of(message)) and state.closed:
             self.failure = f"the source has ended the gateway's login: {state}"
         self._on_output()
 
     def _send(self, item: NatsItem, message: Message) -> None:
-        state, catalogs = state_of(message), self._registry.catalogs
+        state, catalogs, number = state_of(message), self._registry.catalogs, item.number
         if isinstance(message, Update):
             self._totals.updates += 1
             message.name = None
@@ -196,12 +195,11 @@ class Broadcast:
             item.send_status(message, data)
         else:
             item.publish(data)
+        if item.number != number:
+            self._active[item] = self._heartbeats
         is_snapshot = state and state.stream is model.StreamState.NON_STREAMING
         if state and (state.closed or (is_snapshot and not item.in_parts)):
             self._remove(item)
-
-    def _on_publish(self, item: NatsItem) -> None:
-        self._active[item] = self._heartbeats
 
     def _on_end(self, stream: Stream) -> None:
         if (item := self.items.get(stream.request.stream_id)) is not None:

@@ -1,7 +1,5 @@
 """One item on NATS: its numbered frames for all followers, and its answers to those who ask for a refresh."""
 
-from collections.abc import Callable
-
 import attrs
 
 from omm.channels.nats import LAST, MARK, PubSub, pack, pieces
@@ -15,14 +13,13 @@ ENDED = Status(state=recoverable("The gateway has stopped publishing the item"))
 
 @attrs.define(eq=False)
 class NatsItem:
-    """`number` is that of the latest frame on the item's subject. `on_publish` is called after each message there."""
+    """`number` is that of the latest frame on the item's subject."""
 
     path: str
     subject: str
     request: Request
     number: int
     _broker: PubSub
-    _on_publish: Callable[["NatsItem"], None]
     # This is None until the item's first answer.
     _state: State | None = None
     _has_image: bool = False
@@ -45,7 +42,6 @@ class NatsItem:
         for flags, piece in pieces(data, self._broker.max_payload):
             self.number += 1
             self._broker.publish(self.subject, pack(flags, self.number, 0, piece))
-        self._on_publish(self)
 
     def repeat_number(self, reply: str = "") -> None:
         """Send a mark. If it has a `reply`, the broker answers there when nobody follows the item."""

@@ -59,12 +59,15 @@ class RtdsPublisher:
         self._adding.append(ItemKey(service, domain, name))
         self._loop.selector.wake()
 
-    def run(self, check_selection: bool = False) -> None:
-        """Publish until `stop` or a capture's end. Raise if no hub takes the first login, or one refuses for good."""
+    def run(self, seconds: float | None = None, check_selection: bool = False) -> None:
+        """Publish until `stop`, the time is up or a capture ends. Raise if no hub takes the first login.
+
+        A hub's refusal for good raises too, however late it comes.
+        """
         with contextlib.closing(self._loop):
             if check_selection:
                 self._selection.check(self._gateway.registry)
-            self._loop.run()
+            self._loop.run(seconds)
 
     def read(self, ready: list[object], now: float) -> bool:
         self._polled_for = len(self._adding)
@@ -72,15 +75,11 @@ class RtdsPublisher:
             self._session = self._new_session(hub, now)
         if (session := self._session) is None:
             return False
-        was_logged_in = self.logged_in
         try:
-            had_work = session.poll(now)
+            return session.poll(now, self._on_login)
         except (LoginError, SourceError) as error:
             self._fail(session, error, now)
             return False
-        if self.logged_in and not was_logged_in:
-            self._on_login(session.link.peer)
-        return had_work
 
     def write(self, now: float) -> None:
         session = self._session

@@ -4,6 +4,8 @@ It requests what it is to publish from its own gateway, as a client would, but o
 answers then go to the hub as unsolicited messages.
 """
 
+from collections.abc import Callable
+
 from omm import log, model
 from omm.channels import Address, ConnectionState, Server
 from omm.channels.rssl import Link
@@ -64,7 +66,7 @@ class RtdsSession(RsslEndpoint):
     def _can_request(self) -> bool:
         return self.is_up and not self._downloading and bool(self.items.tasks) and self._client.has_caught_up
 
-    def poll(self, now: float) -> bool:
+    def poll(self, now: float, on_login: Callable[[str], object]) -> bool:
         """Read from the hub and request some items. Return whether there was work, or raise what ended it."""
         link = self.link
         self.flush(now)
@@ -73,7 +75,11 @@ class RtdsSession(RsslEndpoint):
                 message = self.decode(data)
             except OmmError as error:
                 raise SourceError(f"{link.peer}: malformed data: {error}") from None
-            self._receive(message, now)
+            if self._is_acceptance(message):
+                self._on_login(message, now)
+                on_login(link.peer)
+            else:
+                self._receive(message)
         if link.error is not None or self._client.dismissal is not None:
             raise SourceError(str(link.error or f"{link.peer}: {self._client.dismissal}"))
         if self.hub.state is ConnectionState.CONNECTING and link.ready and link.socket:
@@ -115,7 +121,11 @@ class RtdsSession(RsslEndpoint):
         self.hub.log_in()
         self._asked_at = now
 
-    def _receive(self, message: Message, now: float) -> None:
+    def _is_acceptance(self, message: Message) -> bool:
+        is_answer = self.hub.state is ConnectionState.LOGGING_IN and message.stream_id == _LOGIN_ID
+        return is_answer and isinstance(message, Refresh) and message.state.ok and not message.state.closed
+
+    def _receive(self, message: Message) -> None:
         state = state_of(message)
         closed = state if state is not None and state.closed else None
         if isinstance(message, Post):
@@ -124,10 +134,6 @@ class RtdsSession(RsslEndpoint):
             self.link.close()
             verb = "ended" if self.is_up else "refused"
             raise LoginError(f"{self.link.peer} {verb} the login", self._settings.secrets().hide(closed))
-        elif message.stream_id == _LOGIN_ID:
-            is_accepted = isinstance(message, Refresh) and message.state.ok
-            if is_accepted and self.hub.state is ConnectionState.LOGGING_IN:
-                self._on_login(message, now)
         elif message.stream_id in self._downloading:
             self._on_download(message, closed)
         elif (closed or isinstance(message, Close)) and (item := self.items.keys.get(message.stream_id)):

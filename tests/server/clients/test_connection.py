@@ -38,3 +38,15 @@ def test_the_state_follows_any_run_of_logins_and_logouts(net, serve, provider, s
         state = next(filter(None, reversed(burst)), state)
         assert states(server) == [state]
     assert not caplog.text
+
+
+def test_a_request_that_reuses_the_id_of_a_stream_that_was_just_broken_is_answered(net, provider):
+    raw = net.client(net.server(provider))
+    raw.open(5)
+    provider.feed.publish("Y", {"BID": 7})
+    # The server can take no turn between the message that breaks the stream and the request.
+    with provider.runtime.lock:
+        provider.item.update({"BID": 10**40})
+        raw.send(omm.Request("Y", service_id=1, stream_id=5))
+    assert raw.nth(5, 1).state.closed
+    assert raw.nth(5, 2).fields["BID"] == 7

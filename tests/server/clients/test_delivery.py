@@ -6,7 +6,6 @@ import pytest
 
 import omm
 from omm.server.clients import Client
-from omm.server.clients.delivery import Deliveries, Delivery
 
 LIMITS = omm.Limits(backlog=1000)
 NAMES = dict(enumerate("ABC", 5))
@@ -42,7 +41,7 @@ def test_an_image_that_is_ok_is_true_and_every_request_is_answered_in_the_end(pr
     chance, endpoint = random.Random(seed), Endpoint()
     truth = {name: {"BIDSIZE": 0, "ASKSIZE": 0} for name in NAMES.values()}
     items = {name: provider.feed.publish(name, fields) for name, fields in truth.items()}
-    client = Client(provider.runtime.registry, endpoint, LIMITS, None)
+    client = Client(provider.runtime.registry, endpoint, LIMITS)
     terms = omm.ElementList({} if seed % 4 else {"SingleOpen": 0, "AllowSuspectData": 0})
     client.session.receive(omm.Request("desk", domain="Login", stream_id=1, attributes=terms))
     for step in range(1, 300):
@@ -72,8 +71,3 @@ def test_an_image_that_is_ok_is_true_and_every_request_is_answered_in_the_end(pr
     assert not endpoint.awaited
     for stream_id in client.session.streams:
         assert dict(endpoint.images[stream_id].fields) == truth[NAMES[stream_id]]
-
-
-def test_a_move_that_is_not_in_the_table_raises():
-    with pytest.raises(RuntimeError, match="CURRENT cannot become RESYNCING"):
-        Deliveries().move(object(), Delivery.RESYNCING)

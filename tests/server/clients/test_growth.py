@@ -73,7 +73,7 @@ def test_no_refresh_is_owed_for_a_stream_that_a_slow_client_has_closed(provider)
     limits = omm.Limits()
     link = mock.Mock(unsent=limits.backlog + 1, peer="a client")
     endpoint = mock.Mock(link=link, send=id, forget=id)
-    client = Client(provider.runtime.registry, endpoint, limits, None)
+    client = Client(provider.runtime.registry, endpoint, limits)
 
     def held_after(count):
         for _ in range(count):

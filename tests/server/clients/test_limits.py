@@ -9,7 +9,7 @@ import omm
 from omm import Limits, Refresh, Request, StateCode, Status, StreamState, Update
 from omm.domains.login import standby_message
 from omm.provider import ProviderSession
-from omm.server.backend import ProviderBackend
+from omm.server.server import ProviderBackend
 from tests.server.rig import PATIENCE, small_buffers
 from tests.support.waiting import until
 

@@ -8,7 +8,7 @@ from tests.consumer.rig import PATIENCE, dispatch_until, follow
 
 
 def test_the_oldest_request_is_told_why_it_waits_and_all_open_in_the_end(monkeypatch):
-    monkeypatch.setattr("omm.server.gateway.pending_requests.REASSURE_EVERY", 0.01)
+    monkeypatch.setattr("omm.server.gateway.relay.REASSURE_EVERY", 0.01)
     go_on = threading.Event()
 
     def hold_up(request, _login):

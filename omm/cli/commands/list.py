@@ -8,7 +8,7 @@ import click
 
 from omm.cli.options import Seconds
 from omm.cli.printing import note
-from omm.cli.reading import progress_bar, raise_if_incomplete
+from omm.cli.running import progress_bar, raise_if_incomplete
 from omm.consumer import Consumer
 from omm.domains import Service, SymbolList
 from omm.model import Domain, Request, printable

@@ -1,6 +1,7 @@
-"""What the commands that read a source share: a progress bar, and the error after incomplete data."""
+"""What commands share while they run: a progress bar, an orderly end at a signal, and the error after bad data."""
 
 import contextlib
+import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping
@@ -50,3 +51,21 @@ def raise_if_incomplete(consumer: Consumer, refusals: Mapping[str, State]) -> No
         shortfall.raise_if_damaged()
     if refusals:
         raise UsageError("; ".join(state.text or f"{name}: {state}" for name, state in refusals.items()))
+
+
+@contextlib.contextmanager
+def on_signal(stop: Callable[[], object]) -> Iterator[None]:
+    """The first Ctrl-C, SIGTERM or hang-up calls `stop`. A second has its usual effect."""
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    # Under nohup, a hang-up stays ignored.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
+
+    def handle(*_details: object) -> None:
+        restoring.close()
+        stop()
+
+    with contextlib.ExitStack() as restoring:
+        for number in numbers if threading.current_thread() is threading.main_thread() else ():
+            restoring.callback(signal.signal, number, signal.signal(number, handle))
+        yield
