@@ -110,7 +110,8 @@ class SteppedGateway:
     def __init__(self, stack, provider, url):
         self.now = 0.0
         self.publisher = NatsPublisher(url, clock=lambda: self.now)
-        self.server = stack.enter_context(omm.Server(provider, nats=self.publisher))
+        with mock.patch("omm.server.server.NatsPublisher", return_value=self.publisher):
+            self.server = stack.enter_context(omm.Server(provider, nats=url))
 
     def beat(self):
         self.now += HEARTBEAT
