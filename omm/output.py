@@ -23,8 +23,8 @@ class Output:
     """A context in which `file` is a hidden draft, which takes its name at the end. A pipe or a device has no draft.
 
     A `recipe` says how the content could be made again. An old file is replaced if the same recipe made it and it
-    has not changed since. Any other is kept as NAME.~1~ or the next free number, unless `replace` is given.
-    In that case `notice` has a sentence for the user. Set `private` before entering if only the owner may read it.
+    has not changed since, or if `replace` is given. Otherwise it is kept as NAME.~1~ or the next free number, and
+    `notice` has a sentence that says so. Set `private` before entering if only the owner may read the file.
     """
 
     file: BinaryIO

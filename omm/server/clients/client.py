@@ -33,7 +33,7 @@ class Client:
     _check_login: Admit = lambda _login: None
     _on_output: Callable[[], None] = lambda: None
     session: ProviderSession = attrs.field(init=False)
-    # This says why the connection must be closed.
+    # Once this is set, it says why the connection must be closed.
     dismissal: str | None = None
     # The client has passed its backlog, and has not yet read it down to a quarter.
     behind: bool = False

@@ -1,7 +1,6 @@
 """Accepts clients, and gives each its turn on the loop."""
 
 import time
-from collections import Counter
 from socket import socket as Socket
 
 import attrs
@@ -34,7 +33,7 @@ class ClientPool:
     _connections: dict[Connection, None] = attrs.Factory(dict)
     _due: dict[Connection, None] = attrs.Factory(dict)
     # These connections have had a turn or a message since the last write, with the count of messages.
-    _touched: Counter[Connection] = attrs.Factory(Counter)
+    _touched: dict[Connection, int] = attrs.Factory(dict)
     _congested: set[Connection] = attrs.Factory(set)
     _waiting_for_source: dict[Connection, None] = attrs.Factory(dict)
     _time_check_at: float = 0.0
@@ -62,14 +61,14 @@ class ClientPool:
         due, self._due = self._due, {}
         had_requests = False
         for connection in due:
-            self._touched[connection] += 0
+            self._touched.setdefault(connection, 0)
             if connection.take_turn(now):
                 had_requests = True
                 self._waiting_for_source.pop(connection, None)
         return had_requests
 
     def write(self, now: float) -> None:
-        touched, self._touched = self._touched, Counter()
+        touched, self._touched = self._touched, {}
         for connection in touched:
             if connection in self._connections:
                 self._write(connection, now)
@@ -157,7 +156,7 @@ class ClientPool:
         self._connections[connection] = self._due[connection] = None
 
     def _on_output(self, connection: Connection) -> None:
-        count = self._touched[connection] = self._touched[connection] + 1
+        count = self._touched[connection] = self._touched.get(connection, 0) + 1
         if count == 1 and not self._loop.is_current_thread:
             self._loop.selector.wake()
         elif count % _FLUSH_EVERY == 0:

@@ -42,7 +42,7 @@ class Endpoint(ABC):
 
     @abstractmethod
     def decode(self, data: bytes) -> Message | None:
-        """Raise `OmmError` at a malformed message, or else answer it and return None."""
+        """At a malformed message, either raise `OmmError` to drop the client, or tell it and return None."""
 
     @abstractmethod
     def share(self, stream: Stream, update: Update, key: UpdateKey) -> None:

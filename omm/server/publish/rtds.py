@@ -60,10 +60,7 @@ class RtdsPublisher:
         self._loop.selector.wake()
 
     def run(self, seconds: float | None = None, check_selection: bool = False) -> None:
-        """Publish until `stop`, the time is up or a capture ends. Raise if no hub takes the first login.
-
-        A hub's refusal for good raises too, however late it comes.
-        """
+        """Publish until `stop` or a capture's end. Raise if no hub takes the first login, or one refuses for good."""
         with contextlib.closing(self._loop):
             if check_selection:
                 self._selection.check(self._gateway.registry)

@@ -59,10 +59,16 @@ def hub(net):
 def publish(net, hub):
     """Run a publisher on a thread, and return it. Its list `raised` gets the error that ends it."""
 
-    def start(source, *items, limits=Limits(), settings=None, **more):  # noqa: B008
+    def start(source, *items, limits=Limits(), settings=None, on_login=str, **more):  # noqa: B008
         given = Settings(user="rfa", retry_delay=0.01, **settings or {})
         publisher = RtdsPublisher(
-            source, [("127.0.0.1", hub.port)], LinkOptions(), given, Selection(items, **more), limits=limits
+            source,
+            [("127.0.0.1", hub.port)],
+            LinkOptions(),
+            given,
+            Selection(items, **more),
+            on_login,
+            limits,
         )
         publisher.raised = []
 
@@ -344,3 +350,13 @@ def test_a_hub_that_does_not_answer_the_first_login_is_an_error(net, hub, publis
     raised = publish(provider, "X", settings={"request_timeout": 0.05}).raised
     net.accept(hub.listener).wait_closed()
     assert "did not answer the login in 0.05 seconds" in str(until(lambda: raised)[0])
+
+
+def test_a_login_that_the_hub_ends_in_the_same_packet_is_still_reported(net, hub, publish, provider):
+    logins = []
+    publish(provider, "X", on_login=logins.append)
+    raw = net.accept(hub.listener)
+    key = {"domain": "Login", "stream_id": raw.until(lambda: raw.got)[0].stream_id}
+    raw.send(Refresh(**key), Status(state=omm.State("ClosedRecover", "Suspect"), **key))
+    assert item(hub.accept(), "X").fields["BID"] == 1
+    assert len(logins) == 2
