@@ -14,43 +14,25 @@ _FEW = 2  # This many wrong checksums may all be damage, although their sender h
 _ODDS = 8  # A sender with more wrong checksums than this for each right one is right only by chance.
 
 
-class _Checksums:
-    """Counts the right and the wrong checksums of each sender, which is known by its packed address.
+class UdpReceiver:
+    """Collects datagrams in `pending` until they are taken. It counts in `skipped` each frame that gives none.
 
     A tool that rewrites addresses may leave every checksum wrong. So a wrong one means damage only if its sender's
-    other checksums are right.
+    other checksums are right. A sender is known by its packed address.
     """
-
-    def __init__(self) -> None:
-        self._counts: dict[bytes, Counter[str]] = {}
-
-    def of(self, sender: bytes) -> Counter[str]:
-        if sender not in self._counts and len(self._counts) >= _MAX_SENDERS:
-            sender = b""  # The senders past the limit are counted as one.
-        return self._counts.get(sender) or self._counts.setdefault(sender, Counter())
-
-    def are_reliable(self, sender: bytes) -> bool:
-        own = self.of(sender)
-        # Damage to the source address makes a new sender, so one that is hardly known is judged by the others.
-        judges = [own] if own["right"] or own["wrong"] > _FEW else self._counts.values()
-        return sum(each["right"] * _ODDS - each["wrong"] for each in judges) >= 0
-
-
-class UdpReceiver:
-    """Collects datagrams in `pending` until they are taken. It counts in `skipped` each frame that gives none."""
 
     def __init__(self, skipped: Counter[str]) -> None:
         self.pending: list[Datagram] = []
         self._interfaces: list[int] = []  # the interface of each pending datagram
         self._wrong: dict[int, bytes] = {}  # the sender of each whose checksum is wrong, by its index
         self._skipped = skipped
-        self._checksums = _Checksums()
+        self._checksums: dict[bytes, Counter[str]] = {}  # how many of each sender's are right and wrong
         self.fragments = Fragments(skipped)
 
     @property
     def undecided(self) -> bool:
         """Whether later datagrams could change the verdict on a pending one's wrong checksum."""
-        return any(self._checksums.of(sender).total() < _SAMPLE for sender in self._wrong.values())
+        return any(self._counts(sender).total() < _SAMPLE for sender in self._wrong.values())
 
     def add(self, frames: Iterable[Frame | Run]) -> None:
         for each in frames:
@@ -58,7 +40,7 @@ class UdpReceiver:
                 self.pending += each.datagrams
                 self._interfaces += each.interfaces
                 for sender, count in each.senders.items():
-                    self._checksums.of(sender)["right"] += count
+                    self._counts(sender)["right"] += count
                 continue
             try:
                 self._add_frame(each)
@@ -72,10 +54,21 @@ class UdpReceiver:
         wrong = self._wrong
         self._wrong = {at - count: sender for at, sender in wrong.items() if at >= count}
         for at, sender in reversed(wrong.items()):
-            if at < count and self._checksums.are_reliable(sender):
+            if at < count and self._is_reliable(sender):
                 self._skipped["bad checksum"] += 1
                 del datagrams[at], interfaces[at]
         return datagrams, interfaces
+
+    def _counts(self, sender: bytes) -> Counter[str]:
+        if sender not in self._checksums and len(self._checksums) >= _MAX_SENDERS:
+            sender = b""  # The senders past the limit are counted as one.
+        return self._checksums.get(sender) or self._checksums.setdefault(sender, Counter())
+
+    def _is_reliable(self, sender: bytes) -> bool:
+        own = self._counts(sender)
+        # Damage to the source address makes a new sender, so one that is hardly known is judged by the others.
+        judges = [own] if own["right"] or own["wrong"] > _FEW else self._checksums.values()
+        return sum(each["right"] * _ODDS - each["wrong"] for each in judges) >= 0
 
     def _add_frame(self, frame: Frame) -> None:
         addresses, protocol, start, end, fragment = read_ip(frame)
@@ -85,7 +78,7 @@ class UdpReceiver:
         if fragment is None:
             segment = _segment(frame, start, end)
             wrong = is_checksum_wrong(addresses, segment)
-            self._checksums.of(sender)["wrong" if wrong else "right"] += 1
+            self._counts(sender)["wrong" if wrong else "right"] += 1
             if wrong:
                 self._wrong[len(self.pending)] = sender
         else:

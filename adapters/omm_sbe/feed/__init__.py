@@ -1,6 +1,5 @@
 """The base of each venue's handler, and the parts that turn a feed's lines into one ordered stream."""
 
-from omm_sbe.datagram import MILLISECOND, SECOND
 from omm_sbe.feed.handler import MAX_LINES, RETRANSMIT, Handler, LineStats, Stats
 from omm_sbe.feed.sequencer import JOINED, MAX_HELD, Sequencer, begin_again
 from omm_sbe.feed.slower_lines import Locate, Place, oldest_first
@@ -10,10 +9,8 @@ __all__ = [
     "JOINED",
     "MAX_HELD",
     "MAX_LINES",
-    "MILLISECOND",
     "NEVER",
     "RETRANSMIT",
-    "SECOND",
     "Handler",
     "LineStats",
     "Locate",

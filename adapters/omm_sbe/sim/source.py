@@ -1,9 +1,9 @@
 """A simulator as a source. Its packets go through the real handler, in real time and with no sockets."""
 
-import socket
 import time
-from collections.abc import Iterator, Sequence, Sized
+from collections.abc import Iterator, Sized
 
+from omm.provider import Feed
 from omm_sbe.datagram import Datagram
 from omm_sbe.feed import Handler, Stats
 from omm_sbe.market import Market
@@ -12,8 +12,8 @@ from omm_sbe.sources import Health
 _BATCH = 500  # A poll takes at most this many datagrams, as when it catches up after the process was stopped.
 
 
-class Simulation:
-    """The `Feed` of `sim:VENUE`. The handler's clock is the simulator's."""
+class Simulation(Feed):
+    """The feed of `sim:VENUE`. The handler's clock is the simulator's."""
 
     live = True
     ended = False
@@ -38,14 +38,8 @@ class Simulation:
                 handler.receive(payload, line, sent)
             self._next = next(self._datagrams)
 
-    def readers(self) -> Sequence[socket.socket]:
-        return ()
-
     def deadline(self) -> int | None:
         return min(self._next[0], self._handler.timer.due) - self._offset
-
-    def progress(self) -> None:
-        return None
 
     def stats(self) -> Stats:
         return self._health.stats()

@@ -7,7 +7,7 @@ from collections.abc import Sequence, Sized
 
 from omm import log
 from omm.channels import watch
-from omm.provider import Options
+from omm.provider import Feed, Options
 from omm_sbe.datagram import Line, line_name
 from omm_sbe.feed import RETRANSMIT, Handler, Stats
 from omm_sbe.market import Market
@@ -21,8 +21,8 @@ _MOST_DEFERRED = 20  # This many polls in a row may put off the timers.
 _LARGEST = 65536
 
 
-class LiveFeed:
-    """The `Feed` of one `[[feed]]` table."""
+class LiveFeed(Feed):
+    """The feed of one `[[feed]]` table."""
 
     live = True
     ended = False
@@ -60,7 +60,9 @@ class LiveFeed:
         self._health.review(now)
         if self._handler.outbox:
             self._send_requests()
-        self._update_memberships()
+        for receiver in self._receivers:
+            if receiver.joined != self._handler.wants(receiver.endpoint.feed):
+                receiver.join_or_leave()
 
     def read(self, descriptor: int) -> None:
         """Take one datagram from a socket that was found readable. A `poll` must follow soon."""
@@ -71,9 +73,6 @@ class LiveFeed:
 
     def deadline(self) -> int | None:
         return min(self._handler.timer.due, self._health.due)
-
-    def progress(self) -> None:
-        return None
 
     def stats(self) -> Stats:
         stats = self._health.stats()
@@ -138,11 +137,3 @@ class LiveFeed:
                 with contextlib.suppress(OSError):
                     self._retransmit.send(request)
         self._handler.outbox.clear()
-
-    def _update_memberships(self) -> None:
-        for receiver in self._receivers:
-            try:
-                receiver.set_joined(self._handler.wants(receiver.endpoint.feed))
-            except OSError as error:
-                line = str(receiver.endpoint)
-                log.warn("a group cannot be joined or left", line=line, cause=error.strerror)

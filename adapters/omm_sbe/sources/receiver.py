@@ -5,6 +5,7 @@ import socket
 import struct
 import sys
 
+from omm import log
 from omm_sbe.sources.wiring import Endpoint
 
 _LINUX = sys.platform == "linux"
@@ -36,12 +37,18 @@ class Receiver:
         # Binding to the group keeps other groups on the port out. Windows refuses that, and filters by itself.
         host, port = endpoint.line
         sock.bind(("" if endpoint.is_multicast and sys.platform == "win32" else host, port))
-        self.set_joined(True)
+        self._set_joined(True)
 
-    def set_joined(self, joined: bool) -> None:
-        """Join or leave the line's group, if it has one. Raises OSError."""
+    def join_or_leave(self) -> None:
+        """Leave the line's group if it is `joined`, and otherwise join it. A failure is logged."""
+        try:
+            self._set_joined(not self.joined)
+        except OSError as error:
+            log.warn("a group cannot be joined or left", line=str(self.endpoint), cause=error.strerror)
+
+    def _set_joined(self, joined: bool) -> None:
         endpoint = self.endpoint
-        if joined != self.joined and endpoint.is_multicast and endpoint.interface is not None:
+        if endpoint.is_multicast and endpoint.interface is not None:
             group, local = socket.inet_aton(endpoint.line[0]), socket.inet_aton(endpoint.interface.address)
             if endpoint.source is None:
                 option = socket.IP_ADD_MEMBERSHIP if joined else socket.IP_DROP_MEMBERSHIP

@@ -1,12 +1,11 @@
 """A capture as a source for a consumer, and as raw messages for `omm decode`."""
 
-import socket
-from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
+from collections.abc import Callable, Iterator, Mapping, Sized
 from itertools import islice
 
 from omm import log
 from omm.errors import SourceError
-from omm.provider import Shortfall
+from omm.provider import Feed, Shortfall
 from omm_sbe.capture import Capture
 from omm_sbe.datagram import SECOND, Datagram, line_name
 from omm_sbe.feed import Handler, Locate, Stats, oldest_first
@@ -20,8 +19,8 @@ Splitter = Callable[[bytes], list[dict[str, object]]]
 """Splits a payload into dicts with `sequence`, `template`, `name` and `fields`, or raises DecodeError."""
 
 
-class Replay:
-    """The `Feed` of a capture. The consumer pulls it, and its own timestamps are the clock."""
+class Replay(Feed):
+    """The feed of a capture. The consumer pulls it, and its own timestamps are the clock."""
 
     live = False
 
@@ -63,12 +62,6 @@ class Replay:
                 return
         if exhausted:
             self._end()
-
-    def readers(self) -> Sequence[socket.socket]:
-        return ()
-
-    def deadline(self) -> int | None:
-        return None
 
     def progress(self) -> tuple[int, int | None]:
         return self._capture.file.progress()

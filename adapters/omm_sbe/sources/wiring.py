@@ -8,7 +8,6 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
 import attrs
-import psutil
 
 from omm.channels import split_address
 from omm.provider import Options, integer
@@ -115,6 +114,8 @@ def address(value: object) -> Line:
 
 def _interface(text: str) -> Interface:
     """Find an interface by its name or its IPv4 address. The ValueError lists the interfaces that there are."""
+    import psutil  # Only live lines need it, and its import is slow.
+
     text = text.strip()
     addresses = {
         name: next((each.address for each in found if each.family == socket.AF_INET), None)
