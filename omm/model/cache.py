@@ -71,7 +71,7 @@ class Cache:
         change, head, is_update = message.payload, self.head, isinstance(message, Update)
         check_payload(change, "a payload")
         # A service's broadcast data comes as an update on every item, whatever its type, and is part of none.
-        if change is None or (is_update and head is not None and type(change) is not type(head)):
+        if change is None or (is_update and head is not None and not _is_like(change, head)):
             return CacheChange(head, set(), {})
         if isinstance(change, Map):
             return self._prepare_map(change, ripples(message))
@@ -109,6 +109,10 @@ class Cache:
             # A repeated commit adds the deleted keys again, so it must add the new ones again too, in their order.
             deleted.update([key for key in rows if key not in self.rows])
         return CacheChange(_merged_head(self.head, change, ripple), deleted, rows)
+
+
+def _is_like(change: object, head: object) -> bool:
+    return type(change) is type(head) or (isinstance(change, Container) and isinstance(change, type(head)))
 
 
 def ripples(message: Message) -> bool:

@@ -369,6 +369,6 @@ class Generic(Message):
     permission_data: bytes | None = None
 
 
-# Every format gives the classes these numbers.
+# RWF and JSON both number the classes in this order.
 _IN_ORDER = Request, Refresh, Status, Update, Close, Ack, Generic, Post
 MESSAGE_CLASSES: dict[int, type[Message]] = dict(enumerate(_IN_ORDER, 1))

@@ -120,3 +120,22 @@ def test_a_prepared_change_alters_nothing_until_it_is_committed_and_may_be_commi
     assert rows_of(cache.payload) == list(model.items())
     cache.commit(change)
     assert dict(rows_of(cache.payload)) == model
+
+
+def test_an_update_may_hold_a_subclass_of_its_container():
+    class Quote(omm.FieldList):
+        pass
+
+    cache = Cache()
+    cache.apply(omm.Refresh(payload=Quote({"BID": 1})))
+    cache.apply(omm.Update(payload=Quote({"BID": 2})))
+    assert cache.payload["BID"] == 2
+
+
+@given(entries, entries)
+def test_a_nested_map_is_merged_as_an_outer_one_is(first, second):
+    outer, inner = Cache(), Cache()
+    for message_class, changes in (omm.Refresh, first), (omm.Update, second):
+        outer.apply(message_class(payload=as_map(changes)))
+        inner.apply(message_class(payload=omm.ElementList({"map": as_map(changes)})))
+    assert inner.payload["map"] == outer.payload

@@ -89,7 +89,8 @@ class Texts:
         entries: list[model.Entry] = [*change]
         for number, entry in enumerate(entries):
             _, place = model.place_of(entry)
-            if not model.shift(kept, entry) and entry.action.name != "UPDATE":
+            has_shifted = model.shift(kept, entry)
+            if not has_shifted and entry.action.name != "UPDATE":
                 kept.pop(place, None)
             new = None if entry.value is None else self._value(kept, place, entry.value, None, ripple)
             if new is not entry.value:

@@ -20,6 +20,7 @@ from omm.errors import UsageError
 from omm.model import DataType, FieldList, Message, Table, rmtes
 
 _FIELD_ID = struct.Struct(">h").pack
+_NO_ID = "it came by name, and has no id: give the gateway a dictionary that has it"
 
 
 def encode(message: Message, minor_version: int = 1) -> bytes:
@@ -97,9 +98,7 @@ class _Encoder:
             field = dictionary.by_key.get(key)
             try:
                 if isinstance(key, str):
-                    raise ValueError(
-                        "it came by name, and has no id: give the gateway a dictionary that has it"
-                    )
+                    raise ValueError(_NO_ID)
                 if key in dictionary.borrowed:
                     dictionary_id, fid, field = dictionary.borrowed[key]
                 else:

@@ -102,7 +102,7 @@ def _with_wide_length(key: bytes) -> bytes:
     return data if data[0] & 0x80 else b"\x80" + data
 
 
-# This gives the reader and the writer of each part.
+# This gives the reader and the writer of each part, of a header or of a key.
 _FORMS: dict[str, tuple[Callable[[Cursor], object], Writer]] = {
     **dict.fromkeys(("seq_num", "secondary_seq_num", "post_id", "ack_id"), (Cursor.u32, lengths.u32)),
     **dict.fromkeys(("part_number", "post_user_rights"), (Cursor.u15, lengths.u15)),

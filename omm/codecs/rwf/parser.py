@@ -36,9 +36,9 @@ class TableKind(NamedTuple):
     """The actions of one kind of table, and the flag for each of its parts. A part that it cannot have is 0."""
 
     name: str
-    actions: Mapping[int, model.Named]
+    actions: tuple[int, ...]  # in the order of their numbers, from 1
     without_value: tuple[int, ...]  # the actions whose entries have no value
-    set_definitions: int = 1
+    sets: int = 1
     summary: int = 2
     permissions: int = 4
     hint: int = 8
@@ -47,24 +47,25 @@ class TableKind(NamedTuple):
 
 
 TABLES: dict[int, TableKind] = {
-    DataType.MAP: TableKind("a map", {each: each for each in MapAction}, (MapAction.DELETE,), key_field=16),
-    DataType.SERIES: TableKind("a series", {}, (), permissions=0, hint=4),
+    DataType.MAP: TableKind("a map", tuple(MapAction), (MapAction.DELETE,), key_field=16),
+    DataType.SERIES: TableKind("a series", (), (), permissions=0, hint=4),
     DataType.VECTOR: TableKind(
-        "a vector",
-        {each: each for each in VectorAction},
-        (VectorAction.CLEAR, VectorAction.DELETE),
-        sortable=16,
+        "a vector", tuple(VectorAction), (VectorAction.CLEAR, VectorAction.DELETE), sortable=16
     ),
     DataType.FILTER_LIST: TableKind(
-        "a filter list",
-        {each: each for each in FilterAction},
-        (FilterAction.CLEAR,),
-        set_definitions=0,
-        summary=0,
-        permissions=1,
-        hint=2,
+        "a filter list", tuple(FilterAction), (FilterAction.CLEAR,), sets=0, summary=0, permissions=1, hint=2
     ),
 }
+
+
+class _Head(NamedTuple):
+    """What the head of a table says about its entries."""
+
+    kind: TableKind
+    flags: int
+    key_type: int
+    content: int
+    local: Sets
 
 
 class Parser:
@@ -82,9 +83,8 @@ class Parser:
         message = header.message
         message.payload = self.value(header.payload_type, header.payload, depth + 1)
         if header.attributes:
-            message.attributes = Parser(self._scope).value(
-                header.attributes_type, header.attributes, depth + 1
-            )
+            own = Parser(self._scope)  # The attributes do not name the stream's dictionary.
+            message.attributes = own.value(header.attributes_type, header.attributes, depth + 1)
         if isinstance(message, (model.Request, model.Close)):
             views_and_batches.from_payload(message, header.flags)
         return message
@@ -134,10 +134,8 @@ class Parser:
         number = Cursor(cursor.bytes8(), "a list's info").i16() if flags & INFO else None
         members = _set_data(cursor, flags, local.elements, shared.elements) if flags & SET_DATA else []
         for _ in range(cursor.u16() if flags & STANDARD_DATA else 0):
-            name, element_type = cursor.name15(), ordinary_type(cursor.u8())
-            members.append(
-                (name, element_type, b"" if element_type == DataType.NO_DATA else cursor.bytes16())
-            )
+            name, data_type = cursor.name15(), ordinary_type(cursor.u8())
+            members.append((name, data_type, b"" if data_type == DataType.NO_DATA else cursor.bytes16()))
         cursor.finish()
         is_portable = self._scope.is_portable and not flags & SET_DATA
         values, types = DecodedValues(data if is_portable else None, None, number), {}
@@ -158,14 +156,14 @@ class Parser:
             raise cursor.fault(f"has keys of the type {key_type}")
         content = cursor.container_type()
         key_field_id = cursor.i16() if flags & kind.key_field else None
-        local = sets.read_local(cursor.bytes15(), content) if flags & kind.set_definitions else NO_SETS
+        local = sets.read_local(cursor.bytes15(), content) if flags & kind.sets else NO_SETS
         summary = self.value(content, cursor.bytes15(), depth + 1, local) if flags & kind.summary else None
         is_small, hint = data_type == DataType.FILTER_LIST, None
         if flags & kind.hint:
             hint = cursor.u8() if is_small else cursor.u30()
         count = cursor.u8() if is_small else cursor.u16()
         if data_type != DataType.SERIES:
-            head = _Head(data_type, key_type, content, bool(flags & kind.permissions), local)
+            head = _Head(kind, flags, key_type, content, local)
             entries = DecodedEntries([self._entry(cursor, head, depth + 1) for _ in range(count)], content)
         elif content != DataType.NO_DATA:
             rows = [self.value(content, cursor.bytes16(), depth + 1, local) for _ in range(count)]
@@ -189,11 +187,13 @@ class Parser:
             entries.keep_bytes(data, table)
         return table
 
-    def _entry(self, cursor: Cursor, head: "_Head", depth: int) -> model.Entry:
-        kind, first, content = TABLES[head.data_type], cursor.u8(), head.content
-        action = kind.actions.get(first & _ACTION_BITS)
-        if action is None:
-            raise cursor.fault(f"has an entry with the unknown action {first & _ACTION_BITS}")
+    def _entry(self, cursor: Cursor, head: _Head, depth: int) -> model.Entry:
+        kind, flags, key_type, content, local = head
+        first = cursor.u8()
+        number = first & _ACTION_BITS
+        if not 0 < number <= len(kind.actions):
+            raise cursor.fault(f"has an entry with the unknown action {number}")
+        action = kind.actions[number - 1]
         # An index or an id comes before the permission data, and a key comes after.
         entry: model.Entry
         if isinstance(action, MapAction):
@@ -203,23 +203,13 @@ class Parser:
         else:
             entry = model.FilterEntry(FilterAction(action), cursor.u8())
             content = cursor.container_type() if first & ENTRY_TYPE else content
-        if head.has_permissions and first & ENTRY_PERMISSION:
+        if flags & kind.permissions and first & ENTRY_PERMISSION:
             entry.permission_data = cursor.bytes15()
         if isinstance(entry, model.MapEntry):
-            entry.key = read_primitive(head.key_type, cursor.bytes15())
+            entry.key = read_primitive(key_type, cursor.bytes15())
         if action not in kind.without_value and content != DataType.NO_DATA:
-            entry.value = self.value(content, cursor.bytes16(), depth, head.local)
+            entry.value = self.value(content, cursor.bytes16(), depth, local)
         return entry
-
-
-class _Head(NamedTuple):
-    """What the head of a table says about its entries."""
-
-    data_type: int
-    key_type: int
-    content: int
-    has_permissions: bool
-    local: Sets
 
 
 def read_nested(scope: Scope, data_type: int, depth: int, data: bytes) -> Value:

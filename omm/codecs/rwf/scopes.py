@@ -7,9 +7,8 @@ from functools import partial
 import attrs
 
 from omm._kernels import FieldIndex
-from omm.codecs.errors import MAX_DEPTH
 from omm.codecs.rwf.contents import DecodedFields, DecodedValues
-from omm.codecs.rwf.irregular import sort_out
+from omm.codecs.rwf.irregular import Field, sort_out
 from omm.codecs.rwf.primitives import CONTAINERS, READERS
 from omm.codecs.rwf.sets import Member, Sets
 from omm.dictionary import Borrowed, Dictionary
@@ -33,9 +32,8 @@ class Scopes(dict[int, "Scope"]):
     def with_standard(self, standard: Dictionary) -> "Scopes":
         """Return the same scopes, but with this dictionary for the standard fields."""
         if standard not in self._variants:
-            self._variants[standard] = attrs.evolve(
-                self, dictionaries={**self.dictionaries, STANDARD: standard}
-            )
+            dictionaries = {**self.dictionaries, STANDARD: standard}
+            self._variants[standard] = Scopes(dictionaries, self.sets, self.read_nested)
         return self._variants[standard]
 
     def __missing__(self, dictionary_id: int) -> "Scope":
@@ -58,35 +56,29 @@ class Scope:
         # Bytes are portable if they mean the same to a peer that knows nothing of this connection.
         self.is_portable = dictionary_id == STANDARD and not any(scopes.sets)
         self._id = dictionary_id
-        self._readers = [_Readers(self, depth) for depth in range(MAX_DEPTH + 1)]
+        self._readers: dict[int, _Readers] = {}  # by the depth of the list
 
     def field_list(
-        self,
-        set_data: list[Member[int]],
-        index: FieldIndex,
-        number: int | None,
-        depth: int,
-        data: bytes | None,
+        self, in_set: list[Member[int]], index: FieldIndex, number: int | None, depth: int, data: bytes | None
     ) -> FieldList:
-        """Make a field list that uses this dictionary. The encoder may reuse `data`, if that is given."""
-        if not set_data and index.is_regular():
-            lazy = DecodedFields(index, self._readers[depth], data, self.dictionary, number)
+        """Make a field list that uses this dictionary. The encoder may reuse `data`, unless that is None."""
+        if not in_set and index.is_regular():
+            lazy = DecodedFields(index, self._readers_at(depth), data, self.dictionary, number)
             return FieldList.from_ids(lazy, self.dictionary, number)
-        members = [*set_data, *((fid, 0, value) for fid, value in index.entries())]
+        members = [*in_set, *((fid, 0, value) for fid, value in index.entries())]
         values, borrowed = DecodedValues(data, self.dictionary, number), {}
         for key, entry in sort_out(members, self._id, lambda each: self.scopes[each].dictionary).items():
             home = self.scopes[entry.dictionary_id]
-            values[key] = (
-                home.read_member(entry.fid, entry.set_type, entry.data, depth) if entry.data else None
-            )
+            values[key] = home.read_member(entry, depth) if entry.data else None
             if entry.dictionary_id != self._id:
                 borrowed[key] = Borrowed(entry.dictionary_id, entry.fid, home.dictionary.get(entry.fid))
         values.dictionary = dictionary = self.dictionary.borrowing(borrowed) if borrowed else self.dictionary
         return FieldList.from_ids(values, dictionary, number)
 
-    def read_member(self, fid: int, set_type: int, data: bytes, depth: int) -> Value:
-        """Read one field of an irregular list. `set_type` is the type that a set gives the field, or 0."""
-        field, readers = self.dictionary.get(fid), self._readers[depth]
+    def read_member(self, entry: Field, depth: int) -> Value:
+        """Read one field of an irregular list."""
+        _, fid, set_type, data = entry
+        field, readers = self.dictionary.get(fid), self._readers_at(depth)
         if field is None or set_type in (0, field.type):
             return readers[fid](data)
         # The set's type says what the bytes are, and the dictionary's type says what the user expects.
@@ -95,6 +87,11 @@ class Scope:
             with suppress(UsageError):
                 return convert(value, field, self.dictionary)
         return value
+
+    def _readers_at(self, depth: int) -> "_Readers":
+        if depth not in self._readers:
+            self._readers[depth] = _Readers(self, depth)
+        return self._readers[depth]
 
 
 @attrs.define(eq=False)

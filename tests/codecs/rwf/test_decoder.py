@@ -159,6 +159,19 @@ def test_a_stream_keeps_the_dictionary_of_its_refresh(end):
     assert subject.decode(TICK).fields == {"BID": PRICE}
 
 
+def test_a_dictionary_that_a_refresh_names_holds_for_its_earlier_lists_too():
+    rows = field_bytes((22, b"x")), b"\x09\x04\xff\xfb\0\0\0\0"
+    series = b"\0\x04\0\x02" + b"".join(bytes([len(row)]) + row for row in rows)
+    data = encode(omm.Refresh(payload=omm.Series()))[:-4] + series
+    assert Decoder({1: STANDARD, -5: CUSTOM}).decode(data).payload.entries == [{"MY22": "x"}, {}]
+
+
+def test_attributes_and_nested_messages_do_not_name_the_streams_dictionary():
+    subject, own = Decoder({1: STANDARD, -5: CUSTOM}), omm.FieldList({22: "x"}, CUSTOM)
+    subject.decode(encode(omm.Refresh(stream_id=5, attributes=own, payload=omm.Update(payload=own))))
+    assert subject.decode(TICK).fields == {"BID": PRICE}
+
+
 def test_an_unknown_dictionary_leaves_fields_raw(decode):
     assert decode(custom_refresh()).fields == {22: b"x"}
     assert decode(TICK).fields == {22: b"\x0cA"}
