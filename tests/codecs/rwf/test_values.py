@@ -10,6 +10,7 @@ import omm
 from omm import DataType
 from omm.codecs.json import dumps, to_json
 from omm.codecs.rwf import Decoder, encode
+from omm.domains import Download
 from omm.domains import dictionary as network
 from tests.codecs.rwf.rig import dictionary_of, field_bytes, update_of
 
@@ -136,7 +137,7 @@ def test_no_byte_in_a_text_raises_or_is_lost():
 
 
 def test_negative_field_ids_are_served_and_decoded():
-    theirs, download = dictionary_of(dict.fromkeys((-32768, -7, 22, 32767), DataType.INT)), network.Download()
+    theirs, download = dictionary_of(dict.fromkeys((-32768, -7, 22, 32767), DataType.INT)), Download()
     for part in network.parts(theirs, network.FIELDS, network.Verbosity.NORMAL):
         download.add(Decoder({}).decode(encode(omm.Refresh(payload=part))).payload)
     ours = download.build()
