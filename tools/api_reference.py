@@ -4,6 +4,7 @@ python tools/api_reference.py
 """
 
 import enum
+import functools
 import inspect
 import re
 import textwrap
@@ -80,7 +81,7 @@ def members(kind: type, public: list[object]) -> Iterator[str]:
     ours = [base for base in kind.__mro__ if base.__module__.startswith("omm") and base not in inherited]
     for name in dict.fromkeys(name for base in ours for name in vars(base) if not name.startswith("_")):
         member = getattr(kind, name, None)
-        if isinstance(member, property):
+        if isinstance(member, property | functools.cached_property):
             title = name
         elif inspect.isroutine(member) and getattr(member, "__module__", "").startswith("omm"):
             is_async = inspect.iscoroutinefunction(member) or inspect.isasyncgenfunction(member)

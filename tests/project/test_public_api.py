@@ -1,6 +1,7 @@
 """The public API, written out. A change to it is a change to a line here, and to docs/reference/api.md."""
 
 import enum
+import functools
 import inspect
 import re
 import subprocess
@@ -288,7 +289,7 @@ def members(kind):
         if name.startswith("_") or name in UNDOCUMENTED or not ours or issubclass(kind, enum.Enum):
             continue
         member = getattr(kind, name)
-        if isinstance(member, property):
+        if isinstance(member, property | functools.cached_property):
             yield name
         elif inspect.isroutine(member):
             is_async = inspect.iscoroutinefunction(member) or inspect.isasyncgenfunction(member)
