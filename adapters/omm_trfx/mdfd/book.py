@@ -12,6 +12,7 @@ from omm_trfx.mdfd.reading import FieldReader
 
 BUY, SELL = 1, 2  # ORDER_SIDE
 PAID, GIVEN = 16, 18  # ACT_TP_1
+_RANKING_RULE = 3423  # PR_RNK_RUL, which the server's dictionary may lack
 _DAY_MS = 86_400_000
 _Side = tuple[PriceLevel, ...]
 
@@ -62,7 +63,7 @@ class BookImage(omm.Image):
     def book(self) -> MatchingBook:
         """The item as it stands. It is Suspect if it has an unreadable level or breaks its own limits (5.2.2)."""
         summary = FieldReader(self.fields)
-        bids, asks, fault = _sides(self.payload)
+        bids, asks, fault = self._sides()
         screened, standard = bool(self.name.partition("=")[2]), summary.decimal("STD_AMOUNT")
         book = MatchingBook(
             item=self.name,
@@ -83,29 +84,31 @@ class BookImage(omm.Image):
             return attrs.evolve(book, state=omm.State(book.state.stream, "Suspect", "Error", fault))
         return book
 
+    def _sides(self) -> tuple[_Side, _Side, str | None]:
+        """Return the bids and the asks with the best first, and the reason if they cannot be trusted."""
+        sides: dict[int | None, list[PriceLevel]] = {BUY: [], SELL: []}
+        fault = (
+            None if self.entries or isinstance(self.payload, omm.Map) else "The item is not a map of levels"
+        )
+        for fields in map(FieldReader, self.entries.values()):
+            price, size = fields.decimal("ORDER_PRC"), fields.decimal("ORDER_SIZE")
+            side, exceeded = fields.integer("ORDER_SIDE"), fields.integer("ORDSIZEIND") == 1
+            if side not in sides or price is None or size is None:
+                fault = "A level has no side, price or size"
+            else:
+                sides[side].append(PriceLevel(price, size, fields.integer("NO_ORD"), exceeded))
+        bids, asks = (tuple(sorted(sides[side], key=lambda level: level.price)) for side in (BUY, SELL))
+        if "PR_RNK_RUL" not in self.fields and _RANKING_RULE not in self.fields:
+            return bids[::-1], asks, fault
+        builder = omm.BookBuilder()
+        builder.apply(omm.Refresh(payload=self.payload))
+        ranked = builder.book
+        doubt = None if ranked.state.ok else ranked.state.text
+        return _turned_like(ranked.bids, bids), _turned_like(ranked.asks, asks), fault or doubt
 
-def _sides(payload: object) -> tuple[_Side, _Side, str | None]:
-    """Return the bids and the asks, ranked as omm ranks any book, and the reason if they cannot be trusted."""
-    if not isinstance(payload, omm.Map):
-        return (), (), "The item is not a map of levels"
-    builder = omm.BookBuilder()
-    builder.apply(omm.Refresh(payload=payload))
-    ranked = builder.book
-    fault = None if ranked.state.ok else ranked.state.text
-    sides: dict[int | None, list[PriceLevel]] = {BUY: [], SELL: []}
-    for fields in (FieldReader(entry.value) for entry in payload):
-        price, size = fields.decimal("ORDER_PRC"), fields.decimal("ORDER_SIZE")
-        side, exceeded = fields.integer("ORDER_SIDE"), fields.integer("ORDSIZEIND") == 1
-        if side not in sides or price is None or size is None:
-            fault = "A level has no side, price or size"
-        else:
-            sides[side].append(PriceLevel(price, size, fields.integer("NO_ORD"), exceeded))
-    return _in_order_of(ranked.bids, sides[BUY]), _in_order_of(ranked.asks, sides[SELL]), fault
 
-
-def _in_order_of(ranked: tuple[omm.Level, ...], levels: list[PriceLevel]) -> _Side:
-    places = {level.price: place for place, level in enumerate(ranked) if level.price.is_finite()}
-    return tuple(sorted(levels, key=lambda level: places.get(level.price, 0)))
+def _turned_like(ranked: tuple[omm.Level, ...], ascending: _Side) -> _Side:
+    return ascending[::-1] if ranked and ranked[0].price > ranked[-1].price else ascending
 
 
 def _last_trade(summary: FieldReader) -> Trade | None:

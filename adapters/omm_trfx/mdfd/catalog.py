@@ -168,16 +168,10 @@ class _CatalogBuilder:
         fields = FieldReader(self._payload(Model.CONFIGURATION, CONFIGURATION_ITEM, omm.FieldList))
         # Appendix E leaves open whether the tip delays are in each asset class or beside them all.
         common = self._tip_delays(fields)
-        classes = {
-            key: read(
-                AssetClass,
-                row,
-                id=key,
-                credit_currency=_find(currencies, row.integer("CURRID")),
-                tip_delays=self._tip_delays(row) or common,
-            )
-            for key, row in self._nested(fields, "ASSCLS")
-        }
+        classes = {}
+        for key, row in self._nested(fields, "ASSCLS"):
+            currency, delays = _find(currencies, row.integer("CURRID")), self._tip_delays(row) or common
+            classes[key] = read(AssetClass, row, id=key, credit_currency=currency, tip_delays=delays)
         groups = {
             key: read(MarketGroup, row, id=key, asset_class=_find(classes, row.integer("ASSCLSID")))
             for key, row in self._nested(fields, "MKTGRPMAP")

@@ -7,8 +7,8 @@ import attrs
 
 import omm
 from omm_trfx.mdfd.book import BookImage, MatchingBook
-from omm_trfx.mdfd.week import week_of
 
+_A_SATURDAY = datetime.date(1970, 1, 3)
 _NEVER = datetime.datetime.min.replace(tzinfo=datetime.UTC)
 
 
@@ -38,9 +38,7 @@ class NewestBook:
         if not usable:
             self.book, self.region = attrs.evolve(last, state=self._suspect_state()), None
             return None if self.book == last else self.book
-        best = max(
-            usable, key=lambda name: (_number(usable[name]), _times(usable[name]), name == self.region)
-        )
+        best = max(usable, key=lambda name: (_recency(usable[name]), name == self.region))
         if last.state.ok and _same(usable[best], last):
             self.region = self.region if self.region in usable else best
             return None
@@ -54,7 +52,7 @@ class NewestBook:
         if book.seq_no is None:
             return "Its book has no SEQ_NO"
         # Screened books can differ at one number, and then the later is the newer (3.2.6.1).
-        if (_number(book), _times(book)) < (_number(last), _times(last)) and not _same(book, last):
+        if _recency(book) < _recency(last) and not _same(book, last):
             return f"Its book, at SEQ_NO {book.seq_no}, is older than the last one shown"
         return None
 
@@ -66,13 +64,19 @@ class NewestBook:
         return omm.State("Open", "Suspect", text=text)
 
 
+def week_of(day: datetime.date) -> datetime.date:
+    """Return the Saturday that begins the day's trading week. In UTC, nothing trades on a Saturday."""
+    return day - datetime.timedelta(min((day - _A_SATURDAY).days % 7, day.toordinal() - 1))
+
+
 def _number(book: MatchingBook) -> tuple[datetime.date, int]:
     """Return a book's place in the sequence. Numbers start again each week, so the week comes first."""
     return week_of((book.time or _NEVER).date()), -1 if book.seq_no is None else book.seq_no
 
 
-def _times(book: MatchingBook) -> tuple[datetime.datetime, datetime.datetime]:
-    return book.time or _NEVER, (book.last_trade and book.last_trade.time) or _NEVER
+def _recency(book: MatchingBook) -> tuple[object, ...]:
+    """Return a key by which a newer book sorts later."""
+    return _number(book), book.time or _NEVER, (book.last_trade and book.last_trade.time) or _NEVER
 
 
 def _same(one: MatchingBook, other: MatchingBook) -> bool:

@@ -5,8 +5,7 @@
 """
 
 from omm.compat.config.database import Config, load
-from omm.compat.config.entries import ConfigError
 from omm.compat.config.logins import Keywords, Login
 from omm.compat.config.sessions import Connection, SessionConfig
 
-__all__ = ["Config", "ConfigError", "Connection", "Keywords", "Login", "SessionConfig", "load"]
+__all__ = ["Config", "Connection", "Keywords", "Login", "SessionConfig", "load"]

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import attrs
 
+from omm.channels import switch
 from omm.errors import SourceError
 
 MAX_BYTES = 4 << 20
@@ -13,7 +14,6 @@ Key = tuple[str, ...]
 
 _JAVA_ROOT = ("com", "reuters", "rfa")
 _DEFAULT_NAMESPACES = ("default", "_default")
-_TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
 class ConfigError(SourceError):
@@ -45,9 +45,10 @@ class Entry:
         return int(self.value)
 
     def truth(self) -> bool:
-        if self.value.lower() not in _TRUTHS:
-            raise self.error(f"must be true or false, not {self.value!r:.40}")
-        return _TRUTHS[self.value.lower()]
+        try:
+            return switch(self.value)
+        except ValueError:
+            raise self.error(f"must be true or false, not {self.value!r:.40}") from None
 
     def listed(self) -> list[str]:
         """Return the names in a value that has commas between them."""

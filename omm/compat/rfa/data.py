@@ -2,7 +2,7 @@
 
 import datetime
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 from typing import Generic, Self, TypeVar
 
@@ -162,34 +162,25 @@ class OMMDataBuffer(OMMData[bytes | str]):
         return self.value.decode("latin-1") if isinstance(self.value, bytes) else super().toString()
 
 
+def _getter_of(part: str) -> Callable[["OMMDateTime"], int]:
+    def get(data: "OMMDateTime") -> int:
+        value = not_blank(data.value)
+        date, time = (value.date, value.time) if isinstance(value, DateTime) else (value, value)
+        return getattr(date, part, None) or getattr(time, part, None) or 0
+
+    return get
+
+
 class OMMDateTime(OMMData[_Date | Time | DateTime], reads=[OMMTypes.DATE, OMMTypes.TIME, OMMTypes.DATETIME]):
     """A date, a time or both. A part that it lacks reads as 0."""
 
-    def getYear(self) -> int:
-        return self._part("year")
-
-    def getMonth(self) -> int:
-        return self._part("month")
-
-    def getDate(self) -> int:
-        return self._part("day")
-
-    def getHour(self) -> int:
-        return self._part("hour")
-
-    def getMinute(self) -> int:
-        return self._part("minute")
-
-    def getSecond(self) -> int:
-        return self._part("second")
-
-    def getMillisecond(self) -> int:
-        return self._part("millisecond")
-
-    def _part(self, name: str) -> int:
-        value = not_blank(self.value)
-        date, time = (value.date, value.time) if isinstance(value, DateTime) else (value, value)
-        return getattr(date, name, None) or getattr(time, name, None) or 0
+    getYear = _getter_of("year")
+    getMonth = _getter_of("month")
+    getDate = _getter_of("day")
+    getHour = _getter_of("hour")
+    getMinute = _getter_of("minute")
+    getSecond = _getter_of("second")
+    getMillisecond = _getter_of("millisecond")
 
     def toString(self) -> str:
         if (value := self.value) is None:

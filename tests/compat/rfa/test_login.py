@@ -49,6 +49,14 @@ def test_the_directory_comes_after_the_connection_event_and_the_login(connect, p
     assert [msg.getMsgModelType() for msg in client.msgs] == [rfa.RDMMsgTypes.LOGIN, *models]
 
 
+def test_a_login_that_brings_no_directory_is_never_ok(stack, connect):
+    provider = stack.enter_context(omm.Provider(on_message=lambda asked: asked.domain != omm.Domain.SOURCE))
+    program = connect(provider, requestTimeout=100)
+    watcher, login = program.register(rfa.OMMConnectionIntSpec()), program.login()
+    program.until(lambda: login.states)
+    assert (links(watcher), len(login.states), login.ok) == ([rfa.ConnectionStatus.DOWN], 1, False)
+
+
 def test_a_new_login_from_a_client_ends_with_the_connection_up(start):
     program, watcher = start(connectionType="OMM", source="sim:mdfd"), Recorder()
     program.register(rfa.OMMConnectionIntSpec(), client=watcher)

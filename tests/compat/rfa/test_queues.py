@@ -101,6 +101,15 @@ def test_an_item_that_turned_suspect_behind_a_full_queue_is_not_made_ok(program,
     program.until(lambda: slow.ok, small)
 
 
+def test_a_reason_for_doubt_that_came_behind_a_full_queue_is_passed_on(program, euro):
+    small, slow, quick = overflow(program, euro)
+    program.server.close()
+    program.until(lambda: not quick.ok)
+    program.until(lambda: len(slow.states) == 3, small)
+    assert slow.states[-1].getText() == quick.states[1].getText()
+    assert not slow.ok
+
+
 def test_a_close_gets_through_a_full_queue(program, euro):
     small, slow, quick = overflow(program, euro)
     euro.set_state(omm.State("Closed", "Suspect", "NotFound"))

@@ -3,8 +3,8 @@
 import calendar
 import datetime
 
+from omm_trfx.mdfd.regions import week_of
 from omm_trfx.mdfd.sim.pairs import SWAP_TENORS, Pair
-from omm_trfx.mdfd.week import week_of
 
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 _MILLISECOND, _DAY = datetime.timedelta(milliseconds=1), datetime.timedelta(1)

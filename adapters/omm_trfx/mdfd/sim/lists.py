@@ -37,7 +37,7 @@ def publish(service: omm.PublishedService) -> None:
     offer(Model.CURRENCY, EVERYTHING, _table({key: _currency(code) for code, key in _CURRENCY_IDS.items()}))
 
 
-def _table(rows: Mapping[int, _Fields]) -> omm.Map:
+def _table(rows: Mapping[int, Mapping[str, object]]) -> omm.Map:
     entries = [omm.MapEntry(omm.MapAction.ADD, key, omm.FieldList(row)) for key, row in rows.items()]
     return omm.Map(entries, None, omm.DataType.UINT)
 
@@ -90,49 +90,36 @@ def _currency(code: str) -> _Fields:
 
 def _configuration() -> omm.FieldList:
     delays = {1: (0, 0), 2: (50, 250), 3: (250, 1000)}
-    spot: _Fields = {
-        "ASCLSNAME": AssetClassName.SPOT.value,
-        "CRDMETH": "LIMIT",
-        "MATCHBEH": "FIRM",
-        "MXCREDIT": 9999,
-        "SUPCLS": "TRUE",
-        "CRUNIID": 1,
-        "SUPMQ": "TRUE",
-        "SUPUQ": "FALSE",
-        "PRC_RUL": "POSITIVE",
-        "CURRID": _CURRENCY_IDS["USD"],
-        "CURMLT": 1_000_000,
-        "ITDM": _table({key: {"MINTIPD": least, "MAXTIPD": most} for key, (least, most) in delays.items()}),
+    tips = {key: {"MINTIPD": least, "MAXTIPD": most} for key, (least, most) in delays.items()}
+    # Each field has its value for spot, and then for swaps.
+    terms: dict[str, tuple[object, object]] = {
+        "ASCLSNAME": (AssetClassName.SPOT.value, AssetClassName.FORWARD_SWAP.value),
+        "CRDMETH": ("LIMIT", "BINARY"),
+        "MATCHBEH": ("FIRM", "SOFT"),
+        "MXCREDIT": (9999, None),
+        "SUPCLS": ("TRUE", "TRUE"),
+        "CRUNIID": (1, 2),
+        "SUPMQ": ("TRUE", "FALSE"),
+        "SUPUQ": ("FALSE", "TRUE"),
+        "PRC_RUL": ("POSITIVE", "ANY_VALUE"),
+        "CURRID": (_CURRENCY_IDS["USD"], None),
+        "CURMLT": (1_000_000, None),
+        "ITDM": (_table(tips), _table({})),
     }
-    swap: _Fields = {
-        "ASCLSNAME": AssetClassName.FORWARD_SWAP.value,
-        "CRDMETH": "BINARY",
-        "MATCHBEH": "SOFT",
-        "MXCREDIT": None,
-        "SUPCLS": "TRUE",
-        "CRUNIID": 2,
-        "SUPMQ": "FALSE",
-        "SUPUQ": "TRUE",
-        "PRC_RUL": "ANY_VALUE",
-        "CURRID": None,
-        "CURMLT": None,
-        "ITDM": _table({}),
-    }
+    spot, swap = ({name: values[column] for name, values in terms.items()} for column in (0, 1))
     groups = {_MAJORS: ("Spot in CLS", _SPOT), _OTHERS: ("Other spot", _SPOT), _SWAPS: ("Swaps", _SWAP)}
     tenors = {
         _TENOR_IDS[name]: {"TNRNM": name, "TNRVAL": count, "TNRUNI": unit, "TN_DOR": order}
         for order, (name, (count, unit)) in enumerate(_TENORS.items())
     }
-    return omm.FieldList(
-        {
-            "SYSTYPE": "HOST_TO_GO",
-            "ASSCLS": _table({_SPOT: spot, _SWAP: swap}),
-            "MKTGRPMAP": _table(
-                {key: {"MKTGPNAME": name, "ASSCLSID": of} for key, (name, of) in groups.items()}
-            ),
-            "TNRMAP": _table(dict(sorted(tenors.items()))),
-        }
-    )
+    markets = {key: {"MKTGPNAME": name, "ASSCLSID": of} for key, (name, of) in groups.items()}
+    fields = {
+        "SYSTYPE": "HOST_TO_GO",
+        "ASSCLS": _table({_SPOT: spot, _SWAP: swap}),
+        "MKTGRPMAP": _table(markets),
+        "TNRMAP": _table(dict(sorted(tenors.items()))),
+    }
+    return omm.FieldList(fields)
 
 
 def _presentation() -> omm.FieldList:

@@ -45,18 +45,16 @@ def last_conflation(pair: Pair, now: int) -> int:
     return dates.week_start(now) if now < opens else min(now - now % pair.conflation_ms, closes)
 
 
-class Market:
-    def __init__(self, seed: int) -> None:
-        self._seed = seed
+class Market(NamedTuple):
+    seed: int
 
     def random_bytes(self, *key: object) -> bytes:
         """Return sixteen random bytes, which are always the same for one key."""
-        return blake2b(repr((self._seed, key)).encode(), digest_size=16).digest()
+        return blake2b(repr((self.seed, key)).encode(), digest_size=16).digest()
 
     def parties_with_credit(self, tcid: str) -> frozenset[int]:
-        return frozenset(
-            sorted(range(_PARTIES), key=lambda party: self.random_bytes(tcid, party))[_WITHOUT_CREDIT:]
-        )
+        shuffled = sorted(range(_PARTIES), key=lambda party: self.random_bytes(tcid, party))
+        return frozenset(shuffled[_WITHOUT_CREDIT:])
 
     def order_book(self, pair: Pair, ms: int) -> OrderBook:
         """Return the book at a time that `last_conflation` gave."""
@@ -70,22 +68,17 @@ class Market:
         if ms >= closes:
             return OrderBook(ms, number, [], [], last)
         middle = self._middle(pair, step)
-        bids, asks = (
-            range(middle, middle - _PRICES_A_SIDE, -1),
-            range(middle + 1, middle + 1 + _PRICES_A_SIDE),
-        )
-        return OrderBook(
-            ms, number, self._side(pair, "B", bids, step), self._side(pair, "S", asks, step), last
-        )
+        bids = self._side(pair, "B", range(middle, middle - _PRICES_A_SIDE, -1), step)
+        asks = self._side(pair, "S", range(middle + 1, middle + 1 + _PRICES_A_SIDE), step)
+        return OrderBook(ms, number, bids, asks, last)
 
     def _middle(self, pair: Pair, step: int) -> int:
         """Return the middle price, as the sum of a slow and a fast zigzag between random heights."""
         middle = pair.middle
         for length, height in (4096, 10 if pair.is_swap else 60), (32, 6):
             knot, along = divmod(step, length)
-            start, end = (
-                self.random_bytes(pair.id, length, at)[0] % (2 * height + 1) for at in (knot, knot + 1)
-            )
+            start = self.random_bytes(pair.id, length, knot)[0] % (2 * height + 1)
+            end = self.random_bytes(pair.id, length, knot + 1)[0] % (2 * height + 1)
             middle += start + (end - start) * along // length - height
         return middle
 
@@ -105,9 +98,7 @@ class Market:
         for earlier in range(step, first, -1):
             random = self.random_bytes(pair.id, "deal", earlier)
             if random[0] % 3 == 0:
-                paid, ms = (
-                    bool(random[1] % 2),
-                    earlier * pair.conflation_ms - 1 - random[2] % pair.conflation_ms,
-                )
+                paid = bool(random[1] % 2)
+                ms = earlier * pair.conflation_ms - 1 - random[2] % pair.conflation_ms
                 return MarketTrade(self._middle(pair, earlier) + paid, paid, ms)
         return None

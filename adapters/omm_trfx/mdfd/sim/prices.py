@@ -26,36 +26,32 @@ class PriceItem:
         self.pair = pair
         self.ms = book.ms
         self._summary, self._levels = _shown(pair, book, credit)
-        entries = [_entry(omm.MapAction.ADD, key, fields) for key, fields in self._levels.items()]
-        self._item = service.publish(name, _map(entries, self._summary), domain=omm.Domain.MARKET_BY_PRICE)
-
-    @property
-    def watched(self) -> bool:
-        return self._item.watched
+        image = _map(_entries({}, self._levels), self._summary)
+        self.published = service.publish(name, image, domain=omm.Domain.MARKET_BY_PRICE)
 
     def update(self, book: OrderBook, credit: Set[int] | None) -> None:
         """Send only what has changed."""
         summary, levels = _shown(self.pair, book, credit)
-        entries = []
-        for key, fields in levels.items():
-            if key not in self._levels:
-                entries.append(_entry(omm.MapAction.ADD, key, fields))
-            elif changed := _changes(self._levels[key], fields):
-                entries.append(_entry(omm.MapAction.UPDATE, key, changed))
-        entries += [omm.MapEntry(omm.MapAction.DELETE, key) for key in self._levels if key not in levels]
+        entries = _entries(self._levels, levels)
         changes = _changes(self._summary, summary)
         if "VALUE_TS1" in changes or "VALUE_DT1" in changes:  # Every trade has both (4.1.1).
             changes |= {name: summary[name] for name in ("VALUE_DT1", "VALUE_TS1")}
         self.ms, self._summary, self._levels = book.ms, summary, levels
-        self._item.update(_map(entries, changes), update_type=omm.UpdateType.QUOTE, do_not_ripple=True)
+        self.published.update(_map(entries, changes), update_type=omm.UpdateType.QUOTE, do_not_ripple=True)
 
 
 def _changes(old: _Fields, new: _Fields) -> _Fields:
     return {name: value for name, value in new.items() if value != old[name]}
 
 
-def _entry(action: omm.MapAction, key: bytes, fields: _Fields) -> omm.MapEntry:
-    return omm.MapEntry(action, key, omm.FieldList(fields))
+def _entries(old: dict[bytes, _Fields], new: dict[bytes, _Fields]) -> list[omm.MapEntry]:
+    entries = [omm.MapEntry(omm.MapAction.DELETE, key) for key in old if key not in new]
+    for key, fields in new.items():
+        if key not in old:
+            entries.append(omm.MapEntry(omm.MapAction.ADD, key, omm.FieldList(fields)))
+        elif changed := _changes(old[key], fields):
+            entries.append(omm.MapEntry(omm.MapAction.UPDATE, key, omm.FieldList(changed)))
+    return entries
 
 
 def _map(entries: list[omm.MapEntry], summary: _Fields) -> omm.Map:

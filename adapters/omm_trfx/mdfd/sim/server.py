@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import time
 import uuid
 from collections.abc import Callable, Iterable, Set
 from typing import Self
@@ -46,20 +47,13 @@ class Simulator:
         self._items: dict[str, PriceItem] = {}  # These are kept up to date.
         self._no_credit: set[str] = set()
         self._up = self._wanted_up = True
-        if clock is None:
-            self.provider = omm.Provider(on_login=self._on_login, on_request=self._on_request)
-        else:
-            self.provider = omm.Provider(on_login=self._on_login, on_request=self._on_request, clock=clock)
-        self._prices = self.provider.add_service(
-            PRICE_SERVICE,
-            [omm.Domain.MARKET_BY_PRICE],
-            vendor=_VENDOR,
-            qos=(omm.Qos(rate=omm.Rate.JIT_CONFLATED),),
-        )
+        seconds = clock or time.monotonic
+        self.provider = omm.Provider(on_login=self._on_login, on_request=self._on_request, clock=seconds)
+        books, qos = [omm.Domain.MARKET_BY_PRICE], omm.Qos(rate=omm.Rate.JIT_CONFLATED)
+        self._prices = self.provider.add_service(PRICE_SERVICE, books, vendor=_VENDOR, qos=(qos,))
         domains = omm.Domain.SYMBOL_LIST, *map(int, Model)
-        lists.publish(
-            self.provider.add_service(SYMBOL_SERVICE, domains, vendor=_VENDOR, item_list=EVERYTHING)
-        )
+        symbols = self.provider.add_service(SYMBOL_SERVICE, domains, vendor=_VENDOR, item_list=EVERYTHING)
+        lists.publish(symbols)
         self.provider.every(CYCLE_MS / 1000, self._on_cycle)
 
     def __enter__(self) -> Self:
@@ -81,9 +75,8 @@ class Simulator:
         for name in sorted((allowed or frozenset()) - _PAIRS.keys(), key=str):
             raise omm.UsageError(f"the simulator has no unscreened instrument {name!r}")
         week = dates.week_start(self._now())
-        token = str(
-            uuid.UUID(bytes=self._market.random_bytes("token", tcid, week, next(self._serials)), version=4)
-        )
+        random = self._market.random_bytes("token", tcid, week, next(self._serials))
+        token = str(uuid.UUID(bytes=random, version=4))
         self._access.add(token, Entitlement(tcid, week, allowed))
         return PREFIX + token
 
@@ -110,7 +103,7 @@ class Simulator:
     def _on_cycle(self) -> None:
         self._cycles += 1
         now = self._check_week()
-        self._items = {name: item for name, item in self._items.items() if item.watched}
+        self._items = {name: item for name, item in self._items.items() if item.published.watched}
         was_up, self._up = self._up, self._wanted_up
         if self._up:
             # After an outage the books move on while still Suspect, so that no old one is refreshed as Ok.
@@ -152,7 +145,7 @@ class Simulator:
         if request.domain != omm.Domain.MARKET_BY_PRICE or pair is None:
             return None
         refusal = entitlement.refusal(pair.name, tcid)
-        if refusal is None and not (name in self._items and self._items[name].watched):
+        if refusal is None and not (name in self._items and self._items[name].published.watched):
             book = self._market.order_book(pair, last_conflation(pair, now))
             self._items[name] = PriceItem(self._prices, pair, name, book, self._credit(name))
         return refusal

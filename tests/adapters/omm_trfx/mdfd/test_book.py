@@ -38,6 +38,14 @@ def test_a_blank_price_or_a_refresh_without_one_leaves_no_trade():
     assert book_after(refresh(**FIRST), refresh()).last_trade is None
 
 
+def test_a_price_is_read_in_whichever_type_the_servers_dictionary_gives_it():
+    values = {omm.Dictionary.builtin()["ORDER_PRC"].fid: "1.0356"}
+    fields = omm.FieldList({"ORDER_SIDE": 1, "ORDER_SIZE": 5})
+    as_text = omm.FieldList.from_ids({**fields.values_by_id, **values}, fields.dictionary)
+    book = book_after(refresh(omm.MapEntry(omm.MapAction.ADD, b"B", as_text)))
+    assert (book.best_bid.price, book.state.ok) == (Decimal("1.0356"), True)
+
+
 def test_entries_in_any_order_make_a_sorted_book_and_an_update_may_omit_the_price():
     resize = omm.MapEntry(omm.MapAction.UPDATE, b"B.1.0356", omm.FieldList({"ORDER_SIZE": 3, "NO_ORD": 2}))
     book = book_after(
