@@ -173,7 +173,10 @@ class OrderQueue:
         else:
             key, criteria = (arrival,), ()
         tie = self._ties[key] = self._ties.get(key) or OrderQueue(criteria)
-        tie.remove(arrival) if order is None else tie.add(arrival, order)
+        if order is None:
+            tie.remove(arrival)
+        else:
+            tie.add(arrival, order)
         self._lacking_within.pop(key, None)
         if tie.lacking:
             self._lacking_within[key] = tie.lacking

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from decimal import Decimal
 from functools import partial
 from itertools import chain
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from omm.domains import BookBuilder, Image, Level
 from omm.domains.market_price import has_true_trades
@@ -26,17 +26,13 @@ class Change(NamedTuple):
     rows: list[Row]
 
 
-class RowMaker(Protocol):
-    def apply(self, message: Message) -> Change | None: ...
-
-
 class Layout(NamedTuple):
     """One kind of table. `blank` is the cells that follow the common columns in a row with no data."""
 
     domain: Domain
     columns: dict[str, Kind]
     blank: Row
-    maker_for: Callable[[str], RowMaker]
+    maker_for: Callable[[str], "_Quotes | _Trades | _Levels"]
 
 
 class _Quotes:

@@ -183,7 +183,7 @@ class Registry:
         stream.move_to(self._directory_streams)
         if stream.wants_refresh:
             services = [each for each in self.services_for(stream.terms) if _asks_about(stream.request, each)]
-            stream.answer(directory.payload(services, stream.request.filter))
+            stream.refresh([directory.payload(services, stream.request.filter)], OK)
 
     def set_dictionaries(self, served: Mapping[str, Served], withdrawn: Set[str] = frozenset()) -> None:
         """Serve these by name. Consumers are told of one that only adds to the one before (section 5.9.3.2).

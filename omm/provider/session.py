@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 
-from omm.domains import Login, Service, login
+from omm.domains import Service, login
 from omm.domains.directory import best_qos, takes_requests
 from omm.model import (
     Close,
@@ -28,12 +28,10 @@ from omm.provider.hooks import HOOK_FAILED, Rules, call_hook
 from omm.provider.login import SessionLogin
 from omm.provider.posts import Posts
 from omm.provider.registry import Registry
-from omm.provider.stream import Stream, Terms
+from omm.provider.stream import Stream
 
 _BATCH_DONE = State(StreamState.CLOSED, DataState.OK, text="Batch accepted")
 _ID_IN_USE = closed("The stream's id is in use for something else", StateCode.USAGE_ERROR)
-# A dictionary is no item, so no state is converted for it, and views, pauses and standby do not apply.
-_DICTIONARY_TERMS = Terms(Login(single_open=False))
 
 
 class ProviderSession:
@@ -181,9 +179,10 @@ class ProviderSession:
         if request.service is None and request.service_id is not None and request.domain != Domain.SOURCE:
             name = self.service_named(request.service_id)
             request = replaced(request, service=name or str(request.service_id))
-        terms = _DICTIONARY_TERMS if request.domain == Domain.DICTIONARY else self._login.terms
-        stream = self.streams[request.stream_id] = Stream(request, terms, self._send, self._forget)
-        self._streaming_items[request.service] += _is_counted(request)
+        stream = self.streams[request.stream_id] = Stream(
+            request, self._login.terms, self._send, self._forget
+        )
+        self._streaming_items[request.service] += _is_counted(stream)
         if state := self._judge(stream):
             stream.status(state, exactly=True)
         # A refusal has ended the stream, and so may the publisher's hook.
@@ -219,14 +218,14 @@ class ProviderSession:
             return closed(f"{name} has no such quality of service", StateCode.USAGE_ERROR)
         if not service.up and not stream.terms.agreed.single_open:
             return recoverable(f"The service {name} is down")
-        is_full = limit is not None and self._streaming_items[name] - _is_counted(request) >= limit
+        is_full = limit is not None and self._streaming_items[name] - _is_counted(stream) >= limit
         if is_full and (request.streaming or not service.out_of_band_snapshots):
             return recoverable(f"{name} allows {limit} open items", StateCode.TOO_MANY_ITEMS)
         return None
 
     def _reissue_items(self, **changes: bool) -> Iterator[None]:
         for stream in list(self.streams.values()):
-            if stream.is_open and _is_item(stream.request):
+            if stream.is_open and stream.is_item:
                 stream.reissue(replaced(stream.request, refresh=False, **changes))
                 self._registry.serve(stream, self._rules)
                 yield
@@ -234,20 +233,16 @@ class ProviderSession:
     def _forget(self, stream: Stream) -> None:
         request = stream.request
         del self.streams[request.stream_id]
-        self._streaming_items[request.service] -= _is_counted(request)
+        self._streaming_items[request.service] -= _is_counted(stream)
         # The consumer chooses the name, so names that are no service's must not pile up.
         if not self._streaming_items[request.service]:
             del self._streaming_items[request.service]
         self._rules.on_end(stream)
 
 
-def _is_item(request: Request) -> bool:
-    return request.domain not in (Domain.SOURCE, Domain.DICTIONARY)
-
-
-def _is_counted(request: Request) -> bool:
-    """Return whether a request counts towards its service's open limit."""
-    return request.streaming and _is_item(request)
+def _is_counted(stream: Stream) -> bool:
+    """Return whether a stream counts towards its service's open limit."""
+    return stream.request.streaming and stream.is_item
 
 
 def _is_batch(message: Request | Close) -> bool:

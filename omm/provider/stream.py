@@ -10,7 +10,7 @@ import attrs
 from omm.domains.login import Login, converted
 from omm.lifecycle import next_state
 from omm.model import (
-    OK,
+    Domain,
     Message,
     Payload,
     Qos,
@@ -32,6 +32,7 @@ Streams = dict["Stream", None]
 Share = Callable[["Stream", Update], None]
 # The cache lets the items of a batch share one view.
 _shared_view = lru_cache(8)(frozenset[int | str])
+_NOT_ITEMS = Domain.SOURCE, Domain.DICTIONARY
 
 
 class Flow(Enum):
@@ -73,7 +74,7 @@ class _Answer(Enum):
 
 @attrs.define(eq=False)
 class Terms:
-    """What a consumer's login has settled. All the item streams of one login share one."""
+    """What a consumer's login has settled. All the streams of one login share one."""
 
     agreed: Login = attrs.Factory(Login)
     standby: bool = False
@@ -91,15 +92,12 @@ class Terms:
         return converted(state, self.agreed.single_open, self.agreed.allow_suspect_data)
 
 
-def _view_of(request: Request, terms: Terms) -> View | None:
-    return _shared_view(request.view) if request.view and terms.agreed.supports_views else None
-
-
 @attrs.define(eq=False, repr=False)
 class Stream:
     """Turns what an item publishes into the messages of one request. Once it is closed, it sends nothing.
 
-    `holder` is the set that it is in: its item's streams, or those that wait for an item.
+    `holder` is the set that it is in: its item's streams, or those that wait for an item. The directory and the
+    dictionaries are not items, so no view, pause, standby or conversion of a state applies to them.
     """
 
     request: Request
@@ -107,10 +105,17 @@ class Stream:
     send: Callable[[Message], None]
     _on_end: Callable[["Stream"], object] | None = None
     qos: Qos | None = None
-    view: View | None = attrs.Factory(lambda self: _view_of(self.request, self.terms), takes_self=True)
+    view: View | None = attrs.field(init=False)
     holder: Streams | None = None
     _flow: Flow = _WAITING
     _answer: _Answer = _Answer.OWED
+
+    def __attrs_post_init__(self) -> None:
+        self.view = self._granted_view()
+
+    @property
+    def is_item(self) -> bool:
+        return self.request.domain not in _NOT_ITEMS
 
     @property
     def is_open(self) -> bool:
@@ -139,7 +144,12 @@ class Stream:
     @property
     def held(self) -> bool:
         """The request or the terms say that the stream is to get no updates."""
-        return self.terms.standby or (self.request.pause and self.terms.agreed.supports_pause)
+        is_paused = self.request.pause and self.terms.agreed.supports_pause
+        return (is_paused or self.terms.standby) and self.is_item
+
+    def _granted_view(self) -> View | None:
+        view = self.request.view
+        return _shared_view(view) if view and self.terms.agreed.supports_views and self.is_item else None
 
     def _move(self, event: FlowEvent) -> None:
         self._flow = next_state(FLOW, self._flow, event)
@@ -148,7 +158,8 @@ class Stream:
         """Follow a changed request, and any change of the terms."""
         if request.refresh and not self.wants_refresh:
             self._answer = _Answer.OWED
-        before, self.request, self.view = self.view, request, _view_of(request, self.terms)
+        self.request = request
+        before, self.view = self.view, self._granted_view()
         # The consumer's image lacks the fields that a wider view adds, and so does an answer that has begun.
         is_wider = before is not None and (self.view is None or not self.view <= before)
         if is_wider and self._answer is not _Answer.OWED:
@@ -197,7 +208,7 @@ class Stream:
     def status(self, state: State, exactly: bool = False, **members: Any) -> None:
         """Send a status, which ends the stream if it is closed. Unless `exactly`, the terms convert the state."""
         if self.is_open:
-            state = state if exactly else self.terms.as_told(state)
+            state = state if exactly or not self.is_item else self.terms.as_told(state)
             self.send(Status(state=state, private=self.request.private, **self.key() | members))
             if state.closed:
                 self.end()
@@ -205,7 +216,7 @@ class Stream:
     def refresh(
         self, parts: Sequence[Payload], state: State, group: bytes = b"", permission: bytes | None = None
     ) -> None:
-        if self.terms.standby:
+        if self.terms.standby and self.is_item:
             parts = [None]  # A standby sends only the header (RDM guide, section 3.2.9).
         last = len(parts) - 1
         for number, payload in enumerate(parts):
@@ -237,23 +248,13 @@ class Stream:
             self._answer = _Answer.SENDING if part.solicited or not self.has_image else _Answer.OWED
         part.name, part.domain, part.service = request.name, request.domain, request.service
         part.filter, part.stream_id, part.private = request.filter, request.stream_id, request.private
-        part.state = self._as_streaming(state)
+        part.state = state if request.streaming else attrs.evolve(state, stream=StreamState.NON_STREAMING)
         part.solicited, part.qos = self._answer is _Answer.SENDING, self.qos
-        part.payload = None if self.terms.standby else self._through_view(part.payload)
+        if self.terms.standby and self.is_item:
+            part.payload = None
+        elif self.view is not None:
+            part.payload = narrowed(part.payload, self.view)
         self.send(part)
-        return self._sent(part, is_first)
-
-    def answer(self, payload: Payload) -> None:
-        """Send a refresh in one part, which no view or standby changes. The directory is sent in this way."""
-        self._answer = _Answer.SENDING
-        refresh = Refresh(payload=payload, state=self._as_streaming(OK), **self.key())
-        self.send(refresh)
-        self._sent(refresh, True)
-
-    def _as_streaming(self, state: State) -> State:
-        return state if self.request.streaming else attrs.evolve(state, stream=StreamState.NON_STREAMING)
-
-    def _sent(self, part: Refresh, is_first: bool) -> bool:
         # Sending can end the stream, if it overflows the connection.
         if is_first and self.is_open:
             self._move(_IMAGE)
@@ -268,7 +269,7 @@ class Stream:
     def update(self, payload: Payload, update_type: int) -> None:
         """Send an update of this payload. The caller has made sure that the stream is flowing."""
         request = self.request
-        if self.view is None or not says_nothing(payload := self._through_view(payload)):
+        if self.view is None or not says_nothing(payload := narrowed(payload, self.view)):
             update = Update(request.name, domain=request.domain, payload=payload, update_type=update_type)
             update.service, update.stream_id = request.service, request.stream_id
             self.send(update)
@@ -287,6 +288,3 @@ class Stream:
             return update
         payload = narrowed(update.payload, self.view)
         return None if says_nothing(payload) else attrs.evolve(update, payload=payload)
-
-    def _through_view(self, payload: Payload) -> Payload:
-        return payload if self.view is None else narrowed(payload, self.view)

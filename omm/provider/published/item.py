@@ -110,10 +110,12 @@ class PublishedItem:
         """Take a new image or state, and offer the item if it is new. This is not part of the API."""
         image = None if payload is None else self._converted(payload, MapAction.ADD, adds_to_image=False)
         if image is None and state != OK:
-            self._set_state(state)
+            self._check_possible(state)
         self._item.group, self._item.part_size = group, part_size
         if image is not None:
             self._refresh(image, state)
+        elif state != OK:
+            self._set_state(state)
         if (self._domain, self._name) not in self._service.items and not self._withdrawn:
             self._service.catalog.add(self._domain, self._name, self._item)
             self._service.items[self._domain, self._name] = self
@@ -251,9 +253,12 @@ class PublishedItem:
         is_tracked = is_whole and self._domain == Domain.MARKET_PRICE and isinstance(cache.head, FieldList)
         self._announced = set(cache.head.values_by_id) if is_tracked else None
 
-    def _set_state(self, state: State) -> None:
+    def _check_possible(self, state: State) -> None:
         if state.ok and not self._item.has_image:
             raise UsageError(f"{self._name} has no image that could be Ok: publish one first")
+
+    def _set_state(self, state: State) -> None:
+        self._check_possible(state)
         self.note_state(state)
         if state.stream is StreamState.CLOSED:
             self._withdraw()

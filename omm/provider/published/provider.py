@@ -101,8 +101,7 @@ class Provider:
     def requests(self) -> list[Request]:
         """The item streams that consumers have open, each as it was last requested."""
         with self.runtime.lock:
-            requests = [stream.request for stream in self._registry.streams()]
-        return [each for each in requests if each.domain not in (Domain.SOURCE, Domain.DICTIONARY)]
+            return [stream.request for stream in self._registry.streams() if stream.is_item]
 
     def every(self, seconds: float, action: Callable[[], object]) -> None:
         """Call `action` at this interval while a consumer is open. Calls that are overdue count as one."""

@@ -1,4 +1,4 @@
-"""A consumer that changes its request between the parts of a publisher's own refresh."""
+"""The refreshes that a session gets from a publisher, message by message."""
 
 import attrs
 import pytest
@@ -12,7 +12,7 @@ QUOTE = {"BID": 1, "ASK": 2}
 
 @pytest.mark.parametrize("asks", [False, True], ids=["wider view", "wider view and refresh"])
 @pytest.mark.parametrize("first", [None, {"a": QUOTE}], ids=["in the answer", "in a later image"])
-def test_it_gets_a_whole_image_for_the_new_request(first, asks):
+def test_a_view_that_widens_between_the_parts_gets_a_whole_image(first, asks):
     provider, sent, image = omm.Provider(), [], omm.MarketMaker()
     item = provider.add_service("FEED").publish("X", first, domain="MarketMaker")
     session = ProviderSession(provider.runtime.registry, sent.append)
@@ -26,3 +26,14 @@ def test_it_gets_a_whole_image_for_the_new_request(first, asks):
     assert image.state.ok
     assert {name: quote.ask for name, quote in image.quotes.items()} == {"a": 2, "b": 2}
     assert sent[-1].solicited == (asks or first is None)
+
+
+def test_a_last_refresh_has_the_group_that_was_published_with_its_state():
+    provider, sent = omm.Provider(), []
+    service = provider.add_service("FEED")
+    service.publish("X", {"a": QUOTE}, domain="MarketMaker", group=b"old")
+    session = ProviderSession(provider.runtime.registry, sent.append)
+    session.receive(omm.Request("desk", domain="Login", stream_id=1))
+    session.receive(REQUEST)
+    service.publish("X", domain="MarketMaker", state=omm.State("NonStreaming", "Ok"), group=b"new")
+    assert sent[-1].group_id == b"new"
