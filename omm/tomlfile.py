@@ -73,10 +73,7 @@ class TomlFile:
         return Table(self, self._table, self._document[self._table], range(start, len(self._lines)))
 
     def place(self, key: str, span: range) -> str:
-        """`PATH:LINE` for the key within these lines, or else for the first of them.
-
-        The lines are searched because the TOML parser keeps no positions.
-        """
+        """`PATH:LINE` for the key within these lines, or else for the first. The parser keeps no positions."""
         for index in span:
             if (match := _KEY.match(self._lines[index])) and _plain(match[1]) == _plain(key):
                 return f"{self.path}:{index + 1}"

@@ -28,28 +28,16 @@ class ConnectionEvent(Enum):
     CLOSE = auto()
 
 
-TRANSITIONS: dict[ConnectionState, dict[ConnectionEvent, ConnectionState]] = {
-    ConnectionState.DOWN: {
-        ConnectionEvent.DIAL: ConnectionState.CONNECTING,
-    },
-    ConnectionState.CONNECTING: {
-        ConnectionEvent.LOG_IN: ConnectionState.LOGGING_IN,
-        # A broker's library logs in as part of connecting.
-        ConnectionEvent.SUCCEED: ConnectionState.UP,
-        ConnectionEvent.FAIL: ConnectionState.DOWN,
-        ConnectionEvent.CLOSE: ConnectionState.DOWN,
-    },
-    ConnectionState.LOGGING_IN: {
-        ConnectionEvent.SUCCEED: ConnectionState.UP,
-        ConnectionEvent.FAIL: ConnectionState.DOWN,
-        ConnectionEvent.CLOSE: ConnectionState.DOWN,
-    },
-    ConnectionState.UP: {
-        # A standby connection logs in again when it takes over.
-        ConnectionEvent.LOG_IN: ConnectionState.LOGGING_IN,
-        ConnectionEvent.FAIL: ConnectionState.DOWN,
-        ConnectionEvent.CLOSE: ConnectionState.DOWN,
-    },
+_ENDS = {ConnectionEvent.FAIL: ConnectionState.DOWN, ConnectionEvent.CLOSE: ConnectionState.DOWN}
+_LOG_IN = {ConnectionEvent.LOG_IN: ConnectionState.LOGGING_IN}
+_SUCCEED = {ConnectionEvent.SUCCEED: ConnectionState.UP}
+TRANSITIONS = {
+    ConnectionState.DOWN: {ConnectionEvent.DIAL: ConnectionState.CONNECTING},
+    # A broker's library logs in as part of connecting.
+    ConnectionState.CONNECTING: _LOG_IN | _SUCCEED | _ENDS,
+    ConnectionState.LOGGING_IN: _SUCCEED | _ENDS,
+    # A standby connection logs in again when it takes over.
+    ConnectionState.UP: _LOG_IN | _ENDS,
 }
 
 

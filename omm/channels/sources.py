@@ -16,7 +16,7 @@ from omm.channels.urls import split_source
 from omm.dictionary import Dictionary, standard
 from omm.errors import SourceError
 from omm.provider import Decoding, Feed, Options, Provider, Registry
-from omm.secrets import hidden, secrets_in
+from omm.secrets import has_secret_option, hidden, secrets_in
 
 Source = str | os.PathLike[str] | Provider
 
@@ -124,11 +124,14 @@ def _refuse_misspelled_url(source: str) -> None:
         raise SourceError(
             f"{hidden(source)!r} is no source: write {_FORMS}; the venues are {', '.join(venues())}"
         )
-    if ("@" not in rest and not rest.isdecimal()) or scheme.lower() in ("sim", "rssl", *venues()):
+    if scheme.lower() in ("sim", "rssl", *venues()):
         return
-    if "@" in rest:
-        # What stands in the place of the scheme may be a user's name.
-        shown = f"{f'{scheme}://' if rest.startswith('//') else ''}***@{rest.rpartition('@')[2]}"
-        raise SourceError(f"{hidden(shown)!r} is no source: a broker is nats://USER:PASSWORD@HOST:PORT")
-    host = scheme.rpartition("@")[2]
-    raise SourceError(f"{hidden(source)!r} is no source: a server is rssl://{host}:{rest}")
+    if has_secret_option(source):
+        raise SourceError(f"{hidden(source)!r} is no source: write {_FORMS}")
+    if rest.isdecimal():
+        host = scheme.rpartition("@")[2]
+        raise SourceError(f"{hidden(source)!r} is no source: a server is rssl://{host}:{rest}")
+    if "@" in source:
+        # What stands in the place of the scheme may be a user's name or a token.
+        shown = f"{f'{scheme}://' if rest.startswith('//') else ''}***@{source.rpartition('@')[2]}"
+        raise SourceError(f"{shown!r} is no source: a broker is nats://USER:PASSWORD@HOST:PORT")

@@ -6,17 +6,16 @@ import re
 import pytest
 
 from omm.channels import reconnector
-from omm.channels.nats.consumer import gateway_stream
-from omm.channels.rssl.ripc import Connection, Settings
+from omm.channels.rssl.ripc import Settings
 from omm.channels.tcp import link
 from omm.codecs import WireError
 from omm.lifecycle import next_state
 from tests import ROOT
+from tests.channels.rssl.ripc.rig import new_client, new_server
 
 TABLES = {
     "reconnector": ("channels.md", "A server's connection", reconnector.TRANSITIONS),
     "link": ("channels.md", "The link", link.TRANSITIONS),
-    "nats stream": ("nats.md", "One gateway's stream", gateway_stream.TRANSITIONS),
 }
 
 
@@ -46,7 +45,7 @@ def test_a_damaged_handshake_in_any_pieces_ends_ready_or_refused_and_never_both(
     chance, seen = random.Random(1), set()
     for _ in range(500):
         settings = Settings(version=chance.randint(11, 14))
-        ends = Connection.client(settings), Connection.server(Settings(), chance.choice([None, None, "full"]))
+        ends = new_client(settings), new_server(Settings(), chance.choice([None, None, "full"]))
         try:
             for source, sink in [ends, ends[::-1]] * 2:
                 source.send(b"message")

@@ -4,6 +4,7 @@ from urllib.parse import quote
 import pytest
 
 import omm
+from omm.channels import open_channel
 from omm.channels.urls import split_source, split_url
 from omm.cli.main import main
 
@@ -24,6 +25,24 @@ def test_any_value_survives_escaped_in_a_url_and_as_it_is_after_a_file():
         value = "".join(chance.choices(["%", "%41", "+", "#", "?", "=", ";", " ", "é", "\\", "a"], k=4)) + "."
         assert option(split_url(f"ws://a?user={quote(value + '&')}"), "user", True) == value + "&"
         assert option(split_source(f"cme:day.pcap?schema={value}"), "schema", False) == value
+
+
+@pytest.mark.parametrize(
+    "source",
+    ["localhost:1?password=ab@S3CRET", "http://localhost:1?token=ab@S3CRET", "S3CRET@localhost:1?prefix=a"],
+)
+def test_a_secret_is_not_repeated_when_the_scheme_is_missing_or_wrong(source):
+    with pytest.raises(omm.SourceError, match=r"localhost:.* is no source") as raised:
+        omm.Consumer(source)
+    assert "s3cret" not in str(raised.value).lower()
+
+
+def test_a_servers_url_is_never_looked_up_as_a_file(monkeypatch):
+    looked_up = []
+    with monkeypatch.context() as patch:
+        patch.setattr("os.path.exists", looked_up.append)
+        open_channel("rssl://localhost:1", {})
+    assert "//localhost:1" not in looked_up
 
 
 @pytest.fixture(scope="module")

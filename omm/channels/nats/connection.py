@@ -7,6 +7,7 @@ import ssl
 import threading
 from collections import deque
 from collections.abc import AsyncIterator, Callable, Iterable, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from omm.channels.address import Address, format_address
@@ -58,14 +59,13 @@ class BrokerConnection:
         self._subscriptions: dict[str, Subscription] = {}
         self._denied: set[str] = set()
         self._unflushed = _Batch({}, [])
-        self._flushed: deque[_Batch] = deque()
+        # None asks the connection's thread to end.
+        self._flushed: asyncio.Queue[_Batch | None] = asyncio.Queue()
         self._arrivals: deque[Arrival] = deque()
         # Each of these totals of bytes is written by one thread only, so none needs a lock.
         self._published = self._sent = self._arrived = self._taken = 0
-        self._closing = False
         self._settled = threading.Event()
         self._loop = asyncio.new_event_loop()
-        self._has_work = asyncio.Event()
         self._task = self._loop.create_task(self._run(options))
         self._thread = threading.Thread(target=self._run_loop, name="omm-nats", daemon=True)
         self._thread.start()
@@ -106,9 +106,8 @@ class BrokerConnection:
     def flush(self) -> None:
         """Hand all that has been asked for to the connection's thread."""
         if self._unflushed.subscriptions or self._unflushed.messages:
-            self._flushed.append(self._unflushed)
+            self._call_soon(partial(self._flushed.put_nowait, self._unflushed))
             self._unflushed = _Batch({}, [])
-            self._call_soon(self._has_work.set)
 
     def take(self) -> Arrival | None:
         if not self._arrivals:
@@ -128,8 +127,7 @@ class BrokerConnection:
     def close(self) -> None:
         """What has been published is sent first, if the broker takes it at once."""
         self.flush()
-        self._closing = True
-        self._call_soon(self._has_work.set if self.ready else self._task.cancel)
+        self._call_soon(partial(self._flushed.put_nowait, None) if self.ready else self._task.cancel)
         self._thread.join(_CLOSE_SECONDS)
         self._call_soon(self._task.cancel)
 
@@ -181,12 +179,11 @@ class BrokerConnection:
             self.fail(_describe(error))
 
     async def _send_batches(self) -> None:
-        while not self._closing or self._flushed:
-            if not self._flushed:
-                await self._has_work.wait()
-                self._has_work.clear()
-                continue
-            batches = [self._flushed.popleft() for _ in range(len(self._flushed))]
+        flushed: list[_Batch | None] = []
+        while None not in flushed:
+            flushed = [await self._flushed.get()]
+            flushed += [self._flushed.get_nowait() for _ in range(self._flushed.qsize())]
+            batches = list(filter(None, flushed))
             await self._subscribe(dict(change for each in batches for change in each.subscriptions.items()))
             messages = (message for each in batches for message in each.messages)
             async for subject, reply, data in _with_pauses(messages):

@@ -42,10 +42,10 @@ def pack(flags: int, number: int, place: int = 0, data: bytes = b"") -> bytes:
 
 
 def unpack(data: bytes) -> Frame:
+    if not data:
+        raise WireError("nothing listens on the subject")
     if len(data) < _HEAD.size or data[0] != _VERSION:
-        raise WireError(
-            "a message is not of this version of omm" if data else "nothing listens on the subject"
-        )
+        raise WireError("a message is not of this version of omm")
     _, flags, number, place = _HEAD.unpack_from(data)
     return Frame(flags, number, place, data[_HEAD.size :])
 

@@ -51,7 +51,7 @@ class RsslConnection(TcpConnection):
     def __init__(self, link: Link, counts: Counter[str], now: float) -> None:
         super().__init__(link, counts, now)
         self._decoder = Decoder({})
-        self._standard_of: StandardOf | None
+        self._standard_of: StandardOf | None = None
 
     def use(
         self, dictionaries: Dictionaries, sets: Mapping[str, SetDefinitions], standard_of: StandardOf | None

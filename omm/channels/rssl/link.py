@@ -21,7 +21,7 @@ class Link(TcpLink[Connection]):
     @classmethod
     def connect(cls, host: str, port: int, now: float, options: LinkOptions | None = None) -> "Link":
         options = options or LinkOptions()
-        return cls(Connection.client(options), options, now).dial(host, port)
+        return cls(Connection(options, is_client=True), options, now).dial(host, port)
 
     @classmethod
     def accept(
@@ -29,7 +29,7 @@ class Link(TcpLink[Connection]):
     ) -> "Link":
         """With `refuse`, the client is told that text and the link fails."""
         options = options or LinkOptions()
-        return cls(Connection.server(options, refuse), options, now).adopt(sock)
+        return cls(Connection(options, is_client=False, refuse=refuse), options, now).adopt(sock)
 
     @property
     def rwf_minor(self) -> int:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from omm.channels.address import Address
 from omm.channels.channel import Connection, Dictionaries, Fault, Remote, Unreadable
 from omm.channels.tcp.framing import Framing
-from omm.channels.tcp.link import TcpLink
+from omm.channels.tcp.link import Failure, TcpLink
 from omm.channels.urls import switch, take_secret
 from omm.model import Message, Request
 from omm.provider import Options, number
@@ -53,7 +53,6 @@ class TcpConnection(ABC):
         self.inbox: deque[bytes | Message] = deque()
         self._now = now
         self._reading = True
-        self._overflow: Fault | None = None
 
     @abstractmethod
     def decode(self, data: bytes) -> Message | Unreadable: ...
@@ -65,7 +64,7 @@ class TcpConnection(ABC):
     @property
     def fault(self) -> Fault | None:
         error = self.link.error
-        return self._overflow if error is None else Fault(error.text, error.cut)
+        return None if error is None else Fault(error.text, error.cut)
 
     @property
     def waiting(self) -> int:
@@ -79,13 +78,11 @@ class TcpConnection(ABC):
         """Queue an encoded message for the server."""
         self.counts["messages_out"] += 1
         self.counts["bytes_out"] += len(data)
-        link = self.link
-        if link.unsent > MAX_UNSENT:
-            link.flush(self._now)
-            if link.unsent > MAX_UNSENT:
-                self._overflow = Fault(f"{link.peer}: the server has left {MAX_UNSENT} bytes unread", True)
-                link.close()
-        link.send(data)
+        if self.link.unsent > MAX_UNSENT:
+            self.link.flush(self._now)
+            if self.link.unsent > MAX_UNSENT:
+                self.link.fail(Failure.UNREAD, f"the server has left {MAX_UNSENT} bytes unread", cut=True)
+        self.link.send(data)
 
     def flush(self, now: float) -> None:
         self._now = now

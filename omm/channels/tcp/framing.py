@@ -14,6 +14,7 @@ class Framing(ABC):
         behind: `receive` has more messages to give without being given more bytes.
         ping_timeout: The seconds of silence after which `timed_out` is true.
         queue: The messages that `output` has yet to give. They have `unsent` bytes.
+        received_at: The time from which the peer's silence counts. Ours counts from `sent_at`.
     """
 
     def __init__(self, ping_timeout: int) -> None:
@@ -23,6 +24,7 @@ class Framing(ABC):
         self.ping_timeout = ping_timeout
         self.queue: list[bytes] = []
         self.unsent = 0
+        self.received_at = self.sent_at = 0.0
 
     def send(self, message: bytes) -> None:
         """Queue a message. It waits for the end of the handshake."""
@@ -42,15 +44,15 @@ class Framing(ABC):
         """All that is to be written now: the handshake, the queued messages, or a ping that is due."""
 
     @abstractmethod
-    def set_reading(self, reading: bool, now: float) -> None:
-        """The link is not reading, or has just resumed. Either way, the peer's silence counts from now."""
-
-    @abstractmethod
     def timed_out(self, now: float) -> bool: ...
 
     @abstractmethod
     def deadline(self) -> float:
         """When `output` will have a ping or `timed_out` will be true, once the framing is ready."""
+
+    def set_reading(self, reading: bool, now: float) -> None:
+        """The link is not reading, or has just resumed. Either way, the peer's silence counts from now."""
+        self.received_at = now
 
     def connected(self, host: str, address: str) -> None:  # noqa: B027
         """A client has dialled, and is about to begin the handshake. The arguments name our own end."""

@@ -63,6 +63,7 @@ class Failure(Enum):
     PING_TIMEOUT = auto()
     CLOSED = auto()
     MALFORMED = auto()
+    UNREAD = auto()
 
 
 @attrs.frozen
@@ -214,6 +215,12 @@ class TcpLink(Generic[F_co]):
                 self._socket.recv(_BYTES_A_READ)
         self._release_socket()
 
+    def fail(self, kind: Failure, cause: str, cut: bool = False) -> None:
+        """Close the link with this error, unless it is closed already."""
+        if not self.closed:
+            self.error = LinkError(kind, f"{self.peer}: {printable(cause)}", cut)
+            self.close()
+
     def _move(self, event: LinkEvent) -> None:
         self.state = next_state(TRANSITIONS, self.state, event)
 
@@ -222,13 +229,13 @@ class TcpLink(Generic[F_co]):
         try:
             sock = self._dialer.poll(self._now, self._handshake_deadline)
         except UnknownHostError as error:
-            self._fail(Failure.UNKNOWN_HOST, f"unknown host ({error})")
+            self.fail(Failure.UNKNOWN_HOST, f"unknown host ({error})")
         except ConnectionRefusedError:
             # A server that dies in the handshake looks like one that wants an older version, until we redial.
             cause = "connection refused: nothing listens on that port"
-            self._fail(Failure.CLOSED_PORT, cause, cut=self._connections > 0)
+            self.fail(Failure.CLOSED_PORT, cause, cut=self._connections > 0)
         except OSError as error:
-            self._fail(Failure.UNREACHABLE, f"cannot connect: {error.strerror or error}")
+            self.fail(Failure.UNREACHABLE, f"cannot connect: {error.strerror or error}")
         else:
             if sock is not None:
                 self.framing.connected(socket.gethostname(), sock.getsockname()[0])
@@ -287,24 +294,24 @@ class TcpLink(Generic[F_co]):
         try:
             self.framing.receive(data, self._now, messages)
         except WireError as error:
-            self._fail(Failure.MALFORMED, f"malformed data: {error}")
+            self.fail(Failure.MALFORMED, f"malformed data: {error}")
         if self.framing.refusal is not None:
-            self._fail(Failure.REFUSED, f"the handshake was refused: {self.framing.refusal}")
+            self.fail(Failure.REFUSED, f"the handshake was refused: {self.framing.refusal}")
         elif self.framing.farewell is not None:
-            self._fail(Failure.CLOSED, self.framing.farewell, cut=True)
+            self.fail(Failure.CLOSED, self.framing.farewell, cut=True)
 
     def _check_time(self) -> None:
         if self.framing.ready:
             if self.framing.timed_out(self._now):
-                self._fail(Failure.PING_TIMEOUT, f"no data or ping for {self.framing.ping_timeout} s")
+                self.fail(Failure.PING_TIMEOUT, f"no data or ping for {self.framing.ping_timeout} s")
         elif self._now >= self._handshake_deadline:
             within = f"within {self._transport.connect_timeout:g} s"
             if self._socket is not None:
-                self._fail(Failure.SILENT, f"connected, but the handshake was not completed {within}")
+                self.fail(Failure.SILENT, f"connected, but the handshake was not completed {within}")
             elif self._dialer is not None and not self._dialer.resolved:
-                self._fail(Failure.UNKNOWN_HOST, f"the host's name was not resolved {within}")
+                self.fail(Failure.UNKNOWN_HOST, f"the host's name was not resolved {within}")
             else:
-                self._fail(Failure.UNREACHABLE, f"no answer to the connection {within}")
+                self.fail(Failure.UNREACHABLE, f"no answer to the connection {within}")
 
     def _break(self) -> None:
         self._out.clear()
@@ -316,26 +323,20 @@ class TcpLink(Generic[F_co]):
         is_client = self._dialer is not None
         if self._tls is not None and not self._tls.established:
             hint = "; the server may not speak TLS" if is_client else ""
-            self._fail(Failure.TLS, f"TLS failed: {cause} during its handshake{hint}", cut=True)
+            self.fail(Failure.TLS, f"TLS failed: {cause} during its handshake{hint}", cut=True)
         elif self.framing.ready:
-            self._fail(Failure.CLOSED, cause, cut=True)
+            self.fail(Failure.CLOSED, cause, cut=True)
         elif is_client and self.framing.fall_back(secure=self._tls is not None):
             self._release_socket()
             self._move(LinkEvent.DIAL)
             self._poll_dialer()
         elif self.framing.refusal is not None:
-            self._fail(Failure.REFUSED, self.framing.refusal)
+            self.fail(Failure.REFUSED, self.framing.refusal)
         else:
-            self._fail(Failure.CLOSED, f"{cause} during the handshake", cut=True)
+            self.fail(Failure.CLOSED, f"{cause} during the handshake", cut=True)
 
     def _fail_tls(self, error: Exception) -> None:
-        self._fail(Failure.TLS, f"TLS failed: {describe_error(error)}")
-
-    def _fail(self, kind: Failure, cause: str, cut: bool = False) -> None:
-        """Close the link with this error, unless it is closed already."""
-        if not self.closed:
-            self.error = LinkError(kind, f"{self.peer}: {printable(cause)}", cut)
-            self.close()
+        self.fail(Failure.TLS, f"TLS failed: {describe_error(error)}")
 
     def _release_socket(self) -> None:
         if self._dialer is not None:

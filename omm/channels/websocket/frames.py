@@ -1,8 +1,8 @@
 """Either end of a `tr_json2` connection, with no I/O: frames, arrays of messages, and pings (sections 15 and 24)."""
 
-import codecs
 import logging
 import math
+import re
 from abc import abstractmethod
 from collections.abc import Callable
 
@@ -31,19 +31,13 @@ _PING, _PONG = b'{"Type":"Ping"}', b'{"Type":"Pong"}'
 _DATA = Opcode.TEXT, Opcode.BINARY, Opcode.CONT
 # The library's own logger would log frames, and so tokens.
 _SILENT = logging.Logger("websockets", logging.CRITICAL + 1)
+# This is how `surrogateescape` shows a byte that is not UTF-8.
+_ESCAPED_BYTE = re.compile("[\udc80-\udcff]")
 _split_array = msgspec.json.Decoder(list[msgspec.Raw]).decode
 
 
 class _Typed(msgspec.Struct):
     Type: object = None
-
-
-def _as_latin_1(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("latin-1"), error.end
-
-
-codecs.register_error("omm.latin-1", _as_latin_1)
 
 
 class Frames(Framing):
@@ -59,18 +53,17 @@ class Frames(Framing):
         self._protocol = protocol
         self._fragments = bytearray()
         self._reading = True
-        self._received_at = self._sent_at = 0.0
         # When the ping went that has had no answer yet.
         self._pinged_at: float | None = None
 
     def receive(self, data: bytes, now: float, messages: list[bytes]) -> None:
         protocol = self._protocol
-        self._received_at, self._pinged_at = now, None
+        self.received_at, self._pinged_at = now, None
         protocol.receive_data(data)
         for event in protocol.events_received():
             if not isinstance(event, Frame):
                 self._on_handshake(event)
-                self._sent_at = now
+                self.sent_at = now
             elif event.opcode in _DATA and self.ready:
                 self._fragments += event.data
                 if event.fin:
@@ -92,12 +85,12 @@ class Frames(Framing):
                 self.queue.append(_PING if self._reading else _PONG)
                 self._pinged_at = now if self._reading else None
             if self.queue:
-                self._sent_at = now
+                self.sent_at = now
                 self._pack()
         return b"".join(self._protocol.data_to_send())
 
     def set_reading(self, reading: bool, now: float) -> None:
-        self._reading, self._received_at, self._pinged_at = reading, now, None
+        self._reading, self.received_at, self._pinged_at = reading, now, None
 
     def timed_out(self, now: float) -> bool:
         return self._pinged_at is not None and now >= self._pinged_at + self.ping_timeout
@@ -117,12 +110,13 @@ class Frames(Framing):
     def _ping_due(self) -> float:
         if self._pinged_at is not None:
             return math.inf
-        return (self._received_at if self._reading else self._sent_at) + self.ping_timeout / 3
+        return (self.received_at if self._reading else self.sent_at) + self.ping_timeout / 3
 
     def _unpack(self, data: bytes, messages: list[bytes]) -> None:
-        # An ADS sends some RMTES bytes as they are, which is not UTF-8.
+        # An ADS sends some RMTES bytes as they are. Those that are not UTF-8 are read as Latin-1.
         if not data.isascii():
-            data = data.decode(errors="omm.latin-1").encode()
+            text = data.decode(errors="surrogateescape")
+            data = _ESCAPED_BYTE.sub(lambda byte: chr(ord(byte[0]) & 0xFF), text).encode()
         try:
             members = list(map(bytes, _split_array(data)))
         except (msgspec.DecodeError, RecursionError):

@@ -59,6 +59,40 @@ class FailoverItem(Item):
             self._failures = []
             self._try_next()
 
+    def on_lost(self, source: GatewayStream, why: State) -> None:
+        if source is self._trial:
+            self._failures.append(why)
+            self._try_next()
+        elif why.stream is StreamState.CLOSED:
+            self.stream.status(why, exactly=True)
+        else:
+            self._activate(None)
+            # The item is tried again at once, unless it was lost only a moment ago too.
+            now = self.timers.now
+            self.retry_in(max(0.0, self._lost_at + BACK_OFF.first - now))
+            self._lost_at = now
+            self.report(suspect(why.text, why.code))
+
+    def on_message(self, source: GatewayStream, message: Message) -> None:
+        active, stream = self._active, self.stream
+        if active is None or source is not active.source:
+            if isinstance(message, Refresh | Status) and message.state is not None:
+                self._on_trial_answer(source, message, message.state)
+        elif isinstance(message, Update):
+            # A pause waits for a refresh's last part, or the image would lack the updates between the parts.
+            if active.has_image and (stream.flowing or (active.in_parts and not stream.terms.standby)):
+                stream.forward(message)
+        elif isinstance(message, Generic):
+            stream.forward(message)
+        elif isinstance(message, Refresh | Status):
+            if message.state is not None and message.state.stream is StreamState.CLOSED_RECOVER:
+                source.fail(message.state)
+                return
+            was_ok = active.ok
+            self._pass_on(active, message)
+            if was_ok and self._needs_better:
+                self.retry_later()
+
     def close(self) -> None:
         super().close()
         self._close_trial()
@@ -104,40 +138,6 @@ class FailoverItem(Item):
             self._active.source.close()
         self._active = active
         self.stream.miss()
-
-    def on_lost(self, source: GatewayStream, why: State) -> None:
-        if source is self._trial:
-            self._failures.append(why)
-            self._try_next()
-        elif why.stream is StreamState.CLOSED:
-            self.stream.status(why, exactly=True)
-        else:
-            self._activate(None)
-            # The item is tried again at once, unless it was lost only a moment ago too.
-            now = self.timers.now
-            self.retry_in(max(0.0, self._lost_at + BACK_OFF.first - now))
-            self._lost_at = now
-            self.report(suspect(why.text, why.code))
-
-    def on_message(self, source: GatewayStream, message: Message) -> None:
-        active, stream = self._active, self.stream
-        if active is None or source is not active.source:
-            if isinstance(message, Refresh | Status) and message.state is not None:
-                self._on_trial_answer(source, message, message.state)
-        elif isinstance(message, Update):
-            # A pause waits for a refresh's last part, or the image would lack the updates between the parts.
-            if active.has_image and (stream.flowing or (active.in_parts and not stream.terms.standby)):
-                stream.forward(message)
-        elif isinstance(message, Generic):
-            stream.forward(message)
-        elif isinstance(message, Refresh | Status):
-            if message.state is not None and message.state.stream is StreamState.CLOSED_RECOVER:
-                source.fail(message.state)
-                return
-            was_ok = active.ok
-            self._pass_on(active, message)
-            if was_ok and self._needs_better:
-                self.retry_later()
 
     def _on_trial_answer(self, source: GatewayStream, message: Refresh | Status, state: State) -> None:
         if state.closed and state.stream is not StreamState.REDIRECTED:

@@ -1,6 +1,5 @@
 """One gateway's stream of one item: the answers to requests, and the item's subject, joined by their numbers."""
 
-from enum import Enum, auto
 from typing import Protocol
 
 from omm.channels.nats.consumer.gateways import Gateway
@@ -9,33 +8,11 @@ from omm.channels.nats.consumer.router import TIMEOUT, Answer, GatewayRequest, R
 from omm.channels.nats.frames import MARK, Frame, Reassembler
 from omm.channels.nats.subjects import ItemKey
 from omm.codecs import WireError
-from omm.lifecycle import next_state
 from omm.model import Message, State, StateCode, recoverable
 
 # So many frames may be held while an answer is awaited.
 MAX_HELD = 100_000
 _LOST = recoverable("An update was lost on the way from the gateway", StateCode.GAP_DETECTED)
-
-
-class Phase(Enum):
-    OPENING = auto()
-    STREAMING = auto()
-    REFRESHING = auto()
-    CLOSED = auto()
-
-
-class PhaseEvent(Enum):
-    REQUEST = auto()
-    ANSWER = auto()
-    CLOSE = auto()
-
-
-TRANSITIONS: dict[Phase, dict[PhaseEvent, Phase]] = {
-    Phase.OPENING: {PhaseEvent.ANSWER: Phase.STREAMING, PhaseEvent.CLOSE: Phase.CLOSED},
-    Phase.STREAMING: {PhaseEvent.REQUEST: Phase.REFRESHING, PhaseEvent.CLOSE: Phase.CLOSED},
-    Phase.REFRESHING: {PhaseEvent.ANSWER: Phase.STREAMING, PhaseEvent.CLOSE: Phase.CLOSED},
-    Phase.CLOSED: {},
-}
 
 
 class Owner(Protocol):
@@ -57,9 +34,11 @@ class GatewayStream:
         self._router = router
         self._owner = owner
         self._renumberings = gateway.renumberings[owner.service]
-        self._phase = Phase.OPENING
+        self._closed = False
         self._subject = router.subjects.data(owner.key.path, gateway.id)
-        self._next_number = 0
+        # The first answer says where the numbers start.
+        self._next_number: int | None = None
+        self._awaited: GatewayRequest | None = None
         self._reassembler = Reassembler()
         # The subject's frames that came while an answer was awaited.
         self._held: list[Frame] = []
@@ -67,54 +46,47 @@ class GatewayStream:
         self._ahead: Answer = []
         gateway.streams[self] = owner.service
         router.subscribe(self._subject, self)
-        self._request = self._send_request()
+        self.refresh()
 
     def refresh(self) -> None:
         """Ask for a refresh, unless one is awaited. It is given at its own place among the updates."""
-        if self._phase is Phase.STREAMING:
-            self._move(PhaseEvent.REQUEST)
-            self._request = self._send_request()
+        if self._awaited is None and not self._closed:
+            key, can_wait = self._owner.key, self._next_number is None
+            subject = self._router.subjects.request(key.path, self.gateway.id)
+            self._awaited = GatewayRequest(subject, key.body, self._on_answer, self.fail, can_wait)
+            self._router.request(self._awaited)
 
     def close(self) -> None:
-        if self._phase is not Phase.CLOSED:
-            self._move(PhaseEvent.CLOSE)
+        if not self._closed:
+            self._closed = True
             self._held, self._ahead = [], []
             del self.gateway.streams[self]
             self._router.unsubscribe(self._subject, self)
-            self._router.cancel(self._request)
             self._router.timers.cancel(self)
+            if self._awaited is not None:
+                self._router.cancel(self._awaited)
 
     def fail(self, why: State) -> None:
-        if self._phase is not Phase.CLOSED:
+        if not self._closed:
             self.close()
             self._owner.on_lost(self, why)
 
     def on_frame(self, frame: Frame) -> None:
         # A request that is still queued holds up nothing.
-        if self._phase is Phase.STREAMING or not self._request.reply:
+        if self._awaited is None or not self._awaited.reply:
             self._apply(frame)
         elif len(self._held) < MAX_HELD:
             self._held.append(frame)
         else:
             self.fail(_LOST)
 
-    def _move(self, event: PhaseEvent) -> None:
-        self._phase = next_state(TRANSITIONS, self._phase, event)
-
-    def _send_request(self) -> GatewayRequest:
-        subject = self._router.subjects.request(self._owner.key.path, self.gateway.id)
-        can_wait = self._phase is Phase.OPENING
-        request = GatewayRequest(subject, self._owner.key.body, self._on_answer, self.fail, can_wait)
-        self._router.request(request)
-        return request
-
     def _on_answer(self, answer: Answer) -> None:
-        if self._phase is Phase.OPENING:
+        if self._next_number is None:
             self._next_number = answer[0][0] + 1
-        self._move(PhaseEvent.ANSWER)
+        self._awaited = None
         held, self._held = self._held, []
         self._ahead[:0] = reversed(answer)
-        self._deliver_due_answers()
+        self._deliver_answers_before(self._next_number)
         for frame in held:
             self._apply(frame)
         # The answer has overtaken some updates, which must be close behind.
@@ -122,7 +94,7 @@ class GatewayStream:
             self._router.timers.set(self, TIMEOUT, lambda: self.fail(_LOST) if self._ahead else None)
 
     def _apply(self, frame: Frame) -> None:
-        if self._phase in (Phase.OPENING, Phase.CLOSED) or frame.number < self._next_number:
+        if self._closed or self._next_number is None or frame.number < self._next_number:
             return
         # A mark repeats the number of the last frame, so a mark with a new number shows a loss too.
         if frame.number > self._next_number or frame.flags & MARK:
@@ -133,10 +105,11 @@ class GatewayStream:
             self._deliver(self._reassembler.add(frame))
         except WireError as error:
             self.fail(garbled(error))
-        self._deliver_due_answers()
+        if self._ahead:
+            self._deliver_answers_before(self._next_number)
 
-    def _deliver_due_answers(self) -> None:
-        while self._ahead and self._ahead[-1][0] < self._next_number:
+    def _deliver_answers_before(self, number: int) -> None:
+        while self._ahead and self._ahead[-1][0] < number:
             self._deliver(self._ahead.pop()[1])
 
     def _deliver(self, data: bytes) -> None:

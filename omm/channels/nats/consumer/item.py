@@ -46,7 +46,7 @@ class Offer:
     """The gateways that offer one service.
 
     Attributes:
-        discovered_at: When every gateway that is alive will have been heard on this connection.
+        discovered_at: When every gateway that is alive will have been heard.
         lost_at: When one of the service's gateways was last lost.
     """
 
@@ -70,10 +70,10 @@ class Item(ABC):
         self.service = stream.request.service or ""
         self.history, self.timers = offer.history, offer.router.timers
         self.reported: State | None = None
+        self.retries = 0
         self.closed = False
         self._has_usual_qos = has_usual_qos
         self._offer = offer
-        self.retries = 0
 
     @abstractmethod
     def refresh(self) -> None:

@@ -81,18 +81,6 @@ class MergedList(Item):
         for part in self._parts.values():
             part.source.close()
 
-    def _entries_by_gateway(self) -> list[Entries]:
-        return self._leftovers + [self._shown_from(part) for part in self._parts.values()]
-
-    def _shown_from(self, part: _Part) -> Entries:
-        return {key: self._shown[key] for key in part.image.entries if key in self._shown}
-
-    def _whole_parts(self) -> list[_Part]:
-        """The parts that can supply entries, with those that are Ok first."""
-        return sorted(
-            (each for each in self._parts.values() if each.whole), key=lambda each: not each.image.state.ok
-        )
-
     def on_lost(self, source: GatewayStream, why: State) -> None:
         part = self._parts.pop(source.gateway)
         if why.stream is StreamState.CLOSED:
@@ -120,9 +108,8 @@ class MergedList(Item):
         if isinstance(message, Refresh):
             # A gateway that has some of a lost gateway's entries is taken to be that one again.
             if message.complete and not part.whole:
-                self._leftovers = [
-                    each for each in self._leftovers if each.keys().isdisjoint(part.image.entries)
-                ]
+                entries = part.image.entries
+                self._leftovers = [each for each in self._leftovers if each.keys().isdisjoint(entries)]
             part.whole = message.complete
         if isinstance(message, Update) and changed:
             self._on_update(part, message)
@@ -133,6 +120,17 @@ class MergedList(Item):
             self._merge(must_refresh=isinstance(message, Refresh) and part is self._primary)
 
     # The whole list
+
+    def _entries_by_gateway(self) -> list[Entries]:
+        return self._leftovers + [self._shown_from(part) for part in self._parts.values()]
+
+    def _shown_from(self, part: _Part) -> Entries:
+        return {key: self._shown[key] for key in part.image.entries if key in self._shown}
+
+    def _whole_parts(self) -> list[_Part]:
+        """The parts that can supply entries, with those that are Ok first."""
+        whole = [each for each in self._parts.values() if each.whole]
+        return sorted(whole, key=lambda each: not each.image.state.ok)
 
     def _merge(self, must_refresh: bool = False) -> None:
         """Give the consumer a refresh if the merged entries have changed, or a status if only the state has."""

@@ -1,6 +1,5 @@
 """All the gateways as one provider, in the consumer's own process. It has no I/O and no clock."""
 
-import itertools
 from collections.abc import Callable
 
 import attrs
@@ -136,8 +135,7 @@ class GatewayProvider:
 
     def _offer(self, name: str, gateways: dict[Gateway, Dictionaries]) -> None:
         ids = self._history.service_ids
-        if name not in ids:
-            ids[name] = next(each for each in itertools.count(1) if each not in ids.values())
+        ids.setdefault(name, len(ids) + 1)
         dictionary_names = self._dictionaries.names_for(name, list(gateways.values()))
         service = _merged_service([each.services[name] for each in gateways], ids[name], dictionary_names)
         catalog = self._catalogs.get(name)

@@ -26,9 +26,9 @@ Renumberings = Mapping[int, Renumbering]
 """By dictionary id. It is empty for a gateway that agrees with its service."""
 
 
-def renumberings(gateways: Dictionaries, services: Dictionaries) -> Renumberings:
-    """What brings a gateway's dictionaries into line with a service's."""
-    found = {number: _renumbering(own, services.get(number, own)) for number, own in gateways.items()}
+def renumberings(own: Dictionaries, wanted: Dictionaries) -> Renumberings:
+    """What brings a gateway's `own` dictionaries into line with those that its service has."""
+    found = {number: _renumbering(each, wanted.get(number, each)) for number, each in own.items()}
     return {number: each for number, each in found.items() if each is not None}
 
 

@@ -15,7 +15,7 @@ _KEY_BASE = 5
 
 
 class Connection(Framing):
-    """Make one with `client` or `server`.
+    """A client's handshake begins at `connected`. A server with `refuse` answers it by a refusal with that text.
 
     Attributes:
         version: The RIPC version that was agreed, or that a client is trying.
@@ -38,18 +38,6 @@ class Connection(Framing):
         self._reader: Reader | None = None
         self._writer: Writer | None = None
         self._expects_pings = False
-        self._received_at = self._sent_at = 0.0
-
-    @classmethod
-    def client(cls, settings: Settings) -> "Connection":
-        connection = cls(settings, is_client=True)
-        connection.connected(host="", address="")
-        return connection
-
-    @classmethod
-    def server(cls, settings: Settings, refuse: str | None = None) -> "Connection":
-        """With `refuse`, the client's request is answered by a refusal with that text."""
-        return cls(settings, is_client=False, refuse=refuse)
 
     def connected(self, host: str, address: str) -> None:
         self._request = Request(
@@ -75,7 +63,7 @@ class Connection(Framing):
         return True
 
     def receive(self, data: bytes, now: float, messages: list[bytes]) -> None:
-        self._received_at = now
+        self.received_at = now
         if self._reader is None:
             data = self._receive_handshake(data, now)
         if self._reader is not None:
@@ -90,22 +78,19 @@ class Connection(Framing):
             elif now >= self._ping_due():
                 data += PING
             if data:
-                self._sent_at = now
+                self.sent_at = now
         return data
 
-    def set_reading(self, reading: bool, now: float) -> None:
-        self._received_at = now
-
     def timed_out(self, now: float) -> bool:
-        return self._expects_pings and now >= self._received_at + self.ping_timeout
+        return self._expects_pings and now >= self.received_at + self.ping_timeout
 
     def deadline(self) -> float:
         if self._expects_pings:
-            return min(self._ping_due(), self._received_at + self.ping_timeout)
+            return min(self._ping_due(), self.received_at + self.ping_timeout)
         return self._ping_due()
 
     def _ping_due(self) -> float:
-        return self._sent_at + self.ping_timeout / _PINGS_A_TIMEOUT
+        return self.sent_at + self.ping_timeout / _PINGS_A_TIMEOUT
 
     def _receive_handshake(self, data: bytes, now: float) -> bytes:
         """Act on each whole frame of the handshake. Once that has succeeded, return the bytes after it."""
@@ -113,7 +98,7 @@ class Connection(Framing):
         while self.refusal is None and (frame := handshake.take_frame(self._handshake_in)):
             self._on_frame(frame)
             if self.ready:
-                rest, self._handshake_in, self._sent_at = bytes(self._handshake_in), bytearray(), now
+                rest, self._handshake_in, self.sent_at = bytes(self._handshake_in), bytearray(), now
                 return rest
         return b""
 

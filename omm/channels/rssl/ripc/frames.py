@@ -19,6 +19,8 @@ LATER_FRAGMENT = 0x04
 FIRST_FRAGMENT = 0x08
 
 PING = b"\x00\x03\x02"
+# So many fragmented messages may be under way at once.
+MAX_UNFINISHED = 255
 _INFLATED_A_FEED = 1 << 20
 
 
@@ -152,14 +154,14 @@ class Reader:
             messages.append(bytes(parts))
 
     def _begin(self, number: int, size: int) -> None:
-        most, at_once = self._settings.max_message, self._settings.max_unfinished
+        most = self._settings.max_message
         if not 0 < size <= most:
             raise WireError(f"a message claims {size} bytes, outside the limits of 1 to {most}")
         if number in self._unfinished:
             # The vendor's reader drops the first in silence, but a lost message could leave wrong data Ok.
             raise WireError(f"fragmented message {number} begins again before it is whole")
-        if len(self._unfinished) >= at_once or self._unfinished_size + size > 2 * most:
-            raise WireError(f"unfinished messages pass the limit of {at_once}, or of {2 * most} bytes")
+        if len(self._unfinished) >= MAX_UNFINISHED or self._unfinished_size + size > 2 * most:
+            raise WireError(f"unfinished messages pass the limit of {MAX_UNFINISHED}, or of {2 * most} bytes")
         self._unfinished[number] = size, bytearray()
         self._unfinished_size += size
 

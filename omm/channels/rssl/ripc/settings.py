@@ -47,7 +47,6 @@ class Settings:
         fragment_size: The most that one frame carries, either way. Only a server's counts.
         component: Our name and version, which the peer's operators see.
         max_message: The bytes in one message received. All unfinished messages may have twice as many.
-        max_unfinished: How many fragmented messages may be under way at once.
     """
 
     version: int = attrs.field(default=VERSIONS[-1], validator=_within(VERSIONS))
@@ -57,4 +56,3 @@ class Settings:
     fragment_size: int = attrs.field(default=6144, validator=_within(FRAGMENT_SIZES))
     component: str = "omm"
     max_message: int = attrs.field(default=16 << 20, validator=_within(range(MAX_FRAME, 1 << 32)))
-    max_unfinished: int = attrs.field(default=255, validator=_within(range(1, 1 << 16)))

@@ -20,10 +20,20 @@ def carry(source, sink, now=0.0):
     return messages
 
 
+def new_client(settings):
+    connection = Connection(settings, is_client=True)
+    connection.connected(host="", address="")
+    return connection
+
+
+def new_server(settings, refuse=None):
+    return Connection(settings, is_client=False, refuse=refuse)
+
+
 def pair(client=None, server=None, refuse=None):
     """Two connections after their handshake, from the keywords of each one's settings."""
-    one = Connection.client(Settings(**client or {}))
-    other = Connection.server(Settings(**server or {}), refuse)
+    one = new_client(Settings(**client or {}))
+    other = new_server(Settings(**server or {}), refuse)
     for source, sink in (one, other), (other, one), (one, other):
         carry(source, sink)
     return one, other

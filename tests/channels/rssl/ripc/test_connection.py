@@ -7,12 +7,12 @@ import zlib
 import lz4.block
 import pytest
 
-from omm.channels.rssl.ripc import Compression, Connection, Settings, handshake
+from omm.channels.rssl.ripc import Compression, Settings, handshake
 from omm.channels.rssl.ripc.handshake import Acceptance, Request
 from omm.channels.rssl.ripc.settings import VERSIONS
 from omm.codecs.errors import WireError
 from omm.errors import UsageError
-from tests.channels.rssl.ripc.rig import carry, frame, pair
+from tests.channels.rssl.ripc.rig import carry, frame, new_client, new_server, pair
 
 PING = frame(2, b"")
 
@@ -114,7 +114,7 @@ def test_a_refusal_carries_its_text():
     [({"minor": 0}, (14, 0)), ({"minor": 9}, (14, 1)), ({"major": 15, "minor": 0}, (14, 1))],
 )
 def test_the_lower_rwf_version_wins(asked, answer):
-    server = Connection.server(Settings())
+    server = new_server(Settings())
     received(server, Request(version=14, **asked).encode())
     assert server.ready  # No key was asked for.
     assert (server.agreed.major, server.agreed.minor) == answer
@@ -122,13 +122,13 @@ def test_the_lower_rwf_version_wins(asked, answer):
 
 @pytest.mark.parametrize("asked", [{"major": 13}, {"protocol": 2}])
 def test_another_protocol_is_refused(asked):
-    server, request = Connection.server(Settings()), Request(version=14, **asked)
+    server, request = new_server(Settings()), Request(version=14, **asked)
     received(server, request.encode())
     assert "is not served" in handshake.read_reply(server.output(0.0), request).text
 
 
 def test_a_client_may_decline_the_key_and_send_at_once():
-    server = Connection.server(Settings())
+    server = new_server(Settings())
     data = Request(version=14, wants_key=True).encode() + handshake.key_frame(None) + frame(2, b"a")
     assert received(server, data) == [b"a"]
 
@@ -146,7 +146,7 @@ def test_pings_fill_silence_and_their_absence_times_out():
 
 
 def test_a_server_that_says_it_sends_no_pings_never_times_out():
-    client = Connection.client(Settings(version=13))
+    client = new_client(Settings(version=13))
     received(client, Acceptance(version=13, pings=handshake.CLIENT_PINGS).encode())
     assert not client.timed_out(1e9)
 

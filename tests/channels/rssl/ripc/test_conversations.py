@@ -4,10 +4,10 @@ import random
 
 import pytest
 
-from omm.channels.rssl.ripc import Connection, Settings, handshake
+from omm.channels.rssl.ripc import Settings, handshake
 from omm.channels.rssl.ripc.observer import Observer
 from omm.codecs.errors import WireError
-from tests.channels.rssl.ripc.rig import listed, pieces
+from tests.channels.rssl.ripc.rig import listed, new_client, new_server, pieces
 
 
 def observe(runs):
@@ -31,7 +31,7 @@ def end_facing(runs, sender):
     settings = Settings(
         version=agreed.version, compression=agreed.compression, force_compression=agreed.forced
     )
-    return Connection.client(settings) if sender == "server" else Connection.server(settings)
+    return new_client(settings) if sender == "server" else new_server(settings)
 
 
 def test_every_conversation_gives_its_listed_messages_however_it_is_cut(conversations):
