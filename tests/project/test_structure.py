@@ -23,9 +23,9 @@ SHELLS = (
     "omm/channels/local.py",
     "omm/channels/nats/connection.py",
     "omm/channels/nats/consumer/channel.py",
-    "omm/channels/readiness.py",
     "omm/channels/rssl/link.py",
     "omm/channels/tcp/",
+    "omm/channels/waiting.py",
     "omm/cli/",
     "omm/compat/pyrfa/",
     "omm/compat/rfa/",
@@ -46,7 +46,6 @@ SHELLS = (
     "omm/server/protocols/",
     "omm/server/publish/nats.py",
     "omm/server/server.py",
-    "omm/wakeup.py",
 )
 
 
