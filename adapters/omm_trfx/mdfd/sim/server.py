@@ -2,9 +2,9 @@
 
 import itertools
 import re
-import time
 import uuid
 from collections.abc import Callable, Iterable, Set
+from functools import partial
 from typing import Self
 
 import omm
@@ -47,8 +47,8 @@ class Simulator:
         self._items: dict[str, PriceItem] = {}  # These are kept up to date.
         self._no_credit: set[str] = set()
         self._up = self._wanted_up = True
-        seconds = clock or time.monotonic
-        self.provider = omm.Provider(on_login=self._on_login, on_request=self._on_request, clock=seconds)
+        new_provider = partial(omm.Provider, on_login=self._on_login, on_request=self._on_request)
+        self.provider = new_provider() if clock is None else new_provider(clock=clock)
         books, qos = [omm.Domain.MARKET_BY_PRICE], omm.Qos(rate=omm.Rate.JIT_CONFLATED)
         self._prices = self.provider.add_service(PRICE_SERVICE, books, vendor=_VENDOR, qos=(qos,))
         domains = omm.Domain.SYMBOL_LIST, *map(int, Model)
