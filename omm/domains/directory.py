@@ -305,9 +305,10 @@ def notices(filters: FilterList) -> Iterator[Notice]:
             state = attrs.evolve(state, stream=stream)
         if entry.id == STATE and state is not None:
             yield Notice(state)
-        elif entry.id == GROUP and isinstance(said.get("Group"), bytes):
+        elif entry.id == GROUP and "Group" in said and isinstance(said["Group"], bytes | None):
             target = said.get("MergedToGroup")
-            yield Notice(state, said["Group"], target if isinstance(target, bytes) else None)
+            # On a wire, the empty group id is a blank.
+            yield Notice(state, said["Group"] or b"", target if isinstance(target, bytes) else None)
         elif entry.id == DATA and said.get("Data") is not None:
             yield Notice(data=said["Data"])
 
