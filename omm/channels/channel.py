@@ -11,6 +11,8 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
+import attrs
+
 from omm.channels.address import Address, format_address
 from omm.dictionary import Dictionary
 from omm.domains import SetDefinitions
@@ -67,11 +69,12 @@ class Channel(OpenSource, ABC):
         """When to poll at the latest, by `time.monotonic_ns`."""
 
 
-class Fault(NamedTuple):
+@attrs.frozen
+class Fault:
     """Why a connection ended.
 
     Attributes:
-        text: The cause, after the server's address.
+        text: The cause on one line, after the server's address.
         cut: The server had accepted the connection, so it may only be restarting.
         refused: The transport logs in by its own means, and the server would not take the credentials.
     """
@@ -79,6 +82,9 @@ class Fault(NamedTuple):
     text: str
     cut: bool
     refused: bool = False
+
+    def __str__(self) -> str:
+        return self.text
 
 
 class Unreadable(NamedTuple):

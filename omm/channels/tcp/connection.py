@@ -63,8 +63,7 @@ class TcpConnection(ABC):
 
     @property
     def fault(self) -> Fault | None:
-        error = self.link.error
-        return None if error is None else Fault(error.text, error.cut)
+        return self.link.error
 
     @property
     def waiting(self) -> int:

@@ -10,6 +10,7 @@ from typing import Generic, Self, TypeVar
 import attrs
 
 from omm.channels.address import Address, format_address
+from omm.channels.channel import Fault
 from omm.channels.tcp.dialer import Dialer, UnknownHostError
 from omm.channels.tcp.framing import Framing
 from omm.channels.tcp.tls import TlsSession, describe_error
@@ -66,19 +67,9 @@ class Failure(Enum):
     UNREAD = auto()
 
 
-@attrs.frozen
-class LinkError:
-    """Why a link ended. The text is one line, and starts with the peer's address.
-
-    A link that was `cut` had been accepted by the peer, which may only be restarting.
-    """
-
+@attrs.frozen(kw_only=True)
+class LinkError(Fault):
     kind: Failure
-    text: str
-    cut: bool
-
-    def __str__(self) -> str:
-        return self.text
 
 
 class TcpLink(Generic[F_co]):
@@ -218,7 +209,7 @@ class TcpLink(Generic[F_co]):
     def fail(self, kind: Failure, cause: str, cut: bool = False) -> None:
         """Close the link with this error, unless it is closed already."""
         if not self.closed:
-            self.error = LinkError(kind, f"{self.peer}: {printable(cause)}", cut)
+            self.error = LinkError(f"{self.peer}: {printable(cause)}", cut, kind=kind)
             self.close()
 
     def _move(self, event: LinkEvent) -> None:

@@ -32,13 +32,13 @@ class _GatewayCatalog(Catalog):
     def __init__(self, service: Service, offer: Offer) -> None:
         super().__init__(service)
         self.offer = offer
-        self._open_items: dict[Stream, Item] = {}
+        self.open_items: dict[Stream, Item] = {}
 
     def serve(self, stream: Stream) -> None:
         if stream.request.private:
             stream.status(closed("A broker has no private streams", StateCode.USAGE_ERROR))
             return
-        if stream not in self._open_items:
+        if stream not in self.open_items:
             request = attrs.evolve(symbol_list.list_only(stream.request), qos=stream.qos)
             has_usual_qos = stream.qos == self.service.qos[0]
             try:
@@ -47,17 +47,13 @@ class _GatewayCatalog(Catalog):
                 stream.status(closed(str(error), StateCode.USAGE_ERROR))
                 return
             kind = MergedList if request.domain in _MERGED_DOMAINS else FailoverItem
-            self._open_items[stream] = kind(stream, key, has_usual_qos, self.offer)
-        self._open_items[stream].refresh()
-
-    def close_item(self, stream: Stream) -> None:
-        if stream in self._open_items:
-            self._open_items.pop(stream).close()
+            self.open_items[stream] = kind(stream, key, has_usual_qos, self.offer)
+        self.open_items[stream].refresh()
 
     def set_gateways(self, gateways: list[Gateway]) -> None:
         before, self.offer.gateways = self.offer.gateways, gateways
         if set(gateways) - set(before):
-            for item in list(self._open_items.values()):
+            for item in list(self.open_items.values()):
                 item.try_gateways()
 
 
@@ -106,8 +102,9 @@ class GatewayProvider:
             self._emit(seen)
 
     def _on_end(self, stream: Stream) -> None:
-        if (catalog := self._catalogs.get(stream.request.service or "")) is not None:
-            catalog.close_item(stream)
+        catalog = self._catalogs.get(stream.request.service or "")
+        if catalog is not None and stream in catalog.open_items:
+            catalog.open_items.pop(stream).close()
 
     def _on_gateways_changed(self) -> None:
         heard = self.monitor.gateways.values()
