@@ -57,10 +57,6 @@ class _Offer(Enum):
     WITHDRAWN = auto()  # The copy is kept only until another service has given one.
 
 
-_PENDING, _CUT_OFF, _CHECKING, _SETTLED = _Proof
-_LISTED, _REFUSED, _ABSENT, _WITHDRAWN = _Offer
-
-
 @attrs.define(eq=False)
 class _Entry:
     """One dictionary of one service, for one login. It has one stream at a time, as some providers insist."""
@@ -68,8 +64,8 @@ class _Entry:
     name: str
     service: str
     ready: bool  # Its service was up and taking requests at the last look.
-    proof: _Proof = _PENDING
-    offer: _Offer = _LISTED
+    proof: _Proof = _Proof.PENDING
+    offer: _Offer = _Offer.LISTED
     copy: Copy | None = None  # This login has proved the dictionary to be this.
     why: str = "it has not come yet"  # This says why there is no copy.
     was_up: bool = False  # Its service was up when it last gave a copy.
@@ -83,7 +79,7 @@ class _Entry:
 
     @property
     def pending(self) -> bool:
-        return self.proof in (_PENDING, _CUT_OFF)
+        return self.proof in (_Proof.PENDING, _Proof.CUT_OFF)
 
 
 @attrs.define(eq=False, repr=False)
@@ -151,7 +147,7 @@ class DictionaryLoader:
         used = dict.fromkeys(name for service in services.values() for name in self._used(service))
         self._in_use = list(used)[:MAX_DICTIONARIES]
         for key, entry in list(self._entries.items()):
-            if entry.offer is _WITHDRAWN and not (entry.copy and entry.name in used):
+            if entry.offer is _Offer.WITHDRAWN and not (entry.copy and entry.name in used):
                 del self._entries[key]
         for name in self._in_use:
             self._choose_providers(name)
@@ -162,8 +158,8 @@ class DictionaryLoader:
         providers = [each for each in self._provider.directory.services.values() if name in _provided(each)]
         providers.sort(key=lambda each: not _is_ready(each))
         unasked = [each for each in providers if (name, each.name) not in self._entries]
-        asked = [each for each in self._named(name) if each.offer is _LISTED]
-        refusals = sum(each.offer in (_REFUSED, _ABSENT) for each in self._named(name))
+        asked = [each for each in self._named(name) if each.offer is _Offer.LISTED]
+        refusals = sum(each.offer in (_Offer.REFUSED, _Offer.ABSENT) for each in self._named(name))
         may_come = unasked and any(each.answered or each.ready or not _is_ready(unasked[0]) for each in asked)
         if unasked and not may_come and refusals < _MOST_ASKED:
             self._add(name, unasked.pop(0))
@@ -191,11 +187,11 @@ class DictionaryLoader:
         """
         best = min(
             self._named(name),
-            key=lambda each: (each.copy is None, each.offer is _WITHDRAWN, each.offer is _ABSENT),
+            key=lambda each: (each.copy is None, each.offer is _Offer.WITHDRAWN, each.offer is _Offer.ABSENT),
             default=None,
         )
         own = self._entries.get((name, service))
-        if own is None or own.offer in (_ABSENT, _WITHDRAWN):
+        if own is None or own.offer in (_Offer.ABSENT, _Offer.WITHDRAWN):
             return best
         return best if own.copy is None and best and self._is_identified(best.copy) else own
 
@@ -219,23 +215,23 @@ class DictionaryLoader:
         entry = self._entries[name, service.name] = _Entry(name, service.name, _is_ready(service))
         known = self._best_copy(name)
         if self._is_identified(known):
-            entry.copy, entry.proof = known, _CHECKING
+            entry.copy, entry.proof = known, _Proof.CHECKING
         self._ask(entry)
 
     def _follow(self, entry: _Entry, service: Service | None) -> None:
         """Follow the state of an entry's service. A service that comes back may have a new source behind it."""
         if service is None or entry.name not in _provided(service):
             self._close(entry)
-            entry.ready, entry.proof, entry.offer = False, _SETTLED, _WITHDRAWN
+            entry.ready, entry.proof, entry.offer = False, _Proof.SETTLED, _Offer.WITHDRAWN
             return
         was_ready, entry.ready = entry.ready, _is_ready(service)
-        if entry.proof is _CUT_OFF and not entry.ready:
+        if entry.proof is _Proof.CUT_OFF and not entry.ready:
             # The stream ended because the service went down, so other services may still use the copy.
-            entry.proof = _SETTLED
-        elif entry.offer is _WITHDRAWN or (entry.ready and not was_ready):
-            entry.offer, entry.verbosity = _LISTED, Verbosity.VERBOSE
+            entry.proof = _Proof.SETTLED
+        elif entry.offer is _Offer.WITHDRAWN or (entry.ready and not was_ready):
+            entry.offer, entry.verbosity = _Offer.LISTED, Verbosity.VERBOSE
             if not self._is_identified(entry.copy):
-                entry.proof = _PENDING
+                entry.proof = _Proof.PENDING
                 self._hold()
                 streams = self._watchlist.item_streams(entry.service)
                 self._watchlist.reopen([each for each in streams if not each.ok], _CHECKED)
@@ -295,7 +291,7 @@ class DictionaryLoader:
     def _on_summary(self, entry: _Entry, summary: ElementList) -> None:
         known = entry.copy or self._kept.get(entry.name)
         if known is not None and known.is_described_by(summary):
-            entry.copy, entry.proof = known, _SETTLED
+            entry.copy, entry.proof = known, _Proof.SETTLED
             return
         # An omm provider logs its consumers out for any change but an addition.
         if entry.copy and not (entry.copy.has_digest and _major(summary) == _major(entry.copy.summary)):
@@ -310,7 +306,7 @@ class DictionaryLoader:
             return
         if entry.copy is not None and not entry.copy.is_described_by(summary):
             entry.alarms, entry.quiet_until = 0, 0.0
-        entry.copy, entry.proof, entry.offer = copy, _SETTLED, _LISTED
+        entry.copy, entry.proof, entry.offer = copy, _Proof.SETTLED, _Offer.LISTED
         service = self._provider.directory.services.get(entry.service)
         entry.was_up = service is not None and service.up
         self._kept.pop(entry.name, None)
@@ -321,9 +317,9 @@ class DictionaryLoader:
         has_unprovable_copy = entry.copy is not None and not self._is_identified(entry.copy)
         if entry.ready and not state.closed and has_unprovable_copy:
             is_unplaced = entry.subscription and self._watchlist.stream_of(entry.subscription) is None
-            self._distrust(entry, _CUT_OFF if is_unplaced and not entry.pending else _PENDING)
+            self._distrust(entry, _Proof.CUT_OFF if is_unplaced and not entry.pending else _Proof.PENDING)
         elif not entry.pending:
-            entry.proof = _CHECKING if entry.ready else _SETTLED
+            entry.proof = _Proof.CHECKING if entry.ready else _Proof.SETTLED
         wait = entry.quiet_until - self._timers.now
         if wait > 0:
             self._timers.set(entry, wait, partial(self._check, entry))
@@ -336,7 +332,7 @@ class DictionaryLoader:
         entry.quiet_until = self._timers.now + self._settings.back_off(entry.alarms)
         self._open(entry, entry.verbosity if entry.pending else Verbosity.INFO)
 
-    def _distrust(self, entry: _Entry, proof: _Proof = _PENDING) -> None:
+    def _distrust(self, entry: _Entry, proof: _Proof = _Proof.PENDING) -> None:
         """Nothing that is read by this dictionary is Ok until it has been downloaded again."""
         services = self._provider.directory.services.values()
         readers = [each.name for each in services if entry in self._sources(each)]
@@ -362,16 +358,16 @@ class DictionaryLoader:
 
     def _stop_waiting(self, entry: _Entry, why: str) -> None:
         if entry.pending:
-            entry.copy, entry.proof = None, _SETTLED
+            entry.copy, entry.proof = None, _Proof.SETTLED
         entry.why = why
 
     def _give_up(self, entry: _Entry, why: str, absent: bool = False) -> None:
         self._close(entry)
-        if entry.offer is _LISTED and not absent:
+        if entry.offer is _Offer.LISTED and not absent:
             self._notifier.fault("a dictionary could not be downloaded", name=entry.name, why=why)
         self._stop_waiting(entry, why)
-        entry.offer = _ABSENT if absent else _REFUSED
-        entry.proof, entry.verbosity = _SETTLED, Verbosity.VERBOSE
+        entry.offer = _Offer.ABSENT if absent else _Offer.REFUSED
+        entry.proof, entry.verbosity = _Proof.SETTLED, Verbosity.VERBOSE
         if not absent:
             self._timers.set(entry, self._settings.max_retry_delay, partial(self._ask, entry))
 
@@ -401,7 +397,7 @@ class DictionaryLoader:
     def _release(self) -> None:
         """Once no dictionary is pending, install them and let the items that wait be requested."""
         provider, services = self._provider, self._provider.directory.services
-        self.checking = any(each.copy and each.proof is not _SETTLED for each in self._entries.values())
+        self.checking = any(each.copy and each.proof is not _Proof.SETTLED for each in self._entries.values())
         if provider.outage is not None or any(each.pending for each in self._entries.values()):
             return
         if services:
@@ -415,7 +411,7 @@ class DictionaryLoader:
 
     def _uses(self, service: Service) -> Uses:
         sources = self._sources(service)
-        lacking = {each.name: each.why for each in sources if not each.copy and each.offer is not _ABSENT}
+        lacking = {each.name: each.why for each in sources if not (each.copy or each.offer is _Offer.ABSENT)}
         return Uses(tuple(each.copy for each in sources if each.copy), lacking, _names_any(service))
 
 

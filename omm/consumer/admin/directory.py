@@ -6,13 +6,12 @@ import attrs
 
 from omm.consumer.settings import Settings
 from omm.consumer.watchlist import Notifier, ProviderState, StreamIds, Subscription, Uplink, Watchlist
-from omm.domains import Directory, MirroringMode, Notice, Service, directory
+from omm.domains import Directory, MirroringMode, Service, directory
 from omm.model import (
     OK,
     Close,
     DataType,
     Domain,
-    ElementList,
     FilterList,
     Map,
     MapAction,
@@ -180,8 +179,9 @@ class DirectoryStream:
             why = recoverable(f"The service {name} was deleted", StateCode.SOURCE_UNKNOWN)
             self._watchlist.reopen(self._watchlist.upstream.streams_of(name), why)
         for entry in entries:
-            for notice in _notices(entry) if entry.key in names else ():
-                self._watchlist.apply_notice(names[entry.key], notice)
+            if entry.key in names and entry.action != MapAction.DELETE:
+                for notice in directory.notices(entry.value):
+                    self._watchlist.apply_notice(names[entry.key], notice)
         if complete and not self.whole:
             self._timers.cancel(self)
             self.whole, self._provider.outage, self._failures = True, None, 0
@@ -245,13 +245,3 @@ def _changed(service: Service | None, entry: MapEntry, fault: Callable[..., None
     return directory.changed(
         base, entry.value, lambda name: fault("a directory element is of the wrong type", element=name)
     )
-
-
-def _notices(entry: MapEntry) -> list[Notice]:
-    """What a valid entry says of its service's items. On a wire, the empty group id is a blank."""
-    filters = [] if entry.action == MapAction.DELETE else list(entry.value)
-    for at, each in enumerate(filters):
-        is_group = each.id == directory.GROUP and isinstance(each.value, ElementList)
-        if is_group and each.value.get("Group", b"") is None:
-            filters[at] = attrs.evolve(each, value=ElementList({**each.value, "Group": b""}))
-    return list(directory.notices(FilterList(filters)))

@@ -89,6 +89,7 @@ class Assembler:
     """Joins copies. It gives the same `Dictionary` objects for as long as their content is the same."""
 
     def __init__(self) -> None:
+        # These hold what this assembly and the one before have made, by what each was made from.
         self._made: dict[object, Dictionary | None] = {}
         self._before: dict[object, Dictionary | None] = {}
 
@@ -127,7 +128,7 @@ class Assembler:
         """The copies that have this id, or if those conflict, as many of them as agree with the first."""
         copies = [each for each in copies if each.id == key]
         if self._joined(copies) is not None:
-            return list(copies)
+            return copies
         good: list[Copy] = []
         for copy in copies:
             if self._joined([*good, copy]) is not None:

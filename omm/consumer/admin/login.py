@@ -40,9 +40,6 @@ class LoginState(Enum):
     ENDED = auto()  # It is over for good.
 
 
-_CLOSED, _REQUESTED, _ACCEPTED, _FAILED, _ENDED = LoginState
-
-
 @attrs.define(eq=False, repr=False)
 class LoginStream:
     _settings: Settings
@@ -55,7 +52,7 @@ class LoginStream:
     _credentials: Credentials
     _on_accepted: Callable[[], None]
     _on_lost: Callable[[State], None]
-    state: LoginState = _CLOSED
+    state: LoginState = LoginState.CLOSED
     stream_id: int = 0  # This is 0 while the stream is not open.
     _subscriptions: dict[Subscription, None] = attrs.Factory(dict)
     _address: str | None = _IN_PROCESS
@@ -76,17 +73,17 @@ class LoginStream:
 
     @property
     def accepted(self) -> bool:
-        return self.state is _ACCEPTED
+        return self.state is LoginState.ACCEPTED
 
     @property
     def failure(self) -> LoginError | None:
         """Why the login has failed on the present connection, if it has."""
-        return self._cause if self.state is _FAILED else None
+        return self._cause if self.state is LoginState.FAILED else None
 
     @property
     def error(self) -> LoginError | None:
         """Why the login is over for good, if it is."""
-        return self._cause if self.state is _ENDED else None
+        return self._cause if self.state is LoginState.ENDED else None
 
     # What the consumer sends
 
@@ -97,7 +94,7 @@ class LoginStream:
 
     def adopt(self, stream_id: int, address: str | None) -> None:
         """Await the answer to a login that has been sent on this stream."""
-        self.state = _REQUESTED
+        self.state = LoginState.REQUESTED
         self.stream_id, self._address, self._heard = stream_id, address, None
         self._timers.set(self, self._settings.request_timeout, self._on_timeout)
 
@@ -203,7 +200,7 @@ class LoginStream:
 
     def lose(self, why: State) -> None:
         """The login has gone with its connection."""
-        self._reset(_CLOSED)
+        self._reset(LoginState.CLOSED)
         self._announce(why, None)
         self._on_lost(why)
 
@@ -215,7 +212,7 @@ class LoginStream:
             attributes = ElementList({**kept, **(message.attributes or {})})
             payload = message.payload or self._refresh.payload
             message = attrs.evolve(message, attributes=attributes, payload=payload)
-        self.state = _ACCEPTED
+        self.state = LoginState.ACCEPTED
         self._timers.cancel(self)
         self._provider.login, self._refresh, self._ever_accepted = login.read(message), message, True
         self._credentials.note_accepted(self._provider.login.renew_at)
@@ -243,8 +240,8 @@ class LoginStream:
             is_over = not (remote or self._ever_accepted)
         ended = self._ever_accepted if is_over else was_accepted
         self._cause = LoginError("the provider ended the login" if ended else "the login was refused", state)
-        self._reset(_ENDED if is_over else _FAILED if remote else _CLOSED)
-        if self.state is _CLOSED:
+        self._reset(LoginState.ENDED if is_over else LoginState.FAILED if remote else LoginState.CLOSED)
+        if self.state is LoginState.CLOSED:
             self._failures += 1
             self._timers.set(self, self._settings.back_off(self._failures), self._retry)
         state = attrs.evolve(state, stream=StreamState.CLOSED if is_over else StreamState.CLOSED_RECOVER)
@@ -267,7 +264,7 @@ class LoginStream:
 
     def _announce(self, state: State, attributes: ElementList | None) -> None:
         status = Status(domain=Domain.LOGIN, attributes=attributes, state=login.converted(state, True, True))
-        self._notifier.broadcast(self._subscriptions, status, last=self.state is _ENDED)
+        self._notifier.broadcast(self._subscriptions, status, last=self.state is LoginState.ENDED)
 
     def _without_secrets(self, message: Message) -> Message:
         """A provider may echo a token in its key, its attributes or its text."""

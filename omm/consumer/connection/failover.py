@@ -64,7 +64,7 @@ class Failover:
         self.active: Attempt | None = None
         self.error: OmmError | None = None  # This says why the consumer cannot start.
         self.needs_round = False  # Something was sent or tried, so another round may find work.
-        self._spare: Attempt | None = None
+        self._spare: Attempt | None = None  # This is the standby's connection, from when it is dialled.
         self._engine = engine
         self._remote = remote
         self._reconnector = Reconnector(range(len(remote.servers)), engine.settings.back_off)

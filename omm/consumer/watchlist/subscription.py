@@ -63,9 +63,6 @@ class SubscriptionState(Enum):
     UNREGISTERED = auto()
 
 
-_OPEN, _ENDING, _ENDED, _UNREGISTERED = SubscriptionState
-
-
 @attrs.define(eq=False, repr=False)
 class Subscription:
     """One interest in an item, the login or the directory. It outlives the streams and engines that serve it."""
@@ -77,7 +74,7 @@ class Subscription:
     parent: "Subscription | None" = None  # This is the symbol list that opened it.
     # The engine gives each message to the observer, whether or not the application has dispatched it.
     observer: Callable[[Message], None] | None = None
-    state: SubscriptionState = _OPEN
+    state: SubscriptionState = SubscriptionState.OPEN
     last_event: Event | None = None
     view: View | None = None
     # For a symbol list with `data_streams`, these are the request for its items, and those items by name.
@@ -95,16 +92,18 @@ class Subscription:
 
     @property
     def open(self) -> bool:
-        return self.state is _OPEN
+        return self.state is SubscriptionState.OPEN
 
     @property
     def ended(self) -> bool:
-        return self.state is _ENDED
+        return self.state is SubscriptionState.ENDED
 
     @property
     def registered(self) -> bool:
         """An item that a symbol list opened is unregistered with that list."""
-        return self.state is not _UNREGISTERED and (self.parent is None or self.parent.registered)
+        return self.state is not SubscriptionState.UNREGISTERED and (
+            self.parent is None or self.parent.registered
+        )
 
     @property
     def internal(self) -> bool:
@@ -139,15 +138,15 @@ class Subscription:
     # Lifecycle
 
     def end_with(self, event: Event) -> None:
-        if self.state is _OPEN:
-            self.state, self.last_event = _ENDING, event
+        if self.state is SubscriptionState.OPEN:
+            self.state, self.last_event = SubscriptionState.ENDING, event
 
     def end(self) -> None:
-        if self.state is not _UNREGISTERED:
-            self.state, self.last_event = _ENDED, None
+        if self.state is not SubscriptionState.UNREGISTERED:
+            self.state, self.last_event = SubscriptionState.ENDED, None
 
     def unregister(self) -> None:
-        self.state = _UNREGISTERED
+        self.state = SubscriptionState.UNREGISTERED
         self.callback = self.observer = self.last_event = None
 
     # What it asks for
