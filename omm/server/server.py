@@ -38,7 +38,7 @@ class Server:
     - `sources`: Anything that a `Consumer` opens.
     - `rssl`: Where to listen for RSSL: `"HOST:PORT"`, or a port on loopback. Port 0 is any free one.
     - `ws`: Where to listen for the WebSocket API, and serve the page.
-    - `nats`: The URL of a broker to publish on, or a `NatsPublisher` made from one.
+    - `nats`: The URL of a broker to publish on.
     - `metrics`: Where to serve `/metrics` and `/health`.
     - `origins`: Other sites whose pages may connect, such as `"https://desk.example"`.
     - `users`: The path of a users file, or a function of the login's `Request`. The function returns True
@@ -57,7 +57,7 @@ class Server:
         *sources: Source,
         rssl: str | int | None = None,
         ws: str | int | None = None,
-        nats: str | NatsPublisher | None = None,
+        nats: str | None = None,
         metrics: str | int | None = None,
         origins: Iterable[str] = (),
         users: _Path | LoginCheck | None = None,
@@ -79,7 +79,7 @@ class Server:
         _check_combination(rssl is not None or ws is not None, nats, users, allow_anyone, certificate, key)
         self._limits = limits or Limits()
         self._providers = [each for each in sources if isinstance(each, Provider)]
-        self._nats = NatsPublisher(nats) if isinstance(nats, str) else nats
+        self._nats = None if nats is None else NatsPublisher(str(nats))
         access = Access(users)
         objection = access.objection(allow_anyone is True, certificate is not None or allow_cleartext is True)
         link = LinkOptions(

@@ -1,11 +1,13 @@
 """A client that falls behind and catches up at random moments."""
 
+import contextlib
 import random
 
 import pytest
 
 import omm
 from omm.server.clients import Client
+from omm.server.gateway import Gateway
 
 LIMITS = omm.Limits(backlog=1000)
 NAMES = dict(enumerate("ABC", 5))
@@ -71,3 +73,45 @@ def test_an_image_that_is_ok_is_true_and_every_request_is_answered_in_the_end(pr
     assert not endpoint.awaited
     for stream_id in client.session.streams:
         assert dict(endpoint.images[stream_id].fields) == truth[NAMES[stream_id]]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_through_a_gateway_a_book_in_parts_is_true_whenever_it_is_ok(net, provider, seed):
+    chance, endpoint, truth = random.Random(seed), Endpoint(), dict.fromkeys("abcde", 0)
+    feed, image = provider.add_service("BOOKS", ["MarketByPrice"]), endpoint.images[5]
+
+    def rows(keys):
+        return omm.Map([omm.MapEntry("Add", key, omm.FieldList({"ORDER_SIZE": truth[key]})) for key in keys])
+
+    def publish():
+        return feed.publish("X", rows(truth), domain="MarketByPrice", part_size=2)
+
+    def send(message, send=endpoint.send):
+        """The backlog may fill between any two parts."""
+        send(message)
+        if step < 200 and chance.random() < 0.1:
+            endpoint.unsent = LIMITS.backlog + 1
+
+    item, step, endpoint.send = publish(), 0, send
+    gateway = net.stack.enter_context(contextlib.closing(Gateway([provider], {}, LIMITS.message_size)))
+    client = Client(gateway.registry, endpoint, LIMITS)
+    client.session.receive(omm.Request("desk", domain="Login", stream_id=1))
+    for step in range(1, 220):
+        match "catch up" if step >= 200 else chance.choice(["update"] * 3 + ["image", "request", "catch up"]):
+            case "update":
+                truth[key := chance.choice(list(truth))] = step
+                item.update(rows([key]))
+            case "image":
+                truth[chance.choice(list(truth))] = step
+                item = publish()
+            case "request":
+                endpoint.awaited.add(5)
+                client.session.receive(omm.Request("X", domain="MarketByPrice", service="BOOKS", stream_id=5))
+            case "catch up":
+                endpoint.unsent = 0
+                client.catch_up(1)
+        if step >= 200 or chance.random() < 0.6:
+            gateway.poll(1)
+            sizes = {key.decode(): row["ORDER_SIZE"] for key, row in image.entries.items()}
+            assert not image.state.ok or sizes == truth
+    assert (image.state.ok, endpoint.awaited) == (True, set())
