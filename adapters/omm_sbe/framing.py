@@ -1,10 +1,10 @@
-"""Finds the messages of a packet in which each has a 16-bit size before its SBE header. The size counts itself."""
+"""What the venues' decoders share."""
 
 import struct
 from typing import NamedTuple
 
-from omm_sbe.codec import MessageDecoder
-from omm_sbe.schema import DecodeError
+from omm_sbe.codec import Key, MessageDecoder
+from omm_sbe.schema import Block, Composite, DecodeError
 
 SBE_HEADER_SIZE = 8
 _PREFIX = struct.Struct("<5H")  # size, block length, template, schema, version
@@ -32,7 +32,7 @@ class Frame(NamedTuple):
 
 
 def frames(payload: bytes, offset: int) -> list[Frame]:
-    """Return the messages from this offset to the end of the packet, or raise `DecodeError`."""
+    """Return the messages from this offset on, each behind a 16-bit size that counts itself. Raises `DecodeError`."""
     found = []
     while offset < len(payload):
         start = offset + _PREFIX.size
@@ -50,3 +50,15 @@ def show(decoder: MessageDecoder, data: bytes, start: int = 0) -> tuple[dict[str
     """Return what `omm decode` shows of the message whose SBE header is at `start`, and where that message ends."""
     message, end = decoder.decode(data, start)
     return {"template": message.template_id, "name": message.name, "fields": message.fields}, end
+
+
+def tags_of(block: Block | None) -> list[Key]:
+    """Return the keys that read every field by its FIX tag. A date or the like has a key for each member."""
+    keys: list[Key] = []
+    for field in block.fields if block else ():
+        if isinstance(field.type, Composite) and not field.type.is_decimal:
+            members = (each for each in field.type.members if not isinstance(each.type, Composite))
+            keys += [(field.id, member.name) for member in members]
+        else:
+            keys.append(field.id)
+    return keys

@@ -1,7 +1,17 @@
 """Keeps books, and publishes instruments as OMM items."""
 
 from omm_sbe.market.book import WAITING, PriceBook, quote_time
-from omm_sbe.market.fields import DAY, DICTIONARY, Values, blank, currency, date_of, field_list, values
+from omm_sbe.market.fields import (
+    DAY,
+    DICTIONARY,
+    Values,
+    blank,
+    currency,
+    date_and_time,
+    date_of,
+    field_list,
+    values,
+)
 from omm_sbe.market.listing import Listing, last_trade
 from omm_sbe.market.prices import Scale, exact, scale
 from omm_sbe.market.services import MAX_INSTRUMENTS, Market, Row, Table, one_service
@@ -24,6 +34,7 @@ __all__ = [
     "Values",
     "blank",
     "currency",
+    "date_and_time",
     "date_of",
     "exact",
     "field_list",

@@ -35,7 +35,7 @@ class PriceBook:
 
     def publish(self, summary: Values | None = None) -> None:
         """Send the changes of the sides, and these changes of the summary, as one update."""
-        self._check_time()
+        self.time = as_integer(self.time, "a listing's time")
         if summary:
             self.summary.update(summary)
         if self.scale != self._published_scale and self.by_price.has_image:
@@ -48,7 +48,7 @@ class PriceBook:
 
     def refresh_book(self, state: State = OK) -> None:
         """Send the whole book to the MarketByPrice subscribers. This is not part of the API."""
-        self._check_time()
+        self.time = as_integer(self.time, "a listing's time")
         self.bids.take_changes()
         self.asks.take_changes()
         self._published_scale = self.scale
@@ -57,10 +57,6 @@ class PriceBook:
     def summary_image(self) -> FieldList:
         """Return the whole summary, with the time. This is not part of the API."""
         return field_list(self.summary | quote_time(self.time))
-
-    def _check_time(self) -> None:
-        if self.time is not None:
-            self.time = as_integer(self.time, "a listing's time")
 
     def _image(self) -> Map:
         self._published_day = None

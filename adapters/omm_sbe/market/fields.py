@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from omm.dictionary import Dictionary
 from omm.errors import UsageError
-from omm.model import DataType, EnumValue, FieldList
+from omm.model import DataType, EnumValue, FieldList, Time
 from omm_sbe.market.prices import as_decimal, as_integer
 
 Values = dict[int, object]  # The keys are field ids.
@@ -61,3 +61,8 @@ def currency(code: str | None) -> EnumValue | None:
 def date_of(days: int | None) -> datetime.date | None:
     """Return the date that is this many days after the start of 1970. Any 64-bit time in nanoseconds has one."""
     return None if days is None else _EPOCH + datetime.timedelta(days)
+
+
+def date_and_time(time: int | None) -> tuple[datetime.date | None, Time | None]:
+    """Split nanoseconds since 1970. Both parts are None for None, and for the 0 that venues send in its place."""
+    return (date_of(time // DAY), Time.from_nanoseconds(time)) if time else (None, None)

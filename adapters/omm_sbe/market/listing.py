@@ -4,10 +4,10 @@ from decimal import Decimal
 
 from omm.domains.books import ASK, ASKSIZE, BID, BIDSIZE
 from omm.domains.market_price import book_unknown
-from omm.model import OK, Domain, FieldList, State, Time, UpdateType
+from omm.model import OK, Domain, FieldList, State, UpdateType
 from omm.provider import Item
 from omm_sbe.market.book import WAITING, PriceBook, quote_time
-from omm_sbe.market.fields import DAY, DICTIONARY, Values, date_of, field_list, values
+from omm_sbe.market.fields import DAY, DICTIONARY, Values, date_and_time, field_list, values
 from omm_sbe.market.side import PriceLevel
 
 # The ids of the price, the size and the number of orders, for the best bid and for the best ask.
@@ -118,12 +118,6 @@ class Listing(PriceBook):
 
 def last_trade(price: Decimal | None, size: int | Decimal | None, time: int | None) -> Values:
     """Return the MarketPrice fields of a trade: its price, its size, and the date and time that frames read."""
-    if not time:
-        return values(TRDPRC_1=price, TRDVOL_1=size, TRADE_DATE=None, SALTIM_MS=None, SALTIM_NS=None)
-    return values(
-        TRDPRC_1=price,
-        TRDVOL_1=size,
-        TRADE_DATE=date_of(time // DAY),
-        SALTIM_MS=time % DAY // 1_000_000,
-        SALTIM_NS=Time.from_nanoseconds(time),
-    )
+    date, clock = date_and_time(time)
+    milliseconds = time % DAY // 1_000_000 if time else None
+    return values(TRDPRC_1=price, TRDVOL_1=size, TRADE_DATE=date, SALTIM_MS=milliseconds, SALTIM_NS=clock)

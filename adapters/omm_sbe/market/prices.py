@@ -3,9 +3,11 @@
 import sys
 from decimal import Decimal
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from omm.errors import UsageError
+
+N = TypeVar("N", int, int | None)
 
 
 class Scale(NamedTuple):
@@ -54,7 +56,7 @@ def as_decimal(number: float, what: str) -> Decimal:
     return Decimal(int(made)) if number.is_integer() else made
 
 
-def as_integer(number: int | float, what: str) -> int:
+def as_integer(number: N | float, what: str) -> N:
     """Return the number as an int. A float is refused unless it is exactly a whole number."""
     if not isinstance(number, float):
         return number

@@ -126,7 +126,7 @@ class Market:
         - `reference`: its id and its fields in the reference data.
         - `aliases`: other names that its items answer to.
         - `more_rows`: its entries in further tables.
-        - `further_books`: marketByPrice items that no list has, by what their names add to the instrument's.
+        - `further_books`: MarketByPrice items that no list has, by what their names add to the instrument's.
         """
         offer = self._offers.get(listing.name)
         if offer is None or offer.listing is not listing:

@@ -1,7 +1,7 @@
 """One side of a price-level book, which remembers what has changed since it was last published."""
 
 from bisect import bisect_left, insort
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -61,32 +61,32 @@ class Side:
 
     def put(self, price: int, size: int | Decimal | float, orders: int | None) -> None:
         """Add a level, or change the one at this price."""
-        price = as_integer(price, "a price's mantissa")
-        if isinstance(size, float):
-            size = as_decimal(size, "a size")
-        if orders is not None:
-            orders = as_integer(orders, "a number of orders")
-        self._set(price, PriceLevel(price, size, orders))
+        level = _exact_level(price, size, orders)
+        self._set(level.price, level)
 
     def remove(self, price: int) -> None:
         """Remove the level at this price, if there is one."""
         self._set(as_integer(price, "a price's mantissa"), None)
 
-    def add_orders(self, price: int, size: int, orders: int) -> None:
+    def add_orders(self, price: int, size: int | Decimal, orders: int) -> None:
         """Add orders to the level at this price. Negative numbers take them away."""
         level = self._levels.get(price)
-        total = PriceLevel(price, size, orders)
         if level is not None:
-            total = PriceLevel(price, level.size + size, (level.orders or 0) + orders)
-        self._set(price, total if total.orders else None)
+            size, orders = level.size + size, (level.orders or 0) + orders
+        self._set(price, PriceLevel(price, size, orders) if orders else None)
 
     def replace(self, levels: Mapping[int, Quantity]) -> None:
         """Make the side hold exactly these levels, given as `{price: (size, orders)}`."""
-        for price in [price for price in self._levels if price not in levels]:
+        self.set_levels(_exact_level(price, *quantity) for price, quantity in levels.items())
+
+    def set_levels(self, levels: Iterable[PriceLevel]) -> None:
+        """Like `replace`, for levels that have no floats. This is not part of the API."""
+        old, new = self._levels, {level.price: level for level in levels}
+        for price in [price for price in old if price not in new]:
             self._set(price, None)
-        for price, (size, orders) in levels.items():
-            if self._levels.get(price) != (price, size, orders):
-                self.put(price, size, orders)
+        for price, level in new.items():
+            if old.get(price) != level:
+                self._set(price, level)
 
     def take_changes(self) -> list[tuple[PriceLevel | None, PriceLevel | None]]:
         """Return the old and the new level of each net change since the last call. This is not part of the API."""
@@ -110,3 +110,8 @@ class Side:
                 insort(self._ascending, price)
         elif old is not None:
             del self._levels[price], self._ascending[bisect_left(self._ascending, price)]
+
+
+def _exact_level(price: int, size: int | Decimal | float, orders: int | None) -> PriceLevel:
+    size = as_decimal(size, "a size") if isinstance(size, float) else size
+    return PriceLevel(as_integer(price, "a price's mantissa"), size, as_integer(orders, "a number of orders"))

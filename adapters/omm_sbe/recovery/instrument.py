@@ -1,12 +1,15 @@
-"""The recovery of one instrument. A venue's subclass adds what its own protocol says."""
+"""The recovery of one instrument, to which a venue's subclass adds its own protocol, and that of its channel."""
 
+from collections.abc import Hashable
 from typing import Any, Generic, Protocol, TypeVar
 
+from sortedcontainers import SortedDict
+
 from omm import log
+from omm.lifecycle import next_state
 from omm.model import StateCode, suspect
 from omm_sbe.market import WAITING, Listing
-from omm_sbe.recovery.channel import Recovery
-from omm_sbe.recovery.run import Snapshot
+from omm_sbe.recovery.run import Run, Snapshot
 from omm_sbe.recovery.states import TRANSITIONS, RecoveryEvent, RecoveryState
 
 
@@ -20,6 +23,7 @@ class Change(Protocol):
 
 C = TypeVar("C", bound=Change)
 S = TypeVar("S", bound=Snapshot)
+M = TypeVar("M", bound="Instrument[Any, Any]")
 
 
 class Contradiction(Exception):
@@ -37,19 +41,20 @@ class Instrument(Generic[C, S]):
     - `recovery`: the `Recovery` of its channel.
     - `listing`: its items, or None until the venue has defined it.
     - `state`: its `RecoveryState`.
+    - `is_live`: whether the book has every change.
     - `backlog`: the changes that have come while it was not live.
     - `position`: the position of its latest change.
     - `floor`: the position that a snapshot must reach, because the backlog lacks a change there.
     """
 
-    def __init__(self, id: int | str, recovery: Recovery[Any], listing: Listing | None = None) -> None:
+    def __init__(self, id: int | str, recovery: "Recovery[Any]", listing: Listing | None = None) -> None:
         self.id = id
         self.recovery = recovery
         self.listing = listing
-        self.state = RecoveryState.WAITING
+        self.state, self.is_live = RecoveryState.WAITING, False
         self.backlog: list[C] = []
         self.position = self.floor = 0
-        self._snapshot: S | None = None
+        self.waiting_snapshot: S | None = None
         recovery.enrol(self)
 
     # What a venue's protocol says.
@@ -77,11 +82,6 @@ class Instrument(Generic[C, S]):
     # What a handler calls.
 
     @property
-    def is_live(self) -> bool:
-        """Whether the book has every change."""
-        return self.state is RecoveryState.LIVE
-
-    @property
     def is_removed(self) -> bool:
         """Whether `remove` has been called."""
         return self.state is RecoveryState.REMOVED
@@ -91,7 +91,7 @@ class Instrument(Generic[C, S]):
 
         Publishing is left to the caller, who knows where a transaction ends.
         """
-        if self.state is RecoveryState.LIVE:
+        if self.is_live:
             return self._apply_or_doubt(change)
         self.recovery.charge(self.cost(change))
         self.backlog.append(change)
@@ -105,7 +105,7 @@ class Instrument(Generic[C, S]):
 
     def queue_snapshot(self, snapshot: S) -> None:
         """Like `offer`, but use the snapshot no sooner than the next `Recovery.advance`."""
-        run, waiting = self.recovery.run, self._snapshot
+        run, waiting = self.recovery.run, self.waiting_snapshot
         run.note_position(snapshot.position, snapshot.sent)
         run.compare(self.id, snapshot)
         # Keep a snapshot that the feed is about to reach, or a feed that always lags would never reach any.
@@ -115,13 +115,13 @@ class Instrument(Generic[C, S]):
 
     def keep_snapshot(self, snapshot: S | None) -> None:
         """Keep this snapshot for the next `use_snapshot`, in place of any other."""
-        if self._snapshot is not None:
-            self.recovery.schedule(self._snapshot.position, self, waits=False)
-        self._snapshot = snapshot
+        if self.waiting_snapshot is not None:
+            self.recovery.schedule(self.waiting_snapshot.position, self, waits=False)
+        self.waiting_snapshot = snapshot
 
     def use_snapshot(self) -> None:
         """Pass the waiting snapshot to `on_snapshot`, if the incremental feed has reached it."""
-        run, snapshot = self.recovery.run, self._snapshot
+        run, snapshot = self.recovery.run, self.waiting_snapshot
         if snapshot is not None and run.has_reached(snapshot.position):
             self.keep_snapshot(None)
             run.note_position(snapshot.position, snapshot.sent)
@@ -157,22 +157,20 @@ class Instrument(Generic[C, S]):
 
     def remove(self) -> None:
         """Leave the channel for good. To close the items is left to the caller."""
-        self._leave()
+        self.recovery.withdraw(self)
         self.move(RecoveryEvent.REMOVE)
 
-    def transfer(self, recovery: Recovery[Any]) -> None:
+    def transfer(self, recovery: "Recovery[Any]") -> None:
         """Move to another channel, and wait for a snapshot there."""
-        self._leave()
+        self.recovery.withdraw(self)
         self.recovery = recovery
         self.move(RecoveryEvent.DOUBT)
 
     def move(self, event: RecoveryEvent) -> None:
         """Change the state by the table, or raise `RuntimeError`. This is not part of the API."""
-        state = TRANSITIONS[self.state].get(event)
-        if state is None:
-            raise RuntimeError(f"instrument {self.id} cannot {event.name} while it is {self.state.name}")
-        self.state = state
-        if state is not RecoveryState.REMOVED:
+        self.state = next_state(TRANSITIONS, self.state, event)
+        self.is_live = self.state is RecoveryState.LIVE
+        if not self.is_removed:
             self.recovery.enrol(self)
 
     def discard_backlog(self) -> None:
@@ -182,12 +180,6 @@ class Instrument(Generic[C, S]):
             self._clear_backlog()
 
     # What the recovery calls. A venue may override these.
-
-    def interrupt(self, why: str) -> None:
-        """Take note of a new run, and call `on_gap`. This is not part of the API."""
-        if self._snapshot is not None:  # What the loop showed during the last run says nothing of this one.
-            self._snapshot.repeated = self._snapshot.loop_is_current = False
-        self.on_gap(why)
 
     def on_gap(self, why: str) -> None:
         """Act on a gap in the incremental feed, which may have held a change of this instrument."""
@@ -261,7 +253,104 @@ class Instrument(Generic[C, S]):
         self.recovery.charge(-sum(map(self.cost, self.backlog)))
         self.backlog = []
 
-    def _leave(self) -> None:
-        self.discard_backlog()
-        self.keep_snapshot(None)
-        self.recovery.withdraw(self)
+
+class Recovery(Generic[M]):
+    """The snapshot recovery of one channel, which is a set of instruments that share an incremental feed.
+
+    A handler calls `interrupt` at each gap, and `advance` after each packet. It gives the changes and the
+    snapshots to each `Instrument`. When the backlogs together cost more than `backlog_limit`, they are all dropped
+    with a warning, and the instruments wait for later snapshots.
+
+    - `instruments`: the instruments, by id.
+    - `recovering`: those that wait for a proof of their books, by id. Without any, the loop can be left.
+    - `run`: the current `Run` of the incremental feed.
+    - `hold`: the text that `set_hold` was last given.
+    - `recoveries`: how many times a book that subscribers could have seen has been recovered.
+    """
+
+    def __init__(self, backlog_limit: int = 1_000_000) -> None:
+        self.instruments: dict[Hashable, M] = {}
+        self.recovering: dict[Hashable, M] = {}
+        self.run = Run()
+        self.hold: str | None = None
+        self.recoveries = 0
+        self.backlog_limit = backlog_limit
+        self._backlog_cost = 0
+        self._reached = -1  # Unlike the run, this outlasts a gap.
+        # The instruments whose snapshots wait for the incremental feed, by position and id.
+        self._ahead: SortedDict[tuple[int, Hashable], M] = SortedDict()
+
+    def interrupt(self, why: str, resume: int | None) -> None:
+        """Begin a new run at `resume`, because the positions before it are missing. Every book turns Suspect.
+
+        A `resume` that the feed has passed already means that the numbers have started again. With None, nothing
+        recovers until the next call.
+        """
+        self.run = Run(resume)
+        for instrument in self.instruments.values():
+            # What the loop showed during the last run says nothing of this one.
+            if (snapshot := instrument.waiting_snapshot) is not None:
+                snapshot.repeated = snapshot.loop_is_current = False
+            instrument.on_gap(why)
+        if resume is not None and resume <= self._reached:
+            self.forget_positions()
+
+    def forget_positions(self) -> None:
+        """Drop the backlogs and the waiting snapshots, whose positions are of a numbering that has ended."""
+        self._reached = -1
+        for instrument in self.instruments.values():
+            instrument.forget_positions()
+
+    def advance(self, position: int) -> None:
+        """Say that every change up to this position has been taken, and use the snapshots that waited for it.
+
+        Call this only between transactions.
+        """
+        self._reached = position
+        self.run.advance(position)
+        while self._ahead and self.run.has_reached(self._ahead.peekitem(0)[0][0]):
+            self._ahead.popitem(0)[1].use_snapshot()
+
+    def set_hold(self, why: str | None) -> None:
+        """Show every book as Suspect while the feed is silent or behind, though nothing is known to be lost.
+
+        None ends the hold, and refreshes the books that are still live.
+        """
+        before, self.hold = self.hold, why
+        for instrument in self.instruments.values():
+            instrument.on_hold(why, before)
+
+    def on_overflow(self) -> None:
+        """Drop every backlog, because they have passed their bound."""
+        log.warn("the recovery buffer is full, so recovery waits for later snapshots")
+        for instrument in self.instruments.values():
+            instrument.on_overflow()
+
+    def enrol(self, instrument: M) -> None:
+        """Add an instrument, or take note of its new state. This is not part of the API."""
+        self.instruments[instrument.id] = instrument
+        if instrument.state is RecoveryState.LIVE:
+            if self.recovering.pop(instrument.id, None) and instrument.listing:
+                self.recoveries += instrument.listing.by_price.has_image
+        elif instrument.state is not RecoveryState.RESTORING:
+            self.recovering[instrument.id] = instrument
+
+    def withdraw(self, instrument: M) -> None:
+        """Take an instrument out. This is not part of the API."""
+        instrument.discard_backlog()
+        instrument.keep_snapshot(None)
+        del self.instruments[instrument.id]
+        self.recovering.pop(instrument.id, None)
+
+    def charge(self, cost: int) -> None:
+        """Count changes that enter a backlog, or with a negative cost leave it. This is not part of the API."""
+        if cost > 0 and self._backlog_cost > self.backlog_limit:
+            self.on_overflow()
+        self._backlog_cost += cost
+
+    def schedule(self, position: int, instrument: M, waits: bool) -> None:
+        """Say whether an instrument has a snapshot that waits for this position. This is not part of the API."""
+        if waits:
+            self._ahead[position, instrument.id] = instrument
+        else:
+            self._ahead.pop((position, instrument.id), None)

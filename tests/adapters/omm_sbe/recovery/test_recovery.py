@@ -82,7 +82,7 @@ def test_the_page_shows_the_table():
 
 
 def test_a_move_that_is_not_in_the_table_raises(book):
-    with pytest.raises(RuntimeError, match="cannot CATCH_UP while it is WAITING"):
+    with pytest.raises(RuntimeError, match=r"CATCH_UP cannot happen in RecoveryState\.WAITING"):
         book.move(RecoveryEvent.CATCH_UP)
     book.remove()
     with pytest.raises(RuntimeError, match="REMOVED"):
