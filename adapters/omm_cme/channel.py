@@ -126,11 +126,10 @@ class Channel:
             case BookUpdate():
                 self._on_book_update(message)
             case Statistics():
-                for entry in message.entries:
-                    self._on_statistic(entry[protocol.SECURITY_ID], entry[protocol.RPT_SEQ] or 0, entry)
-            case protocol.Status() if message.record.get(protocol.SECURITY_ID) is not None:
-                self._on_statistic(message.record[protocol.SECURITY_ID], protocol.UNNUMBERED, message.record)
-            case protocol.Status():
+                for record in message.entries:
+                    if instrument := books.entry_for(record[protocol.SECURITY_ID]):
+                        instrument.take_statistic(books.number, record[protocol.RPT_SEQ] or 0, record)
+            case protocol.GroupStatus():
                 self._on_group_status(message.record)
             case protocol.Definition():
                 self._definitions.define(message, books.sent, books)
@@ -143,32 +142,27 @@ class Channel:
                 books.lose(f"Template {message.template} is not in the schema, and may have changed the book")
 
     def _on_book_update(self, message: BookUpdate) -> None:
-        self.books.note_levels(message.time)
+        books = self.books
+        books.note_levels(message.time)
         for entry in message.entries:
-            instrument = self.books.entry_for(entry.security_id)
+            instrument = books.entry_for(entry.security_id)
             if instrument is None:
                 continue
             if entry.entry_type == protocol.EMPTY_BOOK:
-                self.books.empty(instrument, fields.STATISTICS)
+                books.empty(instrument, fields.STATISTICS)
             elif entry.entry_type in (protocol.MARKET_BEST_BID, protocol.MARKET_BEST_OFFER):
-                instrument.take_statistic(entry.rpt_seq, fields.market_best(entry))
+                instrument.take_statistic(books.number, entry.rpt_seq, fields.market_best(entry))
             else:
-                instrument.take_level(entry)
-
-    def _on_statistic(self, security_id: int, rpt_seq: int, entry: Record) -> None:
-        instrument = self.books.entry_for(security_id)
-        if instrument is not None:
-            instrument.take_statistic(rpt_seq, entry)
+                instrument.take_level(books.number, entry)
 
     def _on_group_status(self, status: Record) -> None:
-        """No instrument's position moves, since a snapshot need not name a packet that has no entry for it."""
         group, asset = status.get(protocol.GROUP), status.get(protocol.ASSET)
         unsure = fields.unsure_status(status)
         for instrument in self.books.instruments.values():
             own = instrument.definition if instrument.named else None
             if own is None or (own.group == group and (not asset or own.asset == asset)):
-                self.books.add_to_event(instrument)
-                instrument.take_statistic(protocol.UNNUMBERED, status if own else unsure)
+                self.books.entry_for(instrument.id)
+                instrument.take_group_status(self.books.number, status if own else unsure)
 
     def _complete(self, number: int, sent: int, rest: list[Message]) -> None:
         """Act on the further messages of a copy, which show that the packet that was taken had been cut short."""

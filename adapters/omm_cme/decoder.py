@@ -11,33 +11,19 @@ from omm_cme import fields, protocol
 from omm_cme import protocol as tag  # This name marks the constants that are FIX tags.
 from omm_cme.protocol import BookUpdate, Definition, LevelEntry, Message, Snapshot, Statistics, Unknown
 from omm_sbe.codec import MessageDecoder, Reader, Record, RecordReader
-from omm_sbe.framing import SBE_HEADER_SIZE, Frame, frames, show
+from omm_sbe.framing import SBE_HEADER_SIZE, Frame, frames, show, tags_of
 from omm_sbe.schema import DecodeError, Schema, SchemaError, Template
 from omm_sbe.sources import Splitter
 
 _DECIMALS = tag.PRICE, *tag.LIMIT_TAGS, tag.TICK, tag.DISPLAY_FACTOR
 _NULLABLE = tag.PRICE, tag.SIZE, tag.ORDERS
-# The tags that are read from each entry. Those of a level are in the order of `LevelEntry`.
+# These tags are in the order of `LevelEntry`.
 _LEVEL_ENTRY = tag.SECURITY_ID, tag.RPT_SEQ, tag.ENTRY_TYPE, tag.ACTION, tag.LEVEL, *_NULLABLE
-_STATISTIC = (
-    *(*_LEVEL_ENTRY, tag.AGGRESSOR, *tag.TRADE_IDS, *tag.LIMIT_TAGS),
-    *(tag.OPEN_FLAG, tag.SETTLEMENT_TYPE, tag.REFERENCE_DATE),
+# Only these are read at once from a definition, which is long.
+_DEFINITION = (
+    *(tag.EVENT, tag.TOTAL, tag.UPDATE_ACTION, tag.UPDATED, tag.CHANNEL, tag.GROUP, tag.ASSET),
+    *(tag.SYMBOL, tag.SECURITY_ID, tag.CURRENCY, tag.TICK, tag.DISPLAY_FACTOR),
 )
-# The tags that are read from the root of each kind of message. The others have only their times and flags.
-_ROOTS: dict[type[Message], tuple[int, ...]] = {
-    protocol.Status: (
-        *(tag.TIME, tag.EVENT, tag.SECURITY_ID, tag.GROUP, tag.ASSET, tag.TRADE_DATE),
-        *(tag.TRADING_STATUS, tag.HALT_REASON, tag.TRADING_EVENT),
-    ),
-    Snapshot: (
-        *(tag.LAST_PACKET, tag.TOTAL, tag.SECURITY_ID, tag.RPT_SEQ, tag.TIME, tag.UPDATED),
-        *(tag.TRADE_DATE, tag.SNAPSHOT_STATUS, *tag.LIMIT_TAGS),
-    ),
-    Definition: (
-        *(tag.EVENT, tag.TOTAL, tag.UPDATE_ACTION, tag.UPDATED, tag.CHANNEL, tag.GROUP, tag.ASSET),
-        *(tag.SYMBOL, tag.SECURITY_ID, tag.CURRENCY, tag.TICK, tag.DISPLAY_FACTOR),
-    ),
-}
 _SIDES = {"0": protocol.BID, "1": protocol.OFFER, "E": protocol.IMPLIED_BID, "F": protocol.IMPLIED_OFFER}
 
 
@@ -50,17 +36,18 @@ class _Binding:
         self._version = schema.version
         exponents = _exponents(template).items()
         self._factors = {key: 10 ** (own - exponent) for key, own in exponents if own != exponent}
-        root, group = _ROOTS.get(kind, (tag.TIME, tag.EVENT)), template.group(tag.ENTRIES)
+        group = template.group(tag.ENTRIES)
         if kind is BookUpdate and group:
-            self._levels = Reader(schema, template, root, tag.ENTRIES, _LEVEL_ENTRY)
+            self._levels = Reader(schema, template, (tag.TIME, tag.EVENT), tag.ENTRIES, _LEVEL_ENTRY)
             self._nulls = [field.null for key in _NULLABLE if (field := group.field(key))]
         elif kind is Definition:
-            self._records = RecordReader(schema, template, root, tag.FEED_TYPES, (tag.FEED_TYPE, tag.DEPTH))
+            feed = tag.FEED_TYPE, tag.DEPTH
+            self._records = RecordReader(schema, template, _DEFINITION, tag.FEED_TYPES, feed)
             self._attributes = RecordReader(schema, template, (), tag.ATTRIBUTES, [tag.ATTRIBUTE_BITS])
         elif kind in (Statistics, Snapshot):
-            self._records = RecordReader(schema, template, root, tag.ENTRIES, _STATISTIC)
+            self._records = RecordReader(schema, template, tags_of(template), tag.ENTRIES, tags_of(group))
         else:
-            self._records = RecordReader(schema, template, root)
+            self._records = RecordReader(schema, template, tags_of(template))
 
     def read(self, frame: Frame) -> Message:
         if self._kind is BookUpdate:
@@ -79,8 +66,10 @@ class _Binding:
             return self._definition(frame, root, entries)
         if self._kind is Snapshot and None not in (root[tag.LAST_PACKET], root[tag.RPT_SEQ]):
             return _snapshot(root, entries, sent=protocol.PACKET.unpack_from(frame.payload)[1])
-        if self._kind is protocol.Status:
-            return protocol.Status(flags, root | {tag.ENTRY_TYPE: protocol.STATUS_TYPE})
+        if self._kind is protocol.GroupStatus:
+            root |= {tag.ENTRY_TYPE: protocol.STATUS_TYPE, tag.RPT_SEQ: protocol.UNNUMBERED}
+            is_of_group = root.get(tag.SECURITY_ID) is None
+            return protocol.GroupStatus(flags, root) if is_of_group else Statistics(flags, [root])
         if self._kind is protocol.ChannelReset:
             return protocol.ChannelReset(flags, time)
         return protocol.OtherEvent(flags) if self._kind is protocol.OtherEvent else protocol.Heartbeat()
@@ -90,10 +79,10 @@ class _Binding:
         self._check(frame, rows, end)
         factor, (null_price, null_size, null_orders) = self._factors.get(tag.PRICE, 1), self._nulls
         entries = []
-        for *head, price, size, orders in rows:
+        for security_id, rpt_seq, entry_type, action, number, price, size, orders in rows:
             price = None if price == null_price else price * factor
             size, orders = None if size == null_size else size, None if orders == null_orders else orders
-            entries.append(LevelEntry._make((*head, price, size, orders)))
+            entries.append(LevelEntry(security_id, rpt_seq, entry_type, action, number, price, size, orders))
         return BookUpdate(flags, time, entries)
 
     def _definition(self, frame: Frame, root: Record, feeds: list[Record]) -> Definition:
@@ -124,7 +113,9 @@ class _Binding:
         )
 
     def _check(self, frame: Frame, entries: Sequence[object], end: int) -> None:
-        may_hide_entries = not entries and frame.version == self._version and self._kind not in _ROOTS
+        may_hide_entries = (
+            not entries and frame.version == self._version and self._kind not in (Definition, Snapshot)
+        )
         if may_hide_entries and self._is_padded(frame):
             raise DecodeError(f"template {frame.template} has no entries, and more padding than the schema")
         if end != frame.end and frame.version <= self._version:  # Only a newer sender can have more to say.
@@ -161,10 +152,14 @@ class Decoder:
         messages: list[Message] = []
         for frame in _frames(payload):
             binding = self._bindings.get(frame.template) if frame.schema_id == self._schema_id else None
-            message = binding.read(frame) if binding else Unknown(frame.template, frame.version)
-            messages.append(message)
-            self._last_unknown = message if isinstance(message, Unknown) else self._last_unknown
-        self._fits |= any(isinstance(each, BookUpdate | Definition | Snapshot) for each in messages)
+            if binding is None:
+                self._last_unknown = Unknown(frame.template, frame.version)
+                messages.append(self._last_unknown)
+            else:
+                messages.append(binding.read(frame))
+        self._fits = self._fits or any(
+            isinstance(each, BookUpdate | Definition | Snapshot) for each in messages
+        )
         return messages
 
     def check_fit(self) -> None:
@@ -192,7 +187,7 @@ def _kind_of(template: Template) -> type[Message]:
         return Statistics
     if entry_type and entry_type.constant == protocol.EMPTY_BOOK:
         return protocol.ChannelReset
-    return protocol.Status if template.field(tag.TRADING_STATUS) else protocol.OtherEvent
+    return protocol.GroupStatus if template.field(tag.TRADING_STATUS) else protocol.OtherEvent
 
 
 def _exponents(template: Template) -> dict[int, int]:

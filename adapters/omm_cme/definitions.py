@@ -122,12 +122,10 @@ class Definitions:
         deletion = self._deleted.get(security_id)
         if deletion is not None and not deletion.may_be_undone_on(channel):
             return None
-        instrument = self._add(security_id)
-        if instrument is not None:
-            instrument.has_past = deletion is not None
-            if instrument.named:
-                self._list(instrument)
-                self._on_change()
+        instrument = self._add(security_id, has_past=deletion is not None)
+        if instrument is not None and instrument.named:
+            self._list(instrument)
+            self._on_change()
         return instrument
 
     def note_channel(self, instrument: Instrument, channel: Home) -> None:
@@ -147,15 +145,13 @@ class Definitions:
             if deletion.channel is old:
                 self._deleted[security_id] = _Deletion(deletion.updated, new, losses=-1)
 
-    def _add(self, security_id: int) -> Instrument | None:
+    def _add(self, security_id: int, has_past: bool) -> Instrument | None:
         if len(self.instruments) >= MAX_INSTRUMENTS:
-            log.warn(
-                "the source has too many instruments, so the further ones are left out", most=MAX_INSTRUMENTS
-            )
+            log.warn("the source has too many instruments, so the rest are left out", most=MAX_INSTRUMENTS)
             return None
         trades = Trades(self._market.prices.has_waiting)
-        instrument = Instrument(security_id, self._unassigned, self._scale, self._depths, trades)
-        instrument.named = not self.will_come
+        instrument = Instrument(security_id, self._unassigned, self._scale, self._depths, trades, has_past)
+        instrument.set_named(not self.will_come)
         self.instruments[security_id] = self.undefined[security_id] = instrument
         return instrument
 
@@ -173,7 +169,7 @@ class Definitions:
 
     def _await(self, instrument: Instrument) -> _Awaited:
         if instrument.named:
-            instrument.named = False
+            instrument.set_named(False)
             self.undefined[instrument.id] = instrument
             loop = self._loops.get(instrument.channel_id)
             if loop is not None and loop.whole:  # Only a further turn can show that it has gone.
@@ -214,11 +210,8 @@ class Definitions:
             home = channel or self.only_channel or self._channels.get(channel_id)
             if deletes:
                 self._on_deletion(security_id, definition, home)
-            elif (instrument := self.instruments.get(security_id) or self._add(security_id)) is not None:
-                instrument.has_past |= self._deleted.pop(security_id, None) is not None and bool(total)
-                if security_id in self.undefined or definition != instrument.definition:
-                    self._take(instrument, definition, sent, home)
-                instrument.proved_until = max(instrument.proved_until, sent)
+            else:
+                self._on_definition(security_id, definition, sent, home)
         if channel is None and total and self._loops[channel_id].add((security_id, deletes), total):
             self._on_whole_loop(channel_id, sent)
         self._on_change()
@@ -244,6 +237,16 @@ class Definitions:
                 self._last_updated[channel_id] = max(self._last_updated[channel_id], sent)
                 self._delete(instrument, "The venue no longer defines the instrument")
 
+    def _on_definition(self, security_id: int, definition: Definition, sent: int, home: Home | None) -> None:
+        # An id that only the loop shows to be in use again may have had entries since its deletion.
+        has_past = self._deleted.pop(security_id, None) is not None and bool(definition.total)
+        instrument = self.instruments.get(security_id) or self._add(security_id, has_past)
+        if instrument is None:
+            return
+        if security_id in self.undefined or definition != instrument.definition:
+            self._take(instrument, definition, sent, home)
+        instrument.prove_name(sent)
+
     def _take(self, instrument: Instrument, definition: Definition, sent: int, home: Home | None) -> None:
         # A gap may have hidden that the id was given to another instrument, which was then modified.
         unbroken = instrument.channel is None or instrument.proved_until >= instrument.channel.resumed
@@ -254,8 +257,7 @@ class Definitions:
                     self.refute_depth(instrument, which)
         self._reshape(instrument, definition)
         self._stop_waiting(instrument)
-        instrument.definition, instrument.named = definition, True
-        instrument.proved_until = max(instrument.proved_until, sent)
+        instrument.define(definition, sent)
         listing = instrument.listing
         waiting = self._market.prices.waiting(Domain.MARKET_PRICE, listing.name)
         late_streams = instrument.trades.replay_to(listing, waiting)
@@ -288,7 +290,7 @@ class Definitions:
         instrument = self.instruments.get(security_id)
         if instrument is not None:
             home = instrument.channel or home
-            instrument.named |= definition.symbol == instrument.listing.name
+            instrument.set_named(instrument.named or definition.symbol == instrument.listing.name)
             self._delete(instrument, "The venue deleted the instrument")
         self._remember_deletion(security_id, definition.updated + 1, home)
 

@@ -28,16 +28,15 @@ _IMPLIED_MATCHING = {5: 1, 6: 2}  # IMP_QTE_ST by event
 _NORMAL, _INVERTED = 1, 2  # PR_RNK_RUL
 SECURITY_ID = DICTIONARY["SECURITY_ID"].fid
 
-_NO_SESSION = last_trade(None, None, None) | blank(_PRICES.values())
-_NO_SESSION |= blank(["TRADE_ID", "AGGRS_SID1", "TRD_ORDERS", "ACVOL_1", "OPEN_PRC", "IND_AUC", "IND_AUCVOL"])
-_NO_SESSION |= blank(["CAN_PRC", "CAN_VOL", "CAN_TRD_ID", "INSPRC", "INSVOL", "INS_TRDID"])
-_NO_SESSION |= blank(["REPO_0830", "REPO_1000"])
+# The order of these is that of the columns in an exported table.
+_NO_SESSION = last_trade(None, None, None) | blank(["TRADE_ID", "AGGRS_SID1", "ACVOL_1", "OPEN_PRC"])
+_NO_SESSION |= blank(["IND_AUC", "IND_AUCVOL", *_PRICES.values(), "CAN_PRC", "CAN_VOL", "CAN_TRD_ID"])
+_NO_SESSION |= blank(["INSPRC", "INSVOL", "INS_TRDID", "TRD_ORDERS", "REPO_0830", "REPO_1000"])
 # These fields outlast a session, and a reset of the channel.
-LASTING = blank(["SETTLE", "SETL_TYPE", "SETTLEDATE", "SETL_FLAGS", "ALT_SETTLE", "ALTSETLDAT"])
-LASTING |= blank(["SETTLE1", "SETL1_DT", "SETTLE2", "SETL2_DT", "FIXING_1", "FIX_DATE", "PRV_REPO"])
-LASTING |= blank(["CLRD_VOL", "VOL_DATE", "OPINT_1", "OPINT_DATE", "UPLIMIT", "LOLIMIT", "PRC_BAND"])
-LASTING |= blank(["MKT_STATUS", "INST_PHASE", "TRD_STATUS", "HALT_REASN", "ACTIV_DATE"])
-LASTING |= blank(["TRD_EVENT", "IMP_QTE_ST"])
+LASTING = blank(["SETTLE", "SETL_TYPE", "SETTLEDATE", "CLRD_VOL", "OPINT_1", "UPLIMIT", "LOLIMIT"])
+LASTING |= blank(["MKT_STATUS", "INST_PHASE", "TRD_STATUS", "HALT_REASN", "ACTIV_DATE", "SETL_FLAGS"])
+LASTING |= blank(["SETTLE1", "SETL1_DT", "SETTLE2", "SETL2_DT", "ALT_SETTLE", "ALTSETLDAT", "VOL_DATE"])
+LASTING |= blank(["OPINT_DATE", "FIXING_1", "FIX_DATE", "PRV_REPO", "PRC_BAND", "TRD_EVENT", "IMP_QTE_ST"])
 # A refresh must name every MarketPrice field that can come (RDM guide, 6.2.2).
 BLANK_PRICES = _NO_SESSION | LASTING | blank([*_MARKET_BEST["x"], *_MARKET_BEST["w"]])
 # These fields outlast the emptying of one book.

@@ -83,8 +83,8 @@ class Statistics(NamedTuple):
     entries: list[Record]
 
 
-class Status(NamedTuple):
-    """The trading status of an instrument, an asset or a group."""
+class GroupStatus(NamedTuple):
+    """The trading status of an asset or a group. That of one instrument is one of its `Statistics`."""
 
     flags: int
     record: Record
@@ -154,7 +154,7 @@ class Snapshot(recovery.Snapshot):
 
 
 # Only an incremental line has these.
-MarketEvent = BookUpdate | Statistics | Status | ChannelReset | OtherEvent
+MarketEvent = BookUpdate | Statistics | GroupStatus | ChannelReset | OtherEvent
 EventMessage = MarketEvent | Definition  # Each of these can end an event.
 Message = EventMessage | Snapshot | Heartbeat | Unknown
 

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from omm_cme.definitions import Definitions
 from omm_cme.empty_start import DISPROVED
 from omm_cme.instrument import MAX_HELD, Instrument
-from omm_cme.protocol import Snapshot
 from omm_sbe.datagram import MILLISECOND
 from omm_sbe.recovery import Recovery, RecoveryState, Run
 
@@ -30,7 +29,7 @@ class Books(Recovery[Instrument]):
         self.lost_after = 0  # The last packet before the latest loss was sent at this time.
         self.resumed = 0  # No packet is missing from this time on.
         self.definitions = definitions
-        self._has_snapshots = False
+        self.has_snapshots = False
         self._may_be_twin = False
         self._reset_at = 0
         self._in_event: dict[Instrument, None] = {}
@@ -44,9 +43,6 @@ class Books(Recovery[Instrument]):
 
     def lose(self, why: str) -> None:
         """Take note that no book of this channel is known, until a snapshot or a reset."""
-        for instrument in self.instruments.values():
-            if instrument.proved_until >= self.resumed:
-                instrument.proved_until = max(instrument.proved_until, self.sent)
         self.interrupt(why, None)
         self.doubt, self.presumes = why, False
         self.lost_after, self.resumed = self.sent, self.sent + 1
@@ -58,10 +54,10 @@ class Books(Recovery[Instrument]):
         self._reset_at = 0
 
     def expect_snapshots(self) -> None:
-        self._has_snapshots, self.backlog_limit = True, MAX_BACKLOG
+        self.has_snapshots, self.backlog_limit = True, MAX_BACKLOG
 
     def on_overflow(self) -> None:
-        if self._has_snapshots:
+        if self.has_snapshots:
             super().on_overflow()
         else:  # There may never be a snapshot, so this is no cause for a warning.
             for instrument in self.instruments.values():
@@ -78,28 +74,32 @@ class Books(Recovery[Instrument]):
         """Make an instrument this channel's. Return False if it is another's, or has been deleted."""
         if instrument.is_removed:
             return False
-        if instrument.channel is not None:
-            if instrument.channel is not self:
-                instrument.doubt("Its entries come on two channels", lost=True)
-            return instrument.channel is self
-        instrument.transfer(self)
-        instrument.channel = self
-        instrument.position = self.number if instrument.has_past else max(instrument.position, self._reset_at)
-        instrument.floor = instrument.position
-        if self.doubt is not None:
-            instrument.show_doubt(self.silence or self.doubt, lost=self.losses > 0)
-        elif not instrument.has_past:
-            instrument.begin_from(Snapshot())
-            instrument.presumed = self.presumes
-        self.definitions.note_channel(instrument, self)
-        return True
+        if instrument.channel is None:
+            self._take_over(instrument)
+        elif instrument.channel is not self:
+            instrument.doubt("Its entries come on two channels", lost=True)
+        return instrument.channel is self
 
     def absorb(self, twin: "Books") -> None:
         """Take over the instruments of a channel that has proved to be this one."""
         self.definitions.merge_channels(twin, self)
         for instrument in list(twin.instruments.values()):
-            instrument.channel, instrument.presumed = None, False
-            self.adopt(instrument)
+            self._take_over(instrument)
+
+    def _take_over(self, instrument: Instrument) -> None:
+        instrument.transfer(self)
+        instrument.join(
+            self, self.number if instrument.has_past else max(instrument.position, self._reset_at)
+        )
+        if self.doubt is not None:
+            instrument.show_doubt(self.silence or self.doubt, lost=self.losses > 0)
+        elif not instrument.has_past:
+            instrument.begin_empty(self.presumes)
+        self.definitions.note_channel(instrument, self)
+
+    def require_proof(self, instrument: Instrument) -> None:
+        """Make an instrument wait for a definition, unless its name has been proved since the latest loss."""
+        self.definitions.require_proof(instrument, self.resumed)
 
     def caveat(self, instrument: Instrument) -> str | None:
         """Return why a book that lacks no entry may still be untrue. A later packet can lift this doubt."""
@@ -139,12 +139,8 @@ class Books(Recovery[Instrument]):
             instrument = self.definitions.get(security_id, self)
             if instrument is None or not self.adopt(instrument):
                 return None
-        instrument.position = self.number
-        self.add_to_event(instrument)
-        return instrument
-
-    def add_to_event(self, instrument: Instrument) -> None:
         self._in_event[instrument] = None
+        return instrument
 
     def note_levels(self, time: int | None) -> None:
         """Take note that the open event has a book message of this TransactTime."""
@@ -152,9 +148,9 @@ class Books(Recovery[Instrument]):
 
     def empty(self, instrument: Instrument, kept_fields: Iterable[int]) -> None:
         """This proves the levels, but unlike a snapshot it tells nothing of whose the id is after a gap."""
-        instrument.empty(kept_fields, self._event_time)
+        instrument.empty(self.number, kept_fields, self._event_time)
         if self.losses:
-            self.definitions.require_proof(instrument, self.resumed)
+            self.require_proof(instrument)
 
     def reset(self, time: int | None, kept_fields: Iterable[int], ends_event: bool) -> None:
         self.stop_doubting()
@@ -168,7 +164,6 @@ class Books(Recovery[Instrument]):
     def send_trades(self) -> None:
         """Send the open event's trades ahead of its books."""
         for instrument in self._in_event:
-            self._check_rpt_seq(instrument)
             instrument.send_trades()
 
     def abandon_event(self) -> None:
@@ -192,30 +187,11 @@ class Books(Recovery[Instrument]):
     def _publish(self, instrument: Instrument, time: int | None) -> None:
         if instrument.is_removed:
             return
-        self._check_rpt_seq(instrument)
-        was_live = instrument.is_live
-        instrument.end_event(time)
-        if instrument.is_live and not was_live:
-            instrument.proved_until = max(instrument.proved_until, self.resumed)
+        disproved = instrument.end_event(self, time)
         if len(instrument.trades.held) >= MAX_HELD:
             self.definitions.release_trades(instrument)
-        self._act_on_findings(instrument)
-
-    def _check_rpt_seq(self, instrument: Instrument) -> None:
-        """An RptSeq that has gone back may be that of another instrument, which was given the id in a gap."""
-        if instrument.findings.went_back:
-            instrument.findings.went_back = False
-            self.definitions.require_proof(instrument, self.resumed)
-
-    def _act_on_findings(self, instrument: Instrument) -> None:
-        findings = instrument.findings
-        # Without snapshots the outright book could never recover, so it goes on while the implied one is wrong.
-        doubts_both = self._has_snapshots or findings.was_not_empty
-        if instrument.implied_doubt and instrument.is_live and doubts_both:
-            instrument.doubt(instrument.implied_doubt)
-        if findings.too_deep is not None:
-            which, findings.too_deep = findings.too_deep, None
-            self.definitions.refute_depth(instrument, which)
-        if findings.was_not_empty:
-            findings.was_not_empty = False
-            self.definitions.refute_empty_start(instrument.first_rpt_seq or 0)
+        for word in sorted(disproved, reverse=True):
+            if word == "empty":
+                self.definitions.refute_empty_start(instrument.first_rpt_seq or 0)
+            else:
+                self.definitions.refute_depth(instrument, word)

@@ -5,10 +5,10 @@ from decimal import Decimal
 from typing import Any
 
 from omm import log
-from omm.model import ElementList, Series, Time
+from omm.model import ElementList, Series
 from omm_cme import protocol
 from omm_sbe.codec import MessageDecoder, Record
-from omm_sbe.market import DAY, Values, blank, date_of, exact, field_list, values
+from omm_sbe.market import Values, blank, date_and_time, date_of, exact, field_list, values
 from omm_sbe.schema import Block, DecodeError, Field, Schema
 
 _Decoded = dict[str, Any]  # `MessageDecoder` gives a block's values by the names of its fields and groups.
@@ -95,12 +95,9 @@ class ReferenceReader:
 
 def _dates(events: list[Record]) -> dict[str, object]:
     times = {event.get(_EVENT_TYPE): event.get(_EVENT_TIME) for event in events}
-    first, last = times.get(_FIRST_DAY), times.get(_LAST_DAY)
-    return {
-        "FST_TRD_DT": date_of(first // DAY) if first else None,
-        "LSTTRDDATE": date_of(last // DAY) if last else None,
-        "LST_TRD_NS": Time.from_nanoseconds(last) if last else None,
-    }
+    first_day, _ = date_and_time(times.get(_FIRST_DAY))
+    last_day, last_time = date_and_time(times.get(_LAST_DAY))
+    return {"FST_TRD_DT": first_day, "LSTTRDDATE": last_day, "LST_TRD_NS": last_time}
 
 
 def _leg(leg: Record) -> Values:

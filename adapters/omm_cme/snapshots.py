@@ -2,7 +2,6 @@
 
 from collections import deque
 
-from omm import log
 from omm_cme.definitions import LoopCount
 from omm_cme.instrument import Instrument
 from omm_cme.protocol import Snapshot
@@ -110,18 +109,8 @@ class SnapshotLoop:
     def _take(self, instrument: Instrument, snapshot: Snapshot) -> None:
         if not instrument.is_live:
             self._check_identity(instrument, snapshot, snapshot.number < instrument.rpt_seq_at_doubt)
-        elif snapshot.number < instrument.rpt_seq:
-            return
-        differs = instrument.is_live and instrument.contradicts(snapshot)
-        if differs:
-            log.warn("a book differed from its snapshot, and was refreshed", item=instrument.listing.name)
-            self.mismatches += 1
-        was_presumed, instrument.presumed = instrument.presumed, False
-        if differs or not instrument.is_proved():
-            instrument.begin_from(snapshot)
-            self._books.settle(instrument)
-        if differs and was_presumed:
-            self._definitions.refute_empty_start(instrument.first_rpt_seq or 0)
+        self.mismatches += instrument.compare(snapshot)
+        self._books.settle(instrument)
 
     def _check_identity(self, instrument: Instrument, snapshot: Snapshot, went_back: bool) -> None:
         """A snapshot tells when a definition of the channel last changed. A gap may have hidden that change."""
@@ -129,7 +118,7 @@ class SnapshotLoop:
         if books.losses and books.lost_after < updated <= books.resumed:
             self._definitions.require_change(instrument, books.lost_after)
         if went_back or updated > instrument.proved_until:
-            self._definitions.require_proof(instrument, books.resumed)
+            books.require_proof(instrument)
 
     def _count_towards_turn(self, instrument: Instrument | None, snapshot: Snapshot) -> None:
         count, run = self._count, self._books.run
@@ -146,11 +135,10 @@ class SnapshotLoop:
             if not self._count.leaves_out(instrument):
                 continue
             if instrument.presumed:
-                instrument.presumed = False
-                instrument.review_caveat(in_event=False)
+                instrument.confirm_empty_start()
             elif instrument.state is RecoveryState.WAITING:
                 had_levels = bool(instrument.listing.bids or instrument.listing.asks)
                 self._check_identity(instrument, last, went_back=had_levels)
-                instrument.begin_from(Snapshot())
+                instrument.begin_empty()
             books.settle(instrument)
         books.stop_doubting()

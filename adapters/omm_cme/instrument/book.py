@@ -5,8 +5,7 @@ kept with its *reach*: the deepest place that it has had. A level is still in th
 the depth, and the entries give bounds for that depth.
 """
 
-from itertools import pairwise
-
+from omm.model import OK, State, StateCode, suspect
 from omm_cme.protocol import CHANGE, DELETE, DELETE_FROM, DELETE_THRU, NEW, OVERLAY, LevelEntry
 from omm_sbe.market import PriceBook, PriceLevel, Side
 
@@ -58,8 +57,8 @@ class Levels:
         return entry.price is not None and (own >= entry.price if self.descends else own <= entry.price)
 
     def is_sorted(self) -> bool:
-        ascending = reversed(self._levels) if self.descends else self._levels
-        return all(lower.price < higher.price for lower, higher in pairwise(ascending))
+        prices = [level.price for level in self._levels]
+        return prices == sorted(set(prices), reverse=self.descends)
 
     def equals(self, entries: list[LevelEntry], entry_type: bytes) -> bool:
         """Whether it has exactly the levels that those of the entries with this type give."""
@@ -67,7 +66,7 @@ class Levels:
 
     def copy_to(self, side: Side) -> None:
         if self.moved:
-            side.replace({price: (size, orders) for price, size, orders in self._levels})
+            side.set_levels(self._levels)
             self.moved = False
 
 
@@ -75,6 +74,7 @@ class Book:
     def __init__(self, bid_type: bytes, ask_type: bytes, depth: int | None) -> None:
         self.depth = depth  # A definition has given it, or the user has.
         self.doubt: str | None = None  # It says why the levels are not all proved.
+        self.shown_doubt: str | None = None  # Subscribers were last given this one.
         self._bids, self._asks = Levels(descends=True), Levels(descends=False)
         self._sides = {bid_type: self._bids, ask_type: self._asks}
         self._reaches: dict[bytes, list[int]] = {bid_type: [], ask_type: []}
@@ -83,10 +83,6 @@ class Book:
     @property
     def moved(self) -> bool:
         return self._bids.moved or self._asks.moved
-
-    def takes(self, entry: LevelEntry) -> bool:
-        """Whether the entry is for one of this book's sides."""
-        return entry.entry_type in self._sides
 
     def apply(self, entry: LevelEntry) -> bool:
         """Return whether the entry can apply."""
@@ -101,14 +97,26 @@ class Book:
         self.doubt = None
 
     def is_sorted(self) -> bool:
-        return all(side.is_sorted() for side in self._sides.values() if side.moved)
+        return self._bids.is_sorted() and self._asks.is_sorted()
 
     def differs_from(self, entries: list[LevelEntry]) -> bool:
         return not all(side.equals(entries, entry_type) for entry_type, side in self._sides.items())
 
-    def copy_to(self, published: PriceBook) -> None:
-        self._bids.copy_to(published.bids)
-        self._asks.copy_to(published.asks)
+    def publish(self, to: PriceBook, time: int | None, caveat: str | None, is_new: bool) -> bool:
+        """Send an update, or a refresh if the book is new or its state has changed. Return whether it was that."""
+        if is_new or (time is not None and self.moved):
+            to.time = time
+        self._bids.copy_to(to.bids)
+        self._asks.copy_to(to.asks)
+        if not is_new and self.shown_doubt == (caveat or self.doubt):
+            to.publish()
+            return False
+        self.shown_doubt = caveat or self.doubt
+        to.refresh_book(state_for(self.shown_doubt))
+        return True
+
+    def note_shown(self, doubt: str) -> None:
+        self.shown_doubt = doubt
 
     def forget_bounds(self) -> None:
         """Forget what was learnt from levels that are now in doubt. `clear` must come before the next entry."""
@@ -121,7 +129,7 @@ class Book:
         has_depth = self._set_depth(depth)
         if inverted != self._asks.descends:
             self._bids.descends, self._asks.descends = not inverted, inverted
-            if not (self._bids.is_sorted() and self._asks.is_sorted()):
+            if not self.is_sorted():
                 return "Its definition ranks the prices the other way"
         return None if has_depth else "Its levels were kept to another depth than the venue's"
 
@@ -181,3 +189,7 @@ class Book:
             self.doubt = UNPROVED_TOP
         else:
             self.doubt = UNPROVED if any(max(reaches) > self._min_depth for reaches in sides) else None
+
+
+def state_for(doubt: str | None) -> State:
+    return OK if doubt is None else suspect(doubt, StateCode.GAP_DETECTED)

@@ -8,6 +8,7 @@ import pytest
 
 import omm
 from tests.adapters.omm_cme.packets import (
+    BID,
     CHANGE,
     DELETE,
     NEW,
@@ -18,6 +19,7 @@ from tests.adapters.omm_cme.packets import (
     limits,
     reset,
     session_statistic,
+    snapshot,
     status,
     trade,
     volume,
@@ -153,6 +155,16 @@ def test_a_status_is_for_an_instrument_an_asset_or_a_group(tape):
     )
     assert [last_image(tape, name)["MKT_STATUS"] for name in names] == ["2", "17", "21", None, None]
     assert (last_image(tape)["TRD_STATUS"].strip(), last_image(tape)["HALT_REASN"]) == ("H", "Market event")
+
+
+@pytest.mark.parametrize("levels", [[], [(BID, 1, 9, 5)]], ids=["agrees", "disproves the empty start"])
+def test_a_snapshot_from_before_a_groups_status_does_not_undo_it(tape, levels):
+    tape.send(definition(1, "ESH7"))
+    tape.send(status(code=2))
+    tape.loop(snapshot(1, 0, *levels))
+    assert last_image(tape, "ESH7")["MKT_STATUS"] == "2"
+    tape.loop(snapshot(2, 0, *levels))
+    assert last_image(tape, "ESH7")["MKT_STATUS"] == "21"
 
 
 @pytest.mark.parametrize("message", [status(code=103, event=4), reset()], ids=["new session", "reset"])
