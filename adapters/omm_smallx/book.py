@@ -5,7 +5,17 @@ from decimal import Decimal
 from omm.domains.books import BUY, ORDER_PRC, ORDER_SIDE, ORDER_SIZE, SELL
 from omm.model import DataType, Domain, Map, MapAction, MapEntry, UpdateType
 from omm.provider import Item
-from omm_sbe.market import DICTIONARY, WAITING, Listing, Market, Values, field_list, quote_time, values
+from omm_sbe.market import (
+    DICTIONARY,
+    WAITING,
+    Listing,
+    Market,
+    Values,
+    date_and_time,
+    field_list,
+    quote_time,
+    values,
+)
 from omm_sbe.recovery import Contradiction
 from omm_smallx import fields, protocol
 from omm_smallx.fields import PriceUpdate
@@ -77,7 +87,7 @@ class OrderBook:
         return Map(entries, self._listing.summary_image(), DataType.BUFFER, None, _ORDER_ID)
 
     def _entry(self, action: MapAction, order: Order) -> MapEntry:
-        date, time = fields.date_and_time(max(order.time, 0))
+        date, time = date_and_time(max(order.time, 0))
         row: Values = {
             _ORDER_ID: str(order.id),
             ORDER_PRC: self._listing.scale.price(order.price),

@@ -5,7 +5,7 @@ from functools import partial
 from omm_sbe.datagram import MILLISECOND
 from omm_sbe.feed import JOINED, Sequencer, Timer, Timing, Watchdog
 from omm_sbe.market import Market
-from omm_smallx.protocol import Packet, next_incarnation, split_number
+from omm_smallx.protocol import Header, Packet, next_incarnation, split_number
 from omm_smallx.recovery import Instruments
 from omm_smallx.retransmission import Retransmission
 
@@ -29,7 +29,7 @@ class Channel:
         self._instruments = Instruments(market, number)
         self._watchdog = Watchdog(name, timing.silence, timer)
         self._incarnation = -1
-        self._ended_at = JOINED  # The last incarnation was said to end at this number.
+        self._ended_at = -1, 0  # This incarnation was said to end at this sequence number.
         self._gave_up_at = -1
         if retransmission is not None:
             self.incrementals.repair = partial(self._repair, retransmission)
@@ -38,9 +38,10 @@ class Channel:
         self.established = True
         self._review()
 
-    def goes_past_end(self, first: int, count: int) -> bool:
+    def goes_past_end(self, header: Header) -> bool:
         """Whether an incremental packet carries on an incarnation that was said to have ended."""
-        return split_number(first)[0] == split_number(self._ended_at)[0] and first + count > self._ended_at
+        incarnation, end = self._ended_at
+        return header.incarnation == incarnation and header.sequence + header.message_count > end
 
     def tick(self, now: int) -> None:
         self.incrementals.tick(now)
@@ -66,7 +67,7 @@ class Channel:
         for message in packet.messages[skip:]:
             instruments.add(message)
         if packet.ends_incarnation:
-            self._ended_at = first + len(packet.messages)
+            self._ended_at = split_number(first + len(packet.messages))
             self.incrementals.skip_to(next_incarnation(first))
             self._incarnation = split_number(next_incarnation(first))[0]
             instruments.next_incarnation()
@@ -87,7 +88,7 @@ class Channel:
         why = f"The venue began incarnation {incarnation} with no clean end to the last"
         why = "The message numbers started again" if missing == JOINED else why
         self._instruments.start_again(why, sequence)
-        self._incarnation, self._ended_at = incarnation, JOINED
+        self._incarnation, self._ended_at = incarnation, (-1, 0)
 
     def _repair(self, retransmission: Retransmission, first: int, end: int, now: int) -> int | None:
         """Work on an overdue hole. Return when to be called again, or None to make it a gap."""

@@ -1,13 +1,12 @@
 """Turns the venue's fields into OMM fields. docs/reference/small-exchange.md has the same in tables."""
 
-import datetime
 from decimal import Decimal
 from typing import NamedTuple
 
-from omm.model import Series, Time, UpdateType
+from omm.model import Series, UpdateType
 from omm_sbe import market
 from omm_sbe.codec import Record
-from omm_sbe.market import DAY, DICTIONARY, Scale, Values, blank, date_of, exact, last_trade, scale, values
+from omm_sbe.market import DICTIONARY, Scale, Values, blank, date_and_time, date_of, exact, scale, values
 from omm_smallx import protocol
 from omm_smallx.protocol import AUCTION, EXPONENT, SYNTHETIC, Message
 
@@ -27,10 +26,11 @@ _BUSTED += ("CAN_AGGRS", "CAN_BID_ID", "CAN_ASK_ID")
 _INSERTED: tuple[str, ...] = ("INSPRC", "INSVOL", "INS_TRDID", "INSTRD_DT", "INSTIM_NS", "INS_COND_N")
 _INSERTED += ("INS_AGGRS", "INS_BID_ID", "INS_ASK_ID")
 _OF_LAST_TRADE = "TRADE_ID", "AGGRS_SID1", "TRADE_COND", "BID_ORD_ID", "ASK_ORD_ID"
+# The order of these is that of the columns in an exported table.
 _TODAY = (
-    *("TRDPRC_1", "TRDVOL_1", "TRADE_DATE", "SALTIM_MS", "SALTIM_NS", *_OF_LAST_TRADE),
+    *("TRDPRC_1", "TRDVOL_1", "TRADE_DATE", "SALTIM_MS", "SALTIM_NS", "TRADE_ID", "AGGRS_SID1", "TRADE_COND"),
     *("ACVOL_1", "OPEN_PRC", "IND_AUC", "HIGH_1", "LOW_1", "OFF_CLOSE", "SETTLE", "SETL_TYPE"),
-    *(*_IRREGULAR, *_BUSTED, *_INSERTED),
+    *("BID_ORD_ID", "ASK_ORD_ID", *_IRREGULAR, *_BUSTED, *_INSERTED),
 )
 # Each of today's fields that has a twin for the day before.
 _PREVIOUS = {"OFF_CLOSE": "HST_CLOSE", "SETTLE": "PRE_SETTLE", "OPEN_PRC": "PRV_OPEN", "HIGH_1": "PRV_HIGH"}
@@ -149,7 +149,7 @@ def _trades(message: Record, entries: list[Record], prices: Scale) -> list[Value
             fields = _other_trade(_IRREGULAR, trade, message["TransactTime"], prices)
         else:
             time = message["LastTradeTime"] or message["TransactTime"]
-            fields = last_trade(prices.price(trade["Price"]), trade["Size"], time)
+            fields = market.last_trade(prices.price(trade["Price"]), trade["Size"], time)
             fields |= values(
                 TRADE_ID=_text(trade["TradeId"]),
                 AGGRS_SID1=_SIDES.get(trade["AggressorSide"], 0),
@@ -186,7 +186,7 @@ def _other_trade(names: tuple[str, ...], trade: Record, time: int | None, prices
 
 def _last_and_volume(message: Record, prices: Scale) -> Values:
     price = prices.price(message["LastTradePrice"])
-    last = last_trade(price, message["LastTradeSize"], message["LastTradeTime"])
+    last = market.last_trade(price, message["LastTradeSize"], message["LastTradeTime"])
     return last | values(ACVOL_1=message["TotalVolume"])
 
 
@@ -218,24 +218,20 @@ def day_snapshot(message: Record, prices: Scale) -> Values:
 
 
 def index(message: Record) -> Values:
-    prices, time = scale(EXPONENT, 2), message["TransactTime"]
+    prices, (date, time) = scale(EXPONENT, 2), date_and_time(message["TransactTime"])
     return values(
         DSPLY_NAME=message["Symbol"],
         SECURITY_ID=message["InstrumentId"],
         PROV_SYMB=message["Symbol"],
         TRDPRC_1=prices.price(message["Value"]),
-        TRADE_DATE=None if time is None else date_of(time // DAY),
-        TIMACT_NS=None if time is None else Time.from_nanoseconds(time),
+        TRADE_DATE=date,
+        TIMACT_NS=time,
         ACTIV_DATE=date_of(message["SessionDate"]),
         OPEN_PRC=prices.price(message["OpenPrice"]),
         HIGH_1=prices.price(message["HighPrice"]),
         LOW_1=prices.price(message["LowPrice"]),
         OFF_CLOSE=prices.price(message["ClosePrice"]),
     )
-
-
-def date_and_time(time: int | None) -> tuple[datetime.date | None, Time | None]:
-    return (date_of(time // DAY), Time.from_nanoseconds(time)) if time else (None, None)
 
 
 def _decimal(mantissa: int | None) -> Decimal | None:

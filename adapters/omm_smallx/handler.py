@@ -104,7 +104,7 @@ class SmallxHandler(Handler):
             return self._index_channel(header.channel).sequencer
         channel = self._channel(header.channel)
         if header.source == b"I":
-            if channel.goes_past_end(feed_number(header.incarnation, header.sequence), header.message_count):
+            if channel.goes_past_end(header):
                 decode(payload, header)  # The count may be what is garbled.
                 channel.incrementals.reset()  # The incarnation goes on, so its end was a garbled flag.
             return channel.incrementals

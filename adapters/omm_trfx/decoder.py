@@ -1,42 +1,21 @@
 """Reads FX Matching packets (chapter 6) into the records of `protocol`. Anything garbled raises `DecodeError`."""
 
 import struct
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from omm.provider import Options
-from omm_sbe.codec import Key, MessageDecoder, Reader, RecordReader
+from omm_sbe.codec import MessageDecoder, Reader, Record, RecordReader
 from omm_sbe.feed import Place
-from omm_sbe.framing import show
-from omm_sbe.schema import Block, Composite, DecodeError, Schema, SchemaError, Template
+from omm_sbe.framing import show, tags_of
+from omm_sbe.schema import DecodeError, Schema, SchemaError, Template
 from omm_sbe.sources import Splitter
 from omm_trfx import protocol
-from omm_trfx import protocol as tag  # This name marks the constants that are FIX tags.
-from omm_trfx.protocol import DEFINITIONS, ENTRIES, INCREMENTAL, SNAPSHOT, Entry, Packet, Part, RecordMessage
+from omm_trfx.protocol import DEFINITIONS, ENTRIES, INCREMENTAL, SNAPSHOT, BookMessage, Entry, Packet
 
 _MESSAGE = struct.Struct("<4H")  # block length, template, schema, version
 _GROUP_HEADER_SIZE = 4
 _ANY_LENGTH = 65535
-_Message = Part | RecordMessage
-# The tags that are read from the root, and from each entry, on the feeds that have no books.
-_ROOT_TAGS = {
-    protocol.TRADES: (tag.SECURITY_ID, tag.TRADE_DATE, tag.ORIGINATOR),
-    protocol.STATISTICS: (tag.SECURITY_ID,),
-    DEFINITIONS: (
-        *(*tag.UPDATE_ACTIONS, tag.SYMBOL, tag.SECURITY_ID, tag.SECURITY_TYPE, tag.SETTLEMENT_DATE),
-        *(tag.CURRENCY_1, tag.CURRENCY_2, tag.CLS, tag.DEPTH, tag.BASIS_POINT, tag.RATE_PRECISION),
-        *(tag.RATE_TERM, tag.FRACTION_DIGITS, tag.LEFT_DIGITS, tag.RIGHT_DIGITS),
-        *(tag.UPDATE_TIME, tag.CHANNEL, tag.ORIGINATOR, tag.ID_SOURCE),
-        *(tag.AMOUNT_1_DIGITS, tag.AMOUNT_2_DIGITS, tag.MAX_VARIATION, tag.MIN_VOLUME),
-        *(tag.SNAPSHOT_INTERVAL, tag.BOOK_INTERVAL, tag.TRADES_INTERVAL, tag.DEFINITION_INTERVAL),
-    ),
-}
-_ENTRY_TAGS = {
-    protocol.TRADES: (tag.TRANSACT_TIME, tag.SETTLEMENT_DATE, tag.PRICE, tag.SIZE, *tag.AGGRESSORS),
-    protocol.STATISTICS: (
-        *(tag.SECURITY_ID, tag.ENTRY_TYPE, tag.PRICE, tag.TRADE_VOLUME, tag.TRADE_TYPE, tag.TIME_BRACKET),
-    ),
-}
+_Message = BookMessage | list[Record]
 
 
 class Header(NamedTuple):
@@ -72,22 +51,22 @@ class _Binding:
             root = *protocol.BOOK_ROOT, protocol.LAST_PACKET
             self.reader = Reader(schema, template, root, ENTRIES, protocol.LEVEL)
         else:
-            root_keys = _keys(template, _ROOT_TAGS.get(feed or "", ()))
-            entry_keys = _keys(group, _ENTRY_TAGS.get(feed or "", ())) if group else []
-            self.reader = RecordReader(schema, template, root_keys, ENTRIES, entry_keys)
+            self.reader = RecordReader(schema, template, tags_of(template), ENTRIES, tags_of(group))
 
-    def read(self, data: bytes, start: int, block: int, version: int) -> tuple[_Message, int, int]:
-        """Return the message, where it ends, and the length of each of its entries."""
+    def read(
+        self, data: bytes, start: int, block: int, version: int, number: int
+    ) -> tuple[_Message, int, int]:
+        """Return the message, its number of entries, and where it ends."""
         if isinstance(self.reader, RecordReader):
             record, records, end = self.reader.read(data, start, len(data), block, version)
-            return RecordMessage(record, records), end, _entry_length(start + block, end, len(records))
+            message = [record] if self.feed == DEFINITIONS else [record | each for each in records]
+            return message, len(records), end
         root, rows, end = self.reader.read(data, start, len(data), block, version)
         if self.feed == SNAPSHOT:
             rows = [(protocol.NEW, *row) for row in rows]
         null = self.price.null if self.price else None
         entries = [Entry(action, kind, None if px == null else px, size) for action, kind, px, size in rows]
-        length = _entry_length(start + block, end, len(entries))
-        return Part(protocol.BookRoot(*root), entries, end == len(data), length), end, length
+        return BookMessage(protocol.BookRoot(*root), entries, number), len(rows), end
 
 
 class Decoder:
@@ -110,10 +89,10 @@ class Decoder:
         self.exponent = exponent
 
     def decode(self, payload: bytes) -> Packet:
-        offset, size = read_header(payload).length, len(payload)
-        feed = None
-        parts: list[Part] = []
-        records: list[RecordMessage] = []
+        (number, _, offset), size = read_header(payload), len(payload)
+        feed = last_entry_length = None
+        books: list[BookMessage] = []
+        records: list[list[Record]] = []
         while offset < size:
             start = offset + _MESSAGE.size
             if start > size:
@@ -124,7 +103,8 @@ class Decoder:
                 if start + block != size:  # A message has no size before it, so the next cannot be found.
                     raise DecodeError(f"unknown template {template} of schema {schema_id} is not last")
                 break
-            message, offset, entry_length = binding.read(payload, start, block, version)
+            message, count, offset = binding.read(payload, start, block, version, number)
+            entry_length = (offset - start - block - _GROUP_HEADER_SIZE) // (count or 1)
             # For the same reason, a garbled length could swallow the next message unseen.
             too_long = block > binding.root_length or entry_length > binding.entry_length
             if too_long and version <= self._schema.version:
@@ -134,11 +114,12 @@ class Decoder:
             if feed not in (None, binding.feed):
                 raise DecodeError(f"it mixes {feed} and {binding.feed} messages")
             feed = binding.feed
-            if isinstance(message, Part):
-                parts.append(message)
+            if isinstance(message, BookMessage):
+                books.append(message)
+                last_entry_length = entry_length if offset == size else None
             else:
                 records.append(message)
-        return Packet(feed, parts, records, size)
+        return Packet(feed, books, records, size, last_entry_length)
 
     def locate(self, payload: bytes) -> Place | None:
         """Return a packet's feed, number and sending time, or None if it cannot be read."""
@@ -158,23 +139,6 @@ class Decoder:
 
     def _wrong_schema(self, cause: str) -> SchemaError:
         return SchemaError(f"{self._schema.path}: this is no FX Matching schema: {cause}")
-
-
-def _entry_length(root_end: int, end: int, count: int) -> int:
-    return (end - root_end - _GROUP_HEADER_SIZE) // (count or 1)
-
-
-def _keys(block: Block, tags: Sequence[int]) -> list[Key]:
-    """Return the tags, with each date or span of time replaced by its members."""
-    keys: list[Key] = []
-    for key in tags:
-        field = block.field(key)
-        if field is not None and isinstance(field.type, Composite) and not field.type.is_decimal:
-            parts = *protocol.DATE_PARTS, *protocol.INTERVAL_PARTS
-            keys += [(key, part) for part in parts if field.member(part)]
-        else:
-            keys.append(key)
-    return keys
 
 
 def splitter(options: Options) -> Splitter:

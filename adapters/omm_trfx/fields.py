@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from omm.model import Time
 from omm_sbe.codec import Record
-from omm_sbe.market import DAY, Scale, Values, blank, currency, date_of, values
+from omm_sbe.market import Scale, Values, blank, currency, date_and_time, values
 from omm_trfx import protocol
 
 _BASE = 1  # RateTerm
@@ -98,7 +98,8 @@ def list_row(definition: Record) -> Values:
 
 def reference(definition: Record, name: str) -> Values:
     first, second = (currency(definition.get(tag)) for tag in (protocol.CURRENCY_1, protocol.CURRENCY_2))
-    kind, updated = definition.get(protocol.SECURITY_TYPE), definition.get(protocol.UPDATE_TIME)
+    kind = definition.get(protocol.SECURITY_TYPE)
+    date, time = date_and_time(definition.get(protocol.UPDATE_TIME))
     return identity(definition) | values(
         MRKTNAME=definition[protocol.SYMBOL],
         SYMBOL=definition[protocol.SYMBOL],
@@ -117,8 +118,8 @@ def reference(definition: Record, name: str) -> Values:
         CLS_ID=definition.get(protocol.CLS),
         BOOK_DEPTH=definition.get(protocol.DEPTH),
         INSTR_TYPE=None if kind is None else _TYPES.get(kind, str(kind)),
-        UPDATE_DT=date_of(updated // DAY) if updated else None,
-        UPDATE_TM=Time.from_nanoseconds(updated) if updated else None,
+        UPDATE_DT=date,
+        UPDATE_TM=time,
         ORIGINATOR=definition.get(protocol.ORIGINATOR) or None,
         CHANNEL_ID=_count(definition.get(protocol.CHANNEL)),
         SEC_ID_SRC=_count(definition.get(protocol.ID_SOURCE)),
@@ -150,13 +151,13 @@ def currencies(definition: Record) -> dict[int, Values]:
 
 def trade(entry: Record, prices: Scale) -> tuple[Values, Values]:
     """Return the fields for the book's summary, and those for MarketPrice."""
-    price, time = prices.price(entry.get(protocol.PRICE)), entry.get(protocol.TRANSACT_TIME)
+    price = prices.price(entry.get(protocol.PRICE))
     aggressor = next((entry[tag] for tag in protocol.AGGRESSORS if tag in entry), 0)
-    clock = None if time is None else Time.from_nanoseconds(time)
+    date, clock = date_and_time(entry.get(protocol.TRANSACT_TIME))
     last = values(
         PRIMACT_1=price,
         ACT_TP_1=_PAID_OR_GIVEN.get(aggressor),
-        VALUE_DT1=None if time is None else date_of(time // DAY),
+        VALUE_DT1=date,
         VALUE_TS1=clock and Time(clock.hour, clock.minute, clock.second, clock.millisecond),
     )
     return last, last | values(

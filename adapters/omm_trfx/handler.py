@@ -17,7 +17,7 @@ from omm_trfx.trades import Trades
 _MAX_NUMBER = 2**62  # The sequencer counts in 64 bits with a sign.
 _MAX_HEARTBEAT_RUNS = 100  # The limit is for each line. Heartbeats that do not fit count as lost.
 _BREAK = 3600 * SECOND  # After this long with no packet on any feed, a weekend may have passed.
-_HEARTBEAT = Packet(None, [], [], 0)
+_HEARTBEAT = Packet(None, [], [])
 
 
 class TrfxHandler(Handler):
@@ -114,22 +114,22 @@ class TrfxHandler(Handler):
             self._on_incrementals(packet, number, now)
             return
         if feed == SNAPSHOT:
-            self._snapshots.add(packet, number)
+            self._snapshots.add(packet)
             return
         # These watchdogs wait twice as long, so that a silence of every feed is known first.
         if feed not in self._other_watchdogs:
             self._other_watchdogs[feed] = Watchdog(f"trfx {feed}", 2 * self.timing.silence, self.timer, feed)
         self._other_watchdogs[feed].hear(now)
-        for message in packet.records:
+        for records in packet.records:
             if feed == DEFINITIONS:
-                self._definitions.add(message.root, now)
-                self._trades.release(message.root.get(protocol.SECURITY_ID))
+                self._definitions.add(records[0], now)
+                self._trades.release(records[0].get(protocol.SECURITY_ID))
             else:
-                self._trades.add(feed, message)
+                self._trades.add(feed, records)
         self._report()
 
     def _on_incrementals(self, packet: Packet, number: int, now: int) -> None:
-        self._incrementals.add(packet, number)
+        self._incrementals.add(packet)
         held_from = self._incrementals.held_from
         self._books.advance(number if held_from is None else held_from - 1)
         if self._watchdog.hear(now):

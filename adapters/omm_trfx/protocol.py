@@ -55,38 +55,24 @@ class Entry(NamedTuple):
     size: int
 
 
-class Part(NamedTuple):
-    """A book message as one packet has it, which may be only a part of the whole (section 5.1.3)."""
-
-    root: BookRoot
-    entries: list[Entry]
-    ends_packet: bool
-    entry_length: int
-
-
 class BookMessage(NamedTuple):
-    """A whole incremental or snapshot, whose `position` is the number of its last packet."""
+    """An incremental or a snapshot. Until a `Joiner` passes it on, it may be only a part (section 5.1.3)."""
 
     root: BookRoot
     entries: list[Entry]
-    position: int
-    may_lack_start: bool  # It follows a gap or a join, so its earlier parts may have been missed.
-
-
-class RecordMessage(NamedTuple):
-    """A definition, or a message of trades or statistics."""
-
-    root: Record
-    entries: list[Record]
+    position: int  # It is the number of the message's last packet.
+    may_lack_start: bool = False  # It follows a gap or a join, so its earlier parts may have been missed.
 
 
 class Packet(NamedTuple):
     """The messages of one packet. A heartbeat has none, and no `feed`."""
 
     feed: str | None
-    parts: list[Part]
-    records: list[RecordMessage]
-    size: int
+    books: list[BookMessage]
+    # A definition is one record. Trades and statistics have one for each entry, which has the root's fields too.
+    records: list[list[Record]]
+    size: int = 0
+    last_entry_length: int | None = None  # It is None unless a book message ends the packet.
 
 
 @cache

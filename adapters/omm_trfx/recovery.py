@@ -44,12 +44,9 @@ class Snapshot(recovery.Snapshot):
 class _FormerPair(NamedTuple):
     """The last book of the pair that had an id before, by which its late snapshots are known."""
 
-    name: str
-    rpt_seq: int
-    time: int
-
-    def was(self, snapshot: Snapshot) -> bool:
-        return (self.rpt_seq, self.time) == (snapshot.number, snapshot.time)
+    name: str = ""
+    rpt_seq: int = -1
+    time: int = -1
 
 
 class _Unproved(Contradiction):
@@ -65,7 +62,7 @@ class Instrument(recovery.Instrument[BookMessage, Snapshot]):
 
     id: int
 
-    def __init__(self, security_id: int, books: "Books", floor: int, former: _FormerPair | None) -> None:
+    def __init__(self, security_id: int, books: "Books", floor: int, former: _FormerPair) -> None:
         super().__init__(security_id, books)
         self.floor = floor
         # The RptSeq has gone back since the last definition, so the id may be another pair's.
@@ -90,7 +87,7 @@ class Instrument(recovery.Instrument[BookMessage, Snapshot]):
             if self.is_live:
                 self.doubt("The depth of the book has changed")
 
-    def former_pair(self) -> _FormerPair | None:
+    def former_pair(self) -> _FormerPair:
         """Return what the id's next pair must know of this one."""
         if self.listing is None or self.listing.time is None:
             return self._former
@@ -103,7 +100,6 @@ class Instrument(recovery.Instrument[BookMessage, Snapshot]):
             return
         listing = self._defined_listing()
         if self._emptied:
-            listing.summary[_SEQ_NO] = self._rpt_seq
             listing.refresh(listing.by_price.state)
         else:
             listing.publish({_SEQ_NO: self._rpt_seq})
@@ -128,6 +124,7 @@ class Instrument(recovery.Instrument[BookMessage, Snapshot]):
             self.renumbered |= rpt_seq < self._rpt_seq
             raise
         self._rpt_seq, self._emptied, listing.time = rpt_seq, edit.emptied, change.root.time
+        listing.summary[_SEQ_NO] = rpt_seq
 
     def _settle_pushed_out(self, edit: BookEdit) -> None:
         if self._deepest != self._depth or not self._depth:
@@ -147,16 +144,8 @@ class Instrument(recovery.Instrument[BookMessage, Snapshot]):
         else:
             super().on_contradiction(error)
 
-    def doubt(self, why: str) -> None:
-        self._defined_since_doubt = False
-        super().doubt(why)
-
-    def on_gap(self, why: str) -> None:
-        self._defined_since_doubt = False
-        super().on_gap(why)
-
     def discard_backlog(self) -> None:
-        self._unproved_levels = set()
+        self._unproved_levels, self._defined_since_doubt = set(), False
         if self.backlog:
             self._rpt_seq = self.backlog[-1].root.rpt_seq
         super().discard_backlog()
@@ -166,8 +155,8 @@ class Instrument(recovery.Instrument[BookMessage, Snapshot]):
         if self.listing is None:
             self.keep_snapshot(snapshot)
             return
-        former = self._former
-        if former and former.name != self.listing.name and former.was(snapshot):
+        name, rpt_seq, time = self._former
+        if name != self.listing.name and (rpt_seq, time) == (snapshot.number, snapshot.time):
             return
         behind = self._is_behind(snapshot)
         if self.is_live and snapshot.position >= self.position:
@@ -198,12 +187,12 @@ class Instrument(recovery.Instrument[BookMessage, Snapshot]):
         return [each for each in super().changes_after(snapshot) if each.root.rpt_seq != snapshot.number]
 
     def load(self, snapshot: Snapshot) -> None:
-        self._load_levels(self._defined_listing(), snapshot)
+        listing = self._defined_listing()
+        listing.bids.replace(snapshot.sides[BID])
+        listing.asks.replace(snapshot.sides[OFFER])
+        listing.time, listing.summary[_SEQ_NO] = snapshot.time or None, snapshot.number
+        self._deepest = max(self._deepest, len(listing.bids), len(listing.asks))
         self._rpt_seq, self.position = snapshot.number, snapshot.position
-
-    def on_live(self) -> None:
-        self._defined_listing().summary[_SEQ_NO] = self._rpt_seq
-        super().on_live()
 
     def _defined_listing(self) -> Listing:
         assert self.listing is not None  # No book is restored before its definition.
@@ -211,12 +200,6 @@ class Instrument(recovery.Instrument[BookMessage, Snapshot]):
 
     def _note_rpt_seq(self, rpt_seq: int) -> None:
         self.renumbered |= rpt_seq < self._rpt_seq and not self._defined_since_doubt
-
-    def _load_levels(self, listing: Listing, snapshot: Snapshot) -> None:
-        listing.bids.replace(snapshot.sides[BID])
-        listing.asks.replace(snapshot.sides[OFFER])
-        listing.time = snapshot.time or None
-        self._deepest = max(self._deepest, len(listing.bids), len(listing.asks))
 
     def _is_whole(self, snapshot: Snapshot) -> bool:
         """The first snapshot after a gap can be a last part, unless it has every level that the book can hold."""
@@ -244,7 +227,7 @@ class Instrument(recovery.Instrument[BookMessage, Snapshot]):
         elif own != snapshot.sides:
             log.warn("a book differed from its snapshot, and was refreshed", item=listing.name)
             self._books.mismatches += 1
-            self._load_levels(listing, snapshot)
+            self.load(snapshot)
             listing.refresh(listing.by_price.state)
 
     def _mismatch(self, cause: str) -> None:
@@ -268,7 +251,7 @@ class Books(Recovery[Instrument]):
         self.mismatches = 0
         # Whether the venue is known to keep a pushed-out level for which the same message makes room again.
         self.keeps_pushed_out_levels = False
-        self._freed_ids: dict[int, tuple[int, _FormerPair | None]] = {}  # Each has a floor and a pair.
+        self._freed_ids: dict[int, tuple[int, _FormerPair]] = {}  # Each has a floor and a pair.
 
     def get(self, security_id: int) -> Instrument:
         """Return the instrument of this id, which is added if it is new. One past the limit never recovers."""
@@ -276,7 +259,7 @@ class Books(Recovery[Instrument]):
         if instrument is not None:
             return instrument
         books = self if len(self.instruments) < MAX_INSTRUMENTS else Books()
-        return Instrument(security_id, books, *self._freed_ids.pop(security_id, (0, None)))
+        return Instrument(security_id, books, *self._freed_ids.pop(security_id, (0, _FormerPair())))
 
     def drop(self, instrument: Instrument) -> None:
         """Free the id, and keep its old snapshots, which may still come, from the pair that gets it next."""

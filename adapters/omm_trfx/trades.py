@@ -9,7 +9,7 @@ from omm.model import StateCode, UpdateType, suspect
 from omm_sbe.codec import Record
 from omm_sbe.market import Listing, Values
 from omm_trfx import fields, protocol
-from omm_trfx.protocol import STATISTICS, TRADES, RecordMessage
+from omm_trfx.protocol import STATISTICS, TRADES
 from omm_trfx.recovery import Books
 
 MAX_HELD = 100_000  # This many messages may wait for their definitions.
@@ -31,14 +31,14 @@ class Trades:
         self._held: dict[int, list[_Event]] = {}
         self._count = 0
 
-    def add(self, feed: str, message: RecordMessage) -> None:
+    def add(self, feed: str, entries: list[Record]) -> None:
         by_id: dict[int, list[Record]] = defaultdict(list)
-        for record in (message.root | entry for entry in message.entries):
+        for record in entries:
             if record.get(protocol.SECURITY_ID) is not None:
                 by_id[record[protocol.SECURITY_ID]].append(record)
         for security_id, records in by_id.items():
             if (listing := self._proved_listing(security_id)) is not None:
-                _publish(listing, _Event(feed, records), proved=True)
+                _publish(listing, feed, records, proved=True)
             else:
                 self._hold(security_id, _Event(feed, records))
 
@@ -90,13 +90,13 @@ class Trades:
             if event.loss:
                 _publish_loss(listing, event.feed, event.loss)
             else:
-                _publish(listing, event, proved)
+                _publish(listing, event.feed, event.records, proved)
 
 
-def _publish(listing: Listing, entries: _Event, proved: bool) -> None:
-    if entries.feed == STATISTICS:
+def _publish(listing: Listing, feed: str, records: Sequence[Record], proved: bool) -> None:
+    if feed == STATISTICS:
         changes: Values = {}
-        for record in entries.records:
+        for record in records:
             changes |= fields.statistic(record, listing.scale)
         listing.publish_prices(changes, UpdateType.UNSPECIFIED)
         return
@@ -104,7 +104,7 @@ def _publish(listing: Listing, entries: _Event, proved: bool) -> None:
         listing.vouch_for_trades()
     else:
         listing.market_price.refresh(suspect("The id may be another instrument's"))
-    for record in entries.records:
+    for record in records:
         summary, prices = fields.trade(record, listing.scale)
         listing.publish_prices(prices, UpdateType.TRADE)
     listing.publish(summary)

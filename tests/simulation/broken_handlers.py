@@ -43,11 +43,7 @@ def publish_half_a_transaction():
 
 def take_a_first_part_for_the_whole():
     add = Joiner.add
-
-    def hold_nothing(self, packet, number):
-        add(self, packet._replace(parts=[part._replace(ends_packet=False) for part in packet.parts]), number)
-
-    Joiner.add = hold_nothing
+    Joiner.add = lambda self, packet: add(self, packet._replace(last_entry_length=None))
 
 
 def publish_half_an_event():

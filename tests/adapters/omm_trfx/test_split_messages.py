@@ -138,7 +138,18 @@ def test_the_parts_of_a_snapshot_are_one_book(tape):
     tape.snapshot(1, 10, 100, *bids(0, FULL))
     assert depths(tape) == []
     tape.snapshot(1, 10, 100, *bids(FULL, 10))
+    tape.send(feed="snapshot")
     assert depths(tape) == [FULL + 10]
+
+
+def test_half_a_snapshot_is_never_a_book_though_its_packet_had_room(deep):
+    deep.send(incremental(1, 11, delete("S", "2000"), *bids(0, 4, new)), sealed=True)
+    deep.snapshot(2, 20, 101, *bids(0, FULL))
+    deep.snapshot(1, 11, 101, *bids(0, 2))
+    deep.snapshot(1, 11, 101, *bids(2, 2))
+    deep.send(feed="snapshot")
+    assert depths(deep) == [0, 4]
+    assert deep.image().state.ok
 
 
 def test_a_join_at_the_last_part_of_a_snapshot_waits_for_a_whole_one(tape):
