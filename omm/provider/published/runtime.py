@@ -67,11 +67,14 @@ class Runtime:
             try:
                 return change()
             except _INTERRUPTS:
-                # Only some consumers may have heard of the change, so all must start again.
-                self.registry.log_out(recoverable("The provider was interrupted"))
-                # A refusal of the second call must not hide the interrupt.
-                with suppress(Exception):
-                    change()
+                try:
+                    # Only some consumers may have heard of the change, so all must start again.
+                    self.registry.log_out(recoverable("The provider was interrupted"))
+                    # A refusal of the second call must not hide the interrupt.
+                    with suppress(Exception):
+                        change()
+                except _INTERRUPTS:
+                    self.stop("The provider was interrupted twice, and may hold half a change")
                 raise
 
     def add_waker(self, wake: Callable[[], None]) -> None:

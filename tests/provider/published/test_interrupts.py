@@ -141,3 +141,27 @@ def test_an_item_that_loses_a_field_to_an_interrupted_dictionary_is_not_ok(tmp_p
         # Python swallows an interrupt that comes as a generator is discarded, so one finish is not the end.
         if len(finished) == 10:
             break
+
+
+def test_a_second_interrupt_leaves_no_half_made_change_ok():
+    def send(message):
+        sent.append(message)
+        if isinstance(message, omm.Status) and "interrupted" in message.state.text and again:
+            raise again.pop()
+
+    image, change = UNREPEATABLE["a ripple"]
+    finished = []
+    for after in itertools.count():
+        provider, sent, again = omm.Provider(), [], [KeyboardInterrupt]
+        item = provider.add_service("FEED", [200]).publish("X", image, domain=200)
+        session = ProviderSession(provider.runtime.registry, send)
+        session.receive(omm.Request("desk", domain="Login", stream_id=1))
+        interrupt(lambda item=item: finished.append(item.update(change)), after)
+        if finished:
+            break
+        if not again:
+            assert session.login is None
+            session.receive(omm.Request("desk", domain="Login", stream_id=1))
+            assert sent[-1].state.closed
+            stopped_at = after
+    assert stopped_at
