@@ -37,6 +37,8 @@ from omm.provider.item import Item
 from omm.provider.published.store import ServiceStore, with_allowed_keys, with_exact_actions
 from omm.provider.stream import Terms
 
+_NO_IMAGE = suspect("Waiting for the item's whole image")
+
 
 class PublishedItem:
     """An item, from `PublishedService.publish`. It keeps its image, so that a late subscriber gets the present one."""
@@ -106,11 +108,17 @@ class PublishedItem:
         """Return whether the item is in this group. This is not part of the API."""
         return (self._item.group or NO_GROUP) == (group or NO_GROUP)
 
+    def owes_image(self) -> bool:
+        """Return whether a subscriber holds an image that has missed a change. This is not part of the API."""
+        return any(stream.is_stale for stream in self._item.streams)
+
     def offer(self, payload: object, state: State, group: bytes, part_size: int) -> None:
         """Take a new image or state, and offer the item if it is new. This is not part of the API."""
         image = None if payload is None else self._converted(payload, MapAction.ADD, adds_to_image=False)
         if image is None and state != OK:
             self._check_possible(state)
+        if not self.is_in(group) and (image is None or state.closed):
+            self.move_to_group(group, set())  # No refresh will tell subscribers of the group.
         self._item.group, self._item.part_size = group, part_size
         if image is not None:
             self._refresh(image, state)
@@ -150,7 +158,7 @@ class PublishedItem:
         if self._item.has_image:
             self._item.refresh(self._state)
         else:
-            self._item.set_state(self._state)
+            self._item.set_state(_NO_IMAGE if self._state.ok else self._state)
 
     def translate(self) -> None:
         """Move the image to the ids that a new dictionary gives its fields. This is not part of the API."""

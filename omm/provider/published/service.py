@@ -108,7 +108,8 @@ class PublishedService:
         """Set the state of every item, or of a group's items, by one message in the directory.
 
         A consumer that is not omm also gets a status for each item, since RFA would leave its items Ok. Items with
-        no group, which the `group` of `b""` selects, get only such a status.
+        no group, which the `group` of `b""` selects, get only such a status. An Ok also goes item by item while a
+        subscriber is owed a new image.
         """
         check_state(state)
         _check_group(b"" if group is None else group)
@@ -174,13 +175,15 @@ class PublishedService:
         self._store.outage = None
 
     def _tell_state(self, state: State, group: bytes | None) -> None:
-        told: set[Terms] = set()
-        if group is None:
+        items, told = self._items(group), set[Terms]()
+        # An Ok in the directory would reach an old image before the refresh that replaces it.
+        uses_directory = not (state.ok and any(item.owes_image() for item in items))
+        if uses_directory and group is None:
             elements = directory.elements(self._catalog.service, directory.STATE)
             told = self._announce(directory.STATE, {**elements, "Status": state})
-        elif _is_group(group):
+        elif uses_directory and group is not None and _is_group(group):
             told = self._announce(directory.GROUP, {"Group": group, "Status": state})
-        for item in self._items(group):
+        for item in items:
             item.tell_state(state, told)
 
     def _translate(self) -> None:
