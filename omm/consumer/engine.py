@@ -1,6 +1,6 @@
 """Joins the parts of a consumer's protocol logic. It has no I/O, no lock and no clock: a driver gives it those."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Collection, Hashable, Iterable
 
 import attrs
 
@@ -12,9 +12,9 @@ from omm.consumer.admin import (
     LoginStream,
     initial_dictionaries,
 )
+from omm.consumer.queue import EventQueue
 from omm.consumer.watchlist import (
     Changes,
-    Event,
     ListFollower,
     Notifier,
     ProviderState,
@@ -25,7 +25,19 @@ from omm.consumer.watchlist import (
     Watchlist,
 )
 from omm.errors import LoginError, UsageError
-from omm.model import Ack, Domain, Generic, Message, Post, State, StateCode, closed, recoverable
+from omm.model import (
+    Ack,
+    Domain,
+    Generic,
+    Message,
+    Post,
+    Request,
+    State,
+    StateCode,
+    View,
+    closed,
+    recoverable,
+)
 from omm.timers import Timers
 
 _UNLISTED = closed("The item left the symbol list", StateCode.NOT_FOUND)
@@ -34,20 +46,12 @@ _UNLISTED = closed("The item left the symbol list", StateCode.NOT_FOUND)
 class Engine:
     """Nothing goes upstream for an item until `settle`, so that changes made together travel together."""
 
-    def __init__(
-        self,
-        credentials: Credentials,
-        uplink: Uplink,
-        timers: Timers,
-        emit: Callable[[Event], None],
-        subscriptions: dict[Subscription, None],
-    ) -> None:
-        """The engine keeps the application's subscriptions in `subscriptions`, which outlives it."""
+    def __init__(self, credentials: Credentials, uplink: Uplink, timers: Timers, queue: EventQueue) -> None:
         self.credentials, self.timers = credentials, timers
         self.settings = settings = credentials.settings
         self.ids = ids = StreamIds(self._is_open)
         self.provider = provider = ProviderState(initial_dictionaries(settings))
-        self.notifier = notifier = Notifier(emit, settings, credentials.secrets)
+        self.notifier = notifier = Notifier(queue.events.append, settings, credentials.secrets)
         common = settings, uplink, ids, timers, provider, notifier
         self.watchlist = watchlist = Watchlist(*common, lambda service: self.dictionaries.admits(service))
         self.directory = DirectoryStream(*common, watchlist, self._on_directory)
@@ -56,7 +60,7 @@ class Engine:
         self.dictionaries = DictionaryLoader(settings, timers, provider, notifier, watchlist, installer)
         self._validator = Validator(uplink, provider, watchlist.chooser)
         self._uplink = uplink
-        self._subscriptions = subscriptions
+        self._queue = queue
 
     @property
     def ready(self) -> bool:
@@ -140,8 +144,8 @@ class Engine:
         """Take over another engine's open subscriptions before the login, and tell each why it has to wait."""
         self.directory.lose(why)
         for subscription in subscriptions:
-            subscription.note_told(None)
-            subscription.forget_tried()
+            subscription.told = None
+            subscription.tried = ()
             if subscription.request.private:
                 self.notifier.tell(subscription, why)
             else:
@@ -157,42 +161,28 @@ class Engine:
     def add(self, subscriptions: Iterable[Subscription]) -> None:
         """Open subscriptions that have been prepared."""
         for each in subscriptions:
-            self._subscriptions[each] = None
-            if each.template is not None and each.children is not None:
-                follower = ListFollower(
-                    each, each.template, each.children, self._add_listed, self._drop_listed
-                )
-                each.observe_with(follower)
-            if (admin := self._admin_stream(each)) is not None:
-                admin.serve(each)
-            else:
-                self.watchlist.place(each)
+            self._queue.subscriptions[each] = None
+            if (template := each.template) is not None and (children := each.children) is not None:
+                each.observer = ListFollower(each, template, children, self._add_listed, self._drop_listed)
+            self._holder(each).place(each)
 
     def remove(self, subscriptions: Iterable[Subscription]) -> None:
         for subscription in subscriptions:
             subscription.unregister()
-            self._subscriptions.pop(subscription, None)
-            (self._admin_stream(subscription) or self.watchlist).remove(subscription)
+            self._queue.subscriptions.pop(subscription, None)
+            self._holder(subscription).remove(subscription)
             if subscription.children:
                 self.remove(subscription.children.values())
 
     def reissue(self, subscriptions: Iterable[Subscription], changes: Changes, refresh: bool) -> None:
         checked = [(each, *self._validator.reissued(each, changes)) for each in subscriptions]
         for subscription, request, view in checked:
-            if not subscription.open:  # The provider has closed it, which the caller may not have heard yet.
-                continue
-            if request.domain == Domain.LOGIN:
-                if "pause" in changes:
+            if subscription.open:  # The provider may have closed it, which the caller has yet to hear.
+                if request.domain == Domain.LOGIN and "pause" in changes:
                     self.pause_all(request.pause)
-                if refresh:
-                    self.login.serve(subscription)
-            elif request.domain == Domain.SOURCE:
-                has_new_filter = request.filter != subscription.request.filter
-                subscription.change(request, None)
-                if refresh or has_new_filter:
-                    self.directory.serve(subscription)
-            else:
-                self.watchlist.change(subscription, request, view, refresh)
+                self._change(subscription, request, view, refresh)
+        if changes.get("pause"):
+            self._queue.drop_paused(self.watchlist.stream_of)
 
     def refresh_after(
         self,
@@ -204,26 +194,24 @@ class Engine:
         """Get a subscription a new refresh later, if it then still needs one. A capture's comes at once."""
 
         def refresh() -> None:
-            if not (subscription.open and is_needed()):
-                return
-            if (admin := self._admin_stream(subscription)) is not None:
-                admin.serve(subscription)
-            else:
-                self.watchlist.change(subscription, subscription.request, subscription.view, refresh=True)
+            if subscription.open and is_needed():
+                self._change(subscription, subscription.request, subscription.view, refresh=True)
 
         if seconds and self.timers.running:
             self.timers.set(key, seconds, refresh)
         else:
             refresh()
 
-    def restart(self, subscription: Subscription, why: State) -> None:
-        """Tell a subscription that it has lost events, and get it a new refresh."""
-        if (admin := self._admin_stream(subscription)) is not None:
-            subscription.note_told(None)
-            self.notifier.tell(subscription, why)
-            admin.serve(subscription)
-        else:
-            self.watchlist.restart(subscription, why)
+    def restart(self, subscriptions: Collection[Subscription], why: State) -> None:
+        """Drop the queued events of open subscriptions, tell each why, and get each a new refresh."""
+        self._queue.drop_data(subscriptions)
+        for each in subscriptions:
+            each.told = None
+            if (holder := self._holder(each)) is self.watchlist:
+                self.watchlist.restart(each, why)
+            else:
+                self.notifier.tell(each, why)
+                holder.place(each)
 
     def pause_all(self, pause: bool) -> None:
         was_sent = self.login.set_paused(pause)
@@ -232,6 +220,7 @@ class Engine:
                 self.watchlist.change(each, attrs.evolve(each.request, pause=pause), each.view, refresh=False)
         for stream in self.watchlist.item_streams() if was_sent else ():
             stream.note_login_pause(pause)
+        self._queue.drop_paused(self.watchlist.stream_of)
 
     def submit(self, subscription: Subscription, message: Post | Generic) -> int | None:
         """Send a post or a generic message. Return a post's id."""
@@ -274,10 +263,20 @@ class Engine:
         if self.login.error is not None:
             raise LoginError("the provider ended the login", self.login.error.state)
 
-    def _admin_stream(self, subscription: Subscription) -> LoginStream | DirectoryStream | None:
-        """The stream that serves a login or directory subscription. The watchlist has all others."""
+    def _holder(self, subscription: Subscription) -> LoginStream | DirectoryStream | Watchlist:
         domain = subscription.request.domain
-        return self.login if domain == Domain.LOGIN else self.directory if domain == Domain.SOURCE else None
+        if domain == Domain.LOGIN:
+            return self.login
+        return self.directory if domain == Domain.SOURCE else self.watchlist
+
+    def _change(self, subscription: Subscription, request: Request, view: View | None, refresh: bool) -> None:
+        if request.domain == Domain.SOURCE:
+            refresh = refresh or request.filter != subscription.request.filter
+            subscription.change(request, None)
+        if (holder := self._holder(subscription)) is self.watchlist:
+            self.watchlist.change(subscription, request, view, refresh)
+        elif refresh:
+            holder.place(subscription)
 
     def _add_listed(self, subscription: Subscription) -> None:
         subscription.change(subscription.request, self._validator.view_or_all(subscription.request))

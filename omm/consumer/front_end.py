@@ -131,11 +131,11 @@ class FrontEnd(ABC):
 
     def pause_all(self) -> None:
         """Pause every item that is registered now. A reissue of a login handle with `pause=True` does the same."""
-        self.session.pause_all(True)
+        self.session.supervisor.perform(lambda engine: engine.pause_all(True))
 
     def resume_all(self) -> None:
         """Resume every item, however it was paused. Each gets a refresh."""
-        self.session.pause_all(False)
+        self.session.supervisor.perform(lambda engine: engine.pause_all(False))
 
     def submit(self, handle: Handle, message: Post | Generic) -> int | None:
         """Send a [`Post` or a `Generic`](requests.md) on the handle's stream.

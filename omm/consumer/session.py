@@ -216,28 +216,15 @@ class Session:
         for each in subscriptions:
             if not each.registered:
                 raise UsageError(f"{each.handle!r} is unregistered")
-
-        def reissue(engine: Engine) -> None:
-            engine.reissue(subscriptions, changes, refresh)
-            if changes.get("pause"):
-                self.queue.drop_paused(engine)
-
         if not self.supervisor.closed:
-            self.supervisor.perform(reissue)
-
-    def pause_all(self, pause: bool) -> None:
-        def pause_all(engine: Engine) -> None:
-            engine.pause_all(pause)
-            self.queue.drop_paused(engine)
-
-        self.supervisor.perform(pause_all)
+            self.supervisor.perform(lambda engine: engine.reissue(subscriptions, changes, refresh))
 
     def restart(self, handle: Handle, why: State) -> bool:
         """Drop an open handle's queued events, tell it why, and get it a refresh. Return whether it was open."""
 
         def restart(engine: Engine) -> bool:
             if was_open := self.is_open(handle):
-                self.queue.restart([handle.subscription], why, engine)
+                engine.restart([handle.subscription], why)
             return was_open
 
         return self.supervisor.perform(restart)

@@ -75,7 +75,7 @@ class DirectoryStream:
 
     # The application's handles
 
-    def serve(self, subscription: Subscription) -> None:
+    def place(self, subscription: Subscription) -> None:
         """Give a subscription the directory as it stands, and any later news."""
         self._subscriptions[subscription] = None
         request = subscription.request
@@ -89,7 +89,7 @@ class DirectoryStream:
         message.state = attrs.evolve(self._heard, stream=stream)
         message.filter = directory.ALL_FILTERS if request.filter is None else request.filter
         message.payload = directory.payload(services, request.filter)
-        subscription.note_told(None)
+        subscription.told = None
         self._notifier.deliver(subscription, message, last=not request.streaming)
         if not request.streaming:
             self.remove(subscription)
@@ -186,7 +186,7 @@ class DirectoryStream:
             self._timers.cancel(self)
             self.whole, self._provider.outage, self._failures = True, None, 0
             for subscription in list(self._subscriptions):
-                self.serve(subscription)
+                self.place(subscription)
             self._review({}, even_unchanged=True)
         elif self.whole:
             self._review(before, even_unchanged=bool(deleted))

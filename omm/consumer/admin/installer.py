@@ -214,7 +214,7 @@ class DictionaryInstaller:
         changed = new.by_id is not old.by_id
         for stream in self._watchlist.item_streams() if changed else ():
             if stream.dictionary is not None:
-                stream.name_fields_by(new.by_id.get(stream.dictionary.id or 1))
+                stream.dictionary = new.by_id.get(stream.dictionary.id or 1)
         for name in uses if changed or new.guessed != old.guessed else ():
             self._watchlist.reopen(self._outdated(name, old, new), _CHANGED)
         if changed:

@@ -157,7 +157,7 @@ class LoginStream:
 
     # The application's handles
 
-    def serve(self, subscription: Subscription) -> None:
+    def place(self, subscription: Subscription) -> None:
         """Give a subscription the login's refresh or the reason that there is none, and any later news."""
         self._subscriptions[subscription] = None
         if self.accepted and self._refresh is not None:
@@ -165,7 +165,7 @@ class LoginStream:
             if last:
                 message.state = attrs.evolve(message.state, stream=StreamState.NON_STREAMING)
                 self.remove(subscription)
-            subscription.note_told(None)
+            subscription.told = None
             self._notifier.deliver(subscription, message, last)
         elif self._provider.outage is not None:
             self._notifier.tell(subscription, login.converted(self._provider.outage, True, True))
@@ -217,7 +217,7 @@ class LoginStream:
         self._provider.login, self._refresh, self._ever_accepted = login.read(message), message, True
         self._credentials.note_accepted(self._provider.login.renew_at)
         for subscription in list(self._subscriptions):
-            self.serve(subscription)
+            self.place(subscription)
         if is_new:
             if self._provider.standby:
                 self._send_standby()

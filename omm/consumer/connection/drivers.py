@@ -5,16 +5,16 @@ import socket
 import sys
 import time
 from abc import ABC, abstractmethod
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from omm.channels import Channel, DirectChannel, LocalChannel, Ready, Remote, Unreadable
 from omm.consumer.admin import Credentials
 from omm.consumer.connection.failover import Attempt, Failover
 from omm.consumer.engine import Engine
+from omm.consumer.queue import EventQueue
 from omm.consumer.settings import Settings
-from omm.consumer.watchlist import Event, Subscription, Uplink
+from omm.consumer.watchlist import Uplink
 from omm.errors import LoginError
 from omm.model import Message, Refresh
 from omm.timers import Timers
@@ -24,18 +24,6 @@ _ROUNDS = 16  # One poll has at most so many rounds of request and answer. Loggi
 # So many events are decoded at a time for an application that is dispatching. So few stay in the processor's
 # cache, and are gone before the garbage collector looks.
 _DECODE_BATCH = 32
-
-
-class Queue(Protocol):
-    """The part of the `EventQueue` that a driver uses."""
-
-    events: deque[Event]
-    subscriptions: dict[Subscription, None]
-
-    @property
-    def overflowing(self) -> bool: ...
-
-    def shorten(self, engine: Engine, exact: bool) -> None: ...
 
 
 class Watch(NamedTuple):
@@ -53,11 +41,13 @@ class Driver(ABC):
     # The source can have work that no socket or deadline shows, so it is polled before each sleep.
     polls_before_sleeping = True
 
-    def __init__(self, settings: Settings, uplink: Uplink, queue: Queue, wake: Callable[[], None]) -> None:
+    def __init__(
+        self, settings: Settings, uplink: Uplink, queue: EventQueue, wake: Callable[[], None]
+    ) -> None:
         self._queue, self._wake, self._clock = queue, wake, settings.clock
         self._timers = Timers(running=self.channel.live)
         credentials = Credentials(settings, self.channel.live, time.time)
-        self.engine = Engine(credentials, uplink, self._timers, queue.events.append, queue.subscriptions)
+        self.engine = Engine(credentials, uplink, self._timers, queue)
 
     @abstractmethod
     def poll(self, dispatching: bool) -> None:
@@ -113,7 +103,7 @@ class Driver(ABC):
 
 
 def new_driver(
-    channel: Channel | Remote, settings: Settings, queue: Queue, wake: Callable[[], None]
+    channel: Channel | Remote, settings: Settings, queue: EventQueue, wake: Callable[[], None]
 ) -> Driver:
     """Put a new engine on a channel. This is the one place that tells the kinds of source apart."""
     if isinstance(channel, Remote):
@@ -131,7 +121,7 @@ class InProcessDriver(Driver, Generic[C]):
     channel: C
     _exact = False  # Only omm's own providers promise never to add a map's key that the consumer already has.
 
-    def __init__(self, channel: C, settings: Settings, queue: Queue, wake: Callable[[], None]) -> None:
+    def __init__(self, channel: C, settings: Settings, queue: EventQueue, wake: Callable[[], None]) -> None:
         self.channel, self._has_sent = channel, False
         super().__init__(settings, Uplink(send=self._send), queue, wake)
 
@@ -151,7 +141,7 @@ class InProcessDriver(Driver, Generic[C]):
             self.engine.receive(self.channel.poll())
             self._timers.fire()
             if self._queue.overflowing:
-                self._queue.shorten(self.engine, self._exact)
+                self._queue.shorten(self._exact, self.engine.watchlist.stream_of, self.engine.restart)
             self.engine.settle()
             if not self._has_sent:
                 break
@@ -201,7 +191,9 @@ class RemoteDriver(Driver):
 
     polls_before_sleeping = False
 
-    def __init__(self, channel: Remote, settings: Settings, queue: Queue, wake: Callable[[], None]) -> None:
+    def __init__(
+        self, channel: Remote, settings: Settings, queue: EventQueue, wake: Callable[[], None]
+    ) -> None:
         settings = settings.with_defaults(channel.keywords)
         settings = settings.with_defaults({"user_type": channel.token_type} if settings.token else {})
         self.channel, self._events = channel, queue.events

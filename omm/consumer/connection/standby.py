@@ -33,7 +33,7 @@ class Standby:
         self._waiting: dict[str, dict[Stream, None]] = {}
         self.renew(request)
         engine.timers.set(self, engine.settings.request_timeout, self._on_timeout)
-        engine.watchlist.upstream.mirror_to(self._touch)
+        engine.watchlist.upstream.mirror = self._touch
 
     def renew(self, request: Request, refresh: bool = True) -> None:
         refresh = refresh or not self.logged_in or self._terms.renew_at is not None
@@ -42,14 +42,14 @@ class Standby:
     def stop(self) -> None:
         """Stop following the active server's streams."""
         self._engine.timers.cancel(self)
-        self._engine.watchlist.upstream.mirror_to(None)
+        self._engine.watchlist.upstream.mirror = None
 
     def take_over(self, own_address: str | None) -> None:
         """Make the server active. Its answer to the new directory request follows all that it said on standby."""
         if self._directory_id:
             self._say_mode(self._engine.provider.standby)
             self._send(Close(domain=Domain.SOURCE, stream_id=self._directory_id))
-        self._engine.watchlist.upstream.inherit({stream.key: sent for stream, sent in self._open.values()})
+        self._engine.watchlist.upstream.inherited = {stream.key: sent for stream, sent in self._open.values()}
         self._engine.login.adopt(self._login_id, own_address)
         self._engine.receive(self._answers)
 

@@ -1,14 +1,12 @@
-"""The event queue and its conflation, the calling of callbacks, and the threads that poll and wait."""
+"""The calling of callbacks, and the threads that poll and wait."""
 
 from omm.consumer.dispatch.dispatcher import Call, Dispatcher
 from omm.consumer.dispatch.failed_callbacks import CallbackRecovery
-from omm.consumer.dispatch.queue import FELL_BEHIND
 from omm.consumer.dispatch.supervisor import Supervisor
 from omm.consumer.dispatch.waiting import BATCH, SLICE, BlockingLoop, deadline_in, passed
 
 __all__ = [
     "BATCH",
-    "FELL_BEHIND",
     "SLICE",
     "BlockingLoop",
     "Call",

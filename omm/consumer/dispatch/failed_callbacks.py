@@ -162,9 +162,7 @@ class FailedCallbacks:
         elif recovery.doubted:
             recovery.failed_again(event.message)
         elif supervisor.running and subscription.open and refuses_suspect_data:
-            supervisor.perform(
-                lambda engine: supervisor.queue.restart([subscription], CALLBACK_FAILED, engine)
-            )
+            supervisor.perform(lambda engine: engine.restart([subscription], CALLBACK_FAILED))
         else:
             supervisor.queue.events.appendleft(subscription.event(recovery.notice))
             if engine.timers.running:

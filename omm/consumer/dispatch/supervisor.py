@@ -13,8 +13,8 @@ from omm import log
 from omm.channels import Channel, Ready, Remote
 from omm.consumer.admin import Credentials, fetch_token
 from omm.consumer.connection import new_driver
-from omm.consumer.dispatch.queue import EventQueue
 from omm.consumer.engine import Engine
+from omm.consumer.queue import EventQueue
 from omm.consumer.settings import Settings, TokenSource
 from omm.errors import OmmError, SourceError, UsageError
 from omm.model import StateCode, closed, recoverable

@@ -47,7 +47,7 @@ class Notifier:
     def tell(self, subscription: Subscription, state: State, service: str | None = None) -> None:
         """Give a subscription a state of the consumer's own making, unless that is what it last heard."""
         if state != subscription.told:
-            subscription.note_told(state)
+            subscription.told = state
             self.deliver(subscription, subscription.status(state, service), state.closed)
 
     def tell_converted(self, subscription: Subscription, state: State, service: str | None = None) -> None:

@@ -113,7 +113,7 @@ class Router:
         if (theirs := dictionary_of(part.payload)) is not None:
             number, installed = theirs.id or 1, self._provider.dictionaries
             ours = (installed.own if number == 1 else installed.by_id).get(number)
-            stream.name_fields_by(None if ours is theirs and number == 1 else ours)
+            stream.dictionary = None if ours is theirs and number == 1 else ours
 
 
 def _has_its_own_key(message: Message, service_id: int | None) -> bool:

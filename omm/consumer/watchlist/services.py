@@ -60,7 +60,7 @@ class ServiceChooser:
         request, services = subscription.target, self._provider.directory.services
         if subscription.implied_service is None:
             try:
-                subscription.imply_service(self.implied(request))
+                subscription.implied_service = self.implied(request)
             except UsageError as error:
                 return closed(str(error), StateCode.USAGE_ERROR)
         if subscription.implied_service is None and request.service is None and request.service_id is None:

@@ -171,7 +171,7 @@ class Stream:
             self._owed[subscription] = None
         if subscription.paused and subscription not in receivers:
             if not was_paused and not self.ok:
-                subscription.note_proof(False)
+                subscription.unproved = True
             self.listeners.pop(subscription, None)
 
     def _count(self, subscription: Subscription, sign: int) -> None:
@@ -233,17 +233,8 @@ class Stream:
             if self._arriving is not None:  # The updates between its parts will be missing.
                 self._owed |= self._arriving.receivers
 
-    def note_standby(self) -> None:
-        self.standby = True
-
-    def note_group(self, group: bytes) -> None:
-        self.group = group
-
     def note_dropped(self) -> None:
         self._move(_DROP)
-
-    def name_fields_by(self, dictionary: Dictionary | None) -> None:
-        self.dictionary = dictionary
 
     # What is received
 
@@ -278,7 +269,7 @@ class Stream:
             self._owed[subscription] = None  # It is paused, so it lacks whatever put the data right.
         if subscription in self._owed:
             return False
-        subscription.note_proof(True)
+        subscription.unproved = False
         return True
 
     def give_up_on_refresh(self) -> bool:

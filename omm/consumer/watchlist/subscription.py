@@ -81,7 +81,7 @@ class Subscription:
     template: Request | None = None
     children: "dict[str, Subscription] | None" = None
     implied_service: str | None = None  # The engine chooses one for a request that names no service.
-    told: State | None = None  # This is the state of its latest status, until a refresh comes.
+    told: State | None = None  # Its latest status had this state, so that is not told again.
     unproved: bool = False  # Its image may have taken in data that was Suspect.
     home: str | None = None  # This service gave its last refresh, and has not refused it since.
     tried: tuple[str, ...] = ()  # These services have failed it since its last refresh or back-off.
@@ -156,22 +156,12 @@ class Subscription:
             self._rewritten = replaced(self._rewritten, filter=request.filter)
         self.request, self.view = request, view
 
-    def imply_service(self, service: str | None) -> None:
-        self.implied_service = service
-
     def open_items_like(self, template: Request) -> None:
         """The consumer opens a symbol list's items itself, so the provider is asked for the list alone."""
         self.template, self.children = template, {}
         self._rewritten = symbol_list.list_only(self.request)
 
-    def observe_with(self, observer: Callable[[Message], None]) -> None:
-        self.observer = observer
-
     # What has happened to it
-
-    def note_told(self, state: State | None) -> None:
-        """Record the state of a status. After `None`, even the same state is told again."""
-        self.told = state
 
     def note_refresh(self, service: str, part: Refresh) -> None:
         self.told, self.home = None, service
@@ -179,18 +169,9 @@ class Subscription:
         if part.complete and part.state.ok:
             self.failures, self.redirects, self.tried = 0, 0, ()
 
-    def note_proof(self, proved: bool) -> None:
-        self.unproved = not proved
-
     def note_refusal(self, service: str) -> None:
         if self.home == service:
             self.home = None
-
-    def note_tried(self, service: str) -> None:
-        self.tried += (service,)
-
-    def forget_tried(self) -> None:
-        self.tried = ()
 
     def note_back_off(self, service: str) -> None:
         """Every service has failed it. After the back-off, it prefers any other to the one that failed last."""

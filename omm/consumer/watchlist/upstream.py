@@ -70,7 +70,7 @@ class _ServiceStreams:
 
     def set_group(self, stream: Stream, group: bytes) -> None:
         self._leave_group(stream)
-        stream.note_group(group)
+        stream.group = group
         self.groups.setdefault(group, {})[stream] = None
 
     def _leave_group(self, stream: Stream) -> None:
@@ -108,8 +108,9 @@ class Upstream:
     _closes: list[Close] = attrs.Factory(list)
     _batches: OrderedDict[int, Sequence[Request | Close]] = attrs.Factory(OrderedDict)
     _batches_refused: bool = False
-    _inherited: dict[Hashable, Request] = attrs.Factory(dict)
-    _mirror: Callable[[Stream], None] | None = None
+    # A standby server has taken over with these requests open, by their streams' keys.
+    inherited: dict[Hashable, Request] = attrs.Factory(dict)
+    mirror: Callable[[Stream], None] | None = None  # This is told of each stream that is sent or dropped.
 
     @property
     def idle(self) -> bool:
@@ -150,8 +151,8 @@ class Upstream:
         self._deadlines.cancel(stream)
         self._services[stream.service].remove(stream)
         if self.by_id.pop(stream.id, None):
-            if self._mirror is not None:
-                self._mirror(stream)
+            if self.mirror is not None:
+                self.mirror(stream)
             self.review(stream.service)
             if close or stream.reissued:  # A reissue that crossed the provider's close opens it again.
                 self._closes.append(Close(domain=stream.request.domain, stream_id=stream.id))
@@ -172,7 +173,7 @@ class Upstream:
         self._closes.clear()
         self._batches.clear()
         self._batches_refused = False
-        self._inherited.clear()
+        self.inherited.clear()
 
     def repeat_pauses(self) -> None:
         """Pause again each stream that a reissue of the login has resumed."""
@@ -182,25 +183,17 @@ class Upstream:
 
     # Standby servers
 
-    def mirror_to(self, mirror: Callable[[Stream], None] | None) -> None:
-        """Have a function told of each stream that is sent or dropped."""
-        self._mirror = mirror
-
-    def inherit(self, requests: dict[Hashable, Request]) -> None:
-        """A standby server has taken over, with these requests open, by their streams' keys."""
-        self._inherited = requests
-
     def close_unclaimed(self) -> None:
         """Close the inherited streams that no subscription has asked for."""
-        if self._inherited:
-            for each in self._inherited.values():
+        if self.inherited:
+            for each in self.inherited.values():
                 self._closes.append(Close(domain=each.domain, stream_id=each.stream_id))
-            self._inherited.clear()
+            self.inherited.clear()
             self._send_closes()
 
     def _claim(self, stream: Stream, request: Request) -> bool:
         """Ask for the refresh on an inherited stream, if one fits. Return whether one did."""
-        old = self._inherited.pop(stream.key, None)
+        old = self.inherited.pop(stream.key, None)
         if old is None:
             return False
         if not request.streaming or (old.service_id, old.view) != (request.service_id, request.view):
@@ -247,7 +240,7 @@ class Upstream:
         own, chosen = self._services[service.name], []
         for stream in own.admit(service):
             request = stream.next_request(self._provider.login) or stream.request
-            if not (self._inherited and self._claim(stream, request)):
+            if not (self.inherited and self._claim(stream, request)):
                 chosen.append((stream, request))
         for run in self._in_batches(chosen, batch.OPEN):
             if len(run) == 1:
@@ -267,8 +260,8 @@ class Upstream:
 
     def _note(self, stream: Stream, request: Request, inherited: bool = False) -> Request:
         stream.note_sent(request, inherited)
-        if self._mirror is not None:
-            self._mirror(stream)
+        if self.mirror is not None:
+            self.mirror(stream)
         if request.refresh:
             self._deadlines.cancel(stream)
             self.expect_answer(stream)

@@ -45,7 +45,7 @@ class Validator:
             raise UsageError(f"a {domain_name(request.domain)} request needs a name")
         if request.worst_qos and not request.qos:
             raise UsageError("worst_qos needs qos, the best of the range")
-        subscription.imply_service(self._chooser.implied(request))
+        subscription.implied_service = self._chooser.implied(request)
         subscription.change(request, self._view(request))
         self._check_request(request, subscription.view)
         if wanted := symbol_list.data_streams(request):

@@ -159,7 +159,6 @@ class Watchlist:
 
     def restart(self, subscription: Subscription, why: State) -> None:
         """Tell a subscription that it has lost updates, and give it no more until it has had a new refresh."""
-        subscription.note_told(None)
         self._tell(subscription, why)
         if (stream := self._placed.get(subscription)) is not None:
             stream.detach(subscription)
@@ -171,7 +170,7 @@ class Watchlist:
             if not standby:  # On a new stream, no header from the time on standby can pass for an image.
                 self._replace(stream, close=True)
             elif not stream.standby:
-                stream.note_standby()
+                stream.standby = True
                 if stream.opened:
                     self._on_status(stream, stream.status(STANDBY))
 
@@ -256,7 +255,7 @@ class Watchlist:
         for subscription in list(stream.subscriptions):
             if not state.ok or stream.accepts_ok(subscription):
                 own = self._notifier.converted(subscription, state)
-                subscription.note_told(own)
+                subscription.told = own
                 message = status if own is status.state else attrs.evolve(status, state=own)
                 self._notifier.deliver(subscription, message, last=own.closed)
                 if own.closed:
@@ -329,7 +328,7 @@ class Watchlist:
                 revived.add(service.name)
         for subscription in list(self._backing_off) if revived else ():
             if revived.intersection(self.chooser.candidates(subscription.placed_target)):
-                subscription.forget_tried()
+                subscription.tried = ()
                 self.place(subscription)
         self.place_waiting()
         for service in self._provider.directory.services.values() if self._settings.service_groups else ():
@@ -389,7 +388,7 @@ class Watchlist:
     def _try_alternative(self, subscription: Subscription, failed: str) -> bool:
         if not self.chooser.has_alternative(subscription, (failed, *subscription.tried)):
             return False
-        subscription.note_tried(failed)
+        subscription.tried += (failed,)
         self.place(subscription)
         return True
 
@@ -406,7 +405,7 @@ class Watchlist:
             return
         for subscription in list(stream.subscriptions):
             if self.chooser.has_alternative(subscription, [stream.service]):
-                subscription.forget_tried()
+                subscription.tried = ()
                 self.remove(subscription)
                 self.place(subscription)
 

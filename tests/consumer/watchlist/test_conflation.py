@@ -3,7 +3,7 @@
 import pytest
 
 import omm
-from omm.consumer.dispatch import conflation
+from omm.consumer import conflation
 from tests.consumer.watchlist.rig import ADD, DELETE, SUSPECT, UPDATE, fields, rows
 
 LIMIT = 20

@@ -1,16 +1,17 @@
 """The events that wait for dispatch, and what is done with them when there are too many."""
 
 from collections import deque
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 from omm import log
-from omm.consumer.dispatch import conflation
-from omm.consumer.engine import Engine
+from omm.consumer import conflation
+from omm.consumer.conflation import StreamOf
 from omm.consumer.settings import Settings
 from omm.consumer.watchlist import Event, Subscription
-from omm.model import State, StateCode, Update, suspect
+from omm.model import Ack, State, StateCode, Update, suspect
 
 FELL_BEHIND = suspect("The application fell behind, so updates were dropped", StateCode.NO_RESOURCES)
+_Restart = Callable[[Collection[Subscription], State], None]
 
 
 class EventQueue:
@@ -30,15 +31,15 @@ class EventQueue:
     def overflowing(self) -> bool:
         return len(self.events) > self._shorten_at
 
-    def shorten(self, engine: Engine, exact: bool) -> None:
+    def shorten(self, exact: bool, stream_of: StreamOf, restart: _Restart) -> None:
         """Merge what can be merged, and restart the subscriptions that are still too far behind."""
-        before, stream_of = len(self.events), engine.watchlist.stream_of
+        before = len(self.events)
         events = [each for each in self.events if each.handle.subscription.registered or _is_last(each)]
         if self.overflow == "merge":
             events = conflation.merge(events, exact, stream_of)
         self._replace(events)
         late = conflation.behind(events, self.overflow == "refresh", self._limit, stream_of)
-        self.restart(late, FELL_BEHIND, engine)
+        restart(late, FELL_BEHIND)
         self._replace(conflation.merge(self.events, exact, stream_of))
         # With more open items than the limit, doing this at every poll would cost more than it saves.
         self._shorten_at = max(self._limit, 2 * len(self.events))
@@ -46,15 +47,13 @@ class EventQueue:
             self.merged += before - len(self.events)
             log.warn("the application is behind its source", events=before, overflow=self.overflow)
 
-    def restart(self, subscriptions: Collection[Subscription], why: State, engine: Engine) -> None:
-        """Drop the events of these subscriptions, tell them so, and get each a new refresh."""
-        self._replace([event for event in self.events if not conflation.is_superseded(event, subscriptions)])
-        for subscription in subscriptions:
-            engine.restart(subscription, why)
+    def drop_data(self, subscriptions: Collection[Subscription]) -> None:
+        """Drop what the provider has said to these subscriptions, apart from its answers to posts."""
+        self._replace([event for event in self.events if not _is_data_of(event, subscriptions)])
 
-    def drop_paused(self, engine: Engine) -> None:
+    def drop_paused(self, stream_of: StreamOf) -> None:
         if any(isinstance(event.message, Update) for event in self.events):
-            self._replace(conflation.without_paused(self.events, engine.watchlist.stream_of))
+            self._replace(conflation.without_paused(self.events, stream_of))
 
     def close(self) -> None:
         """End every subscription, with no event."""
@@ -88,6 +87,10 @@ class EventQueue:
     def _replace(self, events: list[Event]) -> None:
         self.events.clear()
         self.events.extend(events)
+
+
+def _is_data_of(event: Event, subscriptions: Collection[Subscription]) -> bool:
+    return event.handle.subscription in subscriptions and not isinstance(event.message, Ack)
 
 
 def _is_last(event: Event) -> bool:

@@ -33,7 +33,7 @@ from omm.model import (
 MANY_ROWS = 10_000
 _FEW_EVENTS = 16  # A subscription with no more than this to read is never restarted to make room.
 _OF_THE_IMAGE = Refresh, Update, Status
-_StreamOf = Callable[[Subscription], Stream | None]
+StreamOf = Callable[[Subscription], Stream | None]
 _Run = list[tuple[int, Event]]  # These events of one handle, with their places in the queue, become one.
 # Many providers give a trade no update type, and the Matching feed has its trades in a book's summary.
 # So fields are known by name: of trades, of irregular and corrected trades, of halts and phases, and of news.
@@ -47,7 +47,7 @@ _OF_STATE = frozenset(range(Domain.MARKET_PRICE, Domain.SYMBOL_LIST + 1))
 _OF_STATE |= {Domain.YIELD_CURVE, Domain.REFERENCE_DATA}
 
 
-def merge(events: Iterable[Event], exact: bool, stream_of: _StreamOf) -> list[Event]:
+def merge(events: Iterable[Event], exact: bool, stream_of: StreamOf) -> list[Event]:
     """Fewer events that leave each handle with the same image and state, and with every trade.
 
     A refresh replaces the changes of state before it, and such changes in a row become one. `exact` is the
@@ -101,7 +101,7 @@ def _cut_for_ripples(run: _Run, stream: Stream | None) -> Iterator[_Run]:
 
 
 def behind(
-    events: Collection[Event], any_update: bool, limit: int, stream_of: _StreamOf
+    events: Collection[Event], any_update: bool, limit: int, stream_of: StreamOf
 ) -> dict[Subscription, None]:
     """The subscriptions that should lose their updates and get a refresh.
 
@@ -135,11 +135,7 @@ def _deletions(payload: object) -> int:
     return sum(entry.action == MapAction.DELETE for entry in payload) if isinstance(payload, Map) else 0
 
 
-def is_superseded(event: Event, restarted: Collection[Subscription]) -> bool:
-    return event.handle.subscription in restarted and isinstance(event.message, (*_OF_THE_IMAGE, Generic))
-
-
-def without_paused(events: Collection[Event], stream_of: _StreamOf) -> list[Event]:
+def without_paused(events: Collection[Event], stream_of: StreamOf) -> list[Event]:
     """Leave out a paused handle's updates, unless a status or a later part of a refresh may vouch for them."""
     vouched = {
         event.handle
