@@ -6,7 +6,7 @@ that moment. A sequencer that had joined the faster line would take them for cop
 
 from collections import defaultdict, deque
 from collections.abc import Callable, Hashable, Iterator
-from itertools import chain, islice
+from itertools import islice
 from typing import NamedTuple
 
 from omm_sbe.datagram import SECOND, Datagram, Line
@@ -22,42 +22,50 @@ class Place(NamedTuple):
     number: int
     sent: int = 0
 
+    def precedes(self, other: "Place") -> bool:
+        """A lower number that was sent later belongs to a new start of the numbers."""
+        return self.number < other.number and self.sent <= other.sent
+
 
 Locate = Callable[[bytes], Place | None]
 """Gives the place of a payload, or None if it is not one of the venue's packets."""
 
 
 def oldest_first(
-    datagrams: Iterator[Datagram], locate: Locate, has_paused: Callable[[], bool]
+    datagrams: Iterator[Datagram],
+    locate: Locate,
+    has_paused: Callable[[], bool],
+    on_late: Callable[[Line], None],
 ) -> Iterator[Datagram]:
     """Yield the same datagrams, with those that are older than their feed's first moved in front of it.
 
-    The search for them ends early if `has_paused` says that the next datagram would be long in coming.
+    The search for them ends early if `has_paused` says that the next datagram would be long in coming. `on_late` is
+    called for each one that comes after the search, since the feed has begun without it.
     """
-    return chain(_opening(islice(datagrams, _OPENING), locate, has_paused), datagrams)
-
-
-def _opening(
-    datagrams: Iterator[Datagram], locate: Locate, has_paused: Callable[[], bool]
-) -> Iterator[Datagram]:
+    opening = islice(datagrams, _OPENING)
     ahead: deque[Datagram] = deque()
-    settled: set[Line] = set()  # the lines that can begin no feed
-    begun: set[Hashable] = set()
-    while datagram := ahead.popleft() if ahead else next(datagrams, None):
+    settled: set[Line] = set()  # the lines that have reached the start of their feed
+    starts: dict[Hashable, Place] = {}  # the oldest packet that each feed was given
+    while datagram := ahead.popleft() if ahead else next(opening, None):
         time, line, payload = datagram
-        first = None if line in settled else locate(payload)
-        if first is None or first.feed in begun:
+        place = None if line in settled else locate(payload)
+        if place is not None and place.feed in starts and place.precedes(starts[place.feed]):
+            on_late(line)
+        elif place is None or place.feed in starts:
             settled.add(line)
-        elif first.feed is not None:
-            begun.add(first.feed)
+        elif place.feed is not None:
             while not (ahead and ahead[-1][0] > time + MAX_LAG) and not has_paused():
-                if (later := next(datagrams, None)) is None:
+                if (later := next(opening, None)) is None:
                     break
                 ahead.append(later)
-            if older := _older(first, ahead, locate, settled.copy()):
+            older = _older(place, ahead, locate, settled.copy())
+            oldest = min((number for number, _ in older.values()), default=place.number)
+            starts[place.feed] = place._replace(number=oldest)
+            if older:
                 yield from ((time, *each[1:]) for _, each in sorted(older.values()))
                 ahead = deque(each for at, each in enumerate(ahead) if at not in older)
         yield datagram
+    yield from datagrams
 
 
 def _older(
@@ -76,8 +84,7 @@ def _older(
             continue
         if place.feed is not None:
             of_feed.add(line)
-        # A lower number that was sent later belongs to a new start of the numbers.
-        if place.number < first.number and place.sent <= first.sent:
+        if place.precedes(first):
             leading[line][at] = place.number, datagram
         else:
             passed.add(line)

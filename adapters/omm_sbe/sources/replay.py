@@ -7,7 +7,7 @@ from omm import log
 from omm.errors import SourceError
 from omm.provider import Feed, Shortfall
 from omm_sbe.capture import Capture
-from omm_sbe.datagram import SECOND, Datagram, line_name
+from omm_sbe.datagram import SECOND, Datagram, Line, line_name
 from omm_sbe.feed import Handler, Locate, Stats, oldest_first
 from omm_sbe.schema import DecodeError
 
@@ -46,7 +46,7 @@ class Replay(Feed):
         self._time = 0  # the time of the latest datagram
         self._datagrams = screen(iter(self._capture))
         if locate is not None:
-            self._datagrams = oldest_first(self._datagrams, locate, self._capture.has_paused)
+            self._datagrams = oldest_first(self._datagrams, locate, self._capture.has_paused, self._on_late)
 
     def poll(self, outbox: Sized) -> None:
         if self.ended:
@@ -73,6 +73,11 @@ class Replay(Feed):
 
     def close(self) -> None:
         self._capture.close()
+
+    def _on_late(self, line: Line) -> None:
+        self._handler.skipped["older than its feed's start"] += 1
+        why = "a slower line's first packets came after their feed had begun, so any trades in them are left out"
+        log.warn(why, file=self._path, line=line_name(line))
 
     def _end(self) -> None:
         self.ended = True

@@ -198,6 +198,32 @@ def test_a_writer_that_stalls_within_records_changes_no_trade(day, form, monkeyp
 
 @pytest.mark.parametrize("day", ["smallx", "trfx"], indirect=True)
 @pytest.mark.parametrize("form", [pcap, pcapng])
+def test_a_slower_line_that_is_first_heard_after_a_pause_is_reported(day, form, monkeypatch, caplog):
+    def late_packets(source):
+        with omm.Consumer(source) as consumer:
+            list(consumer.books())
+            return consumer.stats()["skipped_frames"].get("older than its feed's start", 0)
+
+    monkeypatch.setattr(chunks, "PAUSE", 0.001)
+    lagging = sorted((time + SECOND * 3 // 4 * side, side, data) for time, side, data in day.records)
+    records = [each for each in lagging if each[0] >= START + SECOND + SECOND // 5 * each[1]]
+    before_b = [side for _, side, _ in records].index(1)
+    assert late_packets(day.source(form(records))) == 0
+    assert "left out" not in caplog.text
+    with day.piped(form(records), stalls=[len(form(records[:before_b]))]) as source:
+        assert late_packets(source) > 0
+    assert "any trades in them are left out" in caplog.text
+
+
+@pytest.mark.parametrize("day", ["smallx", "trfx"], indirect=True)
+def test_a_line_that_lags_by_over_a_second_at_the_start_is_reported(day, caplog):
+    lagging = sorted((time + 2 * SECOND * side, side, data) for time, side, data in day.records)
+    day.trades_in(pcap([each for each in lagging if each[0] >= START + SECOND // 2]))
+    assert "any trades in them are left out" in caplog.text
+
+
+@pytest.mark.parametrize("day", ["smallx", "trfx"], indirect=True)
+@pytest.mark.parametrize("form", [pcap, pcapng])
 def test_a_pipe_that_pauses_holds_nothing_back(day, form, monkeypatch):
     monkeypatch.setattr(chunks, "PAUSE", 0.01)
     records, seen = [each for each in day.records if each[0] < START + 0.8 * SECOND], threading.Event()
