@@ -23,7 +23,7 @@ class DirectChannel(Channel):
         self._wakeup = Wakeup()
         with self.lock:
             self._session = ProviderSession(self.registry, self._queue)
-            self._runtime.add_waker(self._wakeup.wake)
+            self._runtime.wakers.add(self._wakeup.wake)
 
     @property
     def in_provider(self) -> bool:
@@ -54,7 +54,7 @@ class DirectChannel(Channel):
     def close(self) -> None:
         with self.lock:
             self._session.close()
-            self._runtime.remove_waker(self._wakeup.wake)
+            self._runtime.wakers.discard(self._wakeup.wake)
         self._wakeup.close()
         if self._owned:
             # The exception must not reach the consumer, which still has a thread to stop.

@@ -15,12 +15,12 @@ NETWORK: Place = (None, None)
 class Draft:
     """A dictionary in the making. Where two sources differ only in their wording, the first one stands."""
 
-    def __init__(self) -> None:
+    def __init__(self, dictionary_id: int = 0) -> None:
         self.fields: dict[str | int, FieldDef] = {}  # Each field is here by its acronym and by its id.
         self.tables: dict[int, EnumTable] = {}
         self.field_tags: dict[str, str] = {}
         self.enum_tags: dict[str, str] = {}
-        self.id = 0
+        self.id = dictionary_id
         self._id_place = NETWORK
         self._places: dict[int, Place] = {}
         self._value_places: dict[EnumTable, Mapping[int, Place]] = {}

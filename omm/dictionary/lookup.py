@@ -62,13 +62,6 @@ class Dictionary:
         in_wheel, in_checkout = package / "RDM", package.parents[1] / "etc" / "RDM"
         return Dictionary.load(in_wheel if in_wheel.is_dir() else in_checkout)
 
-    @staticmethod
-    def empty(dictionary_id: int) -> "Dictionary":
-        """Return a dictionary with this id and no fields. This is not part of the API."""
-        draft = Draft()
-        draft.id = dictionary_id
-        return Dictionary(draft)
-
     def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[object, ...]:
         """Pickle the built-in dictionary by name, so that a pickled message stays small."""
         return (Dictionary.builtin, ()) if self is Dictionary.builtin() else super().__reduce_ex__(2)

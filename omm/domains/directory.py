@@ -138,14 +138,6 @@ class Notice(NamedTuple):
     data: Value = None
 
 
-class _Element(NamedTuple):
-    """An element of a filter, and the attribute of `Service` that it gives. `read` raises TypeError at nonsense."""
-
-    attribute: str
-    read: Callable[[object], object]
-    write: Callable[..., object]
-
-
 def _count(value: object) -> int:
     if not isinstance(value, int) or value < 0:
         raise TypeError
@@ -187,28 +179,29 @@ def _qualities(array: object) -> tuple[Qos, ...]:
 
 _name_array = partial(Array, item_type=DataType.ASCII_STRING)
 _domain_array = partial(Array, item_type=DataType.UINT, item_length=1)
-_ELEMENTS = {
+# Each element of a filter has its attribute of `Service`, a reader that raises TypeError at nonsense, and a writer.
+_ELEMENTS: dict[int, dict[str, tuple[str, Callable[[object], object], Callable[..., object]]]] = {
     INFO: {
-        "Name": _Element("name", _text, str),
-        "Vendor": _Element("vendor", _text, str),
-        "IsSource": _Element("is_source", _flag, int),
-        "Capabilities": _Element("capabilities", _capabilities, lambda each: _domain_array(map(int, each))),
-        "DictionariesProvided": _Element("dictionaries_provided", _texts, _name_array),
-        "DictionariesUsed": _Element("dictionaries_used", _texts, _name_array),
-        "QoS": _Element("qos", _qualities, partial(Array, item_type=DataType.QOS)),
-        "SupportsQoSRange": _Element("supports_qos_range", _flag, int),
-        "ItemList": _Element("item_list", _text, str),
-        "SupportsOutOfBandSnapshots": _Element("out_of_band_snapshots", _flag, int),
-        "AcceptingConsumerStatus": _Element("accepting_consumer_status", _flag, int),
+        "Name": ("name", _text, str),
+        "Vendor": ("vendor", _text, str),
+        "IsSource": ("is_source", _flag, int),
+        "Capabilities": ("capabilities", _capabilities, lambda each: _domain_array(map(int, each))),
+        "DictionariesProvided": ("dictionaries_provided", _texts, _name_array),
+        "DictionariesUsed": ("dictionaries_used", _texts, _name_array),
+        "QoS": ("qos", _qualities, partial(Array, item_type=DataType.QOS)),
+        "SupportsQoSRange": ("supports_qos_range", _flag, int),
+        "ItemList": ("item_list", _text, str),
+        "SupportsOutOfBandSnapshots": ("out_of_band_snapshots", _flag, int),
+        "AcceptingConsumerStatus": ("accepting_consumer_status", _flag, int),
     },
     STATE: {
-        "ServiceState": _Element("up", _flag, int),
-        "AcceptingRequests": _Element("accepting_requests", _flag, int),
+        "ServiceState": ("up", _flag, int),
+        "AcceptingRequests": ("accepting_requests", _flag, int),
     },
     LOAD: {
-        "OpenLimit": _Element("open_limit", _count, _count),
-        "OpenWindow": _Element("open_window", _count, _count),
-        "LoadFactor": _Element("load_factor", _count, _count),
+        "OpenLimit": ("open_limit", _count, _count),
+        "OpenWindow": ("open_window", _count, _count),
+        "LoadFactor": ("load_factor", _count, _count),
     },
 }
 _DEFAULTS = Service("", 0)

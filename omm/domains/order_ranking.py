@@ -89,7 +89,6 @@ _KIND = _lowest("kind of order in common", _ORDER_TN, _ORDER_TYPE)._replace(must
 # This one settles what a rule leaves equal. It has no name, since orders need not have its field.
 _TIE_BREAK = _lowest("", _ORDER_PRIY)
 
-
 # The keys are the values of OR_RNK_RUL. OPTS and QMP are missing, since they put something before price.
 _RULES: dict[int, tuple[Criterion, ...]] = {0: (), 1: (_SIZE, _TIME), 2: (_TIME, _SIZE), 3: (_RANK, _SIZE)}
 _RULES |= {5: (_QUEUE,), 7: (_VENUE,), 8: (_TIME,), 9: (_TIME, _RANK)}

@@ -95,10 +95,6 @@ class Registry:
         elif stream.needs_refresh:
             self.catalogs[stream.request.service or ""].serve(stream)
 
-    def unencodable(self, service: str | None, text: str) -> State:
-        """Return the state that ends a stream whose message cannot be encoded. A dictionary may yet mend that."""
-        return (recoverable if service in self.provisional else closed)(text[:300], StateCode.ERROR)
-
     def services_for(self, terms: Terms) -> list[Service]:
         return [catalog.service for name, catalog in self.catalogs.items() if terms.allows(name)]
 

@@ -205,12 +205,13 @@ class Stream:
             "stream_id": request.stream_id,
         }
 
-    def status(self, state: State, exactly: bool = False, **members: Any) -> None:
+    def status(self, state: State | None, exactly: bool = False, **members: Any) -> None:
         """Send a status, which ends the stream if it is closed. Unless `exactly`, the terms convert the state."""
         if self.is_open:
-            state = state if exactly or not self.is_item else self.terms.as_told(state)
+            if state is not None and self.is_item and not exactly:
+                state = self.terms.as_told(state)
             self.send(Status(state=state, private=self.request.private, **self.key() | members))
-            if state.closed:
+            if state is not None and state.closed:
                 self.end()
 
     def refresh(
@@ -229,15 +230,12 @@ class Stream:
                 group_id=group,
                 permission_data=permission,
             )
-            if not self._send_part(part):
+            if not self.part(part):
                 break
 
     def part(self, message: Refresh) -> bool:
         """Send one part of a refresh, and return whether the stream is still open."""
-        return self._send_part(replaced(message))
-
-    def _send_part(self, part: Refresh) -> bool:
-        """Fit a part to this stream, in place, and send it."""
+        part = replaced(message)
         request, state = self.request, self.terms.as_told(part.state)
         if state.closed or not self.is_open:
             self.status(state)

@@ -202,7 +202,8 @@ class ProviderBackend(Backend):
     def __init__(self, provider: Provider) -> None:
         self._runtime, self._wakeup = provider.runtime, Wakeup()
         self.registry, self.lock = self._runtime.registry, self._runtime.lock
-        self._runtime.add_waker(self._wakeup.wake)
+        with self.lock:
+            self._runtime.wakers.add(self._wakeup.wake)
 
     def poll(self, capture_steps: int) -> None:
         self._wakeup.clear()
@@ -216,7 +217,8 @@ class ProviderBackend(Backend):
         return self._runtime.accepts(message, login)
 
     def close(self) -> None:
-        self._runtime.remove_waker(self._wakeup.wake)
+        with self.lock:
+            self._runtime.wakers.discard(self._wakeup.wake)
         self._wakeup.close()
 
 

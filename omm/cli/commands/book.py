@@ -1,5 +1,3 @@
-"""`omm book`."""
-
 import contextlib
 import json
 import sys

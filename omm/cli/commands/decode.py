@@ -1,5 +1,3 @@
-"""`omm decode`."""
-
 import contextlib
 from decimal import Decimal
 from typing import Any

@@ -1,5 +1,3 @@
-"""`omm demo`."""
-
 import contextlib
 import logging
 import math

@@ -1,5 +1,3 @@
-"""`omm dict`."""
-
 import json
 import re
 

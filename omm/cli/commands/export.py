@@ -1,5 +1,3 @@
-"""`omm export`."""
-
 import click
 
 from omm.channels import file_version

@@ -1,5 +1,3 @@
-"""`omm list`."""
-
 import contextlib
 import json
 import time

@@ -1,5 +1,3 @@
-"""`omm publish`."""
-
 import click
 
 from omm.channels.rssl import RsslChannel

@@ -1,5 +1,3 @@
-"""`omm serve`."""
-
 from typing import Any
 
 import click

@@ -1,5 +1,3 @@
-"""`omm watch`."""
-
 import contextlib
 import time
 

@@ -11,7 +11,7 @@ from omm.codecs.rwf.contents import DecodedFields, DecodedValues
 from omm.codecs.rwf.irregular import Field, sort_out
 from omm.codecs.rwf.primitives import CONTAINERS, READERS
 from omm.codecs.rwf.sets import Member, Sets
-from omm.dictionary import Borrowed, Dictionary
+from omm.dictionary import Borrowed, Dictionary, Draft
 from omm.errors import UsageError
 from omm.model import DataType, FieldList, Value, convert
 
@@ -51,7 +51,7 @@ class Scope:
         if found is None and dictionary_id == STANDARD:
             found = scopes.dictionaries.get(0)
         # An empty dictionary leaves every field as bytes, where another's types would give false values.
-        self.dictionary = Dictionary.empty(dictionary_id) if found is None else found
+        self.dictionary = Dictionary(Draft(dictionary_id)) if found is None else found
         self.scopes = scopes
         # Bytes are portable if they mean the same to a peer that knows nothing of this connection.
         self.is_portable = dictionary_id == STANDARD and not any(scopes.sets)

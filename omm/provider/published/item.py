@@ -26,7 +26,6 @@ from omm.model import (
     Message,
     Refresh,
     State,
-    Status,
     StreamState,
     Update,
     following,
@@ -148,10 +147,9 @@ class PublishedItem:
     def move_to_group(self, group: bytes, told: Set[Terms]) -> None:
         """Change the group, and say so unless the directory has `told` the consumer. This is not part of the API."""
         self._item.group = group
-        group_id = group or NO_GROUP
         for stream in list(self._item.streams):
             if stream.has_image and stream.terms not in told:
-                stream.send(Status(group_id=group_id, private=stream.request.private, **stream.key()))
+                stream.status(None, group_id=group or NO_GROUP)
 
     def restore(self) -> None:
         """Send the publisher's own state again after an outage. This is not part of the API."""
@@ -223,7 +221,7 @@ class PublishedItem:
         self._hold(cache, part.complete)
         if part.permission_data is not None:
             item.permission_data = part.permission_data
-        self._state, item.has_image = following(self._state, part.state), part.complete
+        self.note_state(part.state)
         item.state = self._shown_state() if part.complete else suspect("A refresh is under way")
         for stream in list(item.streams):
             gets_parts = stream.flowing or (part.clear_cache and not stream.held)
@@ -242,7 +240,6 @@ class PublishedItem:
     def _refresh(self, image: object, state: State) -> None:
         self._replace_image(image, True)
         if state.closed:
-            self._item.has_image = True
             # A consumer that is told Suspect in place of this state is owed the image later.
             for stream in self._item.streams:
                 stream.miss()
@@ -257,7 +254,7 @@ class PublishedItem:
         self._hold(cache, is_whole)
 
     def _hold(self, cache: Cache, is_whole: bool) -> None:
-        self._cache = cache
+        self._cache, self._item.has_image = cache, is_whole
         is_tracked = is_whole and self._domain == Domain.MARKET_PRICE and isinstance(cache.head, FieldList)
         self._announced = set(cache.head.values_by_id) if is_tracked else None
 

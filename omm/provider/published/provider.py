@@ -1,4 +1,4 @@
-"""The provider itself."""
+"""`omm.Provider`, which checks a publisher's arguments and hands them to its runtime."""
 
 import math
 import time

@@ -25,7 +25,7 @@ class _Timer:
 
 
 class Runtime:
-    """The side of a `Provider` that channels and servers use. They hold `lock` whenever they use `registry`."""
+    """The side of a `Provider` that channels and servers use. They use `registry` and `wakers` under `lock`."""
 
     def __init__(
         self, on_message: Callable[[Message], bool | None] | None, clock: Callable[[], float]
@@ -36,7 +36,8 @@ class Runtime:
         self._on_message = on_message
         self._clock = clock
         self._timers: list[_Timer] = []
-        self._wakers: set[Callable[[], None]] = set()
+        # Each is called whenever a new timer may be due earlier than `seconds_to_timer` said.
+        self.wakers: set[Callable[[], None]] = set()
 
     @property
     def in_hook(self) -> bool:
@@ -77,19 +78,10 @@ class Runtime:
                     self.stop("The provider was interrupted twice, and may hold half a change")
                 raise
 
-    def add_waker(self, wake: Callable[[], None]) -> None:
-        """Call `wake` whenever a new timer may be due earlier than `seconds_to_timer` said."""
-        with self.lock:
-            self._wakers.add(wake)
-
-    def remove_waker(self, wake: Callable[[], None]) -> None:
-        with self.lock:
-            self._wakers.discard(wake)
-
     def add_timer(self, period: float, action: Callable[[], object]) -> None:
         with self.lock:
             self._timers.append(_Timer(self._clock() + period, period, action))
-            for wake in self._wakers:
+            for wake in self.wakers:
                 wake()
 
     def seconds_to_timer(self) -> float | None:

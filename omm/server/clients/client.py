@@ -60,7 +60,7 @@ class Client:
 
     @property
     def has_items(self) -> bool:
-        return any(each.request.domain not in _NOT_ITEMS for each in self.session.streams.values())
+        return any(each.is_item for each in self.session.streams.values())
 
     @property
     def has_caught_up(self) -> bool:
@@ -164,7 +164,7 @@ class Client:
         stream = self.session.streams.get(message.stream_id)
         if self.dismissal is not None or stream in self._to_end:
             return
-        if stream is not None and stream.request.domain not in _NOT_ITEMS:
+        if stream is not None and stream.is_item:
             if self._passes(stream, message):
                 self._write(stream, message)
             elif isinstance(message, Update):
@@ -261,7 +261,9 @@ class Client:
 def unencodable_state(registry: Registry, request: Request, error: UsageError) -> State:
     """Log that a message cannot be encoded, and return the state that ends its stream, whose data is now false."""
     log.warn("a message cannot be encoded, so its stream is closed", item=request.name, why=str(error))
-    return registry.unencodable(request.service, f"The server cannot encode a message: {error}")
+    # A dictionary that is yet to come may mend the fault.
+    ending = model.recoverable if request.service in registry.provisional else model.closed
+    return ending(f"The server cannot encode a message: {error}"[:300], StateCode.ERROR)
 
 
 def _makes_items_ok(message: Message) -> bool:

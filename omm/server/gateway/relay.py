@@ -117,7 +117,9 @@ class _Relay:
         elif isinstance(message, Refresh):
             self._on_refresh(message)
         elif isinstance(message, Status):
-            self._on_status(message)
+            # The source's session recovers all that it can, so a closed state is final.
+            members = {name: getattr(message, name) for name in _STATUS_MEMBERS}
+            stream.status(message.state, exactly=model.ends_stream(message), **members)
         elif isinstance(message, Generic):
             stream.forward(replaced(message, service_id=None))
         else:
@@ -144,14 +146,6 @@ class _Relay:
         elif stream.part(replaced(message, service_id=None)) and message.complete and stream.wants_refresh:
             # That was a new image which crossed the client's request, so the request still needs its answer.
             self.request_refresh()
-
-    def _on_status(self, message: Status) -> None:
-        stream, members = self._stream, {name: getattr(message, name) for name in _STATUS_MEMBERS}
-        if message.state is None:
-            stream.send(Status(private=stream.request.private, **stream.key(), **members))
-        else:
-            # The source's session recovers all that it can, so a closed state is final.
-            stream.status(message.state, exactly=message.state.closed, **members)
 
 
 class PendingRequests:
