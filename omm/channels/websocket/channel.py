@@ -29,10 +29,10 @@ from omm.model import (
     Request,
     StateCode,
     Status,
-    StreamState,
     Update,
     batch,
     closed,
+    ends_stream,
     rmtes,
 )
 
@@ -157,12 +157,15 @@ class WebSocketConnection(TcpConnection):
                 awaited.add(None)
         elif isinstance(message, Close):
             for stream_id in message.stream_id, *message.stream_ids:
-                self._submitted.pop(stream_id, None)
-                self._domains.pop(stream_id, None)
-                self._dictionary_ids.pop(stream_id, None)
-                self._texts.forget(stream_id)
+                self._forget(stream_id)
         elif isinstance(message, Request) and message.domain != Domain.MARKET_PRICE:
             self._domains[message.stream_id] = message.domain
+
+    def _forget(self, stream_id: int) -> None:
+        self._submitted.pop(stream_id, None)
+        self._domains.pop(stream_id, None)
+        self._dictionary_ids.pop(stream_id, None)
+        self._texts.forget(stream_id)
 
     def _answer_unsent(self, message: Message, cause: str) -> None:
         """Give the consumer a refusal in the server's place, after the messages that have come."""
@@ -195,10 +198,8 @@ class WebSocketConnection(TcpConnection):
         elif "Type" not in form and message.payload is not None:
             # A message with no type reads as a request, but this one had data.
             return Unreadable(message.stream_id, "it has no Type")
-        elif (state := getattr(message, "state", None)) and state.stream is not StreamState.OPEN:
-            self._domains.pop(message.stream_id, None)
-            if state.closed or getattr(message, "complete", False):
-                self._dictionary_ids.pop(message.stream_id, None)
+        elif ends_stream(message):
+            self._forget(message.stream_id)
         return message
 
     def _read(self, form: JsonObject) -> Message:

@@ -1,6 +1,7 @@
 """The client against a mock of a vendor's server."""
 
 import datetime
+import gc
 import json
 import logging
 import time
@@ -175,6 +176,25 @@ def test_an_error_message_closes_a_request_or_refuses_a_post_or_is_logged(mock, 
     assert (ack.ack_id, ack.nak_code, good.of(omm.Status)) == (post_id, omm.NakCode.INVALID_CONTENT, [])
     assert "Unexpected FID (hidden)" in caplog.text
     assert "s3cr3t" not in f"{caplog.text}{bad.messages}{ack}"
+
+
+def test_nothing_is_kept_of_a_stream_that_the_server_ends(mock, connect):
+    mock.items = {"X": [refresh(DSPLY_NAME="A")]}
+    consumer = connect(mock.source)
+    closing = {"Type": "Status", "State": {"Stream": "Closed", "Data": "Suspect"}}
+
+    def containers_after(streams):
+        for _ in range(streams):
+            client = opened(consumer)
+            consumer.submit(client.handle, omm.Post(payload=omm.FieldList({"BID": 1})))
+            mock.say(closing | {"ID": mock.id_of("X")})
+            dispatch_until(consumer, lambda: not client.handle.active)  # noqa: B023
+        mock.heard.clear()
+        gc.collect()
+        return sum(type(each) in (set, dict) for each in gc.get_objects())
+
+    before = containers_after(5)
+    assert containers_after(60) - before < 30
 
 
 @pytest.mark.parametrize("told_by", ["function", "server"])
