@@ -56,6 +56,8 @@ class Item:
 
     def set_state(self, state: State) -> None:
         """Tell every stream of a new state. A stream that is owed a refresh gets the state in that."""
+        if state.ok and not self.has_image:
+            state = suspect("Waiting for the item's whole image")
         if state == self.state:
             return
         self.state = state

@@ -36,8 +36,6 @@ from omm.provider.item import Item
 from omm.provider.published.store import ServiceStore, with_allowed_keys, with_exact_actions
 from omm.provider.stream import Terms
 
-_NO_IMAGE = suspect("Waiting for the item's whole image")
-
 
 class PublishedItem:
     """An item, from `PublishedService.publish`. It keeps its image, so that a late subscriber gets the present one."""
@@ -156,7 +154,7 @@ class PublishedItem:
         if self._item.has_image:
             self._item.refresh(self._state)
         else:
-            self._item.set_state(_NO_IMAGE if self._state.ok else self._state)
+            self._item.set_state(self._state)
 
     def translate(self) -> None:
         """Move the image to the ids that a new dictionary gives its fields. This is not part of the API."""

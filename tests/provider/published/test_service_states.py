@@ -51,7 +51,8 @@ def test_an_item_that_is_published_into_another_group_leaves_the_old_one(payload
     assert bids[-1] is None
 
 
-def test_the_end_of_an_outage_does_not_make_an_old_image_ok_between_the_parts_of_a_new_one():
+@pytest.mark.parametrize("has_outage", [True, False], ids=["the end of an outage", "an unchanged state"])
+def test_an_old_image_is_not_ok_between_the_parts_of_a_new_one(has_outage):
     provider, sent, image = omm.Provider(), [], omm.MarketPrice()
     service = provider.add_service("FEED")
     item = service.publish("X", {"BID": 1})
@@ -60,8 +61,11 @@ def test_the_end_of_an_outage_does_not_make_an_old_image_ok_between_the_parts_of
     session.receive(request := omm.Request("X", service="FEED", stream_id=5, pause=True))
     item.send(omm.Refresh(payload={"BID": 2}, complete=False))
     session.receive(attrs.evolve(request, pause=False, refresh=False))
-    service.set_up(False)
-    service.set_up(True)
+    if has_outage:
+        service.set_up(False)
+        service.set_up(True)
+    else:
+        item.set_state(omm.State("Open", "NoChange"))
     for message in sent[1:]:
         image.apply(message)
     assert not image.state.ok
