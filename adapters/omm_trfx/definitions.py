@@ -136,8 +136,8 @@ class Definitions:
         self.whole, self._run_symbol = False, None
         self._order.interrupt()
 
-    def forget_ids(self) -> None:
-        """Begin a new week, in which each pair waits for its new id."""
+    def begin_week(self) -> None:
+        """Make each pair wait for its new id."""
         self.whole, self._run_symbol = False, None
         self._incomplete_since, self._order = None, _Order()
         self._market.forget_ids(self.listings())
@@ -171,13 +171,14 @@ class Definitions:
         if pair.period and self._clock >= self._next_sweep:
             self._sweep(pair.period)
 
-    def list_by_id(self, instrument: Instrument) -> None:
+    def list_by_id(self, instrument: Instrument) -> Listing:
         """List an instrument by its id, because the capture has ended with no definition for it."""
         instrument.listing = listing = Listing(str(instrument.id), counts_orders=False)
         listing.scale = scale(self._exponent, 0)
         _blank_trades(listing)
         listing.set_state(suspect("No definition of this id has come"))
         self._market.define(listing, values(PROV_SYMB=None, BOOK_DEPTH=None))
+        return listing
 
     def _follow_loop(self, symbol: str) -> None:
         if self._run_symbol is None:

@@ -2,7 +2,6 @@
 
 from functools import partial
 
-from omm.model import StateCode, suspect
 from omm_sbe.datagram import SECOND, Line
 from omm_sbe.feed import JOINED, MAX_LINES, Handler, LineStats, Sequencer, Timing, Watchdog, begin_again
 from omm_sbe.schema import DecodeError
@@ -27,7 +26,7 @@ class TrfxHandler(Handler):
         self._market = market
         self._books = Books()
         self._definitions = Definitions(market, self._books, decoder.exponent)
-        self._trades = Trades(self._books)
+        self._trades = Trades(self._books, self._definitions.listings)
         self._incrementals = Joiner(self._books.on_incremental, repeats=False)
         self._snapshots = Joiner(self._books.on_snapshot, repeats=True)
         self._sequencers: dict[str, Sequencer[Packet]] = {}
@@ -103,11 +102,9 @@ class TrfxHandler(Handler):
         self._snapshots.interrupt()
         why = "The venue has begun a new week"
         self._books.drop_all(why)
-        self._trades.drop_held()
-        for listing in self._definitions.listings():  # Trades may be lost, even of a pair that was not Ok.
-            listing.market_price.set_state(suspect(why, StateCode.GAP_DETECTED))
-        self._interrupt_definitions()
-        self._definitions.forget_ids()
+        self._trades.begin_week(why)
+        self._definitions.begin_week()
+        self._report()
 
     def _on_packet(self, feed: str, packet: Packet, number: int, _skip: int, now: int) -> None:
         if feed == INCREMENTAL:
@@ -144,14 +141,11 @@ class TrfxHandler(Handler):
         elif feed == SNAPSHOT:
             self._snapshots.interrupt()
             self._books.run.distrust_loop()
-        elif feed == DEFINITIONS:
-            self._interrupt_definitions()
-        elif missing != JOINED:
-            self._trades.lose(feed, why, self._definitions.listings())
+        elif feed == DEFINITIONS or missing != JOINED:
+            self._lose(feed, why)
         elif resume > 1 and feed in self._other_watchdogs:
             # The numbers have started again, and the first of them are missing.
-            why = f"{feed.title()} packets before {resume} were lost"
-            self._trades.lose(feed, why, self._definitions.listings())
+            self._lose(feed, f"{feed.title()} packets before {resume} were lost")
 
     def on_tick(self, now: int) -> None:
         for sequencer in self._sequencers.values():
@@ -162,16 +156,16 @@ class TrfxHandler(Handler):
         for feed, watchdog in self._other_watchdogs.items():
             if self._watchdog.alarm is not None:  # Only a feed that is silent alone has lost something.
                 watchdog.heard = now
-            if not watchdog.tick(now):
-                continue
-            if feed == DEFINITIONS:
-                self._interrupt_definitions()
-            else:
-                self._trades.lose(feed, str(watchdog.alarm), self._definitions.listings())
+            if watchdog.tick(now):
+                self._lose(feed, str(watchdog.alarm))
 
-    def _interrupt_definitions(self) -> None:
-        self._definitions.interrupt()
-        self._report()
+    def _lose(self, feed: str, why: str) -> None:
+        """Act on a gap or a silence of the definitions, the trades or the statistics."""
+        if feed == DEFINITIONS:
+            self._definitions.interrupt()
+            self._report()
+        else:
+            self._trades.lose(feed, why)
 
     def _report(self) -> None:
         self._market.report(self, self._definitions.whole, self._watchdog.alarm)
@@ -182,10 +176,7 @@ class TrfxHandler(Handler):
         if (held := self._incrementals.held) is not None:
             why = "The capture ended at a message that may be only a first part"
             self._books.get(held.root.security_id).doubt(why)
-        for instrument in map(self._books.get, self._trades.waiting_ids()):
-            if instrument.listing is None:
-                self._definitions.list_by_id(instrument)
-        self._trades.flush()
+        self._trades.flush(self._definitions.list_by_id)
         self._market.finish()
 
     def feed_stats(self) -> dict[str, dict[str, int]]:

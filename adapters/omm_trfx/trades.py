@@ -1,7 +1,7 @@
 """The trades and the statistics (sections 6.7 and 6.9). Nothing repeats them, so none is dropped in silence."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from omm import log
@@ -10,7 +10,7 @@ from omm_sbe.codec import Record
 from omm_sbe.market import Listing, Values
 from omm_trfx import fields, protocol
 from omm_trfx.protocol import STATISTICS, TRADES
-from omm_trfx.recovery import Books
+from omm_trfx.recovery import Books, Instrument
 
 MAX_HELD = 100_000  # This many messages may wait for their definitions.
 
@@ -26,8 +26,9 @@ class _Event(NamedTuple):
 class Trades:
     """Publishes each message once it is known which pair its security id is, whatever the state of the book."""
 
-    def __init__(self, books: Books) -> None:
+    def __init__(self, books: Books, listings: Callable[[], list[Listing]]) -> None:
         self._books = books
+        self._listings = listings
         self._held: dict[int, list[_Event]] = {}
         self._count = 0
 
@@ -42,11 +43,11 @@ class Trades:
             else:
                 self._hold(security_id, _Event(feed, records))
 
-    def lose(self, feed: str, why: str, listings: list[Listing]) -> None:
-        """Tell these listings, and those that are still to be defined, that messages of the feed were lost."""
-        for listing in listings:
+    def lose(self, feed: str, why: str) -> None:
+        """Tell every pair, also one that is still to be defined, that messages of the feed were lost."""
+        for listing in self._listings():
             _publish_loss(listing, feed, why)
-        for security_id in self.waiting_ids():
+        for security_id in list(self._held):
             self._hold(security_id, _Event(feed, loss=why))
 
     def release(self, security_id: int | None) -> None:
@@ -54,16 +55,19 @@ class Trades:
         if security_id in self._held and (listing := self._proved_listing(security_id)) is not None:
             self._publish_held(security_id, listing, proved=True)
 
-    def waiting_ids(self) -> list[int]:
-        return list(self._held)
-
-    def flush(self) -> None:
+    def flush(self, list_by_id: Callable[[Instrument], Listing]) -> None:
         """Publish all that waits under the name that its id has, because no definition will come to prove it."""
-        for security_id in self.waiting_ids():
-            if (listing := self._books.get(security_id).listing) is not None:
-                self._publish_held(security_id, listing, proved=listing.name == str(security_id))
+        for instrument in map(self._books.get, list(self._held)):
+            listing = instrument.listing or list_by_id(instrument)
+            self._publish_held(instrument.id, listing, proved=listing.name == str(instrument.id))
 
-    def drop_held(self) -> None:
+    def begin_week(self, why: str) -> None:
+        """Trades may be lost, even of a pair that was not Ok."""
+        self._drop_held()
+        for listing in self._listings():
+            listing.market_price.set_state(suspect(why, StateCode.GAP_DETECTED))
+
+    def _drop_held(self) -> None:
         if self._held:
             why = "trades or statistics were dropped, because their pairs were never defined"
             log.warn(why, ids=len(self._held))
@@ -75,8 +79,8 @@ class Trades:
 
     def _hold(self, security_id: int, event: _Event) -> None:
         if self._count >= MAX_HELD:
-            ids = self.waiting_ids()[-MAX_HELD // 4 :]
-            self.drop_held()
+            ids = list(self._held)[-MAX_HELD // 4 :]
+            self._drop_held()
             why = "Too many messages came before the definition, and were dropped"
             self._held = {each: [_Event(TRADES, loss=why), _Event(STATISTICS, loss=why)] for each in ids}
             self._count = 2 * len(ids)

@@ -1,7 +1,7 @@
 """What the kit asks of a venue's simulator, and the base that the built-in simulators share."""
 
 import random
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
 from typing import Protocol
 
@@ -24,9 +24,10 @@ class Simulator(Protocol):
 
     def answer(self, request: bytes, now: int) -> bytes | None:
         """Answer a request to the retransmission service. It is asked only of a venue that has one."""
+        return None
 
 
-class SeededSimulator(ABC):
+class SeededSimulator(Simulator):
     """Keeps the time, the random numbers and the outgoing packets of a `Simulator`.
 
     A seed must always give the same packets, so the order in which `chance` is drawn from must not change. To learn
@@ -53,6 +54,3 @@ class SeededSimulator(ABC):
         self.now += self._interval
         packets, self.outbox = self.outbox, []
         return packets
-
-    def answer(self, request: bytes, now: int) -> bytes | None:
-        return None

@@ -58,8 +58,8 @@ class LiveFeed(Feed):
             if not self._deferred:
                 self._handler.tick(now)
         self._health.review(now)
-        if self._handler.outbox:
-            self._send_requests()
+        while self._handler.outbox:
+            self._send(self._handler.outbox.pop(0))
         for receiver in self._receivers:
             if receiver.joined != self._handler.wants(receiver.endpoint.feed):
                 receiver.join_or_leave()
@@ -130,10 +130,7 @@ class LiveFeed(Feed):
             self._handler.receive(payload, line, now)
         return False
 
-    def _send_requests(self) -> None:
-        for request in self._handler.outbox:
-            if self._retransmit is not None:
-                # A request that cannot be sent is as good as one that was lost on the way.
-                with contextlib.suppress(OSError):
-                    self._retransmit.send(request)
-        self._handler.outbox.clear()
+    def _send(self, request: bytes) -> None:
+        if self._retransmit is not None:
+            with contextlib.suppress(OSError):  # It is then as good as one that was lost on the way.
+                self._retransmit.send(request)
