@@ -52,7 +52,10 @@ class IndexChannel:
     def _on_packet(self, packet: Packet, first: int, skip: int, now: int) -> None:
         self._watchdog.hear(now)
         for message in packet.messages[skip:]:
-            if message.template == protocol.INDEX and len(self._indices) < MAX_INSTRUMENTS:
+            if message.template != protocol.INDEX:
+                self._cycle = None
+                self._doubt("A message of an unknown template may have changed the index")
+            elif len(self._indices) < MAX_INSTRUMENTS or message.record["Symbol"] in self._indices:
                 self._take(message.record)
                 self._follow_cycle(message.record)
                 self.whole = len(self._indices) >= (message.record["IndexCount"] or 0)

@@ -3,7 +3,8 @@
 from decimal import Decimal
 
 import omm
-from tests.adapters.omm_smallx.packets import INCARNATION_END, index
+import omm_smallx.index
+from tests.adapters.omm_smallx.packets import INCARNATION_END, frame, index
 
 
 def publish(tape, *frames, **more):
@@ -79,3 +80,17 @@ def test_values_behind_a_gap_at_the_end_of_a_capture_are_still_delivered(tape):
     publish(tape, index("75SME", 53), lines="")
     publish(tape, index("75SME", 54))
     assert told(tape) == [52, "Index messages were lost", 54]
+
+
+def test_an_unknown_template_leaves_no_index_ok_until_its_next_value(tape):
+    publish(tape, index("75SME", 52))
+    publish(tape, frame(40, bytes(90), version=7))
+    publish(tape, index("75SME", 53))
+    assert told(tape) == [52, "A message of an unknown template may have changed the index", 53]
+
+
+def test_an_index_goes_on_once_no_more_can_be_added(tape, monkeypatch):
+    monkeypatch.setattr(omm_smallx.index, "MAX_INSTRUMENTS", 1)
+    for value in 52, 53:
+        publish(tape, index("75SME", value))
+    assert told(tape) == [52, 53]
