@@ -34,12 +34,24 @@ class TrfxHandler(Handler):
             deliver, gap = partial(self._on_packet, feed), partial(self._on_gap, feed)
             self._sequencers[feed] = Sequencer(f"trfx {feed}", timing, self.timer, deliver, gap)
         self._watchdog = Watchdog("trfx", timing.silence, self.timer)
-        # The definitions, the trades and the statistics each get a watchdog once they are heard.
+        # The other feeds each get a watchdog once they are heard. Configured trades get theirs at once.
         self._other_watchdogs: dict[str, Watchdog] = {}
+        self._joined_feeds: set[str] = set()
         self._last_heard: int | None = None
         # The numbers of the heartbeats on each line whose feed is not known yet.
         self._heartbeats: dict[Line, list[range]] = {}
         self._report()
+
+    def assign(self, line: Line, feed: str) -> None:
+        super().assign(line, feed)
+        if feed == protocol.TRADES:
+            self._watch(feed)
+
+    def _watch(self, feed: str) -> Watchdog:
+        """These watchdogs wait twice as long, so that a silence of every feed is known first."""
+        if feed not in self._other_watchdogs:
+            self._other_watchdogs[feed] = Watchdog(f"trfx {feed}", 2 * self.timing.silence, self.timer, feed)
+        return self._other_watchdogs[feed]
 
     def receive(self, payload: bytes, line: Line, now: int) -> None:
         try:
@@ -113,10 +125,7 @@ class TrfxHandler(Handler):
         if feed == SNAPSHOT:
             self._snapshots.add(packet)
             return
-        # These watchdogs wait twice as long, so that a silence of every feed is known first.
-        if feed not in self._other_watchdogs:
-            self._other_watchdogs[feed] = Watchdog(f"trfx {feed}", 2 * self.timing.silence, self.timer, feed)
-        self._other_watchdogs[feed].hear(now)
+        self._watch(feed).hear(now)
         for records in packet.records:
             if feed == DEFINITIONS:
                 self._definitions.add(records[0], now)
@@ -143,9 +152,10 @@ class TrfxHandler(Handler):
             self._books.run.distrust_loop()
         elif feed == DEFINITIONS or missing != JOINED:
             self._lose(feed, why)
-        elif resume > 1 and feed in self._other_watchdogs:
+        elif resume > 1 and feed in self._joined_feeds:
             # The numbers have started again, and the first of them are missing.
             self._lose(feed, f"{feed.title()} packets before {resume} were lost")
+        self._joined_feeds.add(feed)
 
     def on_tick(self, now: int) -> None:
         for sequencer in self._sequencers.values():

@@ -185,3 +185,15 @@ def test_a_closed_retransmission_port_falls_back_to_snapshots(listen):
     listener.catch_up()
     counters = listener.feed("smallx 1 incremental")
     assert (counters["gaps"], counters["retransmission_requests"]) == (1, 4)
+
+
+@pytest.mark.parametrize("dead", ["trades", None])
+@private
+def test_a_trades_feed_that_is_never_heard_is_a_loss_that_shows(listen, dead):
+    venue = Venue("trfx")
+    listener, events = listen(venue, silence=0.5), []
+    listener.consumer.register_client(omm.Request("EUR=", service=venue.service), events.append)
+    listener.catch_up(lost=lambda feed, _side: feed == dead)
+    listener.run(120, lost=lambda feed, _side: feed == dead)
+    statuses = [event.message.state.text for event in events if isinstance(event.message, omm.Status)]
+    assert any("trades" in text.lower() for text in statuses) == bool(dead)
