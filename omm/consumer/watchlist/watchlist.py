@@ -287,6 +287,7 @@ class Watchlist:
 
     def _on_timeout(self, stream: Stream) -> None:
         if stream.accept_overtaker():
+            self.upstream.note_answered(stream)
             self.upstream.touch(stream)
             return
         self._notifier.fault("a request was not answered", item=stream.request.name, service=stream.service)

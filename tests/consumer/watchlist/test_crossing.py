@@ -120,3 +120,13 @@ def test_a_paused_handle_is_not_told_ok_for_suspect_data_that_it_missed_the_corr
         rig.fall_behind()
         rig.reissue(client, pause=True)
     assert (client.image.state.ok, client.image["BID"]) == (True, 2)
+
+
+def test_an_unmarked_answer_that_is_accepted_at_the_timeout_frees_the_open_window(rig):
+    rig.service.change(open_window=1)
+    rig.run()
+    first, _joins = rig.open("X"), rig.open("X")
+    rig.open("Y")
+    rig.say(image(1, solicited=False))
+    rig.run(16)
+    assert (first.image.state.ok, rig.sent[-1].name) == (True, "Y")
