@@ -145,7 +145,7 @@ class AsyncConsumer(FrontEnd):
                 while pending:
                     self._readers[reader] = time.monotonic()
                     yield pending.popleft()
-                if reader.done or passed(deadline) or (not busy and self.finished):
+                if reader.has_ended(busy) or passed(deadline):
                     return
         finally:
             del self._readers[reader]

@@ -108,7 +108,15 @@ class Reader(Generic[N]):
 
     @property
     def done(self) -> bool:
+        """Another thread may look at any time, so a callback forgets its stream only as its last step."""
         return not self._books and not self._lists
+
+    def has_ended(self, delivered: int) -> bool:
+        """Whether the last change has been read, given how many events the caller's latest step delivered."""
+        if not delivered and self._session.finished:
+            self._session.dispatcher.await_callbacks(None)  # Another thread may be adding the last change.
+            return not self.pending
+        return self.done and not self.pending
 
     def read(self, seconds: float | None) -> Generator[N, None, None]:
         """Dispatch, and yield each change, until the items are closed, the source ends, or the time is up."""
@@ -124,8 +132,7 @@ class Reader(Generic[N]):
                     raise
                 while pending:
                     yield pending.popleft()
-                is_exhausted = not busy and session.finished
-                if self.done or is_exhausted or session.reading_stopped or passed(deadline):
+                if self.has_ended(busy) or session.reading_stopped or passed(deadline):
                     return
         finally:
             self.close()
@@ -142,17 +149,20 @@ class Reader(Generic[N]):
         for entry in message.payload if isinstance(message.payload, Map) else ():
             name = symbol_list.name_of(entry.key)
             if entry.action != MapAction.DELETE:
-                self._open(prices, name)
+                try:
+                    self._open(prices, name)
+                except UsageError as error:
+                    log.warn("an item of a symbol list cannot be requested", why=str(error))
             elif (prices, name) in self._books:
                 handle, builder = self._books[prices, name]
                 self._session.unregister(handle)
                 self._on_book(builder, Event(handle, (prices, name), _UNLISTED))
         if isinstance(message, Status | Refresh) and message.state and message.state.closed:
-            self._lists.discard(event.handle)
             # Only omm's providers have the growing list, so another's is followed by the name that it gives.
             has_ended = self._session.supervisor.failure or self._session.login_error
             if event.handle.request.name != lists.item_list and not has_ended:
                 self._follow(lists, prices, lists.item_list)
+            self._lists.discard(event.handle)
 
     def _open(self, service: str | None, name: str) -> None:
         if (service, name) not in self._books:
@@ -167,11 +177,10 @@ class Reader(Generic[N]):
             self._repair(book, event)
         if book is None:
             return
+        if not self._candidates or book.service is not None or self._speaks_for_item(book, event.closure[0]):
+            self._add(book)
         if book.state.closed:
             self._books.pop(event.closure, None)
-        if self._candidates and book.service is None and not self._speaks_for_item(book, event.closure[0]):
-            return
-        self._add(book)
 
     def _repair(self, book: Change | None, event: Event) -> None:
         if book is not None and book.state is UNREADABLE:

@@ -1,6 +1,11 @@
 """A book with a level that cannot be read asks for a new image, but not without end."""
 
+from unittest import mock
+
+import pytest
+
 import omm
+from omm.consumer import Reader
 from tests.consumer.sources import broker, source_of  # noqa: F401
 from tests.consumer.watchlist.rig import ADD, BUY, DELETE, Rig, fields, level, rows
 
@@ -37,3 +42,27 @@ def test_it_asks_only_after_an_update_and_less_and_less_often():
         item.update(rows((DELETE, b"b")))
         rig.run(20)
         assert next(books).state.ok
+
+
+@pytest.mark.parametrize("channel", ["local", "rssl"])
+@pytest.mark.parametrize("bad", ["", "N" * 300])
+def test_a_name_in_the_symbol_list_that_cannot_be_requested_costs_only_that_item(channel, bad):
+    with Rig(channel=channel) as rig:
+        rig.service.change(item_list="LIST")
+        rig.service.publish("LIST", rows(bad, "X"), domain="SymbolList")
+        rig.service.publish("X", rows(GOOD), domain="MarketByPrice")
+        rig.run()
+        assert any(book.item == "X" and book.state.ok for book in rig.consumer.books(seconds=5))
+        client = rig.open("LIST", domain="SymbolList", data_streams=omm.Request(domain="MarketByPrice"))
+        assert any(each.name == "X" and each.state.ok for each in client.messages)
+
+
+def test_the_last_book_is_not_lost_if_another_thread_delivers_it_as_the_reader_looks_for_the_end():
+    is_done = Reader.done.fget
+    with Rig() as rig:
+        item = rig.service.publish("X", rows(GOOD), domain="MarketByPrice")
+        books = rig.consumer.books("X")
+        assert next(books).state.ok
+        item.set_state(omm.State("Closed", "Suspect"))
+        with mock.patch.object(Reader, "done", property(lambda reader: rig.run() or is_done(reader))):
+            assert [book.state.closed for book in books] == [True]
