@@ -48,7 +48,7 @@ class AsyncConsumer(FrontEnd):
         async with self._opening:
             if not self._was_opened:
                 session = await self._open_on_a_thread()
-                session.notify_by(partial(_notify, asyncio.get_running_loop(), self._sleepers))
+                session.loop.notify = partial(_notify, asyncio.get_running_loop(), self._sleepers)
                 session.close_with(self)
                 self.session, self._was_opened = session, True
         return self

@@ -8,27 +8,13 @@ from typing import Generic, Protocol, TypeVar
 from omm import log
 from omm.consumer.dispatch import deadline_in, passed
 from omm.consumer.session import Session
-from omm.consumer.watchlist import Event, Handle
+from omm.consumer.watchlist import UNLISTED, Event, Handle
 from omm.domains import Book, BookBuilder, Directory, Service, symbol_list
 from omm.domains.market_by_price import UNREADABLE
 from omm.errors import UsageError
-from omm.model import (
-    Domain,
-    Map,
-    MapAction,
-    Message,
-    Refresh,
-    Request,
-    State,
-    StateCode,
-    Status,
-    Update,
-    closed,
-    domain_name,
-)
+from omm.model import Domain, Map, MapAction, Message, Refresh, Request, State, Status, Update, domain_name
 
 BACKLOG = 100_000  # Beyond so many unread books, only the latest of each item is kept.
-_UNLISTED = Status(state=closed("The item left the symbol list", StateCode.NOT_FOUND))
 
 
 class Change(Protocol):
@@ -156,7 +142,7 @@ class Reader(Generic[N]):
             elif (prices, name) in self._books:
                 handle, builder = self._books[prices, name]
                 self._session.unregister(handle)
-                self._on_book(builder, Event(handle, (prices, name), _UNLISTED))
+                self._on_book(builder, Event(handle, (prices, name), Status(state=UNLISTED)))
         if isinstance(message, Status | Refresh) and message.state and message.state.closed:
             # Only omm's providers have the growing list, so another's is followed by the name that it gives.
             has_ended = self._session.supervisor.failure or self._session.login_error

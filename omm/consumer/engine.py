@@ -14,6 +14,7 @@ from omm.consumer.admin import (
 )
 from omm.consumer.queue import EventQueue
 from omm.consumer.watchlist import (
+    UNLISTED,
     Changes,
     ListFollower,
     Notifier,
@@ -35,12 +36,9 @@ from omm.model import (
     State,
     StateCode,
     View,
-    closed,
     recoverable,
 )
 from omm.timers import Timers
-
-_UNLISTED = closed("The item left the symbol list", StateCode.NOT_FOUND)
 
 
 class Engine:
@@ -284,4 +282,4 @@ class Engine:
 
     def _drop_listed(self, subscription: Subscription) -> None:
         self.watchlist.remove(subscription)
-        self.notifier.tell(subscription, _UNLISTED)
+        self.notifier.tell(subscription, UNLISTED)

@@ -43,11 +43,10 @@ class Session:
             self.dispatcher = Dispatcher(self.supervisor)
             if self.live:
                 log.prepare()  # The first fault may be that no file can be opened.
-            self._loop = BlockingLoop(self.supervisor, self.dispatcher, lambda: self._notify())
+            self.loop = BlockingLoop(self.supervisor, self.dispatcher)
         except BaseException:
             channel.close()
             raise
-        self._notify: Callable[[], None] = self._loop.waiter.wake
         self.queue = self.supervisor.queue
 
     @classmethod
@@ -71,11 +70,11 @@ class Session:
                 if not wanted():
                     raise UsageError("the consumer was closed while it was opening")
                 if self.live:
-                    self._loop.waiter.sleep(supervisor, deadline_in(0.05))
+                    self.loop.waiter.sleep(supervisor, deadline_in(0.05))
                 self.poll()
             if self.live and self.settings.background:
                 # TCP holds a server back and loses nothing, so the thread can check less often.
-                self._loop.poller.start(0.1 if self.remote else 0.01)
+                self.loop.poller.start(0.1 if self.remote else 0.01)
         except BaseException:
             self.close()
             raise
@@ -86,11 +85,11 @@ class Session:
         if self._released:
             return
         self.supervisor.close()
-        self._loop.poller.stop()
-        self._loop.waiter.close()
+        self.loop.poller.stop()
+        self.loop.waiter.close()
         self._on_close()
         self._released = True
-        self._notify()
+        self.loop.notify()
         self.dispatcher.await_callbacks(None)
         log.report_suppressed(at_end=True)
 
@@ -275,7 +274,7 @@ class Session:
         self, deadline: int | None, served: Callable[[], bool] | None = None, onward: bool = False
     ) -> int:
         """See `BlockingLoop.step`."""
-        count = self._loop.step(deadline, served, onward)
+        count = self.loop.step(deadline, served, onward)
         self.raise_if_failed()
         return count
 
@@ -293,16 +292,12 @@ class Session:
                 before = supervisor.engine.timers.due(), self.finished
                 self.poll()
                 if (supervisor.engine.timers.due(), self.finished) != before:
-                    self._loop.poller.wake()  # The thread has slept through this change.
-
-    def notify_by(self, notify: Callable[[], None]) -> None:
-        """Give the function by which any thread wakes a front end that does not sleep in `step`."""
-        self._notify = notify
+                    self.loop.poller.wake()  # The thread has slept through this change.
 
     def wake(self) -> None:
         """Make the present or the next blocking `dispatch` return early."""
         self._woken = True
-        self._notify()
+        self.loop.notify()
 
     def take_wake(self) -> bool:
         """Return whether `wake` has been called since this last returned True."""
@@ -313,8 +308,8 @@ class Session:
     def stop_reading(self) -> None:
         """End every `Reader.read`. A signal's handler may call this."""
         self.reading_stopped = True
-        self._notify()
+        self.loop.notify()
 
     def _wake_all(self) -> None:
-        self._loop.poller.wake()
-        self._notify()
+        self.loop.poller.wake()
+        self.loop.notify()

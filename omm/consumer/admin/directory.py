@@ -46,9 +46,7 @@ class DirectoryStream:
     _on_change: Callable[[], None]
     stream_id: int = 0  # This is 0 while the stream is not open.
     whole: bool = False  # The last part of its first refresh has come.
-    failure: State | None = (
-        None  # This says why this login's directory was lost, until it is asked for again.
-    )
+    failure: State | None = None  # This says why it was lost, until it is asked for again.
     mirroring: dict[str, MirroringMode] = attrs.Factory(dict)
     _subscriptions: dict[Subscription, None] = attrs.Factory(dict)
     _heard: State = OK  # This is the provider's word on the directory stream itself.

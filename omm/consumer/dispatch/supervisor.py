@@ -175,7 +175,7 @@ class Supervisor:
 
     def _note_departures(self) -> None:
         # Until it is ready, an engine makes too few requests for their making to take any time.
-        if self.engine.watchlist.deadlines.has_departures and self.engine.ready:
+        if self.engine.watchlist.deadlines.leaving is not None and self.engine.ready:
             self.driver.read_clock()
             self.engine.watchlist.deadlines.note_departures()
 

@@ -149,9 +149,11 @@ class BackgroundPoller:
 class BlockingLoop:
     """Threads take turns, which keeps events in order when several of them dispatch."""
 
-    def __init__(self, supervisor: Supervisor, dispatcher: Dispatcher, notify: Callable[[], None]) -> None:
-        self.poller = BackgroundPoller(supervisor, notify)
+    def __init__(self, supervisor: Supervisor, dispatcher: Dispatcher) -> None:
         self.waiter = Waiter()
+        # Any thread wakes the front end by this. One that does not sleep in `step` gives its own.
+        self.notify: Callable[[], None] = self.waiter.wake
+        self.poller = BackgroundPoller(supervisor, lambda: self.notify())
         self._supervisor = supervisor
         self._events = supervisor.queue.events
         self._dispatcher = dispatcher

@@ -21,16 +21,14 @@ class Deadlines:
         # These say when some messages were sent and answered. Both rise, since only the latest answer matters.
         self._sent: list[float] = []
         self._answered: list[float] = []
-        self._leaving: float | None = None
-
-    @property
-    def has_departures(self) -> bool:
-        return self._leaving is not None
+        self.leaving: float | None = (
+            None  # The latest messages were made at this time, and have yet to leave.
+        )
 
     def expect(self, key: Hashable, seconds: float, on_timeout: Callable[[], None]) -> None:
         """Await the answer to a message that is being sent, or the next part of an answer that has begun."""
         if self._timers.running:
-            self._leaving = now = self._timers.now
+            self.leaving = now = self._timers.now
             self._awaited.setdefault(key, now)
             self._timers.set(key, seconds, partial(self._review, key, now, seconds, on_timeout))
 
@@ -46,9 +44,9 @@ class Deadlines:
 
     def note_departures(self) -> None:
         """Count from now for the latest messages, since making very many can take longer than any time-out."""
-        if self._leaving is not None:
-            self._note_answer(self._leaving)
-        self._leaving = None
+        if self.leaving is not None:
+            self._note_answer(self.leaving)
+        self.leaving = None
 
     def _note_answer(self, sent: float) -> None:
         now, place = self._timers.now, bisect_left(self._sent, sent)

@@ -169,10 +169,6 @@ class Subscription:
         if part.complete and part.state.ok:
             self.failures, self.redirects, self.tried = 0, 0, ()
 
-    def note_refusal(self, service: str) -> None:
-        if self.home == service:
-            self.home = None
-
     def note_back_off(self, service: str) -> None:
         """Every service has failed it. After the back-off, it prefers any other to the one that failed last."""
         self.failures += 1

@@ -373,7 +373,8 @@ class Watchlist:
     def _end(self, stream: Stream, status: Status, close: bool) -> None:
         """The stream is closed for good. An item that one service of a group refuses may be on the next."""
         for subscription in self._dissolve(stream, close):
-            subscription.note_refusal(stream.service)
+            if subscription.home == stream.service:
+                subscription.home = None
             if not stream.opened and self._try_alternative(subscription, stream.service):
                 continue
             home = subscription.home
