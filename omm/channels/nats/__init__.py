@@ -1,10 +1,9 @@
 """NATS: what gateways and consumers share, and the consumer's side. See docs/internals/nats.md."""
 
 from omm.channels.nats.broker import Broker
-from omm.channels.nats.connection import BrokerConnection
+from omm.channels.nats.connection import BrokerConnection, BrokerMessage, OverLimit
 from omm.channels.nats.consumer import NatsChannel
 from omm.channels.nats.frames import HEARTBEAT, LAST, MARK, PROBE_BEATS, digest, pack, pieces
-from omm.channels.nats.pubsub import BrokerMessage, OverLimit, PubSub
 from omm.channels.nats.subjects import Subjects, read_path
 
 __all__ = [
@@ -17,7 +16,6 @@ __all__ = [
     "BrokerMessage",
     "NatsChannel",
     "OverLimit",
-    "PubSub",
     "Subjects",
     "digest",
     "pack",

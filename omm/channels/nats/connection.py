@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from omm.channels.address import Address, format_address
 from omm.channels.nats.frames import SMALLEST_PAYLOAD
-from omm.channels.nats.pubsub import Arrival, BrokerMessage, Denied, OverLimit
 from omm.channels.nats.subjects import inbox
 from omm.channels.tcp import describe_error
 from omm.model import printable
@@ -30,6 +29,27 @@ _CLOSE_SECONDS = 1.0
 _DENIAL = re.compile(r'permissions violation for \w+ to "([^"]*)"', re.IGNORECASE)
 
 
+class BrokerMessage(NamedTuple):
+    subject: str
+    reply: str
+    data: bytes
+
+
+class Denied(NamedTuple):
+    """The broker does not permit a subject. nats-py gives that subject only in lower case."""
+
+    subject: str
+
+
+class OverLimit(NamedTuple):
+    """The subscription to a subject was past the broker's `max_subscriptions`."""
+
+    subject: str
+
+
+Arrival = BrokerMessage | Denied | OverLimit
+
+
 class _Batch(NamedTuple):
     """What the owner has asked for between two flushes. A subject maps to whether it is to be subscribed."""
 
@@ -38,11 +58,12 @@ class _Batch(NamedTuple):
 
 
 class BrokerConnection:
-    """A `PubSub`, for one thread at a time. It calls `wake`, on its own thread, when there is news.
+    """One thread at a time may use it. It calls `wake`, on its own thread, when there is news.
 
-    `options` are keywords for nats-py's `connect`.
+    No message overtakes an earlier message or subscription. `options` are keywords for nats-py's `connect`.
 
     Attributes:
+        inbox: The first tokens of every subject on which this connection gets replies.
         ready: The broker has accepted the login.
         error: Why the connection failed, if it has.
     """

@@ -13,7 +13,7 @@ import attrs
 
 from omm import log, model
 from omm.channels import nats
-from omm.channels.nats import HEARTBEAT, LAST, MARK, PROBE_BEATS, PubSub, Subjects, pack, pieces
+from omm.channels.nats import HEARTBEAT, LAST, MARK, PROBE_BEATS, BrokerConnection, Subjects, pack, pieces
 from omm.codecs import WireError
 from omm.codecs.rwf import Decoder, encode
 from omm.dictionary import Dictionary
@@ -47,7 +47,7 @@ class Broadcast:
     """
 
     _registry: Registry
-    _broker: PubSub
+    _broker: BrokerConnection
     _subjects: Subjects
     _most_items: int
     _accepts: Callable[[Message, Request | None], bool]

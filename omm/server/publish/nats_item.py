@@ -2,7 +2,7 @@
 
 import attrs
 
-from omm.channels.nats import LAST, MARK, PubSub, pack, pieces
+from omm.channels.nats import LAST, MARK, BrokerConnection, pack, pieces
 from omm.codecs.rwf import encode
 from omm.model import DataState, Refresh, Request, State, Status, recoverable, replaced
 
@@ -19,7 +19,7 @@ class NatsItem:
     subject: str
     request: Request
     number: int
-    _broker: PubSub
+    _broker: BrokerConnection
     # This is None until the item's first answer.
     _state: State | None = None
     _has_image: bool = False
@@ -91,7 +91,12 @@ class NatsItem:
 
 
 def answer(
-    broker: PubSub, replies: list[str], number: int, messages: list[bytes], place: int = 0, last: bool = True
+    broker: BrokerConnection,
+    replies: list[str],
+    number: int,
+    messages: list[bytes],
+    place: int = 0,
+    last: bool = True,
 ) -> int:
     """Send messages to some inboxes, and if `last` end the answer. Return the place of the next frame."""
     for data in messages:

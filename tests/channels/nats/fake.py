@@ -14,7 +14,7 @@ STEP = 0.05
 
 
 class Port:
-    """A `PubSub` that reaches all the others in `ports`."""
+    """A stand-in for a `BrokerConnection`, which reaches all the others in `ports`."""
 
     max_payload = 100
 

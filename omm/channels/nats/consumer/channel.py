@@ -8,11 +8,11 @@ from collections.abc import Callable, Mapping
 from omm.channels.address import Address
 from omm.channels.channel import Connection, Dictionaries, Fault, Remote, StandardOf
 from omm.channels.nats.broker import Broker, Credentials
+from omm.channels.nats.connection import BrokerMessage, Denied, OverLimit
 from omm.channels.nats.consumer.item import History
 from omm.channels.nats.consumer.provider import GatewayProvider
 from omm.channels.nats.consumer.router import Router
 from omm.channels.nats.frames import HEARTBEAT
-from omm.channels.nats.pubsub import BrokerMessage, Denied, OverLimit
 from omm.channels.nats.subjects import key_of
 from omm.channels.waiting import Wakeup
 from omm.domains import SetDefinitions

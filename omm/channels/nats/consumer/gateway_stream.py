@@ -1,6 +1,8 @@
 """One gateway's stream of one item: the answers to requests, and the item's subject, joined by their numbers."""
 
-from typing import Protocol
+from collections.abc import Callable
+
+import attrs
 
 from omm.channels.nats.consumer.gateways import Gateway
 from omm.channels.nats.consumer.renumbering import renumbered
@@ -15,27 +17,21 @@ MAX_HELD = 100_000
 _LOST = recoverable("An update was lost on the way from the gateway", StateCode.GAP_DETECTED)
 
 
-class Owner(Protocol):
-    """The item that a `GatewayStream` works for."""
-
-    key: ItemKey
-    service: str
-
-    def on_message(self, source: "GatewayStream", message: Message) -> None: ...
-
-    def on_lost(self, source: "GatewayStream", why: State) -> None: ...
-
-
+@attrs.define(eq=False, slots=False)
 class GatewayStream:
     """It gives an unbroken run of messages, of which the first is a refresh or a status, until `on_lost`."""
 
-    def __init__(self, router: Router, gateway: Gateway, owner: Owner) -> None:
-        self.gateway = gateway
-        self._router = router
-        self._owner = owner
-        self._renumberings = gateway.renumberings[owner.service]
+    gateway: Gateway
+    _router: Router
+    _service: str
+    _key: ItemKey
+    _on_message: Callable[["GatewayStream", Message], None]
+    _on_lost: Callable[["GatewayStream", State], None]
+
+    def __attrs_post_init__(self) -> None:
+        self._renumberings = self.gateway.renumberings[self._service]
         self._closed = False
-        self._subject = router.subjects.data(owner.key.path, gateway.id)
+        self._subject = self._router.subjects.data(self._key.path, self.gateway.id)
         # The first answer says where the numbers start.
         self._next_number: int | None = None
         self._awaited: GatewayRequest | None = None
@@ -44,16 +40,16 @@ class GatewayStream:
         self._held: list[Frame] = []
         # The messages of an answer that wait for the subject to reach their numbers, with the last one first.
         self._ahead: Answer = []
-        gateway.streams[self] = owner.service
-        router.subscribe(self._subject, self)
+        self.gateway.streams[self] = self._service
+        self._router.subscribe(self._subject, self)
         self.refresh()
 
     def refresh(self) -> None:
         """Ask for a refresh, unless one is awaited. It is given at its own place among the updates."""
         if self._awaited is None and not self._closed:
-            key, can_wait = self._owner.key, self._next_number is None
-            subject = self._router.subjects.request(key.path, self.gateway.id)
-            self._awaited = GatewayRequest(subject, key.body, self._on_answer, self.fail, can_wait)
+            subject = self._router.subjects.request(self._key.path, self.gateway.id)
+            can_wait = self._next_number is None
+            self._awaited = GatewayRequest(subject, self._key.body, self._on_answer, self.fail, can_wait)
             self._router.request(self._awaited)
 
     def close(self) -> None:
@@ -69,7 +65,7 @@ class GatewayStream:
     def fail(self, why: State) -> None:
         if not self._closed:
             self.close()
-            self._owner.on_lost(self, why)
+            self._on_lost(self, why)
 
     def on_frame(self, frame: Frame) -> None:
         # A request that is still queued holds up nothing.
@@ -122,4 +118,4 @@ class GatewayStream:
         except WireError as error:
             self.fail(recoverable(f"A message could not be decoded: {error}", StateCode.GAP_DETECTED))
         else:
-            self._owner.on_message(self, message)
+            self._on_message(self, message)

@@ -108,7 +108,9 @@ class Item(ABC):
         return sorted(filter(self._can_serve, self._offer.gateways), key=rank)
 
     def open(self, gateway: Gateway) -> GatewayStream:
-        return GatewayStream(self._offer.router, gateway, self)
+        return GatewayStream(
+            gateway, self._offer.router, self.service, self.key, self.on_message, self.on_lost
+        )
 
     def retry_in(self, seconds: float) -> None:
         """This takes the place of any retry that is planned."""

@@ -7,8 +7,8 @@ from typing import Protocol
 
 import attrs
 
+from omm.channels.nats.connection import BrokerConnection
 from omm.channels.nats.frames import HEARTBEAT, LAST, PROBE_BEATS, Frame, Reassembler, unpack
-from omm.channels.nats.pubsub import PubSub
 from omm.channels.nats.subjects import Subjects
 from omm.codecs import WireError
 from omm.model import State, StateCode, closed, recoverable
@@ -73,7 +73,7 @@ class GatewayRequest:
 class Router:
     """It shares each subscription among its subscribers, and paces and times requests."""
 
-    def __init__(self, pubsub: PubSub, subjects: Subjects, timers: Timers) -> None:
+    def __init__(self, pubsub: BrokerConnection, subjects: Subjects, timers: Timers) -> None:
         self.pubsub, self.subjects, self.timers = pubsub, subjects, timers
         self._subscribers: dict[str, list[Subscriber]] = {}
         # The subscribed subjects by their lower case, which is all that a denial gives.

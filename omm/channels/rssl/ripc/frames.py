@@ -63,7 +63,6 @@ class Reader:
         self._spilled: tuple[bytes, bytes] | None = None
         # By fragment id, the size of each unfinished message and its bytes so far.
         self._unfinished: dict[int, tuple[int, bytearray]] = {}
-        self._unfinished_size = 0
 
     @property
     def behind(self) -> bool:
@@ -150,7 +149,6 @@ class Reader:
         parts += body
         if len(parts) == size:
             del self._unfinished[number]
-            self._unfinished_size -= size
             messages.append(bytes(parts))
 
     def _begin(self, number: int, size: int) -> None:
@@ -160,10 +158,10 @@ class Reader:
         if number in self._unfinished:
             # The vendor's reader drops the first in silence, but a lost message could leave wrong data Ok.
             raise WireError(f"fragmented message {number} begins again before it is whole")
-        if len(self._unfinished) >= MAX_UNFINISHED or self._unfinished_size + size > 2 * most:
+        claimed = sum(each for each, _ in self._unfinished.values())
+        if len(self._unfinished) >= MAX_UNFINISHED or claimed + size > 2 * most:
             raise WireError(f"unfinished messages pass the limit of {MAX_UNFINISHED}, or of {2 * most} bytes")
         self._unfinished[number] = size, bytearray()
-        self._unfinished_size += size
 
 
 def _frame_end(data: bytes | bytearray, at: int) -> int:
