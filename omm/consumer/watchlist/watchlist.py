@@ -221,7 +221,7 @@ class Watchlist:
                 if self._notifier.converted(subscription, state) != state:
                     self._notifier.tell_converted(subscription, state, stream.service)
                     self._detach(subscription)
-        if not stream.in_parts:
+        if part.clear_cache or not stream.in_parts:
             self.upstream.set_group(stream, part.group_id)
         for ended in self.router.fan_out_refresh(stream, part):
             self._detach(ended)

@@ -72,3 +72,15 @@ def test_an_old_image_is_not_ok_between_the_parts_of_a_new_one(has_outage):
     item.send(omm.Refresh(payload={"ASK": 3}, clear_cache=False))
     image.apply(sent[-1])
     assert (image.state.ok, image["BID"]) == (True, 2)
+
+
+def test_a_refresh_that_replaces_an_unfinished_one_gives_the_item_its_group(connect):
+    provider = omm.Provider()
+    service = provider.add_service("FEED")
+    item = service.publish("X", {"BID": 1}, group=b"old")
+    bids = follow_bids(consumer := connect(provider))
+    item.send(omm.Refresh(payload={"BID": 2}, complete=False))
+    service.publish("X", {"BID": 3}, group=b"new")
+    service.set_state(SUSPECT, b"new")
+    drain(consumer)
+    assert bids[-2:] == [3, None]
