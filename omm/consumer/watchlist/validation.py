@@ -122,7 +122,9 @@ class Validator:
         standards = {installed.by_service.get(name, installed.standard) for name in names}
         if len(standards) > 1:  # The services of a group may give one name different ids.
             return None
-        known = [*(standards or [installed.standard]), *installed.by_id.values()]
+        # Another service's standard fields may give a name the id that is another field's here.
+        others = [each for number, each in installed.by_id.items() if number != 1]
+        known = [*(standards or [installed.standard]), *others]
         has_only_names = all(isinstance(name, str) for name in request.view)
         may_name_elements = has_only_names and request.domain >= _FIRST_CUSTOM_DOMAIN
         ids: list[int] = []

@@ -133,3 +133,16 @@ def test_a_view_selects_its_field_by_name_when_a_services_gateways_contradict_ea
     site.stop(first)
     check()
     assert all(each.shown.items() >= fair_bid.items() for each in narrow)
+
+
+def test_a_view_never_takes_the_id_of_a_name_from_another_services_dictionary(stack, site):
+    site.serve(stack.enter_context(sites.provider(sites.site("HAIRCUT FAIR_BID"), "B")))
+    consumer = site.connect()
+    site.serve(stack.enter_context(sites.provider(sites.site("FAIR_ASK HAIRCUT"))))
+    site.run()
+    # FAIR_BID is -2 in B. A has no such field, and its -2 is HAIRCUT.
+    with pytest.raises(omm.UsageError, match="FAIR_BID"):
+        sites.Judge(consumer, view=["FAIR_BID"])
+    judge = sites.Judge(consumer, view=["HAIRCUT"])
+    site.run()
+    assert judge.shown == {"HAIRCUT": "0.02"}
