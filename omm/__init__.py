@@ -3,7 +3,7 @@
 import importlib as _importlib
 import typing as _typing
 
-from omm import _kernels  # noqa: F401  (It fails at once if OMM_COMPILE requires kernels that are not current.)
+from omm import _kernels  # This fails at once if OMM_COMPILE requires kernels that are not current.
 from omm import frames as frames
 from omm.consumer import Consumer, Event, Handle
 from omm.dictionary import Dictionary, FieldDef

@@ -9,5 +9,3 @@ if TYPE_CHECKING or why_plain(Path(__file__).parent):
     from omm._kernels.field_index import FieldIndex
 else:
     from omm._kernels.field_index_native import FieldIndex
-
-__all__ = ["FieldIndex"]

@@ -14,34 +14,3 @@ from omm.channels.sources import Source, file_version, open_channel, open_decodi
 from omm.channels.traffic import Piece
 from omm.channels.urls import switch
 from omm.channels.waiting import Ready, Wakeup, watch
-
-__all__ = [
-    "Address",
-    "BackOff",
-    "Channel",
-    "Connection",
-    "ConnectionState",
-    "DirectChannel",
-    "LocalChannel",
-    "Piece",
-    "Ready",
-    "Reconnector",
-    "Remote",
-    "Server",
-    "Source",
-    "Unreadable",
-    "Wakeup",
-    "file_version",
-    "find_adapter",
-    "format_address",
-    "is_feeds_file",
-    "is_loopback",
-    "open_channel",
-    "open_decoding",
-    "parse_address",
-    "read_feeds",
-    "read_serve_table",
-    "split_address",
-    "switch",
-    "watch",
-]

@@ -1,5 +1,3 @@
 """Turns messages into bytes and back. Channels and servers share these codecs."""
 
 from omm.codecs.errors import WireError
-
-__all__ = ["WireError"]

@@ -7,16 +7,3 @@ from omm.consumer.queue import FELL_BEHIND
 from omm.consumer.session import Session
 from omm.consumer.settings import Settings
 from omm.consumer.watchlist import Event, Handle
-
-__all__ = [
-    "FELL_BEHIND",
-    "SLICE",
-    "CallbackRecovery",
-    "Consumer",
-    "Event",
-    "Handle",
-    "Reader",
-    "Session",
-    "Settings",
-    "listed_services",
-]

@@ -23,31 +23,3 @@ from omm.dictionary.definitions import (
 from omm.dictionary.draft import NETWORK, Draft
 from omm.dictionary.lookup import Dictionary
 from omm.dictionary.merging import as_standard, merge, merge_named, standard, standard_fields, standard_tables
-
-__all__ = [
-    "FIDS",
-    "MARKETFEED_TYPES",
-    "NETWORK",
-    "UINT16",
-    "Borrowed",
-    "Dictionary",
-    "Draft",
-    "EnumTable",
-    "FieldDef",
-    "additions",
-    "alike",
-    "as_standard",
-    "contradicts",
-    "digest",
-    "enums_digest",
-    "fields_digest",
-    "fingerprint",
-    "merge",
-    "merge_named",
-    "moved_book_field",
-    "only_adds",
-    "same_field",
-    "standard",
-    "standard_fields",
-    "standard_tables",
-]

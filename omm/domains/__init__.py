@@ -15,36 +15,3 @@ from omm.domains.reference_data import ReferenceData
 from omm.domains.set_definitions import SetDefinitions
 from omm.domains.symbol_list import SymbolList
 from omm.domains.yield_curve import CurvePoint, YieldCurve
-
-__all__ = [
-    "IMAGE_CLASSES",
-    "Book",
-    "BookBuilder",
-    "Chain",
-    "CurvePoint",
-    "Directory",
-    "Download",
-    "Image",
-    "Level",
-    "Link",
-    "Login",
-    "MarketByOrder",
-    "MarketByPrice",
-    "MarketMaker",
-    "MarketPrice",
-    "MirroringMode",
-    "Notice",
-    "Order",
-    "Quote",
-    "ReferenceData",
-    "ServerInfo",
-    "Service",
-    "SetDefinitions",
-    "SymbolList",
-    "UserType",
-    "Verbosity",
-    "YieldCurve",
-    "image_for",
-    "ranking_fields",
-    "register_domain",
-]

@@ -30,32 +30,3 @@ from omm.primitives.state import (
     word,
 )
 from omm.primitives.times import DateTime, PartialDate, Time
-
-__all__ = [
-    "OK",
-    "TEXT_TYPES",
-    "DataState",
-    "DataType",
-    "DateTime",
-    "EnumValue",
-    "Misfit",
-    "Named",
-    "PartialDate",
-    "Primitive",
-    "Qos",
-    "Rate",
-    "Rmtes",
-    "State",
-    "StateCode",
-    "StreamState",
-    "Time",
-    "Timeliness",
-    "closed",
-    "following",
-    "real_of",
-    "recoverable",
-    "rmtes",
-    "squash",
-    "suspect",
-    "word",
-]

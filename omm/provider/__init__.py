@@ -15,29 +15,3 @@ from omm.provider.published.service import PublishedService
 from omm.provider.registry import Registry
 from omm.provider.session import ProviderSession
 from omm.provider.stream import Stream
-
-__all__ = [
-    "STANDARD",
-    "Adapter",
-    "Catalog",
-    "Decoding",
-    "DictionaryHalf",
-    "Feed",
-    "Item",
-    "Options",
-    "Provider",
-    "ProviderSession",
-    "PublishedItem",
-    "PublishedService",
-    "Registry",
-    "Rules",
-    "Served",
-    "Shortfall",
-    "Stream",
-    "integer",
-    "log_failure",
-    "may_be_token",
-    "merge_sources",
-    "number",
-    "parts_of",
-]

@@ -2,5 +2,3 @@
 
 from omm.server.limits import Limits
 from omm.server.server import Server
-
-__all__ = ["Limits", "Server"]

@@ -3,5 +3,3 @@
 from omm_cme.instrument.book import MAX_DEPTH
 from omm_cme.instrument.instrument import Home, Instrument
 from omm_cme.instrument.trades import MAX_HELD, Trades
-
-__all__ = ["MAX_DEPTH", "MAX_HELD", "Home", "Instrument", "Trades"]

@@ -1,5 +1,3 @@
 """The venue's simulator."""
 
 from omm_cme.sim.simulator import CmeSimulator
-
-__all__ = ["CmeSimulator"]

@@ -10,5 +10,3 @@ if TYPE_CHECKING or why_plain(Path(__file__).parent):
     from omm_sbe._kernels.capture import is_checksum_wrong, scan
 else:
     from omm_sbe._kernels.capture_native import is_checksum_wrong, scan
-
-__all__ = ["MAX_FRAME", "InterfacePlan", "Run", "ScanPlan", "is_checksum_wrong", "scan"]

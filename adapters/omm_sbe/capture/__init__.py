@@ -8,5 +8,3 @@ reads the same frames as connections.
 from omm_sbe.capture.datagrams import Capture, read_capture
 from omm_sbe.capture.file import CaptureError
 from omm_sbe.capture.writing import write_capture
-
-__all__ = ["Capture", "CaptureError", "read_capture", "write_capture"]

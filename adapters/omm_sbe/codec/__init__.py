@@ -8,5 +8,3 @@ from omm_sbe.codec.layout import Key
 from omm_sbe.codec.messages import MessageDecoder
 from omm_sbe.codec.reader import Reader, Record, RecordReader
 from omm_sbe.codec.writer import BlockWriter, Row, Writer
-
-__all__ = ["BlockWriter", "Key", "MessageDecoder", "Reader", "Record", "RecordReader", "Row", "Writer"]

@@ -4,22 +4,3 @@ from omm_sbe.feed.handler import MAX_LINES, RETRANSMIT, Handler, LineStats, Stat
 from omm_sbe.feed.sequencer import JOINED, MAX_HELD, Sequencer, begin_again
 from omm_sbe.feed.slower_lines import Locate, Place, oldest_first
 from omm_sbe.feed.timing import NEVER, Timer, Timing, Watchdog
-
-__all__ = [
-    "JOINED",
-    "MAX_HELD",
-    "MAX_LINES",
-    "NEVER",
-    "RETRANSMIT",
-    "Handler",
-    "LineStats",
-    "Locate",
-    "Place",
-    "Sequencer",
-    "Stats",
-    "Timer",
-    "Timing",
-    "Watchdog",
-    "begin_again",
-    "oldest_first",
-]

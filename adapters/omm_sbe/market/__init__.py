@@ -16,31 +16,3 @@ from omm_sbe.market.listing import Listing, last_trade
 from omm_sbe.market.prices import Scale, exact, scale
 from omm_sbe.market.services import MAX_INSTRUMENTS, Market, Row, Table, one_service
 from omm_sbe.market.side import PriceLevel, Quantity, Side
-
-__all__ = [
-    "DAY",
-    "DICTIONARY",
-    "MAX_INSTRUMENTS",
-    "WAITING",
-    "Listing",
-    "Market",
-    "PriceBook",
-    "PriceLevel",
-    "Quantity",
-    "Row",
-    "Scale",
-    "Side",
-    "Table",
-    "Values",
-    "blank",
-    "currency",
-    "date_and_time",
-    "date_of",
-    "exact",
-    "field_list",
-    "last_trade",
-    "one_service",
-    "quote_time",
-    "scale",
-    "values",
-]

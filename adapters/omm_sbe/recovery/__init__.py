@@ -3,5 +3,3 @@
 from omm_sbe.recovery.instrument import Contradiction, Instrument, Recovery
 from omm_sbe.recovery.run import Run, Snapshot
 from omm_sbe.recovery.states import RecoveryEvent, RecoveryState
-
-__all__ = ["Contradiction", "Instrument", "Recovery", "RecoveryEvent", "RecoveryState", "Run", "Snapshot"]

@@ -18,23 +18,3 @@ from omm_sbe.schema.model import (
     Simple,
     Template,
 )
-
-__all__ = [
-    "COUNTS",
-    "DIMENSION",
-    "HEADER",
-    "MAX_GROUP_DEPTH",
-    "Block",
-    "Composite",
-    "DecodeError",
-    "Element",
-    "Field",
-    "Group",
-    "Raw",
-    "Schema",
-    "SchemaError",
-    "Simple",
-    "Template",
-    "load_schema",
-    "read_tree",
-]

@@ -5,19 +5,3 @@ from omm_sbe.sim.network import Faults, multicast_lines, transmit
 from omm_sbe.sim.packets import Encoder, Fields, Group, bundle, with_size
 from omm_sbe.sim.simulator import SeededSimulator, Simulator
 from omm_sbe.sim.source import Simulation
-
-__all__ = [
-    "Encoder",
-    "Faults",
-    "Fields",
-    "Group",
-    "Levels",
-    "RandomBook",
-    "SeededSimulator",
-    "Simulation",
-    "Simulator",
-    "bundle",
-    "multicast_lines",
-    "transmit",
-    "with_size",
-]

@@ -4,15 +4,3 @@ from omm_sbe.sources.health import Health
 from omm_sbe.sources.live import LiveFeed
 from omm_sbe.sources.replay import Decoding, Replay, Splitter
 from omm_sbe.sources.wiring import Endpoint, Interface, Wiring, address
-
-__all__ = [
-    "Decoding",
-    "Endpoint",
-    "Health",
-    "Interface",
-    "LiveFeed",
-    "Replay",
-    "Splitter",
-    "Wiring",
-    "address",
-]

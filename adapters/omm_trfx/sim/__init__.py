@@ -1,5 +1,3 @@
 """The venue's simulator."""
 
 from omm_trfx.sim.simulator import TrfxSimulator
-
-__all__ = ["TrfxSimulator"]

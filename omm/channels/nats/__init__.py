@@ -5,20 +5,3 @@ from omm.channels.nats.connection import BrokerConnection, BrokerMessage, OverLi
 from omm.channels.nats.consumer import NatsChannel
 from omm.channels.nats.frames import HEARTBEAT, LAST, MARK, PROBE_BEATS, digest, pack, pieces
 from omm.channels.nats.subjects import Subjects, read_path
-
-__all__ = [
-    "HEARTBEAT",
-    "LAST",
-    "MARK",
-    "PROBE_BEATS",
-    "Broker",
-    "BrokerConnection",
-    "BrokerMessage",
-    "NatsChannel",
-    "OverLimit",
-    "Subjects",
-    "digest",
-    "pack",
-    "pieces",
-    "read_path",
-]

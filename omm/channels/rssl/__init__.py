@@ -4,5 +4,3 @@ from omm.channels.rssl.capture import RsslDecoding
 from omm.channels.rssl.channel import DEFAULT_PORT, RsslChannel
 from omm.channels.rssl.link import Link, LinkOptions
 from omm.channels.rssl.ripc import RWF_MINOR
-
-__all__ = ["DEFAULT_PORT", "RWF_MINOR", "Link", "LinkOptions", "RsslChannel", "RsslDecoding"]

@@ -5,17 +5,3 @@ from omm.channels.tcp.framing import Framing
 from omm.channels.tcp.link import Failure, TcpLink
 from omm.channels.tcp.tls import client_context, describe_error, load_certificate, server_context
 from omm.channels.tcp.transport import Transport, take_transport
-
-__all__ = [
-    "Failure",
-    "Framing",
-    "TcpChannel",
-    "TcpConnection",
-    "TcpLink",
-    "Transport",
-    "client_context",
-    "describe_error",
-    "load_certificate",
-    "server_context",
-    "take_transport",
-]

@@ -5,5 +5,3 @@ from omm.channels.websocket.channel import WebSocketChannel
 from omm.channels.websocket.frames import PATH, PING_TIMEOUT, Frames, ServerFrames
 
 WebSocketLink = TcpLink[Frames]
-
-__all__ = ["PATH", "PING_TIMEOUT", "ServerFrames", "WebSocketChannel", "WebSocketLink"]

@@ -4,21 +4,3 @@ from omm.codecs.json.primitives import DecodedEdit
 from omm.codecs.json.reading import Reader, parse, stream_id_of
 from omm.codecs.json.texts import Texts, has_inexact_text
 from omm.codecs.json.writing import Form, Json, JsonObject, Written, dumps, encode, to_bytes, to_form, to_json
-
-__all__ = [
-    "DecodedEdit",
-    "Form",
-    "Json",
-    "JsonObject",
-    "Reader",
-    "Texts",
-    "Written",
-    "dumps",
-    "encode",
-    "has_inexact_text",
-    "parse",
-    "stream_id_of",
-    "to_bytes",
-    "to_form",
-    "to_json",
-]

@@ -4,5 +4,3 @@ from omm.codecs.rwf.decoder import Decoder
 from omm.codecs.rwf.encoder import encode
 from omm.codecs.rwf.headers import stream_id_of, with_stream_id
 from omm.codecs.rwf.primitives import PRIMITIVES, read_primitive
-
-__all__ = ["PRIMITIVES", "Decoder", "encode", "read_primitive", "stream_id_of", "with_stream_id"]

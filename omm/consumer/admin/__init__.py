@@ -5,15 +5,3 @@ from omm.consumer.admin.dictionaries import DictionaryLoader
 from omm.consumer.admin.directory import DirectoryStream, apply_payload, directory_request
 from omm.consumer.admin.installer import DictionaryInstaller, initial_dictionaries
 from omm.consumer.admin.login import LoginStream
-
-__all__ = [
-    "Credentials",
-    "DictionaryInstaller",
-    "DictionaryLoader",
-    "DirectoryStream",
-    "LoginStream",
-    "apply_payload",
-    "directory_request",
-    "fetch_token",
-    "initial_dictionaries",
-]

@@ -4,15 +4,3 @@ from omm.consumer.dispatch.dispatcher import Call, Dispatcher
 from omm.consumer.dispatch.failed_callbacks import CallbackRecovery
 from omm.consumer.dispatch.supervisor import Supervisor
 from omm.consumer.dispatch.waiting import BATCH, SLICE, BlockingLoop, deadline_in, passed
-
-__all__ = [
-    "BATCH",
-    "SLICE",
-    "BlockingLoop",
-    "Call",
-    "CallbackRecovery",
-    "Dispatcher",
-    "Supervisor",
-    "deadline_in",
-    "passed",
-]

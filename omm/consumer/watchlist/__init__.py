@@ -7,21 +7,3 @@ from omm.consumer.watchlist.subscription import Callback, Changes, Event, Handle
 from omm.consumer.watchlist.symbol_lists import UNLISTED, ListFollower
 from omm.consumer.watchlist.validation import Validator
 from omm.consumer.watchlist.watchlist import Watchlist
-
-__all__ = [
-    "UNLISTED",
-    "Callback",
-    "Changes",
-    "Event",
-    "Handle",
-    "InstalledDictionaries",
-    "ListFollower",
-    "Notifier",
-    "ProviderState",
-    "Stream",
-    "StreamIds",
-    "Subscription",
-    "Uplink",
-    "Validator",
-    "Watchlist",
-]

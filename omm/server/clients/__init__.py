@@ -3,5 +3,3 @@
 from omm.server.clients.access import Access, LoginCheck
 from omm.server.clients.client import Client, unencodable_state
 from omm.server.clients.pool import ClientPool
-
-__all__ = ["Access", "Client", "ClientPool", "LoginCheck", "unencodable_state"]

@@ -2,5 +2,3 @@
 
 from omm.server.gateway.gateway import Gateway
 from omm.server.gateway.upstream import Upstream, count_items
-
-__all__ = ["Gateway", "Upstream", "count_items"]

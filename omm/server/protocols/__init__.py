@@ -5,6 +5,3 @@ from omm.server.protocols.fanout import UpdateKey
 from omm.server.protocols.http_handler import HttpHandler
 from omm.server.protocols.rssl import RsslEndpoint, RsslProtocol
 from omm.server.protocols.websocket import WebSocketProtocol
-
-__all__ = ["Accept", "Endpoint", "HttpHandler", "RsslEndpoint", "RsslProtocol", "UpdateKey"]
-__all__ += ["WebSocketProtocol", "drain"]

@@ -4,5 +4,3 @@ from omm.server.publish.nats import NatsPublisher
 from omm.server.publish.nats_broadcast import Broadcast
 from omm.server.publish.rtds import RtdsPublisher
 from omm.server.publish.rtds_items import Selection
-
-__all__ = ["Broadcast", "NatsPublisher", "RtdsPublisher", "Selection"]

@@ -4,16 +4,3 @@ from omm.channels.rssl.ripc.connection import Connection
 from omm.channels.rssl.ripc.handshake import Acceptance, Refusal, Request
 from omm.channels.rssl.ripc.observer import Key, Observer, Seen
 from omm.channels.rssl.ripc.settings import RWF_MINOR, Compression, Settings
-
-__all__ = [
-    "RWF_MINOR",
-    "Acceptance",
-    "Compression",
-    "Connection",
-    "Key",
-    "Observer",
-    "Refusal",
-    "Request",
-    "Seen",
-    "Settings",
-]
