@@ -3,7 +3,8 @@
 from decimal import Decimal
 
 from omm.domains.books import BUY, ORDER_PRC, ORDER_SIDE, ORDER_SIZE, SELL
-from omm.model import DataType, Domain, Map, MapAction, MapEntry, UpdateType
+from omm.model import Domain, Map, MapAction, MapEntry, UpdateType
+from omm.primitives import DataType
 from omm.provider import Item
 from omm_sbe.market import (
     DICTIONARY,

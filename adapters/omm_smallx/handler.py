@@ -1,6 +1,7 @@
 """Routes Small Exchange datagrams to their channels. A packet's header names its channel and its feed."""
 
-from omm.model import DataType, Domain
+from omm.model import Domain
+from omm.primitives import DataType
 from omm.provider import Registry
 from omm_sbe.datagram import SECOND, Line
 from omm_sbe.feed import NEVER, RETRANSMIT, Handler, LineStats, Sequencer, Timing, Watchdog

@@ -1,6 +1,7 @@
 """The index line (section 8), as MarketPrice items. Each message is whole, so a lost one needs no recovery."""
 
-from omm.model import Domain, StateCode, UpdateType, closed, suspect
+from omm.model import Domain, UpdateType
+from omm.primitives import StateCode, closed, suspect
 from omm.provider import Item
 from omm_sbe.codec import Record
 from omm_sbe.feed import JOINED, Sequencer, Timer, Timing, Watchdog

@@ -6,7 +6,7 @@ messages, and those numbers can prove that a gap held nothing for it.
 
 from collections.abc import Callable
 
-from omm.model import StateCode, suspect
+from omm.primitives import StateCode, suspect
 from omm_sbe import recovery
 from omm_sbe.market import WAITING, Listing, Market, scale, values
 from omm_sbe.recovery import Contradiction, Recovery, RecoveryEvent, RecoveryState

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from omm.domains.market_price import book_unknown
-from omm.model import State, StateCode, suspect
+from omm.primitives import State, StateCode, suspect
 from omm_sbe.market import Listing
 from omm_smallx import fields
 from omm_smallx.protocol import Message

@@ -5,7 +5,8 @@ from collections.abc import Collection
 
 import attrs
 
-from omm.model import Domain, Qos, Rate, suspect
+from omm.model import Domain
+from omm.primitives import Qos, Rate, suspect
 from omm.provider import Registry
 from omm_sbe.codec import Record
 from omm_sbe.datagram import SECOND

@@ -5,7 +5,7 @@ import itertools
 import re
 from decimal import Decimal
 
-from omm.model import Time
+from omm.primitives import Time
 from omm_sbe.codec import Record
 from omm_sbe.market import Scale, Values, blank, currency, date_and_time, values
 from omm_trfx import protocol

@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from omm import log
-from omm.model import StateCode, UpdateType, suspect
+from omm.model import UpdateType
+from omm.primitives import StateCode, suspect
 from omm_sbe.codec import Record
 from omm_sbe.market import Listing, Values
 from omm_trfx import fields, protocol

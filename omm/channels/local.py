@@ -6,7 +6,8 @@ from typing import Any
 
 from omm.channels.channel import Channel
 from omm.channels.waiting import Ready
-from omm.model import Domain, Message, StateCode, suspect
+from omm.model import Domain, Message
+from omm.primitives import StateCode, suspect
 from omm.provider import Feed, ProviderSession, Registry, Shortfall
 
 

@@ -9,7 +9,8 @@ from rich.table import Table
 from rich.text import Text
 
 from omm.domains import Book
-from omm.model import printable, word
+from omm.model import printable
+from omm.primitives import word
 
 
 def ladder(book: Book, rows: int = 0) -> Table:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 
 from omm.consumer import Consumer
 from omm.errors import UsageError
-from omm.model import State
+from omm.primitives import State
 
 # This gives the bytes read and the bytes in all, or None for a live source.
 _Progress = Callable[[], tuple[int, int | None] | None]

@@ -12,7 +12,8 @@ from omm.consumer.watchlist import UNLISTED, Event, Handle
 from omm.domains import Book, BookBuilder, Directory, Service, symbol_list
 from omm.domains.market_by_price import UNREADABLE
 from omm.errors import UsageError
-from omm.model import Domain, Map, MapAction, Message, Refresh, Request, State, Status, Update, domain_name
+from omm.model import Domain, Map, MapAction, Message, Refresh, Request, Status, Update, domain_name
+from omm.primitives import State
 
 BACKLOG = 100_000  # Beyond so many unread books, only the latest of each item is kept.
 

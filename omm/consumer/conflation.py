@@ -12,7 +12,6 @@ from omm.dictionary import Dictionary
 from omm.domains.market_price import has_true_trades
 from omm.model import (
     Container,
-    DataState,
     Domain,
     FieldList,
     Generic,
@@ -22,12 +21,12 @@ from omm.model import (
     MapKey,
     Message,
     Refresh,
-    Rmtes,
     Status,
     Update,
     UpdateType,
     ripples,
 )
+from omm.primitives import DataState, Rmtes
 
 # A refresh replaces a merged update that deletes more rows than this, and more than the queue's limit.
 MANY_ROWS = 10_000

@@ -26,18 +26,8 @@ from omm.consumer.watchlist import (
     Watchlist,
 )
 from omm.errors import LoginError, UsageError
-from omm.model import (
-    Ack,
-    Domain,
-    Generic,
-    Message,
-    Post,
-    Request,
-    State,
-    StateCode,
-    View,
-    recoverable,
-)
+from omm.model import Ack, Domain, Generic, Message, Post, Request, View
+from omm.primitives import State, StateCode, recoverable
 from omm.timers import Timers
 
 

@@ -8,7 +8,8 @@ from omm.consumer import conflation
 from omm.consumer.conflation import StreamOf
 from omm.consumer.settings import Settings
 from omm.consumer.watchlist import Event, Subscription
-from omm.model import Ack, State, StateCode, Update, suspect
+from omm.model import Ack, Update
+from omm.primitives import State, StateCode, suspect
 
 FELL_BEHIND = suspect("The application fell behind, so updates were dropped", StateCode.NO_RESOURCES)
 _Restart = Callable[[Collection[Subscription], State], None]

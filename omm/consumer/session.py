@@ -17,7 +17,8 @@ from omm.consumer.settings import Settings
 from omm.consumer.watchlist import Callback, Changes, Handle, InstalledDictionaries, Subscription
 from omm.domains import Directory, Login
 from omm.errors import LoginError, UsageError
-from omm.model import Generic, Post, Request, State
+from omm.model import Generic, Post, Request
+from omm.primitives import State
 from omm.provider import Shortfall
 
 _REGISTER_AT_ONCE = 2000  # Between so many registrations, requests and pings go out.

@@ -11,7 +11,8 @@ from omm.consumer.watchlist import Changes, Event
 from omm.domains import Chain, Image, image_for
 from omm.domains.market_price import read_links
 from omm.errors import UsageError
-from omm.model import OK, Domain, Message, Refresh, Request, StateCode, Status, closed
+from omm.model import Domain, Message, Refresh, Request, Status
+from omm.primitives import OK, StateCode, closed
 
 MAX_RECORDS = 10_000  # One chain has at most so many records.
 

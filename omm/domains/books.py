@@ -7,7 +7,8 @@ from itertools import zip_longest
 from typing import NamedTuple, TypeGuard
 
 from omm.dictionary import Dictionary
-from omm.model import FieldList, State, StateCode, suspect, word
+from omm.model import FieldList
+from omm.primitives import State, StateCode, suspect, word
 
 BID, ASK, BIDSIZE, ASKSIZE = 22, 25, 30, 31
 ORDER_PRC, ORDER_SIDE, ORDER_SIZE, NO_ORD, ACC_SIZE = 3427, 3428, 3429, 3430, 4356

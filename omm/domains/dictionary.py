@@ -8,7 +8,8 @@ import attrs
 
 from omm.dictionary import MARKETFEED_TYPES, Dictionary, EnumTable, FieldDef, enums_digest, fields_digest
 from omm.errors import UsageError
-from omm.model import Array, DataType, ElementList, LazyEntries, Named, Series, rmtes
+from omm.model import Array, ElementList, LazyEntries, Series
+from omm.primitives import DataType, Named, rmtes
 
 # A dictionary is served in two halves, under these standard names.
 FIELDS, ENUMS = "RWFFld", "RWFEnum"

@@ -7,7 +7,8 @@ from omm import log
 from omm.dictionary import FIDS, MARKETFEED_TYPES, NETWORK, UINT16, Dictionary, Draft, EnumTable, FieldDef
 from omm.domains.dictionary import ENUM_TYPE, FIELD_TYPE
 from omm.errors import DictionaryError
-from omm.model import Array, DataType, ElementList, Rmtes, Series
+from omm.model import Array, ElementList, Series
+from omm.primitives import DataType, Rmtes
 
 BAD_ROW = "a row of a downloaded dictionary is left out"
 _MARKETFEED_NAMES = {number: name for name, number in MARKETFEED_TYPES.items()}

@@ -10,7 +10,6 @@ import attrs
 from omm.domains.login import number
 from omm.model import (
     Array,
-    DataType,
     Domain,
     ElementList,
     FilterAction,
@@ -20,15 +19,10 @@ from omm.model import (
     Map,
     MapAction,
     MapEntry,
-    Named,
-    Qos,
-    Rate,
-    State,
-    StreamState,
-    Timeliness,
     Value,
     to_domain,
 )
+from omm.primitives import DataType, Named, Qos, Rate, State, StreamState, Timeliness
 
 # These are the ids of the filters. Id N is bit N-1 of a request's filter.
 INFO, STATE, GROUP, LOAD, DATA, LINK, MULTICAST = range(1, 8)

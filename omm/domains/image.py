@@ -13,14 +13,12 @@ from omm.model import (
     FieldList,
     Message,
     Refresh,
-    State,
     Status,
     Update,
     check_message,
-    following,
-    suspect,
     to_domain,
 )
+from omm.primitives import State, following, suspect
 
 WAITING = suspect("Waiting for a refresh")
 IMAGE_CLASSES: dict[int, type["Image"]] = {}

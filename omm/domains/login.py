@@ -10,8 +10,6 @@ import attrs
 from omm.model import (
     HIDDEN,
     SECRETS,
-    DataState,
-    DataType,
     Domain,
     ElementList,
     Generic,
@@ -19,13 +17,11 @@ from omm.model import (
     MapAction,
     MapEntry,
     Message,
-    Named,
     Refresh,
     Request,
-    State,
-    StreamState,
     Vector,
 )
+from omm.primitives import DataState, DataType, Named, State, StreamState
 
 CONNECTION_STATUS = "ConsumerConnectionStatus"
 # These attributes of an answer are about one token, and do not hold for the next.

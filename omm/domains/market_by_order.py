@@ -9,7 +9,8 @@ from omm.domains.books import BUY, OR_RNK_RUL, PR_RNK_RUL, SELL, Order, has_rule
 from omm.domains.image import Image
 from omm.domains.order_ranking import OrderQueue, order_ranking
 from omm.domains.symbol_list import name_of
-from omm.model import Domain, FieldList, Map, MapAction, State, StateCode, suspect
+from omm.model import Domain, FieldList, Map, MapAction
+from omm.primitives import State, StateCode, suspect
 
 _UNREADABLE = suspect("An order cannot be read: it needs a side, a price and a size", StateCode.ERROR)
 

@@ -10,21 +10,8 @@ from omm.domains import books
 from omm.domains.books import BLANK, BUY, SELL, Book, BookEntry, Level, price_ranking, read_entry
 from omm.domains.image import WAITING, Image, ImageProgress
 from omm.errors import UsageError
-from omm.model import (
-    DataType,
-    Domain,
-    FieldList,
-    LazyEntries,
-    Map,
-    MapAction,
-    MapEntry,
-    Message,
-    Refresh,
-    State,
-    StateCode,
-    Status,
-    suspect,
-)
+from omm.model import Domain, FieldList, LazyEntries, Map, MapAction, MapEntry, Message, Refresh, Status
+from omm.primitives import DataType, State, StateCode, suspect
 
 UNREADABLE = suspect("A level cannot be read: it needs a side, a price and a size", StateCode.ERROR)
 

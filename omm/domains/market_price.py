@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 from omm.domains.books import ASK, ASKSIZE, BID, BIDSIZE
 from omm.domains.image import Image
-from omm.model import Domain, FieldList, State, StateCode, suspect
+from omm.model import Domain, FieldList
+from omm.primitives import State, StateCode, suspect
 
 _TRDPRC_1, _REF_COUNT = 6, 239
 # Each template of a chain record has the ids of its 14 links and of the next record's name.

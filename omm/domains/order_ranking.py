@@ -11,7 +11,8 @@ import attrs
 from sortedcontainers import SortedDict
 
 from omm.domains.books import OR_RNK_RUL, PON, PR_RNK_RUL, Order, read_rule
-from omm.model import Domain, FieldList, State, Time
+from omm.model import Domain, FieldList
+from omm.primitives import State, Time
 
 _ORDER_PRIY, _ORDER_RNK, _INT_PR_RNK, _SEQNUM, _SEQ_NO, _SEQNUM_QT = 6919, 7439, 6541, 1021, 3859, 3887
 _PR_DATE, _PR_TIM_NS, _PR_TIM_MS, _PR_TIM_MSP = 6522, 14275, 6520, 6521

@@ -7,7 +7,8 @@ from collections.abc import Mapping
 from typing import TypeVar
 
 from omm.domains.image import Image
-from omm.model import DataType, Domain, FieldList, Map, MapAction, MapEntry
+from omm.model import Domain, FieldList, Map, MapAction, MapEntry
+from omm.primitives import DataType
 
 ALL = "*"  # This item has the definition of every instrument.
 KEY_TYPE = DataType.UINT

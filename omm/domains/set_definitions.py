@@ -7,7 +7,8 @@ import attrs
 from omm.dictionary import digest
 from omm.domains.dictionary import DIGEST
 from omm.errors import DictionaryError, UsageError
-from omm.model import Array, DataType, ElementList, Vector, VectorAction, VectorEntry
+from omm.model import Array, ElementList, Vector, VectorAction, VectorEntry
+from omm.primitives import DataType
 
 FIELD_SETS, ELEMENT_SETS = 8, 9  # These are values of the Type in a summary.
 _SETS_A_PART = 100

@@ -3,7 +3,8 @@
 import attrs
 
 from omm.domains.image import Image
-from omm.model import DataType, Domain, ElementList, Request, Rmtes
+from omm.model import Domain, ElementList, Request
+from omm.primitives import DataType, Rmtes
 
 # Our venues offer two lists. The first refresh of ALL waits until the venue has defined every instrument.
 # KNOWN answers at once with the instruments that are defined so far, and grows.

@@ -14,8 +14,9 @@ from omm.frames import images, rows
 from omm.frames.rows import MAX_DEPTH
 from omm.frames.source import opened, read_rows, shortfall
 from omm.frames.table import Kind, Row, Table, require
-from omm.model import Time, printable
+from omm.model import printable
 from omm.output import Output
+from omm.primitives import Time
 
 __all__ = ["KINDS", "MAX_DEPTH", "opened", "read_table", "save", "shortfall", "writer_for"]
 

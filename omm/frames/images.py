@@ -12,7 +12,8 @@ from omm.errors import UsageError
 from omm.frames import times
 from omm.frames.source import shortfall
 from omm.frames.table import ITEM_COLUMNS, Kind, Table, item_cells
-from omm.model import Container, DataType, DateTime, Domain, FieldList, StateCode, Time, no_such_field
+from omm.model import Container, Domain, FieldList, no_such_field
+from omm.primitives import DataType, DateTime, StateCode, Time
 
 # A field of one of these types has this kind of column, if all its values are of this class.
 _COLUMNS: dict[DataType, tuple[Kind, type]] = {

@@ -11,7 +11,8 @@ from omm.domains.market_price import has_true_trades
 from omm.errors import UsageError
 from omm.frames import times
 from omm.frames.table import ITEM_COLUMNS, Kind, Row, item_cells
-from omm.model import OK, Domain, FieldList, Message, State, Update, UpdateType
+from omm.model import Domain, FieldList, Message, Update, UpdateType
+from omm.primitives import OK, State
 
 MAX_DEPTH = 1000
 _COMMON_COLUMNS = {"time": Kind.MOMENT} | ITEM_COLUMNS

@@ -9,7 +9,7 @@ from omm.consumer import Consumer, Reader
 from omm.errors import SourceError, UsageError
 from omm.frames.rows import Layout
 from omm.frames.table import Row, item_cells
-from omm.model import suspect
+from omm.primitives import suspect
 from omm.provider import Shortfall
 
 

@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import NamedTuple
 
 from omm.errors import UsageError
-from omm.model import State, word
+from omm.primitives import State, word
 
 Row = tuple[object, ...]
 

@@ -2,7 +2,8 @@
 
 import datetime
 
-from omm.model import FieldList, Message, Refresh, Status, Time
+from omm.model import FieldList, Message, Refresh, Status
+from omm.primitives import Time
 
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _DAY = 86_400 * 10**9

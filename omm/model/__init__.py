@@ -1,4 +1,4 @@
-"""The OMM model: messages and containers, with the primitives that they hold and what is done with payloads."""
+"""The OMM model: messages, containers, and what is done with payloads."""
 
 from omm.model import batch
 from omm.model.cache import Cache, CacheChange, Row, merged, ripple_depths, ripple_moves, ripples
@@ -47,30 +47,3 @@ from omm.model.messages import (
 from omm.model.translation import Translation, Undefined, misreading, undefined
 from omm.model.values import Array, Container, MapKey, Payload, Value, check_payload, printable, type_of
 from omm.model.views import View, dictionary_of, narrowed, rebound, says_nothing, with_sources
-from omm.primitives import (
-    OK,
-    TEXT_TYPES,
-    DataState,
-    DataType,
-    DateTime,
-    EnumValue,
-    Misfit,
-    Named,
-    PartialDate,
-    Primitive,
-    Qos,
-    Rate,
-    Rmtes,
-    State,
-    StateCode,
-    StreamState,
-    Time,
-    Timeliness,
-    closed,
-    following,
-    real_of,
-    recoverable,
-    rmtes,
-    suspect,
-    word,
-)

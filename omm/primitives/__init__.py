@@ -1,6 +1,6 @@
 """The primitive values of OMM that Python has no type for. A blank value of any type is `None`.
 
-Dictionaries are built on these, and `omm.model` on both. Other code imports them from `omm.model`.
+Dictionaries are built on these, and `omm.model` on both.
 """
 
 from omm.primitives import rmtes

@@ -3,19 +3,8 @@
 from collections.abc import Set
 
 from omm.domains.directory import Service
-from omm.model import (
-    Domain,
-    Message,
-    Refresh,
-    Request,
-    State,
-    StateCode,
-    Status,
-    Update,
-    closed,
-    domain_name,
-    suspect,
-)
+from omm.model import Domain, Message, Refresh, Request, Status, Update, domain_name
+from omm.primitives import State, StateCode, closed, suspect
 from omm.provider.item import Item
 from omm.provider.stream import Stream, Streams, Terms
 

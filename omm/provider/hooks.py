@@ -9,21 +9,8 @@ import attrs
 from omm import log
 from omm.dictionary import Dictionary
 from omm.domains import dictionary, login
-from omm.model import (
-    SECRETS,
-    Ack,
-    Domain,
-    ElementList,
-    Generic,
-    Message,
-    Post,
-    Refresh,
-    Request,
-    Series,
-    State,
-    StateCode,
-    closed,
-)
+from omm.model import SECRETS, Ack, Domain, ElementList, Generic, Message, Post, Refresh, Request, Series
+from omm.primitives import State, StateCode, closed
 from omm.provider.stream import Share, Stream
 
 T = TypeVar("T")

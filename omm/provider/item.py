@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 
 import attrs
 
-from omm.model import OK, Map, Payload, State, StreamState, suspect
+from omm.model import Map, Payload
+from omm.primitives import OK, State, StreamState, suspect
 from omm.provider.stream import Stream, Streams
 
 PART_SIZE = 500  # One part of a refresh has at most this many map entries.

@@ -1,7 +1,8 @@
 """A session's login: whether to accept it, and what it settles (RDM guide, chapter 3)."""
 
 from omm.domains import login
-from omm.model import OK, ElementList, Refresh, Request, State, StateCode, closed, recoverable
+from omm.model import ElementList, Refresh, Request
+from omm.primitives import OK, State, StateCode, closed, recoverable
 from omm.provider.hooks import HOOK_FAILED, Rules, call_hook
 from omm.provider.registry import Registry
 from omm.provider.stream import Terms

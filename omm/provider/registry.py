@@ -10,22 +10,8 @@ from omm.dictionary import Dictionary
 from omm.domains import Service, SetDefinitions, Verbosity, dictionary, directory
 from omm.domains.set_definitions import set_parts
 from omm.errors import UsageError
-from omm.model import (
-    OK,
-    DataType,
-    Domain,
-    ElementList,
-    Map,
-    MapAction,
-    Request,
-    State,
-    StateCode,
-    Update,
-    closed,
-    recoverable,
-    suspect,
-    to_domain,
-)
+from omm.model import Domain, ElementList, Map, MapAction, Request, Update, to_domain
+from omm.primitives import OK, DataType, State, StateCode, closed, recoverable, suspect
 from omm.provider.catalog import Catalog
 from omm.provider.dictionaries import STANDARD, DictionaryHalf, Served, can_follow, halves
 from omm.provider.hooks import Hooks, Onward, Rules

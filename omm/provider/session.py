@@ -7,23 +7,18 @@ from omm.domains import Service, login
 from omm.domains.directory import best_qos, takes_requests
 from omm.model import (
     Close,
-    DataState,
     Domain,
     ElementList,
     Generic,
     Message,
     Post,
     Request,
-    State,
-    StateCode,
     Status,
-    StreamState,
     batch,
-    closed,
     domain_name,
-    recoverable,
     replaced,
 )
+from omm.primitives import DataState, State, StateCode, StreamState, closed, recoverable
 from omm.provider.hooks import HOOK_FAILED, Rules, call_hook
 from omm.provider.login import SessionLogin
 from omm.provider.posts import Posts

@@ -13,18 +13,16 @@ from omm.model import (
     Domain,
     Message,
     Payload,
-    Qos,
     Refresh,
     Request,
-    State,
     Status,
-    StreamState,
     Update,
     View,
     narrowed,
     replaced,
     says_nothing,
 )
+from omm.primitives import Qos, State, StreamState
 
 # A dict serves as a set of streams that keeps their order.
 Streams = dict["Stream", None]

@@ -4,7 +4,7 @@ import attrs
 import pytest
 
 from omm.dictionary import Dictionary
-from omm.model import DataType
+from omm.primitives import DataType
 from tests import ROOT
 
 FOLDER = ROOT / "etc/RDM"

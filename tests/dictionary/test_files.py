@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from omm.dictionary import Dictionary, FieldDef, files
 from omm.errors import DictionaryError, UsageError
-from omm.model import DataType
+from omm.primitives import DataType
 from tests import ROOT
 
 FIELDS = """\

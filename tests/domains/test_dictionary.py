@@ -10,7 +10,8 @@ from omm.dictionary import Dictionary
 from omm.domains import Download, Verbosity
 from omm.domains.dictionary import ENUMS, FIELDS, original, parts
 from omm.errors import DictionaryError, UsageError
-from omm.model import Array, DataType, ElementList, Map, Series
+from omm.model import Array, ElementList, Map, Series
+from omm.primitives import DataType
 
 TYPES = {"Int": DataType.INT, "UInt": DataType.UINT, "Ascii": DataType.ASCII_STRING}
 TYPES |= {"Enum": DataType.ENUM, "Array": DataType.ARRAY}

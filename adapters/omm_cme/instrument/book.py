@@ -5,7 +5,7 @@ kept with its *reach*: the deepest place that it has had. A level is still in th
 the depth, and the entries give bounds for that depth.
 """
 
-from omm.model import OK, State, StateCode, suspect
+from omm.primitives import OK, State, StateCode, suspect
 from omm_cme.protocol import CHANGE, DELETE, DELETE_FROM, DELETE_THRU, NEW, OVERLAY, LevelEntry
 from omm_sbe.market import PriceBook, PriceLevel, Side
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from omm.domains.market_price import book_unknown
-from omm.model import State, StateCode, suspect
+from omm.primitives import State, StateCode, suspect
 from omm.provider import Stream
 from omm_cme import fields
 from omm_cme.fields import is_trade

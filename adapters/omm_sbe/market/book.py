@@ -4,7 +4,8 @@ from decimal import Decimal
 
 from omm.domains.books import BUY, SELL
 from omm.domains.market_by_price import LevelChange, book_payload
-from omm.model import OK, FieldList, Map, MapAction, State, Time, UpdateType
+from omm.model import FieldList, Map, MapAction, UpdateType
+from omm.primitives import OK, State, Time
 from omm.provider import Item
 from omm_sbe.market.fields import DAY, DICTIONARY, Values, date_of, field_list
 from omm_sbe.market.prices import as_integer, price_and_text, scale

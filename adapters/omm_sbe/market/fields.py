@@ -7,7 +7,8 @@ from functools import lru_cache
 
 from omm.dictionary import Dictionary
 from omm.errors import UsageError
-from omm.model import DataType, EnumValue, FieldList, Time
+from omm.model import FieldList
+from omm.primitives import DataType, EnumValue, Time
 from omm_sbe.market.prices import as_decimal, as_integer
 
 Values = dict[int, object]  # The keys are field ids.

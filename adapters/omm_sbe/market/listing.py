@@ -4,7 +4,8 @@ from decimal import Decimal
 
 from omm.domains.books import ASK, ASKSIZE, BID, BIDSIZE
 from omm.domains.market_price import book_unknown
-from omm.model import OK, Domain, FieldList, State, UpdateType
+from omm.model import Domain, FieldList, UpdateType
+from omm.primitives import OK, State
 from omm.provider import Item
 from omm_sbe.market.book import WAITING, PriceBook, quote_time
 from omm_sbe.market.fields import DAY, DICTIONARY, Values, date_and_time, field_list, values

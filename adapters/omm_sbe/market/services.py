@@ -6,7 +6,8 @@ from typing import NamedTuple
 import attrs
 
 from omm.domains import Link, reference_data, symbol_list
-from omm.model import DataType, Domain, FieldList, Map, StateCode, UpdateType, closed, suspect
+from omm.model import Domain, FieldList, Map, UpdateType
+from omm.primitives import DataType, StateCode, closed, suspect
 from omm.provider import Catalog, Item, Registry
 from omm_sbe.market.fields import Values, field_list
 from omm_sbe.market.listing import Listing

@@ -7,7 +7,7 @@ from sortedcontainers import SortedDict
 
 from omm import log
 from omm.lifecycle import next_state
-from omm.model import StateCode, suspect
+from omm.primitives import StateCode, suspect
 from omm_sbe.market import WAITING, Listing
 from omm_sbe.recovery.run import Run, Snapshot
 from omm_sbe.recovery.states import TRANSITIONS, RecoveryEvent, RecoveryState

@@ -5,7 +5,8 @@ from typing import Any
 import attrs
 
 from omm.domains.login import Secrets
-from omm.model import HIDDEN, SECRETS, Ack, DataType, Domain, ElementList, Message
+from omm.model import HIDDEN, SECRETS, Ack, Domain, ElementList, Message
+from omm.primitives import DataType
 
 
 class Redactor:

@@ -27,14 +27,12 @@ from omm.model import (
     Post,
     Refresh,
     Request,
-    StateCode,
     Status,
     Update,
     batch,
-    closed,
     ends_stream,
-    rmtes,
 )
+from omm.primitives import StateCode, closed, rmtes
 
 _MAX_AWAITED_POSTS = 10_000
 _MAX_LOGGED_FIELDS = 1000

@@ -10,7 +10,7 @@ from omm.cli.printing import note
 from omm.cli.running import progress_bar, raise_if_incomplete
 from omm.consumer import Consumer
 from omm.domains import Book, BookBuilder
-from omm.model import word
+from omm.primitives import word
 
 
 @click.command("book")

@@ -10,7 +10,8 @@ from omm.cli.running import progress_bar
 from omm.codecs.json import to_json
 from omm.dictionary import Dictionary
 from omm.errors import UsageError
-from omm.model import Time, printable
+from omm.model import printable
+from omm.primitives import Time
 
 
 @click.command("decode")

@@ -15,7 +15,8 @@ from omm.cli.options import Seconds
 from omm.cli.running import on_signal
 from omm.consumer import Consumer, Event
 from omm.domains import BookBuilder
-from omm.model import Domain, Request, word
+from omm.model import Domain, Request
+from omm.primitives import word
 from omm.server import Server
 
 _SHOWN = {"smallx": ("/SM75H27", "/SM75H27-/SM75M27"), "trfx": ("EUR=", "JPY=")}

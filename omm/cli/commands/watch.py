@@ -9,7 +9,8 @@ from omm.cli.running import progress_bar, raise_if_incomplete
 from omm.codecs.json import to_json
 from omm.consumer import Consumer, Event, Handle
 from omm.errors import UsageError
-from omm.model import Domain, Refresh, Request, State, Status, to_domain
+from omm.model import Domain, Refresh, Request, Status, to_domain
+from omm.primitives import State
 
 _NAMELESS = Domain.LOGIN, Domain.SOURCE
 

@@ -10,7 +10,7 @@ from functools import cache
 from typing import TypeVar
 
 from omm.codecs.errors import WireError
-from omm.model import Named
+from omm.primitives import Named
 
 T = TypeVar("T")
 N = TypeVar("N", bound=Named)

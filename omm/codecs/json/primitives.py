@@ -7,10 +7,27 @@ from collections.abc import Callable
 from decimal import Decimal
 from functools import lru_cache
 
-from omm import model
 from omm.codecs.json.members import an_object, code, constant, flag, text, uint16, whole
 from omm.dictionary import EnumTable, FieldDef
-from omm.model import DataType, Primitive, Rmtes, rmtes
+from omm.primitives import (
+    TEXT_TYPES,
+    DataState,
+    DataType,
+    DateTime,
+    EnumValue,
+    Misfit,
+    PartialDate,
+    Primitive,
+    Qos,
+    Rate,
+    Rmtes,
+    State,
+    StateCode,
+    StreamState,
+    Time,
+    Timeliness,
+    rmtes,
+)
 
 _SPECIAL = {"Inf": Decimal("Infinity"), "-Inf": Decimal("-Infinity"), "NaN": Decimal("NaN")}
 # These powers of ten reach further than a Double's, yet no number among them takes long to print.
@@ -20,7 +37,7 @@ _NUMBER = re.compile(r"[-+]?\d{1,40}(?:\.\d{1,40})?", re.ASCII)
 _DATE = re.compile(r"(\d{4}|-)(?:-(\d\d|-|  )(?:-(\d\d|  ))?)?", re.ASCII)
 # Section 12 puts colons between the thousandths of a second, and real servers use a decimal point.
 _TIME = re.compile(r"(\d\d?)(?::(\d\d)(?::(\d\d)(?:[.,](\d{1,9})|((?::\d{3}){1,3}))?)?)?Z?", re.ASCII)
-_state_code = code(model.StateCode, model.StateCode.NONE)
+_state_code = code(StateCode, StateCode.NONE)
 
 
 class DecodedEdit(Rmtes):
@@ -29,7 +46,7 @@ class DecodedEdit(Rmtes):
     __slots__ = ()
 
 
-class JsonMisfit(model.Misfit):
+class JsonMisfit(Misfit):
     """A misfit that was no string. It goes on as the JSON that came, since as a string it might fit."""
 
     __slots__ = ()
@@ -65,53 +82,53 @@ def _rmtes(value: object) -> Rmtes:
 
 
 @lru_cache(1024)
-def _date(value: str) -> datetime.date | model.PartialDate | None:
+def _date(value: str) -> datetime.date | PartialDate | None:
     match = _DATE.fullmatch(value)
     parts = [int(each) if each.isdecimal() else 0 for each in match.groups("")] if match else []
     if not parts or parts[1] > 12 or parts[2] > 31:
         raise ValueError("a date, as YYYY-MM-DD")
     if not all(parts):
-        return model.PartialDate(*[each or None for each in parts]) if any(parts) else None
+        return PartialDate(*[each or None for each in parts]) if any(parts) else None
     try:
         return datetime.date(*parts)
     except ValueError:
         raise ValueError("a day of the calendar") from None
 
 
-def _time(value: str) -> model.Time:
+def _time(value: str) -> Time:
     match = _TIME.fullmatch(value)
     if match is None or int(match[1]) > 23 or int(match[2] or 0) > 59 or int(match[3] or 0) > 60:
         raise ValueError("a time, as HH:MM:SS.fff")
     fraction = match[4] or (match[5] or "").replace(":", "")
     finer = [fraction[at : at + 3].ljust(3, "0") for at in range(0, len(fraction), 3)]
-    return model.Time(*[int(each) for each in (*match.group(1, 2, 3), *finer) if each])
+    return Time(*[int(each) for each in (*match.group(1, 2, 3), *finer) if each])
 
 
-def _date_time(value: str) -> model.DateTime:
+def _date_time(value: str) -> DateTime:
     date, _, time = value.partition("T")
-    return model.DateTime(_date(date) if date else None, _time(time) if time else None)
+    return DateTime(_date(date) if date else None, _time(time) if time else None)
 
 
 def _unless_empty(read: Callable[[str], Primitive | None]) -> Callable[[object], Primitive | None]:
     return lambda value: read(sent) if (sent := text(value)) else None
 
 
-def qos(value: object) -> model.Qos:
+def qos(value: object) -> Qos:
     form = an_object(value)
-    return model.Qos(
-        constant(model.Timeliness)(form.get("Timeliness", 0)),
-        constant(model.Rate)(form.get("Rate", 0)),
+    return Qos(
+        constant(Timeliness)(form.get("Timeliness", 0)),
+        constant(Rate)(form.get("Rate", 0)),
         flag(form.get("Dynamic", False)),
         uint16(form.get("TimeInfo", 0)),
         uint16(form.get("RateInfo", 0)),
     )
 
 
-def state(value: object) -> model.State:
+def state(value: object) -> State:
     form = an_object(value)
-    return model.State(
-        constant(model.StreamState)(form.get("Stream", 0)),
-        constant(model.DataState)(form.get("Data", 0)),
+    return State(
+        constant(StreamState)(form.get("Stream", 0)),
+        constant(DataState)(form.get("Data", 0)),
         _state_code(form.get("Code", 0)),
         text(form.get("Text") or "").rstrip("\0"),
     )
@@ -128,7 +145,7 @@ READERS: dict[DataType, Callable[[object], Primitive | None]] = {
     DataType.DATE_TIME: _unless_empty(_date_time),
     DataType.QOS: qos,
     DataType.STATE: state,
-    DataType.ENUM: lambda value: value if type(value) is str else model.EnumValue(uint16(value)),
+    DataType.ENUM: lambda value: value if type(value) is str else EnumValue(uint16(value)),
     DataType.BUFFER: buffer,
     DataType.ASCII_STRING: text,
     DataType.UTF8_STRING: text,
@@ -141,7 +158,7 @@ READERS: dict[DataType, Callable[[object], Primitive | None]] = {
 
 def respelled(value: object, field: FieldDef) -> object:
     """Return the JSON that a field's value should have been, if it leaves no doubt of what was meant."""
-    if field.type in model.TEXT_TYPES and type(value) in (int, Decimal):
+    if field.type in TEXT_TYPES and type(value) in (int, Decimal):
         return str(value)
     if type(value) is str and field.type in _NUMBER_TYPES:
         if not value.strip():
@@ -157,7 +174,7 @@ def respelled(value: object, field: FieldDef) -> object:
 
 
 @lru_cache(4096)
-def by_display(table: EnumTable) -> dict[str, model.EnumValue]:
+def by_display(table: EnumTable) -> dict[str, EnumValue]:
     """Index an enum table by the displays under which its values travel. Of values that share one, the lowest wins.
 
     A display is also found without its padding, and with its RMTES bytes read as Latin-1.

@@ -17,7 +17,8 @@ from omm.codecs.json.primitives import READERS, JsonMisfit, buffer, by_display, 
 from omm.codecs.json.writing import dumps, type_name
 from omm.dictionary import Dictionary, FieldDef
 from omm.errors import UsageError
-from omm.model import DataType, FieldList, Message, Value
+from omm.model import FieldList, Message, Value
+from omm.primitives import DataType, Misfit
 
 _FIELD_ID = re.compile(r"-?[1-9][0-9]{0,9}")
 _PAYLOAD_TYPES = {type_name(each): each for each in DataType if each > DataType.NO_DATA}
@@ -157,7 +158,7 @@ class Reader:
         with suppress(TypeError, ValueError):
             return self._value(respelled(value, field), field.type, depth)
         self._on_misfit(field.acronym, expected)
-        return model.Misfit(value.encode()) if type(value) is str else JsonMisfit(dumps(value).encode())
+        return Misfit(value.encode()) if type(value) is str else JsonMisfit(dumps(value).encode())
 
     def _field_by_id(self, name: str, value: object, dictionary: Dictionary, depth: int) -> object:
         """Read a field that omm's server could not name. It comes under its id, and is spelled as an element is."""
@@ -165,7 +166,7 @@ class Reader:
         try:
             return FieldList({int(name): read}, dictionary)[int(name)]
         except UsageError:
-            return read if isinstance(read, bytes) else model.Misfit(str(read).encode())
+            return read if isinstance(read, bytes) else Misfit(str(read).encode())
 
     def _unknown_field(self, name: str, value: object, depth: int) -> Value:
         """Read a field that has no type. An object is the container that it looks like, or else its JSON text."""

@@ -10,7 +10,8 @@ import attrs
 
 from omm import model
 from omm.dictionary import FieldDef
-from omm.model import FieldList, Message, Rmtes, Value, rmtes
+from omm.model import FieldList, Message, Value
+from omm.primitives import Rmtes, rmtes
 
 # An `Edit` is given a partial update and its field, after the text that it changes if that text is inexact.
 # It returns what takes the update's place.

@@ -18,7 +18,20 @@ from omm.codecs.json.primitives import JsonMisfit, by_display
 from omm.dictionary import Dictionary, FieldDef
 from omm.domains import UserType
 from omm.errors import UsageError
-from omm.model import DataType, FieldList, Message, Rmtes, Table, Value, rmtes
+from omm.model import FieldList, Message, Table, Value
+from omm.primitives import (
+    DataType,
+    DateTime,
+    EnumValue,
+    Misfit,
+    Named,
+    PartialDate,
+    Qos,
+    Rmtes,
+    State,
+    Time,
+    rmtes,
+)
 
 Json = bool | int | float | Decimal | str | Sequence["Json"] | Mapping[str, "Json"] | None
 JsonObject = dict[str, Json]
@@ -100,9 +113,9 @@ class Form:
         if value is None or type(value) is int or (type(value) is Decimal and value.is_finite()):
             return value
         match value:
-            case model.EnumValue():
+            case EnumValue():
                 return int(value) if value.display is None else value.display
-            case str() | model.Named():
+            case str() | Named():
                 return str(value)
             case model.Container():
                 return self._container(value)
@@ -110,12 +123,12 @@ class Form:
                 return "NaN" if math.isnan(value) else "Inf" if value > 0 else "-Inf"
             case bytes():
                 return base64.b64encode(value).decode()
-            case datetime.date() | datetime.time() | model.PartialDate() | model.Time() | model.DateTime():
+            case datetime.date() | datetime.time() | PartialDate() | Time() | DateTime():
                 return value.isoformat()
-            case model.State(stream, data, code, text):
+            case State(stream, data, code, text):
                 reason = {"Code": code or None, "Text": text or None}
                 return self._present({"Stream": stream, "Data": data, **reason})
-            case model.Qos(timeliness, rate, dynamic, time_info, rate_info):
+            case Qos(timeliness, rate, dynamic, time_info, rate_info):
                 rare = {
                     "Dynamic": dynamic or None,
                     "TimeInfo": time_info or None,
@@ -218,7 +231,7 @@ class _WireForm(Form):
         return form
 
     def _field(self, value: Value, field: FieldDef, dictionary: Dictionary) -> Json:
-        if type(value) is model.EnumValue:
+        if type(value) is EnumValue:
             # A display that another value has too would be read as that value, so the number goes instead.
             table = dictionary.table(field.fid)
             is_unique = table is not None and value.display and by_display(table).get(value.display) == value
@@ -242,7 +255,7 @@ class _WireForm(Form):
             return cast(Json, value.json)
         if type(value) is JsonMisfit:
             return cast(Json, msgspec.Raw(value))
-        if type(value) is model.Misfit:
+        if type(value) is Misfit:
             return value.decode()
         if type(value) is Rmtes and value.partial:
             return value.raw.decode("latin-1")

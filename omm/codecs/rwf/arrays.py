@@ -7,7 +7,8 @@ from omm.codecs.rwf import times
 from omm.codecs.rwf.lengths import BYTE, Cursor, bytes16, u8, u16, u16ob
 from omm.codecs.rwf.primitives import BLANK_HINT, PRIMITIVES, WRITERS_14_0, Writer, read_primitive
 from omm.codecs.rwf.sets import ordinary_type
-from omm.model import TEXT_TYPES, Array, DataType
+from omm.model import Array
+from omm.primitives import TEXT_TYPES, DataType
 
 _WIDEST: dict[int, int] = {DataType.INT: 8, DataType.UINT: 8, DataType.ENUM: 2}
 

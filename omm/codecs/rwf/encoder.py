@@ -17,7 +17,8 @@ from omm.codecs.rwf.lengths import BYTE
 from omm.codecs.rwf.primitives import REFUSALS, refusal
 from omm.codecs.rwf.scopes import STANDARD
 from omm.errors import UsageError
-from omm.model import DataType, FieldList, Message, Table, rmtes
+from omm.model import FieldList, Message, Table
+from omm.primitives import DataType, Misfit, rmtes
 
 _FIELD_ID = struct.Struct(">h").pack
 _NO_ID = "it came by name, and has no id: give the gateway a dictionary that has it"
@@ -71,7 +72,7 @@ class _Encoder:
         if value is None:
             return b""
         if isinstance(value, bytes):
-            return _misfit(value, data_type) if isinstance(value, model.Misfit) else value
+            return _misfit(value, data_type) if isinstance(value, Misfit) else value
         if data_type not in primitives.CONTAINERS:
             return self._writers.get(data_type, primitives.write_raw)(value)
         if not isinstance(value, model.Container) or value.data_type != data_type:
@@ -223,7 +224,7 @@ def _list(info: bytes | None, entries: list[bytes]) -> bytes:
     return head + lengths.u16(len(entries)) + b"".join(entries)
 
 
-def _misfit(value: model.Misfit, data_type: int) -> bytes:
+def _misfit(value: Misfit, data_type: int) -> bytes:
     """Pass on the text of a value that did not fit its type in JSON. It must not read as a blank or as a number."""
     if data_type == DataType.RMTES_STRING:
         return rmtes.encode(value.decode()).raw

@@ -13,7 +13,8 @@ from omm.codecs.rwf import lengths, primitives
 from omm.codecs.rwf.lengths import Cursor, bytes_of, text_of
 from omm.codecs.rwf.primitives import REFUSALS, Writer, refusal
 from omm.errors import UsageError
-from omm.model import MESSAGE_CLASSES, DataType, Message
+from omm.model import MESSAGE_CLASSES, Message
+from omm.primitives import DataType
 
 MAX_BYTES = 1 << 26  # of one message
 

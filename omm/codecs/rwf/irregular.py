@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from omm.codecs.rwf.sets import Member
 from omm.dictionary import Dictionary
-from omm.model import DataType, Rmtes
+from omm.primitives import DataType, Rmtes
 
 # If another dictionary's field has an id that is taken, its key is its id plus this times its dictionary's id.
 STRIDE = 100_000

@@ -19,7 +19,8 @@ from omm.codecs.rwf.lengths import Cursor
 from omm.codecs.rwf.primitives import CONTAINERS, PRIMITIVES, read_payload, read_primitive
 from omm.codecs.rwf.scopes import Scope
 from omm.codecs.rwf.sets import NO_SETS, Key, Layout, Member, Sets, ordinary_type
-from omm.model import DataType, FilterAction, MapAction, Value, VectorAction
+from omm.model import FilterAction, MapAction, Value, VectorAction
+from omm.primitives import DataType
 
 MAX_EMPTY_ROWS = 255  # of a series with no data, whose rows take no bytes
 

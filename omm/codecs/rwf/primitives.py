@@ -10,12 +10,24 @@ from decimal import Context, Decimal
 from functools import partial
 from typing import Any
 
-from omm import model
 from omm.codecs.errors import WireError
 from omm.codecs.rwf import times
 from omm.codecs.rwf.lengths import BYTE, Cursor, bytes15, bytes_of, text_of, u8, u16
 from omm.errors import UsageError
-from omm.model import DataType, Primitive, Rmtes, rmtes
+from omm.primitives import (
+    OK,
+    DataState,
+    DataType,
+    EnumValue,
+    Primitive,
+    Qos,
+    Rate,
+    Rmtes,
+    State,
+    StreamState,
+    Timeliness,
+    rmtes,
+)
 
 Reader = Callable[[bytes], Primitive | None]
 Writer = Callable[[Any], bytes]
@@ -49,8 +61,8 @@ def _read_uint(data: bytes) -> int | bytes:
     return int.from_bytes(data) if len(data) <= 8 else data
 
 
-def _read_enum(data: bytes) -> model.EnumValue | bytes:
-    return model.EnumValue(int.from_bytes(data)) if len(data) <= 2 else data
+def _read_enum(data: bytes) -> EnumValue | bytes:
+    return EnumValue(int.from_bytes(data)) if len(data) <= 2 else data
 
 
 def _read_float(form: struct.Struct, data: bytes) -> float | bytes:
@@ -125,23 +137,23 @@ def _write_real(value: Decimal | float) -> bytes:
 # Qualities of service and states, which message headers have too.
 
 
-def take_qos(cursor: Cursor) -> model.Qos:
+def take_qos(cursor: Cursor) -> Qos:
     first = cursor.u8()
     timeliness, rate = first >> 5, first >> 1 & 0xF
-    if timeliness > model.Timeliness.DELAYED or rate > model.Rate.TIME_CONFLATED:
+    if timeliness > Timeliness.DELAYED or rate > Rate.TIME_CONFLATED:
         raise cursor.fault("has an unknown quality of service")
-    time_info = cursor.u16() if timeliness == model.Timeliness.DELAYED else 0
-    rate_info = cursor.u16() if rate == model.Rate.TIME_CONFLATED else 0
-    return model.Qos(model.Timeliness(timeliness), model.Rate(rate), bool(first & 1), time_info, rate_info)
+    time_info = cursor.u16() if timeliness == Timeliness.DELAYED else 0
+    rate_info = cursor.u16() if rate == Rate.TIME_CONFLATED else 0
+    return Qos(Timeliness(timeliness), Rate(rate), bool(first & 1), time_info, rate_info)
 
 
-def take_state(cursor: Cursor) -> model.State:
+def take_state(cursor: Cursor) -> State:
     first, code, text = cursor.u8(), cursor.u8(), cursor.bytes15()
     stream, data = first >> 3, first & 7
-    if stream > model.StreamState.REDIRECTED or data > model.DataState.SUSPECT:
+    if stream > StreamState.REDIRECTED or data > DataState.SUSPECT:
         raise cursor.fault("has an unknown stream state or data state")
-    is_usual = (stream, data, code, text) == (model.OK.stream, model.OK.data, model.OK.code, b"")
-    return model.OK if is_usual else model.State(stream, data, code, text_of(text))
+    is_usual = (stream, data, code, text) == (OK.stream, OK.data, OK.code, b"")
+    return OK if is_usual else State(stream, data, code, text_of(text))
 
 
 def _read_whole(take: Callable[[Cursor], Primitive], data: bytes) -> Primitive:
@@ -153,14 +165,14 @@ def _read_whole(take: Callable[[Cursor], Primitive], data: bytes) -> Primitive:
     return data if cursor.more() else value
 
 
-def write_qos(value: model.Qos) -> bytes:
+def write_qos(value: Qos) -> bytes:
     data = u8(value.timeliness << 5 | value.rate << 1 | bool(value.dynamic))
-    if value.timeliness == model.Timeliness.DELAYED:
+    if value.timeliness == Timeliness.DELAYED:
         data += u16(value.time_info)
-    return data + u16(value.rate_info) if value.rate == model.Rate.TIME_CONFLATED else data
+    return data + u16(value.rate_info) if value.rate == Rate.TIME_CONFLATED else data
 
 
-def write_state(value: model.State) -> bytes:
+def write_state(value: State) -> bytes:
     return u8(value.stream << 3 | value.data) + u8(value.code) + bytes15(bytes_of(value.text))
 
 

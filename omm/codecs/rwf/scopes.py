@@ -13,7 +13,8 @@ from omm.codecs.rwf.primitives import CONTAINERS, READERS
 from omm.codecs.rwf.sets import Member, Sets
 from omm.dictionary import Borrowed, Dictionary, Draft
 from omm.errors import UsageError
-from omm.model import DataType, FieldList, Value, convert
+from omm.model import FieldList, Value, convert
+from omm.primitives import DataType
 
 STANDARD = 1  # the id of the dictionary of the standard fields
 _MOST_SCOPES = 64

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 from omm.codecs.errors import WireError
 from omm.codecs.rwf.lengths import BYTE, Cursor
 from omm.domains import SetDefinitions
-from omm.model import DataType
+from omm.primitives import DataType
 
 Key = TypeVar("Key", int, str)  # a field's id, or an element's name
 Layout = Sequence[tuple[Key, int]]  # the key and the type of each member

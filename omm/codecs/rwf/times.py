@@ -4,7 +4,7 @@ import datetime
 import struct
 
 from omm.errors import UsageError
-from omm.model import DateTime, PartialDate, Time
+from omm.primitives import DateTime, PartialDate, Time
 
 # In a whole time, the two bytes of the microsecond also hold the three high bits of the nanosecond.
 _LAYOUT = struct.Struct(">BBBHHB")

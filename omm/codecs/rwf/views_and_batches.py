@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 from omm.codecs.rwf.lengths import bytes_of, text_of
 from omm.errors import UsageError
-from omm.model import Array, Close, DataType, ElementList, Payload, Request, Value
+from omm.model import Array, Close, ElementList, Payload, Request, Value
+from omm.primitives import DataType
 
 _HAS_VIEW, _HAS_BATCH, _CLOSE_HAS_BATCH = 0x400, 0x800, 0x4  # the flags in the header
 _VIEW_TYPE, _VIEW_DATA, _ITEMS, _STREAM_IDS = ":ViewType", ":ViewData", ":ItemList", ":StreamIdList"

@@ -8,7 +8,8 @@ from collections.abc import Collection, Iterator
 from omm.compat.pyrfa.formatting import Row
 from omm.compat.pyrfa.parsing import DOMAINS
 from omm.compat.pyrfa.subscription import BATCH
-from omm.model import Request, StateCode, closed
+from omm.model import Request
+from omm.primitives import StateCode, closed
 from omm.provider import Provider, ProviderSession, Stream
 
 _LOGGED_OUT = closed("Logged out by the provider", StateCode.NOT_ENTITLED)

@@ -16,7 +16,8 @@ from omm.consumer import SLICE, Consumer, Event, Handle
 from omm.dictionary import Dictionary
 from omm.domains import SymbolList
 from omm.errors import UsageError
-from omm.model import OK, Domain, Post, Refresh, Request, Update, state_of, suspect
+from omm.model import Domain, Post, Refresh, Request, Update, state_of
+from omm.primitives import OK, suspect
 
 NEEDS_CONSUMER = "this call needs a consumer: call createOMMConsumer and login first"
 _NO_LOGIN = suspect("There is no login")

@@ -4,7 +4,8 @@ import datetime
 from decimal import Decimal
 
 from omm.dictionary import Dictionary, FieldDef
-from omm.model import DataType, DateTime, FieldKey, FieldList, PartialDate, Rmtes, Time, rmtes
+from omm.model import FieldKey, FieldList
+from omm.primitives import DataType, DateTime, PartialDate, Rmtes, Time, rmtes
 
 # A row is one of pyrfa's event dicts.
 Row = dict[FieldKey, str | int | float]

@@ -10,20 +10,8 @@ from omm.compat.pyrfa.formatting import Row
 from omm.compat.pyrfa.parsing import DOMAINS, ItemKey, Submission
 from omm.compat.pyrfa.provider import PyrfaProvider, as_image, select
 from omm.dictionary import Dictionary
-from omm.model import (
-    OK,
-    Ack,
-    FieldList,
-    NakCode,
-    Post,
-    Refresh,
-    Request,
-    State,
-    StateCode,
-    StreamState,
-    Update,
-    closed,
-)
+from omm.model import Ack, FieldList, NakCode, Post, Refresh, Request, Update
+from omm.primitives import OK, State, StateCode, StreamState, closed
 from omm.provider import Provider, PublishedItem
 from omm.server import Server
 

@@ -10,20 +10,8 @@ from typing import Any, NamedTuple
 from omm.compat.pyrfa.formatting import MONTHS
 from omm.dictionary import Dictionary, FieldDef
 from omm.errors import UsageError
-from omm.model import (
-    DataType,
-    DateTime,
-    Domain,
-    FieldList,
-    Map,
-    MapAction,
-    MapEntry,
-    PartialDate,
-    Time,
-    no_such_field,
-    real_of,
-    rmtes,
-)
+from omm.model import Domain, FieldList, Map, MapAction, MapEntry, no_such_field
+from omm.primitives import DataType, DateTime, PartialDate, Time, real_of, rmtes
 
 # The keys are acronyms or ids. They are `Any` because a mapping's key type is invariant.
 _Dict = Mapping[Any, object]

@@ -8,7 +8,8 @@ from omm.compat.pyrfa.clients import Clients
 from omm.compat.pyrfa.formatting import Row
 from omm.compat.pyrfa.parsing import ItemKey, Submission
 from omm.dictionary import Dictionary
-from omm.model import Cache, Domain, FieldList, Map, Refresh, State, StateCode, StreamState, closed, suspect
+from omm.model import Cache, Domain, FieldList, Map, Refresh
+from omm.primitives import State, StateCode, StreamState, closed, suspect
 from omm.provider import Provider, PublishedItem, PublishedService
 
 CLOSED = closed("The provider has closed the item", StateCode.NONE)

@@ -12,21 +12,8 @@ from omm.compat.pyrfa.formatting import Row, Texts, format_fields, format_key
 from omm.compat.pyrfa.parsing import ItemKey
 from omm.consumer import Handle
 from omm.domains.symbol_list import name_of
-from omm.model import (
-    DataState,
-    Domain,
-    FieldList,
-    Map,
-    MapAction,
-    MapEntry,
-    Message,
-    Refresh,
-    State,
-    StateCode,
-    Status,
-    Update,
-    suspect,
-)
+from omm.model import Domain, FieldList, Map, MapAction, MapEntry, Message, Refresh, Status, Update
+from omm.primitives import DataState, State, StateCode, suspect
 
 BATCH = 1000  # A dispatch takes no further group once it has this many dicts.
 # These are pyrfa's words for the parts of a state, where they differ from omm's.

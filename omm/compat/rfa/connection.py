@@ -5,7 +5,8 @@ from collections.abc import Callable
 from omm.compat.rfa.events import ConnectionStatus, OMMConnectionEvent
 from omm.compat.rfa.queues import Registration
 from omm.consumer import Consumer
-from omm.model import Domain, State
+from omm.model import Domain
+from omm.primitives import State
 
 # A source that is no server counts as connected from the start.
 _IN_PROCESS = {"server": "", "connects": 0, "component": ""}

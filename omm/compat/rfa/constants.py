@@ -1,6 +1,7 @@
 """RFA's names for the numbers of the OMM and of its domain models. Those that omm has too are taken from it."""
 
-from omm.model import DataType, Domain, UpdateType
+from omm.model import Domain, UpdateType
+from omm.primitives import DataType
 
 
 class Constants:

@@ -28,19 +28,8 @@ from omm.compat.rfa.worker import Worker
 from omm.consumer import Consumer
 from omm.consumer import Event as CoreEvent
 from omm.errors import LoginError, OmmError, UsageError
-from omm.model import (
-    Domain,
-    ElementList,
-    Generic,
-    Message,
-    Post,
-    Request,
-    State,
-    StateCode,
-    closed,
-    state_of,
-    suspect,
-)
+from omm.model import Domain, ElementList, Generic, Message, Post, Request, state_of
+from omm.primitives import State, StateCode, closed, suspect
 
 _Spec = OMMItemIntSpec | OMMConnectionIntSpec | OMMErrorIntSpec | TimerIntSpec
 _NO_LOGIN = suspect("Waiting for the login")

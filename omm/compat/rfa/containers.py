@@ -8,7 +8,6 @@ from omm.compat.rfa.constants import Constants, OMMTypes
 from omm.compat.rfa.data import Cursor, OMMData, OMMException, not_blank, wrap
 from omm.model import (
     Array,
-    DataType,
     ElementList,
     FieldKey,
     FieldList,
@@ -21,6 +20,7 @@ from omm.model import (
     VectorEntry,
     type_of,
 )
+from omm.primitives import DataType
 
 _Container = TypeVar("_Container", bound=Sized)
 _Entry = TypeVar("_Entry", bound="OMMEntry")

@@ -8,18 +8,8 @@ from typing import Generic, Self, TypeVar
 
 from omm.compat.rfa.constants import Constants, OMMTypes
 from omm.errors import UsageError
-from omm.model import (
-    DataState,
-    DateTime,
-    PartialDate,
-    Rmtes,
-    State,
-    StateCode,
-    StreamState,
-    Time,
-    rmtes,
-    type_of,
-)
+from omm.model import type_of
+from omm.primitives import DataState, DateTime, PartialDate, Rmtes, State, StateCode, StreamState, Time, rmtes
 
 _T = TypeVar("_T")
 _Value = TypeVar("_Value", covariant=True)

@@ -12,7 +12,8 @@ from omm.compat.rfa.constants import OMMTypes
 from omm.compat.rfa.data import OMMData, OMMException, wrap
 from omm.compat.rfa.messages import OMMAttribInfo, OMMMsg, to_message
 from omm.dictionary import Dictionary
-from omm.model import Array, Container, DataType, ElementList, EnumValue, FieldList, Payload, Value
+from omm.model import Array, Container, ElementList, FieldList, Payload, Value
+from omm.primitives import DataType, EnumValue
 
 _Data = TypeVar("_Data")
 # A Real's hints are first powers of ten, and then fractions whose divisors are powers of two.

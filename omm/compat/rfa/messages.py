@@ -17,13 +17,12 @@ from omm.model import (
     Post,
     Refresh,
     Request,
-    State,
     Status,
-    StreamState,
     Update,
     ends_stream,
     type_of,
 )
+from omm.primitives import State, StreamState
 
 
 @attrs.define(eq=False, slots=False)

@@ -22,8 +22,6 @@ from omm.domains import directory
 from omm.errors import OmmError
 from omm.model import (
     Ack,
-    DataState,
-    DataType,
     Domain,
     ElementList,
     FilterList,
@@ -34,13 +32,11 @@ from omm.model import (
     Message,
     Refresh,
     Request,
-    State,
-    StateCode,
     Status,
     Update,
     state_of,
-    suspect,
 )
+from omm.primitives import DataState, DataType, State, StateCode, suspect
 
 _CLIENT_RAISED = suspect(
     "The client raised an exception, so it may have missed a change", StateCode.GAP_DETECTED

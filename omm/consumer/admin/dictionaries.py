@@ -14,19 +14,8 @@ from omm.consumer.watchlist import Notifier, ProviderState, Subscription, Watchl
 from omm.domains import Service, Verbosity, dictionary
 from omm.domains.directory import takes_requests
 from omm.errors import DictionaryError
-from omm.model import (
-    DataState,
-    Domain,
-    ElementList,
-    Message,
-    Payload,
-    Refresh,
-    Request,
-    State,
-    StateCode,
-    Status,
-    recoverable,
-)
+from omm.model import Domain, ElementList, Message, Payload, Refresh, Request, Status
+from omm.primitives import DataState, State, StateCode, recoverable
 from omm.timers import Timers
 
 MAX_DICTIONARIES = 64

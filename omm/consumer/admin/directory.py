@@ -8,9 +8,7 @@ from omm.consumer.settings import Settings
 from omm.consumer.watchlist import Notifier, ProviderState, StreamIds, Subscription, Uplink, Watchlist
 from omm.domains import Directory, MirroringMode, Service, directory
 from omm.model import (
-    OK,
     Close,
-    DataType,
     Domain,
     FilterList,
     Map,
@@ -19,16 +17,11 @@ from omm.model import (
     Message,
     Refresh,
     Request,
-    State,
-    StateCode,
     Status,
-    StreamState,
     Update,
-    following,
-    recoverable,
     state_of,
-    suspect,
 )
+from omm.primitives import OK, DataType, State, StateCode, StreamState, following, recoverable, suspect
 from omm.timers import Timers
 
 _NOT_SENT = recoverable("The provider did not send the directory", StateCode.TIMEOUT)

@@ -24,7 +24,8 @@ from omm.domains.dictionary_download import BAD_ROW, Download
 from omm.domains.login import number
 from omm.domains.set_definitions import ELEMENT_SETS, FIELD_SETS, read_sets
 from omm.errors import DictionaryError
-from omm.model import ElementList, Message, Payload, State, Undefined, recoverable, suspect, undefined
+from omm.model import ElementList, Message, Payload, Undefined, undefined
+from omm.primitives import State, recoverable, suspect
 
 _SETS = FIELD_SETS, ELEMENT_SETS
 _IDENTITY = "Type", "DictionaryId", "Version", "RT_Version", "DT_Version", DIGEST

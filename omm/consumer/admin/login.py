@@ -10,23 +10,8 @@ from omm.consumer.settings import Settings
 from omm.consumer.watchlist import Notifier, ProviderState, StreamIds, Subscription, Uplink, Watchlist
 from omm.domains import login
 from omm.errors import LoginError, UsageError
-from omm.model import (
-    Close,
-    DataState,
-    Domain,
-    ElementList,
-    Message,
-    Refresh,
-    Request,
-    State,
-    StateCode,
-    Status,
-    StreamState,
-    Update,
-    following,
-    recoverable,
-    state_of,
-)
+from omm.model import Close, Domain, ElementList, Message, Refresh, Request, Status, Update, state_of
+from omm.primitives import DataState, State, StateCode, StreamState, following, recoverable
 from omm.timers import Timers
 
 _IN_PROCESS = "127.0.0.1"

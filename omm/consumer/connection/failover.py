@@ -13,7 +13,8 @@ from omm.consumer.engine import Engine
 from omm.consumer.watchlist import InstalledDictionaries
 from omm.dictionary import Dictionary
 from omm.errors import LoginError, OmmError, SourceError
-from omm.model import Message, StreamState, recoverable
+from omm.model import Message
+from omm.primitives import StreamState, recoverable
 
 
 @attrs.define(eq=False)

@@ -9,7 +9,8 @@ from omm.consumer.engine import Engine
 from omm.consumer.watchlist import Stream
 from omm.domains import Directory, login
 from omm.domains.directory import best_qos, takes_requests
-from omm.model import Close, DataState, Domain, Message, Refresh, Request, Status, Update, state_of
+from omm.model import Close, Domain, Message, Refresh, Request, Status, Update, state_of
+from omm.primitives import DataState
 
 
 class Standby:

@@ -9,18 +9,8 @@ from omm import log
 from omm.consumer.dispatch.supervisor import Supervisor
 from omm.consumer.settings import Settings
 from omm.consumer.watchlist import Event, Subscription
-from omm.model import (
-    DataState,
-    Message,
-    Refresh,
-    StateCode,
-    Status,
-    Update,
-    closed,
-    replaced,
-    state_of,
-    suspect,
-)
+from omm.model import Message, Refresh, Status, Update, replaced, state_of
+from omm.primitives import DataState, StateCode, closed, suspect
 
 CALLBACK_FAILED = suspect("The callback did not finish, so an event may be missing", StateCode.ERROR)
 # Code raises these when it reads a status as if that had data.

@@ -17,7 +17,7 @@ from omm.consumer.engine import Engine
 from omm.consumer.queue import EventQueue
 from omm.consumer.settings import Settings, TokenSource
 from omm.errors import OmmError, SourceError, UsageError
-from omm.model import StateCode, closed, recoverable
+from omm.primitives import StateCode, closed, recoverable
 
 T = TypeVar("T")
 _FROM_HOOK = "a provider's hook or timer cannot call one of that provider's consumers"

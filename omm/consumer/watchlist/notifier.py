@@ -8,7 +8,8 @@ from omm import log
 from omm.consumer.settings import Settings
 from omm.consumer.watchlist.subscription import Event, Subscription
 from omm.domains.login import Secrets, converted
-from omm.model import Ack, Message, Refresh, State, Status, replaced
+from omm.model import Ack, Message, Refresh, Status, replaced
+from omm.primitives import State
 
 
 class Notifier:

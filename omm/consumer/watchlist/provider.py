@@ -6,7 +6,8 @@ import attrs
 
 from omm.dictionary import Dictionary
 from omm.domains import Directory, Login, SetDefinitions
-from omm.model import Domain, Message, State
+from omm.model import Domain, Message
+from omm.primitives import State
 
 _LAST_ID = 2**31 - 1
 _BOOKS = Domain.MARKET_BY_ORDER, Domain.MARKET_BY_PRICE

@@ -9,21 +9,18 @@ from omm.consumer.watchlist.provider import ProviderState
 from omm.consumer.watchlist.stream import Stream
 from omm.consumer.watchlist.subscription import Subscription
 from omm.model import (
-    DataState,
     Generic,
     Message,
     Refresh,
-    StreamState,
     Update,
     dictionary_of,
-    following,
     narrowed,
     rebound,
     replaced,
     says_nothing,
     state_of,
-    suspect,
 )
+from omm.primitives import DataState, StreamState, following, suspect
 
 STANDBY = suspect("The provider is on standby")
 

@@ -10,7 +10,8 @@ from omm.consumer.watchlist.subscription import Subscription
 from omm.domains import Service, Verbosity
 from omm.domains.directory import best_qos, takes_requests
 from omm.errors import UsageError
-from omm.model import Domain, Request, State, StateCode, closed, domain_name, recoverable, replaced
+from omm.model import Domain, Request, domain_name, replaced
+from omm.primitives import State, StateCode, closed, recoverable
 
 
 @attrs.frozen

@@ -11,21 +11,8 @@ from omm.consumer.watchlist.subscription import Subscription
 from omm.dictionary import Dictionary
 from omm.domains import Login
 from omm.lifecycle import next_state
-from omm.model import (
-    Domain,
-    Message,
-    Refresh,
-    Request,
-    State,
-    Status,
-    StreamState,
-    View,
-    following,
-    rebound,
-    replaced,
-    ripple_depths,
-    suspect,
-)
+from omm.model import Domain, Message, Refresh, Request, Status, View, rebound, replaced, ripple_depths
+from omm.primitives import State, StreamState, following, suspect
 
 Tell = Callable[[Subscription, State, str], None]
 _CROSSED = suspect("A new image crossed the request, so another is awaited")

@@ -7,7 +7,8 @@ from typing import Any
 import attrs
 
 from omm.domains import symbol_list
-from omm.model import Domain, Message, Refresh, Request, State, Status, View, domain_name, replaced
+from omm.model import Domain, Message, Refresh, Request, Status, View, domain_name, replaced
+from omm.primitives import State
 
 Callback = Callable[["Event"], object]
 Changes = Mapping[str, Any]  # These are new values for members of a request, by name.

@@ -6,7 +6,8 @@ import attrs
 
 from omm.consumer.watchlist.subscription import Subscription
 from omm.domains.symbol_list import name_of
-from omm.model import Map, MapAction, Message, Refresh, Request, StateCode, Update, closed
+from omm.model import Map, MapAction, Message, Refresh, Request, Update
+from omm.primitives import StateCode, closed
 
 UNLISTED = closed("The item left the symbol list", StateCode.NOT_FOUND)
 

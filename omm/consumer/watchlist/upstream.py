@@ -13,7 +13,8 @@ from omm.consumer.watchlist.notifier import Notifier
 from omm.consumer.watchlist.provider import ProviderState, StreamIds, Uplink
 from omm.consumer.watchlist.stream import Stream
 from omm.domains import Service
-from omm.model import Close, DataState, Domain, Message, Request, Status, batch
+from omm.model import Close, Domain, Message, Request, Status, batch
+from omm.primitives import DataState
 
 T = TypeVar("T")
 _Outgoing = tuple[Stream, Request]

@@ -17,24 +17,8 @@ from omm.consumer.watchlist.subscription import Subscription
 from omm.consumer.watchlist.upstream import Upstream
 from omm.domains import Notice, Service
 from omm.domains.directory import takes_requests
-from omm.model import (
-    DataState,
-    Domain,
-    Generic,
-    Message,
-    Refresh,
-    Request,
-    State,
-    StateCode,
-    Status,
-    StreamState,
-    Update,
-    View,
-    closed,
-    recoverable,
-    replaced,
-    suspect,
-)
+from omm.model import Domain, Generic, Message, Refresh, Request, Status, Update, View, replaced
+from omm.primitives import DataState, State, StateCode, StreamState, closed, recoverable, suspect
 from omm.timers import Timers
 
 MAX_REDIRECTS = 8

@@ -12,12 +12,9 @@ import attrs
 from omm.domains.directory import NO_GROUP
 from omm.errors import UsageError
 from omm.model import (
-    OK,
     Cache,
     CacheChange,
-    DataState,
     Domain,
-    EnumValue,
     FieldKey,
     FieldList,
     Generic,
@@ -25,13 +22,10 @@ from omm.model import (
     MapAction,
     Message,
     Refresh,
-    State,
-    StreamState,
     Update,
-    following,
-    suspect,
     undefined,
 )
+from omm.primitives import OK, DataState, EnumValue, State, StreamState, following, suspect
 from omm.provider.item import Item
 from omm.provider.published.store import ServiceStore, with_allowed_keys, with_exact_actions
 from omm.provider.stream import Terms

@@ -8,7 +8,8 @@ from typing import Self
 from omm.dictionary import Dictionary
 from omm.domains import SetDefinitions
 from omm.errors import UsageError
-from omm.model import Ack, Domain, Generic, Message, Post, Refresh, Request, State, StateCode, closed
+from omm.model import Ack, Domain, Generic, Message, Post, Refresh, Request
+from omm.primitives import State, StateCode, closed
 from omm.provider.dictionaries import STANDARD, halves
 from omm.provider.hooks import Hooks
 from omm.provider.published.runtime import Runtime

@@ -8,7 +8,8 @@ from typing import TypeVar
 import attrs
 
 from omm import log
-from omm.model import Message, Request, StateCode, closed, recoverable
+from omm.model import Message, Request
+from omm.primitives import StateCode, closed, recoverable
 from omm.provider.hooks import log_failure
 from omm.provider.registry import Registry
 from omm.provider.session import ProviderSession

@@ -8,7 +8,8 @@ import attrs
 from omm.domains import directory
 from omm.domains.directory import NO_GROUP, Service
 from omm.errors import UsageError
-from omm.model import OK, Container, Domain, ElementList, State, StreamState, domain_name, suspect, to_domain
+from omm.model import Container, Domain, ElementList, domain_name, to_domain
+from omm.primitives import OK, State, StreamState, suspect
 from omm.provider.catalog import Catalog
 from omm.provider.item import PART_SIZE
 from omm.provider.published.item import PublishedItem, check_item_state, check_state

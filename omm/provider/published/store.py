@@ -10,7 +10,6 @@ from omm.errors import UsageError
 from omm.model import (
     Cache,
     Container,
-    DataType,
     Domain,
     FieldKey,
     FieldList,
@@ -18,12 +17,11 @@ from omm.model import (
     MapAction,
     MapEntry,
     Message,
-    State,
     Translation,
     domain_name,
     misreading,
-    rmtes,
 )
+from omm.primitives import DataType, State, rmtes
 from omm.provider.catalog import Catalog
 from omm.provider.published.runtime import Runtime
 

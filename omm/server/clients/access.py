@@ -6,7 +6,8 @@ from collections.abc import Callable, Collection
 
 from omm import log
 from omm.domains.login import SECRET_TYPES
-from omm.model import Ack, Generic, NakCode, Post, Request, State, StateCode, closed
+from omm.model import Ack, Generic, NakCode, Post, Request
+from omm.primitives import State, StateCode, closed
 from omm.provider import Registry, Stream, log_failure
 from omm.server.clients.users_file import read_users
 

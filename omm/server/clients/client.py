@@ -8,7 +8,8 @@ import attrs
 from omm import log, model
 from omm.domains import directory
 from omm.errors import UsageError
-from omm.model import Close, Domain, Message, Refresh, Request, State, StateCode, Status, Update
+from omm.model import Close, Domain, Message, Refresh, Request, Status, Update
+from omm.primitives import State, StateCode, StreamState, closed, recoverable, suspect
 from omm.provider import ProviderSession, Registry, Rules, Stream, may_be_token
 from omm.server.clients.access import Admit, Verdict
 from omm.server.clients.quota import RequestQuota, charge_for
@@ -18,7 +19,7 @@ from omm.server.protocols import Endpoint, UpdateKey
 _LAST_ID = 2**31 - 1
 _NO_KEY = UpdateKey()
 _NOT_ITEMS = Domain.LOGIN, Domain.SOURCE, Domain.DICTIONARY
-_FELL_BEHIND = model.suspect("The client fell behind, so the server dropped updates", StateCode.NO_RESOURCES)
+_FELL_BEHIND = suspect("The client fell behind, so the server dropped updates", StateCode.NO_RESOURCES)
 # Past its backlog, a client may be sent the rest of a refresh, messages that cannot be dropped, and statuses.
 _HEADROOM_BYTES, _STATUS_BYTES = 16 << 20, 400
 
@@ -108,7 +109,7 @@ class Client:
             self.session.refuse(message, refusal)
         elif charge is not None and self._quota.used + charge.size > most:
             text = f"The server keeps {most} bytes of a client's views, attributes and payloads"
-            self.session.refuse(message, model.recoverable(text, StateCode.NO_RESOURCES))
+            self.session.refuse(message, recoverable(text, StateCode.NO_RESOURCES))
         else:
             yield from self.session.steps(message)
             if charge is not None and isinstance(message, Request):
@@ -128,12 +129,12 @@ class Client:
     def _refusal(self, message: Request | Close) -> State | None:
         names = message.batch if isinstance(message, Request) else ()
         if isinstance(message, Request) and not 0 < message.stream_id <= _LAST_ID - len(names):
-            return model.closed(f"A consumer's stream ids are from 1 to {_LAST_ID}", StateCode.USAGE_ERROR)
+            return closed(f"A consumer's stream ids are from 1 to {_LAST_ID}", StateCode.USAGE_ERROR)
         if len(names) + len(message.stream_ids) > self._limits.batch:
             text = f"The server allows {self._limits.batch} items in a batch"
-            return model.closed(text, StateCode.UNABLE_TO_REQUEST_AS_BATCH)
+            return closed(text, StateCode.UNABLE_TO_REQUEST_AS_BATCH)
         if message.domain in _NOT_ITEMS and isinstance(message, Request) and (names or message.stream_ids):
-            return model.closed("A batch can only be of items", StateCode.UNABLE_TO_REQUEST_AS_BATCH)
+            return closed("A batch can only be of items", StateCode.UNABLE_TO_REQUEST_AS_BATCH)
         return None
 
     def _forget(self, stream: Stream) -> None:
@@ -206,8 +207,8 @@ class Client:
             self._to_resend.pop(stream, None)
         elif refresh.clear_cache or stream in self._lost:
             self._drop(stream, refresh.solicited)
-            if refresh.complete and refresh.state.stream is model.StreamState.NON_STREAMING:
-                self._tell(stream, model.recoverable(_FELL_BEHIND.text, _FELL_BEHIND.code))
+            if refresh.complete and refresh.state.stream is StreamState.NON_STREAMING:
+                self._tell(stream, recoverable(_FELL_BEHIND.text, _FELL_BEHIND.code))
         return stream not in self._lost
 
     def _drop(self, stream: Stream, solicited: bool = False) -> None:
@@ -262,7 +263,7 @@ def unencodable_state(registry: Registry, request: Request, error: UsageError) -
     """Log that a message cannot be encoded, and return the state that ends its stream, whose data is now false."""
     log.warn("a message cannot be encoded, so its stream is closed", item=request.name, why=str(error))
     # A dictionary that is yet to come may mend the fault.
-    ending = model.recoverable if request.service in registry.provisional else model.closed
+    ending = recoverable if request.service in registry.provisional else closed
     return ending(f"The server cannot encode a message: {error}"[:300], StateCode.ERROR)
 
 

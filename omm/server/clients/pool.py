@@ -6,7 +6,7 @@ from socket import socket as Socket
 import attrs
 
 from omm import log
-from omm.model import recoverable
+from omm.primitives import recoverable
 from omm.server.clients.access import Admit
 from omm.server.clients.client import Client
 from omm.server.clients.connection import Connection, Phase

@@ -8,7 +8,8 @@ from omm.consumer import Event, Session
 from omm.dictionary import Dictionary
 from omm.domains import Service, symbol_list
 from omm.errors import OmmError, UsageError
-from omm.model import Generic, Message, Post, Refresh, Request, Status, Update, replaced, suspect
+from omm.model import Generic, Message, Post, Refresh, Request, Status, Update, replaced
+from omm.primitives import StateCode, closed, recoverable, suspect
 from omm.provider import Catalog, Stream
 from omm.server.gateway.dictionary_guard import DictionaryGuard
 from omm.server.gateway.posts import PostForwarder, Reply, readdressed
@@ -54,7 +55,7 @@ class RelayCatalog(Catalog):
                 self.pending.add(stream)
                 stream.when_ended(self._forget)
         except OmmError as error:
-            stream.status(model.closed(str(error), model.StateCode.USAGE_ERROR))
+            stream.status(closed(str(error), StateCode.USAGE_ERROR))
 
     def submit(self, message: Post | Generic, stream: Stream | None, sender: object, reply: Reply) -> None:
         """Pass on a client's message, from an item's stream or with none from the login's."""
@@ -109,7 +110,7 @@ class _Relay:
             self._catalog.pending.discard(stream)
         if misreading := self._misreading(message):
             # The client may ask again, since the source's next dictionary may settle it.
-            stream.status(model.recoverable(misreading, model.StateCode.ERROR), exactly=True)
+            stream.status(recoverable(misreading, StateCode.ERROR), exactly=True)
         elif isinstance(message, Update):
             # A pause waits for a refresh's last part, or the image would lack the updates between the parts.
             if stream.flowing or (self._in_parts and not stream.terms.standby):

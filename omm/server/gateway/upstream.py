@@ -13,7 +13,8 @@ from omm import log
 from omm.channels import DirectChannel, LocalChannel, Remote, Source
 from omm.consumer import Session
 from omm.errors import SourceError
-from omm.model import Domain, Request, word
+from omm.model import Domain, Request
+from omm.primitives import word
 from omm.provider import Registry
 from omm.secrets import hidden
 from omm.server.gateway.posts import PostForwarder

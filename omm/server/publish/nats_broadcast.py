@@ -20,6 +20,7 @@ from omm.dictionary import Dictionary
 from omm.domains import Verbosity, dictionary, directory, login
 from omm.errors import UsageError
 from omm.model import Domain, Message, Refresh, Request, Status, Update, replaced, state_of
+from omm.primitives import StateCode, StreamState, closed
 from omm.provider import STANDARD, ProviderSession, Registry, Rules, Stream
 from omm.server.clients import unencodable_state
 from omm.server.publish.nats_item import ENDED, NatsItem, answer
@@ -124,7 +125,7 @@ class Broadcast:
         try:
             item = self._by_path.get(path) or self._open(path, body)
         except (WireError, UsageError) as error:
-            state = model.closed(f"The gateway cannot read the request: {error}", model.StateCode.USAGE_ERROR)
+            state = closed(f"The gateway cannot read the request: {error}", StateCode.USAGE_ERROR)
             answer(self._broker, [reply], 0, [encode(Status(state=state))])
             return
         self._unfollowed.discard(item)
@@ -178,7 +179,7 @@ class Broadcast:
         if isinstance(message, Update):
             self._totals.updates += 1
             message.name = None
-        elif state and state.stream is model.StreamState.REDIRECTED and message.service in catalogs:
+        elif state and state.stream is StreamState.REDIRECTED and message.service in catalogs:
             message.service_id = catalogs[message.service].service.id
         try:
             data = encode(message)
@@ -197,7 +198,7 @@ class Broadcast:
             item.publish(data)
         if item.number != number:
             self._active[item] = self._heartbeats
-        is_snapshot = state and state.stream is model.StreamState.NON_STREAMING
+        is_snapshot = state and state.stream is StreamState.NON_STREAMING
         if state and (state.closed or (is_snapshot and not item.in_parts)):
             self._remove(item)
 

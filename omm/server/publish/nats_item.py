@@ -4,7 +4,8 @@ import attrs
 
 from omm.channels.nats import LAST, MARK, BrokerConnection, pack, pieces
 from omm.codecs.rwf import encode
-from omm.model import DataState, Refresh, Request, State, Status, recoverable, replaced
+from omm.model import Refresh, Request, Status, replaced
+from omm.primitives import DataState, State, recoverable
 
 # This many requesters may wait for one item. Any more get no answer, and ask again.
 MAX_REQUESTERS = 10_000

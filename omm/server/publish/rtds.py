@@ -12,7 +12,7 @@ from omm.channels import Address, Reconnector, Source
 from omm.channels.rssl import LinkOptions
 from omm.consumer import Settings
 from omm.errors import LoginError, OmmError, SourceError
-from omm.model import StreamState
+from omm.primitives import StreamState
 from omm.server.gateway import Gateway
 from omm.server.limits import Limits
 from omm.server.loop import CONGESTED, TIME_CHECK, Loop

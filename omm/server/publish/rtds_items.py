@@ -11,7 +11,8 @@ import attrs
 from omm import log, model
 from omm.domains import Service, Verbosity, symbol_list
 from omm.errors import UsageError
-from omm.model import Domain, Message, Refresh, Request, State, Update, state_of
+from omm.model import Domain, Message, Refresh, Request, Update, state_of
+from omm.primitives import State, StateCode, StreamState, closed
 from omm.provider import ProviderSession, Registry
 
 _RIC = 1
@@ -89,7 +90,7 @@ class PublishedItems:
         state = state_of(message)
         if state is not None and state.closed and (key := self.keys.get(stream_id)):
             self.forget(stream_id)
-            if state.stream is model.StreamState.CLOSED:
+            if state.stream is StreamState.CLOSED:
                 self._selection.added.pop(key, None)
             if key.name in self._selection.items:
                 self.tasks.append(partial(self._warn_if_missing, key.name, state))
@@ -153,7 +154,7 @@ class PublishedItems:
 
     def _withdraw(self, key: ItemKey) -> None:
         if (stream := self._session.streams.get(self._stream_ids.get(key, 0))) is not None:
-            stream.status(model.closed("The item left the symbol list", model.StateCode.NOT_FOUND))
+            stream.status(closed("The item left the symbol list", StateCode.NOT_FOUND))
 
     def _warn_if_missing(self, name: str, state: State) -> None:
         """An item need not exist in every domain, so only a name that is in none is worth a warning."""

@@ -13,7 +13,8 @@ from omm.consumer import Settings
 from omm.dictionary import Dictionary, contradicts
 from omm.domains import Download, Service, Verbosity, directory, login
 from omm.errors import DictionaryError, LoginError, OmmError, SourceError, UsageError
-from omm.model import Close, Domain, Message, Post, Refresh, Request, State, Update, replaced, state_of
+from omm.model import Close, Domain, Message, Post, Refresh, Request, Update, replaced, state_of
+from omm.primitives import DataType, State, suspect
 from omm.provider import STANDARD, Stream
 from omm.server.clients import Client
 from omm.server.limits import Limits
@@ -217,8 +218,8 @@ class RtdsSession(RsslEndpoint):
 
 
 def _services_down(services: list[Service]) -> Update:
-    down = {"ServiceState": 0, "AcceptingRequests": 0, "Status": model.suspect("The publisher has stopped")}
+    down = {"ServiceState": 0, "AcceptingRequests": 0, "Status": suspect("The publisher has stopped")}
     filters = {directory.STATE: model.ElementList(down)}
     rows = [directory.service_entry(model.MapAction.UPDATE, each.id, filters, None) for each in services]
-    payload = model.Map(rows, None, model.DataType.UINT)
+    payload = model.Map(rows, None, DataType.UINT)
     return Update(domain=Domain.SOURCE, stream_id=_DIRECTORY_ID, filter=_STATE_FILTER, payload=payload)

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import omm
 from omm.codecs import WireError
 from omm.codecs.json import Reader, encode, parse
-from omm.model import Rmtes
+from omm.primitives import Rmtes
 from tests.codecs.rwf.test_properties import TYPED, payloads
 
 

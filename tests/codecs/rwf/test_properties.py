@@ -17,7 +17,7 @@ from omm.codecs.errors import MAX_DEPTH
 from omm.codecs.json import dumps, to_json
 from omm.codecs.rwf import Decoder, encode
 from omm.codecs.rwf.headers import MAX_BYTES
-from omm.model import rmtes
+from omm.primitives import rmtes
 from tests.codecs.rwf.rig import carrying, dictionary_of, field_bytes, shape, sized, update_of, vector_bytes
 
 longs = st.integers(-(2**63), 2**63 - 1)

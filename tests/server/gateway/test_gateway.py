@@ -11,7 +11,7 @@ import pytest
 import omm
 from omm import StreamState, Update
 from omm.codecs.rwf.contents import DecodedFields
-from omm.model import word
+from omm.primitives import word
 from tests import ROOT
 from tests.server.rig import DICTIONARY, PATIENCE, small_buffers
 from tests.support.waiting import until

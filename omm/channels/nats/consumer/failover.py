@@ -8,18 +8,8 @@ from omm.channels.nats.consumer.gateway_stream import GatewayStream
 from omm.channels.nats.consumer.gateways import Gateway
 from omm.channels.nats.consumer.item import BACK_OFF, NO_GATEWAY, Item, Offer
 from omm.channels.nats.subjects import ItemKey
-from omm.model import (
-    DataState,
-    Generic,
-    Message,
-    Refresh,
-    State,
-    StateCode,
-    Status,
-    StreamState,
-    Update,
-    suspect,
-)
+from omm.model import Generic, Message, Refresh, Status, Update
+from omm.primitives import DataState, State, StateCode, StreamState, suspect
 from omm.provider import Stream
 
 

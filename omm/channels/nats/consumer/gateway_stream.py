@@ -10,7 +10,8 @@ from omm.channels.nats.consumer.router import TIMEOUT, Answer, GatewayRequest, R
 from omm.channels.nats.frames import MARK, Frame, Reassembler
 from omm.channels.nats.subjects import ItemKey
 from omm.codecs import WireError
-from omm.model import Message, State, StateCode, recoverable
+from omm.model import Message
+from omm.primitives import State, StateCode, recoverable
 
 # So many frames may be held while an answer is awaited.
 MAX_HELD = 100_000

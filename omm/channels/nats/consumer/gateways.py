@@ -14,7 +14,8 @@ from omm.codecs.rwf import Decoder
 from omm.dictionary import Dictionary
 from omm.domains import Download, Service, directory
 from omm.errors import DictionaryError
-from omm.model import FilterList, Map, State, recoverable
+from omm.model import FilterList, Map
+from omm.primitives import State, recoverable
 
 MAX_GATEWAYS = 1000
 _DOWNLOAD_RETRY = 1.0

@@ -13,7 +13,8 @@ from omm.channels.nats.consumer.gateways import Gateway
 from omm.channels.nats.consumer.router import Router
 from omm.channels.nats.subjects import ItemKey
 from omm.channels.reconnector import BackOff
-from omm.model import MapKey, Message, Payload, State, suspect
+from omm.model import MapKey, Message, Payload
+from omm.primitives import State, suspect
 from omm.provider import Stream
 
 BACK_OFF = BackOff(first=0.5, longest=4.0)

@@ -7,21 +7,8 @@ from omm.channels.nats.consumer.gateways import Gateway
 from omm.channels.nats.consumer.item import BACK_OFF, NO_GATEWAY, Entries, Item, Offer
 from omm.channels.nats.subjects import ItemKey
 from omm.domains import Image
-from omm.model import (
-    OK,
-    Domain,
-    Map,
-    MapAction,
-    MapEntry,
-    MapKey,
-    Message,
-    Refresh,
-    State,
-    Status,
-    StreamState,
-    Update,
-    suspect,
-)
+from omm.model import Domain, Map, MapAction, MapEntry, MapKey, Message, Refresh, Status, Update
+from omm.primitives import OK, State, StreamState, suspect
 from omm.provider import Stream, parts_of
 
 _GATEWAY_GONE = suspect("A gateway that had some of the entries is gone")

@@ -16,7 +16,8 @@ from omm.channels.nats.frames import HEARTBEAT
 from omm.channels.nats.subjects import key_of
 from omm.domains import Service, symbol_list
 from omm.errors import UsageError
-from omm.model import Domain, Message, StateCode, Update, closed
+from omm.model import Domain, Message, Update
+from omm.primitives import StateCode, closed
 from omm.provider import Catalog, ProviderSession, Registry, Rules, Stream
 
 # So many seconds after the first gateway is heard, every other that is alive has been heard too.

@@ -11,7 +11,7 @@ from omm.channels.nats.connection import BrokerConnection
 from omm.channels.nats.frames import HEARTBEAT, LAST, PROBE_BEATS, Frame, Reassembler, unpack
 from omm.channels.nats.subjects import Subjects
 from omm.codecs import WireError
-from omm.model import State, StateCode, closed, recoverable
+from omm.primitives import State, StateCode, closed, recoverable
 from omm.timers import Timers
 
 MAX_OUTSTANDING = 200

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import attrs
 
 from omm.errors import UsageError
-from omm.model import Named
+from omm.primitives import Named
 
 VERSIONS = range(11, 15)
 RWF_MAJOR, RWF_MINOR = 14, 1
