@@ -12,7 +12,7 @@ from omm_sbe.codec import Record
 from omm_sbe.datagram import SECOND
 from omm_sbe.market import MAX_INSTRUMENTS, Listing, Market, Row, Table, Values, scale, values
 from omm_trfx import fields, protocol
-from omm_trfx.recovery import Books, Instrument
+from omm_trfx.recovery import Books, TrfxInstrument
 
 # The list waits this long for the definition of an id that has had messages but is not in the loop.
 _LONGEST_WAIT = 60 * SECOND
@@ -74,7 +74,7 @@ class TrfxMarket(Market):
 class _Pair:
     listing: Listing
     definition: Record = attrs.Factory(dict)
-    instrument: Instrument | None = None  # It has none from the end of a week until it is defined again.
+    instrument: TrfxInstrument | None = None  # It has none from the end of a week until it is defined again.
     interval: int = 0  # The definition says that it is repeated this often.
     period: int = 0  # It has really come this often.
     seen_at: int = -1
@@ -172,7 +172,7 @@ class Definitions:
         if pair.period and self._clock >= self._next_sweep:
             self._sweep(pair.period)
 
-    def list_by_id(self, instrument: Instrument) -> Listing:
+    def list_by_id(self, instrument: TrfxInstrument) -> Listing:
         """List an instrument by its id, because the capture has ended with no definition for it."""
         instrument.listing = listing = Listing(str(instrument.id), counts_orders=False)
         listing.scale = scale(self._exponent, 0)
@@ -221,7 +221,7 @@ class Definitions:
         _blank_trades(listing)
         return listing
 
-    def _define(self, pair: _Pair, definition: Record) -> Instrument:
+    def _define(self, pair: _Pair, definition: Record) -> TrfxInstrument:
         listing, market, symbol = pair.listing, self._market, definition[protocol.SYMBOL]
         instrument = self._bind(pair, definition[protocol.SECURITY_ID])
         instrument.set_depth(definition.get(protocol.DEPTH) or 0)
@@ -239,7 +239,7 @@ class Definitions:
             listing.refresh(listing.by_price.state)
         return instrument
 
-    def _bind(self, pair: _Pair, security_id: int) -> Instrument:
+    def _bind(self, pair: _Pair, security_id: int) -> TrfxInstrument:
         """Give a pair an id. If either was another's, what came under the old meaning is void."""
         instrument = self._books.get(security_id)
         if instrument is pair.instrument:

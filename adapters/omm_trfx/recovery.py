@@ -6,9 +6,8 @@ from typing import NamedTuple
 import attrs
 
 from omm import log
-from omm_sbe import recovery
 from omm_sbe.market import DICTIONARY, MAX_INSTRUMENTS, Listing, Quantity
-from omm_sbe.recovery import Contradiction, Recovery
+from omm_sbe.recovery import Contradiction, Instrument, Recovery, Snapshot
 from omm_trfx.book import BookEdit, Place
 from omm_trfx.protocol import BID, EMPTY_BOOK, OFFER, BookMessage
 
@@ -17,7 +16,7 @@ _SEQ_NO = DICTIONARY["SEQ_NO"].fid
 
 
 @attrs.define(kw_only=True, eq=False)
-class Snapshot(recovery.Snapshot):
+class TrfxSnapshot(Snapshot):
     """Its `position` is tag 369, and its `number` the RptSeq."""
 
     time: int
@@ -25,7 +24,7 @@ class Snapshot(recovery.Snapshot):
     may_lack_start: bool
 
     @classmethod
-    def of(cls, message: BookMessage) -> "Snapshot":
+    def of(cls, message: BookMessage) -> "TrfxSnapshot":
         root, entries = message.root, message.entries
         sides: dict[bytes, dict[int, Quantity]] = {BID: {}, OFFER: {}}
         for _, entry_type, price, size in entries:
@@ -57,7 +56,7 @@ class _Unproved(Contradiction):
         self.levels = set(levels)
 
 
-class Instrument(recovery.Instrument[BookMessage, Snapshot]):
+class TrfxInstrument(Instrument[BookMessage, TrfxSnapshot]):
     """The book of one security id. It has no listing until a definition says which pair that is."""
 
     id: int
@@ -150,7 +149,7 @@ class Instrument(recovery.Instrument[BookMessage, Snapshot]):
             self._rpt_seq = self.backlog[-1].root.rpt_seq
         super().discard_backlog()
 
-    def on_snapshot(self, snapshot: Snapshot) -> None:
+    def on_snapshot(self, snapshot: TrfxSnapshot) -> None:
         """Check a live book by the snapshot, or recover from it."""
         if self.listing is None:
             self.keep_snapshot(snapshot)
@@ -171,7 +170,7 @@ class Instrument(recovery.Instrument[BookMessage, Snapshot]):
             self._learn_of_pushed_out(snapshot)
             self.restore(snapshot)
 
-    def is_usable(self, snapshot: Snapshot) -> bool:
+    def is_usable(self, snapshot: TrfxSnapshot) -> bool:
         run = self.recovery.run
         if not self._is_whole(snapshot) or not run.proves(snapshot):
             return False
@@ -182,11 +181,11 @@ class Instrument(recovery.Instrument[BookMessage, Snapshot]):
         # A restarted venue that has sent nothing for the instrument has no packet to name.
         return snapshot.position >= self.floor or (snapshot.position == 0 and self.floor < run.first)
 
-    def changes_after(self, snapshot: Snapshot) -> list[BookMessage]:
+    def changes_after(self, snapshot: TrfxSnapshot) -> list[BookMessage]:
         # A snapshot may name the first packet of a split message that it reflects in full.
         return [each for each in super().changes_after(snapshot) if each.root.rpt_seq != snapshot.number]
 
-    def load(self, snapshot: Snapshot) -> None:
+    def load(self, snapshot: TrfxSnapshot) -> None:
         listing = self._defined_listing()
         listing.bids.replace(snapshot.sides[BID])
         listing.asks.replace(snapshot.sides[OFFER])
@@ -201,12 +200,12 @@ class Instrument(recovery.Instrument[BookMessage, Snapshot]):
     def _note_rpt_seq(self, rpt_seq: int) -> None:
         self.renumbered |= rpt_seq < self._rpt_seq and not self._defined_since_doubt
 
-    def _is_whole(self, snapshot: Snapshot) -> bool:
+    def _is_whole(self, snapshot: TrfxSnapshot) -> bool:
         """The first snapshot after a gap can be a last part, unless it has every level that the book can hold."""
         is_full = all(0 < self._depth == len(side) for side in snapshot.sides.values())
         return is_full or not snapshot.may_lack_start
 
-    def _is_behind(self, snapshot: Snapshot) -> bool:
+    def _is_behind(self, snapshot: TrfxSnapshot) -> bool:
         """Whether its RptSeq falls short of the packet that it names, so that chapter 8 waits for the next."""
         if snapshot.repeated:  # Then it was the incremental's number that was wrong.
             return False
@@ -216,7 +215,7 @@ class Instrument(recovery.Instrument[BookMessage, Snapshot]):
         latest = next(reflected, None)
         return latest is not None and snapshot.number < latest.root.rpt_seq
 
-    def _verify(self, listing: Listing, snapshot: Snapshot) -> None:
+    def _verify(self, listing: Listing, snapshot: TrfxSnapshot) -> None:
         own = {BID: listing.bids.quantities(), OFFER: listing.asks.quantities()}
         if snapshot.number != self._rpt_seq:
             log.warn("a snapshot contradicts the book's RptSeq", item=listing.name)
@@ -234,7 +233,7 @@ class Instrument(recovery.Instrument[BookMessage, Snapshot]):
         self._books.mismatches += 1
         self.doubt(f"A snapshot contradicts the book: {cause}")
 
-    def _learn_of_pushed_out(self, snapshot: Snapshot) -> None:
+    def _learn_of_pushed_out(self, snapshot: TrfxSnapshot) -> None:
         """A snapshot that has an unproved level, which no entry has named since, shows that the venue keeps them."""
         levels, self._unproved_levels = self._unproved_levels, set()
         if levels:
@@ -243,7 +242,7 @@ class Instrument(recovery.Instrument[BookMessage, Snapshot]):
                 self._books.keeps_pushed_out_levels = True
 
 
-class Books(Recovery[Instrument]):
+class Books(Recovery[TrfxInstrument]):
     """The books of one market data group, by security id."""
 
     def __init__(self) -> None:
@@ -253,15 +252,15 @@ class Books(Recovery[Instrument]):
         self.keeps_pushed_out_levels = False
         self._freed_ids: dict[int, tuple[int, _FormerPair]] = {}  # Each has a floor and a pair.
 
-    def get(self, security_id: int) -> Instrument:
+    def get(self, security_id: int) -> TrfxInstrument:
         """Return the instrument of this id, which is added if it is new. One past the limit never recovers."""
         instrument = self.instruments.get(security_id)
         if instrument is not None:
             return instrument
         books = self if len(self.instruments) < MAX_INSTRUMENTS else Books()
-        return Instrument(security_id, books, *self._freed_ids.pop(security_id, (0, _FormerPair())))
+        return TrfxInstrument(security_id, books, *self._freed_ids.pop(security_id, (0, _FormerPair())))
 
-    def drop(self, instrument: Instrument) -> None:
+    def drop(self, instrument: TrfxInstrument) -> None:
         """Free the id, and keep its old snapshots, which may still come, from the pair that gets it next."""
         instrument.remove()
         if len(self._freed_ids) < MAX_INSTRUMENTS:
@@ -291,4 +290,4 @@ class Books(Recovery[Instrument]):
         if instrument.is_live and message.root.last_packet < instrument.position:  # The book has moved on.
             self.run.note_position(message.root.last_packet)
         else:
-            instrument.offer(Snapshot.of(message))
+            instrument.offer(TrfxSnapshot.of(message))

@@ -11,7 +11,7 @@ from omm_sbe.codec import Record
 from omm_sbe.market import Listing, Values
 from omm_trfx import fields, protocol
 from omm_trfx.protocol import STATISTICS, TRADES
-from omm_trfx.recovery import Books, Instrument
+from omm_trfx.recovery import Books, TrfxInstrument
 
 MAX_HELD = 100_000  # This many messages may wait for their definitions.
 
@@ -56,7 +56,7 @@ class Trades:
         if security_id in self._held and (listing := self._proved_listing(security_id)) is not None:
             self._publish_held(security_id, listing, proved=True)
 
-    def flush(self, list_by_id: Callable[[Instrument], Listing]) -> None:
+    def flush(self, list_by_id: Callable[[TrfxInstrument], Listing]) -> None:
         """Publish all that waits under the name that its id has, because no definition will come to prove it."""
         for instrument in map(self._books.get, list(self._held)):
             listing = instrument.listing or list_by_id(instrument)

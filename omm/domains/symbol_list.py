@@ -19,13 +19,13 @@ class SymbolList(Image, domain=Domain.SYMBOL_LIST):
 
     @property
     def names(self) -> list[str]:
-        """The names of the items, in the order in which they were added."""
-        return [name_of(key) for key in self.entries]
+        """The names of the items, in the order in which they were added. A blank key names no item."""
+        return [name for name in map(name_of, self.entries) if name]
 
 
 def name_of(key: object) -> str:
-    """Return the name that a map key holds. Providers send it as a buffer, as ASCII or as RMTES."""
-    return str(Rmtes(key) if isinstance(key, bytes) else key)
+    """Return the name that a map key holds. Providers send it as a buffer, as ASCII or as RMTES, or leave it blank."""
+    return "" if key is None else str(Rmtes(key) if isinstance(key, bytes) else key)
 
 
 def data_streams(request: Request) -> Request | bool:

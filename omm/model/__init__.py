@@ -1,7 +1,7 @@
 """The OMM model: messages, containers, and what is done with payloads."""
 
 from omm.model import batch
-from omm.model.cache import Cache, CacheChange, Row, merged, ripple_depths, ripple_moves, ripples
+from omm.model.cache import Cache, CacheChange, ripple_depths, ripple_moves, ripples
 from omm.model.containers import (
     HIDDEN,
     SECRETS,

@@ -34,7 +34,6 @@ AsyncConsumer.renew_token(token)
 AsyncConsumer.resume_all()
 AsyncConsumer.run(seconds=None) async
 AsyncConsumer.services
-AsyncConsumer.session
 AsyncConsumer.set_definitions
 AsyncConsumer.set_mirroring(service, mode)
 AsyncConsumer.set_standby(standby)
@@ -68,7 +67,6 @@ Consumer.renew_token(token)
 Consumer.resume_all()
 Consumer.run(seconds=None)
 Consumer.services
-Consumer.session
 Consumer.set_definitions
 Consumer.set_mirroring(service, mode)
 Consumer.set_standby(standby)
@@ -124,6 +122,7 @@ Image.entries
 Image.fields
 Image.payload
 Image.state
+Image.cache_changed(payload, cleared)
 Level(price, size)
 Limits(*, clients=500, streams=1000000, batch=10000, posts=10000, request_bytes=16777216, login_size=16384,
     message_size=1048576, backlog=8388608, handshake_timeout=10.0, login_timeout=10.0, stall_timeout=60.0,
@@ -140,9 +139,12 @@ MapEntry(action, key, value=None, permission_data=None)
 MarketByOrder(name='')
 MarketByOrder.asks
 MarketByOrder.bids
+MarketByOrder.cache_changed(payload, cleared)
+MarketByOrder.state
 MarketByPrice(name='')
 MarketByPrice.apply(message)
 MarketByPrice.book
+MarketByPrice.state
 MarketMaker(name='')
 MarketMaker.quotes
 MarketPrice(name='')
@@ -176,7 +178,7 @@ PublishedItem.send(message)
 PublishedItem.set_state(state)
 PublishedItem.update(payload, **members)
 PublishedItem.watched
-PublishedService(hub, catalog, lock)
+PublishedService(runtime, catalog)
 PublishedService.broadcast(data, type=4)
 PublishedService.change(**attributes)
 PublishedService.delete()
@@ -207,6 +209,8 @@ Server.metrics_address
 Server.rssl_address
 Server.wait(seconds=None)
 Server.ws_address
+Server.stats()
+Server.stop()
 ServerInfo(host, port, load_factor=65535, standby=True)
 Service(name, id, up=True, accepting_requests=True, capabilities=(), vendor='', item_list=None,
     dictionaries_provided=(), dictionaries_used=(), qos=(Qos(timeliness=Timeliness.REALTIME,
@@ -289,6 +293,8 @@ def members(kind):
         if name.startswith("_") or name in UNDOCUMENTED or not ours or issubclass(kind, enum.Enum):
             continue
         member = getattr(kind, name)
+        if "not part of the API" in " ".join((inspect.getdoc(member) or "").split()):
+            continue
         if isinstance(member, property | functools.cached_property):
             yield name
         elif inspect.isroutine(member):

@@ -3,13 +3,14 @@
 import socket
 from abc import ABC, abstractmethod
 from collections import Counter, deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from omm.channels.address import Address
-from omm.channels.channel import Connection, Dictionaries, Fault, Remote, Unreadable
+from omm.channels.channel import Connection, Dictionaries, Fault, Remote, StandardOf, Unreadable
 from omm.channels.tcp.framing import Framing
 from omm.channels.tcp.link import Failure, TcpLink
 from omm.channels.urls import switch, take_secret
+from omm.domains import SetDefinitions
 from omm.model import Message, Request
 from omm.provider import Options, number
 
@@ -53,6 +54,14 @@ class TcpConnection(ABC):
         self.inbox: deque[bytes | Message] = deque()
         self._now = now
         self._reading = True
+
+    @abstractmethod
+    def use(
+        self, dictionaries: Dictionaries, sets: Mapping[str, SetDefinitions], standard_of: StandardOf | None
+    ) -> None: ...
+
+    @abstractmethod
+    def send(self, message: Message) -> None: ...
 
     @abstractmethod
     def decode(self, data: bytes) -> Message | Unreadable: ...
