@@ -11,6 +11,7 @@ from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 
 SETTINGS = "auto", "required", "off"
+SHARED = Path(__file__).with_name("_kernels")  # Any kernel may include the .pxi files here.
 
 
 def setting() -> str:
@@ -19,6 +20,11 @@ def setting() -> str:
     if value not in SETTINGS:
         raise ImportError(f"OMM_COMPILE is {value!r}, but must be one of {', '.join(SETTINGS)}")
     return value
+
+
+def installed_path(path: Path) -> Path:
+    """Return where a file of the checkout lies once it is installed. Each folder of `adapters` is a package."""
+    return path.relative_to("adapters") if path.parts[0] == "adapters" else path
 
 
 def extension_of(source: Path) -> Path:
@@ -31,7 +37,7 @@ def stamp_of(source: Path) -> Path:
 
 def digest(source: Path, extension: Path) -> bytes:
     """The text of a stamp. It covers the shared declarations, and the extension, which may have been damaged."""
-    parts = source, *sorted(source.parent.glob("*.px[di]")), extension
+    parts = source, *sorted(SHARED.glob("*.pxi")), *sorted(source.parent.glob("*.px[di]")), extension
     return hashlib.sha256(b"".join(map(Path.read_bytes, parts))).hexdigest().encode()
 
 
@@ -56,5 +62,5 @@ def why_plain(folder: Path) -> str | None:
 
 def mode() -> str:
     """How the framework runs, as `omm --version` says it."""
-    reason = why_plain(Path(__file__).with_name("_kernels"))
+    reason = next(filter(None, map(why_plain, sorted(SHARED.parent.rglob("_kernels")))), None)
     return f"plain Python: {reason}" if reason else "compiled"

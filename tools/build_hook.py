@@ -26,7 +26,9 @@ class Compile(BuildHookInterface):
         build_data.update(pure_python=False, infer_tag=True)
         for source in sources:
             for path in native.extension_of(source), native.stamp_of(source):
-                build_data["force_include"][str(path)] = "/".join(path.parts[-3:])
+                build_data["force_include"][str(path)] = native.installed_path(
+                    path.relative_to(folder)
+                ).as_posix()
 
     def finalize(self, version: str, build_data: dict[str, Any], artifact_path: str) -> None:
         self._scratch.cleanup()

@@ -15,6 +15,7 @@ import shutil
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -31,7 +32,9 @@ class NoCompilerError(Exception):
 
 
 def sources(root: Path) -> list[Path]:
-    return sorted([*root.glob("omm/_kernels/*.pyx"), *root.glob("adapters/*/_kernels/*.pyx")])
+    """The longest come first, so that the cores finish together."""
+    found = [*root.glob("omm/**/_kernels/*.pyx"), *root.glob("adapters/**/_kernels/*.pyx")]
+    return sorted(found, key=lambda source: -source.stat().st_size)
 
 
 def run_compiler(extension: Extension, folder: str) -> Path:
@@ -59,14 +62,14 @@ def install(content: bytes, path: Path) -> None:
     draft.replace(path)
 
 
-def build(source: Path) -> None:
-    name = ".".join(source.with_suffix("").parts[-3:])
+def build(root: Path, source: Path) -> None:
+    parts = native.installed_path(source.relative_to(root)).with_suffix("").parts
     flags = [] if os.name == "nt" else ["-O2", "-g0", *os.environ.get("CFLAGS", "").split()]
     with tempfile.TemporaryDirectory() as scratch:
         # A copy is compiled and stamped, so an edit during the build leaves the extension stale.
-        copy = Path(shutil.copytree(source.parent, Path(scratch, *source.parts[-3:-1])), source.name)
-        extension = Extension(name, [str(copy)], extra_compile_args=flags)
-        (extension,) = cythonize(extension, language_level=3, quiet=True, include_path=[scratch])
+        copy = Path(shutil.copytree(source.parent, Path(scratch, *parts[:-1])), source.name)
+        extension = Extension(".".join(parts), [str(copy)], extra_compile_args=flags)
+        (extension,) = cythonize(extension, language_level=3, quiet=True, include_path=[scratch, str(ROOT)])
         built = run_compiler(extension, scratch)
         install(built.read_bytes(), native.extension_of(source))
         install(native.digest(copy, built), native.stamp_of(source))
@@ -82,7 +85,7 @@ def compile_all(root: Path) -> None:
         check_compiler()
         print(f"Compiling {len(stale)} of omm's kernels", file=sys.stderr)
         with ProcessPoolExecutor(min(os.cpu_count() or 1, len(stale))) as pool:
-            list(pool.map(build, stale))
+            list(pool.map(partial(build, root), stale))
 
 
 def main(root: Path = ROOT) -> int:
