@@ -12,6 +12,7 @@ status 3 if there is no compiler and otherwise with 1. With `off` nothing is com
 import os
 import runpy
 import shutil
+import subprocess
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
@@ -19,7 +20,6 @@ from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
-from Cython.Build import cythonize
 from setuptools import Distribution, Extension
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -68,9 +68,10 @@ def build(root: Path, source: Path) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         # A copy is compiled and stamped, so an edit during the build leaves the extension stale.
         copy = Path(shutil.copytree(source.parent, Path(scratch, *parts[:-1])), source.name)
-        extension = Extension(".".join(parts), [str(copy)], extra_compile_args=flags)
-        (extension,) = cythonize(extension, language_level=3, quiet=True, include_path=[scratch, str(ROOT)])
-        built = run_compiler(extension, scratch)
+        name, in_c = ".".join(parts), str(copy.with_suffix(".c"))
+        cython = sys.executable, "-m", "cython", "-3", "-I", scratch, "-I", ROOT, "--module-name", name, copy
+        subprocess.run(cython, check=True)
+        built = run_compiler(Extension(name, [in_c], extra_compile_args=flags), scratch)
         install(built.read_bytes(), native.extension_of(source))
         install(native.digest(copy, built), native.stamp_of(source))
 
