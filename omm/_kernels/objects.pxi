@@ -22,12 +22,12 @@ cdef extern from *:
         Py_XDECREF(old);
     }
 
-    static inline PyObject *omm_new_object(PyObject *kind) {
-        return ((PyTypeObject *)kind)->tp_alloc((PyTypeObject *)kind, 0);
+    static inline PyObject *omm_new_object(PyTypeObject *kind) {
+        return kind->tp_alloc(kind, 0);
     }
 
-    static inline PyObject *omm_new_record(PyObject *kind, Py_ssize_t size) {
-        PyObject *record = ((PyTypeObject *)kind)->tp_alloc((PyTypeObject *)kind, size);
+    static inline PyObject *omm_new_record(PyTypeObject *kind, Py_ssize_t size) {
+        PyObject *record = kind->tp_alloc(kind, size);
     #if PY_VERSION_HEX >= 0x030E0000
         if (record != NULL) ((PyTupleObject *)record)->ob_hash = -1;
     #endif
