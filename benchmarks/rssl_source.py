@@ -1,7 +1,8 @@
 """Sources of RSSL load, each in other processes than the consumer's.
 
 `amplified` is neutral: real RFA encodes one update, and amplify.py repeats its bytes. `varied` sends the same 22
-fields, encoded by omm ahead of time, with prices, sizes and times that move from each update to the next.
+fields, encoded by omm ahead of time, with prices, sizes and times that move from each update to the next. `market`
+sends the 13 fields of the vendor's benchmark quote, for items that each have their own moving prices.
 """
 
 import contextlib
@@ -71,6 +72,29 @@ def quotes():
         }
 
 
+def market_quotes(items):
+    """The items take turns. Each has its own price, which moves by a few ticks, and the clock never repeats."""
+    chance, now = random.Random(4), 52_832_000_000
+    closes = [int(chance.lognormvariate(8.5, 1)) + 500 for _ in range(items)]
+    bids, venues = closes.copy(), ["NAS", "NYS", "BOS", "PSE", "BAT"]
+    for item in cycle(range(items)):
+        bids[item] = bid = max(1, bids[item] + chance.randint(-3, 3))
+        now += chance.randint(1, 66)
+        cents = {22: bid, 25: bid + chance.randint(1, 5), 114: bid - closes[item]}
+        yield {fid: Decimal(value).scaleb(-2) for fid, value in cents.items()} | {
+            30: 1 + int(chance.expovariate(1 / 40)),
+            31: 1 + int(chance.expovariate(1 / 40)),
+            1025: omm.Time.from_nanoseconds(now // 1000 * 10**6),
+            3855: now // 1000,
+            115: chance.randint(1, 2),
+            1000: chance.choice("-+ "),
+            293: chance.choice(venues),
+            296: chance.choice(venues),
+            3297: chance.randint(40, 44),
+            3298: chance.randint(40, 44),
+        }
+
+
 @contextlib.contextmanager
 def amplified(count, burst, pause):
     """Gives the port, and a function from the bids received to those that were sent."""
@@ -90,8 +114,16 @@ def amplified(count, burst, pause):
 def varied(count, burst, pause, items=1):
     """As `amplified`. The updates begin when the last item is opened, and go to the items in a shuffled turn."""
     sent = [bid / 100 for bid in islice(cycle(islice(varied_bids(), DISTINCT)), count)]
-    with child(sys.executable, __file__, count, burst, pause, items) as relay:
+    with child(sys.executable, __file__, count, burst, pause, items, "varied") as relay:
         yield int(line_from(relay)), lambda _: sent
+
+
+@contextlib.contextmanager
+def market(count, burst, pause, items):
+    """Gives the port. No update is sent twice."""
+    need_file(VENDOR_DICTIONARY)
+    with child(sys.executable, __file__, count, burst, pause, items, "market") as relay:
+        yield int(line_from(relay))
 
 
 def make_provider():
@@ -136,12 +168,12 @@ def pass_answers(server, client, items):
     return streams
 
 
-def relay(count, burst, pause, items):
+def relay(count, burst, pause, items, load):
     dictionary = omm.Dictionary.load(DICTIONARY)
-    updates = [
-        encode(omm.Update(payload=omm.FieldList(quote, dictionary)))
-        for quote in islice(quotes(), min(count, DISTINCT))
-    ]
+    values = (
+        islice(market_quotes(items), count) if load == "market" else islice(quotes(), min(count, DISTINCT))
+    )
+    updates = [encode(omm.Update(payload=omm.FieldList(quote, dictionary))) for quote in values]
     with (
         omm.Server(make_provider(), rssl=0, limits=omm.Limits(streams=items + 10, backlog=2**28)) as served,
         socket.create_server(("127.0.0.1", 0)) as listener,
@@ -163,4 +195,4 @@ def relay(count, burst, pause, items):
 
 
 if __name__ == "__main__":
-    relay(*map(int, sys.argv[1:]))
+    relay(*map(int, sys.argv[1:-1]), sys.argv[-1])

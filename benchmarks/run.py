@@ -47,6 +47,10 @@ def many_items(items):
 
 
 RATES = [
+    Row("market", "Moving quotes, every field by id", ("market_load.py", "all")),
+    Row("market", "Moving quotes, to_dict()", ("market_load.py", "dict")),
+    Row("market", "Moving quotes, two fields", ("market_load.py", "two")),
+    Row("market", "Moving quotes through a gateway", ("market_load.py", "gateway")),
     Row("dict", "RSSL to dict of 22 fields / pyrfa", rssl("dict"), rssl("peer")),
     Row("callback", "RSSL to callback, 2 fields / pyrfa", rssl("callback"), rssl("peer")),
     Row("flood", "RSSL to dict, no pauses / pyrfa paced", rssl("dict", *FLOOD), rssl("peer")),

@@ -16,7 +16,7 @@ from tests.support.building import PIP, ROOT, built_files, files_for, make_wheel
 MODULES = [
     ".".join(path.relative_to(root).with_suffix("").parts)
     for root in (ROOT, ROOT / "adapters")
-    for path in root.glob("omm*/_kernels/*.pyx")
+    for path in root.glob("omm*/**/_kernels/*.pyx")
 ]
 
 
