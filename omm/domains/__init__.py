@@ -8,8 +8,7 @@ from omm.domains.image import IMAGE_CLASSES, Image, image_for, register_domain
 from omm.domains.login import Login, ServerInfo, UserType
 from omm.domains.market_by_order import MarketByOrder
 from omm.domains.market_by_price import BookBuilder, MarketByPrice
-from omm.domains.market_maker import MarketMaker
-from omm.domains.market_price import Chain, MarketPrice, Quote
+from omm.domains.market_price import Chain, MarketMaker, MarketPrice, Quote
 from omm.domains.order_ranking import ranking_fields
 from omm.domains.reference_data import ReferenceData
 from omm.domains.set_definitions import SetDefinitions

@@ -1,60 +1,19 @@
 """The Market By Price domain (RDM guide, chapter 8): a map of price levels, and the sorted book that it gives."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from decimal import Decimal
-from typing import NamedTuple, SupportsIndex
+from typing import SupportsIndex
 
-from omm.dictionary import Dictionary
 from omm.domains import books
 from omm.domains.books import BLANK, BUY, SELL, Book, BookEntry, Level, price_ranking, read_entry
 from omm.domains.image import WAITING, Image, ImageProgress
+from omm.domains.level_changes import LevelEntries
 from omm.errors import UsageError
-from omm.model import Domain, FieldList, LazyEntries, Map, MapAction, MapEntry, Message, Refresh, Status
-from omm.primitives import DataType, State, StateCode, suspect
+from omm.model import Domain, Map, MapAction, MapEntry, Message, Refresh, Status
+from omm.primitives import State, StateCode, suspect
 
 UNREADABLE = suspect("A level cannot be read: it needs a side, a price and a size", StateCode.ERROR)
-
-
-class LevelChange(NamedTuple):
-    """A change of one price level, as a venue publishes it. `side` is BUY or SELL. A DELETE needs only its key."""
-
-    action: MapAction
-    key: bytes
-    side: int
-    price: Decimal
-    size: Decimal
-    orders: int | None = None
-
-
-class LevelEntries(LazyEntries[MapEntry]):
-    """The entries of a book's map, kept as a venue's `changes`, which a `BookBuilder` reads as they are."""
-
-    def __init__(self, changes: Sequence[LevelChange]) -> None:
-        self.changes = changes
-
-    def __len__(self) -> int:
-        return len(self.changes)
-
-    def expand(self) -> list[MapEntry]:
-        return list(map(_entry, self.changes))
-
-
-def _entry(change: LevelChange) -> MapEntry:
-    action, key, side, price, size, orders = change
-    if action is MapAction.DELETE:
-        return MapEntry(action, key)
-    dictionary = Dictionary.builtin()
-    named_side = dictionary.enum(books.ORDER_SIDE, side)
-    values = {books.ORDER_PRC: price, books.ORDER_SIDE: named_side, books.ORDER_SIZE: size}
-    if orders is not None:
-        values[books.NO_ORD] = orders
-    return MapEntry(action, key, FieldList.from_ids(values, dictionary))
-
-
-def book_payload(changes: Sequence[LevelChange], summary: FieldList | None) -> Map:
-    """Return the payload of an update or a refresh. The caller must not change `changes` afterwards."""
-    return Map(LevelEntries(changes), summary, DataType.BUFFER)
 
 
 class BookBuilder:

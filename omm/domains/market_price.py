@@ -1,10 +1,11 @@
-"""The Market Price domain (RDM guide, chapter 6): an item's quote and trades, and chains of names."""
+"""The Market Price and Market Maker domains (RDM guide, chapters 6 and 9): a quote, or one for each market maker."""
 
 from decimal import Decimal
 from typing import Any, NamedTuple
 
 from omm.domains.books import ASK, ASKSIZE, BID, BIDSIZE
 from omm.domains.image import Image
+from omm.domains.symbol_list import name_of
 from omm.model import Domain, FieldList
 from omm.primitives import State, StateCode, suspect
 
@@ -91,3 +92,12 @@ def read_links(fields: FieldList) -> Links | None:
 def _link_name(value: object) -> str | None:
     text = value.decode("latin-1") if isinstance(value, bytes) else value
     return (text.strip(" \0") or None) if isinstance(text, str) else None
+
+
+class MarketMaker(Image, domain=Domain.MARKET_MAKER):
+    """The image of a MarketMaker item."""
+
+    @property
+    def quotes(self) -> dict[str, Quote]:
+        """Each market maker's quote, by the market maker's id."""
+        return {name_of(key): read_quote(fields) for key, fields in self.entries.items()}

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import omm
 from omm.domains.books import BUY, SELL
-from omm.domains.market_by_price import LevelChange, book_payload
+from omm.domains.level_changes import LevelChange, book_payload
 
 SUSPECT = omm.State(data="Suspect", text="A gap")
 

@@ -3,7 +3,7 @@
 from decimal import Decimal
 
 from omm.domains.books import BUY, SELL
-from omm.domains.market_by_price import LevelChange, book_payload
+from omm.domains.level_changes import LevelChange, book_payload, time_summary
 from omm.model import FieldList, Map, MapAction, UpdateType
 from omm.primitives import OK, State, Time
 from omm.provider import Item
@@ -75,10 +75,12 @@ class PriceBook:
     def _summary_update(self, changes: Values) -> FieldList:
         if self.time is None:
             return field_list(changes)
+        has_date, self._published_day = self.time // DAY != self._published_day, self.time // DAY
+        if not changes:
+            return time_summary(self.time, has_date)
         fields = changes | quote_time(self.time)
-        if self.time // DAY == self._published_day:
+        if not has_date:
             del fields[_DATE]
-        self._published_day = self.time // DAY
         return field_list(fields)
 
 
