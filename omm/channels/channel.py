@@ -16,7 +16,7 @@ import attrs
 from omm.channels.address import Address, format_address
 from omm.dictionary import Dictionary
 from omm.domains import SetDefinitions
-from omm.model import Message, Request
+from omm.model import Message, Request, Update
 
 Dictionaries = Mapping[int, Dictionary]
 """Field dictionaries by their id. The standard fields have the id 1."""
@@ -130,6 +130,12 @@ class Connection(Protocol):
 
     def take(self) -> Message | Unreadable | None:
         """Decode the next message that has come, even after a fault. The caller may change it."""
+
+    def take_updates(self, limit: int) -> list[Update]:
+        """Take up to `limit` messages at once, while they are ordinary updates of items. The rest is for `take`.
+
+        None of these is malformed or changes a dictionary. The list may be empty, even if an update is next.
+        """
 
     def reader(self) -> socket.socket | None:
         """The socket that calls for a poll when it is readable."""

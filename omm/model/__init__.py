@@ -25,7 +25,7 @@ from omm.model.containers import (
 )
 from omm.model.domain import CUSTOM_NAMES, Domain, domain_name, to_domain
 from omm.model.fields import FieldKey, FieldList, convert, no_such_field
-from omm.model.lazy import LazyEntries
+from omm.model.lazy import EncodedEntries, LazyEntries
 from omm.model.messages import (
     MESSAGE_CLASSES,
     Ack,

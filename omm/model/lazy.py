@@ -3,7 +3,9 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import TypeVar, overload
+from typing import Any, TypeVar, overload
+
+from omm.dictionary import Dictionary
 
 T = TypeVar("T")
 
@@ -39,3 +41,20 @@ class LazyEntries(Sequence[T]):
 
     def __reduce__(self) -> tuple[object, ...]:
         return list, (self._entries,)
+
+
+class EncodedEntries(LazyEntries[Any]):
+    """The entries of a table that came in RWF. This is not part of the API.
+
+    Attributes:
+        data: The bytes of the whole table, which have been checked. This is None once the entries have been made,
+            since they may then be changed, and if the bytes would mean something else on another connection.
+        start: Where `data` has the count of the entries, if the table is an ordinary map, and otherwise 0.
+            docs/internals/rwf.md says what such a map can hold.
+        dictionary: The dictionary of an ordinary map's field lists.
+    """
+
+    __slots__ = ("data", "dictionary", "start")
+    data: bytes | None
+    start: int
+    dictionary: Dictionary

@@ -15,7 +15,7 @@ from omm.codecs import WireError
 from omm.codecs.rwf import Decoder, encode, stream_id_of
 from omm.domains import SetDefinitions
 from omm.errors import SourceError, UsageError
-from omm.model import Close, Domain, Message, Request
+from omm.model import Close, Domain, Message, Request, Update
 
 DEFAULT_PORT = 14002
 # A message may gain so many bytes after its check, such as a service's id and a priority.
@@ -75,6 +75,9 @@ class RsslConnection(TcpConnection):
             return self._decoder.decode(data, self._standard_of and self._standard_of(stream_id_of(data)))
         except WireError as error:
             return Unreadable(stream_id_of(data), str(error))
+
+    def take_updates(self, limit: int) -> list[Update]:
+        return [] if self._standard_of else self._decoder.take_updates(self.inbox, limit)
 
     def facts(self) -> dict[str, object]:
         ripc = self.link.framing

@@ -11,7 +11,7 @@ from omm.channels.tcp.framing import Framing
 from omm.channels.tcp.link import Failure, TcpLink
 from omm.channels.urls import switch, take_secret
 from omm.domains import SetDefinitions
-from omm.model import Message, Request
+from omm.model import Message, Request, Update
 from omm.provider import Options, number
 
 # A server that leaves more bytes than this unread is treated as lost.
@@ -111,6 +111,9 @@ class TcpConnection(ABC):
         if isinstance(message, Unreadable) and not message.ours:
             self.counts["undecodable"] += 1
         return message
+
+    def take_updates(self, limit: int) -> list[Update]:
+        return []
 
     def reader(self) -> socket.socket | None:
         return self.link.socket

@@ -72,28 +72,34 @@ class DecodedValues(dict[Any, Value]):
         return dict, (dict(self),)
 
 
-@attrs.define(eq=False, repr=False, slots=False)
-class DecodedEntries(model.LazyEntries[Any]):
+class DecodedEntries(model.EncodedEntries):
     """The entries of a table. `content` is the type of their values."""
 
-    _parsed: Sequence[object]
-    content: int
-    _data: bytes | None = None
-    _summary: object = None
-    _head: list[object] | None = None
+    def __init__(self, parsed: Sequence[object], content: int) -> None:
+        self._parsed, self.content = parsed, content
+        self.data, self.start = None, 0
+        self._summary: object = None
+        self._head: list[object] | None = None
+
+    def are_plain_lists(self) -> bool:
+        lists = [
+            each.value for each in self._parsed if isinstance(each, model.MapEntry) and each.value is not None
+        ]
+        values = [each.values_by_id for each in lists]
+        return all(type(each) is DecodedFields and (each.data or b"").startswith(b"\x08") for each in values)
 
     def keep_bytes(self, data: bytes, table: Table) -> None:
-        self._data, self._summary, self._head = data, model.summary_of(table), _head_of(table)
+        self.data, self._summary, self._head = data, model.summary_of(table), _head_of(table)
 
     def bytes_of(self, table: Table) -> bytes | None:
         """Return the bytes that these entries came in, if `table` is still just what those bytes say."""
         return (
-            self._data if model.summary_of(table) is self._summary and _head_of(table) == self._head else None
+            self.data if model.summary_of(table) is self._summary and _head_of(table) == self._head else None
         )
 
     def expand(self) -> list[object]:
         # An entry that has been read may be changed.
-        self._data = None
+        self.data = None
         return list(self._parsed)
 
     def __len__(self) -> int:

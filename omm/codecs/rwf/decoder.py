@@ -1,5 +1,6 @@
 """Turns bytes into messages, and follows which dictionary each stream uses."""
 
+from collections import deque
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 
@@ -10,7 +11,7 @@ from omm.codecs.rwf.scopes import STANDARD, Scopes
 from omm.codecs.rwf.sets import global_sets
 from omm.dictionary import Dictionary
 from omm.domains import SetDefinitions
-from omm.model import Close, Message, Refresh, ends_stream
+from omm.model import Close, Domain, Message, Refresh, Update, ends_stream
 
 MAX_STREAMS = 1_000_000  # that use a dictionary other than the standard one
 
@@ -74,6 +75,21 @@ class Decoder:
             for stream_id in message.stream_id, *(message.stream_ids if isinstance(message, Close) else ()):
                 self.forget(stream_id)
         return message
+
+    def take_updates(self, inbox: deque[bytes | Message], limit: int) -> list[Update]:
+        """Remove and decode up to `limit` messages from the front, while they are ordinary updates of items."""
+        updates: list[Update] = []
+        while inbox and len(updates) < limit and isinstance(data := inbox[0], bytes):
+            if len(data) < 8 or data[2] != 4 or data[3] < Domain.MARKET_PRICE:
+                break
+            try:
+                update = self.decode(data)
+            except WireError:
+                break
+            assert isinstance(update, Update)
+            updates.append(update)
+            inbox.popleft()
+        return updates
 
     def _follow(self, refresh: Refresh, dictionary_id: int | None) -> None:
         """Keep the dictionary that a refresh names for its stream. A new image that names none has the standard one."""

@@ -162,6 +162,7 @@ class Parser:
         is_small, hint = data_type == DataType.FILTER_LIST, None
         if flags & kind.hint:
             hint = cursor.u8() if is_small else cursor.u30()
+        start = cursor.at
         count = cursor.u8() if is_small else cursor.u16()
         if data_type != DataType.SERIES:
             head = _Head(kind, flags, key_type, content, local)
@@ -178,6 +179,9 @@ class Parser:
         match data_type:
             case DataType.MAP:
                 table = model.Map(entries, summary, _DATA_TYPES[key_type], hint, key_field_id)
+                is_flat = content == DataType.FIELD_LIST and not flags & (kind.sets | kind.permissions)
+                if is_flat and data[1] == key_type and entries.are_plain_lists():
+                    entries.start, entries.dictionary = start, self._scope.dictionary
             case DataType.SERIES:
                 table = model.Series(entries, summary, hint)
             case DataType.VECTOR:

@@ -18,7 +18,7 @@ from omm.channels.waiting import Wakeup
 from omm.domains import SetDefinitions
 from omm.domains.login import credentials
 from omm.errors import UsageError
-from omm.model import Domain, Generic, Message, Request, replaced
+from omm.model import Domain, Generic, Message, Request, replaced, Update
 from omm.timers import Timers
 
 # The seconds to wait for a first gateway, then for the others to answer too, and for all their dictionaries.
@@ -121,6 +121,9 @@ class NatsConnection:
 
     def take(self) -> Message | None:
         return self._inbox.popleft() if self._inbox else None
+
+    def take_updates(self, limit: int) -> list[Update]:
+        return []
 
     def reader(self) -> socket.socket:
         return self._wakeup.reader
