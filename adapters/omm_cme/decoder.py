@@ -10,8 +10,8 @@ from omm.provider import Options
 from omm_cme import fields, protocol
 from omm_cme import protocol as tag  # This name marks the constants that are FIX tags.
 from omm_cme.protocol import BookUpdate, Definition, LevelEntry, Message, Snapshot, Statistics, Unknown
-from omm_sbe.codec import MessageDecoder, Reader, Record, RecordReader
-from omm_sbe.framing import SBE_HEADER_SIZE, Frame, frames, show, tags_of
+from omm_sbe.codec import SBE_HEADER_SIZE, Frame, MessageDecoder, Reader, Record, RecordReader, frames
+from omm_sbe.framing import show, tags_of
 from omm_sbe.schema import DecodeError, Schema, SchemaError, Template
 from omm_sbe.sources import Splitter
 

@@ -1,49 +1,7 @@
 """What the venues' decoders share."""
 
-import struct
-from typing import NamedTuple
-
 from omm_sbe.codec import Key, MessageDecoder
-from omm_sbe.schema import Block, Composite, DecodeError
-
-SBE_HEADER_SIZE = 8
-_PREFIX = struct.Struct("<5H")  # size, block length, template, schema, version
-
-
-class Frame(NamedTuple):
-    """Where a message's body is in its packet, and what its SBE header says."""
-
-    payload: bytes
-    start: int
-    end: int
-    block: int
-    version: int
-    template: int
-    schema_id: int
-
-    @property
-    def body(self) -> tuple[bytes, int, int, int, int]:
-        """The arguments of `Reader.read`."""
-        return self[:5]
-
-    @property
-    def with_header(self) -> bytes:
-        return self.payload[self.start - SBE_HEADER_SIZE : self.end]
-
-
-def frames(payload: bytes, offset: int) -> list[Frame]:
-    """Return the messages from this offset on, each behind a 16-bit size that counts itself. Raises `DecodeError`."""
-    found = []
-    while offset < len(payload):
-        start = offset + _PREFIX.size
-        if start > len(payload):
-            raise DecodeError("the packet ends inside a message header")
-        size, block, template, schema_id, version = _PREFIX.unpack_from(payload, offset)
-        offset += size
-        if not start + block <= offset <= len(payload):
-            raise DecodeError(f"a message size of {size} does not fit")
-        found.append(Frame(payload, start, offset, block, version, template, schema_id))
-    return found
+from omm_sbe.schema import Block, Composite
 
 
 def show(decoder: MessageDecoder, data: bytes, start: int = 0) -> tuple[dict[str, object], int]:

@@ -4,9 +4,9 @@ import struct
 from functools import cache
 
 from omm.provider import Options
-from omm_sbe.codec import MessageDecoder, Reader, RecordReader
+from omm_sbe.codec import Frame, MessageDecoder, Reader, RecordReader, frames
 from omm_sbe.feed import Place
-from omm_sbe.framing import Frame, frames, show
+from omm_sbe.framing import show
 from omm_sbe.schema import DecodeError, Template
 from omm_sbe.sources import Splitter
 from omm_smallx import protocol

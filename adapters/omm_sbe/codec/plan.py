@@ -26,6 +26,18 @@ class Part:
         self.read_counts = member_reader(schema, prefix, COUNTS)
         read = member_reader(schema, prefix, ["length"] if is_data else DIMENSION)
         self.read_length_and_count = (lambda data, at: (1, *read(data, at))) if is_data else read
+        # The offset and size of the length and then of the count, for the kernel. Data has a length of no size.
+        self.flat_prefix: tuple[int, ...] | None = None
+        members = [prefix.member(name) for name in (["length"] if is_data else DIMENSION)]
+        sent = [each for each in members if each and each.since_version <= schema.version]
+        if (
+            self.is_flat
+            and sent == members
+            and all(each.simple.code in "BHIQ" and each.type.size for each in sent)
+        ):
+            self.flat_prefix = sum(
+                ((each.offset, each.type.size) for each in sent), (0, 0) if is_data else ()
+            )
 
 
 class Plan:

@@ -1,14 +1,56 @@
-"""Reads chosen fields of one template, as raw tuples or as dicts. `Reader.read` is the codec's steady-state path."""
+"""Reads chosen fields of one template, as raw tuples, as named tuples or as dicts."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from omm_sbe.codec.layout import Key, Read, Values, find_group, find_slot, member_reader, slot_reader
+from omm_sbe.codec._kernels import VersionReader
+from omm_sbe.codec.layout import Form, Given, Key, Values, find_group, find_slot, lay_out, member_reader
 from omm_sbe.codec.plan import Plan
-from omm_sbe.schema import COUNTS, Block, Raw, Schema, Template
+from omm_sbe.schema import COUNTS, Block, Schema, Template
 
 Record = dict[Key, Any]
 """Values by key. Only the schema says what type each has."""
+
+
+class FormReader:
+    """Makes one `Form` of a template's root, and another of each entry of one of its groups. Raises `SchemaError`."""
+
+    def __init__(
+        self, schema: Schema, template: Template, root: Form, group: str | int | None, entry: Form
+    ) -> None:
+        self.template = template
+        self._schema = schema
+        self._has_counts = any(map(schema.header.member, COUNTS))
+        self._read_counts = member_reader(schema, schema.header, COUNTS)
+        self._group = find_group(template, group, entry.keys)
+        self._root, self._entry = root, entry
+        for block, form in (template, root), (self._group or template, entry):
+            for key in form.keys:
+                if not isinstance(key, Given):
+                    find_slot(block, key)
+        self._versions: dict[int, VersionReader] = {}  # It has only versions up to the schema's own.
+
+    def read(
+        self, data: bytes, start: int, end: int, block_length: int, version: int
+    ) -> tuple[Any, list[Any], int]:
+        """Work as `Reader.read` does."""
+        reader = self._versions.get(version) or self.of_version(version)
+        if self._has_counts and self._schema.header.size <= start <= len(data):
+            counts = self._read_counts(data, start - self._schema.header.size)
+            return reader.read(data, start, end, block_length, counts)
+        return reader.read(data, start, end, block_length)
+
+    def of_version(self, version: int) -> VersionReader:
+        """Return the kernel's reader for one version. This is not part of the API."""
+        schema, template, version = self._schema, self.template, min(version, self._schema.version)
+        if version not in self._versions:
+            self._versions[version] = VersionReader(
+                Plan(schema, version, template.name, template),
+                lay_out(schema.byte_order, template, self._root, version),
+                self._group.name if self._group else "",
+                lay_out(schema.byte_order, self._group or template, self._entry, version),
+            )
+        return self._versions[version]
 
 
 class Reader:
@@ -32,15 +74,7 @@ class Reader:
         entry_fields: Sequence[Key] = (),
     ) -> None:
         self.template = template
-        self._schema = schema
-        self._has_counts = any(map(schema.header.member, COUNTS))
-        self._read_counts = member_reader(schema, schema.header, COUNTS)
-        chosen = find_group(template, group, entry_fields)
-        self._group = chosen.name if chosen else ""
-        self._slots = [find_slot(template, key) for key in fields]
-        self._entry_slots = [find_slot(chosen, key) for key in entry_fields] if chosen else []
-        # Each version up to the schema's own has a plan, and readers of the root and of an entry.
-        self._versions: dict[int, tuple[Plan, Read, Read]] = {}
+        self._reader = FormReader(schema, template, Form(fields), group, Form(entry_fields))
 
     def read(
         self, data: bytes, start: int, end: int, block_length: int, version: int
@@ -51,32 +85,14 @@ class Reader:
         message. Values are in the order of their keys, and one that `version` lacks is `None`. Nothing is read from
         `end` on. Raises `DecodeError`.
         """
-        plan, read_root, read_entry = self._versions.get(version) or self._prepare(version)
-        counts: Values = ()
-        if self._has_counts and self._schema.header.size <= start <= len(data):
-            counts = self._read_counts(data, start - self._schema.header.size)
-        if end > len(data):
-            end = len(data)
-        tail, stop = plan.walk(data, start, end, block_length, counts)
-        entries = []
-        if self._group in tail:
-            for at in tail[self._group][0]:
-                entries.append(read_entry(data, at))
-        return read_root(data, start), entries, stop
-
-    def _prepare(self, version: int) -> tuple[Plan, Read, Read]:
-        schema, version = self._schema, min(version, self._schema.version)
-        if version not in self._versions:
-            self._versions[version] = (
-                Plan(schema, version, self.template.name, self.template),
-                slot_reader(schema.byte_order, self._slots, version),
-                slot_reader(schema.byte_order, self._entry_slots, version),
-            )
-        return self._versions[version]
+        return self._reader.read(data, start, end, block_length, version)
 
 
-class RecordReader:
-    """Works like `Reader`, but gives dicts. A key that the template lacks is left out, a null is None, text is str."""
+class RecordReader(FormReader):
+    """Works like `Reader`, but gives dicts. A key that the template lacks is left out, a null is None, text is str.
+
+    A number is multiplied by any of the `factors` that its key has.
+    """
 
     def __init__(
         self,
@@ -85,31 +101,16 @@ class RecordReader:
         keys: Sequence[Key],
         group: str | int | None = None,
         entry_keys: Sequence[Key] = (),
+        factors: Mapping[int, int] | None = None,
     ) -> None:
         block = None if group is None else template.group(group)
-        self._root = _nulls(template, keys)
-        self._entry = _nulls(block, entry_keys) if block else {}
-        self._reader = Reader(schema, template, list(self._root), group if block else None, list(self._entry))
-
-    def read(
-        self, data: bytes, start: int, end: int, block_length: int, version: int
-    ) -> tuple[Record, list[Record], int]:
-        root, entries, stop = self._reader.read(data, start, end, block_length, version)
-        return _record(self._root, root), [_record(self._entry, entry) for entry in entries], stop
+        root, entry = _record(template, keys, factors or {}), _record(block, entry_keys, factors or {})
+        super().__init__(schema, template, root, group if block else None, entry)
 
 
-def _nulls(block: Block, keys: Sequence[Key]) -> dict[Key, Raw | None]:
-    """Map each key that the block has to its null value. A member of a composite is never null."""
-    fields = {key: block.field(key[0] if isinstance(key, tuple) else key) for key in keys}
-    return {key: None if isinstance(key, tuple) else field.null for key, field in fields.items() if field}
-
-
-def _record(nulls: dict[Key, Raw | None], values: Values) -> Record:
-    return {
-        key: _text(value) if type(value) is bytes else None if value == null else value
-        for (key, null), value in zip(nulls.items(), values, strict=True)
-    }
-
-
-def _text(raw: bytes) -> str:
-    return raw.partition(b"\0")[0].decode("latin-1").rstrip(" ")
+def _record(block: Block | None, keys: Sequence[Key], factors: Mapping[int, int]) -> Form:
+    """Choose the keys that the block has. A member of a composite is never null."""
+    found = [
+        key for key in dict.fromkeys(keys) if block and block.field(key[0] if isinstance(key, tuple) else key)
+    ]
+    return Form(found, dict, {key for key in found if not isinstance(key, tuple)}, factors)
