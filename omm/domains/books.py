@@ -148,7 +148,11 @@ def price_ranking(summary: FieldList) -> PriceRanking:
 
 
 def has_rule(summary: object, fid: int) -> TypeGuard[FieldList]:
-    return isinstance(summary, FieldList) and (fid in summary or _RULE_ACRONYMS[fid] in summary)
+    if summary is None or not isinstance(summary, FieldList):
+        return False
+    # Only JSON gives a field by its acronym, and it gives a dict.
+    values = summary.values_by_id
+    return fid in values or (isinstance(values, dict) and _RULE_ACRONYMS[fid] in values)
 
 
 def read_rule(summary: FieldList, fid: int, known: Container[int]) -> tuple[int, State | None]:

@@ -79,7 +79,7 @@ class QuoteTime(Mapping[FieldKey, Value]):
         raise KeyError(fid)
 
     def __contains__(self, fid: object) -> bool:
-        return fid in _FIELDS[not self.has_date :]
+        return fid in _FIELDS and (self.has_date or fid != QUOTE_DATE)
 
     def __iter__(self) -> Iterator[FieldKey]:
         return iter(_FIELDS[not self.has_date :])

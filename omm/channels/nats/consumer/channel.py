@@ -18,7 +18,7 @@ from omm.channels.waiting import Wakeup
 from omm.domains import SetDefinitions
 from omm.domains.login import credentials
 from omm.errors import UsageError
-from omm.model import Domain, Generic, Message, Request, replaced, Update
+from omm.model import Domain, Generic, Message, Request, Update, replaced
 from omm.timers import Timers
 
 # The seconds to wait for a first gateway, then for the others to answer too, and for all their dictionaries.
