@@ -12,7 +12,6 @@ status 3 if there is no compiler and otherwise with 1. With `off` nothing is com
 import os
 import runpy
 import shutil
-import subprocess
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
@@ -35,6 +34,17 @@ def sources(root: Path) -> list[Path]:
     """The longest come first, so that the cores finish together."""
     found = [*root.glob("omm/**/_kernels/*.pyx"), *root.glob("adapters/**/_kernels/*.pyx")]
     return sorted(found, key=lambda source: -source.stat().st_size)
+
+
+def run_cython(source: Path, name: str, folder: str) -> None:
+    """Write the C beside its source. Cython runs in this process, since only its first module is slow."""
+    from Cython.Compiler import Main
+
+    result = Main.compile(
+        str(source), full_module_name=name, language_level=3, include_path=[folder, str(ROOT)]
+    )
+    if result.num_errors:
+        raise RuntimeError(f"Cython refused {source.name}")
 
 
 def run_compiler(extension: Extension, folder: str) -> Path:
@@ -69,8 +79,7 @@ def build(root: Path, source: Path) -> None:
         # A copy is compiled and stamped, so an edit during the build leaves the extension stale.
         copy = Path(shutil.copytree(source.parent, Path(scratch, *parts[:-1])), source.name)
         name, in_c = ".".join(parts), str(copy.with_suffix(".c"))
-        cython = sys.executable, "-m", "cython", "-3", "-I", scratch, "-I", ROOT, "--module-name", name, copy
-        subprocess.run(cython, check=True)
+        run_cython(copy, name, scratch)
         built = run_compiler(Extension(name, [in_c], extra_compile_args=flags), scratch)
         install(built.read_bytes(), native.extension_of(source))
         install(native.digest(copy, built), native.stamp_of(source))
