@@ -46,7 +46,8 @@ class MarketPrice(Image, domain=Domain.MARKET_PRICE):
     @property
     def last(self) -> Decimal | None:
         """The price of the last trade (`TRDPRC_1`), or `None`."""
-        return self.fields.get(_TRDPRC_1)
+        price: Decimal | None = self.fields.get(_TRDPRC_1)
+        return price
 
 
 def book_unknown(why: str) -> State:

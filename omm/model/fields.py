@@ -2,9 +2,11 @@
 
 import datetime
 import difflib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, ItemsView, Iterator, Mapping, ValuesView
 from decimal import Decimal, InvalidOperation
 from typing import Any, Self, cast
+
+import attrs
 
 from omm.dictionary import Dictionary, FieldDef
 from omm.errors import UsageError
@@ -15,6 +17,37 @@ FieldKey = int | str  # a field's id, or the name of a field that came in JSON a
 
 _TEXTS = *TEXT_TYPES, DataType.XML, DataType.JSON
 _BUFFERS = DataType.BUFFER, DataType.OPAQUE, DataType.ANSI_PAGE
+
+
+@attrs.frozen(eq=False)
+class Style:
+    """A way to give a list's values by acronym. This is not part of the API.
+
+    `convert` takes a value, its field and the dictionary. It keeps no state, and if it is None the values stay as they
+    are. A codec may make these results without calling it, so it must agree on them:
+
+    - An integer stays as it is, and so does a Real. With `floats`, a Real is the nearest `float`.
+    - A text of printable ASCII with no space at either end is a plain `str`.
+    - A time is a `datetime.time`. With `times_as_text`, it is its parts with colons between, up to the first blank.
+    """
+
+    convert: Callable[[Value, FieldDef | None, Dictionary], object] | None
+    floats: bool = False
+    times_as_text: bool = False
+
+    def apply(self, values: Mapping[FieldKey, Value], dictionary: Dictionary) -> dict[FieldKey, Any]:
+        convert, find, styled = self.convert, dictionary.by_key.get, dict[FieldKey, Any]()
+        for key, value in values.items():
+            field = find(key)
+            styled[key if field is None else field.acronym] = (
+                convert(value, field, dictionary) if convert else value
+            )
+        return styled
+
+
+_UNCHANGED = Style(None)
+_PLAIN = Style(lambda value, _field, _dictionary: plain(value, False))
+_PLAIN_FLOATS = Style(lambda value, _field, _dictionary: plain(value, True), floats=True)
 
 
 class FieldList(Container, Mapping[FieldKey, Any]):
@@ -68,20 +101,47 @@ class FieldList(Container, Mapping[FieldKey, Any]):
 
     def by_id(self) -> dict[int, Any]:
         """Return the values by field id, in the order that they came. A field with no id is there by name."""
-        return cast(dict[int, Value], dict(self.values_by_id.items()))
+        values: Any = self.values_by_id
+        try:
+            copy: dict[int, Any] = values.copy()
+        except AttributeError:
+            return dict(values.items())
+        return copy
 
     def to_dict(self, *, floats: bool = False) -> dict[FieldKey, Any]:
         """Return plain values by acronym. An enum is its display, and Reals stay `Decimal` unless `floats` is set."""
-        return {self._name_of(fid): plain(value, floats) for fid, value in self.values_by_id.items()}
+        return self.in_style(_PLAIN_FLOATS if floats else _PLAIN)
+
+    def in_style(self, style: Style) -> dict[FieldKey, Any]:
+        """Return the converted values by acronym. This is not part of the API."""
+        values = self.values_by_id
+        # Values that are still encoded have a way of their own, which gives None if it does not apply.
+        own = getattr(values, "in_style", None)
+        return (own and own(style, self.dictionary)) or style.apply(values, self.dictionary)
+
+    def get(self, key: FieldKey, default: Any = None) -> Any:
+        if type(key) is not int and (field := self.dictionary.by_key.get(key)) is not None:
+            key = field.fid
+        return self.values_by_id.get(key, default)
+
+    def items(self) -> ItemsView[FieldKey, Any]:
+        return self.in_style(_UNCHANGED).items()
+
+    def values(self) -> ValuesView[Any]:
+        return self.values_by_id.values()
 
     def __getitem__(self, key: FieldKey) -> Any:
+        field = None if type(key) is int else self.dictionary.by_key.get(key)
         try:
-            return self.values_by_id[self._id_of(key)]
+            return self.values_by_id[key if field is None else field.fid]
         except KeyError:
             raise KeyError(key) from None
 
     def __contains__(self, key: object) -> bool:
-        return isinstance(key, (int, str)) and self._id_of(key) in self.values_by_id
+        if not isinstance(key, (int, str)):
+            return False
+        field = self.dictionary.by_key.get(key)
+        return (key if field is None else field.fid) in self.values_by_id
 
     def __iter__(self) -> Iterator[FieldKey]:
         return map(self._name_of, self.values_by_id)
@@ -99,10 +159,6 @@ class FieldList(Container, Mapping[FieldKey, Any]):
 
     def __str__(self) -> str:
         return listing_of({str(name): value for name, value in self.items()})
-
-    def _id_of(self, key: FieldKey) -> FieldKey:
-        field = None if isinstance(key, int) else self.dictionary.get(key)
-        return key if field is None else field.fid
 
     def _name_of(self, fid: FieldKey) -> FieldKey:
         field = self.dictionary.get(fid)

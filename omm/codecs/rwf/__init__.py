@@ -1,6 +1,6 @@
 """RWF, the binary form of OMM messages. docs/internals/rwf.md describes the format and these modules."""
 
-from omm.codecs.rwf.contents import original_bytes
+from omm.codecs.rwf._kernels import DecodedFields, original_bytes
 from omm.codecs.rwf.decoder import Decoder
 from omm.codecs.rwf.encoder import encode
 from omm.codecs.rwf.headers import stream_id_of, with_stream_id

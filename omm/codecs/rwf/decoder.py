@@ -5,13 +5,14 @@ from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 
 from omm.codecs.errors import WireError
+from omm.codecs.rwf._kernels import read_update, take_updates
 from omm.codecs.rwf.headers import MAX_BYTES, read_header
 from omm.codecs.rwf.parser import Parser, read_nested
 from omm.codecs.rwf.scopes import STANDARD, Scopes
 from omm.codecs.rwf.sets import global_sets
 from omm.dictionary import Dictionary
 from omm.domains import SetDefinitions
-from omm.model import Close, Domain, Message, Refresh, Update, ends_stream
+from omm.model import Close, Message, Refresh, Update, ends_stream
 
 MAX_STREAMS = 1_000_000  # that use a dictionary other than the standard one
 
@@ -62,7 +63,11 @@ class Decoder:
             raise WireError(f"a message of {len(data)} bytes passes the limit of {MAX_BYTES}")
         scopes = self._scopes if standard is None else self._scopes.with_standard(standard)
         # The payload keeps the bytes, so a buffer that can change is copied.
-        header = read_header(bytes(data))
+        data, scope = bytes(data), scopes[STANDARD]
+        update = read_update(data, scope.readers, scope.is_portable)
+        if update is not None and update.stream_id not in self._dictionary_ids:
+            return update
+        header = read_header(data)
         before = self._dictionary_ids.get(header.message.stream_id, STANDARD)
         parser = Parser(scopes[before])
         message = parser.message(header, 1)
@@ -78,18 +83,8 @@ class Decoder:
 
     def take_updates(self, inbox: deque[bytes | Message], limit: int) -> list[Update]:
         """Remove and decode up to `limit` messages from the front, while they are ordinary updates of items."""
-        updates: list[Update] = []
-        while inbox and len(updates) < limit and isinstance(data := inbox[0], bytes):
-            if len(data) < 8 or data[2] != 4 or data[3] < Domain.MARKET_PRICE:
-                break
-            try:
-                update = self.decode(data)
-            except WireError:
-                break
-            assert isinstance(update, Update)
-            updates.append(update)
-            inbox.popleft()
-        return updates
+        scope = self._scopes[STANDARD]
+        return take_updates(inbox, limit, scope.readers, scope.is_portable, self._dictionary_ids)
 
     def _follow(self, refresh: Refresh, dictionary_id: int | None) -> None:
         """Keep the dictionary that a refresh names for its stream. A new image that names none has the standard one."""

@@ -9,8 +9,9 @@ import attrs
 from omm import model
 from omm.codecs.errors import MAX_DEPTH, TOO_DEEP
 from omm.codecs.rwf import lengths, parser, primitives, views_and_batches
+from omm.codecs.rwf._kernels import original_bytes
 from omm.codecs.rwf.arrays import write_array
-from omm.codecs.rwf.contents import DecodedEntries, original_bytes
+from omm.codecs.rwf.contents import DecodedEntries
 from omm.codecs.rwf.headers import MAX_BYTES, write_header
 from omm.codecs.rwf.irregular import home_of
 from omm.codecs.rwf.lengths import BYTE

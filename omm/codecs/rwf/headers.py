@@ -19,8 +19,8 @@ from omm.primitives import DataType
 MAX_BYTES = 1 << 26  # of one message
 
 _IDENTITY = struct.Struct(">BBi")  # the class, the domain and the stream id
-_DOMAINS = [model.Domain.parse_or_keep(number) for number in range(256)]
-_UPDATE_TYPES = [model.UpdateType.parse_or_keep(number) for number in range(256)]
+DOMAINS = [model.Domain.parse_or_keep(number) for number in range(256)]
+UPDATE_TYPES = [model.UpdateType.parse_or_keep(number) for number in range(256)]
 _ALWAYS = 0  # the flag of a part that every header of its class has
 
 
@@ -110,7 +110,7 @@ _FORMS: dict[str, tuple[Callable[[Cursor], object], Writer]] = {
     **dict.fromkeys(("group_id", "extended_header"), (Cursor.bytes8, lengths.bytes8)),
     **dict.fromkeys(("qos", "worst_qos"), (primitives.take_qos, primitives.write_qos)),
     **dict.fromkeys(("nak_code", "name_type"), (Cursor.u8, lengths.u8)),
-    "update_type": (lambda cursor: _UPDATE_TYPES[cursor.u8()], lengths.u8),
+    "update_type": (lambda cursor: UPDATE_TYPES[cursor.u8()], lengths.u8),
     "service_id": (Cursor.u16ob, lengths.u16ob),
     "name": (lambda cursor: text_of(cursor.bytes8()), lambda name: lengths.bytes8(bytes_of(name))),
     "filter": (Cursor.u32, lengths.u32),
@@ -161,7 +161,7 @@ def read_header(data: bytes) -> Header:
         raise cursor.fault(f"has the class {number} and the domain {domain}")
     flags, payload_type, message_class = cursor.u15(), cursor.container_type(), MESSAGE_CLASSES[number]
     switches, parts = _announced(number, flags)
-    members: dict[str, Any] = dict(switches, domain=_DOMAINS[domain], stream_id=stream_id)
+    members: dict[str, Any] = dict(switches, domain=DOMAINS[domain], stream_id=stream_id)
     for name in parts:
         if name not in _LATE or cursor.more() or _LAYOUTS[message_class].parts[name] == _ALWAYS:
             members[name] = _FORMS[name][0](cursor)

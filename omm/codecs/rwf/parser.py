@@ -9,15 +9,15 @@ from functools import cache
 from typing import NamedTuple
 
 from omm import model
-from omm._kernels import FieldIndex
 from omm.codecs.errors import MAX_DEPTH, TOO_DEEP, WireError
 from omm.codecs.rwf import sets, views_and_batches
+from omm.codecs.rwf._kernels import entries_of, read_map
 from omm.codecs.rwf.arrays import read_array
 from omm.codecs.rwf.contents import DecodedEntries, DecodedValues
 from omm.codecs.rwf.headers import Header, read_header
 from omm.codecs.rwf.lengths import Cursor
 from omm.codecs.rwf.primitives import CONTAINERS, PRIMITIVES, read_payload, read_primitive
-from omm.codecs.rwf.scopes import Scope
+from omm.codecs.rwf.scopes import PAYLOAD_DEPTH, Scope
 from omm.codecs.rwf.sets import NO_SETS, Key, Layout, Member, Sets, ordinary_type
 from omm.model import FilterAction, MapAction, Value, VectorAction
 from omm.primitives import DataType
@@ -30,7 +30,6 @@ INFO, SET_DATA, SET_ID, STANDARD_DATA = 1, 2, 4, 8
 ENTRY_PERMISSION, ENTRY_TYPE = 0x10, 0x20
 _ACTION_BITS = 0xF
 _DATA_TYPES = {int(each): each for each in DataType}
-_NO_ENTRIES = FieldIndex(bytes(2), 0)
 
 
 class TableKind(NamedTuple):
@@ -81,8 +80,12 @@ class Parser:
 
     def message(self, header: Header, depth: int) -> model.Message:
         """Give the message of a header its payload and its attributes."""
-        message = header.message
-        message.payload = self.value(header.payload_type, header.payload, depth + 1)
+        message, scope, payload = header.message, self._scope, None
+        if header.payload_type == DataType.MAP and depth + 1 == PAYLOAD_DEPTH:
+            payload = read_map(header.payload, scope.readers[1], scope.is_portable)
+        message.payload = (
+            self.value(header.payload_type, header.payload, depth + 1) if payload is None else payload
+        )
         if header.attributes:
             own = Parser(self._scope)  # The attributes do not name the stream's dictionary.
             message.attributes = own.value(header.attributes_type, header.attributes, depth + 1)
@@ -118,16 +121,20 @@ class Parser:
             if self.named_dictionary is None:
                 self.named_dictionary = dictionary_id
         members = _set_data(cursor, flags, local.fields, scope.scopes.sets.fields) if flags & SET_DATA else []
-        if flags & STANDARD_DATA:
+        is_portable = self._scope.is_portable and not flags & SET_DATA
+        if not flags & STANDARD_DATA:
+            cursor.finish()
+        elif (
+            not members
+            and (fields := scope.reader_at(depth).read(data, cursor.at, number, is_portable)) is not None
+        ):
+            return fields
+        else:
             try:
-                index = FieldIndex(data, cursor.at)
+                members += [(fid, 0, value) for fid, value in entries_of(data, cursor.at)]
             except ValueError as error:
                 raise cursor.fault(*error.args) from None
-        else:
-            cursor.finish()
-            index = _NO_ENTRIES
-        is_portable = self._scope.is_portable and not flags & SET_DATA
-        return scope.field_list(members, index, number, depth, data if is_portable else None)
+        return scope.irregular_list(members, number, depth, data if is_portable else None)
 
     def _element_list(self, data: bytes, depth: int, local: Sets) -> model.ElementList:
         cursor, shared = Cursor(data, "an element list"), self._scope.scopes.sets
@@ -162,7 +169,6 @@ class Parser:
         is_small, hint = data_type == DataType.FILTER_LIST, None
         if flags & kind.hint:
             hint = cursor.u8() if is_small else cursor.u30()
-        start = cursor.at
         count = cursor.u8() if is_small else cursor.u16()
         if data_type != DataType.SERIES:
             head = _Head(kind, flags, key_type, content, local)
@@ -179,9 +185,6 @@ class Parser:
         match data_type:
             case DataType.MAP:
                 table = model.Map(entries, summary, _DATA_TYPES[key_type], hint, key_field_id)
-                is_flat = content == DataType.FIELD_LIST and not flags & (kind.sets | kind.permissions)
-                if is_flat and data[1] == key_type and entries.are_plain_lists():
-                    entries.start, entries.dictionary = start, self._scope.dictionary
             case DataType.SERIES:
                 table = model.Series(entries, summary, hint)
             case DataType.VECTOR:

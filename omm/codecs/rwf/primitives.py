@@ -91,11 +91,11 @@ def _write_enum(value: int) -> bytes:
 
 _UNIT, _FIRST_FRACTION = 14, 22  # the hints of 10^0 and of 1/1
 BLANK_HINT, _INFINITY, _MINUS_INFINITY, _NAN = 32, 33, 34, 35
-_SCALES = [Decimal(f"1E{hint - _UNIT}") for hint in range(_FIRST_FRACTION)]
-_SCALES += [Decimal(f"{5**power}E-{power}") for power in range(9)]
-_RATIOS = [scale.as_integer_ratio() for scale in _SCALES]
+SCALES = [Decimal(f"1E{hint - _UNIT}") for hint in range(_FIRST_FRACTION)]
+SCALES += [Decimal(f"{5**power}E-{power}") for power in range(9)]
+_RATIOS = [scale.as_integer_ratio() for scale in SCALES]
 # A Real is tried with the hint of its own exponent first, and then with each.
-_HINTS = {own - _UNIT: (own, *range(len(_SCALES))) for own in range(_FIRST_FRACTION)}
+_HINTS = {own - _UNIT: (own, *range(len(SCALES))) for own in range(_FIRST_FRACTION)}
 _SPECIAL = {
     BLANK_HINT: None,
     _INFINITY: Decimal("Inf"),
@@ -104,15 +104,15 @@ _SPECIAL = {
 }
 _MANTISSAS = range(-(2**63), 2**63)
 # Every setting that matters is given, since a program can change the defaults of new contexts too.
-_EXACT = Context(prec=40, Emin=-99, Emax=99, clamp=0, traps=[])
+EXACT = Context(prec=40, Emin=-99, Emax=99, clamp=0, traps=[])
 
 
 def _read_real(data: bytes) -> Decimal | bytes | None:
     hint = data[0] & 0x3F
     if len(data) > 9:
         return data
-    if hint < len(_SCALES) and len(data) > 1:
-        return _EXACT.multiply(int.from_bytes(data[1:], signed=True), _SCALES[hint])
+    if hint < len(SCALES) and len(data) > 1:
+        return EXACT.multiply(int.from_bytes(data[1:], signed=True), SCALES[hint])
     return _SPECIAL.get(hint, None if len(data) == 1 else data)
 
 

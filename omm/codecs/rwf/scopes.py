@@ -6,8 +6,8 @@ from functools import partial
 
 import attrs
 
-from omm._kernels import FieldIndex
-from omm.codecs.rwf.contents import DecodedFields, DecodedValues
+from omm.codecs.rwf._kernels import FieldReader
+from omm.codecs.rwf.contents import DecodedValues
 from omm.codecs.rwf.irregular import Field, sort_out
 from omm.codecs.rwf.primitives import CONTAINERS, READERS
 from omm.codecs.rwf.sets import Member, Sets
@@ -17,6 +17,7 @@ from omm.model import FieldList, Value, convert
 from omm.primitives import DataType
 
 STANDARD = 1  # the id of the dictionary of the standard fields
+PAYLOAD_DEPTH = 2  # The message itself is at the depth 1.
 _MOST_SCOPES = 64
 _Reader = Callable[[bytes], Value]
 
@@ -57,16 +58,18 @@ class Scope:
         # Bytes are portable if they mean the same to a peer that knows nothing of this connection.
         self.is_portable = dictionary_id == STANDARD and not any(scopes.sets)
         self._id = dictionary_id
-        self._readers: dict[int, _Readers] = {}  # by the depth of the list
+        self._readers: dict[int, tuple[_Readers, FieldReader]] = {}  # by the depth of the list
+        # These read a payload that is a list, and the lists in a payload that is a map.
+        self.readers = self.reader_at(PAYLOAD_DEPTH), self.reader_at(PAYLOAD_DEPTH + 1)
 
-    def field_list(
-        self, in_set: list[Member[int]], index: FieldIndex, number: int | None, depth: int, data: bytes | None
+    def reader_at(self, depth: int) -> FieldReader:
+        """Return the reader of the regular lists at this depth."""
+        return self._readers_at(depth)[1]
+
+    def irregular_list(
+        self, members: list[Member[int]], number: int | None, depth: int, data: bytes | None
     ) -> FieldList:
-        """Make a field list that uses this dictionary. The encoder may reuse `data`, unless that is None."""
-        if not in_set and index.is_regular():
-            lazy = DecodedFields(index, self._readers_at(depth), data, self.dictionary, number)
-            return FieldList.from_ids(lazy, self.dictionary, number)
-        members = [*in_set, *((fid, 0, value) for fid, value in index.entries())]
+        """Make a list whose fields are all read at once. The encoder may reuse `data`, unless that is None."""
         values, borrowed = DecodedValues(data, self.dictionary, number), {}
         for key, entry in sort_out(members, self._id, lambda each: self.scopes[each].dictionary).items():
             home = self.scopes[entry.dictionary_id]
@@ -79,7 +82,7 @@ class Scope:
     def read_member(self, entry: Field, depth: int) -> Value:
         """Read one field of an irregular list."""
         _, fid, set_type, data = entry
-        field, readers = self.dictionary.get(fid), self._readers_at(depth)
+        field, readers = self.dictionary.get(fid), self._readers_at(depth)[0]
         if field is None or set_type in (0, field.type):
             return readers[fid](data)
         # The set's type says what the bytes are, and the dictionary's type says what the user expects.
@@ -89,9 +92,10 @@ class Scope:
                 return convert(value, field, self.dictionary)
         return value
 
-    def _readers_at(self, depth: int) -> "_Readers":
+    def _readers_at(self, depth: int) -> tuple["_Readers", FieldReader]:
         if depth not in self._readers:
-            self._readers[depth] = _Readers(self, depth)
+            readers = _Readers(self, depth)
+            self._readers[depth] = readers, FieldReader(self.dictionary, readers)
         return self._readers[depth]
 
 

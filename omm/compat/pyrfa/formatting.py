@@ -3,43 +3,53 @@
 import datetime
 from decimal import Decimal
 
+from omm.codecs.rwf import DecodedFields
 from omm.dictionary import Dictionary, FieldDef
-from omm.model import FieldKey, FieldList
+from omm.model import FieldKey, FieldList, Style
 from omm.primitives import DataType, DateTime, PartialDate, Rmtes, Time, rmtes
 
 # A row is one of pyrfa's event dicts.
 Row = dict[FieldKey, str | int | float]
 # The last value of each RMTES field is kept, because a partial update changes it.
-Texts = dict[FieldKey, Rmtes]
+Texts = dict[FieldKey, Rmtes | bytes]
 
 MONTHS = "JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"
 _UNREADABLE = "Unknown DataBuffer"
 _PLAIN_TYPES = {
     *(DataType.REAL, DataType.FLOAT, DataType.DOUBLE, DataType.INT, DataType.UINT),
     *(DataType.DATE, DataType.TIME, DataType.DATE_TIME),
-    *(DataType.ASCII_STRING, DataType.UTF8_STRING, DataType.QOS, DataType.STATE),
+    *(DataType.ASCII_STRING, DataType.UTF8_STRING, DataType.RMTES_STRING, DataType.QOS, DataType.STATE),
 }
 
 
 def format_fields(fields: FieldList, texts: Texts) -> Row:
     """Return the values by acronym. `texts` belong to the item or the map entry, and are brought up to date."""
-    dictionary = fields.dictionary
+    values, dictionary = fields.values_by_id, fields.dictionary
+    if type(values) is DecodedFields and values.dictionary is dictionary and values.keep_texts(texts):
+        return fields.in_style(_STYLE)
     row: Row = {}
-    for key, value in fields.values_by_id.items():
-        field = dictionary.get(key)
-        if field is None:
+    for key, value in values.items():
+        if (field := dictionary.get(key)) is None:
             row[key] = _untyped(key, value, texts)
-        elif field.type in _PLAIN_TYPES:
-            row[field.acronym] = _plain(value)
-        elif field.type is DataType.ENUM:
-            row[field.acronym] = _enum(field, value, dictionary)
         elif field.type is DataType.RMTES_STRING:
             row[field.acronym] = _rmtes(key, value, texts)
-        elif field.type is DataType.BUFFER:
-            row[field.acronym] = _trimmed(format_key(value))
         else:
-            row[field.acronym] = _UNREADABLE
+            row[field.acronym] = _formatted(value, field, dictionary)
     return row
+
+
+def _formatted(value: object, field: FieldDef | None, dictionary: Dictionary) -> str | int | float:
+    """Format any value but a partial update."""
+    if field is None:
+        return _UNREADABLE
+    if field.type in _PLAIN_TYPES:
+        return _plain(value)
+    if field.type is DataType.ENUM:
+        return _enum(field, value, dictionary)
+    return _trimmed(format_key(value)) if field.type is DataType.BUFFER else _UNREADABLE
+
+
+_STYLE = Style(_formatted, floats=True, times_as_text=True)
 
 
 def format_key(key: object) -> str:
@@ -100,7 +110,8 @@ def _enum(field: FieldDef, value: object, dictionary: Dictionary) -> str:
 def _rmtes(key: FieldKey, value: object, texts: Texts) -> str:
     text = Rmtes(value) if isinstance(value, bytes) else rmtes.encode(value if isinstance(value, str) else "")
     if text.partial:
-        text = texts.get(key, Rmtes()).apply(text)
+        last = texts.get(key, b"")
+        text = (Rmtes(last) if isinstance(last, bytes) else last).apply(text)
     texts[key] = text
     return _trimmed(text)
 

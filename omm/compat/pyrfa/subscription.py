@@ -125,7 +125,9 @@ class Subscription:
     def _rows(self, payload: object, kind: str) -> list[Row]:
         # The header comes last, because a field can be called RIC too.
         if isinstance(payload, FieldList):
-            return [format_fields(payload, self._texts) | self._header(kind)]
+            row = format_fields(payload, self._texts)
+            row["RIC"], row["SERVICE"], row["MTYPE"] = self.key.name, self.service, kind
+            return [row]
         return [self._entry_row(entry, kind) for entry in payload] if isinstance(payload, Map) else []
 
     def _entry_row(self, entry: MapEntry, kind: str) -> Row:

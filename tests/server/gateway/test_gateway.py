@@ -10,7 +10,7 @@ import pytest
 
 import omm
 from omm import StreamState, Update
-from omm.codecs.rwf.contents import DecodedFields
+from omm.codecs.rwf.primitives import READERS
 from omm.primitives import word
 from tests import ROOT
 from tests.server.rig import DICTIONARY, PATIENCE, small_buffers
@@ -107,15 +107,16 @@ def test_clients_share_one_stream_of_the_source(net, provider):
 
 
 def test_a_gateway_of_a_gateway_reads_no_payload_and_recovers_its_clients(net, provider, monkeypatch):
+    converted, read = [], READERS[omm.DataType.REAL]
+    monkeypatch.setitem(READERS, omm.DataType.REAL, lambda data: converted.append(data) or read(data))
     first = net.server(provider)
     second = net.server(f"rssl://{first.rssl_address}", retry_delay=0.01, max_retry_delay=0.05)
     raw = net.client(net.server(f"rssl://{second.rssl_address}"))
     assert raw.open(5).fields["BID"] == 1
-    with monkeypatch.context() as patch:
-        for name in "__getitem__", "items", "values":
-            patch.setattr(DecodedFields, name, lambda *_: pytest.fail("decoded"))
-        provider.item.update({"BID": 3})
-        update = raw.nth(5, kind=Update)
+    converted.clear()
+    provider.item.update({"BID": 3})
+    update = raw.nth(5, kind=Update)
+    assert converted == []
     assert update.fields["BID"] == 3
     first.close()
     lost = raw.nth(5, kind=omm.Status).state

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from omm._kernels import split_plain
+from omm._kernels.ripc import unpack
 from omm.channels.rssl.ripc.compression import Deflater, Inflater
 from omm.channels.rssl.ripc.settings import MAX_FRAME, Compression, Settings
 from omm.codecs import WireError
@@ -22,27 +24,6 @@ PING = b"\x00\x03\x02"
 # So many fragmented messages may be under way at once.
 MAX_UNFINISHED = 255
 _INFLATED_A_FEED = 1 << 20
-
-
-def split_plain(data: bytes, at: int, messages: list[bytes]) -> int:
-    """Append the messages of the plain and packed frames from `at`, and return where those frames end.
-
-    This is the steady-state path, and it keeps no state. It stops at a frame that is incomplete, a ping,
-    compressed, a fragment or too short, and leaves that to `Reader`.
-    """
-    size = len(data)
-    while (start := at + _HEADER) <= size:
-        end, flags = at + (data[at] << 8 | data[at + 1]), data[at + 2]
-        if not start < end <= size:
-            break
-        if flags == DATA:
-            messages.append(data[start:end])
-        elif flags == DATA | PACKED:
-            _unpack(data, start, end, messages)
-        else:
-            break
-        at = end
-    return at
 
 
 class Reader:
@@ -130,7 +111,8 @@ class Reader:
         if len(header) > 2:
             self._join(header, body, messages)
         elif header[0] & PACKED:
-            _unpack(body, 0, len(body), messages)
+            if not unpack(body, 0, len(body), messages):
+                raise WireError("a packed message runs past the end of its frame")
         elif body or self._keep_pings:
             messages.append(body)
 
@@ -167,15 +149,6 @@ class Reader:
 def _frame_end(data: bytes | bytearray, at: int) -> int:
     """Where the frame at this offset ends, or else where its header would."""
     return at + (_HEADER if at + _HEADER > len(data) else data[at] << 8 | data[at + 1])
-
-
-def _unpack(data: bytes, at: int, end: int, messages: list[bytes]) -> None:
-    while (start := at + 2) <= end:
-        at = start + (data[at] << 8 | data[at + 1])
-        if start < at <= end:
-            messages.append(data[start:at])
-    if at != end:
-        raise WireError("a packed message runs past the end of its frame")
 
 
 class Writer:
