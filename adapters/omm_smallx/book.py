@@ -3,7 +3,7 @@
 from decimal import Decimal
 
 from omm.domains.books import BUY, ORDER_PRC, ORDER_SIDE, ORDER_SIZE, SELL
-from omm.model import Domain, Map, MapAction, MapEntry, UpdateType
+from omm.model import Domain, LazyEntries, Map, MapAction, MapEntry, UpdateType
 from omm.primitives import DataType
 from omm.provider import Item
 from omm_sbe.market import (
@@ -11,94 +11,57 @@ from omm_sbe.market import (
     WAITING,
     Listing,
     Market,
+    Order,
+    OrderChange,
+    Orders,
+    Scale,
     Values,
     date_and_time,
     field_list,
-    quote_time,
     values,
 )
 from omm_sbe.recovery import Contradiction
 from omm_smallx import fields, protocol
 from omm_smallx.fields import PriceUpdate
-from omm_smallx.protocol import ABSENT, Message, Order
+from omm_smallx.protocol import ABSENT, Message
 from omm_smallx.snapshots import Snapshot
 
 _SYMBOL = DICTIONARY["SYMBOL"].fid
 _ORDER_ID, _PRIORITY, _IMPLIED = (DICTIONARY[name].fid for name in ("ORDER_ID", "ORDER_PRIY", "IMPLIED"))
 _TRADE_ID, _DATE, _TIME = (DICTIONARY[name].fid for name in ("TRADE_ID", "OR_DATE", "OR_TIM_NS"))
 _SIDES = {b"B": DICTIONARY.enum(ORDER_SIDE, BUY), b"S": DICTIONARY.enum(ORDER_SIDE, SELL)}
+_IS_IMPLIED = DICTIONARY.enum(_IMPLIED, 0), DICTIONARY.enum(_IMPLIED, 1)
 
 
-class OrderBook:
-    """The MarketByOrder item. An order of size 0 is kept, since the venue may change it, but is not shown."""
+class _OrderEntries(LazyEntries[MapEntry]):
+    """The entries of a MarketByOrder map."""
 
-    def __init__(self, listing: Listing) -> None:
-        self._listing = listing
-        self._sides = {b"B": listing.bids, b"S": listing.asks}
-        self._orders: dict[int, Order] = {}
-        # For each order that has changed since the last update, whether subscribers have it.
-        self._was_shown: dict[int, bool] = {}
-        self._item = listing.items[Domain.MARKET_BY_ORDER] = Item(self._image, WAITING)
+    def __init__(self, changes: list[OrderChange], scale: Scale) -> None:
+        self._changes = changes
+        self._scale = scale
 
-    def clear(self) -> None:
-        self._orders.clear()
-        for side in self._sides.values():
-            side.replace({})
+    def __len__(self) -> int:
+        return len(self._changes)
 
-    def apply(self, order: Order) -> None:
-        old = self._orders.get(order.id)
-        if (old is None) != (order.action == b"N"):
-            raise Contradiction(f"order {order.id} is {'not' if old is None else 'already'} in the book")
-        self._was_shown.setdefault(order.id, old is not None and old.size > 0)
-        if old is not None and old.size:
-            self._sides[old.side].add_orders(old.price, -old.size, -1)
-        if order.action == b"D":
-            del self._orders[order.id]
-            return
-        has_valid_codes = order.side in _SIDES and order.action in (b"N", b"U")
-        if order.price == ABSENT or order.size < 0 or not has_valid_codes:
-            raise Contradiction(f"order {order.id} has no valid action, side, price or size")
-        if old is not None and order.priority == ABSENT:
-            order = order._replace(priority=old.priority)
-        self._orders[order.id] = order
-        if order.size:
-            self._sides[order.side].add_orders(order.price, order.size, 1)
+    def expand(self) -> list[MapEntry]:
+        return [self._entry(*change) for change in self._changes]
 
-    def forget_changes(self) -> None:
-        self._was_shown.clear()
-
-    def publish(self, summary: Values) -> None:
-        """Send each order's net change, and these changes of the summary, as one update."""
-        changed, self._was_shown = self._was_shown, {}
-        if not self._item.streams:
-            return
-        entries = []
-        for order_id, was_shown in changed.items():
-            order = self._orders.get(order_id)
-            if order is not None and order.size:
-                entries.append(self._entry(MapAction.UPDATE if was_shown else MapAction.ADD, order))
-            elif was_shown:
-                entries.append(MapEntry(MapAction.DELETE, b"%d" % order_id))
-        if entries or summary:
-            changes = field_list(summary | quote_time(self._listing.time))
-            self._item.update(Map(entries, changes, DataType.BUFFER, None, _ORDER_ID), UpdateType.QUOTE)
-
-    def _image(self) -> Map:
-        entries = [self._entry(MapAction.ADD, order) for order in self._orders.values() if order.size]
-        return Map(entries, self._listing.summary_image(), DataType.BUFFER, None, _ORDER_ID)
-
-    def _entry(self, action: MapAction, order: Order) -> MapEntry:
+    def _entry(self, action: MapAction, order_id: int, order: Order | None) -> MapEntry:
+        if order is None:
+            return MapEntry(action, b"%d" % order_id)
         date, time = date_and_time(max(order.time, 0))
         row: Values = {
-            _ORDER_ID: str(order.id),
-            ORDER_PRC: self._listing.scale.price(order.price),
+            _ORDER_ID: str(order_id),
+            ORDER_PRC: self._scale.price(order.price),
             ORDER_SIDE: _SIDES[order.side],
             ORDER_SIZE: Decimal(order.size),
             _PRIORITY: None if order.priority == ABSENT else order.priority,
-            _IMPLIED: DICTIONARY.enum(_IMPLIED, order.attributes & 1),
+            _IMPLIED: _IS_IMPLIED[order.attributes & 1],
             _TRADE_ID: None if order.trade_id == ABSENT else str(order.trade_id),
+            _DATE: date,
+            _TIME: time,
         }
-        return MapEntry(action, b"%d" % order.id, field_list(row | {_DATE: date, _TIME: time}))
+        return MapEntry(action, b"%d" % order_id, field_list(row))
 
 
 class Items:
@@ -107,7 +70,8 @@ class Items:
     def __init__(self, market: Market, channel: int, definition: Message) -> None:
         self.listing = Listing(definition.record["Symbol"], counts_orders=True)
         self._market = market
-        self._orders = OrderBook(self.listing)
+        by_order = self.listing.items[Domain.MARKET_BY_ORDER] = Item(self._order_image, WAITING)
+        self._orders = Orders(self.listing, by_order, _OrderEntries, _ORDER_ID)
         self._reference_key = definition.root.instrument_id
         row = market.reference.get(self._reference_key)
         if row is not None and row[_SYMBOL] != self.listing.name:  # Another channel has the same id.
@@ -142,8 +106,7 @@ class Items:
     def load(self, snapshot: Snapshot) -> None:
         listing, root = self.listing, snapshot.definition.root
         self.reset()
-        for order in snapshot.orders:
-            self._orders.apply(order)
+        self._apply_orders(snapshot.orders)
         days = [fields.day_snapshot(summary, listing.scale) for summary in snapshot.summaries]
         if len(days) > 1:
             listing.prices |= fields.previous_day(days[-2])
@@ -162,8 +125,7 @@ class Items:
             self._orders.clear()
             self._needs_refresh = True
         if message.template == protocol.ORDERS:
-            for order in message.orders:
-                self._orders.apply(order)
+            self._apply_orders(message.orders)
             listing.time = root.time
         elif message.is_definition:
             if message.record["Symbol"] != listing.name:
@@ -194,6 +156,14 @@ class Items:
         """Send no update for what has been applied, because a refresh will show it."""
         self._orders.forget_changes()
         self._summary_changes, self._price_updates, self._needs_refresh = {}, [], False
+
+    def _apply_orders(self, orders: list[Order]) -> None:
+        if fault := self._orders.apply(orders):
+            raise Contradiction(fault)
+
+    def _order_image(self) -> Map:
+        entries = _OrderEntries(self._orders.shown(), self.listing.scale)
+        return Map(entries, self.listing.summary_image(), DataType.BUFFER, None, _ORDER_ID)
 
     def _change_status(self, status: bytes, date: int) -> None:
         if date > self._session_date > 0:

@@ -7,10 +7,11 @@ from omm.provider import Options
 from omm_sbe.codec import Frame, MessageDecoder, Reader, RecordReader, frames
 from omm_sbe.feed import Place
 from omm_sbe.framing import show
+from omm_sbe.market import Order
 from omm_sbe.schema import DecodeError, Template
 from omm_sbe.sources import Splitter
 from omm_smallx import protocol
-from omm_smallx.protocol import FRAME, NO_ROOT, PACKET, Header, Message, Order, Refusal, Root, schema
+from omm_smallx.protocol import FRAME, NO_ROOT, PACKET, Header, Message, Refusal, Root, schema
 
 _LEGACY_TEMPLATES = 1, 2, 9, 10
 _INCREMENTAL_ROOT = struct.Struct("<iqqHcH")
@@ -55,7 +56,7 @@ class _Binding:
         if frame.template == protocol.ORDERS:
             orders = [Order._make((*row, root.time)) for row in rows]
         else:
-            orders = [Order._make((b"N", *row, protocol.ABSENT, time)) for *row, time in rows]
+            orders = [Order._make((b"N", *row, protocol.ABSENT, time or 0)) for *row, time in rows]
         return Message(frame.template, position, root, orders, {}, [])
 
 

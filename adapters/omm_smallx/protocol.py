@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from omm_sbe.codec import Record
+from omm_sbe.market import Order
 from omm_sbe.schema import Schema, load_schema
 
 PACKET = struct.Struct("<BHcBIB")  # The fields are those of `Header`.
@@ -61,20 +62,6 @@ class Root(NamedTuple):
 
 
 NO_ROOT = Root(ABSENT, 0, 0, 0, b"", 0)
-
-
-class Order(NamedTuple):
-    """An order as one message leaves it. Those of a snapshot have the action `N`."""
-
-    action: bytes
-    id: int
-    side: bytes
-    price: int
-    size: int
-    priority: int
-    attributes: int
-    trade_id: int
-    time: int
 
 
 class Message(NamedTuple):

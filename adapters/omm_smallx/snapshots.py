@@ -6,8 +6,9 @@ import attrs
 
 from omm_sbe import recovery
 from omm_sbe.codec import Record
+from omm_sbe.market import Order
 from omm_smallx import protocol
-from omm_smallx.protocol import Message, Order
+from omm_smallx.protocol import Message
 
 MAX_ORDERS = 2_000_000  # The limit is for one instrument's snapshot.
 _WHOLE_BOOK = protocol.BOOK_BEGIN | protocol.BOOK_END

@@ -1,6 +1,7 @@
 """Keeps books, and publishes instruments as OMM items."""
 
-from omm_sbe.market.book import WAITING, PriceBook, quote_time
+from omm_sbe.market._kernels import ABSENT, Order, OrderChange, Orders, PriceLevel, Quantity, Side, quote_time
+from omm_sbe.market.book import WAITING, PriceBook
 from omm_sbe.market.fields import (
     DAY,
     DICTIONARY,
@@ -15,4 +16,3 @@ from omm_sbe.market.fields import (
 from omm_sbe.market.listing import Listing, last_trade
 from omm_sbe.market.prices import Scale, exact, scale
 from omm_sbe.market.services import MAX_INSTRUMENTS, Market, Row, Table, one_service
-from omm_sbe.market.side import PriceLevel, Quantity, Side

@@ -2,18 +2,12 @@
 
 from decimal import Decimal
 
-from omm.domains.books import ASK, ASKSIZE, BID, BIDSIZE
 from omm.domains.market_price import book_unknown
-from omm.model import Domain, FieldList, UpdateType
+from omm.model import Domain, FieldList
 from omm.primitives import OK, State
 from omm.provider import Item
-from omm_sbe.market.book import WAITING, PriceBook, quote_time
-from omm_sbe.market.fields import DAY, DICTIONARY, Values, date_and_time, field_list, values
-from omm_sbe.market.side import PriceLevel
-
-# The ids of the price, the size and the number of orders, for the best bid and for the best ask.
-_QUOTE_FIELDS = (BID, BIDSIZE, DICTIONARY["NO_BIDORD1"].fid), (ASK, ASKSIZE, DICTIONARY["NO_ASKORD1"].fid)
-_Top = tuple[PriceLevel | None, PriceLevel | None]
+from omm_sbe.market.book import WAITING, PriceBook
+from omm_sbe.market.fields import DAY, Values, date_and_time, field_list, values
 
 
 class Listing(PriceBook):
@@ -39,15 +33,7 @@ class Listing(PriceBook):
         self.market_price = Item(self._price_image, WAITING)
         self.items: dict[int, Item] = {Domain.MARKET_BY_PRICE: self.by_price}
         self.items[Domain.MARKET_PRICE] = self.market_price
-        self._counts_orders = counts_orders
-        self._published_top: _Top | None = None
-
-    def publish(self, summary: Values | None = None) -> None:
-        """Send the book's changes, and any changes of its `summary` fields, as one update."""
-        super().publish(summary)
-        if self.market_price.streams and (top := (self.bids.best(), self.asks.best())) != self._published_top:
-            quote, self._published_top = self._quote(top, self._published_top), top
-            self.send_prices(quote, UpdateType.QUOTE)
+        self.show_top(self.market_price, counts_orders)
 
     def refresh(self, state: State = OK) -> None:
         """Send each item whole, by default as Ok. Call this only when the book is proved to be the venue's."""
@@ -94,27 +80,15 @@ class Listing(PriceBook):
 
     def _announce(self, new_fields: list[int]) -> None:
         # The sides may hold half of a transaction, so the top stays the one that subscribers know.
-        quote = self._quote(self._published_top or (None, None))
+        quote = self.quote(self.published_top or (None, None), None)
         image = field_list(self.blanks | self.prices | dict.fromkeys(sorted(new_fields)) | quote)
         item = self.market_price
         for stream in item.streams.copy():
             stream.refresh([image], item.state, item.group, item.permission_data)
 
     def _price_image(self) -> FieldList:
-        self._published_top = self.bids.best(), self.asks.best()
-        return field_list(self.blanks | self.prices | self._quote(self._published_top))
-
-    def _quote(self, top: _Top, old: _Top | None = None) -> Values:
-        """Return the time, and the fields of each side whose best level differs from `old`."""
-        quote: Values = {}
-        for side, (price_id, size_id, orders_id) in enumerate(_QUOTE_FIELDS):
-            level = top[side]
-            if old is None or level != old[side]:
-                quote[price_id] = level and self.scale.price(level.price)
-                quote[size_id] = level and Decimal(level.size)
-                if self._counts_orders:
-                    quote[orders_id] = level and level.orders
-        return quote | quote_time(self.time)
+        self.published_top = self.bids.best(), self.asks.best()
+        return field_list(self.blanks | self.prices | self.quote(self.published_top, None))
 
 
 def last_trade(price: Decimal | None, size: int | Decimal | None, time: int | None) -> Values:

@@ -67,7 +67,7 @@ def test_the_names_and_members_are_the_pinned_ones_and_the_manual_has_each():
 
 def documentation(kind):
     """The names that a class's docstring describes, and those of its members that have a docstring."""
-    members = inspect.getmembers(kind, lambda each: inspect.isfunction(each) or isinstance(each, property))
+    members = inspect.getmembers(kind, lambda each: inspect.isroutine(each) or isinstance(each, property))
     return {
         *re.findall(r"`(\w+)", kind.__doc__),
         *(name for name, member in members if inspect.getdoc(member)),

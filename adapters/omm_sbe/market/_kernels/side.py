@@ -1,4 +1,4 @@
-"""One side of a price-level book, which remembers what has changed since it was last published."""
+"""The reference of one side of a price-level book, which remembers what has changed since it was last published."""
 
 from bisect import bisect_left, insort
 from collections.abc import Iterable, Iterator, Mapping
@@ -9,6 +9,7 @@ from omm_sbe.market.prices import as_decimal, as_integer
 
 # The size of a level, and its number of orders if the venue gives that.
 Quantity = tuple[int | Decimal, int | None]
+_new_record = tuple.__new__  # It takes half the time of a named tuple's constructor.
 
 
 class PriceLevel(NamedTuple):
@@ -49,7 +50,7 @@ class Side:
 
     def quantities(self) -> dict[int, Quantity]:
         """Return every level as `{price: (size, orders)}`."""
-        return {price: (size, orders) for price, size, orders in self._levels.values()}
+        return {price: (size, orders) for price, size, orders in self}
 
     def best(self) -> PriceLevel | None:
         """Return the best level, or None if the side is empty."""
@@ -61,7 +62,7 @@ class Side:
 
     def put(self, price: int, size: int | Decimal | float, orders: int | None) -> None:
         """Add a level, or change the one at this price."""
-        level = _exact_level(price, size, orders)
+        level = exact_level(price, size, orders)
         self._set(level.price, level)
 
     def remove(self, price: int) -> None:
@@ -73,16 +74,16 @@ class Side:
         level = self._levels.get(price)
         if level is not None:
             size, orders = level.size + size, (level.orders or 0) + orders
-        self._set(price, PriceLevel(price, size, orders) if orders else None)
+        self._set(price, _new_record(PriceLevel, (price, size, orders)) if orders else None)
 
     def replace(self, levels: Mapping[int, Quantity]) -> None:
         """Make the side hold exactly these levels, given as `{price: (size, orders)}`."""
-        self.set_levels(_exact_level(price, *quantity) for price, quantity in levels.items())
+        self.set_levels(exact_level(price, *quantity) for price, quantity in levels.items())
 
     def set_levels(self, levels: Iterable[PriceLevel]) -> None:
         """Like `replace`, for levels that have no floats. This is not part of the API."""
         old, new = self._levels, {level.price: level for level in levels}
-        for price in [price for price in old if price not in new]:
+        for price in [price for price in self._ascending if price not in new]:
             self._set(price, None)
         for price, level in new.items():
             if old.get(price) != level:
@@ -112,6 +113,6 @@ class Side:
             del self._levels[price], self._ascending[bisect_left(self._ascending, price)]
 
 
-def _exact_level(price: int, size: int | Decimal | float, orders: int | None) -> PriceLevel:
+def exact_level(price: int, size: int | Decimal | float, orders: int | None) -> PriceLevel:
     size = as_decimal(size, "a size") if isinstance(size, float) else size
     return PriceLevel(as_integer(price, "a price's mantissa"), size, as_integer(orders, "a number of orders"))
