@@ -6,6 +6,7 @@ import attrs
 
 from omm.model import Map, Payload
 from omm.primitives import OK, State, StreamState, suspect
+from omm.provider._kernels import update
 from omm.provider.stream import Stream, Streams
 
 PART_SIZE = 500  # One part of a refresh has at most this many map entries.
@@ -49,11 +50,7 @@ class Item:
             for stream in list(self.streams):
                 stream.refresh(parts, state, self.group, self.permission_data)
 
-    def update(self, payload: Payload, update_type: int) -> None:
-        """Send a change to every stream that is flowing."""
-        for stream in list(self.streams):
-            if stream.flowing:
-                stream.update(payload, update_type)
+    update = update
 
     def set_state(self, state: State) -> None:
         """Tell every stream of a new state. A stream that is owed a refresh gets the state in that."""

@@ -105,7 +105,7 @@ class Stream:
     qos: Qos | None = None
     view: View | None = attrs.field(init=False)
     holder: Streams | None = None
-    _flow: Flow = _WAITING
+    flow: Flow = _WAITING
     _answer: _Answer = _Answer.OWED
 
     def __attrs_post_init__(self) -> None:
@@ -117,19 +117,19 @@ class Stream:
 
     @property
     def is_open(self) -> bool:
-        return self._flow is not _CLOSED
+        return self.flow is not _CLOSED
 
     @property
     def has_image(self) -> bool:
-        return self._flow is not _WAITING and self._flow is not _CLOSED
+        return self.flow is not _WAITING and self.flow is not _CLOSED
 
     @property
     def flowing(self) -> bool:
-        return self._flow is _FLOWING
+        return self.flow is _FLOWING
 
     @property
     def is_stale(self) -> bool:
-        return self._flow is _STALE
+        return self.flow is _STALE
 
     @property
     def wants_refresh(self) -> bool:
@@ -150,7 +150,7 @@ class Stream:
         return _shared_view(view) if view and self.terms.agreed.supports_views and self.is_item else None
 
     def _move(self, event: FlowEvent) -> None:
-        self._flow = next_state(FLOW, self._flow, event)
+        self.flow = next_state(FLOW, self.flow, event)
 
     def reissue(self, request: Request) -> None:
         """Follow a changed request, and any change of the terms."""
