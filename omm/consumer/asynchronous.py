@@ -168,14 +168,14 @@ class AsyncConsumer(FrontEnd):
         except Exception as error:
             if not session.supervisor.has_failed_by(error):
                 raise
-        count, end = 0, deadline_in(SLICE) if session.live else None
+        count, end, call = 0, deadline_in(SLICE) if session.live else None, None
         try:
             while session.queue.events and self._has_turn():
                 if session.supervisor.failure is None and count and (count >= BATCH or passed(end)):
                     break
                 call = Call()
                 try:
-                    count += session.dispatcher.deliver(1, call=call)
+                    count += session.dispatcher.deliver(max(1, BATCH - count), end, call=call)
                     if call.result is not None and inspect.isawaitable(call.result):
                         await self._finish_callback(call.result)
                 except BaseException as error:
@@ -187,7 +187,7 @@ class AsyncConsumer(FrontEnd):
                     if escapes:
                         raise
         finally:
-            if count:
+            if call is not None:
                 _wake(self._sleepers)  # The books of other tasks may have come.
         session.raise_if_failed()
         return count

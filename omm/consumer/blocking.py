@@ -5,7 +5,7 @@ from typing import Self
 
 from omm.channels import Source
 from omm.consumer.books import BookReader
-from omm.consumer.dispatch import deadline_in, passed
+from omm.consumer.dispatch import BATCH, deadline_in, passed
 from omm.consumer.front_end import FrontEnd
 from omm.consumer.session import Session
 from omm.consumer.snapshots import ChainWalk, Query, Snapshots
@@ -61,7 +61,8 @@ class Consumer(FrontEnd):
         """
         session, deadline = self.session, deadline_in(timeout)
         while True:
-            count = session.step(deadline)
+            if session.live or (count := session.dispatcher.play(BATCH, ())) is None:
+                count = session.step(deadline)
             if count or session.take_wake() or passed(deadline) or session.finished:
                 return count
 

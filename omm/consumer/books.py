@@ -6,7 +6,7 @@ from functools import partial
 from typing import Generic, Protocol, TypeVar
 
 from omm import log
-from omm.consumer.dispatch import deadline_in, passed
+from omm.consumer.dispatch import BATCH, deadline_in, passed
 from omm.consumer.session import Session
 from omm.consumer.watchlist import UNLISTED, Event, Handle
 from omm.domains import Book, BookBuilder, Directory, Service, symbol_list
@@ -105,21 +105,28 @@ class Reader(Generic[N]):
             return not self.pending
         return self.done and not self.pending
 
-    def read(self, seconds: float | None) -> Generator[N, None, None]:
-        """Dispatch, and yield each change, until the items are closed, the source ends, or the time is up."""
+    def read(self, seconds: float | None, onward: bool = False) -> Generator[N, None, None]:
+        """Dispatch, and yield each change, until the items are closed, the source ends, or the time is up.
+
+        With `onward`, a capture plays on by a whole batch of events before any is yielded.
+        """
         session, pending = self._session, self.pending
+        play = None if session.live or onward else session.dispatcher.play
         try:
             deadline = deadline_in(seconds)
             while True:
                 try:
-                    busy = session.step(deadline, lambda: bool(pending))
+                    if play is None or (busy := play(BATCH, pending)) is None:
+                        busy = session.step(deadline, lambda: bool(pending), onward)
                 except Exception:  # The last books say that the items are no longer Ok.
                     while pending:
                         yield pending.popleft()
                     raise
                 while pending:
                     yield pending.popleft()
-                if self.has_ended(busy) or session.reading_stopped or passed(deadline):
+                if not (busy and self._books) and self.has_ended(busy):
+                    return
+                if session.reading_stopped or (deadline is not None and passed(deadline)):
                     return
         finally:
             self.close()

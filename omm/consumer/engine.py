@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Hashable, Iterable
 
 import attrs
 
+from omm.consumer._kernels import UpdateRouter
 from omm.consumer.admin import (
     Credentials,
     DictionaryInstaller,
@@ -19,6 +20,7 @@ from omm.consumer.watchlist import (
     ListFollower,
     Notifier,
     ProviderState,
+    Stream,
     StreamIds,
     Subscription,
     Uplink,
@@ -46,6 +48,7 @@ class Engine:
         self.login = LoginStream(*common, watchlist, credentials, self.directory.open, self._on_logout)
         installer = DictionaryInstaller(uplink, provider, notifier, watchlist, self._on_dictionaries)
         self.dictionaries = DictionaryLoader(settings, timers, provider, notifier, watchlist, installer)
+        self.route_updates = UpdateRouter(watchlist.upstream.by_id, queue.events, uplink.remote).route
         self._validator = Validator(uplink, provider, watchlist.chooser)
         self._uplink = uplink
         self._queue = queue
@@ -55,20 +58,26 @@ class Engine:
         """Whether the consumer is logged in, and has the directory and the dictionaries."""
         return self.directory.whole and not self.provider.awaiting_dictionaries
 
-    def receive(self, messages: Iterable[Message]) -> bool:
+    def receive(self, messages: list[Message], start: int = 0) -> bool:
         """Take a batch of messages. Return False if they were only updates, which leave nothing to `settle`."""
         eventful = False
-        for stream, message in self.watchlist.router.route(messages):
-            eventful = True
-            if isinstance(message, Ack):
-                self.watchlist.posts.receive(message)
-            elif message.stream_id == self.login.stream_id != 0:
-                self.login.receive(message)
-            elif message.stream_id == self.directory.stream_id != 0:
-                self.directory.receive(message)
-            else:
-                self.watchlist.receive(stream, message)
+        while (start := self.route_updates(messages, start)) < len(messages):
+            if (other := self.watchlist.router.route(messages[start])) is not None:
+                eventful = True
+                self._take(*other)
+            self.notifier.run_postponed()
+            start += 1
         return eventful or not self.watchlist.upstream.idle
+
+    def _take(self, stream: Stream | None, message: Message) -> None:
+        if isinstance(message, Ack):
+            self.watchlist.posts.receive(message)
+        elif message.stream_id == self.login.stream_id != 0:
+            self.login.receive(message)
+        elif message.stream_id == self.directory.stream_id != 0:
+            self.directory.receive(message)
+        else:
+            self.watchlist.receive(stream, message)
 
     def recover_unreadable(self, stream_id: int | None, cause: str) -> bool:
         """Recover the stream of a message that did not decode. Return False if any stream may have missed it."""

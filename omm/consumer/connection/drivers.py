@@ -5,8 +5,8 @@ import socket
 import sys
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
-from typing import Generic, NamedTuple, TypeVar
+from collections.abc import Callable, Sequence
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from omm.channels import Channel, DirectChannel, LocalChannel, Ready, Remote, Unreadable
 from omm.consumer.admin import Credentials
@@ -23,7 +23,7 @@ C = TypeVar("C", bound=Channel)
 _ROUNDS = 16  # One poll has at most so many rounds of request and answer. Logging in again takes five.
 # So many events are decoded at a time for an application that is dispatching. So few stay in the processor's
 # cache, and are gone before the garbage collector looks.
-_DECODE_BATCH = 32
+_DECODE_BATCH = 64
 
 
 class Watch(NamedTuple):
@@ -162,8 +162,9 @@ class CaptureDriver(InProcessDriver[Channel]):
         self.refill()
 
     def refill(self) -> None:
-        if self.engine.receive(self.channel.poll()):
-            self.engine.settle()
+        engine, messages = self.engine, self.channel.poll()
+        if (rest := engine.route_updates(messages, 0)) < len(messages) and engine.receive(messages, rest):
+            engine.settle()
 
 
 class FeedDriver(InProcessDriver[LocalChannel]):
@@ -257,11 +258,29 @@ class RemoteDriver(Driver):
                 break
         if failover.error is not None:
             raise failover.error
-        self._held = len(self._events) >= self._limit
-        self._in_batches = not self._held and len(self._events) >= limit
-        self._behind = len(self._events) + self._undecoded >= self._limit
+        self._note_backlog(limit)
         if not dispatching:  # While a thread is dispatching, no other is asleep on the sockets.
             self._wake_if_stale()
+
+    def read(self, ready: Ready) -> bool:
+        """Read the only connection, if nothing else is due. Updates leave nothing more for a poll to do."""
+        self.read_clock()
+        active, (sockets, due, _) = self._failover.active, self._watched
+        if active is None or not active.up or self._held or len(sockets) != 1 or self._events:
+            return False
+        if self._now >= due or self._now >= self.engine.credentials.deadline():
+            return False
+        connection = active.connection
+        connection.poll(self._now, True)
+        eventful = self._receive(active, self._batch) or self._failover.needs_round
+        self._note_backlog(self._batch)
+        return bool(self._events) and not (eventful or connection.fault or connection.unsent)
+
+    def _note_backlog(self, limit: int) -> None:
+        depth = len(self._events)
+        self._held = depth >= self._limit
+        self._in_batches = not self._held and depth >= limit
+        self._behind = depth + self._undecoded >= self._limit
 
     def refill(self) -> None:
         if self._in_batches and (active := self._failover.active) is not None:
@@ -272,24 +291,31 @@ class RemoteDriver(Driver):
                 self.poll(dispatching=True)
 
     def _receive(self, active: Attempt, limit: int) -> bool:
-        # The last messages of a lost connection cannot wait for room, or the news of the loss would wait too.
-        return self.engine.receive(self._decode(active, sys.maxsize if active.connection.fault else limit))
+        """Decode until the queue has `limit` events. Return False if nothing is left to `settle`.
 
-    def _decode(self, active: Attempt, limit: int) -> Iterator[Message]:
-        """Each message is decoded only after the engine has taken the one before, which may change a dictionary."""
-        provider, dictionaries = self.engine.provider, self.engine.dictionaries
-        while len(self._events) < limit and active.broken is None:
-            if active.dictionaries is not provider.dictionaries:
-                active.decode_for(self.engine)
-            message = active.connection.take()
-            if message is None:
-                return
-            if isinstance(message, Unreadable):
-                self._failover.note_unreadable(active, message)
-                continue
-            if dictionaries.checking or isinstance(message, Refresh):
-                dictionaries.screen(message)
-            yield message
+        A message is decoded only after the engine has taken any before it that may change a dictionary.
+        """
+        engine, connection, events, bound = self.engine, active.connection, self._events, self._limit
+        # The last messages of a lost connection cannot wait for room, or the news of the loss would wait too.
+        if connection.fault:
+            limit = bound = sys.maxsize
+        eventful = False
+        while len(events) < limit and active.broken is None:
+            if active.dictionaries is not engine.provider.dictionaries:
+                active.decode_for(engine)
+            most = min(limit - len(events), (bound - len(events)) // engine.watchlist.most_shared or 1)
+            messages: list[Any] = [] if engine.dictionaries.checking else connection.take_updates(most)
+            if not messages:
+                if (message := connection.take()) is None:
+                    break
+                if isinstance(message, Unreadable):
+                    self._failover.note_unreadable(active, message)
+                    continue
+                if engine.dictionaries.checking or isinstance(message, Refresh):
+                    engine.dictionaries.screen(message)
+                messages = [message]
+            eventful |= engine.receive(messages)
+        return eventful
 
     def flush(self) -> None:
         self.engine.settle()

@@ -1,72 +1,34 @@
-"""The steady-state path out of the queue: each event goes to its callback."""
+"""Says which callback each event of the queue goes to. The loop itself is the kernel `Delivery`."""
 
 import threading
 import time
 from collections.abc import Collection
 
+from omm.consumer._kernels import Call, Delivery
 from omm.consumer.dispatch.failed_callbacks import FailedCallbacks
 from omm.consumer.dispatch.supervisor import Supervisor
-from omm.consumer.watchlist import Callback, Event, Subscription
+from omm.consumer.watchlist import Callback, Subscription
 
 _CALLBACK_PATIENCE = 1.0
-
-
-class Call:
-    """What one thread is delivering."""
-
-    __slots__ = ("event", "result", "subscription", "thread")
-
-    event: Event
-
-    def __init__(self) -> None:
-        self.thread = threading.get_ident()
-        self.subscription: Subscription | None = None  # The thread is in its callback, or about to enter it.
-        self.result: object = None  # The latest callback returned this.
 
 
 class Dispatcher:
     def __init__(self, supervisor: Supervisor) -> None:
         self.failed_callbacks = FailedCallbacks(supervisor)
         self.raises = supervisor.engine.settings.on_error == "raise"
-        self._supervisor = supervisor
-        self._calls: list[Call] = []
-
-    def deliver(
-        self, most: int, until: int | None = None, refill: bool = False, call: Call | None = None
-    ) -> int:
-        """Give events to their callbacks until `time.monotonic_ns` reaches `until`, and return how many.
-
-        With `refill`, an empty queue moves a capture on, or has more of a server's messages decoded.
-        """
-        count, call = 0, call or Call()
-        try:
-            self._calls.append(call)
-            while count < most and (callback := self._take(call, refill)) is not None:
-                count += 1
-                try:
-                    call.result = callback(call.event)
-                except Exception as error:
-                    if self.raises:
-                        raise
-                    self.failed_callbacks.note(call.event, error, log_it=True)
-                call.subscription = None
-                if until is not None and time.monotonic_ns() >= until:
-                    break
-        except BaseException as escaping:
-            if call.subscription is not None:
-                self.failed_callbacks.note(call.event, escaping, log_it=False)
-            raise
-        finally:
-            call.subscription = None
-            self._calls.remove(call)
-        return count
+        self._supervisor, self._events = supervisor, supervisor.queue.events
+        delivery = Delivery(supervisor, self._events, self._take, self.failed_callbacks.note, self.raises)
+        self.deliver, self.play, self.turn = delivery.deliver, delivery.play, delivery.turn
+        self._calls = delivery.calls
 
     def _take(self, call: Call, refill: bool) -> Callback | None:
         """Move the next event that is wanted from the queue to `call`, and return its callback.
 
         A signal's exception can come after any call, so an event leaves the queue only once `call` has it.
         """
-        supervisor, events = self._supervisor, self._supervisor.queue.events
+        supervisor, events = self._supervisor, self._events
+        if not (events or refill):
+            return None
         with supervisor.lock:
             while not supervisor.busy:
                 if refill and not events:
@@ -80,7 +42,7 @@ class Dispatcher:
                     subscription.end()
                 callback = subscription.callback
                 if callback is not None and (subscription.parent is None or subscription.registered):
-                    shown = self.failed_callbacks.screen(event) if self.failed_callbacks.count else event
+                    shown = self.failed_callbacks.screen(event) if subscription.screened else event
                     if shown is not None:
                         call.event, call.subscription = shown, subscription
                         events.popleft()

@@ -140,6 +140,7 @@ class FailedCallbacks:
         engine = self._supervisor.engine
         stream = engine.watchlist.stream_of(subscription)
         notice = subscription.status(CALLBACK_FAILED, None if stream is None else stream.service)
+        subscription.screened = True
         recovery = self._recoveries[subscription] = CallbackRecovery(notice, engine.settings)
         return recovery
 

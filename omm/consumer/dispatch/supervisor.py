@@ -32,6 +32,9 @@ class SessionState(Enum):
     CLOSED = auto()
 
 
+_RUNNING, _HALTED, _FAILED, _CLOSED = SessionState
+
+
 class Supervisor:
     """`lock` guards the channel, the engine and the queue. No callback of the application runs under it."""
 
@@ -45,7 +48,7 @@ class Supervisor:
         """`reopen` gives a new channel to the same source. `wake` ends the sleep of every thread."""
         self.lock = threading.RLock()
         self.busy = False  # The lock's holder is inside the engine or the channel.
-        self.state = SessionState.RUNNING
+        self.state = _RUNNING
         self.failure: Exception | None = None
         self.queue = EventQueue(settings)
         self.driver = new_driver(channel, settings, self.queue, wake)
@@ -62,11 +65,11 @@ class Supervisor:
 
     @property
     def running(self) -> bool:
-        return self.state is SessionState.RUNNING
+        return self.state is _RUNNING
 
     @property
     def closed(self) -> bool:
-        return self.state is SessionState.CLOSED
+        return self.state is _CLOSED
 
     @property
     def finished(self) -> bool:
@@ -108,15 +111,25 @@ class Supervisor:
                     raise self.failure
                 self._guarded(lambda: self._poll(dispatching))
 
-    def refill(self) -> None:
-        """See `Driver.refill`. The caller holds the lock."""
-        if self.running and not self.busy:
-            self._guarded(self.driver.refill)
+    def refill(self) -> bool:
+        """See `Driver.refill`. Return False if the session is not running."""
+        with self.lock:
+            if self.state is not _RUNNING or self.busy:
+                return False
+            try:  # This does without `_guarded`, since it runs for each datagram.
+                self.busy = True
+                self.driver.refill()
+            except BaseException as error:
+                self.state, self._cause = _HALTED, error
+                raise
+            finally:
+                self.busy = False
+        return True
 
     def read(self, ready: Ready) -> bool:
         """See `Driver.read`."""
         with self.lock:
-            return self.running and not self.busy and self._guarded(lambda: self.driver.read(ready))
+            return self.state is _RUNNING and not self.busy and self._guarded(lambda: self.driver.read(ready))
 
     def wakeup(self) -> tuple[Sequence[socket.socket], int | None]:
         """The sockets that call for a poll when they are readable, and when one is due, by `time.monotonic_ns`."""
@@ -137,7 +150,7 @@ class Supervisor:
                 raise UsageError(_FROM_HOOK)
             try:
                 self.busy, was_sound = True, self.running
-                self.state = SessionState.CLOSED
+                self.state = _CLOSED
                 self.queue.close()
                 if was_sound:
                     self.engine.close()
@@ -154,7 +167,7 @@ class Supervisor:
         except harmless:
             raise
         except BaseException as error:
-            self.state, self._cause = SessionState.HALTED, error
+            self.state, self._cause = _HALTED, error
             raise
         finally:
             self.busy = False
@@ -201,8 +214,8 @@ class Supervisor:
     def fail(self, error: Exception) -> None:
         """End the session for an error that no caller is there to take. The next dispatch raises it."""
         with self.lock:
-            if self.state in (SessionState.RUNNING, SessionState.HALTED):
-                self.state, self._cause = SessionState.HALTED, error
+            if self.state in (_RUNNING, _HALTED):
+                self.state, self._cause = _HALTED, error
                 self._repair_if_halted()
 
     def has_failed_by(self, error: Exception) -> bool:
@@ -214,7 +227,7 @@ class Supervisor:
 
     def _repair_if_halted(self) -> None:
         """After an interrupt, a live source is opened anew. An error, or an interrupted capture, ends the session."""
-        if self.state is not SessionState.HALTED:
+        if self.state is not _HALTED:
             return
         try:
             self.busy = True
@@ -247,12 +260,12 @@ class Supervisor:
             self._disconnect(is_sound=False)
             self._end(error)
         else:
-            self.state = SessionState.RUNNING
+            self.state = _RUNNING
 
     def _end(self, error: Exception) -> None:
         cause = self.engine.notifier.hide(str(error) if isinstance(error, OmmError) else type(error).__name__)
         self.queue.end_all(closed(f"The consumer has stopped: {cause}", StateCode.ERROR))
-        self.state, self.failure = SessionState.FAILED, error
+        self.state, self.failure = _FAILED, error
 
     def _disconnect(self, is_sound: bool) -> None:
         """A channel that was stopped half way may fail to close, which must not hide why it stopped."""

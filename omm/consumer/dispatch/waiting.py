@@ -157,7 +157,7 @@ class BlockingLoop:
         self._supervisor = supervisor
         self._events = supervisor.queue.events
         self._dispatcher = dispatcher
-        self._turn = threading.RLock()
+        self._turn = dispatcher.turn
         self._polled = 0
         self._step = self._step_live if supervisor.driver.channel.live else self._step_capture
 

@@ -1,6 +1,6 @@
-"""The router gives a stream's updates and refreshes to its subscriptions. `route` is the steady-state path."""
+"""The router gives a stream's updates and refreshes to its subscriptions."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 
 import attrs
 
@@ -32,22 +32,15 @@ class Router:
     _notifier: Notifier
     _remote: bool
 
-    def route(self, messages: Iterable[Message]) -> Iterator[tuple[Stream | None, Message]]:
-        """Queue the updates of open streams. Yield each other message, with its stream if it has one.
-
-        A message is taken from `messages` only when the one before it has been dealt with.
-        """
-        notifier = self._notifier
-        for message in messages:
-            stream = self._streams.get(message.stream_id)
-            if stream is not None and message.service is None:
-                message = self._with_key(message, stream)
-            if stream is not None and isinstance(message, Update):
-                self.fan_out(stream, message)
-            else:
-                yield stream, message
-            if notifier.postponed:
-                notifier.run_postponed()
+    def route(self, message: Message) -> tuple[Stream | None, Message] | None:
+        """Queue an update of an open stream. Return any other message, with its stream if it has one."""
+        stream = self._streams.get(message.stream_id)
+        if stream is not None and message.service is None:
+            message = self._with_key(message, stream)
+        if stream is None or not isinstance(message, Update):
+            return stream, message
+        self.fan_out(stream, message)
+        return None
 
     def fan_out(self, stream: Stream, update: Update) -> None:
         """Give an update to each subscription that has the stream's image, through that subscription's view."""

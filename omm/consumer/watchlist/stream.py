@@ -15,6 +15,8 @@ from omm.model import Domain, Message, Refresh, Request, Status, View, rebound, 
 from omm.primitives import State, StreamState, following, suspect
 
 Tell = Callable[[Subscription, State, str], None]
+# Most streams have one subscription, for which a tuple takes a fifth of the memory of a dict.
+_Members = tuple[Subscription, ...] | dict[Subscription, None]
 _CROSSED = suspect("A new image crossed the request, so another is awaited")
 _NO_RIPPLES: Mapping[int, int] = MappingProxyType({})
 
@@ -75,9 +77,8 @@ class Stream:
     group: bytes = b""
     dictionary: Dictionary | None = None  # Its fields are named by this, in place of the provider's own.
     ripples: Mapping[int, int] = _NO_RIPPLES  # The provider's image has so many earlier values of a field.
-    # Most streams have one subscription, for which a tuple takes a fifth of the memory of a dict.
-    subscriptions: tuple[Subscription, ...] | dict[Subscription, None] = ()
-    listeners: dict[Subscription, None] = attrs.Factory(dict)  # These get updates.
+    subscriptions: _Members = ()
+    listeners: _Members = ()  # These get updates.
     _owed: dict[Subscription, None] = attrs.Factory(dict)  # These are owed a refresh.
     _arriving: _Arriving | None = None
     _demand: Demand | None = None
@@ -123,22 +124,14 @@ class Stream:
     # Its subscriptions
 
     def attach(self, subscription: Subscription) -> None:
-        if isinstance(self.subscriptions, dict):
-            self.subscriptions[subscription] = None
-        elif self.subscriptions:
-            self.subscriptions = dict.fromkeys((*self.subscriptions, subscription))
-        else:
-            self.subscriptions = (subscription,)
+        self.subscriptions = _with(self.subscriptions, subscription)
         self._owed[subscription] = None
         self._count(subscription, 1)
 
     def detach(self, subscription: Subscription) -> None:
-        if isinstance(self.subscriptions, dict):
-            del self.subscriptions[subscription]
-        else:
-            self.subscriptions = ()
+        self.subscriptions = _without(self.subscriptions, subscription)
         self._owed.pop(subscription, None)
-        self.listeners.pop(subscription, None)
+        self.listeners = _without(self.listeners, subscription)
         if self._arriving is not None:
             self._arriving.receivers.pop(subscription, None)
         self._count(subscription, -1)
@@ -152,14 +145,15 @@ class Stream:
         receivers = {} if self._arriving is None else self._arriving.receivers
         # No image is made under two views. Even a narrower view needs a refresh, or dropped fields would go stale.
         if new_view and subscription in receivers:
-            del receivers[subscription], self.listeners[subscription]
+            del receivers[subscription]
+            self.listeners = _without(self.listeners, subscription)
         resumed = was_paused and not subscription.paused
         if refresh or new_view or (resumed and (self._may_skip or subscription not in receivers)):
             self._owed[subscription] = None
         if subscription.paused and subscription not in receivers:
             if not was_paused and not self.ok:
                 subscription.unproved = True
-            self.listeners.pop(subscription, None)
+            self.listeners = _without(self.listeners, subscription)
 
     def _count(self, subscription: Subscription, sign: int) -> None:
         if has_options(subscription):
@@ -301,7 +295,7 @@ class Stream:
         self.state, self.opened, self._arriving = part.state, True, None if part.complete else arriving
         for subscription in arriving.receivers if part.complete else ():
             if subscription.paused or self._may_skip:
-                self.listeners.pop(subscription, None)
+                self.listeners = _without(self.listeners, subscription)
         return part, list(arriving.receivers)
 
     def _begin_refresh(self, part: Refresh, clears: bool, tell: Tell) -> _Arriving:
@@ -318,15 +312,16 @@ class Stream:
         if clears:
             for subscription in list(self._owed if only_repeats else self.subscriptions):
                 if self._serves(subscription):  # Paused or not, it listens until the last part.
-                    arriving.receivers[subscription] = self.listeners[subscription] = None
+                    arriving.receivers[subscription] = None
+                    self.listeners = _with(self.listeners, subscription)
                     self._owed.pop(subscription, None)
                 elif subscription in self.listeners:  # It will miss updates until the image of its new view.
-                    del self.listeners[subscription]
+                    self.listeners = _without(self.listeners, subscription)
                     tell(subscription, _CROSSED, self.service)
             if not self._owed:
                 self._owed.clear()  # This frees the dict's table.
         else:  # The refresh adds to the image, so it is only for those whose image is up to date.
-            arriving.receivers.update(self.listeners)
+            arriving.receivers = dict.fromkeys(self.listeners)
         if self.ok and not state.ok and state.stream is StreamState.OPEN:
             for subscription in self.subscriptions:
                 if subscription not in arriving.receivers:
@@ -352,3 +347,18 @@ class Stream:
         if self._may_skip and not subscription.paused:
             return False
         return self._covers is None or (subscription.view is not None and subscription.view <= self._covers)
+
+
+def _with(members: _Members, subscription: Subscription) -> _Members:
+    if isinstance(members, dict):
+        members[subscription] = None
+    elif subscription not in members:
+        return dict.fromkeys((*members, subscription)) if members else (subscription,)
+    return members
+
+
+def _without(members: _Members, subscription: Subscription) -> _Members:
+    if isinstance(members, dict):
+        members.pop(subscription, None)
+        return members
+    return () if subscription in members else members

@@ -76,6 +76,7 @@ class Subscription:
     # The engine gives each message to the observer, whether or not the application has dispatched it.
     observer: Callable[[Message], None] | None = None
     state: SubscriptionState = SubscriptionState.OPEN
+    screened: bool = False  # Its callback has failed, so `FailedCallbacks` sees each of its events.
     last_event: Event | None = None
     view: View | None = None
     # For a symbol list with `data_streams`, these are the request for its items, and those items by name.

@@ -53,6 +53,7 @@ class Watchlist:
         self.router = Router(self.upstream.by_id, provider, notifier, uplink.remote)
         self.posts = Posts(uplink, provider, notifier, self.deadlines, settings.post_timeout)
         self.chooser = ServiceChooser(settings, provider, uplink.remote)
+        self.most_shared = 1  # No stream has had more subscriptions.
         self._settings = settings
         self._timers = timers
         self._provider = provider
@@ -95,6 +96,7 @@ class Watchlist:
             self.upstream.add(stream)
         self._placed[subscription] = stream
         stream.attach(subscription)
+        self.most_shared = max(self.most_shared, len(stream.subscriptions))
         self.upstream.touch(stream)
         if stream.state is not None and not stream.ok and (stream.awaits_refresh or stream.sent is None):
             self._tell(subscription, stream.state)  # This says why it has to wait.
