@@ -11,7 +11,7 @@ from omm.channels import Source
 from omm.consumer import Consumer
 from omm.errors import UsageError
 from omm.frames import images, rows
-from omm.frames.source import opened, read_rows
+from omm.frames.source import opened, read_ticks
 from omm.frames.table import Table, require
 
 __all__ = ["levels", "quotes", "reference", "snapshot", "trades"]
@@ -106,6 +106,6 @@ def _ticks(layout: rows.Layout, items: tuple[str, ...], service: str | None, sec
     def read(consumer: Consumer) -> Table:
         if seconds is None and consumer.live:
             raise UsageError("a live source has no end: say how long to listen, as seconds=10")
-        return Table(layout.columns, read_rows(consumer, layout, items, service, seconds), consumer.live)
+        return read_ticks(consumer, layout, items, service, seconds)
 
     return read

@@ -12,7 +12,7 @@ from omm.consumer import Consumer
 from omm.errors import UsageError
 from omm.frames import images, rows
 from omm.frames.rows import MAX_DEPTH
-from omm.frames.source import opened, read_rows, shortfall
+from omm.frames.source import opened, read_ticks, shortfall
 from omm.frames.table import Kind, Row, Table, require
 from omm.model import printable
 from omm.output import Output
@@ -42,7 +42,7 @@ def read_table(
     if kind == "reference":
         return images.reference(consumer, items, service)
     layout = {"quotes": rows.QUOTES, "trades": rows.TRADES, "levels": rows.levels(depth or 5)}[kind]
-    return Table(layout.columns, read_rows(consumer, layout, items, service, seconds), consumer.live)
+    return read_ticks(consumer, layout, items, service, seconds)
 
 
 def writer_for(path: str) -> Writer:

@@ -6,10 +6,11 @@ from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
-from omm.domains import BookBuilder, Image, Level
+from omm.domains import Book, BookBuilder, Image, Level
 from omm.domains.market_price import has_true_trades
 from omm.errors import UsageError
 from omm.frames import times
+from omm.frames._kernels import Columns, LevelRows
 from omm.frames.table import ITEM_COLUMNS, Kind, Row, item_cells
 from omm.model import Domain, FieldList, Message, Update, UpdateType
 from omm.primitives import OK, State
@@ -28,12 +29,33 @@ class Change(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """One kind of table. `blank` is the cells that follow the common columns in a row with no data."""
+    """One kind of table. `blank` is the cells that follow the common columns in a row with no data.
+
+    `maker_for` gives what follows one item. What `filler_for` gives puts the same rows straight into columns.
+    """
 
     domain: Domain
     columns: dict[str, Kind]
     blank: Row
     maker_for: Callable[[str], "_Quotes | _Trades | _Levels"]
+
+    def filler_for(self, columns: Columns, item: str) -> "_Filler | LevelRows":
+        maker = self.maker_for(item)
+        if isinstance(maker, _Levels):
+            return LevelRows(maker.builder, maker.clock, maker.row_of, columns)
+        return _Filler(maker, columns)
+
+
+class _Filler:
+    def __init__(self, maker: "_Quotes | _Trades", columns: Columns) -> None:
+        self._maker, self._columns = maker, columns
+
+    def apply(self, message: Message) -> Change | None:
+        change = self._maker.apply(message)
+        if change is not None and change.service is not None:
+            for row in change.rows:
+                self._columns.append(row)
+        return change
 
 
 class _Quotes:
@@ -123,17 +145,17 @@ def _number(value: object) -> Decimal | None:
 
 class _Levels:
     def __init__(self, depth: int, item: str) -> None:
-        self._builder, self._clock = BookBuilder(item, depth=depth), times.Clock(*times.QUOTE)
+        self.builder, self.clock = BookBuilder(item, depth=depth), times.Clock(*times.QUOTE)
         self._depth = depth
 
     def apply(self, message: Message) -> Change | None:
-        self._clock.take(message)
-        book = self._builder.apply(message)
-        if book is None:
-            return None
+        self.clock.take(message)
+        book = self.builder.apply(message)
+        return None if book is None else Change(book.item, book.state, book.service, [self.row_of(book)])
+
+    def row_of(self, book: Book) -> Row:
         common = item_cells(book.service, book.item, book.state)
-        row = self._clock.now, *common, *self._cells(book.bids), *self._cells(book.asks)
-        return Change(book.item, book.state, book.service, [row])
+        return self.clock.now, *common, *self._cells(book.bids), *self._cells(book.asks)
 
     def _cells(self, side: tuple[Level, ...]) -> Row:
         return *chain.from_iterable(side), *[None] * (2 * (self._depth - len(side)))

@@ -1,7 +1,7 @@
 """Rows with typed columns, before they are given a format."""
 
 import enum
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from importlib import import_module
 from typing import NamedTuple
 
@@ -25,12 +25,27 @@ class Kind(enum.Enum):
     MOMENT = enum.auto()
 
 
+class Batch(NamedTuple):
+    """Rows of a table, by column. A cell is an index into the `values` of its column's kind, which begin with None.
+
+    The `indices` of a column are 32-bit integers in this machine's byte order, or None if all its cells are blank.
+    """
+
+    size: int
+    values: dict[Kind, list[object]]
+    indices: list[bytes | None]
+
+
 class Table(NamedTuple):
-    """The `rows` can be read only once. If they are `live`, they are a recording, which cannot be made again."""
+    """The `rows` can be read only once. If they are `live`, they are a recording, which cannot be made again.
+
+    A table with `batches` can instead be read through that, which takes the size of a batch and costs less.
+    """
 
     columns: dict[str, Kind]
     rows: Iterable[Row]
     live: bool = False
+    batches: Callable[[int], Iterator[Batch]] | None = None
 
 
 ITEM_COLUMNS = dict.fromkeys(("service", "item", "state", "reason"), Kind.TEXT)

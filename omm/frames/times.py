@@ -1,8 +1,10 @@
 """A moment in UTC, from whichever of the usual date and time fields an item has. Times are in nanoseconds."""
 
 import datetime
+from collections.abc import Iterable
 
-from omm.model import FieldList, Message, Refresh, Status
+from omm.dictionary import Dictionary
+from omm.model import FieldKey, FieldList, Message, Refresh, Status, Update
 from omm.primitives import Time
 
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
@@ -21,10 +23,17 @@ def of_day(time: Time) -> int:
 
 def moment(date: object, time_of_day: int | None) -> int | None:
     """Return the time since 1970, or None if a part is missing or the result needs more than 64 bits."""
-    if not isinstance(date, datetime.date) or time_of_day is None:
+    return _sum(_midnight(date), time_of_day)
+
+
+def _midnight(date: object) -> int | None:
+    return (date.toordinal() - _EPOCH) * _DAY if isinstance(date, datetime.date) else None
+
+
+def _sum(midnight: int | None, time_of_day: int | None) -> int | None:
+    if midnight is None or time_of_day is None or abs(midnight + time_of_day) >= 2**63:
         return None
-    since = (date.toordinal() - _EPOCH) * _DAY + time_of_day
-    return since if abs(since) < 2**63 else None
+    return midnight + time_of_day
 
 
 def own(fields: FieldList, date: str, time: str) -> int | None:
@@ -35,28 +44,42 @@ def own(fields: FieldList, date: str, time: str) -> int | None:
 class Clock:
     """The date and the time that an item last gave. A finer field from an earlier message does not count."""
 
+    __slots__ = ("_date_keys", "_dates", "_dictionary", "_names", "_time_keys", "midnight", "time_of_day")
+
     def __init__(self, date_names: tuple[str, ...], time_names: tuple[str, ...]) -> None:
-        self._date_names, self._time_names = date_names, time_names
+        self.midnight: int | None = None  # the start of the date, in the time since 1970
+        self.time_of_day: int | None = None
+        self._names = date_names, time_names
         self._dates: dict[str, object] = {}
-        self._time: int | None = None
+        self._dictionary: Dictionary | None = None
 
     def take(self, message: Message) -> None:
-        if isinstance(message, Refresh | Status) and message.clear_cache:
-            self._dates, self._time = {}, None
-        fields, before = message.fields, self._time
-        dates = {name: fields[name] for name in self._date_names if name in fields}
-        if given := [fields[name] for name in self._time_names if name in fields]:
-            self._time = _first_time(given)
-        if not dates and before is not None and self._time is not None and before - self._time > _DAY // 2:
-            self._dates = {}  # Midnight has passed, and the new date has not been given.
-        self._dates |= dates
+        if type(message) is not Update and isinstance(message, Refresh | Status) and message.clear_cache:
+            self._dates, self.midnight, self.time_of_day = {}, None, None
+        fields, before = message.fields, self.time_of_day
+        if fields.dictionary is not self._dictionary:
+            self._date_keys, self._time_keys = (keys_of(fields.dictionary, each) for each in self._names)
+            self._dictionary = fields.dictionary
+        values = fields.values_by_id
+        if given := [*filter(values.__contains__, self._time_keys.values())]:
+            self.time_of_day = _first_time(map(values.__getitem__, given))
+        if dates := {name: values[key] for name, key in self._date_keys.items() if key in values}:
+            self._dates |= dates
+            self.midnight = _midnight(next(filter(None, map(self._dates.get, self._date_keys)), None))
+        elif before is not None and self.time_of_day is not None and before - self.time_of_day > _DAY // 2:
+            self._dates, self.midnight = {}, None  # Midnight has passed, and the new date has not been given.
 
     @property
     def now(self) -> int | None:
-        return moment(next(filter(None, map(self._dates.get, self._date_names)), None), self._time)
+        return _sum(self.midnight, self.time_of_day)
 
 
-def _first_time(values: list[object]) -> int | None:
+def keys_of(dictionary: Dictionary, names: Iterable[str]) -> dict[str, FieldKey]:
+    """Return the key that each field has in a list's `values_by_id`."""
+    return {name: field.fid if (field := dictionary.get(name)) else name for name in names}
+
+
+def _first_time(values: Iterable[object]) -> int | None:
     """Return the first value that is a time of day, or a number of milliseconds since midnight."""
     for value in values:
         if isinstance(value, Time | int):
