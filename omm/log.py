@@ -1,10 +1,11 @@
 """Logs through the standard `omm` logger, which the host application configures."""
 
 import logging
+import sys
 import time
 from collections.abc import Mapping
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from structlog.stdlib import BoundLogger
@@ -23,14 +24,21 @@ def _logger() -> "BoundLogger":
     return BoundLogger(logging.getLogger("omm"), [filter_by_level, _render], {})
 
 
-def _render(
-    _logger: object, _method: str, entry: Mapping[str, object]
-) -> tuple[tuple[str], dict[str, object]]:
+def _render(_logger: object, _method: str, entry: Mapping[str, object]) -> tuple[tuple[str], dict[str, Any]]:
     facts = dict(entry)
     event, error = str(facts.pop("event")), facts.pop("exc_info", None)
     # `repr` keeps a peer's text on one line and free of terminal controls.
     text = " ".join([event, *(f"{key}={value!r}" for key, value in facts.items())])
     return (text,), {"exc_info": error, "extra": {"facts": {"event": event} | facts}}
+
+
+def _write(event: str, facts: Mapping[str, object]) -> None:
+    """The line is the same either way, and the import can take longer than the whole of a short capture."""
+    if "structlog" in sys.modules:
+        _logger().warning(event, **facts)
+    else:
+        text, details = _render(None, "warning", {**facts, "event": event})
+        logging.getLogger("omm").warning(*text, **details)
 
 
 def prepare() -> None:
@@ -48,7 +56,7 @@ def warn(event: str, **facts: object) -> None:
         start, lines = now, 0
     _windows[event] = start, lines + 1
     if lines < _BURST:
-        _logger().warning(event, **facts)
+        _write(event, facts)
 
 
 def report_suppressed(at_end: bool = False) -> None:
@@ -56,7 +64,7 @@ def report_suppressed(at_end: bool = False) -> None:
     for event, (start, lines) in list(_windows.items()):
         if lines > _BURST and (at_end or time.monotonic() - start > _PERIOD):
             _windows[event] = start, _BURST
-            _logger().warning(event, suppressed=lines - _BURST)
+            _write(event, {"suppressed": lines - _BURST})
 
 
 def reset_limits() -> None:
