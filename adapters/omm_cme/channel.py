@@ -32,23 +32,21 @@ class Channel:
 
     def receive(self, payload: bytes, messages: list[Message] | None, stats: LineStats, now: int) -> bool:
         """Take in a packet, and return whether it is new. With its `messages`, only its header is needed."""
-
-        def read() -> list[Message]:
-            return self._decoder.decode(payload) if messages is None else messages
-
         sequencer, (number, sent) = self.sequencer, PACKET.unpack_from(payload)
         if sequencer.is_straggler(sent, stats, now):
             return False
         if sequencer.has_restarted(number, sent, stats):
-            messages = read()  # A garbled packet must not start the numbers again.
+            messages = self._read(payload, messages)  # A garbled packet must not start the numbers again.
             begin_again([sequencer], sent, now)
         slot = number % _RECENT
         kept = self._recent[slot]
         if sequencer.is_new(number, 1, stats, now):
-            messages, self._recent[slot] = read(), payload
+            messages, self._recent[slot] = self._read(payload, messages), payload
             sequencer.note_sent(number, sent)
             sequencer.offer(number, 1, (sent, messages), stats, now)
             return True
+        if kept == payload:
+            return False
         if kept.startswith(payload[: PACKET.size]):
             # A packet has no length or count, so only its copy can show that it was cut between two messages.
             if len(payload) > len(kept) > PACKET.size and payload.startswith(kept):
@@ -56,7 +54,7 @@ class Channel:
                 self._recent[slot] = payload
                 self._complete(number, sent, rest)
         elif self.first is not None and number < self.first and sent <= self.books.sent:
-            messages = read()
+            messages = self._read(payload, messages)
             if not kept or PACKET.unpack_from(kept)[0] < self.first:
                 self._recent[slot] = payload
             self._take_early(number, messages)
@@ -70,6 +68,9 @@ class Channel:
     def stats(self) -> dict[str, int]:
         gaps, recoveries = self.sequencer.gaps, self.books.recoveries
         return {"gaps": gaps, "recoveries": recoveries, "mismatches": self.loop.mismatches}
+
+    def _read(self, payload: bytes, messages: list[Message] | None) -> list[Message]:
+        return self._decoder.decode(payload) if messages is None else messages
 
     def _on_gap(self, missing: int, resume: int) -> None:
         if self.first is None:
@@ -89,12 +90,20 @@ class Channel:
     def _on_packet(self, packet: tuple[int, list[Message]], number: int, _skip: int, _now: int) -> None:
         (sent, messages), books = packet, self.books
         pause = sent - books.sent
-        self._begin_packet(number, sent)
+        if books.silence is None and books.run.started:
+            books.number, books.sent, self._restarting = number, sent, False
+        else:
+            self._begin_packet(number, sent)
         closes_trades = False
-        for message in messages + self._rests.pop(number, []):
-            self._on_message(message, pause)
-            closes_trades |= isinstance(message, Statistics) and bool(message.flags & protocol.LAST_TRADE)
-            if isinstance(message, EventMessage) and message.flags & END_OF_EVENT and books.in_event:
+        for message in messages + self._rests.pop(number, []) if self._rests else messages:
+            if type(message) is BookUpdate:
+                books.take_levels(message)
+            else:
+                self._on_message(message, pause)
+                if not isinstance(message, EventMessage):
+                    continue
+                closes_trades |= isinstance(message, Statistics) and bool(message.flags & protocol.LAST_TRADE)
+            if message.flags & END_OF_EVENT and books.in_event:
                 books.end_event()
                 closes_trades = False
                 self.loop.use(number - 1)  # It may be that no packet ever ends where an event does.
@@ -123,8 +132,6 @@ class Channel:
     def _on_message(self, message: Message, pause: int) -> None:
         books = self.books
         match message:
-            case BookUpdate():
-                self._on_book_update(message)
             case Statistics():
                 for record in message.entries:
                     if instrument := books.entry_for(record[protocol.SECURITY_ID]):
@@ -140,20 +147,6 @@ class Channel:
             case Unknown():
                 warn_of_unknown(message)
                 books.lose(f"Template {message.template} is not in the schema, and may have changed the book")
-
-    def _on_book_update(self, message: BookUpdate) -> None:
-        books = self.books
-        books.note_levels(message.time)
-        for entry in message.entries:
-            instrument = books.entry_for(entry.security_id)
-            if instrument is None:
-                continue
-            if entry.entry_type == protocol.EMPTY_BOOK:
-                books.empty(instrument, fields.STATISTICS)
-            elif entry.entry_type in (protocol.MARKET_BEST_BID, protocol.MARKET_BEST_OFFER):
-                instrument.take_statistic(books.number, entry.rpt_seq, fields.market_best(entry))
-            else:
-                instrument.take_level(books.number, entry)
 
     def _on_group_status(self, status: Record) -> None:
         group, asset = status.get(protocol.GROUP), status.get(protocol.ASSET)

@@ -4,13 +4,16 @@ Template ids and price exponents vary with the schema's version, so everything i
 """
 
 from collections.abc import Sequence
+from functools import partial
+from operator import attrgetter
 
 from omm.errors import SourceError
 from omm.provider import Options
 from omm_cme import fields, protocol
 from omm_cme import protocol as tag  # This name marks the constants that are FIX tags.
 from omm_cme.protocol import BookUpdate, Definition, LevelEntry, Message, Snapshot, Statistics, Unknown
-from omm_sbe.codec import SBE_HEADER_SIZE, Frame, MessageDecoder, Reader, Record, RecordReader, frames
+from omm_sbe import codec
+from omm_sbe.codec import SBE_HEADER_SIZE, Form, FormReader, Frame, Given, Record, RecordReader
 from omm_sbe.framing import show, tags_of
 from omm_sbe.schema import DecodeError, Schema, SchemaError, Template
 from omm_sbe.sources import Splitter
@@ -19,81 +22,105 @@ _DECIMALS = tag.PRICE, *tag.LIMIT_TAGS, tag.TICK, tag.DISPLAY_FACTOR
 _NULLABLE = tag.PRICE, tag.SIZE, tag.ORDERS
 # These tags are in the order of `LevelEntry`.
 _LEVEL_ENTRY = tag.SECURITY_ID, tag.RPT_SEQ, tag.ENTRY_TYPE, tag.ACTION, tag.LEVEL, *_NULLABLE
+_SNAPSHOT_ENTRY = tag.ENTRY_TYPE, tag.LEVEL, *_NULLABLE
 # Only these are read at once from a definition, which is long.
 _DEFINITION = (
     *(tag.EVENT, tag.TOTAL, tag.UPDATE_ACTION, tag.UPDATED, tag.CHANNEL, tag.GROUP, tag.ASSET),
     *(tag.SYMBOL, tag.SECURITY_ID, tag.CURRENCY, tag.TICK, tag.DISPLAY_FACTOR),
 )
-_SIDES = {"0": protocol.BID, "1": protocol.OFFER, "E": protocol.IMPLIED_BID, "F": protocol.IMPLIED_OFFER}
+_SIDES = frozenset((protocol.BID, protocol.OFFER, protocol.IMPLIED_BID, protocol.IMPLIED_OFFER))
+_SIDE_NAMES = frozenset(side.decode() for side in _SIDES)  # A `Record` has text where an entry has bytes.
+_HEADER_SIZE, _TOO_SHORT = protocol.PACKET.size, "it is too short for a message"
+_MAX_SHAPES = 64  # Book messages with this many different SBE headers are read with no step in Python.
 
 
 class _Binding:
     """What kind of message a template is, and how to read it with its decimals at one exponent."""
 
     def __init__(self, schema: Schema, template: Template, exponent: int) -> None:
-        self._kind = kind = _kind_of(template)
+        self.kind = kind = _kind_of(template)
         self._template = template
         self._version = schema.version
         exponents = _exponents(template).items()
-        self._factors = {key: 10 ** (own - exponent) for key, own in exponents if own != exponent}
+        factors = {key: 10 ** (own - exponent) for key, own in exponents if own != exponent}
+        records = partial(RecordReader, schema, template, factors=factors)
         group = template.group(tag.ENTRIES)
-        if kind is BookUpdate and group:
-            self._levels = Reader(schema, template, (tag.TIME, tag.EVENT), tag.ENTRIES, _LEVEL_ENTRY)
-            self._nulls = [field.null for key in _NULLABLE if (field := group.field(key))]
+        self.reader: FormReader
+        if kind is BookUpdate:
+            level = Form(_LEVEL_ENTRY, LevelEntry, _NULLABLE, factors)
+            self.reader = FormReader(schema, template, Form((tag.EVENT, tag.TIME)), tag.ENTRIES, level)
         elif kind is Definition:
-            feed = tag.FEED_TYPE, tag.DEPTH
-            self._records = RecordReader(schema, template, _DEFINITION, tag.FEED_TYPES, feed)
-            self._attributes = RecordReader(schema, template, (), tag.ATTRIBUTES, [tag.ATTRIBUTE_BITS])
-        elif kind in (Statistics, Snapshot):
-            self._records = RecordReader(schema, template, tags_of(template), tag.ENTRIES, tags_of(group))
+            self.reader = records(_DEFINITION, tag.FEED_TYPES, (tag.FEED_TYPE, tag.DEPTH))
+            self._attributes = records((), tag.ATTRIBUTES, [tag.ATTRIBUTE_BITS])
+            # Two copies of one definition may differ in these fields, so they are zeroed.
+            varying = filter(None, map(template.field, (tag.EVENT, tag.TOTAL)))
+            self._varying = [(field.offset, field.type.size) for field in varying]
         else:
-            self._records = RecordReader(schema, template, tags_of(template))
+            entry_tags = tags_of(group) if kind in (Statistics, Snapshot) else ()
+            self.reader = self._records = records(tags_of(template), tag.ENTRIES, entry_tags)
+        if kind is Snapshot and group:
+            kind_of_entry, *rest = (key if group.field(key) else Given(None) for key in _SNAPSHOT_ENTRY)
+            keys = Given(0), Given(protocol.UNNUMBERED), kind_of_entry, Given(protocol.NEW), *rest
+            root = codec.record_form(template, tags_of(template), factors)
+            level = Form(keys, LevelEntry, (tag.LEVEL, *_NULLABLE), factors)
+            self.reader = FormReader(schema, template, root, tag.ENTRIES, level)
 
     def read(self, frame: Frame) -> Message:
-        if self._kind is BookUpdate:
-            return self._book_update(frame)
-        root, entries, end = self._records.read(*frame.body)
-        self._check(frame, entries, end)
-        for key, factor in self._factors.items():
-            for record in root, *entries:
-                if record.get(key):
-                    record[key] *= factor
+        kind = self.kind
+        root, entries, end = self.reader.read(*frame[:5])
+        if not entries or end != frame.end:
+            self._check(frame, entries, end)
+        if kind is BookUpdate:
+            return BookUpdate(root[0], root[1], entries)
         flags, time = root.get(tag.EVENT) or 0, root.get(tag.TIME)
-        if self._kind is Statistics:
-            identified = (entry for entry in entries if entry[tag.SECURITY_ID] is not None)
-            return Statistics(flags, [entry | {tag.TIME: time} for entry in identified])
-        if self._kind is Definition:
+        if kind is Statistics:
+            for entry in entries:
+                entry[tag.TIME] = time
+            return Statistics(flags, [entry for entry in entries if entry[tag.SECURITY_ID] is not None])
+        if kind is Definition:
             return self._definition(frame, root, entries)
-        if self._kind is Snapshot and None not in (root[tag.LAST_PACKET], root[tag.RPT_SEQ]):
-            return _snapshot(root, entries, sent=protocol.PACKET.unpack_from(frame.payload)[1])
-        if self._kind is protocol.GroupStatus:
+        if kind is Snapshot and None not in (root[tag.LAST_PACKET], root[tag.RPT_SEQ]):
+            return self._snapshot(frame, root, entries)
+        if kind is protocol.GroupStatus:
             root |= {tag.ENTRY_TYPE: protocol.STATUS_TYPE, tag.RPT_SEQ: protocol.UNNUMBERED}
             is_of_group = root.get(tag.SECURITY_ID) is None
             return protocol.GroupStatus(flags, root) if is_of_group else Statistics(flags, [root])
-        if self._kind is protocol.ChannelReset:
+        if kind is protocol.ChannelReset:
             return protocol.ChannelReset(flags, time)
-        return protocol.OtherEvent(flags) if self._kind is protocol.OtherEvent else protocol.Heartbeat()
+        return protocol.OtherEvent(flags) if kind is protocol.OtherEvent else protocol.Heartbeat()
 
-    def _book_update(self, frame: Frame) -> BookUpdate:
-        (time, flags), rows, end = self._levels.read(*frame.body)
-        self._check(frame, rows, end)
-        factor, (null_price, null_size, null_orders) = self._factors.get(tag.PRICE, 1), self._nulls
-        entries = []
-        for security_id, rpt_seq, entry_type, action, number, price, size, orders in rows:
-            price = None if price == null_price else price * factor
-            size, orders = None if size == null_size else size, None if orders == null_orders else orders
-            entries.append(LevelEntry(security_id, rpt_seq, entry_type, action, number, price, size, orders))
-        return BookUpdate(flags, time, entries)
+    def _snapshot(self, frame: Frame, root: Record, entries: list[LevelEntry]) -> Snapshot:
+        levels = [
+            each if each.number else each._replace(number=0) for each in entries if each.entry_type in _SIDES
+        ]
+        return Snapshot(
+            position=root[tag.LAST_PACKET],
+            number=root[tag.RPT_SEQ],
+            sent=protocol.PACKET.unpack_from(frame.payload)[1],
+            changed=root.get(tag.TIME) or 0,
+            levels=sorted(levels, key=attrgetter("number")),
+            read_statistics=partial(self._statistics, frame),
+            security_id=root[tag.SECURITY_ID],
+            total=root.get(tag.TOTAL),
+            definitions_updated=root.get(tag.UPDATED) or 0,
+        )
+
+    def _statistics(self, snapshot: Frame) -> list[Record]:
+        """The root has the limits and the trading status, which the incremental feed sends as messages of their own."""
+        root, entries, _ = self._records.read(*snapshot.body)
+        status = {tag.ENTRY_TYPE: protocol.STATUS_TYPE, tag.TRADING_STATUS: root.get(tag.SNAPSHOT_STATUS)}
+        statistics = [root | {tag.ENTRY_TYPE: protocol.LIMITS}, root | status]
+        statistics += [each for each in entries if each[tag.ENTRY_TYPE] not in _SIDE_NAMES]
+        return sorted(statistics, key=fields.age_order)
 
     def _definition(self, frame: Frame, root: Record, feeds: list[Record]) -> Definition:
-        bits = [row.get(tag.ATTRIBUTE_BITS) or 0 for row in self._attributes.read(*frame.body)[1]]
+        attributes = self._attributes.read(*frame.body)[1]
+        inverted = [row for row in attributes if (row.get(tag.ATTRIBUTE_BITS) or 0) & protocol.INVERTED_BOOK]
         depths = {row.get(tag.FEED_TYPE): row[tag.DEPTH] for row in feeds if (row.get(tag.DEPTH) or 0) > 0}
         encoded = bytearray(frame.with_header)
-        # Two copies of one definition may differ in these fields, so they are zeroed.
-        for field in filter(None, map(self._template.field, (tag.EVENT, tag.TOTAL))):
-            if field.offset + field.type.size <= frame.block:
-                at = SBE_HEADER_SIZE + field.offset
-                encoded[at : at + field.type.size] = bytes(field.type.size)
+        for offset, size in self._varying:
+            if offset + size <= frame.block:
+                encoded[SBE_HEADER_SIZE + offset : SBE_HEADER_SIZE + offset + size] = bytes(size)
         return Definition(
             flags=root.get(tag.EVENT) or 0,
             total=root.get(tag.TOTAL),
@@ -108,13 +135,13 @@ class _Binding:
             display_factor=root.get(tag.DISPLAY_FACTOR),
             updated=root.get(tag.UPDATED) or 0,
             depths=protocol.Depths(depths.get("GBX"), depths.get("GBI")),
-            inverted=any(each & protocol.INVERTED_BOOK for each in bits),
+            inverted=bool(inverted),
             encoded=bytes(encoded),
         )
 
     def _check(self, frame: Frame, entries: Sequence[object], end: int) -> None:
         may_hide_entries = (
-            not entries and frame.version == self._version and self._kind not in (Definition, Snapshot)
+            not entries and frame.version == self._version and self.kind not in (Definition, Snapshot)
         )
         if may_hide_entries and self._is_padded(frame):
             raise DecodeError(f"template {frame.template} has no entries, and more padding than the schema")
@@ -145,22 +172,27 @@ class Decoder:
         self.exponent = min(each for template in templates.values() for each in _exponents(template).values())
         self._schema_id = schema.id
         self._bindings = {number: _Binding(schema, each, self.exponent) for number, each in templates.items()}
-        self._fits = False  # It turns true at the first book, definition or snapshot.
         self._last_unknown: Unknown | None = None
+        self._fits = False  # It turns true at the first book, definition or snapshot.
+        self._book_readers: dict[int, codec.VersionReader] = {}  # The key is the shape of a frame.
 
     def decode(self, payload: bytes) -> list[Message]:
-        messages: list[Message] = []
-        for frame in _frames(payload):
-            binding = self._bindings.get(frame.template) if frame.schema_id == self._schema_id else None
-            if binding is None:
-                self._last_unknown = Unknown(frame.template, frame.version)
-                messages.append(self._last_unknown)
-            else:
-                messages.append(binding.read(frame))
-        self._fits = self._fits or any(
-            isinstance(each, BookUpdate | Definition | Snapshot) for each in messages
-        )
+        if len(payload) <= _HEADER_SIZE:
+            raise DecodeError(_TOO_SHORT)
+        messages = codec.read_packet(payload, _HEADER_SIZE, self._book_readers, BookUpdate, self._read)
+        if not self._fits:
+            self._fits = any(isinstance(each, BookUpdate | Definition | Snapshot) for each in messages)
         return messages
+
+    def _read(self, frame: Frame) -> Message:
+        binding = self._bindings.get(frame.template) if frame.schema_id == self._schema_id else None
+        if binding is None:
+            self._last_unknown = Unknown(frame.template, frame.version)
+            return self._last_unknown
+        message = binding.read(frame)
+        if binding.kind is BookUpdate and len(self._book_readers) < _MAX_SHAPES:
+            self._book_readers[frame.shape] = binding.reader.of_version(frame.version)
+        return message
 
     def check_fit(self) -> None:
         """Raise `SourceError` if the packets had unknown templates, and no book or definition that could be read."""
@@ -195,43 +227,16 @@ def _exponents(template: Template) -> dict[int, int]:
     return {key: field.exponent or 0 for block in blocks for key in _DECIMALS if (field := block.field(key))}
 
 
-def _frames(payload: bytes) -> list[Frame]:
-    if len(payload) <= protocol.PACKET.size:
-        raise DecodeError("it is too short for a message")
-    return frames(payload, protocol.PACKET.size)
-
-
-def _snapshot(root: Record, entries: list[Record], sent: int) -> Snapshot:
-    # The root has the limits and the trading status, which the incremental feed sends as messages of their own.
-    status: Record = {tag.ENTRY_TYPE: protocol.STATUS_TYPE, tag.TRADING_STATUS: root.get(tag.SNAPSHOT_STATUS)}
-    statistics, levels = [root | {tag.ENTRY_TYPE: protocol.LIMITS}, root | status], []
-    for entry in entries:
-        if side := _SIDES.get(entry[tag.ENTRY_TYPE]):
-            head = root[tag.SECURITY_ID], protocol.UNNUMBERED, side, protocol.NEW, entry.get(tag.LEVEL) or 0
-            levels.append(LevelEntry(*head, *map(entry.get, _NULLABLE)))
-        else:
-            statistics.append(entry)
-    return Snapshot(
-        position=root[tag.LAST_PACKET],
-        number=root[tag.RPT_SEQ],
-        sent=sent,
-        changed=root.get(tag.TIME) or 0,
-        levels=sorted(levels, key=lambda entry: entry.number),
-        statistics=sorted(statistics, key=fields.age_order),
-        security_id=root[tag.SECURITY_ID],
-        total=root.get(tag.TOTAL),
-        definitions_updated=root.get(tag.UPDATED) or 0,
-    )
-
-
 def splitter(options: Options) -> Splitter:
     """Return the function with which `omm decode` shows every field of a packet."""
     schema = protocol.take_schema(options)
     Decoder(schema)  # This refuses another venue's schema.
-    decoder = MessageDecoder(schema)
+    decoder = codec.MessageDecoder(schema)
 
     def split(payload: bytes) -> list[dict[str, object]]:
-        messages = [show(decoder, frame.with_header)[0] for frame in _frames(payload)]
+        if len(payload) <= _HEADER_SIZE:
+            raise DecodeError(_TOO_SHORT)
+        messages = [show(decoder, frame.with_header)[0] for frame in codec.frames(payload, _HEADER_SIZE)]
         number, sent = protocol.PACKET.unpack_from(payload)
         return [{"sequence": number, "sent": sent, **message} for message in messages]
 

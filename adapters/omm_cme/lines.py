@@ -141,7 +141,7 @@ class CaptureLines:
             self._merge(channel, other)
         elif len(self._recent) > _REMEMBERED:
             self._older, self._recent = self._recent, {}
-        for unpaired, (_, packets) in list(self._unpaired.items()):
+        for unpaired, (_, packets) in list(self._unpaired.items()) if self._unpaired else ():
             if unpaired in self._unpaired and any(packet.header == header for packet in packets):
                 self._route(unpaired, now)
 

@@ -1,6 +1,7 @@
 """The numbers, FIX tags and records of CME MDP 3.0."""
 
 import struct
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,7 +10,6 @@ import attrs
 from omm.provider import Options
 from omm_sbe import recovery
 from omm_sbe.codec import Record
-from omm_sbe.market import PriceLevel
 from omm_sbe.schema import Schema, load_schema
 
 INCREMENTAL, SNAPSHOTS, DEFINITIONS = FEEDS = "incremental", "snapshot", "definitions"
@@ -51,13 +51,6 @@ class LevelEntry(NamedTuple):
     price: int | None
     size: int | None
     orders: int | None
-
-    @property
-    def level(self) -> PriceLevel | None:
-        """The level that it gives, unless it lacks a valid price or size."""
-        if self.price is None or self.size is None or self.size < 0:
-            return None
-        return PriceLevel(self.price, self.size, self.orders)
 
 
 class Depths(NamedTuple):
@@ -112,7 +105,7 @@ class Unknown(NamedTuple):
     version: int
 
 
-@attrs.frozen
+@attrs.define
 class Definition:
     """`total` is the number of definitions in a turn of the loop. One on an incremental line has none."""
 
@@ -144,7 +137,7 @@ class Snapshot(recovery.Snapshot):
     position: int = 0
     number: int = UNNUMBERED
     levels: list[LevelEntry] = attrs.Factory(list)
-    statistics: list[Record] = attrs.Factory(list)
+    read_statistics: Callable[[], list[Record]] = list  # Most snapshots only check the levels.
     kept_fields: frozenset[int] = frozenset()  # These MarketPrice fields stay as they are.
     security_id: int | None = None
     total: int | None = None  # A turn of the loop has this many snapshots.

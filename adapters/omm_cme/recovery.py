@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable
 
+from omm_cme import fields, protocol
 from omm_cme.definitions import Definitions
 from omm_cme.empty_start import DISPROVED
 from omm_cme.instrument import MAX_HELD, Instrument
+from omm_cme.protocol import BookUpdate, LevelEntry
 from omm_sbe.datagram import MILLISECOND
 from omm_sbe.recovery import Recovery, RecoveryState, Run
 
@@ -32,9 +34,9 @@ class Books(Recovery[Instrument]):
         self.has_snapshots = False
         self._may_be_twin = False
         self._reset_at = 0
-        self._in_event: dict[Instrument, None] = {}
-        self._event_time: int | None = None
-        self._event_has_levels = False
+        self.in_event: dict[Instrument, None] = {}  # The open event has changed these.
+        self.event_time: int | None = None
+        self.event_has_levels = False
 
     def begin_packet(self, number: int, sent: int) -> None:
         self.number, self.sent = number, sent
@@ -125,12 +127,8 @@ class Books(Recovery[Instrument]):
     def review_caveats(self, only_presumed: bool = True) -> None:
         """Show what `caveat` now says. By default, do so only for the books that rest on the user's word."""
         for instrument in [each for each in self.instruments.values() if each.presumed or not only_presumed]:
-            instrument.review_caveat(in_event=instrument in self._in_event)
+            instrument.review_caveat(in_event=instrument in self.in_event)
             self.settle(instrument)
-
-    @property
-    def in_event(self) -> bool:
-        return bool(self._in_event)
 
     def entry_for(self, security_id: int | None) -> Instrument | None:
         """Return the instrument that an entry of the latest packet is for, as a part of the open event."""
@@ -139,22 +137,43 @@ class Books(Recovery[Instrument]):
             instrument = self.definitions.get(security_id, self)
             if instrument is None or not self.adopt(instrument):
                 return None
-        self._in_event[instrument] = None
+        self.in_event[instrument] = None
         return instrument
 
-    def note_levels(self, time: int | None) -> None:
-        """Take note that the open event has a book message of this TransactTime."""
-        self._event_time, self._event_has_levels = time, True
+    def take_levels(self, message: BookUpdate) -> None:
+        """Take a book message of the latest packet, as a part of the open event."""
+        self.event_time, self.event_has_levels = message.time, True
+        for entry in message.entries:
+            instrument = self.instruments.get(entry.security_id)
+            if instrument is not None and entry.rpt_seq == instrument.rpt_seq + 1:
+                side = instrument.steady_sides.get(entry.entry_type)
+                if side is not None and side.apply(entry):
+                    instrument.rpt_seq, instrument.position = entry.rpt_seq, self.number
+                    self.in_event[instrument] = None
+                    continue
+            self.take_entry(entry)
+
+    def take_entry(self, entry: LevelEntry) -> None:
+        """Take any entry of a book message, whatever the state of its instrument."""
+        instrument = self.entry_for(entry.security_id)
+        if instrument is None:
+            return
+        if entry.entry_type == protocol.EMPTY_BOOK:
+            self.empty(instrument, fields.STATISTICS)
+        elif entry.entry_type in (protocol.MARKET_BEST_BID, protocol.MARKET_BEST_OFFER):
+            instrument.take_statistic(self.number, entry.rpt_seq, fields.market_best(entry))
+        else:
+            instrument.take_level(self.number, entry)
 
     def empty(self, instrument: Instrument, kept_fields: Iterable[int]) -> None:
         """This proves the levels, but unlike a snapshot it tells nothing of whose the id is after a gap."""
-        instrument.empty(self.number, kept_fields, self._event_time)
+        instrument.empty(self.number, kept_fields, self.event_time)
         if self.losses:
             self.require_proof(instrument)
 
     def reset(self, time: int | None, kept_fields: Iterable[int], ends_event: bool) -> None:
         self.stop_doubting()
-        self._event_time, self._reset_at = time, self.number
+        self.event_time, self._reset_at = time, self.number
         for instrument in list(self.instruments.values()):
             self.entry_for(instrument.id)
             self.empty(instrument, kept_fields)
@@ -163,29 +182,29 @@ class Books(Recovery[Instrument]):
 
     def send_trades(self) -> None:
         """Send the open event's trades ahead of its books."""
-        for instrument in self._in_event:
+        for instrument in self.in_event:
             instrument.send_trades()
 
     def abandon_event(self) -> None:
         """Act on a heartbeat, after which no more of an open event will come."""
-        if self._event_has_levels and self._in_event:
+        if self.event_has_levels and self.in_event:
             self.lose("An event had no end, so one of its packets may have been cut short")
         self.end_event()
 
     def end_event(self) -> None:
-        self._event_has_levels = False
+        self.event_has_levels = False
         # Each leaves the event only at its turn, so that nothing settles it before then with no time.
-        for instrument in list(self._in_event):
-            del self._in_event[instrument]
-            self._publish(instrument, self._event_time)
+        for instrument in list(self.in_event):
+            del self.in_event[instrument]
+            self.publish(instrument, self.event_time)
 
     def settle(self, instrument: Instrument) -> None:
         """Publish what has changed with no entry, unless an event is changing the instrument."""
-        if instrument.state is not RecoveryState.WAITING and instrument not in self._in_event:
-            self._publish(instrument, None)
+        if instrument.state is not RecoveryState.WAITING and instrument not in self.in_event:
+            self.publish(instrument, None)
 
-    def _publish(self, instrument: Instrument, time: int | None) -> None:
-        if instrument.is_removed:
+    def publish(self, instrument: Instrument, time: int | None) -> None:
+        if instrument.publish_steady(time) or instrument.is_removed:
             return
         disproved = instrument.end_event(self, time)
         if len(instrument.trades.held) >= MAX_HELD:

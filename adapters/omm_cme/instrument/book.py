@@ -5,10 +5,13 @@ kept with its *reach*: the deepest place that it has had. A level is still in th
 the depth, and the entries give bounds for that depth.
 """
 
+from operator import itemgetter
+
 from omm.primitives import OK, State, StateCode, suspect
 from omm_cme.protocol import CHANGE, DELETE, DELETE_FROM, DELETE_THRU, NEW, OVERLAY, LevelEntry
-from omm_sbe.market import PriceBook, PriceLevel, Side
+from omm_sbe.market import PriceBook, Side
 
+_LEVEL = itemgetter(5, 6, 7)  # These are the price, the size and the orders of an entry.
 MAX_DEPTH = 127  # No definition can give more.
 _ADVICE = "No definition gives its depth: add book_depth=N, or implied_depth=N for an implied book"
 UNPROVED = f"The venue may have dropped the last levels. {_ADVICE}"
@@ -18,29 +21,44 @@ UNPROVED_TOP = f"The venue may have dropped every level of a side. {_ADVICE}"
 class Levels:
     """One side, kept by level number. It has the changes of the open event, which subscribers see only at its end."""
 
+    __slots__ = "depth", "descends", "edits", "entries", "moved", "rewritten"
+
     def __init__(self, descends: bool) -> None:
         self.descends = descends  # If so, level 1 has the highest price.
+        self.depth = MAX_DEPTH  # The venue keeps no more levels than this.
+        self.entries: list[LevelEntry] = []  # Each level is the latest entry that gave it.
         self.moved = False  # It turns true at a change, until the next `copy_to`.
-        self._levels: list[PriceLevel] = []
+        # While the prices stay in order, `edits` has the new entry, or None, of each price that has changed since
+        # `copy_to`. After any other change the side is `rewritten`, and is checked and copied whole.
+        self.edits: dict[int | None, LevelEntry | None] = {}
+        self.rewritten = False
 
-    def apply(self, entry: LevelEntry, depth: int) -> bool:
+    def apply(self, entry: LevelEntry) -> bool:
         """Return whether the entry can apply. A level that it pushes past the depth is dropped."""
-        levels, action, at, level = self._levels, entry.action, entry.number - 1, entry.level
-        exists = 0 <= at < len(levels)
-        has_room = 0 <= at < min(len(levels) + 1, depth)
-        if action == CHANGE and level and exists and level.price == levels[at].price:
-            levels[at] = level
-        elif action == NEW and level and has_room:
-            levels.insert(at, level)
-            del levels[depth:]
-        elif action == DELETE and exists and entry.price in (None, levels[at].price):
-            del levels[at]
-        elif action == OVERLAY and level and has_room:
-            levels[at : at + 1] = [level]
-        elif action == DELETE_FROM and exists:
-            del levels[: at + 1]
-        elif action == DELETE_THRU:
-            levels.clear()
+        _, _, _, action, number, price, size, _ = entry
+        levels, at = self.entries, number - 1
+        count = len(levels)
+        if action == DELETE and 0 <= at < count and (price is None or price == levels[at].price):
+            self.edits[levels.pop(at).price] = None
+        elif action == DELETE_THRU or (action == DELETE_FROM and 0 <= at < count):
+            del levels[: count if action == DELETE_THRU else number]
+            self.rewritten = True
+        elif price is None or size is None or size < 0 or not 0 <= at <= count:
+            return False
+        elif action == CHANGE and at < count and price == levels[at].price:
+            levels[at] = self.edits[price] = entry
+        elif action == NEW and at < self.depth:
+            is_in_order = (at == 0 or self.outranks(at, price, True)) and not (
+                at < count and self.outranks(number, price)
+            )
+            self.rewritten |= not is_in_order
+            levels.insert(at, entry)
+            self.edits[price] = entry
+            while len(levels) > self.depth:
+                self.edits[levels.pop().price] = None
+        elif action == OVERLAY and at < self.depth:
+            levels[at:number] = [entry]
+            self.rewritten = True
         else:
             return False
         self.moved = True
@@ -48,71 +66,119 @@ class Levels:
 
     def keep(self, count: int) -> None:
         """Drop all but the best `count` levels."""
-        del self._levels[count:]
-        self.moved = True
+        del self.entries[count:]
+        self.edits.clear()
+        self.moved = self.rewritten = True
 
-    def outranks(self, entry: LevelEntry) -> bool:
-        """Whether the level that has the entry's number has a price that is no worse than the entry's."""
-        own = self._levels[entry.number - 1].price
-        return entry.price is not None and (own >= entry.price if self.descends else own <= entry.price)
+    def outranks(self, number: int, price: int | None, strictly: bool = False) -> bool:
+        """Whether the level of this number has a better price than this one, or unless `strictly` the same."""
+        own = self.entries[number - 1].price
+        if price is None or own is None:
+            return False
+        return not strictly if own == price else (own > price) == self.descends
 
     def is_sorted(self) -> bool:
-        prices = [level.price for level in self._levels]
+        if not self.rewritten:
+            return True
+        prices = [level.price or 0 for level in self.entries]
         return prices == sorted(set(prices), reverse=self.descends)
 
     def equals(self, entries: list[LevelEntry], entry_type: bytes) -> bool:
         """Whether it has exactly the levels that those of the entries with this type give."""
-        return self._levels == [entry.level for entry in entries if entry.entry_type == entry_type]
+        theirs = [entry for entry in entries if entry.entry_type == entry_type]
+        return [*map(_LEVEL, self.entries)] == [*map(_LEVEL, theirs)]
 
     def copy_to(self, side: Side) -> None:
-        if self.moved:
-            side.set_levels(self._levels)
-            self.moved = False
+        """Call this only if it has `moved`, and `is_sorted`."""
+        if self.rewritten:
+            side.replace({price: (size, orders) for price, size, orders in map(_LEVEL, self.entries)})
+        else:
+            for price, entry in self.edits.items():
+                if entry is None:
+                    side.remove(price or 0)
+                else:
+                    side.put(price or 0, entry.size or 0, entry.orders)
+        self.edits.clear()
+        self.moved = self.rewritten = False
 
 
 class Book:
+    __slots__ = (
+        "_min_depth",
+        "_reaches",
+        "asks",
+        "bids",
+        "depth",
+        "doubt",
+        "published",
+        "shown_doubt",
+        "sides",
+    )
+
     def __init__(self, bid_type: bytes, ask_type: bytes, depth: int | None) -> None:
         self.depth = depth  # A definition has given it, or the user has.
         self.doubt: str | None = None  # It says why the levels are not all proved.
         self.shown_doubt: str | None = None  # Subscribers were last given this one.
-        self._bids, self._asks = Levels(descends=True), Levels(descends=False)
-        self._sides = {bid_type: self._bids, ask_type: self._asks}
+        self.bids, self.asks = Levels(descends=True), Levels(descends=False)
+        self.sides = {bid_type: self.bids, ask_type: self.asks}
         self._reaches: dict[bytes, list[int]] = {bid_type: [], ask_type: []}
-        self._min_depth, self._max_depth = depth or 0, depth or MAX_DEPTH
+        self.forget_bounds()
 
     @property
     def moved(self) -> bool:
-        return self._bids.moved or self._asks.moved
+        return self.bids.moved or self.asks.moved
+
+    @property
+    def _max_depth(self) -> int:
+        return self.bids.depth
+
+    @property
+    def has_depth(self) -> bool:
+        """Whether the depth is known, if only from the entries."""
+        return self._min_depth == self.bids.depth
+
+    def publish_to(self, published: PriceBook) -> None:
+        self.published = published
+        self.bids.rewritten = self.asks.rewritten = True
 
     def apply(self, entry: LevelEntry) -> bool:
         """Return whether the entry can apply."""
-        if self._min_depth == self._max_depth:
-            return self._sides[entry.entry_type].apply(entry, self._max_depth)
+        if self.has_depth:
+            return self.sides[entry.entry_type].apply(entry)
         return self._apply_at_unknown_depth(entry)
 
     def clear(self) -> None:
-        for entry_type, side in self._sides.items():
+        for entry_type, side in self.sides.items():
             side.keep(0)
             self._reaches[entry_type] = []
         self.doubt = None
 
     def is_sorted(self) -> bool:
-        return self._bids.is_sorted() and self._asks.is_sorted()
+        return self.bids.is_sorted() and self.asks.is_sorted()
 
     def differs_from(self, entries: list[LevelEntry]) -> bool:
-        return not all(side.equals(entries, entry_type) for entry_type, side in self._sides.items())
+        return not all(side.equals(entries, entry_type) for entry_type, side in self.sides.items())
 
-    def publish(self, to: PriceBook, time: int | None, caveat: str | None, is_new: bool) -> bool:
-        """Send an update, or a refresh if the book is new or its state has changed. Return whether it was that."""
-        if is_new or (time is not None and self.moved):
+    def copy_out(self, time: int | None) -> None:
+        """Give the changes, with the time of their event, to the book that subscribers see."""
+        bids, asks, to = self.bids, self.asks, self.published
+        if time is not None and (bids.moved or asks.moved):
             to.time = time
-        self._bids.copy_to(to.bids)
-        self._asks.copy_to(to.asks)
+        if bids.moved:
+            bids.copy_to(to.bids)
+        if asks.moved:
+            asks.copy_to(to.asks)
+
+    def publish(self, time: int | None, caveat: str | None, is_new: bool) -> bool:
+        """Send an update, or a refresh if the book is new or its state has changed. Return whether it was that."""
+        if is_new:
+            self.published.time = time
+        self.copy_out(time)
         if not is_new and self.shown_doubt == (caveat or self.doubt):
-            to.publish()
+            self.published.publish()
             return False
         self.shown_doubt = caveat or self.doubt
-        to.refresh_book(state_for(self.shown_doubt))
+        self.published.refresh_book(state_for(self.shown_doubt))
         return True
 
     def note_shown(self, doubt: str) -> None:
@@ -120,15 +186,17 @@ class Book:
 
     def forget_bounds(self) -> None:
         """Forget what was learnt from levels that are now in doubt. `clear` must come before the next entry."""
-        self._min_depth, self._max_depth = self.depth or 0, self.depth or MAX_DEPTH
+        self._min_depth: int = self.depth or 0
+        self.bids.depth = self.asks.depth = self.depth or MAX_DEPTH
         for reaches in self._reaches.values():
             reaches.clear()
 
     def reshape(self, depth: int | None, inverted: bool) -> str | None:
         """Take a depth and an order of prices. Return why the levels cannot be kept, if they cannot."""
         has_depth = self._set_depth(depth)
-        if inverted != self._asks.descends:
-            self._bids.descends, self._asks.descends = not inverted, inverted
+        if inverted != self.asks.descends:
+            self.bids.descends, self.asks.descends = not inverted, inverted
+            self.bids.rewritten = self.asks.rewritten = True
             if not self.is_sorted():
                 return "Its definition ranks the prices the other way"
         return None if has_depth else "Its levels were kept to another depth than the venue's"
@@ -141,12 +209,12 @@ class Book:
             self.forget_bounds()
             return False
         if self._min_depth < self._max_depth:
-            self._min_depth = self._max_depth = depth
+            self._min_depth = self.bids.depth = self.asks.depth = depth
             self._trim()
         return True
 
     def _apply_at_unknown_depth(self, entry: LevelEntry) -> bool:
-        side, reaches = self._sides[entry.entry_type], self._reaches[entry.entry_type]
+        side, reaches = self.sides[entry.entry_type], self._reaches[entry.entry_type]
         action, at = entry.action, entry.number - 1
         places_a_level = action in (NEW, OVERLAY)
         if action != DELETE_THRU:
@@ -156,11 +224,11 @@ class Book:
             proved = reaches[: at if places_a_level else at + 1]
             self._min_depth = max(self._min_depth, at + 1, *proved)
         displaces_unproved = action == NEW and at < len(reaches) and reaches[at] > self._min_depth
-        if displaces_unproved and side.outranks(entry):
+        if displaces_unproved and side.outranks(entry.number, entry.price):
             # The entry has taken the place of a level that the venue had dropped.
-            self._max_depth = reaches[at] - 1
+            self.bids.depth = self.asks.depth = reaches[at] - 1
             self._trim()
-        if not side.apply(entry, self._max_depth):
+        if not side.apply(entry):
             return False
         if action == NEW:
             pushed_down = [max(reach, place) for place, reach in enumerate(reaches[at:], at + 2)]
@@ -180,7 +248,7 @@ class Book:
         for entry_type, reaches in self._reaches.items():
             while reaches and reaches[-1] > self._max_depth:
                 reaches.pop()
-                self._sides[entry_type].keep(len(reaches))
+                self.sides[entry_type].keep(len(reaches))
         self._review()
 
     def _review(self) -> None:

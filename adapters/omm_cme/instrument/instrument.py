@@ -7,7 +7,7 @@ from omm import log
 from omm.domains.market_price import book_unknown
 from omm.model import UpdateType
 from omm_cme import fields, protocol
-from omm_cme.instrument.book import UNPROVED, Book, state_for
+from omm_cme.instrument.book import UNPROVED, Book, Levels, state_for
 from omm_cme.instrument.trades import Trades
 from omm_cme.protocol import UNNUMBERED, Definition, Depths, LevelEntry, Snapshot
 from omm_sbe import recovery
@@ -75,11 +75,15 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
         self.first_rpt_seq: int | None = None
         self._disproved: set[Word] = set()
         # Its books.
-        self._rpt_seq = UNNUMBERED
+        self.rpt_seq = UNNUMBERED
         self.rpt_seq_at_doubt = UNNUMBERED
         self._implied_doubt: str | None = None  # It says why the implied book alone is wrong.
         self._outright = Book(protocol.BID, protocol.OFFER, depths.outright)
         self._implied = Book(protocol.IMPLIED_BID, protocol.IMPLIED_OFFER, depths.implied)
+        self.books = self._outright, self._implied
+        # The instrument is *steady* while it is live and subscribers have its state. Then this has, by entry type,
+        # the sides whose depth is known: an entry that is next by its RptSeq needs only to be applied and copied out.
+        self.steady_sides: dict[bytes, Levels] = {}
         self._start = Snapshot()  # It is being restored from this, or last was.
         self._caveat: str | None = None
         self._group_status_at = 0  # This packet had the latest status of its group.
@@ -98,7 +102,7 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
 
     def set_named(self, named: bool) -> None:
         """Say whether its name is proved. Until it is, its trades are held and its books are not restored."""
-        self.named = named
+        self.named, self.steady_sides = named, {}
 
     def prove_name(self, until: int) -> None:
         self.proved_until = max(self.proved_until, until)
@@ -108,6 +112,8 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
         self.listing, self.implied = Listing(name, counts_orders=True), PriceBook()
         self.listing.blanks, self.implied.summary = fields.BLANK_PRICES, self.listing.summary
         self.listing.scale = self.implied.scale = prices
+        self._outright.publish_to(self.listing)
+        self._implied.publish_to(self.implied)
 
     def publish_identity(self, changes: Values) -> None:
         self.listing.publish(changes)
@@ -116,7 +122,7 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
 
     def reshape(self, depths: Depths, inverted: bool) -> None:
         """Take its depths and its order of prices. A live book that does not fit them is in doubt."""
-        self._needs_review = True
+        self._needs_review, self.steady_sides = True, {}
         why = self._outright.reshape(depths.outright, inverted)
         implied_why = self._implied.reshape(depths.implied, inverted)
         self.listing.invert(inverted)
@@ -125,6 +131,10 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
             self._doubt_implied(implied_why, contradicts=False)
         if why is not None and self.is_live:
             self.doubt(why)
+
+    def move(self, event: RecoveryEvent) -> None:
+        self.steady_sides = {}
+        super().move(event)
 
     # Entries.
 
@@ -153,16 +163,16 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
                 # An RptSeq that has gone back may be that of another instrument, which got the id in a gap.
                 if change.rpt_seq < self.rpt_seq_at_doubt and self.channel is not None:
                     self.channel.require_proof(self)
-                self._rpt_seq = change.rpt_seq
+                self.rpt_seq = change.rpt_seq
         return super().take(change)
 
     def apply(self, change: Change) -> None:
         if change.rpt_seq != UNNUMBERED:
             # A number that stands still shows no loss, but after a snapshot it may be an entry which that had.
             steps = (1,) if self._start.number != UNNUMBERED else (0, 1)
-            if self._rpt_seq != UNNUMBERED and change.rpt_seq - self._rpt_seq not in steps:
-                raise _OutOfSequence(change, self._rpt_seq)
-            self._rpt_seq = change.rpt_seq
+            if self.rpt_seq != UNNUMBERED and change.rpt_seq - self.rpt_seq not in steps:
+                raise _OutOfSequence(change, self.rpt_seq)
+            self.rpt_seq = change.rpt_seq
         if isinstance(change.entry, LevelEntry):
             self._apply_level(change.entry)
         elif not self.is_live:  # While it is live, `trades` changes the prices as it sends them.
@@ -178,6 +188,8 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
         else:
             return
         if book.apply(entry):
+            if entry.entry_type not in self.steady_sides:
+                self.steady_sides = {}
             return
         why = f"An entry contradicts the book: action {entry.action} cannot apply to level {entry.number}"
         too_deep = book.depth is not None and entry.number > book.depth
@@ -210,7 +222,7 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
 
     def compare(self, snapshot: Snapshot) -> bool:
         """Begin from a snapshot, unless the books are proved without it. Return whether live books differed."""
-        if self.is_live and (snapshot.number < self._rpt_seq or snapshot.position < self._group_status_at):
+        if self.is_live and (snapshot.number < self.rpt_seq or snapshot.position < self._group_status_at):
             return False
         levels_are_proved = self.is_live and not (self._outright.doubt or self._implied.doubt)
         differs = levels_are_proved and self._differs_from(snapshot)
@@ -221,7 +233,7 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
         if (
             differs
             or not levels_are_proved
-            or self._rpt_seq == UNNUMBERED
+            or self.rpt_seq == UNNUMBERED
             or self._caveat
             or self._implied_doubt
         ):
@@ -229,7 +241,7 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
         return differs
 
     def _differs_from(self, snapshot: Snapshot) -> bool:
-        if self._rpt_seq not in (UNNUMBERED, snapshot.number) or self._outright.differs_from(snapshot.levels):
+        if self.rpt_seq not in (UNNUMBERED, snapshot.number) or self._outright.differs_from(snapshot.levels):
             return True
         return self._implied_doubt is None and self._implied.differs_from(snapshot.levels)
 
@@ -246,7 +258,7 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
             kept &= self._start.kept_fields if self.state is RecoveryState.RESTORING else frozenset()
         self.discard_backlog()
         self.position, self.floor, self.presumed = position, position, False
-        self._rpt_seq = self.rpt_seq_at_doubt = UNNUMBERED
+        self.rpt_seq = self.rpt_seq_at_doubt = UNNUMBERED
         self._begin_from(Snapshot(kept_fields=kept, changed=time or 0))
 
     def is_usable(self, snapshot: Snapshot) -> bool:
@@ -268,10 +280,10 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
         prices = self.listing.prices
         for fid in (prices.keys() & fields.BLANK_PRICES.keys()) - snapshot.kept_fields:
             del prices[fid]
-        self._rpt_seq, self.rpt_seq_at_doubt, self._implied_doubt = snapshot.number, UNNUMBERED, None
+        self.rpt_seq, self.rpt_seq_at_doubt, self._implied_doubt = snapshot.number, UNNUMBERED, None
         for entry in snapshot.levels:
             self._apply_level(entry)
-        for statistic in snapshot.statistics:
+        for statistic in snapshot.read_statistics():
             prices.update(fields.statistic(statistic, self.listing.scale))
 
     def on_live(self) -> None:
@@ -285,7 +297,7 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
         if not lost:  # After a loss, the run already asks for a snapshot that has the status.
             self.floor = max(self.floor, self._group_status_at)
         self.presumed, self._group_status_at = False, 0
-        self.rpt_seq_at_doubt = max(self.rpt_seq_at_doubt, self._rpt_seq)
+        self.rpt_seq_at_doubt = max(self.rpt_seq_at_doubt, self.rpt_seq)
         self._outright.forget_bounds()
         self._implied.forget_bounds()
         self.show_doubt(why, lost)
@@ -306,7 +318,7 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
     def on_contradiction(self, error: Contradiction) -> None:
         self.doubt(str(error), lost=isinstance(error, _OutOfSequence))
         if isinstance(error, _OutOfSequence):  # The entry itself is sound, and may follow a snapshot.
-            self._rpt_seq = error.change.rpt_seq
+            self.rpt_seq = error.change.rpt_seq
             super().take(error.change)
 
     def on_overflow(self) -> None:
@@ -323,11 +335,11 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
             self.show_doubt(caveat, lost=self._is_silence(caveat))
             self._outright.note_shown(caveat)
             self._implied.note_shown(caveat)
-        self._needs_review = True
+        self._needs_review, self.steady_sides = True, {}
 
     def _doubt_implied(self, why: str, contradicts: bool) -> None:
         """The outright book is none the worse, unless this shows that the instrument was not empty at the start."""
-        self._implied_doubt = why
+        self._implied_doubt, self.steady_sides = why, {}
         self.implied.by_price.set_state(state_for(why))
         if contradicts and (self.first_rpt_seq or 0) > 1:
             self._disprove_empty_start()
@@ -340,6 +352,21 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
         return self.channel is not None and why == self.channel.silence
 
     # Publishing.
+
+    def publish_steady(self, time: int | None) -> bool:
+        """Do all that `end_event` would, if the instrument is steady and its prices in order. Say whether it was."""
+        if not self.steady_sides:
+            return False
+        for side in self.steady_sides.values():
+            if side.rewritten and side.moved:
+                return False
+        for book in self.books:
+            if book.bids.moved or book.asks.moved:
+                book.copy_out(time)
+                book.published.publish()
+        if self.trades.open_event:
+            self.send_trades()
+        return True
 
     def end_event(self, channel: Home, time: int | None) -> set[Word]:
         """Publish what has changed, and return what the changes have disproved of the user's word.
@@ -359,8 +386,19 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
         # Without snapshots the outright book could never recover, so it goes on while the implied one is wrong.
         if self._implied_doubt and self.is_live and (channel.has_snapshots or "empty" in self._disproved):
             self.doubt(self._implied_doubt)
+        if not self.steady_sides and self._is_steady():
+            self.steady_sides = {
+                kind: side for book in self.books if book.has_depth for kind, side in book.sides.items()
+            }
         disproved, self._disproved = self._disproved, set()
         return disproved
+
+    def _is_steady(self) -> bool:
+        if not (self.is_live and self.named) or self.first_rpt_seq is None:
+            return False
+        if self._needs_review or self._implied_doubt is not None:
+            return False
+        return all(book.shown_doubt == (self._caveat or book.doubt) for book in self.books)
 
     def _restore_start(self) -> int | None:
         """Return the time of the last event that changed the levels."""
@@ -380,7 +418,7 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
                 self._disprove_empty_start()
                 self.doubt(_OUT_OF_ORDER)
                 return
-            if self._outright.publish(self.listing, time, self._caveat, self._needs_refresh):
+            if self._outright.publish(time, self._caveat, self._needs_refresh):
                 self._refresh_market_price()
         if self._implied.moved or reviewing:
             if self._implied_doubt is not None:
@@ -388,7 +426,7 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
             elif not self._implied.is_sorted():
                 self._doubt_implied(_OUT_OF_ORDER, contradicts=True)
             else:
-                self._implied.publish(self.implied, time, self._caveat, self._needs_refresh)
+                self._implied.publish(time, self._caveat, self._needs_refresh)
 
     def _refresh_market_price(self) -> None:
         why = self._outright.shown_doubt

@@ -27,7 +27,7 @@ class Trades:
         """`symbol_is_awaited` says whether any request waits for a symbol, which may prove to be this one's."""
         self.last_rpt_seq = -1  # It is that of the latest trade.
         self._symbol_is_awaited: Callable[[], bool] | None = symbol_is_awaited
-        self._open_event: list[Record] = []
+        self.open_event: list[Record] = []
         self.held: list[Record | State] = []
         self._sent_under_id: list[Record | State] = []
 
@@ -35,14 +35,14 @@ class Trades:
         """Keep an entry of the open event. Return whether so many wait that they must be sent."""
         if is_trade(entry):
             self.last_rpt_seq = rpt_seq
-        self._open_event.append(entry)
-        return len(self._open_event) >= MAX_HELD
+        self.open_event.append(entry)
+        return len(self.open_event) >= MAX_HELD
 
     def send(self, listing: Listing, named: bool) -> None:
         """Send the entries of the open event."""
-        if not self._open_event:
+        if not self.open_event:
             return
-        entries, self._open_event = self._open_event, []
+        entries, self.open_event = self.open_event, []
         if not named:
             self.held += [entry for entry in entries if is_trade(entry)]
             entries = [entry for entry in entries if not is_trade(entry)]

@@ -104,12 +104,15 @@ class RecordReader(FormReader):
         factors: Mapping[int, int] | None = None,
     ) -> None:
         block = None if group is None else template.group(group)
-        root, entry = _record(template, keys, factors or {}), _record(block, entry_keys, factors or {})
+        root, entry = (
+            record_form(template, keys, factors or {}),
+            record_form(block, entry_keys, factors or {}),
+        )
         super().__init__(schema, template, root, group if block else None, entry)
 
 
-def _record(block: Block | None, keys: Sequence[Key], factors: Mapping[int, int]) -> Form:
-    """Choose the keys that the block has. A member of a composite is never null."""
+def record_form(block: Block | None, keys: Sequence[Key], factors: Mapping[int, int]) -> Form:
+    """Return the form of a `Record` with those keys that the block has. A member of a composite is never null."""
     found = [
         key for key in dict.fromkeys(keys) if block and block.field(key[0] if isinstance(key, tuple) else key)
     ]
