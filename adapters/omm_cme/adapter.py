@@ -10,8 +10,7 @@ from omm_cme import protocol
 from omm_cme.channel_file import take_lines
 from omm_cme.decoder import Decoder, splitter
 from omm_cme.handler import CmeHandler
-from omm_cme.instrument import MAX_DEPTH
-from omm_cme.protocol import Definition, Depths, Unknown
+from omm_cme.protocol import MAX_DEPTH, Definition, Depths, Unknown
 from omm_cme.sim import CmeSimulator
 from omm_sbe.adapter import SbeAdapter
 from omm_sbe.capture import Capture

@@ -41,6 +41,8 @@ class _Binding:
         self.kind = kind = _kind_of(template)
         self._template = template
         self._version = schema.version
+        # A body of this size has no room for an entry, so damage to a length or a count can have hidden none.
+        self.bare_size = template.block_length + sum(each.dimension.size for each in template.groups)
         exponents = _exponents(template).items()
         factors = {key: 10 ** (own - exponent) for key, own in exponents if own != exponent}
         records = partial(RecordReader, schema, template, factors=factors)
@@ -174,7 +176,7 @@ class Decoder:
         self._bindings = {number: _Binding(schema, each, self.exponent) for number, each in templates.items()}
         self._last_unknown: Unknown | None = None
         self._fits = False  # It turns true at the first book, definition or snapshot.
-        self._book_readers: dict[int, codec.VersionReader] = {}  # The key is the shape of a frame.
+        self._book_readers: dict[int, tuple[codec.VersionReader, int]] = {}  # by the shape of a frame
 
     def decode(self, payload: bytes) -> list[Message]:
         if len(payload) <= _HEADER_SIZE:
@@ -191,7 +193,7 @@ class Decoder:
             return self._last_unknown
         message = binding.read(frame)
         if binding.kind is BookUpdate and len(self._book_readers) < _MAX_SHAPES:
-            self._book_readers[frame.shape] = binding.reader.of_version(frame.version)
+            self._book_readers[frame.shape] = binding.reader.of_version(frame.version), binding.bare_size
         return message
 
     def check_fit(self) -> None:

@@ -17,6 +17,7 @@ PACKET = struct.Struct("<IQ")  # number, sending time
 OWN_SCHEMA = Path(__file__).with_name("schema.xml")
 IMPLIED = ".implied"  # An instrument's name with this added is that of its implied book.
 UNNUMBERED = -1  # This is the RptSeq of a change that has none, such as a trading status.
+MAX_DEPTH = 127  # No definition can give more.
 
 LAST_TRADE, END_OF_EVENT = 0x01, 0x80  # bits of MatchEventIndicator
 NEW, CHANGE, DELETE, DELETE_THRU, DELETE_FROM, OVERLAY = range(6)  # MDUpdateAction

@@ -8,61 +8,20 @@ the depth, and the entries give bounds for that depth.
 from operator import itemgetter
 
 from omm.primitives import OK, State, StateCode, suspect
-from omm_cme.protocol import CHANGE, DELETE, DELETE_FROM, DELETE_THRU, NEW, OVERLAY, LevelEntry
-from omm_sbe.market import PriceBook, Side
+from omm_cme._kernels import NumberedSide
+from omm_cme.protocol import DELETE, DELETE_FROM, DELETE_THRU, MAX_DEPTH, NEW, OVERLAY, LevelEntry
+from omm_sbe.market import PriceBook
 
 _LEVEL = itemgetter(5, 6, 7)  # These are the price, the size and the orders of an entry.
-MAX_DEPTH = 127  # No definition can give more.
 _ADVICE = "No definition gives its depth: add book_depth=N, or implied_depth=N for an implied book"
 UNPROVED = f"The venue may have dropped the last levels. {_ADVICE}"
 UNPROVED_TOP = f"The venue may have dropped every level of a side. {_ADVICE}"
 
 
-class Levels:
-    """One side, kept by level number. It has the changes of the open event, which subscribers see only at its end."""
+class Levels(NumberedSide):
+    """Adds to the kernel's side what only recovery and unusual events need."""
 
-    __slots__ = "depth", "descends", "edits", "entries", "moved", "rewritten"
-
-    def __init__(self, descends: bool) -> None:
-        self.descends = descends  # If so, level 1 has the highest price.
-        self.depth = MAX_DEPTH  # The venue keeps no more levels than this.
-        self.entries: list[LevelEntry] = []  # Each level is the latest entry that gave it.
-        self.moved = False  # It turns true at a change, until the next `copy_to`.
-        # While the prices stay in order, `edits` has the new entry, or None, of each price that has changed since
-        # `copy_to`. After any other change the side is `rewritten`, and is checked and copied whole.
-        self.edits: dict[int | None, LevelEntry | None] = {}
-        self.rewritten = False
-
-    def apply(self, entry: LevelEntry) -> bool:
-        """Return whether the entry can apply. A level that it pushes past the depth is dropped."""
-        _, _, _, action, number, price, size, _ = entry
-        levels, at = self.entries, number - 1
-        count = len(levels)
-        if action == DELETE and 0 <= at < count and (price is None or price == levels[at].price):
-            self.edits[levels.pop(at).price] = None
-        elif action == DELETE_THRU or (action == DELETE_FROM and 0 <= at < count):
-            del levels[: count if action == DELETE_THRU else number]
-            self.rewritten = True
-        elif price is None or size is None or size < 0 or not 0 <= at <= count:
-            return False
-        elif action == CHANGE and at < count and price == levels[at].price:
-            levels[at] = self.edits[price] = entry
-        elif action == NEW and at < self.depth:
-            is_in_order = (at == 0 or self.outranks(at, price, True)) and not (
-                at < count and self.outranks(number, price)
-            )
-            self.rewritten |= not is_in_order
-            levels.insert(at, entry)
-            self.edits[price] = entry
-            while len(levels) > self.depth:
-                self.edits[levels.pop().price] = None
-        elif action == OVERLAY and at < self.depth:
-            levels[at:number] = [entry]
-            self.rewritten = True
-        else:
-            return False
-        self.moved = True
-        return True
+    __slots__ = ()
 
     def keep(self, count: int) -> None:
         """Drop all but the best `count` levels."""
@@ -70,12 +29,11 @@ class Levels:
         self.edits.clear()
         self.moved = self.rewritten = True
 
-    def outranks(self, number: int, price: int | None, strictly: bool = False) -> bool:
-        """Whether the level of this number has a better price than this one, or unless `strictly` the same."""
-        own = self.entries[number - 1].price
-        if price is None or own is None:
-            return False
-        return not strictly if own == price else (own > price) == self.descends
+    def outranks(self, entry: LevelEntry) -> bool:
+        """Whether the level that has the entry's number has a price that is no worse than the entry's."""
+        return entry.price is not None and not self.precedes(
+            entry.price, self.entries[entry.number - 1].price
+        )
 
     def is_sorted(self) -> bool:
         if not self.rewritten:
@@ -88,18 +46,16 @@ class Levels:
         theirs = [entry for entry in entries if entry.entry_type == entry_type]
         return [*map(_LEVEL, self.entries)] == [*map(_LEVEL, theirs)]
 
-    def copy_to(self, side: Side) -> None:
-        """Call this only if it has `moved`, and `is_sorted`."""
-        if self.rewritten:
-            side.replace({price: (size, orders) for price, size, orders in map(_LEVEL, self.entries)})
-        else:
-            for price, entry in self.edits.items():
-                if entry is None:
-                    side.remove(price or 0)
-                else:
-                    side.put(price or 0, entry.size or 0, entry.orders)
-        self.edits.clear()
-        self.moved = self.rewritten = False
+    def copy_out(self) -> None:
+        """Make any changes to the published side. Call this only if it `is_sorted`."""
+        if self.moved and self.rewritten:
+            self.published.replace(
+                {price: (size, orders) for price, size, orders in map(_LEVEL, self.entries)}
+            )
+            self.edits.clear()
+            self.moved = self.rewritten = False
+        elif self.moved:
+            self.copy_edits()
 
 
 class Book:
@@ -138,7 +94,8 @@ class Book:
         return self._min_depth == self.bids.depth
 
     def publish_to(self, published: PriceBook) -> None:
-        self.published = published
+        self.published = self.bids.book = self.asks.book = published
+        self.bids.published, self.asks.published = published.bids, published.asks
         self.bids.rewritten = self.asks.rewritten = True
 
     def apply(self, entry: LevelEntry) -> bool:
@@ -159,21 +116,12 @@ class Book:
     def differs_from(self, entries: list[LevelEntry]) -> bool:
         return not all(side.equals(entries, entry_type) for entry_type, side in self.sides.items())
 
-    def copy_out(self, time: int | None) -> None:
-        """Give the changes, with the time of their event, to the book that subscribers see."""
-        bids, asks, to = self.bids, self.asks, self.published
-        if time is not None and (bids.moved or asks.moved):
-            to.time = time
-        if bids.moved:
-            bids.copy_to(to.bids)
-        if asks.moved:
-            asks.copy_to(to.asks)
-
     def publish(self, time: int | None, caveat: str | None, is_new: bool) -> bool:
         """Send an update, or a refresh if the book is new or its state has changed. Return whether it was that."""
-        if is_new:
+        if is_new or (time is not None and self.moved):
             self.published.time = time
-        self.copy_out(time)
+        self.bids.copy_out()
+        self.asks.copy_out()
         if not is_new and self.shown_doubt == (caveat or self.doubt):
             self.published.publish()
             return False
@@ -224,7 +172,7 @@ class Book:
             proved = reaches[: at if places_a_level else at + 1]
             self._min_depth = max(self._min_depth, at + 1, *proved)
         displaces_unproved = action == NEW and at < len(reaches) and reaches[at] > self._min_depth
-        if displaces_unproved and side.outranks(entry.number, entry.price):
+        if displaces_unproved and side.outranks(entry):
             # The entry has taken the place of a level that the venue had dropped.
             self.bids.depth = self.asks.depth = reaches[at] - 1
             self._trim()

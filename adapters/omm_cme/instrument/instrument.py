@@ -7,7 +7,8 @@ from omm import log
 from omm.domains.market_price import book_unknown
 from omm.model import UpdateType
 from omm_cme import fields, protocol
-from omm_cme.instrument.book import UNPROVED, Book, Levels, state_for
+from omm_cme._kernels import NumberedSide
+from omm_cme.instrument.book import UNPROVED, Book, state_for
 from omm_cme.instrument.trades import Trades
 from omm_cme.protocol import UNNUMBERED, Definition, Depths, LevelEntry, Snapshot
 from omm_sbe import recovery
@@ -80,10 +81,10 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
         self._implied_doubt: str | None = None  # It says why the implied book alone is wrong.
         self._outright = Book(protocol.BID, protocol.OFFER, depths.outright)
         self._implied = Book(protocol.IMPLIED_BID, protocol.IMPLIED_OFFER, depths.implied)
-        self.books = self._outright, self._implied
+        self._books = self._outright, self._implied
         # The instrument is *steady* while it is live and subscribers have its state. Then this has, by entry type,
         # the sides whose depth is known: an entry that is next by its RptSeq needs only to be applied and copied out.
-        self.steady_sides: dict[bytes, Levels] = {}
+        self.steady_sides: dict[bytes, NumberedSide] = {}
         self._start = Snapshot()  # It is being restored from this, or last was.
         self._caveat: str | None = None
         self._group_status_at = 0  # This packet had the latest status of its group.
@@ -353,21 +354,6 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
 
     # Publishing.
 
-    def publish_steady(self, time: int | None) -> bool:
-        """Do all that `end_event` would, if the instrument is steady and its prices in order. Say whether it was."""
-        if not self.steady_sides:
-            return False
-        for side in self.steady_sides.values():
-            if side.rewritten and side.moved:
-                return False
-        for book in self.books:
-            if book.bids.moved or book.asks.moved:
-                book.copy_out(time)
-                book.published.publish()
-        if self.trades.open_event:
-            self.send_trades()
-        return True
-
     def end_event(self, channel: Home, time: int | None) -> set[Word]:
         """Publish what has changed, and return what the changes have disproved of the user's word.
 
@@ -388,7 +374,7 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
             self.doubt(self._implied_doubt)
         if not self.steady_sides and self._is_steady():
             self.steady_sides = {
-                kind: side for book in self.books if book.has_depth for kind, side in book.sides.items()
+                kind: side for book in self._books if book.has_depth for kind, side in book.sides.items()
             }
         disproved, self._disproved = self._disproved, set()
         return disproved
@@ -398,7 +384,7 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
             return False
         if self._needs_review or self._implied_doubt is not None:
             return False
-        return all(book.shown_doubt == (self._caveat or book.doubt) for book in self.books)
+        return all(book.shown_doubt == (self._caveat or book.doubt) for book in self._books)
 
     def _restore_start(self) -> int | None:
         """Return the time of the last event that changed the levels."""

@@ -76,22 +76,24 @@ def frames(payload: bytes, offset: int) -> list[Frame]:
 def read_packet(
     payload: bytes,
     offset: int,
-    usual: Mapping[int, VersionReader],
+    usual: Mapping[int, tuple[VersionReader, int]],
     kind: type[Any],
     read_other: Callable[[Frame], M],
 ) -> list[M]:
     """Return a message for each of the `frames`. Raises `DecodeError`.
 
-    A usual message has a reader for its `shape`, has entries, and fills its frame. It becomes a named tuple of this
-    `kind`, which has the root's values and then the list of entries. Any other frame is given to `read_other`.
+    `usual` has a reader and a *bare* size for each `shape`. A message is usual if it has such a shape, fills its frame,
+    and either has entries or has a body of the bare size. It becomes a named tuple of this `kind`, which has the root's
+    values and then the list of entries. Any other frame is given to `read_other`.
     """
     messages: list[M] = []
     for frame in frames(payload, offset):
         _, start, end, block, version, template, schema_id = frame
-        reader = usual.get(block | template << 16 | schema_id << 32 | version << 48)
-        if reader is not None:
+        known = usual.get(block | template << 16 | schema_id << 32 | version << 48)
+        if known is not None:
+            reader, bare = known
             root, entries, stop = reader.read(payload, start, end, block)
-            if entries and stop == end:
+            if stop == end and (entries or end - start == bare):
                 messages.append(tuple.__new__(kind, (*root, entries)))
                 continue
         messages.append(read_other(frame))

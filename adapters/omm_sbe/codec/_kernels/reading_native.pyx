@@ -247,18 +247,23 @@ def read_packet(payload, Py_ssize_t at, dict usual not None, type kind not None,
     cdef list messages = []
     cdef VersionReader reader
     cdef Extent extent
-    cdef Py_ssize_t start, end
+    cdef Py_ssize_t start, end, bare
     while at < len(<bytes>payload):
         start, end = at + PREFIX_SIZE, at + word(data + at)
-        reader = usual.get(unsigned_at(data + at + 2, 8, False))
-        if reader is None:
+        known = usual.get(unsigned_at(data + at + 2, 8, False))
+        message = None
+        if known is not None:
+            first, bare = known
+            reader = <VersionReader?>first
+            if reader.walk(data, start, end, word(data + at + 2), &extent):
+                if extent.stop == end and (extent.count or end - start == bare):
+                    message = reader.root.read_tuple(data + start, kind, reader.entries(data, &extent))
+            else:
+                root, entries, stop = reader.read(payload, start, end, word(data + at + 2))
+                if stop == end and (entries or end - start == bare):
+                    message = kind(*root, entries)
+        if message is None:
             message = read_other(frame_at(payload, at))
-        elif reader.walk(data, start, end, word(data + at + 2), &extent) and extent.count and extent.stop == end:
-            message = reader.root.read_tuple(data + start, kind, reader.entries(data, &extent))
-        else:
-            root, entries, stop = reader.read(payload, start, end, word(data + at + 2))
-            is_usual = entries and stop == end
-            message = kind(*root, entries) if is_usual else read_other(frame_at(payload, at))
         messages.append(message)
         at = end
     return messages

@@ -136,8 +136,16 @@ def test_packets_are_split_and_read_or_refused_alike(native):
             )
             packet, offset = b"head" + packet, chance.choice((4, 4, 4, 4, 3, 1000))
             assert outcome(native.frames, packet, offset) == outcome(reference.frames, packet, offset)
+            bare = len(chance.choice(bodies or [b""]))
             expected, found = (
-                outcome(module.read_packet, packet, offset, {shape: reader}, kind, lambda frame: frame.shape)
+                outcome(
+                    module.read_packet,
+                    packet,
+                    offset,
+                    {shape: (reader, bare)},
+                    kind,
+                    lambda frame: frame.shape,
+                )
                 for module, reader in zip((reference, native), readers, strict=True)
             )
             assert found == expected

@@ -1,0 +1,11 @@
+"""CME's kernel. It is native code if it has been compiled, and otherwise its reference in plain Python."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from omm.native import why_plain
+
+if TYPE_CHECKING or why_plain(Path(__file__).parent):
+    from omm_cme._kernels.levels import NumberedSide, publish_steady, take_steady
+else:
+    from omm_cme._kernels.levels_native import NumberedSide, publish_steady, take_steady

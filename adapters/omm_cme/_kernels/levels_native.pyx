@@ -1,0 +1,128 @@
+# cython: binding=False, auto_pickle=False
+"""CME's sides and steady events in C. `levels.py` is its reference, and describes the interface."""
+
+from cpython.tuple cimport PyTuple_Check, PyTuple_GET_ITEM, PyTuple_GET_SIZE
+
+from omm_cme import protocol
+
+cdef enum:  # These are the members of a `LevelEntry`.
+    SECURITY_ID, RPT_SEQ, ENTRY_TYPE, ACTION, NUMBER, PRICE, SIZE, ORDERS, MEMBERS
+
+cdef object NEW = protocol.NEW, CHANGE = protocol.CHANGE, DELETE = protocol.DELETE, OVERLAY = protocol.OVERLAY
+cdef object DELETE_THRU = protocol.DELETE_THRU, DELETE_FROM = protocol.DELETE_FROM
+
+
+cdef object member(object entry, Py_ssize_t index):
+    if not PyTuple_Check(entry) or PyTuple_GET_SIZE(entry) != MEMBERS:
+        raise TypeError("a level must be a LevelEntry")
+    return <object>PyTuple_GET_ITEM(entry, index)
+
+
+cdef class NumberedSide:
+    cdef public object book, published
+    cdef public Py_ssize_t depth
+    cdef public bint descends, moved, rewritten
+    cdef readonly list entries
+    cdef readonly dict edits
+
+    def __cinit__(self, descends):
+        self.descends, self.depth, self.entries, self.edits = descends, protocol.MAX_DEPTH, [], {}
+
+    def apply(self, entry):
+        return self.take(entry)
+
+    def precedes(self, price, other):
+        return self.is_better(price, other)
+
+    def copy_edits(self):
+        self.copy()
+
+    cdef bint take(self, entry) except -1:
+        cdef list levels = self.entries
+        cdef Py_ssize_t count = len(levels), at = -1
+        action, number = member(entry, ACTION), member(entry, NUMBER)
+        price, size = member(entry, PRICE), member(entry, SIZE)
+        if 0 < number <= count + 1:
+            at = <Py_ssize_t>number - 1
+        cdef bint exists = 0 <= at < count
+        if exists and action == DELETE and (price is None or price == member(levels[at], PRICE)):
+            self.edits[member(levels.pop(at), PRICE)] = None
+        elif action == DELETE_THRU or (exists and action == DELETE_FROM):
+            del levels[: count if action == DELETE_THRU else at + 1]
+            self.rewritten = True
+        elif price is None or size is None or at < 0 or size < 0:
+            return False
+        elif exists and action == CHANGE and price == member(levels[at], PRICE):
+            levels[at] = self.edits[price] = entry
+        elif action == NEW and at < self.depth:
+            if at > 0 and not self.is_better(member(levels[at - 1], PRICE), price):
+                self.rewritten = True
+            if exists and not self.is_better(price, member(levels[at], PRICE)):
+                self.rewritten = True
+            levels.insert(at, entry)
+            self.edits[price] = entry
+            while len(levels) > self.depth:
+                self.edits[member(levels.pop(), PRICE)] = None
+        elif action == OVERLAY and at < self.depth:
+            levels[at : at + 1] = [entry]
+            self.rewritten = True
+        else:
+            return False
+        self.moved = True
+        return True
+
+    cdef bint is_better(self, price, other) except -1:
+        if price is None or other is None:
+            return False
+        return price > other if self.descends else price < other
+
+    cdef copy(self):
+        for price, entry in self.edits.items():
+            if entry is None:
+                self.published.remove(price)
+            else:
+                self.published.put(price, member(entry, SIZE), member(entry, ORDERS))
+        self.edits.clear()
+        self.moved = False
+
+
+def take_steady(list entries not None, dict instruments not None, dict in_event not None, position, take_other):
+    cdef NumberedSide side
+    for entry in entries:
+        instrument, rpt_seq = instruments.get(member(entry, SECURITY_ID)), member(entry, RPT_SEQ)
+        if instrument is not None and rpt_seq == instrument.rpt_seq + 1:
+            side = (<dict?>instrument.steady_sides).get(member(entry, ENTRY_TYPE))
+            if side is not None and side.take(entry):
+                instrument.rpt_seq, instrument.position = rpt_seq, position
+                in_event[instrument] = None
+                continue
+        take_other(entry)
+
+
+def publish_steady(dict in_event not None, time, publish_other):
+    cdef NumberedSide side
+    cdef dict sides
+    cdef list moved
+    cdef Py_ssize_t at
+    cdef bint is_steady
+    for instrument in list(in_event):
+        del in_event[instrument]
+        sides, moved = instrument.steady_sides, []
+        is_steady = len(sides) > 0
+        for each in sides.values():
+            side = <NumberedSide?>each
+            if side.moved:
+                moved.append(side)
+                is_steady &= not side.rewritten
+        if not is_steady:
+            publish_other(instrument, time)
+            continue
+        for at in range(len(moved)):
+            side = moved[at]
+            side.copy()
+            if at + 1 == len(moved) or (<NumberedSide>moved[at + 1]).book is not side.book:
+                if time is not None:
+                    side.book.time = time
+                side.book.publish()
+        if instrument.trades.open_event:
+            instrument.send_trades()
