@@ -1,4 +1,4 @@
-"""Cuts RIPC's plain and packed frames into messages."""
+"""Cuts RIPC's plain and packed frames into messages, and packs messages into frames."""
 
 _HEADER = 3  # A frame starts with its length in two bytes, and a byte of flags.
 _PLAIN, _PACKED = 0x02, 0x12
@@ -31,3 +31,26 @@ def unpack(data: bytes, at: int, end: int, messages: list[bytes]) -> bool:
         if start < at <= end:
             messages.append(data[start:at])
     return at == end
+
+
+def pack_frame(messages: list[bytes], start: int, room: int) -> tuple[bytes, int]:
+    """Make one plain frame of the messages from `start`, and return it with the index of the first that is left.
+
+    `room` is the most that may follow the frame's length and flags. If the first message is larger, the frame is empty.
+    """
+    parts: list[bytes] = []
+    left = room
+    for end in range(start, len(messages)):
+        message = messages[end]
+        if (left := left - (size := len(message)) - 2) < 0:
+            break
+        parts += size.to_bytes(2), message
+    else:
+        end = len(messages)
+    if end - start > 1:
+        flags, body = _PACKED, b"".join(parts)
+    elif len(messages[start]) <= room:
+        flags, body, end = _PLAIN, messages[start], start + 1
+    else:
+        return b"", start
+    return ((_HEADER + len(body)) << 8 | flags).to_bytes(_HEADER) + body, end

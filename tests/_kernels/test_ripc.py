@@ -1,9 +1,13 @@
-"""Cutting frames into messages: the native kernel does what the reference does."""
+"""Cutting frames into messages and packing them: the native kernel does what the reference does."""
 
 import random
 
+import pytest
+
 from omm import _kernels
 from omm._kernels import ripc
+from omm.channels.rssl.ripc.frames import Reader
+from omm.channels.rssl.ripc.settings import Compression, Settings
 
 
 def frame(flags, body):
@@ -43,3 +47,19 @@ def test_the_kernel_in_use_equals_the_reference_on_damaged_frames():
         assert outcome(_kernels.split_plain, bytes(data), start) == outcome(
             ripc.split_plain, bytes(data), start
         )
+
+
+@pytest.mark.parametrize("room", [20, 300, 0xFFFF - 3])
+def test_a_frame_takes_all_the_messages_that_fit(room):
+    chance = random.Random(room)
+    sizes = 1, 2, 7, room // 3, room // 2 - 2, room // 2 - 1, room - 2, room - 1, room, room + 1
+    messages = [chance.randbytes(chance.choice(sizes)) for _ in range(300)]
+    for start in range(len(messages)):
+        frame, end = _kernels.pack_frame(messages, start, room)
+        assert (frame, end) == ripc.pack_frame(messages, start, room)
+        read = []
+        Reader(14, Compression.NONE, Settings()).feed(frame, read)
+        assert read == messages[start:end]
+        assert len(frame) <= room + 3
+        assert bool(frame) == (len(messages[start]) <= room)
+        assert end == len(messages) or sum(len(each) + 2 for each in messages[start : end + 1]) > room

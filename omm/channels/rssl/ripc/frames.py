@@ -1,8 +1,6 @@
 """The frames after the handshake. A reader makes whole messages of them, and a writer does the reverse."""
 
-from collections.abc import Iterable
-
-from omm._kernels import split_plain
+from omm._kernels import pack_frame, split_plain
 from omm._kernels.ripc import unpack
 from omm.channels.rssl.ripc.compression import Deflater, Inflater
 from omm.channels.rssl.ripc.settings import MAX_FRAME, Compression, Settings
@@ -161,30 +159,19 @@ class Writer:
         self._room = min(fragment_size, MAX_FRAME - _HEADER)
         self._last_id = 0
 
-    def frames(self, messages: Iterable[bytes]) -> bytes:
+    def frames(self, messages: list[bytes]) -> bytes:
         out: list[bytes] = []
-        # The next packed frame, as a length, a message, a length, and so on.
-        pack: list[bytes] = []
-        room = left = self._room
-        for message in messages:
-            size = len(message)
-            if size + 2 > left:
-                self._pack(pack, out)
-                left = room
-                if size > room:
-                    self._fragments(message, out)
-                    continue
-            left -= size + 2
-            pack += size.to_bytes(2), message
-        self._pack(pack, out)
+        at = 0
+        while at < len(messages):
+            frame, at = pack_frame(messages, at, self._room)
+            if not frame:
+                self._fragments(messages[at], out)
+                at += 1
+            elif self._deflater is None:
+                out.append(frame)
+            else:
+                self._frame(frame[2] & PACKED, b"", frame[_HEADER:], out)
         return b"".join(out)
-
-    def _pack(self, pack: list[bytes], out: list[bytes]) -> None:
-        if len(pack) == 2:
-            self._frame(0, b"", pack[1], out)
-        elif pack:
-            self._frame(PACKED, b"", b"".join(pack), out)
-        pack.clear()
 
     def _fragments(self, message: bytes, out: list[bytes]) -> None:
         # The ids wrap round to 1, because 0 would mean no fragment.
