@@ -9,7 +9,8 @@ import attrs
 from omm import model
 from omm.codecs.errors import MAX_DEPTH, TOO_DEEP
 from omm.codecs.rwf import lengths, parser, primitives, views_and_batches
-from omm.codecs.rwf._kernels import original_bytes
+from omm.codecs.rwf._kernels import RwfWriter, original_bytes
+from omm.codecs.rwf._kernels.writer import EncodeUpdate, Key
 from omm.codecs.rwf.arrays import write_array
 from omm.codecs.rwf.contents import DecodedEntries
 from omm.codecs.rwf.headers import MAX_BYTES, write_header
@@ -18,7 +19,7 @@ from omm.codecs.rwf.lengths import BYTE
 from omm.codecs.rwf.primitives import REFUSALS, refusal
 from omm.codecs.rwf.scopes import STANDARD
 from omm.errors import UsageError
-from omm.model import FieldList, Message, Table
+from omm.model import FieldList, Message, Table, Update
 from omm.primitives import DataType, Misfit, rmtes
 
 _FIELD_ID = struct.Struct(">h").pack
@@ -30,12 +31,18 @@ def encode(message: Message, minor_version: int = 1) -> bytes:
 
     RWF 14.0 gets times that are cut to the millisecond. The service goes only as `service_id`.
     """
+    encoder = _ENCODER if minor_version else _ENCODER_14_0
+    if type(message) is Update and message.filter is None:
+        key = message.name, None, message.service_id, message.name_type
+        return encoder.kernel.update(message, message.domain, key)
     if not isinstance(message, Message):
         raise UsageError(f"a {type(message).__name__} is no message")
-    data = (_ENCODER if minor_version else _ENCODER_14_0).message(message, 1)
-    if len(data) > MAX_BYTES:
-        raise UsageError(f"a message of {len(data)} bytes passes the limit of {MAX_BYTES}")
-    return data
+    return encoder.outermost(message)
+
+
+def update_encoder(minor_version: int = 1) -> EncodeUpdate:
+    """Return a function that encodes an update as if it had the given domain and key, and no filter."""
+    return (_ENCODER if minor_version else _ENCODER_14_0).kernel.update
 
 
 @attrs.define
@@ -43,7 +50,23 @@ class _Encoder:
     """Writes containers in one version of RWF. Each method is given the depth at which its container lies."""
 
     _writers: Mapping[int, primitives.Writer]
-    _reuses_bytes: bool
+    # The bytes of a decoded container may hold times that are too fine for RWF 14.0, so only later versions reuse them.
+    _fine_times: bool
+    kernel: RwfWriter = attrs.field(init=False)
+
+    def __attrs_post_init__(self) -> None:
+        self.kernel = RwfWriter(self._writers, self._fine_times, self._update)
+
+    def outermost(self, message: Message) -> bytes:
+        data = self.message(message, 1)
+        if len(data) > MAX_BYTES:
+            raise UsageError(f"a message of {len(data)} bytes passes the limit of {MAX_BYTES}")
+        return data
+
+    def _update(self, update: Update, domain: int, key: Key) -> bytes:
+        own = model.replaced(update, domain=domain, filter=None)
+        own.name, own.service, own.service_id, own.name_type = key
+        return self.outermost(own)
 
     def message(self, message: Message, depth: int) -> bytes:
         flags, payload, attributes = 0, message.payload, b""
@@ -82,8 +105,13 @@ class _Encoder:
             return write_array(value, self._writers)
         if depth > MAX_DEPTH:
             raise ValueError(TOO_DEEP)
-        if self._reuses_bytes and (original := original_bytes(value)) is not None:
-            return original
+        # The kernel knows nothing of the depth, so it is given no map whose lists would lie too deep.
+        if depth < MAX_DEPTH and usual == DataType.FIELD_LIST:
+            data = self.kernel.container(value)
+        else:
+            data = original_bytes(value) if self._fine_times else None
+        if data is not None:
+            return data
         if isinstance(value, FieldList):
             return self._field_list(value, depth)
         if isinstance(value, Table):
@@ -201,9 +229,8 @@ class _Encoder:
         return lengths.bytes16(self._value(data_type, value, depth, usual))
 
 
-_ENCODER = _Encoder(primitives.WRITERS, reuses_bytes=True)
-# The bytes of a decoded container may hold times that are too fine for RWF 14.0.
-_ENCODER_14_0 = _Encoder(primitives.WRITERS_14_0, reuses_bytes=False)
+_ENCODER = _Encoder(primitives.WRITERS, fine_times=True)
+_ENCODER_14_0 = _Encoder(primitives.WRITERS_14_0, fine_times=False)
 
 
 def _payload_type(value: object) -> int:
