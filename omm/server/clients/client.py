@@ -11,13 +11,14 @@ from omm.errors import UsageError
 from omm.model import Close, Domain, Message, Refresh, Request, Status, Update
 from omm.primitives import State, StateCode, StreamState, closed, recoverable, suspect
 from omm.provider import ProviderSession, Registry, Rules, Stream, may_be_token
+from omm.server._kernels import Outlet
+from omm.server._kernels.fanout import update_key
 from omm.server.clients.access import Admit, Verdict
 from omm.server.clients.quota import RequestQuota, charge_for
 from omm.server.limits import Limits
-from omm.server.protocols import Endpoint, UpdateKey
+from omm.server.protocols import Endpoint
 
 _LAST_ID = 2**31 - 1
-_NO_KEY = UpdateKey()
 _NOT_ITEMS = Domain.LOGIN, Domain.SOURCE, Domain.DICTIONARY
 _FELL_BEHIND = suspect("The client fell behind, so the server dropped updates", StateCode.NO_RESOURCES)
 # Past its backlog, a client may be sent the rest of a refresh, messages that cannot be dropped, and statuses.
@@ -47,10 +48,13 @@ class Client:
     # The client has been told that these streams are closed.
     _to_end: set[Stream] = attrs.Factory(set)
     _was_refused: bool = False
+    # Updates go straight through this while the client keeps up. Whatever may end that closes it first.
+    _outlet: Outlet = attrs.field(init=False)
 
     def __attrs_post_init__(self) -> None:
         limits, parts = self._limits, self._endpoint.dictionary_parts
-        rules = Rules(self._admit, limits.streams, self._share, parts, limits.posts, self._forget)
+        self._outlet = Outlet(self._share, self._registry.catalogs)
+        rules = Rules(self._admit, limits.streams, self._outlet.share, parts, limits.posts, self._forget)
         self.session = ProviderSession(self._registry, self._send, rules)
 
     @property
@@ -75,6 +79,7 @@ class Client:
     def dismiss(self, why: str) -> None:
         """Send nothing more, and have the connection closed."""
         self.dismissal = self.dismissal or why
+        self._outlet.close()
 
     def catch_up(self, most: int) -> None:
         """End the closed streams. If the client has caught up, ask again for up to `most` items that it lost."""
@@ -147,7 +152,8 @@ class Client:
     # What the client is sent
 
     def _share(self, stream: Stream, update: Update) -> None:
-        """Send an update that other streams get too. This is the steady-state path."""
+        """Send an update that other streams get too, and open the outlet to the next ones if all is well."""
+        self._outlet.close()
         if self.dismissal is not None or stream in self._to_end:
             return
         if self._is_full():
@@ -156,12 +162,15 @@ class Client:
             self.merged_updates += 1
         else:
             try:
-                self._endpoint.share(stream, update, self._update_key(stream.request))
+                self._endpoint.share(stream, update, update_key(stream.request, self._registry.catalogs))
             except UsageError as error:
                 self._break(stream, error)
         self._on_output()
+        if not (self.behind or self._lost or self._to_end or self.dismissal):
+            self._endpoint.open_outlet(self._outlet, self._limits.backlog)
 
     def _send(self, message: Message) -> None:
+        self._outlet.close()
         stream = self.session.streams.get(message.stream_id)
         if self.dismissal is not None or stream in self._to_end:
             return
@@ -243,16 +252,10 @@ class Client:
             return model.replaced(message, service_id=self._service_id(message.service, message.service_id))
         request = stream.request
         if isinstance(message, Update) and request.domain != Domain.SOURCE:
-            return self._update_key(request).applied_to(message, stream)
+            return update_key(request, self._registry.catalogs).applied_to(message, stream)
         service_id = self._service_id(message.service, request.service_id)
         name_type = message.name_type or request.name_type
         return model.replaced(message, service_id=service_id, name_type=name_type)
-
-    def _update_key(self, request: Request) -> UpdateKey:
-        if not request.key_in_updates:
-            return _NO_KEY
-        service_id = self._service_id(request.service, request.service_id)
-        return UpdateKey(request.name, request.service, service_id, request.name_type)
 
     def _service_id(self, service: str | None, default: int | None) -> int | None:
         catalog = self._registry.catalogs.get(service or "")

@@ -7,6 +7,7 @@ import attrs
 
 from omm import log
 from omm.primitives import recoverable
+from omm.server._kernels.fanout import FLUSH_EVERY
 from omm.server.clients.access import Admit
 from omm.server.clients.client import Client
 from omm.server.clients.connection import Connection, Phase
@@ -18,8 +19,6 @@ from omm.server.stats import ClientStats
 _ACCEPTS_IN_A_TURN = 32
 # While this many clients are being told that the server is full, further ones are closed without a word.
 _REFUSALS = 32
-# Another thread that sends may be keeping the loop from its lock, so it flushes after this many messages.
-_FLUSH_EVERY = 256
 
 
 @attrs.define(eq=False)
@@ -32,7 +31,7 @@ class ClientPool:
     listeners: dict[Socket, Accept] = attrs.Factory(dict)
     _connections: dict[Connection, None] = attrs.Factory(dict)
     _due: dict[Connection, None] = attrs.Factory(dict)
-    # These connections have had a turn or a message since the last write, with the count of messages.
+    # These connections have had a turn or a message since the last write, with the count of those that `Client` saw.
     _touched: dict[Connection, int] = attrs.Factory(dict)
     _congested: set[Connection] = attrs.Factory(set)
     _waiting_for_source: dict[Connection, None] = attrs.Factory(dict)
@@ -159,5 +158,5 @@ class ClientPool:
         count = self._touched[connection] = self._touched.get(connection, 0) + 1
         if count == 1 and not self._loop.is_current_thread:
             self._loop.selector.wake()
-        elif count % _FLUSH_EVERY == 0:
+        elif count % FLUSH_EVERY == 0 or len(connection.endpoint.link.framing.queue) >= FLUSH_EVERY:
             connection.endpoint.flush(time.monotonic())

@@ -11,6 +11,7 @@ from omm.errors import OmmError, UsageError
 from omm.model import Generic, Message, Post, Refresh, Request, Status, Update, replaced
 from omm.primitives import StateCode, closed, recoverable, suspect
 from omm.provider import Catalog, Stream
+from omm.server._kernels import Forwarder
 from omm.server.gateway.dictionary_guard import DictionaryGuard
 from omm.server.gateway.posts import PostForwarder, Reply, readdressed
 
@@ -86,26 +87,24 @@ class RelayCatalog(Catalog):
         self.posts.forget(handle)
 
 
-class _Relay:
+class _Relay(Forwarder):
     """Passes the events of one handle to one client's stream."""
 
-    __slots__ = ("_catalog", "_cleared_by", "_in_parts", "_refresh_view", "_stream", "handle")
+    __slots__ = ("_catalog", "_in_parts", "_refresh_view", "handle")
 
     def __init__(self, stream: Stream, request: Request, catalog: RelayCatalog) -> None:
-        self._stream = stream
+        super().__init__(stream, catalog)
         self._catalog = catalog
-        # While this is still the catalog's guard, updates need no check.
-        self._cleared_by: DictionaryGuard | None = None
         self._in_parts = False
         self._refresh_view = stream.view
-        self.handle = catalog.session.register(request, self._on_event)
+        self.handle = catalog.session.register(request, self.take)
 
     def request_refresh(self) -> None:
-        changes = {"priority": self._stream.request.priority}
+        changes = {"priority": self.stream.request.priority}
         self._catalog.session.reissue([self.handle], changes, refresh=True)
 
-    def _on_event(self, event: Event) -> None:
-        message, stream = event.message, self._stream
+    def on_event(self, event: Event) -> None:
+        message, stream = event.message, self.stream
         if not stream.has_image:
             self._catalog.pending.discard(stream)
         if misreading := self._misreading(message):
@@ -128,12 +127,12 @@ class _Relay:
 
     def _misreading(self, message: Message) -> str | None:
         guard = self._catalog.guard
-        if self._cleared_by is not guard or not isinstance(message, Update):
-            self._cleared_by = guard if guard.clears(message) else None
-        return None if self._cleared_by else guard.misreading(message)
+        if self.cleared_by is not guard or not isinstance(message, Update):
+            self.cleared_by = guard if guard.clears(message) else None
+        return None if self.cleared_by else guard.misreading(message)
 
     def _on_refresh(self, message: Refresh) -> None:
-        stream = self._stream
+        stream = self.stream
         view_changed = self._in_parts and not message.clear_cache and self._refresh_view != stream.view
         self._in_parts = not message.complete
         if message.clear_cache:

@@ -13,7 +13,8 @@ from omm.dictionary import Dictionary
 from omm.domains import dictionary
 from omm.model import Map, Message, Refresh, Series, Update, replaced
 from omm.provider import Stream
-from omm.server.protocols.fanout import UpdateKey
+from omm.server._kernels import Outlet
+from omm.server._kernels.fanout import UpdateKey
 
 # A larger refresh of a map is split. This is half of what 16 bits can count, which leaves room for a hub's header.
 PART_BYTES = 32_768
@@ -47,6 +48,9 @@ class Endpoint(ABC):
     @abstractmethod
     def share(self, stream: Stream, update: Update, key: UpdateKey) -> None:
         """Send an update that other streams get too, through this stream's view."""
+
+    def open_outlet(self, outlet: Outlet, backlog: int) -> None:  # noqa: B027
+        """Let the next updates go past `share`, within the backlog, if the protocol has no need to see them."""
 
     def send(self, message: Message) -> None:
         for data in self._parts(message) if isinstance(message, Refresh) else [self.encode(message)]:

@@ -1,27 +1,25 @@
 """The server's RSSL."""
 
-from functools import partial
 from socket import socket as Socket
 
 from omm.channels.rssl import RWF_MINOR, Link, LinkOptions
-from omm.codecs.rwf import Decoder, encode, with_stream_id
+from omm.codecs.rwf import Decoder, encode, update_encoder, with_stream_id
 from omm.dictionary import Dictionary
 from omm.domains import SetDefinitions
 from omm.domains.directory import NO_GROUP
 from omm.model import Message, Refresh, Series, Status, Update, replaced
 from omm.provider import Registry, Stream
+from omm.server._kernels import Fanout, Outlet
+from omm.server._kernels.fanout import UpdateKey
 from omm.server.protocols.endpoint import Endpoint, cache_parts
-from omm.server.protocols.fanout import Encoding, Fanout, UpdateKey
-
-# These are indexed by the minor version of RWF.
-ENCODINGS = [Encoding(partial(encode, minor_version=minor), with_stream_id) for minor in range(RWF_MINOR + 1)]
 
 
 class RsslProtocol:
     """What the RSSL endpoints of one registry share."""
 
     def __init__(self, registry: Registry, options: LinkOptions) -> None:
-        self.fanout = Fanout()
+        # These are indexed by the minor version of RWF.
+        self.fanouts = [Fanout(update_encoder(minor)) for minor in range(RWF_MINOR + 1)]
         self.dictionary_parts = cache_parts(_as_bytes)
         self.registry = registry
         self.options = options
@@ -59,7 +57,12 @@ class RsslEndpoint(Endpoint):
         return encode(message, self.link.rwf_minor)
 
     def share(self, stream: Stream, update: Update, key: UpdateKey) -> None:
-        self._protocol.fanout.send(update, stream, key, ENCODINGS[self.link.rwf_minor], self.link)
+        if data := self._protocol.fanouts[self.link.rwf_minor].shared(stream, update, key):
+            self.link.send(with_stream_id(data, stream.request.stream_id))
+
+    def open_outlet(self, outlet: Outlet, backlog: int) -> None:
+        link, framing = self.link, self.link.framing
+        outlet.open(framing, self._protocol.fanouts[link.rwf_minor], backlog - link.unsent + framing.unsent)
 
 
 def _as_bytes(served: Dictionary, part: Series) -> Series:

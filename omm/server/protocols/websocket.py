@@ -8,18 +8,14 @@ from omm.channels.tcp import Transport
 from omm.channels.websocket import PING_TIMEOUT, ServerFrames, WebSocketLink
 from omm.codecs import WireError, json
 from omm.dictionary import Dictionary
-from omm.model import Domain, Message, Refresh, Request, Update
+from omm.model import Domain, Message, Refresh, Request, Update, replaced
 from omm.provider import Registry, Stream
+from omm.server._kernels import Fanout
+from omm.server._kernels.fanout import UpdateKey
 from omm.server.protocols.endpoint import Endpoint, cache_parts
-from omm.server.protocols.fanout import Encoding, Fanout, UpdateKey
 from omm.server.protocols.http_handler import HttpHandler
 
 _FIRST_CUSTOM_DOMAIN = 128
-# The id is a message's first member, so streams share all that follows the first comma.
-_ENCODING = Encoding(
-    encode=lambda update: json.encode(update).partition(b",")[2],
-    address=lambda rest, stream_id: b'{"ID":%d,%b' % (stream_id, rest),
-)
 
 
 class WebSocketProtocol:
@@ -27,7 +23,7 @@ class WebSocketProtocol:
 
     def __init__(self, registry: Registry, transport: Transport, max_message: int, http: HttpHandler) -> None:
         self.max_message = max_message
-        self.fanout = Fanout()
+        self.fanout = Fanout(_encode_after_id)
         self.dictionary_parts = cache_parts(lambda _served, part: json.Written.of(part))
         self._registry = registry
         self._transport = transport
@@ -92,11 +88,19 @@ class WebSocketEndpoint(Endpoint):
             if (rewritten := self._texts.followed(own)) is not own:
                 self.link.send(self.encode(rewritten))
                 return
-        self._protocol.fanout.send(update, stream, key, _ENCODING, self.link)
+        if rest := self._protocol.fanout.shared(stream, update, key):
+            self.link.send(b'{"ID":%d,%b' % (stream.request.stream_id, rest))
 
     def forget(self, stream_id: int) -> None:
         super().forget(stream_id)
         self._texts.forget(stream_id)
+
+
+def _encode_after_id(update: Update, domain: int, key: UpdateKey) -> bytes:
+    """The id is a message's first member, so streams share all that follows the first comma."""
+    own = replaced(update, domain=domain, filter=None)
+    own.name, own.service, own.service_id, own.name_type = key
+    return json.encode(own).partition(b",")[2]
 
 
 def _refuse_unknown_field(name: str) -> None:

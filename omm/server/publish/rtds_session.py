@@ -16,9 +16,11 @@ from omm.errors import DictionaryError, LoginError, OmmError, SourceError, Usage
 from omm.model import Close, Domain, Message, Post, Refresh, Request, Update, replaced, state_of
 from omm.primitives import DataType, State, suspect
 from omm.provider import STANDARD, Stream
+from omm.server._kernels import Outlet
+from omm.server._kernels.fanout import UpdateKey
 from omm.server.clients import Client
 from omm.server.limits import Limits
-from omm.server.protocols import RsslEndpoint, RsslProtocol, UpdateKey, drain
+from omm.server.protocols import RsslEndpoint, RsslProtocol, drain
 from omm.server.publish.rtds_items import PublishedItems, Selection
 
 _Hub = Server[Address]
@@ -202,6 +204,9 @@ class RtdsSession(RsslEndpoint):
         self._check(update.payload)
         super().share(stream, update, key)
         self.items.on_message(stream.request.stream_id, update)
+
+    def open_outlet(self, outlet: Outlet, backlog: int) -> None:
+        """Every update must pass through `share`, so the outlet stays closed."""
 
     def forget(self, stream_id: int) -> None:
         self._refreshed.discard(stream_id)

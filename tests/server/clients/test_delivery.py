@@ -34,6 +34,9 @@ class Endpoint:
     def share(self, stream, update, key):
         self.send(key.applied_to(update, stream))
 
+    def open_outlet(self, outlet, backlog):
+        pass
+
     def forget(self, stream_id):
         pass
 

@@ -8,11 +8,10 @@ import pytest
 
 import omm
 from omm import Close, Refresh, Request, StateCode, Status, StreamState, Update
-from omm.codecs.rwf import encode, with_stream_id
+from omm.codecs.rwf import encode, update_encoder
 from omm.domains import Download
 from omm.server.protocols import rssl
 from omm.server.protocols.endpoint import PART_BYTES
-from omm.server.protocols.fanout import Encoding
 from tests.server.rig import DICTIONARY
 from tests.support.waiting import until
 
@@ -31,13 +30,17 @@ def test_a_refresh_has_the_key_and_an_update_only_if_asked(net, serve, provider)
 
 
 def test_an_update_is_encoded_once_for_each_view_however_many_clients(net, serve, provider, monkeypatch):
+    encoded = []
+
+    def counting(update, *rest):
+        encoded.append(update)
+        return update_encoder()(update, *rest)
+
+    monkeypatch.setattr(rssl, "update_encoder", lambda minor: counting)
     server = serve(provider)
     clients = [net.client(server) for _ in range(12)]
     for number, raw in enumerate(clients):
         raw.open(10 + number, view=[22] if number % 2 else None)
-    encoded = []
-    counting = Encoding(lambda message: encoded.append(message) or encode(message), with_stream_id)
-    monkeypatch.setattr(rssl, "ENCODINGS", [counting] * 2)
     provider.item.update({"BID": 3, "ASK": 4})
     for number, raw in enumerate(clients):
         assert dict(raw.nth(10 + number, kind=Update).fields) == (
