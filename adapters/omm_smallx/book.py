@@ -15,6 +15,7 @@ from omm_sbe.market import (
     OrderChange,
     Orders,
     Scale,
+    Track,
     Values,
     date_and_time,
     field_list,
@@ -22,9 +23,11 @@ from omm_sbe.market import (
 )
 from omm_sbe.recovery import Contradiction
 from omm_smallx import fields, protocol
+from omm_smallx.decoder import decode_checked
 from omm_smallx.fields import PriceUpdate
 from omm_smallx.protocol import ABSENT, Message
 from omm_smallx.snapshots import Snapshot
+from omm_smallx.steady import context_of
 
 _SYMBOL = DICTIONARY["SYMBOL"].fid
 _ORDER_ID, _PRIORITY, _IMPLIED = (DICTIONARY[name].fid for name in ("ORDER_ID", "ORDER_PRIY", "IMPLIED"))
@@ -64,11 +67,31 @@ class _OrderEntries(LazyEntries[MapEntry]):
         return MapEntry(action, b"%d" % order_id, field_list(row))
 
 
+class _Listing(Listing):
+    """A listing whose `prices` catch up with its `unread` trades and summaries when somebody looks at them."""
+
+    def __init__(self, name: str) -> None:
+        self.unread: dict[int, bytes] = {}
+        super().__init__(name, counts_orders=True)
+
+    @property
+    def prices(self) -> Values:
+        for kind, framed in list(self.unread.items()):
+            for update in fields.price_updates(decode_checked(framed), self.scale):
+                self._prices |= update.fields
+            del self.unread[kind]
+        return self._prices
+
+    @prices.setter
+    def prices(self, prices: Values) -> None:
+        self._prices = prices
+
+
 class Items:
     """`apply` changes the data, and subscribers see nothing of that until `publish` ends the transaction."""
 
     def __init__(self, market: Market, channel: int, definition: Message) -> None:
-        self.listing = Listing(definition.record["Symbol"], counts_orders=True)
+        self.listing = _Listing(definition.record["Symbol"])
         self._market = market
         by_order = self.listing.items[Domain.MARKET_BY_ORDER] = Item(self._order_image, WAITING)
         self._orders = Orders(self.listing, by_order, _OrderEntries, _ORDER_ID)
@@ -86,9 +109,10 @@ class Items:
 
     def define(self, definition: Message) -> None:
         listing, record = self.listing, definition.record
+        identity = fields.identity(record)
+        listing.prices |= identity  # The unread messages are read here, on the scale that they had.
+        listing.summary |= identity
         listing.scale = fields.scale_of(record)
-        listing.summary |= fields.identity(record)
-        listing.prices |= fields.identity(record)
         reference = self._reference_key, fields.reference(record, definition.entries)
         self._market.define(listing, fields.list_row(record), reference)
 
@@ -156,6 +180,20 @@ class Items:
         """Send no update for what has been applied, because a refresh will show it."""
         self._orders.forget_changes()
         self._summary_changes, self._price_updates, self._needs_refresh = {}, [], False
+
+    def track(self, number: int, position: int) -> Track | None:
+        """Return what the steady-state kernel needs, unless a trade or a summary would call for more than it does."""
+        listing = self.listing
+        if not self._status or self._message_date != self._session_date or not listing.market_price.state.ok:
+            return None
+        context = context_of(self._message_date, self._status)
+        return Track(listing, self._orders, number, position, context, listing.unread, self._send_prices)
+
+    def _send_prices(self, framed: bytes) -> None:
+        listing = self.listing
+        for changes, update_type in fields.price_updates(decode_checked(framed), listing.scale):
+            listing.prices |= changes
+            listing.send_prices(changes, update_type)
 
     def _apply_orders(self, orders: list[Order]) -> None:
         if fault := self._orders.apply(orders):

@@ -4,10 +4,12 @@ from functools import partial
 
 from omm_sbe.datagram import MILLISECOND
 from omm_sbe.feed import JOINED, Sequencer, Timer, Timing, Watchdog
-from omm_sbe.market import Market
-from omm_smallx.protocol import Header, Packet, next_incarnation, split_number
+from omm_sbe.market import Lane, Market, SteadyState
+from omm_smallx.decoder import decode, read_header
+from omm_smallx.protocol import Header, Packet, feed_number, next_incarnation, split_number
 from omm_smallx.recovery import Instruments
 from omm_smallx.retransmission import Retransmission
+from omm_smallx.steady import key_of
 
 # A retransmission may take this long before the items are shown as Suspect meanwhile.
 _PATIENCE = 500 * MILLISECOND
@@ -16,7 +18,13 @@ _STALLED = "Waiting for lost packets to be sent again"
 
 class Channel:
     def __init__(
-        self, number: int, market: Market, timing: Timing, timer: Timer, retransmission: Retransmission | None
+        self,
+        number: int,
+        market: Market,
+        timing: Timing,
+        timer: Timer,
+        retransmission: Retransmission | None,
+        steady: SteadyState,
     ) -> None:
         name = f"smallx {number}"
         self.incrementals = Sequencer(f"{name} incremental", timing, timer, self._on_packet, self._on_gap)
@@ -25,7 +33,10 @@ class Channel:
         self.needs_snapshots = True
         # One datagram could have had a garbled channel id, so a channel counts only from its second.
         self.established = False
+        self._number = number
         self._market = market
+        self._steady = steady
+        self._lane: Lane | None = None
         self._instruments = Instruments(market, number)
         self._watchdog = Watchdog(name, timing.silence, timer)
         self._incarnation = -1
@@ -43,14 +54,46 @@ class Channel:
         incarnation, end = self._ended_at
         return header.incarnation == incarnation and header.sequence + header.message_count > end
 
+    def lend(self) -> None:
+        """Leave the packets to the steady-state kernel, if one that comes in order would change only books."""
+        sequencer = self.incrementals
+        if self._lane is not None or self.needs_snapshots:
+            return
+        if not (self.established and sequencer.is_steady and self._instruments.is_steady):
+            return
+        incarnation = split_number(sequencer.expected)[0]
+        if incarnation == self._incarnation != self._ended_at[0] and self._watchdog.alarm is None:
+            keys = key_of(self._number, incarnation, b"I"), key_of(self._number, incarnation, b"S")
+            numbers = feed_number(incarnation, 0), sequencer.expected, sequencer.delivered_at
+            self._lane = Lane(*keys, *numbers, self._instruments.lend)
+            self._steady.open(self._lane)
+
+    def take_back(self) -> None:
+        """Catch up with the kernel. This must come before any use of `incrementals` or of the instruments."""
+        lane = self._lane
+        if lane is None:
+            return
+        self._steady.close(lane)
+        self.incrementals.expected = lane.expected
+        self.incrementals.delivered_at = self._watchdog.heard = lane.delivered_at
+        self._instruments.take_back(lane)
+        self._lane = None
+        for payload in lane.held:
+            for message in decode(payload, read_header(payload)):
+                if message.position > lane.position:
+                    self._instruments.add(message)
+
     def tick(self, now: int) -> None:
+        self.take_back()
         self.incrementals.tick(now)
         self.snapshots.tick(now)
         if self._watchdog.tick(now):
             self._instruments.set_hold(self._watchdog.alarm)
         self._review()
+        self.lend()
 
     def finish(self) -> None:
+        self.take_back()
         self.incrementals.flush()
         self.snapshots.flush()
         self._instruments.finish()

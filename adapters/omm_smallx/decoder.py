@@ -15,11 +15,7 @@ from omm_smallx.protocol import FRAME, NO_ROOT, PACKET, Header, Message, Refusal
 
 _LEGACY_TEMPLATES = 1, 2, 9, 10
 _INCREMENTAL_ROOT = struct.Struct("<iqqHcH")
-_ORDER = "OrderId", "Side", "Price", "Size", "OrderPriority", "OrderAttributes"
-_ORDER_FIELDS = {
-    protocol.ORDERS: ("OrderUpdateAction", *_ORDER, "TradeId"),
-    protocol.BOOK_SNAPSHOT: (*_ORDER, "Time"),
-}
+_ORDER_FIELDS = {protocol.ORDERS: protocol.ORDER_CHANGE, protocol.BOOK_SNAPSHOT: (*protocol.ORDER, "Time")}
 _ROOT_FIELDS = {b"I": protocol.INCREMENTAL_ROOT, b"S": protocol.SNAPSHOT_ROOT, b"X": ()}
 _DEFINITION_SNAPSHOTS = protocol.SINGLE_SNAPSHOT, protocol.MULTILEG_SNAPSHOT
 _TEMPLATES = {
@@ -67,6 +63,12 @@ def decode(payload: bytes, header: Header) -> list[Message]:
         binding = bindings.get(frame.template) if frame.schema_id == 1 else None
         messages.append(binding.read(checked, position) if binding else _unknown(frame, position))
     return messages
+
+
+def decode_checked(framed: bytes) -> Message:
+    """Read one incremental message, with its size before it, that the steady-state kernel has found to be sound."""
+    (frame,) = frames(framed, 0)
+    return _bindings(b"I")[frame.template].read(frame, 0)
 
 
 @cache

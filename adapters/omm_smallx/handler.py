@@ -5,9 +5,9 @@ from omm.primitives import DataType
 from omm.provider import Registry
 from omm_sbe.datagram import SECOND, Line
 from omm_sbe.feed import NEVER, RETRANSMIT, Handler, LineStats, Sequencer, Timing, Watchdog
-from omm_sbe.market import Market, Table
+from omm_sbe.market import Market, SteadyState, Table
 from omm_sbe.schema import DecodeError
-from omm_smallx import protocol
+from omm_smallx import protocol, steady
 from omm_smallx.channel import Channel
 from omm_smallx.decoder import decode, read_header, read_refusal
 from omm_smallx.index import IndexChannel
@@ -55,6 +55,8 @@ class SmallxHandler(Handler):
         self._watchdog: Watchdog | None = Watchdog("smallx", timing.silence, self.timer)
         # The first tick sets this, and it is NEVER once the wait is over.
         self._index_deadline: int | None = None
+        self._steady = SteadyState(steady.plan(), self.lines, timing.silence, self._receive_unusual)
+        self.receive = self._steady.receive  # type: ignore[method-assign]
         market.report(self, False, None)
         market.await_indices(self)
 
@@ -69,7 +71,7 @@ class SmallxHandler(Handler):
         channels = [channel for channel in self._channels.values() if channel.established]
         return feed != "snapshot" or not channels or any(channel.needs_snapshots for channel in channels)
 
-    def receive(self, payload: bytes, line: Line, now: int) -> None:
+    def _receive_unusual(self, payload: bytes, line: Line, now: int) -> None:
         try:
             header = read_header(payload)
             if header.flags & protocol.ADMINISTRATIVE:
@@ -98,6 +100,8 @@ class SmallxHandler(Handler):
             sequencer.offer(first, count, Packet(decode(payload, header), ends), stats, now)
             if feed == "index":
                 self._review_indices(now)
+        if feed != "index":
+            self._channels[header.channel].lend()
 
     def _sequencer(self, header: Header, payload: bytes, stats: LineStats) -> Sequencer[Packet] | None:
         """Return the sequencer of the packet's feed, or None for snapshots that nobody needs."""
@@ -105,6 +109,7 @@ class SmallxHandler(Handler):
             return self._index_channel(header.channel).sequencer
         channel = self._channel(header.channel)
         if header.source == b"I":
+            channel.take_back()
             if channel.goes_past_end(header):
                 decode(payload, header)  # The count may be what is garbled.
                 channel.incrementals.reset()  # The incarnation goes on, so its end was a garbled flag.
@@ -135,7 +140,7 @@ class SmallxHandler(Handler):
         if channel is None:
             retransmits = RETRANSMIT in self._configured_feeds
             retransmission = Retransmission(number, self.outbox.append) if retransmits else None
-            channel = Channel(number, self._market, self.timing, self.timer, retransmission)
+            channel = Channel(number, self._market, self.timing, self.timer, retransmission, self._steady)
             self._channels[number] = channel
         elif not channel.established:
             channel.establish()

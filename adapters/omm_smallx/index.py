@@ -11,16 +11,24 @@ from omm_smallx.protocol import Packet, next_incarnation
 
 
 class _Index:
-    def __init__(self, first: Values) -> None:
-        self._fields = first
-        self.item = Item(lambda: field_list(self._fields), "")
+    """Its latest message becomes fields only for a subscriber."""
+
+    def __init__(self, first: Record) -> None:
+        self._record = first
+        self._fields: Values | None = None
+        self.item = Item(lambda: field_list(self._current()), "")
         self.item.refresh()
 
-    def change(self, new: Values) -> None:
-        old, self._fields = self._fields, new
+    def _current(self) -> Values:
+        self._fields = self._fields or fields.index(self._record)
+        return self._fields
+
+    def change(self, record: Record) -> None:
+        old = self._current() if self.item.streams else None
+        self._record, self._fields = record, None
         if not self.item.state.ok:
             self.item.refresh()
-        elif changes := {fid: value for fid, value in new.items() if value != old[fid]}:
+        elif old and (changes := {fid: value for fid, value in self._current().items() if value != old[fid]}):
             self.item.update(field_list(changes), UpdateType.TRADE)
 
 
@@ -66,9 +74,9 @@ class IndexChannel:
     def _take(self, record: Record) -> None:
         name = record["Symbol"]
         if name in self._indices:
-            self._indices[name].change(fields.index(record))
+            self._indices[name].change(record)
             return
-        index = self._indices[name] = _Index(fields.index(record))
+        index = self._indices[name] = _Index(record)
         self._market.prices.add(Domain.MARKET_PRICE, name, index.item)
         self._names.put(name, values(PROV_SYMB=name, INSTR_TYPE="INDEX"))
 

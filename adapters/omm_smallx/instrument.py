@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 from omm.primitives import StateCode, suspect
 from omm_sbe import recovery
-from omm_sbe.market import WAITING, Listing, Market, scale, values
+from omm_sbe.market import WAITING, Listing, Market, Track, scale, values
 from omm_sbe.recovery import Contradiction, Recovery, RecoveryEvent, RecoveryState
 from omm_smallx import fields, protocol
 from omm_smallx.book import Items
@@ -89,6 +89,17 @@ class Instrument(recovery.Instrument[Message, Snapshot]):
         assert self._items is not None  # A snapshot or an addition has defined it.
         self._items.apply(change)
         self._applied = change.root.number
+
+    def lend(self) -> Track | None:
+        """Return its track for the steady-state kernel, unless its next message may be more than a change."""
+        if not self.is_live or self.missed or self._may_renumber or self._items is None:
+            return None
+        return self._items.track(self.heard, self.position)
+
+    def take_back(self, track: Track) -> None:
+        if track.number != self.heard:
+            self.heard = self._applied = track.number
+            self.position = track.position
 
     def _take_all(self, messages: list[Message]) -> None:
         """Publish the messages if the book is live and stays so. Otherwise only their trades are news."""

@@ -38,6 +38,10 @@ INCREMENTAL_ROOT = (*_COMMON, "InstrumentTradingStatus", "IncrementalMessageInst
 _OF_SNAPSHOT = "SnapshotMessageInstructions", "SnapshotInstrumentsCount", "LastIncrementalMessageSeq"
 SNAPSHOT_ROOT = (*_COMMON, "InstrumentTradingStatus", *_OF_SNAPSHOT)
 
+# The same for the fields of an `Order` that a book's entry has.
+ORDER = "OrderId", "Side", "Price", "Size", "OrderPriority", "OrderAttributes"
+ORDER_CHANGE = "OrderUpdateAction", *ORDER, "TradeId"
+
 
 class Header(NamedTuple):
     channel: int

@@ -1,7 +1,7 @@
 """The instruments of one channel: which there are, and where each transaction of their messages ends."""
 
 from omm import log
-from omm_sbe.market import MAX_INSTRUMENTS, Market
+from omm_sbe.market import MAX_INSTRUMENTS, Lane, Market, Track
 from omm_sbe.recovery import Recovery, Run
 from omm_smallx import protocol
 from omm_smallx.instrument import Instrument
@@ -78,6 +78,23 @@ class Instruments(Recovery[Instrument]):
         """Use each snapshot that the incremental line has reached, unless a transaction is open."""
         if not self._in_transaction:
             self.advance(self._position)
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether every book is live and Ok, and no transaction is open."""
+        return not self._in_transaction and self.hold is None and not self.needs_snapshots()
+
+    def lend(self, instrument_id: int) -> Track | None:
+        instrument = self.instruments.get(instrument_id)
+        return instrument.lend() if instrument else None
+
+    def take_back(self, lane: Lane) -> None:
+        """Catch up with the transactions that the steady-state kernel has applied."""
+        for instrument_id, track in lane.tracks.items():
+            self.instruments[instrument_id].take_back(track)
+        if lane.position >= 0:
+            self._position = lane.position
+            self.catch_up()
 
     def _is_harmless(self, message: Message) -> bool:
         """Whether a message of an unknown template is an instrument's next, and leaves its book alone."""

@@ -4,9 +4,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from omm.native import why_plain
-from omm_sbe._kernels.capture import MAX_FRAME, InterfacePlan, Run, ScanPlan
+from omm_sbe._kernels.capture import (
+    JITTER,
+    MAX_FRAME,
+    WINDOW,
+    InterfaceClock,
+    InterfacePlan,
+    Run,
+    ScanPlan,
+    Timeline,
+)
 
 if TYPE_CHECKING or why_plain(Path(__file__).parent):
-    from omm_sbe._kernels.capture import is_checksum_wrong, scan
+    from omm_sbe._kernels.capture import Player, hold, is_checksum_wrong, scan
 else:
-    from omm_sbe._kernels.capture_native import is_checksum_wrong, scan
+    from omm_sbe._kernels.capture_native import Player, hold, is_checksum_wrong, scan

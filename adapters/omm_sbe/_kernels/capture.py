@@ -1,17 +1,26 @@
-"""The capture kernel's reference: turns a run of ordinary records into datagrams.
+"""The capture kernel's reference: turns ordinary records into datagrams, times them, and plays them to a handler.
 
 An ordinary record holds a whole IPv4 and UDP frame with no IP options, whose checksum is not wrong. The scan stops at
 any other record, and `omm_sbe.capture` reads that one, or says what is wrong with it.
 """
 
 import struct
-from collections import Counter
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sized
+from itertools import islice
 from typing import NamedTuple
 
-from omm_sbe.datagram import SECOND, Datagram, line_at
+import attrs
+
+from omm_sbe.datagram import SECOND, Datagram, Line, line_at
+from omm_sbe.feed import Handler
 
 MAX_FRAME = 256 * 1024  # the largest snap length that tcpdump uses
+JITTER = SECOND  # One line of an interface may trail another by this much. Beyond it, the clock was set back.
+WINDOW = 10 * SECOND  # One interface may trail another by this much.
+BATCH = 2000  # A poll takes at most this many datagrams, so that a dispatch with no events returns on time.
+# This step of the clock is longer than any timeout, yet garbled timestamps cannot use up the clock's range.
+LONGEST_STEP = 14 * 86_400 * SECOND
 
 _UDP = 17
 _IPV4 = b"\x08\x00"
@@ -42,6 +51,80 @@ class Run(NamedTuple):
     datagrams: list[Datagram]
     interfaces: list[int]  # the index of each datagram's interface
     senders: dict[bytes, int]  # how many of the datagrams came from each IPv4 address
+
+
+@attrs.define
+class InterfaceClock:
+    shift: int = 0  # what is added to its timestamps
+    newest: int = 0
+    latest: dict[Line, int] = attrs.Factory(dict)  # the time of each line's last datagram
+
+
+@attrs.define
+class Timeline:
+    """The datagrams that wait to be put in the order of time, and the clocks that time them."""
+
+    held: list[Datagram] = attrs.Factory(list)
+    is_sorted: bool = True  # If this is false, they may be in order all the same.
+    clocks: dict[int, InterfaceClock] = attrs.Factory(lambda: defaultdict(InterfaceClock))
+    newest: int = 0
+    released: int = 0  # the time of the last datagram that has left
+
+
+def hold(datagrams: list[Datagram], interfaces: list[int], at: int, timeline: Timeline) -> int:
+    """Add the datagrams from the index `at` on to those held. Stop at one whose clock needs a new shift.
+
+    Return the index of the first that was not added.
+    """
+    clocks, held, released = timeline.clocks, timeline.held, timeline.released
+    for stamp, line, payload in islice(datagrams, at, None):
+        clock = clocks[interfaces[at]]
+        time = stamp + clock.shift
+        if time >= timeline.newest:
+            timeline.newest = clock.newest = time
+        elif time < clock.newest - JITTER or time < timeline.newest - WINDOW:
+            break
+        else:
+            timeline.is_sorted = False
+            if time >= clock.newest:
+                clock.newest = time
+            else:
+                time = max(time, clock.latest.get(line, 0))
+        clock.latest[line] = time
+        held.append((time if time > released else released, line, payload))
+        at += 1
+    return at
+
+
+class Player:
+    """Gives a handler datagrams, and the ticks that it asks for, on a clock that follows their timestamps."""
+
+    def __init__(self, handler: Handler, datagrams: Iterator[Datagram]) -> None:
+        self.ended = False
+        self._played = handler, datagrams
+        self._now = 0  # the handler's clock
+        self._time = 0  # the time of the latest datagram
+
+    def poll(self, outbox: Sized) -> None:
+        """Play until `outbox` has something in it. The first poll that finds no datagram calls `on_end`."""
+        if self.ended:
+            return
+        (handler, datagrams), exhausted = self._played, True
+        for time, line, payload in islice(datagrams, BATCH):
+            step = time - self._time
+            now = self._now = self._now + (step if step < LONGEST_STEP else LONGEST_STEP)
+            self._time, exhausted = time, False
+            if now >= handler.timer.due:
+                handler.tick(now)
+            handler.receive(payload, line, now)
+            if outbox:
+                return
+        if exhausted:
+            self.ended = True
+            self.on_end()
+
+    def on_end(self) -> None:
+        raise NotImplementedError
 
 
 def scan(buffer: bytes, at: int, plan: ScanPlan) -> tuple[Run, int]:

@@ -1,6 +1,7 @@
 """The capture kernel on C integers. `capture.py` is its reference, and describes the interface."""
 
 from cpython.bytes cimport PyBytes_FromStringAndSize
+from cpython.long cimport PyLong_AsLongLongAndOverflow
 from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint32_t, uint64_t
 
 from omm_sbe._kernels import capture as reference
@@ -11,7 +12,8 @@ cdef enum:
     IPV4 = 0x0800
     ENHANCED_PACKET = 6
 
-cdef int64_t MAX_FRAME = reference.MAX_FRAME
+cdef int64_t MAX_FRAME = reference.MAX_FRAME, BATCH = reference.BATCH
+cdef int64_t JITTER = reference.JITTER, WINDOW = reference.WINDOW, LONGEST_STEP = reference.LONGEST_STEP
 
 
 cdef struct Record:
@@ -23,6 +25,79 @@ cdef struct Record:
     int64_t size  # the size of the whole record
 
 
+def hold(list datagrams not None, list interfaces not None, Py_ssize_t at, timeline):
+    cdef int64_t stamp = 0, time, shift = 0, own_newest = 0, newest = 0, released = 0
+    cdef list held = timeline.held
+    cdef dict latest
+    while at < len(datagrams):
+        index = interfaces[at]
+        clock = timeline.clocks[index]
+        latest = clock.latest
+        if not (fits(timeline.newest, &newest) and fits(timeline.released, &released)):
+            break
+        if not (fits(clock.shift, &shift) and fits(clock.newest, &own_newest)):
+            break
+        while at < len(datagrams) and interfaces[at] == index:
+            datagram = datagrams[at]
+            given, line, payload = datagram
+            if not fits(given, &stamp):
+                break
+            time = stamp + shift
+            if time < own_newest - JITTER or time < newest - WINDOW:
+                break
+            if time < newest:
+                timeline.is_sorted = False
+            if time >= own_newest:
+                own_newest, newest = time, max(time, newest)
+            else:
+                time = max(time, <int64_t>latest.get(line, 0))
+            latest[line] = given if time == stamp else <object>time
+            held.append(datagram if released <= time == stamp else (max(time, released), line, payload))
+            at += 1
+        timeline.newest, clock.newest = newest, own_newest
+        if at < len(datagrams) and interfaces[at] == index:
+            break
+    return reference.hold(datagrams, interfaces, at, timeline) if at < len(datagrams) else at
+
+
+cdef inline bint fits(object number, int64_t* result) except -1:
+    """Say whether it is an int so small that two of them can be added, and if so give it."""
+    cdef int overflow = 1
+    if type(number) is int:
+        result[0] = PyLong_AsLongLongAndOverflow(number, &overflow)
+    return not overflow and -(1LL << 62) < result[0] < (1LL << 62) - LONGEST_STEP
+
+
+cdef class Player:
+    cdef public bint ended
+    cdef object handler, datagrams, now, time
+
+    def __init__(self, handler, datagrams):
+        self.handler, self.datagrams, self.now, self.time = handler, datagrams, 0, 0
+
+    def poll(self, outbox):
+        cdef int64_t count = 0, stamp = 0, before = 0, clock = 0
+        cdef object now
+        if self.ended:
+            return
+        timer, receive = self.handler.timer, self.handler.receive
+        for time, line, payload in self.datagrams:
+            if fits(time, &stamp) and fits(self.time, &before) and fits(self.now, &clock):
+                now = clock + min(stamp - before, LONGEST_STEP)
+            else:
+                now = self.now + min(time - self.time, <object>LONGEST_STEP)
+            self.now, self.time = now, time
+            if now >= timer.due:
+                self.handler.tick(now)
+            receive(payload, line, now)
+            count += 1
+            if outbox or count == BATCH:
+                return
+        if not count:
+            self.ended = True
+            self.on_end()
+
+
 def scan(bytes buffer not None, Py_ssize_t at, plan):
     cdef const uint8_t *data = buffer
     cdef const uint8_t *ip
@@ -31,6 +106,9 @@ def scan(bytes buffer not None, Py_ssize_t at, plan):
     cdef dict lines = {}, senders = {}
     cdef Record record
     cdef int64_t index = -1
+    cdef uint64_t destination
+    cdef uint32_t sender, last_sender = 0
+    cdef Py_ssize_t counted = 0  # `senders` has counted this many of the datagrams.
     cdef uint32_t ether_type_at = 0, link_size = 0, tick = 0
     while 0 <= at < len(buffer):
         if pcapng:
@@ -52,16 +130,27 @@ def scan(bytes buffer not None, Py_ssize_t at, plan):
         line = lines.get(destination)
         if line is None:
             line = lines[destination] = line_at(copy(ip + 16, 4), read16(ip + 22))
+        sender = read32(ip + 12, True)
+        if sender != last_sender:
+            count_sender(senders, last_sender, len(datagrams) - counted)
+            last_sender, counted = sender, len(datagrams)
         datagrams.append((record.base + record.ticks * tick, line, copy(ip + 28, read16(ip + 24) - 8)))
         indexes.append(index)
-        sender = copy(ip + 12, 4)
-        senders[sender] = senders.get(sender, 0) + 1
         at += record.size
+    count_sender(senders, last_sender, len(datagrams) - counted)
     return reference.Run(datagrams, indexes, senders), at
 
 
 def is_checksum_wrong(bytes addresses not None, bytes segment not None):
     return len(segment) >= 8 and is_wrong(addresses, len(addresses), segment, len(segment))
+
+
+cdef int count_sender(dict senders, uint32_t address, Py_ssize_t count) except -1:
+    cdef uint8_t[4] packed = [address >> 24, address >> 16 & 255, address >> 8 & 255, address & 255]
+    if count:
+        sender = copy(packed, 4)
+        senders[sender] = senders.get(sender, 0) + count
+    return 0
 
 
 cdef bint read_pcap_record(const uint8_t *data, int64_t left, bint big, Record *record) noexcept:

@@ -5,8 +5,9 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Self
 
+from omm_sbe._kernels import WINDOW
 from omm_sbe.capture.file import CaptureFile
-from omm_sbe.capture.ordering import WINDOW, TimeOrder
+from omm_sbe.capture.ordering import TimeOrder
 from omm_sbe.capture.udp import UdpReceiver
 from omm_sbe.datagram import Datagram
 

@@ -6,11 +6,10 @@ from collections import Counter
 from omm import log
 from omm.errors import SourceError
 from omm.provider import Shortfall
-from omm_sbe._kernels import Run, scan
+from omm_sbe._kernels import WINDOW, Run, scan
 from omm_sbe.capture import pcap, pcapng
 from omm_sbe.capture.chunks import Chunks
 from omm_sbe.capture.frames import LINKS, DamageError, Frame, SkipError
-from omm_sbe.capture.ordering import WINDOW
 from omm_sbe.capture.other_formats import describe
 
 _ACCEPTED = "expected a pcap or pcapng capture, plain or in gzip"

@@ -6,25 +6,14 @@ batches, but no longer names the interfaces.
 """
 
 from bisect import bisect_right
-from collections import defaultdict
 from operator import itemgetter
 
-import attrs
+from omm_sbe._kernels import JITTER, WINDOW, InterfaceClock, Timeline, hold
+from omm_sbe.datagram import Datagram
 
-from omm_sbe.datagram import SECOND, Datagram, Line
-
-JITTER = SECOND  # One line of an interface may trail another by this much. Beyond it, the clock was set back.
-WINDOW = 10 * SECOND  # One interface may trail another by this much.
 MAX_HELD = 100_000
 
 _time = itemgetter(0)
-
-
-@attrs.define
-class _Interface:
-    shift: int = 0  # what is added to its timestamps
-    newest: int = 0
-    latest: dict[Line, int] = attrs.Factory(dict)  # the time of each line's last datagram
 
 
 class TimeOrder:
@@ -34,55 +23,47 @@ class TimeOrder:
     """
 
     def __init__(self) -> None:
-        self._held: list[Datagram] = []
+        self._timeline = Timeline()
         # To keep its cost linear, sorting waits until this many are held or the newest has this time.
         self._sort_count = self._sort_time = 0
-        self._interfaces: dict[int, _Interface] = defaultdict(_Interface)
         self._shift = 0  # the shift that an interface needed most recently
-        self._newest = 0
-        self._released = 0  # the time of the last datagram that was returned
 
     def add(self, datagrams: list[Datagram], interfaces: list[int], interface_count: int) -> list[Datagram]:
         """Take datagrams, each with the index of its interface. Return those that no later one can precede."""
-        for (stamp, line, payload), index in zip(datagrams, interfaces, strict=True):
-            interface = self._interfaces[index]
-            time = stamp + interface.shift
-            if time < interface.newest - JITTER or time < self._newest - WINDOW:
-                time = self._align(interface, stamp)
-            if time >= interface.newest:
-                interface.newest = time
-                if time > self._newest:
-                    self._newest = time
-            else:
-                time = max(time, interface.latest.get(line, 0))
-            interface.latest[line] = time
-            self._held.append((time if time > self._released else self._released, line, payload))
-        if len(self._held) < self._sort_count and self._newest < self._sort_time:
+        timeline, at = self._timeline, 0
+        while (at := hold(datagrams, interfaces, at, timeline)) < len(datagrams):
+            self._align(timeline.clocks[interfaces[at]], datagrams[at][0])
+        if len(timeline.held) < self._sort_count and timeline.newest < self._sort_time:
             return []
-        slowest = min((self._interfaces[index].newest for index in range(interface_count)), default=0)
-        return self._release(max(slowest - JITTER, self._newest - WINDOW))
+        slowest = min((timeline.clocks[index].newest for index in range(interface_count)), default=0)
+        return self._release(max(slowest - JITTER, timeline.newest - WINDOW))
 
     def flush(self) -> list[Datagram]:
         """Return every datagram that is held."""
-        return self._release(self._newest)
+        return self._release(self._timeline.newest)
 
     def _release(self, time: int) -> list[Datagram]:
-        held = self._held
-        held.sort(key=_time)
+        timeline, held = self._timeline, self._timeline.held
+        if not timeline.is_sorted:
+            held.sort(key=_time)
+            timeline.is_sorted = True
         count = max(bisect_right(held, time, key=_time), len(held) - MAX_HELD)
-        ready, self._held = held[:count], held[count:]
-        self._sort_count, self._sort_time = len(self._held) * 5 // 4, self._newest + JITTER
+        ready, timeline.held = held[:count], held[count:]
+        self._sort_count, self._sort_time = len(timeline.held) * 5 // 4, timeline.newest + JITTER
         if ready:
-            self._released = ready[-1][0]
-        for interface in self._interfaces.values():
+            timeline.released = ready[-1][0]
+        for interface in timeline.clocks.values():
             if len(interface.latest) > 2 * MAX_HELD:
-                interface.latest = {line: at for line, at in interface.latest.items() if at > self._released}
+                interface.latest = {
+                    line: at for line, at in interface.latest.items() if at > timeline.released
+                }
         return ready
 
-    def _align(self, interface: _Interface, stamp: int) -> int:
+    def _align(self, interface: InterfaceClock, stamp: int) -> int:
         # Interfaces mostly share a clock, so the shift that another has just needed is tried first.
-        earliest = max(interface.newest - JITTER, self._newest - WINDOW)
-        if not earliest <= stamp + self._shift <= self._newest + WINDOW:
-            self._shift = self._newest - stamp
+        timeline = self._timeline
+        earliest = max(interface.newest - JITTER, timeline.newest - WINDOW)
+        if not earliest <= stamp + self._shift <= timeline.newest + WINDOW:
+            self._shift = timeline.newest - stamp
         interface.shift = self._shift
         return stamp + self._shift

@@ -62,7 +62,7 @@ class Sequencer(Generic[P]):
     # These are the two ends of a jump that was made on the word of one datagram, whose number may be garbled.
     _unconfirmed: tuple[int, int] | None = attrs.field(default=None, init=False)
     _skipped: tuple[int, int] = attrs.field(default=(JOINED, JOINED), init=False)  # the latest skip
-    _delivered_at: int = attrs.field(default=0, init=False)
+    delivered_at: int = attrs.field(default=0, init=False)  # when the latest packet was delivered
     _old_before: int = attrs.field(default=0, init=False)  # A straggler was sent before this time.
     _old_until: int = attrs.field(default=0, init=False)  # Stragglers are looked for until this time.
 
@@ -70,6 +70,11 @@ class Sequencer(Generic[P]):
     def behind(self) -> bool:
         """Whether later packets are held than the one that is being delivered."""
         return bool(self._held)
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether a packet in order would move only `expected` and `delivered_at`. This is not part of the API."""
+        return self.expected != JOINED and not self._held and self._unconfirmed is None
 
     @property
     def held_since(self) -> int:
@@ -90,7 +95,7 @@ class Sequencer(Generic[P]):
             if not self._held or (first, count) not in self._held:
                 return True
             self._held[first, count].copies += 1
-        elif now - self._delivered_at > self._timing.silence and not self._is_late_copy(first, end, reached):
+        elif now - self.delivered_at > self._timing.silence and not self._is_late_copy(first, end, reached):
             self.reset()  # Only old numbers have come for so long that the sender must have started again.
             return True
         line.duplicates += 1
@@ -146,7 +151,7 @@ class Sequencer(Generic[P]):
     def flush(self) -> None:
         """Declare a gap at every hole, as at the end of a capture."""
         while self._held:
-            self._give_up(self._delivered_at)
+            self._give_up(self.delivered_at)
 
     def skip_to(self, number: int) -> None:
         """From within `deliver`, say that the stream goes on at this number with nothing missing."""
@@ -230,7 +235,7 @@ class Sequencer(Generic[P]):
 
     def _pass_on(self, first: int, count: int, packet: P, now: int) -> None:
         skip, self.expected = self.expected - first, first + count
-        self._delivered_at = now
+        self.delivered_at = now
         self._deliver(packet, first, skip, now)
 
     def _release(self, now: int) -> None:

@@ -6,7 +6,7 @@ that moment. A sequencer that had joined the faster line would take them for cop
 
 from collections import defaultdict, deque
 from collections.abc import Callable, Hashable, Iterator
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 from omm_sbe.datagram import SECOND, Datagram, Line
@@ -37,16 +37,33 @@ def oldest_first(
     has_paused: Callable[[], bool],
     on_late: Callable[[Line], None],
 ) -> Iterator[Datagram]:
-    """Yield the same datagrams, with those that are older than their feed's first moved in front of it.
+    """Return the same datagrams, with those that are older than their feed's first moved in front of it.
 
     The search for them ends early if `has_paused` says that the next datagram would be long in coming. `on_late` is
     called for each one that comes after the search, since the feed has begun without it.
     """
-    opening = islice(datagrams, _OPENING)
+    return chain(_open_feeds(islice(datagrams, _OPENING), locate, has_paused, on_late), datagrams)
+
+
+def _open_feeds(
+    opening: Iterator[Datagram],
+    locate: Locate,
+    has_paused: Callable[[], bool],
+    on_late: Callable[[Line], None],
+) -> Iterator[Datagram]:
     ahead: deque[Datagram] = deque()
     settled: set[Line] = set()  # the lines that have reached the start of their feed
     starts: dict[Hashable, Place] = {}  # the oldest packet that each feed was given
-    while datagram := ahead.popleft() if ahead else next(opening, None):
+    while True:
+        if ahead:
+            datagram = ahead.popleft()
+        else:
+            for datagram in opening:
+                if datagram[1] not in settled:
+                    break
+                yield datagram
+            else:
+                return
         time, line, payload = datagram
         place = None if line in settled else locate(payload)
         if place is not None and place.feed in starts and place.precedes(starts[place.feed]):
@@ -65,7 +82,6 @@ def oldest_first(
                 yield from ((time, *each[1:]) for _, each in sorted(older.values()))
                 ahead = deque(each for at, each in enumerate(ahead) if at not in older)
         yield datagram
-    yield from datagrams
 
 
 def _older(

@@ -1,6 +1,20 @@
 """Keeps books, and publishes instruments as OMM items."""
 
-from omm_sbe.market._kernels import ABSENT, Order, OrderChange, Orders, PriceLevel, Quantity, Side, quote_time
+from omm_sbe.market._kernels import (
+    ABSENT,
+    FeedPlan,
+    Lane,
+    MessagePlan,
+    Order,
+    OrderChange,
+    Orders,
+    PriceLevel,
+    Quantity,
+    Side,
+    SteadyState,
+    Track,
+    quote_time,
+)
 from omm_sbe.market.book import WAITING, PriceBook
 from omm_sbe.market.fields import (
     DAY,

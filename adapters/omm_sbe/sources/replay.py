@@ -1,25 +1,21 @@
 """A capture as a source for a consumer, and as raw messages for `omm decode`."""
 
-from collections.abc import Callable, Iterator, Mapping, Sized
-from itertools import islice
+from collections.abc import Callable, Iterator, Mapping
 
 from omm import log
 from omm.errors import SourceError
 from omm.provider import Feed, Shortfall
+from omm_sbe._kernels import Player
 from omm_sbe.capture import Capture
-from omm_sbe.datagram import SECOND, Datagram, Line, line_name
+from omm_sbe.datagram import Datagram, Line, line_name
 from omm_sbe.feed import Handler, Locate, Stats, oldest_first
 from omm_sbe.schema import DecodeError
-
-_BATCH = 2000  # A poll takes at most this many datagrams, so that a dispatch with no events returns on time.
-# This step of the clock is longer than any timeout, yet garbled timestamps cannot use up the clock's range.
-_LONGEST_STEP = 14 * 86_400 * SECOND
 
 Splitter = Callable[[bytes], list[dict[str, object]]]
 """Splits a payload into dicts with `sequence`, `template`, `name` and `fields`, or raises DecodeError."""
 
 
-class Replay(Feed):
+class Replay(Player, Feed):
     """The feed of a capture. The consumer pulls it, and its own timestamps are the clock."""
 
     live = False
@@ -36,32 +32,15 @@ class Replay(Feed):
 
         With `locate`, each feed begins at its oldest packet on any line.
         """
-        self.ended = False
         self.shortfall: Shortfall | None = None
         self._path = path
         self._title = title
         self._handler = handler
         self._capture = Capture(path, replay=True)
-        self._now = 0  # the handler's clock
-        self._time = 0  # the time of the latest datagram
-        self._datagrams = screen(iter(self._capture))
+        datagrams = screen(iter(self._capture))
         if locate is not None:
-            self._datagrams = oldest_first(self._datagrams, locate, self._capture.has_paused, self._on_late)
-
-    def poll(self, outbox: Sized) -> None:
-        if self.ended:
-            return
-        handler, exhausted = self._handler, True
-        for time, line, payload in islice(self._datagrams, _BATCH):
-            now = self._now = self._now + min(time - self._time, _LONGEST_STEP)
-            self._time, exhausted = time, False
-            if now >= handler.timer.due:
-                handler.tick(now)
-            handler.receive(payload, line, now)
-            if outbox:
-                return
-        if exhausted:
-            self._end()
+            datagrams = oldest_first(datagrams, locate, self._capture.has_paused, self._on_late)
+        super().__init__(handler, datagrams)
 
     def progress(self) -> tuple[int, int | None]:
         return self._capture.file.progress()
@@ -79,8 +58,7 @@ class Replay(Feed):
         why = "a slower line's first packets came after their feed had begun, so any trades in them are left out"
         log.warn(why, file=self._path, line=line_name(line))
 
-    def _end(self) -> None:
-        self.ended = True
+    def on_end(self) -> None:
         self._capture.close()
         self.shortfall = self._capture.file.shortfall
         if not self._handler.lines:

@@ -66,7 +66,7 @@ cdef class Side:
 cdef class Publisher:
     cdef public object by_price, time, summary, scale, published_scale, published_top
     cdef public Side bids, asks
-    cdef object top_item
+    cdef readonly object top_item
     cdef int64_t published_day
     cdef bint counts_orders
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from omm.native import why_plain
+from omm_sbe.feed import Handler, Timing
 from tests.adapters.omm_sbe.capture import files
 
 reference = import_module("omm_sbe._kernels.capture")
@@ -89,3 +90,56 @@ def test_both_checksums_agree(native):
             assert native.is_checksum_wrong(addresses, changed) == reference.is_checksum_wrong(
                 addresses, changed
             )
+
+
+def timed_datagrams(chance):
+    """Return datagrams whose times mostly rise, and sometimes go back or leave the range of a C integer."""
+    time, made = chance.choice((0, 10**18, 2**62 - 2 * 10**15)), []
+    for number in range(200):
+        time += chance.choice((0, 1, 10**8, 10**8, -(10**7), -2 * 10**9))
+        time += chance.choice((2 * 10**15, 2**63, -(2**63))) if chance.random() < 0.01 else 0
+        made.append((time, ("239.0.0.1", chance.randrange(3)), b"%d" % number))
+    return made
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_both_hold_the_same_times(native, seed):
+    chance = random.Random(seed)
+    datagrams, timelines, at = timed_datagrams(chance), (reference.Timeline(), reference.Timeline()), 0
+    interfaces = [chance.random() < 0.2 for _ in datagrams]
+    while at < len(datagrams):
+        stop = reference.hold(datagrams, interfaces, at, timelines[0])
+        assert native.hold(datagrams, interfaces, at, timelines[1]) == stop
+        assert timelines[0] == timelines[1]
+        for each in timelines if (at := stop) < len(datagrams) else ():
+            each.clocks[interfaces[at]].shift = each.newest - datagrams[at][0]
+            each.released, each.is_sorted = each.newest + seed % 2, True
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_both_play_the_same_datagrams_and_ticks(native, seed):
+    def calls(base):
+        made, outbox = [], []
+
+        class Recorder(Handler):
+            def receive(self, payload, line, now):
+                made.append((payload, line, now))
+                outbox.extend(payload if payload.endswith(b"7") else ())
+                self.timer.wake_at(now + 10**8)
+
+            def on_tick(self, now):
+                made.append(now)
+
+        class Player(base):
+            def on_end(self):
+                made.append("end")
+
+        player = Player(Recorder(Timing()), iter(timed_datagrams(random.Random(seed))))
+        for _ in range(25):
+            player.poll(outbox)
+            made.append(player.ended)
+            outbox.clear()
+        return made
+
+    assert calls(native.Player) == calls(reference.Player)
+    assert calls(native.Player).count("end") == 1

@@ -5,7 +5,8 @@ from itertools import pairwise
 
 import pytest
 
-from omm_sbe.capture.ordering import JITTER, WINDOW, TimeOrder
+from omm_sbe._kernels import JITTER, WINDOW
+from omm_sbe.capture.ordering import TimeOrder
 from omm_sbe.datagram import MILLISECOND, SECOND
 
 START = 1_700_000_000 * SECOND
