@@ -89,7 +89,7 @@ class _Ticks:
             )
         reader = Reader(session, self._items, self._service, self._layout.domain, build)
         unanswered |= dict.fromkeys(self._items, "No answer came")
-        for change in reader.read(self._seconds):
+        for change in reader.read(self._seconds, onward=True):
             state, why = change.state, unanswered.pop(change.item, None)
             if change.service is not None:
                 is_empty = False
