@@ -15,6 +15,7 @@ class LocalChannel(Channel):
     """Polls live feeds or one capture.
 
     Attributes:
+        outbox: The messages that the next poll gives.
         moved: The feeds have been polled, so a capture is no longer at its start.
         shortfall: Why the capture was not played to a proper end, if it was not.
     """
@@ -24,13 +25,12 @@ class LocalChannel(Channel):
         self.live = any(feed.live for feed in feeds)
         self.moved = False
         self.shortfall: Shortfall | None = None
-        self._feeds = list(feeds)
+        self.feeds = list(feeds)
         self._catalogs = registry.catalogs.values()
         # This holds one poll's messages at most, because the feeds move only in a poll.
-        self._outbox: list[Message] = []
-        self._session = ProviderSession(registry, self._outbox.append)
+        self.outbox: list[Message] = []
+        self._session = ProviderSession(registry, self.outbox.append)
         self._playing = not self.live
-        self._has_list_request = False
         if self._playing:
             for catalog in self._catalogs:
                 catalog.set_growing(True)
@@ -41,23 +41,22 @@ class LocalChannel(Channel):
 
     @property
     def ended(self) -> bool:
-        return not self._outbox and all(feed.ended for feed in self._feeds)
+        return not self.outbox and all(feed.ended for feed in self.feeds)
 
     def send(self, message: Message) -> None:
-        self._has_list_request |= not self.live and message.domain == Domain.SYMBOL_LIST
+        # A consumer that follows a capture's list will ask for each new item just after it appears.
+        self.registry.new_items.wanted |= not self.live and message.domain == Domain.SYMBOL_LIST
         self._session.receive(message)
 
     def poll(self) -> list[Message]:
-        if not self._outbox:
+        if not self.outbox:
             self.moved = True
-            # A consumer that follows a capture's list will ask for each new item just after it appears.
-            if self._has_list_request:
-                for catalog in self._catalogs:
-                    catalog.keep_first_messages()
-            for feed in self._feeds:
-                feed.poll(self._outbox)
-                if self._playing and feed.ended:
-                    self._end_capture(feed)
+            self.registry.new_items.forget()
+            for feed in self.feeds:
+                feed.poll(self.outbox)
+        for feed in self.feeds:
+            if self._playing and feed.ended:
+                self._end_capture(feed)
         return self._take_outbox()
 
     def read(self, ready: Ready) -> list[Message]:
@@ -68,31 +67,31 @@ class LocalChannel(Channel):
         return self._take_outbox()
 
     def readers(self) -> Sequence[socket.socket]:
-        return [reader for feed in self._feeds for reader in feed.readers()]
+        return [reader for feed in self.feeds for reader in feed.readers()]
 
     def deadline(self) -> int | None:
-        if self._outbox:
+        if self.outbox:
             return 0
-        return min((due for feed in self._feeds if (due := feed.deadline()) is not None), default=None)
+        return min((due for feed in self.feeds if (due := feed.deadline()) is not None), default=None)
 
     def progress(self) -> tuple[int, int | None] | None:
-        return self._feeds[0].progress() if self._feeds else None
+        return self.feeds[0].progress() if self.feeds else None
 
     def stats(self) -> dict[str, dict[str, Any]]:
         sections = super().stats()
-        for feed in self._feeds:
+        for feed in self.feeds:
             for name, counters in feed.stats().items():
                 sections[name] |= counters
         return sections
 
     def close(self) -> None:
         self._session.close()
-        for feed in self._feeds:
+        for feed in self.feeds:
             feed.close()
 
     def _take_outbox(self) -> list[Message]:
-        messages = self._outbox.copy()
-        self._outbox.clear()
+        messages = self.outbox.copy()
+        self.outbox.clear()
         return messages
 
     def _end_capture(self, feed: Feed) -> None:

@@ -11,6 +11,8 @@ from omm.consumer.session import Session
 from omm.consumer.snapshots import ChainWalk, Query, Snapshots
 from omm.domains import Book, Chain, Image
 
+_AT_ONCE = 0  # This deadline has always passed.
+
 
 class Consumer(FrontEnd):
     """A session with one [source](sources.md), given as a `str`, a path or a `Provider`.
@@ -59,7 +61,7 @@ class Consumer(FrontEnd):
         It waits up to `timeout` seconds for the first, or with `None`, until one comes or the consumer is
         finished. A capture with no packet of its venue raises `SourceError` from the dispatch that reaches its end.
         """
-        session, deadline = self.session, deadline_in(timeout)
+        session, deadline = self.session, _AT_ONCE if timeout == 0 else deadline_in(timeout)
         while True:
             if session.live or (count := session.dispatcher.play(BATCH, ())) is None:
                 count = session.step(deadline)

@@ -8,7 +8,7 @@ from typing import Generic, Protocol, TypeVar
 from omm import log
 from omm.consumer.dispatch import BATCH, deadline_in, passed
 from omm.consumer.session import Session
-from omm.consumer.watchlist import UNLISTED, Event, Handle
+from omm.consumer.watchlist import UNLISTED, Callback, Event, Handle
 from omm.domains import Book, BookBuilder, Directory, Service, symbol_list
 from omm.domains.market_by_price import UNREADABLE
 from omm.errors import UsageError
@@ -150,7 +150,7 @@ class Reader(Generic[N]):
             elif (prices, name) in self._books:
                 handle, builder = self._books[prices, name]
                 self._session.unregister(handle)
-                self._on_book(builder, Event(handle, (prices, name), Status(state=UNLISTED)))
+                self._callback(builder)(Event(handle, (prices, name), Status(state=UNLISTED)))
         if isinstance(message, Status | Refresh) and message.state and message.state.closed:
             # Only omm's providers have the growing list, so another's is followed by the name that it gives.
             has_ended = self._session.supervisor.failure or self._session.login_error
@@ -162,15 +162,30 @@ class Reader(Generic[N]):
         if (service, name) not in self._books:
             builder = self._build(name)
             request = Request(name, domain=self._domain, service=service)
-            handle = self._session.register(request, partial(self._on_book, builder), (service, name))
+            handle = self._session.register(request, self._callback(builder), (service, name))
             self._books[service, name] = handle, builder
 
-    def _on_book(self, builder: Builder[N], event: Event) -> None:
-        book = builder.apply(event.message)
-        if self._repairs or (book is not None and book.state is UNREADABLE):
-            self._repair(book, event)
-        if book is None:
-            return
+    def _callback(self, builder: Builder[N]) -> Callback:
+        apply, pending, repairs = builder.apply, self.pending, self._repairs
+        usual = None  # A change that has this state needs only to be added.
+
+        def on_event(event: Event) -> None:
+            nonlocal usual
+            book = apply(event.message)
+            if book is None:
+                if repairs:
+                    self._repair(book, event)
+            elif book.state is usual and len(pending) < BACKLOG:
+                pending.append(book)
+            else:
+                is_usual = book.state.ok and not book.state.closed and book.service is not None
+                usual = book.state if is_usual else None
+                self._on_book(book, event)
+
+        return on_event
+
+    def _on_book(self, book: N, event: Event) -> None:
+        self._repair(book, event)
         if not self._candidates or book.service is not None or self._speaks_for_item(book, event.closure[0]):
             self._add(book)
         if book.state.closed:

@@ -58,9 +58,9 @@ class Engine:
         """Whether the consumer is logged in, and has the directory and the dictionaries."""
         return self.directory.whole and not self.provider.awaiting_dictionaries
 
-    def receive(self, messages: list[Message], start: int = 0) -> bool:
+    def receive(self, messages: list[Message]) -> bool:
         """Take a batch of messages. Return False if they were only updates, which leave nothing to `settle`."""
-        eventful = False
+        eventful, start = False, 0
         while (start := self.route_updates(messages, start)) < len(messages):
             if (other := self.watchlist.router.route(messages[start])) is not None:
                 eventful = True

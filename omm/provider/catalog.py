@@ -16,23 +16,20 @@ class Catalog:
 
     def __init__(self, service: Service) -> None:
         self.service = service
+        self.new_items = NewItems()  # The catalogs of a registry share one.
         self._items: dict[_Key, Item] = {}
         self._waiting: dict[_Key, Streams] = {}
         self._sweep_at = 0
         self._settled: Set[int] = frozenset()
         self._growing = False
-        self._first_messages: dict[_Key, FirstMessages] | None = None
         self._waiting_state = suspect("Waiting for the venue's instrument definitions")
 
     def add(self, domain: int, name: str, item: Item) -> None:
         """Offer `item` under this name. An item can have several names."""
         key = domain, name
         # Only MarketPrice has events. For a book, the image at the time of the request loses nothing.
-        kept = self._first_messages
-        if kept is not None and domain == Domain.MARKET_PRICE and self._items.get(key) is not item:
-            if key in kept:
-                kept[key].close()
-            kept[key] = FirstMessages(item, Request(name, service=self.service.name))
+        if self.new_items.wanted and domain == Domain.MARKET_PRICE and self._items.get(key) is not item:
+            self.new_items.keep(item, Request(name, service=self.service.name))
         self._items[key] = item
         for stream in list(self._waiting.pop(key, ())):
             item.serve(stream)
@@ -51,15 +48,6 @@ class Catalog:
     def waiting(self, domain: int, name: str) -> list[Stream]:
         """Return the streams that `add` would give to an item of this name."""
         return list(self._waiting.get((domain, name), ()))
-
-    def keep_first_messages(self) -> None:
-        """Until the next call, a request for an item that is new gets all that the item has published.
-
-        One packet of a capture can list an instrument and have its first trade, before a consumer sees the list.
-        """
-        for first in (self._first_messages or {}).values():
-            first.close()
-        self._first_messages = {}
 
     def set_growing(self, growing: bool) -> None:
         """While a catalog grows, no domain is settled, as a capture's reader cannot ask again for a later item."""
@@ -90,7 +78,7 @@ class Catalog:
         """Answer a request or a reissue. A subclass that gets its items elsewhere overrides this."""
         request = stream.request
         key = request.domain, request.name
-        first = self._first_messages and self._first_messages.get(key)
+        first = self.new_items.kept.get((self.service.name, *key))
         if first and request.streaming and stream.holder is None:
             first.serve(stream)
         elif key in self._items:
@@ -112,6 +100,29 @@ class Catalog:
     def _refuse(self, stream: Stream) -> None:
         text = f"{self.service.name} has no {domain_name(stream.request.domain)} item {stream.request.name!r}"
         stream.status(closed(text, StateCode.NOT_FOUND))
+
+
+class NewItems:
+    """While they are `wanted`, a request for an item that is new gets all that the item has published.
+
+    One packet of a capture can list an instrument and have its first trade, before a consumer sees the list.
+    """
+
+    def __init__(self) -> None:
+        self.wanted = False
+        self.kept: dict[tuple[str | None, int, str | None], FirstMessages] = {}
+
+    def keep(self, item: Item, request: Request) -> None:
+        key = request.service, request.domain, request.name
+        if key in self.kept:
+            self.kept[key].close()
+        self.kept[key] = FirstMessages(item, request)
+
+    def forget(self) -> None:
+        """The items that have been added so far are no longer new."""
+        for first in self.kept.values():
+            first.close()
+        self.kept.clear()
 
 
 class FirstMessages:

@@ -12,7 +12,7 @@ from omm.domains.set_definitions import set_parts
 from omm.errors import UsageError
 from omm.model import Domain, ElementList, Map, MapAction, Request, Update, to_domain
 from omm.primitives import OK, DataType, State, StateCode, closed, recoverable, suspect
-from omm.provider.catalog import Catalog
+from omm.provider.catalog import Catalog, NewItems
 from omm.provider.dictionaries import STANDARD, DictionaryHalf, Served, can_follow, halves
 from omm.provider.hooks import Hooks, Onward, Rules
 from omm.provider.stream import Stream, Streams, Terms
@@ -59,6 +59,7 @@ class Registry:
         self.onward: Onward | None = None
         self.on_redefined: dict[str, Callable[[], None]] = {}
         self.provisional: set[str] = set()
+        self.new_items = NewItems()
         self._directory_streams: Streams = {}
         self._dictionary_streams: Streams = {}
         self._dictionaries_by_use: dict[tuple[str, ...], dict[int, Dictionary]] = {}
@@ -106,6 +107,7 @@ class Registry:
     def add(self, catalog: Catalog) -> Catalog:
         parts = directory.entries(catalog.service)
         self.catalogs[catalog.service.name] = catalog
+        catalog.new_items = self.new_items
         self.announce(catalog.service, parts, MapAction.ADD)
         return catalog
 

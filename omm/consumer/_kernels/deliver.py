@@ -55,8 +55,6 @@ class Supervised(Protocol):
     busy: bool
     failure: Exception | None
 
-    def refill(self) -> bool: ...
-
     def has_failed_by(self, error: Exception) -> bool: ...
 
 
@@ -67,14 +65,18 @@ class Delivery:
         self,
         supervisor: Supervised,
         events: deque[Event],
+        refill: Callable[[], bool],
         take: Callable[[Call, bool], Callback | None],
         note_failure: Callable[[Event, BaseException, bool], None],
         raises: bool,
     ) -> None:
-        """See `Dispatcher._take` and `FailedCallbacks.note`. With `raises`, a callback's exception escapes."""
+        """See `Supervisor.refill`, `Dispatcher._take` and `FailedCallbacks.note`.
+
+        With `raises`, a callback's exception escapes.
+        """
         self.calls: list[Call] = []
         self.turn = threading.RLock()
-        self._supervisor, self._events = supervisor, events
+        self._supervisor, self._events, self._refill = supervisor, events, refill
         self._take, self._note_failure, self._raises = take, note_failure, raises
 
     def deliver(
@@ -116,7 +118,7 @@ class Delivery:
         It must if another thread has the turn or has filled `served`, or if the session is not running.
         """
         try:
-            if not self.turn.acquire(False) or served or not (self._events or self._supervisor.refill()):
+            if not self.turn.acquire(False) or served or not (self._events or self._refill()):
                 return None
             count = self.deliver(most)
         except Exception as error:

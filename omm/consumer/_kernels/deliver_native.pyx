@@ -128,8 +128,8 @@ cdef class Delivery:
     cdef bint raises
     cdef Call spare  # This stays in `calls`, and is None while a thread is using it.
 
-    def __cinit__(self, supervisor, events, take, note_failure, bint raises):
-        self.supervisor, self.refill = supervisor, supervisor.refill
+    def __cinit__(self, supervisor, events, refill, take, note_failure, bint raises):
+        self.supervisor, self.refill = supervisor, refill
         self.events, self.popleft = events, events.popleft
         self.take_any, self.note_failure, self.raises = take, note_failure, raises
         self.turn = threading.RLock()

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from omm.channels import Channel, DirectChannel, LocalChannel, Ready, Remote, Unreadable
+from omm.consumer._kernels import Guard, Playback
 from omm.consumer.admin import Credentials
 from omm.consumer.connection.failover import Attempt, Failover
 from omm.consumer.engine import Engine
@@ -78,6 +79,10 @@ class Driver(ABC):
     def refill(self) -> None:
         """Put more in the empty queue, if that needs no waiting and no poll."""
         return
+
+    def playback(self, guard: Guard) -> Playback | None:
+        """The kernel that does `refill` under this guard, if the source has one."""
+        return None
 
     def read(self, ready: Ready) -> bool:
         """Read just the sockets that ended a sleep. Return whether the events can be dispatched without a poll."""
@@ -162,9 +167,13 @@ class CaptureDriver(InProcessDriver[Channel]):
         self.refill()
 
     def refill(self) -> None:
-        engine, messages = self.engine, self.channel.poll()
-        if (rest := engine.route_updates(messages, 0)) < len(messages) and engine.receive(messages, rest):
-            engine.settle()
+        if self.engine.receive(self.channel.poll()):
+            self.engine.settle()
+
+    def playback(self, guard: Guard) -> Playback | None:
+        if not isinstance(self.channel, LocalChannel) or len(self.channel.feeds) != 1:
+            return None
+        return Playback(guard, self.channel, self.engine.route_updates, self.refill)
 
 
 class FeedDriver(InProcessDriver[LocalChannel]):

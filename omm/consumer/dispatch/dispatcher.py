@@ -17,7 +17,9 @@ class Dispatcher:
         self.failed_callbacks = FailedCallbacks(supervisor)
         self.raises = supervisor.engine.settings.on_error == "raise"
         self._supervisor, self._events = supervisor, supervisor.queue.events
-        delivery = Delivery(supervisor, self._events, self._take, self.failed_callbacks.note, self.raises)
+        self._refill = (supervisor.driver.playback(supervisor) or supervisor).refill
+        note_failure = self.failed_callbacks.note
+        delivery = Delivery(supervisor, self._events, self._refill, self._take, note_failure, self.raises)
         self.deliver, self.play, self.turn = delivery.deliver, delivery.play, delivery.turn
         self._calls = delivery.calls
 
@@ -32,7 +34,7 @@ class Dispatcher:
         with supervisor.lock:
             while not supervisor.busy:
                 if refill and not events:
-                    supervisor.refill()
+                    self._refill()
                 if not events:
                     break
                 event = events[0]

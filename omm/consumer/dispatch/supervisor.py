@@ -48,7 +48,7 @@ class Supervisor:
         """`reopen` gives a new channel to the same source. `wake` ends the sleep of every thread."""
         self.lock = threading.RLock()
         self.busy = False  # The lock's holder is inside the engine or the channel.
-        self.state = _RUNNING
+        self.state, self.running = _RUNNING, True
         self.failure: Exception | None = None
         self.queue = EventQueue(settings)
         self.driver = new_driver(channel, settings, self.queue, wake)
@@ -62,10 +62,6 @@ class Supervisor:
     @property
     def engine(self) -> Engine:
         return self.driver.engine
-
-    @property
-    def running(self) -> bool:
-        return self.state is _RUNNING
 
     @property
     def closed(self) -> bool:
@@ -114,22 +110,15 @@ class Supervisor:
     def refill(self) -> bool:
         """See `Driver.refill`. Return False if the session is not running."""
         with self.lock:
-            if self.state is not _RUNNING or self.busy:
+            if self.busy or not self.running:
                 return False
-            try:  # This does without `_guarded`, since it runs for each datagram.
-                self.busy = True
-                self.driver.refill()
-            except BaseException as error:
-                self.state, self._cause = _HALTED, error
-                raise
-            finally:
-                self.busy = False
+            self._guarded(self.driver.refill)
         return True
 
     def read(self, ready: Ready) -> bool:
         """See `Driver.read`."""
         with self.lock:
-            return self.state is _RUNNING and not self.busy and self._guarded(lambda: self.driver.read(ready))
+            return self.running and not self.busy and self._guarded(lambda: self.driver.read(ready))
 
     def wakeup(self) -> tuple[Sequence[socket.socket], int | None]:
         """The sockets that call for a poll when they are readable, and when one is due, by `time.monotonic_ns`."""
@@ -150,7 +139,7 @@ class Supervisor:
                 raise UsageError(_FROM_HOOK)
             try:
                 self.busy, was_sound = True, self.running
-                self.state = _CLOSED
+                self.state, self.running = _CLOSED, False
                 self.queue.close()
                 if was_sound:
                     self.engine.close()
@@ -167,7 +156,7 @@ class Supervisor:
         except harmless:
             raise
         except BaseException as error:
-            self.state, self._cause = _HALTED, error
+            self.halt(error)
             raise
         finally:
             self.busy = False
@@ -211,11 +200,15 @@ class Supervisor:
 
     # Repair
 
+    def halt(self, cause: BaseException) -> None:
+        """An exception has stopped the engine or the channel half way. The caller holds the lock."""
+        self.state, self.running, self._cause = _HALTED, False, cause
+
     def fail(self, error: Exception) -> None:
         """End the session for an error that no caller is there to take. The next dispatch raises it."""
         with self.lock:
             if self.state in (_RUNNING, _HALTED):
-                self.state, self._cause = _HALTED, error
+                self.halt(error)
                 self._repair_if_halted()
 
     def has_failed_by(self, error: Exception) -> bool:
@@ -260,7 +253,7 @@ class Supervisor:
             self._disconnect(is_sound=False)
             self._end(error)
         else:
-            self.state = _RUNNING
+            self.state, self.running = _RUNNING, True
 
     def _end(self, error: Exception) -> None:
         cause = self.engine.notifier.hide(str(error) if isinstance(error, OmmError) else type(error).__name__)

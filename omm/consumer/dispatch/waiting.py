@@ -25,7 +25,7 @@ _TURN_PATIENCE = 0.01
 
 
 def deadline_in(seconds: float | None) -> int | None:
-    if isinstance(seconds, str | bytes):
+    if isinstance(seconds, (str, bytes)):
         raise UsageError(f"a time in seconds is a number, not {seconds!r:.80}")
     if seconds is None or seconds > 1e9:
         return None

@@ -1,0 +1,93 @@
+"""A capture gives the same events through the playback kernel, its reference and the general driver."""
+
+import random
+
+import pytest
+
+import omm
+from omm.channels import LocalChannel
+from omm.consumer import _kernels
+from omm.consumer._kernels import playback
+from omm.consumer.connection import drivers
+from omm.consumer.session import Session
+from omm.consumer.settings import Settings
+from omm.primitives import suspect
+from omm.provider import Feed, Item, Registry
+
+
+class Venue(Feed):
+    """Each poll does a few seeded things to its items. In the end it finishes, fails or is interrupted."""
+
+    live = ended = False
+
+    def __init__(self, registry, seed):
+        self.chance, self.polls, self.names = random.Random(seed), 0, ["LIST"]
+        self.catalog = registry.add_service("FEED", "vendor", ["MarketPrice", "SymbolList"])
+        self.items = [Item(omm.Map, "waiting")]
+        self.items[0].refresh()
+        self.catalog.add(omm.Domain.SYMBOL_LIST, "LIST", self.items[0])
+
+    def poll(self, outbox):
+        if self.ended:
+            return
+        self.polls += 1
+        for _ in range(self.chance.choice((0, 1, 1, 1, 3))):
+            self.act(self.chance.random())
+        if self.polls == 60:
+            if (error := self.chance.choice((None, None, OSError, KeyboardInterrupt))) is not None:
+                raise error
+            self.ended = True
+
+    def act(self, luck):
+        if luck < 0.1 or len(self.items) == 1:
+            name, item = f"ITEM{len(self.items)}", Item(omm.FieldList, "waiting")
+            self.catalog.add(omm.Domain.MARKET_PRICE, name, item)
+            self.items.append(item)
+            self.items[0].update(omm.Map([omm.MapEntry(omm.MapAction.ADD, name)]), omm.UpdateType.UNSPECIFIED)
+            item.refresh()
+        else:
+            item = self.chance.choice(self.items[1:])
+        if luck > 0.95:
+            item.set_state(suspect("A gap"))
+        elif luck > 0.9:
+            item.refresh()
+        else:
+            item.update(omm.FieldList({22: self.polls}), omm.UpdateType.TRADE)
+
+    def stats(self):
+        return {}
+
+
+def outcome(seed):
+    registry, seen = Registry(), []
+    venue = Venue(registry, seed)
+    session = Session(LocalChannel(registry, [venue]), Settings(dictionary=registry.dictionary))
+
+    def on_event(event):
+        seen.append((venue.polls, str(event.message)))
+        for entry in event.message.payload if isinstance(event.message.payload, omm.Map) else ():
+            view = ["BID"] if venue.chance.random() < 0.2 else None
+            session.register(omm.Request(entry.key, view=view), on_event)
+
+    try:
+        session.start()
+        session.register(omm.Request("LIST", domain="SymbolList"), on_event)
+        while not session.finished:
+            try:
+                if session.dispatcher.play(100, ()) is None:
+                    session.step(None)
+            except (OSError, KeyboardInterrupt, omm.SourceError) as error:
+                seen.append(type(error))
+        return seen, session.has_played
+    finally:
+        session.close()
+
+
+@pytest.mark.parametrize("kernel", [playback, _kernels], ids=["reference", "in_use"])
+def test_playback_gives_the_events_that_the_driver_would(monkeypatch, kernel):
+    monkeypatch.setattr(drivers, "Playback", lambda *_: None)
+    expected = [outcome(seed) for seed in range(12)]
+    monkeypatch.setattr(drivers, "Playback", kernel.Playback)
+    assert [outcome(seed) for seed in range(12)] == expected
+    assert sum(len(seen) for seen, _ in expected) > 500
+    assert {OSError, KeyboardInterrupt} <= {each for seen, _ in expected for each in seen}
