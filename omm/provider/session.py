@@ -38,6 +38,7 @@ class ProviderSession:
         self.streams: dict[int, Stream] = {}
         self._registry = registry
         self._send = send
+        self._on_end = self._forget  # The streams share one bound method.
         self._rules = rules or Rules()
         self._login = SessionLogin(registry, self._rules)
         self._streaming_items: Counter[str | None] = Counter()  # Each service has its own count.
@@ -175,7 +176,7 @@ class ProviderSession:
             name = self.service_named(request.service_id)
             request = replaced(request, service=name or str(request.service_id))
         stream = self.streams[request.stream_id] = Stream(
-            request, self._login.terms, self._send, self._forget
+            request, self._login.terms, self._send, self._on_end
         )
         self._streaming_items[request.service] += _is_counted(stream)
         if state := self._judge(stream):

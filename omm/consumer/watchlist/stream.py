@@ -79,7 +79,7 @@ class Stream:
     ripples: Mapping[int, int] = _NO_RIPPLES  # The provider's image has so many earlier values of a field.
     subscriptions: _Members = ()
     listeners: _Members = ()  # These get updates.
-    _owed: dict[Subscription, None] = attrs.Factory(dict)  # These are owed a refresh.
+    _owed: _Members = ()  # These are owed a refresh.
     _arriving: _Arriving | None = None
     _demand: Demand | None = None
     _covers: View | None = None  # The provider is surely sending these fields, or with None, all.
@@ -125,12 +125,12 @@ class Stream:
 
     def attach(self, subscription: Subscription) -> None:
         self.subscriptions = _with(self.subscriptions, subscription)
-        self._owed[subscription] = None
+        self._owed = _with(self._owed, subscription)
         self._count(subscription, 1)
 
     def detach(self, subscription: Subscription) -> None:
         self.subscriptions = _without(self.subscriptions, subscription)
-        self._owed.pop(subscription, None)
+        self._owed = _without(self._owed, subscription)
         self.listeners = _without(self.listeners, subscription)
         if self._arriving is not None:
             self._arriving.receivers.pop(subscription, None)
@@ -149,7 +149,7 @@ class Stream:
             self.listeners = _without(self.listeners, subscription)
         resumed = was_paused and not subscription.paused
         if refresh or new_view or (resumed and (self._may_skip or subscription not in receivers)):
-            self._owed[subscription] = None
+            self._owed = _with(self._owed, subscription)
         if subscription.paused and subscription not in receivers:
             if not was_paused and not self.ok:
                 subscription.unproved = True
@@ -212,7 +212,7 @@ class Stream:
         if pause:
             self._may_skip = self._answer_may_skip = True
             if self._arriving is not None:  # The updates between its parts will be missing.
-                self._owed |= self._arriving.receivers
+                self._owed = dict.fromkeys((*self._owed, *self._arriving.receivers))
 
     def note_dropped(self) -> None:
         self._move(_DROP)
@@ -247,7 +247,8 @@ class Stream:
     def accepts_ok(self, subscription: Subscription) -> bool:
         """Whether an Ok status is true for a subscription. If not, only its next refresh can make it Ok."""
         if subscription.unproved and subscription not in self.listeners:
-            self._owed[subscription] = None  # It is paused, so it lacks whatever put the data right.
+            # It is paused, so it lacks whatever put the data right.
+            self._owed = _with(self._owed, subscription)
         if subscription in self._owed:
             return False
         subscription.unproved = False
@@ -314,12 +315,10 @@ class Stream:
                 if self._serves(subscription):  # Paused or not, it listens until the last part.
                     arriving.receivers[subscription] = None
                     self.listeners = _with(self.listeners, subscription)
-                    self._owed.pop(subscription, None)
+                    self._owed = _without(self._owed, subscription)
                 elif subscription in self.listeners:  # It will miss updates until the image of its new view.
                     self.listeners = _without(self.listeners, subscription)
                     tell(subscription, _CROSSED, self.service)
-            if not self._owed:
-                self._owed.clear()  # This frees the dict's table.
         else:  # The refresh adds to the image, so it is only for those whose image is up to date.
             arriving.receivers = dict.fromkeys(self.listeners)
         if self.ok and not state.ok and state.stream is StreamState.OPEN:
@@ -360,5 +359,5 @@ def _with(members: _Members, subscription: Subscription) -> _Members:
 def _without(members: _Members, subscription: Subscription) -> _Members:
     if isinstance(members, dict):
         members.pop(subscription, None)
-        return members
+        return members or ()
     return () if subscription in members else members

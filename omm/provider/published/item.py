@@ -5,6 +5,7 @@ then committed, which does no harm twice. Ctrl-C therefore leaves a change made 
 """
 
 from collections.abc import Callable, Set
+from functools import lru_cache
 from typing import Any
 
 import attrs
@@ -40,13 +41,13 @@ class PublishedItem:
         self._domain = domain
         self._name = name
         self._cache = Cache()
-        self._item = Item(lambda: self._cache.payload, "Waiting for the item's first image")
+        self._item = Item(self._payload, "Waiting for the item's first image")
         # This is the publisher's word. During an outage, subscribers are told the outage's state instead.
         self._state = self._item.state
         self._item.state = self._shown_state()
         self._withdrawn = False
         # Every subscriber's refresh has had these fields. Only a whole MarketPrice image keeps the set.
-        self._announced: set[FieldKey] | None = None
+        self._announced: frozenset[FieldKey] | None = None
 
     @property
     def watched(self) -> bool:
@@ -192,13 +193,15 @@ class PublishedItem:
             if stream.flowing or isinstance(message, Generic):
                 stream.forward(message)
 
-    def _announce_fields(self, change: FieldList, announced: set[FieldKey]) -> None:
+    def _announce_fields(self, change: FieldList, announced: frozenset[FieldKey]) -> None:
         """Send each new field blank in a refresh, since an update may not bring one (RDM guide, section 6.2.2)."""
         values = change.values_by_id
+        if announced.issuperset(values):
+            return
         new = [fid for fid in values if fid not in announced and _can_be_blank(fid, values[fid])]
         if new:
             self._runtime.complete(lambda: self._send_blanks(new, change))
-        announced.update(values)
+        self._announced = _shared(announced.union(values))
 
     def _send_blanks(self, new: list[FieldKey], change: FieldList) -> None:
         blanks = {fid: None for fid in new if fid not in self._cache.head.values_by_id}
@@ -240,6 +243,9 @@ class PublishedItem:
             self.note_state(state)
             self._item.refresh(self._shown_state())
 
+    def _payload(self) -> Any:
+        return self._cache.payload
+
     def _replace_image(self, image: object, is_whole: bool) -> None:
         cache = Cache()
         cache.apply(Message(payload=image))
@@ -248,7 +254,7 @@ class PublishedItem:
     def _hold(self, cache: Cache, is_whole: bool) -> None:
         self._cache, self._item.has_image = cache, is_whole
         is_tracked = is_whole and self._domain == Domain.MARKET_PRICE and isinstance(cache.head, FieldList)
-        self._announced = set(cache.head.values_by_id) if is_tracked else None
+        self._announced = _shared(frozenset(cache.head.values_by_id)) if is_tracked else None
 
     def _check_possible(self, state: State) -> None:
         if state.ok and not self._item.has_image:
@@ -290,3 +296,9 @@ def check_item_state(state: State) -> None:
 def check_state(state: object) -> None:
     if not isinstance(state, State):
         raise UsageError(f"a state is an omm.State, such as omm.State('Open', 'Suspect'), not {state!r}")
+
+
+@lru_cache(maxsize=256)
+def _shared(fields: frozenset[FieldKey]) -> frozenset[FieldKey]:
+    """Most items of a service have the same fields, so they keep one set between them."""
+    return fields
