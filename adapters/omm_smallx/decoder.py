@@ -1,10 +1,11 @@
 """Reads Small Exchange packets (sections 4 and 9) into records. Anything garbled raises `DecodeError`."""
 
 import struct
+from collections import Counter
 from functools import cache
 
 from omm.provider import Options
-from omm_sbe.codec import Frame, MessageDecoder, Reader, RecordReader, frames
+from omm_sbe.codec import Form, FormReader, Frame, Given, MessageDecoder, RecordReader, frames
 from omm_sbe.feed import Place
 from omm_sbe.framing import show
 from omm_sbe.market import Order
@@ -13,6 +14,7 @@ from omm_sbe.sources import Splitter
 from omm_smallx import protocol
 from omm_smallx.protocol import FRAME, NO_ROOT, PACKET, Header, Message, Refusal, Root, schema
 
+_new_record = tuple.__new__  # It takes half the time of a named tuple's constructor.
 _LEGACY_TEMPLATES = 1, 2, 9, 10
 _INCREMENTAL_ROOT = struct.Struct("<iqqHcH")
 _ORDER_FIELDS = {protocol.ORDERS: protocol.ORDER_CHANGE, protocol.BOOK_SNAPSHOT: (*protocol.ORDER, "Time")}
@@ -33,33 +35,37 @@ class _Binding:
 
     def __init__(self, template: Template, source: bytes) -> None:
         self._records: RecordReader | None = None
-        root, group = _ROOT_FIELDS[source], template.groups[0] if template.groups else None
+        names, group = _ROOT_FIELDS[source], template.groups[0] if template.groups else None
+        # The fields that only a snapshot has are 0 in any other message.
+        root = Form([*names, *map(Given, NO_ROOT[len(names) :])], Root)
         if template.id in _ORDER_FIELDS:
-            self._reader = Reader(schema(), template, root, "NoOrders", _ORDER_FIELDS[template.id])
+            self._reader = FormReader(schema(), template, root, "NoOrders", Form(_ORDER_FIELDS[template.id]))
             return
-        self._reader = Reader(schema(), template, root)
-        names = [field.name for field in template.fields]
-        entry_names = [field.name for field in group.fields] if group else []
-        self._records = RecordReader(schema(), template, names, group.name if group else None, entry_names)
+        self._reader = FormReader(schema(), template, root, None, Form())
+        fields = [field.name for field in template.fields]
+        entry_fields = [field.name for field in group.fields] if group else []
+        self._records = RecordReader(schema(), template, fields, group.name if group else None, entry_fields)
 
     def read(self, frame: Frame, position: int) -> Message:
-        values, rows, end = self._reader.read(*frame.body)
-        if end != frame.end and frame.version <= schema().version:
-            raise DecodeError(f"template {frame.template} does not fill its frame")
-        root = Root(*values) if values else NO_ROOT
+        payload, start, end, block, version, template, _ = frame
+        root, rows, stop = self._reader.read(payload, start, end, block, version)
+        if stop != end and version <= schema().version:
+            raise DecodeError(f"template {template} does not fill its frame")
         if self._records is not None:
-            return Message(frame.template, position, root, [], *self._records.read(*frame.body)[:2])
-        if frame.template == protocol.ORDERS:
-            orders = [Order._make((*row, root.time)) for row in rows]
+            record, entries, _ = self._records.read(payload, start, end, block, version)
+            return _new_record(Message, (template, position, root, [], record, entries))
+        if template == protocol.ORDERS:
+            orders = [_new_record(Order, (*row, root.time)) for row in rows]
         else:
-            orders = [Order._make((b"N", *row, protocol.ABSENT, time or 0)) for *row, time in rows]
-        return Message(frame.template, position, root, orders, {}, [])
+            orders = [_new_record(Order, (b"N", *row, protocol.ABSENT, time or 0)) for *row, time in rows]
+        return _new_record(Message, (template, position, root, orders, {}, []))
 
 
 def decode(payload: bytes, header: Header) -> list[Message]:
-    bindings, messages = _bindings(header.source), []
+    bindings, unmistakable, messages = _bindings(header.source), _unmistakable(), []
     for position, frame in enumerate(_frames(payload, header), header.sequence):
-        checked = frame if frame.version > schema().version or _is_legacy(frame) else _check_lengths(frame)
+        needs_no_check = frame[3:] in unmistakable or frame.version > schema().version or _is_legacy(frame)
+        checked = frame if needs_no_check else _check_lengths(frame)
         binding = bindings.get(frame.template) if frame.schema_id == 1 else None
         messages.append(binding.read(checked, position) if binding else _unknown(frame, position))
     return messages
@@ -82,6 +88,18 @@ def _templates_by_lengths() -> dict[tuple[int, int], int]:
     return {
         (template.block_length, template.groups[0].block_length if template.groups else 0): number
         for number, template in schema().templates.items()
+    }
+
+
+@cache
+def _unmistakable() -> set[tuple[int, int, int, int]]:
+    """Return the block length, version, template and schema of the headers that `_check_lengths` never changes."""
+    templates = schema().templates
+    lengths = Counter(template.block_length for template in templates.values())
+    return {
+        (template.block_length, schema().version, number, 1)
+        for number, template in templates.items()
+        if number in _ORDER_FIELDS or lengths[template.block_length] == 1
     }
 
 
@@ -123,7 +141,7 @@ def _unknown(frame: Frame, position: int) -> Message:
 def read_header(payload: bytes) -> Header:
     if len(payload) < PACKET.size:
         raise DecodeError("it is shorter than a packet header")
-    header = Header(*PACKET.unpack_from(payload))
+    header = _new_record(Header, PACKET.unpack_from(payload))
     if header.source not in protocol.FEEDS:
         raise DecodeError("its header names no kind of line")
     return header

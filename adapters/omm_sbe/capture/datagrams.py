@@ -1,8 +1,9 @@
 """A capture as a series of UDP datagrams."""
 
 import os
-from collections import deque
 from collections.abc import Iterator
+from itertools import chain
+from operator import length_hint
 from typing import Self
 
 from omm_sbe._kernels import WINDOW
@@ -32,9 +33,11 @@ class Capture:
         self._order = TimeOrder() if replay else None
         # pcapng may describe an interface only after another's first packets.
         self._awaits_interfaces = replay and self.file.is_pcapng
-        self._ready: deque[Datagram] = deque()
+        self._ready: list[Datagram] = []
+        self._batch: list[Datagram] = []  # These come before those that are ready, and some have been taken.
+        self._taking = iter(self._batch)
         self._closed = False
-        self._datagrams = self._generate()
+        self._datagrams = chain.from_iterable(self._batches())
 
     def __iter__(self) -> Iterator[Datagram]:
         """Iterate over the datagrams that have not been taken yet."""
@@ -42,6 +45,8 @@ class Capture:
 
     def has_paused(self) -> bool:
         """Say whether the next datagram has to wait for a pipe that has paused. Finding out takes a short wait."""
+        if length_hint(self._taking):
+            return False
         while not (self._ready or self.file.paused or self.file.ended or self._closed):
             self._read()
         return self.file.paused and not self._ready
@@ -50,6 +55,7 @@ class Capture:
         """Close the file and end any iteration. Closing again does nothing."""
         self._closed = True
         self._ready.clear()
+        self._batch.clear()
         self.file.close()
 
     def __enter__(self) -> Self:
@@ -58,10 +64,12 @@ class Capture:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _generate(self) -> Iterator[Datagram]:
+    def _batches(self) -> Iterator[Iterator[Datagram]]:
         while True:
             while self._ready:
-                yield self._ready.popleft()
+                self._batch, self._ready = self._ready, []
+                self._taking = iter(self._batch)
+                yield self._taking
             if self._closed:
                 return
             if self.file.ended:
