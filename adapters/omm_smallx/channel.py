@@ -57,19 +57,19 @@ class Channel:
     def lend(self) -> None:
         """Leave the packets to the steady-state kernel, if one that comes in order would change only books."""
         sequencer = self.incrementals
-        if self._lane is not None or self.needs_snapshots:
-            return
-        if not (self.established and sequencer.is_steady and self._instruments.is_steady):
+        if self._lane or not (self.established and sequencer.is_steady and self._instruments.is_steady):
             return
         incarnation = split_number(sequencer.expected)[0]
         if incarnation == self._incarnation != self._ended_at[0] and self._watchdog.alarm is None:
-            keys = key_of(self._number, incarnation, b"I"), key_of(self._number, incarnation, b"S")
+            idle_key = None if self.needs_snapshots else key_of(self._number, incarnation, b"S")
             numbers = feed_number(incarnation, 0), sequencer.expected, sequencer.delivered_at
-            self._lane = Lane(*keys, *numbers, self._instruments.lend)
+            self._lane = Lane(
+                key_of(self._number, incarnation, b"I"), idle_key, *numbers, self._instruments.lend
+            )
             self._steady.open(self._lane)
 
     def take_back(self) -> None:
-        """Catch up with the kernel. This must come before any use of `incrementals` or of the instruments."""
+        """Catch up with the kernel. This must come before any use of the sequencers or of the instruments."""
         lane = self._lane
         if lane is None:
             return

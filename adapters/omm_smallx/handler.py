@@ -115,6 +115,7 @@ class SmallxHandler(Handler):
                 channel.incrementals.reset()  # The incarnation goes on, so its end was a garbled flag.
             return channel.incrementals
         if channel.needs_snapshots:
+            channel.take_back()
             return channel.snapshots
         stats.packets += 1
         stats.end = -1

@@ -81,8 +81,11 @@ class Instruments(Recovery[Instrument]):
 
     @property
     def is_steady(self) -> bool:
-        """Whether every book is live and Ok, and no transaction is open."""
-        return not self._in_transaction and self.hold is None and not self.needs_snapshots()
+        """Whether most books are live and Ok, no transaction is open, and no snapshot waits for the feed."""
+        if self._in_transaction or self.hold is not None or self.awaits_feed:
+            return False
+        # Each message of a recovering instrument closes the lane, which costs about as much as the message.
+        return 4 * len(self.recovering) <= len(self.instruments)
 
     def lend(self, instrument_id: int) -> Track | None:
         instrument = self.instruments.get(instrument_id)

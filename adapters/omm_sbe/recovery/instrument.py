@@ -311,6 +311,11 @@ class Recovery(Generic[M]):
         while self._ahead and self.run.has_reached(self._ahead.peekitem(0)[0][0]):
             self._ahead.popitem(0)[1].use_snapshot()
 
+    @property
+    def awaits_feed(self) -> bool:
+        """Whether a snapshot waits for `advance` to reach it. This is not part of the API."""
+        return bool(self._ahead)
+
     def set_hold(self, why: str | None) -> None:
         """Show every book as Suspect while the feed is silent or behind, though nothing is known to be lost.
 

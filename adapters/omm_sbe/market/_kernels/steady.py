@@ -1,6 +1,6 @@
 """The reference of the steady-state kernel, which takes an order feed from its datagrams to published changes.
 
-A channel is steady while its packets come in order and each of its books is live. Its handler then lends the kernel
+A channel is steady while its packets come in order and change only books that are live. Its handler then lends the kernel
 a `Lane`, with the few numbers that such packets move. The kernel takes a packet whole or not at all. The first one
 that it refuses closes the lane, and the handler takes the numbers back and goes on by its general rules.
 """
@@ -96,7 +96,7 @@ class _Message(NamedTuple):
 
 
 class Lane:
-    """One steady channel, whose incremental packets have `key` and whose unwanted snapshots have `idle_key`.
+    """One steady channel, whose incremental packets have `key` and whose snapshots, if unwanted, have `idle_key`.
 
     `find` gives the track of an instrument's id, or None to leave its message to the handler.
 
@@ -110,7 +110,7 @@ class Lane:
     def __init__(
         self,
         key: bytes,
-        idle_key: bytes,
+        idle_key: bytes | None,
         base: int,
         expected: int,
         delivered_at: int,
@@ -147,12 +147,13 @@ class SteadyState:
         self._lanes: dict[bytes, Lane] = {}
 
     def open(self, lane: Lane) -> None:
-        self._lanes[lane.key] = self._lanes[lane.idle_key] = lane
+        self._lanes[lane.key] = self._lanes[lane.idle_key or lane.key] = lane
 
     def close(self, lane: Lane) -> None:
         """Take no more of a lane's packets. Closing it again does nothing."""
         if self._lanes.get(lane.key) is lane:
-            del self._lanes[lane.key], self._lanes[lane.idle_key]
+            del self._lanes[lane.key]
+            self._lanes.pop(lane.idle_key or lane.key, None)
 
     def receive(self, payload: bytes, line: Line, now: int) -> None:
         if self._lanes and len(payload) >= self._plan.header_size:

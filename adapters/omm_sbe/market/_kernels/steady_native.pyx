@@ -85,7 +85,7 @@ cdef class Lane:
     cdef bint is_busy
 
     def __cinit__(self, key, idle_key, base, expected, delivered_at, find):
-        self.key, self.idle_key, self.base, self.find = number_of(key), number_of(idle_key), base, find
+        self.key, self.idle_key, self.base, self.find = number_of(key), number_of(idle_key or key), base, find
         self.expected, self.delivered_at, self.position = expected, delivered_at, -1
         self.found, self.packets = {}, []
         self.waiting = <Waiting*>PyMem_Malloc(sizeof(Waiting))

@@ -85,19 +85,23 @@ class Market:
         last = self.chance.randrange(4)
         return [self.message(p.BEGIN * (at == 0) | p.END * (at == last)) for at in range(last + 1)]
 
-    def recover(self, wire):
+    def recover(self, wire, count):
         wire.heartbeat()
         for instrument, name, cycle in (1, "ALFA", p.CYCLE_BEGIN), (2, "BETA", p.CYCLE_END):
             resting = (p.order(order_id, side, 9, 1) for order_id, side in self.resting[instrument].items())
             head = instrument, self.numbers[instrument], wire.next[b"I"] - 1, p.future(name)
-            wire.snapshot(*head, *resting, cycle=cycle, status=self.status[instrument], last_date=self.date)
+            wire.snapshot(
+                *head, *resting, cycle=cycle, count=count, status=self.status[instrument], last_date=self.date
+            )
 
 
 def play(wire, seed, faults):
     """Return all that a consumer is told, with subscriptions that come and go."""
     chance, told, frames = random.Random(seed), [], []
-    market = Market(chance, faults)
-    wire.join()
+    # If the venue counts an instrument that never comes, the snapshots stay needed.
+    market, listed = Market(chance, faults), 2 + seed % 2
+    wire.send()
+    market.recover(wire, listed)
     for step in range(300):
         frames += market.transaction() if len(frames) < 4 else []
         count, lines = chance.randrange(5), chance.choice(("A", "B", "")) if market.errs() else "AB"
@@ -112,7 +116,7 @@ def play(wire, seed, faults):
         if step % 15 == 0:
             wire.send(*frames)
             frames = []
-            market.recover(wire)
+            market.recover(wire, listed)
         if chance.random() < 0.1:
             name, domain = chance.choice(("ALFA", "BETA")), chance.choice(DOMAINS)
             request = omm.Request(name, domain=domain, streaming=step > 200)
