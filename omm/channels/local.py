@@ -41,7 +41,10 @@ class LocalChannel(Channel):
 
     @property
     def ended(self) -> bool:
-        return not self.outbox and all(feed.ended for feed in self.feeds)
+        for feed in self.feeds:
+            if not feed.ended:
+                return False
+        return not self.outbox
 
     def send(self, message: Message) -> None:
         # A consumer that follows a capture's list will ask for each new item just after it appears.
@@ -51,7 +54,8 @@ class LocalChannel(Channel):
     def poll(self) -> list[Message]:
         if not self.outbox:
             self.moved = True
-            self.registry.new_items.forget()
+            if self.registry.new_items.kept:
+                self.registry.new_items.forget()
             for feed in self.feeds:
                 feed.poll(self.outbox)
         for feed in self.feeds:
@@ -72,7 +76,11 @@ class LocalChannel(Channel):
     def deadline(self) -> int | None:
         if self.outbox:
             return 0
-        return min((due for feed in self.feeds if (due := feed.deadline()) is not None), default=None)
+        first = None
+        for feed in self.feeds:
+            if (due := feed.deadline()) is not None and (first is None or due < first):
+                first = due
+        return first
 
     def progress(self) -> tuple[int, int | None] | None:
         return self.feeds[0].progress() if self.feeds else None

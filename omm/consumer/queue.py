@@ -23,14 +23,11 @@ class EventQueue:
         self.subscriptions: dict[Subscription, None] = {}  # The last event of each has yet to be dispatched.
         self.overflow = settings.overflow
         self.merged = 0  # Shortening the queue has saved so many events.
-        self._limit = self._shorten_at = settings.queue_limit
+        self._limit = settings.queue_limit
+        self.shorten_at = self._limit  # With more events than this, the queue has overflowed.
 
     def __len__(self) -> int:
         return len(self.events)
-
-    @property
-    def overflowing(self) -> bool:
-        return len(self.events) > self._shorten_at
 
     def shorten(self, exact: bool, stream_of: StreamOf, restart: _Restart) -> None:
         """Merge what can be merged, and restart the subscriptions that are still too far behind."""
@@ -43,7 +40,7 @@ class EventQueue:
         restart(late, FELL_BEHIND)
         self._replace(conflation.merge(self.events, exact, stream_of))
         # With more open items than the limit, doing this at every poll would cost more than it saves.
-        self._shorten_at = max(self._limit, 2 * len(self.events))
+        self.shorten_at = max(self._limit, 2 * len(self.events))
         if len(self.events) < before:
             self.merged += before - len(self.events)
             log.warn("the application is behind its source", events=before, overflow=self.overflow)

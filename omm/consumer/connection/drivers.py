@@ -143,9 +143,10 @@ class InProcessDriver(Driver, Generic[C]):
         self.read_clock()
         for _ in range(_ROUNDS):
             self._has_sent = False
-            self.engine.receive(self.channel.poll())
+            if messages := self.channel.poll():
+                self.engine.receive(messages)
             self._timers.fire()
-            if self._queue.overflowing:
+            if len(self._queue.events) > self._queue.shorten_at:
                 self._queue.shorten(self._exact, self.engine.watchlist.stream_of, self.engine.restart)
             self.engine.settle()
             if not self._has_sent:
@@ -181,9 +182,12 @@ class FeedDriver(InProcessDriver[LocalChannel]):
 
     def read(self, ready: Ready) -> bool:
         """Take one datagram from each socket. Draining the sockets and running timers can wait for the callbacks."""
-        self.read_clock()
-        eventful = self.engine.receive(self.channel.read(ready))
-        return bool(self._queue.events) and not (eventful or self._queue.overflowing)
+        messages = self.channel.read(ready)
+        if (routed := self.engine.route_updates(messages, 0)) < len(messages):
+            self.read_clock()
+            if self.engine.receive(messages[routed:]):
+                return False
+        return 0 < len(self._queue.events) <= self._queue.shorten_at
 
 
 class ProviderDriver(InProcessDriver[DirectChannel]):

@@ -70,8 +70,8 @@ class Supervisor:
     @property
     def finished(self) -> bool:
         """Whether nothing more will come unless the application asks for it."""
-        if self.queue.events or not (self.driver.channel.ended or self.engine.login.error):
-            return self.closed
+        if self.queue.events or not (self.driver.channel.ended or self.driver.engine.login.error):
+            return self.state is _CLOSED
         with self.lock:  # The background poller may be about to queue the last events.
             return self.closed or (self.running and not self.queue.events)
 
@@ -101,11 +101,13 @@ class Supervisor:
     def poll(self, dispatching: bool = False) -> None:
         """See `Driver.poll`."""
         with self.lock:
-            if not (self.closed or self.busy):
+            if self.busy or self.state is _CLOSED:
+                return
+            if not self.running:
                 self._repair_if_halted()
                 if self.failure is not None:
                     raise self.failure
-                self._guarded(lambda: self._poll(dispatching))
+            self._guarded(lambda: self._poll(dispatching))
 
     def refill(self) -> bool:
         """See `Driver.refill`. Return False if the session is not running."""
@@ -118,7 +120,16 @@ class Supervisor:
     def read(self, ready: Ready) -> bool:
         """See `Driver.read`."""
         with self.lock:
-            return self.running and not self.busy and self._guarded(lambda: self.driver.read(ready))
+            if self.busy or not self.running:
+                return False
+            try:  # This does without `_guarded`, since a datagram is waiting.
+                self.busy = True
+                return self.driver.read(ready)
+            except BaseException as error:
+                self.halt(error)
+                raise
+            finally:
+                self.busy = False
 
     def wakeup(self) -> tuple[Sequence[socket.socket], int | None]:
         """The sockets that call for a poll when they are readable, and when one is due, by `time.monotonic_ns`."""
@@ -126,7 +137,7 @@ class Supervisor:
             if not self.running:
                 return [], None if self.closed else 0
             watch = self.driver.watch()
-            due = min(watch.due, self.engine.credentials.deadline())
+            due = min(watch.due, self.driver.engine.credentials.deadline())
         if due == math.inf:
             return watch.sockets, watch.channel_due
         deadline = time.monotonic_ns() + int((due - self._settings.clock()) * 1e9) + 1
@@ -162,7 +173,7 @@ class Supervisor:
             self.busy = False
 
     def _poll(self, dispatching: bool) -> None:
-        engine = self.engine
+        engine = self.driver.engine
         if (source := engine.credentials.source) is not None and engine.credentials.begin_fetch():
             arguments = source, engine.credentials
             threading.Thread(target=self._renew_token, args=arguments, name="omm-tokens", daemon=True).start()
@@ -177,7 +188,7 @@ class Supervisor:
 
     def _note_departures(self) -> None:
         # Until it is ready, an engine makes too few requests for their making to take any time.
-        if self.engine.watchlist.deadlines.leaving is not None and self.engine.ready:
+        if self.driver.engine.watchlist.deadlines.leaving is not None and self.engine.ready:
             self.driver.read_clock()
             self.engine.watchlist.deadlines.note_departures()
 

@@ -8,6 +8,7 @@ import socket
 import threading
 import time
 from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 import attrs
 
@@ -16,10 +17,12 @@ from omm.consumer.dispatch.dispatcher import Dispatcher
 from omm.consumer.dispatch.supervisor import Supervisor
 from omm.errors import SourceError, UsageError
 
+T = TypeVar("T")
 _LONGEST_SLEEP_MS = 3_600_000
 GRACE = 10_000_000  # The application may be away for so many nanoseconds before the thread polls.
 BATCH = 1000  # One dispatch delivers at most so many events.
 SLICE = 0.02  # On a live source, one dispatch delivers no more after so many seconds.
+_SLICE_NS = round(SLICE * 1e9)
 _POLL_EVERY = GRACE // 2  # This keeps the background poller away while callbacks return promptly.
 _TURN_PATIENCE = 0.01
 
@@ -116,13 +119,13 @@ class BackgroundPoller:
         if self._waiter is not None:
             self._waiter.wake()
 
-    def stand_down_during(self, poll: Callable[[], None]) -> int:
+    def stand_down_during(self, poll: Callable[[T], None], argument: T) -> int:
         """Let the application poll or sleep in this thread's place. Return when it ended, by `time.monotonic_ns`."""
         before = self._attended_until
         try:
             self._attended_until = math.inf
             self.wake()  # If the thread has taken over, it would sleep through any timer that the poll sets.
-            poll()
+            poll(argument)
         finally:
             # This is set twice, so that an interrupt of the clock's call cannot keep the thread away for good.
             self._attended_until = before
@@ -170,7 +173,7 @@ class BlockingLoop:
         self._supervisor.check_caller()
         count = 0
         try:
-            if not self._turn.acquire(timeout=_TURN_PATIENCE):
+            if not self._turn.acquire(True, _TURN_PATIENCE):
                 return 0
             if served is not None and served():
                 return 1
@@ -198,14 +201,15 @@ class BlockingLoop:
     def _step_live(self, deadline: int | None, _onward: bool) -> int:
         start, shares_polling = time.monotonic_ns(), self.poller.started
         if not self._events or (shares_polling and start >= self._polled + _POLL_EVERY):
-            start = self._polled = self.poller.stand_down_during(lambda: self._poll_or_sleep(deadline))
-        count, end = 0, start + round(SLICE * 1e9)
+            start = self._polled = self.poller.stand_down_during(self._poll_or_sleep, deadline)
+        count, end = 0, start + _SLICE_NS
         while True:
-            pause = min(end, self._polled + _POLL_EVERY) if shares_polling else end
-            count += self._dispatcher.deliver(BATCH - count, pause, refill=True)
+            if (pause := self._polled + _POLL_EVERY) > end or not shares_polling:
+                pause = end
+            count += self._dispatcher.deliver(BATCH - count, pause, True)
             if not (self._events and count < BATCH and pause <= time.monotonic_ns() < end):
                 return count
-            self._polled = self.poller.stand_down_during(lambda: self._supervisor.poll(dispatching=True))
+            self._polled = self.poller.stand_down_during(self._supervisor.poll, True)
 
     def _poll_or_sleep(self, deadline: int | None) -> None:
         supervisor, polls_first = self._supervisor, self._supervisor.driver.polls_before_sleeping
