@@ -41,7 +41,8 @@ class Channel:
         slot = number % _RECENT
         kept = self._recent[slot]
         if sequencer.is_new(number, 1, stats, now):
-            messages, self._recent[slot] = self._read(payload, messages), payload
+            messages = self._decoder.decode(payload) if messages is None else messages
+            self._recent[slot] = payload
             sequencer.note_sent(number, sent)
             sequencer.offer(number, 1, (sent, messages), stats, now)
             return True

@@ -63,7 +63,7 @@ class SnapshotLoop:
     def use(self, number: int) -> None:
         """Use the snapshots that the incremental feed has reached with this packet, unless an event is open."""
         books, waiting = self._books, self.waiting
-        if books.in_event or not books.run.started:
+        if not waiting or books.in_event or not books.run.started:
             return
         books.run.advance(number, books.sent)
         while waiting:

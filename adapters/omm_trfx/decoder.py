@@ -1,10 +1,9 @@
 """Reads FX Matching packets (chapter 6) into the records of `protocol`. Anything garbled raises `DecodeError`."""
 
 import struct
-from typing import NamedTuple
 
 from omm.provider import Options
-from omm_sbe.codec import MessageDecoder, Reader, Record, RecordReader
+from omm_sbe.codec import Form, FormReader, Given, MessageDecoder, Record, RecordReader
 from omm_sbe.feed import Place
 from omm_sbe.framing import show, tags_of
 from omm_sbe.schema import DecodeError, Schema, SchemaError, Template
@@ -15,20 +14,15 @@ from omm_trfx.protocol import DEFINITIONS, ENTRIES, INCREMENTAL, SNAPSHOT, BookM
 _MESSAGE = struct.Struct("<4H")  # block length, template, schema, version
 _GROUP_HEADER_SIZE = 4
 _ANY_LENGTH = 65535
-_Message = BookMessage | list[Record]
+_new_record = tuple.__new__  # It takes half the time of a named tuple's constructor.
 
 
-class Header(NamedTuple):
-    number: int
-    sent: int
-    length: int
-
-
-def read_header(payload: bytes) -> Header:
+def read_header(payload: bytes) -> tuple[int, int, int]:
+    """Return a packet's number, its sending time and the length of its header."""
     if len(payload) >= protocol.PACKET.size:
         number, sent, length, _, total = protocol.PACKET.unpack_from(payload)
         if protocol.PACKET.size <= length < total == len(payload):
-            return Header(number, sent, length)
+            return number, sent, length
     raise DecodeError("its header does not give its length")
 
 
@@ -43,30 +37,16 @@ class _Binding:
         plain = group and len(template.groups) == 1 and not (template.data or group.groups or group.data)
         self.entry_length = group.block_length if group and plain else _ANY_LENGTH
         self.price = group.field(protocol.PRICE) if feed and group else None
-        self.reader: Reader | RecordReader
-        if feed == INCREMENTAL:
-            entry = protocol.ACTION, *protocol.LEVEL
-            self.reader = Reader(schema, template, protocol.BOOK_ROOT, ENTRIES, entry)
-        elif feed == SNAPSHOT:
-            root = *protocol.BOOK_ROOT, protocol.LAST_PACKET
-            self.reader = Reader(schema, template, root, ENTRIES, protocol.LEVEL)
+        self.has_books = feed in (INCREMENTAL, SNAPSHOT)
+        self.reader: FormReader
+        if self.has_books:
+            last_packet = protocol.LAST_PACKET if feed == SNAPSHOT else Given(0)
+            action = Given(protocol.NEW) if feed == SNAPSHOT else protocol.ACTION
+            root = Form((*protocol.BOOK_ROOT, last_packet), protocol.BookRoot)
+            entry = Form((action, *protocol.LEVEL), Entry, nullable=[protocol.PRICE])
+            self.reader = FormReader(schema, template, root, ENTRIES, entry)
         else:
             self.reader = RecordReader(schema, template, tags_of(template), ENTRIES, tags_of(group))
-
-    def read(
-        self, data: bytes, start: int, block: int, version: int, number: int
-    ) -> tuple[_Message, int, int]:
-        """Return the message, its number of entries, and where it ends."""
-        if isinstance(self.reader, RecordReader):
-            record, records, end = self.reader.read(data, start, len(data), block, version)
-            message = [record] if self.feed == DEFINITIONS else [record | each for each in records]
-            return message, len(records), end
-        root, rows, end = self.reader.read(data, start, len(data), block, version)
-        if self.feed == SNAPSHOT:
-            rows = [(protocol.NEW, *row) for row in rows]
-        null = self.price.null if self.price else None
-        entries = [Entry(action, kind, None if px == null else px, size) for action, kind, px, size in rows]
-        return BookMessage(protocol.BookRoot(*root), entries, number), len(rows), end
 
 
 class Decoder:
@@ -103,8 +83,8 @@ class Decoder:
                 if start + block != size:  # A message has no size before it, so the next cannot be found.
                     raise DecodeError(f"unknown template {template} of schema {schema_id} is not last")
                 break
-            message, count, offset = binding.read(payload, start, block, version, number)
-            entry_length = (offset - start - block - _GROUP_HEADER_SIZE) // (count or 1)
+            root, entries, offset = binding.reader.read(payload, start, size, block, version)
+            entry_length = (offset - start - block - _GROUP_HEADER_SIZE) // (len(entries) or 1)
             # For the same reason, a garbled length could swallow the next message unseen.
             too_long = block > binding.root_length or entry_length > binding.entry_length
             if too_long and version <= self._schema.version:
@@ -114,24 +94,24 @@ class Decoder:
             if feed not in (None, binding.feed):
                 raise DecodeError(f"it mixes {feed} and {binding.feed} messages")
             feed = binding.feed
-            if isinstance(message, BookMessage):
-                books.append(message)
+            if binding.has_books:
+                books.append(_new_record(BookMessage, (root, entries, number, False)))
                 last_entry_length = entry_length if offset == size else None
             else:
-                records.append(message)
-        return Packet(feed, books, records, size, last_entry_length)
+                records.append([root] if feed == DEFINITIONS else [root | each for each in entries])
+        return _new_record(Packet, (feed, books, records, size, last_entry_length))
 
     def locate(self, payload: bytes) -> Place | None:
         """Return a packet's feed, number and sending time, or None if it cannot be read."""
         try:
-            header = read_header(payload)
-            return Place(self.decode(payload).feed, header.number, header.sent)
+            number, sent, _ = read_header(payload)
+            return Place(self.decode(payload).feed, number, sent)
         except DecodeError:
             return None
 
     def originator(self, payload: bytes) -> str:
         """Return the MDEntryOriginator of the first message in a packet that `decode` has given a feed."""
-        offset = read_header(payload).length
+        _, _, offset = read_header(payload)
         block, template, _, version = _MESSAGE.unpack_from(payload, offset)
         reader = self._bindings[template].originator
         root = reader.read(payload, offset + _MESSAGE.size, len(payload), block, version)[0]

@@ -130,7 +130,8 @@ class OneGroup:
     def _messages(self, payload: bytes) -> bytes | None:
         """Return the bytes of a packet's messages, or None if it cannot be read. A heartbeat has none."""
         try:
-            return payload[read_header(payload).length :] if self._decoder.decode(payload).feed else b""
+            _, _, length = read_header(payload)
+            return payload[length:] if self._decoder.decode(payload).feed else b""
         except DecodeError:
             return None
 

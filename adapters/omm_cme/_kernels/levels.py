@@ -1,6 +1,6 @@
 """Applies entries to sides that are kept by level number, and publishes them. `levels_native.pyx` does the same."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from typing import Protocol, TypeVar
 
 from omm_cme.protocol import CHANGE, DELETE, DELETE_FROM, DELETE_THRU, MAX_DEPTH, NEW, OVERLAY, LevelEntry
@@ -125,19 +125,27 @@ def publish_steady(
     """
     for instrument in list(in_event):
         del in_event[instrument]  # It leaves only now, so that nothing settles it sooner with no time.
-        moved, is_steady = [], bool(instrument.steady_sides)
-        for side in instrument.steady_sides.values():
-            if side.moved:
-                moved.append(side)
-                is_steady &= not side.rewritten
-        if not is_steady:
+        sides = instrument.steady_sides.values()
+        if not _may_copy(sides):
             publish_other(instrument, time)
             continue
-        for at, side in enumerate(moved, 1):
-            side.copy_edits()
-            if at == len(moved) or moved[at].book is not side.book:  # A book's sides come together.
+        book = None
+        for side in sides:  # A book's two sides come together.
+            if side.moved:
+                if book is not None and book is not side.book:
+                    book.publish()
+                side.copy_edits()
+                book = side.book
                 if time is not None:
-                    side.book.time = time
-                side.book.publish()
+                    book.time = time
+        if book is not None:
+            book.publish()
         if instrument.trades.open_event:
             instrument.send_trades()
+
+
+def _may_copy(sides: Collection[NumberedSide]) -> bool:
+    for side in sides:
+        if side.rewritten and side.moved:
+            return False
+    return len(sides) > 0

@@ -1,6 +1,7 @@
 # cython: binding=False, auto_pickle=False
 """CME's sides and steady events in C. `levels.py` is its reference, and describes the interface."""
 
+from cpython.long cimport PyLong_AsLongAndOverflow
 from cpython.tuple cimport PyTuple_Check, PyTuple_GET_ITEM, PyTuple_GET_SIZE
 
 from omm_cme import protocol
@@ -8,8 +9,8 @@ from omm_cme import protocol
 cdef enum:  # These are the members of a `LevelEntry`.
     SECURITY_ID, RPT_SEQ, ENTRY_TYPE, ACTION, NUMBER, PRICE, SIZE, ORDERS, MEMBERS
 
-cdef object NEW = protocol.NEW, CHANGE = protocol.CHANGE, DELETE = protocol.DELETE, OVERLAY = protocol.OVERLAY
-cdef object DELETE_THRU = protocol.DELETE_THRU, DELETE_FROM = protocol.DELETE_FROM
+cdef long NEW = protocol.NEW, CHANGE = protocol.CHANGE, DELETE = protocol.DELETE, OVERLAY = protocol.OVERLAY
+cdef long DELETE_THRU = protocol.DELETE_THRU, DELETE_FROM = protocol.DELETE_FROM
 
 
 cdef object member(object entry, Py_ssize_t index):
@@ -39,11 +40,12 @@ cdef class NumberedSide:
 
     cdef bint take(self, entry) except -1:
         cdef list levels = self.entries
-        cdef Py_ssize_t count = len(levels), at = -1
-        action, number = member(entry, ACTION), member(entry, NUMBER)
+        cdef int overflow  # A number that overflows is read as -1, which is no action and no level.
+        cdef long action = PyLong_AsLongAndOverflow(member(entry, ACTION), &overflow)
+        cdef long number = PyLong_AsLongAndOverflow(member(entry, NUMBER), &overflow)
+        cdef Py_ssize_t count = len(levels)
+        cdef Py_ssize_t at = number - 1 if 0 < number <= count + 1 else -1
         price, size = member(entry, PRICE), member(entry, SIZE)
-        if 0 < number <= count + 1:
-            at = <Py_ssize_t>number - 1
         cdef bint exists = 0 <= at < count
         if exists and action == DELETE and (price is None or price == member(levels[at], PRICE)):
             self.edits[member(levels.pop(at), PRICE)] = None
@@ -102,27 +104,30 @@ def take_steady(list entries not None, dict instruments not None, dict in_event 
 def publish_steady(dict in_event not None, time, publish_other):
     cdef NumberedSide side
     cdef dict sides
-    cdef list moved
-    cdef Py_ssize_t at
-    cdef bint is_steady
     for instrument in list(in_event):
         del in_event[instrument]
-        sides, moved = instrument.steady_sides, []
-        is_steady = len(sides) > 0
+        sides = instrument.steady_sides
+        if not may_copy(sides):
+            publish_other(instrument, time)
+            continue
+        book = None
         for each in sides.values():
             side = <NumberedSide?>each
             if side.moved:
-                moved.append(side)
-                is_steady &= not side.rewritten
-        if not is_steady:
-            publish_other(instrument, time)
-            continue
-        for at in range(len(moved)):
-            side = moved[at]
-            side.copy()
-            if at + 1 == len(moved) or (<NumberedSide>moved[at + 1]).book is not side.book:
+                if book is not None and book is not side.book:
+                    book.publish()
+                side.copy()
+                book = side.book
                 if time is not None:
-                    side.book.time = time
-                side.book.publish()
+                    book.time = time
+        if book is not None:
+            book.publish()
         if instrument.trades.open_event:
             instrument.send_trades()
+
+
+cdef bint may_copy(dict sides) except -1:
+    for each in sides.values():
+        if (<NumberedSide?>each).rewritten and (<NumberedSide>each).moved:
+            return False
+    return len(sides) > 0

@@ -89,14 +89,15 @@ class Trades:
             item.refresh(item.state if after_loss else book_unknown(item.state.text))
         updates: list[tuple[Values, int]] = []
         for entry in entries:
-            if is_trade(entry) and named:
+            traded = is_trade(entry)
+            if traded and named:
                 listing.vouch_for_trades()
                 self._keep_for_symbol(entry)
-            elif is_trade(entry):
+            elif traded:
                 item.set_state(_UNPROVED_NAME)
             changes = fields.statistic(entry, listing.scale)
             listing.prices.update(changes)
-            if updates and not is_trade(entry) and updates[-1][0].keys().isdisjoint(changes):
+            if updates and not traded and updates[-1][0].keys().isdisjoint(changes):
                 updates[-1][0].update(changes)  # In this way the volume comes with the event's last trade.
             else:
                 updates.append((changes, fields.update_type(entry)))
