@@ -3,8 +3,10 @@
 
 cimport cython
 from cpython.dict cimport PyDict_GetItemWithError
+from cpython.list cimport PyList_GET_ITEM
 from cpython.object cimport PyObject
 from cpython.pythread cimport PyThread_get_thread_ident
+from cpython.tuple cimport PyTuple_GET_ITEM
 
 include "omm/_kernels/objects.pxi"
 
@@ -29,6 +31,7 @@ cdef Py_ssize_t PARENT = slot_offset(SUBSCRIPTION, "parent"), SCREENED = slot_of
 cdef Py_ssize_t ITS_HANDLE = slot_offset(SUBSCRIPTION, "handle"), ITS_CLOSURE = slot_offset(SUBSCRIPTION, "closure")
 cdef Py_ssize_t ITS_SUBSCRIPTION = slot_offset(HANDLE, "subscription")
 cdef Py_ssize_t EVENT_HANDLE = slot_offset(EVENT, "handle"), EVENT_CLOSURE = slot_offset(EVENT, "closure")
+cdef Py_ssize_t STREAM_SIZE = STREAM.__basicsize__, SUBSCRIPTION_SIZE = SUBSCRIPTION.__basicsize__
 cdef Py_ssize_t EVENT_MESSAGE = slot_offset(EVENT, "message")
 
 
@@ -41,6 +44,54 @@ cdef inline bint takes_all(subscription) except -1:
     )
 
 
+cdef extern from *:
+    void prefetch "__builtin_prefetch"(const void* address) noexcept
+
+cdef enum:
+    AHEAD = 32  # updates
+
+
+cdef inline PyObject* member(PyObject* owner, type kind, Py_ssize_t offset) noexcept:
+    """Borrow a slot's value, or give NULL if the owner is NULL or of another class."""
+    return (<PyObject**>(<char*>owner + offset))[0] if owner != NULL and <void*>owner.ob_type == <void*>kind else NULL
+
+
+cdef inline PyObject* fetch(PyObject* value, Py_ssize_t size) noexcept:
+    cdef Py_ssize_t at = 0
+    while value != NULL and at < size + 56:  # An object need not begin where a cache line does.
+        prefetch(<char*>value + min(at, size - 1))
+        at += 64
+    return value
+
+
+cdef int fetch_ahead(dict streams, list messages, Py_ssize_t start) except -1:
+    """Bring into the processor's cache what the next updates will touch. This changes nothing, and runs no Python code.
+
+    With thousands of items, each step from a stream to its callback is a cache miss. Taken for many updates
+    together, those waits overlap.
+    """
+    cdef PyObject* found[AHEAD]
+    cdef PyObject* keys[AHEAD]
+    cdef PyObject* each
+    cdef Py_ssize_t index, count = min(len(messages) - start, <Py_ssize_t>AHEAD)
+    for index in range(count):
+        each = member(PyList_GET_ITEM(messages, start + index), UPDATE, STREAM_ID)
+        each = PyDict_GetItemWithError(streams, <object>each) if each != NULL and type(<object>each) is int else NULL
+        found[index] = fetch(each, STREAM_SIZE)
+    for index in range(count):
+        keys[index] = fetch(member(found[index], STREAM, KEY), SERVICE + 8)
+        found[index] = fetch(member(found[index], STREAM, LISTENERS), 32)
+    for index in range(count):
+        fetch(member(keys[index], REQUEST, NAME), 8)
+        each = found[index]
+        each = PyTuple_GET_ITEM(<object>each, 0) if each != NULL and type(<object>each) is tuple and <tuple>each else NULL
+        found[index] = fetch(each, SUBSCRIPTION_SIZE)
+    for index in range(count):
+        fetch(member(found[index], SUBSCRIPTION, ITS_HANDLE), ITS_SUBSCRIPTION + 8)
+        fetch(member(found[index], SUBSCRIPTION, CALLBACK), 64)
+    return 0
+
+
 @cython.final
 cdef class UpdateRouter:
     cdef dict streams
@@ -51,7 +102,11 @@ cdef class UpdateRouter:
         self.streams, self.emit, self.remote = streams, events.append, remote
 
     def route(self, list messages not None, Py_ssize_t start):
-        while start < len(messages) and self.queue(messages[start]):
+        while start < len(messages):
+            if self.remote and start % AHEAD == 0 and 0 <= start < len(messages) - 1:
+                fetch_ahead(self.streams, messages, start)
+            if not self.queue(messages[start]):
+                break
             start += 1
         return start
 
