@@ -29,7 +29,7 @@ cdef enum:
     RESERVED = 0xFF
     MOST_SCANNED = 48  # A list with more fields than this gets a dict of their places.
     RECENT = 2048
-    KEPT_BITS = 12
+    KEPT_BITS = 10
     SHORT = 7  # bytes, which fit one integer together with their count
     HINTS = 31
     UNIT = 14
@@ -120,11 +120,13 @@ cdef inline bytes bytes_at(Bytes at, Py_ssize_t size):
     return PyBytes_FromStringAndSize(<const char*>at, size)
 
 
-# Values. A market has few sizes, codes and dates at a time, so the latest of those are kept and shared.
+# Values. A market has few sizes, codes and dates at a time, so those are kept and shared. A value takes a place only
+# when it is the second in a row to ask for it. Otherwise prices that never come again would push the others out.
 
 cdef struct Kept:
     uint64_t owner  # the hint of a Real, or else the serial number of a `Field`
     uint64_t content
+    uint64_t asked  # the content that last missed here
     PyObject* value
 
 cdef Kept[1 << KEPT_BITS] kept_reals
@@ -138,6 +140,9 @@ cdef inline Kept* place_in(Kept* table, uint64_t owner, uint64_t content) noexce
 
 cdef inline object keep(Kept* kept, uint64_t owner, uint64_t content, value):
     cdef PyObject* old = kept.value
+    if kept.asked != content:
+        kept.asked = content
+        return value
     Py_INCREF(value)
     kept.owner, kept.content, kept.value = owner, content, <PyObject*>value
     Py_XDECREF(old)
