@@ -90,11 +90,24 @@ class BookEntry(NamedTuple):
 BLANK = BookEntry(None, None, None)
 
 
+def usual_entry(fields: object) -> tuple[int, Decimal, Decimal] | None:
+    """Return what `read_entry` would, if ORDER_SIDE, ORDER_PRC and ORDER_SIZE give all of it. Otherwise return None."""
+    if type(fields) is not FieldList:
+        return None
+    get = fields.values_by_id.get
+    side, price, size = get(ORDER_SIDE), get(ORDER_PRC), get(ORDER_SIZE)
+    if type(price) is Decimal and type(size) is Decimal and isinstance(side, int) and not price.is_nan():
+        return side, price, size
+    return None
+
+
 def read_entry(fields: object, before: BookEntry | None = None) -> BookEntry:
     """Return the entry that was `before`, as these fields change it. Raises `ValueError` if they cannot be read.
 
     A new entry needs a field for each part. A blank field is the provider's word, but a missing one hides a level.
     """
+    if (usual := usual_entry(fields)) is not None:
+        return BookEntry(*usual)
     if fields is not None and not isinstance(fields, FieldList):
         raise ValueError("an entry's value is not a field list")
     values = {} if fields is None else fields.values_by_id

@@ -8,9 +8,9 @@ from functools import wraps
 from itertools import islice
 from typing import Any, TypeVar, cast
 
-from omm.domains.books import BLANK, BUY, PR_RNK_RUL, SELL, Book, BookEntry, Level, has_rule
+from omm.domains.books import BLANK, BUY, PR_RNK_RUL, SELL, Book, BookEntry, Level, has_rule, usual_entry
 from omm.domains.level_changes import LevelEntries
-from omm.model import Map, MapAction, Message, Update
+from omm.model import EncodedEntries, Map, MapAction, Message, Update
 
 _Apply = TypeVar("_Apply", bound=Callable[..., Book | None])
 _DELETE = MapAction.DELETE
@@ -50,11 +50,21 @@ class Levels:
                 self._ladders[side].insert(key, tuple.__new__(Level, (price, size)))
 
     def take(self, entries: object) -> bool:
-        """Put a map's entries if that can be done without making them, and tell whether it was. It raises as `put`."""
-        if type(entries) is not LevelEntries:
+        """Put a map's entries if each deletes a level or plainly gives all of one. Tell if so. It raises as `put`."""
+        if type(entries) is LevelEntries:
+            for action, key, side, price, size, _ in entries.changes:
+                self.put(key, None if action is _DELETE else (side, price, size))
+            return True
+        if not isinstance(entries, EncodedEntries) or not entries.start:
             return False
-        for action, key, side, price, size, _ in entries.changes:
-            self.put(key, None if action is _DELETE else (side, price, size))
+        changes = []
+        for entry in entries:
+            parts = None
+            if entry.action is not _DELETE and (parts := usual_entry(entry.value)) is None:
+                return False
+            changes.append((entry.key, parts))
+        for key, parts in changes:
+            self.put(key, parts)
         return True
 
     def best_first(self) -> tuple[tuple[Level, ...], tuple[Level, ...]]:

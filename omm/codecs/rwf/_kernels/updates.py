@@ -6,14 +6,14 @@ and changes nothing. The readers have the stream's dictionary. If `is_portable`,
 
 import struct
 from collections import deque
-from collections.abc import Container
+from collections.abc import Callable, Container
 
 from omm.codecs.errors import WireError
 from omm.codecs.rwf._kernels.fields import DecodedFields, FieldReader
 from omm.codecs.rwf.contents import DecodedEntries, DecodedValues
 from omm.codecs.rwf.headers import DOMAINS, MAX_BYTES, UPDATE_TYPES, read_header
 from omm.codecs.rwf.lengths import Cursor
-from omm.codecs.rwf.primitives import PRIMITIVES, read_primitive
+from omm.codecs.rwf.primitives import PRIMITIVES, READERS
 from omm.model import Domain, ElementList, FieldList, Map, MapAction, MapEntry, Message, Table, Update
 from omm.primitives import DataType
 
@@ -24,6 +24,7 @@ _FIELD_LIST, _MAP = DataType.FIELD_LIST - 128, DataType.MAP - 128
 _PLAIN_LIST, _NUMBERED_LIST = b"\x08", b"\x09\x03\x01"  # The second names the standard dictionary.
 _SUMMARY, _HINT, _KEY_FIELD = 2, 8, 16
 _ACTIONS = {int(each): each for each in MapAction}
+_DELETE, _FIELD_LISTS = MapAction.DELETE, DataType.FIELD_LIST
 _Readers = tuple[FieldReader, FieldReader]  # for a payload that is a list, and for the lists of a map
 KEY_TYPES = {int(each): DataType(each) for each in PRIMITIVES}
 
@@ -81,27 +82,40 @@ def read_map(data: bytes, reader: FieldReader, is_portable: bool) -> Map | None:
         return None
     if (key_type := KEY_TYPES.get(data[1])) is None:
         return None
-    flags, cursor, rows = data[0], Cursor(data, "a map", 3), []
+    flags, cursor = data[0], Cursor(data, "a map", 3)
     try:
         key_field_id = cursor.i16() if flags & _KEY_FIELD else None
         summary = _plain_list(cursor.bytes15(), reader, is_portable) if flags & _SUMMARY else None
         hint = cursor.u30() if flags & _HINT else None
         start = cursor.at
-        for _ in range(cursor.u16()):
-            if (action := _ACTIONS.get(cursor.u8() & 0xF)) is None:
-                return None
-            key = read_primitive(key_type, cursor.bytes15())
-            value = None if action is MapAction.DELETE else _plain_list(cursor.bytes16(), reader, is_portable)
-            rows.append(MapEntry(action, key, value))
-        cursor.finish()
-    except WireError:
+        rows = _rows(cursor, READERS[key_type], reader, is_portable)
+    except (WireError, LookupError):
         return None
-    entries = DecodedEntries(rows, DataType.FIELD_LIST)
+    entries = DecodedEntries(rows, _FIELD_LISTS)
     entries.start, entries.dictionary = start, reader.dictionary
-    table = Map(entries, summary, key_type, hint, key_field_id)
+    table = object.__new__(Map)
+    table.entries, table.summary, table.key_type = entries, summary, key_type
+    table.total_count_hint, table.key_field_id = hint, key_field_id
     if is_portable:
         entries.keep_bytes(data, table)
     return table
+
+
+def _rows(
+    cursor: Cursor, read_key: Callable[[bytes], object], reader: FieldReader, is_portable: bool
+) -> list[MapEntry]:
+    """Read a map's entries. An unknown action, or an entry that is cut short, may raise `LookupError`."""
+    data, rows = cursor.data, []
+    for _ in range(cursor.u16()):
+        row, at = object.__new__(MapEntry), cursor.at
+        row.action, row.value, row.permission_data = _ACTIONS[data[at] & 0xF], None, None
+        cursor.at = at + 1
+        row.key = read_key(key) if (key := cursor.bytes15()) else None
+        if row.action is not _DELETE:
+            row.value = _plain_list(cursor.bytes16(), reader, is_portable)
+        rows.append(row)
+    cursor.finish()
+    return rows
 
 
 def _plain_list(data: bytes, reader: FieldReader, is_portable: bool) -> FieldList | None:
