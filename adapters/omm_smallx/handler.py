@@ -68,8 +68,15 @@ class SmallxHandler(Handler):
         self._watchdog = Watchdog("smallx", self.timing.silence, self.timer, awaited)
 
     def wants(self, feed: str) -> bool:
-        channels = [channel for channel in self._channels.values() if channel.established]
-        return feed != "snapshot" or not channels or any(channel.needs_snapshots for channel in channels)
+        if feed != "snapshot":
+            return True
+        is_wanted = True  # So it is until a channel is established.
+        for channel in self._channels.values():
+            if channel.established:
+                if channel.needs_snapshots:
+                    return True
+                is_wanted = False
+        return is_wanted
 
     def _receive_unusual(self, payload: bytes, line: Line, now: int) -> None:
         try:

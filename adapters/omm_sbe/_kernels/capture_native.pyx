@@ -6,14 +6,22 @@ from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint32_t, uint64_t
 
 from omm_sbe._kernels import capture as reference
 from omm_sbe.datagram import line_at
+from omm_sbe.feed import Timer
+
+include "omm/_kernels/objects.pxi"
 
 cdef enum:
     UDP = 17
     IPV4 = 0x0800
     ENHANCED_PACKET = 6
+    FEW_LINES = 8
+    MANY_LINES = 128
 
 cdef int64_t MAX_FRAME = reference.MAX_FRAME, BATCH = reference.BATCH
 cdef int64_t JITTER = reference.JITTER, WINDOW = reference.WINDOW, LONGEST_STEP = reference.LONGEST_STEP
+cdef int64_t LARGE = 3_000_000_000_000_000_000  # Three numbers below this can be added.
+cdef type timer_class = Timer
+cdef Py_ssize_t DUE = slot_offset(timer_class, "due")
 
 
 cdef struct Record:
@@ -29,16 +37,17 @@ def hold(list datagrams not None, list interfaces not None, Py_ssize_t at, timel
     cdef int64_t stamp = 0, time, shift = 0, own_newest = 0, newest = 0, released = 0
     cdef list held = timeline.held
     cdef dict latest
+    cdef Py_ssize_t noted  # `latest` has the times of the held datagrams before this index.
     while at < len(datagrams):
         index = interfaces[at]
         clock = timeline.clocks[index]
-        latest = clock.latest
+        latest, noted = clock.latest, len(held)
         if not (fits(timeline.newest, &newest) and fits(timeline.released, &released)):
             break
         if not (fits(clock.shift, &shift) and fits(clock.newest, &own_newest)):
             break
         while at < len(datagrams) and interfaces[at] == index:
-            datagram = datagrams[at]
+            datagram = <tuple?>datagrams[at]
             given, line, payload = datagram
             if not fits(given, &stamp):
                 break
@@ -50,48 +59,78 @@ def hold(list datagrams not None, list interfaces not None, Py_ssize_t at, timel
             if time >= own_newest:
                 own_newest, newest = time, max(time, newest)
             else:
-                time = max(time, <int64_t>latest.get(line, 0))
-            latest[line] = given if time == stamp else <object>time
+                note_latest(latest, held, noted)
+                time, noted = max(time, <int64_t>latest.get(line, 0)), len(held)
+            if time < released:
+                note_latest(latest, held, noted)
+                latest[line], noted = time, len(held) + 1
             held.append(datagram if released <= time == stamp else (max(time, released), line, payload))
             at += 1
+        note_latest(latest, held, noted)
         timeline.newest, clock.newest = newest, own_newest
         if at < len(datagrams) and interfaces[at] == index:
             break
     return reference.hold(datagrams, interfaces, at, timeline) if at < len(datagrams) else at
 
 
+cdef int note_latest(dict latest, list held, Py_ssize_t start) except -1:
+    """Give each line the time of its last datagram. One that the line soon follows with another is passed over."""
+    cdef Py_ssize_t at, later, end
+    for at in range(start, len(held)):
+        datagram, end = <tuple>held[at], min(at + 1 + FEW_LINES, len(held))
+        for later in range(at + 1, end):
+            if (<tuple>held[later])[1] is datagram[1]:
+                break
+        else:
+            latest[datagram[1]] = datagram[0]
+    return 0
+
+
 cdef inline bint fits(object number, int64_t* result) except -1:
-    """Say whether it is an int so small that two of them can be added, and if so give it."""
+    """Say whether it is an int below `LARGE`, and if so give it."""
     cdef int overflow = 1
     if type(number) is int:
         result[0] = PyLong_AsLongLongAndOverflow(number, &overflow)
-    return not overflow and -(1LL << 62) < result[0] < (1LL << 62) - LONGEST_STEP
+    return not overflow and -LARGE < result[0] < LARGE
 
 
 cdef class Player:
     cdef public bint ended
-    cdef object handler, datagrams, now, time
+    cdef object handler, timer, datagrams
+    cdef int64_t now, time
+    cdef tuple huge  # the clock and the time, once either is too large for those two
+    cdef object due_seen
+    cdef int64_t due
 
     def __init__(self, handler, datagrams):
-        self.handler, self.datagrams, self.now, self.time = handler, datagrams, 0, 0
+        if type(handler.timer) is not timer_class:
+            raise TypeError("a handler's timer must be a Timer")
+        self.handler, self.timer, self.datagrams = handler, handler.timer, datagrams
 
     def poll(self, outbox):
-        cdef int64_t count = 0, stamp = 0, before = 0, clock = 0
+        cdef int64_t count = 0, stamp = 0
+        cdef bint is_due
         cdef object now
-        if self.ended:
+        if self.ended or self.timer is None:
             return
-        timer, receive = self.handler.timer, self.handler.receive
+        receive = self.handler.receive
         for time, line, payload in self.datagrams:
-            if fits(time, &stamp) and fits(self.time, &before) and fits(self.now, &clock):
-                now = clock + min(stamp - before, LONGEST_STEP)
+            if self.huge is None and fits(time, &stamp) and -LARGE < self.now < LARGE:
+                self.now += min(stamp - self.time, LONGEST_STEP)
+                self.time, now = stamp, self.now
+                due = get_slot(self.timer, DUE)
+                if due is not self.due_seen:
+                    self.due_seen, self.due = due, max(min(due, INT64_MAX), -INT64_MAX)
+                is_due = self.now >= self.due
             else:
-                now = self.now + min(time - self.time, <object>LONGEST_STEP)
-            self.now, self.time = now, time
-            if now >= timer.due:
+                now, before = self.huge or (self.now, self.time)
+                now += min(time - before, <object>LONGEST_STEP)
+                self.huge, is_due = (now, time), now >= self.timer.due
+            if is_due:
                 self.handler.tick(now)
             receive(payload, line, now)
             count += 1
-            if outbox or count == BATCH:
+            if (len(<list>outbox) if type(outbox) is list else bool(outbox)) or count == BATCH:
                 return
         if not count:
             self.ended = True
@@ -103,9 +142,13 @@ def scan(bytes buffer not None, Py_ssize_t at, plan):
     cdef const uint8_t *ip
     cdef bint pcapng = plan.pcapng, big = plan.order == ">"
     cdef list interfaces = plan.interfaces, datagrams = [], indexes = []
-    cdef dict lines = {}, senders = {}
+    cdef list lines = []
+    cdef uint64_t[MANY_LINES] destinations  # of those lines
+    cdef Py_ssize_t place
+    cdef dict senders = {}
     cdef Record record
     cdef int64_t index = -1
+    cdef object boxed_index = None
     cdef uint64_t destination
     cdef uint32_t sender, last_sender = 0
     cdef Py_ssize_t counted = 0  # `senders` has counted this many of the datagrams.
@@ -117,7 +160,7 @@ def scan(bytes buffer not None, Py_ssize_t at, plan):
         elif not read_pcap_record(data + at, len(buffer) - at, big, &record):
             break
         if record.index != index:
-            index = record.index
+            boxed_index = index = record.index
             if index >= len(interfaces) or interfaces[index] is None:
                 break
             ether_type_at, link_size, tick = interfaces[index]
@@ -127,15 +170,22 @@ def scan(bytes buffer not None, Py_ssize_t at, plan):
         if ip == NULL:
             break
         destination = <uint64_t>read32(ip + 16, True) << 16 | read16(ip + 22)
-        line = lines.get(destination)
-        if line is None:
-            line = lines[destination] = line_at(copy(ip + 16, 4), read16(ip + 22))
+        place = 0
+        while place < len(lines) and destinations[place] != destination:
+            place += 1
+        if place < len(lines):
+            line = lines[place]
+        else:
+            line = line_at(copy(ip + 16, 4), read16(ip + 22))
+            if place < MANY_LINES:
+                destinations[place] = destination
+                lines.append(line)
         sender = read32(ip + 12, True)
         if sender != last_sender:
             count_sender(senders, last_sender, len(datagrams) - counted)
             last_sender, counted = sender, len(datagrams)
-        datagrams.append((record.base + record.ticks * tick, line, copy(ip + 28, read16(ip + 24) - 8)))
-        indexes.append(index)
+        datagrams.append((<int64_t>(record.base + record.ticks * tick), line, copy(ip + 28, read16(ip + 24) - 8)))
+        indexes.append(boxed_index)
         at += record.size
     count_sender(senders, last_sender, len(datagrams) - counted)
     return reference.Run(datagrams, indexes, senders), at

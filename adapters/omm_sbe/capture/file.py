@@ -127,13 +127,14 @@ class CaptureFile:
         chunk = self._chunks.read()
         # A writer that stops within a record has more to give, so it is only slow.
         self.paused = not (chunk or self._buffer or self._chunks.ended)
-        self._buffer += chunk
-        if len(self._buffer) >= self._wanted:
-            self._parse()
+        if len(self._buffer) + len(chunk) >= self._wanted:
+            self._parse(chunk)
+        else:
+            self._buffer += chunk
 
-    def _parse(self) -> None:
-        """Read the whole records of the buffer: the ordinary ones by the kernel, and any other by its section."""
-        buffer, at = bytes(self._buffer), 0
+    def _parse(self, chunk: bytes = b"") -> None:
+        """Read the whole records of the buffer and this chunk: ordinary ones by the kernel, others by their section."""
+        buffer, at = b"".join((self._buffer, chunk)), 0
         try:
             while True:
                 run, end = scan(buffer, at, self._section.plan)
@@ -149,7 +150,7 @@ class CaptureFile:
             self.damage = str(damage)
         self._link_types.update(self._section.link_types)
         self._offset += at
-        del self._buffer[:at]
+        self._buffer[:] = buffer[at:]
 
     def _record_size(self, prefix: bytes) -> int:
         if len(prefix) < _PREFIX:

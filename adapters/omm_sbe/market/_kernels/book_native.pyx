@@ -17,6 +17,7 @@ from omm.domains import level_changes
 from omm.domains.books import BUY, SELL
 from omm.model import FieldList, Map, MapAction, UpdateType
 from omm.primitives import DataType, Time
+from omm.provider import Item
 from omm_sbe.market.fields import DICTIONARY, date_of
 from omm_sbe.market.prices import as_integer, price_and_text
 
@@ -30,7 +31,7 @@ cdef object reference_orders = import_module("omm_sbe.market._kernels.orders")
 cdef type PriceLevel = reference_side.PriceLevel, OrderRecord = reference_orders.Order
 cdef type LevelChange = level_changes.LevelChange, LevelEntries = <type>level_changes.LevelEntries
 cdef type QuoteTime = <type>level_changes.QuoteTime, time_class = Time
-cdef type map_class = <type>Map, fields_class = <type>FieldList
+cdef type map_class = <type>Map, fields_class = <type>FieldList, item_class = Item
 cdef object ADD = MapAction.ADD, UPDATE = MapAction.UPDATE, DELETE = MapAction.DELETE, QUOTE = UpdateType.QUOTE
 cdef object BUFFER = DataType.BUFFER, dictionary = DICTIONARY, MANTISSA = "a price's mantissa"
 cdef object QUOTE_DATE = level_changes.QUOTE_DATE, QUOTIM_MS = level_changes.QUOTIM_MS
@@ -43,7 +44,7 @@ cdef Py_ssize_t[5] MAP_SLOTS
 cdef Py_ssize_t[6] TIME_SLOTS
 cdef Py_ssize_t[3] FIELDS_SLOTS
 cdef Py_ssize_t[2] QUOTE_TIME_SLOTS
-cdef Py_ssize_t CHANGES_SLOT = slot_offset(LevelEntries, "changes")
+cdef Py_ssize_t CHANGES_SLOT = slot_offset(LevelEntries, "changes"), STREAMS_SLOT = slot_offset(Item, "streams")
 
 
 cdef int find_slots(type kind, str names, Py_ssize_t* offsets) except -1:
@@ -107,7 +108,7 @@ cdef class Publisher:
             raise TypeError("a book needs two sides")
         if type(self.time) is not int:
             self.time = as_integer(self.time, "a listing's time")
-        if summary:
+        if summary is not None and summary:
             self.summary.update(summary)
         if self.scale is not self.published_scale and self.scale != self.published_scale and self.by_price.has_image:
             self.refresh_book(self.by_price.state)
@@ -282,7 +283,7 @@ cdef object time_summary(object time, bint has_date):
 
 
 cdef bint has_streams(object item) except -1:
-    streams = item.streams
+    streams = get_slot(item, STREAMS_SLOT) if type(item) is item_class else item.streams
     return len(<dict>streams) > 0 if type(streams) is dict else bool(streams)
 
 

@@ -130,7 +130,8 @@ class Lane:
 class SteadyState:
     """Takes the ordinary datagrams of its open lanes, and counts them in `lines`. All others go to `otherwise`.
 
-    A copy of an old packet is ordinary unless no new one has come for `silence` nanoseconds.
+    A copy of an old packet is ordinary unless no new one has come for `silence` nanoseconds. A line must keep
+    its counters for as long as a lane is open.
     """
 
     def __init__(

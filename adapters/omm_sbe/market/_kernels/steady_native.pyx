@@ -21,6 +21,7 @@ cdef enum:
     MAX_ORDERS = 512
     MAX_PLANS = 16
     PREFIX_SIZE = 10
+    FEW_LINES = 8
 
 cdef type stats_class = LineStats
 cdef Py_ssize_t FEED = slot_offset(stats_class, "feed"), END = slot_offset(stats_class, "end")
@@ -76,6 +77,7 @@ cdef class Track:
 cdef class Lane:
     cdef readonly int64_t expected, position
     cdef readonly object delivered_at
+    cdef object end  # `expected` as an object, which the counters of the lines share
     cdef int64_t key, idle_key, base
     cdef object find
     cdef dict found
@@ -87,7 +89,7 @@ cdef class Lane:
     def __cinit__(self, key, idle_key, base, expected, delivered_at, find):
         self.key, self.idle_key, self.base, self.find = number_of(key), number_of(idle_key or key), base, find
         self.expected, self.delivered_at, self.position = expected, delivered_at, -1
-        self.found, self.packets = {}, []
+        self.found, self.packets, self.end = {}, [], expected
         self.waiting = <Waiting*>PyMem_Malloc(sizeof(Waiting))
         if self.waiting == NULL:
             raise MemoryError
@@ -197,6 +199,7 @@ cdef class SteadyState:
     cdef int64_t begins, ends, unusual, silence
     cdef dict lines
     cdef list lanes
+    cdef list known  # each of a few lines, followed by its counters
     cdef object otherwise
 
     def __cinit__(self, plan, dict lines not None, silence, otherwise):
@@ -217,6 +220,7 @@ cdef class SteadyState:
 
     def open(self, Lane lane not None):
         self.lanes.append(lane)
+        self.known = []
 
     def close(self, lane):
         if lane in self.lanes:
@@ -237,8 +241,8 @@ cdef class SteadyState:
                 break
         else:
             return False
-        stats = self.lines.get(line)
-        if type(stats) is not stats_class:
+        stats = self.stats_of(line)
+        if stats is None:
             return False
         if get_slot(stats, FEED) != ("incremental" if key == lane.key else "snapshot"):
             return False
@@ -258,6 +262,19 @@ cdef class SteadyState:
                 self.close(lane)
         return is_taken
 
+    cdef object stats_of(self, object line):
+        """Return a line's counters, or None. The datagrams of a line share one tuple, which is quick to compare."""
+        cdef Py_ssize_t at
+        for at in range(0, len(self.known), 2):
+            if self.known[at] is line:
+                return self.known[at + 1]
+        stats = self.lines.get(line)
+        if type(stats) is not stats_class:
+            return None
+        if len(self.known) < 2 * FEW_LINES:
+            self.known += line, stats
+        return stats
+
     cdef bint take(self, Lane lane, bytes payload, object stats, object now) except -1:
         cdef int64_t sequence = read(payload, &self.header[1]), count = read(payload, &self.header[2])
         cdef int64_t first = lane.base + sequence
@@ -268,13 +285,14 @@ cdef class SteadyState:
                 return False
             count_one(stats, PACKETS)
             count_one(stats, DUPLICATES)
-            set_slot(stats, END, first + count)
+            set_slot(stats, END, lane.end if first + count == lane.expected else <object>(first + count))
             return True
         if (lane.message_count and not count) or not self.check(lane, payload, len(payload), sequence, count):
             return False
         count_one(stats, PACKETS)
         lane.expected, lane.delivered_at = first + count, now
-        set_slot(stats, END, lane.expected)
+        lane.end = lane.expected
+        set_slot(stats, END, lane.end)
         lane.commit(payload, sequence)
         return True
 
@@ -363,8 +381,15 @@ cdef inline int64_t read(const uint8_t* block, Column* column) noexcept:
     cdef int at
     if column.size == 8:
         return read64(data)
-    for at in range(column.size):
-        value |= <uint64_t>data[at] << 8 * at
+    if column.size == 1:
+        value = data[0]
+    elif column.size == 2:
+        value = read16(data)
+    elif column.size == 4:
+        value = read16(data) | read16(data + 2) << 16
+    else:
+        for at in range(column.size):
+            value |= <uint64_t>data[at] << 8 * at
     if column.is_signed:
         return <int8_t>value if column.size == 1 else <int16_t>value if column.size == 2 else <int32_t>value
     return value
