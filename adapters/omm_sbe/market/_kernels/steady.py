@@ -1,8 +1,8 @@
 """The reference of the steady-state kernel, which takes an order feed from its datagrams to published changes.
 
-A channel is steady while its packets come in order and change only books that are live. Its handler then lends the kernel
-a `Lane`, with the few numbers that such packets move. The kernel takes a packet whole or not at all. The first one
-that it refuses closes the lane, and the handler takes the numbers back and goes on by its general rules.
+A channel is steady while its packets come in order and change only books that are live. Its handler then lends the
+kernel a `Lane`, with the few numbers that such packets move. The kernel takes a packet whole or not at all. The first
+one that it refuses closes the lane, and the handler takes the numbers back and goes on by its general rules.
 """
 
 import struct
