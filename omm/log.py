@@ -33,7 +33,7 @@ def _render(_logger: object, _method: str, entry: Mapping[str, object]) -> tuple
 
 
 def _write(event: str, facts: Mapping[str, object]) -> None:
-    """The line is the same either way, and the import can take longer than the whole of a short capture."""
+    """Use structlog only once it is imported, which can take longer than a short capture. The record is the same."""
     if "structlog" in sys.modules:
         _logger().warning(event, **facts)
     else:

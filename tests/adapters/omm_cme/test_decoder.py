@@ -56,6 +56,24 @@ def test_a_wrong_count_is_malformed_under_a_known_header_too(tape):
     assert [line["malformed"] for line in tape.stats()["lines"].values()] == [1, 1]
 
 
+def test_a_message_with_no_entries_ends_its_event(tape):
+    tape.open()
+    for size in 1, 2:
+        tape.send(resize(9, flags=0), book(flags=0), resize(size, flags=0), book())
+    assert tape.story()[1:] == ["1@9 | 7@11", "2@9 | 7@11"]
+
+
+def test_an_entry_that_passes_for_padding_is_malformed_under_a_known_header_too(tape):
+    root, padded_order = struct.pack("<QB2x", START, END_OF_EVENT), struct.pack("<H5xB", 32, 1) + bytes(32)
+    hidden = message(46, root, group(32), padded_order)
+    assert len(hidden) == len(resize(7))
+    tape.open()
+    tape.send(resize(6), book())
+    tape.send(hidden)
+    tape.settle()
+    assert tape.story()[1:] == ["6@9 | 7@11", "Suspect"]
+
+
 def test_known_messages_in_one_packet_keep_their_events_and_exponents_apart(tape):
     old = book(entry(CHANGE, OFFER, 1, "11", 2, exponent=-7), template=32, flags=0)
     tape.open()
