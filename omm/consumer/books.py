@@ -6,6 +6,7 @@ from functools import partial
 from typing import Generic, Protocol, TypeVar
 
 from omm import log
+from omm.consumer._kernels import changes, collector
 from omm.consumer.dispatch import BATCH, deadline_in, passed
 from omm.consumer.session import Session
 from omm.consumer.watchlist import UNLISTED, Callback, Event, Handle
@@ -110,23 +111,22 @@ class Reader(Generic[N]):
 
         With `onward`, a capture plays on by a whole batch of events before any is yielded.
         """
-        session, pending = self._session, self.pending
-        play = None if session.live or onward else session.dispatcher.play
+        session, pending, play = self._session, self.pending, self._session.dispatcher.play
         try:
             deadline = deadline_in(seconds)
             while True:
                 try:
-                    if play is None or (busy := play(BATCH, pending)) is None:
-                        busy = session.step(deadline, lambda: bool(pending), onward)
+                    busy = session.step(deadline, lambda: bool(pending), onward)
+                    if not (session.live or onward):
+                        yield from changes(play, BATCH, pending, self._books, session, deadline)
+                        session.raise_if_failed()
                 except Exception:  # The last books say that the items are no longer Ok.
                     while pending:
                         yield pending.popleft()
                     raise
                 while pending:
                     yield pending.popleft()
-                if not (busy and self._books) and self.has_ended(busy):
-                    return
-                if session.reading_stopped or (deadline is not None and passed(deadline)):
+                if self.has_ended(busy) or session.reading_stopped or passed(deadline):
                     return
         finally:
             self.close()
@@ -166,30 +166,19 @@ class Reader(Generic[N]):
             self._books[service, name] = handle, builder
 
     def _callback(self, builder: Builder[N]) -> Callback:
-        apply, pending, repairs = builder.apply, self.pending, self._repairs
-        usual = None  # A change that has this state needs only to be added.
+        return collector(builder.apply, self.pending, BACKLOG, self._repairs, self._on_book)
 
-        def on_event(event: Event) -> None:
-            nonlocal usual
-            book = apply(event.message)
-            if book is None:
-                if repairs:
-                    self._repair(book, event)
-            elif book.state is usual and len(pending) < BACKLOG:
-                pending.append(book)
-            else:
-                is_usual = book.state.ok and not book.state.closed and book.service is not None
-                usual = book.state if is_usual else None
-                self._on_book(book, event)
-
-        return on_event
-
-    def _on_book(self, book: N, event: Event) -> None:
+    def _on_book(self, book: N | None, event: Event) -> State | None:
+        """Return the book's state, if the next books that have that state need only be added."""
         self._repair(book, event)
+        if book is None:
+            return None
         if not self._candidates or book.service is not None or self._speaks_for_item(book, event.closure[0]):
             self._add(book)
         if book.state.closed:
             self._books.pop(event.closure, None)
+            return None
+        return book.state if book.state.ok and book.service is not None else None
 
     def _repair(self, book: Change | None, event: Event) -> None:
         if book is not None and book.state is UNREADABLE:

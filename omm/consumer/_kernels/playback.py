@@ -1,11 +1,16 @@
-"""The steady state of a capture: its feed moves on to the next updates, which go straight to the queue."""
+"""The two ends of a capture's steady state: its feed moves on, and a `Reader` takes the changes that come of it."""
 
 import threading
-from collections.abc import Callable
-from typing import Protocol
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sized
+from typing import Any, Protocol, TypeVar
 
 from omm.channels import LocalChannel
+from omm.consumer.watchlist import Callback, Event
 from omm.model import Message
+
+T = TypeVar("T")
 
 
 class Guard(Protocol):
@@ -55,3 +60,56 @@ class Playback:
                 raise
             finally:
                 guard.busy = False
+
+
+def collector(
+    apply: Callable[[Message], Any],
+    pending: deque[Any],
+    most: int,
+    repairs: Sized,
+    on_other: Callable[[Any, Event], object],
+) -> Callback:
+    """Make a callback that adds to `pending` each change that `apply` makes, if it has the usual state.
+
+    Any other change goes to `on_other`, which returns the state that is usual from then on. So does each change
+    once `most` are pending, and each None while there are `repairs`.
+    """
+    usual = None
+
+    def on_event(event: Event) -> None:
+        nonlocal usual
+        change = apply(event.message)
+        if change is None:
+            if repairs:
+                on_other(None, event)
+        elif change.state is usual and len(pending) < most:
+            pending.append(change)
+        else:
+            usual = on_other(change, event)
+
+    return on_event
+
+
+class Stoppable(Protocol):
+    reading_stopped: bool
+
+
+def changes(
+    play: Callable[[int, Sized], int | None],
+    most: int,
+    pending: deque[T],
+    streams: Sized,
+    session: Stoppable,
+    until: int | None,
+) -> Iterator[T]:
+    """Empty `pending`, and call `Delivery.play` to fill it again, for as long as that delivers any event.
+
+    It also ends when no `streams` are left, when reading is stopped, and at `until`, by `time.monotonic_ns`.
+    """
+    while True:
+        while pending:
+            yield pending.popleft()
+        if not streams or session.reading_stopped or (until is not None and time.monotonic_ns() >= until):
+            return
+        if not play(most, pending):
+            return

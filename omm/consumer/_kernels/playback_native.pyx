@@ -1,7 +1,10 @@
-# cython: binding=False, auto_pickle=False
+# cython: binding=False, auto_pickle=False, always_allow_keywords=False
 """`playback.py`, with no Python frame. That file states the interface."""
 
 cimport cython
+from cpython.exc cimport PyErr_CheckSignals
+
+import time
 
 
 @cython.final
@@ -44,3 +47,49 @@ cdef class Playback:
         routed = self.route(self.outbox, 0)
         del self.outbox[:routed]
         return not self.outbox
+
+
+@cython.final
+cdef class Collector:
+    cdef object apply, pending, append, repairs, on_other, usual
+    cdef Py_ssize_t most
+
+    def on_event(self, event):
+        change = self.apply(event.message)
+        if change is None:
+            if self.repairs:
+                self.on_other(None, event)
+        elif change.state is self.usual and len(self.pending) < self.most:
+            self.append(change)
+        else:
+            self.usual = self.on_other(change, event)
+
+
+def collector(apply, pending, most, repairs, on_other):
+    cdef Collector made = Collector.__new__(Collector)
+    made.apply, made.pending, made.append, made.most = apply, pending, pending.append, most
+    made.repairs, made.on_other = repairs, on_other
+    return made.on_event
+
+
+@cython.final
+cdef class changes:
+    cdef object play, most, pending, popleft, streams, session, until
+
+    def __cinit__(self, play, most, pending, streams, session, until):
+        self.play, self.most, self.pending, self.popleft = play, most, pending, pending.popleft
+        self.streams, self.session, self.until = streams, session, until
+
+    def __iter__(self):
+        return self
+
+    def __next__(self):
+        while not self.pending:
+            PyErr_CheckSignals()
+            if not self.streams or self.session.reading_stopped:
+                raise StopIteration
+            if self.until is not None and time.monotonic_ns() >= self.until:
+                raise StopIteration
+            if not self.play(self.most, self.pending):
+                raise StopIteration
+        return self.popleft()

@@ -1,6 +1,8 @@
 """A capture gives the same events through the playback kernel, its reference and the general driver."""
 
 import random
+from collections import deque
+from types import SimpleNamespace
 
 import pytest
 
@@ -91,3 +93,42 @@ def test_playback_gives_the_events_that_the_driver_would(monkeypatch, kernel):
     assert [outcome(seed) for seed in range(12)] == expected
     assert sum(len(seen) for seen, _ in expected) > 500
     assert {OSError, KeyboardInterrupt} <= {each for seen, _ in expected for each in seen}
+
+
+def reading(kernel, seed):
+    """What a reader yields, and what it leaves to Python, while all that it watches changes by chance."""
+    chance, seen, pending, repairs, streams = random.Random(seed), [], deque(), {}, {"ITEM": None}
+    session, states = SimpleNamespace(reading_stopped=False), ["Ok"] * 6 + ["Suspect"]
+
+    def on_other(change, event):
+        seen.append(("other", change, event.closure))
+        return change and (change.state if change.state == "Ok" else None)
+
+    callback = kernel.collector(lambda message: message, pending, 2, repairs, on_other)
+
+    def play(most, served):
+        assert served is pending
+        for number in range(chance.randrange(most)):
+            change = SimpleNamespace(state=chance.choice(states), number=chance.random())
+            callback(omm.Event(None, number, chance.choice([change] * 80 + [None] * 20 + ["no change"])))
+        match chance.randrange(60):
+            case 0:
+                streams.clear()
+            case 1:
+                session.reading_stopped = True
+            case 2 | 3:
+                repairs["handle"] = None
+        return chance.choice([1] * 40 + [0, None])
+
+    try:
+        until = chance.choice((None, None, None, 0, 2**70))
+        seen.extend(kernel.changes(play, 5, pending, streams, session, until))
+    except AttributeError as error:
+        seen.append(str(error))
+    return seen, pending
+
+
+def test_a_reader_takes_the_changes_that_it_would_on_the_reference():
+    expected = [reading(playback, seed) for seed in range(200)]
+    assert [reading(_kernels, seed) for seed in range(200)] == expected
+    assert sum(len(seen) for seen, _ in expected) > 1000
