@@ -1,6 +1,7 @@
 """The eight message classes."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import lru_cache
 from types import UnionType
 from typing import Any, TypeVar
 
@@ -128,14 +129,22 @@ M = TypeVar("M", bound=Message)
 
 def replaced(message: M, **changes: object) -> M:
     """Copy a message with some members changed. Unlike `attrs.evolve`, this converts and checks nothing."""
-    copy = object.__new__(type(message))
-    # A request's own `__setattr__` would run its converters.
-    put = object.__setattr__ if isinstance(message, Request) else setattr
-    for field in attrs.fields(type(message)):
-        put(copy, field.name, getattr(message, field.name))
+    kind: type = type(message)
+    copy: M = object.__new__(kind)
+    _copier(kind)(message, copy)
     for name, value in changes.items():
-        put(copy, name, value)
+        object.__setattr__(copy, name, value)
     return copy
+
+
+@lru_cache(32)
+def _copier(kind: type[Message]) -> Callable[[Message, Message], None]:
+    """Make a function with a line for each member of the class, which is several times as fast as a loop."""
+    # A request's own `__setattr__` would run its converters.
+    line = "put(copy, '{0}', old.{0})" if issubclass(kind, Request) else "copy.{0} = old.{0}"
+    names: dict[str, Any] = {"put": object.__setattr__}
+    exec("def fill(old, copy): " + "; ".join(line.format(each.name) for each in attrs.fields(kind)), names)
+    return names["fill"]  # type: ignore[no-any-return]
 
 
 def state_of(message: Message) -> State | None:
