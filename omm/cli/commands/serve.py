@@ -1,3 +1,5 @@
+import gc
+from functools import partial
 from typing import Any
 
 import click
@@ -10,6 +12,8 @@ from omm.cli.serve_file import read_arguments, with_limit
 from omm.server import Limits, Server
 
 _PORT = "[HOST:]PORT"
+# A batch of events for many clients is fewer objects than this, so it is gone before the garbage collector looks.
+_YOUNG_OBJECTS = 50_000
 
 
 @click.command("serve")
@@ -44,6 +48,8 @@ def command(ctx: click.Context, /, sources: tuple[str, ...], limits: tuple[str, 
     lines.as_json, seconds = flags.pop("log_json"), flags.pop("seconds")
     for name, _, value in (each.partition("=") for each in limits):
         flags["limits"] = with_limit(flags.get("limits", Limits()), name, value)
+    ctx.call_on_close(partial(gc.set_threshold, *gc.get_threshold()))
+    gc.set_threshold(_YOUNG_OBJECTS)
     with Server(*named, **flags) as server, on_signal(server.stop):
         if flags["rssl"] is not None:
             lines.say(f"listening on rssl://{server.rssl_address}")
