@@ -23,7 +23,8 @@ T = TypeVar("T")
 CONGESTED = 1 << 18
 # A frontend looks at its time limits at least this often, in seconds.
 TIME_CHECK = 0.2
-_CAPTURE_STEPS = 100
+# A capture takes at least this many steps in a turn, and one more for each so many bytes of a reader's backlog.
+_CAPTURE_STEPS, _BACKLOG_A_STEP = 100, 1024
 _LONGEST_SLEEP = 3600.0
 
 
@@ -70,8 +71,9 @@ class Frontend(Protocol):
 class Loop:
     """In each turn the frontends read, the backend is polled, and the frontends write. The loop owns them all."""
 
-    def __init__(self, backend: Backend) -> None:
+    def __init__(self, backend: Backend, backlog: int = 0) -> None:
         log.prepare()
+        self._capture_steps = _CAPTURE_STEPS + backlog // _BACKLOG_A_STEP
         self._frontends: list[Frontend] = []
         self._calls: deque[Callable[[], None]] = deque()
         self._thread: int | None = None
@@ -131,7 +133,7 @@ class Loop:
     def _turn(self, ready: list[object], now: float) -> None:
         had_requests = [each.read(ready, now) for each in self._frontends]
         # One step fetches the answers. A capture must not run ahead of requests that are still unread.
-        self.backend.poll(1 if any(had_requests) else _CAPTURE_STEPS if self._may_play(now) else 0)
+        self.backend.poll(1 if any(had_requests) else self._capture_steps if self._may_play(now) else 0)
         for frontend in self._frontends:
             frontend.write(now)
 

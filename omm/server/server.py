@@ -97,7 +97,7 @@ class Server:
             if len(sources) == 1 and self._providers and not options:
                 self._loop = Loop(ProviderBackend(self._providers[0]))
             else:
-                self._loop = Loop(Gateway(sources, options, self._limits.message_size))
+                self._loop = Loop(Gateway(sources, options, self._limits.message_size), self._limits.backlog)
             opened.callback(self._loop.close)
             self._start_frontends(listeners, access, link, origins)
             opened.pop_all()

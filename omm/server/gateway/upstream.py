@@ -24,8 +24,8 @@ from omm.server.stats import SourceStats
 _Options = Mapping[str, object]
 # A capture starts this many seconds after the first request, so that items asked for together all see its start.
 _LEAD_IN = 0.2
-# It plays for this many seconds at most before clients have their turn.
-_CAPTURE_SECONDS = 0.005
+# It plays for this many seconds at most before clients have their turn. A live source is cut short after the second.
+_CAPTURE_SECONDS, _LIVE_SECONDS = 0.005, 0.05
 # The queue is emptied after every poll, so conflating it would only lose what a client could have had.
 _KEYWORDS = {"background": False, "queue_limit": sys.maxsize, "single_open": True}
 
@@ -54,7 +54,7 @@ class Upstream:
 
     def poll(self, capture_steps: int) -> None:
         if self.session.live:
-            self.session.poll()
+            self._read()
         else:
             self._play(capture_steps)
         self._deliver()
@@ -89,14 +89,29 @@ class Upstream:
         depth, self._deepest_queue = self._deepest_queue, 0
         return depth
 
-    def _play(self, steps: int) -> None:
-        enough = time.monotonic() + _CAPTURE_SECONDS
-        for _ in range(steps):
-            now = time.monotonic()
-            if not self._plays_at(now) <= now < enough:
-                break
-            self.session.poll()
+    def _read(self) -> None:
+        """Pass on a batch at a time, so that messages are gone before the garbage collector looks at them."""
+        session, enough = self.session, time.monotonic() + _LIVE_SECONDS
+        if not (session.remote and session.supervisor.read([])):
+            session.supervisor.poll(dispatching=True)
+        while session.queue:
             self._deliver()
+            # A refill may read on, and so might never end. A whole poll reads once, and leaves nothing undecoded.
+            if time.monotonic() >= enough:
+                session.poll()
+                break
+            session.supervisor.refill()
+
+    def _play(self, steps: int) -> None:
+        session, enough = self.session, time.monotonic() + _CAPTURE_SECONDS
+        while steps > 0 and self._plays_at(now := time.monotonic()) <= now < enough:
+            session.poll()
+            self._deliver()
+            steps -= 1
+            # An adapter's dictionaries never change, so its events need no look in between. Each counts as a step.
+            if steps and isinstance(session.channel, LocalChannel) and self._plays_at(now) <= now:
+                steps -= session.dispatcher.deliver(steps, int(enough * 1e9), True)
+                self._deliver()
 
     def _plays_at(self, now: float) -> float:
         """Return when a capture may move, which is never while no item is open."""
