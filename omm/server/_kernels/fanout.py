@@ -10,9 +10,6 @@ from omm.errors import UsageError
 from omm.model import Request, Update, replaced
 from omm.provider import Catalog, Stream
 
-# Another thread that sends may be keeping the loop from its lock, so a link is flushed after this many messages.
-FLUSH_EVERY = 256
-
 
 class UpdateKey(NamedTuple):
     """What names the item in an update. It is empty unless the client asked for keys in updates."""
@@ -73,7 +70,7 @@ class Outlet:
         self._queue: list[bytes] | None = None
 
     def open(self, framing: Framing, fanout: Fanout, most: int) -> None:
-        """Stay open until the framing's queue is taken, is due to be flushed, or has more than `most` bytes.
+        """Stay open until the framing's queue is taken, or has more than `most` bytes.
 
         An empty queue leaves it closed, since nothing would tell the loop that the client has something to write.
         """
@@ -83,16 +80,15 @@ class Outlet:
         self._queue = None
 
     def share(self, stream: Stream, update: Update) -> None:
-        queue = self._queue
-        if queue and len(queue) < FLUSH_EVERY - 1:
-            framing, request = self._framing, stream.request
-            if framing.queue is queue and framing.unsent <= self._most:
-                try:
-                    if data := self._fanout.shared(stream, update, update_key(request, self._catalogs)):
-                        framing.send(with_stream_id(data, request.stream_id))
-                    return
-                except UsageError:
-                    pass
+        if self._queue and (framing := self._framing).queue is self._queue and framing.unsent <= self._most:
+            request = stream.request
+            key = update_key(request, self._catalogs) if request.key_in_updates else NO_KEY
+            try:
+                if data := self._fanout.shared(stream, update, key):
+                    framing.send(with_stream_id(data, request.stream_id))
+                return
+            except UsageError:
+                pass
         self._general(stream, update)
 
 

@@ -3,24 +3,22 @@
 
 cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
+from cpython.object cimport PyObject
 from libc.stdint cimport INT32_MAX, INT32_MIN, int64_t
 from libc.string cimport memcpy
 
 include "omm/_kernels/objects.pxi"
 
-from omm import model
+from omm import consumer, model
 from omm.errors import UsageError
 from omm.provider import stream as streams
 from omm.server._kernels import fanout
 
-cdef type Update = model.Update, Request = model.Request, UpdateKey = fanout.UpdateKey
+cdef type Update = model.Update, Event = consumer.Event, UpdateKey = fanout.UpdateKey
 cdef type Stream = streams.Stream
 cdef object NO_KEY = fanout.NO_KEY, FLOWING = streams.Flow.FLOWING
-cdef Py_ssize_t FLUSH_EVERY = fanout.FLUSH_EVERY
-cdef Py_ssize_t DOMAIN = slot_offset(Request, "domain"), STREAM_ID = slot_offset(Request, "stream_id")
-cdef Py_ssize_t KEY_IN_UPDATES = slot_offset(Request, "key_in_updates")
 cdef Py_ssize_t REQUEST = slot_offset(Stream, "request"), VIEW = slot_offset(Stream, "view")
-cdef Py_ssize_t FLOW = slot_offset(Stream, "flow")
+cdef Py_ssize_t FLOW = slot_offset(Stream, "flow"), MESSAGE = slot_offset(Event, "message")
 
 
 cdef object update_key(object request, object catalogs):
@@ -89,24 +87,21 @@ cdef class Outlet:
         self.queue = None
 
     def share(self, stream, update):
-        if not self.queued(stream, update):
+        request = stream.request
+        if not self.queued(stream, update, request.stream_id, request.domain, stream.view, request.key_in_updates):
             self.general(stream, update)
 
-    cdef int queued(self, object stream, object update) except -1:
+    cdef int queued(self, stream, update, int64_t stream_id, domain, view, bint has_key) except -1:
         """Queue an update, and return 1. Return 0 if it is one for `general`."""
         cdef list queue = self.queue
-        if queue is None or len(queue) >= FLUSH_EVERY - 1 or self.framing.queue is not queue:
-            return 0
-        if type(stream) is not Stream:
+        if queue is None or self.framing.queue is not queue:
             return 0
         cdef int64_t unsent = self.framing.unsent
-        request = get_slot(stream, REQUEST)
-        if unsent > self.most or type(request) is not Request:
+        if unsent > self.most:
             return 0
-        cdef int64_t stream_id = get_slot(request, STREAM_ID)
-        key = update_key(request, self.catalogs) if get_slot(request, KEY_IN_UPDATES) else NO_KEY
+        key = update_key(stream.request, self.catalogs) if has_key else NO_KEY
         try:
-            data = self.fanout.bytes_for(stream, update, get_slot(request, DOMAIN), get_slot(stream, VIEW), key)
+            data = self.fanout.bytes_for(stream, update, domain, view, key)
         except UsageError:
             return 0
         cdef Py_ssize_t size = len(data)
@@ -122,10 +117,14 @@ cdef class Outlet:
 
 
 cdef class Forwarder:
+    """Keeps what it needs of the stream's latest request, since among many items that is seldom in the cache."""
+
     cdef readonly object stream
     cdef public object cleared_by
-    cdef object guarded, share
+    cdef object guarded, share, request, domain
     cdef Outlet outlet
+    cdef int64_t stream_id
+    cdef bint has_key
 
     def __init__(self, stream, catalog):
         self.stream, self.guarded, self.share = stream, catalog, stream.terms.share
@@ -133,11 +132,17 @@ cdef class Forwarder:
         self.outlet = owner if type(owner) is Outlet else None
 
     def take(self, event):
-        message, stream = event.message, self.stream
+        message, stream = get_slot(event, MESSAGE) if type(event) is Event else event.message, self.stream
         cdef bint is_flowing = self.share is not None and type(stream) is Stream and get_slot(stream, FLOW) is FLOWING
         if not (is_flowing and type(message) is Update and self.cleared_by is self.guarded.guard):
             self.on_event(event)
         elif self.outlet is None:
             self.share(stream, message)
-        elif not self.outlet.queued(stream, message):
-            self.outlet.general(stream, message)
+        else:
+            if (<PyObject**>(<char*><PyObject*>stream + REQUEST))[0] != <PyObject*>self.request:
+                request = stream.request
+                self.stream_id, self.domain, self.has_key = request.stream_id, request.domain, request.key_in_updates
+                self.request = request
+            view = get_slot(stream, VIEW)
+            if not self.outlet.queued(stream, message, self.stream_id, self.domain, view, self.has_key):
+                self.outlet.general(stream, message)

@@ -7,18 +7,19 @@ import attrs
 
 from omm import log
 from omm.primitives import recoverable
-from omm.server._kernels.fanout import FLUSH_EVERY
 from omm.server.clients.access import Admit
 from omm.server.clients.client import Client
 from omm.server.clients.connection import Connection, Phase
 from omm.server.limits import Limits
 from omm.server.loop import CONGESTED, TIME_CHECK, Loop
-from omm.server.protocols import Accept, Endpoint, drain
+from omm.server.protocols import Accept, Endpoint, drain, flush_bytes
 from omm.server.stats import ClientStats
 
 _ACCEPTS_IN_A_TURN = 32
 # While this many clients are being told that the server is full, further ones are closed without a word.
 _REFUSALS = 32
+# Another thread that sends may be keeping the loop from its lock, so it flushes after this many messages.
+_FLUSH_EVERY = 256
 
 
 @attrs.define(eq=False)
@@ -37,6 +38,10 @@ class ClientPool:
     _waiting_for_source: dict[Connection, None] = attrs.Factory(dict)
     _time_check_at: float = 0.0
     _merged_for_closed: int = 0
+    _flush_bytes: int = attrs.field(init=False)
+
+    def __attrs_post_init__(self) -> None:
+        self._flush_bytes = flush_bytes(self._limits.backlog)
 
     @property
     def merged_updates(self) -> int:
@@ -158,5 +163,5 @@ class ClientPool:
         count = self._touched[connection] = self._touched.get(connection, 0) + 1
         if count == 1 and not self._loop.is_current_thread:
             self._loop.selector.wake()
-        elif count % FLUSH_EVERY == 0 or len(connection.endpoint.link.framing.queue) >= FLUSH_EVERY:
+        elif count % _FLUSH_EVERY == 0 or connection.endpoint.link.framing.unsent > self._flush_bytes:
             connection.endpoint.flush(time.monotonic())

@@ -21,6 +21,7 @@ PART_BYTES = 32_768
 # A longer map is split before its size is known.
 _PART_ENTRIES = 4096
 _DRAIN_SECONDS = 2.0
+_FLUSH_BYTES = 1 << 16
 _Parts = Callable[[Dictionary, str, int], list[Series]]
 
 
@@ -99,6 +100,11 @@ class Endpoint(ABC):
 
 # This makes an endpoint from an accepted socket and the time. Given a text too, the endpoint refuses the handshake.
 Accept = Callable[[Socket, float, str | None], Endpoint]
+
+
+def flush_bytes(backlog: int) -> int:
+    """Return how many bytes may be queued for a client before they are written, without waiting for the turn's end."""
+    return min(_FLUSH_BYTES, backlog // 2)
 
 
 def cache_parts(prepare: Callable[[Dictionary, Series], Series]) -> _Parts:

@@ -11,7 +11,7 @@ from omm.model import Message, Refresh, Series, Status, Update, replaced
 from omm.provider import Registry, Stream
 from omm.server._kernels import Fanout, Outlet
 from omm.server._kernels.fanout import UpdateKey
-from omm.server.protocols.endpoint import Endpoint, cache_parts
+from omm.server.protocols.endpoint import Endpoint, cache_parts, flush_bytes
 
 
 class RsslProtocol:
@@ -62,7 +62,8 @@ class RsslEndpoint(Endpoint):
 
     def open_outlet(self, outlet: Outlet, backlog: int) -> None:
         link, framing = self.link, self.link.framing
-        outlet.open(framing, self._protocol.fanouts[link.rwf_minor], backlog - link.unsent + framing.unsent)
+        most = min(backlog - link.unsent + framing.unsent, flush_bytes(backlog))
+        outlet.open(framing, self._protocol.fanouts[link.rwf_minor], most)
 
 
 def _as_bytes(served: Dictionary, part: Series) -> Series:

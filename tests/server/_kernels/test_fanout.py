@@ -11,7 +11,7 @@ from omm.channels.rssl import Link, LinkOptions
 from omm.server import _kernels
 from omm.server._kernels import fanout
 from omm.server.clients import client as client_module
-from omm.server.gateway import Gateway
+from omm.server.gateway import Gateway, relay
 from omm.server.protocols import RsslEndpoint, RsslProtocol, rssl
 
 LIMITS = omm.Limits(backlog=12_000)
@@ -33,6 +33,7 @@ def played(seed, kernels, through_gateway, monkeypatch):
     monkeypatch.setattr(client_module, "Outlet", (kernels or fanout).Outlet)
     if kernels is None:
         monkeypatch.setattr(RsslEndpoint, "open_outlet", lambda *_: None)
+        monkeypatch.setattr(relay._Relay, "take", relay._Relay.on_event)  # noqa: SLF001
     chance, record, touched = random.Random(seed), [], set()
     with contextlib.ExitStack() as stack:
         provider = stack.enter_context(omm.Provider())
