@@ -10,9 +10,9 @@ from cpython.tuple cimport PyTuple_GET_ITEM
 
 include "omm/_kernels/objects.pxi"
 
-import threading
 import time
 
+from omm.consumer._kernels.locks_native import RLock
 from omm.consumer.watchlist import Event, Handle, Stream, Subscription, SubscriptionState
 from omm.model import Request, Update
 
@@ -187,7 +187,7 @@ cdef class Delivery:
         self.supervisor, self.refill = supervisor, refill
         self.events, self.popleft = events, events.popleft
         self.take_any, self.note_failure, self.raises = take, note_failure, raises
-        self.turn = threading.RLock()
+        self.turn = RLock()
         self.acquire, self.release = self.turn.acquire, self.turn.release
         self.spare = Call()
         self.calls = [self.spare]

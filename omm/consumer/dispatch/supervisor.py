@@ -11,6 +11,7 @@ from typing import TypeVar
 
 from omm import log
 from omm.channels import Channel, Ready, Remote
+from omm.consumer._kernels import RLock
 from omm.consumer.admin import Credentials, fetch_token
 from omm.consumer.connection import new_driver
 from omm.consumer.engine import Engine
@@ -46,7 +47,7 @@ class Supervisor:
         wake: Callable[[], None],
     ) -> None:
         """`reopen` gives a new channel to the same source. `wake` ends the sleep of every thread."""
-        self.lock = threading.RLock()
+        self.lock = RLock()
         self.busy = False  # The lock's holder is inside the engine or the channel.
         self.state, self.running = _RUNNING, True
         self.failure: Exception | None = None

@@ -1,0 +1,5 @@
+"""The re-entrant lock that a consumer takes twice for each datagram."""
+
+import threading
+
+RLock = threading.RLock
