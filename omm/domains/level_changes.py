@@ -15,6 +15,7 @@ from omm.primitives import DataType, Time
 QUOTE_DATE, QUOTIM_MS, QUOTIM_NS = 3386, 3855, 14265
 DAY = 86_400 * 10**9
 _FIELDS = QUOTE_DATE, QUOTIM_MS, QUOTIM_NS
+_BUFFER = DataType.BUFFER
 _EPOCH = datetime.date(1970, 1, 1)
 
 
@@ -58,7 +59,10 @@ def _entry(change: LevelChange) -> MapEntry:
 
 def book_payload(changes: Sequence[LevelChange], summary: FieldList | None) -> Map:
     """Return the payload of an update or a refresh. The caller must not change `changes` afterwards."""
-    return Map(LevelEntries(changes), summary, DataType.BUFFER)
+    payload = object.__new__(Map)  # The constructor's checks would take longer than all the rest.
+    payload.entries, payload.summary, payload.key_type = LevelEntries(changes), summary, _BUFFER
+    payload.total_count_hint = payload.key_field_id = None
+    return payload
 
 
 class QuoteTime(Mapping[FieldKey, Value]):

@@ -26,7 +26,7 @@ _UDP = 17
 _IPV4 = b"\x08\x00"
 _VLAN_TAGS = b"\x81\x00", b"\x88\xa8", b"\x91\x00"
 _ENHANCED_PACKET = 6
-_IPV4_AND_UDP = struct.Struct(">BxH2xHxB2x8s2xHH2x")
+_read_headers = struct.Struct(">BxH2xHxB2x4s4s2xHHH").unpack_from  # those of IPv4 and of UDP
 
 
 class InterfacePlan(NamedTuple):
@@ -77,7 +77,8 @@ def hold(datagrams: list[Datagram], interfaces: list[int], at: int, timeline: Ti
     Return the index of the first that was not added.
     """
     clocks, held, released = timeline.clocks, timeline.held, timeline.released
-    for stamp, line, payload in islice(datagrams, at, None):
+    for datagram in islice(datagrams, at, None):
+        stamp, line, payload = datagram
         clock = clocks[interfaces[at]]
         time = stamp + clock.shift
         if time >= timeline.newest:
@@ -91,7 +92,7 @@ def hold(datagrams: list[Datagram], interfaces: list[int], at: int, timeline: Ti
             else:
                 time = max(time, clock.latest.get(line, 0))
         clock.latest[line] = time
-        held.append((time if time > released else released, line, payload))
+        held.append(datagram if released <= time == stamp else (max(time, released), line, payload))
         at += 1
     return at
 
@@ -129,27 +130,29 @@ class Player:
 
 def scan(buffer: bytes, at: int, plan: ScanPlan) -> tuple[Run, int]:
     """Read the ordinary records from the offset `at` on. Return them, and the offset of the next record."""
-    run = Run([], [], Counter())
+    datagrams: list[Datagram] = []
+    indexes, senders = [], []
     records = _pcapng_blocks if plan.pcapng else _pcap_records
-    for index, interface, time, frame, end in records(buffer, at, plan):
-        ether_type, ip = frame[interface.ether_type_at : interface.ether_type_at + 2], interface.link_size
-        while ether_type in _VLAN_TAGS:
-            ether_type, ip = frame[ip + 2 : ip + 4], ip + 4
-        if ether_type != _IPV4 or ip + _IPV4_AND_UDP.size > len(frame):
+    for index, (ether_type_at, link_size, _), time, start, stop, end in records(buffer, at, plan):
+        ether_type, ip = start + ether_type_at, start + link_size
+        while (
+            (kind := buffer[ether_type : ether_type + 2]) != _IPV4 and kind in _VLAN_TAGS and ip + 4 <= stop
+        ):
+            ether_type, ip = ip + 2, ip + 4
+        if kind != _IPV4 or ether_type + 2 > stop or ip + 28 > stop:
             break
-        first, size, fragment, protocol, addresses, port, udp_size = _IPV4_AND_UDP.unpack_from(frame, ip)
+        first, size, fragment, protocol, sender, address, port, udp_size, checksum = _read_headers(buffer, ip)
         if first != 0x45 or fragment & 0x3FFF or protocol != _UDP:
             break
-        if not 8 <= udp_size == size - 20 or ip + size > len(frame):
+        if not 8 <= udp_size == size - 20 or ip + size > stop:
             break
-        segment = frame[ip + 20 : ip + size]
-        if is_checksum_wrong(addresses, segment):
+        if checksum and is_checksum_wrong(sender + address, buffer[ip + 20 : ip + size]):
             break
-        run.datagrams.append((time, line_at(addresses[4:], port), segment[8:]))
-        run.interfaces.append(index)
-        run.senders[addresses[:4]] += 1
+        datagrams.append((time, line_at(address, port), buffer[ip + 28 : ip + size]))
+        indexes.append(index)
+        senders.append(sender)
         at = end
-    return run, at
+    return Run(datagrams, indexes, Counter(senders)), at
 
 
 def is_checksum_wrong(addresses: bytes, segment: bytes) -> bool:
@@ -167,18 +170,20 @@ def is_checksum_wrong(addresses: bytes, segment: bytes) -> bool:
     return bool(whole % 0xFFFF and (pseudo_header - checksum) % 0xFFFF)
 
 
-# An interface's index and its plan, then the record's time, its frame and the offset of its end.
-_Record = tuple[int, InterfacePlan, int, bytes, int]
+# An interface's index and its plan, then the record's time, the offsets at which its frame starts and stops,
+# and that of its own end.
+_Record = tuple[int, InterfacePlan, int, int, int, int]
 
 
 def _pcap_records(buffer: bytes, at: int, plan: ScanPlan) -> Iterator[_Record]:
-    interface, header = plan.interfaces[0] if plan.interfaces else None, plan.order + "3I"
-    while interface and 0 <= at <= len(buffer) - 16:
-        seconds, fraction, captured = struct.unpack_from(header, buffer, at)
+    interface, size = plan.interfaces[0] if plan.interfaces else None, len(buffer)
+    read_header = struct.Struct(plan.order + "3I").unpack_from
+    while interface and 0 <= at <= size - 16:
+        seconds, fraction, captured = read_header(buffer, at)
         end = at + 16 + captured
-        if captured > MAX_FRAME or end > len(buffer):
+        if captured > MAX_FRAME or end > size:
             return
-        yield 0, interface, seconds * SECOND + fraction * interface.tick, buffer[at + 16 : end], end
+        yield 0, interface, seconds * SECOND + fraction * interface.tick, at + 16, end, end
         at = end
 
 
@@ -195,5 +200,5 @@ def _pcapng_blocks(buffer: bytes, at: int, plan: ScanPlan) -> Iterator[_Record]:
         time = (upper << 32 | lower) * interface.tick
         if time >= 2**63:
             return
-        yield index, interface, time, buffer[at + 28 : at + 28 + captured], end
+        yield index, interface, time, at + 28, at + 28 + captured, end
         at = end

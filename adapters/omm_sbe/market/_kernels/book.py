@@ -4,6 +4,7 @@ The kernel also has the classes of `side.py` and `orders.py`.
 """
 
 from decimal import Decimal
+from functools import lru_cache
 
 from omm.domains.books import ASK, ASKSIZE, BID, BIDSIZE, BUY, SELL
 from omm.domains.level_changes import (
@@ -19,7 +20,7 @@ from omm.primitives import OK, State, Time
 from omm.provider import Item
 from omm_sbe.market._kernels.side import PriceLevel, Side
 from omm_sbe.market.fields import DAY, DICTIONARY, Values, date_of, field_list
-from omm_sbe.market.prices import as_integer, price_and_text, scale
+from omm_sbe.market.prices import Scale, as_integer, price_and_text, scale
 
 # The ids of the price, the size and the number of orders, for the best bid and for the best ask.
 QUOTE_FIELDS = (BID, BIDSIZE, DICTIONARY["NO_BIDORD1"].fid), (ASK, ASKSIZE, DICTIONARY["NO_ASKORD1"].fid)
@@ -90,14 +91,14 @@ class Publisher:
 
     def _changes(self, bids: list[_Top], asks: list[_Top]) -> list[LevelChange]:
         changes, on = [], self.published_scale
-        for side, prefix, levels in (BUY, KEY_PREFIXES[BUY], bids), (SELL, KEY_PREFIXES[SELL], asks):
+        for side, levels in (BUY, bids), (SELL, asks):
             for old, new in levels:
                 level = new or old
                 assert level is not None
                 mantissa, size, orders = level
-                price, text = price_and_text(mantissa, on)
+                price, key = _price_and_key(mantissa, on, side)
                 action = _ADD if old is None else _DELETE if new is None else _UPDATE
-                change = action, prefix + text, side, price, Decimal(size), orders
+                change = action, key, side, price, Decimal(size), orders
                 changes.append(_new_record(LevelChange, change))
         return changes
 
@@ -112,6 +113,12 @@ class Publisher:
         if not has_date:
             del fields[QUOTE_DATE]
         return field_list(fields)
+
+
+@lru_cache(maxsize=50_000)
+def _price_and_key(mantissa: int, on: Scale, side: int) -> tuple[Decimal, bytes]:
+    price, text = price_and_text(mantissa, on)
+    return price, KEY_PREFIXES[side] + text
 
 
 def quote_time(time: int | None) -> Values:

@@ -64,6 +64,9 @@ cdef class Orders:
             self.take(&order)
         return None
 
+    def put(self, order):
+        self.apply((order,))
+
     def shown(self):
         cdef dict by_serial = {}
         cdef Py_ssize_t at

@@ -12,6 +12,7 @@ from omm_sbe.market.fields import Values, field_list
 from omm_sbe.market.prices import Scale
 
 ABSENT = -(2**63)
+_new_record = tuple.__new__
 
 
 class Order(NamedTuple):
@@ -67,24 +68,33 @@ class Orders:
 
     def apply(self, orders: list[Order]) -> str | None:
         """Apply these in turn, up to the first that contradicts the book. Say what is wrong with that one."""
-        resting, sides = self._orders, self._sides
         for order in orders:
-            action, order_id, side, price, size, priority, _, _, _ = order
-            old = resting.get(order_id)
-            if (old is None) != (action == b"N"):
-                return misplaced(order_id, old is not None)
+            action, order_id, side, price, size, _, _, _, _ = order
+            if (order_id in self._orders) == (action == b"N"):
+                return misplaced(order_id, action == b"N")
             if not is_valid(action, side, price, size):
                 return invalid(order_id)
-            self._was_shown.setdefault(order_id, old is not None and old.size > 0)
-            if old is not None and old.size:
-                sides[old.side].add_orders(old.price, -old.size, -1)
-            if action == b"D":
-                del resting[order_id]
-                continue
-            resting[order_id] = order._replace(priority=old.priority) if old and priority == ABSENT else order
-            if size:
-                sides[side].add_orders(price, size, 1)
+            self.put(order)
         return None
+
+    def put(self, order: Order) -> None:
+        """Apply an order that `is_valid`, and that is new exactly if the book lacks its id."""
+        action, order_id, side, price, size, priority, _, _, _ = order
+        was_shown = False
+        if action != b"N":
+            _, _, old_side, old_price, old_size, old_priority, _, _, _ = self._orders[order_id]
+            if was_shown := old_size > 0:
+                self._sides[old_side].add_orders(old_price, -old_size, -1)
+            if priority == ABSENT and action != b"D":
+                order = _new_record(Order, (*order[:5], old_priority, *order[6:]))
+        if order_id not in self._was_shown:
+            self._was_shown[order_id] = was_shown
+        if action == b"D":
+            del self._orders[order_id]
+        else:
+            self._orders[order_id] = order
+            if size:
+                self._sides[side].add_orders(price, size, 1)
 
     def shown(self) -> list[OrderChange]:
         """Return the entries of an image, in the order in which they were added."""

@@ -73,8 +73,8 @@ class Side:
         """Add orders to the level at this price. Negative numbers take them away."""
         level = self._levels.get(price)
         if level is not None:
-            size, orders = level.size + size, (level.orders or 0) + orders
-        self._set(price, _new_record(PriceLevel, (price, size, orders)) if orders else None)
+            size, orders = level[1] + size, (level[2] or 0) + orders
+        self._replace(price, level, _new_record(PriceLevel, (price, size, orders)) if orders else None)
 
     def replace(self, levels: Mapping[int, Quantity]) -> None:
         """Make the side hold exactly these levels, given as `{price: (size, orders)}`."""
@@ -93,8 +93,11 @@ class Side:
         """Return the old and the new level of each net change since the last call. This is not part of the API."""
         if not self._published:
             return []
-        published, self._published = self._published, {}
-        return [(old, new) for price, old in published.items() if (new := self._levels.get(price)) != old]
+        changes, published, self._published = [], self._published, {}
+        for price, old in published.items():
+            if (new := self._levels.get(price)) != old:
+                changes.append((old, new))
+        return changes
 
     def undo(self) -> None:
         """Take back the changes that have not been published."""
@@ -103,8 +106,11 @@ class Side:
         self._published.clear()
 
     def _set(self, price: int, level: PriceLevel | None) -> None:
-        old = self._levels.get(price)
-        self._published.setdefault(price, old)
+        self._replace(price, self._levels.get(price), level)
+
+    def _replace(self, price: int, old: PriceLevel | None, level: PriceLevel | None) -> None:
+        if price not in self._published:
+            self._published[price] = old
         if level is not None:
             self._levels[price] = level
             if old is None:

@@ -7,7 +7,7 @@ one that it refuses closes the lane, and the handler takes the numbers back and 
 
 import struct
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, Final, NamedTuple
 
 from omm_sbe.codec import Layout, block_reader
 from omm_sbe.datagram import Line
@@ -17,7 +17,10 @@ from omm_sbe.market._kernels.orders import Order, Orders, is_valid
 
 # A longer run of messages with no pause between transactions is left to the handler.
 MAX_MESSAGES, MAX_ORDERS = 128, 512
-_PREFIX = struct.Struct("<HQ")  # A message's size, which counts itself, and its SBE header as one number.
+_PREFIX_SIZE = 10
+_read_prefix = struct.Struct(
+    "<HQ"
+).unpack_from  # A message's size, which counts itself, and its SBE header as one number.
 _new_record = tuple.__new__
 
 
@@ -81,18 +84,15 @@ class Track:
     ) -> None:
         self.number = self.heard = number
         self.position = position
+        self.resting: dict[int, bool] = {}  # It says which orders the waiting messages leave in the book.
         self.book, self.orders, self.context, self.unread, self.send = book, orders, context, unread, send
 
 
-class _Message(NamedTuple):
-    track: Track
-    number: int
-    position: int
-    time: int
-    ends: int
-    orders: list[Order] | None
-    kind: int
-    frame: bytes
+# A message's track, number, position and time, whether it ends a transaction, and its orders or its kind and frame.
+_Message = tuple[Track, int, int, int, int, list[Order] | None, int, bytes]
+_POSITION: Final = 2
+_ENDS: Final = 4
+_ORDERS: Final = 5
 
 
 class Lane:
@@ -122,9 +122,6 @@ class Lane:
         self.held: list[bytes] = []
         self.messages: list[_Message] = []  # They are checked, and wait for the end of their transaction.
         self.order_count = 0
-        self.resting: dict[
-            tuple[Track, int], bool
-        ] = {}  # It says which orders those messages leave in a book.
 
 
 class SteadyState:
@@ -194,63 +191,48 @@ class SteadyState:
 
     def _check(self, lane: Lane, payload: bytes, sequence: int, count: int) -> bool:
         """Add the packet's messages to those that wait, and say whether all of them can be applied."""
-        plan, messages, resting, at = self._plan, lane.messages, lane.resting, self._plan.header_size
+        at, _, _, dimension_size, _, _, begins, ends, unusual = self._plan
+        messages, length = lane.messages, len(payload)
         if len(messages) + count > MAX_MESSAGES:
             return False
         for position in range(sequence, sequence + count):
-            start = at + _PREFIX.size
-            if start > len(payload):
+            start = at + _PREFIX_SIZE
+            if start > length:
                 return False
-            size, shape = _PREFIX.unpack_from(payload, at)
+            size, shape = _read_prefix(payload, at)
             end, tail = at + size, start + (shape & 0xFFFF)
-            if shape not in self._messages or not tail <= end <= len(payload):
+            if shape not in self._messages or not tail <= end <= length:
                 return False
             (entry_size, _, has_orders, mask, match), read_entry = self._messages[shape]
-            entries: Any = ()
+            entry_count = 0
             if entry_size:
-                if tail + plan.dimension_size > end:
+                if tail + dimension_size > end:
                     return False
-                length, entry_count = self._read_dimension(payload, tail)
-                first_entry = tail + plan.dimension_size
-                if length != entry_size or not entry_count:
+                given_size, entry_count = self._read_dimension(payload, tail)
+                tail += dimension_size
+                if given_size != entry_size or not entry_count:
                     return False
-                tail = first_entry + length * entry_count
-                entries = range(first_entry, tail, length)
             instrument_id, number, time, context, flags = self._read_root(payload, start)
-            is_inside = messages and not messages[-1].ends
-            if tail != end or flags & plan.unusual or (is_inside and flags & plan.begins):
+            begins_inside = flags & begins and messages and not messages[-1][_ENDS]
+            if tail + entry_size * entry_count != end or flags & unusual or begins_inside:
                 return False
-            track = lane.tracks.get(instrument_id)
-            if track is None:
-                if (track := lane.find(instrument_id)) is None:
-                    return False
-                lane.tracks[instrument_id] = track
-            if number != track.heard + 1 or context != track.context:
+            track = lane.tracks.get(instrument_id) or _find(lane, instrument_id)
+            if track is None or number != track.heard + 1 or context != track.context:
                 return False
-            track.heard, orders, kind, frame = number, None, shape >> 14 & 0x3FFFC, b""
+            track.heard = number
             if has_orders:
-                lane.order_count += len(entries)
-                if lane.order_count > MAX_ORDERS:
+                lane.order_count += entry_count
+                orders = _read_orders(track, payload, range(tail, end, entry_size), read_entry, time)
+                if orders is None or lane.order_count > MAX_ORDERS:
                     return False
-                orders = []
-                for entry in entries:
-                    action, order_id, side, price, quantity, _, _, _ = row = read_entry(payload, entry)
-                    key = track, order_id
-                    rests = resting.get(key)
-                    if rests is None:
-                        rests = order_id in track.orders
-                    if rests == (action == b"N") or not is_valid(action, side, price, quantity):
-                        return False
-                    resting[key] = action != b"D"
-                    orders.append(_new_record(Order, (*row, time)))
+                messages.append((track, number, position, time, flags & ends, orders, 0, b""))
             else:
-                frame = payload[at:end]
-                for entry in entries if mask else ():
+                kind = shape >> 14 & 0x3FFFC
+                for entry in range(tail, end, entry_size) if mask else ():
                     kind |= 1 if read_entry(payload, entry)[0] & mask == match else 2
-            message = track, number, position, time, flags & plan.ends, orders, kind, frame
-            messages.append(_new_record(_Message, message))
+                messages.append((track, number, position, time, flags & ends, None, kind, payload[at:end]))
             at = end
-        return at == len(payload)
+        return at == length
 
     def _commit(self, lane: Lane, payload: bytes, sequence: int) -> None:
         """Apply each transaction that has ended. An exception closes the lane, and loses the packet's remainder."""
@@ -258,8 +240,8 @@ class SteadyState:
         lane.held = []
         try:
             for at, message in enumerate(messages, 1):
-                if message.ends:
-                    lane.position = message.position
+                if message[_ENDS]:
+                    lane.position = message[_POSITION]
                     _apply(messages[done:at])
                     done = at
         except BaseException:
@@ -267,31 +249,59 @@ class SteadyState:
             raise
         del messages[:done]
         if messages:
-            lane.held = [payload] if messages[0].position >= sequence else [*held, payload]
-            lane.order_count = sum(len(each.orders or ()) for each in messages)
+            lane.held = [payload] if messages[0][_POSITION] >= sequence else [*held, payload]
+            lane.order_count = sum(len(each[_ORDERS] or ()) for each in messages)
         else:
             lane.order_count = 0
-            lane.resting.clear()
+
+
+def _find(lane: Lane, instrument_id: int) -> Track | None:
+    track = lane.find(instrument_id)
+    if track is not None:
+        lane.tracks[instrument_id] = track
+    return track
+
+
+def _read_orders(
+    track: Track, payload: bytes, entries: range, read_entry: Callable[[bytes, int], Any], time: int
+) -> list[Order] | None:
+    """Return a message's orders, or None if one does not fit the book that the waiting messages would leave."""
+    orders, resting = [], track.resting
+    for entry in entries:
+        action, order_id, side, price, size, priority, attributes, trade_id = read_entry(payload, entry)
+        rests = resting.get(order_id)
+        if rests is None:
+            rests = order_id in track.orders
+        if rests == (action == b"N") or not is_valid(action, side, price, size):
+            return None
+        resting[order_id] = action != b"D"
+        orders.append(
+            _new_record(Order, (action, order_id, side, price, size, priority, attributes, trade_id, time))
+        )
+    return orders
 
 
 def _apply(transaction: list[_Message]) -> None:
     """Apply and publish the messages of one instrument after those of another."""
     by_track: dict[Track, list[_Message]] = {}
     for message in transaction:
-        by_track.setdefault(message.track, []).append(message)
+        by_track.setdefault(message[0], []).append(message)
     for track, messages in by_track.items():
-        book = track.book
-        for _, track.number, track.position, time, _, orders, _, _ in messages:
-            if orders is not None:
-                track.orders.apply(orders)
-                book.time = time
-        for _, _, _, _, _, orders, kind, frame in messages:
-            if orders is not None:
+        book, others = track.book, []
+        for _, track.number, track.position, time, _, orders, kind, frame in messages:
+            if orders is None:
+                others.append((kind, frame))
                 continue
+            for order in orders:
+                track.orders.put(order)
+            book.time = time
+        for kind, frame in others:
             if book.top_item is not None and book.top_item.streams:
                 track.send(frame)
             else:
                 track.unread.pop(kind, None)
                 track.unread[kind] = frame
+        if track.number == track.heard:
+            track.resting.clear()
         track.orders.publish(None)
         book.publish()
