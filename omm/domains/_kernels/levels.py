@@ -43,6 +43,10 @@ class Levels:
             raise ValueError("an entry's price is not a number")
         side, price, size = self._entries.pop(key, BLANK)
         if price is not None and size is not None and side in self._ladders:
+            if entry is not None and entry[1] is price and entry[0] == side and entry[2] is not None:
+                self._entries[key] = entry
+                self._ladders[side].resize(key, price, entry[2])
+                return
             self._ladders[side].remove(key, price)
         if entry is not None:
             side, price, size = self._entries[key] = entry
@@ -127,6 +131,16 @@ class _Ladder:
         self._keys.insert(index, key)
         self._levels.insert(index, level)
         self._shown = None
+
+    def resize(self, key: Hashable, price: Decimal, size: Decimal) -> None:
+        """Do what `remove` and `insert` would, in fewer steps for the last level at its price."""
+        level = tuple.__new__(Level, (price, size))
+        index = bisect_right(self._ranks, price.copy_negate() if self._is_bid else price) - 1
+        if self._keys[index] == key:
+            self._levels[index], self._shown = level, None
+        else:
+            self.remove(key, price)
+            self.insert(key, level)
 
     def remove(self, key: Hashable, price: Decimal) -> None:
         rank = price.copy_negate() if self._is_bid else price
