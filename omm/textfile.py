@@ -4,6 +4,8 @@ import json
 import re
 from collections.abc import Callable
 
+_NOT_ASCII = re.compile(r"[^\0-\x7f]+")
+
 
 def read_lines(path: str, limit: int, error: Callable[[str, str, int | None], Exception]) -> list[str]:
     """Read a file of at most `limit` bytes, or raise `error(cause, path, line)`."""
@@ -22,12 +24,14 @@ def read_lines(path: str, limit: int, error: Callable[[str, str, int | None], Ex
         why = f"is not a text file, or is damaged {cause.encoding.upper()} (byte {cause.start})"
         raise error(why, path, None) from None
     # Joining files leaves byte-order marks in the middle, and DOS tools end a file with Ctrl-Z.
-    text = re.sub(r"[^\0-\x7f]+", _as_cp1252, text).replace("\ufeff", "").rstrip("\x1a\0")
+    text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
         why = "holds a NUL byte, so it is damaged, compressed or not a text file"
         raise error(why, path, text.count("\n", 0, text.index("\0")) + 1)
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     # `splitlines` would also break at U+0085, which the meanings of some enum values hold.
-    return re.split("\r\r?\n|\r|\n", text)
+    return [line if line.isascii() else _NOT_ASCII.sub(_as_cp1252, line) for line in text.split("\n")]
 
 
 def _as_cp1252(run: re.Match[str]) -> str:

@@ -1,7 +1,8 @@
 """What a dictionary is made of: field definitions and enum tables."""
 
 import re
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Collection, Iterable, Mapping
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -52,6 +53,16 @@ class FieldDef:
     marketfeed_type: str = "NONE"
     length: int = 0
     enum_length: int = 0
+
+
+def field_defs(fids: Collection[int], **columns: Iterable[object]) -> list[FieldDef]:
+    """Make many fields from a column for each other attribute. The constructor takes three times as long."""
+    fields = [object.__new__(FieldDef) for _ in fids]
+    for name in attrs.fields_dict(FieldDef):
+        deque(
+            map(getattr(FieldDef, name).__set__, fields, fids if name == "fid" else columns[name]), maxlen=0
+        )
+    return fields
 
 
 def is_reserved(field: FieldDef) -> bool:

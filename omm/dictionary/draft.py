@@ -22,7 +22,9 @@ class Draft:
         self.enum_tags: dict[str, str] = {}
         self.id = dictionary_id
         self._id_place = NETWORK
-        self._places: dict[int, Place] = {}
+        # These give each field's place. A tuple for each would keep the garbage collector busy.
+        self._paths: dict[int, str | None] = {}
+        self._lines: dict[int, int | None] = {}
         self._value_places: dict[EnumTable, Mapping[int, Place]] = {}
 
     def set_id(self, dictionary_id: int, place: Place) -> None:
@@ -42,11 +44,11 @@ class Draft:
         fields, fid = self.fields, field.fid
         old, namesake = fields.get(fid), fields.get(field.acronym)
         if namesake is not None and namesake is not old:
-            raise _conflict(f"{field.acronym} has fid {fid}", place, namesake.fid, self._places[namesake.fid])
+            raise _conflict(f"{field.acronym} has fid {fid}", place, namesake.fid, self._place_of(namesake))
         if old is None:
             check_fid(fid, place)
             fields[fid] = fields[field.acronym] = field
-            self._places[fid] = place
+            self._paths[fid], self._lines[fid] = place
         elif old != field:
             self._check_agreement(field, place, old)
             kept = field if is_reserved(old) and not is_reserved(field) else old
@@ -54,8 +56,11 @@ class Draft:
             del fields[old.acronym]
             fields[fid] = fields[kept.acronym] = kept
 
+    def _place_of(self, field: FieldDef) -> Place:
+        return self._paths[field.fid], self._lines[field.fid]
+
     def _check_agreement(self, field: FieldDef, place: Place, old: FieldDef) -> None:
-        name, old_place = field.acronym, self._places[old.fid]
+        name, old_place = field.acronym, self._place_of(old)
         if name != old.acronym and not (is_reserved(field) or is_reserved(old)):
             raise _conflict(f"field {field.fid} has acronym {name}", place, old.acronym, old_place)
         if field.type is not old.type:

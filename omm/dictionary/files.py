@@ -2,12 +2,13 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator
-from itertools import islice
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice, repeat
+from operator import itemgetter
 from pathlib import Path
 
 from omm import log, textfile
-from omm.dictionary.definitions import MARKETFEED_TYPES, UINT16, EnumTable, FieldDef
+from omm.dictionary.definitions import MARKETFEED_TYPES, UINT16, EnumTable, FieldDef, field_defs
 from omm.dictionary.draft import Draft, Place, check_fid
 from omm.errors import DictionaryError
 from omm.primitives import DataType, Rmtes
@@ -36,8 +37,8 @@ _TAG_NAMES = {
     name.lower(): name
     for name in ("Filename", "Desc", "Type", "Version", "Build", "Date", "RT_Version", "DT_Version")
 } | {"dictionaryid": "DictionaryId", "build_rdmd": "Build_RDMD"}
-# These are the `type` of a `FieldDef`, and the columns that follow its `ripple_to`.
-_Types = tuple[DataType, tuple[int, str, int, int]]
+_TYPE_COLUMNS = "type", "rwf_length", "marketfeed_type", "length", "enum_length"
+_Types = tuple[DataType, int, str, int, int]
 
 
 def load(paths: Iterable[str | os.PathLike[str]]) -> Draft:
@@ -45,19 +46,13 @@ def load(paths: Iterable[str | os.PathLike[str]]) -> Draft:
     draft = Draft()
     for file in files:
         _add_tags(draft, file)
-    lines = [line for file in files if file.holds_fields for line in _field_lines(file)]
+    tables = [_Columns(file) for file in files if file.holds_fields]
     # A field may ripple to one of a later file. Of two fields with one acronym, the first has it.
-    fids = {acronym: fid for _, acronym, _, fid, _, _ in reversed(lines)}
-    # Thousands of fields share a few hundred spellings of their types, so each spelling is read only once.
-    types: dict[str, _Types] = {}
-    for place, acronym, long_name, fid, target, text in lines:
-        if text not in types:
-            types[text] = _types(text, place)
-        data_type, others = types[text]
-        ripple_to = None if target == "NULL" else fids.get(target)
-        if ripple_to is None and target.upper() != "NULL":
-            _warn(f"{acronym} ripples to {target[:40]!r}, which is not defined", place)
-        _add_field(draft, FieldDef(fid, acronym, long_name, data_type, ripple_to, *others), place)
+    fids: dict[str, int] = {}
+    for table in reversed(tables):
+        fids.update(zip(reversed(table.acronyms), reversed(table.lines), strict=True))
+    for table in tables:
+        _add_fields(draft, table, fids)
     for file in files:
         if not file.holds_fields:
             _add_tables(draft, file)
@@ -94,7 +89,7 @@ class _File:
         for number, line in enumerate(map(str.strip, lines), 1):
             if line and line[0] != "!":
                 self.rows[number] = line
-            elif tag := _TAG.match(line):
+            elif line[1:2] in ("t", "T") and (tag := _TAG.match(line)):
                 name = _TAG_NAMES.get(tag[1].lower(), tag[1])
                 self.tags.setdefault(name, tag[2])
                 self.tag_lines.setdefault(name, number)
@@ -126,17 +121,50 @@ def _add_tags(draft: Draft, file: _File) -> None:
         draft.set_id(int(text), place)
 
 
-def _field_lines(file: _File) -> Iterator[tuple[Place, str, str, int, str, str]]:
-    """Yield each field's place, acronym, long name, id and ripple target, and the text that gives its types."""
-    first_lines: dict[int, int] = {}
-    for number, line in file.rows.items():
-        place, match = (file.path, number), _FIELD.match(line)
-        if not match:
-            raise _bad_line(_FIELD_FORM, line, place)
-        fid = int(match[3])
-        if first_lines.setdefault(fid, number) != number:
-            raise DictionaryError(f"field {fid} is defined twice: also on line {first_lines[fid]}", *place)
-        yield place, match[1], match[2], fid, match[4], match[5]
+class _Columns:
+    """The fields of one file. A tuple for each field would keep the garbage collector busy."""
+
+    def __init__(self, file: _File) -> None:
+        self.path = path = file.path
+        self.lines: dict[int, int] = {}  # by field id
+        self._cells: list[str] = []
+        for number, line in file.rows.items():
+            if not (match := _FIELD.match(line)):
+                raise _bad_line(_FIELD_FORM, line, (path, number))
+            self._cells += match.groups()
+            if (first := self.lines.setdefault(fid := int(match[3]), number)) != number:
+                raise DictionaryError(f"field {fid} is defined twice: also on line {first}", path, number)
+        self.acronyms = self._cells[::5]
+
+    def definitions(self, fids: Mapping[str, int]) -> list[FieldDef]:
+        """Make the fields. `fids` gives the ids of the fields that they may ripple to."""
+        # Thousands of fields share a few hundred spellings of their types, so each spelling is read only once.
+        known: dict[str, _Types] = {}
+        types, ripples = list[_Types](), list[int | None]()
+        rows = zip(self.lines.values(), self.acronyms, self._cells[3::5], self._cells[4::5], strict=True)
+        for number, acronym, target, text in rows:
+            types.append(known.get(text) or known.setdefault(text, _types(text, (self.path, number))))
+            ripples.append(ripple_to := None if target == "NULL" else fids.get(target))
+            if ripple_to is None and target.upper() != "NULL":
+                _warn(f"{acronym} ripples to {target[:40]!r}, which is not defined", (self.path, number))
+        columns = {name: map(itemgetter(at), types) for at, name in enumerate(_TYPE_COLUMNS)}
+        return field_defs(
+            self.lines, acronym=self.acronyms, long_name=self._cells[1::5], ripple_to=ripples, **columns
+        )
+
+
+def _add_fields(draft: Draft, table: _Columns, fids: Mapping[str, int]) -> None:
+    """A new field whose acronym is taken is left out, and the rest of the file still loads."""
+    known = draft.fields
+    for field, place in zip(
+        table.definitions(fids), zip(repeat(table.path), table.lines.values()), strict=True
+    ):
+        if field.acronym not in known or field.fid in known:
+            draft.add_field(field, place)
+        else:
+            check_fid(field.fid, place)
+            first = known[field.acronym]
+            _warn(f"{field.acronym} is field {first.fid} already, so field {field.fid} has no name", place)
 
 
 def _types(types: str, place: Place) -> _Types:
@@ -151,17 +179,23 @@ def _types(types: str, place: Place) -> _Types:
     length, enum_length, rwf_length = int(match[2]), int(match[3] or 0), int(match[5])
     if not (length in UINT16 and enum_length in UINT16 and rwf_length in UINT16):
         raise _bad_line("lengths within 0 to 65535", types, place)
-    return rwf_type, (rwf_length, marketfeed_type, length, enum_length)
+    return rwf_type, rwf_length, marketfeed_type, length, enum_length
 
 
-def _add_field(draft: Draft, field: FieldDef, place: Place) -> None:
-    """Add the field. A new field whose acronym is taken is left out, and the rest of the file still loads."""
-    namesake = draft.fields.get(field.acronym)
-    if namesake is None or field.fid in draft.fields:
-        draft.add_field(field, place)
-    else:
-        check_fid(field.fid, place)
-        _warn(f"{field.acronym} is field {namesake.fid} already, so field {field.fid} has no name", place)
+class _Places(Mapping[int, Place]):
+    """The place of each value of a table, which is made only if a conflict needs it."""
+
+    def __init__(self, path: str, lines: dict[int, int]) -> None:
+        self._path, self._lines = path, lines
+
+    def __getitem__(self, value: int) -> Place:
+        return self._path, self._lines[value]
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._lines)
+
+    def __len__(self) -> int:
+        return len(self._lines)
 
 
 def _add_tables(draft: Draft, file: _File) -> None:
@@ -169,7 +203,7 @@ def _add_tables(draft: Draft, file: _File) -> None:
     first_lines: dict[int, int] = {}
     fields: dict[int, bool] = {}  # For each field that is listed, this says whether it takes the table.
     rows: dict[int, tuple[str, str]] = {}
-    places: dict[int, Place] = {}
+    lines: dict[int, int] = {}  # of each value
     for number, line in file.rows.items():
         place = file.path, number
         if match := _VALUE.match(line):
@@ -180,14 +214,13 @@ def _add_tables(draft: Draft, file: _File) -> None:
             if value not in UINT16:
                 raise DictionaryError(f"enum value {value} is not within 0 to 65535", *place)
             if value in rows:
-                _, first = places[value]
-                raise DictionaryError(f"value {value} is given twice: also on line {first}", *place)
+                raise DictionaryError(f"value {value} is given twice: also on line {lines[value]}", *place)
             rows[value] = Rmtes(bytes.fromhex(hexadecimal)) if display is None else display, meaning
-            places[value] = place
+            lines[value] = number
         elif match := _TABLE_FIELD.fullmatch(line):
             if rows:
-                draft.add_table(filter(fields.get, fields), EnumTable(rows), places)
-                fields, rows, places = {}, {}, {}
+                draft.add_table(filter(fields.get, fields), EnumTable(rows), _Places(file.path, lines))
+                fields, rows, lines = {}, {}, {}
             fid = int(match[2])
             check_fid(fid, place)
             fields[fid] = _takes_table(draft, match[1], fid, place)
@@ -198,7 +231,7 @@ def _add_tables(draft: Draft, file: _File) -> None:
     if fields and not rows:
         start = first_lines[next(iter(fields))]
         raise DictionaryError("the file ends before this table has a value", file.path, start)
-    draft.add_table(filter(fields.get, fields), EnumTable(rows), places)
+    draft.add_table(filter(fields.get, fields), EnumTable(rows), _Places(file.path, lines))
 
 
 def _takes_table(draft: Draft, acronym: str, fid: int, place: Place) -> bool:
