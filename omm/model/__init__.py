@@ -24,7 +24,7 @@ from omm.model.containers import (
     with_values,
 )
 from omm.model.domain import CUSTOM_NAMES, Domain, domain_name, to_domain
-from omm.model.fields import FieldKey, FieldList, Style, convert, no_such_field
+from omm.model.fields import UNCHANGED, FieldKey, FieldList, Style, convert, no_such_field
 from omm.model.lazy import EncodedEntries, LazyEntries
 from omm.model.messages import (
     MESSAGE_CLASSES,

@@ -45,7 +45,7 @@ class Style:
         return styled
 
 
-_UNCHANGED = Style(None)
+UNCHANGED = Style(None)
 _PLAIN = Style(lambda value, _field, _dictionary: plain(value, False))
 _PLAIN_FLOATS = Style(lambda value, _field, _dictionary: plain(value, True), floats=True)
 
@@ -125,7 +125,7 @@ class FieldList(Container, Mapping[FieldKey, Any]):
         return self.values_by_id.get(key, default)
 
     def items(self) -> ItemsView[FieldKey, Any]:
-        return self.in_style(_UNCHANGED).items()
+        return self.in_style(UNCHANGED).items()
 
     def values(self) -> ValuesView[Any]:
         return self.values_by_id.values()

@@ -105,15 +105,25 @@ _SPECIAL = {
 _MANTISSAS = range(-(2**63), 2**63)
 # Every setting that matters is given, since a program can change the defaults of new contexts too.
 EXACT = Context(prec=40, Emin=-99, Emax=99, clamp=0, traps=[])
+_multiply, _integer_of, _HINT_COUNT = EXACT.multiply, int.from_bytes, len(SCALES)
 
 
 def _read_real(data: bytes) -> Decimal | bytes | None:
-    hint = data[0] & 0x3F
-    if len(data) > 9:
-        return data
-    if hint < len(SCALES) and len(data) > 1:
-        return EXACT.multiply(int.from_bytes(data[1:], signed=True), SCALES[hint])
-    return _SPECIAL.get(hint, None if len(data) == 1 else data)
+    if (hint := data[0] & 0x3F) < _HINT_COUNT and 1 < len(data) <= 9:
+        return _multiply(_integer_of(data[1:], signed=True), SCALES[hint])
+    return data if len(data) > 9 else _SPECIAL.get(hint, None if len(data) == 1 else data)
+
+
+def float_reader(otherwise: Callable[[bytes], object]) -> Callable[[bytes], object]:
+    """Return a reader of a finite Real as the nearest float. It leaves any other bytes to `otherwise`."""
+
+    def read(data: bytes) -> object:
+        if (hint := data[0]) >= _HINT_COUNT or not 1 < len(data) <= 9:
+            return otherwise(data)
+        numerator, denominator = _RATIOS[hint]
+        return _integer_of(data[1:], signed=True) * numerator / denominator
+
+    return read
 
 
 def _write_real(value: Decimal | float) -> bytes:

@@ -14,6 +14,7 @@ Row = dict[FieldKey, str | int | float]
 Texts = dict[FieldKey, Rmtes | bytes]
 
 MONTHS = "JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"
+_TIME_FORMS = [":".join((["%02d"] * 3 + ["%03d"] * 3)[:count]) for count in range(7)]
 _UNREADABLE = "Unknown DataBuffer"
 _PLAIN_TYPES = {
     *(DataType.REAL, DataType.FLOAT, DataType.DOUBLE, DataType.INT, DataType.UINT),
@@ -61,14 +62,14 @@ def format_key(key: object) -> str:
 
 def _plain(value: object) -> str | int | float:
     match value:
+        case Time():
+            return _time(value)
         case Decimal() | float():
             return float(value)
         case int():
             return value
         case None:
             return ""
-        case Time():
-            return _time(value)
         case datetime.date() | PartialDate():
             return _date(value)
         case DateTime():
@@ -85,12 +86,9 @@ def _date(date: datetime.date | PartialDate) -> str:
 
 
 def _time(time: Time) -> str:
-    parts: list[str] = []
-    for part in time.hour, time.minute, time.second, time.millisecond, time.microsecond, time.nanosecond:
-        if part is None:
-            break
-        parts.append(str(part).zfill(2 if len(parts) < 3 else 3))
-    return ":".join(parts)
+    parts = time.hour, time.minute, time.second, time.millisecond, time.microsecond, time.nanosecond
+    count = parts.index(None) if None in parts else len(parts)
+    return _TIME_FORMS[count] % parts[:count]
 
 
 def _enum(field: FieldDef, value: object, dictionary: Dictionary) -> str:

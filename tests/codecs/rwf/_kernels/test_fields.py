@@ -115,6 +115,22 @@ def test_the_kernel_in_use_equals_the_reference_on_damaged_lists():
     assert 200 < refused < 1800
 
 
+def test_a_reader_that_has_met_a_layout_often_reads_as_a_new_one_does(reader_class):
+    def read(reader, data, start=1):
+        found = reader.read(bytes(data), start, None, True)
+        return None if found is None else [*found.by_id().items()]
+
+    chance, used = random.Random(4), reader_class(NO_FIELDS, Readers())
+    for _ in range(100):
+        entries = random_entries(chance)
+        for turn in range(40):
+            data = bytearray(field_bytes(*((fid, chance.randbytes(len(old))) for fid, old in entries)))
+            if turn >= 16:
+                data[chance.randrange(min(len(data), 20))] = chance.choice((0, 1, 2, 22, 0xFE, 0xFF))
+            assert read(used, data) == read(fields.FieldReader(NO_FIELDS, Readers()), data)
+            assert read(used, data[2:], -1) is None
+
+
 def random_value(chance, data_type):
     """Bytes that are likely to fit a type, with its edges, and some that do not."""
     if chance.random() < 0.15:

@@ -1,0 +1,57 @@
+"""How the reference in `fields.py` takes each field from its bytes to its value in one style."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from omm.codecs.rwf.primitives import float_reader
+from omm.dictionary import Dictionary
+from omm.model import FieldKey, Style, Value
+from omm.primitives import TEXT_TYPES, DataType
+
+_Read = Callable[[bytes], Any]
+_FEW_VALUES = DataType.ENUM, DataType.DATE, *TEXT_TYPES
+_SHORT, _MOST_KEPT = 16, 64  # the bytes of a value that is kept, and how many values one field keeps
+
+
+class Plan(dict[Any, tuple[FieldKey, _Read, Any]]):
+    """By a field's id: its name, the function that reads its bytes, and its value when it is blank."""
+
+    def __init__(self, dictionary: Dictionary, readers: Mapping[int, Callable[[bytes], Value]], style: Style):
+        self._dictionary, self._readers, self._style = dictionary, readers, style
+
+    def __missing__(self, fid: int) -> tuple[FieldKey, _Read, Any]:
+        dictionary, unstyled, convert = self._dictionary, self._readers[fid], self._style.convert
+        field = dictionary.get(fid)
+
+        def styled(data: bytes) -> object:
+            assert convert is not None
+            return convert(unstyled(data), field, dictionary)
+
+        def as_number(data: bytes) -> object:
+            return styled(data) if (value := unstyled(data)) is None or type(value) is bytes else value
+
+        read: _Read = styled if convert else unstyled
+        blank = convert(None, field, dictionary) if convert else None
+        if field is None:
+            return fid, read, blank
+        if field.type in _FEW_VALUES:
+            read = _Recent(read).__getitem__
+        elif convert and field.type in (DataType.REAL, DataType.INT, DataType.UINT):
+            read = float_reader(styled) if field.type is DataType.REAL and self._style.floats else as_number
+        self[fid] = step = field.acronym, read, blank
+        return step
+
+
+class _Recent(dict[bytes, Any]):
+    """The latest short values of one field, by their bytes. A market has few codes and dates at a time."""
+
+    def __init__(self, read: _Read) -> None:
+        self._read = read
+
+    def __missing__(self, data: bytes) -> Any:
+        value = self._read(data)
+        if len(data) <= _SHORT:
+            if len(self) >= _MOST_KEPT:
+                self.clear()
+            self[data] = value
+        return value
