@@ -6,9 +6,10 @@ from typing import Any
 
 from omm.channels.channel import Channel
 from omm.channels.waiting import Ready
-from omm.model import Domain, Message
+from omm.model import Domain, Message, Update
 from omm.primitives import StateCode, suspect
 from omm.provider import Feed, ProviderSession, Registry, Shortfall
+from omm.provider.stream import Taker
 
 
 class LocalChannel(Channel):
@@ -50,6 +51,18 @@ class LocalChannel(Channel):
         # A consumer that follows a capture's list will ask for each new item just after it appears.
         self.registry.new_items.wanted |= not self.live and message.domain == Domain.SYMBOL_LIST
         self._session.receive(message)
+
+    def hand_over(self, update: Update, taker: Taker) -> None:
+        """Have the later changes of this update's book offered to `taker`, until its request changes."""
+        stream = self._session.streams.get(update.stream_id)
+        if stream is not None and stream.view is None:
+            request = stream.request
+            if (request.name, request.domain, request.service) == (
+                update.name,
+                update.domain,
+                update.service,
+            ):
+                stream.taker = taker
 
     def poll(self) -> list[Message]:
         if not self.outbox:

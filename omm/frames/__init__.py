@@ -31,7 +31,7 @@ def quotes(
     **options: object,
 ) -> Frame:
     """Return a row for each change of an item's best bid and ask, or of its state. A live source needs `seconds`."""
-    return _frame(source, options, floats, arrow, _ticks(rows.QUOTES, items, service, seconds))
+    return _frame(source, options, floats, arrow, _ticks(source, rows.QUOTES, items, service, seconds))
 
 
 def trades(
@@ -44,7 +44,7 @@ def trades(
     **options: object,
 ) -> Frame:
     """Return a row for each trade, cancellation, correction or change of state. A live source needs `seconds`."""
-    return _frame(source, options, floats, arrow, _ticks(rows.TRADES, items, service, seconds))
+    return _frame(source, options, floats, arrow, _ticks(source, rows.TRADES, items, service, seconds))
 
 
 def levels(
@@ -61,7 +61,7 @@ def levels(
 
     A live source needs `seconds`.
     """
-    return _frame(source, options, floats, arrow, _ticks(rows.levels(depth), items, service, seconds))
+    return _frame(source, options, floats, arrow, _ticks(source, rows.levels(depth), items, service, seconds))
 
 
 def snapshot(
@@ -102,10 +102,16 @@ def _frame(
         return (to_arrow if arrow else to_pandas)(read(consumer), floats)
 
 
-def _ticks(layout: rows.Layout, items: tuple[str, ...], service: str | None, seconds: float | None) -> _Read:
+def _ticks(
+    source: Source | Consumer,
+    layout: rows.Layout,
+    items: tuple[str, ...],
+    service: str | None,
+    seconds: float | None,
+) -> _Read:
     def read(consumer: Consumer) -> Table:
         if seconds is None and consumer.live:
             raise UsageError("a live source has no end: say how long to listen, as seconds=10")
-        return read_ticks(consumer, layout, items, service, seconds)
+        return read_ticks(consumer, layout, items, service, seconds, alone=consumer is not source)
 
     return read

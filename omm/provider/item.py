@@ -6,7 +6,7 @@ import attrs
 
 from omm.model import Map, Payload
 from omm.primitives import OK, State, StreamState, suspect
-from omm.provider._kernels import update
+from omm.provider._kernels import offer, update
 from omm.provider.stream import Stream, Streams
 
 PART_SIZE = 500  # One part of a refresh has at most this many map entries.
@@ -51,6 +51,7 @@ class Item:
                 stream.refresh(parts, state, self.group, self.permission_data)
 
     update = update
+    offer = offer
 
     def set_state(self, state: State) -> None:
         """Tell every stream of a new state. A stream that is owed a refresh gets the state in that."""

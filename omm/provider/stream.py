@@ -7,6 +7,7 @@ from typing import Any
 
 import attrs
 
+from omm.domains.level_changes import LevelChange
 from omm.domains.login import Login, converted
 from omm.lifecycle import next_state
 from omm.model import (
@@ -28,6 +29,8 @@ from omm.primitives import Qos, State, StreamState
 Streams = dict["Stream", None]
 # A server sends an update that several streams get with such a function, so that no stream needs its own copy.
 Share = Callable[["Stream", Update], None]
+# A reader in this process takes a book's level changes and their time with such a function, or refuses them.
+Taker = Callable[[Sequence[LevelChange], int], bool]
 # The cache lets the items of a batch share one view.
 _shared_view = lru_cache(8)(frozenset[int | str])
 _NOT_ITEMS = Domain.SOURCE, Domain.DICTIONARY
@@ -106,6 +109,7 @@ class Stream:
     view: View | None = attrs.field(init=False)
     holder: Streams | None = None
     flow: Flow = _WAITING
+    taker: Taker | None = None
     _answer: _Answer = _Answer.OWED
 
     def __attrs_post_init__(self) -> None:
@@ -156,7 +160,7 @@ class Stream:
         """Follow a changed request, and any change of the terms."""
         if request.refresh and not self.wants_refresh:
             self._answer = _Answer.OWED
-        self.request = request
+        self.request, self.taker = request, None
         before, self.view = self.view, self._granted_view()
         # The consumer's image lacks the fields that a wider view adds, and so does an answer that has begun.
         is_wider = before is not None and (self.view is None or not self.view <= before)

@@ -13,6 +13,7 @@ import omm
 from omm import frames
 from omm.frames import arrow, export
 from omm.frames.table import Kind, Table
+from tests.support.helpers import messages
 
 REAL = pyarrow.decimal128(38, 14)
 WIDEST = "9" * 24 + "." + "9" * 14
@@ -74,3 +75,32 @@ def test_a_capture_gives_the_same_table_by_rows_and_by_batches(shared, monkeypat
             export.read_table(consumer, kind, (), None, None, None), file := io.BytesIO(), False
         )
     assert parquet.read_table(file).equals(table)
+
+
+@pytest.mark.parametrize(
+    "capture",
+    [
+        "smallx:{}/captures/smallx/gaps.pcap",
+        "smallx:{}/captures/smallx/reset.pcap",
+        "trfx:{}/captures/trfx/gaps.pcap",
+        "trfx:{}/captures/trfx/new-week.pcap",
+    ],
+)
+def test_levels_are_the_same_on_an_open_consumer_whose_other_callbacks_miss_nothing(shared, capture):
+    source, events = capture.format(shared), []
+    table = frames.levels(source, arrow=True)
+    with omm.Consumer(source) as consumer:
+        assert frames.levels(consumer, arrow=True).equals(table)
+    item = table["item"][0].as_py()
+    with omm.Consumer(source) as consumer:
+        consumer.register_client(omm.Request(item, domain="MarketByPrice"), events.append)
+        frames.levels(consumer, item, arrow=True)
+    updates = [each.message for each in events if isinstance(each.message, omm.Update)]
+    assert updates == [each for each in messages(source, item) if isinstance(each, omm.Update)] != []
+
+
+def test_an_export_is_given_its_batches_as_the_capture_plays(shared, monkeypatch):
+    monkeypatch.setattr("omm.consumer.dispatch.waiting.BATCH", 10)
+    with export.opened(f"smallx:{shared}/captures/smallx/clean.pcap", {}) as consumer:
+        batches = export.read_table(consumer, "levels", (), None, None, None).batches(20)
+        assert sum(not consumer.finished for _ in batches) > 10

@@ -6,6 +6,6 @@ from typing import TYPE_CHECKING
 from omm.native import why_plain
 
 if TYPE_CHECKING or why_plain(Path(__file__).parent):
-    from omm.provider._kernels.updates import update
+    from omm.provider._kernels.updates import offer, update
 else:
-    from omm.provider._kernels.updates_native import update
+    from omm.provider._kernels.updates_native import offer, update

@@ -13,6 +13,7 @@ cdef type UPDATE = Update, REQUEST = Request, STREAM = Stream
 cdef object FLOWING = Flow.FLOWING, UPDATE_TYPE = UpdateType
 cdef Py_ssize_t FLOW = slot_offset(STREAM, "flow"), VIEW = slot_offset(STREAM, "view")
 cdef Py_ssize_t ITS_REQUEST = slot_offset(STREAM, "request"), SEND = slot_offset(STREAM, "send")
+cdef Py_ssize_t TAKER = slot_offset(STREAM, "taker")
 cdef Py_ssize_t PAYLOAD = slot_offset(UPDATE, "payload"), KIND = slot_offset(UPDATE, "update_type")
 
 cdef enum:
@@ -75,3 +76,17 @@ def update(self, payload: Payload, update_type: int) -> None:
     elif PyDict_Next(streams, &position, &only, NULL):
         stream = <object>only
         send(stream, payload, update_type)
+
+
+def offer(self, changes, time):
+    """Tell whether the only stream's `taker` took a book's changes, with no update. This is not part of the API."""
+    cdef dict streams = self.streams
+    cdef Py_ssize_t position = 0
+    cdef PyObject* only = NULL
+    if len(streams) != 1 or not PyDict_Next(streams, &position, &only, NULL):
+        return False
+    stream = <object>only
+    if type(stream) is not STREAM or get_slot(stream, FLOW) is not FLOWING:
+        return False
+    taker = get_slot(stream, TAKER)
+    return taker is not None and taker(changes, time)

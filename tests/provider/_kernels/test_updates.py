@@ -3,6 +3,7 @@
 import random
 
 import attrs
+import pytest
 
 from omm.model import Domain, FieldList, Request, Update, UpdateType
 from omm.provider import _kernels
@@ -52,3 +53,21 @@ def test_the_kernel_sends_what_its_reference_does():
         assert outcome(_kernels.update, seed) == expected
         count += len(expected)
     assert count > 1000
+
+
+@pytest.mark.parametrize("offer", [updates.offer, _kernels.offer])
+@pytest.mark.parametrize("flow", [Flow.WAITING, Flow.FLOWING, Flow.HELD, Flow.STALE])
+def test_changes_are_offered_only_to_the_taker_of_a_lone_stream_that_flows(offer, flow):
+    item, taken, request = Item(FieldList, "waiting"), [], Request("ITEM")
+    stream, other = (Stream(request, Terms(), taken.append, flow=flow) for _ in range(2))
+    assert not offer(item, [], 1)
+    stream.move_to(item.streams)
+    assert not offer(item, [], 2)
+    stream.taker = lambda changes, time: taken.append(time) or bool(changes)
+    assert (offer(item, [], 3), offer(item, [None], 4)) == (False, flow is Flow.FLOWING)
+    other.move_to(item.streams)
+    assert not offer(item, [None], 5)
+    other.end()
+    stream.reissue(request)
+    assert not offer(item, [None], 6)
+    assert taken == ([3, 4] if flow is Flow.FLOWING else [])

@@ -62,7 +62,8 @@ class Publisher:
         bids, asks = self.bids.take_changes(), self.asks.take_changes()
         if self.by_price.streams and (bids or asks or summary):
             changes = self._changes(bids, asks)
-            self.by_price.update(book_payload(changes, self._summary_update(summary)), _QUOTE)
+            if summary or not self._is_taken(changes):
+                self.by_price.update(book_payload(changes, self._summary_update(summary)), _QUOTE)
         item = self.top_item
         if item and item.streams and (top := (self.bids.best(), self.asks.best())) != self.published_top:
             quote, self.published_top = self.quote(top, self.published_top), top
@@ -101,6 +102,10 @@ class Publisher:
                 change = action, key, side, price, Decimal(size), orders
                 changes.append(_new_record(LevelChange, change))
         return changes
+
+    def _is_taken(self, changes: list[LevelChange]) -> bool:
+        time = self.time
+        return time is not None and time // DAY == self._published_day and self.by_price.offer(changes, time)
 
     def _summary_update(self, changes: Values | None) -> FieldList:
         if self.time is None:

@@ -71,6 +71,7 @@ cdef class Publisher:
     cdef bint counts_orders
 
     cdef int send(self, object summary) except -1
+    cdef bint is_taken(self, list changes) except -1
     cdef int list_changes(self, Side side, int number, list changes) except -1
     cdef object summary_update(self, object changes)
     cdef dict quote_fields(self, tuple top, object old)

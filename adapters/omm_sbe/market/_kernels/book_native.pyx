@@ -115,7 +115,7 @@ cdef class Publisher:
         changes = [] if has_streams(self.by_price) else None
         self.list_changes(self.bids, 0, changes)
         self.list_changes(self.asks, 1, changes)
-        if changes is not None and (changes or summary):
+        if changes is not None and (summary or (changes and not self.is_taken(changes))):
             entries = new_object(LevelEntries)
             set_slot(entries, CHANGES_SLOT, changes)
             self.by_price.update(new_map(entries, self.summary_update(summary), None), QUOTE)
@@ -125,6 +125,12 @@ cdef class Publisher:
                 fields, self.published_top = self.quote_fields(top, self.published_top), top
                 self.top_item.update(field_list(fields), QUOTE)
         return 0
+
+    cdef bint is_taken(self, list changes) except -1:
+        cdef int64_t time = 0
+        if self.time is None or (time // DAY if fits(self.time, &time) else <int64_t>(self.time // DAY)) != self.published_day:
+            return False
+        return self.by_price.offer(changes, self.time)
 
     cdef int list_changes(self, Side side, int number, list changes) except -1:
         """Take the net changes of the bids, which are side 0, or of the asks. Add them to the list, if there is one."""

@@ -28,6 +28,10 @@ class Item:
         changes = getattr(getattr(payload, "entries", None), "changes", None)
         self.sent.append(repr((payload, changes, update_type)))
 
+    def offer(self, changes, time):
+        self.sent.append(repr((changes, time)))
+        return len(changes) == 1
+
 
 def make_book(base):
     class Book(base):
@@ -85,6 +89,7 @@ def test_both_keep_and_publish_the_same_levels(seed):
         side = chance.choice(("bids", "asks"))
         assert len({outcome(getattr(getattr(each, side), method), *arguments) for each in books}) == 1
         time = chance.choice((None, 5.0, 2**63, chance.randrange(-(10**14), 10**14), chance.randrange(2**63)))
+        time = chance.choice((time, chance.randrange(1000)))  # Only changes within one day are offered.
         on, summary = scale(chance.randint(-4, 1), chance.randint(0, 3)), chance.choice((None, {}, {1: 2}))
         step, streams = chance.random(), {1: None} if chance.random() < 0.9 else {}
         for each in books:
