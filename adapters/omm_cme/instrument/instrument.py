@@ -81,7 +81,7 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
         self._implied_doubt: str | None = None  # It says why the implied book alone is wrong.
         self._outright = Book(protocol.BID, protocol.OFFER, depths.outright)
         self._implied = Book(protocol.IMPLIED_BID, protocol.IMPLIED_OFFER, depths.implied)
-        self._books = self._outright, self._implied
+        self._both_books = self._outright, self._implied
         # The instrument is *steady* while it is live and subscribers have its state. Then this has, by entry type,
         # the sides whose depth is known: an entry that is next by its RptSeq needs only to be applied and copied out.
         self.steady_sides: dict[bytes, NumberedSide] = {}
@@ -374,7 +374,7 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
             self.doubt(self._implied_doubt)
         if not self.steady_sides and self._is_steady():
             self.steady_sides = {
-                kind: side for book in self._books if book.has_depth for kind, side in book.sides.items()
+                kind: side for book in self._both_books if book.has_depth for kind, side in book.sides.items()
             }
         disproved, self._disproved = self._disproved, set()
         return disproved
@@ -384,7 +384,7 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
             return False
         if self._needs_review or self._implied_doubt is not None:
             return False
-        return all(book.shown_doubt == (self._caveat or book.doubt) for book in self._books)
+        return all(book.shown_doubt == (self._caveat or book.doubt) for book in self._both_books)
 
     def _restore_start(self) -> int | None:
         """Return the time of the last event that changed the levels."""
