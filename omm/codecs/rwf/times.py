@@ -15,7 +15,7 @@ _NO_TIME = b"\xff\xff\xff\xff\xff\x3f\xff\xff"
 # A part whose bits are all set is blank. These are the minute, the second, and the milli-, micro- and nanosecond.
 _BLANKS = 0xFF, 0xFF, 0xFFFF, 0x7FF, 0x7FF
 _SIZES = 2, 3, 5, 7, 8  # of a time that ends with each of those parts
-_SETTERS = [getattr(Time, each.name).__set__ for each in attrs.fields(Time)]
+_SETTERS = list(enumerate(getattr(Time, each.name).__set__ for each in attrs.fields(Time)))
 
 
 def read_date(data: bytes) -> datetime.date | PartialDate | bytes | None:
@@ -32,18 +32,29 @@ def read_date(data: bytes) -> datetime.date | PartialDate | bytes | None:
     return PartialDate(year or None, month or None, day or None) if day or month or year else None
 
 
+def whole_time(data: bytes) -> tuple[int, int, int, int, int, int] | None:
+    """Return the six parts of a valid time with no blank and no leap second. Leave any other to `read_time`."""
+    if (size := len(data)) not in _SIZES:
+        return None
+    hour, minute, second, milli, micro, nano = _LAYOUT.unpack(data.ljust(8, b"\0"))
+    if size == 8:
+        micro, nano = micro & 0x7FF, (micro & 0x3800) >> 3 | nano
+    if hour < 24 and minute < 60 and second < 60 and milli < 1000 and micro < 1000 and nano < 1000:
+        return hour, minute, second, milli, micro, nano
+    return None
+
+
 def read_time(data: bytes) -> Time | bytes | None:
     """Read a time. The parts that are left off its end are zero, or blank if the last part that is sent is blank."""
+    if whole := whole_time(data):
+        time = object.__new__(Time)  # Its constructor would only check the parts again.
+        for index, set_part in _SETTERS:
+            set_part(time, whole[index])
+        return time
     if len(data) not in _SIZES:
         return data
     hour, minute, second, milli, micro, nano = _LAYOUT.unpack(data.ljust(_LAYOUT.size, b"\0"))
-    micro, nano = micro & 0x7FF, (micro & 0x3800) >> 3 | nano if len(data) == _LAYOUT.size else 0
-    if hour < 24 and minute < 60 and second < 60 and milli < 1000 and micro < 1000 and nano < 1000:
-        time = object.__new__(Time)  # Its constructor would only check the parts again.
-        for set_part, part in zip(_SETTERS, (hour, minute, second, milli, micro, nano), strict=True):
-            set_part(time, part)
-        return time
-    sent = minute, second, milli, micro, nano
+    sent = minute, second, milli, micro & 0x7FF, (micro & 0x3800) >> 3 | nano
     parts = [None if part == blank else part for part, blank in zip(sent, _BLANKS, strict=True)]
     count = _SIZES.index(len(data)) + 1
     parts[count:] = [None if parts[count - 1] is None else 0] * (len(parts) - count)

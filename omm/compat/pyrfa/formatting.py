@@ -62,14 +62,14 @@ def format_key(key: object) -> str:
 
 def _plain(value: object) -> str | int | float:
     match value:
-        case Time():
-            return _time(value)
         case Decimal() | float():
             return float(value)
         case int():
             return value
         case None:
             return ""
+        case Time():
+            return _time(value)
         case datetime.date() | PartialDate():
             return _date(value)
         case DateTime():

@@ -32,7 +32,7 @@ class Layouts:
         """Return the bytes of each field, or None if the list has no known layout."""
         for read_heads, heads, read_values, ids in self._by_size.get(len(data) - start, ()):
             if start >= 0 and read_heads(data, start) == heads:
-                return dict(zip(ids, read_values(data, start), strict=False))
+                return dict(zip(ids, read_values(data, start)))  # noqa: B905 (The keyword is slow.)
         return None
 
     def note(self, data: bytes, start: int, fields: dict[int, bytes]) -> None:
