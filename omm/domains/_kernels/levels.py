@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Any, TypeVar, cast
 
 from omm.domains.books import BLANK, BUY, PR_RNK_RUL, SELL, Book, BookEntry, Level, has_rule, usual_entry
-from omm.domains.level_changes import LevelEntries
+from omm.domains.level_changes import LevelEntries, QuoteTime
 from omm.model import EncodedEntries, Map, MapAction, Message, Update
 
 _Apply = TypeVar("_Apply", bound=Callable[..., Book | None])
@@ -98,7 +98,10 @@ def with_shortcut(general: _Apply) -> _Apply:
 def _is_taken(update: Update, levels: Levels) -> bool:
     """An update that fails here fails again in the general way, at that entry or before it."""
     payload = update.payload
-    if type(payload) is not Map or update.do_not_cache or has_rule(payload.summary, PR_RNK_RUL):
+    if type(payload) is not Map or update.do_not_cache:
+        return False
+    is_only_time = type(getattr(payload.summary, "values_by_id", None)) is QuoteTime
+    if not is_only_time and has_rule(payload.summary, PR_RNK_RUL):
         return False
     levels.book = None
     try:

@@ -18,7 +18,7 @@ from omm.domains.level_changes import (
 from omm.model import FieldList, MapAction, UpdateType
 from omm.primitives import OK, State, Time
 from omm.provider import Item
-from omm_sbe.market._kernels.side import PriceLevel, Side
+from omm_sbe.market._kernels.side import LevelFields, PriceLevel, Side
 from omm_sbe.market.fields import DAY, DICTIONARY, Values, date_of, field_list
 from omm_sbe.market.prices import Scale, as_integer, price_and_text, scale
 
@@ -28,6 +28,7 @@ KEY_PREFIXES = {BUY: b"B.", SELL: b"S."}
 
 _ADD, _UPDATE, _DELETE, _QUOTE = MapAction.ADD, MapAction.UPDATE, MapAction.DELETE, UpdateType.QUOTE
 _Top = tuple[PriceLevel | None, PriceLevel | None]
+_Change = tuple[LevelFields | None, LevelFields | None]
 _new_record = tuple.__new__
 
 
@@ -59,7 +60,7 @@ class Publisher:
             self.summary.update(summary)
         if self.scale != self.published_scale and self.by_price.has_image:
             self.refresh_book(self.by_price.state)
-        bids, asks = self.bids.take_changes(), self.asks.take_changes()
+        bids, asks = self.bids.take_fields(), self.asks.take_fields()
         if self.by_price.streams and (bids or asks or summary):
             changes = self._changes(bids, asks)
             if summary or not self._is_taken(changes):
@@ -90,7 +91,7 @@ class Publisher:
                     quote[orders_id] = level and level.orders
         return quote | quote_time(self.time)
 
-    def _changes(self, bids: list[_Top], asks: list[_Top]) -> list[LevelChange]:
+    def _changes(self, bids: list[_Change], asks: list[_Change]) -> list[LevelChange]:
         changes, on = [], self.published_scale
         for side, levels in (BUY, bids), (SELL, asks):
             for old, new in levels:

@@ -32,6 +32,9 @@ class Order(NamedTuple):
     time: int
 
 
+OrderFields = tuple[bytes, int, bytes, int, int, int, int, int, int]
+"""The fields of an `Order`. A plain tuple is quicker to make and to unpack."""
+
 OrderChange = tuple[MapAction, int, Order | None]
 """The action, the id and the order of one entry of a MarketByOrder map. A deletion has no order."""
 
@@ -54,7 +57,7 @@ class Orders:
         self._make_entries = make_entries
         self._key_field_id = key_field_id
         self._sides = {b"B": book.bids, b"S": book.asks}
-        self._orders: dict[int, Order] = {}
+        self._orders: dict[int, OrderFields] = {}
         # For each order that has changed since the last update, whether subscribers have it.
         self._was_shown: dict[int, bool] = {}
 
@@ -77,7 +80,7 @@ class Orders:
             self.put(order)
         return None
 
-    def put(self, order: Order) -> None:
+    def put(self, order: OrderFields) -> None:
         """Apply an order that `is_valid`, and that is new exactly if the book lacks its id."""
         action, order_id, side, price, size, priority, _, _, _ = order
         was_shown = False
@@ -86,7 +89,7 @@ class Orders:
             if was_shown := old_size > 0:
                 self._sides[old_side].add_orders(old_price, -old_size, -1)
             if priority == ABSENT and action != b"D":
-                order = _new_record(Order, (*order[:5], old_priority, *order[6:]))
+                order = (*order[:5], old_priority, *order[6:])
         if order_id not in self._was_shown:
             self._was_shown[order_id] = was_shown
         if action == b"D":
@@ -98,19 +101,21 @@ class Orders:
 
     def shown(self) -> list[OrderChange]:
         """Return the entries of an image, in the order in which they were added."""
-        return [(MapAction.ADD, order.id, order) for order in self._orders.values() if order.size]
+        orders = map(Order._make, self._orders.values())
+        return [(MapAction.ADD, order.id, order) for order in orders if order.size]
 
     def forget_changes(self) -> None:
         self._was_shown.clear()
 
     def publish(self, summary: Values | None) -> None:
         """Send each order's net change, and these changes of the summary, as one update."""
-        changed, self._was_shown = self._was_shown, {}
         if not self._item.streams:
+            self._was_shown.clear()
             return
+        changed, self._was_shown = self._was_shown, {}
         changes: list[OrderChange] = []
         for order_id, was_shown in changed.items():
-            order = self._orders.get(order_id)
+            order = _new_record(Order, self._orders[order_id]) if order_id in self._orders else None
             if order is not None and order.size:
                 changes.append((MapAction.UPDATE if was_shown else MapAction.ADD, order_id, order))
             elif was_shown:

@@ -9,6 +9,8 @@ from omm_sbe.market.prices import as_decimal, as_integer
 
 # The size of a level, and its number of orders if the venue gives that.
 Quantity = tuple[int | Decimal, int | None]
+# The fields of a `PriceLevel`. A plain tuple is quicker to make and to unpack.
+LevelFields = tuple[int, int | Decimal, int | None]
 _new_record = tuple.__new__  # It takes half the time of a named tuple's constructor.
 
 
@@ -30,23 +32,23 @@ class Side:
     def __init__(self, descends: bool) -> None:
         # Whether the highest price is the best. That is so for the bids, unless the book is inverted.
         self.descends = descends
-        self._levels: dict[int, PriceLevel] = {}
+        self._levels: dict[int, LevelFields] = {}
         # Up to tens of thousands of levels, one move of a list's memory beats the many steps of a tree.
         self._ascending: list[int] = []
         # For each price that has changed, the level that subscribers have there.
-        self._published: dict[int, PriceLevel | None] = {}
+        self._published: dict[int, LevelFields | None] = {}
 
     def __len__(self) -> int:
         return len(self._levels)
 
     def __iter__(self) -> Iterator[PriceLevel]:
         prices = reversed(self._ascending) if self.descends else self._ascending
-        return (self._levels[price] for price in prices)
+        return (_new_record(PriceLevel, self._levels[price]) for price in prices)
 
     def get(self, price: int) -> Quantity | None:
         """Return the size and the number of orders at this price, or None if it has no level."""
         level = self._levels.get(price)
-        return None if level is None else (level.size, level.orders)
+        return None if level is None else level[1:]
 
     def quantities(self) -> dict[int, Quantity]:
         """Return every level as `{price: (size, orders)}`."""
@@ -54,11 +56,11 @@ class Side:
 
     def best(self) -> PriceLevel | None:
         """Return the best level, or None if the side is empty."""
-        return self._levels[self._ascending[-1 if self.descends else 0]] if self._levels else None
+        return _named(self._levels[self._ascending[-1 if self.descends else 0]]) if self._levels else None
 
     def worst(self) -> PriceLevel | None:
         """Return the worst level, or None if the side is empty."""
-        return self._levels[self._ascending[0 if self.descends else -1]] if self._levels else None
+        return _named(self._levels[self._ascending[0 if self.descends else -1]]) if self._levels else None
 
     def put(self, price: int, size: int | Decimal | float, orders: int | None) -> None:
         """Add a level, or change the one at this price."""
@@ -74,7 +76,11 @@ class Side:
         level = self._levels.get(price)
         if level is not None:
             size, orders = level[1] + size, (level[2] or 0) + orders
-        self._replace(price, level, _new_record(PriceLevel, (price, size, orders)) if orders else None)
+            if orders:  # Most orders come to a level that stays, or leave one.
+                self._published.setdefault(price, level)
+                self._levels[price] = price, size, orders
+                return
+        self._replace(price, level, (price, size, orders) if orders else None)
 
     def replace(self, levels: Mapping[int, Quantity]) -> None:
         """Make the side hold exactly these levels, given as `{price: (size, orders)}`."""
@@ -91,6 +97,10 @@ class Side:
 
     def take_changes(self) -> list[tuple[PriceLevel | None, PriceLevel | None]]:
         """Return the old and the new level of each net change since the last call. This is not part of the API."""
+        return [(_named(old), _named(new)) for old, new in self.take_fields()]
+
+    def take_fields(self) -> list[tuple[LevelFields | None, LevelFields | None]]:
+        """Like `take_changes`, with plain tuples. Only the reference has this. This is not part of the API."""
         if not self._published:
             return []
         changes, published, self._published = [], self._published, {}
@@ -105,10 +115,10 @@ class Side:
             self._set(price, level)
         self._published.clear()
 
-    def _set(self, price: int, level: PriceLevel | None) -> None:
+    def _set(self, price: int, level: LevelFields | None) -> None:
         self._replace(price, self._levels.get(price), level)
 
-    def _replace(self, price: int, old: PriceLevel | None, level: PriceLevel | None) -> None:
+    def _replace(self, price: int, old: LevelFields | None, level: LevelFields | None) -> None:
         if price not in self._published:
             self._published[price] = old
         if level is not None:
@@ -117,6 +127,10 @@ class Side:
                 insort(self._ascending, price)
         elif old is not None:
             del self._levels[price], self._ascending[bisect_left(self._ascending, price)]
+
+
+def _named(level: LevelFields | None) -> PriceLevel | None:
+    return None if level is None else _new_record(PriceLevel, level)
 
 
 def exact_level(price: int, size: int | Decimal | float, orders: int | None) -> PriceLevel:

@@ -13,7 +13,7 @@ from omm_sbe.codec import Layout, block_reader
 from omm_sbe.datagram import Line
 from omm_sbe.feed import LineStats
 from omm_sbe.market._kernels.book import Publisher
-from omm_sbe.market._kernels.orders import Order, Orders, is_valid
+from omm_sbe.market._kernels.orders import OrderFields, Orders, is_valid
 
 # A longer run of messages with no pause between transactions is left to the handler.
 MAX_MESSAGES, MAX_ORDERS = 128, 512
@@ -21,7 +21,6 @@ _PREFIX_SIZE = 10
 _read_prefix = struct.Struct(
     "<HQ"
 ).unpack_from  # A message's size, which counts itself, and its SBE header as one number.
-_new_record = tuple.__new__
 
 
 class MessagePlan(NamedTuple):
@@ -89,7 +88,7 @@ class Track:
 
 
 # A message's track, number, position and time, whether it ends a transaction, and its orders or its kind and frame.
-_Message = tuple[Track, int, int, int, int, list[Order] | None, int, bytes]
+_Message = tuple[Track, int, int, int, int, list[OrderFields] | None, int, bytes]
 _POSITION: Final = 2
 _ENDS: Final = 4
 _ORDERS: Final = 5
@@ -158,14 +157,14 @@ class SteadyState:
             key, sequence, count = self._read_header(payload, 0)
             lane, stats = self._lanes.get(key), self._lines.get(line)
             if lane is not None and stats is not None:
-                if key == lane.idle_key and stats.feed == "snapshot":
-                    stats.packets += 1
-                    stats.end = -1
-                    return
                 if key == lane.key and stats.feed == "incremental":
                     if self._take(lane, payload, sequence, count, stats, now):
                         return
                     self.close(lane)
+                elif key == lane.idle_key and stats.feed == "snapshot":
+                    stats.packets += 1
+                    stats.end = -1
+                    return
         self._otherwise(payload, line, now)
 
     def _take(
@@ -264,7 +263,7 @@ def _find(lane: Lane, instrument_id: int) -> Track | None:
 
 def _read_orders(
     track: Track, payload: bytes, entries: range, read_entry: Callable[[bytes, int], Any], time: int
-) -> list[Order] | None:
+) -> list[OrderFields] | None:
     """Return a message's orders, or None if one does not fit the book that the waiting messages would leave."""
     orders, resting = [], track.resting
     for entry in entries:
@@ -272,12 +271,10 @@ def _read_orders(
         rests = resting.get(order_id)
         if rests is None:
             rests = order_id in track.orders
-        if rests == (action == b"N") or not is_valid(action, side, price, size):
+        stays = resting[order_id] = action != b"D"
+        if rests == (action == b"N") or (stays and not is_valid(action, side, price, size)):
             return None
-        resting[order_id] = action != b"D"
-        orders.append(
-            _new_record(Order, (action, order_id, side, price, size, priority, attributes, trade_id, time))
-        )
+        orders.append((action, order_id, side, price, size, priority, attributes, trade_id, time))
     return orders
 
 
