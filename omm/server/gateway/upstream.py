@@ -24,8 +24,10 @@ from omm.server.stats import SourceStats
 _Options = Mapping[str, object]
 # A capture starts this many seconds after the first request, so that items asked for together all see its start.
 _LEAD_IN = 0.2
-# It plays for this many seconds at most before clients have their turn. A live source is cut short after the second.
-_CAPTURE_SECONDS, _LIVE_SECONDS = 0.005, 0.05
+# Writing to many clients takes long, so a capture plays for this many times as long as the rest of the last turn took.
+_PLAY_RATIO = 4
+# That is kept between these seconds. A live source also gives way to clients after the longer time.
+_SHORTEST_TURN, _LONGEST_TURN = 0.005, 0.05
 # The queue is emptied after every poll, so conflating it would only lose what a client could have had.
 _KEYWORDS = {"background": False, "queue_limit": sys.maxsize, "single_open": True}
 
@@ -46,6 +48,7 @@ class Upstream:
         self._on_change = on_change
         self._dictionaries, self._lacking = session.dictionaries.by_id, set(session.dictionaries.lacking)
         self._deepest_queue = 0
+        self._played_at = math.inf
         self._watched_since: float | None = None
         # For one message that is too large, a server would drop the connection that all clients share.
         if isinstance(session.channel, Remote):
@@ -91,7 +94,7 @@ class Upstream:
 
     def _read(self) -> None:
         """Pass on a batch at a time, so that messages are gone before the garbage collector looks at them."""
-        session, enough = self.session, time.monotonic() + _LIVE_SECONDS
+        session, enough = self.session, time.monotonic() + _LONGEST_TURN
         if not (session.remote and session.supervisor.read([])):
             session.supervisor.poll(dispatching=True)
         while session.queue:
@@ -103,7 +106,8 @@ class Upstream:
             session.supervisor.refill()
 
     def _play(self, steps: int) -> None:
-        session, enough = self.session, time.monotonic() + _CAPTURE_SECONDS
+        session, now = self.session, time.monotonic()
+        enough = now + min(max(_PLAY_RATIO * (now - self._played_at), _SHORTEST_TURN), _LONGEST_TURN)
         while steps > 0 and self._plays_at(now := time.monotonic()) <= now < enough:
             session.poll()
             self._deliver()
@@ -112,6 +116,7 @@ class Upstream:
             if steps and isinstance(session.channel, LocalChannel) and self._plays_at(now) <= now:
                 steps -= session.dispatcher.deliver(steps, int(enough * 1e9), True)
                 self._deliver()
+        self._played_at = time.monotonic()
 
     def _plays_at(self, now: float) -> float:
         """Return when a capture may move, which is never while no item is open."""
