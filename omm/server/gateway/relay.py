@@ -90,16 +90,19 @@ class RelayCatalog(Catalog):
 class _Relay(Forwarder):
     """Passes the events of one handle to one client's stream."""
 
-    __slots__ = ("_catalog", "_in_parts", "_refresh_view", "handle")
+    __slots__ = ("_catalog", "_in_parts", "_refresh_view", "_waiting_status", "handle")
 
     def __init__(self, stream: Stream, request: Request, catalog: RelayCatalog) -> None:
         super().__init__(stream, catalog)
         self._catalog = catalog
         self._in_parts = False
         self._refresh_view = stream.view
+        # The stream has been given this status since it last asked, and no image yet.
+        self._waiting_status: Status | None = None
         self.handle = catalog.session.register(request, self.take)
 
     def request_refresh(self) -> None:
+        self._waiting_status = None
         changes = {"priority": self.stream.request.priority}
         self._catalog.session.reissue([self.handle], changes, refresh=True)
 
@@ -117,9 +120,7 @@ class _Relay(Forwarder):
         elif isinstance(message, Refresh):
             self._on_refresh(message)
         elif isinstance(message, Status):
-            # The source's session recovers all that it can, so a closed state is final.
-            members = {name: getattr(message, name) for name in _STATUS_MEMBERS}
-            stream.status(message.state, exactly=model.ends_stream(message), **members)
+            self._on_status(message)
         elif isinstance(message, Generic):
             stream.forward(replaced(message, service_id=None))
         else:
@@ -131,8 +132,18 @@ class _Relay(Forwarder):
             self.cleared_by = guard if guard.clears(message) else None
         return None if self.cleared_by else guard.misreading(message)
 
+    def _on_status(self, message: Status) -> None:
+        # A source answers each new client of a waiting item with the same status, which the others have had.
+        if message == self._waiting_status:
+            return
+        is_waiting = not self.stream.has_image and message.state is not None and not message.state.ok
+        self._waiting_status = message if is_waiting else None
+        # The source's session recovers all that it can, so a closed state is final.
+        members = {name: getattr(message, name) for name in _STATUS_MEMBERS}
+        self.stream.status(message.state, exactly=model.ends_stream(message), **members)
+
     def _on_refresh(self, message: Refresh) -> None:
-        stream = self.stream
+        stream, self._waiting_status = self.stream, None
         view_changed = self._in_parts and not message.clear_cache and self._refresh_view != stream.view
         self._in_parts = not message.complete
         if message.clear_cache:

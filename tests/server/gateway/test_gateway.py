@@ -99,6 +99,21 @@ def test_directory_changes_and_item_states_pass_through(net):
     reaches(lambda last: last.fields.get("BID") == 9 and consumer.services["B"].id == 2)
 
 
+def test_a_waiting_client_hears_of_changes_but_not_of_other_clients_requests(net, provider):
+    item = provider.feed.publish("LATE")
+    server = net.server(provider, user="gateway")
+    first, *others = [net.client(server) for _ in range(4)]
+    for raw in first, *others:
+        assert not raw.open(5, "LATE").state.ok
+    first.sync()
+    assert len(first.on(5)) == 1
+    item.set_state(omm.State(data="Suspect", text="still loading"))
+    first.until(lambda: first.on(5)[-1].state.text == "still loading")
+    provider.feed.publish("LATE", {"BID": 7})
+    for raw in first, *others:
+        assert raw.nth(5, kind=omm.Refresh).fields["BID"] == 7
+
+
 def test_clients_share_one_stream_of_the_source(net, provider):
     server = net.server(provider, user="gateway")
     for raw in [net.client(server) for _ in range(4)]:
