@@ -27,7 +27,7 @@ def format_fields(fields: FieldList, texts: Texts) -> Row:
     """Return the values by acronym. `texts` belong to the item or the map entry, and are brought up to date."""
     values, dictionary = fields.values_by_id, fields.dictionary
     if type(values) is DecodedFields and values.dictionary is dictionary and values.keep_texts(texts):
-        return fields.in_style(_STYLE)
+        return values.in_style(_STYLE, dictionary) or {}
     row: Row = {}
     for key, value in values.items():
         if (field := dictionary.get(key)) is None:
