@@ -14,6 +14,15 @@ def venues() -> list[str]:
     return sorted(entry_points(group="omm.adapters").names)
 
 
+def is_venue(name: str) -> bool:
+    """Unlike `venues`, this shares its search of the installed packages with `load_adapter`."""
+    try:
+        _entry_point(name, tuple(sys.path))
+    except SourceError:
+        return False
+    return True
+
+
 def packet_venues() -> list[str]:
     """The venues that send packets, and so can be in a feeds file."""
     return [venue for venue in venues() if not isinstance(load_adapter(venue), FunctionType)]

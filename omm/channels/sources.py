@@ -7,7 +7,7 @@ import stat
 from collections.abc import Mapping
 from types import FunctionType
 
-from omm.channels.adapters import call_adapter, find_adapter, load_adapter, venues
+from omm.channels.adapters import call_adapter, find_adapter, is_venue, load_adapter, venues
 from omm.channels.channel import Channel, Remote
 from omm.channels.direct import DirectChannel
 from omm.channels.feeds_file import is_feeds_file, read_feeds
@@ -124,7 +124,7 @@ def _refuse_misspelled_url(source: str) -> None:
         raise SourceError(
             f"{hidden(source)!r} is no source: write {_FORMS}; the venues are {', '.join(venues())}"
         )
-    if scheme.lower() in ("sim", "rssl", *venues()):
+    if scheme.lower() in ("sim", "rssl") or is_venue(scheme.lower()):
         return
     if has_secret_option(source):
         raise SourceError(f"{hidden(source)!r} is no source: write {_FORMS}")
