@@ -2,6 +2,7 @@
 
 from omm import log
 from omm_cme import fields, protocol
+from omm_cme._kernels import Events, Lane
 from omm_cme.decoder import Decoder
 from omm_cme.protocol import END_OF_EVENT, PACKET, BookUpdate, EventMessage, Message, Statistics, Unknown
 from omm_cme.recovery import Books
@@ -22,6 +23,8 @@ class Channel:
         self.books = books
         self.loop = SnapshotLoop(books)
         self.first: int | None = None  # The channel was joined at this packet.
+        self._events = Events(books, self.loop, self._on_message)
+        self._silence = timing.silence
         self._decoder = decoder
         self._definitions = books.definitions
         self._is_configured = books is books.definitions.only_channel
@@ -61,6 +64,14 @@ class Channel:
             self._take_early(number, messages)
         return False
 
+    def is_steady(self, now: int) -> bool:
+        """Whether a `Lane` may take its packets. Only a packet that goes to `receive` can end that."""
+        awaits_stragglers = self.sequencer.is_straggler(0, None, now)
+        return self.sequencer.is_steady and not (awaits_stragglers or self._rests or self._restarting)
+
+    def lane(self, stats: LineStats) -> Lane:
+        return stats, self, self.sequencer, self._recent, self._events, self._silence
+
     def on_snapshots(self, snapshots: list[protocol.Snapshot]) -> None:
         self.books.expect_snapshots()
         self.loop.waiting.extend(snapshots)
@@ -95,23 +106,7 @@ class Channel:
             books.number, books.sent, self._restarting = number, sent, False
         else:
             self._begin_packet(number, sent)
-        closes_trades = False
-        for message in messages + self._rests.pop(number, []) if self._rests else messages:
-            if type(message) is BookUpdate:
-                books.take_levels(message)
-            else:
-                self._on_message(message, pause)
-                if not isinstance(message, EventMessage):
-                    continue
-                closes_trades |= isinstance(message, Statistics) and bool(message.flags & protocol.LAST_TRADE)
-            if message.flags & END_OF_EVENT and books.in_event:
-                books.end_event()
-                closes_trades = False
-                self.loop.use(number - 1)  # It may be that no packet ever ends where an event does.
-        # This waits until now, so that the volume comes with the last trade if the packet has it.
-        if closes_trades:
-            books.send_trades()
-        self.loop.use(number)
+        self._events.take(messages + self._rests.pop(number, []), number, pause)
 
     def _begin_packet(self, number: int, sent: int) -> None:
         books = self.books
@@ -130,13 +125,15 @@ class Channel:
         if books.silence is not None:
             books.set_silence(None)
 
-    def _on_message(self, message: Message, pause: int) -> None:
+    def _on_message(self, message: Message, pause: int) -> int:
+        """Take any message but a book's. Return the flags that say whether it ends an event, or its trades."""
         books = self.books
         match message:
             case Statistics():
                 for record in message.entries:
                     if instrument := books.entry_for(record[protocol.SECURITY_ID]):
                         instrument.take_statistic(books.number, record[protocol.RPT_SEQ] or 0, record)
+                return message.flags
             case protocol.GroupStatus():
                 self._on_group_status(message.record)
             case protocol.Definition():
@@ -148,6 +145,7 @@ class Channel:
             case Unknown():
                 warn_of_unknown(message)
                 books.lose(f"Template {message.template} is not in the schema, and may have changed the book")
+        return message.flags & END_OF_EVENT if isinstance(message, EventMessage) else 0
 
     def _on_group_status(self, status: Record) -> None:
         group, asset = status.get(protocol.GROUP), status.get(protocol.ASSET)

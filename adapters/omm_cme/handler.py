@@ -6,10 +6,11 @@ import attrs
 
 from omm import log
 from omm_cme import protocol
+from omm_cme._kernels import Lanes
 from omm_cme.channel import Channel, warn_of_unknown
 from omm_cme.decoder import Decoder
 from omm_cme.definitions import Definitions
-from omm_cme.lines import CaptureLines
+from omm_cme.lines import REMEMBERED, CaptureLines
 from omm_cme.protocol import PACKET, Definition, Depths, Message, Snapshot, Unknown
 from omm_cme.recovery import Books
 from omm_cme.snapshots import Turns
@@ -18,7 +19,7 @@ from omm_sbe.feed import NEVER, Handler, LineStats, Timing, Watchdog
 from omm_sbe.market import WAITING, Market, scale
 from omm_sbe.schema import DecodeError, Schema
 
-_REMEMBERED = 4096  # A copy of a loop's packet is recognised among at most this many.
+_LOOP_PACKETS = 4096  # A copy of a loop's packet is recognised among at most this many.
 _UNSORTED = "other"  # This is the feed of a capture's line that has yet to show what it is.
 _LATE_START = "The capture may have begun after the open. If it did not, add start=empty"
 
@@ -35,7 +36,9 @@ class CmeHandler(Handler):
         self._decoder = Decoder(schema)
         prices = scale(self._decoder.exponent, 0)
         self._definitions = Definitions(market, schema, prices, depths, self._report)
-        self._routes = CaptureLines(self, self._decoder, self._make_channel)
+        self._lanes = Lanes(self._decoder.decode, self.receive_any, REMEMBERED)
+        self.receive = self._lanes.receive  # type: ignore[method-assign]
+        self._routes = CaptureLines(self, self._decoder, self._lanes, self._make_channel)
         self._definitions.on_adopted = self._routes.on_adopted
         # Configured lines have one channel and a watchdog.
         self._configured: Channel | None = None
@@ -49,7 +52,8 @@ class CmeHandler(Handler):
         if self._configured is None:
             books = self._definitions.only_channel = Books(self._definitions, WAITING)
             self._configured = Channel("cme incremental", books, self._decoder, self.timing, self.timer)
-            self._watchdog = Watchdog("cme", self.timing.silence, self.timer)
+            self._watchdog = self._lanes.watchdog = Watchdog("cme", self.timing.silence, self.timer)
+            self._lanes.next_silence = NEVER
             self._routes.channels.append(self._configured)
             self._definitions.will_come = self._waits_for_definitions
             self._report()
@@ -72,7 +76,8 @@ class CmeHandler(Handler):
             return self._configured.books.doubt is not None or bool(self._configured.books.recovering)
         return not self._definitions.whole or bool(self._definitions.undefined)
 
-    def receive(self, payload: bytes, line: Line, now: int) -> None:
+    def receive_any(self, payload: bytes, line: Line, now: int) -> None:
+        """Take any datagram in the general way. `receive` gives this all that no lane takes."""
         channel = self._routes.incremental.get(line)
         try:
             if len(payload) < PACKET.size:
@@ -86,6 +91,8 @@ class CmeHandler(Handler):
         except DecodeError as error:
             self.reject(line, error)
             self._routes.on_unreadable(line)
+        if channel is not None:
+            self._routes.review_lane(line, now)
 
     def _on_other_line(self, payload: bytes, line: Line, now: int) -> None:
         """Take a packet of a loop, whose messages stand alone, or of a line that has yet to show what it is."""
@@ -104,7 +111,7 @@ class CmeHandler(Handler):
         stats.duplicates += not messages
         stats.gaps += in_loop and 0 <= stats.end < number
         stats.end = number + 1
-        if len(self._loop_packets) >= _REMEMBERED:
+        if len(self._loop_packets) >= _LOOP_PACKETS:
             self._loop_packets.clear()
         self._loop_packets.add(key)
         channel = self._configured or self._routes.snapshot.get(line)

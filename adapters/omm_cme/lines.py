@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from omm_cme import protocol
+from omm_cme._kernels import Lanes
 from omm_cme.channel import LONG_GAP, Channel
 from omm_cme.decoder import Decoder
 from omm_cme.instrument import Instrument
@@ -17,7 +18,7 @@ from omm_cme.snapshots import MAX_WAITING
 from omm_sbe.datagram import Line
 from omm_sbe.feed import MAX_HELD, MAX_LINES, Handler
 
-_REMEMBERED = 4096  # A twin is recognised by at least this many of the latest packets.
+REMEMBERED = 4096  # A twin is recognised by at least this many of the latest packets.
 _MAX_PRELUDE = 1024  # This many packets are remembered of a line that has had no market event.
 _MAX_POSSIBLE_TWINS = 32
 _SILENT = "No packet on any incremental line, while other lines of the capture go on"
@@ -40,18 +41,21 @@ class _Stamp(NamedTuple):
 
 
 class CaptureLines:
-    def __init__(self, handler: Handler, decoder: Decoder, make_channel: Callable[[Line], Channel]) -> None:
+    def __init__(
+        self, handler: Handler, decoder: Decoder, lanes: Lanes, make_channel: Callable[[Line], Channel]
+    ) -> None:
         self.channels: list[Channel] = []
         self.incremental: dict[Line, Channel] = {}
         self.snapshot: dict[Line, Channel] = {}
         self._handler = handler
         self._decoder = decoder
         self._make_channel = make_channel
-        self._next_silence = 0  # No channel will have been silent for too long before this sending time.
+        self._lanes = lanes
+        lanes.next_silence = 0  # No channel will have been silent for too long before this sending time.
         self._starts: dict[Channel, _Stamp] = {}
         self._possible_twins: dict[Channel, list[Channel]] = defaultdict(list)
         # The channel of each of the latest packets, by header, in two generations.
-        self._recent: dict[bytes, Channel] = {}
+        self._recent: dict[bytes, Channel] = lanes.headers
         self._older: dict[bytes, Channel] = {}
         # What has come on the lines that may yet prove incremental.
         self._preludes: dict[Line, deque[_Packet]] = defaultdict(deque)
@@ -76,13 +80,15 @@ class CaptureLines:
 
     def note_time(self, sent: int) -> None:
         """Look for silent channels at this sending time, which unlike the capture's clock never steps."""
-        if sent <= self._next_silence:
+        if sent <= self._lanes.next_silence:
             return
         limit, every = self._handler.timing.silence, [channel.books for channel in self.channels]
         for books in every:
             if books.silence is None and 0 < books.sent < sent - limit:
                 books.set_silence(_SILENT)
-        self._next_silence = min((books.sent + limit for books in every if books.silence is None), default=0)
+        self._lanes.next_silence = min(
+            (books.sent + limit for books in every if books.silence is None), default=0
+        )
 
     # Lines that have yet to show what they are.
 
@@ -104,6 +110,7 @@ class CaptureLines:
             prelude, stats = list(self._preludes.pop(line, ())), self._handler.lines[line]
             stats.feed, stats.end = protocol.INCREMENTAL, -1
             stats.packets -= len(prelude)  # They are counted again.
+            self._lanes.open.clear()  # Any channel's next packet may show that it is this line's twin.
             # It waits for half the time, so that a twin's packets are soon enough to fill a hole.
             self._unpaired[line] = now + self._handler.timing.reorder // 2, prelude
         due, packets = self._unpaired[line]
@@ -139,11 +146,21 @@ class CaptureLines:
         other = self._recent.setdefault(header, channel)
         if other is not channel:
             self._merge(channel, other)
-        elif len(self._recent) > _REMEMBERED:
-            self._older, self._recent = self._recent, {}
+        elif len(self._recent) > REMEMBERED:
+            self._older = self._recent.copy()
+            self._recent.clear()
         for unpaired, (_, packets) in list(self._unpaired.items()) if self._unpaired else ():
             if unpaired in self._unpaired and any(packet.header == header for packet in packets):
                 self._route(unpaired, now)
+
+    def review_lane(self, line: Line, now: int) -> None:
+        """After a datagram on an incremental line, open its lane, or close those of its channel."""
+        channel, lanes = self.incremental[line], self._lanes.open
+        if channel.is_steady(now) and not (self._unpaired or self._possible_twins[channel]):
+            lanes[line] = channel.lane(self._handler.lines[line])
+        else:
+            for each in [each for each in lanes if self.incremental[each] is channel]:
+                del lanes[each]
 
     def _channel_of(self, packet: _Packet) -> Channel | None:
         return self._recent.get(packet.header) or self._older.get(packet.header)
@@ -218,6 +235,7 @@ class CaptureLines:
                 twin, channel = channel, twin
             for each in twin, channel:
                 each.books.lose("Lines A and B were taken for two channels")
+        self._lanes.open.clear()
         self.channels.remove(twin)
         del self._starts[twin]
         for by_line in self.incremental, self.snapshot:

@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 
 from omm_cme import fields, protocol
-from omm_cme._kernels import publish_steady, take_steady
+from omm_cme._kernels import publish_steady
 from omm_cme.definitions import Definitions
 from omm_cme.empty_start import DISPROVED
 from omm_cme.instrument import MAX_HELD, Instrument
-from omm_cme.protocol import BookUpdate, LevelEntry
+from omm_cme.protocol import LevelEntry
 from omm_sbe.datagram import MILLISECOND
 from omm_sbe.recovery import Recovery, RecoveryState, Run
 
@@ -36,8 +36,8 @@ class Books(Recovery[Instrument]):
         self._may_be_twin = False
         self._reset_at = 0
         self.in_event: dict[Instrument, None] = {}  # The open event has changed these.
-        self._event_time: int | None = None
-        self._event_has_levels = False
+        self.event_time: int | None = None  # It is that of the latest book message or reset.
+        self.event_has_levels = False
 
     def begin_packet(self, number: int, sent: int) -> None:
         self.number, self.sent = number, sent
@@ -141,12 +141,7 @@ class Books(Recovery[Instrument]):
         self.in_event[instrument] = None
         return instrument
 
-    def take_levels(self, message: BookUpdate) -> None:
-        """Take a book message of the latest packet, as a part of the open event."""
-        self._event_time, self._event_has_levels = message.time, True
-        take_steady(message.entries, self.instruments, self.in_event, self.number, self._take_entry)
-
-    def _take_entry(self, entry: LevelEntry) -> None:
+    def take_entry(self, entry: LevelEntry) -> None:
         """Take any entry of a book message, whatever the state of its instrument."""
         instrument = self.entry_for(entry.security_id)
         if instrument is None:
@@ -160,13 +155,13 @@ class Books(Recovery[Instrument]):
 
     def empty(self, instrument: Instrument, kept_fields: Iterable[int]) -> None:
         """This proves the levels, but unlike a snapshot it tells nothing of whose the id is after a gap."""
-        instrument.empty(self.number, kept_fields, self._event_time)
+        instrument.empty(self.number, kept_fields, self.event_time)
         if self.losses:
             self.require_proof(instrument)
 
     def reset(self, time: int | None, kept_fields: Iterable[int], ends_event: bool) -> None:
         self.stop_doubting()
-        self._event_time, self._reset_at = time, self.number
+        self.event_time, self._reset_at = time, self.number
         for instrument in list(self.instruments.values()):
             self.entry_for(instrument.id)
             self.empty(instrument, kept_fields)
@@ -180,20 +175,21 @@ class Books(Recovery[Instrument]):
 
     def abandon_event(self) -> None:
         """Act on a heartbeat, after which no more of an open event will come."""
-        if self._event_has_levels and self.in_event:
+        if self.event_has_levels and self.in_event:
             self.lose("An event had no end, so one of its packets may have been cut short")
         self.end_event()
 
     def end_event(self) -> None:
-        self._event_has_levels = False
-        publish_steady(self.in_event, self._event_time, self._publish)
+        self.event_has_levels = False
+        publish_steady(self.in_event, self.event_time, self.publish)
 
     def settle(self, instrument: Instrument) -> None:
         """Publish what has changed with no entry, unless an event is changing the instrument."""
         if instrument.state is not RecoveryState.WAITING and instrument not in self.in_event:
-            self._publish(instrument, None)
+            self.publish(instrument, None)
 
-    def _publish(self, instrument: Instrument, time: int | None) -> None:
+    def publish(self, instrument: Instrument, time: int | None) -> None:
+        """Publish any instrument, whatever its state. `time` is that of the event that changed it, if one did."""
         if instrument.is_removed:
             return
         disproved = instrument.end_event(self, time)

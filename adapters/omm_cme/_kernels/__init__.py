@@ -4,8 +4,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from omm.native import why_plain
+from omm_cme._kernels.lane import Lane
 
 if TYPE_CHECKING or why_plain(Path(__file__).parent):
-    from omm_cme._kernels.levels import NumberedSide, publish_steady, take_steady
+    from omm_cme._kernels.lane import Events, Lanes
+    from omm_cme._kernels.levels import NumberedSide, publish_steady
 else:
-    from omm_cme._kernels.levels_native import NumberedSide, publish_steady, take_steady
+    from omm_cme._kernels.levels_native import Events, Lanes, NumberedSide, publish_steady

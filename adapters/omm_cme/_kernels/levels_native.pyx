@@ -1,10 +1,15 @@
 # cython: binding=False, auto_pickle=False
 """CME's sides and steady events in C. `levels.py` is its reference, and describes the interface."""
 
+cimport cython
 from cpython.long cimport PyLong_AsLongAndOverflow
 from cpython.tuple cimport PyTuple_Check, PyTuple_GET_ITEM, PyTuple_GET_SIZE
 
 from omm_cme import protocol
+from omm_sbe.feed import NEVER
+from omm_sbe.schema import DecodeError
+
+include "lane.pxi"
 
 cdef enum:  # These are the members of a `LevelEntry`.
     SECURITY_ID, RPT_SEQ, ENTRY_TYPE, ACTION, NUMBER, PRICE, SIZE, ORDERS, MEMBERS
@@ -89,6 +94,14 @@ cdef class NumberedSide:
 
 
 def take_steady(list entries not None, dict instruments not None, dict in_event not None, position, take_other):
+    take_entries(entries, instruments, in_event, position, take_other)
+
+
+def publish_steady(dict in_event not None, time, publish_other):
+    publish_event(in_event, time, publish_other)
+
+
+cdef take_entries(list entries, dict instruments, dict in_event, position, take_other):
     cdef NumberedSide side
     for entry in entries:
         instrument, rpt_seq = instruments.get(member(entry, SECURITY_ID)), member(entry, RPT_SEQ)
@@ -101,7 +114,7 @@ def take_steady(list entries not None, dict instruments not None, dict in_event 
         take_other(entry)
 
 
-def publish_steady(dict in_event not None, time, publish_other):
+cdef publish_event(dict in_event, time, publish_other):
     cdef NumberedSide side
     cdef dict sides
     for instrument in list(in_event):

@@ -47,12 +47,14 @@ class Run:
     `copy_window` of each other may be copies on lines A and B.
 
     - `first`: the first position of the run.
+    - `started`: whether the feed has had a packet since it was last interrupted.
     - `reached`: the position up to which every change has been taken in.
     - `furthest_named`: the furthest position that a snapshot has named during the run, or -1.
     """
 
     def __init__(self, first: int | None = None, began: int = 0, copy_window: int = 0) -> None:
         self.first = _NOT_STARTED if first is None else first
+        self.started = first is not None
         self.reached = -1 if first is None else first - 1
         self.furthest_named = -1
         self._began = self._newest = began
@@ -60,11 +62,6 @@ class Run:
         self._loop_current_since: int | None = None
         # The numbers of each instrument's latest snapshot, as they were first sent.
         self._sightings: dict[Hashable, Snapshot] = {}
-
-    @property
-    def started(self) -> bool:
-        """Whether the feed has had a packet since it was last interrupted."""
-        return self.first != _NOT_STARTED
 
     @property
     def loop_is_current(self) -> bool:
