@@ -5,7 +5,10 @@ WORKERS ?= 4
 # A file stays on one worker: its tests share costly fixtures, and one pytest in a private namespace.
 PYTEST := $(BIN)/pytest -n $(WORKERS) --dist=loadfile
 # The tests of the kernels, and of the code that calls them.
-KERNEL_TESTS := tests/_kernels tests/codecs tests/adapters/omm_sbe/_kernels tests/adapters/omm_sbe/capture
+KERNEL_TESTS := $(shell find tests -name _kernels -not -path 'tests/codecs/*') tests/codecs \
+	tests/adapters/omm_sbe/capture tests/frames/test_arrow.py
+# pip does this for an ordinary install. Without it, a Python that may not write its cache parses omm at every start.
+BYTECODE := $(BIN)/python -m compileall -q omm adapters
 
 .PHONY: demo compile test asan peers lint api bench
 
@@ -14,9 +17,11 @@ demo: compile
 
 compile: .venv/with-compile
 	$(BIN)/python tools/compile.py
+	$(BYTECODE)
 
 # Status 3 says that there is no compiler. Any other failure to compile fails the tests.
 test: .venv/with-test
+	$(BYTECODE)
 	@OMM_COMPILE=required $(BIN)/python tools/compile.py; status=$$?; \
 	if [ $$status = 3 ] && [ -z "$$CI" ]; then echo "No C compiler: testing plain Python alone"; $(PYTEST); \
 	elif [ $$status != 0 ]; then exit $$status; \
