@@ -15,7 +15,7 @@ from omm.frames._kernels import Columns
 from omm.frames.table import Batch, Kind, Table
 
 # This bounds an export's memory.
-_CELLS_A_BATCH = 500_000
+CELLS_A_BATCH = 500_000
 # Parquet's writer keeps about this many bytes, until it closes, for each column of each row group.
 _CHUNK_RECORD = 1024
 _DIGITS, _DECIMALS = 38, 14  # RWF has no more decimals.
@@ -103,7 +103,7 @@ def _schema(table: Table, floats: bool) -> pa.Schema:
 
 
 def _batches(table: Table) -> Iterator[Batch]:
-    size = max(1, _CELLS_A_BATCH // len(table.columns))
+    size = max(1, CELLS_A_BATCH // len(table.columns))
     if table.batches:
         yield from table.batches(size)
         return

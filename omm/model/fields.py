@@ -120,14 +120,17 @@ class FieldList(Container, Mapping[FieldKey, Any]):
         return (own and own(style, self.dictionary)) or style.apply(values, self.dictionary)
 
     def get(self, key: FieldKey, default: Any = None) -> Any:
+        """Return the value of a field, or `default` if the list does not have it."""
         if type(key) is not int and (field := self.dictionary.by_key.get(key)) is not None:
             key = field.fid
         return self.values_by_id.get(key, default)
 
     def items(self) -> ItemsView[FieldKey, Any]:
+        """Return each acronym with its value, in the order that they came."""
         return self.in_style(UNCHANGED).items()
 
     def values(self) -> ValuesView[Any]:
+        """Return the values, in the order that they came."""
         return self.values_by_id.values()
 
     def __getitem__(self, key: FieldKey) -> Any:

@@ -60,7 +60,7 @@ def test_a_column_is_what_arrow_makes_of_its_cells(kind, cells):
 
 @pytest.mark.parametrize("kind", ["quotes", "trades", "levels"])
 def test_a_capture_gives_the_same_table_by_rows_and_by_batches(shared, monkeypatch, kind):
-    monkeypatch.setattr(arrow, "_CELLS_A_BATCH", 1000)
+    monkeypatch.setattr(arrow, "CELLS_A_BATCH", 1000)
     source = f"smallx:{shared}/captures/smallx/gaps.pcap"
     with export.opened(source, {}) as consumer:
         columns, rows, *_ = export.read_table(consumer, kind, (), None, None, None)

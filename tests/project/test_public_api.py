@@ -107,7 +107,10 @@ FieldDef(fid, acronym, long_name, type, ripple_to=None, rwf_length=0, marketfeed
     enum_length=0)
 FieldList(values=None, dictionary=None, number=None)
 FieldList.by_id()
+FieldList.get(key, default=None)
+FieldList.items()
 FieldList.to_dict(*, floats=False)
+FieldList.values()
 FilterAction UPDATE=1 SET=2 CLEAR=3
 FilterEntry(action, id, value=None, permission_data=None)
 FilterList(entries=..., total_count_hint=None)

@@ -29,6 +29,7 @@ SHELLS = (
     "omm/cli/",
     "omm/compat/pyrfa/",
     "omm/compat/rfa/",
+    "omm/consumer/_kernels/",
     "omm/consumer/asynchronous.py",
     "omm/consumer/connection/",
     "omm/consumer/dispatch/",

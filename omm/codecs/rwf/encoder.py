@@ -31,7 +31,7 @@ def encode(message: Message, minor_version: int = 1) -> bytes:
 
     RWF 14.0 gets times that are cut to the millisecond. The service goes only as `service_id`.
     """
-    encoder = _ENCODER if minor_version else _ENCODER_14_0
+    encoder = ENCODERS[bool(minor_version)]
     if type(message) is Update and message.filter is None:
         key = message.name, None, message.service_id, message.name_type
         return encoder.kernel.update(message, message.domain, key)
@@ -42,11 +42,11 @@ def encode(message: Message, minor_version: int = 1) -> bytes:
 
 def update_encoder(minor_version: int = 1) -> EncodeUpdate:
     """Return a function that encodes an update as if it had the given domain and key, and no filter."""
-    return (_ENCODER if minor_version else _ENCODER_14_0).kernel.update
+    return ENCODERS[bool(minor_version)].kernel.update
 
 
 @attrs.define
-class _Encoder:
+class Encoder:
     """Writes containers in one version of RWF. Each method is given the depth at which its container lies."""
 
     _writers: Mapping[int, primitives.Writer]
@@ -229,8 +229,8 @@ class _Encoder:
         return lengths.bytes16(self._value(data_type, value, depth, usual))
 
 
-_ENCODER = _Encoder(primitives.WRITERS, fine_times=True)
-_ENCODER_14_0 = _Encoder(primitives.WRITERS_14_0, fine_times=False)
+# The first is for RWF 14.0, and the second for any later version.
+ENCODERS = Encoder(primitives.WRITERS_14_0, fine_times=False), Encoder(primitives.WRITERS, fine_times=True)
 
 
 def _payload_type(value: object) -> int:

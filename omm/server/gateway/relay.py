@@ -32,7 +32,7 @@ class RelayCatalog(Catalog):
         self.posts = posts
         self.pending = PendingRequests()
         self.guard = DictionaryGuard({}, {}, lacking=False, remote=False)
-        self.relays: dict[Stream, _Relay] = {}
+        self.relays: dict[Stream, Relay] = {}
 
     def serve_under(self, served: Mapping[int, Dictionary]) -> None:
         """Take the dictionaries, by id, by which clients will read this service's items."""
@@ -52,7 +52,7 @@ class RelayCatalog(Catalog):
             elif not isinstance(stream.request.attributes, model.ElementList | None):
                 raise UsageError("A request's attributes are an element list")
             else:
-                self.relays[stream] = _Relay(stream, self._request_for(stream), self)
+                self.relays[stream] = Relay(stream, self._request_for(stream), self)
                 self.pending.add(stream)
                 stream.when_ended(self._forget)
         except OmmError as error:
@@ -87,7 +87,7 @@ class RelayCatalog(Catalog):
         self.posts.forget(handle)
 
 
-class _Relay(Forwarder):
+class Relay(Forwarder):
     """Passes the events of one handle to one client's stream."""
 
     __slots__ = ("_catalog", "_in_parts", "_refresh_view", "_waiting_status", "handle")

@@ -33,7 +33,7 @@ def played(seed, kernels, through_gateway, monkeypatch):
     monkeypatch.setattr(client_module, "Outlet", (kernels or fanout).Outlet)
     if kernels is None:
         monkeypatch.setattr(RsslEndpoint, "open_outlet", lambda *_: None)
-        monkeypatch.setattr(relay._Relay, "take", relay._Relay.on_event)  # noqa: SLF001
+        monkeypatch.setattr(relay.Relay, "take", relay.Relay.on_event)
     chance, record, touched = random.Random(seed), [], set()
     with contextlib.ExitStack() as stack:
         provider = stack.enter_context(omm.Provider())

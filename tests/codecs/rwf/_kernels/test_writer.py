@@ -50,16 +50,15 @@ def outcome(function, *arguments):
 @pytest.fixture
 def with_each_writer(monkeypatch):
     """Return a call's outcome, which must be the same with no writer, the reference and the kernel."""
-    pairs, general = [], encoder._Encoder  # noqa: SLF001
+    pairs, general = [], encoder.Encoder
     for kind in {NoWriter, reference.RwfWriter, _kernels.RwfWriter}:
         monkeypatch.setattr(encoder, "RwfWriter", kind)
-        pairs.append((general(WRITERS, True), general(WRITERS_14_0, False)))
+        pairs.append((general(WRITERS_14_0, False), general(WRITERS, True)))
 
     def call(function, *arguments):
         outcomes = set()
-        for newer, older in pairs:
-            monkeypatch.setattr(encoder, "_ENCODER", newer)
-            monkeypatch.setattr(encoder, "_ENCODER_14_0", older)
+        for pair in pairs:
+            monkeypatch.setattr(encoder, "ENCODERS", pair)
             outcomes.add(outcome(function, *arguments))
         assert len(outcomes) == 1, arguments
         return outcomes.pop()
