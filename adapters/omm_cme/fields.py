@@ -1,6 +1,7 @@
 """Turns the venue's fields into OMM fields. docs/reference/cme.md has the same in tables."""
 
 import datetime
+from collections.abc import Hashable
 from decimal import Decimal
 
 from omm.model import UpdateType
@@ -76,6 +77,14 @@ def statistic(entry: Record, prices: Scale) -> Values:
     return {}
 
 
+def slot(entry: Record) -> Hashable:
+    """Return a key that only entries which set the same fields share, or None if the values decide the fields."""
+    kind = entry[ENTRY_TYPE]
+    if kind == protocol.STATUS_TYPE or kind == _SETTLEMENT:
+        return None
+    return kind, entry.get(ACTION), entry.get(protocol.OPEN_FLAG), entry.get(protocol.LEVEL)
+
+
 def _settlement(price: Decimal | None, date: datetime.date | None, bits: int) -> Values:
     """Each kind has fields of its own, so that a later price of another kind does not take its place."""
     changes = values(SETTLE=price, SETTLEDATE=date, SETL_TYPE=None, SETL_FLAGS=None)
@@ -107,7 +116,8 @@ def market_best(entry: LevelEntry) -> Record:
 
 
 def is_trade(entry: Record) -> bool:
-    return bool(entry[ENTRY_TYPE] == protocol.TRADE)
+    kind: str = entry[ENTRY_TYPE]
+    return kind == protocol.TRADE
 
 
 def age_order(entry: Record) -> tuple[int, int]:

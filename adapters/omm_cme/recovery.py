@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from omm_cme import fields, protocol
-from omm_cme._kernels import publish_steady
+from omm_cme._kernels import SteadyBooks, publish_steady
 from omm_cme.definitions import Definitions
 from omm_cme.empty_start import DISPROVED
 from omm_cme.instrument import MAX_HELD, Instrument
@@ -18,7 +18,7 @@ _COPY_WINDOW = 100 * MILLISECOND
 _MAY_BE_TWIN = "Its line began late and may be the twin of another, so start=empty may not cover it"
 
 
-class Books(Recovery[Instrument]):
+class Books(Recovery[Instrument], SteadyBooks):
     """Times here are the sending times of packets."""
 
     def __init__(self, definitions: Definitions, doubt: str | None) -> None:

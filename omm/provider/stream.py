@@ -9,7 +9,7 @@ import attrs
 
 from omm.domains.level_changes import LevelChange
 from omm.domains.login import Login, converted
-from omm.lifecycle import next_state
+from omm.lifecycle import Key, next_state
 from omm.model import (
     Domain,
     Message,
@@ -36,7 +36,7 @@ _shared_view = lru_cache(8)(frozenset[int | str])
 _NOT_ITEMS = Domain.SOURCE, Domain.DICTIONARY
 
 
-class Flow(Enum):
+class Flow(Key):
     """Whether a stream gets updates."""
 
     WAITING = auto()  # It has had no image.
@@ -46,7 +46,7 @@ class Flow(Enum):
     CLOSED = auto()
 
 
-class FlowEvent(Enum):
+class FlowEvent(Key):
     IMAGE = auto()  # The first part of a refresh was sent.
     HOLD = auto()
     RELEASE = auto()

@@ -6,14 +6,25 @@ cdef long END_OF_EVENT = protocol.END_OF_EVENT, LAST_TRADE = protocol.LAST_TRADE
 cdef enum:
     HEADER_SIZE = 12
 
+cdef type stats_class = LineStats, sequencer_class = Sequencer
+cdef Py_ssize_t PACKETS = slot_offset(stats_class, "packets"), DUPLICATES = slot_offset(stats_class, "duplicates")
+cdef Py_ssize_t END = slot_offset(stats_class, "end"), EXPECTED = slot_offset(sequencer_class, "expected")
+cdef Py_ssize_t LAST_SENT = slot_offset(sequencer_class, "last_sent")
+cdef Py_ssize_t DELIVERED_AT = slot_offset(sequencer_class, "delivered_at")
+
+
+cdef class SteadyBooks:
+    cdef public object number, sent, silence, run, event_time
+    cdef public bint event_has_levels
+
 
 @cython.final
 cdef class Events:
-    cdef readonly object books
+    cdef readonly SteadyBooks books
     cdef object loop, take_other, take_entry, publish, waiting
     cdef dict instruments, in_event
 
-    def __cinit__(self, books, loop, take_other):
+    def __cinit__(self, SteadyBooks books not None, loop, take_other):
         self.books, self.loop, self.take_other, self.waiting = books, loop, take_other, loop.waiting
         self.instruments, self.in_event = <dict?>books.instruments, <dict?>books.in_event
         self.take_entry, self.publish = books.take_entry, books.publish
@@ -23,7 +34,7 @@ cdef class Events:
 
     cdef int take_all(self, list messages, object number, object pause) except -1:
         cdef long flags, closes_trades = 0
-        books = self.books
+        cdef SteadyBooks books = self.books
         for message in messages:
             if type(message) is BookUpdate:
                 flags, books.event_time, entries = <tuple>message
@@ -66,45 +77,44 @@ cdef class Lanes:
         if len(payload) <= HEADER_SIZE:
             return False
         stats, channel, sequencer, kept, events, silence = <tuple?>lane
-        if events is None:
-            raise TypeError("a lane needs its events")
+        if events is None or type(stats) is not stats_class or type(sequencer) is not sequencer_class:
+            raise TypeError("a lane needs a line's counters, a sequencer and events")
         cdef const unsigned char* data = payload
-        cdef long long place = little_endian(data, 4), expected = sequencer.expected
+        cdef long long place = little_endian(data, 4), expected = get_slot(sequencer, EXPECTED)
         cdef Py_ssize_t slot = place % len(kept)
-        cdef bint is_new = place == expected
-        sent, books, watchdog = <object>little_endian(data + 4, 8), events.books, self.watchdog
-        if place != <long long>stats.end:
+        if place != <long long>get_slot(stats, END) or place > expected:
             return False
-        if is_new:
-            if books.silence is not None or not books.run.started or sent > self.next_silence:
+        sent, following = <object>little_endian(data + 4, 8), <object>(place + 1)
+        if place < expected:
+            if <bytes?>kept[slot] != payload or sent > get_slot(sequencer, LAST_SENT):
                 return False
-        elif place > expected or kept[slot] != payload or sent > sequencer.last_sent:
-            return False
-        elif now - sequencer.delivered_at > silence or books.sent > self.next_silence:
-            return False
-        header = messages = None
-        if watchdog is None:
-            header = payload[:HEADER_SIZE]
-            if self.headers.get(header, channel) is not channel or len(self.headers) >= self.most_headers:
+            if now - get_slot(sequencer, DELIVERED_AT) > silence:
                 return False
-        elif watchdog.alarm is not None:
-            return False
-        if is_new:
-            try:
-                messages = self.decode(payload)
-            except DecodeError:
-                return False
-        stats.packets += 1
-        stats.end = following = <object>(place + 1)
-        if watchdog is None:
-            self.headers[header] = channel
-        if not is_new:
-            stats.duplicates += 1
+            set_slot(stats, PACKETS, get_slot(stats, PACKETS) + 1)
+            set_slot(stats, DUPLICATES, get_slot(stats, DUPLICATES) + 1)
+            set_slot(stats, END, following)
             return True
-        if watchdog is not None:
-            watchdog.heard = now
-        kept[slot], number = payload, <object>place
-        sequencer.expected, sequencer.last_sent, sequencer.delivered_at = following, sent, now
+        cdef SteadyBooks books = events.books
+        if books.silence is not None or not books.run.started or sent > self.next_silence:
+            return False
+        try:
+            messages = self.decode(payload)
+        except DecodeError:
+            return False
+        if self.watchdog is not None:
+            if self.watchdog.alarm is not None:
+                return False
+            self.watchdog.heard = now
+        elif len(self.headers) >= self.most_headers:
+            return False
+        elif self.headers.setdefault(payload[:HEADER_SIZE], channel) is not channel:
+            return False
+        kept[slot], number = payload, get_slot(sequencer, EXPECTED)
+        set_slot(stats, PACKETS, get_slot(stats, PACKETS) + 1)
+        set_slot(stats, END, following)
+        set_slot(sequencer, EXPECTED, following)
+        set_slot(sequencer, LAST_SENT, sent)
+        set_slot(sequencer, DELIVERED_AT, now)
         pause, books.number, books.sent = sent - books.sent, number, sent
         events.take_all(<list?>messages, number, pause)
         return True

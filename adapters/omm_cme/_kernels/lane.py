@@ -1,6 +1,6 @@
 """Takes a steady channel's packets, from the datagram to the published events. `lane.pxi` does the same."""
 
-from collections.abc import Callable, Hashable, Mapping, Sized
+from collections.abc import Callable, Hashable, Sized
 from typing import Any, Protocol
 
 from omm_cme._kernels.levels import publish_steady, take_steady
@@ -13,22 +13,26 @@ from omm_sbe.schema import DecodeError
 _HEADER_SIZE, _read_header = PACKET.size, PACKET.unpack_from
 
 
-class Books(Protocol):
-    """What the kernel uses of `omm_cme.recovery.Books`, which describes each member."""
+class SteadyBooks:
+    """The base of `omm_cme.recovery.Books`, which describes each member. It has what the kernel uses."""
 
     number: int
     sent: int
     silence: str | None
     run: Run
+    instruments: dict[Hashable, Any]
     in_event: dict[Any, None]
     event_time: int | None
     event_has_levels: bool
 
-    @property
-    def instruments(self) -> Mapping[Hashable, Any]: ...
-    def take_entry(self, entry: LevelEntry) -> None: ...
-    def publish(self, instrument: Any, time: int | None) -> None: ...
-    def send_trades(self) -> None: ...
+    def take_entry(self, entry: LevelEntry) -> None:
+        raise NotImplementedError
+
+    def publish(self, instrument: Any, time: int | None) -> None:
+        raise NotImplementedError
+
+    def send_trades(self) -> None:
+        raise NotImplementedError
 
 
 class Loop(Protocol):
@@ -42,7 +46,7 @@ class Loop(Protocol):
 class Events:
     """Cuts the messages of one channel's packets into events."""
 
-    def __init__(self, books: Books, loop: Loop, take_other: Callable[[Message, int], int]) -> None:
+    def __init__(self, books: SteadyBooks, loop: Loop, take_other: Callable[[Message, int], int]) -> None:
         """`take_other` gets each message that is no `BookUpdate`, and the pause. It returns the flags to act on."""
         self.books, self._loop, self._take_other = books, loop, take_other
 
@@ -100,36 +104,33 @@ class Lanes:
             return self._receive_other(payload, line, now)
         stats, channel, sequencer, kept, events, silence = lane
         number, sent = _read_header(payload)
-        books, watchdog, slot = events.books, self.watchdog, number % len(kept)
-        if is_new := number == sequencer.expected:
-            is_usual = books.silence is None and books.run.started and sent <= self.next_silence
-        else:
-            is_usual = kept[slot] == payload and number < sequencer.expected and sent <= sequencer.last_sent
-            is_usual = (
-                is_usual and now - sequencer.delivered_at <= silence and books.sent <= self.next_silence
-            )
-        if not is_usual or number != stats.end:
+        slot, expected = number % len(kept), sequencer.expected
+        if number != stats.end:
             return self._receive_other(payload, line, now)
-        if watchdog is None:
-            header, headers = payload[:_HEADER_SIZE], self.headers
-            if headers.get(header, channel) is not channel or len(headers) >= self._most_headers:
+        if number != expected:
+            is_copy = number < expected and kept[slot] == payload and sent <= sequencer.last_sent
+            if not is_copy or now - sequencer.delivered_at > silence:
                 return self._receive_other(payload, line, now)
-        elif watchdog.alarm is not None:
+            stats.packets, stats.duplicates, stats.end = stats.packets + 1, stats.duplicates + 1, number + 1
+            return None
+        books, watchdog, headers = events.books, self.watchdog, self.headers
+        if books.silence is not None or not books.run.started or sent > self.next_silence:
             return self._receive_other(payload, line, now)
         try:
-            messages = self._decode(payload) if is_new else None
+            messages = self._decode(payload)
         except DecodeError:
             return self._receive_other(payload, line, now)
-        stats.packets += 1
-        stats.end = number + 1
-        if watchdog is None:
-            headers[header] = channel
-        if messages is None:
-            stats.duplicates += 1
-            return None
-        if watchdog is not None:
+        if watchdog is not None and watchdog.alarm is None:
             watchdog.heard = now
+        elif (
+            watchdog is not None
+            or len(headers) >= self._most_headers
+            or headers.setdefault(payload[:_HEADER_SIZE], channel) is not channel
+        ):
+            return self._receive_other(payload, line, now)
         kept[slot] = payload
-        sequencer.expected, sequencer.last_sent, sequencer.delivered_at = number + 1, sent, now
+        stats.packets += 1
+        stats.end = sequencer.expected = number + 1
+        sequencer.last_sent, sequencer.delivered_at = sent, now
         pause, books.number, books.sent = sent - books.sent, number, sent
         return events.take(messages, number, pause)

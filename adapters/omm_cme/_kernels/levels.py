@@ -1,6 +1,6 @@
 """Applies entries to sides that are kept by level number, and publishes them. `levels_native.pyx` does the same."""
 
-from collections.abc import Callable, Collection, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sized
 from typing import Protocol, TypeVar
 
 from omm_cme.protocol import CHANGE, DELETE, DELETE_FROM, DELETE_THRU, MAX_DEPTH, NEW, OVERLAY, LevelEntry
@@ -10,7 +10,18 @@ from omm_sbe.market import PriceBook, Side
 class NumberedSide:
     """One side, kept by level number. It has the changes of the open event, which subscribers see only at its end."""
 
-    __slots__ = "book", "depth", "descends", "edits", "entries", "moved", "published", "rewritten"
+    __slots__ = (
+        "book",
+        "deferred",
+        "depth",
+        "descends",
+        "edits",
+        "entries",
+        "moved",
+        "published",
+        "rewritten",
+        "watchers",
+    )
 
     # Subscribers see this side of this book.
     book: PriceBook
@@ -25,6 +36,9 @@ class NumberedSide:
         # the last copy. After any other change the side is `rewritten`, and is checked and copied whole.
         self.edits: dict[int | None, LevelEntry | None] = {}
         self.rewritten = False
+        # If it has `watchers` and they are empty, an event only leaves its levels in `deferred`, for the next image.
+        self.watchers: Sized | None = None
+        self.deferred: list[LevelEntry] | None = None
 
     def apply(self, entry: LevelEntry) -> bool:
         """Return whether the entry can apply. A level that it pushes past the depth is dropped."""
@@ -79,19 +93,19 @@ class Trades(Protocol):
     def open_event(self) -> object: ...
 
 
-class Instrument(Protocol):
-    """What the kernel uses of `omm_cme.instrument.Instrument`, which describes each member."""
+class SteadyInstrument:
+    """The base of `omm_cme.instrument.Instrument`, which describes each member. It has what the kernel uses."""
 
     rpt_seq: int
     position: int
     steady_sides: dict[bytes, NumberedSide]
+    trades: Trades
 
-    @property
-    def trades(self) -> Trades: ...
-    def send_trades(self) -> None: ...
+    def send_trades(self) -> None:
+        raise NotImplementedError
 
 
-M = TypeVar("M", bound=Instrument)
+M = TypeVar("M", bound=SteadyInstrument)
 
 
 def take_steady(
@@ -106,11 +120,11 @@ def take_steady(
     Any other entry changes nothing here, and is given to `take_other` at its turn.
     """
     for entry in entries:
-        instrument = instruments.get(entry.security_id)
-        if instrument is not None and entry.rpt_seq == instrument.rpt_seq + 1:
+        instrument, rpt_seq = instruments.get(entry.security_id), entry.rpt_seq
+        if instrument is not None and rpt_seq == instrument.rpt_seq + 1:
             side = instrument.steady_sides.get(entry.entry_type)
             if side is not None and side.apply(entry):
-                instrument.rpt_seq, instrument.position = entry.rpt_seq, position
+                instrument.rpt_seq, instrument.position = rpt_seq, position
                 in_event[instrument] = None
                 continue
         take_other(entry)
@@ -125,27 +139,27 @@ def publish_steady(
     """
     for instrument in list(in_event):
         del in_event[instrument]  # It leaves only now, so that nothing settles it sooner with no time.
-        sides = instrument.steady_sides.values()
-        if not _may_copy(sides):
+        moved, may_copy = [], bool(instrument.steady_sides)
+        for side in instrument.steady_sides.values():
+            if side.moved:
+                moved.append(side)
+                may_copy = may_copy and not side.rewritten
+        if not may_copy:
             publish_other(instrument, time)
             continue
         book = None
-        for side in sides:  # A book's two sides come together.
-            if side.moved:
-                if book is not None and book is not side.book:
-                    book.publish()
-                side.copy_edits()
-                book = side.book
-                if time is not None:
-                    book.time = time
+        for side in moved:  # A book's two sides come together.
+            if time is not None:
+                side.book.time = time
+            if side.watchers is not None and not side.watchers:
+                side.deferred, side.moved = side.entries.copy(), False
+                side.edits.clear()
+                continue
+            if book is not None and book is not side.book:
+                book.publish()
+            side.copy_edits()
+            book = side.book
         if book is not None:
             book.publish()
         if instrument.trades.open_event:
             instrument.send_trades()
-
-
-def _may_copy(sides: Collection[NumberedSide]) -> bool:
-    for side in sides:
-        if side.rewritten and side.moved:
-            return False
-    return len(sides) > 0

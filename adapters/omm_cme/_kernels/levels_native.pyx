@@ -6,9 +6,10 @@ from cpython.long cimport PyLong_AsLongAndOverflow
 from cpython.tuple cimport PyTuple_Check, PyTuple_GET_ITEM, PyTuple_GET_SIZE
 
 from omm_cme import protocol
-from omm_sbe.feed import NEVER
+from omm_sbe.feed import NEVER, LineStats, Sequencer
 from omm_sbe.schema import DecodeError
 
+include "omm/_kernels/objects.pxi"
 include "lane.pxi"
 
 cdef enum:  # These are the members of a `LevelEntry`.
@@ -18,14 +19,14 @@ cdef long NEW = protocol.NEW, CHANGE = protocol.CHANGE, DELETE = protocol.DELETE
 cdef long DELETE_THRU = protocol.DELETE_THRU, DELETE_FROM = protocol.DELETE_FROM
 
 
-cdef object member(object entry, Py_ssize_t index):
+cdef inline object member(object entry, Py_ssize_t index):
     if not PyTuple_Check(entry) or PyTuple_GET_SIZE(entry) != MEMBERS:
         raise TypeError("a level must be a LevelEntry")
     return <object>PyTuple_GET_ITEM(entry, index)
 
 
 cdef class NumberedSide:
-    cdef public object book, published
+    cdef public object book, published, watchers, deferred
     cdef public Py_ssize_t depth
     cdef public bint descends, moved, rewritten
     cdef readonly list entries
@@ -93,6 +94,11 @@ cdef class NumberedSide:
         self.moved = False
 
 
+cdef class SteadyInstrument:
+    cdef public object rpt_seq, position, trades
+    cdef public dict steady_sides
+
+
 def take_steady(list entries not None, dict instruments not None, dict in_event not None, position, take_other):
     take_entries(entries, instruments, in_event, position, take_other)
 
@@ -103,10 +109,11 @@ def publish_steady(dict in_event not None, time, publish_other):
 
 cdef take_entries(list entries, dict instruments, dict in_event, position, take_other):
     cdef NumberedSide side
+    cdef SteadyInstrument instrument
     for entry in entries:
         instrument, rpt_seq = instruments.get(member(entry, SECURITY_ID)), member(entry, RPT_SEQ)
-        if instrument is not None and rpt_seq == instrument.rpt_seq + 1:
-            side = (<dict?>instrument.steady_sides).get(member(entry, ENTRY_TYPE))
+        if instrument is not None and follows(rpt_seq, instrument.rpt_seq):
+            side = instrument.steady_sides.get(member(entry, ENTRY_TYPE))
             if side is not None and side.take(entry):
                 instrument.rpt_seq, instrument.position = rpt_seq, position
                 in_event[instrument] = None
@@ -116,8 +123,10 @@ cdef take_entries(list entries, dict instruments, dict in_event, position, take_
 
 cdef publish_event(dict in_event, time, publish_other):
     cdef NumberedSide side
+    cdef SteadyInstrument instrument
     cdef dict sides
-    for instrument in list(in_event):
+    for each in list(in_event):
+        instrument = <SteadyInstrument?>each
         del in_event[instrument]
         sides = instrument.steady_sides
         if not may_copy(sides):
@@ -126,17 +135,28 @@ cdef publish_event(dict in_event, time, publish_other):
         book = None
         for each in sides.values():
             side = <NumberedSide?>each
-            if side.moved:
-                if book is not None and book is not side.book:
-                    book.publish()
-                side.copy()
-                book = side.book
-                if time is not None:
-                    book.time = time
+            if not side.moved:
+                continue
+            if time is not None:
+                side.book.time = time
+            if side.watchers is not None and not side.watchers:
+                side.deferred, side.moved = side.entries[:], False
+                side.edits.clear()
+                continue
+            if book is not None and book is not side.book:
+                book.publish()
+            side.copy()
+            book = side.book
         if book is not None:
             book.publish()
         if instrument.trades.open_event:
             instrument.send_trades()
+
+
+cdef inline bint follows(number, before) except -1:
+    cdef int overflow, other_overflow
+    cdef long high = PyLong_AsLongAndOverflow(number, &overflow), low = PyLong_AsLongAndOverflow(before, &other_overflow)
+    return number == before + 1 if overflow or other_overflow else high > low and high - 1 == low
 
 
 cdef bint may_copy(dict sides) except -1:

@@ -48,14 +48,23 @@ class Levels(NumberedSide):
 
     def copy_out(self) -> None:
         """Make any changes to the published side. Call this only if it `is_sorted`."""
+        self.catch_up()
         if self.moved and self.rewritten:
-            self.published.replace(
-                {price: (size, orders) for price, size, orders in map(_LEVEL, self.entries)}
-            )
+            self._replace_published(self.entries)
             self.edits.clear()
             self.moved = self.rewritten = False
         elif self.moved:
             self.copy_edits()
+
+    def catch_up(self) -> None:
+        """Give the published side the levels that were deferred while it had no stream."""
+        if self.deferred is not None:
+            self._replace_published(self.deferred)
+            self.published.take_changes()
+            self.deferred = None
+
+    def _replace_published(self, entries: list[LevelEntry]) -> None:
+        self.published.replace({price: (size, orders) for price, size, orders in map(_LEVEL, entries)})
 
 
 class Book:
@@ -93,10 +102,17 @@ class Book:
         """Whether the depth is known, if only from the entries."""
         return self._min_depth == self.bids.depth
 
-    def publish_to(self, published: PriceBook) -> None:
+    def publish_to(self, published: PriceBook, lazily: bool = False) -> None:
+        """A book that is published `lazily` must call `catch_up` before each image."""
+        self.catch_up()
+        self.bids.watchers = self.asks.watchers = published.by_price.streams if lazily else None
         self.published = self.bids.book = self.asks.book = published
         self.bids.published, self.asks.published = published.bids, published.asks
         self.bids.rewritten = self.asks.rewritten = True
+
+    def catch_up(self) -> None:
+        self.bids.catch_up()
+        self.asks.catch_up()
 
     def apply(self, entry: LevelEntry) -> bool:
         """Return whether the entry can apply."""

@@ -7,13 +7,14 @@ from omm import log
 from omm.domains.market_price import book_unknown
 from omm.model import UpdateType
 from omm_cme import fields, protocol
-from omm_cme._kernels import NumberedSide
+from omm_cme._kernels import NumberedSide, SteadyInstrument
 from omm_cme.instrument.book import UNPROVED, Book, state_for
+from omm_cme.instrument.listing import LazyBook, LazyListing
 from omm_cme.instrument.trades import Trades
 from omm_cme.protocol import UNNUMBERED, Definition, Depths, LevelEntry, Snapshot
 from omm_sbe import recovery
 from omm_sbe.codec import Record
-from omm_sbe.market import WAITING, Listing, PriceBook, Scale, Values
+from omm_sbe.market import WAITING, Scale, Values
 from omm_sbe.recovery import Contradiction, Recovery, RecoveryEvent, RecoveryState
 
 # What the user's word can say: that the books were empty at the start, or how deep one of the two is.
@@ -50,14 +51,15 @@ class _OutOfSequence(Contradiction):
         self.change = change
 
 
-class Instrument(recovery.Instrument[Change, Snapshot]):
+class Instrument(recovery.Instrument[Change, Snapshot], SteadyInstrument):
     """Subscribers see nothing of an entry or a snapshot before `end_event`.
 
     A live instrument is Ok unless the depth of its book is in doubt, or its channel has a caveat for it.
     """
 
     id: int
-    listing: Listing
+    listing: LazyListing
+    trades: Trades
 
     def __init__(
         self, id: int, pool: _Pool, prices: Scale, depths: Depths, trades: Trades, has_past: bool
@@ -110,11 +112,11 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
 
     def rename(self, name: str, prices: Scale) -> None:
         """Begin new items, which nobody has seen yet."""
-        self.listing, self.implied = Listing(name, counts_orders=True), PriceBook()
-        self.listing.blanks, self.implied.summary = fields.BLANK_PRICES, self.listing.summary
+        self.listing, self.implied = LazyListing(name), LazyBook(self._implied.catch_up)
+        self.implied.summary = self.listing.summary
         self.listing.scale = self.implied.scale = prices
         self._outright.publish_to(self.listing)
-        self._implied.publish_to(self.implied)
+        self._implied.publish_to(self.implied, lazily=True)
 
     def publish_identity(self, changes: Values) -> None:
         self.listing.publish(changes)
@@ -144,7 +146,10 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
 
     def take_statistic(self, position: int, rpt_seq: int, entry: Record) -> None:
         """A trade or a statistic is news, whether or not the book is known."""
-        self.take(Change(position, rpt_seq, entry))
+        if self.steady_sides and rpt_seq == self.rpt_seq + 1:
+            self.rpt_seq, self.position = rpt_seq, position
+        else:
+            self.take(Change(position, rpt_seq, entry))
         if self.trades.add(rpt_seq, entry):
             self.send_trades()
 
@@ -177,7 +182,7 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
         if isinstance(change.entry, LevelEntry):
             self._apply_level(change.entry)
         elif not self.is_live:  # While it is live, `trades` changes the prices as it sends them.
-            self.listing.prices.update(fields.statistic(change.entry, self.listing.scale))
+            self.listing.note_statistic(change.entry)
 
     def _apply_level(self, entry: LevelEntry) -> None:
         if entry.entry_type in (protocol.BID, protocol.OFFER):
@@ -285,7 +290,7 @@ class Instrument(recovery.Instrument[Change, Snapshot]):
         for entry in snapshot.levels:
             self._apply_level(entry)
         for statistic in snapshot.read_statistics():
-            prices.update(fields.statistic(statistic, self.listing.scale))
+            self.listing.note_statistic(statistic)
 
     def on_live(self) -> None:
         self._needs_refresh = self._needs_review = True

@@ -7,8 +7,9 @@ from omm.primitives import State, StateCode, suspect
 from omm.provider import Stream
 from omm_cme import fields
 from omm_cme.fields import is_trade
+from omm_cme.instrument.listing import LazyListing
 from omm_sbe.codec import Record
-from omm_sbe.market import Listing, Values, field_list
+from omm_sbe.market import Values, field_list
 
 MAX_HELD = 10_000  # This many trades may wait for their instrument's name, or for the end of an event.
 _UNPROVED_NAME = suspect("A gap may have hidden that the id is another instrument's", StateCode.GAP_DETECTED)
@@ -38,7 +39,7 @@ class Trades:
         self.open_event.append(entry)
         return len(self.open_event) >= MAX_HELD
 
-    def send(self, listing: Listing, named: bool) -> None:
+    def send(self, listing: LazyListing, named: bool) -> None:
         """Send the entries of the open event."""
         if not self.open_event:
             return
@@ -48,14 +49,14 @@ class Trades:
             entries = [entry for entry in entries if not is_trade(entry)]
         self._publish(listing, entries, named)
 
-    def mark_loss(self, listing: Listing, state: State, named: bool) -> None:
+    def mark_loss(self, listing: LazyListing, state: State, named: bool) -> None:
         """Send what came before a loss, so that the loss has its true place among the trades."""
         self.send(listing, named)
         for trades in self.held, self._sent_under_id:
             if trades and not isinstance(trades[-1], State):
                 trades.append(state)
 
-    def release(self, listing: Listing, named: bool) -> None:
+    def release(self, listing: LazyListing, named: bool) -> None:
         """Send the held trades. Unless the instrument is `named` by now, they leave it Suspect."""
         held, self.held = self.held, []
         for trade in held:
@@ -64,7 +65,7 @@ class Trades:
             else:
                 self._publish(listing, [trade], named)
 
-    def replay_to(self, listing: Listing, streams: list[Stream]) -> list[Stream]:
+    def replay_to(self, listing: LazyListing, streams: list[Stream]) -> list[Stream]:
         """Send the trades that went out under the id to the streams that have waited for the symbol.
 
         Return those streams, which need an image next.
@@ -82,7 +83,7 @@ class Trades:
                     stream.update(field_list(changes), fields.update_type(trade))
         return streams
 
-    def _publish(self, listing: Listing, entries: list[Record], named: bool) -> None:
+    def _publish(self, listing: LazyListing, entries: list[Record], named: bool) -> None:
         item = listing.market_price
         if not item.has_image:
             after_loss = item.state.code == StateCode.GAP_DETECTED
@@ -95,6 +96,9 @@ class Trades:
                 self._keep_for_symbol(entry)
             elif traded:
                 item.set_state(_UNPROVED_NAME)
+            if not item.streams:
+                listing.note_statistic(entry)
+                continue
             changes = fields.statistic(entry, listing.scale)
             listing.prices.update(changes)
             if updates and not traded and updates[-1][0].keys().isdisjoint(changes):

@@ -17,6 +17,7 @@ DICTIONARY = Dictionary.builtin()
 DAY = 86_400_000_000_000
 _EPOCH = datetime.date(1970, 1, 1)
 _FIELDS = {field.acronym: field for field in DICTIONARY}
+_REAL, _ENUM = DataType.REAL, DataType.ENUM
 _CURRENCIES = {str(each): each for each in DICTIONARY.enums("CURRENCY").values() if each}
 # These two codes have had several numbers.
 _CURRENCIES |= {"BRL": DICTIONARY.enum("CURRENCY", 986), "RUB": DICTIONARY.enum("CURRENCY", 643)}
@@ -33,13 +34,13 @@ def values(**by_acronym: object) -> Values:
         field = _FIELDS.get(acronym)
         if field is None:
             raise UsageError(f"the built-in dictionary has no field {acronym}")
-        is_real = field.type is DataType.REAL
         if isinstance(value, float):
-            value = as_decimal(value, acronym) if is_real else as_integer(value, acronym)
-        if is_real and isinstance(value, int):
-            value = Decimal(value)
-        elif field.type is DataType.ENUM and isinstance(value, int):
-            value = DICTIONARY.enum(field.fid, value)
+            value = as_decimal(value, acronym) if field.type is _REAL else as_integer(value, acronym)
+        if isinstance(value, int):
+            if field.type is _REAL:
+                value = Decimal(value)
+            elif field.type is _ENUM:
+                value = DICTIONARY.enum(field.fid, value)
         made[field.fid] = value
     return made
 

@@ -1,9 +1,11 @@
 """The states of one instrument's recovery. docs/internals/venues.md shows the same table."""
 
-from enum import Enum, auto
+from enum import auto
+
+from omm.lifecycle import Key
 
 
-class RecoveryState(Enum):
+class RecoveryState(Key):
     """How much is known of an instrument's book. It can be Ok only while it is `LIVE`.
 
     - `WAITING`: only a snapshot can give the book. Changes go to the backlog.
@@ -20,7 +22,7 @@ class RecoveryState(Enum):
     REMOVED = auto()
 
 
-class RecoveryEvent(Enum):
+class RecoveryEvent(Key):
     """What moves an instrument from one `RecoveryState` to another."""
 
     DOUBT = auto()  # A gap or a contradiction has made the book worthless.

@@ -1,7 +1,7 @@
 """One upstream stream: the subscriptions that share it, its one request, and who is owed which data."""
 
 from collections.abc import Callable, Hashable, Mapping
-from enum import Enum, auto
+from enum import auto
 from types import MappingProxyType
 
 import attrs
@@ -10,7 +10,7 @@ from omm.consumer.watchlist.demand import DEFAULT_PRIORITY, Demand, has_options
 from omm.consumer.watchlist.subscription import Subscription
 from omm.dictionary import Dictionary
 from omm.domains import Login
-from omm.lifecycle import next_state
+from omm.lifecycle import Key, next_state
 from omm.model import Domain, Message, Refresh, Request, Status, View, rebound, replaced, ripple_depths
 from omm.primitives import State, StreamState, following, suspect
 
@@ -21,7 +21,7 @@ _CROSSED = suspect("A new image crossed the request, so another is awaited")
 _NO_RIPPLES: Mapping[int, int] = MappingProxyType({})
 
 
-class StreamPhase(Enum):
+class StreamPhase(Key):
     """How far the stream's latest request for a refresh has got."""
 
     UNSENT = auto()  # It waits for room in the service's open limit or open window.
@@ -32,7 +32,7 @@ class StreamPhase(Enum):
     DROPPED = auto()
 
 
-class StreamEvent(Enum):
+class StreamEvent(Key):
     REQUEST = auto()
     ANSWER = auto()  # A refresh has begun that is surely the answer, or none is awaited any longer.
     DEFER = auto()  # A Suspect status has come.

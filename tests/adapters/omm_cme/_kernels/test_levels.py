@@ -51,6 +51,7 @@ class Instrument:
             side.edits.clear()
             side.published.replace({})
             side.moved = side.rewritten = False
+            side.deferred = None
 
 
 def make_entry(chance, instruments):
@@ -73,7 +74,10 @@ def make_entry(chance, instruments):
 
 def play(module, seed):
     chance, seen, in_event = random.Random(seed), [], {}
-    instruments = {id: Instrument(module, seen) for id in range(2)}
+    kind = type("Instrument", (Instrument, module.SteadyInstrument), {})
+    instruments = {id: kind(module, seen) for id in range(2)}
+    for side in list(instruments[1].sides.values())[2:]:
+        side.watchers = {}
     for position in range(400):
         entries = [make_entry(chance, instruments) for _ in range(chance.randrange(3))]
         module.take_steady(
@@ -90,7 +94,10 @@ def play(module, seed):
             module.publish_steady(in_event, chance.choice((position, None)), Instrument.begin_again)
             assert not in_event
             for side in (side for each in instruments.values() for side in each.sides.values()):
-                assert list(side.published) == [entry[5:] for entry in side.entries]
+                if side.watchers is None:
+                    assert list(side.published) == [entry[5:] for entry in side.entries]
+                else:
+                    assert (side.deferred or [], list(side.published)) == (side.entries, [])
     return seen
 
 
