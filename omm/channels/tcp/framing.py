@@ -63,3 +63,6 @@ class Framing(ABC):
 
     def close(self) -> None:  # noqa: B027
         """Add whatever ends the conversation to the output."""
+
+    def release(self) -> None:  # noqa: B027
+        """The link has closed. Free the buffers now, since the garbage collector may not come for a long time."""

@@ -205,6 +205,7 @@ class TcpLink(Generic[F_co]):
             with contextlib.suppress(OSError):
                 self._socket.recv(_BYTES_A_READ)
         self._release_socket()
+        self.framing.release()
 
     def fail(self, kind: Failure, cause: str, cut: bool = False) -> None:
         """Close the link with this error, unless it is closed already."""

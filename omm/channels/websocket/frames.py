@@ -104,6 +104,11 @@ class Frames(Framing):
                 self._pack()
             self._protocol.send_close(CloseCode.NORMAL_CLOSURE)
 
+    def release(self) -> None:
+        self._fragments.clear()
+        self._protocol.parser.close()
+        self._protocol.reader.discard()
+
     @abstractmethod
     def _on_handshake(self, event: Request | Response) -> None: ...
 

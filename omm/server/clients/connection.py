@@ -101,6 +101,8 @@ class Connection:
             log.warn("a client was dropped", peer=link.peer, user=self.client.user, why=why)
         self.client.session.close()
         link.close()
+        self._inbox.clear()
+        self._steps = None
 
     def stats(self, now: float) -> ClientStats:
         client, link, stalled = self.client, self.endpoint.link, now - self.endpoint.drained_at

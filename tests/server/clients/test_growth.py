@@ -3,16 +3,23 @@
 import errno
 import gc
 import json
+import random
 import socket
 import threading
 import tracemalloc
 from unittest import mock
 
 import pytest
+from websockets.client import ClientProtocol
 from websockets.sync.client import connect
+from websockets.uri import parse_uri
 
 import omm
+from omm.channels.rssl import LinkOptions
+from omm.channels.rssl.ripc import Compression
 from omm.server.clients import Client
+from tests.server.rig import PATIENCE
+from tests.support.waiting import until
 
 
 def logged_in(net, server):
@@ -67,6 +74,49 @@ def test_nothing_is_kept_of_the_texts_of_streams_that_ended_with_a_login(net, pr
     net.stack.callback(tracemalloc.stop)
     before = held_after(range(5, 8))
     assert held_after(range(8, 38)) - before < 200_000
+
+
+def leave_rssl_mid_message(net, server):
+    raw = net.connect(server, LinkOptions(compression=Compression.ZLIB))
+    assert raw.log_in().state.ok
+    raw.link.send(random.Random(1).randbytes(400_000))
+    return raw.link.socket, raw.link.framing.output(0.0)[:-100], raw.link.close
+
+
+def leave_websocket_mid_message(net, server):
+    sock = socket.create_connection(server.ws_address.split(":"))
+    protocol = ClientProtocol(parse_uri(f"ws://{server.ws_address}/WebSocket"), subprotocols=["tr_json2"])
+    protocol.send_request(protocol.connect())
+    sock.sendall(b"".join(protocol.data_to_send()))
+    while not protocol.events_received():
+        protocol.receive_data(sock.recv(4096))
+    protocol.send_text(b" " * 200_000, fin=False)
+    protocol.send_continuation(b" " * 200_000, fin=True)
+    return sock, b"".join(protocol.data_to_send())[:-100], sock.close
+
+
+@pytest.mark.parametrize("begin", [leave_rssl_mid_message, leave_websocket_mid_message])
+def test_the_buffers_of_a_client_that_has_left_do_not_wait_for_the_garbage_collector(net, provider, begin):
+    server = net.server(provider, ws=0, compression="zlib")
+
+    def held_after(count):
+        for _ in range(count):
+            sock, data, close = begin(net, server)
+            sock.settimeout(PATIENCE)
+            sock.sendall(data)
+            sock.shutdown(socket.SHUT_WR)
+            while sock.recv(4096):
+                pass
+            close()
+        until(lambda: not server.stats().clients)
+        return tracemalloc.get_traced_memory()[0]
+
+    gc.disable()
+    net.stack.callback(gc.enable)
+    tracemalloc.start()
+    net.stack.callback(tracemalloc.stop)
+    before = held_after(1)
+    assert held_after(10) - before < 1_000_000
 
 
 def test_no_refresh_is_owed_for_a_stream_that_a_slow_client_has_closed(provider):

@@ -89,6 +89,10 @@ class Connection(Framing):
             return min(self._ping_due(), self.received_at + self.ping_timeout)
         return self._ping_due()
 
+    def release(self) -> None:
+        self._reader = self._writer = None
+        self._handshake_in.clear()
+
     def _ping_due(self) -> float:
         return self.sent_at + self.ping_timeout / _PINGS_A_TIMEOUT
 
