@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 
@@ -14,7 +15,7 @@ from omm.codecs import WireError
 from omm.codecs.json import to_json
 from omm.codecs.rwf import Decoder, decoder, encode, primitives, stream_id_of, with_stream_id
 from omm.model import views
-from tests.codecs.rwf.rig import carrying, dictionary_of, field_bytes, shape, update_of
+from tests.codecs.rwf.rig import carrying, dictionary_of, field_bytes, shape, sized, update_of
 
 STANDARD = omm.Dictionary.builtin()
 CUSTOM = dictionary_of({22: DataType.ASCII_STRING, -31000: DataType.INT}, -5, "MY")
@@ -260,3 +261,18 @@ def test_the_service_goes_only_by_its_id(decode):
 def test_stream_ids_without_decoding(decode):
     assert decode(with_stream_id(TICK, -9)) == attrs.evolve(decode(TICK), stream_id=-9)
     assert (stream_id_of(TICK[:8]), stream_id_of(TICK[:7])) == (5, None)
+
+
+def test_lists_that_name_many_dictionaries_do_not_fill_the_memory():
+    heads = [b"\x09\x04" + (0x8100 + number).to_bytes(2) + b"\0\0" for number in range(200)]
+    rows = b"".join(sized(field_bytes((22, b"x"), head=head)) for head in heads)
+    data = update_of(b"\0\x04" + len(heads).to_bytes(2) + rows, DataType.SERIES)
+    subject = Decoder({1: STANDARD})
+    tracemalloc.start()
+    try:
+        series = subject.decode(data).payload
+        assert [row[22] for row in series] == [b"x"] * len(heads)
+        size = tracemalloc.get_traced_memory()[0]
+    finally:
+        tracemalloc.stop()
+    assert size < 5000 * len(heads)

@@ -16,6 +16,7 @@ cdef class Fields:
     cdef object dictionary, readers, style
     cdef bint floats, times_as_text
     cdef list recent
+    cdef Py_ssize_t misses
     cdef dict known
 
     cdef inline Field field(self, int fid)

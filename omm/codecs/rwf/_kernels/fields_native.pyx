@@ -8,6 +8,7 @@ are made here. Any other value goes to the field's reader in Python.
 cimport cython
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from cpython.datetime cimport import_datetime, time_new
+from cpython.list cimport PyList_GET_SIZE
 from cpython.long cimport PyLong_AsLongAndOverflow
 from cpython.ref cimport Py_INCREF, Py_XDECREF, PyObject
 from cpython.unicode cimport PyUnicode_DecodeASCII
@@ -28,7 +29,7 @@ cdef enum:
     LONG = 0xFE  # This length is followed by the true length, in two bytes.
     RESERVED = 0xFF
     MOST_SCANNED = 48  # A list with more fields than this gets a dict of their places.
-    RECENT = 2048
+    MOST_RECENT = 2048
     KEPT_BITS = 10
     SHORT = 7  # bytes, which fit one integer together with their count
     HINTS = 31
@@ -215,16 +216,20 @@ cdef class Field:
 
 @cython.final
 cdef class Fields:
-    """The fields of one dictionary in one style, or in none. `recent` has them by the low bits of their ids."""
+    """The fields of one dictionary in one style, or in none.
+
+    `recent` has them by the low bits of their ids. It doubles as its misses add up, and so starts small: one message can
+    name thousands of dictionaries.
+    """
 
     def __cinit__(self, dictionary, readers, style):
         self.dictionary, self.readers, self.style = dictionary, readers, style
-        self.recent, self.known = [None] * RECENT, {}
+        self.recent, self.known = [None], {}
         if style is not None:
             self.floats, self.times_as_text = style.floats, style.times_as_text
 
     cdef inline Field field(self, int fid):
-        cdef Field field = <Field>self.recent[fid & (RECENT - 1)]
+        cdef Field field = <Field>self.recent[fid & (PyList_GET_SIZE(self.recent) - 1)]
         return field if field is not None and field.fid == fid else self.find(fid)
 
     cdef Field find(self, int fid):
@@ -243,7 +248,10 @@ cdef class Fields:
                 data_type = field.definition.type
                 field.kind = FEW if data_type is DataType.ENUM else KINDS.get((data_type, field.read), OTHER)
                 self.known[field.key] = field
-        self.recent[fid & (RECENT - 1)] = field
+        self.misses += 1
+        if len(self.recent) < min(self.misses, MOST_RECENT):
+            self.recent *= 2
+        self.recent[fid & (len(self.recent) - 1)] = field
         return field
 
     cdef object value(self, Field field, Bytes at, Py_ssize_t size):
