@@ -355,7 +355,10 @@ cdef class DecodedFields:
         cdef Bytes at = self.first, following
         cdef int overflow = 0
         cdef Py_ssize_t _
-        if self.count > MOST_SCANNED:
+        if type(key) is str:
+            return NULL
+        # A key of another type, such as numpy's, may still be equal to an id.
+        if self.count > MOST_SCANNED or not isinstance(key, int):
             if self.places is None:
                 places = {}
                 for _ in range(self.count):
@@ -367,8 +370,6 @@ cdef class DecodedFields:
             if place is None:
                 return NULL
             return self.first + <Py_ssize_t>place
-        if not isinstance(key, int):
-            return NULL
         cdef long fid = PyLong_AsLongAndOverflow(key, &overflow)
         for _ in range(0 if overflow else self.count):
             following = read_entry(at, &entry)

@@ -4,6 +4,7 @@ import pickle
 import random
 from collections import defaultdict
 from collections.abc import Mapping
+from decimal import Decimal
 
 import pytest
 
@@ -17,7 +18,7 @@ from tests.codecs.rwf.rig import dictionary_of, field_bytes, shape, update_of
 
 # Many of these ids share their low bits, which gives them one place in the native kernel's table.
 FIDS = 0, 1, 2, 22, 257, 2049, 4097, 0x4001, 0x7FFF, -1, -255, -0x8000
-PROBES = *FIDS, 3, 0x8000, 0x10001, -0x8001, 2**70, "F1", None
+PROBES = *FIDS, 3, 0x8000, 0x10001, -0x8001, 2**70, "F1", None, Decimal(22), 257.0, 2.5
 READER_CLASSES = {fields.FieldReader, _kernels.FieldReader}
 NO_FIELDS = dictionary_of({})
 BUILTIN = omm.Dictionary.builtin()
