@@ -21,6 +21,7 @@ _STATUS_MEMBERS = "clear_cache", "group_id", "permission_data", "post_user"
 # Twice this many seconds is well within the 15 that consumers usually allow a request.
 REASSURE_EVERY = 4.0
 _WAITING = suspect("Waiting for the source, which has earlier requests to answer")
+_NO_REQUEST = Request()
 
 
 class RelayCatalog(Catalog):
@@ -85,6 +86,8 @@ class RelayCatalog(Catalog):
         self.pending.discard(stream)
         self.session.unregister(handle)
         self.posts.forget(handle)
+        # A handle waits for the garbage collector, and must not keep a client's request, which may be large.
+        handle.subscription.change(_NO_REQUEST, None)
 
 
 class Relay(Forwarder):

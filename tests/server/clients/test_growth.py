@@ -22,6 +22,14 @@ from tests.server.rig import PATIENCE
 from tests.support.waiting import until
 
 
+def trace_without_collecting(net):
+    """`omm serve` collects garbage seldom, so nothing large may wait for that."""
+    gc.disable()
+    net.stack.callback(gc.enable)
+    tracemalloc.start()
+    net.stack.callback(tracemalloc.stop)
+
+
 def logged_in(net, server):
     link = net.stack.enter_context(
         connect(f"ws://{server.ws_address}/WebSocket", subprotocols=["tr_json2"], proxy=None)
@@ -46,11 +54,9 @@ def test_nothing_is_kept_of_requests_that_have_ended(net, serve, provider, key):
         link.send(json.dumps({"ID": 6, "Streaming": False, "Key": {"Name": "X", "Service": "FEED"}}))
         while '"ID":6' not in link.recv(10):
             pass
-        gc.collect()
         return tracemalloc.get_traced_memory()[0]
 
-    tracemalloc.start()
-    net.stack.callback(tracemalloc.stop)
+    trace_without_collecting(net)
     before = held_after(range(5))
     assert held_after(range(5, 65)) - before < 400_000
 
@@ -111,10 +117,7 @@ def test_the_buffers_of_a_client_that_has_left_do_not_wait_for_the_garbage_colle
         until(lambda: not server.stats().clients)
         return tracemalloc.get_traced_memory()[0]
 
-    gc.disable()
-    net.stack.callback(gc.enable)
-    tracemalloc.start()
-    net.stack.callback(tracemalloc.stop)
+    trace_without_collecting(net)
     before = held_after(1)
     assert held_after(10) - before < 1_000_000
 
