@@ -6,7 +6,7 @@ from functools import partial
 from typing import Generic, Protocol, TypeVar
 
 from omm import log
-from omm.consumer._kernels import changes, collector
+from omm.consumer._kernels import Collector, changes
 from omm.consumer.dispatch import BATCH, deadline_in, passed
 from omm.consumer.session import Session
 from omm.consumer.watchlist import UNLISTED, Callback, Event, Handle
@@ -106,18 +106,15 @@ class Reader(Generic[N]):
             return not self.pending
         return self.done and not self.pending
 
-    def read(self, seconds: float | None, onward: bool = False) -> Generator[N, None, None]:
-        """Dispatch, and yield each change, until the items are closed, the source ends, or the time is up.
-
-        With `onward`, a capture plays on by a whole batch of events before any is yielded.
-        """
+    def read(self, seconds: float | None) -> Generator[N, None, None]:
+        """Dispatch, and yield each change, until the items are closed, the source ends, or the time is up."""
         session, pending, play = self._session, self.pending, self._session.dispatcher.play
         try:
             deadline = deadline_in(seconds)
             while True:
                 try:
-                    busy = session.step(deadline, lambda: bool(pending), onward)
-                    if not (session.live or onward):
+                    busy = session.step(deadline, lambda: bool(pending))
+                    if not session.live:
                         yield from changes(play, BATCH, pending, self._books, session, deadline)
                         session.raise_if_failed()
                 except Exception:  # The last books say that the items are no longer Ok.
@@ -166,7 +163,10 @@ class Reader(Generic[N]):
             self._books[service, name] = handle, builder
 
     def _callback(self, builder: Builder[N]) -> Callback:
-        return collector(builder.apply, self.pending, BACKLOG, self._repairs, self._on_book)
+        playback = self._session.dispatcher.playback
+        return Collector(
+            builder.apply, self.pending, BACKLOG, self._repairs, self._on_book, playback
+        ).on_event
 
     def _on_book(self, book: N | None, event: Event) -> State | None:
         """Return the book's state, if the next books that have that state need only be added."""

@@ -112,6 +112,6 @@ def _ticks(
     def read(consumer: Consumer) -> Table:
         if seconds is None and consumer.live:
             raise UsageError("a live source has no end: say how long to listen, as seconds=10")
-        return read_ticks(consumer, layout, items, service, seconds, alone=consumer is not source)
+        return read_ticks(consumer, layout, items, service, seconds)
 
     return read

@@ -36,16 +36,13 @@ def read_table(
     seconds: float | None,
     depth: int | None,
 ) -> Table:
-    """Return a table of one of the `KINDS`. With no `seconds`, a live source is read until it is stopped.
-
-    Nothing else may use the consumer meanwhile.
-    """
+    """Return a table of one of the `KINDS`. With no `seconds`, a live source is read until it is stopped."""
     if kind == "snapshot":
         return images.snapshot(consumer, items, service, None)
     if kind == "reference":
         return images.reference(consumer, items, service)
     layout = {"quotes": rows.QUOTES, "trades": rows.TRADES, "levels": rows.levels(depth or 5)}[kind]
-    return read_ticks(consumer, layout, items, service, seconds, alone=True)
+    return read_ticks(consumer, layout, items, service, seconds)
 
 
 def writer_for(path: str) -> Writer:

@@ -11,7 +11,7 @@ from omm.domains.market_price import has_true_trades
 from omm.errors import UsageError
 from omm.frames import times
 from omm.frames._kernels import Columns, LevelRows
-from omm.frames.table import ITEM_COLUMNS, Direct, Kind, Row, item_cells
+from omm.frames.table import ITEM_COLUMNS, Kind, Row, item_cells
 from omm.model import Domain, FieldList, Message, Update, UpdateType
 from omm.primitives import OK, State
 
@@ -39,10 +39,10 @@ class Layout(NamedTuple):
     blank: Row
     maker_for: Callable[[str], "_Quotes | _Trades | _Levels"]
 
-    def filler_for(self, columns: Columns, direct: Direct | None, item: str) -> "_Filler | LevelRows":
+    def filler_for(self, columns: Columns, item: str) -> "_Filler | LevelRows":
         maker = self.maker_for(item)
         if isinstance(maker, _Levels):
-            return LevelRows(maker.builder, maker.clock, maker.row_of, columns, direct)
+            return LevelRows(maker.builder, maker.clock, maker.row_of, columns)
         return _Filler(maker, columns)
 
 

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from omm.channels import LocalChannel, Source
+from omm.channels import Source
 from omm.consumer import Consumer, Reader
 from omm.consumer.books import Builder, Change, N
 from omm.errors import SourceError, UsageError
 from omm.frames._kernels import Columns
 from omm.frames.rows import Layout
-from omm.frames.table import Batch, Direct, Row, Table, item_cells
+from omm.frames.table import Batch, Row, Table, item_cells
 from omm.primitives import suspect
 from omm.provider import Shortfall
 
@@ -46,19 +46,10 @@ def read_ticks(
     items: Sequence[str],
     service: str | None,
     seconds: float | None,
-    alone: bool,
 ) -> Table:
-    """Return a table of quotes, trades or levels, which is read from the source as it is used.
-
-    If the table is `alone` on its consumer, no other callback needs a capture's updates, so few are made.
-    """
-    ticks, channel, direct = _Ticks(consumer, layout, items, service, seconds), consumer.session.channel, None
-    if consumer.live:
-        return Table(layout.columns, ticks.rows(), True)
-    if alone and isinstance(channel, LocalChannel):
-        earlier = channel.outbox, channel.registry.new_items.kept, consumer.session.queue.events
-        direct = Direct(channel.hand_over, earlier)
-    return Table(layout.columns, ticks.rows(), False, partial(ticks.batches, direct))
+    """Return a table of quotes, trades or levels, which is read from the source as it is used."""
+    ticks = _Ticks(consumer, layout, items, service, seconds)
+    return Table(layout.columns, ticks.rows(), consumer.live, None if consumer.live else ticks.batches)
 
 
 class _Ticks:
@@ -81,9 +72,9 @@ class _Ticks:
             yield from change.rows
         yield from self._unanswered_rows()
 
-    def batches(self, direct: Direct | None, size: int) -> Iterator[Batch]:
+    def batches(self, size: int) -> Iterator[Batch]:
         columns = Columns(list(self._layout.columns.values()), size)
-        build: Callable[[str], Builder[Change]] = partial(self._layout.filler_for, columns, direct)
+        build: Callable[[str], Builder[Change]] = partial(self._layout.filler_for, columns)
         for _ in self._changes(build):
             while columns.batches:
                 yield columns.batches.pop(0)
@@ -102,7 +93,7 @@ class _Ticks:
             )
         reader = Reader(session, self._items, self._service, self._layout.domain, build)
         unanswered |= dict.fromkeys(self._items, "No answer came")
-        for change in reader.read(self._seconds, onward=True):
+        for change in reader.read(self._seconds):
             state, why = change.state, unanswered.pop(change.item, None)
             if change.service is not None:
                 is_empty = False

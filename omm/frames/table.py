@@ -1,14 +1,12 @@
 """Rows with typed columns, before they are given a format."""
 
 import enum
-from collections.abc import Callable, Iterable, Iterator, Sized
+from collections.abc import Callable, Iterable, Iterator
 from importlib import import_module
 from typing import NamedTuple
 
 from omm.errors import UsageError
-from omm.model import Update
 from omm.primitives import State, word
-from omm.provider.stream import Taker
 
 Row = tuple[object, ...]
 
@@ -36,16 +34,6 @@ class Batch(NamedTuple):
     size: int
     values: dict[Kind, list[object]]
     indices: list[bytes | None]
-
-
-class Direct(NamedTuple):
-    """How a table takes a book's changes straight from a capture's venue, which it may do only in their turn.
-
-    `hand_over` is that of the `LocalChannel`. Whatever is in any of `earlier` has yet to reach its callback.
-    """
-
-    hand_over: Callable[[Update, Taker], None]
-    earlier: tuple[Sized, ...]
 
 
 class Table(NamedTuple):

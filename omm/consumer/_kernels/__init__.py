@@ -9,8 +9,8 @@ from omm.native import why_plain
 if TYPE_CHECKING or why_plain(Path(__file__).parent):
     from omm.consumer._kernels.deliver import Call, Delivery, UpdateRouter
     from omm.consumer._kernels.locks import RLock
-    from omm.consumer._kernels.playback import Playback, changes, collector
+    from omm.consumer._kernels.playback import Collector, Playback, changes
 else:
     from omm.consumer._kernels.deliver_native import Call, Delivery, UpdateRouter
     from omm.consumer._kernels.locks_native import RLock
-    from omm.consumer._kernels.playback_native import Playback, changes, collector
+    from omm.consumer._kernels.playback_native import Collector, Playback, changes

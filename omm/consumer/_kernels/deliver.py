@@ -65,7 +65,7 @@ class Delivery:
         self,
         supervisor: Supervised,
         events: deque[Event],
-        refill: Callable[[], bool],
+        refill: Callable[[Sized], bool],
         take: Callable[[Call, bool], Callback | None],
         note_failure: Callable[[Event, BaseException, bool], None],
         raises: bool,
@@ -118,9 +118,9 @@ class Delivery:
         It must if another thread has the turn or has filled `served`, or if the session is not running.
         """
         try:
-            if not self.turn.acquire(False) or served or not (self._events or self._refill()):
+            if not self.turn.acquire(False) or served or not (self._events or self._refill(served)):
                 return None
-            count = self.deliver(most)
+            count = self.deliver(most) if self._events else 0
         except Exception as error:
             if not self._supervisor.has_failed_by(error):
                 raise

@@ -200,9 +200,9 @@ cdef class Delivery:
         if not self.acquire(False):
             return None
         try:
-            if served or not (self.events or self.refill()):
+            if len(served) or not (len(self.events) or self.refill(served)):
                 return None
-            count = self.enter(most, None, False, None)
+            count = self.enter(most, None, False, None) if len(self.events) else 0
         except Exception as error:
             if not self.supervisor.has_failed_by(error):
                 raise
@@ -257,7 +257,7 @@ cdef class Delivery:
         if not self.events:
             if not refill:
                 return None
-            self.refill()
+            self.refill(None)
             if not self.events:
                 return None
         if self.supervisor.busy is False:

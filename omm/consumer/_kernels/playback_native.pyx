@@ -4,29 +4,46 @@
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 
+include "omm/_kernels/objects.pxi"
+
 import time
+
+from omm.consumer.watchlist import Stream
+from omm.domains.level_changes import LevelEntries, QuoteTime, book_payload, time_summary
+from omm.model import Map, Update
+
+cdef type STREAM = Stream, UPDATE = Update
+cdef Py_ssize_t LISTENERS = slot_offset(STREAM, "listeners")
+cdef Py_ssize_t CHANGES = slot_offset(<type>LevelEntries, "changes")
+cdef Py_ssize_t NANOSECONDS = slot_offset(<type>QuoteTime, "nanoseconds")
+cdef object STOP = Update()
 
 
 @cython.final
 cdef class Playback:
-    cdef object guard, acquire, release, channel, feed, route, refill_any
+    cdef object guard, acquire, release, channel, streams, feed, poll, route, refill_any, served
     cdef list outbox
     cdef dict kept
+    cdef bint has_moved
+    # No builder keeps a message, so each change that is taken goes in the `entries` and the `time` of one `update`.
+    cdef object update, entries, time
 
-    def __cinit__(self, guard, channel, route, refill):
+    def __cinit__(self, guard, channel, streams, route, refill):
         self.guard, self.acquire, self.release = guard, guard.lock.acquire, guard.lock.release
-        self.channel, self.route, self.refill_any = channel, route, refill
-        self.feed = channel.feeds[0]
+        self.channel, self.streams, self.route, self.refill_any = channel, streams, route, refill
+        self.feed, self.poll = channel.feeds[0], channel.feeds[0].poll
         self.outbox, self.kept = channel.outbox, channel.registry.new_items.kept
+        payload = book_payload((), time_summary(0, False))
+        self.update, self.entries, self.time = Update(payload=payload), payload.entries, payload.summary.values_by_id
 
-    def refill(self):
+    def refill(self, served=None):
         self.acquire()
         try:
             if self.guard.busy or not self.guard.running:
                 return False
             try:
                 self.guard.busy = True
-                if self.outbox or self.kept or not self.move_on():
+                if self.outbox or self.kept or not self.move_on(served):
                     self.refill_any()
                 return True
             except BaseException as error:
@@ -37,39 +54,87 @@ cdef class Playback:
         finally:
             self.release()
 
-    cdef bint move_on(self) except -1:
-        """Poll the feed, and return whether all that came of it is in the queue."""
+    cdef bint move_on(self, served) except -1:
         cdef Py_ssize_t routed
-        self.channel.moved = True
-        self.feed.poll(self.outbox)
+        if not self.has_moved:
+            self.channel.moved = self.has_moved = True
+        self.served = served
+        try:
+            self.poll(self.outbox)
+        finally:
+            self.served = None
+            if self.outbox and self.outbox[0] is STOP:
+                del self.outbox[0]
         if self.feed.ended:
             return False
-        routed = self.route(self.outbox, 0)
-        del self.outbox[:routed]
+        if self.outbox:
+            routed = self.route(self.outbox, 0)
+            del self.outbox[:routed]
         return not self.outbox
+
+    cdef object hand_over(self, event, taker):
+        update, subscription = event.message, event.handle.subscription
+        if type(update.payload) is not Map or type(update.payload.entries) is not LevelEntries:
+            return None
+        stream = self.streams.get(update.stream_id)
+        if type(stream) is not STREAM or stream.dictionary is not None:
+            return None
+        if stream.listeners != (subscription,) or subscription.view is not None or subscription.observer:
+            return None
+        self.channel.hand_over(update, taker)
+        return stream
+
+    cdef inline bint is_turn_of(self, pending) except -1:
+        return self.served is pending and not self.kept and (not self.outbox or self.outbox[-1] is STOP)
 
 
 @cython.final
 cdef class Collector:
-    cdef object apply, pending, append, repairs, on_other, usual
+    cdef object apply, pending, append, repairs, on_other, usual, stream, listeners
+    cdef Playback playback
     cdef Py_ssize_t most
+    cdef bint has_asked
+
+    def __cinit__(self, apply, pending, most, repairs, on_other, Playback playback):
+        self.apply, self.pending, self.append, self.most = apply, pending, pending.append, most
+        self.repairs, self.on_other, self.playback = repairs, on_other, playback
 
     def on_event(self, event):
-        change = self.apply(event.message)
-        if change is None:
-            if self.repairs:
-                self.on_other(None, event)
-        elif change.state is self.usual and len(self.pending) < self.most:
+        message = event.message
+        if type(message) is not UPDATE:
+            self.has_asked, self.stream = False, None
+        elif self.playback is not None and not self.has_asked:
+            self.has_asked, self.stream = True, self.playback.hand_over(event, self.take)
+            self.listeners = None if self.stream is None else self.stream.listeners
+        try:
+            change = self.apply(message)
+            if change is None:
+                if self.repairs:
+                    self.on_other(None, event)
+            elif change.state is self.usual and len(self.pending) < self.most:
+                self.append(change)
+            else:
+                self.usual = self.on_other(change, event)
+        except BaseException:
+            self.playback = self.stream = None
+            raise
+
+    def take(self, changes, time):
+        cdef Playback playback = self.playback
+        if playback is None or self.stream is None or get_slot(self.stream, LISTENERS) is not self.listeners:
+            return False
+        if self.usual is None or len(self.repairs) or len(self.pending) >= self.most:
+            return False
+        if not playback.is_turn_of(self.pending):
+            return False
+        set_slot(playback.entries, CHANGES, changes)
+        set_slot(playback.time, NANOSECONDS, time)
+        change = self.apply(playback.update)
+        if change is not None:
             self.append(change)
-        else:
-            self.usual = self.on_other(change, event)
-
-
-def collector(apply, pending, most, repairs, on_other):
-    cdef Collector made = Collector.__new__(Collector)
-    made.apply, made.pending, made.append, made.most = apply, pending, pending.append, most
-    made.repairs, made.on_other = repairs, on_other
-    return made.on_event
+            if not playback.outbox:
+                playback.outbox.append(STOP)
+        return True
 
 
 @cython.final
@@ -84,12 +149,12 @@ cdef class changes:
         return self
 
     def __next__(self):
-        while not self.pending:
+        while not len(self.pending):
             PyErr_CheckSignals()
-            if not self.streams or self.session.reading_stopped:
+            if not len(self.streams) or self.session.reading_stopped:
                 raise StopIteration
             if self.until is not None and time.monotonic_ns() >= self.until:
                 raise StopIteration
-            if not self.play(self.most, self.pending):
+            if not (self.play(self.most, self.pending) or len(self.pending)):
                 raise StopIteration
         return self.popleft()

@@ -174,7 +174,8 @@ class CaptureDriver(InProcessDriver[Channel]):
     def playback(self, guard: Guard) -> Playback | None:
         if not isinstance(self.channel, LocalChannel) or len(self.channel.feeds) != 1:
             return None
-        return Playback(guard, self.channel, self.engine.route_updates, self.refill)
+        streams = self.engine.watchlist.upstream.by_id
+        return Playback(guard, self.channel, streams, self.engine.route_updates, self.refill)
 
 
 class FeedDriver(InProcessDriver[LocalChannel]):

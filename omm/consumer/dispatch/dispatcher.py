@@ -17,7 +17,8 @@ class Dispatcher:
         self.failed_callbacks = FailedCallbacks(supervisor)
         self.raises = supervisor.engine.settings.on_error == "raise"
         self._supervisor, self._events = supervisor, supervisor.queue.events
-        self._refill = (supervisor.driver.playback(supervisor) or supervisor).refill
+        self.playback = supervisor.driver.playback(supervisor)
+        self._refill = (self.playback or supervisor).refill
         note_failure = self.failed_callbacks.note
         delivery = Delivery(supervisor, self._events, self._refill, self._take, note_failure, self.raises)
         self.deliver, self.play, self.turn = delivery.deliver, delivery.play, delivery.turn

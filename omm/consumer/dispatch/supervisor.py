@@ -110,8 +110,8 @@ class Supervisor:
                     raise self.failure
             self._guarded(lambda: self._poll(dispatching))
 
-    def refill(self) -> bool:
-        """See `Driver.refill`. Return False if the session is not running."""
+    def refill(self, _served: object = None) -> bool:
+        """See `Driver.refill`. Return False if the session is not running. A `Playback` may stand in for this."""
         with self.lock:
             if self.busy or not self.running:
                 return False

@@ -5,10 +5,9 @@ from collections.abc import Callable, Sequence
 from itertools import count
 
 from omm.domains import Book, BookBuilder
-from omm.domains.level_changes import LevelChange, LevelEntries, book_payload, time_summary
-from omm.frames.table import Batch, Direct, Kind, Row
+from omm.frames.table import Batch, Kind, Row
 from omm.frames.times import Clock
-from omm.model import Map, Message, Update
+from omm.model import Message
 
 
 class Columns:
@@ -47,7 +46,6 @@ class LevelRows:
     """Adds a row to `columns` for each `Book` of an item that has had a refresh. `row_of` makes that row.
 
     `apply` returns the book if its item, state or service has changed, or if a batch waits. Otherwise it returns None.
-    With `direct`, each run of a venue's updates comes through `take` after its first.
     """
 
     def __init__(
@@ -56,28 +54,11 @@ class LevelRows:
         clock: Clock,
         row_of: Callable[[Book], Row],
         columns: Columns,
-        direct: Direct | None,
     ) -> None:
         self._builder, self._clock, self._row_of, self._columns = builder, clock, row_of, columns
         self._last: Book | None = None
-        self._direct, self._is_taking = direct, False
 
     def apply(self, message: Message) -> Book | None:
-        if type(message) is not Update:
-            self._is_taking = False
-        elif self._direct is not None and not self._is_taking and is_from_venue(message):
-            self._direct.hand_over(message, self.take)
-            self._is_taking = True
-        return self._add(message)
-
-    def take(self, changes: Sequence[LevelChange], time: int) -> bool:
-        """Do as for an update of these changes that has no date, unless something must come first. Tell which."""
-        if self._direct is None or not self._is_taking or self._columns.batches or any(self._direct.earlier):
-            return False
-        self._add(Update(payload=book_payload(changes, time_summary(time, False))))
-        return True
-
-    def _add(self, message: Message) -> Book | None:
         self._clock.take(message)
         book, last = self._builder.apply(message), self._last
         if book is None or book.service is None:
@@ -92,7 +73,3 @@ class LevelRows:
             self._last = book
             return book
         return book if self._columns.batches else None
-
-
-def is_from_venue(update: Update) -> bool:
-    return type(update.payload) is Map and type(update.payload.entries) is LevelEntries

@@ -14,7 +14,6 @@ from omm import model
 from omm.dictionary import Dictionary
 from omm.domains import books, level_changes
 from omm.frames import table, times
-from omm.frames._kernels import columns as reference
 
 include "omm/_kernels/objects.pxi"
 
@@ -24,7 +23,6 @@ cdef Py_ssize_t PAYLOAD = slot_offset(Update, "payload"), SUMMARY = slot_offset(
 cdef Py_ssize_t VALUES = slot_offset(FieldList, "values_by_id"), DICTIONARY = slot_offset(FieldList, "dictionary")
 cdef Py_ssize_t NANOSECONDS = slot_offset(QuoteTime, "nanoseconds"), HAS_DATE = slot_offset(QuoteTime, "has_date")
 cdef Py_ssize_t MIDNIGHT = slot_offset(Clock, "midnight"), TIME_OF_DAY = slot_offset(Clock, "time_of_day")
-cdef Py_ssize_t CHANGES = slot_offset(<type>level_changes.LevelEntries, "changes")
 cdef object BUILTIN = Dictionary.builtin()
 cdef int64_t DAY = level_changes.DAY
 
@@ -186,41 +184,12 @@ cdef class LevelRows:
     cdef Columns columns
     cdef int64_t last_row  # the number of the `last` book's row in the whole table
 
-    cdef object hand_over
-    cdef tuple earlier
-    cdef bint is_taking
-    # No builder keeps a message, so `take` puts each change in the `entries` and the `time` of one `update`.
-    cdef object update, entries, time
-
-    def __cinit__(self, builder, clock, row_of, Columns columns not None, direct):
+    def __cinit__(self, builder, clock, row_of, Columns columns not None):
         if type(clock) is not Clock or columns.width < COMMON:
             raise TypeError("rows of levels need a clock, and the common columns")
         self.build, self.clock, self.row_of, self.columns = builder.apply, clock, row_of, columns
-        if direct is not None:
-            self.hand_over, self.earlier = direct
 
     def apply(self, message):
-        if type(message) is not Update:
-            self.is_taking = False
-        elif self.hand_over is not None and not self.is_taking and reference.is_from_venue(message):
-            payload = level_changes.book_payload((), level_changes.time_summary(0, False))
-            self.update, self.entries, self.time = Update(payload=payload), payload.entries, payload.summary.values_by_id
-            self.hand_over(message, self.take)
-            self.is_taking = True
-        return self.add(message)
-
-    def take(self, changes, time):
-        if not self.is_taking or self.columns.batches:
-            return False
-        for each in self.earlier:
-            if each:
-                return False
-        set_slot(self.entries, CHANGES, changes)
-        set_slot(self.time, NANOSECONDS, time)
-        self.add(self.update)
-        return True
-
-    cdef object add(self, message):
         cdef int64_t now = self.quick_time(message)
         if now < 0:
             self.clock.take(message)

@@ -2,17 +2,19 @@
 
 import random
 from collections import deque
+from decimal import Decimal
 from types import SimpleNamespace
 
 import pytest
 
 import omm
 from omm.channels import LocalChannel
-from omm.consumer import _kernels
+from omm.consumer import _kernels, books
 from omm.consumer._kernels import playback
 from omm.consumer.connection import drivers
 from omm.consumer.session import Session
 from omm.consumer.settings import Settings
+from omm.domains.level_changes import LevelChange, book_payload, time_summary
 from omm.primitives import suspect
 from omm.provider import Feed, Item, Registry
 
@@ -95,6 +97,77 @@ def test_playback_gives_the_events_that_the_driver_would(monkeypatch, kernel):
     assert {OSError, KeyboardInterrupt} <= {each for seen, _ in expected for each in seen}
 
 
+class BookVenue(Feed):
+    """Each poll makes a few seeded changes to books, which it offers before it makes an update."""
+
+    live = ended = False
+
+    def __init__(self, registry, seed):
+        self.chance, self.datagrams, self.taken = random.Random(seed), 0, 0
+        catalog = registry.add_service("FEED", "vendor", ["MarketByPrice"])
+        self.items = [Item(lambda: book_payload([], None), "waiting") for _ in "ABC"]
+        for name, item in zip("ABC", self.items, strict=True):
+            catalog.add(omm.Domain.MARKET_BY_PRICE, name, item)
+            item.refresh()
+
+    def poll(self, outbox):
+        while not (outbox or self.ended):
+            self.datagrams += 1
+            for _ in range(self.chance.choice((0, 1, 1, 1, 3))):
+                self.act(self.chance.choice(self.items), self.chance.random())
+            self.ended = self.datagrams == 300
+
+    def act(self, item, luck):
+        price, size, side = self.chance.randrange(4), self.chance.randrange(1, 3), self.chance.choice((1, 2))
+        action = omm.MapAction.DELETE if luck < 0.3 else omm.MapAction.ADD
+        changes = [LevelChange(action, bytes([side, price]), side, Decimal(price), Decimal(size))]
+        if luck > 0.98:
+            item.set_state(suspect("A gap"))
+        elif luck > 0.92:
+            item.refresh()
+        elif item.offer(changes, self.datagrams):
+            self.taken += 1
+        else:
+            item.update(book_payload(changes, time_summary(self.datagrams, False)), omm.UpdateType.QUOTE)
+
+    def stats(self):
+        return {}
+
+
+def books_read(seed):
+    """Each book and event with the capture's place at that time, while other handles come and go and dispatch."""
+    registry, seen, chance, others = Registry(), [], random.Random(seed), []
+    venue = BookVenue(registry, seed)
+    session = Session(LocalChannel(registry, [venue]), Settings(dictionary=registry.dictionary))
+    try:
+        session.start()
+        for book in books.BookReader(session, "AB", None, chance.choice((1, None))).read(None):
+            seen.append((venue.datagrams, book))
+            if (luck := chance.random()) < 0.04:
+                request = omm.Request(chance.choice("ABC"), domain="MarketByPrice", refresh=luck < 0.02)
+                others.append(
+                    session.register(request, lambda e: seen.append((venue.datagrams, str(e.message))))
+                )
+            elif luck < 0.15 and others:
+                session.unregister(others.pop())
+            elif luck < 0.2:
+                seen.append(session.dispatcher.play(100, ()))
+        return seen, venue.taken
+    finally:
+        session.close()
+
+
+@pytest.mark.parametrize("kernel", [playback, _kernels], ids=["reference", "in_use"])
+def test_changes_that_a_reader_takes_give_the_books_of_their_updates_at_the_same_places(monkeypatch, kernel):
+    monkeypatch.setattr(drivers, "Playback", lambda *_: None)
+    expected = [books_read(seed)[0] for seed in range(30)]
+    monkeypatch.setattr(drivers, "Playback", kernel.Playback)
+    monkeypatch.setattr(books, "Collector", kernel.Collector)
+    seen, taken = zip(*map(books_read, range(30)), strict=True)
+    assert list(seen) == expected
+    assert sum(taken) > 1000
+
+
 def reading(kernel, seed):
     """What a reader yields, and what it leaves to Python, while all that it watches changes by chance."""
     chance, seen, pending, repairs, streams = random.Random(seed), [], deque(), {}, {"ITEM": None}
@@ -104,7 +177,7 @@ def reading(kernel, seed):
         seen.append(("other", change, event.closure))
         return change and (change.state if change.state == "Ok" else None)
 
-    callback = kernel.collector(lambda message: message, pending, 2, repairs, on_other)
+    callback = kernel.Collector(lambda message: message, pending, 2, repairs, on_other, None).on_event
 
     def play(most, served):
         assert served is pending

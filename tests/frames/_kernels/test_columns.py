@@ -8,10 +8,10 @@ from decimal import Decimal
 import pytest
 
 import omm
-from omm.domains.level_changes import DAY, LevelEntries, QuoteTime, time_summary
+from omm.domains.level_changes import DAY, time_summary
 from omm.frames import _kernels, rows
 from omm.frames._kernels import columns
-from omm.frames.table import Direct, Kind
+from omm.frames.table import Kind
 from tests.domains._kernels.test_levels import random_message, rarely
 
 either = pytest.mark.parametrize("kernel", [_kernels, columns], ids=["in use", "reference"])
@@ -83,35 +83,15 @@ def timed_messages(chance):
         yield message
 
 
-def offered(message):
-    """Return the changes and the time that a venue would offer in place of this message, if it would."""
-    if (
-        type(message) is omm.Update
-        and not message.do_not_cache
-        and type(message.payload.entries) is LevelEntries
-    ):
-        time = message.fields.values_by_id
-        if type(time) is QuoteTime and not time.has_date:
-            return message.payload.entries.changes, time.nanoseconds
-    return None
-
-
 def filled(kernel, layout, story, size):
-    """Return the rows, and what came of each message. Now and then a batch or another message is waiting."""
-    kinds, takers, earlier, chance = [*layout.columns.values()], {}, [], random.Random(0)
+    """Return the rows, and what came of each message. Now and then a batch is waiting."""
+    kinds, chance = [*layout.columns.values()], random.Random(0)
     kept, fillers, results, batches = kernel.Columns(kinds, size), {}, [], []
     for item, message in story:
         if item not in fillers:
-            maker, hand_over = layout.maker_for(item), lambda _, take, item=item: takers.update({item: take})
-            direct = None if item == "Z" else Direct(hand_over, ((), earlier))
-            fillers[item] = kernel.LevelRows(maker.builder, maker.clock, maker.row_of, kept, direct)
-        earlier[:] = rarely(chance, [], [message])
-        must_wait = bool(earlier or kept.batches)
-        if item in takers and offered(message) and takers[item](*offered(message)):
-            assert not must_wait
-            results.append("taken")
-        else:
-            results.append(repr(fillers[item].apply(message)))
+            maker = layout.maker_for(item)
+            fillers[item] = kernel.LevelRows(maker.builder, maker.clock, maker.row_of, kept)
+        results.append(repr(fillers[item].apply(message)))
         if chance.random() < 0.5:
             batches += kept.batches
             kept.batches.clear()
@@ -131,7 +111,6 @@ def test_levels_fill_columns_with_the_rows_that_they_would_give(seed):
     result = filled(_kernels, layout, story, size)
     assert result == filled(columns, layout, story, size)
     assert result[0] == expected != []
-    assert "taken" in result[1]
 
 
 @either
@@ -143,7 +122,7 @@ def test_a_book_that_does_not_fit_leaves_no_part_of_a_row(kernel):
     ]
     maker.builder.apply = lambda _: books.pop(0)
     kept = kernel.Columns(kinds, 10)
-    filler = kernel.LevelRows(maker.builder, maker.clock, maker.row_of, kept, None)
+    filler = kernel.LevelRows(maker.builder, maker.clock, maker.row_of, kept)
     filler.apply(omm.Update())
     with pytest.raises(ValueError, match="a cell for each column"):
         filler.apply(omm.Update())
