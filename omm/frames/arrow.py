@@ -9,6 +9,7 @@ from itertools import accumulate, repeat
 from typing import IO, Any
 
 import pyarrow as pa  # type: ignore[import-untyped]
+from pyarrow.compute import take  # type: ignore[import-untyped]
 
 from omm.errors import UsageError
 from omm.frames._kernels import Columns
@@ -129,19 +130,22 @@ def _arrays(table: Table, batch: Batch, schema: pa.Schema, floats: bool) -> list
     # Blank columns share their arrays, since most of a deep table is blank.
     arrays, blank = [], cache(partial(pa.nulls, batch.size))
     for kind, indices in zip(table.columns.values(), batch.indices, strict=True):
-        if indices is None:
-            arrays.append(blank(types[kind]))
-        else:
-            arrays.append(
-                values[kind].take(
-                    pa.Array.from_buffers(pa.int32(), batch.size, [None, pa.py_buffer(indices)])
-                )
-            )
+        arrays.append(blank(types[kind]) if indices is None else _taken(values[kind], indices, batch.size))
     return arrays
 
 
+def _taken(values: pa.Array, indices: bytes, size: int) -> pa.Array:
+    """Return the cells of a column. Arrow copies faster if it sees no blanks, so those are marked afterwards."""
+    places = pa.Array.from_buffers(pa.int32(), size, [None, pa.py_buffer(indices)])
+    cells, validity = take(values, places, boundscheck=False), places.cast(pa.bool_()).buffers()[1]
+    return pa.Array.from_buffers(values.type, size, [validity, *cells.buffers()[1:]])
+
+
 def _packed(values: list[Any], arrow_type: pa.DataType) -> pa.Array:
-    """Convert values of which only the first is None. The usual types avoid `pa.array`, which imports pandas."""
+    """Convert values of which only the first is None, which may become any value.
+
+    The usual types avoid `pa.array`, which imports pandas.
+    """
     given = values[1:]
     buffers: list[bytes | array[Any]]
     if arrow_type == _TYPES[Kind.REAL]:
@@ -154,8 +158,7 @@ def _packed(values: list[Any], arrow_type: pa.DataType) -> pa.Array:
         buffers = [array("d" if arrow_type == _TYPES[Kind.FLOAT] else "q", [0, *given])]
     else:
         return pa.array(values, arrow_type)
-    validity = b"\xfe" + b"\xff" * (len(values) // 8)
-    return pa.Array.from_buffers(arrow_type, len(values), [*map(pa.py_buffer, (validity, *buffers))], 1)
+    return pa.Array.from_buffers(arrow_type, len(values), [None, *map(pa.py_buffer, buffers)])
 
 
 def _cell_by_cell(table: Table, batch: Batch, types: dict[Kind, pa.DataType]) -> list[pa.Array]:
