@@ -170,7 +170,7 @@ class Items:
                 listing.vouch_for_trades()
             listing.send_prices(changes, update_type)
         if self._needs_refresh:
-            listing.refresh(listing.by_price.state)
+            self._refresh()
         else:
             self._orders.publish(self._summary_changes)
             listing.publish(self._summary_changes)
@@ -187,7 +187,12 @@ class Items:
         if not self._status or self._message_date != self._session_date or not listing.market_price.state.ok:
             return None
         context = context_of(self._message_date, self._status)
-        return Track(listing, self._orders, number, position, context, listing.unread, self._send_prices)
+        senders = self._send_prices, self._refresh
+        return Track(listing, self._orders, number, position, context, listing.unread, *senders)
+
+    def _refresh(self) -> None:
+        self.listing.refresh(self.listing.by_price.state)
+        self._orders.forget_changes()
 
     def _send_prices(self, framed: bytes) -> None:
         listing = self.listing

@@ -54,7 +54,7 @@ def plan() -> FeedPlan:
         messages=dict(messages),
         begins=protocol.TRANSACTION_BEGIN,
         ends=protocol.TRANSACTION_END,
-        unusual=protocol.BOOK_RESET,
+        resets=protocol.BOOK_RESET,
     )
 
 

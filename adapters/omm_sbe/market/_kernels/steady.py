@@ -50,7 +50,8 @@ class FeedPlan(NamedTuple):
       bytes, up to eight, whose change the handler must see.
     - `dimension`: the length and the count of a group's entries.
     - `messages`: the plan of each ordinary message, by `Frame.shape`.
-    - `begins`, `ends`, `unusual`: the flags of a transaction's first and last message, and those to refuse.
+    - `begins`, `ends`: the flags of a transaction's first and last message.
+    - `resets`: the flag of a message whose orders replace the book.
     """
 
     header_size: int
@@ -61,14 +62,15 @@ class FeedPlan(NamedTuple):
     messages: Mapping[int, MessagePlan]
     begins: int
     ends: int
-    unusual: int
+    resets: int
 
 
 class Track:
     """A live instrument. `number` and `position` are those of its last applied message.
 
     A message without orders goes to `send`, with its size before it, while MarketPrice has subscribers. Otherwise
-    it is kept in `unread`, which has the latest of each kind, the oldest first.
+    it is kept in `unread`, which has the latest of each kind, the oldest first. A transaction that replaces the
+    book ends with a call of `refresh`, in place of its updates.
     """
 
     def __init__(
@@ -80,14 +82,18 @@ class Track:
         context: bytes,
         unread: dict[int, bytes],
         send: Callable[[bytes], None],
+        refresh: Callable[[], None],
     ) -> None:
         self.number = self.heard = number
         self.position = position
         self.resting: dict[int, bool] = {}  # It says which orders the waiting messages leave in the book.
+        self.is_reset = False  # They leave no others.
+        self.refresh = refresh
         self.book, self.orders, self.context, self.unread, self.send = book, orders, context, unread, send
 
 
 # A message's track, number, position and time, whether it ends a transaction, and its orders or its kind and frame.
+# With orders, the kind says whether they replace the book.
 _Message = tuple[Track, int, int, int, int, list[OrderFields] | None, int, bytes]
 _POSITION: Final = 2
 _ENDS: Final = 4
@@ -190,7 +196,7 @@ class SteadyState:
 
     def _check(self, lane: Lane, payload: bytes, sequence: int, count: int) -> bool:
         """Add the packet's messages to those that wait, and say whether all of them can be applied."""
-        at, _, _, dimension_size, _, _, begins, ends, unusual = self._plan
+        at, _, _, dimension_size, _, _, begins, ends, resets = self._plan
         messages, length = lane.messages, len(payload)
         if len(messages) + count > MAX_MESSAGES:
             return False
@@ -213,18 +219,20 @@ class SteadyState:
                     return False
             instrument_id, number, time, context, flags = self._read_root(payload, start)
             begins_inside = flags & begins and messages and not messages[-1][_ENDS]
-            if tail + entry_size * entry_count != end or flags & unusual or begins_inside:
+            if tail + entry_size * entry_count != end or (flags & resets and not has_orders) or begins_inside:
                 return False
             track = lane.tracks.get(instrument_id) or _find(lane, instrument_id)
             if track is None or number != track.heard + 1 or context != track.context:
                 return False
             track.heard = number
             if has_orders:
+                if flags & resets:
+                    track.resting, track.is_reset = {}, True
                 lane.order_count += entry_count
                 orders = _read_orders(track, payload, range(tail, end, entry_size), read_entry, time)
                 if orders is None or lane.order_count > MAX_ORDERS:
                     return False
-                messages.append((track, number, position, time, flags & ends, orders, 0, b""))
+                messages.append((track, number, position, time, flags & ends, orders, flags & resets, b""))
             else:
                 kind = shape >> 14 & 0x3FFFC
                 for entry in range(tail, end, entry_size) if mask else ():
@@ -270,7 +278,7 @@ def _read_orders(
         action, order_id, side, price, size, priority, attributes, trade_id = read_entry(payload, entry)
         rests = resting.get(order_id)
         if rests is None:
-            rests = order_id in track.orders
+            rests = not track.is_reset and order_id in track.orders
         stays = resting[order_id] = action != b"D"
         if rests == (action == b"N") or (stays and not is_valid(action, side, price, size)):
             return None
@@ -284,11 +292,14 @@ def _apply(transaction: list[_Message]) -> None:
     for message in transaction:
         by_track.setdefault(message[0], []).append(message)
     for track, messages in by_track.items():
-        book, others = track.book, []
+        book, others, is_reset = track.book, [], False
         for _, track.number, track.position, time, _, orders, kind, frame in messages:
             if orders is None:
                 others.append((kind, frame))
                 continue
+            if kind:
+                track.orders.clear()
+                is_reset = True
             for order in orders:
                 track.orders.put(order)
             book.time = time
@@ -300,5 +311,9 @@ def _apply(transaction: list[_Message]) -> None:
                 track.unread[kind] = frame
         if track.number == track.heard:
             track.resting.clear()
-        track.orders.publish(None)
-        book.publish()
+            track.is_reset = False
+        if is_reset:
+            track.refresh()
+        else:
+            track.orders.publish(None)
+            book.publish()

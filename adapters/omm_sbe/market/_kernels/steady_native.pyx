@@ -48,6 +48,7 @@ cdef struct Message:
     int first_order
     int order_count
     bint ends
+    bint resets
     int64_t number
     int64_t position
     int64_t time
@@ -65,12 +66,14 @@ cdef class Track:
     cdef Publisher book
     cdef Orders orders
     cdef dict unread
-    cdef object send
+    cdef object send, refresh
 
-    def __cinit__(self, Publisher book not None, Orders orders not None, number, position, context, unread, send):
+    def __cinit__(
+        self, Publisher book not None, Orders orders not None, number, position, context, unread, send, refresh
+    ):
         self.number = self.heard = number
         self.position, self.context = position, number_of(context)
-        self.book, self.orders, self.unread, self.send = book, orders, unread, send
+        self.book, self.orders, self.unread, self.send, self.refresh = book, orders, unread, send, refresh
 
 
 @cython.final
@@ -111,9 +114,17 @@ cdef class Lane:
             self.found[instrument_id] = <Track?>track
         return <Track>track
 
-    cdef bint add_order(self, Track track, const uint8_t* entry, Column* columns, int64_t time) noexcept:
+    cdef int last_reset(self, Track track) noexcept:
+        """Return the first order of the last waiting message that replaces this book, or -1 if none does."""
+        cdef int at
+        for at in range(self.message_count - 1, -1, -1):
+            if self.waiting.messages[at].resets and self.waiting.messages[at].track == <PyObject*>track:
+                return self.waiting.messages[at].first_order
+        return -1
+
+    cdef bint add_order(self, Track track, const uint8_t* entry, Column* columns, int64_t time, int reset) noexcept:
         """Add an order to those that wait, and say whether it fits the book that they would leave."""
-        cdef int at = self.order_count
+        cdef int at = self.order_count, first = max(reset, 0)
         cdef Order* orders = self.waiting.orders
         cdef Order* order = &orders[at]
         order.action, order.id = read(entry, &columns[0]), read(entry, &columns[1])
@@ -123,9 +134,9 @@ cdef class Lane:
         self.waiting.owners[at] = <PyObject*>track
         self.order_count += 1
         at -= 1
-        while at >= 0 and (orders[at].id != order.id or self.waiting.owners[at] != <PyObject*>track):
+        while at >= first and (orders[at].id != order.id or self.waiting.owners[at] != <PyObject*>track):
             at -= 1
-        cdef bint rests = track.orders.has(order.id) if at < 0 else orders[at].action != b"D"
+        cdef bint rests = orders[at].action != b"D" if at >= first else reset < 0 and track.orders.has(order.id)
         return rests != (order.action == b"N") and is_valid(order)
 
     cdef int commit(self, bytes payload, int64_t sequence) except -1:
@@ -157,15 +168,19 @@ cdef class Lane:
         cdef int first, at, order
         cdef Message* message
         cdef Track track
+        cdef bint is_reset
         for first in range(count):
             if messages[first].track == NULL:
                 continue
-            track = <Track>messages[first].track
+            track, is_reset = <Track>messages[first].track, False
             for at in range(first, count):
                 message = &messages[at]
                 if message.track != <PyObject*>track:
                     continue
                 track.number, track.position = message.number, message.position
+                if message.resets:
+                    track.orders.clear()
+                    is_reset = True
                 for order in range(message.first_order, message.first_order + message.order_count):
                     track.orders.take(&self.waiting.orders[order])
                 if message.order_count:
@@ -184,8 +199,11 @@ cdef class Lane:
                     kind = <object>message.kind
                     track.unread.pop(kind, None)
                     track.unread[kind] = frame
-            track.orders.send(None)
-            track.book.send(None)
+            if is_reset:
+                track.refresh()
+            else:
+                track.orders.send(None)
+                track.book.send(None)
         return 0
 
 
@@ -196,7 +214,7 @@ cdef class SteadyState:
     cdef Column dimension[2]
     cdef MessagePlan plans[MAX_PLANS]
     cdef int plan_count, header_size, dimension_size
-    cdef int64_t begins, ends, unusual, silence
+    cdef int64_t begins, ends, resets, silence
     cdef dict lines
     cdef list lanes
     cdef list known  # each of a few lines, followed by its counters
@@ -205,7 +223,7 @@ cdef class SteadyState:
     def __cinit__(self, plan, dict lines not None, silence, otherwise):
         cdef MessagePlan* made
         self.lines, self.silence, self.otherwise, self.lanes = lines, silence, otherwise, []
-        self.header_size, header, root, self.dimension_size, dimension, plans, self.begins, self.ends, self.unusual = plan
+        self.header_size, header, root, self.dimension_size, dimension, plans, self.begins, self.ends, self.resets = plan
         place(header, self.header, 3, self.header_size)
         place(dimension, self.dimension, 2, self.dimension_size)
         if len(plans) > MAX_PLANS:
@@ -298,6 +316,7 @@ cdef class SteadyState:
 
     cdef bint check(self, Lane lane, const uint8_t* data, int64_t size, int64_t sequence, int64_t count) except -1:
         cdef int64_t at = self.header_size, position, end, tail, entry, entry_count, flags
+        cdef int reset
         cdef const uint8_t* root
         cdef MessagePlan* plan
         cdef Message* message
@@ -322,7 +341,7 @@ cdef class SteadyState:
                 if not 0 < entry_count <= size:
                     return False
             flags, message = read(root, &self.root[4]), &lane.waiting.messages[lane.message_count]
-            if tail + entry_count * plan.entry_size != end or flags & self.unusual:
+            if tail + entry_count * plan.entry_size != end or (flags & self.resets and not plan.has_orders):
                 return False
             if lane.message_count and not (message - 1).ends and flags & self.begins:
                 return False
@@ -338,10 +357,12 @@ cdef class SteadyState:
             message.order_count = entry_count if plan.has_orders else 0
             if message.order_count > MAX_ORDERS - lane.order_count:
                 return False
+            message.resets = flags & self.resets != 0
+            reset = message.first_order if message.resets else lane.last_reset(track)
             for entry in range(entry_count):
                 root = data + tail + entry * plan.entry_size
                 if plan.has_orders:
-                    if not lane.add_order(track, root, plan.entry, message.time):
+                    if not lane.add_order(track, root, plan.entry, message.time, reset):
                         return False
                 elif plan.mask:
                     message.kind |= 1 if read(root, &plan.entry[0]) & plan.mask == plan.match else 2

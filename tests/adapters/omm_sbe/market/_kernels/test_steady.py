@@ -65,6 +65,9 @@ class Market:
             chance.randint(1, 3),
         )
         last, past, kind = p.last_trade(price, 2, price + 9), p.past_trade(price, price, 1), chance.random()
+        if kind < 0.04:
+            self.resting[instrument].clear()
+            more["flags"] |= p.BOOK_RESET
         if kind < 0.65:
             count = chance.choice((0, 200)) if self.errs() else count
             return p.orders(*head, *(self.order(instrument) for _ in range(count)), **more)
