@@ -18,7 +18,8 @@ from omm_sbe.datagram import SECOND
 from omm_sbe.feed import Timing
 from omm_sbe.market import one_service
 from omm_sbe.schema import load_schema
-from omm_sbe.sources import Decoding, Replay, Wiring
+from omm_sbe.sources import Decoding, Replay
+from omm_sbe.sources.wiring import Wiring
 
 _SAMPLE = 200  # This many datagrams show whether a capture is in the built-in schema.
 _USUAL_IMPLIED_DEPTH = 2

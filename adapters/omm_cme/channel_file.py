@@ -4,7 +4,7 @@ from omm.provider import Options, integer
 from omm_cme import protocol
 from omm_sbe.datagram import Line
 from omm_sbe.schema import Element, SchemaError, read_tree
-from omm_sbe.sources import address
+from omm_sbe.sources.wiring import address
 
 _FEEDS = {"I": protocol.INCREMENTAL, "S": protocol.SNAPSHOTS, "N": protocol.DEFINITIONS}
 

@@ -1,9 +1,11 @@
 """Makes an omm adapter out of a venue's parts."""
 
+from __future__ import annotations
+
 import contextlib
 import time
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
@@ -12,8 +14,12 @@ from omm.provider import Options, Registry, integer
 from omm_sbe.datagram import Line
 from omm_sbe.feed import Handler, Locate, Timing
 from omm_sbe.market import Market
-from omm_sbe.sim import Faults, Simulation, Simulator, multicast_lines, transmit
-from omm_sbe.sources import Decoding, LiveFeed, Replay, Splitter, Wiring
+from omm_sbe.sources import Decoding, Replay, Splitter
+
+if TYPE_CHECKING:  # A capture needs none of these, so each is imported at its first use.
+    from omm_sbe.sim import Simulation, Simulator
+    from omm_sbe.sources.live import LiveFeed
+    from omm_sbe.sources.wiring import Wiring
 
 
 @attrs.frozen(kw_only=True)
@@ -57,6 +63,8 @@ class SbeAdapter:
 
     def simulate(self, registry: Registry, options: Options) -> Simulation:
         """Open the source `sim:VENUE`. This is not part of the API."""
+        from omm_sbe.sim import Faults, Simulation, multicast_lines, transmit
+
         seed = options.take("seed", integer(0, 2**63), 1)
         simulator, faults = self.simulator(seed, time.time_ns()), Faults.take(options)
         market, lines = self.make_market(registry), multicast_lines(self.feeds)
@@ -68,6 +76,8 @@ class SbeAdapter:
 
     def listen(self, registry: Registry, tables: Sequence[Options]) -> list[LiveFeed]:
         """Check all the venue's `[[feed]]` tables, and then open them. This is not part of the API."""
+        from omm_sbe.sources.live import LiveFeed
+
         taken: set[tuple[Line, str]] = set()
         checked = []
         for options, market in zip(tables, self.markets(registry, tables), strict=True):
@@ -95,6 +105,8 @@ class SbeAdapter:
 
     def wiring(self, options: Options) -> Wiring:
         """Take the network keys of a `[[feed]]` table. This is not part of the API."""
+        from omm_sbe.sources.wiring import Wiring
+
         return Wiring.take(options, {feed: [] for feed in self.feeds}, self.retransmits)
 
     def simulator(self, seed: int, start: int) -> Simulator:

@@ -1,9 +1,20 @@
 """The entry point of the Small Exchange adapter."""
 
+from typing import TYPE_CHECKING
+
 from omm_sbe.adapter import SbeAdapter
 from omm_smallx import decoder
 from omm_smallx.handler import SmallxHandler, SmallxMarket
-from omm_smallx.sim import SmallxSimulator
+
+if TYPE_CHECKING:
+    from omm_sbe.sim import Simulator
+
+
+def _simulator(seed: int, start: int) -> "Simulator":
+    from omm_smallx.sim import SmallxSimulator  # A capture does not need it.
+
+    return SmallxSimulator(seed, start)
+
 
 ADAPTER = SbeAdapter(
     title="Small Exchange",
@@ -15,5 +26,5 @@ ADAPTER = SbeAdapter(
     make_handler=lambda market, timing, _options: SmallxHandler(market, timing),
     locate=decoder.locate,
     make_splitter=decoder.splitter,
-    make_simulator=SmallxSimulator,
+    make_simulator=_simulator,
 )

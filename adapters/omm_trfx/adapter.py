@@ -7,7 +7,8 @@ from omm.provider import Options, Registry, integer
 from omm_sbe.adapter import SbeAdapter
 from omm_sbe.datagram import Line
 from omm_sbe.market import Market
-from omm_sbe.sources import Replay, address
+from omm_sbe.sources import Replay
+from omm_sbe.sources.wiring import address
 from omm_trfx import protocol
 from omm_trfx.decoder import Decoder, splitter
 from omm_trfx.definitions import SERVICE, TrfxMarket

@@ -16,6 +16,6 @@ from omm_sbe._kernels.capture import (
 )
 
 if TYPE_CHECKING or why_plain(Path(__file__).parent):
-    from omm_sbe._kernels.capture import Player, hold, is_checksum_wrong, scan
+    from omm_sbe._kernels.capture import Player, hold, is_checksum_wrong, scan, while_on
 else:
-    from omm_sbe._kernels.capture_native import Player, hold, is_checksum_wrong, scan
+    from omm_sbe._kernels.capture_native import Player, hold, is_checksum_wrong, scan, while_on

@@ -5,7 +5,7 @@ any other record, and `omm_sbe.capture` reads that one, or says what is wrong wi
 """
 
 import struct
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterator, Sized
 from itertools import islice
 from typing import NamedTuple
@@ -95,6 +95,15 @@ def hold(datagrams: list[Datagram], interfaces: list[int], at: int, timeline: Ti
         held.append(datagram if released <= time == stamp else (max(time, released), line, payload))
         at += 1
     return at
+
+
+def while_on(lines: set[Line], datagrams: Iterator[Datagram], rest: deque[Datagram]) -> Iterator[Datagram]:
+    """Pass on datagrams while they are of these lines, which may only grow. Add the first that is not to `rest`."""
+    for datagram in datagrams:
+        if datagram[1] not in lines:
+            rest.append(datagram)
+            return
+        yield datagram
 
 
 class Player:

@@ -1,7 +1,9 @@
 """The capture kernel on C integers. `capture.py` is its reference, and describes the interface."""
 
+cimport cython
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from cpython.long cimport PyLong_AsLongLongAndOverflow
+from cpython.object cimport PyObject
 from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint32_t, uint64_t
 
 from omm_sbe._kernels import capture as reference
@@ -9,6 +11,9 @@ from omm_sbe.datagram import line_at
 from omm_sbe.feed import Timer
 
 include "omm/_kernels/objects.pxi"
+
+cdef extern from "Python.h":
+    void PyObject_GC_UnTrack(void* value)
 
 cdef enum:
     UDP = 17
@@ -92,6 +97,34 @@ cdef inline bint fits(object number, int64_t* result) except -1:
     if type(number) is int:
         result[0] = PyLong_AsLongLongAndOverflow(number, &overflow)
     return not overflow and -LARGE < result[0] < LARGE
+
+
+@cython.final
+cdef class while_on:
+    cdef object lines, datagrams, rest
+    cdef list known  # A few of the lines. The datagrams of a line share one tuple, which is quick to compare.
+
+    def __cinit__(self, lines, datagrams, rest):
+        self.lines, self.datagrams, self.rest, self.known = lines, datagrams, rest, []
+
+    def __iter__(self):
+        return self
+
+    def __next__(self):
+        if self.datagrams is None:
+            raise StopIteration
+        datagram = next(self.datagrams)
+        line = datagram[1]
+        for each in self.known:
+            if each is line:
+                return datagram
+        if line not in self.lines:
+            self.datagrams = None
+            self.rest.append(datagram)
+            raise StopIteration
+        if len(self.known) < FEW_LINES:
+            self.known.append(line)
+        return datagram
 
 
 cdef class Player:
@@ -184,7 +217,9 @@ def scan(bytes buffer not None, Py_ssize_t at, plan):
         if sender != last_sender:
             count_sender(senders, last_sender, len(datagrams) - counted)
             last_sender, counted = sender, len(datagrams)
-        datagrams.append((<int64_t>(record.base + record.ticks * tick), line, copy(ip + 28, read16(ip + 24) - 8)))
+        datagram = <int64_t>(record.base + record.ticks * tick), line, copy(ip + 28, read16(ip + 24) - 8)
+        PyObject_GC_UnTrack(<PyObject*>datagram)  # It can be in no cycle, so the collector need not look at it.
+        datagrams.append(datagram)
         indexes.append(boxed_index)
         at += record.size
     count_sender(senders, last_sender, len(datagrams) - counted)

@@ -7,7 +7,7 @@ import sys
 import zlib
 from collections.abc import Generator, Iterator
 
-CHUNK_SIZE = 64 * 1024
+CHUNK_SIZE = 128 * 1024
 PAUSE = 1.0  # A pipe that gives nothing for this many seconds has paused.
 
 _GZIP_MAGIC = b"\x1f\x8b"

@@ -24,7 +24,7 @@ from omm_sbe.capture import write_capture
 from omm_sbe.datagram import SECOND, Datagram, Line, line_name
 from omm_sbe.feed import NEVER
 from omm_sbe.sim import Faults, Simulator, multicast_lines, transmit
-from omm_sbe.sources import Endpoint, Interface, Wiring
+from omm_sbe.sources.wiring import Endpoint, Interface, Wiring
 
 _LOOPBACK = Interface("127.0.0.1")
 _RETRANSMIT = "127.0.0.1", 30010

@@ -7,7 +7,7 @@ from omm.provider import Feed
 from omm_sbe.datagram import Datagram
 from omm_sbe.feed import Handler, Stats
 from omm_sbe.market import Market
-from omm_sbe.sources import Health
+from omm_sbe.sources.health import Health
 
 _BATCH = 500  # A poll takes at most this many datagrams, as when it catches up after the process was stopped.
 

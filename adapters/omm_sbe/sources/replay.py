@@ -8,8 +8,9 @@ from omm.provider import Feed, Shortfall
 from omm_sbe._kernels import Player
 from omm_sbe.capture import Capture
 from omm_sbe.datagram import Datagram, Line, line_name
-from omm_sbe.feed import Handler, Locate, Stats, oldest_first
+from omm_sbe.feed import Handler, Locate, Stats
 from omm_sbe.schema import DecodeError
+from omm_sbe.sources.slower_lines import oldest_first
 
 Splitter = Callable[[bytes], list[dict[str, object]]]
 """Splits a payload into dicts with `sequence`, `template`, `name` and `fields`, or raises DecodeError."""

@@ -1,6 +1,7 @@
 """The native capture kernel against its reference, on sound and malformed input."""
 
 import random
+from collections import deque
 from importlib import import_module
 from pathlib import Path
 
@@ -143,3 +144,24 @@ def test_both_play_the_same_datagrams_and_ticks(native, seed):
 
     assert calls(native.Player) == calls(reference.Player)
     assert calls(native.Player).count("end") == 1
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_both_pass_on_datagrams_up_to_the_first_of_another_line(native, seed):
+    chance = random.Random(seed)
+    lines = [("239.0.0.1", port) for port in range(12)]
+    datagrams = [
+        (time, chance.choice((line, (*line,))), b"") for time, line in enumerate(chance.choices(lines, k=300))
+    ]
+
+    def runs(kernel):
+        source, settled, rest, found = iter(datagrams), set(), deque(), []
+        while True:
+            run = kernel.while_on(settled, source, rest)
+            found += [list(run), list(run), list(rest)]
+            if not rest:
+                return found
+            settled.add(rest.pop()[1])
+
+    assert runs(native) == runs(reference)
+    assert [datagram for run in runs(native) for datagram in run] == datagrams

@@ -5,30 +5,15 @@ that moment. A sequencer that had joined the faster line would take them for cop
 """
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from itertools import chain, islice
-from typing import NamedTuple
 
+from omm_sbe._kernels import while_on
 from omm_sbe.datagram import SECOND, Datagram, Line
+from omm_sbe.feed import Locate, Place
 
 MAX_LAG = SECOND  # One line may lag another by this much.
 _OPENING = 50_000  # Feeds may begin within this many datagrams. The rest pass at no cost.
-
-
-class Place(NamedTuple):
-    """Where a packet belongs. `feed` is None for a heartbeat that does not say, and `sent` is 0 if not given."""
-
-    feed: Hashable
-    number: int
-    sent: int = 0
-
-    def precedes(self, other: "Place") -> bool:
-        """A lower number that was sent later belongs to a new start of the numbers."""
-        return self.number < other.number and self.sent <= other.sent
-
-
-Locate = Callable[[bytes], Place | None]
-"""Gives the place of a payload, or None if it is not one of the venue's packets."""
 
 
 def oldest_first(
@@ -42,7 +27,8 @@ def oldest_first(
     The search for them ends early if `has_paused` says that the next datagram would be long in coming. `on_late` is
     called for each one that comes after the search, since the feed has begun without it.
     """
-    return chain(_open_feeds(islice(datagrams, _OPENING), locate, has_paused, on_late), datagrams)
+    runs = _open_feeds(islice(datagrams, _OPENING), locate, has_paused, on_late)
+    return chain.from_iterable(chain(runs, [datagrams]))
 
 
 def _open_feeds(
@@ -50,21 +36,16 @@ def _open_feeds(
     locate: Locate,
     has_paused: Callable[[], bool],
     on_late: Callable[[Line], None],
-) -> Iterator[Datagram]:
+) -> Iterator[Iterable[Datagram]]:
     ahead: deque[Datagram] = deque()
     settled: set[Line] = set()  # the lines that have reached the start of their feed
     starts: dict[Hashable, Place] = {}  # the oldest packet that each feed was given
     while True:
-        if ahead:
-            datagram = ahead.popleft()
-        else:
-            for datagram in opening:
-                if datagram[1] not in settled:
-                    break
-                yield datagram
-            else:
+        if not ahead:
+            yield while_on(settled, opening, ahead)
+            if not ahead:
                 return
-        time, line, payload = datagram
+        time, line, payload = datagram = ahead.popleft()
         place = None if line in settled else locate(payload)
         if place is not None and place.feed in starts and place.precedes(starts[place.feed]):
             on_late(line)
@@ -79,9 +60,9 @@ def _open_feeds(
             oldest = min((number for number, _ in older.values()), default=place.number)
             starts[place.feed] = place._replace(number=oldest)
             if older:
-                yield from ((time, *each[1:]) for _, each in sorted(older.values()))
+                yield [(time, *each[1:]) for _, each in sorted(older.values())]
                 ahead = deque(each for at, each in enumerate(ahead) if at not in older)
-        yield datagram
+        yield (datagram,)
 
 
 def _older(
