@@ -5,6 +5,7 @@ from omm_sbe.recovery import Contradiction
 from omm_trfx.protocol import BID, CHANGE, DELETE, EMPTY_BOOK, NEW, OFFER, Entry
 
 Place = tuple[bytes, int]  # A level is known by its entry type and its price.
+_ACTIONS = NEW, CHANGE, DELETE
 
 
 class BookEdit:
@@ -21,25 +22,26 @@ class BookEdit:
         self._sides = {BID: listing.bids, OFFER: listing.asks}
         self._depth = depth
 
-    def apply(self, entry: Entry) -> None:
-        action, entry_type, price, size = entry
-        side = self._sides.get(entry_type)
-        if side is None:
-            if entry_type == EMPTY_BOOK:
-                self._empty()
-            return
-        if price is None or action not in (NEW, CHANGE, DELETE) or (size < 0 and action != DELETE):
-            raise Contradiction("an entry has no valid action, price or size")
-        exists = side.get(price) is not None or self.pushed_out.pop((entry_type, price), None) is not None
-        if not exists and (action == CHANGE or (action == DELETE and not _is_beyond(side, price))):
-            raise Contradiction(f"there is no level at {self._scale.price(price)}")
-        if action == DELETE or not size:
-            side.remove(price)
-            return
-        side.put(price, size, None)
-        while len(side) > self._depth and (worst := side.worst()) is not None:
-            self.pushed_out[entry_type, worst.price] = worst
-            side.remove(worst.price)
+    def apply(self, entries: list[Entry]) -> None:
+        for action, entry_type, price, size in entries:
+            side = self._sides.get(entry_type)
+            if side is None:
+                if entry_type == EMPTY_BOOK:
+                    self._empty()
+                continue
+            if price is None or action not in _ACTIONS or (size < 0 and action != DELETE):
+                raise Contradiction("an entry has no valid action, price or size")
+            was_pushed_out = self.pushed_out and self.pushed_out.pop((entry_type, price), None) is not None
+            lacks_level = action != NEW and not was_pushed_out and side.get(price) is None
+            if lacks_level and (action == CHANGE or not _is_beyond(side, price)):
+                raise Contradiction(f"there is no level at {self._scale.price(price)}")
+            if action == DELETE or not size:
+                side.remove(price)
+                continue
+            side.put(price, size, None)
+            while len(side) > self._depth and (worst := side.worst()) is not None:
+                self.pushed_out[entry_type, worst.price] = worst
+                side.remove(worst.price)
 
     def room_for(self) -> list[Place]:
         """Return the levels that the message pushed out, never deleted, and then made room for again."""

@@ -12,16 +12,17 @@ from omm_trfx import protocol
 from omm_trfx.protocol import DEFINITIONS, ENTRIES, INCREMENTAL, SNAPSHOT, BookMessage, Entry, Packet
 
 _MESSAGE = struct.Struct("<4H")  # block length, template, schema, version
-_GROUP_HEADER_SIZE = 4
+_MESSAGE_SIZE, _GROUP_HEADER_SIZE = _MESSAGE.size, 4
+_HEADER_SIZE, _read_header = protocol.PACKET.size, protocol.PACKET.unpack_from
 _ANY_LENGTH = 65535
 _new_record = tuple.__new__  # It takes half the time of a named tuple's constructor.
 
 
 def read_header(payload: bytes) -> tuple[int, int, int]:
     """Return a packet's number, its sending time and the length of its header."""
-    if len(payload) >= protocol.PACKET.size:
-        number, sent, length, _, total = protocol.PACKET.unpack_from(payload)
-        if protocol.PACKET.size <= length < total == len(payload):
+    if len(payload) >= _HEADER_SIZE:
+        number, sent, length, _, total = _read_header(payload)
+        if _HEADER_SIZE <= length < total == len(payload):
             return number, sent, length
     raise DecodeError("its header does not give its length")
 
@@ -69,16 +70,21 @@ class Decoder:
         self.exponent = exponent
 
     def decode(self, payload: bytes) -> Packet:
-        (number, _, offset), size = read_header(payload), len(payload)
+        number, _, offset = read_header(payload)
+        return self.decode_from(payload, number, offset)
+
+    def decode_from(self, payload: bytes, number: int, offset: int) -> Packet:
+        """Decode a packet whose header has given this number and this length."""
+        size, schema, bindings = len(payload), self._schema, self._bindings
         feed = last_entry_length = None
         books: list[BookMessage] = []
         records: list[list[Record]] = []
         while offset < size:
-            start = offset + _MESSAGE.size
+            start = offset + _MESSAGE_SIZE
             if start > size:
                 raise DecodeError("the packet ends inside a message header")
             block, template, schema_id, version = _MESSAGE.unpack_from(payload, offset)
-            binding = self._bindings.get(template) if schema_id == self._schema.id else None
+            binding = bindings.get(template) if schema_id == schema.id else None
             if binding is None:
                 if start + block != size:  # A message has no size before it, so the next cannot be found.
                     raise DecodeError(f"unknown template {template} of schema {schema_id} is not last")
@@ -87,11 +93,11 @@ class Decoder:
             entry_length = (offset - start - block - _GROUP_HEADER_SIZE) // (len(entries) or 1)
             # For the same reason, a garbled length could swallow the next message unseen.
             too_long = block > binding.root_length or entry_length > binding.entry_length
-            if too_long and version <= self._schema.version:
+            if too_long and version <= schema.version:
                 raise DecodeError(f"template {template} is longer than its version allows")
             if binding.feed is None:
                 continue
-            if feed not in (None, binding.feed):
+            if feed is not None and feed != binding.feed:
                 raise DecodeError(f"it mixes {feed} and {binding.feed} messages")
             feed = binding.feed
             if binding.has_books:
@@ -114,7 +120,7 @@ class Decoder:
         _, _, offset = read_header(payload)
         block, template, _, version = _MESSAGE.unpack_from(payload, offset)
         reader = self._bindings[template].originator
-        root = reader.read(payload, offset + _MESSAGE.size, len(payload), block, version)[0]
+        root = reader.read(payload, offset + _MESSAGE_SIZE, len(payload), block, version)[0]
         return ascii(root.get(protocol.ORIGINATOR) or "")[1:-1]
 
     def _wrong_schema(self, cause: str) -> SchemaError:

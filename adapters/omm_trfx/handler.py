@@ -55,7 +55,7 @@ class TrfxHandler(Handler):
 
     def receive(self, payload: bytes, line: Line, now: int) -> None:
         try:
-            number, sent, _ = read_header(payload)
+            number, sent, offset = read_header(payload)
             if number >= _MAX_NUMBER:
                 raise DecodeError(f"its number, {number}, is 2**62 or more")
             stats = self.lines.get(line) or self._identify(line, payload, number, now)
@@ -70,7 +70,7 @@ class TrfxHandler(Handler):
                 self._begin_week(sent, now)
             if not sequencer.is_new(number, 1, stats, now):
                 return
-            packet = self._decoder.decode(payload)
+            packet = self._decoder.decode_from(payload, number, offset)
             if packet.feed not in (None, stats.feed):
                 raise DecodeError(f"it has {packet.feed} messages, but the line is of the {stats.feed} feed")
         except DecodeError as error:

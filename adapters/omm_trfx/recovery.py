@@ -113,8 +113,7 @@ class TrfxInstrument(Instrument[BookMessage, TrfxSnapshot]):
             # The specification allows a count of messages or of entries.
             if rpt_seq - self._rpt_seq not in (1, len(change.entries)):
                 raise Contradiction(f"RptSeq {rpt_seq} follows {self._rpt_seq}")
-            for entry in change.entries:
-                edit.apply(entry)
+            edit.apply(change.entries)
             if edit.pushed_out:
                 self._settle_pushed_out(edit)
         except Contradiction:

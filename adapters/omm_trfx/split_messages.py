@@ -39,9 +39,16 @@ class Joiner:
             log.warn("the venue split a message in a packet that had room, so each packet waits for the next")
             self._next_may_lack_start = self._always_holds = True
         for part in packet.books:
-            self._add_part(part)
+            held = self.held
+            if self._next_may_lack_start or (held is not None and held.root == part.root):
+                self._add_part(part)
+                continue
+            self.held, self.held_from = part, part.position
+            if held is not None:
+                self._emit(held)
         self._released, self._next_may_lack_start = None, False
-        self._largest_packet = max(self._largest_packet, packet.size)
+        if packet.size > self._largest_packet:
+            self._largest_packet = packet.size
         if self.held is not None and self.held.entries and packet.last_entry_length is not None:
             if self._always_holds or packet.size + packet.last_entry_length > self._largest_packet:
                 return
