@@ -32,7 +32,7 @@ def update_payload(
     key: object, old: FieldList | None, new: FieldList | None, key_type: DataType = KEY_TYPE
 ) -> Map | None:
     """Return the map that changes one row from `old` to `new`, or None if they are equal. None is no row."""
-    if old == new:
+    if old is new or (old is not None and new is not None and old == new):
         return None
     if new is None:
         entry = MapEntry(MapAction.DELETE, key)

@@ -9,6 +9,7 @@ from omm.provider.item import Item
 from omm.provider.stream import Stream, Streams, Terms
 
 _Key = tuple[int, str | None]  # An item is known by its domain and its name.
+_PLAIN_TERMS = Terms()
 
 
 class Catalog:
@@ -131,7 +132,7 @@ class FirstMessages:
     def __init__(self, item: Item, request: Request) -> None:
         self._item = item
         self._messages: list[Message] = []
-        self._stream = Stream(request, Terms(), self._messages.append)
+        self._stream = Stream(request, _PLAIN_TERMS, self._messages.append)
         item.serve(self._stream)
 
     def serve(self, stream: Stream) -> None:

@@ -232,12 +232,15 @@ class Stream:
                 group_id=group,
                 permission_data=permission,
             )
-            if not self.part(part):
+            if not self._send_part(part):
                 break
 
     def part(self, message: Refresh) -> bool:
         """Send one part of a refresh, and return whether the stream is still open."""
-        part = replaced(message)
+        return self._send_part(replaced(message))
+
+    def _send_part(self, part: Refresh) -> bool:
+        """Fit a part that nobody else has to the stream, and send it."""
         request, state = self.request, self.terms.as_told(part.state)
         if state.closed or not self.is_open:
             self.status(state)

@@ -10,7 +10,7 @@ from operator import itemgetter
 from omm.primitives import OK, State, StateCode, suspect
 from omm_cme._kernels import NumberedSide
 from omm_cme.protocol import DELETE, DELETE_FROM, DELETE_THRU, MAX_DEPTH, NEW, OVERLAY, LevelEntry
-from omm_sbe.market import PriceBook
+from omm_sbe.market import PriceBook, PriceLevel
 
 _LEVEL = itemgetter(5, 6, 7)  # These are the price, the size and the orders of an entry.
 _ADVICE = "No definition gives its depth: add book_depth=N, or implied_depth=N for an implied book"
@@ -36,7 +36,7 @@ class Levels(NumberedSide):
         )
 
     def is_sorted(self) -> bool:
-        if not self.rewritten:
+        if not self.rewritten or len(self.entries) < 2:
             return True
         prices = [level.price or 0 for level in self.entries]
         return prices == sorted(set(prices), reverse=self.descends)
@@ -64,7 +64,8 @@ class Levels(NumberedSide):
             self.deferred = None
 
     def _replace_published(self, entries: list[LevelEntry]) -> None:
-        self.published.replace({price: (size, orders) for price, size, orders in map(_LEVEL, entries)})
+        if entries or self.published:
+            self.published.set_levels(map(PriceLevel._make, map(_LEVEL, entries)))
 
 
 class Book:

@@ -67,8 +67,10 @@ class Listing(PriceBook):
 
         A field that the item has never had first comes blank in a refresh (RDM guide, section 6.2.2).
         """
-        new_fields = [fid for fid in changes if fid not in self.prices and fid not in self.blanks]
-        if new_fields and self.market_price.streams and self.market_price.has_image:
+        is_shown = self.market_price.streams and self.market_price.has_image
+        if is_shown and (
+            new_fields := [fid for fid in changes if fid not in self.prices and fid not in self.blanks]
+        ):
             self._announce(new_fields)
         self.prices.update(changes)
         self.send_prices(changes, update_type)

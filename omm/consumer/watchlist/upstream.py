@@ -207,8 +207,10 @@ class Upstream:
 
     def flush(self) -> None:
         """Closes go first, since they make room."""
-        self._send_closes()
-        self._send_reissues()
+        if self._closes:
+            self._send_closes()
+        if self._changed:
+            self._send_reissues()
         names, self._may_have_room = self._may_have_room, {}
         for name in names:
             if (service := self._provider.directory.services.get(name)) is not None:
@@ -272,9 +274,11 @@ class Upstream:
 
     def _in_batches(self, outgoing: list[_Outgoing], kind: int) -> list[Sequence[_Outgoing]]:
         """Group the requests into as few batches as the provider allows."""
+        if len(outgoing) < 2:
+            return [outgoing] if outgoing else []
         alike: dict[object, list[_Outgoing]] = {}
         for stream, request in outgoing:
-            may_join = len(outgoing) > 1 and self._batch_size(kind, request.domain) > 1
+            may_join = self._batch_size(kind, request.domain) > 1
             likeness = batch.likeness(request) if may_join else None
             key = (likeness, _options(request)) if likeness else stream
             alike.setdefault(key, []).append((stream, request))
