@@ -69,8 +69,9 @@ class _Binding:
 
     def read(self, frame: Frame) -> Message:
         kind = self.kind
-        root, entries, end = self.reader.read(*frame[:5])
-        if not entries or end != frame.end:
+        payload, start, stop, block, version, _, _ = frame
+        root, entries, end = self.reader.read(payload, start, stop, block, version)
+        if not entries or end != stop:
             self._check(frame, entries, end)
         if kind is BookUpdate:
             return BookUpdate(root[0], root[1], entries)
@@ -177,14 +178,15 @@ class Decoder:
         self._last_unknown: Unknown | None = None
         self._fits = False  # It turns true at the first book, definition or snapshot.
         self._book_readers: dict[int, tuple[codec.VersionReader, int]] = {}  # by the shape of a frame
+        # This is `decode` for a payload that is known to be longer than its header.
+        self.read_messages = partial(
+            codec.read_packet, _HEADER_SIZE, self._book_readers, BookUpdate, self._read
+        )
 
     def decode(self, payload: bytes) -> list[Message]:
         if len(payload) <= _HEADER_SIZE:
             raise DecodeError(_TOO_SHORT)
-        messages = codec.read_packet(payload, _HEADER_SIZE, self._book_readers, BookUpdate, self._read)
-        if not self._fits:
-            self._fits = any(isinstance(each, BookUpdate | Definition | Snapshot) for each in messages)
-        return messages
+        return self.read_messages(payload)
 
     def _read(self, frame: Frame) -> Message:
         binding = self._bindings.get(frame.template) if frame.schema_id == self._schema_id else None
@@ -192,6 +194,7 @@ class Decoder:
             self._last_unknown = Unknown(frame.template, frame.version)
             return self._last_unknown
         message = binding.read(frame)
+        self._fits = self._fits or binding.kind in (BookUpdate, Definition, Snapshot)
         if binding.kind is BookUpdate and len(self._book_readers) < _MAX_SHAPES:
             self._book_readers[frame.shape] = binding.reader.of_version(frame.version), binding.bare_size
         return message

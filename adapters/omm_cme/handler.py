@@ -36,7 +36,7 @@ class CmeHandler(Handler):
         self._decoder = Decoder(schema)
         prices = scale(self._decoder.exponent, 0)
         self._definitions = Definitions(market, schema, prices, depths, self._report)
-        self._lanes = Lanes(self._decoder.decode, self.receive_any, REMEMBERED)
+        self._lanes = Lanes(self._decoder.read_messages, self.receive_any, REMEMBERED)
         self.receive = self._lanes.receive  # type: ignore[method-assign]
         self._routes = CaptureLines(self, self._decoder, self._lanes, self._make_channel)
         self._definitions.on_adopted = self._routes.on_adopted

@@ -16,6 +16,7 @@ QUOTE_DATE, QUOTIM_MS, QUOTIM_NS = 3386, 3855, 14265
 DAY = 86_400 * 10**9
 _FIELDS = QUOTE_DATE, QUOTIM_MS, QUOTIM_NS
 _BUFFER = DataType.BUFFER
+_new = object.__new__
 _EPOCH = datetime.date(1970, 1, 1)
 
 
@@ -59,8 +60,9 @@ def _entry(change: LevelChange) -> MapEntry:
 
 def book_payload(changes: Sequence[LevelChange], summary: FieldList | None) -> Map:
     """Return the payload of an update or a refresh. The caller must not change `changes` afterwards."""
-    payload = object.__new__(Map)  # The constructor's checks would take longer than all the rest.
-    payload.entries, payload.summary, payload.key_type = LevelEntries(changes), summary, _BUFFER
+    payload, entries = _new(Map), _new(LevelEntries)  # Constructors would take longer than all the rest.
+    entries.changes = changes
+    payload.entries, payload.summary, payload.key_type = entries, summary, _BUFFER
     payload.total_count_hint = payload.key_field_id = None
     return payload
 
@@ -100,4 +102,7 @@ class QuoteTime(Mapping[FieldKey, Value]):
 
 def time_summary(nanoseconds: int, has_date: bool) -> FieldList:
     """Return the summary of an update that changes nothing in it but the time."""
-    return FieldList.from_ids(QuoteTime(nanoseconds, has_date), Dictionary.builtin())
+    time, summary = _new(QuoteTime), _new(FieldList)  # This runs for each update, so it calls no constructor.
+    time.nanoseconds, time.has_date = nanoseconds, has_date
+    summary.values_by_id, summary.dictionary, summary.number = time, Dictionary.builtin(), None
+    return summary

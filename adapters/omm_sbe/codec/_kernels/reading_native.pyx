@@ -240,9 +240,9 @@ def frames(payload, Py_ssize_t at):
     return found
 
 
-def read_packet(payload, Py_ssize_t at, dict usual not None, type kind not None, read_other):
+def read_packet(Py_ssize_t at, dict usual not None, type kind not None, read_other, payload):
     if type(payload) is not bytes or not is_framed(payload, at) or not issubclass(kind, tuple):
-        return reference.read_packet(payload, at, usual, kind, read_other)
+        return reference.read_packet(at, usual, kind, read_other, payload)
     cdef const uint8_t *data = <bytes>payload
     cdef list messages = []
     cdef VersionReader reader

@@ -64,12 +64,22 @@ class Side:
 
     def put(self, price: int, size: int | Decimal | float, orders: int | None) -> None:
         """Add a level, or change the one at this price."""
-        level = exact_level(price, size, orders)
-        self._set(level.price, level)
+        if (
+            type(price) is not int
+            or type(size) is not int
+            or (orders is not None and type(orders) is not int)
+        ):
+            price, size, orders = exact_level(price, size, orders)
+        old = self._levels.get(price)
+        self._published.setdefault(price, old)
+        self._levels[price] = price, size, orders
+        if old is None:
+            insort(self._ascending, price)
 
     def remove(self, price: int) -> None:
         """Remove the level at this price, if there is one."""
-        self._set(as_integer(price, "a price's mantissa"), None)
+        price = price if type(price) is int else as_integer(price, "a price's mantissa")
+        self._replace(price, self._levels.get(price), None)
 
     def add_orders(self, price: int, size: int | Decimal, orders: int) -> None:
         """Add orders to the level at this price. Negative numbers take them away."""

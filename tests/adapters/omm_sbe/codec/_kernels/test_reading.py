@@ -140,11 +140,11 @@ def test_packets_are_split_and_read_or_refused_alike(native):
             expected, found = (
                 outcome(
                     module.read_packet,
-                    packet,
                     offset,
                     {shape: (reader, bare)},
                     kind,
                     lambda frame: frame.shape,
+                    packet,
                 )
                 for module, reader in zip((reference, native), readers, strict=True)
             )
