@@ -35,7 +35,7 @@ def test_a_pipe_gives_each_datagram_as_it_arrives(tmp_path, parts, wrap):
 
 @pytest.mark.parametrize("wrap", [bytes, gzip.compress])
 def test_position_climbs_to_the_size_in_flat_memory(path, wrap):
-    path.write_bytes(wrap(pcap(*[frame(bytes(8000))] * 1000)))
+    path.write_bytes(wrap(pcap(*[frame(bytes(8000))] * 2000)))
     tracemalloc.start()
     try:
         with Capture(path) as capture:
