@@ -20,6 +20,7 @@ from omm_sbe.recovery import Contradiction, Recovery, RecoveryEvent, RecoverySta
 # What the user's word can say: that the books were empty at the start, or how deep one of the two is.
 Word = Literal["empty", "outright", "implied"]
 _Pool = Recovery["Instrument"]
+_EMPTY = Snapshot()
 _OUT_OF_ORDER = "An entry contradicts the book: its prices are out of order"
 
 
@@ -87,7 +88,7 @@ class Instrument(recovery.Instrument[Change, Snapshot], SteadyInstrument):
         # The instrument is *steady* while it is live and subscribers have its state. Then this has, by entry type,
         # the sides whose depth is known: an entry that is next by its RptSeq needs only to be applied and copied out.
         self.steady_sides: dict[bytes, NumberedSide] = {}
-        self._start = Snapshot()  # It is being restored from this, or last was.
+        self._start = _EMPTY  # It is being restored from this, or last was.
         self._caveat: str | None = None
         self._group_status_at = 0  # This packet had the latest status of its group.
         # What the end of the open event must do.
@@ -219,7 +220,7 @@ class Instrument(recovery.Instrument[Change, Snapshot], SteadyInstrument):
     def begin_empty(self, presumed: bool = False) -> None:
         """Take it to have been empty before its backlog. If that is `presumed`, only the user's word says so."""
         self.presumed = presumed
-        self._begin_from(Snapshot())
+        self._begin_from(_EMPTY)
 
     def confirm_empty_start(self) -> None:
         """Let a proof take the place of the user's word."""
@@ -269,14 +270,15 @@ class Instrument(recovery.Instrument[Change, Snapshot], SteadyInstrument):
 
     def is_usable(self, snapshot: Snapshot) -> bool:
         """Whether its RptSeq meets the backlog. The channel has already checked its packet number."""
+        if snapshot.number == UNNUMBERED:
+            return True
         numbers = [change.rpt_seq for change in self.backlog if change.rpt_seq != UNNUMBERED]
-        meets = not numbers or numbers[0] - 1 <= snapshot.number <= numbers[-1]
-        return meets or snapshot.number == UNNUMBERED
+        return not numbers or numbers[0] - 1 <= snapshot.number <= numbers[-1]
 
     def changes_after(self, snapshot: Snapshot) -> list[Change]:
         # A status has no number. One that the snapshot has already does no harm a second time.
-        numbers = [change.rpt_seq for change in self.backlog]
-        if snapshot.number == UNNUMBERED or snapshot.number not in numbers:
+        numbers = [] if snapshot.number == UNNUMBERED else [change.rpt_seq for change in self.backlog]
+        if snapshot.number not in numbers:
             return self.backlog
         return self.backlog[numbers.index(snapshot.number) + 1 :]
 
@@ -377,7 +379,7 @@ class Instrument(recovery.Instrument[Change, Snapshot], SteadyInstrument):
         # Without snapshots the outright book could never recover, so it goes on while the implied one is wrong.
         if self._implied_doubt and self.is_live and (channel.has_snapshots or "empty" in self._disproved):
             self.doubt(self._implied_doubt)
-        if not self.steady_sides and self._is_steady():
+        if self.is_live and not self.steady_sides and self._is_steady():
             self.steady_sides = {
                 kind: side for book in self._both_books if book.has_depth for kind, side in book.sides.items()
             }
@@ -385,7 +387,7 @@ class Instrument(recovery.Instrument[Change, Snapshot], SteadyInstrument):
         return disproved
 
     def _is_steady(self) -> bool:
-        if not (self.is_live and self.named) or self.first_rpt_seq is None:
+        if not self.named or self.first_rpt_seq is None:
             return False
         if self._needs_review or self._implied_doubt is not None:
             return False

@@ -44,6 +44,11 @@ class Trades:
         if not self.open_event:
             return
         entries, self.open_event = self.open_event, []
+        item, awaited = listing.market_price, self._symbol_is_awaited
+        if named and not item.streams and item.state.ok and not (awaited and awaited()):
+            for entry in entries:  # There is nobody to tell, and no state to set.
+                listing.note_statistic(entry)
+            return
         if not named:
             self.held += [entry for entry in entries if is_trade(entry)]
             entries = [entry for entry in entries if not is_trade(entry)]

@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 
-from omm_sbe.codec.layout import member_reader
+from omm_sbe.codec.layout import Read, member_reader
 from omm_sbe.schema import COUNTS, DIMENSION, MAX_GROUP_DEPTH, Block, Composite, DecodeError, Schema
 
 # The length of a message cannot bound the count of entries that take no bytes, so this does.
@@ -23,9 +23,7 @@ class Part:
         self.entry = entry
         self.prefix_size = prefix.size
         self.is_flat = is_data or not (entry.parts or any(map(prefix.member, COUNTS)))
-        self.read_counts = member_reader(schema, prefix, COUNTS)
-        read = member_reader(schema, prefix, ["length"] if is_data else DIMENSION)
-        self.read_length_and_count = (lambda data, at: (1, *read(data, at))) if is_data else read
+        self._schema, self._prefix, self._is_data = schema, prefix, is_data
         # The offset and size of the length and then of the count, for the kernel. Data has a length of no size.
         self.flat_prefix: tuple[int, ...] | None = None
         members = [prefix.member(name) for name in (["length"] if is_data else DIMENSION)]
@@ -38,6 +36,17 @@ class Part:
             self.flat_prefix = sum(
                 ((each.offset, each.type.size) for each in sent), (0, 0) if is_data else ()
             )
+
+    # These two are costly to make, and the kernel needs neither.
+
+    @cached_property
+    def read_counts(self) -> Read:
+        return member_reader(self._schema, self._prefix, COUNTS)
+
+    @cached_property
+    def read_length_and_count(self) -> Read:
+        read = member_reader(self._schema, self._prefix, ["length"] if self._is_data else DIMENSION)
+        return (lambda data, at: (1, *read(data, at))) if self._is_data else read
 
 
 class Plan:

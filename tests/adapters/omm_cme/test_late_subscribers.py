@@ -15,7 +15,13 @@ from tests.adapters.omm_cme.packets import (
     NEW,
     OFFER,
     book,
+    daily_statistic,
     entry,
+    limits,
+    session_statistic,
+    status,
+    trade,
+    volume,
 )
 from tests.support.helpers import START
 
@@ -99,3 +105,41 @@ def test_an_implied_book_that_nobody_watched_has_the_time_of_its_own_last_change
         images = consumer.snapshot(["1", "1.implied"], domain="MarketByPrice")
     outright, implied = images["1"].fields, images["1.implied"].fields
     assert (outright["QUOTIM_MS"] - implied["QUOTIM_MS"], implied["SECURITY_ID"]) == (2, 1)
+
+
+def statistic(dice):
+    price, size = str(dice.randint(1, 12)), dice.randint(1, 9)
+    action = dice.choice((NEW, NEW, NEW, CHANGE, DELETE))
+    return dice.choice(
+        (
+            trade(price, size, action=action),
+            volume(size),
+            session_statistic(dice.choice((b"4", b"7", b"8")), price, dice.choice((0, 5, 255)), action),
+            daily_statistic(dice.choice((b"6", b"B", b"C")), price, size, dice.randrange(16)),
+            limits(price, "1"),
+            status(event=dice.choice((0, 0, 4)), security=1),
+        )
+    )
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_statistics_that_nobody_watched_give_the_image_that_their_updates_would(tape, seed):
+    dice = random.Random(seed)
+    tape.open()
+    for _ in range(STEPS):
+        tape.send(statistic(dice))
+    tape.open(security=2)
+    watched, images = {}, []
+    for message in tape.messages("1", omm.Domain.MARKET_PRICE):
+        watched |= message.fields.by_id()
+
+    with omm.Consumer(tape.source) as consumer:
+
+        def on_other_book(event):
+            if isinstance(event.message, omm.Refresh):
+                consumer.register_client(omm.Request("1"), lambda event: images.append(event.message))
+
+        consumer.register_client(omm.Request("2", domain="MarketByPrice"), on_other_book)
+        consumer.run()
+    assert images[0].state.ok
+    assert images[0].fields.by_id() == watched
