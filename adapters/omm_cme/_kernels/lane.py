@@ -56,9 +56,8 @@ class Events:
         in_event = books.in_event
         for message in messages:
             if type(message) is BookUpdate:
-                flags, books.event_time, entries = message
-                books.event_has_levels = True
-                take_steady(entries, books.instruments, in_event, number, books.take_entry)
+                flags, books.event_time, books.event_has_levels = message.flags, message.time, True
+                take_steady(message.entries, books.instruments, in_event, number, books.take_entry)
             else:
                 flags = self._take_other(message, pause)
                 closes_trades |= flags & LAST_TRADE

@@ -42,13 +42,13 @@ class NumberedSide:
 
     def apply(self, entry: LevelEntry) -> bool:
         """Return whether the entry can apply. A level that it pushes past the depth is dropped."""
-        _, _, _, action, number, price, size, _ = entry
-        levels, at = self.entries, number - 1
+        action, price, size = entry.action, entry.price, entry.size
+        levels, at = self.entries, entry.number - 1
         count = len(levels)
         if action == DELETE and 0 <= at < count and (price is None or price == levels[at].price):
             self.edits[levels.pop(at).price] = None
         elif action == DELETE_THRU or (action == DELETE_FROM and 0 <= at < count):
-            del levels[: count if action == DELETE_THRU else number]
+            del levels[: count if action == DELETE_THRU else at + 1]
             self.rewritten = True
         elif price is None or size is None or size < 0 or not 0 <= at <= count:
             return False
@@ -63,7 +63,7 @@ class NumberedSide:
             while len(levels) > self.depth:
                 self.edits[levels.pop().price] = None
         elif action == OVERLAY and at < self.depth:
-            levels[at:number] = [entry]
+            levels[at : at + 1] = [entry]
             self.rewritten = True
         else:
             return False

@@ -170,13 +170,12 @@ def is_checksum_wrong(addresses: bytes, segment: bytes) -> bool:
     A checksum of zero means that there is none. The sum of the pseudo-header alone is not wrong either: a sending
     host leaves that for its network card to finish.
     """
-    checksum = int.from_bytes(segment[6:8])
-    if not checksum:
-        return False
     # 0x10000 is 1 modulo 0xFFFF, so the remainder of a whole number is the sum of its 16-bit words.
-    pseudo_header = int.from_bytes(addresses) + _UDP + len(segment)
-    whole = pseudo_header + int.from_bytes(segment + bytes(len(segment) % 2))
-    return bool(whole % 0xFFFF and (pseudo_header - checksum) % 0xFFFF)
+    size = len(segment)
+    if not (int.from_bytes(addresses + segment + b"\0" * (size % 2)) + _UDP + size) % 0xFFFF:
+        return False
+    checksum = int.from_bytes(segment[6:8])
+    return bool(checksum and (int.from_bytes(addresses) + _UDP + size - checksum) % 0xFFFF)
 
 
 # An interface's index and its plan, then the record's time, the offsets at which its frame starts and stops,
