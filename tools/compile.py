@@ -74,7 +74,8 @@ def install(content: bytes, path: Path) -> None:
 
 def build(root: Path, source: Path) -> None:
     parts = native.installed_path(source.relative_to(root)).with_suffix("").parts
-    flags = [] if os.name == "nt" else ["-O2", "-g0", *os.environ.get("CFLAGS", "").split()]
+    direct_calls = ["-fno-plt"] if sys.platform == "linux" else []  # Kernels call the interpreter very often.
+    flags = [] if os.name == "nt" else ["-O2", "-g0", *direct_calls, *os.environ.get("CFLAGS", "").split()]
     with tempfile.TemporaryDirectory() as scratch:
         # A copy is compiled and stamped, so an edit during the build leaves the extension stale.
         copy = Path(shutil.copytree(source.parent, Path(scratch, *parts[:-1])), source.name)

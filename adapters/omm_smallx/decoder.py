@@ -35,6 +35,7 @@ class _Binding:
 
     def __init__(self, template: Template, source: bytes) -> None:
         self._records: RecordReader | None = None
+        self._has_root = bool(_ROOT_FIELDS[source])
         names, group = _ROOT_FIELDS[source], template.groups[0] if template.groups else None
         # The fields that only a snapshot has are 0 in any other message.
         root = Form([*names, *map(Given, NO_ROOT[len(names) :])], Root)
@@ -48,11 +49,14 @@ class _Binding:
 
     def read(self, frame: Frame, position: int) -> Message:
         payload, start, end, block, version, template, _ = frame
-        root, rows, stop = self._reader.read(payload, start, end, block, version)
+        if self._records is None:
+            root, rows, stop = self._reader.read(payload, start, end, block, version)
+        else:
+            record, entries, stop = self._records.read(payload, start, end, block, version)
+            root = self._reader.read(payload, start, end, block, version)[0] if self._has_root else NO_ROOT
         if stop != end and version <= schema().version:
             raise DecodeError(f"template {template} does not fill its frame")
         if self._records is not None:
-            record, entries, _ = self._records.read(payload, start, end, block, version)
             return _new_record(Message, (template, position, root, [], record, entries))
         if template == protocol.ORDERS:
             orders = [_new_record(Order, (*row, root.time)) for row in rows]
@@ -62,24 +66,26 @@ class _Binding:
 
 
 def decode(payload: bytes, header: Header) -> list[Message]:
-    bindings, unmistakable, messages = _bindings(header.source), _unmistakable(), []
+    source, unmistakable, messages = header.source, _unmistakable(), []
     for position, frame in enumerate(_frames(payload, header), header.sequence):
         needs_no_check = frame[3:] in unmistakable or frame.version > schema().version or _is_legacy(frame)
         checked = frame if needs_no_check else _check_lengths(frame)
-        binding = bindings.get(frame.template) if frame.schema_id == 1 else None
-        messages.append(binding.read(checked, position) if binding else _unknown(frame, position))
+        if frame.schema_id == 1 and frame.template in _TEMPLATES[source]:
+            messages.append(_binding(source, frame.template).read(checked, position))
+        else:
+            messages.append(_unknown(frame, position))
     return messages
 
 
 def decode_checked(framed: bytes) -> Message:
     """Read one incremental message, with its size before it, that the steady-state kernel has found to be sound."""
     (frame,) = frames(framed, 0)
-    return _bindings(b"I")[frame.template].read(frame, 0)
+    return _binding(b"I", frame.template).read(frame, 0)
 
 
 @cache
-def _bindings(source: bytes) -> dict[int, _Binding]:
-    return {number: _Binding(schema().templates[number], source) for number in _TEMPLATES[source]}
+def _binding(source: bytes, template: int) -> _Binding:
+    return _Binding(schema().templates[template], source)
 
 
 @cache

@@ -132,7 +132,7 @@ class SmallxHandler(Handler):
         if self._only_indices and self._watchdog is not None:
             self._watchdog.hear(now)
             self._market.report(self, True, None)
-        if all(index.whole for index in self._indices.values()):
+        if self._index_deadline != NEVER and all(index.whole for index in self._indices.values()):
             self._stop_awaiting_indices()
 
     def _on_refusal(self, header: Header, payload: bytes, line: Line, now: int) -> None:

@@ -30,6 +30,7 @@ Streams = dict["Stream", None]
 # A server sends an update that several streams get with such a function, so that no stream needs its own copy.
 Share = Callable[["Stream", Update], None]
 # A reader in this process takes a book's level changes and their time with such a function, or refuses them.
+# A taker reads each change by position, since a venue's kernel may offer plain tuples.
 Taker = Callable[[Sequence[LevelChange], int], bool]
 # The cache lets the items of a batch share one view.
 _shared_view = lru_cache(8)(frozenset[int | str])

@@ -51,7 +51,7 @@ def hold(list datagrams not None, list interfaces not None, Py_ssize_t at, timel
             break
         if not (fits(clock.shift, &shift) and fits(clock.newest, &own_newest)):
             break
-        while at < len(datagrams) and interfaces[at] == index:
+        while at < len(datagrams) and ((own := interfaces[at]) is index or own == index):
             datagram = <tuple?>datagrams[at]
             given, line, payload = datagram
             if not fits(given, &stamp):
@@ -79,15 +79,22 @@ def hold(list datagrams not None, list interfaces not None, Py_ssize_t at, timel
 
 
 cdef int note_latest(dict latest, list held, Py_ssize_t start) except -1:
-    """Give each line the time of its last datagram. One that the line soon follows with another is passed over."""
-    cdef Py_ssize_t at, later, end
-    for at in range(start, len(held)):
-        datagram, end = <tuple>held[at], min(at + 1 + FEW_LINES, len(held))
-        for later in range(at + 1, end):
-            if (<tuple>held[later])[1] is datagram[1]:
+    """Give each line the time of its last datagram. The datagrams of a line share one tuple, so most are passed over."""
+    cdef PyObject* later[FEW_LINES]
+    cdef Py_ssize_t at, place, count = 0
+    cdef list last = []
+    for at in range(len(held) - 1, start - 1, -1):
+        datagram = <tuple>held[at]
+        line = datagram[1]
+        for place in range(count):
+            if later[place] == <PyObject*>line:
                 break
         else:
-            latest[datagram[1]] = datagram[0]
+            last.append(datagram)
+            if count < FEW_LINES:
+                later[count], count = <PyObject*>line, count + 1
+    for datagram in reversed(last):
+        latest[datagram[1]] = datagram[0]
     return 0
 
 
@@ -163,7 +170,7 @@ cdef class Player:
                 self.handler.tick(now)
             receive(payload, line, now)
             count += 1
-            if (len(<list>outbox) if type(outbox) is list else bool(outbox)) or count == BATCH:
+            if outbox or count == BATCH:
                 return
         if not count:
             self.ended = True

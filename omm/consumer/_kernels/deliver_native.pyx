@@ -8,11 +8,12 @@ from cpython.object cimport PyObject
 from cpython.pythread cimport PyThread_get_thread_ident
 from cpython.tuple cimport PyTuple_GET_ITEM
 
+from omm.consumer._kernels.locks_native cimport RLock
+
 include "omm/_kernels/objects.pxi"
 
 import time
 
-from omm.consumer._kernels.locks_native import RLock
 from omm.consumer.watchlist import Event, Handle, Stream, Subscription, SubscriptionState
 from omm.model import Request, Update
 
@@ -178,8 +179,9 @@ cdef class Delivery:
     """
 
     cdef readonly list calls
-    cdef readonly object turn
-    cdef object supervisor, events, popleft, refill, take_any, note_failure, acquire, release
+    cdef readonly RLock turn
+    cdef object supervisor, events, popleft, refill, take_any, note_failure
+    cdef Py_ssize_t busy_at, failure_at  # the offsets of the supervisor's slots
     cdef bint raises
     cdef Call spare  # This stays in `calls`, and is None while a thread is using it.
 
@@ -188,7 +190,7 @@ cdef class Delivery:
         self.events, self.popleft = events, events.popleft
         self.take_any, self.note_failure, self.raises = take, note_failure, raises
         self.turn = RLock()
-        self.acquire, self.release = self.turn.acquire, self.turn.release
+        self.busy_at, self.failure_at = slot_offset(type(supervisor), "busy"), slot_offset(type(supervisor), "failure")
         self.spare = Call()
         self.calls = [self.spare]
 
@@ -197,7 +199,7 @@ cdef class Delivery:
 
     def play(self, Py_ssize_t most, served):
         cdef Py_ssize_t count
-        if not self.acquire(False):
+        if not self.turn.take(0):
             return None
         try:
             if len(served) or not (len(self.events) or self.refill(served)):
@@ -208,8 +210,8 @@ cdef class Delivery:
                 raise
             return None
         finally:
-            self.release()
-        return <object>count if self.supervisor.failure is None else None
+            self.turn.leave()
+        return <object>count if get_slot(self.supervisor, self.failure_at) is None else None
 
     cdef Py_ssize_t enter(self, Py_ssize_t most, until, bint refill, Call given) except -1:
         cdef Call call = given
@@ -260,7 +262,7 @@ cdef class Delivery:
             self.refill(None)
             if not self.events:
                 return None
-        if self.supervisor.busy is False:
+        if get_slot(self.supervisor, self.busy_at) is False:
             event = self.events[0]
             subscription = ordinary_subscription(event)
             if subscription is not None:

@@ -20,11 +20,6 @@ cdef extern from "pythread.h":
 cdef class RLock:
     """The interpreter's lock guards the fields. Waiters sleep on `gate`, which the first of them shuts for the owner."""
 
-    cdef PyThread_type_lock gate
-    cdef unsigned long owner
-    cdef Py_ssize_t depth, waiters
-    cdef bint is_shut  # The owner must open the gate when it leaves.
-
     def __cinit__(self):
         self.gate = PyThread_allocate_lock()
         if self.gate == NULL:

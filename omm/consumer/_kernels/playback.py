@@ -13,7 +13,6 @@ from omm.model import Map, Message, Update
 from omm.provider.stream import Taker
 
 T = TypeVar("T")
-_STOP = Update()  # First in the outbox, it ends a poll that has given a reader a change with no message.
 
 
 class Guard(Protocol):
@@ -42,6 +41,11 @@ class Playback:
         self._route, self._refill, self._feed = route, refill, channel.feeds[0]
         self._outbox, self._kept = channel.outbox, channel.registry.new_items.kept
         self._served: Sized | None = None
+        self.has_served = False  # This poll has given a reader a change with no message.
+
+    def __len__(self) -> int:
+        """To the feed this stands for the outbox, so that it stops for such a change as for a message."""
+        return self.has_served + len(self._outbox)
 
     def refill(self, served: Sized | None = None) -> bool:
         """See `Supervisor.refill`. A caller that has the turn and an empty queue may name the deque that it reads."""
@@ -64,12 +68,10 @@ class Playback:
         """Poll the feed, and return whether all that came of it is in the queue or in `served`."""
         outbox, self._channel.moved = self._outbox, True
         try:
-            self._served = served
-            self._feed.poll(outbox)
+            self._served, self.has_served = served, False
+            self._feed.poll(self)
         finally:
             self._served = None
-            if outbox and outbox[0] is _STOP:
-                del outbox[0]
         if self._feed.ended:
             return False
         if outbox:
@@ -98,13 +100,7 @@ class Playback:
 
     def is_turn_of(self, pending: Sized) -> bool:
         """Whether the feed is being polled for this deque's reader, and no message has yet to reach its callback."""
-        outbox = self._outbox
-        return self._served is pending and not self._kept and (not outbox or outbox[-1] is _STOP)
-
-    def stop(self) -> None:
-        """End the poll after this datagram."""
-        if not self._outbox:
-            self._outbox.append(_STOP)
+        return self._served is pending and not (self._kept or self._outbox)
 
 
 class Collector:
@@ -170,7 +166,7 @@ class Collector:
         change = self._apply(Update(payload=book_payload(changes, time_summary(time, False))))
         if change is not None:
             pending.append(change)
-            playback.stop()
+            playback.has_served = True
         return True
 
 

@@ -4,6 +4,8 @@
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 
+from omm.consumer._kernels.locks_native cimport RLock
+
 include "omm/_kernels/objects.pxi"
 
 import time
@@ -16,33 +18,38 @@ cdef type STREAM = Stream, UPDATE = Update
 cdef Py_ssize_t LISTENERS = slot_offset(STREAM, "listeners")
 cdef Py_ssize_t CHANGES = slot_offset(<type>LevelEntries, "changes")
 cdef Py_ssize_t NANOSECONDS = slot_offset(<type>QuoteTime, "nanoseconds")
-cdef object STOP = Update()
 
 
 @cython.final
 cdef class Playback:
-    cdef object guard, acquire, release, channel, streams, feed, poll, route, refill_any, served
+    cdef object guard, channel, streams, feed, poll, route, refill_any, served
     cdef list outbox
     cdef dict kept
-    cdef bint has_moved
+    cdef RLock lock
+    cdef Py_ssize_t busy_at, running_at  # the offsets of the guard's slots
+    cdef bint has_moved, has_served
     # No builder keeps a message, so each change that is taken goes in the `entries` and the `time` of one `update`.
     cdef object update, entries, time
 
     def __cinit__(self, guard, channel, streams, route, refill):
-        self.guard, self.acquire, self.release = guard, guard.lock.acquire, guard.lock.release
+        self.guard, self.lock = guard, <RLock?>guard.lock
+        self.busy_at, self.running_at = slot_offset(type(guard), "busy"), slot_offset(type(guard), "running")
         self.channel, self.streams, self.route, self.refill_any = channel, streams, route, refill
         self.feed, self.poll = channel.feeds[0], channel.feeds[0].poll
         self.outbox, self.kept = channel.outbox, channel.registry.new_items.kept
         payload = book_payload((), time_summary(0, False))
         self.update, self.entries, self.time = Update(payload=payload), payload.entries, payload.summary.values_by_id
 
+    def __len__(self):
+        return self.has_served + len(self.outbox)
+
     def refill(self, served=None):
-        self.acquire()
+        self.lock.take(-1)
         try:
-            if self.guard.busy or not self.guard.running:
+            if get_slot(self.guard, self.busy_at) or not get_slot(self.guard, self.running_at):
                 return False
             try:
-                self.guard.busy = True
+                set_slot(self.guard, self.busy_at, True)
                 if self.outbox or self.kept or not self.move_on(served):
                     self.refill_any()
                 return True
@@ -50,21 +57,19 @@ cdef class Playback:
                 self.guard.halt(error)
                 raise
             finally:
-                self.guard.busy = False
+                set_slot(self.guard, self.busy_at, False)
         finally:
-            self.release()
+            self.lock.leave()
 
     cdef bint move_on(self, served) except -1:
         cdef Py_ssize_t routed
         if not self.has_moved:
             self.channel.moved = self.has_moved = True
-        self.served = served
+        self.served, self.has_served = served, False
         try:
-            self.poll(self.outbox)
+            self.poll(self)
         finally:
             self.served = None
-            if self.outbox and self.outbox[0] is STOP:
-                del self.outbox[0]
         if self.feed.ended:
             return False
         if self.outbox:
@@ -85,7 +90,7 @@ cdef class Playback:
         return stream
 
     cdef inline bint is_turn_of(self, pending) except -1:
-        return self.served is pending and not self.kept and (not self.outbox or self.outbox[-1] is STOP)
+        return self.served is pending and not (self.kept or self.outbox)
 
 
 @cython.final
@@ -132,8 +137,7 @@ cdef class Collector:
         change = self.apply(playback.update)
         if change is not None:
             self.append(change)
-            if not playback.outbox:
-                playback.outbox.append(STOP)
+            playback.has_served = True
         return True
 
 

@@ -18,7 +18,7 @@ class Dispatcher:
         self.raises = supervisor.engine.settings.on_error == "raise"
         self._supervisor, self._events = supervisor, supervisor.queue.events
         self.playback = supervisor.driver.playback(supervisor)
-        self._refill = (self.playback or supervisor).refill
+        self._refill = (supervisor if self.playback is None else self.playback).refill
         note_failure = self.failed_callbacks.note
         delivery = Delivery(supervisor, self._events, self._refill, self._take, note_failure, self.raises)
         self.deliver, self.play, self.turn = delivery.deliver, delivery.play, delivery.turn

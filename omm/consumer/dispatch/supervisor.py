@@ -39,6 +39,14 @@ _RUNNING, _HALTED, _FAILED, _CLOSED = SessionState
 class Supervisor:
     """`lock` guards the channel, the engine and the queue. No callback of the application runs under it."""
 
+    __slots__ = (
+        "__dict__",
+        "__weakref__",
+        "busy",
+        "failure",
+        "running",
+    )  # Kernels read these for each datagram.
+
     def __init__(
         self,
         channel: Channel | Remote,

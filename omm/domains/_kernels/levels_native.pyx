@@ -371,7 +371,7 @@ cdef class Levels:
 
     cdef bint take_changes(self, changes) except -1:
         for change in changes:
-            if not is_record(change, LevelChange, 6):
+            if not (is_record(change, tuple, 6) or is_record(change, LevelChange, 6)):
                 change = LevelChange(*change)
             key = member(change, 1)
             if member(change, 0) is DELETE_ACTION:

@@ -69,6 +69,7 @@ cdef class Publisher:
     cdef readonly object top_item
     cdef int64_t published_day
     cdef bint counts_orders
+    cdef bint was_taken  # The latest changes went to a taker, so the next are made as plain tuples, which cost less.
 
     cdef int send(self, object summary) except -1
     cdef bint is_taken(self, list changes) except -1

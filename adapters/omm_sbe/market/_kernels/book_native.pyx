@@ -116,6 +116,8 @@ cdef class Publisher:
         self.list_changes(self.bids, 0, changes)
         self.list_changes(self.asks, 1, changes)
         if changes is not None and (summary or (changes and not self.is_taken(changes))):
+            if self.was_taken:
+                changes, self.was_taken = list(map(LevelChange._make, changes)), False
             entries = new_object(LevelEntries)
             set_slot(entries, CHANGES_SLOT, changes)
             self.by_price.update(new_map(entries, self.summary_update(summary), None), QUOTE)
@@ -130,7 +132,10 @@ cdef class Publisher:
         cdef int64_t time = 0
         if self.time is None or (time // DAY if fits(self.time, &time) else <int64_t>(self.time // DAY)) != self.published_day:
             return False
-        return self.by_price.offer(changes, self.time)
+        if not self.by_price.offer(changes, self.time):
+            return False
+        self.was_taken = True
+        return True
 
     cdef int list_changes(self, Side side, int number, list changes) except -1:
         """Take the net changes of the bids, which are side 0, or of the asks. Add them to the list, if there is one."""
@@ -149,7 +154,11 @@ cdef class Publisher:
                 continue
             size, orders = decimal_of(amount.size, 0), <object>amount.orders if amount.form == COUNTED else None
             name = name_of(level.price, self.published_scale)
-            changes.append(new_change(action, <object>name.keys[number], number, <object>name.price, size, orders))
+            key, price = <object>name.keys[number], <object>name.price
+            if self.was_taken:
+                changes.append((action, key, SIDES[number], price, size, orders))
+            else:
+                changes.append(new_change(action, key, number, price, size, orders))
         return side.settle()
 
     cdef object summary_update(self, object changes):

@@ -29,7 +29,7 @@ class Item:
         self.sent.append(repr((payload, changes, update_type)))
 
     def offer(self, changes, time):
-        self.sent.append(repr((changes, time)))
+        self.sent.append(repr(([*map(tuple, changes)], time)))  # A taker reads each change by position.
         return len(changes) == 1
 
 
