@@ -3,8 +3,9 @@
 import logging
 import sys
 
-from omm_cme import channel
-from omm_cme.instrument.book import Levels
+from omm_cme import channel, handler
+from omm_cme._kernels import lane
+from omm_cme.instrument.book import Book
 from omm_sbe.feed import JOINED, Sequencer
 from omm_sbe.recovery import Run
 from omm_smallx import protocol, recovery
@@ -47,12 +48,16 @@ def take_a_first_part_for_the_whole():
 
 
 def publish_half_an_event():
-    channel.END_OF_EVENT = type("Any", (), {"__rand__": lambda *_: True})()
+    handler.Lanes, channel.Events = (
+        lane.Lanes,
+        lane.Events,
+    )  # Only the kernel's reference can be broken from here.
+    lane.END_OF_EVENT = type("Any", (), {"__rand__": lambda *_: True})()
 
 
 def take_every_book_for_ten_deep():
-    apply = Levels.apply
-    Levels.apply = lambda self, entry, _depth: apply(self, entry, 10)
+    reshape = Book.reshape
+    Book.reshape = lambda self, _depth, inverted: reshape(self, 10, inverted)
 
 
 def believe_every_snapshot():
