@@ -141,6 +141,25 @@ cdef class Ladder:
         self.touch(at)
         return 0
 
+    cdef bint resize(self, Entry entry, size, uint64_t arrival) except -1:
+        """Do what `remove` and `insert` would, unless a worse level may have the same price. Tell which."""
+        level = new_record(Level, 2)
+        set_member(level, 0, entry.price)
+        set_member(level, 1, size)
+        cdef Py_ssize_t at = self.place(entry)
+        if at >= self.count or self.rungs[at].arrival != entry.arrival:
+            return False
+        if at and self.rungs[at - 1].nearest == entry.nearest:
+            return False
+        old, shown = <object>self.rungs[at].level, self.shown  # Nothing is freed until the array is whole again.
+        Py_DECREF(old)
+        Py_INCREF(level)
+        self.rungs[at].level = <PyObject*>level
+        self.rungs[at].arrival = entry.arrival = arrival
+        self.touch(at)
+        entry.size = size
+        return True
+
     cdef int remove(self, Entry entry) except -1:
         cdef Py_ssize_t at = self.place(entry)
         if at >= self.count or self.rungs[at].arrival != entry.arrival:
@@ -361,8 +380,11 @@ cdef class Levels:
                 ladder = BUY if side == 1 else SELL if side == 2 else 0
         if entry is None:
             entry = self.entries[key] = Entry.__new__(Entry)
-        self.unplace(entry)
         self.arrivals += 1
+        if ladder and ladder == entry.ladder and entry.price is price and entry.side is side:
+            if (self.bids if ladder == BUY else self.asks).resize(entry, size, self.arrivals):
+                return 0
+        self.unplace(entry)
         entry.side, entry.price, entry.size, entry.nearest, entry.arrival = side, price, size, nearest, self.arrivals
         if ladder:
             (self.bids if ladder == BUY else self.asks).insert(entry)

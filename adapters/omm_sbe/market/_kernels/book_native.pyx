@@ -73,6 +73,7 @@ cdef struct Name:
     PyObject* keys[2]
 
 cdef Name names[1 << NAME_BITS]
+cdef list SMALL_SIZES = list(map(decimal_class, range(512)))  # These lie together, so they stay in the processor's cache.
 
 
 cdef class Publisher:
@@ -152,7 +153,7 @@ cdef class Publisher:
                 box = level.published_box if action is DELETE else level.box
                 changes.append(change_of_record(action, number, box, self.published_scale))
                 continue
-            size, orders = decimal_of(amount.size, 0), <object>amount.orders if amount.form == COUNTED else None
+            size, orders = whole_decimal(amount.size), <object>amount.orders if amount.form == COUNTED else None
             name = name_of(level.price, self.published_scale)
             key, price = <object>name.keys[number], <object>name.price
             if self.was_taken:
@@ -267,9 +268,13 @@ cdef object new_change(object action, object key, int number, object price, obje
     return change
 
 
+cdef inline object whole_decimal(int64_t number):
+    return SMALL_SIZES[number] if 0 <= number < len(SMALL_SIZES) else decimal_of(number, 0)
+
+
 cdef object size_of(object size):
     cdef int64_t number = 0
-    return decimal_of(number, 0) if fits(size, &number) else decimal_class(size)
+    return whole_decimal(number) if fits(size, &number) else decimal_class(size)
 
 
 cdef object new_map(object entries, object summary, object key_field_id):

@@ -22,6 +22,7 @@ cdef enum:
     MAX_PLANS = 16
     PREFIX_SIZE = 10
     FEW_LINES = 8
+    RECENT_TRACKS = 64
 
 cdef type stats_class = LineStats
 cdef Py_ssize_t FEED = slot_offset(stats_class, "feed"), END = slot_offset(stats_class, "end")
@@ -52,6 +53,10 @@ cdef struct Message:
     int64_t number
     int64_t position
     int64_t time
+
+cdef struct Recent:
+    int64_t instrument_id
+    PyObject* track
 
 cdef struct Waiting:
     Message messages[MAX_MESSAGES]
@@ -84,6 +89,7 @@ cdef class Lane:
     cdef int64_t key, idle_key, base
     cdef object find
     cdef dict found
+    cdef Recent recent[RECENT_TRACKS]  # Some of those found, which are reached with no object for the id.
     cdef list packets
     cdef Waiting* waiting
     cdef int message_count, order_count
@@ -108,10 +114,16 @@ cdef class Lane:
     def held(self):
         return [] if self.is_busy else self.packets[:]
 
-    cdef Track track_of(self, object instrument_id):
+    cdef Track track_of(self, int64_t instrument_id):
+        cdef Recent* recent = &self.recent[<uint64_t>instrument_id % RECENT_TRACKS]
+        if recent.track != NULL and recent.instrument_id == instrument_id:
+            return <Track>recent.track
         track = self.found.get(instrument_id)
-        if track is None and (track := self.find(instrument_id)) is not None:
+        if track is None:
+            if (track := self.find(instrument_id)) is None:
+                return None
             self.found[instrument_id] = <Track?>track
+        recent[0] = Recent(instrument_id, <PyObject*>track)
         return <Track>track
 
     cdef int last_reset(self, Track track) noexcept:
@@ -262,7 +274,8 @@ cdef class SteadyState:
         stats = self.stats_of(line)
         if stats is None:
             return False
-        if get_slot(stats, FEED) != ("incremental" if key == lane.key else "snapshot"):
+        feed, wanted = get_slot(stats, FEED), "incremental" if key == lane.key else "snapshot"
+        if feed is not wanted and feed != wanted:
             return False
         if key != lane.key:
             count_one(stats, PACKETS)
