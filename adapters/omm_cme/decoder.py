@@ -154,7 +154,7 @@ class _Binding:
     def _is_padded(self, frame: Frame) -> bool:
         """After damage to a length or a count, the entries can pass for padding of the root or of the next group."""
         groups = self._template.groups
-        if not groups or groups[0].id != tag.ENTRIES:
+        if not groups or groups[0].id != tag.ENTRIES or frame.end - frame.start == self.bare_size:
             return False
         at = frame.start + frame.block + groups[0].dimension.size
         next_length = int.from_bytes(frame.payload[at : at + 2], "little")

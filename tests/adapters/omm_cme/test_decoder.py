@@ -74,6 +74,15 @@ def test_an_entry_that_passes_for_padding_is_malformed_under_a_known_header_too(
     assert tape.story()[1:] == ["6@9 | 7@11", "Suspect"]
 
 
+@pytest.mark.parametrize("template", [46, 32], ids=["known header", "new header"])
+def test_a_message_with_no_room_for_an_entry_hides_none(tape, template):
+    root, no_padded_orders = struct.pack("<QB2x", START, END_OF_EVENT), struct.pack("<H5xB", 32, 0)
+    tape.open()
+    tape.send(resize(6, flags=0), message(template, root, group(32), no_padded_orders))
+    tape.settle()
+    assert tape.story()[1:] == ["6@9 | 7@11"]
+
+
 def test_known_messages_in_one_packet_keep_their_events_and_exponents_apart(tape):
     old = book(entry(CHANGE, OFFER, 1, "11", 2, exponent=-7), template=32, flags=0)
     tape.open()
