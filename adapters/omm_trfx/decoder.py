@@ -1,18 +1,16 @@
 """Reads FX Matching packets (chapter 6) into the records of `protocol`. Anything garbled raises `DecodeError`."""
 
-import struct
-
 from omm.provider import Options
 from omm_sbe.codec import Form, FormReader, Given, MessageDecoder, Record, RecordReader
 from omm_sbe.feed import Place
 from omm_sbe.framing import show, tags_of
-from omm_sbe.schema import DecodeError, Schema, SchemaError, Template
+from omm_sbe.schema import COUNTS, DecodeError, Schema, SchemaError, Template
 from omm_sbe.sources import Splitter
 from omm_trfx import protocol
-from omm_trfx.protocol import DEFINITIONS, ENTRIES, INCREMENTAL, SNAPSHOT, BookMessage, Entry, Packet
+from omm_trfx._kernels import Shapes
+from omm_trfx.protocol import DEFINITIONS, ENTRIES, INCREMENTAL, MESSAGE, SNAPSHOT, BookMessage, Entry, Packet
 
-_MESSAGE = struct.Struct("<4H")  # block length, template, schema, version
-_MESSAGE_SIZE, _GROUP_HEADER_SIZE = _MESSAGE.size, 4
+_MESSAGE_SIZE, _GROUP_HEADER_SIZE = MESSAGE.size, protocol.GROUP_HEADER_SIZE
 _HEADER_SIZE, _read_header = protocol.PACKET.size, protocol.PACKET.unpack_from
 _ANY_LENGTH = 65535
 _new_record = tuple.__new__  # It takes half the time of a named tuple's constructor.
@@ -69,6 +67,19 @@ class Decoder:
             raise self._wrong_schema("its prices do not have one constant exponent and one null value")
         self.exponent = exponent
 
+    def usual_shapes(self) -> Shapes:
+        """Return how the kernel reads the book messages of the schema's own version."""
+        schema = self._schema
+        shapes: Shapes = {}
+        if any(map(schema.header.member, COUNTS)):
+            return shapes
+        for template, each in self._bindings.items():
+            if each.feed is not None and each.has_books:
+                shape = each.root_length | template << 16 | schema.id << 32 | schema.version << 48
+                read = each.reader.of_version(schema.version).read
+                shapes[shape] = each.feed, read, each.root_length, each.entry_length
+        return shapes
+
     def decode(self, payload: bytes) -> Packet:
         number, _, offset = read_header(payload)
         return self.decode_from(payload, number, offset)
@@ -83,7 +94,7 @@ class Decoder:
             start = offset + _MESSAGE_SIZE
             if start > size:
                 raise DecodeError("the packet ends inside a message header")
-            block, template, schema_id, version = _MESSAGE.unpack_from(payload, offset)
+            block, template, schema_id, version = MESSAGE.unpack_from(payload, offset)
             binding = bindings.get(template) if schema_id == schema.id else None
             if binding is None:
                 if start + block != size:  # A message has no size before it, so the next cannot be found.
@@ -118,7 +129,7 @@ class Decoder:
     def originator(self, payload: bytes) -> str:
         """Return the MDEntryOriginator of the first message in a packet that `decode` has given a feed."""
         _, _, offset = read_header(payload)
-        block, template, _, version = _MESSAGE.unpack_from(payload, offset)
+        block, template, _, version = MESSAGE.unpack_from(payload, offset)
         reader = self._bindings[template].originator
         root = reader.read(payload, offset + _MESSAGE_SIZE, len(payload), block, version)[0]
         return ascii(root.get(protocol.ORIGINATOR) or "")[1:-1]

@@ -7,19 +7,26 @@ from decimal import Decimal
 
 from omm.primitives import Time
 from omm_sbe.codec import Record
-from omm_sbe.market import Scale, Values, blank, currency, date_and_time, values
+from omm_sbe.market import DICTIONARY, Scale, Values, blank, currency, date_and_time, values
 from omm_trfx import protocol
 
 _BASE = 1  # RateTerm
 _VWAP = 6  # TrdType
-_PAID_OR_GIVEN = {1: 16, 2: 18}  # ACT_TP_1 by AggressorSide
+# ACT_TP_1 by AggressorSide
+_PAID_OR_GIVEN: dict[object, object] = {
+    1: DICTIONARY.enum("ACT_TP_1", 16),
+    2: DICTIONARY.enum("ACT_TP_1", 18),
+}
 _MONTHS = "JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"
+_YEAR, _MONTH, _DAY = protocol.DATE_PARTS
 _TYPES = dict(enumerate(("FXSPOT", "FXNDF", "FXFWD", "FXSWAP", "FXNDS")))
 _PAIR = re.compile(r"([A-Z]{3})/?([A-Z]{3})(.*)")
 
 NO_TRADE = blank(["PRIMACT_1", "ACT_TP_1", "VALUE_DT1", "VALUE_TS1"])
 _OF_TRADE = "TRDPRC_1", "TRDVOL_1", "SALTIM_NS", "ACTIV_DATE", "VALUE_DATE", "ORIGINATOR"
 NO_TRADE_PRICES = NO_TRADE | blank(_OF_TRADE)
+_PRIMACT_1, _ACT_TP_1, _VALUE_DT1, _VALUE_TS1 = NO_TRADE
+_TRDPRC_1, _, _SALTIM_NS, _ACTIV_DATE, _VALUE_DATE, _ORIGINATOR = blank(_OF_TRADE)
 # The fields of each entry type: when it is plain, when it has a volume, and when it is a weighted average.
 _STATISTICS = {
     "N": ("BID_HIGH_1",) * 3,
@@ -59,7 +66,7 @@ def _milliseconds(record: Record, tag: int) -> int | None:
 
 def _date(record: Record, tag: int) -> datetime.date | None:
     try:
-        return datetime.date(*(record[tag, part] for part in protocol.DATE_PARTS))
+        return datetime.date(record[tag, _YEAR], record[tag, _MONTH], record[tag, _DAY])
     except (KeyError, TypeError, ValueError):
         return None
 
@@ -151,23 +158,25 @@ def currencies(definition: Record) -> dict[int, Values]:
 
 def trade(entry: Record, prices: Scale) -> tuple[Values, Values]:
     """Return the fields for the book's summary, and those for MarketPrice."""
-    price = prices.price(entry.get(protocol.PRICE))
-    aggressor = next((entry[tag] for tag in protocol.AGGRESSORS if tag in entry), 0)
-    date, clock = date_and_time(entry.get(protocol.TRANSACT_TIME))
-    last = values(
-        PRIMACT_1=price,
-        ACT_TP_1=_PAID_OR_GIVEN.get(aggressor),
-        VALUE_DT1=date,
-        VALUE_TS1=clock and Time(clock.hour, clock.minute, clock.second, clock.millisecond),
-    )
-    return last, last | values(
-        TRDPRC_1=price,
-        TRDVOL_1=entry.get(protocol.SIZE) or None,
-        SALTIM_NS=clock,
-        ACTIV_DATE=_date(entry, protocol.TRADE_DATE),
-        VALUE_DATE=_date(entry, protocol.SETTLEMENT_DATE),
-        ORIGINATOR=entry.get(protocol.ORIGINATOR) or None,
-    )
+    price, time = prices.price(entry.get(protocol.PRICE)), entry.get(protocol.TRANSACT_TIME)
+    aggressor = entry.get(protocol.AGGRESSORS[0], entry.get(protocol.AGGRESSORS[1], 0))
+    date, clock = date_and_time(time)
+    coarse_clock = clock and Time(clock.hour, clock.minute, clock.second, clock.millisecond)
+    last: Values = {
+        _PRIMACT_1: price,
+        _ACT_TP_1: _PAID_OR_GIVEN.get(aggressor),
+        _VALUE_DT1: date,
+        _VALUE_TS1: coarse_clock,
+    }
+    return last, {
+        **last,
+        _TRDPRC_1: price,
+        **values(TRDVOL_1=entry.get(protocol.SIZE) or None),
+        _SALTIM_NS: clock,
+        _ACTIV_DATE: _date(entry, protocol.TRADE_DATE),
+        _VALUE_DATE: _date(entry, protocol.SETTLEMENT_DATE),
+        _ORIGINATOR: entry.get(protocol.ORIGINATOR) or None,
+    }
 
 
 def statistic(entry: Record, prices: Scale) -> Values:

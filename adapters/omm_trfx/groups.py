@@ -50,7 +50,7 @@ class OneGroup:
         known: set[Line] = set()
         recent: deque[Datagram] = deque(maxlen=_BEHIND)
         for datagram in datagrams:
-            if not self._is_new(datagram, known):
+            if datagram[1] in known or not self._is_new(datagram, known):
                 recent.append(datagram)
                 yield datagram
             else:

@@ -2,10 +2,11 @@
 
 from functools import partial
 
-from omm_sbe.datagram import SECOND, Line
+from omm_sbe.datagram import Line
 from omm_sbe.feed import JOINED, MAX_LINES, Handler, LineStats, Sequencer, Timing, Watchdog, begin_again
 from omm_sbe.schema import DecodeError
 from omm_trfx import protocol
+from omm_trfx._kernels import Lanes, Route, take_steady
 from omm_trfx.decoder import Decoder, read_header
 from omm_trfx.definitions import Definitions, TrfxMarket
 from omm_trfx.protocol import DEFINITIONS, INCREMENTAL, SNAPSHOT, Packet
@@ -13,9 +14,7 @@ from omm_trfx.recovery import Books
 from omm_trfx.split_messages import Joiner
 from omm_trfx.trades import Trades
 
-_MAX_NUMBER = 2**62  # The sequencer counts in 64 bits with a sign.
 _MAX_HEARTBEAT_RUNS = 100  # The limit is for each line. Heartbeats that do not fit count as lost.
-_BREAK = 3600 * SECOND  # After this long with no packet on any feed, a weekend may have passed.
 _HEARTBEAT = Packet(None, [], [])
 
 
@@ -27,17 +26,22 @@ class TrfxHandler(Handler):
         self._books = Books()
         self._definitions = Definitions(market, self._books, decoder.exponent)
         self._trades = Trades(self._books, self._definitions.listings)
-        self._incrementals = Joiner(self._books.on_incremental, repeats=False)
+        self._incrementals = Joiner(partial(take_steady, self._books), repeats=False)
         self._snapshots = Joiner(self._books.on_snapshot, repeats=True)
         self._sequencers: dict[str, Sequencer[Packet]] = {}
+        routes: dict[str, Route] = {}
         for feed in protocol.FEEDS:
-            deliver, gap = partial(self._on_packet, feed), partial(self._on_gap, feed)
+            deliver = self._on_incrementals if feed == INCREMENTAL else partial(self._on_packet, feed)
+            gap = partial(self._on_gap, feed)
             self._sequencers[feed] = Sequencer(f"trfx {feed}", timing, self.timer, deliver, gap)
+            routes[feed] = self._sequencers[feed], deliver
+        shapes = decoder.usual_shapes()
+        self._lanes = Lanes(self.lines, routes, timing.silence, shapes, decoder.decode_from, self.receive_any)
+        self.receive = self._lanes.receive  # type: ignore[method-assign]
         self._watchdog = Watchdog("trfx", timing.silence, self.timer)
         # The other feeds each get a watchdog once they are heard. Configured trades get theirs at once.
         self._other_watchdogs: dict[str, Watchdog] = {}
         self._joined_feeds: set[str] = set()
-        self._last_heard: int | None = None
         # The numbers of the heartbeats on each line whose feed is not known yet.
         self._heartbeats: dict[Line, list[range]] = {}
         self._report()
@@ -53,10 +57,11 @@ class TrfxHandler(Handler):
             self._other_watchdogs[feed] = Watchdog(f"trfx {feed}", 2 * self.timing.silence, self.timer, feed)
         return self._other_watchdogs[feed]
 
-    def receive(self, payload: bytes, line: Line, now: int) -> None:
+    def receive_any(self, payload: bytes, line: Line, now: int) -> None:
+        """Take any datagram. `receive` is the kernel's, and passes on all that is not ordinary."""
         try:
             number, sent, offset = read_header(payload)
-            if number >= _MAX_NUMBER:
+            if number >= protocol.MAX_NUMBER:
                 raise DecodeError(f"its number, {number}, is 2**62 or more")
             stats = self.lines.get(line) or self._identify(line, payload, number, now)
             if stats is None:
@@ -64,7 +69,8 @@ class TrfxHandler(Handler):
             sequencer = self._sequencers[stats.feed]
             if sequencer.is_straggler(sent, stats, now):
                 return
-            after_a_break = self._last_heard is not None and now - self._last_heard > _BREAK
+            last_heard = self._lanes.last_heard
+            after_a_break = last_heard is not None and now - last_heard > protocol.BREAK
             if after_a_break or sequencer.has_restarted(number, sent, stats):
                 self._decoder.decode(payload)  # A garbled packet must not begin a week.
                 self._begin_week(sent, now)
@@ -76,7 +82,7 @@ class TrfxHandler(Handler):
         except DecodeError as error:
             self.reject(line, error)
             return
-        self._last_heard = now
+        self._lanes.last_heard = now
         sequencer.note_sent(number, sent)
         sequencer.offer(number, 1, packet, stats, now)
 
@@ -108,7 +114,7 @@ class TrfxHandler(Handler):
     def _begin_week(self, sent: int, now: int) -> None:
         """Numbers start again on every feed, and yesterday's id can be another pair's."""
         begin_again(self._sequencers.values(), sent, now)
-        self._last_heard = now
+        self._lanes.last_heard = now
         self._heartbeats.clear()
         self._incrementals.interrupt()
         self._snapshots.interrupt()
@@ -118,10 +124,7 @@ class TrfxHandler(Handler):
         self._definitions.begin_week()
         self._report()
 
-    def _on_packet(self, feed: str, packet: Packet, number: int, _skip: int, now: int) -> None:
-        if feed == INCREMENTAL:
-            self._on_incrementals(packet, number, now)
-            return
+    def _on_packet(self, feed: str, packet: Packet, _number: int, _skip: int, now: int) -> None:
         if feed == SNAPSHOT:
             self._snapshots.add(packet)
             return
@@ -134,7 +137,7 @@ class TrfxHandler(Handler):
                 self._trades.add(feed, records)
         self._report()
 
-    def _on_incrementals(self, packet: Packet, number: int, now: int) -> None:
+    def _on_incrementals(self, packet: Packet, number: int, _skip: int, now: int) -> None:
         self._incrementals.add(packet)
         held_from = self._incrementals.held_from
         self._books.advance(number if held_from is None else held_from - 1)

@@ -7,11 +7,16 @@ from typing import NamedTuple
 
 from omm.provider import Options
 from omm_sbe.codec import Record
+from omm_sbe.datagram import SECOND
 from omm_sbe.schema import Schema, Template, load_schema
 
 FEEDS = "incremental", "snapshot", "trades", "definitions", "statistics"
 INCREMENTAL, SNAPSHOT, TRADES, DEFINITIONS, STATISTICS = FEEDS
 PACKET = struct.Struct("<QQBBH")  # number, sending time, header length, header version, packet length
+MESSAGE = struct.Struct("<4H")  # block length, template, schema, version
+GROUP_HEADER_SIZE = 4
+MAX_NUMBER = 2**62  # The sequencer counts in 64 bits with a sign.
+BREAK = 3600 * SECOND  # After this long with no packet on any feed, a weekend may have passed.
 
 NEW, CHANGE, DELETE = range(3)  # MDUpdateAction
 BID, OFFER, EMPTY_BOOK = b"0", b"1", b"J"  # MDEntryType

@@ -9,7 +9,7 @@ from omm import log
 from omm_sbe.market import DICTIONARY, MAX_INSTRUMENTS, Listing, Quantity
 from omm_sbe.recovery import Contradiction, Instrument, Recovery, Snapshot
 from omm_trfx.book import BookEdit, Place
-from omm_trfx.protocol import BID, EMPTY_BOOK, OFFER, BookMessage
+from omm_trfx.protocol import BID, EMPTY_BOOK, NEW, OFFER, BookMessage
 
 MAX_BACKLOG = 2_000_000  # The limit counts the entries of all recovering books together.
 _SEQ_NO = DICTIONARY["SEQ_NO"].fid
@@ -68,10 +68,10 @@ class TrfxInstrument(Instrument[BookMessage, TrfxSnapshot]):
         self.renumbered = False
         self._books = books
         self._former = former
-        self._rpt_seq = 0
+        self.rpt_seq = 0
         self._defined_since_doubt = False
-        self._depth = 0  # It stays 0 if the definition gives none.
-        self._deepest = 0  # The definition or a snapshot has shown this many levels on a side.
+        self.depth = 0  # It stays 0 if the definition gives none.
+        self.deepest = 0  # The definition or a snapshot has shown this many levels on a side.
         self._unproved_levels: set[Place] = set()
         self._emptied = False
 
@@ -81,8 +81,8 @@ class TrfxInstrument(Instrument[BookMessage, TrfxSnapshot]):
         self.use_snapshot()
 
     def set_depth(self, depth: int) -> None:
-        if depth != self._depth:
-            self._depth = self._deepest = depth
+        if depth != self.depth:
+            self.depth = self.deepest = depth
             if self.is_live:
                 self.doubt("The depth of the book has changed")
 
@@ -90,7 +90,7 @@ class TrfxInstrument(Instrument[BookMessage, TrfxSnapshot]):
         """Return what the id's next pair must know of this one."""
         if self.listing is None or self.listing.time is None:
             return self._former
-        return _FormerPair(self.listing.name, self._rpt_seq, self.listing.time)
+        return _FormerPair(self.listing.name, self.rpt_seq, self.listing.time)
 
     def on_incremental(self, message: BookMessage) -> None:
         if not self.is_live:
@@ -101,31 +101,31 @@ class TrfxInstrument(Instrument[BookMessage, TrfxSnapshot]):
         if self._emptied:
             listing.refresh(listing.by_price.state)
         else:
-            listing.publish({_SEQ_NO: self._rpt_seq})
+            listing.publish({_SEQ_NO: self.rpt_seq})
 
     def cost(self, change: BookMessage) -> int:
         return len(change.entries) + 1
 
     def apply(self, change: BookMessage) -> None:
         listing, rpt_seq = self._defined_listing(), change.root.rpt_seq
-        edit = BookEdit(listing, self._deepest)
+        edit = BookEdit(listing, self.deepest)
         try:
             # The specification allows a count of messages or of entries.
-            if rpt_seq - self._rpt_seq not in (1, len(change.entries)):
-                raise Contradiction(f"RptSeq {rpt_seq} follows {self._rpt_seq}")
+            if rpt_seq - self.rpt_seq not in (1, len(change.entries)):
+                raise Contradiction(f"RptSeq {rpt_seq} follows {self.rpt_seq}")
             edit.apply(change.entries)
             if edit.pushed_out:
                 self._settle_pushed_out(edit)
         except Contradiction:
             listing.bids.undo()
             listing.asks.undo()
-            self.renumbered |= rpt_seq < self._rpt_seq
+            self.renumbered |= rpt_seq < self.rpt_seq
             raise
-        self._rpt_seq, self._emptied, listing.time = rpt_seq, edit.emptied, change.root.time
+        self.rpt_seq, self._emptied, listing.time = rpt_seq, edit.emptied, change.root.time
         listing.summary[_SEQ_NO] = rpt_seq
 
     def _settle_pushed_out(self, edit: BookEdit) -> None:
-        if self._deepest != self._depth or not self._depth:
+        if self.deepest != self.depth or not self.depth:
             why = "The depth of the book is not known, and it has more levels than any snapshot had"
             raise _Unproved(why)
         levels = edit.room_for()
@@ -145,7 +145,7 @@ class TrfxInstrument(Instrument[BookMessage, TrfxSnapshot]):
     def discard_backlog(self) -> None:
         self._unproved_levels, self._defined_since_doubt = set(), False
         if self.backlog:
-            self._rpt_seq = self.backlog[-1].root.rpt_seq
+            self.rpt_seq = self.backlog[-1].root.rpt_seq
         super().discard_backlog()
 
     def on_snapshot(self, snapshot: TrfxSnapshot) -> None:
@@ -169,6 +169,15 @@ class TrfxInstrument(Instrument[BookMessage, TrfxSnapshot]):
             self._learn_of_pushed_out(snapshot)
             self.restore(snapshot)
 
+    def agrees_with(self, snapshot: BookMessage) -> bool:
+        """Whether the book is live, has no snapshot waiting, and has just this one's RptSeq and levels."""
+        if not self.is_live or self.waiting_snapshot is not None or snapshot.root.rpt_seq != self.rpt_seq:
+            return False
+        listing = self._defined_listing()
+        own = [(NEW, BID, price, size) for price, size, _ in listing.bids]
+        own += [(NEW, OFFER, price, size) for price, size, _ in listing.asks]
+        return own == snapshot.entries or set(own) == set(snapshot.entries)
+
     def is_usable(self, snapshot: TrfxSnapshot) -> bool:
         run = self.recovery.run
         if not self._is_whole(snapshot) or not run.proves(snapshot):
@@ -189,19 +198,19 @@ class TrfxInstrument(Instrument[BookMessage, TrfxSnapshot]):
         listing.bids.replace(snapshot.sides[BID])
         listing.asks.replace(snapshot.sides[OFFER])
         listing.time, listing.summary[_SEQ_NO] = snapshot.time or None, snapshot.number
-        self._deepest = max(self._deepest, len(listing.bids), len(listing.asks))
-        self._rpt_seq, self.position = snapshot.number, snapshot.position
+        self.deepest = max(self.deepest, len(listing.bids), len(listing.asks))
+        self.rpt_seq, self.position = snapshot.number, snapshot.position
 
     def _defined_listing(self) -> Listing:
         assert self.listing is not None  # No book is restored before its definition.
         return self.listing
 
     def _note_rpt_seq(self, rpt_seq: int) -> None:
-        self.renumbered |= rpt_seq < self._rpt_seq and not self._defined_since_doubt
+        self.renumbered |= rpt_seq < self.rpt_seq and not self._defined_since_doubt
 
     def _is_whole(self, snapshot: TrfxSnapshot) -> bool:
         """The first snapshot after a gap can be a last part, unless it has every level that the book can hold."""
-        is_full = all(0 < self._depth == len(side) for side in snapshot.sides.values())
+        is_full = all(0 < self.depth == len(side) for side in snapshot.sides.values())
         return is_full or not snapshot.may_lack_start
 
     def _is_behind(self, snapshot: TrfxSnapshot) -> bool:
@@ -209,16 +218,16 @@ class TrfxInstrument(Instrument[BookMessage, TrfxSnapshot]):
         if snapshot.repeated:  # Then it was the incremental's number that was wrong.
             return False
         if self.is_live:
-            return snapshot.number < self._rpt_seq
+            return snapshot.number < self.rpt_seq
         reflected = (each for each in reversed(self.backlog) if each.position <= snapshot.position)
         latest = next(reflected, None)
         return latest is not None and snapshot.number < latest.root.rpt_seq
 
     def _verify(self, listing: Listing, snapshot: TrfxSnapshot) -> None:
         own = {BID: listing.bids.quantities(), OFFER: listing.asks.quantities()}
-        if snapshot.number != self._rpt_seq:
+        if snapshot.number != self.rpt_seq:
             log.warn("a snapshot contradicts the book's RptSeq", item=listing.name)
-            self._mismatch(f"it has RptSeq {snapshot.number}, not {self._rpt_seq}")
+            self._mismatch(f"it has RptSeq {snapshot.number}, not {self.rpt_seq}")
         elif not self._is_whole(snapshot):
             if any(side.items() - own[entry_type].items() for entry_type, side in snapshot.sides.items()):
                 self._mismatch("it has other levels")
@@ -286,7 +295,13 @@ class Books(Recovery[TrfxInstrument]):
 
     def on_snapshot(self, message: BookMessage) -> None:
         instrument = self.get(message.root.security_id)
-        if instrument.is_live and message.root.last_packet < instrument.position:  # The book has moved on.
-            self.run.note_position(message.root.last_packet)
+        position = message.root.last_packet
+        if instrument.is_live and position < instrument.position:  # The book has moved on.
+            self.run.note_position(position)
+        elif self.run.has_reached(position) and instrument.agrees_with(
+            message
+        ):  # Only the run learns from it.
+            self.run.note_position(position)
+            self.run.compare(instrument.id, Snapshot(position=position, number=message.root.rpt_seq))
         else:
             instrument.offer(TrfxSnapshot.of(message))

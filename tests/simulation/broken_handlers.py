@@ -9,6 +9,7 @@ from omm_cme.instrument.book import Book
 from omm_sbe.feed import JOINED, Sequencer
 from omm_sbe.recovery import Run
 from omm_smallx import protocol, recovery
+from omm_trfx import handler as trfx_handler
 from omm_trfx.book import BookEdit
 from omm_trfx.recovery import Books
 from omm_trfx.split_messages import Joiner
@@ -19,6 +20,7 @@ from tests.simulation import lines, program
 def skip_the_trim():
     construct = BookEdit.__init__
     BookEdit.__init__ = lambda self, listing, _depth: construct(self, listing, 10**6)
+    trfx_handler.take_steady = Books.on_incremental  # The kernel would still trim.
 
 
 def ignore_gaps():
