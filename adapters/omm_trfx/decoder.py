@@ -8,7 +8,7 @@ from omm_sbe.schema import COUNTS, DecodeError, Schema, SchemaError, Template
 from omm_sbe.sources import Splitter
 from omm_trfx import protocol
 from omm_trfx._kernels import Shapes
-from omm_trfx.protocol import DEFINITIONS, ENTRIES, INCREMENTAL, MESSAGE, SNAPSHOT, BookMessage, Entry, Packet
+from omm_trfx.protocol import DEFINITIONS, ENTRIES, INCREMENTAL, MESSAGE, SNAPSHOT, BookMessage, Packet
 
 _MESSAGE_SIZE, _GROUP_HEADER_SIZE = MESSAGE.size, protocol.GROUP_HEADER_SIZE
 _HEADER_SIZE, _read_header = protocol.PACKET.size, protocol.PACKET.unpack_from
@@ -42,7 +42,7 @@ class _Binding:
             last_packet = protocol.LAST_PACKET if feed == SNAPSHOT else Given(0)
             action = Given(protocol.NEW) if feed == SNAPSHOT else protocol.ACTION
             root = Form((*protocol.BOOK_ROOT, last_packet), protocol.BookRoot)
-            entry = Form((action, *protocol.LEVEL), Entry, nullable=[protocol.PRICE])
+            entry = Form((action, *protocol.LEVEL), nullable=[protocol.PRICE])
             self.reader = FormReader(schema, template, root, ENTRIES, entry)
         else:
             self.reader = RecordReader(schema, template, tags_of(template), ENTRIES, tags_of(group))
@@ -68,13 +68,13 @@ class Decoder:
         self.exponent = exponent
 
     def usual_shapes(self) -> Shapes:
-        """Return how the kernel reads the book messages of the schema's own version."""
+        """Return how the kernel reads the messages of the schema's own version."""
         schema = self._schema
         shapes: Shapes = {}
         if any(map(schema.header.member, COUNTS)):
             return shapes
         for template, each in self._bindings.items():
-            if each.feed is not None and each.has_books:
+            if each.feed is not None:
                 shape = each.root_length | template << 16 | schema.id << 32 | schema.version << 48
                 read = each.reader.of_version(schema.version).read
                 shapes[shape] = each.feed, read, each.root_length, each.entry_length

@@ -10,8 +10,9 @@ from omm.primitives import Qos, Rate, suspect
 from omm.provider import Registry
 from omm_sbe.codec import Record
 from omm_sbe.datagram import SECOND
-from omm_sbe.market import MAX_INSTRUMENTS, Listing, Market, Row, Table, Values, scale, values
+from omm_sbe.market import MAX_INSTRUMENTS, Market, Row, Table, Values, scale, values
 from omm_trfx import fields, protocol
+from omm_trfx.listing import PairListing
 from omm_trfx.recovery import Books, TrfxInstrument
 
 # The list waits this long for the definition of an id that has had messages but is not in the loop.
@@ -72,7 +73,7 @@ class TrfxMarket(Market):
 
 @attrs.define(eq=False)
 class _Pair:
-    listing: Listing
+    listing: PairListing
     definition: Record = attrs.Factory(dict)
     instrument: TrfxInstrument | None = None  # It has none from the end of a week until it is defined again.
     interval: int = 0  # The definition says that it is repeated this often.
@@ -127,7 +128,7 @@ class Definitions:
         self._run_start = self._next_sweep = 0
         self._incomplete_since: int | None = None
 
-    def listings(self) -> list[Listing]:
+    def listings(self) -> list[PairListing]:
         return [pair.listing for pair in self._pairs.values()]
 
     def interrupt(self) -> None:
@@ -172,9 +173,9 @@ class Definitions:
         if pair.period and self._clock >= self._next_sweep:
             self._sweep(pair.period)
 
-    def list_by_id(self, instrument: TrfxInstrument) -> Listing:
+    def list_by_id(self, instrument: TrfxInstrument) -> PairListing:
         """List an instrument by its id, because the capture has ended with no definition for it."""
-        instrument.listing = listing = Listing(str(instrument.id), counts_orders=False)
+        instrument.listing = listing = PairListing(str(instrument.id))
         listing.scale = scale(self._exponent, 0)
         _blank_trades(listing)
         listing.set_state(suspect("No definition of this id has come"))
@@ -213,11 +214,11 @@ class Definitions:
             if pair.interval and missing > _OVERDUE_INTERVALS * max(pair.interval, pair.period, period):
                 self._delete(symbol, _GONE)
 
-    def _new_listing(self, symbol: str) -> Listing:
+    def _new_listing(self, symbol: str) -> PairListing:
         name = fields.item_name(symbol)
         if self._market.find(name) is not None:  # USD/EUR would have the name of EUR/USD.
             name = symbol.replace("/", "") + "="
-        listing = Listing(name, counts_orders=False)
+        listing = PairListing(name)
         _blank_trades(listing)
         return listing
 
@@ -270,6 +271,6 @@ class Definitions:
             self._run_symbol = None
 
 
-def _blank_trades(listing: Listing) -> None:
+def _blank_trades(listing: PairListing) -> None:
     listing.summary |= fields.NO_TRADE
     listing.prices |= fields.NO_TRADE_PRICES | fields.NO_STATISTICS

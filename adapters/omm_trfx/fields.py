@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from omm.primitives import Time
 from omm_sbe.codec import Record
-from omm_sbe.market import DICTIONARY, Scale, Values, blank, currency, date_and_time, values
+from omm_sbe.market import DICTIONARY, Scale, Values, blank, currency, date_and_time, date_of, values
 from omm_trfx import protocol
 
 _BASE = 1  # RateTerm
@@ -26,7 +26,6 @@ NO_TRADE = blank(["PRIMACT_1", "ACT_TP_1", "VALUE_DT1", "VALUE_TS1"])
 _OF_TRADE = "TRDPRC_1", "TRDVOL_1", "SALTIM_NS", "ACTIV_DATE", "VALUE_DATE", "ORIGINATOR"
 NO_TRADE_PRICES = NO_TRADE | blank(_OF_TRADE)
 _PRIMACT_1, _ACT_TP_1, _VALUE_DT1, _VALUE_TS1 = NO_TRADE
-_TRDPRC_1, _, _SALTIM_NS, _ACTIV_DATE, _VALUE_DATE, _ORIGINATOR = blank(_OF_TRADE)
 # The fields of each entry type: when it is plain, when it has a volume, and when it is a weighted average.
 _STATISTICS = {
     "N": ("BID_HIGH_1",) * 3,
@@ -156,38 +155,58 @@ def currencies(definition: Record) -> dict[int, Values]:
     return {each.number: values(CURRISO=str(each), CUR_DS_CD=str(each)) for each in known if each is not None}
 
 
-def trade(entry: Record, prices: Scale) -> tuple[Values, Values]:
-    """Return the fields for the book's summary, and those for MarketPrice."""
-    price, time = prices.price(entry.get(protocol.PRICE)), entry.get(protocol.TRANSACT_TIME)
+def last_trade(entry: Record, prices: Scale) -> Values:
+    """Return a trade's fields for the book's summary."""
     aggressor = entry.get(protocol.AGGRESSORS[0], entry.get(protocol.AGGRESSORS[1], 0))
-    date, clock = date_and_time(time)
-    coarse_clock = clock and Time(clock.hour, clock.minute, clock.second, clock.millisecond)
-    last: Values = {
-        _PRIMACT_1: price,
+    date, clock = _date_and_coarse_time(entry.get(protocol.TRANSACT_TIME))
+    return {
+        _PRIMACT_1: prices.price(entry.get(protocol.PRICE)),
         _ACT_TP_1: _PAID_OR_GIVEN.get(aggressor),
         _VALUE_DT1: date,
-        _VALUE_TS1: coarse_clock,
+        _VALUE_TS1: clock,
     }
-    return last, {
-        **last,
-        _TRDPRC_1: price,
-        **values(TRDVOL_1=entry.get(protocol.SIZE) or None),
-        _SALTIM_NS: clock,
-        _ACTIV_DATE: _date(entry, protocol.TRADE_DATE),
-        _VALUE_DATE: _date(entry, protocol.SETTLEMENT_DATE),
-        _ORIGINATOR: entry.get(protocol.ORIGINATOR) or None,
-    }
+
+
+def _date_and_coarse_time(time: int | None) -> tuple[datetime.date | None, Time | None]:
+    """Work as `date_and_time` does, to the millisecond."""
+    if not time:
+        return None, None
+    seconds, millisecond = divmod(time // 1_000_000, 1000)
+    return date_of(seconds // 86_400), Time(
+        seconds // 3600 % 24, seconds // 60 % 60, seconds % 60, millisecond
+    )
+
+
+def trade(entry: Record, prices: Scale) -> Values:
+    """Return a trade's fields for MarketPrice."""
+    return last_trade(entry, prices) | values(
+        TRDPRC_1=prices.price(entry.get(protocol.PRICE)),
+        TRDVOL_1=entry.get(protocol.SIZE) or None,
+        SALTIM_NS=date_and_time(entry.get(protocol.TRANSACT_TIME))[1],
+        ACTIV_DATE=_date(entry, protocol.TRADE_DATE),
+        VALUE_DATE=_date(entry, protocol.SETTLEMENT_DATE),
+        ORIGINATOR=entry.get(protocol.ORIGINATOR) or None,
+    )
+
+
+def statistic_slot(entry: Record) -> tuple[str, bool] | None:
+    """Return the field of a statistic's price and whether it has a volume, or None if it gives no field."""
+    names = _STATISTICS.get(entry.get(protocol.ENTRY_TYPE, ""))
+    if names is None:
+        return None
+    has_volume = entry.get(protocol.TRADE_VOLUME) is not None
+    return names[2 if entry.get(protocol.TRADE_TYPE) == _VWAP else has_volume], has_volume
 
 
 def statistic(entry: Record, prices: Scale) -> Values:
-    names, volume = _STATISTICS.get(entry.get(protocol.ENTRY_TYPE, "")), entry.get(protocol.TRADE_VOLUME)
-    if names is None:
+    slot = statistic_slot(entry)
+    if slot is None:
         return {}
-    name = names[2 if entry.get(protocol.TRADE_TYPE) == _VWAP else 0 if volume is None else 1]
+    name, has_volume = slot
     made = values(**{name: prices.price(entry.get(protocol.PRICE))})
     if name in _BRACKETS:
         made |= values(**{_BRACKETS[name]: _bracket(entry)})
-    return made if volume is None else made | values(ACVOL_1=volume)
+    return made | values(ACVOL_1=entry[protocol.TRADE_VOLUME]) if has_volume else made
 
 
 def _bracket(entry: Record) -> str | None:

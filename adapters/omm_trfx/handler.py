@@ -129,12 +129,13 @@ class TrfxHandler(Handler):
             self._snapshots.add(packet)
             return
         self._watch(feed).hear(now)
-        for records in packet.records:
-            if feed == DEFINITIONS:
-                self._definitions.add(records[0], now)
-                self._trades.release(records[0].get(protocol.SECURITY_ID))
-            else:
+        if feed != DEFINITIONS:
+            for records in packet.records:
                 self._trades.add(feed, records)
+            return
+        for (definition,) in packet.records:
+            self._definitions.add(definition, now)
+            self._trades.release(definition.get(protocol.SECURITY_ID))
         self._report()
 
     def _on_incrementals(self, packet: Packet, number: int, _skip: int, now: int) -> None:

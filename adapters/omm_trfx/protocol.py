@@ -51,13 +51,9 @@ class BookRoot(NamedTuple):
     last_packet: int = 0
 
 
-class Entry(NamedTuple):
-    """One level in an incremental. Those of a snapshot have the action `NEW`."""
-
-    action: int
-    entry_type: bytes
-    price: int | None
-    size: int
+# One level in an incremental: its action, entry type, price and size. Those of a snapshot have the action `NEW`.
+# A plain tuple is the quickest to make and to free.
+Entry = tuple[int, bytes, int | None, int]
 
 
 class BookMessage(NamedTuple):

@@ -8,8 +8,10 @@ import attrs
 from omm import log
 from omm_sbe.market import DICTIONARY, MAX_INSTRUMENTS, Listing, Quantity
 from omm_sbe.recovery import Contradiction, Instrument, Recovery, Snapshot
+from omm_trfx._kernels import has_levels
 from omm_trfx.book import BookEdit, Place
-from omm_trfx.protocol import BID, EMPTY_BOOK, NEW, OFFER, BookMessage
+from omm_trfx.listing import PairListing
+from omm_trfx.protocol import BID, EMPTY_BOOK, OFFER, BookMessage
 
 MAX_BACKLOG = 2_000_000  # The limit counts the entries of all recovering books together.
 _SEQ_NO = DICTIONARY["SEQ_NO"].fid
@@ -30,7 +32,7 @@ class TrfxSnapshot(Snapshot):
         for _, entry_type, price, size in entries:
             if entry_type in sides and price is not None and size > 0:
                 sides[entry_type][price] = size, None
-        is_empty = len(entries) == 1 and entries[0].entry_type == EMPTY_BOOK
+        is_empty = len(entries) == 1 and entries[0][1] == EMPTY_BOOK
         return cls(
             position=root.last_packet,
             number=root.rpt_seq,
@@ -60,6 +62,7 @@ class TrfxInstrument(Instrument[BookMessage, TrfxSnapshot]):
     """The book of one security id. It has no listing until a definition says which pair that is."""
 
     id: int
+    listing: PairListing | None
 
     def __init__(self, security_id: int, books: "Books", floor: int, former: _FormerPair) -> None:
         super().__init__(security_id, books)
@@ -170,13 +173,11 @@ class TrfxInstrument(Instrument[BookMessage, TrfxSnapshot]):
             self.restore(snapshot)
 
     def agrees_with(self, snapshot: BookMessage) -> bool:
-        """Whether the book is live, has no snapshot waiting, and has just this one's RptSeq and levels."""
+        """Whether the book is live, has no snapshot waiting, and has just this one's RptSeq and levels, in order."""
         if not self.is_live or self.waiting_snapshot is not None or snapshot.root.rpt_seq != self.rpt_seq:
             return False
         listing = self._defined_listing()
-        own = [(NEW, BID, price, size) for price, size, _ in listing.bids]
-        own += [(NEW, OFFER, price, size) for price, size, _ in listing.asks]
-        return own == snapshot.entries or set(own) == set(snapshot.entries)
+        return has_levels(snapshot.entries, listing.bids, listing.asks)
 
     def is_usable(self, snapshot: TrfxSnapshot) -> bool:
         run = self.recovery.run
@@ -245,7 +246,7 @@ class TrfxInstrument(Instrument[BookMessage, TrfxSnapshot]):
         """A snapshot that has an unproved level, which no entry has named since, shows that the venue keeps them."""
         levels, self._unproved_levels = self._unproved_levels, set()
         if levels:
-            levels -= {(each.entry_type, each.price) for message in self.backlog for each in message.entries}
+            levels -= {each[1:3] for message in self.backlog for each in message.entries}
             if any(price in snapshot.sides[entry_type] for entry_type, price in levels):
                 self._books.keeps_pushed_out_levels = True
 

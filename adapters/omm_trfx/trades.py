@@ -1,15 +1,13 @@
 """The trades and the statistics (sections 6.7 and 6.9). Nothing repeats them, so none is dropped in silence."""
 
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from omm import log
-from omm.model import UpdateType
 from omm.primitives import StateCode, suspect
 from omm_sbe.codec import Record
-from omm_sbe.market import Listing, Values
 from omm_trfx import fields, protocol
+from omm_trfx.listing import PairListing
 from omm_trfx.protocol import STATISTICS, TRADES
 from omm_trfx.recovery import Books, TrfxInstrument
 
@@ -27,17 +25,17 @@ class _Event(NamedTuple):
 class Trades:
     """Publishes each message once it is known which pair its security id is, whatever the state of the book."""
 
-    def __init__(self, books: Books, listings: Callable[[], list[Listing]]) -> None:
+    def __init__(self, books: Books, listings: Callable[[], list[PairListing]]) -> None:
         self._books = books
         self._listings = listings
         self._held: dict[int, list[_Event]] = {}
         self._count = 0
 
     def add(self, feed: str, entries: list[Record]) -> None:
-        by_id: dict[int, list[Record]] = defaultdict(list)
+        by_id: dict[int, list[Record]] = {}
         for record in entries:
-            if record.get(protocol.SECURITY_ID) is not None:
-                by_id[record[protocol.SECURITY_ID]].append(record)
+            if (security_id := record.get(protocol.SECURITY_ID)) is not None:
+                by_id.setdefault(security_id, []).append(record)
         for security_id, records in by_id.items():
             if (listing := self._proved_listing(security_id)) is not None:
                 _publish(listing, feed, records, proved=True)
@@ -56,7 +54,7 @@ class Trades:
         if security_id in self._held and (listing := self._proved_listing(security_id)) is not None:
             self._publish_held(security_id, listing, proved=True)
 
-    def flush(self, list_by_id: Callable[[TrfxInstrument], Listing]) -> None:
+    def flush(self, list_by_id: Callable[[TrfxInstrument], PairListing]) -> None:
         """Publish all that waits under the name that its id has, because no definition will come to prove it."""
         for instrument in map(self._books.get, list(self._held)):
             listing = instrument.listing or list_by_id(instrument)
@@ -74,7 +72,7 @@ class Trades:
             log.warn(why, ids=len(self._held))
         self._held, self._count = {}, 0
 
-    def _proved_listing(self, security_id: int) -> Listing | None:
+    def _proved_listing(self, security_id: int) -> PairListing | None:
         instrument = self._books.instruments.get(security_id)
         return None if instrument is None or instrument.renumbered else instrument.listing
 
@@ -88,7 +86,7 @@ class Trades:
         self._held.setdefault(security_id, []).append(event)
         self._count += 1
 
-    def _publish_held(self, security_id: int, listing: Listing, proved: bool) -> None:
+    def _publish_held(self, security_id: int, listing: PairListing, proved: bool) -> None:
         events = self._held.pop(security_id)
         self._count -= len(events)
         for event in events:
@@ -98,24 +96,18 @@ class Trades:
                 _publish(listing, event.feed, event.records, proved)
 
 
-def _publish(listing: Listing, feed: str, records: Sequence[Record], proved: bool) -> None:
+def _publish(listing: PairListing, feed: str, records: Sequence[Record], proved: bool) -> None:
     if feed == STATISTICS:
-        changes: Values = {}
-        for record in records:
-            changes |= fields.statistic(record, listing.scale)
-        listing.publish_prices(changes, UpdateType.UNSPECIFIED)
+        listing.publish_statistics(records)
         return
     if proved:
         listing.vouch_for_trades()
     else:
         listing.market_price.refresh(suspect("The id may be another instrument's"))
-    for record in records:
-        summary, prices = fields.trade(record, listing.scale)
-        listing.publish_prices(prices, UpdateType.TRADE)
-    listing.publish(summary)
+    listing.publish_trades(records)
 
 
-def _publish_loss(listing: Listing, feed: str, why: str) -> None:
+def _publish_loss(listing: PairListing, feed: str, why: str) -> None:
     """Say that messages were lost, and blank the fields that they could have changed."""
     of_trades = feed == TRADES
     listing.prices |= fields.NO_TRADE_PRICES if of_trades else fields.NO_STATISTICS

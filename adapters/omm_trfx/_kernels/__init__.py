@@ -8,6 +8,6 @@ from omm_trfx._kernels.lane import Route, Shapes
 
 if TYPE_CHECKING or why_plain(Path(__file__).parent):
     from omm_trfx._kernels.lane import Lanes
-    from omm_trfx._kernels.levels import take_steady
+    from omm_trfx._kernels.levels import has_levels, take_steady
 else:
-    from omm_trfx._kernels.lane_native import Lanes, take_steady
+    from omm_trfx._kernels.lane_native import Lanes, has_levels, take_steady

@@ -4,10 +4,22 @@ import struct
 from collections.abc import Callable
 from typing import Any
 
+from omm_sbe.codec import Record
 from omm_sbe.datagram import Line
 from omm_sbe.feed import LineStats, Sequencer
 from omm_sbe.schema import DecodeError
-from omm_trfx.protocol import BREAK, GROUP_HEADER_SIZE, MAX_NUMBER, MESSAGE, PACKET, BookMessage, Packet
+from omm_trfx.protocol import (
+    BREAK,
+    DEFINITIONS,
+    GROUP_HEADER_SIZE,
+    INCREMENTAL,
+    MAX_NUMBER,
+    MESSAGE,
+    PACKET,
+    SNAPSHOT,
+    BookMessage,
+    Packet,
+)
 
 _HEADER_SIZE, _read_header = PACKET.size, PACKET.unpack_from
 _MESSAGE_SIZE = MESSAGE.size
@@ -15,7 +27,7 @@ _new_record = tuple.__new__
 
 # A feed's sequencer, and the function to which that delivers.
 Route = tuple[Sequencer[Packet], Callable[[Packet, int, int, int], None]]
-# The usual book messages, by their SBE headers as little-endian numbers. Each has a feed, the `read` of its
+# The usual messages, by their SBE headers as little-endian numbers. Each has a feed, the `read` of its
 # `VersionReader`, the length of its root block and the greatest length of an entry.
 Shapes = dict[int, tuple[str, Callable[[bytes, int, int, int], tuple[Any, list[Any], int]], int, int]]
 _read_shape = struct.Struct("<Q").unpack_from
@@ -38,12 +50,15 @@ class Lanes:
         receive_other: Callable[[bytes, Line, int], None],
     ) -> None:
         self.last_heard: int | None = None
+        # These were found steady. Only `receive_other` can end that.
+        self._steady: set[Sequencer[Packet]] = set()
         self._lines, self._routes, self._silence, self._shapes = lines, routes, silence, shapes
         self._decode_other, self._receive_other = decode_other, receive_other
 
     def receive(self, payload: bytes, line: Line, now: int) -> None:
         stats = self._lines.get(line)
         if stats is None or len(payload) <= _HEADER_SIZE or not self._take(payload, stats, now):
+            self._steady.clear()
             self._receive_other(payload, line, now)
 
     def _take(self, payload: bytes, stats: LineStats, now: int) -> bool:
@@ -53,15 +68,18 @@ class Lanes:
         sequencer, deliver = self._routes[stats.feed]
         if self.last_heard is None or now - self.last_heard > BREAK or number > sequencer.expected:
             return False
-        if not sequencer.is_steady or sequencer.is_straggler(sent, None, now):
-            return False
+        if sequencer not in self._steady:
+            # The oldest sending time asks whether any packet could still be a straggler.
+            if not sequencer.is_steady or sequencer.is_straggler(0, None, now):
+                return False
+            self._steady.add(sequencer)
         if number < sequencer.expected:
             if sent > sequencer.last_sent or now - sequencer.delivered_at > self._silence:
                 return False
             stats.packets, stats.duplicates, stats.end = stats.packets + 1, stats.duplicates + 1, number + 1
             return True
         try:
-            packet = self._read_books(payload, number, offset) or self._decode_other(payload, number, offset)
+            packet = self._read_usual(payload, number, offset) or self._decode_other(payload, number, offset)
         except DecodeError:
             return False
         if packet.feed is not None and packet.feed != stats.feed:
@@ -73,9 +91,11 @@ class Lanes:
         deliver(packet, number, 0, now)
         return True
 
-    def _read_books(self, payload: bytes, number: int, offset: int) -> Packet | None:
-        """Decode a packet that has only usual book messages of one feed. Return None for any other."""
-        size, feed, entry_length, books = len(payload), None, 0, []
+    def _read_usual(self, payload: bytes, number: int, offset: int) -> Packet | None:
+        """Decode a packet that has only usual messages of one feed. Return None for any other."""
+        size, feed, entry_length = len(payload), None, 0
+        books: list[BookMessage] = []
+        records: list[list[Record]] = []
         while offset < size:
             start = offset + _MESSAGE_SIZE
             usual = self._shapes.get(_read_shape(payload, offset)[0]) if start <= size else None
@@ -86,5 +106,8 @@ class Lanes:
             entry_length = (offset - start - block - GROUP_HEADER_SIZE) // (len(entries) or 1)
             if entry_length > longest:
                 return None
-            books.append(_new_record(BookMessage, (root, entries, number, False)))
-        return _new_record(Packet, (feed, books, [], size, entry_length))
+            if feed in (INCREMENTAL, SNAPSHOT):
+                books.append(_new_record(BookMessage, (root, entries, number, False)))
+            else:
+                records.append([root] if feed == DEFINITIONS else [root | each for each in entries])
+        return _new_record(Packet, (feed, books, records, size, entry_length if books else None))

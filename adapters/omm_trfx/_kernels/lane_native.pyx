@@ -2,6 +2,7 @@
 """FX Matching's steady feeds and books in C. `lane.py` and `levels.py` are its reference, and describe the interface."""
 
 cimport cython
+from cpython.pyport cimport PY_SSIZE_T_MAX
 from libc.stdint cimport int64_t, uint64_t
 
 from omm_sbe.feed import LineStats, Sequencer
@@ -13,6 +14,7 @@ include "omm/_kernels/objects.pxi"
 
 cdef type BookMessage = protocol.BookMessage, Packet = protocol.Packet
 cdef object BID = protocol.BID, OFFER = protocol.OFFER, BREAK = protocol.BREAK, SEQ_NO = levels.SEQ_NO
+cdef object INCREMENTAL = protocol.INCREMENTAL, SNAPSHOT = protocol.SNAPSHOT, DEFINITIONS = protocol.DEFINITIONS
 cdef object NEW = protocol.NEW, CHANGE = protocol.CHANGE, DELETE = protocol.DELETE
 cdef Py_ssize_t HEADER_SIZE = protocol.PACKET.size, MESSAGE_SIZE = protocol.MESSAGE.size
 cdef Py_ssize_t GROUP_HEADER_SIZE = protocol.GROUP_HEADER_SIZE
@@ -30,15 +32,17 @@ cdef Py_ssize_t DELIVERED_AT = slot_offset(sequencer_class, "delivered_at")
 cdef class Lanes:
     cdef public object last_heard
     cdef dict lines, routes, shapes
+    cdef set steady
     cdef object silence, decode_other, receive_other
 
     def __cinit__(self, dict lines not None, dict routes not None, silence, dict shapes not None, decode_other, receive_other):
         self.lines, self.routes, self.silence, self.shapes = lines, routes, silence, shapes
-        self.decode_other, self.receive_other = decode_other, receive_other
+        self.decode_other, self.receive_other, self.steady = decode_other, receive_other, set()
 
     def receive(self, payload, line, now):
         stats = self.lines.get(line)
         if type(stats) is not stats_class or type(payload) is not bytes or not self.take(<bytes>payload, stats, now):
+            self.steady.clear()
             self.receive_other(payload, line, now)
 
     cdef bint take(self, bytes payload, object stats, object now) except -1:
@@ -58,8 +62,10 @@ cdef class Lanes:
         if <int64_t>place != end or end > expected or self.last_heard is None or now - self.last_heard > BREAK:
             return False
         number, sent, following = <object>end, <object>little_endian(data + 8, 8), <object>(end + 1)
-        if not sequencer.is_steady or sequencer.is_straggler(sent, None, now):
-            return False
+        if sequencer not in self.steady:
+            if not sequencer.is_steady or sequencer.is_straggler(0, None, now):
+                return False
+            self.steady.add(sequencer)
         if end < expected:
             if sent > get_slot(sequencer, LAST_SENT) or now - get_slot(sequencer, DELIVERED_AT) > self.silence:
                 return False
@@ -68,7 +74,7 @@ cdef class Lanes:
             set_slot(stats, END, following)
             return True
         try:
-            packet = self.read_books(payload, number, offset) or self.decode_other(payload, number, offset)
+            packet = self.read_usual(payload, number, offset) or self.decode_other(payload, number, offset)
         except DecodeError:
             return False
         if packet[0] is not None and packet[0] != feed:
@@ -82,10 +88,10 @@ cdef class Lanes:
         deliver(packet, number, 0, now)
         return True
 
-    cdef object read_books(self, bytes payload, object number, Py_ssize_t offset):
+    cdef object read_usual(self, bytes payload, object number, Py_ssize_t offset):
         cdef const unsigned char* data = payload
         cdef Py_ssize_t size = len(payload), start, block, longest, entry_length = 0
-        cdef list books = [], entries
+        cdef list books = [], records = [], entries
         feed, total = None, <object>size
         while offset < size:
             start = offset + MESSAGE_SIZE
@@ -97,8 +103,11 @@ cdef class Lanes:
             entry_length = (offset - start - block - GROUP_HEADER_SIZE) // (len(entries) or 1)
             if entry_length > longest:
                 return None
-            books.append(record(BookMessage, (root, entries, number, False)))
-        return record(Packet, (feed, books, [], total, entry_length))
+            if feed in (INCREMENTAL, SNAPSHOT):
+                books.append(record(BookMessage, (root, entries, number, False)))
+            else:
+                records.append([root] if feed == DEFINITIONS else [root | each for each in entries])
+        return record(Packet, (feed, books, records, total, <object>entry_length if books else None))
 
 
 def take_steady(books, message):
@@ -116,7 +125,7 @@ cdef bint take_message(object books, tuple message) except -1:
     if listing is None or not 0 < depth == instrument.deepest or (step != 1 and step != len(entries)):
         return False
     bids, asks = listing.bids, listing.asks
-    if not apply(entries, bids, asks, depth):
+    if not apply(entries, bids, asks, depth if depth < PY_SSIZE_T_MAX else PY_SSIZE_T_MAX):
         bids.undo()
         asks.undo()
         return False
@@ -125,8 +134,21 @@ cdef bint take_message(object books, tuple message) except -1:
     return True
 
 
-cdef bint apply(list entries, object bids, object asks, object depth) except -1:
+def has_levels(list entries not None, bids, asks):
+    if len(entries) != len(bids) + len(asks):
+        return False
+    own_bids, own_asks = iter(bids), iter(asks)
+    for each in entries:
+        entry = members(each, 4)
+        level = next(own_bids, None) if entry[1] == BID else next(own_asks, None) if entry[1] == OFFER else None
+        if level is None or members(level, 3)[0] != entry[2] or members(level, 3)[1] != entry[3]:
+            return False
+    return True
+
+
+cdef bint apply(list entries, object bids, object asks, Py_ssize_t depth) except -1:
     cdef list pushed_out = []
+    cdef Py_ssize_t count
     for each in entries:
         entry = members(each, 4)
         action, entry_type, price, size = entry[0], entry[1], entry[2], entry[3]
@@ -137,15 +159,19 @@ cdef bint apply(list entries, object bids, object asks, object depth) except -1:
             if action != DELETE:
                 return False
             pushed_out.remove((side, price))
-        elif action != NEW and (action not in (CHANGE, DELETE) or side.get(price) is None):
-            return False
-        elif action == DELETE:
+            continue
+        count = len(side)
+        if action == DELETE:
             side.remove(price)
-        elif size <= 0:
+            if len(side) == count:
+                return False
+        elif size <= 0 or action not in (NEW, CHANGE):
             return False
         else:
             side.put(price, size, None)
-            if action == NEW and len(side) > depth:
+            if action == CHANGE and len(side) != count:
+                return False
+            if len(side) > depth:
                 if len(pushed_out) == depth:
                     return False
                 price = side.worst()[0]
@@ -159,7 +185,7 @@ cdef bint apply(list entries, object bids, object asks, object depth) except -1:
 
 cdef inline tuple members(object named, Py_ssize_t count):
     if not isinstance(named, tuple) or len(<tuple>named) != count:
-        raise TypeError("a message, its root and its entries must be the records of the protocol")
+        raise TypeError("a record has the wrong number of members")
     return <tuple>named
 
 

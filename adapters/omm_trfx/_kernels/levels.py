@@ -12,12 +12,14 @@ SEQ_NO = DICTIONARY["SEQ_NO"].fid
 class SteadyInstrument(Protocol):
     """What the kernel uses of `omm_trfx.recovery.TrfxInstrument`."""
 
-    listing: Listing | None
     is_live: bool
     position: int
     rpt_seq: int
     depth: int
     deepest: int
+
+    @property
+    def listing(self) -> Listing | None: ...
 
 
 class SteadyBooks(Protocol):
@@ -51,6 +53,24 @@ def take_steady(books: SteadyBooks, message: BookMessage) -> None:
     return listing.publish({SEQ_NO: rpt_seq})
 
 
+def has_levels(entries: list[Entry], bids: Side, asks: Side) -> bool:
+    """Whether a snapshot's entries are just the levels of these sides, with each side's best first."""
+    if len(entries) != len(bids) + len(asks):
+        return False
+    own_bids, own_asks = iter(bids), iter(asks)
+    for _, entry_type, price, size in entries:
+        level = (
+            next(own_bids, None)
+            if entry_type == BID
+            else next(own_asks, None)
+            if entry_type == OFFER
+            else None
+        )
+        if level is None or level[0] != price or level[1] != size:
+            return False
+    return True
+
+
 def _apply(entries: list[Entry], bids: Side, asks: Side, depth: int) -> bool:
     """Return whether each entry was of a level and fitted its side, and no level that was pushed out has room."""
     pushed_out: list[tuple[Side, int]] = []
@@ -62,15 +82,19 @@ def _apply(entries: list[Entry], bids: Side, asks: Side, depth: int) -> bool:
             if action != DELETE:
                 return False
             pushed_out.remove((side, price))
-        elif action != NEW and (action not in (CHANGE, DELETE) or side.get(price) is None):
-            return False
-        elif action == DELETE:
+            continue
+        count = len(side)  # How this changes shows whether the side had the level.
+        if action == DELETE:
             side.remove(price)
-        elif size <= 0:
+            if len(side) == count:
+                return False
+        elif size <= 0 or action not in (NEW, CHANGE):
             return False
         else:
             side.put(price, size, None)
-            if action == NEW and len(side) > depth and (worst := side.worst()) is not None:
+            if action == CHANGE and len(side) != count:
+                return False
+            if len(side) > depth and (worst := side.worst()) is not None:
                 if len(pushed_out) == depth:  # This keeps the search above short.
                     return False
                 pushed_out.append((side, worst.price))

@@ -8,6 +8,7 @@ import pytest
 
 import omm
 from omm_sbe.datagram import SECOND
+from omm_sbe.market import Side
 from omm_sbe.sim.network import Faults, multicast_lines, transmit
 from omm_trfx import _kernels, protocol
 from omm_trfx._kernels import lane, levels
@@ -127,3 +128,19 @@ def test_any_entries_do_to_a_shallow_book_what_they_do_the_general_way(tape, mon
         ]
         tape.snapshot(1, rpt_seq, tape.next["incremental"] - 1, *book)
     check(tape.source, monkeypatch)
+
+
+@pytest.mark.parametrize("has_levels", [_kernels.has_levels, levels.has_levels])
+def test_a_snapshot_agrees_only_with_a_book_that_has_just_its_levels(has_levels):
+    chance, kinds, agreed = random.Random(1), (protocol.BID, protocol.OFFER, protocol.EMPTY_BOOK), 0
+    bids, asks = Side(descends=True), Side(descends=False)
+    bids.replace({1: (5, None), 2: (6, None)})
+    asks.replace({3: (5, None)})
+    own = [(0, protocol.BID, 2, 6), (0, protocol.BID, 1, 5), (0, protocol.OFFER, 3, 5)]
+    for _ in range(2000):
+        odd = 0, chance.choice(kinds), chance.choice((None, 1, 2, 3)), chance.choice((0, 5, 6))
+        entries = chance.choices([*own, odd], k=chance.randrange(5))
+        expected = sorted(entries, key=lambda entry: entry[1]) == own
+        assert has_levels(entries, bids, asks) == expected
+        agreed += expected
+    assert agreed
