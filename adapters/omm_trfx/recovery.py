@@ -299,9 +299,8 @@ class Books(Recovery[TrfxInstrument]):
         position = message.root.last_packet
         if instrument.is_live and position < instrument.position:  # The book has moved on.
             self.run.note_position(position)
-        elif self.run.has_reached(position) and instrument.agrees_with(
-            message
-        ):  # Only the run learns from it.
+        elif self.run.has_reached(position) and instrument.agrees_with(message):
+            # Only the run learns from it.
             self.run.note_position(position)
             self.run.compare(instrument.id, Snapshot(position=position, number=message.root.rpt_seq))
         else:

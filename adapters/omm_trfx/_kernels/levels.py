@@ -57,15 +57,9 @@ def has_levels(entries: list[Entry], bids: Side, asks: Side) -> bool:
     """Whether a snapshot's entries are just the levels of these sides, with each side's best first."""
     if len(entries) != len(bids) + len(asks):
         return False
-    own_bids, own_asks = iter(bids), iter(asks)
+    own = {BID: iter(bids), OFFER: iter(asks)}
     for _, entry_type, price, size in entries:
-        level = (
-            next(own_bids, None)
-            if entry_type == BID
-            else next(own_asks, None)
-            if entry_type == OFFER
-            else None
-        )
+        level = next(own[entry_type], None) if entry_type in own else None
         if level is None or level[0] != price or level[1] != size:
             return False
     return True

@@ -8,6 +8,7 @@ import omm
 from omm_sbe.sim.network import Faults, multicast_lines, transmit
 from omm_trfx import protocol
 from omm_trfx.sim import TrfxSimulator
+from tests.adapters.omm_trfx.packets import statistic, statistics
 from tests.support.helpers import START, capture
 
 NAMES = "EUR=", "JPY=", "GBP=", "EURGBP="
@@ -36,3 +37,12 @@ def test_a_late_image_has_the_fields_that_it_would_have_had_with_a_subscriber(tm
     assert any(image["TRDPRC_1"] for image in expected)
     assert any(image["HIGH_1"] for image in expected)
     assert last_images(source, is_watched=False) == expected
+
+
+def test_a_late_image_has_the_latest_volume_of_any_statistic(tape):
+    tape.join()
+    for kind, price, volume in ("7", "1.3", 40), ("8", "1.2", 50), ("7", "1.4", 60), ("7", "1.5", None):
+        tape.send(statistics(statistic(1, kind, price, volume)), feed="statistics")
+    fields = tape.image(domain="MarketPrice").fields
+    names = "SESSION1HI", "SESSION1LO", "HIGH_1", "ACVOL_1"
+    assert [str(fields[name]) for name in names] == ["1.4", "1.2", "1.5", "60"]
