@@ -12,11 +12,14 @@ class Follower:
         self.handle = None
         self.ok = self.paused = False
         self.aging = False  # from a pause until the refresh that answers its resume
+        self.older_events = (
+            0  # The consumer's queue still has this many from before the resume, which cannot answer it.
+        )
         self.failure = None  # the latest thing that was done to this handle, for a finding to name
         self.position = 0  # in the item's history, which a copy never goes back in
 
     def apply(self, message):
-        if isinstance(message, omm.Refresh) and message.complete and not self.paused:
+        if isinstance(message, omm.Refresh) and message.complete and not (self.paused or self.older_events):
             self.aging = False
 
     def find(self, history, matches, copy):

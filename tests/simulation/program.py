@@ -38,9 +38,16 @@ class Program:
 
     def _on_event(self, event):
         follower = event.closure
-        self._misbehave(follower)
         try:
-            follower.apply(event.message)
+            self._misbehave(follower)
+            self._apply(follower, event.message)
+        finally:
+            for each in self.followers:
+                each.older_events = max(each.older_events - 1, 0)
+
+    def _apply(self, follower, message):
+        try:
+            follower.apply(message)
         except Exception as error:  # The consumer would only log it.
             self.finding = self.finding or error
 
@@ -85,6 +92,7 @@ class Program:
         follower.paused, follower.aging = pause, True
         follower.failure = follower.failure or "a pause"
         self.consumer.reissue_client(follower.handle, pause=pause)
+        follower.older_events = self.consumer.stats()["queue_depth"]
 
     def calm_down(self):
         self.habits = ()
