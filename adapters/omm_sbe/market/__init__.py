@@ -27,6 +27,6 @@ from omm_sbe.market.fields import (
     field_list,
     values,
 )
-from omm_sbe.market.listing import Listing, last_trade
+from omm_sbe.market.listing import DeferredListing, Listing, last_trade
 from omm_sbe.market.prices import Scale, exact, scale
 from omm_sbe.market.services import MAX_INSTRUMENTS, Market, Row, Table, one_service

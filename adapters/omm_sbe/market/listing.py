@@ -1,13 +1,18 @@
 """One instrument as OMM items: its book as MarketByPrice, and its best prices and trades as MarketPrice."""
 
+from collections.abc import Callable, Hashable
 from decimal import Decimal
 
 from omm.domains.market_price import book_unknown
 from omm.model import Domain, FieldList
 from omm.primitives import OK, State
 from omm.provider import Item
+from omm_sbe.codec import Record
 from omm_sbe.market.book import WAITING, PriceBook
 from omm_sbe.market.fields import DAY, Values, date_and_time, field_list, values
+from omm_sbe.market.prices import Scale
+
+_MakeFields = Callable[[Record, Scale], Values]
 
 
 class Listing(PriceBook):
@@ -91,6 +96,33 @@ class Listing(PriceBook):
     def _price_image(self) -> FieldList:
         self.published_top = self.bids.best(), self.asks.best()
         return field_list(self.blanks | self.prices | self.quote(self.published_top, None))
+
+
+class DeferredListing(Listing):
+    """A listing whose trades and statistics can wait as entries, and become fields only when `prices` is read."""
+
+    def __init__(self, name: str, counts_orders: bool) -> None:
+        # The entries that `prices` has yet to take, oldest first. Entries that give the same fields share a slot.
+        self.unread: dict[Hashable, tuple[_MakeFields, Record, Scale]] = {}
+        super().__init__(name, counts_orders)
+
+    @property
+    def prices(self) -> Values:
+        if self.unread:
+            for make, entry, scale in self.unread.values():
+                self._prices.update(make(entry, scale))
+            self.unread.clear()
+        return self._prices
+
+    @prices.setter
+    def prices(self, prices: Values) -> None:
+        self._prices = prices
+        self.unread.clear()
+
+    def defer(self, slot: Hashable, make: _MakeFields, entry: Record) -> None:
+        """Keep an entry as the newest, in place of any earlier one of its slot."""
+        self.unread.pop(slot, None)
+        self.unread[slot] = make, entry, self.scale
 
 
 def last_trade(price: Decimal | None, size: int | Decimal | None, time: int | None) -> Values:
